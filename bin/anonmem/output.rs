@@ -1,0 +1,140 @@
+//! Results go to standard output, and all else to standard error. Colour and progress appear only
+//! on a terminal.
+
+use std::fmt::Display;
+use std::fs;
+use std::io::{ErrorKind, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use anonmem::Error;
+use anonmem::internal::os_error;
+use anstyle::{AnsiColor, Style};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+const GOOD: Style = AnsiColor::Green.on_default().bold();
+const BAD: Style = AnsiColor::Red.on_default().bold();
+const BOLD: Style = Style::new().bold();
+
+/// A reader that has gone away is no error.
+pub fn print(text: &str) -> Result<(), Error> {
+    match writeln!(anstream::stdout(), "{}", text.trim_end()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(os_error("write the result", error))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Prints `json` if that was asked for, and otherwise the text.
+pub fn print_result(
+    as_json: bool,
+    json: &impl serde::Serialize,
+    text: impl FnOnce() -> String,
+) -> Result<(), Error> {
+    if !as_json {
+        return print(&text());
+    }
+    print(&serde_json::to_string(json).map_err(|error| os_error("write JSON", error.into()))?)
+}
+
+pub fn note(text: impl Display) {
+    let _ = writeln!(anstream::stderr(), "{BOLD}note:{BOLD:#} {text}");
+}
+
+pub fn complain(error: &Error) {
+    let _ = writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {error}");
+}
+
+pub fn bold(text: impl Display) -> String {
+    format!("{BOLD}{text}{BOLD:#}")
+}
+
+pub fn verdict(good: bool, text: impl Display) -> String {
+    let style = if good { GOOD } else { BAD };
+    format!("{style}{text}{style:#}")
+}
+
+/// One line of a list of things checked.
+pub fn checked(holds: bool, what: impl Display) -> String {
+    format!("  {}  {what}\n", verdict(holds, if holds { "ok  " } else { "FAIL" }))
+}
+
+/// Text from a file or a file's name, with nothing in it that a terminal would obey.
+pub fn harmless(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+/// Aligns the columns: the first `left` of them to the left, and the rest to the right.
+pub fn table(rows: &[Vec<String>], left: usize) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max()
+    };
+    let widths: Vec<usize> = (0..).map_while(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate().filter(|&(_, (_, &width))| width > 0);
+        let cells = cells.map(|(column, (cell, &width))| {
+            if column < left { format!("  {cell:<width$}") } else { format!("  {cell:>width$}") }
+        });
+        cells.collect::<String>().trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// 1234567 as 1,234,567.
+pub fn grouped(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+/// "1 register", "5 registers".
+pub fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{} {}", grouped(count as u64), if count == 1 { one } else { many })
+}
+
+pub fn duration(nanos: f64) -> String {
+    let (scale, unit) = [(1e9, "s"), (1e6, "ms"), (1e3, "µs")]
+        .into_iter()
+        .find(|&(scale, _)| nanos >= scale)
+        .unwrap_or((1.0, "ns"));
+    format!("{:.*} {unit}", usize::from(nanos < 100.0 * scale), nanos / scale)
+}
+
+/// Hidden unless standard error is a terminal, and cleared when dropped.
+pub fn progress(template: &str) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
+/// Finds out before a long job that its result can be saved, and would not replace its input.
+pub fn ensure_writable(path: &Path, input: Option<&Path>) -> Result<(), Error> {
+    let identify =
+        |path: &Path| fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()));
+    if identify(path).is_some_and(|file| input.and_then(identify) == Some(file)) {
+        return Err(cannot_write(path, "it is also the input; choose another name"));
+    }
+    let attempt = match fs::File::create_new(path) {
+        Ok(_) => fs::remove_file(path),
+        // Opening a pipe only to close it again would end its reader.
+        Err(error)
+            if error.kind() == ErrorKind::AlreadyExists && !path.is_file() && !path.is_dir() =>
+        {
+            Ok(())
+        }
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+            fs::File::options().append(true).open(path).map(drop)
+        }
+        Err(error) => Err(error),
+    };
+    attempt.map_err(|error| cannot_write(path, error))
+}
+
+pub fn save(path: &Path, content: &str) -> Result<(), Error> {
+    fs::write(path, content).map_err(|error| {
+        os_error("save the file", std::io::Error::other(format!("{}: {error}", path.display())))
+    })
+}
+
+fn cannot_write(path: &Path, cause: impl Display) -> Error {
+    Error::Invalid(format!("cannot write {}: {cause}", path.display()))
+}

@@ -1,0 +1,256 @@
+//! `anonmem run`.
+
+use std::ffi::OsString;
+use std::process::Command;
+use std::time::Duration;
+
+use anonmem::internal::{Permutations, Request, RunReport};
+use anonmem::{Error, Format, LockKind, WorkerReport};
+use clap::ValueEnum;
+use clap::builder::TypedValueParser;
+use itertools::Itertools;
+
+use crate::Ending;
+use crate::output::{self, bold, checked, counted, grouped};
+
+const DEFAULT_STALL: Duration = Duration::from_secs(10);
+/// The most workers and registers that the table shows.
+const SHOWN: (usize, usize) = (8, 11);
+
+/// Start n processes that protect a counter with an anonymous lock, then agree on names
+#[derive(clap::Args)]
+#[command(
+    allow_negative_numbers = true,
+    after_help = "\
+Examples:
+  anonmem run -n 8 --lock ladder --iterations 5000
+  anonmem run --lock none                  the control: watch updates get lost
+  anonmem run -n 4 -- ./worker input.txt   your own program as the workers"
+)]
+pub struct Arguments {
+    /// How many processes, up to 512 [default: 4]
+    #[arg(short)]
+    n: Option<usize>,
+    /// How many registers, up to 4096 [default: see `anonmem sizes`]
+    #[arg(short)]
+    m: Option<usize>,
+    /// The lock
+    #[arg(long, value_enum, default_value_t = Lock::Rmw)]
+    lock: Lock,
+    /// How often each process passes through the lock
+    #[arg(long, value_name = "K", default_value_t = 10_000, conflicts_with = "program")]
+    iterations: u64,
+    /// The format of the registers after de-anonymization
+    #[arg(long, value_enum, default_value_t = Naming::OneBit)]
+    naming: Naming,
+    /// After de-anonymization, make K more passages each under this lock
+    #[arg(long, value_enum, value_name = "LOCK", conflicts_with = "program")]
+    then: Option<Then>,
+    /// Use the papers' algorithms without our repairs; they may hang
+    #[arg(long)]
+    as_printed: bool,
+    /// Run even though no lock exists for this n and m
+    #[arg(long)]
+    force: bool,
+    /// random, identity, ring, or a file with a row for each worker
+    #[arg(long, value_name = "HOW", default_value = "random", value_parser = clap::builder::OsStringValueParser::new().map(permutations))]
+    permutations: Permutations,
+    /// Reproduce the permutations of an earlier run
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+    /// Give up after this long with no progress [default: 10]; with PROGRAM, after this long in all [default: never]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    /// A program and its arguments, to run in place of the built-in worker
+    #[arg(last = true, value_name = "PROGRAM")]
+    program: Vec<OsString>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Lock {
+    /// Reads and writes only
+    Rw,
+    /// Compare-and-swap
+    Rmw,
+    /// Compare-and-swap, without identities
+    Ladder,
+    /// No lock, and so no naming
+    None,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Naming {
+    /// One control bit and 63 bits of data
+    OneBit,
+    /// The register's name and 51 bits of data
+    Tagged,
+    /// Do not de-anonymize
+    None,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Then {
+    /// Peterson's n-process lock, which starves nobody
+    Peterson,
+}
+
+fn permutations(text: OsString) -> Permutations {
+    match text.to_str() {
+        Some("random") => Permutations::Random,
+        Some("identity") => Permutations::Identity,
+        Some("ring") => Permutations::Ring,
+        _ => Permutations::File(text.into()),
+    }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.filter(|time| !time.is_zero()).ok_or("give a number of seconds above 0, such as 10 or 0.5")
+}
+
+impl Arguments {
+    pub fn execute(self) -> Result<Ending, Error> {
+        let plan = self.request().plan()?;
+        plan.notes.iter().for_each(output::note);
+        let report = if let Some((program, arguments)) = self.program.split_first() {
+            let command = || {
+                let mut command = Command::new(program);
+                command.args(arguments);
+                if self.json {
+                    command.stdout(std::io::stderr());
+                }
+                command
+            };
+            plan.run_program(command, self.timeout)
+        } else {
+            let bar = output::progress("{wide_bar} {human_pos}/{human_len} sections, {eta} left");
+            bar.set_length(plan.sections(self.iterations)?);
+            plan.run(self.iterations, self.timeout.unwrap_or(DEFAULT_STALL), |sections| {
+                if bar.elapsed() > Duration::from_millis(300) {
+                    bar.set_position(sections);
+                }
+            })
+        };
+        let report = report.inspect_err(|error| {
+            if !matches!(error, Error::Invalid(_)) {
+                output::note(format!("this run had --seed {}", plan.seed));
+            }
+        })?;
+        output::print_result(self.json, &report, || describe(&report))?;
+        Ok(Ending::of(report.holds()))
+    }
+
+    fn request(&self) -> Request {
+        Request {
+            n: self.n,
+            m: self.m,
+            lock: match self.lock {
+                Lock::Rw => Some(LockKind::Rw),
+                Lock::Rmw => Some(LockKind::Rmw),
+                Lock::Ladder => Some(LockKind::Ladder),
+                Lock::None => None,
+            },
+            naming: match self.naming {
+                Naming::OneBit => Some(Format::OneBit),
+                Naming::Tagged => Some(Format::Tagged),
+                Naming::None => None,
+            },
+            then_peterson: self.then.is_some(),
+            as_printed: self.as_printed,
+            force: self.force,
+            permutations: self.permutations.clone(),
+            seed: self.seed,
+        }
+    }
+}
+
+fn describe(report: &RunReport) -> String {
+    let RunReport { n, m, seed, ref lock, .. } = *report;
+    let (processes, registers) = (
+        counted(n, "process", "processes"),
+        counted(m, "anonymous register", "anonymous registers"),
+    );
+    let printed = if report.as_printed { " as printed" } else { "" };
+    let mut text = bold(format!("{processes}, {registers}, lock {lock}{printed}, seed {seed}"))
+        + "\n\n"
+        + &names(report)
+        + "\n";
+
+    if let (Some(counter), Some(expected), Some(overlaps)) =
+        (report.counter, report.expected, report.overlaps)
+    {
+        let lost = if counter < expected {
+            format!(": {} updates were lost", grouped(expected - counter))
+        } else {
+            String::new()
+        };
+        text += &checked(
+            counter == expected,
+            format!("the counter reached {} of {}{lost}", grouped(counter), grouped(expected)),
+        );
+        text +=
+            &checked(overlaps == 0, format!("{} critical sections overlapped", grouped(overlaps)));
+    } else {
+        text += &checked(true, "every worker ended well");
+    }
+    let naming_checks = [
+        (report.ranks_distinct, format!("the ranks are 1 to {n}, once each")),
+        (report.names_agree, "all workers call each register by the same name".into()),
+        (
+            report.values_survive,
+            "the value that each stored in the register of its rank survived".into(),
+        ),
+    ];
+    text.extend(naming_checks.into_iter().filter_map(|(holds, what)| Some(checked(holds?, what))));
+
+    if let Some(nanos) = report.ns_per_section {
+        text += &format!("\nA section took {} on average.\n", output::duration(nanos));
+    }
+    if let (Some(before), Some(after)) = (report.worst_overtaken, &report.peterson) {
+        let (before, after) = (grouped(before), grouped(after.worst_overtaken));
+        text += &format!(
+            "At worst, a waiting worker was overtaken {before} times under {lock}, and {after} under Peterson's lock.\n"
+        );
+    }
+    text
+}
+
+/// The table of who calls which register what.
+fn names(report: &RunReport) -> String {
+    let (workers, registers) = (report.n.min(SHOWN.0), report.m.min(SHOWN.1));
+    let named = report.names_agree.is_some();
+    let position =
+        |list: &[usize], entry| list.iter().position(|&has| has == entry).map(|index| index + 1);
+    let row = |head: [String; 2], before: Vec<String>, after: Vec<String>| {
+        let after = std::iter::once("│".to_owned()).chain(after).filter(|_| named);
+        head.into_iter().chain(before).chain(after).collect_vec()
+    };
+    let worker_row = |(worker, number): (&WorkerReport, usize)| {
+        let local = |physical| position(&worker.permutation, physical);
+        let common = |physical| position(worker.map.as_ref()?, local(physical)?);
+        let text = |name: Option<usize>| name.map_or(String::new(), |name| name.to_string());
+        let rank = worker.rank.map_or(String::new(), |rank| format!("rank {rank}"));
+        row(
+            [format!("W{number}"), rank],
+            (1..=registers).map(local).map(text).collect(),
+            (1..=registers).map(common).map(text).collect(),
+        )
+    };
+    let physical = (1..=registers).map(|x| format!("R{x}")).collect_vec();
+    let heading = row(Default::default(), physical.clone(), physical);
+    let rows = std::iter::once(heading)
+        .chain(report.workers.iter().zip(1..=workers).map(worker_row))
+        .collect_vec();
+
+    let when = if named { ", before │ after de-anonymization" } else { "" };
+    let mut text =
+        format!("What each worker calls each register{when}:\n{}", output::table(&rows, 2));
+    if (workers, registers) != (report.n, report.m) {
+        text +=
+            &format!("  (the first {workers} workers and {registers} registers; --json has all)\n");
+    }
+    text
+}

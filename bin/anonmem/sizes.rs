@@ -1,0 +1,47 @@
+//! `anonmem sizes`.
+
+use std::collections::BTreeMap;
+
+use anonmem::{Error, LockKind, Size};
+use itertools::Itertools;
+
+use crate::{Ending, output};
+
+const SHOWN: usize = 10;
+
+/// Show the numbers of registers for which n processes can have a lock
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true, after_help = "Example:\n  anonmem sizes -n 8")]
+pub struct Arguments {
+    /// How many processes, up to 512
+    #[arg(short)]
+    n: usize,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+impl Arguments {
+    pub fn execute(self) -> Result<Ending, Error> {
+        let n = self.n;
+        let default = |lock: &LockKind| Ok((lock.to_string(), lock.default_size(n)?.m()));
+        let defaults =
+            LockKind::ALL.iter().map(default).collect::<Result<BTreeMap<_, _>, Error>>()?;
+        let admissible = Size::admissible(n).take(SHOWN).collect_vec();
+        let json = serde_json::json!({ "n": n, "admissible": admissible, "default": defaults });
+        output::print_result(self.json, &json, || {
+            let reason = match n {
+                1 => "One process has nobody to tie with, so any m will do.".into(),
+                _ => format!(
+                    "No number from 2 to {n} may divide m, or that many processes could own equal shares and tie for ever."
+                ),
+            };
+            let defaults = defaults.iter().map(|(lock, m)| format!("{m} for {lock}")).join(", ");
+            format!(
+                "For n = {n}, m can be {}, … (rw cannot use 1).\n{reason}\nThe default m is {defaults}.",
+                admissible.iter().join(", ")
+            )
+        })?;
+        Ok(Ending::Holds)
+    }
+}

@@ -1,0 +1,141 @@
+//! Check-in: NETYS, Algorithm 1 lines 1-4, with the counter of Algorithm 2. As printed.
+//!
+//! Every lock word carries a counter. Each process takes the lock once more and adds 1, which
+//! gives it a rank from 1 to n. The paper has reads and writes only; here a swap counts as both.
+
+use crate::model::{
+    HasIdentity, HasSnapshot, HasSwap, Identity, Line, Lock, Machine, Memory, Model, Notes,
+    Register, Size, SizeError, Snapshot, Status, Word,
+};
+
+/// A lock whose words carry the check-in counter. Every passage on a memory that is to be
+/// de-anonymized must go through this, or it would wipe out the count.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Counted<L> {
+    lock: L,
+    count: u16,
+}
+
+impl<L: Lock> Counted<L> {
+    /// Wraps a lock that has not been used yet.
+    pub fn new(lock: L) -> Self {
+        Self { lock, count: 0 }
+    }
+
+    /// Line 2, to be called once, inside the critical section. Returns my rank, which must be
+    /// noted here because reads during the release can raise the count further.
+    pub(crate) fn check_in(&mut self) -> u16 {
+        self.count += 1;
+        self.count
+    }
+}
+
+impl<L: Lock> Machine for Counted<L> {
+    type Model = L::Model;
+
+    fn admit(size: Size) -> Result<(), SizeError> {
+        L::admit(size)
+    }
+
+    #[inline(always)]
+    fn step(&mut self, memory: &mut impl Memory<L::Model>, notes: &mut impl Notes) -> Status {
+        self.lock.step(&mut CountingMemory { memory, count: &mut self.count }, notes)
+    }
+
+    #[inline(always)]
+    fn line(&self) -> Line {
+        self.lock.line()
+    }
+}
+
+impl<L: Lock> Lock for Counted<L> {
+    #[inline(always)]
+    fn lock(&mut self, notes: &mut impl Notes) {
+        self.lock.lock(notes);
+    }
+
+    #[inline(always)]
+    fn unlock(&mut self, notes: &mut impl Notes) {
+        self.lock.unlock(notes);
+    }
+}
+
+/// Algorithm 2: a read raises my copy of the counter, and a write stores it.
+struct CountingMemory<'a, M> {
+    memory: &'a mut M,
+    count: &'a mut u16,
+}
+
+impl<M> CountingMemory<'_, M> {
+    #[inline(always)]
+    fn absorb(&mut self, word: Word) -> Word {
+        let (word, count) = word.split_count();
+        *self.count = count.max(*self.count);
+        word
+    }
+}
+
+impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
+    #[inline(always)]
+    fn size(&self) -> Size {
+        self.memory.size()
+    }
+
+    #[inline(always)]
+    fn me(&self) -> Identity
+    where
+        P: HasIdentity,
+    {
+        self.memory.me()
+    }
+
+    #[inline(always)]
+    fn read(&mut self, x: Register) -> Word {
+        let word = self.memory.read(x);
+        self.absorb(word)
+    }
+
+    #[inline(always)]
+    fn write(&mut self, x: Register, word: Word) {
+        self.memory.write(x, word.with_count(*self.count));
+    }
+
+    #[inline(always)]
+    fn write_won(&mut self, x: Register, word: Word)
+    where
+        P: HasSwap,
+    {
+        self.memory.write_won(x, word.with_count(*self.count));
+    }
+
+    #[inline(always)]
+    fn update(
+        &mut self,
+        x: Register,
+        likely: Word,
+        change: impl Fn(Word) -> Option<Word>,
+    ) -> Result<Word, Word>
+    where
+        P: HasSwap,
+    {
+        let mine = *self.count;
+        let outcome = self.memory.update(x, likely.with_count(mine), |found| {
+            let (found, count) = found.split_count();
+            Some(change(found)?.with_count(count.max(mine)))
+        });
+        outcome.map(|found| self.absorb(found)).map_err(|found| self.absorb(found))
+    }
+
+    #[inline(always)]
+    fn snapshot(&mut self) -> Snapshot<'_>
+    where
+        P: HasSnapshot,
+    {
+        let snapshot = self.memory.snapshot();
+        if let Snapshot::Settled(view) = &snapshot {
+            let counts = view.words.iter().map(|&bits| Word::from_bits(bits).split_count().1);
+            *self.count = counts.fold(*self.count, u16::max);
+        }
+        snapshot
+    }
+}

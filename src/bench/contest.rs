@@ -1,0 +1,275 @@
+//! The worker's side of a heat.
+
+use std::fs::File;
+use std::hint::black_box;
+use std::path::PathBuf;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::{Duration, Instant};
+use std::{fmt, io, thread};
+
+use nix::fcntl::{Flock, FlockArg};
+use nix::time::ClockId;
+use serde::{Deserialize, Serialize};
+
+use super::floor;
+use crate::algorithms::catalog::with_lock;
+use crate::launch::arena::Arena;
+use crate::launch::page::{Doing, Field, Page, nanos, now};
+use crate::launch::run::Section;
+use crate::launch::ticket::Seat;
+use crate::model::Lock;
+use crate::mutex::Options;
+use crate::shm::Driver;
+use crate::shm::pthread::PthreadMutex;
+use crate::{Error, LockKind};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Contender {
+    Shipped(LockKind),
+    Printed(LockKind),
+    Floor(LockKind),
+    Mutex,
+    Pthread,
+    Robust,
+    Flock,
+}
+
+impl fmt::Display for Contender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&match self {
+            Self::Shipped(lock) => lock.to_string(),
+            Self::Printed(lock) => format!("{lock} as printed"),
+            Self::Floor(lock) => format!("{lock} floor"),
+            Self::Mutex => "Mutex<T>".into(),
+            Self::Pthread => "pthread".into(),
+            Self::Robust => "pthread robust".into(),
+            Self::Flock => "flock".into(),
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Drill {
+    /// Pass until told to stop, with this much work inside and outside.
+    Loop { spins: u32, timed: bool },
+    /// Pass once, after a holder.
+    Wait,
+    /// Be that holder, and sleep inside.
+    Hold(Duration),
+    /// De-anonymize, as the workers of `run` do.
+    Name,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Contest {
+    pub(super) contender: Contender,
+    pub(super) drill: Drill,
+    /// The file of `Mutex<T>`, which also serves `flock`.
+    pub(super) file: PathBuf,
+}
+
+/// The word that ends a heat, well away from the counter.
+pub(super) fn stop_signal(arena: &Arena) -> &AtomicU64 {
+    arena.segment.word(arena.data_offset() + 1024)
+}
+
+pub(super) fn pthread_mutex(arena: &Arena) -> PthreadMutex<'_> {
+    PthreadMutex::at(&arena.segment, arena.data_offset() + 128)
+}
+
+/// Waits go into four buckets for each power of two.
+pub(super) const BUCKETS: usize = 256;
+
+fn bucket(nanos: u64) -> usize {
+    let shift = nanos.max(4).ilog2() - 2;
+    (4 * u64::from(shift) + (nanos >> shift)) as usize
+}
+
+/// The longest wait that falls into a bucket.
+pub(super) fn bucket_limit(bucket: usize) -> u64 {
+    let shift = (bucket / 4).saturating_sub(1);
+    (((bucket - 4 * shift + 1) as u128) << shift).saturating_sub(1) as u64
+}
+
+#[inline(always)]
+fn work(spins: u32) {
+    if spins > 0 {
+        spin(spins);
+    }
+}
+
+/// Not inlined, so that every contender runs the same machine code.
+#[inline(never)]
+fn spin(spins: u32) {
+    black_box((0..spins).fold(black_box(1u64), |value, _| value.wrapping_mul(value) ^ 5));
+}
+
+pub(super) fn spins_per_microsecond() -> u32 {
+    const SPINS: u32 = 200_000;
+    let time = |_| {
+        let start = Instant::now();
+        spin(SPINS);
+        start.elapsed()
+    };
+    let best = (0..20).map(time).min().unwrap_or_default();
+    (f64::from(SPINS) * 1e-6 / best.as_secs_f64()) as u32
+}
+
+/// A way to run a critical section.
+pub(super) trait Protect {
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()>;
+}
+
+struct Anonymous<L>(Driver<'static>, L);
+
+impl<L: Lock> Protect for Anonymous<L> {
+    #[inline(always)]
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
+        self.0.lock(&mut self.1, None, ());
+        section();
+        self.0.unlock(&mut self.1);
+        Ok(())
+    }
+}
+
+impl Protect for crate::Mutex<u64> {
+    #[inline(always)]
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
+        let mut guard = self.lock()?;
+        *guard += 1;
+        section();
+        Ok(())
+    }
+}
+
+impl Protect for PthreadMutex<'_> {
+    #[inline(always)]
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
+        self.lock()?;
+        section();
+        self.unlock()
+    }
+}
+
+/// The file while it is not locked.
+struct Flocking(Option<File>);
+
+impl Protect for Flocking {
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
+        let file = self.0.take().ok_or(io::ErrorKind::NotFound)?;
+        let locked = Flock::lock(file, FlockArg::LockExclusive).map_err(|(_, errno)| errno)?;
+        section();
+        self.0 = Some(locked.unlock().map_err(|(_, errno)| errno)?);
+        Ok(())
+    }
+}
+
+impl Contest {
+    pub(crate) fn work(&self, seat: Seat) -> Result<(), Error> {
+        let Seat { driver, arena, page, .. } = seat;
+        let open = || {
+            File::options()
+                .read(true)
+                .write(true)
+                .open(&self.file)
+                .map_err(Error::os("open the lock's file"))
+        };
+        let (registers, track) =
+            (arena.registers(), Track { drill: self.drill, arena: &arena, page: &page });
+        match self.contender {
+            Contender::Shipped(kind) | Contender::Printed(kind) => {
+                let machine = kind.machine(self.contender == Contender::Printed(kind));
+                with_lock!(machine, lock => track.run(Anonymous(driver, lock)))
+            }
+            Contender::Floor(LockKind::Rmw) => track.run(floor::Rmw(registers)),
+            Contender::Floor(LockKind::Ladder) => track.run(floor::Ladder(registers)),
+            Contender::Floor(LockKind::Rw) => track.run(floor::Rw(registers)),
+            Contender::Mutex => track.run(Options::new().join::<u64>(&open()?)?),
+            Contender::Pthread | Contender::Robust => track.run(pthread_mutex(&arena)),
+            Contender::Flock => track.run(Flocking(Some(open()?))),
+        }
+        .map_err(Error::os("pass through the lock"))
+    }
+}
+
+struct Track<'a> {
+    drill: Drill,
+    arena: &'a Arena,
+    page: &'a Page,
+}
+
+impl Track<'_> {
+    fn run(&self, mut lock: impl Protect) -> io::Result<()> {
+        let (page, section) = (self.page, Section::of(self.arena));
+        let line_up = || {
+            page.begin(Doing::Ready);
+            self.arena.await_start();
+            page.stamp(Field::Began);
+        };
+        // In the drills with a holder, `Ended` is the moment of its release, or of a waiter's entry.
+        let pass_once = || {
+            page.set(Field::Overlaps, section.pass(|| {}).1.into());
+            page.set(Field::Sections, 1);
+            page.stamp(Field::Ended);
+        };
+        if let Drill::Hold(time) = self.drill {
+            return lock.protect(|| {
+                line_up();
+                thread::sleep(time);
+                pass_once();
+            });
+        }
+        line_up();
+        let cpu_before = nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID);
+        match self.drill {
+            Drill::Loop { spins, timed: false } => self.repeat::<false>(&mut lock, spins)?,
+            Drill::Loop { spins, timed: true } => self.repeat::<true>(&mut lock, spins)?,
+            _ => lock.protect(pass_once)?,
+        }
+        page.set(Field::CpuNanos, nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID) - cpu_before);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn repeat<const TIMED: bool>(&self, lock: &mut impl Protect, spins: u32) -> io::Result<()> {
+        let (section, stop, waits) =
+            (Section::of(self.arena), stop_signal(self.arena), self.page.table());
+        let mut sections = 0;
+        loop {
+            let (asked, mut entered) = (if TIMED { now() } else { 0 }, 0);
+            lock.protect(
+                #[inline(always)]
+                || {
+                    if TIMED {
+                        entered = now();
+                    }
+                    if section.pass(|| work(spins)).1 {
+                        self.page.set(Field::Overlaps, 1);
+                    }
+                },
+            )?;
+            if TIMED {
+                // Relaxed, as all of the page is.
+                let bucket = &waits[bucket(entered - asked)];
+                bucket.store(bucket.load(Relaxed) + 1, Relaxed);
+            }
+            sections += 1;
+            work(spins);
+            if stop.load(SeqCst) != 0 {
+                break;
+            }
+        }
+        self.page.stamp(Field::Ended);
+        self.page.set(Field::Sections, sections);
+        Ok(())
+    }
+}
+
+#[test]
+fn each_wait_falls_in_the_bucket_whose_limit_is_next() {
+    for nanos in (0..3000).chain([1 << 40, u64::MAX >> 1]) {
+        let bucket = bucket(nanos);
+        assert!(nanos <= bucket_limit(bucket) && (bucket == 0 || bucket_limit(bucket - 1) < nanos));
+    }
+}

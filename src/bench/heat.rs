@@ -1,0 +1,142 @@
+//! The launcher's side of a heat: one contender, run once.
+
+use std::os::fd::AsRawFd;
+use std::sync::atomic::Ordering::SeqCst;
+use std::thread;
+use std::time::Duration;
+
+use super::contest::{BUCKETS, Contender, Contest, Drill, pthread_mutex, stop_signal};
+use crate::launch::builtin::Task;
+use crate::launch::crew::{Crew, Patience};
+use crate::launch::page::Field;
+use crate::launch::plan::{Plan, Request};
+use crate::launch::run::Section;
+use crate::mutex::Options;
+use crate::{Error, Format, LockKind};
+
+const PATIENCE: Patience = Patience::Stall(Duration::from_secs(20));
+/// A printed algorithm that has not finished this long after the signal to stop has stalled.
+const PATIENCE_WITH_PRINTED: Patience = Patience::Stall(Duration::from_millis(400));
+
+#[derive(Clone, Copy)]
+pub(super) struct Heat {
+    pub(super) contender: Contender,
+    /// How many of the n processes run.
+    pub(super) workers: usize,
+    pub(super) n: usize,
+    pub(super) m: Option<usize>,
+    pub(super) drill: Drill,
+    pub(super) window: Duration,
+}
+
+pub(super) struct Sample {
+    /// For a section, for a hand-off, or for the whole de-anonymization.
+    pub(super) nanos: f64,
+    /// CPU time over elapsed time: of all workers together, or of the busiest waiter.
+    pub(super) cores: f64,
+    pub(super) sections: Vec<u64>,
+    pub(super) waits: Vec<u64>,
+    pub(super) exclusive: bool,
+}
+
+impl Heat {
+    pub(super) fn timed(&self) -> Self {
+        let Drill::Loop { spins, .. } = self.drill else { return *self };
+        Self { drill: Drill::Loop { spins, timed: true }, ..*self }
+    }
+
+    /// The anonymous lock that it uses, if any.
+    pub(super) fn lock(&self) -> Option<LockKind> {
+        match self.contender {
+            Contender::Shipped(lock) | Contender::Printed(lock) | Contender::Floor(lock) => {
+                Some(lock)
+            }
+            Contender::Mutex => Some(LockKind::default()),
+            _ => None,
+        }
+    }
+
+    pub(super) fn plan(&self) -> Result<Plan, Error> {
+        Request {
+            n: Some(self.n),
+            m: self.m,
+            lock: self.lock(),
+            naming: Some(Format::OneBit),
+            ..Request::default()
+        }
+        .plan()
+    }
+
+    /// `None` if it stalled.
+    pub(super) fn run(&self) -> Result<Option<Sample>, Error> {
+        let plan = self.plan()?;
+        if self.drill == Drill::Name {
+            return Ok(Some(self.sample(&plan.count(0, PATIENCE, |_| {})?)));
+        }
+        // A file with no name leaves nothing behind, and the workers can still open it.
+        let file = Options::new().participants(self.n).registers(plan.size.m()).prepare(&0u64)?;
+        let path = format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd());
+        let mut crew = plan.crew()?;
+        crew.table_len = crew.table_len.max(BUCKETS);
+        pthread_mutex(&crew.arena)
+            .init(self.contender == Contender::Robust)
+            .map_err(Error::os("make a pthread mutex"))?;
+        plan.hire(&mut crew, self.workers, |worker| {
+            let drill = if self.drill == Drill::Wait && worker == 0 {
+                Drill::Hold(self.window)
+            } else {
+                self.drill
+            };
+            Task::Bench(Contest { contender: self.contender, drill, file: path.clone().into() })
+                .command()
+        })?;
+        crew.start(PATIENCE)?;
+        thread::sleep(self.window);
+        stop_signal(&crew.arena).store(1, SeqCst);
+        if self.drill == Drill::Wait {
+            // Keep out of the way of the hand-off, which is due now.
+            thread::sleep(Duration::from_millis(3));
+        }
+        match crew.finish(
+            if matches!(self.contender, Contender::Printed(_)) {
+                PATIENCE_WITH_PRINTED
+            } else {
+                PATIENCE
+            },
+            |_| {},
+        ) {
+            Err(Error::TimedOut(_)) => Ok(None),
+            other => other.map(|()| Some(self.sample(&crew))),
+        }
+    }
+
+    fn sample(&self, crew: &Crew) -> Sample {
+        let each = |field| crew.members.iter().map(move |member| member.page.get(field));
+        let (sections, elapsed) =
+            (crew.total(Field::Sections), crew.nanos_until(Field::Ended) as f64);
+        let (nanos, cpu) = match self.drill {
+            Drill::Loop { .. } => (elapsed / sections as f64, crew.total(Field::CpuNanos)),
+            Drill::Name => (crew.nanos_until(Field::NamedAt) as f64, 0),
+            Drill::Wait | Drill::Hold(_) => {
+                let released = crew.members[0].page.get(Field::Ended);
+                let entered = each(Field::Ended).skip(1).min().unwrap_or(released);
+                (entered.saturating_sub(released) as f64, each(Field::CpuNanos).max().unwrap_or(0))
+            }
+        };
+        let waits_in = |bucket: usize| {
+            crew.members
+                .iter()
+                .filter_map(|member| member.page.table().get(bucket))
+                .map(|count| count.load(SeqCst))
+                .sum()
+        };
+        Sample {
+            nanos,
+            cores: cpu as f64 / elapsed.max(1.0),
+            sections: each(Field::Sections).collect(),
+            waits: (0..BUCKETS).map(waits_in).collect(),
+            exclusive: crew.total(Field::Overlaps) == 0
+                && Section::of(&crew.arena).counter.load(SeqCst) == sections,
+        }
+    }
+}

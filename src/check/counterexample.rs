@@ -1,0 +1,176 @@
+//! Playing a run from its start, confirming its fault, and recording what each step did.
+
+use itertools::Itertools;
+
+use super::rules::{Move, Phase, Property, Role};
+use super::simulation::Access;
+use super::state::State;
+use super::system::{Run, Step, System, Transition};
+use crate::Error;
+use crate::model::{Line, Permutation, Size, Word};
+
+/// A run that violates a property. Its `Display` is a table with a row for each step, and a
+/// closing sentence.
+#[derive(Clone, Debug)]
+pub struct Counterexample {
+    pub(super) property: Property,
+    pub(super) size: Size,
+    pub(super) run: Run,
+    /// Each process's names for the registers: the fixed ones, or else the order of first use.
+    pub(super) permutations: Vec<Permutation>,
+    /// The moment before the first step, and the one after each.
+    pub(super) moments: Vec<Moment>,
+    pub(super) deeds: Vec<Deed>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Moment {
+    pub(super) words: Vec<Word>,
+    pub(super) processes: Vec<Stance>,
+}
+
+/// Where a process stands.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Stance {
+    pub(super) role: Role,
+    pub(super) next_line: Option<Line>,
+    /// A plain write that it will make next, whatever the register holds by then.
+    pub(super) pending: Option<(usize, Word)>,
+}
+
+/// What a step did.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Deed {
+    pub(super) step: Step,
+    pub(super) line: Option<Line>,
+    pub(super) access: Option<Access>,
+}
+
+impl Counterexample {
+    /// The property that the run violates.
+    pub fn property(&self) -> Property {
+        self.property
+    }
+
+    /// How many steps it has, with one time round its loop.
+    pub fn steps(&self) -> usize {
+        self.deeds.len()
+    }
+
+    /// If the fault is a loop, how many steps come before it.
+    pub fn loop_start(&self) -> Option<usize> {
+        self.run.loop_start
+    }
+
+    /// Fails unless every step is possible and the run really shows a fault.
+    pub(super) fn play(system: &mut System, run: Run) -> Result<Self, Error> {
+        let mut states =
+            vec![system.first_state(&run.start).map_err(|cause| Error::Invalid(cause.into()))?];
+        let mut transitions: Vec<Transition> = Vec::new();
+        for (index, &step) in run.steps.iter().enumerate() {
+            let Some(transition) = system.repeat(&states[index], step) else {
+                let (number, process) = (index + 1, step.process + 1);
+                return Err(Error::Invalid(format!(
+                    "step {number} does not fit the algorithm: P{process} cannot do that there"
+                )));
+            };
+            states.push(transition.after);
+            transitions.push(transition);
+        }
+        let property = confirm(system, &run, &states, &transitions)
+            .map_err(|cause| Error::Invalid(format!("the steps show no fault: {cause}")))?;
+        let deeds: Vec<_> = transitions
+            .iter()
+            .map(|t| Deed { step: t.step, line: t.line, access: t.access })
+            .collect();
+        let mut moments = Vec::new();
+        let mut upcoming = vec![None; system.size.n()];
+        // A process's next step may be in the next time round the loop.
+        for &step in run.steps[run.loop_start.unwrap_or(run.steps.len())..].iter().rev() {
+            upcoming[step.process] = Some(step);
+        }
+        for (index, state) in states.iter().enumerate().rev() {
+            if let Some(&step) = run.steps.get(index) {
+                upcoming[step.process] = Some(step);
+            }
+            moments.push(Moment::of(system, state, &upcoming)?);
+        }
+        moments.reverse();
+        let permutations =
+            system.permutations.clone().unwrap_or_else(|| orders_of_first_use(system.size, &deeds));
+        Ok(Self { property, size: system.size, run, permutations, moments, deeds })
+    }
+}
+
+fn confirm(
+    system: &System,
+    run: &Run,
+    states: &[State],
+    transitions: &[Transition],
+) -> Result<Property, &'static str> {
+    let Some(first) = run.loop_start else {
+        return transitions
+            .last()
+            .and_then(|last| last.violates)
+            .ok_or("the last one violates nothing");
+    };
+    let lap =
+        transitions.get(first..).filter(|lap| !lap.is_empty()).ok_or("the loop has no steps")?;
+    let served =
+        lap.iter().fold(system.resting(&states[first]), |served, t| served | 1 << t.step.process);
+    if states.last() != Some(&states[first]) {
+        Err("the loop does not come back to where it began")
+    } else if !lap.iter().all(|transition| transition.stalls) {
+        Err("the loop makes progress")
+    } else if served.count_ones() as usize != system.size.n() {
+        Err("the loop is unfair, since a busy process never moves in it")
+    } else {
+        Ok(system.rules.liveness())
+    }
+}
+
+impl Moment {
+    fn of(system: &mut System, state: &State, upcoming: &[Option<Step>]) -> Result<Self, Error> {
+        let mut options = Vec::new();
+        system.successors(state, 0, &mut options).map_err(|cause| Error::Invalid(cause.into()))?;
+        let stance = |process: usize| {
+            let role = system.role(state, process);
+            let busy = !matches!(role.phase, Phase::Idle | Phase::Inside);
+            let steps = || {
+                options
+                    .iter()
+                    .filter(|t| busy && (t.step.process, t.step.choice) == (process, Move::Step))
+            };
+            let next =
+                steps().find(|t| Some(t.step) == upcoming[process]).or(steps().exactly_one().ok());
+            let pending = next.and_then(|next| match next.access {
+                Some(Access::Write(x)) => Some((x, system.word(&next.after, x))),
+                _ => None,
+            });
+            Stance { role, next_line: steps().find_map(|t| t.line), pending }
+        };
+        Ok(Self {
+            words: (0..system.size.m()).map(|x| system.word(state, x)).collect(),
+            processes: (0..system.size.n()).map(stance).collect(),
+        })
+    }
+
+    /// The registers as people read them.
+    pub(super) fn contents(&self) -> Vec<String> {
+        self.words.iter().map(|&word| show(word)).collect()
+    }
+}
+
+/// In the checker, process p has identity p.
+pub(crate) fn show(word: Word) -> String {
+    word.describe(|owner| format!("P{}", owner.index() + 1))
+}
+
+fn orders_of_first_use(size: Size, deeds: &[Deed]) -> Vec<Permutation> {
+    let order = |process| {
+        let own = deeds.iter().filter(|deed| deed.step.process == process);
+        let used = own.flat_map(|deed| deed.step.takes.iter());
+        Permutation::new(used.chain(0..size.m()).unique().map(|x| x + 1)).ok()
+    };
+    (0..size.n()).filter_map(order).collect()
+}

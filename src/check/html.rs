@@ -1,0 +1,94 @@
+//! A trace as one self-contained page. The script draws everything from the JSON made here.
+
+use serde_json::{Value, json};
+
+use super::counterexample::{Moment, show};
+use super::simulation::Access;
+use super::trace::Trace;
+use crate::model::Word;
+
+const PAGE: &str = include_str!("html/page.html");
+const STYLE: &str = include_str!("html/style.css");
+const SCRIPT: &str = include_str!("html/player.js");
+
+impl Trace {
+    /// The page that `anonmem replay --html` writes.
+    pub fn to_html(&self) -> String {
+        // With no `<` in it, nothing in the data can end its script element.
+        let data = self.page_data().to_string().replace('<', "\\u003c");
+        PAGE.replacen("/* style */", STYLE, 1).replacen("/* script */", SCRIPT, 1).replacen(
+            "\"data goes here\"",
+            &data,
+            1,
+        )
+    }
+
+    fn page_data(&self) -> Value {
+        let fault = &self.fault;
+        let mut writers = vec![None; fault.size.m()];
+        let mut moments = vec![moment(&fault.moments[0], &writers)];
+        let mut steps = Vec::new();
+        for (index, deed) in fault.deeds.iter().enumerate() {
+            let (process, register) = (deed.step.process, deed.access.and_then(Access::register));
+            let written = register.filter(|_| deed.access.is_some_and(Access::writes));
+            // A plain write that destroys what another process put there.
+            let clobbers = written.is_some_and(|x| {
+                let old = fault.moments[index].words[x];
+                let was_another =
+                    writers[x].replace(process).is_some_and(|writer| writer != process);
+                was_another && (old.owner().is_some() || old.handshake().is_some())
+            });
+            steps.push(json!({
+                "process": process,
+                "line": deed.line.map(|line| line.label),
+                "text": fault.narrate(index),
+                "register": register,
+                "kind": match deed.access {
+                    Some(Access::Write(_) | Access::Swap(_)) => "write",
+                    Some(Access::Read(_) | Access::FailedSwap(_)) => "read",
+                    Some(Access::Snapshot) => "snapshot",
+                    None => "other",
+                },
+                "clobbers": clobbers,
+            }));
+            moments.push(moment(&fault.moments[index + 1], &writers));
+        }
+        let names: Vec<_> =
+            self.permutations().iter().map(|row| row.inverse().entries().to_vec()).collect();
+        let listing: Vec<_> = self
+            .question
+            .listing()
+            .iter()
+            .map(|line| json!({ "label": line.label, "text": line.text }))
+            .collect();
+        json!({
+            "title": self.question.to_string(),
+            "property": fault.property,
+            "moral": fault.moral(),
+            "idea": self.question.idea(),
+            "note": self.note,
+            "proposals": self.proposals(),
+            "names": names,
+            "listing": listing,
+            "loopStart": fault.loop_start(),
+            "steps": steps,
+            "moments": moments,
+        })
+    }
+}
+
+fn moment(moment: &Moment, writers: &[Option<usize>]) -> Value {
+    let register = |(&word, &writer): (&Word, &Option<usize>)| json!({ "text": show(word), "by": writer.filter(|_| !word.is_empty()) });
+    let processes = moment.processes.iter().map(|stance| {
+        json!({
+            "phase": stance.role.phase,
+            "rank": stance.role.rank,
+            "nextLine": stance.next_line.map(|line| line.label),
+            "pending": stance.pending.map(|(x, word)| json!({ "register": x, "text": show(word) })),
+        })
+    });
+    json!({
+        "registers": moment.words.iter().zip(writers).map(register).collect::<Vec<_>>(),
+        "processes": processes.collect::<Vec<_>>(),
+    })
+}

@@ -1,0 +1,65 @@
+//! A global state: where each process is, and a column for each register.
+
+use crate::model::Size;
+
+pub(super) const MAX_N: usize = 8;
+pub(super) const MAX_M: usize = 16;
+
+/// Entries beyond n and m are 0.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) struct State {
+    /// For each process, twice the number of its actor, plus 1 if starvation is asked about it.
+    pub(super) actors: [u16; MAX_N],
+    /// For each register, the number of its word above 4 bits that hold its owner + 1, or 0.
+    pub(super) words: [u16; MAX_M],
+    /// For each register and process, the label + 1 above a bit for each set that it is in.
+    pub(super) cells: [[u8; MAX_N]; MAX_M],
+    /// For each process, how often it has seen each identity.
+    pub(super) tallies: [[u8; MAX_N]; MAX_N],
+}
+
+pub(super) const OWNER_BITS: u32 = 4;
+pub(super) const OWNER_MASK: u16 = (1 << OWNER_BITS) - 1;
+pub(super) const LABEL_SHIFT: u32 = 3;
+
+/// Entry i is the process that is to be called i.
+pub(super) type ProcessOrder = [u8; MAX_N];
+pub(super) const SAME_ORDER: ProcessOrder = [0, 1, 2, 3, 4, 5, 6, 7];
+
+impl State {
+    pub(super) fn actor(&self, process: usize) -> usize {
+        usize::from(self.actors[process] >> 1)
+    }
+
+    pub(super) fn is_watched(&self, process: usize) -> bool {
+        self.actors[process] & 1 != 0
+    }
+
+    pub(super) fn owner(&self, x: usize) -> Option<usize> {
+        usize::from(self.words[x] & OWNER_MASK).checked_sub(1)
+    }
+
+    pub(super) fn label(&self, process: usize, x: usize) -> Option<u32> {
+        u32::from(self.cells[x][process] >> LABEL_SHIFT).checked_sub(1)
+    }
+
+    pub(super) fn has_tallies(&self) -> bool {
+        self.tallies != [[0; MAX_N]; MAX_N]
+    }
+
+    /// A bit for each register whose column equals the one before it.
+    pub(super) fn repeated_columns(&self, size: Size) -> u32 {
+        let same =
+            |&x: &usize| (self.words[x], self.cells[x]) == (self.words[x - 1], self.cells[x - 1]);
+        (1..size.m()).filter(same).map(|x| 1 << x).sum()
+    }
+}
+
+/// The positions of the set bits, lowest first.
+pub(super) fn members(mut mask: u32) -> impl Iterator<Item = usize> + Clone {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}

@@ -1,0 +1,104 @@
+//! What can go wrong, apart from locking a [`Mutex`](crate::Mutex).
+
+use std::io;
+
+use crate::model::SizeError;
+
+/// An error of this crate. Its message names the cause.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// n or m will not do.
+    #[error(transparent)]
+    Size(#[from] SizeError),
+    /// Some other argument or input will not do.
+    #[error("{0}")]
+    Invalid(String),
+    /// A segment cannot have this name.
+    #[error(
+        "{0:?} cannot name a segment: use 1 to 200 bytes, with no slash, no control character \
+         and no \"..\""
+    )]
+    InvalidName(String),
+    /// No segment has this name.
+    #[error("there is no segment named {0:?}")]
+    NotFound(String),
+    /// A segment has this name already.
+    #[error("a segment named {0:?} exists already")]
+    AlreadyExists(String),
+    /// Live participants have all the places.
+    #[error("all {n} places are taken; close a handle, or create the mutex for more participants")]
+    #[non_exhaustive]
+    Full {
+        /// How many places there are.
+        n: usize,
+    },
+    /// The segment has live participants.
+    #[error("the segment {0:?} is in use; stop its participants first")]
+    InUse(String),
+    /// The file is not one of our segments, or its header makes no sense.
+    #[error("this is not an anonmem segment: {0}")]
+    Foreign(&'static str),
+    /// The segment is shorter than its header says.
+    #[error("the segment is truncated: it has {found} bytes and needs {needed}; remove it")]
+    #[non_exhaustive]
+    Truncated {
+        /// Its length.
+        found: u64,
+        /// The length that it should have.
+        needed: u64,
+    },
+    /// The segment or file was made by a later release.
+    #[error("it has format version {0}, which this release does not know; upgrade anonmem")]
+    UnknownVersion(u64),
+    /// The segment was created with other options, or for another type.
+    #[error("the segment's {what} is {found}, not {expected}")]
+    #[non_exhaustive]
+    Mismatch {
+        /// What differs.
+        what: &'static str,
+        /// What the segment has.
+        found: String,
+        /// What the caller asked for.
+        expected: String,
+    },
+    /// The shared-memory file system is full.
+    #[error("no room for {bytes} bytes of shared memory; free some space in /dev/shm")]
+    #[non_exhaustive]
+    NoRoom {
+        /// How much was needed.
+        bytes: usize,
+    },
+    /// The program was not started by a launcher.
+    #[error("this program is a worker; start it with `anonmem run -- PROGRAM`")]
+    NotAWorker,
+    /// A worker was killed, or ended with an error. The others were stopped.
+    #[error("worker {worker} (pid {pid}) {fate}; the others were stopped")]
+    #[non_exhaustive]
+    WorkerFailed {
+        /// Its number, from 1.
+        worker: usize,
+        /// Its process id.
+        pid: u32,
+        /// How it ended.
+        fate: String,
+    },
+    /// Time ran out. The workers were stopped, and the message says where each was.
+    #[error("{0}")]
+    TimedOut(String),
+    /// A system call failed.
+    #[error("cannot {action}: {cause}")]
+    #[non_exhaustive]
+    Os {
+        /// What it was for.
+        action: &'static str,
+        /// What the system said.
+        cause: io::Error,
+    },
+}
+
+impl Error {
+    pub(crate) fn os<E: Into<io::Error>>(action: &'static str) -> impl Fn(E) -> Self {
+        move |cause| Self::Os { action, cause: cause.into() }
+    }
+}

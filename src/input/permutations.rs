@@ -1,0 +1,158 @@
+//! Permutation files: a row for each worker. `docs/command-line.md` describes the format.
+
+#![allow(missing_docs, reason = "exported only through `internal`")]
+
+use std::path::Path;
+
+use itertools::Itertools;
+
+use crate::Error;
+use crate::model::{Permutation, Size};
+
+/// Room for 512 rows of 4096 quoted entries in UTF-16.
+const MAX_BYTES: u64 = 32 << 20;
+const VERSION_MARK: &str = "anonmem-permutations";
+const VERSION: u64 = 1;
+
+/// The content of a permutation file.
+#[derive(Debug, PartialEq, Eq)]
+pub struct PermutationFile {
+    pub size: Size,
+    pub rows: Vec<Permutation>,
+    /// For the user, about headings that could have been meant as data.
+    pub notes: Vec<String>,
+}
+
+struct Row {
+    line: usize,
+    entries: Vec<usize>,
+}
+
+impl PermutationFile {
+    /// `n` and `m` are what the flags say, if anything.
+    pub fn load(path: &Path, n: Option<usize>, m: Option<usize>) -> Result<Self, Error> {
+        super::load(path, MAX_BYTES, |bytes| Self::parse(bytes, n, m))
+    }
+
+    pub fn parse(bytes: &[u8], n: Option<usize>, m: Option<usize>) -> Result<Self, Error> {
+        let (rows, notes) = read_rows(&super::decode(bytes))?;
+        let Some(first) = rows.first() else {
+            return Err(Error::Invalid(
+                "it has no row of numbers; give one for each worker, such as 2,3,1".into(),
+            ));
+        };
+        // The usual length and base are taken to be right, so that the odd row gets the blame.
+        let lengths = rows.iter().counts_by(|row| row.entries.len());
+        let usual =
+            rows.iter().rev().map(|row| row.entries.len()).max_by_key(|length| lengths[length]);
+        let size = Size::new(n.unwrap_or(rows.len()), m.or(usual).unwrap_or(1))?;
+        let zero_votes = 2 * rows.iter().filter(|row| row.entries.contains(&0)).count();
+        let from_zero =
+            zero_votes > rows.len() || zero_votes == rows.len() && first.entries.contains(&0);
+
+        let checked = rows.iter().map(|row| row.permutation(size.m(), usize::from(!from_zero)));
+        let permutations = checked.collect::<Result<Vec<_>, _>>()?;
+        if rows.len() != size.n() {
+            let (count, n) = (rows.len(), size.n());
+            let cure = if count == n + 1 {
+                "; if the first only numbers the columns, put # before it"
+            } else {
+                ""
+            };
+            return Err(Error::Invalid(format!(
+                "it has {count} rows of numbers, but -n is {n}: give one for each worker{cure}"
+            )));
+        }
+        Ok(Self { size, rows: permutations, notes })
+    }
+}
+
+fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
+    let (mut rows, mut notes) = (Vec::new(), Vec::new());
+    for (line, whole) in (1..).zip(text.lines().flat_map(|line| line.split('\r'))) {
+        let (content, comment) = whole.split_once('#').unwrap_or((whole, ""));
+        check_version(comment)?;
+        // A closing bracket ends a row, so that a list of lists can stand on one line.
+        let is_prose = content.contains(char::is_alphabetic);
+        for part in content.split(|c| !is_prose && "])}".contains(c)) {
+            let cells = || part.split(is_separator).filter(|cell| !cell.is_empty());
+            let numbers = cells().filter_map(number).count();
+            let Some(word) = cells().find(|cell| number(cell).is_none()) else {
+                rows.extend(
+                    (numbers > 0)
+                        .then(|| Row { line, entries: cells().filter_map(number).collect() }),
+                );
+                if rows.len() > Size::MAX_N {
+                    return Err(Error::Invalid(format!(
+                        "row {line} is one too many: there can be {} workers",
+                        Size::MAX_N
+                    )));
+                }
+                continue;
+            };
+            let has_digits = part.contains(char::is_numeric);
+            let is_heading =
+                rows.is_empty() && 2 * numbers <= cells().count() && (is_prose || !has_digits);
+            if !is_heading {
+                let word: String = word.chars().take(20).collect();
+                let cure = "a row holds only whole numbers, and other text goes after #";
+                return Err(Error::Invalid(format!(
+                    "row {line}: {word:?} is not a register number; {cure}"
+                )));
+            }
+            if has_digits && notes.len() < 5 {
+                notes.push(format!("row {line} of the permutation file was taken for a heading"));
+            }
+        }
+    }
+    Ok((rows, notes))
+}
+
+fn check_version(comment: &str) -> Result<(), Error> {
+    let marked = comment.trim_start().strip_prefix(VERSION_MARK);
+    match marked.and_then(|rest| rest.split(is_separator).find_map(|cell| cell.parse().ok())) {
+        None | Some(VERSION) => Ok(()),
+        Some(version) => Err(Error::UnknownVersion(version)),
+    }
+}
+
+fn is_separator(c: char) -> bool {
+    c.is_whitespace() || ",;|[](){}\"'“”\u{feff}\u{200b}".contains(c)
+}
+
+/// A whole number, also as a spreadsheet may write it: `3.0`.
+fn number(cell: &str) -> Option<usize> {
+    let (whole, fraction) = cell.split_once('.').unwrap_or((cell, ""));
+    whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit == b'0'))
+}
+
+impl Row {
+    fn permutation(&self, m: usize, base: usize) -> Result<Permutation, Error> {
+        let names = base..base + m;
+        let mut counts = vec![0; m];
+        let mut faults = Vec::new();
+        for &entry in &self.entries {
+            match entry.checked_sub(base).and_then(|index| counts.get_mut(index)) {
+                Some(count) => *count += 1,
+                None if faults.is_empty() => faults.push(format!("{entry} is surplus")),
+                None => {}
+            }
+        }
+        let first =
+            |wanted: fn(usize) -> bool| names.clone().find(|name| wanted(counts[name - base]));
+        faults.extend(first(|count| count > 1).map(|name| format!("{name} is repeated")));
+        faults.extend(first(|count| count == 0).map(|name| format!("{name} is missing")));
+        let complain = |fault: String| {
+            Error::Invalid(format!(
+                "row {}: {fault}; a row lists each of {base} to {} once",
+                self.line,
+                names.end - 1
+            ))
+        };
+        if !faults.is_empty() {
+            return Err(complain(faults.join(" and ")));
+        }
+        Permutation::new(self.entries.iter().map(|entry| entry + 1 - base))
+            .map_err(|fault| complain(fault.to_string()))
+    }
+}

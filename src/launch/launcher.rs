@@ -1,0 +1,111 @@
+//! Launching a program of the user's as the workers.
+
+use std::ffi::OsStr;
+use std::process::Command;
+use std::time::Duration;
+
+use super::WorkerReport;
+use super::crew::Patience;
+use super::plan::{Plan, Request};
+use super::report::RunReport;
+use crate::{Error, Format, LockKind};
+
+/// What `anonmem run -- PROGRAM` does, as a library call.
+///
+/// ```
+/// let workers = anonmem::Launcher::new(3).seed(7).run("true", [""; 0])?;
+/// assert_eq!(workers.len(), 3);
+/// assert_eq!(workers[0].permutation.len(), 5);
+/// # Ok::<(), anonmem::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Launcher {
+    request: Request,
+    timeout: Option<Duration>,
+}
+
+impl Launcher {
+    /// `n` workers, with `rmw`, its default m, random permutations and no time-out.
+    pub fn new(n: usize) -> Self {
+        let (lock, naming) = (Some(LockKind::default()), Some(Format::default()));
+        Self { request: Request { n: Some(n), lock, naming, ..Request::default() }, timeout: None }
+    }
+
+    /// m, which must be in M(n).
+    pub fn registers(mut self, m: usize) -> Self {
+        self.request.m = Some(m);
+        self
+    }
+
+    /// The lock.
+    pub fn lock(mut self, lock: LockKind) -> Self {
+        self.request.lock = Some(lock);
+        self
+    }
+
+    /// The format of the registers after de-anonymization.
+    pub fn format(mut self, format: Format) -> Self {
+        self.request.naming = Some(format);
+        self
+    }
+
+    /// Makes the permutations repeatable.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.request.seed = Some(seed);
+        self
+    }
+
+    /// A bound on the whole run.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout: Some(timeout), ..self }
+    }
+
+    /// Starts the workers and waits for them. If one fails or time runs out, the rest are killed;
+    /// so they are if the calling process dies.
+    pub fn run(
+        &self,
+        program: impl AsRef<OsStr>,
+        arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    ) -> Result<Vec<WorkerReport>, Error> {
+        if let Some((n, m)) = self.request.n.zip(self.request.m) {
+            // A typed error, where the plan would speak of flags.
+            self.request.lock.unwrap_or_default().admit(crate::Size::new(n, m)?)?;
+        }
+        let arguments: Vec<_> = arguments.into_iter().collect();
+        let command = || {
+            let mut command = Command::new(&program);
+            command.args(&arguments);
+            command
+        };
+        Ok(self.request.plan()?.run_program(command, self.timeout)?.workers)
+    }
+}
+
+impl Plan {
+    /// Runs n copies of `command`, for at most `timeout` in all.
+    pub fn run_program(
+        &self,
+        command: impl Fn() -> Command,
+        timeout: Option<Duration>,
+    ) -> Result<RunReport, Error> {
+        // A worker's guard hands out `&mut T`, which is sound only under a lock that excludes.
+        match self.terms.lock {
+            None => {
+                return Err(Error::Invalid(
+                    "a program of your own needs a lock; drop --lock none".into(),
+                ));
+            }
+            Some(LockKind::Rw) if self.size.m() <= self.size.n() => {
+                return Err(Error::Invalid(
+                    "with m ≤ n, rw cannot protect a program's data; use a larger m".into(),
+                ));
+            }
+            Some(_) => {}
+        }
+        let mut crew = self.crew()?;
+        self.hire(&mut crew, self.size.n(), |_| Ok(command()))?;
+        crew.finish(timeout.map_or(Patience::Endless, Patience::Total), |_| {})?;
+        Ok(RunReport::of_workers(self, &crew))
+    }
+}

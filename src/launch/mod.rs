@@ -1,0 +1,21 @@
+//! Starting and supervising worker processes, and the worker's side of that.
+//!
+//! A [`Launcher`], or `anonmem run -- PROGRAM`, starts n copies of a program on a fresh segment.
+//! Each calls [`Worker::attach`].
+
+pub(crate) mod agree;
+pub(crate) mod arena;
+pub(crate) mod builtin;
+pub(crate) mod crew;
+mod launcher;
+pub(crate) mod page;
+pub(crate) mod plan;
+pub(crate) mod replay;
+pub(crate) mod report;
+pub(crate) mod run;
+pub(crate) mod ticket;
+mod worker;
+
+pub use launcher::Launcher;
+pub use report::WorkerReport;
+pub use worker::{Worker, WorkerGuard};

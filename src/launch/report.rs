@@ -1,0 +1,188 @@
+//! What a run did, and the launcher's checks of it.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use itertools::Itertools;
+use serde::Serialize;
+
+use super::crew::{Crew, Member};
+use super::page::Field;
+use super::plan::Plan;
+use super::run::{Section, stored_value};
+use crate::model::{Format, Permutation, Word};
+
+/// What one worker did. Registers and ranks count from 1.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct WorkerReport {
+    /// Its process id.
+    pub pid: u32,
+    /// For each of its local names, the physical register.
+    pub permutation: Vec<usize>,
+    /// How often it passed through the anonymous lock, not counting check-in.
+    pub sections: u64,
+    /// Its rank, if it de-anonymized.
+    pub rank: Option<usize>,
+    /// For each common name, its local name for that register, if it de-anonymized.
+    pub map: Option<Vec<usize>>,
+}
+
+impl WorkerReport {
+    fn of(member: &Member) -> Self {
+        let permutation = member.permutation.entries().to_vec();
+        let rank = Some(member.page.get(Field::Rank) as usize).filter(|&rank| rank > 0);
+        let map = member.page.table()[..permutation.len()]
+            .iter()
+            .map(|local| local.load(SeqCst) as usize);
+        let sections = member.page.get(Field::Sections);
+        Self {
+            pid: member.child.id(),
+            sections,
+            rank,
+            map: rank.map(|_| map.collect()),
+            permutation,
+        }
+    }
+
+    /// For each common name, the physical register that this worker reaches by it.
+    fn physical_by_name(&self) -> Option<Permutation> {
+        let map = self.map.as_ref()?.iter();
+        let physical =
+            map.map(|local| self.permutation.get(local.wrapping_sub(1)).copied().unwrap_or(0));
+        Permutation::new(physical).ok()
+    }
+}
+
+/// The outcome of `anonmem run`. A field is `None` where the run had nothing of the kind.
+#[derive(Debug, Default, Serialize)]
+#[allow(missing_docs, reason = "exported only through `internal`")]
+pub struct RunReport {
+    pub lock: String,
+    pub as_printed: bool,
+    pub naming: Option<Format>,
+    pub n: usize,
+    pub m: usize,
+    pub seed: u64,
+    pub iterations: Option<u64>,
+    pub counter: Option<u64>,
+    pub expected: Option<u64>,
+    pub overlaps: Option<u64>,
+    pub ns_per_section: Option<f64>,
+    pub worst_overtaken: Option<u64>,
+    pub ranks_distinct: Option<bool>,
+    pub names_agree: Option<bool>,
+    pub values_survive: Option<bool>,
+    pub peterson: Option<PetersonReport>,
+    pub workers: Vec<WorkerReport>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct PetersonReport {
+    pub sections: u64,
+    pub worst_overtaken: u64,
+}
+
+impl RunReport {
+    /// Whether all that was checked holds.
+    pub fn holds(&self) -> bool {
+        let checks = [self.ranks_distinct, self.names_agree, self.values_survive];
+        self.counter == self.expected
+            && self.overlaps.unwrap_or(0) == 0
+            && !checks.contains(&Some(false))
+    }
+
+    /// All that can be said without knowing what the workers did inside the lock.
+    pub(super) fn of_workers(plan: &Plan, crew: &Crew) -> Self {
+        let workers = crew.members.iter().map(WorkerReport::of).collect_vec();
+        let named = workers.iter().any(|worker| worker.rank.is_some());
+        Self {
+            lock: plan.terms.lock.map_or("none".into(), |lock| lock.to_string()),
+            as_printed: plan.terms.as_printed,
+            naming: plan.terms.naming.filter(|_| named),
+            n: plan.size.n(),
+            m: plan.size.m(),
+            seed: plan.seed,
+            ranks_distinct: named.then(|| ranks_are_distinct(&workers)),
+            names_agree: named.then(|| common_names(&workers).is_some()),
+            workers,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn of_counting(plan: &Plan, crew: &Crew, iterations: u64, expected: u64) -> Self {
+        let report = Self::of_workers(plan, crew);
+        let worst =
+            |field| crew.members.iter().map(|member| member.page.get(field)).max().unwrap_or(0);
+        let sections = crew.total(Field::Sections);
+        let stores_values = report.m > 1 && !report.as_printed && !plan.then_peterson;
+        let survive = |format| values_survive(&report.workers, &crew.arena.words(), format);
+        Self {
+            iterations: Some(iterations),
+            counter: Some(Section::of(&crew.arena).counter.load(SeqCst)),
+            expected: Some(expected),
+            overlaps: Some(crew.total(Field::Overlaps)),
+            ns_per_section: (sections > 0)
+                .then(|| crew.nanos_until(Field::Ended) as f64 / sections as f64),
+            worst_overtaken: plan.terms.lock.map(|_| worst(Field::Overtaken)),
+            values_survive: report.naming.filter(|_| stores_values).map(survive),
+            peterson: plan.then_peterson.then(|| PetersonReport {
+                sections: crew.total(Field::PetersonSections),
+                worst_overtaken: worst(Field::PetersonOvertaken),
+            }),
+            ..report
+        }
+    }
+}
+
+fn ranks_are_distinct(workers: &[WorkerReport]) -> bool {
+    workers.iter().map(|worker| worker.rank).sorted().eq((1..=workers.len()).map(Some))
+}
+
+/// The physical register of each common name, if all maps lead to the same.
+fn common_names(workers: &[WorkerReport]) -> Option<Permutation> {
+    workers.iter().map(WorkerReport::physical_by_name).all_equal_value().ok()?
+}
+
+/// Whether each rank's register holds its value, and every other register 0.
+fn values_survive(workers: &[WorkerReport], words: &[Word], format: Format) -> bool {
+    let wanted = |name: usize| {
+        Word::from_data(
+            format,
+            name as u32,
+            if name <= workers.len() { stored_value(name) } else { 0 },
+        )
+    };
+    common_names(workers).is_some_and(|names| {
+        names.arrange(words).into_iter().zip(1..).all(|(&word, name)| word == wanted(name))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn worker(permutation: [usize; 3], rank: usize, map: [usize; 3]) -> WorkerReport {
+        WorkerReport {
+            pid: 0,
+            permutation: permutation.into(),
+            sections: 0,
+            rank: Some(rank),
+            map: Some(map.into()),
+        }
+    }
+
+    #[test]
+    fn each_check_can_fail() {
+        let leader = worker([2, 3, 1], 2, [1, 2, 3]);
+        let good = [leader.clone(), worker([3, 1, 2], 1, [3, 1, 2])];
+        let mut words = [(3, 0), (1, 1001), (2, 1002)]
+            .map(|(name, value)| Word::from_data(Format::Tagged, name, value));
+        assert!(ranks_are_distinct(&good) && values_survive(&good, &words, Format::Tagged));
+
+        words[2] = Word::EMPTY;
+        assert!(!values_survive(&good, &words, Format::Tagged));
+        assert!(!ranks_are_distinct(&[leader.clone(), leader.clone()]));
+        assert_eq!(common_names(&[leader, worker([3, 1, 2], 1, [1, 2, 3])]), None);
+        assert_eq!(common_names(&[worker([1, 2, 3], 1, [1, 1, 3])]), None);
+    }
+}

@@ -1,0 +1,49 @@
+//! Anonymous shared memory on real processes.
+//!
+//! n processes share m registers, but each calls them by different names. They must still lock,
+//! agree, and work out common names. This crate has the published algorithms, repaired where they
+//! hang as printed, and three ways to use them:
+//!
+//! | To | Use |
+//! |---|---|
+//! | share data between unrelated processes, surviving `kill -9` | [`Mutex`] |
+//! | write a worker for `anonmem run -- PROGRAM` | [`Worker`], [`Launcher`] |
+//! | write an algorithm, check it, and run it on any memory | [`model`], [`check`], [`Participant`] |
+//!
+//! The library builds without the `cli` feature, which is only for the `anonmem` binary.
+
+// Everything else is left out on other systems, so that this is the only error.
+#[cfg(not(target_os = "linux"))]
+compile_error!("anonmem runs only on Linux: it needs futexes and open-file-description locks");
+
+#[cfg(target_os = "linux")]
+pub mod algorithms;
+#[cfg(all(target_os = "linux", feature = "cli"))]
+mod bench;
+#[cfg(target_os = "linux")]
+pub mod check;
+#[cfg(target_os = "linux")]
+mod error;
+#[cfg(target_os = "linux")]
+mod input;
+#[cfg(target_os = "linux")]
+#[doc(hidden)]
+pub mod internal;
+#[cfg(target_os = "linux")]
+mod launch;
+#[cfg(target_os = "linux")]
+pub mod model;
+#[cfg(target_os = "linux")]
+pub mod mutex;
+#[cfg(target_os = "linux")]
+mod shm;
+
+#[cfg(target_os = "linux")]
+pub use {
+    algorithms::LockKind,
+    error::Error,
+    launch::{Launcher, Worker, WorkerGuard, WorkerReport},
+    model::{Format, Permutation, Size},
+    mutex::Mutex,
+    shm::{Held, Named, Participant, read_tagged_map},
+};

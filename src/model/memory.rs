@@ -1,0 +1,94 @@
+//! The shared accesses that an algorithm can make.
+
+use super::{HasIdentity, HasSnapshot, HasSwap, Identity, Model, Register, Selection, Size, Word};
+
+/// The m anonymous registers, as one process sees them in the model `P`.
+///
+/// A step makes at most one call to the methods that access registers. Implement this trait to
+/// put an adapter around another memory. To use registers that you have mapped yourself, hand
+/// them to a [`Participant`](crate::Participant).
+pub trait Memory<P: Model> {
+    /// n and m, which every process knows.
+    fn size(&self) -> Size;
+
+    /// The caller's identity.
+    fn me(&self) -> Identity
+    where
+        P: HasIdentity;
+
+    /// Reads a register.
+    fn read(&mut self, x: Register) -> Word;
+
+    /// Writes a register.
+    fn write(&mut self, x: Register, word: Word);
+
+    /// Writes a register that the caller won by a swap and that no rival can change.
+    ///
+    /// Real memory uses a release store, which is much cheaper than [`write`](Self::write) but
+    /// may be seen late. The checker takes it for an ordinary write.
+    #[inline(always)]
+    fn write_won(&mut self, x: Register, word: Word)
+    where
+        P: HasSwap,
+    {
+        self.write(x, word);
+    }
+
+    /// Atomically replaces a register's word with `change(word)`, unless that is `None`.
+    ///
+    /// Returns the word that it found, as `Ok` if it was replaced. `likely` is a guess at that
+    /// word, which saves a read when it is right.
+    fn update(
+        &mut self,
+        x: Register,
+        likely: Word,
+        change: impl Fn(Word) -> Option<Word>,
+    ) -> Result<Word, Word>
+    where
+        P: HasSwap;
+
+    /// Atomically replaces `old` with `new`, and says whether it did.
+    #[inline(always)]
+    fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool
+    where
+        P: HasSwap,
+    {
+        self.update(x, old, |found| (found == old).then_some(new)).is_ok()
+    }
+
+    /// Tries to see all registers as they were at one instant. In the checker it always can.
+    fn snapshot(&mut self) -> Snapshot<'_>
+    where
+        P: HasSnapshot;
+}
+
+/// The outcome of [`Memory::snapshot`].
+pub enum Snapshot<'a> {
+    /// The memory stood still long enough.
+    Settled(View<'a>),
+    /// Someone wrote meanwhile. Report that you are waiting, and try again.
+    #[non_exhaustive]
+    Unsettled {
+        /// Whether the caller may own a register.
+        present: bool,
+    },
+}
+
+/// Who owned what at one instant.
+#[non_exhaustive]
+pub struct View<'a> {
+    /// The registers that held ⊥.
+    pub empty: Selection<'a>,
+    /// The registers that held the caller's identity.
+    pub mine: Selection<'a>,
+    /// How many held ⊥.
+    pub holes: usize,
+    /// How many held the caller's identity.
+    pub owned: usize,
+    /// How many other identities were present.
+    pub rivals: usize,
+    /// The most registers that any one of those held.
+    pub best_rival: usize,
+    /// The words, possibly stamped, for adapters.
+    pub(crate) words: &'a [u64],
+}

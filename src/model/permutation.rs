@@ -1,0 +1,93 @@
+//! One process's private naming of the registers.
+
+use std::fmt;
+
+use super::Size;
+
+/// Entry x is the physical register behind local name x. Both count from 1.
+///
+/// ```
+/// let seen = anonmem::Permutation::new([2, 3, 1])?;
+/// assert_eq!(seen.arrange(&['a', 'b', 'c']), [&'b', &'c', &'a']);
+/// # Ok::<(), anonmem::model::PermutationError>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Permutation(Vec<usize>);
+
+/// Why a list of numbers is not a permutation.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PermutationError {
+    /// There are no entries, or more than [`Size::MAX_M`].
+    #[error("it has {0} entries; give 1 to {max}", max = Size::MAX_M)]
+    Length(usize),
+    /// An entry is 0, or more than the number of entries.
+    #[error("there is no register {0}")]
+    OutOfRange(usize),
+    /// An entry occurs twice.
+    #[error("register {0} is repeated")]
+    Repeated(usize),
+}
+
+impl Permutation {
+    /// Accepts the numbers 1 to m, once each.
+    pub fn new(entries: impl IntoIterator<Item = usize>) -> Result<Self, PermutationError> {
+        let entries: Vec<usize> = entries.into_iter().collect();
+        if !(1..=Size::MAX_M).contains(&entries.len()) {
+            return Err(PermutationError::Length(entries.len()));
+        }
+        let mut seen = vec![false; entries.len()];
+        for &entry in &entries {
+            let seen =
+                seen.get_mut(entry.wrapping_sub(1)).ok_or(PermutationError::OutOfRange(entry))?;
+            if std::mem::replace(seen, true) {
+                return Err(PermutationError::Repeated(entry));
+            }
+        }
+        Ok(Self(entries))
+    }
+
+    /// A fresh random order of `size.m()` registers.
+    pub fn random(size: Size) -> Self {
+        Self::shuffled(size.m(), &mut fastrand::Rng::new())
+    }
+
+    pub(crate) fn shuffled(m: usize, rng: &mut fastrand::Rng) -> Self {
+        let mut order = Self::turned(m, 0);
+        rng.shuffle(&mut order.0);
+        order
+    }
+
+    /// The ring of m registers, starting `by` places after the first.
+    pub(crate) fn turned(m: usize, by: usize) -> Self {
+        Self((0..m).map(|x| (x + by) % m + 1).collect())
+    }
+
+    /// The physical registers, in the order of their local names.
+    pub fn entries(&self) -> &[usize] {
+        &self.0
+    }
+
+    /// Puts `physical` in the order of the local names.
+    ///
+    /// # Panics
+    /// If `physical` is shorter than the permutation.
+    pub fn arrange<'a, T>(&self, physical: &'a [T]) -> Vec<&'a T> {
+        self.0.iter().map(|&entry| &physical[entry - 1]).collect()
+    }
+
+    /// For each physical register, its local name.
+    pub fn inverse(&self) -> Self {
+        let mut names = vec![0; self.0.len()];
+        for (x, &physical) in self.0.iter().enumerate() {
+            names[physical - 1] = x + 1;
+        }
+        Self(names)
+    }
+}
+
+impl fmt::Display for Permutation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&itertools::join(&self.0, ","))
+    }
+}

@@ -1,0 +1,168 @@
+//! Named segments as files: the mutex `NAME` is `/dev/shm/anonmem.NAME`.
+
+use std::fs::{self, File, OpenOptions, Permissions};
+use std::io::ErrorKind;
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::Duration;
+
+use nix::errno::Errno;
+use nix::fcntl::{AT_FDCWD, AtFlags};
+
+use super::header::Header;
+use super::places::{DOOR, seat_byte};
+use crate::shm::liveness::{ByteLocks, is_taken, path_through_descriptor};
+use crate::shm::reserve;
+use crate::{Error, LockKind, Size};
+
+const DIRECTORY: &str = "/dev/shm";
+const PREFIX: &str = "anonmem.";
+const MAX_NAME: usize = 200;
+
+pub(super) struct Name<'a> {
+    name: &'a str,
+    path: PathBuf,
+}
+
+impl<'a> Name<'a> {
+    pub(super) fn new(name: &'a str) -> Result<Self, Error> {
+        let odd = name.contains("..")
+            || name == "."
+            || name.contains(|c: char| c == '/' || c.is_control());
+        if odd || !(1..=MAX_NAME).contains(&name.len()) {
+            return Err(Error::InvalidName(name.chars().take(MAX_NAME + 1).collect()));
+        }
+        Ok(Self { name, path: Path::new(DIRECTORY).join(format!("{PREFIX}{name}")) })
+    }
+
+    /// Anyone can write to the directory, so links are not followed and a FIFO does not block.
+    pub(super) fn open(&self, access: &mut OpenOptions) -> Result<File, Error> {
+        let opened = access.custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(&self.path);
+        opened.map_err(|error| match error.raw_os_error() {
+            Some(libc::ENOENT) => Error::NotFound(self.name.into()),
+            Some(libc::ELOOP | libc::EISDIR | libc::ENXIO) => {
+                Error::Foreign("it is not a regular file")
+            }
+            _ => Error::os("open the segment")(error),
+        })
+    }
+
+    /// Gives a prepared file this name, in one step.
+    pub(super) fn publish(&self, file: &File) -> Result<(), Error> {
+        let (from, follow) = (path_through_descriptor(file), AtFlags::AT_SYMLINK_FOLLOW);
+        match nix::unistd::linkat(AT_FDCWD, &from, AT_FDCWD, &self.path, follow) {
+            Err(Errno::EEXIST) => Err(Error::AlreadyExists(self.name.into())),
+            other => other.map_err(Error::os("name the segment")),
+        }
+    }
+
+    pub(super) fn leads_to(&self, file: &File) -> Result<bool, Error> {
+        let opened = file.metadata().map_err(Error::os("examine the segment"))?;
+        let named = fs::symlink_metadata(&self.path);
+        Ok(named.is_ok_and(|named| (named.dev(), named.ino()) == (opened.dev(), opened.ino())))
+    }
+}
+
+pub(super) fn create_nameless(header: Header, data: &[u8], mode: u32) -> Result<File, Error> {
+    let mut nameless = File::options();
+    nameless.read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE);
+    let file = nameless.open(DIRECTORY).map_err(Error::os("create a segment in /dev/shm"))?;
+    file.set_permissions(Permissions::from_mode(mode)).map_err(Error::os("set the permissions"))?;
+    reserve(&file, header.len())?;
+    file.write_all_at(&header.to_bytes(), 0).map_err(Error::os("write the segment's header"))?;
+    file.write_all_at(data, header.data() as u64).map_err(Error::os("write the initial data"))?;
+    Ok(file)
+}
+
+/// A named segment, and who is in it at the moment.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SegmentInfo {
+    /// Its lock.
+    pub lock: LockKind,
+    /// Its n and m.
+    pub size: Size,
+    /// The size of its `T`, in bytes.
+    pub data_size: usize,
+    /// How many handles are open.
+    pub live: usize,
+    /// How many participants have died, and have been neither rescued nor replaced.
+    pub dead: usize,
+}
+
+/// The names of all named segments on this machine, in order.
+pub fn names() -> Result<Vec<String>, Error> {
+    let entries = fs::read_dir(DIRECTORY).map_err(Error::os("list /dev/shm"))?;
+    let name =
+        |entry: fs::DirEntry| Some(entry.file_name().to_str()?.strip_prefix(PREFIX)?.to_owned());
+    let mut names: Vec<_> = entries.flatten().filter_map(name).collect();
+    names.sort();
+    Ok(names)
+}
+
+/// Describes a named segment without joining it.
+pub fn inspect(name: &str) -> Result<SegmentInfo, Error> {
+    let file = Name::new(name)?.open(File::options().read(true))?;
+    let header = Header::read(&file)?;
+    let (mut live, mut dead) = (0, 0);
+    for place in 0..header.size.n() {
+        let mut occupied = [0; 8];
+        file.read_exact_at(&mut occupied, header.occupied(place) as u64)
+            .map_err(Error::os("read the segment"))?;
+        if is_seated(&file, place)? {
+            live += 1;
+        } else if occupied != [0; 8] {
+            dead += 1;
+        }
+    }
+    Ok(SegmentInfo {
+        lock: header.lock,
+        size: header.size,
+        data_size: header.data_size,
+        live,
+        dead,
+    })
+}
+
+/// Removes a named segment and its data, unless a handle on it is open.
+///
+/// A truncated segment can be removed. A file that is not ours, or is from a later release, cannot.
+pub fn remove(name: &str) -> Result<(), Error> {
+    let name = Name::new(name)?;
+    let file = name.open(File::options().read(true).write(true))?;
+    match Header::read(&file) {
+        Ok(_) | Err(Error::Truncated { .. }) => {}
+        Err(error) => return Err(error),
+    }
+    let locks = ByteLocks::on(&file).map_err(Error::os("reopen the segment"))?;
+    let mut in_use = !shut_door(&locks)?;
+    for place in 0..Size::MAX_N {
+        in_use = in_use || is_seated(&file, place)?;
+    }
+    if in_use {
+        return Err(Error::InUse(name.name.into()));
+    }
+    if !name.leads_to(&file)? {
+        return Err(Error::NotFound(name.name.into()));
+    }
+    fs::remove_file(&name.path).map_err(|error| match error.kind() {
+        ErrorKind::NotFound => Error::NotFound(name.name.into()),
+        _ => Error::os("remove the segment")(error),
+    })
+}
+
+/// Keeps openers out. One that lingers in the door counts as a user.
+fn shut_door(locks: &ByteLocks) -> Result<bool, Error> {
+    for _ in 0..100 {
+        if locks.try_take(DOOR).map_err(Error::os("lock the segment"))? {
+            return Ok(true);
+        }
+        thread::sleep(Duration::from_millis(2));
+    }
+    Ok(false)
+}
+
+fn is_seated(file: &File, place: usize) -> Result<bool, Error> {
+    is_taken(file, seat_byte(place)).map_err(Error::os("ask who is alive"))
+}

@@ -1,0 +1,123 @@
+//! What locking a [`Mutex`] returns.
+
+use std::ops::{Deref, DerefMut};
+use std::{fmt, thread};
+
+use bytemuck::Pod;
+
+use super::Mutex;
+
+/// Access to the shared `T`, until it is dropped.
+///
+/// If it is dropped by a panic, the next holder gets [`LockError::OwnerDied`]. A forked child's
+/// copy holds nothing: dropping it does nothing, and using it panics.
+#[must_use = "the lock is released at once if the guard is not kept"]
+pub struct MutexGuard<'a, T: Pod> {
+    mutex: &'a mut Mutex<T>,
+    /// `T` may be torn, and the caller has not acknowledged that.
+    suspect: bool,
+    /// A section that begins during unwinding is not cut short by that panic.
+    began_unwinding: bool,
+}
+
+impl<'a, T: Pod> MutexGuard<'a, T> {
+    #[inline(always)]
+    pub(super) fn new(mutex: &'a mut Mutex<T>) -> Self {
+        Self { mutex, suspect: false, began_unwinding: thread::panicking() }
+    }
+}
+
+impl<T: Pod> Deref for MutexGuard<'_, T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        self.mutex.birthplace.assert_here();
+        // SAFETY: this handle holds the lock, `T` is mapped and aligned, and any bits are a `T`.
+        unsafe { self.mutex.data.as_ref() }
+    }
+}
+
+impl<T: Pod> DerefMut for MutexGuard<'_, T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        self.mutex.birthplace.assert_here();
+        // SAFETY: as in `deref`, and the guard is borrowed exclusively.
+        unsafe { self.mutex.data.as_mut() }
+    }
+}
+
+impl<T: Pod> Drop for MutexGuard<'_, T> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.mutex.leave(!self.suspect && (!thread::panicking() || self.began_unwinding));
+    }
+}
+
+impl<T: Pod + fmt::Debug> fmt::Debug for MutexGuard<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
+    }
+}
+
+/// The lock, on data that its last holder may have left half-written.
+///
+/// If this is dropped unopened, the next holder gets the same report.
+pub struct OwnerDied<'a, T: Pod>(MutexGuard<'a, T>);
+
+impl<'a, T: Pod> OwnerDied<'a, T> {
+    #[cold]
+    pub(super) fn new(mutex: &'a mut Mutex<T>) -> Self {
+        let mut guard = MutexGuard::new(mutex);
+        guard.suspect = true;
+        Self(guard)
+    }
+
+    /// Takes the guard, and with it the duty to repair the data before dropping it.
+    pub fn into_guard(mut self) -> MutexGuard<'a, T> {
+        self.0.suspect = false;
+        self.0
+    }
+}
+
+impl<T: Pod> fmt::Debug for OwnerDied<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
+}
+
+/// Why locking gave no plain guard.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum LockError<'a, T: Pod> {
+    /// The caller holds the lock, but the last holder died or panicked inside the section.
+    #[error("the last holder died inside the critical section, so the data may be torn")]
+    OwnerDied(OwnerDied<'a, T>),
+    /// `try_lock` met a rival.
+    #[error("another participant holds or wants the lock")]
+    WouldBlock,
+    /// `try_lock_for` ran out of time.
+    #[error("the lock did not become free in time")]
+    TimedOut,
+    /// A participant of a `ladder` mutex died while it may have owned registers.
+    #[error(
+        "a participant died, and `ladder` cannot tell which registers were its; make the mutex anew"
+    )]
+    Unrecoverable,
+    /// The handle was inherited through `fork`.
+    #[error("this handle belongs to the parent process; open one in the child")]
+    Forked,
+}
+
+/// Lets `?` pass the error on. An [`OwnerDied`] releases the lock, and stays to be reported.
+impl<T: Pod> From<LockError<'_, T>> for std::io::Error {
+    fn from(error: LockError<'_, T>) -> Self {
+        use std::io::ErrorKind;
+        let kind = match error {
+            LockError::WouldBlock => ErrorKind::WouldBlock,
+            LockError::TimedOut => ErrorKind::TimedOut,
+            _ => ErrorKind::Other,
+        };
+        Self::new(kind, error.to_string())
+    }
+}

@@ -1,0 +1,238 @@
+//! A mutex between unrelated processes, which survives `kill -9`.
+
+mod directory;
+mod guard;
+pub(crate) mod header;
+mod options;
+mod places;
+
+use std::fmt;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::{AtomicU64, compiler_fence};
+use std::time::{Duration, Instant};
+
+use bytemuck::Pod;
+
+pub use self::directory::{SegmentInfo, inspect, names, remove};
+pub use self::guard::{LockError, MutexGuard, OwnerDied};
+pub use self::options::Options;
+use self::places::{Patrol, Place};
+use crate::algorithms::catalog::{AnyLock, with_lock};
+use crate::shm::Driver;
+use crate::shm::fork::Birthplace;
+use crate::{Error, LockKind, Size};
+
+/// One participant's handle on a named, shared `T` behind an anonymous lock.
+///
+/// Each thread or process opens a handle of its own, which takes one of the n places and draws a
+/// private permutation. The segment outlives all handles, until it is [removed](remove).
+///
+/// ```
+/// use anonmem::Mutex;
+/// use anonmem::mutex::{LockError, Options};
+///
+/// let name = format!("doc-{}", std::process::id());
+/// let mut mine = Options::new().participants(2).create(&name, [100u64, 0])?;
+/// let mut theirs = Mutex::<[u64; 2]>::open(&name)?;
+///
+/// let mut accounts = match mine.lock() {
+///     Ok(guard) => guard,
+///     // The last holder died half-way. Repair the data here.
+///     Err(LockError::OwnerDied(died)) => died.into_guard(),
+///     Err(other) => panic!("{other}"),
+/// };
+/// accounts[0] -= 30;
+/// accounts[1] += 30;
+/// assert!(matches!(theirs.try_lock(), Err(LockError::WouldBlock)));
+/// drop(accounts);
+/// assert_eq!(*theirs.try_lock().unwrap(), [70, 30]);
+///
+/// drop((mine, theirs));
+/// anonmem::mutex::remove(&name)?;
+/// # Ok::<(), anonmem::Error>(())
+/// ```
+pub struct Mutex<T: Pod> {
+    driver: Driver<'static>,
+    machine: AnyLock,
+    birthplace: Birthplace,
+    /// Still set when a guard was leaked.
+    held: bool,
+    /// The flag beside `T`, and `T`. Both point into the segment that `place` keeps mapped.
+    inside: NonNull<AtomicU64>,
+    data: NonNull<T>,
+    place: Place,
+}
+
+// SAFETY: the pointers are into shared memory, which is not tied to a thread, and `T` is plain
+// data.
+unsafe impl<T: Pod> Send for Mutex<T> {}
+// SAFETY: a shared reference to a handle reaches neither `T` nor the lock.
+unsafe impl<T: Pod> Sync for Mutex<T> {}
+
+impl<T: Pod> Mutex<T> {
+    /// Creates a mutex for `n` participants, with the default [`Options`].
+    pub fn create(name: &str, n: usize, initial: T) -> Result<Self, Error> {
+        Options::new().participants(n).create(name, initial)
+    }
+
+    /// Opens an existing mutex, whatever options it was created with.
+    pub fn open(name: &str) -> Result<Self, Error> {
+        Options::new().open(name)
+    }
+
+    /// Opens the mutex, or creates it if there is none. Of several racing callers, one creates.
+    pub fn open_or_create(name: &str, n: usize, initial: T) -> Result<Self, Error> {
+        Options::new().participants(n).open_or_create(name, initial)
+    }
+
+    fn in_place(place: Place) -> Result<Self, Error> {
+        Ok(Self {
+            driver: place.own_driver(),
+            machine: place.header.lock.machine(false),
+            birthplace: Birthplace::here().map_err(Error::os("watch for forks"))?,
+            held: false,
+            inside: place.segment.locate(place.header.inside(), 1),
+            data: place.segment.locate(place.header.data(), 1),
+            place,
+        })
+    }
+
+    /// How many participants and registers it has.
+    pub fn size(&self) -> Size {
+        self.place.header.size
+    }
+
+    /// Which lock it uses.
+    pub fn lock_kind(&self) -> LockKind {
+        self.place.header.lock
+    }
+
+    /// Waits for the lock. Signals do not end the wait.
+    #[inline]
+    pub fn lock(&mut self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        if let (AnyLock::Rmw(lock), true) =
+            (&mut self.machine, self.birthplace.is_here() && !self.held)
+        {
+            // A rescue never calls off a wait for this lock.
+            self.driver.lock(lock, None, Patrol::new(&self.place));
+            return self.entered();
+        }
+        self.lock_until(None)
+    }
+
+    /// Takes the lock if no live rival is in the way. Never sleeps.
+    pub fn try_lock(&mut self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        if !self.birthplace.is_here() {
+            return Err(LockError::Forked);
+        }
+        // Each further round follows the rescue of one of the others.
+        for _ in 0..self.size().n() {
+            self.place.set_active(true);
+            if self.held || with_lock!(&mut self.machine, lock => self.driver.try_lock(lock)) {
+                return self.entered();
+            }
+            self.place.set_active(false);
+            if !self.place.rescue_the_dead() {
+                break;
+            }
+        }
+        Err(if self.place.is_stranded() { LockError::Unrecoverable } else { LockError::WouldBlock })
+    }
+
+    /// Waits for the lock, and gives up after `timeout`.
+    pub fn try_lock_for(
+        &mut self,
+        timeout: Duration,
+    ) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        self.lock_until(Instant::now().checked_add(timeout))
+    }
+
+    #[inline(never)]
+    fn lock_until(
+        &mut self,
+        deadline: Option<Instant>,
+    ) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        if !self.birthplace.is_here() {
+            return Err(LockError::Forked);
+        }
+        self.place.set_active(true);
+        let patrol = Patrol::new(&self.place);
+        if self.held
+            || with_lock!(&mut self.machine, lock => self.driver.lock(lock, deadline, patrol))
+        {
+            return self.entered();
+        }
+        // Even the shortest time-out gets past a dead holder.
+        match self.try_lock() {
+            Err(LockError::WouldBlock) if deadline.is_some() => Err(LockError::TimedOut),
+            Err(LockError::WouldBlock) => Err(LockError::Unrecoverable),
+            other => other,
+        }
+    }
+
+    #[inline(always)]
+    fn inside(&self) -> &AtomicU64 {
+        // SAFETY: `place` keeps the segment mapped, and this word is only ever used atomically.
+        unsafe { self.inside.as_ref() }
+    }
+
+    #[inline(always)]
+    fn entered(&mut self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        self.held = true;
+        if matches!(self.machine, AnyLock::Ladder(_)) {
+            self.place.note_nothing_is_stranded();
+        }
+        // Relaxed: only the holder uses the flag, so the lock orders these accesses.
+        let torn = self.inside().load(Relaxed) != 0;
+        self.inside().store(1, Relaxed);
+        // A kill is like a signal: the flag must be set before the first write to `T` is issued.
+        compiler_fence(std::sync::atomic::Ordering::SeqCst);
+        if torn {
+            Err(LockError::OwnerDied(OwnerDied::new(self)))
+        } else {
+            Ok(MutexGuard::new(self))
+        }
+    }
+
+    /// Unlocks. Unless `T` is `whole`, the next holder is told that the owner died.
+    #[inline(always)]
+    fn leave(&mut self, whole: bool) {
+        if !self.birthplace.is_here() {
+            return;
+        }
+        if whole {
+            // Release: no write to `T` may follow it. The next holder acquires through the lock.
+            self.inside().store(0, Release);
+        }
+        self.held = false;
+        match &mut self.machine {
+            AnyLock::Rmw(lock) => self.driver.unlock(lock),
+            _ => self.unlock_any(),
+        }
+    }
+
+    #[inline(never)]
+    fn unlock_any(&mut self) {
+        with_lock!(&mut self.machine, lock => self.driver.unlock(lock));
+        self.place.set_active(false);
+    }
+}
+
+impl<T: Pod> Drop for Mutex<T> {
+    fn drop(&mut self) {
+        if self.held {
+            self.leave(false);
+        }
+        if self.birthplace.is_here() {
+            self.place.vacate();
+        }
+    }
+}
+
+impl<T: Pod> fmt::Debug for Mutex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut debug = f.debug_struct("Mutex");
+        debug.field("lock", &self.lock_kind()).field("size", &self.size()).finish_non_exhaustive()
+    }
+}

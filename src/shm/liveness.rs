@@ -1,0 +1,90 @@
+//! The kernel as a failure detector: byte locks that end exactly when their holder does.
+//!
+//! They belong to an open file description, not to a process id, so they work between threads and
+//! across namespaces, and a stopped process keeps them.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::AsRawFd;
+use std::path::PathBuf;
+
+use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, fcntl};
+
+use super::fork::Unshared;
+
+/// A path that reaches an open file whatever has become of its name.
+pub(crate) fn path_through_descriptor(file: &File) -> PathBuf {
+    format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+}
+
+/// A description of its own on a segment's file. It is never mapped, because a mapping would keep
+/// its locks alive.
+#[derive(Debug)]
+pub(crate) struct ByteLocks(Unshared);
+
+impl ByteLocks {
+    pub(crate) fn on(file: &File) -> io::Result<Self> {
+        let reopen = || File::options().read(true).write(true).open(path_through_descriptor(file));
+        Unshared::open(reopen).map(Self)
+    }
+
+    /// Takes the byte unless another description has it.
+    pub(crate) fn try_take(&self, byte: usize) -> io::Result<bool> {
+        match self.control(FcntlArg::F_OFD_SETLK(&request(libc::F_WRLCK, byte, 1))) {
+            Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
+            other => Ok(other.map(|()| true)?),
+        }
+    }
+
+    pub(crate) fn take(&self, byte: usize) -> io::Result<()> {
+        self.wait_for(&request(libc::F_WRLCK, byte, 1))
+    }
+
+    /// Takes the byte together with any others who share it.
+    pub(crate) fn share(&self, byte: usize) -> io::Result<()> {
+        self.wait_for(&request(libc::F_RDLCK, byte, 1))
+    }
+
+    pub(crate) fn release(&self, byte: usize) -> io::Result<()> {
+        self.wait_for(&request(libc::F_UNLCK, byte, 1))
+    }
+
+    fn wait_for(&self, request: &libc::flock) -> io::Result<()> {
+        loop {
+            match self.control(FcntlArg::F_OFD_SETLKW(request)) {
+                Err(Errno::EINTR) => {}
+                other => return Ok(other?),
+            }
+        }
+    }
+
+    fn control(&self, command: FcntlArg<'_>) -> nix::Result<()> {
+        fcntl(self.0.file().ok_or(Errno::EBADF)?, command).map(drop)
+    }
+}
+
+impl Drop for ByteLocks {
+    fn drop(&mut self) {
+        // Closing is not enough while a child of `posix_spawn` has yet to exec. If this fails,
+        // closing still frees the locks soon after.
+        let _ = self.wait_for(&request(libc::F_UNLCK, 0, 0));
+    }
+}
+
+/// Whether some other description has locked the byte. Takes nothing, and needs only read access.
+pub(crate) fn is_taken(file: &File, byte: usize) -> io::Result<bool> {
+    let mut probe = request(libc::F_WRLCK, byte, 1);
+    fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe))?;
+    Ok(probe.l_type != libc::F_UNLCK as libc::c_short)
+}
+
+fn request(kind: libc::c_int, start: usize, len: usize) -> libc::flock {
+    libc::flock {
+        l_type: kind as libc::c_short,
+        l_whence: libc::SEEK_SET as libc::c_short,
+        l_start: start as libc::off_t,
+        l_len: len as libc::off_t,
+        l_pid: 0,
+    }
+}

@@ -1,0 +1,97 @@
+//! The [`Memory`] of a real process.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Release, SeqCst};
+
+use super::snapshot::Collector;
+use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
+
+pub(super) struct Mapped<'d, 'a> {
+    /// In the order of the local names: the permutation is applied once, when this is built.
+    registers: &'d [&'a AtomicU64],
+    size: Size,
+    me: Identity,
+    collector: &'d mut Collector<'a>,
+    /// Whether a register was changed, which sleepers may want to hear of.
+    pub(super) wrote: bool,
+}
+
+impl<'d, 'a> Mapped<'d, 'a> {
+    #[inline(always)]
+    pub(super) fn new(
+        registers: &'d [&'a AtomicU64],
+        size: Size,
+        me: Identity,
+        collector: &'d mut Collector<'a>,
+    ) -> Self {
+        Self { registers, size, me, collector, wrote: false }
+    }
+}
+
+impl<P: Model> Memory<P> for Mapped<'_, '_> {
+    #[inline(always)]
+    fn size(&self) -> Size {
+        self.size
+    }
+
+    #[inline(always)]
+    fn me(&self) -> Identity {
+        self.me
+    }
+
+    #[inline(always)]
+    fn read(&mut self, x: Register) -> Word {
+        let bits = self.registers[x.0].load(SeqCst);
+        if P::SNAPSHOTS { Word::unstamped(bits) } else { Word::from_bits(bits) }
+    }
+
+    #[inline(always)]
+    fn write(&mut self, x: Register, word: Word) {
+        self.wrote = true;
+        if P::SNAPSHOTS {
+            self.collector.write(self.registers, x.0, word);
+        } else {
+            self.registers[x.0].store(word.bits(), SeqCst);
+        }
+    }
+
+    /// Release, paired with the SeqCst swap in `update` by which the next owner wins this same
+    /// register. Each register is thus a little lock of its own, and two holders of a majority
+    /// always share one, which orders their critical sections and carries the check-in counter.
+    /// A rival that sees the store late takes the register for still owned, and can only wait or
+    /// withdraw.
+    #[inline(always)]
+    fn write_won(&mut self, x: Register, word: Word) {
+        self.wrote = true;
+        self.registers[x.0].store(word.bits(), Release);
+    }
+
+    #[inline(always)]
+    fn update(
+        &mut self,
+        x: Register,
+        likely: Word,
+        change: impl Fn(Word) -> Option<Word>,
+    ) -> Result<Word, Word> {
+        let register = self.registers[x.0];
+        let mut found = likely;
+        if change(likely).is_none() {
+            found = Word::from_bits(register.load(SeqCst));
+        }
+        while let Some(new) = change(found) {
+            match register.compare_exchange(found.bits(), new.bits(), SeqCst, SeqCst) {
+                Ok(_) => {
+                    self.wrote = true;
+                    return Ok(found);
+                }
+                Err(bits) => found = Word::from_bits(bits),
+            }
+        }
+        Err(found)
+    }
+
+    #[inline(always)]
+    fn snapshot(&mut self) -> Snapshot<'_> {
+        self.collector.snapshot(self.registers)
+    }
+}

@@ -1,0 +1,105 @@
+//! The memory after de-anonymization.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::{Driver, Participant};
+use crate::Error;
+use crate::algorithms::Peterson;
+use crate::model::{Format, Permutation, Size, Word};
+
+/// Registers that all processes call by the same names, from 1 to m. Each holds 0 at first.
+///
+/// ```
+/// use std::sync::atomic::AtomicU64;
+/// use anonmem::algorithms::{Counted, Ladder};
+/// use anonmem::{Format, Participant};
+///
+/// let [a, b, c] = [0, 0, 0].map(AtomicU64::new);
+/// let take_part = |order: [&AtomicU64; 3]| -> Result<usize, anonmem::Error> {
+///     let participant = Participant::new(Counted::new(Ladder::new()), order, 2, None)?;
+///     let named = participant.deanonymize(Format::OneBit)?;
+///     named.write(named.rank(), 40)?;
+///     Ok(named.rank())
+/// };
+/// let ranks = std::thread::scope(|scope| {
+///     let other = scope.spawn(|| take_part([&b, &c, &a]).unwrap());
+///     take_part([&a, &b, &c]).unwrap() + other.join().unwrap()
+/// });
+/// assert_eq!(ranks, 1 + 2);
+/// ```
+#[derive(Debug)]
+pub struct Named<'a> {
+    driver: Driver<'a>,
+    rank: usize,
+    format: Format,
+}
+
+impl<'a> Named<'a> {
+    pub(crate) fn new(driver: Driver<'a>, rank: usize, format: Format) -> Self {
+        Self { driver, rank, format }
+    }
+
+    /// n and m.
+    pub fn size(&self) -> Size {
+        self.driver.size()
+    }
+
+    /// This process's number from 1 to n, which no other has.
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    /// For each common name in turn, this process's own name for that register, counted from 1.
+    pub fn map(&self) -> Vec<usize> {
+        (1..=self.size().m()).filter_map(|name| Some(self.driver.named(name)? + 1)).collect()
+    }
+
+    /// Reads the register with this common name.
+    pub fn read(&self, name: usize) -> Result<u64, Error> {
+        let value = Word::from_bits(self.register(name)?.load(SeqCst)).data(self.format);
+        value.ok_or_else(|| Error::Invalid(format!("register {name} holds no application data")))
+    }
+
+    /// Writes a value, of at most [`Format::max_value`], to the register with this common name.
+    pub fn write(&self, name: usize, value: u64) -> Result<(), Error> {
+        let max = self.format.max_value();
+        if value > max {
+            return Err(Error::Invalid(format!(
+                "{value} does not fit in a register: the most is {max}"
+            )));
+        }
+        self.register(name)?.store(Word::from_data(self.format, name as u32, value).bits(), SeqCst);
+        Ok(())
+    }
+
+    /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
+    pub fn into_peterson(self) -> Result<Participant<'a, Peterson>, Error> {
+        Participant::on_driver(Peterson::new(self.rank, self.format), self.driver, false)
+    }
+
+    pub(crate) fn into_driver(self) -> Driver<'a> {
+        self.driver
+    }
+
+    fn register(&self, name: usize) -> Result<&AtomicU64, Error> {
+        let x = self.driver.named(name).ok_or_else(|| {
+            Error::Invalid(format!(
+                "there is no register {name}: names run from 1 to {}",
+                self.size().m()
+            ))
+        })?;
+        Ok(self.driver.registers()[x])
+    }
+}
+
+/// Lets a latecomer learn its [map](Named::map) of a memory that was de-anonymized in the
+/// [tagged](Format::Tagged) format, by reading `registers` in its own order. Gives `None` until
+/// every register carries its name.
+pub fn read_tagged_map<'a>(
+    registers: impl IntoIterator<Item = &'a AtomicU64>,
+) -> Option<Vec<usize>> {
+    let name = |register: &AtomicU64| Some(Word::from_bits(register.load(SeqCst)).tag()? as usize);
+    let names: Vec<usize> = registers.into_iter().map(name).collect::<Option<_>>()?;
+    Some(Permutation::new(names).ok()?.inverse().entries().to_vec())
+}

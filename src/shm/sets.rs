@@ -1,0 +1,205 @@
+//! A process's sets of registers, as bits. The member taken is the one with the lowest local name.
+
+use crate::model::Set;
+
+/// Bit x stands for local register x.
+pub(super) trait Sets {
+    /// Makes `set` the given words.
+    fn store(&mut self, set: Set, word: impl Fn(&Self, usize) -> u64);
+    /// Word `index` of `set`.
+    fn word(&self, set: Set, index: usize) -> u64;
+    /// Word `index` of the set of all registers.
+    fn all(&self, index: usize) -> u64;
+    fn clear(&mut self, set: Set);
+    fn insert(&mut self, set: Set, x: usize);
+    fn remove(&mut self, set: Set, x: usize);
+    fn is_empty(&self, set: Set) -> bool;
+    fn take(&mut self, set: Set) -> usize;
+}
+
+/// For m ≤ 64: one word a set, which stays in a CPU register through a passage.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Narrow {
+    pub(super) sets: [u64; Set::COUNT],
+    all: u64,
+}
+
+impl Narrow {
+    pub(super) const MAX_M: usize = 64;
+
+    #[inline(always)]
+    pub(super) fn new(sets: [u64; Set::COUNT], m: usize) -> Self {
+        Self { sets, all: low_bits(m) }
+    }
+}
+
+impl Sets for Narrow {
+    #[inline(always)]
+    fn store(&mut self, set: Set, word: impl Fn(&Self, usize) -> u64) {
+        self.sets[set as usize] = word(self, 0);
+    }
+
+    #[inline(always)]
+    fn word(&self, set: Set, _: usize) -> u64 {
+        self.sets[set as usize]
+    }
+
+    #[inline(always)]
+    fn all(&self, _: usize) -> u64 {
+        self.all
+    }
+
+    #[inline(always)]
+    fn clear(&mut self, set: Set) {
+        self.sets[set as usize] = 0;
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, set: Set, x: usize) {
+        self.sets[set as usize] |= 1 << x;
+    }
+
+    #[inline(always)]
+    fn remove(&mut self, set: Set, x: usize) {
+        self.sets[set as usize] &= !(1 << x);
+    }
+
+    #[inline(always)]
+    fn is_empty(&self, set: Set) -> bool {
+        self.sets[set as usize] == 0
+    }
+
+    #[inline(always)]
+    fn take(&mut self, set: Set) -> usize {
+        take_lowest(&mut self.sets[set as usize])
+    }
+}
+
+/// The words of [`Wide`] sets.
+pub(super) type WideWords = [[u64; 64]; Set::COUNT];
+
+/// For any m: up to 64 words a set, and a summary of which are in use, so that taking a member
+/// costs the same at every m. A word outside the summary holds rubbish.
+pub(super) struct Wide<'a> {
+    pub(super) summaries: [u64; Set::COUNT],
+    pub(super) words: &'a mut WideWords,
+    pub(super) m: usize,
+}
+
+impl Sets for Wide<'_> {
+    #[inline(always)]
+    fn store(&mut self, set: Set, word: impl Fn(&Self, usize) -> u64) {
+        let mut summary = 0;
+        for index in 0..self.m.div_ceil(64) {
+            let word = word(self, index);
+            self.words[set as usize][index] = word;
+            summary |= u64::from(word != 0) << index;
+        }
+        self.summaries[set as usize] = summary;
+    }
+
+    #[inline(always)]
+    fn word(&self, set: Set, index: usize) -> u64 {
+        let in_use = self.summaries[set as usize] >> index & 1 != 0;
+        if in_use { self.words[set as usize][index] } else { 0 }
+    }
+
+    #[inline(always)]
+    fn all(&self, index: usize) -> u64 {
+        low_bits(self.m - 64 * index)
+    }
+
+    #[inline(always)]
+    fn clear(&mut self, set: Set) {
+        self.summaries[set as usize] = 0;
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, set: Set, x: usize) {
+        self.words[set as usize][x / 64] = self.word(set, x / 64) | 1 << (x % 64);
+        self.summaries[set as usize] |= 1 << (x / 64);
+    }
+
+    #[inline(always)]
+    fn remove(&mut self, set: Set, x: usize) {
+        let word = self.word(set, x / 64) & !(1 << (x % 64));
+        self.words[set as usize][x / 64] = word;
+        self.summaries[set as usize] &= !(u64::from(word == 0) << (x / 64));
+    }
+
+    #[inline(always)]
+    fn is_empty(&self, set: Set) -> bool {
+        self.summaries[set as usize] == 0
+    }
+
+    #[inline(always)]
+    fn take(&mut self, set: Set) -> usize {
+        let index = take_lowest(&mut self.summaries[set as usize].clone());
+        let word = &mut self.words[set as usize][index];
+        let bit = take_lowest(word);
+        if *word == 0 {
+            take_lowest(&mut self.summaries[set as usize]);
+        }
+        64 * index + bit
+    }
+}
+
+#[inline(always)]
+fn take_lowest(word: &mut u64) -> usize {
+    assert!(*word != 0, "the algorithm took a register from an empty set");
+    let lowest = word.trailing_zeros();
+    *word &= *word - 1;
+    lowest as usize
+}
+
+#[inline(always)]
+fn low_bits(count: usize) -> u64 {
+    u64::MAX >> (64 - count.clamp(1, 64))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    fn behaves_like_a_sorted_set(sets: &mut impl Sets, m: usize) {
+        let mut rng = fastrand::Rng::with_seed(m as u64);
+        let mut model = BTreeSet::new();
+        for _ in 0..20_000 {
+            let x = rng.usize(..m);
+            match rng.u8(..100) {
+                0 => {
+                    sets.store(Set::B, |sets, i| sets.all(i) & !sets.word(Set::B, i));
+                    model = (0..m).filter(|x| !model.contains(x)).collect();
+                }
+                1..4 => {
+                    sets.clear(Set::B);
+                    model.clear();
+                }
+                4..45 => {
+                    sets.insert(Set::B, x);
+                    model.insert(x);
+                }
+                45..60 => {
+                    sets.remove(Set::B, x);
+                    model.remove(&x);
+                }
+                _ if model.is_empty() => {}
+                _ => assert_eq!(Some(sets.take(Set::B)), model.pop_first()),
+            }
+            assert_eq!(sets.is_empty(Set::B), model.is_empty());
+        }
+    }
+
+    #[test]
+    fn both_kinds_behave_like_sorted_sets() {
+        for m in [1, 3, 63, 64] {
+            behaves_like_a_sorted_set(&mut Narrow::new([0; Set::COUNT], m), m);
+        }
+        for m in [1, 64, 65, 131, 4096] {
+            let words = &mut [[u64::MAX; 64]; Set::COUNT];
+            behaves_like_a_sorted_set(&mut Wide { summaries: [0; Set::COUNT], words, m }, m);
+        }
+    }
+}

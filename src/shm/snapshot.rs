@@ -1,0 +1,148 @@
+//! The snapshot, by double collect (PODC, section II-B).
+//!
+//! Every write carries its writer and that writer's sequence number, so no word is written twice.
+//! A register that shows the same word at two moments therefore held it all along, and when every
+//! register does, the memory held those words when the second collect began. The first collect
+//! may be of any age, and may be patched with my own writes, so an undisturbed snapshot takes one.
+//!
+//! Sequence numbers wrap at 2³³. A snapshot can be fooled only if a writer makes a multiple of
+//! 2³³ writes between two of my reads of a register, and the last of them puts the same word there.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+use super::notebook::Tally;
+use crate::model::{Identity, Selection, Snapshot, View, Word};
+
+/// The seam at which real atomics give way to the explored ones of the tests.
+pub(super) trait Cell {
+    fn load(&self) -> u64;
+    fn store(&self, bits: u64);
+}
+
+impl Cell for &AtomicU64 {
+    #[inline(always)]
+    fn load(&self) -> u64 {
+        AtomicU64::load(self, SeqCst)
+    }
+
+    #[inline(always)]
+    fn store(&self, bits: u64) {
+        AtomicU64::store(self, bits, SeqCst);
+    }
+}
+
+/// The last word known of each register, and a census of those words.
+#[derive(Debug)]
+pub(super) struct Collector<'a> {
+    me: Identity,
+    last: Box<[u64]>,
+    empty: [u64; 64],
+    mine: [u64; 64],
+    holes: usize,
+    owned: usize,
+    rivals: Tally,
+    sequence: u64,
+    /// Where whoever takes over my identity will look for the sequence number.
+    sequence_slot: Option<&'a AtomicU64>,
+    /// I have written since my last snapshot, so `last` is recent and a mismatch means a rival.
+    recent: bool,
+}
+
+impl<'a> Collector<'a> {
+    pub(super) fn new(me: Identity, m: usize, sequence_slot: Option<&'a AtomicU64>) -> Self {
+        let mut collector = Self {
+            me,
+            last: vec![0; m].into(),
+            empty: [0; 64],
+            mine: [0; 64],
+            holes: m,
+            owned: 0,
+            rivals: Tally::new(),
+            // Without a slot, a random start keeps a reused identity off its old numbers.
+            sequence: sequence_slot.map_or(fastrand::u32(..).into(), |slot| slot.load(SeqCst)),
+            sequence_slot,
+            recent: false,
+        };
+        (0..m).for_each(|x| collector.record(x, 0));
+        collector
+    }
+
+    /// Between operations, others may come and go unseen.
+    #[inline(always)]
+    pub(super) fn rest(&mut self) {
+        self.recent = false;
+    }
+
+    #[inline(always)]
+    pub(super) fn write(&mut self, cells: &[impl Cell], x: usize, word: Word) {
+        self.sequence = self.sequence.wrapping_add(1);
+        if let Some(slot) = self.sequence_slot {
+            // Relaxed: the SeqCst store below releases it, and my successor gets the identity
+            // through a kernel lock.
+            slot.store(self.sequence, Relaxed);
+        }
+        let bits = word.stamped(self.me, self.sequence);
+        cells[x].store(bits);
+        self.record(x, bits);
+        self.recent = true;
+    }
+
+    #[inline(always)]
+    pub(super) fn snapshot(&mut self, cells: &[impl Cell]) -> Snapshot<'_> {
+        let recent = std::mem::take(&mut self.recent);
+        if !self.is_unchanged(cells) && !self.collect_afresh(cells, recent) {
+            return Snapshot::Unsettled { present: self.owned > 0 };
+        }
+        let alone = self.holes + self.owned == self.last.len();
+        let (rivals, best_rival) = if alone { (0, 0) } else { self.count_rivals() };
+        Snapshot::Settled(View {
+            empty: Selection(&self.empty),
+            mine: Selection(&self.mine),
+            holes: self.holes,
+            owned: self.owned,
+            rivals,
+            best_rival,
+            words: &self.last,
+        })
+    }
+
+    #[inline(always)]
+    fn is_unchanged(&self, cells: &[impl Cell]) -> bool {
+        cells.iter().zip(&self.last).all(|(cell, &last)| cell.load() == last)
+    }
+
+    /// Returns whether a second collect confirms it. That is tried only if no rival is known of.
+    #[cold]
+    fn collect_afresh(&mut self, cells: &[impl Cell], rival_seen: bool) -> bool {
+        for (x, cell) in cells.iter().enumerate() {
+            self.record(x, cell.load());
+        }
+        !rival_seen && self.is_unchanged(cells)
+    }
+
+    #[inline(always)]
+    fn record(&mut self, x: usize, bits: u64) {
+        let (old, new) = (Word::from_bits(self.last[x]), Word::from_bits(bits));
+        self.last[x] = bits;
+        let is_mine = |word: Word| word.owner() == Some(self.me);
+        self.holes = self.holes + usize::from(new.is_empty()) - usize::from(old.is_empty());
+        self.owned = self.owned + usize::from(is_mine(new)) - usize::from(is_mine(old));
+        let put = |word: &mut u64, member| {
+            *word = *word & !(1 << (x % 64)) | u64::from(member) << (x % 64)
+        };
+        put(&mut self.empty[x / 64 % 64], new.is_empty());
+        put(&mut self.mine[x / 64 % 64], is_mine(new));
+    }
+
+    #[cold]
+    fn count_rivals(&mut self) -> (usize, usize) {
+        self.rivals.clear();
+        let owners = self.last.iter().filter_map(|&bits| Word::from_bits(bits).owner());
+        let best = owners.filter(|&id| id != self.me).map(|id| self.rivals.add(id)).max();
+        (self.rivals.identities(), best.unwrap_or(0))
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,169 @@
+//! Explores the real double collect against every interleaving of two writers.
+
+use std::cell::RefCell;
+
+use super::*;
+
+const M: usize = 2;
+const WRITES: usize = 4;
+
+/// Registers that let writers in before each of the reader's accesses.
+struct World {
+    bits: [std::cell::Cell<u64>; M],
+    /// Clears the stamp of each word stored, to show what the stamps are for.
+    erases_stamps: bool,
+    /// Every content that the memory has had since the current snapshot began.
+    history: RefCell<Vec<[u64; M]>>,
+    writers: RefCell<[Collector<'static>; 2]>,
+    writes_left: std::cell::Cell<usize>,
+    choices: RefCell<Choices>,
+}
+
+/// An odometer over the decisions of one run.
+#[derive(Default)]
+struct Choices {
+    made: Vec<(usize, usize)>,
+    next: usize,
+}
+
+impl Choices {
+    fn choose(&mut self, options: usize) -> usize {
+        if self.next == self.made.len() {
+            self.made.push((0, options));
+        }
+        self.next += 1;
+        self.made[self.next - 1].0
+    }
+
+    fn advance(&mut self) -> bool {
+        self.next = 0;
+        while let Some((choice, options)) = self.made.pop() {
+            if choice + 1 < options {
+                self.made.push((choice + 1, options));
+                return true;
+            }
+        }
+        false
+    }
+}
+
+struct Seen<'a> {
+    world: &'a World,
+    x: usize,
+    by_reader: bool,
+}
+
+impl World {
+    fn cells(&self, by_reader: bool) -> [Seen<'_>; M] {
+        std::array::from_fn(|x| Seen { world: self, x, by_reader })
+    }
+
+    fn content(&self) -> [u64; M] {
+        std::array::from_fn(|x| self.bits[x].get())
+    }
+
+    fn let_writers_in(&self) {
+        while self.writes_left.get() > 0 {
+            let Some(choice) = self.choices.borrow_mut().choose(1 + 4 * M).checked_sub(1) else {
+                return;
+            };
+            self.writes_left.set(self.writes_left.get() - 1);
+            let writer = &mut self.writers.borrow_mut()[choice % 2];
+            let word = [Word::EMPTY, Word::owned_by(writer.me)][choice / 2 % 2];
+            writer.write(&self.cells(false), choice / 4, word);
+        }
+    }
+}
+
+impl Cell for Seen<'_> {
+    fn load(&self) -> u64 {
+        self.world.let_writers_in();
+        self.world.bits[self.x].get()
+    }
+
+    fn store(&self, bits: u64) {
+        if self.by_reader {
+            self.world.let_writers_in();
+        }
+        let world = self.world;
+        world.bits[self.x].set(if world.erases_stamps {
+            Word::unstamped(bits).bits()
+        } else {
+            bits
+        });
+        world.history.borrow_mut().push(world.content());
+    }
+}
+
+/// Counts the settled snapshots, and those that the memory never held during the call.
+fn explore(erases_stamps: bool) -> (usize, usize) {
+    static ZERO: AtomicU64 = AtomicU64::new(0);
+    let collector = |index| Collector {
+        sequence_slot: None,
+        ..Collector::new(Identity::new(index), M, Some(&ZERO))
+    };
+    let (mut settled, mut imagined) = (0, 0);
+    let mut choices = Choices::default();
+    loop {
+        let world = World {
+            bits: Default::default(),
+            erases_stamps,
+            history: RefCell::default(),
+            writers: RefCell::new([collector(1), collector(2)]),
+            writes_left: WRITES.into(),
+            choices: RefCell::new(choices),
+        };
+        let (mut reader, cells) = (collector(0), world.cells(true));
+        // A snapshot from an old collect, and one from a collect patched with the reader's write.
+        for writes_first in [false, true] {
+            if writes_first {
+                reader.write(&cells, 0, Word::owned_by(reader.me));
+            }
+            world.history.replace(vec![world.content()]);
+            if let Snapshot::Settled(view) = reader.snapshot(&cells) {
+                settled += 1;
+                imagined +=
+                    usize::from(!world.history.borrow().iter().any(|had| had == view.words));
+                assert_census(&view);
+            }
+        }
+        choices = world.choices.take();
+        if !choices.advance() {
+            return (settled, imagined);
+        }
+    }
+}
+
+fn assert_census(view: &View<'_>) {
+    let held_by = |owner: Option<usize>| -> u64 {
+        let owner = owner.map(Identity::new);
+        (0..M).filter(|&x| Word::from_bits(view.words[x]).owner() == owner).map(|x| 1 << x).sum()
+    };
+    let count = |owner| held_by(owner).count_ones() as usize;
+    assert_eq!((view.empty.0[0], view.holes), (held_by(None), count(None)));
+    assert_eq!((view.mine.0[0], view.owned), (held_by(Some(0)), count(Some(0))));
+    assert_eq!(view.best_rival, count(Some(1)).max(count(Some(2))));
+    assert_eq!(view.rivals, count(Some(1)).min(1) + count(Some(2)).min(1));
+}
+
+#[test]
+fn every_snapshot_was_the_content_at_some_instant() {
+    let (settled, imagined) = explore(false);
+    assert!(settled > 100_000, "only {settled} snapshots were explored");
+    assert_eq!(imagined, 0);
+}
+
+#[test]
+fn without_sequence_numbers_some_snapshot_never_was() {
+    assert!(explore(true).1 > 0);
+}
+
+#[test]
+fn a_successor_continues_the_sequence() {
+    let (slot, register) = (AtomicU64::new(0), AtomicU64::new(0));
+    let write_once = || {
+        Collector::new(Identity::new(3), 1, Some(&slot)).write(&[&register], 0, Word::EMPTY);
+        register.load(SeqCst)
+    };
+    assert_ne!(write_once(), write_once());
+}
