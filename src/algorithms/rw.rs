@@ -123,6 +123,7 @@ impl Machine for Rw {
                 self.at = At::Look;
                 Status::Working
             }
+            At::ShrinkRead if notes.is_empty(TO_VISIT) => self.shrink_next(notes),
             At::ShrinkRead => {
                 let x = notes.take(TO_VISIT);
                 if memory.read(x).owner() != Some(me) {
@@ -150,6 +151,10 @@ impl Machine for Rw {
             (At::ShrinkRead, true) => UNLOCK_READ,
             (At::ShrinkWrite, true) => UNLOCK_WRITE,
         }
+    }
+
+    fn searches_for_itself(&self) -> Option<Set> {
+        matches!(self.at, At::ShrinkRead | At::ShrinkWrite).then_some(TO_VISIT)
     }
 }
 

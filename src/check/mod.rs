@@ -140,8 +140,9 @@ impl Check {
         Self { permutations: Some(permutations), symmetry: Symmetry::None, ..self }
     }
 
-    /// Keeps symmetric states apart. Much slower, and useful only to test the reduction.
-    pub fn without_symmetry(self) -> Self {
+    /// Keeps symmetric states apart, and skips no step. Much slower, and useful only to test the
+    /// reductions.
+    pub fn without_reductions(self) -> Self {
         Self { symmetry: Symmetry::None, ..self }
     }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::state::State;
 use crate::Error;
-use crate::model::{Agreement, Size};
+use crate::model::{Agreement, Set, Size};
 
 /// Something that an algorithm promises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -84,6 +84,7 @@ pub(crate) struct Role {
     pub(crate) rank: Option<u16>,
     pub(crate) decision: Option<u32>,
     pub(crate) decided_validly: bool,
+    pub(crate) searches_for_itself: Option<Set>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

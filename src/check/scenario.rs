@@ -84,7 +84,8 @@ impl<L: Lock, F: Fn(usize) -> L> Scenario for Passages<F> {
     }
 
     fn role(actor: &Passer<L>) -> Role {
-        Role { phase: actor.phase, ..Role::default() }
+        let searches_for_itself = actor.lock.searches_for_itself();
+Role { phase: actor.phase, searches_for_itself, ..Role::default() }
     }
 }
 

@@ -1,6 +1,6 @@
 //! A global state: where each process is, and a column for each register.
 
-use crate::model::Size;
+use crate::model::{Set, Size};
 
 pub(super) const MAX_N: usize = 8;
 pub(super) const MAX_M: usize = 16;
@@ -45,6 +45,14 @@ impl State {
 
     pub(super) fn has_tallies(&self) -> bool {
         self.tallies != [[0; MAX_N]; MAX_N]
+    }
+
+    /// Takes the registers that a process does not own out of one of its sets.
+    pub(super) fn keep_owned(&mut self, process: usize, set: Set, size: Size) {
+        for x in 0..size.m() {
+            let foreign = self.owner(x) != Some(process);
+            self.cells[x][process] &= !(u8::from(foreign) << set as u8);
+        }
     }
 
     /// A bit for each register whose column equals the one before it.

@@ -105,11 +105,12 @@ struct Search {
 
 impl<'a> Explorer<'a> {
     pub(super) fn new(
-        system: System,
+        mut system: System,
         symmetry: Symmetry,
         max_states: Option<usize>,
         go_on: &'a mut dyn FnMut(usize) -> bool,
     ) -> Self {
+        system.skips_futile_reads = symmetry != Symmetry::None;
         Self { store: Store::new(system.size, max_states), system, symmetry, go_on, expansions: 0 }
     }
 

@@ -50,6 +50,9 @@ pub(super) struct System {
     pub(super) rules: Rules,
     pub(super) size: Size,
     pub(super) permutations: Option<Vec<Permutation>>,
+    /// Whether a process that searches a set for its own identity skips the members that do not
+    /// hold it. They never will again, so those reads commute with every other step.
+    pub(super) skips_futile_reads: bool,
 }
 
 impl System {
@@ -59,7 +62,7 @@ impl System {
         size: Size,
         permutations: Option<Vec<Permutation>>,
     ) -> Self {
-        Self { cast, vocabulary: Vocabulary::new(), rules, size, permutations }
+        Self { cast, vocabulary: Vocabulary::new(), rules, size, permutations, skips_futile_reads: false }
     }
 
     /// Every start, or if processes are interchangeable, at least one of each kind.
@@ -175,6 +178,11 @@ impl System {
 
         let all_roles = self.cast.roles();
         let roles: [Role; MAX_N] = std::array::from_fn(|process| all_roles[after.actor(process)]);
+        if self.skips_futile_reads {
+            for (process, role) in roles[..size.n()].iter().enumerate() {
+                role.searches_for_itself.inspect(|&set| after.keep_owned(process, set, size));
+            }
+        }
         let wrote = access.is_some_and(Access::writes);
         let event =
             Event { after: &after, roles: &roles[..size.n()], mover: process, wrote, ended };

@@ -45,7 +45,50 @@ impl Explorer<'_> {
                 );
             }
         }
-        Ok(Run { start, steps, loop_start })
+        self.restore_skipped_reads(Run { start, steps, loop_start })
+    }
+
+    /// Turns a run of the reduced system into one that real processes can make, and turns the
+    /// reduction off.
+    fn restore_skipped_reads(&mut self, run: Run) -> Result<Run, Halt> {
+        let first = self.system.first_state(&run.start)?;
+        // Reads left over from before the loop can make its first lap differ from all later ones.
+        let lap = &run.steps[run.loop_start.unwrap_or(run.steps.len())..];
+        let (mut state, mut reduced) = (first, Vec::new());
+        for &step in run.steps.iter().chain(lap) {
+            state = self.system.repeat(&state, step).ok_or(UNREPEATABLE)?.after;
+            reduced.push((step, state.actors[step.process]));
+        }
+
+        self.system.skips_futile_reads = false;
+        let (mut states, mut steps, mut options) = (vec![first], Vec::new(), Vec::new());
+        let mut loop_start = None;
+        for (index, (step, actor)) in reduced.into_iter().enumerate() {
+            if index == run.steps.len() {
+                loop_start = Some(steps.len());
+            }
+            let mut next = self.system.repeat(&states[steps.len()], step);
+            loop {
+                if let Some(next) = next {
+                    steps.push(next.step);
+                    states.push(next.after);
+                }
+                if states[steps.len()].actors[step.process] == actor {
+                    break;
+                }
+                self.system.successors(&states[steps.len()], 0, &mut options)?;
+                let mut reads = options.drain(..).filter(|read| read.step.process == step.process);
+                next = Some(reads.next().ok_or(UNREPEATABLE)?);
+            }
+        }
+        // Begin the loop as early as it is the same loop.
+        while let Some(before) = loop_start.and_then(|start| start.checked_sub(1))
+            && (steps[before], &states[before]) == (steps[steps.len() - 1], &states[steps.len() - 1])
+        {
+            steps.pop();
+            loop_start = Some(before);
+        }
+        Ok(Run { steps, loop_start, ..run })
     }
 
     fn index_of(&mut self, state: &State) -> Option<u32> {

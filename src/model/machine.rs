@@ -57,6 +57,13 @@ pub trait Machine: Clone + Eq + Hash {
     fn line(&self) -> Line {
         Line::new("", "")
     }
+
+    /// A set that is only being searched for my own identity, which nobody else ever writes.
+    /// Reading any other member changes nothing, so the checker may skip it.
+    #[doc(hidden)]
+    fn searches_for_itself(&self) -> Option<Set> {
+        None
+    }
 }
 
 /// A mutual exclusion algorithm. Each method begins an operation, which is then stepped until it

@@ -1,0 +1,117 @@
+#!/usr/bin/env bash
+# Runs real processes with many locks, sizes and seeds until the time is up: plainly, pinned to one
+# core, and with workers paused and resumed at random. On a failure it prints the command.
+#
+# usage: scripts/stress.sh [SECONDS]           default 60
+#        scripts/stress.sh --long [SECONDS]    default 600, then 1,000 agreements under kills
+#        scripts/stress.sh --once plain|pinned|paused ARGUMENTS…
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+if [[ -z ${ANONMEM:-} ]]; then
+    cargo build --release --quiet
+    ANONMEM=${CARGO_TARGET_DIR:-target}/release/anonmem
+fi
+log=$(mktemp)
+launcher=
+# A launcher takes its workers with it, stopped or not.
+trap '[[ -z $launcher ]] || kill "$launcher" 2>/dev/null; rm -f "$log"' EXIT
+
+pause_workers() {
+    local workers victim
+    while kill -0 "$launcher" 2>/dev/null; do
+        mapfile -t workers < <(pgrep -P "$launcher")
+        ((${#workers[@]} > 0)) || continue
+        victim=${workers[RANDOM % ${#workers[@]}]}
+        kill -STOP "$victim" 2>/dev/null || continue
+        sleep "0.00$((1 + RANDOM % 9))"
+        kill -CONT "$victim" 2>/dev/null || true
+    done
+}
+
+# once MODE ARGUMENTS…
+once() {
+    local mode=$1 prefix=() status=0 cores
+    shift
+    if [[ $mode == pinned ]]; then
+        cores=$(awk '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)
+        prefix=(taskset -c "${cores%%[,-]*}")
+    fi
+    "${prefix[@]}" "$ANONMEM" "$@" >"$log" 2>&1 &
+    launcher=$!
+    [[ $mode != paused ]] || pause_workers
+    wait "$launcher" || status=$?
+    launcher=
+    if ((status != 0)); then
+        cat "$log"
+        echo "FAILED with exit status $status. The schedule is the system's, so it may take several tries:"
+        echo "  scripts/stress.sh --once $mode $*"
+        exit 1
+    fi
+}
+
+# Sets `picked` to one of its arguments.
+pick() {
+    shift $((RANDOM % $#))
+    picked=$1
+}
+
+stress_lock() {
+    local mode=$1 lock=$2 naming=$3 n m=0 sizes extra=() iterations
+    pick 1 2 2 3 3 4 5 6 8 13 32 64
+    n=$picked
+    sizes=$("$ANONMEM" sizes -n "$n" --json)
+    [[ $sizes =~ \"admissible\":\[([0-9,]+)\] ]]
+    IFS=, read -r -a sizes <<<"${BASH_REMATCH[1]}"
+    pick "${sizes[@]:0:5}" 67 131 0
+    m=$picked
+    # 0 stands for the default. From n = 7, progress of rw is open below it.
+    [[ $lock != rw ]] || ((m > 1 && (n < 7 || m > 2 * n))) || m=0
+    ((m == 0)) || extra+=(-m "$m")
+    if (((m == 0 || m >= 2 * n) && RANDOM % 3 == 0)); then extra+=(--then peterson); fi
+    pick 1 30 1000 100000
+    iterations=$((1 + picked * 4 / n))
+    if [[ $lock == rw ]] && ((m > 20 || n > 8)); then iterations=$((1 + iterations / 100)); fi
+    ((n <= 8)) || iterations=$((1 + iterations / 10))
+    pick random random identity ring
+    once "$mode" run -n "$n" --lock "$lock" --naming "$naming" --iterations "$iterations" \
+        --permutations "$picked" --seed "$RANDOM" "${extra[@]}"
+}
+
+# stress_agreement MODE LEAST_KILLS
+stress_agreement() {
+    local mode=$1 least=$2 n values=0 worker algorithm
+    pick 2 3 3 4 5 8 16 64
+    n=$picked
+    for ((worker = 1; worker < n; worker++)); do values+=,$((RANDOM % (2 * n))); done
+    pick consensus set-agreement
+    algorithm=$picked
+    pick 3 3 4 5 11 70
+    once "$mode" agree "$algorithm" --values "$values" -m "$picked" \
+        --kill $((least + RANDOM % (n - least))) --seed "$RANDOM"
+}
+
+if [[ ${1:-} == --once ]]; then
+    once "${@:2}"
+    cat "$log"
+    exit
+fi
+kills=0 budget=60
+if [[ ${1:-} == --long ]]; then
+    kills=1000 budget=600
+    shift
+fi
+budget=${1:-$budget}
+if [[ ! $budget =~ ^[1-9][0-9]*$ ]]; then
+    echo "usage: scripts/stress.sh [--long] [SECONDS]" >&2
+    exit 2
+fi
+
+modes=(plain pinned paused) locks=(rw rmw ladder) formats=(one-bit tagged)
+SECONDS=0
+for ((round = 0; SECONDS < budget; round++)); do
+    stress_lock "${modes[round / 3 % 3]}" "${locks[round % 3]}" "${formats[round % 2]}"
+    stress_agreement "${modes[round % 3]}" 0
+done
+for ((run = 0; run < kills; run++)); do stress_agreement "${modes[run % 3]}" 1; done
+echo "$round runs with locks and $((round + kills)) agreements passed."
