@@ -86,7 +86,7 @@ impl Counterexample {
         let mut moments = Vec::new();
         let mut upcoming = vec![None; system.size.n()];
         // A process's next step may be in the next time round the loop.
-        for &step in run.steps[run.loop_start.unwrap_or(run.steps.len())..].iter().rev() {
+        for &step in run.steps[run.lead_in()..].iter().rev() {
             upcoming[step.process] = Some(step);
         }
         for (index, state) in states.iter().enumerate().rev() {

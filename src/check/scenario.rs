@@ -85,7 +85,7 @@ impl<L: Lock, F: Fn(usize) -> L> Scenario for Passages<F> {
 
     fn role(actor: &Passer<L>) -> Role {
         let searches_for_itself = actor.lock.searches_for_itself();
-Role { phase: actor.phase, searches_for_itself, ..Role::default() }
+        Role { phase: actor.phase, searches_for_itself, ..Role::default() }
     }
 }
 

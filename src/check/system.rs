@@ -44,6 +44,13 @@ pub(super) struct Run {
     pub(super) loop_start: Option<usize>,
 }
 
+impl Run {
+    /// How many steps it takes to reach the fault.
+    pub(super) fn lead_in(&self) -> usize {
+        self.loop_start.unwrap_or(self.steps.len())
+    }
+}
+
 pub(super) struct System {
     cast: Box<dyn Cast>,
     vocabulary: Vocabulary,
@@ -62,7 +69,14 @@ impl System {
         size: Size,
         permutations: Option<Vec<Permutation>>,
     ) -> Self {
-        Self { cast, vocabulary: Vocabulary::new(), rules, size, permutations, skips_futile_reads: false }
+        Self {
+            cast,
+            vocabulary: Vocabulary::new(),
+            rules,
+            size,
+            permutations,
+            skips_futile_reads: false,
+        }
     }
 
     /// Every start, or if processes are interchangeable, at least one of each kind.

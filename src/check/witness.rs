@@ -6,6 +6,7 @@ use hashbrown::HashSet;
 
 use super::simulation::Takes;
 use super::state::State;
+use super::store::Store;
 use super::sweep::{Explorer, FAIR, Fault, Halt};
 use super::symmetry::Symmetry;
 use super::system::{Run, Start, Step};
@@ -14,6 +15,7 @@ const NO_PARENT: u32 = u32::MAX;
 /// How far to look for a loop that closes exactly, before settling for one that closes up to
 /// symmetry and has to be gone round several times.
 const LOOP_BUDGET: usize = 100_000;
+const RETRY_BUDGET: usize = 1_000_000;
 /// The sweep saw the fault, so only a machine that answers differently now can hide it.
 const UNREPEATABLE: Halt =
     Halt::Misuse("its steps depend on something besides its state, memory and notes");
@@ -45,7 +47,23 @@ impl Explorer<'_> {
                 );
             }
         }
-        self.restore_skipped_reads(Run { start, steps, loop_start })
+        let reduced = Run { start, steps, loop_start };
+        let least = reduced.lead_in();
+        let run = self.restore_skipped_reads(reduced)?;
+        if run.lead_in() <= least {
+            return Ok(run);
+        }
+        // Another way may need fewer of those reads. Look again without skipping, if that is cheap.
+        let store =
+            std::mem::replace(&mut self.store, Store::new(self.system.size, Some(RETRY_BUDGET)));
+        let other = self.find_fault().ok().flatten();
+        self.store = store;
+        Ok(other
+            .filter(|other| {
+                other.loop_start.is_some() == run.loop_start.is_some()
+                    && other.lead_in() < run.lead_in()
+            })
+            .unwrap_or(run))
     }
 
     /// Turns a run of the reduced system into one that real processes can make, and turns the
@@ -53,7 +71,7 @@ impl Explorer<'_> {
     fn restore_skipped_reads(&mut self, run: Run) -> Result<Run, Halt> {
         let first = self.system.first_state(&run.start)?;
         // Reads left over from before the loop can make its first lap differ from all later ones.
-        let lap = &run.steps[run.loop_start.unwrap_or(run.steps.len())..];
+        let lap = &run.steps[run.lead_in()..];
         let (mut state, mut reduced) = (first, Vec::new());
         for &step in run.steps.iter().chain(lap) {
             state = self.system.repeat(&state, step).ok_or(UNREPEATABLE)?.after;
@@ -83,7 +101,8 @@ impl Explorer<'_> {
         }
         // Begin the loop as early as it is the same loop.
         while let Some(before) = loop_start.and_then(|start| start.checked_sub(1))
-            && (steps[before], &states[before]) == (steps[steps.len() - 1], &states[steps.len() - 1])
+            && (steps[before], &states[before])
+                == (steps[steps.len() - 1], &states[steps.len() - 1])
         {
             steps.pop();
             loop_start = Some(before);

@@ -8,9 +8,9 @@ use std::fs::File;
 use std::io;
 use std::mem::ManuallyDrop;
 use std::os::fd::{AsRawFd, RawFd};
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 type Registry = MutexGuard<'static, Vec<RawFd>>;
 
@@ -28,7 +28,7 @@ fn registry() -> Registry {
 }
 
 extern "C" fn before_fork() {
-    FORKING.set(Some(ManuallyDrop::new(registry())));
+    FORKING.set(FORKING.take().or_else(|| Some(ManuallyDrop::new(registry()))));
 }
 
 extern "C" fn in_parent() {
@@ -51,14 +51,18 @@ pub(crate) struct Birthplace(u64);
 
 impl Birthplace {
     pub(crate) fn here() -> io::Result<Self> {
-        static INSTALLED: OnceLock<libc::c_int> = OnceLock::new();
-        // SAFETY: the handlers live for ever, and the child's neither allocates nor blocks.
-        let install =
-            || unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) };
-        match *INSTALLED.get_or_init(install) {
-            0 => Ok(Self(FORKS.load(Relaxed))),
-            errno => Err(io::Error::from_raw_os_error(errno)),
+        // Not a `Once`, which a fork could copy half-run. The handlers can bear being there twice.
+        static INSTALLED: AtomicBool = AtomicBool::new(false);
+        if !INSTALLED.load(SeqCst) {
+            // SAFETY: the handlers live for ever, and the child's neither allocates nor blocks.
+            let errno =
+                unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) };
+            if errno != 0 {
+                return Err(io::Error::from_raw_os_error(errno));
+            }
+            INSTALLED.store(true, SeqCst);
         }
+        Ok(Self(FORKS.load(Relaxed)))
     }
 
     #[inline(always)]

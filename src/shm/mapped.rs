@@ -11,7 +11,7 @@ pub(super) struct Mapped<'d, 'a> {
     registers: &'d [&'a AtomicU64],
     size: Size,
     me: Identity,
-    collector: &'d mut Collector<'a>,
+    pub(super) collector: &'d mut Collector<'a>,
     /// Whether a register was changed, which sleepers may want to hear of.
     pub(super) wrote: bool,
 }

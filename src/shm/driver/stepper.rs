@@ -54,6 +54,8 @@ impl Drop for Stepper<'_, '_> {
 
 impl Host for Stepper<'_, '_> {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status {
+        // Anything may have happened since my last step, so a change is no sign of a busy rival.
+        self.memory.collector.rest();
         machine.step(&mut self.memory, &mut self.notes)
     }
 

@@ -6,12 +6,13 @@ use super::*;
 
 const M: usize = 2;
 const WRITES: usize = 4;
+const BELOW_SEQUENCE: u64 = (1 << 30) - 1;
 
 /// Registers that let writers in before each of the reader's accesses.
 struct World {
     bits: [std::cell::Cell<u64>; M],
-    /// Clears the stamp of each word stored, to show what the stamps are for.
-    erases_stamps: bool,
+    /// Clears the sequence number of each word stored, to show what it is for.
+    erases_sequence: bool,
     /// Every content that the memory has had since the current snapshot began.
     history: RefCell<Vec<[u64; M]>>,
     writers: RefCell<[Collector<'static>; 2]>,
@@ -86,17 +87,13 @@ impl Cell for Seen<'_> {
             self.world.let_writers_in();
         }
         let world = self.world;
-        world.bits[self.x].set(if world.erases_stamps {
-            Word::unstamped(bits).bits()
-        } else {
-            bits
-        });
+        world.bits[self.x].set(if world.erases_sequence { bits & BELOW_SEQUENCE } else { bits });
         world.history.borrow_mut().push(world.content());
     }
 }
 
 /// Counts the settled snapshots, and those that the memory never held during the call.
-fn explore(erases_stamps: bool) -> (usize, usize) {
+fn explore(erases_sequence: bool) -> (usize, usize) {
     static ZERO: AtomicU64 = AtomicU64::new(0);
     let collector = |index| Collector {
         sequence_slot: None,
@@ -107,18 +104,19 @@ fn explore(erases_stamps: bool) -> (usize, usize) {
     loop {
         let world = World {
             bits: Default::default(),
-            erases_stamps,
+            erases_sequence,
             history: RefCell::default(),
-            writers: RefCell::new([collector(1), collector(2)]),
+            writers: RefCell::new([collector(0), collector(1)]),
             writes_left: WRITES.into(),
             choices: RefCell::new(choices),
         };
-        let (mut reader, cells) = (collector(0), world.cells(true));
+        let (mut reader, cells) = (collector(2), world.cells(true));
         // A snapshot from an old collect, and one from a collect patched with the reader's write.
         for writes_first in [false, true] {
             if writes_first {
                 reader.write(&cells, 0, Word::owned_by(reader.me));
             }
+            world.let_writers_in();
             world.history.replace(vec![world.content()]);
             if let Snapshot::Settled(view) = reader.snapshot(&cells) {
                 settled += 1;
@@ -141,9 +139,9 @@ fn assert_census(view: &View<'_>) {
     };
     let count = |owner| held_by(owner).count_ones() as usize;
     assert_eq!((view.empty.0[0], view.holes), (held_by(None), count(None)));
-    assert_eq!((view.mine.0[0], view.owned), (held_by(Some(0)), count(Some(0))));
-    assert_eq!(view.best_rival, count(Some(1)).max(count(Some(2))));
-    assert_eq!(view.rivals, count(Some(1)).min(1) + count(Some(2)).min(1));
+    assert_eq!((view.mine.0[0], view.owned), (held_by(Some(2)), count(Some(2))));
+    assert_eq!(view.best_rival, count(Some(0)).max(count(Some(1))));
+    assert_eq!(view.rivals, count(Some(0)).min(1) + count(Some(1)).min(1));
 }
 
 #[test]

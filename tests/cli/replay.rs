@@ -1,0 +1,103 @@
+use std::fs;
+
+use serde_json::{Value, json};
+use tempfile::NamedTempFile;
+
+use crate::support::{Finished, anonmem_with, command, data, finish};
+
+fn trace_of(question: &str) -> NamedTempFile {
+    let file = NamedTempFile::new().unwrap();
+    anonmem_with(&format!("check {question} --trace"), file.path()).exits(1);
+    file
+}
+
+fn replay_changed(change: impl FnOnce(&mut Value)) -> Finished {
+    let mut trace = serde_json::from_slice(&fs::read(data("v1/ladder.json")).unwrap()).unwrap();
+    change(&mut trace);
+    let file = NamedTempFile::new().unwrap();
+    fs::write(&file, trace.to_string()).unwrap();
+    anonmem_with("replay", file.path())
+}
+
+#[test]
+fn every_kind_of_fault_reproduces_on_real_processes() {
+    for (question, moral) in [
+        ("rw --as-printed -n 4", "Livelock"),
+        ("ladder --as-printed", "nobody will release"),
+        ("rw --as-printed --naming", "for a name"),
+        ("rw -m 1", "inside the critical section together"),
+        ("rw -n 3 --starvation", "starves"),
+        ("rw --starvation --crash --abort", "starves"),
+        ("rmw -n 3 -m 3", "3 divides 3"),
+        ("set-agreement -m 2", "Too many values"),
+    ] {
+        let replayed = anonmem_with("replay --processes", trace_of(question).path());
+        replayed.exits(1).prints("confirmed").prints(moral).prints("Reproduced on real processes");
+    }
+}
+
+#[test]
+fn traces_of_format_1_still_replay() {
+    for name in ["rw", "ladder", "naming", "starvation", "agreement"] {
+        anonmem_with("replay --processes", data(&format!("v1/{name}.json")))
+            .exits(1)
+            .prints("Reproduced");
+    }
+}
+
+#[test]
+fn a_damaged_or_ill_fitting_trace_is_refused() {
+    for (place, value, message) in [
+        ("/version", json!(2), "version 2"),
+        ("/format", json!("other"), "not a trace"),
+        ("/steps", json!(7), "damaged"),
+        ("/question/as_printed", json!(false), "no fault"),
+        ("/question/n", json!(99), "too large"),
+        ("/steps/2/process", json!(3), "step 3 names a process or register"),
+        ("/steps/2/takes", json!([]), "step 3 does not fit"),
+        ("/steps/2/registers/0", json!("P1"), "step 3 does not fit"),
+        ("/steps/2/move", json!("crash"), "step 3 does not fit"),
+        ("/loop_from", json!(5), "does not come back"),
+        ("/loop_from", json!(null), "no fault"),
+        ("/property", json!("exclusion"), "claims"),
+        ("/permutations/0", json!([1, 1, 2]), "permutations"),
+    ] {
+        replay_changed(|trace| *trace.pointer_mut(place).unwrap() = value).refuses(message);
+    }
+}
+
+#[test]
+fn an_unfair_loop_is_no_fault() {
+    // Without the winner's last step, the other waits in a loop that the winner has only to end.
+    let unfair = replay_changed(|trace| {
+        let steps = trace["steps"].as_array_mut().unwrap();
+        let last = steps.len() - 1;
+        steps[last]["registers"] = steps[last - 2]["registers"].clone();
+        steps.remove(last - 1);
+        trace["loop_from"] = json!(last);
+    });
+    unfair.refuses("unfair");
+}
+
+#[test]
+fn an_oversized_trace_is_refused_unread() {
+    let file = NamedTempFile::new().unwrap();
+    file.as_file().set_len(1 << 40).unwrap();
+    anonmem_with("replay", file.path()).refuses("limit of 16 MiB");
+}
+
+#[test]
+fn the_page_is_self_contained_and_never_replaces_the_trace() {
+    let (trace, page) = (trace_of("ladder --as-printed"), NamedTempFile::new().unwrap());
+    let to_html = |out: &NamedTempFile| {
+        let mut command = command("replay --html");
+        command.args([out.path(), trace.path()]);
+        finish(command)
+    };
+    to_html(&trace).refuses("also the input");
+    to_html(&page).exits(1);
+    let html = fs::read_to_string(&page).unwrap();
+    assert!(
+        html.contains("nobody will release") && !html.contains("http:") && !html.contains(" src=")
+    );
+}

@@ -1,0 +1,171 @@
+use itertools::{Itertools, iproduct};
+use serde_json::{Value, json};
+
+use crate::support::{anonmem, anonmem_with, data, numbers};
+
+const LOCKS: [&str; 3] = ["rw", "rmw", "ladder"];
+
+fn run(arguments: &str) -> Value {
+    anonmem(&format!("run --json {arguments}")).exits(0).json()
+}
+
+fn each(report: &Value, key: &str) -> Vec<Value> {
+    report["workers"].as_array().unwrap().iter().map(|worker| worker[key].clone()).collect()
+}
+
+/// Checks the report afresh, without trusting the launcher's verdicts.
+fn assert_counted_and_named(report: &Value, n: usize, sections: usize) {
+    assert_eq!(
+        (&report["counter"], &report["overlaps"]),
+        (&json!(sections), &json!(0)),
+        "{report}"
+    );
+    assert!(numbers(&each(report, "rank").into()).into_iter().sorted().eq(1..=n));
+    assert_eq!(each(report, "pid").iter().unique().count(), n);
+    let physical = |(permutation, map): (Value, Value)| {
+        numbers(&map).iter().map(|local| numbers(&permutation)[local - 1]).collect_vec()
+    };
+    let names = each(report, "permutation")
+        .into_iter()
+        .zip(each(report, "map"))
+        .map(physical)
+        .all_equal_value()
+        .unwrap();
+    assert!(names.into_iter().sorted().eq(1..=report["m"].as_u64().unwrap() as usize));
+}
+
+#[test]
+fn every_lock_and_format_counts_and_names() {
+    for (lock, format, (n, m)) in
+        iproduct!(LOCKS, ["one-bit", "tagged"], [(1, 2), (2, 3), (4, 7), (3, 67)])
+    {
+        let iterations = 60_000 / (m * m);
+        let report = run(&format!(
+            "-n {n} -m {m} --lock {lock} --naming {format} --iterations {iterations}"
+        ));
+        assert_counted_and_named(&report, n, n * iterations);
+        assert_eq!(
+            (&report["names_agree"], &report["values_survive"]),
+            (&json!(true), &json!(true))
+        );
+    }
+}
+
+#[test]
+fn many_more_workers_than_cores() {
+    for lock in LOCKS {
+        assert_counted_and_named(&run(&format!("-n 64 --lock {lock} --iterations 20")), 64, 1280);
+    }
+}
+
+#[test]
+fn one_register_is_named_and_stores_nothing() {
+    for lock in ["rmw", "ladder"] {
+        let report = run(&format!("-n 3 -m 1 --lock {lock}"));
+        assert_counted_and_named(&report, 3, 30_000);
+        assert!(report["values_survive"].is_null());
+    }
+}
+
+#[test]
+fn the_printed_forms_run_where_they_cannot_hang() {
+    assert_counted_and_named(&run("-n 3 --lock rmw --as-printed"), 3, 30_000);
+    assert_counted_and_named(&run("-n 1 --lock ladder --as-printed"), 1, 10_000);
+    assert_eq!(run("-n 2 --lock rw --as-printed --naming none")["counter"], 20_000);
+}
+
+#[test]
+fn peterson_follows_on_the_named_memory() {
+    for (lock, n, format) in [
+        ("rw", 2, "tagged"),
+        ("rmw", 4, "one-bit"),
+        ("ladder", 16, "tagged"),
+        ("rmw", 1, "one-bit"),
+    ] {
+        let report = run(&format!(
+            "-n {n} --lock {lock} --naming {format} --then peterson --iterations 500"
+        ));
+        assert_counted_and_named(&report, n, n * 1000);
+        assert_eq!(report["peterson"]["sections"], n * 500);
+        assert!(
+            report["peterson"]["worst_overtaken"].is_u64() && report["worst_overtaken"].is_u64()
+        );
+    }
+}
+
+#[test]
+fn the_control_loses_updates() {
+    let report = anonmem("run --lock none --iterations 2000000 --json").exits(1).json();
+    assert!(
+        report["counter"].as_u64() < report["expected"].as_u64()
+            && report["overlaps"].as_u64() > Some(0)
+    );
+    assert!(report["names_agree"].is_null() && each(&report, "rank").iter().all(Value::is_null));
+    anonmem("run --lock none -n 1").exits(0);
+}
+
+#[test]
+fn permutations_follow_the_seed_the_ring_or_the_file() {
+    let permutations = |arguments: &str| {
+        Value::from(each(&run(&format!("--iterations 1 {arguments}")), "permutation"))
+    };
+    let first = run("--iterations 1");
+    assert_eq!(
+        permutations(&format!("--seed {}", first["seed"])),
+        json!(each(&first, "permutation"))
+    );
+    assert_ne!(permutations("--seed 1"), permutations("--seed 2"));
+    assert_eq!(
+        permutations("-n 2 -m 5 --permutations ring"),
+        json!([[1, 2, 3, 4, 5], [3, 4, 5, 1, 2]])
+    );
+    assert_eq!(permutations("-n 2 --permutations identity"), json!([[1, 2, 3], [1, 2, 3]]));
+    let report =
+        anonmem_with("run --json --permutations", data("v1/permutations.csv")).exits(0).json();
+    assert_eq!(json!(each(&report, "permutation")), json!([[2, 3, 1], [3, 1, 2]]));
+}
+
+#[test]
+fn the_report_has_a_table_that_is_abridged_when_large() {
+    anonmem_with("run --permutations", data("v1/permutations.csv"))
+        .exits(0)
+        .prints("   3   1   2  │")
+        .prints("20,000 of 20,000");
+    let large = anonmem("run -n 20 --iterations 1").exits(0).prints("--json has all");
+    assert!(large.out.lines().count() < 25 && !large.out.contains('\x1b') && large.err.is_empty());
+}
+
+#[test]
+fn open_progress_gets_a_note() {
+    anonmem("run -n 7 -m 11 --lock rw --iterations 1").exits(0).complains("open");
+    assert_eq!(run("-n 7 --lock rw --iterations 1")["m"], 17);
+}
+
+#[test]
+fn bad_input_names_the_cause_and_the_cure() {
+    for (arguments, message) in [
+        ("-n 4 -m 6", "2 divides 6"),
+        ("-n 4 -m 6", "m = 5 or 7"),
+        ("-n 0", "1 to 512"),
+        ("-n 513", "1 to 512"),
+        ("-n 18446744073709551615 --then peterson", "1 to 512"),
+        ("-m 4097", "1 to 4096"),
+        ("-m 1 --lock rw", "one register cannot exclude"),
+        ("-n 4 -m 3 --force", "--naming none"),
+        ("-n 4 -m 5 --then peterson", "2n − 1"),
+        ("--then peterson --naming none", "named memory"),
+        ("--timeout 0", "above 0"),
+        ("--iterations 18446744073709551615", "overflow"),
+        ("--permutations missing.csv", "missing.csv"),
+        ("--permutations /dev/zero", "larger than the limit"),
+    ] {
+        anonmem(&format!("run {arguments}")).refuses(message);
+    }
+    anonmem_with("run -n 3 --permutations", data("v1/permutations.csv")).refuses("2 rows");
+}
+
+#[test]
+fn force_runs_an_inadmissible_size() {
+    // With no passages, only check-in could tie, and that is off.
+    assert_eq!(run("-n 4 -m 6 --force --naming none --iterations 0")["m"], 6);
+}

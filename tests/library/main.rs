@@ -1,0 +1,12 @@
+//! The library, through its public API and on real processes.
+
+mod checker;
+mod mutex;
+mod mutex_deaths;
+mod mutex_forks;
+mod mutex_names;
+mod participant;
+mod readers;
+mod sizes;
+mod support;
+mod uncontended;

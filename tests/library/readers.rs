@@ -1,0 +1,126 @@
+//! The three readers: permutation files, traces and segment headers.
+
+use anonmem::internal::{Header, PermutationFile, Trace};
+use itertools::Itertools;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+
+use crate::support::seeded;
+
+fn rows(bytes: &[u8]) -> Result<Vec<Vec<usize>>, String> {
+    let file = PermutationFile::parse(bytes, None, None).map_err(|error| error.to_string())?;
+    Ok(file.rows.iter().map(|row| row.entries().to_vec()).collect())
+}
+
+#[test]
+fn permutations_as_people_type_them() {
+    for text in [
+        "2,3,1\n3,1,2",
+        "1 2 0\r2 0 1\r",
+        "[[2, 3, 1], [3, 1, 2]]",
+        "[\n  (2,3,1),\n  (3,1,2),\n]\n",
+        "sep=;\r\nTable I, 2019;;\r\n;;\r\nR1;R2;R3\r\n\"2\";\"3\";\"1\"\r\n3.0;1.0;2.0;\r\n",
+        "Register 1\tRegister 2\tRegister 3\n2\t3\t1 # p\n\n# 1,2,3\n3\u{a0}1\u{a0}2\n",
+        "# anonmem-permutations 1\n| a | b | c |\n|---|---|---|\n| 2 | 3 | 1 |\n| 3 | 1 | 2 |",
+    ] {
+        assert_eq!(rows(text.as_bytes()), Ok(vec![vec![2, 3, 1], vec![3, 1, 2]]), "{text}");
+    }
+    assert_eq!(rows(b"Permutaci\xf3n\n1\n"), Ok(vec![vec![1]]));
+}
+
+#[test]
+fn a_faulty_row_is_reported_by_its_number() {
+    for (text, message) in [
+        ("1,2,3\n\n1,1,3", "row 3: 1 is repeated and 2 is missing"),
+        ("1,2\n1,2,3\n3,2,1", "row 1: 3 is missing"),
+        ("1,2,3\n1,2,3,4", "row 2: 4 is surplus"),
+        ("1,2,3\n0,1,2\n3,2,1", "row 2: 0 is surplus and 3 is missing"),
+        ("1,2,x\n1,2,3", "row 1: \"x\" is not"),
+        ("1-2-3\n1,2,3", "row 1: \"1-2-3\" is not"),
+        ("1,2,3\n-1,2,3", "row 2: \"-1\" is not"),
+        ("1,2,3\ntotal\n", "row 2: \"total\" is not"),
+        ("1,2,99999999999999999999999", "row 1"),
+        ("only a title", "no row of numbers"),
+        ("# anonmem-permutations 2\n1", "version 2"),
+        (&"1\n".repeat(513), "row 513"),
+    ] {
+        let error = rows(text.as_bytes()).unwrap_err();
+        assert!(error.contains(message), "{error}");
+    }
+}
+
+#[test]
+fn a_heading_with_digits_is_never_dropped_silently() {
+    let file = PermutationFile::parse(b"l,2\n2,1\n", None, None).unwrap();
+    assert!(file.rows.len() == 1 && file.notes[0].contains("row 1"));
+}
+
+/// Overwrites, inserts or cuts bytes.
+fn damaged(original: &'static [u8], alphabet: &'static [u8]) -> impl Strategy<Value = Vec<u8>> {
+    prop::collection::vec((any::<Index>(), 0..4u8, select(alphabet)), 1..4).prop_map(|edits| {
+        let mut bytes = original.to_vec();
+        for (at, kind, byte) in edits {
+            let at = at.index(bytes.len());
+            match kind {
+                0 => bytes.insert(at, byte),
+                1 => drop(bytes.remove(at)),
+                _ => bytes[at] = byte,
+            }
+        }
+        bytes
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(2000))]
+
+    #[test]
+    fn any_spelling_and_encoding_reads_like_the_clean_file(
+        table in (1..12usize).prop_flat_map(|m| prop::collection::vec(Just(Vec::from_iter(1..=m)).prop_shuffle(), 1..5)),
+        separator in select(&[",", ";", "\t", " ", ", "][..]),
+        newline in select(&["\n", "\r\n", "\r", "\n\n", " # why\n"][..]),
+        title in select(&["", "Permutations\n"][..]),
+        (from_zero, bracketed, marked, encoding) in (any::<bool>(), any::<bool>(), any::<bool>(), 0..3),
+    ) {
+        let (open, close) = if bracketed { ("[", "]") } else { ("", "") };
+        let row = |row: &Vec<usize>| format!("{open}{}{close}{newline}", row.iter().map(|entry| entry - usize::from(from_zero)).join(separator));
+        let text = format!("{}{title}{}", if marked { "\u{feff}" } else { "" }, table.iter().map(row).join(""));
+        let bytes = match encoding {
+            0 => text.into_bytes(),
+            1 => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            _ => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        };
+        prop_assert_eq!(rows(&bytes), Ok(table));
+    }
+
+    #[test]
+    fn no_row_with_digits_vanishes(bytes in damaged(b"2,3,1\n3,1,2\n1,2,3\n", b"0123,;x.- \n\xe9")) {
+        let with_digits = bytes.split(|&byte| byte == b'\n').filter(|line| line.iter().any(u8::is_ascii_digit)).count();
+        if let Ok(file) = PermutationFile::parse(&bytes, None, None) {
+            prop_assert_eq!(file.rows.len() + file.notes.len(), with_digits);
+        }
+    }
+
+    #[test]
+    fn a_damaged_trace_is_refused_or_still_shows_its_fault(bytes in prop_oneof![
+        damaged(include_bytes!("../data/v1/naming.json"), b"0123459,[]\" "),
+        damaged(include_bytes!("../data/v1/agreement.json"), b"0123459,[]\" "),
+    ]) {
+        if let Ok(trace) = Trace::parse(&bytes) {
+            prop_assert_eq!(Trace::parse(trace.to_json().as_bytes()).unwrap().to_html(), trace.to_html());
+        }
+    }
+
+    #[test]
+    fn a_header_is_accepted_only_if_its_layout_fits_the_file(
+        bytes in damaged(&include_bytes!("../data/v1/rmw.segment")[..64], &[0, 1, 2, 3, 5, 8, 0x10, 0x7f, 0x80, 0xff]),
+        file_len in prop_oneof![0..2000u64, any::<u64>()],
+    ) {
+        if Header::parse(&bytes, file_len).is_ok() {
+            let field = |at: usize| u128::from(u32::from_ne_bytes(bytes[at..at + 4].try_into().unwrap()));
+            let data_size = u128::from(u64::from_ne_bytes(bytes[24..32].try_into().unwrap()));
+            prop_assert!(bytes.starts_with(b"anonmem\0") && field(16) > 0);
+            prop_assert!(128 + 8 * field(20) + 64 * field(16) + 8 + data_size <= file_len.into());
+        }
+    }
+}
