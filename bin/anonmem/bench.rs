@@ -80,7 +80,7 @@ fn describe(report: &BenchReport) -> String {
 }
 
 fn case_table(rows: &[Row]) -> String {
-    let pthread = rows.iter().find(|row| row.contender == Contender::Pthread).and_then(Row::median);
+    let pthread = rows.iter().find(|row| row.contender == Contender::Pthread);
     let cells = |row: &Row| {
         let wait = |pick: fn(&Row) -> Option<u64>| pick(row).map(|nanos| duration(nanos as f64));
         let median = if row.exclusive {
@@ -96,7 +96,7 @@ fn case_table(rows: &[Row]) -> String {
             ("worst", row.ns.map(|ns| duration(ns.max))),
             (
                 "/ pthread",
-                row.median().zip(pthread).map(|(ours, theirs)| format!("{:.2}", ours / theirs)),
+                pthread.and_then(|pthread| row.over(pthread)).map(|ratio| format!("{ratio:.2}")),
             ),
             ("accesses", row.accesses.map(|count| count.to_string())),
             ("CPU", row.cpu_cores.map(|cores| format!("{:.1}%", 100.0 * cores))),

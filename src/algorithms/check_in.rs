@@ -4,7 +4,7 @@
 //! gives it a rank from 1 to n. The paper has reads and writes only; here a swap counts as both.
 
 use crate::model::{
-    HasIdentity, HasSnapshot, HasSwap, Identity, Line, Lock, Machine, Memory, Model, Notes,
+    HasIdentity, HasSnapshot, HasSwap, Identity, Leg, Line, Lock, Machine, Memory, Model, Notes,
     Register, Size, SizeError, Snapshot, Status, Word,
 };
 
@@ -40,6 +40,11 @@ impl<L: Lock> Machine for Counted<L> {
     #[inline(always)]
     fn step(&mut self, memory: &mut impl Memory<L::Model>, notes: &mut impl Notes) -> Status {
         self.lock.step(&mut CountingMemory { memory, count: &mut self.count }, notes)
+    }
+
+    #[inline(always)]
+    fn is_on(&self, leg: Leg) -> bool {
+        self.lock.is_on(leg)
     }
 
     #[inline(always)]

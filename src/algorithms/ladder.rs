@@ -8,8 +8,8 @@
 //! lines 14-17 skip my own registers and swap only after reading ⊥.
 
 use crate::model::{
-    AnonymousReadModifyWrite, Line, Lock, Machine, Memory, Notes, Register, Set, Size, SizeError,
-    Status, Word,
+    AnonymousReadModifyWrite, Leg, Line, Lock, Machine, Memory, Notes, Register, Set, Size,
+    SizeError, Status, Word,
 };
 
 const TO_VISIT: Set = Set::A;
@@ -33,8 +33,8 @@ pub(crate) const LISTING: &[Line] = &[SCAN, CLAIM, RAISE, WATCH, GRAB, WITHDRAW,
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Ladder {
     at: At,
-    round: u16,
-    owned: u16,
+    round: u32,
+    owned: usize,
     printed: bool,
 }
 
@@ -64,7 +64,7 @@ impl Ladder {
 
     #[inline(always)]
     fn my_round(&self) -> Word {
-        Word::from_number(self.round.into())
+        Word::from_number(self.round)
     }
 
     #[inline(always)]
@@ -119,7 +119,7 @@ impl Ladder {
         if !notes.is_empty(TO_VISIT) {
             return Status::Working;
         }
-        let (owned, round) = (usize::from(self.owned), usize::from(self.round));
+        let (owned, round) = (self.owned, self.round as usize);
         if owned == size.m() && (!self.printed || round == size.n()) {
             Status::Done
         } else if owned * (size.n() - round + 1) < size.m() {
@@ -156,7 +156,8 @@ impl Machine for Ladder {
         let size = memory.size();
         match self.at {
             At::Scan => {
-                if memory.read(notes.take(TO_VISIT)).number() > Some(self.round.into()) {
+                let word = memory.read(notes.take(TO_VISIT));
+                if word != Word::EMPTY && word.number() > Some(self.round) {
                     self.overtaken(notes)
                 } else if notes.is_empty(TO_VISIT) {
                     self.climb(notes)
@@ -179,7 +180,7 @@ impl Machine for Ladder {
             At::Watch => {
                 let x = notes.take(if notes.is_empty(CURRENT) { TO_VISIT } else { CURRENT });
                 let word = memory.read(x);
-                if word.number() >= Some(self.round.into()) {
+                if word.number() >= Some(self.round) {
                     return self.next_register(size, notes);
                 }
                 notes.insert(CURRENT, x);
@@ -226,6 +227,17 @@ impl Machine for Ladder {
                 Status::Working
             }
         }
+    }
+
+    #[inline(always)]
+    fn is_on(&self, leg: Leg) -> bool {
+        !self.printed
+            && matches!(
+                (leg, self.at, self.round),
+                (Leg::EnterFirst, At::Scan, 0)
+                    | (Leg::EnterSecond, At::Claim, 1)
+                    | (Leg::LeaveFirst, At::Release, _)
+            )
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@
 //! In both forms a reading pass ends as soon as its outcome is certain.
 
 use crate::model::{
-    Line, Lock, Machine, Memory, Notes, ReadModifyWrite, Set, Size, SizeError, Status, Word,
+    Leg, Line, Lock, Machine, Memory, Notes, ReadModifyWrite, Set, Size, SizeError, Status, Word,
 };
 
 const TO_VISIT: Set = Set::A;
@@ -27,7 +27,7 @@ pub(crate) const LISTING: &[Line] = &[CLAIM, SURVEY, WITHDRAW, WAIT, UNLOCK];
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Rmw {
     at: At,
-    owned: u16,
+    owned: usize,
     printed: bool,
 }
 
@@ -78,7 +78,7 @@ impl Rmw {
 
     #[inline(always)]
     fn has_majority(&self, m: usize) -> bool {
-        2 * usize::from(self.owned) > m
+        self.owned > m / 2
     }
 }
 
@@ -109,7 +109,7 @@ impl Machine for Rmw {
             }
             At::Survey => {
                 let rival = memory.read(notes.take(TO_VISIT)).owner().filter(|&id| id != me);
-                if rival.is_some_and(|rival| notes.tally(rival) > self.owned.into()) {
+                if rival.is_some_and(|rival| notes.tally(rival) > self.owned) {
                     notes.clear_tally();
                     self.withdraw(notes);
                 } else if notes.is_empty(TO_VISIT) {
@@ -151,6 +151,15 @@ impl Machine for Rmw {
             }
         }
         Status::Working
+    }
+
+    #[inline(always)]
+    fn is_on(&self, leg: Leg) -> bool {
+        !self.printed
+            && matches!(
+                (leg, self.at),
+                (Leg::EnterFirst, At::Claim) | (Leg::LeaveFirst, At::Release)
+            )
     }
 
     #[inline(always)]

@@ -8,8 +8,8 @@
 //! unlock. After giving up or dying, it also finds a register written since the last snapshot.
 
 use crate::model::{
-    Line, Lock, Machine, Memory, Notes, Set, Size, SizeError, Snapshot, Snapshots, Status, View,
-    Word,
+    Leg, Line, Lock, Machine, Memory, Notes, Set, Size, SizeError, Snapshot, Snapshots, Status,
+    View, Word,
 };
 
 const TO_VISIT: Set = Set::A;
@@ -126,7 +126,7 @@ impl Machine for Rw {
             At::ShrinkRead if notes.is_empty(TO_VISIT) => self.shrink_next(notes),
             At::ShrinkRead => {
                 let x = notes.take(TO_VISIT);
-                if memory.read(x).owner() != Some(me) {
+                if memory.read(x) != Word::owned_by(me) {
                     return self.shrink_next(notes);
                 }
                 notes.insert(TARGET, x);
@@ -138,6 +138,18 @@ impl Machine for Rw {
                 self.shrink_next(notes)
             }
         }
+    }
+
+    #[inline(always)]
+    fn is_on(&self, leg: Leg) -> bool {
+        !self.printed
+            && matches!(
+                (leg, self.at),
+                (Leg::EnterFirst, At::Look)
+                    | (Leg::EnterSecond, At::Claim)
+                    | (Leg::LeaveFirst, At::ShrinkRead)
+                    | (Leg::LeaveSecond, At::ShrinkWrite)
+            )
     }
 
     #[inline(always)]

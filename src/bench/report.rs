@@ -31,6 +31,8 @@ pub struct Row {
     pub exclusive: bool,
     /// For a section, a hand-off, or a whole de-anonymization.
     pub ns: Option<Spread>,
+    /// The same, heat by heat.
+    pub heats_ns: Vec<f64>,
     pub cpu_cores: Option<f64>,
     /// Each process's sections, as a multiple of an equal share.
     pub shares: Vec<f64>,
@@ -113,6 +115,7 @@ impl Row {
             stalled,
             exclusive: samples.iter().chain(&timed).all(|sample| sample.exclusive),
             ns: Spread::of(samples.iter().map(|sample| sample.nanos)),
+            heats_ns: samples.iter().map(|sample| sample.nanos).collect(),
             cpu_cores: Spread::of(samples.iter().map(|sample| sample.cores))
                 .map(|cores| cores.median)
                 .filter(|_| part != Part::Naming),
@@ -127,6 +130,20 @@ impl Row {
 
     pub fn median(&self) -> Option<f64> {
         self.ns.map(|ns| ns.median)
+    }
+
+    /// Its time over another's. Heats of the same round ran close together, so comparing them
+    /// pair by pair cancels most of a noisy machine's drift.
+    pub fn over(&self, other: &Self) -> Option<f64> {
+        if (self.part, self.n) != (other.part, other.n) {
+            return Some(self.median()? / other.median()?);
+        }
+        Some(
+            Spread::of(
+                self.heats_ns.iter().zip(&other.heats_ns).map(|(mine, theirs)| mine / theirs),
+            )?
+            .median,
+        )
     }
 
     pub fn least_share(&self) -> Option<f64> {

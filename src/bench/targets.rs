@@ -22,11 +22,10 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
     let row = |part: Part, n: usize, contender: Contender| {
         rows.iter().find(|row| (row.part, row.n, row.contender) == (part, n, contender))
     };
-    let cost = |part, n, contender| row(part, n, contender)?.median();
     let alone = |contender, m| {
-        rows.iter().find(|row| (row.part, row.contender, row.m) == (Alone, contender, m))?.median()
+        rows.iter().find(|row| (row.part, row.contender, row.m) == (Alone, contender, m))
     };
-    let ratio = |a: Option<f64>, b: Option<f64>| Some(a? / b?);
+    let ratio = |a: Option<&Row>, b: Option<&Row>| a?.over(b?);
 
     let mut targets = Vec::new();
     let mut add = |what: String, measured: Option<f64>, relation, bound| {
@@ -59,12 +58,12 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
         (Work, 8, Pthread, 0.9),
     ] {
         let section = if part == Work { "1 µs" } else { "empty" };
-        let measured = ratio(cost(part, n, theirs), cost(part, n, Shipped(Rmw)));
+        let measured = ratio(row(part, n, theirs), row(part, n, Shipped(Rmw)));
         add(format!("n = {n}, {section}: rmw / {theirs}, throughput"), measured, '≥', bound);
     }
     for lock in locks.map(Shipped) {
-        let measured = row(Empty, 64, lock)
-            .and_then(|crowded| ratio(crowded.median(), alone(lock, crowded.m)));
+        let measured =
+            row(Empty, 64, lock).and_then(|crowded| ratio(Some(crowded), alone(lock, crowded.m)));
         add(format!("n = 64: {lock} / itself alone, cost"), measured, '≤', 3.0);
     }
     for (lock, bound) in [(Rmw, 12.0), (Ladder, 12.0), (Rw, 120.0)] {
@@ -82,7 +81,7 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
         add(format!("holder asleep: {ours}, a waiter's % of a core"), percent, '≤', 1.0);
         add(
             format!("holder asleep: {ours} / pthread, hand-off"),
-            ratio(cost(HandOff, 2, ours), cost(HandOff, 2, Pthread)),
+            ratio(row(HandOff, 2, ours), row(HandOff, 2, Pthread)),
             '≤',
             2.0,
         );

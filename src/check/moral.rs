@@ -23,7 +23,9 @@ impl Counterexample {
                 let entering =
                     lap.iter().flat_map(|moment| moment.in_phase(|phase| phase == Phase::Inside));
                 match list(entering.sorted().dedup().map(name)) {
-                    nobody if nobody.is_empty() => self.stall(last),
+                    nobody if nobody.is_empty() => {
+                        format!("{starving} starves: it keeps trying and never gets in.")
+                    }
                     others => format!(
                         "{starving} starves: it keeps trying, and each time round it is passed by {others}."
                     ),

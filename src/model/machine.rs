@@ -19,6 +19,15 @@ pub enum Status {
     Done,
 }
 
+/// A stretch of an uncontended passage. Each operation alternates between its two legs.
+#[derive(Clone, Copy)]
+pub enum Leg {
+    EnterFirst,
+    EnterSecond,
+    LeaveFirst,
+    LeaveSecond,
+}
+
 /// A line of an algorithm's listing, for traces and reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -56,6 +65,14 @@ pub trait Machine: Clone + Eq + Hash {
     /// The line that the next step executes.
     fn line(&self) -> Line {
         Line::new("", "")
+    }
+
+    /// Whether the next step is on this leg of a passage that meets no rival. The driver has a
+    /// loop for each leg, in which the compiler can drop the other branches of `step`.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn is_on(&self, leg: Leg) -> bool {
+        matches!(leg, Leg::EnterFirst | Leg::LeaveFirst)
     }
 
     /// A set that is only being searched for my own identity, which nobody else ever writes.

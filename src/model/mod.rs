@@ -36,8 +36,8 @@ mod powers;
 mod size;
 mod word;
 
-pub(crate) use machine::Host;
 pub use machine::{Agreement, Line, Lock, Machine, Status};
+pub(crate) use machine::{Host, Leg};
 pub use memory::{Memory, Snapshot, View};
 pub(crate) use notes::majority;
 pub use notes::{Notes, Register, Selection, Set};

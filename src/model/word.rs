@@ -34,18 +34,21 @@ const NAME_MASK: u64 = 0xfff;
 
 /// Who a process is. Identities can be compared for equality, and nothing else.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Identity(u16);
+pub struct Identity(
+    /// Where it lies in a word, which saves a shift at every use.
+    u64,
+);
 
 impl Identity {
     #[inline]
     pub(crate) fn new(index: usize) -> Self {
         debug_assert!(index < super::Size::MAX_N);
-        Self(index as u16)
+        Self((index as u64) << PAYLOAD_SHIFT)
     }
 
     #[inline]
     pub(crate) fn index(self) -> usize {
-        self.0.into()
+        (self.0 >> PAYLOAD_SHIFT) as usize
     }
 }
 
@@ -104,7 +107,7 @@ impl Word {
     /// The word that holds an identity.
     #[inline]
     pub fn owned_by(owner: Identity) -> Self {
-        Self(u64::from(owner.0) << PAYLOAD_SHIFT | OWNER)
+        Self(owner.0 | OWNER)
     }
 
     /// The word that holds a number. 0 is not ⊥.
@@ -122,7 +125,7 @@ impl Word {
     /// The identity that it holds, if any.
     #[inline]
     pub fn owner(self) -> Option<Identity> {
-        (self.0 & KIND == OWNER).then_some(Identity(((self.0 & IDENTITY) >> PAYLOAD_SHIFT) as u16))
+        (self.0 & KIND == OWNER).then_some(Identity(self.0 & IDENTITY))
     }
 
     /// The number that it holds, if any.
@@ -168,7 +171,9 @@ impl Word {
     #[inline]
     pub(crate) fn stamped(self, writer: Identity, sequence: u64) -> u64 {
         assert!(self.takes_stamp(), "a memory with snapshots holds only ⊥ and identities");
-        self.0 | u64::from(writer.0) << WRITER_SHIFT | sequence << SEQUENCE_SHIFT & !APPLICATION
+        self.0
+            | writer.0 << (WRITER_SHIFT - PAYLOAD_SHIFT)
+            | sequence << SEQUENCE_SHIFT & !APPLICATION
     }
 
     #[inline]

@@ -14,16 +14,35 @@ use super::Mutex;
 #[must_use = "the lock is released at once if the guard is not kept"]
 pub struct MutexGuard<'a, T: Pod> {
     mutex: &'a mut Mutex<T>,
-    /// `T` may be torn, and the caller has not acknowledged that.
-    suspect: bool,
-    /// A section that begins during unwinding is not cut short by that panic.
-    began_unwinding: bool,
+    duty: Duty,
+}
+
+/// When a guard must leave word that `T` may be torn.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Duty {
+    ReportPanic,
+    /// The section began during unwinding, so that panic does not cut it short.
+    Nothing,
+    /// It was torn already, and the caller has not acknowledged that.
+    PassOnReport,
+}
+
+impl Duty {
+    #[inline(always)]
+    pub(super) fn now() -> Self {
+        if thread::panicking() { Self::Nothing } else { Self::ReportPanic }
+    }
 }
 
 impl<'a, T: Pod> MutexGuard<'a, T> {
     #[inline(always)]
-    pub(super) fn new(mutex: &'a mut Mutex<T>) -> Self {
-        Self { mutex, suspect: false, began_unwinding: thread::panicking() }
+    pub(super) fn new(mutex: &'a mut Mutex<T>, duty: Duty) -> Result<Self, LockError<'a, T>> {
+        let guard = Self { mutex, duty };
+        if duty == Duty::PassOnReport {
+            Err(LockError::OwnerDied(OwnerDied(guard)))
+        } else {
+            Ok(guard)
+        }
     }
 }
 
@@ -50,7 +69,7 @@ impl<T: Pod> DerefMut for MutexGuard<'_, T> {
 impl<T: Pod> Drop for MutexGuard<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.mutex.leave(!self.suspect && (!thread::panicking() || self.began_unwinding));
+        self.mutex.leave(self.duty);
     }
 }
 
@@ -66,16 +85,9 @@ impl<T: Pod + fmt::Debug> fmt::Debug for MutexGuard<'_, T> {
 pub struct OwnerDied<'a, T: Pod>(MutexGuard<'a, T>);
 
 impl<'a, T: Pod> OwnerDied<'a, T> {
-    #[cold]
-    pub(super) fn new(mutex: &'a mut Mutex<T>) -> Self {
-        let mut guard = MutexGuard::new(mutex);
-        guard.suspect = true;
-        Self(guard)
-    }
-
     /// Takes the guard, and with it the duty to repair the data before dropping it.
     pub fn into_guard(mut self) -> MutexGuard<'a, T> {
-        self.0.suspect = false;
+        self.0.duty = Duty::now();
         self.0
     }
 }
@@ -107,6 +119,25 @@ pub enum LockError<'a, T: Pod> {
     /// The handle was inherited through `fork`.
     #[error("this handle belongs to the parent process; open one in the child")]
     Forked,
+}
+
+/// The errors that borrow nothing.
+pub(super) enum Refusal {
+    WouldBlock,
+    TimedOut,
+    Unrecoverable,
+    Forked,
+}
+
+impl<T: Pod> From<Refusal> for LockError<'_, T> {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::WouldBlock => Self::WouldBlock,
+            Refusal::TimedOut => Self::TimedOut,
+            Refusal::Unrecoverable => Self::Unrecoverable,
+            Refusal::Forked => Self::Forked,
+        }
+    }
 }
 
 /// Lets `?` pass the error on. An [`OwnerDied`] releases the lock, and stays to be reported.

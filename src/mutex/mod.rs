@@ -6,15 +6,16 @@ pub(crate) mod header;
 mod options;
 mod places;
 
-use std::fmt;
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicU64, compiler_fence};
 use std::time::{Duration, Instant};
+use std::{fmt, thread};
 
 use bytemuck::Pod;
 
 pub use self::directory::{SegmentInfo, inspect, names, remove};
+use self::guard::{Duty, Refusal};
 pub use self::guard::{LockError, MutexGuard, OwnerDied};
 pub use self::options::Options;
 use self::places::{Patrol, Place};
@@ -59,7 +60,7 @@ pub struct Mutex<T: Pod> {
     /// Still set when a guard was leaked.
     held: bool,
     /// The flag beside `T`, and `T`. Both point into the segment that `place` keeps mapped.
-    inside: NonNull<AtomicU64>,
+    inside: InsideFlag,
     data: NonNull<T>,
     place: Place,
 }
@@ -92,7 +93,7 @@ impl<T: Pod> Mutex<T> {
             machine: place.header.lock.machine(false),
             birthplace: Birthplace::here().map_err(Error::os("watch for forks"))?,
             held: false,
-            inside: place.segment.locate(place.header.inside(), 1),
+            inside: InsideFlag(place.segment.locate(place.header.inside(), 1)),
             data: place.segment.locate(place.header.data(), 1),
             place,
         })
@@ -109,35 +110,25 @@ impl<T: Pod> Mutex<T> {
     }
 
     /// Waits for the lock. Signals do not end the wait.
-    #[inline]
+    #[inline(always)]
     pub fn lock(&mut self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        if let (AnyLock::Rmw(lock), true) =
-            (&mut self.machine, self.birthplace.is_here() && !self.held)
+        let duty = if let AnyLock::Rmw(lock) = &mut self.machine
+            && self.birthplace.is_here()
+            && !self.held
         {
-            // A rescue never calls off a wait for this lock.
+            // A patrol never calls off a wait for this lock.
             self.driver.lock(lock, None, Patrol::new(&self.place));
-            return self.entered();
-        }
-        self.lock_until(None)
+            self.enter()
+        } else {
+            self.lock_until(None)?
+        };
+        MutexGuard::new(self, duty)
     }
 
     /// Takes the lock if no live rival is in the way. Never sleeps.
     pub fn try_lock(&mut self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        if !self.birthplace.is_here() {
-            return Err(LockError::Forked);
-        }
-        // Each further round follows the rescue of one of the others.
-        for _ in 0..self.size().n() {
-            self.place.set_active(true);
-            if self.held || with_lock!(&mut self.machine, lock => self.driver.try_lock(lock)) {
-                return self.entered();
-            }
-            self.place.set_active(false);
-            if !self.place.rescue_the_dead() {
-                break;
-            }
-        }
-        Err(if self.place.is_stranded() { LockError::Unrecoverable } else { LockError::WouldBlock })
+        let duty = self.attempt()?;
+        MutexGuard::new(self, duty)
     }
 
     /// Waits for the lock, and gives up after `timeout`.
@@ -145,84 +136,116 @@ impl<T: Pod> Mutex<T> {
         &mut self,
         timeout: Duration,
     ) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        self.lock_until(Instant::now().checked_add(timeout))
+        let duty = self.lock_until(Instant::now().checked_add(timeout))?;
+        MutexGuard::new(self, duty)
+    }
+
+    fn attempt(&mut self) -> Result<Duty, Refusal> {
+        if !self.birthplace.is_here() {
+            return Err(Refusal::Forked);
+        }
+        // Each further round follows the rescue of one of the others.
+        for _ in 0..self.size().n() {
+            self.place.set_active(true);
+            if self.held || with_lock!(&mut self.machine, lock => self.driver.try_lock(lock)) {
+                self.place.note_entry();
+                return Ok(self.enter());
+            }
+            self.place.set_active(false);
+            if !self.place.rescue_the_dead() {
+                break;
+            }
+        }
+        Err(if self.place.is_stranded() { Refusal::Unrecoverable } else { Refusal::WouldBlock })
     }
 
     #[inline(never)]
-    fn lock_until(
-        &mut self,
-        deadline: Option<Instant>,
-    ) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        if !self.birthplace.is_here() {
-            return Err(LockError::Forked);
+    fn lock_until(&mut self, deadline: Option<Instant>) -> Result<Duty, Refusal> {
+        if self.birthplace.is_here() && !self.held {
+            self.place.set_active(true);
+            let patrol = Patrol::new(&self.place);
+            self.held =
+                with_lock!(&mut self.machine, lock => self.driver.lock(lock, deadline, patrol));
         }
-        self.place.set_active(true);
-        let patrol = Patrol::new(&self.place);
-        if self.held
-            || with_lock!(&mut self.machine, lock => self.driver.lock(lock, deadline, patrol))
-        {
-            return self.entered();
-        }
-        // Even the shortest time-out gets past a dead holder.
-        match self.try_lock() {
-            Err(LockError::WouldBlock) if deadline.is_some() => Err(LockError::TimedOut),
-            Err(LockError::WouldBlock) => Err(LockError::Unrecoverable),
+        // If it failed, one more try, so that even the shortest time-out gets past a dead holder.
+        match self.attempt() {
+            Err(Refusal::WouldBlock) if deadline.is_some() => Err(Refusal::TimedOut),
+            Err(Refusal::WouldBlock) => Err(Refusal::Unrecoverable),
             other => other,
         }
     }
 
+    /// The first thing to do with the lock.
     #[inline(always)]
-    fn inside(&self) -> &AtomicU64 {
-        // SAFETY: `place` keeps the segment mapped, and this word is only ever used atomically.
-        unsafe { self.inside.as_ref() }
-    }
-
-    #[inline(always)]
-    fn entered(&mut self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+    fn enter(&mut self) -> Duty {
         self.held = true;
-        if matches!(self.machine, AnyLock::Ladder(_)) {
-            self.place.note_nothing_is_stranded();
-        }
-        // Relaxed: only the holder uses the flag, so the lock orders these accesses.
-        let torn = self.inside().load(Relaxed) != 0;
-        self.inside().store(1, Relaxed);
-        // A kill is like a signal: the flag must be set before the first write to `T` is issued.
-        compiler_fence(std::sync::atomic::Ordering::SeqCst);
-        if torn {
-            Err(LockError::OwnerDied(OwnerDied::new(self)))
+        if self.inside.raise() { Duty::PassOnReport } else { Duty::now() }
+    }
+
+    /// Unlocks. Unless `T` is whole, the next holder is told that the owner died.
+    #[inline(never)]
+    fn leave(&mut self, duty: Duty) {
+        if duty == Duty::ReportPanic
+            && !thread::panicking()
+            && self.birthplace.is_here()
+            && let AnyLock::Rmw(lock) = &mut self.machine
+        {
+            self.inside.lower();
+            self.held = false;
+            self.driver.unlock(lock);
         } else {
-            Ok(MutexGuard::new(self))
+            self.leave_any(duty);
         }
     }
 
-    /// Unlocks. Unless `T` is `whole`, the next holder is told that the owner died.
-    #[inline(always)]
-    fn leave(&mut self, whole: bool) {
+    #[cold]
+    #[inline(never)]
+    fn leave_any(&mut self, duty: Duty) {
         if !self.birthplace.is_here() {
             return;
         }
-        if whole {
-            // Release: no write to `T` may follow it. The next holder acquires through the lock.
-            self.inside().store(0, Release);
+        if duty == Duty::Nothing || duty == Duty::ReportPanic && !thread::panicking() {
+            self.inside.lower();
         }
         self.held = false;
-        match &mut self.machine {
-            AnyLock::Rmw(lock) => self.driver.unlock(lock),
-            _ => self.unlock_any(),
-        }
-    }
-
-    #[inline(never)]
-    fn unlock_any(&mut self) {
         with_lock!(&mut self.machine, lock => self.driver.unlock(lock));
         self.place.set_active(false);
+    }
+}
+
+/// The word beside `T` that is set while someone is in the critical section.
+struct InsideFlag(NonNull<AtomicU64>);
+
+impl InsideFlag {
+    #[inline(always)]
+    fn word(&self) -> &AtomicU64 {
+        // SAFETY: the handle that owns this keeps the segment mapped, and the word is only ever
+        // used atomically.
+        unsafe { self.0.as_ref() }
+    }
+
+    /// Says whether the last holder left it up.
+    #[inline(always)]
+    fn raise(&self) -> bool {
+        // Relaxed: only the holder uses the flag, so the lock orders these accesses.
+        let was_up = self.word().load(Relaxed) != 0;
+        self.word().store(1, Relaxed);
+        // A kill is like a signal: the flag must be up before the first write to `T` is issued.
+        compiler_fence(SeqCst);
+        was_up
+    }
+
+    #[inline(always)]
+    fn lower(&self) {
+        // Release: no write to `T` may follow it. The next holder acquires through the lock.
+        self.word().store(0, Release);
     }
 }
 
 impl<T: Pod> Drop for Mutex<T> {
     fn drop(&mut self) {
         if self.held {
-            self.leave(false);
+            self.leave(Duty::PassOnReport);
         }
         if self.birthplace.is_here() {
             self.place.vacate();

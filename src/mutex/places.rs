@@ -85,9 +85,9 @@ impl Place {
         !self.header.lock.has_identities() && self.flag(STRANDED)
     }
 
-    /// For the holder of `ladder`, who owns all m registers and so knows that the dead own none.
-    pub(super) fn note_nothing_is_stranded(&self) {
-        if self.flag(STRANDED) {
+    /// The holder of `ladder` owns all m registers, and so knows that the dead own none.
+    pub(super) fn note_entry(&self) {
+        if self.is_stranded() {
             self.set_flag(STRANDED, false);
         }
     }

@@ -5,20 +5,20 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::Instant;
 
 use super::Segment;
-use super::mapped::Mapped;
-use super::notebook::{Margins, Notebook};
-use super::sets::{Narrow, Wide, WideWords};
+use super::notebook::Margins;
+use super::sets::{Narrow, WideWords};
 use super::snapshot::Collector;
 use super::waiting::{Backoff, Wait, Waiter};
 use crate::algorithms::Counted;
 use crate::algorithms::handshake::Handshake;
 use crate::model::{
-    Agreement, Format, Host, Identity, Line, Lock, Machine, Model, Notes, Permutation, Set, Size,
-    Status,
+    Agreement, Format, Host, Identity, Line, Lock, Machine, Permutation, Set, Size, Status,
 };
 
 mod stepper;
+mod stride;
 pub(crate) use stepper::Stepper;
+use stride::{Enter, Leave, Stop};
 
 /// Where a process finds its things in a segment, in bytes.
 #[derive(Clone, Copy)]
@@ -49,48 +49,21 @@ impl Watcher for () {
 #[derive(Debug)]
 pub(crate) struct Driver<'a> {
     registers: Box<[&'a AtomicU64]>,
+    /// The first 64 again, padded, so that a narrow set's member needs no bounds check.
+    first_registers: [&'a AtomicU64; Narrow::MAX_M],
     size: Size,
     me: Identity,
-    /// The [`Narrow`] sets, or for a larger m the summaries of the [`Wide`] ones.
+    /// The narrow sets, or for a larger m the summaries of the wide ones.
     sets: [u64; Set::COUNT],
+    /// The narrow set of all registers, or 0 if m is too large for that.
+    all: u64,
     wide_words: Box<WideWords>,
     margins: Margins,
-    collector: Box<Collector<'a>>,
+    collector: Collector<'a>,
     waiter: Waiter<'a>,
     /// Keeps the references above valid, if they point into a segment.
     _segment: Option<Arc<Segment>>,
 }
-
-/// What to do to a machine before stepping it. A closure cannot be generic over the notes.
-trait Opening<A> {
-    fn open(machine: &mut A, notes: &mut impl Notes);
-}
-
-struct Resume;
-struct Enter;
-struct Leave;
-
-impl<A> Opening<A> for Resume {
-    #[inline(always)]
-    fn open(_: &mut A, _: &mut impl Notes) {}
-}
-
-impl<L: Lock> Opening<L> for Enter {
-    #[inline(always)]
-    fn open(lock: &mut L, notes: &mut impl Notes) {
-        lock.lock(notes);
-    }
-}
-
-impl<L: Lock> Opening<L> for Leave {
-    #[inline(always)]
-    fn open(lock: &mut L, notes: &mut impl Notes) {
-        lock.unlock(notes);
-    }
-}
-
-/// Where a run of steps stopped, and whether any of them changed a register.
-type Stop = (Status, bool);
 
 impl Driver<'static> {
     pub(crate) fn on_segment(
@@ -124,13 +97,15 @@ impl<'a> Driver<'a> {
     ) -> Self {
         let me = me.unwrap_or(Identity::new(0));
         Self {
+            first_registers: std::array::from_fn(|x| registers[x % size.m()]),
             registers: registers.into(),
             size,
             me,
             sets: [0; Set::COUNT],
+            all: Narrow::all_of(size.m()),
             wide_words: Box::new([[0; 64]; Set::COUNT]),
             margins: Margins::new(size.m()),
-            collector: Box::new(Collector::new(me, size.m(), sequence)),
+            collector: Collector::new(me, size.m(), sequence),
             waiter: Waiter::new(hints),
             _segment: None,
         }
@@ -158,14 +133,13 @@ impl<'a> Driver<'a> {
         deadline: Option<Instant>,
         watcher: impl Watcher,
     ) -> bool {
-        let mut stop = None;
-        if !self.waiter.was_contended() {
-            match self.advance::<L, Enter>(lock) {
-                (Status::Done, _) => return true,
-                waiting => stop = Some(waiting),
-            }
+        if self.waiter.was_contended() {
+            return self.lock_slowly(lock, None, deadline, watcher);
         }
-        self.lock_slowly(lock, stop, deadline, watcher)
+        match self.begin::<L, Enter>(lock) {
+            (Status::Done, _) => true,
+            stop => self.lock_slowly(lock, Some(stop), deadline, watcher),
+        }
     }
 
     #[cold]
@@ -182,7 +156,7 @@ impl<'a> Driver<'a> {
             watcher.standing_back();
             self.waiter.come_back(&mut wait);
             watcher.resuming();
-            self.advance::<L, Enter>(lock)
+            self.begin::<L, Enter>(lock)
         });
         let entered = self.finish(lock, stop, &mut wait, &mut watcher);
         self.waiter.end_wait(&wait);
@@ -196,7 +170,8 @@ impl<'a> Driver<'a> {
     #[inline]
     pub(crate) fn try_lock<L: Lock>(&mut self, lock: &mut L) -> bool {
         self.waiter.forget_contention();
-        let entered = self.advance::<L, Enter>(lock).0 == Status::Done;
+        let stop = self.begin::<L, Enter>(lock);
+        let entered = self.work_on(lock, stop).0 == Status::Done;
         if !entered {
             self.unlock(lock);
         }
@@ -205,12 +180,9 @@ impl<'a> Driver<'a> {
 
     #[inline(always)]
     pub(crate) fn unlock<L: Lock>(&mut self, lock: &mut L) {
-        let stop = self.advance::<L, Leave>(lock);
+        let stop = self.begin::<L, Leave>(lock);
         if stop.0 != Status::Done {
             self.run_from(lock, stop);
-        }
-        if L::Model::SNAPSHOTS {
-            self.collector.rest();
         }
         self.waiter.released();
     }
@@ -219,13 +191,12 @@ impl<'a> Driver<'a> {
     pub(crate) fn rescue(&mut self, lock: &mut impl Lock) {
         if lock.rescue(Stepper::new(self).notes()) {
             self.run(lock);
-            self.collector.rest();
         }
     }
 
     /// Steps a machine until it is done.
     pub(crate) fn run(&mut self, machine: &mut impl Machine) {
-        let stop = self.advance::<_, Resume>(machine);
+        let stop = self.resume(machine);
         self.run_from(machine, stop);
     }
 
@@ -273,7 +244,7 @@ impl<'a> Driver<'a> {
         let mut handshake =
             Handshake::begin(rank, size, format, printed, Stepper::new(self).notes());
         let mut wait = self.waiter.start_wait_for_names();
-        let stop = self.advance::<_, Resume>(&mut handshake);
+        let stop = self.resume(&mut handshake);
         self.finish(&mut handshake, stop, &mut wait, &mut watcher);
         self.waiter.finished(&wait);
         rank.into()
@@ -283,10 +254,11 @@ impl<'a> Driver<'a> {
     fn finish<A: Machine>(
         &mut self,
         machine: &mut A,
-        (mut status, mut wrote): Stop,
+        stop: Stop,
         wait: &mut Wait<'_>,
         watcher: &mut impl Watcher,
     ) -> bool {
+        let (mut status, mut wrote) = self.work_on(machine, stop);
         while status != Status::Done {
             let goes_on = watcher.pausing(machine.line(), status) && !wait.is_over();
             if goes_on {
@@ -296,51 +268,8 @@ impl<'a> Driver<'a> {
             if !goes_on {
                 return false;
             }
-            (status, wrote) = self.advance::<A, Resume>(machine);
+            (status, wrote) = self.resume(machine);
         }
         true
     }
-
-    /// Steps for as long as the machine is working.
-    #[inline(always)]
-    fn advance<A: Machine, O: Opening<A>>(&mut self, machine: &mut A) -> Stop {
-        if self.size.m() > Narrow::MAX_M {
-            return self.advance_wide::<A, O>(machine);
-        }
-        let mut notes =
-            Notebook { sets: Narrow::new(self.sets, self.size.m()), margins: &mut self.margins };
-        let memory = Mapped::new(&self.registers, self.size, self.me, &mut self.collector);
-        let stop = work::<A, O>(machine, memory, &mut notes);
-        self.sets = notes.sets.sets;
-        stop
-    }
-
-    #[inline(never)]
-    fn advance_wide<A: Machine, O: Opening<A>>(&mut self, machine: &mut A) -> Stop {
-        let sets = Wide { summaries: self.sets, words: &mut self.wide_words, m: self.size.m() };
-        let mut notes = Notebook { sets, margins: &mut self.margins };
-        let memory = Mapped::new(&self.registers, self.size, self.me, &mut self.collector);
-        let stop = work::<A, O>(machine, memory, &mut notes);
-        self.sets = notes.sets.summaries;
-        stop
-    }
-}
-
-/// Works on a local copy of the machine, which the compiler can keep in CPU registers.
-#[inline(always)]
-fn work<A: Machine, O: Opening<A>>(
-    machine: &mut A,
-    mut memory: Mapped<'_, '_>,
-    notes: &mut impl Notes,
-) -> Stop {
-    let mut local = machine.clone();
-    O::open(&mut local, notes);
-    let status = loop {
-        match local.step(&mut memory, notes) {
-            Status::Working => {}
-            status => break status,
-        }
-    };
-    *machine = local;
-    (status, memory.wrote)
 }

@@ -8,11 +8,12 @@ use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
 
 pub(super) struct Mapped<'d, 'a> {
     /// In the order of the local names: the permutation is applied once, when this is built.
+    /// There may be padding after the m-th.
     registers: &'d [&'a AtomicU64],
     size: Size,
     me: Identity,
-    pub(super) collector: &'d mut Collector<'a>,
-    /// Whether a register was changed, which sleepers may want to hear of.
+    collector: &'d mut Collector<'a>,
+    /// Whether a register was changed, since the last pause.
     pub(super) wrote: bool,
 }
 
@@ -91,7 +92,15 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     }
 
     #[inline(always)]
+    fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
+        let swapped =
+            self.registers[x.0].compare_exchange(old.bits(), new.bits(), SeqCst, SeqCst).is_ok();
+        self.wrote |= swapped;
+        swapped
+    }
+
+    #[inline(always)]
     fn snapshot(&mut self) -> Snapshot<'_> {
-        self.collector.snapshot(self.registers)
+        self.collector.snapshot(&self.registers[..self.size.m()], self.wrote)
     }
 }

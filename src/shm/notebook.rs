@@ -17,6 +17,7 @@ impl Tally {
         Self { counts: vec![0; Size::MAX_N].into(), seen: Vec::with_capacity(Size::MAX_N) }
     }
 
+    #[inline(never)]
     pub(super) fn add(&mut self, identity: Identity) -> usize {
         let count = &mut self.counts[identity.index()];
         if *count == 0 {
@@ -30,6 +31,7 @@ impl Tally {
         self.seen.len()
     }
 
+    #[inline(never)]
     pub(super) fn clear(&mut self) {
         for identity in self.seen.drain(..) {
             self.counts[identity.index()] = 0;

@@ -20,7 +20,9 @@ pub(super) trait Sets {
 /// For m ≤ 64: one word a set, which stays in a CPU register through a passage.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Narrow {
-    pub(super) sets: [u64; Set::COUNT],
+    sets: [u64; Set::COUNT],
+    /// Known when compiling, so a set that an algorithm leaves alone costs nothing.
+    changed: [bool; Set::COUNT],
     all: u64,
 }
 
@@ -28,15 +30,33 @@ impl Narrow {
     pub(super) const MAX_M: usize = 64;
 
     #[inline(always)]
-    pub(super) fn new(sets: [u64; Set::COUNT], m: usize) -> Self {
-        Self { sets, all: low_bits(m) }
+    pub(super) fn new(sets: [u64; Set::COUNT], all: u64) -> Self {
+        Self { sets, changed: [false; Set::COUNT], all }
+    }
+
+    #[inline(always)]
+    pub(super) fn save_to(&self, sets: &mut [u64; Set::COUNT]) {
+        for set in (0..Set::COUNT).filter(|&set| self.changed[set]) {
+            sets[set] = self.sets[set];
+        }
+    }
+
+    #[inline(always)]
+    fn change(&mut self, set: Set) -> &mut u64 {
+        self.changed[set as usize] = true;
+        &mut self.sets[set as usize]
+    }
+
+    /// The set of all m registers, or 0 if they do not fit.
+    pub(super) fn all_of(m: usize) -> u64 {
+        if m <= Self::MAX_M { low_bits(m) } else { 0 }
     }
 }
 
 impl Sets for Narrow {
     #[inline(always)]
     fn store(&mut self, set: Set, word: impl Fn(&Self, usize) -> u64) {
-        self.sets[set as usize] = word(self, 0);
+        *self.change(set) = word(self, 0);
     }
 
     #[inline(always)]
@@ -51,17 +71,17 @@ impl Sets for Narrow {
 
     #[inline(always)]
     fn clear(&mut self, set: Set) {
-        self.sets[set as usize] = 0;
+        *self.change(set) = 0;
     }
 
     #[inline(always)]
     fn insert(&mut self, set: Set, x: usize) {
-        self.sets[set as usize] |= 1 << x;
+        *self.change(set) |= 1 << x;
     }
 
     #[inline(always)]
     fn remove(&mut self, set: Set, x: usize) {
-        self.sets[set as usize] &= !(1 << x);
+        *self.change(set) &= !(1 << x);
     }
 
     #[inline(always)]
@@ -71,7 +91,7 @@ impl Sets for Narrow {
 
     #[inline(always)]
     fn take(&mut self, set: Set) -> usize {
-        take_lowest(&mut self.sets[set as usize])
+        take_lowest(self.change(set))
     }
 }
 
@@ -80,10 +100,41 @@ pub(super) type WideWords = [[u64; 64]; Set::COUNT];
 
 /// For any m: up to 64 words a set, and a summary of which are in use, so that taking a member
 /// costs the same at every m. A word outside the summary holds rubbish.
+///
+/// One word of each set is kept at hand, because a store between two swaps slows the second.
 pub(super) struct Wide<'a> {
-    pub(super) summaries: [u64; Set::COUNT],
-    pub(super) words: &'a mut WideWords,
+    summaries: [u64; Set::COUNT],
+    /// An index, and the word that belongs there.
+    at_hand: [(usize, u64); Set::COUNT],
+    words: &'a mut WideWords,
     pub(super) m: usize,
+}
+
+impl<'a> Wide<'a> {
+    #[inline(always)]
+    pub(super) fn new(summaries: [u64; Set::COUNT], words: &'a mut WideWords, m: usize) -> Self {
+        let first = |set: usize| (0, if summaries[set] & 1 != 0 { words[set][0] } else { 0 });
+        Self { summaries, at_hand: [first(0), first(1), first(2)], words, m }
+    }
+
+    /// Brings the words up to date, and returns their summaries.
+    #[inline(always)]
+    pub(super) fn put_away(&mut self) -> [u64; Set::COUNT] {
+        for (words, (index, word)) in self.words.iter_mut().zip(self.at_hand) {
+            words[index % 64] = word;
+        }
+        self.summaries
+    }
+
+    #[inline(always)]
+    fn fetch(&mut self, set: Set, index: usize) -> &mut u64 {
+        let (had, word) = self.at_hand[set as usize];
+        if had != index {
+            self.words[set as usize][had % 64] = word;
+            self.at_hand[set as usize] = (index, self.word(set, index));
+        }
+        &mut self.at_hand[set as usize].1
+    }
 }
 
 impl Sets for Wide<'_> {
@@ -92,16 +143,20 @@ impl Sets for Wide<'_> {
         let mut summary = 0;
         for index in 0..self.m.div_ceil(64) {
             let word = word(self, index);
-            self.words[set as usize][index] = word;
+            self.words[set as usize][index % 64] = word;
             summary |= u64::from(word != 0) << index;
         }
         self.summaries[set as usize] = summary;
+        self.at_hand[set as usize] = (0, self.words[set as usize][0]);
     }
 
     #[inline(always)]
     fn word(&self, set: Set, index: usize) -> u64 {
-        let in_use = self.summaries[set as usize] >> index & 1 != 0;
-        if in_use { self.words[set as usize][index] } else { 0 }
+        match self.at_hand[set as usize] {
+            (at_hand, word) if at_hand == index => word,
+            _ if self.summaries[set as usize] >> index & 1 == 0 => 0,
+            _ => self.words[set as usize][index % 64],
+        }
     }
 
     #[inline(always)]
@@ -111,20 +166,22 @@ impl Sets for Wide<'_> {
 
     #[inline(always)]
     fn clear(&mut self, set: Set) {
-        self.summaries[set as usize] = 0;
+        (self.summaries[set as usize], self.at_hand[set as usize]) = (0, (0, 0));
     }
 
     #[inline(always)]
     fn insert(&mut self, set: Set, x: usize) {
-        self.words[set as usize][x / 64] = self.word(set, x / 64) | 1 << (x % 64);
+        *self.fetch(set, x / 64) |= 1 << (x % 64);
         self.summaries[set as usize] |= 1 << (x / 64);
     }
 
     #[inline(always)]
     fn remove(&mut self, set: Set, x: usize) {
-        let word = self.word(set, x / 64) & !(1 << (x % 64));
-        self.words[set as usize][x / 64] = word;
-        self.summaries[set as usize] &= !(u64::from(word == 0) << (x / 64));
+        let word = self.fetch(set, x / 64);
+        *word &= !(1 << (x % 64));
+        if *word == 0 {
+            self.summaries[set as usize] &= !(1 << (x / 64));
+        }
     }
 
     #[inline(always)]
@@ -135,7 +192,7 @@ impl Sets for Wide<'_> {
     #[inline(always)]
     fn take(&mut self, set: Set) -> usize {
         let index = take_lowest(&mut self.summaries[set as usize].clone());
-        let word = &mut self.words[set as usize][index];
+        let word = self.fetch(set, index);
         let bit = take_lowest(word);
         if *word == 0 {
             take_lowest(&mut self.summaries[set as usize]);
@@ -195,11 +252,11 @@ mod tests {
     #[test]
     fn both_kinds_behave_like_sorted_sets() {
         for m in [1, 3, 63, 64] {
-            behaves_like_a_sorted_set(&mut Narrow::new([0; Set::COUNT], m), m);
+            behaves_like_a_sorted_set(&mut Narrow::new([0; Set::COUNT], Narrow::all_of(m)), m);
         }
         for m in [1, 64, 65, 131, 4096] {
             let words = &mut [[u64::MAX; 64]; Set::COUNT];
-            behaves_like_a_sorted_set(&mut Wide { summaries: [0; Set::COUNT], words, m }, m);
+            behaves_like_a_sorted_set(&mut Wide::new([0; Set::COUNT], words, m), m);
         }
     }
 }

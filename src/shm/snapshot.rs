@@ -39,14 +39,13 @@ pub(super) struct Collector<'a> {
     last: Box<[u64]>,
     empty: [u64; 64],
     mine: [u64; 64],
-    holes: usize,
     owned: usize,
+    /// How many are neither empty nor mine.
+    foreign: usize,
     rivals: Tally,
     sequence: u64,
     /// Where whoever takes over my identity will look for the sequence number.
     sequence_slot: Option<&'a AtomicU64>,
-    /// I have written since my last snapshot, so `last` is recent and a mismatch means a rival.
-    recent: bool,
 }
 
 impl<'a> Collector<'a> {
@@ -56,22 +55,15 @@ impl<'a> Collector<'a> {
             last: vec![0; m].into(),
             empty: [0; 64],
             mine: [0; 64],
-            holes: m,
+            foreign: 0,
             owned: 0,
             rivals: Tally::new(),
             // Without a slot, a random start keeps a reused identity off its old numbers.
             sequence: sequence_slot.map_or(fastrand::u32(..).into(), |slot| slot.load(SeqCst)),
             sequence_slot,
-            recent: false,
         };
         (0..m).for_each(|x| collector.record(x, 0));
         collector
-    }
-
-    /// Between operations, others may come and go unseen.
-    #[inline(always)]
-    pub(super) fn rest(&mut self) {
-        self.recent = false;
     }
 
     #[inline(always)]
@@ -84,22 +76,31 @@ impl<'a> Collector<'a> {
         }
         let bits = word.stamped(self.me, self.sequence);
         cells[x].store(bits);
-        self.record(x, bits);
-        self.recent = true;
+        // The usual write turns ⊥ into mine or mine into ⊥, which needs little book-keeping.
+        let (index, bit) = (x / 64 % 64, 1 << (x % 64));
+        if word.is_empty() && self.mine[index] & bit != 0 {
+            self.owned -= 1;
+        } else if word.split_count().0 == Word::owned_by(self.me) && self.empty[index] & bit != 0 {
+            self.owned += 1;
+        } else {
+            return self.record(x, bits);
+        }
+        self.mine[index] ^= bit;
+        self.empty[index] ^= bit;
+        self.last[x] = bits;
     }
 
+    /// If the last collect is `recent`, a mismatch with it shows a rival at work.
     #[inline(always)]
-    pub(super) fn snapshot(&mut self, cells: &[impl Cell]) -> Snapshot<'_> {
-        let recent = std::mem::take(&mut self.recent);
+    pub(super) fn snapshot(&mut self, cells: &[impl Cell], recent: bool) -> Snapshot<'_> {
         if !self.is_unchanged(cells) && !self.collect_afresh(cells, recent) {
             return Snapshot::Unsettled { present: self.owned > 0 };
         }
-        let alone = self.holes + self.owned == self.last.len();
-        let (rivals, best_rival) = if alone { (0, 0) } else { self.count_rivals() };
+        let (rivals, best_rival) = if self.foreign == 0 { (0, 0) } else { self.count_rivals() };
         Snapshot::Settled(View {
             empty: Selection(&self.empty),
             mine: Selection(&self.mine),
-            holes: self.holes,
+            holes: cells.len() - self.owned - self.foreign,
             owned: self.owned,
             rivals,
             best_rival,
@@ -109,7 +110,11 @@ impl<'a> Collector<'a> {
 
     #[inline(always)]
     fn is_unchanged(&self, cells: &[impl Cell]) -> bool {
-        cells.iter().zip(&self.last).all(|(cell, &last)| cell.load() == last)
+        cells
+            .iter()
+            .zip(&self.last[..cells.len()])
+            .fold(0, |changes, (cell, &last)| changes | cell.load() ^ last)
+            == 0
     }
 
     /// Returns whether a second collect confirms it. That is tried only if no rival is known of.
@@ -121,12 +126,13 @@ impl<'a> Collector<'a> {
         !rival_seen && self.is_unchanged(cells)
     }
 
-    #[inline(always)]
+    #[cold]
     fn record(&mut self, x: usize, bits: u64) {
         let (old, new) = (Word::from_bits(self.last[x]), Word::from_bits(bits));
         self.last[x] = bits;
         let is_mine = |word: Word| word.owner() == Some(self.me);
-        self.holes = self.holes + usize::from(new.is_empty()) - usize::from(old.is_empty());
+        let is_foreign = |word: Word| usize::from(!word.is_empty() && !is_mine(word));
+        self.foreign = self.foreign + is_foreign(new) - is_foreign(old);
         self.owned = self.owned + usize::from(is_mine(new)) - usize::from(is_mine(old));
         let put = |word: &mut u64, member| {
             *word = *word & !(1 << (x % 64)) | u64::from(member) << (x % 64)

@@ -197,7 +197,7 @@ impl<'a> Waiter<'a> {
     /// After the last step of an unlock.
     #[inline(always)]
     pub(super) fn released(&mut self) {
-        if self.contended | self.hints.lock_bell().is_wanted() {
+        if self.contended || self.hints.lock_bell().is_wanted() {
             self.released_under_contention();
         }
     }

@@ -19,7 +19,7 @@ pub(crate) struct Stepper<'d, 'a> {
 impl<'d, 'a> Stepper<'d, 'a> {
     pub(crate) fn new(driver: &'d mut Driver<'a>) -> Self {
         let m = driver.size.m();
-        let mut sets = Wide { summaries: driver.sets, words: &mut driver.wide_words, m };
+        let mut sets = Wide::new(driver.sets, &mut driver.wide_words, m);
         if m <= Narrow::MAX_M {
             for set in Set::ALL {
                 sets.store(set, |_, _| driver.sets[set as usize]);
@@ -43,11 +43,11 @@ impl<'d, 'a> Stepper<'d, 'a> {
 
 impl Drop for Stepper<'_, '_> {
     fn drop(&mut self) {
-        let sets = &self.notes.sets.sets;
+        let sets = &mut self.notes.sets.sets;
         *self.home = if sets.m <= Narrow::MAX_M {
             Set::ALL.map(|set| sets.word(set, 0))
         } else {
-            sets.summaries
+            sets.put_away()
         };
     }
 }
@@ -55,7 +55,7 @@ impl Drop for Stepper<'_, '_> {
 impl Host for Stepper<'_, '_> {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status {
         // Anything may have happened since my last step, so a change is no sign of a busy rival.
-        self.memory.collector.rest();
+        self.memory.wrote = false;
         machine.step(&mut self.memory, &mut self.notes)
     }
 

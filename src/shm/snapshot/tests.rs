@@ -118,7 +118,7 @@ fn explore(erases_sequence: bool) -> (usize, usize) {
             }
             world.let_writers_in();
             world.history.replace(vec![world.content()]);
-            if let Snapshot::Settled(view) = reader.snapshot(&cells) {
+            if let Snapshot::Settled(view) = reader.snapshot(&cells, writes_first) {
                 settled += 1;
                 imagined +=
                     usize::from(!world.history.borrow().iter().any(|had| had == view.words));
