@@ -13,7 +13,7 @@ use crate::model::{
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Counted<L> {
     lock: L,
-    count: u16,
+    count: u32,
 }
 
 impl<L: Lock> Counted<L> {
@@ -26,7 +26,7 @@ impl<L: Lock> Counted<L> {
     /// noted here because reads during the release can raise the count further.
     pub(crate) fn check_in(&mut self) -> u16 {
         self.count += 1;
-        self.count
+        self.count as u16
     }
 }
 
@@ -68,7 +68,7 @@ impl<L: Lock> Lock for Counted<L> {
 /// Algorithm 2: a read raises my copy of the counter, and a write stores it.
 struct CountingMemory<'a, M> {
     memory: &'a mut M,
-    count: &'a mut u16,
+    count: &'a mut u32,
 }
 
 impl<M> CountingMemory<'_, M> {
@@ -139,7 +139,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
         let snapshot = self.memory.snapshot();
         if let Snapshot::Settled(view) = &snapshot {
             let counts = view.words.iter().map(|&bits| Word::from_bits(bits).split_count().1);
-            *self.count = counts.fold(*self.count, u16::max);
+            *self.count = counts.fold(*self.count, u32::max);
         }
         snapshot
     }

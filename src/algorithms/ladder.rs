@@ -7,6 +7,7 @@
 //! Both forms leave out accesses that cannot matter: a scan ends at the first higher round, and
 //! lines 14-17 skip my own registers and swap only after reading ⊥.
 
+use super::Form;
 use crate::model::{
     AnonymousReadModifyWrite, Leg, Line, Lock, Machine, Memory, Notes, Register, Set, Size,
     SizeError, Status, Word,
@@ -34,11 +35,12 @@ pub(crate) const LISTING: &[Line] = &[SCAN, CLAIM, RAISE, WATCH, GRAB, WITHDRAW,
 pub struct Ladder {
     at: At,
     round: u32,
-    owned: usize,
-    printed: bool,
+    owned: u32,
+    form: Form,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(u32)]
 enum At {
     Scan,
     Claim,
@@ -59,7 +61,7 @@ impl Ladder {
 
     /// The paper's form, which can deadlock.
     pub fn as_printed() -> Self {
-        Self { printed: true, ..Self::new() }
+        Self { form: Form::Printed, ..Self::new() }
     }
 
     #[inline(always)]
@@ -77,7 +79,7 @@ impl Ladder {
     /// Line 5.
     #[inline(always)]
     fn overtaken(&mut self, notes: &mut impl Notes) -> Status {
-        if self.round > 0 && !self.printed {
+        if self.round > 0 && self.form == Form::Shipped {
             return self.withdraw(notes);
         }
         self.round = 0;
@@ -119,8 +121,8 @@ impl Ladder {
         if !notes.is_empty(TO_VISIT) {
             return Status::Working;
         }
-        let (owned, round) = (self.owned, self.round as usize);
-        if owned == size.m() && (!self.printed || round == size.n()) {
+        let (owned, round) = (self.owned as usize, self.round as usize);
+        if owned == size.m() && (self.form == Form::Shipped || round == size.n()) {
             Status::Done
         } else if owned * (size.n() - round + 1) < size.m() {
             self.withdraw(notes)
@@ -231,7 +233,7 @@ impl Machine for Ladder {
 
     #[inline(always)]
     fn is_on(&self, leg: Leg) -> bool {
-        !self.printed
+        self.form == Form::Shipped
             && matches!(
                 (leg, self.at, self.round),
                 (Leg::EnterFirst, At::Scan, 0)

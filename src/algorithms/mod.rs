@@ -27,3 +27,13 @@ pub use peterson::Peterson;
 pub use rmw::Rmw;
 pub use rw::Rw;
 pub use set_agreement::SetAgreement;
+
+/// Which form of a lock to run. It is a whole word, like all fields of the locks,
+/// because the driver copies a machine twice a passage, and padding makes that slow.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(u32)]
+enum Form {
+    #[default]
+    Shipped,
+    Printed,
+}

@@ -8,6 +8,7 @@
 //!
 //! In both forms a reading pass ends as soon as its outcome is certain.
 
+use super::Form;
 use crate::model::{
     Leg, Line, Lock, Machine, Memory, Notes, ReadModifyWrite, Set, Size, SizeError, Status, Word,
 };
@@ -27,11 +28,12 @@ pub(crate) const LISTING: &[Line] = &[CLAIM, SURVEY, WITHDRAW, WAIT, UNLOCK];
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Rmw {
     at: At,
-    owned: usize,
-    printed: bool,
+    owned: u32,
+    form: Form,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(u32)]
 enum At {
     Claim,
     Survey,
@@ -51,13 +53,13 @@ impl Rmw {
 
     /// The paper's form, without the shortcuts.
     pub fn as_printed() -> Self {
-        Self { printed: true, ..Self::new() }
+        Self { form: Form::Printed, ..Self::new() }
     }
 
     #[inline(always)]
     fn start_pass(&mut self, at: At, notes: &mut impl Notes) {
         self.at = at;
-        if self.printed {
+        if self.form == Form::Printed {
             notes.fill(TO_VISIT);
         } else {
             notes.fill_except(TO_VISIT, MINE);
@@ -78,7 +80,7 @@ impl Rmw {
 
     #[inline(always)]
     fn has_majority(&self, m: usize) -> bool {
-        self.owned > m / 2
+        self.owned > m as u32 / 2
     }
 }
 
@@ -98,7 +100,7 @@ impl Machine for Rmw {
                 if memory.compare_and_swap(x, Word::EMPTY, Word::owned_by(me)) {
                     notes.insert(MINE, x);
                     self.owned += 1;
-                    if self.has_majority(m) && !self.printed {
+                    if self.has_majority(m) && self.form == Form::Shipped {
                         notes.clear(TO_VISIT);
                         return Status::Done;
                     }
@@ -109,7 +111,7 @@ impl Machine for Rmw {
             }
             At::Survey => {
                 let rival = memory.read(notes.take(TO_VISIT)).owner().filter(|&id| id != me);
-                if rival.is_some_and(|rival| notes.tally(rival) > self.owned) {
+                if rival.is_some_and(|rival| notes.tally(rival) > self.owned as usize) {
                     notes.clear_tally();
                     self.withdraw(notes);
                 } else if notes.is_empty(TO_VISIT) {
@@ -155,7 +157,7 @@ impl Machine for Rmw {
 
     #[inline(always)]
     fn is_on(&self, leg: Leg) -> bool {
-        !self.printed
+        self.form == Form::Shipped
             && matches!(
                 (leg, self.at),
                 (Leg::EnterFirst, At::Claim) | (Leg::LeaveFirst, At::Release)
@@ -189,7 +191,7 @@ impl Lock for Rmw {
         }
         (self.at, self.owned) = (At::Release, 0);
         notes.clear(TO_VISIT);
-        if self.printed {
+        if self.form == Form::Printed {
             self.rescue(notes);
         }
     }

@@ -7,6 +7,7 @@
 //! Leaving runs `shrink()` over all m registers. After the critical section that is the paper's
 //! unlock. After giving up or dying, it also finds a register written since the last snapshot.
 
+use super::Form;
 use crate::model::{
     Leg, Line, Lock, Machine, Memory, Notes, Set, Size, SizeError, Snapshot, Snapshots, Status,
     View, Word,
@@ -34,12 +35,12 @@ pub(crate) const PRINTED_LISTING: &[Line] =
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Rw {
     at: At,
-    /// Whether `shrink()` was called by unlock, and not by line 9.
-    leaving: bool,
-    printed: bool,
+    shrinking: Shrinking,
+    form: Form,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(u32)]
 enum At {
     #[default]
     Look,
@@ -47,6 +48,15 @@ enum At {
     Erase,
     ShrinkRead,
     ShrinkWrite,
+}
+
+/// Why `shrink()` was called.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[repr(u32)]
+enum Shrinking {
+    #[default]
+    ToWithdraw,
+    ToLeave,
 }
 
 impl Rw {
@@ -57,7 +67,7 @@ impl Rw {
 
     /// The paper's form, which can livelock.
     pub fn as_printed() -> Self {
-        Self { printed: true, ..Self::new() }
+        Self { form: Form::Printed, ..Self::new() }
     }
 
     #[inline(always)]
@@ -68,13 +78,13 @@ impl Rw {
         if view.owned == 0 && view.holes < m {
             return Status::Queued;
         }
-        if view.holes > 0 && (view.best_rival <= view.owned || self.printed) {
+        if view.holes > 0 && (view.best_rival <= view.owned || self.form == Form::Printed) {
             notes.assign(TARGET, view.empty);
             notes.keep_one(TARGET);
             self.at = At::Claim;
         } else if view.holes > 0 || view.owned * (view.rivals + 1) >= m {
             return Status::Waiting;
-        } else if self.printed {
+        } else if self.form == Form::Printed {
             notes.assign(TO_VISIT, view.mine);
             self.at = At::ShrinkRead;
         } else {
@@ -92,7 +102,10 @@ impl Rw {
             return Status::Working;
         }
         self.at = At::Look;
-        if std::mem::take(&mut self.leaving) { Status::Done } else { Status::Working }
+        match std::mem::take(&mut self.shrinking) {
+            Shrinking::ToWithdraw => Status::Working,
+            Shrinking::ToLeave => Status::Done,
+        }
     }
 }
 
@@ -142,7 +155,7 @@ impl Machine for Rw {
 
     #[inline(always)]
     fn is_on(&self, leg: Leg) -> bool {
-        !self.printed
+        self.form == Form::Shipped
             && matches!(
                 (leg, self.at),
                 (Leg::EnterFirst, At::Look)
@@ -154,14 +167,14 @@ impl Machine for Rw {
 
     #[inline(always)]
     fn line(&self) -> Line {
-        match (self.at, self.leaving) {
+        match (self.at, self.shrinking) {
             (At::Look, _) => LOOK,
             (At::Claim, _) => CLAIM,
             (At::Erase, _) => ERASE,
-            (At::ShrinkRead, false) => SHRINK_READ,
-            (At::ShrinkWrite, false) => SHRINK_WRITE,
-            (At::ShrinkRead, true) => UNLOCK_READ,
-            (At::ShrinkWrite, true) => UNLOCK_WRITE,
+            (At::ShrinkRead, Shrinking::ToWithdraw) => SHRINK_READ,
+            (At::ShrinkWrite, Shrinking::ToWithdraw) => SHRINK_WRITE,
+            (At::ShrinkRead, Shrinking::ToLeave) => UNLOCK_READ,
+            (At::ShrinkWrite, Shrinking::ToLeave) => UNLOCK_WRITE,
         }
     }
 
@@ -173,12 +186,12 @@ impl Machine for Rw {
 impl Lock for Rw {
     #[inline(always)]
     fn lock(&mut self, _: &mut impl Notes) {
-        (self.at, self.leaving) = (At::Look, false);
+        (self.at, self.shrinking) = (At::Look, Shrinking::ToWithdraw);
     }
 
     #[inline(always)]
     fn unlock(&mut self, notes: &mut impl Notes) {
-        (self.at, self.leaving) = (At::ShrinkRead, true);
+        (self.at, self.shrinking) = (At::ShrinkRead, Shrinking::ToLeave);
         notes.clear(TARGET);
         notes.fill(TO_VISIT);
     }

@@ -157,13 +157,13 @@ impl Word {
 
     /// Splits off the check-in counter, which only lock words have.
     #[inline]
-    pub(crate) fn split_count(self) -> (Self, u16) {
+    pub(crate) fn split_count(self) -> (Self, u32) {
         let count = if self.is_lock_word() { self.0 & COUNT } else { 0 };
-        (Self(self.0 ^ count), (count >> COUNT_SHIFT) as u16)
+        (Self(self.0 ^ count), (count >> COUNT_SHIFT) as u32)
     }
 
     #[inline]
-    pub(crate) fn with_count(self, count: u16) -> Self {
+    pub(crate) fn with_count(self, count: u32) -> Self {
         Self(self.0 | u64::from(count) << COUNT_SHIFT & COUNT)
     }
 
@@ -250,7 +250,7 @@ mod tests {
         #[test]
         fn lock_words_survive_count_and_stamp(
             owner in prop::option::of(0..512usize), writer in 0..512usize,
-            count in 0..=512u16, sequence: u64,
+            count in 0..=512u32, sequence: u64,
         ) {
             let owner = owner.map(Identity::new);
             let word = owner.map_or(Word::EMPTY, Word::owned_by);
@@ -270,7 +270,7 @@ mod tests {
         }
 
         #[test]
-        fn numbers_are_never_empty(number in prop_oneof![Just(0), any::<u32>()], count in 0..=512u16) {
+        fn numbers_are_never_empty(number in prop_oneof![Just(0), any::<u32>()], count in 0..=512u32) {
             let word = Word::unstamped(Word::from_number(number).with_count(count).bits());
             prop_assert_eq!(word.split_count(), (Word::from_number(number), count));
             prop_assert_eq!((word.number(), word.owner(), word.is_empty()), (Some(number), None, false));

@@ -31,6 +31,7 @@ impl Tally {
         self.seen.len()
     }
 
+    #[cold]
     #[inline(never)]
     pub(super) fn clear(&mut self) {
         for identity in self.seen.drain(..) {

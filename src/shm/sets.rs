@@ -100,40 +100,66 @@ pub(super) type WideWords = [[u64; 64]; Set::COUNT];
 
 /// For any m: up to 64 words a set, and a summary of which are in use, so that taking a member
 /// costs the same at every m. A word outside the summary holds rubbish.
-///
-/// One word of each set is kept at hand, because a store between two swaps slows the second.
 pub(super) struct Wide<'a> {
-    summaries: [u64; Set::COUNT],
-    /// An index, and the word that belongs there.
-    at_hand: [(usize, u64); Set::COUNT],
+    at_hand: [AtHand; Set::COUNT],
     words: &'a mut WideWords,
     pub(super) m: usize,
+}
+
+/// The one word of a set that is being worked on. A store between two swaps would slow the second.
+#[derive(Clone, Copy, Default)]
+struct AtHand {
+    /// The register that bit 0 stands for.
+    base: usize,
+    word: u64,
+    /// The summary of the other words, and of those among them that come earlier.
+    others: u64,
+    earlier: u64,
+}
+
+impl AtHand {
+    #[inline(always)]
+    fn fetch(summary: u64, words: &[u64; 64], index: usize) -> Self {
+        let bit = 1 << index;
+        let word = if summary & bit != 0 { words[index % 64] } else { 0 };
+        Self { base: 64 * index, word, others: summary & !bit, earlier: summary & (bit - 1) }
+    }
+
+    /// Returns the summary.
+    #[inline(always)]
+    fn put_away(self, words: &mut [u64; 64]) -> u64 {
+        words[self.base / 64 % 64] = self.word;
+        self.others | u64::from(self.word != 0) << (self.base / 64)
+    }
 }
 
 impl<'a> Wide<'a> {
     #[inline(always)]
     pub(super) fn new(summaries: [u64; Set::COUNT], words: &'a mut WideWords, m: usize) -> Self {
-        let first = |set: usize| (0, if summaries[set] & 1 != 0 { words[set][0] } else { 0 });
-        Self { summaries, at_hand: [first(0), first(1), first(2)], words, m }
+        let first = |set: usize| AtHand::fetch(summaries[set], &words[set], 0);
+        Self { at_hand: [first(0), first(1), first(2)], words, m }
     }
 
     /// Brings the words up to date, and returns their summaries.
     #[inline(always)]
     pub(super) fn put_away(&mut self) -> [u64; Set::COUNT] {
-        for (words, (index, word)) in self.words.iter_mut().zip(self.at_hand) {
-            words[index % 64] = word;
-        }
-        self.summaries
+        let mut summary = |set: usize| self.at_hand[set].put_away(&mut self.words[set]);
+        [summary(0), summary(1), summary(2)]
     }
 
     #[inline(always)]
-    fn fetch(&mut self, set: Set, index: usize) -> &mut u64 {
-        let (had, word) = self.at_hand[set as usize];
-        if had != index {
-            self.words[set as usize][had % 64] = word;
-            self.at_hand[set as usize] = (index, self.word(set, index));
+    fn turn_to(&mut self, set: Set, index: usize) {
+        rarely();
+        let (at_hand, words) = (&mut self.at_hand[set as usize], &mut self.words[set as usize]);
+        *at_hand = AtHand::fetch(at_hand.put_away(words), words, index);
+    }
+
+    #[inline(always)]
+    fn word_with(&mut self, set: Set, x: usize) -> &mut u64 {
+        if x ^ self.at_hand[set as usize].base >= 64 {
+            self.turn_to(set, x / 64);
         }
-        &mut self.at_hand[set as usize].1
+        &mut self.at_hand[set as usize].word
     }
 }
 
@@ -146,16 +172,14 @@ impl Sets for Wide<'_> {
             self.words[set as usize][index % 64] = word;
             summary |= u64::from(word != 0) << index;
         }
-        self.summaries[set as usize] = summary;
-        self.at_hand[set as usize] = (0, self.words[set as usize][0]);
+        self.at_hand[set as usize] = AtHand::fetch(summary, &self.words[set as usize], 0);
     }
 
     #[inline(always)]
     fn word(&self, set: Set, index: usize) -> u64 {
         match self.at_hand[set as usize] {
-            (at_hand, word) if at_hand == index => word,
-            _ if self.summaries[set as usize] >> index & 1 == 0 => 0,
-            _ => self.words[set as usize][index % 64],
+            AtHand { base, word, .. } if base == 64 * index => word,
+            AtHand { others, .. } => AtHand::fetch(others, &self.words[set as usize], index).word,
         }
     }
 
@@ -166,40 +190,40 @@ impl Sets for Wide<'_> {
 
     #[inline(always)]
     fn clear(&mut self, set: Set) {
-        (self.summaries[set as usize], self.at_hand[set as usize]) = (0, (0, 0));
+        self.at_hand[set as usize] = AtHand::default();
     }
 
     #[inline(always)]
     fn insert(&mut self, set: Set, x: usize) {
-        *self.fetch(set, x / 64) |= 1 << (x % 64);
-        self.summaries[set as usize] |= 1 << (x / 64);
+        *self.word_with(set, x) |= 1 << (x % 64);
     }
 
     #[inline(always)]
     fn remove(&mut self, set: Set, x: usize) {
-        let word = self.fetch(set, x / 64);
-        *word &= !(1 << (x % 64));
-        if *word == 0 {
-            self.summaries[set as usize] &= !(1 << (x / 64));
-        }
+        *self.word_with(set, x) &= !(1 << (x % 64));
     }
 
     #[inline(always)]
     fn is_empty(&self, set: Set) -> bool {
-        self.summaries[set as usize] == 0
+        let AtHand { word, others, .. } = self.at_hand[set as usize];
+        word == 0 && others == 0
     }
 
     #[inline(always)]
     fn take(&mut self, set: Set) -> usize {
-        let index = take_lowest(&mut self.summaries[set as usize].clone());
-        let word = self.fetch(set, index);
-        let bit = take_lowest(word);
-        if *word == 0 {
-            take_lowest(&mut self.summaries[set as usize]);
+        let AtHand { word, mut others, earlier, .. } = self.at_hand[set as usize];
+        if word == 0 || earlier != 0 {
+            self.turn_to(set, take_lowest(&mut others));
         }
-        64 * index + bit
+        let at_hand = &mut self.at_hand[set as usize];
+        at_hand.base | take_lowest(&mut at_hand.word)
     }
 }
+
+/// Tells the compiler to lay the calling branch out of the way.
+#[cold]
+#[inline(always)]
+fn rarely() {}
 
 #[inline(always)]
 fn take_lowest(word: &mut u64) -> usize {
