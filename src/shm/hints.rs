@@ -119,14 +119,12 @@ impl Gate<'_> {
         }
     }
 
-    /// Hands the head straight to the longest sleeper, so that nobody can push in.
-    pub(super) fn pass_on(self, Turn(turn): Turn) {
-        if self.0.load(SeqCst) == turn
-            && !futex::wake_one(self.0)
-            && self.0.compare_exchange(turn, turn & !TAKEN, SeqCst, SeqCst).is_ok()
-        {
-            // Someone may have fallen asleep in between.
-            futex::wake_one(self.0);
-        }
+    /// Hands the head straight to the longest sleeper, so that nobody can push in. Says whether
+    /// there was one.
+    pub(super) fn pass_on(self, Turn(turn): Turn) -> bool {
+        let open = || self.0.compare_exchange(turn, turn & !TAKEN, SeqCst, SeqCst).is_ok();
+        // Someone may fall asleep between the first call and the opening.
+        self.0.load(SeqCst) == turn
+            && (futex::wake_one(self.0) || open() && futex::wake_one(self.0))
     }
 }

@@ -94,8 +94,9 @@ impl<'a> Waiter<'a> {
             has_hints: hints.is_some(),
             contended: false,
             left_at: None,
-            in_tight_loop: false,
-            my_streak: 0,
+            // Until it knows better. A wrong guess costs one slice.
+            in_tight_loop: true,
+            my_streak: hints.map_or(0, |hints| Hints(hints).streaks().load(SeqCst)),
             owes_a_turn: false,
             turn: None,
         }
@@ -133,7 +134,9 @@ impl<'a> Waiter<'a> {
         let gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
         self.in_tight_loop = gap < TIGHT_GAP;
         if std::mem::take(&mut self.owes_a_turn) && gap < POLITE_GAP {
-            self.line_up(wait, self.in_tight_loop);
+            // Whoever goes next deserves a slice, though its streak has yet to begin.
+            self.my_streak = self.my_streak.wrapping_sub(1);
+            self.line_up(wait);
         }
     }
 
@@ -149,11 +152,8 @@ impl<'a> Waiter<'a> {
         }
         self.contended = true;
         let queued = status == Status::Queued;
-        if queued && self.turn.is_none() {
-            let defer = self.in_tight_loop && self.hints.streaks().load(SeqCst) != self.my_streak;
-            if defer || wait.spun >= SPIN {
-                return self.line_up(wait, defer);
-            }
+        if queued && self.turn.is_none() && (wait.spun >= SPIN || self.defers()) {
+            return self.line_up(wait);
         }
         if queued && wait.hungry {
             wait.bell.beg();
@@ -173,10 +173,15 @@ impl<'a> Waiter<'a> {
         }
     }
 
-    fn line_up(&mut self, wait: &mut Wait<'_>, grant_a_slice: bool) {
+    /// Whether I am in a tight loop, and so is someone who has taken the lock since I did.
+    fn defers(&self) -> bool {
+        self.in_tight_loop && self.hints.streaks().load(SeqCst) != self.my_streak
+    }
+
+    fn line_up(&mut self, wait: &mut Wait<'_>) {
         self.contended = true;
         self.turn = self.hints.gate().line_up(wait.cap(LONGEST_SLEEP_IN_LINE));
-        if self.turn.is_some() && grant_a_slice {
+        if self.turn.is_some() && self.defers() {
             thread::sleep(wait.cap(SLICE));
             wait.hungry = true;
         }
@@ -189,7 +194,10 @@ impl<'a> Waiter<'a> {
         if wait.hungry {
             wait.bell.take_plea();
         }
-        if self.contended && self.in_tight_loop {
+        if self.contended && self.defers() && self.turn.is_none() {
+            // I have cut into another's streak out of turn.
+            self.owes_a_turn = true;
+        } else if self.contended && self.in_tight_loop {
             self.my_streak = self.hints.streaks().fetch_add(1, SeqCst).wrapping_add(1);
         }
     }
@@ -208,7 +216,10 @@ impl<'a> Waiter<'a> {
         self.owes_a_turn |= bell.take_plea();
         bell.ring();
         if let Some(turn) = self.turn.take() {
-            self.hints.gate().pass_on(turn);
+            if self.hints.gate().pass_on(turn) && self.in_tight_loop {
+                // The new head may have been put on my core, and needs only a moment to doze off.
+                thread::yield_now();
+            }
         }
         self.contended = true;
         self.left_at = Some(Instant::now());
