@@ -18,17 +18,22 @@ const MINE: Set = Set::B;
 /// The register that lines 15-17 are looping on.
 const CURRENT: Set = Set::C;
 
-const SCAN: Line =
-    Line::new("IPL 4", "read each; on seeing a higher round drop to round 0, else go up one");
+const SCAN: Line = Line::new("IPL 4", "read each; go up a round unless one shows a higher round");
+const STRAND: Line =
+    Line::new("IPL 5", "overtaken: keep my registers, and wait in round 0 until all are ⊥")
+        .with_news("is overtaken, but keeps its registers");
 const CLAIM: Line = Line::new("IPL 9", "round 1: swap 1 into each register that is ⊥");
 const RAISE: Line = Line::new("IPL 13", "later rounds: write the round to each register of mine");
 const WATCH: Line = Line::new("IPL 15", "wait while another register shows a lower round");
 const GRAB: Line = Line::new("IPL 16", "and swap my round into it if it is ⊥");
 const WITHDRAW: Line =
-    Line::new("IPL 22", "with too few for this round, write ⊥ to each register of mine");
+    Line::new("IPL 22", "with too few for this round, write ⊥ to each register of mine")
+        .with_news("withdraws");
 const WAIT: Line = Line::new("IPL 23", "wait for a pass in which all are ⊥, then start over");
 const UNLOCK: Line = Line::new("IPL 27", "unlock: write ⊥ to each register");
 pub(crate) const LISTING: &[Line] = &[SCAN, CLAIM, RAISE, WATCH, GRAB, WITHDRAW, WAIT, UNLOCK];
+pub(crate) const PRINTED_LISTING: &[Line] =
+    &[SCAN, STRAND, CLAIM, RAISE, WATCH, GRAB, WITHDRAW, WAIT, UNLOCK];
 
 /// The lock for processes without identities, who climb rounds that hold ever fewer of them.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -245,6 +250,7 @@ impl Machine for Ladder {
     #[inline(always)]
     fn line(&self) -> Line {
         match self.at {
+            At::Scan if self.round == 0 && self.owned > 0 => STRAND,
             At::Scan => SCAN,
             At::Claim => CLAIM,
             At::Raise => RAISE,

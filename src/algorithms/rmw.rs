@@ -19,7 +19,8 @@ const MINE: Set = Set::B;
 const CLAIM: Line = Line::new("PODC 2", "swap my id into each register that is ⊥");
 const SURVEY: Line =
     Line::new("PODC 3", "read each; enter with a majority, withdraw if someone owns more");
-const WITHDRAW: Line = Line::new("PODC 7", "withdraw: write ⊥ to each register of mine");
+const WITHDRAW: Line = Line::new("PODC 7", "withdraw: write ⊥ to each register of mine")
+    .with_news("owns too few, so withdraws");
 const WAIT: Line = Line::new("PODC 9", "wait for a pass in which all are ⊥, then start over");
 const UNLOCK: Line = Line::new("PODC 13", "unlock: put ⊥ in each register of mine");
 pub(crate) const LISTING: &[Line] = &[CLAIM, SURVEY, WITHDRAW, WAIT, UNLOCK];

@@ -17,14 +17,18 @@ const TO_VISIT: Set = Set::A;
 /// The register of the write that has been decided and has not landed.
 const TARGET: Set = Set::B;
 
+const OUTNUMBERED: &str = "owns too few, so withdraws";
 const LOOK: Line =
     Line::new("PODC 4", "take a snapshot; enter if all are mine; wait if I own none and others do");
 const CLAIM: Line = Line::new("PODC 6", "write my id to a register that was ⊥");
 const ERASE: Line =
-    Line::new("PODC 9", "below the average in a full memory: write ⊥ to one register of mine");
+    Line::new("PODC 9", "below the average in a full memory: write ⊥ to one register of mine")
+        .with_news(OUTNUMBERED);
 const SHRINK_READ: Line =
-    Line::new("PODC 9/2r", "below the average in a full memory: re-read each register of mine");
-const SHRINK_WRITE: Line = Line::new("PODC 9/2w", "and write ⊥ if it was still mine");
+    Line::new("PODC 9/2r", "below the average in a full memory: re-read each register of mine")
+        .with_news(OUTNUMBERED);
+const SHRINK_WRITE: Line =
+    Line::new("PODC 9/2w", "and write ⊥ if it was still mine").with_news(OUTNUMBERED);
 const UNLOCK_READ: Line = Line::new("PODC 12/2r", "unlock: read each register");
 const UNLOCK_WRITE: Line = Line::new("PODC 12/2w", "and write ⊥ if it was mine");
 pub(crate) const LISTING: &[Line] = &[LOOK, CLAIM, ERASE, UNLOCK_READ, UNLOCK_WRITE];

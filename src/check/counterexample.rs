@@ -7,7 +7,7 @@ use super::simulation::Access;
 use super::state::State;
 use super::system::{Run, Step, System, Transition};
 use crate::Error;
-use crate::model::{Line, Permutation, Size, Word};
+use crate::model::{Line, Permutation, Size, Stage, Word};
 
 /// A run that violates a property. Its `Display` is a table with a row for each step, and a
 /// closing sentence.
@@ -96,8 +96,10 @@ impl Counterexample {
             moments.push(Moment::of(system, state, &upcoming)?);
         }
         moments.reverse();
-        let permutations =
-            system.permutations.clone().unwrap_or_else(|| orders_of_first_use(system.size, &deeds));
+        let permutations = system
+            .permutations
+            .clone()
+            .unwrap_or_else(|| orders_of_first_use(system.size, &deeds, &moments[1..]));
         Ok(Self { property, size: system.size, run, permutations, moments, deeds })
     }
 }
@@ -166,10 +168,17 @@ pub(crate) fn show(word: Word) -> String {
     word.describe(|owner| format!("P{}", owner.index() + 1))
 }
 
-fn orders_of_first_use(size: Size, deeds: &[Deed]) -> Vec<Permutation> {
+/// A leader's order is the one in which it handed out names, since those are its own.
+fn orders_of_first_use(size: Size, deeds: &[Deed], after: &[Moment]) -> Vec<Permutation> {
     let order = |process| {
-        let own = deeds.iter().filter(|deed| deed.step.process == process);
-        let used = own.flat_map(|deed| deed.step.takes.iter());
+        let own = deeds.iter().zip(after).filter(|(deed, _)| deed.step.process == process);
+        let named = own.clone().filter_map(|(deed, after)| match deed.access? {
+            Access::Write(x) if matches!(after.words[x].handshake(), Some((Stage::Name, _))) => {
+                Some(x)
+            }
+            _ => None,
+        });
+        let used = named.chain(own.flat_map(|(deed, _)| deed.step.takes.iter()));
         Permutation::new(used.chain(0..size.m()).unique().map(|x| x + 1)).ok()
     };
     (0..size.n()).filter_map(order).collect()

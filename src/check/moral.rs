@@ -95,7 +95,20 @@ impl Counterexample {
         } else if kept.is_empty() {
             format!("Deadlock: {who} wait{s} for ever, and nothing changes any more{because}.")
         } else {
-            format!("Deadlock: {who} wait{s} for ever, and nobody will release {kept}{because}.")
+            // A lone process that sees only its own registers is in its own way.
+            let last_writer = |x| {
+                self.deeds.iter().rfind(|deed| matches!(deed.access, Some(Access::Swap(y) | Access::Write(y)) if x == y))
+            };
+            let mut writers =
+                last.words.iter().positions(|word| !word.is_empty()).filter_map(last_writer);
+            let own = if writers.all(|deed| stuck == [deed.step.process]) {
+                ", which it holds itself"
+            } else {
+                ""
+            };
+            format!(
+                "Deadlock: {who} wait{s} for ever, and nobody will release {kept}{own}{because}."
+            )
         }
     }
 }

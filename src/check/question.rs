@@ -213,6 +213,7 @@ impl Question {
             Algorithm::Rw if self.as_printed => rw::PRINTED_LISTING,
             Algorithm::Rw => rw::LISTING,
             Algorithm::Rmw => rmw::LISTING,
+            Algorithm::Ladder if self.as_printed => ladder::PRINTED_LISTING,
             Algorithm::Ladder => ladder::LISTING,
             Algorithm::Consensus => consensus::LISTING,
             Algorithm::SetAgreement => set_agreement::LISTING,

@@ -37,7 +37,14 @@ impl Counterexample {
             }
         };
         let news = match (now.role.phase, now.role.rank, now.role.decision) {
-            (phase, ..) if phase == was.role.phase => String::new(),
+            (phase, ..) if phase == was.role.phase => match now.next_line.map(|line| line.news) {
+                Some(news)
+                    if !news.is_empty() && deed.line.is_some_and(|line| line.news != news) =>
+                {
+                    format!("; {news}")
+                }
+                _ => String::new(),
+            },
             (Phase::Inside, Some(rank), _) => format!("; enters, with rank {rank}"),
             (Phase::Inside, None, _) => "; enters".into(),
             (Phase::Idle | Phase::Naming, ..) => "; has left".into(),

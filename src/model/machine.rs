@@ -36,12 +36,18 @@ pub struct Line {
     pub label: &'static str,
     /// What it does.
     pub text: &'static str,
+    /// What a trace says of a process that turns to this line.
+    pub(crate) news: &'static str,
 }
 
 impl Line {
     /// A line with this label and text.
     pub const fn new(label: &'static str, text: &'static str) -> Self {
-        Self { label, text }
+        Self { label, text, news: "" }
+    }
+
+    pub(crate) const fn with_news(self, news: &'static str) -> Self {
+        Self { news, ..self }
     }
 }
 

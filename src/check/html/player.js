@@ -62,7 +62,8 @@ function drawMemory(moment, step) {
     const cells = trace.names[process].map((name, x) => {
       const lands = pending?.register === x;
       const classes = ["name", lands && "pending", step?.process === process && step.register === x && "touched"];
-      return make("td", classes, lands ? `${name} ← ${pending.text}` : `calls it ${name}`);
+      const local = make("span", ["local"], `calls it ${name}`);
+      return make("td", classes, local, make("b", [], lands ? `will write ${pending.text}` : ""));
     });
     const state = phase + (rank === null ? "" : `, rank ${rank}`);
     return make("tr", [`p${process}`], heading("row", badge(process), state), ...cells);
@@ -98,8 +99,11 @@ function caption(step) {
     return ["All registers are empty. ", ...proposals, "Press Play, or → for one step."];
   }
   const remarks = [];
-  if (step.clobbers) {
-    remarks.push(`It decided on this write at step ${decidedAt(now - 1)}, and the register has changed since.`);
+  const decided = decidedAt(now - 1);
+  /** @type {(moment: number) => string} */
+  const contentAt = (moment) => moments[moment].registers[step.register ?? 0].text;
+  if (step.clobbers && contentAt(decided) !== contentAt(now - 1)) {
+    remarks.push(`It decided on this write at step ${decided}, when the register held ${contentAt(decided)}.`);
   }
   if (now === steps.length) {
     remarks.push(loopStart === null ? trace.moral : `All is now exactly as after step ${loopStart}, so this repeats for ever.`);
@@ -190,6 +194,7 @@ for (const [id, , action] of controls) byId(id).addEventListener("click", action
 document.addEventListener("keydown", (event) => {
   const control = controls.find(([, key]) => key === event.key);
   if (control === undefined || event.altKey || event.ctrlKey || event.metaKey) return;
+  if (event.key === " " && event.target instanceof HTMLButtonElement && event.target.closest("nav")) return;
   event.preventDefault();
   control[2]();
 });
