@@ -19,9 +19,9 @@ use crate::launch::page::{Doing, Field, Page, nanos, now};
 use crate::launch::run::Section;
 use crate::launch::ticket::Seat;
 use crate::model::Lock;
-use crate::mutex::Options;
-use crate::shm::Driver;
+use crate::mutex::{LockError, Options};
 use crate::shm::pthread::PthreadMutex;
+use crate::shm::{Driver, children};
 use crate::{Error, LockKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,9 +54,9 @@ pub(super) enum Drill {
     /// Pass until told to stop, with this much work inside and outside.
     Loop { spins: u32, timed: bool },
     /// Pass once, after a holder.
-    Wait,
-    /// Be that holder, and sleep inside.
-    Hold(Duration),
+    Wait { holder_dies: bool },
+    /// Be that holder: sleep inside, then unlock or die.
+    Hold { time: Duration, dies: bool },
     /// De-anonymize, as the workers of `run` do.
     Name,
 }
@@ -136,7 +136,10 @@ impl<L: Lock> Protect for Anonymous<L> {
 impl Protect for crate::Mutex<u64> {
     #[inline(always)]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
-        let mut guard = self.lock()?;
+        let mut guard = match self.lock() {
+            Err(LockError::OwnerDied(died)) => died.into_guard(),
+            other => other?,
+        };
         *guard += 1;
         section();
         Ok(())
@@ -213,11 +216,14 @@ impl Track<'_> {
             page.set(Field::Sections, 1);
             page.stamp(Field::Ended);
         };
-        if let Drill::Hold(time) = self.drill {
+        if let Drill::Hold { time, dies } = self.drill {
             return lock.protect(|| {
                 line_up();
                 thread::sleep(time);
                 pass_once();
+                if dies {
+                    children::die();
+                }
             });
         }
         line_up();

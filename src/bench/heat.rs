@@ -82,18 +82,20 @@ impl Heat {
             .init(self.contender == Contender::Robust)
             .map_err(Error::os("make a pthread mutex"))?;
         plan.hire(&mut crew, self.workers, |worker| {
-            let drill = if self.drill == Drill::Wait && worker == 0 {
-                Drill::Hold(self.window)
-            } else {
-                self.drill
+            let drill = match (self.drill, worker) {
+                (Drill::Wait { holder_dies }, 0) => {
+                    Drill::Hold { time: self.window, dies: holder_dies }
+                }
+                (drill, _) => drill,
             };
             Task::Bench(Contest { contender: self.contender, drill, file: path.clone().into() })
                 .command()
         })?;
+        crew.members[0].doomed = self.drill == Drill::Wait { holder_dies: true };
         crew.start(PATIENCE)?;
         thread::sleep(self.window);
         stop_signal(&crew.arena).store(1, SeqCst);
-        if self.drill == Drill::Wait {
+        if matches!(self.drill, Drill::Wait { .. }) {
             // Keep out of the way of the hand-off, which is due now.
             thread::sleep(Duration::from_millis(3));
         }
@@ -117,7 +119,7 @@ impl Heat {
         let (nanos, cpu) = match self.drill {
             Drill::Loop { .. } => (elapsed / sections as f64, crew.total(Field::CpuNanos)),
             Drill::Name => (crew.nanos_until(Field::NamedAt) as f64, 0),
-            Drill::Wait | Drill::Hold(_) => {
+            Drill::Wait { .. } | Drill::Hold { .. } => {
                 let released = crew.members[0].page.get(Field::Ended);
                 let entered = each(Field::Ended).skip(1).min().unwrap_or(released);
                 (entered.saturating_sub(released) as f64, each(Field::CpuNanos).max().unwrap_or(0))

@@ -44,6 +44,8 @@ pub enum Part {
     HandOff,
     /// Waiters' CPU time while the holder sleeps for long
     Idle,
+    /// From a holder's death to the next entry
+    Recovery,
     /// De-anonymization
     Naming,
 }
@@ -100,6 +102,7 @@ impl Bench {
         let everyone = [&SHIPPED[..], &OTHERS, &PRINTED].concat();
         let leaders = [&SHIPPED[..], &OTHERS[..3]].concat();
         let looping = |spins| Drill::Loop { spins, timed: false };
+        let waiting = |holder_dies| Drill::Wait { holder_dies };
         let crowd = |contenders: &[Contender], n: usize, drill, window| -> Vec<Heat> {
             let heat =
                 |&contender: &Contender| Heat { contender, workers: n, n, m: None, drill, window };
@@ -129,8 +132,15 @@ impl Bench {
         }
         let long = self.window * 25 / 2;
         add(Part::Shares, 1, crowd(&leaders, 8, looping(0), long));
-        add(Part::HandOff, 3 * self.rounds, crowd(&everyone[..7], 2, Drill::Wait, self.window / 4));
-        add(Part::Idle, 1, crowd(&leaders[..5], 8, Drill::Wait, long));
+        add(
+            Part::HandOff,
+            3 * self.rounds,
+            crowd(&everyone[..7], 2, waiting(false), self.window / 4),
+        );
+        add(Part::Idle, 1, crowd(&leaders[..5], 8, waiting(false), long));
+        for n in CROWDS {
+            add(Part::Recovery, self.rounds, crowd(&[Mutex], n, waiting(true), self.window));
+        }
         for n in CROWDS {
             add(Part::Naming, self.rounds, crowd(&SHIPPED, n, Drill::Name, Duration::ZERO));
         }

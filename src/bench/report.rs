@@ -160,6 +160,7 @@ impl Row {
             Part::Shares => format!("n = {n}, one long run: a section"),
             Part::HandOff => format!("n = {n}, a holder naps: the hand-off"),
             Part::Idle => format!("n = {n}, a holder sleeps for long: the hand-off"),
+            Part::Recovery => format!("n = {n}, a holder is killed: the recovery"),
             Part::Naming => format!("n = {n}: de-anonymization"),
         }
     }

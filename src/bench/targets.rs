@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::Contender::{self, Floor, Mutex, Pthread, Robust, Shipped};
-use super::Part::{self, Alone, Empty, HandOff, Idle, Shares, Work};
+use super::Part::{self, Alone, Empty, HandOff, Idle, Recovery, Shares, Work};
 use super::Row;
 use crate::LockKind::{Ladder, Rmw, Rw};
 
@@ -86,5 +86,8 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
             2.0,
         );
     }
+    let recoveries = rows.iter().filter(|row| row.part == Recovery).filter_map(|row| row.ns);
+    let worst = recoveries.map(|ns| ns.max / 1e6).reduce(f64::max);
+    add("holder killed: Mutex<T>, the slowest recovery in ms".into(), worst, '≤', 100.0);
     targets
 }

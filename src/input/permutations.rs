@@ -70,8 +70,15 @@ impl PermutationFile {
 fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
     let (mut rows, mut notes) = (Vec::new(), Vec::new());
     for (line, whole) in (1..).zip(text.lines().flat_map(|line| line.split('\r'))) {
-        let (content, comment) = whole.split_once('#').unwrap_or((whole, ""));
+        let split = whole.split_once('#').filter(|(_, rest)| !is_spreadsheet_error(rest));
+        let (content, comment) = split.unwrap_or((whole, ""));
         check_version(comment)?;
+        if content.chars().all(|c| is_separator(c) || "`-=_:".contains(c))
+            && !content.contains([',', ';'])
+        {
+            // A rule or a fence, from Markdown.
+            continue;
+        }
         // A closing bracket ends a row, so that a list of lists can stand on one line.
         let is_prose = content.contains(char::is_alphabetic);
         for part in content.split(|c| !is_prose && "])}".contains(c)) {
@@ -108,6 +115,15 @@ fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
     Ok((rows, notes))
 }
 
+/// Whether a `#` that is followed by this begins a failed cell, such as `#REF!`, and no comment.
+fn is_spreadsheet_error(rest: &str) -> bool {
+    let cell = rest.split(is_separator).next().unwrap_or_default();
+    let is_code = cell.ends_with(['!', '?']) && !cell.contains(char::is_lowercase);
+    let is_too_narrow =
+        cell.starts_with('#') && rest.trim_start_matches('#').starts_with([',', ';']);
+    cell == "N/A" || is_code && cell.len() > 1 || is_too_narrow
+}
+
 fn check_version(comment: &str) -> Result<(), Error> {
     let marked = comment.trim_start().strip_prefix(VERSION_MARK);
     match marked.and_then(|rest| rest.split(is_separator).find_map(|cell| cell.parse().ok())) {
@@ -120,10 +136,10 @@ fn is_separator(c: char) -> bool {
     c.is_whitespace() || ",;|[](){}\"'“”\u{feff}\u{200b}".contains(c)
 }
 
-/// A whole number, also as a spreadsheet may write it: `3.0`.
+/// A whole number, also as a spreadsheet may write it: `3.0` or `3E+00`.
 fn number(cell: &str) -> Option<usize> {
-    let (whole, fraction) = cell.split_once('.').unwrap_or((cell, ""));
-    whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit == b'0'))
+    let value: f64 = cell.parse().ok()?;
+    (value.fract() == 0.0 && (0.0..1e9).contains(&value)).then_some(value as usize)
 }
 
 impl Row {

@@ -5,7 +5,6 @@
 use std::time::Duration;
 
 use itertools::Itertools;
-use nix::sys::signal::{Signal, raise};
 use serde::{Deserialize, Serialize};
 
 use super::builtin::Task;
@@ -17,8 +16,9 @@ use crate::Error;
 use crate::algorithms::{Consensus, SetAgreement};
 use crate::check::question::Algorithm;
 use crate::model::{Agreement, Machine, Permutation, Size};
+use crate::shm::{Backoff, children};
 
-/// With no step at all for this long, something outside has stopped a worker.
+/// With no step at all for this long beyond the back-off, something outside has stopped a worker.
 const STALL: Duration = Duration::from_secs(10);
 
 /// A worker's part.
@@ -37,8 +37,7 @@ impl Proposing {
         let before_step = |taken| {
             page.set(Field::Steps, taken);
             if self.dies_after == Some(taken) {
-                // If this failed the worker would live, and be reported as having decided.
-                let _ = raise(Signal::SIGKILL);
+                children::die();
             }
         };
         let decision = match self.algorithm {
@@ -96,7 +95,7 @@ impl AgreeRequest {
             crew.hire(command, permutation, None)?.doomed = dies_after.is_some();
         }
         crew.start(Patience::Stall(STALL))?;
-        crew.finish(Patience::Stall(STALL), |_| {})?;
+        crew.finish(Patience::Stall(STALL + 8 * Backoff::first_window(size)), |_| {})?;
 
         let pages = || crew.members.iter().map(|member| &member.page);
         let killed =

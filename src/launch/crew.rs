@@ -38,7 +38,7 @@ pub(crate) struct Member {
     identity: Option<usize>,
     pub(super) exit: Option<ExitStatus>,
     /// Its death by SIGKILL is part of the plan.
-    pub(super) doomed: bool,
+    pub(crate) doomed: bool,
 }
 
 /// Dropping it kills and reaps every worker that is left.

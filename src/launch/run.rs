@@ -58,6 +58,11 @@ impl Watcher for Whereabouts<'_> {
         self.0.set_waiting_line(line);
         true
     }
+
+    /// With many registers, n check-ins can outlast the time-out, so each counts as progress.
+    fn checked_in(&mut self) {
+        self.0.set(Field::Steps, 1);
+    }
 }
 
 /// Also notes the count at a passage's first wait, to tell how many went ahead from then on.

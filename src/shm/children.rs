@@ -8,7 +8,7 @@ use std::process::{Child, Command};
 
 use nix::errno::Errno;
 use nix::sys::prctl::set_pdeathsig;
-use nix::sys::signal::Signal;
+use nix::sys::signal::{Signal, raise};
 use nix::unistd::{getpid, getppid};
 
 /// Starts a child that inherits `descriptors`, and is killed when the calling thread ends.
@@ -41,4 +41,9 @@ pub(crate) fn inherit(fd: RawFd) -> io::Result<File> {
     let copy = Errno::result(unsafe { libc::fcntl(fd, libc::F_DUPFD_CLOEXEC, 0) })?;
     // SAFETY: the kernel has just made `copy`, so nothing else owns it.
     Ok(unsafe { File::from_raw_fd(copy) })
+}
+
+/// Ends this process by a real SIGKILL, here and now.
+pub(crate) fn die() -> ! {
+    unreachable!("SIGKILL was survived: {:?}", raise(Signal::SIGKILL))
 }

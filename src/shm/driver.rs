@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::Instant;
 
 use super::Segment;
+use super::backoff::Backoff;
 use super::notebook::Margins;
 use super::sets::{Narrow, WideWords};
 use super::snapshot::Collector;
-use super::waiting::{Backoff, Wait, Waiter};
+use super::waiting::{Wait, Waiter};
 use crate::algorithms::Counted;
 use crate::algorithms::handshake::Handshake;
 use crate::model::{
@@ -37,6 +38,8 @@ pub(crate) trait Watcher {
     fn standing_back(&mut self) {}
 
     fn resuming(&mut self) {}
+
+    fn checked_in(&mut self) {}
 }
 
 impl Watcher for () {
@@ -214,19 +217,20 @@ impl<'a> Driver<'a> {
         mut machine: A,
         mut before_step: impl FnMut(u64),
     ) -> u32 {
-        // Alone, a process may have to overwrite each register, twice if it changes its mind.
-        let mut backoff = Backoff::new(2 * self.size.m() + 2);
+        let mut backoff = Backoff::new(self.size, self.waiter.bell());
         let mut stepper = Stepper::new(self);
-        for taken in 0.. {
-            if machine.decision().is_some() {
-                break;
-            }
+        let mut taken = 0;
+        loop {
             before_step(taken);
-            if matches!(stepper.step(&mut machine), Status::Waiting | Status::Queued) {
-                backoff.round_ended();
+            taken += 1;
+            match stepper.step(&mut machine) {
+                Status::Working => {}
+                Status::Done => break,
+                _ => backoff.round_ended(),
             }
         }
-        machine.decision().expect("the loop ends on a decision")
+        backoff.decided();
+        machine.decision().expect("the algorithm is done, and has no decision")
     }
 
     /// Checks in and agrees on names, which end up in the labels. Returns my rank.
@@ -240,6 +244,7 @@ impl<'a> Driver<'a> {
         self.lock(lock, None, watcher);
         let (rank, size) = (lock.check_in(), self.size);
         self.unlock(lock);
+        watcher.checked_in();
 
         let mut handshake =
             Handshake::begin(rank, size, format, printed, Stepper::new(self).notes());

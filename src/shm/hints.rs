@@ -101,7 +101,7 @@ const TAKEN: u32 = 1;
 pub(super) struct Turn(u32);
 
 impl Gate<'_> {
-    /// Waits for the head of the line. Gives `None` if the line is moving but time is up.
+    /// Waits for the head of the line. Gives `None` if time is up and the head shows life.
     pub(super) fn line_up(self, timeout: Duration) -> Option<Turn> {
         loop {
             let word = self.0.load(SeqCst);
@@ -117,6 +117,12 @@ impl Gate<'_> {
             self.0.store(turn, SeqCst);
             return Some(Turn(turn));
         }
+    }
+
+    /// Tells those behind that the head is not dead, unless it has been replaced already.
+    pub(super) fn show_life(self, Turn(turn): Turn) -> Turn {
+        let next = turn.wrapping_add(2);
+        Turn(self.0.compare_exchange(turn, next, SeqCst, SeqCst).map_or(turn, |_| next))
     }
 
     /// Hands the head straight to the longest sleeper, so that nobody can push in. Says whether

@@ -1,5 +1,6 @@
 //! Running algorithms on real memory. Nearly all of the crate's `unsafe` is here.
 
+mod backoff;
 pub(crate) mod children;
 mod driver;
 pub(crate) mod fork;
@@ -17,6 +18,7 @@ mod sets;
 mod snapshot;
 mod waiting;
 
+pub(crate) use backoff::Backoff;
 pub(crate) use driver::{Driver, Placement, Stepper, Watcher};
 pub use named::{Named, read_tagged_map};
 pub use participant::{Held, Participant};

@@ -113,6 +113,10 @@ impl<'a> Waiter<'a> {
         self.contended = false;
     }
 
+    pub(super) fn bell(&self) -> Option<Bell<'a>> {
+        self.has_hints.then(|| self.hints.lock_bell())
+    }
+
     pub(super) fn start_wait(&self, deadline: Option<Instant>) -> Wait<'a> {
         Wait {
             bell: self.hints.lock_bell(),
@@ -166,6 +170,7 @@ impl<'a> Waiter<'a> {
             // Lets the stores of an unlock that just missed the flag come into view.
             return wait.spin();
         };
+        self.turn = self.turn.map(|turn| self.hints.gate().show_life(turn));
         // Sleeping with a stake in the lock means that too many compete for it.
         self.owes_a_turn |= !queued;
         if wait.bell.sleep(armed, wait.lengthen_sleep(LONGEST_SLEEP)) {
@@ -234,33 +239,4 @@ impl<'a> Waiter<'a> {
 /// Sleeps for a random part of a growing time, which also pulls lock-step rivals apart.
 fn poll(wait: &mut Wait<'_>) {
     thread::sleep(wait.lengthen_sleep(LONGEST_POLL).mul_f32(fastrand::f32()));
-}
-
-/// Randomised back-off for algorithms that finish only when they run alone.
-pub(super) struct Backoff {
-    rounds_alone: usize,
-    rounds_left: usize,
-    window: Duration,
-    rng: fastrand::Rng,
-}
-
-impl Backoff {
-    /// `rounds_alone` is how often a process that meets no rival may report waiting.
-    pub(super) fn new(rounds_alone: usize) -> Self {
-        Self {
-            rounds_alone,
-            rounds_left: rounds_alone,
-            window: FIRST_SLEEP,
-            rng: fastrand::Rng::new(),
-        }
-    }
-
-    pub(super) fn round_ended(&mut self) {
-        self.rounds_left -= 1;
-        if self.rounds_left == 0 {
-            thread::sleep(self.window.mul_f32(self.rng.f32()));
-            self.window = (2 * self.window).min(Duration::from_secs(2));
-            self.rounds_left = self.rounds_alone;
-        }
-    }
 }

@@ -18,7 +18,7 @@ fn every_contender_passes_its_self_check() {
     assert!(
         rows.iter().all(|row| row["exclusive"] == true && row["stalled"] == row["ns"].is_null())
     );
-    assert_eq!(report["targets"].as_array().unwrap().len(), 30);
+    assert_eq!(report["targets"].as_array().unwrap().len(), 31);
     assert!(std::fs::read_to_string(chart).unwrap().contains("Mutex&lt;T&gt;"));
 }
 

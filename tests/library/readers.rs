@@ -17,6 +17,7 @@ fn permutations_as_people_type_them() {
     for text in [
         "2,3,1\n3,1,2",
         "1 2 0\r2 0 1\r",
+        "```\n2E+00,3,1\n3,1,2\n```",
         "[[2, 3, 1], [3, 1, 2]]",
         "[\n  (2,3,1),\n  (3,1,2),\n]\n",
         "sep=;\r\nTable I, 2019;;\r\n;;\r\nR1;R2;R3\r\n\"2\";\"3\";\"1\"\r\n3.0;1.0;2.0;\r\n",
@@ -40,6 +41,9 @@ fn a_faulty_row_is_reported_by_its_number() {
         ("1,2,3\n-1,2,3", "row 2: \"-1\" is not"),
         ("1,2,3\ntotal\n", "row 2: \"total\" is not"),
         ("1,2,99999999999999999999999", "row 1"),
+        ("#N/A,2,3\n1,2,3", "row 1: \"#N/A\" is not"),
+        ("1,2,3\n#REF!;2;3", "row 2: \"#REF!\" is not"),
+        ("1,2,3\n###,2,3", "row 2: \"###\" is not"),
         ("only a title", "no row of numbers"),
         ("# anonmem-permutations 2\n1", "version 2"),
         (&"1\n".repeat(513), "row 513"),
