@@ -1,17 +1,41 @@
 //! What the `anonmem` binary and this project's own tests use. It is not part of the API, and may
 //! change in any release.
 
+use std::ffi::OsString;
+
+use crate::Error;
+#[cfg(feature = "cli")]
+use crate::bench::Contest;
 #[cfg(feature = "cli")]
 pub use crate::bench::{Bench, BenchReport, Contender, Part, Row};
 pub use crate::check::question::{Algorithm, Question};
 pub use crate::check::trace::Trace;
 pub use crate::input::permutations::PermutationFile;
+use crate::launch::agree::Proposing;
 pub use crate::launch::agree::{AgreeReport, AgreeRequest};
-pub use crate::launch::builtin::{WORKER, work};
 pub use crate::launch::plan::{Permutations, Plan, Request};
+use crate::launch::replay::Acting;
 pub use crate::launch::report::RunReport;
+use crate::launch::run::Counting;
+use crate::launch::task::Task;
+pub use crate::launch::task::WORKER;
+use crate::launch::ticket::Seat;
 pub use crate::mutex::header::Header;
 
-pub fn os_error(action: &'static str, cause: std::io::Error) -> crate::Error {
-    crate::Error::Os { action, cause }
+/// Does a built-in worker's job, given the arguments after [`WORKER`].
+pub fn work(mut arguments: Vec<OsString>) -> Result<(), Error> {
+    let seat = Seat::take(&mut arguments, 0)?;
+    let [name, json] = &arguments[..] else { return Err(Error::NotAWorker) };
+    match name.to_str() {
+        Some(Counting::NAME) => Counting::work_from(json, seat),
+        Some(Proposing::NAME) => Proposing::work_from(json, seat),
+        Some(Acting::NAME) => Acting::work_from(json, seat),
+        #[cfg(feature = "cli")]
+        Some(Contest::NAME) => Contest::work_from(json, seat),
+        _ => Err(Error::NotAWorker),
+    }
+}
+
+pub fn os_error(action: &'static str, cause: std::io::Error) -> Error {
+    Error::Os { action, cause }
 }

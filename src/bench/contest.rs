@@ -17,6 +17,7 @@ use crate::algorithms::catalog::with_lock;
 use crate::launch::arena::Arena;
 use crate::launch::page::{Doing, Field, Page, nanos, now};
 use crate::launch::run::Section;
+use crate::launch::task::Task;
 use crate::launch::ticket::Seat;
 use crate::model::Lock;
 use crate::mutex::{LockError, Options};
@@ -168,8 +169,10 @@ impl Protect for Flocking {
     }
 }
 
-impl Contest {
-    pub(crate) fn work(&self, seat: Seat) -> Result<(), Error> {
+impl Task for Contest {
+    const NAME: &str = "bench";
+
+    fn work(&self, seat: Seat) -> Result<(), Error> {
         let Seat { driver, arena, page, .. } = seat;
         let open = || {
             File::options()

@@ -6,11 +6,11 @@ use std::thread;
 use std::time::Duration;
 
 use super::contest::{BUCKETS, Contender, Contest, Drill, pthread_mutex, stop_signal};
-use crate::launch::builtin::Task;
 use crate::launch::crew::{Crew, Patience};
 use crate::launch::page::Field;
 use crate::launch::plan::{Plan, Request};
 use crate::launch::run::Section;
+use crate::launch::task::Task;
 use crate::mutex::Options;
 use crate::{Error, Format, LockKind};
 
@@ -88,8 +88,7 @@ impl Heat {
                 }
                 (drill, _) => drill,
             };
-            Task::Bench(Contest { contender: self.contender, drill, file: path.clone().into() })
-                .command()
+            Contest { contender: self.contender, drill, file: path.clone().into() }.command()
         })?;
         crew.members[0].doomed = self.drill == Drill::Wait { holder_dies: true };
         crew.start(PATIENCE)?;

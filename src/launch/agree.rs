@@ -7,10 +7,10 @@ use std::time::Duration;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::builtin::Task;
 use super::crew::{Crew, Patience};
 use super::page::{Doing, Field};
 use super::plan::fresh_seed;
+use super::task::Task;
 use super::ticket::{Seat, Terms};
 use crate::Error;
 use crate::algorithms::{Consensus, SetAgreement};
@@ -29,8 +29,10 @@ pub(crate) struct Proposing {
     dies_after: Option<u64>,
 }
 
-impl Proposing {
-    pub(super) fn work(&self, seat: Seat) -> Result<(), Error> {
+impl Task for Proposing {
+    const NAME: &str = "agree";
+
+    fn work(&self, seat: Seat) -> Result<(), Error> {
         let Seat { mut driver, arena, page, .. } = seat;
         page.begin(Doing::Ready);
         arena.await_start();
@@ -91,7 +93,7 @@ impl AgreeRequest {
             let permutation = Permutation::shuffled(size.m(), &mut rng);
             // Neither algorithm can decide in fewer than 2m steps, so the kill never misses.
             let dies_after = (turn <= self.kill).then(|| rng.u64(1..2 * size.m() as u64));
-            let command = Task::Agree(Proposing { algorithm, value, dies_after }).command()?;
+            let command = Proposing { algorithm, value, dies_after }.command()?;
             crew.hire(command, permutation, None)?.doomed = dies_after.is_some();
         }
         crew.start(Patience::Stall(STALL))?;

@@ -5,7 +5,6 @@
 
 pub(crate) mod agree;
 pub(crate) mod arena;
-pub(crate) mod builtin;
 pub(crate) mod crew;
 mod launcher;
 pub(crate) mod page;
@@ -13,6 +12,7 @@ pub(crate) mod plan;
 pub(crate) mod replay;
 pub(crate) mod report;
 pub(crate) mod run;
+pub(crate) mod task;
 pub(crate) mod ticket;
 mod worker;
 

@@ -23,6 +23,7 @@ pub(crate) enum Field {
     Began,
     Ended,
     NamedAt,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the benchmark reports it"))]
     CpuNanos,
     Rank,
     Steps,

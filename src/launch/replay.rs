@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::builtin::Task;
 use super::crew::{Crew, Patience};
 use super::page::Field;
+use super::task::Task;
 use super::ticket::{Seat, Terms, to_argument};
 use crate::Error;
 use crate::check::question::{Question, Stage};
@@ -33,8 +33,10 @@ pub(crate) struct Acting {
     proposals: Vec<u32>,
 }
 
-impl Acting {
-    pub(super) fn work(&self, seat: Seat) -> Result<(), Error> {
+impl Task for Acting {
+    const NAME: &str = "replay";
+
+    fn work(&self, seat: Seat) -> Result<(), Error> {
         self.question.put_on(Performance { part: self, seat })?
     }
 }
@@ -83,7 +85,7 @@ impl Trace {
         for (process, permutation) in self.permutations().iter().enumerate() {
             let part =
                 Acting { question: self.question, process, proposals: self.proposals().to_vec() };
-            let mut command = Task::Replay(part).command()?;
+            let mut command = part.command()?;
             command.stdin(Stdio::piped());
             crew.hire(command, permutation.clone(), Some(process))?;
         }

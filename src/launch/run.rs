@@ -8,11 +8,11 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::arena::Arena;
-use super::builtin::Task;
 use super::crew::{Crew, Patience};
 use super::page::{Doing, Field, Page};
 use super::plan::Plan;
 use super::report::RunReport;
+use super::task::Task;
 use super::ticket::Seat;
 use crate::algorithms::Peterson;
 use crate::algorithms::catalog::with_lock;
@@ -91,8 +91,10 @@ pub(super) fn stored_value(rank: usize) -> u64 {
     1000 + rank as u64
 }
 
-impl Counting {
-    pub(super) fn work(&self, seat: Seat) -> Result<(), Error> {
+impl Task for Counting {
+    const NAME: &str = "count";
+
+    fn work(&self, seat: Seat) -> Result<(), Error> {
         let Seat { terms, mut driver, arena, page, .. } = seat;
         let section = Section::of(&arena);
         page.begin(Doing::Ready);
@@ -132,7 +134,9 @@ impl Counting {
         page.begin(Doing::Finished);
         Ok(())
     }
+}
 
+impl Counting {
     #[inline(never)]
     fn pass(
         &self,
@@ -205,7 +209,7 @@ impl Plan {
         patience: Patience,
         progress: impl FnMut(u64),
     ) -> Result<Crew, Error> {
-        let task = Task::Count(Counting { iterations, then_peterson: self.then_peterson });
+        let task = Counting { iterations, then_peterson: self.then_peterson };
         let mut crew = self.crew()?;
         self.hire(&mut crew, self.size.n(), |_| task.command())?;
         crew.start(patience)?;

@@ -65,7 +65,7 @@ pub(crate) struct Seat {
 
 impl Seat {
     /// Takes the launcher's two arguments out of `arguments`.
-    pub(super) fn take(arguments: &mut Vec<OsString>, data_len: usize) -> Result<Self, Error> {
+    pub(crate) fn take(arguments: &mut Vec<OsString>, data_len: usize) -> Result<Self, Error> {
         let mut take = |prefix: &str| {
             let at = arguments
                 .iter()

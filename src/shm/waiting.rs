@@ -220,11 +220,10 @@ impl<'a> Waiter<'a> {
         let bell = self.hints.lock_bell();
         self.owes_a_turn |= bell.take_plea();
         bell.ring();
-        if let Some(turn) = self.turn.take() {
-            if self.hints.gate().pass_on(turn) && self.in_tight_loop {
-                // The new head may have been put on my core, and needs only a moment to doze off.
-                thread::yield_now();
-            }
+        let woke_next = self.turn.take().is_some_and(|turn| self.hints.gate().pass_on(turn));
+        if woke_next && self.in_tight_loop {
+            // The new head may have been put on my core, and needs only a moment to doze off.
+            thread::yield_now();
         }
         self.contended = true;
         self.left_at = Some(Instant::now());
