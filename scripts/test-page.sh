@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Lints the page of `anonmem replay --html` and tests it in headless Chromium. Installs Chromium
+# and Node.js if they are missing. Set SCREENSHOTS to a folder to get a picture of every step.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/need.sh
+
+need npm npm
+if [[ -z ${CHROMIUM:-} ]]; then
+    need chromium chromium
+    CHROMIUM=$(command -v chromium)
+fi
+cargo build --quiet
+ANONMEM=$(realpath "${CARGO_TARGET_DIR:-target}/debug/anonmem")
+export ANONMEM CHROMIUM
+
+npm ci --prefix tests/browser --no-audit --no-fund --loglevel error
+PATH=$PWD/tests/browser/node_modules/.bin:$PATH
+eslint --max-warnings 0 --config tests/browser/eslint.config.js src/check/html/*.js tests/browser/*.js
+tsc --project tests/browser
+stylelint --config tests/browser/stylelint.json src/check/html/*.css
+html-validate src/check/html/*.html
+node --test --test-timeout 300000 --test-reporter spec tests/browser/page.test.js

@@ -1,0 +1,118 @@
+// Drives the page of `anonmem replay --html` in headless Chromium. See scripts/test-page.sh.
+
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { pathToFileURL } from "node:url";
+
+import { chromium } from "playwright-core";
+
+const { ANONMEM, CHROMIUM, SCREENSHOTS } = process.env;
+const scratch = mkdtempSync(join(tmpdir(), "anonmem-page-"));
+const browser = await chromium.launch({ executablePath: CHROMIUM });
+after(async () => {
+  await browser.close();
+  rmSync(scratch, { recursive: true });
+});
+
+const stored = (name) => JSON.parse(readFileSync(new URL(`../data/v1/${name}.json`, import.meta.url), "utf8"));
+
+/** Opens the page of a trace with the network off. The test fails on any error or request. */
+async function open(context, trace) {
+  const [json, html] = ["trace.json", "trace.html"].map((name) => join(scratch, name));
+  writeFileSync(json, JSON.stringify(trace));
+  assert.equal(spawnSync(ANONMEM, ["replay", json, "--html", html]).status, 1);
+
+  const page = await browser.newPage({ offline: true, viewport: { width: 1200, height: 800 } });
+  const problems = [];
+  page.on("pageerror", (error) => problems.push(error.message));
+  page.on("console", (message) => problems.push(message.text()));
+  page.on("request", (request) => request.isNavigationRequest() || problems.push(request.url()));
+  context.after(async () => {
+    await page.close();
+    assert.deepEqual(problems, []);
+  });
+  await page.clock.install();
+  await page.goto(pathToFileURL(html).href);
+  await page.clock.pauseAt(Date.now() + 60_000);
+  return page;
+}
+
+const position = async (page) => Number(await page.inputValue("#scrub"));
+const registers = (page) => page.$$eval(".register", (cells) => cells.map((cell) => cell.firstChild.textContent));
+
+for (const name of ["rw", "ladder", "naming", "starvation", "agreement"]) {
+  test(`${name}: every step shows the trace's registers, its line, and whether it is in the loop`, async (context) => {
+    const trace = stored(name);
+    const page = await open(context, trace);
+    assert.equal(await page.locator("#timeline .badge").count(), trace.question.n);
+    assert.equal(await page.locator(".loop-label").count(), trace.loop_from === null ? 0 : 1);
+    for (const [index, step] of trace.steps.entries()) {
+      await page.keyboard.press("ArrowRight");
+      assert.deepEqual(await registers(page), step.registers);
+      assert.equal(await page.locator(`#listing .current.p${step.process - 1}`).count(), 1);
+      assert.equal(await page.locator(".in-loop").count(), Number(index + 1 >= (trace.loop_from ?? Infinity)));
+      if (SCREENSHOTS) await page.screenshot({ path: join(SCREENSHOTS, `${name}-${index + 1}.png`), fullPage: true });
+    }
+    await page.keyboard.press("ArrowRight");
+    assert.equal(await position(page), trace.loop_from ?? trace.steps.length);
+  });
+}
+
+test("a pending write is shown before it lands, and flagged when it wipes out a name", async (context) => {
+  const page = await open(context, stored("naming"));
+  await page.locator("#scrub").fill("28");
+  assert.match(await page.innerText("tr.p0 .pending"), /will write ⊥\+1/);
+  assert.equal(await page.locator(".clobbered").count(), 0);
+  await page.click("#forward");
+  assert.equal(await page.locator("#memory .pending").count(), 0);
+  assert.equal(await page.locator(".clobbered").count(), 1);
+  assert.match(await page.innerText("#caption"), /decided on this write at step 13/);
+});
+
+test("registers take their owner's colour, and each process has its own names", async (context) => {
+  const trace = stored("rw");
+  const page = await open(context, trace);
+  await page.click("#timeline [data-step='17']");
+  const colours = (selector) => page.$$eval(selector, (all) => all.map((one) => getComputedStyle(one).backgroundColor));
+  const owners = await colours("#timeline .badge");
+  assert.equal(new Set(owners).size, 4);
+  assert.deepEqual(await colours(".register"), trace.steps[16].registers.map((owner) => owners[owner[1] - 1]));
+  for (const [process, permutation] of trace.permutations.entries()) {
+    const names = await page.locator(`#memory tr.p${process} .local`).allInnerTexts();
+    assert.deepEqual(names.map((name) => permutation[name.match(/\d+/)[0] - 1]), [1, 2, 3, 4, 5]);
+  }
+});
+
+test("it can be stepped, played and scrubbed by keyboard", async (context) => {
+  const page = await open(context, stored("rw"));
+  for (const [key, expected] of [["End", 32], ["ArrowLeft", 31], ["Home", 0], ["ArrowLeft", 0]]) {
+    await page.keyboard.press(key);
+    assert.equal(await position(page), expected);
+  }
+  await page.focus("#scrub");
+  await page.keyboard.press("ArrowRight");
+  assert.equal(await position(page), 1);
+
+  await page.keyboard.press("Space");
+  await page.clock.runFor(33 * 900 + 1);
+  assert.equal(await position(page), 6, "playing goes round the loop");
+  await page.click("#play");
+  await page.clock.runFor(5000);
+  assert.equal(await position(page), 6);
+
+  await page.focus("#back");
+  await page.keyboard.press("Space");
+  assert.equal(await position(page), 5, "Space presses the button that has the focus");
+});
+
+test("text from a trace stays text", async (context) => {
+  const note = `</script><img src=x onerror="document.title='hit'"><!-- & /* script */ "data goes here"`;
+  const page = await open(context, { ...stored("ladder"), note });
+  assert.equal(await page.textContent("#note"), note);
+  assert.equal(await page.locator("img").count(), 0);
+  assert.match(await page.title(), /^ladder/);
+});
