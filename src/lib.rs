@@ -47,3 +47,9 @@ pub use {
     mutex::Mutex,
     shm::{Held, Named, Participant, read_tagged_map},
 };
+
+/// Runs the Rust in the manual as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+#[doc = include_str!("../docs/own-algorithm.md")]
+struct Manual;
