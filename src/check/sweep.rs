@@ -125,21 +125,24 @@ impl<'a> Explorer<'a> {
     }
 
     /// Goes on after a fair cycle, because a safety fault matters more, and the nearest cycle may
-    /// be yet to come.
+    /// be yet to come. Takes the starts one by one: few distinct proposals make far fewer states.
     fn sweep(&mut self, search: &mut Search) -> Result<(), Halt> {
+        let mut root = 0;
         for start in self.system.starts(self.symmetry == Symmetry::Full) {
             let state = self.system.first_state(&start)?;
             self.store
                 .insert(&self.symmetry.canonical(&state, self.system.size).state)
                 .ok_or(Halt::Full)?;
-        }
-        let mut root = 0;
-        while (root as usize) < self.store.len() && search.fault != Some(Fault::Step) {
-            if *self.store.mark(root) == UNSEEN {
-                self.enter(search, root, SAME_ORDER, 0)?;
-                self.follow_edges(search)?;
+            while (root as usize) < self.store.len() {
+                if *self.store.mark(root) == UNSEEN {
+                    self.enter(search, root, SAME_ORDER, 0)?;
+                    self.follow_edges(search)?;
+                }
+                if search.fault == Some(Fault::Step) {
+                    return Ok(());
+                }
+                root += 1;
             }
-            root += 1;
         }
         Ok(())
     }

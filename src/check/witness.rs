@@ -125,7 +125,8 @@ impl Explorer<'_> {
         let mut roots = Vec::new();
         for start in starts {
             let state = self.system.first_state(start)?;
-            let root = self.index_of(&state).ok_or(UNREPEATABLE)?;
+            // The sweep stopped before this start.
+            let Some(root) = self.index_of(&state) else { break };
             parents[root as usize] = root;
             roots.push(root);
         }
