@@ -70,6 +70,9 @@ pub(crate) struct Contest {
     pub(super) file: PathBuf,
 }
 
+/// How long others keep out of the way of a hand-off.
+pub(super) const HAND_OFF_ROOM: Duration = Duration::from_millis(3);
+
 /// The word that ends a heat, well away from the counter.
 pub(super) fn stop_signal(arena: &Arena) -> &AtomicU64 {
     arena.segment.word(arena.data_offset() + 1024)
@@ -141,7 +144,8 @@ impl Protect for crate::Mutex<u64> {
             Err(LockError::OwnerDied(died)) => died.into_guard(),
             other => other?,
         };
-        *guard += 1;
+        // The section's data lies outside, as for all contenders, but reaching `T` has its cost.
+        let _data: &mut u64 = &mut guard;
         section();
         Ok(())
     }
@@ -220,14 +224,17 @@ impl Track<'_> {
             page.stamp(Field::Ended);
         };
         if let Drill::Hold { time, dies } = self.drill {
-            return lock.protect(|| {
+            lock.protect(|| {
                 line_up();
                 thread::sleep(time);
                 pass_once();
                 if dies {
                     children::die();
                 }
-            });
+            })?;
+            // Exiting takes far longer than a hand-off, and the waiter may need this core.
+            thread::sleep(HAND_OFF_ROOM);
+            return Ok(());
         }
         line_up();
         let cpu_before = nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID);

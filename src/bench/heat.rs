@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::Duration;
 
-use super::contest::{BUCKETS, Contender, Contest, Drill, pthread_mutex, stop_signal};
+use super::contest::{BUCKETS, Contender, Contest, Drill, HAND_OFF_ROOM, pthread_mutex, stop_signal};
 use crate::launch::crew::{Crew, Patience};
 use crate::launch::page::Field;
 use crate::launch::plan::{Plan, Request};
@@ -95,8 +95,7 @@ impl Heat {
         thread::sleep(self.window);
         stop_signal(&crew.arena).store(1, SeqCst);
         if matches!(self.drill, Drill::Wait { .. }) {
-            // Keep out of the way of the hand-off, which is due now.
-            thread::sleep(Duration::from_millis(3));
+            thread::sleep(HAND_OFF_ROOM);
         }
         match crew.finish(
             if matches!(self.contender, Contender::Printed(_)) {

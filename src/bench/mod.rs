@@ -135,7 +135,7 @@ impl Bench {
         add(
             Part::HandOff,
             3 * self.rounds,
-            crowd(&everyone[..7], 2, waiting(false), self.window / 4),
+            crowd(&everyone[..7], 8, waiting(false), self.window / 4),
         );
         add(Part::Idle, 1, crowd(&leaders[..5], 8, waiting(false), long));
         for n in CROWDS {

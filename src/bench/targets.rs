@@ -81,7 +81,7 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
         add(format!("holder asleep: {ours}, a waiter's % of a core"), percent, '≤', 1.0);
         add(
             format!("holder asleep: {ours} / pthread, hand-off"),
-            ratio(row(HandOff, 2, ours), row(HandOff, 2, Pthread)),
+            ratio(row(HandOff, 8, ours), row(HandOff, 8, Pthread)),
             '≤',
             2.0,
         );
