@@ -183,7 +183,7 @@ impl<T: Pod> Mutex<T> {
     }
 
     /// Unlocks. Unless `T` is whole, the next holder is told that the owner died.
-    #[inline(never)]
+    #[inline(always)]
     fn leave(&mut self, duty: Duty) {
         if duty == Duty::ReportPanic
             && !thread::panicking()
