@@ -14,12 +14,12 @@ table() {
         for size; do echo "$expected $arguments -n ${size%,*} -m ${size#*,}"; done
     }
     local lock
+    rows holds rw 6,11 6,7 5,7 4,7 4,5 3,5 2,3
     for lock in ladder rmw rw; do
         rows holds "$lock --naming" 3,5 2,5 2,3
         rows holds "$lock --abort" 3,5 2,3
         rows starvation "$lock --starvation" 2,3
     done
-    rows holds rw 6,7 5,7 4,7 4,5 3,5 2,3
     rows holds "rw --as-printed" 2,3 2,5 3,5
     rows progress "rw --as-printed" 4,5 4,7 2,4
     rows exclusion "rw --as-printed" 2,1
