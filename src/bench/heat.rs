@@ -5,7 +5,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::Duration;
 
-use super::contest::{BUCKETS, Contender, Contest, Drill, HAND_OFF_ROOM, pthread_mutex, stop_signal};
+use super::contest::{
+    BUCKETS, Contender, Contest, Drill, HAND_OFF_ROOM, pthread_mutex, stop_signal,
+};
 use crate::launch::crew::{Crew, Patience};
 use crate::launch::page::Field;
 use crate::launch::plan::{Plan, Request};
