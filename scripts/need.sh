@@ -8,5 +8,6 @@ need() {
     ((EUID == 0)) || as_root=(sudo)
     echo "installing $2" >&2
     "${as_root[@]}" apt-get update -qq
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "$2" >/dev/null
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq \
+        --no-install-recommends "$2" >/dev/null
 }

@@ -10,8 +10,8 @@ if [[ -z ${CHROMIUM:-} ]]; then
     need chromium chromium
     CHROMIUM=$(command -v chromium)
 fi
-cargo build --quiet
-ANONMEM=$(realpath "${CARGO_TARGET_DIR:-target}/debug/anonmem")
+[[ -n ${ANONMEM:-} ]] || cargo build --quiet
+ANONMEM=$(realpath "${ANONMEM:-${CARGO_TARGET_DIR:-target}/debug/anonmem}")
 export ANONMEM CHROMIUM
 
 npm ci --prefix tests/browser --no-audit --no-fund --loglevel error
