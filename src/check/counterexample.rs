@@ -26,6 +26,8 @@ pub struct Counterexample {
 #[derive(Clone, Debug)]
 pub(super) struct Moment {
     pub(super) words: Vec<Word>,
+    /// Who last wrote each register. Not every word says so itself.
+    pub(super) writers: Vec<Option<usize>>,
     pub(super) processes: Vec<Stance>,
 }
 
@@ -44,6 +46,13 @@ pub(super) struct Deed {
     pub(super) step: Step,
     pub(super) line: Option<Line>,
     pub(super) access: Option<Access>,
+}
+
+impl Deed {
+    /// The register that it wrote, if any.
+    pub(super) fn written(&self) -> Option<usize> {
+        self.access.filter(|access| access.writes())?.register()
+    }
 }
 
 impl Counterexample {
@@ -96,6 +105,12 @@ impl Counterexample {
             moments.push(Moment::of(system, state, &upcoming)?);
         }
         moments.reverse();
+        for (index, deed) in deeds.iter().enumerate() {
+            moments[index + 1].writers = moments[index].writers.clone();
+            if let Some(x) = deed.written() {
+                moments[index + 1].writers[x] = Some(deed.step.process);
+            }
+        }
         let permutations = system
             .permutations
             .clone()
@@ -153,6 +168,7 @@ impl Moment {
         };
         Ok(Self {
             words: (0..system.size.m()).map(|x| system.word(state, x)).collect(),
+            writers: vec![None; system.size.m()],
             processes: (0..system.size.n()).map(stance).collect(),
         })
     }

@@ -25,17 +25,14 @@ impl Trace {
 
     fn page_data(&self) -> Value {
         let fault = &self.fault;
-        let mut writers = vec![None; fault.size.m()];
-        let mut moments = vec![moment(&fault.moments[0], &writers)];
         let mut steps = Vec::new();
         for (index, deed) in fault.deeds.iter().enumerate() {
             let (process, register) = (deed.step.process, deed.access.and_then(Access::register));
-            let written = register.filter(|_| deed.access.is_some_and(Access::writes));
             // A plain write that destroys what another process put there.
-            let clobbers = written.is_some_and(|x| {
-                let old = fault.moments[index].words[x];
-                let was_another =
-                    writers[x].replace(process).is_some_and(|writer| writer != process);
+            let clobbers = deed.written().is_some_and(|x| {
+                let before = &fault.moments[index];
+                let old = before.words[x];
+                let was_another = before.writers[x].is_some_and(|writer| writer != process);
                 was_another && (old.owner().is_some() || old.handshake().is_some())
             });
             steps.push(json!({
@@ -51,7 +48,6 @@ impl Trace {
                 },
                 "clobbers": clobbers,
             }));
-            moments.push(moment(&fault.moments[index + 1], &writers));
         }
         let names: Vec<_> =
             self.permutations().iter().map(|row| row.inverse().entries().to_vec()).collect();
@@ -72,12 +68,12 @@ impl Trace {
             "listing": listing,
             "loopStart": fault.loop_start(),
             "steps": steps,
-            "moments": moments,
+            "moments": fault.moments.iter().map(moment).collect::<Vec<_>>(),
         })
     }
 }
 
-fn moment(moment: &Moment, writers: &[Option<usize>]) -> Value {
+fn moment(moment: &Moment) -> Value {
     let register = |(&word, &writer): (&Word, &Option<usize>)| json!({ "text": show(word), "by": writer.filter(|_| !word.is_empty()) });
     let processes = moment.processes.iter().map(|stance| {
         json!({
@@ -88,7 +84,7 @@ fn moment(moment: &Moment, writers: &[Option<usize>]) -> Value {
         })
     });
     json!({
-        "registers": moment.words.iter().zip(writers).map(register).collect::<Vec<_>>(),
+        "registers": moment.words.iter().zip(&moment.writers).map(register).collect::<Vec<_>>(),
         "processes": processes.collect::<Vec<_>>(),
     })
 }

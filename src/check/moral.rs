@@ -96,12 +96,8 @@ impl Counterexample {
             format!("Deadlock: {who} wait{s} for ever, and nothing changes any more{because}.")
         } else {
             // A lone process that sees only its own registers is in its own way.
-            let last_writer = |x| {
-                self.deeds.iter().rfind(|deed| matches!(deed.access, Some(Access::Swap(y) | Access::Write(y)) if x == y))
-            };
-            let mut writers =
-                last.words.iter().positions(|word| !word.is_empty()).filter_map(last_writer);
-            let own = if writers.all(|deed| stuck == [deed.step.process]) {
+            let taken = last.words.iter().positions(|word| !word.is_empty());
+            let own = if taken.filter_map(|x| last.writers[x]).all(|writer| stuck == [writer]) {
                 ", which it holds itself"
             } else {
                 ""
