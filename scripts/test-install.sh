@@ -34,8 +34,11 @@ cargo new --quiet --vcs none user
 cd user
 cargo add --quiet anonmem --path "../$package" --no-default-features
 awk '/^```/ { inside = ($0 == "```rust"); next } inside' "$project/README.md" >src/main.rs
+# A name of its own, so that a reader's count is left alone.
+segment=install-test-$$
+sed -i "s/readme-visits/$segment/" src/main.rs
 cargo run --quiet
-"$scratch/package/bin/anonmem" remove readme-visits
+"$scratch/package/bin/anonmem" remove "$segment"
 if cargo tree --edges normal | grep -E 'clap|indicatif'; then
     echo "the library must not need the command line's dependencies" >&2
     exit 1
