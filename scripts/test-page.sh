@@ -16,8 +16,8 @@ export ANONMEM CHROMIUM
 
 npm ci --prefix tests/browser --no-audit --no-fund --loglevel error
 PATH=$PWD/tests/browser/node_modules/.bin:$PATH
-eslint --max-warnings 0 --config tests/browser/eslint.config.js src/check/html/*.js tests/browser/*.js
+eslint --max-warnings 0 --config tests/browser/eslint.config.js src/check/trace/page/*.js tests/browser/*.js
 tsc --project tests/browser
-stylelint --config tests/browser/stylelint.json src/check/html/*.css
-html-validate src/check/html/*.html
+stylelint --config tests/browser/stylelint.json src/check/trace/page/*.css
+html-validate src/check/trace/page/*.html
 node --test --test-timeout 300000 --test-reporter spec tests/browser/page.test.js

@@ -9,7 +9,7 @@ use crate::bench::Contest;
 #[cfg(feature = "cli")]
 pub use crate::bench::{Bench, BenchReport, Contender, Part, Row};
 pub use crate::check::question::{Algorithm, Question};
-pub use crate::check::trace::Trace;
+pub use crate::check::trace::file::Trace;
 pub use crate::input::permutations::PermutationFile;
 use crate::launch::agree::Proposing;
 pub use crate::launch::agree::{AgreeReport, AgreeRequest};
@@ -19,19 +19,19 @@ pub use crate::launch::report::RunReport;
 use crate::launch::run::Counting;
 use crate::launch::task::Task;
 pub use crate::launch::task::WORKER;
-use crate::launch::ticket::Seat;
+use crate::launch::ticket::Attachment;
 pub use crate::mutex::header::Header;
 
 /// Does a built-in worker's job, given the arguments after [`WORKER`].
 pub fn work(mut arguments: Vec<OsString>) -> Result<(), Error> {
-    let seat = Seat::take(&mut arguments, 0)?;
+    let attachment = Attachment::take(&mut arguments, 0)?;
     let [name, json] = &arguments[..] else { return Err(Error::NotAWorker) };
     match name.to_str() {
-        Some(Counting::NAME) => Counting::work_from(json, seat),
-        Some(Proposing::NAME) => Proposing::work_from(json, seat),
-        Some(Acting::NAME) => Acting::work_from(json, seat),
+        Some(Counting::NAME) => Counting::work_from(json, attachment),
+        Some(Proposing::NAME) => Proposing::work_from(json, attachment),
+        Some(Acting::NAME) => Acting::work_from(json, attachment),
         #[cfg(feature = "cli")]
-        Some(Contest::NAME) => Contest::work_from(json, seat),
+        Some(Contest::NAME) => Contest::work_from(json, attachment),
         _ => Err(Error::NotAWorker),
     }
 }

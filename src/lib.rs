@@ -23,6 +23,8 @@ mod bench;
 #[cfg(target_os = "linux")]
 pub mod check;
 #[cfg(target_os = "linux")]
+mod driver;
+#[cfg(target_os = "linux")]
 mod error;
 #[cfg(target_os = "linux")]
 mod input;
@@ -36,16 +38,18 @@ pub mod model;
 #[cfg(target_os = "linux")]
 pub mod mutex;
 #[cfg(target_os = "linux")]
-mod shm;
+mod naming;
+#[cfg(target_os = "linux")]
+mod os;
 
 #[cfg(target_os = "linux")]
 pub use {
     algorithms::LockKind,
+    driver::{Held, Named, Participant, read_tagged_map},
     error::Error,
     launch::{Launcher, Worker, WorkerGuard, WorkerReport},
     model::{Format, Permutation, Size},
     mutex::Mutex,
-    shm::{Held, Named, Participant, read_tagged_map},
 };
 
 /// Runs the Rust in the manual as tests.

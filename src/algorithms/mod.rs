@@ -10,17 +10,15 @@
 #![forbid(unsafe_code)]
 
 pub(crate) mod catalog;
-pub(crate) mod check_in;
 pub(crate) mod consensus;
-pub(crate) mod handshake;
 pub(crate) mod ladder;
 pub(crate) mod peterson;
 pub(crate) mod rmw;
 pub(crate) mod rw;
 pub(crate) mod set_agreement;
 
+pub use crate::naming::check_in::Counted;
 pub use catalog::LockKind;
-pub use check_in::Counted;
 pub use consensus::Consensus;
 pub use ladder::Ladder;
 pub use peterson::Peterson;

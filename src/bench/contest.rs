@@ -14,15 +14,16 @@ use serde::{Deserialize, Serialize};
 
 use super::floor;
 use crate::algorithms::catalog::with_lock;
-use crate::launch::arena::Arena;
-use crate::launch::page::{Doing, Field, Page, nanos, now};
+use crate::driver::Driver;
 use crate::launch::run::Section;
+use crate::launch::run_segment::RunSegment;
+use crate::launch::status::{Doing, Field, WorkerStatus, nanos, now};
 use crate::launch::task::Task;
-use crate::launch::ticket::Seat;
+use crate::launch::ticket::Attachment;
 use crate::model::Lock;
 use crate::mutex::{LockError, Options};
-use crate::shm::pthread::PthreadMutex;
-use crate::shm::{Driver, children};
+use crate::os::children;
+use crate::os::pthread::PthreadMutex;
 use crate::{Error, LockKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,12 +75,12 @@ pub(crate) struct Contest {
 pub(super) const HAND_OFF_ROOM: Duration = Duration::from_millis(3);
 
 /// The word that ends a heat, well away from the counter.
-pub(super) fn stop_signal(arena: &Arena) -> &AtomicU64 {
-    arena.segment.word(arena.data_offset() + 1024)
+pub(super) fn stop_signal(shared: &RunSegment) -> &AtomicU64 {
+    shared.segment.word(shared.data_offset() + 1024)
 }
 
-pub(super) fn pthread_mutex(arena: &Arena) -> PthreadMutex<'_> {
-    PthreadMutex::at(&arena.segment, arena.data_offset() + 128)
+pub(super) fn pthread_mutex(shared: &RunSegment) -> PthreadMutex<'_> {
+    PthreadMutex::at(&shared.segment, shared.data_offset() + 128)
 }
 
 /// Waits go into four buckets for each power of two.
@@ -176,8 +177,8 @@ impl Protect for Flocking {
 impl Task for Contest {
     const NAME: &str = "bench";
 
-    fn work(&self, seat: Seat) -> Result<(), Error> {
-        let Seat { driver, arena, page, .. } = seat;
+    fn work(&self, attachment: Attachment) -> Result<(), Error> {
+        let Attachment { driver, shared, status, .. } = attachment;
         let open = || {
             File::options()
                 .read(true)
@@ -186,7 +187,7 @@ impl Task for Contest {
                 .map_err(Error::os("open the lock's file"))
         };
         let (registers, track) =
-            (arena.registers(), Track { drill: self.drill, arena: &arena, page: &page });
+            (shared.registers(), Track { drill: self.drill, shared: &shared, status: &status });
         match self.contender {
             Contender::Shipped(kind) | Contender::Printed(kind) => {
                 let machine = kind.machine(self.contender == Contender::Printed(kind));
@@ -196,7 +197,7 @@ impl Task for Contest {
             Contender::Floor(LockKind::Ladder) => track.run(floor::Ladder(registers)),
             Contender::Floor(LockKind::Rw) => track.run(floor::Rw(registers)),
             Contender::Mutex => track.run(Options::new().join::<u64>(&open()?)?),
-            Contender::Pthread | Contender::Robust => track.run(pthread_mutex(&arena)),
+            Contender::Pthread | Contender::Robust => track.run(pthread_mutex(&shared)),
             Contender::Flock => track.run(Flocking(Some(open()?))),
         }
         .map_err(Error::os("pass through the lock"))
@@ -205,23 +206,23 @@ impl Task for Contest {
 
 struct Track<'a> {
     drill: Drill,
-    arena: &'a Arena,
-    page: &'a Page,
+    shared: &'a RunSegment,
+    status: &'a WorkerStatus,
 }
 
 impl Track<'_> {
     fn run(&self, mut lock: impl Protect) -> io::Result<()> {
-        let (page, section) = (self.page, Section::of(self.arena));
+        let (status, section) = (self.status, Section::of(self.shared));
         let line_up = || {
-            page.begin(Doing::Ready);
-            self.arena.await_start();
-            page.stamp(Field::Began);
+            status.begin(Doing::Ready);
+            self.shared.await_start();
+            status.stamp(Field::Began);
         };
         // In the drills with a holder, `Ended` is the moment of its release, or of a waiter's entry.
         let pass_once = || {
-            page.set(Field::Overlaps, section.pass(|| {}).1.into());
-            page.set(Field::Sections, 1);
-            page.stamp(Field::Ended);
+            status.set(Field::Overlaps, section.pass(|| {}).1.into());
+            status.set(Field::Sections, 1);
+            status.stamp(Field::Ended);
         };
         if let Drill::Hold { time, dies } = self.drill {
             lock.protect(|| {
@@ -243,14 +244,14 @@ impl Track<'_> {
             Drill::Loop { spins, timed: true } => self.repeat::<true>(&mut lock, spins)?,
             _ => lock.protect(pass_once)?,
         }
-        page.set(Field::CpuNanos, nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID) - cpu_before);
+        status.set(Field::CpuNanos, nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID) - cpu_before);
         Ok(())
     }
 
     #[inline(never)]
     fn repeat<const TIMED: bool>(&self, lock: &mut impl Protect, spins: u32) -> io::Result<()> {
         let (section, stop, waits) =
-            (Section::of(self.arena), stop_signal(self.arena), self.page.table());
+            (Section::of(self.shared), stop_signal(self.shared), self.status.table());
         let mut sections = 0;
         loop {
             let (asked, mut entered) = (if TIMED { now() } else { 0 }, 0);
@@ -261,12 +262,12 @@ impl Track<'_> {
                         entered = now();
                     }
                     if section.pass(|| work(spins)).1 {
-                        self.page.set(Field::Overlaps, 1);
+                        self.status.set(Field::Overlaps, 1);
                     }
                 },
             )?;
             if TIMED {
-                // Relaxed, as all of the page is.
+                // Relaxed, as all of the status is.
                 let bucket = &waits[bucket(entered - asked)];
                 bucket.store(bucket.load(Relaxed) + 1, Relaxed);
             }
@@ -276,8 +277,8 @@ impl Track<'_> {
                 break;
             }
         }
-        self.page.stamp(Field::Ended);
-        self.page.set(Field::Sections, sections);
+        self.status.stamp(Field::Ended);
+        self.status.set(Field::Sections, sections);
         Ok(())
     }
 }

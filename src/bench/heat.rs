@@ -8,10 +8,10 @@ use std::time::Duration;
 use super::contest::{
     BUCKETS, Contender, Contest, Drill, HAND_OFF_ROOM, pthread_mutex, stop_signal,
 };
-use crate::launch::crew::{Crew, Patience};
-use crate::launch::page::Field;
 use crate::launch::plan::{Plan, Request};
 use crate::launch::run::Section;
+use crate::launch::status::Field;
+use crate::launch::supervisor::{Patience, Supervisor};
 use crate::launch::task::Task;
 use crate::mutex::Options;
 use crate::{Error, Format, LockKind};
@@ -78,12 +78,12 @@ impl Heat {
         // A file with no name leaves nothing behind, and the workers can still open it.
         let file = Options::new().participants(self.n).registers(plan.size.m()).prepare(&0u64)?;
         let path = format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd());
-        let mut crew = plan.crew()?;
-        crew.table_len = crew.table_len.max(BUCKETS);
-        pthread_mutex(&crew.arena)
+        let mut supervisor = plan.supervisor()?;
+        supervisor.table_len = supervisor.table_len.max(BUCKETS);
+        pthread_mutex(&supervisor.shared)
             .init(self.contender == Contender::Robust)
             .map_err(Error::os("make a pthread mutex"))?;
-        plan.hire(&mut crew, self.workers, |worker| {
+        plan.spawn(&mut supervisor, self.workers, |worker| {
             let drill = match (self.drill, worker) {
                 (Drill::Wait { holder_dies }, 0) => {
                     Drill::Hold { time: self.window, dies: holder_dies }
@@ -92,14 +92,14 @@ impl Heat {
             };
             Contest { contender: self.contender, drill, file: path.clone().into() }.command()
         })?;
-        crew.members[0].doomed = self.drill == Drill::Wait { holder_dies: true };
-        crew.start(PATIENCE)?;
+        supervisor.members[0].doomed = self.drill == Drill::Wait { holder_dies: true };
+        supervisor.start(PATIENCE)?;
         thread::sleep(self.window);
-        stop_signal(&crew.arena).store(1, SeqCst);
+        stop_signal(&supervisor.shared).store(1, SeqCst);
         if matches!(self.drill, Drill::Wait { .. }) {
             thread::sleep(HAND_OFF_ROOM);
         }
-        match crew.finish(
+        match supervisor.finish(
             if matches!(self.contender, Contender::Printed(_)) {
                 PATIENCE_WITH_PRINTED
             } else {
@@ -108,27 +108,28 @@ impl Heat {
             |_| {},
         ) {
             Err(Error::TimedOut(_)) => Ok(None),
-            other => other.map(|()| Some(self.sample(&crew))),
+            other => other.map(|()| Some(self.sample(&supervisor))),
         }
     }
 
-    fn sample(&self, crew: &Crew) -> Sample {
-        let each = |field| crew.members.iter().map(move |member| member.page.get(field));
+    fn sample(&self, supervisor: &Supervisor) -> Sample {
+        let each = |field| supervisor.members.iter().map(move |member| member.status.get(field));
         let (sections, elapsed) =
-            (crew.total(Field::Sections), crew.nanos_until(Field::Ended) as f64);
+            (supervisor.total(Field::Sections), supervisor.nanos_until(Field::Ended) as f64);
         let (nanos, cpu) = match self.drill {
-            Drill::Loop { .. } => (elapsed / sections as f64, crew.total(Field::CpuNanos)),
-            Drill::Name => (crew.nanos_until(Field::NamedAt) as f64, 0),
+            Drill::Loop { .. } => (elapsed / sections as f64, supervisor.total(Field::CpuNanos)),
+            Drill::Name => (supervisor.nanos_until(Field::NamedAt) as f64, 0),
             Drill::Wait { .. } | Drill::Hold { .. } => {
-                let released = crew.members[0].page.get(Field::Ended);
+                let released = supervisor.members[0].status.get(Field::Ended);
                 let entered = each(Field::Ended).skip(1).min().unwrap_or(released);
                 (entered.saturating_sub(released) as f64, each(Field::CpuNanos).max().unwrap_or(0))
             }
         };
         let waits_in = |bucket: usize| {
-            crew.members
+            supervisor
+                .members
                 .iter()
-                .filter_map(|member| member.page.table().get(bucket))
+                .filter_map(|member| member.status.table().get(bucket))
                 .map(|count| count.load(SeqCst))
                 .sum()
         };
@@ -137,8 +138,8 @@ impl Heat {
             cores: cpu as f64 / elapsed.max(1.0),
             sections: each(Field::Sections).collect(),
             waits: (0..BUCKETS).map(waits_in).collect(),
-            exclusive: crew.total(Field::Overlaps) == 0
-                && Section::of(&crew.arena).counter.load(SeqCst) == sections,
+            exclusive: supervisor.total(Field::Overlaps) == 0
+                && Section::of(&supervisor.shared).counter.load(SeqCst) == sections,
         }
     }
 }

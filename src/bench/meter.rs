@@ -4,11 +4,11 @@ use std::sync::atomic::AtomicU64;
 
 use crate::LockKind;
 use crate::algorithms::catalog::with_lock;
+use crate::driver::Driver;
 use crate::model::{
     HasIdentity, HasSnapshot, HasSwap, Identity, Lock, Machine, Memory, Model, Notes, Register,
     Size, Snapshot, Status, Word,
 };
-use crate::shm::Driver;
 
 pub(super) fn accesses_per_passage(kind: LockKind, printed: bool, size: Size) -> usize {
     let registers: Vec<_> = (0..size.m()).map(|_| AtomicU64::new(0)).collect();

@@ -20,41 +20,33 @@
 
 #![forbid(unsafe_code)]
 
-mod cast;
-mod counterexample;
-pub(crate) mod html;
-mod moral;
+mod machines;
 pub(crate) mod question;
 pub(crate) mod rules;
 pub(crate) mod scenario;
+mod search;
 mod simulation;
-mod state;
-mod store;
-mod sweep;
-mod symmetry;
 mod system;
-mod table;
 pub(crate) mod trace;
-mod witness;
 
 use std::fmt;
 
-use self::cast::Cast;
-pub use self::counterexample::Counterexample;
+use self::machines::Machines;
 pub use self::rules::Property;
 use self::rules::Rules;
 use self::scenario::{Deciding, Passages, Scenario};
-use self::state::{MAX_M, MAX_N};
-use self::sweep::{Explorer, Halt};
-use self::symmetry::Symmetry;
+use self::search::state::{MAX_M, MAX_N};
+use self::search::sweep::{Explorer, Halt};
+use self::search::symmetry::Symmetry;
 use self::system::System;
+pub use self::trace::counterexample::Counterexample;
 use crate::Error;
 use crate::model::{Agreement, Lock, Permutation, Size};
 
 /// A question about an algorithm at one size, of at most 8 processes and 16 registers.
 #[must_use]
 pub struct Check {
-    cast: Box<dyn Cast>,
+    machines: Box<dyn Machines>,
     rules: Rules,
     size: Size,
     permutations: Option<Vec<Permutation>>,
@@ -113,8 +105,15 @@ impl Check {
     }
 
     fn of(scenario: impl Scenario + 'static, rules: Rules, size: Size) -> Self {
-        let cast = cast::of(scenario);
-        Self { cast, rules, size, permutations: None, symmetry: Symmetry::Full, max_states: None }
+        let machines = machines::of(scenario);
+        Self {
+            machines,
+            rules,
+            size,
+            permutations: None,
+            symmetry: Symmetry::Full,
+            max_states: None,
+        }
     }
 
     /// Lets a process give up at any step of entering, which counts as progress.
@@ -191,7 +190,7 @@ impl Check {
             return Err(Error::Invalid(format!("give {n} permutations of {m} registers each")));
         }
         self.rules.validate()?;
-        Ok(System::new(self.cast, self.rules, self.size, self.permutations))
+        Ok(System::new(self.machines, self.rules, self.size, self.permutations))
     }
 }
 

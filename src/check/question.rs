@@ -10,11 +10,11 @@ use super::Check;
 use super::rules::Rules;
 use super::scenario::{Deciding, Naming, Passages, Scenario};
 use crate::algorithms::catalog::with_lock;
-use crate::algorithms::handshake::{self, Handshake};
 use crate::algorithms::{
     Consensus, Peterson, SetAgreement, consensus, ladder, peterson, rmw, rw, set_agreement,
 };
 use crate::model::{Format, Line, Machine, Size};
+use crate::naming::handshake::{self, Handshake};
 use crate::{Error, LockKind};
 
 /// A shipped algorithm.

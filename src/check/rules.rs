@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::state::State;
+use super::search::state::State;
 use crate::Error;
 use crate::model::{Agreement, Set, Size};
 

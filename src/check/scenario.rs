@@ -7,8 +7,8 @@ use std::marker::PhantomData;
 
 use super::rules::{Move, Phase, Role};
 use crate::algorithms::Counted;
-use crate::algorithms::handshake::Handshake;
 use crate::model::{Agreement, Format, Host, Lock, Size, Status};
+use crate::naming::handshake::Handshake;
 
 pub(crate) trait Scenario {
     /// One process's state, apart from its notes.

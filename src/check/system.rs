@@ -2,12 +2,12 @@
 
 use itertools::Itertools;
 
-use super::cast::Cast;
+use super::machines::Machines;
 use super::rules::{Event, Move, Property, Role, Rules};
+use super::search::state::{LABEL_SHIFT, MAX_N, State};
 use super::simulation::{
     Access, Chooser, SimulatedMemory, SimulatedNotes, Simulation, Takes, Vocabulary,
 };
-use super::state::{LABEL_SHIFT, MAX_N, State};
 use crate::model::{Format, Line, Permutation, Size, Word};
 
 /// What tells one first state from another.
@@ -52,7 +52,7 @@ impl Run {
 }
 
 pub(super) struct System {
-    cast: Box<dyn Cast>,
+    machines: Box<dyn Machines>,
     vocabulary: Vocabulary,
     pub(super) rules: Rules,
     pub(super) size: Size,
@@ -64,13 +64,13 @@ pub(super) struct System {
 
 impl System {
     pub(super) fn new(
-        cast: Box<dyn Cast>,
+        machines: Box<dyn Machines>,
         rules: Rules,
         size: Size,
         permutations: Option<Vec<Permutation>>,
     ) -> Self {
         Self {
-            cast,
+            machines,
             vocabulary: Vocabulary::new(),
             rules,
             size,
@@ -108,7 +108,7 @@ impl System {
     pub(super) fn first_state(&mut self, start: &Start) -> Result<State, &'static str> {
         let mut state = State::default();
         for process in 0..self.size.n() {
-            let actor = self.cast.first_actor(process, &start.proposals)?;
+            let actor = self.machines.first_actor(process, &start.proposals)?;
             state.actors[process] = (actor << 1) as u16 | u16::from(start.watched == Some(process));
         }
         for x in (0..self.size.m()).filter(|_| self.rules.named) {
@@ -121,7 +121,7 @@ impl System {
     }
 
     pub(super) fn role(&self, state: &State, process: usize) -> Role {
-        self.cast.roles()[state.actor(process)]
+        self.machines.roles()[state.actor(process)]
     }
 
     pub(super) fn word(&self, state: &State, x: usize) -> Word {
@@ -183,14 +183,14 @@ impl System {
             },
             line: None,
         };
-        let (actor, ended) = self.cast.act(state.actor(process), choice, &mut host)?;
+        let (actor, ended) = self.machines.act(state.actor(process), choice, &mut host)?;
         if let Some(misuse) = host.memory.misuse.or(host.notes.misuse) {
             return Err(misuse);
         }
         let (line, access) = (host.line, host.memory.access);
         after.actors[process] = (actor << 1) as u16 | u16::from(state.is_watched(process));
 
-        let all_roles = self.cast.roles();
+        let all_roles = self.machines.roles();
         let roles: [Role; MAX_N] = std::array::from_fn(|process| all_roles[after.actor(process)]);
         if self.skips_futile_reads {
             for (process, role) in roles[..size.n()].iter().enumerate() {

@@ -7,16 +7,17 @@ use std::time::Duration;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::crew::{Crew, Patience};
-use super::page::{Doing, Field};
 use super::plan::fresh_seed;
+use super::status::{Doing, Field};
+use super::supervisor::{Patience, Supervisor};
 use super::task::Task;
-use super::ticket::{Seat, Terms};
+use super::ticket::{Attachment, Settings};
 use crate::Error;
 use crate::algorithms::{Consensus, SetAgreement};
 use crate::check::question::Algorithm;
+use crate::driver::Backoff;
 use crate::model::{Agreement, Machine, Permutation, Size};
-use crate::shm::{Backoff, children};
+use crate::os::children;
 
 /// With no step at all for this long beyond the back-off, something outside has stopped a worker.
 const STALL: Duration = Duration::from_secs(10);
@@ -32,12 +33,12 @@ pub(crate) struct Proposing {
 impl Task for Proposing {
     const NAME: &str = "agree";
 
-    fn work(&self, seat: Seat) -> Result<(), Error> {
-        let Seat { mut driver, arena, page, .. } = seat;
-        page.begin(Doing::Ready);
-        arena.await_start();
+    fn work(&self, attachment: Attachment) -> Result<(), Error> {
+        let Attachment { mut driver, shared, status, .. } = attachment;
+        status.begin(Doing::Ready);
+        shared.await_start();
         let before_step = |taken| {
-            page.set(Field::Steps, taken);
+            status.set(Field::Steps, taken);
             if self.dies_after == Some(taken) {
                 children::die();
             }
@@ -46,9 +47,9 @@ impl Task for Proposing {
             Algorithm::Consensus => driver.decide(Consensus::propose(self.value), before_step),
             _ => driver.decide(SetAgreement::propose(self.value), before_step),
         };
-        page.set(Field::Steps, page.get(Field::Steps) + 1);
-        page.set(Field::Decision, decision.into());
-        page.begin(Doing::Finished);
+        status.set(Field::Steps, status.get(Field::Steps) + 1);
+        status.set(Field::Decision, decision.into());
+        status.begin(Doing::Finished);
         Ok(())
     }
 }
@@ -88,20 +89,22 @@ impl AgreeRequest {
         let mut rng = fastrand::Rng::with_seed(seed);
         let turns = Permutation::shuffled(n, &mut rng);
 
-        let mut crew = Crew::new(size, Terms::default())?;
+        let mut supervisor = Supervisor::new(size, Settings::default())?;
         for (&value, &turn) in self.values.iter().zip(turns.entries()) {
             let permutation = Permutation::shuffled(size.m(), &mut rng);
             // Neither algorithm can decide in fewer than 2m steps, so the kill never misses.
             let dies_after = (turn <= self.kill).then(|| rng.u64(1..2 * size.m() as u64));
             let command = Proposing { algorithm, value, dies_after }.command()?;
-            crew.hire(command, permutation, None)?.doomed = dies_after.is_some();
+            supervisor.spawn(command, permutation, None)?.doomed = dies_after.is_some();
         }
-        crew.start(Patience::Stall(STALL))?;
-        crew.finish(Patience::Stall(STALL + 8 * Backoff::first_window(size)), |_| {})?;
+        supervisor.start(Patience::Stall(STALL))?;
+        supervisor.finish(Patience::Stall(STALL + 8 * Backoff::first_window(size)), |_| {})?;
 
-        let pages = || crew.members.iter().map(|member| &member.page);
-        let killed =
-            crew.members.iter().positions(|member| member.exit.is_some_and(|exit| !exit.success()));
+        let pages = || supervisor.members.iter().map(|member| &member.status);
+        let killed = supervisor
+            .members
+            .iter()
+            .positions(|member| member.exit.is_some_and(|exit| !exit.success()));
         Ok(AgreeReport {
             algorithm,
             n,
@@ -110,13 +113,13 @@ impl AgreeRequest {
             at_most,
             proposals: self.values.clone(),
             decisions: pages()
-                .map(|page| {
-                    (page.doing() == Doing::Finished).then(|| page.get(Field::Decision) as u32)
+                .map(|status| {
+                    (status.doing() == Doing::Finished).then(|| status.get(Field::Decision) as u32)
                 })
                 .collect(),
             killed: killed.map(|index| index + 1).collect(),
-            steps: pages().map(|page| page.get(Field::Steps)).collect(),
-            pids: crew.members.iter().map(|member| member.child.id()).collect(),
+            steps: pages().map(|status| status.get(Field::Steps)).collect(),
+            pids: supervisor.members.iter().map(|member| member.child.id()).collect(),
         })
     }
 

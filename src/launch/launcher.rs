@@ -5,9 +5,9 @@ use std::process::Command;
 use std::time::Duration;
 
 use super::WorkerReport;
-use super::crew::Patience;
 use super::plan::{Plan, Request};
 use super::report::RunReport;
+use super::supervisor::Patience;
 use crate::{Error, Format, LockKind};
 
 /// What `anonmem run -- PROGRAM` does, as a library call.
@@ -90,7 +90,7 @@ impl Plan {
         timeout: Option<Duration>,
     ) -> Result<RunReport, Error> {
         // A worker's guard hands out `&mut T`, which is sound only under a lock that excludes.
-        match self.terms.lock {
+        match self.settings.lock {
             None => {
                 return Err(Error::Invalid(
                     "a program of your own needs a lock; drop --lock none".into(),
@@ -103,9 +103,9 @@ impl Plan {
             }
             Some(_) => {}
         }
-        let mut crew = self.crew()?;
-        self.hire(&mut crew, self.size.n(), |_| Ok(command()))?;
-        crew.finish(timeout.map_or(Patience::Endless, Patience::Total), |_| {})?;
-        Ok(RunReport::of_workers(self, &crew))
+        let mut supervisor = self.supervisor()?;
+        self.spawn(&mut supervisor, self.size.n(), |_| Ok(command()))?;
+        supervisor.finish(timeout.map_or(Patience::Endless, Patience::Total), |_| {})?;
+        Ok(RunReport::of_workers(self, &supervisor))
     }
 }

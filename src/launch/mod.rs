@@ -4,14 +4,14 @@
 //! Each calls [`Worker::attach`].
 
 pub(crate) mod agree;
-pub(crate) mod arena;
-pub(crate) mod crew;
 mod launcher;
-pub(crate) mod page;
 pub(crate) mod plan;
 pub(crate) mod replay;
 pub(crate) mod report;
 pub(crate) mod run;
+pub(crate) mod run_segment;
+pub(crate) mod status;
+pub(crate) mod supervisor;
 pub(crate) mod task;
 pub(crate) mod ticket;
 mod worker;

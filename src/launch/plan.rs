@@ -5,12 +5,12 @@
 use std::path::PathBuf;
 use std::process::Command;
 
-use super::crew::Crew;
-use super::ticket::Terms;
+use super::supervisor::Supervisor;
+use super::ticket::Settings;
 use crate::algorithms::Peterson;
-use crate::algorithms::handshake::Handshake;
 use crate::input::permutations::PermutationFile;
 use crate::model::{Format, Machine, Permutation, Size, SizeError};
+use crate::naming::handshake::Handshake;
 use crate::{Error, LockKind};
 
 const DEFAULT_N: usize = 4;
@@ -48,7 +48,7 @@ pub struct Plan {
     pub seed: u64,
     /// Things that the user should know, and that stop nothing.
     pub notes: Vec<String>,
-    pub(crate) terms: Terms,
+    pub(crate) settings: Settings,
     pub(super) then_peterson: bool,
     permutations: Vec<Permutation>,
     identities: Vec<Option<usize>>,
@@ -66,12 +66,12 @@ impl Request {
             _ => None,
         };
         let size = file.as_ref().map_or_else(|| self.size(), |file| Ok(file.size))?;
-        let terms = Terms {
+        let settings = Settings {
             lock: self.lock,
             as_printed: self.as_printed,
             naming: self.lock.and(self.naming),
         };
-        self.validate(size, terms)?;
+        self.validate(size, settings)?;
 
         let seed = self.seed.unwrap_or_else(fresh_seed);
         let mut rng = fastrand::Rng::with_seed(seed);
@@ -97,7 +97,7 @@ impl Request {
             size,
             seed,
             notes,
-            terms,
+            settings,
             then_peterson: self.then_peterson,
             permutations,
             identities,
@@ -111,11 +111,11 @@ impl Request {
             .map_or_else(|| self.lock.unwrap_or_default().least_size(n, least), |m| Size::new(n, m))
     }
 
-    fn validate(&self, size: Size, terms: Terms) -> Result<(), Error> {
+    fn validate(&self, size: Size, settings: Settings) -> Result<(), Error> {
         let advise =
             |error: SizeError, way_out: &str| Error::Invalid(format!("{error}, or {way_out}"));
         if self.then_peterson {
-            if terms.naming.is_none() || self.as_printed {
+            if settings.naming.is_none() || self.as_printed {
                 let cure = "drop --lock none, --naming none and --as-printed";
                 return Err(Error::Invalid(format!(
                     "Peterson's lock needs the named memory of the repaired handshake: {cure}"
@@ -126,7 +126,7 @@ impl Request {
         if let Some(lock) = self.lock.filter(|_| !self.force) {
             lock.admit(size).map_err(|error| advise(error, "--force to try anyway"))?;
         }
-        if terms.naming.is_some() {
+        if settings.naming.is_some() {
             Handshake::admit(size).map_err(|error| advise(error, "--naming none"))?;
         }
         Ok(())
@@ -135,19 +135,19 @@ impl Request {
 
 impl Plan {
     /// Creates the segment.
-    pub(crate) fn crew(&self) -> Result<Crew, Error> {
-        Crew::new(self.size, self.terms)
+    pub(crate) fn supervisor(&self) -> Result<Supervisor, Error> {
+        Supervisor::new(self.size, self.settings)
     }
 
     /// Starts the first `count` workers.
-    pub(crate) fn hire(
+    pub(crate) fn spawn(
         &self,
-        crew: &mut Crew,
+        supervisor: &mut Supervisor,
         count: usize,
         command: impl Fn(usize) -> Result<Command, Error>,
     ) -> Result<(), Error> {
         for worker in 0..count {
-            crew.hire(
+            supervisor.spawn(
                 command(worker)?,
                 self.permutations[worker].clone(),
                 self.identities[worker],

@@ -10,16 +10,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::crew::{Crew, Patience};
-use super::page::Field;
+use super::status::Field;
+use super::supervisor::{Patience, Supervisor};
 use super::task::Task;
-use super::ticket::{Seat, Terms, to_argument};
+use super::ticket::{Attachment, Settings, to_argument};
 use crate::Error;
 use crate::check::question::{Question, Stage};
 use crate::check::rules::Move;
 use crate::check::scenario::Scenario;
-use crate::check::trace::{Trace, show};
-use crate::shm::Stepper;
+use crate::check::trace::file::{Trace, show};
+use crate::driver::Stepper;
 
 const STALL: Duration = Duration::from_secs(10);
 /// Going round a loop again shows that the real processes came back to where they were.
@@ -36,14 +36,14 @@ pub(crate) struct Acting {
 impl Task for Acting {
     const NAME: &str = "replay";
 
-    fn work(&self, seat: Seat) -> Result<(), Error> {
-        self.question.put_on(Performance { part: self, seat })?
+    fn work(&self, attachment: Attachment) -> Result<(), Error> {
+        self.question.put_on(Performance { part: self, attachment })?
     }
 }
 
 struct Performance<'a> {
     part: &'a Acting,
-    seat: Seat,
+    attachment: Attachment,
 }
 
 impl Stage for Performance<'_> {
@@ -51,7 +51,7 @@ impl Stage for Performance<'_> {
 
     fn host(mut self, scenario: impl Scenario) -> Result<(), Error> {
         let mut actor = scenario.actor(self.part.process, &self.part.proposals);
-        let mut stepper = Stepper::new(&mut self.seat.driver);
+        let mut stepper = Stepper::new(&mut self.attachment.driver);
         for cue in io::stdin().lines() {
             let cue = cue.map_err(Error::os("read the next step"))?;
             let (choice, takes): (Move, Vec<usize>) =
@@ -60,7 +60,7 @@ impl Stage for Performance<'_> {
             scenario
                 .act(&mut actor, choice, &mut stepper)
                 .map_err(|cause| Error::Invalid(cause.into()))?;
-            self.seat.page.field(Field::Steps).fetch_add(1, SeqCst);
+            self.attachment.status.field(Field::Steps).fetch_add(1, SeqCst);
         }
         Ok(())
     }
@@ -81,24 +81,24 @@ pub struct Reenactment {
 impl Trace {
     /// Makes the steps on real processes, comparing the segment with the trace after each.
     pub fn reenact(&self) -> Result<Reenactment, Error> {
-        let mut crew = Crew::new(self.question.size()?, Terms::default())?;
+        let mut supervisor = Supervisor::new(self.question.size()?, Settings::default())?;
         for (process, permutation) in self.permutations().iter().enumerate() {
             let part =
                 Acting { question: self.question, process, proposals: self.proposals().to_vec() };
             let mut command = part.command()?;
             command.stdin(Stdio::piped());
-            crew.hire(command, permutation.clone(), Some(process))?;
+            supervisor.spawn(command, permutation.clone(), Some(process))?;
         }
         let steps: Vec<_> = self.steps().zip(1..).collect();
         let (lead_in, lap) = steps.split_at(self.fault.loop_start().unwrap_or(steps.len()));
         let mut outcome = Reenactment {
-            pids: crew.members.iter().map(|member| member.child.id()).collect(),
+            pids: supervisor.members.iter().map(|member| member.child.id()).collect(),
             steps: 0,
             laps: if lap.is_empty() { 0 } else { LAPS },
             difference: None,
         };
         for (step, number) in lead_in.iter().chain(lap.iter().cycle().take(LAPS * lap.len())) {
-            let member = &mut crew.members[step.process - 1];
+            let member = &mut supervisor.members[step.process - 1];
             let local = member.permutation.inverse();
             let takes: Vec<_> =
                 step.takes.iter().map(|&physical| local.entries()[physical - 1] - 1).collect();
@@ -107,10 +107,10 @@ impl Trace {
                 let _ = writeln!(input, "{}", to_argument(&(step.choice, takes)));
             }
             outcome.steps += 1;
-            crew.watch(Patience::Stall(STALL), |crew| {
-                crew.total(Field::Steps) == outcome.steps as u64
+            supervisor.watch(Patience::Stall(STALL), |supervisor| {
+                supervisor.total(Field::Steps) == outcome.steps as u64
             })?;
-            let found: Vec<_> = crew.arena.words().into_iter().map(show).collect();
+            let found: Vec<_> = supervisor.shared.words().into_iter().map(show).collect();
             if found != step.registers {
                 outcome.difference = Some(format!(
                     "after step {number} the segment holds {found:?}, and the trace says {:?}",

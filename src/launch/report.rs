@@ -5,10 +5,10 @@ use std::sync::atomic::Ordering::SeqCst;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::crew::{Crew, Member};
-use super::page::Field;
 use super::plan::Plan;
 use super::run::{Section, stored_value};
+use super::status::Field;
+use super::supervisor::{Member, Supervisor};
 use crate::model::{Format, Permutation, Word};
 
 /// What one worker did. Registers and ranks count from 1.
@@ -30,11 +30,11 @@ pub struct WorkerReport {
 impl WorkerReport {
     fn of(member: &Member) -> Self {
         let permutation = member.permutation.entries().to_vec();
-        let rank = Some(member.page.get(Field::Rank) as usize).filter(|&rank| rank > 0);
-        let map = member.page.table()[..permutation.len()]
+        let rank = Some(member.status.get(Field::Rank) as usize).filter(|&rank| rank > 0);
+        let map = member.status.table()[..permutation.len()]
             .iter()
             .map(|local| local.load(SeqCst) as usize);
-        let sections = member.page.get(Field::Sections);
+        let sections = member.status.get(Field::Sections);
         Self {
             pid: member.child.id(),
             sections,
@@ -92,13 +92,13 @@ impl RunReport {
     }
 
     /// All that can be said without knowing what the workers did inside the lock.
-    pub(super) fn of_workers(plan: &Plan, crew: &Crew) -> Self {
-        let workers = crew.members.iter().map(WorkerReport::of).collect_vec();
+    pub(super) fn of_workers(plan: &Plan, supervisor: &Supervisor) -> Self {
+        let workers = supervisor.members.iter().map(WorkerReport::of).collect_vec();
         let named = workers.iter().any(|worker| worker.rank.is_some());
         Self {
-            lock: plan.terms.lock.map_or("none".into(), |lock| lock.to_string()),
-            as_printed: plan.terms.as_printed,
-            naming: plan.terms.naming.filter(|_| named),
+            lock: plan.settings.lock.map_or("none".into(), |lock| lock.to_string()),
+            as_printed: plan.settings.as_printed,
+            naming: plan.settings.naming.filter(|_| named),
             n: plan.size.n(),
             m: plan.size.m(),
             seed: plan.seed,
@@ -109,24 +109,30 @@ impl RunReport {
         }
     }
 
-    pub(super) fn of_counting(plan: &Plan, crew: &Crew, iterations: u64, expected: u64) -> Self {
-        let report = Self::of_workers(plan, crew);
-        let worst =
-            |field| crew.members.iter().map(|member| member.page.get(field)).max().unwrap_or(0);
-        let sections = crew.total(Field::Sections);
+    pub(super) fn of_counting(
+        plan: &Plan,
+        supervisor: &Supervisor,
+        iterations: u64,
+        expected: u64,
+    ) -> Self {
+        let report = Self::of_workers(plan, supervisor);
+        let worst = |field| {
+            supervisor.members.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
+        };
+        let sections = supervisor.total(Field::Sections);
         let stores_values = report.m > 1 && !report.as_printed && !plan.then_peterson;
-        let survive = |format| values_survive(&report.workers, &crew.arena.words(), format);
+        let survive = |format| values_survive(&report.workers, &supervisor.shared.words(), format);
         Self {
             iterations: Some(iterations),
-            counter: Some(Section::of(&crew.arena).counter.load(SeqCst)),
+            counter: Some(Section::of(&supervisor.shared).counter.load(SeqCst)),
             expected: Some(expected),
-            overlaps: Some(crew.total(Field::Overlaps)),
+            overlaps: Some(supervisor.total(Field::Overlaps)),
             ns_per_section: (sections > 0)
-                .then(|| crew.nanos_until(Field::Ended) as f64 / sections as f64),
-            worst_overtaken: plan.terms.lock.map(|_| worst(Field::Overtaken)),
+                .then(|| supervisor.nanos_until(Field::Ended) as f64 / sections as f64),
+            worst_overtaken: plan.settings.lock.map(|_| worst(Field::Overtaken)),
             values_survive: report.naming.filter(|_| stores_values).map(survive),
             peterson: plan.then_peterson.then(|| PetersonReport {
-                sections: crew.total(Field::PetersonSections),
+                sections: supervisor.total(Field::PetersonSections),
                 worst_overtaken: worst(Field::PetersonOvertaken),
             }),
             ..report

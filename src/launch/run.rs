@@ -7,17 +7,17 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::arena::Arena;
-use super::crew::{Crew, Patience};
-use super::page::{Doing, Field, Page};
 use super::plan::Plan;
 use super::report::RunReport;
+use super::run_segment::RunSegment;
+use super::status::{Doing, Field, WorkerStatus};
+use super::supervisor::{Patience, Supervisor};
 use super::task::Task;
-use super::ticket::Seat;
+use super::ticket::Attachment;
 use crate::algorithms::Peterson;
 use crate::algorithms::catalog::with_lock;
+use crate::driver::{Driver, Watcher};
 use crate::model::{Line, Lock, Status};
-use crate::shm::{Driver, Watcher};
 use crate::{Error, Named};
 
 /// The critical section, which notices when it is not alone.
@@ -30,8 +30,8 @@ pub(crate) struct Section<'a> {
 }
 
 impl<'a> Section<'a> {
-    pub(crate) fn of(arena: &'a Arena) -> Self {
-        let words = arena.segment.words(arena.data_offset(), 2);
+    pub(crate) fn of(shared: &'a RunSegment) -> Self {
+        let words = shared.segment.words(shared.data_offset(), 2);
         Self { counter: &words[0], occupied: &words[1] }
     }
 
@@ -51,7 +51,7 @@ impl<'a> Section<'a> {
 
 /// Publishes where a worker waits.
 #[derive(Clone, Copy)]
-pub(super) struct Whereabouts<'a>(pub(super) &'a Page);
+pub(super) struct Whereabouts<'a>(pub(super) &'a WorkerStatus);
 
 impl Watcher for Whereabouts<'_> {
     fn pausing(&mut self, line: Line, _: Status) -> bool {
@@ -67,15 +67,15 @@ impl Watcher for Whereabouts<'_> {
 
 /// Also notes the count at a passage's first wait, to tell how many went ahead from then on.
 struct Overtaking<'a> {
-    page: &'a Page,
+    status: &'a WorkerStatus,
     section: Section<'a>,
     since: &'a Cell<Option<u64>>,
 }
 
 impl Watcher for Overtaking<'_> {
-    fn pausing(&mut self, line: Line, status: Status) -> bool {
+    fn pausing(&mut self, line: Line, waiting: Status) -> bool {
         self.since.set(self.since.get().or_else(|| Some(self.section.counter.load(Relaxed))));
-        Whereabouts(self.page).pausing(line, status)
+        Whereabouts(self.status).pausing(line, waiting)
     }
 }
 
@@ -94,44 +94,44 @@ pub(super) fn stored_value(rank: usize) -> u64 {
 impl Task for Counting {
     const NAME: &str = "count";
 
-    fn work(&self, seat: Seat) -> Result<(), Error> {
-        let Seat { terms, mut driver, arena, page, .. } = seat;
-        let section = Section::of(&arena);
-        page.begin(Doing::Ready);
-        arena.await_start();
-        page.begin(Doing::Locking);
-        page.stamp(Field::Began);
-        let Some(kind) = terms.lock else {
-            self.pass_unprotected(section, &page);
-            page.stamp(Field::Ended);
-            page.begin(Doing::Finished);
+    fn work(&self, attachment: Attachment) -> Result<(), Error> {
+        let Attachment { settings, mut driver, shared, status, .. } = attachment;
+        let section = Section::of(&shared);
+        status.begin(Doing::Ready);
+        shared.await_start();
+        status.begin(Doing::Locking);
+        status.stamp(Field::Began);
+        let Some(kind) = settings.lock else {
+            self.pass_unprotected(section, &status);
+            status.stamp(Field::Ended);
+            status.begin(Doing::Finished);
             return Ok(());
         };
-        let mut any = kind.machine(terms.as_printed).counted();
+        let mut any = kind.machine(settings.as_printed).counted();
         let fields = [Field::Sections, Field::Overtaken];
-        with_lock!(&mut any, lock => self.pass(&mut driver, lock, section, &page, fields));
-        page.stamp(Field::Ended);
+        with_lock!(&mut any, lock => self.pass(&mut driver, lock, section, &status, fields));
+        status.stamp(Field::Ended);
 
-        if let Some(format) = terms.naming {
-            page.begin(Doing::Naming);
-            let rank = with_lock!(&mut any, lock => driver.deanonymize(lock, format, terms.as_printed, Whereabouts(&page)));
+        if let Some(format) = settings.naming {
+            status.begin(Doing::Naming);
+            let rank = with_lock!(&mut any, lock => driver.deanonymize(lock, format, settings.as_printed, Whereabouts(&status)));
             let named = Named::new(driver, rank, format);
-            page.set_names(rank, &named.map());
+            status.set_names(rank, &named.map());
             if self.then_peterson {
-                page.begin(Doing::Peterson);
+                status.begin(Doing::Peterson);
                 let fields = [Field::PetersonSections, Field::PetersonOvertaken];
                 self.pass(
                     &mut named.into_driver(),
                     &mut Peterson::new(rank, format),
                     section,
-                    &page,
+                    &status,
                     fields,
                 );
-            } else if named.size().m() > 1 && !terms.as_printed {
+            } else if named.size().m() > 1 && !settings.as_printed {
                 named.write(rank, stored_value(rank))?;
             }
         }
-        page.begin(Doing::Finished);
+        status.begin(Doing::Finished);
         Ok(())
     }
 }
@@ -143,27 +143,27 @@ impl Counting {
         driver: &mut Driver<'_>,
         lock: &mut impl Lock,
         section: Section<'_>,
-        page: &Page,
+        status: &WorkerStatus,
         [sections, overtaken]: [Field; 2],
     ) {
-        let (since, sections) = (Cell::new(None), page.field(sections));
+        let (since, sections) = (Cell::new(None), status.field(sections));
         for done in 1..=self.iterations {
-            driver.lock(lock, None, Overtaking { page, section, since: &since });
+            driver.lock(lock, None, Overtaking { status, section, since: &since });
             let (count, met) = section.pass(|| {});
             driver.unlock(lock);
-            // Relaxed, as all of the page is.
+            // Relaxed, as all of the status is.
             sections.store(done, Relaxed);
             if met {
-                page.field(Field::Overlaps).fetch_add(1, SeqCst);
+                status.field(Field::Overlaps).fetch_add(1, SeqCst);
             }
             if let Some(then) = since.get() {
                 since.set(None);
-                page.set(overtaken, page.get(overtaken).max(count.saturating_sub(then)));
+                status.set(overtaken, status.get(overtaken).max(count.saturating_sub(then)));
             }
         }
     }
 
-    fn pass_unprotected(&self, section: Section<'_>, page: &Page) {
+    fn pass_unprotected(&self, section: Section<'_>, status: &WorkerStatus) {
         for done in 1..=self.iterations {
             // Now and then it pauses inside, so that even a short run on one core has overlaps.
             let dawdle = || {
@@ -172,9 +172,9 @@ impl Counting {
                 }
             };
             if section.pass(dawdle).1 {
-                page.field(Field::Overlaps).fetch_add(1, SeqCst);
+                status.field(Field::Overlaps).fetch_add(1, SeqCst);
             }
-            page.set(Field::Sections, done);
+            status.set(Field::Sections, done);
         }
     }
 }
@@ -199,8 +199,8 @@ impl Plan {
         progress: impl FnMut(u64),
     ) -> Result<RunReport, Error> {
         let expected = self.sections(iterations)?;
-        let crew = self.count(iterations, Patience::Stall(stall), progress)?;
-        Ok(RunReport::of_counting(self, &crew, iterations, expected))
+        let supervisor = self.count(iterations, Patience::Stall(stall), progress)?;
+        Ok(RunReport::of_counting(self, &supervisor, iterations, expected))
     }
 
     pub(crate) fn count(
@@ -208,12 +208,12 @@ impl Plan {
         iterations: u64,
         patience: Patience,
         progress: impl FnMut(u64),
-    ) -> Result<Crew, Error> {
+    ) -> Result<Supervisor, Error> {
         let task = Counting { iterations, then_peterson: self.then_peterson };
-        let mut crew = self.crew()?;
-        self.hire(&mut crew, self.size.n(), |_| task.command())?;
-        crew.start(patience)?;
-        crew.finish(patience, progress)?;
-        Ok(crew)
+        let mut supervisor = self.supervisor()?;
+        self.spawn(&mut supervisor, self.size.n(), |_| task.command())?;
+        supervisor.start(patience)?;
+        supervisor.finish(patience, progress)?;
+        Ok(supervisor)
     }
 }

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::ticket::{Seat, to_argument};
+use super::ticket::{Attachment, to_argument};
 use crate::Error;
 
 /// The first argument of a built-in worker.
@@ -16,7 +16,7 @@ pub(crate) trait Task: Serialize + DeserializeOwned {
     const NAME: &str;
 
     /// The worker's side.
-    fn work(&self, seat: Seat) -> Result<(), Error>;
+    fn work(&self, attachment: Attachment) -> Result<(), Error>;
 
     fn command(&self) -> Result<Command, Error> {
         let mut command =
@@ -26,8 +26,8 @@ pub(crate) trait Task: Serialize + DeserializeOwned {
     }
 
     /// Does the job that `command` wrote into `json`.
-    fn work_from(json: &OsStr, seat: Seat) -> Result<(), Error> {
+    fn work_from(json: &OsStr, attachment: Attachment) -> Result<(), Error> {
         let task: Result<Self, _> = serde_json::from_slice(json.as_encoded_bytes());
-        task.map_err(|_| Error::NotAWorker)?.work(seat)
+        task.map_err(|_| Error::NotAWorker)?.work(attachment)
     }
 }

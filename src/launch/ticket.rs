@@ -1,14 +1,15 @@
-//! What a worker is told through argv: its segment, its page, and its own permutation.
+//! What a worker is told through argv: its segment, its status, and its own permutation.
 
 use std::ffi::OsString;
 use std::os::fd::RawFd;
 
 use serde::{Deserialize, Serialize};
 
-use super::arena::Arena;
-use super::page::Page;
+use super::run_segment::RunSegment;
+use super::status::WorkerStatus;
+use crate::driver::Driver;
 use crate::model::{Format, Identity, Permutation, Size};
-use crate::shm::{Driver, children};
+use crate::os::children;
 use crate::{Error, LockKind};
 
 const TICKET: &str = "--anonmem-ticket=";
@@ -18,7 +19,7 @@ const VERSION: u64 = 1;
 
 /// What all workers of a run are told alike.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Terms {
+pub(crate) struct Settings {
     pub(crate) lock: Option<LockKind>,
     pub(crate) as_printed: bool,
     pub(crate) naming: Option<Format>,
@@ -29,22 +30,22 @@ pub(super) struct Ticket {
     version: u64,
     n: usize,
     #[serde(flatten)]
-    terms: Terms,
+    settings: Settings,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     identity: Option<usize>,
     descriptors: [RawFd; 2],
 }
 
 impl Ticket {
-    /// `descriptors` are those of the segment and of the page.
+    /// `descriptors` are those of the segment and of the status.
     pub(super) fn arguments(
         n: usize,
-        terms: Terms,
+        settings: Settings,
         identity: Option<usize>,
         descriptors: [RawFd; 2],
         permutation: &Permutation,
     ) -> [String; 2] {
-        let ticket = to_argument(&Self { version: VERSION, n, terms, identity, descriptors });
+        let ticket = to_argument(&Self { version: VERSION, n, settings, identity, descriptors });
         [format!("{TICKET}{ticket}"), format!("{PERMUTATION}{permutation}")]
     }
 }
@@ -55,15 +56,15 @@ pub(crate) fn to_argument(value: &impl Serialize) -> String {
 
 /// A worker's end of a run.
 #[derive(Debug)]
-pub(crate) struct Seat {
-    pub(crate) terms: Terms,
+pub(crate) struct Attachment {
+    pub(crate) settings: Settings,
     pub(crate) has_identity: bool,
     pub(crate) driver: Driver<'static>,
-    pub(crate) arena: Arena,
-    pub(crate) page: Page,
+    pub(crate) shared: RunSegment,
+    pub(crate) status: WorkerStatus,
 }
 
-impl Seat {
+impl Attachment {
     /// Takes the launcher's two arguments out of `arguments`.
     pub(crate) fn take(arguments: &mut Vec<OsString>, data_len: usize) -> Result<Self, Error> {
         let mut take = |prefix: &str| {
@@ -86,19 +87,19 @@ impl Seat {
             return Err(Error::NotAWorker);
         }
 
-        let [segment, page] =
+        let [segment, status] =
             ticket.descriptors.map(|fd| children::inherit(fd).map_err(|_| Error::NotAWorker));
-        let arena = Arena::attach(&segment?, size, data_len)?;
-        let page = Page::attach(&page?, size.m())?;
+        let shared = RunSegment::attach(&segment?, size, data_len)?;
+        let status = WorkerStatus::attach(&status?, size.m())?;
         // The launcher arranged this for its own child, which may be only a wrapper around us.
         children::die_with_parent().map_err(Error::os("tie the worker to its launcher"))?;
-        let driver = arena.driver(&permutation, ticket.identity.map(Identity::new));
+        let driver = shared.driver(&permutation, ticket.identity.map(Identity::new));
         Ok(Self {
-            terms: ticket.terms,
+            settings: ticket.settings,
             has_identity: ticket.identity.is_some(),
             driver,
-            arena,
-            page,
+            shared,
+            status,
         })
     }
 }

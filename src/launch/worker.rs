@@ -9,13 +9,13 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use bytemuck::Pod;
 
-use super::arena::PAGE;
-use super::page::{Doing, Field};
 use super::run::Whereabouts;
-use super::ticket::Seat;
+use super::run_segment::PAGE;
+use super::status::{Doing, Field};
+use super::ticket::Attachment;
 use crate::algorithms::catalog::{AnyCounted, with_lock};
 use crate::model::Machine;
-use crate::shm::fork::Birthplace;
+use crate::os::fork::Birthplace;
 use crate::{Error, Named, Participant, Size};
 
 /// A process that a launcher started, and the `T` that it shares with the others. `T` begins as
@@ -38,13 +38,13 @@ use crate::{Error, Named, Participant, Size};
 /// ```
 #[derive(Debug)]
 pub struct Worker<T: Pod = ()> {
-    seat: Seat,
+    attachment: Attachment,
     machine: AnyCounted,
     birthplace: Birthplace,
     /// Still set when a guard was leaked.
     held: bool,
     sections: u64,
-    /// Points into the segment that `seat` keeps mapped.
+    /// Points into the segment that `attachment` keeps mapped.
     data: NonNull<T>,
 }
 
@@ -60,32 +60,32 @@ impl<T: Pod> Worker<T> {
             return Err(Error::Invalid(format!("shared data can be aligned to {PAGE} at most")));
         }
         let mut arguments = std::env::args_os().collect();
-        let seat = Seat::take(&mut arguments, size_of::<T>())?;
+        let attachment = Attachment::take(&mut arguments, size_of::<T>())?;
         if ATTACHED.swap(true, SeqCst) {
             return Err(Error::Invalid(
                 "this process has attached already, and has one identity".into(),
             ));
         }
-        seat.page.begin(Doing::Ready);
+        attachment.status.begin(Doing::Ready);
         let worker = Self {
-            machine: seat
-                .terms
+            machine: attachment
+                .settings
                 .lock
                 .ok_or(Error::NotAWorker)?
-                .machine(seat.terms.as_printed)
+                .machine(attachment.settings.as_printed)
                 .counted(),
             birthplace: Birthplace::here().map_err(Error::os("watch for forks"))?,
             held: false,
             sections: 0,
-            data: seat.arena.segment.locate(seat.arena.data_offset(), 1),
-            seat,
+            data: attachment.shared.segment.locate(attachment.shared.data_offset(), 1),
+            attachment,
         };
         Ok((worker, arguments))
     }
 
     /// n and m.
     pub fn size(&self) -> Size {
-        self.seat.driver.size()
+        self.attachment.driver.size()
     }
 
     /// Waits for the lock that the launcher chose.
@@ -94,11 +94,11 @@ impl<T: Pod> Worker<T> {
     /// In a forked child, which is not one of the n.
     pub fn lock(&mut self) -> WorkerGuard<'_, T> {
         self.birthplace.assert_here();
-        let Seat { driver, page, .. } = &mut self.seat;
+        let Attachment { driver, status, .. } = &mut self.attachment;
         if !std::mem::replace(&mut self.held, true) {
-            page.begin(Doing::Locking);
-            with_lock!(&mut self.machine, lock => driver.lock(lock, None, Whereabouts(page)));
-            page.begin(Doing::Inside);
+            status.begin(Doing::Locking);
+            with_lock!(&mut self.machine, lock => driver.lock(lock, None, Whereabouts(status)));
+            status.begin(Doing::Inside);
         }
         WorkerGuard(self)
     }
@@ -106,19 +106,19 @@ impl<T: Pod> Worker<T> {
     /// Agrees with the others on ranks and on names for the registers. All n must call this,
     /// whenever each has finished with the lock. That is the end of the lock, and so of `T`.
     pub fn deanonymize(mut self) -> Result<Named<'static>, Error> {
-        let terms = self.seat.terms;
-        let Some(format) = terms.naming.filter(|_| !terms.as_printed) else {
+        let settings = self.attachment.settings;
+        let Some(format) = settings.naming.filter(|_| !settings.as_printed) else {
             return Err(Error::Invalid(
                 "there is no named memory under --naming none or --as-printed".into(),
             ));
         };
         self.birthplace.assert_here();
         self.unlock();
-        let Seat { mut driver, page, .. } = self.seat;
-        page.begin(Doing::Naming);
-        let rank = with_lock!(&mut self.machine, lock => driver.deanonymize(lock, format, false, Whereabouts(&page)));
+        let Attachment { mut driver, status, .. } = self.attachment;
+        status.begin(Doing::Naming);
+        let rank = with_lock!(&mut self.machine, lock => driver.deanonymize(lock, format, false, Whereabouts(&status)));
         let named = Named::new(driver, rank, format);
-        page.set_names(rank, &named.map());
+        status.set_names(rank, &named.map());
         Ok(named)
     }
 
@@ -129,15 +129,15 @@ impl<T: Pod> Worker<T> {
         algorithm: A,
     ) -> Result<Participant<'static, A>, Error> {
         self.unlock();
-        Participant::on_driver(algorithm, self.seat.driver, self.seat.has_identity)
+        Participant::on_driver(algorithm, self.attachment.driver, self.attachment.has_identity)
     }
 
     fn unlock(&mut self) {
         if std::mem::take(&mut self.held) && self.birthplace.is_here() {
-            with_lock!(&mut self.machine, lock => self.seat.driver.unlock(lock));
+            with_lock!(&mut self.machine, lock => self.attachment.driver.unlock(lock));
             self.sections += 1;
-            self.seat.page.set(Field::Sections, self.sections);
-            self.seat.page.begin(Doing::Ready);
+            self.attachment.status.set(Field::Sections, self.sections);
+            self.attachment.status.begin(Doing::Ready);
         }
     }
 }

@@ -47,7 +47,7 @@ pub use powers::{
     ReadModifyWrite, ReadWrite, Snapshots,
 };
 pub use size::{Size, SizeError};
-pub(crate) use word::Stage;
+pub(crate) use word::Message;
 pub use word::{Format, Identity, Word};
 
 pub(crate) mod sealed {

@@ -5,7 +5,7 @@
 //! ⊥              0  | sequence     | writer  |     0    | count   | 0 0
 //! identity       0  | sequence     | writer  | identity | count   | 0 1
 //! number         0  | 0 |    number, in bits 43 .. 12   | count   | 1 0
-//! handshake      0  | 0 | name, 25 .. 14 | stage, 13 12 |    0    | 1 1
+//! handshake      0  | 0 | name, 25 .. 14 | message, 13 12 |    0    | 1 1
 //! one-bit data   1  |                  data, 62 .. 0
 //! tagged data    1  | name, 62 .. 51 |      data, 50 .. 0
 //! ```
@@ -86,7 +86,7 @@ impl Format {
 
 /// How far the handshake has come in one register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Stage {
+pub(crate) enum Message {
     Name,
     Ack,
     Sealed,
@@ -186,15 +186,15 @@ impl Word {
         self.0 & KIND <= OWNER
     }
 
-    pub(crate) fn from_handshake(stage: Stage, name: u32) -> Self {
-        Self(u64::from(name - 1) << NAME_SHIFT | (stage as u64) << PAYLOAD_SHIFT | HANDSHAKE)
+    pub(crate) fn from_handshake(message: Message, name: u32) -> Self {
+        Self(u64::from(name - 1) << NAME_SHIFT | (message as u64) << PAYLOAD_SHIFT | HANDSHAKE)
     }
 
-    pub(crate) fn handshake(self) -> Option<(Stage, u32)> {
-        let stages = [Stage::Name, Stage::Ack, Stage::Sealed, Stage::Done];
-        let stage = stages[(self.0 >> PAYLOAD_SHIFT & 0b11) as usize];
+    pub(crate) fn handshake(self) -> Option<(Message, u32)> {
+        let messages = [Message::Name, Message::Ack, Message::Sealed, Message::Done];
+        let message = messages[(self.0 >> PAYLOAD_SHIFT & 0b11) as usize];
         let name = (self.0 >> NAME_SHIFT & NAME_MASK) as u32 + 1;
-        (self.0 & KIND == HANDSHAKE).then_some((stage, name))
+        (self.0 & KIND == HANDSHAKE).then_some((message, name))
     }
 
     #[inline]
@@ -216,8 +216,8 @@ impl Word {
 
     /// The word as people read it, such as `P2`, `⊥+1` or `ACK3`. Traces store this text.
     pub(crate) fn describe(self, process_of: impl Fn(Identity) -> String) -> String {
-        if let Some((stage, name)) = self.handshake() {
-            return format!("{stage:?}{name}").to_uppercase();
+        if let Some((message, name)) = self.handshake() {
+            return format!("{message:?}{name}").to_uppercase();
         }
         if let Some(value) = self.data(Format::OneBit) {
             return format!("={value}");
@@ -277,10 +277,10 @@ mod tests {
         }
 
         #[test]
-        fn later_words_are_foreign_to_locks(name in 1..=4096u32, value: u64, stage in 0..4usize) {
-            let stage = [Stage::Name, Stage::Ack, Stage::Sealed, Stage::Done][stage];
-            let mut words = vec![Word::from_handshake(stage, name)];
-            prop_assert_eq!(words[0].handshake(), Some((stage, name)));
+        fn later_words_are_foreign_to_locks(name in 1..=4096u32, value: u64, message in 0..4usize) {
+            let message = [Message::Name, Message::Ack, Message::Sealed, Message::Done][message];
+            let mut words = vec![Word::from_handshake(message, name)];
+            prop_assert_eq!(words[0].handshake(), Some((message, name)));
             for format in [Format::OneBit, Format::Tagged] {
                 let value = value & format.max_value();
                 let word = Word::from_data(format, name, value);

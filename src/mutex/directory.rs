@@ -11,9 +11,9 @@ use nix::errno::Errno;
 use nix::fcntl::{AT_FDCWD, AtFlags};
 
 use super::header::Header;
-use super::places::{DOOR, seat_byte};
-use crate::shm::liveness::{ByteLocks, is_taken, path_through_descriptor};
-use crate::shm::reserve;
+use super::places::{DOOR, presence_byte};
+use crate::os::byte_locks::{ByteLocks, is_taken, path_through_descriptor};
+use crate::os::reserve;
 use crate::{Error, LockKind, Size};
 
 const DIRECTORY: &str = "/dev/shm";
@@ -110,7 +110,7 @@ pub fn inspect(name: &str) -> Result<SegmentInfo, Error> {
         let mut occupied = [0; 8];
         file.read_exact_at(&mut occupied, header.occupied(place) as u64)
             .map_err(Error::os("read the segment"))?;
-        if is_seated(&file, place)? {
+        if is_present(&file, place)? {
             live += 1;
         } else if occupied != [0; 8] {
             dead += 1;
@@ -138,7 +138,7 @@ pub fn remove(name: &str) -> Result<(), Error> {
     let locks = ByteLocks::on(&file).map_err(Error::os("reopen the segment"))?;
     let mut in_use = !shut_door(&locks)?;
     for place in 0..Size::MAX_N {
-        in_use = in_use || is_seated(&file, place)?;
+        in_use = in_use || is_present(&file, place)?;
     }
     if in_use {
         return Err(Error::InUse(name.name.into()));
@@ -163,6 +163,6 @@ fn shut_door(locks: &ByteLocks) -> Result<bool, Error> {
     Ok(false)
 }
 
-fn is_seated(file: &File, place: usize) -> Result<bool, Error> {
-    is_taken(file, seat_byte(place)).map_err(Error::os("ask who is alive"))
+fn is_present(file: &File, place: usize) -> Result<bool, Error> {
+    is_taken(file, presence_byte(place)).map_err(Error::os("ask who is alive"))
 }

@@ -20,8 +20,8 @@ pub use self::guard::{LockError, MutexGuard, OwnerDied};
 pub use self::options::Options;
 use self::places::{Patrol, Place};
 use crate::algorithms::catalog::{AnyLock, with_lock};
-use crate::shm::Driver;
-use crate::shm::fork::Birthplace;
+use crate::driver::Driver;
+use crate::os::fork::Birthplace;
 use crate::{Error, LockKind, Size};
 
 /// One participant's handle on a named, shared `T` behind an anonymous lock.

@@ -14,16 +14,17 @@ use itertools::Itertools;
 use super::header::{Header, STRANDED};
 use crate::Error;
 use crate::algorithms::catalog::with_lock;
+use crate::driver::{Driver, Watcher};
 use crate::model::{Identity, Line, Permutation, Status, Word};
-use crate::shm::liveness::ByteLocks;
-use crate::shm::{Driver, Segment, Watcher};
+use crate::os::Segment;
+use crate::os::byte_locks::ByteLocks;
 
 /// Shared by openers while they look for a place, and taken by a remover.
 pub(super) const DOOR: usize = 0;
 /// A wait this long is worth a system call to ask whether the holder lives.
 const PATROL_INTERVAL: Duration = Duration::from_millis(2);
 
-pub(super) fn seat_byte(place: usize) -> usize {
+pub(super) fn presence_byte(place: usize) -> usize {
     1 + 2 * place
 }
 
@@ -45,7 +46,7 @@ impl Place {
         let locks = ByteLocks::on(file).map_err(Error::os("reopen the segment through /proc"))?;
         let n = header.size.n();
         let index =
-            find_seat(&locks, n).map_err(Error::os("lock a place"))?.ok_or(Error::Full { n })?;
+            find_place(&locks, n).map_err(Error::os("lock a place"))?.ok_or(Error::Full { n })?;
         let place = Self { segment, header, index, locks };
         if place.flag(header.occupied(index)) {
             place.clear_up_after(index);
@@ -140,10 +141,10 @@ impl Place {
 }
 
 /// Takes both bytes of the first place that has no live participant.
-fn find_seat(locks: &ByteLocks, n: usize) -> io::Result<Option<usize>> {
+fn find_place(locks: &ByteLocks, n: usize) -> io::Result<Option<usize>> {
     locks.share(DOOR)?;
     for place in 0..n {
-        if locks.try_take(seat_byte(place))? {
+        if locks.try_take(presence_byte(place))? {
             locks.release(DOOR)?;
             locks.take(identity_byte(place))?;
             return Ok(Some(place));

@@ -21,7 +21,7 @@ fn replay_changed(change: impl FnOnce(&mut Value)) -> Finished {
 
 #[test]
 fn every_kind_of_fault_reproduces_on_real_processes() {
-    for (question, moral) in [
+    for (question, conclusion) in [
         ("rw --as-printed -n 4", "Livelock"),
         ("ladder --as-printed", "nobody will release"),
         ("rw --as-printed --naming", "for a name"),
@@ -32,7 +32,11 @@ fn every_kind_of_fault_reproduces_on_real_processes() {
         ("set-agreement -m 2", "Too many values"),
     ] {
         let replayed = anonmem_with("replay --processes", trace_of(question).path());
-        replayed.exits(1).prints("confirmed").prints(moral).prints("Reproduced on real processes");
+        replayed
+            .exits(1)
+            .prints("confirmed")
+            .prints(conclusion)
+            .prints("Reproduced on real processes");
     }
 }
 

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use crate::check::state::{MAX_M, MAX_N, OWNER_BITS, OWNER_MASK};
+use crate::check::search::state::{MAX_M, MAX_N, OWNER_BITS, OWNER_MASK};
 use crate::model::{Identity, Memory, Model, Register, Selection, Size, Snapshot, View, Word};
 
 const MAX_WORDS: usize = 1 << (u16::BITS - OWNER_BITS);

@@ -1,6 +1,6 @@
 //! Simulated notes, in which taking from a set is a choice to explore.
 
-use crate::check::state::{LABEL_SHIFT, MAX_N, members};
+use crate::check::search::state::{LABEL_SHIFT, MAX_N, members};
 use crate::model::sealed::Sealed;
 use crate::model::{Identity, Notes, Register, Selection, Set, majority};
 

@@ -1,0 +1,214 @@
+// Draws a trace. Text reaches the page only as text nodes, so it stays text.
+
+/**
+ * @typedef {{ process: number, line: string | null, text: string, register: number | null,
+ *   kind: "write" | "read" | "snapshot" | "other", clobbers: boolean }} Step
+ * @typedef {{ phase: string, rank: number | null, nextLine: string | null,
+ *   pending: { register: number, text: string } | null }} Process
+ * @typedef {{ registers: { text: string, by: number | null }[], processes: Process[] }} Moment
+ * @typedef {{ title: string, property: string, conclusion: string, idea: string, note: string | null,
+ *   proposals: number[], names: number[][], listing: { label: string, text: string }[],
+ *   loopStart: number | null, steps: Step[], moments: Moment[] }} Trace
+ */
+
+const STEP_MILLISECONDS = 900;
+const MARKS = { write: "●", read: "○", snapshot: "□", other: "◆" };
+
+/** @type {(id: string) => HTMLElement} */
+const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+
+/** @type {Trace} */
+const trace = JSON.parse(byId("trace").textContent ?? "");
+const { steps, moments, loopStart } = trace;
+const scrub = /** @type {HTMLInputElement} */ (byId("scrub"));
+
+/** How many steps have been made. */
+let now = 0;
+/** @type {number | undefined} */
+let timer;
+
+/** @type {(tag: string, classes: (string | false)[], ...children: (Node | string)[]) => HTMLElement} */
+function make(tag, classes, ...children) {
+  const element = document.createElement(tag);
+  element.className = classes.filter(Boolean).join(" ");
+  element.append(...children);
+  return element;
+}
+
+/** @type {(process: number) => HTMLElement} */
+const badge = (process) => make("span", ["badge", `p${process}`], `P${process + 1}`);
+
+/** @type {(scope: string, ...children: (Node | string)[]) => HTMLElement} */
+function heading(scope, ...children) {
+  const cell = make("th", [], ...children);
+  cell.setAttribute("scope", scope);
+  return cell;
+}
+
+/** @type {(index: number) => boolean} */
+const isInLoop = (index) => loopStart !== null && index >= loopStart;
+
+/** @type {(moment: Moment, step: Step | undefined) => void} */
+function drawMemory(moment, step) {
+  /** @type {(x: number) => boolean} */
+  const touched = (x) => step?.kind === "snapshot" || step?.register === x;
+  const contents = moment.registers.map(({ text, by }, x) => {
+    const clobbered = Boolean(step?.clobbers) && touched(x);
+    const classes = ["register", by !== null && `held p${by}`, touched(x) && "touched", clobbered && "clobbered"];
+    const author = by === null || text.startsWith("P") ? "" : `from P${by + 1}`;
+    return make("td", classes, text, make("small", [], author));
+  });
+  const names = moment.processes.map(({ phase, rank, pending }, process) => {
+    const cells = trace.names[process].map((name, x) => {
+      const lands = pending?.register === x;
+      const classes = ["name", lands && "pending", step?.process === process && step.register === x && "touched"];
+      const local = make("span", ["local"], `calls it ${name}`);
+      return make("td", classes, local, make("b", [], lands ? `will write ${pending.text}` : ""));
+    });
+    const state = phase + (rank === null ? "" : `, rank ${rank}`);
+    return make("tr", [`p${process}`], heading("row", badge(process), state), ...cells);
+  });
+  byId("memory").replaceChildren(
+    make("tr", [], make("td", []), ...contents.map((_, x) => heading("col", `R${x + 1}`))),
+    make("tr", [], heading("row", "holds"), ...contents),
+    ...names,
+  );
+}
+
+/** @type {(moment: Moment, step: Step | undefined) => void} */
+function drawListing(moment, step) {
+  const lines = trace.listing.map(({ label, text }) => {
+    const next = moment.processes.flatMap(({ nextLine }, process) => (nextLine === label ? [badge(process)] : []));
+    const classes = [step?.line === label && `current p${step.process}`];
+    return make("li", classes, make("code", [], label), make("span", [], text), make("span", [], ...next));
+  });
+  byId("listing").replaceChildren(...lines);
+}
+
+/** The step after which the write that step `index` makes was already certain. */
+function decidedAt(/** @type {number} */ index) {
+  let decided = index;
+  while (decided > 0 && steps[decided - 1].process !== steps[index].process) decided -= 1;
+  return decided;
+}
+
+/** @type {(step: Step | undefined) => (Node | string)[]} */
+function caption(step) {
+  if (step === undefined) {
+    const proposals = trace.proposals.map((value, process) => `P${process + 1} proposes ${value}. `);
+    return ["All registers are empty. ", ...proposals, "Press Play, or → for one step."];
+  }
+  const remarks = [];
+  const decided = decidedAt(now - 1);
+  /** @type {(moment: number) => string} */
+  const contentAt = (moment) => moments[moment].registers[step.register ?? 0].text;
+  if (step.clobbers && contentAt(decided) !== contentAt(now - 1)) {
+    remarks.push(`It decided on this write at step ${decided}, when the register held ${contentAt(decided)}.`);
+  }
+  if (now === steps.length) {
+    remarks.push(loopStart === null ? trace.conclusion : `All is now exactly as after step ${loopStart}, so this repeats for ever.`);
+  } else if (now === loopStart) {
+    remarks.push("The endless loop begins here.");
+  }
+  return [badge(step.process), ` ${step.text}. `, make("span", ["alarm"], remarks.join(" "))];
+}
+
+function buildTimeline() {
+  const timeline = byId("timeline");
+  timeline.style.gridTemplateColumns = `2.6rem repeat(${steps.length}, minmax(1.1rem, 3rem))`;
+  timeline.append(make("span", ["lane"]), ...steps.map((_, index) => make("span", ["tick"], `${index + 1}`)));
+  trace.names.forEach((_, process) => {
+    timeline.append(make("span", ["lane"], badge(process)));
+    steps.forEach((step, index) => {
+      const moves = step.process === process;
+      const { pending, phase } = moments[index].processes[process];
+      const cell = make("button", [
+        `p${process}`,
+        !moves && pending !== null && "pending",
+        !moves && phase === "inside" && "inside",
+        moves && step.clobbers && "clobbers",
+        isInLoop(index) && "looped",
+      ]);
+      if (moves) cell.append(step.clobbers ? "✕" : MARKS[step.kind]);
+      cell.dataset.step = `${index + 1}`;
+      cell.tabIndex = -1;
+      cell.title = `${index + 1}: P${step.process + 1} ${step.text}`;
+      cell.addEventListener("click", () => jump(index + 1));
+      timeline.append(cell);
+    });
+  });
+  if (loopStart !== null) {
+    const label = make("span", ["loop-label"], steps.length - loopStart > 5 ? "↺ this loop repeats for ever" : "↺ loop");
+    label.style.gridColumn = `${loopStart + 2} / -1`;
+    timeline.append(label);
+  }
+}
+
+function draw() {
+  const step = now > 0 ? steps[now - 1] : undefined;
+  drawMemory(moments[now], step);
+  drawListing(moments[now], step);
+  byId("caption").replaceChildren(...caption(step));
+  byId("position").replaceChildren(`step ${now} of ${steps.length} `);
+  if (isInLoop(now - 1)) byId("position").append(make("span", ["in-loop"], "↺ loop"));
+  byId("play").textContent = timer === undefined ? "Play" : "Pause";
+  scrub.value = `${now}`;
+  for (const cell of byId("timeline").querySelectorAll("button")) {
+    cell.classList.toggle("now", cell.dataset.step === `${now}`);
+  }
+  const scroller = byId("scroller");
+  scroller.scrollLeft = (scroller.scrollWidth * now) / steps.length - scroller.clientWidth / 2;
+}
+
+/** After the last step of a loop comes its first. */
+const following = () => (now === steps.length && loopStart !== null ? loopStart + 1 : now + 1);
+
+/** Stops playing, and shows the moment after `target` steps. */
+function jump(/** @type {number} */ target) {
+  window.clearInterval(timer);
+  timer = undefined;
+  now = Math.max(0, Math.min(target, steps.length));
+  draw();
+}
+
+function playOrPause() {
+  if (timer !== undefined) return jump(now);
+  if (following() > steps.length) now = 0;
+  timer = window.setInterval(() => {
+    now = following();
+    if (following() > steps.length) jump(now);
+    else draw();
+  }, STEP_MILLISECONDS);
+  draw();
+}
+
+/** @type {[id: string, key: string, action: () => void][]} */
+const controls = [
+  ["first", "Home", () => jump(0)],
+  ["back", "ArrowLeft", () => jump(now - 1)],
+  ["play", " ", playOrPause],
+  ["forward", "ArrowRight", () => jump(following())],
+  ["last", "End", () => jump(steps.length)],
+];
+for (const [id, , action] of controls) byId(id).addEventListener("click", action);
+document.addEventListener("keydown", (event) => {
+  const control = controls.find(([, key]) => key === event.key);
+  if (control === undefined || event.altKey || event.ctrlKey || event.metaKey) return;
+  if (event.key === " " && event.target instanceof HTMLButtonElement && event.target.closest("nav")) return;
+  event.preventDefault();
+  control[2]();
+});
+scrub.max = `${steps.length}`;
+scrub.addEventListener("input", () => jump(scrub.valueAsNumber));
+
+document.title = byId("title").textContent = `${trace.title}: ${trace.property} is violated`;
+byId("idea").textContent = trace.idea;
+byId("conclusion").textContent = trace.conclusion;
+byId("note").textContent = trace.note;
+byId("note").hidden = trace.note === null;
+buildTimeline();
+
+// A link such as page.html#12 opens at that step.
+const followLink = () => jump(Number.parseInt(location.hash.slice(1), 10) || 0);
+window.addEventListener("hashchange", followLink);
+followLink();

@@ -1,0 +1,17 @@
+//! Running algorithms on real memory.
+
+mod backoff;
+mod hints;
+mod mapped;
+mod named;
+mod notebook;
+mod participant;
+mod process;
+mod sets;
+mod snapshot;
+mod waiting;
+
+pub(crate) use backoff::Backoff;
+pub use named::{Named, read_tagged_map};
+pub use participant::{Held, Participant};
+pub(crate) use process::{Driver, Placement, Stepper, Watcher};

@@ -1,0 +1,134 @@
+//! Any algorithm, on any registers that the caller has mapped.
+
+use std::sync::atomic::AtomicU64;
+use std::time::{Duration, Instant};
+
+use super::{Driver, Named};
+use crate::Error;
+use crate::algorithms::Counted;
+use crate::model::{Agreement, Format, Identity, Lock, Machine, Model, Size};
+use crate::naming::handshake::Handshake;
+
+/// One process's part in the algorithm `A`, on registers that live for `'a`.
+///
+/// ```
+/// use std::sync::atomic::AtomicU64;
+/// use anonmem::Participant;
+/// use anonmem::algorithms::Rmw;
+///
+/// // In a real program these lie in shared memory, and each participant is a process.
+/// let [a, b, c] = [0, 0, 0].map(AtomicU64::new);
+/// let mut one = Participant::new(Rmw::new(), [&a, &b, &c], 2, Some(0))?;
+/// let mut other = Participant::new(Rmw::new(), [&c, &a, &b], 2, Some(1))?;
+///
+/// let held = one.lock();
+/// assert!(other.try_lock().is_none());
+/// drop(held);
+/// assert!(other.try_lock().is_some());
+/// # Ok::<(), anonmem::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Participant<'a, A> {
+    driver: Driver<'a>,
+    machine: A,
+}
+
+impl<'a, A: Machine> Participant<'a, A> {
+    /// Joins up to `n` processes on `registers`, given in this process's own order.
+    ///
+    /// The registers must be distinct and must all start at 0, which is ⊥. If the algorithm uses
+    /// identities, each process needs a different one below 512. There is nowhere to leave
+    /// wake-up hints, so a long wait polls, about once a millisecond.
+    pub fn new(
+        algorithm: A,
+        registers: impl IntoIterator<Item = &'a AtomicU64>,
+        n: usize,
+        identity: Option<usize>,
+    ) -> Result<Self, Error> {
+        let registers: Vec<_> = registers.into_iter().collect();
+        let size = Size::new(n, registers.len())?;
+        if !itertools::Itertools::all_unique(
+            &mut registers.iter().map(|register| register.as_ptr()),
+        ) {
+            return Err(Error::Invalid("a register is listed twice; give each one once".into()));
+        }
+        if identity.is_some_and(|identity| identity >= Size::MAX_N) {
+            return Err(Error::Invalid(format!("an identity must be below {}", Size::MAX_N)));
+        }
+        let driver = Driver::new(registers, size, identity.map(Identity::new), None, None);
+        Self::on_driver(algorithm, driver, identity.is_some())
+    }
+
+    pub(crate) fn on_driver(
+        machine: A,
+        driver: Driver<'a>,
+        has_identity: bool,
+    ) -> Result<Self, Error> {
+        A::admit(driver.size())?;
+        if A::Model::IDENTITIES && !has_identity {
+            return Err(Error::Invalid("this algorithm needs an identity, and has none".into()));
+        }
+        Ok(Self { driver, machine })
+    }
+
+    /// n and m.
+    pub fn size(&self) -> Size {
+        self.driver.size()
+    }
+
+    /// Steps the algorithm until it is done, and returns its state.
+    pub fn run(&mut self) -> &A {
+        self.driver.run(&mut self.machine);
+        &self.machine
+    }
+}
+
+impl<'a, L: Lock> Participant<'a, L> {
+    /// Waits for the lock.
+    #[inline]
+    pub fn lock(&mut self) -> Held<'_, 'a, L> {
+        self.driver.lock(&mut self.machine, None, ());
+        Held(self)
+    }
+
+    /// Takes the lock if that needs no waiting. Never sleeps.
+    #[inline]
+    pub fn try_lock(&mut self) -> Option<Held<'_, 'a, L>> {
+        self.driver.try_lock(&mut self.machine).then(|| Held(self))
+    }
+
+    /// Waits for the lock, and gives up after `timeout`.
+    pub fn try_lock_for(&mut self, timeout: Duration) -> Option<Held<'_, 'a, L>> {
+        let deadline = Instant::now().checked_add(timeout);
+        self.driver.lock(&mut self.machine, deadline, ()).then(|| Held(self))
+    }
+}
+
+impl<'a, L: Lock> Participant<'a, Counted<L>> {
+    /// Agrees with the others on ranks and on names for the registers. All n must call this, with
+    /// the same format, whenever each has finished with the lock.
+    pub fn deanonymize(mut self, format: Format) -> Result<Named<'a>, Error> {
+        Handshake::admit(self.size())?;
+        let rank = self.driver.deanonymize(&mut self.machine, format, false, ());
+        Ok(Named::new(self.driver, rank, format))
+    }
+}
+
+impl<A: Agreement> Participant<'_, A> {
+    /// Runs to a decision, backing off for random times when rivals keep getting in the way.
+    pub fn decide(mut self) -> u32 {
+        self.driver.decide(self.machine, |_| {})
+    }
+}
+
+/// Holds a [`Participant`]'s lock until it is dropped.
+#[must_use = "the lock is released at once if this is not kept"]
+#[derive(Debug)]
+pub struct Held<'p, 'a, L: Lock>(&'p mut Participant<'a, L>);
+
+impl<L: Lock> Drop for Held<'_, '_, L> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.driver.unlock(&mut self.0.machine);
+    }
+}

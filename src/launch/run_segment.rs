@@ -1,0 +1,94 @@
+//! The layout of a launcher's segment.
+//!
+//! ```text
+//!    0  magic number
+//!    8  start signal
+//!   64  wake-up hints
+//!  128  the m registers
+//!  then, on a page of their own, the protected data
+//! ```
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::time::Duration;
+
+use crate::Error;
+use crate::driver::{Driver, Placement};
+use crate::model::{Identity, Permutation, Size, Word};
+use crate::os::{CACHE_LINE, Segment, futex};
+
+const MAGIC: [u8; 8] = *b"anonrun1";
+const START: usize = 8;
+const PLACEMENT: Placement =
+    Placement { hints: CACHE_LINE, registers: 2 * CACHE_LINE, sequence: None };
+pub(super) const PAGE: usize = 4096;
+
+#[derive(Debug)]
+pub(crate) struct RunSegment {
+    pub(crate) segment: Arc<Segment>,
+    size: Size,
+}
+
+impl RunSegment {
+    /// All registers are ⊥, and there is one page of data, all 0.
+    pub(super) fn create(size: Size) -> Result<(Self, File), Error> {
+        let (segment, file) = Segment::create_unlinked(data_offset(size) + PAGE)?;
+        segment.word(0).store(u64::from_ne_bytes(MAGIC), SeqCst);
+        Ok((Self { segment: Arc::new(segment), size }, file))
+    }
+
+    /// Maps the launcher's segment, growing it if the data needs more room.
+    pub(super) fn attach(file: &File, size: Size, data_len: usize) -> Result<Self, Error> {
+        let mut magic = [0; 8];
+        if file.read_exact_at(&mut magic, 0).is_err() || magic != MAGIC {
+            return Err(Error::NotAWorker);
+        }
+        let segment = Segment::grow_and_map(file, data_offset(size) + data_len.max(PAGE))?;
+        Ok(Self { segment: Arc::new(segment), size })
+    }
+
+    pub(super) fn driver(
+        &self,
+        permutation: &Permutation,
+        identity: Option<Identity>,
+    ) -> Driver<'static> {
+        Driver::on_segment(&self.segment, PLACEMENT, self.size, permutation, identity)
+    }
+
+    /// In physical order, which only a launcher or a benchmark's floor may know.
+    pub(crate) fn registers(&self) -> &[AtomicU64] {
+        self.segment.words(PLACEMENT.registers, self.size.m())
+    }
+
+    pub(crate) fn words(&self) -> Vec<Word> {
+        self.registers().iter().map(|register| Word::unstamped(register.load(SeqCst))).collect()
+    }
+
+    pub(crate) fn data_offset(&self) -> usize {
+        data_offset(self.size)
+    }
+
+    /// Without this, the first worker could finish before the last has started, and never meet a
+    /// rival. There is no such barrier later on.
+    pub(crate) fn await_start(&self) {
+        while self.start_signal().load(SeqCst) == 0 {
+            futex::wait(self.start_signal(), 0, Duration::from_secs(1));
+        }
+    }
+
+    pub(super) fn start(&self) {
+        self.start_signal().store(1, SeqCst);
+        futex::wake_all(self.start_signal());
+    }
+
+    fn start_signal(&self) -> &AtomicU32 {
+        &self.segment.futexes::<1>(START)[0]
+    }
+}
+
+fn data_offset(size: Size) -> usize {
+    (PLACEMENT.registers + 8 * size.m()).next_multiple_of(PAGE)
+}

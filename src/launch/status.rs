@@ -1,0 +1,162 @@
+//! A segment in which one worker reports to the launcher. No other worker has it, so it is no side
+//! channel, and a worker needs no number of its own to find it.
+
+use std::fs::File;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+use nix::time::{ClockId, clock_gettime};
+
+use crate::Error;
+use crate::model::Line;
+use crate::os::Segment;
+
+/// A word of the status.
+#[derive(Clone, Copy)]
+pub(crate) enum Field {
+    Doing,
+    Sections,
+    PetersonSections,
+    Overlaps,
+    Overtaken,
+    PetersonOvertaken,
+    Began,
+    Ended,
+    NamedAt,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the benchmark reports it"))]
+    CpuNanos,
+    Rank,
+    Steps,
+    Decision,
+    /// Two words: the label of the line at which it last waited.
+    WaitsAt,
+}
+
+const FIELDS: usize = Field::WaitsAt as usize + 2;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Doing {
+    Starting,
+    Ready,
+    Locking,
+    Inside,
+    Naming,
+    Named,
+    Peterson,
+    Finished,
+}
+
+const DOINGS: [(Doing, &str); 8] = [
+    (Doing::Starting, "starting"),
+    (Doing::Ready, "outside the lock"),
+    (Doing::Locking, "passing through the lock"),
+    (Doing::Inside, "in the critical section"),
+    (Doing::Naming, "de-anonymizing"),
+    (Doing::Named, "using the named memory"),
+    (Doing::Peterson, "passing through Peterson's lock"),
+    (Doing::Finished, "finished"),
+];
+
+/// The fields, then a table: a worker's map, or a benchmark's histogram.
+#[derive(Debug)]
+pub(crate) struct WorkerStatus {
+    segment: Segment,
+    table_len: usize,
+}
+
+impl WorkerStatus {
+    pub(super) fn create(table_len: usize) -> Result<(Self, File), Error> {
+        let (segment, file) = Segment::create_in_memory(8 * (FIELDS + table_len))?;
+        Ok((Self { segment, table_len }, file))
+    }
+
+    pub(super) fn attach(file: &File, least_table_len: usize) -> Result<Self, Error> {
+        let len = file.metadata().map_err(Error::os("examine the worker's status"))?.len() as usize;
+        let table_len = (len / 8).checked_sub(FIELDS).filter(|&len| len >= least_table_len);
+        Ok(Self {
+            table_len: table_len.ok_or(Error::NotAWorker)?,
+            segment: Segment::map(file, len)?,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn field(&self, field: Field) -> &AtomicU64 {
+        self.segment.word(8 * field as usize)
+    }
+
+    pub(crate) fn get(&self, field: Field) -> u64 {
+        self.field(field).load(SeqCst)
+    }
+
+    /// Relaxed: the launcher relies on a value only after it has waited for the worker's exit.
+    #[inline]
+    pub(crate) fn set(&self, field: Field, value: u64) {
+        self.field(field).store(value, Relaxed);
+    }
+
+    /// Records the time on a clock that all processes share.
+    pub(crate) fn stamp(&self, field: Field) {
+        self.set(field, now());
+    }
+
+    pub(crate) fn table(&self) -> &[AtomicU64] {
+        self.segment.words(8 * FIELDS, self.table_len)
+    }
+
+    #[inline]
+    pub(crate) fn begin(&self, doing: Doing) {
+        self.set(Field::Doing, doing as u64);
+    }
+
+    pub(crate) fn doing(&self) -> Doing {
+        self.doing_entry().0
+    }
+
+    fn doing_entry(&self) -> (Doing, &'static str) {
+        DOINGS[self.get(Field::Doing) as usize % DOINGS.len()]
+    }
+
+    pub(super) fn set_names(&self, rank: usize, map: &[usize]) {
+        self.table().iter().zip(map).for_each(|(slot, &local)| slot.store(local as u64, SeqCst));
+        self.set(Field::Rank, rank as u64);
+        self.stamp(Field::NamedAt);
+        self.begin(Doing::Named);
+    }
+
+    pub(super) fn set_waiting_line(&self, line: Line) {
+        let mut label = [0u8; 16];
+        label.iter_mut().zip(line.label.bytes()).for_each(|(slot, byte)| *slot = byte);
+        for (slot, word) in self.label_words().iter().zip(bytemuck::cast::<_, [u64; 2]>(label)) {
+            // Relaxed: this is only ever shown to people.
+            slot.store(word, Relaxed);
+        }
+    }
+
+    /// Where the worker is, in words.
+    pub(super) fn whereabouts(&self) -> String {
+        let label: Vec<u8> =
+            self.label_words().iter().flat_map(|word| word.load(SeqCst).to_ne_bytes()).collect();
+        let label = String::from_utf8_lossy(&label);
+        let (doing, words) = self.doing_entry();
+        let sections = self.get(Field::Sections) + self.get(Field::PetersonSections);
+        match label.trim_end_matches('\0') {
+            line if line.is_empty() || doing == Doing::Finished => {
+                format!("{words}, after {sections} sections")
+            }
+            line => format!("{words}, after {sections} sections; last waited at {line}"),
+        }
+    }
+
+    fn label_words(&self) -> &[AtomicU64] {
+        self.segment.words(8 * Field::WaitsAt as usize, 2)
+    }
+}
+
+/// Nanoseconds on the monotonic clock.
+pub(crate) fn now() -> u64 {
+    nanos(ClockId::CLOCK_MONOTONIC)
+}
+
+pub(crate) fn nanos(clock: ClockId) -> u64 {
+    clock_gettime(clock).map_or(0, |time| std::time::Duration::from(time).as_nanos() as u64)
+}

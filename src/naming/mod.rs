@@ -1,0 +1,6 @@
+//! De-anonymization: check-in gives ranks, and a handshake then gives names.
+
+#![forbid(unsafe_code)]
+
+pub(crate) mod check_in;
+pub(crate) mod handshake;
