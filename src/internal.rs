@@ -10,7 +10,7 @@ use crate::bench::Contest;
 pub use crate::bench::{Bench, BenchReport, Contender, Part, Row};
 pub use crate::check::question::{Algorithm, Question};
 pub use crate::check::trace::file::Trace;
-pub use crate::input::permutations::PermutationFile;
+pub use crate::files::permutations::PermutationFile;
 use crate::launch::agree::Proposing;
 pub use crate::launch::agree::{AgreeReport, AgreeRequest};
 pub use crate::launch::plan::{Permutations, Plan, Request};

@@ -22,12 +22,14 @@ pub mod algorithms;
 mod bench;
 #[cfg(target_os = "linux")]
 pub mod check;
+#[cfg(all(target_os = "linux", feature = "cli"))]
+mod cli;
 #[cfg(target_os = "linux")]
 mod driver;
 #[cfg(target_os = "linux")]
 mod error;
 #[cfg(target_os = "linux")]
-mod input;
+mod files;
 #[cfg(target_os = "linux")]
 #[doc(hidden)]
 pub mod internal;
@@ -51,6 +53,9 @@ pub use {
     model::{Format, Permutation, Size},
     mutex::Mutex,
 };
+
+#[cfg(all(target_os = "linux", feature = "cli"))]
+pub use cli::Cli;
 
 /// Runs the Rust in the manual as tests.
 #[cfg(doctest)]

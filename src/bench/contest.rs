@@ -22,8 +22,8 @@ use crate::launch::task::Task;
 use crate::launch::ticket::Attachment;
 use crate::model::Lock;
 use crate::mutex::{LockError, Options};
-use crate::os::children;
 use crate::os::pthread::PthreadMutex;
+use crate::os::signals;
 use crate::{Error, LockKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -230,7 +230,7 @@ impl Track<'_> {
                 thread::sleep(time);
                 pass_once();
                 if dies {
-                    children::die();
+                    signals::die();
                 }
             })?;
             // Exiting takes far longer than a hand-off, and the waiter may need this core.

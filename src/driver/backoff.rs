@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::hints::Bell;
 use crate::model::Size;
+use crate::model::fresh_rng;
 
 const FIRST_ROUNDS: usize = 16;
 const SHORTEST_WINDOW: Duration = Duration::from_micros(200);
@@ -43,7 +44,7 @@ impl<'a> Backoff<'a> {
         if self.rounds_left > 0 {
             return;
         }
-        let sleep = self.window.mul_f32(fastrand::f32());
+        let sleep = self.window.mul_f32(fresh_rng().f32());
         if let Some((bell, armed)) = &mut self.bell {
             bell.sleep(*armed, sleep);
             *armed = bell.arm();

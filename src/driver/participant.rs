@@ -31,6 +31,8 @@ use crate::naming::handshake::Handshake;
 pub struct Participant<'a, A> {
     driver: Driver<'a>,
     machine: A,
+    /// Still set when a guard was leaked.
+    held: bool,
 }
 
 impl<'a, A: Machine> Participant<'a, A> {
@@ -68,7 +70,7 @@ impl<'a, A: Machine> Participant<'a, A> {
         if A::Model::IDENTITIES && !has_identity {
             return Err(Error::Invalid("this algorithm needs an identity, and has none".into()));
         }
-        Ok(Self { driver, machine })
+        Ok(Self { driver, machine, held: false })
     }
 
     /// n and m.
@@ -87,20 +89,43 @@ impl<'a, L: Lock> Participant<'a, L> {
     /// Waits for the lock.
     #[inline]
     pub fn lock(&mut self) -> Held<'_, 'a, L> {
-        self.driver.lock(&mut self.machine, None, ());
+        self.enter(|driver, lock| driver.lock(lock, None, ()));
         Held(self)
     }
 
     /// Takes the lock if that needs no waiting. Never sleeps.
     #[inline]
     pub fn try_lock(&mut self) -> Option<Held<'_, 'a, L>> {
-        self.driver.try_lock(&mut self.machine).then(|| Held(self))
+        self.enter(Driver::try_lock).then(|| Held(self))
     }
 
     /// Waits for the lock, and gives up after `timeout`.
     pub fn try_lock_for(&mut self, timeout: Duration) -> Option<Held<'_, 'a, L>> {
         let deadline = Instant::now().checked_add(timeout);
-        self.driver.lock(&mut self.machine, deadline, ()).then(|| Held(self))
+        self.enter(|driver, lock| driver.lock(lock, deadline, ())).then(|| Held(self))
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, attempt: impl FnOnce(&mut Driver<'a>, &mut L) -> bool) -> bool {
+        self.report_busy(true);
+        self.held = self.held || attempt(&mut self.driver, &mut self.machine);
+        if !self.held {
+            self.report_busy(false);
+        }
+        self.held
+    }
+
+    #[inline(always)]
+    fn leave(&mut self) {
+        if std::mem::take(&mut self.held) {
+            self.driver.unlock(&mut self.machine);
+            self.report_busy(false);
+        }
+    }
+
+    #[inline(always)]
+    fn report_busy(&self, busy: bool) {
+        self.driver.busy.as_ref().inspect(|flag| flag.set(busy));
     }
 }
 
@@ -109,6 +134,7 @@ impl<'a, L: Lock> Participant<'a, Counted<L>> {
     /// the same format, whenever each has finished with the lock.
     pub fn deanonymize(mut self, format: Format) -> Result<Named<'a>, Error> {
         Handshake::admit(self.size())?;
+        self.leave();
         let rank = self.driver.deanonymize(&mut self.machine, format, false, ());
         Ok(Named::new(self.driver, rank, format))
     }
@@ -129,6 +155,6 @@ pub struct Held<'p, 'a, L: Lock>(&'p mut Participant<'a, L>);
 impl<L: Lock> Drop for Held<'_, '_, L> {
     #[inline]
     fn drop(&mut self) {
-        self.0.driver.unlock(&mut self.0.machine);
+        self.0.leave();
     }
 }

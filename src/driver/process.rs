@@ -14,7 +14,7 @@ use crate::model::{
     Agreement, Format, Host, Identity, Line, Lock, Machine, Permutation, Set, Size, Status,
 };
 use crate::naming::handshake::Handshake;
-use crate::os::Segment;
+use crate::os::{Segment, SharedFlag};
 
 mod stepper;
 mod stride;
@@ -64,6 +64,8 @@ pub(crate) struct Driver<'a> {
     large: LargeNotes,
     collector: Collector<'a>,
     waiter: Waiter<'a>,
+    /// Set by a [`Participant`](crate::Participant) while others may be waiting for it.
+    pub(crate) busy: Option<SharedFlag>,
     /// Keeps the references above valid, if they point into a segment.
     _segment: Option<Arc<Segment>>,
 }
@@ -110,6 +112,7 @@ impl<'a> Driver<'a> {
             large: LargeNotes::new(size.m()),
             collector: Collector::new(me, size.m(), sequence),
             waiter: Waiter::new(hints),
+            busy: None,
             _segment: None,
         }
     }

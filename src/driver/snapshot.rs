@@ -12,6 +12,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::notebook::Tally;
+use crate::model::fresh_rng;
 use crate::model::{Identity, Selection, Snapshot, View, Word};
 
 /// The seam at which real atomics give way to the explored ones of the tests.
@@ -59,7 +60,8 @@ impl<'a> Collector<'a> {
             owned: 0,
             rivals: Tally::new(),
             // Without a slot, a random start keeps a reused identity off its old numbers.
-            sequence: sequence_slot.map_or(fastrand::u32(..).into(), |slot| slot.load(SeqCst)),
+            sequence: sequence_slot
+                .map_or_else(|| fresh_rng().u32(..).into(), |slot| slot.load(SeqCst)),
             sequence_slot,
         };
         (0..m).for_each(|x| collector.record(x, 0));

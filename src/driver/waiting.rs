@@ -17,6 +17,7 @@ use std::time::{Duration, Instant};
 
 use super::hints::{Bell, Hints, Turn};
 use crate::model::Status;
+use crate::model::fresh_rng;
 
 /// How long a waiter spins before it sleeps: about the cost of sleeping and being woken.
 const SPIN: Duration = Duration::from_micros(8);
@@ -237,5 +238,5 @@ impl<'a> Waiter<'a> {
 
 /// Sleeps for a random part of a growing time, which also pulls lock-step rivals apart.
 fn poll(wait: &mut Wait<'_>) {
-    thread::sleep(wait.lengthen_sleep(LONGEST_POLL).mul_f32(fastrand::f32()));
+    thread::sleep(wait.lengthen_sleep(LONGEST_POLL).mul_f32(fresh_rng().f32()));
 }

@@ -17,7 +17,7 @@ use crate::algorithms::{Consensus, SetAgreement};
 use crate::check::question::Algorithm;
 use crate::driver::Backoff;
 use crate::model::{Agreement, Machine, Permutation, Size};
-use crate::os::children;
+use crate::os::signals;
 
 /// With no step at all for this long beyond the back-off, something outside has stopped a worker.
 const STALL: Duration = Duration::from_secs(10);
@@ -40,7 +40,7 @@ impl Task for Proposing {
         let before_step = |taken| {
             status.set(Field::Steps, taken);
             if self.dies_after == Some(taken) {
-                children::die();
+                signals::die();
             }
         };
         let decision = match self.algorithm {
@@ -104,7 +104,7 @@ impl AgreeRequest {
         let killed = supervisor
             .members
             .iter()
-            .positions(|member| member.exit.is_some_and(|exit| !exit.success()));
+            .positions(|member| member.child.exit().is_some_and(|exit| !exit.success()));
         Ok(AgreeReport {
             algorithm,
             n,
@@ -119,7 +119,7 @@ impl AgreeRequest {
                 .collect(),
             killed: killed.map(|index| index + 1).collect(),
             steps: pages().map(|status| status.get(Field::Steps)).collect(),
-            pids: supervisor.members.iter().map(|member| member.child.id()).collect(),
+            pids: supervisor.members.iter().map(|member| member.child.pid()).collect(),
         })
     }
 

@@ -62,7 +62,7 @@ impl Launcher {
     }
 
     /// Starts the workers and waits for them. If one fails or time runs out, the rest are killed;
-    /// so they are if the calling process dies.
+    /// so they are if the calling process dies. Whatever they started ends with the run.
     pub fn run(
         &self,
         program: impl AsRef<OsStr>,
@@ -104,8 +104,13 @@ impl Plan {
             Some(_) => {}
         }
         let mut supervisor = self.supervisor()?;
-        self.spawn(&mut supervisor, self.size.n(), |_| Ok(command()))?;
-        supervisor.finish(timeout.map_or(Patience::Endless, Patience::Total), |_| {})?;
+        supervisor.runs_program = true;
+        let patience = timeout.map_or(Patience::Endless, Patience::Total);
+        for worker in 0..self.size.n() {
+            supervisor.may_go_on(patience)?;
+            self.spawn_one(&mut supervisor, worker, command())?;
+        }
+        supervisor.finish(patience, |_| {})?;
         Ok(RunReport::of_workers(self, &supervisor))
     }
 }

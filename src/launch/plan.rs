@@ -8,7 +8,8 @@ use std::process::Command;
 use super::supervisor::Supervisor;
 use super::ticket::Settings;
 use crate::algorithms::Peterson;
-use crate::input::permutations::PermutationFile;
+use crate::files::permutations::PermutationFile;
+use crate::model::fresh_rng;
 use crate::model::{Format, Machine, Permutation, Size, SizeError};
 use crate::naming::handshake::Handshake;
 use crate::{Error, LockKind};
@@ -56,7 +57,7 @@ pub struct Plan {
 
 /// Small enough for any JSON reader to keep exact.
 pub(super) fn fresh_seed() -> u64 {
-    fastrand::u32(..).into()
+    fresh_rng().u32(..).into()
 }
 
 impl Request {
@@ -146,13 +147,17 @@ impl Plan {
         count: usize,
         command: impl Fn(usize) -> Result<Command, Error>,
     ) -> Result<(), Error> {
-        for worker in 0..count {
-            supervisor.spawn(
-                command(worker)?,
-                self.permutations[worker].clone(),
-                self.identities[worker],
-            )?;
-        }
-        Ok(())
+        (0..count).try_for_each(|worker| self.spawn_one(supervisor, worker, command(worker)?))
+    }
+
+    pub(super) fn spawn_one(
+        &self,
+        supervisor: &mut Supervisor,
+        worker: usize,
+        command: Command,
+    ) -> Result<(), Error> {
+        supervisor
+            .spawn(command, self.permutations[worker].clone(), self.identities[worker])
+            .map(drop)
     }
 }

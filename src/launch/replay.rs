@@ -92,7 +92,7 @@ impl Trace {
         let steps: Vec<_> = self.steps().zip(1..).collect();
         let (lead_in, lap) = steps.split_at(self.fault.loop_start().unwrap_or(steps.len()));
         let mut outcome = Reenactment {
-            pids: supervisor.members.iter().map(|member| member.child.id()).collect(),
+            pids: supervisor.members.iter().map(|member| member.child.pid()).collect(),
             steps: 0,
             laps: if lap.is_empty() { 0 } else { LAPS },
             difference: None,
@@ -102,7 +102,7 @@ impl Trace {
             let local = member.permutation.inverse();
             let takes: Vec<_> =
                 step.takes.iter().map(|&physical| local.entries()[physical - 1] - 1).collect();
-            if let Some(input) = &mut member.child.stdin {
+            if let Some(input) = member.child.stdin() {
                 // A worker that cannot be written to has died, which the wait below reports.
                 let _ = writeln!(input, "{}", to_argument(&(step.choice, takes)));
             }

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::plan::Plan;
 use super::run::{Section, stored_value};
-use super::status::Field;
+use super::status::{Field, Flag};
 use super::supervisor::{Member, Supervisor};
 use crate::model::{Format, Permutation, Word};
 
@@ -36,7 +36,7 @@ impl WorkerReport {
             .map(|local| local.load(SeqCst) as usize);
         let sections = member.status.get(Field::Sections);
         Self {
-            pid: member.child.id(),
+            pid: member.child.pid(),
             sections,
             rank,
             map: rank.map(|_| map.collect()),
@@ -95,8 +95,12 @@ impl RunReport {
     pub(super) fn of_workers(plan: &Plan, supervisor: &Supervisor) -> Self {
         let workers = supervisor.members.iter().map(WorkerReport::of).collect_vec();
         let named = workers.iter().any(|worker| worker.rank.is_some());
+        let runs_own = |member: &Member| member.status.has(Flag::OwnAlgorithm);
+        let only_own =
+            supervisor.members.iter().any(runs_own) && supervisor.total(Field::Sections) == 0;
+        let launchers = plan.settings.lock.map_or("none".into(), |lock| lock.to_string());
         Self {
-            lock: plan.settings.lock.map_or("none".into(), |lock| lock.to_string()),
+            lock: if only_own { "own".into() } else { launchers },
             as_printed: plan.settings.as_printed,
             naming: plan.settings.naming.filter(|_| named),
             n: plan.size.n(),

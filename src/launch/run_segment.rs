@@ -3,6 +3,9 @@
 //! ```text
 //!    0  magic number
 //!    8  start signal
+//!   12  how many workers have finished with the lock
+//!   16  the signal that all have, and that the registers are ⊥ again
+//!   20  set once a worker has panicked inside the lock
 //!   64  wake-up hints
 //!  128  the m registers
 //!  then, on a page of their own, the protected data
@@ -22,11 +25,14 @@ use crate::os::{CACHE_LINE, Segment, futex};
 
 const MAGIC: [u8; 8] = *b"anonrun1";
 const START: usize = 8;
+const FINISHED: usize = 12;
+const ALL_FINISHED: usize = 16;
+const TORN: usize = 20;
 const PLACEMENT: Placement =
     Placement { hints: CACHE_LINE, registers: 2 * CACHE_LINE, sequence: None };
 pub(super) const PAGE: usize = 4096;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct RunSegment {
     pub(crate) segment: Arc<Segment>,
     size: Size,
@@ -74,18 +80,47 @@ impl RunSegment {
     /// Without this, the first worker could finish before the last has started, and never meet a
     /// rival. There is no such barrier later on.
     pub(crate) fn await_start(&self) {
-        while self.start_signal().load(SeqCst) == 0 {
-            futex::wait(self.start_signal(), 0, Duration::from_secs(1));
-        }
+        self.await_signal(START);
     }
 
     pub(super) fn start(&self) {
-        self.start_signal().store(1, SeqCst);
-        futex::wake_all(self.start_signal());
+        self.signal(START);
     }
 
-    fn start_signal(&self) -> &AtomicU32 {
-        &self.segment.futexes::<1>(START)[0]
+    /// Counts one more worker as finished with the lock and its data. The last one empties the
+    /// registers, in which a lock may have left stamps or a mark.
+    pub(super) fn count_finished(&self) {
+        if self.word(FINISHED).fetch_add(1, SeqCst) as usize + 1 == self.size.n() {
+            self.registers().iter().for_each(|register| register.store(0, SeqCst));
+            self.signal(ALL_FINISHED);
+        }
+    }
+
+    pub(super) fn await_all_finished(&self) {
+        self.await_signal(ALL_FINISHED);
+    }
+
+    pub(super) fn mark_torn(&self) {
+        self.signal(TORN);
+    }
+
+    pub(super) fn is_torn(&self) -> bool {
+        self.word(TORN).load(SeqCst) != 0
+    }
+
+    fn await_signal(&self, offset: usize) {
+        while self.word(offset).load(SeqCst) == 0 {
+            futex::wait(self.word(offset), 0, Duration::from_secs(1));
+        }
+    }
+
+    fn signal(&self, offset: usize) {
+        self.word(offset).store(1, SeqCst);
+        futex::wake_all(self.word(offset));
+    }
+
+    fn word(&self, offset: usize) -> &AtomicU32 {
+        &self.segment.futexes::<1>(offset)[0]
     }
 }
 

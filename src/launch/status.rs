@@ -2,6 +2,7 @@
 //! channel, and a worker needs no number of its own to find it.
 
 use std::fs::File;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
@@ -9,7 +10,7 @@ use nix::time::{ClockId, clock_gettime};
 
 use crate::Error;
 use crate::model::Line;
-use crate::os::Segment;
+use crate::os::{Segment, SharedFlag};
 
 /// A word of the status.
 #[derive(Clone, Copy)]
@@ -46,6 +47,18 @@ pub(crate) enum Doing {
     Finished,
 }
 
+/// Bits above [`Doing`] in its word, where launchers of the first release do not look.
+#[derive(Clone, Copy)]
+pub(super) enum Flag {
+    Attached = 8,
+    /// In the lock of a [`Participant`](crate::Participant).
+    Busy = 16,
+    Panicked = 32,
+    /// It has been counted among those who have finished with the launcher's lock.
+    Finished = 64,
+    OwnAlgorithm = 128,
+}
+
 const DOINGS: [(Doing, &str); 8] = [
     (Doing::Starting, "starting"),
     (Doing::Ready, "outside the lock"),
@@ -58,16 +71,16 @@ const DOINGS: [(Doing, &str); 8] = [
 ];
 
 /// The fields, then a table: a worker's map, or a benchmark's histogram.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct WorkerStatus {
-    segment: Segment,
+    segment: Arc<Segment>,
     table_len: usize,
 }
 
 impl WorkerStatus {
     pub(super) fn create(table_len: usize) -> Result<(Self, File), Error> {
         let (segment, file) = Segment::create_in_memory(8 * (FIELDS + table_len))?;
-        Ok((Self { segment, table_len }, file))
+        Ok((Self { segment: Arc::new(segment), table_len }, file))
     }
 
     pub(super) fn attach(file: &File, least_table_len: usize) -> Result<Self, Error> {
@@ -75,7 +88,7 @@ impl WorkerStatus {
         let table_len = (len / 8).checked_sub(FIELDS).filter(|&len| len >= least_table_len);
         Ok(Self {
             table_len: table_len.ok_or(Error::NotAWorker)?,
-            segment: Segment::map(file, len)?,
+            segment: Arc::new(Segment::map(file, len)?),
         })
     }
 
@@ -105,7 +118,21 @@ impl WorkerStatus {
 
     #[inline]
     pub(crate) fn begin(&self, doing: Doing) {
-        self.set(Field::Doing, doing as u64);
+        let flags = self.get(Field::Doing) & !(DOINGS.len() as u64 - 1);
+        self.set(Field::Doing, flags | doing as u64);
+    }
+
+    /// Says whether this call was the one that raised it.
+    pub(super) fn raise(&self, flag: Flag) -> bool {
+        self.field(Field::Doing).fetch_or(flag as u64, SeqCst) & flag as u64 == 0
+    }
+
+    pub(super) fn has(&self, flag: Flag) -> bool {
+        self.get(Field::Doing) & flag as u64 != 0
+    }
+
+    pub(super) fn busy_flag(&self) -> SharedFlag {
+        SharedFlag(Arc::clone(&self.segment), Flag::Busy as u64)
     }
 
     pub(crate) fn doing(&self) -> Doing {

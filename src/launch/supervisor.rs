@@ -1,23 +1,28 @@
 //! The worker processes of one run, from their start to their certain end.
 
 use std::fs::File;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Command, ExitStatus};
+use std::process::Command;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use itertools::Itertools;
+use nix::fcntl::OFlag;
 use nix::sys::signal::Signal;
 
 use super::run_segment::RunSegment;
-use super::status::{Doing, Field, WorkerStatus};
+use super::status::{Doing, Field, Flag, WorkerStatus};
 use super::ticket::{Settings, Ticket};
 use crate::Error;
 use crate::model::{Identity, Permutation, Size};
-use crate::os::children;
+use crate::os::children::Child;
+use crate::os::fork::{Unshared, privately};
+use crate::os::signals;
 
 const LONGEST_TICK: Duration = Duration::from_millis(25);
+/// How long a program has to end after a signal was passed on to it.
+const GRACE: Duration = Duration::from_secs(2);
 /// How many workers, or registers, a message lists.
 const LISTED: usize = 64;
 
@@ -27,7 +32,7 @@ pub(crate) enum Patience {
     Endless,
     /// After this long with no progress.
     Stall(Duration),
-    /// After this long in all.
+    /// After this long in all, the time to start them included.
     Total(Duration),
 }
 
@@ -36,7 +41,7 @@ pub(crate) struct Member {
     pub(crate) status: WorkerStatus,
     pub(crate) permutation: Permutation,
     identity: Option<usize>,
-    pub(super) exit: Option<ExitStatus>,
+
     /// Its death by SIGKILL is part of the plan.
     pub(crate) doomed: bool,
 }
@@ -50,12 +55,43 @@ pub(crate) struct Supervisor {
     settings: Settings,
     /// The length of the table on each worker's status.
     pub(crate) table_len: usize,
+    /// Whether the workers are a program of the user's, which may start others.
+    pub(super) runs_program: bool,
+    /// The time that has passed in this run, apart from any for which it was suspended.
+    elapsed: Duration,
+    /// Each worker gets its status under this one number, which so says nothing about it.
+    status_slot: OwnedFd,
+    /// The ends of a pipe. Workers that have attached are killed when the writing one closes.
+    lifeline: (Unshared, OwnedFd),
 }
 
 impl Supervisor {
     pub(crate) fn new(size: Size, settings: Settings) -> Result<Self, Error> {
+        if signals::is_ignored(Signal::SIGCHLD) {
+            return Err(Error::Invalid(
+                "SIGCHLD is ignored in this process, so it cannot learn how workers end; restore \
+                 the default action first"
+                    .into(),
+            ));
+        }
         let (shared, file) = RunSegment::create(size)?;
-        Ok(Self { shared, members: Vec::new(), file, size, settings, table_len: size.m() })
+        let pipe = || {
+            std::io::pipe().map(|(reader, writer)| (OwnedFd::from(writer).into(), reader.into()))
+        };
+        Ok(Self {
+            shared,
+            members: Vec::new(),
+            size,
+            settings,
+            table_len: size.m(),
+            runs_program: false,
+            elapsed: Duration::ZERO,
+            status_slot: privately(|| file.try_clone())
+                .map_err(Error::os("reserve a descriptor"))?
+                .into(),
+            lifeline: Unshared::open_with(pipe).map_err(Error::os("make a pipe"))?,
+            file,
+        })
     }
 
     /// Starts one more worker, adding its ticket and its permutation to `command`'s arguments.
@@ -66,7 +102,10 @@ impl Supervisor {
         identity: Option<usize>,
     ) -> Result<&mut Member, Error> {
         let (status, status_file) = WorkerStatus::create(self.table_len)?;
-        let descriptors = [self.file.as_raw_fd(), status_file.as_raw_fd()];
+        nix::unistd::dup3(status_file, &mut self.status_slot, OFlag::O_CLOEXEC)
+            .map_err(Error::os("pass on a worker's status"))?;
+        let descriptors =
+            [self.file.as_raw_fd(), self.status_slot.as_raw_fd(), self.lifeline.1.as_raw_fd()];
         command.args(Ticket::arguments(
             self.size.n(),
             self.settings,
@@ -75,23 +114,49 @@ impl Supervisor {
             &permutation,
         ));
         let program = command.get_program().to_string_lossy().into_owned();
-        let child =
-            children::spawn(command, descriptors).map_err(|cause| match cause.raw_os_error() {
-                Some(libc::ENOENT | libc::EACCES | libc::ENOEXEC | libc::ENOTDIR) => {
-                    Error::Invalid(format!("cannot run {program}: {cause}"))
-                }
-                _ => Error::os("start a worker")(cause),
-            })?;
+        let spawn = if self.runs_program { Child::spawn_kept } else { Child::spawn };
+        let began = Instant::now();
+        let child = spawn(command, descriptors).map_err(|cause| match cause.raw_os_error() {
+            Some(libc::ENOENT | libc::EACCES | libc::ENOEXEC | libc::ENOTDIR) => {
+                Error::Invalid(format!("cannot run {program}: {cause}"))
+            }
+            _ => Error::os("start a worker")(cause),
+        })?;
+        self.count_time(began);
         let index = self.members.len();
-        self.members.push(Member {
-            child,
-            status,
-            permutation,
-            identity,
-            exit: None,
-            doomed: false,
-        });
+        self.members.push(Member { child, status, permutation, identity, doomed: false });
         Ok(&mut self.members[index])
+    }
+
+    /// Time for which the whole job was suspended is not the workers' fault.
+    fn count_time(&mut self, since: Instant) {
+        self.elapsed += since.elapsed().min(10 * LONGEST_TICK);
+    }
+
+    /// Fails if the run as a whole is to end now.
+    pub(super) fn may_go_on(&mut self, patience: Patience) -> Result<(), Error> {
+        if let Some(signal) = signals::caught() {
+            self.pass_on(signal);
+            return Err(Error::TimedOut(format!("ended by {signal}; the workers were stopped")));
+        }
+        match patience {
+            Patience::Total(limit) if self.elapsed >= limit => {
+                Err(self.timed_out(&format!("not finished after {limit:?}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn pass_on(&mut self, signal: Signal) {
+        if !signals::came_from_terminal() {
+            self.members.iter_mut().for_each(|member| member.child.signal_all(signal));
+        }
+        let began = Instant::now();
+        while began.elapsed() < GRACE
+            && !self.members.iter_mut().all(|member| member.child.is_gone())
+        {
+            thread::sleep(LONGEST_TICK / 5);
+        }
     }
 
     /// Waits until all are ready, and lets them go together.
@@ -131,45 +196,50 @@ impl Supervisor {
         patience: Patience,
         mut enough: impl FnMut(&Self) -> bool,
     ) -> Result<(), Error> {
-        let (mut tick, mut waited, mut last_seen) =
-            (Duration::from_micros(200), Duration::ZERO, [0; 4]);
-        while !self.reap()? && !enough(self) {
+        let (mut tick, mut last_progress, mut last_seen) =
+            (Duration::from_micros(200), self.elapsed, [0; 4]);
+        // Workers that a signal to the whole job has ended are no failure of their own.
+        while signals::caught().is_some() || !self.reap()? && !enough(self) {
+            let began = Instant::now();
+            self.may_go_on(patience)?;
             let seen = [Field::Doing, Field::Sections, Field::PetersonSections, Field::Steps]
                 .map(|field| self.total(field));
-            match patience {
-                Patience::Stall(_) if seen != last_seen => {
-                    (waited, last_seen) = (Duration::ZERO, seen)
-                }
-                Patience::Stall(limit) if waited >= limit => {
-                    return Err(self.timed_out(&format!("no progress for {limit:?}")));
-                }
-                Patience::Total(limit) if waited >= limit => {
-                    return Err(self.timed_out(&format!("not finished after {limit:?}")));
-                }
-                _ => {}
+            if seen != last_seen {
+                (last_progress, last_seen) = (self.elapsed, seen);
+            } else if let Patience::Stall(limit) = patience
+                && self.elapsed - last_progress >= limit
+            {
+                return Err(self.timed_out(&format!("no progress for {limit:?}")));
             }
-            let before = Instant::now();
             thread::sleep(tick);
-            // Time for which the whole job was suspended is not the workers' fault.
-            waited += before.elapsed().min(10 * LONGEST_TICK);
+            self.count_time(began);
             tick = LONGEST_TICK.min(tick * 5 / 4);
         }
         Ok(())
     }
 
     /// Notes who has ended, and says whether all have.
-    pub(super) fn reap(&mut self) -> Result<bool, Error> {
-        let someone_is_naming =
-            self.members.iter().any(|member| member.status.doing() == Doing::Naming);
-        for (member, worker) in self.members.iter_mut().zip(1..) {
-            if member.exit.is_none() {
-                member.exit = member.child.try_wait().map_err(Error::os("wait for a worker"))?;
-            }
+    fn reap(&mut self) -> Result<bool, Error> {
+        for member in &mut self.members {
+            member.child.poll().map_err(Error::os("wait for a worker"))?;
+        }
+        let anyone = |doing| self.members.iter().any(|member| member.status.doing() == doing);
+        let someone_is_naming = anyone(Doing::Naming);
+        // The others fail because of a panic inside the lock, so that comes first.
+        let numbered = self.members.iter().zip(1..);
+        for (member, worker) in
+            numbered.sorted_by_key(|(member, _)| !member.status.has(Flag::Panicked))
+        {
             if let Some(fate) = member.failure(someone_is_naming) {
-                return Err(Error::WorkerFailed { worker, pid: member.child.id(), fate });
+                return Err(Error::WorkerFailed { worker, pid: member.child.pid(), fate });
             }
         }
-        Ok(self.members.iter().all(|member| member.exit.is_some()))
+        let ended = self.members.iter().filter(|member| member.child.exit().is_some());
+        if self.members.iter().any(|member| member.status.has(Flag::OwnAlgorithm)) {
+            let uncounted = ended.clone().filter(|member| member.status.raise(Flag::Finished));
+            uncounted.for_each(|_| self.shared.count_finished());
+        }
+        Ok(ended.count() == self.members.len())
     }
 
     pub(super) fn timed_out(&self, headline: &str) -> Error {
@@ -180,7 +250,7 @@ impl Supervisor {
         };
         let words = self.shared.words().into_iter().map(|word| word.describe(worker_of));
         let workers = self.members.iter().zip(1..).map(|(member, number)| {
-            format!("W{number} (pid {}): {}", member.child.id(), member.status.whereabouts())
+            format!("W{number} (pid {}): {}", member.child.pid(), member.status.whereabouts())
         });
         let (registers, workers) = (abridge(words, " "), abridge(workers, "\n  "));
         Error::TimedOut(format!(
@@ -191,8 +261,15 @@ impl Supervisor {
 
 impl Member {
     fn failure(&self, someone_is_naming: bool) -> Option<String> {
-        let exit = self.exit?;
-        match (exit.signal().map(Signal::try_from), exit.code(), self.status.doing()) {
+        if self.status.has(Flag::Panicked) {
+            return Some("panicked inside the lock, so the shared data may be torn".into());
+        }
+        if someone_is_naming && self.status.has(Flag::OwnAlgorithm) {
+            return Some("turned to its own algorithm while another de-anonymizes".into());
+        }
+        let exit = self.child.exit()?;
+        let doing = if self.status.has(Flag::Busy) { Doing::Inside } else { self.status.doing() };
+        match (exit.signal().map(Signal::try_from), exit.code(), doing) {
             (Some(Ok(Signal::SIGKILL)), ..) if self.doomed => None,
             (Some(Ok(signal)), ..) => {
                 Some(format!("was killed by {signal} (signal {})", signal as i32))
@@ -211,9 +288,8 @@ impl Member {
 
 impl Drop for Supervisor {
     fn drop(&mut self) {
-        // Neither call can fail in a way that leaves the worker alive.
-        self.members.iter_mut().for_each(|member| drop(member.child.kill()));
-        self.members.iter_mut().for_each(|member| drop(member.child.wait()));
+        // All at once, before each is waited for.
+        self.members.iter_mut().for_each(|member| member.child.kill());
     }
 }
 

@@ -1,15 +1,18 @@
 //! What a worker is told through argv: its segment, its status, and its own permutation.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::os::fd::RawFd;
+use std::os::unix::fs::FileTypeExt;
 
+use nix::unistd::getppid;
 use serde::{Deserialize, Serialize};
 
 use super::run_segment::RunSegment;
-use super::status::WorkerStatus;
+use super::status::{Flag, WorkerStatus};
 use crate::driver::Driver;
 use crate::model::{Format, Identity, Permutation, Size};
-use crate::os::children;
+use crate::os::{descriptors, signals};
 use crate::{Error, LockKind};
 
 const TICKET: &str = "--anonmem-ticket=";
@@ -34,18 +37,23 @@ pub(super) struct Ticket {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     identity: Option<usize>,
     descriptors: [RawFd; 2],
+    /// A pipe whose only writer is the launcher. The first release had none.
+    #[serde(default)]
+    lifeline: Option<RawFd>,
 }
 
 impl Ticket {
-    /// `descriptors` are those of the segment and of the status.
+    /// The descriptors are those of the segment, the status and the lifeline.
     pub(super) fn arguments(
         n: usize,
         settings: Settings,
         identity: Option<usize>,
-        descriptors: [RawFd; 2],
+        [segment, status, lifeline]: [RawFd; 3],
         permutation: &Permutation,
     ) -> [String; 2] {
-        let ticket = to_argument(&Self { version: VERSION, n, settings, identity, descriptors });
+        let (descriptors, lifeline) = ([segment, status], Some(lifeline));
+        let ticket =
+            to_argument(&Self { version: VERSION, n, settings, identity, descriptors, lifeline });
         [format!("{TICKET}{ticket}"), format!("{PERMUTATION}{permutation}")]
     }
 }
@@ -87,12 +95,28 @@ impl Attachment {
             return Err(Error::NotAWorker);
         }
 
-        let [segment, status] =
-            ticket.descriptors.map(|fd| children::inherit(fd).map_err(|_| Error::NotAWorker));
-        let shared = RunSegment::attach(&segment?, size, data_len)?;
-        let status = WorkerStatus::attach(&status?, size.m())?;
-        // The launcher arranged this for its own child, which may be only a wrapper around us.
-        children::die_with_parent().map_err(Error::os("tie the worker to its launcher"))?;
+        let closed = || {
+            Error::Invalid(
+                "the launcher's descriptors are not open here: this process's parent has attached \
+                 already, or a wrapper closed them (Python's subprocess needs close_fds=False)"
+                    .into(),
+            )
+        };
+        let or_closed = |error| if matches!(error, Error::NotAWorker) { closed() } else { error };
+        let inherit = |fd| descriptors::inherit(fd).map_err(|_| closed());
+        let [segment, status] = ticket.descriptors.map(inherit);
+        let shared = RunSegment::attach(&segment?, size, data_len).map_err(or_closed)?;
+        let status = WorkerStatus::attach(&status?, size.m()).map_err(or_closed)?;
+        let lifeline = ticket.lifeline.map(inherit).transpose()?;
+        for fd in ticket.descriptors.into_iter().chain(ticket.lifeline) {
+            descriptors::pass_on(fd, false).map_err(|_| closed())?;
+        }
+        if !status.raise(Flag::Attached) {
+            return Err(Error::Invalid(
+                "this worker's ticket has been used already; it admits one process, once".into(),
+            ));
+        }
+        tie_to_launcher(lifeline)?;
         let driver = shared.driver(&permutation, ticket.identity.map(Identity::new));
         Ok(Self {
             settings: ticket.settings,
@@ -101,5 +125,15 @@ impl Attachment {
             shared,
             status,
         })
+    }
+}
+
+fn tie_to_launcher(lifeline: Option<File>) -> Result<(), Error> {
+    let is_pipe = |file: &File| file.metadata().is_ok_and(|file| file.file_type().is_fifo());
+    match lifeline.filter(is_pipe).map(|pipe| signals::die_with_writer_of(&pipe)) {
+        Some(Ok(true)) => Ok(()),
+        Some(Ok(false)) => Err(Error::Invalid("the run is over: its launcher has ended".into())),
+        // An older launcher, or a worker that runs as another user.
+        _ => signals::die_with(getppid()).map_err(Error::os("tie the worker to its launcher")),
     }
 }

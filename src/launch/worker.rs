@@ -4,14 +4,12 @@ use std::ffi::OsString;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::SeqCst;
 
 use bytemuck::Pod;
 
 use super::run::Whereabouts;
-use super::run_segment::PAGE;
-use super::status::{Doing, Field};
+use super::run_segment::{PAGE, RunSegment};
+use super::status::{Doing, Field, Flag, WorkerStatus};
 use super::ticket::Attachment;
 use crate::algorithms::catalog::{AnyCounted, with_lock};
 use crate::model::Machine;
@@ -41,11 +39,30 @@ pub struct Worker<T: Pod = ()> {
     attachment: Attachment,
     machine: AnyCounted,
     birthplace: Birthplace,
+    interest: Interest,
     /// Still set when a guard was leaked.
     held: bool,
     sections: u64,
     /// Points into the segment that `attachment` keeps mapped.
     data: NonNull<T>,
+}
+
+/// A worker's use of the launcher's lock and of `T`, which ends when this is dropped.
+#[derive(Debug)]
+struct Interest {
+    shared: RunSegment,
+    status: WorkerStatus,
+    birthplace: Birthplace,
+}
+
+impl Drop for Interest {
+    fn drop(&mut self) {
+        // De-anonymization goes on using the registers, and a leaked guard holds some.
+        let is_outside = self.status.doing() == Doing::Ready;
+        if self.birthplace.is_here() && is_outside && self.status.raise(Flag::Finished) {
+            self.shared.count_finished();
+        }
+    }
 }
 
 // SAFETY: the pointer is into shared memory, which is not tied to a thread, and `T` is plain data.
@@ -55,17 +72,13 @@ impl<T: Pod> Worker<T> {
     /// Picks up the segment and this process's permutation from argv, and returns the other
     /// arguments, the program's name first. A process can do this once.
     pub fn attach() -> Result<(Self, Vec<OsString>), Error> {
-        static ATTACHED: AtomicBool = AtomicBool::new(false);
         if align_of::<T>() > PAGE {
             return Err(Error::Invalid(format!("shared data can be aligned to {PAGE} at most")));
         }
         let mut arguments = std::env::args_os().collect();
-        let attachment = Attachment::take(&mut arguments, size_of::<T>())?;
-        if ATTACHED.swap(true, SeqCst) {
-            return Err(Error::Invalid(
-                "this process has attached already, and has one identity".into(),
-            ));
-        }
+        let mut attachment = Attachment::take(&mut arguments, size_of::<T>())?;
+        attachment.driver.busy = Some(attachment.status.busy_flag());
+        let birthplace = Birthplace::here().map_err(Error::os("watch for forks"))?;
         attachment.status.begin(Doing::Ready);
         let worker = Self {
             machine: attachment
@@ -74,7 +87,12 @@ impl<T: Pod> Worker<T> {
                 .ok_or(Error::NotAWorker)?
                 .machine(attachment.settings.as_printed)
                 .counted(),
-            birthplace: Birthplace::here().map_err(Error::os("watch for forks"))?,
+            birthplace,
+            interest: Interest {
+                shared: attachment.shared.clone(),
+                status: attachment.status.clone(),
+                birthplace,
+            },
             held: false,
             sections: 0,
             data: attachment.shared.segment.locate(attachment.shared.data_offset(), 1),
@@ -91,7 +109,8 @@ impl<T: Pod> Worker<T> {
     /// Waits for the lock that the launcher chose.
     ///
     /// # Panics
-    /// In a forked child, which is not one of the n.
+    /// In a forked child, which is not one of the n, and if a worker has panicked inside the lock,
+    /// since `T` may then be torn. The launcher names that worker.
     pub fn lock(&mut self) -> WorkerGuard<'_, T> {
         self.birthplace.assert_here();
         let Attachment { driver, status, .. } = &mut self.attachment;
@@ -100,7 +119,11 @@ impl<T: Pod> Worker<T> {
             with_lock!(&mut self.machine, lock => driver.lock(lock, None, Whereabouts(status)));
             status.begin(Doing::Inside);
         }
-        WorkerGuard(self)
+        if self.attachment.shared.is_torn() {
+            self.unlock();
+            panic!("a worker panicked inside the lock, so the shared data may be torn");
+        }
+        WorkerGuard { worker: self, began_in_panic: std::thread::panicking() }
     }
 
     /// Agrees with the others on ranks and on names for the registers. All n must call this,
@@ -124,12 +147,21 @@ impl<T: Pod> Worker<T> {
 
     /// Runs an algorithm of your own on the launcher's registers, in place of its lock. All
     /// workers must do likewise. Under `ladder` they have no identities.
+    ///
+    /// It waits until every worker has finished with `T`, by calling this, by being dropped or by
+    /// ending. All registers then hold ⊥.
     pub fn into_participant<A: Machine>(
         mut self,
         algorithm: A,
     ) -> Result<Participant<'static, A>, Error> {
+        self.birthplace.assert_here();
         self.unlock();
-        Participant::on_driver(algorithm, self.attachment.driver, self.attachment.has_identity)
+        let Attachment { driver, has_identity, shared, status, .. } = self.attachment;
+        let participant = Participant::on_driver(algorithm, driver, has_identity)?;
+        status.raise(Flag::OwnAlgorithm);
+        drop(self.interest);
+        shared.await_all_finished();
+        Ok(participant)
     }
 
     fn unlock(&mut self) {
@@ -144,29 +176,36 @@ impl<T: Pod> Worker<T> {
 
 /// Access to a [`Worker`]'s shared `T`, until it is dropped.
 #[must_use = "the lock is released at once if the guard is not kept"]
-pub struct WorkerGuard<'a, T: Pod>(&'a mut Worker<T>);
+pub struct WorkerGuard<'a, T: Pod> {
+    worker: &'a mut Worker<T>,
+    began_in_panic: bool,
+}
 
 impl<T: Pod> Deref for WorkerGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
-        self.0.birthplace.assert_here();
+        self.worker.birthplace.assert_here();
         // SAFETY: this worker holds the lock, `T` is mapped and aligned, and any bits are a `T`.
-        unsafe { self.0.data.as_ref() }
+        unsafe { self.worker.data.as_ref() }
     }
 }
 
 impl<T: Pod> DerefMut for WorkerGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
-        self.0.birthplace.assert_here();
+        self.worker.birthplace.assert_here();
         // SAFETY: as in `deref`, and the guard is borrowed exclusively.
-        unsafe { self.0.data.as_mut() }
+        unsafe { self.worker.data.as_mut() }
     }
 }
 
 impl<T: Pod> Drop for WorkerGuard<'_, T> {
     fn drop(&mut self) {
-        self.0.unlock();
+        if std::thread::panicking() && !self.began_in_panic && self.worker.birthplace.is_here() {
+            self.worker.attachment.status.raise(Flag::Panicked);
+            self.worker.attachment.shared.mark_torn();
+        }
+        self.worker.unlock();
     }
 }
 

@@ -41,6 +41,7 @@ pub(crate) use machine::{Host, Leg};
 pub use memory::{Memory, Snapshot, View};
 pub(crate) use notes::majority;
 pub use notes::{Notes, Register, Selection, Set};
+pub(crate) use permutation::fresh_rng;
 pub use permutation::{Permutation, PermutationError};
 pub use powers::{
     AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasSnapshot, HasSwap, Model,

@@ -1,6 +1,7 @@
 //! One process's private naming of the registers.
 
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
 
 use super::Size;
 
@@ -49,7 +50,7 @@ impl Permutation {
 
     /// A fresh random order of `size.m()` registers.
     pub fn random(size: Size) -> Self {
-        Self::shuffled(size.m(), &mut fastrand::Rng::new())
+        Self::shuffled(size.m(), &mut fresh_rng())
     }
 
     pub(crate) fn shuffled(m: usize, rng: &mut fastrand::Rng) -> Self {
@@ -84,6 +85,12 @@ impl Permutation {
         }
         Self(names)
     }
+}
+
+/// Seeded by the system. fastrand's own generator is the caller's to seed, and a fork copies it.
+pub(crate) fn fresh_rng() -> fastrand::Rng {
+    let elsewhere = |_| RandomState::new().hash_one(std::process::id());
+    fastrand::Rng::with_seed(getrandom::u64().unwrap_or_else(elsewhere))
 }
 
 impl fmt::Display for Permutation {

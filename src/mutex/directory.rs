@@ -4,15 +4,15 @@ use std::fs::{self, File, OpenOptions, Permissions};
 use std::io::ErrorKind;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::thread;
-use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::fcntl::{AT_FDCWD, AtFlags};
 
 use super::header::Header;
-use super::places::{DOOR, presence_byte};
-use crate::os::byte_locks::{ByteLocks, is_taken, path_through_descriptor};
+use super::places::{DOOR, patiently, presence_byte};
+use crate::os::byte_locks::{ByteLocks, is_taken};
+use crate::os::descriptors::path_through;
+use crate::os::fork::privately;
 use crate::os::reserve;
 use crate::{Error, LockKind, Size};
 
@@ -38,7 +38,8 @@ impl<'a> Name<'a> {
 
     /// Anyone can write to the directory, so links are not followed and a FIFO does not block.
     pub(super) fn open(&self, access: &mut OpenOptions) -> Result<File, Error> {
-        let opened = access.custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(&self.path);
+        let opened =
+            privately(|| access.custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(&self.path));
         opened.map_err(|error| match error.raw_os_error() {
             Some(libc::ENOENT) => Error::NotFound(self.name.into()),
             Some(libc::ELOOP | libc::EISDIR | libc::ENXIO) => {
@@ -50,7 +51,7 @@ impl<'a> Name<'a> {
 
     /// Gives a prepared file this name, in one step.
     pub(super) fn publish(&self, file: &File) -> Result<(), Error> {
-        let (from, follow) = (path_through_descriptor(file), AtFlags::AT_SYMLINK_FOLLOW);
+        let (from, follow) = (path_through(file), AtFlags::AT_SYMLINK_FOLLOW);
         match nix::unistd::linkat(AT_FDCWD, &from, AT_FDCWD, &self.path, follow) {
             Err(Errno::EEXIST) => Err(Error::AlreadyExists(self.name.into())),
             other => other.map_err(Error::os("name the segment")),
@@ -67,7 +68,8 @@ impl<'a> Name<'a> {
 pub(super) fn create_nameless(header: Header, data: &[u8], mode: u32) -> Result<File, Error> {
     let mut nameless = File::options();
     nameless.read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE);
-    let file = nameless.open(DIRECTORY).map_err(Error::os("create a segment in /dev/shm"))?;
+    let file = privately(|| nameless.open(DIRECTORY))
+        .map_err(Error::os("create a segment in /dev/shm"))?;
     file.set_permissions(Permissions::from_mode(mode)).map_err(Error::os("set the permissions"))?;
     reserve(&file, header.len())?;
     file.write_all_at(&header.to_bytes(), 0).map_err(Error::os("write the segment's header"))?;
@@ -107,12 +109,11 @@ pub fn inspect(name: &str) -> Result<SegmentInfo, Error> {
     let header = Header::read(&file)?;
     let (mut live, mut dead) = (0, 0);
     for place in 0..header.size.n() {
-        let mut occupied = [0; 8];
-        file.read_exact_at(&mut occupied, header.occupied(place) as u64)
-            .map_err(Error::os("read the segment"))?;
+        let before = occupant(&file, header, place)?;
         if is_present(&file, place)? {
             live += 1;
-        } else if occupied != [0; 8] {
+        // Otherwise it may have closed in good order since the first look.
+        } else if before != 0 && occupant(&file, header, place)? == before {
             dead += 1;
         }
     }
@@ -125,23 +126,39 @@ pub fn inspect(name: &str) -> Result<SegmentInfo, Error> {
     })
 }
 
+fn occupant(file: &File, header: Header, place: usize) -> Result<u64, Error> {
+    let mut word = [0; 8];
+    let read = file.read_exact_at(&mut word, header.occupied(place) as u64);
+    read.map(|()| u64::from_ne_bytes(word)).map_err(Error::os("read the segment"))
+}
+
 /// Removes a named segment and its data, unless a handle on it is open.
 ///
 /// A truncated segment can be removed. A file that is not ours, or is from a later release, cannot.
 pub fn remove(name: &str) -> Result<(), Error> {
     let name = Name::new(name)?;
     let file = name.open(File::options().read(true).write(true))?;
-    match Header::read(&file) {
-        Ok(_) | Err(Error::Truncated { .. }) => {}
-        Err(error) => return Err(error),
-    }
+    let header = match Header::read(&file) {
+        Err(Error::Truncated { .. }) => None,
+        other => Some(other?),
+    };
     let locks = ByteLocks::on(&file).map_err(Error::os("reopen the segment"))?;
-    let mut in_use = !shut_door(&locks)?;
-    for place in 0..Size::MAX_N {
-        in_use = in_use || is_present(&file, place)?;
-    }
-    if in_use {
-        return Err(Error::InUse(name.name.into()));
+    let in_use = || Error::InUse(name.name.into());
+    // Keeps openers out. One that lingers in the door counts as a user.
+    patiently(|| locks.try_take(DOOR).map_err(Error::os("lock the segment")))?
+        .then_some(())
+        .ok_or_else(in_use)?;
+    for place in 0..header.map_or(Size::MAX_N, |header| header.size.n()) {
+        let is_free = || match is_present(&file, place)? {
+            true if header
+                .is_none_or(|header| !matches!(occupant(&file, header, place), Ok(0))) =>
+            {
+                Err(in_use())
+            }
+            // A place that is vacant and still locked is about to be taken, or let go.
+            present => Ok(!present),
+        };
+        patiently(is_free)?.then_some(()).ok_or_else(in_use)?;
     }
     if !name.leads_to(&file)? {
         return Err(Error::NotFound(name.name.into()));
@@ -150,17 +167,6 @@ pub fn remove(name: &str) -> Result<(), Error> {
         ErrorKind::NotFound => Error::NotFound(name.name.into()),
         _ => Error::os("remove the segment")(error),
     })
-}
-
-/// Keeps openers out. One that lingers in the door counts as a user.
-fn shut_door(locks: &ByteLocks) -> Result<bool, Error> {
-    for _ in 0..100 {
-        if locks.try_take(DOOR).map_err(Error::os("lock the segment"))? {
-            return Ok(true);
-        }
-        thread::sleep(Duration::from_millis(2));
-    }
-    Ok(false)
 }
 
 fn is_present(file: &File, place: usize) -> Result<bool, Error> {

@@ -110,8 +110,8 @@ impl Header {
         REGISTERS
     }
 
-    /// Each place has a cache line: whether it is occupied, its sequence number, and whether its
-    /// participant may own registers.
+    /// Each place has a cache line: a random number while it is occupied, its sequence number,
+    /// whether its participant may own registers, and how often that has been so.
     pub(super) fn occupied(self, place: usize) -> usize {
         (REGISTERS + 8 * self.size.m()).next_multiple_of(CACHE_LINE) + place * CACHE_LINE
     }
@@ -122,6 +122,10 @@ impl Header {
 
     pub(super) fn active(self, place: usize) -> usize {
         self.occupied(place) + 16
+    }
+
+    pub(super) fn activations(self, place: usize) -> usize {
+        self.occupied(place) + 24
     }
 
     /// The flag that is set while someone is in the critical section.

@@ -161,17 +161,22 @@ impl<T: Pod> Mutex<T> {
 
     #[inline(never)]
     fn lock_until(&mut self, deadline: Option<Instant>) -> Result<Duty, Refusal> {
-        if self.birthplace.is_here() && !self.held {
-            self.place.set_active(true);
-            let patrol = Patrol::new(&self.place);
-            self.held =
-                with_lock!(&mut self.machine, lock => self.driver.lock(lock, deadline, patrol));
-        }
-        // If it failed, one more try, so that even the shortest time-out gets past a dead holder.
-        match self.attempt() {
-            Err(Refusal::WouldBlock) if deadline.is_some() => Err(Refusal::TimedOut),
-            Err(Refusal::WouldBlock) => Err(Refusal::Unrecoverable),
-            other => other,
+        loop {
+            if self.birthplace.is_here() && !self.held {
+                self.place.set_active(true);
+                let patrol = Patrol::new(&self.place);
+                self.held =
+                    with_lock!(&mut self.machine, lock => self.driver.lock(lock, deadline, patrol));
+            }
+            // If it failed, one more try, so that even the shortest time-out gets past a dead holder.
+            match self.attempt() {
+                Err(Refusal::WouldBlock) if deadline.is_some_and(|end| Instant::now() >= end) => {
+                    return Err(Refusal::TimedOut);
+                }
+                // The patrol called the wait off, and nothing is stranded after all.
+                Err(Refusal::WouldBlock) => thread::sleep(Duration::from_millis(1)),
+                other => return other,
+            }
         }
     }
 

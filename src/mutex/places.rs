@@ -6,7 +6,7 @@
 use std::fs::File;
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Release, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::time::{Duration, Instant};
 
 use itertools::Itertools;
@@ -15,9 +15,10 @@ use super::header::{Header, STRANDED};
 use crate::Error;
 use crate::algorithms::catalog::with_lock;
 use crate::driver::{Driver, Watcher};
-use crate::model::{Identity, Line, Permutation, Status, Word};
+use crate::model::{Identity, Line, Permutation, Status, Word, fresh_rng};
 use crate::os::Segment;
-use crate::os::byte_locks::ByteLocks;
+use crate::os::byte_locks::{ByteLocks, KeptLocks, is_taken};
+use crate::os::fork::Unshared;
 
 /// Shared by openers while they look for a place, and taken by a remover.
 pub(super) const DOOR: usize = 0;
@@ -37,7 +38,9 @@ pub(super) struct Place {
     pub(super) segment: Arc<Segment>,
     pub(super) header: Header,
     index: usize,
-    locks: ByteLocks,
+    /// For asking who is alive. It has no locks.
+    file: Unshared,
+    _locks: KeptLocks,
 }
 
 impl Place {
@@ -45,13 +48,27 @@ impl Place {
         let segment = Arc::new(Segment::map(file, header.len())?);
         let locks = ByteLocks::on(file).map_err(Error::os("reopen the segment through /proc"))?;
         let n = header.size.n();
-        let index =
-            find_place(&locks, n).map_err(Error::os("lock a place"))?.ok_or(Error::Full { n })?;
-        let place = Self { segment, header, index, locks };
+        let is_vacant = |place| segment.word(header.occupied(place)).load(SeqCst) == 0;
+        let mut index = 0;
+        let found =
+            patiently(|| match find_place(&locks, n).map_err(Error::os("lock a place"))? {
+                // A place that is vacant and still locked is about to be taken, or let go.
+                None if (0..n).any(is_vacant) => Ok(false),
+                None => Err(Error::Full { n }),
+                Some(place) => {
+                    index = place;
+                    Ok(true)
+                }
+            })?;
+        found.then_some(()).ok_or(Error::Full { n })?;
+        let file =
+            Unshared::open(|| file.try_clone()).map_err(Error::os("keep the segment open"))?;
+        let _locks = locks.keep().map_err(Error::os("keep the place"))?;
+        let place = Self { segment, header, index, file, _locks };
         if place.flag(header.occupied(index)) {
             place.clear_up_after(index);
         }
-        place.set_flag(header.occupied(index), true);
+        place.segment.word(header.occupied(index)).store(fresh_rng().u64(1..), SeqCst);
         Ok(place)
     }
 
@@ -75,6 +92,9 @@ impl Place {
     #[inline]
     pub(super) fn set_active(&self, active: bool) {
         if !self.header.lock.has_identities() {
+            // Relaxed: only I write it, and the store below releases it.
+            let activations = self.segment.word(self.header.activations(self.index));
+            activations.store(activations.load(Relaxed).wrapping_add(active.into()), Relaxed);
             // Release, and so is the SeqCst swap that follows a `true`: the flag is up before a
             // register is won, and down after the last is released. Readers come by a kernel lock.
             self.segment.word(self.header.active(self.index)).store(active.into(), Release);
@@ -82,30 +102,56 @@ impl Place {
     }
 
     /// Whether a dead `ladder` participant may have left registers behind.
-    pub(super) fn is_stranded(&self) -> bool {
+    pub(super) fn may_be_stranded(&self) -> bool {
         !self.header.lock.has_identities() && self.flag(STRANDED)
+    }
+
+    /// Whether one certainly has: a register was owned during a time in which nobody was active.
+    pub(super) fn is_stranded(&self) -> bool {
+        let places = || 0..self.header.size.n();
+        let count = |place| self.segment.word(self.header.activations(place)).load(SeqCst);
+        let all_idle = || !places().any(|place| self.flag(self.header.active(place)));
+        if !self.may_be_stranded() {
+            return false;
+        }
+        let before = places().map(count).collect_vec();
+        all_idle()
+            && self.words().any(|word| !word.is_empty())
+            && all_idle()
+            && places().map(count).eq(before)
+    }
+
+    fn words(&self) -> impl Iterator<Item = Word> {
+        let registers = self.segment.words(self.header.registers(), self.header.size.m());
+        registers.iter().map(|register| Word::from_bits(register.load(SeqCst)))
     }
 
     /// The holder of `ladder` owns all m registers, and so knows that the dead own none.
     pub(super) fn note_entry(&self) {
-        if self.is_stranded() {
+        if self.may_be_stranded() {
             self.set_flag(STRANDED, false);
         }
     }
 
     /// Clears up after each dead participant that may be in the way. Says whether there was one.
     pub(super) fn rescue_the_dead(&self) -> bool {
-        let mut rescued = false;
-        for place in self.suspects().into_iter().filter(|&place| place != self.index) {
-            // If the kernel cannot answer, the place counts as alive until the next patrol.
-            if self.locks.try_take(identity_byte(place)).unwrap_or(false) {
-                self.clear_up_after(place);
-                // If this fails, the byte stays mine, and is freed with my own.
-                let _ = self.locks.release(identity_byte(place));
-                rescued = true;
-            }
+        let others = self.suspects().into_iter().filter(|&place| place != self.index);
+        // If the kernel cannot answer, the place counts as alive until the next patrol.
+        others.filter(|&place| self.rescue_if_dead(place).unwrap_or(false)).count() > 0
+    }
+
+    fn rescue_if_dead(&self, place: usize) -> io::Result<bool> {
+        let file = self.file.file().ok_or(io::ErrorKind::NotFound)?;
+        if is_taken(file, identity_byte(place))? {
+            return Ok(false);
         }
-        rescued
+        let locks = ByteLocks::on(file)?;
+        if !locks.try_take(identity_byte(place))? {
+            return Ok(false);
+        }
+        let _locks = locks.keep()?;
+        self.clear_up_after(place);
+        Ok(true)
     }
 
     fn suspects(&self) -> Vec<usize> {
@@ -113,9 +159,7 @@ impl Place {
         if !self.header.lock.has_identities() {
             return (0..size.n()).filter(|&place| self.flag(self.header.active(place))).collect();
         }
-        let registers = self.segment.words(self.header.registers(), size.m());
-        let owners =
-            registers.iter().filter_map(|register| Word::from_bits(register.load(SeqCst)).owner());
+        let owners = self.words().filter_map(Word::owner);
         owners.map(Identity::index).filter(|&place| place < size.n()).unique().collect()
     }
 
@@ -140,6 +184,17 @@ impl Place {
     }
 }
 
+/// Repeats `attempt` for a fifth of a second, or until it succeeds.
+pub(super) fn patiently(mut attempt: impl FnMut() -> Result<bool, Error>) -> Result<bool, Error> {
+    for _ in 0..100 {
+        if attempt()? {
+            return Ok(true);
+        }
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    Ok(false)
+}
+
 /// Takes both bytes of the first place that has no live participant.
 fn find_place(locks: &ByteLocks, n: usize) -> io::Result<Option<usize>> {
     locks.share(DOOR)?;
@@ -150,7 +205,7 @@ fn find_place(locks: &ByteLocks, n: usize) -> io::Result<Option<usize>> {
             return Ok(Some(place));
         }
     }
-    Ok(None)
+    locks.release(DOOR).map(|()| None)
 }
 
 /// Looks for the dead while its participant waits.
@@ -175,7 +230,8 @@ impl Watcher for Patrol<'_> {
         }
         self.last = Some(now);
         self.place.rescue_the_dead();
-        !self.place.is_stranded()
+        // Only while nobody is trying can it be seen whether the dead own anything.
+        !self.place.may_be_stranded()
     }
 
     fn standing_back(&mut self) {

@@ -5,28 +5,48 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::AsRawFd;
-use std::path::PathBuf;
 
+use memmap2::{Advice, MmapOptions, MmapRaw};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 
-use super::fork::Unshared;
+use super::descriptors::path_through;
+use super::fork::{Birthplace, Unshared, privately};
 
-/// A path that reaches an open file whatever has become of its name.
-pub(crate) fn path_through_descriptor(file: &File) -> PathBuf {
-    format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+/// A description of its own on a segment's file. Its locks end when it is dropped.
+#[derive(Debug)]
+pub(crate) struct ByteLocks {
+    file: Unshared,
+    kept: bool,
 }
 
-/// A description of its own on a segment's file. It is never mapped, because a mapping would keep
-/// its locks alive.
-#[derive(Debug)]
-pub(crate) struct ByteLocks(Unshared);
+/// Locks that last as long as this value and its process. A mapping holds their description, and
+/// no descriptor does, so they survive whatever is closed, and no child of any kind inherits them.
+pub(crate) struct KeptLocks(Option<MmapRaw>, Birthplace);
+
+impl Drop for KeptLocks {
+    fn drop(&mut self) {
+        if !self.1.is_here() {
+            // A child does not have the mapping, and may have put another at its address.
+            std::mem::forget(self.0.take());
+        }
+    }
+}
 
 impl ByteLocks {
     pub(crate) fn on(file: &File) -> io::Result<Self> {
-        let reopen = || File::options().read(true).write(true).open(path_through_descriptor(file));
-        Unshared::open(reopen).map(Self)
+        let reopen = || File::options().read(true).write(true).open(path_through(file));
+        Ok(Self { file: Unshared::open(reopen)?, kept: false })
+    }
+
+    pub(crate) fn keep(mut self) -> io::Result<KeptLocks> {
+        let (birthplace, file) = (Birthplace::here()?, self.file.file().ok_or(Errno::EBADF)?);
+        let mapping = privately(|| {
+            let mapping = MmapOptions::new().len(1).map_raw_read_only(file)?;
+            mapping.advise(Advice::DontFork).map(|()| mapping)
+        })?;
+        self.kept = true;
+        Ok(KeptLocks(Some(mapping), birthplace))
     }
 
     /// Takes the byte unless another description has it.
@@ -60,7 +80,7 @@ impl ByteLocks {
     }
 
     fn control(&self, command: FcntlArg<'_>) -> nix::Result<()> {
-        fcntl(self.0.file().ok_or(Errno::EBADF)?, command).map(drop)
+        fcntl(self.file.file().ok_or(Errno::EBADF)?, command).map(drop)
     }
 }
 
@@ -68,7 +88,9 @@ impl Drop for ByteLocks {
     fn drop(&mut self) {
         // Closing is not enough while a child of `posix_spawn` has yet to exec. If this fails,
         // closing still frees the locks soon after.
-        let _ = self.wait_for(&request(libc::F_UNLCK, 0, 0));
+        if !self.kept {
+            let _ = self.wait_for(&request(libc::F_UNLCK, 0, 0));
+        }
     }
 }
 

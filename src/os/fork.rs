@@ -1,34 +1,49 @@
-//! Descriptors that a forked child does not inherit.
-//!
-//! A lock on an open file description lasts as long as any copy of the descriptor. A child with a
-//! copy would keep its dead parent looking alive, so a fork handler closes them all in the child.
+//! Noticing a fork, and keeping descriptors out of the child.
 
 use std::cell::Cell;
 use std::fs::File;
 use std::io;
 use std::mem::ManuallyDrop;
 use std::os::fd::{AsRawFd, RawFd};
+use std::ptr;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicPtr, AtomicU64};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-type Registry = MutexGuard<'static, Vec<RawFd>>;
+use memmap2::{MmapMut, MmapRaw};
 
-static OPEN: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
-/// Relaxed throughout: it changes only in a new child, which has one thread.
-static FORKS: AtomicU64 = AtomicU64::new(0);
+use super::descriptors::{FileId, StandardNumbers};
+
+type Registry = MutexGuard<'static, Vec<(RawFd, FileId)>>;
+
+/// The descriptors that a child must close.
+static UNSHARED: Mutex<Vec<(RawFd, FileId)>> = Mutex::new(Vec::new());
+/// A word that the kernel zeroes in every child, however it was made.
+static WIPED_WORD: AtomicPtr<AtomicU64> = AtomicPtr::new(ptr::null_mut());
 
 thread_local! {
     /// Held across a fork, so that no descriptor is open and not yet listed.
     static FORKING: Cell<Option<ManuallyDrop<Registry>>> = const { Cell::new(None) };
 }
 
+/// Runs as the program is loaded. Handlers that are installed on first use can miss a fork that
+/// has already begun.
+#[used]
+#[unsafe(link_section = ".init_array")]
+static INSTALL_HANDLERS: extern "C" fn() = {
+    extern "C" fn install() {
+        // SAFETY: the handlers live for ever, and the child's neither allocates nor blocks.
+        unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) };
+    }
+    install
+};
+
 fn registry() -> Registry {
-    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
+    UNSHARED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 extern "C" fn before_fork() {
-    FORKING.set(FORKING.take().or_else(|| Some(ManuallyDrop::new(registry()))));
+    FORKING.set(Some(ManuallyDrop::new(registry())));
 }
 
 extern "C" fn in_parent() {
@@ -36,38 +51,65 @@ extern "C" fn in_parent() {
 }
 
 extern "C" fn in_child() {
-    FORKS.fetch_add(1, Relaxed);
-    if let Some(mut open) = FORKING.take().map(ManuallyDrop::into_inner) {
-        for fd in open.drain(..) {
-            // SAFETY: its `Unshared` sees that `FORKS` has changed, and never uses it again.
+    // For kernels that cannot wipe it.
+    wiped_word().inspect(|word| word.store(0, SeqCst));
+    if let Some(mut unshared) = FORKING.take().map(ManuallyDrop::into_inner) {
+        for (fd, _) in unshared.drain(..).filter(|&(fd, id)| FileId::of(fd) == Some(id)) {
+            // SAFETY: its `Unshared` sees that this is another process, and never uses it again.
             unsafe { libc::close(fd) };
         }
     }
 }
 
-/// Tells the process that made it from that process's forked children, without a system call.
+fn wiped_word() -> Option<&'static AtomicU64> {
+    // SAFETY: it is null, or points to a page that is never unmapped.
+    unsafe { WIPED_WORD.load(SeqCst).as_ref() }
+}
+
+/// Runs `action` while no thread can fork, and no new descriptor can get the number 0, 1 or 2.
+/// Every descriptor of the library is opened in here. It must not block.
+pub(crate) fn privately<T>(action: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+    with_registry(|_| action())
+}
+
+fn with_registry<T>(action: impl FnOnce(&mut Registry) -> io::Result<T>) -> io::Result<T> {
+    let mut registry = registry();
+    let _occupied = StandardNumbers::occupy()?;
+    action(&mut registry)
+}
+
+/// Tells the process that made it from that process's children, without a system call.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Birthplace(u64);
+pub(crate) struct Birthplace {
+    word: &'static AtomicU64,
+    generation: u64,
+}
 
 impl Birthplace {
     pub(crate) fn here() -> io::Result<Self> {
-        // Not a `Once`, which a fork could copy half-run. The handlers can bear being there twice.
-        static INSTALLED: AtomicBool = AtomicBool::new(false);
-        if !INSTALLED.load(SeqCst) {
-            // SAFETY: the handlers live for ever, and the child's neither allocates nor blocks.
-            let errno =
-                unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) };
-            if errno != 0 {
-                return Err(io::Error::from_raw_os_error(errno));
+        /// A child inherits this, and so never takes the number of an ancestor.
+        static GENERATIONS: AtomicU64 = AtomicU64::new(1);
+        let word = loop {
+            if let Some(word) = wiped_word() {
+                break word;
             }
-            INSTALLED.store(true, SeqCst);
-        }
-        Ok(Self(FORKS.load(Relaxed)))
+            let page = MmapRaw::from(MmapMut::map_anon(size_of::<AtomicU64>())?);
+            // SAFETY: the range is this private mapping. If the call fails, `in_child` stands in.
+            unsafe { libc::madvise(page.as_mut_ptr().cast(), page.len(), libc::MADV_WIPEONFORK) };
+            let word = page.as_mut_ptr().cast();
+            if WIPED_WORD.compare_exchange(ptr::null_mut(), word, SeqCst, SeqCst).is_ok() {
+                std::mem::forget(page);
+            }
+        };
+        let fresh = GENERATIONS.fetch_add(1, SeqCst);
+        let generation = word.compare_exchange(0, fresh, SeqCst, SeqCst).err().unwrap_or(fresh);
+        Ok(Self { word, generation })
     }
 
+    /// Relaxed: within one process the word never changes again.
     #[inline(always)]
     pub(crate) fn is_here(self) -> bool {
-        self.0 == FORKS.load(Relaxed)
+        self.generation == self.word.load(Relaxed)
     }
 
     /// A guard that a child has inherited does not hold the lock.
@@ -80,36 +122,49 @@ impl Birthplace {
 
 /// A file that is open in this process alone.
 #[derive(Debug)]
-pub(super) struct Unshared {
+pub(crate) struct Unshared {
     file: Option<File>,
+    id: FileId,
     birthplace: Birthplace,
 }
 
 impl Unshared {
-    pub(super) fn open(open: impl FnOnce() -> io::Result<File>) -> io::Result<Self> {
-        let birthplace = Birthplace::here()?;
-        let mut registry = registry();
-        let file = open()?;
-        registry.push(file.as_raw_fd());
-        Ok(Self { file: Some(file), birthplace })
+    pub(crate) fn open(open: impl FnOnce() -> io::Result<File>) -> io::Result<Self> {
+        Ok(Self::open_with(|| Ok((open()?, ())))?.0)
     }
 
-    /// `None` in a forked child.
-    pub(super) fn file(&self) -> Option<&File> {
-        self.file.as_ref().filter(|_| self.birthplace.is_here())
+    /// For one end of a pipe or the like. The other end is passed through.
+    pub(crate) fn open_with<T>(
+        open: impl FnOnce() -> io::Result<(File, T)>,
+    ) -> io::Result<(Self, T)> {
+        let birthplace = Birthplace::here()?;
+        with_registry(|registry| {
+            let (file, other) = open()?;
+            let id = FileId::of(file.as_raw_fd()).ok_or_else(io::Error::last_os_error)?;
+            registry.push((file.as_raw_fd(), id));
+            Ok((Self { file: Some(file), id, birthplace }, other))
+        })
+    }
+
+    /// `None` in a forked child, and in a thread whose table of descriptors does not have it.
+    pub(crate) fn file(&self) -> Option<&File> {
+        let is_ours = |file: &&File| FileId::of(file.as_raw_fd()) == Some(self.id);
+        self.file.as_ref().filter(|_| self.birthplace.is_here()).filter(is_ours)
     }
 }
 
 impl Drop for Unshared {
     fn drop(&mut self) {
+        let is_open_here = self.file().is_some();
         let Some(file) = self.file.take() else { return };
-        if self.birthplace.is_here() {
-            let mut registry = registry();
-            registry.retain(|&fd| fd != file.as_raw_fd());
-            drop(file);
-        } else {
-            // Already closed, and the number may belong to another file by now.
-            std::mem::forget(file);
+        if !is_open_here {
+            // The number may belong to another file.
+            return std::mem::forget(file);
         }
+        let mut registry = registry();
+        if let Some(at) = registry.iter().position(|&entry| entry == (file.as_raw_fd(), self.id)) {
+            registry.swap_remove(at);
+        }
+        drop(file);
     }
 }

@@ -2,10 +2,19 @@
 
 pub(crate) mod byte_locks;
 pub(crate) mod children;
+pub(crate) mod descriptors;
 pub(crate) mod fork;
 pub(crate) mod futex;
+mod keeper;
+pub(crate) mod memory;
 #[cfg(feature = "cli")]
 pub(crate) mod pthread;
 mod segment;
+pub(crate) mod signals;
 
-pub(crate) use segment::{CACHE_LINE, Segment, reserve};
+pub(crate) use segment::{CACHE_LINE, Segment, SharedFlag, reserve};
+
+/// The effective user id.
+pub(crate) fn user() -> u32 {
+    nix::unistd::geteuid().as_raw()
+}

@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::io;
 use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use memmap2::{MmapOptions, MmapRaw};
@@ -12,7 +14,9 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::mman::{shm_open, shm_unlink};
 use nix::sys::stat::Mode;
 
+use super::fork::privately;
 use crate::Error;
+use crate::model::fresh_rng;
 
 pub(crate) const CACHE_LINE: usize = 64;
 
@@ -26,9 +30,10 @@ impl Segment {
     pub(crate) fn create_unlinked(len: usize) -> Result<(Self, File), Error> {
         let flags = OFlag::O_RDWR | OFlag::O_CREAT | OFlag::O_EXCL;
         let file = loop {
-            let name = format!("/anonmem-run-{:016x}", fastrand::u64(..));
-            let opened = shm_open(name.as_str(), flags, Mode::S_IRUSR | Mode::S_IWUSR);
-            if opened.as_ref().is_err_and(|&errno| errno == Errno::EEXIST) {
+            let name = format!("/anonmem-run-{:016x}", fresh_rng().u64(..));
+            let opened =
+                privately(|| Ok(shm_open(name.as_str(), flags, Mode::S_IRUSR | Mode::S_IWUSR)?));
+            if opened.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::AlreadyExists) {
                 continue;
             }
             let file = opened.map_err(Error::os("create a segment in /dev/shm"))?;
@@ -40,8 +45,8 @@ impl Segment {
 
     /// A zeroed file in memory that never has a name.
     pub(crate) fn create_in_memory(len: usize) -> Result<(Self, File), Error> {
-        let file = memfd_create("anonmem-page", MFdFlags::MFD_CLOEXEC);
-        let file = File::from(file.map_err(Error::os("create a worker's page"))?);
+        let file = privately(|| Ok(memfd_create("anonmem-status", MFdFlags::MFD_CLOEXEC)?));
+        let file = File::from(file.map_err(Error::os("create a worker's status"))?);
         Ok((Self::grow_and_map(&file, len)?, file))
     }
 
@@ -78,6 +83,21 @@ impl Segment {
         let start = self.0.as_mut_ptr().wrapping_add(offset).cast::<T>();
         assert!(offset + count * size_of::<T>() <= self.0.len() && start.is_aligned());
         NonNull::new(start).expect("a mapping is never at address 0")
+    }
+}
+
+/// One bit of a segment's first word.
+#[derive(Debug)]
+pub(crate) struct SharedFlag(pub(crate) Arc<Segment>, pub(crate) u64);
+
+impl SharedFlag {
+    pub(crate) fn set(&self, value: bool) {
+        let word = self.0.word(0);
+        if value {
+            word.fetch_or(self.1, SeqCst)
+        } else {
+            word.fetch_and(!self.1, SeqCst)
+        };
     }
 }
 

@@ -13,7 +13,7 @@ use crate::check::rules::{Move, Property};
 use crate::check::simulation::Takes;
 use crate::check::system::{Run, Start, Step};
 use crate::model::Permutation;
-use crate::{Error, input};
+use crate::{Error, files};
 
 const FORMAT: &str = "anonmem-trace";
 const VERSION: u64 = 1;
@@ -62,12 +62,12 @@ pub(crate) struct StoredStep {
 
 impl Trace {
     pub fn load(path: &Path) -> Result<Self, Error> {
-        input::load(path, MAX_BYTES, Self::parse)
+        files::load(path, MAX_BYTES, Self::parse)
     }
 
     /// Reads a trace, plays it, and confirms both its registers and its fault.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let text = input::decode(bytes);
+        let text = files::decode(bytes);
         let damaged = |cause: serde_json::Error| {
             Error::Invalid(format!("not a trace, or a damaged one: {cause}"))
         };

@@ -13,8 +13,10 @@ mod sizes;
 
 use std::process::ExitCode;
 
-use anonmem::{Error, internal};
+use crate::os::signals;
+use crate::{Error, internal};
 use clap::{CommandFactory, Parser, Subcommand};
+use nix::sys::signal::Signal;
 
 /// Anonymous shared memory on real processes: lock, agree, work out common names, and check it all
 #[derive(Parser)]
@@ -29,7 +31,7 @@ Exit status:
   0  all that was checked holds        2  bad usage or input
   1  a property was violated           3  could not finish"
 )]
-struct Cli {
+struct Arguments {
     #[command(subcommand)]
     command: Command,
 }
@@ -66,12 +68,30 @@ impl Ending {
     }
 }
 
+/// The `anonmem` command line.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Cli;
+
+impl Cli {
+    /// With the shipped algorithms.
+    pub fn new() -> Self {
+        Self
+    }
+
+    /// Does what the process's arguments say.
+    pub fn main(self) -> ExitCode {
+        main()
+    }
+}
+
 fn main() -> ExitCode {
+    signals::restore_default(Signal::SIGCHLD);
     let mut arguments = std::env::args_os().skip(1);
     let ending = if arguments.next().is_some_and(|first| first == internal::WORKER) {
         internal::work(arguments.collect()).map(|()| Ending::Holds)
     } else {
-        Cli::parse().command.execute()
+        Arguments::parse().command.execute()
     };
     ExitCode::from(match ending {
         Ok(ending) => ending as u8,
@@ -101,7 +121,7 @@ impl Command {
             Self::Remove(arguments) => arguments.execute(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
-                clap_complete::generate(shell, &mut Cli::command(), "anonmem", &mut script);
+                clap_complete::generate(shell, &mut Arguments::command(), "anonmem", &mut script);
                 output::print(&String::from_utf8_lossy(&script)).map(|()| Ending::Holds)
             }
         }

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anonmem::Error;
-use anonmem::internal::{Bench, BenchReport, Contender, Part, Row};
+use crate::Error;
+use crate::internal::{Bench, BenchReport, Contender, Part, Row};
 
-use crate::Ending;
-use crate::output::{self, bold, duration, verdict};
+use super::Ending;
+use super::output::{self, bold, duration, verdict};
 
 /// Measure the locks beside pthread mutexes and flock, in about a minute
 #[derive(clap::Args)]
@@ -51,10 +51,11 @@ impl Arguments {
             bar.set_position(done as u64);
         })?;
         drop(bar);
-        output::print_result(self.json, &report, || describe(&report))?;
+
         if let Some(path) = &self.svg {
-            output::save(path, &report.to_svg())?;
+            crate::files::save(path, &report.to_svg())?;
         }
+        output::print_result(self.json, &report, || describe(&report))?;
         // A missed target is a measurement. Only a broken lock, or a shipped one that stalls, is a fault.
         let is_sound = |row: &Row| {
             row.exclusive && (!row.stalled || matches!(row.contender, Contender::Printed(_)))

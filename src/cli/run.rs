@@ -4,14 +4,16 @@ use std::ffi::OsString;
 use std::process::Command;
 use std::time::Duration;
 
-use anonmem::internal::{Permutations, Request, RunReport};
-use anonmem::{Error, Format, LockKind, WorkerReport};
+use crate::internal::{Permutations, Request, RunReport};
+use crate::os::signals;
+use crate::{Error, Format, LockKind, WorkerReport};
 use clap::ValueEnum;
 use clap::builder::TypedValueParser;
 use itertools::Itertools;
+use nix::sys::signal::{Signal, raise};
 
-use crate::Ending;
-use crate::output::{self, bold, checked, counted, grouped};
+use super::Ending;
+use super::output::{self, bold, checked, counted, grouped};
 
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
 /// The most workers and registers that the table shows.
@@ -124,7 +126,7 @@ impl Arguments {
                 }
                 command
             };
-            plan.run_program(command, self.timeout)
+            passing_on_signals(|| plan.run_program(command, self.timeout))
         } else {
             let bar = output::progress("{wide_bar} {human_pos}/{human_len} sections, {eta} left");
             bar.set_length(plan.sections(self.iterations)?);
@@ -165,6 +167,17 @@ impl Arguments {
             seed: self.seed,
         }
     }
+}
+
+/// A signal that asks the launcher to end goes to the workers first, and then takes effect.
+fn passing_on_signals<T>(run: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    let endings = [Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP];
+    let endings = endings.into_iter().filter(|&signal| !signals::is_ignored(signal)).collect_vec();
+    endings.iter().copied().try_for_each(signals::catch).map_err(Error::os("catch signals"))?;
+    let outcome = run();
+    endings.into_iter().for_each(signals::restore_default);
+    signals::caught().map_or(Ok(()), raise).map_err(Error::os("end by the signal"))?;
+    outcome
 }
 
 fn describe(report: &RunReport) -> String {

@@ -1,18 +1,16 @@
 //! `anonmem check`.
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
-use anonmem::Error;
-use anonmem::check::{Outcome, Verdict};
-use anonmem::internal::{Algorithm, PermutationFile, Question, Trace, os_error};
-use signal_hook::consts::SIGINT;
+use crate::Error;
+use crate::check::{Outcome, Verdict};
+use crate::internal::{Algorithm, PermutationFile, Question, Trace};
+use crate::os::signals;
+use nix::sys::signal::Signal;
 
-use crate::Ending;
-use crate::output::{self, bold, counted, duration, verdict};
+use super::Ending;
+use super::output::{self, bold, counted, duration, verdict};
 
 const DEFAULT_N: usize = 2;
 
@@ -70,7 +68,7 @@ pub struct Arguments {
 #[derive(serde::Serialize)]
 struct Json {
     verdict: &'static str,
-    property: Option<anonmem::check::Property>,
+    property: Option<crate::check::Property>,
     states: usize,
     seconds: f64,
     #[serde(flatten)]
@@ -99,14 +97,12 @@ impl Arguments {
             output::ensure_writable(path, self.permutations.as_deref())?;
         }
 
-        let interrupted = Arc::new(AtomicBool::new(false));
-        signal_hook::flag::register(SIGINT, Arc::clone(&interrupted))
-            .map_err(|error| os_error("catch Ctrl-C", error))?;
+        signals::catch(Signal::SIGINT).map_err(Error::os("catch Ctrl-C"))?;
         let (began, bar) =
             (Instant::now(), output::progress("{spinner} {human_pos} states in {elapsed}"));
         let outcome = check.run_while(|states| {
             bar.set_position(states as u64);
-            !interrupted.load(SeqCst)
+            signals::caught().is_none()
         })?;
         drop(bar);
 
@@ -125,19 +121,20 @@ impl Arguments {
             steps: fault.map(|fault| fault.steps()),
             loop_from: fault.and_then(|fault| Some(fault.loop_start()? + 1)),
         };
-        output::print_result(self.json, &json, || {
-            self.describe(question, &outcome, seconds, interrupted.load(SeqCst))
-        })?;
         match (&self.trace, fault) {
-            (Some(path), Some(fault)) => {
-                output::save(path, &Trace { question, fault: fault.clone(), note: None }.to_json())?
-            }
+            (Some(path), Some(fault)) => crate::files::save(
+                path,
+                &Trace { question, fault: fault.clone(), note: None }.to_json(),
+            )?,
             (Some(path), None) => output::note(format!(
                 "there is no counterexample, so {} was not written",
                 path.display()
             )),
             (None, _) => {}
         }
+        output::print_result(self.json, &json, || {
+            self.describe(question, &outcome, seconds, signals::caught().is_some())
+        })?;
         Ok(ending)
     }
 

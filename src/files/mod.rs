@@ -1,8 +1,11 @@
-//! Reading the files that people type and save.
+//! Reading the files that people type and save, and saving ours.
 
 #![forbid(unsafe_code)]
 
 pub(crate) mod permutations;
+mod save;
+
+pub(crate) use save::save;
 
 use std::fs::File;
 use std::io::Read;

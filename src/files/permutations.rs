@@ -25,6 +25,7 @@ pub struct PermutationFile {
 
 struct Row {
     line: usize,
+    labelled: bool,
     entries: Vec<usize>,
 }
 
@@ -35,7 +36,8 @@ impl PermutationFile {
     }
 
     pub fn parse(bytes: &[u8], n: Option<usize>, m: Option<usize>) -> Result<Self, Error> {
-        let (rows, notes) = read_rows(&super::decode(bytes))?;
+        let text: String = super::decode(bytes).chars().map(half_width).collect();
+        let (rows, mut notes) = read_rows(&text)?;
         let Some(first) = rows.first() else {
             return Err(Error::Invalid(
                 "it has no row of numbers; give one for each worker, such as 2,3,1".into(),
@@ -63,12 +65,25 @@ impl PermutationFile {
                 "it has {count} rows of numbers, but -n is {n}: give one for each worker{cure}"
             )));
         }
+        // Where the rows have labels, one without would have stood out.
+        if n.is_none()
+            && rows.len() > 1
+            && size.m() > 1
+            && first.entries.is_sorted()
+            && !first.labelled
+        {
+            notes.push(format!(
+                "row {} of the permutation file was taken for a worker; if it only numbers the columns, put # before it",
+                first.line
+            ));
+        }
         Ok(Self { size, rows: permutations, notes })
     }
 }
 
 fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
     let (mut rows, mut notes) = (Vec::new(), Vec::new());
+    let has_labels = first_column_is_labels(text);
     for (line, whole) in (1..).zip(text.lines().flat_map(|line| line.split('\r'))) {
         let split = whole.split_once('#').filter(|(_, rest)| !is_spreadsheet_error(rest));
         let (content, comment) = split.unwrap_or((whole, ""));
@@ -79,16 +94,19 @@ fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
             // A rule or a fence, from Markdown.
             continue;
         }
+        let unlabelled = without_label(content, has_labels);
+        let (labelled, content) = (unlabelled.is_some(), unlabelled.unwrap_or(content));
         // A closing bracket ends a row, so that a list of lists can stand on one line.
         let is_prose = content.contains(char::is_alphabetic);
         for part in content.split(|c| !is_prose && "])}".contains(c)) {
             let cells = || part.split(is_separator).filter(|cell| !cell.is_empty());
             let numbers = cells().filter_map(number).count();
             let Some(word) = cells().find(|cell| number(cell).is_none()) else {
-                rows.extend(
-                    (numbers > 0)
-                        .then(|| Row { line, entries: cells().filter_map(number).collect() }),
-                );
+                rows.extend((numbers > 0).then(|| Row {
+                    line,
+                    labelled,
+                    entries: cells().filter_map(number).collect(),
+                }));
                 if rows.len() > Size::MAX_N {
                     return Err(Error::Invalid(format!(
                         "row {line} is one too many: there can be {} workers",
@@ -113,6 +131,57 @@ fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
         }
     }
     Ok((rows, notes))
+}
+
+/// What follows a label such as `P1:` or `f1 =`, or a name in a column of names, if that is numbers.
+fn without_label(content: &str, has_labels: bool) -> Option<&str> {
+    let marked = content.split_once([':', '=']);
+    // Of a title such as "Year: 2019", nothing but one number is left.
+    let marked = marked.filter(|(_, rest)| has_labels || numbers_in(rest) > Some(1));
+    let (_, rest) = marked.or_else(|| split_name(content).filter(|_| has_labels))?;
+    (numbers_in(rest) > Some(0)).then_some(rest)
+}
+
+/// The first cell, if it is a name, and the rest of the row.
+fn split_name(content: &str) -> Option<(&str, &str)> {
+    let content = content.trim_start_matches(is_separator);
+    let (name, rest) = content
+        .split_once([':', '=', ',', ';', '\t', '|'])
+        .filter(|(name, _)| {
+            !name.contains(['[', '(', '{'])
+                && name.split_whitespace().filter_map(number).count() < 2
+        })
+        .or_else(|| content.split_once(is_separator))?;
+    (name.contains(char::is_alphabetic)
+        && number(name.trim_matches(is_separator)).is_none()
+        && !name.starts_with('#'))
+    .then_some((name, rest))
+}
+
+/// How many cells there are, if all are numbers.
+fn numbers_in(text: &str) -> Option<usize> {
+    let cells = text.split(is_separator).filter(|cell| !cell.is_empty());
+    cells.map(|cell| number(cell).map(|_| 1)).sum()
+}
+
+/// A name is a label only if no row goes without, so that a slip in one cell is not taken for one.
+fn first_column_is_labels(text: &str) -> bool {
+    let contents = text.split(['\r', '\n']).map(|line| line.split('#').next().unwrap_or(""));
+    let mut from_first_row = contents
+        .skip_while(|line| split_name(line).is_none_or(|(_, rest)| numbers_in(rest) <= Some(0)));
+    let has_bare_row = text
+        .split(['\r', '\n'])
+        .any(|line| numbers_in(line.split('#').next().unwrap_or("")) > Some(0));
+    from_first_row.next().is_some() && !has_bare_row
+}
+
+/// Full-width digits and punctuation, as East Asian keyboards type them, in their usual forms.
+fn half_width(c: char) -> char {
+    match c {
+        '！'..='～' => char::from_u32(u32::from(c) - 0xfee0).unwrap_or(c),
+        '、' => ',',
+        _ => c,
+    }
 }
 
 /// Whether a `#` that is followed by this begins a failed cell, such as `#REF!`, and no comment.

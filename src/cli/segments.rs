@@ -1,9 +1,9 @@
 //! `anonmem list` and `anonmem remove`.
 
-use anonmem::{Error, mutex};
+use crate::{Error, mutex};
 use serde_json::json;
 
-use crate::{Ending, output};
+use super::{Ending, output};
 
 /// Show the named segments of Mutex<T>, with their live and dead participants
 #[derive(clap::Args)]

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use anonmem::{Error, LockKind, Size};
+use crate::{Error, LockKind, Size};
 use itertools::Itertools;
 
-use crate::{Ending, output};
+use super::{Ending, output};
 
 const SHOWN: usize = 10;
 

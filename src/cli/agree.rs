@@ -1,11 +1,11 @@
 //! `anonmem agree`.
 
-use anonmem::Error;
-use anonmem::internal::{AgreeReport, AgreeRequest, Algorithm};
+use crate::Error;
+use crate::internal::{AgreeReport, AgreeRequest, Algorithm};
 use clap::ValueEnum;
 
-use crate::Ending;
-use crate::output::{self, bold, checked, counted};
+use super::Ending;
+use super::output::{self, bold, checked, counted};
 
 /// Have processes without identities agree on a value, though some are killed
 #[derive(clap::Args)]

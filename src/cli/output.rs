@@ -7,8 +7,8 @@ use std::io::{ErrorKind, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use anonmem::Error;
-use anonmem::internal::os_error;
+use crate::Error;
+use crate::internal::os_error;
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -127,12 +127,6 @@ pub fn ensure_writable(path: &Path, input: Option<&Path>) -> Result<(), Error> {
         Err(error) => Err(error),
     };
     attempt.map_err(|error| cannot_write(path, error))
-}
-
-pub fn save(path: &Path, content: &str) -> Result<(), Error> {
-    fs::write(path, content).map_err(|error| {
-        os_error("save the file", std::io::Error::other(format!("{}: {error}", path.display())))
-    })
 }
 
 fn cannot_write(path: &Path, cause: impl Display) -> Error {

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use anonmem::Error;
-use anonmem::internal::Trace;
+use crate::Error;
+use crate::internal::Trace;
 use itertools::Itertools;
 
-use crate::Ending;
-use crate::output::{self, bold, verdict};
+use super::Ending;
+use super::output::{self, bold, verdict};
 
 /// Run a saved counterexample again, and confirm its fault (exit status 1)
 #[derive(clap::Args)]
@@ -31,7 +31,7 @@ impl Arguments {
         let trace = Trace::load(&self.file)?;
         if let Some(path) = &self.html {
             output::ensure_writable(path, Some(&self.file))?;
-            output::save(path, &trace.to_html())?;
+            crate::files::save(path, &trace.to_html())?;
             output::note(format!("open {} in a browser", path.display()));
         }
         let confirmed = verdict(false, format!("{} is violated", trace.fault.property()));

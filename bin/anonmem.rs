@@ -1,0 +1,5 @@
+//! The `anonmem` command.
+
+fn main() -> std::process::ExitCode {
+    anonmem::Cli::new().main()
+}
