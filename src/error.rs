@@ -1,4 +1,4 @@
-//! What can go wrong, apart from locking a [`Mutex`](crate::Mutex).
+//! What can go wrong.
 
 use std::io;
 
@@ -62,6 +62,18 @@ pub enum Error {
         /// What the caller asked for.
         expected: String,
     },
+    /// The segment belongs to another user, or others can open it.
+    #[error("the segment {name:?} is not private: {reason}; remove it, or choose another name")]
+    #[non_exhaustive]
+    NotPrivate {
+        /// Its name.
+        name: String,
+        /// Who else has access.
+        reason: String,
+    },
+    /// Locking a [`Mutex`](crate::Mutex) gave no guard.
+    #[error(transparent)]
+    Lock(#[from] LockFailure),
     /// The shared-memory file system is full.
     #[error("no room for {bytes} bytes of shared memory; free some space in /dev/shm")]
     #[non_exhaustive]
@@ -93,8 +105,61 @@ pub enum Error {
         /// What it was for.
         action: &'static str,
         /// What the system said.
+        #[source]
         cause: io::Error,
     },
+}
+
+/// A [`LockError`](crate::mutex::LockError) that borrows nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum LockFailure {
+    /// The lock has been released again, and the next holder gets the same report.
+    #[error("the last holder died inside the critical section, so the data may be torn")]
+    OwnerDied,
+    /// `try_lock` met a rival.
+    #[error("another participant holds or wants the lock")]
+    WouldBlock,
+    /// Time ran out.
+    #[error("the lock did not become free, or the condition did not change, in time")]
+    TimedOut,
+    /// A participant of a `ladder` mutex died while it may have owned registers.
+    #[error(
+        "a participant died, and `ladder` cannot tell which registers were its; make the mutex anew"
+    )]
+    Unrecoverable,
+    /// The handle was inherited through `fork`.
+    #[error("this handle belongs to the parent process; open one in the child")]
+    Forked,
+}
+
+impl From<io::Error> for Error {
+    fn from(cause: io::Error) -> Self {
+        cause.downcast().unwrap_or_else(|cause| Self::Os { action: "do input or output", cause })
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        use io::ErrorKind::*;
+        let kind = match &error {
+            Error::Os { cause, .. } => cause.kind(),
+            Error::NotFound(_) => NotFound,
+            Error::AlreadyExists(_) => AlreadyExists,
+            Error::NotPrivate { .. } => PermissionDenied,
+            Error::InUse(_) | Error::Full { .. } => ResourceBusy,
+            Error::NoRoom { .. } => StorageFull,
+            Error::TimedOut(_) | Error::Lock(LockFailure::TimedOut) => TimedOut,
+            Error::Lock(LockFailure::WouldBlock) => WouldBlock,
+            Error::Size(_) | Error::Invalid(_) | Error::InvalidName(_) => InvalidInput,
+            Error::Foreign(_)
+            | Error::Truncated { .. }
+            | Error::UnknownVersion(_)
+            | Error::Mismatch { .. } => InvalidData,
+            _ => Other,
+        };
+        Self::new(kind, error)
+    }
 }
 
 impl Error {

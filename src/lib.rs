@@ -8,9 +8,16 @@
 //! |---|---|
 //! | share data between unrelated processes, surviving `kill -9` | [`Mutex`] |
 //! | write a worker for `anonmem run -- PROGRAM` | [`Worker`], [`Launcher`] |
-//! | write an algorithm, check it, and run it on any memory | [`model`], [`check`], [`Participant`] |
+//! | write an algorithm, check it, and run it on any memory | [`listing`], [`check`], [`Participant`] |
+//! | give it the whole command line | [`Entry`], `Cli` |
 //!
-//! The library builds without the `cli` feature, which is only for the `anonmem` binary.
+//! The library builds without the `cli` feature, which is only for `Cli` and the `anonmem` binary.
+
+// Much of the launcher serves only the command line.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+// Generated code says `::anonmem`, here as anywhere.
+extern crate self as anonmem;
 
 // Everything else is left out on other systems, so that this is the only error.
 #[cfg(not(target_os = "linux"))]
@@ -20,6 +27,8 @@ compile_error!("anonmem runs only on Linux: it needs futexes and open-file-descr
 pub mod algorithms;
 #[cfg(all(target_os = "linux", feature = "cli"))]
 mod bench;
+#[cfg(target_os = "linux")]
+mod catalog;
 #[cfg(target_os = "linux")]
 pub mod check;
 #[cfg(all(target_os = "linux", feature = "cli"))]
@@ -36,17 +45,22 @@ pub mod internal;
 #[cfg(target_os = "linux")]
 mod launch;
 #[cfg(target_os = "linux")]
+pub mod listing;
+#[cfg(target_os = "linux")]
 pub mod model;
 #[cfg(target_os = "linux")]
 pub mod mutex;
 #[cfg(target_os = "linux")]
 mod naming;
+#[cfg(test)]
+mod oracle;
 #[cfg(target_os = "linux")]
 mod os;
 
 #[cfg(target_os = "linux")]
 pub use {
     algorithms::LockKind,
+    catalog::{Entry, Results},
     driver::{Held, Named, Participant, read_tagged_map},
     error::Error,
     launch::{Launcher, Worker, WorkerGuard, WorkerReport},

@@ -2,14 +2,14 @@
 
 #![no_main]
 
-use anonmem::internal::Trace;
+use anonmem::internal::parse_trace;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if let Ok(trace) = Trace::parse(bytes) {
-        let again = Trace::parse(trace.to_json().as_bytes()).unwrap();
+    if let Ok(trace) = parse_trace(bytes) {
+        let again = parse_trace(trace.to_trace().as_bytes()).unwrap();
         assert_eq!(
-            (again.fault.to_string(), again.to_html()),
-            (trace.fault.to_string(), trace.to_html())
+            (again.to_string(), again.to_html()),
+            (trace.to_string(), trace.to_html())
         );
     }
 });

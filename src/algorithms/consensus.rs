@@ -3,15 +3,19 @@
 //! The listing is reconstructed from the paper's description. After my swaps no register is ⊥,
 //! and none ever changes again, so all processes read the same values.
 
-use crate::model::{
-    Agreement, AnonymousReadModifyWrite, Line, Machine, Memory, Notes, Set, Status, Word,
-};
+use crate::Entry;
+use crate::listing::*;
 
-const TO_VISIT: Set = Set::A;
-
-const PROPOSE: Line = Line::new("consensus 1", "swap my value into each register that is ⊥");
-const READ: Line = Line::new("consensus 2", "read each, and decide the greatest");
-pub(crate) const LISTING: &[Line] = &[PROPOSE, READ];
+pub(crate) fn entry() -> Entry {
+    Entry::agreement::<Consensus>("consensus", |_| 1)
+        .paper("Raynal and Taubenfeld, arXiv 1909.05576")
+        .sizes("any")
+        .registers_from(|_| 3)
+        .idea(
+            "Each process swaps its value into the empty registers, and decides the greatest that \
+             it then reads.",
+        )
+}
 
 /// Consensus that every surviving process reaches in 2m steps.
 ///
@@ -27,58 +31,21 @@ pub(crate) const LISTING: &[Line] = &[PROPOSE, READ];
 /// assert_eq!((first.decide(), second.decide()), (0, 0));
 /// # Ok::<(), anonmem::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Consensus(At);
+#[algorithm]
+pub struct Consensus;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum At {
-    Propose(u32),
-    Read { greatest: u32 },
-    Decided(u32),
-}
-
-impl Machine for Consensus {
-    type Model = AnonymousReadModifyWrite;
-
-    fn step(&mut self, memory: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status {
-        match self.0 {
-            At::Propose(value) => {
-                memory.compare_and_swap(
-                    notes.next_in_pass(TO_VISIT),
-                    Word::EMPTY,
-                    Word::from_number(value),
-                );
-                if notes.is_empty(TO_VISIT) {
-                    self.0 = At::Read { greatest: 0 };
-                }
-            }
-            At::Read { greatest } => {
-                let value = memory.read(notes.next_in_pass(TO_VISIT)).number();
-                let greatest = value.map_or(greatest, |value| value.max(greatest));
-                let last = notes.is_empty(TO_VISIT);
-                self.0 = if last { At::Decided(greatest) } else { At::Read { greatest } };
-            }
-            At::Decided(_) => {}
+#[algorithm(model = AnonymousReadModifyWrite, termination = WaitFree)]
+impl Consensus {
+    fn propose(&mut self, p: Process, value: u32) -> u32 {
+        #[line("consensus 1")]
+        for x in p.registers() {
+            p.swap(x, EMPTY, Word::from_number(value));
         }
-        self.decision().map_or(Status::Working, |_| Status::Done)
-    }
-
-    fn line(&self) -> Line {
-        if matches!(self.0, At::Propose(_)) { PROPOSE } else { READ }
-    }
-}
-
-impl Agreement for Consensus {
-    const WAIT_FREE: bool = true;
-
-    fn propose(value: u32) -> Self {
-        Self(At::Propose(value))
-    }
-
-    fn decision(&self) -> Option<u32> {
-        match self.0 {
-            At::Decided(value) => Some(value),
-            _ => None,
+        let mut greatest: u32 = 0;
+        #[line("consensus 2")]
+        for x in p.registers() {
+            greatest = greatest.max(p.read(x).number().unwrap_or(0));
         }
+        greatest
     }
 }

@@ -7,273 +7,211 @@
 //! Both forms leave out accesses that cannot matter: a scan ends at the first higher round, and
 //! lines 14-17 skip my own registers and swap only after reading ⊥.
 
-use super::Form;
-use crate::model::{
-    AnonymousReadModifyWrite, Leg, Line, Lock, Machine, Memory, Notes, Register, Set, Size,
-    SizeError, Status, Word,
-};
+use crate::Entry;
+use crate::listing::*;
 
-const TO_VISIT: Set = Set::A;
-const MINE: Set = Set::B;
-/// The register that lines 15-17 are looping on.
-const CURRENT: Set = Set::C;
-
-const SCAN: Line = Line::new("IPL 4", "read each; go up a round unless one shows a higher round");
-const STRAND: Line =
-    Line::new("IPL 5", "overtaken: keep my registers, and wait in round 0 until all are ⊥")
-        .with_news("is overtaken, but keeps its registers");
-const CLAIM: Line = Line::new("IPL 9", "round 1: swap 1 into each register that is ⊥");
-const RAISE: Line = Line::new("IPL 13", "later rounds: write the round to each register of mine");
-const WATCH: Line = Line::new("IPL 15", "wait while another register shows a lower round");
-const GRAB: Line = Line::new("IPL 16", "and swap my round into it if it is ⊥");
-const WITHDRAW: Line =
-    Line::new("IPL 22", "with too few for this round, write ⊥ to each register of mine")
-        .with_news("withdraws");
-const WAIT: Line = Line::new("IPL 23", "wait for a pass in which all are ⊥, then start over");
-const UNLOCK: Line = Line::new("IPL 27", "unlock: write ⊥ to each register");
-pub(crate) const LISTING: &[Line] = &[SCAN, CLAIM, RAISE, WATCH, GRAB, WITHDRAW, WAIT, UNLOCK];
-pub(crate) const PRINTED_LISTING: &[Line] =
-    &[SCAN, STRAND, CLAIM, RAISE, WATCH, GRAB, WITHDRAW, WAIT, UNLOCK];
-
-/// The lock for processes without identities, who climb rounds that hold ever fewer of them.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Ladder {
-    at: At,
-    round: u32,
-    owned: u32,
-    form: Form,
+pub(crate) fn entry() -> Entry {
+    Entry::lock("ladder", Shipped::default())
+        .as_printed(Printed::default())
+        .paper("Raynal and Taubenfeld, IPL 158, 2020")
+        .sizes("m in M(n)")
+        .idea(
+            "Processes have no ids, so each writes its round number into the registers that it \
+             wins. One with too few should give them back and wait for an empty memory, and the \
+             last one left enters.",
+        )
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[repr(u32)]
-enum At {
-    Scan,
-    Claim,
-    Raise,
-    Watch,
-    Grab,
-    Withdraw,
-    Wait,
-    #[default]
-    Release,
+#[inline]
+fn is_above(word: Word, round: u32) -> bool {
+    word != EMPTY && word.number() > Some(round)
 }
 
-impl Ladder {
-    /// The repaired form.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// The paper's form, which can deadlock.
-    pub fn as_printed() -> Self {
-        Self { form: Form::Printed, ..Self::new() }
-    }
-
-    #[inline(always)]
-    fn my_round(&self) -> Word {
-        Word::from_number(self.round)
-    }
-
-    #[inline(always)]
-    fn start_pass(&mut self, at: At, notes: &mut impl Notes) -> Status {
-        self.at = at;
-        notes.fill(TO_VISIT);
-        Status::Working
-    }
-
-    /// Line 5.
-    #[inline(always)]
-    fn overtaken(&mut self, notes: &mut impl Notes) -> Status {
-        if self.round > 0 && self.form == Form::Shipped {
-            return self.withdraw(notes);
-        }
-        self.round = 0;
-        notes.fill(TO_VISIT);
-        Status::Queued
-    }
-
-    /// Lines 6, 7 and 11.
-    #[inline(always)]
-    fn climb(&mut self, notes: &mut impl Notes) -> Status {
-        self.round += 1;
-        if self.round == 1 {
-            return self.start_pass(At::Claim, notes);
-        }
-        self.at = At::Raise;
-        notes.copy(TO_VISIT, MINE);
-        Status::Working
-    }
-
-    /// Lines 9-10 and 16-17.
-    #[inline(always)]
-    fn try_to_win(
-        &mut self,
-        x: Register,
-        memory: &mut impl Memory<AnonymousReadModifyWrite>,
-        notes: &mut impl Notes,
-    ) -> bool {
-        let won = memory.compare_and_swap(x, Word::EMPTY, self.my_round());
-        if won {
-            notes.insert(MINE, x);
-            self.owned += 1;
-        }
-        won
-    }
-
-    /// Goes on with the pass, or after its last register runs lines 18-25.
-    #[inline(always)]
-    fn next_register(&mut self, size: Size, notes: &mut impl Notes) -> Status {
-        if !notes.is_empty(TO_VISIT) {
-            return Status::Working;
-        }
-        let (owned, round) = (self.owned as usize, self.round as usize);
-        if owned == size.m() && (self.form == Form::Shipped || round == size.n()) {
-            Status::Done
-        } else if owned * (size.n() - round + 1) < size.m() {
-            self.withdraw(notes)
-        } else {
-            self.start_pass(At::Scan, notes)
-        }
-    }
-
-    /// Goes on with line 22, or to line 23 if nothing is left to give back.
-    #[inline(always)]
-    fn withdraw(&mut self, notes: &mut impl Notes) -> Status {
-        (self.round, self.owned) = (0, 0);
-        if notes.is_empty(MINE) {
-            self.start_pass(At::Wait, notes);
-            // Rivals can send me round this loop again and again.
-            return Status::Waiting;
-        }
-        self.at = At::Withdraw;
-        notes.clear(TO_VISIT);
-        Status::Working
-    }
+#[algorithm]
+pub struct Shipped {
+    mine: Registers,
 }
 
-impl Machine for Ladder {
-    type Model = AnonymousReadModifyWrite;
-
+#[algorithm(model = AnonymousReadModifyWrite)]
+impl Shipped {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()
     }
 
-    #[inline(always)]
-    fn step(&mut self, memory: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status {
-        let size = memory.size();
-        match self.at {
-            At::Scan => {
-                let word = memory.read(notes.take(TO_VISIT));
-                if word != Word::EMPTY && word.number() > Some(self.round) {
-                    self.overtaken(notes)
-                } else if notes.is_empty(TO_VISIT) {
-                    self.climb(notes)
+    fn lock(&mut self, p: Process) {
+        let mut round: u32 = 0;
+        loop {
+            #[line("IPL 4")]
+            let overtaken = p.registers().any(|x| is_above(p.read(x), round));
+            if overtaken && round == 0 {
+                p.queue();
+                continue;
+            }
+            if !overtaken {
+                round += 1;
+                if round == 1 {
+                    #[line("IPL 9")]
+                    for x in p.registers() {
+                        self.claim(p, x, 1);
+                    }
                 } else {
-                    Status::Working
+                    self.climb(p, round);
+                }
+                if self.mine.len() == p.m() {
+                    return;
                 }
             }
-            At::Claim => {
-                self.try_to_win(notes.take(TO_VISIT), memory, notes);
-                self.next_register(size, notes)
-            }
-            At::Raise => {
-                memory.write(notes.take(TO_VISIT), self.my_round());
-                if notes.is_empty(TO_VISIT) {
-                    self.at = At::Watch;
-                    notes.fill_except(TO_VISIT, MINE);
-                }
-                self.next_register(size, notes)
-            }
-            At::Watch => {
-                let x = notes.take(if notes.is_empty(CURRENT) { TO_VISIT } else { CURRENT });
-                let word = memory.read(x);
-                if word.number() >= Some(self.round) {
-                    return self.next_register(size, notes);
-                }
-                notes.insert(CURRENT, x);
-                if !word.is_empty() {
-                    return Status::Waiting;
-                }
-                self.at = At::Grab;
-                Status::Working
-            }
-            At::Grab => {
-                self.at = At::Watch;
-                let x = notes.take(CURRENT);
-                if self.try_to_win(x, memory, notes) {
-                    return self.next_register(size, notes);
-                }
-                notes.insert(CURRENT, x);
-                Status::Waiting
-            }
-            At::Withdraw => {
-                memory.write(notes.take(MINE), Word::EMPTY);
-                self.withdraw(notes)
-            }
-            At::Wait => {
-                if !memory.read(notes.take(TO_VISIT)).is_empty() {
-                    notes.fill(TO_VISIT);
-                    Status::Queued
-                } else if notes.is_empty(TO_VISIT) {
-                    self.start_pass(At::Scan, notes)
-                } else {
-                    Status::Working
-                }
-            }
-            At::Release => {
-                if notes.is_empty(MINE) {
-                    return Status::Done;
-                }
-                let x = notes.take(MINE);
-                if notes.is_empty(MINE) {
-                    // A full write, so that my next scan cannot run ahead of this release.
-                    memory.write(x, Word::EMPTY);
-                    return Status::Done;
-                }
-                memory.write_won(x, Word::EMPTY);
-                Status::Working
+            if overtaken || self.mine.len() * (p.n() + 1 - round as usize) < p.m() {
+                self.withdraw(p);
+                round = 0;
             }
         }
     }
 
-    #[inline(always)]
-    fn is_on(&self, leg: Leg) -> bool {
-        self.form == Form::Shipped
-            && matches!(
-                (leg, self.at, self.round),
-                (Leg::EnterFirst, At::Scan, 0)
-                    | (Leg::EnterSecond, At::Claim, 1)
-                    | (Leg::LeaveFirst, At::Release, _)
-            )
+    fn claim(&mut self, p: Process, x: Register, round: u32) -> bool {
+        let won = p.swap(x, EMPTY, Word::from_number(round));
+        if won {
+            self.mine.insert(x);
+        }
+        won
     }
 
-    #[inline(always)]
-    fn line(&self) -> Line {
-        match self.at {
-            At::Scan if self.round == 0 && self.owned > 0 => STRAND,
-            At::Scan => SCAN,
-            At::Claim => CLAIM,
-            At::Raise => RAISE,
-            At::Watch => WATCH,
-            At::Grab => GRAB,
-            At::Withdraw => WITHDRAW,
-            At::Wait => WAIT,
-            At::Release => UNLOCK,
+    #[cold]
+    fn climb(&mut self, p: Process, round: u32) {
+        #[line("IPL 13")]
+        for x in self.mine.members() {
+            p.write(x, Word::from_number(round));
         }
+        #[line("IPL 15")]
+        for x in p.registers().except(&self.mine) {
+            loop {
+                let word = p.read(x);
+                #[line("IPL 16")]
+                if is_above(word, round - 1) || word.is_empty() && self.claim(p, x, round) {
+                    break;
+                }
+                p.wait();
+            }
+        }
+    }
+
+    #[cold]
+    fn withdraw(&mut self, p: Process) {
+        #[line("IPL 22", "withdraws")]
+        for x in self.mine.drain() {
+            p.write(x, EMPTY);
+        }
+        // Rivals can send me round the outer loop again and again.
+        p.wait();
+        #[line("IPL 23")]
+        while p.registers().any(|x| !p.read(x).is_empty()) {
+            p.queue();
+        }
+    }
+
+    #[line("IPL 27")]
+    fn unlock(&mut self, p: Process) {
+        for x in self.mine.drain() {
+            if self.mine.is_empty() {
+                // A full write, so that my next scan cannot run ahead of this release.
+                p.write(x, EMPTY);
+            } else {
+                p.write_won(x, EMPTY);
+            }
+        }
+    }
+
+    fn give_up(&mut self, p: Process) {
+        self.unlock(p);
     }
 }
 
-impl Lock for Ladder {
-    #[inline(always)]
-    fn lock(&mut self, notes: &mut impl Notes) {
-        (self.round, self.owned) = (0, 0);
-        self.start_pass(At::Scan, notes);
+#[algorithm]
+pub(crate) struct Printed {
+    mine: Registers,
+}
+
+#[algorithm(model = AnonymousReadModifyWrite)]
+impl Printed {
+    fn admit(size: Size) -> Result<(), SizeError> {
+        size.require_admissible()
     }
 
-    #[inline(always)]
-    fn unlock(&mut self, notes: &mut impl Notes) {
-        (self.at, self.round, self.owned) = (At::Release, 0, 0);
-        notes.clear(TO_VISIT);
-        notes.clear(CURRENT);
+    fn lock(&mut self, p: Process) {
+        let mut round: u32 = 0;
+        loop {
+            #[line("IPL 4")]
+            if p.registers().any(|x| is_above(p.read(x), round)) {
+                round = 0;
+                p.queue();
+                if self.mine.is_empty() {
+                    continue;
+                }
+                #[line("IPL 5", "is overtaken, but keeps its registers")]
+                while p.registers().any(|x| is_above(p.read(x), 0)) {
+                    p.queue();
+                }
+            }
+            round += 1;
+            if round == 1 {
+                #[line("IPL 9")]
+                for x in p.registers() {
+                    self.claim(p, x, 1);
+                }
+            } else {
+                #[line("IPL 13")]
+                for x in self.mine.members() {
+                    p.write(x, Word::from_number(round));
+                }
+                #[line("IPL 15")]
+                for x in p.registers().except(&self.mine) {
+                    loop {
+                        let word = p.read(x);
+                        #[line("IPL 16")]
+                        if is_above(word, round - 1) || word.is_empty() && self.claim(p, x, round) {
+                            break;
+                        }
+                        p.wait();
+                    }
+                }
+            }
+            if self.mine.len() * (p.n() + 1 - round as usize) < p.m() {
+                #[line("IPL 22", "withdraws")]
+                for x in self.mine.drain() {
+                    p.write(x, EMPTY);
+                }
+                p.wait();
+                #[line("IPL 23")]
+                while p.registers().any(|x| !p.read(x).is_empty()) {
+                    p.queue();
+                }
+                round = 0;
+            } else if round as usize == p.n() {
+                return;
+            }
+        }
+    }
+
+    fn claim(&mut self, p: Process, x: Register, round: u32) -> bool {
+        let won = p.swap(x, EMPTY, Word::from_number(round));
+        if won {
+            self.mine.insert(x);
+        }
+        won
+    }
+
+    #[line("IPL 27")]
+    fn unlock(&mut self, p: Process) {
+        for x in self.mine.drain() {
+            if self.mine.is_empty() {
+                p.write(x, EMPTY);
+            } else {
+                p.write_won(x, EMPTY);
+            }
+        }
+    }
+
+    fn give_up(&mut self, p: Process) {
+        self.unlock(p);
     }
 }

@@ -9,29 +9,46 @@
 
 #![forbid(unsafe_code)]
 
-pub(crate) mod catalog;
-pub(crate) mod consensus;
-pub(crate) mod ladder;
-pub(crate) mod peterson;
-pub(crate) mod rmw;
-pub(crate) mod rw;
-pub(crate) mod set_agreement;
+mod anchor;
+mod both_forms;
+mod consensus;
+mod election;
+mod ladder;
+mod lock_kind;
+mod peterson;
+mod rmw;
+mod rw;
+mod rw_consensus;
+mod set_agreement;
+mod snapshot;
 
-pub use crate::naming::check_in::Counted;
-pub use catalog::LockKind;
+pub use anchor::Anchor;
+pub use both_forms::{Ladder, Rmw, Rw};
 pub use consensus::Consensus;
-pub use ladder::Ladder;
+pub use election::Election;
+pub use lock_kind::LockKind;
+pub(crate) use lock_kind::{AnyLock, with_lock};
 pub use peterson::Peterson;
-pub use rmw::Rmw;
-pub use rw::Rw;
+pub use rw_consensus::RwConsensus;
 pub use set_agreement::SetAgreement;
+pub use snapshot::Snapshot;
 
-/// Which form of a lock to run. It is a whole word, like all fields of the locks,
-/// because the driver copies a machine twice a passage, and padding makes that slow.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[repr(u32)]
-enum Form {
-    #[default]
-    Shipped,
-    Printed,
+use crate::catalog::Catalog;
+pub use crate::naming::check_in::Counted;
+
+/// What every tool offers. To ship another algorithm, give it a file and a line here.
+pub(crate) fn catalog() -> Catalog {
+    Catalog::of([
+        rw::entry(),
+        rmw::entry(),
+        ladder::entry(),
+        anchor::entry(),
+        peterson::entry(),
+        consensus::entry(),
+        set_agreement::entry(),
+        rw_consensus::entry(),
+        snapshot::entry(),
+        snapshot::renaming_entry(),
+        election::entry(),
+    ])
 }

@@ -8,200 +8,139 @@
 //!
 //! In both forms a reading pass ends as soon as its outcome is certain.
 
-use super::Form;
-use crate::model::{
-    Leg, Line, Lock, Machine, Memory, Notes, ReadModifyWrite, Set, Size, SizeError, Status, Word,
-};
+use crate::Entry;
+use crate::listing::*;
 
-const TO_VISIT: Set = Set::A;
-const MINE: Set = Set::B;
-
-const CLAIM: Line = Line::new("PODC 2", "swap my id into each register that is ⊥");
-const SURVEY: Line =
-    Line::new("PODC 3", "read each; enter with a majority, withdraw if someone owns more");
-const WITHDRAW: Line = Line::new("PODC 7", "withdraw: write ⊥ to each register of mine")
-    .with_news("owns too few, so withdraws");
-const WAIT: Line = Line::new("PODC 9", "wait for a pass in which all are ⊥, then start over");
-const UNLOCK: Line = Line::new("PODC 13", "unlock: put ⊥ in each register of mine");
-pub(crate) const LISTING: &[Line] = &[CLAIM, SURVEY, WITHDRAW, WAIT, UNLOCK];
-
-/// The lock in which the first to swap its identity into a majority of the registers enters.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Rmw {
-    at: At,
-    owned: u32,
-    form: Form,
+pub(crate) fn entry() -> Entry {
+    Entry::lock("rmw", Shipped::default())
+        .as_printed(Printed::default())
+        .paper("Aghazadeh, Imbs, Raynal, Taubenfeld and Woelfel, PODC 2019")
+        .sizes("m in M(n)")
+        .idea(
+            "A process swaps its id into empty registers, and enters when most are its own. One \
+             that sees another with more should withdraw.",
+        )
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[repr(u32)]
-enum At {
-    Claim,
-    Survey,
-    Withdraw,
-    Wait,
-    #[default]
-    Release,
-    /// Line 13 as printed. It needs no notes, so it serves for a rescue too.
-    Sweep,
+#[algorithm]
+pub struct Shipped {
+    mine: Registers,
 }
 
-impl Rmw {
-    /// The shipped form.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// The paper's form, without the shortcuts.
-    pub fn as_printed() -> Self {
-        Self { form: Form::Printed, ..Self::new() }
-    }
-
-    #[inline(always)]
-    fn start_pass(&mut self, at: At, notes: &mut impl Notes) {
-        self.at = at;
-        if self.form == Form::Printed {
-            notes.fill(TO_VISIT);
-        } else {
-            notes.fill_except(TO_VISIT, MINE);
-        }
-    }
-
-    /// Goes on with line 7, or to line 9 if nothing is left to give back.
-    #[inline(always)]
-    fn withdraw(&mut self, notes: &mut impl Notes) {
-        self.owned = 0;
-        if notes.is_empty(MINE) {
-            self.start_pass(At::Wait, notes);
-        } else {
-            self.at = At::Withdraw;
-            notes.clear(TO_VISIT);
-        }
-    }
-
-    #[inline(always)]
-    fn has_majority(&self, m: usize) -> bool {
-        self.owned > m as u32 / 2
-    }
-}
-
-impl Machine for Rmw {
-    type Model = ReadModifyWrite;
-
+#[algorithm(model = ReadModifyWrite)]
+impl Shipped {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()
     }
 
-    #[inline(always)]
-    fn step(&mut self, memory: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status {
-        let (me, m) = (memory.me(), memory.size().m());
-        match self.at {
-            At::Claim => {
-                let x = notes.take(TO_VISIT);
-                if memory.compare_and_swap(x, Word::EMPTY, Word::owned_by(me)) {
-                    notes.insert(MINE, x);
-                    self.owned += 1;
-                    if self.has_majority(m) && self.form == Form::Shipped {
-                        notes.clear(TO_VISIT);
-                        return Status::Done;
+    fn lock(&mut self, p: Process) {
+        loop {
+            #[line("PODC 2")]
+            for x in p.registers().except(&self.mine) {
+                if p.swap(x, EMPTY, p.id()) {
+                    self.mine.insert(x);
+                    if 2 * self.mine.len() > p.m() {
+                        return;
                     }
                 }
-                if notes.is_empty(TO_VISIT) {
-                    self.start_pass(At::Survey, notes);
-                }
             }
-            At::Survey => {
-                let rival = memory.read(notes.take(TO_VISIT)).owner().filter(|&id| id != me);
-                if rival.is_some_and(|rival| notes.tally(rival) > self.owned as usize) {
-                    notes.clear_tally();
-                    self.withdraw(notes);
-                } else if notes.is_empty(TO_VISIT) {
-                    notes.clear_tally();
-                    if self.has_majority(m) {
-                        return Status::Done;
-                    }
-                    self.start_pass(At::Claim, notes);
-                    return Status::Waiting;
+            if self.is_outnumbered(p) {
+                #[line("PODC 7", "owns too few, so withdraws")]
+                for x in self.mine.drain() {
+                    p.write(x, EMPTY);
                 }
-            }
-            At::Withdraw => {
-                memory.write(notes.take(MINE), Word::EMPTY);
-                self.withdraw(notes);
-            }
-            At::Wait => {
-                if !memory.read(notes.take(TO_VISIT)).is_empty() {
-                    notes.fill(TO_VISIT);
-                    return Status::Queued;
+                #[line("PODC 9")]
+                while p.registers().any(|x| !p.read(x).is_empty()) {
+                    p.queue();
                 }
-                if notes.is_empty(TO_VISIT) {
-                    self.start_pass(At::Claim, notes);
-                }
-            }
-            At::Release => {
-                if !notes.is_empty(MINE) {
-                    memory.write_won(notes.take(MINE), Word::EMPTY);
-                }
-                if notes.is_empty(MINE) {
-                    return Status::Done;
-                }
-            }
-            At::Sweep => {
-                memory.compare_and_swap(notes.take(TO_VISIT), Word::owned_by(me), Word::EMPTY);
-                if notes.is_empty(TO_VISIT) {
-                    self.at = At::Release;
-                    return Status::Done;
-                }
+            } else {
+                p.wait();
             }
         }
-        Status::Working
     }
 
-    #[inline(always)]
-    fn is_on(&self, leg: Leg) -> bool {
-        self.form == Form::Shipped
-            && matches!(
-                (leg, self.at),
-                (Leg::EnterFirst, At::Claim) | (Leg::LeaveFirst, At::Release)
-            )
+    #[cold]
+    #[line("PODC 3")]
+    fn is_outnumbered(&self, p: Process) -> bool {
+        let mut seen = Tally::new();
+        let others = p.registers().except(&self.mine);
+        others.any(|x| p.read(x).owner().is_some_and(|rival| seen.add(rival) > self.mine.len()))
     }
 
-    #[inline(always)]
-    fn line(&self) -> Line {
-        match self.at {
-            At::Claim => CLAIM,
-            At::Survey => SURVEY,
-            At::Withdraw => WITHDRAW,
-            At::Wait => WAIT,
-            At::Release | At::Sweep => UNLOCK,
+    #[line("PODC 13")]
+    fn unlock(&mut self, p: Process) {
+        for x in self.mine.drain() {
+            p.write_won(x, EMPTY);
+        }
+    }
+
+    fn give_up(&mut self, p: Process) {
+        self.unlock(p);
+    }
+
+    #[line("PODC 13")]
+    fn rescue(&mut self, p: Process) {
+        for x in p.registers() {
+            p.swap(x, p.id(), EMPTY);
         }
     }
 }
 
-impl Lock for Rmw {
-    #[inline(always)]
-    fn lock(&mut self, notes: &mut impl Notes) {
-        (self.at, self.owned) = (At::Claim, 0);
-        notes.clear(MINE);
-        notes.fill(TO_VISIT);
+#[algorithm]
+pub(crate) struct Printed;
+
+#[algorithm(model = ReadModifyWrite)]
+impl Printed {
+    fn admit(size: Size) -> Result<(), SizeError> {
+        size.require_admissible()
     }
 
-    #[inline(always)]
-    fn unlock(&mut self, notes: &mut impl Notes) {
-        if self.at == At::Survey {
-            notes.clear_tally();
-        }
-        (self.at, self.owned) = (At::Release, 0);
-        notes.clear(TO_VISIT);
-        if self.form == Form::Printed {
-            self.rescue(notes);
+    fn lock(&mut self, p: Process) {
+        let mut mine = Registers::new();
+        loop {
+            #[line("PODC 2")]
+            for x in p.registers() {
+                if p.swap(x, EMPTY, p.id()) {
+                    mine.insert(x);
+                }
+            }
+            if self.is_outnumbered(p, mine.len()) {
+                #[line("PODC 7", "owns too few, so withdraws")]
+                for x in mine.drain() {
+                    p.write(x, EMPTY);
+                }
+                #[line("PODC 9")]
+                while p.registers().any(|x| !p.read(x).is_empty()) {
+                    p.queue();
+                }
+            } else if 2 * mine.len() > p.m() {
+                return;
+            } else {
+                p.wait();
+            }
         }
     }
 
-    #[inline(always)]
-    fn rescue(&mut self, notes: &mut impl Notes) -> bool {
-        self.at = At::Sweep;
-        notes.clear(MINE);
-        notes.fill(TO_VISIT);
-        true
+    #[line("PODC 3")]
+    fn is_outnumbered(&self, p: Process, owned: usize) -> bool {
+        let mut seen = Tally::new();
+        p.registers().any(|x| {
+            p.read(x).owner().is_some_and(|rival| rival != p.me() && seen.add(rival) > owned)
+        })
+    }
+
+    #[line("PODC 13")]
+    fn unlock(&mut self, p: Process) {
+        for x in p.registers() {
+            p.swap(x, p.id(), EMPTY);
+        }
+    }
+
+    fn give_up(&mut self, p: Process) {
+        self.unlock(p);
+    }
+
+    fn rescue(&mut self, p: Process) {
+        self.unlock(p);
     }
 }

@@ -7,201 +7,130 @@
 //! Leaving runs `shrink()` over all m registers. After the critical section that is the paper's
 //! unlock. After giving up or dying, it also finds a register written since the last snapshot.
 
-use super::Form;
-use crate::model::{
-    Leg, Line, Lock, Machine, Memory, Notes, Set, Size, SizeError, Snapshot, Snapshots, Status,
-    View, Word,
-};
+use crate::Entry;
+use crate::listing::*;
 
-const TO_VISIT: Set = Set::A;
-/// The register of the write that has been decided and has not landed.
-const TARGET: Set = Set::B;
-
-const OUTNUMBERED: &str = "owns too few, so withdraws";
-const LOOK: Line =
-    Line::new("PODC 4", "take a snapshot; enter if all are mine; wait if I own none and others do");
-const CLAIM: Line = Line::new("PODC 6", "write my id to a register that was ⊥");
-const ERASE: Line =
-    Line::new("PODC 9", "below the average in a full memory: write ⊥ to one register of mine")
-        .with_news(OUTNUMBERED);
-const SHRINK_READ: Line =
-    Line::new("PODC 9/2r", "below the average in a full memory: re-read each register of mine")
-        .with_news(OUTNUMBERED);
-const SHRINK_WRITE: Line =
-    Line::new("PODC 9/2w", "and write ⊥ if it was still mine").with_news(OUTNUMBERED);
-const UNLOCK_READ: Line = Line::new("PODC 12/2r", "unlock: read each register");
-const UNLOCK_WRITE: Line = Line::new("PODC 12/2w", "and write ⊥ if it was mine");
-pub(crate) const LISTING: &[Line] = &[LOOK, CLAIM, ERASE, UNLOCK_READ, UNLOCK_WRITE];
-pub(crate) const PRINTED_LISTING: &[Line] =
-    &[LOOK, CLAIM, SHRINK_READ, SHRINK_WRITE, UNLOCK_READ, UNLOCK_WRITE];
-
-/// The lock in which a process enters when a snapshot shows its identity in every register.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Rw {
-    at: At,
-    shrinking: Shrinking,
-    form: Form,
+pub(crate) fn entry() -> Entry {
+    Entry::lock("rw", Shipped::default())
+        .as_printed(Printed::default())
+        .paper("Aghazadeh, Imbs, Raynal, Taubenfeld and Woelfel, PODC 2019")
+        .sizes("m > 1 in M(n)")
+        .registers_from(registers_from)
+        .idea(
+            "A process writes its id into empty registers, and enters when all are its own. When \
+             the memory is full, those who own fewer than the average should erase themselves and \
+             leave one winner.",
+        )
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[repr(u32)]
-enum At {
-    #[default]
-    Look,
-    Claim,
-    Erase,
-    ShrinkRead,
-    ShrinkWrite,
+/// The least m is as safe and faster, but segments and programs may rely on this default.
+pub(super) fn registers_from(n: usize) -> usize {
+    if n > 6 { 2 * n + 1 } else { 2 }
 }
 
-/// Why `shrink()` was called.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[repr(u32)]
-enum Shrinking {
-    #[default]
-    ToWithdraw,
-    ToLeave,
-}
+#[algorithm]
+pub struct Shipped;
 
-impl Rw {
-    /// The repaired form.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// The paper's form, which can livelock.
-    pub fn as_printed() -> Self {
-        Self { form: Form::Printed, ..Self::new() }
-    }
-
-    #[inline(always)]
-    fn decide(&mut self, view: &View<'_>, m: usize, notes: &mut impl Notes) -> Status {
-        if view.owned == m {
-            return Status::Done;
-        }
-        if view.owned == 0 && view.holes < m {
-            return Status::Queued;
-        }
-        if view.holes > 0 && (view.best_rival <= view.owned || self.form == Form::Printed) {
-            notes.assign(TARGET, view.empty);
-            notes.keep_one(TARGET);
-            self.at = At::Claim;
-        } else if view.holes > 0 || view.owned * (view.rivals + 1) >= m {
-            return Status::Waiting;
-        } else if self.form == Form::Printed {
-            notes.assign(TO_VISIT, view.mine);
-            self.at = At::ShrinkRead;
-        } else {
-            notes.assign(TARGET, view.mine);
-            notes.keep_one(TARGET);
-            self.at = At::Erase;
-        }
-        Status::Working
-    }
-
-    #[inline(always)]
-    fn shrink_next(&mut self, notes: &impl Notes) -> Status {
-        if !notes.is_empty(TO_VISIT) {
-            self.at = At::ShrinkRead;
-            return Status::Working;
-        }
-        self.at = At::Look;
-        match std::mem::take(&mut self.shrinking) {
-            Shrinking::ToWithdraw => Status::Working,
-            Shrinking::ToLeave => Status::Done,
-        }
-    }
-}
-
-impl Machine for Rw {
-    type Model = Snapshots;
-
+#[algorithm(model = Snapshots)]
+impl Shipped {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()?;
         size.require(2, "with reads and writes alone, one register cannot exclude")
     }
 
-    #[inline(always)]
-    fn step(&mut self, memory: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status {
-        let (me, m) = (memory.me(), memory.size().m());
-        match self.at {
-            At::Look => match memory.snapshot() {
-                Snapshot::Settled(view) => self.decide(&view, m, notes),
-                Snapshot::Unsettled { present: true } => Status::Waiting,
-                Snapshot::Unsettled { present: false } => Status::Queued,
-            },
-            At::Claim => {
-                memory.write(notes.take(TARGET), Word::owned_by(me));
-                self.at = At::Look;
-                Status::Working
-            }
-            At::Erase => {
-                memory.write(notes.take(TARGET), Word::EMPTY);
-                self.at = At::Look;
-                Status::Working
-            }
-            At::ShrinkRead if notes.is_empty(TO_VISIT) => self.shrink_next(notes),
-            At::ShrinkRead => {
-                let x = notes.take(TO_VISIT);
-                if memory.read(x) != Word::owned_by(me) {
-                    return self.shrink_next(notes);
-                }
-                notes.insert(TARGET, x);
-                self.at = At::ShrinkWrite;
-                Status::Working
-            }
-            At::ShrinkWrite => {
-                memory.write(notes.take(TARGET), Word::EMPTY);
-                self.shrink_next(notes)
+    fn lock(&mut self, p: Process) {
+        loop {
+            #[line("PODC 4")]
+            let view = p.snapshot();
+            let (owned, holes) = (view.mine.len(), view.empty.len());
+            if owned == p.m() {
+                return;
+            } else if owned == 0 && holes < p.m() {
+                p.queue();
+            } else if holes > 0 && view.best_rival <= owned {
+                let x = p.pick(&view.empty);
+                #[line("PODC 6")]
+                p.write(x, p.id());
+            } else if holes == 0 && owned * (view.rivals + 1) < p.m() {
+                let x = p.pick(&view.mine);
+                #[line("PODC 9", "owns too few, so withdraws")]
+                p.write(x, EMPTY);
+            } else {
+                p.wait();
             }
         }
     }
 
-    #[inline(always)]
-    fn is_on(&self, leg: Leg) -> bool {
-        self.form == Form::Shipped
-            && matches!(
-                (leg, self.at),
-                (Leg::EnterFirst, At::Look)
-                    | (Leg::EnterSecond, At::Claim)
-                    | (Leg::LeaveFirst, At::ShrinkRead)
-                    | (Leg::LeaveSecond, At::ShrinkWrite)
-            )
-    }
-
-    #[inline(always)]
-    fn line(&self) -> Line {
-        match (self.at, self.shrinking) {
-            (At::Look, _) => LOOK,
-            (At::Claim, _) => CLAIM,
-            (At::Erase, _) => ERASE,
-            (At::ShrinkRead, Shrinking::ToWithdraw) => SHRINK_READ,
-            (At::ShrinkWrite, Shrinking::ToWithdraw) => SHRINK_WRITE,
-            (At::ShrinkRead, Shrinking::ToLeave) => UNLOCK_READ,
-            (At::ShrinkWrite, Shrinking::ToLeave) => UNLOCK_WRITE,
+    #[line("PODC 12/2r")]
+    fn unlock(&mut self, p: Process) {
+        for x in p.registers().that_may_be_mine() {
+            if p.read(x) == p.id() {
+                #[line("PODC 12/2w")]
+                p.write(x, EMPTY);
+            }
         }
     }
 
-    fn searches_for_itself(&self) -> Option<Set> {
-        matches!(self.at, At::ShrinkRead | At::ShrinkWrite).then_some(TO_VISIT)
+    fn give_up(&mut self, p: Process) {
+        self.unlock(p);
+    }
+
+    fn rescue(&mut self, p: Process) {
+        self.unlock(p);
     }
 }
 
-impl Lock for Rw {
-    #[inline(always)]
-    fn lock(&mut self, _: &mut impl Notes) {
-        (self.at, self.shrinking) = (At::Look, Shrinking::ToWithdraw);
+#[algorithm]
+pub(crate) struct Printed;
+
+#[algorithm(model = Snapshots)]
+impl Printed {
+    fn admit(size: Size) -> Result<(), SizeError> {
+        <Shipped as crate::model::Machine>::admit(size)
     }
 
-    #[inline(always)]
-    fn unlock(&mut self, notes: &mut impl Notes) {
-        (self.at, self.shrinking) = (At::ShrinkRead, Shrinking::ToLeave);
-        notes.clear(TARGET);
-        notes.fill(TO_VISIT);
+    fn lock(&mut self, p: Process) {
+        loop {
+            #[line("PODC 4")]
+            let view = p.snapshot();
+            let (owned, holes) = (view.mine.len(), view.empty.len());
+            if owned == p.m() {
+                return;
+            } else if owned == 0 && holes < p.m() {
+                p.queue();
+            } else if holes > 0 {
+                let x = p.pick(&view.empty);
+                #[line("PODC 6")]
+                p.write(x, p.id());
+            } else if owned * (view.rivals + 1) < p.m() {
+                #[line("PODC 9/2r", "owns too few, so withdraws")]
+                for x in view.mine.that_may_be_mine() {
+                    if p.read(x) == p.id() {
+                        #[line("PODC 9/2w", "owns too few, so withdraws")]
+                        p.write(x, EMPTY);
+                    }
+                }
+            } else {
+                p.wait();
+            }
+        }
     }
 
-    fn rescue(&mut self, notes: &mut impl Notes) -> bool {
-        self.unlock(notes);
-        true
+    #[line("PODC 12/2r")]
+    fn unlock(&mut self, p: Process) {
+        for x in p.registers().that_may_be_mine() {
+            if p.read(x) == p.id() {
+                #[line("PODC 12/2w")]
+                p.write(x, EMPTY);
+            }
+        }
+    }
+
+    fn give_up(&mut self, p: Process) {
+        self.unlock(p);
+    }
+
+    fn rescue(&mut self, p: Process) {
+        self.unlock(p);
     }
 }

@@ -4,114 +4,44 @@
 //! The listing is reconstructed from the paper's description. Two details matter: a process
 //! writes only where its view differed from its preference, and confirms with a second pass.
 
-use crate::model::{
-    Agreement, AnonymousReadWrite, Line, Machine, Memory, Notes, Set, Size, SizeError, Status, Word,
-};
+use crate::Entry;
+use crate::listing::*;
 
-const TO_VISIT: Set = Set::A;
-const TARGET: Set = Set::B;
-
-const READ: Line = Line::new("set 1", "read each; a value in more than half becomes my preference");
-const WRITE: Line =
-    Line::new("set 2", "write my preference to a register that differed; start over");
-const CONFIRM: Line =
-    Line::new("set 3", "none differed: read each again, and decide if still none does");
-pub(crate) const LISTING: &[Line] = &[READ, WRITE, CONFIRM];
+pub(crate) fn entry() -> Entry {
+    Entry::agreement::<SetAgreement>("set-agreement", |n| n - 1)
+        .paper("Raynal and Taubenfeld, arXiv 1909.05576")
+        .sizes("m ≥ 3")
+        .idea(
+            "Each process spreads its preferred value one register at a time, adopts any value \
+             that has a majority, and decides when it has read its preference everywhere twice.",
+        )
+}
 
 /// Agreement on at most n − 1 values, which a process reaches if it runs alone for long enough.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct SetAgreement {
-    at: At,
-    preference: u32,
-}
+#[algorithm]
+pub struct SetAgreement;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum At {
-    Read,
-    Write,
-    Confirm,
-    Decided,
-}
-
+#[algorithm(model = AnonymousReadWrite, termination = ObstructionFree)]
 impl SetAgreement {
-    /// Acts on a complete view, which is in the labels.
-    fn weigh(&mut self, notes: &mut impl Notes) {
-        self.preference = notes.majority_label().unwrap_or(self.preference);
-        notes.fill_unlike(TARGET, self.preference);
-        notes.clear_labels();
-        if notes.is_empty(TARGET) {
-            self.at = At::Confirm;
-        } else {
-            notes.keep_one(TARGET);
-            self.at = At::Write;
-        }
-    }
-}
-
-impl Machine for SetAgreement {
-    type Model = AnonymousReadWrite;
-
     fn admit(size: Size) -> Result<(), SizeError> {
-        match size.m() {
-            m @ ..3 => Err(SizeError::TooFewRegisters {
-                m,
-                least: 3,
-                reason: "set agreement needs three registers",
-            }),
-            _ => Ok(()),
-        }
+        size.require_registers(3, "set agreement needs three registers")
     }
 
-    fn step(&mut self, memory: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status {
-        match self.at {
-            At::Read => {
-                let x = notes.next_in_pass(TO_VISIT);
-                if let Some(value) = memory.read(x).number() {
-                    notes.label(x, value);
-                }
-                if notes.is_empty(TO_VISIT) {
-                    self.weigh(notes);
-                }
-                Status::Working
+    fn propose(&mut self, p: Process, mut preference: u32) -> u32 {
+        loop {
+            #[line("set 1")]
+            let view = p.pass();
+            preference = view.standing_in(p.m() / 2 + 1, Word::number).unwrap_or(preference);
+            let differing = view.matching(|word| word.number() != Some(preference));
+            #[line("set 3")]
+            if !differing.is_empty() {
+                let x = p.pick(&differing);
+                #[line("set 2")]
+                p.write(x, Word::from_number(preference));
+            } else if p.registers().all(|x| p.read(x).number() == Some(preference)) {
+                return preference;
             }
-            At::Write => {
-                memory.write(notes.take(TARGET), Word::from_number(self.preference));
-                self.at = At::Read;
-                Status::Waiting
-            }
-            At::Confirm => {
-                if memory.read(notes.next_in_pass(TO_VISIT)).number() != Some(self.preference) {
-                    notes.clear(TO_VISIT);
-                    self.at = At::Read;
-                    Status::Waiting
-                } else if notes.is_empty(TO_VISIT) {
-                    self.at = At::Decided;
-                    Status::Done
-                } else {
-                    Status::Working
-                }
-            }
-            At::Decided => Status::Done,
+            p.wait();
         }
-    }
-
-    fn line(&self) -> Line {
-        match self.at {
-            At::Read => READ,
-            At::Write => WRITE,
-            At::Confirm | At::Decided => CONFIRM,
-        }
-    }
-}
-
-impl Agreement for SetAgreement {
-    const WAIT_FREE: bool = false;
-
-    fn propose(value: u32) -> Self {
-        Self { at: At::Read, preference: value }
-    }
-
-    fn decision(&self) -> Option<u32> {
-        (self.at == At::Decided).then_some(self.preference)
     }
 }

@@ -2,7 +2,10 @@
 
 use itertools::Itertools;
 
-use super::{BenchReport, Contender, Part, Row};
+use super::contender::Contender;
+use super::part::Part;
+use super::report::BenchReport;
+use super::row::Row;
 
 const PANEL_WIDTH: f64 = 470.0;
 const LABEL_WIDTH: f64 = 150.0;
@@ -18,7 +21,7 @@ fn x_of(nanos: f64) -> f64 {
 }
 
 impl BenchReport {
-    pub fn to_svg(&self) -> String {
+    pub(crate) fn to_svg(&self) -> String {
         let of_part = |part| self.cases().filter(move |rows| rows[0].part == part);
         let alone = |m| {
             let rows = of_part(Part::Alone).flatten().filter(|row| row.m.unwrap_or(3) == m);
@@ -69,7 +72,7 @@ fn panel(title: &str, rows: &[&Row]) -> String {
     for (index, row) in rows.iter().enumerate() {
         let y = ROW_HEIGHT * (index + 1) as f64;
         let colour = match row.contender {
-            Contender::Shipped(_) | Contender::Mutex => "#0072b2",
+            Contender::Shipped(_) | Contender::Mutex(_) => "#0072b2",
             Contender::Printed(_) | Contender::Floor(_) => "#888",
             _ => "#d55e00",
         };

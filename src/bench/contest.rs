@@ -1,141 +1,33 @@
 //! The worker's side of a heat.
 
 use std::fs::File;
-use std::hint::black_box;
+use std::io;
 use std::path::PathBuf;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::time::{Duration, Instant};
-use std::{fmt, io, thread};
 
 use nix::fcntl::{Flock, FlockArg};
-use nix::time::ClockId;
 use serde::{Deserialize, Serialize};
 
+use super::contender::Contender;
 use super::floor;
-use crate::algorithms::catalog::with_lock;
-use crate::driver::Driver;
-use crate::launch::run::Section;
+use super::track::{Drill, Protect, Track};
+use crate::Error;
+use crate::catalog::Catalog;
+use crate::launch::job::Job;
 use crate::launch::run_segment::RunSegment;
-use crate::launch::status::{Doing, Field, WorkerStatus, nanos, now};
-use crate::launch::task::Task;
 use crate::launch::ticket::Attachment;
-use crate::model::Lock;
 use crate::mutex::{LockError, Options};
 use crate::os::pthread::PthreadMutex;
-use crate::os::signals;
-use crate::{Error, LockKind};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Contender {
-    Shipped(LockKind),
-    Printed(LockKind),
-    Floor(LockKind),
-    Mutex,
-    Pthread,
-    Robust,
-    Flock,
-}
-
-impl fmt::Display for Contender {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&match self {
-            Self::Shipped(lock) => lock.to_string(),
-            Self::Printed(lock) => format!("{lock} as printed"),
-            Self::Floor(lock) => format!("{lock} floor"),
-            Self::Mutex => "Mutex<T>".into(),
-            Self::Pthread => "pthread".into(),
-            Self::Robust => "pthread robust".into(),
-            Self::Flock => "flock".into(),
-        })
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Drill {
-    /// Pass until told to stop, with this much work inside and outside.
-    Loop { spins: u32, timed: bool },
-    /// Pass once, after a holder.
-    Wait { holder_dies: bool },
-    /// Be that holder: sleep inside, then unlock or die.
-    Hold { time: Duration, dies: bool },
-    /// De-anonymize, as the workers of `run` do.
-    Name,
-}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Contest {
-    pub(super) contender: Contender,
+    pub(super) contender: Contender<String>,
     pub(super) drill: Drill,
     /// The file of `Mutex<T>`, which also serves `flock`.
     pub(super) file: PathBuf,
 }
 
-/// How long others keep out of the way of a hand-off.
-pub(super) const HAND_OFF_ROOM: Duration = Duration::from_millis(3);
-
-/// The word that ends a heat, well away from the counter.
-pub(super) fn stop_signal(shared: &RunSegment) -> &AtomicU64 {
-    shared.segment.word(shared.data_offset() + 1024)
-}
-
 pub(super) fn pthread_mutex(shared: &RunSegment) -> PthreadMutex<'_> {
     PthreadMutex::at(&shared.segment, shared.data_offset() + 128)
-}
-
-/// Waits go into four buckets for each power of two.
-pub(super) const BUCKETS: usize = 256;
-
-fn bucket(nanos: u64) -> usize {
-    let shift = nanos.max(4).ilog2() - 2;
-    (4 * u64::from(shift) + (nanos >> shift)) as usize
-}
-
-/// The longest wait that falls into a bucket.
-pub(super) fn bucket_limit(bucket: usize) -> u64 {
-    let shift = (bucket / 4).saturating_sub(1);
-    (((bucket - 4 * shift + 1) as u128) << shift).saturating_sub(1) as u64
-}
-
-#[inline(always)]
-fn work(spins: u32) {
-    if spins > 0 {
-        spin(spins);
-    }
-}
-
-/// Not inlined, so that every contender runs the same machine code.
-#[inline(never)]
-fn spin(spins: u32) {
-    black_box((0..spins).fold(black_box(1u64), |value, _| value.wrapping_mul(value) ^ 5));
-}
-
-pub(super) fn spins_per_microsecond() -> u32 {
-    const SPINS: u32 = 200_000;
-    let time = |_| {
-        let start = Instant::now();
-        spin(SPINS);
-        start.elapsed()
-    };
-    let best = (0..20).map(time).min().unwrap_or_default();
-    (f64::from(SPINS) * 1e-6 / best.as_secs_f64()) as u32
-}
-
-/// A way to run a critical section.
-pub(super) trait Protect {
-    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()>;
-}
-
-struct Anonymous<L>(Driver<'static>, L);
-
-impl<L: Lock> Protect for Anonymous<L> {
-    #[inline(always)]
-    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
-        self.0.lock(&mut self.1, None, ());
-        section();
-        self.0.unlock(&mut self.1);
-        Ok(())
-    }
 }
 
 impl Protect for crate::Mutex<u64> {
@@ -174,10 +66,10 @@ impl Protect for Flocking {
     }
 }
 
-impl Task for Contest {
+impl Job for Contest {
     const NAME: &str = "bench";
 
-    fn work(&self, attachment: Attachment) -> Result<(), Error> {
+    fn work(&self, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
         let Attachment { driver, shared, status, .. } = attachment;
         let open = || {
             File::options()
@@ -188,105 +80,14 @@ impl Task for Contest {
         };
         let (registers, track) =
             (shared.registers(), Track { drill: self.drill, shared: &shared, status: &status });
-        match self.contender {
-            Contender::Shipped(kind) | Contender::Printed(kind) => {
-                let machine = kind.machine(self.contender == Contender::Printed(kind));
-                with_lock!(machine, lock => track.run(Anonymous(driver, lock)))
-            }
-            Contender::Floor(LockKind::Rmw) => track.run(floor::Rmw(registers)),
-            Contender::Floor(LockKind::Ladder) => track.run(floor::Ladder(registers)),
-            Contender::Floor(LockKind::Rw) => track.run(floor::Rw(registers)),
-            Contender::Mutex => track.run(Options::new().join::<u64>(&open()?)?),
+        match &self.contender {
+            Contender::Shipped(lock) => catalog.find(lock)?.form(false).race(driver, &track),
+            Contender::Printed(lock) => catalog.find(lock)?.form(true).race(driver, &track),
+            Contender::Floor(lock) => floor::of(lock).ok_or(Error::NotAWorker)?(&track, registers),
+            Contender::Mutex(_) => track.run(Options::new().join::<u64>("", &open()?)?),
             Contender::Pthread | Contender::Robust => track.run(pthread_mutex(&shared)),
             Contender::Flock => track.run(Flocking(Some(open()?))),
         }
         .map_err(Error::os("pass through the lock"))
-    }
-}
-
-struct Track<'a> {
-    drill: Drill,
-    shared: &'a RunSegment,
-    status: &'a WorkerStatus,
-}
-
-impl Track<'_> {
-    fn run(&self, mut lock: impl Protect) -> io::Result<()> {
-        let (status, section) = (self.status, Section::of(self.shared));
-        let line_up = || {
-            status.begin(Doing::Ready);
-            self.shared.await_start();
-            status.stamp(Field::Began);
-        };
-        // In the drills with a holder, `Ended` is the moment of its release, or of a waiter's entry.
-        let pass_once = || {
-            status.set(Field::Overlaps, section.pass(|| {}).1.into());
-            status.set(Field::Sections, 1);
-            status.stamp(Field::Ended);
-        };
-        if let Drill::Hold { time, dies } = self.drill {
-            lock.protect(|| {
-                line_up();
-                thread::sleep(time);
-                pass_once();
-                if dies {
-                    signals::die();
-                }
-            })?;
-            // Exiting takes far longer than a hand-off, and the waiter may need this core.
-            thread::sleep(HAND_OFF_ROOM);
-            return Ok(());
-        }
-        line_up();
-        let cpu_before = nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID);
-        match self.drill {
-            Drill::Loop { spins, timed: false } => self.repeat::<false>(&mut lock, spins)?,
-            Drill::Loop { spins, timed: true } => self.repeat::<true>(&mut lock, spins)?,
-            _ => lock.protect(pass_once)?,
-        }
-        status.set(Field::CpuNanos, nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID) - cpu_before);
-        Ok(())
-    }
-
-    #[inline(never)]
-    fn repeat<const TIMED: bool>(&self, lock: &mut impl Protect, spins: u32) -> io::Result<()> {
-        let (section, stop, waits) =
-            (Section::of(self.shared), stop_signal(self.shared), self.status.table());
-        let mut sections = 0;
-        loop {
-            let (asked, mut entered) = (if TIMED { now() } else { 0 }, 0);
-            lock.protect(
-                #[inline(always)]
-                || {
-                    if TIMED {
-                        entered = now();
-                    }
-                    if section.pass(|| work(spins)).1 {
-                        self.status.set(Field::Overlaps, 1);
-                    }
-                },
-            )?;
-            if TIMED {
-                // Relaxed, as all of the status is.
-                let bucket = &waits[bucket(entered - asked)];
-                bucket.store(bucket.load(Relaxed) + 1, Relaxed);
-            }
-            sections += 1;
-            work(spins);
-            if stop.load(SeqCst) != 0 {
-                break;
-            }
-        }
-        self.status.stamp(Field::Ended);
-        self.status.set(Field::Sections, sections);
-        Ok(())
-    }
-}
-
-#[test]
-fn each_wait_falls_in_the_bucket_whose_limit_is_next() {
-    for nanos in (0..3000).chain([1 << 40, u64::MAX >> 1]) {
-        let bucket = bucket(nanos);
-        assert!(nanos <= bucket_limit(bucket) && (bucket == 0 || bucket_limit(bucket - 1) < nanos));
     }
 }

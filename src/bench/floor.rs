@@ -5,7 +5,20 @@ use std::io;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
-use super::contest::Protect;
+use super::track::{Protect, Track};
+
+type Floor = fn(&Track<'_>, &[AtomicU64]) -> io::Result<()>;
+
+/// An algorithm needs none to be measured.
+pub(super) fn of(lock: &str) -> Option<Floor> {
+    Some(match lock {
+        "anchor" => |track, registers| track.run(Anchor(&registers[0])),
+        "rmw" => |track, registers| track.run(Rmw(registers)),
+        "ladder" => |track, registers| track.run(Ladder(registers)),
+        "rw" => |track, registers| track.run(Rw(registers)),
+        _ => return None,
+    })
+}
 
 #[inline(always)]
 fn read_all(registers: &[AtomicU64]) {
@@ -21,8 +34,21 @@ fn swap_all(registers: &[AtomicU64]) {
     }
 }
 
+/// One swap and one store.
+struct Anchor<'a>(&'a AtomicU64);
+
+impl Protect for Anchor<'_> {
+    #[inline(always)]
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
+        swap_all(std::slice::from_ref(self.0));
+        section();
+        self.0.store(0, Release);
+        Ok(())
+    }
+}
+
 /// A swap and a store for each register of a majority.
-pub(super) struct Rmw<'a>(pub(super) &'a [AtomicU64]);
+struct Rmw<'a>(&'a [AtomicU64]);
 
 impl Protect for Rmw<'_> {
     #[inline(always)]
@@ -36,7 +62,7 @@ impl Protect for Rmw<'_> {
 }
 
 /// A read, a swap and a store for each register.
-pub(super) struct Ladder<'a>(pub(super) &'a [AtomicU64]);
+struct Ladder<'a>(&'a [AtomicU64]);
 
 impl Protect for Ladder<'_> {
     #[inline(always)]
@@ -53,7 +79,7 @@ impl Protect for Ladder<'_> {
 }
 
 /// m + 1 collects with a write between each two, then a read and a write for each register.
-pub(super) struct Rw<'a>(pub(super) &'a [AtomicU64]);
+struct Rw<'a>(&'a [AtomicU64]);
 
 impl Protect for Rw<'_> {
     #[inline(always)]

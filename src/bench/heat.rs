@@ -5,23 +5,26 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::Duration;
 
-use super::contest::{
-    BUCKETS, Contender, Contest, Drill, HAND_OFF_ROOM, pthread_mutex, stop_signal,
-};
+use super::contender::Contender;
+use super::contest::{Contest, pthread_mutex};
+use super::track::{BUCKETS, Drill, HAND_OFF_ROOM, stop_signal};
+use crate::catalog::{Catalog, Entry};
+use crate::launch::job::Job;
 use crate::launch::plan::{Plan, Request};
-use crate::launch::run::Section;
+
 use crate::launch::status::Field;
 use crate::launch::supervisor::{Patience, Supervisor};
-use crate::launch::task::Task;
+
 use crate::mutex::Options;
-use crate::{Error, Format, LockKind};
+use crate::{Error, Format};
 
 const PATIENCE: Patience = Patience::Stall(Duration::from_secs(20));
 /// A printed algorithm that has not finished this long after the signal to stop has stalled.
 const PATIENCE_WITH_PRINTED: Patience = Patience::Stall(Duration::from_millis(400));
 
 #[derive(Clone, Copy)]
-pub(super) struct Heat {
+pub(super) struct Heat<'a> {
+    pub(super) catalog: &'a Catalog,
     pub(super) contender: Contender,
     /// How many of the n processes run.
     pub(super) workers: usize,
@@ -41,19 +44,19 @@ pub(super) struct Sample {
     pub(super) exclusive: bool,
 }
 
-impl Heat {
+impl<'a> Heat<'a> {
     pub(super) fn timed(&self) -> Self {
         let Drill::Loop { spins, .. } = self.drill else { return *self };
         Self { drill: Drill::Loop { spins, timed: true }, ..*self }
     }
 
     /// The anonymous lock that it uses, if any.
-    pub(super) fn lock(&self) -> Option<LockKind> {
+    pub(super) fn lock(&self) -> Option<&'a Entry> {
         match self.contender {
             Contender::Shipped(lock) | Contender::Printed(lock) | Contender::Floor(lock) => {
-                Some(lock)
+                self.catalog.find(lock).ok()
             }
-            Contender::Mutex => Some(LockKind::default()),
+            Contender::Mutex(lock) => self.catalog.find(&lock.to_string()).ok(),
             _ => None,
         }
     }
@@ -62,8 +65,8 @@ impl Heat {
         Request {
             n: Some(self.n),
             m: self.m,
-            lock: self.lock(),
-            naming: Some(Format::OneBit),
+            lock: self.lock().cloned(),
+            naming: (self.drill == Drill::Name).then_some(Format::OneBit),
             ..Request::default()
         }
         .plan()
@@ -76,7 +79,13 @@ impl Heat {
             return Ok(Some(self.sample(&plan.count(0, PATIENCE, |_| {})?)));
         }
         // A file with no name leaves nothing behind, and the workers can still open it.
-        let file = Options::new().participants(self.n).registers(plan.size.m()).prepare(&0u64)?;
+        let options = match self.contender {
+            Contender::Mutex(lock) => {
+                Options::new().lock(lock).participants(self.n).registers(plan.size.m())
+            }
+            _ => Options::new(),
+        };
+        let file = options.prepare(|_: &mut u64| {})?;
         let path = format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd());
         let mut supervisor = plan.supervisor()?;
         supervisor.table_len = supervisor.table_len.max(BUCKETS);
@@ -90,7 +99,8 @@ impl Heat {
                 }
                 (drill, _) => drill,
             };
-            Contest { contender: self.contender, drill, file: path.clone().into() }.command()
+            Contest { contender: self.contender.for_worker(), drill, file: path.clone().into() }
+                .command()
         })?;
         supervisor.members[0].doomed = self.drill == Drill::Wait { holder_dies: true };
         supervisor.start(PATIENCE)?;
@@ -139,7 +149,7 @@ impl Heat {
             sections: each(Field::Sections).collect(),
             waits: (0..BUCKETS).map(waits_in).collect(),
             exclusive: supervisor.total(Field::Overlaps) == 0
-                && Section::of(&supervisor.shared).counter.load(SeqCst) == sections,
+                && supervisor.shared.section().counter.load(SeqCst) == sections,
         }
     }
 }

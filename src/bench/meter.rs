@@ -2,24 +2,30 @@
 
 use std::sync::atomic::AtomicU64;
 
-use crate::LockKind;
-use crate::algorithms::catalog::with_lock;
-use crate::driver::Driver;
+use crate::driver::{Driver, Stepper};
 use crate::model::{
-    HasIdentity, HasSnapshot, HasSwap, Identity, Lock, Machine, Memory, Model, Notes, Register,
-    Size, Snapshot, Status, Word,
+    HasIdentity, HasSnapshot, HasSwap, Host, Identity, Lock, Machine, Memory, Model, Notes,
+    Register, Size, Snapshot, Status, Word,
 };
 
-pub(super) fn accesses_per_passage(kind: LockKind, printed: bool, size: Size) -> usize {
+const MAX_STEPS: usize = 1 << 24;
+
+/// That of the second passage, since a lock may learn something in the first. `None` if it hangs.
+pub(crate) fn accesses_per_passage(inner: impl Lock, size: Size) -> Option<usize> {
     let registers: Vec<_> = (0..size.m()).map(|_| AtomicU64::new(0)).collect();
     let mut driver =
         Driver::new(registers.iter().collect(), size, Some(Identity::new(0)), None, None);
-    with_lock!(kind.machine(printed), inner => {
-        let mut lock = Metered { inner, accesses: 0 };
-        driver.lock(&mut lock, None, ());
-        driver.unlock(&mut lock);
-        lock.accesses
-    })
+    let (mut host, mut lock) = (Stepper::new(&mut driver), Metered { inner, accesses: 0 });
+    for entering in [true, false, true, false] {
+        if entering {
+            lock.accesses = 0;
+            lock.inner.lock(host.notes());
+        } else {
+            lock.inner.unlock(host.notes());
+        }
+        (0..MAX_STEPS).find(|_| host.step(&mut lock) == Status::Done)?;
+    }
+    Some(lock.accesses)
 }
 
 /// Around a lock, and during a step, around its memory.
@@ -37,16 +43,6 @@ impl<L: Lock> Machine for Metered<L> {
         let status = self.inner.step(&mut memory, notes);
         self.accesses = memory.accesses;
         status
-    }
-}
-
-impl<L: Lock> Lock for Metered<L> {
-    fn lock(&mut self, notes: &mut impl Notes) {
-        self.inner.lock(notes);
-    }
-
-    fn unlock(&mut self, notes: &mut impl Notes) {
-        self.inner.unlock(notes);
     }
 }
 
@@ -97,9 +93,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for Metered<&mut M> {
 
 #[test]
 fn a_lone_passage_makes_exactly_the_accesses_of_its_floor() {
-    let count = |kind| accesses_per_passage(kind, false, Size::new(2, 11).unwrap());
-    assert_eq!(
-        [LockKind::Rmw, LockKind::Ladder, LockKind::Rw].map(count),
-        [2 * 6, 3 * 11, 12 * 11 + 3 * 11]
-    );
+    let (catalog, size) = (crate::algorithms::catalog(), Size::new(2, 11).unwrap());
+    let count = |name| catalog.find(name).unwrap().form(false).accesses(size).unwrap();
+    assert_eq!(["anchor", "rmw", "ladder", "rw"].map(count), [2, 2 * 6, 3 * 11, 12 * 11 + 3 * 11]);
 }

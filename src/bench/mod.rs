@@ -1,75 +1,59 @@
 //! The benchmark: real processes, one self-checking critical section, contenders interleaved.
 
 #![forbid(unsafe_code)]
-#![allow(missing_docs, reason = "exported only through `internal`")]
 
 mod chart;
+mod contender;
 mod contest;
 mod floor;
 mod heat;
-mod meter;
+pub(crate) mod meter;
+mod part;
 mod report;
+mod row;
 mod targets;
+pub(crate) mod track;
 
 use std::time::Duration;
 
-pub use self::contest::Contender;
+use itertools::Itertools;
+
+pub(crate) use self::contender::Contender;
+use self::contender::Contender::{Flock, Floor, Mutex, Printed, Pthread, Robust, Shipped};
 pub(crate) use self::contest::Contest;
-use self::contest::Drill;
 use self::heat::{Heat, Sample};
-pub use self::report::{BenchReport, Row};
-use crate::{Error, LockKind};
+pub(crate) use self::part::Part;
+pub(crate) use self::report::BenchReport;
+pub(crate) use self::row::Row;
+use self::track::Drill;
+use crate::catalog::{Catalog, Entry};
+use crate::{Error, LockKind, Size};
 
-use Contender::{Flock, Floor, Mutex, Printed, Pthread, Robust, Shipped};
-use LockKind::{Ladder, Rmw, Rw};
-
-const SHIPPED: [Contender; 3] = [Shipped(Rmw), Shipped(Ladder), Shipped(Rw)];
-const PRINTED: [Contender; 3] = [Printed(Rmw), Printed(Ladder), Printed(Rw)];
-const OTHERS: [Contender; 4] = [Mutex, Pthread, Robust, Flock];
+const MUTEXES: [Contender; 2] = [Mutex(LockKind::Anchor), Mutex(LockKind::Rmw)];
+const OTHERS: [Contender; 3] = [Pthread, Robust, Flock];
 const CROWDS: [usize; 3] = [2, 8, 64];
-
-/// A part of the benchmark.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub enum Part {
-    /// The cost of a passage with no rival
-    Alone,
-    /// Throughput and waits with an empty section
-    Empty,
-    /// Throughput and waits with 1 µs of work inside and outside
-    Work,
-    /// Each process's share of a long run
-    Shares,
-    /// Hand-off to a sleeping waiter
-    HandOff,
-    /// Waiters' CPU time while the holder sleeps for long
-    Idle,
-    /// From a holder's death to the next entry
-    Recovery,
-    /// De-anonymization
-    Naming,
-}
 
 /// The options of `anonmem bench`.
 #[derive(Debug)]
-pub struct Bench {
-    pub rounds: usize,
+pub(crate) struct Bench<'a> {
+    pub(crate) catalog: &'a Catalog,
+    pub(crate) rounds: usize,
     /// The length of a contended heat. The other lengths follow from it.
-    pub window: Duration,
-    pub parts: Vec<Part>,
+    pub(crate) window: Duration,
+    pub(crate) parts: Vec<Part>,
 }
 
 /// Heats that are compared with each other, and so take turns.
-struct Case {
+struct Case<'a> {
     part: Part,
-    heats: Vec<Heat>,
+    heats: Vec<Heat<'a>>,
     rounds: usize,
 }
 
-impl Bench {
+impl<'a> Bench<'a> {
     /// `progress` is told how many heats are done, and of how many.
-    pub fn run(&self, mut progress: impl FnMut(usize, usize)) -> Result<BenchReport, Error> {
-        let cases = self.cases(contest::spins_per_microsecond());
+    pub(crate) fn run(&self, mut progress: impl FnMut(usize, usize)) -> Result<BenchReport, Error> {
+        let cases = self.cases(track::spins_per_microsecond());
         let total = cases.iter().map(|case| case.heats.len() * case.rounds).sum();
         let (mut done, mut rows) = (0, Vec::new());
         for case in cases {
@@ -98,31 +82,58 @@ impl Bench {
         Ok(BenchReport::new(rows))
     }
 
-    fn cases(&self, spins_per_microsecond: u32) -> Vec<Case> {
-        let everyone = [&SHIPPED[..], &OTHERS, &PRINTED].concat();
-        let leaders = [&SHIPPED[..], &OTHERS[..3]].concat();
+    fn cases(&self, spins_per_microsecond: u32) -> Vec<Case<'a>> {
+        let (catalog, locks) = (self.catalog, self.catalog.locks());
+        let shipped = locks.clone().map(|lock| Shipped(lock.name)).collect_vec();
+        let printed = locks
+            .clone()
+            .filter(|lock| lock.has_printed_form())
+            .map(|lock| Printed(lock.name))
+            .collect_vec();
+        let everyone = [&shipped[..], &MUTEXES, &OTHERS, &printed].concat();
         let looping = |spins| Drill::Loop { spins, timed: false };
         let waiting = |holder_dies| Drill::Wait { holder_dies };
-        let crowd = |contenders: &[Contender], n: usize, drill, window| -> Vec<Heat> {
-            let heat =
-                |&contender: &Contender| Heat { contender, workers: n, n, m: None, drill, window };
-            contenders.iter().map(heat).collect()
+        let crowd = |contenders: &[Contender], n: usize, drill, window| {
+            let heat = |&contender: &Contender| Heat {
+                catalog,
+                contender,
+                workers: n,
+                n,
+                m: None,
+                drill,
+                window,
+            };
+            contenders.iter().map(heat).collect_vec()
         };
-        let alone = |contenders: &[Contender], m| -> Vec<Heat> {
-            let heats = crowd(contenders, 2, looping(0), self.window / 8).into_iter();
-            heats.map(|heat| Heat { workers: 1, m: Some(m), ..heat }).collect()
+        let alone = |contenders: &[Contender], n, m| {
+            let heats = crowd(contenders, n, looping(0), self.window / 8).into_iter();
+            heats.map(|heat| Heat { workers: 1, m, ..heat }).collect_vec()
         };
-        let with_floors: Vec<_> =
-            [Rmw, Ladder, Rw].into_iter().flat_map(|lock| [Shipped(lock), Floor(lock)]).collect();
+        let with_floor = |lock: &Entry| {
+            [Shipped(lock.name)].into_iter().chain(floor::of(lock.name).map(|_| Floor(lock.name)))
+        };
+        let with_floors = locks.clone().flat_map(with_floor).collect_vec();
+        // The default m may be more than a lock needs.
+        let least_m = |heat: &Heat<'_>| Some(heat.lock()?.least_size(heat.n, 2).ok()?.m());
 
         let mut cases = Vec::new();
-        let mut add = |part, rounds, heats| cases.push(Case { part, heats, rounds });
+        let mut add = |part, rounds, heats: Vec<Heat<'a>>| {
+            let sized =
+                heats.into_iter().map(|heat| Heat { m: heat.m.or_else(|| least_m(&heat)), ..heat });
+            let heats = sized
+                .filter(|heat| heat.plan().is_ok())
+                .unique_by(|heat| (heat.contender.to_string(), heat.m));
+            if self.parts.is_empty() || self.parts.contains(&part) {
+                cases.push(Case { part, heats: heats.collect(), rounds });
+            }
+        };
         let lone = [
-            alone(&[&with_floors[..], &OTHERS, &PRINTED].concat(), 3),
-            alone(&[&with_floors[..], &PRINTED].concat(), 11),
-            alone(&SHIPPED[..2], 67),
-            alone(&SHIPPED, 111),
-            alone(&SHIPPED[2..], 131),
+            alone(&[&with_floors[..], &MUTEXES[1..], &OTHERS, &printed].concat(), 2, None),
+            alone(&MUTEXES, 8, None),
+            alone(&MUTEXES[..1], Size::MAX_N, None),
+            alone(&[&with_floors[..], &printed].concat(), 2, Some(11)),
+            alone(&shipped, 2, Some(67)),
+            alone(&shipped, 2, Some(111)),
         ];
         add(Part::Alone, 3 * self.rounds, lone.concat());
         for (part, spins) in [(Part::Empty, 0), (Part::Work, spins_per_microsecond)] {
@@ -130,21 +141,25 @@ impl Bench {
                 add(part, self.rounds, crowd(&everyone, n, looping(spins), self.window));
             }
         }
-        let long = self.window * 25 / 2;
-        add(Part::Shares, 1, crowd(&leaders, 8, looping(0), long));
+        let (long, ours) = (self.window * 25 / 2, [&shipped[..], &MUTEXES].concat());
+        add(Part::Shares, 1, crowd(&[&ours[..], &OTHERS[..2]].concat(), 8, looping(0), long));
         add(
             Part::HandOff,
             3 * self.rounds,
-            crowd(&everyone[..7], 8, waiting(false), self.window / 4),
+            crowd(&[&ours[..], &OTHERS].concat(), 8, waiting(false), self.window / 4),
         );
-        add(Part::Idle, 1, crowd(&leaders[..5], 8, waiting(false), long));
+        add(Part::Idle, 1, crowd(&[&ours[..], &OTHERS[..1]].concat(), 8, waiting(false), long));
         for n in CROWDS {
-            add(Part::Recovery, self.rounds, crowd(&[Mutex], n, waiting(true), self.window));
+            add(Part::Recovery, self.rounds, crowd(&MUTEXES, n, waiting(true), self.window));
         }
+        let anonymous = locks
+            .filter(|lock| !lock.rules.common_names)
+            .map(|lock| Shipped(lock.name))
+            .collect_vec();
         for n in CROWDS {
-            add(Part::Naming, self.rounds, crowd(&SHIPPED, n, Drill::Name, Duration::ZERO));
+            add(Part::Naming, self.rounds, crowd(&anonymous, n, Drill::Name, Duration::ZERO));
         }
-        cases.retain(|case| self.parts.is_empty() || self.parts.contains(&case.part));
+
         cases
     }
 }

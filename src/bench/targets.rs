@@ -2,19 +2,23 @@
 
 use serde::Serialize;
 
-use super::Contender::{self, Floor, Mutex, Pthread, Robust, Shipped};
-use super::Part::{self, Alone, Empty, HandOff, Idle, Recovery, Shares, Work};
-use super::Row;
-use crate::LockKind::{Ladder, Rmw, Rw};
+use super::contender::Contender::{self, Floor, Mutex, Pthread, Robust, Shipped};
+use super::part::Part::{self, Alone, Empty, HandOff, Idle, Recovery, Shares, Work};
+use super::row::Row;
+use crate::LockKind;
+
+const ANCHORED: Contender = Mutex(LockKind::Anchor);
+const MUTEX: Contender = Mutex(LockKind::Rmw);
+const RMW: Contender = Shipped("rmw");
 
 #[derive(Debug, Serialize)]
-pub struct Target {
-    pub what: String,
-    pub measured: f64,
+pub(crate) struct Target {
+    pub(crate) what: String,
+    pub(crate) measured: f64,
     /// `≤` or `≥`.
-    pub relation: char,
-    pub bound: f64,
-    pub met: bool,
+    pub(crate) relation: char,
+    pub(crate) bound: f64,
+    pub(crate) met: bool,
 }
 
 /// Those for which the run has the figures.
@@ -38,8 +42,34 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
             met: met(measured),
         }));
     };
-    let locks = [Rmw, Ladder, Rw];
-    for ours in [Shipped(Rmw), Mutex] {
+    let locks = ["rmw", "ladder", "rw"];
+    for (places, m) in [(8, 11), (512, 521)] {
+        let measured = ratio(alone(ANCHORED, Some(m)), alone(Pthread, None));
+        add(format!("alone, {places} places: {ANCHORED} / pthread, cost"), measured, '≤', 0.8);
+    }
+    for ((part, section, bound), n) in
+        itertools::iproduct!([(Empty, "empty", 0.45), (Work, "1 µs", 0.95)], [2, 8, 64])
+    {
+        let (case, ours, theirs) =
+            (format!("n = {n}, {section}"), row(part, n, ANCHORED), row(part, n, Pthread));
+        add(format!("{case}: {ANCHORED} / pthread, cost"), ratio(ours, theirs), '≤', bound);
+        for lock in [ANCHORED, MUTEX] {
+            add(
+                format!("{case}: {lock}, least share of an equal one"),
+                row(part, n, lock).and_then(Row::least_share),
+                '≥',
+                0.5,
+            );
+        }
+        let wait = |row: Option<&Row>| Some(row?.wait_ns.filter(|_| part == Work)?.p99_99 as f64);
+        add(
+            format!("{case}: {ANCHORED} / pthread, p99.99 wait"),
+            wait(ours).zip(wait(theirs)).map(|(a, b)| a / b),
+            '≤',
+            2.0,
+        );
+    }
+    for ours in [RMW, MUTEX] {
         add(
             format!("alone, m = 3: {ours} / robust, cost"),
             ratio(alone(ours, Some(3)), alone(Robust, None)),
@@ -49,7 +79,12 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
     }
     for (lock, m) in itertools::iproduct!(locks, [3, 11]) {
         let measured = ratio(alone(Shipped(lock), Some(m)), alone(Floor(lock), Some(m)));
-        add(format!("alone, m = {m}: {lock} / its floor, cost"), measured, '≤', 1.3);
+        add(
+            format!("alone, m = {m}: {lock} / its floor, cost"),
+            measured,
+            '≤',
+            if lock == "rw" { 1.3 } else { 1.1 },
+        );
     }
     for (part, n, theirs, bound) in [
         (Empty, 2, Pthread, 1.5),
@@ -58,7 +93,7 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
         (Work, 8, Pthread, 0.9),
     ] {
         let section = if part == Work { "1 µs" } else { "empty" };
-        let measured = ratio(row(part, n, theirs), row(part, n, Shipped(Rmw)));
+        let measured = ratio(row(part, n, theirs), row(part, n, RMW));
         add(format!("n = {n}, {section}: rmw / {theirs}, throughput"), measured, '≥', bound);
     }
     for lock in locks.map(Shipped) {
@@ -66,11 +101,11 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
             row(Empty, 64, lock).and_then(|crowded| ratio(Some(crowded), alone(lock, crowded.m)));
         add(format!("n = 64: {lock} / itself alone, cost"), measured, '≤', 3.0);
     }
-    for (lock, bound) in [(Rmw, 12.0), (Ladder, 12.0), (Rw, 120.0)] {
+    for (lock, bound) in [("rmw", 12.0), ("ladder", 12.0), ("rw", 120.0)] {
         let measured = ratio(alone(Shipped(lock), Some(111)), alone(Shipped(lock), Some(11)));
         add(format!("alone: {lock} at m = 111 / at m = 11, cost"), measured, '≤', bound);
     }
-    for ours in [Shipped(Rmw), Shipped(Ladder), Shipped(Rw), Mutex] {
+    for ours in [RMW, Shipped("ladder"), Shipped("rw"), MUTEX, ANCHORED] {
         add(
             format!("n = 8: {ours}, least share of an equal one"),
             row(Shares, 8, ours).and_then(Row::least_share),
@@ -88,6 +123,6 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
     }
     let recoveries = rows.iter().filter(|row| row.part == Recovery).filter_map(|row| row.ns);
     let worst = recoveries.map(|ns| ns.max / 1e6).reduce(f64::max);
-    add("holder killed: Mutex<T>, the slowest recovery in ms".into(), worst, '≤', 100.0);
+    add("holder killed: Mutex<T>, the slowest recovery in ms".into(), worst, '≤', 15.0);
     targets
 }

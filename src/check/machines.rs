@@ -1,72 +1,109 @@
 //! Numbers the actors of a scenario, so that the search is the same code for every algorithm.
 
-use hashbrown::HashMap;
-
-use super::rules::{Move, Role};
-use super::scenario::Scenario;
+use super::numbering::Numbering;
+use super::role::{Move, Role};
+use super::scenario::{Acted, Scenario};
 use super::simulation::Simulation;
+use crate::driver::Stepper;
+use crate::model::Variables;
 
-const MAX_ACTORS: usize = 1 << 15;
+const MAX_ACTORS: usize = 1 << 17;
+const TOO_MANY: &str = "its machine has over 131072 states; is there a counter that never stops?";
 
-pub(super) trait Machines {
-    fn first_actor(&mut self, process: usize, proposals: &[u32]) -> Result<usize, &'static str>;
+pub(crate) trait Machines {
+    fn first_actor(&mut self, process: usize, inputs: &[u32]) -> Result<u32, &'static str>;
 
     /// Returns the actor that `actor` becomes, and whether an operation ended.
-    fn act(
-        &mut self,
-        actor: usize,
-        choice: Move,
-        host: &mut Simulation<'_>,
-    ) -> Result<(usize, bool), &'static str>;
+    fn act(&mut self, actor: u32, choice: Move, host: &mut Simulation<'_>) -> Acted<(u32, bool)>;
 
-    /// By actor.
-    fn roles(&self) -> &[Role];
+    /// The same on real memory, where the notes hold what the checker's state would.
+    fn act_for_real(&mut self, actor: u32, choice: Move, host: &mut Stepper<'_, '_>) -> Acted<u32>;
+
+    fn role(&mut self, actor: u32) -> Role;
+
+    fn variables(&mut self, actor: u32, host: &mut Simulation<'_>) -> Variables;
+
+    /// How many bits an actor's number needs.
+    fn width(&self) -> u32;
+
+    /// A view for another thread, if the machines can be sent there.
+    fn share(&self) -> Option<Box<dyn Machines + Send>>;
 }
 
-pub(super) fn of<S: Scenario + 'static>(scenario: S) -> Box<dyn Machines> {
-    Box::new(Numbered { scenario, actors: Vec::new(), roles: Vec::new(), numbers: HashMap::new() })
-}
+type Share<S> = fn(&Numbered<S>) -> Box<dyn Machines + Send>;
 
 struct Numbered<S: Scenario> {
     scenario: S,
-    actors: Vec<S::Actor>,
+    actors: Numbering<S::Actor>,
     roles: Vec<Role>,
-    numbers: HashMap<S::Actor, usize>,
+    share: Option<Share<S>>,
+}
+
+pub(crate) fn of<S: Scenario + 'static>(scenario: S) -> Box<dyn Machines> {
+    Box::new(Numbered::new(scenario, None))
+}
+
+pub(crate) fn shareable<S: Scenario<Actor: Send> + Clone + Send + 'static>(
+    scenario: S,
+) -> Box<dyn Machines> {
+    let share: Share<S> = |this| {
+        Box::new(Numbered {
+            actors: this.actors.clone(),
+            ..Numbered::new(this.scenario.clone(), None)
+        })
+    };
+    Box::new(Numbered::new(scenario, Some(share)))
 }
 
 impl<S: Scenario> Numbered<S> {
-    fn number(&mut self, actor: S::Actor) -> Result<usize, &'static str> {
-        if let Some(&number) = self.numbers.get(&actor) {
-            return Ok(number);
-        }
-        let number = self.actors.len();
-        if number == MAX_ACTORS {
-            return Err("its machine has over 32768 states; is there a counter that never stops?");
-        }
-        self.roles.push(S::role(&actor));
-        self.actors.push(actor.clone());
-        self.numbers.insert(actor, number);
-        Ok(number)
+    fn new(scenario: S, share: Option<Share<S>>) -> Self {
+        Self { scenario, actors: Numbering::new(MAX_ACTORS, None), roles: Vec::new(), share }
     }
 }
 
 impl<S: Scenario> Machines for Numbered<S> {
-    fn first_actor(&mut self, process: usize, proposals: &[u32]) -> Result<usize, &'static str> {
-        self.number(self.scenario.actor(process, proposals))
+    fn first_actor(&mut self, process: usize, inputs: &[u32]) -> Result<u32, &'static str> {
+        self.actors.number(&self.scenario.actor(process, inputs)).ok_or(TOO_MANY)
     }
 
-    fn act(
-        &mut self,
-        number: usize,
-        choice: Move,
-        host: &mut Simulation<'_>,
-    ) -> Result<(usize, bool), &'static str> {
-        let mut actor = self.actors[number].clone();
+    fn act(&mut self, number: u32, choice: Move, host: &mut Simulation<'_>) -> Acted<(u32, bool)> {
+        let mut actor = self.actors.value(number).clone();
         let ended = self.scenario.act(&mut actor, choice, host)?;
-        Ok((if actor == self.actors[number] { number } else { self.number(actor)? }, ended))
+        if actor == *self.actors.value(number) {
+            return Ok((number, ended));
+        }
+        Ok((self.actors.number(&actor).ok_or(TOO_MANY)?, ended))
     }
 
-    fn roles(&self) -> &[Role] {
-        &self.roles
+    fn act_for_real(
+        &mut self,
+        number: u32,
+        choice: Move,
+        host: &mut Stepper<'_, '_>,
+    ) -> Acted<u32> {
+        let mut actor = self.actors.value(number).clone();
+        self.scenario.act(&mut actor, choice, host)?;
+        self.actors.number(&actor).ok_or(TOO_MANY)
+    }
+
+    #[inline]
+    fn role(&mut self, actor: u32) -> Role {
+        while self.roles.len() <= actor as usize {
+            let next = self.roles.len() as u32;
+            self.roles.push(S::role(self.actors.value(next)));
+        }
+        self.roles[actor as usize]
+    }
+
+    fn variables(&mut self, actor: u32, host: &mut Simulation<'_>) -> Variables {
+        S::variables(self.actors.value(actor), &mut host.notes)
+    }
+
+    fn width(&self) -> u32 {
+        self.actors.width()
+    }
+
+    fn share(&self) -> Option<Box<dyn Machines + Send>> {
+        self.share.map(|share| share(self))
     }
 }

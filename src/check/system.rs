@@ -3,211 +3,364 @@
 use itertools::Itertools;
 
 use super::machines::Machines;
-use super::rules::{Event, Move, Property, Role, Rules};
-use super::search::state::{LABEL_SHIFT, MAX_N, State};
+use super::panics;
+use super::property::{Breach, Property};
+use super::role::{Move, Phase, Role};
+use super::rules::{Event, Rules, Scene};
+use super::run::{Halt, Start, Step, Transition};
+use super::search::key::Widths;
+use super::search::state::{MAX_N, State};
+use super::search::symmetry::Symmetry;
 use super::simulation::{
-    Access, Chooser, SimulatedMemory, SimulatedNotes, Simulation, Takes, Vocabulary,
+    Access, Cell, Chooser, Dictionaries, Order, SimulatedMemory, SimulatedNotes, Simulation, Takes,
+    Vocabulary,
 };
-use crate::model::{Format, Line, Permutation, Size, Word};
+use crate::model::{Line, Permutation, Size, Variables, Word};
 
-/// What tells one first state from another.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Start {
-    /// For agreement, each process's proposal.
-    pub(super) proposals: Vec<u32>,
-    /// For starvation, the process that is asked about.
-    pub(super) watched: Option<usize>,
+/// Which orders of going through the registers are explored.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Orders {
+    /// Any at all, even one that changes from loop to loop.
+    Any,
+    /// Every tuple of permutations.
+    Each,
+    Given(Vec<Permutation>),
 }
 
-/// All that is needed to make a step again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Step {
-    pub(super) process: usize,
-    pub(super) choice: Move,
-    pub(super) takes: Takes,
-}
-
-pub(super) struct Transition {
-    pub(super) step: Step,
-    pub(super) after: State,
-    pub(super) line: Option<Line>,
-    pub(super) access: Option<Access>,
-    pub(super) stalls: bool,
-    pub(super) violates: Option<Property>,
-}
-
-/// A way to a fault. If the fault is a cycle, the steps from `loop_start` on repeat for ever.
-#[derive(Clone, Debug)]
-pub(super) struct Run {
-    pub(super) start: Start,
-    pub(super) steps: Vec<Step>,
-    pub(super) loop_start: Option<usize>,
-}
-
-impl Run {
-    /// How many steps it takes to reach the fault.
-    pub(super) fn lead_in(&self) -> usize {
-        self.loop_start.unwrap_or(self.steps.len())
-    }
-}
-
-pub(super) struct System {
-    machines: Box<dyn Machines>,
-    vocabulary: Vocabulary,
-    pub(super) rules: Rules,
-    pub(super) size: Size,
-    pub(super) permutations: Option<Vec<Permutation>>,
+/// How the system is explored. The same states and steps serve under any of these.
+#[derive(Clone)]
+pub(super) struct Mode {
+    pub(super) orders: Orders,
+    pub(super) symmetry: Symmetry,
     /// Whether a process that searches a set for its own identity skips the members that do not
     /// hold it. They never will again, so those reads commute with every other step.
     pub(super) skips_futile_reads: bool,
+    /// No process begins a passage while this many are in one.
+    pub(super) most_busy: usize,
+}
+
+/// All of a system but its machines, which may be tied to one thread.
+#[derive(Clone)]
+pub(super) struct Setting {
+    pub(super) rules: Rules,
+    pub(super) size: Size,
+    pub(super) mode: Mode,
+    vocabulary: Vocabulary,
+    dictionaries: Dictionaries,
+}
+
+pub(super) struct System {
+    pub(super) machines: Box<dyn Machines>,
+    pub(super) setting: Setting,
+    /// What the latest panic said.
+    pub(super) panic: String,
+}
+
+impl std::ops::Deref for System {
+    type Target = Setting;
+
+    fn deref(&self) -> &Setting {
+        &self.setting
+    }
 }
 
 impl System {
-    pub(super) fn new(
-        machines: Box<dyn Machines>,
-        rules: Rules,
-        size: Size,
-        permutations: Option<Vec<Permutation>>,
-    ) -> Self {
-        Self {
-            machines,
-            vocabulary: Vocabulary::new(),
-            rules,
-            size,
-            permutations,
-            skips_futile_reads: false,
-        }
+    pub(super) fn new(machines: Box<dyn Machines>, rules: Rules, size: Size, mode: Mode) -> Self {
+        let (vocabulary, dictionaries) = (Vocabulary::new(), Dictionaries::new(size));
+        Self::of(machines, Setting { rules, size, mode, vocabulary, dictionaries })
+    }
+
+    pub(super) fn of(machines: Box<dyn Machines>, setting: Setting) -> Self {
+        Self { machines, setting, panic: String::new() }
     }
 
     /// Every start, or if processes are interchangeable, at least one of each kind.
-    pub(super) fn starts(&self, interchangeable: bool) -> Vec<Start> {
+    pub(super) fn starts(&self) -> Vec<Start> {
         let n = self.size.n();
-        if self.rules.starvation {
+        if self.rules.starvation && !self.rules.seeks_silent_waits {
             return (0..n)
                 .map(|process| Start { watched: Some(process), ..Start::default() })
                 .collect();
         }
-        if self.rules.agreement.is_none() {
+        if !self.rules.takes_input() {
             return vec![Start::default()];
         }
-        // Only the order of the values can matter, so they are 1, 2, … with no gap.
+        // Every pattern of order and equality: the values are 1, 2, … with no gap.
         let gapless = |values: &Vec<u32>| {
             values.iter().all(|&value| value == 1 || values.contains(&(value - 1)))
         };
         let sorted = (1..=n as u32).combinations_with_replacement(n).filter(gapless);
-        let orders = |values: Vec<u32>| {
-            values
-                .into_iter()
-                .permutations(n)
-                .take(if interchangeable { 1 } else { usize::MAX })
-                .unique()
-        };
+        let wanted = if self.mode.symmetry == Symmetry::Full { 1 } else { usize::MAX };
+        let orders = |values: Vec<u32>| values.into_iter().permutations(n).take(wanted).unique();
         sorted.flat_map(orders).map(|proposals| Start { proposals, watched: None }).collect()
     }
 
     pub(super) fn first_state(&mut self, start: &Start) -> Result<State, &'static str> {
-        let mut state = State::default();
-        for process in 0..self.size.n() {
-            let actor = self.machines.first_actor(process, &start.proposals)?;
-            state.actors[process] = (actor << 1) as u16 | u16::from(start.watched == Some(process));
+        let (mut state, size) = (State::default(), self.size);
+        for process in 0..size.n() {
+            state.set_actor(process, self.machines.first_actor(process, &start.proposals)?);
         }
-        for x in (0..self.size.m()).filter(|_| self.rules.named) {
-            let name = x as u8 + 1;
-            state.words[x] =
-                self.vocabulary.encode(Word::from_data(Format::OneBit, name.into(), 0))?;
-            state.cells[x][..self.size.n()].fill((name + 1) << LABEL_SHIFT);
+        start.watched.inspect(|&process| state.watch(process));
+        let starting = self.rules.starting.as_ref().map(|words| words(size)).unwrap_or_default();
+        for (code, word) in state.words[..size.m()].iter_mut().zip(starting) {
+            *code = self.setting.vocabulary.encode(word)?;
         }
         Ok(state)
     }
 
-    pub(super) fn role(&self, state: &State, process: usize) -> Role {
-        self.machines.roles()[state.actor(process)]
+    /// Wide enough for every state that this view has made.
+    #[inline]
+    pub(super) fn widths(&self) -> Widths {
+        let Setting { rules, vocabulary, dictionaries, .. } = &self.setting;
+        Widths {
+            actor: self.machines.width(),
+            flags: rules.starvation || rules.explores_unsettled(),
+            word: vocabulary.0.width(),
+            owner: if rules.has_identities { self.size.n().ilog2() + 1 } else { 0 },
+            cell: dictionaries.cells.width(),
+            link: dictionaries.links.width(),
+        }
     }
 
-    pub(super) fn word(&self, state: &State, x: usize) -> Word {
-        self.vocabulary.decode(state.words[x])
+    #[inline]
+    pub(super) fn roles(&mut self, state: &State) -> [Role; MAX_N] {
+        let mut roles = [Role::default(); MAX_N];
+        for (process, role) in roles[..self.size.n()].iter_mut().enumerate() {
+            *role = self.machines.role(state.actor(process));
+        }
+        roles
+    }
+
+    pub(super) fn word(&mut self, state: &State, x: usize) -> Word {
+        self.setting.vocabulary.decode(state.words[x])
+    }
+
+    pub(super) fn cell(&mut self, state: &State, process: usize, x: usize) -> Cell {
+        *self.setting.dictionaries.cells.value(state.cells[x][process])
+    }
+
+    pub(super) fn variables(&mut self, state: &State, process: usize) -> Variables {
+        let (mut words, mut chooser) = (state.words, Chooser::default());
+        let mut host = self.setting.host(state, &mut words, process, &mut chooser, None);
+        self.machines.variables(state.actor(process), &mut host)
     }
 
     /// A bit for each process that a fair schedule need not move.
-    pub(super) fn resting(&self, state: &State) -> u8 {
-        let rests = |&process: &usize| self.rules.may_rest(self.role(state, process));
-        (0..self.size.n()).filter(rests).map(|process| 1 << process).sum()
+    pub(super) fn resting(&mut self, state: &State) -> u8 {
+        let roles = self.roles(state);
+        (0..self.size.n())
+            .map(|process| u8::from(self.rules.may_rest(roles[process])) << process)
+            .sum()
     }
 
-    /// Replaces `found` with every step from `state`. Of the registers in `repeats`, which equal
-    /// the one before them, a process tries only the first.
-    pub(super) fn successors(
+    /// Visits every step from `state`. Of the registers in `repeats`, which equal the one before
+    /// them, a process tries only the first.
+    #[inline]
+    pub(super) fn each_step(
         &mut self,
         state: &State,
         repeats: u32,
-        found: &mut Vec<Transition>,
-    ) -> Result<(), &'static str> {
-        found.clear();
-        for process in 0..self.size.n() {
-            for choice in self.rules.moves(self.role(state, process)) {
-                let mut next = Some(Chooser::new(Takes::default(), repeats));
-                while let Some(mut chooser) = next {
-                    found.push(self.apply(state, process, choice, &mut chooser)?);
-                    next = chooser.next();
+        mut visit: impl FnMut(&Transition),
+    ) -> Result<(), Halt> {
+        let (n, mut roles) = (self.size.n(), self.roles(state));
+        let may_begin = self.mode.most_busy >= n
+            || roles.iter().filter(|role| role.phase != Phase::Idle).count() < self.mode.most_busy;
+        let mut next = Transition::blank();
+        for process in 0..n {
+            let role = roles[process];
+            for choice in self
+                .rules
+                .moves(role, state.is_disturbed(process))
+                .filter(|_| may_begin || role.phase != Phase::Idle)
+            {
+                let mut chooser = Chooser::new(Takes::default(), repeats);
+                loop {
+                    if self.apply(
+                        state,
+                        &mut roles[..n],
+                        (process, choice),
+                        &mut chooser,
+                        None,
+                        &mut next,
+                    )? {
+                        visit(&next);
+                    }
+                    roles[process] = role;
+                    if !chooser.advance() {
+                        break;
+                    }
                 }
             }
         }
         Ok(())
     }
 
-    /// Makes one given step, if it is possible.
-    pub(super) fn repeat(&mut self, state: &State, step: Step) -> Option<Transition> {
-        self.rules.moves(self.role(state, step.process)).find(|&choice| choice == step.choice)?;
-        let transition =
-            self.apply(state, step.process, step.choice, &mut Chooser::new(step.takes, 0));
-        transition.ok().filter(|transition| transition.step == step)
+    pub(super) fn steps(&mut self, state: &State) -> Result<Vec<Transition>, Halt> {
+        let mut found = Vec::new();
+        self.each_step(state, 0, |transition| found.push(transition.clone()))?;
+        Ok(found)
     }
 
+    /// Makes one given step, if it is possible, and gives its line too.
+    pub(super) fn repeat(
+        &mut self,
+        state: &State,
+        step: Step,
+    ) -> Option<(Transition, Option<Line>)> {
+        let (Step { process, choice, takes }, n) = (step, self.size.n());
+        let (mut roles, mut next, mut line) =
+            (self.roles(state), Transition::blank(), Line::new("", ""));
+        self.rules
+            .moves(roles[process], state.is_disturbed(process))
+            .find(|&allowed| allowed == choice)?;
+        let chooser = &mut Chooser::new(takes, 0);
+        let possible = self
+            .apply(state, &mut roles[..n], (process, choice), chooser, Some(&mut line), &mut next)
+            .ok()?;
+        (possible && next.step == step)
+            .then(|| (next, Some(line).filter(|line| !line.label.is_empty())))
+    }
+
+    /// Fills in `next` and the mover's new role, and says whether the move is possible.
     fn apply(
         &mut self,
         state: &State,
-        process: usize,
-        choice: Move,
+        roles: &mut [Role],
+        (process, choice): (usize, Move),
         chooser: &mut Chooser,
-    ) -> Result<Transition, &'static str> {
-        let (mut after, size) = (*state, self.size);
-        let mut host = Simulation {
-            memory: SimulatedMemory::new(&mut after.words, &mut self.vocabulary, size, process),
-            notes: SimulatedNotes {
-                cells: &mut after.cells[..size.m()],
-                tally: &mut after.tallies[process],
-                process,
-                permutation: self.permutations.as_ref().map(|rows| rows[process].entries()),
-                chooser,
-                misuse: None,
-            },
-            line: None,
-        };
-        let (actor, ended) = self.machines.act(state.actor(process), choice, &mut host)?;
-        if let Some(misuse) = host.memory.misuse.or(host.notes.misuse) {
-            return Err(misuse);
+        line: Option<&mut Line>,
+        next: &mut Transition,
+    ) -> Result<bool, Halt> {
+        let (after, actor, size) = (&mut next.after, state.actor(process), self.setting.size);
+        *after = *state;
+        let mut host = self.setting.host(state, &mut after.words, process, chooser, line);
+        host.memory.unsettles = choice == Move::Unsettled;
+        let acted = panics::catch(|| self.machines.act(actor, choice, &mut host));
+        let Simulation { memory, notes, status } = &mut host;
+        if matches!(acted, Ok(Ok(_))) {
+            notes.save(&mut after.cells, &mut after.links[process]);
         }
-        let (line, access) = (host.line, host.memory.access);
-        after.actors[process] = (actor << 1) as u16 | u16::from(state.is_watched(process));
-
-        let all_roles = self.machines.roles();
-        let roles: [Role; MAX_N] = std::array::from_fn(|process| all_roles[after.actor(process)]);
-        if self.skips_futile_reads {
-            for (process, role) in roles[..size.n()].iter().enumerate() {
-                role.searches_for_itself.inspect(|&set| after.keep_owned(process, set, size));
+        let (access, status, lacks_order) = (memory.access, *status, notes.lacks_order);
+        let (misuse, mut hides_identities) =
+            (memory.misuse.or(notes.misuse), memory.hides_identities || notes.hides_identities);
+        (next.access, next.went_by_name, next.stalls) = (access, notes.went_by_name, false);
+        next.step = Step { process, choice, takes: chooser.taken };
+        if lacks_order {
+            return Err(Halt::NeedsOrder);
+        }
+        if choice == Move::Unsettled && access != Some(Access::Snapshot) {
+            return Ok(false);
+        }
+        let (actor, ended) = match (misuse, acted) {
+            (None, Ok(Ok(acted))) => acted,
+            (Some(misuse), _) | (None, Ok(Err(misuse))) => {
+                (next.after, next.breach) = (*state, Some(Breach::Misuse(misuse)));
+                return Ok(true);
             }
+            (None, Err(message)) => {
+                (self.panic, next.breach) = (message, Some(Breach::Of(Property::Assertion, "")));
+                return Ok(true);
+            }
+        };
+        after.set_actor(process, actor);
+        roles[process] = self.machines.role(actor);
+        hides_identities |= roles[process].output.is_some_and(|output| {
+            output.first_identity().is_some() || output.has_other_identities()
+        });
+        if hides_identities && self.mode.symmetry == Symmetry::Full {
+            return Err(Halt::NeedsDistinctProcesses);
         }
         let wrote = access.is_some_and(Access::writes);
-        let event =
-            Event { after: &after, roles: &roles[..size.n()], mover: process, wrote, ended };
-        let is_owned = |x| self.word(&after, x).is_lock_word() && !self.word(&after, x).is_empty();
-        Ok(Transition {
-            step: Step { process, choice, takes: chooser.taken },
-            line,
-            access,
-            stalls: self.rules.stalls(&event),
-            violates: self.rules.judge(&event, size, is_owned),
-            after,
-        })
+        if self.rules.explores_unsettled() {
+            after.note_disturbance(process, size, wrote, access == Some(Access::Snapshot));
+        }
+        if self.mode.skips_futile_reads {
+            self.skip_futile_reads(
+                after,
+                process,
+                access.filter(|_| wrote).and_then(Access::register),
+            );
+        }
+        let event = Event { roles, mover: process, watched: after.watched(), status, wrote, ended };
+        (next.stalls, next.breach) = (self.rules.stalls(&event), None);
+        if self.rules.must_judge(&event) {
+            let Setting { rules, vocabulary, dictionaries, .. } = &mut self.setting;
+            next.breach = rules.judge(
+                &event,
+                size,
+                &mut After { state: after, size, vocabulary, dictionaries },
+            );
+        }
+        Ok(true)
+    }
+
+    /// Only the mover's sets, and the register that it wrote, can have changed.
+    #[inline]
+    fn skip_futile_reads(&mut self, state: &mut State, mover: usize, written: Option<usize>) {
+        let Setting { size, dictionaries, .. } = &mut self.setting;
+        let mut drop_unless_owned = |process: usize, x: usize| {
+            let cell = *dictionaries.cells.value(state.cells[x][process]);
+            if cell.sets >> Cell::OWN_SEARCH & 1 != 0 && state.owner(x) != Some(process) {
+                let cell = Cell::without_own_search(cell);
+                // With no number left, the read is simply not skipped.
+                dictionaries
+                    .cells
+                    .number(&cell)
+                    .inspect(|&number| state.cells[x][process] = number as u16);
+            }
+        };
+        (0..size.m()).for_each(|x| drop_unless_owned(mover, x));
+        written.inspect(|&x| (0..size.n()).for_each(|process| drop_unless_owned(process, x)));
+    }
+}
+
+impl Setting {
+    #[inline]
+    fn host<'a>(
+        &'a mut self,
+        state: &State,
+        words: &'a mut [u16; 16],
+        process: usize,
+        chooser: &'a mut Chooser,
+        line: Option<&'a mut Line>,
+    ) -> Simulation<'a> {
+        let order = match &self.mode.orders {
+            Orders::Any => Order::Any,
+            Orders::Each => Order::Chosen,
+            Orders::Given(rows) => Order::Given(rows[process].entries()),
+        };
+        Simulation {
+            memory: SimulatedMemory::new(words, &mut self.vocabulary, self.size, process),
+            notes: SimulatedNotes::new(
+                &mut self.dictionaries,
+                (state, self.size, process),
+                order,
+                chooser,
+                line,
+            ),
+            status: None,
+        }
+    }
+}
+
+struct After<'a> {
+    state: &'a State,
+    size: Size,
+    vocabulary: &'a mut Vocabulary,
+    dictionaries: &'a mut Dictionaries,
+}
+
+impl Scene for After<'_> {
+    fn words(&mut self) -> Vec<Word> {
+        self.state.words[..self.size.m()].iter().map(|&code| self.vocabulary.decode(code)).collect()
+    }
+
+    fn map(&mut self, process: usize) -> Vec<Option<u32>> {
+        let columns = self.state.cells[..self.size.m()].iter();
+        columns
+            .map(|column| {
+                u32::from(self.dictionaries.cells.value(column[process]).label).checked_sub(1)
+            })
+            .collect()
     }
 }

@@ -1,13 +1,14 @@
 //! `anonmem agree`.
 
+use itertools::Itertools;
+
+use super::output::{Ending, counted};
+use super::solve::{Common, value};
 use crate::Error;
-use crate::internal::{AgreeReport, AgreeRequest, Algorithm};
-use clap::ValueEnum;
+use crate::catalog::Catalog;
+use crate::launch::solve::Solution;
 
-use super::Ending;
-use super::output::{self, bold, checked, counted};
-
-/// Have processes without identities agree on a value, though some are killed
+/// Have processes agree on a value, though some are killed
 #[derive(clap::Args)]
 #[command(
     allow_negative_numbers = true,
@@ -15,49 +16,31 @@ use super::output::{self, bold, checked, counted};
 )]
 pub struct Arguments {
     /// What to agree on
-    algorithm: Kind,
+    algorithm: String,
     /// The proposals, one for each worker
     #[arg(long, required = true, value_name = "V,V,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = value)]
     values: Vec<u32>,
-    /// How many registers [default: 3]
-    #[arg(short)]
-    m: Option<usize>,
-    /// Send SIGKILL to this many workers, each at a seeded step inside the algorithm
-    #[arg(long, value_name = "K", default_value_t = 0)]
-    kill: usize,
-    /// Reproduce the permutations and the kills of an earlier run
-    #[arg(long, value_name = "S")]
-    seed: Option<u64>,
-    /// Print one JSON object
-    #[arg(long)]
-    json: bool,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Kind {
-    /// One value, by compare-and-swap
-    Consensus,
-    /// At most n − 1 values, by reads and writes
-    SetAgreement,
-}
-
-fn value(text: &str) -> Result<u32, String> {
-    text.trim()
-        .parse()
-        .map_err(|_| format!("a value must be a whole number from 0 to {}", u32::MAX))
+    #[command(flatten)]
+    common: Common,
 }
 
 impl Arguments {
-    pub fn execute(self) -> Result<Ending, Error> {
-        let Self { values, m, kill, seed, .. } = self;
-        let algorithm = match self.algorithm {
-            Kind::Consensus => Algorithm::Consensus,
-            Kind::SetAgreement => Algorithm::SetAgreement,
-        };
-        let report = AgreeRequest { algorithm, values, m, kill, seed }.run()?;
-        let (decided, at_most) = (report.values_decided(), report.at_most);
-        let checks = [
-            (report.all_were_proposed(), "every decision was proposed".to_owned()),
+    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+        let (entry, proposals) = (catalog.find(&self.algorithm)?, &self.values);
+        let solution = self.common.run(entry, proposals)?;
+        let Solution { size, seed, killed, steps, pids, .. } = &solution;
+        let decisions = solution
+            .outputs
+            .iter()
+            .map(|output| output.and_then(|word| word.number()))
+            .collect_vec();
+        let (decided, at_most) =
+            (decisions.iter().flatten().unique().count(), entry.most_values(size.n()).unwrap_or(1));
+        let checks = vec![
+            (
+                decisions.iter().flatten().all(|value| proposals.contains(value)),
+                "every decision was proposed".to_owned(),
+            ),
             (
                 decided <= at_most,
                 format!(
@@ -65,28 +48,19 @@ impl Arguments {
                     counted(decided, "value was", "values were")
                 ),
             ),
-            (report.all_survivors_decided(), "every survivor decided".to_owned()),
+            (solution.all_survivors_finished(), "every survivor decided".to_owned()),
         ];
-        output::print_result(self.json, &report, || {
-            describe(&report)
-                + &checks.iter().map(|(holds, what)| checked(*holds, what)).collect::<String>()
-        })?;
-        Ok(Ending::of(checks.iter().all(|&(holds, _)| holds)))
+        let json = serde_json::json!({
+            "algorithm": entry.name, "n": size.n(), "m": size.m(), "seed": seed, "at_most": at_most,
+            "proposals": proposals, "decisions": decisions, "killed": killed, "steps": steps, "pids": pids,
+        });
+        let rows =
+            itertools::izip!(proposals, &decisions, steps).map(|(proposal, decision, steps)| {
+                (
+                    format!("proposed {proposal}"),
+                    decision.map(|value| format!("decided {value} at step {steps}")),
+                )
+            });
+        self.common.show(entry.name, &solution, rows, checks, &json)
     }
-}
-
-fn describe(report: &AgreeReport) -> String {
-    let row = |worker: usize| {
-        let steps = report.steps[worker];
-        let fate = match report.decisions[worker] {
-            Some(value) => format!("decided {value} at step {steps}"),
-            None => format!("was killed by SIGKILL after step {steps}"),
-        };
-        vec![format!("W{}", worker + 1), format!("proposed {}", report.proposals[worker]), fate]
-    };
-    let (processes, registers) =
-        (counted(report.n, "process", "processes"), counted(report.m, "register", "registers"));
-    let title =
-        bold(format!("{}: {processes}, {registers}, seed {}", report.algorithm, report.seed));
-    format!("{title}\n\n{}\n", output::table(&(0..report.n).map(row).collect::<Vec<_>>(), 3))
 }

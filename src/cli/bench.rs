@@ -4,12 +4,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::Error;
-use crate::internal::{Bench, BenchReport, Contender, Part, Row};
+use crate::bench::{Bench, BenchReport, Contender, Part, Row};
+use crate::catalog::Catalog;
 
-use super::Ending;
-use super::output::{self, bold, duration, verdict};
+use super::output::{self, Ending, bold, duration, verdict};
 
-/// Measure the locks beside pthread mutexes and flock, in about a minute
+/// Measure the locks beside pthread mutexes and flock, in about two minutes
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  anonmem bench --svg chart.svg\n  anonmem bench --only alone,empty --rounds 9"
@@ -33,7 +33,7 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn execute(self) -> Result<Ending, Error> {
+    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
         if let Some(path) = &self.svg {
             output::ensure_writable(path, None)?;
         }
@@ -41,6 +41,7 @@ impl Arguments {
             output::note("this is a debug build, so the figures mean little; build with --release");
         }
         let bench = Bench {
+            catalog,
             rounds: self.rounds.into(),
             window: Duration::from_millis(self.millis),
             parts: self.only,

@@ -3,14 +3,22 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use crate::Error;
-use crate::check::{Outcome, Verdict};
-use crate::internal::{Algorithm, PermutationFile, Question, Trace};
-use crate::os::signals;
+use clap::builder::TypedValueParser;
+use itertools::Itertools;
 use nix::sys::signal::Signal;
 
-use super::Ending;
-use super::output::{self, bold, counted, duration, verdict};
+use super::output::{self, Ending, bold, counted, duration, verdict};
+use crate::catalog::{Catalog, Entry};
+use crate::check::question::Question;
+use crate::check::rules::{Goal, Rules};
+use crate::check::run::Halt;
+use crate::check::search::state::MAX_M;
+use crate::check::system::Orders;
+use crate::check::{Outcome, Property, Verdict};
+use crate::files::permutations::PermutationFile;
+use crate::launch::plan::Permutations;
+use crate::os::signals;
+use crate::{Error, Size};
 
 const DEFAULT_N: usize = 2;
 
@@ -26,11 +34,11 @@ Examples:
 )]
 pub struct Arguments {
     /// What to check
-    algorithm: Algorithm,
+    algorithm: String,
     /// How many processes, up to 8 [default: 2]
     #[arg(short)]
     n: Option<usize>,
-    /// How many registers, up to 16; it need not be admissible [default: as for `run` and `agree`]
+    /// How many registers, up to 16; it need not be admissible [default: as for a real run, if that fits]
     #[arg(short)]
     m: Option<usize>,
     /// Check the paper's algorithm, without our repairs
@@ -48,13 +56,16 @@ pub struct Arguments {
     /// Ask whether every waiting process gets in
     #[arg(long)]
     starvation: bool,
-    /// How many values may be decided [default: 1 for consensus, n − 1 for set-agreement]
+    /// How many values may be decided [default: as many as the algorithm allows]
     #[arg(long, value_name = "K")]
     at_most: Option<usize>,
-    /// Explore only the permutations in this file
-    #[arg(long, value_name = "FILE")]
-    permutations: Option<PathBuf>,
-    /// Stop after this many states [default: as many as fit in about 4 GiB]
+    /// identity, ring or a file, for one tuple of permutations; each, for every tuple and no other order
+    #[arg(long, value_name = "HOW", value_parser = clap::builder::OsStringValueParser::new().map(scope))]
+    permutations: Option<Scope>,
+    /// How many threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Stop after this many states [default: as many as fit in the free memory, up to 4 GiB]
     #[arg(long, value_name = "S", value_parser = clap::value_parser!(u32).range(1..=2_000_000_000))]
     max_states: Option<u32>,
     /// Save a counterexample, for `anonmem replay`
@@ -65,38 +76,65 @@ pub struct Arguments {
     json: bool,
 }
 
+#[derive(Clone)]
+enum Scope {
+    Each,
+    One(Permutations),
+}
+
+fn scope(text: std::ffi::OsString) -> Scope {
+    match text.to_str() {
+        Some("each") => Scope::Each,
+        Some("identity") => Scope::One(Permutations::Identity),
+        Some("ring") => Scope::One(Permutations::Ring),
+        _ => Scope::One(Permutations::File(text.into())),
+    }
+}
+
 #[derive(serde::Serialize)]
 struct Json {
     verdict: &'static str,
-    property: Option<crate::check::Property>,
+    property: Option<Property>,
     states: usize,
     seconds: f64,
     #[serde(flatten)]
     question: Question,
     steps: Option<usize>,
     loop_from: Option<usize>,
+    order: Option<&'static str>,
+    /// Why it is incomplete.
+    reason: Option<&'static str>,
 }
 
 impl Arguments {
-    pub fn execute(self) -> Result<Ending, Error> {
-        let file = self
-            .permutations
-            .as_ref()
-            .map(|path| PermutationFile::load(path, self.n, self.m))
-            .transpose()?;
-        let question = self.question(file.as_ref())?;
-        let mut check = question.check()?;
-        if let Some(file) = file {
-            file.notes.iter().for_each(output::note);
-            check = check.permutations(file.rows);
-        }
+    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+        let path = if let Some(Scope::One(Permutations::File(path))) = &self.permutations {
+            Some(&**path)
+        } else {
+            None
+        };
+        let file = path.map(|path| PermutationFile::load(path, self.n, self.m)).transpose()?;
+        let entry = catalog.find(&self.algorithm)?;
+        let question = self.question(entry, file.as_ref().map(|file| file.size))?;
+        file.iter().flat_map(|file| &file.notes).for_each(output::note);
+        let mut check = match (entry.ask(&question)?, &self.permutations, file) {
+            (check, _, Some(file)) => check.permutations(file.rows),
+            (check, Some(Scope::One(rule)), _) => check
+                .permutations(rule.generate(question.size()?, &mut fastrand::Rng::with_seed(0))),
+            (check, Some(Scope::Each), _) => check.each_permutation(),
+            (check, None, _) => check,
+        };
         if let Some(states) = self.max_states {
             check = check.max_states(states as usize);
         }
-        if let Some(path) = &self.trace {
-            output::ensure_writable(path, self.permutations.as_deref())?;
+        if let Some(threads) = self.threads {
+            check = check.threads(threads.into());
+        }
+        if let Some(trace) = &self.trace {
+            output::ensure_writable(trace, path)?;
         }
 
+        let rules = check.rules.clone();
         signals::catch(Signal::SIGINT).map_err(Error::os("catch Ctrl-C"))?;
         let (began, bar) =
             (Instant::now(), output::progress("{spinner} {human_pos} states in {elapsed}"));
@@ -105,6 +143,14 @@ impl Arguments {
             signals::caught().is_none()
         })?;
         drop(bar);
+        if outcome.kept_processes_apart {
+            output::note(
+                "processes hold identities that cannot be renumbered, so their symmetry was not used",
+            );
+        }
+        if outcome.ran_out_of_memory() && self.json {
+            output::note("out of memory");
+        }
 
         let seconds = began.elapsed().as_secs_f64();
         let (name, ending, fault) = match &outcome.verdict {
@@ -117,15 +163,14 @@ impl Arguments {
             property: outcome.violated(),
             states: outcome.states,
             seconds,
-            question,
+            question: question.clone(),
+            order: fault.map(|fault| fault.order_name()),
+            reason: outcome.halt.map(|halt| reason(halt).0),
             steps: fault.map(|fault| fault.steps()),
             loop_from: fault.and_then(|fault| Some(fault.loop_start()? + 1)),
         };
         match (&self.trace, fault) {
-            (Some(path), Some(fault)) => crate::files::save(
-                path,
-                &Trace { question, fault: fault.clone(), note: None }.to_json(),
-            )?,
+            (Some(path), Some(fault)) => crate::files::save(path, &fault.to_trace())?,
             (Some(path), None) => output::note(format!(
                 "there is no counterexample, so {} was not written",
                 path.display()
@@ -133,68 +178,122 @@ impl Arguments {
             (None, _) => {}
         }
         output::print_result(self.json, &json, || {
-            self.describe(question, &outcome, seconds, signals::caught().is_some())
+            self.describe(&question, &rules, &outcome, seconds)
         })?;
         Ok(ending)
     }
 
-    fn question(&self, file: Option<&PermutationFile>) -> Result<Question, Error> {
-        let Self { algorithm, as_printed, naming, abort, crash, starvation, at_most, .. } = *self;
-        let n = file.map(|file| file.size.n()).or(self.n).unwrap_or(DEFAULT_N);
-        let m =
-            file.map(|file| file.size.m()).or(self.m).map_or_else(|| algorithm.default_m(n), Ok)?;
-        Ok(Question { algorithm, n, m, as_printed, naming, abort, crash, starvation, at_most })
+    fn question(&self, entry: &Entry, size_of_file: Option<Size>) -> Result<Question, Error> {
+        let Self { as_printed, naming, abort, crash, at_most, .. } = *self;
+        let n = self.n.unwrap_or(DEFAULT_N);
+        let size = match (size_of_file, self.m) {
+            (Some(size), _) => size,
+            (None, Some(m)) => Size::new(n, m)?,
+            (None, None) if entry.default_size(n, 1)?.m() > MAX_M => entry.least_size(n, 2)?,
+            (None, None) => entry.default_size(n, 1)?,
+        };
+        let usual = entry.question(size);
+        Ok(Question {
+            as_printed,
+            naming,
+            abort,
+            crash,
+            starvation: self.starvation || usual.starvation && !naming,
+            at_most,
+            ..usual
+        })
     }
 
     fn describe(
         &self,
-        question: Question,
+        question: &Question,
+        rules: &Rules,
         outcome: &Outcome,
         seconds: f64,
-        interrupted: bool,
     ) -> String {
         let cost = format!(
             "{} in {}",
             counted(outcome.states, "state", "states"),
             duration(seconds * 1e9)
         );
-        let scope = if self.permutations.is_some() {
-            "the given permutations"
-        } else {
-            "every permutation"
+        let scope = match outcome.orders {
+            Orders::Given(_) if self.permutations.is_none() => ", with common names",
+            Orders::Given(_) => " and the given permutations",
+            Orders::Each => " and every tuple of fixed permutations",
+            Orders::Any => " and every permutation",
+        };
+        let inputs = match rules.takes_input() {
+            true => format!(
+                ", with inputs from 1 to {} in every pattern of order and equality",
+                question.n
+            ),
+            false => String::new(),
         };
         let (headline, body) = match &outcome.verdict {
-            Verdict::Holds => {
-                (verdict(true, "holds"), format!("Checked under every schedule and {scope}: {}.", promises(question)))
-            }
-            Verdict::Violated(fault) => (verdict(false, format!("{} is violated", fault.property())), format!("\n{fault}")),
-            _ if interrupted => (bold("incomplete"), "Interrupted. No fault was reported, and nothing is established.".into()),
-            _ => (
-                bold("incomplete"),
-                "The state limit was reached with no fault found. States multiply quickly with n and m: \
-                 lower them, or raise --max-states."
-                    .into(),
+            Verdict::Holds => (
+                verdict(true, "holds"),
+                format!("Checked under every schedule{scope}{inputs}: {}.", promises(rules)),
             ),
+            Verdict::Violated(fault) => {
+                (verdict(false, format!("{} is violated", fault.property())), format!("\n{fault}"))
+            }
+            _ => (bold("incomplete"), reason(outcome.halt.unwrap_or(Halt::Interrupted)).1.into()),
         };
         format!("{}: {headline} ({cost})\n{body}", bold(question))
     }
 }
 
-fn promises(question: Question) -> String {
-    if let Some(bound) = question.bound() {
-        let freedom =
-            if question.algorithm == Algorithm::Consensus { "wait" } else { "obstruction" };
-        return format!(
-            "validity, at most {} decided, {freedom}-freedom",
-            counted(bound, "value", "values")
-        );
+/// Why a search is incomplete, for JSON and for people.
+fn reason(halt: Halt) -> (&'static str, &'static str) {
+    match halt {
+        Halt::OutOfMemory => (
+            "out of memory",
+            "It ran out of memory with no fault found. States multiply quickly with n and m: lower them. \
+             With --max-states it may use all free memory, and not just 4 GiB.",
+        ),
+        Halt::StateLimit => (
+            "state limit",
+            "The state limit was reached with no fault found. States multiply quickly with n and m: \
+             lower them, or raise --max-states.",
+        ),
+        _ => ("interrupted", "Interrupted. No fault was reported, and nothing is established."),
     }
-    let liveness = if question.starvation { "no starvation" } else { "progress" };
-    let rest = match (question.naming, question.as_printed) {
-        (false, _) if question.algorithm == Algorithm::Peterson => "",
-        (false, _) => ", no register left owned",
-        (true, true) => ", distinct ranks, agreed names",
-        (true, false) => ", distinct ranks, agreed names, no late write",
+}
+
+fn promises(rules: &Rules) -> String {
+    let liveness =
+        if rules.starvation { "no starvation".into() } else { rules.liveness().to_string() };
+    let promised = |property, words: &str| rules.is_promised(property).then(|| words.to_owned());
+    let only = |wanted: bool, words: &str| wanted.then(|| words.to_owned());
+    let own = match rules.goal {
+        Goal::Agreement { at_most, .. } => {
+            vec![Some(format!(
+                "validity, at most {} decided, {liveness}",
+                counted(at_most, "value", "values")
+            ))]
+        }
+        Goal::Task { .. } => rules
+            .predicates
+            .iter()
+            .map(|(name, _)| only(true, name))
+            .chain([Some(liveness)])
+            .collect(),
+        Goal::Lock => vec![
+            promised(Property::Exclusion, "mutual exclusion"),
+            only(
+                rules.starvation || rules.naming || rules.is_promised(Property::Progress),
+                &liveness,
+            ),
+            promised(Property::Cleanup, "no register left owned").filter(|_| !rules.naming),
+            only(rules.giving_up, "no silent wait"),
+            only(rules.naming, "distinct ranks, agreed names"),
+            only(rules.forbids_late_writes(), "no late write"),
+        ],
     };
-    format!("mutual exclusion, {liveness}{rest}")
+    let invariants = rules.invariants.iter().map(|(name, _)| only(!rules.naming, name));
+    own.into_iter().chain(invariants).flatten().join(if rules.predicates.is_empty() {
+        ", "
+    } else {
+        "; "
+    })
 }

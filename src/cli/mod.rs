@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod agree;
+mod algorithms;
 mod bench;
 mod check;
 mod output;
@@ -10,13 +11,29 @@ mod replay;
 mod run;
 mod segments;
 mod sizes;
+mod solve;
 
+use std::ffi::OsString;
+use std::path::Path;
 use std::process::ExitCode;
 
-use crate::os::signals;
-use crate::{Error, internal};
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::builder::{PossibleValue, PossibleValuesParser};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use itertools::Itertools;
 use nix::sys::signal::Signal;
+
+use self::output::Ending;
+use crate::Error;
+use crate::bench::Contest;
+use crate::catalog::{Catalog, Entry};
+use crate::check::rules::Goal;
+use crate::launch::count::Counting;
+use crate::launch::job::{Job, WORKER};
+use crate::launch::replay::Acting;
+use crate::launch::solve::Solving;
+use crate::launch::ticket::Attachment;
+use crate::model::Lock;
+use crate::os::signals;
 
 /// Anonymous shared memory on real processes: lock, agree, work out common names, and check it all
 #[derive(Parser)]
@@ -26,6 +43,7 @@ use nix::sys::signal::Signal;
 Examples:
   anonmem run                          four processes share a counter, then agree on names
   anonmem check ladder --as-printed    catch a published deadlock
+  anonmem algorithms                   what can be solved, and with how many registers
 
 Exit status:
   0  all that was checked holds        2  bad usage or input
@@ -43,6 +61,8 @@ enum Command {
     Check(check::Arguments),
     Replay(replay::Arguments),
     Agree(agree::Arguments),
+    Solve(solve::Arguments),
+    Algorithms(algorithms::Arguments),
     Bench(bench::Arguments),
     List(segments::List),
     Remove(segments::Remove),
@@ -54,76 +74,136 @@ enum Command {
     },
 }
 
-/// How a subcommand ended, if not in an error.
-#[derive(Clone, Copy)]
-enum Ending {
-    Holds = 0,
-    Violated = 1,
-    Unfinished = 3,
-}
+/// The `anonmem` command line, for a program that adds algorithms of its own.
+///
+/// ```no_run
+/// # use anonmem::algorithms::Anchor as Mine;
+/// fn main() -> std::process::ExitCode {
+///     anonmem::Cli::new().lock("mine", Mine::default()).main()
+/// }
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Cli(Catalog);
 
-impl Ending {
-    fn of(holds: bool) -> Self {
-        if holds { Self::Holds } else { Self::Violated }
+impl Default for Cli {
+    fn default() -> Self {
+        Self::new()
     }
 }
-
-/// The `anonmem` command line.
-#[derive(Debug, Default)]
-#[non_exhaustive]
-pub struct Cli;
 
 impl Cli {
     /// With the shipped algorithms.
     pub fn new() -> Self {
-        Self
+        Self(crate::algorithms::catalog())
     }
 
-    /// Does what the process's arguments say.
+    /// Adds an algorithm.
+    pub fn entry(mut self, entry: Entry) -> Self {
+        self.0.0.push(entry);
+        self
+    }
+
+    /// Adds a lock of which there is no more to say than its name.
+    pub fn lock(self, name: &'static str, lock: impl Lock + Send + Sync + 'static) -> Self {
+        self.entry(Entry::lock(name, lock))
+    }
+
+    /// Does what the process's arguments say. Workers are copies of the program, which must all
+    /// get here with the same entries.
     pub fn main(self) -> ExitCode {
-        main()
+        signals::restore_default(Signal::SIGCHLD);
+        ExitCode::from(self.execute().map_or_else(
+            |error| {
+                output::complain(&error);
+                match error {
+                    Error::NoRoom { .. }
+                    | Error::WorkerFailed { .. }
+                    | Error::TimedOut(_)
+                    | Error::Os { .. } => Ending::Unfinished as u8,
+                    _ => 2,
+                }
+            },
+            |ending| ending as u8,
+        ))
     }
-}
 
-fn main() -> ExitCode {
-    signals::restore_default(Signal::SIGCHLD);
-    let mut arguments = std::env::args_os().skip(1);
-    let ending = if arguments.next().is_some_and(|first| first == internal::WORKER) {
-        internal::work(arguments.collect()).map(|()| Ending::Holds)
-    } else {
-        Arguments::parse().command.execute()
-    };
-    ExitCode::from(match ending {
-        Ok(ending) => ending as u8,
-        Err(error) => {
-            output::complain(&error);
-            match error {
-                Error::NoRoom { .. }
-                | Error::WorkerFailed { .. }
-                | Error::TimedOut(_)
-                | Error::Os { .. } => Ending::Unfinished as u8,
-                _ => 2,
-            }
+    fn execute(&self) -> Result<Ending, Error> {
+        let (catalog, mut arguments) = (&self.0, std::env::args_os());
+        if let Some(name) =
+            catalog.0.iter().map(|entry| entry.name).chain([run::NO_LOCK]).duplicates().next()
+        {
+            return Err(Error::Invalid(format!(
+                "the name {name:?} is taken; give your algorithm another"
+            )));
         }
-    })
-}
-
-impl Command {
-    fn execute(self) -> Result<Ending, Error> {
-        match self {
-            Self::Run(arguments) => arguments.execute(),
-            Self::Sizes(arguments) => arguments.execute(),
-            Self::Check(arguments) => arguments.execute(),
-            Self::Replay(arguments) => arguments.execute(),
-            Self::Agree(arguments) => arguments.execute(),
-            Self::Bench(arguments) => arguments.execute(),
-            Self::List(arguments) => arguments.execute(),
-            Self::Remove(arguments) => arguments.execute(),
-            Self::Completions { shell } => {
-                let mut script = Vec::new();
-                clap_complete::generate(shell, &mut Arguments::command(), "anonmem", &mut script);
+        let program = arguments.next().unwrap_or_default();
+        if arguments.next().is_some_and(|first| first == WORKER) {
+            return self.work(arguments.collect()).map(|()| Ending::Holds);
+        }
+        let parsed = Arguments::from_arg_matches(&self.grammar().get_matches());
+        match parsed.unwrap_or_else(|error| error.exit()).command {
+            Command::Run(arguments) => arguments.execute(catalog),
+            Command::Sizes(arguments) => arguments.execute(),
+            Command::Check(arguments) => arguments.execute(catalog),
+            Command::Replay(arguments) => arguments.execute(catalog),
+            Command::Agree(arguments) => arguments.execute(catalog),
+            Command::Solve(arguments) => arguments.execute(catalog),
+            Command::Algorithms(arguments) => arguments.execute(catalog),
+            Command::Bench(arguments) => arguments.execute(catalog),
+            Command::List(arguments) => arguments.execute(),
+            Command::Remove(arguments) => arguments.execute(),
+            Command::Completions { shell } => {
+                let (mut script, name) =
+                    (Vec::new(), Path::new(&program).file_name().unwrap_or_default());
+                clap_complete::generate(
+                    shell,
+                    &mut self.grammar(),
+                    name.to_string_lossy(),
+                    &mut script,
+                );
                 output::print(&String::from_utf8_lossy(&script)).map(|()| Ending::Holds)
             }
         }
+    }
+
+    /// With the catalog's names as the possible values.
+    fn grammar(&self) -> clap::Command {
+        let value = |entry: &Entry| PossibleValue::new(entry.name).help(algorithms::summary(entry));
+        let of = |wanted: fn(&Goal) -> bool| {
+            self.0.0.iter().filter(|entry| wanted(&entry.rules.goal)).map(value).collect_vec()
+        };
+        let no_lock = PossibleValue::new(run::NO_LOCK).help("no lock, and so no naming");
+        let choices = [
+            ("run", "lock", self.0.locks().map(value).chain([no_lock]).collect()),
+            ("check", "algorithm", of(|_| true)),
+            ("agree", "algorithm", of(|goal| matches!(goal, Goal::Agreement { .. }))),
+            ("solve", "task", of(|goal| matches!(goal, Goal::Task { .. }))),
+        ];
+        let offer = |command: clap::Command| match choices
+            .iter()
+            .find(|(name, ..)| *name == command.get_name())
+        {
+            Some((_, id, values)) => command.mut_args(|argument| match argument.get_id() == id {
+                true => argument.value_parser(PossibleValuesParser::new(values.clone())),
+                false => argument,
+            }),
+            None => command,
+        };
+        Arguments::command().mut_subcommands(offer)
+    }
+
+    /// Does a built-in worker's job, given the arguments after [`WORKER`].
+    fn work(&self, mut arguments: Vec<OsString>) -> Result<(), Error> {
+        let attachment = Attachment::take(&mut arguments, 0)?;
+        let [name, json] = &arguments[..] else { return Err(Error::NotAWorker) };
+        let work = match name.to_str() {
+            Some(Counting::NAME) => Counting::work_from,
+            Some(Solving::NAME) => Solving::work_from,
+            Some(Acting::NAME) => Acting::work_from,
+            Some(Contest::NAME) => Contest::work_from,
+            _ => return Err(Error::NotAWorker),
+        };
+        work(json, attachment, &self.0)
     }
 }

@@ -8,7 +8,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use crate::Error;
-use crate::internal::os_error;
+
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -16,11 +16,25 @@ const GOOD: Style = AnsiColor::Green.on_default().bold();
 const BAD: Style = AnsiColor::Red.on_default().bold();
 const BOLD: Style = Style::new().bold();
 
+/// How a subcommand ended, if not in an error.
+#[derive(Clone, Copy)]
+pub enum Ending {
+    Holds = 0,
+    Violated = 1,
+    Unfinished = 3,
+}
+
+impl Ending {
+    pub fn of(holds: bool) -> Self {
+        if holds { Self::Holds } else { Self::Violated }
+    }
+}
+
 /// A reader that has gone away is no error.
 pub fn print(text: &str) -> Result<(), Error> {
     match writeln!(anstream::stdout(), "{}", text.trim_end()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(os_error("write the result", error))
+            Err(Error::os("write the result")(error))
         }
         _ => Ok(()),
     }
@@ -35,7 +49,7 @@ pub fn print_result(
     if !as_json {
         return print(&text());
     }
-    print(&serde_json::to_string(json).map_err(|error| os_error("write JSON", error.into()))?)
+    print(&serde_json::to_string(json).map_err(Error::os("write JSON"))?)
 }
 
 pub fn note(text: impl Display) {
@@ -58,6 +72,14 @@ pub fn verdict(good: bool, text: impl Display) -> String {
 /// One line of a list of things checked.
 pub fn checked(holds: bool, what: impl Display) -> String {
     format!("  {}  {what}\n", verdict(holds, if holds { "ok  " } else { "FAIL" }))
+}
+
+/// Such a list, and whether all of it holds.
+pub fn checklist(checks: &[(bool, String)]) -> (String, bool) {
+    (
+        checks.iter().map(|(holds, what)| checked(*holds, what)).collect(),
+        checks.iter().all(|&(holds, _)| holds),
+    )
 }
 
 /// Text from a file or a file's name, with nothing in it that a terminal would obey.

@@ -3,11 +3,10 @@
 use std::path::PathBuf;
 
 use crate::Error;
-use crate::internal::Trace;
+use crate::catalog::Catalog;
 use itertools::Itertools;
 
-use super::Ending;
-use super::output::{self, bold, verdict};
+use super::output::{self, Ending, bold, verdict};
 
 /// Run a saved counterexample again, and confirm its fault (exit status 1)
 #[derive(clap::Args)]
@@ -27,24 +26,25 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn execute(self) -> Result<Ending, Error> {
-        let trace = Trace::load(&self.file)?;
+    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+        let trace = catalog.load_trace(&self.file)?;
         if let Some(path) = &self.html {
             output::ensure_writable(path, Some(&self.file))?;
             crate::files::save(path, &trace.to_html())?;
             output::note(format!("open {} in a browser", path.display()));
         }
-        let confirmed = verdict(false, format!("{} is violated", trace.fault.property()));
-        let note = trace.note.as_ref().map_or(String::new(), |note| output::harmless(note) + "\n");
+        let confirmed = verdict(false, format!("{} is violated", trace.property()));
+        let note =
+            trace.subject.note.as_ref().map_or(String::new(), |note| output::harmless(note) + "\n");
         output::print(&format!(
             "{}: confirmed, {confirmed}\n{note}\n{}",
-            bold(trace.question),
-            trace.fault
+            bold(&trace.subject.question),
+            trace
         ))?;
         if !self.processes {
             return Ok(Ending::Violated);
         }
-        let real = trace.reenact()?;
+        let real = trace.reenact(catalog)?;
         let pids = real.pids.iter().join(", ");
         if let Some(difference) = real.difference {
             output::print(&format!(

@@ -4,17 +4,19 @@ use std::ffi::OsString;
 use std::process::Command;
 use std::time::Duration;
 
-use crate::internal::{Permutations, Request, RunReport};
+use crate::catalog::Catalog;
+use crate::launch::plan::{Permutations, Request};
+use crate::launch::report::RunReport;
 use crate::os::signals;
-use crate::{Error, Format, LockKind, WorkerReport};
+use crate::{Error, Format, WorkerReport};
 use clap::ValueEnum;
 use clap::builder::TypedValueParser;
 use itertools::Itertools;
 use nix::sys::signal::{Signal, raise};
 
-use super::Ending;
-use super::output::{self, bold, checked, counted, grouped};
+use super::output::{self, Ending, bold, checked, counted, grouped};
 
+pub(super) const NO_LOCK: &str = "none";
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
 /// The most workers and registers that the table shows.
 const SHOWN: (usize, usize) = (8, 11);
@@ -26,6 +28,7 @@ const SHOWN: (usize, usize) = (8, 11);
     after_help = "\
 Examples:
   anonmem run -n 8 --lock ladder --iterations 5000
+  anonmem run --lock anchor --shake        stress a lock with random pauses
   anonmem run --lock none                  the control: watch updates get lost
   anonmem run -n 4 -- ./worker input.txt   your own program as the workers"
 )]
@@ -37,14 +40,14 @@ pub struct Arguments {
     #[arg(short)]
     m: Option<usize>,
     /// The lock
-    #[arg(long, value_enum, default_value_t = Lock::Rmw)]
-    lock: Lock,
+    #[arg(long, default_value = "rmw")]
+    lock: String,
     /// How often each process passes through the lock
     #[arg(long, value_name = "K", default_value_t = 10_000, conflicts_with = "program")]
     iterations: u64,
-    /// The format of the registers after de-anonymization
-    #[arg(long, value_enum, default_value_t = Naming::OneBit)]
-    naming: Naming,
+    /// The format of the registers after de-anonymization [default: one-bit]
+    #[arg(long, value_enum)]
+    naming: Option<Naming>,
     /// After de-anonymization, make K more passages each under this lock
     #[arg(long, value_enum, value_name = "LOCK", conflicts_with = "program")]
     then: Option<Then>,
@@ -54,9 +57,12 @@ pub struct Arguments {
     /// Run even though no lock exists for this n and m
     #[arg(long)]
     force: bool,
-    /// random, identity, ring, or a file with a row for each worker
-    #[arg(long, value_name = "HOW", default_value = "random", value_parser = clap::builder::OsStringValueParser::new().map(permutations))]
-    permutations: Permutations,
+    /// Pause at random between any two accesses, to bring out faults; much slower
+    #[arg(long)]
+    shake: bool,
+    /// random, identity, ring, or a file with a row for each worker [default: random]
+    #[arg(long, value_name = "HOW",  value_parser = clap::builder::OsStringValueParser::new().map(permutations))]
+    permutations: Option<Permutations>,
     /// Reproduce the permutations of an earlier run
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
@@ -69,18 +75,6 @@ pub struct Arguments {
     /// A program and its arguments, to run in place of the built-in worker
     #[arg(last = true, value_name = "PROGRAM")]
     program: Vec<OsString>,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Lock {
-    /// Reads and writes only
-    Rw,
-    /// Compare-and-swap
-    Rmw,
-    /// Compare-and-swap, without identities
-    Ladder,
-    /// No lock, and so no naming
-    None,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -99,7 +93,7 @@ enum Then {
     Peterson,
 }
 
-fn permutations(text: OsString) -> Permutations {
+pub(super) fn permutations(text: OsString) -> Permutations {
     match text.to_str() {
         Some("random") => Permutations::Random,
         Some("identity") => Permutations::Identity,
@@ -114,8 +108,8 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 impl Arguments {
-    pub fn execute(self) -> Result<Ending, Error> {
-        let plan = self.request().plan()?;
+    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+        let plan = self.request(catalog)?.plan()?;
         plan.notes.iter().for_each(output::note);
         let report = if let Some((program, arguments)) = self.program.split_first() {
             let command = || {
@@ -142,30 +136,36 @@ impl Arguments {
             }
         })?;
         output::print_result(self.json, &report, || describe(&report))?;
+        if report.as_printed && report.holds() {
+            let naming = if report.naming.is_some() { ", also with --naming" } else { "" };
+            output::note(format!(
+                "a run tries few schedules; `check {} --as-printed -n N`{naming} tries all, and finds any fault of the printed form",
+                self.lock
+            ));
+        }
         Ok(Ending::of(report.holds()))
     }
 
-    fn request(&self) -> Request {
-        Request {
+    fn request(&self, catalog: &Catalog) -> Result<Request, Error> {
+        let lock = (self.lock != NO_LOCK).then(|| catalog.find(&self.lock).cloned()).transpose()?;
+        let has_names = lock.as_ref().is_some_and(|lock| lock.rules.common_names);
+        Ok(Request {
             n: self.n,
             m: self.m,
-            lock: match self.lock {
-                Lock::Rw => Some(LockKind::Rw),
-                Lock::Rmw => Some(LockKind::Rmw),
-                Lock::Ladder => Some(LockKind::Ladder),
-                Lock::None => None,
-            },
+            lock,
             naming: match self.naming {
-                Naming::OneBit => Some(Format::OneBit),
-                Naming::Tagged => Some(Format::Tagged),
-                Naming::None => None,
+                None if has_names => None,
+                None | Some(Naming::OneBit) => Some(Format::OneBit),
+                Some(Naming::Tagged) => Some(Format::Tagged),
+                Some(Naming::None) => None,
             },
+            shake: self.shake,
             then_peterson: self.then.is_some(),
             as_printed: self.as_printed,
             force: self.force,
             permutations: self.permutations.clone(),
             seed: self.seed,
-        }
+        })
     }
 }
 
@@ -219,7 +219,9 @@ fn describe(report: &RunReport) -> String {
     ];
     text.extend(naming_checks.into_iter().filter_map(|(holds, what)| Some(checked(holds?, what))));
 
-    if let Some(nanos) = report.ns_per_section {
+    text.extend(report.invariants.iter().map(|(name, holds)| checked(*holds, name)));
+
+    if let Some(nanos) = report.ns_per_section.filter(|_| !report.shake) {
         text += &format!("\nA section took {} on average.\n", output::duration(nanos));
     }
     if let (Some(before), Some(after)) = (report.worst_overtaken, &report.peterson) {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::{Error, LockKind, Size};
 use itertools::Itertools;
 
-use super::{Ending, output};
+use super::output::{self, Ending};
 
 const SHOWN: usize = 10;
 

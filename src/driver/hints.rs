@@ -1,11 +1,12 @@
-//! Wake-up hints: four words outside the registers that say who sleeps.
+//! Wake-up hints: words outside the registers that say who sleeps. Programs of the first release
+//! may share them, and use a fourth of their own.
 //!
 //! They decide only how long a process pauses between steps. Every sleep has a time-out, so
 //! whatever they hold, and whoever dies holding them, the cost is time.
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::os::futex::{self, Woke};
 
@@ -27,11 +28,6 @@ impl<'a> Hints<'a> {
     pub(super) fn gate(self) -> Gate<'a> {
         Gate(&self.0[2])
     }
-
-    /// Counts the times that a process in a tight loop took the lock from another.
-    pub(super) fn streaks(self) -> &'a AtomicU32 {
-        &self.0[3]
-    }
 }
 
 /// Wakes all its sleepers, and costs a writer one load when there are none.
@@ -41,30 +37,38 @@ impl<'a> Hints<'a> {
 /// times rung    | HUNGRY | ASLEEP
 /// ```
 #[derive(Clone, Copy)]
-pub(super) struct Bell<'a>(&'a AtomicU32);
+pub(crate) struct Bell<'a>(pub(crate) &'a AtomicU32);
 
 const ASLEEP: u32 = 1;
 const HUNGRY: u32 = 2;
 const FLAGS: u32 = ASLEEP | HUNGRY;
 
+/// What a bell asks of a process that unlocks.
+#[derive(PartialEq, Eq)]
+pub(super) struct Wanted(u32);
+
+impl Wanted {
+    pub(super) const NO: Self = Self(0);
+    pub(super) const AT_END_OF_TURN: Self = Self(HUNGRY);
+}
+
 impl Bell<'_> {
     /// Relaxed: nothing is published through the bell, and a stale answer only delays a sleeper.
     #[inline(always)]
-    pub(super) fn is_wanted(self) -> bool {
-        self.0.load(Relaxed) & FLAGS != 0
+    pub(super) fn wanted(self) -> Wanted {
+        Wanted(self.0.load(Relaxed) & FLAGS)
     }
 
     /// Asks to be woken. Look at the registers once more, then `sleep` with the result.
-    pub(super) fn arm(self) -> u32 {
+    pub(crate) fn arm(self) -> u32 {
         self.0.fetch_or(ASLEEP, SeqCst) | ASLEEP
     }
 
-    /// Returns whether it was cut short.
-    pub(super) fn sleep(self, armed: u32, timeout: Duration) -> bool {
-        futex::wait(self.0, armed, timeout) != Woke::TimedOut
+    pub(crate) fn sleep(self, armed: u32, timeout: Duration) {
+        futex::wait(self.0, armed, timeout);
     }
 
-    pub(super) fn ring(self) {
+    pub(crate) fn ring(self) {
         // Adding 3 to a word with ASLEEP set clears that bit and counts the ring.
         let rung = |word| (word & ASLEEP != 0).then(|| u32::wrapping_add(word, FLAGS));
         if self.0.fetch_update(SeqCst, SeqCst, rung).is_ok() {
@@ -72,16 +76,37 @@ impl Bell<'_> {
         }
     }
 
-    /// Asks the next process that unlocks to let others go first.
+    /// Asks those who unlock to make way once their turns are over.
     pub(super) fn beg(self) {
-        if self.0.load(SeqCst) & HUNGRY == 0 {
+        if !self.is_begged() {
             self.0.fetch_or(HUNGRY, SeqCst);
+        }
+    }
+
+    pub(super) fn is_begged(self) -> bool {
+        self.0.load(SeqCst) & HUNGRY != 0
+    }
+
+    /// Sleeps until someone makes way. An unlock alone does not end it.
+    pub(super) fn nap(self, time: Duration) {
+        let end = Instant::now() + time;
+        loop {
+            let (word, left) = (self.0.load(SeqCst), end.saturating_duration_since(Instant::now()));
+            if word & HUNGRY == 0 || futex::wait(self.0, word, left) == Woke::TimedOut {
+                return;
+            }
+        }
+    }
+
+    pub(super) fn call_head(self) {
+        if self.take_plea() {
+            futex::wake_all(self.0);
         }
     }
 
     /// Withdraws that request, and says whether there was one.
     pub(super) fn take_plea(self) -> bool {
-        self.0.load(SeqCst) & HUNGRY != 0 && self.0.fetch_and(!HUNGRY, SeqCst) & HUNGRY != 0
+        self.is_begged() && self.0.fetch_and(!HUNGRY, SeqCst) & HUNGRY != 0
     }
 }
 
@@ -98,36 +123,37 @@ const TAKEN: u32 = 1;
 
 /// The gate's word during my time at the head.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Turn(u32);
+pub(super) struct Head(u32);
 
 impl Gate<'_> {
-    /// Waits for the head of the line. Gives `None` if time is up and the head shows life.
-    pub(super) fn line_up(self, timeout: Duration) -> Option<Turn> {
+    /// Waits for the head of the line. Gives `None` if time is up and the head shows life. Also says
+    /// whether it slept.
+    pub(super) fn line_up(self, timeout: Duration) -> (Option<Head>, bool) {
         loop {
             let word = self.0.load(SeqCst);
             if word & TAKEN != 0 {
                 match futex::wait(self.0, word, timeout) {
                     Woke::Changed => continue,
-                    Woke::TimedOut if self.0.load(SeqCst) != word => return None,
+                    Woke::TimedOut if self.0.load(SeqCst) != word => return (None, true),
                     // A head that has not moved in all this time may be dead: replace it.
                     Woke::TimedOut | Woke::Called => {}
                 }
             }
             let turn = (self.0.load(SeqCst) | TAKEN).wrapping_add(2);
             self.0.store(turn, SeqCst);
-            return Some(Turn(turn));
+            return (Some(Head(turn)), word & TAKEN != 0);
         }
     }
 
     /// Tells those behind that the head is not dead, unless it has been replaced already.
-    pub(super) fn show_life(self, Turn(turn): Turn) -> Turn {
+    pub(super) fn show_life(self, Head(turn): Head) -> Head {
         let next = turn.wrapping_add(2);
-        Turn(self.0.compare_exchange(turn, next, SeqCst, SeqCst).map_or(turn, |_| next))
+        Head(self.0.compare_exchange(turn, next, SeqCst, SeqCst).map_or(turn, |_| next))
     }
 
     /// Hands the head straight to the longest sleeper, so that nobody can push in. Says whether
     /// there was one.
-    pub(super) fn pass_on(self, Turn(turn): Turn) -> bool {
+    pub(super) fn pass_on(self, Head(turn): Head) -> bool {
         let open = || self.0.compare_exchange(turn, turn & !TAKEN, SeqCst, SeqCst).is_ok();
         // Someone may fall asleep between the first call and the opening.
         self.0.load(SeqCst) == turn

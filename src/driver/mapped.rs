@@ -3,7 +3,8 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
-use super::snapshot::Collector;
+use super::shaker::Shaker;
+use super::snapshot::{self, Collector};
 use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
 
 pub(super) struct Mapped<'d, 'a> {
@@ -13,6 +14,10 @@ pub(super) struct Mapped<'d, 'a> {
     size: Size,
     me: Identity,
     collector: &'d mut Collector<'a>,
+    /// A constant `None` on the fastest path, where it so costs nothing.
+    shaker: Option<&'d Shaker>,
+    /// Makes snapshots fail, to replay a trace in which one does.
+    pub(super) unsettles: bool,
     /// Whether a register was changed, since the last pause.
     pub(super) wrote: bool,
 }
@@ -24,8 +29,16 @@ impl<'d, 'a> Mapped<'d, 'a> {
         size: Size,
         me: Identity,
         collector: &'d mut Collector<'a>,
+        shaker: Option<&'d Shaker>,
     ) -> Self {
-        Self { registers, size, me, collector, wrote: false }
+        Self { registers, size, me, collector, shaker, unsettles: false, wrote: false }
+    }
+
+    #[inline(always)]
+    fn shake(&self) {
+        if let Some(shaker) = self.shaker {
+            shaker.before_access();
+        }
     }
 }
 
@@ -42,12 +55,14 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn read(&mut self, x: Register) -> Word {
+        self.shake();
         let bits = self.registers[x.0].load(SeqCst);
         if P::SNAPSHOTS { Word::unstamped(bits) } else { Word::from_bits(bits) }
     }
 
     #[inline(always)]
     fn write(&mut self, x: Register, word: Word) {
+        self.shake();
         self.wrote = true;
         if P::SNAPSHOTS {
             self.collector.write(self.registers, x.0, word);
@@ -63,6 +78,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     /// withdraw.
     #[inline(always)]
     fn write_won(&mut self, x: Register, word: Word) {
+        self.shake();
         self.wrote = true;
         self.registers[x.0].store(word.bits(), Release);
     }
@@ -74,6 +90,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
     ) -> Result<Word, Word> {
+        self.shake();
         let register = self.registers[x.0];
         let mut found = likely;
         if change(likely).is_none() {
@@ -93,6 +110,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
+        self.shake();
         let swapped =
             self.registers[x.0].compare_exchange(old.bits(), new.bits(), SeqCst, SeqCst).is_ok();
         self.wrote |= swapped;
@@ -101,6 +119,31 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn snapshot(&mut self) -> Snapshot<'_> {
-        self.collector.snapshot(&self.registers[..self.size.m()], self.wrote)
+        let registers = &self.registers[..self.size.m()];
+        if self.unsettles {
+            let is_mine = |register: &&AtomicU64| {
+                Word::from_bits(register.load(SeqCst)).owner() == Some(self.me)
+            };
+            return Snapshot::Unsettled { present: registers.iter().any(is_mine) };
+        }
+        let Some(shaker) = self.shaker else {
+            return self.collector.snapshot(registers, self.wrote);
+        };
+        shaker.before_access();
+        let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
+        self.collector.snapshot(&shaken, self.wrote)
+    }
+}
+
+struct Shaken<'a>(&'a AtomicU64, &'a Shaker);
+
+impl snapshot::Cell for Shaken<'_> {
+    fn load(&self) -> u64 {
+        self.1.before_read_of_snapshot();
+        self.0.load(SeqCst)
+    }
+
+    fn store(&self, bits: u64) {
+        self.0.store(bits, SeqCst);
     }
 }

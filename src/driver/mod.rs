@@ -7,11 +7,13 @@ mod named;
 mod notebook;
 mod participant;
 mod process;
-mod sets;
+mod shaker;
 mod snapshot;
 mod waiting;
+pub(crate) mod workload;
 
 pub(crate) use backoff::Backoff;
+pub(crate) use hints::Bell;
 pub use named::{Named, read_tagged_map};
 pub use participant::{Held, Participant};
 pub(crate) use process::{Driver, Placement, Stepper, Watcher};

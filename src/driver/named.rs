@@ -75,10 +75,12 @@ impl<'a> Named<'a> {
 
     /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
     pub fn into_peterson(self) -> Result<Participant<'a, Peterson>, Error> {
-        Participant::on_driver(Peterson::new(self.rank, self.format), self.driver, false)
+        Participant::on_driver(Peterson::new(self.rank, self.format), self.into_driver(), false)
     }
 
-    pub(crate) fn into_driver(self) -> Driver<'a> {
+    /// One whose local names are the common ones.
+    pub(crate) fn into_driver(mut self) -> Driver<'a> {
+        self.driver.rename(&self.map());
         self.driver
     }
 

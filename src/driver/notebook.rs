@@ -1,8 +1,9 @@
 //! The [`Notes`] of a real process.
 
-use super::sets::Sets;
+use std::collections::VecDeque;
+
 use crate::model::sealed::Sealed;
-use crate::model::{Identity, Notes, Register, Selection, Set, Size};
+use crate::model::{Identity, Notes, Register, Registers, Selection, Set, Size};
 
 /// Counts sightings of identities. Indexing by them is a fast way to group equal ones, and shows
 /// no order to the algorithm.
@@ -40,22 +41,41 @@ impl Tally {
     }
 }
 
-/// The notes that are too large for CPU registers.
+/// A listing keeps its own sets, and needs little of this.
 #[derive(Debug)]
-pub(super) struct LargeNotes {
+pub(super) struct Notebook {
+    pub(super) owner: (Size, Identity),
+    /// A bit for each register, if the fastest path may be taken, which needs m ≤ 64. If not, 0.
+    pub(super) few: u64,
+    /// What the next choices from a set must yield.
+    pub(super) steered: VecDeque<usize>,
+    sets: [Registers; Set::COUNT],
     tally: Tally,
     labels: Box<[Option<u32>]>,
     /// For the labels up to m, where each was last put.
     last_labelled: Box<[usize]>,
 }
 
-impl LargeNotes {
-    pub(super) fn new(m: usize) -> Self {
+impl Notebook {
+    pub(super) fn new(size: Size, me: Identity) -> Self {
+        let m = size.m();
+        // Stocks this thread with the room that large sets need, so that no passage allocates.
+        drop([(); 4].map(|()| Registers::all(m)));
         Self {
+            owner: (size, me),
+            few: if m <= 64 { Registers::all(m).word(0) } else { 0 },
+            steered: VecDeque::new(),
+            sets: Default::default(),
             tally: Tally::new(),
             labels: vec![None; m].into(),
             last_labelled: vec![0; m + 1].into(),
         }
+    }
+
+    pub(super) fn forget(&mut self) {
+        self.sets = Default::default();
+        self.tally.clear();
+        self.labels.fill(None);
     }
 
     #[inline]
@@ -66,96 +86,124 @@ impl LargeNotes {
     }
 }
 
-pub(super) struct Notebook<'a, S> {
-    pub(super) sets: S,
-    pub(super) large: &'a mut LargeNotes,
+/// `FEW` promises that [`Notebook::few`] is set, which lets the compiler drop all code for more.
+pub(super) struct RealNotes<'a, const FEW: bool>(pub(super) &'a mut Notebook);
+
+impl<const FEW: bool> RealNotes<'_, FEW> {
+    fn set(&mut self, set: Set) -> &mut Registers {
+        &mut self.0.sets[set as usize]
+    }
 }
 
-impl<S> Sealed for Notebook<'_, S> {}
+impl<const FEW: bool> Sealed for RealNotes<'_, FEW> {}
 
-impl<S: Sets> Notes for Notebook<'_, S> {
-    #[inline(always)]
+impl<const FEW: bool> Notes for RealNotes<'_, FEW> {
     fn fill(&mut self, set: Set) {
-        self.sets.store(set, S::all);
+        *self.set(set) = self.all();
     }
 
-    #[inline(always)]
     fn fill_except(&mut self, set: Set, except: Set) {
-        self.sets.store(set, |sets, index| sets.all(index) & !sets.word(except, index));
+        *self.set(set) = self.all().except(self.set(except));
     }
 
-    #[inline(always)]
     fn copy(&mut self, set: Set, from: Set) {
-        self.sets.store(set, |sets, index| sets.word(from, index));
+        *self.set(set) = self.set(from).clone();
     }
 
-    #[inline(always)]
     fn assign(&mut self, set: Set, selection: Selection<'_>) {
-        self.sets.store(set, |_, index| selection.0[index]);
+        let words = &selection.0[..self.0.owner.0.m().div_ceil(64)];
+        let len = words.iter().map(|word| word.count_ones() as usize).sum();
+        *self.set(set) = self.selected(selection, len);
     }
 
-    #[inline(always)]
     fn clear(&mut self, set: Set) {
-        self.sets.clear(set);
+        self.set(set).drain();
     }
 
-    #[inline(always)]
     fn insert(&mut self, set: Set, x: Register) {
-        self.sets.insert(set, x.0);
+        self.set(set).insert(x);
     }
 
-    #[inline(always)]
     fn remove(&mut self, set: Set, x: Register) {
-        self.sets.remove(set, x.0);
+        self.set(set).remove(x);
     }
 
-    #[inline(always)]
     fn is_empty(&self, set: Set) -> bool {
-        self.sets.is_empty(set)
+        self.0.sets[set as usize].is_empty()
     }
 
-    #[inline(always)]
+    #[inline]
     fn take(&mut self, set: Set) -> Register {
-        Register(self.sets.take(set))
+        let Notebook { steered, sets, .. } = self.0;
+        first_or_steered(&mut sets[set as usize], steered)
     }
 
-    #[inline(always)]
     fn tally(&mut self, identity: Identity) -> usize {
-        self.large.tally.add(identity)
+        self.0.tally.add(identity)
     }
 
-    #[inline(always)]
     fn clear_tally(&mut self) {
-        self.large.tally.clear();
+        self.0.tally.clear();
     }
 
-    #[inline(always)]
     fn label(&mut self, x: Register, label: u32) {
-        self.large.labels[x.0] = Some(label);
-        if let Some(last) = self.large.last_labelled.get_mut(label as usize) {
+        self.0.labels[x.0] = Some(label);
+        if let Some(last) = self.0.last_labelled.get_mut(label as usize) {
             *last = x.0;
         }
     }
 
-    #[inline(always)]
     fn labelled(&mut self, label: u32) -> Register {
-        Register(self.large.labelled(label).expect("the algorithm asked for a label not given"))
+        Register(self.0.labelled(label).expect("the algorithm asked for a label not given"))
     }
 
     fn majority_label(&self) -> Option<u32> {
-        crate::model::majority(self.large.labels.iter().copied()).flatten()
+        crate::model::majority(self.0.labels.iter().copied()).flatten()
     }
 
     fn fill_unlike(&mut self, set: Set, label: u32) {
-        self.sets.clear(set);
-        for (x, &has) in self.large.labels.iter().enumerate() {
-            if has != Some(label) {
-                self.sets.insert(set, x);
-            }
-        }
+        let Notebook { labels, sets, .. } = self.0;
+        sets[set as usize].drain();
+        let unlike = (0..labels.len()).filter(|&x| labels[x] != Some(label));
+        unlike.for_each(|x| sets[set as usize].insert(Register(x)));
     }
 
     fn clear_labels(&mut self) {
-        self.large.labels.fill(None);
+        self.0.labels.fill(None);
     }
+
+    #[inline(always)]
+    fn size_and_identity(&self) -> (Size, Identity) {
+        self.0.owner
+    }
+
+    #[inline(always)]
+    fn all(&self) -> Registers {
+        let m = self.0.owner.0.m();
+        if FEW { Registers::from_low(self.0.few, m) } else { Registers::all(m) }
+    }
+
+    #[inline(always)]
+    fn selected(&self, selection: Selection<'_>, len: usize) -> Registers {
+        let m = if FEW { 1 } else { self.0.owner.0.m() };
+        Registers::from_words(m, len, |index| selection.0[index])
+    }
+
+    #[inline(always)]
+    fn choose(&mut self, set: &mut Registers) -> Register {
+        if FEW { set.take_first() } else { first_or_steered(set, &mut self.0.steered) }
+    }
+
+    #[inline(always)]
+    fn local(&mut self, index: usize) -> Register {
+        Register(index)
+    }
+}
+
+#[inline(always)]
+fn first_or_steered(set: &mut Registers, steered: &mut VecDeque<usize>) -> Register {
+    let Some(x) = steered.pop_front().map(Register) else { return set.take_first() };
+    assert!(set.contains(x), "steered to a register outside the set");
+    set.remove(x);
+    x
 }

@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 
 use super::{Driver, Named};
 use crate::Error;
-use crate::algorithms::Counted;
-use crate::model::{Agreement, Format, Identity, Lock, Machine, Model, Size};
+
+use crate::model::{Agreement, Format, Identity, Lock, Machine, Model, Size, Task, Termination};
+use crate::naming::check_in::Counted;
 use crate::naming::handshake::Handshake;
 
 /// One process's part in the algorithm `A`, on registers that live for `'a`.
@@ -57,6 +58,12 @@ impl<'a, A: Machine> Participant<'a, A> {
         if identity.is_some_and(|identity| identity >= Size::MAX_N) {
             return Err(Error::Invalid(format!("an identity must be below {}", Size::MAX_N)));
         }
+        if A::Model::INDEXED && identity.is_some_and(|identity| identity >= n) {
+            return Err(Error::Invalid(format!(
+                "this algorithm needs identities from 0 to {}",
+                n - 1
+            )));
+        }
         let driver = Driver::new(registers, size, identity.map(Identity::new), None, None);
         Self::on_driver(algorithm, driver, identity.is_some())
     }
@@ -94,15 +101,25 @@ impl<'a, L: Lock> Participant<'a, L> {
     }
 
     /// Takes the lock if that needs no waiting. Never sleeps.
+    ///
+    /// # Panics
+    /// If the lock is a listing with no `give_up`.
     #[inline]
     pub fn try_lock(&mut self) -> Option<Held<'_, 'a, L>> {
+        self.require_giving_up();
         self.enter(Driver::try_lock).then(|| Held(self))
     }
 
-    /// Waits for the lock, and gives up after `timeout`.
+    /// Waits for the lock, and gives up after `timeout`. Panics as [`try_lock`](Self::try_lock) does.
     pub fn try_lock_for(&mut self, timeout: Duration) -> Option<Held<'_, 'a, L>> {
+        self.require_giving_up();
         let deadline = Instant::now().checked_add(timeout);
         self.enter(|driver, lock| driver.lock(lock, deadline, ())).then(|| Held(self))
+    }
+
+    #[inline(always)]
+    fn require_giving_up(&self) {
+        assert!(self.machine.facts().gives_up, "this lock has no `give_up`, so it cannot be tried");
     }
 
     #[inline(always)]
@@ -135,7 +152,10 @@ impl<'a, L: Lock> Participant<'a, Counted<L>> {
     pub fn deanonymize(mut self, format: Format) -> Result<Named<'a>, Error> {
         Handshake::admit(self.size())?;
         self.leave();
-        let rank = self.driver.deanonymize(&mut self.machine, format, false, ());
+        self.driver.lock(&mut self.machine, None, ());
+        let rank = self.machine.check_in();
+        self.driver.unlock(&mut self.machine);
+        let rank = self.driver.agree_on_names(rank, format, false, &mut ());
         Ok(Named::new(self.driver, rank, format))
     }
 }
@@ -143,7 +163,20 @@ impl<'a, L: Lock> Participant<'a, Counted<L>> {
 impl<A: Agreement> Participant<'_, A> {
     /// Runs to a decision, backing off for random times when rivals keep getting in the way.
     pub fn decide(mut self) -> u32 {
-        self.driver.decide(self.machine, |_| {})
+        self.driver.run_backing_off(&mut self.machine, &mut |_| {});
+        self.machine.decision().expect("the algorithm is done, and has no decision")
+    }
+}
+
+impl<T: Task> Participant<'_, T> {
+    /// Runs to an output, backing off for random times if it promises one only when run alone.
+    pub fn solve(mut self, input: u32) -> T::Output {
+        let mut task = self.machine.with_input(input);
+        match T::TERMINATION {
+            Termination::AllTakePart => self.driver.run(&mut task),
+            _ => self.driver.run_backing_off(&mut task, &mut |_| {}),
+        }
+        task.output().expect("the algorithm is done, and has no output")
     }
 }
 

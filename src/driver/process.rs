@@ -5,21 +5,18 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::Instant;
 
 use super::backoff::Backoff;
-use super::notebook::LargeNotes;
-use super::sets::{Narrow, WideWords};
+use super::notebook::Notebook;
+use super::shaker::Shaker;
 use super::snapshot::Collector;
 use super::waiting::{Wait, Waiter};
-use crate::algorithms::Counted;
-use crate::model::{
-    Agreement, Format, Host, Identity, Line, Lock, Machine, Permutation, Set, Size, Status,
-};
-use crate::naming::handshake::Handshake;
+use crate::model::{Format, Host, Identity, Line, Lock, Machine, Permutation, Size, Status, Task};
+use crate::naming::handshake::{Handshake, PrintedNaming};
 use crate::os::{Segment, SharedFlag};
 
 mod stepper;
-mod stride;
+mod steps;
 pub(crate) use stepper::Stepper;
-use stride::{Enter, Leave, Stop};
+use steps::{LOCK, Stop, UNLOCK};
 
 /// Where a process finds its things in a segment, in bytes.
 #[derive(Clone, Copy)]
@@ -48,20 +45,21 @@ impl Watcher for () {
     }
 }
 
+/// A worker's watcher, which hears of nothing else during a passage.
+impl Watcher for &mut (dyn Watcher + '_) {
+    fn pausing(&mut self, line: Line, status: Status) -> bool {
+        (**self).pausing(line, status)
+    }
+}
+
 /// One process's side of an anonymous memory.
 #[derive(Debug)]
 pub(crate) struct Driver<'a> {
     registers: Box<[&'a AtomicU64]>,
-    /// The first 64 again, padded, so that a narrow set's member needs no bounds check.
-    first_registers: [&'a AtomicU64; Narrow::MAX_M],
-    size: Size,
-    me: Identity,
-    /// The narrow sets, or for a larger m the summaries of the wide ones.
-    sets: [u64; Set::COUNT],
-    /// The narrow set of all registers, or 0 if m is too large for that.
-    all: u64,
-    wide_words: Box<WideWords>,
-    large: LargeNotes,
+    /// The first 64 again, padded, so that a member of a small set needs no bounds check.
+    first_registers: [&'a AtomicU64; 64],
+    notebook: Notebook,
+    shaker: Option<Arc<Shaker>>,
     collector: Collector<'a>,
     waiter: Waiter<'a>,
     /// Set by a [`Participant`](crate::Participant) while others may be waiting for it.
@@ -104,12 +102,8 @@ impl<'a> Driver<'a> {
         Self {
             first_registers: std::array::from_fn(|x| registers[x % size.m()]),
             registers: registers.into(),
-            size,
-            me,
-            sets: [0; Set::COUNT],
-            all: Narrow::all_of(size.m()),
-            wide_words: Box::new([[0; 64]; Set::COUNT]),
-            large: LargeNotes::new(size.m()),
+            notebook: Notebook::new(size, me),
+            shaker: None,
             collector: Collector::new(me, size.m(), sequence),
             waiter: Waiter::new(hints),
             busy: None,
@@ -118,7 +112,23 @@ impl<'a> Driver<'a> {
     }
 
     pub(crate) fn size(&self) -> Size {
-        self.size
+        self.notebook.owner.0
+    }
+
+    /// From now on it pauses at random between accesses, and takes no turns.
+    pub(crate) fn shake(&mut self, seed: u64) {
+        self.shaker = Some(Arc::new(Shaker::new(seed, self.size())));
+        (self.notebook.few, self.waiter) = (0, Waiter::new(None));
+    }
+
+    pub(super) fn shaker(&self) -> Option<Arc<Shaker>> {
+        self.shaker.clone()
+    }
+
+    /// Makes the common names its own, given its local name for each.
+    pub(super) fn rename(&mut self, map: &[usize]) {
+        self.registers = map.iter().map(|&local| self.registers[local - 1]).collect();
+        self.first_registers = std::array::from_fn(|x| self.registers[x % map.len()]);
     }
 
     pub(crate) fn registers(&self) -> &[&AtomicU64] {
@@ -128,7 +138,7 @@ impl<'a> Driver<'a> {
     /// The local index of the register that has this common name.
     #[inline]
     pub(super) fn named(&self, name: usize) -> Option<usize> {
-        self.large.labelled(name.try_into().ok()?)
+        self.notebook.labelled(name.try_into().ok()?)
     }
 
     /// Enters, unless the deadline passes or the watcher says to stop; then it has given up.
@@ -137,15 +147,12 @@ impl<'a> Driver<'a> {
         &mut self,
         lock: &mut L,
         deadline: Option<Instant>,
-        watcher: impl Watcher,
+        mut watcher: impl Watcher,
     ) -> bool {
-        if self.waiter.was_contended() {
-            return self.lock_slowly(lock, None, deadline, watcher);
-        }
-        match self.begin::<L, Enter>(lock) {
-            (Status::Done, _) => true,
-            stop => self.lock_slowly(lock, Some(stop), deadline, watcher),
-        }
+        let stop =
+            if self.waiter.was_contended() { None } else { Some(self.begin::<LOCK, L>(lock)) };
+        matches!(stop, Some((Status::Done, _)))
+            || self.lock_slowly(lock, stop, deadline, &mut watcher)
     }
 
     #[cold]
@@ -155,19 +162,20 @@ impl<'a> Driver<'a> {
         lock: &mut L,
         stop: Option<Stop>,
         deadline: Option<Instant>,
-        mut watcher: impl Watcher,
+        watcher: &mut dyn Watcher,
     ) -> bool {
         let mut wait = self.waiter.start_wait(deadline);
         let stop = stop.unwrap_or_else(|| {
             watcher.standing_back();
             self.waiter.come_back(&mut wait);
             watcher.resuming();
-            self.begin::<L, Enter>(lock)
+            lock.lock(&mut self.parts().1);
+            (Status::Working, true)
         });
-        let entered = self.finish(lock, stop, &mut wait, &mut watcher);
+        let entered = self.finish(lock, stop, &mut wait, watcher);
         self.waiter.end_wait(&wait);
         if !entered {
-            self.unlock(lock);
+            self.give_up(lock);
         }
         entered
     }
@@ -176,17 +184,24 @@ impl<'a> Driver<'a> {
     #[inline]
     pub(crate) fn try_lock<L: Lock>(&mut self, lock: &mut L) -> bool {
         self.waiter.forget_contention();
-        let stop = self.begin::<L, Enter>(lock);
+        let stop = self.begin::<LOCK, L>(lock);
         let entered = self.work_on(lock, stop).0 == Status::Done;
         if !entered {
-            self.unlock(lock);
+            self.give_up(lock);
         }
         entered
     }
 
+    #[cold]
+    fn give_up(&mut self, lock: &mut impl Lock) {
+        lock.unlock(&mut self.parts().1);
+        self.run(lock);
+        self.waiter.released();
+    }
+
     #[inline(always)]
     pub(crate) fn unlock<L: Lock>(&mut self, lock: &mut L) {
-        let stop = self.begin::<L, Leave>(lock);
+        let stop = self.begin::<UNLOCK, L>(lock);
         if stop.0 != Status::Done {
             self.run_from(lock, stop);
         }
@@ -195,7 +210,7 @@ impl<'a> Driver<'a> {
 
     /// Clears what an earlier user of my identity left, if the lock can.
     pub(crate) fn rescue(&mut self, lock: &mut impl Lock) {
-        if lock.rescue(Stepper::new(self).notes()) {
+        if lock.rescue(&mut self.parts().1) {
             self.run(lock);
         }
     }
@@ -214,47 +229,48 @@ impl<'a> Driver<'a> {
         self.waiter.finished(&wait);
     }
 
-    /// Runs to a decision, calling `before_step` with the number of steps taken so far.
-    pub(crate) fn decide<A: Agreement>(
+    /// Steps a machine that may need to run alone, calling `before_step` with the steps so far.
+    pub(crate) fn run_backing_off(
         &mut self,
-        mut machine: A,
-        mut before_step: impl FnMut(u64),
-    ) -> u32 {
-        let mut backoff = Backoff::new(self.size, self.waiter.bell());
+        machine: &mut impl Machine,
+        before_step: &mut dyn FnMut(u64),
+    ) {
+        let mut backoff = Backoff::new(self.size(), self.waiter.bell());
         let mut stepper = Stepper::new(self);
         let mut taken = 0;
         loop {
             before_step(taken);
             taken += 1;
-            match stepper.step(&mut machine) {
+            match stepper.step(machine) {
                 Status::Working => {}
                 Status::Done => break,
                 _ => backoff.round_ended(),
             }
         }
         backoff.decided();
-        machine.decision().expect("the algorithm is done, and has no decision")
     }
 
-    /// Checks in and agrees on names, which end up in the labels. Returns my rank.
-    pub(crate) fn deanonymize<L: Lock>(
+    fn run_watched(&mut self, machine: &mut impl Machine, watcher: &mut dyn Watcher) {
+        let mut wait = self.waiter.start_wait_for_names();
+        let stop = self.resume(machine);
+        self.finish(machine, stop, &mut wait, watcher);
+        self.waiter.finished(&wait);
+    }
+
+    /// After check-in. The names end up in the labels. Returns the rank.
+    pub(super) fn agree_on_names(
         &mut self,
-        lock: &mut Counted<L>,
+        rank: u16,
         format: Format,
         printed: bool,
-        mut watcher: impl Watcher + Copy,
+        watcher: &mut dyn Watcher,
     ) -> usize {
-        self.lock(lock, None, watcher);
-        let (rank, size) = (lock.check_in(), self.size);
-        self.unlock(lock);
         watcher.checked_in();
-
-        let mut handshake =
-            Handshake::begin(rank, size, format, printed, Stepper::new(self).notes());
-        let mut wait = self.waiter.start_wait_for_names();
-        let stop = self.resume(&mut handshake);
-        self.finish(&mut handshake, stop, &mut wait, &mut watcher);
-        self.waiter.finished(&wait);
+        if printed {
+            self.run_watched(&mut PrintedNaming::default().with_input(rank.into()), watcher);
+        } else {
+            self.run_watched(&mut Handshake::new(format).with_input(rank.into()), watcher);
+        }
         rank.into()
     }
 
@@ -264,7 +280,7 @@ impl<'a> Driver<'a> {
         machine: &mut A,
         stop: Stop,
         wait: &mut Wait<'_>,
-        watcher: &mut impl Watcher,
+        watcher: &mut dyn Watcher,
     ) -> bool {
         let (mut status, mut wrote) = self.work_on(machine, stop);
         while status != Status::Done {

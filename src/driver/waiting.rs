@@ -3,37 +3,30 @@
 //! Any delay is legal in an asynchronous model, so nothing here is part of an algorithm.
 //!
 //! A waiter spins for a few microseconds. Then one that owns registers sleeps on the bell, and
-//! one that owns none lines up at the gate. The head of the line watches the registers; if the
-//! lock keeps being retaken under its nose, it begs, and the holder goes to the back of the line.
+//! one that owns none lines up at the gate, where only the head watches the registers.
 //!
-//! Processes in a tight loop gain nothing by taking turns section by section: moving the cache
-//! lines costs more than the work. So such a process leaves a like rival alone for one slice.
+//! Processes that keep coming back take turns. While there is a head, each goes to the back of
+//! the line once its turn is over, and the head naps until then. So no more of them run than the
+//! lock can serve, and none depends on the scheduler for its share. In a tight loop a second
+//! runner only moves cache lines, so the older of two makes way at once.
 
 use std::hint::spin_loop;
 use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::hints::{Bell, Hints, Turn};
-use crate::model::Status;
-use crate::model::fresh_rng;
+use super::hints::{Bell, Head, Hints, Wanted};
+use crate::model::{Status, fresh_rng};
 
 /// How long a waiter spins before it sleeps: about the cost of sleeping and being woken.
 const SPIN: Duration = Duration::from_micros(8);
-const FIRST_PAUSE: Duration = Duration::from_nanos(100);
-const LONGEST_PAUSE: Duration = Duration::from_nanos(800);
-/// A process that locks again this soon after unlocking is in a tight loop.
+/// A process that locks again this soon after unlocking is in a tight loop. It is also about the
+/// longest pause between two looks at the registers.
 const TIGHT_GAP: Duration = Duration::from_nanos(400);
-/// A process that stays away this long has let others go first already.
-const POLITE_GAP: Duration = Duration::from_micros(200);
-const SLICE: Duration = Duration::from_micros(200);
-const FIRST_SLEEP: Duration = Duration::from_micros(200);
+/// Long enough to pay for a change of process. Naps and first sleeps are parts of it.
+const TURN: Duration = Duration::from_micros(300);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
-const LONGEST_SLEEP: Duration = Duration::from_millis(20);
-const LONGEST_SLEEP_IN_LINE: Duration = Duration::from_millis(40);
-/// Without hints nobody wakes a sleeper.
-const LONGEST_POLL: Duration = Duration::from_millis(1);
+const LONGEST_SLEEP: Duration = Duration::from_millis(8);
 
 /// Stands in where the caller's memory has no room for hints. Never written.
 static NO_HINTS: [AtomicU32; 4] = [const { AtomicU32::new(0) }; 4];
@@ -46,11 +39,13 @@ pub(super) struct Waiter<'a> {
     /// The last lock or unlock met contention, so the next must take the slow path.
     contended: bool,
     left_at: Option<Instant>,
-    in_tight_loop: bool,
-    /// The count of streaks when my last one began.
-    my_streak: u32,
+    /// From an unlock to the next lock, when that was last measured.
+    gap: Duration,
+    turn_began: Option<Instant>,
     owes_a_turn: bool,
-    turn: Option<Turn>,
+    /// Passages until I next look at the clock, and between two looks.
+    countdown: u32,
+    stride: u32,
 }
 
 /// The state of one wait.
@@ -60,7 +55,7 @@ pub(super) struct Wait<'a> {
     spun: Duration,
     next_sleep: Duration,
     armed: Option<u32>,
-    hungry: bool,
+    head: Option<Head>,
 }
 
 impl Wait<'_> {
@@ -73,7 +68,7 @@ impl Wait<'_> {
     }
 
     fn spin(&mut self) {
-        let pause = self.spun.clamp(FIRST_PAUSE, LONGEST_PAUSE);
+        let pause = self.spun.clamp(TIGHT_GAP / 4, TIGHT_GAP);
         let start = Instant::now();
         while start.elapsed() < pause {
             spin_loop();
@@ -86,6 +81,11 @@ impl Wait<'_> {
         self.next_sleep = longest.min(2 * sleep);
         self.cap(sleep)
     }
+
+    /// Without hints nobody wakes a sleeper. A random time also pulls lock-step rivals apart.
+    fn poll(&mut self) {
+        thread::sleep(self.lengthen_sleep(LONGEST_SLEEP / 8).mul_f32(fresh_rng().f32()));
+    }
 }
 
 impl<'a> Waiter<'a> {
@@ -95,11 +95,11 @@ impl<'a> Waiter<'a> {
             has_hints: hints.is_some(),
             contended: false,
             left_at: None,
-            // Until it knows better. A wrong guess costs one slice.
-            in_tight_loop: true,
-            my_streak: hints.map_or(0, |hints| Hints(hints).streaks().load(SeqCst)),
+            gap: Duration::MAX,
+            turn_began: None,
             owes_a_turn: false,
-            turn: None,
+            countdown: 0,
+            stride: 0,
         }
     }
 
@@ -123,9 +123,9 @@ impl<'a> Waiter<'a> {
             bell: self.hints.lock_bell(),
             deadline,
             spun: Duration::ZERO,
-            next_sleep: FIRST_SLEEP,
+            next_sleep: if self.has_hints { TURN } else { 2 * SPIN },
             armed: None,
-            hungry: false,
+            head: None,
         }
     }
 
@@ -135,13 +135,12 @@ impl<'a> Waiter<'a> {
 
     /// Before the first step of a lock that follows a contended passage.
     pub(super) fn come_back(&mut self, wait: &mut Wait<'_>) {
+        self.gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
         self.contended = false;
-        let gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
-        self.in_tight_loop = gap < TIGHT_GAP;
-        if std::mem::take(&mut self.owes_a_turn) && gap < POLITE_GAP {
-            // Whoever goes next deserves a slice, though its streak has yet to begin.
-            self.my_streak = self.my_streak.wrapping_sub(1);
-            self.line_up(wait);
+        // One that stayed away for a turn has let others go first already.
+        if std::mem::take(&mut self.owes_a_turn) && self.gap < TURN {
+            wait.bell.call_head();
+            self.line_up(wait, true);
         }
     }
 
@@ -153,14 +152,18 @@ impl<'a> Waiter<'a> {
             wait.armed = None;
         }
         if !self.has_hints {
-            return if wait.spun < SPIN { wait.spin() } else { poll(wait) };
+            return if wait.spun < SPIN { wait.spin() } else { wait.poll() };
         }
         self.contended = true;
         let queued = status == Status::Queued;
-        if queued && self.turn.is_none() && (wait.spun >= SPIN || self.defers()) {
-            return self.line_up(wait);
+        if queued && wait.head.is_none() {
+            let makes_way = self.gap < TIGHT_GAP
+                && self.turn_began.is_none_or(|began| began.elapsed() > TURN / 3);
+            if makes_way || wait.spun >= SPIN {
+                return self.line_up(wait, makes_way);
+            }
         }
-        if queued && wait.hungry {
+        if wait.head.is_some() {
             wait.bell.beg();
         }
         if wait.spun < SPIN {
@@ -171,72 +174,68 @@ impl<'a> Waiter<'a> {
             // Lets the stores of an unlock that just missed the flag come into view.
             return wait.spin();
         };
-        self.turn = self.turn.map(|turn| self.hints.gate().show_life(turn));
+        wait.head = wait.head.map(|head| self.hints.gate().show_life(head));
         // Sleeping with a stake in the lock means that too many compete for it.
         self.owes_a_turn |= !queued;
-        if wait.bell.sleep(armed, wait.lengthen_sleep(LONGEST_SLEEP)) {
-            wait.hungry = true;
+        wait.bell.sleep(armed, wait.lengthen_sleep(LONGEST_SLEEP));
+    }
+
+    fn line_up(&mut self, wait: &mut Wait<'_>, makes_way: bool) {
+        let slept;
+        (wait.head, slept) = self.hints.gate().line_up(wait.cap(5 * LONGEST_SLEEP));
+        if wait.head.is_some() && !slept {
+            wait.bell.beg();
         }
-    }
-
-    /// Whether I am in a tight loop, and so is someone who has taken the lock since I did.
-    fn defers(&self) -> bool {
-        self.in_tight_loop && self.hints.streaks().load(SeqCst) != self.my_streak
-    }
-
-    fn line_up(&mut self, wait: &mut Wait<'_>) {
+        if wait.head.is_some() && (makes_way || slept && self.gap < TURN) {
+            wait.bell.nap(wait.cap(TURN / 2));
+        }
+        (wait.armed, wait.spun) = (None, Duration::ZERO);
+        (self.turn_began, self.stride, self.countdown) = (Some(Instant::now()), 0, 0);
         self.contended = true;
-        self.turn = self.hints.gate().line_up(wait.cap(LONGEST_SLEEP_IN_LINE));
-        if self.turn.is_some() && self.defers() {
-            thread::sleep(wait.cap(SLICE));
-            wait.hungry = true;
-        }
-        wait.armed = None;
-        wait.spun = if self.turn.is_some() { Duration::ZERO } else { SPIN };
     }
 
-    /// After the last step of a wait for the lock, whether it entered or will give up.
+    /// After the last step of a wait for the lock, whether it entered or will give up. The head is
+    /// passed on now, so that a holder's death never leaves the line without one.
     pub(super) fn end_wait(&mut self, wait: &Wait<'_>) {
-        if wait.hungry {
-            wait.bell.take_plea();
-        }
-        if self.contended && self.defers() && self.turn.is_none() {
-            // I have cut into another's streak out of turn.
-            self.owes_a_turn = true;
-        } else if self.contended && self.in_tight_loop {
-            self.my_streak = self.hints.streaks().fetch_add(1, SeqCst).wrapping_add(1);
+        if let Some(head) = wait.head {
+            wait.bell.beg();
+            if !self.hints.gate().pass_on(head) {
+                wait.bell.take_plea();
+            }
+            self.turn_began = Some(Instant::now());
         }
     }
 
     /// After the last step of an unlock.
     #[inline(always)]
     pub(super) fn released(&mut self) {
-        if self.contended || self.hints.lock_bell().is_wanted() {
-            self.released_under_contention();
+        match (self.hints.lock_bell().wanted(), self.contended) {
+            (Wanted::NO, false) => {}
+            (Wanted::AT_END_OF_TURN, false) if self.countdown > 0 => self.countdown -= 1,
+            _ => self.released_under_contention(),
         }
     }
 
     #[cold]
     fn released_under_contention(&mut self) {
         let bell = self.hints.lock_bell();
-        self.owes_a_turn |= bell.take_plea();
+        let has_head = bell.is_begged();
         bell.ring();
-        let woke_next = self.turn.take().is_some_and(|turn| self.hints.gate().pass_on(turn));
-        if woke_next && self.in_tight_loop {
-            // The new head may have been put on my core, and needs only a moment to doze off.
-            thread::yield_now();
+        let now = Instant::now();
+        if has_head {
+            let age = now - *self.turn_began.get_or_insert(now);
+            self.owes_a_turn |= age >= TURN;
+            if age < TURN / 8 && !self.contended {
+                self.stride = self.stride.saturating_mul(2) | 1;
+            }
+            self.countdown = self.stride;
         }
-        self.contended = true;
-        self.left_at = Some(Instant::now());
+        self.contended |= self.owes_a_turn;
+        self.left_at = self.contended.then_some(now);
     }
 
     /// After the last step of anything but a lock.
     pub(super) fn finished(&self, wait: &Wait<'_>) {
         wait.bell.ring();
     }
-}
-
-/// Sleeps for a random part of a growing time, which also pulls lock-step rivals apart.
-fn poll(wait: &mut Wait<'_>) {
-    thread::sleep(wait.lengthen_sleep(LONGEST_POLL).mul_f32(fresh_rng().f32()));
 }

@@ -8,6 +8,7 @@ use super::WorkerReport;
 use super::plan::{Plan, Request};
 use super::report::RunReport;
 use super::supervisor::Patience;
+use crate::algorithms::catalog;
 use crate::{Error, Format, LockKind};
 
 /// What `anonmem run -- PROGRAM` does, as a library call.
@@ -21,38 +22,48 @@ use crate::{Error, Format, LockKind};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Launcher {
-    request: Request,
+    n: usize,
+    m: Option<usize>,
+    lock: LockKind,
+    format: Format,
+    seed: Option<u64>,
     timeout: Option<Duration>,
 }
 
 impl Launcher {
     /// `n` workers, with `rmw`, its default m, random permutations and no time-out.
     pub fn new(n: usize) -> Self {
-        let (lock, naming) = (Some(LockKind::default()), Some(Format::default()));
-        Self { request: Request { n: Some(n), lock, naming, ..Request::default() }, timeout: None }
+        Self {
+            n,
+            m: None,
+            lock: LockKind::default(),
+            format: Format::default(),
+            seed: None,
+            timeout: None,
+        }
     }
 
     /// m, which must be in M(n).
     pub fn registers(mut self, m: usize) -> Self {
-        self.request.m = Some(m);
+        self.m = Some(m);
         self
     }
 
     /// The lock.
     pub fn lock(mut self, lock: LockKind) -> Self {
-        self.request.lock = Some(lock);
+        self.lock = lock;
         self
     }
 
     /// The format of the registers after de-anonymization.
     pub fn format(mut self, format: Format) -> Self {
-        self.request.naming = Some(format);
+        self.format = format;
         self
     }
 
     /// Makes the permutations repeatable.
     pub fn seed(mut self, seed: u64) -> Self {
-        self.request.seed = Some(seed);
+        self.seed = Some(seed);
         self
     }
 
@@ -68,9 +79,10 @@ impl Launcher {
         program: impl AsRef<OsStr>,
         arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
     ) -> Result<Vec<WorkerReport>, Error> {
-        if let Some((n, m)) = self.request.n.zip(self.request.m) {
+        let Self { n, m, seed, .. } = *self;
+        if let Some(m) = m {
             // A typed error, where the plan would speak of flags.
-            self.request.lock.unwrap_or_default().admit(crate::Size::new(n, m)?)?;
+            self.lock.admit(crate::Size::new(n, m)?)?;
         }
         let arguments: Vec<_> = arguments.into_iter().collect();
         let command = || {
@@ -78,25 +90,34 @@ impl Launcher {
             command.args(&arguments);
             command
         };
-        Ok(self.request.plan()?.run_program(command, self.timeout)?.workers)
+        let lock = Some(catalog().find(&self.lock.to_string())?.clone());
+        let request =
+            Request { n: Some(n), m, lock, naming: Some(self.format), seed, ..Request::default() };
+        Ok(request.plan()?.run_program(command, self.timeout)?.workers)
     }
 }
 
 impl Plan {
     /// Runs n copies of `command`, for at most `timeout` in all.
-    pub fn run_program(
+    pub(crate) fn run_program(
         &self,
         command: impl Fn() -> Command,
         timeout: Option<Duration>,
     ) -> Result<RunReport, Error> {
         // A worker's guard hands out `&mut T`, which is sound only under a lock that excludes.
-        match self.settings.lock {
+        match self.settings.lock.as_deref().map(LockKind::named) {
             None => {
                 return Err(Error::Invalid(
                     "a program of your own needs a lock; drop --lock none".into(),
                 ));
             }
-            Some(LockKind::Rw) if self.size.m() <= self.size.n() => {
+            Some(None) => {
+                let cure = "to run another, call `Worker::into_participant` in the program";
+                return Err(Error::Invalid(format!(
+                    "a program's workers have only the shipped locks; {cure}"
+                )));
+            }
+            Some(Some(LockKind::Rw)) if self.size.m() <= self.size.n() => {
                 return Err(Error::Invalid(
                     "with m ≤ n, rw cannot protect a program's data; use a larger m".into(),
                 ));

@@ -1,7 +1,5 @@
 //! From what the user asked for to a run that is known to make sense.
 
-#![allow(missing_docs, reason = "exported only through `internal`")]
-
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -12,14 +10,13 @@ use crate::files::permutations::PermutationFile;
 use crate::model::fresh_rng;
 use crate::model::{Format, Machine, Permutation, Size, SizeError};
 use crate::naming::handshake::Handshake;
-use crate::{Error, LockKind};
+use crate::{Entry, Error};
 
 const DEFAULT_N: usize = 4;
 
 /// Where the workers' permutations come from.
-#[derive(Clone, Debug, Default)]
-pub enum Permutations {
-    #[default]
+#[derive(Clone, Debug)]
+pub(crate) enum Permutations {
     Random,
     Identity,
     /// Worker i sees the registers turned by ⌊i·m/n⌋, as in PODC's Theorem 5.
@@ -27,29 +24,44 @@ pub enum Permutations {
     File(PathBuf),
 }
 
+impl Permutations {
+    /// The rows, unless they are in a file.
+    pub(crate) fn generate(&self, size: Size, rng: &mut fastrand::Rng) -> Vec<Permutation> {
+        let (n, m) = (size.n(), size.m());
+        let row = |worker| match self {
+            Self::Ring => Permutation::turned(m, worker * m / n),
+            Self::Identity => Permutation::turned(m, 0),
+            _ => Permutation::shuffled(m, rng),
+        };
+        (0..n).map(row).collect()
+    }
+}
+
 /// The options of a run, before defaults and checks.
 #[derive(Clone, Debug, Default)]
-pub struct Request {
-    pub n: Option<usize>,
-    pub m: Option<usize>,
+pub(crate) struct Request {
+    pub(crate) n: Option<usize>,
+    pub(crate) m: Option<usize>,
     /// `None` is the control with no lock.
-    pub lock: Option<LockKind>,
-    pub naming: Option<Format>,
-    pub then_peterson: bool,
-    pub as_printed: bool,
-    pub force: bool,
-    pub permutations: Permutations,
-    pub seed: Option<u64>,
+    pub(crate) lock: Option<Entry>,
+    pub(crate) naming: Option<Format>,
+    pub(crate) then_peterson: bool,
+    pub(crate) as_printed: bool,
+    pub(crate) force: bool,
+    pub(crate) shake: bool,
+    pub(crate) permutations: Option<Permutations>,
+    pub(crate) seed: Option<u64>,
 }
 
 /// A run that is ready to start.
 #[derive(Debug)]
-pub struct Plan {
-    pub size: Size,
-    pub seed: u64,
+pub(crate) struct Plan {
+    pub(crate) size: Size,
+    pub(crate) seed: u64,
     /// Things that the user should know, and that stop nothing.
-    pub notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
     pub(crate) settings: Settings,
+    pub(super) lock: Option<Entry>,
     pub(super) then_peterson: bool,
     permutations: Vec<Permutation>,
     identities: Vec<Option<usize>>,
@@ -60,59 +72,66 @@ pub(super) fn fresh_seed() -> u64 {
     fresh_rng().u32(..).into()
 }
 
+/// 0 to n − 1 in a random order, so that an identity says nothing about a worker's number.
+pub(super) fn identities(n: usize, rng: &mut fastrand::Rng) -> Vec<usize> {
+    Permutation::shuffled(n, rng).entries().iter().map(|drawn| drawn - 1).collect()
+}
+
 impl Request {
-    pub fn plan(&self) -> Result<Plan, Error> {
-        let file = match &self.permutations {
+    pub(crate) fn plan(&self) -> Result<Plan, Error> {
+        let rules = self.lock.as_ref().map(|lock| &lock.rules);
+        let usual = if rules.is_some_and(|rules| rules.common_names) {
+            Permutations::Identity
+        } else {
+            Permutations::Random
+        };
+        let source = self.permutations.as_ref().unwrap_or(&usual);
+        let file = match source {
             Permutations::File(path) => Some(PermutationFile::load(path, self.n, self.m)?),
             _ => None,
         };
         let size = file.as_ref().map_or_else(|| self.size(), |file| Ok(file.size))?;
-        let settings = Settings {
-            lock: self.lock,
-            as_printed: self.as_printed,
-            naming: self.lock.and(self.naming),
-        };
-        self.validate(size, settings)?;
-
         let seed = self.seed.unwrap_or_else(fresh_seed);
+        let settings = Settings {
+            lock: self.lock.as_ref().map(|lock| lock.name.into()),
+            as_printed: self.as_printed,
+            naming: rules.and(self.naming),
+            shake: self.shake.then_some(seed),
+        };
+        self.validate(size, &settings)?;
+
         let mut rng = fastrand::Rng::with_seed(seed);
-        let (n, m) = (size.n(), size.m());
-        let generate = |worker| match self.permutations {
-            Permutations::Ring => Permutation::turned(m, worker * m / n),
-            Permutations::Identity => Permutation::turned(m, 0),
-            _ => Permutation::shuffled(m, &mut rng),
-        };
-        let (permutations, mut notes) = match file {
-            Some(file) => (file.rows, file.notes),
-            None => ((0..n).map(generate).collect(), Vec::new()),
-        };
-        // Drawn at random, so that an identity says nothing about a worker's number.
-        let pool = Permutation::shuffled(Size::MAX_N, &mut rng);
-        let identity =
-            |&drawn: &usize| self.lock.is_some_and(LockKind::has_identities).then(|| drawn - 1);
-        let identities = pool.entries()[..n].iter().map(identity).collect();
-        if self.lock.is_some_and(|lock| lock.progress_is_open(size)) && size.divisor().is_none() {
-            notes.push(format!("rw excludes at n = {n}, m = {m}, but whether it always makes progress is open for m < 2n"));
-        }
-        Ok(Plan {
-            size,
-            seed,
-            notes,
-            settings,
-            then_peterson: self.then_peterson,
-            permutations,
-            identities,
-        })
+        let (permutations, notes) = file.map_or_else(
+            || (source.generate(size, &mut rng), Vec::new()),
+            |file| (file.rows, file.notes),
+        );
+        let has_identities = rules.is_some_and(|rules| rules.has_identities);
+        let identities = identities(size.n(), &mut rng)
+            .into_iter()
+            .map(|identity| has_identities.then_some(identity))
+            .collect();
+        let (lock, then_peterson) = (self.lock.clone(), self.then_peterson);
+        Ok(Plan { size, seed, notes, settings, lock, then_peterson, permutations, identities })
     }
 
     fn size(&self) -> Result<Size, SizeError> {
-        let n = Size::new(self.n.unwrap_or(DEFAULT_N), 1)?.n();
-        let least = if self.then_peterson { Peterson::least_m(n) } else { 1 };
-        self.m
-            .map_or_else(|| self.lock.unwrap_or_default().least_size(n, least), |m| Size::new(n, m))
+        let size_for = |n: usize| {
+            let least =
+                if self.then_peterson { Peterson::least_m(Size::new(n, 1)?.n()) } else { 1 };
+            match (self.m, &self.lock) {
+                (Some(m), _) => Size::new(n, m),
+                (None, Some(lock)) => lock.default_size(n, least),
+                (None, None) => crate::LockKind::default().default_size(n),
+            }
+        };
+        // A lock for two processes should not need to be told so.
+        let is_for =
+            |lock: &Entry, n| lock.default_size(n, 1).is_ok_and(|size| lock.admit(size).is_ok());
+        let usual = || (1..=DEFAULT_N).rfind(|&n| self.lock.iter().all(|lock| is_for(lock, n)));
+        size_for(self.n.or_else(usual).unwrap_or(DEFAULT_N))
     }
 
-    fn validate(&self, size: Size, settings: Settings) -> Result<(), Error> {
+    fn validate(&self, size: Size, settings: &Settings) -> Result<(), Error> {
         let advise =
             |error: SizeError, way_out: &str| Error::Invalid(format!("{error}, or {way_out}"));
         if self.then_peterson {
@@ -124,8 +143,17 @@ impl Request {
             }
             Peterson::admit(size)?;
         }
-        if let Some(lock) = self.lock.filter(|_| !self.force) {
-            lock.admit(size).map_err(|error| advise(error, "--force to try anyway"))?;
+        if let Some(lock) = &self.lock {
+            lock.rules.facts.layout.admit(size)?;
+            if self.as_printed && !lock.has_printed_form() {
+                return Err(Error::Invalid(format!(
+                    "{} has only one form; drop --as-printed",
+                    lock.name
+                )));
+            }
+            lock.admit(size).or_else(|error| {
+                if self.force { Ok(()) } else { Err(advise(error, "--force to try anyway")) }
+            })?;
         }
         if settings.naming.is_some() {
             Handshake::admit(size).map_err(|error| advise(error, "--naming none"))?;
@@ -137,7 +165,11 @@ impl Request {
 impl Plan {
     /// Creates the segment.
     pub(crate) fn supervisor(&self) -> Result<Supervisor, Error> {
-        Supervisor::new(self.size, self.settings)
+        Supervisor::new(
+            self.size,
+            self.settings.clone(),
+            self.lock.as_ref().map(|lock| &lock.rules),
+        )
     }
 
     /// Starts the first `count` workers.

@@ -10,20 +10,23 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::job::Job;
 use super::status::Field;
 use super::supervisor::{Patience, Supervisor};
-use super::task::Task;
+
 use super::ticket::{Attachment, Settings, to_argument};
 use crate::Error;
-use crate::check::question::{Question, Stage};
-use crate::check::rules::Move;
-use crate::check::scenario::Scenario;
-use crate::check::trace::file::{Trace, show};
+use crate::catalog::Catalog;
+use crate::check::question::Question;
+use crate::check::role::Move;
+use crate::check::{Counterexample, Property, panics};
 use crate::driver::Stepper;
 
 const STALL: Duration = Duration::from_secs(10);
 /// Going round a loop again shows that the real processes came back to where they were.
 const LAPS: usize = 3;
+/// A replay has no decision to report, so this word says that a step panicked.
+const PANICKED: Field = Field::Decision;
 
 /// A worker's part.
 #[derive(Serialize, Deserialize)]
@@ -33,34 +36,24 @@ pub(crate) struct Acting {
     proposals: Vec<u32>,
 }
 
-impl Task for Acting {
+impl Job for Acting {
     const NAME: &str = "replay";
 
-    fn work(&self, attachment: Attachment) -> Result<(), Error> {
-        self.question.put_on(Performance { part: self, attachment })?
-    }
-}
-
-struct Performance<'a> {
-    part: &'a Acting,
-    attachment: Attachment,
-}
-
-impl Stage for Performance<'_> {
-    type Output = Result<(), Error>;
-
-    fn host(mut self, scenario: impl Scenario) -> Result<(), Error> {
-        let mut actor = scenario.actor(self.part.process, &self.part.proposals);
-        let mut stepper = Stepper::new(&mut self.attachment.driver);
+    fn work(&self, mut attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
+        let misuse = |cause: &str| Error::Invalid(cause.into());
+        let mut machines = catalog.find(&self.question.algorithm)?.ask(&self.question)?.machines;
+        let mut actor = machines.first_actor(self.process, &self.proposals).map_err(misuse)?;
+        let mut stepper = Stepper::new(&mut attachment.driver);
         for cue in io::stdin().lines() {
             let cue = cue.map_err(Error::os("read the next step"))?;
             let (choice, takes): (Move, Vec<usize>) =
                 serde_json::from_str(&cue).map_err(|_| Error::NotAWorker)?;
-            stepper.steer(takes);
-            scenario
-                .act(&mut actor, choice, &mut stepper)
-                .map_err(|cause| Error::Invalid(cause.into()))?;
-            self.attachment.status.field(Field::Steps).fetch_add(1, SeqCst);
+            stepper.steer(takes, choice == Move::Unsettled);
+            match panics::catch(|| machines.act_for_real(actor, choice, &mut stepper)) {
+                Ok(next) => actor = next.map_err(misuse)?,
+                Err(_) => attachment.status.set(PANICKED, 1),
+            }
+            attachment.status.field(Field::Steps).fetch_add(1, SeqCst);
         }
         Ok(())
     }
@@ -68,29 +61,31 @@ impl Stage for Performance<'_> {
 
 /// What happened on real processes.
 #[derive(Debug)]
-pub struct Reenactment {
-    pub pids: Vec<u32>,
+pub(crate) struct Reenactment {
+    pub(crate) pids: Vec<u32>,
     /// How many steps were made and compared.
-    pub steps: usize,
+    pub(crate) steps: usize,
     /// How many times the loop was gone round.
-    pub laps: usize,
+    pub(crate) laps: usize,
     /// Where the segment first differed from the trace, if it did.
-    pub difference: Option<String>,
+    pub(crate) difference: Option<String>,
 }
 
-impl Trace {
+impl Counterexample {
     /// Makes the steps on real processes, comparing the segment with the trace after each.
-    pub fn reenact(&self) -> Result<Reenactment, Error> {
-        let mut supervisor = Supervisor::new(self.question.size()?, Settings::default())?;
-        for (process, permutation) in self.permutations().iter().enumerate() {
+    pub(crate) fn reenact(&self, catalog: &Catalog) -> Result<Reenactment, Error> {
+        let (question, (permutations, proposals)) = (&self.subject.question, self.setting());
+        let rules = catalog.find(&question.algorithm)?.ask(question)?.rules;
+        let mut supervisor = Supervisor::new(question.size()?, Settings::default(), Some(&rules))?;
+        for (process, permutation) in permutations.iter().enumerate() {
             let part =
-                Acting { question: self.question, process, proposals: self.proposals().to_vec() };
+                Acting { question: question.clone(), process, proposals: proposals.to_vec() };
             let mut command = part.command()?;
             command.stdin(Stdio::piped());
             supervisor.spawn(command, permutation.clone(), Some(process))?;
         }
-        let steps: Vec<_> = self.steps().zip(1..).collect();
-        let (lead_in, lap) = steps.split_at(self.fault.loop_start().unwrap_or(steps.len()));
+        let steps: Vec<_> = self.stored_steps().zip(1..).collect();
+        let (lead_in, lap) = steps.split_at(self.loop_start().unwrap_or(steps.len()));
         let mut outcome = Reenactment {
             pids: supervisor.members.iter().map(|member| member.child.pid()).collect(),
             steps: 0,
@@ -110,7 +105,14 @@ impl Trace {
             supervisor.watch(Patience::Stall(STALL), |supervisor| {
                 supervisor.total(Field::Steps) == outcome.steps as u64
             })?;
-            let found: Vec<_> = supervisor.shared.words().into_iter().map(show).collect();
+            let found: Vec<_> =
+                supervisor.words().into_iter().map(|word| self.show(word)).collect();
+            let should_panic = self.property() == Property::Assertion && *number == steps.len();
+            if should_panic != (supervisor.total(PANICKED) > 0) {
+                outcome.difference =
+                    Some(format!("at step {number}, only one of the process and the trace panics"));
+                break;
+            }
             if found != step.registers {
                 outcome.difference = Some(format!(
                     "after step {number} the segment holds {found:?}, and the trace says {:?}",

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::plan::Plan;
-use super::run::{Section, stored_value};
+
 use super::status::{Field, Flag};
 use super::supervisor::{Member, Supervisor};
 use crate::model::{Format, Permutation, Word};
@@ -53,42 +53,51 @@ impl WorkerReport {
     }
 }
 
+/// What a worker stores in the register of its rank.
+pub(super) fn stored_value(rank: usize) -> u64 {
+    1000 + rank as u64
+}
+
 /// The outcome of `anonmem run`. A field is `None` where the run had nothing of the kind.
 #[derive(Debug, Default, Serialize)]
-#[allow(missing_docs, reason = "exported only through `internal`")]
-pub struct RunReport {
-    pub lock: String,
-    pub as_printed: bool,
-    pub naming: Option<Format>,
-    pub n: usize,
-    pub m: usize,
-    pub seed: u64,
-    pub iterations: Option<u64>,
-    pub counter: Option<u64>,
-    pub expected: Option<u64>,
-    pub overlaps: Option<u64>,
-    pub ns_per_section: Option<f64>,
-    pub worst_overtaken: Option<u64>,
-    pub ranks_distinct: Option<bool>,
-    pub names_agree: Option<bool>,
-    pub values_survive: Option<bool>,
-    pub peterson: Option<PetersonReport>,
-    pub workers: Vec<WorkerReport>,
+pub(crate) struct RunReport {
+    pub(crate) lock: String,
+    pub(crate) as_printed: bool,
+    pub(crate) shake: bool,
+    pub(crate) naming: Option<Format>,
+    pub(crate) n: usize,
+    pub(crate) m: usize,
+    pub(crate) seed: u64,
+    pub(crate) iterations: Option<u64>,
+    pub(crate) counter: Option<u64>,
+    pub(crate) expected: Option<u64>,
+    pub(crate) overlaps: Option<u64>,
+    pub(crate) ns_per_section: Option<f64>,
+    pub(crate) worst_overtaken: Option<u64>,
+    pub(crate) ranks_distinct: Option<bool>,
+    pub(crate) names_agree: Option<bool>,
+    pub(crate) values_survive: Option<bool>,
+    pub(crate) peterson: Option<PetersonReport>,
+    /// Each of the lock's own, and whether it holds at the end.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) invariants: Vec<(&'static str, bool)>,
+    pub(crate) workers: Vec<WorkerReport>,
 }
 
 #[derive(Debug, Serialize)]
-pub struct PetersonReport {
-    pub sections: u64,
-    pub worst_overtaken: u64,
+pub(crate) struct PetersonReport {
+    pub(crate) sections: u64,
+    pub(crate) worst_overtaken: u64,
 }
 
 impl RunReport {
     /// Whether all that was checked holds.
-    pub fn holds(&self) -> bool {
+    pub(crate) fn holds(&self) -> bool {
         let checks = [self.ranks_distinct, self.names_agree, self.values_survive];
         self.counter == self.expected
             && self.overlaps.unwrap_or(0) == 0
             && !checks.contains(&Some(false))
+            && self.invariants.iter().all(|&(_, holds)| holds)
     }
 
     /// All that can be said without knowing what the workers did inside the lock.
@@ -98,10 +107,11 @@ impl RunReport {
         let runs_own = |member: &Member| member.status.has(Flag::OwnAlgorithm);
         let only_own =
             supervisor.members.iter().any(runs_own) && supervisor.total(Field::Sections) == 0;
-        let launchers = plan.settings.lock.map_or("none".into(), |lock| lock.to_string());
+        let launchers = plan.settings.lock.clone().unwrap_or("none".into());
         Self {
             lock: if only_own { "own".into() } else { launchers },
             as_printed: plan.settings.as_printed,
+            shake: plan.settings.shake.is_some(),
             naming: plan.settings.naming.filter(|_| named),
             n: plan.size.n(),
             m: plan.size.m(),
@@ -125,16 +135,20 @@ impl RunReport {
         };
         let sections = supervisor.total(Field::Sections);
         let stores_values = report.m > 1 && !report.as_printed && !plan.then_peterson;
-        let survive = |format| values_survive(&report.workers, &supervisor.shared.words(), format);
+        let survive = |format| values_survive(&report.workers, &supervisor.words(), format);
+        let unnamed = plan.lock.as_ref().filter(|_| report.naming.is_none());
         Self {
             iterations: Some(iterations),
-            counter: Some(Section::of(&supervisor.shared).counter.load(SeqCst)),
+            counter: Some(supervisor.shared.section().counter.load(SeqCst)),
             expected: Some(expected),
             overlaps: Some(supervisor.total(Field::Overlaps)),
             ns_per_section: (sections > 0)
                 .then(|| supervisor.nanos_until(Field::Ended) as f64 / sections as f64),
-            worst_overtaken: plan.settings.lock.map(|_| worst(Field::Overtaken)),
+            worst_overtaken: plan.lock.as_ref().map(|_| worst(Field::Overtaken)),
             values_survive: report.naming.filter(|_| stores_values).map(survive),
+            invariants: unnamed
+                .map(|lock| lock.rules.invariants_of(plan.size, &supervisor.words()))
+                .unwrap_or_default(),
             peterson: plan.then_peterson.then(|| PetersonReport {
                 sections: supervisor.total(Field::PetersonSections),
                 worst_overtaken: worst(Field::PetersonOvertaken),

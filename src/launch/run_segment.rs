@@ -19,8 +19,9 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::Duration;
 
 use crate::Error;
+use crate::driver::workload::Section;
 use crate::driver::{Driver, Placement};
-use crate::model::{Identity, Permutation, Size, Word};
+use crate::model::{Identity, Permutation, Size};
 use crate::os::{CACHE_LINE, Segment, futex};
 
 const MAGIC: [u8; 8] = *b"anonrun1";
@@ -69,8 +70,9 @@ impl RunSegment {
         self.segment.words(PLACEMENT.registers, self.size.m())
     }
 
-    pub(crate) fn words(&self) -> Vec<Word> {
-        self.registers().iter().map(|register| Word::unstamped(register.load(SeqCst))).collect()
+    pub(crate) fn section(&self) -> Section<'_> {
+        let words = self.segment.words(self.data_offset(), 2);
+        Section { counter: &words[0], occupied: &words[1] }
     }
 
     pub(crate) fn data_offset(&self) -> usize {

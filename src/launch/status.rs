@@ -9,7 +9,8 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use nix::time::{ClockId, clock_gettime};
 
 use crate::Error;
-use crate::model::Line;
+use crate::driver::Watcher;
+use crate::model::{Line, Status};
 use crate::os::{Segment, SharedFlag};
 
 /// A word of the status.
@@ -24,7 +25,6 @@ pub(crate) enum Field {
     Began,
     Ended,
     NamedAt,
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the benchmark reports it"))]
     CpuNanos,
     Rank,
     Steps,
@@ -176,6 +176,21 @@ impl WorkerStatus {
 
     fn label_words(&self) -> &[AtomicU64] {
         self.segment.words(8 * Field::WaitsAt as usize, 2)
+    }
+}
+
+/// Publishes where a worker waits.
+pub(super) struct Whereabouts<'a>(pub(super) &'a WorkerStatus);
+
+impl Watcher for Whereabouts<'_> {
+    fn pausing(&mut self, line: Line, _: Status) -> bool {
+        self.0.set_waiting_line(line);
+        true
+    }
+
+    /// With many registers, n check-ins can outlast the time-out, so each counts as progress.
+    fn checked_in(&mut self) {
+        self.0.set(Field::Steps, 1);
     }
 }
 

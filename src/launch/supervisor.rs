@@ -4,6 +4,7 @@ use std::fs::File;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
+use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -15,7 +16,8 @@ use super::run_segment::RunSegment;
 use super::status::{Doing, Field, Flag, WorkerStatus};
 use super::ticket::{Settings, Ticket};
 use crate::Error;
-use crate::model::{Identity, Permutation, Size};
+use crate::check::rules::Rules;
+use crate::model::{Content, Identity, Layout, Permutation, Size, Word};
 use crate::os::children::Child;
 use crate::os::fork::{Unshared, privately};
 use crate::os::signals;
@@ -41,7 +43,6 @@ pub(crate) struct Member {
     pub(crate) status: WorkerStatus,
     pub(crate) permutation: Permutation,
     identity: Option<usize>,
-
     /// Its death by SIGKILL is part of the plan.
     pub(crate) doomed: bool,
 }
@@ -53,6 +54,10 @@ pub(crate) struct Supervisor {
     file: File,
     size: Size,
     settings: Settings,
+    /// What its registers hold, and whether with stamps.
+    contents: (Layout, bool),
+    /// Whether a change in a register shows that the run has not stalled.
+    pub(super) writes_are_progress: bool,
     /// The length of the table on each worker's status.
     pub(crate) table_len: usize,
     /// Whether the workers are a program of the user's, which may start others.
@@ -66,7 +71,12 @@ pub(crate) struct Supervisor {
 }
 
 impl Supervisor {
-    pub(crate) fn new(size: Size, settings: Settings) -> Result<Self, Error> {
+    /// `rules` are those of the algorithm, if there is one.
+    pub(crate) fn new(
+        size: Size,
+        settings: Settings,
+        rules: Option<&Rules>,
+    ) -> Result<Self, Error> {
         if signals::is_ignored(Signal::SIGCHLD) {
             return Err(Error::Invalid(
                 "SIGCHLD is ignored in this process, so it cannot learn how workers end; restore \
@@ -75,6 +85,10 @@ impl Supervisor {
             ));
         }
         let (shared, file) = RunSegment::create(size)?;
+        let starting = rules.and_then(|rules| rules.starting.as_ref()).map(|words| words(size));
+        for (register, word) in shared.registers().iter().zip(starting.unwrap_or_default()) {
+            register.store(word.bits(), SeqCst);
+        }
         let pipe = || {
             std::io::pipe().map(|(reader, writer)| (OwnedFd::from(writer).into(), reader.into()))
         };
@@ -83,6 +97,9 @@ impl Supervisor {
             members: Vec::new(),
             size,
             settings,
+            contents: rules
+                .map_or((Word::LAYOUT, false), |rules| (rules.facts.layout, rules.has_snapshots)),
+            writes_are_progress: false,
             table_len: size.m(),
             runs_program: false,
             elapsed: Duration::ZERO,
@@ -108,7 +125,10 @@ impl Supervisor {
             [self.file.as_raw_fd(), self.status_slot.as_raw_fd(), self.lifeline.1.as_raw_fd()];
         command.args(Ticket::arguments(
             self.size.n(),
-            self.settings,
+            Settings {
+                shake: self.settings.shake.map(|seed| seed.wrapping_add(self.members.len() as u64)),
+                ..self.settings.clone()
+            },
             identity,
             descriptors,
             &permutation,
@@ -180,6 +200,12 @@ impl Supervisor {
         })
     }
 
+    /// In physical order.
+    pub(crate) fn words(&self) -> Vec<Word> {
+        let word = if self.contents.1 { Word::unstamped } else { Word::from_bits };
+        self.shared.registers().iter().map(|register| word(register.load(SeqCst))).collect()
+    }
+
     pub(crate) fn total(&self, field: Field) -> u64 {
         self.members.iter().fold(0, |sum, member| sum.wrapping_add(member.status.get(field)))
     }
@@ -197,13 +223,14 @@ impl Supervisor {
         mut enough: impl FnMut(&Self) -> bool,
     ) -> Result<(), Error> {
         let (mut tick, mut last_progress, mut last_seen) =
-            (Duration::from_micros(200), self.elapsed, [0; 4]);
+            (Duration::from_micros(200), self.elapsed, Default::default());
         // Workers that a signal to the whole job has ended are no failure of their own.
         while signals::caught().is_some() || !self.reap()? && !enough(self) {
             let began = Instant::now();
             self.may_go_on(patience)?;
-            let seen = [Field::Doing, Field::Sections, Field::PetersonSections, Field::Steps]
+            let counts = [Field::Doing, Field::Sections, Field::PetersonSections, Field::Steps]
                 .map(|field| self.total(field));
+            let seen = (counts, self.writes_are_progress.then(|| self.words()));
             if seen != last_seen {
                 (last_progress, last_seen) = (self.elapsed, seen);
             } else if let Patience::Stall(limit) = patience
@@ -248,7 +275,8 @@ impl Supervisor {
                 self.members.iter().position(|member| member.identity == Some(owner.index()));
             position.map_or("?".into(), |index| format!("W{}", index + 1))
         };
-        let words = self.shared.words().into_iter().map(|word| word.describe(worker_of));
+        let words =
+            self.words().into_iter().map(|word| self.contents.0.text(word, self.size, &worker_of));
         let workers = self.members.iter().zip(1..).map(|(member, number)| {
             format!("W{number} (pid {}): {}", member.child.pid(), member.status.whereabouts())
         });

@@ -10,10 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use super::run_segment::RunSegment;
 use super::status::{Flag, WorkerStatus};
+use crate::Error;
 use crate::driver::Driver;
 use crate::model::{Format, Identity, Permutation, Size};
 use crate::os::{descriptors, signals};
-use crate::{Error, LockKind};
 
 const TICKET: &str = "--anonmem-ticket=";
 const PERMUTATION: &str = "--anonmem-permutation=";
@@ -21,11 +21,14 @@ const PERMUTATION: &str = "--anonmem-permutation=";
 const VERSION: u64 = 1;
 
 /// What all workers of a run are told alike.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Settings {
-    pub(crate) lock: Option<LockKind>,
+    pub(crate) lock: Option<String>,
     pub(crate) as_printed: bool,
     pub(crate) naming: Option<Format>,
+    /// The seed of its random pauses, which alone differs from worker to worker.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) shake: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -117,7 +120,8 @@ impl Attachment {
             ));
         }
         tie_to_launcher(lifeline)?;
-        let driver = shared.driver(&permutation, ticket.identity.map(Identity::new));
+        let mut driver = shared.driver(&permutation, ticket.identity.map(Identity::new));
+        ticket.settings.shake.inspect(|&seed| driver.shake(seed));
         Ok(Self {
             settings: ticket.settings,
             has_identity: ticket.identity.is_some(),

@@ -3,15 +3,16 @@
 use std::ffi::OsString;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
+use std::panic::AssertUnwindSafe;
 use std::ptr::NonNull;
 
 use bytemuck::Pod;
 
-use super::run::Whereabouts;
 use super::run_segment::{PAGE, RunSegment};
-use super::status::{Doing, Field, Flag, WorkerStatus};
+use super::status::{Doing, Field, Flag, Whereabouts, WorkerStatus};
 use super::ticket::Attachment;
-use crate::algorithms::catalog::{AnyCounted, with_lock};
+use crate::algorithms::catalog;
+use crate::driver::workload::WorkerLock;
 use crate::model::Machine;
 use crate::os::fork::Birthplace;
 use crate::{Error, Named, Participant, Size};
@@ -37,7 +38,7 @@ use crate::{Error, Named, Participant, Size};
 #[derive(Debug)]
 pub struct Worker<T: Pod = ()> {
     attachment: Attachment,
-    machine: AnyCounted,
+    machine: AssertUnwindSafe<Box<dyn WorkerLock>>,
     birthplace: Birthplace,
     interest: Interest,
     /// Still set when a guard was leaked.
@@ -80,13 +81,13 @@ impl<T: Pod> Worker<T> {
         attachment.driver.busy = Some(attachment.status.busy_flag());
         let birthplace = Birthplace::here().map_err(Error::os("watch for forks"))?;
         attachment.status.begin(Doing::Ready);
+        let settings = &attachment.settings;
+        let lock = catalog()
+            .find(settings.lock.as_ref().ok_or(Error::NotAWorker)?)?
+            .form(settings.as_printed)
+            .worker_lock();
         let worker = Self {
-            machine: attachment
-                .settings
-                .lock
-                .ok_or(Error::NotAWorker)?
-                .machine(attachment.settings.as_printed)
-                .counted(),
+            machine: AssertUnwindSafe(lock.ok_or(Error::NotAWorker)?),
             birthplace,
             interest: Interest {
                 shared: attachment.shared.clone(),
@@ -116,7 +117,7 @@ impl<T: Pod> Worker<T> {
         let Attachment { driver, status, .. } = &mut self.attachment;
         if !std::mem::replace(&mut self.held, true) {
             status.begin(Doing::Locking);
-            with_lock!(&mut self.machine, lock => driver.lock(lock, None, Whereabouts(status)));
+            self.machine.enter(driver, &mut Whereabouts(status));
             status.begin(Doing::Inside);
         }
         if self.attachment.shared.is_torn() {
@@ -129,7 +130,7 @@ impl<T: Pod> Worker<T> {
     /// Agrees with the others on ranks and on names for the registers. All n must call this,
     /// whenever each has finished with the lock. That is the end of the lock, and so of `T`.
     pub fn deanonymize(mut self) -> Result<Named<'static>, Error> {
-        let settings = self.attachment.settings;
+        let settings = &self.attachment.settings;
         let Some(format) = settings.naming.filter(|_| !settings.as_printed) else {
             return Err(Error::Invalid(
                 "there is no named memory under --naming none or --as-printed".into(),
@@ -139,7 +140,8 @@ impl<T: Pod> Worker<T> {
         self.unlock();
         let Attachment { mut driver, status, .. } = self.attachment;
         status.begin(Doing::Naming);
-        let rank = with_lock!(&mut self.machine, lock => driver.deanonymize(lock, format, false, Whereabouts(&status)));
+        let rank =
+            self.machine.deanonymize(&mut driver, (format, false), &mut Whereabouts(&status));
         let named = Named::new(driver, rank, format);
         status.set_names(rank, &named.map());
         Ok(named)
@@ -166,7 +168,7 @@ impl<T: Pod> Worker<T> {
 
     fn unlock(&mut self) {
         if std::mem::take(&mut self.held) && self.birthplace.is_here() {
-            with_lock!(&mut self.machine, lock => self.attachment.driver.unlock(lock));
+            self.machine.leave(&mut self.attachment.driver);
             self.sections += 1;
             self.attachment.status.set(Field::Sections, self.sections);
             self.attachment.status.begin(Doing::Ready);

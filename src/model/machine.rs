@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use super::{Memory, Model, Notes, Set, Size, SizeError};
+use super::{Content, Layout, Memory, Model, Notes, Size, SizeError, Variables, Word};
 
 /// What a step reports. It tells the driver how to spend its time, and decides nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,15 +19,6 @@ pub enum Status {
     Done,
 }
 
-/// A stretch of an uncontended passage. Each operation alternates between its two legs.
-#[derive(Clone, Copy)]
-pub enum Leg {
-    EnterFirst,
-    EnterSecond,
-    LeaveFirst,
-    LeaveSecond,
-}
-
 /// A line of an algorithm's listing, for traces and reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -38,16 +29,47 @@ pub struct Line {
     pub text: &'static str,
     /// What a trace says of a process that turns to this line.
     pub(crate) news: &'static str,
+    /// The listing that it is in, if any, and which of its lines it is.
+    pub(crate) source: &'static str,
+    pub(crate) row: usize,
 }
 
 impl Line {
     /// A line with this label and text.
     pub const fn new(label: &'static str, text: &'static str) -> Self {
-        Self { label, text, news: "" }
+        Self::in_listing(label, text, "", "", 0)
     }
 
-    pub(crate) const fn with_news(self, news: &'static str) -> Self {
-        Self { news, ..self }
+    #[doc(hidden)]
+    pub const fn in_listing(
+        label: &'static str,
+        text: &'static str,
+        news: &'static str,
+        source: &'static str,
+        row: usize,
+    ) -> Self {
+        Self { label, text, news, source, row }
+    }
+}
+
+/// What the tools know of a machine besides its steps.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Facts {
+    /// Generated code waits out a snapshot that did not settle, and does nothing else with it.
+    pub(crate) is_listing: bool,
+    /// Whether reads that cannot find its own identity leave no trace in it.
+    pub(crate) ignores_futile_reads: bool,
+    pub(crate) as_printed: bool,
+    pub(crate) gives_up: bool,
+    pub(crate) rescues: bool,
+    pub(crate) layout: Layout,
+}
+
+impl Facts {
+    pub fn of_listing<W: Content>(gives_up: bool, rescues: bool) -> Self {
+        let (is_listing, as_printed, layout) = (true, false, W::LAYOUT);
+        Self { is_listing, ignores_futile_reads: true, as_printed, gives_up, rescues, layout }
     }
 }
 
@@ -73,19 +95,22 @@ pub trait Machine: Clone + Eq + Hash {
         Line::new("", "")
     }
 
-    /// Whether the next step is on this leg of a passage that meets no rival. The driver has a
-    /// loop for each leg, in which the compiler can drop the other branches of `step`.
     #[doc(hidden)]
-    #[inline(always)]
-    fn is_on(&self, leg: Leg) -> bool {
-        matches!(leg, Leg::EnterFirst | Leg::LeaveFirst)
+    fn facts(&self) -> Facts {
+        Facts {
+            is_listing: false,
+            ignores_futile_reads: false,
+            ..Facts::of_listing::<Word>(true, true)
+        }
     }
 
-    /// A set that is only being searched for my own identity, which nobody else ever writes.
-    /// Reading any other member changes nothing, so the checker may skip it.
+    /// Does the local work before the first access, so that the first step is like later ones.
     #[doc(hidden)]
-    fn searches_for_itself(&self) -> Option<Set> {
-        None
+    fn prepare(&mut self, _notes: &mut impl Notes) {}
+
+    #[doc(hidden)]
+    fn variables(&self, _notes: &mut impl Notes) -> Variables {
+        Variables::new()
     }
 }
 
@@ -105,6 +130,34 @@ pub trait Lock: Machine {
     /// left. Returns `false` if the algorithm cannot.
     fn rescue(&mut self, _notes: &mut impl Notes) -> bool {
         false
+    }
+
+    /// Whether the two methods below go through sets of registers, which is faster at a small m.
+    #[doc(hidden)]
+    const GOES_OVER_REGISTERS: bool = true;
+
+    /// `lock` and then some of its steps, by the fastest means, on real memory.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn lock_in_loops(
+        &mut self,
+        memory: &mut impl Memory<Self::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        self.lock(notes);
+        self.step(memory, notes)
+    }
+
+    /// Likewise for `unlock`, from inside.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn unlock_in_loops(
+        &mut self,
+        memory: &mut impl Memory<Self::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        self.unlock(notes);
+        self.step(memory, notes)
     }
 }
 
@@ -128,12 +181,5 @@ pub(crate) trait Host {
     fn notes(&mut self) -> &mut impl Notes;
 
     /// Wipes the notes, as a death does.
-    fn forget(&mut self) {
-        let notes = self.notes();
-        for set in Set::ALL {
-            notes.clear(set);
-        }
-        notes.clear_tally();
-        notes.clear_labels();
-    }
+    fn forget(&mut self);
 }

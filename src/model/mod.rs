@@ -1,6 +1,6 @@
 //! The vocabulary in which algorithms are written.
 //!
-//! An algorithm is a [`Machine`]. Each step makes one access to a [`Memory`], and keeps what it
+//! An algorithm is a [`Machine`], usually generated from a [listing](crate::listing). Each step makes one access to a [`Memory`], and keeps what it
 //! must remember about registers in its private [`Notes`]. The same machine is run by a
 //! [`Participant`](crate::Participant) and explored by a [`Check`](crate::check::Check).
 //!
@@ -33,23 +33,39 @@ mod memory;
 mod notes;
 mod permutation;
 mod powers;
+mod record;
+mod registers;
+mod shown;
 mod size;
+mod task;
+mod value;
 mod word;
 
+pub(crate) use exported::*;
+pub(crate) use machine::Host;
 pub use machine::{Agreement, Line, Lock, Machine, Status};
-pub(crate) use machine::{Host, Leg};
 pub use memory::{Memory, Snapshot, View};
 pub(crate) use notes::majority;
 pub use notes::{Notes, Register, Selection, Set};
 pub(crate) use permutation::fresh_rng;
 pub use permutation::{Permutation, PermutationError};
 pub use powers::{
-    AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasSnapshot, HasSwap, Model,
-    ReadModifyWrite, ReadWrite, Snapshots,
+    AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasSnapshot, HasSwap,
+    IndexedReadWrite, Model, ReadModifyWrite, ReadWrite, Snapshots,
 };
 pub use size::{Size, SizeError};
+pub use task::{Task, Termination, Then};
 pub(crate) use word::Message;
 pub use word::{Format, Identity, Word};
+
+/// What users reach through [`listing`](crate::listing).
+pub(crate) mod exported {
+    pub use super::machine::Facts;
+    pub use super::record::{Content, Layout, Packer, Record};
+    pub use super::registers::{OwnSearch, Registers};
+    pub use super::shown::{Shown, Variables};
+    pub use super::value::{Parts, Value};
+}
 
 pub(crate) mod sealed {
     /// Keeps a public trait free to grow: only this crate implements it.

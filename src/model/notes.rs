@@ -1,10 +1,11 @@
 //! What a process remembers about registers and identities between steps.
 
-use super::Identity;
 use super::sealed::Sealed;
+use super::{Identity, Line, Registers, Size, Value};
 
-/// A register, under a name that only its process can use, and only for the current step.
-#[derive(Clone, Copy)]
+/// A register, under a name that only its process can use. A hand-written machine cannot keep one
+/// beyond the current step.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Register(pub(crate) usize);
 
 /// One of a process's sets of registers. All are empty at first.
@@ -23,7 +24,6 @@ pub enum Set {
 
 impl Set {
     pub(crate) const COUNT: usize = 3;
-    pub(crate) const ALL: [Self; Self::COUNT] = [Self::A, Self::B, Self::C];
 }
 
 /// Some of the registers in a [`View`](super::View), for [`Notes::assign`].
@@ -108,6 +108,43 @@ pub trait Notes: Sealed {
 
     /// Forgets all labels.
     fn clear_labels(&mut self);
+
+    // The rest is for listings, which keep their own sets.
+
+    #[doc(hidden)]
+    fn size_and_identity(&self) -> (Size, Identity);
+
+    #[doc(hidden)]
+    fn all(&self) -> Registers;
+
+    #[doc(hidden)]
+    fn selected(&self, selection: Selection<'_>, len: usize) -> Registers;
+
+    /// Like `take`.
+    #[doc(hidden)]
+    fn choose(&mut self, set: &mut Registers) -> Register;
+
+    /// The register at this index of the process's own order.
+    #[doc(hidden)]
+    fn local(&mut self, index: usize) -> Register;
+
+    /// Lets the checker move registers and identities from a machine to where it can renumber them.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn take_out(&mut self, _machine: &mut impl Value) {}
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn put_back(&mut self, _machine: &mut impl Value) {}
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn note_line(&mut self, _line: &'static Line) {}
+
+    /// Lets the checker notice a step that never ends.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn count_lap(&mut self) {}
 }
 
 /// The item that makes up more than half of `items`, by Boyer and Moore's vote.

@@ -8,10 +8,14 @@ pub trait Model: Sealed {
     const IDENTITIES: bool;
     /// Whether there are snapshots, for which every write must be made unique.
     const SNAPSHOTS: bool;
+    /// Whether a process knows its number, so that no two are interchangeable.
+    const INDEXED: bool = false;
 }
 
 /// Models in which a process knows its own identity.
 pub trait HasIdentity: Model {}
+/// Models in which a process knows its number.
+pub trait HasIndex: HasIdentity {}
 /// Models with compare-and-swap.
 pub trait HasSwap: Model {}
 /// Models with a snapshot, built from reads and writes.
@@ -52,3 +56,16 @@ model! {
     /// [`AnonymousReadWrite`] with compare-and-swap.
     AnonymousReadModifyWrite, identities: false, snapshots: false, [HasSwap]
 }
+
+/// The textbooks' model: [`ReadWrite`], by processes that are numbered from 0. The identities of
+/// its participants must be 0 to n − 1.
+#[derive(Debug)]
+pub enum IndexedReadWrite {}
+impl Sealed for IndexedReadWrite {}
+impl Model for IndexedReadWrite {
+    const IDENTITIES: bool = true;
+    const SNAPSHOTS: bool = false;
+    const INDEXED: bool = true;
+}
+impl HasIdentity for IndexedReadWrite {}
+impl HasIndex for IndexedReadWrite {}

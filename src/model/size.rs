@@ -49,6 +49,17 @@ pub enum SizeError {
         /// What the registers are needed for.
         reason: &'static str,
     },
+    /// The algorithm has a rule of its own against this size.
+    #[error("{0}")]
+    #[non_exhaustive]
+    Unsuitable(String),
+}
+
+impl SizeError {
+    /// For an algorithm's `admit`. Give the rule, and the nearest size that would do.
+    pub fn unsuitable(message: impl Into<String>) -> Self {
+        Self::Unsuitable(message.into())
+    }
 }
 
 impl Size {
@@ -56,6 +67,8 @@ impl Size {
     pub const MAX_N: usize = 512;
     /// The most registers.
     pub const MAX_M: usize = 4096;
+
+    pub(crate) const LEAST: Self = Self { n: 1, m: 1 };
 
     /// Checks the limits. m need not be in M(n).
     pub fn new(n: usize, m: usize) -> Result<Self, SizeError> {
@@ -91,8 +104,14 @@ impl Size {
     }
 
     /// Refuses an m that is not in M(n).
-    pub(crate) fn require_admissible(self) -> Result<(), SizeError> {
+    pub fn require_admissible(self) -> Result<(), SizeError> {
         self.divisor().map_or(Ok(()), |divisor| Err(SizeError::Divisible { size: self, divisor }))
+    }
+
+    /// Refuses an m below `least`. `reason` says what the registers are needed for.
+    pub fn require_registers(self, least: usize, reason: &'static str) -> Result<(), SizeError> {
+        let refusal = SizeError::TooFewRegisters { m: self.m, least, reason };
+        (self.m >= least).then_some(()).ok_or(refusal)
     }
 
     /// Refuses an m below `least`, and offers the first m from there that is in M(n).

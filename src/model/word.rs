@@ -5,13 +5,15 @@
 //! ⊥              0  | sequence     | writer  |     0    | count   | 0 0
 //! identity       0  | sequence     | writer  | identity | count   | 0 1
 //! number         0  | 0 |    number, in bits 43 .. 12   | count   | 1 0
+//! record         0  | 1 | flags | fields, in bits 59 .. 12 | count | 1 0
 //! handshake      0  | 0 | name, 25 .. 14 | message, 13 12 |    0    | 1 1
 //! one-bit data   1  |                  data, 62 .. 0
 //! tagged data    1  | name, 62 .. 51 |      data, 50 .. 0
 //! ```
 //!
 //! `count` is the check-in counter. `sequence` and `writer` are the stamp that makes a write
-//! unique for snapshots. Both are taken off before an algorithm sees the word. Named segments
+//! unique for snapshots. Both are taken off before an algorithm sees the word. Without snapshots,
+//! bit 60 of ⊥, an identity or a number is the mark. Named segments
 //! store this layout, so it is part of their format.
 
 use std::fmt;
@@ -21,6 +23,13 @@ const KIND: u64 = APPLICATION | 0b11;
 const OWNER: u64 = 0b01;
 const NUMBER: u64 = 0b10;
 const HANDSHAKE: u64 = 0b11;
+
+const RECORD: u64 = 1 << 62;
+/// A record's first field is an identity, in the same bits as an owner.
+const BEGINS_WITH_IDENTITY: u64 = 1 << 61;
+const HAS_OTHER_IDENTITIES: u64 = 1 << 60;
+const MARK: u64 = 1 << 60;
+pub(super) const RECORD_BITS: u32 = 48;
 
 const COUNT_SHIFT: u32 = 2;
 const COUNT: u64 = 0x3ff << COUNT_SHIFT;
@@ -116,6 +125,19 @@ impl Word {
         Self(u64::from(number) << PAYLOAD_SHIFT | NUMBER)
     }
 
+    /// The same word with a mark: one bit for an algorithm's own use. A marked word equals no
+    /// unmarked one, and in all else is the same. A memory with snapshots has no room for it.
+    #[inline]
+    pub const fn marked(self) -> Self {
+        Self(self.0 | MARK)
+    }
+
+    /// Whether it has the [mark](Self::marked).
+    #[inline]
+    pub fn is_marked(self) -> bool {
+        self.0 & (APPLICATION | RECORD | MARK) == MARK
+    }
+
     /// Whether this is ⊥.
     #[inline]
     pub fn is_empty(self) -> bool {
@@ -131,7 +153,41 @@ impl Word {
     /// The number that it holds, if any.
     #[inline]
     pub fn number(self) -> Option<u32> {
-        (self.0 & KIND == NUMBER).then_some((self.0 >> PAYLOAD_SHIFT) as u32)
+        (self.0 & (KIND | RECORD) == NUMBER).then_some((self.0 >> PAYLOAD_SHIFT) as u32)
+    }
+
+    /// A record of all zeros is ⊥.
+    #[inline]
+    pub(super) fn from_record(
+        fields: u64,
+        begins_with_identity: bool,
+        has_other_identities: bool,
+    ) -> Self {
+        let flags = u64::from(begins_with_identity) * BEGINS_WITH_IDENTITY
+            + u64::from(has_other_identities) * HAS_OTHER_IDENTITIES;
+        Self(if fields | flags == 0 {
+            0
+        } else {
+            RECORD | flags | fields << PAYLOAD_SHIFT | NUMBER
+        })
+    }
+
+    #[inline]
+    pub(super) fn record(self) -> Option<u64> {
+        let fields = self.0 >> PAYLOAD_SHIFT & ((1 << RECORD_BITS) - 1);
+        (self.0 & (KIND | RECORD) == RECORD | NUMBER).then_some(fields)
+    }
+
+    /// Its owner, or the identity that a record begins with.
+    #[inline]
+    pub(crate) fn first_identity(self) -> Option<Identity> {
+        let begins = self.record().is_some() && self.0 & BEGINS_WITH_IDENTITY != 0;
+        (begins || self.0 & KIND == OWNER).then_some(Identity(self.0 & IDENTITY))
+    }
+
+    #[inline]
+    pub(crate) fn has_other_identities(self) -> bool {
+        self.record().is_some() && self.0 & HAS_OTHER_IDENTITIES != 0
     }
 
     #[inline]
@@ -150,9 +206,10 @@ impl Word {
         self.0 & KIND < HANDSHAKE
     }
 
-    /// The same word with another owner. It must have one.
-    pub(crate) fn with_owner(self, owner: Identity) -> Self {
-        Self(self.0 & !IDENTITY | Self::owned_by(owner).0)
+    /// It must have a [first identity](Self::first_identity).
+    #[inline]
+    pub(crate) fn with_first_identity(self, identity: Identity) -> Self {
+        Self(self.0 & !IDENTITY | identity.0)
     }
 
     /// Splits off the check-in counter, which only lock words have.
@@ -170,7 +227,10 @@ impl Word {
     /// Makes ⊥ or an identity unique. The sequence number wraps at 2³³.
     #[inline]
     pub(crate) fn stamped(self, writer: Identity, sequence: u64) -> u64 {
-        assert!(self.takes_stamp(), "a memory with snapshots holds only ⊥ and identities");
+        assert!(
+            self.takes_stamp() && !self.is_marked(),
+            "a memory with snapshots holds only ⊥ and identities"
+        );
         self.0
             | writer.0 << (WRITER_SHIFT - PAYLOAD_SHIFT)
             | sequence << SEQUENCE_SHIFT & !APPLICATION
@@ -214,7 +274,7 @@ impl Word {
         self.data(Format::Tagged).map(|_| (self.0 >> TAG_SHIFT & NAME_MASK) as u32 + 1)
     }
 
-    /// The word as people read it, such as `P2`, `⊥+1` or `ACK3`. Traces store this text.
+    /// The word as people read it, such as `P2`, `⊥*` with a mark, `⊥+1` or `ACK3`. Traces store this text.
     pub(crate) fn describe(self, process_of: impl Fn(Identity) -> String) -> String {
         if let Some((message, name)) = self.handshake() {
             return format!("{message:?}{name}").to_uppercase();
@@ -223,11 +283,19 @@ impl Word {
             return format!("={value}");
         }
         let content = self.owner().map(process_of).or(self.number().map(|n| n.to_string()));
-        let content = content.unwrap_or_else(|| "⊥".to_owned());
+        let content = content.or(self.record().map(|fields| format!("{fields:#x}")));
+        let content =
+            content.unwrap_or_else(|| "⊥".to_owned()) + if self.is_marked() { "*" } else { "" };
         match self.split_count().1 {
             0 => content,
             count => format!("{content}+{count}"),
         }
+    }
+}
+
+impl Default for Word {
+    fn default() -> Self {
+        Self::EMPTY
     }
 }
 
@@ -238,60 +306,4 @@ impl fmt::Debug for Word {
 }
 
 #[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
-
-    use super::*;
-
-    proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
-
-        #[test]
-        fn lock_words_survive_count_and_stamp(
-            owner in prop::option::of(0..512usize), writer in 0..512usize,
-            count in 0..=512u32, sequence: u64,
-        ) {
-            let owner = owner.map(Identity::new);
-            let word = owner.map_or(Word::EMPTY, Word::owned_by);
-            let bits = word.with_count(count).stamped(Identity::new(writer), sequence);
-            prop_assert_eq!(Word::unstamped(bits).split_count(), (word, count));
-            prop_assert_eq!(Word::from_bits(bits).owner(), owner);
-            prop_assert_eq!(Word::from_bits(bits).is_empty(), owner.is_none());
-        }
-
-        #[test]
-        fn stamps_differ_by_writer_and_by_each_of_33_sequence_bits(
-            writer in 0..511usize, sequence: u64, bit in 0..33u32,
-        ) {
-            let stamp = |writer, sequence| Word::EMPTY.stamped(Identity::new(writer), sequence);
-            prop_assert_ne!(stamp(writer, sequence), stamp(writer + 1, sequence));
-            prop_assert_ne!(stamp(writer, sequence), stamp(writer, sequence ^ 1 << bit));
-        }
-
-        #[test]
-        fn numbers_are_never_empty(number in prop_oneof![Just(0), any::<u32>()], count in 0..=512u32) {
-            let word = Word::unstamped(Word::from_number(number).with_count(count).bits());
-            prop_assert_eq!(word.split_count(), (Word::from_number(number), count));
-            prop_assert_eq!((word.number(), word.owner(), word.is_empty()), (Some(number), None, false));
-        }
-
-        #[test]
-        fn later_words_are_foreign_to_locks(name in 1..=4096u32, value: u64, message in 0..4usize) {
-            let message = [Message::Name, Message::Ack, Message::Sealed, Message::Done][message];
-            let mut words = vec![Word::from_handshake(message, name)];
-            prop_assert_eq!(words[0].handshake(), Some((message, name)));
-            for format in [Format::OneBit, Format::Tagged] {
-                let value = value & format.max_value();
-                let word = Word::from_data(format, name, value);
-                prop_assert_eq!((word.data(format), word.handshake()), (Some(value), None));
-                words.push(word);
-            }
-            prop_assert_eq!(words[2].tag(), Some(name));
-            for word in words {
-                prop_assert_eq!((word.is_empty(), word.owner(), word.number()), (false, None, None));
-                prop_assert_eq!(Word::unstamped(word.bits()).split_count(), (word, 0));
-            }
-        }
-    }
-}
+mod tests;

@@ -11,12 +11,13 @@ use crate::os::CACHE_LINE;
 use crate::{Error, LockKind, Size};
 
 const MAGIC: [u8; 8] = *b"anonmem\0";
-const VERSION: u32 = 1;
-const LOCKS: [LockKind; 3] = [LockKind::Rw, LockKind::Rmw, LockKind::Ladder];
+const LOCKS: [LockKind; 4] = [LockKind::Rw, LockKind::Rmw, LockKind::Ladder, LockKind::Anchor];
 /// A mapping is aligned to a page, and no further.
 const MAX_ALIGN: usize = 4096;
 
 const HINTS: usize = CACHE_LINE;
+/// One more hint, after the four of the lock.
+pub(super) const CONDITION: usize = HINTS + 16;
 pub(super) const STRANDED: usize = HINTS + 32;
 const REGISTERS: usize = 2 * CACHE_LINE;
 
@@ -30,7 +31,13 @@ struct Stored {
     m: u32,
     data_size: u64,
     data_align: u64,
-    reserved: [u64; 3],
+    tag: u64,
+    reserved: [u64; 2],
+}
+
+/// Version 2 only adds `anchor`, so the first release can still share every other segment.
+fn version(lock: LockKind) -> u32 {
+    if lock == LockKind::Anchor { 2 } else { 1 }
 }
 
 /// What a segment was created with. It never changes.
@@ -40,17 +47,19 @@ pub struct Header {
     pub(super) size: Size,
     pub(super) data_size: usize,
     pub(super) data_align: usize,
+    /// The user's own, or 0.
+    pub(super) tag: u64,
 }
 
 impl Header {
-    pub(super) fn new<T>(lock: LockKind, size: Size) -> Result<Self, Error> {
+    pub(super) fn new<T>(lock: LockKind, size: Size, tag: u64) -> Result<Self, Error> {
         lock.admit(size)?;
         if align_of::<T>() > MAX_ALIGN {
             return Err(Error::Invalid(format!(
                 "shared data can be aligned to {MAX_ALIGN} at most"
             )));
         }
-        Ok(Self { lock, size, data_size: size_of::<T>(), data_align: align_of::<T>() })
+        Ok(Self { lock, size, data_size: size_of::<T>(), data_align: align_of::<T>(), tag })
     }
 
     pub(super) fn read(file: &File) -> Result<Self, Error> {
@@ -73,7 +82,7 @@ impl Header {
         }
         require(bytes.len() as u64, size_of::<Stored>() as u64)?;
         let stored: Stored = bytemuck::pod_read_unaligned(&bytes[..size_of::<Stored>()]);
-        if stored.version != VERSION {
+        if !LOCKS.map(version).contains(&stored.version) {
             return Err(Error::UnknownVersion(stored.version.into()));
         }
         let header = Self::from_stored(&stored).ok_or(Error::Foreign("its header is damaged"))?;
@@ -87,21 +96,24 @@ impl Header {
         lock.admit(size).ok()?;
         let data_size = isize::try_from(stored.data_size).ok()?.unsigned_abs();
         let data_align = usize::try_from(stored.data_align).ok()?;
-        let sane = data_align.is_power_of_two() && data_align <= MAX_ALIGN;
-        sane.then_some(Self { lock, size, data_size, data_align })
+        let sane = data_align.is_power_of_two()
+            && data_align <= MAX_ALIGN
+            && stored.version == version(lock);
+        sane.then_some(Self { lock, size, data_size, data_align, tag: stored.tag })
     }
 
     pub(super) fn to_bytes(self) -> Vec<u8> {
         let lock = LOCKS.iter().position(|&lock| lock == self.lock).map_or(0, |index| index + 1);
         let stored = Stored {
             magic: MAGIC,
-            version: VERSION,
+            version: version(self.lock),
             lock: lock as u32,
             n: self.size.n() as u32,
             m: self.size.m() as u32,
             data_size: self.data_size as u64,
             data_align: self.data_align as u64,
-            reserved: [0; 3],
+            tag: self.tag,
+            reserved: [0; 2],
         };
         bytemuck::bytes_of(&stored).to_vec()
     }

@@ -5,16 +5,18 @@ use std::fs::File;
 
 use bytemuck::Pod;
 
-use super::Mutex;
-use super::directory::Name;
+use super::handle::Mutex;
 use super::header::Header;
+use super::name::{Name, create_nameless};
 use super::places::Place;
+use crate::os::Segment;
 use crate::{Error, LockKind, Size};
 
 const DEFAULT_PARTICIPANTS: usize = 8;
 const OWNER_ONLY: u32 = 0o600;
 
-/// How to create a [`Mutex`]. When opening, each of n, m and the lock that is set here must match.
+/// How to create a [`Mutex`]. When opening, each of n, m, the lock and the tag that is set here must
+/// match.
 ///
 /// ```
 /// use anonmem::LockKind;
@@ -35,6 +37,8 @@ pub struct Options {
     m: Option<usize>,
     lock: Option<LockKind>,
     permissions: Option<u32>,
+    tag: Option<u64>,
+    private: bool,
 }
 
 impl Options {
@@ -63,39 +67,73 @@ impl Options {
         Self { permissions: Some(mode), ..self }
     }
 
+    /// A number of your own that stands for the layout of `T`, since only its size and alignment can
+    /// be compared. A segment that was created without one has 0.
+    pub fn layout_tag(self, tag: u64) -> Self {
+        Self { tag: Some(tag), ..self }
+    }
+
+    /// Refuses, with [`Error::NotPrivate`], a segment that belongs to another user or is open to
+    /// others. Anyone can put a file under the name that you are about to use.
+    pub fn private(self) -> Self {
+        Self { private: true, ..self }
+    }
+
     /// Creates the mutex, or fails with [`Error::AlreadyExists`].
     ///
     /// The segment gets its name only once it is complete, so a creator that dies leaves nothing.
     pub fn create<T: Pod>(&self, name: &str, initial: T) -> Result<Mutex<T>, Error> {
+        self.create_with(name, copy_of(&initial))
+    }
+
+    /// Like [`create`](Self::create), for data too large for the stack. It begins as zeros, and
+    /// `fill` writes the rest in place.
+    pub fn create_with<T: Pod>(
+        &self,
+        name: &str,
+        fill: impl FnOnce(&mut T),
+    ) -> Result<Mutex<T>, Error> {
         let name = Name::new(name)?;
-        let file = self.prepare(&initial)?;
-        let mutex = self.join(&file)?;
-        name.publish(&file)?;
-        Ok(mutex)
+        self.publish(&name, &self.prepare(fill)?)
+    }
+
+    fn publish<T: Pod>(&self, name: &Name<'_>, file: &File) -> Result<Mutex<T>, Error> {
+        let mutex = self.join(name.name, file)?;
+        name.publish(file).map(|()| mutex)
     }
 
     /// A complete segment that has no name yet.
-    pub(crate) fn prepare<T: Pod>(&self, initial: &T) -> Result<File, Error> {
+    pub(crate) fn prepare<T: Pod>(&self, fill: impl FnOnce(&mut T)) -> Result<File, Error> {
         let lock = self.lock.unwrap_or_default();
         let n = self.n.unwrap_or(DEFAULT_PARTICIPANTS);
         let size = self.m.map_or_else(|| lock.default_size(n), |m| Size::new(n, m))?;
-        let header = Header::new::<T>(lock, size)?;
+        let header = Header::new::<T>(lock, size, self.tag.unwrap_or(0))?;
         let mode = self.permissions.unwrap_or(OWNER_ONLY);
         if mode & OWNER_ONLY != OWNER_ONLY || mode > 0o777 {
             let cure = "use at most 0o777, and let the owner read and write";
             return Err(Error::Invalid(format!("permissions {mode:#o} will not do: {cure}")));
         }
-        super::directory::create_nameless(header, bytemuck::bytes_of(initial), mode)
+        if self.private && mode != mode & 0o700 {
+            return Err(Error::Invalid(format!(
+                "a private mutex cannot have the permissions {mode:#o}"
+            )));
+        }
+        let file = create_nameless(header, mode)?;
+        let segment = Segment::map(&file, header.len())?;
+        // SAFETY: nobody else has the file yet, `T` is mapped and aligned, and zeros are a `T`.
+        fill(unsafe { segment.locate(header.data(), 1).as_mut() });
+        Ok(file)
     }
 
-    pub(crate) fn join<T: Pod>(&self, file: &File) -> Result<Mutex<T>, Error> {
+    pub(crate) fn join<T: Pod>(&self, name: &str, file: &File) -> Result<Mutex<T>, Error> {
         let header = Header::read(file)?;
         compare("n", header.size.n(), self.n)?;
         compare("m", header.size.m(), self.m)?;
         compare("lock", header.lock, self.lock)?;
         compare("data size", header.data_size, Some(size_of::<T>()))?;
         compare("data alignment", header.data_align, Some(align_of::<T>()))?;
-        Mutex::in_place(Place::take(file, header)?)
+        compare("layout tag", header.tag, self.tag)?;
+        Mutex::in_place(Place::take(name, file, header)?)
     }
 
     /// Opens the mutex, or fails with [`Error::NotFound`]. A refusal changes no byte of it.
@@ -103,7 +141,10 @@ impl Options {
         let name = Name::new(name)?;
         loop {
             let file = name.open(File::options().read(true).write(true))?;
-            let mutex = self.join(&file)?;
+            if self.private {
+                name.require_private(&file)?;
+            }
+            let mutex = self.join(name.name, &file)?;
             // It may have been removed before my place made it count as in use.
             if name.leads_to(&file)? {
                 return Ok(mutex);
@@ -113,17 +154,77 @@ impl Options {
 
     /// Opens the mutex, or creates it if there is none. Of several racing callers, one creates.
     pub fn open_or_create<T: Pod>(&self, name: &str, initial: T) -> Result<Mutex<T>, Error> {
+        self.open_or_create_with(name, copy_of(&initial))
+    }
+
+    /// Like [`open_or_create`](Self::open_or_create), with `fill` as in
+    /// [`create_with`](Self::create_with). A caller that loses the race may have called it in vain.
+    pub fn open_or_create_with<T: Pod>(
+        &self,
+        name: &str,
+        fill: impl FnOnce(&mut T),
+    ) -> Result<Mutex<T>, Error> {
+        self.open_or(name, self, fill)
+    }
+
+    fn open_or<T: Pod>(
+        &self,
+        name: &str,
+        creating: &Self,
+        fill: impl FnOnce(&mut T),
+    ) -> Result<Mutex<T>, Error> {
+        let open =
+            || Some(self.open(name)).filter(|opened| !matches!(opened, Err(Error::NotFound(_))));
+        if let Some(opened) = open() {
+            return opened;
+        }
+        let file = creating.prepare(fill)?;
         loop {
-            match self.open(name) {
-                Err(Error::NotFound(_)) => {}
-                opened => return opened,
-            }
-            match self.create(name, initial) {
-                Err(Error::AlreadyExists(_)) => {}
-                created => return created,
+            let created = Some(creating.publish(&Name::new(name)?, &file));
+            if let Some(outcome) = created
+                .filter(|created| !matches!(created, Err(Error::AlreadyExists(_))))
+                .or_else(open)
+            {
+                return outcome;
             }
         }
     }
+}
+
+impl<T: Pod> Mutex<T> {
+    /// Opens the mutex, or creates it with `anchor` and 512 places. It refuses a segment that is not
+    /// [private](Options::private).
+    pub fn named(name: &str, initial: T) -> Result<Self, Error> {
+        Self::named_with(name, copy_of(&initial))
+    }
+
+    /// Like [`named`](Self::named), for data too large for the stack. It begins as zeros, and if the
+    /// mutex is new, `fill` writes the rest in place.
+    pub fn named_with(name: &str, fill: impl FnOnce(&mut T)) -> Result<Self, Error> {
+        let creating = Options::new().lock(LockKind::Anchor).participants(Size::MAX_N);
+        Options::new().private().open_or(name, &creating, fill)
+    }
+
+    /// Creates a mutex for `n` participants, with the default [`Options`].
+    pub fn create(name: &str, n: usize, initial: T) -> Result<Self, Error> {
+        Options::new().participants(n).create_with(name, copy_of(&initial))
+    }
+
+    /// Opens an existing mutex, whatever options it was created with.
+    pub fn open(name: &str) -> Result<Self, Error> {
+        Options::new().open(name)
+    }
+
+    /// Opens the mutex, or creates it with the default [`Options`]. Of several racing callers, one
+    /// creates.
+    pub fn open_or_create(name: &str, n: usize, initial: T) -> Result<Self, Error> {
+        Options::new().participants(n).open_or_create_with(name, copy_of(&initial))
+    }
+}
+
+/// By bytes, since an assignment could put another copy on the stack.
+fn copy_of<T: Pod>(initial: &T) -> impl FnOnce(&mut T) {
+    |data| bytemuck::bytes_of_mut(data).copy_from_slice(bytemuck::bytes_of(initial))
 }
 
 fn compare<V: PartialEq + Display>(

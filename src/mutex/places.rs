@@ -5,20 +5,23 @@
 
 use std::fs::File;
 use std::io;
-use std::sync::Arc;
+use std::os::fd::AsRawFd;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use itertools::Itertools;
 
 use super::header::{Header, STRANDED};
-use crate::Error;
-use crate::algorithms::catalog::with_lock;
+use super::name::Name;
+use crate::algorithms::with_lock;
 use crate::driver::{Driver, Watcher};
 use crate::model::{Identity, Line, Permutation, Status, Word, fresh_rng};
 use crate::os::Segment;
 use crate::os::byte_locks::{ByteLocks, KeptLocks, is_taken};
-use crate::os::fork::Unshared;
+use crate::os::descriptors::FileId;
+use crate::os::fork::{Unshared, privately};
+use crate::{Error, LockKind};
 
 /// Shared by openers while they look for a place, and taken by a remover.
 pub(super) const DOOR: usize = 0;
@@ -37,14 +40,17 @@ fn identity_byte(place: usize) -> usize {
 pub(super) struct Place {
     pub(super) segment: Arc<Segment>,
     pub(super) header: Header,
+    pub(super) name: String,
     index: usize,
+    /// For `anchor`, the marked register, once a patrol has seen it.
+    anchor: OnceLock<usize>,
     /// For asking who is alive. It has no locks.
     file: Unshared,
     _locks: KeptLocks,
 }
 
 impl Place {
-    pub(super) fn take(file: &File, header: Header) -> Result<Self, Error> {
+    pub(super) fn take(name: &str, file: &File, header: Header) -> Result<Self, Error> {
         let segment = Arc::new(Segment::map(file, header.len())?);
         let locks = ByteLocks::on(file).map_err(Error::os("reopen the segment through /proc"))?;
         let n = header.size.n();
@@ -64,12 +70,30 @@ impl Place {
         let file =
             Unshared::open(|| file.try_clone()).map_err(Error::os("keep the segment open"))?;
         let _locks = locks.keep().map_err(Error::os("keep the place"))?;
-        let place = Self { segment, header, index, file, _locks };
+        let place = Self {
+            segment,
+            header,
+            name: name.into(),
+            index,
+            anchor: OnceLock::new(),
+            file,
+            _locks,
+        };
         if place.flag(header.occupied(index)) {
             place.clear_up_after(index);
         }
         place.segment.word(header.occupied(index)).store(fresh_rng().u64(1..), SeqCst);
         Ok(place)
+    }
+
+    /// The segment's file. A thread that lacks my descriptor gets it by its name.
+    pub(super) fn reopen(&self) -> Result<File, Error> {
+        if let Some(file) = self.file.file() {
+            return privately(|| file.try_clone()).map_err(Error::os("open the segment again"));
+        }
+        let file = Name::new(&self.name)?.open(File::options().read(true).write(true))?;
+        let is_same = FileId::of(file.as_raw_fd()) == Some(self.file.id);
+        is_same.then_some(file).ok_or_else(|| Error::NotFound(self.name.clone()))
     }
 
     /// Leaves in good order. The byte locks end when `self` is dropped.
@@ -122,8 +146,12 @@ impl Place {
     }
 
     fn words(&self) -> impl Iterator<Item = Word> {
+        self.words_in(0..self.header.size.m())
+    }
+
+    fn words_in(&self, range: std::ops::Range<usize>) -> impl Iterator<Item = Word> {
         let registers = self.segment.words(self.header.registers(), self.header.size.m());
-        registers.iter().map(|register| Word::from_bits(register.load(SeqCst)))
+        registers[range].iter().map(|register| Word::from_bits(register.load(SeqCst)))
     }
 
     /// The holder of `ladder` owns all m registers, and so knows that the dead own none.
@@ -141,7 +169,14 @@ impl Place {
     }
 
     fn rescue_if_dead(&self, place: usize) -> io::Result<bool> {
-        let file = self.file.file().ok_or(io::ErrorKind::NotFound)?;
+        let reopened;
+        let file = match self.file.file() {
+            Some(file) => file,
+            None => {
+                reopened = self.reopen()?;
+                &reopened
+            }
+        };
         if is_taken(file, identity_byte(place))? {
             return Ok(false);
         }
@@ -159,7 +194,13 @@ impl Place {
         if !self.header.lock.has_identities() {
             return (0..size.n()).filter(|&place| self.flag(self.header.active(place))).collect();
         }
-        let owners = self.words().filter_map(Word::owner);
+        // Once there is an anchor, no other register is in anybody's way.
+        if self.header.lock == LockKind::Anchor && self.anchor.get().is_none() {
+            self.words().position(Word::is_marked).map(|x| self.anchor.set(x));
+        }
+        let owners = self
+            .words_in(self.anchor.get().map_or(0..size.m(), |&x| x..x + 1))
+            .filter_map(Word::owner);
         owners.map(Identity::index).filter(|&place| place < size.n()).unique().collect()
     }
 
@@ -167,7 +208,7 @@ impl Place {
     fn clear_up_after(&self, place: usize) {
         if self.header.lock.has_identities() {
             let mut driver = self.driver_for(place);
-            with_lock!(self.header.lock.machine(false), mut lock => driver.rescue(&mut lock));
+            with_lock!(self.header.lock.machine(), mut lock => driver.rescue(&mut lock));
         } else if self.flag(self.header.active(place)) {
             self.set_flag(STRANDED, true);
             self.set_flag(self.header.active(place), false);

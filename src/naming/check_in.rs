@@ -4,8 +4,8 @@
 //! gives it a rank from 1 to n. The paper has reads and writes only; here a swap counts as both.
 
 use crate::model::{
-    HasIdentity, HasSnapshot, HasSwap, Identity, Leg, Line, Lock, Machine, Memory, Model, Notes,
-    Register, Size, SizeError, Snapshot, Status, Word,
+    Facts, HasIdentity, HasSnapshot, HasSwap, Identity, Line, Lock, Machine, Memory, Model, Notes,
+    Register, Size, SizeError, Snapshot, Status, Value, Variables, Word,
 };
 
 /// A lock whose words carry the check-in counter. Every passage on a memory that is to be
@@ -42,9 +42,13 @@ impl<L: Lock> Machine for Counted<L> {
         self.lock.step(&mut CountingMemory { memory, count: &mut self.count }, notes)
     }
 
-    #[inline(always)]
-    fn is_on(&self, leg: Leg) -> bool {
-        self.lock.is_on(leg)
+    /// A futile read still raises the count.
+    fn facts(&self) -> Facts {
+        Facts { ignores_futile_reads: false, rescues: false, ..self.lock.facts() }
+    }
+
+    fn variables(&self, notes: &mut impl Notes) -> Variables {
+        [self.lock.variables(notes), vec![("count", self.count.show())]].concat()
     }
 
     #[inline(always)]
@@ -54,6 +58,8 @@ impl<L: Lock> Machine for Counted<L> {
 }
 
 impl<L: Lock> Lock for Counted<L> {
+    const GOES_OVER_REGISTERS: bool = L::GOES_OVER_REGISTERS;
+
     #[inline(always)]
     fn lock(&mut self, notes: &mut impl Notes) {
         self.lock.lock(notes);
@@ -62,6 +68,32 @@ impl<L: Lock> Lock for Counted<L> {
     #[inline(always)]
     fn unlock(&mut self, notes: &mut impl Notes) {
         self.lock.unlock(notes);
+    }
+
+    #[inline(always)]
+    fn lock_in_loops(
+        &mut self,
+        memory: &mut impl Memory<L::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        let mut count = self.count;
+        let status =
+            self.lock.lock_in_loops(&mut CountingMemory { memory, count: &mut count }, notes);
+        self.count.take_back(count);
+        status
+    }
+
+    #[inline(always)]
+    fn unlock_in_loops(
+        &mut self,
+        memory: &mut impl Memory<L::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        let mut count = self.count;
+        let status =
+            self.lock.unlock_in_loops(&mut CountingMemory { memory, count: &mut count }, notes);
+        self.count.take_back(count);
+        status
     }
 }
 

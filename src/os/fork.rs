@@ -124,7 +124,7 @@ impl Birthplace {
 #[derive(Debug)]
 pub(crate) struct Unshared {
     file: Option<File>,
-    id: FileId,
+    pub(crate) id: FileId,
     birthplace: Birthplace,
 }
 

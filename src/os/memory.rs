@@ -1,4 +1,4 @@
-//! How much more memory this process can use.
+//! How much more memory this process can use, and how a large table gets it.
 
 use std::fs;
 use std::path::Path;
@@ -23,6 +23,19 @@ pub(crate) fn address_space_room() -> Option<u64> {
         .into_iter()
         .filter_map(room)
         .min()
+}
+
+/// Asks for huge pages under a table that is read at random. It is only advice, and may fail.
+pub(crate) fn prefer_huge_pages<T>(table: &Vec<T>) {
+    const PAGE: usize = 4096;
+    let (start, len) = (table.as_ptr() as usize, table.capacity() * size_of::<T>());
+    // A table this large has a mapping of its own. Advising all of it keeps that in one piece.
+    if len >= 32 << 20 {
+        // SAFETY: the advice changes how pages are backed, and never what they hold.
+        unsafe {
+            libc::madvise((start & !(PAGE - 1)) as *mut _, len + start % PAGE, libc::MADV_HUGEPAGE)
+        };
+    }
 }
 
 fn cgroup_room() -> Option<u64> {

@@ -7,7 +7,7 @@ fn every_contender_passes_its_self_check() {
         anonmem_with("bench --rounds 1 --millis 2 --json --svg", chart.path()).exits(0).json();
     let rows = report["rows"].as_array().unwrap();
     for contender in
-        ["rmw", "ladder floor", "rw as printed", "Mutex<T>", "pthread", "pthread robust", "flock"]
+        ["rmw", "anchor", "anchor floor", "Mutex<T> anchor", "ladder floor", "rw as printed", "Mutex<T>", "pthread", "pthread robust", "flock"]
     {
         assert!(
             rows.iter().any(
@@ -18,7 +18,7 @@ fn every_contender_passes_its_self_check() {
     assert!(
         rows.iter().all(|row| row["exclusive"] == true && row["stalled"] == row["ns"].is_null())
     );
-    assert_eq!(report["targets"].as_array().unwrap().len(), 31);
+    assert_eq!(report["targets"].as_array().unwrap().len(), 57);
     assert!(std::fs::read_to_string(chart).unwrap().contains("Mutex&lt;T&gt;"));
 }
 

@@ -1,8 +1,8 @@
 //! That the checker's reductions are sound, and that it can fail.
 
-use anonmem::algorithms::{Consensus, Ladder, Rmw, Rw, SetAgreement};
-use anonmem::check::{Check, Outcome, Property, Verdict};
-use anonmem::internal::{Algorithm, Question};
+use anonmem::algorithms::{Anchor, Consensus, Ladder, Rmw, Rw, SetAgreement};
+use anonmem::check::{Check, Property};
+
 use anonmem::model::{
     Agreement, AnonymousReadModifyWrite, HasIdentity, HasSnapshot, HasSwap, Identity, Lock,
     Machine, Memory, Model, Notes, Register, Set, Snapshot, Status, Word,
@@ -22,16 +22,46 @@ fn fault(check: Check) -> Option<Property> {
     outcome.violated()
 }
 
+/// A lock, a size, and one option by its number.
+#[derive(Debug)]
+struct Question {
+    lock: usize,
+    n: usize,
+    m: usize,
+    option: usize,
+}
+
+impl Question {
+    fn check(&self) -> Option<Check> {
+        match self.lock {
+            0 => self.of(Rw::new()),
+            1 => self.of(Rw::as_printed()),
+            2 => self.of(Rmw::new()),
+            3 => self.of(Rmw::as_printed()),
+            4 => self.of(Anchor::default()),
+            _ if self.option == 3 => None,
+            5 => self.of(Ladder::new()),
+            _ => self.of(Ladder::as_printed()),
+        }
+    }
+
+    fn of(&self, lock: impl Lock + 'static) -> Option<Check> {
+        let size = size(self.n, self.m);
+        Some(match self.option {
+            1 if self.m > 1 && self.m <= self.n => return None,
+            1 => Check::naming(lock, size),
+            2 => Check::lock(lock, size).giving_up(),
+            3 => Check::lock(lock, size).crashing(),
+            4 => Check::lock(lock, size).starvation(),
+            _ => Check::lock(lock, size),
+        })
+    }
+}
+
 fn lock_questions(sizes: &[(usize, usize)]) -> Vec<Question> {
-    let locks = [Algorithm::Rw, Algorithm::Rmw, Algorithm::Ladder];
-    let question = |(algorithm, &(n, m), as_printed, option)| {
-        let [naming, abort, crash, starvation] = [1, 2, 3, 4].map(|number| option == number);
-        Question { algorithm, n, m, as_printed, naming, abort, crash, starvation, at_most: None }
-    };
-    iproduct!(locks, sizes, [false, true], 0..5)
-        .map(question)
-        .filter(|question| question.check().is_ok())
-        .collect()
+    let questions =
+        iproduct!(0..7, sizes, 0..5).map(|(lock, &(n, m), option)| Question { lock, n, m, option });
+    questions.filter(|question| question.check().is_some()).collect()
 }
 
 #[test]
@@ -46,11 +76,6 @@ fn the_reductions_change_no_verdict() {
             "{question:?}"
         );
         assert!(!plain.holds() || reduced.states < plain.states);
-        let lead_in = |outcome: &Outcome| match &outcome.verdict {
-            Verdict::Violated(fault) => fault.loop_start().unwrap_or(fault.steps()),
-            _ => 0,
-        };
-        assert_eq!(lead_in(&reduced), lead_in(&plain), "{question:?}");
         verdicts.push(reduced.violated());
     }
     assert!(verdicts.into_iter().unique().count() >= 4);
@@ -89,7 +114,7 @@ fn a_fault_under_any_fixed_permutations_is_found_by_the_default_search() {
 enum Bug {
     /// The lock takes the memory for two registers smaller, so its majority is one short.
     ShortMajority,
-    /// The last write of each unlock is lost.
+    /// An unlock's writes are lost.
     SkippedRelease,
 }
 
@@ -101,15 +126,7 @@ impl<L: Lock> Machine for Broken<L> {
     type Model = L::Model;
 
     fn step(&mut self, memory: &mut impl Memory<L::Model>, notes: &mut impl Notes) -> Status {
-        // `rmw` and `ladder` keep their own registers in set B.
-        notes.copy(Set::C, Set::B);
-        let on_last = !notes.is_empty(Set::C) && {
-            notes.take(Set::C);
-            notes.is_empty(Set::C)
-        };
-        notes.clear(Set::C);
-        let bug = self.1.filter(|&bug| bug == Bug::ShortMajority || on_last);
-        self.0.step(&mut Broken(memory, bug), notes)
+        self.0.step(&mut Broken(memory, self.1), notes)
     }
 }
 

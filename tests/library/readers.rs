@@ -1,6 +1,6 @@
 //! The three readers: permutation files, traces and segment headers.
 
-use anonmem::internal::{Header, PermutationFile, Trace};
+use anonmem::internal::{Header, PermutationFile, parse_trace};
 use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -110,8 +110,8 @@ proptest! {
         damaged(include_bytes!("../data/v1/naming.json"), b"0123459,[]\" "),
         damaged(include_bytes!("../data/v1/agreement.json"), b"0123459,[]\" "),
     ]) {
-        if let Ok(trace) = Trace::parse(&bytes) {
-            prop_assert_eq!(Trace::parse(trace.to_json().as_bytes()).unwrap().to_html(), trace.to_html());
+        if let Ok(trace) = parse_trace(&bytes) {
+            prop_assert_eq!(parse_trace(trace.to_trace().as_bytes()).unwrap().to_html(), trace.to_html());
         }
     }
 

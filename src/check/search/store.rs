@@ -1,230 +1,242 @@
-//! The states seen so far: whole, numbered, and packed into as few bits as they have needed.
+//! The states seen so far: whole, numbered, and shared by all threads.
+//!
+//! Threads add states through a shared reference. To make room, one needs it exclusively.
 
-use std::hash::BuildHasher;
+use std::hint::{black_box, spin_loop};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use hashbrown::{DefaultHashBuilder, HashTable};
-
-use super::state::{MAX_N, OWNER_BITS, OWNER_MASK, State};
+use super::key::{MARK_BITS, Widths};
+use super::state::State;
+use super::symmetry::{Symmetry, mix};
+use crate::check::run::Halt;
 use crate::model::Size;
 
-const MEMORY_BUDGET: usize = 4 << 30;
-/// Bytes that a state costs beside its record: its slot in the table, and its parent.
-const OVERHEAD: usize = 16;
+/// The marks of a state, in the low bits of its key. They are only ever added.
+const WRITTEN: u32 = 1;
+/// Some thread has begun to search from it.
+pub(super) const CLAIMED: u32 = 2;
+/// All cycles through it have been judged.
+pub(super) const CLOSED: u32 = 4;
+/// It is on a fair cycle.
+pub(super) const FAIR: u32 = 8;
+const MARKS: u32 = (1 << MARK_BITS) - 1;
 
-/// How many bits each kind of field takes.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Widths {
-    actor: u32,
-    word: u32,
-    cell: u32,
-    tally: u32,
-}
+/// A slot holds a state's number plus 1, under some bits of its hash; or it is 0, or this.
+const BEING_FILLED: u32 = u32::MAX;
+const MAX_STATES: usize = 1 << 31;
+/// What a counterexample's search needs for each state.
+const BYTES_FOR_WITNESS: usize = 6;
 
-impl Widths {
-    fn of(state: &State, size: Size) -> Self {
-        let bits = |value: u32| u32::BITS - value.leading_zeros();
-        let any16 = |values: &[u16]| values.iter().fold(0, |any, &value| any | u32::from(value));
-        let any8 = |rows: &[[u8; MAX_N]]| {
-            let any = rows.iter().fold(0, |any, &row| any | u64::from_le_bytes(row));
-            any.to_le_bytes().into_iter().fold(0, |any, value| any | u32::from(value))
-        };
-        Self {
-            actor: bits(any16(&state.actors)),
-            word: bits(any16(&state.words) >> OWNER_BITS),
-            cell: bits(any8(&state.cells[..size.m()])),
-            tally: bits(any8(&state.tallies)),
-        }
-    }
+/// On a cache line of its own, since every thread writes it.
+#[repr(align(128))]
+struct Count(AtomicU32);
 
-    fn max(self, other: Self) -> Self {
-        Self {
-            actor: self.actor.max(other.actor),
-            word: self.word.max(other.word),
-            cell: self.cell.max(other.cell),
-            tally: self.tally.max(other.tally),
-        }
-    }
-
-    /// The length of a key, in 32-bit words.
-    fn key_len(self, size: Size) -> usize {
-        let (n, m) = (size.n() as u32, size.m() as u32);
-        let bits =
-            n * (self.actor + m * self.cell + n * self.tally) + m * (self.word + owner_width(size));
-        bits.div_ceil(32) as usize
-    }
-
-    fn pack(self, state: &State, size: Size, key: &mut Vec<u32>) {
-        key.clear();
-        let (mut buffer, mut filled) = (0u64, 0);
-        let mut put = |value: u32, width: u32| {
-            buffer |= u64::from(value) << filled;
-            filled += width;
-            if filled >= 32 {
-                key.push(buffer as u32);
-                (buffer, filled) = (buffer >> 32, filled - 32);
-            }
-        };
-        for x in 0..size.m() {
-            put((state.words[x] & OWNER_MASK).into(), owner_width(size));
-            put((state.words[x] >> OWNER_BITS).into(), self.word);
-            state.cells[x][..size.n()].iter().for_each(|&cell| put(cell.into(), self.cell));
-        }
-        for process in 0..size.n() {
-            put(state.actors[process].into(), self.actor);
-            if self.tally > 0 {
-                state.tallies[process][..size.n()]
-                    .iter()
-                    .for_each(|&count| put(count.into(), self.tally));
-            }
-        }
-        if filled > 0 {
-            key.push(buffer as u32);
-        }
-    }
-
-    fn unpack(self, key: &[u32], size: Size) -> State {
-        let (mut key, mut buffer, mut filled) = (key.iter(), 0u64, 0);
-        let mut get = |width: u32| {
-            if filled < width {
-                buffer |= u64::from(key.next().copied().unwrap_or(0)) << filled;
-                filled += 32;
-            }
-            let value = buffer & ((1 << width) - 1);
-            (buffer, filled) = (buffer >> width, filled - width);
-            value as u16
-        };
-        let mut state = State::default();
-        for x in 0..size.m() {
-            state.words[x] = get(owner_width(size));
-            state.words[x] |= get(self.word) << OWNER_BITS;
-            state.cells[x][..size.n()].fill_with(|| get(self.cell) as u8);
-        }
-        for process in 0..size.n() {
-            state.actors[process] = get(self.actor);
-            state.tallies[process][..size.n()].fill_with(|| get(self.tally) as u8);
-        }
-        state
-    }
-}
-
-fn owner_width(size: Size) -> u32 {
-    size.n().ilog2() + 1
-}
-
-/// Each record is a mark for the search to use, then the key.
-pub(in crate::check) struct Store {
+pub(super) struct Store {
     size: Size,
-    widths: Widths,
-    stride: usize,
-    records: Vec<u32>,
-    table: HashTable<u32>,
-    hasher: DefaultHashBuilder,
-    max_states: Option<usize>,
-    key: Vec<u32>,
+    pub(super) widths: Widths,
+    pub(super) stride: usize,
+    keys: Vec<AtomicU32>,
+    slots: Vec<AtomicU32>,
+    count: Count,
+    /// How many states there is room for now.
+    room: usize,
+    pub(super) max_states: usize,
+    max_bytes: usize,
+}
+
+#[inline]
+pub(super) fn hash(key: impl IntoIterator<Item = u32>) -> u64 {
+    mix(key.into_iter().fold(0, |hash: u64, word| {
+        (hash.rotate_left(26) ^ u64::from(word)).wrapping_mul(0xf135_7aea_2e62_a9c5)
+    }))
 }
 
 impl Store {
-    pub(in crate::check) fn new(size: Size, max_states: Option<usize>) -> Self {
-        let widths = Widths::default();
+    pub(super) fn new(size: Size, max_states: Option<usize>, max_bytes: usize) -> Self {
+        let (widths, max_states) =
+            (Widths::default(), max_states.map_or(MAX_STATES, |max| max.min(MAX_STATES)));
+        let (keys, slots, count) = (Vec::new(), vec![AtomicU32::new(0)], Count(AtomicU32::new(0)));
         Self {
             size,
             widths,
-            stride: 1 + widths.key_len(size),
-            records: Vec::new(),
-            table: HashTable::new(),
-            hasher: DefaultHashBuilder::default(),
+            stride: widths.len(size),
+            keys,
+            slots,
+            count,
+            room: 0,
             max_states,
-            key: Vec::new(),
+            max_bytes,
         }
     }
 
-    pub(in crate::check) fn len(&self) -> usize {
-        self.table.len()
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.count.0.load(SeqCst) as usize
     }
 
-    pub(in crate::check) fn state(&self, index: u32) -> State {
-        self.widths.unpack(key_at(&self.records, self.stride, index), self.size)
+    #[inline]
+    fn record(&self, index: u32) -> &[AtomicU32] {
+        &self.keys[index as usize * self.stride..][..self.stride]
     }
 
-    pub(in crate::check) fn mark(&mut self, index: u32) -> &mut u32 {
-        &mut self.records[index as usize * self.stride]
+    /// Relaxed: a key never changes once its slot or its `WRITTEN` mark has been acquired.
+    #[inline]
+    fn key(&self, index: u32) -> impl Iterator<Item = u32> {
+        let words = self.record(index).iter().map(|word| word.load(Relaxed)).enumerate();
+        words.map(|(at, word)| if at == 0 { word & !MARKS } else { word })
     }
 
-    pub(in crate::check) fn find(&mut self, state: &State) -> Option<u32> {
-        self.look_up(state).ok()
+    #[inline]
+    pub(super) fn state(&self, index: u32) -> State {
+        while self.marks(index) & WRITTEN == 0 {
+            std::thread::yield_now();
+        }
+        self.widths.unpack(self.key(index), self.size)
     }
 
-    /// The state's number. A new state gets the next one, and the mark 0, if there is room.
-    pub(in crate::check) fn insert(&mut self, state: &State) -> Option<u32> {
-        let hash = match self.look_up(state) {
-            Ok(index) => return Some(index),
-            Err(hash) => hash,
+    #[inline]
+    pub(super) fn marks(&self, index: u32) -> u32 {
+        self.record(index)[0].load(SeqCst) & MARKS
+    }
+
+    /// The state must have been written.
+    #[inline]
+    pub(super) fn mark(&self, index: u32, marks: u32) {
+        self.record(index)[0].fetch_or(marks, SeqCst);
+    }
+
+    /// Where to begin looking, and the bits of the hash that go into the slot.
+    #[inline]
+    fn home(&self, hash: u64) -> (usize, u32) {
+        (hash as usize & (self.slots.len() - 1), (hash >> 32) as u32 & !self.number_mask())
+    }
+
+    #[inline]
+    fn number_mask(&self) -> u32 {
+        (self.slots.len() - 1) as u32
+    }
+
+    /// Has the memory that these lookups need fetched all at once. Relaxed: nothing rests on it.
+    #[inline]
+    pub(super) fn warm_up(&self, hashes: impl Iterator<Item = u64> + Clone) {
+        let slot = |hash| self.slots[self.home(hash).0].load(Relaxed);
+        black_box(hashes.clone().fold(0, |any, hash| any | slot(hash)));
+        let first_word = |hash| {
+            let (slot, mask) = (slot(hash), self.number_mask());
+            let number = if slot & !mask == self.home(hash).1 { slot & mask } else { 0 };
+            self.keys
+                .get((number as usize).saturating_sub(1) * self.stride)
+                .map_or(0, |word| word.load(Relaxed))
         };
-        let full = match self.max_states {
-            Some(max) => self.len() >= max.min(u32::MAX as usize / 2),
-            None => self.len() * (4 * self.stride + OVERHEAD) >= MEMORY_BUDGET,
-        };
-        if full || self.records.try_reserve(self.stride).is_err() {
-            return None;
-        }
-        let index = self.len() as u32;
-        if self.table.len() == self.table.capacity() {
-            self.rebuild_table(index, 2 * self.len() + 1);
-        }
-        self.records.push(0);
-        self.records.extend_from_slice(&self.key);
-        self.add_to_table(hash, index);
-        Some(index)
+        black_box(hashes.fold(0, |any, hash| any | first_word(hash)));
     }
 
-    /// Gives the state's number, or else its hash, leaving its key in `self.key`.
-    fn look_up(&mut self, state: &State) -> Result<u32, u64> {
-        let needed = self.widths.max(Widths::of(state, self.size));
-        if needed != self.widths {
-            self.widen(needed);
+    /// The state's number. A new state gets the next one, if it `may_add` and there is room.
+    #[inline]
+    pub(super) fn number(&self, key: &[u32], hash: u64, may_add: bool) -> Option<u32> {
+        let ((mut at, tag), mask) = (self.home(hash), self.number_mask());
+        loop {
+            let slot = &self.slots[at];
+            // Acquire, paired with the Release in `add`, which so publishes the key.
+            match slot.load(Acquire) {
+                0 if !may_add => return None,
+                0 if slot.compare_exchange(0, BEING_FILLED, SeqCst, SeqCst).is_ok() => {
+                    return self.add(key, slot, tag);
+                }
+                0 | BEING_FILLED => spin_loop(),
+                found
+                    if found & !mask == tag
+                        && self.key((found & mask) - 1).eq(key.iter().copied()) =>
+                {
+                    return Some((found & mask) - 1);
+                }
+                _ => at = (at + 1) & mask as usize,
+            }
         }
-        self.widths.pack(state, self.size, &mut self.key);
-        let hash = self.hasher.hash_one(&self.key[..]);
-        let same = |&index: &u32| key_at(&self.records, self.stride, index).iter().eq(&self.key);
-        self.table.find(hash, same).copied().ok_or(hash)
     }
 
-    /// Repacks in place, from the back, since records only grow.
+    #[inline]
+    fn add(&self, key: &[u32], slot: &AtomicU32, tag: u32) -> Option<u32> {
+        let next =
+            |count: u32| ((count as usize) < self.room.min(self.max_states)).then_some(count + 1);
+        let index = self.count.0.fetch_update(SeqCst, SeqCst, next).ok();
+        if let Some(record) = index.map(|index| self.record(index)) {
+            // Relaxed, and then Release twice, for `state` and for `number`.
+            record[1..].iter().zip(&key[1..]).for_each(|(word, &value)| word.store(value, Relaxed));
+            record[0].store(key[0] | WRITTEN, Release);
+        }
+        slot.store(index.map_or(0, |index| tag | (index + 1)), Release);
+        index
+    }
+
+    /// Makes the fields this wide, and makes room for a state more if `needs_room`.
     #[cold]
-    fn widen(&mut self, widths: Widths) {
-        let (count, stride) = (self.len() as u32, 1 + widths.key_len(self.size));
-        self.records.resize(count as usize * stride, 0);
-        for index in (0..count).rev() {
-            let mark = *self.mark(index);
-            widths.pack(&self.state(index), self.size, &mut self.key);
-            let record = &mut self.records[index as usize * stride..][..stride];
-            record[0] = mark;
-            record[1..].copy_from_slice(&self.key);
+    pub(super) fn grow(&mut self, widths: Widths, needs_room: bool) -> Result<(), Halt> {
+        let (len, widths) = (self.len(), self.widths.max(widths));
+        if needs_room && len >= self.max_states {
+            return Err(Halt::StateLimit);
+        }
+        let wanted =
+            if needs_room && len >= self.room { len + (len / 8).max(1024) } else { self.room };
+        let (room, stride) = (wanted.min(self.max_states).max(len), widths.len(self.size));
+        let slots = (room + room / 4 + 2).next_power_of_two();
+        if room * (4 * stride + BYTES_FOR_WITNESS) + 4 * slots > self.max_bytes {
+            return Err(Halt::OutOfMemory);
+        }
+        // Both allocations come first, so that a failure leaves the store whole.
+        resize(&mut self.keys, room * stride)?;
+        let is_stale = slots > self.slots.len() || widths != self.widths;
+        resize(&mut self.slots, slots)?;
+        self.repack(widths);
+        if is_stale {
+            self.refill_slots();
+        }
+        self.room = room;
+        Ok(())
+    }
+
+    /// In place, from the back, since keys only grow.
+    fn repack(&mut self, widths: Widths) {
+        let (stride, mut key) = (widths.len(self.size), Vec::new());
+        for index in (0..self.len()).rev().filter(|_| widths != self.widths) {
+            key.clear();
+            Symmetry::None.key(&self.state(index as u32), self.size, widths, &mut key);
+            key[0] |= self.marks(index as u32);
+            // Relaxed: the store is mine alone.
+            self.keys[index * stride..]
+                .iter()
+                .zip(&key)
+                .for_each(|(word, &value)| word.store(value, Relaxed));
+        }
+        let used = self.len() * stride;
+        if widths != self.widths {
+            self.keys[used..].iter_mut().for_each(|word| *word.get_mut() = 0);
         }
         (self.widths, self.stride) = (widths, stride);
-        self.rebuild_table(count, self.table.capacity());
     }
 
-    /// Reading the records in order is faster than letting the table move its entries, and never
-    /// holds two tables at once.
-    #[cold]
-    fn rebuild_table(&mut self, count: u32, capacity: usize) {
-        self.table = HashTable::new();
-        self.table = HashTable::with_capacity(capacity);
-        for index in 0..count {
-            self.add_to_table(
-                self.hasher.hash_one(key_at(&self.records, self.stride, index)),
-                index,
-            );
+    fn refill_slots(&mut self) {
+        self.slots.iter_mut().for_each(|slot| *slot.get_mut() = 0);
+        let (len, mask) = (self.len() as u32, self.number_mask() as usize);
+        for first in (0..len).step_by(64) {
+            let homes: Vec<_> = (first..len.min(first + 64))
+                .map(|index| self.home(hash(self.key(index))))
+                .collect();
+            black_box(homes.iter().fold(0, |any, &(at, _)| any | *self.slots[at].get_mut()));
+            for ((mut at, tag), number) in homes.into_iter().zip(first + 1..) {
+                while *self.slots[at].get_mut() != 0 {
+                    at = (at + 1) & mask;
+                }
+                *self.slots[at].get_mut() = tag | number;
+            }
         }
-    }
-
-    fn add_to_table(&mut self, hash: u64, index: u32) {
-        let rehash = |&index: &u32| self.hasher.hash_one(key_at(&self.records, self.stride, index));
-        self.table.insert_unique(hash, index, rehash);
     }
 }
 
-fn key_at(records: &[u32], stride: usize, index: u32) -> &[u32] {
-    &records[index as usize * stride..][1..stride]
+fn resize(words: &mut Vec<AtomicU32>, len: usize) -> Result<(), Halt> {
+    words.try_reserve_exact(len.saturating_sub(words.len())).map_err(|_| Halt::OutOfMemory)?;
+    crate::os::memory::prefer_huge_pages(words);
+    words.resize_with(len.max(words.len()), AtomicU32::default);
+    Ok(())
 }

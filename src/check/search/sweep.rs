@@ -1,276 +1,236 @@
-//! The search: visits every state once, judging each step and looking for fair cycles.
+//! Visits every state, judging each step and looking for fair cycles, on several threads.
 //!
-//! Cycles are found by Gabow's path-based search for strongly connected components, over the steps
-//! that stall. A component holds a fair cycle if every process either moves or may rest in it.
-//!
-//! Symmetry renumbers the processes at each step, so each process is followed as a *thread*
-//! through the renumberings (after Emerson and Sistla). A cycle that comes back with two threads
-//! exchanged can be run again, so they share whatever service either gets.
+//! Each thread runs its own search for components, from states that nobody has claimed, and skips
+//! those that any thread has closed. A state is closed only by a thread that has judged its whole
+//! component, or that met a part of it which such a thread had closed. So no cycle is missed, and
+//! two threads in one component only repeat some work.
 
-use super::state::{MAX_N, ProcessOrder, SAME_ORDER};
-use super::store::Store;
-use super::symmetry::Symmetry;
-use crate::check::system::{Run, System, Transition};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
+use std::thread;
+use std::time::Duration;
 
-const UNSEEN: u32 = 0;
-const CLOSED: u32 = 1;
-/// Closed, and on a fair cycle.
-pub(in crate::check) const FAIR: u32 = 2;
-/// Plus the state's position in `Search::open`.
-const OPEN: u32 = 3;
+use super::components::Components;
+use super::expansion::Expansion;
+use super::state::SAME_ORDER;
+use super::store::{CLAIMED, Store};
+use crate::check::run::Halt;
+use crate::check::system::System;
 
-pub(in crate::check) enum Halt {
-    Full,
-    Interrupted,
-    Misuse(&'static str),
-}
+/// A smaller search is over before a thread would help, and so is the same every time.
+const STATES_BEFORE_THREADS: usize = 50_000;
+/// After a fair cycle it goes on for this many, since a safety fault matters more, and a nearer
+/// cycle may be yet to come.
+const STATES_AFTER_CYCLE: usize = 400_000;
+const ROOTS_AT_ONCE: usize = 256;
+const TICK: usize = 2048;
 
-impl From<&'static str> for Halt {
-    fn from(misuse: &'static str) -> Self {
-        Self::Misuse(misuse)
-    }
-}
-
+/// Why a sweep ended before it had seen all.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::check) enum Fault {
-    /// Some step violates a safety property.
-    Step,
-    /// Some states are marked `FAIR`.
-    Cycle,
+pub(super) enum Ending {
+    /// Some step is at fault.
+    Breach,
+    /// A cycle was found some time ago.
+    Enough,
+    Halted(Halt),
 }
 
-pub(in crate::check) struct Explorer<'a> {
-    pub(in crate::check) system: System,
-    pub(in crate::check) store: Store,
-    pub(in crate::check) symmetry: Symmetry,
-    go_on: &'a mut dyn FnMut(usize) -> bool,
-    expansions: usize,
+/// The first thread calls it now and then, with the number of states and no hold on the store.
+pub(super) type Overseer<'a> = &'a mut dyn FnMut(&mut System, usize) -> Result<(), Ending>;
+
+pub(super) struct Sweep {
+    pub(super) store: RwLock<Store>,
+    /// Whether it adds the states that it meets, or keeps to those in the store.
+    may_add: bool,
+    /// The first state that no thread has been given, and how many threads have some.
+    roots: Mutex<(usize, usize)>,
+    /// How many threads wait to make the store grow.
+    growers: AtomicUsize,
+    /// How many states there were when the first fair cycle was found.
+    pub(super) cycle_at: AtomicUsize,
+    stop: AtomicBool,
+    ending: Mutex<Option<Ending>>,
 }
 
-/// A stalling step that has yet to be followed.
-struct Edge {
-    target: u32,
-    mover: u8,
-    order: ProcessOrder,
+fn held<T>(guard: Result<T, PoisonError<T>>) -> T {
+    guard.unwrap_or_else(PoisonError::into_inner)
 }
 
-/// A state whose component is not complete, and the thread of each of its processes.
-struct Open {
-    index: u32,
-    threads: [u8; MAX_N],
-}
-
-/// States that are known to reach each other. All its masks have a bit for each thread.
-struct Component {
-    /// Its first state's position in `Search::open`.
-    root: u32,
-    /// The thread whose step led into it.
-    entered_by: u8,
-    /// The threads that move or may rest in it.
-    served: u8,
-    /// For each thread, those that some cycle exchanges it with, itself included.
-    peers: [u8; MAX_N],
-    cyclic: bool,
-}
-
-impl Component {
-    fn link(&mut self, threads: u8) {
-        let mut linked = 0;
-        for peers in self.peers.iter().filter(|&peers| peers & threads != 0) {
-            linked |= peers;
-        }
-        for peers in self.peers.iter_mut().filter(|peers| **peers & linked != 0) {
-            *peers = linked;
+impl Sweep {
+    pub(super) fn new(store: Store, may_add: bool) -> Self {
+        let (roots, growers, stop, ending) = Default::default();
+        Self {
+            store: RwLock::new(store),
+            may_add,
+            roots,
+            growers,
+            cycle_at: AtomicUsize::new(usize::MAX),
+            stop,
+            ending,
         }
     }
 
-    fn absorb(&mut self, other: &Self) {
-        self.served |= other.served | other.entered_by;
-        for peers in other.peers.into_iter().filter(|peers| !peers.is_power_of_two()) {
-            self.link(peers);
-        }
-    }
-}
-
-#[derive(Default)]
-struct Search {
-    open: Vec<Open>,
-    components: Vec<Component>,
-    /// The current path: each state's position in `open`, and where its edges begin in `edges`.
-    path: Vec<(u32, usize)>,
-    edges: Vec<Edge>,
-    successors: Vec<Transition>,
-    fault: Option<Fault>,
-}
-
-impl<'a> Explorer<'a> {
-    pub(in crate::check) fn new(
-        mut system: System,
-        symmetry: Symmetry,
-        max_states: Option<usize>,
-        go_on: &'a mut dyn FnMut(usize) -> bool,
-    ) -> Self {
-        system.skips_futile_reads = symmetry != Symmetry::None;
-        Self { store: Store::new(system.size, max_states), system, symmetry, go_on, expansions: 0 }
+    pub(super) fn store(&mut self) -> &mut Store {
+        held(self.store.get_mut())
     }
 
-    /// `None` means that the search was complete.
-    pub(in crate::check) fn find_fault(&mut self) -> Result<Option<Run>, Halt> {
-        let mut search = Search::default();
-        match self.sweep(&mut search) {
-            Err(Halt::Full) if search.fault.is_some() => {}
-            other => other?,
-        }
-        search.fault.map(|fault| self.witness(fault)).transpose()
-    }
-
-    /// Goes on after a fair cycle, because a safety fault matters more, and the nearest cycle may
-    /// be yet to come. Takes the starts one by one: few distinct proposals make far fewer states.
-    fn sweep(&mut self, search: &mut Search) -> Result<(), Halt> {
-        let mut root = 0;
-        for start in self.system.starts(self.symmetry == Symmetry::Full) {
-            let state = self.system.first_state(&start)?;
-            self.store
-                .insert(&self.symmetry.canonical(&state, self.system.size).state)
-                .ok_or(Halt::Full)?;
-            while (root as usize) < self.store.len() {
-                if *self.store.mark(root) == UNSEEN {
-                    self.enter(search, root, SAME_ORDER, 0)?;
-                    self.follow_edges(search)?;
+    /// Searches from the states that have been added since the last call.
+    pub(super) fn run(
+        &self,
+        system: &mut System,
+        threads: usize,
+        oversee: Overseer<'_>,
+    ) -> Result<(), Ending> {
+        thread::scope(|scope| {
+            let mut helpers = 1..threads;
+            self.work(0, system, &mut |system, states| {
+                for number in
+                    helpers.by_ref().take(if states < STATES_BEFORE_THREADS { 0 } else { threads })
+                {
+                    let (Some(machines), setting) =
+                        (system.machines.share(), system.setting.clone())
+                    else {
+                        break;
+                    };
+                    // Without another thread, it is only slower.
+                    let _ = thread::Builder::new().spawn_scoped(scope, move || {
+                        self.work(number, &mut System::of(machines, setting), &mut |_, _| Ok(()));
+                    });
                 }
-                if search.fault == Some(Fault::Step) {
+                oversee(system, states)
+            });
+        });
+        held(self.ending.lock()).map_or(Ok(()), Err)
+    }
+
+    fn work(&self, number: usize, system: &mut System, oversee: Overseer<'_>) {
+        let (components, expansion) = Default::default();
+        let mut worker =
+            Worker { sweep: self, number, system, oversee, components, expansion, expanded: 0 };
+        // If it unwinds, the others must not wait for it.
+        let stopper = Stopper(&self.stop);
+        if let Err(ending) = worker.search() {
+            let mut first = held(self.ending.lock());
+            if first.is_none() && !self.stop.load(SeqCst) || ending == Ending::Breach {
+                *first = Some(ending);
+            }
+            self.stop.store(true, SeqCst);
+        }
+        std::mem::forget(stopper);
+        let store: Hold<'_> = held(self.store.read());
+        worker.components.abandon(&store);
+    }
+}
+
+struct Stopper<'a>(&'a AtomicBool);
+
+impl Drop for Stopper<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, SeqCst);
+    }
+}
+
+struct Worker<'a, 'o> {
+    sweep: &'a Sweep,
+    number: usize,
+    system: &'a mut System,
+    oversee: Overseer<'o>,
+    components: Components,
+    expansion: Expansion,
+    expanded: usize,
+}
+
+type Hold<'a> = RwLockReadGuard<'a, Store>;
+
+impl<'a> Worker<'a, '_> {
+    fn search(&mut self) -> Result<(), Ending> {
+        let mut store = held(self.sweep.store.read());
+        loop {
+            let mut roots = held(self.sweep.roots.lock());
+            let mine = roots.0..store.len().min(roots.0 + ROOTS_AT_ONCE);
+            if mine.is_empty() {
+                if roots.1 == 0 {
                     return Ok(());
                 }
-                root += 1;
-            }
-        }
-        Ok(())
-    }
-
-    fn follow_edges(&mut self, search: &mut Search) -> Result<(), Halt> {
-        while let Some(&(position, first_edge)) = search.path.last() {
-            if search.fault == Some(Fault::Step) {
-                break;
-            }
-            let Some(edge) =
-                (search.edges.len() > first_edge).then(|| search.edges.pop()).flatten()
-            else {
-                search.path.pop();
-                self.close(search, position);
+                drop(roots);
+                store = self.step_aside(store, |_| {
+                    thread::sleep(Duration::from_micros(200));
+                    Ok(())
+                })?;
                 continue;
-            };
-            let here = search.open[position as usize].threads;
-            let threads = edge.order.map(|old| here[usize::from(old) % MAX_N]);
-            let mover = 1 << here[usize::from(edge.mover)];
-            match *self.store.mark(edge.target) {
-                UNSEEN => self.enter(search, edge.target, threads, mover)?,
-                CLOSED | FAIR => {}
-                mark => search.close_cycle(mark - OPEN, threads, mover),
             }
+            *roots = (mine.end, roots.1 + 1);
+            drop(roots);
+            for root in mine.start as u32..mine.end as u32 {
+                let mut next =
+                    (store.marks(root) & CLAIMED == 0).then_some((root, (SAME_ORDER, 0)));
+                while let Some((index, arrival)) = next {
+                    store = self.expand(store, index)?;
+                    let Expansion { resting, stalling, .. } = &mut self.expansion;
+                    // Threads that took the edges in one order would follow each other about.
+                    if self.number % 2 == 1 {
+                        stalling.reverse();
+                    }
+                    self.components
+                        .enter(index, arrival, *resting, stalling)
+                        .map_err(Ending::Halted)?;
+                    next = self.components.advance(&store, self.system.size.n());
+                    if std::mem::take(&mut self.components.found_fair_cycle) {
+                        self.sweep.cycle_at.fetch_min(store.len(), SeqCst);
+                    }
+                }
+            }
+            held(self.sweep.roots.lock()).1 -= 1;
         }
-        Ok(())
     }
 
-    fn enter(
+    #[inline]
+    fn expand(&mut self, mut store: Hold<'a>, index: u32) -> Result<Hold<'a>, Ending> {
+        let sweep = self.sweep;
+        self.expanded += 1;
+        if self.expanded.is_multiple_of(TICK) || sweep.growers.load(SeqCst) > 0 {
+            store = self.step_aside(store, |_| Ok(()))?;
+        }
+        loop {
+            let outcome = self
+                .expansion
+                .of(index, self.system, &store, sweep.may_add)
+                .map_err(Ending::Halted)?;
+            if self.expansion.breached {
+                return Err(Ending::Breach);
+            }
+            let Err((widths, needs_room)) = outcome else { break };
+            store = self.step_aside(store, |sweep| {
+                sweep.growers.fetch_add(1, SeqCst);
+                let grown = held(sweep.store.write()).grow(widths, needs_room);
+                sweep.growers.fetch_sub(1, SeqCst);
+                grown.map_err(Ending::Halted)
+            })?;
+        }
+        store.mark(index, CLAIMED);
+        Ok(store)
+    }
+
+    /// Lets go of the store for `job`, and sees whether to go on.
+    #[cold]
+    fn step_aside(
         &mut self,
-        search: &mut Search,
-        index: u32,
-        threads: [u8; MAX_N],
-        entered_by: u8,
-    ) -> Result<(), Halt> {
-        let position = search.open.len() as u32;
-        *self.store.mark(index) = OPEN + position;
-        search.open.push(Open { index, threads });
-        search.path.push((position, search.edges.len()));
-
-        let state = self.expand(index, &mut search.successors)?;
-        let resting = super::state::members(self.system.resting(&state).into());
-        let served = resting.map(|process| 1 << threads[process]).sum();
-        let peers = std::array::from_fn(|thread| 1 << thread);
-        search.components.push(Component {
-            root: position,
-            entered_by,
-            served,
-            peers,
-            cyclic: false,
-        });
-
-        for transition in &search.successors {
-            if transition.violates.is_some() {
-                search.fault = Some(Fault::Step);
-                break;
-            }
-            let (target, order) = if transition.after == state {
-                (index, SAME_ORDER)
-            } else {
-                let canonical = self.symmetry.canonical(&transition.after, self.system.size);
-                (self.store.insert(&canonical.state).ok_or(Halt::Full)?, canonical.processes)
-            };
-            if transition.stalls {
-                search.edges.push(Edge { target, mover: transition.step.process as u8, order });
-            }
+        store: Hold<'a>,
+        job: impl FnOnce(&Sweep) -> Result<(), Ending>,
+    ) -> Result<Hold<'a>, Ending> {
+        let (sweep, states) = (self.sweep, store.len());
+        drop(store);
+        job(sweep)?;
+        if sweep.stop.load(SeqCst)
+            || states.saturating_sub(sweep.cycle_at.load(SeqCst)) > STATES_AFTER_CYCLE
+        {
+            return Err(Ending::Enough);
         }
-        Ok(())
-    }
-
-    /// Completes the newest component, if the state at `position` is its root.
-    fn close(&mut self, search: &mut Search, position: u32) {
-        let Some(component) = search.components.pop_if(|component| component.root == position)
-        else {
-            return;
-        };
-        let all_served = component.peers[..self.system.size.n()]
-            .iter()
-            .all(|peers| peers & component.served != 0);
-        let fair = component.cyclic && all_served;
-        for open in search.open.drain(position as usize..) {
-            *self.store.mark(open.index) = if fair { FAIR } else { CLOSED };
+        (self.oversee)(self.system, states)?;
+        while sweep.growers.load(SeqCst) > 0 {
+            thread::sleep(Duration::from_micros(50));
         }
-        if fair {
-            search.fault.get_or_insert(Fault::Cycle);
-        }
-    }
-
-    /// Finds the steps from a stored state, and returns that state.
-    pub(in crate::check) fn expand(
-        &mut self,
-        index: u32,
-        successors: &mut Vec<Transition>,
-    ) -> Result<super::state::State, Halt> {
-        self.tick()?;
-        let state = self.store.state(index);
-        let repeats = if self.symmetry == Symmetry::None {
-            0
-        } else {
-            state.repeated_columns(self.system.size)
-        };
-        self.system.successors(&state, repeats, successors)?;
-        Ok(state)
-    }
-
-    pub(in crate::check) fn tick(&mut self) -> Result<(), Halt> {
-        self.expansions += 1;
-        if self.expansions.is_multiple_of(4096) && !(self.go_on)(self.store.len()) {
-            return Err(Halt::Interrupted);
-        }
-        Ok(())
-    }
-}
-
-impl Search {
-    /// A step of `mover` leads back to the open state at `position`, arriving with `threads`.
-    fn close_cycle(&mut self, position: u32, threads: [u8; MAX_N], mover: u8) {
-        let first = self.components.partition_point(|component| component.root <= position) - 1;
-        let (kept, merged) = self.components.split_at_mut(first + 1);
-        let component = &mut kept[first];
-        merged.iter().for_each(|other| component.absorb(other));
-        component.served |= mover;
-        component.cyclic = true;
-        for (arriving, known) in threads.into_iter().zip(self.open[position as usize].threads) {
-            if arriving != known {
-                component.link(1 << arriving | 1 << known);
-            }
-        }
-        self.components.truncate(first + 1);
+        Ok(held(sweep.store.read()))
     }
 }

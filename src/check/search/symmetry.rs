@@ -1,13 +1,14 @@
-//! One representative for all states that differ only in the numbering of processes and registers.
+//! One key for all states that differ only in the numbering of processes and registers.
 //!
-//! Registers are put in order by sorting their columns. Processes are put in order by a signature
-//! that does not depend on any numbering; where signatures tie, the least outcome over all orders
-//! of the tied processes is taken. So the representative is exact: symmetric states always get
-//! the same one, and the signature's hashing affects nothing but speed.
+//! Registers are put in order by sorting their columns. Processes are put in order by their
+//! actors, and then by a signature that does not depend on any numbering; where those tie too, the
+//! least outcome over all orders of the tied processes is taken. Any order is a renumbering, so
+//! the signature's hashing cannot make the search unsound.
 
 use std::ops::Range;
 
-use super::state::{MAX_M, MAX_N, OWNER_BITS, OWNER_MASK, ProcessOrder, SAME_ORDER, State};
+use super::key::{Column, Widths};
+use super::state::{MAX_M, MAX_N, OWNER_BITS, ProcessOrder, SAME_ORDER, State};
 use crate::model::Size;
 
 /// What may be renumbered.
@@ -18,157 +19,172 @@ pub(in crate::check) enum Symmetry {
     Full,
 }
 
-/// A state's representative, and the renumbering that leads to it.
-pub(in crate::check) struct Canonical {
-    pub(in crate::check) state: State,
-    pub(in crate::check) processes: ProcessOrder,
-    /// Entry x is the register that is now called x.
-    pub(in crate::check) registers: [u8; MAX_M],
-}
-
-/// A state under one order of the processes. A column is its word, its cells, and its old number.
-#[derive(Clone, Copy)]
-struct Arrangement {
-    order: ProcessOrder,
-    columns: [u128; MAX_M],
-    tallies: [[u8; MAX_N]; MAX_N],
-}
-
 impl Symmetry {
-    pub(in crate::check) fn canonical(self, state: &State, size: Size) -> Canonical {
-        let best = match self {
-            Self::None => {
-                return Canonical {
-                    state: *state,
-                    processes: SAME_ORDER,
-                    registers: std::array::from_fn(|x| x as u8),
-                };
+    /// Appends the key of the state's representative, and says how it renumbers the processes.
+    #[inline]
+    pub(super) fn key(
+        self,
+        state: &State,
+        size: Size,
+        widths: Widths,
+        key: &mut Vec<u32>,
+    ) -> ProcessOrder {
+        let subject = Subject { state, size, widths };
+        if widths.column_bits(size) <= u64::BITS {
+            subject.key::<u64>(self, key)
+        } else {
+            subject.key::<u128>(self, key)
+        }
+    }
+
+    /// Entry x is the register that the representative calls x, given its order of the processes.
+    pub(super) fn registers(self, state: &State, size: Size, order: &ProcessOrder) -> Vec<u8> {
+        let mut columns = [0u128; MAX_M];
+        Widths::greatest(size).columns(state, size, order, &mut columns);
+        let mut registers: Vec<u8> = (0..size.m() as u8).collect();
+        registers.sort_by_key(|&x| (self != Self::None).then_some(columns[usize::from(x)]));
+        registers
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Subject<'a> {
+    state: &'a State,
+    size: Size,
+    widths: Widths,
+}
+
+impl Subject<'_> {
+    fn key<C: Column>(self, symmetry: Symmetry, key: &mut Vec<u32>) -> ProcessOrder {
+        let (Self { state, size, widths }, mut columns) = (self, [C::default(); MAX_M]);
+        let order = if symmetry == Symmetry::Full { self.least_order::<C>() } else { SAME_ORDER };
+        widths.columns(state, size, &order, &mut columns);
+        if symmetry != Symmetry::None {
+            sort(&mut columns[..size.m()]);
+        }
+        widths.pack(state, &order[..size.n()], &columns[..size.m()], size, key);
+        order
+    }
+
+    #[inline]
+    fn least_order<C: Column>(self) -> ProcessOrder {
+        let (state, n) = (self.state, self.size.n());
+        let mut keys: [u32; MAX_N] =
+            std::array::from_fn(|process| state.actors[process] << 3 | process as u32);
+        sort(&mut keys[..n]);
+        let order = keys.map(|key| key as u8 & 7);
+        if keys[..n].windows(2).all(|pair| pair[0] >> 3 != pair[1] >> 3) {
+            order
+        } else {
+            self.break_ties::<C>(order)
+        }
+    }
+
+    fn break_ties<C: Column>(self, mut order: ProcessOrder) -> ProcessOrder {
+        let (state, n) = (self.state, self.size.n());
+        let (signatures, entangled) = self.signatures();
+        let rank = |process: u8| {
+            (state.actors[usize::from(process) % MAX_N], signatures[usize::from(process) % MAX_N])
+        };
+        for next in 1..n {
+            for at in (0..next).rev() {
+                if rank(order[at]) <= rank(order[at + 1]) {
+                    break;
+                }
+                order.swap(at, at + 1);
             }
-            Self::Registers => Arrangement::new(state, size, SAME_ORDER),
-            Self::Full => least_arrangement(state, size),
-        };
-        let mut canonical = Canonical {
-            state: State { tallies: best.tallies, ..State::default() },
-            processes: best.order,
-            registers: [0; MAX_M],
-        };
-        canonical.state.actors =
-            best.order.map(|process| state.actors[usize::from(process) % MAX_N]);
-        for (x, &column) in best.columns[..size.m()].iter().enumerate() {
-            canonical.registers[x] = column as u8;
-            canonical.state.words[x] = (column >> 8) as u16;
-            canonical.state.cells[x] = ((column >> 64) as u64).to_le_bytes();
         }
-        canonical
-    }
-}
-
-impl Arrangement {
-    fn new(state: &State, size: Size, order: ProcessOrder) -> Self {
-        let mut new_owner = [0; 1 << OWNER_BITS];
-        for (new, &old) in order.iter().enumerate() {
-            new_owner[usize::from(old) % MAX_N + 1] = new as u16 + 1;
+        // Tied processes that share no register and no link can be swapped with no effect, and so
+        // can nearly all others. Find the groups that cannot.
+        let (mut groups, mut start, mut best) = (Vec::new(), 0, None);
+        for tied in order[..n].chunk_by(|&a, &b| rank(a) == rank(b)) {
+            let group = start..start + tied.len();
+            start = group.end;
+            let swap_matters = |second: usize| {
+                let mut swapped = order;
+                swapped.swap(second - 1, second);
+                (entangled >> order[second] | entangled >> order[second - 1]) & 1 != 0
+                    && self.arranged::<C>(&swapped)
+                        != *best.get_or_insert_with(|| self.arranged::<C>(&order))
+            };
+            if group.clone().skip(1).any(swap_matters) {
+                groups.push(group);
+            }
         }
-        let reorder = |row: &[u8; MAX_N]| order.map(|old| row[usize::from(old) % MAX_N]);
-        let mut columns = [0; MAX_M];
-        for (x, column) in columns[..size.m()].iter_mut().enumerate() {
-            let word =
-                state.words[x] & !OWNER_MASK | new_owner[usize::from(state.words[x] & OWNER_MASK)];
-            let cells = u64::from_le_bytes(reorder(&state.cells[x]));
-            *column = u128::from(cells) << 64 | u128::from(word) << 8 | x as u128;
-        }
-        columns[..size.m()].sort_unstable();
-        let mut tallies = state.tallies;
-        if state.has_tallies() {
-            tallies = order.map(|old| reorder(&state.tallies[usize::from(old) % MAX_N]));
-        }
-        Self { order, columns, tallies }
-    }
-
-    /// Compares the states, whatever their columns used to be called.
-    fn compare(&self, other: &Self, size: Size) -> std::cmp::Ordering {
-        let content = |arrangement: &Self, x: usize| arrangement.columns[x] >> 8;
-        let columns =
-            (0..size.m()).map(|x| content(self, x)).cmp((0..size.m()).map(|x| content(other, x)));
-        columns.then_with(|| self.tallies.cmp(&other.tallies))
-    }
-}
-
-fn least_arrangement(state: &State, size: Size) -> Arrangement {
-    let keys = sorted_keys(state, size);
-    let mut order = SAME_ORDER;
-    for (slot, key) in order.iter_mut().zip(&keys[..size.n()]) {
-        *slot = *key as u8;
-    }
-    let mut best = Arrangement::new(state, size, order);
-
-    // Tied processes can nearly always be swapped with no effect. Find the groups that cannot.
-    let mut groups = Vec::new();
-    let mut start = 0;
-    for tied in keys[..size.n()].chunk_by(|a, b| a >> 8 == b >> 8) {
-        let group = start..start + tied.len();
-        start = group.end;
-        let swap_matters = |second: usize| {
-            let mut swapped = order;
-            swapped.swap(second - 1, second);
-            (is_involved(state, size, order[second].into())
-                || is_involved(state, size, order[second - 1].into()))
-                && Arrangement::new(state, size, swapped).compare(&best, size).is_ne()
-        };
-        if group.clone().skip(1).any(swap_matters) {
-            groups.push(group);
-        }
-    }
-    if !groups.is_empty() {
-        each_order(order, &groups, groups[0].start, &mut |order| {
-            let other = Arrangement::new(state, size, order);
-            if other.compare(&best, size).is_lt() {
-                best = other;
+        let (Some(first), Some(mut best)) = (groups.first(), best) else { return order };
+        each_order(order, &groups, first.start, &mut |other| {
+            let arranged = self.arranged::<C>(&other);
+            if arranged < best {
+                (best, order) = (arranged, other);
             }
         });
+        order
     }
-    best
+
+    /// All of the state that an order of equal actors can change.
+    fn arranged<C: Column>(self, order: &ProcessOrder) -> ([C; MAX_M], [u64; MAX_N]) {
+        let (mut columns, mut links) = ([C::default(); MAX_M], [0; MAX_N]);
+        self.widths.columns(self.state, self.size, order, &mut columns);
+        sort(&mut columns[..self.size.m()]);
+        if self.widths.link > 0 {
+            let row = |seer: u8| {
+                order.map(|seen| {
+                    self.state.links[usize::from(seer) % MAX_N][usize::from(seen) % MAX_N]
+                })
+            };
+            links = order.map(|seer| u64::from_le_bytes(row(seer)));
+        }
+        (columns, links)
+    }
+
+    /// Also gives a bit for each process that shares a register or a link with another.
+    #[inline]
+    fn signatures(self) -> ([u64; MAX_N], u32) {
+        let (state, n) = (self.state, self.size.n());
+        let (mut signatures, mut entangled) = ([0u64; MAX_N], 0);
+        let weights = state.actors.map(|actor| mix(u64::from(actor) + 1) | 1);
+        for x in 0..self.size.m() {
+            let mut stakes = state.cells[x].map(u64::from);
+            state.owner(x).inspect(|&owner| stakes[owner % MAX_N] |= 1 << 16);
+            let (mut column, mut holders) = (u64::from(state.words[x] >> OWNER_BITS) + 1, 0u32);
+            for process in 0..n.min(MAX_N) {
+                column = column.wrapping_add(stakes[process].wrapping_mul(weights[process]));
+                holders |= u32::from(stakes[process] != 0) << process;
+            }
+            entangled |= if holders.is_power_of_two() { 0 } else { holders };
+            for process in super::state::members(holders) {
+                let signature = &mut signatures[process % MAX_N];
+                *signature = signature.wrapping_add(mix(column ^ stakes[process % MAX_N] << 40));
+            }
+        }
+        for seer in (0..n).filter(|&seer| self.widths.link > 0 && state.links[seer] != [0; MAX_N]) {
+            for seen in (0..n).filter(|&seen| state.links[seer][seen] != 0) {
+                let link = u64::from(state.links[seer][seen]);
+                signatures[seer] = signatures[seer].wrapping_add(mix(weights[seen] ^ link));
+                signatures[seen] = signatures[seen].wrapping_add(mix(weights[seer] ^ link << 8));
+                entangled |= 1 << seer | 1 << seen;
+            }
+        }
+        (signatures, entangled)
+    }
 }
 
-/// For each process: its actor, its signature, and in the lowest byte its number.
-fn sorted_keys(state: &State, size: Size) -> [u64; MAX_N] {
-    let mix = |value: u32| {
-        let value = value.wrapping_mul(0x9e37_79b1);
-        value ^ value >> 15
-    };
-    let traits = state.actors.map(|actor| mix(u32::from(actor) + 1));
-    let mut signatures = [0u32; MAX_N];
-    for x in 0..size.m() {
-        let mut stakes = state.cells[x].map(u32::from);
-        if let Some(owner) = state.owner(x) {
-            stakes[owner % MAX_N] |= 1 << 8;
-        }
-        let weights = (0..MAX_N).map(|process| stakes[process].wrapping_mul(traits[process]));
-        let column = weights.fold(u32::from(state.words[x] >> OWNER_BITS) + 1, u32::wrapping_add);
-        for (signature, stake) in signatures.iter_mut().zip(stakes) {
-            *signature = signature.wrapping_add(mix(mix(column) ^ stake << 20).wrapping_mul(stake));
-        }
-    }
-    if state.has_tallies() {
-        for (seer, seen) in itertools::iproduct!(0..size.n(), 0..size.n()) {
-            let count = u32::from(state.tallies[seer][seen]);
-            signatures[seer] = signatures[seer].wrapping_add(count * count * (traits[seen] >> 12));
-            signatures[seen] = signatures[seen].wrapping_add(count.wrapping_mul(traits[seer]));
-        }
-    }
-    let mut keys: [u64; MAX_N] = std::array::from_fn(|process| {
-        u64::from(state.actors[process]) << 40
-            | u64::from(signatures[process]) << 8
-            | process as u64
-    });
-    keys[..size.n()].sort_unstable();
-    keys
+#[inline]
+pub(super) fn mix(value: u64) -> u64 {
+    let product = u128::from(value ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> 64) as u64
 }
 
-/// Whether the process occurs anywhere in the state but in `actors`.
-fn is_involved(state: &State, size: Size, process: usize) -> bool {
-    state.has_tallies()
-        || (0..size.m()).any(|x| state.cells[x][process] != 0 || state.owner(x) == Some(process))
+/// Insertion without branches, since the processor could not predict them.
+#[inline]
+fn sort<T: Copy + Ord>(items: &mut [T]) {
+    for next in 1..items.len() {
+        let mut least = items[next];
+        for at in (0..next).rev() {
+            (items[at + 1], least) = (items[at].max(least), items[at].min(least));
+        }
+        items[0] = least;
+    }
 }
 
 /// Visits every order that rearranges the groups within themselves, from position `at` on.
@@ -195,16 +211,20 @@ fn each_order(
 
 #[cfg(test)]
 mod tests {
+    use super::super::state::OWNER_MASK;
     use super::*;
 
-    fn renumber(state: &State, size: Size, processes: &[usize], registers: &[usize]) -> State {
+    fn renumber(state: &State, processes: &[u8], registers: &[u8]) -> State {
         let mut new = State::default();
-        for (p, &old_p) in processes.iter().enumerate() {
+        let numbered = |order: &[u8]| {
+            order.iter().map(|&old| usize::from(old)).enumerate().collect::<Vec<_>>()
+        };
+        for (p, old_p) in numbered(processes) {
             new.actors[p] = state.actors[old_p];
-            for (q, &old_q) in processes.iter().enumerate() {
-                new.tallies[p][q] = state.tallies[old_p][old_q];
+            for (q, old_q) in numbered(processes) {
+                new.links[p][q] = state.links[old_p][old_q];
             }
-            for (x, &old_x) in registers.iter().enumerate().take(size.m()) {
+            for (x, old_x) in numbered(registers) {
                 new.cells[x][p] = state.cells[old_x][old_p];
                 new.words[x] |= state.words[old_x] & !OWNER_MASK;
                 if state.owner(old_x) == Some(old_p) {
@@ -226,25 +246,31 @@ mod tests {
                 let (p, q, x) =
                     (rng.usize(..size.n()), rng.usize(..size.n()), rng.usize(..size.m()));
                 match rng.u8(..8) {
-                    0 => state.actors[p] = 1,
-                    1 => state.tallies[p][q] = 1,
+                    0 => state.set_actor(p, 1),
+                    1 => state.links[p][q] = 1,
                     _ => {
                         (state.words[x], state.cells[x][q]) = (1 << OWNER_BITS | (p as u16 + 1), 1)
                     }
                 }
             }
-            let canonical = Symmetry::Full.canonical(&state, size);
-            let (processes, registers) =
-                (canonical.processes.map(usize::from), canonical.registers.map(usize::from));
-            assert!(renumber(&state, size, &processes[..size.n()], &registers) == canonical.state);
+            let representative = |state: &State, widths: Widths| {
+                let mut key = Vec::new();
+                let order = Symmetry::Full.key(state, size, widths, &mut key);
+                assert_eq!(key.len(), widths.len(size));
+                (widths.unpack(key.into_iter(), size), order)
+            };
+            let (canonical, order) = representative(&state, Widths::greatest(size));
+            let registers = Symmetry::Full.registers(&state, size, &order);
+            assert!(renumber(&state, &order[..size.n()], &registers) == canonical);
 
-            let mut shuffled = |count| {
-                let mut order: Vec<usize> = (0..count).collect();
+            let mut shuffled = |count: usize| {
+                let mut order: Vec<u8> = (0..count as u8).collect();
                 rng.shuffle(&mut order);
                 order
             };
-            let twin = renumber(&state, size, &shuffled(size.n()), &shuffled(size.m()));
-            assert!(Symmetry::Full.canonical(&twin, size).state == canonical.state);
+            let twin = renumber(&state, &shuffled(size.n()), &shuffled(size.m()));
+            let narrow = Widths { actor: 1, flags: false, word: 1, owner: 3, cell: 1, link: 1 };
+            assert!(representative(&twin, narrow).0 == canonical);
         }
     }
 }

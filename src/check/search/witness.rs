@@ -1,150 +1,113 @@
 //! From "there is a fault" to a short run that shows it, with the symmetry undone.
 
-use std::collections::VecDeque;
-
 use hashbrown::HashSet;
 
+use super::GoOn;
+use super::expansion::{self, Expansion};
+use super::key::Widths;
 use super::state::State;
-use super::store::Store;
-use super::sweep::{Explorer, FAIR, Fault, Halt};
+use super::store::{FAIR, Store};
 use super::symmetry::Symmetry;
+use crate::check::run::{Halt, Run, Start, Step, UNREPEATABLE};
 use crate::check::simulation::Takes;
-use crate::check::system::{Run, Start, Step};
+use crate::check::system::System;
 
 const NO_PARENT: u32 = u32::MAX;
+/// How many states it may add in looking for a shorter way than the stored ones give.
+const STATES_FOR_A_SHORTCUT: usize = 500_000;
 /// How far to look for a loop that closes exactly, before settling for one that closes up to
 /// symmetry and has to be gone round several times.
-const LOOP_BUDGET: usize = 100_000;
-const RETRY_BUDGET: usize = 1_000_000;
-/// The sweep saw the fault, so only a machine that answers differently now can hide it.
-const UNREPEATABLE: Halt =
-    Halt::Misuse("its steps depend on something besides its state, memory and notes");
+const LOOP_BUDGET: usize = 50_000;
 
-impl Explorer<'_> {
-    pub(in crate::check) fn witness(&mut self, fault: Fault) -> Result<Run, Halt> {
-        let starts = self.system.starts(self.symmetry == Symmetry::Full);
-        let (start, chain) = self.shortest_chain(&starts, fault)?;
-        let mut state = self.system.first_state(&start)?;
-        let (mut steps, mut successors) = (Vec::new(), Vec::new());
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fault {
+    /// Some step is at fault.
+    Step,
+    /// Some states are marked `FAIR`.
+    Cycle,
+}
+
+pub(super) struct Witness<'a, 'g> {
+    system: &'a mut System,
+    store: &'a mut Store,
+    go_on: GoOn<'g>,
+    ticks: usize,
+}
+
+impl<'a, 'g> Witness<'a, 'g> {
+    pub(super) fn new(system: &'a mut System, store: &'a mut Store, go_on: GoOn<'g>) -> Self {
+        store.max_states = store.max_states.min(store.len() + STATES_FOR_A_SHORTCUT);
+        Self { system, store, go_on, ticks: 0 }
+    }
+
+    pub(super) fn of(mut self, fault: Fault) -> Result<Run, Halt> {
+        let (start, chain) = self.shortest_chain(fault)?;
+        let (mut state, mut steps) = (self.system.first_state(&start)?, Vec::new());
         for index in chain {
-            self.system.successors(&state, 0, &mut successors)?;
-            let next = successors.iter().find(|next| self.index_of(&next.after) == Some(index));
-            let next = next.ok_or(UNREPEATABLE)?;
+            let mut options =
+                self.system.steps(&state)?.into_iter().filter(|next| next.breach.is_none());
+            let next = options
+                .find(|next| self.index_of(&next.after) == Some(index))
+                .ok_or(UNREPEATABLE)?;
             steps.push(next.step);
             state = next.after;
         }
         let loop_start = (fault == Fault::Cycle).then_some(steps.len());
-        match fault {
-            Fault::Cycle => steps.extend(self.fair_loop(&state)?),
-            Fault::Step => {
-                self.system.successors(&state, 0, &mut successors)?;
-                steps.push(
-                    successors
-                        .iter()
-                        .find(|last| last.violates.is_some())
-                        .ok_or(UNREPEATABLE)?
-                        .step,
-                );
-            }
+        if fault == Fault::Cycle {
+            steps.extend(self.fair_loop(&state)?);
+        } else {
+            steps.push(
+                self.system
+                    .steps(&state)?
+                    .iter()
+                    .find(|last| last.breach.is_some())
+                    .ok_or(UNREPEATABLE)?
+                    .step,
+            );
         }
-        let reduced = Run { start, steps, loop_start };
-        let least = reduced.lead_in();
-        let run = self.restore_skipped_reads(reduced)?;
-        if run.lead_in() <= least {
-            return Ok(run);
-        }
-        // Another way may need fewer of those reads. Look again without skipping, if that is cheap.
-        let store =
-            std::mem::replace(&mut self.store, Store::new(self.system.size, Some(RETRY_BUDGET)));
-        let other = self.find_fault().ok().flatten();
-        self.store = store;
-        Ok(other
-            .filter(|other| {
-                other.loop_start.is_some() == run.loop_start.is_some()
-                    && other.lead_in() < run.lead_in()
-            })
-            .unwrap_or(run))
+        Ok(Run { start, steps, loop_start })
     }
 
-    /// Turns a run of the reduced system into one that real processes can make, and turns the
-    /// reduction off.
-    fn restore_skipped_reads(&mut self, run: Run) -> Result<Run, Halt> {
-        let first = self.system.first_state(&run.start)?;
-        // Reads left over from before the loop can make its first lap differ from all later ones.
-        let lap = &run.steps[run.lead_in()..];
-        let (mut state, mut reduced) = (first, Vec::new());
-        for &step in run.steps.iter().chain(lap) {
-            state = self.system.repeat(&state, step).ok_or(UNREPEATABLE)?.after;
-            reduced.push((step, state.actors[step.process]));
-        }
-
-        self.system.skips_futile_reads = false;
-        let (mut states, mut steps, mut options) = (vec![first], Vec::new(), Vec::new());
-        let mut loop_start = None;
-        for (index, (step, actor)) in reduced.into_iter().enumerate() {
-            if index == run.steps.len() {
-                loop_start = Some(steps.len());
-            }
-            let mut next = self.system.repeat(&states[steps.len()], step);
-            loop {
-                if let Some(next) = next {
-                    steps.push(next.step);
-                    states.push(next.after);
-                }
-                if states[steps.len()].actors[step.process] == actor {
-                    break;
-                }
-                self.system.successors(&states[steps.len()], 0, &mut options)?;
-                let mut reads = options.drain(..).filter(|read| read.step.process == step.process);
-                next = Some(reads.next().ok_or(UNREPEATABLE)?);
-            }
-        }
-        // Begin the loop as early as it is the same loop.
-        while let Some(before) = loop_start.and_then(|start| start.checked_sub(1))
-            && (steps[before], &states[before])
-                == (steps[steps.len() - 1], &states[steps.len() - 1])
-        {
-            steps.pop();
-            loop_start = Some(before);
-        }
-        Ok(Run { steps, loop_start, ..run })
+    fn tick(&mut self) -> Result<(), Halt> {
+        self.ticks += 1;
+        let goes_on = !self.ticks.is_multiple_of(4096) || (self.go_on)(self.store.len());
+        goes_on.then_some(()).ok_or(Halt::Interrupted)
     }
 
     fn index_of(&mut self, state: &State) -> Option<u32> {
-        self.store.find(&self.symmetry.canonical(state, self.system.size).state)
+        expansion::number(state, self.system, self.store, false).ok().flatten()
     }
 
     /// Breadth-first search for the nearest state with the fault. Gives the start, and the states
     /// after it. Once the store is full it keeps to the stored states, which include a way there.
-    fn shortest_chain(
-        &mut self,
-        starts: &[Start],
-        fault: Fault,
-    ) -> Result<(Start, Vec<u32>), Halt> {
-        let mut parents = vec![NO_PARENT; self.store.len()];
-        let mut roots = Vec::new();
-        for start in starts {
+    fn shortest_chain(&mut self, fault: Fault) -> Result<(Start, Vec<u32>), Halt> {
+        let (starts, mut roots, mut parents) = (self.system.starts(), Vec::new(), Vec::new());
+        for start in &starts {
             let state = self.system.first_state(start)?;
             // The sweep stopped before this start.
             let Some(root) = self.index_of(&state) else { break };
-            parents[root as usize] = root;
             roots.push(root);
         }
-        let (mut queue, mut successors) = (VecDeque::from(roots.clone()), Vec::new());
+        parents.try_reserve_exact(self.store.len()).map_err(|_| Halt::OutOfMemory)?;
+        parents.resize(self.store.len(), NO_PARENT);
+        roots.iter().for_each(|&root| parents[root as usize] = root);
+        let (mut queue, mut expansion) =
+            (std::collections::VecDeque::from(roots.clone()), Expansion::default());
         let mut index = loop {
             let index = queue.pop_front().ok_or(UNREPEATABLE)?;
-            self.expand(index, &mut successors)?;
-            let found = match fault {
-                Fault::Cycle => *self.store.mark(index) == FAIR,
-                Fault::Step => successors.iter().any(|next| next.violates.is_some()),
-            };
-            if found {
+            self.tick()?;
+            expansion.alone(index, self.system, self.store)?;
+            if if fault == Fault::Cycle {
+                self.store.marks(index) & FAIR != 0
+            } else {
+                expansion.breached
+            } {
                 break index;
             }
-            for next in successors.iter().filter(|next| next.violates.is_none()) {
-                let canonical = self.symmetry.canonical(&next.after, self.system.size);
-                let Some(child) = self.store.insert(&canonical.state) else { continue };
-                parents.resize(self.store.len(), NO_PARENT);
+            parents.try_reserve(self.store.len() - parents.len()).map_err(|_| Halt::OutOfMemory)?;
+            queue.try_reserve(expansion.successors.len()).map_err(|_| Halt::OutOfMemory)?;
+            parents.resize(self.store.len(), NO_PARENT);
+            for &child in &expansion.successors {
                 if parents[child as usize] == NO_PARENT {
                     parents[child as usize] = index;
                     queue.push_back(child);
@@ -164,7 +127,7 @@ impl Explorer<'_> {
     /// Stalling steps from `entry` back to `entry`, in which every process moves or may rest.
     fn fair_loop(&mut self, entry: &State) -> Result<Vec<Step>, Halt> {
         for up_to in [Symmetry::None, Symmetry::Registers, Symmetry::Full] {
-            let budget = if up_to == self.symmetry { usize::MAX } else { LOOP_BUDGET };
+            let budget = if up_to == self.system.mode.symmetry { usize::MAX } else { LOOP_BUDGET };
             if let Some((lap, end)) = self.shortest_lap(entry, up_to, budget)? {
                 return self.repeat_until_closed(entry, lap, &end, up_to);
             }
@@ -186,33 +149,39 @@ impl Explorer<'_> {
         }
         let size = self.system.size;
         let key = |state: &State, served: u8| {
-            let canonical = up_to.canonical(state, size);
-            let served =
-                (0..size.n()).filter(|&process| served >> canonical.processes[process] & 1 != 0);
-            (canonical.state, served.map(|process| 1u8 << process).sum::<u8>())
+            let mut key = Vec::new();
+            let order = up_to.key(state, size, Widths::greatest(size), &mut key);
+            (
+                key,
+                (0..size.n()).map(|process| (served >> order[process] & 1) << process).sum::<u8>(),
+            )
         };
-        let goal = key(entry, u8::MAX);
+        let (goal, mut seen) = (key(entry, u8::MAX), HashSet::new());
         let mut nodes =
             vec![Node { state: *entry, served: self.system.resting(entry), came_by: None }];
-        let (mut seen, mut successors) = (HashSet::new(), Vec::new());
         let mut at = 0;
         while at < nodes.len() && nodes.len() < budget {
             self.tick()?;
-            self.system.successors(&nodes[at].state, 0, &mut successors)?;
-            for next in successors.iter().filter(|next| next.stalls) {
+            for next in self
+                .system
+                .steps(&nodes[at].state)?
+                .into_iter()
+                .filter(|next| next.stalls && next.breach.is_none())
+            {
                 let served = nodes[at].served | 1 << next.step.process;
                 let key = key(&next.after, served);
                 if key == goal {
-                    let mut lap: Vec<_> =
-                        std::iter::successors(Some((at, next.step)), |&(at, _)| nodes[at].came_by)
-                            .map(|(_, step)| step)
-                            .collect();
+                    let backwards =
+                        std::iter::successors(Some((at, next.step)), |&(at, _)| nodes[at].came_by);
+                    let mut lap: Vec<_> = backwards.map(|(_, step)| step).collect();
                     lap.reverse();
                     return Ok(Some((lap, next.after)));
                 }
-                let on_cycle =
-                    self.index_of(&next.after).is_some_and(|index| *self.store.mark(index) == FAIR);
+                let on_cycle = self
+                    .index_of(&next.after)
+                    .is_some_and(|index| self.store.marks(index) & FAIR != 0);
                 if on_cycle && seen.insert(key) {
+                    nodes.try_reserve(1).map_err(|_| Halt::OutOfMemory)?;
                     nodes.push(Node { state: next.after, served, came_by: Some((at, next.step)) });
                 }
             }
@@ -230,8 +199,11 @@ impl Explorer<'_> {
         end: &State,
         up_to: Symmetry,
     ) -> Result<Vec<Step>, Halt> {
-        let (from, to) =
-            (up_to.canonical(entry, self.system.size), up_to.canonical(end, self.system.size));
+        let size = self.system.size;
+        let [from, to] = [entry, end].map(|state| {
+            let processes = up_to.key(state, size, Widths::greatest(size), &mut Vec::new());
+            (processes, up_to.registers(state, size, &processes))
+        });
         let renumber = |from: &[u8], to: &[u8], old: usize| {
             from.iter()
                 .position(|&at| usize::from(at) == old)
@@ -240,11 +212,11 @@ impl Explorer<'_> {
         let (mut steps, mut state) = (Vec::new(), *entry);
         loop {
             for step in &mut lap {
-                state = self.system.repeat(&state, *step).ok_or(UNREPEATABLE)?.after;
+                state = self.system.repeat(&state, *step).ok_or(UNREPEATABLE)?.0.after;
                 steps.push(*step);
-                step.process = renumber(&from.processes, &to.processes, step.process);
-                let takes = step.takes.iter().map(|x| renumber(&from.registers, &to.registers, x));
-                step.takes = Takes::new(takes).ok_or(UNREPEATABLE)?;
+                step.process = renumber(&from.0, &to.0, step.process);
+                step.takes = Takes::new(step.takes.iter().map(|x| renumber(&from.1, &to.1, x)))
+                    .ok_or(UNREPEATABLE)?;
             }
             if state == *entry {
                 return Ok(steps);

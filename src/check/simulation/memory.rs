@@ -1,42 +1,35 @@
 //! Simulated registers. Local names are physical ones: the choices from sets do the permuting.
 
-use hashbrown::HashMap;
+use crate::check::numbering::Numbering;
 
 use crate::check::search::state::{MAX_M, MAX_N, OWNER_BITS, OWNER_MASK};
 use crate::model::{Identity, Memory, Model, Register, Selection, Size, Snapshot, View, Word};
 
 const MAX_WORDS: usize = 1 << (u16::BITS - OWNER_BITS);
 
-/// Numbers the words that occur. The owner stays beside the number, where symmetry can rename it.
-pub(in crate::check) struct Vocabulary {
-    words: Vec<Word>,
-    numbers: HashMap<u64, u16>,
-}
+/// Numbers the words that occur. The first identity stays beside the number, where symmetry can
+/// rename it.
+#[derive(Clone)]
+pub(in crate::check) struct Vocabulary(pub(in crate::check) Numbering<u64>);
 
 impl Vocabulary {
     pub(in crate::check) fn new() -> Self {
-        Self { words: vec![Word::EMPTY], numbers: [(Word::EMPTY.bits(), 0)].into() }
+        Self(Numbering::new(MAX_WORDS, Some(Word::EMPTY.bits())))
     }
 
+    #[inline]
     pub(in crate::check) fn encode(&mut self, word: Word) -> Result<u16, &'static str> {
-        let owner = word.owner().map_or(0, |owner| owner.index() as u16 + 1);
-        let word = if owner == 0 { word } else { word.with_owner(Identity::new(0)) };
-        let number = *self.numbers.entry(word.bits()).or_insert(self.words.len() as u16);
-        if usize::from(number) == MAX_WORDS {
-            return Err(
-                "it writes over 4096 different words; is there a counter that never stops?",
-            );
-        }
-        if usize::from(number) == self.words.len() {
-            self.words.push(word);
-        }
-        Ok(number << OWNER_BITS | owner)
+        let owner = word.first_identity().map_or(0, |owner| owner.index() as u16 + 1);
+        let word = if owner == 0 { word } else { word.with_first_identity(Identity::new(0)) };
+        let too_many = "it writes over 4096 different words; is there a counter that never stops?";
+        Ok((self.0.number(&word.bits()).ok_or(too_many)? as u16) << OWNER_BITS | owner)
     }
 
-    pub(in crate::check) fn decode(&self, code: u16) -> Word {
-        let word = self.words[usize::from(code >> OWNER_BITS)];
+    #[inline]
+    pub(in crate::check) fn decode(&mut self, code: u16) -> Word {
+        let word = Word::from_bits(*self.0.value(code >> OWNER_BITS));
         let owner = usize::from(code & OWNER_MASK).checked_sub(1);
-        owner.map_or(word, |owner| word.with_owner(Identity::new(owner)))
+        owner.map_or(word, |owner| word.with_first_identity(Identity::new(owner)))
     }
 }
 
@@ -72,9 +65,14 @@ pub(in crate::check) struct SimulatedMemory<'a> {
     view: Option<([u64; MAX_M], [u64; 1], [u64; 1])>,
     pub(in crate::check) access: Option<Access>,
     pub(in crate::check) misuse: Option<&'static str>,
+    /// A snapshot is to fail.
+    pub(in crate::check) unsettles: bool,
+    /// It wrote identities that renumbering would miss.
+    pub(in crate::check) hides_identities: bool,
 }
 
 impl<'a> SimulatedMemory<'a> {
+    #[inline]
     pub(in crate::check) fn new(
         words: &'a mut [u16; MAX_M],
         vocabulary: &'a mut Vocabulary,
@@ -89,9 +87,12 @@ impl<'a> SimulatedMemory<'a> {
             view: None,
             access: None,
             misuse: None,
+            unsettles: false,
+            hides_identities: false,
         }
     }
 
+    #[inline]
     fn record(&mut self, access: Access) {
         if self.access.replace(access).is_some() {
             self.misuse = Some("a step makes more than one shared access; split it");
@@ -99,6 +100,7 @@ impl<'a> SimulatedMemory<'a> {
     }
 
     fn store(&mut self, x: Register, word: Word) {
+        self.hides_identities |= word.has_other_identities();
         match self.vocabulary.encode(word) {
             Ok(code) => self.words[x.0] = code,
             Err(misuse) => self.misuse = Some(misuse),
@@ -107,6 +109,7 @@ impl<'a> SimulatedMemory<'a> {
 }
 
 impl<P: Model> Memory<P> for SimulatedMemory<'_> {
+    #[inline]
     fn size(&self) -> Size {
         self.size
     }
@@ -115,6 +118,7 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         self.me
     }
 
+    #[inline]
     fn read(&mut self, x: Register) -> Word {
         self.record(Access::Read(x.0));
         self.vocabulary.decode(self.words[x.0])
@@ -122,7 +126,7 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
 
     fn write(&mut self, x: Register, word: Word) {
         self.record(Access::Write(x.0));
-        if P::SNAPSHOTS && !word.takes_stamp() {
+        if P::SNAPSHOTS && (!word.takes_stamp() || word.is_marked()) {
             self.misuse = Some("a memory with snapshots holds only ⊥ and identities");
         }
         self.store(x, word);
@@ -158,6 +162,9 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
             }
         }
         let owned = std::mem::take(&mut counts[self.me.index()]);
+        if self.unsettles {
+            return Snapshot::Unsettled { present: owned > 0 };
+        }
         Snapshot::Settled(View {
             holes: empty[0].count_ones() as usize,
             owned,

@@ -2,8 +2,9 @@
 
 use itertools::Itertools;
 
-use super::counterexample::{Counterexample, Moment};
-use crate::check::rules::{Phase, Property};
+use super::counterexample::{Counterexample, Moment, Standing};
+use crate::check::property::Property;
+use crate::check::role::Phase;
 use crate::check::simulation::Access;
 
 impl Counterexample {
@@ -46,18 +47,35 @@ impl Counterexample {
                 "A write of {mover_name} landed after {} had returned.",
                 those(Phase::Returned)
             ),
+            Property::Validity if last.processes[mover].role.output.is_none() => {
+                format!("{mover_name} is done, and has no decision.")
+            }
             Property::Validity => format!("{mover_name} decided a value that nobody proposed."),
-            Property::Agreement => {
-                let decisions = last.processes.iter().enumerate();
-                let decided = decisions.filter_map(|(p, standing)| {
-                    Some(format!("{} decided {}", name(p), standing.role.decision?))
-                });
-                format!("Too many values: {}.", list(decided))
+            Property::Agreement => format!("Too many values: {}.", self.outputs(last, "decided")),
+            Property::Predicate => {
+                format!("It is not true that {}: {}.", self.name, self.outputs(last, "returned"))
+            }
+            Property::Invariant => {
+                format!("After this write of {mover_name}, it is not true that {}.", self.name)
+            }
+            Property::Assertion => format!("{mover_name} panics: {}", self.message),
+            Property::SilentWait => format!(
+                "{mover_name} goes round this loop without saying that it waits, so no time-out could end it."
+            ),
+            Property::Termination => {
+                format!("The loop goes on for ever with no output from {}.", those(Phase::Running))
             }
             Property::WaitFreedom | Property::ObstructionFreedom => {
                 format!("The loop goes on for ever with no decision by {}.", those(Phase::Running))
             }
         }
+    }
+
+    fn outputs(&self, last: &Moment, verb: &str) -> String {
+        let output = |(process, standing): (usize, &Standing)| {
+            Some(format!("{} {verb} {}", name(process), self.show_output(standing.role)?))
+        };
+        list(last.processes.iter().enumerate().filter_map(output))
     }
 
     fn stall(&self, last: &Moment) -> String {

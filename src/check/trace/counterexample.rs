@@ -3,24 +3,58 @@
 use itertools::Itertools;
 
 use crate::Error;
-use crate::check::rules::{Move, Phase, Property, Role};
+use crate::check::property::{Breach, Property};
+use crate::check::question::Question;
+use crate::check::role::{Move, Phase, Role};
+use crate::check::rules::Goal;
+use crate::check::run::{Run, Step, Transition};
 use crate::check::search::state::State;
 use crate::check::simulation::Access;
-use crate::check::system::{Run, Step, System, Transition};
-use crate::model::{Line, Message, Permutation, Size, Word};
+use crate::check::system::{Orders, System};
+use crate::model::{Content, Identity, Layout, Line, Permutation, Size, Variables, Word};
 
-/// A run that violates a property. Its `Display` is a table with a row for each step, and a
-/// closing sentence.
+/// A run that violates a property. Its `Display` is a table with a row for each step, the
+/// processes' variables at the fault, and a closing sentence.
 #[derive(Clone, Debug)]
 pub struct Counterexample {
+    pub(crate) subject: Subject,
     pub(in crate::check) property: Property,
+    /// That of a predicate or an invariant.
+    pub(in crate::check) name: &'static str,
+    /// What a panic said.
+    pub(in crate::check) message: String,
+    pub(in crate::check) misuse: Option<&'static str>,
     pub(in crate::check) size: Size,
     pub(in crate::check) run: Run,
-    /// Each process's names for the registers: the fixed ones, or else the order of first use.
+    pub(in crate::check) order: Order,
     pub(in crate::check) permutations: Vec<Permutation>,
     /// The moment before the first step, and the one after each.
     pub(in crate::check) moments: Vec<Moment>,
     pub(in crate::check) actions: Vec<Action>,
+    pub(in crate::check) layout: Layout,
+    /// That of a task's output.
+    pub(in crate::check) output: Option<Layout>,
+}
+
+/// What a counterexample is about.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Subject {
+    pub(crate) question: Question,
+    /// How the algorithm is meant to work, for someone who has not read its paper.
+    pub(crate) idea: &'static str,
+    /// Free text, which its owner may have added to a trace file.
+    pub(crate) note: Option<String>,
+}
+
+/// Whether each process keeps to one permutation. If not, those shown are the orders of first use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::check) enum Order {
+    Fixed,
+    /// Nobody has looked for a run that does.
+    Any,
+    NotFound,
+    /// A complete search showed that there is none.
+    Impossible,
 }
 
 #[derive(Clone, Debug)]
@@ -32,12 +66,13 @@ pub(in crate::check) struct Moment {
 }
 
 /// Where a process stands.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(in crate::check) struct Standing {
     pub(in crate::check) role: Role,
     pub(in crate::check) next_line: Option<Line>,
     /// A plain write that it will make next, whatever the register holds by then.
     pub(in crate::check) pending: Option<(usize, Word)>,
+    pub(in crate::check) variables: Variables,
 }
 
 /// What a step did.
@@ -53,6 +88,11 @@ impl Action {
     pub(in crate::check) fn written(&self) -> Option<usize> {
         self.access.filter(|access| access.writes())?.register()
     }
+}
+
+/// In the checker, process p has identity p.
+pub(super) fn process_name(identity: Identity) -> String {
+    format!("P{}", identity.index() + 1)
 }
 
 impl Counterexample {
@@ -71,64 +111,90 @@ impl Counterexample {
         self.run.loop_start
     }
 
+    /// Each process's permutation, if all keep to one throughout, as real processes do.
+    pub fn fixed_permutations(&self) -> Option<&[Permutation]> {
+        (self.order == Order::Fixed).then_some(&self.permutations)
+    }
+
+    /// A register's word as people read it, and as traces store it.
+    pub(crate) fn show(&self, word: Word) -> String {
+        self.layout.text(word, self.size, &process_name)
+    }
+
+    pub(in crate::check) fn show_output(&self, role: Role) -> Option<String> {
+        Some(self.output.unwrap_or(Word::LAYOUT).show(role.output?, self.size).text(&process_name))
+    }
+
+    pub(in crate::check) fn contents(&self, moment: &Moment) -> Vec<String> {
+        moment.words.iter().map(|&word| self.show(word)).collect()
+    }
+
     /// Fails unless every step is possible and the run really shows a fault.
     pub(in crate::check) fn play(system: &mut System, run: Run) -> Result<Self, Error> {
         let mut states =
             vec![system.first_state(&run.start).map_err(|cause| Error::Invalid(cause.into()))?];
-        let mut transitions: Vec<Transition> = Vec::new();
+        let (mut transitions, mut actions) = (Vec::<Transition>::new(), Vec::new());
         for (index, &step) in run.steps.iter().enumerate() {
-            let Some(transition) = system.repeat(&states[index], step) else {
-                let (number, process) = (index + 1, step.process + 1);
-                return Err(Error::Invalid(format!(
-                    "step {number} does not fit the algorithm: P{process} cannot do that there"
-                )));
-            };
+            let has_ended = transitions.last().is_some_and(Transition::is_dead_end);
+            let (transition, line) = system
+                .repeat(&states[index], step)
+                .filter(|_| !has_ended)
+                .ok_or_else(|| misfit(index, step.process))?;
+            actions.push(Action { step, line, access: transition.access });
             states.push(transition.after);
             transitions.push(transition);
         }
-        let property = confirm(system, &run, &states, &transitions)
+        let breach = confirm(system, &run, &states, &transitions)
             .map_err(|cause| Error::Invalid(format!("the steps show no fault: {cause}")))?;
-        let actions: Vec<_> = transitions
-            .iter()
-            .map(|t| Action { step: t.step, line: t.line, access: t.access })
-            .collect();
-        let mut moments = Vec::new();
-        let mut upcoming = vec![None; system.size.n()];
-        // A process's next step may be in the next time round the loop.
-        for &step in run.steps[run.lead_in()..].iter().rev() {
-            upcoming[step.process] = Some(step);
-        }
-        for (index, state) in states.iter().enumerate().rev() {
-            if let Some(&step) = run.steps.get(index) {
-                upcoming[step.process] = Some(step);
-            }
-            moments.push(Moment::of(system, state, &upcoming)?);
-        }
-        moments.reverse();
-        for (index, action) in actions.iter().enumerate() {
-            moments[index + 1].writers = moments[index].writers.clone();
-            if let Some(x) = action.written() {
-                moments[index + 1].writers[x] = Some(action.step.process);
-            }
-        }
-        let permutations = system
-            .permutations
-            .clone()
-            .unwrap_or_else(|| orders_of_first_use(system.size, &actions, &moments[1..]));
-        Ok(Self { property, size: system.size, run, permutations, moments, actions })
+        let (property, name, misuse) = match breach {
+            Breach::Of(property, name) => (property, name, None),
+            Breach::Misuse(misuse) => (Property::Assertion, "", Some(misuse)),
+        };
+        let (order, permutations) = match &system.mode.orders {
+            Orders::Given(rows) => (Order::Fixed, rows.clone()),
+            _ => (Order::Any, Vec::new()),
+        };
+        let output =
+            if let Goal::Task { output, .. } = system.rules.goal { Some(output) } else { None };
+        let (subject, size, layout) = (Subject::default(), system.size, system.rules.facts.layout);
+        let (message, moments) =
+            (std::mem::take(&mut system.panic), moments(system, &run, &states, &actions));
+        Ok(Self {
+            subject,
+            property,
+            name,
+            message,
+            misuse,
+            size,
+            run,
+            order,
+            permutations,
+            moments,
+            actions,
+            layout,
+            output,
+        })
     }
 }
 
+pub(super) fn misfit(index: usize, process: usize) -> Error {
+    Error::Invalid(format!(
+        "step {} does not fit the algorithm: P{} cannot do that there",
+        index + 1,
+        process + 1
+    ))
+}
+
 fn confirm(
-    system: &System,
+    system: &mut System,
     run: &Run,
     states: &[State],
     transitions: &[Transition],
-) -> Result<Property, &'static str> {
+) -> Result<Breach, &'static str> {
     let Some(first) = run.loop_start else {
         return transitions
             .last()
-            .and_then(|last| last.violates)
+            .and_then(|last| last.breach)
             .ok_or("the last one violates nothing");
     };
     let lap =
@@ -142,16 +208,39 @@ fn confirm(
     } else if served.count_ones() as usize != system.size.n() {
         Err("the loop is unfair, since a busy process never moves in it")
     } else {
-        Ok(system.rules.liveness())
+        Ok(Breach::Of(system.rules.liveness(), ""))
     }
 }
 
+fn moments(system: &mut System, run: &Run, states: &[State], actions: &[Action]) -> Vec<Moment> {
+    let (mut moments, mut upcoming) = (Vec::new(), vec![None; system.size.n()]);
+    // A process's next step may be in the next time round the loop.
+    for &step in run.steps[run.lead_in()..].iter().rev() {
+        upcoming[step.process] = Some(step);
+    }
+    for (index, state) in states.iter().enumerate().rev() {
+        if let Some(&step) = run.steps.get(index) {
+            upcoming[step.process] = Some(step);
+        }
+        moments.push(Moment::of(system, state, &upcoming));
+    }
+    moments.reverse();
+    for (index, action) in actions.iter().enumerate() {
+        moments[index + 1].writers = moments[index].writers.clone();
+        if let Some(x) = action.written() {
+            moments[index + 1].writers[x] = Some(action.step.process);
+        }
+    }
+    moments
+}
+
 impl Moment {
-    fn of(system: &mut System, state: &State, upcoming: &[Option<Step>]) -> Result<Self, Error> {
-        let mut options = Vec::new();
-        system.successors(state, 0, &mut options).map_err(|cause| Error::Invalid(cause.into()))?;
+    fn of(system: &mut System, state: &State, upcoming: &[Option<Step>]) -> Self {
+        let (options, roles, size) =
+            (system.steps(state).unwrap_or_default(), system.roles(state), system.size);
+        let words = (0..size.m()).map(|x| system.word(state, x)).collect();
         let standing = |process: usize| {
-            let role = system.role(state, process);
+            let role = roles[process];
             let busy = !matches!(role.phase, Phase::Idle | Phase::Inside);
             let steps = || {
                 options
@@ -164,38 +253,14 @@ impl Moment {
                 Some(Access::Write(x)) => Some((x, system.word(&next.after, x))),
                 _ => None,
             });
-            Standing { role, next_line: steps().find_map(|t| t.line), pending }
+            let next_line =
+                next.or(steps().next()).and_then(|next| system.repeat(state, next.step)?.1);
+            Standing { role, next_line, pending, variables: system.variables(state, process) }
         };
-        Ok(Self {
-            words: (0..system.size.m()).map(|x| system.word(state, x)).collect(),
-            writers: vec![None; system.size.m()],
-            processes: (0..system.size.n()).map(standing).collect(),
-        })
+        Self {
+            words,
+            writers: vec![None; size.m()],
+            processes: (0..size.n()).map(standing).collect(),
+        }
     }
-
-    /// The registers as people read them.
-    pub(in crate::check) fn contents(&self) -> Vec<String> {
-        self.words.iter().map(|&word| show(word)).collect()
-    }
-}
-
-/// In the checker, process p has identity p.
-pub(crate) fn show(word: Word) -> String {
-    word.describe(|owner| format!("P{}", owner.index() + 1))
-}
-
-/// A leader's order is the one in which it handed out names, since those are its own.
-fn orders_of_first_use(size: Size, actions: &[Action], after: &[Moment]) -> Vec<Permutation> {
-    let order = |process| {
-        let own = actions.iter().zip(after).filter(|(action, _)| action.step.process == process);
-        let named = own.clone().filter_map(|(action, after)| match action.access? {
-            Access::Write(x) if matches!(after.words[x].handshake(), Some((Message::Name, _))) => {
-                Some(x)
-            }
-            _ => None,
-        });
-        let used = named.chain(own.flat_map(|(action, _)| action.step.takes.iter()));
-        Permutation::new(used.chain(0..size.m()).unique().map(|x| x + 1)).ok()
-    };
-    (0..size.n()).filter_map(order).collect()
 }

@@ -1,13 +1,13 @@
 // Draws a trace. Text reaches the page only as text nodes, so it stays text.
 
 /**
- * @typedef {{ process: number, line: string | null, text: string, register: number | null,
+ * @typedef {{ process: number, line: number | null, text: string, register: number | null,
  *   kind: "write" | "read" | "snapshot" | "other", clobbers: boolean }} Step
- * @typedef {{ phase: string, rank: number | null, nextLine: string | null,
- *   pending: { register: number, text: string } | null }} Process
+ * @typedef {{ phase: string, rank: number | null, nextLine: number | null, variables: string[],
+ *   output: string | null, pending: { register: number, text: string } | null }} Process
  * @typedef {{ registers: { text: string, by: number | null }[], processes: Process[] }} Moment
  * @typedef {{ title: string, property: string, conclusion: string, idea: string, note: string | null,
- *   proposals: number[], names: number[][], listing: { label: string, text: string }[],
+ *   caveat: string | null, inputs: string[], names: number[][], listing: string[],
  *   loopStart: number | null, steps: Step[], moments: Moment[] }} Trace
  */
 
@@ -48,6 +48,15 @@ function heading(scope, ...children) {
 /** @type {(index: number) => boolean} */
 const isInLoop = (index) => loopStart !== null && index >= loopStart;
 
+/**
+ * A record gets a line for each field.
+ * @type {(text: string) => (Node | string)[]}
+ */
+function fields(text) {
+  if (!text.startsWith("(") || !text.endsWith(")")) return [text];
+  return text.slice(1, -1).split(/, (?![^{]*\})/).map((field) => make("span", ["field"], field));
+}
+
 /** @type {(moment: Moment, step: Step | undefined) => void} */
 function drawMemory(moment, step) {
   /** @type {(x: number) => boolean} */
@@ -56,7 +65,7 @@ function drawMemory(moment, step) {
     const clobbered = Boolean(step?.clobbers) && touched(x);
     const classes = ["register", by !== null && `held p${by}`, touched(x) && "touched", clobbered && "clobbered"];
     const author = by === null || text.startsWith("P") ? "" : `from P${by + 1}`;
-    return make("td", classes, text, make("small", [], author));
+    return make("td", classes, ...fields(text), make("small", [], author));
   });
   const names = moment.processes.map(({ phase, rank, pending }, process) => {
     const cells = trace.names[process].map((name, x) => {
@@ -77,12 +86,24 @@ function drawMemory(moment, step) {
 
 /** @type {(moment: Moment, step: Step | undefined) => void} */
 function drawListing(moment, step) {
-  const lines = trace.listing.map(({ label, text }) => {
-    const next = moment.processes.flatMap(({ nextLine }, process) => (nextLine === label ? [badge(process)] : []));
-    const classes = [step?.line === label && `current p${step.process}`];
-    return make("li", classes, make("code", [], label), make("span", [], text), make("span", [], ...next));
+  const lines = trace.listing.map((text, row) => {
+    const next = moment.processes.flatMap(({ nextLine }, process) => (nextLine === row ? [badge(process)] : []));
+    const classes = [step?.line === row && `current p${step.process}`, /^\s*(\/\/|#\[)/.test(text) && "aside"];
+    return make("li", classes, make("span", [], ...next), make("code", [], text));
   });
-  byId("listing").replaceChildren(...lines);
+  const listing = byId("listing");
+  listing.replaceChildren(...lines);
+  const middle = (lines[(step ?? steps[0]).line ?? 0]?.offsetTop ?? 0) - listing.clientHeight / 2;
+  if (Math.abs(middle - listing.scrollTop) > listing.clientHeight / 3) listing.scrollTop = middle;
+}
+
+/** @type {(moment: Moment) => void} */
+function drawVariables(moment) {
+  const rows = moment.processes.map(({ variables, output }, process) => {
+    const all = output === null ? variables : [`output = ${output}`];
+    return make("li", [], badge(process), ...all.map((variable) => make("code", [], variable)));
+  });
+  byId("variables").replaceChildren(...rows);
 }
 
 /** The step after which the write that step `index` makes was already certain. */
@@ -95,8 +116,8 @@ function decidedAt(/** @type {number} */ index) {
 /** @type {(step: Step | undefined) => (Node | string)[]} */
 function caption(step) {
   if (step === undefined) {
-    const proposals = trace.proposals.map((value, process) => `P${process + 1} proposes ${value}. `);
-    return ["All registers are empty. ", ...proposals, "Press Play, or → for one step."];
+    const isEmpty = moments[0].registers.every(({ text }) => text === "⊥");
+    return [isEmpty ? "All registers are empty. " : "", ...trace.inputs.map((input) => `${input}. `), "Press Play, or → for one step."];
   }
   const remarks = [];
   const decided = decidedAt(now - 1);
@@ -148,6 +169,7 @@ function draw() {
   const step = now > 0 ? steps[now - 1] : undefined;
   drawMemory(moments[now], step);
   drawListing(moments[now], step);
+  drawVariables(moments[now]);
   byId("caption").replaceChildren(...caption(step));
   byId("position").replaceChildren(`step ${now} of ${steps.length} `);
   if (isInLoop(now - 1)) byId("position").append(make("span", ["in-loop"], "↺ loop"));
@@ -204,6 +226,7 @@ scrub.addEventListener("input", () => jump(scrub.valueAsNumber));
 document.title = byId("title").textContent = `${trace.title}: ${trace.property} is violated`;
 byId("idea").textContent = trace.idea;
 byId("conclusion").textContent = trace.conclusion;
+byId("caveat").textContent = trace.caveat;
 byId("note").textContent = trace.note;
 byId("note").hidden = trace.note === null;
 buildTimeline();

@@ -8,15 +8,16 @@ use serde::de::DeserializeOwned;
 
 use super::ticket::{Attachment, to_argument};
 use crate::Error;
+use crate::catalog::Catalog;
 
 /// The first argument of a built-in worker.
-pub const WORKER: &str = "worker";
+pub(crate) const WORKER: &str = "worker";
 
-pub(crate) trait Task: Serialize + DeserializeOwned {
+pub(crate) trait Job: Serialize + DeserializeOwned {
     const NAME: &str;
 
     /// The worker's side.
-    fn work(&self, attachment: Attachment) -> Result<(), Error>;
+    fn work(&self, attachment: Attachment, catalog: &Catalog) -> Result<(), Error>;
 
     fn command(&self) -> Result<Command, Error> {
         let mut command =
@@ -26,8 +27,8 @@ pub(crate) trait Task: Serialize + DeserializeOwned {
     }
 
     /// Does the job that `command` wrote into `json`.
-    fn work_from(json: &OsStr, attachment: Attachment) -> Result<(), Error> {
-        let task: Result<Self, _> = serde_json::from_slice(json.as_encoded_bytes());
-        task.map_err(|_| Error::NotAWorker)?.work(attachment)
+    fn work_from(json: &OsStr, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
+        let job: Result<Self, _> = serde_json::from_slice(json.as_encoded_bytes());
+        job.map_err(|_| Error::NotAWorker)?.work(attachment, catalog)
     }
 }

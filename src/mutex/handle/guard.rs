@@ -6,6 +6,8 @@ use std::{fmt, thread};
 use bytemuck::Pod;
 
 use super::Mutex;
+use crate::Error;
+use crate::error::LockFailure;
 
 /// Access to the shared `T`, until it is dropped.
 ///
@@ -13,8 +15,8 @@ use super::Mutex;
 /// copy holds nothing: dropping it does nothing, and using it panics.
 #[must_use = "the lock is released at once if the guard is not kept"]
 pub struct MutexGuard<'a, T: Pod> {
-    mutex: &'a mut Mutex<T>,
-    duty: Duty,
+    pub(super) mutex: &'a mut Mutex<T>,
+    pub(super) duty: Duty,
 }
 
 /// When a guard must leave word that `T` may be torn.
@@ -99,29 +101,47 @@ impl<T: Pod> fmt::Debug for OwnerDied<'_, T> {
 }
 
 /// Why locking gave no plain guard.
-#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum LockError<'a, T: Pod> {
     /// The caller holds the lock, but the last holder died or panicked inside the section.
-    #[error("the last holder died inside the critical section, so the data may be torn")]
     OwnerDied(OwnerDied<'a, T>),
     /// `try_lock` met a rival.
-    #[error("another participant holds or wants the lock")]
     WouldBlock,
-    /// `try_lock_for` ran out of time.
-    #[error("the lock did not become free in time")]
+    /// Time ran out.
     TimedOut,
     /// A participant of a `ladder` mutex died while it may have owned registers.
-    #[error(
-        "a participant died, and `ladder` cannot tell which registers were its; make the mutex anew"
-    )]
     Unrecoverable,
     /// The handle was inherited through `fork`.
-    #[error("this handle belongs to the parent process; open one in the child")]
     Forked,
 }
 
-/// The errors that borrow nothing.
+impl<T: Pod> LockError<'_, T> {
+    fn failure(&self) -> LockFailure {
+        match self {
+            Self::OwnerDied(_) => LockFailure::OwnerDied,
+            Self::WouldBlock => LockFailure::WouldBlock,
+            Self::TimedOut => LockFailure::TimedOut,
+            Self::Unrecoverable => LockFailure::Unrecoverable,
+            Self::Forked => LockFailure::Forked,
+        }
+    }
+}
+
+impl<T: Pod> fmt::Debug for LockError<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}{}", self.failure(), if let Self::OwnerDied(_) = self { "(..)" } else { "" })
+    }
+}
+
+impl<T: Pod> fmt::Display for LockError<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.failure().fmt(f)
+    }
+}
+
+impl<T: Pod> std::error::Error for LockError<'_, T> {}
+
+/// The errors that come with no lock.
 pub(super) enum Refusal {
     WouldBlock,
     TimedOut,
@@ -141,14 +161,15 @@ impl<T: Pod> From<Refusal> for LockError<'_, T> {
 }
 
 /// Lets `?` pass the error on. An [`OwnerDied`] releases the lock, and stays to be reported.
+impl<T: Pod> From<LockError<'_, T>> for Error {
+    fn from(error: LockError<'_, T>) -> Self {
+        error.failure().into()
+    }
+}
+
+/// Likewise.
 impl<T: Pod> From<LockError<'_, T>> for std::io::Error {
     fn from(error: LockError<'_, T>) -> Self {
-        use std::io::ErrorKind;
-        let kind = match error {
-            LockError::WouldBlock => ErrorKind::WouldBlock,
-            LockError::TimedOut => ErrorKind::TimedOut,
-            _ => ErrorKind::Other,
-        };
-        Self::new(kind, error.to_string())
+        Error::from(error).into()
     }
 }

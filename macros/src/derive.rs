@@ -1,0 +1,141 @@
+//! `Value` and `Record` for the author's own types, field by field.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{Data, DeriveInput, Error, Fields, Ident, Result};
+
+/// A struct, or one variant of an enum.
+struct Shape<'a> {
+    path: TokenStream,
+    name: Option<&'a Ident>,
+    fields: &'a Fields,
+}
+
+impl Shape<'_> {
+    /// A pattern, and the names that it gives to the fields.
+    fn pattern(&self, prefix: &str) -> (TokenStream, Vec<Ident>) {
+        let name = |(index, field): (usize, &syn::Field)| {
+            format_ident!("__{prefix}{index}", span = field.ty.span())
+        };
+        let names: Vec<_> = self.fields.iter().enumerate().map(name).collect();
+        let (path, members) = (&self.path, self.fields.members());
+        (quote!(#path { #(#members: #names),* }), names)
+    }
+}
+
+fn shapes(item: &DeriveInput) -> Result<Vec<Shape<'_>>> {
+    match &item.data {
+        _ if !item.generics.params.is_empty() => {
+            Err(Error::new_spanned(&item.generics, "this type cannot be generic"))
+        }
+        Data::Struct(data) => {
+            Ok(vec![Shape { path: quote!(Self), name: None, fields: &data.fields }])
+        }
+        Data::Enum(data) => Ok((data.variants.iter())
+            .map(|syn::Variant { ident, fields, .. }| Shape {
+                path: quote!(Self::#ident),
+                name: Some(ident),
+                fields,
+            })
+            .collect()),
+        Data::Union(_) => Err(Error::new(item.ident.span(), "use a struct or an enum")),
+    }
+}
+
+pub fn value(item: &DeriveInput) -> Result<TokenStream> {
+    let [mut same, mut hash, mut visit, mut show] = std::array::from_fn(|_| TokenStream::new());
+    for (index, shape) in shapes(item)?.iter().enumerate() {
+        let ((pattern, mine), (other, theirs)) = (shape.pattern("a"), shape.pattern("b"));
+        let index = index as u16;
+        // A type that is no `Value` is reported once, at the field.
+        let traits = shape.fields.iter().map(
+            |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Value>),
+        );
+        let traits: Vec<_> = traits.collect();
+        same.extend(quote!((#pattern, #other) => true #(&& #traits::is_same(#mine, #theirs))*,));
+        let tag = shape.name.map(|_| quote!(hasher.write_u16(#index);));
+        hash.extend(quote!(#pattern => { #tag #(#traits::hash_into(#mine, hasher);)* }));
+        visit.extend(quote!(#pattern => { #(#traits::visit(#mine, parts);)* }));
+        let name = shape.name.map(Ident::to_string).unwrap_or_default();
+        let labels = shape
+            .fields
+            .iter()
+            .map(|field| field.ident.as_ref().map(Ident::to_string).unwrap_or_default());
+        show.extend(
+            quote!(#pattern => Shown::Fields(#name, vec![#((#labels, #traits::show(#mine))),*]),),
+        );
+    }
+    let name = &item.ident;
+    Ok(quote! {
+        #[automatically_derived]
+        #[allow(unreachable_patterns, unused_variables, unused_parens)]
+        impl ::anonmem::listing::Value for #name {
+            #[inline]
+            fn is_same(&self, other: &Self) -> bool {
+                match (self, other) { #same _ => false }
+            }
+
+            #[inline]
+            fn hash_into(&self, hasher: &mut impl ::core::hash::Hasher) {
+                match self { #hash }
+            }
+
+            #[inline]
+            fn visit(&mut self, parts: &mut impl ::anonmem::listing::generated::Parts) {
+                match self { #visit }
+            }
+
+            fn show(&self) -> ::anonmem::listing::generated::Shown {
+                use ::anonmem::listing::generated::Shown;
+                match self { #show }
+            }
+        }
+    })
+}
+
+pub fn record(item: &DeriveInput) -> Result<TokenStream> {
+    let (shapes, name) = (shapes(item)?, &item.ident);
+    let (bits, pack, unpack) = if let Data::Struct(data) = &item.data {
+        let members: Vec<_> = data.fields.members().collect();
+        let traits = data.fields.iter().map(
+            |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Record>),
+        );
+        let traits: Vec<_> = traits.collect();
+        (
+            quote!(0 #(+ #traits::bits(size))*),
+            quote!(#(#traits::pack(self.#members, packer);)*),
+            quote!(Self { #(#members: #traits::unpack(packer)),* }),
+        )
+    } else {
+        if let Some(shape) = shapes.iter().find(|shape| !shape.fields.is_empty()) {
+            let message = "an enum in a register has no fields; put them beside it in a struct";
+            return Err(Error::new_spanned(shape.fields, message));
+        }
+        let bits = shapes.len().next_power_of_two().ilog2();
+        let paths: Vec<_> = shapes.iter().map(|shape| &shape.path).collect();
+        let (codes, first) = ((0..paths.len() as u64).collect::<Vec<_>>(), paths.first());
+        (
+            quote!(#bits),
+            quote!(packer.put(match self { #(#paths => #codes),* }, #bits);),
+            quote!(match packer.get(#bits) { #(#codes => #paths,)* _ => #first }),
+        )
+    };
+    let value = value(item)?;
+    Ok(quote! {
+        #value
+
+        #[automatically_derived]
+        #[allow(unused_variables)]
+        impl ::anonmem::listing::Record for #name {
+            #[inline]
+            fn bits(size: ::anonmem::Size) -> u32 { #bits }
+
+            #[inline]
+            fn pack(self, packer: &mut ::anonmem::listing::generated::Packer) { #pack }
+
+            #[inline]
+            fn unpack(packer: &mut ::anonmem::listing::generated::Packer) -> Self { #unpack }
+        }
+    })
+}

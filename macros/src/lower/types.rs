@@ -1,0 +1,173 @@
+//! The types that can be told from syntax alone. A variable needs one only if it is kept at a
+//! pause, and rustc checks each, so a wrong guess is an error at the author's line.
+
+use syn::{BinOp, Expr, ExprMethodCall, ExprRange, Ident, Lit, Pat, Stmt, Type, parse_quote};
+
+use super::{Lowering, output_of};
+use crate::program::{guess, is_guess};
+use crate::syntax::{as_range, bare, is_binding, is_named};
+
+pub type Typed = Vec<(Ident, Type)>;
+
+/// The methods that give a set of registers, whatever they are called on.
+const SETS: &[&str] = &["except", "members", "drain", "matching"];
+
+fn inside_option(ty: &Type) -> Option<&Type> {
+    let Type::Path(path) = ty else { return None };
+    let last = path.path.segments.last().filter(|last| last.ident == "Option")?;
+    let syn::PathArguments::AngleBracketed(arguments) = &last.arguments else { return None };
+    match arguments.args.first()? {
+        syn::GenericArgument::Type(inner) => Some(inner),
+        _ => None,
+    }
+}
+
+/// The types of a pattern's bindings, when it matches a value of type `ty`.
+pub fn of_bindings(pattern: &Pat, ty: Option<&Type>) -> Typed {
+    match (pattern, ty) {
+        (Pat::Type(typed), _) => of_bindings(&typed.pat, Some(&typed.ty)),
+        (Pat::Ident(name), Some(ty)) if is_binding(name) => vec![(name.ident.clone(), ty.clone())],
+        (Pat::TupleStruct(some), Some(ty)) if some.path.is_ident("Some") => {
+            some.elems.iter().flat_map(|inner| of_bindings(inner, inside_option(ty))).collect()
+        }
+        (Pat::Tuple(patterns), Some(Type::Tuple(types)))
+            if patterns.elems.len() == types.elems.len() =>
+        {
+            let pairs = patterns
+                .elems
+                .iter()
+                .zip(&types.elems)
+                .filter(|(_, ty)| !matches!(ty, Type::Infer(_)));
+            pairs.flat_map(|(pattern, ty)| of_bindings(pattern, Some(ty))).collect()
+        }
+        _ => Typed::new(),
+    }
+}
+
+impl Lowering<'_> {
+    pub(super) fn is_set(&self, expr: &Expr) -> bool {
+        self.type_of(expr)
+            .is_some_and(|ty| is_named(&ty, "Registers") || is_named(&ty, "OwnSearch"))
+    }
+
+    pub(super) fn type_of_members(&self, range: &ExprRange) -> Type {
+        self.firmest(range.start.as_deref().into_iter().chain(range.end.as_deref()))
+            .unwrap_or_else(guess)
+    }
+
+    /// The type that several expressions share.
+    fn firmest<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>) -> Option<Type> {
+        let types: Vec<_> = exprs.into_iter().map(|expr| self.type_of(expr)).collect();
+        let firm = types.iter().flatten().find(|ty| !is_guess(ty)).cloned();
+        firm.or_else(|| types.iter().all(Option::is_some).then(guess))
+    }
+
+    pub(super) fn type_of(&self, expr: &Expr) -> Option<Type> {
+        let expr = bare(expr);
+        if let Some((helper, _)) = self.helper(expr) {
+            return output_of(helper);
+        }
+        match expr {
+            Expr::Path(_) => self.program.variables[self.scope.variable(expr)?].ty.clone(),
+            Expr::Lit(literal) => match &literal.lit {
+                Lit::Bool(_) => Some(parse_quote!(bool)),
+                Lit::Int(number) => {
+                    Some(syn::parse_str(number.suffix()).unwrap_or_else(|_| guess()))
+                }
+                _ => None,
+            },
+            Expr::Cast(cast) => Some((*cast.ty).clone()),
+            Expr::Unary(unary) if !matches!(unary.op, syn::UnOp::Deref(_)) => {
+                self.type_of(&unary.expr)
+            }
+            Expr::Binary(binary) => match binary.op {
+                BinOp::Add(_) | BinOp::Sub(_) | BinOp::Mul(_) | BinOp::Div(_) | BinOp::Rem(_) => {
+                    self.firmest([&*binary.left, &*binary.right])
+                }
+                BinOp::And(_) | BinOp::Or(_) | BinOp::Eq(_) | BinOp::Ne(_) => {
+                    Some(parse_quote!(bool))
+                }
+                BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_) => {
+                    Some(parse_quote!(bool))
+                }
+                _ => None,
+            },
+            Expr::Struct(syn::ExprStruct { path, .. }) if path.segments.len() == 1 => {
+                Some(parse_quote!(#path))
+            }
+            Expr::Tuple(tuple) => {
+                let types = tuple
+                    .elems
+                    .iter()
+                    .map(|inner| self.type_of(inner))
+                    .collect::<Option<Vec<_>>>()?;
+                let is_firm = !types.iter().any(is_guess) || !self.needs_lowering(expr);
+                is_firm.then(|| parse_quote!((#(#types,)*)))
+            }
+            Expr::Field(field) if is_named(&self.type_of(&field.base)?, "Census") => match &field
+                .member
+            {
+                syn::Member::Named(name) if name == "empty" || name == "mine" => Some(registers()),
+                _ => Some(parse_quote!(usize)),
+            },
+            Expr::If(branch) => match (&branch.then_branch.stmts[..], &branch.else_branch) {
+                ([Stmt::Expr(then, None)], Some((_, otherwise))) => {
+                    self.firmest([then, &**otherwise])
+                }
+                _ => None,
+            },
+            Expr::Block(inner) => match &inner.block.stmts[..] {
+                [Stmt::Expr(only, None)] => self.type_of(only),
+                _ => None,
+            },
+            Expr::Call(call) => {
+                let Expr::Path(syn::ExprPath { path, .. }) = &*call.func else { return None };
+                match &path.segments.iter().collect::<Vec<_>>()[..] {
+                    [ty, make]
+                        if ["new", "default", "of"].iter().any(|name| make.ident == name) =>
+                    {
+                        Some(parse_quote!(#ty))
+                    }
+                    _ => None,
+                }
+            }
+            Expr::MethodCall(call) => self.type_of_call(call),
+            _ => None,
+        }
+    }
+
+    fn type_of_call(&self, call: &ExprMethodCall) -> Option<Type> {
+        let (content, name) = (&self.listing.content, call.method.to_string());
+        let register = quote::quote!(::anonmem::model::Register);
+        Some(match (self.scope.is_process(&call.receiver), name.as_str()) {
+            (true, "read" | "exchange") => content.clone(),
+            (true, "swap") | (false, "any" | "all" | "is_empty" | "contains") => parse_quote!(bool),
+            (true, "n" | "m" | "index") | (false, "len" | "count") => parse_quote!(usize),
+            (true, "id") => parse_quote!(::anonmem::model::Word),
+            (true, "me") => parse_quote!(::anonmem::model::Identity),
+            (true, "pick" | "local" | "named") => parse_quote!(#register),
+            (true, "registers") => registers(),
+            (true, "snapshot") => parse_quote!(::anonmem::listing::Census),
+            (true, "pass") => parse_quote!(::anonmem::listing::ByRegister<#content>),
+            (true, "array") => {
+                let entry = self.type_of(call.args.first()?)?;
+                parse_quote!(::anonmem::listing::ByRegister<#entry>)
+            }
+            (false, "owner") => parse_quote!(Option<::anonmem::model::Identity>),
+            (false, "number") => parse_quote!(Option<u32>),
+            (false, "find") if self.is_set(&call.receiver) => parse_quote!(Option<#register>),
+            (false, "find") => {
+                let item = self.type_of_members(as_range(&call.receiver)?.0);
+                parse_quote!(Option<#item>)
+            }
+            (false, "that_may_be_mine") => parse_quote!(::anonmem::listing::OwnSearch),
+            (false, "clone") => self.type_of(&call.receiver)?,
+            (false, _) if SETS.contains(&&*name) => registers(),
+            _ => return None,
+        })
+    }
+}
+
+fn registers() -> Type {
+    parse_quote!(::anonmem::listing::Registers)
+}

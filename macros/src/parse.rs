@@ -1,0 +1,117 @@
+//! Sorts an `impl` block into operations, helpers and ordinary items.
+
+use proc_macro2::{Span, TokenStream};
+use syn::parse::Parser;
+use syn::{Error, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Pat, Result, Type, parse_quote};
+
+/// The methods that the tools call.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Operation {
+    Lock,
+    Unlock,
+    GiveUp,
+    Rescue,
+    Propose,
+    Run,
+}
+
+impl Operation {
+    pub const ALL: [Self; 6] =
+        [Self::Lock, Self::Unlock, Self::GiveUp, Self::Rescue, Self::Propose, Self::Run];
+
+    pub fn name(self) -> &'static str {
+        ["lock", "unlock", "give_up", "rescue", "propose", "run"][self as usize]
+    }
+
+    pub fn is_of_a_lock(self) -> bool {
+        !matches!(self, Self::Propose | Self::Run)
+    }
+}
+
+pub struct Listing {
+    pub name: Ident,
+    pub model: Type,
+    /// What a register holds.
+    pub content: Type,
+    pub termination: Option<Ident>,
+    /// The methods that take a `Process`.
+    pub methods: Vec<ImplItemFn>,
+    pub admit: Option<ImplItemFn>,
+    pub ordinary: Vec<ImplItem>,
+    /// The block as its author wrote it, and the number of its first line.
+    pub source: String,
+    pub first_row: usize,
+}
+
+impl Listing {
+    pub fn method(&self, name: &str) -> Option<&ImplItemFn> {
+        self.methods.iter().find(|method| method.sig.ident == name)
+    }
+
+    pub fn has(&self, operation: Operation) -> bool {
+        self.method(operation.name()).is_some()
+    }
+}
+
+pub fn name_of(item: &ItemImpl) -> Result<Ident> {
+    let name = match &*item.self_ty {
+        Type::Path(path) if item.trait_.is_none() && item.generics.params.is_empty() => {
+            path.path.get_ident()
+        }
+        _ => None,
+    };
+    let message = "a listing is a plain `impl Name`, with no trait and no generics";
+    name.cloned().ok_or_else(|| Error::new_spanned(&item.self_ty, message))
+}
+
+pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
+    let (mut model, mut content, mut termination) = (None, None, None);
+    let option = |option: syn::meta::ParseNestedMeta<'_>| {
+        match option.path.get_ident().map(Ident::to_string).as_deref() {
+            Some("model") => model = Some(option.value()?.parse()?),
+            Some("register") => content = Some(option.value()?.parse()?),
+            Some("termination") => termination = Some(option.value()?.parse()?),
+            _ => return Err(option.error("the options are `model`, `register` and `termination`")),
+        }
+        Ok(())
+    };
+    syn::meta::parser(option).parse2(options)?;
+    let missing = "say which model this is for, as in #[algorithm(model = ReadWrite)]";
+    let block = item.brace_token.span.join().unwrap();
+    let mut listing = Listing {
+        name: name_of(&item)?,
+        model: model.ok_or_else(|| Error::new(Span::call_site(), missing))?,
+        content: content.unwrap_or_else(|| parse_quote!(::anonmem::model::Word)),
+        termination,
+        methods: Vec::new(),
+        admit: None,
+        ordinary: Vec::new(),
+        source: block.source_text().unwrap_or_default(),
+        first_row: block.line(),
+    };
+    for item in item.items {
+        match item {
+            ImplItem::Fn(method) if method.sig.inputs.iter().any(is_process) => {
+                listing.methods.push(method);
+            }
+            ImplItem::Fn(method) if method.sig.ident == "admit" => listing.admit = Some(method),
+            other => listing.ordinary.push(other),
+        }
+    }
+    Ok(listing)
+}
+
+pub fn is_process(parameter: &FnArg) -> bool {
+    matches!(parameter, FnArg::Typed(typed) if crate::syntax::is_named(&typed.ty, "Process"))
+}
+
+/// What a method calls its `Process`.
+pub fn process_name(method: &ImplItemFn) -> Option<&Ident> {
+    match method.sig.inputs.iter().find(|parameter| is_process(parameter))? {
+        FnArg::Typed(typed) => match &*typed.pat {
+            Pat::Ident(name) => Some(&name.ident),
+            _ => None,
+        },
+        FnArg::Receiver(_) => None,
+    }
+}

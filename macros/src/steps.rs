@@ -1,0 +1,262 @@
+//! Turns blocks back into Rust: from each pause to the next, or straight through as loops.
+//!
+//! A step makes one access, and goes on with local work until the next access or the next choice
+//! of a loop's register. There it pauses: it stores the live variables, and returns.
+
+use std::collections::BTreeMap;
+
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote};
+use syn::{Ident, Lifetime};
+
+use crate::program::{Label, Node, Pause, Program, Routine, Variable, Variables, nodes};
+
+/// Whether the step has made its access.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Spent {
+    No,
+    Maybe,
+    Yes,
+}
+
+/// How control arrives somewhere, or `None` if it cannot.
+type Flow = Option<Spent>;
+
+fn join(a: Flow, b: Flow) -> Flow {
+    a.zip(b).map_or(a.or(b), |(a, b)| Some(if a == b { a } else { Spent::Maybe }))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    /// From the start of an operation to its first pause. Even an empty one takes a step to end.
+    Opening,
+    Step,
+    /// Pauses only at a wait or a cold helper, and leaves the rest to the steps.
+    Loops,
+}
+
+pub struct Writer<'a> {
+    program: &'a Program,
+    kept: &'a [Variables],
+    /// The author's own `self`, which only it can name.
+    this: &'a TokenStream,
+    form: Form,
+    breaks: BTreeMap<Label, Flow>,
+    /// The variables in scope at the pause that is being resumed.
+    in_scope: Vec<Variable>,
+    has_taken: bool,
+    /// Assigned by the code so far, and declared outside it. Only that revives a dead variable.
+    assigned: Variables,
+}
+
+pub fn variant(pause: Pause) -> Ident {
+    format_ident!("At{pause}")
+}
+
+fn lifetime(label: Label) -> Lifetime {
+    Lifetime::new(&format!("'block{label}"), Span::call_site())
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(program: &'a Program, kept: &'a [Variables], this: &'a TokenStream) -> Self {
+        Self {
+            program,
+            kept,
+            this,
+            form: Form::Step,
+            breaks: BTreeMap::new(),
+            in_scope: vec![],
+            has_taken: false,
+            assigned: Variables::new(),
+        }
+    }
+
+    /// The whole routine, for real memory, and whether it has a loop over registers.
+    pub fn loops(mut self, routine: &Routine) -> (TokenStream, bool) {
+        self.form = Form::Loops;
+        (self.block(&routine.body, Some(Spent::No)).0, self.has_taken)
+    }
+
+    /// A match arm that goes on from this pause.
+    pub fn resume(mut self, routine: &Routine, pause: Pause) -> TokenStream {
+        self.form = if pause == routine.start { Form::Opening } else { Form::Step };
+        let (code, _) = self.resume_in(&routine.body, pause);
+        let is_needed = |variable: &&Variable| {
+            !self.kept[pause].contains(variable) && self.assigned.contains(variable)
+        };
+        let dead = self.in_scope.iter().filter(is_needed).map(|&variable| {
+            let ty = self.program.variables[variable].firm_type().into_iter();
+            let name = self.name(variable);
+            quote!(let mut #name #(: #ty)*;)
+        });
+        let (variant, live) = (variant(pause), self.kept[pause].iter().map(|&v| self.name(v)));
+        quote!(__At::#variant(#(mut #live),*) => { #(#dead)* #code })
+    }
+
+    fn name(&self, variable: Variable) -> &'a Ident {
+        &self.program.variables[variable].name
+    }
+
+    fn resume_in(&mut self, block: &[Node], pause: Pause) -> (TokenStream, Flow) {
+        let holds = |block: &[Node]| nodes(block).iter().any(|node| node.pause() == Some(pause));
+        let at = block.iter().position(|node| holds(std::slice::from_ref(node)));
+        let (before, [node, after @ ..]) = block.split_at(at.unwrap_or(0)) else { unreachable!() };
+        self.in_scope.extend(before.iter().flat_map(Node::declares));
+        let (first, flow) = match node {
+            Node::Start(_) => (quote!(), Some(Spent::Yes)),
+            Node::Access { .. } | Node::Wait(..) | Node::Cold(_) => self.node(node, Spent::No),
+            Node::Take { .. } => (self.take(node, Spent::No, quote!()), Some(Spent::No)),
+            _ => {
+                let inner = node.blocks().into_iter().position(|inner| holds(inner)).unwrap_or(0);
+                if let Node::Match(_, arms) = node {
+                    self.in_scope.extend(&arms[inner].pattern.binds);
+                }
+                let (code, flow) = self.resume_in(node.blocks()[inner], pause);
+                match (node, flow) {
+                    (Node::Labelled(label, _), _) => self.labelled(*label, code, flow),
+                    (Node::Loop(_), Some(spent)) => {
+                        let (again, _) = self.node(node, spent);
+                        (quote!({ #code }; #again), None)
+                    }
+                    _ => (quote!({ #code };), flow),
+                }
+            }
+        };
+        let (rest, flow) = self.block(after, flow);
+        (quote!(#first #rest), flow)
+    }
+
+    fn block(&mut self, block: &[Node], flow: Flow) -> (TokenStream, Flow) {
+        let (Some(spent), [node, rest @ ..]) = (flow, block) else { return (quote!(), flow) };
+        let (first, flow) = self.node(node, spent);
+        let ((rest, flow), is_assigned) =
+            self.with_declared(node.declares(), |this| this.block(rest, flow));
+        // If a pause comes before its assignment, rustc could not tell its type.
+        let is_needed = is_assigned || !matches!(node, Node::Let(_, None));
+        (if is_needed { quote!(#first #rest) } else { rest }, flow)
+    }
+
+    /// Also says whether `write` assigns any of these variables.
+    fn with_declared<T>(
+        &mut self,
+        declared: &[Variable],
+        write: impl FnOnce(&mut Self) -> T,
+    ) -> (T, bool) {
+        let outer = std::mem::take(&mut self.assigned);
+        let written = write(self);
+        let is_assigned =
+            declared.iter().filter(|variable| self.assigned.remove(variable)).count() > 0;
+        self.assigned.extend(outer);
+        (written, is_assigned)
+    }
+
+    fn node(&mut self, node: &Node, spent: Spent) -> (TokenStream, Flow) {
+        let (same, in_loops) = (Some(spent), self.form == Form::Loops);
+        match node {
+            Node::Do(code) => (quote!(#code;), same),
+            Node::Diverge(code) => (quote!(#code;), None),
+            Node::Let(pattern, value) => {
+                let (pattern, value) = (&pattern.pattern, value.iter());
+                (quote!(let #pattern #(= #value)*;), same)
+            }
+            Node::Assign(variable, value) => {
+                self.assigned.insert(*variable);
+                let name = self.name(*variable);
+                (quote!(#name = #value;), same)
+            }
+            Node::If(condition, then, otherwise) => {
+                let ((then, a), (otherwise, b)) =
+                    (self.block(then, same), self.block(otherwise, same));
+                (quote!(if (#condition) { #then } else { #otherwise };), join(a, b))
+            }
+            Node::Match(value, arms) => {
+                let (mut code, mut flow) = (TokenStream::new(), None);
+                for arm in arms {
+                    let ((body, end), _) =
+                        self.with_declared(&arm.pattern.binds, |this| this.block(&arm.body, same));
+                    let (pattern, guard) = (&arm.pattern.pattern, arm.guard.iter());
+                    code.extend(quote!(#pattern #(if #guard)* => { #body }));
+                    flow = join(flow, end);
+                }
+                (quote!(match (#value) { #code };), flow)
+            }
+            Node::Loop(body) => {
+                let head = if spent == Spent::No && !in_loops { Spent::Maybe } else { spent };
+                let (body, _) = self.block(body, Some(head));
+                (quote!(loop { __process.count_lap(); #body }), None)
+            }
+            Node::Labelled(label, body) => {
+                let (body, flow) = self.block(body, same);
+                self.labelled(*label, body, flow)
+            }
+            Node::Break(label) => (self.leave(*label, spent), None),
+            Node::Return(output) => (self.finish(output.as_ref().map(|code| quote!(#code))), None),
+            Node::Wait(pause, _) | Node::Cold(pause) if in_loops => (self.pause(*pause), None),
+            Node::Start(_) | Node::Cold(_) => (quote!(), same),
+            Node::Wait(_, status) => {
+                (quote!(__status = #status; __spent = true;), Some(Spent::Yes))
+            }
+            Node::Take { .. } if in_loops => (self.take(node, spent, quote!()), same),
+            Node::Take { pause, .. } => (self.take(node, spent, self.pause(*pause)), None),
+            Node::Access { pause, .. } if spent == Spent::Yes => (self.pause(*pause), None),
+            Node::Access { pause, call, result } => {
+                let result = self.name(*result);
+                if in_loops {
+                    return (quote!(let #result = #call;), same);
+                }
+                let stop = (spent == Spent::Maybe).then(|| self.pause(*pause)).into_iter();
+                let code = quote! {
+                    #(if __spent { #stop })*
+                    __process.note_line(&__LINES[#pause]);
+                    let #result = #call;
+                    __spent = true;
+                };
+                (code, Some(Spent::Yes))
+            }
+        }
+    }
+
+    /// Leaves the loop if its set is empty. If not, takes a register, unless there is a `pause`.
+    fn take(&mut self, node: &Node, spent: Spent, pause: TokenStream) -> TokenStream {
+        let Node::Take { set, result, exit, .. } = node else { unreachable!() };
+        self.has_taken = true;
+        let (leave, result) = (self.leave(*exit, spent), self.name(*result));
+        let next =
+            if pause.is_empty() { quote!(let #result = __process.take(&mut #set);) } else { pause };
+        quote!(if __anonmem::ToVisit::left(&mut #set).is_empty() { #leave } #next)
+    }
+
+    fn leave(&mut self, label: Label, spent: Spent) -> TokenStream {
+        let flow = self.breaks.entry(label).or_default();
+        *flow = join(*flow, Some(spent));
+        let label = lifetime(label);
+        quote!(break #label;)
+    }
+
+    fn labelled(&mut self, label: Label, body: TokenStream, end: Flow) -> (TokenStream, Flow) {
+        let (flow, label) = (join(end, self.breaks.remove(&label).flatten()), lifetime(label));
+        (quote!(#label: { #body };), flow)
+    }
+
+    fn pause(&self, pause: Pause) -> TokenStream {
+        let (this, variant) = (self.this, variant(pause));
+        let live = self.kept[pause].iter().map(|&variable| self.name(variable));
+        quote!(#this.__at = __At::#variant(#(#live),*); return __status;)
+    }
+
+    fn finish(&self, output: Option<TokenStream>) -> TokenStream {
+        let this = self.this;
+        let store = match output {
+            Some(output) => quote!(#this.__at = __At::Finished(#output);),
+            None if self.form == Form::Opening => quote!(#this.__at = __At::Ending;),
+            None => quote!(),
+        };
+        quote!(#store return ::anonmem::model::Status::Done;)
+    }
+}
+
+impl quote::ToTokens for crate::program::Code {
+    fn to_tokens(&self, tokens: &mut TokenStream) {
+        self.expr.to_tokens(tokens);
+    }
+}

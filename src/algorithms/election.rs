@@ -1,0 +1,139 @@
+//! Electing one leader with reads and writes: Godard, Imbs, Raynal and Taubenfeld, *From Bezout's
+//! Identity to Space-Optimal Election in Anonymous Memory Systems*, PODC 2020. Needs identities and
+//! gcd(m, n) = 1. All n take part, and none crashes.
+//!
+//! Take the least U ≥ 1 with U·m = W·n + 1. Each register hosts U contests in turn, every process
+//! wins W of them, and the one left over elects the leader.
+//!
+//! Restated from the Lean formalisation in vasnesterov/formal_podc, whose proof is for a fixed
+//! local order in both loops.
+
+use crate::listing::*;
+use crate::{Entry, Results};
+
+pub(crate) fn entry() -> Entry {
+    Entry::task("election", Election::default())
+        .paper("Godard, Imbs, Raynal and Taubenfeld, PODC 2020")
+        .sizes("gcd(m, n) = 1")
+        .registers_from(|n| n + 1)
+        .only_at_its_sizes()
+        .idea(
+            "Each register hosts contests in turn, which a process wins when all others have \
+             stepped out. Everybody wins equally many, and the one left over elects the leader.",
+        )
+        .predicate("all output the same leader", |all: &Results<Identity>| {
+            all.pairs().all(|((_, a), (_, b))| a == b)
+        })
+}
+
+/// U and W.
+fn contests(n: usize, m: usize) -> Option<(usize, usize)> {
+    (1..=n).find(|u| (u * m - 1).is_multiple_of(n)).map(|u| (u, (u * m - 1) / n))
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Record)]
+enum Stage {
+    #[default]
+    Elect,
+    Commit,
+}
+
+#[derive(Clone, Copy, Record)]
+struct Contest {
+    who: Option<Identity>,
+    out: Identities,
+    stage: Stage,
+    level: u8,
+    leader: Option<Identity>,
+}
+
+/// What I know of one register.
+#[derive(Clone, Copy, Default, Record)]
+struct Standing {
+    out: Identities,
+    stage: Stage,
+    level: u8,
+    lost: bool,
+}
+
+/// All processes output the identity of the same one.
+#[algorithm]
+pub struct Election {
+    running: Option<Register>,
+    need: usize,
+    last: bool,
+}
+
+#[algorithm(model = ReadWrite, register = Contest, termination = AllTakePart)]
+impl Election {
+    fn admit(size: Size) -> Result<(), SizeError> {
+        let (n, m) = (size.n(), size.m());
+        let nearest = (1..=Size::MAX_M).filter(|&m| contests(n, m).is_some());
+        match nearest.min_by_key(|near| (near.abs_diff(m), *near < m)) {
+            Some(near) if near != m => Err(SizeError::unsuitable(format!(
+                "no election exists for n = {n} and m = {m}, since gcd(m, n) must be 1; use m = {near}"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    fn run(&mut self, p: Process) -> Identity {
+        let (u, w): (usize, usize) = contests(p.n(), p.m()).expect("gcd(m, n) must be 1");
+        let mut my = p.array(Standing::default());
+        self.need = w;
+        loop {
+            #[line("election 1")]
+            let mut view = p.pass();
+            let total = view.sum(|word| word.level.into());
+            if total == u * p.m() {
+                return view.standing_in(1, |word| word.leader).expect("one leader is named");
+            }
+            if total >= w * p.n() && !self.last {
+                (self.last, self.need) = (true, 1);
+            }
+            for x in p.registers() {
+                let word: Contest = view.take(x);
+                if word.level > my[x].level {
+                    my[x] = Standing { level: my[x].level + 1, ..Standing::default() };
+                } else if word.level == my[x].level && usize::from(word.level) < u {
+                    self.compete(p, x, word, &mut my[x]);
+                }
+            }
+            p.wait();
+        }
+    }
+
+    /// One move in the contest that is under way at `x`.
+    fn compete(&mut self, p: Process, x: Register, word: Contest, my: &mut Standing) {
+        let vacated = Contest { who: None, out: Identities::new(), ..word };
+        if word.stage == Stage::Commit && my.stage == Stage::Elect {
+            (my.stage, my.out) = (Stage::Commit, Identities::new());
+        } else if word.who.is_some() && word.out.len() == p.n() - 1 {
+            if word.stage == Stage::Elect {
+                #[line("election 2")]
+                p.write(x, Contest { stage: Stage::Commit, ..vacated });
+            } else if !word.out.contains(p.me()) {
+                self.need = self.need.saturating_sub(1);
+                self.running.take_if(|running| *running == x);
+                let (level, leader): (u8, Option<Identity>) =
+                    (word.level + 1, if self.last { Some(p.me()) } else { word.leader });
+                #[line("election 3", "wins a contest")]
+                p.write(x, Contest { stage: Stage::Elect, level, leader, ..vacated });
+            }
+        } else if word.who.is_none() {
+            if !my.lost && self.need > 0 && self.running.is_none_or(|running| running == x) {
+                self.running = Some(x);
+                if word.stage == my.stage {
+                    my.out = my.out.union(word.out);
+                }
+                #[line("election 4")]
+                p.write(x, Contest { who: Some(p.me()), out: my.out, stage: my.stage, ..word });
+            }
+        } else if word.who != Some(p.me()) && !word.out.contains(p.me()) {
+            self.running.take_if(|running| *running == x);
+            (my.lost, my.out) = (true, word.out.with(p.me()));
+            #[line("election 5", "steps out")]
+            p.write(x, Contest { who: None, out: my.out, stage: my.stage, ..word });
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! One form of an algorithm, shipped or printed, with its type erased.
+
+use std::marker::PhantomData;
+
+#[cfg(feature = "cli")]
+use crate::bench::{meter, track};
+use crate::check::machines::{Machines, shareable};
+use crate::check::scenario::{Deciding, Naming, Passages, Solving};
+use crate::driver::Driver;
+use crate::driver::workload::WorkerLock;
+use crate::model::{
+    Agreement, Content, Facts, Lock, Machine, Size, SizeError, Task, Termination, Word,
+};
+use crate::naming::check_in::Counted;
+
+pub(crate) trait Form: Send + Sync {
+    fn admit(&self, size: Size) -> Result<(), SizeError>;
+
+    fn facts(&self) -> Facts;
+
+    /// `naming` is `Some` to follow the passages with de-anonymization, and true for the printed one.
+    fn machines(&self, size: Size, naming: Option<bool>) -> Box<dyn Machines>;
+
+    fn worker_lock(&self) -> Option<Box<dyn WorkerLock>> {
+        None
+    }
+
+    /// Runs to a decision or an output. `before_step` is told the number of steps so far.
+    fn solve(
+        &self,
+        _input: u32,
+        _driver: &mut Driver<'_>,
+        _before_step: &mut dyn FnMut(u64),
+    ) -> Option<Word> {
+        None
+    }
+
+    #[cfg(feature = "cli")]
+    fn race(&self, _driver: Driver<'static>, _track: &track::Track<'_>) -> std::io::Result<()> {
+        Err(std::io::ErrorKind::Unsupported.into())
+    }
+
+    /// The shared accesses of a passage that meets no rival.
+    #[cfg(feature = "cli")]
+    fn accesses(&self, _size: Size) -> Option<usize> {
+        None
+    }
+}
+
+pub(super) struct LockForm<L>(pub(super) L);
+
+impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
+    fn admit(&self, size: Size) -> Result<(), SizeError> {
+        L::admit(size)
+    }
+
+    fn facts(&self) -> Facts {
+        self.0.facts()
+    }
+
+    fn machines(&self, size: Size, naming: Option<bool>) -> Box<dyn Machines> {
+        match naming {
+            Some(printed) => shareable(Naming(self.0.clone(), printed)),
+            None => shareable(Passages(vec![self.0.clone(); size.n()])),
+        }
+    }
+
+    fn worker_lock(&self) -> Option<Box<dyn WorkerLock>> {
+        Some(Box::new(Counted::new(self.0.clone())))
+    }
+
+    #[cfg(feature = "cli")]
+    fn race(&self, driver: Driver<'static>, track: &track::Track<'_>) -> std::io::Result<()> {
+        track.run(track::Anonymous(driver, self.0.clone()))
+    }
+
+    #[cfg(feature = "cli")]
+    fn accesses(&self, size: Size) -> Option<usize> {
+        meter::accesses_per_passage(self.0.clone(), size)
+    }
+}
+
+/// A lock that each process makes from its rank, and so can use only after de-anonymization.
+pub(super) struct RankedForm<L>(pub(super) fn(usize) -> L);
+
+impl<L: Lock + Send + 'static> Form for RankedForm<L> {
+    fn admit(&self, size: Size) -> Result<(), SizeError> {
+        L::admit(size)
+    }
+
+    fn facts(&self) -> Facts {
+        self.0(1).facts()
+    }
+
+    fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
+        shareable(Passages((1..=size.n()).map(self.0).collect()))
+    }
+}
+
+pub(super) struct AgreementForm<A>(pub(super) PhantomData<fn() -> A>);
+
+impl<A: Agreement + Send + 'static> Form for AgreementForm<A> {
+    fn admit(&self, size: Size) -> Result<(), SizeError> {
+        A::admit(size)
+    }
+
+    fn facts(&self) -> Facts {
+        A::propose(1).facts()
+    }
+
+    fn machines(&self, _: Size, _: Option<bool>) -> Box<dyn Machines> {
+        shareable(Deciding::<A>(PhantomData))
+    }
+
+    fn solve(
+        &self,
+        input: u32,
+        driver: &mut Driver<'_>,
+        before_step: &mut dyn FnMut(u64),
+    ) -> Option<Word> {
+        let mut machine = A::propose(input);
+        driver.run_backing_off(&mut machine, before_step);
+        machine.decision().map(Word::from_number)
+    }
+}
+
+pub(super) struct TaskForm<T>(pub(super) T);
+
+impl<T: Task + Send + Sync + 'static> Form for TaskForm<T> {
+    fn admit(&self, size: Size) -> Result<(), SizeError> {
+        T::Output::LAYOUT.admit(size).and_then(|()| T::admit(size))
+    }
+
+    fn facts(&self) -> Facts {
+        Machine::facts(&self.0)
+    }
+
+    fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
+        shareable(Solving(self.0.clone(), size))
+    }
+
+    fn solve(
+        &self,
+        input: u32,
+        driver: &mut Driver<'_>,
+        before_step: &mut dyn FnMut(u64),
+    ) -> Option<Word> {
+        let mut machine = self.0.clone().with_input(input);
+        match T::TERMINATION {
+            Termination::AllTakePart => driver.run(&mut machine),
+            _ => driver.run_backing_off(&mut machine, before_step),
+        }
+        machine.output().map(|output| output.to_word(driver.size()))
+    }
+}

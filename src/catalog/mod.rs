@@ -1,0 +1,50 @@
+//! The algorithms that the tools know, shipped or a user's own.
+
+#![forbid(unsafe_code)]
+
+mod entry;
+mod form;
+mod questions;
+mod results;
+
+use std::path::Path;
+
+use itertools::Itertools;
+
+pub use self::entry::Entry;
+pub use self::results::Results;
+use crate::check::Counterexample;
+use crate::{Error, files};
+
+const MAX_TRACE_BYTES: u64 = 16 << 20;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Catalog(pub(crate) Vec<Entry>);
+
+impl Catalog {
+    pub(crate) fn of(entries: impl IntoIterator<Item = Entry>) -> Self {
+        Self(entries.into_iter().collect())
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Result<&Entry, Error> {
+        self.0.iter().find(|entry| entry.name == name).ok_or_else(|| {
+            Error::Invalid(format!(
+                "this program has no algorithm named {name:?}; use the program that has it. This one has {}",
+                self.0.iter().map(|entry| entry.name).join(", ")
+            ))
+        })
+    }
+
+    /// The locks that can protect a section from the start.
+    pub(crate) fn locks(&self) -> impl Iterator<Item = &Entry> + Clone {
+        self.0.iter().filter(|entry| entry.form(false).worker_lock().is_some())
+    }
+
+    pub(crate) fn load_trace(&self, path: &Path) -> Result<Counterexample, Error> {
+        files::load(path, MAX_TRACE_BYTES, |bytes| self.parse_trace(bytes))
+    }
+
+    pub(crate) fn parse_trace(&self, bytes: &[u8]) -> Result<Counterexample, Error> {
+        Counterexample::from_trace(bytes, &|question| self.find(&question.algorithm)?.ask(question))
+    }
+}

@@ -1,0 +1,72 @@
+//! Small numbers for the values that occur in states, the same in every thread.
+
+use std::hash::Hash;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use hashbrown::HashMap;
+
+#[derive(Clone)]
+struct Table<T> {
+    values: Vec<T>,
+    numbers: HashMap<T, u32>,
+}
+
+impl<T: Clone + Eq + Hash> Table<T> {
+    fn push(&mut self, value: &T) -> u32 {
+        let number = self.values.len() as u32;
+        self.values.push(value.clone());
+        self.numbers.insert(value.clone(), number);
+        number
+    }
+}
+
+/// A clone is another thread's view. Each keeps a copy of the shared table, as far as it has
+/// needed it, so the lock is rarely taken.
+#[derive(Clone)]
+pub(super) struct Numbering<T> {
+    shared: Arc<Mutex<Table<T>>>,
+    copy: Table<T>,
+    limit: usize,
+}
+
+impl<T: Clone + Eq + Hash> Numbering<T> {
+    pub(super) fn new(limit: usize, first: Option<T>) -> Self {
+        let mut copy = Table { values: Vec::new(), numbers: HashMap::new() };
+        first.map(|first| copy.push(&first));
+        Self { shared: Arc::new(Mutex::new(copy.clone())), copy, limit }
+    }
+
+    /// `None` if there are too many.
+    #[inline]
+    pub(super) fn number(&mut self, value: &T) -> Option<u32> {
+        self.copy.numbers.get(value).copied().or_else(|| self.catch_up(Some(value)))
+    }
+
+    #[inline]
+    pub(super) fn value(&mut self, number: impl Into<u32>) -> &T {
+        let number = number.into() as usize;
+        if number >= self.copy.values.len() {
+            self.catch_up(None);
+        }
+        &self.copy.values[number]
+    }
+
+    /// How many bits the numbers that this view has met need.
+    #[inline]
+    pub(super) fn width(&self) -> u32 {
+        usize::BITS - self.copy.values.len().saturating_sub(1).leading_zeros()
+    }
+
+    #[cold]
+    fn catch_up(&mut self, wanted: Option<&T>) -> Option<u32> {
+        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let number = wanted.and_then(|value| {
+            let known = shared.numbers.get(value).copied();
+            known.or_else(|| (shared.values.len() < self.limit).then(|| shared.push(value)))
+        });
+        for value in &shared.values[self.copy.values.len()..] {
+            self.copy.push(value);
+        }
+        number
+    }
+}

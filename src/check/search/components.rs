@@ -1,0 +1,162 @@
+//! Gabow's path-based search for strongly connected components, over the steps that stall. A
+//! component holds a fair cycle if every process either moves or may rest in it.
+//!
+//! Symmetry renumbers the processes at each step, so each process is followed as a *strand*
+//! through the renumberings (after Emerson and Sistla). A cycle that comes back with two strands
+//! exchanged can be run again, so they share whatever service either gets.
+
+use hashbrown::HashMap;
+
+use super::state::{MAX_N, ProcessOrder, members};
+use super::store::{CLOSED, FAIR, Store};
+use crate::check::run::Halt;
+
+/// For each process of a state, its strand.
+pub(super) type Strands = [u8; MAX_N];
+
+/// A stalling step that has yet to be followed.
+#[derive(Clone, Copy)]
+pub(super) struct Edge {
+    pub(super) target: u32,
+    pub(super) mover: u8,
+    pub(super) order: ProcessOrder,
+}
+
+/// A state whose component is not complete.
+struct Open {
+    index: u32,
+    strands: Strands,
+}
+
+/// States that are known to reach each other. All its masks have a bit for each strand.
+struct Component {
+    /// Its first state's position in `Components::open`.
+    root: u32,
+    /// The strand whose step led into it.
+    entered_by: u8,
+    /// The strands that move or may rest in it.
+    served: u8,
+    /// For each strand, those that some cycle exchanges it with, itself included.
+    peers: [u8; MAX_N],
+    fair: bool,
+}
+
+impl Component {
+    fn link(&mut self, strands: u8) {
+        let linked = self
+            .peers
+            .iter()
+            .filter(|&peers| peers & strands != 0)
+            .fold(0, |all, peers| all | peers);
+        for peers in self.peers.iter_mut().filter(|peers| **peers & linked != 0) {
+            *peers = linked;
+        }
+    }
+
+    fn absorb(&mut self, other: &Self) {
+        self.served |= other.served | other.entered_by;
+        for peers in other.peers.into_iter().filter(|peers| !peers.is_power_of_two()) {
+            self.link(peers);
+        }
+    }
+}
+
+/// One thread's search.
+#[derive(Default)]
+pub(super) struct Components {
+    open: Vec<Open>,
+    /// Where each open state is in `open`.
+    positions: HashMap<u32, u32>,
+    components: Vec<Component>,
+    /// The current path: each state's position in `open`, and where its edges begin in `edges`.
+    path: Vec<(u32, usize)>,
+    edges: Vec<Edge>,
+    pub(super) found_fair_cycle: bool,
+}
+
+impl Components {
+    /// Goes on to a state, whose `resting` processes need not move.
+    #[inline]
+    pub(super) fn enter(
+        &mut self,
+        index: u32,
+        (strands, entered_by): (Strands, u8),
+        resting: u8,
+        edges: &[Edge],
+    ) -> Result<(), Halt> {
+        let has_room = self.open.try_reserve(1).is_ok()
+            && self.positions.try_reserve(1).is_ok()
+            && self.components.try_reserve(1).is_ok()
+            && self.path.try_reserve(1).is_ok()
+            && self.edges.try_reserve(edges.len()).is_ok();
+        has_room.then_some(()).ok_or(Halt::OutOfMemory)?;
+        let root = self.open.len() as u32;
+        self.open.push(Open { index, strands });
+        self.positions.insert(index, root);
+        self.path.push((root, self.edges.len()));
+        self.edges.extend_from_slice(edges);
+        let served = members(resting.into()).map(|process| 1 << strands[process]).sum();
+        let peers = std::array::from_fn(|strand| 1 << strand);
+        self.components.push(Component { root, entered_by, served, peers, fair: false });
+        Ok(())
+    }
+
+    /// Follows edges until one leads to a state that must be entered. `None` once the path is empty.
+    #[inline]
+    pub(super) fn advance(&mut self, store: &Store, n: usize) -> Option<(u32, (Strands, u8))> {
+        loop {
+            let &(position, first_edge) = self.path.last()?;
+            let Some(edge) = (self.edges.len() > first_edge).then(|| self.edges.pop()).flatten()
+            else {
+                self.path.pop();
+                self.close(store, position);
+                continue;
+            };
+            let here = self.open[position as usize].strands;
+            let strands = edge.order.map(|old| here[usize::from(old) % MAX_N]);
+            let mover = 1 << here[usize::from(edge.mover)];
+            match self.positions.get(&edge.target) {
+                Some(&position) => self.close_cycle(position, strands, mover, n),
+                None if store.marks(edge.target) & CLOSED != 0 => {}
+                None => return Some((edge.target, (strands, mover))),
+            }
+        }
+    }
+
+    /// A step of `mover` leads back to the open state at `position`, arriving with `strands`.
+    fn close_cycle(&mut self, position: u32, strands: Strands, mover: u8, n: usize) {
+        let first =
+            self.components.iter().rposition(|component| component.root <= position).unwrap_or(0);
+        let (kept, merged) = self.components.split_at_mut(first + 1);
+        let component = &mut kept[first];
+        merged.iter().for_each(|other| component.absorb(other));
+        component.served |= mover;
+        for (arriving, known) in strands.into_iter().zip(self.open[position as usize].strands) {
+            if arriving != known {
+                component.link(1 << arriving | 1 << known);
+            }
+        }
+        component.fair = component.peers[..n].iter().all(|peers| peers & component.served != 0);
+        self.found_fair_cycle |= component.fair;
+        self.components.truncate(first + 1);
+    }
+
+    /// Completes the newest component, if the state at `position` is its root.
+    #[inline]
+    fn close(&mut self, store: &Store, position: u32) {
+        if let Some(component) = self.components.pop_if(|component| component.root == position) {
+            for open in self.open.drain(position as usize..) {
+                self.positions.remove(&open.index);
+                store.mark(open.index, if component.fair { CLOSED | FAIR } else { CLOSED });
+            }
+        }
+    }
+
+    /// When a search is cut short, marks the fair cycles that it has found so far.
+    pub(super) fn abandon(mut self, store: &Store) {
+        for component in self.components.iter().rev() {
+            let states = self.open.drain(component.root as usize..);
+            states.filter(|_| component.fair).for_each(|open| store.mark(open.index, FAIR));
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! `anonmem algorithms`.
+
+use serde_json::json;
+
+use super::output::{self, Ending};
+use crate::Error;
+use crate::catalog::{Catalog, Entry};
+use crate::check::rules::Goal;
+
+/// List the algorithms, each with its task, model, sizes and paper
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  anonmem algorithms")]
+pub struct Arguments {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+const HEADING: [&str; 5] = ["name", "task", "model", "sizes", "paper"];
+
+impl Arguments {
+    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+        let rows: Vec<Vec<String>> = catalog.0.iter().map(row).collect();
+        let object =
+            |row: &Vec<String>| HEADING.into_iter().zip(row.clone()).collect::<serde_json::Value>();
+        output::print_result(
+            self.json,
+            &json!({ "algorithms": rows.iter().map(object).collect::<Vec<_>>() }),
+            || {
+                let table = output::table(
+                    &[vec![HEADING.map(String::from).to_vec()], rows.clone()].concat(),
+                    HEADING.len(),
+                );
+                format!("{table}\nM(n) is the set of m that no number from 2 to n divides.")
+            },
+        )?;
+        Ok(Ending::Holds)
+    }
+}
+
+fn row(entry: &Entry) -> Vec<String> {
+    let sizes = if entry.sizes.is_empty() { "not stated" } else { entry.sizes };
+    vec![entry.name.into(), task(entry), model(entry), sizes.into(), entry.paper.into()]
+}
+
+/// For the help and the completions.
+pub(super) fn summary(entry: &Entry) -> String {
+    format!("{} ({})", task(entry), model(entry))
+}
+
+fn task(entry: &Entry) -> String {
+    let kind = match entry.rules.goal {
+        Goal::Lock => return "lock".into(),
+        Goal::Agreement { .. } if entry.most_values(3) == Some(1) => "consensus",
+        Goal::Agreement { .. } => "set agreement",
+        Goal::Task { .. } => entry.name,
+    };
+    match entry.rules.termination() {
+        Some(crate::model::Termination::WaitFree) => format!("wait-free {kind}"),
+        Some(crate::model::Termination::ObstructionFree) => format!("obstruction-free {kind}"),
+        _ => format!("{kind}, if all take part"),
+    }
+}
+
+fn model(entry: &Entry) -> String {
+    let rules = &entry.rules;
+    let accesses = if entry.model.contains("Modify") { "compare-and-swap" } else { "read/write" };
+    let processes = match (rules.common_names, rules.is_indexed, rules.has_identities) {
+        (true, ..) => "common names",
+        (_, true, _) => "numbered processes",
+        (_, _, true) => "identities",
+        _ => "no identities",
+    };
+    format!("{accesses}, {processes}")
+}

@@ -1,0 +1,124 @@
+//! The passages of a worker, behind a trait object that leaves its loop specialised to the lock.
+
+use std::cell::Cell;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+use super::process::{Driver, Watcher};
+use crate::model::{Format, Line, Lock, Status};
+use crate::naming::check_in::Counted;
+
+/// The critical section, which notices when it is not alone.
+///
+/// Its accesses are relaxed on purpose: ordering them is the job of the lock under test.
+#[derive(Clone, Copy)]
+pub(crate) struct Section<'a> {
+    pub(crate) counter: &'a AtomicU64,
+    pub(crate) occupied: &'a AtomicU64,
+}
+
+impl Section<'_> {
+    /// Adds 1 with a separate load and store. Returns the old count, and whether it met anyone.
+    #[inline(always)]
+    pub(crate) fn pass(self, between: impl FnOnce()) -> (u64, bool) {
+        let met_on_entry = self.occupied.load(Relaxed) != 0;
+        self.occupied.store(1, Relaxed);
+        let count = self.counter.load(Relaxed);
+        between();
+        self.counter.store(count + 1, Relaxed);
+        let met_on_exit = self.occupied.load(Relaxed) == 0;
+        self.occupied.store(0, Relaxed);
+        (count, met_on_entry | met_on_exit)
+    }
+}
+
+/// So many passages, and the words in which to report them.
+pub(crate) struct Passages<'a> {
+    pub(crate) iterations: u64,
+    pub(crate) section: Section<'a>,
+    pub(crate) done: &'a AtomicU64,
+    pub(crate) overlaps: &'a AtomicU64,
+    /// The most that went ahead of a passage once it had begun to wait.
+    pub(crate) overtaken: &'a AtomicU64,
+    pub(crate) waits_at: &'a dyn Fn(Line),
+}
+
+/// Notes the count at a passage's first wait.
+struct Overtaking<'a>(&'a Passages<'a>, &'a Cell<Option<u64>>);
+
+impl Watcher for Overtaking<'_> {
+    fn pausing(&mut self, line: Line, _: Status) -> bool {
+        let Self(passages, since) = self;
+        since.set(since.get().or_else(|| Some(passages.section.counter.load(Relaxed))));
+        (passages.waits_at)(line);
+        true
+    }
+}
+
+impl Passages<'_> {
+    #[inline(never)]
+    pub(crate) fn make(&self, driver: &mut Driver<'_>, lock: &mut impl Lock) {
+        let (since, shaker) = (Cell::new(None), driver.shaker());
+        for done in 1..=self.iterations {
+            driver.lock(lock, None, Overtaking(self, &since));
+            let (count, met) =
+                self.section.pass(|| shaker.iter().for_each(|it| it.inside_section()));
+            driver.unlock(lock);
+            // Relaxed: the launcher relies on these only once the worker has ended.
+            self.done.store(done, Relaxed);
+            if met {
+                self.overlaps.fetch_add(1, SeqCst);
+            }
+            if let Some(then) = since.get() {
+                since.set(None);
+                self.overtaken.fetch_max(count.saturating_sub(then), Relaxed);
+            }
+        }
+    }
+}
+
+/// A [`Counted`] lock of any type.
+pub(crate) trait WorkerLock: Send {
+    fn enter(&mut self, driver: &mut Driver<'_>, watcher: &mut dyn Watcher);
+    fn leave(&mut self, driver: &mut Driver<'_>);
+    fn pass(&mut self, driver: &mut Driver<'_>, passages: &Passages<'_>);
+    /// `naming` is the format, and whether it is as printed. Returns my rank.
+    fn deanonymize(
+        &mut self,
+        driver: &mut Driver<'_>,
+        naming: (Format, bool),
+        watcher: &mut dyn Watcher,
+    ) -> usize;
+}
+
+impl std::fmt::Debug for dyn WorkerLock {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Lock")
+    }
+}
+
+impl<L: Lock + Send> WorkerLock for Counted<L> {
+    fn enter(&mut self, driver: &mut Driver<'_>, watcher: &mut dyn Watcher) {
+        driver.lock(self, None, watcher);
+    }
+
+    fn leave(&mut self, driver: &mut Driver<'_>) {
+        driver.unlock(self);
+    }
+
+    fn pass(&mut self, driver: &mut Driver<'_>, passages: &Passages<'_>) {
+        passages.make(driver, self);
+    }
+
+    fn deanonymize(
+        &mut self,
+        driver: &mut Driver<'_>,
+        naming: (Format, bool),
+        watcher: &mut dyn Watcher,
+    ) -> usize {
+        self.enter(driver, watcher);
+        let rank = self.check_in();
+        self.leave(driver);
+        driver.agree_on_names(rank, naming.0, naming.1, watcher)
+    }
+}

@@ -1,0 +1,128 @@
+//! The main job: protect a counter, de-anonymize, and use the names. Both sides of it.
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::job::Job;
+use super::plan::Plan;
+use super::report::{RunReport, stored_value};
+use super::status::{Doing, Field, Whereabouts, WorkerStatus};
+use super::supervisor::{Patience, Supervisor};
+use super::ticket::Attachment;
+use crate::algorithms::Peterson;
+use crate::catalog::Catalog;
+use crate::driver::workload::{Passages, Section};
+use crate::{Error, Named};
+
+/// A worker's part in the main job.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Counting {
+    iterations: u64,
+    then_peterson: bool,
+}
+
+impl Job for Counting {
+    const NAME: &str = "count";
+
+    fn work(&self, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
+        let Attachment { settings, mut driver, shared, status, .. } = attachment;
+        let lock = settings.lock.as_ref().map(|name| catalog.find(name)).transpose()?;
+        let waits_at = |line| status.set_waiting_line(line);
+        let passages = |done, overtaken| Passages {
+            iterations: self.iterations,
+            section: shared.section(),
+            done: status.field(done),
+            overlaps: status.field(Field::Overlaps),
+            overtaken: status.field(overtaken),
+            waits_at: &waits_at,
+        };
+        status.begin(Doing::Ready);
+        shared.await_start();
+        status.begin(Doing::Locking);
+        status.stamp(Field::Began);
+        let mut lock = lock.and_then(|entry| entry.form(settings.as_printed).worker_lock());
+        match &mut lock {
+            Some(lock) => lock.pass(&mut driver, &passages(Field::Sections, Field::Overtaken)),
+            None => self.pass_unprotected(shared.section(), &status),
+        }
+        status.stamp(Field::Ended);
+
+        if let Some((mut lock, format)) = lock.zip(settings.naming) {
+            status.begin(Doing::Naming);
+            let rank = lock.deanonymize(
+                &mut driver,
+                (format, settings.as_printed),
+                &mut Whereabouts(&status),
+            );
+            let named = Named::new(driver, rank, format);
+            status.set_names(rank, &named.map());
+            if self.then_peterson {
+                status.begin(Doing::Peterson);
+                let passages = passages(Field::PetersonSections, Field::PetersonOvertaken);
+                passages.make(&mut named.into_driver(), &mut Peterson::new(rank, format));
+            } else if named.size().m() > 1 && !settings.as_printed {
+                named.write(rank, stored_value(rank))?;
+            }
+        }
+        status.begin(Doing::Finished);
+        Ok(())
+    }
+}
+
+impl Counting {
+    fn pass_unprotected(&self, section: Section<'_>, status: &WorkerStatus) {
+        for done in 1..=self.iterations {
+            // Now and then it pauses inside, so that even a short run on one core has overlaps.
+            let dawdle = || {
+                if done % 4096 == 1 {
+                    std::thread::sleep(Duration::from_micros(200));
+                }
+            };
+            if section.pass(dawdle).1 {
+                status.field(Field::Overlaps).fetch_add(1, SeqCst);
+            }
+            status.set(Field::Sections, done);
+        }
+    }
+}
+
+impl Plan {
+    /// How many sections the built-in workers will pass through in all.
+    pub(crate) fn sections(&self, iterations: u64) -> Result<u64, Error> {
+        let phases = if self.then_peterson { 2 } else { 1 };
+        let total = iterations.checked_mul(phases * self.size.n() as u64);
+        total.ok_or_else(|| {
+            Error::Invalid(format!(
+                "{iterations} iterations would overflow the counter; ask for fewer"
+            ))
+        })
+    }
+
+    /// Runs the built-in workers, giving up after `stall` with no progress.
+    pub(crate) fn run(
+        &self,
+        iterations: u64,
+        stall: Duration,
+        progress: impl FnMut(u64),
+    ) -> Result<RunReport, Error> {
+        let expected = self.sections(iterations)?;
+        let supervisor = self.count(iterations, Patience::Stall(stall), progress)?;
+        Ok(RunReport::of_counting(self, &supervisor, iterations, expected))
+    }
+
+    pub(crate) fn count(
+        &self,
+        iterations: u64,
+        patience: Patience,
+        progress: impl FnMut(u64),
+    ) -> Result<Supervisor, Error> {
+        let job = Counting { iterations, then_peterson: self.then_peterson };
+        let mut supervisor = self.supervisor()?;
+        self.spawn(&mut supervisor, self.size.n(), |_| job.command())?;
+        supervisor.start(patience)?;
+        supervisor.finish(patience, progress)?;
+        Ok(supervisor)
+    }
+}

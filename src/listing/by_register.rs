@@ -1,0 +1,135 @@
+//! An array with an entry for each register.
+
+use std::hash::Hasher;
+use std::ops::{Index, IndexMut};
+
+use itertools::Itertools;
+
+use super::Numbers;
+use crate::model::{Content, Parts, Register, Registers, Shown, Size, Value, Word};
+
+/// An entry for each register, such as the papers' `view`. Make one with `p.pass()` or
+/// [`p.array(…)`](super::Process::array), and index it by a register.
+///
+/// Its methods give nothing that depends on the order of the registers.
+#[derive(Clone, Debug)]
+pub struct ByRegister<T> {
+    entries: Vec<T>,
+    place: u8,
+}
+
+impl<T: Content> ByRegister<T> {
+    pub(super) fn filled(m: usize, entry: T) -> Self {
+        Self { entries: vec![entry; m], place: 0 }
+    }
+
+    /// The registers whose entries pass the test.
+    pub fn matching(&self, test: impl Fn(T) -> bool) -> Registers {
+        let mut set = Registers::new();
+        self.each().positions(test).for_each(|x| set.insert(Register(x)));
+        set
+    }
+
+    /// The entry for `x`, which is then forgotten, so that the checker has less to tell apart.
+    pub fn take(&mut self, x: Register) -> T {
+        std::mem::replace(&mut self[x], T::from_word(Word::EMPTY, Size::LEAST))
+    }
+
+    /// Whether every entry passes the test.
+    pub fn all(&self, test: impl Fn(T) -> bool) -> bool {
+        self.each().all(test)
+    }
+
+    /// The sum of `key` over the entries.
+    pub fn sum(&self, key: impl Fn(T) -> usize) -> usize {
+        self.each().map(key).sum()
+    }
+
+    /// The least `key` of an entry.
+    pub fn least<K: Ord>(&self, key: impl Fn(T) -> K) -> K {
+        self.each().map(key).min().expect("there is at least one register")
+    }
+
+    /// The union of `key` over the entries.
+    pub fn union(&self, key: impl Fn(T) -> Numbers) -> Numbers {
+        self.each().map(key).fold(Numbers::new(), Numbers::union)
+    }
+
+    /// The key that at least `times` entries have, unless there is none or there are several.
+    pub fn standing_in<K: PartialEq>(
+        &self,
+        times: usize,
+        key: impl Fn(T) -> Option<K>,
+    ) -> Option<K> {
+        let mut counts: Vec<(K, usize)> = Vec::new();
+        for key in self.each().filter_map(key) {
+            match counts.iter_mut().find(|(known, _)| *known == key) {
+                Some((_, count)) => *count += 1,
+                None => counts.push((key, 1)),
+            }
+        }
+        counts
+            .into_iter()
+            .filter(|&(_, count)| count >= times)
+            .exactly_one()
+            .ok()
+            .map(|(key, _)| key)
+    }
+
+    fn each(&self) -> impl Iterator<Item = T> {
+        self.entries.iter().copied()
+    }
+}
+
+/// It has no entries until a real array is assigned to it.
+impl<T> Default for ByRegister<T> {
+    fn default() -> Self {
+        Self { entries: Vec::new(), place: 0 }
+    }
+}
+
+impl<T> Index<Register> for ByRegister<T> {
+    type Output = T;
+
+    fn index(&self, x: Register) -> &T {
+        self.entries.get(x.0).expect(UNSET)
+    }
+}
+
+impl<T> IndexMut<Register> for ByRegister<T> {
+    fn index_mut(&mut self, x: Register) -> &mut T {
+        self.entries.get_mut(x.0).expect(UNSET)
+    }
+}
+
+const UNSET: &str = "this array has no entries yet; assign `p.array(…)` to it first";
+
+impl<T: Content> Value for ByRegister<T> {
+    fn is_same(&self, other: &Self) -> bool {
+        self.place == other.place && self.entries.is_same(&other.entries)
+    }
+
+    fn hash_into(&self, hasher: &mut impl Hasher) {
+        hasher.write_u8(self.place);
+        self.entries.hash_into(hasher);
+    }
+
+    fn visit(&mut self, parts: &mut impl Parts) {
+        let size = parts.size();
+        let mut words = self.each().map(|entry| entry.to_word(size)).collect();
+        parts.array(&mut words, &mut self.place);
+        self.entries = words.into_iter().map(|word| T::from_word(word, size)).collect();
+    }
+
+    fn show(&self) -> Shown {
+        self.entries.show()
+    }
+
+    fn lend(&mut self) -> Self {
+        std::mem::take(self)
+    }
+
+    fn take_back(&mut self, lent: Self) {
+        *self = lent;
+    }
+}

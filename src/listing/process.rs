@@ -1,0 +1,276 @@
+//! What a listing can do: its accesses, and what it knows without one.
+
+use std::marker::PhantomData;
+
+use super::ByRegister;
+use crate::model::{
+    Content, HasIdentity, HasIndex, HasSnapshot, HasSwap, Identity, Line, Memory, Model, Notes,
+    OwnSearch, Register, Registers, Size, Snapshot, Word,
+};
+
+/// One process, as its listing sees it. Write it as plain `p: Process`: the attribute fills in the
+/// model `P` and what a register holds, `W`.
+pub struct Process<'a, P, W, M, N> {
+    memory: &'a mut M,
+    notes: &'a mut N,
+    types: PhantomData<(P, W)>,
+}
+
+/// Who owned what at one instant.
+#[derive(Clone, Debug, super::Value)]
+#[non_exhaustive]
+pub struct Census {
+    /// The registers that held ⊥.
+    pub empty: Registers,
+    /// The registers that held my identity.
+    pub mine: Registers,
+    /// How many other identities were present.
+    pub rivals: usize,
+    /// The most registers that any one of those held.
+    pub best_rival: usize,
+}
+
+impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
+    /// How many processes there are.
+    #[inline(always)]
+    pub fn n(&self) -> usize {
+        self.memory.size().n()
+    }
+
+    /// How many registers there are.
+    #[inline(always)]
+    pub fn m(&self) -> usize {
+        self.memory.size().m()
+    }
+
+    /// My identity.
+    #[inline(always)]
+    pub fn me(&self) -> Identity
+    where
+        P: HasIdentity,
+    {
+        self.memory.me()
+    }
+
+    /// The word that holds my identity.
+    #[inline(always)]
+    pub fn id(&self) -> Word
+    where
+        P: HasIdentity,
+    {
+        Word::owned_by(self.me())
+    }
+
+    /// My number, from 0 to n − 1.
+    #[inline(always)]
+    pub fn index(&self) -> usize
+    where
+        P: HasIndex,
+    {
+        self.me().index()
+    }
+
+    /// All m registers.
+    #[inline(always)]
+    pub fn registers(&self) -> Registers {
+        self.notes.all()
+    }
+
+    /// My own k-th register, from 1. An algorithm that uses this depends on an order, so the
+    /// checker tries each tuple of permutations.
+    #[inline(always)]
+    pub fn local(&mut self, k: usize) -> Register {
+        assert!((1..=self.m()).contains(&k), "there is no register {k}: they run from 1 to m");
+        self.notes.local(k - 1)
+    }
+
+    /// Some member of a set, which must have one.
+    #[inline(always)]
+    pub fn pick(&mut self, set: &Registers) -> Register {
+        self.notes.choose(&mut set.clone())
+    }
+
+    /// An array with this entry for each register.
+    pub fn array<T: Content>(&self, entry: T) -> ByRegister<T> {
+        ByRegister::filled(self.m(), entry)
+    }
+
+    /// Reads a register.
+    #[inline(always)]
+    pub fn read(&mut self, x: Register) -> W {
+        W::from_word(self.memory.read(x), self.memory.size())
+    }
+
+    /// Writes a register.
+    #[inline(always)]
+    pub fn write(&mut self, x: Register, content: W) {
+        self.memory.write(x, content.to_word(self.memory.size()));
+    }
+
+    /// Writes a register that I won by a swap, and that no rival can change. See
+    /// [`Memory::write_won`].
+    #[inline(always)]
+    pub fn write_won(&mut self, x: Register, content: W)
+    where
+        P: HasSwap,
+    {
+        self.memory.write_won(x, content.to_word(self.memory.size()));
+    }
+
+    /// Atomically replaces `old` with `new`, and says whether it did.
+    #[inline(always)]
+    pub fn swap(&mut self, x: Register, old: W, new: W) -> bool
+    where
+        P: HasSwap,
+    {
+        let size = self.memory.size();
+        self.memory.compare_and_swap(x, old.to_word(size), new.to_word(size))
+    }
+
+    /// Like [`swap`](Self::swap), but gives what it found, which is `old` if it succeeded.
+    #[inline(always)]
+    pub fn exchange(&mut self, x: Register, old: W, new: W) -> W
+    where
+        P: HasSwap,
+    {
+        let size = self.memory.size();
+        let (old, new) = (old.to_word(size), new.to_word(size));
+        let (Ok(found) | Err(found)) =
+            self.memory.update(x, old, |found| (found == old).then_some(new));
+        W::from_word(found, size)
+    }
+
+    /// Records a register's common name, which outlasts the listing.
+    pub(crate) fn name(&mut self, x: Register, name: usize) {
+        self.notes.label(x, name as u32);
+    }
+
+    pub(crate) fn named(&mut self, name: usize) -> Register {
+        self.notes.labelled(name as u32)
+    }
+
+    pub(crate) fn forget_names(&mut self) {
+        self.notes.clear_labels();
+    }
+}
+
+/// For generated code.
+#[doc(hidden)]
+impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
+    #[inline(always)]
+    pub fn new(memory: &'a mut M, notes: &'a mut N) -> Self {
+        Self { memory, notes, types: PhantomData }
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self, set: &mut impl ToVisit) -> Register {
+        self.notes.choose(set.left())
+    }
+
+    /// If the memory did not stand still, says whether I may own a register.
+    #[inline(always)]
+    pub fn try_snapshot(&mut self) -> Result<Census, bool>
+    where
+        P: HasSnapshot,
+    {
+        match self.memory.snapshot() {
+            Snapshot::Settled(view) => Ok(Census {
+                empty: self.notes.selected(view.empty, view.holes),
+                mine: self.notes.selected(view.mine, view.owned),
+                rivals: view.rivals,
+                best_rival: view.best_rival,
+            }),
+            Snapshot::Unsettled { present } => Err(present),
+        }
+    }
+
+    pub fn empty_view(&self) -> ByRegister<W> {
+        self.array(W::from_word(Word::EMPTY, self.memory.size()))
+    }
+
+    #[inline(always)]
+    pub fn note_line(&mut self, line: &'static Line) {
+        self.notes.note_line(line);
+    }
+
+    #[inline(always)]
+    pub fn count_lap(&mut self) {
+        self.notes.count_lap();
+    }
+}
+
+/// What a `for` loop with accesses can go over, apart from a range.
+#[diagnostic::on_unimplemented(
+    message = "a loop in a listing cannot go over a `{Self}`",
+    note = "loop over a range, or over `Registers`; `.members()` copies a set that you keep"
+)]
+#[doc(hidden)]
+pub trait ToVisit {
+    fn left(&mut self) -> &mut Registers;
+}
+
+impl ToVisit for Registers {
+    #[inline(always)]
+    fn left(&mut self) -> &mut Registers {
+        self
+    }
+}
+
+impl ToVisit for OwnSearch {
+    #[inline(always)]
+    fn left(&mut self) -> &mut Registers {
+        &mut self.0
+    }
+}
+
+#[inline(always)]
+#[doc(hidden)]
+pub fn to_visit<T: ToVisit>(set: T) -> T {
+    set
+}
+
+/// The memory of an operation that is on the way to its first access.
+#[doc(hidden)]
+pub struct NoAccess(Size, Identity);
+
+#[doc(hidden)]
+impl NoAccess {
+    #[inline(always)]
+    pub fn of(notes: &impl Notes) -> Self {
+        let (size, me) = notes.size_and_identity();
+        Self(size, me)
+    }
+}
+
+impl<P: Model> Memory<P> for NoAccess {
+    #[inline(always)]
+    fn size(&self) -> Size {
+        self.0
+    }
+
+    #[inline(always)]
+    fn me(&self) -> Identity {
+        self.1
+    }
+
+    fn read(&mut self, _: Register) -> Word {
+        unreachable!()
+    }
+
+    fn write(&mut self, _: Register, _: Word) {
+        unreachable!()
+    }
+
+    fn update(
+        &mut self,
+        _: Register,
+        _: Word,
+        _: impl Fn(Word) -> Option<Word>,
+    ) -> Result<Word, Word> {
+        unreachable!()
+    }
+
+    fn snapshot(&mut self) -> Snapshot<'_> {
+        unreachable!()
+    }
+}

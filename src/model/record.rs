@@ -1,0 +1,254 @@
+//! Packing a struct into a register's word.
+
+use std::any::type_name;
+
+use super::word::RECORD_BITS;
+use super::{Identity, Shown, Size, SizeError, Value, Word};
+
+/// A value that is packed into one register, of 48 bits. Derive it for a struct, or for an enum
+/// without fields.
+///
+/// | Field | Bits |
+/// |---|---|
+/// | `bool`, `u8`, `u16`, `u32` | 1, 8, 16, 32 |
+/// | `usize` | 32 |
+/// | [`Identity`] | 9 |
+/// | `Option<T>` | 1 more than `T` |
+/// | [`Identities`](crate::listing::Identities), [`Numbers`](crate::listing::Numbers) | n, 32 |
+///
+/// At first every field is 0, `false`, `None`, empty, or its first variant. If an identity is the
+/// first field and the only one, the checker can still treat processes as interchangeable.
+#[diagnostic::on_unimplemented(
+    message = "a register cannot hold a `{Self}`",
+    note = "put `#[derive(Clone, Copy, Record)]` on a struct of small numbers, identities and sets"
+)]
+pub trait Record: Value + Copy {
+    #[doc(hidden)]
+    fn bits(size: Size) -> u32;
+    #[doc(hidden)]
+    fn pack(self, packer: &mut Packer);
+    #[doc(hidden)]
+    fn unpack(packer: &mut Packer) -> Self;
+}
+
+/// Reads or writes the fields of a record in turn, from the lowest bit up.
+#[doc(hidden)]
+pub struct Packer {
+    size: Size,
+    bits: u64,
+    at: u32,
+    begins_with_identity: bool,
+    has_other_identities: bool,
+}
+
+impl Packer {
+    #[inline]
+    fn new(size: Size, bits: u64) -> Self {
+        Self { size, bits, at: 0, begins_with_identity: false, has_other_identities: false }
+    }
+
+    #[inline]
+    pub fn put(&mut self, value: u64, width: u32) {
+        assert!(self.at + width <= RECORD_BITS, "this record needs over {RECORD_BITS} bits");
+        assert!(value >> width == 0, "{value} does not fit in a field of {width} bits");
+        self.bits |= value << self.at;
+        self.at += width;
+    }
+
+    #[inline]
+    pub fn get(&mut self, width: u32) -> u64 {
+        self.at += width;
+        self.bits >> (self.at - width) & ((1 << width) - 1)
+    }
+
+    #[inline]
+    pub(crate) fn size(&self) -> Size {
+        self.size
+    }
+
+    /// A set of identities, with a bit for each process.
+    #[inline]
+    pub(crate) fn put_identities(&mut self, members: u64) {
+        let n = self.size.n() as u32;
+        assert!(members >> n == 0, "a set of identities in a register needs identities below n");
+        self.has_other_identities |= members != 0;
+        self.put(members, n);
+    }
+}
+
+macro_rules! number {
+    ($($ty:ty: $bits:expr),*) => {$(
+        impl Record for $ty {
+            #[inline]
+            fn bits(_: Size) -> u32 {
+                $bits
+            }
+
+            #[inline]
+            fn pack(self, packer: &mut Packer) {
+                packer.put(self as u64, $bits);
+            }
+
+            #[inline]
+            fn unpack(packer: &mut Packer) -> Self {
+                packer.get($bits) as Self
+            }
+        }
+    )*};
+}
+
+number!(u8: 8, u16: 16, u32: 32, usize: 32);
+
+impl Record for () {
+    fn bits(_: Size) -> u32 {
+        0
+    }
+
+    fn pack(self, _: &mut Packer) {}
+
+    fn unpack(_: &mut Packer) {}
+}
+
+impl Record for bool {
+    fn bits(_: Size) -> u32 {
+        1
+    }
+
+    fn pack(self, packer: &mut Packer) {
+        packer.put(self.into(), 1);
+    }
+
+    fn unpack(packer: &mut Packer) -> Self {
+        packer.get(1) != 0
+    }
+}
+
+impl Record for Identity {
+    fn bits(_: Size) -> u32 {
+        Size::MAX_N.ilog2()
+    }
+
+    fn pack(self, packer: &mut Packer) {
+        packer.begins_with_identity |= packer.at == 0;
+        packer.has_other_identities |= packer.at > 0;
+        packer.put(self.index() as u64, Self::bits(packer.size));
+    }
+
+    fn unpack(packer: &mut Packer) -> Self {
+        Self::new(packer.get(Self::bits(packer.size)) as usize)
+    }
+}
+
+/// The flag comes last, so that an optional identity can still be first.
+impl<T: Record> Record for Option<T> {
+    fn bits(size: Size) -> u32 {
+        T::bits(size) + 1
+    }
+
+    fn pack(self, packer: &mut Packer) {
+        match self {
+            Some(value) => value.pack(packer),
+            None => packer.put(0, T::bits(packer.size)),
+        }
+        self.is_some().pack(packer);
+    }
+
+    fn unpack(packer: &mut Packer) -> Self {
+        let value = T::unpack(packer);
+        bool::unpack(packer).then_some(value)
+    }
+}
+
+/// What a register can hold: a [`Word`], or a [`Record`].
+pub trait Content: Value + Copy {
+    #[doc(hidden)]
+    const LAYOUT: Layout;
+    #[doc(hidden)]
+    fn to_word(self, size: Size) -> Word;
+    #[doc(hidden)]
+    fn from_word(word: Word, size: Size) -> Self;
+}
+
+impl Content for Word {
+    const LAYOUT: Layout = Layout { name: type_name::<Self>, bits: |_| 0, show: None };
+
+    #[inline(always)]
+    fn to_word(self, _: Size) -> Word {
+        self
+    }
+
+    #[inline(always)]
+    fn from_word(word: Word, _: Size) -> Self {
+        word
+    }
+}
+
+impl<T: Record> Content for T {
+    const LAYOUT: Layout = Layout {
+        name: type_name::<Self>,
+        bits: T::bits,
+        show: Some(|word, size| T::from_word(word, size).show()),
+    };
+
+    #[inline]
+    fn to_word(self, size: Size) -> Word {
+        let mut packer = Packer::new(size, 0);
+        self.pack(&mut packer);
+        Word::from_record(packer.bits, packer.begins_with_identity, packer.has_other_identities)
+    }
+
+    #[inline]
+    fn from_word(word: Word, size: Size) -> Self {
+        Self::unpack(&mut Packer::new(size, word.record().unwrap_or(0)))
+    }
+}
+
+/// What the tools need to know of a [`Content`] whose type they do not have.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Layout {
+    name: fn() -> &'static str,
+    bits: fn(Size) -> u32,
+    show: Option<fn(Word, Size) -> Shown>,
+}
+
+impl Layout {
+    /// Refuses a size at which the record does not fit.
+    pub fn admit(self, size: Size) -> Result<(), SizeError> {
+        let (n, bits) = (size.n(), (self.bits)(size));
+        if bits <= RECORD_BITS {
+            return Ok(());
+        }
+        let fits =
+            |&n: &usize| Size::new(n, size.m()).is_ok_and(|size| (self.bits)(size) <= RECORD_BITS);
+        let cure = (1..n)
+            .rfind(fits)
+            .map_or("make its fields smaller".into(), |n| format!("use n = {n} or less"));
+        Err(SizeError::unsuitable(format!(
+            "at n = {n} this algorithm's record needs {bits} bits, and a register has room for {RECORD_BITS}; {cure}"
+        )))
+    }
+
+    pub(crate) fn type_name(self) -> &'static str {
+        (self.name)()
+    }
+
+    pub(crate) fn show(self, word: Word, size: Size) -> Shown {
+        self.show.map_or(Shown::Word(word), |show| show(word, size))
+    }
+
+    /// A register's word as people read it. Traces store this text.
+    pub(crate) fn text(
+        self,
+        word: Word,
+        size: Size,
+        process: &dyn Fn(Identity) -> String,
+    ) -> String {
+        match (self.show(word.split_count().0, size), word.split_count().1) {
+            _ if !word.is_lock_word() => word.describe(process),
+            (Shown::Fields("", _), 0) if word.is_empty() => "⊥".into(),
+            (shown, 0) => shown.text(process),
+            (shown, count) => format!("{}+{count}", shown.text(process)),
+        }
+    }
+}

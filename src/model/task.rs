@@ -1,0 +1,102 @@
+//! Algorithms that run once, from an input to an output.
+
+use std::hash::Hash;
+
+use super::{Facts, Line, Machine, Memory, Notes, Record, Size, SizeError, Status, Variables};
+
+/// When the processes of a [`Task`] are sure to finish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Termination {
+    /// Each does, whatever the others do.
+    WaitFree,
+    /// Each does if it runs alone for long enough.
+    ObstructionFree,
+    /// All do, if all take part and none stops.
+    AllTakePart,
+}
+
+/// An algorithm in which each process has an input and returns an output.
+pub trait Task: Machine {
+    /// What a process returns.
+    type Output: Record;
+    /// What it promises.
+    const TERMINATION: Termination;
+    /// Whether the input matters.
+    const TAKES_INPUT: bool = true;
+
+    /// The same process, about to begin with this input.
+    fn with_input(self, input: u32) -> Self;
+
+    /// Its output, once it is done.
+    fn output(&self) -> Option<Self::Output>;
+
+    /// The task that goes on to compute `finish(input, output)`, with no further access.
+    fn then<O: Record>(self, finish: fn(u32, Self::Output) -> O) -> Then<Self, O> {
+        Then { task: self, input: 0, finish }
+    }
+}
+
+/// What [`Task::then`] gives.
+pub struct Then<T: Task, O> {
+    task: T,
+    input: u32,
+    finish: fn(u32, T::Output) -> O,
+}
+
+impl<T: Task, O> Clone for Then<T, O> {
+    fn clone(&self) -> Self {
+        Self { task: self.task.clone(), ..*self }
+    }
+}
+
+impl<T: Task, O> PartialEq for Then<T, O> {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.task, self.input) == (&other.task, other.input)
+    }
+}
+
+impl<T: Task, O> Eq for Then<T, O> {}
+
+impl<T: Task, O> Hash for Then<T, O> {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        (&self.task, self.input).hash(hasher);
+    }
+}
+
+impl<T: Task, O> Machine for Then<T, O> {
+    type Model = T::Model;
+
+    fn step(&mut self, memory: &mut impl Memory<T::Model>, notes: &mut impl Notes) -> Status {
+        self.task.step(memory, notes)
+    }
+
+    fn admit(size: Size) -> Result<(), SizeError> {
+        T::admit(size)
+    }
+
+    fn line(&self) -> Line {
+        self.task.line()
+    }
+
+    fn facts(&self) -> Facts {
+        self.task.facts()
+    }
+
+    fn variables(&self, notes: &mut impl Notes) -> Variables {
+        self.task.variables(notes)
+    }
+}
+
+impl<T: Task, O: Record> Task for Then<T, O> {
+    type Output = O;
+    const TERMINATION: Termination = T::TERMINATION;
+
+    fn with_input(self, input: u32) -> Self {
+        Self { task: self.task.with_input(input), input, ..self }
+    }
+
+    fn output(&self) -> Option<O> {
+        Some((self.finish)(self.input, self.task.output()?))
+    }
+}
