@@ -8,8 +8,7 @@ mod support;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::compiler_fence;
 
-use anonmem::Mutex;
-use anonmem::mutex::{self, LockError, MutexGuard};
+use anonmem::{Mutex, mutex};
 use bytemuck::{Pod, Zeroable};
 
 const ACCOUNTS: usize = 4;
@@ -41,26 +40,19 @@ impl Ledger {
     }
 }
 
-fn lock_and_repair(bank: &mut Mutex<Ledger>) -> std::io::Result<MutexGuard<'_, Ledger>> {
-    match bank.lock() {
-        Err(LockError::OwnerDied(died)) => {
-            let mut ledger = died.into_guard();
-            println!("a teller died and left {:?}; rolling back", ledger.balances);
-            if ledger.journal_is_valid == 1 {
-                ledger.balances = ledger.journal;
-            }
-            ledger.repairs += 1;
-            Ok(ledger)
-        }
-        other => Ok(other?),
+fn repair(ledger: &mut Ledger) {
+    println!("a teller died and left {:?}; rolling back", ledger.balances);
+    if ledger.journal_is_valid == 1 {
+        ledger.balances = ledger.journal;
     }
+    ledger.repairs += 1;
 }
 
 fn teller(name: &str, is_doomed: bool) -> support::Result {
-    let mut bank = Mutex::open(name)?;
+    let mut bank = Mutex::<Ledger>::open(name)?;
     for done in 0..TRANSFERS {
         let (from, to) = (fastrand::usize(..ACCOUNTS), fastrand::usize(..ACCOUNTS));
-        lock_and_repair(&mut bank)?.transfer(from, to, fastrand::i64(1..50), || {
+        bank.lock_or_repair(repair)?.transfer(from, to, fastrand::i64(1..50), || {
             if is_doomed && done == TRANSFERS / 2 {
                 support::die();
             }
@@ -75,13 +67,13 @@ fn main() -> support::Result {
     }
     let name = format!("ledger-{}", std::process::id());
     let opening = Ledger { balances: [1000; ACCOUNTS], ..Ledger::zeroed() };
-    let mut bank = Mutex::create(&name, TELLERS + 1, opening)?;
+    let mut bank = Mutex::named(&name, opening)?;
 
     let fates: [_; TELLERS] = ["healthy", "doomed", "healthy"];
     for (fate, teller) in fates.map(|fate| (fate, support::start(&[&name, fate]))) {
         assert_eq!(teller?.wait()?.success(), fate == "healthy");
     }
-    let ledger = *lock_and_repair(&mut bank)?;
+    let ledger = *bank.lock_or_repair(repair)?;
     drop(bank);
     mutex::remove(&name)?;
 

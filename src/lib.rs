@@ -52,8 +52,7 @@ pub mod model;
 pub mod mutex;
 #[cfg(target_os = "linux")]
 mod naming;
-#[cfg(test)]
-mod oracle;
+
 #[cfg(target_os = "linux")]
 mod os;
 

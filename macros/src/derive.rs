@@ -86,6 +86,7 @@ pub fn value(item: &DeriveInput) -> Result<TokenStream> {
                 match self { #visit }
             }
 
+            #[cold]
             fn show(&self) -> ::anonmem::listing::generated::Shown {
                 use ::anonmem::listing::generated::Shown;
                 match self { #show }

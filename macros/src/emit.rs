@@ -96,11 +96,11 @@ impl Emitter<'_> {
     }
 
     /// A method of the listing's own that runs `code`, so that the author's `self` means it.
-    fn method(&self, name: TokenStream, code: TokenStream) -> TokenStream {
+    fn method(&self, name: TokenStream, more: TokenStream, code: TokenStream) -> TokenStream {
         let (Listing { model, content, .. }, this) = (self.listing, &self.this);
         quote! {
             fn #name<M: __anonmem::Memory<#model>, N: __anonmem::Notes>(
-                &mut #this, __memory: &mut M, __notes: &mut N,
+                &mut #this, __memory: &mut M, __notes: &mut N, #more
             ) -> __anonmem::Status {
                 let mut __process = __anonmem::Process::<#model, #content, M, N>::new(__memory, __notes);
                 let (mut __status, mut __spent) = (__anonmem::Status::Working, false);
@@ -114,6 +114,7 @@ impl Emitter<'_> {
         let openings = routines.iter().map(|routine| self.writer().resume(routine, routine.start));
         let open = self.method(
             quote!(__open),
+            quote!(),
             quote!(match ::core::mem::take(&mut #this.__at) {
                 #(#openings)*
                 __other => { #this.__at = __other; __status }
@@ -125,6 +126,7 @@ impl Emitter<'_> {
         });
         let step = self.method(
             quote!(__step),
+            quote!(),
             quote!(match ::core::mem::take(&mut #this.__at) {
                 #(#arms)*
                 __At::Ending => __anonmem::Status::Done,
@@ -136,10 +138,14 @@ impl Emitter<'_> {
             impl #name {
                 #open
                 #step
+                #[inline(never)]
+                fn __open_now(&mut self, notes: &mut impl __anonmem::Notes) {
+                    self.__open(&mut __anonmem::NoAccess::of(notes), notes);
+                }
                 #[inline]
                 fn __prepare(&mut self, notes: &mut impl __anonmem::Notes) {
                     if matches!(self.__at, #(__At::#starts(..))|*) {
-                        self.__open(&mut __anonmem::NoAccess::of(notes), notes);
+                        self.__open_now(notes);
                     }
                 }
             }
@@ -150,6 +156,8 @@ impl Emitter<'_> {
         let Listing { name, model, content, admit, .. } = self.listing;
         let gives_up = self.listing.has(Operation::GiveUp);
         let rescues = self.listing.has(Operation::Rescue);
+        let mut types = self.program.variables.iter().filter_map(|variable| variable.ty.as_ref());
+        let searches = types.any(|ty| crate::syntax::is_named(ty, "OwnSearch"));
         let admitted = admit.as_ref().map_or(quote!(Ok(())), |_| quote!(Self::__admit(size)));
         let admit = admit.clone().map(|mut admit| {
             admit.sig.ident = Ident::new("__admit", admit.sig.ident.span());
@@ -199,7 +207,7 @@ impl Emitter<'_> {
                 }
 
                 fn facts(&self) -> __anonmem::Facts {
-                    __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues)
+                    __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues, #searches)
                 }
 
                 fn prepare(&mut self, notes: &mut impl __anonmem::Notes) {
@@ -208,6 +216,7 @@ impl Emitter<'_> {
                     notes.take_out(self);
                 }
 
+                #[cold]
                 fn variables(&self, __notes: &mut impl __anonmem::Notes) -> __anonmem::Variables {
                     let mut __copy = self.clone();
                     __notes.put_back(&mut __copy);
@@ -264,13 +273,18 @@ impl Emitter<'_> {
             format_ident!("__{}", operation.name()),
             format_ident!("{}_in_loops", operation.name()),
         );
-        let (code, goes_over_registers) = self.writer().loops(routine);
+        let this = &self.this;
+        let (in_place, goes_over_registers) = self.writer().loops(routine, quote!(#this.__at));
+        let (more, code) = match goes_over_registers {
+            true => (quote!(__home: &mut __At), self.writer().loops(routine, quote!(*__home)).0),
+            false => (quote!(), in_place),
+        };
         let body = if goes_over_registers {
             // On a copy, the compiler can keep the fields in CPU registers between accesses.
             quote! {
-                let mut copy = self.__lend();
-                let status = copy.#inner(memory, notes);
-                self.__take_back(copy, status != __anonmem::Status::Done);
+                let mut copy = self.__lend(notes.are_few());
+                let status = copy.#inner(memory, notes, &mut self.__at);
+                self.__take_back(copy);
                 status
             }
         } else {
@@ -284,7 +298,7 @@ impl Emitter<'_> {
                 notes: &mut impl __anonmem::Notes,
             ) -> __anonmem::Status { #body }
         };
-        let loops = self.method(quote!(#inner), code);
+        let loops = self.method(quote!(#inner), more, code);
         (quote!(#[inline(always)] #loops), entry, goes_over_registers)
     }
 

@@ -30,7 +30,7 @@ pub fn expand(options: TokenStream, item: ItemStruct) -> Result<TokenStream> {
         #[derive(Clone, Default, ::anonmem::listing::Value)]
         #vis struct #name { #(#fields,)* __at: #state }
 
-        #[allow(dead_code)]
+        #[allow(dead_code, unused_variables)]
         const _: () = {
             use ::anonmem::listing::generated::{Value, Variables};
             use ::core::{cmp, fmt, hash};
@@ -41,19 +41,15 @@ pub fn expand(options: TokenStream, item: ItemStruct) -> Result<TokenStream> {
                 }
 
                 #[inline(always)]
-                fn __lend(&mut self) -> Self {
-                    Self { #(#names: Value::lend(&mut self.#names),)* __at: Default::default() }
+                fn __lend(&mut self, few: bool) -> Self {
+                    Self { #(#names: Value::lend(&mut self.#names, few),)* __at: Default::default() }
                 }
 
                 #[inline(always)]
-                fn __take_back(&mut self, copy: Self, paused: bool) {
+                fn __take_back(&mut self, copy: Self) {
                     #(Value::take_back(&mut self.#names, copy.#names);)*
-                    if paused {
-                        self.__at = copy.__at;
-                    } else {
-                        // It holds nothing, and this way no code is made to drop it.
-                        ::core::mem::forget(copy.__at);
-                    }
+                    // It holds nothing, and this way no code is made to drop it.
+                    ::core::mem::forget(copy.__at);
                 }
             }
 

@@ -38,8 +38,8 @@ enum Form {
 pub struct Writer<'a> {
     program: &'a Program,
     kept: &'a [Variables],
-    /// The author's own `self`, which only it can name.
-    this: &'a TokenStream,
+    /// Where a pause leaves the machine's state.
+    home: TokenStream,
     form: Form,
     breaks: BTreeMap<Label, Flow>,
     /// The variables in scope at the pause that is being resumed.
@@ -58,11 +58,11 @@ fn lifetime(label: Label) -> Lifetime {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(program: &'a Program, kept: &'a [Variables], this: &'a TokenStream) -> Self {
+    pub fn new(program: &'a Program, kept: &'a [Variables], this: &TokenStream) -> Self {
         Self {
             program,
             kept,
-            this,
+            home: quote!(#this.__at),
             form: Form::Step,
             breaks: BTreeMap::new(),
             in_scope: vec![],
@@ -72,8 +72,8 @@ impl<'a> Writer<'a> {
     }
 
     /// The whole routine, for real memory, and whether it has a loop over registers.
-    pub fn loops(mut self, routine: &Routine) -> (TokenStream, bool) {
-        self.form = Form::Loops;
+    pub fn loops(mut self, routine: &Routine, home: TokenStream) -> (TokenStream, bool) {
+        (self.form, self.home) = (Form::Loops, home);
         (self.block(&routine.body, Some(Spent::No)).0, self.has_taken)
     }
 
@@ -239,16 +239,17 @@ impl<'a> Writer<'a> {
     }
 
     fn pause(&self, pause: Pause) -> TokenStream {
-        let (this, variant) = (self.this, variant(pause));
+        let (at, variant) = (&self.home, variant(pause));
         let live = self.kept[pause].iter().map(|&variable| self.name(variable));
-        quote!(#this.__at = __At::#variant(#(#live),*); return __status;)
+        // What was there holds nothing.
+        quote!(::core::mem::forget(::core::mem::replace(&mut #at, __At::#variant(#(#live),*))); return __status;)
     }
 
     fn finish(&self, output: Option<TokenStream>) -> TokenStream {
-        let this = self.this;
+        let at = &self.home;
         let store = match output {
-            Some(output) => quote!(#this.__at = __At::Finished(#output);),
-            None if self.form == Form::Opening => quote!(#this.__at = __At::Ending;),
+            Some(output) => quote!(#at = __At::Finished(#output);),
+            None if self.form == Form::Opening => quote!(#at = __At::Ending;),
             None => quote!(),
         };
         quote!(#store return ::anonmem::model::Status::Done;)

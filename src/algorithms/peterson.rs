@@ -9,6 +9,7 @@ use crate::model::Format;
 
 pub(crate) fn entry() -> Entry {
     Entry::ranked_lock("peterson", |rank| Peterson::new(rank, Format::OneBit))
+        .starting_with([Word::from_data(Format::OneBit, 1, 0); 16])
         .paper("Peterson, IPL 12, 1981")
         .sizes("m ≥ 2n − 1")
         .idea("Processes climb n − 1 levels, and the last to reach a level waits there.")

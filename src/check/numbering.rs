@@ -42,7 +42,7 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
         self.copy.numbers.get(value).copied().or_else(|| self.catch_up(Some(value)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn value(&mut self, number: impl Into<u32>) -> &T {
         let number = number.into() as usize;
         if number >= self.copy.values.len() {

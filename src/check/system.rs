@@ -299,14 +299,8 @@ impl System {
     fn skip_futile_reads(&mut self, state: &mut State, mover: usize, written: Option<usize>) {
         let Setting { size, dictionaries, .. } = &mut self.setting;
         let mut drop_unless_owned = |process: usize, x: usize| {
-            let cell = *dictionaries.cells.value(state.cells[x][process]);
-            if cell.sets >> Cell::OWN_SEARCH & 1 != 0 && state.owner(x) != Some(process) {
-                let cell = Cell::without_own_search(cell);
-                // With no number left, the read is simply not skipped.
-                dictionaries
-                    .cells
-                    .number(&cell)
-                    .inspect(|&number| state.cells[x][process] = number as u16);
+            if (state.cells[x][process] != 0) & (state.owner(x) != Some(process)) {
+                dictionaries.drop_from_own_search(&mut state.cells[x][process]);
             }
         };
         (0..size.m()).for_each(|x| drop_unless_owned(mover, x));

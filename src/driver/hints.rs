@@ -6,7 +6,7 @@
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::os::futex::{self, Woke};
 
@@ -87,23 +87,6 @@ impl Bell<'_> {
         self.0.load(SeqCst) & HUNGRY != 0
     }
 
-    /// Sleeps until someone makes way. An unlock alone does not end it.
-    pub(super) fn nap(self, time: Duration) {
-        let end = Instant::now() + time;
-        loop {
-            let (word, left) = (self.0.load(SeqCst), end.saturating_duration_since(Instant::now()));
-            if word & HUNGRY == 0 || futex::wait(self.0, word, left) == Woke::TimedOut {
-                return;
-            }
-        }
-    }
-
-    pub(super) fn call_head(self) {
-        if self.take_plea() {
-            futex::wake_all(self.0);
-        }
-    }
-
     /// Withdraws that request, and says whether there was one.
     pub(super) fn take_plea(self) -> bool {
         self.is_begged() && self.0.fetch_and(!HUNGRY, SeqCst) & HUNGRY != 0
@@ -126,22 +109,21 @@ const TAKEN: u32 = 1;
 pub(super) struct Head(u32);
 
 impl Gate<'_> {
-    /// Waits for the head of the line. Gives `None` if time is up and the head shows life. Also says
-    /// whether it slept.
-    pub(super) fn line_up(self, timeout: Duration) -> (Option<Head>, bool) {
+    /// Waits for the head of the line. Gives `None` if time is up and the head shows life.
+    pub(super) fn line_up(self, timeout: Duration) -> Option<Head> {
         loop {
             let word = self.0.load(SeqCst);
             if word & TAKEN != 0 {
                 match futex::wait(self.0, word, timeout) {
                     Woke::Changed => continue,
-                    Woke::TimedOut if self.0.load(SeqCst) != word => return (None, true),
+                    Woke::TimedOut if self.0.load(SeqCst) != word => return None,
                     // A head that has not moved in all this time may be dead: replace it.
                     Woke::TimedOut | Woke::Called => {}
                 }
             }
             let turn = (self.0.load(SeqCst) | TAKEN).wrapping_add(2);
             self.0.store(turn, SeqCst);
-            return (Some(Head(turn)), word & TAKEN != 0);
+            return Some(Head(turn));
         }
     }
 

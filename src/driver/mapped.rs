@@ -18,6 +18,7 @@ pub(super) struct Mapped<'d, 'a> {
     shaker: Option<&'d Shaker>,
     /// Makes snapshots fail, to replay a trace in which one does.
     pub(super) unsettles: bool,
+    pub(super) accesses: usize,
     /// Whether a register was changed, since the last pause.
     pub(super) wrote: bool,
 }
@@ -31,11 +32,26 @@ impl<'d, 'a> Mapped<'d, 'a> {
         collector: &'d mut Collector<'a>,
         shaker: Option<&'d Shaker>,
     ) -> Self {
-        Self { registers, size, me, collector, shaker, unsettles: false, wrote: false }
+        Self { registers, size, me, collector, shaker, unsettles: false, accesses: 0, wrote: false }
+    }
+
+    #[cold]
+    fn disturbed_snapshot(&mut self) -> Snapshot<'_> {
+        let registers = &self.registers[..self.size.m()];
+        let Some(shaker) = self.shaker else {
+            let is_mine = |register: &&AtomicU64| {
+                Word::from_bits(register.load(SeqCst)).owner() == Some(self.me)
+            };
+            return Snapshot::Unsettled { present: registers.iter().any(is_mine) };
+        };
+        shaker.before_access();
+        let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
+        self.collector.snapshot(&shaken, self.wrote)
     }
 
     #[inline(always)]
-    fn shake(&self) {
+    fn before_access(&mut self) {
+        self.accesses += 1;
         if let Some(shaker) = self.shaker {
             shaker.before_access();
         }
@@ -55,14 +71,14 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn read(&mut self, x: Register) -> Word {
-        self.shake();
+        self.before_access();
         let bits = self.registers[x.0].load(SeqCst);
         if P::SNAPSHOTS { Word::unstamped(bits) } else { Word::from_bits(bits) }
     }
 
     #[inline(always)]
     fn write(&mut self, x: Register, word: Word) {
-        self.shake();
+        self.before_access();
         self.wrote = true;
         if P::SNAPSHOTS {
             self.collector.write(self.registers, x.0, word);
@@ -78,7 +94,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     /// withdraw.
     #[inline(always)]
     fn write_won(&mut self, x: Register, word: Word) {
-        self.shake();
+        self.before_access();
         self.wrote = true;
         self.registers[x.0].store(word.bits(), Release);
     }
@@ -90,7 +106,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
     ) -> Result<Word, Word> {
-        self.shake();
+        self.before_access();
         let register = self.registers[x.0];
         let mut found = likely;
         if change(likely).is_none() {
@@ -110,7 +126,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
-        self.shake();
+        self.before_access();
         let swapped =
             self.registers[x.0].compare_exchange(old.bits(), new.bits(), SeqCst, SeqCst).is_ok();
         self.wrote |= swapped;
@@ -120,18 +136,11 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     #[inline(always)]
     fn snapshot(&mut self) -> Snapshot<'_> {
         let registers = &self.registers[..self.size.m()];
-        if self.unsettles {
-            let is_mine = |register: &&AtomicU64| {
-                Word::from_bits(register.load(SeqCst)).owner() == Some(self.me)
-            };
-            return Snapshot::Unsettled { present: registers.iter().any(is_mine) };
+        self.accesses += registers.len();
+        if self.shaker.is_some() || self.unsettles {
+            return self.disturbed_snapshot();
         }
-        let Some(shaker) = self.shaker else {
-            return self.collector.snapshot(registers, self.wrote);
-        };
-        shaker.before_access();
-        let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
-        self.collector.snapshot(&shaken, self.wrote)
+        self.collector.snapshot(registers, self.wrote)
     }
 }
 

@@ -86,18 +86,28 @@ impl Notebook {
     }
 }
 
-/// `FEW` promises that [`Notebook::few`] is set, which lets the compiler drop all code for more.
-pub(super) struct RealNotes<'a, const FEW: bool>(pub(super) &'a mut Notebook);
+/// What the notes are for: loops with [`Notebook::few`] set, loops at any m, or steps, which alone
+/// can be steered. Each is compiled without the code that only the next needs.
+pub(super) const FEW: u8 = 0;
+pub(super) const MANY: u8 = 1;
+pub(super) const STEPS: u8 = 2;
 
-impl<const FEW: bool> RealNotes<'_, FEW> {
+pub(super) struct RealNotes<'a, const USE: u8>(pub(super) &'a mut Notebook);
+
+impl<const USE: u8> RealNotes<'_, USE> {
     fn set(&mut self, set: Set) -> &mut Registers {
         &mut self.0.sets[set as usize]
     }
 }
 
-impl<const FEW: bool> Sealed for RealNotes<'_, FEW> {}
+impl<const USE: u8> Sealed for RealNotes<'_, USE> {}
 
-impl<const FEW: bool> Notes for RealNotes<'_, FEW> {
+impl<const USE: u8> Notes for RealNotes<'_, USE> {
+    #[inline(always)]
+    fn are_few(&self) -> bool {
+        USE == FEW
+    }
+
     fn fill(&mut self, set: Set) {
         *self.set(set) = self.all();
     }
@@ -180,18 +190,23 @@ impl<const FEW: bool> Notes for RealNotes<'_, FEW> {
     #[inline(always)]
     fn all(&self) -> Registers {
         let m = self.0.owner.0.m();
-        if FEW { Registers::from_low(self.0.few, m) } else { Registers::all(m) }
+        if USE == FEW { Registers::from_low(self.0.few, m) } else { Registers::all(m) }
     }
 
     #[inline(always)]
     fn selected(&self, selection: Selection<'_>, len: usize) -> Registers {
-        let m = if FEW { 1 } else { self.0.owner.0.m() };
+        let m = if USE == FEW { 1 } else { self.0.owner.0.m() };
         Registers::from_words(m, len, |index| selection.0[index])
     }
 
     #[inline(always)]
     fn choose(&mut self, set: &mut Registers) -> Register {
-        if FEW { set.take_first() } else { first_or_steered(set, &mut self.0.steered) }
+        if USE != STEPS { set.take_first() } else { first_or_steered(set, &mut self.0.steered) }
+    }
+
+    #[inline(always)]
+    fn pick(&mut self, set: &Registers) -> Register {
+        if USE == STEPS { self.choose(&mut set.clone()) } else { set.first() }
     }
 
     #[inline(always)]

@@ -5,10 +5,10 @@
 //! A waiter spins for a few microseconds. Then one that owns registers sleeps on the bell, and
 //! one that owns none lines up at the gate, where only the head watches the registers.
 //!
-//! Processes that keep coming back take turns. While there is a head, each goes to the back of
-//! the line once its turn is over, and the head naps until then. So no more of them run than the
-//! lock can serve, and none depends on the scheduler for its share. In a tight loop a second
-//! runner only moves cache lines, so the older of two makes way at once.
+//! Processes that keep coming back take turns: while there is a line, each goes to the back of it
+//! once its turn is over. So few run at once, and none depends on the scheduler for its share. In
+//! a tight loop a second runner only moves cache lines, so there the head first naps, and the older
+//! of two runners makes way at once.
 
 use std::hint::spin_loop;
 use std::sync::atomic::AtomicU32;
@@ -20,11 +20,12 @@ use crate::model::{Status, fresh_rng};
 
 /// How long a waiter spins before it sleeps: about the cost of sleeping and being woken.
 const SPIN: Duration = Duration::from_micros(8);
+
 /// A process that locks again this soon after unlocking is in a tight loop. It is also about the
 /// longest pause between two looks at the registers.
 const TIGHT_GAP: Duration = Duration::from_nanos(400);
 /// Long enough to pay for a change of process. Naps and first sleeps are parts of it.
-const TURN: Duration = Duration::from_micros(300);
+const TURN: Duration = Duration::from_micros(600);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(8);
 
@@ -43,6 +44,8 @@ pub(super) struct Waiter<'a> {
     gap: Duration,
     turn_began: Option<Instant>,
     owes_a_turn: bool,
+    /// My place at the head of the line, if I am to pass it on when I unlock.
+    head: Option<Head>,
     /// Passages until I next look at the clock, and between two looks.
     countdown: u32,
     stride: u32,
@@ -98,6 +101,7 @@ impl<'a> Waiter<'a> {
             gap: Duration::MAX,
             turn_began: None,
             owes_a_turn: false,
+            head: None,
             countdown: 0,
             stride: 0,
         }
@@ -135,12 +139,13 @@ impl<'a> Waiter<'a> {
 
     /// Before the first step of a lock that follows a contended passage.
     pub(super) fn come_back(&mut self, wait: &mut Wait<'_>) {
-        self.gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
+        let gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
+        // One slow gap, with cold caches, should not end a tight loop.
+        self.gap = if self.gap < TIGHT_GAP { gap.min(self.gap + TIGHT_GAP / 2) } else { gap };
         self.contended = false;
         // One that stayed away for a turn has let others go first already.
-        if std::mem::take(&mut self.owes_a_turn) && self.gap < TURN {
-            wait.bell.call_head();
-            self.line_up(wait, true);
+        if std::mem::take(&mut self.owes_a_turn) && gap < TURN {
+            self.line_up(wait);
         }
     }
 
@@ -158,9 +163,9 @@ impl<'a> Waiter<'a> {
         let queued = status == Status::Queued;
         if queued && wait.head.is_none() {
             let makes_way = self.gap < TIGHT_GAP
-                && self.turn_began.is_none_or(|began| began.elapsed() > TURN / 3);
+                && self.turn_began.is_none_or(|began| began.elapsed() > TURN / 6);
             if makes_way || wait.spun >= SPIN {
-                return self.line_up(wait, makes_way);
+                return self.line_up(wait);
             }
         }
         if wait.head.is_some() {
@@ -180,14 +185,11 @@ impl<'a> Waiter<'a> {
         wait.bell.sleep(armed, wait.lengthen_sleep(LONGEST_SLEEP));
     }
 
-    fn line_up(&mut self, wait: &mut Wait<'_>, makes_way: bool) {
-        let slept;
-        (wait.head, slept) = self.hints.gate().line_up(wait.cap(5 * LONGEST_SLEEP));
-        if wait.head.is_some() && !slept {
+    fn line_up(&mut self, wait: &mut Wait<'_>) {
+        wait.head = self.hints.gate().line_up(wait.cap(5 * LONGEST_SLEEP));
+        if wait.head.is_some() && self.gap < TIGHT_GAP {
             wait.bell.beg();
-        }
-        if wait.head.is_some() && (makes_way || slept && self.gap < TURN) {
-            wait.bell.nap(wait.cap(TURN / 2));
+            thread::sleep(wait.cap(TURN / 3));
         }
         (wait.armed, wait.spun) = (None, Duration::ZERO);
         (self.turn_began, self.stride, self.countdown) = (Some(Instant::now()), 0, 0);
@@ -195,14 +197,24 @@ impl<'a> Waiter<'a> {
     }
 
     /// After the last step of a wait for the lock, whether it entered or will give up. The head is
-    /// passed on now, so that a holder's death never leaves the line without one.
+    /// passed on now, so that a holder's death leaves the line with one. But where sections are
+    /// short, the next head would only take my core and find me inside.
     pub(super) fn end_wait(&mut self, wait: &Wait<'_>) {
         if let Some(head) = wait.head {
-            wait.bell.beg();
-            if !self.hints.gate().pass_on(head) {
-                wait.bell.take_plea();
+            if self.gap < TURN && wait.next_sleep == TURN {
+                self.head = Some(head);
+            } else {
+                self.pass_on(head);
             }
             self.turn_began = Some(Instant::now());
+        }
+    }
+
+    fn pass_on(&self, head: Head) {
+        let bell = self.hints.lock_bell();
+        bell.beg();
+        if !self.hints.gate().pass_on(head) {
+            bell.take_plea();
         }
     }
 
@@ -219,6 +231,7 @@ impl<'a> Waiter<'a> {
     #[cold]
     fn released_under_contention(&mut self) {
         let bell = self.hints.lock_bell();
+        self.head.take().inspect(|&head| self.pass_on(head));
         let has_head = bell.is_begged();
         bell.ring();
         let now = Instant::now();

@@ -125,7 +125,7 @@ impl<T: Content> Value for ByRegister<T> {
         self.entries.show()
     }
 
-    fn lend(&mut self) -> Self {
+    fn lend(&mut self, _: bool) -> Self {
         std::mem::take(self)
     }
 

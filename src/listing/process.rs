@@ -87,7 +87,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     /// Some member of a set, which must have one.
     #[inline(always)]
     pub fn pick(&mut self, set: &Registers) -> Register {
-        self.notes.choose(&mut set.clone())
+        self.notes.pick(set)
     }
 
     /// An array with this entry for each register.

@@ -111,6 +111,13 @@ pub trait Notes: Sealed {
 
     // The rest is for listings, which keep their own sets.
 
+    /// Promises that m ≤ 64, so that the compiler can drop all code for more.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn are_few(&self) -> bool {
+        false
+    }
+
     #[doc(hidden)]
     fn size_and_identity(&self) -> (Size, Identity);
 
@@ -123,6 +130,11 @@ pub trait Notes: Sealed {
     /// Like `take`.
     #[doc(hidden)]
     fn choose(&mut self, set: &mut Registers) -> Register;
+
+    #[doc(hidden)]
+    fn pick(&mut self, set: &Registers) -> Register {
+        self.choose(&mut set.clone())
+    }
 
     /// The register at this index of the process's own order.
     #[doc(hidden)]

@@ -1,9 +1,10 @@
 //! A set of registers.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 
 use super::{Register, Size};
 
+const EMPTY: &str = "the algorithm took a register from an empty set";
 const WORDS: usize = Size::MAX_M / 64;
 
 /// A set of registers, empty by default. It shows no order: `for`, `any`, `all`, `find` and
@@ -21,26 +22,38 @@ pub struct Registers {
 struct High {
     summary: u64,
     words: [u64; WORDS],
+    /// While it is spare, the next that is.
+    next: Option<Box<High>>,
 }
 
 thread_local! {
     /// Kept for reuse, so that a passage allocates nothing at any m.
-    #[expect(clippy::vec_box, reason = "the boxes are what is being kept")]
-    static SPARE: RefCell<Vec<Box<High>>> = const { RefCell::new(Vec::new()) };
+    static SPARE: Cell<Option<Box<High>>> = const { Cell::new(None) };
 }
 
 impl High {
-    #[inline(never)]
+    #[inline]
     fn blank() -> Box<Self> {
-        let spare = SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten();
-        let mut high = spare.unwrap_or_else(|| Box::new(Self { summary: 0, words: [0; WORDS] }));
-        high.summary = 0;
-        high
+        let spare = SPARE.try_with(|spare| {
+            let mut first = spare.take()?;
+            std::mem::forget(spare.replace(first.next.take()));
+            first.summary = 0;
+            Some(first)
+        });
+        spare.ok().flatten().unwrap_or_else(Self::allocate)
+    }
+
+    #[cold]
+    fn allocate() -> Box<Self> {
+        Box::new(Self { summary: 0, words: [0; WORDS], next: None })
     }
 
     #[inline(never)]
-    fn recycle(self: Box<Self>) {
-        let _ = SPARE.try_with(|spare| spare.borrow_mut().push(self));
+    fn recycle(mut self: Box<Self>) {
+        let _ = SPARE.try_with(|spare| {
+            std::mem::forget(std::mem::replace(&mut self.next, spare.take()));
+            std::mem::forget(spare.replace(Some(self)));
+        });
     }
 
     #[inline(always)]
@@ -54,19 +67,54 @@ impl High {
         self.summary = self.summary & !(1 << index) | u64::from(word != 0) << index;
     }
 
-    /// Words 1 to `count` − 1, and how many members they have.
+    /// Words 1 to `count` − 1, if any has a member.
     #[inline(never)]
-    fn of(count: usize, word: impl Fn(usize) -> u64) -> (Option<Box<Self>>, usize) {
-        let (mut high, mut len) = (Self::blank(), 0);
-        for index in 1..count {
-            high.put(index, word(index));
-            len += high.words[index].count_ones() as usize;
+    fn of(count: usize, word: impl Fn(usize) -> u64) -> Option<Box<Self>> {
+        let first = (1..count).find(|&index| word(index) != 0)?;
+        let mut high = Self::blank();
+        (first..count).for_each(|index| high.put(index, word(index)));
+        Some(high)
+    }
+
+    /// Says whether it is new.
+    #[inline(never)]
+    fn insert(high: &mut Option<Box<Self>>, x: usize) -> bool {
+        let (high, index, bit) =
+            (high.get_or_insert_with(Self::blank), x / 64 % WORDS, 1 << (x % 64));
+        let word = high.word(index);
+        high.words[index] = word | bit;
+        if word == 0 {
+            high.summary |= 1 << index;
         }
-        if len == 0 {
-            high.recycle();
-            return (None, 0);
+        word & bit == 0
+    }
+
+    #[inline(never)]
+    fn remove(high: &mut Option<Box<Self>>, x: usize) {
+        high.iter_mut().for_each(|high| high.put(x / 64, high.word(x / 64) & !(1 << (x % 64))));
+        high.take_if(|high| high.summary == 0).into_iter().for_each(Self::recycle);
+    }
+
+    #[inline(never)]
+    fn take_first(slot: &mut Option<Box<Self>>) -> Register {
+        let high = slot.as_mut().expect(EMPTY);
+        let (index, x) = (high.summary.trailing_zeros() as usize % WORDS, high.first());
+        match high.words[index] & high.words[index].wrapping_sub(1) {
+            0 => Self::remove(slot, x),
+            rest => high.words[index] = rest,
         }
-        (Some(high), len)
+        Register(x)
+    }
+
+    #[inline]
+    fn first(&self) -> usize {
+        let index = self.summary.trailing_zeros() as usize % WORDS;
+        64 * index + self.words[index].trailing_zeros() as usize
+    }
+
+    #[inline(never)]
+    fn len(&self) -> usize {
+        (1..self.count()).map(|index| self.word(index).count_ones() as usize).sum()
     }
 
     fn count(&self) -> usize {
@@ -102,19 +150,20 @@ impl Registers {
     /// Adds `x`, if it is not a member.
     #[inline(always)]
     pub fn insert(&mut self, x: Register) {
-        let (index, bit) = (x.0 / 64, 1 << (x.0 % 64));
-        let word = self.word(index);
-        self.len += usize::from(word & bit == 0);
-        self.put(index, word | bit);
+        self.len += usize::from(if x.0 < 64 {
+            let is_new = self.low >> x.0 & 1 == 0;
+            self.low |= 1 << x.0;
+            is_new
+        } else {
+            High::insert(&mut self.high, x.0)
+        });
     }
 
     /// Takes `x` out, if it is a member.
     #[inline(always)]
     pub fn remove(&mut self, x: Register) {
-        if self.contains(x) {
-            self.len -= 1;
-            self.put(x.0 / 64, self.word(x.0 / 64) & !(1 << (x.0 % 64)));
-        }
+        self.len -= usize::from(self.contains(x));
+        if x.0 < 64 { self.low &= !(1 << x.0) } else { High::remove(&mut self.high, x.0) }
     }
 
     /// The members that are not in `other`.
@@ -124,11 +173,11 @@ impl Registers {
         if other.is_empty() {
             return self.clone();
         }
-        let (high, len) = self.high.as_deref().map_or((None, 0), |high| {
+        let high = self.high.as_deref().and_then(|high| {
             let word = |index| high.word(index) & !other_high.map_or(0, |other| other.word(index));
             High::of(high.count(), word)
         });
-        Self { low, len: len + low.count_ones() as usize, high }
+        Self { low, len: high.as_deref().map_or(0, High::len) + low.count_ones() as usize, high }
     }
 
     /// A copy, for a loop: `for x in self.mine.members()`.
@@ -165,7 +214,7 @@ impl Registers {
     #[inline(always)]
     pub(crate) fn from_words(m: usize, len: usize, word: impl Fn(usize) -> u64) -> Self {
         let low = word(0);
-        Self { low, len, high: if m > 64 { High::of(m.div_ceil(64), word).0 } else { None } }
+        Self { low, len, high: if m > 64 { High::of(m.div_ceil(64), word) } else { None } }
     }
 
     #[inline(always)]
@@ -179,6 +228,15 @@ impl Registers {
         std::iter::from_fn(move || (!left.is_empty()).then(|| left.take_first().0))
     }
 
+    /// The member with the lowest local name.
+    #[inline(always)]
+    pub(crate) fn first(&self) -> Register {
+        if self.low != 0 {
+            return Register(self.low.trailing_zeros() as usize);
+        }
+        Register(self.high.as_ref().expect(EMPTY).first())
+    }
+
     /// Removes the member with the lowest local name.
     #[inline(always)]
     pub(crate) fn take_first(&mut self) -> Register {
@@ -188,27 +246,12 @@ impl Registers {
             self.low &= self.low - 1;
             return Register(x);
         }
-        let high = self.high.as_mut().expect("the algorithm took a register from an empty set");
-        let index = high.summary.trailing_zeros() as usize % WORDS;
-        let word = high.words[index];
-        high.words[index] = word & word.wrapping_sub(1);
-        if high.words[index] == 0 {
-            self.put(index, 0);
-        }
-        Register(64 * index + word.trailing_zeros() as usize)
+        High::take_first(&mut self.high)
     }
 
-    #[inline(always)]
-    fn put(&mut self, index: usize, word: u64) {
-        if index == 0 {
-            self.low = word;
-            return;
-        }
-        let high = self.high.get_or_insert_with(High::blank);
-        high.put(index, word);
-        if high.summary == 0 {
-            self.release();
-        }
+    #[cold]
+    fn has_same_high_words(&self, other: &Self) -> bool {
+        (1..WORDS).all(|index| self.word(index) == other.word(index))
     }
 
     #[inline(always)]
@@ -220,8 +263,8 @@ impl Registers {
 
     /// Moves the content out, and stores nothing unless m is large.
     #[inline(always)]
-    pub(crate) fn lend(&mut self) -> Self {
-        let high = if self.high.is_some() { self.high.take() } else { None };
+    pub(crate) fn lend(&mut self, few: bool) -> Self {
+        let high = if !few && self.high.is_some() { self.high.take() } else { None };
         Self { low: self.low, len: self.len, high }
     }
 
@@ -237,7 +280,7 @@ impl Registers {
 impl Clone for Registers {
     #[inline(always)]
     fn clone(&self) -> Self {
-        let copy = |high: &High| High::of(high.count(), |index| high.word(index)).0;
+        let copy = |high: &High| High::of(high.count(), |index| high.word(index));
         Self { low: self.low, len: self.len, high: self.high.as_deref().and_then(copy) }
     }
 }
@@ -253,8 +296,7 @@ impl PartialEq for Registers {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
         (self.low, self.len) == (other.low, other.len)
-            && (self.high.is_none() && other.high.is_none()
-                || (1..WORDS).all(|index| self.word(index) == other.word(index)))
+            && (self.high.is_none() && other.high.is_none() || self.has_same_high_words(other))
     }
 }
 
@@ -295,7 +337,7 @@ fn it_behaves_like_a_sorted_set() {
                 _ if model.is_empty() => {}
                 _ => assert_eq!(Some(set.take_first().0), model.pop_first()),
             }
-            let lent = set.lend();
+            let lent = set.lend(m <= 64);
             set.take_back(lent);
             assert_eq!((set.is_empty(), set.len()), (model.is_empty(), model.len()));
         }

@@ -28,10 +28,10 @@ pub trait Value: Clone {
     #[doc(hidden)]
     fn show(&self) -> Shown;
 
-    /// A copy to work on. The original means nothing until `take_back`.
+    /// A copy to work on. The original means nothing until `take_back`. `few` says that m ≤ 64.
     #[doc(hidden)]
     #[inline(always)]
-    fn lend(&mut self) -> Self {
+    fn lend(&mut self, _few: bool) -> Self {
         self.clone()
     }
 
@@ -144,8 +144,8 @@ impl Value for Registers {
     }
 
     #[inline(always)]
-    fn lend(&mut self) -> Self {
-        Self::lend(self)
+    fn lend(&mut self, few: bool) -> Self {
+        Self::lend(self, few)
     }
 
     #[inline(always)]

@@ -44,7 +44,7 @@ impl<L: Lock> Machine for Counted<L> {
 
     /// A futile read still raises the count.
     fn facts(&self) -> Facts {
-        Facts { ignores_futile_reads: false, rescues: false, ..self.lock.facts() }
+        Facts { has_futile_reads: false, rescues: false, ..self.lock.facts() }
     }
 
     fn variables(&self, notes: &mut impl Notes) -> Variables {

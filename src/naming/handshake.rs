@@ -63,13 +63,13 @@ impl Handshake {
     }
 
     fn lead(&mut self, p: Process) {
-        let (mut count, mut unanswered) = (0, Registers::new());
+        let (mut name, mut unanswered) = (0, Registers::new());
         #[line("NETYS 6")]
         for x in p.registers() {
-            count += 1;
-            p.name(x, count);
-            p.write(x, message(Name, count));
-            if count < p.n() {
+            name += 1;
+            p.name(x, name);
+            p.write(x, message(Name, name));
+            if name < p.n() {
                 unanswered.insert(x);
             }
         }
@@ -136,12 +136,12 @@ pub(crate) struct PrintedNaming;
 impl PrintedNaming {
     fn run(&mut self, p: Process, rank: u32) {
         if rank as usize == p.n() {
-            let mut count = 0;
+            let mut name = 0;
             #[line("NETYS 6")]
             for x in p.registers() {
-                count += 1;
-                p.name(x, count);
-                p.write(x, message(Name, count));
+                name += 1;
+                p.name(x, name);
+                p.write(x, message(Name, name));
             }
             return;
         }

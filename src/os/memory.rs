@@ -29,8 +29,8 @@ pub(crate) fn address_space_room() -> Option<u64> {
 pub(crate) fn prefer_huge_pages<T>(table: &Vec<T>) {
     const PAGE: usize = 4096;
     let (start, len) = (table.as_ptr() as usize, table.capacity() * size_of::<T>());
-    // A table this large has a mapping of its own. Advising all of it keeps that in one piece.
-    if len >= 32 << 20 {
+    // Such a table usually has a mapping of its own. Advising all of it keeps that in one piece.
+    if len >= 4 << 20 {
         // SAFETY: the advice changes how pages are backed, and never what they hold.
         unsafe {
             libc::madvise((start & !(PAGE - 1)) as *mut _, len + start % PAGE, libc::MADV_HUGEPAGE)

@@ -6,9 +6,18 @@ fn every_contender_passes_its_self_check() {
     let report =
         anonmem_with("bench --rounds 1 --millis 2 --json --svg", chart.path()).exits(0).json();
     let rows = report["rows"].as_array().unwrap();
-    for contender in
-        ["rmw", "anchor", "anchor floor", "Mutex<T> anchor", "ladder floor", "rw as printed", "Mutex<T>", "pthread", "pthread robust", "flock"]
-    {
+    for contender in [
+        "rmw",
+        "anchor",
+        "anchor floor",
+        "Mutex<T> anchor",
+        "ladder floor",
+        "rw as printed",
+        "Mutex<T>",
+        "pthread",
+        "pthread robust",
+        "flock",
+    ] {
         assert!(
             rows.iter().any(
                 |row| row["contender"] == contender && row["ns"]["median"].as_f64() > Some(0.0)

@@ -1,6 +1,8 @@
 use nix::sys::signal::Signal;
 
-use crate::support::{Background, anonmem, anonmem_with, data, proc_file, signal, wait_until};
+use crate::support::{
+    BINARY, Background, anonmem, anonmem_with, data, finish, proc_file, signal, wait_until,
+};
 
 /// `expected` is "holds", or the property that must be violated.
 #[track_caller]
@@ -43,7 +45,7 @@ fn ladder_deadlocks_as_printed_and_holds_when_repaired() {
 #[test]
 fn naming_deadlocks_as_printed_and_holds_with_the_handshake() {
     verdicts("rw --naming --as-printed", "progress", &[(2, 3)]);
-    for lock in ["rw", "rmw", "ladder"] {
+    for lock in ["rw", "rmw", "ladder", "anchor"] {
         verdicts(&format!("{lock} --naming"), "holds", &[(1, 2), (2, 3), (2, 5)]);
     }
     verdicts("rmw --naming", "holds", &[(3, 1)]);
@@ -125,5 +127,69 @@ fn senseless_questions_are_refused() {
         ("rw --trace /no/such/folder/trace.json", "cannot write"),
     ] {
         anonmem(&format!("check {arguments}")).refuses(message);
+    }
+}
+
+#[test]
+fn anchor_holds_where_a_lock_can() {
+    verdicts("anchor", "holds", &[(2, 3), (3, 5)]);
+    verdicts("anchor --abort --crash", "holds", &[(2, 1), (2, 3), (2, 5)]);
+    verdicts("anchor", "progress", &[(2, 4)]);
+}
+
+#[test]
+fn the_rest_of_the_field() {
+    verdicts("rw-consensus", "holds", &[(2, 3)]);
+    verdicts("rw-consensus", "agreement", &[(2, 2)]);
+    verdicts("snapshot", "holds", &[(2, 2)]);
+    verdicts("snapshot", "predicate", &[(2, 1)]);
+    verdicts("renaming", "holds", &[(2, 2)]);
+    verdicts("election", "holds", &[(2, 1), (3, 1)]);
+    anonmem("check election -m 1").exits(0).complains("symmetry was not used");
+}
+
+#[test]
+fn each_published_fault_is_a_real_run_whose_permutations_show_it_again() {
+    for question in ["rw -n 4 -m 5", "ladder", "ladder -n 3 -m 5", "rw --naming"] {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let check = |flag| {
+            anonmem_with(&format!("check {question} --as-printed --json {flag}"), file.path())
+                .exits(1)
+                .json()
+        };
+        assert_eq!(check("--trace")["order"], "fixed");
+        let trace: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(&file).unwrap()).unwrap();
+        std::fs::write(&file, trace["permutations"].to_string()).unwrap();
+        assert_eq!(check("--permutations")["order"], "fixed");
+    }
+    assert!(anonmem("check rmw --json").exits(0).json()["order"].is_null());
+}
+
+#[test]
+fn a_verdict_names_the_permutations_that_were_explored() {
+    anonmem("check peterson").exits(0).prints("with common names");
+    anonmem("check peterson --permutations identity").exits(0).prints("the given permutations");
+    anonmem("check peterson --permutations each").exits(1).prints("exclusion is violated");
+    anonmem("check rmw --permutations each").exits(0).prints("every tuple of fixed permutations");
+    anonmem("check rmw -m 4 --permutations ring").exits(1).prints("P1 1,2,3,4  P2 3,4,1,2");
+}
+
+#[test]
+fn the_count_of_states_does_not_depend_on_the_threads() {
+    for threads in [1, 2, 5] {
+        assert_eq!(
+            anonmem(&format!("check ladder -n 3 --json --threads {threads}")).exits(0).json()["states"],
+            237_479
+        );
+    }
+}
+
+#[test]
+fn running_out_of_memory_is_said_and_is_no_verdict() {
+    for kilobytes in ["30000", "45000"] {
+        let mut limited = std::process::Command::new("sh");
+        limited.args(["-c", r#"ulimit -v $1; exec "$0" check rw -n 7"#, BINARY, kilobytes]);
+        finish(limited).exits(3).prints("m = 11: incomplete").prints("out of memory");
     }
 }

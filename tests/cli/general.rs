@@ -17,9 +17,20 @@ fn sizes_gives_the_rule_and_the_defaults() {
 
 #[test]
 fn every_help_has_an_example() {
-    for subcommand in
-        ["", "run", "sizes", "check", "replay", "agree", "solve", "algorithms", "bench", "list", "remove", "completions"]
-    {
+    for subcommand in [
+        "",
+        "run",
+        "sizes",
+        "check",
+        "replay",
+        "agree",
+        "solve",
+        "algorithms",
+        "bench",
+        "list",
+        "remove",
+        "completions",
+    ] {
         anonmem(&format!("{subcommand} --help")).exits(0).prints("Example");
     }
     anonmem("completions bash").exits(0).prints("--as-printed");

@@ -1,42 +1,20 @@
 //! The examples, and programs of the user's under `run --`.
 
-use std::path::PathBuf;
 use std::process::Command;
-use std::sync::LazyLock;
 
-use serde_json::Value;
-
-use crate::support::{anonmem, anonmem_with, command, finish};
-
-/// Built here, so that they are fresh even if only this test target was asked for.
-fn example(name: &str) -> PathBuf {
-    static BUILT: LazyLock<Vec<Value>> = LazyLock::new(|| {
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo.current_dir(env!("CARGO_MANIFEST_DIR")).args([
-            "build",
-            "--examples",
-            "--message-format=json",
-        ]);
-        let output = cargo.output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        serde_json::Deserializer::from_slice(&output.stdout)
-            .into_iter()
-            .map(Result::unwrap)
-            .collect()
-    });
-    let built = BUILT
-        .iter()
-        .find(|message| message["target"]["name"] == name && message["executable"].is_string());
-    built.unwrap()["executable"].as_str().unwrap().into()
-}
+use crate::support::{anonmem, anonmem_with, command, example, finish};
 
 #[test]
 fn every_example_checks_its_own_result() {
     let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap();
     let sources: Vec<_> =
         folder.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect();
-    assert!(sources.len() >= 6);
-    for source in sources {
+    assert!(sources.len() >= 8);
+    // These two are command lines, which have tests of their own.
+    for source in sources
+        .iter()
+        .filter(|source| !source.ends_with("own_algorithm.rs") && !source.ends_with("textbook.rs"))
+    {
         finish(Command::new(example(source.file_stem().unwrap().to_str().unwrap())))
             .exits(0)
             .prints("ok: ");
@@ -45,7 +23,7 @@ fn every_example_checks_its_own_result() {
 
 #[test]
 fn a_worker_keeps_its_own_arguments_and_gets_a_rank() {
-    for lock in ["rw", "rmw", "ladder"] {
+    for lock in ["rw", "rmw", "ladder", "anchor"] {
         let mut launcher = command(&format!("run -n 3 --lock {lock} --naming tagged --json --"));
         launcher.arg(example("split_job")).arg("1000");
         let report = finish(launcher)

@@ -3,7 +3,7 @@ use std::fs;
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use crate::support::{Finished, anonmem_with, command, data, finish};
+use crate::support::{BINARY, Finished, anonmem_with, command, data, finish};
 
 fn trace_of(question: &str) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
@@ -30,6 +30,11 @@ fn every_kind_of_fault_reproduces_on_real_processes() {
         ("rw --starvation --crash --abort", "starves"),
         ("rmw -n 3 -m 3", "3 divides 3"),
         ("set-agreement -m 2", "Too many values"),
+        ("anchor -m 4", "A tie"),
+        ("anchor --starvation", "starves"),
+        ("rw-consensus -m 2", "Too many values"),
+        ("snapshot -m 1", "outputs are nested"),
+        ("peterson --permutations ring", "inside the critical section together"),
     ] {
         let replayed = anonmem_with("replay --processes", trace_of(question).path());
         replayed
@@ -42,11 +47,25 @@ fn every_kind_of_fault_reproduces_on_real_processes() {
 
 #[test]
 fn traces_of_format_1_still_replay() {
-    for name in ["rw", "ladder", "naming", "starvation", "agreement"] {
-        anonmem_with("replay --processes", data(&format!("v1/{name}.json")))
-            .exits(1)
-            .prints("Reproduced");
-    }
+    let (page, files) = (NamedTempFile::new().unwrap(), data("v1").read_dir().unwrap());
+    let traces =
+        files.map(|file| file.unwrap().path()).filter(|path| path.extension().unwrap() == "json");
+    let replay = |trace| {
+        anonmem_with(&format!("replay --processes --html {}", page.path().display()), trace)
+    };
+    assert!(traces.map(|trace| replay(trace).exits(1).prints("\nReproduced")).count() >= 46);
+}
+
+#[test]
+fn a_full_disk_leaves_the_old_trace_whole() {
+    let trace = trace_of("ladder --as-printed");
+    let before = fs::read(&trace).unwrap();
+    let mut limited = std::process::Command::new("sh");
+    let script =
+        r#"trap '' XFSZ; ulimit -f 1; exec "$0" check rw --as-printed --naming --trace "$1""#;
+    limited.args(["-c", script, BINARY]).arg(trace.path());
+    assert_eq!(finish(limited).exits(3).complains("cannot save").out, "");
+    assert_eq!(fs::read(&trace).unwrap(), before);
 }
 
 #[test]

@@ -1,9 +1,9 @@
 use itertools::{Itertools, iproduct};
 use serde_json::{Value, json};
 
-use crate::support::{anonmem, anonmem_with, data, numbers};
+use crate::support::{BINARY, anonmem, anonmem_with, data, finish, numbers, on_one_core};
 
-const LOCKS: [&str; 3] = ["rw", "rmw", "ladder"];
+const LOCKS: [&str; 4] = ["rw", "rmw", "ladder", "anchor"];
 
 fn run(arguments: &str) -> Value {
     anonmem(&format!("run --json {arguments}")).exits(0).json()
@@ -136,8 +136,8 @@ fn the_report_has_a_table_that_is_abridged_when_large() {
 }
 
 #[test]
-fn open_progress_gets_a_note() {
-    anonmem("run -n 7 -m 11 --lock rw --iterations 1").exits(0).complains("open");
+fn rw_keeps_its_default_m_and_takes_the_least_without_a_note() {
+    assert_eq!(anonmem("run -n 7 -m 11 --lock rw --iterations 1").exits(0).err, "");
     assert_eq!(run("-n 7 --lock rw --iterations 1")["m"], 17);
 }
 
@@ -168,4 +168,33 @@ fn bad_input_names_the_cause_and_the_cure() {
 fn force_runs_an_inadmissible_size() {
     // With no passages, only check-in could tie, and that is off.
     assert_eq!(run("-n 4 -m 6 --force --naming none --iterations 0")["m"], 6);
+}
+
+#[test]
+fn shaking_passes_right_locks_and_catches_broken_ones_even_on_one_core() {
+    for lock in LOCKS {
+        assert_counted_and_named(
+            &run(&format!("-n 3 --lock {lock} --shake --iterations 200")),
+            3,
+            600,
+        );
+    }
+    for (broken, status, finding) in
+        [("rw -m 1 --force", 1, "FAIL"), ("ladder --as-printed --timeout 3", 3, "IPL 5")]
+    {
+        for mut command in [std::process::Command::new(BINARY), on_one_core(BINARY)] {
+            command.args(
+                format!("run -n 2 --shake --iterations 2000 --naming none --lock {broken}")
+                    .split(' '),
+            );
+            let ended = finish(command).exits(status);
+            assert!((ended.out + &ended.err).contains(finding));
+        }
+    }
+}
+
+#[test]
+fn a_printed_run_that_ends_well_points_to_check() {
+    anonmem("run -n 1 --lock ladder --as-printed").exits(0).complains("check ladder --as-printed");
+    anonmem("run --lock anchor --as-printed").refuses("only one form");
 }

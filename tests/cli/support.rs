@@ -1,5 +1,6 @@
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
@@ -73,6 +74,36 @@ pub fn anonmem_with(arguments: &str, last: impl AsRef<std::ffi::OsStr>) -> Finis
     finish(command)
 }
 
+/// Built here, so that they are fresh even if only this test target was asked for.
+pub fn example(name: &str) -> PathBuf {
+    static BUILT: LazyLock<Vec<Value>> = LazyLock::new(|| {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.current_dir(env!("CARGO_MANIFEST_DIR")).args([
+            "build",
+            "--examples",
+            "--message-format=json",
+        ]);
+        let output = cargo.output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        serde_json::Deserializer::from_slice(&output.stdout)
+            .into_iter()
+            .map(Result::unwrap)
+            .collect()
+    });
+    let built = BUILT
+        .iter()
+        .find(|message| message["target"]["name"] == name && message["executable"].is_string());
+    built.unwrap()["executable"].as_str().unwrap().into()
+}
+
+pub fn on_one_core(program: impl AsRef<std::ffi::OsStr>) -> Command {
+    let allowed = nix::sched::sched_getaffinity(Pid::this()).unwrap();
+    let core = (0..).find(|&core| allowed.is_set(core).unwrap()).unwrap();
+    let mut command = Command::new("taskset");
+    command.args(["-c", &core.to_string()]).arg(program);
+    command
+}
+
 pub fn data(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
 }
@@ -107,9 +138,11 @@ pub struct Background(Option<Child>);
 
 impl Background {
     pub fn start(arguments: &str) -> Self {
-        Self(Some(
-            command(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap(),
-        ))
+        Self::of(command(arguments))
+    }
+
+    pub fn of(mut command: Command) -> Self {
+        Self(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
     }
 
     pub fn pid(&self) -> u32 {

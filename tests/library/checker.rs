@@ -209,6 +209,8 @@ impl<const WAY: u8> Machine for Careless<WAY> {
         let x = notes.next_in_pass(Set::A);
         self.1 = match WAY {
             b'i' => Some(99),
+            b'n' => return Status::Done,
+            b't' => Some((0..4).map(|_| notes.next_in_pass(Set::A)).count() as u32),
             b'w' => memory.read(x).number(),
             _ => memory.read(x).number().or(memory.read(x).number()),
         };
@@ -259,6 +261,10 @@ fn broken_agreements_are_caught() {
         fault(Check::agreement::<Careless<b'w'>>(size(2, 1), 1)),
         Some(Property::ObstructionFreedom)
     );
+    let undecided = Check::agreement::<Careless<b'n'>>(size(2, 1), 1).run().unwrap().verdict;
+    assert!(
+        matches!(undecided, anonmem::check::Verdict::Violated(fault) if fault.to_string().ends_with("has no decision."))
+    );
     assert_eq!(fault(Check::agreement::<Boastful>(size(2, 3), 1)), Some(Property::WaitFreedom));
 }
 
@@ -268,6 +274,9 @@ fn breaking_the_rules_of_a_machine_is_an_error_and_not_a_verdict() {
     assert!(
         refusal(Check::agreement::<Careless<b'2'>>(size(2, 1), 1))
             .contains("more than one shared access")
+    );
+    assert!(
+        refusal(Check::agreement::<Careless<b't'>>(size(2, 1), 1)).contains("takes more than four")
     );
     assert!(refusal(Check::lock(Ladder::new(), size(2, 3)).crashing()).contains("dead process"));
     assert!(

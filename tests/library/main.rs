@@ -1,9 +1,13 @@
 //! The library, through its public API and on real processes.
 
 mod checker;
+mod listings;
+mod lowering;
 mod mutex;
 mod mutex_deaths;
+mod mutex_edges;
 mod mutex_forks;
+mod mutex_front_door;
 mod mutex_names;
 mod participant;
 mod readers;

@@ -153,7 +153,8 @@ fn half_rescued(name: &Name, m: usize) -> Child {
 
 #[test]
 fn a_rescuer_that_dies_is_rescued_in_turn() {
-    for kind in ROBUST {
+    // The holder of `anchor` has one register, so its rescue has no half-way.
+    for kind in [LockKind::Rmw, LockKind::Rw] {
         let (name, mut mutex) = Name::with(kind, 3, 0u64);
         drop(half_rescued(&name, 5));
         assert!(lock(&mut mutex).1);
@@ -165,7 +166,7 @@ fn an_opener_waits_out_a_rescue() {
     let (name, _creator) = Name::with(LockKind::Rw, 3, 0u64);
     let rescuer = half_rescued(&name, 5);
     let opener = Child::fork(|| assert!(lock(&mut name.open::<u64>()).1));
-    wait_until("it has the last seat", || name.live_and_dead().0 == 3);
+    wait_until("it has the last place", || name.live_and_dead().0 == 3);
     nix::sys::ptrace::detach(rescuer.pid(), None).unwrap();
     opener.join();
     rescuer.join();

@@ -19,6 +19,9 @@ fn permutations_as_people_type_them() {
         "1 2 0\r2 0 1\r",
         "```\n2E+00,3,1\n3,1,2\n```",
         "[[2, 3, 1], [3, 1, 2]]",
+        "P1: 2,3,1\nP2: 3,1,2",
+        "worker,a,b,c\nAda,2,3,1\nBo,3,1,2",
+        "２，３，１\n３\u{3000}１\u{3000}２",
         "[\n  (2,3,1),\n  (3,1,2),\n]\n",
         "sep=;\r\nTable I, 2019;;\r\n;;\r\nR1;R2;R3\r\n\"2\";\"3\";\"1\"\r\n3.0;1.0;2.0;\r\n",
         "Register 1\tRegister 2\tRegister 3\n2\t3\t1 # p\n\n# 1,2,3\n3\u{a0}1\u{a0}2\n",
@@ -57,6 +60,12 @@ fn a_faulty_row_is_reported_by_its_number() {
 fn a_heading_with_digits_is_never_dropped_silently() {
     let file = PermutationFile::parse(b"l,2\n2,1\n", None, None).unwrap();
     assert!(file.rows.len() == 1 && file.notes[0].contains("row 1"));
+}
+
+#[test]
+fn a_first_row_that_may_be_a_header_is_a_worker_and_gets_a_note() {
+    let file = PermutationFile::parse(b"1,2,3\n2,3,1\n", None, None).unwrap();
+    assert!(file.rows.len() == 2 && file.notes[0].contains('#'));
 }
 
 /// Overwrites, inserts or cuts bytes.

@@ -17,7 +17,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 pub const WATCHDOG: Duration = Duration::from_secs(120);
 /// The locks that can clear up after the dead.
-pub const ROBUST: [LockKind; 2] = [LockKind::Rmw, LockKind::Rw];
+pub const ROBUST: [LockKind; 3] = [LockKind::Rmw, LockKind::Rw, LockKind::Anchor];
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }

@@ -117,7 +117,11 @@ impl Lowering<'_> {
                 _ => None,
             },
             Expr::Block(inner) => match &inner.block.stmts[..] {
-                [Stmt::Expr(only, None)] => self.type_of(only),
+                [first @ .., Stmt::Expr(last, None)]
+                    if !first.iter().any(|it| matches!(it, Stmt::Local(_))) =>
+                {
+                    self.type_of(last)
+                }
                 _ => None,
             },
             Expr::Call(call) => {

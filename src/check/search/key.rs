@@ -35,7 +35,7 @@ impl Widths {
     /// Enough for any state.
     pub(in crate::check) fn greatest(size: Size) -> Self {
         let (word, cell) = (u16::BITS - OWNER_BITS, cell_limit(size).ilog2());
-        Self { actor: 20, flags: true, word, owner: OWNER_BITS, cell, link: u8::BITS }
+        Self { actor: 17, flags: true, word, owner: OWNER_BITS, cell, link: u8::BITS }
     }
 
     #[inline]
@@ -50,7 +50,7 @@ impl Widths {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn column_bits(self, size: Size) -> u32 {
         self.word + self.owner + size.n() as u32 * self.cell
     }
@@ -69,7 +69,7 @@ impl Widths {
     }
 
     /// The columns, with the processes renumbered.
-    #[inline]
+    #[inline(always)]
     pub(super) fn columns<C: Column>(
         self,
         state: &State,
@@ -93,7 +93,7 @@ impl Widths {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn pack<C: Column>(
         self,
         state: &State,

@@ -3,6 +3,8 @@
 mod components;
 mod expansion;
 pub(super) mod key;
+#[cfg(test)]
+mod lemmas;
 pub(crate) mod state;
 mod store;
 mod sweep;

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::key::{Column, Widths};
-use super::state::{MAX_M, MAX_N, OWNER_BITS, ProcessOrder, SAME_ORDER, State};
+use super::state::{MAX_M, MAX_N, OWNER_BITS, OWNER_MASK, ProcessOrder, SAME_ORDER, State};
 use crate::model::Size;
 
 /// What may be renumbered.
@@ -30,10 +30,14 @@ impl Symmetry {
         key: &mut Vec<u32>,
     ) -> ProcessOrder {
         let subject = Subject { state, size, widths };
-        if widths.column_bits(size) <= u64::BITS {
-            subject.key::<u64>(self, key)
-        } else {
-            subject.key::<u128>(self, key)
+        // With n known, the loops over processes unroll, which about halves the cost.
+        match size.n() {
+            _ if widths.column_bits(size) > u64::BITS => subject.key::<u128, 0>(self, key),
+            3 => subject.key::<u64, 3>(self, key),
+            4 => subject.key::<u64, 4>(self, key),
+            5 => subject.key::<u64, 5>(self, key),
+            6 => subject.key::<u64, 6>(self, key),
+            _ => subject.key::<u64, 0>(self, key),
         }
     }
 
@@ -55,7 +59,14 @@ struct Subject<'a> {
 }
 
 impl Subject<'_> {
-    fn key<C: Column>(self, symmetry: Symmetry, key: &mut Vec<u32>) -> ProcessOrder {
+    /// `N` is n, or 0 for any.
+    #[inline(never)]
+    fn key<C: Column, const N: usize>(
+        mut self,
+        symmetry: Symmetry,
+        key: &mut Vec<u32>,
+    ) -> ProcessOrder {
+        self.size = self.size.with_known_n(if N == 0 { self.size.n() } else { N });
         let (Self { state, size, widths }, mut columns) = (self, [C::default(); MAX_M]);
         let order = if symmetry == Symmetry::Full { self.least_order::<C>() } else { SAME_ORDER };
         widths.columns(state, size, &order, &mut columns);
@@ -66,38 +77,40 @@ impl Subject<'_> {
         order
     }
 
-    #[inline]
+    #[inline(always)]
     fn least_order<C: Column>(self) -> ProcessOrder {
         let (state, n) = (self.state, self.size.n());
-        let mut keys: [u32; MAX_N] =
-            std::array::from_fn(|process| state.actors[process] << 3 | process as u32);
-        sort(&mut keys[..n]);
-        let order = keys.map(|key| key as u8 & 7);
-        if keys[..n].windows(2).all(|pair| pair[0] >> 3 != pair[1] >> 3) {
-            order
-        } else {
-            self.break_ties::<C>(order)
+        let mut ranks: [u64; MAX_N] =
+            std::array::from_fn(|process| u64::from(state.actors[process]) << 45 | process as u64);
+        let is_tied = |ranks: &[u64]| {
+            (1..n).fold(false, |tied, at| {
+                (0..at).fold(tied, |tied, other| tied | (ranks[at] ^ ranks[other] < 8))
+            })
+        };
+        let mut entangled = 0;
+        if is_tied(&ranks) {
+            let signatures;
+            (signatures, entangled) = self.signatures();
+            (0..n).for_each(|process| ranks[process] |= signatures[process] >> 22 << 3);
+        }
+        sort(&mut ranks[..n]);
+        let is_entangled = |rank: u64| entangled >> (rank & 7) & 1 != 0;
+        let is_doubtful = |pair: &[u64]| {
+            (pair[0] ^ pair[1] < 8) & (is_entangled(pair[0]) | is_entangled(pair[1]))
+        };
+        match ranks[..n].windows(2).fold(false, |any, pair| any | is_doubtful(pair)) {
+            true => self.break_ties::<C>(&ranks, entangled),
+            false => ranks.map(|rank| rank as u8 & 7),
         }
     }
 
-    fn break_ties<C: Column>(self, mut order: ProcessOrder) -> ProcessOrder {
-        let (state, n) = (self.state, self.size.n());
-        let (signatures, entangled) = self.signatures();
-        let rank = |process: u8| {
-            (state.actors[usize::from(process) % MAX_N], signatures[usize::from(process) % MAX_N])
-        };
-        for next in 1..n {
-            for at in (0..next).rev() {
-                if rank(order[at]) <= rank(order[at + 1]) {
-                    break;
-                }
-                order.swap(at, at + 1);
-            }
-        }
+    #[inline(never)]
+    fn break_ties<C: Column>(self, ranks: &[u64; MAX_N], entangled: u32) -> ProcessOrder {
+        let mut order = ranks.map(|rank| rank as u8 & 7);
         // Tied processes that share no register and no link can be swapped with no effect, and so
         // can nearly all others. Find the groups that cannot.
         let (mut groups, mut start, mut best) = (Vec::new(), 0, None);
-        for tied in order[..n].chunk_by(|&a, &b| rank(a) == rank(b)) {
+        for tied in ranks[..self.size.n()].chunk_by(|a, b| a ^ b < 8) {
             let group = start..start + tied.len();
             start = group.end;
             let swap_matters = |second: usize| {
@@ -138,23 +151,25 @@ impl Subject<'_> {
     }
 
     /// Also gives a bit for each process that shares a register or a link with another.
-    #[inline]
+    #[inline(always)]
     fn signatures(self) -> ([u64; MAX_N], u32) {
         let (state, n) = (self.state, self.size.n());
         let (mut signatures, mut entangled) = ([0u64; MAX_N], 0);
         let weights = state.actors.map(|actor| mix(u64::from(actor) + 1) | 1);
         for x in 0..self.size.m() {
-            let mut stakes = state.cells[x].map(u64::from);
-            state.owner(x).inspect(|&owner| stakes[owner % MAX_N] |= 1 << 16);
+            let owner = usize::from(state.words[x] & OWNER_MASK);
+            let stake = |process: usize| {
+                u64::from(state.cells[x][process]) | u64::from(owner == process + 1) << 16
+            };
             let (mut column, mut holders) = (u64::from(state.words[x] >> OWNER_BITS) + 1, 0u32);
-            for process in 0..n.min(MAX_N) {
-                column = column.wrapping_add(stakes[process].wrapping_mul(weights[process]));
-                holders |= u32::from(stakes[process] != 0) << process;
+            for (process, weight) in weights[..n].iter().enumerate() {
+                column = column.wrapping_add(stake(process).wrapping_mul(*weight));
+                holders |= u32::from(stake(process) != 0) << process;
             }
-            entangled |= if holders.is_power_of_two() { 0 } else { holders };
-            for process in super::state::members(holders) {
-                let signature = &mut signatures[process % MAX_N];
-                *signature = signature.wrapping_add(mix(column ^ stakes[process % MAX_N] << 40));
+            entangled |= holders * u32::from(holders & holders.wrapping_sub(1) != 0);
+            let column = mix(column);
+            for (process, signature) in signatures[..n].iter_mut().enumerate() {
+                *signature = signature.wrapping_add(column.wrapping_mul(stake(process)));
             }
         }
         for seer in (0..n).filter(|&seer| self.widths.link > 0 && state.links[seer] != [0; MAX_N]) {
@@ -176,7 +191,7 @@ pub(super) fn mix(value: u64) -> u64 {
 }
 
 /// Insertion without branches, since the processor could not predict them.
-#[inline]
+#[inline(always)]
 fn sort<T: Copy + Ord>(items: &mut [T]) {
     for next in 1..items.len() {
         let mut least = items[next];
@@ -211,7 +226,7 @@ fn each_order(
 
 #[cfg(test)]
 mod tests {
-    use super::super::state::OWNER_MASK;
+
     use super::*;
 
     fn renumber(state: &State, processes: &[u8], registers: &[u8]) -> State {

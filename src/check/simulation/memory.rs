@@ -148,6 +148,7 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         Ok(found)
     }
 
+    #[inline(never)]
     fn snapshot(&mut self) -> Snapshot<'_> {
         self.record(Access::Snapshot);
         let (words, empty, mine) = self.view.insert(Default::default());

@@ -30,10 +30,6 @@ pub(in crate::check) struct Cell {
 
 impl Cell {
     pub(in crate::check) const OWN_SEARCH: u32 = Set::COUNT as u32;
-
-    pub(in crate::check) fn without_own_search(self) -> Self {
-        Self { sets: self.sets & !(1 << Self::OWN_SEARCH), ..self }
-    }
 }
 
 impl std::hash::Hash for Cell {
@@ -62,6 +58,18 @@ impl Dictionaries {
             cells: Numbering::new(cell_limit(size), Some(Cell::default())),
             links: Numbering::new(1 << u8::BITS, Some(0)),
             entries: Numbering::new(1 << u16::BITS, Some(Vec::new())),
+        }
+    }
+
+    /// With no number left for the outcome, it stays in, and the read is simply not skipped.
+    #[inline(never)]
+    pub(in crate::check) fn drop_from_own_search(&mut self, number: &mut u16) {
+        let (cell, bit) = (*self.cells.value(*number), 1 << Cell::OWN_SEARCH);
+        if cell.sets & bit != 0 {
+            *number = self
+                .cells
+                .number(&Cell { sets: cell.sets ^ bit, ..cell })
+                .map_or(*number, |new| new as u16);
         }
     }
 }
@@ -195,7 +203,7 @@ impl<'a> SimulatedNotes<'a> {
     }
 
     /// The member of a set that comes first.
-    #[inline]
+    #[inline(never)]
     fn first_of(&mut self, set: u32) -> Register {
         let chosen = match self.order {
             _ if set == 0 => return self.refuse("a step takes from an empty set"),

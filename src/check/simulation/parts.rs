@@ -10,7 +10,7 @@ pub(super) struct TakeOut<'n, 'a>(pub(super) &'n mut SimulatedNotes<'a>);
 pub(super) struct PutBack<'n, 'a>(pub(super) &'n mut SimulatedNotes<'a>);
 
 impl TakeOut<'_, '_> {
-    #[inline]
+    #[inline(never)]
     fn set(&mut self, members: u32) -> u32 {
         let reserved = (2 << Cell::OWN_SEARCH) - 1;
         let cells = &mut self.0.cells[..self.0.size.m()];
@@ -24,7 +24,7 @@ impl TakeOut<'_, '_> {
     }
 
     /// Byte 0 is the tally of hand-written machines.
-    #[inline]
+    #[inline(never)]
     fn link(&mut self, counts: [u16; 8]) -> usize {
         let used = self.0.links.iter().fold(1, |used, link| used | link);
         let slot = used.to_le_bytes().iter().position(|&byte| byte == 0);
@@ -95,7 +95,7 @@ impl Parts for TakeOut<'_, '_> {
 }
 
 impl PutBack<'_, '_> {
-    #[inline]
+    #[inline(never)]
     fn set(&mut self, slot: u32) -> Registers {
         let (mut members, mut len) = (0, 0);
         for (x, cell) in self.0.cells[..self.0.size.m()].iter_mut().enumerate() {
@@ -106,7 +106,7 @@ impl PutBack<'_, '_> {
         Registers::from_low(members.into(), len as usize)
     }
 
-    #[inline]
+    #[inline(never)]
     fn link(&mut self, slot: usize) -> [u16; 8] {
         let counts = self.0.links.map(|link| (link >> (8 * slot) & 0xff) as u16);
         self.0.links = self.0.links.map(|link| link & !(0xff << (8 * slot)));

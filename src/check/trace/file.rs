@@ -83,7 +83,10 @@ impl Counterexample {
             stored.property == Property::SilentWait && stored.question.abort;
         let mut play = |orders| {
             system.setting.mode.orders = orders;
-            stored.play(&mut system).and_then(|fault| stored.compare_registers(&fault).map(|()| fault)) };
+            stored
+                .play(&mut system)
+                .and_then(|fault| stored.compare_registers(&fault).map(|()| fault))
+        };
         let fault = match stored.order.as_deref() {
             Some(FIXED) => play(Orders::Given(permutations.clone())),
             None => play(Orders::Given(permutations.clone())).or_else(|_| play(Orders::Any)),
@@ -179,18 +182,18 @@ impl Stored {
     }
 
     fn compare_registers(&self, fault: &Counterexample) -> Result<(), Error> {
-    for (number, (step, moment)) in (1..).zip(self.steps.iter().zip(&fault.moments[1..])) {
-        let (recorded, real) = (&step.registers, fault.contents(moment));
-        if *recorded != real {
-            return Err(Error::Invalid(format!(
-                "step {number} does not fit the algorithm: it leaves {real:?}, and the trace says {recorded:?}"
-            )));
+        for (number, (step, moment)) in (1..).zip(self.steps.iter().zip(&fault.moments[1..])) {
+            let (recorded, real) = (&step.registers, fault.contents(moment));
+            if *recorded != real {
+                return Err(Error::Invalid(format!(
+                    "step {number} does not fit the algorithm: it leaves {real:?}, and the trace says {recorded:?}"
+                )));
+            }
         }
+        Ok(())
     }
-    Ok(())
-}
 
-fn start(&self, system: &System) -> Result<Start, Error> {
+    fn start(&self, system: &System) -> Result<Start, Error> {
         let (n, rules) = (self.question.n, &system.rules);
         let wanted = if rules.takes_input() { n } else { 0 };
         if self.proposals.len() != wanted
@@ -223,7 +226,8 @@ impl StoredStep {
         &self,
         options: &'t [Transition],
         index: usize,
-        size: Size) -> Result<&'t Transition, Error> {
+        size: Size,
+    ) -> Result<&'t Transition, Error> {
         if !(1..=size.n()).contains(&self.process)
             || self.takes.iter().any(|x| !(1..=size.m()).contains(x))
         {

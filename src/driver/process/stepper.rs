@@ -2,19 +2,24 @@
 
 use super::Driver;
 use crate::driver::mapped::Mapped;
-use crate::driver::notebook::RealNotes;
+use crate::driver::notebook::{RealNotes, STEPS};
 use crate::model::{Host, Machine, Notes, Status};
 
 /// A driver's memory and notes, without its loop.
 pub(crate) struct Stepper<'d, 'a> {
     memory: Mapped<'d, 'a>,
-    notes: RealNotes<'d, false>,
+    notes: RealNotes<'d, STEPS>,
 }
 
 impl<'d, 'a> Stepper<'d, 'a> {
     pub(crate) fn new(driver: &'d mut Driver<'a>) -> Self {
         let (memory, notes) = driver.parts();
         Self { memory, notes }
+    }
+
+    /// How many it has made, if each snapshot took one collect.
+    pub(crate) fn accesses(&self) -> usize {
+        self.memory.accesses
     }
 
     /// Dictates the local registers that the next choices from a set will yield, and whether the

@@ -2,7 +2,7 @@
 
 use super::Driver;
 use crate::driver::mapped::Mapped;
-use crate::driver::notebook::RealNotes;
+use crate::driver::notebook::{FEW, MANY, RealNotes, STEPS};
 use crate::model::{Lock, Machine, Notes, Status};
 
 /// Where a run of steps stopped, and whether any of them may have changed a register.
@@ -34,17 +34,27 @@ impl Driver<'_> {
         let memory = &mut Mapped::new(registers, size, me, &mut self.collector, None);
         if !L::GOES_OVER_REGISTERS {
             return (
-                in_loops::<LOCKS, L>(lock, memory, &mut RealNotes::<false>(&mut self.notebook)),
+                in_loops::<LOCKS, L>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook)),
                 true,
             );
         }
-        (in_loops::<LOCKS, L>(lock, memory, &mut RealNotes::<true>(&mut self.notebook)), true)
+        (in_loops::<LOCKS, L>(lock, memory, &mut RealNotes::<FEW>(&mut self.notebook)), true)
     }
 
     #[inline(never)]
     fn begin_in_general<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
-        let (memory, notes) = &mut self.parts();
-        in_loops::<LOCKS, _>(lock, memory, notes)
+        if self.shaker.is_some() {
+            let notes = &mut self.parts().1;
+            if LOCKS {
+                lock.lock(notes)
+            } else {
+                lock.unlock(notes)
+            };
+            return Status::Working;
+        }
+        let (size, me) = self.notebook.owner;
+        let memory = &mut Mapped::new(&self.registers, size, me, &mut self.collector, None);
+        in_loops::<LOCKS, _>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook))
     }
 
     /// Goes on if it stopped while still working.
@@ -67,7 +77,7 @@ impl Driver<'_> {
 
 impl<'a> Driver<'a> {
     #[inline(always)]
-    pub(super) fn parts(&mut self) -> (Mapped<'_, 'a>, RealNotes<'_, false>) {
+    pub(super) fn parts(&mut self) -> (Mapped<'_, 'a>, RealNotes<'_, STEPS>) {
         let ((size, me), shaker) = (self.notebook.owner, self.shaker.as_deref());
         let memory = Mapped::new(&self.registers, size, me, &mut self.collector, shaker);
         (memory, RealNotes(&mut self.notebook))

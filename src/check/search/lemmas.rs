@@ -1,0 +1,128 @@
+//! The lemmas of `docs/proofs.md` that are invariants, confirmed in every reachable state.
+
+use hashbrown::HashSet;
+use itertools::{Itertools, iproduct};
+
+use super::key::Widths;
+use super::state::State;
+use crate::algorithms::catalog;
+use crate::check::question::Question;
+use crate::check::system::System;
+use crate::model::{Shown, Size, Word};
+
+/// Calls `lemma` on every state, and requires that it found something to say of some.
+fn in_every_state(question: Question, lemma: impl Fn(&mut System, &State) -> bool) {
+    let (mut system, _) =
+        catalog().find(&question.algorithm).unwrap().ask(&question).unwrap().into_system().unwrap();
+    let (size, mut seen, mut applied) = (system.size, HashSet::new(), false);
+    let mut pending = vec![system.first_state(&Default::default()).unwrap()];
+    while let Some(state) = pending.pop() {
+        let mut key = Vec::new();
+        system.mode.symmetry.key(&state, size, Widths::greatest(size), &mut key);
+        if seen.insert(key) {
+            applied |= lemma(&mut system, &state);
+            pending.extend(system.steps(&state).unwrap().iter().map(|next| next.after));
+        }
+    }
+    assert!(applied, "{question:?}");
+}
+
+fn questions(locks: &[&str], naming: bool) -> Vec<Question> {
+    let question = |(&lock, (n, m)): (&&str, _)| Question {
+        algorithm: lock.into(),
+        n,
+        m,
+        naming,
+        abort: true,
+        ..Question::default()
+    };
+    let sizes = if naming { [(2, 3), (2, 5), (1, 2)] } else { [(2, 3), (2, 5), (3, 2)] };
+    iproduct!(locks, sizes).map(question).collect()
+}
+
+fn words(system: &mut System, state: &State) -> Vec<Word> {
+    (0..system.size.m()).map(|x| system.word(state, x)).collect()
+}
+
+/// Of each process that has the variable.
+fn values(system: &mut System, state: &State, name: &str) -> Vec<Shown> {
+    let variables = (0..system.size.n()).flat_map(|process| {
+        system.variables(state, process).into_iter().find(|(has, _)| *has == name)
+    });
+    variables.map(|(_, value)| value).collect()
+}
+
+fn number(value: Shown) -> usize {
+    let Shown::Number(number) = value else { panic!("{value:?}") };
+    number as usize
+}
+
+#[test]
+fn a1_a_register_is_taken_exactly_when_it_is_in_one_set() {
+    for question in questions(&["ladder", "rmw", "anchor"], false) {
+        in_every_state(question, |system, state| {
+            let sets = values(system, state, "mine");
+            for (x, word) in words(system, state).into_iter().enumerate() {
+                let owners = sets.iter().filter(|set| matches!(set, Shown::Set(members) if members.contains(&Shown::Register(x))));
+                assert_eq!(owners.count(), usize::from(word != Word::EMPTY && !word.is_marked()));
+            }
+            sets.len() == system.size.n()
+        });
+    }
+}
+
+#[test]
+fn a2_no_round_exceeds_n() {
+    for question in questions(&["ladder"], false) {
+        in_every_state(question, |system, state| {
+            let highest = values(system, state, "round").into_iter().map(number).max();
+            assert!(highest <= Some(system.size.n()));
+            highest == Some(2)
+        });
+    }
+}
+
+#[test]
+fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
+    for question in questions(&["ladder", "rmw", "rw", "anchor"], true) {
+        in_every_state(question, |system, state| {
+            let (size, roles, words): (Size, _, _) =
+                (system.size, system.roles(state), words(system, state));
+            let check_ins = roles.iter().filter(|role| role.rank.is_some()).count();
+            let in_registers = words.iter().map(|word| word.split_count().1 as usize).collect_vec();
+            let counters = values(system, state, "count").into_iter().map(number);
+            assert!(counters.chain(in_registers).all(|count| count <= check_ins));
+            assert!(check_ins == size.n() || words.iter().all(|word| word.is_lock_word()));
+
+            let Some(leader) = roles.iter().position(|role| role.rank == Some(size.n() as u16))
+            else {
+                return false;
+            };
+            let named =
+                words.iter().enumerate().filter_map(|(x, word)| Some((x, word.handshake()?.1)));
+            named
+                .inspect(|&(x, name)| {
+                    assert_eq!(u32::from(system.cell(state, leader, x).label), name + 1)
+                })
+                .count()
+                > 0
+        });
+    }
+}
+
+#[test]
+fn d1_one_register_is_marked_and_stays_so() {
+    for question in questions(&["anchor"], false) {
+        in_every_state(Question { crash: true, ..question }, |system, state| {
+            let marked = |system: &mut System, state: &State| {
+                words(system, state).into_iter().positions(Word::is_marked).collect_vec()
+            };
+            let before = marked(system, state);
+            for next in system.steps(state).unwrap() {
+                let after = marked(system, &next.after);
+                assert!(after.len() <= 1 && (before.is_empty() || after == before));
+            }
+            !before.is_empty()
+        });
+    }
+}

@@ -1,0 +1,106 @@
+//! The command line, with algorithms that are each wrong in one way or that use one feature.
+
+use anonmem::listing::*;
+use anonmem::model::{Lock, Machine, Memory, Notes, Set, Snapshot, Status};
+use anonmem::{Cli, Entry, Results};
+
+/// Enters with two registers, whatever m is.
+#[algorithm]
+struct TwoSuffice {
+    mine: Registers,
+}
+
+#[algorithm(model = AnonymousReadModifyWrite)]
+impl TwoSuffice {
+    fn lock(&mut self, p: Process) {
+        loop {
+            while p.registers().any(|x| p.read(x) != EMPTY) {
+                p.queue();
+            }
+            for x in p.registers() {
+                if p.swap(x, EMPTY, Word::from_number(1)) {
+                    self.mine.insert(x);
+                }
+            }
+            if self.mine.len() >= 2 {
+                return;
+            }
+            self.unlock(p);
+            p.wait();
+        }
+    }
+
+    fn unlock(&mut self, p: Process) {
+        for x in self.mine.drain() {
+            p.write(x, EMPTY);
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Record)]
+struct Note {
+    writer: Option<Identity>,
+    value: u8,
+}
+
+/// Writes its input everywhere, and returns the greatest that it then reads.
+#[algorithm]
+struct Greatest;
+
+#[algorithm(model = ReadWrite, register = Note, termination = WaitFree)]
+impl Greatest {
+    fn run(&mut self, p: Process, input: u32) -> u8 {
+        for x in p.registers() {
+            p.write(x, Note { writer: Some(p.me()), value: input as u8 });
+        }
+        let last = p.read(p.pick(&p.registers()));
+        assert!(p.m() != 2 || last.writer == Some(p.me()), "overwritten by {}", last.value);
+        last.value.max(input as u8)
+    }
+}
+
+/// A hand-written lock on one register, which takes a snapshot that does not settle for a win.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Hasty(bool);
+
+impl Machine for Hasty {
+    type Model = Snapshots;
+
+    fn step(&mut self, memory: &mut impl Memory<Snapshots>, notes: &mut impl Notes) -> Status {
+        if !self.0 {
+            memory.write(notes.next_in_pass(Set::A), EMPTY);
+            return Status::Done;
+        }
+        match memory.snapshot() {
+            Snapshot::Settled(_) => Status::Done,
+            _ => panic!("it did not settle"),
+        }
+    }
+}
+
+impl Lock for Hasty {
+    fn lock(&mut self, _: &mut impl Notes) {
+        self.0 = true;
+    }
+
+    fn unlock(&mut self, _: &mut impl Notes) {
+        self.0 = false;
+    }
+}
+
+fn main() -> std::process::ExitCode {
+    let greatest = |name| Entry::task(name, Greatest::default()).inputs_up_to(255);
+    let at_least_own =
+        |all: &Results<u8>| all.finished().all(|(input, output)| u32::from(output) >= input);
+    Cli::new()
+        .lock("two-suffice", TwoSuffice::default())
+        .entry(Entry::lock("hasty", Hasty(false)).promises([anonmem::check::Property::Progress]))
+        .entry(greatest("greatest").predicate("no output is below its input", at_least_own))
+        .entry(greatest("tiny").predicate("every output is 1", |all: &Results<u8>| {
+            all.finished().all(|(_, output)| output == 1)
+        }))
+        .entry(greatest("small").invariant("no value is above 1", |notes: &[Note]| {
+            notes.iter().all(|note| note.value <= 1)
+        }))
+        .main()
+}

@@ -1,0 +1,45 @@
+//! A worker for `anonmem run --`, which does what its first argument says.
+
+use std::process::Command;
+use std::thread::sleep;
+use std::time::Duration;
+
+use anonmem::Worker;
+use anonmem::algorithms::Rmw;
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    // The thread that attaches has ended by the time that the work begins.
+    let attached = std::thread::spawn(Worker::<u64>::attach).join().unwrap();
+    let (mut worker, arguments) = attached?;
+    match arguments[1].to_str().unwrap() {
+        "count" => (0..200).for_each(|_| *worker.lock() += 1),
+        "sleep" => {
+            std::fs::write(format!("pid-{}", std::process::id()), "")?;
+            sleep(Duration::from_secs(1000));
+        }
+        "descriptors" => _ = Command::new("ls").args(["-l", "/proc/self/fd"]).status()?,
+        "panic" => {
+            let mut data = worker.lock();
+            assert_eq!(*data, 0, "torn data reached the next worker");
+            *data = 1;
+            panic!("half-way");
+        }
+        "own" => {
+            let mut data = worker.lock();
+            let seen = *data;
+            sleep(Duration::from_millis(20));
+            *data = seen + 1;
+            drop(data);
+            let mut own = worker.into_participant(Rmw::new())?;
+            (0..200).for_each(|_| drop(own.lock()));
+            println!("saw {seen}");
+        }
+        "quit-in-peterson" => {
+            let mut peterson = worker.deanonymize()?.into_peterson()?;
+            let _held = peterson.lock();
+            std::process::exit(0);
+        }
+        other => panic!("{other}"),
+    }
+    Ok(())
+}
