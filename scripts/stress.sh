@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Runs real processes with many locks, sizes and seeds until the time is up: plainly, pinned to one
-# core, and with workers paused and resumed at random. On a failure it prints the command.
+# Runs real processes with many algorithms, sizes and seeds until the time is up: plainly, pinned to
+# one core, and with workers paused and resumed at random. Most runs of locks are shaken. On a failure
+# it prints the command.
 #
 # usage: scripts/stress.sh [SECONDS]           default 60
-#        scripts/stress.sh --long [SECONDS]    default 600, then 1,000 agreements under kills
+#        scripts/stress.sh --long [SECONDS]    default 600, then 1,000 runs under kills
 #        scripts/stress.sh --once plain|pinned|paused ARGUMENTS…
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -65,30 +66,46 @@ stress_lock() {
     IFS=, read -r -a sizes <<<"${BASH_REMATCH[1]}"
     pick "${sizes[@]:0:5}" 67 131 0
     m=$picked
-    # 0 stands for the default. From n = 7, progress of rw is open below it.
-    [[ $lock != rw ]] || ((m > 1 && (n < 7 || m > 2 * n))) || m=0
+    # 0 stands for the default.
+    [[ $lock != rw ]] || ((m > 1)) || m=0
     ((m == 0)) || extra+=(-m "$m")
     if (((m == 0 || m >= 2 * n) && RANDOM % 3 == 0)); then extra+=(--then peterson); fi
     pick 1 30 1000 100000
     iterations=$((1 + picked * 4 / n))
     if [[ $lock == rw ]] && ((m > 20 || n > 8)); then iterations=$((1 + iterations / 100)); fi
     ((n <= 8)) || iterations=$((1 + iterations / 10))
+    if ((RANDOM % 4 > 0)); then
+        extra+=(--shake)
+        iterations=$((iterations < 400 / n ? iterations : 400 / n))
+    fi
     pick random random identity ring
     once "$mode" run -n "$n" --lock "$lock" --naming "$naming" --iterations "$iterations" \
         --permutations "$picked" --seed "$RANDOM" "${extra[@]}"
 }
 
-# stress_agreement MODE LEAST_KILLS
-stress_agreement() {
-    local mode=$1 least=$2 n values=0 worker algorithm
-    pick 2 3 3 4 5 8 16 64
+# stress_task MODE LEAST_KILLS
+stress_task() {
+    local mode=$1 least=$2 n values=0 worker job
+    pick "agree consensus" "agree set-agreement" "agree rw-consensus" "solve snapshot" "solve renaming"
+    read -r -a job <<<"$picked"
+    pick 2 3 3 4 5 8 16
     n=$picked
+    case ${job[1]} in
+    consensus | set-agreement)
+        ((RANDOM % 8 > 0)) || n=64
+        pick 3 3 4 5 11 70
+        job+=(-m "$picked")
+        ;;
+    snapshot | renaming) job+=(-m $((n + RANDOM % 3))) ;;
+    esac
     for ((worker = 1; worker < n; worker++)); do values+=,$((RANDOM % (2 * n))); done
-    pick consensus set-agreement
-    algorithm=$picked
-    pick 3 3 4 5 11 70
-    once "$mode" agree "$algorithm" --values "$values" -m "$picked" \
-        --kill $((least + RANDOM % (n - least))) --seed "$RANDOM"
+    once "$mode" "${job[@]}" --values "$values" --kill $((least + RANDOM % (n - least))) --seed "$RANDOM"
+}
+
+stress_election() {
+    local n=$((2 + RANDOM % 15))
+    pick 1 $((n - 1)) $((n + 1)) $((2 * n + 1))
+    once "$1" solve election -n "$n" -m "$picked" --seed "$RANDOM"
 }
 
 if [[ ${1:-} == --once ]]; then
@@ -107,11 +124,12 @@ if [[ ! $budget =~ ^[1-9][0-9]*$ ]]; then
     exit 2
 fi
 
-modes=(plain pinned paused) locks=(rw rmw ladder) formats=(one-bit tagged)
+modes=(plain pinned paused) locks=(rw rmw ladder anchor) formats=(one-bit tagged)
 SECONDS=0
 for ((round = 0; SECONDS < budget; round++)); do
-    stress_lock "${modes[round / 3 % 3]}" "${locks[round % 3]}" "${formats[round % 2]}"
-    stress_agreement "${modes[round % 3]}" 0
+    stress_lock "${modes[round % 3]}" "${locks[round % 4]}" "${formats[round / 4 % 2]}"
+    stress_task "${modes[round % 3]}" 0
+    stress_election "${modes[round % 3]}"
 done
-for ((run = 0; run < kills; run++)); do stress_agreement "${modes[run % 3]}" 1; done
-echo "$round runs with locks and $((round + kills)) agreements passed."
+for ((run = 0; run < kills; run++)); do stress_task "${modes[run % 3]}" 1; done
+echo "$round runs of locks, $round elections and $((round + kills)) other tasks passed."

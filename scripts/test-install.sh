@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs anonmem as a user would, from the committed tree and from its package, and builds the
-# README's library example in a new crate.
+# Installs anonmem as a user would, from the committed tree and from its packages, and builds the
+# manual's programs in a new crate.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 project=$PWD
@@ -24,16 +24,28 @@ install_and_try() {
 
 install_and_try git --git "file://$project" anonmem
 
-cargo package --quiet --no-verify --allow-dirty
-package=anonmem-$(cargo pkgid | sed 's/.*[#@]//')
-tar -xmzf "$CARGO_TARGET_DIR/package/$package.crate" -C "$scratch"
-install_and_try package --path "$scratch/$package"
+cargo package --quiet --workspace --no-verify --allow-dirty
+version=$(cargo pkgid | sed 's/.*[#@]//')
+package=anonmem-$version
+for crate in "$package" "anonmem-macros-$version"; do
+    tar -xmzf "$CARGO_TARGET_DIR/package/$crate.crate" -C "$scratch"
+done
+# Until the two are published, this stands in for the registry.
+mkdir "$scratch/.cargo"
+echo "patch.crates-io.anonmem-macros.path = '$scratch/anonmem-macros-$version'" >"$scratch/.cargo/config.toml"
+(cd "$scratch/$package" && cargo update --quiet anonmem-macros && install_and_try package --path .)
+
+# program FILE FENCE: the last block of Rust with that opening.
+program() {
+    awk -v fence="$2" '/^```/ { inside = ($0 == fence); if (inside) text = ""; next }
+        inside { text = text $0 "\n" } END { printf "%s", text }' "$project/$1"
+}
 
 cd "$scratch"
 cargo new --quiet --vcs none user
 cd user
 cargo add --quiet anonmem --path "../$package" --no-default-features
-awk '/^```/ { inside = ($0 == "```rust"); next } inside' "$project/README.md" >src/main.rs
+program README.md '```rust' >src/main.rs
 # A name of its own, so that a reader's count is left alone.
 segment=install-test-$$
 sed -i "s/readme-visits/$segment/" src/main.rs
@@ -44,3 +56,9 @@ if cargo tree --edges normal | grep -E 'clap|indicatif'; then
     exit 1
 fi
 echo "ok: a new crate runs the README's example"
+
+cargo add --quiet anonmem --path "../$package" --default-features
+program docs/own-algorithm.md '```rust,no_run' >src/main.rs
+cargo run --quiet -- check two -n 2 -m 5 | grep holds >/dev/null
+cargo run --quiet -- run --lock two -n 2 -m 5 --shake --iterations 50 >/dev/null
+echo "ok: a new crate checks and runs the manual's own algorithm"

@@ -37,7 +37,8 @@ pub fn machine(listing: &Listing, program: &Program, kept: &[Variables]) -> Toke
         impl #name { #(#ordinary)* }
         #[allow(
             unused, unreachable_code, unreachable_patterns, irrefutable_let_patterns,
-            clippy::style, clippy::complexity, clippy::pedantic, clippy::never_loop
+            clippy::style, clippy::complexity, clippy::pedantic, clippy::never_loop,
+            clippy::forget_non_drop
         )]
         const _: () = {
             use ::anonmem::listing::generated as __anonmem;

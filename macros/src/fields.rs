@@ -30,7 +30,7 @@ pub fn expand(options: TokenStream, item: ItemStruct) -> Result<TokenStream> {
         #[derive(Clone, Default, ::anonmem::listing::Value)]
         #vis struct #name { #(#fields,)* __at: #state }
 
-        #[allow(dead_code, unused_variables)]
+        #[allow(dead_code, unused_variables, clippy::forget_non_drop)]
         const _: () = {
             use ::anonmem::listing::generated::{Value, Variables};
             use ::core::{cmp, fmt, hash};

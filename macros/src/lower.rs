@@ -212,8 +212,8 @@ impl<'a> Lowering<'a> {
         let held = self.scope.expose(held, &self.program);
         let unpacked: Expr =
             parse_quote!(match #held { #pattern => (#(#names,)*), _ => #otherwise });
-        let (unpacked, types) = (self.expression(&unpacked)?, typed);
-        let pattern = self.declare(&parse_quote!((#(#bound,)*)), &types);
+        let unpacked = self.expression(&unpacked)?;
+        let pattern = self.declare(&parse_quote!((#(#bound,)*)), &typed);
         self.block.push(Node::Let(pattern, Some(unpacked)));
         Ok(())
     }

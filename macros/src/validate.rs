@@ -44,7 +44,7 @@ fn signature(operation: Operation, method: &ImplItemFn) -> Result<()> {
     let returns = !matches!(signature.output, ReturnType::Default);
     let (fits, rest) = match (operation, signature.inputs.len()) {
         (Operation::Propose, count) => (count == 3 && returns, ", value: u32) -> u32"),
-        (Operation::Run, count) => (count <= 3, ", input: u32) -> Output`; the input is `optional"),
+        (Operation::Run, count) => (count <= 3, ", input: u32) -> Output"),
         (_, count) => (count == 2 && !returns, ")"),
     };
     if fits
@@ -54,7 +54,7 @@ fn signature(operation: Operation, method: &ImplItemFn) -> Result<()> {
         return Ok(());
     }
     let message = format!("write `fn {}(&mut self, p: Process{rest}`", operation.name());
-    Err(Error::new_spanned(signature, message.replace("`optional`", "optional")))
+    Err(Error::new_spanned(signature, message))
 }
 
 fn body(listing: &Listing, method: &ImplItemFn) -> Result<()> {

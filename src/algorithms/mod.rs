@@ -1,11 +1,6 @@
-//! The algorithms, a file each. The code here is what runs and what is checked.
+//! The algorithms, a listing a file. The code here is what runs and what is checked.
 //!
-//! | Short name | Paper |
-//! |---|---|
-//! | PODC | Aghazadeh, Imbs, Raynal, Taubenfeld, Woelfel: *Optimal Memory-Anonymous Symmetric Deadlock-Free Mutual Exclusion*, PODC 2019 |
-//! | NETYS | Godard, Imbs, Raynal, Taubenfeld: *Mutex-Based De-anonymization of an Anonymous Read/Write Memory*, NETYS 2019 |
-//! | IPL | Raynal, Taubenfeld: *Mutual Exclusion in Fully Anonymous Shared Memory Systems*, IPL 158, 2020 |
-//! | arXiv | Raynal, Taubenfeld: *Fully Anonymous Shared Memory Algorithms*, arXiv 1909.05576 |
+//! `docs/algorithms.md` has the papers behind the short names PODC, NETYS, IPL and arXiv.
 
 #![forbid(unsafe_code)]
 

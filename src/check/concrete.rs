@@ -3,6 +3,7 @@
 
 use itertools::Itertools;
 
+use super::role::Phase;
 use super::run::{Halt, Run, Transition, UNREPEATABLE};
 use super::search::state::State;
 use super::search::symmetry::Symmetry;
@@ -42,11 +43,27 @@ impl Concretion<'_, '_> {
         if let Some(fixed) = retraced.ok().filter(is_alike) {
             return Ok(fixed);
         }
-        match self.explore(Mode { orders: Orders::Each, ..mode.clone() }, STATES_FOR_EACH) {
-            Ok(Some(fixed)) if is_alike(&fixed) => return Ok(fixed),
-            Ok(None) => return Ok(Counterexample { order: Order::Impossible, ..general }),
-            _ => {}
+        // The fault is likely to need no more processes than it has here.
+        let busy = general.moments.iter().map(|moment| {
+            moment.processes.iter().filter(|it| it.role.phase != Phase::Idle).count()
+        });
+        let few = busy
+            .max()
+            .filter(|_| self.system.rules.lets_idle())
+            .map_or(mode.most_busy, |busy| busy.max(1));
+        for most_busy in [few, mode.most_busy].into_iter().dedup() {
+            match self
+                .explore(Mode { orders: Orders::Each, most_busy, ..mode.clone() }, STATES_FOR_EACH)
+            {
+                Ok(Some(fixed)) if is_alike(&fixed) => return Ok(fixed),
+                Ok(None) if most_busy == mode.most_busy => {
+                    return Ok(Counterexample { order: Order::Impossible, ..general });
+                }
+                Ok(None) => {}
+                _ => break,
+            }
         }
+        let mode = Mode { most_busy: few, ..mode };
         let (size, mut rng) = (self.system.size, fastrand::Rng::with_seed(1));
         let ring = (0..size.n())
             .map(|process| Permutation::turned(size.m(), process * size.m() / size.n()))
@@ -130,8 +147,12 @@ impl Concretion<'_, '_> {
     fn retrace(&mut self, run: &Run, mode: &Mode, orders: Orders) -> Result<Counterexample, Halt> {
         self.system.setting.mode = mode.clone();
         let (script, is_free) = (self.transitions(run)?, orders == Orders::Any);
-        self.system.setting.mode =
-            Mode { orders, symmetry: Symmetry::None, skips_futile_reads: false, ..mode.clone() };
+        self.system.setting.mode = Mode {
+            orders,
+            symmetry: Symmetry::None,
+            skips_futile_reads: false,
+            most_busy: self.system.size.n(),
+        };
         let (mut states, mut steps, mut loop_start) =
             (vec![self.system.first_state(&run.start)?], Vec::new(), None);
         for (index, cue) in script.iter().enumerate() {

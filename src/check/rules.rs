@@ -93,6 +93,11 @@ impl Rules {
         }
     }
 
+    /// Whether a process may stay out for ever.
+    pub(super) fn lets_idle(&self) -> bool {
+        matches!(self.goal, Goal::Lock) && !self.naming
+    }
+
     pub(crate) fn takes_input(&self) -> bool {
         !matches!(self.goal, Goal::Lock | Goal::Task { takes_input: false, .. })
     }

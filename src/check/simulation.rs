@@ -1,13 +1,14 @@
 //! The memory and the notes that a machine is given in the checker.
 
+mod cell;
 mod choices;
 mod memory;
 mod notes;
-mod parts;
 
+pub(super) use self::cell::{Cell, Dictionaries};
 pub(super) use self::choices::{Chooser, Takes};
 pub(super) use self::memory::{Access, SimulatedMemory, Vocabulary};
-pub(super) use self::notes::{Cell, Dictionaries, Order, SimulatedNotes};
+pub(super) use self::notes::{Order, SimulatedNotes};
 use crate::model::{Host, Machine, Notes, Status};
 
 /// One process's view of a state, for the length of one move.

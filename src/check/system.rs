@@ -153,20 +153,20 @@ impl System {
             .sum()
     }
 
-    /// Visits every step from `state`. Of the registers in `repeats`, which equal the one before
-    /// them, a process tries only the first.
+    /// Visits every step from `state`, but those of the `skipped` processes. Of the registers in
+    /// `repeats`, which equal the one before them, a process tries only the first.
     #[inline]
     pub(super) fn each_step(
         &mut self,
         state: &State,
-        repeats: u32,
+        (skipped, repeats): (u32, u32),
         mut visit: impl FnMut(&Transition),
     ) -> Result<(), Halt> {
         let (n, mut roles) = (self.size.n(), self.roles(state));
         let may_begin = self.mode.most_busy >= n
             || roles.iter().filter(|role| role.phase != Phase::Idle).count() < self.mode.most_busy;
         let mut next = Transition::blank();
-        for process in 0..n {
+        for process in (0..n).filter(|process| skipped >> process & 1 == 0) {
             let role = roles[process];
             for choice in self
                 .rules
@@ -197,7 +197,7 @@ impl System {
 
     pub(super) fn steps(&mut self, state: &State) -> Result<Vec<Transition>, Halt> {
         let mut found = Vec::new();
-        self.each_step(state, 0, |transition| found.push(transition.clone()))?;
+        self.each_step(state, (0, 0), |transition| found.push(transition.clone()))?;
         Ok(found)
     }
 

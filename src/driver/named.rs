@@ -3,9 +3,9 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::{Driver, Participant};
+use super::Driver;
 use crate::Error;
-use crate::algorithms::Peterson;
+
 use crate::model::{Format, Permutation, Size, Word};
 
 /// Registers that all processes call by the same names, from 1 to m. Each holds 0 at first.
@@ -32,7 +32,7 @@ use crate::model::{Format, Permutation, Size, Word};
 pub struct Named<'a> {
     driver: Driver<'a>,
     rank: usize,
-    format: Format,
+    pub(super) format: Format,
 }
 
 impl<'a> Named<'a> {
@@ -71,11 +71,6 @@ impl<'a> Named<'a> {
         }
         self.register(name)?.store(Word::from_data(self.format, name as u32, value).bits(), SeqCst);
         Ok(())
-    }
-
-    /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
-    pub fn into_peterson(self) -> Result<Participant<'a, Peterson>, Error> {
-        Participant::on_driver(Peterson::new(self.rank, self.format), self.into_driver(), false)
     }
 
     /// One whose local names are the common ones.

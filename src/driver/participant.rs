@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::{Driver, Named};
 use crate::Error;
 
+use crate::algorithms::Peterson;
 use crate::model::{Agreement, Format, Identity, Lock, Machine, Model, Size, Task, Termination};
 use crate::naming::check_in::Counted;
 use crate::naming::handshake::Handshake;
@@ -157,6 +158,13 @@ impl<'a, L: Lock> Participant<'a, Counted<L>> {
         self.driver.unlock(&mut self.machine);
         let rank = self.driver.agree_on_names(rank, format, false, &mut ());
         Ok(Named::new(self.driver, rank, format))
+    }
+}
+
+impl<'a> Named<'a> {
+    /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
+    pub fn into_peterson(self) -> Result<Participant<'a, Peterson>, Error> {
+        Participant::on_driver(Peterson::new(self.rank(), self.format), self.into_driver(), false)
     }
 }
 

@@ -133,13 +133,16 @@ fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
     Ok((rows, notes))
 }
 
-/// What follows a label such as `P1:` or `f1 =`, or a name in a column of names, if that is numbers.
+/// What follows a label such as `P1:` or `f1 =`, or a name in a column of names, if that is mostly
+/// numbers.
 fn without_label(content: &str, has_labels: bool) -> Option<&str> {
     let marked = content.split_once([':', '=']);
     // Of a title such as "Year: 2019", nothing but one number is left.
     let marked = marked.filter(|(_, rest)| has_labels || numbers_in(rest) > Some(1));
     let (_, rest) = marked.or_else(|| split_name(content).filter(|_| has_labels))?;
-    (numbers_in(rest) > Some(0)).then_some(rest)
+    // With a slip in one cell it is still a row, and so an error and not a heading.
+    let cells = rest.split(is_separator).filter(|cell| !cell.is_empty());
+    (2 * cells.clone().filter_map(number).count() > cells.count()).then_some(rest)
 }
 
 /// The first cell, if it is a name, and the rest of the row.
@@ -152,7 +155,8 @@ fn split_name(content: &str) -> Option<(&str, &str)> {
                 && name.split_whitespace().filter_map(number).count() < 2
         })
         .or_else(|| content.split_once(is_separator))?;
-    (name.contains(char::is_alphabetic)
+    // Text of another code page has become U+FFFD.
+    (name.contains(|c: char| c.is_alphabetic() || !c.is_ascii())
         && number(name.trim_matches(is_separator)).is_none()
         && !name.starts_with('#'))
     .then_some((name, rest))

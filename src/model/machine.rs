@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use super::{Content, Layout, Memory, Model, Notes, Size, SizeError, Variables, Word};
+use super::{Content, Layout, Line, Memory, Model, Notes, Size, SizeError, Variables, Word};
 
 /// What a step reports. It tells the driver how to spend its time, and decides nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,39 +17,6 @@ pub enum Status {
     Queued,
     /// The operation has ended.
     Done,
-}
-
-/// A line of an algorithm's listing, for traces and reports.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Line {
-    /// Where to find it, such as `PODC 6`.
-    pub label: &'static str,
-    /// What it does.
-    pub text: &'static str,
-    /// What a trace says of a process that turns to this line.
-    pub(crate) news: &'static str,
-    /// The listing that it is in, if any, and which of its lines it is.
-    pub(crate) source: &'static str,
-    pub(crate) row: usize,
-}
-
-impl Line {
-    /// A line with this label and text.
-    pub const fn new(label: &'static str, text: &'static str) -> Self {
-        Self::in_listing(label, text, "", "", 0)
-    }
-
-    #[doc(hidden)]
-    pub const fn in_listing(
-        label: &'static str,
-        text: &'static str,
-        news: &'static str,
-        source: &'static str,
-        row: usize,
-    ) -> Self {
-        Self { label, text, news, source, row }
-    }
 }
 
 /// What the tools know of a machine besides its steps.

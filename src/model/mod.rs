@@ -28,6 +28,7 @@
 
 #![forbid(unsafe_code)]
 
+mod line;
 mod machine;
 mod memory;
 mod notes;
@@ -42,17 +43,19 @@ mod value;
 mod word;
 
 pub(crate) use exported::*;
+pub use line::Line;
 pub(crate) use machine::Host;
-pub use machine::{Agreement, Line, Lock, Machine, Status};
+pub use machine::{Agreement, Lock, Machine, Status};
 pub use memory::{Memory, Snapshot, View};
 pub(crate) use notes::majority;
-pub use notes::{Notes, Register, Selection, Set};
+pub use notes::{Notes, Selection, Set};
 pub(crate) use permutation::fresh_rng;
 pub use permutation::{Permutation, PermutationError};
 pub use powers::{
     AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasSnapshot, HasSwap,
     IndexedReadWrite, Model, ReadModifyWrite, ReadWrite, Snapshots,
 };
+pub use registers::Register;
 pub use size::{Size, SizeError};
 pub use task::{Task, Termination, Then};
 pub(crate) use word::Message;

@@ -1,12 +1,7 @@
 //! What a process remembers about registers and identities between steps.
 
 use super::sealed::Sealed;
-use super::{Identity, Line, Registers, Size, Value};
-
-/// A register, under a name that only its process can use. A hand-written machine cannot keep one
-/// beyond the current step.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Register(pub(crate) usize);
+use super::{Identity, Line, Register, Registers, Size, Value};
 
 /// One of a process's sets of registers. All are empty at first.
 ///

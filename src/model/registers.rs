@@ -1,11 +1,16 @@
-//! A set of registers.
+//! A register, and a set of them.
 
 use std::cell::Cell;
 
-use super::{Register, Size};
+use super::Size;
 
 const EMPTY: &str = "the algorithm took a register from an empty set";
 const WORDS: usize = Size::MAX_M / 64;
+
+/// A register, under a name that only its process can use. A hand-written machine cannot keep one
+/// beyond the current step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Register(pub(crate) usize);
 
 /// A set of registers, empty by default. It shows no order: `for`, `any`, `all`, `find` and
 /// `count` in a listing visit its members in the process's own order, and the checker tries all.

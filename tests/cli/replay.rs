@@ -53,7 +53,11 @@ fn traces_of_format_1_still_replay() {
     let replay = |trace| {
         anonmem_with(&format!("replay --processes --html {}", page.path().display()), trace)
     };
-    assert!(traces.map(|trace| replay(trace).exits(1).prints("\nReproduced")).count() >= 46);
+    let traces: Vec<_> = traces.collect();
+    assert!(traces.len() >= 46);
+    for trace in traces {
+        replay(trace).exits(1).prints("\nReproduced");
+    }
 }
 
 #[test]

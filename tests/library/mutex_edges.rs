@@ -19,10 +19,10 @@ fn no_descriptor_of_ours_is_a_standard_one() {
         // SAFETY: the child owns its copies, and only writes to their numbers afterwards.
         (0..3).for_each(|fd| _ = unsafe { libc::close(fd) });
         let _handles = [Mutex::create(&name.0, 2, 7u64).unwrap(), name.open()];
-        // SAFETY: the buffer has this length.
-        (0..3).for_each(|fd| {
-            assert_eq!(unsafe { libc::write(fd, c"started".as_ptr().cast(), 7) }, -1)
-        });
+        for fd in 0..3 {
+            // SAFETY: the buffer has this length.
+            assert_eq!(unsafe { libc::write(fd, c"started".as_ptr().cast(), 7) }, -1);
+        }
     })
     .join();
     assert_eq!(*name.open::<u64>().lock().unwrap(), 7);

@@ -30,6 +30,7 @@ fn permutations_as_people_type_them() {
         assert_eq!(rows(text.as_bytes()), Ok(vec![vec![2, 3, 1], vec![3, 1, 2]]), "{text}");
     }
     assert_eq!(rows(b"Permutaci\xf3n\n1\n"), Ok(vec![vec![1]]));
+    assert_eq!(rows(b"\xc0\xe4\xe0,2,1\n"), Ok(vec![vec![2, 1]]));
 }
 
 #[test]
@@ -47,6 +48,8 @@ fn a_faulty_row_is_reported_by_its_number() {
         ("#N/A,2,3\n1,2,3", "row 1: \"#N/A\" is not"),
         ("1,2,3\n#REF!;2;3", "row 2: \"#REF!\" is not"),
         ("1,2,3\n###,2,3", "row 2: \"###\" is not"),
+        ("P1: 2,NaN,1\nP2: 3,1,2", "row 1: \"NaN\" is not"),
+        ("who,a,b,c\nAda,n/a,3,1\nBo,3,1,2", "row 2: \"n/a\" is not"),
         ("only a title", "no row of numbers"),
         ("# anonmem-permutations 2\n1", "version 2"),
         (&"1\n".repeat(513), "row 513"),

@@ -2,7 +2,7 @@
 
 use super::components::Edge;
 use super::key::Widths;
-use super::state::{SAME_ORDER, State};
+use super::state::{SAME_ORDER, State, members};
 use super::store::{Store, hash};
 use super::symmetry::Symmetry;
 use crate::check::run::Halt;
@@ -37,12 +37,13 @@ impl Expansion {
         let (state, size, symmetry, widths) =
             (store.state(index), system.size, system.mode.symmetry, store.widths);
         let repeats = if symmetry == Symmetry::None { 0 } else { state.repeated_columns(size) };
+        let twins = if symmetry == Symmetry::Full { state.repeated_processes(size) } else { 0 };
         self.keys.clear();
         self.steps.clear();
         self.successors.clear();
         self.stalling.clear();
         self.breached = false;
-        system.each_step(&state, repeats, |next| {
+        system.each_step(&state, (twins, repeats), |next| {
             let mut edge =
                 Edge { target: index, mover: next.step.process as u8, order: SAME_ORDER };
             if next.breach.is_some() {
@@ -71,7 +72,29 @@ impl Expansion {
                 None => {}
             }
         }
+        members(twins).for_each(|twin| self.mirror(twin as u8 - 1, twin as u8));
         Ok(Ok(()))
+    }
+
+    /// Exchanging two such processes changes nothing, so one's steps are the other's, renumbered.
+    fn mirror(&mut self, original: u8, twin: u8) {
+        let exchanged = |process| {
+            if process == original {
+                twin
+            } else if process == twin {
+                original
+            } else {
+                process
+            }
+        };
+        for at in 0..self.stalling.len() {
+            let edge = self.stalling[at];
+            self.stalling.extend((edge.mover == original).then(|| Edge {
+                mover: twin,
+                order: edge.order.map(exchanged),
+                ..edge
+            }));
+        }
     }
 
     /// For a thread that has the store to itself. Once that is full, it adds nothing more.

@@ -20,9 +20,10 @@ use self::witness::{Fault, Witness};
 use super::run::{Halt, Run};
 use super::system::System;
 
-/// A sweep goes deep first. Once it has this many states, it stops to look for a fault that is near.
-const STATES_BEFORE_PROBES: usize = 2_500_000;
-const STATES_FOR_A_PROBE: usize = 250_000;
+/// A sweep goes deep first. So at these numbers of states, it stops to probe for a fault that is
+/// near: with so many processes busy at once, or else breadth first, within so many states.
+const PROBES: [(usize, Option<usize>, usize); 3] =
+    [(500_000, Some(2), 60_000), (2_200_000, Some(3), 250_000), (2_200_000, None, 250_000)];
 
 /// What a search may use.
 #[derive(Clone, Copy)]
@@ -43,11 +44,16 @@ pub(super) struct Search {
 
 pub(super) fn search(system: &mut System, limits: Limits, go_on: GoOn<'_>) -> Search {
     let mut sweep = Sweep::new(Store::new(system.size, limits.states, limits.bytes), true);
-    let (mut has_probed, mut near) = (false, None);
+    let (mut probes, mut near) = (PROBES.into_iter().peekable(), None);
     let mut oversee = |system: &mut System, states| {
         go_on(states).then_some(()).ok_or(Ending::Halted(Halt::Interrupted))?;
-        if states >= STATES_BEFORE_PROBES && !std::mem::replace(&mut has_probed, true) {
-            near = probe(system, limits, &mut |_| go_on(states));
+        if let Some((_, most_busy, budget)) = probes.next_if(|&(due, ..)| states >= due) {
+            near = probe(
+                system,
+                most_busy,
+                Limits { states: Some(budget), threads: 1, ..limits },
+                &mut |_| go_on(states),
+            );
         }
         near.as_ref().map_or(Ok(()), |_| Err(Ending::Enough))
     };
@@ -85,17 +91,19 @@ fn conclude(
     Witness::new(system, sweep.store(), go_on).of(fault).map(Some)
 }
 
-/// Searches small parts of the system: with few processes busy at once, and then near the start.
-fn probe(system: &mut System, limits: Limits, go_on: GoOn<'_>) -> Option<Run> {
-    let (limits, usual) =
-        (Limits { states: Some(STATES_FOR_A_PROBE), threads: 1, ..limits }, system.mode.most_busy);
-    let may_idle = system.rules.termination().is_none() && !system.rules.naming;
-    let found = (2..system.size.n().min(4)).filter(|_| may_idle).find_map(|most_busy| {
-        system.setting.mode.most_busy = most_busy;
-        search(system, limits, go_on).fault.ok().flatten()
-    });
+fn probe(
+    system: &mut System,
+    most_busy: Option<usize>,
+    limits: Limits,
+    go_on: GoOn<'_>,
+) -> Option<Run> {
+    let usual = system.mode.most_busy;
+    let Some(most_busy) = most_busy else { return search_nearby(system, limits, go_on).ok()? };
+    (system.rules.lets_idle() && most_busy < usual).then_some(())?;
+    system.setting.mode.most_busy = most_busy;
+    let found = search(system, limits, go_on).fault;
     system.setting.mode.most_busy = usual;
-    found.or_else(|| search_nearby(system, limits, go_on).ok().flatten())
+    found.ok()?
 }
 
 /// Searches the states that are nearest to the starts, as many as the limits allow.

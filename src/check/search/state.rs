@@ -88,6 +88,33 @@ impl State {
             && self == after
     }
 
+    /// A bit for each process that is where the one before it is, if neither occurs anywhere else.
+    #[inline]
+    pub(super) fn repeated_processes(&self, size: Size) -> u32 {
+        let (mut cells, mut involved) = ([0; MAX_N], 0);
+        for (column, word) in self.cells[..size.m()].iter().zip(&self.words) {
+            cells = std::array::from_fn(|process| cells[process] | column[process]);
+            involved |= 1 << (word & OWNER_MASK) >> 1;
+        }
+        let seen = self
+            .links
+            .iter()
+            .fold(0, |seen, &links| seen | u64::from_le_bytes(links))
+            .to_le_bytes();
+        let is_apart = |process: usize| {
+            (cells[process] == 0)
+                & (involved >> process & 1 == 0)
+                & (seen[process] == 0)
+                & (self.links[process] == [0; MAX_N])
+        };
+        let repeats = |process: usize| {
+            (self.actors[process] == self.actors[process - 1])
+                & is_apart(process)
+                & is_apart(process - 1)
+        };
+        (1..size.n()).map(|process| u32::from(repeats(process)) << process).sum()
+    }
+
     /// A bit for each register whose column equals the one before it.
     #[inline]
     pub(super) fn repeated_columns(&self, size: Size) -> u32 {

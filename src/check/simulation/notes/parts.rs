@@ -3,7 +3,7 @@
 //! Each goes to the first free slot, and the machine keeps the slot's number in its stead. So what
 //! is left of the machine is the same under every renumbering, however machines are nested.
 
-use super::notes::{Cell, MAX_COUNT, SimulatedNotes};
+use super::{Cell, MAX_COUNT, SimulatedNotes};
 use crate::model::{Identity, Parts, Register, Registers, Size, Word};
 
 pub(super) struct TakeOut<'n, 'a>(pub(super) &'n mut SimulatedNotes<'a>);
@@ -160,15 +160,12 @@ impl Parts for PutBack<'_, '_> {
 impl SimulatedNotes<'_> {
     /// Returns the entry that was there.
     fn replace_entry(&mut self, x: usize, slot: usize, entry: u64) -> u64 {
-        let known = &mut self.dictionaries.entries;
-        let mut entries = known.value(self.cells[x].entries).clone();
-        entries.resize(entries.len().max(slot + 1), 0);
-        let old = std::mem::replace(&mut entries[slot], entry);
-        entries.truncate(entries.iter().rposition(|&entry| entry != 0).map_or(0, |last| last + 1));
-        match known.number(&entries) {
-            Some(number) => self.cells[x].entries = number as u16,
-            None => _ = self.refuse("its arrays take over 65536 different values"),
-        }
+        let Some((number, old)) = self.dictionaries.with_entry(self.cells[x].entries, slot, entry)
+        else {
+            self.refuse("its arrays take over 65536 different values");
+            return 0;
+        };
+        self.cells[x].entries = number;
         old
     }
 }

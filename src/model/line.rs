@@ -1,0 +1,34 @@
+//! Where a step is in its algorithm.
+
+/// A line of an algorithm's listing, for traces and reports.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Line {
+    /// Where to find it, such as `PODC 6`.
+    pub label: &'static str,
+    /// What it does.
+    pub text: &'static str,
+    /// What a trace says of a process that turns to this line.
+    pub(crate) news: &'static str,
+    /// The listing that it is in, if any, and which of its lines it is.
+    pub(crate) source: &'static str,
+    pub(crate) row: usize,
+}
+
+impl Line {
+    /// A line with this label and text.
+    pub const fn new(label: &'static str, text: &'static str) -> Self {
+        Self::in_listing(label, text, "", "", 0)
+    }
+
+    #[doc(hidden)]
+    pub const fn in_listing(
+        label: &'static str,
+        text: &'static str,
+        news: &'static str,
+        source: &'static str,
+        row: usize,
+    ) -> Self {
+        Self { label, text, news, source, row }
+    }
+}
