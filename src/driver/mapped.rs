@@ -35,20 +35,6 @@ impl<'d, 'a> Mapped<'d, 'a> {
         Self { registers, size, me, collector, shaker, unsettles: false, accesses: 0, wrote: false }
     }
 
-    #[cold]
-    fn disturbed_snapshot(&mut self) -> Snapshot<'_> {
-        let registers = &self.registers[..self.size.m()];
-        let Some(shaker) = self.shaker else {
-            let is_mine = |register: &&AtomicU64| {
-                Word::from_bits(register.load(SeqCst)).owner() == Some(self.me)
-            };
-            return Snapshot::Unsettled { present: registers.iter().any(is_mine) };
-        };
-        shaker.before_access();
-        let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
-        self.collector.snapshot(&shaken, self.wrote)
-    }
-
     #[inline(always)]
     fn before_access(&mut self) {
         self.accesses += 1;
@@ -137,12 +123,31 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     fn snapshot(&mut self) -> Snapshot<'_> {
         let registers = &self.registers[..self.size.m()];
         self.accesses += registers.len();
-        if self.shaker.is_some() || self.unsettles {
-            return self.disturbed_snapshot();
+                match self.shaker {
+            _ if self.unsettles => Snapshot::Unsettled { present: owns_any(self.me, registers) },
+            Some(shaker) => shaken_snapshot(self.collector, registers, shaker, self.wrote),
+            None => self.collector.snapshot(registers, self.wrote),
         }
-        self.collector.snapshot(registers, self.wrote)
     }
 }
+
+#[cold]
+fn owns_any(me: Identity, registers: &[&AtomicU64]) -> bool {
+    registers.iter().any(|register| Word::from_bits(register.load(SeqCst)).owner() == Some(me))
+}
+
+#[cold]
+fn shaken_snapshot<'c>(
+    collector: &'c mut Collector<'_>,
+    registers: &[&AtomicU64],
+    shaker: &Shaker,
+    recent: bool,
+) -> Snapshot<'c> {
+    shaker.before_access();
+    let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
+    collector.snapshot(&shaken, recent)
+}
+
 
 struct Shaken<'a>(&'a AtomicU64, &'a Shaker);
 

@@ -37,7 +37,7 @@ thread_local! {
 }
 
 impl High {
-    #[inline]
+        #[inline(never)]
     fn blank() -> Box<Self> {
         let spare = SPARE.try_with(|spare| {
             let mut first = spare.take()?;
@@ -81,37 +81,19 @@ impl High {
         Some(high)
     }
 
-    /// Says whether it is new.
-    #[inline(never)]
-    fn insert(high: &mut Option<Box<Self>>, x: usize) -> bool {
-        let (high, index, bit) =
-            (high.get_or_insert_with(Self::blank), x / 64 % WORDS, 1 << (x % 64));
-        let word = high.word(index);
-        high.words[index] = word | bit;
+        /// Says whether it is new.
+    #[inline(always)]
+    fn insert(&mut self, x: usize) -> bool {
+        let (index, bit) = (x / 64 % WORDS, 1 << (x % 64));
+        let word = self.word(index);
+        self.words[index] = word | bit;
         if word == 0 {
-            high.summary |= 1 << index;
+            self.summary |= 1 << index;
         }
         word & bit == 0
     }
 
-    #[inline(never)]
-    fn remove(high: &mut Option<Box<Self>>, x: usize) {
-        high.iter_mut().for_each(|high| high.put(x / 64, high.word(x / 64) & !(1 << (x % 64))));
-        high.take_if(|high| high.summary == 0).into_iter().for_each(Self::recycle);
-    }
-
-    #[inline(never)]
-    fn take_first(slot: &mut Option<Box<Self>>) -> Register {
-        let high = slot.as_mut().expect(EMPTY);
-        let (index, x) = (high.summary.trailing_zeros() as usize % WORDS, high.first());
-        match high.words[index] & high.words[index].wrapping_sub(1) {
-            0 => Self::remove(slot, x),
-            rest => high.words[index] = rest,
-        }
-        Register(x)
-    }
-
-    #[inline]
+    #[inline(always)]
     fn first(&self) -> usize {
         let index = self.summary.trailing_zeros() as usize % WORDS;
         64 * index + self.words[index].trailing_zeros() as usize
@@ -127,6 +109,8 @@ impl High {
     }
 }
 
+// No call that stays a call may be given a set's address: the set could then not be kept in CPU
+// registers between accesses, which costs a small lock half its time again.
 impl Registers {
     /// The empty set.
     #[inline(always)]
@@ -160,7 +144,7 @@ impl Registers {
             self.low |= 1 << x.0;
             is_new
         } else {
-            High::insert(&mut self.high, x.0)
+            self.high.get_or_insert_with(High::blank).insert(x.0)
         });
     }
 
@@ -168,7 +152,16 @@ impl Registers {
     #[inline(always)]
     pub fn remove(&mut self, x: Register) {
         self.len -= usize::from(self.contains(x));
-        if x.0 < 64 { self.low &= !(1 << x.0) } else { High::remove(&mut self.high, x.0) }
+                let (index, others) = (x.0 / 64, !(1 << (x.0 % 64)));
+        if index == 0 {
+            self.low &= others;
+        } else if let Some(high) = &mut self.high {
+            high.put(index, high.word(index) & others);
+            if high.summary == 0 {
+                self.release();
+            }
+        }
+
     }
 
     /// The members that are not in `other`.
@@ -251,7 +244,17 @@ impl Registers {
             self.low &= self.low - 1;
             return Register(x);
         }
-        High::take_first(&mut self.high)
+                let high = self.high.as_mut().expect(EMPTY);
+        let (index, x) = (high.summary.trailing_zeros() as usize % WORDS, high.first());
+        high.words[index] &= high.words[index].wrapping_sub(1);
+        if high.words[index] == 0 {
+            high.summary &= high.summary - 1;
+            if high.summary == 0 {
+                self.release();
+            }
+        }
+        Register(x)
+
     }
 
     #[cold]
