@@ -282,10 +282,11 @@ impl Emitter<'_> {
         };
         let body = if goes_over_registers {
             // On a copy, the compiler can keep the fields in CPU registers between accesses.
+            // Code to drop it on a panic would need its address, and so prevent that.
             quote! {
-                let mut copy = self.__lend(notes.are_few());
+                let mut copy = ::core::mem::ManuallyDrop::new(self.__lend(notes.are_few()));
                 let status = copy.#inner(memory, notes, &mut self.__at);
-                self.__take_back(copy);
+                self.__take_back(::core::mem::ManuallyDrop::into_inner(copy));
                 status
             }
         } else {

@@ -67,7 +67,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         self.before_access();
         self.wrote = true;
         if P::SNAPSHOTS {
-            self.collector.write(self.registers, x.0, word);
+            self.collector.write(self.me, self.registers, x.0, word);
         } else {
             self.registers[x.0].store(word.bits(), SeqCst);
         }
@@ -123,7 +123,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     fn snapshot(&mut self) -> Snapshot<'_> {
         let registers = &self.registers[..self.size.m()];
         self.accesses += registers.len();
-                match self.shaker {
+        match self.shaker {
             _ if self.unsettles => Snapshot::Unsettled { present: owns_any(self.me, registers) },
             Some(shaker) => shaken_snapshot(self.collector, registers, shaker, self.wrote),
             None => self.collector.snapshot(registers, self.wrote),
@@ -147,7 +147,6 @@ fn shaken_snapshot<'c>(
     let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
     collector.snapshot(&shaken, recent)
 }
-
 
 struct Shaken<'a>(&'a AtomicU64, &'a Shaker);
 

@@ -59,8 +59,6 @@ pub(super) struct Notebook {
 impl Notebook {
     pub(super) fn new(size: Size, me: Identity) -> Self {
         let m = size.m();
-        // Stocks this thread with the room that large sets need, so that no passage allocates.
-        drop([(); 4].map(|()| Registers::all(m)));
         Self {
             owner: (size, me),
             few: if m <= 64 { Registers::all(m).word(0) } else { 0 },

@@ -69,20 +69,26 @@ impl<'a> Collector<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn write(&mut self, cells: &[impl Cell], x: usize, word: Word) {
-        self.sequence = self.sequence.wrapping_add(1);
+    pub(super) fn write(&mut self, me: Identity, cells: &[impl Cell], x: usize, word: Word) {
+        let sequence = self.sequence.wrapping_add(1);
+        self.sequence = sequence;
         if let Some(slot) = self.sequence_slot {
             // Relaxed: the SeqCst store below releases it, and my successor gets the identity
             // through a kernel lock.
-            slot.store(self.sequence, Relaxed);
+            slot.store(sequence, Relaxed);
         }
-        let bits = word.stamped(self.me, self.sequence);
+        let bits = word.stamped(me, sequence);
         cells[x].store(bits);
-        // The usual write turns ⊥ into mine or mine into ⊥, which needs little book-keeping.
+        self.record_own(me, x, word, bits);
+    }
+
+    /// The usual write turns ⊥ into mine or mine into ⊥, which needs little book-keeping.
+    #[inline(always)]
+    fn record_own(&mut self, me: Identity, x: usize, word: Word, bits: u64) {
         let (index, bit) = (x / 64 % 64, 1 << (x % 64));
         if word.is_empty() && self.mine[index] & bit != 0 {
             self.owned -= 1;
-        } else if word.split_count().0 == Word::owned_by(self.me) && self.empty[index] & bit != 0 {
+        } else if word.split_count().0 == Word::owned_by(me) && self.empty[index] & bit != 0 {
             self.owned += 1;
         } else {
             return self.record(x, bits);

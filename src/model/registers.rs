@@ -1,11 +1,8 @@
 //! A register, and a set of them.
 
-use std::cell::Cell;
+use high::High;
 
-use super::Size;
-
-const EMPTY: &str = "the algorithm took a register from an empty set";
-const WORDS: usize = Size::MAX_M / 64;
+mod high;
 
 /// A register, under a name that only its process can use. A hand-written machine cannot keep one
 /// beyond the current step.
@@ -19,98 +16,9 @@ pub struct Registers {
     /// Bit x stands for local register x.
     low: u64,
     len: usize,
-    /// From register 64 on. `None` exactly when there is no such member.
-    high: Option<Box<High>>,
+    high: High,
 }
 
-/// A word outside the summary holds rubbish, so that making a set costs no more than its content.
-struct High {
-    summary: u64,
-    words: [u64; WORDS],
-    /// While it is spare, the next that is.
-    next: Option<Box<High>>,
-}
-
-thread_local! {
-    /// Kept for reuse, so that a passage allocates nothing at any m.
-    static SPARE: Cell<Option<Box<High>>> = const { Cell::new(None) };
-}
-
-impl High {
-        #[inline(never)]
-    fn blank() -> Box<Self> {
-        let spare = SPARE.try_with(|spare| {
-            let mut first = spare.take()?;
-            std::mem::forget(spare.replace(first.next.take()));
-            first.summary = 0;
-            Some(first)
-        });
-        spare.ok().flatten().unwrap_or_else(Self::allocate)
-    }
-
-    #[cold]
-    fn allocate() -> Box<Self> {
-        Box::new(Self { summary: 0, words: [0; WORDS], next: None })
-    }
-
-    #[inline(never)]
-    fn recycle(mut self: Box<Self>) {
-        let _ = SPARE.try_with(|spare| {
-            std::mem::forget(std::mem::replace(&mut self.next, spare.take()));
-            std::mem::forget(spare.replace(Some(self)));
-        });
-    }
-
-    #[inline(always)]
-    fn word(&self, index: usize) -> u64 {
-        if self.summary >> index & 1 != 0 { self.words[index % WORDS] } else { 0 }
-    }
-
-    #[inline(always)]
-    fn put(&mut self, index: usize, word: u64) {
-        self.words[index % WORDS] = word;
-        self.summary = self.summary & !(1 << index) | u64::from(word != 0) << index;
-    }
-
-    /// Words 1 to `count` − 1, if any has a member.
-    #[inline(never)]
-    fn of(count: usize, word: impl Fn(usize) -> u64) -> Option<Box<Self>> {
-        let first = (1..count).find(|&index| word(index) != 0)?;
-        let mut high = Self::blank();
-        (first..count).for_each(|index| high.put(index, word(index)));
-        Some(high)
-    }
-
-        /// Says whether it is new.
-    #[inline(always)]
-    fn insert(&mut self, x: usize) -> bool {
-        let (index, bit) = (x / 64 % WORDS, 1 << (x % 64));
-        let word = self.word(index);
-        self.words[index] = word | bit;
-        if word == 0 {
-            self.summary |= 1 << index;
-        }
-        word & bit == 0
-    }
-
-    #[inline(always)]
-    fn first(&self) -> usize {
-        let index = self.summary.trailing_zeros() as usize % WORDS;
-        64 * index + self.words[index].trailing_zeros() as usize
-    }
-
-    #[inline(never)]
-    fn len(&self) -> usize {
-        (1..self.count()).map(|index| self.word(index).count_ones() as usize).sum()
-    }
-
-    fn count(&self) -> usize {
-        (u64::BITS - self.summary.leading_zeros()) as usize
-    }
-}
-
-// No call that stays a call may be given a set's address: the set could then not be kept in CPU
-// registers between accesses, which costs a small lock half its time again.
 impl Registers {
     /// The empty set.
     #[inline(always)]
@@ -127,7 +35,7 @@ impl Registers {
     /// Whether it has none.
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        self.low == 0 && self.high.is_none()
+        self.low == 0 && self.high.is_empty()
     }
 
     /// Whether `x` is a member.
@@ -144,7 +52,7 @@ impl Registers {
             self.low |= 1 << x.0;
             is_new
         } else {
-            self.high.get_or_insert_with(High::blank).insert(x.0)
+            self.high.insert(x.0)
         });
     }
 
@@ -152,30 +60,18 @@ impl Registers {
     #[inline(always)]
     pub fn remove(&mut self, x: Register) {
         self.len -= usize::from(self.contains(x));
-                let (index, others) = (x.0 / 64, !(1 << (x.0 % 64)));
-        if index == 0 {
-            self.low &= others;
-        } else if let Some(high) = &mut self.high {
-            high.put(index, high.word(index) & others);
-            if high.summary == 0 {
-                self.release();
-            }
-        }
-
+        if x.0 < 64 { self.low &= !(1 << x.0) } else { self.high.put(x.0, false) }
     }
 
     /// The members that are not in `other`.
     #[inline(always)]
     pub fn except(&self, other: &Self) -> Self {
-        let (low, other_high) = (self.low & !other.low, other.high.as_deref());
         if other.is_empty() {
             return self.clone();
         }
-        let high = self.high.as_deref().and_then(|high| {
-            let word = |index| high.word(index) & !other_high.map_or(0, |other| other.word(index));
-            High::of(high.count(), word)
-        });
-        Self { low, len: high.as_deref().map_or(0, High::len) + low.count_ones() as usize, high }
+        let low = self.low & !other.low;
+        let (high, len) = self.high.except(&other.high);
+        Self { low, len: len + low.count_ones() as usize, high }
     }
 
     /// A copy, for a loop: `for x in self.mine.members()`.
@@ -200,24 +96,28 @@ impl Registers {
     /// All of m ≤ 64 registers, given their bits.
     #[inline(always)]
     pub(crate) fn from_low(low: u64, len: usize) -> Self {
-        Self { low, len, high: None }
+        Self { low, len, high: High::default() }
     }
 
     #[inline(always)]
     pub(crate) fn all(m: usize) -> Self {
-        Self::from_words(m, m, |index| u64::MAX >> (64 - (m - 64 * index).min(64)))
+        Self { low: u64::MAX >> (64 - m.min(64)), len: m, high: High::below(m) }
     }
 
     /// The set of `len` among m registers whose bits are these words.
     #[inline(always)]
     pub(crate) fn from_words(m: usize, len: usize, word: impl Fn(usize) -> u64) -> Self {
         let low = word(0);
-        Self { low, len, high: if m > 64 { High::of(m.div_ceil(64), word) } else { None } }
+        if m <= 64 {
+            return Self::from_low(low, len);
+        }
+        let high = High::from_words(m.div_ceil(64), len - low.count_ones() as usize, word);
+        Self { low, len, high }
     }
 
     #[inline(always)]
     pub(crate) fn word(&self, index: usize) -> u64 {
-        if index == 0 { self.low } else { self.high.as_ref().map_or(0, |high| high.word(index)) }
+        if index == 0 { self.low } else { self.high.word(index) }
     }
 
     /// In the order of their local names.
@@ -232,7 +132,7 @@ impl Registers {
         if self.low != 0 {
             return Register(self.low.trailing_zeros() as usize);
         }
-        Register(self.high.as_ref().expect(EMPTY).first())
+        Register(self.high.first())
     }
 
     /// Removes the member with the lowest local name.
@@ -244,43 +144,21 @@ impl Registers {
             self.low &= self.low - 1;
             return Register(x);
         }
-                let high = self.high.as_mut().expect(EMPTY);
-        let (index, x) = (high.summary.trailing_zeros() as usize % WORDS, high.first());
-        high.words[index] &= high.words[index].wrapping_sub(1);
-        if high.words[index] == 0 {
-            high.summary &= high.summary - 1;
-            if high.summary == 0 {
-                self.release();
-            }
-        }
-        Register(x)
-
-    }
-
-    #[cold]
-    fn has_same_high_words(&self, other: &Self) -> bool {
-        (1..WORDS).all(|index| self.word(index) == other.word(index))
-    }
-
-    #[inline(always)]
-    fn release(&mut self) {
-        if self.high.is_some() {
-            self.high.take().into_iter().for_each(High::recycle);
-        }
+        Register(self.high.take_first())
     }
 
     /// Moves the content out, and stores nothing unless m is large.
     #[inline(always)]
     pub(crate) fn lend(&mut self, few: bool) -> Self {
-        let high = if !few && self.high.is_some() { self.high.take() } else { None };
+        let high = if few { High::default() } else { std::mem::take(&mut self.high) };
         Self { low: self.low, len: self.len, high }
     }
 
     #[inline(always)]
-    pub(crate) fn take_back(&mut self, mut lent: Self) {
+    pub(crate) fn take_back(&mut self, lent: Self) {
         (self.low, self.len) = (lent.low, lent.len);
-        if lent.high.is_some() {
-            self.high = lent.high.take();
+        if !lent.high.is_empty() {
+            self.high = lent.high;
         }
     }
 }
@@ -288,15 +166,7 @@ impl Registers {
 impl Clone for Registers {
     #[inline(always)]
     fn clone(&self) -> Self {
-        let copy = |high: &High| High::of(high.count(), |index| high.word(index));
-        Self { low: self.low, len: self.len, high: self.high.as_deref().and_then(copy) }
-    }
-}
-
-impl Drop for Registers {
-    #[inline(always)]
-    fn drop(&mut self) {
-        self.release();
+        Self { low: self.low, len: self.len, high: self.high.clone() }
     }
 }
 
@@ -304,7 +174,8 @@ impl PartialEq for Registers {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
         (self.low, self.len) == (other.low, other.len)
-            && (self.high.is_none() && other.high.is_none() || self.has_same_high_words(other))
+            && (self.high.is_empty() && other.high.is_empty()
+                || self.high.has_same_members(&other.high))
     }
 }
 
@@ -334,7 +205,18 @@ fn it_behaves_like_a_sorted_set() {
                     assert!(set.indices().eq(model.iter().copied()) && set == set.members());
                 }
                 1..4 => assert_eq!(set.drain().len(), std::mem::take(&mut model).len()),
-                4..45 => {
+                4..6 => {
+                    for x in (x..m).take(rng.usize(..200)) {
+                        set.insert(Register(x));
+                        model.insert(x);
+                    }
+                }
+                6..8 => {
+                    let copy = Registers::from_words(m, set.len(), |index| set.word(index));
+                    assert!(copy.indices().eq(model.iter().copied()) && copy == set);
+                    set = copy;
+                }
+                8..45 => {
                     set.insert(Register(x));
                     model.insert(x);
                 }

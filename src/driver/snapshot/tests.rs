@@ -71,7 +71,7 @@ impl World {
             self.writes_left.set(self.writes_left.get() - 1);
             let writer = &mut self.writers.borrow_mut()[choice % 2];
             let word = [Word::EMPTY, Word::owned_by(writer.me)][choice / 2 % 2];
-            writer.write(&self.cells(false), choice / 4, word);
+            writer.write(writer.me, &self.cells(false), choice / 4, word);
         }
     }
 }
@@ -114,7 +114,7 @@ fn explore(erases_sequence: bool) -> (usize, usize) {
         // A snapshot from an old collect, and one from a collect patched with the reader's write.
         for writes_first in [false, true] {
             if writes_first {
-                reader.write(&cells, 0, Word::owned_by(reader.me));
+                reader.write(reader.me, &cells, 0, Word::owned_by(reader.me));
             }
             world.let_writers_in();
             world.history.replace(vec![world.content()]);
@@ -160,7 +160,8 @@ fn without_sequence_numbers_some_snapshot_never_was() {
 fn a_successor_continues_the_sequence() {
     let (slot, register) = (AtomicU64::new(0), AtomicU64::new(0));
     let write_once = || {
-        Collector::new(Identity::new(3), 1, Some(&slot)).write(&[&register], 0, Word::EMPTY);
+        let me = Identity::new(3);
+        Collector::new(me, 1, Some(&slot)).write(me, &[&register], 0, Word::EMPTY);
         register.load(SeqCst)
     };
     assert_ne!(write_once(), write_once());
