@@ -5,6 +5,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::Duration;
 
+use itertools::Itertools;
+
 use super::contender::Contender;
 use super::contest::{Contest, pthread_mutex};
 use super::track::{BUCKETS, Drill, HAND_OFF_ROOM, stop_signal};
@@ -126,8 +128,12 @@ impl<'a> Heat<'a> {
         let each = |field| supervisor.members.iter().map(move |member| member.status.get(field));
         let (sections, elapsed) =
             (supervisor.total(Field::Sections), supervisor.nanos_until(Field::Ended) as f64);
+        // Once the first worker has seen the signal to stop, each other passes at most once more,
+        // and waits for a core behind those that are exiting. That is no cost of the lock.
+        let (first, last) = each(Field::Ended).minmax().into_option().unwrap_or_default();
+        let window = elapsed - (last - first) as f64;
         let (nanos, cpu) = match self.drill {
-            Drill::Loop { .. } => (elapsed / sections as f64, supervisor.total(Field::CpuNanos)),
+            Drill::Loop { .. } => (window / sections as f64, supervisor.total(Field::CpuNanos)),
             Drill::Name => (supervisor.nanos_until(Field::NamedAt) as f64, 0),
             Drill::Wait { .. } | Drill::Hold { .. } => {
                 let released = supervisor.members[0].status.get(Field::Ended);
@@ -145,7 +151,7 @@ impl<'a> Heat<'a> {
         };
         Sample {
             nanos,
-            cores: cpu as f64 / elapsed.max(1.0),
+            cores: cpu as f64 / window.max(1.0),
             sections: each(Field::Sections).collect(),
             waits: (0..BUCKETS).map(waits_in).collect(),
             exclusive: supervisor.total(Field::Overlaps) == 0
