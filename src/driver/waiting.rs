@@ -231,9 +231,15 @@ impl<'a> Waiter<'a> {
     #[cold]
     fn released_under_contention(&mut self) {
         let bell = self.hints.lock_bell();
-        self.head.take().inspect(|&head| self.pass_on(head));
+        let passed = self.head.take().inspect(|&head| self.pass_on(head)).is_some();
         let has_head = bell.is_begged();
         bell.ring();
+        if passed && has_head && self.gap >= TIGHT_GAP {
+            // The new head may have been put on my core. If it waited there for all of my turn,
+            // nobody would be called to a core that falls idle meanwhile.
+            thread::yield_now();
+            self.turn_began = None;
+        }
         let now = Instant::now();
         if has_head {
             let age = now - *self.turn_began.get_or_insert(now);
