@@ -108,7 +108,7 @@ fn a_search_that_is_cut_short_never_holds() {
         proc_file(search.pid(), "status").lines().any(catches_interrupt)
     });
     signal(search.pid(), Signal::SIGINT);
-    search.finish().exits(3).prints("incomplete").prints(" states in ");
+    search.finish().exits(3).prints("incomplete").prints("Interrupted");
 }
 
 #[test]
