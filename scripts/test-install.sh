@@ -8,7 +8,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 # Unoptimised builds that share their dependencies test the same things in far less time.
 CARGO_TARGET_DIR=$(realpath -m "${CARGO_TARGET_DIR:-target}/install")
-export CARGO_TARGET_DIR CARGO_PROFILE_DEV_OPT_LEVEL=0
+export CARGO_TARGET_DIR CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=false
 
 # install_and_try NAME SOURCE…
 install_and_try() {
@@ -45,19 +45,19 @@ cd "$scratch"
 cargo new --quiet --vcs none user
 cd user
 cargo add --quiet anonmem --path "../$package" --no-default-features
+if cargo tree --edges normal | grep -E 'clap|indicatif'; then
+    echo "the library must not need the command line's dependencies" >&2
+    exit 1
+fi
+cargo add --quiet anonmem --path "../$package" --default-features
 program README.md '```rust' >src/main.rs
 # A name of its own, so that a reader's count is left alone.
 segment=install-test-$$
 sed -i "s/readme-visits/$segment/" src/main.rs
 cargo run --quiet
 "$scratch/package/bin/anonmem" remove "$segment"
-if cargo tree --edges normal | grep -E 'clap|indicatif'; then
-    echo "the library must not need the command line's dependencies" >&2
-    exit 1
-fi
 echo "ok: a new crate runs the README's example"
 
-cargo add --quiet anonmem --path "../$package" --default-features
 program docs/own-algorithm.md '```rust,no_run' >src/main.rs
 cargo run --quiet -- check two -n 2 -m 5 | grep holds >/dev/null
 cargo run --quiet -- run --lock two -n 2 -m 5 --shake --iterations 50 >/dev/null
