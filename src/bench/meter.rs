@@ -27,7 +27,11 @@ pub(crate) fn accesses_per_passage(mut lock: impl Lock, size: Size) -> Option<us
 
 #[test]
 fn a_lone_passage_makes_exactly_the_accesses_of_its_floor() {
-    let (catalog, size) = (crate::algorithms::catalog(), Size::new(2, 11).unwrap());
-    let count = |name| catalog.find(name).unwrap().form(false).accesses(size).unwrap();
-    assert_eq!(["anchor", "rmw", "ladder", "rw"].map(count), [2, 2 * 6, 3 * 11, 12 * 11 + 3 * 11]);
+    use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
+
+    let size = Size::new(2, 11).unwrap();
+    assert_eq!(accesses_per_passage(Anchor::default(), size), Some(2));
+    assert_eq!(accesses_per_passage(Rmw::new(), size), Some(2 * 6));
+    assert_eq!(accesses_per_passage(Ladder::new(), size), Some(3 * 11));
+    assert_eq!(accesses_per_passage(Rw::new(), size), Some(12 * 11 + 3 * 11));
 }

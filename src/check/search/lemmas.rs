@@ -1,19 +1,18 @@
 //! The lemmas of `docs/proofs.md` that are invariants, confirmed in every reachable state.
 
 use hashbrown::HashSet;
-use itertools::{Itertools, iproduct};
+use itertools::Itertools;
 
 use super::key::Widths;
 use super::state::State;
-use crate::algorithms::catalog;
-use crate::check::question::Question;
+use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
+use crate::check::Check;
 use crate::check::system::System;
-use crate::model::{Shown, Size, Word};
+use crate::model::{Lock, Shown, Size, Word};
 
 /// Calls `lemma` on every state, and requires that it found something to say of some.
-fn in_every_state(question: Question, lemma: impl Fn(&mut System, &State) -> bool) {
-    let (mut system, _) =
-        catalog().find(&question.algorithm).unwrap().ask(&question).unwrap().into_system().unwrap();
+fn in_every_state(check: Check, lemma: impl Fn(&mut System, &State) -> bool) {
+    let (mut system, subject) = check.giving_up().into_system().unwrap();
     let (size, mut seen, mut applied) = (system.size, HashSet::new(), false);
     let mut pending = vec![system.first_state(&Default::default()).unwrap()];
     while let Some(state) = pending.pop() {
@@ -24,20 +23,15 @@ fn in_every_state(question: Question, lemma: impl Fn(&mut System, &State) -> boo
             pending.extend(system.steps(&state).unwrap().iter().map(|next| next.after));
         }
     }
-    assert!(applied, "{question:?}");
+    assert!(applied, "{:?}", subject.question);
 }
 
-fn questions(locks: &[&str], naming: bool) -> Vec<Question> {
-    let question = |(&lock, (n, m)): (&&str, _)| Question {
-        algorithm: lock.into(),
-        n,
-        m,
-        naming,
-        abort: true,
-        ..Question::default()
-    };
-    let sizes = if naming { [(2, 3), (2, 5), (1, 2)] } else { [(2, 3), (2, 5), (3, 2)] };
-    iproduct!(locks, sizes).map(question).collect()
+fn passages(lock: impl Lock + 'static) -> [Check; 3] {
+    [(2, 3), (2, 5), (3, 2)].map(|(n, m)| Check::lock(lock.clone(), Size::new(n, m).unwrap()))
+}
+
+fn naming(lock: impl Lock + 'static) -> [Check; 3] {
+    [(2, 3), (2, 5), (1, 2)].map(|(n, m)| Check::naming(lock.clone(), Size::new(n, m).unwrap()))
 }
 
 fn words(system: &mut System, state: &State) -> Vec<Word> {
@@ -59,8 +53,9 @@ fn number(value: Shown) -> usize {
 
 #[test]
 fn a1_a_register_is_taken_exactly_when_it_is_in_one_set() {
-    for question in questions(&["ladder", "rmw", "anchor"], false) {
-        in_every_state(question, |system, state| {
+    let checks = [passages(Ladder::new()), passages(Rmw::new()), passages(Anchor::default())];
+    for check in checks.into_iter().flatten() {
+        in_every_state(check, |system, state| {
             let sets = values(system, state, "mine");
             for (x, word) in words(system, state).into_iter().enumerate() {
                 let owners = sets.iter().filter(|set| matches!(set, Shown::Set(members) if members.contains(&Shown::Register(x))));
@@ -73,8 +68,8 @@ fn a1_a_register_is_taken_exactly_when_it_is_in_one_set() {
 
 #[test]
 fn a2_no_round_exceeds_n() {
-    for question in questions(&["ladder"], false) {
-        in_every_state(question, |system, state| {
+    for check in passages(Ladder::new()) {
+        in_every_state(check, |system, state| {
             let highest = values(system, state, "round").into_iter().map(number).max();
             assert!(highest <= Some(system.size.n()));
             highest == Some(2)
@@ -84,8 +79,10 @@ fn a2_no_round_exceeds_n() {
 
 #[test]
 fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
-    for question in questions(&["ladder", "rmw", "rw", "anchor"], true) {
-        in_every_state(question, |system, state| {
+    let checks =
+        [naming(Ladder::new()), naming(Rmw::new()), naming(Rw::new()), naming(Anchor::default())];
+    for check in checks.into_iter().flatten() {
+        in_every_state(check, |system, state| {
             let (size, roles, words): (Size, _, _) =
                 (system.size, system.roles(state), words(system, state));
             let check_ins = roles.iter().filter(|role| role.rank.is_some()).count();
@@ -112,8 +109,8 @@ fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
 
 #[test]
 fn d1_one_register_is_marked_and_stays_so() {
-    for question in questions(&["anchor"], false) {
-        in_every_state(Question { crash: true, ..question }, |system, state| {
+    for check in passages(Anchor::default()) {
+        in_every_state(check.crashing(), |system, state| {
             let marked = |system: &mut System, state: &State| {
                 words(system, state).into_iter().positions(Word::is_marked).collect_vec()
             };
