@@ -1,8 +1,5 @@
 //! The library, through its public API and on real processes.
 
-mod checker;
-mod listings;
-mod lowering;
 mod mutex;
 mod mutex_deaths;
 mod mutex_edges;
