@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
-use super::shaker::Shaker;
+use super::shaker::{Access, Shaker};
 use super::snapshot::{self, Collector};
 use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
 
@@ -36,10 +36,10 @@ impl<'d, 'a> Mapped<'d, 'a> {
     }
 
     #[inline(always)]
-    fn before_access(&mut self) {
+    fn before(&mut self, access: Access) {
         self.accesses += 1;
         if let Some(shaker) = self.shaker {
-            shaker.before_access();
+            shaker.before(access);
         }
     }
 }
@@ -57,14 +57,14 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn read(&mut self, x: Register) -> Word {
-        self.before_access();
+        self.before(Access::Read);
         let bits = self.registers[x.0].load(SeqCst);
         if P::SNAPSHOTS { Word::unstamped(bits) } else { Word::from_bits(bits) }
     }
 
     #[inline(always)]
     fn write(&mut self, x: Register, word: Word) {
-        self.before_access();
+        self.before(Access::Write);
         self.wrote = true;
         if P::SNAPSHOTS {
             self.collector.write(self.me, self.registers, x.0, word);
@@ -80,7 +80,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     /// withdraw.
     #[inline(always)]
     fn write_won(&mut self, x: Register, word: Word) {
-        self.before_access();
+        self.before(Access::Write);
         self.wrote = true;
         self.registers[x.0].store(word.bits(), Release);
     }
@@ -92,7 +92,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
     ) -> Result<Word, Word> {
-        self.before_access();
+        self.before(Access::Write);
         let register = self.registers[x.0];
         let mut found = likely;
         if change(likely).is_none() {
@@ -112,7 +112,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
-        self.before_access();
+        self.before(Access::Write);
         let swapped =
             self.registers[x.0].compare_exchange(old.bits(), new.bits(), SeqCst, SeqCst).is_ok();
         self.wrote |= swapped;
@@ -143,7 +143,7 @@ fn shaken_snapshot<'c>(
     shaker: &Shaker,
     recent: bool,
 ) -> Snapshot<'c> {
-    shaker.before_access();
+    shaker.before(Access::Snapshot);
     let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
     collector.snapshot(&shaken, recent)
 }

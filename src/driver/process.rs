@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::backoff::Backoff;
 use super::notebook::Notebook;
-use super::shaker::Shaker;
+use super::shaker::{Shaker, USUAL_SLEEP};
 use super::snapshot::Collector;
 use super::waiting::{Wait, Waiter};
 use crate::model::{Format, Host, Identity, Line, Lock, Machine, Permutation, Size, Status, Task};
@@ -118,7 +118,9 @@ impl<'a> Driver<'a> {
     /// From now on it pauses at random between accesses, and takes no turns.
     pub(crate) fn shake(&mut self, seed: u64) {
         self.shaker = Some(Arc::new(Shaker::new(seed, self.size())));
-        (self.notebook.few, self.waiter) = (0, Waiter::new(None));
+        self.notebook.few = 0;
+        // Among many, frequent looks would only take the cores from the holder.
+        self.waiter = Waiter::restless(USUAL_SLEEP * (self.size().n() as u32).pow(2).div_ceil(4));
     }
 
     pub(super) fn shaker(&self) -> Option<Arc<Shaker>> {

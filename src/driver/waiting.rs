@@ -37,6 +37,7 @@ static NO_HINTS: [AtomicU32; 4] = [const { AtomicU32::new(0) }; 4];
 pub(super) struct Waiter<'a> {
     hints: Hints<'a>,
     has_hints: bool,
+    longest_poll: Duration,
     /// The last lock or unlock met contention, so the next must take the slow path.
     contended: bool,
     left_at: Option<Instant>,
@@ -86,8 +87,8 @@ impl Wait<'_> {
     }
 
     /// Without hints nobody wakes a sleeper. A random time also pulls lock-step rivals apart.
-    fn poll(&mut self) {
-        thread::sleep(self.lengthen_sleep(LONGEST_SLEEP / 8).mul_f32(fresh_rng().f32()));
+    fn poll(&mut self, longest: Duration) {
+        thread::sleep(self.lengthen_sleep(longest).mul_f32(fresh_rng().f32()));
     }
 }
 
@@ -96,6 +97,7 @@ impl<'a> Waiter<'a> {
         Self {
             hints: Hints(hints.unwrap_or(&NO_HINTS)),
             has_hints: hints.is_some(),
+            longest_poll: LONGEST_SLEEP / 8,
             contended: false,
             left_at: None,
             gap: Duration::MAX,
@@ -105,6 +107,11 @@ impl<'a> Waiter<'a> {
             countdown: 0,
             stride: 0,
         }
+    }
+
+    /// One that takes no turns and keeps looking, since a waiter that sleeps long races with nobody.
+    pub(super) fn restless(longest_poll: Duration) -> Self {
+        Self { longest_poll: longest_poll.min(LONGEST_SLEEP / 8), ..Self::new(None) }
     }
 
     #[inline(always)]
@@ -157,7 +164,7 @@ impl<'a> Waiter<'a> {
             wait.armed = None;
         }
         if !self.has_hints {
-            return if wait.spun < SPIN { wait.spin() } else { wait.poll() };
+            return if wait.spun < SPIN { wait.spin() } else { wait.poll(self.longest_poll) };
         }
         self.contended = true;
         let queued = status == Status::Queued;

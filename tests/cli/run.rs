@@ -179,9 +179,9 @@ fn shaking_passes_right_locks_and_catches_broken_ones_even_on_one_core() {
             600,
         );
     }
-    for (broken, status, finding) in
-        [("rw -m 1 --force", 1, "FAIL"), ("ladder --as-printed --timeout 3", 3, "IPL 5")]
-    {
+    // Under equal permutations, the fault of `ladder` is about as hard to meet as it gets.
+    let ladder = "ladder --as-printed --permutations identity --timeout 3";
+    for (broken, status, finding) in [("rw -m 1 --force", 1, "FAIL"), (ladder, 3, "IPL 5")] {
         for mut command in [std::process::Command::new(BINARY), on_one_core(BINARY)] {
             command.args(
                 format!("run -n 2 --shake --iterations 2000 --naming none --lock {broken}")
