@@ -80,6 +80,8 @@ pub fn example(name: &str) -> PathBuf {
         let mut cargo = Command::new(env!("CARGO"));
         cargo.current_dir(env!("CARGO_MANIFEST_DIR")).args([
             "build",
+            // With the same features as the test command, which has then built them already.
+            "--workspace",
             "--examples",
             "--message-format=json",
         ]);
