@@ -118,7 +118,6 @@ impl<'a> Driver<'a> {
     /// From now on it pauses at random between accesses, and takes no turns.
     pub(crate) fn shake(&mut self, seed: u64) {
         self.shaker = Some(Arc::new(Shaker::new(seed, self.size())));
-        self.notebook.few = 0;
         // Among many, frequent looks would only take the cores from the holder.
         self.waiter = Waiter::restless(USUAL_SLEEP * (self.size().n() as u32).pow(2).div_ceil(4));
     }
@@ -149,12 +148,13 @@ impl<'a> Driver<'a> {
         &mut self,
         lock: &mut L,
         deadline: Option<Instant>,
-        mut watcher: impl Watcher,
+        watcher: impl Watcher,
     ) -> bool {
         let stop =
             if self.waiter.was_contended() { None } else { Some(self.begin::<LOCK, L>(lock)) };
+        // Moved, so that only the slow path puts it in memory.
         matches!(stop, Some((Status::Done, _)))
-            || self.lock_slowly(lock, stop, deadline, &mut watcher)
+            || self.lock_slowly(lock, stop, deadline, &mut { watcher })
     }
 
     #[cold]
@@ -186,7 +186,7 @@ impl<'a> Driver<'a> {
     #[inline]
     pub(crate) fn try_lock<L: Lock>(&mut self, lock: &mut L) -> bool {
         self.waiter.forget_contention();
-        let stop = self.begin::<LOCK, L>(lock);
+        let stop = self.begin_maybe_shaken::<LOCK>(lock);
         let entered = self.work_on(lock, stop).0 == Status::Done;
         if !entered {
             self.give_up(lock);
@@ -203,7 +203,20 @@ impl<'a> Driver<'a> {
 
     #[inline(always)]
     pub(crate) fn unlock<L: Lock>(&mut self, lock: &mut L) {
+        if self.waiter.was_contended() {
+            return self.unlock_slowly(lock);
+        }
         let stop = self.begin::<UNLOCK, L>(lock);
+        if stop.0 != Status::Done {
+            self.run_from(lock, stop);
+        }
+        self.waiter.released_calmly();
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlock_slowly(&mut self, lock: &mut impl Lock) {
+        let stop = self.begin_maybe_shaken::<UNLOCK>(lock);
         if stop.0 != Status::Done {
             self.run_from(lock, stop);
         }

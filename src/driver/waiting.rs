@@ -38,6 +38,8 @@ pub(super) struct Waiter<'a> {
     hints: Hints<'a>,
     has_hints: bool,
     longest_poll: Duration,
+    /// Always counts as contended, and so stays off the fast path.
+    is_restless: bool,
     /// The last lock or unlock met contention, so the next must take the slow path.
     contended: bool,
     left_at: Option<Instant>,
@@ -98,6 +100,7 @@ impl<'a> Waiter<'a> {
             hints: Hints(hints.unwrap_or(&NO_HINTS)),
             has_hints: hints.is_some(),
             longest_poll: LONGEST_SLEEP / 8,
+            is_restless: false,
             contended: false,
             left_at: None,
             gap: Duration::MAX,
@@ -111,7 +114,8 @@ impl<'a> Waiter<'a> {
 
     /// One that takes no turns and keeps looking, since a waiter that sleeps long races with nobody.
     pub(super) fn restless(longest_poll: Duration) -> Self {
-        Self { longest_poll: longest_poll.min(LONGEST_SLEEP / 8), ..Self::new(None) }
+        let longest_poll = longest_poll.min(LONGEST_SLEEP / 8);
+        Self { longest_poll, is_restless: true, contended: true, ..Self::new(None) }
     }
 
     #[inline(always)]
@@ -122,7 +126,7 @@ impl<'a> Waiter<'a> {
     /// For an attempt that will not wait, and so has no use for what contention taught.
     #[inline(always)]
     pub(super) fn forget_contention(&mut self) {
-        self.contended = false;
+        self.contended = self.is_restless;
     }
 
     pub(super) fn bell(&self) -> Option<Bell<'a>> {
@@ -149,7 +153,7 @@ impl<'a> Waiter<'a> {
         let gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
         // One slow gap, with cold caches, should not end a tight loop.
         self.gap = if self.gap < TIGHT_GAP { gap.min(self.gap + TIGHT_GAP / 2) } else { gap };
-        self.contended = false;
+        self.forget_contention();
         // One that stayed away for a turn has let others go first already.
         if std::mem::take(&mut self.owes_a_turn) && gap < TURN {
             self.line_up(wait);
@@ -225,8 +229,17 @@ impl<'a> Waiter<'a> {
         }
     }
 
-    /// After the last step of an unlock.
+    /// After the last step of an unlock that was not contended.
     #[inline(always)]
+    pub(super) fn released_calmly(&mut self) {
+        if self.hints.lock_bell().wanted() != Wanted::NO {
+            self.released();
+        }
+    }
+
+    /// After the last step of any unlock.
+    #[cold]
+    #[inline(never)]
     pub(super) fn released(&mut self) {
         match (self.hints.lock_bell().wanted(), self.contended) {
             (Wanted::NO, false) => {}
@@ -235,7 +248,7 @@ impl<'a> Waiter<'a> {
         }
     }
 
-    #[cold]
+    #[inline(never)]
     fn released_under_contention(&mut self) {
         let bell = self.hints.lock_bell();
         let passed = self.head.take().inspect(|&head| self.pass_on(head)).is_some();

@@ -15,6 +15,7 @@ pub use self::guard::{LockError, MutexGuard, OwnerDied};
 use super::places::{Patrol, Place};
 use crate::algorithms::{AnyLock, with_lock};
 use crate::driver::Driver;
+use crate::model::Lock;
 use crate::os::fork::Birthplace;
 use crate::{Error, LockKind, Size};
 
@@ -103,6 +104,7 @@ impl<T: Pod> Mutex<T> {
                 self.driver.lock(lock, None, Patrol::new(&self.place))
             }
             AnyLock::Rmw(lock) if is_usual => {
+                less_likely();
                 self.driver.lock(lock, None, Patrol::new(&self.place))
             }
             _ => false,
@@ -185,6 +187,7 @@ impl<T: Pod> Mutex<T> {
         Err(if self.place.is_stranded() { Refusal::Unrecoverable } else { Refusal::WouldBlock })
     }
 
+    #[cold]
     #[inline(never)]
     fn lock_until(&mut self, deadline: Option<Instant>) -> Result<Duty, Refusal> {
         loop {
@@ -225,11 +228,11 @@ impl<T: Pod> Mutex<T> {
         match &mut self.machine {
             AnyLock::Anchor(lock) if is_usual => {
                 lower();
-                self.driver.unlock(lock);
+                unlock(&mut self.driver, lock);
             }
             AnyLock::Rmw(lock) if is_usual => {
                 lower();
-                self.driver.unlock(lock);
+                unlock(&mut self.driver, lock);
             }
             _ => self.leave_any(duty),
         }
@@ -248,6 +251,17 @@ impl<T: Pod> Mutex<T> {
         with_lock!(&mut self.machine, lock => self.driver.unlock(lock));
         self.place.set_active(false);
     }
+}
+
+/// Has the compiler lay out the other branches in a straight line.
+#[cold]
+#[inline(always)]
+fn less_likely() {}
+
+/// Out of line, so that dropping a guard is short enough to be inlined.
+#[inline(never)]
+fn unlock(driver: &mut Driver<'_>, lock: &mut impl Lock) {
+    driver.unlock(lock);
 }
 
 /// The word beside `T` that is set while someone is in the critical section.

@@ -25,7 +25,7 @@ impl Driver<'_> {
     /// Begins an operation, and takes it as far as its usual way goes.
     #[inline(always)]
     pub(super) fn begin<const LOCKS: bool, L: Lock>(&mut self, lock: &mut L) -> Stop {
-        if if L::GOES_OVER_REGISTERS { self.notebook.few == 0 } else { self.shaker.is_some() } {
+        if L::GOES_OVER_REGISTERS && self.notebook.few == 0 {
             return (self.begin_in_general::<LOCKS>(lock), true);
         }
         let (size, me) = self.notebook.owner;
@@ -43,18 +43,24 @@ impl Driver<'_> {
 
     #[inline(never)]
     fn begin_in_general<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
-        if self.shaker.is_some() {
-            let notes = &mut self.parts().1;
-            if LOCKS {
-                lock.lock(notes)
-            } else {
-                lock.unlock(notes)
-            };
-            return Status::Working;
-        }
         let (size, me) = self.notebook.owner;
         let memory = &mut Mapped::new(&self.registers, size, me, &mut self.collector, None);
         in_loops::<LOCKS, _>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook))
+    }
+
+    /// Like [`Self::begin`], but in steps if it is shaken, since the loops never pause.
+    #[inline(always)]
+    pub(super) fn begin_maybe_shaken<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Stop {
+        if self.shaker.is_none() {
+            return self.begin::<LOCKS, _>(lock);
+        }
+        let notes = &mut self.parts().1;
+        if LOCKS {
+            lock.lock(notes);
+        } else {
+            lock.unlock(notes);
+        }
+        (Status::Working, true)
     }
 
     /// Goes on if it stopped while still working.
