@@ -139,3 +139,16 @@ impl Anchor {
         }
     }
 }
+
+// For the shortest passage of a `Mutex`.
+impl Anchor {
+    pub(crate) fn anchor(&self) -> Option<Register> {
+        self.anchor
+    }
+
+    /// A process that knows the anchor, and calls it its first register.
+    #[inline(always)]
+    pub(crate) fn at_first_register() -> Self {
+        Self { anchor: Some(Register(0)), ..Self::default() }
+    }
+}

@@ -13,6 +13,7 @@ use crate::model::{Format, Host, Identity, Line, Lock, Machine, Permutation, Siz
 use crate::naming::handshake::{Handshake, PrintedNaming};
 use crate::os::{Segment, SharedFlag};
 
+mod narrow;
 mod stepper;
 mod steps;
 pub(crate) use stepper::Stepper;
@@ -58,6 +59,8 @@ pub(crate) struct Driver<'a> {
     registers: Box<[&'a AtomicU64]>,
     /// The first 64 again, padded, so that a member of a small set needs no bounds check.
     first_registers: [&'a AtomicU64; 64],
+    /// The one register that the lock still uses, if it has come to that.
+    only_register: Option<&'a AtomicU64>,
     notebook: Notebook,
     shaker: Option<Arc<Shaker>>,
     collector: Collector<'a>,
@@ -103,6 +106,7 @@ impl<'a> Driver<'a> {
             first_registers: std::array::from_fn(|x| registers[x % size.m()]),
             registers: registers.into(),
             notebook: Notebook::new(size, me),
+            only_register: None,
             shaker: None,
             collector: Collector::new(me, size.m(), sequence),
             waiter: Waiter::new(hints),

@@ -13,9 +13,8 @@ use bytemuck::Pod;
 use self::guard::{Duty, Refusal};
 pub use self::guard::{LockError, MutexGuard, OwnerDied};
 use super::places::{Patrol, Place};
-use crate::algorithms::{AnyLock, with_lock};
+use crate::algorithms::{Anchor, AnyLock, with_lock};
 use crate::driver::Driver;
-use crate::model::Lock;
 use crate::os::fork::Birthplace;
 use crate::{Error, LockKind, Size};
 
@@ -97,18 +96,9 @@ impl<T: Pod> Mutex<T> {
     /// Waits for the lock. Signals do not end the wait.
     #[inline(always)]
     pub fn lock(&mut self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        let is_usual = self.birthplace.is_here() && !self.held;
-        // A patrol never calls off a wait for these two.
-        let entered = match &mut self.machine {
-            AnyLock::Anchor(lock) if is_usual => {
-                self.driver.lock(lock, None, Patrol::new(&self.place))
-            }
-            AnyLock::Rmw(lock) if is_usual => {
-                less_likely();
-                self.driver.lock(lock, None, Patrol::new(&self.place))
-            }
-            _ => false,
-        };
+        let entered = self.birthplace.is_here()
+            && !self.held
+            && (self.driver.lock_narrowly(Anchor::at_first_register) || self.lock_if_rmw());
         let duty = if entered { self.enter() } else { self.lock_until(None)? };
         MutexGuard::new(self, duty)
     }
@@ -158,7 +148,7 @@ impl<T: Pod> Mutex<T> {
             if duty == Duty::PassOnReport {
                 return MutexGuard::new(self, duty);
             }
-            let mut guard = MutexGuard { mutex: self, duty };
+            let mut guard = MutexGuard::plain(self, duty);
             let Some(objection) = judge(&mut guard) else {
                 std::mem::forget(guard);
                 return MutexGuard::new(self, duty);
@@ -166,6 +156,13 @@ impl<T: Pod> Mutex<T> {
             drop(guard);
             between(objection).then_some(()).ok_or(LockError::TimedOut)?;
         }
+    }
+
+    /// `rmw` is the other constructors' default, so it too is spared the general way.
+    #[inline(always)]
+    fn lock_if_rmw(&mut self) -> bool {
+        let AnyLock::Rmw(lock) = &mut self.machine else { return false };
+        self.driver.lock(lock, None, Patrol::new(&self.place))
     }
 
     fn attempt(&mut self) -> Result<Duty, Refusal> {
@@ -217,24 +214,17 @@ impl<T: Pod> Mutex<T> {
     }
 
     /// Unlocks. Unless `T` is whole, the next holder is told that the owner died.
+    ///
+    /// Dropping a guard is inlined only while this stays about as short as it is.
     #[inline(always)]
-    fn leave(&mut self, duty: Duty) {
-        let is_usual =
-            duty == Duty::ReportPanic && !thread::panicking() && self.birthplace.is_here();
-        let mut lower = || {
-            self.inside.lower();
-            self.held = false;
-        };
-        match &mut self.machine {
-            AnyLock::Anchor(lock) if is_usual => {
-                lower();
-                unlock(&mut self.driver, lock);
-            }
-            AnyLock::Rmw(lock) if is_usual => {
-                lower();
-                unlock(&mut self.driver, lock);
-            }
-            _ => self.leave_any(duty),
+    fn leave(&mut self, duty: Duty, birthplace: Birthplace) {
+        if duty != Duty::ReportPanic || thread::panicking() || !birthplace.is_here() {
+            return self.leave_any(duty);
+        }
+        self.inside.lower();
+        self.held = false;
+        if !self.driver.unlock_narrowly(Anchor::at_first_register) {
+            self.unlock_otherwise();
         }
     }
 
@@ -248,20 +238,26 @@ impl<T: Pod> Mutex<T> {
             self.inside.lower();
         }
         self.held = false;
+        self.unlock_any();
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlock_otherwise(&mut self) {
+        match &mut self.machine {
+            AnyLock::Rmw(lock) => self.driver.unlock(lock),
+            _ => self.unlock_any(),
+        }
+    }
+
+    #[inline(never)]
+    fn unlock_any(&mut self) {
         with_lock!(&mut self.machine, lock => self.driver.unlock(lock));
         self.place.set_active(false);
+        if let AnyLock::Anchor(lock) = &self.machine {
+            self.driver.narrow_to(lock.anchor());
+        }
     }
-}
-
-/// Has the compiler lay out the other branches in a straight line.
-#[cold]
-#[inline(always)]
-fn less_likely() {}
-
-/// Out of line, so that dropping a guard is short enough to be inlined.
-#[inline(never)]
-fn unlock(driver: &mut Driver<'_>, lock: &mut impl Lock) {
-    driver.unlock(lock);
 }
 
 /// The word beside `T` that is set while someone is in the critical section.
@@ -296,7 +292,7 @@ impl InsideFlag {
 impl<T: Pod> Drop for Mutex<T> {
     fn drop(&mut self) {
         if self.held {
-            self.leave(Duty::PassOnReport);
+            self.leave_any(Duty::PassOnReport);
         }
         if self.birthplace.is_here() {
             self.place.vacate();

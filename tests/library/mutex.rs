@@ -18,7 +18,7 @@ fn threads_with_a_handle_each_exclude_each_other() {
         let count = |way: usize| {
             let (mut mutex, mut done) = (name.open::<u64>(), 0);
             while done < 5_000 {
-                let attempt = match way % 3 {
+                let attempt = match (way + done / 3) % 3 {
                     0 => Ok(lock(&mut mutex).0),
                     1 => mutex.try_lock().inspect_err(|_| thread::yield_now()),
                     _ => mutex.try_lock_for(Duration::from_micros(30)),

@@ -50,13 +50,19 @@ fn a_dead_holder_is_reported_to_a_waiter_a_try_and_a_new_opener() {
 /// Single-steps a victim through a passage, and kills it at each point where the memory changes.
 #[test]
 fn a_kill_while_entering_inside_or_leaving_lets_all_sleepers_in() {
-    for kind in ROBUST {
+    // After its first passage, a handle of `anchor` takes a shorter way.
+    for (kind, is_first) in
+        ROBUST.map(|kind| (kind, true)).into_iter().chain([(LockKind::Anchor, false)])
+    {
         let mut seen = BTreeSet::new();
         for changes in 0.. {
             let (name, mut mutex) = Name::with(kind, 5, [0u64; 2]);
             let ([was_inside, waiting], m) = (shared(), mutex.size().m());
             let mut victim = Child::traced(|| {
                 let mut mutex = name.open();
+                if !is_first {
+                    drop(mutex.lock());
+                }
                 stop_for_tracing();
                 update(&mut mutex, || was_inside.store(1, SeqCst));
             });

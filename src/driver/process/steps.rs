@@ -13,7 +13,7 @@ pub(super) const LOCK: bool = true;
 pub(super) const UNLOCK: bool = false;
 
 #[inline(always)]
-fn in_loops<const LOCKS: bool, L: Lock>(
+pub(super) fn in_loops<const LOCKS: bool, L: Lock>(
     lock: &mut L,
     memory: &mut Mapped<'_, '_>,
     notes: &mut impl Notes,

@@ -8,6 +8,7 @@ use bytemuck::Pod;
 use super::Mutex;
 use crate::Error;
 use crate::error::LockFailure;
+use crate::os::fork::Birthplace;
 
 /// Access to the shared `T`, until it is dropped.
 ///
@@ -15,8 +16,10 @@ use crate::error::LockFailure;
 /// copy holds nothing: dropping it does nothing, and using it panics.
 #[must_use = "the lock is released at once if the guard is not kept"]
 pub struct MutexGuard<'a, T: Pod> {
-    pub(super) mutex: &'a mut Mutex<T>,
-    pub(super) duty: Duty,
+    mutex: &'a mut Mutex<T>,
+    duty: Duty,
+    /// A copy of the handle's, which the compiler can keep in registers.
+    birthplace: Birthplace,
 }
 
 /// When a guard must leave word that `T` may be torn.
@@ -38,8 +41,13 @@ impl Duty {
 
 impl<'a, T: Pod> MutexGuard<'a, T> {
     #[inline(always)]
+    pub(super) fn plain(mutex: &'a mut Mutex<T>, duty: Duty) -> Self {
+        Self { birthplace: mutex.birthplace, mutex, duty }
+    }
+
+    #[inline(always)]
     pub(super) fn new(mutex: &'a mut Mutex<T>, duty: Duty) -> Result<Self, LockError<'a, T>> {
-        let guard = Self { mutex, duty };
+        let guard = Self::plain(mutex, duty);
         if duty == Duty::PassOnReport {
             Err(LockError::OwnerDied(OwnerDied(guard)))
         } else {
@@ -53,7 +61,7 @@ impl<T: Pod> Deref for MutexGuard<'_, T> {
 
     #[inline(always)]
     fn deref(&self) -> &T {
-        self.mutex.birthplace.assert_here();
+        self.birthplace.assert_here();
         // SAFETY: this handle holds the lock, `T` is mapped and aligned, and any bits are a `T`.
         unsafe { self.mutex.data.as_ref() }
     }
@@ -62,7 +70,7 @@ impl<T: Pod> Deref for MutexGuard<'_, T> {
 impl<T: Pod> DerefMut for MutexGuard<'_, T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
-        self.mutex.birthplace.assert_here();
+        self.birthplace.assert_here();
         // SAFETY: as in `deref`, and the guard is borrowed exclusively.
         unsafe { self.mutex.data.as_mut() }
     }
@@ -71,7 +79,7 @@ impl<T: Pod> DerefMut for MutexGuard<'_, T> {
 impl<T: Pod> Drop for MutexGuard<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.mutex.leave(self.duty);
+        self.mutex.leave(self.duty, self.birthplace);
     }
 }
 
