@@ -109,6 +109,11 @@ test("it can be stepped, played and scrubbed by keyboard", async (context) => {
   assert.equal(await position(page), 5, "Space presses the button that has the focus");
 });
 
+test("no line of the listing is cut off", async (context) => {
+  const page = await open(context, stored("ladder"));
+  assert.equal(await page.$eval("#listing", (listing) => listing.scrollWidth - listing.clientWidth), 0);
+});
+
 test("text from a trace stays text", async (context) => {
   const note = `</script><img src=x onerror="document.title='hit'"><!-- & /* script */ "data goes here"`;
   const page = await open(context, { ...stored("ladder"), note });

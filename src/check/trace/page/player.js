@@ -89,7 +89,10 @@ function drawListing(moment, step) {
   const lines = trace.listing.map((text, row) => {
     const next = moment.processes.flatMap(({ nextLine }, process) => (nextLine === row ? [badge(process)] : []));
     const classes = [step?.line === row && `current p${step.process}`, /^\s*(\/\/|#\[)/.test(text) && "aside"];
-    return make("li", classes, make("span", [], ...next), make("code", [], text));
+    const code = make("code", [], text);
+    // A line that is too long goes on four columns past its own indent.
+    code.style.setProperty("--hang", `${text.search(/\S|$/) + 4}ch`);
+    return make("li", classes, make("span", [], ...next), code);
   });
   const listing = byId("listing");
   listing.replaceChildren(...lines);
