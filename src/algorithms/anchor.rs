@@ -10,7 +10,7 @@ use crate::listing::*;
 pub(crate) fn entry() -> Entry {
     Entry::lock("anchor", Anchor::default()).paper("anonmem's own").sizes("m in M(n)").idea(
         "The first process to own most of the registers marks one, shown as *. From then on, \
-             whoever swaps its id into that register enters.",
+         whoever swaps its id into that register enters.",
     )
 }
 

@@ -19,7 +19,7 @@ pub(crate) fn entry() -> Entry {
              set everywhere, and outputs it at level n.",
         )
         .predicate("each output has its own input, and only inputs", |all: &Results<Numbers>| {
-            let inputs = all.inputs().map(Numbers::of).fold(Numbers::new(), Numbers::union);
+            let inputs = inputs(all);
             all.finished().all(|(own, set)| Numbers::of(own).is_subset(set) && set.is_subset(inputs))
         })
         .predicate("any two outputs are nested", |all: &Results<Numbers>| {
@@ -37,11 +37,13 @@ pub(crate) fn renaming_entry() -> Entry {
             all.pairs().all(|((mine, a), (theirs, b))| mine == theirs || a != b)
         })
         .predicate("k different inputs get names from 1 to k(k + 1)/2", |all: &Results<u32>| {
-            let k =
-                all.inputs().map(Numbers::of).fold(Numbers::new(), Numbers::union).iter().count()
-                    as u32;
+            let k = inputs(all).iter().count() as u32;
             all.finished().all(|(_, name)| (1..=k * (k + 1) / 2).contains(&name))
         })
+}
+
+fn inputs<T: Record>(all: &Results<T>) -> Numbers {
+    all.inputs().map(Numbers::of).fold(Numbers::new(), Numbers::union)
 }
 
 /// Snapshots of one size are equal, so each size has a block of names to itself.

@@ -38,7 +38,7 @@ impl Outcome {
     }
 
     /// Whether it is incomplete because the memory ran out.
-    pub fn ran_out_of_memory(&self) -> bool {
+    pub(crate) fn ran_out_of_memory(&self) -> bool {
         self.halt == Some(Halt::OutOfMemory)
     }
 

@@ -84,6 +84,18 @@ fn large_data_never_passes_through_the_stack() {
 }
 
 #[test]
+fn only_a_creator_fills_the_data() {
+    let (options, fill) = (Options::new(), |data: &mut [u8; 3]| data[1] = 7);
+    let (first, second) = (Name::new(), Name::new());
+    let mut created = options.create_with(&first.0, fill).unwrap();
+    assert_eq!(*created.lock().unwrap(), [0, 7, 0]);
+    assert!(matches!(options.create_with(&first.0, fill), Err(Error::AlreadyExists(_))));
+    let mut opened = options.open_or_create_with(&first.0, |data| *data = [9u8; 3]).unwrap();
+    assert_eq!(*opened.lock().unwrap(), [0, 7, 0]);
+    assert_eq!(*options.open_or_create_with(&second.0, fill).unwrap().lock().unwrap(), [0, 7, 0]);
+}
+
+#[test]
 fn a_tag_tells_types_of_one_size_apart() {
     let name = Name::new();
     let _created = Options::new().layout_tag(7).create(&name.0, 0u64).unwrap();
