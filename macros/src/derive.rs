@@ -97,13 +97,14 @@ pub fn value(item: &DeriveInput) -> Result<TokenStream> {
 
 pub fn record(item: &DeriveInput) -> Result<TokenStream> {
     let (shapes, name) = (shapes(item)?, &item.ident);
-    let (bits, pack, unpack) = if let Data::Struct(data) = &item.data {
+    let (needs_identity, bits, pack, unpack) = if let Data::Struct(data) = &item.data {
         let members: Vec<_> = data.fields.members().collect();
         let traits = data.fields.iter().map(
             |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Record>),
         );
         let traits: Vec<_> = traits.collect();
         (
+            quote!(false #(|| #traits::NEEDS_IDENTITY)*),
             quote!(0 #(+ #traits::bits(size))*),
             quote!(#(#traits::pack(self.#members, packer);)*),
             quote!(Self { #(#members: #traits::unpack(packer)),* }),
@@ -117,6 +118,7 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
         let paths: Vec<_> = shapes.iter().map(|shape| &shape.path).collect();
         let (codes, first) = ((0..paths.len() as u64).collect::<Vec<_>>(), paths.first());
         (
+            quote!(false),
             quote!(#bits),
             quote!(packer.put(match self { #(#paths => #codes),* }, #bits);),
             quote!(match packer.get(#bits) { #(#codes => #paths,)* _ => #first }),
@@ -129,6 +131,8 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
         #[automatically_derived]
         #[allow(unused_variables)]
         impl ::anonmem::listing::Record for #name {
+            const NEEDS_IDENTITY: bool = #needs_identity;
+
             #[inline]
             fn bits(size: ::anonmem::Size) -> u32 { #bits }
 

@@ -92,7 +92,12 @@ impl Emitter<'_> {
         quote! {
             #[derive(Clone, Default, ::anonmem::listing::Value)]
             #[allow(dead_code, unused_parens, clippy::large_enum_variant)]
-            enum #state { #[default] Idle, Ending, Finished(#output), #(#variants),* }
+            enum #state {
+                #[default] Idle,
+                Ending,
+                Finished(::anonmem::listing::generated::Returned<#output>),
+                #(#variants),*
+            }
         }
     }
 
@@ -177,7 +182,14 @@ impl Emitter<'_> {
             quote!(__At::#variant(#(#names),*) => { #(#shown)* })
         });
         let model = quote_spanned!(model.span()=> type Model = #model;);
+        let begins_empty = quote_spanned! {content.span()=>
+            const _: () = assert!(
+                <#content as __anonmem::Content>::CAN_BE_EMPTY,
+                "a register begins empty, so put its identities, or the whole record, in an `Option`"
+            );
+        };
         quote! {
+            #begins_empty
             impl #name { #admit }
             impl __anonmem::Machine for #name {
                 #model
@@ -337,7 +349,7 @@ impl Emitter<'_> {
                 }
 
                 fn output(&self) -> Option<#output> {
-                    match self.__at { __At::Finished(output) => Some(output), _ => None }
+                    match self.__at { __At::Finished(output) => Some(output.0), _ => None }
                 }
             }
             #agreement

@@ -248,7 +248,7 @@ impl<'a> Writer<'a> {
     fn finish(&self, output: Option<TokenStream>) -> TokenStream {
         let at = &self.home;
         let store = match output {
-            Some(output) => quote!(#at = __At::Finished(#output);),
+            Some(output) => quote!(#at = __At::Finished(__anonmem::Returned(#output));),
             None if self.form == Form::Opening => quote!(#at = __At::Ending;),
             None => quote!(),
         };

@@ -21,12 +21,17 @@ use crate::check::question::Question;
 use crate::check::role::Move;
 use crate::check::{Counterexample, Property, panics};
 use crate::driver::Stepper;
+use crate::model::Word;
 
 const STALL: Duration = Duration::from_secs(10);
 /// Going round a loop again shows that the real processes came back to where they were.
 const LAPS: usize = 3;
-/// A replay has no decision to report, so this word says that a step panicked.
-const PANICKED: Field = Field::Decision;
+/// A replay reports no rank, so this word says that a step panicked.
+const PANICKED: Field = Field::Rank;
+
+fn bits(output: Option<Word>) -> u64 {
+    output.map_or(u64::MAX, Word::bits)
+}
 
 /// A worker's part.
 #[derive(Serialize, Deserialize)]
@@ -53,6 +58,7 @@ impl Job for Acting {
                 Ok(next) => actor = next.map_err(misuse)?,
                 Err(_) => attachment.status.set(PANICKED, 1),
             }
+            attachment.status.set(Field::Decision, bits(machines.role(actor).output));
             attachment.status.field(Field::Steps).fetch_add(1, SeqCst);
         }
         Ok(())
@@ -67,12 +73,13 @@ pub(crate) struct Reenactment {
     pub(crate) steps: usize,
     /// How many times the loop was gone round.
     pub(crate) laps: usize,
-    /// Where the segment first differed from the trace, if it did.
+    /// Where the run first differed from the trace, if it did.
     pub(crate) difference: Option<String>,
 }
 
 impl Counterexample {
-    /// Makes the steps on real processes, comparing the segment with the trace after each.
+    /// Makes the steps on real processes, comparing the segment and any output with the trace
+    /// after each.
     pub(crate) fn reenact(&self, catalog: &Catalog) -> Result<Reenactment, Error> {
         let (question, (permutations, proposals)) = (&self.subject.question, self.setting());
         let rules = catalog.find(&question.algorithm)?.ask(question)?.rules;
@@ -118,6 +125,12 @@ impl Counterexample {
                     "after step {number} the segment holds {found:?}, and the trace says {:?}",
                     step.registers
                 ));
+                break;
+            }
+            let output = supervisor.members[step.process - 1].status.get(Field::Decision);
+            if output != bits(self.output_after(*number, step.process - 1)) {
+                outcome.difference =
+                    Some(format!("at step {number}, the process's output is not the trace's"));
                 break;
             }
         }

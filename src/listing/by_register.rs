@@ -32,6 +32,7 @@ impl<T: Content> ByRegister<T> {
 
     /// The entry for `x`, which is then forgotten, so that the checker has less to tell apart.
     pub fn take(&mut self, x: Register) -> T {
+        const { assert!(T::CAN_BE_EMPTY, "an identity that `take` forgets must be in an `Option`") };
         std::mem::replace(&mut self[x], T::from_word(Word::EMPTY, Size::LEAST))
     }
 

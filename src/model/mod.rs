@@ -67,7 +67,7 @@ pub(crate) mod exported {
     pub use super::record::{Content, Layout, Packer, Record};
     pub use super::registers::{OwnSearch, Registers};
     pub use super::shown::{Shown, Variables};
-    pub use super::value::{Parts, Value};
+    pub use super::value::{Parts, Returned, Value};
 }
 
 pub(crate) mod sealed {

@@ -17,12 +17,38 @@ use super::{Identity, Shown, Size, SizeError, Value, Word};
 /// | [`Identities`](crate::listing::Identities), [`Numbers`](crate::listing::Numbers) | n, 32 |
 ///
 /// At first every field is 0, `false`, `None`, empty, or its first variant. If an identity is the
-/// first field and the only one, the checker can still treat processes as interchangeable.
+/// first field and the only one, the checker can still treat processes as interchangeable, unless
+/// they keep such records in an array.
+///
+/// An empty register names nobody, so every identity in it must be within an `Option`. This does
+/// not compile:
+///
+/// ```compile_fail,E0080
+/// use anonmem::listing::*;
+///
+/// #[derive(Clone, Copy, Record)]
+/// struct Claim {
+///     by: Identity,
+/// }
+///
+/// #[algorithm]
+/// struct Cheat;
+///
+/// #[algorithm(model = ReadWrite, register = Claim, termination = WaitFree)]
+/// impl Cheat {
+///     fn run(&mut self, p: Process) -> bool {
+///         p.read(p.local(1)).by == p.me()
+///     }
+/// }
+/// ```
 #[diagnostic::on_unimplemented(
     message = "a register cannot hold a `{Self}`",
     note = "put `#[derive(Clone, Copy, Record)]` on a struct of small numbers, identities and sets"
 )]
 pub trait Record: Value + Copy {
+    /// Whether every value of it holds an identity.
+    #[doc(hidden)]
+    const NEEDS_IDENTITY: bool = false;
     #[doc(hidden)]
     fn bits(size: Size) -> u32;
     #[doc(hidden)]
@@ -124,6 +150,8 @@ impl Record for bool {
 }
 
 impl Record for Identity {
+    const NEEDS_IDENTITY: bool = true;
+
     fn bits(_: Size) -> u32 {
         Size::MAX_N.ilog2()
     }
@@ -163,6 +191,9 @@ impl<T: Record> Record for Option<T> {
 pub trait Content: Value + Copy {
     #[doc(hidden)]
     const LAYOUT: Layout;
+    /// If not, ⊥ would read as the identity of one process, and so single it out.
+    #[doc(hidden)]
+    const CAN_BE_EMPTY: bool;
     #[doc(hidden)]
     fn to_word(self, size: Size) -> Word;
     #[doc(hidden)]
@@ -171,6 +202,7 @@ pub trait Content: Value + Copy {
 
 impl Content for Word {
     const LAYOUT: Layout = Layout { name: type_name::<Self>, bits: |_| 0, show: None };
+    const CAN_BE_EMPTY: bool = true;
 
     #[inline(always)]
     fn to_word(self, _: Size) -> Word {
@@ -189,6 +221,7 @@ impl<T: Record> Content for T {
         bits: T::bits,
         show: Some(|word, size| T::from_word(word, size).show()),
     };
+    const CAN_BE_EMPTY: bool = !T::NEEDS_IDENTITY;
 
     #[inline]
     fn to_word(self, size: Size) -> Word {

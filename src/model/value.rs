@@ -58,6 +58,34 @@ pub trait Parts {
     fn counts(&mut self, counts: &mut [u16; 8]);
     /// A word for each register, or none. `place` is 0 unless they are with the checker.
     fn array(&mut self, words: &mut Vec<Word>, place: &mut u8);
+    /// It stays in the machine, where no renumbering reaches it.
+    fn unmoved(&mut self, _value: &impl Value) {}
+}
+
+/// A task's output. It is read between steps, so the checker must not replace its parts by notes.
+#[derive(Clone, Copy)]
+#[doc(hidden)]
+pub struct Returned<T>(pub T);
+
+impl<T: Value> Value for Returned<T> {
+    #[inline(always)]
+    fn is_same(&self, other: &Self) -> bool {
+        self.0.is_same(&other.0)
+    }
+
+    #[inline(always)]
+    fn hash_into(&self, hasher: &mut impl Hasher) {
+        self.0.hash_into(hasher);
+    }
+
+    #[inline(always)]
+    fn visit(&mut self, parts: &mut impl Parts) {
+        parts.unmoved(&self.0);
+    }
+
+    fn show(&self) -> Shown {
+        self.0.show()
+    }
 }
 
 macro_rules! plain {

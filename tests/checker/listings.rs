@@ -3,8 +3,8 @@
 use anonmem::algorithms::{Ladder, Rmw};
 use anonmem::check::{Check, Counterexample, Property, Verdict};
 use anonmem::listing::*;
-use anonmem::model::Lock;
-use anonmem::{Participant, Permutation};
+use anonmem::model::{Lock, Task};
+use anonmem::{Entry, Participant, Permutation, Results};
 use itertools::Itertools;
 
 fn check(lock: impl Lock + 'static, n: usize, m: usize) -> Check {
@@ -98,8 +98,7 @@ fn holds(
     property: Property,
     adjust: impl Fn(Check) -> Check,
 ) -> bool {
-    let entry = anonmem::Entry::lock("random", Random { program, ..Random::default() })
-        .promises([property]);
+    let entry = Entry::lock("random", Random { program, ..Random::default() }).promises([property]);
     let outcome = adjust(entry.check(Size::new(size.0, size.1).unwrap()).unwrap()).run().unwrap();
     assert!(outcome.holds() || outcome.violated().is_some());
     outcome.holds()
@@ -231,6 +230,80 @@ fn a_counterexample_shows_the_source_and_the_variables_and_can_be_saved() {
         text
     );
     assert!(Check::naming(Rmw::new(), Size::new(2, 3).unwrap()).run().unwrap().holds());
+}
+
+#[derive(Clone, Copy, PartialEq, Record)]
+struct Elected {
+    leader: Identity,
+    voters: Identities,
+}
+
+/// A wrong election: each writes itself, and elects whoever it then reads.
+#[algorithm]
+struct LastWriter;
+
+#[algorithm(model = ReadWrite, termination = WaitFree)]
+impl LastWriter {
+    fn run(&mut self, p: Process) -> Elected {
+        p.write(p.local(1), p.id());
+        let leader = p.read(p.local(1)).owner().unwrap();
+        Elected { leader, voters: Identities::new().with(p.me()) }
+    }
+}
+
+#[test]
+fn predicates_see_the_identities_that_were_returned() {
+    fn disagreement<T: Task<Output: PartialEq> + Send + Sync + 'static>(task: T) -> String {
+        let entry = Entry::task("last", task).predicate("all agree", |all: &Results<T::Output>| {
+            all.pairs().all(|((_, a), (_, b))| a == b)
+        });
+        let text = fault(entry.check(Size::new(2, 1).unwrap()).unwrap()).to_string();
+        text.rsplit_once("all agree: ").unwrap().1.trim().into()
+    }
+    let task = LastWriter::default;
+    assert_eq!(
+        disagreement(task().then(|_, all| all.leader)),
+        "P1 returned P1 and P2 returned P2."
+    );
+    assert_eq!(
+        disagreement(task().then(|_, all| all.voters)),
+        "P1 returned {P1} and P2 returned {P2}."
+    );
+    assert!(disagreement(task()).contains("voters {P1}) and P2 returned (leader P2, voters {P2})"));
+}
+
+/// Each adds 1 to the register, and waits until all have.
+#[algorithm]
+struct Barrier {
+    /// If not, it reads and then writes, and an arrival can be lost.
+    swaps: bool,
+}
+
+#[algorithm(model = AnonymousReadModifyWrite, register = u8, termination = AllTakePart)]
+impl Barrier {
+    fn run(&mut self, p: Process) {
+        loop {
+            let count: u8 = p.read(p.local(1));
+            if !self.swaps {
+                break p.write(p.local(1), count + 1);
+            } else if p.swap(p.local(1), count, count + 1) {
+                break;
+            }
+        }
+        while usize::from(p.read(p.local(1))) < p.n() {
+            p.wait();
+        }
+    }
+}
+
+#[test]
+fn waiting_for_all_is_no_fault_but_waiting_for_ever_is() {
+    let check = |swaps| {
+        let entry = Entry::task("barrier", Barrier { swaps, ..Barrier::default() });
+        entry.check(Size::new(3, 1).unwrap()).unwrap()
+    };
+    assert!(check(true).run().unwrap().holds());
+    assert_eq!(fault(check(false)).property(), Property::Termination);
 }
 
 #[algorithm]

@@ -88,6 +88,14 @@ fn predicates_and_invariants_judge_both_the_checker_and_a_real_run() {
             .contains("(writer P2, value 2)")
     );
     own("solve small --values 2").exits(1).prints("FAIL  no value is above 1");
+    fault("own_entries", "vain", "P1 returned P1 and P2 returned P2");
+    own("solve vain").exits(1).prints("FAIL  one leads");
+}
+
+#[test]
+fn a_lock_that_lets_two_in_gives_them_one_rank() {
+    let report = program("own_entries", "check loose -m 5 --naming --json").exits(1).json();
+    assert_eq!(report["property"], "ranks");
 }
 
 #[test]

@@ -59,6 +59,18 @@ impl Greatest {
     }
 }
 
+/// A wrong election, in which each process elects itself.
+#[algorithm]
+struct Vain;
+
+#[algorithm(model = ReadWrite, termination = WaitFree)]
+impl Vain {
+    fn run(&mut self, p: Process) -> Identity {
+        p.write(p.local(1), p.id());
+        p.me()
+    }
+}
+
 /// A hand-written lock on one register, which takes a snapshot that does not settle for a win.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Hasty(bool);
@@ -92,8 +104,10 @@ fn main() -> std::process::ExitCode {
     let greatest = |name| Entry::task(name, Greatest::default()).inputs_up_to(255);
     let at_least_own =
         |all: &Results<u8>| all.finished().all(|(input, output)| u32::from(output) >= input);
+    let one_leads = |all: &Results<Identity>| all.pairs().all(|((_, a), (_, b))| a == b);
     Cli::new()
         .lock("two-suffice", TwoSuffice::default())
+        .entry(Entry::lock("loose", TwoSuffice::default()).promises([]))
         .entry(Entry::lock("hasty", Hasty(false)).promises([anonmem::check::Property::Progress]))
         .entry(greatest("greatest").predicate("no output is below its input", at_least_own))
         .entry(greatest("tiny").predicate("every output is 1", |all: &Results<u8>| {
@@ -102,5 +116,6 @@ fn main() -> std::process::ExitCode {
         .entry(greatest("small").invariant("no value is above 1", |notes: &[Note]| {
             notes.iter().all(|note| note.value <= 1)
         }))
+        .entry(Entry::task("vain", Vain::default()).predicate("one leads", one_leads))
         .main()
 }

@@ -125,6 +125,11 @@ impl Counterexample {
         Some(self.output.unwrap_or(Word::LAYOUT).show(role.output?, self.size).text(&process_name))
     }
 
+    /// What a process has decided or returned once this many steps are made.
+    pub(crate) fn output_after(&self, steps: usize, process: usize) -> Option<Word> {
+        self.moments[steps].processes[process].role.output
+    }
+
     pub(in crate::check) fn contents(&self, moment: &Moment) -> Vec<String> {
         moment.words.iter().map(|&word| self.show(word)).collect()
     }

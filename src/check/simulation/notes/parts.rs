@@ -4,7 +4,7 @@
 //! is left of the machine is the same under every renumbering, however machines are nested.
 
 use super::{Cell, MAX_COUNT, SimulatedNotes};
-use crate::model::{Identity, Parts, Register, Registers, Size, Word};
+use crate::model::{Identity, Parts, Register, Registers, Size, Value, Word};
 
 pub(super) struct TakeOut<'n, 'a>(pub(super) &'n mut SimulatedNotes<'a>);
 pub(super) struct PutBack<'n, 'a>(pub(super) &'n mut SimulatedNotes<'a>);
@@ -91,6 +91,14 @@ impl Parts for TakeOut<'_, '_> {
             notes.replace_entry(x, slot, word.bits().wrapping_add(1));
         }
         *place = if is_unset { 0 } else { slot as u8 + 1 };
+    }
+
+    /// It is a record, so all that could be taken out of it is identities.
+    #[inline]
+    fn unmoved(&mut self, value: &impl Value) {
+        let links = self.0.links;
+        value.clone().visit(self);
+        self.0.hides_identities |= std::mem::replace(&mut self.0.links, links) != links;
     }
 }
 
