@@ -272,6 +272,42 @@ fn predicates_see_the_identities_that_were_returned() {
     assert!(disagreement(task()).contains("voters {P1}) and P2 returned (leader P2, voters {P2})"));
 }
 
+/// Keeps one of each thing that the checker takes out of a machine between steps.
+#[algorithm]
+struct Keeper;
+
+#[algorithm(model = ReadWrite, termination = WaitFree)]
+impl Keeper {
+    fn run(&mut self, p: Process, input: u32) {
+        let (me, first): (Identity, Register) = (p.me(), p.local(1));
+        let pair: (Word, Vec<Option<Identity>>) = (p.id().marked(), vec![None, Some(me)]);
+        let record: Elected = Elected { leader: me, voters: Identities::new().with(me) };
+        let (mut seen, mut set) = (Tally::new(), Registers::new());
+        seen.add(me);
+        set.insert(p.local(2));
+        // With an identity in an array, processes are kept apart.
+        let mut view: ByRegister<Word> = p.array(EMPTY);
+        view[first] = if p.m() == 3 { p.id() } else { Word::from_number(input) };
+        p.write(first, p.id());
+        p.read(first);
+        assert!(me == p.me() && first == p.local(1));
+        assert!(pair == (p.id().marked(), vec![None, Some(p.me())]));
+        assert!(record == Elected { leader: me, voters: Identities::new().with(me) });
+        assert!(seen.add(me) == 2 && set.len() == 1 && set.contains(p.local(2)));
+        assert!(view[first] == if p.m() == 3 { p.id() } else { Word::from_number(input) });
+        assert!(view[p.local(2)] == EMPTY);
+    }
+}
+
+#[test]
+fn a_process_finds_its_variables_as_it_left_them() {
+    for m in [2, 3] {
+        let check = Entry::task("keeper", Keeper::default()).check(Size::new(3, m).unwrap());
+        let outcome = check.unwrap().run().unwrap();
+        assert!(outcome.holds() && outcome.kept_processes_apart == (m == 3), "{outcome:?}");
+    }
+}
+
 /// Each adds 1 to the register, and waits until all have.
 #[algorithm]
 struct Barrier {
