@@ -54,7 +54,7 @@ fn traces_of_format_1_still_replay() {
         anonmem_with(&format!("replay --processes --html {}", page.path().display()), trace)
     };
     let traces: Vec<_> = traces.collect();
-    assert!(traces.len() >= 46);
+    assert!(traces.len() >= 53);
     for trace in traces {
         replay(trace).exits(1).prints("\nReproduced");
     }
