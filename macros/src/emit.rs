@@ -162,8 +162,6 @@ impl Emitter<'_> {
         let Listing { name, model, content, admit, .. } = self.listing;
         let gives_up = self.listing.has(Operation::GiveUp);
         let rescues = self.listing.has(Operation::Rescue);
-        let mut types = self.program.variables.iter().filter_map(|variable| variable.ty.as_ref());
-        let searches = types.any(|ty| crate::syntax::is_named(ty, "OwnSearch"));
         let admitted = admit.as_ref().map_or(quote!(Ok(())), |_| quote!(Self::__admit(size)));
         let admit = admit.clone().map(|mut admit| {
             admit.sig.ident = Ident::new("__admit", admit.sig.ident.span());
@@ -220,7 +218,7 @@ impl Emitter<'_> {
                 }
 
                 fn facts(&self) -> __anonmem::Facts {
-                    __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues, #searches)
+                    __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues)
                 }
 
                 fn prepare(&mut self, notes: &mut impl __anonmem::Notes) {

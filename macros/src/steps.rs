@@ -105,7 +105,17 @@ impl<'a> Writer<'a> {
         let (first, flow) = match node {
             Node::Start(_) => (quote!(), Some(Spent::Yes)),
             Node::Access { .. } | Node::Wait(..) | Node::Cold(_) => self.node(node, Spent::No),
-            Node::Take { .. } => (self.take(node, Spent::No, quote!()), Some(Spent::No)),
+            // Only the checker resumes with an empty set, once it has postponed the last reads. The
+            // loop then ends as it would after one of them, with the step's access made.
+            Node::Take { set, .. } => {
+                let take = self.take(node, Spent::Yes, quote!());
+                let code = quote! {
+                    __anonmem::ToVisit::set_next(&mut #set, false);
+                    __spent = __anonmem::ToVisit::left(&mut #set).is_empty();
+                    #take
+                };
+                (code, Some(Spent::No))
+            }
             _ => {
                 let inner = node.blocks().into_iter().position(|inner| holds(inner)).unwrap_or(0);
                 if let Node::Match(_, arms) = node {
@@ -197,7 +207,11 @@ impl<'a> Writer<'a> {
                 (quote!(__status = #status; __spent = true;), Some(Spent::Yes))
             }
             Node::Take { .. } if in_loops => (self.take(node, spent, quote!()), same),
-            Node::Take { pause, .. } => (self.take(node, spent, self.pause(*pause)), None),
+            Node::Take { pause, set, .. } => {
+                let pause = self.pause(*pause);
+                let pause = quote!(__anonmem::ToVisit::set_next(&mut #set, true); #pause);
+                (self.take(node, spent, pause), None)
+            }
             Node::Access { pause, .. } if spent == Spent::Yes => (self.pause(*pause), None),
             Node::Access { pause, call, result } => {
                 let result = self.name(*result);

@@ -131,7 +131,7 @@ impl Anchor {
 
     #[line("anchor 9")]
     fn rescue(&mut self, p: Process) {
-        for x in p.registers().that_may_be_mine() {
+        for x in p.registers() {
             let found = p.read(x);
             if found.owner() == Some(p.me()) {
                 p.swap(x, found, if found.is_marked() { FREE } else { EMPTY });

@@ -63,7 +63,7 @@ impl Shipped {
 
     #[line("PODC 12/2r")]
     fn unlock(&mut self, p: Process) {
-        for x in p.registers().that_may_be_mine() {
+        for x in p.registers() {
             if p.read(x) == p.id() {
                 #[line("PODC 12/2w")]
                 p.write(x, EMPTY);
@@ -104,7 +104,7 @@ impl Printed {
                 p.write(x, p.id());
             } else if owned * (view.rivals + 1) < p.m() {
                 #[line("PODC 9/2r", "owns too few, so withdraws")]
-                for x in view.mine.that_may_be_mine() {
+                for x in view.mine {
                     if p.read(x) == p.id() {
                         #[line("PODC 9/2w", "owns too few, so withdraws")]
                         p.write(x, EMPTY);
@@ -118,7 +118,7 @@ impl Printed {
 
     #[line("PODC 12/2r")]
     fn unlock(&mut self, p: Process) {
-        for x in p.registers().that_may_be_mine() {
+        for x in p.registers() {
             if p.read(x) == p.id() {
                 #[line("PODC 12/2w")]
                 p.write(x, EMPTY);

@@ -246,7 +246,7 @@ impl Check {
             _ if rules.is_indexed => Symmetry::Registers,
             _ => Symmetry::Full,
         };
-        let skips_futile_reads = self.reduces && rules.facts.has_futile_reads && !naming;
+        let skips_futile_reads = false;
         let mode = Mode { orders, symmetry, skips_futile_reads, most_busy: n };
         Ok((System::new(machines, rules, size, mode), subject))
     }

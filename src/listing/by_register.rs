@@ -116,10 +116,7 @@ impl<T: Content> Value for ByRegister<T> {
     }
 
     fn visit(&mut self, parts: &mut impl Parts) {
-        let size = parts.size();
-        let mut words = self.each().map(|entry| entry.to_word(size)).collect();
-        parts.array(&mut words, &mut self.place);
-        self.entries = words.into_iter().map(|word| T::from_word(word, size)).collect();
+        parts.array(&mut self.entries, &mut self.place);
     }
 
     fn show(&self) -> Shown {

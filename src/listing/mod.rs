@@ -92,7 +92,7 @@ pub const EMPTY: Word = Word::EMPTY;
 #[doc(hidden)]
 #[allow(missing_docs)]
 pub mod generated {
-    pub use super::process::{NoAccess, Process, ToVisit, to_visit};
+    pub use super::process::{NoAccess, Process, ToVisit, to_pass, to_visit};
     pub use crate::model::exported::*;
     pub use crate::model::{
         Agreement, Line, Lock, Machine, Memory, Notes, Size, SizeError, Status, Task, Termination,

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use super::ByRegister;
 use crate::model::{
     Content, HasIdentity, HasIndex, HasSnapshot, HasSwap, Identity, Line, Memory, Model, Notes,
-    OwnSearch, Register, Registers, Size, Snapshot, Word,
+    OwnSearch, Register, Registers, Size, Snapshot, Unvisited, Word,
 };
 
 /// One process, as its listing sees it. Write it as plain `p: Process`: the attribute fills in the
@@ -205,14 +205,25 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     note = "loop over a range, or over `Registers`; `.members()` copies a set that you keep"
 )]
 #[doc(hidden)]
-pub trait ToVisit {
+pub trait ToVisit: Sized {
     fn left(&mut self) -> &mut Registers;
+
+    /// Says whether the machine pauses right before it takes a member.
+    #[inline(always)]
+    fn set_next(&mut self, _is_next: bool) {}
+
+    fn into_unvisited(self) -> Unvisited;
 }
 
 impl ToVisit for Registers {
     #[inline(always)]
     fn left(&mut self) -> &mut Registers {
         self
+    }
+
+    #[inline(always)]
+    fn into_unvisited(self) -> Unvisited {
+        Unvisited::of(self)
     }
 }
 
@@ -221,12 +232,41 @@ impl ToVisit for OwnSearch {
     fn left(&mut self) -> &mut Registers {
         &mut self.0
     }
+
+    #[inline(always)]
+    fn into_unvisited(self) -> Unvisited {
+        Unvisited::of(self.0)
+    }
+}
+
+impl ToVisit for Unvisited {
+    #[inline(always)]
+    fn left(&mut self) -> &mut Registers {
+        &mut self.left
+    }
+
+    #[inline(always)]
+    fn set_next(&mut self, is_next: bool) {
+        self.is_next = is_next;
+    }
+
+    #[inline(always)]
+    fn into_unvisited(self) -> Unvisited {
+        self
+    }
 }
 
 #[inline(always)]
 #[doc(hidden)]
-pub fn to_visit<T: ToVisit>(set: T) -> T {
-    set
+pub fn to_visit(set: impl ToVisit) -> Unvisited {
+    set.into_unvisited()
+}
+
+/// For the loop of `p.pass()` alone.
+#[inline(always)]
+#[doc(hidden)]
+pub fn to_pass(all: Registers) -> Unvisited {
+    Unvisited { is_pass: true, ..Unvisited::of(all) }
 }
 
 /// The memory of an operation that is on the way to its first access.

@@ -25,8 +25,6 @@ pub enum Status {
 pub struct Facts {
     /// Generated code waits out a snapshot that did not settle, and does nothing else with it.
     pub(crate) is_listing: bool,
-    /// Whether it has a loop in which reads that cannot find its own identity leave no trace.
-    pub(crate) has_futile_reads: bool,
     pub(crate) as_printed: bool,
     pub(crate) gives_up: bool,
     pub(crate) rescues: bool,
@@ -34,9 +32,9 @@ pub struct Facts {
 }
 
 impl Facts {
-    pub fn of_listing<W: Content>(gives_up: bool, rescues: bool, has_futile_reads: bool) -> Self {
+    pub fn of_listing<W: Content>(gives_up: bool, rescues: bool) -> Self {
         let (is_listing, as_printed, layout) = (true, false, W::LAYOUT);
-        Self { is_listing, has_futile_reads, as_printed, gives_up, rescues, layout }
+        Self { is_listing, as_printed, gives_up, rescues, layout }
     }
 }
 
@@ -64,7 +62,7 @@ pub trait Machine: Clone + Eq + Hash {
 
     #[doc(hidden)]
     fn facts(&self) -> Facts {
-        Facts { is_listing: false, ..Facts::of_listing::<Word>(true, true, false) }
+        Facts { is_listing: false, ..Facts::of_listing::<Word>(true, true) }
     }
 
     /// Does the local work before the first access, so that the first step is like later ones.

@@ -36,9 +36,11 @@ mod permutation;
 mod powers;
 mod record;
 mod registers;
+mod renumbering;
 mod shown;
 mod size;
 mod task;
+mod unvisited;
 mod value;
 mod word;
 
@@ -56,6 +58,7 @@ pub use powers::{
     IndexedReadWrite, Model, ReadModifyWrite, ReadWrite, Snapshots,
 };
 pub use registers::Register;
+pub(crate) use renumbering::Renumbering;
 pub use size::{Size, SizeError};
 pub use task::{Task, Termination, Then};
 pub(crate) use word::Message;
@@ -67,6 +70,7 @@ pub(crate) mod exported {
     pub use super::record::{Content, Layout, Packer, Record};
     pub use super::registers::{OwnSearch, Registers};
     pub use super::shown::{Shown, Variables};
+    pub use super::unvisited::Unvisited;
     pub use super::value::{Parts, Returned, Value};
 }
 

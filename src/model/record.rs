@@ -3,7 +3,7 @@
 use std::any::type_name;
 
 use super::word::RECORD_BITS;
-use super::{Identity, Shown, Size, SizeError, Value, Word};
+use super::{Identity, Renumbering, Shown, Size, SizeError, Value, Word};
 
 /// A value that is packed into one register, of 48 bits. Derive it for a struct, or for an enum
 /// without fields.
@@ -45,7 +45,7 @@ use super::{Identity, Shown, Size, SizeError, Value, Word};
     message = "a register cannot hold a `{Self}`",
     note = "put `#[derive(Clone, Copy, Record)]` on a struct of small numbers, identities and sets"
 )]
-pub trait Record: Value + Copy {
+pub trait Record: Value + Copy + Send + Sync + 'static {
     /// Whether every value of it holds an identity.
     #[doc(hidden)]
     const NEEDS_IDENTITY: bool = false;
@@ -188,7 +188,7 @@ impl<T: Record> Record for Option<T> {
 }
 
 /// What a register can hold: a [`Word`], or a [`Record`].
-pub trait Content: Value + Copy {
+pub trait Content: Value + Copy + Send + Sync + 'static {
     #[doc(hidden)]
     const LAYOUT: Layout;
     /// If not, ⊥ would read as the identity of one process, and so single it out.
@@ -201,7 +201,12 @@ pub trait Content: Value + Copy {
 }
 
 impl Content for Word {
-    const LAYOUT: Layout = Layout { name: type_name::<Self>, bits: |_| 0, show: None };
+    const LAYOUT: Layout = Layout {
+        name: type_name::<Self>,
+        bits: |_| 0,
+        show: None,
+        renumber: Renumbering::of_word::<Self>,
+    };
     const CAN_BE_EMPTY: bool = true;
 
     #[inline(always)]
@@ -220,6 +225,7 @@ impl<T: Record> Content for T {
         name: type_name::<Self>,
         bits: T::bits,
         show: Some(|word, size| T::from_word(word, size).show()),
+        renumber: Renumbering::of_word::<Self>,
     };
     const CAN_BE_EMPTY: bool = !T::NEEDS_IDENTITY;
 
@@ -243,6 +249,7 @@ pub struct Layout {
     name: fn() -> &'static str,
     bits: fn(Size) -> u32,
     show: Option<fn(Word, Size) -> Shown>,
+    renumber: fn(Renumbering, Word, Size) -> Word,
 }
 
 impl Layout {
@@ -264,6 +271,20 @@ impl Layout {
 
     pub(crate) fn type_name(self) -> &'static str {
         (self.name)()
+    }
+
+    /// A register's word with the processes renumbered, unless it has identities that this layout
+    /// does not know of.
+    pub(crate) fn renumber(self, word: Word, size: Size, new: Renumbering) -> Option<Word> {
+        let (plain, count) = word.split_count();
+        if plain.record().is_none() {
+            return Some(new.of(word));
+        }
+        let same = Renumbering(std::array::from_fn(|process| process as u8));
+        let is_known = self.show.is_some() && (self.renumber)(same, plain, size) == plain;
+        let is_plain = plain.first_identity().is_none() && !plain.has_other_identities();
+        let known = is_known.then(|| (self.renumber)(new, plain, size).with_count(count));
+        known.or(is_plain.then_some(word))
     }
 
     pub(crate) fn show(self, word: Word, size: Size) -> Shown {

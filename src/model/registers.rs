@@ -86,8 +86,8 @@ impl Registers {
         std::mem::take(self)
     }
 
-    /// Marks a loop that looks for my own identity, which nobody else ever writes, and that does
-    /// nothing with any other word. The checker then skips the registers that do not hold it.
+    /// Changes nothing: a loop over this is a loop over the set. The checker finds out by itself
+    /// which reads leave no trace.
     #[inline(always)]
     pub fn that_may_be_mine(self) -> OwnSearch {
         OwnSearch(self)

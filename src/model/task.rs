@@ -83,6 +83,10 @@ impl<T: Task, O> Machine for Then<T, O> {
         self.task.facts()
     }
 
+    fn prepare(&mut self, notes: &mut impl Notes) {
+        self.task.prepare(notes);
+    }
+
     fn variables(&self, notes: &mut impl Notes) -> Variables {
         self.task.variables(notes)
     }

@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::ops::{Range, RangeFrom, RangeInclusive};
 
 use super::registers::OwnSearch;
-use super::{Identity, Register, Registers, Shown, Size, Word};
+use super::{Content, Identity, Register, Registers, Shown, Unvisited, Word};
 
 /// A type that a listing can keep in a field, or in a local across an access. Derive it for your
 /// own types.
@@ -49,15 +49,16 @@ pub trait Value: Clone {
 /// are there, each is replaced by a note of where it went.
 #[doc(hidden)]
 pub trait Parts {
-    fn size(&self) -> Size;
     fn register(&mut self, x: &mut Register);
     fn registers(&mut self, set: &mut Registers);
-    fn own_search(&mut self, set: &mut Registers);
+    fn unvisited(&mut self, set: &mut Unvisited) {
+        self.registers(&mut set.left);
+    }
     fn identity(&mut self, identity: &mut Identity);
     /// A number for each of the checker's processes. Its note is in the high byte of the first.
     fn counts(&mut self, counts: &mut [u16; 8]);
-    /// A word for each register, or none. `place` is 0 unless they are with the checker.
-    fn array(&mut self, words: &mut Vec<Word>, place: &mut u8);
+    /// An entry for each register, or none. `place` is 0 unless they are with the checker.
+    fn array<T: Content>(&mut self, entries: &mut Vec<T>, place: &mut u8);
     /// It stays in the machine, where no renumbering reaches it.
     fn unmoved(&mut self, _value: &impl Value) {}
 }
@@ -148,7 +149,7 @@ macro_rules! renumbered {
 
 renumbered!(Register, |x, parts| x.0, parts.register(x), Shown::Register(x.0));
 renumbered!(Identity, |who, parts| who.index(), parts.identity(who), Shown::Process(*who));
-renumbered!(OwnSearch, |set, parts| set.0.word(0), parts.own_search(&mut set.0), set.0.show());
+renumbered!(OwnSearch, |set, parts| set.0.word(0), parts.registers(&mut set.0), set.0.show());
 renumbered!(Word, |word, parts| word.bits(), word.visit_identities(parts), Shown::Word(*word));
 
 impl Value for Registers {
@@ -216,6 +217,7 @@ macro_rules! row {
             }
 
             fn hash_into(&self, hasher: &mut impl Hasher) {
+                hasher.write_usize(self.len());
                 self.iter().for_each(|value| value.hash_into(hasher));
             }
 

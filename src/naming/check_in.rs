@@ -42,9 +42,8 @@ impl<L: Lock> Machine for Counted<L> {
         self.lock.step(&mut CountingMemory { memory, count: &mut self.count }, notes)
     }
 
-    /// A futile read still raises the count.
     fn facts(&self) -> Facts {
-        Facts { has_futile_reads: false, rescues: false, ..self.lock.facts() }
+        Facts { rescues: false, ..self.lock.facts() }
     }
 
     fn variables(&self, notes: &mut impl Notes) -> Variables {

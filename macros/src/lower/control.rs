@@ -216,11 +216,8 @@ impl Lowering<'_> {
             other => {
                 let mut value = self.expression(other)?;
                 value.expr = syn::parse_quote_spanned!(span=> ::anonmem::listing::generated::to_visit(#value));
-                let ty = self.type_of(other).filter(|_| self.is_set(other));
-                let left = self.temporary(
-                    span,
-                    ty.or_else(|| Some(parse_quote!(::anonmem::listing::Registers))),
-                );
+                let ty = parse_quote!(::anonmem::listing::generated::Unvisited);
+                let left = self.temporary(span, Some(ty));
                 self.program.variables[left].shown = Some("to visit".into());
                 self.block.push(Node::Assign(left, value));
                 self.code_of(left)

@@ -100,7 +100,7 @@ impl Lowering<'_> {
             })),
             "pass" => Err(parse_quote_spanned!(span=> {
                 let mut view: ::anonmem::listing::ByRegister<#content> = #p.empty_view();
-                for x in #p.registers() {
+                for x in ::anonmem::listing::generated::to_pass(#p.registers()) {
                     view[x] = #p.read(x);
                 }
                 view

@@ -4,7 +4,7 @@
 //! is left of the machine is the same under every renumbering, however machines are nested.
 
 use super::{Cell, MAX_COUNT, SimulatedNotes};
-use crate::model::{Identity, Parts, Register, Registers, Size, Value, Word};
+use crate::model::{Content, Identity, Parts, Register, Registers, Value, Word};
 
 pub(super) struct TakeOut<'n, 'a>(pub(super) &'n mut SimulatedNotes<'a>);
 pub(super) struct PutBack<'n, 'a>(pub(super) &'n mut SimulatedNotes<'a>);
@@ -42,10 +42,6 @@ impl TakeOut<'_, '_> {
 }
 
 impl Parts for TakeOut<'_, '_> {
-    fn size(&self) -> Size {
-        self.0.size
-    }
-
     #[inline]
     fn register(&mut self, x: &mut Register) {
         x.0 = self.set(1 << x.0) as usize;
@@ -56,16 +52,6 @@ impl Parts for TakeOut<'_, '_> {
         if !set.is_empty() {
             *set = Registers::from_low(self.set(set.word(0) as u32).into(), 0);
         }
-    }
-
-    /// The search may shrink this set between steps, so the machine must not know if it is empty.
-    #[inline]
-    fn own_search(&mut self, set: &mut Registers) {
-        if self.0.get(Cell::OWN_SEARCH) != 0 {
-            return self.registers(set);
-        }
-        self.0.put(Cell::OWN_SEARCH, set.word(0) as u32);
-        *set = Registers::from_low(Cell::OWN_SEARCH.into(), 0);
     }
 
     fn identity(&mut self, identity: &mut Identity) {
@@ -81,11 +67,12 @@ impl Parts for TakeOut<'_, '_> {
         }
     }
 
-    fn array(&mut self, words: &mut Vec<Word>, place: &mut u8) {
+    fn array<T: Content>(&mut self, words: &mut Vec<T>, place: &mut u8) {
         let (notes, is_unset) = (&mut *self.0, words.is_empty());
         let used = notes.dictionaries.entries.value(notes.cells[0].entries);
         let slot = used.iter().position(|&entry| entry == 0).unwrap_or(used.len());
         for (x, word) in words.drain(..).enumerate() {
+            let word = word.to_word(notes.size);
             notes.hides_identities |=
                 word.first_identity().is_some() || word.has_other_identities();
             notes.replace_entry(x, slot, word.bits().wrapping_add(1));
@@ -123,10 +110,6 @@ impl PutBack<'_, '_> {
 }
 
 impl Parts for PutBack<'_, '_> {
-    fn size(&self) -> Size {
-        self.0.size
-    }
-
     #[inline]
     fn register(&mut self, x: &mut Register) {
         *x = self.set(x.0 as u32).take_first();
@@ -137,11 +120,6 @@ impl Parts for PutBack<'_, '_> {
         if !set.is_empty() {
             *set = self.set(set.word(0) as u32);
         }
-    }
-
-    #[inline]
-    fn own_search(&mut self, set: &mut Registers) {
-        self.registers(set);
     }
 
     fn identity(&mut self, identity: &mut Identity) {
@@ -157,10 +135,13 @@ impl Parts for PutBack<'_, '_> {
         }
     }
 
-    fn array(&mut self, words: &mut Vec<Word>, place: &mut u8) {
+    fn array<T: Content>(&mut self, words: &mut Vec<T>, place: &mut u8) {
         if let Some(slot) = usize::from(std::mem::take(place)).checked_sub(1) {
+            let size = self.0.size;
             let entries = (0..self.0.size.m()).map(|x| self.0.replace_entry(x, slot, 0));
-            words.extend(entries.map(|entry| Word::from_bits(entry.wrapping_sub(1))));
+            words.extend(
+                entries.map(|entry| T::from_word(Word::from_bits(entry.wrapping_sub(1)), size)),
+            );
         }
     }
 }
