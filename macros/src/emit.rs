@@ -162,7 +162,10 @@ impl Emitter<'_> {
         let Listing { name, model, content, admit, .. } = self.listing;
         let gives_up = self.listing.has(Operation::GiveUp);
         let rescues = self.listing.has(Operation::Rescue);
-        let admitted = admit.as_ref().map_or(quote!(Ok(())), |_| quote!(Self::__admit(size)));
+        let admitted = admit
+            .as_ref()
+            .map_or(quote!(Ok::<(), __anonmem::SizeError>(())), |_| quote!(Self::__admit(size)));
+        let (shared, fit) = (self.listing.shared.erased(), self.listing.shared.admission());
         let admit = admit.clone().map(|mut admit| {
             admit.sig.ident = Ident::new("__admit", admit.sig.ident.span());
             admit
@@ -207,7 +210,9 @@ impl Emitter<'_> {
 
                 fn admit(size: __anonmem::Size) -> Result<(), __anonmem::SizeError> {
                     <#content as __anonmem::Content>::LAYOUT.admit(size)?;
-                    #admitted
+                    #admitted?;
+                    #fit
+                    Ok(())
                 }
 
                 fn line(&self) -> __anonmem::Line {
@@ -219,6 +224,7 @@ impl Emitter<'_> {
 
                 fn facts(&self) -> __anonmem::Facts {
                     __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues)
+                        .with_shared(#shared)
                 }
 
                 fn prepare(&mut self, notes: &mut impl __anonmem::Notes) {

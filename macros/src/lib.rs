@@ -3,6 +3,7 @@
 //! | Stage | From | To |
 //! |---|---|---|
 //! | `parse` | an `impl` block | operations, helpers and options |
+//! | `textbook` | named variables and `wait_until` | the rest of the notation |
 //! | `validate` | those | a refusal of what has no lowering |
 //! | `lower` | Rust | the blocks of `program`, with helpers inlined and one access a node |
 //! | `liveness` | blocks | the variables to keep at each pause |
@@ -22,6 +23,7 @@ mod parse;
 mod program;
 mod steps;
 mod syntax;
+mod textbook;
 mod validate;
 
 use proc_macro::TokenStream;

@@ -4,6 +4,8 @@ use proc_macro2::{Span, TokenStream};
 use syn::parse::Parser;
 use syn::{Error, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Pat, Result, Type, parse_quote};
 
+use crate::textbook::Declaration;
+
 /// The methods that the tools call.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Operation {
@@ -34,6 +36,7 @@ pub struct Listing {
     /// What a register holds.
     pub content: Type,
     pub termination: Option<Ident>,
+    pub shared: Declaration,
     /// The methods that take a `Process`.
     pub methods: Vec<ImplItemFn>,
     pub admit: Option<ImplItemFn>,
@@ -66,16 +69,30 @@ pub fn name_of(item: &ItemImpl) -> Result<Ident> {
 
 pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
     let (mut model, mut content, mut termination) = (None, None, None);
+    let mut shared = Declaration::default();
     let option = |option: syn::meta::ParseNestedMeta<'_>| {
         match option.path.get_ident().map(Ident::to_string).as_deref() {
             Some("model") => model = Some(option.value()?.parse()?),
             Some("register") => content = Some(option.value()?.parse()?),
             Some("termination") => termination = Some(option.value()?.parse()?),
-            _ => return Err(option.error("the options are `model`, `register` and `termination`")),
+            Some("shared") if shared.is_empty() => shared = option.input.parse()?,
+            Some("shared") => return Err(option.error("declare all variables in one `shared`")),
+            _ => {
+                return Err(
+                    option.error("the options are `model`, `register`, `shared` and `termination`")
+                );
+            }
         }
         Ok(())
     };
     syn::meta::parser(option).parse2(options)?;
+    if !shared.is_empty() {
+        if let Some(content) = &content {
+            let message = "each shared variable has its own type; remove `register`";
+            return Err(Error::new_spanned(content, message));
+        }
+        model.get_or_insert_with(|| parse_quote!(::anonmem::model::IndexedReadWrite));
+    }
     let missing = "say which model this is for, as in #[algorithm(model = ReadWrite)]";
     let block = item.brace_token.span.join().unwrap();
     let mut listing = Listing {
@@ -85,13 +102,17 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
         termination,
         methods: Vec::new(),
         admit: None,
-        ordinary: Vec::new(),
+        ordinary: shared.constants().collect(),
+        shared,
         source: block.source_text().unwrap_or_default(),
         first_row: block.line(),
     };
     for item in item.items {
         match item {
-            ImplItem::Fn(method) if method.sig.inputs.iter().any(is_process) => {
+            ImplItem::Fn(mut method) if method.sig.inputs.iter().any(is_process) => {
+                if let Some(process) = process_name(&method).cloned() {
+                    listing.shared.rewrite(&mut method, &process)?;
+                }
                 listing.methods.push(method);
             }
             ImplItem::Fn(method) if method.sig.ident == "admit" => listing.admit = Some(method),

@@ -47,7 +47,7 @@ pub struct Entry {
 impl Entry {
     /// A lock. Every process begins with a copy of `lock`.
     pub fn lock<L: Lock + Send + Sync + 'static>(name: &'static str, lock: L) -> Self {
-        Self { registers_from: |_| 2, ..Self::new(name, &lock.clone(), Goal::Lock, LockForm(lock)) }
+        Self::new(name, &lock.clone(), Goal::Lock, LockForm(lock))
     }
 
     pub(crate) fn ranked_lock<L: Lock + Send + 'static>(
@@ -88,6 +88,8 @@ impl Entry {
         goal: Goal,
         form: impl Form + 'static,
     ) -> Self {
+        let shared = machine.facts().shared;
+        let usual = if matches!(goal, Goal::Lock) { |_| 2 } else { |_| 1 };
         Self {
             name,
             idea: "",
@@ -98,9 +100,9 @@ impl Entry {
             max_input: u32::MAX,
             shipped: Arc::new(form),
             printed: None,
-            registers_from: |_| 1,
+            registers_from: shared.map_or(usual, |shared| shared.registers),
             most_values: None,
-            only_at_its_sizes: false,
+            only_at_its_sizes: shared.is_some(),
         }
     }
 
@@ -149,11 +151,13 @@ impl Entry {
     /// What registers 1, 2, … hold at first. The rest hold ⊥, which is a record of all zeros.
     ///
     /// # Panics
-    /// If `W` is not what its registers hold.
+    /// If `W` is not what its registers hold, or if it declares shared variables.
     pub fn starting_with<W: Content + Send + Sync + 'static>(
         mut self,
         contents: impl Into<Vec<W>>,
     ) -> Self {
+        let is_declared = self.rules.facts.shared.is_some();
+        assert!(!is_declared, "{}: its `shared(…)` gives the starting values", self.name);
         self.require::<W>(self.rules.facts.layout, "its registers hold");
         let contents = contents.into();
         self.rules.starting = Some(Arc::new(move |size| {

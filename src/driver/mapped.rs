@@ -120,6 +120,13 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     }
 
     #[inline(always)]
+    fn replace(&mut self, x: Register, new: Word) -> Word {
+        self.before(Access::Write);
+        self.wrote = true;
+        Word::from_bits(self.registers[x.0].swap(new.bits(), SeqCst))
+    }
+
+    #[inline(always)]
     fn snapshot(&mut self) -> Snapshot<'_> {
         let registers = &self.registers[..self.size.m()];
         self.accesses += registers.len();

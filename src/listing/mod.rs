@@ -36,6 +36,7 @@
 //! |---|---|
 //! | `model = ReadWrite` | the [`Model`](crate::model::Model): which methods of [`Process`] compile |
 //! | `register = Slot` | the [`Record`] that a register holds; by default a [`Word`] |
+//! | `shared(flag: [bool; n] = false, turn: usize = 0)` | named variables, in place of `register`: `p.read(flag[j])`. The model is [`IndexedReadWrite`] by default |
 //! | `termination = WaitFree` | for `propose` and `run`, the [`Termination`] that is promised |
 //!
 //! | Method | Role |
@@ -55,11 +56,12 @@
 //! [`Registers`]. A local that lives across an access must be a [`Value`], and may need its type
 //! written out; a bare number counts as a `usize`. It is forgotten as soon as it is dead.
 //!
-//! Besides the methods of [`Process`], there are four that the attribute expands.
+//! Besides the methods of [`Process`], there are five that the attribute expands.
 //!
 //! | Call | Meaning |
 //! |---|---|
 //! | `p.wait()` | ends a round of a loop that depends on others; every such loop must say so |
+//! | `p.wait_until(\|\| test)` | `while !test { p.wait() }` |
 //! | `p.queue()` | the same while I own nothing, so that I may sleep for long |
 //! | `p.pass()` | reads each register, and gives a [`ByRegister`] of what they held |
 //! | `p.snapshot()` | gives a [`Census`] of one instant, in the model [`Snapshots`] |
@@ -70,19 +72,22 @@
 #![forbid(unsafe_code)]
 
 mod by_register;
+mod classical;
 mod process;
 mod sets;
 
 pub use anonmem_macros::{Record, Value, algorithm};
 
 pub use self::by_register::ByRegister;
+pub use self::classical::Counter;
 pub use self::process::{Census, Process};
 pub use self::sets::{Identities, Numbers, Tally};
 pub use crate::model::exported::{Content, OwnSearch, Record, Registers, Value};
 #[doc(no_inline)]
 pub use crate::model::{
-    AnonymousReadModifyWrite, AnonymousReadWrite, Identity, IndexedReadWrite, ReadModifyWrite,
-    ReadWrite, Register, Size, SizeError, Snapshots, Termination, Word,
+    AnonymousReadModifyWrite, AnonymousReadWrite, Identity, IndexedReadModifyWrite,
+    IndexedReadWrite, ReadModifyWrite, ReadWrite, Register, Size, SizeError, Snapshots,
+    Termination, Word,
 };
 
 /// ⊥, which every register holds at first.

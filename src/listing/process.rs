@@ -11,8 +11,8 @@ use crate::model::{
 /// One process, as its listing sees it. Write it as plain `p: Process`: the attribute fills in the
 /// model `P` and what a register holds, `W`.
 pub struct Process<'a, P, W, M, N> {
-    memory: &'a mut M,
-    notes: &'a mut N,
+    pub(super) memory: &'a mut M,
+    pub(super) notes: &'a mut N,
     types: PhantomData<(P, W)>,
 }
 

@@ -2,7 +2,9 @@
 
 use std::hash::Hash;
 
-use super::{Content, Layout, Line, Memory, Model, Notes, Size, SizeError, Variables, Word};
+use super::{
+    Content, Declaration, Layout, Line, Memory, Model, Notes, Size, SizeError, Variables, Word,
+};
 
 /// What a step reports. It tells the driver how to spend its time, and decides nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,12 +31,18 @@ pub struct Facts {
     pub(crate) gives_up: bool,
     pub(crate) rescues: bool,
     pub(crate) layout: Layout,
+    /// Its named variables, if it has them in place of bare registers.
+    pub(crate) shared: Option<Declaration>,
 }
 
 impl Facts {
     pub fn of_listing<W: Content>(gives_up: bool, rescues: bool) -> Self {
         let (is_listing, as_printed, layout) = (true, false, W::LAYOUT);
-        Self { is_listing, as_printed, gives_up, rescues, layout }
+        Self { is_listing, as_printed, gives_up, rescues, layout, shared: None }
+    }
+
+    pub fn with_shared(self, shared: Option<Declaration>) -> Self {
+        Self { shared, ..self }
     }
 }
 

@@ -56,6 +56,17 @@ pub trait Memory<P: Model> {
         self.update(x, old, |found| (found == old).then_some(new)).is_ok()
     }
 
+    /// Atomically writes a register, and returns the word that it held.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn replace(&mut self, x: Register, new: Word) -> Word
+    where
+        P: HasSwap,
+    {
+        let (Ok(found) | Err(found)) = self.update(x, Word::EMPTY, |_| Some(new));
+        found
+    }
+
     /// Tries to see all registers as they were at one instant. In the checker it always can.
     fn snapshot(&mut self) -> Snapshot<'_>
     where

@@ -37,6 +37,7 @@ mod powers;
 mod record;
 mod registers;
 mod renumbering;
+mod shared;
 mod shown;
 mod size;
 mod task;
@@ -55,7 +56,7 @@ pub(crate) use permutation::fresh_rng;
 pub use permutation::{Permutation, PermutationError};
 pub use powers::{
     AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasSnapshot, HasSwap,
-    IndexedReadWrite, Model, ReadModifyWrite, ReadWrite, Snapshots,
+    IndexedReadModifyWrite, IndexedReadWrite, Model, ReadModifyWrite, ReadWrite, Snapshots,
 };
 pub use registers::Register;
 pub(crate) use renumbering::Renumbering;
@@ -69,6 +70,7 @@ pub(crate) mod exported {
     pub use super::machine::Facts;
     pub use super::record::{Content, Layout, Packer, Record};
     pub use super::registers::{OwnSearch, Registers};
+    pub use super::shared::{Declaration, Declared, Shared};
     pub use super::shown::{Shown, Variables};
     pub use super::unvisited::Unvisited;
     pub use super::value::{Parts, Returned, Value};

@@ -152,6 +152,16 @@ pub trait Notes: Sealed {
     #[doc(hidden)]
     #[inline(always)]
     fn count_lap(&mut self) {}
+
+    /// The process's next access must wait until its store buffer is empty.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn fence(&mut self) {}
+
+    /// The checker cuts the run here if `condition` is false.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn assume(&mut self, _condition: bool) {}
 }
 
 /// The item that makes up more than half of `items`, by Boyer and Moore's vote.

@@ -10,62 +10,91 @@ pub trait Model: Sealed {
     const SNAPSHOTS: bool;
     /// Whether a process knows its number, so that no two are interchangeable.
     const INDEXED: bool = false;
+    /// Whether an access can read and write at once.
+    #[doc(hidden)]
+    const READ_MODIFY_WRITES: bool = false;
 }
 
 /// Models in which a process knows its own identity.
 pub trait HasIdentity: Model {}
 /// Models in which a process knows its number.
+#[diagnostic::on_unimplemented(
+    message = "in the model `{Self}` a process has no number",
+    note = "use `model = IndexedReadWrite` or `model = IndexedReadModifyWrite`"
+)]
 pub trait HasIndex: HasIdentity {}
-/// Models with compare-and-swap.
+/// Models with compare-and-swap, fetch-and-add and fetch-and-store.
+#[diagnostic::on_unimplemented(
+    message = "the model `{Self}` has only reads and writes",
+    note = "use `model = IndexedReadModifyWrite`, `ReadModifyWrite` or `AnonymousReadModifyWrite`"
+)]
 pub trait HasSwap: Model {}
 /// Models with a snapshot, built from reads and writes.
 pub trait HasSnapshot: HasIdentity {}
 
+/// Defines a model, with constants that follow from its powers.
 macro_rules! model {
-    ($(#[$doc:meta])* $name:ident, identities: $ids:literal, snapshots: $snaps:literal, [$($power:ident),*]) => {
+    ($(#[$doc:meta])* $name:ident: [$($power:ident),*]) => {
         $(#[$doc])*
         #[derive(Debug)]
         pub enum $name {}
         impl Sealed for $name {}
         impl Model for $name {
-            const IDENTITIES: bool = $ids;
-            const SNAPSHOTS: bool = $snaps;
+            const IDENTITIES: bool = Power::HasIdentity.is_among(&[$(Power::$power),*]);
+            const SNAPSHOTS: bool = Power::HasSnapshot.is_among(&[$(Power::$power),*]);
+            const INDEXED: bool = Power::HasIndex.is_among(&[$(Power::$power),*]);
+            const READ_MODIFY_WRITES: bool = Power::HasSwap.is_among(&[$(Power::$power),*]);
         }
         $(impl $power for $name {})*
     };
 }
 
+/// The traits above, as values.
+#[derive(Clone, Copy)]
+#[allow(clippy::enum_variant_names)]
+enum Power {
+    HasIdentity,
+    HasIndex,
+    HasSwap,
+    HasSnapshot,
+}
+
+impl Power {
+    const fn is_among(self, powers: &[Self]) -> bool {
+        match powers {
+            [] => false,
+            [first, rest @ ..] => *first as u8 == self as u8 || self.is_among(rest),
+        }
+    }
+}
+
 model! {
     /// Reads and writes, by processes with identities.
-    ReadWrite, identities: true, snapshots: false, [HasIdentity]
+    ReadWrite: [HasIdentity]
 }
 model! {
     /// [`ReadWrite`] with snapshots. Registers hold ⊥ or an identity, and writing a number
     /// panics: the rest of the word is taken by the sequence number.
-    Snapshots, identities: true, snapshots: true, [HasIdentity, HasSnapshot]
+    Snapshots: [HasIdentity, HasSnapshot]
 }
 model! {
-    /// [`ReadWrite`] with compare-and-swap.
-    ReadModifyWrite, identities: true, snapshots: false, [HasIdentity, HasSwap]
+    /// [`ReadWrite`] with compare-and-swap, fetch-and-add and fetch-and-store.
+    ReadModifyWrite: [HasIdentity, HasSwap]
 }
 model! {
     /// Reads and writes, by processes without identities.
-    AnonymousReadWrite, identities: false, snapshots: false, []
+    AnonymousReadWrite: []
 }
 model! {
-    /// [`AnonymousReadWrite`] with compare-and-swap.
-    AnonymousReadModifyWrite, identities: false, snapshots: false, [HasSwap]
+    /// [`AnonymousReadWrite`] with compare-and-swap, fetch-and-add and fetch-and-store.
+    AnonymousReadModifyWrite: [HasSwap]
 }
-
-/// The textbooks' model: [`ReadWrite`], by processes that are numbered from 0. The identities of
-/// its participants must be 0 to n − 1.
-#[derive(Debug)]
-pub enum IndexedReadWrite {}
-impl Sealed for IndexedReadWrite {}
-impl Model for IndexedReadWrite {
-    const IDENTITIES: bool = true;
-    const SNAPSHOTS: bool = false;
-    const INDEXED: bool = true;
+model! {
+    /// The textbooks' model: [`ReadWrite`], by processes that are numbered from 0. The identities
+    /// of its participants must be 0 to n − 1.
+    IndexedReadWrite: [HasIdentity, HasIndex]
 }
-impl HasIdentity for IndexedReadWrite {}
-impl HasIndex for IndexedReadWrite {}
+model! {
+    /// [`IndexedReadWrite`] with compare-and-swap, fetch-and-add and fetch-and-store.
+    IndexedReadModifyWrite: [HasIdentity, HasIndex, HasSwap]
+}

@@ -178,6 +178,14 @@ impl Word {
         (self.0 & (KIND | RECORD) == RECORD | NUMBER).then_some(fields)
     }
 
+    /// The record with those bits flipped that are set in `mask`, a record without identities.
+    #[inline]
+    pub(super) fn toggled_by(self, mask: Self) -> Self {
+        let Some(mask) = mask.record() else { return self };
+        let (first, others) = (self.first_identity().is_some(), self.has_other_identities());
+        Self::from_record(self.record().unwrap_or(0) ^ mask, first, others)
+    }
+
     /// Its owner, or the identity that a record begins with.
     #[inline]
     pub(crate) fn first_identity(self) -> Option<Identity> {

@@ -144,8 +144,10 @@ impl Lowering<'_> {
         let (content, name) = (&self.listing.content, call.method.to_string());
         let register = quote::quote!(::anonmem::model::Register);
         Some(match (self.scope.is_process(&call.receiver), name.as_str()) {
-            (true, "read" | "exchange") => content.clone(),
-            (true, "swap") | (false, "any" | "all" | "is_empty" | "contains") => parse_quote!(bool),
+            (true, "read" | "exchange" | "compare_and_exchange") => content.clone(),
+            (true, "fetch_and_store" | "fetch_and_add" | "add_to_variable") => content.clone(),
+            (true, "swap" | "compare_and_swap")
+            | (false, "any" | "all" | "is_empty" | "contains") => parse_quote!(bool),
             (true, "n" | "m" | "index") | (false, "len" | "count") => parse_quote!(usize),
             (true, "id") => parse_quote!(::anonmem::model::Word),
             (true, "me") => parse_quote!(::anonmem::model::Identity),

@@ -1,0 +1,153 @@
+//! The named variables of a classical algorithm, as `#[algorithm(shared(…))]` declares them.
+//!
+//! Variables take registers 1, 2, … in the order of their declaration, an array one for each
+//! element. A register holds the bits in which its variable *differs* from the starting value. So
+//! ⊥ is the starting value, and nobody has to set the memory up.
+
+use std::fmt::{self, Write};
+
+use itertools::Itertools;
+
+use super::{Content, Identity, Record, Shown, Size, SizeError, Word};
+
+/// A type of at most this many bits has its values listed, for a register that is only safe.
+const SMALL_BITS: u32 = 4;
+
+/// One declared name: a `T`, or an array of them with `DEPTH` indices. Its functions take n.
+#[derive(Clone, Copy)]
+#[doc(hidden)]
+pub struct Shared<T, const DEPTH: usize> {
+    pub name: &'static str,
+    /// How many registers the earlier variables take.
+    pub offset: fn(usize) -> usize,
+    pub lengths: fn(usize) -> [usize; DEPTH],
+    pub start: fn(usize) -> T,
+}
+
+impl<T: Record + 'static, const DEPTH: usize> Shared<T, DEPTH> {
+    /// How many registers this and the earlier variables take.
+    #[inline(always)]
+    pub fn end(self, n: usize) -> usize {
+        let len = (self.lengths)(n).into_iter().fold(1, usize::saturating_mul);
+        (self.offset)(n).saturating_add(len)
+    }
+
+    /// The register of an element, counted from 0.
+    #[inline(always)]
+    pub(crate) fn position(self, n: usize, indices: [usize; DEPTH]) -> usize {
+        let lengths = (self.lengths)(n);
+        let mut within = 0;
+        for (index, len) in indices.into_iter().zip(lengths) {
+            assert!(
+                index < len,
+                "there is no {}: it is declared as {}",
+                subscripted(self.name, &indices),
+                subscripted(self.name, &lengths)
+            );
+            within = within * len + index;
+        }
+        (self.offset)(n) + within
+    }
+
+    #[inline(always)]
+    pub(crate) fn encode(self, value: T, size: Size) -> Word {
+        value.to_word(size).toggled_by((self.start)(size.n()).to_word(size))
+    }
+
+    #[inline(always)]
+    pub(crate) fn decode(self, word: Word, size: Size) -> T {
+        T::from_word(word.toggled_by((self.start)(size.n()).to_word(size)), size)
+    }
+
+    /// Refuses a size at which a `T` does not fit in a register.
+    pub fn admit(self, size: Size) -> Result<(), SizeError> {
+        T::LAYOUT.admit(size)
+    }
+
+    /// Each element, in the order of the registers.
+    pub fn elements(self, size: Size) -> impl Iterator<Item = Declared> {
+        let domain = self.domain(size);
+        let all_indices = (self.lengths)(size.n()).map(|len| 0..len);
+        all_indices.into_iter().multi_cartesian_product().map(move |indices| Declared {
+            name: subscripted(self.name, &indices),
+            domain: domain.clone(),
+            show: Box::new(move |word| self.decode(word, size).show()),
+        })
+    }
+
+    /// A type with identities has none: which of its bit patterns name a process depends on the run.
+    fn domain(self, size: Size) -> Option<Vec<Word>> {
+        let bits = Some(T::bits(size)).filter(|&bits| bits <= SMALL_BITS)?;
+        let values = (0..1 << bits).map(|fields| Word::from_record(fields, false, false));
+        let words = values.map(|word| self.encode(T::from_word(word, size), size));
+        let words = words.map(Word::bits).sorted().dedup().map(Word::from_bits).collect_vec();
+        let has_identity =
+            |word: &Word| word.first_identity().is_some() || word.has_other_identities();
+        (!words.iter().any(has_identity)).then_some(words)
+    }
+}
+
+fn subscripted(name: &str, indices: &[usize]) -> String {
+    indices.iter().fold(name.to_owned(), |mut text, index| {
+        let _ = write!(text, "[{index}]");
+        text
+    })
+}
+
+/// All the variables of a listing, without their types.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Declaration {
+    /// How many registers they take, for n processes.
+    pub registers: fn(usize) -> usize,
+    /// What each of those is. The size must be one that the listing admits.
+    pub elements: fn(Size) -> Vec<Declared>,
+}
+
+impl Declaration {
+    /// Refuses a memory that is too small. Further registers stay unused.
+    pub fn admit(self, size: Size) -> Result<(), SizeError> {
+        let (n, needed) = (size.n(), (self.registers)(size.n()));
+        if needed <= Size::MAX_M {
+            return size.require_registers(needed, "each shared variable needs a register");
+        }
+        let most = (1..n).rfind(|&n| (self.registers)(n) <= Size::MAX_M);
+        let cure = most.map_or("declare fewer".into(), |n| format!("use n = {n} or less"));
+        Err(SizeError::unsuitable(format!(
+            "at n = {n} the shared variables need {needed} registers, and the most is {}; {cure}",
+            Size::MAX_M
+        )))
+    }
+}
+
+/// The variable, or the element of an array, that one register holds.
+#[doc(hidden)]
+pub struct Declared {
+    /// Such as `turn` or `flag[1]`.
+    pub(crate) name: String,
+    /// Every word that it can hold, if its type is small. ⊥, the starting value, is the first.
+    pub(crate) domain: Option<Vec<Word>>,
+    show: Box<dyn Fn(Word) -> Shown + Send + Sync>,
+}
+
+impl Declared {
+    /// The value that this word stands for.
+    pub(crate) fn show(&self, word: Word) -> Shown {
+        (self.show)(word)
+    }
+
+    /// The same as people read it. `process` says what to call an identity.
+    pub(crate) fn text(&self, word: Word, process: &dyn Fn(Identity) -> String) -> String {
+        self.show(word).text(process)
+    }
+}
+
+impl fmt::Debug for Declared {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Declared")
+            .field("name", &self.name)
+            .field("start", &self.text(Word::EMPTY, &|who| format!("{who:?}")))
+            .field("domain", &self.domain)
+            .finish()
+    }
+}
