@@ -131,6 +131,12 @@ pub enum LockFailure {
     /// The handle was inherited through `fork`.
     #[error("this handle belongs to the parent process; open one in the child")]
     Forked,
+    /// The lock is taken, and the kernel cannot be asked whether its holder lives.
+    #[error(
+        "cannot tell whether the lock's holder lives: this process has closed the handle's \
+         descriptor and cannot open the segment again, or is denied byte locks"
+    )]
+    HolderUnknown,
 }
 
 impl From<io::Error> for Error {

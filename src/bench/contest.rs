@@ -84,7 +84,9 @@ impl Job for Contest {
             Contender::Shipped(lock) => catalog.find(lock)?.form(false).race(driver, &track),
             Contender::Printed(lock) => catalog.find(lock)?.form(true).race(driver, &track),
             Contender::Floor(lock) => floor::of(lock).ok_or(Error::NotAWorker)?(&track, registers),
-            Contender::Mutex(_) => track.run(Options::new().join::<u64>("", &open()?)?),
+            Contender::Mutex(_) => {
+                track.run(Options::new().join::<u64>("", &open()?, &self.file)?)
+            }
             Contender::Pthread | Contender::Robust => track.run(pthread_mutex(&shared)),
             Contender::Flock => track.run(Flocking(Some(open()?))),
         }

@@ -87,8 +87,8 @@ impl<'a> Heat<'a> {
             }
             _ => Options::new(),
         };
-        let file = options.prepare(|_: &mut u64| {})?;
-        let path = format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd());
+        let draft = options.prepare(|_: &mut u64| {})?;
+        let path = format!("/proc/{}/fd/{}", std::process::id(), draft.file.as_raw_fd());
         let mut supervisor = plan.supervisor()?;
         supervisor.table_len = supervisor.table_len.max(BUCKETS);
         pthread_mutex(&supervisor.shared)

@@ -75,7 +75,7 @@ pub fn remove(name: &str) -> Result<(), Error> {
         Err(Error::Truncated { .. }) => None,
         other => Some(other?),
     };
-    let locks = ByteLocks::on(&file).map_err(Error::os("reopen the segment"))?;
+    let locks = ByteLocks::on(&file, &name.path).map_err(Error::os("reopen the segment"))?;
     let in_use = || Error::InUse(name.name.into());
     // Keeps openers out. One that lingers in the door counts as a user.
     patiently(|| locks.try_take(DOOR).map_err(Error::os("lock the segment")))?

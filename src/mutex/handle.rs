@@ -75,7 +75,8 @@ impl<T: Pod> Mutex<T> {
 
     /// Another handle on the same mutex, for another thread or a forked child. It takes a place.
     pub fn try_clone(&self) -> Result<Self, Error> {
-        Self::in_place(Place::take(self.name(), &self.place.reopen()?, self.place.header)?)
+        let place = &self.place;
+        Self::in_place(Place::take(&place.name, &place.reopen()?, &place.path(), place.header)?)
     }
 
     /// The name that it was opened by.
@@ -177,7 +178,7 @@ impl<T: Pod> Mutex<T> {
                 return Ok(self.enter());
             }
             self.place.set_active(false);
-            if !self.place.rescue_the_dead() {
+            if !self.place.rescue_the_dead().map_err(|_| Refusal::HolderUnknown)? {
                 break;
             }
         }

@@ -2,6 +2,7 @@
 
 mod condition;
 mod directory;
+mod draft;
 mod handle;
 pub(crate) mod header;
 mod name;

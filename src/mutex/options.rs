@@ -2,18 +2,19 @@
 
 use std::fmt::Display;
 use std::fs::File;
+use std::path::Path;
 
 use bytemuck::Pod;
 
+use super::draft::Draft;
 use super::handle::Mutex;
 use super::header::Header;
-use super::name::{Name, create_nameless};
+use super::name::{Name, OWNER_ONLY};
 use super::places::Place;
 use crate::os::Segment;
 use crate::{Error, LockKind, Size};
 
 const DEFAULT_PARTICIPANTS: usize = 8;
-const OWNER_ONLY: u32 = 0o600;
 
 /// How to create a [`Mutex`]. When opening, each of n, m, the lock and the tag that is set here must
 /// match.
@@ -97,13 +98,13 @@ impl Options {
         self.publish(&name, &self.prepare(fill)?)
     }
 
-    fn publish<T: Pod>(&self, name: &Name<'_>, file: &File) -> Result<Mutex<T>, Error> {
-        let mutex = self.join(name.name, file)?;
-        name.publish(file).map(|()| mutex)
+    fn publish<T: Pod>(&self, name: &Name<'_>, draft: &Draft) -> Result<Mutex<T>, Error> {
+        let mutex = self.join(name.name, &draft.file, &draft.path)?;
+        draft.publish(name).map(|()| mutex)
     }
 
     /// A complete segment that has no name yet.
-    pub(crate) fn prepare<T: Pod>(&self, fill: impl FnOnce(&mut T)) -> Result<File, Error> {
+    pub(crate) fn prepare<T: Pod>(&self, fill: impl FnOnce(&mut T)) -> Result<Draft, Error> {
         let lock = self.lock.unwrap_or_default();
         let n = self.n.unwrap_or(DEFAULT_PARTICIPANTS);
         let size = self.m.map_or_else(|| lock.default_size(n), |m| Size::new(n, m))?;
@@ -118,14 +119,20 @@ impl Options {
                 "a private mutex cannot have the permissions {mode:#o}"
             )));
         }
-        let file = create_nameless(header, mode)?;
-        let segment = Segment::map(&file, header.len())?;
+        let draft = Draft::new(header, mode)?;
+        let segment = Segment::map(&draft.file, header.len())?;
         // SAFETY: nobody else has the file yet, `T` is mapped and aligned, and zeros are a `T`.
         fill(unsafe { segment.locate(header.data(), 1).as_mut() });
-        Ok(file)
+        Ok(draft)
     }
 
-    pub(crate) fn join<T: Pod>(&self, name: &str, file: &File) -> Result<Mutex<T>, Error> {
+    /// `path` leads to `file`.
+    pub(crate) fn join<T: Pod>(
+        &self,
+        name: &str,
+        file: &File,
+        path: &Path,
+    ) -> Result<Mutex<T>, Error> {
         let header = Header::read(file)?;
         compare("n", header.size.n(), self.n)?;
         compare("m", header.size.m(), self.m)?;
@@ -133,7 +140,7 @@ impl Options {
         compare("data size", header.data_size, Some(size_of::<T>()))?;
         compare("data alignment", header.data_align, Some(align_of::<T>()))?;
         compare("layout tag", header.tag, self.tag)?;
-        Mutex::in_place(Place::take(name, file, header)?)
+        Mutex::in_place(Place::take(name, file, path, header)?)
     }
 
     /// Opens the mutex, or fails with [`Error::NotFound`]. A refusal changes no byte of it.
@@ -144,7 +151,7 @@ impl Options {
             if self.private {
                 name.require_private(&file)?;
             }
-            let mutex = self.join(name.name, &file)?;
+            let mutex = self.join(name.name, &file, &name.path)?;
             // It may have been removed before my place made it count as in use.
             if name.leads_to(&file)? {
                 return Ok(mutex);
@@ -178,9 +185,9 @@ impl Options {
         if let Some(opened) = open() {
             return opened;
         }
-        let file = creating.prepare(fill)?;
+        let draft = creating.prepare(fill)?;
         loop {
-            let created = Some(creating.publish(&Name::new(name)?, &file));
+            let created = Some(creating.publish(&Name::new(name)?, &draft));
             if let Some(outcome) = created
                 .filter(|created| !matches!(created, Err(Error::AlreadyExists(_))))
                 .or_else(open)

@@ -6,6 +6,7 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -20,13 +21,15 @@ use crate::model::{Identity, Line, Permutation, Status, Word, fresh_rng};
 use crate::os::Segment;
 use crate::os::byte_locks::{ByteLocks, KeptLocks, is_taken};
 use crate::os::descriptors::FileId;
-use crate::os::fork::{Unshared, privately};
+use crate::os::fork::privately;
 use crate::{Error, LockKind};
 
 /// Shared by openers while they look for a place, and taken by a remover.
 pub(super) const DOOR: usize = 0;
 /// A wait this long is worth a system call to ask whether the holder lives.
 const PATROL_INTERVAL: Duration = Duration::from_millis(2);
+/// How long a waiter that cannot ask that question hopes for the lock all the same.
+const LONGEST_BLIND_WAIT: Duration = Duration::from_secs(1);
 
 pub(super) fn presence_byte(place: usize) -> usize {
     1 + 2 * place
@@ -44,15 +47,21 @@ pub(super) struct Place {
     index: usize,
     /// For `anchor`, the marked register, once a patrol has seen it.
     anchor: OnceLock<usize>,
-    /// For asking who is alive. It has no locks.
-    file: Unshared,
+    /// For asking who is alive, and for a rescue once the process can open nothing more.
+    lookout: ByteLocks,
     _locks: KeptLocks,
 }
 
 impl Place {
-    pub(super) fn take(name: &str, file: &File, header: Header) -> Result<Self, Error> {
+    pub(super) fn take(
+        name: &str,
+        file: &File,
+        path: &Path,
+        header: Header,
+    ) -> Result<Self, Error> {
         let segment = Arc::new(Segment::map(file, header.len())?);
-        let locks = ByteLocks::on(file).map_err(Error::os("reopen the segment through /proc"))?;
+        let describe = || ByteLocks::on(file, path).map_err(Error::os("open the segment again"));
+        let (locks, lookout) = (describe()?, describe()?);
         let n = header.size.n();
         let is_vacant = |place| segment.word(header.occupied(place)).load(SeqCst) == 0;
         let mut index = 0;
@@ -67,8 +76,6 @@ impl Place {
                 }
             })?;
         found.then_some(()).ok_or(Error::Full { n })?;
-        let file =
-            Unshared::open(|| file.try_clone()).map_err(Error::os("keep the segment open"))?;
         let _locks = locks.keep().map_err(Error::os("keep the place"))?;
         let place = Self {
             segment,
@@ -76,7 +83,7 @@ impl Place {
             name: name.into(),
             index,
             anchor: OnceLock::new(),
-            file,
+            lookout,
             _locks,
         };
         if place.flag(header.occupied(index)) {
@@ -88,12 +95,16 @@ impl Place {
 
     /// The segment's file. A thread that lacks my descriptor gets it by its name.
     pub(super) fn reopen(&self) -> Result<File, Error> {
-        if let Some(file) = self.file.file() {
+        if let Some(file) = self.lookout.file() {
             return privately(|| file.try_clone()).map_err(Error::os("open the segment again"));
         }
         let file = Name::new(&self.name)?.open(File::options().read(true).write(true))?;
-        let is_same = FileId::of(file.as_raw_fd()) == Some(self.file.id);
+        let is_same = FileId::of(file.as_raw_fd()) == Some(self.lookout.file_id());
         is_same.then_some(file).ok_or_else(|| Error::NotFound(self.name.clone()))
+    }
+
+    pub(super) fn path(&self) -> PathBuf {
+        Name::path_of(&self.name)
     }
 
     /// Leaves in good order. The byte locks end when `self` is dropped.
@@ -162,30 +173,42 @@ impl Place {
     }
 
     /// Clears up after each dead participant that may be in the way. Says whether there was one.
-    pub(super) fn rescue_the_dead(&self) -> bool {
-        let others = self.suspects().into_iter().filter(|&place| place != self.index);
-        // If the kernel cannot answer, the place counts as alive until the next patrol.
-        others.filter(|&place| self.rescue_if_dead(place).unwrap_or(false)).count() > 0
+    /// It is an error if there was none, and the kernel would not say that all the others live.
+    pub(super) fn rescue_the_dead(&self) -> io::Result<bool> {
+        let mut rescued = Ok(false);
+        for place in self.suspects().into_iter().filter(|&place| place != self.index) {
+            match (self.rescue_if_dead(place), &rescued) {
+                (Ok(false), _) | (_, Ok(true)) => {}
+                (outcome, _) => rescued = outcome,
+            }
+        }
+        rescued
     }
 
     fn rescue_if_dead(&self, place: usize) -> io::Result<bool> {
         let reopened;
-        let file = match self.file.file() {
+        let file = match self.lookout.file() {
             Some(file) => file,
             None => {
                 reopened = self.reopen()?;
                 &reopened
             }
         };
-        if is_taken(file, identity_byte(place))? {
+        let byte = identity_byte(place);
+        if is_taken(file, byte)? {
             return Ok(false);
         }
-        let locks = ByteLocks::on(file)?;
-        if !locks.try_take(identity_byte(place))? {
-            return Ok(false);
+        // A kept lock is the better one, since no child can make it outlive me. But it needs a free
+        // descriptor, and the right to open the file, which `setuid` or `chroot` may have ended.
+        let keep_byte = |locks: ByteLocks| locks.try_take(byte)?.then(|| locks.keep()).transpose();
+        match ByteLocks::on(file, &self.path()).and_then(keep_byte) {
+            Ok(Some(_kept)) => self.clear_up_after(place),
+            Err(_) if self.lookout.try_take(byte)? => {
+                self.clear_up_after(place);
+                self.lookout.release(byte)?;
+            }
+            _ => return Ok(false),
         }
-        let _locks = locks.keep()?;
-        self.clear_up_after(place);
         Ok(true)
     }
 
@@ -253,12 +276,14 @@ fn find_place(locks: &ByteLocks, n: usize) -> io::Result<Option<usize>> {
 pub(super) struct Patrol<'a> {
     place: &'a Place,
     last: Option<Instant>,
+    /// Since when the kernel has not said who lives.
+    blind_since: Option<Instant>,
 }
 
 impl<'a> Patrol<'a> {
     #[inline(always)]
     pub(super) fn new(place: &'a Place) -> Self {
-        Self { place, last: None }
+        Self { place, last: None, blind_since: None }
     }
 }
 
@@ -270,9 +295,11 @@ impl Watcher for Patrol<'_> {
             return true;
         }
         self.last = Some(now);
-        self.place.rescue_the_dead();
+        let is_blind = self.place.rescue_the_dead().is_err();
+        self.blind_since = is_blind.then(|| self.blind_since.unwrap_or(now));
         // Only while nobody is trying can it be seen whether the dead own anything.
         !self.place.may_be_stranded()
+            && self.blind_since.is_none_or(|since| now - since < LONGEST_BLIND_WAIT)
     }
 
     fn standing_back(&mut self) {

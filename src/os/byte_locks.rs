@@ -3,14 +3,17 @@
 //! They belong to an open file description, not to a process id, so they work between threads and
 //! across namespaces, and a stopped process keeps them.
 
-use std::fs::File;
+use std::fs::{File, OpenOptions};
 use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 
-use super::descriptors::path_through;
+use super::descriptors::{FileId, path_through};
 use super::fork::{Birthplace, Unshared, privately};
 
 /// A description of its own on a segment's file. Its locks end when it is dropped.
@@ -34,9 +37,29 @@ impl Drop for KeptLocks {
 }
 
 impl ByteLocks {
-    pub(crate) fn on(file: &File) -> io::Result<Self> {
-        let reopen = || File::options().read(true).write(true).open(path_through(file));
-        Ok(Self { file: Unshared::open(reopen)?, kept: false })
+    /// Opens `file` again. Where there is no `/proc`, `path` must still lead to it.
+    pub(crate) fn on(file: &File, path: &Path) -> io::Result<Self> {
+        let reopen = || {
+            let mut access = File::options();
+            match access.read(true).write(true).open(path_through(file)) {
+                Err(_) => open_untrusted(&mut access, path),
+                opened => opened,
+            }
+        };
+        let reopened = Unshared::open(reopen)?.marked()?;
+        if FileId::of(file.as_raw_fd()) != Some(reopened.id) {
+            return Err(io::ErrorKind::NotFound.into());
+        }
+        Ok(Self { file: reopened, kept: false })
+    }
+
+    /// `None` if the descriptor has been closed, or is not in this thread's table.
+    pub(crate) fn file(&self) -> Option<&File> {
+        self.file.file()
+    }
+
+    pub(crate) fn file_id(&self) -> FileId {
+        self.file.id
     }
 
     pub(crate) fn keep(mut self) -> io::Result<KeptLocks> {
@@ -92,6 +115,11 @@ impl Drop for ByteLocks {
             let _ = self.wait_for(&request(libc::F_UNLCK, 0, 0));
         }
     }
+}
+
+/// Opens a path in a directory that anyone can write to: no link is followed, and no FIFO blocks.
+pub(crate) fn open_untrusted(access: &mut OpenOptions, path: &Path) -> io::Result<File> {
+    access.custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(path)
 }
 
 /// Whether some other description has locked the byte. Takes nothing, and needs only read access.

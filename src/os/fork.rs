@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::fs::File;
-use std::io;
+use std::io::{self, Seek, SeekFrom};
 use std::mem::ManuallyDrop;
 use std::os::fd::{AsRawFd, RawFd};
 use std::ptr;
@@ -13,6 +13,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use memmap2::{MmapMut, MmapRaw};
 
 use super::descriptors::{FileId, StandardNumbers};
+use crate::model::fresh_rng;
 
 type Registry = MutexGuard<'static, Vec<(RawFd, FileId)>>;
 
@@ -125,6 +126,8 @@ impl Birthplace {
 pub(crate) struct Unshared {
     file: Option<File>,
     pub(crate) id: FileId,
+    /// An offset that tells its description from others of the same file.
+    mark: Option<u64>,
     birthplace: Birthplace,
 }
 
@@ -142,13 +145,24 @@ impl Unshared {
             let (file, other) = open()?;
             let id = FileId::of(file.as_raw_fd()).ok_or_else(io::Error::last_os_error)?;
             registry.push((file.as_raw_fd(), id));
-            Ok((Self { file: Some(file), id, birthplace }, other))
+            Ok((Self { file: Some(file), id, mark: None, birthplace }, other))
         })
+    }
+
+    /// For a description that nobody else has, and whose offset is not used. If its number is closed
+    /// and comes to mean the same file again, that is then noticed too.
+    pub(crate) fn marked(mut self) -> io::Result<Self> {
+        let mark = SeekFrom::Start(fresh_rng().u64(1..i32::MAX as u64));
+        self.mark = self.file.as_ref().map(|mut file| file.seek(mark)).transpose()?;
+        Ok(self)
     }
 
     /// `None` in a forked child, and in a thread whose table of descriptors does not have it.
     pub(crate) fn file(&self) -> Option<&File> {
-        let is_ours = |file: &&File| FileId::of(file.as_raw_fd()) == Some(self.id);
+        let is_ours = |&(mut file): &&File| {
+            FileId::of(file.as_raw_fd()) == Some(self.id)
+                && (self.mark.is_none() || file.stream_position().ok() == self.mark)
+        };
         self.file.as_ref().filter(|_| self.birthplace.is_here()).filter(is_ours)
     }
 }

@@ -1,6 +1,7 @@
 //! The library, through its public API and on real processes.
 
 mod mutex;
+mod mutex_confined;
 mod mutex_deaths;
 mod mutex_edges;
 mod mutex_forks;

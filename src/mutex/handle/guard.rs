@@ -121,6 +121,8 @@ pub enum LockError<'a, T: Pod> {
     Unrecoverable,
     /// The handle was inherited through `fork`.
     Forked,
+    /// The lock is taken, and the kernel cannot be asked whether its holder lives.
+    HolderUnknown,
 }
 
 impl<T: Pod> LockError<'_, T> {
@@ -131,6 +133,7 @@ impl<T: Pod> LockError<'_, T> {
             Self::TimedOut => LockFailure::TimedOut,
             Self::Unrecoverable => LockFailure::Unrecoverable,
             Self::Forked => LockFailure::Forked,
+            Self::HolderUnknown => LockFailure::HolderUnknown,
         }
     }
 }
@@ -155,6 +158,7 @@ pub(super) enum Refusal {
     TimedOut,
     Unrecoverable,
     Forked,
+    HolderUnknown,
 }
 
 impl<T: Pod> From<Refusal> for LockError<'_, T> {
@@ -164,6 +168,7 @@ impl<T: Pod> From<Refusal> for LockError<'_, T> {
             Refusal::TimedOut => Self::TimedOut,
             Refusal::Unrecoverable => Self::Unrecoverable,
             Refusal::Forked => Self::Forked,
+            Refusal::HolderUnknown => Self::HolderUnknown,
         }
     }
 }
