@@ -24,7 +24,7 @@ pub struct Arguments {
     /// The length of a contended heat; the long runs take 12.5 times as long
     #[arg(long, default_value_t = 80, value_parser = clap::value_parser!(u64).range(1..=60_000))]
     millis: u64,
-    /// Write a chart
+    /// Write a chart; - is standard output
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
     /// Print one JSON object
@@ -34,9 +34,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
-        if let Some(path) = &self.svg {
-            output::ensure_writable(path, None)?;
-        }
+        let chart = output::target(self.svg.as_deref(), None)?;
         if cfg!(debug_assertions) {
             output::note("this is a debug build, so the figures mean little; build with --release");
         }
@@ -53,10 +51,9 @@ impl Arguments {
         })?;
         drop(bar);
 
-        if let Some(path) = &self.svg {
-            crate::files::save(path, &report.to_svg())?;
-        }
+        let saved = chart.map(|chart| chart.save(&report.to_svg()));
         output::print_result(self.json, &report, || describe(&report))?;
+        saved.transpose()?;
         // A missed target is a measurement. Only a broken lock, or a shipped one that stalls, is a fault.
         let is_sound = |row: &Row| {
             row.exclusive && (!row.stalled || matches!(row.contender, Contender::Printed(_)))

@@ -5,7 +5,6 @@ use std::time::Instant;
 
 use clap::builder::TypedValueParser;
 use itertools::Itertools;
-use nix::sys::signal::Signal;
 
 use super::output::{self, Ending, bold, counted, duration, verdict};
 use crate::catalog::{Catalog, Entry};
@@ -15,9 +14,10 @@ use crate::check::run::Halt;
 use crate::check::search::state::MAX_M;
 use crate::check::system::Orders;
 use crate::check::{Outcome, Property, Verdict};
+use crate::files::Target;
 use crate::files::permutations::PermutationFile;
 use crate::launch::plan::Permutations;
-use crate::os::signals;
+use crate::os::signals::Interrupt;
 use crate::{Error, Size};
 
 const DEFAULT_N: usize = 2;
@@ -68,7 +68,7 @@ pub struct Arguments {
     /// Stop after this many states [default: as many as fit in the free memory, up to 4 GiB]
     #[arg(long, value_name = "S", value_parser = clap::value_parser!(u32).range(1..=2_000_000_000))]
     max_states: Option<u32>,
-    /// Save a counterexample, for `anonmem replay`
+    /// Save a counterexample, for `anonmem replay`; - is standard output
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
     /// Print one JSON object
@@ -130,19 +130,17 @@ impl Arguments {
         if let Some(threads) = self.threads {
             check = check.threads(threads.into());
         }
-        if let Some(trace) = &self.trace {
-            output::ensure_writable(trace, path)?;
-        }
+        let trace = output::target(self.trace.as_deref(), path)?;
 
         let rules = check.rules.clone();
-        signals::catch(Signal::SIGINT).map_err(Error::os("catch Ctrl-C"))?;
+        let interrupt = Interrupt::catch().map_err(Error::os("catch Ctrl-C"))?;
         let (began, bar) =
             (Instant::now(), output::progress("{spinner} {human_pos} states in {elapsed}"));
         let outcome = check.run_while(|states| {
             bar.set_position(states as u64);
-            signals::caught().is_none()
+            !interrupt.has_come()
         })?;
-        drop(bar);
+        drop((bar, interrupt));
         if outcome.kept_processes_apart {
             output::note(
                 "processes hold identities that cannot be renumbered, so their symmetry was not used",
@@ -169,17 +167,16 @@ impl Arguments {
             steps: fault.map(|fault| fault.steps()),
             loop_from: fault.and_then(|fault| Some(fault.loop_start()? + 1)),
         };
-        match (&self.trace, fault) {
-            (Some(path), Some(fault)) => crate::files::save(path, &fault.to_trace())?,
-            (Some(path), None) => output::note(format!(
-                "there is no counterexample, so {} was not written",
-                path.display()
-            )),
-            (None, _) => {}
+        if let (Some(name), None) = (trace.as_ref().and_then(Target::file_name), fault) {
+            let name = name.display();
+            output::note(format!("there is no counterexample, so {name} was not written"));
         }
+        // The verdict is printed even if the trace cannot be saved.
+        let saved = trace.zip(fault).map(|(trace, fault)| trace.save(&fault.to_trace()));
         output::print_result(self.json, &json, || {
             self.describe(&question, &rules, &outcome, seconds)
         })?;
+        saved.transpose()?;
         Ok(ending)
     }
 

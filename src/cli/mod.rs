@@ -20,7 +20,6 @@ use std::process::ExitCode;
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use itertools::Itertools;
-use nix::sys::signal::Signal;
 
 use self::output::Ending;
 use crate::Error;
@@ -112,8 +111,8 @@ impl Cli {
     /// Does what the process's arguments say. Workers are copies of the program, which must all
     /// get here with the same entries.
     pub fn main(self) -> ExitCode {
-        signals::restore_default(Signal::SIGCHLD);
-        ExitCode::from(self.execute().map_or_else(
+        signals::prepare_command();
+        let status = self.execute().map_or_else(
             |error| {
                 output::complain(&error);
                 match error {
@@ -125,7 +124,9 @@ impl Cli {
                 }
             },
             |ending| ending as u8,
-        ))
+        );
+        signals::end_if_caught();
+        ExitCode::from(status)
     }
 
     fn execute(&self) -> Result<Ending, Error> {

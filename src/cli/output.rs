@@ -2,12 +2,13 @@
 //! on a terminal.
 
 use std::fmt::Display;
-use std::fs;
 use std::io::{ErrorKind, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 
 use crate::Error;
+use crate::files::Target;
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -15,6 +16,8 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 const GOOD: Style = AnsiColor::Green.on_default().bold();
 const BAD: Style = AnsiColor::Red.on_default().bold();
 const BOLD: Style = Style::new().bold();
+
+static STANDARD_OUTPUT_IS_TAKEN: AtomicBool = AtomicBool::new(false);
 
 /// How a subcommand ended, if not in an error.
 #[derive(Clone, Copy)]
@@ -32,7 +35,11 @@ impl Ending {
 
 /// A reader that has gone away is no error.
 pub fn print(text: &str) -> Result<(), Error> {
-    match writeln!(anstream::stdout(), "{}", text.trim_end()) {
+    let written = match STANDARD_OUTPUT_IS_TAKEN.load(SeqCst) {
+        true => writeln!(anstream::stderr(), "{}", text.trim_end()),
+        false => writeln!(anstream::stdout(), "{}", text.trim_end()),
+    };
+    match written {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Error::os("write the result")(error))
         }
@@ -128,29 +135,10 @@ pub fn progress(template: &str) -> ProgressBar {
     ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-/// Finds out before a long job that its result can be saved, and would not replace its input.
-pub fn ensure_writable(path: &Path, input: Option<&Path>) -> Result<(), Error> {
-    let identify =
-        |path: &Path| fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()));
-    if identify(path).is_some_and(|file| input.and_then(identify) == Some(file)) {
-        return Err(cannot_write(path, "it is also the input; choose another name"));
-    }
-    let attempt = match fs::File::create_new(path) {
-        Ok(_) => fs::remove_file(path),
-        // Opening a pipe only to close it again would end its reader.
-        Err(error)
-            if error.kind() == ErrorKind::AlreadyExists && !path.is_file() && !path.is_dir() =>
-        {
-            Ok(())
-        }
-        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-            fs::File::options().append(true).open(path).map(drop)
-        }
-        Err(error) => Err(error),
-    };
-    attempt.map_err(|error| cannot_write(path, error))
-}
-
-fn cannot_write(path: &Path, cause: impl Display) -> Error {
-    Error::Invalid(format!("cannot write {}: {cause}", path.display()))
+/// Where a file that a command writes will go. If that is standard output, the file has it to
+/// itself, and results go to standard error.
+pub fn target(path: Option<&Path>, input: Option<&Path>) -> Result<Option<Target>, Error> {
+    let target = path.map(|path| Target::prepare(path, input)).transpose()?;
+    STANDARD_OUTPUT_IS_TAKEN.fetch_or(target.iter().any(Target::is_standard_output), SeqCst);
+    Ok(target)
 }

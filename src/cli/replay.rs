@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::Error;
 use crate::catalog::Catalog;
+use crate::files::Target;
 use itertools::Itertools;
 
 use super::output::{self, Ending, bold, verdict};
@@ -15,12 +16,12 @@ Example:
   anonmem check ladder --as-printed --trace deadlock.json
   anonmem replay deadlock.json --processes --html deadlock.html")]
 pub struct Arguments {
-    /// A trace from `anonmem check --trace`
+    /// A trace from `anonmem check --trace`; - is standard input
     file: PathBuf,
     /// Also make the steps on real processes, comparing the segment with the trace after each
     #[arg(long)]
     processes: bool,
-    /// Write a page that plays the trace, and works offline
+    /// Write a page that plays the trace, and works offline; - is standard output
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
 }
@@ -28,11 +29,9 @@ pub struct Arguments {
 impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
         let trace = catalog.load_trace(&self.file)?;
-        if let Some(path) = &self.html {
-            output::ensure_writable(path, Some(&self.file))?;
-            crate::files::save(path, &trace.to_html())?;
-            output::note(format!("open {} in a browser", path.display()));
-        }
+        let page = output::target(self.html.as_deref(), Some(&self.file))?;
+        // The verdict is printed even if the page cannot be saved.
+        let saved = page.as_ref().map(|page| page.save(&trace.to_html())).transpose();
         let confirmed = verdict(false, format!("{} is violated", trace.property()));
         let note =
             trace.subject.note.as_ref().map_or(String::new(), |note| output::harmless(note) + "\n");
@@ -41,6 +40,10 @@ impl Arguments {
             bold(&trace.subject.question),
             trace
         ))?;
+        saved?;
+        if let Some(name) = page.as_ref().and_then(Target::file_name) {
+            output::note(format!("open {} in a browser", name.display()));
+        }
         if !self.processes {
             return Ok(Ending::Violated);
         }

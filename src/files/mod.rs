@@ -5,13 +5,16 @@
 pub(crate) mod permutations;
 mod save;
 
-pub(crate) use save::save;
+pub(crate) use save::Target;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 use crate::Error;
+
+/// In place of a file's name: standard input, or standard output.
+const STANDARD_STREAM: &str = "-";
 
 /// Reads a file of at most `limit` bytes and parses it. Any error names the file.
 pub(crate) fn load<T>(
@@ -20,11 +23,15 @@ pub(crate) fn load<T>(
     parse: impl FnOnce(&[u8]) -> Result<T, Error>,
 ) -> Result<T, Error> {
     let read = || {
-        let file = File::open(path)?;
+        let (source, stated_len): (Box<dyn Read>, _) = if path == Path::new(STANDARD_STREAM) {
+            (Box::new(std::io::stdin()), 0)
+        } else {
+            (Box::new(File::open(path)?), path.metadata()?.len())
+        };
         let mut bytes = Vec::new();
         // A pipe or a device has no length to go by.
-        let too_long = file.metadata()?.len() > limit
-            || file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit;
+        let too_long =
+            stated_len > limit || source.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit;
         if too_long {
             return Err(std::io::Error::other(format!(
                 "it is larger than the limit of {} MiB",

@@ -1,10 +1,10 @@
 //! Descriptors by number.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, FromRawFd, RawFd};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::PathBuf;
 
 use nix::errno::Errno;
@@ -14,6 +14,12 @@ const FIRST_FREE: RawFd = 3;
 /// What tells one file from all others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FileId(libc::dev_t, libc::ino_t);
+
+impl From<&Metadata> for FileId {
+    fn from(file: &Metadata) -> Self {
+        Self(file.dev() as _, file.ino() as _)
+    }
+}
 
 impl FileId {
     pub(crate) fn of(fd: RawFd) -> Option<Self> {

@@ -3,6 +3,7 @@
 pub(crate) mod byte_locks;
 pub(crate) mod children;
 pub(crate) mod descriptors;
+pub(crate) mod files;
 pub(crate) mod fork;
 pub(crate) mod futex;
 mod keeper;

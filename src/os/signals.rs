@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicI32};
 
 use nix::errno::Errno;
 use nix::sys::prctl::set_pdeathsig;
-use nix::sys::signal::{Signal, raise};
+use nix::sys::signal::{self, SaFlags, SigAction, SigHandler, SigSet, Signal, raise, sigaction};
 use nix::unistd::{Pid, getpid, getppid};
 
 use super::descriptors::path_through;
@@ -32,9 +32,7 @@ pub(crate) fn came_from_terminal() -> bool {
     CAME_FROM_TERMINAL.load(SeqCst)
 }
 
-#[cfg(feature = "cli")]
 pub(crate) fn catch(signal: Signal) -> io::Result<()> {
-    use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, sigaction};
     extern "C" fn note(signal: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
         // SAFETY: the kernel passes a valid `siginfo_t`.
         let by_kernel = unsafe { (*info).si_code } == libc::SI_KERNEL;
@@ -46,7 +44,74 @@ pub(crate) fn catch(signal: Signal) -> io::Result<()> {
     Ok(unsafe { sigaction(signal, &action) }.map(drop)?)
 }
 
-#[cfg(feature = "cli")]
+/// While this lives, Ctrl-C is only noted, and [`end_if_caught`] acts on it later. If that has not
+/// happened in three seconds, the process dies by the signal all the same, since a user's method
+/// may never return. A process that was started to ignore Ctrl-C, as a script's background job is,
+/// goes on ignoring it.
+pub(crate) struct Interrupt {
+    is_caught: bool,
+}
+
+impl Interrupt {
+    pub(crate) fn catch() -> io::Result<Self> {
+        const SECONDS_TO_STOP: libc::c_uint = 3;
+        const STUCK: &str = "error: interrupted, but the search did not stop; \
+                             a plain method or a predicate may never return\n";
+        extern "C" fn begin_to_stop(signal: libc::c_int) {
+            if CAUGHT.swap(signal, SeqCst) == 0 {
+                // SAFETY: both calls are safe in a handler, and so are those of `give_up`.
+                unsafe {
+                    libc::signal(libc::SIGALRM, give_up as *const () as libc::sighandler_t);
+                    libc::alarm(SECONDS_TO_STOP);
+                }
+            }
+        }
+        extern "C" fn give_up(_: libc::c_int) {
+            // SAFETY: the text is static, and the call is safe in a handler.
+            unsafe { libc::write(libc::STDERR_FILENO, STUCK.as_ptr().cast(), STUCK.len()) };
+            end_if_caught();
+        }
+        let is_caught = !is_ignored(Signal::SIGINT);
+        if is_caught {
+            // SAFETY: the handler makes only calls that are safe there.
+            unsafe { signal::signal(Signal::SIGINT, SigHandler::Handler(begin_to_stop)) }?;
+        }
+        Ok(Self { is_caught })
+    }
+
+    pub(crate) fn has_come(&self) -> bool {
+        caught().is_some()
+    }
+}
+
+impl Drop for Interrupt {
+    /// `timeout` sends its signal twice, and the second must not cut off the report.
+    fn drop(&mut self) {
+        if self.is_caught && !self.has_come() {
+            restore_default(Signal::SIGINT);
+        }
+    }
+}
+
+/// Dies by the signal that was caught, if any. Only that makes a shell leave its loop or script.
+pub(crate) fn end_if_caught() {
+    if let Some(signal) = caught() {
+        restore_default(signal);
+        // If it is blocked, the exit status has to do.
+        let _ = raise(signal);
+    }
+}
+
+/// Lets a command learn how its children end, and meet `ulimit -f` as an error that it can report.
+pub(crate) fn prepare_command() {
+    extern "C" fn do_nothing(_: libc::c_int) {}
+    restore_default(Signal::SIGCHLD);
+    if !is_ignored(Signal::SIGXFSZ) {
+        // SAFETY: the handler does nothing. Unlike ignoring, it is not passed on to other programs.
+        let _ = unsafe { signal::signal(Signal::SIGXFSZ, SigHandler::Handler(do_nothing)) };
+    }
+}
+
 pub(crate) fn restore_default(signal: Signal) {
     // SAFETY: the default action is no handler at all.
     unsafe { libc::signal(signal as libc::c_int, libc::SIG_DFL) };

@@ -1,8 +1,4 @@
-use nix::sys::signal::Signal;
-
-use crate::support::{
-    BINARY, Background, anonmem, anonmem_with, data, finish, proc_file, signal, wait_until,
-};
+use crate::support::{BINARY, anonmem, anonmem_with, data, finish};
 
 /// `expected` is "holds", or the property that must be violated.
 #[track_caller]
@@ -98,17 +94,6 @@ fn a_search_that_is_cut_short_never_holds() {
         (report["verdict"].as_str(), report["states"].as_u64()),
         (Some("incomplete"), Some(1000))
     );
-
-    let search = Background::start("check ladder -n 6");
-    let catches_interrupt = |line: &str| {
-        line.strip_prefix("SigCgt:\t")
-            .is_some_and(|mask| u64::from_str_radix(mask, 16).unwrap() & 2 != 0)
-    };
-    wait_until("it is searching", || {
-        proc_file(search.pid(), "status").lines().any(catches_interrupt)
-    });
-    signal(search.pid(), Signal::SIGINT);
-    search.finish().exits(3).prints("incomplete").prints("Interrupted");
 }
 
 #[test]

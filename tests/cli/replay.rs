@@ -3,7 +3,7 @@ use std::fs;
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use crate::support::{BINARY, Finished, anonmem_with, command, data, finish};
+use crate::support::{Finished, anonmem_with, command, data, finish};
 
 fn trace_of(question: &str) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
@@ -58,18 +58,6 @@ fn traces_of_format_1_still_replay() {
     for trace in traces {
         replay(trace).exits(1).prints("\nReproduced");
     }
-}
-
-#[test]
-fn a_full_disk_leaves_the_old_trace_whole() {
-    let trace = trace_of("ladder --as-printed");
-    let before = fs::read(&trace).unwrap();
-    let mut limited = std::process::Command::new("sh");
-    let script =
-        r#"trap '' XFSZ; ulimit -f 1; exec "$0" check rw --as-printed --naming --trace "$1""#;
-    limited.args(["-c", script, BINARY]).arg(trace.path());
-    assert_eq!(finish(limited).exits(3).complains("cannot save").out, "");
-    assert_eq!(fs::read(&trace).unwrap(), before);
 }
 
 #[test]

@@ -1,0 +1,44 @@
+//! Ctrl-C during a search.
+
+use std::process::Command;
+
+use nix::sys::signal::Signal;
+
+use crate::support::{BINARY, Background, example, proc_file, signal, wait_until};
+
+fn stuck_search(disposition: &str) -> Background {
+    let (folder, mut env) = (tempfile::tempdir().unwrap(), Command::new("env"));
+    env.arg(disposition).arg(example("stuck")).args(["check", "stuck"]).current_dir(&folder);
+    let search = Background::of(env);
+    wait_until("it is stuck", || folder.path().join("stuck").exists());
+    search
+}
+
+/// Whether SIGINT is in the set that `/proc` lists under `key`.
+fn lists_sigint(pid: u32, key: &str) -> bool {
+    let status = proc_file(pid, "status");
+    let set = status.lines().find_map(|line| line.strip_prefix(key));
+    set.is_some_and(|set| u64::from_str_radix(set.trim(), 16).unwrap() & 2 != 0)
+}
+
+#[test]
+fn an_interrupted_search_says_so_and_dies_by_the_signal() {
+    let mut env = Command::new("env");
+    env.args(["--default-signal=INT", BINARY]).args("check ladder -n 7".split(' '));
+    let search = Background::of(env);
+    wait_until("it is searching", || lists_sigint(search.pid(), "SigCgt:"));
+    signal(search.pid(), Signal::SIGINT);
+    assert_eq!(search.finish().prints("incomplete").prints("Interrupted").status, None);
+}
+
+#[test]
+fn a_search_that_was_started_to_ignore_it_does() {
+    assert!(lists_sigint(stuck_search("--ignore-signal=INT").pid(), "SigIgn:"));
+}
+
+#[test]
+fn it_ends_a_search_that_is_stuck_in_a_plain_method() {
+    let search = stuck_search("--default-signal=INT");
+    signal(search.pid(), Signal::SIGINT);
+    assert_eq!(search.finish().complains("did not stop").status, None);
+}
