@@ -38,6 +38,9 @@ pub(super) struct Common {
     /// Send SIGKILL to this many workers, each at a seeded step inside the algorithm
     #[arg(long, value_name = "K", default_value_t = 0)]
     kill: usize,
+    /// Pause at random between any two accesses, to bring out faults; much slower
+    #[arg(long)]
+    pub(super) shake: bool,
     /// Reproduce the permutations and the kills of an earlier run
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
@@ -54,8 +57,8 @@ pub(super) fn value(text: &str) -> Result<u32, String> {
 
 impl Common {
     pub(super) fn run(&self, entry: &Entry, inputs: &[u32]) -> Result<Solution, Error> {
-        SolveRequest { entry, inputs: inputs.to_vec(), m: self.m, kill: self.kill, seed: self.seed }
-            .run()
+        let Self { m, kill, shake, seed, .. } = *self;
+        SolveRequest { entry, inputs: inputs.to_vec(), m, kill, shake, seed }.run()
     }
 
     /// `rows` has two cells for each worker: its input, and its result if it has one.
@@ -121,7 +124,7 @@ impl Arguments {
             .collect_vec();
         let json = serde_json::json!({
             "task": entry.name, "n": size.n(), "m": size.m(), "seed": seed, "killed": killed, "pids": pids,
-            "inputs": takes_input.then_some(&inputs),
+            "shake": self.common.shake, "inputs": takes_input.then_some(&inputs),
             "outputs": shown.iter().map(|shown| Some(shown.as_ref()?.json(&worker))).collect_vec(),
             "failed": checks.iter().filter(|(holds, _)| !holds).map(|(_, name)| name).collect_vec(),
         });

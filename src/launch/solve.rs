@@ -59,6 +59,7 @@ pub(crate) struct SolveRequest<'a> {
     pub(crate) inputs: Vec<u32>,
     pub(crate) m: Option<usize>,
     pub(crate) kill: usize,
+    pub(crate) shake: bool,
     pub(crate) seed: Option<u64>,
 }
 
@@ -87,7 +88,8 @@ impl SolveRequest<'_> {
         let identities = super::plan::identities(n, &mut fastrand::Rng::with_seed(!seed));
         let turns = Permutation::shuffled(n, &mut rng);
 
-        let mut supervisor = Supervisor::new(size, Settings::default(), Some(&entry.rules))?;
+        let settings = Settings { shake: self.shake.then_some(seed), ..Settings::default() };
+        let mut supervisor = Supervisor::new(size, settings, Some(&entry.rules))?;
         supervisor.writes_are_progress = true;
         for (worker, (&input, &turn)) in self.inputs.iter().zip(turns.entries()).enumerate() {
             let random = Permutation::shuffled(size.m(), &mut rng);
