@@ -30,6 +30,7 @@ pub use snapshot::Snapshot;
 
 use crate::catalog::Catalog;
 pub use crate::naming::check_in::Counted;
+pub use crate::naming::on_names::OnNames;
 
 /// What every tool offers. To ship another algorithm, give it a file and a line here.
 pub(crate) fn catalog() -> Catalog {

@@ -2,13 +2,16 @@
 //! with those registers at 0.
 //!
 //! Register k holds the level of rank k, and register n + l the last rank to reach level l.
+//!
+//! It does not declare its variables, as `examples/textbook/filter.rs` does: stored traces have its
+//! words as application data, and programs name its type with its model.
 
 use crate::Entry;
 use crate::listing::*;
 use crate::model::Format;
 
 pub(crate) fn entry() -> Entry {
-    Entry::ranked_lock("peterson", |rank| Peterson::new(rank, Format::OneBit))
+    Entry::ranked_lock("peterson", Peterson::new)
         .starting_with([Word::from_data(Format::OneBit, 1, 0); 16])
         .paper("Peterson, IPL 12, 1981")
         .sizes("m ≥ 2n − 1")
@@ -29,13 +32,9 @@ impl Peterson {
         Self { rank, format, ..Self::default() }
     }
 
-    pub(crate) fn least_m(n: usize) -> usize {
-        2 * n - 1
-    }
-
     fn admit(size: Size) -> Result<(), SizeError> {
         let reason = "Peterson's lock needs 2n − 1 registers, one for each process and each level";
-        size.require(Self::least_m(size.n()), reason)
+        size.require(2 * size.n() - 1, reason)
     }
 
     fn lock(&mut self, p: Process) {

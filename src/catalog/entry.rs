@@ -9,7 +9,7 @@ use super::results::Results;
 use crate::check::Property;
 use crate::check::rules::{Goal, Rules};
 use crate::check::setup::termination_of;
-use crate::model::{Agreement, Content, Layout, Lock, Machine, Record, Size, Task};
+use crate::model::{Agreement, Content, Format, Layout, Lock, Machine, Record, Size, Task};
 
 /// An algorithm in the catalog, from which `check`, `run`, `agree`, `solve`, `replay`, `bench`, the
 /// help and the completions all follow. Give it to `Cli::entry`, or [check](Self::check) it.
@@ -52,10 +52,11 @@ impl Entry {
 
     pub(crate) fn ranked_lock<L: Lock + Send + 'static>(
         name: &'static str,
-        of_rank: fn(usize) -> L,
+        of_rank: fn(usize, Format) -> L,
     ) -> Self {
-        Self::new(name, &of_rank(1), Goal::Lock, RankedForm(of_rank))
+        Self::new(name, &of_rank(1, Format::OneBit), Goal::Lock, RankedForm(of_rank))
             .common_names()
+            .registers_from(|_| 1)
             .only_at_its_sizes()
             .promises([Property::Exclusion, Property::Progress])
     }
@@ -94,7 +95,7 @@ impl Entry {
             name,
             idea: "",
             paper: "",
-            sizes: "",
+            sizes: if shared.is_some() { "m as declared" } else { "" },
             model: std::any::type_name::<A::Model>().rsplit("::").next().unwrap_or_default(),
             rules: Rules::new(machine, goal),
             max_input: u32::MAX,
@@ -224,6 +225,16 @@ impl Entry {
     /// The shipped one, if it has no other.
     pub(crate) fn form(&self, printed: bool) -> &dyn Form {
         &**self.printed.as_ref().filter(|_| printed).unwrap_or(&self.shipped)
+    }
+
+    /// What the first registers hold at first.
+    pub(crate) fn starting_words(&self, size: Size) -> Vec<crate::model::Word> {
+        self.rules.starting.as_ref().map_or_else(Vec::new, |words| words(size))
+    }
+
+    /// Whether it is a lock that can run on top of a de-anonymized memory.
+    pub(crate) fn is_lock_with_names(&self) -> bool {
+        matches!(self.rules.goal, Goal::Lock) && self.rules.common_names
     }
 
     pub(crate) fn has_printed_form(&self) -> bool {

@@ -7,11 +7,12 @@ use crate::bench::{meter, track};
 use crate::check::machines::{Machines, shareable};
 use crate::check::scenario::{Deciding, Naming, Passages, Solving};
 use crate::driver::Driver;
-use crate::driver::workload::WorkerLock;
+use crate::driver::workload::{self, WorkerLock};
 use crate::model::{
-    Agreement, Content, Facts, Lock, Machine, Size, SizeError, Task, Termination, Word,
+    Agreement, Content, Facts, Format, Lock, Machine, Size, SizeError, Task, Termination, Word,
 };
 use crate::naming::check_in::Counted;
+use crate::{Error, Named};
 
 pub(crate) trait Form: Send + Sync {
     fn admit(&self, size: Size) -> Result<(), SizeError>;
@@ -23,6 +24,16 @@ pub(crate) trait Form: Send + Sync {
 
     fn worker_lock(&self) -> Option<Box<dyn WorkerLock>> {
         None
+    }
+
+    /// Makes a worker's passages through this lock, on top of the named memory.
+    fn pass_on_names(
+        &self,
+        _named: Named<'_>,
+        _starting: &dyn Fn(Size) -> Vec<Word>,
+        _passages: &workload::Passages<'_>,
+    ) -> Result<(), Error> {
+        Err(Error::Invalid("this algorithm is not a lock".into()))
     }
 
     /// Runs to a decision or an output. `before_step` is told the number of steps so far.
@@ -69,6 +80,15 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
         Some(Box::new(Counted::new(self.0.clone())))
     }
 
+    fn pass_on_names(
+        &self,
+        named: Named<'_>,
+        starting: &dyn Fn(Size) -> Vec<Word>,
+        passages: &workload::Passages<'_>,
+    ) -> Result<(), Error> {
+        named.into_participant_from(self.0.clone(), starting).map(|lock| passages.make_as(lock))
+    }
+
     #[cfg(feature = "cli")]
     fn race(&self, driver: Driver<'static>, track: &track::Track<'_>) -> std::io::Result<()> {
         track.run(track::Anonymous(driver, self.0.clone()))
@@ -80,8 +100,9 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
     }
 }
 
-/// A lock that each process makes from its rank, and so can use only after de-anonymization.
-pub(super) struct RankedForm<L>(pub(super) fn(usize) -> L);
+/// A lock that each process makes from its rank, and whose words are application data in the given
+/// format. It can so be used only after de-anonymization.
+pub(super) struct RankedForm<L>(pub(super) fn(usize, Format) -> L);
 
 impl<L: Lock + Send + 'static> Form for RankedForm<L> {
     fn admit(&self, size: Size) -> Result<(), SizeError> {
@@ -89,11 +110,21 @@ impl<L: Lock + Send + 'static> Form for RankedForm<L> {
     }
 
     fn facts(&self) -> Facts {
-        self.0(1).facts()
+        self.0(1, Format::OneBit).facts()
     }
 
     fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
-        shareable(Passages((1..=size.n()).map(self.0).collect()))
+        shareable(Passages((1..=size.n()).map(|rank| self.0(rank, Format::OneBit)).collect()))
+    }
+
+    fn pass_on_names(
+        &self,
+        named: Named<'_>,
+        _: &dyn Fn(Size) -> Vec<Word>,
+        passages: &workload::Passages<'_>,
+    ) -> Result<(), Error> {
+        let lock = self.0(named.rank(), named.format);
+        named.hand_to(|_| lock).map(|lock| passages.make_as(lock))
     }
 }
 

@@ -177,19 +177,25 @@ impl Cli {
         let no_lock = PossibleValue::new(run::NO_LOCK).help("no lock, and so no naming");
         let choices = [
             ("run", "lock", self.0.locks().map(value).chain([no_lock]).collect()),
+            (
+                "run",
+                "then",
+                self.0.0.iter().filter(|entry| entry.is_lock_with_names()).map(value).collect(),
+            ),
             ("check", "algorithm", of(|_| true)),
             ("agree", "algorithm", of(|goal| matches!(goal, Goal::Agreement { .. }))),
             ("solve", "task", of(|goal| matches!(goal, Goal::Task { .. }))),
         ];
-        let offer = |command: clap::Command| match choices
-            .iter()
-            .find(|(name, ..)| *name == command.get_name())
-        {
-            Some((_, id, values)) => command.mut_args(|argument| match argument.get_id() == id {
-                true => argument.value_parser(PossibleValuesParser::new(values.clone())),
-                false => argument,
-            }),
-            None => command,
+        let offer = |command: clap::Command| {
+            let name = command.get_name().to_owned();
+            command.mut_args(|argument| {
+                match choices.iter().find(|(of, id, _)| *of == name && argument.get_id() == id) {
+                    Some((.., values)) => {
+                        argument.value_parser(PossibleValuesParser::new(values.clone()))
+                    }
+                    None => argument,
+                }
+            })
         };
         Arguments::command().mut_subcommands(offer)
     }

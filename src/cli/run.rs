@@ -48,9 +48,9 @@ pub struct Arguments {
     /// The format of the registers after de-anonymization [default: one-bit]
     #[arg(long, value_enum)]
     naming: Option<Naming>,
-    /// After de-anonymization, make K more passages each under this lock
-    #[arg(long, value_enum, value_name = "LOCK", conflicts_with = "program")]
-    then: Option<Then>,
+    /// After de-anonymization, make K more passages each under this lock for common names
+    #[arg(long, value_name = "LOCK", conflicts_with = "program")]
+    then: Option<String>,
     /// Use the papers' algorithms without our repairs; they may hang
     #[arg(long)]
     as_printed: bool,
@@ -85,12 +85,6 @@ enum Naming {
     Tagged,
     /// Do not de-anonymize
     None,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Then {
-    /// Peterson's n-process lock, which starves nobody
-    Peterson,
 }
 
 pub(super) fn permutations(text: OsString) -> Permutations {
@@ -160,7 +154,7 @@ impl Arguments {
                 Some(Naming::None) => None,
             },
             shake: self.shake,
-            then_peterson: self.then.is_some(),
+            then: self.then.as_ref().map(|name| catalog.find(name).cloned()).transpose()?,
             as_printed: self.as_printed,
             force: self.force,
             permutations: self.permutations.clone(),
@@ -224,11 +218,14 @@ fn describe(report: &RunReport) -> String {
     if let Some(nanos) = report.ns_per_section.filter(|_| !report.shake) {
         text += &format!("\nA section took {} on average.\n", output::duration(nanos));
     }
-    if let (Some(before), Some(after)) = (report.worst_overtaken, &report.peterson) {
-        let (before, after) = (grouped(before), grouped(after.worst_overtaken));
-        text += &format!(
-            "At worst, a waiting worker was overtaken {before} times under {lock}, and {after} under Peterson's lock.\n"
-        );
+    if let Some(then) = &report.then {
+        let (after, name) = (grouped(then.passed.worst_overtaken), then.lock);
+        let name = if name == "peterson" { "Peterson's lock" } else { name };
+        let times = match report.worst_overtaken {
+            Some(before) => format!("{} times under {lock}, and {after}", grouped(before)),
+            None => format!("{after} times"),
+        };
+        text += &format!("At worst, a waiting worker was overtaken {times} under {name}.\n");
     }
     text
 }

@@ -5,6 +5,7 @@ mod hints;
 mod mapped;
 mod named;
 mod notebook;
+mod on_top;
 mod participant;
 mod process;
 mod shaker;

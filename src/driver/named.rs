@@ -5,8 +5,7 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use super::Driver;
 use crate::Error;
-
-use crate::model::{Format, Permutation, Size, Word};
+use crate::model::{Format, Identity, Permutation, Size, Word};
 
 /// Registers that all processes call by the same names, from 1 to m. Each holds 0 at first.
 ///
@@ -32,12 +31,15 @@ use crate::model::{Format, Permutation, Size, Word};
 pub struct Named<'a> {
     driver: Driver<'a>,
     rank: usize,
-    pub(super) format: Format,
+    pub(crate) format: Format,
+    /// For each name, what this process last wrote there.
+    written: Box<[AtomicU64]>,
 }
 
 impl<'a> Named<'a> {
     pub(crate) fn new(driver: Driver<'a>, rank: usize, format: Format) -> Self {
-        Self { driver, rank, format }
+        let written = (0..driver.size().m()).map(|_| AtomicU64::new(0)).collect();
+        Self { driver, rank, format, written }
     }
 
     /// n and m.
@@ -70,13 +72,26 @@ impl<'a> Named<'a> {
             )));
         }
         self.register(name)?.store(Word::from_data(self.format, name as u32, value).bits(), SeqCst);
+        self.written[name - 1].store(value, SeqCst);
         Ok(())
     }
 
-    /// One whose local names are the common ones.
-    pub(crate) fn into_driver(mut self) -> Driver<'a> {
-        self.driver.rename(&self.map());
-        self.driver
+    /// One whose local names are the common ones, and whose identity is the rank, from 0.
+    ///
+    /// It has the first `size.m()` registers. The first `needed` of them must still hold 0. Others
+    /// may have begun to use those already, so only this process's own writes can be held against it.
+    pub(super) fn into_driver(mut self, size: Size, needed: usize) -> Result<Driver<'a>, Error> {
+        for (name, written) in (1..=needed).zip(&self.written) {
+            let value = written.load(SeqCst);
+            if value != 0 && self.read(name)? == value {
+                return Err(Error::Invalid(format!(
+                    "register {name} holds the {value} that this process wrote, and the algorithm \
+                     needs registers 1 to {needed} at 0; keep your own values in higher ones"
+                )));
+            }
+        }
+        self.driver.rename(&self.map(), size, Identity::new(self.rank - 1));
+        Ok(self.driver)
     }
 
     fn register(&self, name: usize) -> Result<&AtomicU64, Error> {

@@ -1,13 +1,14 @@
 //! Any algorithm, on any registers that the caller has mapped.
 
 use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use super::{Driver, Named};
 use crate::Error;
-
-use crate::algorithms::Peterson;
-use crate::model::{Agreement, Format, Identity, Lock, Machine, Model, Size, Task, Termination};
+use crate::model::{
+    Agreement, Format, Identity, Lock, Machine, Model, Size, Task, Termination, Word,
+};
 use crate::naming::check_in::Counted;
 use crate::naming::handshake::Handshake;
 
@@ -43,6 +44,8 @@ impl<'a, A: Machine> Participant<'a, A> {
     /// The registers must be distinct and must all start at 0, which is ⊥. If the algorithm uses
     /// identities, each process needs a different one below 512. There is nowhere to leave
     /// wake-up hints, so a long wait polls, about once a millisecond.
+    ///
+    /// Registers that have been de-anonymized are refused: use [`Named::into_participant`].
     pub fn new(
         algorithm: A,
         registers: impl IntoIterator<Item = &'a AtomicU64>,
@@ -65,6 +68,15 @@ impl<'a, A: Machine> Participant<'a, A> {
                 n - 1
             )));
         }
+        // The algorithm would misread the data, and its own words would strand any process that is
+        // still waiting for the names.
+        if registers.iter().any(|register| !Word::from_bits(register.load(SeqCst)).is_lock_word()) {
+            return Err(Error::Invalid(
+                "these registers have been de-anonymized, or did not start at 0; to run an \
+                 algorithm on named registers, use `Named::into_participant`"
+                    .into(),
+            ));
+        }
         let driver = Driver::new(registers, size, identity.map(Identity::new), None, None);
         Self::on_driver(algorithm, driver, identity.is_some())
     }
@@ -79,6 +91,10 @@ impl<'a, A: Machine> Participant<'a, A> {
             return Err(Error::Invalid("this algorithm needs an identity, and has none".into()));
         }
         Ok(Self { driver, machine, held: false })
+    }
+
+    pub(crate) fn into_parts(self) -> (Driver<'a>, A) {
+        (self.driver, self.machine)
     }
 
     /// n and m.
@@ -158,13 +174,6 @@ impl<'a, L: Lock> Participant<'a, Counted<L>> {
         self.driver.unlock(&mut self.machine);
         let rank = self.driver.agree_on_names(rank, format, false, &mut ());
         Ok(Named::new(self.driver, rank, format))
-    }
-}
-
-impl<'a> Named<'a> {
-    /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
-    pub fn into_peterson(self) -> Result<Participant<'a, Peterson>, Error> {
-        Participant::on_driver(Peterson::new(self.rank(), self.format), self.into_driver(), false)
     }
 }
 

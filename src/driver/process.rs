@@ -130,8 +130,12 @@ impl<'a> Driver<'a> {
         self.shaker.clone()
     }
 
-    /// Makes the common names its own, given its local name for each.
-    pub(super) fn rename(&mut self, map: &[usize]) {
+    /// Keeps the registers of the first `size.m()` common names, given its local name for each, and
+    /// makes those names its own. Its notes begin afresh.
+    pub(super) fn rename(&mut self, map: &[usize], size: Size, me: Identity) {
+        let map = &map[..size.m()];
+        self.notebook = Notebook::new(size, me);
+        self.collector = Collector::new(me, size.m(), None);
         self.registers = map.iter().map(|&local| self.registers[local - 1]).collect();
         self.first_registers = std::array::from_fn(|x| self.registers[x % map.len()]);
     }

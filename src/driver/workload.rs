@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
+use super::Participant;
 use super::process::{Driver, Watcher};
 use crate::model::{Format, Line, Lock, Status};
 use crate::naming::check_in::Counted;
@@ -56,6 +57,11 @@ impl Watcher for Overtaking<'_> {
 }
 
 impl Passages<'_> {
+    pub(crate) fn make_as(&self, participant: Participant<'_, impl Lock>) {
+        let (mut driver, mut lock) = participant.into_parts();
+        self.make(&mut driver, &mut lock);
+    }
+
     #[inline(never)]
     pub(crate) fn make(&self, driver: &mut Driver<'_>, lock: &mut impl Lock) {
         let (since, shaker) = (Cell::new(None), driver.shaker());

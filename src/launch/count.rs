@@ -11,7 +11,6 @@ use super::report::{RunReport, stored_value};
 use super::status::{Doing, Field, Whereabouts, WorkerStatus};
 use super::supervisor::{Patience, Supervisor};
 use super::ticket::Attachment;
-use crate::algorithms::Peterson;
 use crate::catalog::Catalog;
 use crate::driver::workload::{Passages, Section};
 use crate::{Error, Named};
@@ -20,7 +19,8 @@ use crate::{Error, Named};
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Counting {
     iterations: u64,
-    then_peterson: bool,
+    /// The lock to pass through on the named memory.
+    then: Option<String>,
 }
 
 impl Job for Counting {
@@ -58,10 +58,15 @@ impl Job for Counting {
             );
             let named = Named::new(driver, rank, format);
             status.set_names(rank, &named.map());
-            if self.then_peterson {
-                status.begin(Doing::Peterson);
-                let passages = passages(Field::PetersonSections, Field::PetersonOvertaken);
-                passages.make(&mut named.into_driver(), &mut Peterson::new(rank, format));
+            if let Some(then) = &self.then {
+                let then = catalog.find(then)?;
+                status.begin(Doing::Then);
+                let passages = passages(Field::ThenSections, Field::ThenOvertaken);
+                then.form(false).pass_on_names(
+                    named,
+                    &|size| then.starting_words(size),
+                    &passages,
+                )?;
             } else if named.size().m() > 1 && !settings.as_printed {
                 named.write(rank, stored_value(rank))?;
             }
@@ -91,7 +96,7 @@ impl Counting {
 impl Plan {
     /// How many sections the built-in workers will pass through in all.
     pub(crate) fn sections(&self, iterations: u64) -> Result<u64, Error> {
-        let phases = if self.then_peterson { 2 } else { 1 };
+        let phases = if self.then.is_some() { 2 } else { 1 };
         let total = iterations.checked_mul(phases * self.size.n() as u64);
         total.ok_or_else(|| {
             Error::Invalid(format!(
@@ -118,7 +123,7 @@ impl Plan {
         patience: Patience,
         progress: impl FnMut(u64),
     ) -> Result<Supervisor, Error> {
-        let job = Counting { iterations, then_peterson: self.then_peterson };
+        let job = Counting { iterations, then: self.then.as_ref().map(|then| then.name.into()) };
         let mut supervisor = self.supervisor()?;
         self.spawn(&mut supervisor, self.size.n(), |_| job.command())?;
         supervisor.start(patience)?;

@@ -5,7 +5,6 @@ use std::process::Command;
 
 use super::supervisor::Supervisor;
 use super::ticket::Settings;
-use crate::algorithms::Peterson;
 use crate::files::permutations::PermutationFile;
 use crate::model::fresh_rng;
 use crate::model::{Format, Machine, Permutation, Size, SizeError};
@@ -45,7 +44,8 @@ pub(crate) struct Request {
     /// `None` is the control with no lock.
     pub(crate) lock: Option<Entry>,
     pub(crate) naming: Option<Format>,
-    pub(crate) then_peterson: bool,
+    /// The lock to run on the named memory.
+    pub(crate) then: Option<Entry>,
     pub(crate) as_printed: bool,
     pub(crate) force: bool,
     pub(crate) shake: bool,
@@ -62,7 +62,7 @@ pub(crate) struct Plan {
     pub(crate) notes: Vec<String>,
     pub(crate) settings: Settings,
     pub(super) lock: Option<Entry>,
-    pub(super) then_peterson: bool,
+    pub(super) then: Option<Entry>,
     permutations: Vec<Permutation>,
     identities: Vec<Option<usize>>,
 }
@@ -110,38 +110,31 @@ impl Request {
             .into_iter()
             .map(|identity| has_identities.then_some(identity))
             .collect();
-        let (lock, then_peterson) = (self.lock.clone(), self.then_peterson);
-        Ok(Plan { size, seed, notes, settings, lock, then_peterson, permutations, identities })
+        let (lock, then) = (self.lock.clone(), self.then.clone());
+        Ok(Plan { size, seed, notes, settings, lock, then, permutations, identities })
     }
 
     fn size(&self) -> Result<Size, SizeError> {
-        let size_for = |n: usize| {
-            let least =
-                if self.then_peterson { Peterson::least_m(Size::new(n, 1)?.n()) } else { 1 };
-            match (self.m, &self.lock) {
-                (Some(m), _) => Size::new(n, m),
-                (None, Some(lock)) => lock.default_size(n, least),
-                (None, None) => crate::LockKind::default().default_size(n),
-            }
-        };
         // A lock for two processes should not need to be told so.
         let is_for =
             |lock: &Entry, n| lock.default_size(n, 1).is_ok_and(|size| lock.admit(size).is_ok());
-        let usual = || (1..=DEFAULT_N).rfind(|&n| self.lock.iter().all(|lock| is_for(lock, n)));
-        size_for(self.n.or_else(usual).unwrap_or(DEFAULT_N))
+        let suits = |&n: &usize| self.lock.iter().chain(&self.then).all(|lock| is_for(lock, n));
+        let n = self.n.or_else(|| (1..=DEFAULT_N).rfind(suits)).unwrap_or(DEFAULT_N);
+        if let Some(m) = self.m {
+            return Size::new(n, m);
+        }
+        let room = self.then.as_ref().map_or(Ok(1), |then| then.default_size(n, 1).map(Size::m))?;
+        match &self.lock {
+            Some(lock) => lock.default_size(n, room),
+            None => crate::LockKind::default().default_size(n),
+        }
     }
 
     fn validate(&self, size: Size, settings: &Settings) -> Result<(), Error> {
         let advise =
             |error: SizeError, way_out: &str| Error::Invalid(format!("{error}, or {way_out}"));
-        if self.then_peterson {
-            if settings.naming.is_none() || self.as_printed {
-                let cure = "drop --lock none, --naming none and --as-printed";
-                return Err(Error::Invalid(format!(
-                    "Peterson's lock needs the named memory of the repaired handshake: {cure}"
-                )));
-            }
-            Peterson::admit(size)?;
+        if let Some(then) = &self.then {
+            self.validate_then(then, size, settings)?;
         }
         if let Some(lock) = &self.lock {
             lock.rules.facts.layout.admit(size)?;
@@ -159,6 +152,33 @@ impl Request {
             Handshake::admit(size).map_err(|error| advise(error, "--naming none"))?;
         }
         Ok(())
+    }
+
+    fn validate_then(&self, then: &Entry, size: Size, settings: &Settings) -> Result<(), Error> {
+        let name = then.name;
+        let refusal = match &self.lock {
+            Some(first) if first.rules.common_names && settings.naming.is_none() => format!(
+                "{name} needs the named memory, and {} cannot make one, since it needs names \
+                 itself; drop --lock",
+                first.name
+            ),
+            _ if settings.naming.is_none() || self.as_printed => format!(
+                "{name} needs the named memory of the repaired handshake: drop --lock none, \
+                 --naming none and --as-printed"
+            ),
+            _ => match size.greatest_within(|size| then.admit(size)) {
+                Ok(_) => return Ok(()),
+                Err(error) => self.with_nearest_m(error, size).to_string(),
+            },
+        };
+        Err(Error::Invalid(refusal))
+    }
+
+    /// Advice for more registers must suit the first lock too.
+    fn with_nearest_m(&self, error: SizeError, size: Size) -> SizeError {
+        let SizeError::TooFewRegisters { m, least, reason } = error else { return error };
+        let nearest = self.lock.as_ref().and_then(|lock| lock.default_size(size.n(), least).ok());
+        SizeError::TooFewRegisters { m, least: nearest.map_or(least, Size::m), reason }
     }
 }
 

@@ -6,10 +6,11 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::plan::Plan;
-
 use super::status::{Field, Flag};
 use super::supervisor::{Member, Supervisor};
-use crate::model::{Format, Permutation, Word};
+use crate::Entry;
+use crate::model::{Format, Permutation, Size, Word};
+use crate::naming::carrier::Carrier;
 
 /// What one worker did. Registers and ranks count from 1.
 #[derive(Clone, Debug, Serialize)]
@@ -77,15 +78,25 @@ pub(crate) struct RunReport {
     pub(crate) ranks_distinct: Option<bool>,
     pub(crate) names_agree: Option<bool>,
     pub(crate) values_survive: Option<bool>,
-    pub(crate) peterson: Option<PetersonReport>,
+    pub(crate) then: Option<ThenReport>,
+    /// The same passages, under the key that they had when no other lock could follow.
+    peterson: Option<Passed>,
     /// Each of the lock's own, and whether it holds at the end.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) invariants: Vec<(&'static str, bool)>,
     pub(crate) workers: Vec<WorkerReport>,
 }
 
+/// The passages through the lock on the named memory.
 #[derive(Debug, Serialize)]
-pub(crate) struct PetersonReport {
+pub(crate) struct ThenReport {
+    pub(crate) lock: &'static str,
+    #[serde(flatten)]
+    pub(crate) passed: Passed,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Passed {
     pub(crate) sections: u64,
     pub(crate) worst_overtaken: u64,
 }
@@ -134,9 +145,13 @@ impl RunReport {
             supervisor.members.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
         };
         let sections = supervisor.total(Field::Sections);
-        let stores_values = report.m > 1 && !report.as_printed && !plan.then_peterson;
+        let stores_values = report.m > 1 && !report.as_printed && plan.then.is_none();
         let survive = |format| values_survive(&report.workers, &supervisor.words(), format);
-        let unnamed = plan.lock.as_ref().filter(|_| report.naming.is_none());
+        let passed = Passed {
+            sections: supervisor.total(Field::ThenSections),
+            worst_overtaken: worst(Field::ThenOvertaken),
+        };
+        let then = plan.then.as_ref().map(|then| ThenReport { lock: then.name, passed });
         Self {
             iterations: Some(iterations),
             counter: Some(supervisor.shared.section().counter.load(SeqCst)),
@@ -146,16 +161,33 @@ impl RunReport {
                 .then(|| supervisor.nanos_until(Field::Ended) as f64 / sections as f64),
             worst_overtaken: plan.lock.as_ref().map(|_| worst(Field::Overtaken)),
             values_survive: report.naming.filter(|_| stores_values).map(survive),
-            invariants: unnamed
-                .map(|lock| lock.rules.invariants_of(plan.size, &supervisor.words()))
-                .unwrap_or_default(),
-            peterson: plan.then_peterson.then(|| PetersonReport {
-                sections: supervisor.total(Field::PetersonSections),
-                worst_overtaken: worst(Field::PetersonOvertaken),
-            }),
+            invariants: report.invariants_at_the_end(plan, &supervisor.words()).unwrap_or_default(),
+            peterson: then.as_ref().filter(|then| then.lock == "peterson").map(|then| then.passed),
+            then,
             ..report
         }
     }
+
+    /// Those of the lock whose words the registers still hold, if any does.
+    fn invariants_at_the_end(
+        &self,
+        plan: &Plan,
+        words: &[Word],
+    ) -> Option<Vec<(&'static str, bool)>> {
+        let Some(format) = self.naming else {
+            return Some(plan.lock.as_ref()?.rules.invariants_of(plan.size, words));
+        };
+        let then = plan.then.as_ref().filter(|then| !then.rules.invariants.is_empty())?;
+        let size = plan.size.greatest_within(|size| then.admit(size)).ok()?;
+        let by_name = common_names(&self.workers)?.arrange(words);
+        Some(then.rules.invariants_of(size, &carried_words(then, size, format, &by_name)))
+    }
+}
+
+/// What a lock on the named memory would read in its registers.
+fn carried_words(lock: &Entry, size: Size, format: Format, by_name: &[&Word]) -> Vec<Word> {
+    let carrier = Carrier::new(format, &lock.starting_words(size));
+    (0..size.m()).map(|x| carrier.unload(x, *by_name[x], lock.rules.has_snapshots)).collect()
 }
 
 fn ranks_are_distinct(workers: &[WorkerReport]) -> bool {

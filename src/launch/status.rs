@@ -18,10 +18,10 @@ use crate::os::{Segment, SharedFlag};
 pub(crate) enum Field {
     Doing,
     Sections,
-    PetersonSections,
+    ThenSections,
     Overlaps,
     Overtaken,
-    PetersonOvertaken,
+    ThenOvertaken,
     Began,
     Ended,
     NamedAt,
@@ -43,7 +43,7 @@ pub(crate) enum Doing {
     Inside,
     Naming,
     Named,
-    Peterson,
+    Then,
     Finished,
 }
 
@@ -66,7 +66,7 @@ const DOINGS: [(Doing, &str); 8] = [
     (Doing::Inside, "in the critical section"),
     (Doing::Naming, "de-anonymizing"),
     (Doing::Named, "using the named memory"),
-    (Doing::Peterson, "passing through Peterson's lock"),
+    (Doing::Then, "passing through the lock on the named memory"),
     (Doing::Finished, "finished"),
 ];
 
@@ -165,7 +165,7 @@ impl WorkerStatus {
             self.label_words().iter().flat_map(|word| word.load(SeqCst).to_ne_bytes()).collect();
         let label = String::from_utf8_lossy(&label);
         let (doing, words) = self.doing_entry();
-        let sections = self.get(Field::Sections) + self.get(Field::PetersonSections);
+        let sections = self.get(Field::Sections) + self.get(Field::ThenSections);
         match label.trim_end_matches('\0') {
             line if line.is_empty() || doing == Doing::Finished => {
                 format!("{words}, after {sections} sections")

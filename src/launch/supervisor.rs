@@ -195,7 +195,7 @@ impl Supervisor {
         mut progress: impl FnMut(u64),
     ) -> Result<(), Error> {
         self.watch(patience, |supervisor| {
-            progress(supervisor.total(Field::Sections) + supervisor.total(Field::PetersonSections));
+            progress(supervisor.total(Field::Sections) + supervisor.total(Field::ThenSections));
             false
         })
     }
@@ -228,7 +228,7 @@ impl Supervisor {
         while signals::caught().is_some() || !self.reap()? && !enough(self) {
             let began = Instant::now();
             self.may_go_on(patience)?;
-            let counts = [Field::Doing, Field::Sections, Field::PetersonSections, Field::Steps]
+            let counts = [Field::Doing, Field::Sections, Field::ThenSections, Field::Steps]
                 .map(|field| self.total(field));
             let seen = (counts, self.writes_are_progress.then(|| self.words()));
             if seen != last_seen {

@@ -129,6 +129,20 @@ impl Size {
         Err(SizeError::TooFewRegisters { m: self.m, least, reason })
     }
 
+    /// The same n with each m from 1 up to its own.
+    pub(crate) fn and_smaller(self) -> impl DoubleEndedIterator<Item = Self> {
+        (1..=self.m).map(move |m| Self { m, ..self })
+    }
+
+    /// The most of these registers that an algorithm admits, or its refusal of them all.
+    pub(crate) fn greatest_within(
+        self,
+        admit: impl Fn(Self) -> Result<(), SizeError>,
+    ) -> Result<Self, SizeError> {
+        let admitted = self.and_smaller().rfind(|&size| admit(size).is_ok());
+        admitted.map_or_else(|| admit(self).map(|()| self), Ok)
+    }
+
     /// The nearest admissible m above 1 on either side, for a message.
     fn neighbours(self) -> String {
         let below = Self::admissible(self.n).rfind(|&m| 1 < m && m < self.m);

@@ -16,6 +16,8 @@
 //! bit 60 of ⊥, an identity or a number is the mark. Named segments
 //! store this layout, so it is part of their format.
 
+mod carried;
+
 use std::fmt;
 
 const APPLICATION: u64 = 1 << 63;

@@ -2,5 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+pub(crate) mod carrier;
 pub(crate) mod check_in;
 pub(crate) mod handshake;
+pub(crate) mod on_names;

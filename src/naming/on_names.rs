@@ -1,0 +1,110 @@
+//! Any algorithm for ordinary memory, on top of a de-anonymized one: NETYS, section 7.
+
+use super::carrier::{Carrier, CarryingMemory, Collects};
+use crate::model::{
+    Facts, IndexedReadModifyWrite, Line, Lock, Machine, Memory, Notes, Size, SizeError, Status,
+    Task, Termination, Variables,
+};
+
+/// The algorithm `A`, with its words kept as application data.
+/// [`Named::into_participant`](crate::Named::into_participant) sets it up.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct OnNames<A> {
+    algorithm: A,
+    carrier: Carrier,
+    collects: Collects,
+}
+
+impl<A> OnNames<A> {
+    pub(crate) fn new(algorithm: A, carrier: Carrier) -> Self {
+        Self { algorithm, carrier, collects: Collects::default() }
+    }
+
+    /// The algorithm's own state.
+    pub fn algorithm(&self) -> &A {
+        &self.algorithm
+    }
+
+    #[inline(always)]
+    fn split<'a, M>(&'a mut self, named: &'a mut M) -> (&'a mut A, CarryingMemory<'a, M>) {
+        let Self { algorithm, carrier, collects } = self;
+        (algorithm, CarryingMemory { named, carrier, collects })
+    }
+}
+
+impl<A: Machine> Machine for OnNames<A> {
+    /// All that ranks and real registers offer. `A` still sees only its own model.
+    type Model = IndexedReadModifyWrite;
+
+    #[inline(always)]
+    fn step(&mut self, named: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status {
+        let (algorithm, mut memory) = self.split(named);
+        algorithm.step(&mut memory, notes)
+    }
+
+    fn admit(size: Size) -> Result<(), SizeError> {
+        A::admit(size)
+    }
+
+    fn line(&self) -> Line {
+        self.algorithm.line()
+    }
+
+    fn facts(&self) -> Facts {
+        self.algorithm.facts()
+    }
+
+    fn variables(&self, notes: &mut impl Notes) -> Variables {
+        self.algorithm.variables(notes)
+    }
+}
+
+impl<L: Lock> Lock for OnNames<L> {
+    const GOES_OVER_REGISTERS: bool = L::GOES_OVER_REGISTERS;
+
+    fn lock(&mut self, notes: &mut impl Notes) {
+        self.algorithm.lock(notes);
+    }
+
+    fn unlock(&mut self, notes: &mut impl Notes) {
+        self.algorithm.unlock(notes);
+    }
+
+    fn rescue(&mut self, notes: &mut impl Notes) -> bool {
+        self.algorithm.rescue(notes)
+    }
+
+    #[inline(always)]
+    fn lock_in_loops(
+        &mut self,
+        named: &mut impl Memory<Self::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        let (lock, mut memory) = self.split(named);
+        lock.lock_in_loops(&mut memory, notes)
+    }
+
+    #[inline(always)]
+    fn unlock_in_loops(
+        &mut self,
+        named: &mut impl Memory<Self::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        let (lock, mut memory) = self.split(named);
+        lock.unlock_in_loops(&mut memory, notes)
+    }
+}
+
+impl<T: Task> Task for OnNames<T> {
+    type Output = T::Output;
+    const TERMINATION: Termination = T::TERMINATION;
+    const TAKES_INPUT: bool = T::TAKES_INPUT;
+
+    fn with_input(self, input: u32) -> Self {
+        Self { algorithm: self.algorithm.with_input(input), ..self }
+    }
+
+    fn output(&self) -> Option<T::Output> {
+        self.algorithm.output()
+    }
+}
