@@ -2,6 +2,8 @@
 
 #![allow(missing_docs, reason = "exported only through `internal`")]
 
+mod remarks;
+
 use std::path::Path;
 
 use itertools::Itertools;
@@ -37,7 +39,8 @@ impl PermutationFile {
 
     pub fn parse(bytes: &[u8], n: Option<usize>, m: Option<usize>) -> Result<Self, Error> {
         let text: String = super::decode(bytes).chars().map(half_width).collect();
-        let (rows, mut notes) = read_rows(&text)?;
+        let lines = text.lines().flat_map(|line| line.split('\r')).collect_vec();
+        let (rows, mut notes) = read_rows(&remarks::without_remarks(&lines).join("\n"))?;
         let Some(first) = rows.first() else {
             return Err(Error::Invalid(
                 "it has no row of numbers; give one for each worker, such as 2,3,1".into(),
@@ -84,7 +87,7 @@ impl PermutationFile {
 fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
     let (mut rows, mut notes) = (Vec::new(), Vec::new());
     let has_labels = first_column_is_labels(text);
-    for (line, whole) in (1..).zip(text.lines().flat_map(|line| line.split('\r'))) {
+    for (line, whole) in (1..).zip(text.lines()) {
         let split = whole.split_once('#').filter(|(_, rest)| !is_spreadsheet_error(rest));
         let (content, comment) = split.unwrap_or((whole, ""));
         check_version(comment)?;

@@ -1,0 +1,113 @@
+//! Columns of text beside the numbers: a label that stands last, or remarks on some rows.
+//!
+//! Text is cut only from a row whose numbers are complete without it. So a slip in one cell stays,
+//! and is reported.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use itertools::Itertools;
+
+use super::{is_separator, number};
+
+/// What separates the columns of a table, where a space or a quoted comma does not.
+const COLUMN_MARKS: [char; 4] = [',', ';', '\t', '|'];
+
+/// The lines, each with at most a label before its numbers, and a comment after them.
+pub(super) fn without_remarks<'a>(lines: &[&'a str]) -> Vec<Cow<'a, str>> {
+    let content = |line: &'a str| line.split('#').next().unwrap_or_default();
+    let readings = |line| [columns(content(line)), words(content(line))].map(|cells| runs(&cells));
+    let lengths = lines.iter().flat_map(|&line| {
+        let complete = readings(line).into_iter().flatten().filter(Run::is_permutation);
+        complete.map(|run| run.entries.len()).unique()
+    });
+    // A lone 1 is a permutation too, and stands in many a label.
+    let usual = lengths.counts().into_iter().max_by_key(|&(m, votes)| (m > 1, votes, m));
+    let m = usual.map_or(0, |(m, _)| m);
+
+    let cut = |line: &'a str| {
+        let [by_column, by_word] = readings(line).map(|runs| {
+            let fits = |run: &Run| run.entries.len() == m && run.entries.iter().all(|&x| x <= m);
+            runs.into_iter().filter(fits).exactly_one().ok()
+        });
+        let (content, comment) = line.split_at(content(line).len());
+        let (label, span) = match (by_column, by_word) {
+            (Some(run), _) => {
+                let first = columns(&content[..run.span.start]).into_iter().find(Cell::is_text);
+                (first.map_or(String::new(), |_| "label:".into()), run.span)
+            }
+            // After more than a label, or alone, numbers are more likely a part of a title.
+            (_, Some(run)) if m > 1 && words(&content[..run.span.start]).len() <= 3 => {
+                (content[..run.span.start].into(), run.span)
+            }
+            _ => return None,
+        };
+        // A number such as -4 or 2.5 is a faulty entry.
+        let is_remark = |cell: Cell| cell.text.parse::<f64>().is_err();
+        let has_remark = words(&content[span.end..]).into_iter().any(is_remark)
+            || columns(&content[..span.start]).into_iter().filter(Cell::is_text).count() > 1;
+        has_remark.then(|| format!("{label}{} {comment}", &content[span]))
+    };
+    lines.iter().map(|&line| cut(line).map_or(line.into(), Cow::Owned)).collect()
+}
+
+struct Cell<'a> {
+    start: usize,
+    text: &'a str,
+}
+
+impl Cell<'_> {
+    fn numbers(&self) -> Option<Vec<usize>> {
+        self.text.split(is_separator).filter(|part| !part.is_empty()).map(number).collect()
+    }
+
+    fn is_text(&self) -> bool {
+        self.numbers().is_none()
+    }
+}
+
+fn cells(line: &str, mut ends_cell: impl FnMut(char) -> bool) -> Vec<Cell<'_>> {
+    let marks = line.char_indices().filter(|&(_, c)| ends_cell(c));
+    let mut start = 0;
+    let cell = |(end, mark): (usize, char)| {
+        let cell = Cell { start, text: &line[start..end] };
+        start = end + mark.len_utf8();
+        cell
+    };
+    marks.chain([(line.len(), ' ')]).map(cell).filter(|cell| !cell.text.is_empty()).collect()
+}
+
+fn columns(line: &str) -> Vec<Cell<'_>> {
+    let mut is_quoted = false;
+    cells(line, |c| {
+        is_quoted ^= c == '"';
+        !is_quoted && COLUMN_MARKS.contains(&c)
+    })
+}
+
+fn words(line: &str) -> Vec<Cell<'_>> {
+    cells(line, is_separator)
+}
+
+/// Numbers with no text between them.
+struct Run {
+    span: Range<usize>,
+    entries: Vec<usize>,
+}
+
+impl Run {
+    fn is_permutation(&self) -> bool {
+        let sorted = self.entries.iter().copied().sorted().collect_vec();
+        sorted[0] <= 1 && sorted.windows(2).all(|pair| pair[0] + 1 == pair[1])
+    }
+}
+
+fn runs(cells: &[Cell<'_>]) -> Vec<Run> {
+    let run = |cells: &[Cell<'_>]| {
+        let (first, last) = (cells.first()?, cells.last()?);
+        let entries = cells.iter().filter_map(Cell::numbers).concat();
+        let span = first.start..last.start + last.text.len();
+        (!entries.is_empty()).then_some(Run { span, entries })
+    };
+    cells.split(Cell::is_text).filter_map(run).collect()
+}
