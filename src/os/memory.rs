@@ -9,7 +9,8 @@ use nix::sys::resource::{Resource, getrlimit};
 pub(crate) fn available() -> usize {
     let machine = kilobytes("/proc/meminfo", "MemAvailable:");
     let least = [machine, cgroup_room(), address_space_room()].into_iter().flatten().min();
-    least.map_or(usize::MAX, |bytes| bytes.try_into().unwrap_or(usize::MAX))
+    // On a 32-bit system, half of the addresses are about as many as a process can get.
+    least.unwrap_or(u64::MAX).min(isize::MAX as u64) as usize
 }
 
 /// What is left under `ulimit -v` and `ulimit -d`, if either is set.
@@ -38,25 +39,61 @@ pub(crate) fn prefer_huge_pages<T>(table: &Vec<T>) {
     }
 }
 
+/// What one version of cgroups calls its files, and the lines of `memory.stat`.
+struct Names {
+    root: &'static str,
+    limits: &'static [&'static str],
+    usage: &'static str,
+    anonymous: &'static str,
+    /// Includes `shared`.
+    cache: &'static str,
+    /// Files in tmpfs, and shared mappings.
+    shared: &'static str,
+}
+
+const VERSION_1: Names = Names {
+    root: "/sys/fs/cgroup/memory",
+    limits: &["memory.limit_in_bytes"],
+    usage: "memory.usage_in_bytes",
+    anonymous: "total_rss ",
+    cache: "total_cache ",
+    shared: "total_shmem ",
+};
+
+/// Above `memory.high` a process is not killed, but slowed to a crawl.
+const VERSION_2: Names = Names {
+    root: "/sys/fs/cgroup",
+    limits: &["memory.max", "memory.high"],
+    usage: "memory.current",
+    anonymous: "anon ",
+    cache: "file ",
+    shared: "shmem ",
+};
+
 fn cgroup_room() -> Option<u64> {
     let memberships = fs::read_to_string("/proc/self/cgroup").ok()?;
     let room = |membership: &str| {
         let (controllers, path) = membership.split_once(':')?.1.split_once(':')?;
-        let (root, limit, used) = match controllers {
-            "" => ("/sys/fs/cgroup", "memory.max", "anon "),
-            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss "),
+        let names = match controllers {
+            "" => &VERSION_2,
+            _ if controllers.split(',').any(|controller| controller == "memory") => &VERSION_1,
             _ => return None,
         };
-        room_along(&Path::new(root).join(path.trim_start_matches('/')), limit, used)
+        room_along(&Path::new(names.root).join(path.trim_start_matches('/')), names)
     };
     memberships.lines().filter_map(room).min()
 }
 
-/// The page cache does not count as used, since the kernel gives it up.
-fn room_along(group: &Path, limit: &str, used: &str) -> Option<u64> {
+/// All that is charged counts as used, except the caches that the kernel gives up. It cannot give up
+/// what is in tmpfs.
+fn room_along(group: &Path, names: &Names) -> Option<u64> {
     let room = |group: &Path| {
-        let used = number(&group.join("memory.stat"), used).unwrap_or(0);
-        Some(number(&group.join(limit), "")?.saturating_sub(used))
+        let limit = names.limits.iter().filter_map(|file| number(&group.join(file), "")).min()?;
+        let stat = |key| number(&group.join("memory.stat"), key).unwrap_or(0);
+        let given_up =
+            stat(names.cache).saturating_sub(stat(names.shared)) + stat("slab_reclaimable ");
+        let charged = number(&group.join(names.usage), "").unwrap_or(0).saturating_sub(given_up);
+        Some(limit.saturating_sub(charged.max(stat(names.anonymous) + stat(names.shared))))
     };
     group.ancestors().filter_map(room).min()
 }
@@ -77,8 +114,25 @@ fn the_tightest_enclosing_cgroup_counts() {
     let inner = root.path().join("outer/inner");
     fs::create_dir_all(&inner).unwrap();
     fs::write(inner.join("memory.max"), "max\n").unwrap();
-    assert_eq!(room_along(&inner, "memory.max", "anon "), None);
+    assert_eq!(room_along(&inner, &VERSION_2), None);
     fs::write(root.path().join("outer/memory.max"), "1000\n").unwrap();
     fs::write(root.path().join("outer/memory.stat"), "anon 300\nfile 600\n").unwrap();
-    assert_eq!(room_along(&inner, "memory.max", "anon "), Some(700));
+    assert_eq!(room_along(&inner, &VERSION_2), Some(700));
+    fs::write(inner.join("memory.high"), "500\n").unwrap();
+    assert_eq!(room_along(&inner, &VERSION_2), Some(500));
+}
+
+#[test]
+fn tmpfs_and_the_kernels_own_memory_count_as_used() {
+    for (names, stat) in [
+        (VERSION_1, "rss 1\ntotal_cache 600\ntotal_rss 100\ntotal_shmem 400\n"),
+        (VERSION_2, "anon 100\nfile 600\nshmem 400\nshmem_thp 0\n"),
+    ] {
+        let group = tempfile::tempdir().unwrap();
+        fs::write(group.path().join(names.limits[0]), "1000\n").unwrap();
+        fs::write(group.path().join("memory.stat"), stat).unwrap();
+        assert_eq!(room_along(group.path(), &names), Some(500));
+        fs::write(group.path().join(names.usage), "750\n").unwrap();
+        assert_eq!(room_along(group.path(), &names), Some(450));
+    }
 }
