@@ -7,12 +7,12 @@ use std::time::Duration;
 use crate::catalog::Catalog;
 use crate::launch::plan::{Permutations, Request};
 use crate::launch::report::RunReport;
+use crate::os::relay::Relay;
 use crate::os::signals;
 use crate::{Error, Format, WorkerReport};
 use clap::ValueEnum;
 use clap::builder::TypedValueParser;
 use itertools::Itertools;
-use nix::sys::signal::{Signal, raise};
 
 use super::output::{self, Ending, bold, checked, counted, grouped};
 
@@ -114,7 +114,13 @@ impl Arguments {
                 }
                 command
             };
-            passing_on_signals(|| plan.run_program(command, self.timeout))
+            // A signal that asks the launcher to end goes to the workers first, and then takes effect.
+            let mut relay = Relay::begin().map_err(Error::os("catch signals"))?;
+            let note = |text: &str| output::note(text);
+            let report = plan.run_program(command, self.timeout, Some(&mut relay), note);
+            drop(relay);
+            signals::end_if_caught();
+            report
         } else {
             let bar = output::progress("{wide_bar} {human_pos}/{human_len} sections, {eta} left");
             bar.set_length(plan.sections(self.iterations)?);
@@ -163,17 +169,6 @@ impl Arguments {
     }
 }
 
-/// A signal that asks the launcher to end goes to the workers first, and then takes effect.
-fn passing_on_signals<T>(run: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-    let endings = [Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP];
-    let endings = endings.into_iter().filter(|&signal| !signals::is_ignored(signal)).collect_vec();
-    endings.iter().copied().try_for_each(signals::catch).map_err(Error::os("catch signals"))?;
-    let outcome = run();
-    endings.into_iter().for_each(signals::restore_default);
-    signals::caught().map_or(Ok(()), raise).map_err(Error::os("end by the signal"))?;
-    outcome
-}
-
 fn describe(report: &RunReport) -> String {
     let RunReport { n, m, seed, ref lock, .. } = *report;
     let (processes, registers) = (
@@ -201,7 +196,13 @@ fn describe(report: &RunReport) -> String {
         text +=
             &checked(overlaps == 0, format!("{} critical sections overlapped", grouped(overlaps)));
     } else {
-        text += &checked(true, "every worker ended well");
+        text += &match report.workers.iter().map(|worker| worker.cut_off.len()).sum() {
+            0 => checked(true, "every worker ended well"),
+            count => {
+                let left = counted(count, "process", "processes");
+                format!("The workers ended, but left {left} that had to be killed.\n")
+            }
+        };
     }
     let naming_checks = [
         (report.ranks_distinct, format!("the ranks are 1 to {n}, once each")),

@@ -1,14 +1,19 @@
 //! Launching a program of the user's as the workers.
 
 use std::ffi::OsStr;
+use std::io::Write;
 use std::process::Command;
+use std::sync::Once;
 use std::time::Duration;
 
 use super::WorkerReport;
 use super::plan::{Plan, Request};
 use super::report::RunReport;
-use super::supervisor::Patience;
+use super::supervisor::{Patience, Supervisor};
 use crate::algorithms::catalog;
+use crate::os::children::Keepers;
+use crate::os::processes::Processes;
+use crate::os::relay::Relay;
 use crate::{Error, Format, LockKind};
 
 /// What `anonmem run -- PROGRAM` does, as a library call.
@@ -73,7 +78,9 @@ impl Launcher {
     }
 
     /// Starts the workers and waits for them. If one fails or time runs out, the rest are killed;
-    /// so they are if the calling process dies. Whatever they started ends with the run.
+    /// so they are if the calling process dies. Whatever they started has five seconds to end after
+    /// them, and is then [cut off](WorkerReport::cut_off). A line on standard error names what was,
+    /// and another says what this system cannot promise.
     pub fn run(
         &self,
         program: impl AsRef<OsStr>,
@@ -93,7 +100,8 @@ impl Launcher {
         let lock = Some(catalog().find(&self.lock.to_string())?.clone());
         let request =
             Request { n: Some(n), m, lock, naming: Some(self.format), seed, ..Request::default() };
-        Ok(request.plan()?.run_program(command, self.timeout)?.workers)
+        let note = |text: &str| drop(writeln!(std::io::stderr(), "anonmem: {text}"));
+        Ok(request.plan()?.run_program(command, self.timeout, None, note)?.workers)
     }
 }
 
@@ -103,6 +111,8 @@ impl Plan {
         &self,
         command: impl Fn() -> Command,
         timeout: Option<Duration>,
+        relay: Option<&mut Relay>,
+        note: impl Fn(&str),
     ) -> Result<RunReport, Error> {
         // A worker's guard hands out `&mut T`, which is sound only under a lock that excludes.
         match self.settings.lock.as_deref().map(LockKind::named) {
@@ -125,13 +135,49 @@ impl Plan {
             Some(_) => {}
         }
         let mut supervisor = self.supervisor()?;
-        supervisor.runs_program = true;
+        supervisor.keepers = Some(Keepers::new().map_err(Error::os("reserve a descriptor"))?);
         let patience = timeout.map_or(Patience::Endless, Patience::Total);
-        for worker in 0..self.size.n() {
+        let started = (0..self.size.n()).try_for_each(|worker| {
             supervisor.may_go_on(patience)?;
-            self.spawn_one(&mut supervisor, worker, command())?;
+            self.spawn_one(&mut supervisor, worker, command())
+        });
+        let outcome = started.and_then(|()| {
+            static SAID: Once = Once::new();
+            SAID.call_once(|| shortcomings(&supervisor, relay.as_deref()).for_each(&note));
+            supervisor.finish(patience, |_| {})
+        });
+        if let Some(cut_off) = supervisor.wind_down(outcome.is_ok(), patience, relay) {
+            note(&cut_off);
         }
-        supervisor.finish(patience, |_| {})?;
-        Ok(RunReport::of_workers(self, &supervisor))
+        outcome.map(|()| RunReport::of_workers(self, &supervisor))
     }
+}
+
+/// What a run cannot promise on this system.
+fn shortcomings(
+    supervisor: &Supervisor,
+    relay: Option<&Relay>,
+) -> impl Iterator<Item = &'static str> + use<> {
+    // The command has little memory to hold on to.
+    let is_lean = relay.is_some() || supervisor.keepers.iter().all(Keepers::start_afresh);
+    [
+        (
+            supervisor.members.iter().all(|member| member.child.adopts()),
+            "this system has no subreaper, so a process whose parent has ended may outlive the run",
+        ),
+        (
+            Processes::can_be_listed(),
+            "/proc does not list our processes, so what a worker starts gets no signal but SIGKILL, and cannot be named",
+        ),
+        (
+            relay.is_none_or(Relay::has_witnesses),
+            "`cat` cannot be run, so a signal to the whole job may reach the workers twice",
+        ),
+        (
+            is_lean,
+            "this program cannot be started again as a keeper, so its present memory and mappings are held until the run ends",
+        ),
+    ]
+    .into_iter()
+    .filter_map(|(is_there, without)| (!is_there).then_some(without))
 }

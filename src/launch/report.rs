@@ -26,6 +26,8 @@ pub struct WorkerReport {
     pub rank: Option<usize>,
     /// For each common name, its local name for that register, if it de-anonymized.
     pub map: Option<Vec<usize>>,
+    /// The processes that it started and that had to be killed, each as `name (pid N)`.
+    pub cut_off: Vec<String>,
 }
 
 impl WorkerReport {
@@ -42,6 +44,7 @@ impl WorkerReport {
             rank,
             map: rank.map(|_| map.collect()),
             permutation,
+            cut_off: member.cut_off.clone(),
         }
     }
 
@@ -224,6 +227,7 @@ mod tests {
             sections: 0,
             rank: Some(rank),
             map: Some(map.into()),
+            cut_off: Vec::new(),
         }
     }
 

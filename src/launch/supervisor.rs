@@ -1,5 +1,7 @@
 //! The worker processes of one run, from their start to their certain end.
 
+mod ending;
+
 use std::fs::File;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
@@ -18,13 +20,11 @@ use super::ticket::{Settings, Ticket};
 use crate::Error;
 use crate::check::rules::Rules;
 use crate::model::{Content, Identity, Layout, Permutation, Size, Word};
-use crate::os::children::Child;
-use crate::os::fork::{Unshared, privately};
+use crate::os::children::{Child, Keepers};
+use crate::os::fork::privately;
 use crate::os::signals;
 
 const LONGEST_TICK: Duration = Duration::from_millis(25);
-/// How long a program has to end after a signal was passed on to it.
-const GRACE: Duration = Duration::from_secs(2);
 /// How many workers, or registers, a message lists.
 const LISTED: usize = 64;
 
@@ -45,6 +45,8 @@ pub(crate) struct Member {
     identity: Option<usize>,
     /// Its death by SIGKILL is part of the plan.
     pub(crate) doomed: bool,
+    /// Those of its processes that were still running when their time was up.
+    pub(super) cut_off: Vec<String>,
 }
 
 /// Dropping it kills and reaps every worker that is left.
@@ -60,14 +62,12 @@ pub(crate) struct Supervisor {
     pub(super) writes_are_progress: bool,
     /// The length of the table on each worker's status.
     pub(crate) table_len: usize,
-    /// Whether the workers are a program of the user's, which may start others.
-    pub(super) runs_program: bool,
+    /// If the workers are a program of the user's, which may start others.
+    pub(super) keepers: Option<Keepers>,
     /// The time that has passed in this run, apart from any for which it was suspended.
     elapsed: Duration,
     /// Each worker gets its status under this one number, which so says nothing about it.
     status_slot: OwnedFd,
-    /// The ends of a pipe. Workers that have attached are killed when the writing one closes.
-    lifeline: (Unshared, OwnedFd),
 }
 
 impl Supervisor {
@@ -89,9 +89,6 @@ impl Supervisor {
         for (register, word) in shared.registers().iter().zip(starting.unwrap_or_default()) {
             register.store(word.bits(), SeqCst);
         }
-        let pipe = || {
-            std::io::pipe().map(|(reader, writer)| (OwnedFd::from(writer).into(), reader.into()))
-        };
         Ok(Self {
             shared,
             members: Vec::new(),
@@ -101,12 +98,11 @@ impl Supervisor {
                 .map_or((Word::LAYOUT, false), |rules| (rules.facts.layout, rules.has_snapshots)),
             writes_are_progress: false,
             table_len: size.m(),
-            runs_program: false,
+            keepers: None,
             elapsed: Duration::ZERO,
             status_slot: privately(|| file.try_clone())
                 .map_err(Error::os("reserve a descriptor"))?
                 .into(),
-            lifeline: Unshared::open_with(pipe).map_err(Error::os("make a pipe"))?,
             file,
         })
     }
@@ -121,8 +117,7 @@ impl Supervisor {
         let (status, status_file) = WorkerStatus::create(self.table_len)?;
         nix::unistd::dup3(status_file, &mut self.status_slot, OFlag::O_CLOEXEC)
             .map_err(Error::os("pass on a worker's status"))?;
-        let descriptors =
-            [self.file.as_raw_fd(), self.status_slot.as_raw_fd(), self.lifeline.1.as_raw_fd()];
+        let descriptors = [self.file.as_raw_fd(), self.status_slot.as_raw_fd()];
         command.args(Ticket::arguments(
             self.size.n(),
             Settings {
@@ -131,12 +126,16 @@ impl Supervisor {
             },
             identity,
             descriptors,
+            self.keepers.as_ref().map(Keepers::lifeline),
             &permutation,
         ));
         let program = command.get_program().to_string_lossy().into_owned();
-        let spawn = if self.runs_program { Child::spawn_kept } else { Child::spawn };
         let began = Instant::now();
-        let child = spawn(command, descriptors).map_err(|cause| match cause.raw_os_error() {
+        let child = match &self.keepers {
+            Some(keepers) => keepers.spawn(command, descriptors),
+            None => Child::spawn(command, descriptors),
+        };
+        let child = child.map_err(|cause| match cause.raw_os_error() {
             Some(libc::ENOENT | libc::EACCES | libc::ENOEXEC | libc::ENOTDIR) => {
                 Error::Invalid(format!("cannot run {program}: {cause}"))
             }
@@ -144,7 +143,14 @@ impl Supervisor {
         })?;
         self.count_time(began);
         let index = self.members.len();
-        self.members.push(Member { child, status, permutation, identity, doomed: false });
+        self.members.push(Member {
+            child,
+            status,
+            permutation,
+            identity,
+            doomed: false,
+            cut_off: Vec::new(),
+        });
         Ok(&mut self.members[index])
     }
 
@@ -154,9 +160,8 @@ impl Supervisor {
     }
 
     /// Fails if the run as a whole is to end now.
-    pub(super) fn may_go_on(&mut self, patience: Patience) -> Result<(), Error> {
+    pub(super) fn may_go_on(&self, patience: Patience) -> Result<(), Error> {
         if let Some(signal) = signals::caught() {
-            self.pass_on(signal);
             return Err(Error::TimedOut(format!("ended by {signal}; the workers were stopped")));
         }
         match patience {
@@ -164,18 +169,6 @@ impl Supervisor {
                 Err(self.timed_out(&format!("not finished after {limit:?}")))
             }
             _ => Ok(()),
-        }
-    }
-
-    fn pass_on(&mut self, signal: Signal) {
-        if !signals::came_from_terminal() {
-            self.members.iter_mut().for_each(|member| member.child.signal_all(signal));
-        }
-        let began = Instant::now();
-        while began.elapsed() < GRACE
-            && !self.members.iter_mut().all(|member| member.child.is_gone())
-        {
-            thread::sleep(LONGEST_TICK / 5);
         }
     }
 

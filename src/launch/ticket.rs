@@ -40,21 +40,22 @@ pub(super) struct Ticket {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     identity: Option<usize>,
     descriptors: [RawFd; 2],
-    /// A pipe whose only writer is the launcher. The first release had none.
+    /// A pipe whose only writer is this worker's keeper. Built-in workers have none, and nor had the
+    /// first release. Under the second, all workers share one, and it serves the last to attach.
     #[serde(default)]
     lifeline: Option<RawFd>,
 }
 
 impl Ticket {
-    /// The descriptors are those of the segment, the status and the lifeline.
+    /// The descriptors are those of the segment and the status.
     pub(super) fn arguments(
         n: usize,
         settings: Settings,
         identity: Option<usize>,
-        [segment, status, lifeline]: [RawFd; 3],
+        descriptors: [RawFd; 2],
+        lifeline: Option<RawFd>,
         permutation: &Permutation,
     ) -> [String; 2] {
-        let (descriptors, lifeline) = ([segment, status], Some(lifeline));
         let ticket =
             to_argument(&Self { version: VERSION, n, settings, identity, descriptors, lifeline });
         [format!("{TICKET}{ticket}"), format!("{PERMUTATION}{permutation}")]
@@ -134,10 +135,10 @@ impl Attachment {
 
 fn tie_to_launcher(lifeline: Option<File>) -> Result<(), Error> {
     let is_pipe = |file: &File| file.metadata().is_ok_and(|file| file.file_type().is_fifo());
-    match lifeline.filter(is_pipe).map(|pipe| signals::die_with_writer_of(&pipe)) {
+    match lifeline.filter(is_pipe).map(signals::die_with_writer_of) {
         Some(Ok(true)) => Ok(()),
         Some(Ok(false)) => Err(Error::Invalid("the run is over: its launcher has ended".into())),
-        // An older launcher, or a worker that runs as another user.
+        // No lifeline, or a system on which it cannot kill.
         _ => signals::die_with(getppid()).map_err(Error::os("tie the worker to its launcher")),
     }
 }

@@ -1,59 +1,100 @@
 //! Child processes that get some of our descriptors, and cannot outlive us.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
 use std::process::{ChildStdin, Command, ExitStatus};
 
 use nix::errno::Errno;
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::{Pid, getpid};
+use nix::unistd::getpid;
 
-use super::fork::Unshared;
-use super::{descriptors, keeper, signals};
+use super::fork::{Unshared, privately};
+use super::keeper::{self, Image};
+use super::processes::{Process, Processes};
+use super::{descriptors, signals};
+
+/// What the [keepers](keeper) of one run have in common.
+pub(crate) struct Keepers {
+    /// Each program gets its own lifeline under this one number, which so says nothing about it.
+    lifeline_slot: File,
+    start_afresh: bool,
+}
+
+impl Keepers {
+    pub(crate) fn new() -> io::Result<Self> {
+        let lifeline_slot = privately(|| Ok(OwnedFd::from(io::pipe()?.0).into()))?;
+        Ok(Self { lifeline_slot, start_afresh: Image::is_at_hand() })
+    }
+
+    pub(crate) fn lifeline(&self) -> RawFd {
+        self.lifeline_slot.as_raw_fd()
+    }
+
+    /// If not, they hold on to this process's memory and mappings as they were at the start.
+    pub(crate) fn start_afresh(&self) -> bool {
+        self.start_afresh
+    }
+
+    /// Starts any program, under a keeper that ends all its descendants when we let go or die.
+    pub(crate) fn spawn(&self, mut command: Command, passed: [RawFd; 2]) -> io::Result<Child> {
+        let (ours, theirs) = Unshared::open_with(|| {
+            let (ours, theirs) = UnixStream::pair()?;
+            ours.set_nonblocking(true)?;
+            Ok((File::from(OwnedFd::from(ours)), theirs))
+        })?;
+        let name = Path::new(command.get_program()).file_name().unwrap_or_default();
+        let name = name.to_string_lossy().into_owned();
+        let (socket, slot) = (theirs.as_raw_fd(), self.lifeline());
+        let mut image = self.start_afresh.then(Image::new);
+        let prepare =
+            move || keeper::split(socket, slot, image.as_mut()).and_then(|()| pass_on(passed));
+        // SAFETY: `prepare` makes only system calls that are safe between fork and exec.
+        let process = unsafe { command.pre_exec(prepare) }.spawn()?;
+        drop(theirs);
+        let mut child = Child::of(process);
+        (child.name, child.keeper) = (name, Some(ours));
+        let greeting = child.hear()?.zip(child.hear()?).ok_or(io::ErrorKind::UnexpectedEof)?;
+        (child.pid, child.adopts) = (greeting.0 as u32, greeting.1 != 0);
+        Ok(child)
+    }
+}
 
 /// Dropping it kills it, and waits until it is gone.
 pub(crate) struct Child {
     /// The program itself, or its keeper.
     process: std::process::Child,
     pid: u32,
+    name: String,
     /// The keeper's socket.
     keeper: Option<Unshared>,
+    adopts: bool,
     exit: Option<ExitStatus>,
 }
 
 impl Child {
     /// Starts a program that has no children of its own. It is killed when this thread ends.
-    pub(crate) fn spawn(mut command: Command, passed: [RawFd; 3]) -> io::Result<Self> {
+    pub(crate) fn spawn(mut command: Command, passed: [RawFd; 2]) -> io::Result<Self> {
         let parent = getpid();
         let prepare = move || signals::die_with(parent).and_then(|()| pass_on(passed));
         // SAFETY: `prepare` makes only system calls that are safe between fork and exec.
-        let process = unsafe { command.pre_exec(prepare) }.spawn()?;
-        Ok(Self { pid: process.id(), process, keeper: None, exit: None })
+        unsafe { command.pre_exec(prepare) }.spawn().map(Self::of)
     }
 
-    /// Starts any program, under a [keeper] that ends all its descendants when we let go or die.
-    pub(crate) fn spawn_kept(mut command: Command, passed: [RawFd; 3]) -> io::Result<Self> {
-        let (ours, theirs) = Unshared::open_with(|| {
-            let (ours, theirs) = UnixStream::pair()?;
-            ours.set_nonblocking(true)?;
-            Ok((File::from(OwnedFd::from(ours)), theirs))
-        })?;
-        let socket = theirs.as_raw_fd();
-        let prepare = move || keeper::split(socket).and_then(|()| pass_on(passed));
-        // SAFETY: `prepare` makes only system calls that are safe between fork and exec.
-        let process = unsafe { command.pre_exec(prepare) }.spawn()?;
-        drop(theirs);
-        let mut child = Self { process, pid: 0, keeper: Some(ours), exit: None };
-        child.pid = child.hear()?.ok_or(io::ErrorKind::UnexpectedEof)? as u32;
-        Ok(child)
+    fn of(process: std::process::Child) -> Self {
+        let (pid, name) = (process.id(), String::new());
+        Self { process, pid, name, keeper: None, adopts: false, exit: None }
+    }
+
+    fn socket(&self) -> Option<&File> {
+        self.keeper.as_ref().and_then(Unshared::file)
     }
 
     /// The next number from the keeper, if it has sent one.
     fn hear(&self) -> io::Result<Option<i32>> {
-        let mut socket = self.keeper.as_ref().and_then(Unshared::file).ok_or(Errno::EBADF)?;
+        let mut socket = self.socket().ok_or(Errno::EBADF)?;
         let mut number = [0; 4];
         match socket.read_exact(&mut number) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
@@ -90,24 +131,39 @@ impl Child {
         !matches!(self.process.try_wait(), Ok(None))
     }
 
-    /// Signals the program and its descendants.
-    pub(crate) fn signal_all(&mut self, signal: Signal) {
+    /// Whether its keeper adopts orphans. If not, they are out of our reach.
+    pub(crate) fn adopts(&self) -> bool {
+        self.adopts
+    }
+
+    /// Whether [`living`](Self::living) misses nothing.
+    pub(crate) fn sees_all(&self) -> bool {
+        self.adopts && Processes::can_be_listed()
+    }
+
+    /// The kept program and its descendants, as far as they still run.
+    pub(crate) fn living(&mut self, processes: &mut Processes) -> Vec<Process> {
         if self.is_gone() {
-            return;
+            return Vec::new();
         }
-        let mut pids = descendants(self.process.id());
-        if self.poll().is_ok() && self.exit.is_none() && !pids.contains(&self.pid) {
-            pids.push(self.pid);
+        let mut living = processes.below(self.process.id());
+        if !Processes::can_be_listed() && self.poll().is_ok() && self.exit.is_none() {
+            living.push(Process { pid: self.pid, name: self.name.clone(), has_ended: false });
         }
-        for pid in pids {
-            // It may have ended meanwhile.
-            let _ = kill(Pid::from_raw(pid as i32), signal);
+        living
+    }
+
+    /// Has the kept program killed, and the worker that has attached for it, but no other descendant.
+    pub(crate) fn stop_program(&self) {
+        if let Some(socket) = self.socket() {
+            // SAFETY: this reads one byte. It fails only if the keeper has ended.
+            unsafe { libc::send(socket.as_raw_fd(), [0u8].as_ptr().cast(), 1, libc::MSG_NOSIGNAL) };
         }
     }
 
-    /// Begins to end it, without waiting.
+    /// Begins to end it and all its descendants, without waiting.
     pub(crate) fn kill(&mut self) {
-        if let Some(socket) = self.keeper.as_ref().and_then(Unshared::file) {
+        if let Some(socket) = self.socket() {
             // SAFETY: this touches no memory.
             unsafe { libc::shutdown(socket.as_raw_fd(), libc::SHUT_WR) };
         } else if !self.is_gone() {
@@ -125,22 +181,6 @@ impl Drop for Child {
     }
 }
 
-fn pass_on(passed: [RawFd; 3]) -> io::Result<()> {
+fn pass_on(passed: [RawFd; 2]) -> io::Result<()> {
     passed.into_iter().try_for_each(|fd| descriptors::pass_on(fd, true))
-}
-
-/// Parents come before their children. Empty if `/proc` is that of another namespace.
-fn descendants(root: u32) -> Vec<u32> {
-    if fs::read_link("/proc/self").ok() != Some(std::process::id().to_string().into()) {
-        return Vec::new();
-    }
-    let (mut found, mut next) = (vec![root], 0);
-    while let Some(&pid) = found.get(next) {
-        for thread in fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten() {
-            let children = fs::read_to_string(thread.path().join("children")).unwrap_or_default();
-            found.extend(children.split_whitespace().flat_map(str::parse::<u32>));
-        }
-        next += 1;
-    }
-    found.split_off(1)
 }

@@ -8,6 +8,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::PathBuf;
 
 use nix::errno::Errno;
+use nix::sys::resource::{Resource, getrlimit};
 
 const FIRST_FREE: RawFd = 3;
 
@@ -56,6 +57,41 @@ pub(crate) fn inherit(fd: RawFd) -> io::Result<File> {
     let copy = Errno::result(unsafe { libc::fcntl(fd, libc::F_DUPFD_CLOEXEC, FIRST_FREE) })?;
     // SAFETY: the kernel has just made `copy`, so nothing else owns it.
     Ok(unsafe { File::from_raw_fd(copy) })
+}
+
+/// Closes every descriptor but these, without allocating.
+///
+/// # Safety
+/// Nothing that owns one of the others may run in this process again.
+pub(super) unsafe fn close_all_but(kept: [RawFd; 2]) {
+    /// Asking about many at once is far quicker than closing a million that are not open.
+    const BATCH: usize = 256;
+    const USUAL_CEILING: libc::rlim_t = 1 << 20;
+    let (low, high) = (kept[0].min(kept[1]), kept[0].max(kept[1]));
+    let gaps = [(0, low - 1), (low + 1, high - 1), (high + 1, RawFd::MAX)];
+    // SAFETY: the caller vouches for it.
+    let close_range = |(first, last): (RawFd, RawFd)| unsafe {
+        libc::syscall(libc::SYS_close_range, first, last, 0)
+    };
+    if gaps.into_iter().all(|gap| gap.0 > gap.1 || close_range(gap) == 0) {
+        return;
+    }
+    // That call came with Linux 5.9.
+    let limit = getrlimit(Resource::RLIMIT_NOFILE).map_or(USUAL_CEILING, |limits| limits.0);
+    for first in (0..limit.min(USUAL_CEILING) as RawFd).step_by(BATCH) {
+        let mut batch: [_; BATCH] = std::array::from_fn(|at| libc::pollfd {
+            fd: first + at as RawFd,
+            events: 0,
+            revents: 0,
+        });
+        // SAFETY: the length is that of `batch`. If the call fails, all count as open.
+        unsafe { libc::poll(batch.as_mut_ptr(), BATCH as libc::nfds_t, 0) };
+        for open in batch.iter().filter(|at| at.revents != libc::POLLNVAL && !kept.contains(&at.fd))
+        {
+            // SAFETY: the caller vouches for it.
+            unsafe { libc::close(open.fd) };
+        }
+    }
 }
 
 /// Says whether programs that this process starts will get the descriptor.

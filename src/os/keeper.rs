@@ -1,100 +1,188 @@
 //! A keeper: the process between a launcher and a user's program.
 //!
-//! It adopts the program's orphans, so no descendant can slip away, and kills them all when its
-//! socket closes, as it does however the launcher ends. Over the socket it sends the program's
-//! process id, and later its wait status.
+//! It adopts the program's orphans, so no descendant can slip away, and ends when the last of them
+//! has. It has a session of its own, so nothing that is sent to the job reaches it. It alone holds
+//! the writing end of the program's lifeline, a pipe whose closing kills an attached worker.
 //!
-//! It is a fork that never calls `exec`, so nothing here may allocate or take a lock.
+//! | On its socket | Means |
+//! |---|---|
+//! | it sends two numbers | the program's process id, and whether it can adopt orphans |
+//! | it sends one more | the program's wait status |
+//! | it gets a byte | kill the program and its worker, and let the rest run on |
+//! | it gets the end, as it does however the launcher ends | kill them all |
+//!
+//! It begins as a fork, and stays one if it cannot [start afresh](afresh). So nothing here may
+//! allocate or take a lock, unless it says so.
+
+mod afresh;
 
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, FromRawFd, IntoRawFd, OwnedFd, RawFd};
 
 use nix::errno::Errno;
 use nix::fcntl::{OFlag, open};
 use nix::poll::{PollFd, PollFlags, poll};
-use nix::sys::prctl::{set_child_subreaper, set_name};
-use nix::sys::resource::{Resource, getrlimit};
+use nix::sys::prctl::{get_child_subreaper, set_child_subreaper, set_name};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal, kill};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use nix::sys::stat::Mode;
 use nix::sys::wait::{Id, WaitPidFlag, waitid};
-use nix::unistd::{Pid, getpid, read, write};
+use nix::unistd::{Pid, getpid, pipe2, read, setsid, write};
 
-use super::signals;
+pub(super) use afresh::Image;
 
-/// Forks. The new child returns, to become the program, and the caller stays as its keeper.
-pub(super) fn split(socket: RawFd) -> io::Result<()> {
-    // Signals to the whole job, such as Ctrl-C, are not for the keeper.
+use super::processes::Processes;
+use super::{descriptors, signals};
+
+const NAME: &std::ffi::CStr = c"anonmem-keeper";
+/// No kernel gives out a higher process id.
+const LAST_PID: i32 = 1 << 22;
+/// How long to wait for killed children before looking for more.
+const ROUND_MILLIS: u8 = 10;
+
+/// All that a keeper knows. Its two descriptors are open, and are its own.
+#[derive(Clone, Copy)]
+struct Charge {
+    socket: RawFd,
+    lifeline: RawFd,
+    program: Pid,
+}
+
+/// Forks. The new child returns, to become the program, with its lifeline under the number `slot`.
+/// The caller stays as its keeper.
+pub(super) fn split(socket: RawFd, slot: RawFd, image: Option<&mut Image>) -> io::Result<()> {
     let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
-    set_child_subreaper(true)?;
+    let adopts = set_child_subreaper(true).is_ok();
+    let (lifeline, gate) = (pipe2(OFlag::O_CLOEXEC)?, pipe2(OFlag::O_CLOEXEC)?);
     let keeper = getpid();
     // SAFETY: a plain fork, without the C library's handlers. Both sides make only system calls.
-    match Errno::result(unsafe { libc::syscall(libc::SYS_clone, libc::SIGCHLD, 0, 0, 0, 0) })? {
-        0 => signals::die_with(keeper).and(mask.thread_set_mask().map_err(io::Error::from)),
-        program => {
-            // SAFETY: the socket stays open until this process ends.
-            let served = serve(unsafe { BorrowedFd::borrow_raw(socket) }, socket, program as i32);
-            // SAFETY: ends the process without running anything of the launcher's.
-            unsafe { libc::_exit(served.is_err().into()) }
-        }
+    let program = unsafe { libc::syscall(libc::SYS_clone, libc::SIGCHLD, 0, 0, 0, 0) };
+    if Errno::result(program)? == 0 {
+        // The gate closes once the keeper has left the job, and so cannot be killed along with it.
+        drop(gate.1);
+        read(gate.0, &mut [0])?;
+        signals::die_with(keeper)?;
+        // SAFETY: `slot` is reserved for this.
+        Errno::result(unsafe { libc::dup2(lifeline.0.as_raw_fd(), slot) })?;
+        return Ok(mask.thread_set_mask()?);
     }
+    let program = Pid::from_raw(program as i32);
+    let charge = Charge { socket, lifeline: lifeline.1.into_raw_fd(), program };
+    let greeting = [program.as_raw(), adopts.into()];
+    // SAFETY: these read only `greeting`. Nothing that owns one of the closed descriptors runs in
+    // this process again. The launcher's `spawn` returns once they are closed, and expects the two.
+    unsafe {
+        libc::write(socket, greeting.as_ptr().cast(), size_of_val(&greeting));
+        let _ = setsid();
+        descriptors::close_all_but([charge.socket, charge.lifeline]);
+    }
+    if let Some(image) = image {
+        image.enter(charge);
+    }
+    keep(charge, false)
 }
 
-fn serve(socket: BorrowedFd<'_>, number: RawFd, program: i32) -> nix::Result<()> {
-    // The launcher's `spawn` returns once the descriptors are closed, and then expects this.
-    write(socket, &program.to_ne_bytes())?;
-    close_all_but(number)?;
-    set_name(c"anonmem-keeper")?;
-    let deaths = SignalFd::with_flags(&SigSet::from(Signal::SIGCHLD), SfdFlags::SFD_NONBLOCK)?;
-    let mut run_is_over = false;
-    loop {
-        let mut status = 0;
-        // SAFETY: `status` has room for the result.
-        match unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG) } {
-            -1 => return Ok(()),
-            // The launcher may be dead already.
-            pid if pid == program => drop(write(socket, &status.to_ne_bytes())),
-            0 if run_is_over => {
-                if !kill_children(Pid::from_raw(program)) {
-                    return Ok(());
+fn keep(charge: Charge, may_allocate: bool) -> ! {
+    let _ = set_name(NAME);
+    // SAFETY: a `Charge` owns its descriptors.
+    let [socket, lifeline] =
+        [charge.socket, charge.lifeline].map(|fd| unsafe { OwnedFd::from_raw_fd(fd) });
+    let adopts = get_child_subreaper() == Ok(true);
+    let mut keeper = Keeper { socket, lifeline: Some(lifeline), program: Some(charge.program) };
+    let served = SignalFd::with_flags(&Signal::SIGCHLD.into(), SfdFlags::SFD_NONBLOCK);
+    let served = served.and_then(|deaths| {
+        let watched = keeper.watch(&deaths, adopts);
+        if !adopts && may_allocate {
+            // A child that dies would take the way to its own children with it.
+            for process in Processes::list().unwrap_or_default().below(std::process::id()) {
+                process.signal(Signal::SIGKILL);
+            }
+        }
+        while keeper.reap() && keeper.kill_children() {
+            poll(&mut [PollFd::new(deaths.as_fd(), PollFlags::POLLIN)], ROUND_MILLIS).ok();
+            deaths.read_signal()?;
+        }
+        watched
+    });
+    // SAFETY: ends the process without running anything of the launcher's.
+    unsafe { libc::_exit(served.is_err().into()) }
+}
+
+struct Keeper {
+    socket: OwnedFd,
+    /// Until it is cut, or nobody holds the other end.
+    lifeline: Option<OwnedFd>,
+    /// Until it is reaped.
+    program: Option<Pid>,
+}
+
+impl Keeper {
+    /// Returns when nobody is left, or when all are to be killed. Where orphans go elsewhere, the
+    /// lifeline that they inherit still shows that some are alive.
+    fn watch(&mut self, deaths: &SignalFd, adopts: bool) -> nix::Result<()> {
+        while self.reap() || !adopts && self.lifeline.is_some() {
+            let lifeline = self.lifeline.as_ref().unwrap_or(&self.socket);
+            let mut events = [
+                PollFd::new(self.socket.as_fd(), PollFlags::POLLIN),
+                PollFd::new(lifeline.as_fd(), PollFlags::empty()),
+                PollFd::new(deaths.as_fd(), PollFlags::POLLIN),
+            ];
+            match poll(&mut events, None::<u8>) {
+                Err(Errno::EINTR) => continue,
+                other => other?,
+            };
+            let [is_told, is_let_go, _] = events.map(|event| event.any() == Some(true));
+            if is_told {
+                if read(&self.socket, &mut [0]) != Ok(1) || !adopts {
+                    break;
                 }
-                poll(&mut [PollFd::new(deaths.as_fd(), PollFlags::POLLIN)], 10u8)?;
+                self.program.map(|program| kill(program, Signal::SIGKILL));
             }
-            0 => {
-                let mut events =
-                    [socket, deaths.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-                poll(&mut events, None::<u8>)?;
-                run_is_over = events[0].any() == Some(true);
+            if is_told || is_let_go {
+                self.lifeline = None;
             }
-            _ => {}
+            deaths.read_signal()?;
         }
-        deaths.read_signal()?;
+        Ok(())
     }
-}
 
-/// Their own children come to the keeper in turn. Says whether any could be killed.
-fn kill_children(program: Pid) -> bool {
-    let mut list = [0; 4096];
-    let children = open(c"/proc/thread-self/children", OFlag::O_RDONLY, Mode::empty());
-    let len = children.and_then(|file| read(file, &mut list)).unwrap_or(0);
-    let listed = str::from_utf8(&list[..len]).unwrap_or("").split(' ').flat_map(str::parse);
-    // The number of an unreaped child cannot be another's, whatever namespace `/proc` is from.
-    let peek = WaitPidFlag::WEXITED | WaitPidFlag::WNOHANG | WaitPidFlag::WNOWAIT;
-    let is_child = |&pid: &Pid| waitid(Id::Pid(pid), peek) != Err(Errno::ECHILD);
-    let children = listed.map(Pid::from_raw).chain([program]).filter(is_child);
-    children.filter(|&pid| kill(pid, Signal::SIGKILL).is_ok()).count() > 0
-}
-
-fn close_all_but(kept: RawFd) -> nix::Result<()> {
-    let limit = getrlimit(Resource::RLIMIT_NOFILE)?.0.min(1 << 20) as RawFd;
-    for (first, last) in [(0, kept - 1), (kept + 1, RawFd::MAX)] {
-        // SAFETY: nothing that owns one of these descriptors runs in this process again.
-        if unsafe { libc::syscall(libc::SYS_close_range, first, last, 0) } != 0 {
-            for fd in first..=last.min(limit) {
-                // SAFETY: as above. This is for kernels before 5.9.
-                unsafe { libc::close(fd) };
+    /// Says whether any child is left.
+    fn reap(&mut self) -> bool {
+        loop {
+            let mut status = 0;
+            // SAFETY: `status` has room for the result.
+            match unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG) } {
+                -1 => return false,
+                0 => return true,
+                pid if self.program == Some(Pid::from_raw(pid)) => {
+                    self.program = None;
+                    // The launcher may be dead already.
+                    let _ = write(&self.socket, &status.to_ne_bytes());
+                }
+                _ => {}
             }
         }
     }
-    Ok(())
+
+    /// Their own children come to the keeper in turn. Says whether any could be killed.
+    fn kill_children(&self) -> bool {
+        // The number of an unreaped child cannot be another's, whatever namespace `/proc` is from.
+        let peek = WaitPidFlag::WEXITED | WaitPidFlag::WNOHANG | WaitPidFlag::WNOWAIT;
+        let is_child = |&pid: &Pid| waitid(Id::Pid(pid), peek) != Err(Errno::ECHILD);
+        let is_killed = |&pid: &Pid| kill(pid, Signal::SIGKILL).is_ok();
+
+        let mut list = [0; 4096];
+        let children = open(c"/proc/thread-self/children", OFlag::O_RDONLY, Mode::empty());
+        let len = children.and_then(|file| read(file, &mut list)).unwrap_or(0);
+        let listed = str::from_utf8(&list[..len]).unwrap_or("").split(' ').flat_map(str::parse);
+        let known = listed.map(Pid::from_raw).chain(self.program);
+        if known.filter(is_child).filter(is_killed).count() > 0 {
+            return true;
+        }
+        // Not every kernel has that list. Numbers are given out in turn, so a child's is likely to
+        // follow ours, or to be low if they have wrapped.
+        let own = getpid().as_raw();
+        let candidates = (1..=LAST_PID).flat_map(|step| [own + step, step]);
+        candidates.map(Pid::from_raw).filter(is_child).any(|pid| is_killed(&pid))
+    }
 }

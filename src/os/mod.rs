@@ -8,8 +8,10 @@ pub(crate) mod fork;
 pub(crate) mod futex;
 mod keeper;
 pub(crate) mod memory;
+pub(crate) mod processes;
 #[cfg(feature = "cli")]
 pub(crate) mod pthread;
+pub(crate) mod relay;
 mod segment;
 pub(crate) mod signals;
 

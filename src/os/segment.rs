@@ -36,7 +36,8 @@ impl Segment {
             if opened.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::AlreadyExists) {
                 continue;
             }
-            let file = opened.map_err(Error::os("create a segment in /dev/shm"))?;
+            // Some sandboxes have no /dev/shm, or none that can be written.
+            let Ok(file) = opened else { return Self::create_in_memory(len) };
             shm_unlink(name.as_str()).map_err(Error::os("unlink the segment"))?;
             break File::from(file);
         };
@@ -45,8 +46,8 @@ impl Segment {
 
     /// A zeroed file in memory that never has a name.
     pub(crate) fn create_in_memory(len: usize) -> Result<(Self, File), Error> {
-        let file = privately(|| Ok(memfd_create("anonmem-status", MFdFlags::MFD_CLOEXEC)?));
-        let file = File::from(file.map_err(Error::os("create a worker's status"))?);
+        let file = privately(|| Ok(memfd_create("anonmem-segment", MFdFlags::MFD_CLOEXEC)?));
+        let file = File::from(file.map_err(Error::os("create a segment"))?);
         Ok((Self::grow_and_map(&file, len)?, file))
     }
 

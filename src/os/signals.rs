@@ -1,47 +1,39 @@
 //! Signals. Only the command line installs handlers; the library just reads what they noted.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::fd::{AsFd, AsRawFd};
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicI32};
 
 use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::prctl::set_pdeathsig;
-use nix::sys::signal::{self, SaFlags, SigAction, SigHandler, SigSet, Signal, raise, sigaction};
+use nix::sys::signal::{self, SigHandler, Signal, raise};
 use nix::unistd::{Pid, getpid, getppid};
-
-use super::descriptors::path_through;
-use super::fork::privately;
 
 /// Linux's number on every architecture that Rust supports. libc does not export it.
 const F_SETSIG: libc::c_int = 10;
 
-static CAUGHT: AtomicI32 = AtomicI32::new(0);
-static CAME_FROM_TERMINAL: AtomicBool = AtomicBool::new(false);
+/// A bit for each signal that was caught.
+static CAUGHT: AtomicU32 = AtomicU32::new(0);
 
-/// The signal that asked this process to stop, if one was [caught](catch).
+/// A signal that asked this process to stop, if one was [caught](catch).
 pub(crate) fn caught() -> Option<Signal> {
-    Signal::try_from(CAUGHT.load(SeqCst)).ok()
+    Signal::try_from(CAUGHT.load(SeqCst).checked_ilog2()? as libc::c_int).ok()
 }
 
-/// Whether that signal was Ctrl-C, which has reached the whole job already.
-pub(crate) fn came_from_terminal() -> bool {
-    CAME_FROM_TERMINAL.load(SeqCst)
+pub(super) fn has_come(signal: Signal) -> bool {
+    CAUGHT.load(SeqCst) & (1 << signal as u32) != 0
 }
 
-pub(crate) fn catch(signal: Signal) -> io::Result<()> {
-    extern "C" fn note(signal: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
-        // SAFETY: the kernel passes a valid `siginfo_t`.
-        let by_kernel = unsafe { (*info).si_code } == libc::SI_KERNEL;
-        CAME_FROM_TERMINAL.store(by_kernel && signal == libc::SIGINT, SeqCst);
-        CAUGHT.store(signal, SeqCst);
+pub(super) fn catch(signal: Signal) -> io::Result<()> {
+    extern "C" fn note(signal: libc::c_int) {
+        CAUGHT.fetch_or(1 << signal, SeqCst);
     }
-    let action = SigAction::new(SigHandler::SigAction(note), SaFlags::SA_RESTART, SigSet::empty());
-    // SAFETY: the handler only stores to atomics.
-    Ok(unsafe { sigaction(signal, &action) }.map(drop)?)
+    // SAFETY: the handler only changes an atomic.
+    Ok(unsafe { signal::signal(signal, SigHandler::Handler(note)) }.map(drop)?)
 }
 
 /// While this lives, Ctrl-C is only noted, and [`end_if_caught`] acts on it later. If that has not
@@ -58,7 +50,7 @@ impl Interrupt {
         const STUCK: &str = "error: interrupted, but the search did not stop; \
                              a plain method or a predicate may never return\n";
         extern "C" fn begin_to_stop(signal: libc::c_int) {
-            if CAUGHT.swap(signal, SeqCst) == 0 {
+            if CAUGHT.fetch_or(1 << signal, SeqCst) == 0 {
                 // SAFETY: both calls are safe in a handler, and so are those of `give_up`.
                 unsafe {
                     libc::signal(libc::SIGALRM, give_up as *const () as libc::sighandler_t);
@@ -112,7 +104,7 @@ pub(crate) fn prepare_command() {
     }
 }
 
-pub(crate) fn restore_default(signal: Signal) {
+pub(super) fn restore_default(signal: Signal) {
     // SAFETY: the default action is no handler at all.
     unsafe { libc::signal(signal as libc::c_int, libc::SIG_DFL) };
 }
@@ -141,22 +133,18 @@ pub(crate) fn die_with(parent: Pid) -> io::Result<()> {
 
 /// Has the kernel kill this process when the last writer of `pipe` is gone, whatever threads and
 /// processes stand between the two. Returns false if that has happened already.
-pub(crate) fn die_with_writer_of(pipe: &File) -> io::Result<bool> {
-    // A description has one owner, so each process needs its own.
-    let reopen =
-        || File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path_through(pipe));
-    let mut own = privately(reopen)?;
-    for (command, argument) in [
-        (libc::F_SETOWN, getpid().as_raw()),
-        (F_SETSIG, libc::SIGKILL),
-        (libc::F_SETFL, libc::O_NONBLOCK | libc::O_ASYNC),
-    ] {
-        // SAFETY: each of these takes a number, and touches no memory.
-        Errno::result(unsafe { libc::fcntl(own.as_raw_fd(), command, argument) })?;
-    }
-    let has_writer = own.read(&mut [0]).is_err();
-    if has_writer {
-        std::mem::forget(own);
-    }
+///
+/// The pipe must be for this process alone, and must not be opened anew. A description has one
+/// owner, and older kernels and gVisor send the signal when *any* description of the pipe closes.
+pub(crate) fn die_with_writer_of(pipe: File) -> io::Result<bool> {
+    let set = |command, argument: libc::c_int| {
+        // SAFETY: each of the commands below takes a number, and touches no memory.
+        Errno::result(unsafe { libc::fcntl(pipe.as_raw_fd(), command, argument) })
+    };
+    set(F_SETSIG, libc::SIGKILL)?;
+    set(libc::F_SETOWN, getpid().as_raw())?;
+    set(libc::F_SETFL, libc::O_ASYNC)?;
+    let has_writer = poll(&mut [PollFd::new(pipe.as_fd(), PollFlags::POLLIN)], 0u8)? == 0;
+    std::mem::forget(pipe);
     Ok(has_writer)
 }

@@ -11,7 +11,7 @@ use crate::support::{
 };
 
 /// In the script, `$0` is the test worker and `$@` the launcher's arguments.
-fn script(folder: &TempDir, options: &str, script: &str) -> Command {
+pub fn script(folder: &TempDir, options: &str, script: &str) -> Command {
     let mut launcher = command(&format!("run {options} -- sh -c"));
     launcher.arg(script).arg(example("test_worker")).current_dir(folder);
     launcher
@@ -24,7 +24,7 @@ fn worker(options: &str, job: &str) -> Command {
 }
 
 /// Those that have left a file `pid-…`.
-fn pids(folder: &Path) -> Vec<u32> {
+pub fn pids(folder: &Path) -> Vec<u32> {
     let names = folder.read_dir().unwrap().map(|entry| entry.unwrap().file_name());
     names.filter_map(|name| name.to_str()?.strip_prefix("pid-")?.parse().ok()).collect()
 }

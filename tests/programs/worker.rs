@@ -1,11 +1,13 @@
 //! A worker for `anonmem run --`, which does what its first argument says.
 
+use std::io::Write;
 use std::process::Command;
 use std::thread::sleep;
 use std::time::Duration;
 
 use anonmem::Worker;
 use anonmem::algorithms::Rmw;
+use nix::sys::signal::{SigSet, Signal};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     // The thread that attaches has ended by the time that the work begins.
@@ -16,6 +18,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "sleep" => {
             std::fs::write(format!("pid-{}", std::process::id()), "")?;
             sleep(Duration::from_secs(1000));
+        }
+        "log-signals" => {
+            let endings = SigSet::from_iter([Signal::SIGHUP, Signal::SIGINT, Signal::SIGTERM]);
+            endings.thread_block()?;
+            let mut log = std::fs::File::create(format!("pid-{}", std::process::id()))?;
+            loop {
+                writeln!(log, "{}", endings.wait()?)?;
+            }
         }
         "descriptors" => _ = Command::new("ls").args(["-l", "/proc/self/fd"]).status()?,
         "panic" => {

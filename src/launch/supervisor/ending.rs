@@ -1,0 +1,92 @@
+//! The end of a run of a user's program: passing signals on, and seeing its descendants out.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use itertools::Itertools;
+use nix::sys::signal::Signal;
+
+use super::{LONGEST_TICK, Patience, Supervisor, abridge};
+use crate::os::processes::{Process, Processes};
+use crate::os::relay::{Arrival, Relay};
+use crate::os::signals;
+
+/// How long descendants may outlast workers that ended well, as a filter on their output does.
+const AFTER_SUCCESS: Duration = Duration::from_secs(5);
+/// The same after a failure or a time-out, so that the last lines still reach a log.
+const AFTER_FAILURE: Duration = Duration::from_millis(500);
+/// How long a process has to end after a signal.
+const AFTER_SIGNAL: Duration = Duration::from_secs(2);
+
+impl Supervisor {
+    /// Gives all that still runs its time, and notes on each member what is then cut off. Returns
+    /// a sentence that names those, if there are any. Dropping the supervisor kills them.
+    pub(in crate::launch) fn wind_down(
+        &mut self,
+        ended_well: bool,
+        patience: Patience,
+        mut relay: Option<&mut Relay>,
+    ) -> Option<String> {
+        let within_time_out = |supervisor: &Self, grace: Duration| match patience {
+            Patience::Total(limit) => grace.min(limit.saturating_sub(supervisor.elapsed)),
+            _ => grace,
+        };
+        let grace = if signals::caught().is_some() {
+            AFTER_SIGNAL
+        } else if ended_well {
+            within_time_out(self, AFTER_SUCCESS)
+        } else {
+            self.members.iter_mut().for_each(|member| member.child.stop_program());
+            AFTER_FAILURE
+        };
+        if self.await_descendants(grace, relay.as_deref_mut()) {
+            return None;
+        }
+
+        let mut processes = Processes::list().unwrap_or_default();
+        let (mut left, mut sentences) = (Vec::<Process>::new(), Vec::new());
+        for (member, number) in self.members.iter_mut().zip(1..) {
+            let living = member.child.living(&mut processes);
+            member.cut_off = living.iter().map(Process::to_string).collect();
+            if living.is_empty() && !member.child.is_gone() && !member.child.sees_all() {
+                sentences.push(format!("something that worker {number} started still ran"));
+            }
+            left.extend(living);
+        }
+        if ended_well && signals::caught().is_none() && !left.is_empty() {
+            left.iter().for_each(|process| process.signal(Signal::SIGTERM));
+            self.await_descendants(within_time_out(self, AFTER_SIGNAL), relay);
+        }
+        if !left.is_empty() {
+            let names = abridge(left.iter().map(Process::to_string), ", ");
+            sentences
+                .insert(0, format!("still running when the run was over, and so killed: {names}"));
+        }
+        (!sentences.is_empty()).then(|| abridge(sentences.into_iter(), "; "))
+    }
+
+    /// Says whether all have ended in time. A signal that comes meanwhile sets the time anew.
+    fn await_descendants(&mut self, grace: Duration, mut relay: Option<&mut Relay>) -> bool {
+        let mut deadline = self.elapsed + grace;
+        while !self.members.iter_mut().all(|member| member.child.is_gone()) {
+            if let Some(arrival) = relay.as_deref_mut().and_then(Relay::next) {
+                self.pass_on(arrival);
+                deadline = self.elapsed + AFTER_SIGNAL;
+            }
+            if self.elapsed >= deadline {
+                return false;
+            }
+            let began = Instant::now();
+            thread::sleep(LONGEST_TICK / 10);
+            self.count_time(began);
+        }
+        true
+    }
+
+    fn pass_on(&mut self, Arrival { signal, reached_our_group }: Arrival) {
+        let mut processes = Processes::list().unwrap_or_default();
+        let living = self.members.iter_mut().flat_map(|member| member.child.living(&mut processes));
+        let unreached = living.filter(|process| !(reached_our_group && process.is_in_our_group()));
+        unreached.collect_vec().iter().for_each(|process| process.signal(signal));
+    }
+}
