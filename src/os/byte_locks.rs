@@ -1,13 +1,15 @@
 //! The kernel as a failure detector: byte locks that end exactly when their holder does.
 //!
 //! They belong to an open file description, not to a process id, so they work between threads and
-//! across namespaces, and a stopped process keeps them.
+//! across namespaces, and a stopped process keeps them. Where the kernel lacks that kind, a
+//! [`LockProxy`] gives classic locks the same properties.
 
 use std::fs::{File, OpenOptions};
 use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
 use nix::errno::Errno;
@@ -15,23 +17,29 @@ use nix::fcntl::{FcntlArg, fcntl};
 
 use super::descriptors::{FileId, path_through};
 use super::fork::{Birthplace, Unshared, privately};
+use super::lock_proxy::LockProxy;
 
 /// A description of its own on a segment's file. Its locks end when it is dropped.
 #[derive(Debug)]
 pub(crate) struct ByteLocks {
     file: Unshared,
     kept: bool,
+    proxy: Mutex<Option<LockProxy>>,
 }
 
-/// Locks that last as long as this value and its process. A mapping holds their description, and
-/// no descriptor does, so they survive whatever is closed, and no child of any kind inherits them.
-pub(crate) struct KeptLocks(Option<MmapRaw>, Birthplace);
+/// Locks that last as long as this value and its process. A mapping holds their description, or a
+/// proxy holds them, so they survive whatever is closed, and no child of any kind inherits them.
+pub(crate) struct KeptLocks {
+    mapping: Option<MmapRaw>,
+    _proxy: Mutex<Option<LockProxy>>,
+    birthplace: Birthplace,
+}
 
 impl Drop for KeptLocks {
     fn drop(&mut self) {
-        if !self.1.is_here() {
+        if !self.birthplace.is_here() {
             // A child does not have the mapping, and may have put another at its address.
-            std::mem::forget(self.0.take());
+            std::mem::forget(self.mapping.take());
         }
     }
 }
@@ -50,7 +58,7 @@ impl ByteLocks {
         if FileId::of(file.as_raw_fd()) != Some(reopened.id) {
             return Err(io::ErrorKind::NotFound.into());
         }
-        Ok(Self { file: reopened, kept: false })
+        Ok(Self { file: reopened, kept: false, proxy: Mutex::new(None) })
     }
 
     /// `None` if the descriptor has been closed, or is not in this thread's table.
@@ -69,12 +77,16 @@ impl ByteLocks {
             mapping.advise(Advice::DontFork).map(|()| mapping)
         })?;
         self.kept = true;
-        Ok(KeptLocks(Some(mapping), birthplace))
+        Ok(KeptLocks {
+            mapping: Some(mapping),
+            _proxy: std::mem::take(&mut self.proxy),
+            birthplace,
+        })
     }
 
     /// Takes the byte unless another description has it.
     pub(crate) fn try_take(&self, byte: usize) -> io::Result<bool> {
-        match self.control(FcntlArg::F_OFD_SETLK(&request(libc::F_WRLCK, byte, 1))) {
+        match self.set(&request(libc::F_WRLCK, byte, 1), false) {
             Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
             other => Ok(other.map(|()| true)?),
         }
@@ -95,15 +107,28 @@ impl ByteLocks {
 
     fn wait_for(&self, request: &libc::flock) -> io::Result<()> {
         loop {
-            match self.control(FcntlArg::F_OFD_SETLKW(request)) {
+            match self.set(request, true) {
                 Err(Errno::EINTR) => {}
                 other => return Ok(other?),
             }
         }
     }
 
-    fn control(&self, command: FcntlArg<'_>) -> nix::Result<()> {
-        fcntl(self.file.file().ok_or(Errno::EBADF)?, command).map(drop)
+    fn set(&self, request: &libc::flock, waits: bool) -> nix::Result<()> {
+        let file = self.file.file().ok_or(Errno::EBADF)?;
+        let (command, classic) = if waits {
+            (FcntlArg::F_OFD_SETLKW(request), libc::F_SETLKW)
+        } else {
+            (FcntlArg::F_OFD_SETLK(request), libc::F_SETLK)
+        };
+        match fcntl(file, command) {
+            Err(Errno::EINVAL) => {}
+            other => return other.map(drop),
+        }
+        let mut slot = self.proxy.lock().unwrap_or_else(PoisonError::into_inner);
+        let proxy = slot.take().map_or_else(|| LockProxy::start(file.as_raw_fd()), Ok);
+        // Not EAGAIN, which a lack of threads gives, and which would mean that the byte is taken.
+        slot.insert(proxy.map_err(|_| Errno::ENOLCK)?).control(classic, *request)
     }
 }
 
@@ -111,8 +136,8 @@ impl Drop for ByteLocks {
     fn drop(&mut self) {
         // Closing is not enough while a child of `posix_spawn` has yet to exec. If this fails,
         // closing still frees the locks soon after.
-        if !self.kept {
-            let _ = self.wait_for(&request(libc::F_UNLCK, 0, 0));
+        if let Some(file) = self.file.file().filter(|_| !self.kept) {
+            let _ = fcntl(file, FcntlArg::F_OFD_SETLK(&request(libc::F_UNLCK, 0, 0)));
         }
     }
 }
@@ -125,7 +150,11 @@ pub(crate) fn open_untrusted(access: &mut OpenOptions, path: &Path) -> io::Resul
 /// Whether some other description has locked the byte. Takes nothing, and needs only read access.
 pub(crate) fn is_taken(file: &File, byte: usize) -> io::Result<bool> {
     let mut probe = request(libc::F_WRLCK, byte, 1);
-    fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe))?;
+    match fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe)) {
+        // This overlooks the caller's own classic locks, and only proxies have any.
+        Err(Errno::EINVAL) => fcntl(file, FcntlArg::F_GETLK(&mut probe))?,
+        other => other?,
+    };
     Ok(probe.l_type != libc::F_UNLCK as libc::c_short)
 }
 

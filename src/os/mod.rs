@@ -7,6 +7,7 @@ pub(crate) mod files;
 pub(crate) mod fork;
 pub(crate) mod futex;
 mod keeper;
+mod lock_proxy;
 pub(crate) mod memory;
 pub(crate) mod processes;
 #[cfg(feature = "cli")]

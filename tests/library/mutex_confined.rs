@@ -1,6 +1,8 @@
 //! `Mutex<T>` in a process that has lost rights, descriptors or facilities.
 
 use std::fs::{self, File};
+use std::io::Read;
+use std::mem::offset_of;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
@@ -141,6 +143,55 @@ fn without_proc_a_mutex_works_and_no_draft_stays() {
         drop(mutex);
         anonmem::mutex::remove(&name.0).unwrap();
         assert_eq!(files(), 0);
+    })
+    .join();
+}
+
+/// From now on this process and its children find, as under gVisor, no locks of that kind.
+fn refuse_description_locks() {
+    use libc::{BPF_ABS, BPF_JEQ, BPF_JGE, BPF_JGT, BPF_JMP, BPF_LD, BPF_RET, BPF_W};
+    let step = |code: u32, k, jt, jf| libc::sock_filter { code: code as u16, jt, jf, k };
+    let load = |offset: usize| step(BPF_LD | BPF_W | BPF_ABS, offset as u32, 0, 0);
+    let low_half = if cfg!(target_endian = "big") { 4 } else { 0 };
+    let mut steps = [
+        load(offset_of!(libc::seccomp_data, nr)),
+        step(BPF_JMP | BPF_JEQ, libc::SYS_fcntl as u32, 0, 4),
+        load(offset_of!(libc::seccomp_data, args) + size_of::<u64>() + low_half),
+        step(BPF_JMP | BPF_JGE, libc::F_OFD_GETLK as u32, 0, 2),
+        step(BPF_JMP | BPF_JGT, libc::F_OFD_SETLKW as u32, 1, 0),
+        step(BPF_RET, libc::SECCOMP_RET_ERRNO | libc::EINVAL as u32, 0, 0),
+        step(BPF_RET, libc::SECCOMP_RET_ALLOW, 0, 0),
+    ];
+    let filter = libc::sock_fprog { len: steps.len() as u16, filter: steps.as_mut_ptr() };
+    nix::sys::prctl::set_no_new_privs().unwrap();
+    // SAFETY: the kernel copies the filter, which is valid during the call.
+    let result = unsafe { libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &filter) };
+    assert_eq!(result, 0);
+}
+
+#[test]
+fn classic_locks_serve_where_there_are_no_others() {
+    let (name, _) = Name::with(LockKind::Anchor, 2, 0u64);
+    Child::fork(|| {
+        refuse_description_locks();
+        let (mut reader, writer) = std::io::pipe().unwrap();
+        let (mut first, mut second) = (name.open::<u64>(), name.open::<u64>());
+        drop(writer);
+        assert_eq!(reader.read(&mut [0]).unwrap(), 0);
+        assert_eq!(fs::read_dir("/proc/self/task").unwrap().count(), 3);
+        assert!(matches!(first.try_clone(), Err(Error::Full { .. })));
+
+        // Closing the file would end any classic lock that this thread had taken itself.
+        let guard = first.lock().unwrap();
+        fs::read(name.path()).unwrap();
+        assert!(matches!(second.try_lock(), Err(LockError::WouldBlock)));
+        drop(guard);
+        drop(first);
+        assert_eq!(name.live_and_dead(), (1, 0));
+
+        drop(Child::holding(&name));
+        use_up_descriptors();
+        assert!(lock(&mut second).1);
     })
     .join();
 }
