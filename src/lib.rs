@@ -55,6 +55,8 @@ mod naming;
 
 #[cfg(target_os = "linux")]
 mod os;
+#[cfg(all(target_os = "linux", test))]
+mod proof_runs;
 
 #[cfg(target_os = "linux")]
 pub use {
