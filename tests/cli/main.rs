@@ -3,6 +3,7 @@
 mod agree;
 mod bench;
 mod check;
+mod classical;
 mod descendants;
 mod faults;
 mod general;

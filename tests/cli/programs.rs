@@ -9,12 +9,9 @@ fn every_example_checks_its_own_result() {
     let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap();
     let sources: Vec<_> =
         folder.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect();
-    assert!(sources.len() >= 8);
-    // These two are command lines, which have tests of their own.
-    for source in sources
-        .iter()
-        .filter(|source| !source.ends_with("own_algorithm.rs") && !source.ends_with("textbook.rs"))
-    {
+    assert!(sources.len() >= 7);
+    // That one is a command line, which has tests of its own.
+    for source in sources.iter().filter(|source| !source.ends_with("own_algorithm.rs")) {
         finish(Command::new(example(source.file_stem().unwrap().to_str().unwrap())))
             .exits(0)
             .prints("ok: ");

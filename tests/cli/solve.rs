@@ -98,3 +98,16 @@ fn the_manual_has_the_catalog() {
         assert!(row.ends_with(&format!("| {task} | {model} | {sizes} | {paper} |")), "{row}");
     }
 }
+
+#[test]
+fn agreements_and_tasks_can_be_shaken() {
+    for job in [
+        "agree consensus --values 7,0,42 --kill 1",
+        "agree rw-consensus --values 7,0,42",
+        "agree set-agreement --values 1,2,3,4",
+        "solve renaming --values 3,0,7 --kill 1",
+        "solve election -n 4",
+    ] {
+        assert_eq!(anonmem(&format!("{job} --shake --json")).exits(0).json()["shake"], true);
+    }
+}

@@ -4,7 +4,8 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use anonmem::algorithms::{Counted, Rmw, Rw};
-use anonmem::{Error, Format, Participant, read_tagged_map};
+use anonmem::listing::*;
+use anonmem::{Error, Format, Named, Participant, read_tagged_map};
 
 use crate::support::{Child, shared};
 
@@ -71,4 +72,56 @@ fn peterson_protects_a_counter() {
     };
     [0, 1, 2].map(|identity| Child::fork(|| take_part(identity))).into_iter().for_each(Child::join);
     assert_eq!(counter.load(Relaxed), 3000);
+}
+
+fn named_alone(registers: &[AtomicU64], format: Format) -> Named<'_> {
+    let anonymous = Participant::new(Counted::new(Rmw::new()), registers, 1, Some(9));
+    anonymous.unwrap().deanonymize(format).unwrap()
+}
+
+/// Adds its index and 1 to register 2, and gives what was there.
+#[algorithm]
+struct Adder;
+
+#[algorithm(model = IndexedReadModifyWrite, register = u16, termination = WaitFree)]
+impl Adder {
+    fn admit(size: Size) -> Result<(), SizeError> {
+        size.require_registers(2, "it adds to the second")
+    }
+
+    fn run(&mut self, p: Process) -> u16 {
+        p.fetch_and_add(p.local(2), p.index() as u16 + 1);
+        p.read(p.local(2))
+    }
+}
+
+#[test]
+fn an_algorithm_on_top_has_its_starting_values_and_leaves_the_tags() {
+    let registers = [0; 3].map(AtomicU64::new);
+    let named = named_alone(&registers, Format::Tagged);
+    named.write(3, 77).unwrap();
+    let adder = named.into_participant_starting_with(Adder::default(), [5u16, 40]).unwrap();
+    assert_eq!(adder.solve(0), 41);
+    assert_eq!(read_tagged_map(&registers), Some(vec![1, 2, 3]));
+}
+
+#[test]
+fn a_route_to_the_named_memory_that_cannot_work_is_refused() {
+    let fresh = || [0; 3].map(AtomicU64::new);
+    let says = |error: Error, text| assert!(error.to_string().contains(text), "{error}");
+
+    let registers = fresh();
+    let named = named_alone(&registers, Format::OneBit);
+    let by_name = named.map().into_iter().map(|local| &registers[local - 1]);
+    says(Participant::new(Adder::default(), by_name, 1, Some(0)).unwrap_err(), "into_participant");
+    named.write(1, 40).unwrap();
+    says(named.into_peterson().unwrap_err(), "register 1 holds the 40");
+
+    let registers = fresh();
+    let named = named_alone(&registers, Format::OneBit);
+    says(named.into_participant_starting_with(Adder::default(), [1u8]).unwrap_err(), "`u16`");
+
+    let registers = fresh();
+    let named = named_alone(&registers[..1], Format::OneBit);
+    says(named.into_participant(Adder::default()).unwrap_err(), "use m = 2");
 }
