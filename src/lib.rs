@@ -53,10 +53,10 @@ pub mod mutex;
 #[cfg(target_os = "linux")]
 mod naming;
 
-#[cfg(target_os = "linux")]
-mod os;
 #[cfg(all(target_os = "linux", test))]
 mod proof_runs;
+#[cfg(target_os = "linux")]
+mod sys;
 
 #[cfg(target_os = "linux")]
 pub use {

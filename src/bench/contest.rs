@@ -16,7 +16,7 @@ use crate::launch::job::Job;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::ticket::Attachment;
 use crate::mutex::{LockError, Options};
-use crate::os::pthread::PthreadMutex;
+use crate::sys::pthread::PthreadMutex;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Contest {

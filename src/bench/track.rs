@@ -13,7 +13,7 @@ use crate::driver::Driver;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::status::{Doing, Field, WorkerStatus, nanos, now};
 use crate::model::Lock;
-use crate::os::signals;
+use crate::sys::signals;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Drill {

@@ -19,7 +19,7 @@ use super::trace::counterexample::{Counterexample, Subject};
 use crate::Error;
 use crate::model::{Agreement, Lock, Machine, Permutation, Size, Termination};
 use crate::naming::handshake::Handshake;
-use crate::os::memory;
+use crate::sys::memory;
 
 const DEFAULT_BYTES: usize = 4 << 30;
 /// A thread's stack and heap take this much address space, whatever it uses of them.

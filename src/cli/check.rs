@@ -17,7 +17,7 @@ use crate::check::{Outcome, Property, Verdict};
 use crate::files::Target;
 use crate::files::permutations::PermutationFile;
 use crate::launch::plan::Permutations;
-use crate::os::signals::Interrupt;
+use crate::sys::signals::Interrupt;
 use crate::{Error, Size};
 
 const DEFAULT_N: usize = 2;

@@ -32,7 +32,7 @@ use crate::launch::replay::Acting;
 use crate::launch::solve::Solving;
 use crate::launch::ticket::Attachment;
 use crate::model::Lock;
-use crate::os::signals;
+use crate::sys::signals;
 
 /// Anonymous shared memory on real processes: lock, agree, work out common names, and check it all
 #[derive(Parser)]

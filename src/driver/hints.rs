@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
-use crate::os::futex::{self, Woke};
+use crate::sys::futex::{self, Woke};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Hints<'a>(pub(super) &'a [AtomicU32; 4]);

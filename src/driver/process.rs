@@ -11,7 +11,7 @@ use super::snapshot::Collector;
 use super::waiting::{Wait, Waiter};
 use crate::model::{Format, Host, Identity, Line, Lock, Machine, Permutation, Size, Status, Task};
 use crate::naming::handshake::{Handshake, PrintedNaming};
-use crate::os::{Segment, SharedFlag};
+use crate::sys::{Segment, SharedFlag};
 
 mod narrow;
 mod stepper;

@@ -13,7 +13,7 @@ use std::time::Duration;
 use super::STANDARD_STREAM;
 use crate::Error;
 use crate::model::fresh_rng;
-use crate::os::files as system;
+use crate::sys::files as system;
 
 const MAX_LINKS: usize = 40;
 /// How long to wait for the reader of a full stream that does not block.

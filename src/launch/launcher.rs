@@ -11,9 +11,9 @@ use super::plan::{Plan, Request};
 use super::report::RunReport;
 use super::supervisor::{Patience, Supervisor};
 use crate::algorithms::catalog;
-use crate::os::children::Keepers;
-use crate::os::processes::Processes;
-use crate::os::relay::Relay;
+use crate::sys::children::Keepers;
+use crate::sys::processes::Processes;
+use crate::sys::relay::Relay;
 use crate::{Error, Format, LockKind};
 
 /// What `anonmem run -- PROGRAM` does, as a library call.

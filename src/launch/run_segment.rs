@@ -22,7 +22,7 @@ use crate::Error;
 use crate::driver::workload::Section;
 use crate::driver::{Driver, Placement};
 use crate::model::{Identity, Permutation, Size};
-use crate::os::{CACHE_LINE, Segment, futex};
+use crate::sys::{CACHE_LINE, Segment, futex};
 
 const MAGIC: [u8; 8] = *b"anonrun1";
 const START: usize = 8;

@@ -14,7 +14,7 @@ use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::driver::Backoff;
 use crate::model::{Permutation, Size, Termination, Word};
-use crate::os::signals;
+use crate::sys::signals;
 
 /// With no step at all for this long beyond the back-off, something outside has stopped a worker.
 const STALL: Duration = Duration::from_secs(10);

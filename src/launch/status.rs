@@ -11,7 +11,7 @@ use nix::time::{ClockId, clock_gettime};
 use crate::Error;
 use crate::driver::Watcher;
 use crate::model::{Line, Status};
-use crate::os::{Segment, SharedFlag};
+use crate::sys::{Segment, SharedFlag};
 
 /// A word of the status.
 #[derive(Clone, Copy)]

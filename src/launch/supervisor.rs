@@ -20,9 +20,9 @@ use super::ticket::{Settings, Ticket};
 use crate::Error;
 use crate::check::rules::Rules;
 use crate::model::{Content, Identity, Layout, Permutation, Size, Word};
-use crate::os::children::{Child, Keepers};
-use crate::os::fork::privately;
-use crate::os::signals;
+use crate::sys::children::{Child, Keepers};
+use crate::sys::fork::privately;
+use crate::sys::signals;
 
 const LONGEST_TICK: Duration = Duration::from_millis(25);
 /// How many workers, or registers, a message lists.

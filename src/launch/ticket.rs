@@ -13,7 +13,7 @@ use super::status::{Flag, WorkerStatus};
 use crate::Error;
 use crate::driver::Driver;
 use crate::model::{Format, Identity, Permutation, Size};
-use crate::os::{descriptors, signals};
+use crate::sys::{descriptors, signals};
 
 const TICKET: &str = "--anonmem-ticket=";
 const PERMUTATION: &str = "--anonmem-permutation=";

@@ -14,7 +14,7 @@ use super::ticket::Attachment;
 use crate::algorithms::catalog;
 use crate::driver::workload::WorkerLock;
 use crate::model::Machine;
-use crate::os::fork::Birthplace;
+use crate::sys::fork::Birthplace;
 use crate::{Error, Named, Participant, Size};
 
 /// A process that a launcher started, and the `T` that it shares with the others. `T` begins as

@@ -11,7 +11,7 @@ use bytemuck::Pod;
 use super::handle::{LockError, Mutex, MutexGuard};
 use super::header::CONDITION;
 use crate::driver::Bell;
-use crate::os::Segment;
+use crate::sys::Segment;
 
 const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 

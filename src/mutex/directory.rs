@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 use super::header::Header;
 use super::name::{DIRECTORY, Name, PREFIX};
 use super::places::{DOOR, patiently, presence_byte};
-use crate::os::byte_locks::{ByteLocks, is_taken};
+use crate::sys::byte_locks::{ByteLocks, is_taken};
 use crate::{Error, LockKind, Size};
 
 /// A named segment, and who is in it at the moment.

@@ -17,10 +17,10 @@ use super::name::{DIRECTORY, Name, OWNER_ONLY};
 use super::places::DOOR;
 use crate::Error;
 use crate::model::fresh_rng;
-use crate::os::byte_locks::{ByteLocks, open_untrusted};
-use crate::os::descriptors::path_through;
-use crate::os::fork::privately;
-use crate::os::reserve;
+use crate::sys::byte_locks::{ByteLocks, open_untrusted};
+use crate::sys::descriptors::path_through;
+use crate::sys::fork::privately;
+use crate::sys::reserve;
 
 const HIDDEN_PREFIX: &str = ".anonmem-draft-";
 

@@ -15,7 +15,7 @@ pub use self::guard::{LockError, MutexGuard, OwnerDied};
 use super::places::{Patrol, Place};
 use crate::algorithms::{Anchor, AnyLock, with_lock};
 use crate::driver::Driver;
-use crate::os::fork::Birthplace;
+use crate::sys::fork::Birthplace;
 use crate::{Error, LockKind, Size};
 
 /// One participant's handle on a named, shared `T` behind an anonymous lock.

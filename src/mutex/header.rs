@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 use bytemuck::{Pod, Zeroable};
 
 use crate::driver::Placement;
-use crate::os::CACHE_LINE;
+use crate::sys::CACHE_LINE;
 use crate::{Error, LockKind, Size};
 
 const MAGIC: [u8; 8] = *b"anonmem\0";

@@ -5,8 +5,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
-use crate::os::byte_locks::open_untrusted;
-use crate::os::fork::privately;
+use crate::sys::byte_locks::open_untrusted;
+use crate::sys::fork::privately;
 
 pub(super) const DIRECTORY: &str = "/dev/shm";
 pub(super) const PREFIX: &str = "anonmem.";
@@ -48,7 +48,7 @@ impl<'a> Name<'a> {
     pub(super) fn require_private(&self, file: &File) -> Result<(), Error> {
         let metadata = file.metadata().map_err(Error::os("examine the segment"))?;
         let reason = match (metadata.uid(), metadata.mode() & 0o777) {
-            (user, _) if user != crate::os::user() => format!("it belongs to user {user}"),
+            (user, _) if user != crate::sys::user() => format!("it belongs to user {user}"),
             (_, mode) if mode & 0o077 != 0 => format!("its mode {mode:#o} opens it to others"),
             _ => return Ok(()),
         };

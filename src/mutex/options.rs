@@ -11,7 +11,7 @@ use super::handle::Mutex;
 use super::header::Header;
 use super::name::{Name, OWNER_ONLY};
 use super::places::Place;
-use crate::os::Segment;
+use crate::sys::Segment;
 use crate::{Error, LockKind, Size};
 
 const DEFAULT_PARTICIPANTS: usize = 8;

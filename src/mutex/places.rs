@@ -18,10 +18,10 @@ use super::name::Name;
 use crate::algorithms::with_lock;
 use crate::driver::{Driver, Watcher};
 use crate::model::{Identity, Line, Permutation, Status, Word, fresh_rng};
-use crate::os::Segment;
-use crate::os::byte_locks::{ByteLocks, KeptLocks, is_taken};
-use crate::os::descriptors::FileId;
-use crate::os::fork::privately;
+use crate::sys::Segment;
+use crate::sys::byte_locks::{ByteLocks, KeptLocks, is_taken};
+use crate::sys::descriptors::FileId;
+use crate::sys::fork::privately;
 use crate::{Error, LockKind};
 
 /// Shared by openers while they look for a place, and taken by a remover.

@@ -236,7 +236,7 @@ impl Store {
 
 fn resize(words: &mut Vec<AtomicU32>, len: usize) -> Result<(), Halt> {
     words.try_reserve_exact(len.saturating_sub(words.len())).map_err(|_| Halt::OutOfMemory)?;
-    crate::os::memory::prefer_huge_pages(words);
+    crate::sys::memory::prefer_huge_pages(words);
     words.resize_with(len.max(words.len()), AtomicU32::default);
     Ok(())
 }

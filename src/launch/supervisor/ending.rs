@@ -7,9 +7,9 @@ use itertools::Itertools;
 use nix::sys::signal::Signal;
 
 use super::{LONGEST_TICK, Patience, Supervisor, abridge};
-use crate::os::processes::{Process, Processes};
-use crate::os::relay::{Arrival, Relay};
-use crate::os::signals;
+use crate::sys::processes::{Process, Processes};
+use crate::sys::relay::{Arrival, Relay};
+use crate::sys::signals;
 
 /// How long descendants may outlast workers that ended well, as a filter on their output does.
 const AFTER_SUCCESS: Duration = Duration::from_secs(5);

@@ -8,7 +8,7 @@ use bytemuck::Pod;
 use super::Mutex;
 use crate::Error;
 use crate::error::LockFailure;
-use crate::os::fork::Birthplace;
+use crate::sys::fork::Birthplace;
 
 /// Access to the shared `T`, until it is dropped.
 ///

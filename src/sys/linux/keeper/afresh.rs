@@ -58,7 +58,7 @@ fn is_in_main_program() -> bool {
 }
 
 /// All that `execve` needs, made before the fork.
-pub(in crate::os) struct Image {
+pub(in crate::sys) struct Image {
     /// Ours, since loading the program may depend on it.
     _environment: Vec<CString>,
     /// The addresses of: our variable, those above, and null.
@@ -68,14 +68,14 @@ pub(in crate::os) struct Image {
 impl Image {
     /// Whether this program can be started again as a keeper. Only a trial shows that `/proc` is
     /// there, and that the program still finds its libraries.
-    pub(in crate::os) fn is_at_hand() -> bool {
+    pub(in crate::sys) fn is_at_hand() -> bool {
         let mut trial = Command::new(&*PROGRAM.to_string_lossy());
         trial.env(&*VARIABLE.to_string_lossy(), "trial");
         trial.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
         is_in_main_program() && trial.status().is_ok_and(|status| status.code() == Some(READY))
     }
 
-    pub(in crate::os) fn new() -> Self {
+    pub(in crate::sys) fn new() -> Self {
         let entry = |(mut name, value): (std::ffi::OsString, _)| {
             name.extend(["=".into(), value]);
             CString::new(name.into_vec()).ok()

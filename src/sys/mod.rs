@@ -1,0 +1,5 @@
+//! The system calls, and the home of `unsafe`.
+
+mod linux;
+
+pub(crate) use linux::*;
