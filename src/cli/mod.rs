@@ -2,16 +2,12 @@
 
 #![forbid(unsafe_code)]
 
-mod agree;
 mod algorithms;
-mod bench;
 mod check;
 mod output;
+mod processes;
 mod replay;
-mod run;
-mod segments;
 mod sizes;
-mod solve;
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -22,6 +18,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use itertools::Itertools;
 
 use self::output::Ending;
+use self::processes::{agree, bench, run, segments, solve};
 use crate::Error;
 use crate::bench::Contest;
 use crate::catalog::{Catalog, Entry};

@@ -2,10 +2,10 @@
 
 use itertools::Itertools;
 
-use super::output::{self, Ending, bold, counted};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::check::rules::Goal;
+use crate::cli::output::{self, Ending, bold, counted};
 use crate::launch::solve::{Solution, SolveRequest};
 use crate::model::{Identity, Size};
 

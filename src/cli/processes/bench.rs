@@ -7,7 +7,7 @@ use crate::Error;
 use crate::bench::{Bench, BenchReport, Contender, Part, Row};
 use crate::catalog::Catalog;
 
-use super::output::{self, Ending, bold, duration, verdict};
+use crate::cli::output::{self, Ending, bold, duration, verdict};
 
 /// Measure the locks beside pthread mutexes and flock, in about two minutes
 #[derive(clap::Args)]

@@ -3,7 +3,7 @@
 use crate::{Error, mutex};
 use serde_json::json;
 
-use super::output::{self, Ending};
+use crate::cli::output::{self, Ending};
 
 /// Show the named segments of Mutex<T>, with their live and dead participants
 #[derive(clap::Args)]

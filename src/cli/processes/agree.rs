@@ -2,10 +2,10 @@
 
 use itertools::Itertools;
 
-use super::output::{Ending, counted};
 use super::solve::{Common, value};
 use crate::Error;
 use crate::catalog::Catalog;
+use crate::cli::output::{Ending, counted};
 use crate::launch::solve::Solution;
 
 /// Have processes agree on a value, though some are killed

@@ -14,9 +14,9 @@ use clap::ValueEnum;
 use clap::builder::TypedValueParser;
 use itertools::Itertools;
 
-use super::output::{self, Ending, bold, checked, counted, grouped};
+use crate::cli::output::{self, Ending, bold, checked, counted, grouped};
 
-pub(super) const NO_LOCK: &str = "none";
+pub const NO_LOCK: &str = "none";
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
 /// The most workers and registers that the table shows.
 const SHOWN: (usize, usize) = (8, 11);
@@ -87,7 +87,7 @@ enum Naming {
     None,
 }
 
-pub(super) fn permutations(text: OsString) -> Permutations {
+pub fn permutations(text: OsString) -> Permutations {
     match text.to_str() {
         Some("random") => Permutations::Random,
         Some("identity") => Permutations::Identity,
