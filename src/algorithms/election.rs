@@ -6,8 +6,10 @@
 //! wins W of them, and the one left over elects the leader.
 //!
 //! Restated from the Lean formalisation in vasnesterov/formal_podc, whose proof is for a fixed
-//! local order in both loops.
+//! local order in both loops. We add one exit, for [de-anonymization](super::roll_call): whoever
+//! sees that a leader has begun its roll call returns that leader, and writes nothing more.
 
+use super::ballot::{Ballot, Contest, Stage};
 use crate::listing::*;
 use crate::{Entry, Results};
 
@@ -31,22 +33,6 @@ fn contests(n: usize, m: usize) -> Option<(usize, usize)> {
     (1..=n).find(|u| (u * m - 1).is_multiple_of(n)).map(|u| (u, (u * m - 1) / n))
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Record)]
-enum Stage {
-    #[default]
-    Elect,
-    Commit,
-}
-
-#[derive(Clone, Copy, Record)]
-struct Contest {
-    who: Option<Identity>,
-    out: Identities,
-    stage: Stage,
-    level: u8,
-    leader: Option<Identity>,
-}
-
 /// What I know of one register.
 #[derive(Clone, Copy, Default, Record)]
 struct Standing {
@@ -64,7 +50,7 @@ pub struct Election {
     last: bool,
 }
 
-#[algorithm(model = ReadWrite, register = Contest, termination = AllTakePart)]
+#[algorithm(model = ReadWrite, register = Ballot, termination = AllTakePart)]
 impl Election {
     fn admit(size: Size) -> Result<(), SizeError> {
         let (n, m) = (size.n(), size.m());
@@ -84,15 +70,20 @@ impl Election {
         loop {
             #[line("election 1")]
             let mut view = p.pass();
-            let total = view.sum(|word| word.level.into());
+            if let Some(leader) = view.standing_in(1, |word| Some(word.roll()?.leader)) {
+                return leader;
+            }
+            let total = view.sum(|word| word.contest().level.into());
             if total == u * p.m() {
-                return view.standing_in(1, |word| word.leader).expect("one leader is named");
+                return view
+                    .standing_in(1, |word| word.contest().leader)
+                    .expect("one leader is named");
             }
             if total >= w * p.n() && !self.last {
                 (self.last, self.need) = (true, 1);
             }
             for x in p.registers() {
-                let word: Contest = view.take(x);
+                let word: Contest = view.take(x).contest();
                 if word.level > my[x].level {
                     my[x] = Standing { level: my[x].level + 1, ..Standing::default() };
                 } else if word.level == my[x].level && usize::from(word.level) < u {
@@ -111,14 +102,17 @@ impl Election {
         } else if word.who.is_some() && word.out.len() == p.n() - 1 {
             if word.stage == Stage::Elect {
                 #[line("election 2")]
-                p.write(x, Contest { stage: Stage::Commit, ..vacated });
+                p.write(x, Ballot::Contest(Contest { stage: Stage::Commit, ..vacated }));
             } else if !word.out.contains(p.me()) {
                 self.need = self.need.saturating_sub(1);
                 self.running.take_if(|running| *running == x);
                 let (level, leader): (u8, Option<Identity>) =
                     (word.level + 1, if self.last { Some(p.me()) } else { word.leader });
                 #[line("election 3", "wins a contest")]
-                p.write(x, Contest { stage: Stage::Elect, level, leader, ..vacated });
+                p.write(
+                    x,
+                    Ballot::Contest(Contest { stage: Stage::Elect, level, leader, ..vacated }),
+                );
             }
         } else if word.who.is_none() {
             if !my.lost && self.need > 0 && self.running.is_none_or(|running| running == x) {
@@ -127,13 +121,24 @@ impl Election {
                     my.out = my.out.union(word.out);
                 }
                 #[line("election 4")]
-                p.write(x, Contest { who: Some(p.me()), out: my.out, stage: my.stage, ..word });
+                p.write(
+                    x,
+                    Ballot::Contest(Contest {
+                        who: Some(p.me()),
+                        out: my.out,
+                        stage: my.stage,
+                        ..word
+                    }),
+                );
             }
         } else if word.who != Some(p.me()) && !word.out.contains(p.me()) {
             self.running.take_if(|running| *running == x);
             (my.lost, my.out) = (true, word.out.with(p.me()));
             #[line("election 5", "steps out")]
-            p.write(x, Contest { who: None, out: my.out, stage: my.stage, ..word });
+            p.write(
+                x,
+                Ballot::Contest(Contest { who: None, out: my.out, stage: my.stage, ..word }),
+            );
         }
     }
 }

@@ -5,13 +5,15 @@
 #![forbid(unsafe_code)]
 
 mod anchor;
+mod ballot;
 mod both_forms;
 mod consensus;
-mod election;
+pub(crate) mod election;
 mod ladder;
 mod lock_kind;
 mod peterson;
 mod rmw;
+mod roll_call;
 mod rw;
 mod rw_consensus;
 mod set_agreement;
@@ -24,6 +26,7 @@ pub use election::Election;
 pub use lock_kind::LockKind;
 pub(crate) use lock_kind::{AnyLock, with_lock};
 pub use peterson::Peterson;
+pub(crate) use roll_call::RollCall;
 pub use rw_consensus::RwConsensus;
 pub use set_agreement::SetAgreement;
 pub use snapshot::Snapshot;

@@ -1,6 +1,7 @@
 //! Running algorithms on real memory.
 
 mod backoff;
+mod elected;
 mod hints;
 mod mapped;
 mod named;

@@ -119,6 +119,10 @@ impl<'a> Driver<'a> {
         self.notebook.owner.0
     }
 
+    pub(super) fn me(&self) -> Identity {
+        self.notebook.owner.1
+    }
+
     /// From now on it pauses at random between accesses, and takes no turns.
     pub(crate) fn shake(&mut self, seed: u64) {
         self.shaker = Some(Arc::new(Shaker::new(seed, self.size())));
@@ -273,7 +277,7 @@ impl<'a> Driver<'a> {
         backoff.decided();
     }
 
-    fn run_watched(&mut self, machine: &mut impl Machine, watcher: &mut dyn Watcher) {
+    pub(super) fn run_watched(&mut self, machine: &mut impl Machine, watcher: &mut dyn Watcher) {
         let mut wait = self.waiter.start_wait_for_names();
         let stop = self.resume(machine);
         self.finish(machine, stop, &mut wait, watcher);

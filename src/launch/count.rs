@@ -7,13 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use super::plan::Plan;
-use super::report::{RunReport, stored_value};
-use super::status::{Doing, Field, Whereabouts, WorkerStatus};
+use super::report::{RunReport, stored_value, stores_values};
+use super::status::{Doing, Field, WorkerStatus};
 use super::supervisor::{Patience, Supervisor};
-use super::ticket::Attachment;
+use super::ticket::{Attachment, NamingBy};
+use super::worker::deanonymize;
+use crate::Error;
 use crate::catalog::Catalog;
 use crate::driver::workload::{Passages, Section};
-use crate::{Error, Named};
 
 /// A worker's part in the main job.
 #[derive(Serialize, Deserialize)]
@@ -43,21 +44,16 @@ impl Job for Counting {
         status.begin(Doing::Locking);
         status.stamp(Field::Began);
         let mut lock = lock.and_then(|entry| entry.form(settings.as_printed).worker_lock());
-        match &mut lock {
-            Some(lock) => lock.pass(&mut driver, &passages(Field::Sections, Field::Overtaken)),
-            None => self.pass_unprotected(shared.section(), &status),
+        match (&mut lock, settings.naming_by) {
+            (_, NamingBy::Election) => {}
+            (Some(lock), _) => lock.pass(&mut driver, &passages(Field::Sections, Field::Overtaken)),
+            (None, _) => self.pass_unprotected(shared.section(), &status),
         }
         status.stamp(Field::Ended);
 
-        if let Some((mut lock, format)) = lock.zip(settings.naming) {
-            status.begin(Doing::Naming);
-            let rank = lock.deanonymize(
-                &mut driver,
-                (format, settings.as_printed),
-                &mut Whereabouts(&status),
-            );
-            let named = Named::new(driver, rank, format);
-            status.set_names(rank, &named.map());
+        if let Some(format) = settings.naming {
+            let named = deanonymize(lock, driver, (format, settings.as_printed), &status);
+            let (rank, size) = (named.rank(), named.size());
             if let Some(then) = &self.then {
                 let then = catalog.find(then)?;
                 status.begin(Doing::Then);
@@ -67,7 +63,7 @@ impl Job for Counting {
                     &|size| then.starting_words(size),
                     &passages,
                 )?;
-            } else if named.size().m() > 1 && !settings.as_printed {
+            } else if stores_values(&settings, size) && rank <= size.m() {
                 named.write(rank, stored_value(rank))?;
             }
         }
@@ -96,7 +92,7 @@ impl Counting {
 impl Plan {
     /// How many sections the built-in workers will pass through in all.
     pub(crate) fn sections(&self, iterations: u64) -> Result<u64, Error> {
-        let phases = if self.then.is_some() { 2 } else { 1 };
+        let phases = u64::from(!self.elects()) + u64::from(self.then.is_some());
         let total = iterations.checked_mul(phases * self.size.n() as u64);
         total.ok_or_else(|| {
             Error::Invalid(format!(

@@ -10,7 +10,8 @@ use super::WorkerReport;
 use super::plan::{Plan, Request};
 use super::report::RunReport;
 use super::supervisor::{Patience, Supervisor};
-use crate::algorithms::catalog;
+use super::ticket::NamingBy;
+use crate::algorithms::{catalog, election};
 use crate::sys::children::Keepers;
 use crate::sys::processes::Processes;
 use crate::sys::relay::Relay;
@@ -30,6 +31,7 @@ pub struct Launcher {
     n: usize,
     m: Option<usize>,
     lock: LockKind,
+    naming_by: NamingBy,
     format: Format,
     seed: Option<u64>,
     timeout: Option<Duration>,
@@ -42,6 +44,7 @@ impl Launcher {
             n,
             m: None,
             lock: LockKind::default(),
+            naming_by: NamingBy::Lock,
             format: Format::default(),
             seed: None,
             timeout: None,
@@ -58,6 +61,12 @@ impl Launcher {
     pub fn lock(mut self, lock: LockKind) -> Self {
         self.lock = lock;
         self
+    }
+
+    /// Has [`Worker::deanonymize`](crate::Worker::deanonymize) elect a leader. The workers then have
+    /// no lock, and m is any number with gcd(m, n) = 1, by default n + 1.
+    pub fn naming_by_election(self) -> Self {
+        Self { naming_by: NamingBy::Election, ..self }
     }
 
     /// The format of the registers after de-anonymization.
@@ -86,10 +95,14 @@ impl Launcher {
         program: impl AsRef<OsStr>,
         arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
     ) -> Result<Vec<WorkerReport>, Error> {
-        let Self { n, m, seed, .. } = *self;
+        let Self { n, m, seed, naming_by, .. } = *self;
+        let lock = match naming_by {
+            NamingBy::Lock => Some(catalog().find(&self.lock.to_string())?.clone()),
+            NamingBy::Election => None,
+        };
         if let Some(m) = m {
             // A typed error, where the plan would speak of flags.
-            self.lock.admit(crate::Size::new(n, m)?)?;
+            lock.clone().unwrap_or_else(election::entry).admit(crate::Size::new(n, m)?)?;
         }
         let arguments: Vec<_> = arguments.into_iter().collect();
         let command = || {
@@ -97,9 +110,15 @@ impl Launcher {
             command.args(&arguments);
             command
         };
-        let lock = Some(catalog().find(&self.lock.to_string())?.clone());
-        let request =
-            Request { n: Some(n), m, lock, naming: Some(self.format), seed, ..Request::default() };
+        let request = Request {
+            n: Some(n),
+            m,
+            lock,
+            naming: Some(self.format),
+            naming_by,
+            seed,
+            ..Request::default()
+        };
         let note = |text: &str| drop(writeln!(std::io::stderr(), "anonmem: {text}"));
         Ok(request.plan()?.run_program(command, self.timeout, None, note)?.workers)
     }
@@ -116,6 +135,7 @@ impl Plan {
     ) -> Result<RunReport, Error> {
         // A worker's guard hands out `&mut T`, which is sound only under a lock that excludes.
         match self.settings.lock.as_deref().map(LockKind::named) {
+            None if self.elects() => {}
             None => {
                 return Err(Error::Invalid(
                     "a program of your own needs a lock; drop --lock none".into(),

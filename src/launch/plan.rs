@@ -4,7 +4,8 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use super::supervisor::Supervisor;
-use super::ticket::Settings;
+use super::ticket::{NamingBy, Settings};
+use crate::algorithms::election;
 use crate::files::permutations::PermutationFile;
 use crate::model::fresh_rng;
 use crate::model::{Format, Machine, Permutation, Size, SizeError};
@@ -41,9 +42,10 @@ impl Permutations {
 pub(crate) struct Request {
     pub(crate) n: Option<usize>,
     pub(crate) m: Option<usize>,
-    /// `None` is the control with no lock.
+    /// `None` is the control with no lock, or a run that names by election.
     pub(crate) lock: Option<Entry>,
     pub(crate) naming: Option<Format>,
+    pub(crate) naming_by: NamingBy,
     /// The lock to run on the named memory.
     pub(crate) then: Option<Entry>,
     pub(crate) as_printed: bool,
@@ -63,6 +65,8 @@ pub(crate) struct Plan {
     pub(crate) settings: Settings,
     pub(super) lock: Option<Entry>,
     pub(super) then: Option<Entry>,
+    /// The algorithm that has the anonymous registers: the lock, or the election.
+    first: Option<Entry>,
     permutations: Vec<Permutation>,
     identities: Vec<Option<usize>>,
 }
@@ -79,7 +83,8 @@ pub(super) fn identities(n: usize, rng: &mut fastrand::Rng) -> Vec<usize> {
 
 impl Request {
     pub(crate) fn plan(&self) -> Result<Plan, Error> {
-        let rules = self.lock.as_ref().map(|lock| &lock.rules);
+        let first = self.first();
+        let rules = first.as_ref().map(|first| &first.rules);
         let usual = if rules.is_some_and(|rules| rules.common_names) {
             Permutations::Identity
         } else {
@@ -96,6 +101,7 @@ impl Request {
             lock: self.lock.as_ref().map(|lock| lock.name.into()),
             as_printed: self.as_printed,
             naming: rules.and(self.naming),
+            naming_by: self.naming_by,
             shake: self.shake.then_some(seed),
         };
         self.validate(size, &settings)?;
@@ -111,7 +117,14 @@ impl Request {
             .map(|identity| has_identities.then_some(identity))
             .collect();
         let (lock, then) = (self.lock.clone(), self.then.clone());
-        Ok(Plan { size, seed, notes, settings, lock, then, permutations, identities })
+        Ok(Plan { size, seed, notes, settings, lock, then, first, permutations, identities })
+    }
+
+    fn first(&self) -> Option<Entry> {
+        match self.naming_by {
+            NamingBy::Lock => self.lock.clone(),
+            NamingBy::Election => Some(election::entry()),
+        }
     }
 
     fn size(&self) -> Result<Size, SizeError> {
@@ -124,8 +137,8 @@ impl Request {
             return Size::new(n, m);
         }
         let room = self.then.as_ref().map_or(Ok(1), |then| then.default_size(n, 1).map(Size::m))?;
-        match &self.lock {
-            Some(lock) => lock.default_size(n, room),
+        match self.first() {
+            Some(first) => first.default_size(n, room),
             None => crate::LockKind::default().default_size(n),
         }
     }
@@ -133,6 +146,9 @@ impl Request {
     fn validate(&self, size: Size, settings: &Settings) -> Result<(), Error> {
         let advise =
             |error: SizeError, way_out: &str| Error::Invalid(format!("{error}, or {way_out}"));
+        if self.naming_by == NamingBy::Election {
+            self.validate_election(size)?;
+        }
         if let Some(then) = &self.then {
             self.validate_then(then, size, settings)?;
         }
@@ -148,10 +164,22 @@ impl Request {
                 if self.force { Ok(()) } else { Err(advise(error, "--force to try anyway")) }
             })?;
         }
-        if settings.naming.is_some() {
+        if settings.naming.is_some() && self.naming_by == NamingBy::Lock {
             Handshake::admit(size).map_err(|error| advise(error, "--naming none"))?;
         }
         Ok(())
+    }
+
+    fn validate_election(&self, size: Size) -> Result<(), Error> {
+        let misplaced = [
+            (self.lock.is_some(), "has no lock before the names; drop --lock, or use --then"),
+            (self.naming.is_none(), "gives names, and needs a format for them; drop --naming none"),
+            (self.as_printed, "has only one form; drop --as-printed"),
+        ];
+        match misplaced.into_iter().find(|&(is_given, _)| is_given) {
+            Some((_, why)) => Err(Error::Invalid(format!("naming by election {why}"))),
+            None => Ok(election::entry().admit(size)?),
+        }
     }
 
     fn validate_then(&self, then: &Entry, size: Size, settings: &Settings) -> Result<(), Error> {
@@ -174,10 +202,10 @@ impl Request {
         Err(Error::Invalid(refusal))
     }
 
-    /// Advice for more registers must suit the first lock too.
+    /// Advice for more registers must suit the first algorithm too.
     fn with_nearest_m(&self, error: SizeError, size: Size) -> SizeError {
         let SizeError::TooFewRegisters { m, least, reason } = error else { return error };
-        let nearest = self.lock.as_ref().and_then(|lock| lock.default_size(size.n(), least).ok());
+        let nearest = self.first().and_then(|first| first.least_size(size.n(), least).ok());
         SizeError::TooFewRegisters { m, least: nearest.map_or(least, Size::m), reason }
     }
 }
@@ -185,11 +213,14 @@ impl Request {
 impl Plan {
     /// Creates the segment.
     pub(crate) fn supervisor(&self) -> Result<Supervisor, Error> {
-        Supervisor::new(
-            self.size,
-            self.settings.clone(),
-            self.lock.as_ref().map(|lock| &lock.rules),
-        )
+        let rules = self.first.as_ref().map(|first| &first.rules);
+        let mut supervisor = Supervisor::new(self.size, self.settings.clone(), rules)?;
+        supervisor.writes_are_progress = self.elects();
+        Ok(supervisor)
+    }
+
+    pub(super) fn elects(&self) -> bool {
+        self.settings.naming_by == NamingBy::Election
     }
 
     /// Starts the first `count` workers.

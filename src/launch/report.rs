@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::plan::Plan;
 use super::status::{Field, Flag};
 use super::supervisor::{Member, Supervisor};
+use super::ticket::{NamingBy, Settings};
 use crate::Entry;
 use crate::model::{Format, Permutation, Size, Word};
 use crate::naming::carrier::Carrier;
@@ -57,6 +58,11 @@ impl WorkerReport {
     }
 }
 
+/// Whether workers with no lock to follow store a value in the register of their rank, if there is one.
+pub(super) fn stores_values(settings: &Settings, size: Size) -> bool {
+    settings.naming_by == NamingBy::Election || size.m() > 1 && !settings.as_printed
+}
+
 /// What a worker stores in the register of its rank.
 pub(super) fn stored_value(rank: usize) -> u64 {
     1000 + rank as u64
@@ -69,6 +75,7 @@ pub(crate) struct RunReport {
     pub(crate) as_printed: bool,
     pub(crate) shake: bool,
     pub(crate) naming: Option<Format>,
+    pub(crate) naming_by: Option<NamingBy>,
     pub(crate) n: usize,
     pub(crate) m: usize,
     pub(crate) seed: u64,
@@ -127,6 +134,7 @@ impl RunReport {
             as_printed: plan.settings.as_printed,
             shake: plan.settings.shake.is_some(),
             naming: plan.settings.naming.filter(|_| named),
+            naming_by: named.then_some(plan.settings.naming_by),
             n: plan.size.n(),
             m: plan.size.m(),
             seed: plan.seed,
@@ -148,7 +156,8 @@ impl RunReport {
             supervisor.members.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
         };
         let sections = supervisor.total(Field::Sections);
-        let stores_values = report.m > 1 && !report.as_printed && plan.then.is_none();
+        let stores_values = stores_values(&plan.settings, plan.size) && plan.then.is_none();
+        let counts = !plan.elects() || plan.then.is_some();
         let survive = |format| values_survive(&report.workers, &supervisor.words(), format);
         let passed = Passed {
             sections: supervisor.total(Field::ThenSections),
@@ -156,10 +165,10 @@ impl RunReport {
         };
         let then = plan.then.as_ref().map(|then| ThenReport { lock: then.name, passed });
         Self {
-            iterations: Some(iterations),
-            counter: Some(supervisor.shared.section().counter.load(SeqCst)),
-            expected: Some(expected),
-            overlaps: Some(supervisor.total(Field::Overlaps)),
+            iterations: counts.then_some(iterations),
+            counter: counts.then(|| supervisor.shared.section().counter.load(SeqCst)),
+            expected: counts.then_some(expected),
+            overlaps: counts.then(|| supervisor.total(Field::Overlaps)),
             ns_per_section: (sections > 0)
                 .then(|| supervisor.nanos_until(Field::Ended) as f64 / sections as f64),
             worst_overtaken: plan.lock.as_ref().map(|_| worst(Field::Overtaken)),

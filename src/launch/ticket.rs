@@ -20,12 +20,27 @@ const PERMUTATION: &str = "--anonmem-permutation=";
 /// A worker may have been built against another release than its launcher.
 const VERSION: u64 = 1;
 
+/// How the workers of a run come by their ranks and names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum NamingBy {
+    /// Check in through the lock, then shake hands; needs m in M(n)
+    #[default]
+    Lock,
+    /// Elect a leader, who calls the roll; needs gcd(m, n) = 1, and has no lock or counter
+    Election,
+}
+
 /// What all workers of a run are told alike.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Settings {
     pub(crate) lock: Option<String>,
     pub(crate) as_printed: bool,
     pub(crate) naming: Option<Format>,
+    /// An election has no `lock`, so a worker of an older release refuses the ticket.
+    #[serde(default)]
+    pub(crate) naming_by: NamingBy,
     /// The seed of its random pauses, which alone differs from worker to worker.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) shake: Option<u64>,

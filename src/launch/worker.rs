@@ -10,12 +10,13 @@ use bytemuck::Pod;
 
 use super::run_segment::{PAGE, RunSegment};
 use super::status::{Doing, Field, Flag, Whereabouts, WorkerStatus};
-use super::ticket::Attachment;
+use super::ticket::{Attachment, NamingBy};
 use crate::algorithms::catalog;
+use crate::driver::Driver;
 use crate::driver::workload::WorkerLock;
 use crate::model::Machine;
 use crate::sys::fork::Birthplace;
-use crate::{Error, Named, Participant, Size};
+use crate::{Error, Format, Named, Participant, Size};
 
 /// A process that a launcher started, and the `T` that it shares with the others. `T` begins as
 /// all zero bytes.
@@ -38,7 +39,8 @@ use crate::{Error, Named, Participant, Size};
 #[derive(Debug)]
 pub struct Worker<T: Pod = ()> {
     attachment: Attachment,
-    machine: AssertUnwindSafe<Box<dyn WorkerLock>>,
+    /// A run that names by election has none.
+    machine: AssertUnwindSafe<Option<Box<dyn WorkerLock>>>,
     birthplace: Birthplace,
     interest: Interest,
     /// Still set when a guard was leaked.
@@ -82,12 +84,16 @@ impl<T: Pod> Worker<T> {
         let birthplace = Birthplace::here().map_err(Error::os("watch for forks"))?;
         attachment.status.begin(Doing::Ready);
         let settings = &attachment.settings;
-        let lock = catalog()
-            .find(settings.lock.as_ref().ok_or(Error::NotAWorker)?)?
-            .form(settings.as_printed)
-            .worker_lock();
+        let lock = match (&settings.lock, settings.naming_by) {
+            (None, NamingBy::Election) => None,
+            (None, NamingBy::Lock) => return Err(Error::NotAWorker),
+            (Some(name), _) => {
+                let lock = catalog().find(name)?.form(settings.as_printed).worker_lock();
+                Some(lock.ok_or(Error::NotAWorker)?)
+            }
+        };
         let worker = Self {
-            machine: AssertUnwindSafe(lock.ok_or(Error::NotAWorker)?),
+            machine: AssertUnwindSafe(lock),
             birthplace,
             interest: Interest {
                 shared: attachment.shared.clone(),
@@ -111,13 +117,19 @@ impl<T: Pod> Worker<T> {
     ///
     /// # Panics
     /// In a forked child, which is not one of the n, and if a worker has panicked inside the lock,
-    /// since `T` may then be torn. The launcher names that worker.
+    /// since `T` may then be torn. The launcher names that worker. Also in a run that names by
+    /// election, which has no lock.
     pub fn lock(&mut self) -> WorkerGuard<'_, T> {
         self.birthplace.assert_here();
         let Attachment { driver, status, .. } = &mut self.attachment;
+        let Some(machine) = &mut *self.machine else {
+            panic!(
+                "a run that names by election has no lock; call `deanonymize`, and lock on that"
+            );
+        };
         if !std::mem::replace(&mut self.held, true) {
             status.begin(Doing::Locking);
-            self.machine.enter(driver, &mut Whereabouts(status));
+            machine.enter(driver, &mut Whereabouts(status));
             status.begin(Doing::Inside);
         }
         if self.attachment.shared.is_torn() {
@@ -138,13 +150,8 @@ impl<T: Pod> Worker<T> {
         };
         self.birthplace.assert_here();
         self.unlock();
-        let Attachment { mut driver, status, .. } = self.attachment;
-        status.begin(Doing::Naming);
-        let rank =
-            self.machine.deanonymize(&mut driver, (format, false), &mut Whereabouts(&status));
-        let named = Named::new(driver, rank, format);
-        status.set_names(rank, &named.map());
-        Ok(named)
+        let Attachment { driver, status, .. } = self.attachment;
+        Ok(deanonymize(self.machine.0, driver, (format, false), &status))
     }
 
     /// Runs an algorithm of your own on the launcher's registers, in place of its lock. All
@@ -167,13 +174,37 @@ impl<T: Pod> Worker<T> {
     }
 
     fn unlock(&mut self) {
-        if std::mem::take(&mut self.held) && self.birthplace.is_here() {
-            self.machine.leave(&mut self.attachment.driver);
+        if std::mem::take(&mut self.held)
+            && self.birthplace.is_here()
+            && let Some(machine) = &mut *self.machine
+        {
+            machine.leave(&mut self.attachment.driver);
             self.sections += 1;
             self.attachment.status.set(Field::Sections, self.sections);
             self.attachment.status.begin(Doing::Ready);
         }
     }
+}
+
+/// Over `lock`, or by election if there is none, and tells the launcher. `naming` is the format,
+/// and whether it is as printed.
+pub(super) fn deanonymize(
+    lock: Option<Box<dyn WorkerLock>>,
+    mut driver: Driver<'static>,
+    naming @ (format, _): (Format, bool),
+    status: &WorkerStatus,
+) -> Named<'static> {
+    status.begin(Doing::Naming);
+    let watcher = &mut Whereabouts(status);
+    let named = match lock {
+        Some(mut lock) => {
+            let rank = lock.deanonymize(&mut driver, naming, watcher);
+            Named::new(driver, rank, format)
+        }
+        None => driver.name_by_election(format, watcher),
+    };
+    status.set_names(named.rank(), &named.map());
+    named
 }
 
 /// Access to a [`Worker`]'s shared `T`, until it is dropped.

@@ -69,8 +69,15 @@ pub struct Packer {
 
 impl Packer {
     #[inline]
-    fn new(size: Size, bits: u64) -> Self {
+    pub(crate) fn over(word: Word, size: Size) -> Self {
+        let bits = word.record().unwrap_or(0);
         Self { size, bits, at: 0, begins_with_identity: false, has_other_identities: false }
+    }
+
+    /// The word of the fields that have been put.
+    #[inline]
+    pub(crate) fn word(&self) -> Word {
+        Word::from_record(self.bits, self.begins_with_identity, self.has_other_identities)
     }
 
     #[inline]
@@ -221,24 +228,19 @@ impl Content for Word {
 }
 
 impl<T: Record> Content for T {
-    const LAYOUT: Layout = Layout {
-        name: type_name::<Self>,
-        bits: T::bits,
-        show: Some(|word, size| T::from_word(word, size).show()),
-        renumber: Renumbering::of_word::<Self>,
-    };
+    const LAYOUT: Layout = Layout::of::<Self>(T::bits);
     const CAN_BE_EMPTY: bool = !T::NEEDS_IDENTITY;
 
     #[inline]
     fn to_word(self, size: Size) -> Word {
-        let mut packer = Packer::new(size, 0);
+        let mut packer = Packer::over(Word::EMPTY, size);
         self.pack(&mut packer);
-        Word::from_record(packer.bits, packer.begins_with_identity, packer.has_other_identities)
+        packer.word()
     }
 
     #[inline]
     fn from_word(word: Word, size: Size) -> Self {
-        Self::unpack(&mut Packer::new(size, word.record().unwrap_or(0)))
+        Self::unpack(&mut Packer::over(word, size))
     }
 }
 
@@ -253,6 +255,16 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// For a `W` that is packed into the fields of a record.
+    pub(crate) const fn of<W: Content>(bits: fn(Size) -> u32) -> Self {
+        Self {
+            name: type_name::<W>,
+            bits,
+            show: Some(|word, size| W::from_word(word, size).show()),
+            renumber: Renumbering::of_word::<W>,
+        }
+    }
+
     /// Refuses a size at which the record does not fit.
     pub fn admit(self, size: Size) -> Result<(), SizeError> {
         let (n, bits) = (size.n(), (self.bits)(size));

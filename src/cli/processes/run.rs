@@ -7,6 +7,7 @@ use std::time::Duration;
 use crate::catalog::Catalog;
 use crate::launch::plan::{Permutations, Request};
 use crate::launch::report::RunReport;
+use crate::launch::ticket::NamingBy;
 use crate::sys::relay::Relay;
 use crate::sys::signals;
 use crate::{Error, Format, WorkerReport};
@@ -17,6 +18,7 @@ use itertools::Itertools;
 use crate::cli::output::{self, Ending, bold, checked, counted, grouped};
 
 pub const NO_LOCK: &str = "none";
+const DEFAULT_LOCK: &str = "rmw";
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
 /// The most workers and registers that the table shows.
 const SHOWN: (usize, usize) = (8, 11);
@@ -30,24 +32,28 @@ Examples:
   anonmem run -n 8 --lock ladder --iterations 5000
   anonmem run --lock anchor --shake        stress a lock with random pauses
   anonmem run --lock none                  the control: watch updates get lost
+  anonmem run --naming-by election -m 3    names with no lock, whenever gcd(m, n) = 1
   anonmem run -n 4 -- ./worker input.txt   your own program as the workers"
 )]
 pub struct Arguments {
     /// How many processes, up to 512 [default: 4]
     #[arg(short)]
     n: Option<usize>,
-    /// How many registers, up to 4096 [default: see `anonmem sizes`]
+    /// How many registers, up to 4096 [default: see `anonmem sizes`; by election, n + 1]
     #[arg(short)]
     m: Option<usize>,
-    /// The lock
-    #[arg(long, default_value = "rmw")]
-    lock: String,
+    /// The lock [default: rmw]
+    #[arg(long)]
+    lock: Option<String>,
     /// How often each process passes through the lock
     #[arg(long, value_name = "K", default_value_t = 10_000, conflicts_with = "program")]
     iterations: u64,
     /// The format of the registers after de-anonymization [default: one-bit]
     #[arg(long, value_enum)]
     naming: Option<Naming>,
+    /// How to de-anonymize
+    #[arg(long, value_enum, value_name = "HOW", default_value_t)]
+    naming_by: NamingBy,
     /// After de-anonymization, make K more passages each under this lock for common names
     #[arg(long, value_name = "LOCK", conflicts_with = "program")]
     then: Option<String>,
@@ -140,14 +146,16 @@ impl Arguments {
             let naming = if report.naming.is_some() { ", also with --naming" } else { "" };
             output::note(format!(
                 "a run tries few schedules; `check {} --as-printed -n N`{naming} tries all, and finds any fault of the printed form",
-                self.lock
+                report.lock
             ));
         }
         Ok(Ending::of(report.holds()))
     }
 
     fn request(&self, catalog: &Catalog) -> Result<Request, Error> {
-        let lock = (self.lock != NO_LOCK).then(|| catalog.find(&self.lock).cloned()).transpose()?;
+        let usual = if self.naming_by == NamingBy::Election { NO_LOCK } else { DEFAULT_LOCK };
+        let name = self.lock.as_deref().unwrap_or(usual);
+        let lock = (name != NO_LOCK).then(|| catalog.find(name).cloned()).transpose()?;
         let has_names = lock.as_ref().is_some_and(|lock| lock.rules.common_names);
         Ok(Request {
             n: self.n,
@@ -159,6 +167,7 @@ impl Arguments {
                 Some(Naming::Tagged) => Some(Format::Tagged),
                 Some(Naming::None) => None,
             },
+            naming_by: self.naming_by,
             shake: self.shake,
             then: self.then.as_ref().map(|name| catalog.find(name).cloned()).transpose()?,
             as_printed: self.as_printed,
@@ -176,7 +185,11 @@ fn describe(report: &RunReport) -> String {
         counted(m, "anonymous register", "anonymous registers"),
     );
     let printed = if report.as_printed { " as printed" } else { "" };
-    let mut text = bold(format!("{processes}, {registers}, lock {lock}{printed}, seed {seed}"))
+    let means = match report.naming_by {
+        Some(NamingBy::Election) => "naming by election".into(),
+        _ => format!("lock {lock}{printed}"),
+    };
+    let mut text = bold(format!("{processes}, {registers}, {means}, seed {seed}"))
         + "\n\n"
         + &names(report)
         + "\n";
@@ -209,7 +222,10 @@ fn describe(report: &RunReport) -> String {
         (report.names_agree, "all workers call each register by the same name".into()),
         (
             report.values_survive,
-            "the value that each stored in the register of its rank survived".into(),
+            match m < n {
+                true => "the value that each stored in the register of its rank, if there is one, survived".into(),
+                false => "the value that each stored in the register of its rank survived".into(),
+            },
         ),
     ];
     text.extend(naming_checks.into_iter().filter_map(|(holds, what)| Some(checked(holds?, what))));

@@ -1,0 +1,66 @@
+//! De-anonymization by election, on real memory.
+
+use super::{Driver, Named, Participant, Watcher};
+use crate::Error;
+use crate::algorithms::{Election, RollCall};
+use crate::model::{Format, Task};
+
+impl<'a> Participant<'a, Election> {
+    /// Agrees with the others on ranks and on names for the registers, with no lock: they elect a
+    /// leader, whose names all learn. That works whenever gcd(m, n) = 1.
+    ///
+    /// All n must call this, with the same format and with identities from 0 to n − 1, on registers
+    /// that nothing has used yet.
+    ///
+    /// ```
+    /// use std::sync::atomic::AtomicU64;
+    /// use anonmem::algorithms::Election;
+    /// use anonmem::{Format, Participant};
+    ///
+    /// // No lock exists for three processes and two registers.
+    /// let [a, b] = &[0, 0].map(AtomicU64::new);
+    /// let take_part = |identity, order: [&AtomicU64; 2]| -> Result<usize, anonmem::Error> {
+    ///     let participant = Participant::new(Election::default(), order, 3, Some(identity))?;
+    ///     Ok(participant.deanonymize(Format::OneBit)?.rank())
+    /// };
+    /// let ranks = std::thread::scope(|scope| {
+    ///     let others = [1, 2].map(|identity| scope.spawn(move || take_part(identity, [b, a])));
+    ///     let mine = take_part(0, [a, b]).unwrap();
+    ///     others.into_iter().fold(mine, |sum, other| sum + other.join().unwrap().unwrap())
+    /// });
+    /// assert_eq!(ranks, 1 + 2 + 3);
+    /// ```
+    pub fn deanonymize(self, format: Format) -> Result<Named<'a>, Error> {
+        let (driver, election) = self.into_parts();
+        let n = driver.size().n();
+        if driver.me().index() >= n {
+            return Err(Error::Invalid(format!(
+                "an election needs identities from 0 to {}",
+                n - 1
+            )));
+        }
+        if election != Election::default() {
+            return Err(Error::Invalid(
+                "this participant has run its election already; call `deanonymize` in place of `run`"
+                    .into(),
+            ));
+        }
+        Ok(driver.name_by_election(format, &mut ()))
+    }
+}
+
+impl<'a> Driver<'a> {
+    pub(crate) fn name_by_election(
+        mut self,
+        format: Format,
+        watcher: &mut dyn Watcher,
+    ) -> Named<'a> {
+        let mut election = Election::default().with_input(0);
+        self.run_watched(&mut election, watcher);
+        let leads = election.output() == Some(self.me());
+        let mut roll_call = RollCall::new(format).with_input(leads.into());
+        self.run_watched(&mut roll_call, watcher);
+        let rank = roll_call.output().expect("the roll call is done, and gave no rank");
+        Named::new(self, rank, format)
+    }
+}
