@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs real processes with many algorithms, sizes and seeds until the time is up: plainly, pinned to
-# one core, and with workers paused and resumed at random. Most runs of locks are shaken. On a failure
-# it prints the command.
+# one core, and with workers paused and resumed at random. Most runs are shaken. On a failure it
+# prints the command.
 #
 # usage: scripts/stress.sh [SECONDS]           default 60
 #        scripts/stress.sh --long [SECONDS]    default 600, then 1,000 runs under kills
@@ -99,13 +99,21 @@ stress_task() {
     snapshot | renaming) job+=(-m $((n + RANDOM % 3))) ;;
     esac
     for ((worker = 1; worker < n; worker++)); do values+=,$((RANDOM % (2 * n))); done
+    if ((n <= 8 && RANDOM % 4 > 0)); then job+=(--shake); fi
     once "$mode" "${job[@]}" --values "$values" --kill $((least + RANDOM % (n - least))) --seed "$RANDOM"
 }
 
+# stress_election MODE FORMAT
 stress_election() {
-    local n=$((2 + RANDOM % 15))
+    local n=$((2 + RANDOM % 15)) m extra=()
     pick 1 $((n - 1)) $((n + 1)) $((2 * n + 1))
-    once "$1" solve election -n "$n" -m "$picked" --seed "$RANDOM"
+    m=$picked
+    ((RANDOM % 4 == 0)) || extra+=(--shake)
+    once "$1" solve election -n "$n" -m "$m" --seed "$RANDOM" "${extra[@]}"
+    ((m < 2 * n)) || extra+=(--then peterson --iterations 10)
+    pick random random identity ring
+    once "$1" run --naming-by election -n "$n" -m "$m" --naming "$2" --permutations "$picked" \
+        --seed "$RANDOM" "${extra[@]}"
 }
 
 if [[ ${1:-} == --once ]]; then
@@ -129,7 +137,7 @@ SECONDS=0
 for ((round = 0; SECONDS < budget; round++)); do
     stress_lock "${modes[round % 3]}" "${locks[round % 4]}" "${formats[round / 4 % 2]}"
     stress_task "${modes[round % 3]}" 0
-    stress_election "${modes[round % 3]}"
+    stress_election "${modes[round % 3]}" "${formats[round % 2]}"
 done
 for ((run = 0; run < kills; run++)); do stress_task "${modes[run % 3]}" 1; done
-echo "$round runs of locks, $round elections and $((round + kills)) other tasks passed."
+echo "$round runs of locks, $round elections, $round namings by election and $((round + kills)) other tasks passed."

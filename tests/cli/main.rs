@@ -5,6 +5,7 @@ mod bench;
 mod check;
 mod classical;
 mod descendants;
+mod elected;
 mod faults;
 mod general;
 mod interrupts;

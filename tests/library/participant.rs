@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
-use anonmem::algorithms::{Counted, Rmw, Rw};
+use anonmem::algorithms::{Counted, Election, Rmw, Rw};
 use anonmem::listing::*;
 use anonmem::{Error, Format, Named, Participant, read_tagged_map};
 
@@ -124,4 +124,31 @@ fn a_route_to_the_named_memory_that_cannot_work_is_refused() {
     let registers = fresh();
     let named = named_alone(&registers[..1], Format::OneBit);
     says(named.into_participant(Adder::default()).unwrap_err(), "use m = 2");
+}
+
+#[test]
+fn elected_processes_read_what_the_others_wrote_by_name() {
+    let registers = shared::<4>();
+    let take_part = |identity: usize| {
+        let turned = registers.iter().cycle().skip(identity).take(4);
+        let elector = Participant::new(Election::default(), turned, 3, Some(identity)).unwrap();
+        let named = elector.deanonymize(Format::Tagged).unwrap();
+        named.write(named.rank(), 10 * named.rank() as u64).unwrap();
+        while [1, 2, 3, 4].map(|name| named.read(name).unwrap()) != [10, 20, 30, 0] {
+            std::thread::yield_now();
+        }
+    };
+    [0, 1, 2].map(|identity| Child::fork(|| take_part(identity))).into_iter().for_each(Child::join);
+    assert!(read_tagged_map(registers).is_some());
+}
+
+#[test]
+fn an_election_that_cannot_work_is_refused() {
+    let registers = [0; 2].map(AtomicU64::new);
+    let join = |n, identity| Participant::new(Election::default(), &registers, n, Some(identity));
+    assert!(join(4, 0).unwrap_err().to_string().contains("gcd"));
+    let stranger = join(3, 3).unwrap().deanonymize(Format::OneBit).unwrap_err();
+    assert!(stranger.to_string().contains("from 0 to 2"));
+    let launcher = anonmem::Launcher::new(4).registers(6).naming_by_election();
+    assert!(matches!(launcher.run("true", [""; 0]), Err(Error::Size(_))));
 }

@@ -44,6 +44,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             (0..200).for_each(|_| drop(own.lock()));
             println!("saw {seen}");
         }
+        "deanonymize" => _ = worker.deanonymize()?,
         "quit-in-peterson" => {
             let mut peterson = worker.deanonymize()?.into_peterson()?;
             let _held = peterson.lock();
