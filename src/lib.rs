@@ -6,7 +6,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | share data between unrelated processes, surviving `kill -9` | [`Mutex`] |
+//! | share data between unrelated processes, surviving `kill -9` | [`Mutex`], and for threads [`SyncMutex`] |
 //! | write a worker for `anonmem run -- PROGRAM` | [`Worker`], [`Launcher`] |
 //! | write an algorithm, check it, and run it on any memory | [`listing`], [`check`], [`Participant`] |
 //! | give it the whole command line | [`Entry`], `Cli` |
@@ -66,7 +66,7 @@ pub use {
     error::Error,
     launch::{Launcher, Worker, WorkerGuard, WorkerReport},
     model::{Format, Permutation, Size},
-    mutex::Mutex,
+    mutex::{Mutex, SyncMutex},
 };
 
 #[cfg(all(target_os = "linux", feature = "cli"))]

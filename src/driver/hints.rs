@@ -8,25 +8,46 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
+use super::queue::{Queue, Ticket};
+use crate::sys::Segment;
 use crate::sys::futex::{self, Woke};
 
+/// From the first words to the later ones. A named segment keeps other things between them.
+const LATER: usize = 40;
+
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Hints<'a>(pub(super) &'a [AtomicU32; 4]);
+pub(crate) struct Hints<'a> {
+    /// The words that released programs know.
+    first: &'a [AtomicU32; 4],
+    tickets: &'a [AtomicU32; 2],
+}
 
 impl<'a> Hints<'a> {
+    /// They take one cache line.
+    pub(super) fn at(segment: &'a Segment, offset: usize) -> Self {
+        Self { first: segment.futexes(offset), tickets: segment.futexes(offset + LATER) }
+    }
+
+    /// Stands in where the caller's memory has no room for hints. Never written.
+    pub(super) fn none() -> Self {
+        static FOUR: [AtomicU32; 4] = [const { AtomicU32::new(0) }; 4];
+        static TWO: [AtomicU32; 2] = [const { AtomicU32::new(0) }; 2];
+        Self { first: &FOUR, tickets: &TWO }
+    }
+
     /// Rung when a lock's registers change.
     #[inline(always)]
     pub(super) fn lock_bell(self) -> Bell<'a> {
-        Bell(&self.0[0])
+        Bell(&self.first[0])
     }
 
     /// Rung during the handshake, whose sleepers do not care about passages.
     pub(super) fn names_bell(self) -> Bell<'a> {
-        Bell(&self.0[1])
+        Bell(&self.first[1])
     }
 
     pub(super) fn gate(self) -> Gate<'a> {
-        Gate(&self.0[2])
+        Gate(Queue { word: &self.first[2], tickets: self.tickets })
     }
 }
 
@@ -100,7 +121,7 @@ impl Bell<'_> {
 /// turn     | TAKEN
 /// ```
 #[derive(Clone, Copy)]
-pub(super) struct Gate<'a>(&'a AtomicU32);
+pub(super) struct Gate<'a>(Queue<'a>);
 
 const TAKEN: u32 = 1;
 
@@ -109,20 +130,22 @@ const TAKEN: u32 = 1;
 pub(super) struct Head(u32);
 
 impl Gate<'_> {
-    /// Waits for the head of the line. Gives `None` if time is up and the head shows life.
-    pub(super) fn line_up(self, timeout: Duration) -> Option<Head> {
+    /// Waits for the head of the line. Gives `None` if time is up and the head shows life;
+    /// `ticket` then keeps my place.
+    pub(super) fn line_up(self, ticket: &mut Option<Ticket>, timeout: Duration) -> Option<Head> {
         loop {
-            let word = self.0.load(SeqCst);
+            let word = self.0.word.load(SeqCst);
             if word & TAKEN != 0 {
-                match futex::wait(self.0, word, timeout) {
+                match self.0.sleep(ticket, word, timeout) {
                     Woke::Changed => continue,
-                    Woke::TimedOut if self.0.load(SeqCst) != word => return None,
+                    Woke::TimedOut if self.0.word.load(SeqCst) != word => return None,
                     // A head that has not moved in all this time may be dead: replace it.
                     Woke::TimedOut | Woke::Called => {}
                 }
             }
-            let turn = (self.0.load(SeqCst) | TAKEN).wrapping_add(2);
-            self.0.store(turn, SeqCst);
+            let turn = (self.0.word.load(SeqCst) | TAKEN).wrapping_add(2);
+            self.0.word.store(turn, SeqCst);
+            *ticket = None;
             return Some(Head(turn));
         }
     }
@@ -130,15 +153,14 @@ impl Gate<'_> {
     /// Tells those behind that the head is not dead, unless it has been replaced already.
     pub(super) fn show_life(self, Head(turn): Head) -> Head {
         let next = turn.wrapping_add(2);
-        Head(self.0.compare_exchange(turn, next, SeqCst, SeqCst).map_or(turn, |_| next))
+        Head(self.0.word.compare_exchange(turn, next, SeqCst, SeqCst).map_or(turn, |_| next))
     }
 
     /// Hands the head straight to the longest sleeper, so that nobody can push in. Says whether
     /// there was one.
     pub(super) fn pass_on(self, Head(turn): Head) -> bool {
-        let open = || self.0.compare_exchange(turn, turn & !TAKEN, SeqCst, SeqCst).is_ok();
+        let open = || self.0.word.compare_exchange(turn, turn & !TAKEN, SeqCst, SeqCst).is_ok();
         // Someone may fall asleep between the first call and the opening.
-        self.0.load(SeqCst) == turn
-            && (futex::wake_one(self.0) || open() && futex::wake_one(self.0))
+        self.0.word.load(SeqCst) == turn && (self.0.call_next() || open() && self.0.call_next())
     }
 }

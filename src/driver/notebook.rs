@@ -18,6 +18,12 @@ impl Tally {
         Self { counts: vec![0; Size::MAX_N].into(), seen: Vec::with_capacity(Size::MAX_N) }
     }
 
+    /// One that allocates nothing, and can count nothing.
+    #[inline(always)]
+    pub(super) fn unused() -> Self {
+        Self { counts: Box::default(), seen: Vec::new() }
+    }
+
     #[inline(never)]
     pub(super) fn add(&mut self, identity: Identity) -> usize {
         let count = &mut self.counts[identity.index()];
@@ -68,6 +74,13 @@ impl Notebook {
             labels: vec![None; m].into(),
             last_labelled: vec![0; m + 1].into(),
         }
+    }
+
+    /// For a passage that takes no notes. It allocates nothing, and so compiles to nothing.
+    #[inline(always)]
+    pub(super) fn unused(owner: (Size, Identity)) -> Self {
+        let (steered, sets, labels, last_labelled) = Default::default();
+        Self { owner, few: 0, steered, sets, tally: Tally::unused(), labels, last_labelled }
     }
 
     pub(super) fn forget(&mut self) {

@@ -1,10 +1,11 @@
 //! The loop that steps a machine over real registers.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::AtomicU64;
 use std::time::Instant;
 
 use super::backoff::Backoff;
+use super::hints::Hints;
 use super::notebook::Notebook;
 use super::shaker::{Shaker, USUAL_SLEEP};
 use super::snapshot::Collector;
@@ -16,6 +17,7 @@ use crate::sys::{Segment, SharedFlag};
 mod narrow;
 mod stepper;
 mod steps;
+pub(crate) use narrow::Narrow;
 pub(crate) use stepper::Stepper;
 use steps::{LOCK, Stop, UNLOCK};
 
@@ -84,7 +86,7 @@ impl Driver<'static> {
         let mapping: &'static Segment = unsafe { &*Arc::as_ptr(segment) };
         let registers = permutation.arrange(mapping.words(placement.registers, size.m()));
         let sequence = placement.sequence.map(|offset| mapping.word(offset));
-        let hints = mapping.futexes(placement.hints);
+        let hints = Hints::at(mapping, placement.hints);
         Self {
             _segment: Some(Arc::clone(segment)),
             ..Self::new(registers, size, me, Some(hints), sequence)
@@ -98,7 +100,7 @@ impl<'a> Driver<'a> {
         registers: Vec<&'a AtomicU64>,
         size: Size,
         me: Option<Identity>,
-        hints: Option<&'a [AtomicU32; 4]>,
+        hints: Option<Hints<'a>>,
         sequence: Option<&'a AtomicU64>,
     ) -> Self {
         let me = me.unwrap_or(Identity::new(0));

@@ -68,6 +68,14 @@ impl<'a> Collector<'a> {
         collector
     }
 
+    /// For a passage that takes no snapshot. It allocates nothing, and so compiles to nothing.
+    #[inline(always)]
+    pub(super) fn unused(me: Identity) -> Self {
+        let (last, owned, foreign, sequence, sequence_slot) = Default::default();
+        let (empty, mine, rivals) = ([0; 64], [0; 64], Tally::unused());
+        Self { me, last, empty, mine, owned, foreign, rivals, sequence, sequence_slot }
+    }
+
     #[inline(always)]
     pub(super) fn write(&mut self, me: Identity, cells: &[impl Cell], x: usize, word: Word) {
         let sequence = self.sequence.wrapping_add(1);

@@ -11,11 +11,11 @@
 //! of two runners makes way at once.
 
 use std::hint::spin_loop;
-use std::sync::atomic::AtomicU32;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::hints::{Bell, Head, Hints, Wanted};
+use super::queue::Ticket;
 use crate::model::{Status, fresh_rng};
 
 /// How long a waiter spins before it sleeps: about the cost of sleeping and being woken.
@@ -28,9 +28,6 @@ const TIGHT_GAP: Duration = Duration::from_nanos(400);
 const TURN: Duration = Duration::from_micros(600);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(8);
-
-/// Stands in where the caller's memory has no room for hints. Never written.
-static NO_HINTS: [AtomicU32; 4] = [const { AtomicU32::new(0) }; 4];
 
 /// What a process remembers about contention from one passage to the next.
 #[derive(Debug)]
@@ -61,6 +58,7 @@ pub(super) struct Wait<'a> {
     spun: Duration,
     next_sleep: Duration,
     armed: Option<u32>,
+    ticket: Option<Ticket>,
     head: Option<Head>,
 }
 
@@ -95,9 +93,9 @@ impl Wait<'_> {
 }
 
 impl<'a> Waiter<'a> {
-    pub(super) fn new(hints: Option<&'a [AtomicU32; 4]>) -> Self {
+    pub(super) fn new(hints: Option<Hints<'a>>) -> Self {
         Self {
-            hints: Hints(hints.unwrap_or(&NO_HINTS)),
+            hints: hints.unwrap_or_else(Hints::none),
             has_hints: hints.is_some(),
             longest_poll: LONGEST_SLEEP / 8,
             is_restless: false,
@@ -123,6 +121,11 @@ impl<'a> Waiter<'a> {
         self.contended
     }
 
+    /// Whether nobody seems to want the lock.
+    pub(super) fn is_calm(&self) -> bool {
+        !self.contended && self.hints.lock_bell().wanted() == Wanted::NO
+    }
+
     /// For an attempt that will not wait, and so has no use for what contention taught.
     #[inline(always)]
     pub(super) fn forget_contention(&mut self) {
@@ -140,6 +143,7 @@ impl<'a> Waiter<'a> {
             spun: Duration::ZERO,
             next_sleep: if self.has_hints { TURN } else { 2 * SPIN },
             armed: None,
+            ticket: None,
             head: None,
         }
     }
@@ -197,7 +201,8 @@ impl<'a> Waiter<'a> {
     }
 
     fn line_up(&mut self, wait: &mut Wait<'_>) {
-        wait.head = self.hints.gate().line_up(wait.cap(5 * LONGEST_SLEEP));
+        let patience = wait.cap(5 * LONGEST_SLEEP);
+        wait.head = self.hints.gate().line_up(&mut wait.ticket, patience);
         if wait.head.is_some() && self.gap < TIGHT_GAP {
             wait.bell.beg();
             thread::sleep(wait.cap(TURN / 3));

@@ -1,6 +1,8 @@
 //! A handle on a mutex, and its passages.
 
+#[macro_use]
 mod guard;
+mod sync;
 
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
@@ -10,18 +12,23 @@ use std::{fmt, thread};
 
 use bytemuck::Pod;
 
-use self::guard::{Duty, Refusal};
+use self::guard::Duty;
+pub(super) use self::guard::Refusal;
 pub use self::guard::{LockError, MutexGuard, OwnerDied};
+pub use self::sync::{SyncGuard, SyncLockError, SyncMutex, SyncOwnerDied};
 use super::places::{Patrol, Place};
 use crate::algorithms::{Anchor, AnyLock, with_lock};
 use crate::driver::Driver;
 use crate::sys::fork::Birthplace;
 use crate::{Error, LockKind, Size};
 
+type Repair<'a, T> = &'a mut dyn FnMut(&mut T);
+
 /// One participant's handle on a named, shared `T` behind an anonymous lock.
 ///
 /// Each thread or process opens a handle of its own, which takes one of the n places and draws a
-/// private permutation. The segment outlives all handles, until it is [removed](super::remove).
+/// private permutation. Threads can also share one, as a [`SyncMutex`]. The segment outlives all
+/// handles, until it is [removed](super::remove).
 ///
 /// ```
 /// use anonmem::Mutex;
@@ -97,10 +104,7 @@ impl<T: Pod> Mutex<T> {
     /// Waits for the lock. Signals do not end the wait.
     #[inline(always)]
     pub fn lock(&mut self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        let entered = self.birthplace.is_here()
-            && !self.held
-            && (self.driver.lock_narrowly(Anchor::at_first_register) || self.lock_if_rmw());
-        let duty = if entered { self.enter() } else { self.lock_until(None)? };
+        let duty = self.acquire(None)?;
         MutexGuard::new(self, duty)
     }
 
@@ -136,34 +140,45 @@ impl<T: Pod> Mutex<T> {
         MutexGuard::new(self, duty)
     }
 
-    /// Locks until `judge` has no objection. After each, `between` runs outside the lock, and says
-    /// whether to go on.
-    pub(super) fn lock_when<R>(
+    /// Locks, and waits again for as long as `condition` is true.
+    pub(super) fn lock_unless(
         &mut self,
-        deadline: Option<Instant>,
-        mut judge: impl FnMut(&mut T) -> Option<R>,
-        mut between: impl FnMut(R) -> bool,
+        timeout: Duration,
+        mut condition: impl FnMut(&mut T) -> bool,
+        mut repair: Option<Repair<'_, T>>,
     ) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
+        let (deadline, changes) = (Instant::now().checked_add(timeout), self.condition());
         loop {
-            let duty = self.lock_until(deadline)?;
-            if duty == Duty::PassOnReport {
-                return MutexGuard::new(self, duty);
+            let is_torn = self.acquire(deadline)? == Duty::PassOnReport;
+            if is_torn && repair.is_none() {
+                return MutexGuard::new(self, Duty::PassOnReport);
             }
-            let mut guard = MutexGuard::plain(self, duty);
-            let Some(objection) = judge(&mut guard) else {
+            let mut guard = MutexGuard::plain(self, Duty::now());
+            if let Some(repair) = repair.as_mut().filter(|_| is_torn) {
+                repair(&mut guard);
+            }
+            if !condition(&mut guard) {
+                // The borrow checker would not let a loop return this one.
                 std::mem::forget(guard);
-                return MutexGuard::new(self, duty);
-            };
-            drop(guard);
-            between(objection).then_some(()).ok_or(LockError::TimedOut)?;
+                return MutexGuard::new(self, Duty::now());
+            }
+            changes.sleep_after(|| drop(guard), deadline)?;
         }
+    }
+
+    #[inline(always)]
+    fn acquire(&mut self, deadline: Option<Instant>) -> Result<Duty, Refusal> {
+        let entered = self.birthplace.is_here()
+            && !self.held
+            && (self.driver.lock_narrowly(Anchor::at_first_register) || self.lock_if_rmw(deadline));
+        if entered { Ok(self.enter()) } else { self.lock_until(deadline) }
     }
 
     /// `rmw` is the other constructors' default, so it too is spared the general way.
     #[inline(always)]
-    fn lock_if_rmw(&mut self) -> bool {
+    fn lock_if_rmw(&mut self, deadline: Option<Instant>) -> bool {
         let AnyLock::Rmw(lock) = &mut self.machine else { return false };
-        self.driver.lock(lock, None, Patrol::new(&self.place))
+        self.driver.lock(lock, deadline, Patrol::new(&self.place))
     }
 
     fn attempt(&mut self) -> Result<Duty, Refusal> {
@@ -211,7 +226,7 @@ impl<T: Pod> Mutex<T> {
     #[inline(always)]
     fn enter(&mut self) -> Duty {
         self.held = true;
-        if self.inside.raise() { Duty::PassOnReport } else { Duty::now() }
+        self.inside.enter()
     }
 
     /// Unlocks. Unless `T` is whole, the next holder is told that the owner died.
@@ -235,7 +250,7 @@ impl<T: Pod> Mutex<T> {
         if !self.birthplace.is_here() {
             return;
         }
-        if duty == Duty::Nothing || duty == Duty::ReportPanic && !thread::panicking() {
+        if duty.is_discharged() {
             self.inside.lower();
         }
         self.held = false;
@@ -272,15 +287,15 @@ impl InsideFlag {
         unsafe { self.0.as_ref() }
     }
 
-    /// Says whether the last holder left it up.
+    /// Raises it. If the last holder left it up, that is to be reported.
     #[inline(always)]
-    fn raise(&self) -> bool {
+    fn enter(&self) -> Duty {
         // Relaxed: only the holder uses the flag, so the lock orders these accesses.
         let was_up = self.word().load(Relaxed) != 0;
         self.word().store(1, Relaxed);
         // A kill is like a signal: the flag must be up before the first write to `T` is issued.
         compiler_fence(SeqCst);
-        was_up
+        if was_up { Duty::PassOnReport } else { Duty::now() }
     }
 
     #[inline(always)]

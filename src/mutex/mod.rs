@@ -11,5 +11,6 @@ mod places;
 
 pub use self::directory::{SegmentInfo, inspect, names, remove};
 pub use self::handle::{LockError, Mutex, MutexGuard, OwnerDied};
+pub use self::handle::{SyncGuard, SyncLockError, SyncMutex, SyncOwnerDied};
 pub use self::options::Options;
 pub use crate::error::LockFailure;

@@ -230,13 +230,22 @@ impl Place {
     /// The caller holds the identity byte of `place`. If it dies here, the next one starts over.
     fn clear_up_after(&self, place: usize) {
         if self.header.lock.has_identities() {
-            let mut driver = self.driver_for(place);
-            with_lock!(self.header.lock.machine(), mut lock => driver.rescue(&mut lock));
+            self.free_registers_of(place);
         } else if self.flag(self.header.active(place)) {
             self.set_flag(STRANDED, true);
             self.set_flag(self.header.active(place), false);
         }
         self.set_flag(self.header.occupied(place), false);
+    }
+
+    /// For a lock with identities, while I am making no passage.
+    pub(super) fn free_own_registers(&self) {
+        self.free_registers_of(self.index);
+    }
+
+    fn free_registers_of(&self, place: usize) {
+        let mut driver = self.driver_for(place);
+        with_lock!(self.header.lock.machine(), mut lock => driver.rescue(&mut lock));
     }
 
     fn flag(&self, offset: usize) -> bool {

@@ -4,14 +4,65 @@
 //! between operations is then a constant, and the listing compiles to its bare accesses.
 
 use std::mem::ManuallyDrop;
+use std::sync::atomic::AtomicU64;
 
 use super::Driver;
 use super::steps::{LOCK, UNLOCK, in_loops};
+use crate::driver::hints::{Bell, Wanted};
 use crate::driver::mapped::Mapped;
-use crate::driver::notebook::{MANY, RealNotes};
-use crate::model::{Lock, Register, Status};
+use crate::driver::notebook::{MANY, Notebook, RealNotes};
+use crate::driver::snapshot::Collector;
+use crate::model::{Identity, Lock, Register, Size, Status};
 
-impl Driver<'_> {
+/// All that such a passage needs. It has no state, so threads can share it.
+#[derive(Clone, Copy)]
+pub(crate) struct Narrow<'a> {
+    register: &'a AtomicU64,
+    owner: (Size, Identity),
+    bell: Bell<'a>,
+}
+
+impl Narrow<'_> {
+    /// As [`Driver::lock_narrowly`].
+    #[inline(always)]
+    pub(crate) fn lock<L: Lock>(&self, lock: fn() -> L) -> bool {
+        run::<LOCK, L>(self.register, self.owner, lock)
+    }
+
+    /// `lock` must unlock without waiting. Says whether others are waiting.
+    #[inline(always)]
+    pub(crate) fn unlock<L: Lock>(&self, lock: fn() -> L) -> bool {
+        run::<UNLOCK, L>(self.register, self.owner, lock);
+        let is_wanted = self.bell.wanted() != Wanted::NO;
+        if is_wanted {
+            self.bell.ring();
+        }
+        is_wanted
+    }
+}
+
+#[inline(always)]
+fn run<const LOCKS: bool, L: Lock>(
+    register: &AtomicU64,
+    (size, me): (Size, Identity),
+    lock: fn() -> L,
+) -> bool {
+    // They own nothing, and a call to drop them would keep them in memory.
+    let (collector, notebook, lock) =
+        &mut *ManuallyDrop::new((Collector::unused(me), Notebook::unused((size, me)), lock()));
+    let registers = [register];
+    let memory = &mut Mapped::new(&registers, size, me, collector, None);
+    in_loops::<LOCKS, L>(lock, memory, &mut RealNotes::<MANY>(notebook)) == Status::Done
+}
+
+impl<'a> Driver<'a> {
+    /// `None` until the lock has settled, and while there is contention. It may be used for as long
+    /// as this driver lives.
+    pub(crate) fn narrow_if_calm(&self) -> Option<Narrow<'a>> {
+        let register = self.only_register.filter(|_| self.waiter.is_calm())?;
+        Some(Narrow { register, owner: self.notebook.owner, bell: self.waiter.bell()? })
+    }
+
     pub(crate) fn narrow_to(&mut self, x: Option<Register>) {
         self.only_register = x.map(|x| self.registers[x.0]);
     }
@@ -35,13 +86,8 @@ impl Driver<'_> {
     /// Leaves a contended passage to the general way.
     #[inline(always)]
     fn run_narrowly<const LOCKS: bool, L: Lock>(&mut self, lock: fn() -> L) -> bool {
-        let Some(register) = self.only_register.filter(|_| !self.waiter.was_contended()) else {
-            return false;
-        };
-        let ((size, me), registers) = (self.notebook.owner, [register]);
-        let memory = &mut Mapped::new(&registers, size, me, &mut self.collector, None);
-        let notes = &mut RealNotes::<MANY>(&mut self.notebook);
-        // It owns nothing, and a call to drop it would keep it in memory.
-        in_loops::<LOCKS, L>(&mut ManuallyDrop::new(lock()), memory, notes) == Status::Done
+        let register = self.only_register.filter(|_| !self.waiter.was_contended());
+        let Some(register) = register else { return false };
+        run::<LOCKS, L>(register, self.notebook.owner, lock)
     }
 }

@@ -37,6 +37,12 @@ impl Duty {
     pub(super) fn now() -> Self {
         if thread::panicking() { Self::Nothing } else { Self::ReportPanic }
     }
+
+    /// Whether a section that ends now leaves `T` whole.
+    #[inline(always)]
+    pub(super) fn is_discharged(self) -> bool {
+        self == Self::ReportPanic && !thread::panicking() || self == Self::Nothing
+    }
 }
 
 impl<'a, T: Pod> MutexGuard<'a, T> {
@@ -125,35 +131,8 @@ pub enum LockError<'a, T: Pod> {
     HolderUnknown,
 }
 
-impl<T: Pod> LockError<'_, T> {
-    fn failure(&self) -> LockFailure {
-        match self {
-            Self::OwnerDied(_) => LockFailure::OwnerDied,
-            Self::WouldBlock => LockFailure::WouldBlock,
-            Self::TimedOut => LockFailure::TimedOut,
-            Self::Unrecoverable => LockFailure::Unrecoverable,
-            Self::Forked => LockFailure::Forked,
-            Self::HolderUnknown => LockFailure::HolderUnknown,
-        }
-    }
-}
-
-impl<T: Pod> fmt::Debug for LockError<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}{}", self.failure(), if let Self::OwnerDied(_) = self { "(..)" } else { "" })
-    }
-}
-
-impl<T: Pod> fmt::Display for LockError<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.failure().fmt(f)
-    }
-}
-
-impl<T: Pod> std::error::Error for LockError<'_, T> {}
-
 /// The errors that come with no lock.
-pub(super) enum Refusal {
+pub(in crate::mutex) enum Refusal {
     WouldBlock,
     TimedOut,
     Unrecoverable,
@@ -161,28 +140,63 @@ pub(super) enum Refusal {
     HolderUnknown,
 }
 
-impl<T: Pod> From<Refusal> for LockError<'_, T> {
-    fn from(refusal: Refusal) -> Self {
-        match refusal {
-            Refusal::WouldBlock => Self::WouldBlock,
-            Refusal::TimedOut => Self::TimedOut,
-            Refusal::Unrecoverable => Self::Unrecoverable,
-            Refusal::Forked => Self::Forked,
-            Refusal::HolderUnknown => Self::HolderUnknown,
+/// The traits of an error with these variants. There is one for each kind of guard.
+macro_rules! lock_error {
+    ($name:ident) => {
+        impl<T: Pod> $name<'_, T> {
+            fn failure(&self) -> LockFailure {
+                match self {
+                    Self::OwnerDied(_) => LockFailure::OwnerDied,
+                    Self::WouldBlock => LockFailure::WouldBlock,
+                    Self::TimedOut => LockFailure::TimedOut,
+                    Self::Unrecoverable => LockFailure::Unrecoverable,
+                    Self::Forked => LockFailure::Forked,
+                    Self::HolderUnknown => LockFailure::HolderUnknown,
+                }
+            }
         }
-    }
+
+        impl<T: Pod> fmt::Debug for $name<'_, T> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                let guard = if let Self::OwnerDied(_) = self { "(..)" } else { "" };
+                write!(f, "{:?}{guard}", self.failure())
+            }
+        }
+
+        impl<T: Pod> fmt::Display for $name<'_, T> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.failure().fmt(f)
+            }
+        }
+
+        impl<T: Pod> std::error::Error for $name<'_, T> {}
+
+        impl<T: Pod> From<Refusal> for $name<'_, T> {
+            fn from(refusal: Refusal) -> Self {
+                match refusal {
+                    Refusal::WouldBlock => Self::WouldBlock,
+                    Refusal::TimedOut => Self::TimedOut,
+                    Refusal::Unrecoverable => Self::Unrecoverable,
+                    Refusal::Forked => Self::Forked,
+                    Refusal::HolderUnknown => Self::HolderUnknown,
+                }
+            }
+        }
+
+        /// Lets `?` pass the error on. An `OwnerDied` releases the lock, and stays to be reported.
+        impl<T: Pod> From<$name<'_, T>> for Error {
+            fn from(error: $name<'_, T>) -> Self {
+                error.failure().into()
+            }
+        }
+
+        /// Likewise.
+        impl<T: Pod> From<$name<'_, T>> for std::io::Error {
+            fn from(error: $name<'_, T>) -> Self {
+                Error::from(error).into()
+            }
+        }
+    };
 }
 
-/// Lets `?` pass the error on. An [`OwnerDied`] releases the lock, and stays to be reported.
-impl<T: Pod> From<LockError<'_, T>> for Error {
-    fn from(error: LockError<'_, T>) -> Self {
-        error.failure().into()
-    }
-}
-
-/// Likewise.
-impl<T: Pod> From<LockError<'_, T>> for std::io::Error {
-    fn from(error: LockError<'_, T>) -> Self {
-        Error::from(error).into()
-    }
-}
+lock_error!(LockError);
