@@ -19,7 +19,7 @@ use super::status::{Doing, Field, Flag, WorkerStatus};
 use super::ticket::{Settings, Ticket};
 use crate::Error;
 use crate::check::rules::Rules;
-use crate::model::{Content, Identity, Layout, Permutation, Size, Word};
+use crate::model::{Content, Declaration, Identity, Layout, Permutation, Size, Word};
 use crate::sys::children::{Child, Keepers};
 use crate::sys::fork::privately;
 use crate::sys::signals;
@@ -58,6 +58,7 @@ pub(crate) struct Supervisor {
     settings: Settings,
     /// What its registers hold, and whether with stamps.
     contents: (Layout, bool),
+    shared_variables: Option<Declaration>,
     /// Whether a change in a register shows that the run has not stalled.
     pub(super) writes_are_progress: bool,
     /// The length of the table on each worker's status.
@@ -96,6 +97,7 @@ impl Supervisor {
             settings,
             contents: rules
                 .map_or((Word::LAYOUT, false), |rules| (rules.facts.layout, rules.has_snapshots)),
+            shared_variables: rules.and_then(|rules| rules.facts.shared),
             writes_are_progress: false,
             table_len: size.m(),
             keepers: None,
@@ -268,8 +270,14 @@ impl Supervisor {
                 self.members.iter().position(|member| member.identity == Some(owner.index()));
             position.map_or("?".into(), |index| format!("W{}", index + 1))
         };
-        let words =
-            self.words().into_iter().map(|word| self.contents.0.text(word, self.size, &worker_of));
+        let declared = self.shared_variables.filter(|all| all.admit(self.size).is_ok());
+        let declared = declared.map(|all| (all.elements)(self.size)).unwrap_or_default();
+        let words = self.words().into_iter().enumerate().map(|(x, word)| match declared.get(x) {
+            Some(variable) if word.is_lock_word() => {
+                format!("{}={}", variable.name, variable.text(word, &worker_of))
+            }
+            _ => self.contents.0.text(word, self.size, &worker_of),
+        });
         let workers = self.members.iter().zip(1..).map(|(member, number)| {
             format!("W{number} (pid {}): {}", member.child.pid(), member.status.whereabouts())
         });

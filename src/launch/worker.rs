@@ -155,7 +155,8 @@ impl<T: Pod> Worker<T> {
     }
 
     /// Runs an algorithm of your own on the launcher's registers, in place of its lock. All
-    /// workers must do likewise. Under `ladder` they have no identities.
+    /// workers must do likewise. Under `ladder` they have no identities. One with shared variables
+    /// is refused, unless the permutations are the identity.
     ///
     /// It waits until every worker has finished with `T`, by calling this, by being dropped or by
     /// ending. All registers then hold ⊥.
@@ -166,6 +167,15 @@ impl<T: Pod> Worker<T> {
         self.birthplace.assert_here();
         self.unlock();
         let Attachment { driver, has_identity, shared, status, .. } = self.attachment;
+        // Any other order is this worker's own, as far as it can tell.
+        let has_common_names = driver.registers().is_sorted_by_key(|register| register.as_ptr());
+        if algorithm.facts().shared.is_some() && !has_common_names {
+            return Err(Error::Invalid(
+                "shared variables need common names, and these registers are anonymous; call \
+                 `deanonymize`, and then `Named::into_participant`"
+                    .into(),
+            ));
+        }
         let participant = Participant::on_driver(algorithm, driver, has_identity)?;
         status.raise(Flag::OwnAlgorithm);
         drop(self.interest);

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::support::{Finished, anonmem, example, finish};
+use crate::support::{Finished, anonmem, command, example, finish};
 
 fn program(name: &str, arguments: &str) -> Finished {
     let mut command = Command::new(example(name));
@@ -95,4 +95,23 @@ fn a_lock_that_cannot_follow_is_refused() {
     textbook("run --then bakery --naming none").refuses("named memory");
     textbook("run --then bakery --lock filter").refuses("needs names itself");
     anonmem("run --then rmw").refuses("peterson");
+}
+
+#[test]
+fn a_worker_cannot_put_shared_variables_in_anonymous_registers() {
+    let worker = |permutations| {
+        let mut launcher = command(&format!("run -n 2 -m 5 --permutations {permutations} --"));
+        launcher.arg(example("common_names")).arg("without-names");
+        finish(launcher)
+    };
+    worker("ring").exits(3).complains("need common names");
+    worker("identity").exits(0);
+}
+
+#[test]
+fn a_stalled_run_shows_its_variables_by_name() {
+    program("common_names", "run --lock stuck -n 2 --timeout 2")
+        .exits(3)
+        .complains("flag[1]=")
+        .complains(" turn=2\n");
 }

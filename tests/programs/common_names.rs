@@ -82,7 +82,28 @@ impl Stray {
     }
 }
 
+/// Nobody ever gets its turn.
+#[algorithm]
+struct Stuck;
+
+#[algorithm(shared(flag: [bool; n] = false, turn: usize = n))]
+impl Stuck {
+    fn lock(&mut self, p: Process) {
+        p.write(flag[p.index()], true);
+        p.wait_until(|| p.read(turn) == p.index());
+    }
+
+    fn unlock(&mut self, p: Process) {
+        p.write(flag[p.index()], false);
+    }
+}
+
 fn main() -> std::process::ExitCode {
+    if std::env::args().nth(1).is_some_and(|job| job == "without-names") {
+        let (worker, _) = anonmem::Worker::<()>::attach().unwrap();
+        drop(worker.into_participant(Rich::default()).unwrap().lock());
+        return std::process::ExitCode::SUCCESS;
+    }
     let gate = |name| {
         let entry = Entry::lock(name, Gate::default()).common_names().starting_with([OPEN, 5]);
         entry.promises([Exclusion, Progress])
@@ -91,6 +112,7 @@ fn main() -> std::process::ExitCode {
         .entry(gate("gate").invariant("it counts 5 or 6", |all: &[u32]| (5..=6).contains(&all[1])))
         .entry(gate("boast").invariant("it stays shut", |all: &[u32]| all[0] == 0))
         .lock("rich", Rich::default())
+        .lock("stuck", Stuck::default())
         .lock("stray", Stray::default())
         .entry(Entry::lock("named-rw", Rw::new()).common_names().registers_from(|n| n + 1))
         .entry(Entry::lock("named-anchor", Anchor::default()).common_names())
