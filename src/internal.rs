@@ -4,9 +4,18 @@
 use crate::Error;
 use crate::check::Counterexample;
 pub use crate::files::permutations::PermutationFile;
+#[cfg(linux)]
 pub use crate::mutex::header::Header;
+#[cfg(modelled)]
+pub use crate::sys::registers::{AtomicU64 as ModelledRegister, Treatment};
 
 /// Reads a trace of a shipped algorithm.
 pub fn parse_trace(bytes: &[u8]) -> Result<Counterexample, Error> {
     crate::algorithms::catalog().parse_trace(bytes)
+}
+
+/// Peterson's lock for a rank, without the de-anonymization that would hand it out.
+#[cfg(modelled)]
+pub fn peterson(rank: usize) -> crate::algorithms::Peterson {
+    crate::algorithms::Peterson::new(rank, crate::Format::OneBit)
 }

@@ -11,69 +11,60 @@
 //! | write an algorithm, check it, and run it on any memory | [`listing`], [`check`], [`Participant`] |
 //! | give it the whole command line | [`Entry`], `Cli` |
 //!
+//! The mutexes, `Worker` and `Launcher` exist on Linux alone. All else is portable.
+//!
 //! The library builds without the `cli` feature, which is only for `Cli` and the `anonmem` binary.
 
-// Much of the launcher serves only the command line.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+// Much of the launcher serves only the command line, and much of the driver only Linux.
+#![cfg_attr(not(linux), allow(rustdoc::broken_intra_doc_links))]
+#![cfg_attr(not(all(linux, feature = "cli")), allow(dead_code, unused_imports))]
 
 // Generated code says `::anonmem`, here as anywhere.
 extern crate self as anonmem;
 
-// Everything else is left out on other systems, so that this is the only error.
-#[cfg(not(target_os = "linux"))]
-compile_error!("anonmem runs only on Linux: it needs futexes and open-file-description locks");
-
-#[cfg(target_os = "linux")]
 pub mod algorithms;
-#[cfg(all(target_os = "linux", feature = "cli"))]
+#[cfg(feature = "cli")]
+#[cfg_attr(not(linux), path = "bench/absent.rs")]
 mod bench;
-#[cfg(target_os = "linux")]
 mod catalog;
-#[cfg(target_os = "linux")]
 pub mod check;
-#[cfg(all(target_os = "linux", feature = "cli"))]
+#[cfg(feature = "cli")]
 mod cli;
-#[cfg(target_os = "linux")]
 mod driver;
-#[cfg(target_os = "linux")]
 mod error;
-#[cfg(target_os = "linux")]
 mod files;
-#[cfg(target_os = "linux")]
 #[doc(hidden)]
 pub mod internal;
-#[cfg(target_os = "linux")]
+#[cfg(linux)]
 mod launch;
-#[cfg(target_os = "linux")]
 pub mod listing;
-#[cfg(target_os = "linux")]
 pub mod model;
-#[cfg(target_os = "linux")]
+#[cfg(linux)]
 pub mod mutex;
-#[cfg(target_os = "linux")]
 mod naming;
 
-#[cfg(all(target_os = "linux", test))]
+#[cfg(test)]
 mod proof_runs;
-#[cfg(target_os = "linux")]
 mod sys;
 
-#[cfg(target_os = "linux")]
 pub use {
     algorithms::LockKind,
     catalog::{Entry, Results},
     driver::{Held, Named, Participant, read_tagged_map},
     error::Error,
-    launch::{Launcher, Worker, WorkerGuard, WorkerReport},
     model::{Format, Permutation, Size},
+};
+#[cfg(linux)]
+pub use {
+    launch::{Launcher, Worker, WorkerGuard, WorkerReport},
     mutex::{Mutex, SyncMutex},
 };
 
-#[cfg(all(target_os = "linux", feature = "cli"))]
+#[cfg(feature = "cli")]
 pub use cli::Cli;
 
 /// Runs the Rust in the manual as tests.
 #[cfg(doctest)]
-#[doc = include_str!("../docs/library.md")]
+#[cfg_attr(linux, doc = include_str!("../docs/library.md"))]
 #[doc = include_str!("../docs/own-algorithm.md")]
 struct Manual;

@@ -15,8 +15,7 @@ use crate::check::search::state::MAX_M;
 use crate::check::system::Orders;
 use crate::check::{Outcome, Property, Verdict};
 use crate::files::Target;
-use crate::files::permutations::PermutationFile;
-use crate::launch::plan::Permutations;
+use crate::files::permutations::{PermutationFile, Permutations};
 use crate::sys::signals::Interrupt;
 use crate::{Error, Size};
 

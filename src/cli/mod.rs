@@ -5,11 +5,11 @@
 mod algorithms;
 mod check;
 mod output;
+#[cfg_attr(not(linux), path = "processes/absent.rs")]
 mod processes;
 mod replay;
 mod sizes;
 
-use std::ffi::OsString;
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -18,18 +18,14 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use itertools::Itertools;
 
 use self::output::Ending;
-use self::processes::{agree, bench, run, segments, solve};
 use crate::Error;
-use crate::bench::Contest;
 use crate::catalog::{Catalog, Entry};
 use crate::check::rules::Goal;
-use crate::launch::count::Counting;
-use crate::launch::job::{Job, WORKER};
-use crate::launch::replay::Acting;
-use crate::launch::solve::Solving;
-use crate::launch::ticket::Attachment;
 use crate::model::Lock;
 use crate::sys::signals;
+
+/// The control among the locks of `run`.
+const NO_LOCK: &str = "none";
 
 /// Anonymous shared memory on real processes: lock, agree, work out common names, and check it all
 #[derive(Parser)]
@@ -52,16 +48,16 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Run(run::Arguments),
+    Run(processes::Run),
     Sizes(sizes::Arguments),
     Check(check::Arguments),
     Replay(replay::Arguments),
-    Agree(agree::Arguments),
-    Solve(solve::Arguments),
+    Agree(processes::Agree),
+    Solve(processes::Solve),
     Algorithms(algorithms::Arguments),
-    Bench(bench::Arguments),
-    List(segments::List),
-    Remove(segments::Remove),
+    Bench(processes::Bench),
+    List(processes::List),
+    Remove(processes::Remove),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(anonmem completions bash)")]
     Completions {
@@ -129,15 +125,15 @@ impl Cli {
     fn execute(&self) -> Result<Ending, Error> {
         let (catalog, mut arguments) = (&self.0, std::env::args_os());
         if let Some(name) =
-            catalog.0.iter().map(|entry| entry.name).chain([run::NO_LOCK]).duplicates().next()
+            catalog.0.iter().map(|entry| entry.name).chain([NO_LOCK]).duplicates().next()
         {
             return Err(Error::Invalid(format!(
                 "the name {name:?} is taken; give your algorithm another"
             )));
         }
         let program = arguments.next().unwrap_or_default();
-        if arguments.next().is_some_and(|first| first == WORKER) {
-            return self.work(arguments.collect()).map(|()| Ending::Holds);
+        if let Some(worked) = processes::work_if_asked(arguments.collect(), catalog) {
+            return worked.map(|()| Ending::Holds);
         }
         let parsed = Arguments::from_arg_matches(&self.grammar().get_matches());
         match parsed.unwrap_or_else(|error| error.exit()).command {
@@ -149,8 +145,8 @@ impl Cli {
             Command::Solve(arguments) => arguments.execute(catalog),
             Command::Algorithms(arguments) => arguments.execute(catalog),
             Command::Bench(arguments) => arguments.execute(catalog),
-            Command::List(arguments) => arguments.execute(),
-            Command::Remove(arguments) => arguments.execute(),
+            Command::List(arguments) => arguments.execute(catalog),
+            Command::Remove(arguments) => arguments.execute(catalog),
             Command::Completions { shell } => {
                 let (mut script, name) =
                     (Vec::new(), Path::new(&program).file_name().unwrap_or_default());
@@ -171,7 +167,7 @@ impl Cli {
         let of = |wanted: fn(&Goal) -> bool| {
             self.0.0.iter().filter(|entry| wanted(&entry.rules.goal)).map(value).collect_vec()
         };
-        let no_lock = PossibleValue::new(run::NO_LOCK).help("no lock, and so no naming");
+        let no_lock = PossibleValue::new(NO_LOCK).help("no lock, and so no naming");
         let choices = [
             ("run", "lock", self.0.locks().map(value).chain([no_lock]).collect()),
             (
@@ -195,19 +191,5 @@ impl Cli {
             })
         };
         Arguments::command().mut_subcommands(offer)
-    }
-
-    /// Does a built-in worker's job, given the arguments after [`WORKER`].
-    fn work(&self, mut arguments: Vec<OsString>) -> Result<(), Error> {
-        let attachment = Attachment::take(&mut arguments, 0)?;
-        let [name, json] = &arguments[..] else { return Err(Error::NotAWorker) };
-        let work = match name.to_str() {
-            Some(Counting::NAME) => Counting::work_from,
-            Some(Solving::NAME) => Solving::work_from,
-            Some(Acting::NAME) => Acting::work_from,
-            Some(Contest::NAME) => Contest::work_from,
-            _ => return Err(Error::NotAWorker),
-        };
-        work(json, attachment, &self.0)
     }
 }

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::files::Target;
-use itertools::Itertools;
 
 use super::output::{self, Ending, bold, verdict};
+use super::processes;
 
 /// Run a saved counterexample again, and confirm its fault (exit status 1)
 #[derive(clap::Args)]
@@ -44,26 +44,6 @@ impl Arguments {
         if let Some(name) = page.as_ref().and_then(Target::file_name) {
             output::note(format!("open {} in a browser", name.display()));
         }
-        if !self.processes {
-            return Ok(Ending::Violated);
-        }
-        let real = trace.reenact(catalog)?;
-        let pids = real.pids.iter().join(", ");
-        if let Some(difference) = real.difference {
-            output::print(&format!(
-                "\nNot reproduced on real processes (pids {pids}): {difference}."
-            ))?;
-            return Ok(Ending::Unfinished);
-        }
-        let laps = if real.laps > 0 {
-            format!(", going round the loop {} times", real.laps)
-        } else {
-            String::new()
-        };
-        output::print(&format!(
-            "\nReproduced on real processes (pids {pids}): the segment matched the trace after each of {} steps{laps}.",
-            real.steps
-        ))?;
-        Ok(Ending::Violated)
+        if self.processes { processes::reenact(&trace, catalog) } else { Ok(Ending::Violated) }
     }
 }

@@ -1,11 +1,11 @@
 //! The [`Memory`] of a real process.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
 use super::shaker::{Access, Shaker};
 use super::snapshot::{self, Collector};
 use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
+use crate::sys::registers::AtomicU64;
 
 pub(super) struct Mapped<'d, 'a> {
     /// In the order of the local names: the permutation is applied once, when this is built.

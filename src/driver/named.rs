@@ -1,11 +1,11 @@
 //! The memory after de-anonymization.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::Driver;
 use crate::Error;
 use crate::model::{Format, Identity, Permutation, Size, Word};
+use crate::sys::registers::AtomicU64;
 
 /// Registers that all processes call by the same names, from 1 to m. Each holds 0 at first.
 ///

@@ -1,6 +1,5 @@
 //! Any algorithm, on any registers that the caller has mapped.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
@@ -11,6 +10,7 @@ use crate::model::{
 };
 use crate::naming::check_in::Counted;
 use crate::naming::handshake::Handshake;
+use crate::sys::registers::AtomicU64;
 
 /// One process's part in the algorithm `A`, on registers that live for `'a`.
 ///
@@ -55,7 +55,7 @@ impl<'a, A: Machine> Participant<'a, A> {
         let registers: Vec<_> = registers.into_iter().collect();
         let size = Size::new(n, registers.len())?;
         if !itertools::Itertools::all_unique(
-            &mut registers.iter().map(|register| register.as_ptr()),
+            &mut registers.iter().map(|&register| std::ptr::from_ref(register)),
         ) {
             return Err(Error::Invalid("a register is listed twice; give each one once".into()));
         }

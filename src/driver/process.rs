@@ -1,7 +1,6 @@
 //! The loop that steps a machine over real registers.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::time::Instant;
 
 use super::backoff::Backoff;
@@ -12,6 +11,7 @@ use super::snapshot::Collector;
 use super::waiting::{Wait, Waiter};
 use crate::model::{Format, Host, Identity, Line, Lock, Machine, Permutation, Size, Status, Task};
 use crate::naming::handshake::{Handshake, PrintedNaming};
+use crate::sys::registers::{AtomicU64, yield_to_model};
 use crate::sys::{Segment, SharedFlag};
 
 mod narrow;
@@ -314,7 +314,7 @@ impl<'a> Driver<'a> {
         let (mut status, mut wrote) = self.work_on(machine, stop);
         while status != Status::Done {
             let goes_on = watcher.pausing(machine.line(), status) && !wait.is_over();
-            if goes_on {
+            if goes_on && !yield_to_model() {
                 self.waiter.pause(wait, status, wrote);
             }
             watcher.resuming();

@@ -39,8 +39,7 @@ struct State {
 
 impl Shaker {
     pub(crate) fn new(seed: u64, size: Size) -> Self {
-        // Without this, the shortest sleep takes 50 µs. If it fails, shaking is only slower.
-        let _ = nix::sys::prctl::set_timerslack(1);
+        crate::sys::sharpen_sleeps();
         let rng = fastrand::Rng::with_seed(seed);
         let state = Mutex::new(State { rng, last: Access::Write, yields_to_skip: 0 });
         let m = size.m() as f32;

@@ -8,12 +8,12 @@
 //! Sequence numbers wrap at 2³³. A snapshot can be fooled only if a writer makes a multiple of
 //! 2³³ writes between two of my reads of a register, and the last of them puts the same word there.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::notebook::Tally;
 use crate::model::fresh_rng;
 use crate::model::{Identity, Selection, Snapshot, View, Word};
+use crate::sys::registers::AtomicU64;
 
 /// The seam at which real atomics give way to the explored ones of the tests.
 pub(super) trait Cell {

@@ -1,13 +1,13 @@
 //! The passages of a worker, behind a trait object that leaves its loop specialised to the lock.
 
 use std::cell::Cell;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::Participant;
 use super::process::{Driver, Watcher};
 use crate::model::{Format, Line, Lock, Status};
 use crate::naming::check_in::Counted;
+use crate::sys::registers::AtomicU64;
 
 /// The critical section, which notices when it is not alone.
 ///

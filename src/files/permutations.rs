@@ -4,7 +4,7 @@
 
 mod remarks;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 
@@ -15,6 +15,29 @@ use crate::model::{Permutation, Size};
 const MAX_BYTES: u64 = 32 << 20;
 const VERSION_MARK: &str = "anonmem-permutations";
 const VERSION: u64 = 1;
+
+/// Where the workers' permutations come from.
+#[derive(Clone, Debug)]
+pub(crate) enum Permutations {
+    Random,
+    Identity,
+    /// Worker i sees the registers turned by ⌊i·m/n⌋, as in PODC's Theorem 5.
+    Ring,
+    File(PathBuf),
+}
+
+impl Permutations {
+    /// The rows, unless they are in a file.
+    pub(crate) fn generate(&self, size: Size, rng: &mut fastrand::Rng) -> Vec<Permutation> {
+        let (n, m) = (size.n(), size.m());
+        let row = |worker| match self {
+            Self::Ring => Permutation::turned(m, worker * m / n),
+            Self::Identity => Permutation::turned(m, 0),
+            _ => Permutation::shuffled(m, rng),
+        };
+        (0..n).map(row).collect()
+    }
+}
 
 /// The content of a permutation file.
 #[derive(Debug, PartialEq, Eq)]

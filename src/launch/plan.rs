@@ -1,41 +1,17 @@
 //! From what the user asked for to a run that is known to make sense.
 
-use std::path::PathBuf;
 use std::process::Command;
 
 use super::supervisor::Supervisor;
 use super::ticket::{NamingBy, Settings};
 use crate::algorithms::election;
-use crate::files::permutations::PermutationFile;
+use crate::files::permutations::{PermutationFile, Permutations};
 use crate::model::fresh_rng;
 use crate::model::{Format, Machine, Permutation, Size, SizeError};
 use crate::naming::handshake::Handshake;
 use crate::{Entry, Error};
 
 const DEFAULT_N: usize = 4;
-
-/// Where the workers' permutations come from.
-#[derive(Clone, Debug)]
-pub(crate) enum Permutations {
-    Random,
-    Identity,
-    /// Worker i sees the registers turned by ⌊i·m/n⌋, as in PODC's Theorem 5.
-    Ring,
-    File(PathBuf),
-}
-
-impl Permutations {
-    /// The rows, unless they are in a file.
-    pub(crate) fn generate(&self, size: Size, rng: &mut fastrand::Rng) -> Vec<Permutation> {
-        let (n, m) = (size.n(), size.m());
-        let row = |worker| match self {
-            Self::Ring => Permutation::turned(m, worker * m / n),
-            Self::Identity => Permutation::turned(m, 0),
-            _ => Permutation::shuffled(m, rng),
-        };
-        (0..n).map(row).collect()
-    }
-}
 
 /// The options of a run, before defaults and checks.
 #[derive(Clone, Debug, Default)]

@@ -13,6 +13,8 @@ use crate::workers::{pids, script};
 
 const SLEEPER: &str = "sh -c 'touch pid-$$; exec sleep 600'";
 
+type Sender = fn(u32, Signal);
+
 /// Two workers under a launcher that leads a process group, as a shell's job does.
 fn job(folder: &TempDir, text: &str) -> Background {
     let mut env = Command::new("env");
@@ -39,14 +41,14 @@ fn a_signal_reaches_each_worker_once_wherever_it_was_sent() {
         signal(pid, ending);
         signal_group(pid, ending);
     };
-    let cases: [(fn(u32, Signal), _, _); 5] = [
+    let cases: [(Sender, _, _); 5] = [
         (signal, Signal::SIGTERM, ""),
         (signal_group, Signal::SIGTERM, ""),
         (signal_group, Signal::SIGINT, "setsid"),
         (signal_group, Signal::SIGHUP, ""),
         (as_timeout_does, Signal::SIGTERM, ""),
     ];
-    let run = |(send, ending, wrapper): (fn(u32, Signal), Signal, &str)| {
+    let run = |(send, ending, wrapper): (Sender, Signal, &str)| {
         let folder = tempdir().unwrap();
         let job = job(&folder, &format!(r#"exec {wrapper} "$0" log-signals "$@""#));
         send(job.pid(), ending);

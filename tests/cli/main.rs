@@ -1,5 +1,7 @@
 //! The `anonmem` binary, end to end, on real processes.
 
+#![cfg(linux)]
+
 mod agree;
 mod bench;
 mod check;

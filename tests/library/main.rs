@@ -1,5 +1,7 @@
 //! The library, through its public API and on real processes.
 
+#![cfg(linux)]
+
 #[cfg(target_arch = "x86_64")]
 mod fences;
 mod mutex;

@@ -1,7 +1,72 @@
-//! The commands that start processes, or look after their segments.
+//! The commands that start processes, or look after their segments. Off Linux, `absent.rs` takes
+//! this file's place.
 
-pub(super) mod agree;
-pub(super) mod bench;
-pub(super) mod run;
-pub(super) mod segments;
-pub(super) mod solve;
+mod agree;
+mod bench;
+mod run;
+mod segments;
+mod solve;
+
+use std::ffi::OsString;
+
+use itertools::Itertools;
+
+pub(super) use self::{
+    agree::Arguments as Agree,
+    bench::Arguments as Bench,
+    run::Arguments as Run,
+    segments::{List, Remove},
+    solve::Arguments as Solve,
+};
+use super::output::{self, Ending};
+use crate::Error;
+use crate::bench::Contest;
+use crate::catalog::Catalog;
+use crate::check::Counterexample;
+use crate::launch::count::Counting;
+use crate::launch::job::{Job, WORKER};
+use crate::launch::replay::Acting;
+use crate::launch::solve::Solving;
+use crate::launch::ticket::Attachment;
+
+/// `replay --processes`.
+pub(super) fn reenact(trace: &Counterexample, catalog: &Catalog) -> Result<Ending, Error> {
+    let real = trace.reenact(catalog)?;
+    let pids = real.pids.iter().join(", ");
+    if let Some(difference) = real.difference {
+        output::print(&format!("\nNot reproduced on real processes (pids {pids}): {difference}."))?;
+        return Ok(Ending::Unfinished);
+    }
+    let laps = if real.laps > 0 {
+        format!(", going round the loop {} times", real.laps)
+    } else {
+        String::new()
+    };
+    output::print(&format!(
+        "\nReproduced on real processes (pids {pids}): the segment matched the trace after each of {} steps{laps}.",
+        real.steps
+    ))?;
+    Ok(Ending::Violated)
+}
+
+/// Does a built-in worker's job, if that is what the arguments after the program's name ask for.
+pub(super) fn work_if_asked(
+    arguments: Vec<OsString>,
+    catalog: &Catalog,
+) -> Option<Result<(), Error>> {
+    let (first, rest) = arguments.split_first()?;
+    (first == WORKER).then(|| work(rest.to_vec(), catalog))
+}
+
+fn work(mut arguments: Vec<OsString>, catalog: &Catalog) -> Result<(), Error> {
+    let attachment = Attachment::take(&mut arguments, 0)?;
+    let [name, json] = &arguments[..] else { return Err(Error::NotAWorker) };
+    let work = match name.to_str() {
+        Some(Counting::NAME) => Counting::work_from,
+        Some(Solving::NAME) => Solving::work_from,
+        Some(Acting::NAME) => Acting::work_from,
+        Some(Contest::NAME) => Contest::work_from,
+        _ => return Err(Error::NotAWorker),
+    };
+    work(json, attachment, catalog)
+}

@@ -5,7 +5,9 @@ use std::process::Command;
 use std::time::Duration;
 
 use crate::catalog::Catalog;
-use crate::launch::plan::{Permutations, Request};
+use crate::cli::NO_LOCK;
+use crate::files::permutations::Permutations;
+use crate::launch::plan::Request;
 use crate::launch::report::RunReport;
 use crate::launch::ticket::NamingBy;
 use crate::sys::relay::Relay;
@@ -17,7 +19,6 @@ use itertools::Itertools;
 
 use crate::cli::output::{self, Ending, bold, checked, counted, grouped};
 
-pub const NO_LOCK: &str = "none";
 const DEFAULT_LOCK: &str = "rmw";
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
 /// The most workers and registers that the table shows.
@@ -93,7 +94,7 @@ enum Naming {
     None,
 }
 
-pub fn permutations(text: OsString) -> Permutations {
+fn permutations(text: OsString) -> Permutations {
     match text.to_str() {
         Some("random") => Permutations::Random,
         Some("identity") => Permutations::Identity,

@@ -1,5 +1,6 @@
 //! `anonmem list` and `anonmem remove`.
 
+use crate::catalog::Catalog;
 use crate::{Error, mutex};
 use serde_json::json;
 
@@ -24,7 +25,7 @@ pub struct Remove {
 }
 
 impl List {
-    pub fn execute(self) -> Result<Ending, Error> {
+    pub fn execute(self, _: &Catalog) -> Result<Ending, Error> {
         let mut rows = vec![
             ["name", "lock", "n", "m", "data bytes", "live", "dead"].map(String::from).to_vec(),
         ];
@@ -62,7 +63,7 @@ impl List {
 }
 
 impl Remove {
-    pub fn execute(self) -> Result<Ending, Error> {
+    pub fn execute(self, _: &Catalog) -> Result<Ending, Error> {
         mutex::remove(&self.name).map(|()| Ending::Holds)
     }
 }

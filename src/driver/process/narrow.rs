@@ -4,7 +4,6 @@
 //! between operations is then a constant, and the listing compiles to its bare accesses.
 
 use std::mem::ManuallyDrop;
-use std::sync::atomic::AtomicU64;
 
 use super::Driver;
 use super::steps::{LOCK, UNLOCK, in_loops};
@@ -13,6 +12,7 @@ use crate::driver::mapped::Mapped;
 use crate::driver::notebook::{MANY, Notebook, RealNotes};
 use crate::driver::snapshot::Collector;
 use crate::model::{Identity, Lock, Register, Size, Status};
+use crate::sys::registers::AtomicU64;
 
 /// All that such a passage needs. It has no state, so threads can share it.
 #[derive(Clone, Copy)]

@@ -1,4 +1,4 @@
-//! The system calls, and the home of `unsafe`.
+//! The system calls of Linux.
 
 pub(crate) mod byte_locks;
 pub(crate) mod children;
@@ -17,6 +17,11 @@ mod segment;
 pub(crate) mod signals;
 
 pub(crate) use segment::{CACHE_LINE, Segment, SharedFlag, reserve};
+
+/// Without this, a thread's shortest sleep takes 50 µs. If it fails, they are only longer.
+pub(crate) fn sharpen_sleeps() {
+    let _ = nix::sys::prctl::set_timerslack(1);
+}
 
 /// The effective user id.
 pub(crate) fn user() -> u32 {

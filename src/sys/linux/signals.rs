@@ -13,6 +13,8 @@ use nix::sys::prctl::set_pdeathsig;
 use nix::sys::signal::{self, SigHandler, Signal, raise};
 use nix::unistd::{Pid, getpid, getppid};
 
+use crate::sys::{DID_NOT_STOP, SECONDS_TO_STOP};
+
 /// Linux's number on every architecture that Rust supports. libc does not export it.
 const F_SETSIG: libc::c_int = 10;
 
@@ -46,9 +48,6 @@ pub(crate) struct Interrupt {
 
 impl Interrupt {
     pub(crate) fn catch() -> io::Result<Self> {
-        const SECONDS_TO_STOP: libc::c_uint = 3;
-        const STUCK: &str = "error: interrupted, but the search did not stop; \
-                             a plain method or a predicate may never return\n";
         extern "C" fn begin_to_stop(signal: libc::c_int) {
             if CAUGHT.fetch_or(1 << signal, SeqCst) == 0 {
                 // SAFETY: both calls are safe in a handler, and so are those of `give_up`.
@@ -60,7 +59,9 @@ impl Interrupt {
         }
         extern "C" fn give_up(_: libc::c_int) {
             // SAFETY: the text is static, and the call is safe in a handler.
-            unsafe { libc::write(libc::STDERR_FILENO, STUCK.as_ptr().cast(), STUCK.len()) };
+            unsafe {
+                libc::write(libc::STDERR_FILENO, DID_NOT_STOP.as_ptr().cast(), DID_NOT_STOP.len())
+            };
             end_if_caught();
         }
         let is_caught = !is_ignored(Signal::SIGINT);

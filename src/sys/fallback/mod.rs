@@ -1,0 +1,96 @@
+//! What the checker and a `Participant` need of a system other than Linux.
+
+pub(crate) mod files;
+pub(crate) mod signals;
+
+use std::sync::atomic::AtomicU32;
+
+use super::registers::AtomicU64;
+
+pub(crate) mod memory {
+    use sysinfo::System;
+
+    /// In bytes. On a 32-bit system, half of the addresses are about as many as a process can get.
+    pub(crate) fn available() -> usize {
+        let mut system = System::new();
+        system.refresh_memory();
+        // Some versions of macOS report that none is available while much is only compressed.
+        let unused = system.total_memory().saturating_sub(system.used_memory());
+        let known =
+            Some(system.available_memory().max(unused)).filter(|_| system.total_memory() > 0);
+        known.unwrap_or(u64::MAX).min(isize::MAX as u64) as usize
+    }
+
+    pub(crate) fn address_space_room() -> Option<u64> {
+        None
+    }
+
+    pub(crate) fn prefer_huge_pages<T>(_: &[T]) {}
+}
+
+/// Only a segment has words to sleep on. Any delay would be legal.
+pub(crate) mod futex {
+    use std::sync::atomic::AtomicU32;
+    use std::time::Duration;
+
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub(crate) enum Woke {
+        Called,
+        Changed,
+        TimedOut,
+    }
+
+    pub(crate) fn wait(_: &AtomicU32, _: u32, timeout: Duration) -> Woke {
+        std::thread::sleep(timeout);
+        Woke::TimedOut
+    }
+
+    pub(crate) fn wait_on_channel(
+        word: &AtomicU32,
+        expected: u32,
+        timeout: Duration,
+        _channel: u32,
+        _gives_up: impl Fn() -> bool,
+    ) -> Option<Woke> {
+        Some(wait(word, expected, timeout))
+    }
+
+    pub(crate) fn wake_one_on_channel(_: &AtomicU32, _channel: u32) -> bool {
+        false
+    }
+
+    pub(crate) fn wake_one(_: &AtomicU32) -> bool {
+        false
+    }
+
+    pub(crate) fn wake_all(_: &AtomicU32) {}
+}
+
+pub(crate) fn sharpen_sleeps() {}
+
+/// None can be made here.
+#[derive(Debug)]
+pub(crate) enum Segment {}
+
+impl Segment {
+    pub(crate) fn word(&self, _: usize) -> &AtomicU64 {
+        match *self {}
+    }
+
+    pub(crate) fn words(&self, _: usize, _: usize) -> &[AtomicU64] {
+        match *self {}
+    }
+
+    pub(crate) fn futexes<const COUNT: usize>(&self, _: usize) -> &[AtomicU32; COUNT] {
+        match *self {}
+    }
+}
+
+#[derive(Debug)]
+pub(crate) enum SharedFlag {}
+
+impl SharedFlag {
+    pub(crate) fn set(&self, _: bool) {
+        match *self {}
+    }
+}
