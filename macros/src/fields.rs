@@ -1,15 +1,75 @@
 //! The attribute on the struct: adds the place where the process is, and the standard traits.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
-use syn::{Error, Fields, Ident, ItemStruct, Result};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::spanned::Spanned;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Attribute, Error, Fields, Ident, ImplItem, ItemStruct, Result, parse_quote};
+
+/// The hidden field. rustc names it when a struct literal lacks it, so its name says what to do.
+pub struct At;
+
+impl ToTokens for At {
+    fn to_tokens(&self, tokens: &mut TokenStream) {
+        tokens.extend(quote!(__end_this_literal_with_dot_dot_default));
+    }
+}
 
 /// The attribute on the `impl` defines it.
 pub fn state_type(name: &Ident) -> Ident {
     format_ident!("__{name}At", span = name.span())
 }
 
-pub fn expand(options: TokenStream, item: ItemStruct) -> Result<TokenStream> {
+/// Adds the hidden field to each `Self { … }` in the listing's own `impl`.
+pub fn complete_literals(name: &Ident, item: &mut ImplItem) {
+    struct Completer<'a>(&'a Ident);
+    impl VisitMut for Completer<'_> {
+        fn visit_expr_struct_mut(&mut self, literal: &mut syn::ExprStruct) {
+            let is_own = literal.path.is_ident("Self") || literal.path.is_ident(self.0);
+            if is_own && literal.dot2_token.is_none() {
+                let state = state_type(self.0);
+                literal.fields.push(parse_quote!(#At: #state::Idle));
+            }
+            visit_mut::visit_expr_struct_mut(self, literal);
+        }
+
+        fn visit_item_mut(&mut self, _: &mut syn::Item) {}
+    }
+    Completer(name).visit_impl_item_mut(item);
+}
+
+/// Takes `#[parameter]` off the fields, and gives a `new` that takes those which had it.
+fn constructor(item: &mut ItemStruct) -> TokenStream {
+    let is_mark = |attribute: &Attribute| attribute.path().is_ident("parameter");
+    let (mut names, mut types) = (Vec::new(), Vec::new());
+    for field in item.fields.iter_mut().filter(|field| field.attrs.iter().any(is_mark)) {
+        field.attrs.retain(|attribute| !is_mark(attribute));
+        names.push(field.ident.clone());
+        types.push(field.ty.clone());
+    }
+    let ItemStruct { vis, ident: name, .. } = item;
+    let state = state_type(name);
+    match &item.fields {
+        Fields::Unit => quote! {
+            #[doc(hidden)]
+            #[allow(non_upper_case_globals, dead_code)]
+            #vis const #name: #name = #name { #At: #state::Idle };
+        },
+        _ if names.is_empty() => quote!(),
+        _ => quote! {
+            impl #name {
+                /// With these parameters, and every other field at its default.
+                #[allow(dead_code)]
+                #vis fn new(#(#names: #types),*) -> Self {
+                    Self { #(#names,)* ..::core::default::Default::default() }
+                }
+            }
+        },
+    }
+}
+
+pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream> {
     if !options.is_empty() {
         return Err(Error::new_spanned(options, "the options belong on the `impl`"));
     }
@@ -21,42 +81,79 @@ pub fn expand(options: TokenStream, item: ItemStruct) -> Result<TokenStream> {
         let message = "remove this: #[algorithm] derives Clone, Debug, Default, Eq and Hash";
         return Err(Error::new_spanned(derive, message));
     }
+    let constructor = constructor(&mut item);
     let ItemStruct { attrs, vis, ident: name, fields, .. } = &item;
     let (state, title) = (state_type(name), name.to_string());
     let names: Vec<_> = fields.iter().filter_map(|field| field.ident.as_ref()).collect();
-    let (shown, fields) = (names.iter().map(ToString::to_string), fields.iter());
+    let shown = names.iter().map(|name| name.unraw().to_string());
+    // A type that is no `Value` is reported once, at the field.
+    let values = fields.iter().map(
+        |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Value>),
+    );
+    let (values, fields) = (Vec::from_iter(values), fields.iter());
     Ok(quote! {
         #(#attrs)*
-        #[derive(Clone, Default, ::anonmem::listing::Value)]
-        #vis struct #name { #(#fields,)* __at: #state }
+        #[derive(Clone, Default)]
+        #vis struct #name { #(#fields,)* #[doc(hidden)] #vis #At: #state }
+        #constructor
 
         #[allow(dead_code, unused_variables, clippy::forget_non_drop)]
         const _: () = {
-            use ::anonmem::listing::generated::{Value, Variables};
+            use ::anonmem::listing::generated as __anonmem;
             use ::core::{cmp, fmt, hash};
 
             impl #name {
-                fn __fields(&self) -> Variables {
-                    vec![#((#shown, Value::show(&self.#names))),*]
+                fn __fields(&self) -> __anonmem::Variables {
+                    let mut all: __anonmem::Variables = ::std::vec![#((#shown, #values::show(&self.#names))),*];
+                    all.retain(|(name, _)| !self.__forgotten().contains(name));
+                    all
                 }
 
                 #[inline(always)]
                 fn __lend(&mut self, few: bool) -> Self {
-                    Self { #(#names: Value::lend(&mut self.#names, few),)* __at: Default::default() }
+                    Self { #(#names: #values::lend(&mut self.#names, few),)* #At: #state::Idle }
                 }
 
                 #[inline(always)]
                 fn __take_back(&mut self, copy: Self) {
-                    #(Value::take_back(&mut self.#names, copy.#names);)*
+                    #(#values::take_back(&mut self.#names, copy.#names);)*
                     // It holds nothing, and this way no code is made to drop it.
-                    ::core::mem::forget(copy.__at);
+                    ::core::mem::forget(copy.#At);
+                }
+            }
+
+            impl __anonmem::Value for #name {
+                #[inline]
+                fn is_same(&self, other: &Self) -> bool {
+                    #(#values::is_same(&self.#names, &other.#names) &&)*
+                    __anonmem::Value::is_same(&self.#At, &other.#At)
+                }
+
+                #[inline]
+                fn hash_into(&self, hasher: &mut impl hash::Hasher) {
+                    #(#values::hash_into(&self.#names, hasher);)*
+                    __anonmem::Value::hash_into(&self.#At, hasher);
+                }
+
+                #[inline]
+                fn visit(&mut self, parts: &mut impl __anonmem::Parts) {
+                    #(#values::visit(&mut self.#names, parts);)*
+                    __anonmem::Value::visit(&mut self.#At, parts);
+                    self.__visit_boxes(parts);
+                }
+
+                /// While it runs as a subroutine, its fields are its caller's to show.
+                #[cold]
+                fn show(&self) -> __anonmem::Shown {
+                    let is_idle = ::core::matches!(self.#At, #state::Idle);
+                    __anonmem::Shown::Fields("", if is_idle { self.__fields() } else { self.__locals() })
                 }
             }
 
             impl cmp::PartialEq for #name {
                 #[inline]
                 fn eq(&self, other: &Self) -> bool {
-                    Value::is_same(self, other)
+                    __anonmem::Value::is_same(self, other)
                 }
             }
 
@@ -65,7 +162,7 @@ pub fn expand(options: TokenStream, item: ItemStruct) -> Result<TokenStream> {
             impl hash::Hash for #name {
                 #[inline]
                 fn hash<H: hash::Hasher>(&self, hasher: &mut H) {
-                    Value::hash_into(self, hasher);
+                    __anonmem::Value::hash_into(self, hasher);
                 }
             }
 

@@ -2,56 +2,89 @@
 //!
 //! | Stage | From | To |
 //! |---|---|---|
-//! | `parse` | an `impl` block | operations, helpers and options |
+//! | `cfg` | an item | the same without what is configured out |
+//! | `parse` | an `impl` block or a function | operations, helpers and options |
+//! | `places` | each method | the same, with a mark wherever control may or may not arrive |
+//! | `sugar` | `assert!`, `matches!`, `(a, b) = …` | plainer Rust |
 //! | `textbook` | named variables and `wait_until` | the rest of the notation |
 //! | `validate` | those | a refusal of what has no lowering |
 //! | `lower` | Rust | the blocks of `program`, with helpers inlined and one access a node |
-//! | `liveness` | blocks | the variables to keep at each pause |
+//! | `liveness`, `forgetting` | blocks | the variables to keep at each pause, and the fields to drop |
+//! | `infer`, `guesses` | blocks | code from which rustc takes the variables' types |
 //! | `steps` | blocks | the code from each pause to the next, and the same as plain loops |
 //! | `emit` | that code | the state type and the traits |
 //!
-//! `fields` handles the struct, and `derive` the author's own types.
+//! `fields` handles the struct, and `derive` the author's own types. `syntax` and `effects` answer
+//! questions about a piece of Rust.
 
 #![forbid(unsafe_code)]
 
+mod cfg;
 mod derive;
+mod effects;
 mod emit;
 mod fields;
+mod forgetting;
+mod guesses;
+mod infer;
 mod liveness;
 mod lower;
 mod parse;
+mod places;
 mod program;
 mod steps;
+mod sugar;
 mod syntax;
 mod textbook;
 mod validate;
 
 use proc_macro::TokenStream;
-use syn::{Error, Item, parse_macro_input};
+use quote::quote;
+use syn::{Error, Item, ItemFn, parse_macro_input};
 
-/// Turns a listing into a state machine. Put it on the struct, and on its `impl` block.
+/// Turns a listing into a state machine. Put it on the struct, and on its `impl` block; or on a
+/// function that takes a `Process`, which any listing can then call.
 #[proc_macro_attribute]
 pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
-    let expanded = match parse_macro_input!(item) {
-        Item::Struct(item) => fields::expand(options.into(), item),
-        Item::Impl(item) => {
-            let name = parse::name_of(&item);
-            compile(options.into(), item).or_else(|error| Ok(emit::after_error(&name?, &error)))
+    let options = options.into();
+    if let Some(both) = cfg::split(&options, &item.clone().into()) {
+        return both.into();
+    }
+    let mut item = parse_macro_input!(item);
+    cfg::strip(&mut item);
+    let expanded = match &item {
+        Item::Struct(item) => fields::expand(options, item.clone()),
+        Item::Impl(item) => parse::listing(options, item.clone()).and_then(|it| compile(&it, None)),
+        Item::Fn(item) => parse::function(options, item).and_then(|it| compile(&it, Some(item))),
+        other => {
+            let message = "put #[algorithm] on a struct and on its impl, or on a function";
+            Err(Error::new_spanned(other, message))
         }
-        other => Err(Error::new_spanned(other, "put #[algorithm] on a struct and on its impl")),
     };
-    expanded.unwrap_or_else(Error::into_compile_error).into()
+    let refused = |error: Error| {
+        let stub = match &item {
+            Item::Impl(item) => emit::stub::listing(item),
+            Item::Fn(item) => emit::stub::function(item, &error),
+            _ => quote!(),
+        };
+        [error.into_compile_error(), stub].into_iter().collect()
+    };
+    expanded.unwrap_or_else(refused).into()
 }
 
 fn compile(
-    options: proc_macro2::TokenStream,
-    item: syn::ItemImpl,
+    listing: &parse::Listing,
+    function: Option<&ItemFn>,
 ) -> syn::Result<proc_macro2::TokenStream> {
-    let listing = parse::listing(options, item)?;
-    validate::listing(&listing)?;
-    let program = lower::program(&listing)?;
-    let kept = liveness::kept_at_each_pause(&program)?;
-    Ok(emit::machine(&listing, &program, &kept))
+    let mut program = lower::program(listing, validate::listing(listing)?)?;
+    guesses::check_arithmetic(&mut program);
+    let (kept, dead) =
+        (liveness::kept_at_each_pause(&program), forgetting::dead_fields(listing, &program));
+    let function =
+        function.map(|it| emit::subroutine::function(it, listing, &program.routines[0], &kept));
+    let (function, machine) =
+        (function.transpose()?, emit::machine(listing, &program, &kept, &dead));
+    Ok(quote!(#function #machine))
 }
 
 /// Lets a listing keep this type in a field, or in a local across an access.

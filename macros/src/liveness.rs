@@ -2,28 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use syn::{Error, Result};
-
 use crate::program::{Code, Label, Node, Pause, Program, Variables};
 
-/// By pause. Fails if one of them has no known type.
-pub fn kept_at_each_pause(program: &Program) -> Result<Vec<Variables>> {
+/// By pause.
+pub fn kept_at_each_pause(program: &Program) -> Vec<Variables> {
     let kept = vec![Variables::new(); program.pauses.len()];
     let mut analysis = Analysis { kept, after_label: BTreeMap::new() };
     for routine in &program.routines {
         analysis.block(&routine.body, Variables::new());
     }
-    let mut all = analysis.kept.iter().flatten().map(|&variable| &program.variables[variable]);
-    let Some(untyped) = all.find(|variable| variable.ty.is_none()) else {
-        return Ok(analysis.kept);
-    };
-    let message = match &untyped.shown {
-        Some(name) => format!(
-            "`{name}` lives across an access, so its type must be written out: `let {name}: Type = …`"
-        ),
-        None => "this value lives across an access; put it in a `let` that gives its type".into(),
-    };
-    Err(Error::new(untyped.name.span(), message))
+    analysis.kept
 }
 
 struct Analysis {
@@ -48,6 +36,9 @@ impl Analysis {
             Node::Diverge(code) => code.uses.clone(),
             Node::Return(code) => with(Variables::new(), code.as_ref()),
             Node::Let(_, value) => with(live, value.as_ref()),
+            Node::LetElse(_, value, otherwise) => {
+                with(&live | &self.block(otherwise, Variables::new()), Some(value))
+            }
             Node::Assign(variable, value) => {
                 live.remove(variable);
                 with(live, Some(value))
@@ -77,6 +68,12 @@ impl Analysis {
             }
             Node::Break(label) => self.after_label[label].clone(),
             Node::Access { pause, call, .. } => self.keep(*pause, with(live, Some(call))),
+            Node::Call { pause, frame, borrowed, line, .. } => {
+                live.insert(*frame);
+                let live = self.keep(*pause, with(live, Some(borrowed)));
+                self.kept[*pause].insert(*line);
+                live
+            }
             Node::Take { pause, set, exit, .. } => {
                 self.keep(*pause, with(&live | &self.after_label[exit], Some(set)))
             }

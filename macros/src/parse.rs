@@ -1,9 +1,13 @@
 //! Sorts an `impl` block into operations, helpers and ordinary items.
 
 use proc_macro2::{Span, TokenStream};
+use quote::format_ident;
 use syn::parse::Parser;
-use syn::{Error, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Pat, Result, Type, parse_quote};
+use syn::{
+    Error, FnArg, Ident, ImplItem, ImplItemFn, ItemFn, ItemImpl, Pat, Result, Type, parse_quote,
+};
 
+use crate::places::Place;
 use crate::textbook::Declaration;
 
 /// The methods that the tools call.
@@ -15,18 +19,21 @@ pub enum Operation {
     Rescue,
     Propose,
     Run,
+    /// A function that listings share.
+    Call,
 }
 
 impl Operation {
+    /// Those of an `impl`.
     pub const ALL: [Self; 6] =
         [Self::Lock, Self::Unlock, Self::GiveUp, Self::Rescue, Self::Propose, Self::Run];
 
     pub fn name(self) -> &'static str {
-        ["lock", "unlock", "give_up", "rescue", "propose", "run"][self as usize]
+        ["lock", "unlock", "give_up", "rescue", "propose", "run", "call"][self as usize]
     }
 
     pub fn is_of_a_lock(self) -> bool {
-        !matches!(self, Self::Propose | Self::Run)
+        !matches!(self, Self::Propose | Self::Run | Self::Call)
     }
 }
 
@@ -41,6 +48,9 @@ pub struct Listing {
     pub methods: Vec<ImplItemFn>,
     pub admit: Option<ImplItemFn>,
     pub ordinary: Vec<ImplItem>,
+    pub places: Vec<Place>,
+    /// It stands for a function, which is its only method.
+    pub is_function: bool,
     /// The block as its author wrote it, and the number of its first line.
     pub source: String,
     pub first_row: usize,
@@ -51,8 +61,35 @@ impl Listing {
         self.methods.iter().find(|method| method.sig.ident == name)
     }
 
+    /// With a `Process` or without.
+    pub fn any_method(&self, name: &Ident) -> Option<&ImplItemFn> {
+        let plain = self.ordinary.iter().filter_map(|item| match item {
+            ImplItem::Fn(method) => Some(method),
+            _ => None,
+        });
+        plain.chain(&self.methods).find(|method| method.sig.ident == *name)
+    }
+
+    pub fn operations(&self) -> Vec<(Operation, &ImplItemFn)> {
+        if self.is_function {
+            return vec![(Operation::Call, &self.methods[0])];
+        }
+        Operation::ALL.into_iter().filter_map(|it| Some((it, self.method(it.name())?))).collect()
+    }
+
     pub fn has(&self, operation: Operation) -> bool {
-        self.method(operation.name()).is_some()
+        self.operations().iter().any(|(known, _)| *known == operation)
+    }
+
+    /// Whether a path is `Self::…`, or the same with the listing's name.
+    pub fn is_own(&self, path: &syn::Path) -> bool {
+        let first = &path.segments[0].ident;
+        path.segments.len() == 2 && (first == "Self" || *first == self.name)
+    }
+
+    /// Whether it stands for the function with this name.
+    pub fn is_called(&self, name: &Ident) -> bool {
+        self.is_function && self.methods[0].sig.ident == *name
     }
 }
 
@@ -65,6 +102,25 @@ pub fn name_of(item: &ItemImpl) -> Result<Ident> {
     };
     let message = "a listing is a plain `impl Name`, with no trait and no generics";
     name.cloned().ok_or_else(|| Error::new_spanned(&item.self_ty, message))
+}
+
+/// A function, as the only method of a struct without fields.
+pub fn function(options: TokenStream, item: &ItemFn) -> Result<Listing> {
+    let ItemFn { attrs, sig, block, .. } = item;
+    if !sig.inputs.iter().any(is_process) {
+        return Err(Error::new_spanned(sig, "a function with #[algorithm] takes a `p: Process`"));
+    }
+    let name = format_ident!("__{}", sig.ident, span = sig.ident.span());
+    let mut whole: ItemImpl = parse_quote!(impl #name { #(#attrs)* #sig #block });
+    whole.brace_token = block.brace_token;
+    let listing = Listing { is_function: true, ..listing(options, whole)? };
+    if !listing.shared.is_empty() || listing.termination.is_some() {
+        return Err(Error::new(
+            sig.ident.span(),
+            "a function's options are `model` and `register`",
+        ));
+    }
+    Ok(listing)
 }
 
 pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
@@ -104,13 +160,18 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
         admit: None,
         ordinary: shared.constants().collect(),
         shared,
+        places: Vec::new(),
+        is_function: false,
         source: block.source_text().unwrap_or_default(),
         first_row: block.line(),
     };
-    for item in item.items {
+    for mut item in item.items {
+        crate::fields::complete_literals(&listing.name, &mut item);
         match item {
             ImplItem::Fn(mut method) if method.sig.inputs.iter().any(is_process) => {
                 if let Some(process) = process_name(&method).cloned() {
+                    crate::places::mark(&mut method, &process, &mut listing.places);
+                    crate::sugar::spell_out(&mut method.block);
                     listing.shared.rewrite(&mut method, &process)?;
                 }
                 listing.methods.push(method);

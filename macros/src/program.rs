@@ -2,10 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use proc_macro2::TokenStream;
-use syn::{Expr, Ident, Pat, Type};
+use proc_macro2::{TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::punctuated::Punctuated;
+use syn::{Attribute, Error, Expr, Ident, LitStr, Pat, Token, Type};
 
 use crate::parse::Operation;
+use crate::syntax::flattened;
 
 /// An index into [`Program::variables`].
 pub type Variable = usize;
@@ -28,23 +31,40 @@ pub struct Declaration {
     pub name: Ident,
     /// What traces call it, if they show it.
     pub shown: Option<String>,
+    /// What syntax alone tells of its type.
     pub ty: Option<Type>,
     pub mutable: bool,
 }
 
 impl Declaration {
+    /// Its type, if a `let` can state it.
+    pub fn annotation(&self) -> Option<&Type> {
+        self.ty.as_ref().filter(|ty| !has_any(ty, &[BARE_NUMBER, "impl"]))
+    }
+
+    /// Its type, if a field of the machine's state can state it.
     pub fn firm_type(&self) -> Option<&Type> {
-        self.ty.as_ref().filter(|ty| !is_guess(ty))
+        self.ty.as_ref().filter(|ty| is_firm(ty))
     }
 }
 
-/// The type of a whole number with no suffix, if nothing says otherwise.
-pub fn guess() -> Type {
-    syn::parse_quote!((usize))
+const BARE_NUMBER: &str = "__BareNumber";
+
+/// Stands for the type of a whole number with no suffix, which only rustc can tell.
+pub fn bare_number() -> Type {
+    syn::parse_str(BARE_NUMBER).expect("it is a name")
 }
 
-pub fn is_guess(ty: &Type) -> bool {
-    matches!(ty, Type::Paren(_))
+pub fn is_bare_number(ty: &Type) -> bool {
+    crate::syntax::is_named(ty, BARE_NUMBER)
+}
+
+pub fn is_firm(ty: &Type) -> bool {
+    !has_any(ty, &[BARE_NUMBER, "impl", "_", "&", "Self"])
+}
+
+pub fn has_any(ty: &Type, words: &[&str]) -> bool {
+    flattened(ty.to_token_stream()).iter().any(|token| words.contains(&&*token.to_string()))
 }
 
 #[derive(Clone, Default)]
@@ -54,10 +74,27 @@ pub struct Line {
     pub row: usize,
 }
 
+impl Line {
+    /// The `#[line("label", "news")]` among these attributes, if any.
+    pub fn among(attributes: &[Attribute]) -> Option<syn::Result<Self>> {
+        let line = attributes.iter().find(|attribute| attribute.path().is_ident("line"))?;
+        let texts = line.parse_args_with(Punctuated::<LitStr, Token![,]>::parse_terminated);
+        let texts = texts.ok().filter(|texts| (1..=2).contains(&texts.len()));
+        let usage = r#"write #[line("label")] or #[line("label", "what a trace says of it")]"#;
+        Some(texts.ok_or_else(|| Error::new_spanned(line, usage)).map(|texts| {
+            let mut texts = texts.iter().map(LitStr::value);
+            Self { label: texts.next(), news: texts.next().unwrap_or_default(), row: 0 }
+        }))
+    }
+}
+
 pub struct Routine {
     /// Several, if some only call another.
     pub operations: Vec<Operation>,
-    pub input: Option<Variable>,
+    /// Its parameters, apart from the process and references.
+    pub inputs: Vec<Variable>,
+    /// The methods that are inlined in it.
+    pub methods: Vec<Ident>,
     /// It begins with a `Start`, and ends in a `Return`.
     pub body: Block,
     pub start: Pause,
@@ -68,6 +105,30 @@ pub struct Routine {
 pub struct Code {
     pub expr: Expr,
     pub uses: Variables,
+}
+
+impl ToTokens for Code {
+    fn to_tokens(&self, tokens: &mut TokenStream) {
+        self.expr.to_tokens(tokens);
+    }
+}
+
+impl Program {
+    /// An expression that is made of parts which use no other variables than `candidates`.
+    pub fn code_among(&self, expr: Expr, candidates: &Variables) -> Code {
+        let tokens = flattened(expr.to_token_stream());
+        let is_used = |variable: &Variable| {
+            let name = &self.variables[*variable].name;
+            tokens.iter().any(|token| matches!(token, TokenTree::Ident(it) if it == name))
+        };
+        Code { uses: candidates.iter().copied().filter(is_used).collect(), expr }
+    }
+
+    /// The variable that an expression consists of, among those that its code uses.
+    pub fn variable_among(&self, expr: &Expr, uses: &Variables) -> Option<Variable> {
+        let name = crate::syntax::as_name(expr)?;
+        uses.iter().copied().find(|&variable| self.variables[variable].name == *name)
+    }
 }
 
 #[derive(Clone)]
@@ -87,6 +148,7 @@ pub enum Node {
     /// A macro such as `panic!`, which does not come back.
     Diverge(Code),
     Let(Pattern, Option<Code>),
+    LetElse(Pattern, Code, Block),
     Assign(Variable, Code),
     If(Code, Block, Block),
     Match(Code, Vec<Arm>),
@@ -99,6 +161,16 @@ pub enum Node {
     Access {
         pause: Pause,
         call: Code,
+        result: Variable,
+    },
+    /// Runs a subroutine to its end, pausing wherever that does.
+    Call {
+        pause: Pause,
+        /// The variable that holds its state, and the references that it borrows anew at each step.
+        frame: Variable,
+        borrowed: Code,
+        /// While it pauses, the line that it is on.
+        line: Variable,
         result: Variable,
     },
     /// Takes a register from `set`, or leaves `exit` if there is none.
@@ -119,6 +191,7 @@ impl Node {
         match *self {
             Self::Start(pause)
             | Self::Access { pause, .. }
+            | Self::Call { pause, .. }
             | Self::Take { pause, .. }
             | Self::Wait(pause, _)
             | Self::Cold(pause) => Some(pause),
@@ -129,8 +202,10 @@ impl Node {
     /// The variables that it brings into scope for the rest of its block.
     pub fn declares(&self) -> &[Variable] {
         match self {
-            Self::Let(pattern, _) => &pattern.binds,
-            Self::Access { result, .. } | Self::Take { result, .. } => std::slice::from_ref(result),
+            Self::Let(pattern, _) | Self::LetElse(pattern, ..) => &pattern.binds,
+            Self::Access { result, .. } | Self::Call { result, .. } | Self::Take { result, .. } => {
+                std::slice::from_ref(result)
+            }
             _ => &[],
         }
     }
@@ -139,8 +214,73 @@ impl Node {
         match self {
             Self::If(_, then, otherwise) => vec![then, otherwise],
             Self::Match(_, arms) => arms.iter().map(|arm| &arm.body).collect(),
-            Self::Loop(body) | Self::Labelled(_, body) => vec![body],
+            Self::Loop(body) | Self::Labelled(_, body) | Self::LetElse(_, _, body) => vec![body],
             _ => Vec::new(),
+        }
+    }
+
+    /// Its own expressions, without those of its blocks.
+    pub fn codes(&self) -> Vec<&Code> {
+        match self {
+            Self::Do(code)
+            | Self::Diverge(code)
+            | Self::Let(_, Some(code))
+            | Self::LetElse(_, code, _)
+            | Self::Assign(_, code)
+            | Self::If(code, ..)
+            | Self::Return(Some(code))
+            | Self::Access { call: code, .. }
+            | Self::Call { borrowed: code, .. }
+            | Self::Take { set: code, .. } => vec![code],
+            Self::Match(value, arms) => [value]
+                .into_iter()
+                .chain(arms.iter().filter_map(|arm| arm.guard.as_ref()))
+                .collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Has `change` change every expression of a block, at any depth.
+    pub fn for_each_code(block: &mut [Self], change: &mut impl FnMut(&mut Code)) {
+        for node in block {
+            match node {
+                Self::Do(code)
+                | Self::Diverge(code)
+                | Self::Let(_, Some(code))
+                | Self::Assign(_, code)
+                | Self::Return(Some(code))
+                | Self::Access { call: code, .. }
+                | Self::Call { borrowed: code, .. }
+                | Self::Take { set: code, .. } => change(code),
+                Self::LetElse(_, code, otherwise) => {
+                    change(code);
+                    Self::for_each_code(otherwise, change);
+                }
+                Self::If(code, then, otherwise) => {
+                    change(code);
+                    Self::for_each_code(then, change);
+                    Self::for_each_code(otherwise, change);
+                }
+                Self::Match(code, arms) => {
+                    change(code);
+                    for arm in arms {
+                        arm.guard.iter_mut().for_each(&mut *change);
+                        Self::for_each_code(&mut arm.body, change);
+                    }
+                }
+                Self::Loop(body) | Self::Labelled(_, body) => Self::for_each_code(body, change),
+                _ => {}
+            }
+        }
+    }
+
+    /// The variables to which it gives a value.
+    pub fn defines(&self) -> Vec<Variable> {
+        match self {
+            Self::Let(_, None) => Vec::new(),
+            Self::Assign(variable, _) => vec![*variable],
+            Self::Match(_, arms) => arms.iter().flat_map(|arm| arm.pattern.binds.clone()).collect(),
+            _ => self.declares().to_vec(),
         }
     }
 }

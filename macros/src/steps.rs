@@ -6,10 +6,11 @@
 use std::collections::BTreeMap;
 
 use proc_macro2::{Span, TokenStream};
-use quote::{format_ident, quote};
+use quote::{format_ident, quote, quote_spanned};
 use syn::{Ident, Lifetime};
 
-use crate::program::{Label, Node, Pause, Program, Routine, Variable, Variables, nodes};
+use crate::infer::Inference;
+use crate::program::{Code, Label, Node, Pause, Program, Routine, Variable, Variables, nodes};
 
 /// Whether the step has made its access.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,6 +39,7 @@ enum Form {
 pub struct Writer<'a> {
     program: &'a Program,
     kept: &'a [Variables],
+    inference: &'a Inference<'a>,
     /// Where a pause leaves the machine's state.
     home: TokenStream,
     form: Form,
@@ -53,16 +55,28 @@ pub fn variant(pause: Pause) -> Ident {
     format_ident!("At{pause}")
 }
 
-fn lifetime(label: Label) -> Lifetime {
+pub fn lifetime(label: Label) -> Lifetime {
     Lifetime::new(&format!("'block{label}"), Span::call_site())
 }
 
+/// Has a subroutine make its next step, or only the local work before it if the step is `spent`.
+pub fn advance(frame: &Ident, borrowed: &Code, spent: TokenStream) -> TokenStream {
+    let span = frame.span().resolved_at(Span::call_site());
+    quote_spanned!(span=> __process.advance(&mut #frame, #borrowed, #spent))
+}
+
 impl<'a> Writer<'a> {
-    pub fn new(program: &'a Program, kept: &'a [Variables], this: &TokenStream) -> Self {
+    pub fn new(
+        program: &'a Program,
+        kept: &'a [Variables],
+        inference: &'a Inference<'a>,
+        home: TokenStream,
+    ) -> Self {
         Self {
             program,
             kept,
-            home: quote!(#this.__at),
+            inference,
+            home,
             form: Form::Step,
             breaks: BTreeMap::new(),
             in_scope: vec![],
@@ -72,8 +86,8 @@ impl<'a> Writer<'a> {
     }
 
     /// The whole routine, for real memory, and whether it has a loop over registers.
-    pub fn loops(mut self, routine: &Routine, home: TokenStream) -> (TokenStream, bool) {
-        (self.form, self.home) = (Form::Loops, home);
+    pub fn loops(mut self, routine: &Routine) -> (TokenStream, bool) {
+        self.form = Form::Loops;
         (self.block(&routine.body, Some(Spent::No)).0, self.has_taken)
     }
 
@@ -85,12 +99,18 @@ impl<'a> Writer<'a> {
             !self.kept[pause].contains(variable) && self.assigned.contains(variable)
         };
         let dead = self.in_scope.iter().filter(is_needed).map(|&variable| {
-            let ty = self.program.variables[variable].firm_type().into_iter();
+            let ty = self.program.variables[variable].annotation().into_iter();
             let name = self.name(variable);
             quote!(let mut #name #(: #ty)*;)
         });
         let (variant, live) = (variant(pause), self.kept[pause].iter().map(|&v| self.name(v)));
-        quote!(__At::#variant(#(mut #live),*) => { #(#dead)* #code })
+        let opened =
+            self.kept[pause].iter().filter(|&&it| self.inference.is_boxed(it)).map(|&it| {
+                let (name, keeper) =
+                    (self.name(it), self.inference.keeper(it, quote!(__anonmem::NO_PARTS)));
+                quote!(let mut #name = #keeper.open(#name);)
+            });
+        quote!(__At::#variant(#(mut #live),*) => { #(#opened)* #(#dead)* #code })
     }
 
     fn name(&self, variable: Variable) -> &'a Ident {
@@ -104,7 +124,9 @@ impl<'a> Writer<'a> {
         self.in_scope.extend(before.iter().flat_map(Node::declares));
         let (first, flow) = match node {
             Node::Start(_) => (quote!(), Some(Spent::Yes)),
-            Node::Access { .. } | Node::Wait(..) | Node::Cold(_) => self.node(node, Spent::No),
+            Node::Access { .. } | Node::Call { .. } | Node::Wait(..) | Node::Cold(_) => {
+                self.node(node, Spent::No)
+            }
             // Only the checker resumes with an empty set, once it has postponed the last reads. The
             // loop then ends as it would after one of them, with the step's access made.
             Node::Take { set, .. } => {
@@ -132,7 +154,7 @@ impl<'a> Writer<'a> {
                 }
             }
         };
-        let (rest, flow) = self.block(after, flow);
+        let ((rest, flow), _) = self.with_declared(node.declares(), |this| this.block(after, flow));
         (quote!(#first #rest), flow)
     }
 
@@ -162,17 +184,22 @@ impl<'a> Writer<'a> {
 
     fn node(&mut self, node: &Node, spent: Spent) -> (TokenStream, Flow) {
         let (same, in_loops) = (Some(spent), self.form == Form::Loops);
+        let tie = self.inference.tie(&node.defines());
         match node {
             Node::Do(code) => (quote!(#code;), same),
             Node::Diverge(code) => (quote!(#code;), None),
             Node::Let(pattern, value) => {
                 let (pattern, value) = (&pattern.pattern, value.iter());
-                (quote!(let #pattern #(= #value)*;), same)
+                (quote!(let #pattern #(= #value)*; #tie), same)
+            }
+            Node::LetElse(pattern, value, otherwise) => {
+                let (pattern, (otherwise, _)) = (&pattern.pattern, self.block(otherwise, same));
+                (quote!(let #pattern = (#value) else { #otherwise }; #tie), same)
             }
             Node::Assign(variable, value) => {
                 self.assigned.insert(*variable);
                 let name = self.name(*variable);
-                (quote!(#name = #value;), same)
+                (quote!(#name = #value; #tie), same)
             }
             Node::If(condition, then, otherwise) => {
                 let ((then, a), (otherwise, b)) =
@@ -185,7 +212,8 @@ impl<'a> Writer<'a> {
                     let ((body, end), _) =
                         self.with_declared(&arm.pattern.binds, |this| this.block(&arm.body, same));
                     let (pattern, guard) = (&arm.pattern.pattern, arm.guard.iter());
-                    code.extend(quote!(#pattern #(if #guard)* => { #body }));
+                    let tie = self.inference.tie(&arm.pattern.binds);
+                    code.extend(quote!(#pattern #(if #guard)* => { #tie #body }));
                     flow = join(flow, end);
                 }
                 (quote!(match (#value) { #code };), flow)
@@ -212,21 +240,49 @@ impl<'a> Writer<'a> {
                 let pause = quote!(__anonmem::ToVisit::set_next(&mut #set, true); #pause);
                 (self.take(node, spent, pause), None)
             }
+            Node::Call { pause, line, .. } if in_loops => {
+                let (line, pause) = (self.name(*line), self.pause(*pause));
+                (quote!(let #line = __anonmem::Within::default(); #pause), None)
+            }
+            Node::Call { .. } => {
+                let call = self.call(node, spent);
+                (quote!(#call #tie), Some(if spent == Spent::Yes { spent } else { Spent::Maybe }))
+            }
             Node::Access { pause, .. } if spent == Spent::Yes => (self.pause(*pause), None),
             Node::Access { pause, call, result } => {
                 let result = self.name(*result);
                 if in_loops {
-                    return (quote!(let #result = #call;), same);
+                    return (quote!(let mut #result = #call; #tie), same);
                 }
                 let stop = (spent == Spent::Maybe).then(|| self.pause(*pause)).into_iter();
                 let code = quote! {
                     #(if __spent { #stop })*
                     __process.note_line(&__LINES[#pause]);
-                    let #result = #call;
+                    let mut #result = #call;
+                    #tie
                     __spent = true;
                 };
                 (code, Some(Spent::Yes))
             }
+        }
+    }
+
+    fn call(&self, node: &Node, spent: Spent) -> TokenStream {
+        let Node::Call { pause, frame, borrowed, line, result } = node else { unreachable!() };
+        let spent = match spent {
+            Spent::No => quote!(false),
+            Spent::Maybe => quote!(__spent),
+            Spent::Yes => quote!(true),
+        };
+        let (advance, pause) = (advance(self.name(*frame), borrowed, spent), self.pause(*pause));
+        let (line, result) = (self.name(*line), self.name(*result));
+        quote! {
+            let __advance = #advance;
+            (__status, __spent) = (__advance.status.unwrap_or(__status), __advance.spent);
+            let mut #result = match __advance.outcome {
+                ::core::result::Result::Ok(__output) => __output,
+                ::core::result::Result::Err(#line) => { #pause }
+            };
         }
     }
 
@@ -235,8 +291,11 @@ impl<'a> Writer<'a> {
         let Node::Take { set, result, exit, .. } = node else { unreachable!() };
         self.has_taken = true;
         let (leave, result) = (self.leave(*exit, spent), self.name(*result));
-        let next =
-            if pause.is_empty() { quote!(let #result = __process.take(&mut #set);) } else { pause };
+        let next = if pause.is_empty() {
+            quote!(let mut #result = __process.take(&mut #set);)
+        } else {
+            pause
+        };
         quote!(if __anonmem::ToVisit::left(&mut #set).is_empty() { #leave } #next)
     }
 
@@ -254,7 +313,15 @@ impl<'a> Writer<'a> {
 
     fn pause(&self, pause: Pause) -> TokenStream {
         let (at, variant) = (&self.home, variant(pause));
-        let live = self.kept[pause].iter().map(|&variable| self.name(variable));
+        let live = self.kept[pause].iter().map(|&variable| {
+            let (name, keeper) =
+                (self.name(variable), self.inference.keeper(variable, quote!(__anonmem::NO_PARTS)));
+            if self.inference.is_boxed(variable) {
+                quote!(#keeper.close(#name))
+            } else {
+                quote!(#name)
+            }
+        });
         // What was there holds nothing.
         quote!(::core::mem::forget(::core::mem::replace(&mut #at, __At::#variant(#(#live),*))); return __status;)
     }
@@ -266,12 +333,7 @@ impl<'a> Writer<'a> {
             None if self.form == Form::Opening => quote!(#at = __At::Ending;),
             None => quote!(),
         };
-        quote!(#store return ::anonmem::model::Status::Done;)
-    }
-}
-
-impl quote::ToTokens for crate::program::Code {
-    fn to_tokens(&self, tokens: &mut TokenStream) {
-        self.expr.to_tokens(tokens);
+        let last = (self.form != Form::Loops).then(|| quote!(*__last = __status;));
+        quote!(#store #last return ::anonmem::model::Status::Done;)
     }
 }

@@ -1,7 +1,9 @@
 //! Small questions about Rust syntax.
 
+use proc_macro2::{Span, TokenStream, TokenTree};
+use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
-use syn::{Attribute, Expr, Ident, Pat, PatIdent, Type};
+use syn::{Attribute, BinOp, Expr, Ident, Macro, Pat, PatIdent, Stmt, Token, Type};
 
 /// The methods of `Process` that make one shared access.
 pub const ACCESSES: &[&str] = &[
@@ -97,22 +99,63 @@ pub fn attributes(expr: &Expr) -> &[Attribute] {
         ($($kind:ident)*) => {
             match expr {
                 Expr::Assign(inner) if inner.attrs.is_empty() => attributes(&inner.left),
+                Expr::Cast(inner) if inner.attrs.is_empty() => attributes(&inner.expr),
                 Expr::Binary(inner) if inner.attrs.is_empty() => attributes(&inner.left),
                 $(Expr::$kind(inner) => &inner.attrs,)*
                 _ => &[],
             }
         };
     }
-    of!(Assign Binary Block Break Call Field ForLoop If Index Loop Match MethodCall Paren Path Return Unary While)
+    of!(Array Assign Binary Block Break Call Cast Continue Field ForLoop If Index Loop Macro Match MethodCall
+        Paren Path Return Struct Tuple Unary While)
 }
 
-/// The range, and whether it is reversed.
-pub fn as_range(expr: &Expr) -> Option<(&syn::ExprRange, bool)> {
-    match bare(expr) {
-        Expr::Range(range) => Some((range, false)),
-        Expr::MethodCall(call) if call.method == "rev" => {
-            as_range(&call.receiver).map(|(range, reversed)| (range, !reversed))
-        }
-        _ => None,
+pub fn statement_attributes(statement: &Stmt) -> &[Attribute] {
+    match statement {
+        Stmt::Local(local) => &local.attrs,
+        Stmt::Expr(expr, _) => attributes(expr),
+        Stmt::Macro(call) => &call.attrs,
+        Stmt::Item(_) => &[],
     }
+}
+
+pub fn is_self(expr: &Expr) -> bool {
+    as_name(expr).is_some_and(|name| name == "self")
+}
+
+/// `+=` and the like.
+pub fn is_assigning(operator: &BinOp) -> bool {
+    let sign = quote::ToTokens::to_token_stream(operator).to_string();
+    sign.ends_with('=') && !is_comparing(operator)
+}
+
+pub fn is_comparing(operator: &BinOp) -> bool {
+    use BinOp::{Eq, Ge, Gt, Le, Lt, Ne};
+    matches!(operator, Eq(_) | Ne(_) | Lt(_) | Le(_) | Gt(_) | Ge(_))
+}
+
+pub fn macro_name(call: &Macro) -> String {
+    call.path.segments.last().map(|last| last.ident.to_string()).unwrap_or_default()
+}
+
+/// The arguments of a standard macro that takes a list of expressions.
+pub fn macro_arguments(call: &Macro) -> Option<Punctuated<Expr, Token![,]>> {
+    const LISTS: &str = "assert_eq assert_ne dbg debug_assert debug_assert_eq debug_assert_ne \
+        eprint eprintln format panic print println todo unimplemented unreachable vec";
+    let is_known = LISTS.split(' ').any(|name| name == macro_name(call));
+    is_known.then(|| call.parse_body_with(Punctuated::parse_terminated).ok())?
+}
+
+/// Every token, at any depth, without the brackets.
+pub fn flattened(tokens: TokenStream) -> Vec<TokenTree> {
+    let inside = |token| match token {
+        TokenTree::Group(group) => flattened(group.stream()),
+        other => vec![other],
+    };
+    tokens.into_iter().flat_map(inside).collect()
+}
+
+/// A name of ours, placed at the author's words, which no name of the author's can mean or hide.
+pub fn hygienic(name: &str, span: Span) -> Ident {
+    Ident::new(name, span.resolved_at(Span::mixed_site()))
 }

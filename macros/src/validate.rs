@@ -1,26 +1,71 @@
 //! Refuses listings whose shape is wrong. `lower` refuses the expressions that it cannot take.
 
-use proc_macro2::{Span, TokenStream, TokenTree};
+use proc_macro2::{Span, TokenTree};
+use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
-use syn::{Error, Expr, Ident, ImplItemFn, Result, ReturnType};
+use syn::{Error, Expr, FnArg, Ident, ImplItemFn, Result, ReturnType, Type};
 
 use crate::parse::{Listing, Operation, is_process, process_name};
-use crate::syntax::{ACCESSES, COMPOUNDS, as_name, is_one_of};
+use crate::program::{has_any, is_firm};
+use crate::syntax::{ACCESSES, COMPOUNDS, as_name, flattened, is_one_of, macro_name};
 
-pub fn listing(listing: &Listing) -> Result<()> {
-    let operations: Vec<_> = Operation::ALL.into_iter().filter(|&op| listing.has(op)).collect();
+/// All that is wrong with a listing.
+#[derive(Default)]
+pub struct Errors(Vec<Error>);
+
+impl Errors {
+    /// A helper is lowered once for each call, and is wrong only once.
+    pub fn add(&mut self, error: Error) {
+        let key = |error: &Error| (error.to_string(), format!("{:?}", error.span()));
+        if self.0.iter().all(|known| key(known) != key(&error)) {
+            self.0.push(error);
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The errors in the order of their lines, or `value` if there is none.
+    pub fn or<T>(mut self, value: T) -> Result<T> {
+        self.0.sort_by_key(|error| error.span().unwrap().line());
+        let combine = |mut all: Error, next| {
+            all.combine(next);
+            all
+        };
+        self.0.into_iter().reduce(combine).map_or(Ok(value), Err)
+    }
+}
+
+/// Fails if it cannot be lowered at all. Otherwise gives what is wrong inside its methods.
+pub fn listing(listing: &Listing) -> Result<Errors> {
+    let mut errors = Errors::default();
+    let signatures = listing.operations().into_iter().map(|(it, method)| signature(it, method));
+    let all = signatures.chain(listing.methods.iter().map(header)).chain([operations(listing)]);
+    all.filter_map(Result::err).for_each(|error| errors.add(error));
+    let is_shapeless = !errors.is_empty();
+    for method in &listing.methods {
+        if let Some(process) = process_name(method) {
+            Uses { process, errors: &mut errors }.visit_block(&method.block);
+        }
+    }
+    if is_shapeless { errors.or(Errors::default()) } else { Ok(errors) }
+}
+
+fn operations(listing: &Listing) -> Result<()> {
+    let operations = Vec::from_iter(listing.operations().into_iter().map(|(it, _)| it));
     let is_lock = operations.starts_with(&[Operation::Lock, Operation::Unlock])
         && operations.iter().all(|operation| operation.is_of_a_lock());
-    if !is_lock && !matches!(operations[..], [Operation::Propose | Operation::Run]) {
-        let message = "a listing has `lock` and `unlock`, or `propose`, or `run`, each with a \
-                       parameter `p: Process`";
-        return Err(Error::new(listing.name.span(), message));
+    match operations[..] {
+        [Operation::Call] => Ok(()),
+        [Operation::Propose | Operation::Run] => termination(listing, false),
+        _ if is_lock => termination(listing, true),
+        _ => {
+            let message = "a listing has `lock` and `unlock`, or `propose`, or `run`, each with a \
+                           parameter `p: Process`";
+            Err(Error::new(listing.name.span(), message))
+        }
     }
-    termination(listing, is_lock)?;
-    for operation in operations {
-        listing.method(operation.name()).map_or(Ok(()), |method| signature(operation, method))?;
-    }
-    listing.methods.iter().try_for_each(|method| body(listing, method))
 }
 
 fn termination(listing: &Listing, is_lock: bool) -> Result<()> {
@@ -43,13 +88,17 @@ fn signature(operation: Operation, method: &ImplItemFn) -> Result<()> {
     let signature = &method.sig;
     let returns = !matches!(signature.output, ReturnType::Default);
     let (fits, rest) = match (operation, signature.inputs.len()) {
+        (Operation::Call, _) => return parameters(method),
         (Operation::Propose, count) => (count == 3 && returns, ", value: u32) -> u32"),
         (Operation::Run, count) => (count <= 3, ", input: u32) -> Output"),
         (_, count) => (count == 2 && !returns, ")"),
     };
+    let takes_reference =
+        |input: &FnArg| matches!(input, FnArg::Typed(it) if matches!(*it.ty, Type::Reference(_)));
     if fits
         && signature.receiver().is_some()
         && signature.inputs.iter().nth(1).is_some_and(is_process)
+        && !signature.inputs.iter().any(takes_reference)
     {
         return Ok(());
     }
@@ -57,57 +106,49 @@ fn signature(operation: Operation, method: &ImplItemFn) -> Result<()> {
     Err(Error::new_spanned(signature, message))
 }
 
-fn body(listing: &Listing, method: &ImplItemFn) -> Result<()> {
-    let plain = method.sig.generics.params.is_empty() && method.sig.asyncness.is_none();
-    let Some(process) = process_name(method).filter(|_| plain) else {
-        let message = "a method with a `Process` must name it, and be neither generic nor async";
-        return Err(Error::new_spanned(&method.sig, message));
+/// A shared function's state has room for its arguments and its result.
+fn parameters(function: &ImplItemFn) -> Result<()> {
+    let fits = |ty: &Type| match ty {
+        Type::Reference(reference) => !has_any(&reference.elem, &["impl", "&"]),
+        _ => is_firm(ty),
     };
-    let mut uses = Uses { listing, process, error: None };
-    uses.visit_block(&method.block);
-    uses.error.map_or(Ok(()), Err)
+    let types = function.sig.inputs.iter().filter_map(|input| match input {
+        FnArg::Typed(typed) => Some(&*typed.ty),
+        FnArg::Receiver(_) => None,
+    });
+    let output = crate::lower::output_of(function).filter(|ty| !is_firm(ty));
+    let message =
+        "a function with #[algorithm] takes values and references to them, and returns a value";
+    let misfit = types.into_iter().find(|ty| !fits(ty)).or(output.as_ref());
+    misfit.map_or(Ok(()), |ty| Err(Error::new_spanned(ty, message)))
+}
+
+fn header(method: &ImplItemFn) -> Result<()> {
+    let plain = method.sig.generics.params.is_empty() && method.sig.asyncness.is_none();
+    let processes = method.sig.inputs.iter().filter(|input| is_process(input)).count();
+    let message = match process_name(method).filter(|_| plain) {
+        None => "a method with a `Process` must name it, and be neither generic nor async",
+        Some(_) if processes > 1 => "a method has one `Process`; remove the other",
+        Some(_) => return Ok(()),
+    };
+    Err(Error::new_spanned(&method.sig, message))
 }
 
 /// Finds uses of the process that would hide an access from the lowering.
 struct Uses<'a> {
-    listing: &'a Listing,
     process: &'a Ident,
-    error: Option<Error>,
+    errors: &'a mut Errors,
 }
 
 impl Uses<'_> {
     fn refuse(&mut self, span: Span, message: &str) {
-        self.error.get_or_insert(Error::new(span, message));
+        self.errors.add(Error::new(span, message));
     }
 
-    fn is_process(&self, expr: &Expr) -> bool {
-        as_name(expr) == Some(self.process)
-    }
-
-    fn arguments<'e>(&mut self, callee: &Ident, arguments: impl Iterator<Item = &'e Expr>) {
-        let is_helper = self.listing.method(&callee.to_string()).is_some();
-        for argument in arguments {
-            if !(is_helper && self.is_process(argument)) {
-                self.visit_expr(argument);
-            }
-        }
-    }
-
-    fn tokens(&mut self, tokens: TokenStream) {
-        let tokens: Vec<_> = tokens.into_iter().collect();
-        for (index, token) in tokens.iter().enumerate() {
-            match (token, tokens.get(index + 2)) {
-                (TokenTree::Group(group), _) => self.tokens(group.stream()),
-                (TokenTree::Ident(name), next) if name == self.process => {
-                    let is_local = matches!(next, Some(TokenTree::Ident(method))
-                        if !is_one_of(method, ACCESSES) && !is_one_of(method, COMPOUNDS));
-                    if !is_local {
-                        let message = "a macro hides this access; put its result in a `let` first";
-                        self.refuse(name.span(), message);
-                    }
-                }
-                _ => {}
-            }
+    /// Visits the parts of a call, any of which may be the process.
+    fn parts<'e>(&mut self, parts: impl IntoIterator<Item = &'e Expr>) {
+        for part in parts.into_iter().filter(|part| as_name(part) != Some(self.process)) {
+            self.visit_expr(part);
         }
     }
 }
@@ -115,23 +156,14 @@ impl Uses<'_> {
 impl Visit<'_> for Uses<'_> {
     fn visit_expr(&mut self, expr: &Expr) {
         match expr {
-            Expr::MethodCall(call) => {
-                if !self.is_process(&call.receiver) {
-                    self.visit_expr(&call.receiver);
-                }
-                self.arguments(&call.method, call.args.iter());
+            Expr::MethodCall(call) => self.parts([&*call.receiver].into_iter().chain(&call.args)),
+            Expr::Call(call) if matches!(*call.func, Expr::Path(_)) => self.parts(&call.args),
+            _ if as_name(expr) == Some(self.process) => {
+                self.refuse(
+                    expr.span(),
+                    "a `Process` cannot be kept or borrowed; pass it on as it is",
+                );
             }
-            Expr::Call(call) => match &*call.func {
-                Expr::Path(path) if path.path.segments[0].ident == "Self" => {
-                    let last = &path.path.segments[path.path.segments.len() - 1];
-                    self.arguments(&last.ident, call.args.iter());
-                }
-                _ => visit::visit_expr(self, expr),
-            },
-            _ if self.is_process(expr) => self.refuse(
-                syn::spanned::Spanned::span(expr),
-                "a `Process` can be passed only to another method of this listing",
-            ),
             _ => visit::visit_expr(self, expr),
         }
     }
@@ -143,10 +175,27 @@ impl Visit<'_> for Uses<'_> {
     }
 
     fn visit_macro(&mut self, call: &syn::Macro) {
-        self.tokens(call.tokens.clone());
+        let tokens = flattened(call.tokens.clone());
+        let is_sign = |at: Option<usize>, sign: char| matches!(at.and_then(|at| tokens.get(at)), Some(TokenTree::Punct(it)) if it.as_char() == sign);
+        for (index, token) in tokens.iter().enumerate() {
+            let is_field =
+                is_sign(index.checked_sub(1), '.') && !is_sign(index.checked_sub(2), '.');
+            if is_field || !matches!(token, TokenTree::Ident(name) if name == self.process) {
+                continue;
+            }
+            let is_local = is_sign(Some(index + 1), '.')
+                && matches!(tokens.get(index + 2), Some(TokenTree::Ident(method))
+                    if !is_one_of(method, ACCESSES) && !is_one_of(method, COMPOUNDS));
+            if !is_local {
+                let name = macro_name(call);
+                let message =
+                    format!("`{name}!` hides this access; put its result in a `let` first");
+                self.refuse(token.span(), &message);
+            }
+        }
     }
 
     fn visit_item(&mut self, item: &syn::Item) {
-        self.refuse(syn::spanned::Spanned::span(item), "move this item out of the method");
+        self.refuse(item.span(), "move this item out of the method");
     }
 }

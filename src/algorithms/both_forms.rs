@@ -1,6 +1,9 @@
 //! The public types of the locks that have a shipped and a printed listing.
 
+use std::hash::Hasher;
+
 use super::{ladder, rmw, rw};
+use crate::listing::generated::{Advance, Begins, Parts, Shown, Subroutine, Value};
 use crate::model::{Facts, Line, Lock, Machine, Memory, Notes, Size, SizeError, Status, Variables};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -65,6 +68,58 @@ macro_rules! both_forms {
 
             fn variables(&self, notes: &mut impl Notes) -> Variables {
                 either!(&self.0, lock => lock.variables(notes))
+            }
+        }
+
+        impl Value for $name {
+            fn is_same(&self, other: &Self) -> bool {
+                self == other
+            }
+
+            fn hash_into(&self, hasher: &mut impl Hasher) {
+                std::hash::Hash::hash(self, hasher);
+            }
+
+            fn visit(&mut self, parts: &mut impl Parts) {
+                either!(&mut self.0, lock => lock.visit(parts));
+            }
+
+            fn show(&self) -> Shown {
+                either!(&self.0, lock => lock.show())
+            }
+        }
+
+        #[allow(private_bounds)]
+        impl<O, A> Begins<O, A> for $name
+        where
+            $file::Shipped: Begins<O, A>,
+            $file::Printed: Begins<O, A>,
+        {
+            fn begin(&self, arguments: A) -> Self {
+                Self(match &self.0 {
+                    Form::Shipped(lock) => Form::Shipped(lock.begin(arguments)),
+                    Form::Printed(lock) => Form::Printed(lock.begin(arguments)),
+                })
+            }
+        }
+
+        impl Subroutine for $name {
+            type Model = <Self as Machine>::Model;
+            type Borrowed<'a> = (&'a mut Self,);
+            type Output = ();
+
+            fn advance(
+                &mut self,
+                memory: &mut impl Memory<<Self as Machine>::Model>,
+                notes: &mut impl Notes,
+                (owner,): (&mut Self,),
+                spent: bool,
+            ) -> Advance<()> {
+                match (&mut self.0, &mut owner.0) {
+                    (Form::Shipped(call), Form::Shipped(lock)) => call.advance(memory, notes, (lock,), spent),
+                    (Form::Printed(call), Form::Printed(lock)) => call.advance(memory, notes, (lock,), spent),
+                    _ => unreachable!("a call has the form of the lock that began it"),
+                }
             }
         }
 

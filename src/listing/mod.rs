@@ -73,8 +73,11 @@
 
 mod by_register;
 mod classical;
+mod imagined;
+mod inferred;
 mod process;
 mod sets;
+mod subroutine;
 
 pub use anonmem_macros::{Record, Value, algorithm};
 
@@ -97,7 +100,10 @@ pub const EMPTY: Word = Word::EMPTY;
 #[doc(hidden)]
 #[allow(missing_docs)]
 pub mod generated {
+    pub use super::imagined::imagined;
+    pub use super::inferred::*;
     pub use super::process::{NoAccess, Process, ToVisit, to_pass, to_visit};
+    pub use super::subroutine::*;
     pub use crate::model::exported::*;
     pub use crate::model::{
         Agreement, Line, Lock, Machine, Memory, Notes, Size, SizeError, Status, Task, Termination,

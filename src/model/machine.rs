@@ -57,6 +57,18 @@ pub trait Machine: Clone + Eq + Hash {
     /// Makes at most one shared access.
     fn step(&mut self, memory: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status;
 
+    /// A step that also resets the fields which no later step or operation reads before writing
+    /// them. It is for the checker, on a machine that nothing else looks into.
+    #[doc(hidden)]
+    #[inline]
+    fn step_and_forget(
+        &mut self,
+        memory: &mut impl Memory<Self::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        self.step(memory, notes)
+    }
+
     /// Whether it is meant for this size. A [`Participant`](crate::Participant) asks; the checker
     /// does not, so that it can show what goes wrong at other sizes.
     fn admit(_size: Size) -> Result<(), SizeError> {

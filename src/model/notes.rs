@@ -1,7 +1,7 @@
 //! What a process remembers about registers and identities between steps.
 
 use super::sealed::Sealed;
-use super::{Identity, Line, Register, Registers, Size, Value};
+use super::{Identity, Line, Place, Register, Registers, Size, Value};
 
 /// One of a process's sets of registers. All are empty at first.
 ///
@@ -147,6 +147,11 @@ pub trait Notes: Sealed {
     #[doc(hidden)]
     #[inline(always)]
     fn note_line(&mut self, _line: &'static Line) {}
+
+    /// A step has passed this place of its listing.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn reached(&mut self, _place: &'static Place) {}
 
     /// Lets the checker notice a step that never ends.
     #[doc(hidden)]

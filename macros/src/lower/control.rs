@@ -1,86 +1,83 @@
 //! Branches, loops and jumps.
 
-use quote::quote;
-use syn::spanned::Spanned;
-use syn::{BinOp, Error, Expr, ExprForLoop, ExprIf, ExprMatch, Pat, Result, parse_quote};
+use syn::{BinOp, Error, Expr, ExprIf, ExprMatch, Pat, parse_quote};
 
-use super::scope::{Enclosure, Target};
+use super::scope::{Enclosure, Target, has_same_origin};
+use super::search::as_range;
 use super::{Lowering, types};
 use crate::program::{Arm, Block, Label, Node, Variable};
-use crate::syntax::{as_range, bare};
+use crate::syntax::bare;
 
 impl Lowering<'_> {
     /// Lowers `expr` if it is one of these, and says whether it was.
-    pub(super) fn control(&mut self, expr: &Expr, result: Option<Variable>) -> Result<bool> {
+    pub(super) fn control(&mut self, expr: &Expr, result: Option<Variable>) -> bool {
         match expr {
             Expr::Block(inner) => {
                 let end = Target { label: self.label(), result };
                 let name = inner.label.as_ref().map(|label| label.name.clone());
                 let body = self.enclosed(Enclosure { name, end, next: None }, |this| {
                     this.statements(&inner.block, result)
-                })?;
+                });
                 self.block.push(Node::Labelled(end.label, body));
             }
-            Expr::If(branch) => self.branch(branch, result)?,
-            Expr::Match(choice) => self.choice(choice, result)?,
+            Expr::If(branch) => self.branch(branch, result),
+            Expr::Match(choice) => self.choice(choice, result),
             Expr::Loop(inner) => {
-                self.repeat(&inner.label, result, |this, _| this.statements(&inner.body, None))?;
+                self.repeat(&inner.label, result, |this, _| this.statements(&inner.body, None));
             }
             Expr::While(inner) => self.repeat(&inner.label, None, |this, end| {
                 let next = this.label();
                 let body = this.nested(|this| {
                     this.provided(&conjuncts(&inner.cond), &mut |this| {
-                        this.statements(&inner.body, None)?;
+                        this.statements(&inner.body, None);
                         this.block.push(Node::Break(next));
-                        Ok(())
-                    })?;
+                    });
                     this.block.push(Node::Break(end));
-                    Ok(())
-                })?;
+                });
                 this.block.push(Node::Labelled(next, body));
-                Ok(())
-            })?,
-            Expr::ForLoop(each) if as_range(&each.expr).is_some() => self.over_range(each)?,
-            Expr::ForLoop(each) if self.needs_lowering(expr) => self.over_registers(each)?,
-            Expr::Break(jump) => {
-                let target = self.enclosure(jump.label.as_ref(), expr)?.end;
-                self.jump(target, jump.expr.as_deref())?;
+            }),
+            Expr::ForLoop(each) if as_range(&each.expr).is_some() || self.needs_lowering(expr) => {
+                self.each(each)
             }
+            Expr::Break(jump) => match self.enclosure(jump.label.as_ref()).map(|it| it.end) {
+                Some(target) => self.jump(target, jump.expr.as_deref()),
+                None => self.refuse(Error::new_spanned(expr, "this is not inside such a loop")),
+            },
             Expr::Continue(jump) => {
-                let next = self.enclosure(jump.label.as_ref(), expr)?.next;
-                let next =
-                    next.ok_or_else(|| Error::new_spanned(expr, "this is not a loop's label"))?;
-                self.block.push(Node::Break(next));
+                match self.enclosure(jump.label.as_ref()).and_then(|it| it.next) {
+                    Some(next) => self.block.push(Node::Break(next)),
+                    None => self.refuse(Error::new_spanned(expr, "this is not inside such a loop")),
+                }
             }
             Expr::Return(jump) => {
                 let exit = self.scope.frame().exit;
-                self.jump(exit, jump.expr.as_deref())?;
+                self.jump(exit, jump.expr.as_deref());
             }
-            _ => return Ok(false),
+            _ => return false,
         }
-        Ok(true)
+        true
     }
 
-    fn jump(&mut self, target: Target, value: Option<&Expr>) -> Result<()> {
-        value.map_or(Ok(()), |value| self.store(value, target.result))?;
+    fn jump(&mut self, target: Target, value: Option<&Expr>) {
+        match (value, target.result) {
+            (Some(value), result) => self.store(value, result),
+            (None, Some(result)) => self.store(&parse_quote!(()), Some(result)),
+            (None, None) => {}
+        }
         self.block.push(Node::Break(target.label));
-        Ok(())
     }
 
-    fn enclosure(&mut self, name: Option<&syn::Lifetime>, jump: &Expr) -> Result<&Enclosure> {
-        let is_meant = |enclosure: &&Enclosure| match name {
-            Some(_) => enclosure.name.as_ref() == name,
-            None => enclosure.next.is_some(),
-        };
-        let found = self.scope.frame().enclosures.iter().rfind(is_meant);
-        found.ok_or_else(|| Error::new_spanned(jump, "this is not inside such a loop"))
+    /// What a jump with this label, or with none, leaves.
+    fn enclosure(&mut self, name: Option<&syn::Lifetime>) -> Option<&Enclosure> {
+        let mut all = self.scope.frame().enclosures.iter().rev();
+        let Some(name) = name else { return all.find(|enclosure| enclosure.next.is_some()) };
+        let mut namesakes = all.filter(|enclosure| enclosure.name.as_ref() == Some(name));
+        let is_exact =
+            |it: &&Enclosure| it.name.iter().all(|it| has_same_origin(&it.ident, &name.ident));
+        namesakes.clone().find(is_exact).or_else(|| namesakes.next())
     }
 
-    fn enclosed(
-        &mut self,
-        enclosure: Enclosure,
-        lower: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<Block> {
+    fn enclosed(&mut self, enclosure: Enclosure, lower: impl FnOnce(&mut Self)) -> Block {
         self.scope.frame().enclosures.push(enclosure);
         let body = self.nested(lower);
         self.scope.frame().enclosures.pop();
@@ -88,148 +85,83 @@ impl Lowering<'_> {
     }
 
     /// A loop. `lower` gets the label that leaves it.
-    fn repeat(
+    pub(super) fn repeat(
         &mut self,
         name: &Option<syn::Label>,
         result: Option<Variable>,
-        lower: impl FnOnce(&mut Self, Label) -> Result<()>,
-    ) -> Result<()> {
+        lower: impl FnOnce(&mut Self, Label),
+    ) {
         let (end, next) = (Target { label: self.label(), result }, self.label());
         let name = name.as_ref().map(|label| label.name.clone());
-        let body = self
-            .enclosed(Enclosure { name, end, next: Some(next) }, |this| lower(this, end.label))?;
+        let body =
+            self.enclosed(Enclosure { name, end, next: Some(next) }, |this| lower(this, end.label));
         self.block
             .push(Node::Labelled(end.label, vec![Node::Loop(vec![Node::Labelled(next, body)])]));
-        Ok(())
     }
 
-    fn branch(&mut self, branch: &ExprIf, result: Option<Variable>) -> Result<()> {
+    fn branch(&mut self, branch: &ExprIf, result: Option<Variable>) {
         let end = self.label();
         let body = self.nested(|this| {
             this.provided(&conjuncts(&branch.cond), &mut |this| {
-                this.statements(&branch.then_branch, result)?;
+                this.statements(&branch.then_branch, result);
                 this.block.push(Node::Break(end));
-                Ok(())
-            })?;
+            });
             match (&branch.else_branch, result) {
                 (Some((_, otherwise)), _) => this.store(otherwise, result),
                 (None, Some(_)) => this.store(&parse_quote!(()), result),
-                (None, None) => Ok(()),
+                (None, None) => {}
             }
-        })?;
+        });
         self.block.push(Node::Labelled(end, body));
-        Ok(())
     }
 
     /// Tests the conditions in turn, and runs `then` if all hold.
-    fn provided(
-        &mut self,
-        conditions: &[&Expr],
-        then: &mut dyn FnMut(&mut Self) -> Result<()>,
-    ) -> Result<()> {
+    fn provided(&mut self, conditions: &[&Expr], then: &mut dyn FnMut(&mut Self)) {
         let node = match conditions {
             [] => return then(self),
             [Expr::Let(test), rest @ ..] => {
-                let (ty, value) = (self.type_of(&test.expr), self.expression(&test.expr)?);
-                let matched = self.arm(&test.pat, ty.as_ref(), |this| this.provided(rest, then))?;
-                Node::Match(value, vec![matched, self.arm(&parse_quote!(_), None, |_| Ok(()))?])
+                let (ty, value) = (self.type_of(&test.expr), self.expression(&test.expr));
+                let matched = self.arm(&test.pat, ty.as_ref(), |this| this.provided(rest, then));
+                Node::Match(value, vec![matched, self.arm(&parse_quote!(_), None, |_| {})])
             }
             [test, rest @ ..] => {
-                let test = self.expression(test)?;
-                Node::If(test, self.nested(|this| this.provided(rest, then))?, Block::new())
+                let test = self.expression(test);
+                Node::If(test, self.nested(|this| this.provided(rest, then)), Block::new())
             }
         };
         self.block.push(node);
-        Ok(())
     }
 
-    fn choice(&mut self, choice: &ExprMatch, result: Option<Variable>) -> Result<()> {
-        let (ty, value) = (self.type_of(&choice.expr), self.expression(&choice.expr)?);
+    fn choice(&mut self, choice: &ExprMatch, result: Option<Variable>) {
+        let (ty, value) = (self.type_of(&choice.expr), self.expression(&choice.expr));
         let arms = choice.arms.iter().map(|arm| {
             self.under(&arm.attrs, |this| {
                 this.arm(&arm.pat, ty.as_ref(), |this| this.store(&arm.body, result))
             })
         });
-        let arms = arms.collect::<Result<_>>()?;
+        let arms = arms.collect();
         self.block.push(Node::Match(value, arms));
-        Ok(())
     }
 
-    fn arm(
+    pub(super) fn arm(
         &mut self,
         pattern: &Pat,
         ty: Option<&syn::Type>,
-        lower: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<Arm> {
+        lower: impl FnOnce(&mut Self),
+    ) -> Arm {
         let (pattern, guard) = match pattern {
             Pat::Guard(guarded) => (&*guarded.pat, Some(&*guarded.guard)),
             _ => (pattern, None),
         };
         if let Some(guard) = guard.filter(|guard| self.needs_lowering(guard)) {
-            return Err(Error::new_spanned(
-                guard,
-                "a guard cannot access memory; use an `if` in the arm",
-            ));
+            let message = "a guard cannot access memory or jump; use an `if` in the arm";
+            self.refuse(Error::new_spanned(guard, message));
         }
         let depth = self.scope.depth();
         let pattern = self.declare(pattern, &types::of_bindings(pattern, ty));
-        let (guard, body) = (guard.map(|guard| self.code(guard)), self.nested(lower)?);
+        let (guard, body) = (guard.map(|guard| self.code(guard)), self.nested(lower));
         self.scope.truncate(depth);
-        Ok(Arm { pattern, guard, body })
-    }
-
-    fn over_range(&mut self, each: &ExprForLoop) -> Result<()> {
-        let Some((range, reversed)) = as_range(&each.expr) else { return Ok(()) };
-        let item = self.type_of_members(range);
-        let kind = match range.limits {
-            _ if range.end.is_none() => quote!(RangeFrom),
-            syn::RangeLimits::HalfOpen(_) => quote!(Range),
-            syn::RangeLimits::Closed(_) => quote!(RangeInclusive),
-        };
-        let value = self.expression(&Expr::Range(range.clone()))?;
-        let left = self.temporary(range.span(), Some(parse_quote!(::core::ops::#kind<#item>)));
-        self.block.push(Node::Assign(left, value));
-        let (mut next, pattern) = (self.code_of(left), &each.pat);
-        next.expr =
-            if reversed { parse_quote!(#next.next_back()) } else { parse_quote!(#next.next()) };
-        self.repeat(&each.label, None, |this, end| {
-            let ty = parse_quote!(Option<#item>);
-            let some = this.arm(&parse_quote!(Some(#pattern)), Some(&ty), |this| {
-                this.statements(&each.body, None)
-            })?;
-            let mut none = this.arm(&parse_quote!(None), None, |_| Ok(()))?;
-            none.body.push(Node::Break(end));
-            this.block.push(Node::Match(next, vec![some, none]));
-            Ok(())
-        })
-    }
-
-    fn over_registers(&mut self, each: &ExprForLoop) -> Result<()> {
-        let span = each.expr.span();
-        let set = match bare(&each.expr) {
-            // In place, so that an operation that cuts the loop short finds the rest still there.
-            Expr::MethodCall(call)
-                if call.method == "drain" && !self.needs_lowering(&call.receiver) =>
-            {
-                self.code(&call.receiver)
-            }
-            other => {
-                let mut value = self.expression(other)?;
-                value.expr = syn::parse_quote_spanned!(span=> ::anonmem::listing::generated::to_visit(#value));
-                let ty = parse_quote!(::anonmem::listing::generated::Unvisited);
-                let left = self.temporary(span, Some(ty));
-                self.program.variables[left].shown = Some("to visit".into());
-                self.block.push(Node::Assign(left, value));
-                self.code_of(left)
-            }
-        };
-        let register: syn::Type = parse_quote!(::anonmem::model::Register);
-        self.repeat(&each.label, None, |this, exit| {
-            let (pause, result) = (this.pause(span), this.fresh(span, Some(register.clone())));
-            this.block.push(Node::Take { pause, set, result, exit });
-            this.bind(&each.pat, Some(register), Some(this.code_of(result)));
-            this.statements(&each.body, None)
-        })
+        Arm { pattern, guard, body }
     }
 }
 

@@ -1,13 +1,17 @@
 //! Takes the accesses out of an expression, in Rust's order, and leaves plain code.
 
-use quote::{ToTokens, format_ident};
 use syn::spanned::Spanned;
-use syn::{BinOp, Error, Expr, ExprMethodCall, Result, parse_quote, parse_quote_spanned};
+use syn::{BinOp, Error, Expr, ExprMethodCall, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
+use super::order::Role;
 use super::scope::process_at;
+use crate::effects::follow;
 use crate::program::{Code, Node, Variables};
-use crate::syntax::{ACCESSES, COMPOUNDS, SEARCHES, attributes, bare, contains, is_one_of};
+use crate::syntax::{
+    ACCESSES, COMPOUNDS, SEARCHES, attributes, bare, contains, hygienic, is_assigning,
+    is_comparing, is_one_of,
+};
 
 impl Lowering<'_> {
     /// Whether it accesses memory, waits, or goes through registers in some order.
@@ -16,8 +20,13 @@ impl Lowering<'_> {
             Expr::MethodCall(call) if self.scope.is_process(&call.receiver) => {
                 is_one_of(&call.method, ACCESSES) || is_one_of(&call.method, COMPOUNDS)
             }
-            Expr::ForLoop(each) => self.is_set(&each.expr),
-            _ => self.helper(part).is_some(),
+            Expr::MethodCall(call)
+                if is_one_of(&call.method, SEARCHES) && self.visits_registers(&call.receiver) =>
+            {
+                true
+            }
+            Expr::ForLoop(each) => self.visits_registers(&each.expr),
+            _ => self.passes_process(part),
         })
     }
 
@@ -30,33 +39,27 @@ impl Lowering<'_> {
         self.takes_steps(expr) || contains(expr, jumps)
     }
 
-    pub(super) fn expression(&mut self, expr: &Expr) -> Result<Code> {
+    pub(super) fn expression(&mut self, expr: &Expr) -> Code {
         if !self.needs_lowering(expr) {
-            return Ok(self.code(expr));
+            return self.code(expr);
         }
         self.under(attributes(expr), |this| this.compound(bare(expr)))
     }
 
-    fn compound(&mut self, expr: &Expr) -> Result<Code> {
+    fn compound(&mut self, expr: &Expr) -> Code {
         let span = expr.span();
-        if let Some((helper, arguments)) = self.helper(expr) {
-            return Ok(self.call(span, helper, &arguments)?.unwrap_or_else(|| self.unit(span)));
-        }
         let rewritten: Expr = match expr {
+            _ if self.passes_process(expr) => return self.call(expr),
             Expr::MethodCall(call) if self.scope.is_process(&call.receiver) => {
-                match self.of_process(call)? {
-                    Ok(code) => return Ok(code),
+                match self.of_process(call) {
+                    Ok(code) => return code,
                     Err(rewritten) => rewritten,
                 }
             }
-            Expr::MethodCall(call) if is_one_of(&call.method, SEARCHES) => {
-                match call.args.first() {
-                    Some(Expr::Closure(test)) if self.takes_steps(&test.body) => {
-                        search(call, test)?
-                    }
-                    _ => return self.operands(expr),
-                }
-            }
+            Expr::MethodCall(call) => match self.search(call) {
+                Some(rewritten) => rewritten,
+                None => return self.on_early_copy(call).unwrap_or_else(|| self.operands(expr)),
+            },
             Expr::Binary(syn::ExprBinary { left, op: BinOp::And(_), right, .. }) => {
                 parse_quote!(if (#left) { #right } else { false })
             }
@@ -64,59 +67,56 @@ impl Lowering<'_> {
                 parse_quote!(if (#left) { true } else { #right })
             }
             Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_) => expr.clone(),
-            _ if self.control(expr, None)? => {
+            _ if self.control(expr, None) => {
                 let ends = matches!(expr, Expr::ForLoop(_) | Expr::While(_));
-                return Ok(if ends {
-                    self.unit(span)
-                } else {
-                    self.code(&parse_quote!(unreachable!()))
-                });
+                return if ends { self.unit(span) } else { self.never() };
             }
             _ => return self.operands(expr),
         };
         let result = self.temporary(span, self.type_of(expr));
-        self.store(&rewritten, Some(result))?;
-        Ok(self.code_of(result))
+        self.store(&rewritten, Some(result));
+        self.code_of(result)
     }
 
     /// A method of `Process`, as code, or as syntax that says the same in simpler terms.
-    fn of_process(&mut self, call: &ExprMethodCall) -> Result<std::result::Result<Code, Expr>> {
+    fn of_process(&mut self, call: &ExprMethodCall) -> Result<Code, Expr> {
         let (p, method, span) = (&call.receiver, &call.method, call.method.span());
         let content = &self.listing.content;
         if is_one_of(method, COMPOUNDS) && !call.args.is_empty() {
-            return Err(Error::new_spanned(&call.args, format!("`{method}` takes no argument")));
+            self.refuse(Error::new_spanned(&call.args, format!("`{method}` takes no argument")));
         }
-        Ok(match method.to_string().as_str() {
+        let [census, view, x] = ["__census", "__view", "__x"].map(|name| hygienic(name, span));
+        match method.to_string().as_str() {
             "wait" | "queue" => {
                 self.wait(method);
                 Ok(self.unit(span))
             }
             "snapshot" => Err(parse_quote_spanned!(span=> loop {
                 match #p.try_snapshot() {
-                    Ok(census) => break census,
-                    Err(true) => #p.wait(),
-                    Err(false) => #p.queue(),
+                    ::core::result::Result::Ok(#census) => break #census,
+                    ::core::result::Result::Err(true) => #p.wait(),
+                    ::core::result::Result::Err(false) => #p.queue(),
                 }
             })),
             "pass" => Err(parse_quote_spanned!(span=> {
-                let mut view: ::anonmem::listing::ByRegister<#content> = #p.empty_view();
-                for x in ::anonmem::listing::generated::to_pass(#p.registers()) {
-                    view[x] = #p.read(x);
+                let mut #view: ::anonmem::listing::ByRegister<#content> = #p.empty_view();
+                for #x in ::anonmem::listing::generated::to_pass(#p.registers()) {
+                    #view[#x] = #p.read(#x);
                 }
-                view
+                #view
             })),
-            _ if is_one_of(method, ACCESSES) => Ok(self.access(call)?),
-            _ => Ok(self.operands(&Expr::MethodCall(call.clone()))?),
-        })
+            _ if is_one_of(method, ACCESSES) => Ok(self.access(call)),
+            _ => Ok(self.operands(&Expr::MethodCall(call.clone()))),
+        }
     }
 
-    fn access(&mut self, call: &ExprMethodCall) -> Result<Code> {
+    fn access(&mut self, call: &ExprMethodCall) -> Code {
         let (method, process) = (&call.method, process_at(call.receiver.span()));
         let arguments =
-            self.in_order(&call.args.iter().map(|argument| (argument, false)).collect::<Vec<_>>())?;
+            self.in_order(&Vec::from_iter(call.args.iter().map(|it| (it, Role::Value))));
         // The arguments may need the process too, so they come first.
         let name = |(index, argument): (usize, &Expr)| {
-            format_ident!("__argument{index}", span = argument.span())
+            quote::format_ident!("__argument{index}", span = argument.span())
         };
         let names: Vec<_> = call.args.iter().enumerate().map(name).collect();
         let code = Code {
@@ -126,154 +126,98 @@ impl Lowering<'_> {
         let ty = self.type_of(&Expr::MethodCall(call.clone()));
         let (pause, result) = (self.pause(method.span()), self.fresh(call.span(), ty));
         self.block.push(Node::Access { pause, call: code, result });
-        Ok(self.code_of(result))
+        self.code_of(result)
     }
 
     /// Lowers the operands of an operator, a call or a constructor, and puts it together again.
-    fn operands(&mut self, expr: &Expr) -> Result<Code> {
+    fn operands(&mut self, expr: &Expr) -> Code {
         let mut rebuilt = expr.clone();
-        let slots = operands_of(&mut rebuilt).ok_or_else(|| refusal(expr))?;
-        let codes = self.in_order(
-            &slots.iter().map(|(slot, is_place)| (&**slot, *is_place)).collect::<Vec<_>>(),
-        )?;
+        let Some(slots) = operands_of(&mut rebuilt) else {
+            self.refuse(refusal(expr));
+            return self.never();
+        };
+        let codes =
+            self.in_order(&Vec::from_iter(slots.iter().map(|(slot, role)| (&**slot, *role))));
         let mut uses = Variables::new();
         for ((slot, _), code) in slots.into_iter().zip(codes) {
             uses.extend(code.uses);
             *slot = code.expr;
         }
-        Ok(Code { expr: rebuilt, uses })
-    }
-
-    /// An operand waits in a temporary only if a later one that takes steps could change it.
-    fn in_order(&mut self, operands: &[(&Expr, bool)]) -> Result<Vec<Code>> {
-        let mut codes = Vec::new();
-        for (index, &(operand, is_place)) in operands.iter().enumerate() {
-            let (ty, mut code) = (self.type_of(operand), self.expression(operand)?);
-            let mut later = operands[index + 1..].iter().map(|&(later, _)| later);
-            if !is_place
-                && later.any(|later| self.needs_lowering(later) && self.interfere(operand, later))
-            {
-                let held = self.temporary(operand.span(), ty);
-                self.block.push(Node::Assign(held, code));
-                code = self.code_of(held);
-            }
-            codes.push(code);
+        match &mut rebuilt {
+            Expr::Index(syn::ExprIndex { expr: base, .. })
+            | Expr::MethodCall(syn::ExprMethodCall { receiver: base, .. }) => _ = follow(base),
+            _ => {}
         }
-        Ok(codes)
-    }
-
-    fn interfere(&self, first: &Expr, second: &Expr) -> bool {
-        let shared = &self.code(first).uses & &self.code(second).uses;
-        let is_self =
-            |part: &Expr, _| matches!(part, Expr::Path(path) if path.path.is_ident("self"));
-        let may_change_self = |part: &Expr, _| match part {
-            Expr::Assign(_) | Expr::Block(_) | Expr::If(_) | Expr::Match(_) => {
-                contains(part, is_self)
-            }
-            _ => self.helper(part).is_some_and(|(helper, _)| {
-                helper.sig.receiver().to_token_stream().to_string().contains("mut")
-            }),
-        };
-        shared.iter().any(|&variable| self.program.variables[variable].mutable)
-            || contains(first, is_self) && contains(second, may_change_self)
+        Code { expr: rebuilt, uses }
     }
 }
 
-/// `any`, `all`, `find` and `count`, as the loops that they stand for.
-fn search(call: &ExprMethodCall, test: &syn::ExprClosure) -> Result<Expr> {
-    let (set, body, span) = (&call.receiver, &test.body, call.method.span());
-    if contains(body, |part, in_closure| matches!(part, Expr::Return(_)) && !in_closure) {
-        return Err(Error::new_spanned(
-            body,
-            "`return` in a closure with accesses; write a `for` loop",
-        ));
-    }
-    let x = &test.inputs;
-    Ok(match call.method.to_string().as_str() {
-        "any" => {
-            parse_quote_spanned!(span=> '__found: { for #x in #set { if (#body) { break '__found true; } } false })
-        }
-        "all" => {
-            parse_quote_spanned!(span=> '__found: { for #x in #set { if !(#body) { break '__found false; } } true })
-        }
-        "find" => {
-            parse_quote_spanned!(span=> '__found: { for #x in #set { if (#body) { break '__found Some(#x); } } None })
-        }
-        _ => parse_quote_spanned!(span=> {
-            let mut so_far: usize = 0;
-            for #x in #set { if (#body) { so_far += 1; } }
-            so_far
-        }),
-    })
-}
-
-/// In the order of evaluation, each with whether it is a place and not a value.
-fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, bool)>> {
-    let is_place =
-        |expr: &Expr| matches!(bare(expr), Expr::Path(_) | Expr::Field(_) | Expr::Index(_));
-    let values = |value| (value, false);
+/// In the order of evaluation.
+fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, Role)>> {
+    let values = |value| (value, Role::Value);
     Some(match expr {
         Expr::Assign(inner) => {
             inner.attrs.clear();
-            vec![(&mut inner.right, false), (&mut inner.left, true)]
+            vec![(&mut inner.right, Role::Value), (&mut inner.left, Role::Place)]
         }
         Expr::Binary(inner) => {
             inner.attrs.clear();
-            let sign = inner.op.to_token_stream().to_string();
-            match sign.ends_with('=') && !["==", "!=", "<=", ">="].contains(&&*sign) {
-                true => vec![(&mut inner.right, false), (&mut inner.left, true)],
-                false => vec![(&mut inner.left, false), (&mut inner.right, false)],
+            let left = if is_comparing(&inner.op) { Role::Compared } else { Role::Value };
+            match is_assigning(&inner.op) {
+                true => vec![(&mut inner.right, Role::Value), (&mut inner.left, Role::Place)],
+                false => vec![(&mut inner.left, left), (&mut inner.right, Role::Value)],
             }
         }
         Expr::MethodCall(inner) => {
             inner.attrs.clear();
-            let in_place = is_place(&inner.receiver);
-            [(&mut *inner.receiver, in_place)]
-                .into_iter()
-                .chain(inner.args.iter_mut().map(values))
-                .collect()
+            let receiver = (&mut *inner.receiver, Role::Place);
+            [receiver].into_iter().chain(inner.args.iter_mut().map(values)).collect()
         }
         Expr::Call(inner) => {
             inner.attrs.clear();
-            [(&mut *inner.func, true)]
-                .into_iter()
-                .chain(inner.args.iter_mut().map(values))
-                .collect()
+            let function = (&mut *inner.func, Role::Place);
+            [function].into_iter().chain(inner.args.iter_mut().map(values)).collect()
         }
         Expr::Struct(inner) => {
+            inner.attrs.clear();
             let fields = inner.fields.iter_mut().map(|field| {
                 field.colon_token.get_or_insert_default();
                 &mut field.expr
             });
             fields.chain(inner.rest.as_deref_mut()).map(values).collect()
         }
-        Expr::Index(inner) => vec![(&mut inner.expr, true), (&mut inner.index, false)],
-        Expr::Range(inner) => inner
-            .start
-            .as_deref_mut()
-            .into_iter()
-            .chain(inner.end.as_deref_mut())
-            .map(values)
-            .collect(),
-        Expr::Tuple(inner) => inner.elems.iter_mut().map(values).collect(),
-        Expr::Array(inner) => inner.elems.iter_mut().map(values).collect(),
-        Expr::Unary(syn::ExprUnary { expr, .. })
-        | Expr::Cast(syn::ExprCast { expr, .. })
-        | Expr::Reference(syn::ExprReference { expr, .. })
-        | Expr::Field(syn::ExprField { base: expr, .. }) => vec![(expr, true)],
+        Expr::Index(inner) => {
+            inner.attrs.clear();
+            vec![(&mut inner.expr, Role::Place), (&mut inner.index, Role::Value)]
+        }
+        Expr::Range(syn::ExprRange { start, end, .. }) => {
+            start.as_deref_mut().into_iter().chain(end.as_deref_mut()).map(values).collect()
+        }
+        Expr::Tuple(syn::ExprTuple { attrs, elems, .. })
+        | Expr::Array(syn::ExprArray { attrs, elems, .. }) => {
+            attrs.clear();
+            elems.iter_mut().map(values).collect()
+        }
+        Expr::Unary(syn::ExprUnary { attrs, expr, .. })
+        | Expr::Cast(syn::ExprCast { attrs, expr, .. })
+        | Expr::Repeat(syn::ExprRepeat { attrs, expr, .. })
+        | Expr::Reference(syn::ExprReference { attrs, expr, .. })
+        | Expr::Field(syn::ExprField { attrs, base: expr, .. }) => {
+            attrs.clear();
+            vec![(expr, Role::Place)]
+        }
         _ => return None,
     })
 }
 
 fn refusal(expr: &Expr) -> Error {
-    Error::new_spanned(
-        expr,
-        match expr {
-            Expr::Closure(_) => {
-                "only the closure of `any`, `all`, `find` or `count` can access memory; write a `for` loop"
-            }
-            Expr::Try(_) => "a listing has no `?`; write a `match` or `let … else`",
-            _ => "this cannot be split into steps; put the result of each access in a `let` first",
-        },
-    )
+    let message = match expr {
+        Expr::Closure(_) => {
+            "only the closure of `any`, `all`, `find` or `count`, and of a `filter` or `map` before \
+             one, can access memory; write a `for` loop"
+        }
+        Expr::Try(_) => "a listing has no `?`; write a `match` or `let … else`",
+        _ => "this cannot be split into steps; put the result of each access in a `let` first",
+    };
+    Error::new_spanned(expr, message)
 }

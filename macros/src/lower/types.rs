@@ -1,16 +1,19 @@
-//! The types that can be told from syntax alone. A variable needs one only if it is kept at a
-//! pause, and rustc checks each, so a wrong guess is an error at the author's line.
+//! The types that can be told from syntax alone. A variable that has one is kept in the machine as it
+//! is, and any other in a box (see `infer`). rustc checks each, so a wrong one is an error.
 
 use syn::{BinOp, Expr, ExprMethodCall, ExprRange, Ident, Lit, Pat, Stmt, Type, parse_quote};
 
+use super::search::as_range;
 use super::{Lowering, output_of};
-use crate::program::{guess, is_guess};
-use crate::syntax::{as_range, bare, is_binding, is_named};
+use crate::program::{bare_number, is_bare_number};
+use crate::syntax::{bare, contains, is_binding, is_named, is_one_of, is_self};
 
 pub type Typed = Vec<(Ident, Type)>;
 
-/// The methods that give a set of registers, whatever they are called on.
-const SETS: &[&str] = &["except", "members", "drain", "matching"];
+/// The methods that give a set of registers, whatever they are called on, by number of arguments.
+const SETS: &[(&str, usize)] = &[("except", 1), ("members", 0), ("drain", 0), ("matching", 1)];
+/// The types whose `new`, `default` and `of` are known to give one.
+const MADE: &[&str] = &["Registers", "Tally", "Identities", "Numbers"];
 
 fn inside_option(ty: &Type) -> Option<&Type> {
     let Type::Path(path) = ty else { return None };
@@ -26,18 +29,18 @@ fn inside_option(ty: &Type) -> Option<&Type> {
 pub fn of_bindings(pattern: &Pat, ty: Option<&Type>) -> Typed {
     match (pattern, ty) {
         (Pat::Type(typed), _) => of_bindings(&typed.pat, Some(&typed.ty)),
+        (_, Some(Type::Infer(_))) => Typed::new(),
+        (Pat::Ident(name), _) if name.by_ref.is_some() => Typed::new(),
         (Pat::Ident(name), Some(ty)) if is_binding(name) => vec![(name.ident.clone(), ty.clone())],
-        (Pat::TupleStruct(some), Some(ty)) if some.path.is_ident("Some") => {
+        (Pat::TupleStruct(some), Some(ty))
+            if some.path.segments.last().is_some_and(|it| it.ident == "Some") =>
+        {
             some.elems.iter().flat_map(|inner| of_bindings(inner, inside_option(ty))).collect()
         }
         (Pat::Tuple(patterns), Some(Type::Tuple(types)))
             if patterns.elems.len() == types.elems.len() =>
         {
-            let pairs = patterns
-                .elems
-                .iter()
-                .zip(&types.elems)
-                .filter(|(_, ty)| !matches!(ty, Type::Infer(_)));
+            let pairs = patterns.elems.iter().zip(&types.elems);
             pairs.flat_map(|(pattern, ty)| of_bindings(pattern, Some(ty))).collect()
         }
         _ => Typed::new(),
@@ -51,20 +54,27 @@ impl Lowering<'_> {
     }
 
     pub(super) fn type_of_members(&self, range: &ExprRange) -> Type {
-        self.firmest(range.start.as_deref().into_iter().chain(range.end.as_deref()))
-            .unwrap_or_else(guess)
+        self.firmest(range.start.as_deref().into_iter().chain(range.end.as_deref())).unwrap_or_else(
+            || {
+                if range.start.as_deref().is_some_and(|start| self.type_of(start).is_some()) {
+                    bare_number()
+                } else {
+                    parse_quote!(_)
+                }
+            },
+        )
     }
 
     /// The type that several expressions share.
     fn firmest<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>) -> Option<Type> {
         let types: Vec<_> = exprs.into_iter().map(|expr| self.type_of(expr)).collect();
-        let firm = types.iter().flatten().find(|ty| !is_guess(ty)).cloned();
-        firm.or_else(|| types.iter().all(Option::is_some).then(guess))
+        let firm = types.iter().flatten().find(|ty| !is_bare_number(ty)).cloned();
+        firm.or_else(|| types.iter().all(Option::is_some).then(bare_number))
     }
 
     pub(super) fn type_of(&self, expr: &Expr) -> Option<Type> {
         let expr = bare(expr);
-        if let Some((helper, _)) = self.helper(expr) {
+        if let Some(helper) = self.helper(expr) {
             return output_of(helper);
         }
         match expr {
@@ -72,17 +82,17 @@ impl Lowering<'_> {
             Expr::Lit(literal) => match &literal.lit {
                 Lit::Bool(_) => Some(parse_quote!(bool)),
                 Lit::Int(number) => {
-                    Some(syn::parse_str(number.suffix()).unwrap_or_else(|_| guess()))
+                    Some(syn::parse_str(number.suffix()).unwrap_or_else(|_| bare_number()))
                 }
                 _ => None,
             },
             Expr::Cast(cast) => Some((*cast.ty).clone()),
             Expr::Unary(unary) if !matches!(unary.op, syn::UnOp::Deref(_)) => {
-                self.type_of(&unary.expr)
+                self.type_of(&unary.expr).filter(|ty| is_number(ty) || is_named(ty, "bool"))
             }
             Expr::Binary(binary) => match binary.op {
                 BinOp::Add(_) | BinOp::Sub(_) | BinOp::Mul(_) | BinOp::Div(_) | BinOp::Rem(_) => {
-                    self.firmest([&*binary.left, &*binary.right])
+                    self.firmest([&*binary.left, &*binary.right]).filter(is_number)
                 }
                 BinOp::And(_) | BinOp::Or(_) | BinOp::Eq(_) | BinOp::Ne(_) => {
                     Some(parse_quote!(bool))
@@ -92,17 +102,12 @@ impl Lowering<'_> {
                 }
                 _ => None,
             },
-            Expr::Struct(syn::ExprStruct { path, .. }) if path.segments.len() == 1 => {
-                Some(parse_quote!(#path))
-            }
             Expr::Tuple(tuple) => {
                 let types = tuple
                     .elems
                     .iter()
-                    .map(|inner| self.type_of(inner))
-                    .collect::<Option<Vec<_>>>()?;
-                let is_firm = !types.iter().any(is_guess) || !self.needs_lowering(expr);
-                is_firm.then(|| parse_quote!((#(#types,)*)))
+                    .map(|inner| self.type_of(inner).unwrap_or_else(|| parse_quote!(_)));
+                Some(parse_quote!((#(#types,)*)))
             }
             Expr::Field(field) if is_named(&self.type_of(&field.base)?, "Census") => match &field
                 .member
@@ -110,25 +115,16 @@ impl Lowering<'_> {
                 syn::Member::Named(name) if name == "empty" || name == "mine" => Some(registers()),
                 _ => Some(parse_quote!(usize)),
             },
-            Expr::If(branch) => match (&branch.then_branch.stmts[..], &branch.else_branch) {
-                ([Stmt::Expr(then, None)], Some((_, otherwise))) => {
-                    self.firmest([then, &**otherwise])
-                }
-                _ => None,
-            },
-            Expr::Block(inner) => match &inner.block.stmts[..] {
-                [first @ .., Stmt::Expr(last, None)]
-                    if !first.iter().any(|it| matches!(it, Stmt::Local(_))) =>
-                {
-                    self.type_of(last)
-                }
-                _ => None,
-            },
+            Expr::If(branch) if !contains(&branch.cond, |part, _| matches!(part, Expr::Let(_))) => {
+                self.firmest([tail(&branch.then_branch)?, &*branch.else_branch.as_ref()?.1])
+            }
+            Expr::Block(inner) => self.type_of(tail(&inner.block)?),
             Expr::Call(call) => {
                 let Expr::Path(syn::ExprPath { path, .. }) = &*call.func else { return None };
                 match &path.segments.iter().collect::<Vec<_>>()[..] {
                     [ty, make]
-                        if ["new", "default", "of"].iter().any(|name| make.ident == name) =>
+                        if is_one_of(&ty.ident, MADE)
+                            && is_one_of(&make.ident, &["new", "default", "of"]) =>
                     {
                         Some(parse_quote!(#ty))
                     }
@@ -143,6 +139,16 @@ impl Lowering<'_> {
     fn type_of_call(&self, call: &ExprMethodCall) -> Option<Type> {
         let (content, name) = (&self.listing.content, call.method.to_string());
         let register = quote::quote!(::anonmem::model::Register);
+        if self.passes_process(&Expr::MethodCall(call.clone())) {
+            return None;
+        } else if is_self(&call.receiver) {
+            let plain = self.listing.any_method(&call.method);
+            return plain
+                .filter(|it| it.sig.generics.params.is_empty())
+                .and_then(output_of)
+                .filter(crate::program::is_firm);
+        }
+        let is_word = || self.type_of(&call.receiver).is_some_and(|ty| is_named(&ty, "Word"));
         Some(match (self.scope.is_process(&call.receiver), name.as_str()) {
             (true, "read" | "exchange" | "compare_and_exchange") => content.clone(),
             (true, "fetch_and_store" | "fetch_and_add" | "add_to_variable") => content.clone(),
@@ -159,16 +165,16 @@ impl Lowering<'_> {
                 let entry = self.type_of(call.args.first()?)?;
                 parse_quote!(::anonmem::listing::ByRegister<#entry>)
             }
-            (false, "owner") => parse_quote!(Option<::anonmem::model::Identity>),
-            (false, "number") => parse_quote!(Option<u32>),
+            (false, "owner") if is_word() => parse_quote!(Option<::anonmem::model::Identity>),
+            (false, "number") if is_word() => parse_quote!(Option<u32>),
             (false, "find") if self.is_set(&call.receiver) => parse_quote!(Option<#register>),
             (false, "find") => {
                 let item = self.type_of_members(as_range(&call.receiver)?.0);
                 parse_quote!(Option<#item>)
             }
             (false, "that_may_be_mine") => parse_quote!(::anonmem::listing::OwnSearch),
-            (false, "clone") => self.type_of(&call.receiver)?,
-            (false, _) if SETS.contains(&&*name) => registers(),
+            (false, "clone") => self.type_of(&call.receiver).filter(crate::program::is_firm)?,
+            (false, _) if SETS.contains(&(&name, call.args.len())) => registers(),
             _ => return None,
         })
     }
@@ -176,4 +182,15 @@ impl Lowering<'_> {
 
 fn registers() -> Type {
     parse_quote!(::anonmem::listing::Registers)
+}
+
+fn is_number(ty: &Type) -> bool {
+    let names = ["u8", "u16", "u32", "u64", "usize", "i8", "i16", "i32", "i64", "isize"];
+    is_bare_number(ty) || names.iter().any(|name| is_named(ty, name))
+}
+
+/// The value of a block, unless it may mention the block's own variables.
+fn tail(block: &syn::Block) -> Option<&Expr> {
+    let [first @ .., Stmt::Expr(last, None)] = &block.stmts[..] else { return None };
+    (!first.iter().any(|statement| matches!(statement, Stmt::Local(_)))).then_some(last)
 }

@@ -1,0 +1,288 @@
+//! What a piece of code may read and write, as far as syntax can tell. Where it cannot, it says more.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::TokenTree;
+use syn::visit::{self, Visit};
+use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp};
+
+use crate::lower::PROCESS;
+use crate::parse::Listing;
+use crate::places::VISITED;
+use crate::program::{Code, Program, Variable, Variables};
+use crate::syntax::{as_name, bare, flattened, is_assigning, is_one_of, is_self, macro_arguments};
+
+/// Where a place such as `self.seen[x].level` lies.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Root {
+    Local(Variable),
+    Field(String),
+    /// Every field.
+    This,
+    /// Whatever a subroutine has borrowed.
+    Borrowed,
+}
+
+pub type Roots = BTreeSet<Root>;
+
+pub fn overlap(a: &Roots, b: &Roots) -> bool {
+    let covers = |all: &Roots, some: &Roots| {
+        all.contains(&Root::This) && some.iter().any(|root| matches!(root, Root::Field(_)))
+    };
+    !a.is_disjoint(b) || covers(a, b) || covers(b, a)
+}
+
+#[derive(Clone, Default)]
+pub struct Effects {
+    pub reads: Roots,
+    pub writes: Roots,
+    /// The receivers of methods that have the name of one that only looks.
+    pub unlikely_writes: Roots,
+    /// It calls something, or may panic.
+    pub acts: bool,
+    /// It has the process choose a register, which a trace records with the step.
+    pub chooses: bool,
+}
+
+impl Effects {
+    pub fn add(&mut self, other: Self) {
+        self.reads.extend(other.reads);
+        self.writes.extend(other.writes);
+        self.unlikely_writes.extend(other.unlikely_writes);
+    }
+
+    /// Whether code with these effects must run before `later`, and cannot wait until after it.
+    pub fn must_precede(&self, later: &Self) -> bool {
+        !self.writes.is_empty()
+            || overlap(&self.reads, &later.writes)
+            || overlap(&self.reads, &later.unlikely_writes)
+    }
+}
+
+/// Methods of the standard library and of ours that change nothing.
+const LOOKS: &str = "abs_diff all any as_ref as_slice checked_add checked_sub clone cmp contains \
+    count except expect first get greatest is_empty is_marked is_none is_none_or is_some is_some_and \
+    is_subset iter last least len map map_or matching max members min number owner pow \
+    saturating_add saturating_sub standing_in sum union unwrap unwrap_or with wrapping_add \
+    wrapping_mul wrapping_sub";
+/// The methods of `Process` that may choose.
+const CHOICES: &[&str] = &["pick", "local", "named", "locate"];
+pub const BORROWED: &str = "__borrowed";
+
+pub fn changes_self(method: &ImplItemFn) -> bool {
+    let shares =
+        |receiver: &syn::Receiver| matches!(receiver.kind, ReceiverKind::Reference(_, _, None));
+    method.sig.receiver().is_some_and(|receiver| !shares(receiver))
+}
+
+/// The inside of what a helper's reference parameter stands for: `identity::<&T>(inside)`.
+pub fn as_parameter(expr: &Expr) -> Option<&Expr> {
+    let Expr::Call(call) = bare(expr) else { return None };
+    let Expr::Path(function) = &*call.func else { return None };
+    let is_ours = function.path.segments.last()?.ident == "__parameter";
+    call.args.first().filter(|_| is_ours)
+}
+
+/// Replaces a mutable reference parameter by the place that it refers to, where Rust would follow the
+/// reference anyway. Two uses that only read then do not clash.
+pub fn follow(expr: &mut Expr) -> bool {
+    let mut inside = as_parameter(expr);
+    while let Some(deeper) = inside.and_then(as_parameter) {
+        inside = Some(deeper);
+    }
+    let Some(Expr::Reference(syn::ExprReference { mutability: Some(_), expr: place, .. })) =
+        inside.map(bare)
+    else {
+        return false;
+    };
+    *expr = syn::parse_quote!((#place));
+    true
+}
+
+pub struct Place<'e> {
+    pub root: Root,
+    pub is_mutable: bool,
+    pub indices: Vec<&'e Expr>,
+}
+
+/// What the analysis needs to know of its surroundings.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub listing: &'a Listing,
+    pub program: &'a Program,
+    /// Whether the method that the code is in has `&mut self`.
+    pub may_change_self: bool,
+}
+
+impl Context<'_> {
+    pub fn effects(self, code: &Code) -> Effects {
+        let mut finder = Finder { context: self, uses: &code.uses, effects: Effects::default() };
+        finder.visit_expr(&code.expr);
+        finder.effects
+    }
+
+    /// The place that an expression names, or that a parameter refers to.
+    pub fn place<'e>(self, expr: &'e Expr, uses: &Variables) -> Option<Place<'e>> {
+        let whole = |root, is_mutable| Some(Place { root, is_mutable, indices: Vec::new() });
+        if let Some(reference) = as_parameter(expr) {
+            return self.place(reference, uses);
+        }
+        match bare(expr) {
+            path if is_self(path) => whole(Root::This, self.may_change_self),
+            path if as_name(path).is_some_and(|name| name == BORROWED) => {
+                whole(Root::Borrowed, true)
+            }
+            Expr::Path(_) => {
+                let variable = self.program.variable_among(expr, uses)?;
+                let declaration = &self.program.variables[variable];
+                whole(Root::Local(variable), declaration.mutable)
+            }
+            Expr::Field(syn::ExprField { base, member: Member::Named(name), .. })
+                if is_self(base) =>
+            {
+                whole(
+                    Root::Field(syn::ext::IdentExt::unraw(name).to_string()),
+                    self.may_change_self,
+                )
+            }
+            Expr::Field(field) => self.place(&field.base, uses),
+            Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
+                self.place(&unary.expr, uses)
+            }
+            Expr::Index(indexed) => self.place(&indexed.expr, uses).map(|mut place| {
+                place.indices.push(&indexed.index);
+                place
+            }),
+            Expr::Reference(reference) => self
+                .place(&reference.expr, uses)
+                .map(|place| Place { is_mutable: reference.mutability.is_some(), ..place }),
+            _ => None,
+        }
+    }
+}
+
+struct Finder<'a> {
+    context: Context<'a>,
+    uses: &'a Variables,
+    effects: Effects,
+}
+
+impl Finder<'_> {
+    /// Notes that it reads this place, if it is one, and gives its root and whether it is mutable.
+    fn look_at(&mut self, expr: &Expr) -> Option<(Root, bool)> {
+        let place = self.context.place(expr, self.uses)?;
+        self.effects.acts |= !place.indices.is_empty();
+        place.indices.iter().for_each(|index| self.visit_expr(index));
+        self.effects.reads.insert(place.root.clone());
+        Some((place.root, place.is_mutable))
+    }
+
+    fn write(&mut self, target: &Expr) {
+        match self.look_at(target) {
+            Some((root, _)) => drop(self.effects.writes.insert(root)),
+            None => self.write_all_in(target),
+        }
+    }
+
+    fn write_all_in(&mut self, expr: &Expr) {
+        let all = self.context.effects(&Code { expr: expr.clone(), uses: self.uses.clone() });
+        self.effects.writes.extend(all.reads.clone());
+        (self.effects.acts, self.effects.chooses) = (true, self.effects.chooses || all.chooses);
+        self.effects.add(all);
+    }
+
+    fn method_call(&mut self, call: &ExprMethodCall) {
+        call.args.iter().for_each(|argument| self.visit_expr(argument));
+        if as_name(&call.receiver).is_some_and(|name| name == PROCESS || name == VISITED) {
+            self.effects.chooses |= is_one_of(&call.method, CHOICES);
+            return;
+        }
+        self.effects.acts = true;
+        match self.look_at(&call.receiver) {
+            None => self.visit_expr(&call.receiver),
+            Some((_, false)) => {}
+            Some((Root::This, true)) => {
+                if self.context.listing.any_method(&call.method).is_none_or(changes_self) {
+                    self.effects.writes.insert(Root::This);
+                }
+            }
+            Some((root, true)) if LOOKS.split(' ').any(|name| call.method == name) => {
+                self.effects.unlikely_writes.insert(root);
+            }
+            Some((root, true)) => drop(self.effects.writes.insert(root)),
+        }
+    }
+}
+
+impl Visit<'_> for Finder<'_> {
+    fn visit_expr(&mut self, expr: &Expr) {
+        match bare(expr) {
+            Expr::Assign(syn::ExprAssign { left, right, .. }) => {
+                self.write(left);
+                self.visit_expr(right);
+            }
+            Expr::Binary(binary) if is_assigning(&binary.op) => {
+                self.write(&binary.left);
+                self.visit_expr(&binary.right);
+            }
+            Expr::MethodCall(call) => self.method_call(call),
+            // A mutable reference that is handed on.
+            whole
+                if matches!(whole, Expr::Reference(_))
+                    || is_self(whole)
+                    || as_parameter(whole).is_some() =>
+            {
+                match self.look_at(whole) {
+                    Some((root, true)) => drop(self.effects.writes.insert(root)),
+                    Some(_) => {}
+                    None => visit::visit_expr(self, whole),
+                }
+            }
+            other if self.look_at(other).is_some() => {}
+            other => {
+                self.effects.acts |= may_fail(other);
+                visit::visit_expr(self, other);
+            }
+        }
+    }
+
+    fn visit_pat_ident(&mut self, pattern: &syn::PatIdent) {
+        // What `ref mut` borrows has been read just before.
+        if pattern.by_ref.is_some() && pattern.mutability.is_some() {
+            self.effects.writes.extend(self.effects.reads.clone());
+            self.effects.writes.extend(self.uses.iter().copied().map(Root::Local));
+            self.effects.writes.insert(Root::This);
+        }
+        visit::visit_pat_ident(self, pattern);
+    }
+
+    fn visit_macro(&mut self, call: &syn::Macro) {
+        self.effects.acts = true;
+        if let Some(arguments) = macro_arguments(call) {
+            return arguments.iter().for_each(|argument| self.visit_expr(argument));
+        }
+        for token in flattened(call.tokens.clone()) {
+            let TokenTree::Ident(name) = token else { continue };
+            self.effects.chooses |= is_one_of(&name, CHOICES);
+            let path =
+                Expr::Path(syn::ExprPath { attrs: Vec::new(), qself: None, path: name.into() });
+            if let Some((root, true)) = self.look_at(&path) {
+                self.effects.writes.insert(root);
+            }
+        }
+    }
+}
+
+fn may_fail(expr: &Expr) -> bool {
+    match expr {
+        Expr::Binary(binary) => {
+            use BinOp::{Add, Div, Mul, Rem, Shl, Shr, Sub};
+            matches!(binary.op, Add(_) | Sub(_) | Mul(_) | Div(_) | Rem(_) | Shl(_) | Shr(_))
+        }
+        // A name with a capital letter is a constructor's.
+        Expr::Call(call) => !matches!(&*call.func, Expr::Path(function)
+            if function.path.segments.last().is_some_and(|last| last.ident.to_string().starts_with(char::is_uppercase))),
+        Expr::Index(_) | Expr::Loop(_) | Expr::While(_) | Expr::ForLoop(_) => true,
+        _ => false,
+    }
+}

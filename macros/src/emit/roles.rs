@@ -1,0 +1,127 @@
+//! The traits by which the tools begin operations: `Lock`, `Task` and `Agreement`.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+use super::Emitter;
+use crate::fields::At;
+use crate::parse::{Listing, Operation};
+use crate::steps::{Writer, variant};
+
+impl Emitter<'_> {
+    pub(super) fn lock(&self) -> TokenStream {
+        let name = &self.listing.name;
+        let start = |operation| self.routine(operation).map(|routine| variant(routine.start));
+        let (lock, unlock) = (start(Operation::Lock), start(Operation::Unlock));
+        let give_up = start(Operation::GiveUp).map_or_else(
+            || quote!(panic!("this lock has no `give_up`, so it must go on until it has entered")),
+            |start| quote!(__At::#start()),
+        );
+        let begin = |at: TokenStream| {
+            quote! {
+                notes.put_back(self);
+                self.#At = #at;
+                self.__prepare(notes);
+                notes.take_out(self);
+            }
+        };
+        let rescue = start(Operation::Rescue).map(|start| {
+            let begin = begin(quote!(__At::#start()));
+            quote!(fn rescue(&mut self, notes: &mut impl __anonmem::Notes) -> bool { #begin true })
+        });
+        let lock = begin(quote!(__At::#lock()));
+        let unlock = begin(quote!(match self.#At { __At::Idle => __At::#unlock(), _ => #give_up }));
+        let (lock_loops, lock_entry, first) = self.in_loops(Operation::Lock);
+        let (unlock_loops, unlock_entry, second) = self.in_loops(Operation::Unlock);
+        quote! {
+            impl #name { #lock_loops #unlock_loops }
+            impl __anonmem::Lock for #name {
+                const GOES_OVER_REGISTERS: bool = #first | #second;
+                fn lock(&mut self, notes: &mut impl __anonmem::Notes) { #lock }
+                fn unlock(&mut self, notes: &mut impl __anonmem::Notes) { #unlock }
+                #rescue
+                #lock_entry #unlock_entry
+            }
+        }
+    }
+
+    /// An operation as plain loops, the method of `Lock` that calls it, and whether it goes over
+    /// registers.
+    fn in_loops(&self, operation: Operation) -> (TokenStream, TokenStream, bool) {
+        let Some(routine) = self.routine(operation) else { return Default::default() };
+        let (inner, outer) = (
+            format_ident!("__{}", operation.name()),
+            format_ident!("{}_in_loops", operation.name()),
+        );
+        let (in_place, goes_over_registers) = self.writer().loops(routine);
+        let elsewhere = Writer::new(self.program, self.kept, &self.inference, quote!(*__home));
+        let (more, code) = match goes_over_registers {
+            true => (quote!(__home: &mut __At), elsewhere.loops(routine).0),
+            false => (quote!(), in_place),
+        };
+        let types = self.inference.opening([routine]);
+        let code = quote!(let __visited = &__anonmem::Nowhere; #types #code);
+        let body = if goes_over_registers {
+            // On a copy, the compiler can keep the fields in CPU registers between accesses.
+            // Code to drop it on a panic would need its address, and so prevent that.
+            quote! {
+                let mut copy = ::core::mem::ManuallyDrop::new(self.__lend(notes.are_few()));
+                let status = copy.#inner(memory, notes, &mut self.#At);
+                self.__take_back(::core::mem::ManuallyDrop::into_inner(copy));
+                status
+            }
+        } else {
+            quote!(self.#inner(memory, notes))
+        };
+        let entry = quote! {
+            #[inline(always)]
+            fn #outer(
+                &mut self,
+                memory: &mut impl __anonmem::Memory<Self::Model>,
+                notes: &mut impl __anonmem::Notes,
+            ) -> __anonmem::Status { #body }
+        };
+        let loops = self.method(quote!(#inner), more, code);
+        (quote!(#[inline(always)] #loops), entry, goes_over_registers)
+    }
+
+    pub(super) fn task(&self) -> TokenStream {
+        let (Listing { name, termination, .. }, output) = (self.listing, self.output());
+        let routine = &self.program.routines[0];
+        let (start, takes_input) = (variant(routine.start), !routine.inputs.is_empty());
+        let input = self.kept[routine.start].iter().map(|_| quote!(input));
+        let agreement = self.listing.has(Operation::Propose).then(|| {
+            quote! {
+                impl __anonmem::Agreement for #name {
+                    const WAIT_FREE: bool =
+                        matches!(__anonmem::Termination::#termination, __anonmem::Termination::WaitFree);
+
+                    fn propose(value: u32) -> Self {
+                        __anonmem::Task::with_input(Self::default(), value)
+                    }
+
+                    fn decision(&self) -> Option<u32> {
+                        __anonmem::Task::output(self)
+                    }
+                }
+            }
+        });
+        quote! {
+            impl __anonmem::Task for #name {
+                type Output = #output;
+                const TERMINATION: __anonmem::Termination = __anonmem::Termination::#termination;
+                const TAKES_INPUT: bool = #takes_input;
+
+                fn with_input(mut self, input: u32) -> Self {
+                    self.#At = __At::#start(#(#input),*);
+                    self
+                }
+
+                fn output(&self) -> Option<#output> {
+                    match self.#At { __At::Finished(output) => Some(output.0), _ => None }
+                }
+            }
+            #agreement
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! The type that says where a process is and what it keeps there, and the ways to look into it.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::ext::IdentExt;
+
+use super::Emitter;
+use crate::fields::{At, state_type};
+use crate::forgetting::Fields;
+use crate::parse::Listing;
+use crate::program::{Node, Pause, nodes};
+use crate::steps::variant;
+
+impl Emitter<'_> {
+    pub(super) fn state(&self) -> TokenStream {
+        let (state, output) = (state_type(&self.listing.name), self.output());
+        let variants = self.kept.iter().enumerate().map(|(pause, kept)| {
+            let types =
+                kept.iter().map(|&variable| match self.program.variables[variable].firm_type() {
+                    Some(ty) => quote!(#ty),
+                    None => quote!(::anonmem::listing::generated::Boxed),
+                });
+            let variant = variant(pause);
+            quote!(#variant(#(#types),*))
+        });
+        quote! {
+            #[doc(hidden)]
+            #[derive(Clone, Default, ::anonmem::listing::Value)]
+            #[allow(dead_code, unused_parens, non_camel_case_types, private_interfaces, clippy::large_enum_variant)]
+            pub enum #state {
+                #[default] Idle,
+                Ending,
+                Finished(::anonmem::listing::generated::Returned<#output>),
+                #(#variants),*
+            }
+        }
+    }
+
+    /// A pattern for a pause that binds its variables.
+    fn pattern(&self, pause: Pause) -> TokenStream {
+        let names = self.kept[pause].iter().map(|&variable| &self.program.variables[variable].name);
+        let variant = variant(pause);
+        quote!(__At::#variant(#(#names),*))
+    }
+
+    pub(super) fn all_nodes(&self) -> impl Iterator<Item = &Node> {
+        self.program.routines.iter().flat_map(|routine| nodes(&routine.body))
+    }
+
+    /// The methods that the attribute on the struct counts on, and `__line`.
+    pub(super) fn views(&self) -> TokenStream {
+        let pauses = 0..self.kept.len();
+        let locals = pauses.clone().map(|pause| {
+            let shown = self.kept[pause].iter().filter_map(|&variable| {
+                let variable = &self.program.variables[variable];
+                let (shown, name) = (variable.shown.as_ref()?, &variable.name);
+                Some(quote!((#shown, __anonmem::Value::show(#name))))
+            });
+            let pattern = self.pattern(pause);
+            quote!(#pattern => ::std::vec![#(#shown),*],)
+        });
+        let lines = self.all_nodes().filter_map(|node| {
+            let (pause, pattern) = (node.pause()?, self.pattern(node.pause()?));
+            let Node::Call { line, .. } = node else {
+                return Some(quote!(#pattern => __LINES[#pause],));
+            };
+            let within = &self.program.variables[*line].name;
+            Some(quote!(#pattern => #within.0.unwrap_or(__LINES[#pause]),))
+        });
+        let texts =
+            |fields: &Fields| Vec::from_iter(fields.iter().map(|it| it.unraw().to_string()));
+        let forgotten = pauses.map(|pause| {
+            let (variant, fields) = (variant(pause), texts(&self.dead.at_pause[pause]));
+            quote!(__At::#variant(..) => &[#(#fields),*],)
+        });
+        let (name, boxes) = (&self.listing.name, self.boxes());
+        quote! {
+            impl #name {
+                #boxes
+
+                #[cold]
+                fn __locals(&self) -> __anonmem::Variables {
+                    match &self.#At { #(#locals)* _ => ::std::vec![] }
+                }
+
+                #[cold]
+                fn __forgotten(&self) -> &'static [&'static str] {
+                    match &self.#At { #(#forgotten)* _ => &[] }
+                }
+
+                fn __line(&self) -> __anonmem::Line {
+                    match &self.#At { #(#lines)* _ => __anonmem::Line::new("", "") }
+                }
+            }
+        }
+    }
+
+    /// Only code that knows the type of what is in a box can visit its parts.
+    fn boxes(&self) -> TokenStream {
+        let (Listing { model, content, .. }, this) = (self.listing, &self.this);
+        let arms = self.kept.iter().enumerate().filter_map(|(pause, kept)| {
+            let visits = kept.iter().filter(|&&it| self.inference.is_boxed(it)).map(|&it| {
+                let keeper = self.inference.keeper(it, quote!(::core::marker::PhantomData));
+                let name = &self.program.variables[it].name;
+                quote!(#keeper.visit(#name, __parts);)
+            });
+            let (visits, pattern) = (Vec::from_iter(visits), self.pattern(pause));
+            (!visits.is_empty()).then(|| quote!(#pattern => { #(#visits)* }))
+        });
+        let arms = Vec::from_iter(arms);
+        let (types, borrowed) = (self.inference.opening(&self.program.routines), self.borrowed());
+        let body = (!arms.is_empty()).then(|| {
+            quote! {
+                let (mut __process, __borrowed, __visited);
+                if false {
+                    __process = __anonmem::imagined::<#model, #content>();
+                    __borrowed = ::core::option::Option::<&mut #borrowed>::None.unwrap();
+                    __visited = &__anonmem::Nowhere;
+                }
+                #types
+                match &mut #this.#At { #(#arms)* _ => {} }
+            }
+        });
+        quote!(#[inline] fn __visit_boxes(&mut #this, __parts: &mut impl __anonmem::Parts) { #body })
+    }
+
+    /// The checker's step, if it differs from the ordinary one.
+    pub(super) fn forgetting(&self) -> TokenStream {
+        let mut all = self.dead.at_pause.iter().chain(&self.dead.at_end);
+        if all.all(Fields::is_empty) {
+            return quote!();
+        }
+        let reset =
+            |fields: &Fields| quote!({ #(self.#fields = ::core::default::Default::default();)* });
+        let at_pause = self.dead.at_pause.iter().enumerate().map(|(pause, fields)| {
+            let (variant, reset) = (variant(pause), reset(fields));
+            quote!(__At::#variant(..) => #reset)
+        });
+        let (mut routines, mut at_end) = (Vec::new(), Vec::new());
+        for (index, routine) in self.program.routines.iter().enumerate() {
+            let pauses = nodes(&routine.body).into_iter().filter_map(Node::pause).map(variant);
+            routines.push(quote!(#(__At::#pauses(..))|* => #index,));
+            let reset = reset(&self.dead.at_end[index]);
+            at_end.push(quote!(_ if routine == #index => #reset));
+        }
+        quote! {
+            fn step_and_forget(
+                &mut self,
+                memory: &mut impl __anonmem::Memory<Self::Model>,
+                notes: &mut impl __anonmem::Notes,
+            ) -> __anonmem::Status {
+                notes.put_back(self);
+                let routine = match self.#At { #(#routines)* _ => usize::MAX };
+                self.__prepare(notes);
+                let status = self.__step(memory, notes, &mut (), &mut __anonmem::Status::Working);
+                match self.#At { #(#at_pause)* #(#at_end)* _ => {} }
+                notes.take_out(self);
+                status
+            }
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! What stands in for a listing that was refused, so that code which uses it brings no more errors.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::{ImplItem, ItemFn, ItemImpl, parse_quote};
+
+use crate::fields::{complete_literals, state_type};
+use crate::parse::{Operation, is_process, name_of};
+
+pub fn listing(item: &ItemImpl) -> TokenStream {
+    let Ok(name) = name_of(item) else { return quote!() };
+    let (state, generated) = (state_type(&name), quote!(::anonmem::listing::generated));
+    let is_ours =
+        |item: &ImplItem| matches!(item, ImplItem::Fn(it) if it.sig.inputs.iter().any(is_process));
+    let mut ordinary = Vec::from_iter(item.items.iter().filter(|it| !is_ours(it)).cloned());
+    ordinary.iter_mut().for_each(|item| complete_literals(&name, item));
+    let output = item.items.iter().find_map(|item| match item {
+        ImplItem::Fn(it)
+            if [Operation::Run, Operation::Propose].iter().any(|op| it.sig.ident == op.name()) =>
+        {
+            crate::lower::output_of(it)
+        }
+        _ => None,
+    });
+    let output = output.unwrap_or(parse_quote!(()));
+    quote! {
+        #[doc(hidden)]
+        #[derive(Clone, Default, ::anonmem::listing::Value)]
+        #[allow(dead_code, non_camel_case_types)]
+        pub enum #state { #[default] Idle }
+
+        #[allow(unused)]
+        const _: () = {
+            use #generated as __anonmem;
+
+            impl #name {
+                #(#ordinary)*
+                fn __visit_boxes(&mut self, _: &mut impl __anonmem::Parts) {}
+                fn __locals(&self) -> __anonmem::Variables { loop {} }
+                fn __forgotten(&self) -> &'static [&'static str] { loop {} }
+            }
+            impl __anonmem::Machine for #name {
+                type Model = ::anonmem::model::AnonymousReadWrite;
+                fn step(&mut self, _: &mut impl __anonmem::Memory<Self::Model>, _: &mut impl __anonmem::Notes) -> __anonmem::Status { loop {} }
+            }
+            impl __anonmem::Lock for #name {
+                fn lock(&mut self, _: &mut impl __anonmem::Notes) {}
+                fn unlock(&mut self, _: &mut impl __anonmem::Notes) {}
+            }
+            impl __anonmem::Task for #name {
+                type Output = #output;
+                const TERMINATION: __anonmem::Termination = __anonmem::Termination::WaitFree;
+                fn with_input(self, _: u32) -> Self { self }
+                fn output(&self) -> Option<#output> { None }
+            }
+            impl __anonmem::Agreement for #name {
+                const WAIT_FREE: bool = true;
+                fn propose(_: u32) -> Self { loop {} }
+                fn decision(&self) -> Option<u32> { None }
+            }
+            impl<Operation, Arguments> __anonmem::Begins<Operation, Arguments> for #name {
+                fn begin(&self, _: Arguments) -> Self { loop {} }
+            }
+            impl __anonmem::Subroutine for #name {
+                type Model = ::anonmem::model::AnonymousReadWrite;
+                type Borrowed<'a> = (&'a mut Self,);
+                type Output = #output;
+                fn advance(&mut self, _: &mut impl __anonmem::Memory<Self::Model>, _: &mut impl __anonmem::Notes, _: Self::Borrowed<'_>, _: bool) -> __anonmem::Advance<#output> { loop {} }
+            }
+        };
+    }
+}
+
+/// rustc says no more of a call whose result has a type that is in error.
+pub fn function(item: &ItemFn, error: &syn::Error) -> TokenStream {
+    let ItemFn { vis, sig, .. } = item;
+    let types = sig.inputs.iter().map(|input| match input {
+        syn::FnArg::Typed(typed) if !is_process(input) => (*typed.ty).clone(),
+        _ => parse_quote!(::anonmem::listing::generated::TheProcess),
+    });
+    let (name, first) =
+        (&sig.ident, error.clone().into_iter().next().map(|it| it.into_compile_error()));
+    quote!(#[allow(unused)] #vis fn #name(#(_: #types),*) -> (#first) { loop {} })
+}

@@ -1,0 +1,188 @@
+//! Has rustc work out the types that syntax does not tell, just as it would for the plain method.
+//!
+//! The steps are pieces of a method, and a type that follows from one piece would be lost on
+//! another: `let mut k = 0` could be a `usize` here and an `i32` there. So each generated function
+//! opens with a copy of the whole method that never runs. A marker of no size takes a variable's
+//! type from that copy, and gives it to the variable in every piece.
+//!
+//! The state's type cannot mention such a type, so it keeps the variable in a box, and the marker
+//! opens the box again.
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::{Expr, Ident};
+
+use crate::program::{Node, Program, Routine, Variable, Variables, nodes};
+use crate::steps::lifetime;
+use crate::syntax::{contains, flattened, macro_arguments};
+
+pub struct Inference<'a> {
+    program: &'a Program,
+    /// Those that have a marker.
+    marked: Variables,
+    boxed: Variables,
+}
+
+fn marker(variable: Variable) -> Ident {
+    format_ident!("__type{variable}")
+}
+
+impl<'a> Inference<'a> {
+    pub fn new(program: &'a Program, kept: &[Variables]) -> Self {
+        let is_open = |variable: &Variable| program.variables[*variable].firm_type().is_none();
+        let boxed: Variables = kept.iter().flatten().copied().filter(is_open).collect();
+        let all = Vec::from_iter(program.routines.iter().flat_map(|routine| nodes(&routine.body)));
+        let unique = with_closures(program, &all, &boxed);
+        let defined = all.iter().flat_map(|node| node.defines());
+        let marked = defined.filter(|it| is_open(it) && !unique.contains(it)).chain(boxed.clone());
+        Self { program, marked: marked.collect(), boxed }
+    }
+
+    /// Statements that give these variables, which have just been defined, their markers' types.
+    pub fn tie(&self, variables: &[Variable]) -> TokenStream {
+        let tie = |&variable: &Variable| {
+            let (marker, name) = (marker(variable), &self.program.variables[variable].name);
+            quote!(#marker.is_of(&#name);)
+        };
+        variables.iter().filter(|variable| self.marked.contains(variable)).map(tie).collect()
+    }
+
+    pub fn is_boxed(&self, variable: Variable) -> bool {
+        self.boxed.contains(&variable)
+    }
+
+    /// What puts a variable in its box, takes it out, and lets `parts` visit it there.
+    pub fn keeper(&self, variable: Variable, parts: TokenStream) -> TokenStream {
+        let span = self.program.variables[variable]
+            .name
+            .span()
+            .resolved_at(proc_macro2::Span::call_site());
+        let marker = Ident::new(&marker(variable).to_string(), span);
+        let generated = quote_spanned!(span=> ::anonmem::listing::generated);
+        quote_spanned!(span=> #generated::keeper(#marker, #parts))
+    }
+
+    /// The markers of these routines, and the copies that they take their types from.
+    pub fn opening<'r>(&self, routines: impl IntoIterator<Item = &'r Routine>) -> TokenStream {
+        let one = |routine: &Routine| {
+            let all = nodes(&routine.body);
+            let mentioned =
+                all.iter().flat_map(|node| [node.declares().to_vec(), node.defines()].concat());
+            let markers =
+                Vec::from_iter((&mentioned.collect() & &self.marked).into_iter().map(marker));
+            if markers.is_empty() {
+                return quote!();
+            }
+            let inputs = routine.inputs.iter().map(|&input| {
+                let crate::program::Declaration { name, ty, .. } = &self.program.variables[input];
+                quote!(let #name: #ty = loop {};)
+            });
+            let copy = self.block(&routine.body);
+            // What follows `loop {}` is given types, but its borrows are not checked.
+            quote! {
+                #(let #markers = __anonmem::Inferred::new();)*
+                if false { loop {} #(#inputs)* #copy }
+            }
+        };
+        routines.into_iter().map(one).collect()
+    }
+
+    fn block(&self, block: &[Node]) -> TokenStream {
+        block.iter().map(|node| self.node(node)).collect()
+    }
+
+    fn node(&self, node: &Node) -> TokenStream {
+        let name = |variable: &Variable| &self.program.variables[*variable].name;
+        let guesses =
+            node.codes().into_iter().flat_map(|code| crate::guesses::called_on(self.program, code));
+        let guesses = guesses.filter(|variable| self.marked.contains(variable)).map(marker);
+        let code = match node {
+            Node::Do(code) | Node::Diverge(code) => quote!(#code;),
+            Node::Return(Some(code)) => quote!(let _ = #code;),
+            Node::Let(pattern, value) => {
+                let (pattern, value) = (&pattern.pattern, value.iter());
+                quote!(let #pattern #(= #value)*;)
+            }
+            Node::LetElse(pattern, value, otherwise) => {
+                let (pattern, otherwise) = (&pattern.pattern, self.block(otherwise));
+                quote!(let #pattern = (#value) else { #otherwise };)
+            }
+            Node::Assign(variable, value) => {
+                let name = name(variable);
+                quote!(#name = #value;)
+            }
+            Node::If(condition, then, otherwise) => {
+                let (then, otherwise) = (self.block(then), self.block(otherwise));
+                quote!(if (#condition) { #then } else { #otherwise };)
+            }
+            Node::Match(value, arms) => {
+                let arms = arms.iter().map(|arm| {
+                    let (pattern, guard) = (&arm.pattern.pattern, arm.guard.iter());
+                    let (tie, body) = (self.tie(&arm.pattern.binds), self.block(&arm.body));
+                    quote!(#pattern #(if #guard)* => { #tie #body })
+                });
+                return quote!(#(#guesses.or_usize();)* match (#value) { #(#arms)* };);
+            }
+            Node::Loop(body) => {
+                let body = self.block(body);
+                quote!(loop { #body };)
+            }
+            Node::Labelled(label, body) => {
+                let (label, body) = (lifetime(*label), self.block(body));
+                quote!(#label: { #body };)
+            }
+            Node::Break(label) => {
+                let label = lifetime(*label);
+                quote!(break #label;)
+            }
+            Node::Access { call, result, .. } => {
+                let result = name(result);
+                quote!(let mut #result = #call;)
+            }
+            Node::Call { frame, borrowed, result, .. } => {
+                let (advance, result) =
+                    (crate::steps::advance(name(frame), borrowed, quote!(true)), name(result));
+                quote!(let mut #result = #advance.outcome.unwrap_or_else(|_| loop {});)
+            }
+            Node::Take { set, result, .. } => {
+                let result = name(result);
+                quote!(let mut #result = __process.take(&mut #set);)
+            }
+            Node::Return(None) | Node::Start(_) | Node::Wait(..) | Node::Cold(_) => quote!(),
+        };
+        let tie = self.tie(&node.defines());
+        quote!(#(#guesses.or_usize();)* #code #tie)
+    }
+}
+
+/// The variables that may hold a closure. Each copy of a closure has a type of its own, so these
+/// get no marker. None of them is kept, since a closure is no `Value`.
+fn with_closures(program: &Program, all: &[&Node], boxed: &Variables) -> Variables {
+    let may_hold = |variable: &Variable| {
+        let ty = program.variables[*variable].ty.as_ref();
+        let is_plain = ty.is_some_and(|ty| !crate::program::has_any(ty, &["_", "impl"]));
+        !is_plain && !boxed.contains(variable)
+    };
+    let has_closure = |part: &Expr, _| match part {
+        Expr::Closure(_) | Expr::Async(_) => true,
+        Expr::Macro(call) => {
+            let is_bar = |token: &TokenTree| token.to_string() == "|";
+            macro_arguments(&call.mac).is_none()
+                || flattened(call.to_token_stream()).iter().any(is_bar)
+        }
+        _ => false,
+    };
+    let groups = all.iter().map(|node| {
+        let codes = node.codes();
+        let mentioned = codes.iter().flat_map(|code| code.uses.clone()).chain(node.defines());
+        let group: Variables = mentioned.filter(may_hold).collect();
+        (group, codes.iter().any(|code| contains(&code.expr, has_closure)))
+    });
+    let (groups, mut found) = (Vec::from_iter(groups), Variables::new());
+    while let Some((group, _)) = groups.iter().find(|(group, has_closure)| {
+        (*has_closure || !group.is_disjoint(&found)) && !group.is_subset(&found)
+    }) {
+        found.extend(group);
+    }
+    found
+}

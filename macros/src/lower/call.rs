@@ -1,0 +1,244 @@
+//! Calls that are given the process. A helper of this listing is inlined. Anything else has a
+//! machine of its own, which this one keeps in a variable and steps.
+
+use proc_macro2::Span;
+use quote::quote_spanned;
+use syn::spanned::Spanned;
+use syn::{
+    Error, Expr, FnArg, Ident, ImplItemFn, Pat, PatType, Type, parse_quote, parse_quote_spanned,
+};
+
+use super::order::Meanwhile;
+use super::reference::parameter;
+use super::scope::{Frame, Target};
+use super::{Lowering, output_of};
+use crate::effects::{Root, as_parameter, changes_self};
+use crate::parse::{Operation, is_process, process_name};
+use crate::program::{Code, Node};
+use crate::syntax::{bare, is_self};
+
+/// What a method gets for a parameter.
+pub enum Meaning {
+    Value(Code),
+    Reference(Code),
+}
+
+fn arguments(call: &Expr) -> Vec<&Expr> {
+    match call {
+        Expr::MethodCall(call) => call.args.iter().collect(),
+        Expr::Call(call) => call.args.iter().collect(),
+        _ => Vec::new(),
+    }
+}
+
+impl<'a> Lowering<'a> {
+    pub(super) fn passes_process(&self, expr: &Expr) -> bool {
+        arguments(expr).iter().any(|it| self.scope.is_process(it)) || self.helper(expr).is_some()
+    }
+
+    /// The helper that this calls.
+    pub(super) fn helper(&self, expr: &Expr) -> Option<&'a ImplItemFn> {
+        let name = match expr {
+            Expr::MethodCall(call) if is_self(&call.receiver) => &call.method,
+            Expr::Call(call) => match &*call.func {
+                Expr::Path(path) if self.listing.is_own(&path.path) => {
+                    &path.path.segments.last()?.ident
+                }
+                _ => return None,
+            },
+            _ => return None,
+        };
+        self.listing.method(&name.to_string())
+    }
+
+    pub(super) fn call(&mut self, call: &Expr) -> Code {
+        match self.helper(call) {
+            Some(helper) => self.call_helper(call, helper),
+            None => self.call_subroutine(call),
+        }
+    }
+
+    fn call_helper(&mut self, call: &Expr, helper: &'a ImplItemFn) -> Code {
+        let (span, mut arguments) = (call.span(), arguments(call));
+        self.called.push(&helper.sig.ident);
+        if matches!(call, Expr::Call(_))
+            && helper.sig.receiver().is_some()
+            && arguments.first().is_some_and(|it| is_self(it))
+        {
+            arguments.remove(0);
+        }
+        let parameters =
+            Vec::from_iter(helper.sig.inputs.iter().filter(|it| matches!(it, FnArg::Typed(_))));
+        let is_process_in_place = |(parameter, argument): (&&FnArg, &&Expr)| {
+            is_process(parameter) == self.scope.is_process(argument)
+        };
+        let misuse = if self.scope.is_in(helper) {
+            Some("a listing cannot recurse; write a loop".into())
+        } else if parameters.len() != arguments.len() {
+            Some(format!("`{}` takes {} arguments", helper.sig.ident, parameters.len()))
+        } else if !parameters.iter().zip(&arguments).all(is_process_in_place) {
+            Some(format!("give `{}` the process where it has its `Process`", helper.sig.ident))
+        } else {
+            None
+        };
+        if let Some(misuse) = misuse {
+            self.refuse(Error::new(span, misuse));
+            return self.never();
+        }
+        let mut in_call = self.during(&arguments);
+        in_call.effects.writes.extend(changes_self(helper).then_some(Root::This));
+        let mut meanings = Vec::new();
+        for (parameter, argument) in parameters.into_iter().zip(arguments) {
+            if let (FnArg::Typed(typed), false) = (parameter, is_process(parameter)) {
+                meanings.push((typed, self.argument(argument, typed, &in_call)));
+            }
+        }
+        if helper.attrs.iter().any(|attribute| attribute.path().is_ident("cold")) {
+            let pause = self.pause(span);
+            self.block.push(Node::Cold(pause));
+        }
+        self.inline(helper, meanings).unwrap_or_else(|| self.unit(span))
+    }
+
+    fn argument(&mut self, argument: &Expr, declared: &PatType, in_call: &Meanwhile) -> Meaning {
+        let ty = Some((*declared.ty).clone());
+        if !matches!(*declared.ty, Type::Reference(_)) {
+            let variable = self.temporary(argument.span(), ty);
+            self.store(argument, Some(variable));
+            return Meaning::Value(self.code_of(variable));
+        }
+        let is_reassigned = matches!(&*declared.pat, Pat::Ident(name) if name.mutability.is_some());
+        match self.borrow(argument, in_call) {
+            Ok(reference) if !is_reassigned => {
+                Meaning::Reference(parameter(reference, ty.as_ref()))
+            }
+            Ok(code) | Err(code) => Meaning::Value(self.kept(code, ty)),
+        }
+    }
+
+    fn borrow(&mut self, argument: &Expr, in_call: &Meanwhile) -> Result<Code, Code> {
+        let ty = match bare(argument) {
+            Expr::Reference(reference) => self.type_of(&reference.expr),
+            _ => None,
+        };
+        let code = self.expression(argument);
+        self.reference(code, ty, in_call)
+    }
+
+    pub(super) fn inline(
+        &mut self,
+        method: &'a ImplItemFn,
+        parameters: Vec<(&PatType, Meaning)>,
+    ) -> Option<Code> {
+        let result = output_of(method).map(|ty| self.temporary(ty.span(), Some(ty)));
+        let exit = Target { label: self.label(), result };
+        self.inlined.push(method.sig.ident.clone());
+        let body = self.nested(|this| {
+            this.scope.enter(Frame::new(method, process_name(method).cloned(), exit));
+            for (parameter, meaning) in parameters {
+                match (meaning, &*parameter.pat) {
+                    (Meaning::Reference(reference), Pat::Ident(name)) => {
+                        this.scope.refer(&name.ident, reference)
+                    }
+                    (Meaning::Value(code) | Meaning::Reference(code), pattern) => {
+                        let is_opaque = crate::program::has_any(&parameter.ty, &["impl"]);
+                        let typed = Pat::Type(PatType { attrs: Vec::new(), ..parameter.clone() });
+                        this.bind(if is_opaque { pattern } else { &typed }, None, Some(code));
+                    }
+                }
+            }
+            this.under(&method.attrs, |this| this.statements(&method.block, result));
+            this.scope.leave();
+        });
+        self.block.push(Node::Labelled(exit.label, body));
+        result.map(|result| self.code_of(result))
+    }
+
+    /// `shared(p, a, &mut b)` or `other.lock(p)`. Either gives the callee's state at its start, and
+    /// each step of that is lent the references again.
+    fn call_subroutine(&mut self, call: &Expr) -> Code {
+        let generated = quote_spanned!(call.span()=> ::anonmem::listing::generated);
+        let (mut arguments, borrowed_receiver);
+        let (span, name, function): (Span, _, Expr) = match call {
+            Expr::MethodCall(method) => {
+                let operation = Operation::ALL.into_iter().find(|it| method.method == it.name());
+                let Some(operation) = operation.filter(|_| !is_self(&method.receiver)) else {
+                    let message = "a `Process` can be passed only to a method of this listing, to \
+                        another listing's operation, or to a function with #[algorithm]";
+                    self.refuse(Error::new(method.method.span(), message));
+                    return self.never();
+                };
+                let (receiver, span) = (&method.receiver, method.method.span());
+                let is_borrowed = as_parameter(&self.code(receiver).expr).is_some();
+                borrowed_receiver = match is_borrowed {
+                    true => (**receiver).clone(),
+                    false => parse_quote_spanned!(receiver.span()=> &mut (#receiver)),
+                };
+                arguments = vec![&borrowed_receiver];
+                arguments.extend(&method.args);
+                let operation = Ident::new(&format!("{operation:?}"), span);
+                (
+                    span,
+                    method.method.to_string(),
+                    parse_quote_spanned!(span=> #generated::operations::#operation),
+                )
+            }
+            Expr::Call(function) => {
+                arguments = function.args.iter().collect();
+                let last =
+                    crate::syntax::flattened(quote::ToTokens::to_token_stream(&function.func))
+                        .pop();
+                let name = last.map(|last| last.to_string()).unwrap_or_default();
+                (function.func.span(), name, (*function.func).clone())
+            }
+            _ => unreachable!("only a call passes the process on"),
+        };
+        if crate::syntax::as_name(&function).is_some_and(|it| self.listing.is_called(it)) {
+            self.refuse(Error::new(span, "a listing cannot recurse; write a loop"));
+        }
+        let in_call = self.during(&arguments);
+        let (mut all, mut borrowed) = (Vec::new(), Vec::new());
+        for argument in arguments {
+            all.push(if self.scope.is_process(argument) {
+                Code {
+                    expr: parse_quote_spanned!(argument.span()=> #generated::TheProcess),
+                    uses: [].into(),
+                }
+            } else if self.is_reference(argument) {
+                let reference =
+                    self.borrow(argument, &in_call).unwrap_or_else(|code| self.kept(code, None));
+                borrowed.push(reference.clone());
+                reference
+            } else {
+                let variable = self.temporary(argument.span(), self.type_of(argument));
+                self.store(argument, Some(variable));
+                self.code_of(variable)
+            });
+        }
+        let uses = |codes: &[Code]| codes.iter().flat_map(|code| code.uses.clone()).collect();
+        let expr = match (call, &all[..]) {
+            (Expr::MethodCall(_), [owner, rest @ ..]) => {
+                parse_quote_spanned!(span=> #generated::begin(#function, #owner, (#(#rest,)*)))
+            }
+            _ => parse_quote_spanned!(span=> #function(#(#all),*)),
+        };
+        let start = Code { expr, uses: uses(&all) };
+        let frame = self.evaluated(start, None);
+        let declaration = &mut self.program.variables[frame];
+        declaration.shown = Some(name);
+        let borrowed =
+            Code { expr: parse_quote_spanned!(span=> (#(#borrowed,)*)), uses: uses(&borrowed) };
+        let (pause, result) = (self.pause(span), self.fresh(span, None));
+        let line = self.fresh(span, Some(parse_quote!(#generated::Within)));
+        self.block.push(Node::Call { pause, frame, borrowed, line, result });
+        self.code_of(result)
+    }
+
+    /// Whether an argument is written as a reference.
+    fn is_reference(&self, argument: &Expr) -> bool {
+        match bare(argument) {
+            Expr::Reference(_) | Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(_), .. }) => true,
+            other => is_self(other) || as_parameter(&self.code(other).expr).is_some(),
+        }
+    }
+}

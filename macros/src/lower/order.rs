@@ -1,0 +1,290 @@
+//! Keeps Rust's order of evaluation when an operand has to wait for a later one's steps.
+//!
+//! Whatever is kept across a step is part of the state, and must be a `Value`. So an operand is
+//! evaluated late where nobody could tell, and otherwise when Rust evaluates it:
+//!
+//! | Operand | Becomes |
+//! |---|---|
+//! | a constant, or variables that nothing later changes | itself |
+//! | one that writes, or reads what is later written | a temporary |
+//! | any other call or sum, which may panic | a temporary if it is a `Value`, and else it is evaluated again |
+//! | a place, or a reference to one | the same place, with these rules for its indices |
+
+use quote::quote;
+use syn::spanned::Spanned;
+use syn::{Expr, Type, parse_quote, parse_quote_spanned};
+
+use super::{Lowering, PROCESS};
+use crate::effects::{Context, Effects, Root, as_parameter, changes_self, overlap};
+use crate::program::{Code, Node, Variables};
+use crate::syntax::{as_name, bare, contains, is_one_of, is_self};
+
+/// How an operand is used.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Value,
+    /// A value that is only borrowed, as by `==`.
+    Compared,
+    /// Indexed or assigned to, if it is a place.
+    Place,
+}
+
+/// What happens between an operand's turn and its use.
+#[derive(Clone, Default)]
+pub struct Meanwhile {
+    pub effects: Effects,
+    pub takes_steps: bool,
+    /// The operand is used many times.
+    pub repeats: bool,
+    /// It is written through, so that each use must find what the last one left.
+    pub is_written: bool,
+}
+
+/// Methods that are known to take `&mut self`.
+const IN_PLACE: &[&str] = &["push", "get_mut"];
+
+impl Lowering<'_> {
+    pub(super) fn context(&self) -> Context<'_> {
+        let may_change_self = self.scope.method().is_none_or(changes_self);
+        Context { listing: self.listing, program: &self.program, may_change_self }
+    }
+
+    /// What these operands do, up to the last that needs lowering, or `None` if none does.
+    pub(super) fn meanwhile(&self, later: &[&Expr]) -> Option<Meanwhile> {
+        let last = later.iter().rposition(|operand| self.needs_lowering(operand))?;
+        Some(self.during(&later[..=last]))
+    }
+
+    pub(super) fn during(&self, operands: &[&Expr]) -> Meanwhile {
+        let mut meanwhile = Meanwhile::default();
+        for operand in operands {
+            meanwhile.effects.add(self.context().effects(&self.code(operand)));
+            meanwhile.takes_steps |= self.takes_steps(operand);
+        }
+        meanwhile
+    }
+
+    /// Lowers operands from left to right.
+    pub(super) fn in_order(&mut self, operands: &[(&Expr, Role)]) -> Vec<Code> {
+        let all: Vec<_> = operands.iter().map(|&(operand, _)| operand).collect();
+        let mut codes = Vec::new();
+        for (index, &(operand, role)) in operands.iter().enumerate() {
+            let (ty, code) = (self.type_of(operand), self.expression(operand));
+            codes.push(match self.meanwhile(&all[index + 1..]) {
+                Some(meanwhile) => self.settled(code, ty, role, &meanwhile),
+                None => code,
+            });
+        }
+        codes
+    }
+
+    /// Code that later gives what this would give now.
+    pub(super) fn settled(
+        &mut self,
+        code: Code,
+        ty: Option<Type>,
+        role: Role,
+        meanwhile: &Meanwhile,
+    ) -> Code {
+        let is_place = self.is_place(&code.expr, &code.uses);
+        let effects = self.context().effects(&code);
+        match bare(&code.expr) {
+            whole if is_self(whole) || as_parameter(whole).is_some() => code,
+            Expr::Closure(closure) if closure.capture.is_none() => code,
+            Expr::Reference(_) if is_place => self.pinned(code, meanwhile),
+            whole if self.is_borrowing(whole, &code.uses) => self.pinned(code, meanwhile),
+            Expr::Reference(_) => self.with_parts_settled(code, meanwhile),
+            _ if is_place && role == Role::Place => self.pinned(code, meanwhile),
+            _ if effects.must_precede(&meanwhile.effects) => {
+                let mut code = code;
+                if is_place && role == Role::Compared {
+                    code.expr = parse_quote!(::core::clone::Clone::clone(&#code));
+                }
+                self.kept(code, ty)
+            }
+            _ if is_place && role == Role::Compared => self.pinned(code, meanwhile),
+            _ if effects.chooses && meanwhile.repeats => self.kept(code, ty),
+            // Released traces have a choice in the step that uses it.
+            _ if effects.chooses => self.with_parts_settled(code, meanwhile),
+            _ if !effects.acts => code,
+            _ if !meanwhile.takes_steps || meanwhile.repeats && ty.is_some() => self.kept(code, ty),
+            _ => self.kept_if_possible(code),
+        }
+    }
+
+    pub(super) fn kept(&mut self, code: Code, ty: Option<Type>) -> Code {
+        let variable = self.evaluated(code, ty);
+        self.code_of(variable)
+    }
+
+    /// For code that gives the same whenever it runs, unless it panics.
+    fn kept_if_possible(&mut self, mut code: Code) -> Code {
+        let (generated, span) = (quote!(::anonmem::listing::generated), code.expr.span());
+        let borrows = contains(&code.expr, |part, _| as_parameter(part).is_some());
+        let mutable = borrows.then(|| quote!(mut));
+        // On copies, since it may move a variable and then be evaluated again.
+        let names = code.uses.iter().map(|&variable| &self.program.variables[variable].name);
+        let copies =
+            names.map(|name| quote!(let #mutable #name = ::core::clone::Clone::clone(&#name);));
+        let expr = parse_quote_spanned!(span=> { #(#copies)* #generated::Early(#code).__keep() });
+        let early = self.kept(Code { expr, uses: code.uses.clone() }, None);
+        code.expr = parse_quote_spanned! {span=>
+            (match #generated::Recall::recall(&#early) {
+                ::core::option::Option::Some(__early) => __early,
+                ::core::option::Option::None => #code,
+            })
+        };
+        code.uses.extend(early.uses);
+        code
+    }
+
+    /// Settles a part of some code where it stands.
+    pub(super) fn settle_part(
+        &mut self,
+        part: &mut Expr,
+        uses: &mut Variables,
+        meanwhile: &Meanwhile,
+    ) {
+        let code = self.program.code_among(part.clone(), uses);
+        let settled = self.settled(code, None, Role::Value, meanwhile);
+        uses.extend(settled.uses);
+        *part = settled.expr;
+    }
+
+    fn with_parts_settled(
+        &mut self,
+        Code { mut expr, mut uses }: Code,
+        meanwhile: &Meanwhile,
+    ) -> Code {
+        let parts = match unwrapped(&mut expr) {
+            Expr::MethodCall(call) if as_name(&call.receiver).is_some_and(|it| it == PROCESS) => {
+                call.args.iter_mut().collect()
+            }
+            Expr::Reference(syn::ExprReference { expr, .. })
+            | Expr::Cast(syn::ExprCast { expr, .. }) => {
+                vec![&mut **expr]
+            }
+            _ => Vec::new(),
+        };
+        parts.into_iter().for_each(|part| self.settle_part(part, &mut uses, meanwhile));
+        self.program.code_among(expr, &uses)
+    }
+
+    /// A place that stays the same, whatever happens to the variables in its indices.
+    pub(super) fn pinned(
+        &mut self,
+        Code { mut expr, mut uses }: Code,
+        meanwhile: &Meanwhile,
+    ) -> Code {
+        let has_index = self.pin_indices(&mut expr, &mut uses, meanwhile);
+        let code = self.program.code_among(expr, &uses);
+        if has_index {
+            // An index that is out of bounds panics now.
+            let expr = parse_quote!({ let _ = &#code; });
+            self.block.push(Node::Do(Code { expr, uses: code.uses.clone() }));
+        }
+        code
+    }
+
+    /// Says whether there is an index that can be checked now.
+    fn pin_indices(
+        &mut self,
+        place: &mut Expr,
+        uses: &mut Variables,
+        meanwhile: &Meanwhile,
+    ) -> bool {
+        let is_borrowing = self.is_borrowing(place, uses);
+        let is_whole = as_parameter(place).is_some() || self.context().place(place, uses).is_some();
+        match unwrapped(place) {
+            Expr::Index(indexed) => {
+                self.pin_indices(&mut indexed.expr, uses, meanwhile);
+                self.settle_part(&mut indexed.index, uses, meanwhile);
+                let whole = Code { expr: Expr::Index(indexed.clone()), uses: uses.clone() };
+                !self.context().effects(&whole).chooses
+            }
+            Expr::Field(syn::ExprField { base: inner, .. })
+            | Expr::Unary(syn::ExprUnary { expr: inner, op: syn::UnOp::Deref(_), .. })
+            | Expr::Reference(syn::ExprReference { expr: inner, .. }) => {
+                self.pin_indices(inner, uses, meanwhile)
+            }
+            Expr::MethodCall(call) if is_borrowing => {
+                let has_index = self.pin_indices(&mut call.receiver, uses, meanwhile);
+                call.args.iter_mut().for_each(|part| self.settle_part(part, uses, meanwhile));
+                has_index
+            }
+            _ if is_whole => false,
+            // The place lies in a value, or behind a reference that nothing is known of.
+            value if meanwhile.is_written => {
+                let kept = self.kept(self.program.code_among(value.clone(), uses), None);
+                uses.extend(kept.uses);
+                *value = kept.expr;
+                false
+            }
+            value => {
+                self.settle_part(value, uses, meanwhile);
+                false
+            }
+        }
+    }
+
+    /// Whether it names a place, or borrows one.
+    pub(super) fn is_place(&self, expr: &Expr, uses: &Variables) -> bool {
+        match bare(expr) {
+            Expr::Field(_) | Expr::Index(_) => true,
+            Expr::Unary(unary) => matches!(unary.op, syn::UnOp::Deref(_)),
+            Expr::Reference(reference) => self.is_place(&reference.expr, uses),
+            other => self.context().place(other, uses).is_some(),
+        }
+    }
+
+    /// A method call whose arguments may write to its receiver. Rust allows that only if the method
+    /// takes a copy, which it makes first; but whether it does is not for syntax to tell.
+    pub(super) fn on_early_copy(&mut self, call: &syn::ExprMethodCall) -> Option<Code> {
+        let arguments: Vec<_> = call.args.iter().collect();
+        let (meanwhile, code) = (self.meanwhile(&arguments)?, self.code(&call.receiver));
+        let is_copy = !is_one_of(&call.method, IN_PLACE);
+        let place = self.context().place(&code.expr, &code.uses).filter(|_| is_copy)?;
+        let is_slice = matches!(bare(&code.expr), Expr::Index(it) if matches!(bare(&it.index), Expr::Range(_)));
+        if place.root == Root::This
+            || is_slice
+            || !overlap(&[place.root].into(), &meanwhile.effects.writes)
+        {
+            return None;
+        }
+        let code = self.expression(&call.receiver);
+        let mut place = self.pinned(code, &meanwhile);
+        if as_parameter(&place.expr).is_some() {
+            place.expr = parse_quote!(*#place);
+        }
+        let copy =
+            Code { expr: parse_quote!(::core::clone::Clone::clone(&#place)), ..place.clone() };
+        let copy = self.kept(copy, None);
+        let values = self.in_order(&Vec::from_iter(arguments.iter().map(|&it| (it, Role::Value))));
+        let mut uses = &place.uses | &copy.uses;
+        let (mut rebuilt, mut names, mut first) = (call.clone(), Vec::new(), Vec::new());
+        rebuilt.attrs.clear();
+        *rebuilt.receiver =
+            parse_quote!((*::anonmem::listing::generated::Receiver::new(#copy, &mut #place)));
+        for (slot, value) in rebuilt.args.iter_mut().zip(values) {
+            uses.extend(&value.uses);
+            if matches!(value.expr, Expr::Closure(_)) {
+                *slot = value.expr;
+            } else {
+                let name =
+                    crate::syntax::hygienic(&format!("__argument{}", names.len()), slot.span());
+                *slot = parse_quote!(#name);
+                names.push(name);
+                first.push(value);
+            }
+        }
+        Some(Code { expr: parse_quote!((match (#(#first,)*) { (#(#names,)*) => #rebuilt })), uses })
+    }
+}
+
+pub fn unwrapped(expr: &mut Expr) -> &mut Expr {
+    match expr {
+        Expr::Paren(inner) => unwrapped(&mut inner.expr),
+        Expr::Group(inner) => unwrapped(&mut inner.expr),
+        _ => expr,
+    }
+}

@@ -1,0 +1,115 @@
+//! References that are passed to helpers.
+//!
+//! A reference cannot be part of a state. So the argument is turned into an expression that gives
+//! the same reference every time, and that stands in for the parameter wherever it is used.
+
+use quote::quote;
+use syn::spanned::Spanned;
+use syn::{Expr, Stmt, Type, parse_quote, parse_quote_spanned};
+
+use super::Lowering;
+use super::order::{Meanwhile, Role, unwrapped};
+use crate::places::is_mark;
+use crate::program::{Code, Variables, has_any};
+use crate::syntax::{bare, contains, is_one_of, is_self};
+
+/// Methods that only lead from a place to a part of it.
+const BORROWS: &[&str] =
+    &["as_mut", "as_mut_slice", "as_deref_mut", "get_mut", "first_mut", "last_mut"];
+
+impl Lowering<'_> {
+    /// An expression that gives the same reference each time, for a helper's parameter. If there is
+    /// none, the code comes back, and the reference can be held only until the next step.
+    pub(super) fn reference(
+        &mut self,
+        code: Code,
+        ty: Option<Type>,
+        meanwhile: &Meanwhile,
+    ) -> Result<Code, Code> {
+        let meanwhile = &Meanwhile { repeats: true, takes_steps: true, ..meanwhile.clone() };
+        let effects = self.context().effects(&code);
+        match bare(&code.expr) {
+            whole if self.is_borrowing(whole, &code.uses) => Ok(self.pinned(code, meanwhile)),
+            whole @ (Expr::Reference(_) | Expr::Path(_) | Expr::Call(_))
+                if self.is_place(whole, &code.uses) =>
+            {
+                let is_written = matches!(whole, Expr::Reference(it) if it.mutability.is_some());
+                Ok(self.pinned(code, &Meanwhile { is_written, ..meanwhile.clone() }))
+            }
+            Expr::Reference(syn::ExprReference { mutability, expr, .. }) => {
+                let value = Code { expr: (**expr).clone(), uses: code.uses.clone() };
+                let borrows =
+                    matches!(bare(expr), Expr::Closure(closure) if closure.capture.is_none());
+                let mut value = match mutability {
+                    Some(_) if !borrows => self.kept(value, ty),
+                    _ => self.settled(value, ty, Role::Value, meanwhile),
+                };
+                value.expr = parse_quote!(&#mutability (#value));
+                Ok(value)
+            }
+            Expr::If(_) if self.chooses_among_places(&code.expr, &code.uses) => {
+                let Code { mut expr, mut uses } = code;
+                if let Expr::If(branch) = unwrapped(&mut expr) {
+                    let test = self.program.code_among((*branch.cond).clone(), &uses);
+                    let test = self.kept(test, Some(parse_quote!(bool)));
+                    uses.extend(test.uses);
+                    *branch.cond = test.expr;
+                }
+                Ok(self.program.code_among(expr, &uses))
+            }
+            _ if effects.must_precede(&meanwhile.effects) || effects.chooses => Err(code),
+            _ => Ok(code),
+        }
+    }
+
+    /// Whether it is a call that does nothing but borrow a part of a place.
+    pub(super) fn is_borrowing(&self, expr: &Expr, uses: &Variables) -> bool {
+        let Expr::MethodCall(call) = bare(expr) else { return false };
+        if is_self(&call.receiver) {
+            return self.is_accessor(call);
+        }
+        let goes_on = self.is_borrowing(&call.receiver, uses);
+        is_one_of(&call.method, &["unwrap", "expect"]) && goes_on
+            || is_one_of(&call.method, BORROWS) && (goes_on || self.is_place(&call.receiver, uses))
+    }
+
+    /// `if test { &mut a } else { &mut b }`, with no index that could change.
+    fn chooses_among_places(&self, expr: &Expr, uses: &Variables) -> bool {
+        let is_fixed = |block: &syn::Block| {
+            let statements = Vec::from_iter(block.stmts.iter().filter(|it| !is_mark(it)));
+            matches!(statements[..], [Stmt::Expr(only, None)]
+                if self.context().place(only, uses)
+                    .is_some_and(|place| place.indices.iter().all(|it| matches!(it, Expr::Lit(_)))))
+        };
+        let Expr::If(syn::ExprIf { cond, then_branch, else_branch: Some((_, otherwise)), .. }) =
+            bare(expr)
+        else {
+            return false;
+        };
+        !contains(cond, |part, _| matches!(part, Expr::Let(_)))
+            && is_fixed(then_branch)
+            && matches!(&**otherwise, Expr::Block(otherwise) if is_fixed(&otherwise.block))
+    }
+
+    /// A plain method that is no more than `&mut self.slots[k]`, where `k` is its parameter.
+    fn is_accessor(&self, call: &syn::ExprMethodCall) -> bool {
+        let method = self.listing.any_method(&call.method).filter(|_| is_self(&call.receiver));
+        let Some([Stmt::Expr(body @ Expr::Reference(_), None)]) =
+            method.map(|method| &method.block.stmts[..])
+        else {
+            return false;
+        };
+        let place = self.context().place(body, &Variables::new());
+        let is_plain = |index: &&Expr| matches!(bare(index), Expr::Lit(_) | Expr::Path(_));
+        place.is_some_and(|place| place.indices.iter().all(is_plain))
+    }
+}
+
+/// What a helper's parameter stands for: the reference, coerced to the type that it declares.
+pub fn parameter(mut reference: Code, ty: Option<&Type>) -> Code {
+    let ty = ty.filter(|ty| !has_any(ty, &["impl"])).map(|ty| quote!(::<#ty>));
+    let span = reference.expr.span();
+    reference.expr =
+        parse_quote_spanned!(span=> ::anonmem::listing::generated::__parameter #ty(#reference));
+    reference
+}

@@ -1,0 +1,235 @@
+//! Replaces the author's names by the variables that they mean, in code that needs no lowering.
+
+use proc_macro2::{Group, TokenStream, TokenTree};
+use quote::{ToTokens, quote};
+use syn::ext::IdentExt;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Attribute, Expr, Ident, LitStr, Macro, Pat, parse_quote};
+
+use super::Lowering;
+use super::scope::{Referent, has_same_origin, process_at};
+use crate::effects::follow;
+use crate::program::{Code, Variables};
+use crate::syntax::{flattened, is_binding, macro_arguments};
+
+impl Lowering<'_> {
+    /// An expression that needs no lowering, with its names resolved.
+    pub(super) fn code(&self, expr: &Expr) -> Code {
+        let (mut expr, mut renamer) = (expr.clone(), Renamer::new(self));
+        renamer.visit_expr_mut(&mut expr);
+        Code { expr, uses: renamer.uses }
+    }
+
+    /// A pattern whose variables have just been declared.
+    pub(super) fn declared(&self, pattern: &Pat) -> Pat {
+        let mut pattern = pattern.clone();
+        Renamer { declaring: true, ..Renamer::new(self) }.visit_pat_mut(&mut pattern);
+        pattern
+    }
+}
+
+struct Renamer<'l, 'a> {
+    lowering: &'l Lowering<'a>,
+    /// Whether the patterns that it meets are of variables that have just been declared.
+    declaring: bool,
+    /// Bound inside the expression itself.
+    inner: Vec<Ident>,
+    uses: Variables,
+}
+
+impl<'l, 'a> Renamer<'l, 'a> {
+    fn new(lowering: &'l Lowering<'a>) -> Self {
+        Self { lowering, declaring: false, inner: Vec::new(), uses: Variables::new() }
+    }
+
+    fn resolve(&mut self, name: &Ident) -> Option<TokenStream> {
+        let Lowering { scope, program, .. } = self.lowering;
+        if self.inner.iter().any(|it| it.unraw() == name.unraw() && has_same_origin(it, name)) {
+            return None;
+        }
+        if scope.names_process(name) {
+            return Some(process_at(name.span()).into_token_stream());
+        }
+        Some(match scope.find(name)? {
+            Referent::Variable(variable) => {
+                self.uses.insert(*variable);
+                let mut new = program.variables[*variable].name.clone();
+                new.set_span(new.span().located_at(name.span()));
+                new.into_token_stream()
+            }
+            Referent::Reference(reference) => {
+                self.uses.extend(&reference.uses);
+                quote!((#reference))
+            }
+        })
+    }
+
+    /// In a macro whose grammar is unknown, every word that is no field may be a variable.
+    fn tokens(&mut self, tokens: TokenStream) -> TokenStream {
+        let mut dots = 0;
+        let rename = |token: TokenTree| {
+            let is_field = dots == 1;
+            let is_dot = matches!(&token, TokenTree::Punct(sign) if sign.as_char() == '.');
+            dots = if is_dot { dots + 1 } else { 0 };
+            match &token {
+                TokenTree::Ident(name) if !is_field => self.resolve(name),
+                TokenTree::Group(group) => {
+                    let mut renamed = Group::new(group.delimiter(), self.tokens(group.stream()));
+                    renamed.set_span(group.span());
+                    Some(renamed.into_token_stream())
+                }
+                _ => None,
+            }
+            .unwrap_or_else(|| token.into())
+        };
+        tokens.into_iter().map(rename).collect()
+    }
+
+    /// Resolves a macro's arguments. Gives a `let` for each name that a string such as `"{x}"` may
+    /// capture, since the string itself must stay as it is.
+    fn arguments(&mut self, call: &mut Macro) -> TokenStream {
+        let mut strings = Vec::new();
+        if let Some(mut arguments) = macro_arguments(call) {
+            for argument in &mut arguments {
+                strings.extend(syn::parse2::<LitStr>(argument.to_token_stream()));
+                match argument {
+                    Expr::Assign(named) if !strings.is_empty() => {
+                        self.visit_expr_mut(&mut named.right);
+                    }
+                    _ => self.visit_expr_mut(argument),
+                }
+            }
+            call.tokens = arguments.into_token_stream();
+        } else {
+            let all = flattened(call.tokens.clone()).into_iter();
+            strings.extend(all.filter_map(|token| syn::parse2::<LitStr>(token.into()).ok()));
+            call.tokens = self.tokens(std::mem::take(&mut call.tokens));
+        }
+        let lend = |name: Ident| {
+            let mut value = syn::parse2(self.resolve(&name)?).ok()?;
+            follow(&mut value);
+            Some(quote!(let #name = &#value;))
+        };
+        strings.iter().flat_map(captured).filter_map(lend).collect()
+    }
+
+    fn scoped(&mut self, visit: impl FnOnce(&mut Self)) {
+        let depth = self.inner.len();
+        visit(self);
+        self.inner.truncate(depth);
+    }
+}
+
+/// The names in `"{x:width$}"`.
+fn captured(string: &LitStr) -> Vec<Ident> {
+    let text = string.value().replace("{{", "");
+    let mut names = Vec::new();
+    for inside in text.split('{').skip(1).filter_map(|rest| Some(rest.split_once('}')?.0)) {
+        let (name, format) = inside.split_once(':').unwrap_or((inside, ""));
+        names.push(name.trim());
+        for (at, _) in format.match_indices('$') {
+            let word = format[..at].rsplit(|it: char| !it.is_alphanumeric() && it != '_').next();
+            names.extend(word.map(|word| word.trim_start_matches('0')));
+        }
+    }
+    let names = names.into_iter().filter_map(|name| syn::parse_str::<Ident>(name).ok());
+    names.map(|name| Ident::new(&name.unraw().to_string(), string.span())).collect()
+}
+
+impl VisitMut for Renamer<'_, '_> {
+    fn visit_expr_mut(&mut self, expr: &mut Expr) {
+        match expr {
+            Expr::Path(path) => {
+                self.visit_attributes_mut(&mut path.attrs);
+                let name = path.path.get_ident().filter(|_| path.qself.is_none());
+                if let Some(new) = name.and_then(|name| self.resolve(name)) {
+                    *expr = parse_quote!(#new);
+                }
+            }
+            Expr::Macro(call) => {
+                self.visit_attributes_mut(&mut call.attrs);
+                let lets = self.arguments(&mut call.mac);
+                if !lets.is_empty() {
+                    *expr = parse_quote!(({ #lets #call }));
+                }
+            }
+            // The value comes before the pattern, and cannot see it.
+            Expr::Let(binding) => {
+                self.visit_expr_mut(&mut binding.expr);
+                self.visit_pat_mut(&mut binding.pat);
+            }
+            Expr::ForLoop(each) => self.scoped(|this| {
+                this.visit_attributes_mut(&mut each.attrs);
+                this.visit_expr_mut(&mut each.expr);
+                this.visit_pat_mut(&mut each.pat);
+                this.visit_block_mut(&mut each.body);
+            }),
+            Expr::If(branch) => {
+                self.visit_attributes_mut(&mut branch.attrs);
+                self.scoped(|this| {
+                    this.visit_expr_mut(&mut branch.cond);
+                    this.visit_block_mut(&mut branch.then_branch);
+                });
+                branch.else_branch.iter_mut().for_each(|(_, other)| self.visit_expr_mut(other));
+            }
+            Expr::Closure(_) | Expr::While(_) => {
+                self.scoped(|this| visit_mut::visit_expr_mut(this, expr));
+            }
+            _ => visit_mut::visit_expr_mut(self, expr),
+        }
+        match expr {
+            Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. }) => {
+                if follow(inner) {
+                    *expr = (**inner).clone();
+                }
+            }
+            Expr::Field(syn::ExprField { base: inner, .. })
+            | Expr::Index(syn::ExprIndex { expr: inner, .. }) => _ = follow(inner),
+            Expr::MethodCall(call) if call.method != "into_iter" => _ = follow(&mut call.receiver),
+            _ => {}
+        }
+    }
+
+    fn visit_local_mut(&mut self, local: &mut syn::Local) {
+        self.visit_attributes_mut(&mut local.attrs);
+        local.init.iter_mut().for_each(|init| self.visit_local_init_mut(init));
+        self.visit_pat_mut(&mut local.pat);
+    }
+
+    fn visit_block_mut(&mut self, block: &mut syn::Block) {
+        self.scoped(|this| visit_mut::visit_block_mut(this, block));
+    }
+
+    fn visit_arm_mut(&mut self, arm: &mut syn::Arm) {
+        self.scoped(|this| visit_mut::visit_arm_mut(this, arm));
+    }
+
+    fn visit_pat_ident_mut(&mut self, pattern: &mut syn::PatIdent) {
+        if !self.declaring && is_binding(pattern) {
+            self.inner.push(pattern.ident.clone());
+        } else if let Some(new) = self.resolve(&pattern.ident) {
+            pattern.ident = parse_quote!(#new);
+        }
+        visit_mut::visit_pat_ident_mut(self, pattern);
+    }
+
+    /// `Slot { level }` stops being short for anything once `level` is renamed.
+    fn visit_field_value_mut(&mut self, field: &mut syn::FieldValue) {
+        field.colon_token.get_or_insert_default();
+        visit_mut::visit_field_value_mut(self, field);
+    }
+
+    fn visit_field_pat_mut(&mut self, field: &mut syn::FieldPat) {
+        field.colon_token.get_or_insert_default();
+        visit_mut::visit_field_pat_mut(self, field);
+    }
+
+    /// For a macro that is not an expression of its own.
+    fn visit_macro_mut(&mut self, call: &mut Macro) {
+        self.arguments(call);
+    }
+
+    fn visit_attributes_mut(&mut self, attributes: &mut Vec<Attribute>) {
+        attributes.retain(|attribute| !attribute.path().is_ident("line"));
+    }
+}

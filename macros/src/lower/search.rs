@@ -1,0 +1,266 @@
+//! `for`, and the iterator methods whose closures may make accesses.
+
+use quote::quote;
+use syn::spanned::Spanned;
+use syn::visit_mut::{self, VisitMut};
+use syn::{
+    Error, Expr, ExprClosure, ExprForLoop, ExprMethodCall, ExprRange, Ident, Pat, Stmt, Type,
+    parse_quote, parse_quote_spanned,
+};
+
+use super::Lowering;
+use super::order::Meanwhile;
+use crate::program::{Code, Node};
+use crate::syntax::{SEARCHES, as_name, bare, contains, hygienic, is_one_of};
+
+/// The range, and whether it is reversed.
+pub fn as_range(expr: &Expr) -> Option<(&ExprRange, bool)> {
+    match bare(expr) {
+        Expr::Range(range) => Some((range, false)),
+        Expr::MethodCall(call) if call.method == "rev" => {
+            as_range(&call.receiver).map(|(range, reversed)| (range, !reversed))
+        }
+        _ => None,
+    }
+}
+
+/// A call such as `.filter(|k| …)`, and its closure.
+fn with_closure<'e>(
+    expr: &'e Expr,
+    names: &[&str],
+) -> Option<(&'e ExprMethodCall, &'e ExprClosure)> {
+    let Expr::MethodCall(call) = bare(expr) else { return None };
+    match Vec::from_iter(call.args.iter().map(bare))[..] {
+        [Expr::Closure(closure)] if is_one_of(&call.method, names) && closure.inputs.len() == 1 => {
+            Some((call, closure))
+        }
+        _ => None,
+    }
+}
+
+const ADAPTERS: &[&str] = &["filter", "map"];
+
+/// What a chain of `filter` and `map` begins with.
+fn source(items: &Expr) -> &Expr {
+    with_closure(items, ADAPTERS).map_or(items, |(call, _)| source(&call.receiver))
+}
+
+impl Lowering<'_> {
+    /// Whether to go over these items is to take steps.
+    pub(super) fn visits_registers(&self, items: &Expr) -> bool {
+        self.is_set(source(items))
+    }
+
+    /// `any`, `all`, `find` or `count` as the loop that it stands for, if it has to be one.
+    pub(super) fn search(&mut self, call: &ExprMethodCall) -> Option<Expr> {
+        let (items, span) = (&*call.receiver, call.method.span());
+        let whole = Expr::MethodCall(call.clone());
+        let test = with_closure(&whole, SEARCHES).map(|(_, test)| test);
+        let mut adapters = std::iter::successors(with_closure(items, ADAPTERS), |(call, _)| {
+            with_closure(&call.receiver, ADAPTERS)
+        });
+        let is_loop = test.is_some_and(|test| self.takes_steps(&test.body))
+            || adapters.any(|(_, closure)| self.takes_steps(&closure.body))
+            || self.visits_registers(items);
+        if !is_loop || test.is_none() && !(call.method == "count" && call.args.is_empty()) {
+            return None;
+        }
+        let (found, so_far) = (syn::Lifetime::new("'__found", span), hygienic("__so_far", span));
+        let (x, passes) = match test {
+            Some(test) => self.applied(test, call.method == "find"),
+            None => (hygienic("__item", span), parse_quote!(true)),
+        };
+        let copies = test.map(|test| self.copies_moved_into(test)).unwrap_or_default();
+        if !copies.is_empty() && !self.during(&[items]).effects.writes.is_empty() {
+            let message = "a `move` closure with accesses needs plain items; put these in a `let`";
+            self.refuse(Error::new_spanned(items, message));
+        }
+        Some(match call.method.to_string().as_str() {
+            "any" => parse_quote_spanned! {span=> #found: {
+                #(#copies)* for #x in #items { if (#passes) { break #found true; } } false
+            }},
+            "all" => parse_quote_spanned! {span=> #found: {
+                #(#copies)* for #x in #items { if !(#passes) { break #found false; } } true
+            }},
+            "find" => parse_quote_spanned! {span=> #found: {
+                #(#copies)*
+                for #x in #items { if (#passes) { break #found ::core::option::Option::Some(#x); } }
+                ::core::option::Option::None
+            }},
+            _ => parse_quote_spanned! {span=> {
+                #(#copies)*
+                let mut #so_far: usize = 0;
+                for #x in #items { if (#passes) { #so_far += 1; } }
+                #so_far
+            }},
+        })
+    }
+
+    /// A `let` for each variable that a `move` closure changes, since it changes only its copy.
+    fn copies_moved_into(&self, closure: &ExprClosure) -> Vec<Stmt> {
+        let Some(keyword) = closure.capture else { return Vec::new() };
+        let effects = self.during(&[&Expr::Closure(closure.clone())]).effects;
+        let changed = self.scope.visible().filter(|&(_, variable)| {
+            let root = crate::effects::Root::Local(variable);
+            effects.writes.contains(&root)
+        });
+        changed
+            .map(|(name, _)| parse_quote_spanned!(keyword.span=> let mut #name = #name;))
+            .collect()
+    }
+
+    /// A name for an item, and the closure's body as an expression in that name. Where Rust lends
+    /// the item to the closure, it may be spelled as a reference or not.
+    fn applied(&mut self, closure: &ExprClosure, is_lent: bool) -> (Ident, Expr) {
+        let mut body = (*closure.body).clone();
+        if contains(&body, |part, in_closure| matches!(part, Expr::Return(_)) && !in_closure) {
+            let message = "`return` in a closure with accesses; write a `for` loop";
+            self.refuse(Error::new_spanned(&body, message));
+        }
+        let mut pattern = closure.inputs[0].clone();
+        if is_lent {
+            pattern = by_value(pattern, &mut body);
+        }
+        if let syn::ReturnType::Type(_, ty) = &closure.output {
+            let value = hygienic("__result", ty.span());
+            body = parse_quote!({ let #value: #ty = #body; #value });
+        }
+        match &pattern {
+            Pat::Ident(syn::PatIdent {
+                by_ref: None,
+                mutability: None,
+                subpat: None,
+                ident,
+                ..
+            }) => (ident.clone(), body),
+            _ => {
+                let item = hygienic("__item", pattern.span());
+                (item.clone(), parse_quote!({ let #pattern = #item; #body }))
+            }
+        }
+    }
+
+    pub(super) fn each(&mut self, each: &ExprForLoop) {
+        let Some((call, closure)) = with_closure(&each.expr, ADAPTERS) else {
+            return match as_range(&each.expr) {
+                Some((range, reversed)) => self.over_range(each, range, reversed),
+                None => self.over_registers(each),
+            };
+        };
+        let captured = self.code(&Expr::Closure(closure.clone())).uses;
+        if closure.capture.is_some()
+            && captured.iter().any(|&it| self.program.variables[it].mutable)
+        {
+            let message = "this closure would keep its own copy of a variable; remove `move`";
+            self.refuse(Error::new_spanned(closure.capture, message));
+        }
+        let ExprForLoop { label, pat, body, .. } = each;
+        let (x, applied) = self.applied(closure, call.method == "filter");
+        let (item, items) = (hygienic("__each", call.method.span()), &call.receiver);
+        let applied: Expr = parse_quote!({ let #x = #item; #applied });
+        let plainer = match call.method == "filter" {
+            true => {
+                parse_quote!(#label for #item in #items { if (#applied) { let #pat = #item; #body } })
+            }
+            false => parse_quote!(#label for #item in #items { let #pat = #applied; #body }),
+        };
+        self.each(&plainer);
+    }
+
+    fn over_range(&mut self, each: &ExprForLoop, range: &ExprRange, reversed: bool) {
+        let item = self.type_of_members(range);
+        let kind = match range.limits {
+            _ if range.end.is_none() => quote!(RangeFrom),
+            syn::RangeLimits::HalfOpen(_) => quote!(Range),
+            syn::RangeLimits::Closed(_) => quote!(RangeInclusive),
+        };
+        let value = self.expression(&Expr::Range(range.clone()));
+        let left = self.evaluated(value, Some(parse_quote!(::core::ops::#kind<#item>)));
+        let (mut next, pattern) = (self.code_of(left), &each.pat);
+        next.expr = match reversed {
+            true => parse_quote!(::core::iter::DoubleEndedIterator::next_back(&mut #next)),
+            false => parse_quote!(::core::iter::Iterator::next(&mut #next)),
+        };
+        self.repeat(&each.label, None, |this, end| {
+            let ty = parse_quote!(Option<#item>);
+            let some = parse_quote!(::core::option::Option::Some(#pattern));
+            let some = this.arm(&some, Some(&ty), |this| this.statements(&each.body, None));
+            let mut none = this.arm(&parse_quote!(_), None, |_| {});
+            none.body.push(Node::Break(end));
+            this.block.push(Node::Match(next, vec![some, none]));
+        });
+    }
+
+    fn over_registers(&mut self, each: &ExprForLoop) {
+        let span = each.expr.span();
+        let set = self.drained(each).unwrap_or_else(|| {
+            let mut value = self.expression(&each.expr);
+            value.expr =
+                parse_quote_spanned!(span=> ::anonmem::listing::generated::to_visit(#value));
+            let left =
+                self.evaluated(value, Some(parse_quote!(::anonmem::listing::generated::Unvisited)));
+            self.program.variables[left].shown = Some("to visit".into());
+            self.code_of(left)
+        });
+        let register: Type = parse_quote!(::anonmem::model::Register);
+        self.repeat(&each.label, None, |this, exit| {
+            let (pause, result) = (this.pause(span), this.fresh(span, Some(register.clone())));
+            this.block.push(Node::Take { pause, set, result, exit });
+            this.bind(&each.pat, Some(register), Some(this.code_of(result)));
+            this.statements(&each.body, None);
+        });
+    }
+
+    /// The set in `for x in set.drain()`. It is emptied in place, so that an operation that cuts the
+    /// loop short finds the rest still there.
+    fn drained(&mut self, each: &ExprForLoop) -> Option<Code> {
+        let Expr::MethodCall(call) = bare(&each.expr) else { return None };
+        if call.method != "drain" || !call.args.is_empty() || self.needs_lowering(&call.receiver) {
+            return None;
+        }
+        let mut set = self.code(&call.receiver);
+        self.context().place(&set.expr, &set.uses)?;
+        if crate::effects::as_parameter(&set.expr).is_some() {
+            set.expr = parse_quote!(*#set);
+        }
+        let meanwhile = self.during(&[&Expr::ForLoop(each.clone())]);
+        Some(self.pinned(set, &Meanwhile { repeats: true, takes_steps: true, ..meanwhile }))
+    }
+}
+
+/// The pattern for an item itself, given the one for a reference to it. `*k` in the body becomes `k`.
+fn by_value(pattern: Pat, body: &mut Expr) -> Pat {
+    struct Stars<'a>(&'a Ident);
+    impl VisitMut for Stars<'_> {
+        fn visit_expr_mut(&mut self, expr: &mut Expr) {
+            match expr {
+                Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. })
+                    if as_name(inner) == Some(self.0) =>
+                {
+                    *expr = (**inner).clone();
+                }
+                Expr::Closure(closure)
+                    if closure
+                        .inputs
+                        .iter()
+                        .flat_map(crate::syntax::bindings)
+                        .any(|it| it.ident == *self.0) => {}
+                _ => visit_mut::visit_expr_mut(self, expr),
+            }
+        }
+    }
+    match pattern {
+        Pat::Reference(reference) => *reference.pat,
+        Pat::Type(mut typed) => {
+            if let Type::Reference(reference) = *typed.ty {
+                (*typed.pat, typed.ty) = (by_value(*typed.pat.clone(), body), reference.elem);
+            }
+            Pat::Type(typed)
+        }
+        Pat::Ident(name) => {
+            Stars(&name.ident).visit_expr_mut(body);
+            Pat::Ident(name)
+        }
+        other => other,
+    }
+}

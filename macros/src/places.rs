@@ -1,0 +1,185 @@
+//! Marks each place at which control can arrive or not, so that a search can name the lines that
+//! never ran: the start of a method, a branch, an arm or a loop's body, and what follows a jump.
+
+use proc_macro2::Span;
+use syn::spanned::Spanned;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Attribute, Block, Expr, Ident, ImplItemFn, Stmt, parse_quote};
+
+use crate::program::Line;
+use crate::syntax::{as_name, attributes, contains, is_one_of, macro_name, statement_attributes};
+
+pub struct Place {
+    pub method: Ident,
+    pub line: Line,
+}
+
+/// What the marks call the record of a step's places.
+pub const VISITED: &str = "__visited";
+
+/// The methods whose closures are marked too. Any other may want a function pointer.
+const ADAPTERS: &[&str] =
+    &["any", "all", "find", "count", "filter", "map", "is_some_and", "is_none_or", "wait_until"];
+
+pub fn is_mark(statement: &Stmt) -> bool {
+    matches!(statement, Stmt::Expr(Expr::MethodCall(call), _)
+        if as_name(&call.receiver).is_some_and(|name| name == VISITED))
+}
+
+/// Adds the method's places, of which its start is the first.
+pub fn mark(method: &mut ImplItemFn, process: &Ident, places: &mut Vec<Place>) {
+    let line = Line::among(&method.attrs).and_then(Result::ok).unwrap_or_default();
+    let mut marker = Marker { method: method.sig.ident.clone(), process, line, places };
+    let start = marker.place(method.sig.ident.span());
+    marker.visit_block_mut(&mut method.block);
+    method.block.stmts.insert(0, start);
+}
+
+struct Marker<'a> {
+    method: Ident,
+    process: &'a Ident,
+    line: Line,
+    places: &'a mut Vec<Place>,
+}
+
+impl Marker<'_> {
+    fn under(&mut self, attributes: &[Attribute]) {
+        if let Some(Ok(line)) = Line::among(attributes) {
+            self.line = line;
+        }
+    }
+
+    fn place(&mut self, span: Span) -> Stmt {
+        let line = Line { row: span.unwrap().line(), ..self.line.clone() };
+        let (visited, index) = (Ident::new(VISITED, Span::call_site()), self.places.len());
+        self.places.push(Place { method: self.method.clone(), line });
+        parse_quote!(#visited.mark(#index);)
+    }
+
+    fn statements(&mut self, block: &mut Block, mut is_due: bool) {
+        let outer = self.line.clone();
+        for mut statement in std::mem::take(&mut block.stmts) {
+            self.under(statement_attributes(&statement));
+            if is_due && !is_idle(&statement) {
+                block.stmts.push(self.place(start_of(&statement)));
+            }
+            is_due = can_leave(&statement, self.process);
+            self.visit_stmt_mut(&mut statement);
+            block.stmts.push(statement);
+        }
+        self.line = outer;
+    }
+}
+
+/// Where its first word is, after any attributes.
+fn start_of(statement: &Stmt) -> Span {
+    let mut tokens = quote::ToTokens::to_token_stream(statement).into_iter();
+    let after_attributes = tokens.nth(2 * statement_attributes(statement).len());
+    after_attributes.map_or(statement.span(), |token| token.span())
+}
+
+/// It does nothing, or its author has said that it never runs.
+fn is_idle(statement: &Stmt) -> bool {
+    match statement {
+        Stmt::Macro(syn::StmtMacro { mac, .. })
+        | Stmt::Expr(Expr::Macro(syn::ExprMacro { mac, .. }), _) => {
+            macro_name(mac) == "unreachable"
+        }
+        Stmt::Expr(Expr::Tuple(unit), _) => unit.elems.is_empty(),
+        _ => false,
+    }
+}
+
+/// Whether what follows it might not run: it may jump, or go on for ever.
+fn can_leave(statement: &Stmt, process: &Ident) -> bool {
+    let is_process = |argument: &Expr| as_name(argument) == Some(process);
+    let leaves = |part: &Expr, in_closure: bool| match part {
+        Expr::Return(_) | Expr::Break(_) | Expr::Continue(_) => !in_closure,
+        Expr::Loop(_) | Expr::While(_) => true,
+        // A helper may wait for ever, and an assumption may cut the run.
+        Expr::MethodCall(call) => {
+            is_one_of(&call.method, &["wait_until", "assume"]) || call.args.iter().any(is_process)
+        }
+        Expr::Call(call) => call.args.iter().any(is_process),
+        _ => false,
+    };
+    match statement {
+        Stmt::Local(syn::Local { init: Some(init), .. }) => {
+            init.diverge.is_some() || contains(&init.expr, leaves)
+        }
+        Stmt::Expr(expr, _) => contains(expr, leaves),
+        _ => false,
+    }
+}
+
+impl VisitMut for Marker<'_> {
+    fn visit_block_mut(&mut self, block: &mut Block) {
+        self.statements(block, false);
+    }
+
+    fn visit_local_init_mut(&mut self, init: &mut syn::LocalInit) {
+        self.visit_expr_mut(&mut init.expr);
+        if let Some((_, otherwise)) = &mut init.diverge
+            && let Expr::Block(otherwise) = &mut **otherwise
+        {
+            self.statements(&mut otherwise.block, true);
+        }
+    }
+
+    fn visit_arm_mut(&mut self, arm: &mut syn::Arm) {
+        let outer = self.line.clone();
+        self.under(&arm.attrs);
+        if !matches!(&*arm.body, Expr::Block(inner) if inner.label.is_none()) {
+            let stmts = vec![Stmt::Expr((*arm.body).clone(), None)];
+            let block = Block { brace_token: Default::default(), stmts };
+            *arm.body = Expr::Block(syn::ExprBlock { attrs: Vec::new(), label: None, block });
+        }
+        if let Expr::Block(body) = &mut *arm.body {
+            self.under(&body.attrs);
+            self.statements(&mut body.block, true);
+        }
+        self.line = outer;
+    }
+
+    fn visit_expr_mut(&mut self, expr: &mut Expr) {
+        let outer = self.line.clone();
+        self.under(attributes(expr));
+        match expr {
+            Expr::If(branch) => {
+                self.visit_expr_mut(&mut branch.cond);
+                self.statements(&mut branch.then_branch, true);
+                match branch.else_branch.as_mut().map(|(_, otherwise)| &mut **otherwise) {
+                    Some(Expr::Block(otherwise)) => self.statements(&mut otherwise.block, true),
+                    Some(otherwise) => self.visit_expr_mut(otherwise),
+                    None => {}
+                }
+            }
+            Expr::While(syn::ExprWhile { cond: head, body, .. })
+            | Expr::ForLoop(syn::ExprForLoop { expr: head, body, .. }) => {
+                self.visit_expr_mut(head);
+                self.statements(body, true);
+            }
+            Expr::Const(_) | Expr::Closure(_) => {}
+            Expr::MethodCall(call) => {
+                self.visit_expr_mut(&mut call.receiver);
+                for argument in &mut call.args {
+                    match argument {
+                        Expr::Closure(closure) if is_one_of(&call.method, ADAPTERS) => {
+                            self.visit_expr_mut(&mut closure.body);
+                        }
+                        _ => self.visit_expr_mut(argument),
+                    }
+                }
+            }
+            Expr::Repeat(repeat) => self.visit_expr_mut(&mut repeat.expr),
+            _ => visit_mut::visit_expr_mut(self, expr),
+        }
+        self.line = outer;
+    }
+
+    fn visit_type_mut(&mut self, _: &mut syn::Type) {}
+
+    fn visit_generic_argument_mut(&mut self, _: &mut syn::GenericArgument) {}
+
+    fn visit_item_mut(&mut self, _: &mut syn::Item) {}
+}

@@ -1,0 +1,94 @@
+//! Spells out `assert!`, `matches!` and assignments to a tuple, so that later stages see inside.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote};
+use syn::parse::ParseStream;
+use syn::spanned::Spanned;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Expr, ExprAssign, ExprMacro, Pat, Stmt, Token, parse_quote, parse_quote_spanned};
+
+use crate::syntax::{attributes, bare, macro_name};
+
+pub fn spell_out(body: &mut syn::Block) {
+    Speller.visit_block_mut(body);
+}
+
+struct Speller;
+
+impl VisitMut for Speller {
+    fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
+        if let Stmt::Macro(syn::StmtMacro { attrs, mac, semi_token }) = statement.clone() {
+            *statement = Stmt::Expr(Expr::Macro(ExprMacro { attrs, mac }), semi_token);
+        }
+        visit_mut::visit_stmt_mut(self, statement);
+    }
+
+    fn visit_expr_mut(&mut self, expr: &mut Expr) {
+        let spelled = match &*expr {
+            Expr::Macro(call) if macro_name(&call.mac) == "assert" => assertion(call).ok(),
+            Expr::Macro(call) if macro_name(&call.mac) == "matches" => matching(call).ok(),
+            Expr::Assign(assign) => destructuring(assign, attributes(expr)),
+            _ => None,
+        };
+        if let Some(spelled) = spelled {
+            *expr = spelled;
+        }
+        visit_mut::visit_expr_mut(self, expr);
+    }
+}
+
+fn assertion(ExprMacro { attrs, mac }: &ExprMacro) -> syn::Result<Expr> {
+    let (condition, message) = mac.parse_body_with(|input: ParseStream<'_>| {
+        let condition: Expr = input.parse()?;
+        input.parse::<Option<Token![,]>>()?;
+        Ok((condition, input.parse::<TokenStream>()?))
+    })?;
+    let text = format!("assertion failed: {}", mac.tokens.to_string().trim_end_matches(','));
+    let text = text.replace('{', "{{").replace('}', "}}");
+    let message = if message.is_empty() { quote!(#text) } else { message };
+    Ok(parse_quote_spanned! {mac.path.span()=>
+        #(#attrs)* if !(#condition) { ::core::panic!(#message); }
+    })
+}
+
+fn matching(ExprMacro { attrs, mac }: &ExprMacro) -> syn::Result<Expr> {
+    mac.parse_body_with(|input: ParseStream<'_>| {
+        let value: Expr = input.parse()?;
+        input.parse::<Token![,]>()?;
+        let pattern = Pat::parse_multi_with_leading_vert(input)?;
+        let guard = input.parse::<Option<Token![if]>>()?.map(|_| input.parse::<Expr>());
+        let guard = guard.transpose()?.into_iter();
+        input.parse::<Option<Token![,]>>()?;
+        Ok(parse_quote_spanned! {mac.path.span()=>
+            #(#attrs)* (match (#value) { #pattern #(if #guard)* => true, _ => false })
+        })
+    })
+}
+
+/// `(a, b) = value` is a `let`, and then an assignment for each part.
+fn destructuring(assign: &ExprAssign, attrs: &[syn::Attribute]) -> Option<Expr> {
+    fn pattern(target: &Expr, assignments: &mut Vec<Stmt>) -> Option<Pat> {
+        let mut all = |parts: &syn::punctuated::Punctuated<Expr, Token![,]>| {
+            parts.iter().map(|part| pattern(part, assignments)).collect::<Option<Vec<_>>>()
+        };
+        match bare(target) {
+            Expr::Tuple(tuple) => all(&tuple.elems).map(|parts| parse_quote!((#(#parts,)*))),
+            Expr::Array(array) => all(&array.elems).map(|parts| parse_quote!([#(#parts),*])),
+            Expr::Infer(_) => Some(parse_quote!(_)),
+            Expr::Range(_) => Some(parse_quote!(..)),
+            Expr::Call(_) | Expr::Struct(_) => None,
+            place => {
+                let span = place.span().resolved_at(Span::mixed_site());
+                let part = format_ident!("__part{}", assignments.len(), span = span);
+                assignments.push(parse_quote!(#place = #part;));
+                Some(parse_quote!(#part))
+            }
+        }
+    }
+    if !matches!(bare(&assign.left), Expr::Tuple(_) | Expr::Array(_)) {
+        return None;
+    }
+    let (mut assignments, value) = (Vec::new(), &assign.right);
+    let pattern = pattern(&assign.left, &mut assignments)?;
+    Some(parse_quote!(#(#attrs)* { let #pattern = #value; #(#assignments)* }))
+}

@@ -1,0 +1,242 @@
+//! For generated code: variables whose types only rustc knows, and operands that wait their turn.
+//! `infer.rs` and `lower/order.rs` in the attribute's crate say how these are used.
+
+#![allow(missing_docs)]
+
+use std::any::Any;
+use std::hash::Hasher;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+
+use crate::model::{Parts, Renumbering, Shown, Value};
+
+/// Carries a type from one piece of code to another.
+pub struct Inferred<T>(PhantomData<fn() -> T>);
+
+impl<T> Clone for Inferred<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Inferred<T> {}
+
+impl<T> Inferred<T> {
+    #[inline(always)]
+    #[allow(clippy::new_without_default)]
+    pub fn new() -> Self {
+        Self(PhantomData)
+    }
+
+    #[inline(always)]
+    pub fn is_of(self, _: &T) {}
+}
+
+impl Inferred<usize> {
+    /// rustc prefers this to [`OrUsize::or_usize`] whenever it can, and so makes a number whose type
+    /// is still open a `usize`.
+    pub fn or_usize(self) {}
+}
+
+pub trait OrUsize: Sized {
+    fn or_usize(self) {}
+}
+
+impl<T> OrUsize for Inferred<T> {}
+
+/// A [`Value`] of a type that the machine's state cannot name.
+pub struct Boxed(Box<dyn AnyValue>);
+
+trait AnyValue: Any + Send + Sync {
+    fn boxed(&self) -> Boxed;
+    fn equals(&self, other: &dyn Any) -> bool;
+    fn feed(&self, hasher: &mut dyn Hasher);
+    fn shown(&self) -> Shown;
+}
+
+impl<T: Value + Send + Sync + 'static> AnyValue for T {
+    fn boxed(&self) -> Boxed {
+        Boxed(Box::new(self.clone()))
+    }
+
+    fn equals(&self, other: &dyn Any) -> bool {
+        other.downcast_ref().is_some_and(|other| self.is_same(other))
+    }
+
+    fn feed(&self, mut hasher: &mut dyn Hasher) {
+        self.hash_into(&mut hasher);
+    }
+
+    fn shown(&self) -> Shown {
+        self.show()
+    }
+}
+
+impl Clone for Boxed {
+    fn clone(&self) -> Self {
+        self.0.boxed()
+    }
+}
+
+/// It has no parts here: its listing visits them, through a [`Keeper`].
+impl Value for Boxed {
+    fn is_same(&self, other: &Self) -> bool {
+        self.0.equals(&*other.0)
+    }
+
+    fn hash_into(&self, hasher: &mut impl Hasher) {
+        self.0.feed(hasher);
+    }
+
+    fn show(&self) -> Shown {
+        self.0.shown()
+    }
+}
+
+/// Puts a `T` in a box and takes it out. Only [`keeper`] asks whether a `T` can be kept, so that
+/// one that cannot is one error.
+pub struct Keeper<T, P> {
+    close: fn(T) -> Boxed,
+    open: fn(Boxed) -> Option<T>,
+    visit: fn(&mut Boxed, &mut P),
+}
+
+/// For a keeper that does no visiting.
+pub const NO_PARTS: PhantomData<Renumbering> = PhantomData;
+
+const ONE_TYPE: &str = "a variable has one type in all the steps";
+
+#[inline(always)]
+pub fn keeper<T: Value + Send + Sync + 'static, P: Parts>(
+    _: Inferred<T>,
+    _: PhantomData<P>,
+) -> Keeper<T, P> {
+    Keeper {
+        close: |value| Boxed(Box::new(value)),
+        open: |boxed| (boxed.0 as Box<dyn Any>).downcast().ok().map(|value| *value),
+        visit: |boxed, parts| {
+            (&mut *boxed.0 as &mut dyn Any).downcast_mut::<T>().expect(ONE_TYPE).visit(parts);
+        },
+    }
+}
+
+impl<T, P> Keeper<T, P> {
+    #[inline(always)]
+    pub fn close(self, value: T) -> Boxed {
+        (self.close)(value)
+    }
+
+    #[inline(always)]
+    pub fn open(self, boxed: Boxed) -> T {
+        (self.open)(boxed).expect(ONE_TYPE)
+    }
+
+    #[inline(always)]
+    pub fn visit(self, boxed: &mut Boxed, parts: &mut P) {
+        (self.visit)(boxed, parts);
+    }
+}
+
+/// An operand that is kept if it is a [`Value`], and can otherwise be evaluated again.
+pub struct Early<T>(pub T);
+
+impl<T: Value> Early<T> {
+    /// rustc prefers this to [`KeepNothing::__keep`] whenever it applies.
+    #[inline(always)]
+    pub fn __keep(self) -> Option<T> {
+        Some(self.0)
+    }
+}
+
+pub trait KeepNothing: Sized {
+    #[inline(always)]
+    fn __keep(self) {}
+}
+
+impl<T> KeepNothing for Early<T> {}
+
+/// What `__keep` gave.
+pub trait Recall<T> {
+    fn recall(&self) -> Option<T>;
+}
+
+impl<T: Clone> Recall<T> for Option<T> {
+    #[inline(always)]
+    fn recall(&self) -> Self {
+        self.clone()
+    }
+}
+
+impl<T> Recall<T> for () {
+    #[inline(always)]
+    fn recall(&self) -> Option<T> {
+        None
+    }
+}
+
+/// A method that takes `&mut self` gets the place. Any other gets what the place held before the
+/// arguments were evaluated.
+pub struct Receiver<'a, T> {
+    earlier: T,
+    place: &'a mut T,
+}
+
+impl<'a, T> Receiver<'a, T> {
+    #[inline(always)]
+    pub fn new(earlier: T, place: &'a mut T) -> Self {
+        Self { earlier, place }
+    }
+}
+
+impl<T> Deref for Receiver<'_, T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.earlier
+    }
+}
+
+impl<T> DerefMut for Receiver<'_, T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        self.place
+    }
+}
+
+/// Stands for a helper's reference parameter, and coerces the argument to its type.
+#[inline(always)]
+pub fn __parameter<T>(reference: T) -> T {
+    reference
+}
+
+/// Arithmetic that never wraps, for numbers whose type the attribute may have chosen.
+pub mod exactly {
+    pub trait Whole: Copy + TryFrom<i128> + TryInto<i128> {}
+
+    impl<T: Copy + TryFrom<i128> + TryInto<i128>> Whole for T {}
+
+    #[track_caller]
+    fn apply<T: Whole>(a: T, b: T, operation: fn(i128, i128) -> Option<i128>) -> T {
+        let exact = a.try_into().ok().zip(b.try_into().ok()).and_then(|(a, b)| operation(a, b));
+        exact.and_then(|it| T::try_from(it).ok()).unwrap_or_else(|| {
+            let ty = std::any::type_name::<T>();
+            panic!("a number with no stated type overflows its `{ty}`; write its type out")
+        })
+    }
+
+    #[track_caller]
+    pub fn add<T: Whole>(a: T, b: T) -> T {
+        apply(a, b, i128::checked_add)
+    }
+
+    #[track_caller]
+    pub fn subtract<T: Whole>(a: T, b: T) -> T {
+        apply(a, b, i128::checked_sub)
+    }
+
+    #[track_caller]
+    pub fn multiply<T: Whole>(a: T, b: T) -> T {
+        apply(a, b, i128::checked_mul)
+    }
+}

@@ -1,0 +1,259 @@
+//! For generated code: one listing running inside another.
+//!
+//! The caller keeps the callee's state in a variable, so the checker renumbers it like any other,
+//! and each step of the callee is a step of the caller. The steps are those that pasting the callee
+//! in would give. The callee reads and writes the same words, as its own kind of record.
+
+#![allow(missing_docs)]
+
+use std::hash::Hasher;
+use std::marker::PhantomData;
+
+use super::Process;
+use crate::model::{
+    AnonymousReadModifyWrite, AnonymousReadWrite, Content, Identity, IndexedReadModifyWrite,
+    IndexedReadWrite, Line, Memory, Model, Notes, ReadModifyWrite, ReadWrite, Register, Shown,
+    Size, Snapshot, Snapshots, Status, Value, Word,
+};
+
+/// The state of a call.
+#[diagnostic::on_unimplemented(
+    message = "a `Process` cannot be passed to this",
+    label = "neither a listing's operation nor a function with #[algorithm]",
+    note = "a listing with `shared` variables cannot be called either"
+)]
+pub trait Subroutine {
+    type Model: Model;
+    /// The references among its arguments, as a tuple. An operation has one, to its listing.
+    type Borrowed<'a>;
+    type Output;
+
+    /// Makes a step. At its start, makes no access if the caller's step is `spent`.
+    fn advance(
+        &mut self,
+        memory: &mut impl Memory<Self::Model>,
+        notes: &mut impl Notes,
+        borrowed: Self::Borrowed<'_>,
+        spent: bool,
+    ) -> Advance<Self::Output>;
+}
+
+/// What stands for the `Process` among a call's arguments.
+#[derive(Clone, Copy)]
+pub struct TheProcess;
+
+pub mod operations {
+    pub struct Lock;
+    pub struct Unlock;
+    pub struct GiveUp;
+    pub struct Rescue;
+    pub struct Propose;
+    pub struct Run;
+}
+
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a listing that has this operation, with these arguments",
+    note = "a listing with `shared` variables cannot be called"
+)]
+pub trait Begins<Operation, Arguments> {
+    /// The state of a call that is at its start.
+    fn begin(&self, arguments: Arguments) -> Self;
+}
+
+#[inline(always)]
+pub fn begin<O, A, S: Begins<O, A>>(_: O, listing: &mut S, arguments: A) -> S {
+    listing.begin(arguments)
+}
+
+pub struct Advance<T> {
+    /// If it has ended a round of waiting.
+    pub status: Option<Status>,
+    pub spent: bool,
+    /// Its result, or where it has paused.
+    pub outcome: Result<T, Within>,
+}
+
+impl<T> Advance<T> {
+    #[inline(always)]
+    pub fn paused(status: Status, line: Line) -> Self {
+        let status = (status != Status::Working).then_some(status);
+        Self { status, spent: true, outcome: Err(Within(Some(line))) }
+    }
+
+    #[inline(always)]
+    pub fn done(last: Status, spent: bool, output: T) -> Self {
+        let status = (last != Status::Working).then_some(last);
+        Self { status, spent: spent || status.is_some(), outcome: Ok(output) }
+    }
+}
+
+/// The line that a callee is on. It follows from the callee's state, so it tells no states apart.
+#[derive(Clone, Copy, Default)]
+pub struct Within(pub Option<Line>);
+
+impl Value for Within {
+    fn is_same(&self, _: &Self) -> bool {
+        true
+    }
+
+    fn hash_into(&self, _: &mut impl Hasher) {}
+
+    fn show(&self) -> Shown {
+        Shown::Nothing
+    }
+}
+
+#[doc(hidden)]
+impl<P: Lends, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
+    #[inline(always)]
+    pub fn advance<S: Subroutine>(
+        &mut self,
+        call: &mut S,
+        borrowed: S::Borrowed<'_>,
+        spent: bool,
+    ) -> Advance<S::Output>
+    where
+        P: Includes<S::Model>,
+    {
+        call.advance(&mut Narrowed(self.memory, PhantomData), self.notes, borrowed, spent)
+    }
+}
+
+/// A model that allows all that `Q` does.
+#[diagnostic::on_unimplemented(
+    message = "a listing in the model `{Self}` cannot call one in the model `{Q}`",
+    note = "the caller's model must allow all that the callee's does"
+)]
+pub trait Includes<Q> {}
+
+const INCLUDED: &str = "a callee's model is included in its caller's";
+
+/// A model's operations without their bounds, which [`Includes`] has made sure of.
+pub trait Lends: Model + Sized {
+    fn me(_: &impl Memory<Self>) -> Identity {
+        unreachable!("{INCLUDED}")
+    }
+
+    fn write_won(_: &mut impl Memory<Self>, _: Register, _: Word) {
+        unreachable!("{INCLUDED}")
+    }
+
+    fn update(
+        _: &mut impl Memory<Self>,
+        _: Register,
+        _: Word,
+        _: impl Fn(Word) -> Option<Word>,
+    ) -> Result<Word, Word> {
+        unreachable!("{INCLUDED}")
+    }
+
+    fn replace(_: &mut impl Memory<Self>, _: Register, _: Word) -> Word {
+        unreachable!("{INCLUDED}")
+    }
+
+    fn compare_and_swap(_: &mut impl Memory<Self>, _: Register, _: Word, _: Word) -> bool {
+        unreachable!("{INCLUDED}")
+    }
+
+    fn snapshot(_: &mut impl Memory<Self>) -> Snapshot<'_> {
+        unreachable!("{INCLUDED}")
+    }
+}
+
+macro_rules! lends {
+    ($($model:ident: [$($power:ident)*] includes [$($other:ident)*];)*) => {$(
+        impl Lends for $model { $(lends!($power);)* }
+        impl Includes<$model> for $model {}
+        $(impl Includes<$other> for $model {})*
+    )*};
+    (identity) => {
+        fn me(memory: &impl Memory<Self>) -> Identity {
+            memory.me()
+        }
+    };
+    (swaps) => {
+        fn write_won(memory: &mut impl Memory<Self>, x: Register, word: Word) {
+            memory.write_won(x, word);
+        }
+
+        fn update(
+            memory: &mut impl Memory<Self>,
+            x: Register,
+            likely: Word,
+            change: impl Fn(Word) -> Option<Word>,
+        ) -> Result<Word, Word> {
+            memory.update(x, likely, change)
+        }
+
+        fn replace(memory: &mut impl Memory<Self>, x: Register, new: Word) -> Word {
+            memory.replace(x, new)
+        }
+
+        fn compare_and_swap(memory: &mut impl Memory<Self>, x: Register, old: Word, new: Word) -> bool {
+            memory.compare_and_swap(x, old, new)
+        }
+    };
+    (snapshots) => {
+        fn snapshot(memory: &mut impl Memory<Self>) -> Snapshot<'_> {
+            memory.snapshot()
+        }
+    };
+}
+
+lends! {
+    AnonymousReadWrite: [] includes [];
+    AnonymousReadModifyWrite: [swaps] includes [AnonymousReadWrite];
+    ReadWrite: [identity] includes [AnonymousReadWrite];
+    Snapshots: [identity snapshots] includes [AnonymousReadWrite ReadWrite];
+    ReadModifyWrite: [identity swaps] includes [AnonymousReadWrite AnonymousReadModifyWrite ReadWrite];
+    IndexedReadWrite: [identity] includes [AnonymousReadWrite ReadWrite];
+    IndexedReadModifyWrite: [identity swaps] includes
+        [AnonymousReadWrite AnonymousReadModifyWrite ReadWrite ReadModifyWrite IndexedReadWrite];
+}
+
+/// The caller's memory, in the callee's model.
+struct Narrowed<'a, P, M>(&'a mut M, PhantomData<P>);
+
+#[deny(clippy::missing_trait_methods, reason = "the caller's memory may override any of them")]
+impl<P: Lends + Includes<Q>, Q: Model, M: Memory<P>> Memory<Q> for Narrowed<'_, P, M> {
+    fn size(&self) -> Size {
+        self.0.size()
+    }
+
+    fn me(&self) -> Identity {
+        P::me(self.0)
+    }
+
+    fn read(&mut self, x: Register) -> Word {
+        self.0.read(x)
+    }
+
+    fn write(&mut self, x: Register, word: Word) {
+        self.0.write(x, word);
+    }
+
+    fn write_won(&mut self, x: Register, word: Word) {
+        P::write_won(self.0, x, word);
+    }
+
+    fn update(
+        &mut self,
+        x: Register,
+        likely: Word,
+        change: impl Fn(Word) -> Option<Word>,
+    ) -> Result<Word, Word> {
+        P::update(self.0, x, likely, change)
+    }
+
+    fn replace(&mut self, x: Register, new: Word) -> Word {
+        P::replace(self.0, x, new)
+    }
+
+    fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
+        P::compare_and_swap(self.0, x, old, new)
+    }
+
+    fn snapshot(&mut self) -> Snapshot<'_> {
+        P::snapshot(self.0)
+    }
+}

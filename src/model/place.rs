@@ -1,0 +1,116 @@
+//! Which lines of a listing have run.
+//!
+//! A listing's steps tell their [`Notes`] of each [`Place`] that they pass. The place at which an
+//! operation starts knows all the others that the operation has. So a [`Coverage`] learns of just
+//! the operations and subroutines that were called, however machines are wrapped or nested.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+
+use super::{Line, Notes};
+
+/// Where control may arrive or not: the start of a method, a branch, an arm or a loop's body, or
+/// what follows a statement that may jump or never end.
+#[doc(hidden)]
+pub struct Place {
+    /// Its label is the `#[line]` in force, or else `line 12`.
+    pub(crate) line: Line,
+    /// In its file, from 1.
+    pub(crate) row: usize,
+    pub(crate) has_label: bool,
+    /// At the start of an operation, all of that operation's places.
+    inside: &'static [&'static Place],
+}
+
+impl Place {
+    pub const fn new(
+        line: Line,
+        row: usize,
+        has_label: bool,
+        inside: &'static [&'static Self],
+    ) -> Self {
+        Self { line, row, has_label, inside }
+    }
+}
+
+/// The places that some steps have passed, and those that they might have.
+#[derive(Clone, Default)]
+#[doc(hidden)]
+pub struct Coverage {
+    /// By address, each with whether it was reached.
+    places: BTreeMap<usize, (&'static Place, bool)>,
+}
+
+impl Coverage {
+    pub fn add(&mut self, place: &'static Place) {
+        let address = |place: &Place| std::ptr::from_ref(place).addr();
+        if self
+            .places
+            .insert(address(place), (place, true))
+            .is_none_or(|(_, was_reached)| !was_reached)
+        {
+            for other in place.inside {
+                self.places.entry(address(other)).or_insert((other, false));
+            }
+        }
+    }
+
+    /// Adds what other steps have passed.
+    pub fn merge(&mut self, other: &Self) {
+        other
+            .places
+            .values()
+            .filter(|(_, is_reached)| *is_reached)
+            .for_each(|(place, _)| self.add(place));
+    }
+
+    /// One place for each line that has any which was not reached, listing by listing.
+    pub fn unreached(&self) -> Vec<&'static Place> {
+        let unreached = self.places.values().filter(|(_, is_reached)| !is_reached);
+        let mut places = Vec::from_iter(unreached.map(|&(place, _)| place));
+        places.sort_by_key(|place| (place.row - place.line.row, place.line.source, place.row));
+        places.dedup_by_key(|place| (place.line.source, place.row));
+        places
+    }
+}
+
+/// The places of one step, by their index in the listing. It is shared so that a mark can stand in
+/// any expression, and on real memory nothing reads it, so that it costs nothing.
+#[doc(hidden)]
+pub struct Visited<const WORDS: usize>([Cell<u64>; WORDS]);
+
+impl<const WORDS: usize> Visited<WORDS> {
+    #[inline(always)]
+    #[allow(clippy::new_without_default)]
+    pub fn new() -> Self {
+        Self([const { Cell::new(0) }; WORDS])
+    }
+
+    #[inline(always)]
+    pub fn mark(&self, index: usize) {
+        let word = &self.0[index / 64];
+        word.set(word.get() | 1 << (index % 64));
+    }
+
+    #[inline(always)]
+    pub fn report(&self, places: &'static [Place], notes: &mut impl Notes) {
+        for (index, word) in self.0.iter().enumerate() {
+            let mut left = word.get();
+            while left != 0 {
+                if let Some(place) = places.get(64 * index + left.trailing_zeros() as usize) {
+                    notes.reached(place);
+                }
+                left &= left - 1;
+            }
+        }
+    }
+}
+
+/// Stands in for [`Visited`] in code that the checker does not run.
+#[doc(hidden)]
+pub struct Nowhere;
+
+impl Nowhere {
+    #[inline(always)]
+    pub fn mark(&self, _: usize) {}
+}
