@@ -27,7 +27,8 @@ pub struct WorkerReport {
     pub rank: Option<usize>,
     /// For each common name, its local name for that register, if it de-anonymized.
     pub map: Option<Vec<usize>>,
-    /// The processes that it started and that had to be killed, each as `name (pid N)`.
+    /// The processes that it started and that had to be killed, each as `name (pid N)`. Without
+    /// `/proc`, one `unknown` stands for them all.
     pub cut_off: Vec<String>,
 }
 

@@ -144,6 +144,7 @@ fn without_proc_descendants_still_end_and_the_run_says_what_it_cannot_do() {
     if let Some(ended) = isolated(&folder, "mount -t tmpfs none /proc", r#""$0" run -n 2 -- sh w"#)
     {
         let ended = ended.exits(0).complains("something that worker 2 started still ran");
+        assert!(!ended.out.contains("ended well"));
         assert_eq!(ended.err.matches("/proc does not list").count(), 1);
         assert_eq!(pids(folder.path()).into_iter().filter(|&pid| !is_running(pid)).count(), 2);
     }

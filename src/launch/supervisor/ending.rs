@@ -50,6 +50,7 @@ impl Supervisor {
             member.cut_off = living.iter().map(Process::to_string).collect();
             if living.is_empty() && !member.child.is_gone() && !member.child.sees_all() {
                 sentences.push(format!("something that worker {number} started still ran"));
+                member.cut_off.extend(member.child.adopts().then(|| "unknown".into()));
             }
             left.extend(living);
         }
