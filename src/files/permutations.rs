@@ -63,6 +63,8 @@ impl PermutationFile {
     pub fn parse(bytes: &[u8], n: Option<usize>, m: Option<usize>) -> Result<Self, Error> {
         let text: String = super::decode(bytes).chars().map(half_width).collect();
         let lines = text.lines().flat_map(|line| line.split('\r')).collect_vec();
+        let lines = remarks::with_quotes_joined(&lines);
+        let lines = lines.iter().map(AsRef::as_ref).collect_vec();
         let (rows, mut notes) = read_rows(&remarks::without_remarks(&lines).join("\n"))?;
         let Some(first) = rows.first() else {
             return Err(Error::Invalid(
@@ -111,8 +113,7 @@ fn read_rows(text: &str) -> Result<(Vec<Row>, Vec<String>), Error> {
     let (mut rows, mut notes) = (Vec::new(), Vec::new());
     let has_labels = first_column_is_labels(text);
     for (line, whole) in (1..).zip(text.lines()) {
-        let split = whole.split_once('#').filter(|(_, rest)| !is_spreadsheet_error(rest));
-        let (content, comment) = split.unwrap_or((whole, ""));
+        let (content, comment) = split_comment(whole);
         check_version(comment)?;
         if content.chars().all(|c| is_separator(c) || "`-=_:".contains(c))
             && !content.contains([',', ';'])
@@ -212,6 +213,10 @@ fn half_width(c: char) -> char {
         '、' => ',',
         _ => c,
     }
+}
+
+fn split_comment(line: &str) -> (&str, &str) {
+    line.split_once('#').filter(|(_, rest)| !is_spreadsheet_error(rest)).unwrap_or((line, ""))
 }
 
 /// Whether a `#` that is followed by this begins a failed cell, such as `#REF!`, and no comment.

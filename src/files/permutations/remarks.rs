@@ -1,21 +1,46 @@
 //! Columns of text beside the numbers: a label that stands last, or remarks on some rows.
 //!
-//! Text is cut only from a row whose numbers are complete without it. So a slip in one cell stays,
-//! and is reported.
+//! Text is cut only from a row whose numbers are complete without it, or from beside the columns
+//! where the other rows have theirs. So a slip in one cell stays, and is reported.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use itertools::Itertools;
 
-use super::{is_separator, number};
+use super::{is_separator, number, split_comment};
 
 /// What separates the columns of a table, where a space or a quoted comma does not.
 const COLUMN_MARKS: [char; 4] = [',', ';', '\t', '|'];
 
+/// A spreadsheet puts quotes around a remark of several lines. This moves all of it to its first
+/// line, and leaves the others blank, so that rows keep their numbers.
+pub(super) fn with_quotes_joined<'a>(lines: &[&'a str]) -> Vec<Cow<'a, str>> {
+    let is_uneven = |line: &str| line.matches('"').count() % 2 == 1;
+    let opens = |line: &str| {
+        let content = split_comment(line).0;
+        let last = columns(content).pop().filter(|cell| cell.start > 0 && is_uneven(content));
+        last.is_some_and(|cell| {
+            cell.text.starts_with('"') && cell.text.contains(char::is_alphabetic)
+        })
+    };
+    let mut joined = Vec::new();
+    while let Some((&line, later)) = lines[joined.len()..].split_first() {
+        let closing = opens(line).then(|| later.iter().position(|line| is_uneven(line))).flatten();
+        match closing.filter(|&at| !opens(later[at])) {
+            Some(at) => {
+                joined.push(format!("{line} {}", later[..=at].join(" ")).into());
+                joined.extend(std::iter::repeat_n("".into(), at + 1));
+            }
+            None => joined.push(line.into()),
+        }
+    }
+    joined
+}
+
 /// The lines, each with at most a label before its numbers, and a comment after them.
 pub(super) fn without_remarks<'a>(lines: &[&'a str]) -> Vec<Cow<'a, str>> {
-    let content = |line: &'a str| line.split('#').next().unwrap_or_default();
+    let content = |line: &'a str| split_comment(line).0;
     let readings = |line| [columns(content(line)), words(content(line))].map(|cells| runs(&cells));
     let lengths = lines.iter().flat_map(|&line| {
         let complete = readings(line).into_iter().flatten().filter(Run::is_permutation);
@@ -25,12 +50,20 @@ pub(super) fn without_remarks<'a>(lines: &[&'a str]) -> Vec<Cow<'a, str>> {
     let usual = lengths.counts().into_iter().max_by_key(|&(m, votes)| (m > 1, votes, m));
     let m = usual.map_or(0, |(m, _)| m);
 
+    let first_columns = lines.iter().filter_map(|&line| {
+        let cells = columns(content(line));
+        let run = runs(&cells).into_iter().find(|run| run.fits(m))?;
+        cells.iter().position(|cell| cell.start == run.span.start)
+    });
+    let first_column = first_columns.dedup().exactly_one().ok();
+
     let cut = |line: &'a str| {
-        let [by_column, by_word] = readings(line).map(|runs| {
-            let fits = |run: &Run| run.entries.len() == m && run.entries.iter().all(|&x| x <= m);
-            runs.into_iter().filter(fits).exactly_one().ok()
-        });
+        let [by_column, by_word] = readings(line)
+            .map(|runs| runs.into_iter().filter(|run| run.fits(m)).exactly_one().ok());
         let (content, comment) = line.split_at(content(line).len());
+        let by_column = by_column.or_else(|| {
+            first_column.filter(|_| by_word.is_none()).and_then(|at| with_a_slip(content, at, m))
+        });
         let (label, span) = match (by_column, by_word) {
             (Some(run), _) => {
                 let first = columns(&content[..run.span.start]).into_iter().find(Cell::is_text);
@@ -51,12 +84,26 @@ pub(super) fn without_remarks<'a>(lines: &[&'a str]) -> Vec<Cow<'a, str>> {
     lines.iter().map(|&line| cut(line).map_or(line.into(), Cow::Owned)).collect()
 }
 
+/// The `m` columns from `first` on, if most of them name a register. Otherwise the remarks could
+/// outnumber the rest, and a faulty first row would pass for a heading.
+fn with_a_slip(line: &str, first: usize, m: usize) -> Option<Run> {
+    let cells = columns(line);
+    let cells = cells.get(first..first + m).filter(|cells| !cells.is_empty())?;
+    let numbers = cells.iter().filter_map(Cell::numbers).flatten();
+    let entries = numbers.filter(|&x| x <= m).collect_vec();
+    (2 * entries.len() > m).then(|| Run { span: cells[0].start..cells[m - 1].end(), entries })
+}
+
 struct Cell<'a> {
     start: usize,
     text: &'a str,
 }
 
 impl Cell<'_> {
+    fn end(&self) -> usize {
+        self.start + self.text.len()
+    }
+
     fn numbers(&self) -> Option<Vec<usize>> {
         self.text.split(is_separator).filter(|part| !part.is_empty()).map(number).collect()
     }
@@ -74,7 +121,7 @@ fn cells(line: &str, mut ends_cell: impl FnMut(char) -> bool) -> Vec<Cell<'_>> {
         start = end + mark.len_utf8();
         cell
     };
-    marks.chain([(line.len(), ' ')]).map(cell).filter(|cell| !cell.text.is_empty()).collect()
+    marks.chain([(line.len(), ' ')]).map(cell).collect()
 }
 
 fn columns(line: &str) -> Vec<Cell<'_>> {
@@ -86,7 +133,7 @@ fn columns(line: &str) -> Vec<Cell<'_>> {
 }
 
 fn words(line: &str) -> Vec<Cell<'_>> {
-    cells(line, is_separator)
+    cells(line, is_separator).into_iter().filter(|cell| !cell.text.is_empty()).collect()
 }
 
 /// Numbers with no text between them.
@@ -96,6 +143,10 @@ struct Run {
 }
 
 impl Run {
+    fn fits(&self, m: usize) -> bool {
+        self.entries.len() == m && self.entries.iter().all(|&x| x <= m)
+    }
+
     fn is_permutation(&self) -> bool {
         let sorted = self.entries.iter().copied().sorted().collect_vec();
         sorted[0] <= 1 && sorted.windows(2).all(|pair| pair[0] + 1 == pair[1])
@@ -106,7 +157,7 @@ fn runs(cells: &[Cell<'_>]) -> Vec<Run> {
     let run = |cells: &[Cell<'_>]| {
         let (first, last) = (cells.first()?, cells.last()?);
         let entries = cells.iter().filter_map(Cell::numbers).concat();
-        let span = first.start..last.start + last.text.len();
+        let span = first.start..last.end();
         (!entries.is_empty()).then_some(Run { span, entries })
     };
     cells.split(Cell::is_text).filter_map(run).collect()
