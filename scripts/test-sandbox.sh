@@ -12,13 +12,11 @@ if [[ -z ${ANONMEM:-} ]]; then
 fi
 ANONMEM=$(realpath "$ANONMEM")
 
-sandbox() {
-    local user=()
-    ((EUID == 0)) || user=(--rootless)
-    timeout 300 runsc "${user[@]}" --network=none "do" "$@"
-}
+sandbox=(timeout 300 runsc --network=none)
+((EUID == 0)) || sandbox+=(--rootless)
+sandbox+=("do")
 
-if ! (need runsc runsc && sandbox true); then
+if ! (need runsc runsc && "${sandbox[@]}" true); then
     echo "skipped: runsc cannot start here"
     exit
 fi
@@ -58,5 +56,7 @@ inside() {
     passes "$examples/producer_consumer"
 }
 
-sandbox bash -c "$(declare -f inside); inside \"\$0\"" "$ANONMEM"
+"${sandbox[@]}" bash -c "$(declare -f inside); inside \"\$0\"" "$ANONMEM"
+cargo test --quiet --locked --workspace --test library \
+    --config "target.'cfg(all())'.runner = '${sandbox[*]}'" mutex_confined::
 echo "all passed under gVisor"

@@ -19,6 +19,7 @@ use crate::Error;
 use crate::model::fresh_rng;
 use crate::sys::byte_locks::{ByteLocks, open_untrusted};
 use crate::sys::descriptors::path_through;
+use crate::sys::files::rename_to_new;
 use crate::sys::fork::privately;
 use crate::sys::reserve;
 
@@ -73,9 +74,14 @@ impl Draft {
 
     /// Gives the file this name, in one step.
     pub(super) fn publish(&self, name: &Name<'_>) -> Result<(), Error> {
-        let follow =
-            if self.door.is_some() { AtFlags::empty() } else { AtFlags::AT_SYMLINK_FOLLOW };
-        match nix::unistd::linkat(AT_FDCWD, &self.path, AT_FDCWD, &name.path, follow) {
+        let link = |flags| nix::unistd::linkat(AT_FDCWD, &self.path, AT_FDCWD, &name.path, flags);
+        // On gVisor's overlay a second link has locks of its own, and so would hide the creator's.
+        let named = match self.door.as_ref().map(|_| rename_to_new(&self.path, &name.path)) {
+            None => link(AtFlags::AT_SYMLINK_FOLLOW),
+            Some(Err(Errno::EINVAL | Errno::ENOSYS | Errno::EPERM)) => link(AtFlags::empty()),
+            Some(renamed) => renamed,
+        };
+        match named {
             Err(Errno::EEXIST) => Err(Error::AlreadyExists(name.name.into())),
             other => other.map_err(Error::os("name the segment")),
         }
@@ -85,7 +91,7 @@ impl Draft {
 impl Drop for Draft {
     fn drop(&mut self) {
         if self.door.is_some() {
-            // If this fails, the next creator tries again.
+            // It may have been renamed. If this fails otherwise, the next creator tries again.
             let _ = fs::remove_file(&self.path);
         }
     }

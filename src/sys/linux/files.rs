@@ -8,6 +8,7 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
+use nix::NixPath;
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 
@@ -51,6 +52,17 @@ pub(crate) fn is_standard_output(path: &Path) -> bool {
         !file.file_type().is_char_device()
             && FileId::of(libc::STDOUT_FILENO) == Some(FileId::from(&file))
     })
+}
+
+/// Renames, unless `to` exists. Not every C library has this call.
+pub(crate) fn rename_to_new(from: &Path, to: &Path) -> nix::Result<()> {
+    let (call, here, flags) = (libc::SYS_renameat2, libc::AT_FDCWD, libc::RENAME_NOREPLACE);
+    let rename = |from: &CStr, to: &CStr| {
+        // SAFETY: both paths end in a zero byte, and are only read.
+        Errno::result(unsafe { libc::syscall(call, here, from.as_ptr(), here, to.as_ptr(), flags) })
+    };
+    from.with_nix_path(|from| to.with_nix_path(|to| rename(from, to)))???;
+    Ok(())
 }
 
 /// Whether `draft` could take the place of `old`, with nothing changed but the bytes.
