@@ -12,7 +12,7 @@ use syn::{Attribute, Expr, Item};
 
 /// The item under each answer to its first open condition, if it has one.
 pub fn split(options: &TokenStream, item: &TokenStream) -> Option<TokenStream> {
-    let condition = first_condition(item.clone())?;
+    let condition = conditions(item.clone()).into_iter().find(|it| !is_never(it))?;
     let [yes, no] = [true, false].map(|holds| settle(item.clone(), &condition.to_string(), holds));
     Some(quote! {
         #[cfg(#condition)] #[::anonmem::listing::algorithm(#options)] #yes
@@ -51,13 +51,17 @@ fn conditional(hash: &TokenTree, brackets: Option<&TokenTree>) -> Option<Conditi
     Some(Conditional { condition, attributes: (name == "cfg_attr").then(|| parts.collect()) })
 }
 
-fn first_condition(tokens: TokenStream) -> Option<TokenStream> {
+fn conditions(tokens: TokenStream) -> Vec<TokenStream> {
     let tokens = Vec::from_iter(tokens);
-    tokens.iter().enumerate().find_map(|(index, token)| match token {
-        TokenTree::Group(group) => first_condition(group.stream()),
-        _ => Some(conditional(token, tokens.get(index + 1))?.condition)
-            .filter(|condition| condition.to_string() != never().to_string()),
-    })
+    let at = |(index, token): (usize, &TokenTree)| match token {
+        TokenTree::Group(group) => conditions(group.stream()),
+        _ => Vec::from_iter(conditional(token, tokens.get(index + 1)).map(|it| it.condition)),
+    };
+    tokens.iter().enumerate().flat_map(at).collect()
+}
+
+fn is_never(condition: &TokenStream) -> bool {
+    condition.to_string() == never().to_string()
 }
 
 /// A condition that is false to rustc as well, in case it is inside a macro's arguments.
@@ -88,9 +92,19 @@ fn settle(tokens: TokenStream, condition: &str, holds: bool) -> TokenStream {
     settled
 }
 
+/// Whether [`split`] has left a false condition, at any depth.
+pub fn has_false_condition(tokens: TokenStream) -> bool {
+    conditions(tokens).iter().any(is_never)
+}
+
 /// Takes out what is under a false condition. [`split`] must have left no other.
 pub fn strip(item: &mut Item) {
     Stripper.visit_item_mut(item);
+}
+
+/// The same for what was a macro's arguments until now.
+pub fn strip_within(expr: &mut Expr) {
+    Stripper.visit_expr_mut(expr);
 }
 
 fn is_kept(node: &impl ToTokens) -> bool {

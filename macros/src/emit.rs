@@ -174,10 +174,9 @@ impl Emitter<'_> {
 
                 #[inline(never)]
                 fn __open(&mut self, __notes: &mut impl __anonmem::Notes, #more) -> __anonmem::Status {
-                    let (__visited, mut __memory) = (__Visited::new(), __anonmem::NoAccess::of(__notes));
-                    let __status = self.__open_from(&mut __memory, __notes, &__visited, __borrowed, __last);
-                    __visited.report(&__PLACES, __notes);
-                    __status
+                    let mut __memory = __anonmem::NoAccess::of(__notes);
+                    let __tour = __anonmem::Tour::of(&__PLACES, __notes);
+                    self.__open_from(&mut __memory, &mut *__tour.notes, &__tour.visited, __borrowed, __last)
                 }
 
                 #[inline(always)]
@@ -187,10 +186,8 @@ impl Emitter<'_> {
                     __notes: &mut impl __anonmem::Notes,
                     #more
                 ) -> __anonmem::Status {
-                    let __visited = __Visited::new();
-                    let __status = self.__step_from(__memory, __notes, &__visited, __borrowed, __last);
-                    __visited.report(&__PLACES, __notes);
-                    __status
+                    let __tour = __anonmem::Tour::of(&__PLACES, __notes);
+                    self.__step_from(__memory, &mut *__tour.notes, &__tour.visited, __borrowed, __last)
                 }
             }
         }

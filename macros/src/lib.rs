@@ -50,12 +50,16 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     if let Some(both) = cfg::split(&options, &item.clone().into()) {
         return both.into();
     }
+    let is_whole = !cfg::has_false_condition(item.clone().into());
     let mut item = parse_macro_input!(item);
     cfg::strip(&mut item);
     let expanded = match &item {
-        Item::Struct(item) => fields::expand(options, item.clone()),
-        Item::Impl(item) => parse::listing(options, item.clone()).and_then(|it| compile(&it, None)),
-        Item::Fn(item) => parse::function(options, item).and_then(|it| compile(&it, Some(item))),
+        Item::Struct(item) => fields::expand(options.clone(), item.clone()),
+        Item::Impl(item) => parse::listing(options.clone(), item.clone())
+            .and_then(|it| compile(&parse::Listing { is_whole, ..it }, None)),
+        Item::Fn(item) => {
+            parse::function(options.clone(), item).and_then(|it| compile(&it, Some(item)))
+        }
         other => {
             let message = "put #[algorithm] on a struct and on its impl, or on a function";
             Err(Error::new_spanned(other, message))
@@ -63,7 +67,7 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     };
     let refused = |error: Error| {
         let stub = match &item {
-            Item::Impl(item) => emit::stub::listing(item),
+            Item::Impl(item) => emit::stub::listing(&options, item),
             Item::Fn(item) => emit::stub::function(item, &error),
             _ => quote!(),
         };

@@ -61,8 +61,8 @@ pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
     for (operation, method) in listing.operations() {
         lowering.operation(operation, method);
     }
-    // After an error, a call may not have been looked at.
-    let is_whole = lowering.errors.is_empty();
+    // After an error, a call may not have been looked at; or it may be configured out.
+    let is_whole = listing.is_whole && lowering.errors.is_empty();
     for method in &listing.methods {
         if is_whole && !lowering.called.contains(&&method.sig.ident) {
             lowering

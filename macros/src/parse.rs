@@ -51,6 +51,8 @@ pub struct Listing {
     pub places: Vec<Place>,
     /// It stands for a function, which is its only method.
     pub is_function: bool,
+    /// No `#[cfg]` has taken anything out of it.
+    pub is_whole: bool,
     /// The block as its author wrote it, and the number of its first line.
     pub source: String,
     pub first_row: usize,
@@ -162,6 +164,7 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
         shared,
         places: Vec::new(),
         is_function: false,
+        is_whole: true,
         source: block.source_text().unwrap_or_default(),
         first_row: block.line(),
     };

@@ -42,6 +42,10 @@ impl Declaration {
         self.ty.as_ref().filter(|ty| !has_any(ty, &[BARE_NUMBER, "impl"]))
     }
 
+    pub fn may_be_reference(&self) -> bool {
+        self.ty.as_ref().is_none_or(|ty| has_any(ty, &["impl", "_", "&"]))
+    }
+
     /// Its type, if a field of the machine's state can state it.
     pub fn firm_type(&self) -> Option<&Type> {
         self.ty.as_ref().filter(|ty| is_firm(ty))

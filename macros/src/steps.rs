@@ -56,7 +56,7 @@ pub fn variant(pause: Pause) -> Ident {
 }
 
 pub fn lifetime(label: Label) -> Lifetime {
-    Lifetime::new(&format!("'block{label}"), Span::call_site())
+    Lifetime::new(&format!("'block{label}"), Span::mixed_site())
 }
 
 /// Has a subroutine make its next step, or only the local work before it if the step is `spent`.

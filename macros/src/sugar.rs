@@ -32,6 +32,7 @@ impl VisitMut for Speller {
         };
         if let Some(spelled) = spelled {
             *expr = spelled;
+            crate::cfg::strip_within(expr);
         }
         visit_mut::visit_expr_mut(self, expr);
     }

@@ -224,8 +224,10 @@ impl<'a> Rewriter<'a> {
 
     fn wait_until(&mut self, call: &ExprMethodCall) -> Result<Expr> {
         let (ExprMethodCall { attrs, receiver: p, .. }, span) = (call, call.method.span());
-        let mut test = match Vec::from_iter(call.args.iter().map(bare))[..] {
-            [Expr::Closure(closure)] if closure.inputs.is_empty() => (*closure.body).clone(),
+        let (mut test, moves) = match Vec::from_iter(call.args.iter().map(bare))[..] {
+            [Expr::Closure(closure)] if closure.inputs.is_empty() => {
+                ((*closure.body).clone(), closure.capture)
+            }
             _ => {
                 let message = "give it a closure, as in `p.wait_until(|| p.read(turn) == i)`";
                 return Err(Error::new(span, message));
@@ -235,7 +237,14 @@ impl<'a> Rewriter<'a> {
             return Err(Error::new_spanned(test, "`return` in `wait_until`; write a `while` loop"));
         }
         self.visit_expr_mut(&mut test);
-        Ok(parse_quote_spanned!(span=> #(#attrs)* while !(#test) { #p.wait(); }))
+        let wait = quote_spanned!(span=> while !(#test) { #p.wait(); });
+        Ok(match moves {
+            None => parse_quote_spanned!(span=> #(#attrs)* #wait),
+            // A search knows how to give its closure copies.
+            Some(_) => parse_quote_spanned! {span=>
+                #(#attrs)* { (0..1u8).any(#moves |_| { #wait true }); }
+            },
+        })
     }
 
     fn access(&mut self, call: &ExprMethodCall, contents: usize, gives: bool) -> Result<Expr> {

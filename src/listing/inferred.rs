@@ -210,6 +210,21 @@ pub fn __parameter<T>(reference: T) -> T {
     reference
 }
 
+/// A type for which `+=` and the like are built in.
+#[diagnostic::on_unimplemented(
+    message = "the two sides of this assignment affect each other, and one is a `{Self}`",
+    note = "put one side in a `let` first, to say which comes first"
+)]
+pub trait Primitive {}
+
+macro_rules! primitive {
+    ($($ty:ty)*) => { $(#[diagnostic::do_not_recommend] impl Primitive for $ty {})* };
+}
+
+primitive!(bool u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize f32 f64);
+
+pub fn both_primitive(_: &impl Primitive, _: &impl Primitive) {}
+
 /// Arithmetic that never wraps, for numbers whose type the attribute may have chosen.
 pub mod exactly {
     pub trait Whole: Copy + TryFrom<i128> + TryInto<i128> {}

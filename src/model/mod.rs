@@ -69,7 +69,7 @@ pub use word::{Format, Identity, Word};
 /// What users reach through [`listing`](crate::listing).
 pub(crate) mod exported {
     pub use super::machine::Facts;
-    pub use super::place::{Coverage, Nowhere, Place, Visited};
+    pub use super::place::{Coverage, Nowhere, Place, Tour, Visited};
     pub use super::record::{Content, Layout, Packer, Record};
     pub use super::registers::{OwnSearch, Registers};
     pub use super::shared::{Declaration, Declared, Shared};

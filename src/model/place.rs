@@ -81,24 +81,35 @@ pub struct Visited<const WORDS: usize>([Cell<u64>; WORDS]);
 
 impl<const WORDS: usize> Visited<WORDS> {
     #[inline(always)]
-    #[allow(clippy::new_without_default)]
-    pub fn new() -> Self {
-        Self([const { Cell::new(0) }; WORDS])
-    }
-
-    #[inline(always)]
     pub fn mark(&self, index: usize) {
         let word = &self.0[index / 64];
         word.set(word.get() | 1 << (index % 64));
     }
+}
 
+/// Tells the notes of a step's places when the step ends, even if a failed assumption unwinds it.
+#[doc(hidden)]
+pub struct Tour<'a, const WORDS: usize, N: Notes> {
+    pub visited: Visited<WORDS>,
+    pub notes: &'a mut N,
+    places: &'static [Place],
+}
+
+impl<'a, const WORDS: usize, N: Notes> Tour<'a, WORDS, N> {
     #[inline(always)]
-    pub fn report(&self, places: &'static [Place], notes: &mut impl Notes) {
-        for (index, word) in self.0.iter().enumerate() {
+    pub fn of(places: &'static [Place], notes: &'a mut N) -> Self {
+        Self { visited: Visited([const { Cell::new(0) }; WORDS]), notes, places }
+    }
+}
+
+impl<const WORDS: usize, N: Notes> Drop for Tour<'_, WORDS, N> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        for (index, word) in self.visited.0.iter().enumerate() {
             let mut left = word.get();
             while left != 0 {
-                if let Some(place) = places.get(64 * index + left.trailing_zeros() as usize) {
-                    notes.reached(place);
+                if let Some(place) = self.places.get(64 * index + left.trailing_zeros() as usize) {
+                    self.notes.reached(place);
                 }
                 left &= left - 1;
             }

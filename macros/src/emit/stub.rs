@@ -7,7 +7,19 @@ use syn::{ImplItem, ItemFn, ItemImpl, parse_quote};
 use crate::fields::{complete_literals, state_type};
 use crate::parse::{Operation, is_process, name_of};
 
-pub fn listing(item: &ItemImpl) -> TokenStream {
+/// The one that the options name, however wrong the rest of them is.
+fn model(options: &TokenStream) -> TokenStream {
+    let tokens = Vec::from_iter(options.clone());
+    let named = tokens.split(|token| token.to_string() == ",").find_map(|option| match option {
+        [key, _, ty @ ..] if key.to_string() == "model" => {
+            syn::parse2::<syn::Type>(ty.iter().cloned().collect()).ok()
+        }
+        _ => None,
+    });
+    named.map_or(quote!(::anonmem::model::IndexedReadWrite), |ty| quote!(#ty))
+}
+
+pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
     let Ok(name) = name_of(item) else { return quote!() };
     let (state, generated) = (state_type(&name), quote!(::anonmem::listing::generated));
     let is_ours =
@@ -22,7 +34,7 @@ pub fn listing(item: &ItemImpl) -> TokenStream {
         }
         _ => None,
     });
-    let output = output.unwrap_or(parse_quote!(()));
+    let (output, model) = (output.unwrap_or(parse_quote!(())), model(options));
     quote! {
         #[doc(hidden)]
         #[derive(Clone, Default, ::anonmem::listing::Value)]
@@ -40,7 +52,7 @@ pub fn listing(item: &ItemImpl) -> TokenStream {
                 fn __forgotten(&self) -> &'static [&'static str] { loop {} }
             }
             impl __anonmem::Machine for #name {
-                type Model = ::anonmem::model::AnonymousReadWrite;
+                type Model = #model;
                 fn step(&mut self, _: &mut impl __anonmem::Memory<Self::Model>, _: &mut impl __anonmem::Notes) -> __anonmem::Status { loop {} }
             }
             impl __anonmem::Lock for #name {

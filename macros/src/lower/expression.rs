@@ -148,6 +148,11 @@ impl Lowering<'_> {
             | Expr::MethodCall(syn::ExprMethodCall { receiver: base, .. }) => _ = follow(base),
             _ => {}
         }
+        if let Expr::Binary(written) = expr
+            && is_assigning(&written.op)
+        {
+            self.confirm_primitive(written, &mut rebuilt);
+        }
         Code { expr: rebuilt, uses }
     }
 }

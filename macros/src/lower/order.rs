@@ -10,7 +10,7 @@
 //! | any other call or sum, which may panic | a temporary if it is a `Value`, and else it is evaluated again |
 //! | a place, or a reference to one | the same place, with these rules for its indices |
 
-use quote::quote;
+use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, Type, parse_quote, parse_quote_spanned};
 
@@ -61,7 +61,27 @@ impl Lowering<'_> {
             meanwhile.effects.add(self.context().effects(&self.code(operand)));
             meanwhile.takes_steps |= self.takes_steps(operand);
         }
+        // To hand on a mutable reference looks just like reading it.
+        let may_refer = |root: &&Root| matches!(root, Root::Local(it) if self.program.variables[*it].may_be_reference());
+        let Effects { reads, unlikely_writes, .. } = &mut meanwhile.effects;
+        unlikely_writes.extend(reads.iter().filter(may_refer).cloned());
         meanwhile
+    }
+
+    /// Rust evaluates the right of `a += b` first if both are primitive, and otherwise the left. We
+    /// do the former, so where that could show, rustc must confirm the types.
+    pub(super) fn confirm_primitive(&self, written: &syn::ExprBinary, lowered: &mut Expr) {
+        let (left, right) = (self.during(&[&written.left]), self.during(&[&written.right]));
+        let could_show = left.takes_steps && right.takes_steps
+            || overlap(&left.effects.writes, &right.effects.reads)
+            || overlap(&left.effects.reads, &right.effects.writes);
+        if let (true, Expr::Binary(syn::ExprBinary { left, right, .. })) = (could_show, &*lowered) {
+            let confirm = quote_spanned! {written.op.span()=>
+                ::anonmem::listing::generated::both_primitive(&(#left), &(#right))
+            };
+            // What follows `loop {}` is given types, but its borrows are not checked.
+            *lowered = parse_quote!(({ if false { loop {} #confirm; } #lowered }));
+        }
     }
 
     /// Lowers operands from left to right.

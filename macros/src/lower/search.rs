@@ -65,7 +65,8 @@ impl Lowering<'_> {
         if !is_loop || test.is_none() && !(call.method == "count" && call.args.is_empty()) {
             return None;
         }
-        let (found, so_far) = (syn::Lifetime::new("'__found", span), hygienic("__so_far", span));
+        let found = syn::Lifetime { apostrophe: span, ident: hygienic("__found", span) };
+        let so_far = hygienic("__so_far", span);
         let (x, passes) = match test {
             Some(test) => self.applied(test, call.method == "find"),
             None => (hygienic("__item", span), parse_quote!(true)),

@@ -125,7 +125,21 @@ pub mod plain {
             View(self.registers().map(|x| self.read(x)).collect())
         }
 
+        pub fn exchange(self, x: Register, old: Word, new: Word) -> Word {
+            if self.swap(x, old, new) { old } else { EMPTY }
+        }
+
+        pub fn pick(self, set: &Registers) -> Register {
+            set.0.first().copied().unwrap()
+        }
+
         pub fn wait(self) {}
+
+        pub fn queue(self) {}
+
+        pub fn fence(self) {}
+
+        pub fn assume(self, _: bool) {}
 
         pub fn wait_until(self, mut test: impl FnMut() -> bool) {
             while !test() {}
@@ -150,6 +164,10 @@ pub mod plain {
 
         pub fn len(&self) -> usize {
             self.0.len()
+        }
+
+        pub fn contains(&self, x: Register) -> bool {
+            self.0.contains(&x)
         }
 
         pub fn insert(&mut self, x: Register) {

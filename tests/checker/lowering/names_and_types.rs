@@ -31,14 +31,17 @@ listings! {
             #[cfg(not(test))]
             let k = 9;
             #[cfg(not(test))]
-            return;
+            return self.only_when_configured(p);
             match n(p.read(p.local(1))) {
                 #[cfg(any())]
                 1 => self.sum += 50,
                 other => self.sum += other + k + self.either(p),
             }
+            assert!(match n(p.read(p.local(1))) { #[cfg(any())] 1 => false, _ => true });
             self.sum += [#[cfg(any())] n(p.read(p.local(3))), 4][0];
         }
+
+        fn only_when_configured(&self, p: Process) {}
 
         #[cfg(not(test))]
         fn either(&self, p: Process) -> u32 {

@@ -101,6 +101,31 @@ listings! {
         }
     }
 
+    a_local_reference_is_read_before_it_is_handed_on {
+        fn lock(&mut self, p: Process) {
+            let stop = n(p.read(p.local(1))) == 0;
+            let k = &mut self.k;
+            self.sum += *k + if stop { p.wait(); return } else { std::mem::replace(k, 5) };
+            self.k += 1;
+        }
+
+        fn unlock(&mut self, p: Process) {
+            p.write(p.local(1), Word::from_number(self.sum));
+        }
+    }
+
+    a_moving_wait_changes_only_its_copies {
+        fn lock(&mut self, p: Process) {
+            let mut seen = 0;
+            p.wait_until(move || { seen += n(p.read(p.local(1))); seen > 3 });
+            self.sum += seen;
+        }
+
+        fn unlock(&mut self, p: Process) {
+            p.write(p.local(1), Word::from_number(self.sum));
+        }
+    }
+
     a_panic_comes_before_a_later_access {
         fn lock(&mut self, p: Process) {
             let at = n(p.read(p.local(1))) as usize;
