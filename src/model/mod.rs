@@ -28,6 +28,7 @@
 
 #![forbid(unsafe_code)]
 
+mod content;
 mod line;
 mod machine;
 mod memory;
@@ -68,9 +69,10 @@ pub use word::{Format, Identity, Word};
 
 /// What users reach through [`listing`](crate::listing).
 pub(crate) mod exported {
+    pub use super::content::{Content, Layout};
     pub use super::machine::Facts;
     pub use super::place::{Coverage, Nowhere, Place, Tour, Visited};
-    pub use super::record::{Content, Layout, Packer, Record};
+    pub use super::record::{Packer, Record};
     pub use super::registers::{OwnSearch, Registers};
     pub use super::shared::{Declaration, Declared, Shared};
     pub use super::shown::{Shown, Variables};

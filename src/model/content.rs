@@ -1,0 +1,131 @@
+//! What a register can hold, and what the tools know of that without its type.
+
+use std::any::type_name;
+
+use super::word::RECORD_BITS;
+use super::{Identity, Packer, Record, Renumbering, Shown, Size, SizeError, Value, Word};
+
+/// What a register can hold: a [`Word`], or a [`Record`].
+pub trait Content: Value + Copy + Send + Sync + 'static {
+    #[doc(hidden)]
+    const LAYOUT: Layout;
+    /// If not, ⊥ would read as the identity of one process, and so single it out.
+    #[doc(hidden)]
+    const CAN_BE_EMPTY: bool;
+    #[doc(hidden)]
+    fn to_word(self, size: Size) -> Word;
+    #[doc(hidden)]
+    fn from_word(word: Word, size: Size) -> Self;
+}
+
+impl Content for Word {
+    const LAYOUT: Layout = Layout {
+        name: type_name::<Self>,
+        bits: |_| 0,
+        show: None,
+        renumber: Renumbering::of_word::<Self>,
+    };
+    const CAN_BE_EMPTY: bool = true;
+
+    #[inline(always)]
+    fn to_word(self, _: Size) -> Word {
+        self
+    }
+
+    #[inline(always)]
+    fn from_word(word: Word, _: Size) -> Self {
+        word
+    }
+}
+
+impl<T: Record> Content for T {
+    const LAYOUT: Layout = Layout::of::<Self>(T::bits);
+    const CAN_BE_EMPTY: bool = !T::NEEDS_IDENTITY;
+
+    #[inline]
+    fn to_word(self, size: Size) -> Word {
+        let mut packer = Packer::over(Word::EMPTY, size);
+        self.pack(&mut packer);
+        packer.word()
+    }
+
+    #[inline]
+    fn from_word(word: Word, size: Size) -> Self {
+        Self::unpack(&mut Packer::over(word, size))
+    }
+}
+
+/// What the tools need to know of a [`Content`] whose type they do not have.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Layout {
+    name: fn() -> &'static str,
+    bits: fn(Size) -> u32,
+    show: Option<fn(Word, Size) -> Shown>,
+    renumber: fn(Renumbering, Word, Size) -> Word,
+}
+
+impl Layout {
+    /// For a `W` that is packed into the fields of a record.
+    pub(crate) const fn of<W: Content>(bits: fn(Size) -> u32) -> Self {
+        Self {
+            name: type_name::<W>,
+            bits,
+            show: Some(|word, size| W::from_word(word, size).show()),
+            renumber: Renumbering::of_word::<W>,
+        }
+    }
+
+    /// Refuses a size at which the record does not fit.
+    pub fn admit(self, size: Size) -> Result<(), SizeError> {
+        let (n, bits) = (size.n(), (self.bits)(size));
+        if bits <= RECORD_BITS {
+            return Ok(());
+        }
+        let fits =
+            |&n: &usize| Size::new(n, size.m()).is_ok_and(|size| (self.bits)(size) <= RECORD_BITS);
+        let cure = (1..n)
+            .rfind(fits)
+            .map_or("make its fields smaller".into(), |n| format!("use n = {n} or less"));
+        Err(SizeError::unsuitable(format!(
+            "at n = {n} this algorithm's record needs {bits} bits, and a register has room for {RECORD_BITS}; {cure}"
+        )))
+    }
+
+    pub(crate) fn type_name(self) -> &'static str {
+        (self.name)()
+    }
+
+    /// A register's word with the processes renumbered, unless it has identities that this layout
+    /// does not know of.
+    pub(crate) fn renumber(self, word: Word, size: Size, new: Renumbering) -> Option<Word> {
+        let (plain, count) = word.split_count();
+        if plain.record().is_none() {
+            return Some(new.of(word));
+        }
+        let same = Renumbering(std::array::from_fn(|process| process as u8));
+        let is_known = self.show.is_some() && (self.renumber)(same, plain, size) == plain;
+        let is_plain = plain.first_identity().is_none() && !plain.has_other_identities();
+        let known = is_known.then(|| (self.renumber)(new, plain, size).with_count(count));
+        known.or(is_plain.then_some(word))
+    }
+
+    pub(crate) fn show(self, word: Word, size: Size) -> Shown {
+        self.show.map_or(Shown::Word(word), |show| show(word, size))
+    }
+
+    /// A register's word as people read it. Traces store this text.
+    pub(crate) fn text(
+        self,
+        word: Word,
+        size: Size,
+        process: &dyn Fn(Identity) -> String,
+    ) -> String {
+        match (self.show(word.split_count().0, size), word.split_count().1) {
+            _ if !word.is_lock_word() => word.describe(process),
+            (Shown::Fields("", _), 0) if word.is_empty() => "⊥".into(),
+            (shown, 0) => shown.text(process),
+            (shown, count) => format!("{}+{count}", shown.text(process)),
+        }
+    }
+}
