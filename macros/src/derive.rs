@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Data, DeriveInput, Error, Fields, Ident, Result};
+use syn::{Data, DeriveInput, Error, Fields, Ident, Member, Result};
 
 /// A struct, or one variant of an enum.
 struct Shape<'a> {
@@ -97,15 +97,20 @@ pub fn value(item: &DeriveInput) -> Result<TokenStream> {
 
 pub fn record(item: &DeriveInput) -> Result<TokenStream> {
     let (shapes, name) = (shapes(item)?, &item.ident);
-    let (needs_identity, bits, pack, unpack) = if let Data::Struct(data) = &item.data {
+    let (needs_identity, bits, widths, pack, unpack) = if let Data::Struct(data) = &item.data {
         let members: Vec<_> = data.fields.members().collect();
         let traits = data.fields.iter().map(
             |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Record>),
         );
         let traits: Vec<_> = traits.collect();
+        let names = members.iter().map(|member| match member {
+            Member::Named(name) => name.to_string(),
+            Member::Unnamed(position) => format!(".{}", position.index),
+        });
         (
             quote!(false #(|| #traits::NEEDS_IDENTITY)*),
-            quote!(0 #(+ #traits::bits(size))*),
+            quote!(0 #(+ #traits::bits(scale))*),
+            quote!(#((#names, #traits::bits(scale))),*),
             quote!(#(#traits::pack(self.#members, packer);)*),
             quote!(Self { #(#members: #traits::unpack(packer)),* }),
         )
@@ -120,6 +125,7 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
         (
             quote!(false),
             quote!(#bits),
+            quote!(),
             quote!(packer.put(match self { #(#paths => #codes),* }, #bits);),
             quote!(match packer.get(#bits) { #(#codes => #paths,)* _ => #first }),
         )
@@ -134,7 +140,12 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
             const NEEDS_IDENTITY: bool = #needs_identity;
 
             #[inline]
-            fn bits(size: ::anonmem::Size) -> u32 { #bits }
+            fn bits(scale: ::anonmem::listing::generated::Scale) -> u32 { #bits }
+
+            #[cold]
+            fn widths(scale: ::anonmem::listing::generated::Scale) -> ::anonmem::listing::generated::Widths {
+                ::std::vec![#widths]
+            }
 
             #[inline]
             fn pack(self, packer: &mut ::anonmem::listing::generated::Packer) { #pack }

@@ -10,7 +10,7 @@
 use std::hash::Hasher;
 
 use crate::listing::*;
-use crate::model::{Layout, Packer, Parts, Shown};
+use crate::model::{Layout, Packer, Parts, Scale, Shown};
 
 /// A level is at most n, and a set of identities has at most 64 members.
 const LEVEL_BITS: u32 = 7;
@@ -60,20 +60,20 @@ impl Ballot {
         if let Self::Roll(roll) = self { Some(roll) } else { None }
     }
 
-    fn bits(size: Size) -> u32 {
-        let someone = Option::<Identity>::bits(size);
-        let contest = Stage::bits(size) + LEVEL_BITS + someone;
-        let roll = bool::bits(size) + NAME_BITS;
-        someone + Identities::bits(size) + bool::bits(size) + contest.max(roll)
+    fn bits(scale: Scale) -> u32 {
+        let someone = Option::<Identity>::bits(scale);
+        let contest = Stage::bits(scale) + LEVEL_BITS + someone;
+        let roll = bool::bits(scale) + NAME_BITS;
+        someone + Identities::bits(scale) + bool::bits(scale) + contest.max(roll)
     }
 }
 
 impl Content for Ballot {
-    const LAYOUT: Layout = Layout::of::<Self>(Self::bits);
+    const LAYOUT: Layout = Layout::of::<Self>(Self::bits, |_| Vec::new());
     const CAN_BE_EMPTY: bool = true;
 
     fn to_word(self, size: Size) -> Word {
-        let packer = &mut Packer::over(Word::EMPTY, size);
+        let packer = &mut Packer::over(Word::EMPTY, Scale::of(size, Self::bits));
         match self {
             Self::Contest(Contest { who, out, stage, level, leader }) => {
                 who.pack(packer);
@@ -99,7 +99,7 @@ impl Content for Ballot {
         if !word.is_lock_word() {
             return Self::Data(word);
         }
-        let packer = &mut Packer::over(word, size);
+        let packer = &mut Packer::over(word, Scale::of(size, Self::bits));
         let (who, set) = (Option::unpack(packer), Identities::unpack(packer));
         match (who, bool::unpack(packer)) {
             (Some(leader), true) => Self::Roll(Roll {

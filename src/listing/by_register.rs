@@ -1,18 +1,48 @@
 //! An array with an entry for each register.
 
+use std::fmt;
 use std::hash::Hasher;
 use std::ops::{Index, IndexMut};
 
 use itertools::Itertools;
 
-use super::Numbers;
+use super::sets::Union;
 use crate::model::{Content, Parts, Register, Registers, Shown, Size, Value, Word};
 
 /// An entry for each register, such as the papers' `view`. Make one with `p.pass()` or
 /// [`p.array(…)`](super::Process::array), and index it by a register.
 ///
-/// Its methods give nothing that depends on the order of the registers.
-#[derive(Clone, Debug)]
+/// Its methods give nothing that depends on the order of the registers, and its `Debug` text is
+/// sorted.
+///
+/// ```
+/// use anonmem::listing::*;
+/// use anonmem::{Entry, Results};
+///
+/// /// Writes its input over a smaller value, if it sees one, and returns the greatest that it knows.
+/// #[algorithm]
+/// struct Greatest;
+///
+/// #[algorithm(model = AnonymousReadWrite, register = u32, termination = WaitFree)]
+/// impl Greatest {
+///     fn run(&mut self, p: Process, input: u32) -> u32 {
+///         let view = p.pass();
+///         let smaller = view.matching(|value| value < input);
+///         if !smaller.is_empty() {
+///             p.write(p.pick(&smaller), input);
+///         }
+///         view.greatest(|value| value).max(input)
+///     }
+/// }
+///
+/// let entry = Entry::task("greatest", Greatest::default())
+///     .predicate("every output is an input", |all: &Results<u32>| {
+///         all.finished().all(|(_, output)| all.inputs().any(|input| input == output))
+///     });
+/// assert!(entry.check(Size::new(2, 2)?)?.run()?.holds());
+/// # Ok::<(), anonmem::Error>(())
+/// ```
+#[derive(Clone)]
 pub struct ByRegister<T> {
     entries: Vec<T>,
     place: u8,
@@ -41,6 +71,16 @@ impl<T: Content> ByRegister<T> {
         self.each().all(test)
     }
 
+    /// Whether some entry passes the test.
+    pub fn any(&self, test: impl Fn(T) -> bool) -> bool {
+        self.each().any(test)
+    }
+
+    /// How many entries pass the test.
+    pub fn count(&self, test: impl Fn(T) -> bool) -> usize {
+        self.sum(|entry| test(entry).into())
+    }
+
     /// The sum of `key` over the entries.
     pub fn sum(&self, key: impl Fn(T) -> usize) -> usize {
         self.each().map(key).sum()
@@ -48,12 +88,18 @@ impl<T: Content> ByRegister<T> {
 
     /// The least `key` of an entry.
     pub fn least<K: Ord>(&self, key: impl Fn(T) -> K) -> K {
-        self.each().map(key).min().expect("there is at least one register")
+        self.each().map(key).min().expect(UNSET)
     }
 
-    /// The union of `key` over the entries.
-    pub fn union(&self, key: impl Fn(T) -> Numbers) -> Numbers {
-        self.each().map(key).fold(Numbers::new(), Numbers::union)
+    /// The greatest `key` of an entry.
+    pub fn greatest<K: Ord>(&self, key: impl Fn(T) -> K) -> K {
+        self.each().map(key).max().expect(UNSET)
+    }
+
+    /// The union of `key` over the entries, as [`Numbers`](super::Numbers) or
+    /// [`Identities`](super::Identities).
+    pub fn union<S: Union>(&self, key: impl Fn(T) -> S) -> S {
+        self.each().map(key).fold(S::default(), S::united)
     }
 
     /// The key that at least `times` entries have, unless there is none or there are several.
@@ -86,6 +132,22 @@ impl<T: Content> ByRegister<T> {
 impl<T> Default for ByRegister<T> {
     fn default() -> Self {
         Self { entries: Vec::new(), place: 0 }
+    }
+}
+
+/// Entry by entry. `T` need not be `PartialEq`.
+impl<T: Content> PartialEq for ByRegister<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.is_same(other)
+    }
+}
+
+impl<T: Content> Eq for ByRegister<T> {}
+
+impl<T: fmt::Debug> fmt::Debug for ByRegister<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let texts = self.entries.iter().map(|entry| format!("{entry:?}"));
+        write!(f, "{{{}}}", texts.sorted().join(", "))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use crate::model::{Identity, Packer, Parts, Record, Shown, Size, Value};
+use crate::model::{Identity, Packer, Parts, Record, Scale, Shown, Value};
 
 /// A set of numbers from 0 to [`Numbers::MAX`], which fits in a register.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -54,8 +54,8 @@ impl Value for Numbers {
 }
 
 impl Record for Numbers {
-    fn bits(size: Size) -> u32 {
-        u32::bits(size)
+    fn bits(scale: Scale) -> u32 {
+        u32::bits(scale)
     }
 
     fn pack(self, packer: &mut Packer) {
@@ -87,6 +87,11 @@ impl Identities {
     /// The members of either.
     pub fn union(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+
+    /// Whether each of its members is in `other`.
+    pub fn is_subset(self, other: Self) -> bool {
+        self.union(other) == other
     }
 
     /// Whether it is a member.
@@ -136,8 +141,8 @@ impl Value for Identities {
 }
 
 impl Record for Identities {
-    fn bits(size: Size) -> u32 {
-        size.n() as u32
+    fn bits(scale: Scale) -> u32 {
+        scale.n
     }
 
     fn pack(self, packer: &mut Packer) {
@@ -145,7 +150,25 @@ impl Record for Identities {
     }
 
     fn unpack(packer: &mut Packer) -> Self {
-        Self(packer.get(Self::bits(packer.size())))
+        Self(packer.get(packer.scale().n))
+    }
+}
+
+/// What [`ByRegister::union`](super::ByRegister::union) can unite.
+#[diagnostic::on_unimplemented(message = "`union` needs `Numbers` or `Identities`, not `{Self}`")]
+pub trait Union: Default {
+    fn united(self, other: Self) -> Self;
+}
+
+impl Union for Numbers {
+    fn united(self, other: Self) -> Self {
+        self.union(other)
+    }
+}
+
+impl Union for Identities {
+    fn united(self, other: Self) -> Self {
+        self.union(other)
     }
 }
 

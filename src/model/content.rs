@@ -2,8 +2,12 @@
 
 use std::any::type_name;
 
+use itertools::Itertools;
+
 use super::word::RECORD_BITS;
-use super::{Identity, Packer, Record, Renumbering, Shown, Size, SizeError, Value, Word};
+use super::{
+    Identity, Packer, Record, Renumbering, Scale, Shown, Size, SizeError, Value, Widths, Word,
+};
 
 /// What a register can hold: a [`Word`], or a [`Record`].
 pub trait Content: Value + Copy + Send + Sync + 'static {
@@ -22,6 +26,7 @@ impl Content for Word {
     const LAYOUT: Layout = Layout {
         name: type_name::<Self>,
         bits: |_| 0,
+        widths: |_| Widths::new(),
         show: None,
         renumber: Renumbering::of_word::<Self>,
     };
@@ -39,19 +44,19 @@ impl Content for Word {
 }
 
 impl<T: Record> Content for T {
-    const LAYOUT: Layout = Layout::of::<Self>(T::bits);
+    const LAYOUT: Layout = Layout::of::<Self>(T::bits, T::widths);
     const CAN_BE_EMPTY: bool = !T::NEEDS_IDENTITY;
 
     #[inline]
     fn to_word(self, size: Size) -> Word {
-        let mut packer = Packer::over(Word::EMPTY, size);
+        let mut packer = Packer::over(Word::EMPTY, Scale::of(size, T::bits));
         self.pack(&mut packer);
         packer.word()
     }
 
     #[inline]
     fn from_word(word: Word, size: Size) -> Self {
-        Self::unpack(&mut Packer::over(word, size))
+        Self::unpack(&mut Packer::over(word, Scale::of(size, T::bits)))
     }
 }
 
@@ -60,17 +65,22 @@ impl<T: Record> Content for T {
 #[doc(hidden)]
 pub struct Layout {
     name: fn() -> &'static str,
-    bits: fn(Size) -> u32,
+    bits: fn(Scale) -> u32,
+    widths: fn(Scale) -> Widths,
     show: Option<fn(Word, Size) -> Shown>,
     renumber: fn(Renumbering, Word, Size) -> Word,
 }
 
 impl Layout {
     /// For a `W` that is packed into the fields of a record.
-    pub(crate) const fn of<W: Content>(bits: fn(Size) -> u32) -> Self {
+    pub(crate) const fn of<W: Content>(
+        bits: fn(Scale) -> u32,
+        widths: fn(Scale) -> Widths,
+    ) -> Self {
         Self {
             name: type_name::<W>,
             bits,
+            widths,
             show: Some(|word, size| W::from_word(word, size).show()),
             renumber: Renumbering::of_word::<W>,
         }
@@ -78,17 +88,21 @@ impl Layout {
 
     /// Refuses a size at which the record does not fit.
     pub fn admit(self, size: Size) -> Result<(), SizeError> {
-        let (n, bits) = (size.n(), (self.bits)(size));
+        let bits_at = |size| (self.bits)(Scale::of(size, self.bits));
+        let (n, bits) = (size.n(), bits_at(size));
         if bits <= RECORD_BITS {
             return Ok(());
         }
         let fits =
-            |&n: &usize| Size::new(n, size.m()).is_ok_and(|size| (self.bits)(size) <= RECORD_BITS);
+            |&n: &usize| Size::new(n, size.m()).is_ok_and(|size| bits_at(size) <= RECORD_BITS);
         let cure = (1..n)
             .rfind(fits)
             .map_or("make its fields smaller".into(), |n| format!("use n = {n} or less"));
+        let widths = (self.widths)(Scale::of(size, self.bits));
+        let parts = widths.iter().map(|(name, bits)| format!("{name} {bits}")).join(", ");
+        let parts = if parts.is_empty() { parts } else { format!(" ({parts})") };
         Err(SizeError::unsuitable(format!(
-            "at n = {n} this algorithm's record needs {bits} bits, and a register has room for {RECORD_BITS}; {cure}"
+            "at n = {n} this algorithm's record needs {bits} bits{parts}, and a register has room for {RECORD_BITS}; {cure}"
         )))
     }
 

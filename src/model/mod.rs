@@ -72,7 +72,7 @@ pub(crate) mod exported {
     pub use super::content::{Content, Layout};
     pub use super::machine::Facts;
     pub use super::place::{Coverage, Nowhere, Place, Tour, Visited};
-    pub use super::record::{Packer, Record};
+    pub use super::record::{Packer, Record, Scale, Widths};
     pub use super::registers::{OwnSearch, Registers};
     pub use super::shared::{Declaration, Declared, Shared};
     pub use super::shown::{Shown, Variables};

@@ -10,13 +10,12 @@ use super::{Identity, Size, Value, Word};
 /// |---|---|
 /// | `bool`, `u8`, `u16`, `u32` | 1, 8, 16, 32 |
 /// | `usize` | 32 |
-/// | [`Identity`] | 9 |
+/// | [`Identity`] | 9; or ⌈log₂ n⌉ if the record would not fit otherwise, and then it must be below n |
 /// | `Option<T>` | 1 more than `T` |
+/// | `[T; LEN]`, a tuple of up to four, or another record | the sum of its parts |
 /// | [`Identities`](crate::listing::Identities), [`Numbers`](crate::listing::Numbers) | n, 32 |
 ///
-/// At first every field is 0, `false`, `None`, empty, or its first variant. If an identity is the
-/// first field and the only one, the checker can still treat processes as interchangeable, unless
-/// they keep such records in an array.
+/// At first every field is 0, `false`, `None`, empty, or its first variant.
 ///
 /// An empty register names nobody, so every identity in it must be within an `Option`. This does
 /// not compile:
@@ -41,24 +40,55 @@ use super::{Identity, Size, Value, Word};
 /// ```
 #[diagnostic::on_unimplemented(
     message = "a register cannot hold a `{Self}`",
-    note = "put `#[derive(Clone, Copy, Record)]` on a struct of small numbers, identities and sets"
+    note = "put `#[derive(Clone, Copy, Record)]` on a struct of small numbers, identities, sets, arrays and tuples"
 )]
 pub trait Record: Value + Copy + Send + Sync + 'static {
     /// Whether every value of it holds an identity.
     #[doc(hidden)]
     const NEEDS_IDENTITY: bool = false;
     #[doc(hidden)]
-    fn bits(size: Size) -> u32;
+    fn bits(scale: Scale) -> u32;
+    /// The bits of each field, if it has named ones.
+    #[doc(hidden)]
+    fn widths(_scale: Scale) -> Widths {
+        Widths::new()
+    }
     #[doc(hidden)]
     fn pack(self, packer: &mut Packer);
     #[doc(hidden)]
     fn unpack(packer: &mut Packer) -> Self;
 }
 
+#[doc(hidden)]
+pub type Widths = Vec<(&'static str, u32)>;
+
+/// Enough for any identity. A record that fits with this keeps it, as stored words have it.
+const WIDE_IDENTITY: u32 = Size::MAX_N.ilog2();
+
+/// What the widths of a record's fields depend on.
+#[derive(Clone, Copy)]
+#[doc(hidden)]
+pub struct Scale {
+    pub(crate) n: u32,
+    identity: u32,
+}
+
+impl Scale {
+    /// For a record that takes so many `bits`.
+    #[inline(always)]
+    pub(crate) fn of(size: Size, bits: impl Fn(Self) -> u32) -> Self {
+        let wide = Self { n: size.n() as u32, identity: WIDE_IDENTITY };
+        if bits(wide) <= RECORD_BITS {
+            return wide;
+        }
+        Self { identity: size.n().next_power_of_two().ilog2(), ..wide }
+    }
+}
+
 /// Reads or writes the fields of a record in turn, from the lowest bit up.
 #[doc(hidden)]
 pub struct Packer {
-    size: Size,
+    scale: Scale,
     bits: u64,
     at: u32,
     begins_with_identity: bool,
@@ -67,9 +97,9 @@ pub struct Packer {
 
 impl Packer {
     #[inline]
-    pub(crate) fn over(word: Word, size: Size) -> Self {
+    pub(crate) fn over(word: Word, scale: Scale) -> Self {
         let bits = word.record().unwrap_or(0);
-        Self { size, bits, at: 0, begins_with_identity: false, has_other_identities: false }
+        Self { scale, bits, at: 0, begins_with_identity: false, has_other_identities: false }
     }
 
     /// The word of the fields that have been put.
@@ -89,18 +119,19 @@ impl Packer {
     #[inline]
     pub fn get(&mut self, width: u32) -> u64 {
         self.at += width;
+        assert!(self.at <= RECORD_BITS, "this record needs over {RECORD_BITS} bits");
         self.bits >> (self.at - width) & ((1 << width) - 1)
     }
 
     #[inline]
-    pub(crate) fn size(&self) -> Size {
-        self.size
+    pub(crate) fn scale(&self) -> Scale {
+        self.scale
     }
 
     /// A set of identities, with a bit for each process.
     #[inline]
     pub(crate) fn put_identities(&mut self, members: u64) {
-        let n = self.size.n() as u32;
+        let n = self.scale.n;
         assert!(members >> n == 0, "a set of identities in a register needs identities below n");
         self.has_other_identities |= members != 0;
         self.put(members, n);
@@ -111,7 +142,7 @@ macro_rules! number {
     ($($ty:ty: $bits:expr),*) => {$(
         impl Record for $ty {
             #[inline]
-            fn bits(_: Size) -> u32 {
+            fn bits(_: Scale) -> u32 {
                 $bits
             }
 
@@ -131,7 +162,7 @@ macro_rules! number {
 number!(u8: 8, u16: 16, u32: 32, usize: 32);
 
 impl Record for () {
-    fn bits(_: Size) -> u32 {
+    fn bits(_: Scale) -> u32 {
         0
     }
 
@@ -141,7 +172,7 @@ impl Record for () {
 }
 
 impl Record for bool {
-    fn bits(_: Size) -> u32 {
+    fn bits(_: Scale) -> u32 {
         1
     }
 
@@ -157,31 +188,48 @@ impl Record for bool {
 impl Record for Identity {
     const NEEDS_IDENTITY: bool = true;
 
-    fn bits(_: Size) -> u32 {
-        Size::MAX_N.ilog2()
+    #[inline]
+    fn bits(scale: Scale) -> u32 {
+        scale.identity
     }
 
+    #[inline]
     fn pack(self, packer: &mut Packer) {
-        packer.begins_with_identity |= packer.at == 0;
-        packer.has_other_identities |= packer.at > 0;
-        packer.put(self.index() as u64, Self::bits(packer.size));
+        let Scale { n, identity: width } = packer.scale;
+        let is_wide = width == WIDE_IDENTITY;
+        assert!(
+            is_wide || self.index() < n as usize,
+            "this record has room only for identities below n"
+        );
+        let lies_like_an_owner = is_wide && packer.at == 0;
+        packer.begins_with_identity |= lies_like_an_owner;
+        packer.has_other_identities |= !lies_like_an_owner;
+        packer.put(self.index() as u64, width);
     }
 
+    #[inline]
     fn unpack(packer: &mut Packer) -> Self {
-        Self::new(packer.get(Self::bits(packer.size)) as usize)
+        Self::new(packer.get(packer.scale.identity) as usize)
     }
 }
 
 /// The flag comes last, so that an optional identity can still be first.
 impl<T: Record> Record for Option<T> {
-    fn bits(size: Size) -> u32 {
-        T::bits(size) + 1
+    #[inline]
+    fn bits(scale: Scale) -> u32 {
+        T::bits(scale) + 1
+    }
+
+    fn widths(scale: Scale) -> Widths {
+        let mut widths = T::widths(scale);
+        widths.extend((!widths.is_empty()).then_some(("Option", 1)));
+        widths
     }
 
     fn pack(self, packer: &mut Packer) {
         match self {
             Some(value) => value.pack(packer),
-            None => packer.put(0, T::bits(packer.size)),
+            None => packer.put(0, T::bits(packer.scale)),
         }
         self.is_some().pack(packer);
     }
@@ -191,3 +239,49 @@ impl<T: Record> Record for Option<T> {
         bool::unpack(packer).then_some(value)
     }
 }
+
+impl<T: Record, const LEN: usize> Record for [T; LEN] {
+    const NEEDS_IDENTITY: bool = T::NEEDS_IDENTITY && LEN > 0;
+
+    #[inline]
+    fn bits(scale: Scale) -> u32 {
+        T::bits(scale) * LEN as u32
+    }
+
+    fn pack(self, packer: &mut Packer) {
+        self.into_iter().for_each(|element| element.pack(packer));
+    }
+
+    fn unpack(packer: &mut Packer) -> Self {
+        std::array::from_fn(|_| T::unpack(packer))
+    }
+}
+
+macro_rules! tuple {
+    ($($name:ident $index:tt),*) => {
+        impl<$($name: Record),*> Record for ($($name,)*) {
+            const NEEDS_IDENTITY: bool = $($name::NEEDS_IDENTITY)||*;
+
+            #[inline]
+            fn bits(scale: Scale) -> u32 {
+                0 $(+ $name::bits(scale))*
+            }
+
+            fn widths(scale: Scale) -> Widths {
+                vec![$((concat!(".", $index), $name::bits(scale))),*]
+            }
+
+            fn pack(self, packer: &mut Packer) {
+                $(self.$index.pack(packer);)*
+            }
+
+            fn unpack(packer: &mut Packer) -> Self {
+                ($($name::unpack(packer),)*)
+            }
+        }
+    };
+}
+
+tuple!(A 0, B 1);
+tuple!(A 0, B 1, C 2);
+tuple!(A 0, B 1, C 2, D 3);

@@ -81,7 +81,8 @@ impl Registers {
     }
 
     /// Empties it, and gives the members. `for x in self.mine.drain()` takes them out one by one,
-    /// so an operation that cuts the loop short finds the rest.
+    /// unlike the standard library's: the body sees what is left, and whatever a `break`, a `return`
+    /// or giving up did not reach stays in the set.
     pub fn drain(&mut self) -> Self {
         std::mem::take(self)
     }

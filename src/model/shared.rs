@@ -8,7 +8,7 @@ use std::fmt::{self, Write};
 
 use itertools::Itertools;
 
-use super::{Content, Identity, Record, Shown, Size, SizeError, Word};
+use super::{Content, Identity, Record, Scale, Shown, Size, SizeError, Word};
 
 /// A type of at most this many bits has its values listed, for a register that is only safe.
 const SMALL_BITS: u32 = 4;
@@ -77,7 +77,7 @@ impl<T: Record + 'static, const DEPTH: usize> Shared<T, DEPTH> {
 
     /// A type with identities has none: which of its bit patterns name a process depends on the run.
     fn domain(self, size: Size) -> Option<Vec<Word>> {
-        let bits = Some(T::bits(size)).filter(|&bits| bits <= SMALL_BITS)?;
+        let bits = Some(T::bits(Scale::of(size, T::bits))).filter(|&bits| bits <= SMALL_BITS)?;
         let values = (0..1 << bits).map(|fields| Word::from_record(fields, false, false));
         let words = values.map(|word| self.encode(T::from_word(word, size), size));
         let words = words.map(Word::bits).sorted().dedup().map(Word::from_bits).collect_vec();

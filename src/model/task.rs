@@ -16,7 +16,33 @@ pub enum Termination {
     AllTakePart,
 }
 
-/// An algorithm in which each process has an input and returns an output.
+/// An algorithm in which each process has an input and returns an output. A listing with a method
+/// `run` is one.
+///
+/// ```
+/// use std::sync::atomic::AtomicU64;
+///
+/// use anonmem::Participant;
+/// use anonmem::listing::*;
+/// use anonmem::model::Task;
+///
+/// /// Adds its input to a total, and returns what that was before.
+/// #[algorithm]
+/// struct Add;
+///
+/// #[algorithm(model = AnonymousReadModifyWrite, register = u32, termination = WaitFree)]
+/// impl Add {
+///     fn run(&mut self, p: Process, input: u32) -> u32 {
+///         p.fetch_and_add(p.local(1), input)
+///     }
+/// }
+///
+/// let total = AtomicU64::new(0);
+/// assert_eq!(Participant::new(Add::default(), [&total], 2, None)?.solve(5), 0);
+/// let after = Add::default().then(|input, before| before + input);
+/// assert_eq!(Participant::new(after, [&total], 2, None)?.solve(2), 7);
+/// # Ok::<(), anonmem::Error>(())
+/// ```
 pub trait Task: Machine {
     /// What a process returns.
     type Output: Record;
@@ -69,6 +95,14 @@ impl<T: Task, O> Machine for Then<T, O> {
 
     fn step(&mut self, memory: &mut impl Memory<T::Model>, notes: &mut impl Notes) -> Status {
         self.task.step(memory, notes)
+    }
+
+    fn step_and_forget(
+        &mut self,
+        memory: &mut impl Memory<T::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        self.task.step_and_forget(memory, notes)
     }
 
     fn admit(size: Size) -> Result<(), SizeError> {

@@ -123,8 +123,8 @@ impl Word {
 
     /// The word that holds a number. 0 is not ⊥.
     #[inline]
-    pub fn from_number(number: u32) -> Self {
-        Self(u64::from(number) << PAYLOAD_SHIFT | NUMBER)
+    pub const fn from_number(number: u32) -> Self {
+        Self((number as u64) << PAYLOAD_SHIFT | NUMBER)
     }
 
     /// The same word with a mark: one bit for an algorithm's own use. A marked word equals no
@@ -311,6 +311,11 @@ impl Default for Word {
 
 impl fmt::Debug for Word {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // A record's bits would tell the numbers of the processes in it.
+        if self.has_other_identities() || self.record().is_some() && self.first_identity().is_some()
+        {
+            return f.write_str("Record");
+        }
         f.write_str(&self.describe(|owner| format!("{owner:?}")))
     }
 }

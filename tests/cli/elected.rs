@@ -33,9 +33,9 @@ fn workers_get_names_at_sizes_that_have_no_lock() {
             assert!(report["counter"].is_null() && report["then"].is_null());
         }
     }
-    let most = run("-n 19");
+    let most = run("-n 27");
     assert_named(&most);
-    assert_eq!(most["m"], 20);
+    assert_eq!(most["m"], 28);
 }
 
 #[test]

@@ -79,7 +79,7 @@ fn what_does_not_fit_is_refused_with_the_nearest_that_would() {
         ("solve snapshot --values 1,2 -n 3", "2 values"),
         ("solve election -n 4 -m 6", "use m = 7"),
         ("check election -n 2 -m 2", "gcd(m, n) must be 1"),
-        ("solve election -n 20", "use n = 19 or less"),
+        ("solve election -n 28", "use n = 27 or less"),
         ("solve election -n 0", "1 to 512"),
         ("solve election --kill 1", "drop --kill"),
         ("solve election --values 1", "takes no inputs"),
