@@ -1,18 +1,19 @@
-mod wrong_type {
-    use anonmem::listing::*;
+#![allow(unused)]
+use anonmem::listing::*;
 
-    #[algorithm]
-    struct Mine;
+#[algorithm]
+struct Mine;
 
-    #[algorithm(model = ReadWrite)]
-    impl Mine {
-        fn lock(&mut self, p: Process) {
-            let seen: u32 = p.read(p.local(1));
-            p.write(p.local(2), Word::from_number(seen));
-        }
-
-        fn unlock(&mut self, p: Process) {}
+#[algorithm(model = ReadWrite)]
+impl Mine {
+    fn lock(&mut self, p: Process) {
+        let seen: u32 = p.read(p.local(1));
+        p.write(p.local(2), Word::from_number(seen));
     }
+
+    fn unlock(&mut self, p: Process) {}
 }
 
-fn main() {}
+fn main() {
+    anonmem::Entry::lock("mine", Mine::default());
+}

@@ -1,0 +1,19 @@
+#![allow(unused)]
+use anonmem::listing::*;
+
+#[algorithm]
+struct Mine;
+
+#[algorithm(model = ReadWrite)]
+impl Mine {
+    fn lock(&mut self, p: Process) {
+        #[line(7)]
+        p.read(p.local(1));
+    }
+
+    fn unlock(&mut self, p: Process) {}
+}
+
+fn main() {
+    anonmem::Entry::lock("mine", Mine::default());
+}

@@ -1,0 +1,22 @@
+#![allow(unused)]
+use anonmem::listing::*;
+
+#[algorithm]
+struct Mine;
+
+#[algorithm(model = ReadWrite)]
+impl Mine {
+    fn lock(&mut self, p: Process) {
+        p.read(p.local(1));
+    }
+
+    fn unlock(&mut self, p: Process) {}
+
+    fn give_up(&mut self, p: Process) -> bool {
+        true
+    }
+}
+
+fn main() {
+    anonmem::Entry::lock("mine", Mine::default());
+}

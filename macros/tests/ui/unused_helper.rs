@@ -1,0 +1,20 @@
+#![allow(unused)]
+use anonmem::listing::*;
+
+#[algorithm]
+struct Mine;
+
+#[algorithm(model = ReadWrite)]
+impl Mine {
+    fn lock(&mut self, p: Process) {
+        p.read(p.local(1));
+    }
+
+    fn unlock(&mut self, p: Process) {}
+
+    fn spare(&self, p: Process) {}
+}
+
+fn main() {
+    anonmem::Entry::lock("mine", Mine::default());
+}
