@@ -4,13 +4,15 @@ use std::collections::BTreeSet;
 
 use proc_macro2::TokenTree;
 use syn::visit::{self, Visit};
-use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp};
+use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp, parse_quote};
 
 use crate::lower::PROCESS;
 use crate::parse::Listing;
 use crate::places::VISITED;
 use crate::program::{Code, Program, Variable, Variables};
-use crate::syntax::{as_name, bare, flattened, is_assigning, is_one_of, is_self, macro_arguments};
+use crate::syntax::{
+    as_name, bare, contains, flattened, hygienic, is_assigning, is_one_of, is_self, macro_arguments,
+};
 
 /// Where a place such as `self.seen[x].level` lies.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -95,8 +97,22 @@ pub fn follow(expr: &mut Expr) -> bool {
     else {
         return false;
     };
-    *expr = syn::parse_quote!((#place));
+    *expr = parse_quote!((#place));
     true
+}
+
+/// `p.assume(… p.pick(…) …)` would borrow the process twice, so its arguments are taken out.
+pub fn put_arguments_first(expr: &mut Expr) {
+    let is_of_process =
+        |call: &ExprMethodCall| as_name(&call.receiver).is_some_and(|it| it == PROCESS);
+    let chooses = |part: &Expr, _| matches!(part, Expr::MethodCall(it) if is_of_process(it) && is_one_of(&it.method, CHOICES));
+    let Expr::MethodCall(call) = expr else { return };
+    if is_of_process(call) && call.args.iter().any(|argument| contains(argument, chooses)) {
+        let name = |index| hygienic(&format!("__argument{index}"), call.method.span());
+        let names = Vec::from_iter((0..call.args.len()).map(name));
+        let values = std::mem::replace(&mut call.args, parse_quote!(#(#names),*)).into_iter();
+        *expr = parse_quote!((match (#(#values,)*) { (#(#names,)*) => #call }));
+    }
 }
 
 pub struct Place<'e> {

@@ -6,7 +6,7 @@ use syn::{BinOp, Error, Expr, ExprMethodCall, parse_quote, parse_quote_spanned};
 use super::Lowering;
 use super::order::Role;
 use super::scope::process_at;
-use crate::effects::follow;
+use crate::effects::{follow, put_arguments_first};
 use crate::program::{Code, Node, Variables};
 use crate::syntax::{
     ACCESSES, COMPOUNDS, SEARCHES, attributes, bare, contains, hygienic, is_assigning,
@@ -148,6 +148,7 @@ impl Lowering<'_> {
             | Expr::MethodCall(syn::ExprMethodCall { receiver: base, .. }) => _ = follow(base),
             _ => {}
         }
+        put_arguments_first(&mut rebuilt);
         if let Expr::Binary(written) = expr
             && is_assigning(&written.op)
         {

@@ -8,7 +8,7 @@ use syn::{Attribute, Expr, Ident, LitStr, Macro, Pat, parse_quote};
 
 use super::Lowering;
 use super::scope::{Referent, has_same_origin, process_at};
-use crate::effects::follow;
+use crate::effects::{follow, put_arguments_first};
 use crate::program::{Code, Variables};
 use crate::syntax::{flattened, is_binding, macro_arguments};
 
@@ -188,6 +188,7 @@ impl VisitMut for Renamer<'_, '_> {
             Expr::MethodCall(call) if call.method != "into_iter" => _ = follow(&mut call.receiver),
             _ => {}
         }
+        put_arguments_first(expr);
     }
 
     fn visit_local_mut(&mut self, local: &mut syn::Local) {

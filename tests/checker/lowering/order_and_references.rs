@@ -67,6 +67,7 @@ listings! {
             self.sum += local.max({ local += 5; n(p.read(x)) }) + local;
             self.sum += tick(1) + n(p.read(x)) + [tick(2), n(p.read(x)), tick(3)][1];
             p.write(p.local(tick(1) as usize), p.read(x));
+            p.assume(p.local(1 + usize::from(p.local(1) == x)) != x || p.read(x) == EMPTY);
             self.list.push(self.list.len() as u32 + n(p.read(x)));
             self.sum += self.list.pop().unwrap() * self.weighted(p);
             self.slots[self.k as usize % 2] += self.refresh(p);
