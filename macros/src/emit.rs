@@ -108,9 +108,8 @@ impl Emitter<'_> {
             let inside = (0..all.len()).filter(|&it| {
                 routine.is_some_and(|routine| routine.methods.contains(&all[it].method))
             });
-            let (line, row, is_labelled) =
-                (self.line(&place.line), place.line.row, place.line.label.is_some());
-            quote!(__anonmem::Place::new(#line, #row, #is_labelled, &[#(&__PLACES[#inside]),*]))
+            let (line, row) = (self.line(&place.line), place.line.row);
+            quote!(__anonmem::Place::new(#line, #row, &[#(&__PLACES[#inside]),*]))
         });
         let (count, words) = (all.len(), all.len().div_ceil(64));
         quote! {

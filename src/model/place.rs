@@ -16,20 +16,14 @@ pub struct Place {
     /// Its label is the `#[line]` in force, or else `line 12`.
     pub(crate) line: Line,
     /// In its file, from 1.
-    pub(crate) row: usize,
-    pub(crate) has_label: bool,
+    row: usize,
     /// At the start of an operation, all of that operation's places.
     inside: &'static [&'static Place],
 }
 
 impl Place {
-    pub const fn new(
-        line: Line,
-        row: usize,
-        has_label: bool,
-        inside: &'static [&'static Self],
-    ) -> Self {
-        Self { line, row, has_label, inside }
+    pub const fn new(line: Line, row: usize, inside: &'static [&'static Self]) -> Self {
+        Self { line, row, inside }
     }
 }
 

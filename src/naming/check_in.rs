@@ -42,6 +42,14 @@ impl<L: Lock> Machine for Counted<L> {
         self.lock.step(&mut CountingMemory { memory, count: &mut self.count }, notes)
     }
 
+    fn step_and_forget(
+        &mut self,
+        memory: &mut impl Memory<L::Model>,
+        notes: &mut impl Notes,
+    ) -> Status {
+        self.lock.step_and_forget(&mut CountingMemory { memory, count: &mut self.count }, notes)
+    }
+
     fn facts(&self) -> Facts {
         Facts { rescues: false, ..self.lock.facts() }
     }
