@@ -67,4 +67,5 @@ pub use cli::Cli;
 #[cfg(doctest)]
 #[cfg_attr(linux, doc = include_str!("../docs/library.md"))]
 #[doc = include_str!("../docs/own-algorithm.md")]
+#[doc = include_str!("../docs/notation.md")]
 struct Manual;

@@ -1,4 +1,4 @@
-//! The compiler from listings to state machines. `anonmem::listing` documents the notation.
+//! The compiler from listings to state machines. `docs/notation.md` documents the notation.
 //!
 //! | Stage | From | To |
 //! |---|---|---|

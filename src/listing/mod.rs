@@ -27,34 +27,8 @@
 //! # Ok::<(), anonmem::Error>(())
 //! ```
 //!
-//! # The attribute
-//!
-//! `#[algorithm]` goes on the struct, whose fields last from one operation to the next and begin
-//! at their defaults. It goes on the `impl` too, with these options.
-//!
-//! | Option | Meaning |
-//! |---|---|
-//! | `model = ReadWrite` | the [`Model`](crate::model::Model): which methods of [`Process`] compile |
-//! | `register = Slot` | the [`Record`] that a register holds; by default a [`Word`] |
-//! | `shared(flag: [bool; n] = false, turn: usize = 0)` | named variables, in place of `register`: `p.read(flag[j])`. The model is [`IndexedReadWrite`] by default |
-//! | `termination = WaitFree` | for `propose` and `run`, the [`Termination`] that is promised |
-//!
-//! | Method | Role |
-//! |---|---|
-//! | `lock`, `unlock` | a [`Lock`](crate::model::Lock); `unlock` begins inside |
-//! | `give_up` | optional: called in place of the rest of `lock`, with the fields as they are |
-//! | `rescue` | optional: clears up after a dead process, with its identity and fresh fields |
-//! | `propose(&mut self, p, value: u32) -> u32` | an [`Agreement`](crate::model::Agreement) |
-//! | `run(&mut self, p, input: u32) -> Output` | a [`Task`](crate::model::Task); the input is optional |
-//! | `admit(size: Size) -> Result<(), SizeError>` | optional: refuses sizes that it is not for |
-//! | any other with a `Process` | a helper, which is inlined; `#[cold]` keeps it off the fast path |
-//!
-//! # Inside a method
-//!
-//! It is Rust: `let`, `if`, `match`, `loop`, `while`, labels, `return` and `assert!`. Each access is
-//! a step, in Rust's order. `for`, `any`, `all`, `find` and `count` go over a range or over
-//! [`Registers`]. A local that lives across an access must be a [`Value`], and may need its type
-//! written out; a bare number counts as a `usize`. It is forgotten as soon as it is dead.
+//! A method means what it would in plain Rust, and each access is a step. `docs/notation.md` has the
+//! whole notation: the attribute's options, the operations, what is refused, and how listings compose.
 //!
 //! Besides the methods of [`Process`], there are five that the attribute expands.
 //!
@@ -65,9 +39,6 @@
 //! | `p.queue()` | the same while I own nothing, so that I may sleep for long |
 //! | `p.pass()` | reads each register, and gives a [`ByRegister`] of what they held |
 //! | `p.snapshot()` | gives a [`Census`] of one instant, in the model [`Snapshots`] |
-//!
-//! `#[line("PODC 7")]` on a statement or a method names it in traces. A second string is what a
-//! trace says of a process that turns to it.
 
 #![forbid(unsafe_code)]
 
