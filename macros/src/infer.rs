@@ -97,7 +97,7 @@ impl<'a> Inference<'a> {
             node.codes().into_iter().flat_map(|code| crate::guesses::called_on(self.program, code));
         let guesses = guesses.filter(|variable| self.marked.contains(variable)).map(marker);
         let code = match node {
-            Node::Do(code) | Node::Diverge(code) => quote!(#code;),
+            Node::Do(code) | Node::Diverge(code) => crate::steps::statement(code),
             Node::Return(Some(code)) => quote!(let _ = #code;),
             Node::Let(pattern, value) => {
                 let (pattern, value) = (&pattern.pattern, value.iter());

@@ -2,7 +2,8 @@
 //!
 //! | Stage | From | To |
 //! |---|---|---|
-//! | `cfg` | an item | the same without what is configured out |
+//! | `fragments` | an item | the same, with parentheses round what a `macro_rules` pasted in |
+//! | `cfg` | that | the same without what is configured out |
 //! | `parse` | an `impl` block or a function | operations, helpers and options |
 //! | `places` | each method | the same, with a mark wherever control may or may not arrive |
 //! | `sugar` | `assert!`, `matches!`, `(a, b) = …` | plainer Rust |
@@ -25,6 +26,7 @@ mod effects;
 mod emit;
 mod fields;
 mod forgetting;
+mod fragments;
 mod guesses;
 mod infer;
 mod liveness;
@@ -39,19 +41,20 @@ mod textbook;
 mod validate;
 
 use proc_macro::TokenStream;
-use quote::quote;
+use quote::{ToTokens, quote};
 use syn::{Error, Item, ItemFn, parse_macro_input};
 
 /// Turns a listing into a state machine. Put it on the struct, and on its `impl` block; or on a
 /// function that takes a `Process`, which any listing can then call.
 #[proc_macro_attribute]
 pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
-    let options = options.into();
-    if let Some(both) = cfg::split(&options, &item.clone().into()) {
+    let (options, mut item) = (options.into(), parse_macro_input!(item as Item));
+    fragments::parenthesize(&mut item);
+    let tokens = item.to_token_stream();
+    if let Some(both) = cfg::split(&options, &tokens) {
         return both.into();
     }
-    let is_whole = !cfg::has_false_condition(item.clone().into());
-    let mut item = parse_macro_input!(item);
+    let is_whole = !cfg::has_false_condition(tokens);
     cfg::strip(&mut item);
     let expanded = match &item {
         Item::Struct(item) => fields::expand(options.clone(), item.clone()),

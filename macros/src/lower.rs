@@ -25,7 +25,9 @@ use crate::effects::BORROWED;
 use crate::parse::{Listing, Operation, is_process};
 use crate::places::is_mark;
 use crate::program::{Block, Code, Label, Line, Node, Pause, Program, Routine, Variable};
-use crate::syntax::{attributes, bare, is_self, macro_name, statement_attributes};
+use crate::syntax::{
+    attributes, bare, is_self, macro_name, make_macro_an_expression, statement_attributes,
+};
 use crate::validate::Errors;
 
 const DIVERGING: &[&str] = &["panic", "unreachable", "todo", "unimplemented"];
@@ -132,7 +134,8 @@ impl<'a> Lowering<'a> {
 
     /// Lowers a block's statements into the current block, and its value into `result`.
     fn statements(&mut self, block: &syn::Block, result: Option<Variable>) {
-        let outer = self.line.clone();
+        let (outer, mut block) = (self.line.clone(), block.clone());
+        block.stmts.iter_mut().for_each(make_macro_an_expression);
         for (index, statement) in block.stmts.iter().enumerate() {
             self.turn_to(statement_attributes(statement));
             match statement {
@@ -141,7 +144,9 @@ impl<'a> Lowering<'a> {
                     self.store(expr, result)
                 }
                 Stmt::Expr(expr, _) => self.store(expr, None),
-                Stmt::Macro(_) | Stmt::Item(_) => {}
+                Stmt::Macro(_) => unreachable!("it has just become an expression"),
+                // `validate` has refused it.
+                Stmt::Item(_) => {}
             }
         }
         // A block that ends in a statement has the value `()`, or else it has no end.

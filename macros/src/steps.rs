@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use proc_macro2::{Span, TokenStream};
-use quote::{format_ident, quote, quote_spanned};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Ident, Lifetime};
 
 use crate::infer::Inference;
@@ -57,6 +57,11 @@ pub fn variant(pause: Pause) -> Ident {
 
 pub fn lifetime(label: Label) -> Lifetime {
     Lifetime::new(&format!("'block{label}"), Span::mixed_site())
+}
+
+/// syn adds the parentheses that `if a { b } else { c } + d` needs to be one statement.
+pub fn statement(code: &Code) -> TokenStream {
+    syn::Stmt::Expr(code.expr.clone(), Some(Default::default())).into_token_stream()
 }
 
 /// Has a subroutine make its next step, or only the local work before it if the step is `spent`.
@@ -186,7 +191,7 @@ impl<'a> Writer<'a> {
         let (same, in_loops) = (Some(spent), self.form == Form::Loops);
         let tie = self.inference.tie(&node.defines());
         match node {
-            Node::Do(code) => (quote!(#code;), same),
+            Node::Do(code) => (statement(code), same),
             Node::Diverge(code) => (quote!(#code;), None),
             Node::Let(pattern, value) => {
                 let (pattern, value) = (&pattern.pattern, value.iter());

@@ -7,7 +7,7 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, ExprAssign, ExprMacro, Pat, Stmt, Token, parse_quote, parse_quote_spanned};
 
-use crate::syntax::{attributes, bare, macro_name};
+use crate::syntax::{attributes, bare, macro_name, make_macro_an_expression};
 
 pub fn spell_out(body: &mut syn::Block) {
     Speller.visit_block_mut(body);
@@ -17,9 +17,7 @@ struct Speller;
 
 impl VisitMut for Speller {
     fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
-        if let Stmt::Macro(syn::StmtMacro { attrs, mac, semi_token }) = statement.clone() {
-            *statement = Stmt::Expr(Expr::Macro(ExprMacro { attrs, mac }), semi_token);
-        }
+        make_macro_an_expression(statement);
         visit_mut::visit_stmt_mut(self, statement);
     }
 

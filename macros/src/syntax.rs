@@ -101,6 +101,7 @@ pub fn attributes(expr: &Expr) -> &[Attribute] {
                 Expr::Assign(inner) if inner.attrs.is_empty() => attributes(&inner.left),
                 Expr::Cast(inner) if inner.attrs.is_empty() => attributes(&inner.expr),
                 Expr::Binary(inner) if inner.attrs.is_empty() => attributes(&inner.left),
+                Expr::Paren(inner) if inner.attrs.is_empty() => attributes(&inner.expr),
                 $(Expr::$kind(inner) => &inner.attrs,)*
                 _ => &[],
             }
@@ -108,6 +109,14 @@ pub fn attributes(expr: &Expr) -> &[Attribute] {
     }
     of!(Array Assign Binary Block Break Call Cast Continue Field ForLoop If Index Loop Macro Match MethodCall
         Paren Path Return Struct Tuple Unary While)
+}
+
+/// syn has two ways to hold a macro that is a statement. This turns one into the other.
+pub fn make_macro_an_expression(statement: &mut Stmt) {
+    if let Stmt::Macro(syn::StmtMacro { attrs, mac, semi_token }) = statement {
+        let call = syn::ExprMacro { attrs: std::mem::take(attrs), mac: mac.clone() };
+        *statement = Stmt::Expr(Expr::Macro(call), *semi_token);
+    }
 }
 
 pub fn statement_attributes(statement: &Stmt) -> &[Attribute] {

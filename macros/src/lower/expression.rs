@@ -61,10 +61,10 @@ impl Lowering<'_> {
                 None => return self.on_early_copy(call).unwrap_or_else(|| self.operands(expr)),
             },
             Expr::Binary(syn::ExprBinary { left, op: BinOp::And(_), right, .. }) => {
-                parse_quote!(if (#left) { #right } else { false })
+                parse_quote!(if (#left) { (#right) } else { false })
             }
             Expr::Binary(syn::ExprBinary { left, op: BinOp::Or(_), right, .. }) => {
-                parse_quote!(if (#left) { true } else { #right })
+                parse_quote!(if (#left) { true } else { (#right) })
             }
             Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_) => expr.clone(),
             _ if self.control(expr, None) => {

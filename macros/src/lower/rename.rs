@@ -10,7 +10,7 @@ use super::Lowering;
 use super::scope::{Referent, has_same_origin, process_at};
 use crate::effects::{follow, put_arguments_first};
 use crate::program::{Code, Variables};
-use crate::syntax::{flattened, is_binding, macro_arguments};
+use crate::syntax::{flattened, is_binding, macro_arguments, make_macro_an_expression};
 
 impl Lowering<'_> {
     /// An expression that needs no lowering, with its names resolved.
@@ -189,6 +189,11 @@ impl VisitMut for Renamer<'_, '_> {
             _ => {}
         }
         put_arguments_first(expr);
+    }
+
+    fn visit_stmt_mut(&mut self, statement: &mut syn::Stmt) {
+        make_macro_an_expression(statement);
+        visit_mut::visit_stmt_mut(self, statement);
     }
 
     fn visit_local_mut(&mut self, local: &mut syn::Local) {

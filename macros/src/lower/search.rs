@@ -136,7 +136,7 @@ impl Lowering<'_> {
             }) => (ident.clone(), body),
             _ => {
                 let item = hygienic("__item", pattern.span());
-                (item.clone(), parse_quote!({ let #pattern = #item; #body }))
+                (item.clone(), parse_quote!({ let #pattern = #item; (#body) }))
             }
         }
     }
@@ -158,7 +158,7 @@ impl Lowering<'_> {
         let ExprForLoop { label, pat, body, .. } = each;
         let (x, applied) = self.applied(closure, call.method == "filter");
         let (item, items) = (hygienic("__each", call.method.span()), &call.receiver);
-        let applied: Expr = parse_quote!({ let #x = #item; #applied });
+        let applied: Expr = parse_quote!({ let #x = #item; (#applied) });
         let plainer = match call.method == "filter" {
             true => {
                 parse_quote!(#label for #item in #items { if (#applied) { let #pat = #item; #body } })

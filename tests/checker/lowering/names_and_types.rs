@@ -19,6 +19,30 @@ macro_rules! with_a_total_of_its_own {
 
 with_a_total_of_its_own!(self, p, let total = n(p.read(p.local(1))); self.sum += total;);
 
+macro_rules! with_a_sum {
+    ($sum:expr) => {
+        listings! {
+            a_pasted_expression_stays_whole {
+                fn lock(&mut self, p: Process) {
+                    self.sum = $sum * 2 + $sum * n(p.read(p.local(1))) + self.plain();
+                    #[cfg(test)]
+                    debug_assert!(tick($sum * 3) > 0);
+                }
+
+                fn plain(&self) -> u32 {
+                    $sum * 100
+                }
+
+                fn unlock(&mut self, p: Process) {
+                    p.write(p.local(1), Word::from_number(self.sum));
+                }
+            }
+        }
+    };
+}
+
+with_a_sum!(1 + 2);
+
 listings! {
     configuration {
         fn lock(&mut self, p: Process) {

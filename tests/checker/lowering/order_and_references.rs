@@ -182,6 +182,25 @@ listings! {
         }
     }
 
+    what_is_rewritten_keeps_its_macros_and_its_grouping {
+        fn lock(&mut self, p: Process) {
+            let x = p.local(1);
+            for k in (0..3).filter(|k| *k > 0) {
+                debug_assert!(tick(k + n(Word::from_number(k))) > 0);
+                self.sum += { debug_assert!(tick(format!("{k}").len() as u32) > 0); k };
+                assert!(n(p.read(x)) + n(p.read(x)) > 0);
+            }
+            let a = p.swap(x, EMPTY, EMPTY) && if self.k > 0 { 1 } else { 0 } & n(p.read(x)) == 0;
+            let b = (0..2).any(|_| match n(p.read(x)) { 0 => 2, k => k } - 1 > 0);
+            let c = (0..2).all(|k| { debug_assert!(tick(k) < 2); n(p.read(x)) > 0 });
+            self.sum += u32::from(a) + 2 * u32::from(b) + 4 * u32::from(c);
+        }
+
+        fn unlock(&mut self, p: Process) {
+            p.write(p.local(1), Word::from_number(self.sum));
+        }
+    }
+
     shared_functions {
         fn lock(&mut self, p: Process) {
             self.sum += tick(1) + claim(p, &mut self.mine, 2) + claim(p, &mut Registers::new(), 1);

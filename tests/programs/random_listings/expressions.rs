@@ -211,7 +211,7 @@ impl Generator {
 
     fn compound_flag(&mut self, scope: &Scope) -> Option<String> {
         let (name, accesses) = (self.name(), scope.may_access);
-        Some(match self.below(10) {
+        Some(match self.below(11) {
             0 => format!("{} && {}", self.flag(scope), self.flag(scope)),
             1 => format!("{} || {}", self.flag(scope), self.flag(scope)),
             2 => format!("!({})", self.flag(scope)),
@@ -227,7 +227,9 @@ impl Generator {
             6 if accesses => {
                 format!("parity({}) == parity(n(p.read(p.local(1))))", self.leaf(&scope.pure()))
             }
-            7.. if accesses => {
+            // At the start of a statement it would end at its brace.
+            7 => format!("{} * 2 >= {}", self.with_control(scope)?, self.operand(scope)),
+            8.. if accesses => {
                 let (items, kind) = self.items(scope);
                 let test = self.flag(&scope.without_jumps().with(name, kind, Right::Read));
                 let search = if self.rng.bool() { "any" } else { "all" };

@@ -87,7 +87,7 @@ impl Generator {
     fn effect(&mut self, scope: &Scope) -> Option<String> {
         let accesses = scope.may_access;
         let target = |this: &mut Self, kind| this.place(scope, kind, Right::Write);
-        Some(match self.below(20) {
+        Some(match self.below(23) {
             0..3 => format!("{} = {} % 50;", target(self, Kind::Number)?.0, self.operand(scope)),
             3..6 => format!("{} += {};", target(self, Kind::Number)?.0, self.number(scope)),
             6 => {
@@ -125,7 +125,10 @@ impl Generator {
             15 if accesses => format!("{};", self.call(scope)?),
             16 => format!("assert!({} || {} < 3);", self.flag(scope), self.operand(scope)),
             17 if accesses => format!("p.assume({});", self.flag(scope)),
-            18.. if accesses => format!("p.write({}, {});", self.register(scope), self.word(scope)),
+            18..21 if accesses => {
+                format!("debug_assert_ne!(tick({}), 7777);", self.operand(&scope.pure()))
+            }
+            21.. if accesses => format!("p.write({}, {});", self.register(scope), self.word(scope)),
             _ => return None,
         })
     }
