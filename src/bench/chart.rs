@@ -1,15 +1,19 @@
 //! The cost of a section as an SVG chart: a panel for each case, on one logarithmic scale.
 
+mod curves;
+
 use itertools::Itertools;
 
 use super::contender::Contender;
 use super::part::Part;
 use super::report::BenchReport;
 use super::row::Row;
+use super::sweep::Point;
 
 const PANEL_WIDTH: f64 = 470.0;
 const LABEL_WIDTH: f64 = 150.0;
 const ROW_HEIGHT: f64 = 17.0;
+const HEADING: f64 = 70.0;
 const DECADE: f64 = 62.0;
 
 fn escape(text: &str) -> String {
@@ -31,30 +35,56 @@ impl BenchReport {
             of_part(part)
                 .map(|rows| (rows[0].case().replace(": a section", ""), rows.iter().collect()))
         };
-        let (mut body, mut height) = (String::new(), 0.0f64);
+        let machine = escape(&format!("{}, {} cores", self.processor, self.cores));
+        let (mut body, mut top) = (String::new(), 0.0);
+        if let Some((_, worst)) = Point::worst(&self.rows) {
+            body += &heading(
+                top,
+                "Time of Mutex<T> over that of the better peer (lower is faster)",
+                &format!("The peers are pthread and a futex mutex that spins briefly. {machine}."),
+            );
+            for (column, rows) in of_part(Part::Sweep).enumerate() {
+                body +=
+                    &placed(column as f64 * curves::WIDTH, HEADING, &curves::panel(rows, worst));
+            }
+            top = HEADING + curves::HEIGHT;
+        }
+        let mut height = top;
         for (column, m, part) in [(0.0, 3, Part::Empty), (1.0, 11, Part::Work)] {
-            let mut y = 70.0;
+            let mut y = top + HEADING;
             for (title, rows) in crowds(part).chain([alone(m)]).filter(|(_, rows)| !rows.is_empty())
             {
-                body += &format!(
-                    "<g transform='translate({},{y})'>\n{}</g>\n",
-                    column * PANEL_WIDTH,
-                    panel(&title, &rows)
-                );
+                body += &placed(column * PANEL_WIDTH, y, &panel(&title, &rows));
                 y += ROW_HEIGHT * rows.len() as f64 + 56.0;
+                height = height.max(y);
             }
-            height = height.max(y);
         }
-        let (width, machine) =
-            (2.0 * PANEL_WIDTH, escape(&format!("{}, {} cores", self.processor, self.cores)));
+        if height > top {
+            body += &heading(
+                top,
+                "Time for one critical section (further left is faster)",
+                &format!(
+                    "Dots are medians in ns, and lines run from the best heat to the worst. {machine}."
+                ),
+            );
+        }
+        let (width, height) = (2.0 * PANEL_WIDTH, height.max(HEADING));
         format!(
             "<svg xmlns='http://www.w3.org/2000/svg' width='{width}' height='{height}' viewBox='0 0 {width} {height}' \
              font-family='sans-serif' font-size='11'>\n<rect width='100%' height='100%' fill='white'/>\n\
-             <text x='12' y='24' font-size='16' font-weight='bold'>Time for one critical section (further left is faster)</text>\n\
-             <text x='12' y='42' fill='#555'>Dots are medians in ns, and lines run from the best heat to the worst. {machine}.</text>\n\
              {body}</svg>\n"
         )
     }
+}
+
+fn placed(x: f64, y: f64, svg: &str) -> String {
+    format!("<g transform='translate({x},{y})'>\n{svg}</g>\n")
+}
+
+/// `note` is markup.
+fn heading(y: f64, title: &str, note: &str) -> String {
+    let title = format!("<text y='24' font-size='16' font-weight='bold'>{}</text>", escape(title));
+    placed(12.0, y, &format!("{title}\n<text y='42' fill='#555'>{note}</text>\n"))
 }
 
 fn panel(title: &str, rows: &[&Row]) -> String {
@@ -72,7 +102,7 @@ fn panel(title: &str, rows: &[&Row]) -> String {
     for (index, row) in rows.iter().enumerate() {
         let y = ROW_HEIGHT * (index + 1) as f64;
         let colour = match row.contender {
-            Contender::Shipped(_) | Contender::Mutex(_) => "#0072b2",
+            Contender::Shipped(_) | Contender::Mutex(_) | Contender::SyncMutex => "#0072b2",
             Contender::Printed(_) | Contender::Floor(_) => "#888",
             _ => "#d55e00",
         };

@@ -13,19 +13,32 @@ pub(crate) enum Contender<N = &'static str> {
     Printed(N),
     Floor(N),
     Mutex(LockKind),
+    SyncMutex,
     Pthread,
+    Futex,
     Robust,
     Flock,
 }
 
 impl Contender {
+    /// The lock of its named segment, if it has one.
+    pub(super) fn segment_lock(self) -> Option<LockKind> {
+        match self {
+            Self::Mutex(lock) => Some(lock),
+            Self::SyncMutex => Some(LockKind::Anchor),
+            _ => None,
+        }
+    }
+
     pub(super) fn for_worker(self) -> Contender<String> {
         match self {
             Self::Shipped(lock) => Contender::Shipped(lock.into()),
             Self::Printed(lock) => Contender::Printed(lock.into()),
             Self::Floor(lock) => Contender::Floor(lock.into()),
             Self::Mutex(lock) => Contender::Mutex(lock),
+            Self::SyncMutex => Contender::SyncMutex,
             Self::Pthread => Contender::Pthread,
+            Self::Futex => Contender::Futex,
             Self::Robust => Contender::Robust,
             Self::Flock => Contender::Flock,
         }
@@ -40,7 +53,9 @@ impl fmt::Display for Contender {
             Self::Floor(lock) => format!("{lock} floor"),
             Self::Mutex(lock) if lock == LockKind::default() => "Mutex<T>".into(),
             Self::Mutex(lock) => format!("Mutex<T> {lock}"),
+            Self::SyncMutex => "SyncMutex<T> anchor".into(),
             Self::Pthread => "pthread".into(),
+            Self::Futex => "futex".into(),
             Self::Robust => "pthread robust".into(),
             Self::Flock => "flock".into(),
         })

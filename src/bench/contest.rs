@@ -9,13 +9,14 @@ use serde::{Deserialize, Serialize};
 
 use super::contender::Contender;
 use super::floor;
+use super::futex_lock::FutexLock;
 use super::track::{Drill, Protect, Track};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::launch::job::Job;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::ticket::Attachment;
-use crate::mutex::{LockError, Options};
+use crate::mutex::{LockError, Options, SyncLockError, SyncMutex};
 use crate::sys::pthread::PthreadMutex;
 
 #[derive(Serialize, Deserialize)]
@@ -26,8 +27,16 @@ pub(crate) struct Contest {
     pub(super) file: PathBuf,
 }
 
+/// Each peer has a cache line to itself, after the section's data.
+const PTHREAD: usize = 128;
+const FUTEX: usize = 256;
+
 pub(super) fn pthread_mutex(shared: &RunSegment) -> PthreadMutex<'_> {
-    PthreadMutex::at(&shared.segment, shared.data_offset() + 128)
+    PthreadMutex::at(&shared.segment, shared.data_offset() + PTHREAD)
+}
+
+fn futex_lock(shared: &RunSegment) -> FutexLock<'_> {
+    FutexLock(&shared.segment.futexes::<1>(shared.data_offset() + FUTEX)[0])
 }
 
 impl Protect for crate::Mutex<u64> {
@@ -38,6 +47,19 @@ impl Protect for crate::Mutex<u64> {
             other => other?,
         };
         // The section's data lies outside, as for all contenders, but reaching `T` has its cost.
+        let _data: &mut u64 = &mut guard;
+        section();
+        Ok(())
+    }
+}
+
+impl Protect for SyncMutex<u64> {
+    #[inline(always)]
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
+        let mut guard = match self.lock() {
+            Err(SyncLockError::OwnerDied(died)) => died.into_guard(),
+            other => other?,
+        };
         let _data: &mut u64 = &mut guard;
         section();
         Ok(())
@@ -78,15 +100,16 @@ impl Job for Contest {
                 .open(&self.file)
                 .map_err(Error::os("open the lock's file"))
         };
+        let join = || Options::new().join::<u64>("", &open()?, &self.file);
         let (registers, track) =
             (shared.registers(), Track { drill: self.drill, shared: &shared, status: &status });
         match &self.contender {
             Contender::Shipped(lock) => catalog.find(lock)?.form(false).race(driver, &track),
             Contender::Printed(lock) => catalog.find(lock)?.form(true).race(driver, &track),
             Contender::Floor(lock) => floor::of(lock).ok_or(Error::NotAWorker)?(&track, registers),
-            Contender::Mutex(_) => {
-                track.run(Options::new().join::<u64>("", &open()?, &self.file)?)
-            }
+            Contender::Mutex(_) => track.run(join()?),
+            Contender::SyncMutex => track.run(SyncMutex::from(join()?)),
+            Contender::Futex => track.run(futex_lock(&shared)),
             Contender::Pthread | Contender::Robust => track.run(pthread_mutex(&shared)),
             Contender::Flock => track.run(Flocking(Some(open()?))),
         }

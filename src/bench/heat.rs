@@ -48,8 +48,8 @@ pub(super) struct Sample {
 
 impl<'a> Heat<'a> {
     pub(super) fn timed(&self) -> Self {
-        let Drill::Loop { spins, .. } = self.drill else { return *self };
-        Self { drill: Drill::Loop { spins, timed: true }, ..*self }
+        let Drill::Loop { work, .. } = self.drill else { return *self };
+        Self { drill: Drill::Loop { work, timed: true }, ..*self }
     }
 
     /// The anonymous lock that it uses, if any.
@@ -58,8 +58,7 @@ impl<'a> Heat<'a> {
             Contender::Shipped(lock) | Contender::Printed(lock) | Contender::Floor(lock) => {
                 self.catalog.find(lock).ok()
             }
-            Contender::Mutex(lock) => self.catalog.find(&lock.to_string()).ok(),
-            _ => None,
+            other => self.catalog.find(&other.segment_lock()?.to_string()).ok(),
         }
     }
 
@@ -81,11 +80,9 @@ impl<'a> Heat<'a> {
             return Ok(Some(self.sample(&plan.count(0, PATIENCE, |_| {})?)));
         }
         // A file with no name leaves nothing behind, and the workers can still open it.
-        let options = match self.contender {
-            Contender::Mutex(lock) => {
-                Options::new().lock(lock).participants(self.n).registers(plan.size.m())
-            }
-            _ => Options::new(),
+        let options = match self.contender.segment_lock() {
+            Some(lock) => Options::new().lock(lock).participants(self.n).registers(plan.size.m()),
+            None => Options::new(),
         };
         let draft = options.prepare(|_: &mut u64| {})?;
         let path = format!("/proc/{}/fd/{}", std::process::id(), draft.file.as_raw_fd());

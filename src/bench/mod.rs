@@ -6,11 +6,13 @@ mod chart;
 mod contender;
 mod contest;
 mod floor;
+mod futex_lock;
 mod heat;
 pub(crate) mod meter;
 mod part;
 mod report;
 mod row;
+mod sweep;
 mod targets;
 pub(crate) mod track;
 
@@ -19,18 +21,21 @@ use std::time::Duration;
 use itertools::Itertools;
 
 pub(crate) use self::contender::Contender;
-use self::contender::Contender::{Flock, Floor, Mutex, Printed, Pthread, Robust, Shipped};
+use self::contender::Contender::{
+    Flock, Floor, Futex, Mutex, Printed, Pthread, Robust, Shipped, SyncMutex,
+};
 pub(crate) use self::contest::Contest;
 use self::heat::{Heat, Sample};
 pub(crate) use self::part::Part;
 pub(crate) use self::report::BenchReport;
 pub(crate) use self::row::Row;
-use self::track::Drill;
+pub(crate) use self::sweep::Point;
+use self::track::{Drill, Load, Work};
 use crate::catalog::{Catalog, Entry};
 use crate::{Error, LockKind, Size};
 
 const MUTEXES: [Contender; 2] = [Mutex(LockKind::Anchor), Mutex(LockKind::Rmw)];
-const OTHERS: [Contender; 3] = [Pthread, Robust, Flock];
+const OTHERS: [Contender; 4] = [Pthread, Robust, Futex, Flock];
 const CROWDS: [usize; 3] = [2, 8, 64];
 
 /// The options of `anonmem bench`.
@@ -90,8 +95,9 @@ impl<'a> Bench<'a> {
             .filter(|lock| lock.has_printed_form())
             .map(|lock| Printed(lock.name))
             .collect_vec();
-        let everyone = [&shipped[..], &MUTEXES, &OTHERS, &printed].concat();
-        let looping = |spins| Drill::Loop { spins, timed: false };
+        let everyone = [&shipped[..], &MUTEXES, &[SyncMutex], &OTHERS, &printed].concat();
+        let looping =
+            |load| Drill::Loop { work: Work { load, spins_per_microsecond }, timed: false };
         let waiting = |holder_dies| Drill::Wait { holder_dies };
         let crowd = |contenders: &[Contender], n: usize, drill, window| {
             let heat = |&contender: &Contender| Heat {
@@ -106,7 +112,7 @@ impl<'a> Bench<'a> {
             contenders.iter().map(heat).collect_vec()
         };
         let alone = |contenders: &[Contender], n, m| {
-            let heats = crowd(contenders, n, looping(0), self.window / 8).into_iter();
+            let heats = crowd(contenders, n, looping(Load::NONE), self.window / 8).into_iter();
             heats.map(|heat| Heat { workers: 1, m, ..heat }).collect_vec()
         };
         let with_floor = |lock: &Entry| {
@@ -130,19 +136,34 @@ impl<'a> Bench<'a> {
         let lone = [
             alone(&[&with_floors[..], &MUTEXES[1..], &OTHERS, &printed].concat(), 2, None),
             alone(&MUTEXES, 8, None),
+            alone(&[SyncMutex], 8, None),
             alone(&MUTEXES[..1], Size::MAX_N, None),
             alone(&[&with_floors[..], &printed].concat(), 2, Some(11)),
             alone(&shipped, 2, Some(67)),
             alone(&shipped, 2, Some(111)),
         ];
         add(Part::Alone, 3 * self.rounds, lone.concat());
-        for (part, spins) in [(Part::Empty, 0), (Part::Work, spins_per_microsecond)] {
+        let microsecond = Load { inside_ns: 1000, outside_ns: 1000 };
+        for (part, load) in [(Part::Empty, Load::NONE), (Part::Work, microsecond)] {
             for n in CROWDS {
-                add(part, self.rounds, crowd(&everyone, n, looping(spins), self.window));
+                add(part, self.rounds, crowd(&everyone, n, looping(load), self.window));
             }
         }
+        for (n, load) in CROWDS.into_iter().cartesian_product(sweep::loads().collect_vec()) {
+            let heats = crowd(&sweep::CONTENDERS, n, looping(load), self.window * 3 / 4);
+            add(Part::Sweep, self.rounds, heats);
+        }
         let (long, ours) = (self.window * 25 / 2, [&shipped[..], &MUTEXES].concat());
-        add(Part::Shares, 1, crowd(&[&ours[..], &OTHERS[..2]].concat(), 8, looping(0), long));
+        add(
+            Part::Shares,
+            1,
+            crowd(&[&ours[..], &OTHERS[..3]].concat(), 8, looping(Load::NONE), long),
+        );
+        add(
+            Part::Shares,
+            1,
+            crowd(&sweep::CONTENDERS, 64, looping(Load::NONE), self.window * 15 / 4),
+        );
         add(
             Part::HandOff,
             3 * self.rounds,

@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 use super::contender::Contender;
 use super::heat::{Heat, Sample};
 use super::part::Part;
-use super::track::bucket_limit;
+use super::track::{Drill, Load, bucket_limit};
 use crate::Error;
 
 /// One contender in one case.
@@ -18,6 +18,8 @@ pub(crate) struct Row {
     /// How many processes ran.
     pub(crate) n: usize,
     pub(crate) m: Option<usize>,
+    /// `None` where nobody loops.
+    pub(crate) load: Option<Load>,
     pub(crate) stalled: bool,
     /// Whether its self-check passed in every heat.
     pub(crate) exclusive: bool,
@@ -94,7 +96,8 @@ impl Row {
             samples.iter().map(|sample| sample.sections[worker]).sum::<u64>() as f64
         };
         let equal_share = (0..heat.workers).map(sections).sum::<f64>() / heat.workers as f64;
-        let competing = matches!(part, Part::Empty | Part::Work | Part::Shares) && !stalled;
+        let competing =
+            matches!(part, Part::Empty | Part::Work | Part::Sweep | Part::Shares) && !stalled;
         let lock = heat.lock().filter(|_| part == Part::Alone);
         let accesses = lock.and_then(|lock| {
             lock.form(matches!(heat.contender, Contender::Printed(_))).accesses(size)
@@ -104,6 +107,7 @@ impl Row {
             contender: heat.contender,
             n: heat.workers,
             m: heat.lock().map(|_| size.m()),
+            load: if let Drill::Loop { work, .. } = heat.drill { Some(work.load) } else { None },
             stalled,
             exclusive: samples.iter().chain(&timed).all(|sample| sample.exclusive),
             ns: Spread::of(samples.iter().map(|sample| sample.nanos)),
@@ -149,6 +153,7 @@ impl Row {
             Part::Alone => "Alone: a section".into(),
             Part::Empty => format!("n = {n}, empty section: a section"),
             Part::Work => format!("n = {n}, 1 µs inside and outside: a section"),
+            Part::Sweep => format!("n = {n}, a sweep of loads: a section"),
             Part::Shares => format!("n = {n}, one long run: a section"),
             Part::HandOff => format!("n = {n}, a holder naps: the hand-off"),
             Part::Idle => format!("n = {n}, a holder sleeps for long: the hand-off"),

@@ -2,13 +2,16 @@
 
 use serde::Serialize;
 
-use super::contender::Contender::{self, Floor, Mutex, Pthread, Robust, Shipped};
+use super::contender::Contender::{self, Floor, Mutex, Pthread, Robust, Shipped, SyncMutex};
 use super::part::Part::{self, Alone, Empty, HandOff, Idle, Recovery, Shares, Work};
 use super::row::Row;
+use super::sweep::Point;
+use super::track::Load;
 use crate::LockKind;
 
 const ANCHORED: Contender = Mutex(LockKind::Anchor);
 const MUTEX: Contender = Mutex(LockKind::Rmw);
+const SYNC: Contender = SyncMutex;
 const RMW: Contender = Shipped("rmw");
 
 #[derive(Debug, Serialize)]
@@ -69,6 +72,15 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
             2.0,
         );
     }
+    let measured = ratio(alone(SYNC, Some(11)), alone(ANCHORED, Some(11)));
+    add(format!("alone: {SYNC} / {ANCHORED}, cost"), measured, '≤', 1.5);
+    let worst = Point::worst(rows).map(|(_, ratio)| ratio);
+    add(format!("any load: {ANCHORED} / the better peer, cost"), worst, '≤', 1.1);
+    let idle = Point::all(rows).filter(|point| point.ours.load == Some(Load::NONE));
+    let worst = idle.filter_map(Point::ratio).reduce(f64::max);
+    add(format!("no work: {ANCHORED} / the better peer, cost"), worst, '≤', 0.5);
+    let least = row(Shares, 64, ANCHORED).and_then(Row::least_share);
+    add(format!("n = 64: {ANCHORED}, least share of an equal one"), least, '≥', 0.5);
     for ours in [RMW, MUTEX] {
         add(
             format!("alone, m = 3: {ours} / robust, cost"),

@@ -15,10 +15,35 @@ use crate::launch::status::{Doing, Field, WorkerStatus, nanos, now};
 use crate::model::Lock;
 use crate::sys::signals;
 
+/// The work of one round of a loop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Load {
+    pub(crate) inside_ns: u32,
+    pub(crate) outside_ns: u32,
+}
+
+impl Load {
+    pub(super) const NONE: Self = Self { inside_ns: 0, outside_ns: 0 };
+}
+
+/// A load, and what the launcher found this processor's speed to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Work {
+    pub(super) load: Load,
+    pub(super) spins_per_microsecond: u32,
+}
+
+impl Work {
+    /// Inside and outside.
+    fn spins(self) -> [u32; 2] {
+        [self.load.inside_ns, self.load.outside_ns].map(|ns| ns * self.spins_per_microsecond / 1000)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Drill {
-    /// Pass until told to stop, with this much work inside and outside.
-    Loop { spins: u32, timed: bool },
+    /// Pass until told to stop.
+    Loop { work: Work, timed: bool },
     /// Pass once, after a holder.
     Wait { holder_dies: bool },
     /// Be that holder: sleep inside, then unlock or die.
@@ -126,8 +151,8 @@ impl Track<'_> {
         line_up();
         let cpu_before = nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID);
         match self.drill {
-            Drill::Loop { spins, timed: false } => self.repeat::<false>(&mut lock, spins)?,
-            Drill::Loop { spins, timed: true } => self.repeat::<true>(&mut lock, spins)?,
+            Drill::Loop { work, timed: false } => self.repeat::<false>(&mut lock, work.spins())?,
+            Drill::Loop { work, timed: true } => self.repeat::<true>(&mut lock, work.spins())?,
             _ => lock.protect(pass_once)?,
         }
         status.set(Field::CpuNanos, nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID) - cpu_before);
@@ -135,7 +160,11 @@ impl Track<'_> {
     }
 
     #[inline(never)]
-    fn repeat<const TIMED: bool>(&self, lock: &mut impl Protect, spins: u32) -> io::Result<()> {
+    fn repeat<const TIMED: bool>(
+        &self,
+        lock: &mut impl Protect,
+        [inside, outside]: [u32; 2],
+    ) -> io::Result<()> {
         let (section, stop, waits) =
             (self.shared.section(), stop_signal(self.shared), self.status.table());
         let mut sections = 0;
@@ -147,7 +176,7 @@ impl Track<'_> {
                     if TIMED {
                         entered = now();
                     }
-                    if section.pass(|| work(spins)).1 {
+                    if section.pass(|| work(inside)).1 {
                         self.status.set(Field::Overlaps, 1);
                     }
                 },
@@ -158,7 +187,7 @@ impl Track<'_> {
                 bucket.store(bucket.load(Relaxed) + 1, Relaxed);
             }
             sections += 1;
-            work(spins);
+            work(outside);
             if stop.load(SeqCst) != 0 {
                 break;
             }

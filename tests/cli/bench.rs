@@ -16,7 +16,9 @@ fn every_contender_passes_its_self_check() {
         "Mutex<T>",
         "pthread",
         "pthread robust",
+        "futex",
         "flock",
+        "SyncMutex<T> anchor",
     ] {
         assert!(
             rows.iter().any(
@@ -27,8 +29,11 @@ fn every_contender_passes_its_self_check() {
     assert!(
         rows.iter().all(|row| row["exclusive"] == true && row["stalled"] == row["ns"].is_null())
     );
-    assert_eq!(report["targets"].as_array().unwrap().len(), 57);
-    assert!(std::fs::read_to_string(chart).unwrap().contains("Mutex&lt;T&gt;"));
+    assert_eq!(report["targets"].as_array().unwrap().len(), 61);
+    let swept = rows.iter().filter(|row| row["part"] == "sweep");
+    assert_eq!(swept.filter(|row| row["load"]["outside_ns"] == 20_000).count(), 3 * 3 * 3);
+    let chart = std::fs::read_to_string(chart).unwrap();
+    assert!(chart.contains("Mutex&lt;T&gt;") && chart.matches("<polyline").count() == 3 * 3);
 }
 
 #[test]
@@ -36,5 +41,5 @@ fn the_table_has_ratios() {
     anonmem("bench --only alone --rounds 1 --millis 2")
         .exits(0)
         .prints("/ pthread")
-        .prints("its floor");
+        .prints("anchor floor");
 }

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::Error;
-use crate::bench::{Bench, BenchReport, Contender, Part, Row};
+use crate::bench::{Bench, BenchReport, Contender, Part, Point, Row};
 use crate::catalog::Catalog;
 
-use crate::cli::output::{self, Ending, bold, duration, verdict};
+use crate::cli::output::{self, Ending, bold, duration};
 
-/// Measure the locks beside pthread mutexes and flock, in about two minutes
+/// Measure the locks beside pthread, a futex mutex and flock, in three to four minutes
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  anonmem bench --svg chart.svg\n  anonmem bench --only alone,empty --rounds 9"
@@ -21,7 +21,7 @@ pub struct Arguments {
     /// How many heats each contender runs in a case
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..=1000))]
     rounds: u16,
-    /// The length of a contended heat; the long runs take 12.5 times as long
+    /// The length of a contended heat; the sweep's are 3/4 of it, and the long runs up to 12.5 times
     #[arg(long, default_value_t = 80, value_parser = clap::value_parser!(u64).range(1..=60_000))]
     millis: u64,
     /// Write a chart; - is standard output
@@ -54,7 +54,7 @@ impl Arguments {
         let saved = chart.map(|chart| chart.save(&report.to_svg()));
         output::print_result(self.json, &report, || describe(&report))?;
         saved.transpose()?;
-        // A missed target is a measurement. Only a broken lock, or a shipped one that stalls, is a fault.
+        // A slow lock is a measurement. Only a broken lock, or a shipped one that stalls, is a fault.
         let is_sound = |row: &Row| {
             row.exclusive && (!row.stalled || matches!(row.contender, Contender::Printed(_)))
         };
@@ -65,32 +65,51 @@ impl Arguments {
 fn describe(report: &BenchReport) -> String {
     let mut text = format!("{}, {} cores\n", report.processor, report.cores);
     for rows in report.cases() {
-        text += &format!("\n{}\n{}", bold(rows[0].case()), case_table(rows));
-    }
-    text += &format!("\n{}\n", bold("Targets"));
-    for target in &report.targets {
-        let mark = verdict(target.met, if target.met { "met   " } else { "missed" });
-        text += &format!(
-            "  {mark}  {:>6.2} {} {:<4}  {}\n",
-            target.measured, target.relation, target.bound, target.what
-        );
+        let table = if rows[0].part == Part::Sweep { sweep_table(rows) } else { case_table(rows) };
+        text += &format!("\n{}\n{table}", bold(rows[0].case()));
     }
     text
+}
+
+fn median(row: &Row) -> String {
+    if row.exclusive {
+        row.median().map_or("stalled".into(), duration)
+    } else {
+        "OVERLAPPED".into()
+    }
+}
+
+fn sweep_table(rows: &[Row]) -> String {
+    let cells = |point: Point<'_>| {
+        let load = point.ours.load.iter().flat_map(|load| [load.inside_ns, load.outside_ns]);
+        let times = [point.ours, point.peers[0], point.peers[1]].map(median);
+        let ratios = [point.ratio(), point.ours.least_share()]
+            .map(|ratio| ratio.map_or_else(String::new, |ratio| format!("{ratio:.2}")));
+        load.map(|ns| duration(ns.into())).chain(times).chain(ratios).collect()
+    };
+    let names = rows.iter().take(3).map(|row| row.contender.to_string());
+    let headings = ["inside", "outside"].map(String::from).into_iter().chain(names);
+    let mut table =
+        vec![headings.chain(["/ the better", "least share"].map(String::from)).collect()];
+    table.extend(Point::all(rows).map(cells));
+    let worst = Point::worst(rows).and_then(|(point, ratio)| {
+        let load = point.ours.load?;
+        let [inside, outside] = [load.inside_ns, load.outside_ns].map(|ns| duration(ns.into()));
+        Some(format!(
+            "  The worst ratio is {ratio:.2}, at {inside} inside and {outside} outside.\n"
+        ))
+    });
+    output::table(&table, 0) + &worst.unwrap_or_default()
 }
 
 fn case_table(rows: &[Row]) -> String {
     let pthread = rows.iter().find(|row| row.contender == Contender::Pthread);
     let cells = |row: &Row| {
         let wait = |pick: fn(&Row) -> Option<u64>| pick(row).map(|nanos| duration(nanos as f64));
-        let median = if row.exclusive {
-            row.median().map_or("stalled".into(), duration)
-        } else {
-            "OVERLAPPED".into()
-        };
         [
             ("", Some(row.contender.to_string())),
             ("m", row.m.map(|m| m.to_string())),
-            ("median", Some(median)),
+            ("median", Some(median(row))),
             ("best", row.ns.map(|ns| duration(ns.min))),
             ("worst", row.ns.map(|ns| duration(ns.max))),
             (

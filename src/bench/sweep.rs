@@ -1,0 +1,51 @@
+//! `Mutex<T>` against the better of its two peers, over a range of loads.
+
+use itertools::iproduct;
+
+use super::contender::Contender::{self, Futex, Mutex, Pthread};
+use super::part::Part;
+use super::row::Row;
+use super::track::Load;
+use crate::LockKind;
+
+/// In the order of a [`Point`]'s rows.
+pub(super) const CONTENDERS: [Contender; 3] = [Mutex(LockKind::Anchor), Pthread, Futex];
+/// In nanoseconds.
+pub(super) const INSIDE: [u32; 3] = [0, 100, 2_000];
+pub(super) const OUTSIDE: [u32; 7] = [0, 50, 100, 300, 1_000, 3_000, 20_000];
+
+pub(super) fn loads() -> impl Iterator<Item = Load> {
+    iproduct!(INSIDE, OUTSIDE).map(|(inside_ns, outside_ns)| Load { inside_ns, outside_ns })
+}
+
+/// One number of processes at one load.
+#[derive(Clone, Copy)]
+pub(crate) struct Point<'a> {
+    pub(crate) ours: &'a Row,
+    pub(crate) peers: [&'a Row; 2],
+}
+
+impl<'a> Point<'a> {
+    pub(crate) fn all(rows: &'a [Row]) -> impl Iterator<Item = Self> {
+        rows.windows(CONTENDERS.len()).filter_map(|rows| match rows {
+            [ours, first, second]
+                if (ours.part, ours.contender) == (Part::Sweep, CONTENDERS[0]) =>
+            {
+                Some(Self { ours, peers: [first, second] })
+            }
+            _ => None,
+        })
+    }
+
+    /// The point with the highest ratio, and that ratio.
+    pub(crate) fn worst(rows: &'a [Row]) -> Option<(Self, f64)> {
+        let rated = Self::all(rows).filter_map(|point| Some((point, point.ratio()?)));
+        rated.max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// Our time over that of the better peer. `None` if anyone stalled.
+    pub(crate) fn ratio(self) -> Option<f64> {
+        let [first, second] = self.peers;
+        self.ours.over(if first.median()? <= second.median()? { first } else { second })
+    }
+}
