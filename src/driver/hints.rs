@@ -8,31 +8,38 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
+use super::board::Board;
 use super::queue::{Queue, Ticket};
 use crate::sys::Segment;
 use crate::sys::futex::{self, Woke};
 
 /// From the first words to the later ones. A named segment keeps other things between them.
-const LATER: usize = 40;
+const TICKETS: usize = 40;
+const BOARD: usize = 48;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hints<'a> {
     /// The words that released programs know.
     first: &'a [AtomicU32; 4],
     tickets: &'a [AtomicU32; 2],
+    board: &'a [AtomicU32; 4],
 }
 
 impl<'a> Hints<'a> {
     /// They take one cache line.
     pub(super) fn at(segment: &'a Segment, offset: usize) -> Self {
-        Self { first: segment.futexes(offset), tickets: segment.futexes(offset + LATER) }
+        Self {
+            first: segment.futexes(offset),
+            tickets: segment.futexes(offset + TICKETS),
+            board: segment.futexes(offset + BOARD),
+        }
     }
 
     /// Stands in where the caller's memory has no room for hints. Never written.
     pub(super) fn none() -> Self {
         static FOUR: [AtomicU32; 4] = [const { AtomicU32::new(0) }; 4];
         static TWO: [AtomicU32; 2] = [const { AtomicU32::new(0) }; 2];
-        Self { first: &FOUR, tickets: &TWO }
+        Self { first: &FOUR, tickets: &TWO, board: &FOUR }
     }
 
     /// Rung when a lock's registers change.
@@ -44,6 +51,10 @@ impl<'a> Hints<'a> {
     /// Rung during the handshake, whose sleepers do not care about passages.
     pub(super) fn names_bell(self) -> Bell<'a> {
         Bell(&self.first[1])
+    }
+
+    pub(super) fn board(self) -> Board<'a> {
+        Board::new(self.board)
     }
 
     pub(super) fn gate(self) -> Gate<'a> {
@@ -65,19 +76,20 @@ const HUNGRY: u32 = 2;
 const FLAGS: u32 = ASLEEP | HUNGRY;
 
 /// What a bell asks of a process that unlocks.
-#[derive(PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Wanted(u32);
 
 impl Wanted {
-    pub(super) const NO: Self = Self(0);
-    pub(super) const AT_END_OF_TURN: Self = Self(HUNGRY);
+    pub(super) const AT_ONCE: Self = Self(ASLEEP);
+    /// At once, or at the end of its turn.
+    pub(super) const AT_ALL: Self = Self(FLAGS);
 }
 
 impl Bell<'_> {
     /// Relaxed: nothing is published through the bell, and a stale answer only delays a sleeper.
     #[inline(always)]
-    pub(super) fn wanted(self) -> Wanted {
-        Wanted(self.0.load(Relaxed) & FLAGS)
+    pub(super) fn is_wanted(self, Wanted(flags): Wanted) -> bool {
+        self.0.load(Relaxed) & flags != 0
     }
 
     /// Asks to be woken. Look at the registers once more, then `sleep` with the result.
@@ -148,6 +160,12 @@ impl Gate<'_> {
             *ticket = None;
             return Some(Head(turn));
         }
+    }
+
+    /// Changes whenever the line moves up.
+    pub(super) fn calls(self) -> u32 {
+        let [_, called] = self.0.tickets;
+        called.load(SeqCst)
     }
 
     /// Tells those behind that the head is not dead, unless it has been replaced already.

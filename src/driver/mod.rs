@@ -1,12 +1,14 @@
 //! Running algorithms on real memory.
 
 mod backoff;
+mod board;
 mod elected;
 mod hints;
 mod mapped;
 mod named;
 mod notebook;
 mod on_top;
+mod pace;
 mod participant;
 mod process;
 mod queue;

@@ -2,30 +2,42 @@
 //!
 //! Any delay is legal in an asynchronous model, so nothing here is part of an algorithm.
 //!
-//! A waiter spins for a few microseconds. Then one that owns registers sleeps on the bell, and
+//! A waiter spins for some microseconds. Then one that owns registers sleeps on the bell, and
 //! one that owns none lines up at the gate, where only the head watches the registers.
 //!
 //! Processes that keep coming back take turns: while there is a line, each goes to the back of it
-//! once its turn is over. So few run at once, and none depends on the scheduler for its share. In
-//! a tight loop a second runner only moves cache lines, so there the head first naps, and the older
-//! of two runners makes way at once.
+//! once its turn is over. The head joins them as soon as it has a core and gets the lock, so as many
+//! run as can, and none depends on the scheduler for its share.
+//!
+//! In a tight loop a second runner may only move cache lines. [`Pace`] finds out. If it is so, the
+//! head naps for a turn, and whoever runs makes way when it wakes.
 
 use std::hint::spin_loop;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::hints::{Bell, Head, Hints, Wanted};
+use super::pace::Pace;
 use super::queue::Ticket;
 use crate::model::{Status, fresh_rng};
 
-/// How long a waiter spins before it sleeps: about the cost of sleeping and being woken.
+/// How long a waiter spins if it may be in somebody's way.
 const SPIN: Duration = Duration::from_micros(8);
+/// And if it owns nothing: about the cost of sleeping and being woken.
+const QUEUED_SPIN: Duration = Duration::from_micros(30);
+/// Between two looks at the registers.
+const LONGEST_PAUSE: Duration = Duration::from_nanos(400);
 
-/// A process that locks again this soon after unlocking is in a tight loop. It is also about the
-/// longest pause between two looks at the registers.
-const TIGHT_GAP: Duration = Duration::from_nanos(400);
-/// Long enough to pay for a change of process. Naps and first sleeps are parts of it.
-const TURN: Duration = Duration::from_micros(600);
+/// A process that locks again this soon after unlocking is in a tight loop. With more work outside
+/// the lock, no cache line moves so slowly that running alone would pay.
+const TIGHT_GAP: Duration = Duration::from_micros(2);
+/// Long enough to pay for a change of process.
+const TURN: Duration = Duration::from_millis(1);
+/// A turn alone is shorter, since all the others wait for it.
+const SOLO: Duration = Duration::from_micros(600);
+/// After this part of it, the head looks whether anyone is running at all.
+const FIRST_NAP: Duration = Duration::from_micros(80);
+const FIRST_SLEEP: Duration = Duration::from_micros(600);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(8);
 
@@ -46,9 +58,9 @@ pub(super) struct Waiter<'a> {
     owes_a_turn: bool,
     /// My place at the head of the line, if I am to pass it on when I unlock.
     head: Option<Head>,
-    /// Passages until I next look at the clock, and between two looks.
-    countdown: u32,
-    stride: u32,
+    pace: Pace<'a>,
+    /// What an unlock must not miss. The rest can wait for the end of a lap.
+    heeds: Wanted,
 }
 
 /// The state of one wait.
@@ -72,7 +84,7 @@ impl Wait<'_> {
     }
 
     fn spin(&mut self) {
-        let pause = self.spun.clamp(TIGHT_GAP / 4, TIGHT_GAP);
+        let pause = self.spun.clamp(LONGEST_PAUSE / 4, LONGEST_PAUSE);
         let start = Instant::now();
         while start.elapsed() < pause {
             spin_loop();
@@ -94,9 +106,10 @@ impl Wait<'_> {
 
 impl<'a> Waiter<'a> {
     pub(super) fn new(hints: Option<Hints<'a>>) -> Self {
+        let (has_hints, hints) = (hints.is_some(), hints.unwrap_or_else(Hints::none));
         Self {
-            hints: hints.unwrap_or_else(Hints::none),
-            has_hints: hints.is_some(),
+            hints,
+            has_hints,
             longest_poll: LONGEST_SLEEP / 8,
             is_restless: false,
             contended: false,
@@ -105,8 +118,8 @@ impl<'a> Waiter<'a> {
             turn_began: None,
             owes_a_turn: false,
             head: None,
-            countdown: 0,
-            stride: 0,
+            pace: Pace::new(hints.board()),
+            heeds: Wanted::AT_ALL,
         }
     }
 
@@ -123,7 +136,24 @@ impl<'a> Waiter<'a> {
 
     /// Whether nobody seems to want the lock.
     pub(super) fn is_calm(&self) -> bool {
-        !self.contended && self.hints.lock_bell().wanted() == Wanted::NO
+        !self.contended
+            && !self.pace.is_timing()
+            && !self.hints.lock_bell().is_wanted(Wanted::AT_ALL)
+    }
+
+    fn is_tight(&self) -> bool {
+        self.gap < TIGHT_GAP
+    }
+
+    fn runs_alone(&self) -> bool {
+        self.is_tight() && self.pace.board.favours_one()
+    }
+
+    /// The lock was taken. Says whether to try again soon, rather than make way.
+    #[inline]
+    pub(super) fn collide(&mut self) -> bool {
+        self.pace.collide();
+        !(self.is_tight() && self.pace.is_relieved())
     }
 
     /// For an attempt that will not wait, and so has no use for what contention taught.
@@ -141,7 +171,7 @@ impl<'a> Waiter<'a> {
             bell: self.hints.lock_bell(),
             deadline,
             spun: Duration::ZERO,
-            next_sleep: if self.has_hints { TURN } else { 2 * SPIN },
+            next_sleep: if self.has_hints { FIRST_SLEEP } else { 2 * SPIN },
             armed: None,
             ticket: None,
             head: None,
@@ -156,11 +186,14 @@ impl<'a> Waiter<'a> {
     pub(super) fn come_back(&mut self, wait: &mut Wait<'_>) {
         let gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
         // One slow gap, with cold caches, should not end a tight loop.
-        self.gap = if self.gap < TIGHT_GAP { gap.min(self.gap + TIGHT_GAP / 2) } else { gap };
+        self.gap = if self.is_tight() { gap.min(self.gap + TIGHT_GAP / 2) } else { gap };
         self.forget_contention();
         // One that stayed away for a turn has let others go first already.
         if std::mem::take(&mut self.owes_a_turn) && gap < TURN {
             self.line_up(wait);
+        } else if self.is_tight() && self.pace.must_stand_still() {
+            self.pace.board.await_verdict();
+            self.pace.interrupt();
         }
     }
 
@@ -176,17 +209,14 @@ impl<'a> Waiter<'a> {
         }
         self.contended = true;
         let queued = status == Status::Queued;
-        if queued && wait.head.is_none() {
-            let makes_way = self.gap < TIGHT_GAP
-                && self.turn_began.is_none_or(|began| began.elapsed() > TURN / 6);
-            if makes_way || wait.spun >= SPIN {
-                return self.line_up(wait);
-            }
+        let is_patient = wait.spun < if queued { QUEUED_SPIN } else { SPIN };
+        if queued && wait.head.is_none() && !(self.collide() && is_patient) {
+            return self.line_up(wait);
         }
         if wait.head.is_some() {
             wait.bell.beg();
         }
-        if wait.spun < SPIN {
+        if is_patient {
             return wait.spin();
         }
         let Some(armed) = wait.armed.take() else {
@@ -201,15 +231,33 @@ impl<'a> Waiter<'a> {
     }
 
     fn line_up(&mut self, wait: &mut Wait<'_>) {
-        let patience = wait.cap(5 * LONGEST_SLEEP);
-        wait.head = self.hints.gate().line_up(&mut wait.ticket, patience);
-        if wait.head.is_some() && self.gap < TIGHT_GAP {
-            wait.bell.beg();
-            thread::sleep(wait.cap(TURN / 3));
+        let gate = self.hints.gate();
+        loop {
+            let (calls, patience) = (gate.calls(), wait.cap(5 * LONGEST_SLEEP));
+            wait.head = gate.line_up(&mut wait.ticket, patience);
+            // To leave a line that moves, for a look at the lock, would be to push in.
+            if wait.head.is_some() || wait.is_over() || gate.calls() == calls {
+                break;
+            }
+        }
+        if wait.head.is_some() && self.runs_alone() {
+            self.await_solo(wait);
         }
         (wait.armed, wait.spun) = (None, Duration::ZERO);
-        (self.turn_began, self.stride, self.countdown) = (Some(Instant::now()), 0, 0);
+        self.turn_began = Some(Instant::now());
+        self.pace.interrupt();
         self.contended = true;
+    }
+
+    /// The head wakes by itself, so the lock does not stand idle while it is woken.
+    fn await_solo(&mut self, wait: &Wait<'_>) {
+        let (began, passages) = (Instant::now(), self.pace.board.passages());
+        wait.bell.beg();
+        thread::sleep(wait.cap(FIRST_NAP));
+        if self.pace.board.passages() != passages && self.runs_alone() {
+            thread::sleep(wait.cap(SOLO.saturating_sub(began.elapsed())));
+        }
+        self.pace.begin_solo();
     }
 
     /// After the last step of a wait for the lock, whether it entered or will give up. The head is
@@ -217,7 +265,7 @@ impl<'a> Waiter<'a> {
     /// short, the next head would only take my core and find me inside.
     pub(super) fn end_wait(&mut self, wait: &Wait<'_>) {
         if let Some(head) = wait.head {
-            if self.gap < TURN && wait.next_sleep == TURN {
+            if self.gap < TURN && wait.next_sleep == FIRST_SLEEP {
                 self.head = Some(head);
             } else {
                 self.pass_on(head);
@@ -237,45 +285,62 @@ impl<'a> Waiter<'a> {
     /// After the last step of an unlock that was not contended.
     #[inline(always)]
     pub(super) fn released_calmly(&mut self) {
-        if self.hints.lock_bell().wanted() != Wanted::NO {
-            self.released();
+        if self.pace.count() || self.hints.lock_bell().is_wanted(self.heeds) {
+            self.look_around();
         }
     }
 
     /// After the last step of any unlock.
-    #[cold]
-    #[inline(never)]
     pub(super) fn released(&mut self) {
-        match (self.hints.lock_bell().wanted(), self.contended) {
-            (Wanted::NO, false) => {}
-            (Wanted::AT_END_OF_TURN, false) if self.countdown > 0 => self.countdown -= 1,
-            _ => self.released_under_contention(),
+        if self.contended {
+            self.pace.count();
+            self.look_around();
+        } else {
+            self.released_calmly();
         }
     }
 
+    #[cold]
     #[inline(never)]
-    fn released_under_contention(&mut self) {
+    fn look_around(&mut self) {
+        if !self.has_hints {
+            return;
+        }
         let bell = self.hints.lock_bell();
         let passed = self.head.take().inspect(|&head| self.pass_on(head)).is_some();
         let has_head = bell.is_begged();
         bell.ring();
-        if passed && has_head && self.gap >= TIGHT_GAP {
+        if passed && has_head && !self.runs_alone() {
             // The new head may have been put on my core. If it waited there for all of my turn,
             // nobody would be called to a core that falls idle meanwhile.
             thread::yield_now();
             self.turn_began = None;
         }
         let now = Instant::now();
-        if has_head {
-            let age = now - *self.turn_began.get_or_insert(now);
-            self.owes_a_turn |= age >= TURN;
-            if age < TURN / 8 && !self.contended {
-                self.stride = self.stride.saturating_mul(2) | 1;
-            }
-            self.countdown = self.stride;
+        // A lap begins with a slow lock, which measures the gap.
+        self.contended |= self.pace.look(now, self.is_tight().then_some(self.gap), has_head);
+        self.left_at = Some(now);
+        if self.pace.is_timing() {
+            self.heeds = Wanted::AT_ONCE;
+            self.end_turn_if_over(now, has_head);
+        } else {
+            (self.heeds, self.turn_began) = (Wanted::AT_ALL, None);
         }
         self.contended |= self.owes_a_turn;
-        self.left_at = self.contended.then_some(now);
+        self.left_at.take_if(|_| !self.contended);
+    }
+
+    fn end_turn_if_over(&mut self, now: Instant, has_head: bool) {
+        let is_over = now - *self.turn_began.get_or_insert(now) >= TURN;
+        let has_rival = has_head || self.pace.has_company();
+        if is_over && has_head || has_rival && self.is_tight() && self.pace.is_relieved() {
+            self.owes_a_turn = true;
+        } else if is_over && self.is_tight() && !self.runs_alone() {
+            // Those who wait for a core get it now, and not when I am inside.
+            thread::yield_now();
+            self.turn_began = Some(Instant::now());
+            self.left_at = self.turn_began;
+        }
     }
 
     /// After the last step of anything but a lock.

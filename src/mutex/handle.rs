@@ -203,6 +203,10 @@ impl<T: Pod> Mutex<T> {
     #[cold]
     #[inline(never)]
     fn lock_until(&mut self, deadline: Option<Instant>) -> Result<Duty, Refusal> {
+        let may_lock = self.birthplace.is_here() && !self.held;
+        if may_lock && self.driver.retry_narrowly(Anchor::at_first_register) {
+            return Ok(self.enter());
+        }
         loop {
             if self.birthplace.is_here() && !self.held {
                 self.place.set_active(true);

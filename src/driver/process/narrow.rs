@@ -3,6 +3,7 @@
 //! A process may rename its own registers, so it calls that one its first. The state of its lock
 //! between operations is then a constant, and the listing compiles to its bare accesses.
 
+use std::hint::spin_loop;
 use std::mem::ManuallyDrop;
 
 use super::Driver;
@@ -13,6 +14,9 @@ use crate::driver::notebook::{MANY, Notebook, RealNotes};
 use crate::driver::snapshot::Collector;
 use crate::model::{Identity, Lock, Register, Size, Status};
 use crate::sys::registers::AtomicU64;
+
+/// They take a few microseconds.
+const RETRIES: usize = 100;
 
 /// All that such a passage needs. It has no state, so threads can share it.
 #[derive(Clone, Copy)]
@@ -33,7 +37,7 @@ impl Narrow<'_> {
     #[inline(always)]
     pub(crate) fn unlock<L: Lock>(&self, lock: fn() -> L) -> bool {
         run::<UNLOCK, L>(self.register, self.owner, lock);
-        let is_wanted = self.bell.wanted() != Wanted::NO;
+        let is_wanted = self.bell.is_wanted(Wanted::AT_ALL);
         if is_wanted {
             self.bell.ring();
         }
@@ -71,6 +75,19 @@ impl<'a> Driver<'a> {
     #[inline(always)]
     pub(crate) fn lock_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
         self.run_narrowly::<LOCK, L>(lock)
+    }
+
+    /// After that has failed: a few more attempts, with none of the costs of a real wait.
+    #[inline(always)]
+    pub(crate) fn retry_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
+        let retry = |driver: &mut Self| {
+            spin_loop();
+            driver.lock_narrowly(lock)
+        };
+        self.only_register.is_some()
+            && !self.waiter.was_contended()
+            && self.waiter.collide()
+            && (0..RETRIES).any(|_| retry(self))
     }
 
     /// Says whether it did. `lock` must unlock without waiting.

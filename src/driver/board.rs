@@ -1,0 +1,107 @@
+//! What processes in tight loops have found out: whether they get more done one at a time, or
+//! together. These are hints too, so any contents cost only time.
+
+use std::hint::spin_loop;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+
+/// In microseconds, how long a verdict stands at a score of 0. Each point doubles that.
+const SHORTEST_TERM: u32 = 250;
+const HIGHEST_SCORE: i32 = 6;
+/// The age while a judge runs alone.
+const IN_TRIAL: u32 = u32::MAX;
+/// A judge that takes longer has died, left, or lost its core.
+const LONGEST_TRIAL: Duration = Duration::from_micros(300);
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Board<'a> {
+    /// Of all tight loops, added lap by lap.
+    passages: &'a AtomicU32,
+    /// Counts those who have begun a turn alone.
+    soloists: &'a AtomicU32,
+    /// Signed: below 0, running alone has paid.
+    score: &'a AtomicU32,
+    /// Microseconds of tight loops since the last verdict, or `IN_TRIAL`.
+    age: &'a AtomicU32,
+}
+
+impl<'a> Board<'a> {
+    pub(super) fn new([passages, soloists, score, age]: &'a [AtomicU32; 4]) -> Self {
+        Self { passages, soloists, score, age }
+    }
+
+    pub(super) fn passages(self) -> u32 {
+        self.passages.load(SeqCst)
+    }
+
+    /// Returns the new count.
+    pub(super) fn add_passages(self, passages: u32) -> u32 {
+        self.passages.fetch_add(passages, SeqCst).wrapping_add(passages)
+    }
+
+    /// Returns my number among the soloists.
+    pub(super) fn begin_solo(self) -> u32 {
+        self.soloists.fetch_add(1, SeqCst).wrapping_add(1)
+    }
+
+    /// Whether a later soloist has taken over. While a trial is due it takes two, since a trial
+    /// needs company.
+    pub(super) fn has_relieved(self, soloist: Option<u32>) -> bool {
+        let successors = |mine| self.soloists.load(SeqCst).wrapping_sub(mine);
+        self.favours_one() && soloist.is_none_or(|mine| successors(mine) > self.is_due().into())
+    }
+
+    fn score(self) -> i32 {
+        self.score.load(SeqCst).cast_signed().clamp(-HIGHEST_SCORE, HIGHEST_SCORE)
+    }
+
+    pub(super) fn favours_one(self) -> bool {
+        self.score() < 0
+    }
+
+    fn term(self) -> u32 {
+        SHORTEST_TERM << self.score().unsigned_abs()
+    }
+
+    pub(super) fn grow_older(self, time: Duration) {
+        // A process that was off its core for long has seen little.
+        let micros = time.as_micros().min(SHORTEST_TERM.into()) as u32;
+        let older = |age| (age < self.term()).then(|| age + micros);
+        let _ = self.age.fetch_update(SeqCst, SeqCst, older);
+    }
+
+    /// Whether it is time for a trial, or one is under way.
+    pub(super) fn is_due(self) -> bool {
+        self.age.load(SeqCst) >= self.term()
+    }
+
+    pub(super) fn is_in_trial(self) -> bool {
+        self.age.load(SeqCst) == IN_TRIAL
+    }
+
+    /// Says whether the caller is now the judge.
+    pub(super) fn begin_trial(self) -> bool {
+        let begun = |age| (self.term()..IN_TRIAL).contains(&age).then_some(IN_TRIAL);
+        self.age.fetch_update(SeqCst, SeqCst, begun).is_ok()
+    }
+
+    /// Lets the judge run alone. A sleep would take longer than the trial, and give up the core.
+    pub(super) fn await_verdict(self) {
+        let began = Instant::now();
+        while self.is_in_trial() {
+            if began.elapsed() > LONGEST_TRIAL {
+                self.age.store(0, SeqCst);
+            }
+            spin_loop();
+        }
+    }
+
+    /// A contrary verdict halves the score first, so one fluke overturns no habit, and three do.
+    pub(super) fn record(self, alone_pays: bool) {
+        let (score, point) = (self.score(), if alone_pays { -1 } else { 1 });
+        let kept = if score * point < 0 { score / 2 } else { score };
+        self.score.store((kept + point).cast_unsigned(), SeqCst);
+        self.age.store(0, SeqCst);
+    }
+}

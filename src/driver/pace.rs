@@ -1,0 +1,199 @@
+//! Timing a process's passages while it has rivals, and judging whether company pays.
+//!
+//! The clock would cost more than a short passage, so it is read once a lap. A process in a tight
+//! loop then adds its passages to the [`Board`], and so learns how many all have made. When a trial
+//! is due, the first to have timed a stretch in company becomes the judge: the others stand still
+//! while it times a stretch alone, and the higher rate wins.
+
+#[cfg(test)]
+mod tests;
+
+use std::time::{Duration, Instant};
+
+use super::board::Board;
+
+/// The passages in a lap are chosen to take about this long.
+const LAP: Duration = Duration::from_micros(30);
+/// A longer lap was interrupted, and shows nothing.
+const LONGEST_LAP: Duration = Duration::from_micros(150);
+/// A lap has at most this many times the passages of the last.
+const GROWTH: u32 = 4;
+/// The others' passages come a lap at a time, so counting them takes many laps.
+const TIMED_TOGETHER: Duration = Duration::from_micros(200);
+/// Longer than a lap, so that anyone who still runs shows up.
+const TIMED_ALONE: Duration = Duration::from_micros(45);
+/// Company can save only the time outside the lock. If that is less than one part in so many, no
+/// trial is needed, and a rival would hardly get in for one.
+const LEAST_GAIN: u32 = 16;
+/// After so many laps with no sign of a rival, the timing ends.
+const LONELY_LAPS: u32 = 16;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Stretch {
+    passages: u64,
+    time: Duration,
+}
+
+impl Stretch {
+    fn add(&mut self, passages: u32, time: Duration) {
+        self.passages += u64::from(passages);
+        self.time += time;
+    }
+
+    fn rate(self) -> f64 {
+        self.passages as f64 / self.time.as_secs_f64()
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Pace<'a> {
+    pub(super) board: Board<'a>,
+    /// `None` while nothing is timed.
+    lap_began: Option<Instant>,
+    /// The passages in this lap, and how many of them are still to come.
+    stride: u32,
+    countdown: u32,
+    /// Whether I have found the lock taken in this lap.
+    collided: bool,
+    lonely_laps: u32,
+    /// The board's passages when this lap began.
+    seen: u32,
+    /// My number, when I last began a turn alone.
+    soloist: Option<u32>,
+    together: Stretch,
+    /// `Some` while I am the judge.
+    alone: Option<Stretch>,
+}
+
+impl<'a> Pace<'a> {
+    pub(super) fn new(board: Board<'a>) -> Self {
+        Self {
+            board,
+            lap_began: None,
+            stride: 1,
+            countdown: u32::MAX,
+            collided: false,
+            lonely_laps: 0,
+            seen: 0,
+            soloist: None,
+            together: Stretch::default(),
+            alone: None,
+        }
+    }
+
+    pub(super) fn is_timing(&self) -> bool {
+        self.lap_began.is_some()
+    }
+
+    /// Counts a passage, and says whether it is time to [`look`](Self::look).
+    #[inline(always)]
+    pub(super) fn count(&mut self) -> bool {
+        self.countdown = self.countdown.wrapping_sub(1);
+        self.countdown == 0
+    }
+
+    /// The lock was taken. If that is news, this passage ends the lap, which was cut for more speed.
+    #[inline]
+    pub(super) fn collide(&mut self) {
+        if !self.is_timing() {
+            self.countdown = 1;
+        } else if self.lonely_laps > 0 {
+            self.stride -= self.countdown - 1;
+            self.countdown = 1;
+        }
+        self.collided = true;
+    }
+
+    /// After a delay that is no part of my pace. The timing begins afresh at the next unlock.
+    pub(super) fn interrupt(&mut self) {
+        self.lap_began = None;
+        self.collide();
+    }
+
+    pub(super) fn begin_solo(&mut self) {
+        self.soloist = Some(self.board.begin_solo());
+    }
+
+    pub(super) fn is_relieved(&self) -> bool {
+        self.is_timing() && self.board.has_relieved(self.soloist)
+    }
+
+    /// Whether another process has shown itself in the last lap.
+    pub(super) fn has_company(&self) -> bool {
+        self.lonely_laps == 0
+    }
+
+    pub(super) fn must_stand_still(&self) -> bool {
+        self.alone.is_none() && self.board.is_in_trial()
+    }
+
+    /// After a passage has been counted. `gap` is from an unlock to the next lock, if the loop is
+    /// tight. Says whether a new lap begins.
+    pub(super) fn look(&mut self, now: Instant, gap: Option<Duration>, is_awaited: bool) -> bool {
+        let mut goes_on = is_awaited || self.collided;
+        match self.lap_began.map(|began| now - began) {
+            Some(time) if self.countdown > 0 && time < LAP => return false,
+            Some(time) => {
+                let mine = self.stride - self.countdown;
+                if let Some(gap) = gap {
+                    self.end_tight_lap(mine, time, gap);
+                    goes_on |= self.lonely_laps < LONELY_LAPS;
+                }
+                let fitting = (mine as f32 * LAP.div_duration_f32(time)) as u32;
+                self.stride = fitting.min(mine.saturating_mul(GROWTH)).max(1);
+            }
+            None => {
+                (self.seen, self.stride, self.lonely_laps) = (self.board.passages(), GROWTH, 0);
+                self.forget_stretches();
+            }
+        }
+        (self.lap_began, self.collided) = (goes_on.then_some(now), false);
+        self.countdown = if goes_on { self.stride } else { u32::MAX };
+        goes_on
+    }
+
+    fn forget_stretches(&mut self) {
+        (self.together, self.alone) = (Stretch::default(), None);
+    }
+
+    fn end_tight_lap(&mut self, mine: u32, time: Duration, gap: Duration) {
+        let (board, count) = (self.board, self.board.add_passages(mine));
+        let all = count.wrapping_sub(std::mem::replace(&mut self.seen, count)).max(mine);
+        let (had_company, has_company) = (self.has_company(), all > mine || self.collided);
+        self.lonely_laps = if has_company { 0 } else { self.lonely_laps.saturating_add(1) };
+        // Each adds its share, so that together they keep time.
+        board.grow_older(time.mul_f64(f64::from(mine) / f64::from(all.max(1))));
+
+        let is_usable = time <= LONGEST_LAP && board.is_due();
+        let fills_the_lock = !had_company && !has_company && gap * mine < time / LEAST_GAIN;
+        match (&mut self.alone, board.is_in_trial()) {
+            (Some(alone), true) if has_company || !is_usable => *alone = Stretch::default(),
+            (Some(alone), true) => {
+                alone.add(mine, time);
+                if alone.time >= TIMED_ALONE {
+                    let alone_pays = alone.rate() > self.together.rate();
+                    self.give_verdict(alone_pays);
+                }
+            }
+            (None, false) if is_usable && fills_the_lock => self.give_verdict(true),
+            // One lap may fall between two of another's. A stretch begins after the first of those.
+            (None, false)
+                if is_usable && (had_company || has_company && self.together.passages > 0) =>
+            {
+                self.together.add(all, time);
+                if has_company && self.together.time >= TIMED_TOGETHER && board.begin_trial() {
+                    self.alone = Some(Stretch::default());
+                }
+            }
+            _ => self.forget_stretches(),
+        }
+    }
+
+    fn give_verdict(&mut self, alone_pays: bool) {
+        if alone_pays {
+            self.begin_solo();
+        }
+        self.board.record(alone_pays);
+        self.forget_stretches();
+    }
+}

@@ -1,0 +1,139 @@
+//! Two processes on a made-up clock.
+
+use std::sync::atomic::AtomicU32;
+
+use super::*;
+
+/// Each process's time for a round, in nanoseconds.
+#[derive(Clone, Copy)]
+struct Load {
+    alone: u64,
+    together: u64,
+}
+
+struct Race<'a> {
+    paces: [Pace<'a>; 2],
+    now: Instant,
+}
+
+impl<'a> Race<'a> {
+    fn new(words: &'a [AtomicU32; 4]) -> Self {
+        Self { paces: [(); 2].map(|()| Pace::new(Board::new(words))), now: Instant::now() }
+    }
+
+    /// Nobody makes way. Returns the part of the time for which one stood still.
+    fn run(&mut self, load: Load, millis: u64) -> f64 {
+        let (length, mut still) = (Duration::from_millis(millis), Duration::ZERO);
+        let end = self.now + length;
+        self.paces.iter_mut().for_each(Pace::interrupt);
+        let gap = Duration::from_nanos(load.alone / 4);
+        let mut runs = [true; 2];
+        while self.now < end {
+            let both = runs == [true; 2];
+            let round = Duration::from_nanos(if both { load.together } else { load.alone });
+            self.now += round;
+            still += if both { Duration::ZERO } else { round };
+            for (pace, runs) in self.paces.iter_mut().zip(&mut runs) {
+                if !*runs {
+                    *runs = !pace.must_stand_still();
+                    pace.interrupt();
+                } else if pace.count() && pace.look(self.now, Some(gap), false) {
+                    *runs = !pace.must_stand_still();
+                }
+            }
+        }
+        still.div_duration_f64(length)
+    }
+
+    fn favours_one(&self) -> bool {
+        self.paces[0].board.favours_one()
+    }
+}
+
+#[test]
+fn the_faster_way_wins_at_any_scale() {
+    for alone in [10, 100, 1_000, 5_000] {
+        // Two that each take twice as long break even.
+        for (tenths, alone_pays) in [(10, false), (16, false), (25, true), (80, true)] {
+            let words = Default::default();
+            let mut race = Race::new(&words);
+            race.run(Load { alone, together: alone * tenths / 10 }, 3);
+            assert_eq!(race.favours_one(), alone_pays, "{alone} ns, {tenths}");
+        }
+    }
+}
+
+#[test]
+fn trials_become_rare_and_still_follow_the_load() {
+    let words = Default::default();
+    let mut race = Race::new(&words);
+    for (together, alone_pays) in [(300, false), (900, true), (300, false)] {
+        let load = Load { alone: 250, together };
+        race.run(load, 40);
+        assert_eq!(race.favours_one(), alone_pays);
+        let still = race.run(load, 100);
+        assert!(still > 0.0 && still < 0.01, "{still}");
+    }
+}
+
+#[test]
+fn any_contents_of_the_board_wear_off() {
+    for junk in [1, 1 << 31, u32::MAX - 1, u32::MAX] {
+        let words = [junk; 4].map(AtomicU32::new);
+        // As after a judge's death.
+        Board::new(&words).await_verdict();
+        let mut race = Race::new(&words);
+        race.run(Load { alone: 250, together: 300 }, 40);
+        assert!(!race.favours_one(), "{junk}");
+    }
+}
+
+#[test]
+fn a_soloist_is_relieved_by_the_next_unless_a_trial_needs_both() {
+    let words = Default::default();
+    let board = Board::new(&words);
+    let first = Some(board.begin_solo());
+    assert!(!board.has_relieved(None));
+    board.record(true);
+    assert!(board.has_relieved(None) && !board.has_relieved(first));
+    board.begin_solo();
+    assert!(board.has_relieved(first));
+    while !board.is_due() {
+        board.grow_older(LAP);
+    }
+    assert!(!board.has_relieved(first));
+    board.begin_solo();
+    assert!(board.has_relieved(first));
+}
+
+#[test]
+fn the_timing_ends_when_the_rivals_are_gone() {
+    let words = Default::default();
+    let mut race = Race::new(&words);
+    race.run(Load { alone: 100, together: 100 }, 1);
+    let [pace, _] = &mut race.paces;
+    assert!(pace.is_timing());
+    let round = Duration::from_nanos(100);
+    for passage in 0..10_000 {
+        if pace.count() {
+            pace.look(race.now + passage * round, Some(round), false);
+        }
+    }
+    assert!(!pace.is_timing());
+}
+
+#[test]
+fn one_that_fills_the_lock_needs_no_trial() {
+    for (gap, alone_pays) in [(100, true), (1_900, false)] {
+        let words = Default::default();
+        let Race { paces: [mut pace, _], now } = Race::new(&words);
+        pace.interrupt();
+        for passage in 0..100 {
+            if pace.count() {
+                let now = now + passage * Duration::from_micros(10);
+                pace.look(now, Some(Duration::from_nanos(gap)), true);
+            }
+        }
+        assert_eq!(pace.board.favours_one(), alone_pays);
+    }
+}
