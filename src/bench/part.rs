@@ -10,7 +10,7 @@ pub(crate) enum Part {
     Empty,
     /// Throughput and waits with 1 µs of work inside and outside
     Work,
-    /// `Mutex<T>` beside its two peers, with 0 to 20 µs of work outside
+    /// `Mutex<T>` beside its two peers, with 0 to 20 µs of work inside and outside
     Sweep,
     /// Each process's share of a long run
     Shares,

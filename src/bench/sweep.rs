@@ -11,7 +11,7 @@ use crate::LockKind;
 /// In the order of a [`Point`]'s rows.
 pub(super) const CONTENDERS: [Contender; 3] = [Mutex(LockKind::Anchor), Pthread, Futex];
 /// In nanoseconds.
-pub(super) const INSIDE: [u32; 3] = [0, 100, 2_000];
+pub(super) const INSIDE: [u32; 4] = [0, 100, 2_000, 20_000];
 pub(super) const OUTSIDE: [u32; 7] = [0, 50, 100, 300, 1_000, 3_000, 20_000];
 
 pub(super) fn loads() -> impl Iterator<Item = Load> {

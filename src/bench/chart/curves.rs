@@ -13,7 +13,7 @@ const TOP: f64 = 34.0;
 const BOTTOM: f64 = 194.0;
 /// A colour and a pattern of dashes for each curve.
 const PENS: [(&str, &str); INSIDE.len()] =
-    [("#0072b2", "none"), ("#009e73", "6 3"), ("#cc79a7", "2 2")];
+    [("#0072b2", "none"), ("#009e73", "6 3"), ("#cc79a7", "2 2"), ("#444", "8 2 2 2")];
 /// The ratios from one line of the grid to the next, while there are few enough lines.
 const GRID: f64 = 0.25;
 const GRID_LINES: f64 = 6.0;
@@ -51,6 +51,7 @@ pub(super) fn panel(rows: &[Row], worst: f64) -> String {
         svg += &note(x_of(outside_ns), BOTTOM + 12.0, "middle", &label(outside_ns));
     }
     svg += &note((LEFT + right) / 2.0, BOTTOM + 28.0, "middle", "work outside the lock");
+    svg += &note(12.0, 18.0, "start", "inside");
     for (index, (inside_ns, (colour, dashes))) in INSIDE.into_iter().zip(PENS).enumerate() {
         let corners = Point::all(rows)
             .filter_map(|point| Some((point.ours.load?, point.ratio()?)))
@@ -59,9 +60,9 @@ pub(super) fn panel(rows: &[Row], worst: f64) -> String {
             .join(" ");
         let pen =
             format!("fill='none' stroke='{colour}' stroke-width='2' stroke-dasharray='{dashes}'");
-        let x = 12.0 + 98.0 * index as f64;
+        let x = LEFT + 62.0 * index as f64;
         svg += &format!("<polyline points='{corners}' {pen}/><path d='M{x} 18h16' {pen}/>");
-        svg += &note(x + 19.0, 18.0, "start", &format!("{} inside", label(inside_ns)));
+        svg += &note(x + 19.0, 18.0, "start", &label(inside_ns));
     }
     svg
 }
