@@ -13,7 +13,7 @@ pub trait Counter: Content {
     type Amount: Copy;
 
     #[doc(hidden)]
-    fn plus(self, amount: Self::Amount) -> Self;
+    fn add_in_register(self, amount: Self::Amount) -> Self;
 }
 
 macro_rules! counter {
@@ -22,7 +22,7 @@ macro_rules! counter {
             type Amount = Self;
 
             #[inline(always)]
-            fn plus(self, amount: Self) -> Self {
+            fn add_in_register(self, amount: Self) -> Self {
                 self.wrapping_add(amount) as $stored as Self
             }
         }
@@ -35,7 +35,7 @@ impl Counter for Word {
     type Amount = u32;
 
     #[inline(always)]
-    fn plus(self, amount: u32) -> Self {
+    fn add_in_register(self, amount: u32) -> Self {
         assert!(self.owner().is_none(), "fetch-and-add met an identity, and needs a number");
         let sum = Self::from_number(self.number().unwrap_or(0).wrapping_add(amount));
         if self.is_marked() { sum.marked() } else { sum }
@@ -84,7 +84,7 @@ impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
         W: Counter,
     {
         let size = self.memory.size();
-        let add = |word| W::from_word(word, size).plus(amount).to_word(size);
+        let add = |word| W::from_word(word, size).add_in_register(amount).to_word(size);
         W::from_word(self.apply(x, add), size)
     }
 
@@ -154,6 +154,6 @@ impl<P: Model, M: Memory<P>, N: Notes> Process<'_, P, Word, M, N> {
         P: HasSwap,
     {
         let size = self.memory.size();
-        self.apply(x, |word| variable.encode(variable.decode(word, size).plus(amount), size))
+        self.apply(x, |word| variable.encode(variable.decode(word, size).add_in_register(amount), size))
     }
 }
