@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Runs the whole table of verdicts in docs/checker.md, two checks at a time, and fails if any
-# comes out differently. Prints the states and seconds of each.
+# Runs the tables of verdicts in docs/checker.md, docs/classical-locks.md and docs/algorithms.md,
+# two checks at a time, and fails if any comes out differently.
+# Prints the states and seconds of each.
 #
 # usage: scripts/verify.sh [PATTERN]    only the rows that match the regular expression
 set -euo pipefail
@@ -16,8 +17,9 @@ table() {
     local lock task
     rows holds anchor 4,5 3,5 2,3
     rows holds "anchor --crash --abort" 2,1 2,3 2,5 3,5
-    rows holds election 4,1 2,1 3,1 2,3
-    rows holds rw 6,11 6,7 5,7 4,7 4,5 3,5 2,3
+    rows holds election 2,1 3,1 2,3
+    rows holds "election --naming" 2,1 3,1 2,3
+    rows holds rw 5,7 4,7 4,5 3,5 2,3
     for lock in ladder rmw rw anchor; do
         rows holds "$lock --naming" 3,5 2,5 2,3
         rows holds "$lock --abort" 3,5 2,3
@@ -30,7 +32,7 @@ table() {
     for lock in rmw "rmw --as-printed"; do rows holds "$lock" 2,1 3,1 2,3 2,5 3,5; done
     for lock in rw rmw "rmw --as-printed" ladder anchor; do rows progress "$lock" 2,4; done
     for lock in rw rmw; do rows holds "$lock --crash --abort" 2,3 3,5; done
-    rows holds ladder 2,3 2,5 3,5
+    rows holds ladder 4,5 2,3 2,5 3,5
     rows holds "ladder --as-printed" 3,1
     rows progress "ladder --as-printed" 2,3 3,5
     rows holds consensus 2,1 3,2 3,3
@@ -45,26 +47,62 @@ table() {
         rows holds "$task" 2,2
         rows predicate "$task" 2,1
     done
+    textbook
+}
+
+textbook() {
+    # lock NAME N ATOMIC REGULAR SAFE TSO, each with the letter of docs/classical-locks.md
+    lock() {
+        local question="$1 -n $2" memory
+        shift 2
+        for memory in atomic regular safe tso; do
+            case $1 in
+            X) echo "exclusion $question --memory $memory" ;;
+            M) echo "progress $question --memory $memory" ;;
+            D) echo "starvation $question --memory $memory --starvation"
+               echo "holds $question --memory $memory" ;;
+            S) echo "holds $question --memory $memory --starvation" ;;
+            esac
+            shift
+        done
+    }
+    lock peterson-two 2 S X X X
+    lock peterson-fenced 2 S X X S
+    lock hyman 2 X X X X
+    lock dekker 2 S M M X
+    lock dijkstra 3 D D M X
+    lock knuth 3 S S M X
+    lock burns 3 D D D X
+    lock lamport-fast 3 D X X X
+    lock szymanski 3 S X X X
+    lock szymanski-bits 2 S X X X
+    lock szymanski-bits 3 X X X X
+    lock filter 3 S X X X
+    lock "bakery --passages 2" 3 S - - X
+    lock "bakery-hasty --passages 2" 2 X X X X
+    lock ticket 3 S - - S
+    lock mcs 3 S - - S
 }
 
 verify() {
     local expected=$1 json found=error mark=FAIL
     shift
-    json=$("$ANONMEM" check "$@" --json 2>/dev/null) || true
+    json=$("$TEXTBOOK" check "$@" --json 2>/dev/null) || true
     [[ $json =~ \"verdict\":\"([a-z]+)\" ]] && found=${BASH_REMATCH[1]}
     [[ $json =~ \"property\":\"([a-z-]+)\" ]] && found=${BASH_REMATCH[1]}
     [[ $found == "$expected" ]] && mark=ok
     [[ $json =~ \"states\":([0-9]+),\"seconds\":([0-9.e-]+) ]] || true
-    LC_ALL=C printf '%-4s  %-42s %-10s %10d states %7.1f s\n' \
+    LC_ALL=C printf '%-4s  %-52s %-10s %10d states %7.1f s\n' \
         "$mark" "$*" "$found" "${BASH_REMATCH[1]:-0}" "${BASH_REMATCH[2]:-0}"
     [[ $mark == ok ]]
 }
 
-if [[ -z ${ANONMEM:-} ]]; then
-    cargo build --release --quiet
-    ANONMEM=${CARGO_TARGET_DIR:-target}/release/anonmem
+# This example has the shipped algorithms too.
+if [[ -z ${TEXTBOOK:-} ]]; then
+    cargo build --release --quiet --example textbook
+    TEXTBOOK=${CARGO_TARGET_DIR:-target}/release/examples/textbook
 fi
-export ANONMEM
+export TEXTBOOK
 export -f verify
 table | grep -E -e "${1:-.}" | xargs -r -P 2 -L 1 bash -c 'verify "$@"' verify
 echo "All verdicts are as expected."

@@ -10,7 +10,9 @@
 //! sees that a leader has begun its roll call returns that leader, and writes nothing more.
 
 use super::ballot::{Ballot, Contest, Stage};
+use super::roll_call::{self, RollCall};
 use crate::listing::*;
+use crate::model::Format;
 use crate::{Entry, Results};
 
 pub(crate) fn entry() -> Entry {
@@ -19,6 +21,7 @@ pub(crate) fn entry() -> Entry {
         .sizes("gcd(m, n) = 1")
         .registers_from(|n| n + 1)
         .only_at_its_sizes()
+        .naming_by(RollCall::new(Format::OneBit), roll_call::IDEA)
         .idea(
             "Each register hosts contests in turn, which a process wins when all others have \
              stepped out. Everybody wins equally many, and the one left over elects the leader.",

@@ -11,9 +11,13 @@
 //!
 //! The output is the process's rank. The names that it gives to the registers are its map.
 
+use super::Election;
 use super::ballot::{Ballot, Roll};
 use crate::listing::*;
 use crate::model::Format;
+
+pub(super) const IDEA: &str = "The processes elect a leader, who writes its own name for each register into that \
+    register. It then calls the roll in register 1, and each follower's rank is its place in the list.";
 
 #[algorithm]
 pub(crate) struct RollCall {
@@ -26,8 +30,9 @@ impl RollCall {
         Self { format, ..Self::default() }
     }
 
-    fn run(&mut self, p: Process, leads: u32) -> usize {
-        if leads == 1 { self.lead(p) } else { self.follow(p) }
+    fn run(&mut self, p: Process) -> usize {
+        let mut election = Election::default();
+        if election.run(p) == p.me() { self.lead(p) } else { self.follow(p) }
     }
 
     fn lead(&mut self, p: Process) -> usize {
@@ -95,3 +100,6 @@ impl RollCall {
 fn call(leader: Identity, name: usize, heard: Identities) -> Ballot {
     Ballot::Roll(Roll { leader, heard, is_answer: false, name })
 }
+
+#[cfg(test)]
+mod tests;

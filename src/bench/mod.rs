@@ -174,7 +174,7 @@ impl<'a> Bench<'a> {
             add(Part::Recovery, self.rounds, crowd(&MUTEXES, n, waiting(true), self.window));
         }
         let anonymous = locks
-            .filter(|lock| !lock.rules.common_names)
+            .filter(|lock| !lock.contract.common_names)
             .map(|lock| Shipped(lock.name))
             .collect_vec();
         for n in CROWDS {

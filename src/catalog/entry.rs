@@ -7,8 +7,10 @@ use std::sync::Arc;
 use super::form::{AgreementForm, Form, LockForm, RankedForm, TaskForm};
 use super::results::Results;
 use crate::check::Property;
-use crate::check::rules::{Goal, Rules};
+use crate::check::machines::{Machines, shareable};
+use crate::check::scenario::Ranking;
 use crate::check::setup::termination_of;
+use crate::check::spec::contract::{Contract, Goal};
 use crate::model::{Agreement, Content, Format, Layout, Lock, Machine, Record, Size, Task};
 
 /// An algorithm in the catalog, from which `check`, `run`, `agree`, `solve`, `replay`, `bench`, the
@@ -35,13 +37,20 @@ pub struct Entry {
     pub(crate) paper: &'static str,
     pub(crate) sizes: &'static str,
     pub(crate) model: &'static str,
-    pub(crate) rules: Rules,
-    pub(crate) max_input: u32,
+    pub(crate) contract: Contract,
     pub(super) shipped: Arc<dyn Form>,
     pub(super) printed: Option<Arc<dyn Form>>,
+    pub(super) naming: Option<Sequel>,
     pub(super) registers_from: fn(usize) -> usize,
-    pub(super) most_values: Option<fn(usize) -> usize>,
     pub(super) only_at_its_sizes: bool,
+}
+
+/// For a task: the listing that runs it and then de-anonymizes, which `--naming` checks.
+#[derive(Clone)]
+pub(super) struct Sequel {
+    pub(super) contract: Contract,
+    pub(super) machines: Arc<dyn Fn() -> Box<dyn Machines> + Send + Sync>,
+    pub(super) idea: &'static str,
 }
 
 impl Entry {
@@ -66,11 +75,8 @@ impl Entry {
         name: &'static str,
         most_values: fn(usize) -> usize,
     ) -> Self {
-        let goal = Goal::Agreement { termination: termination_of::<A>(), at_most: 1 };
-        Self {
-            most_values: Some(most_values),
-            ..Self::new(name, &A::propose(1), goal, AgreementForm::<A>(PhantomData))
-        }
+        let goal = Goal::Agreement { termination: termination_of::<A>(), most_values };
+        Self::new(name, &A::propose(1), goal, AgreementForm::<A>(PhantomData))
     }
 
     /// A task, which [predicates](Self::predicate) define.
@@ -97,12 +103,11 @@ impl Entry {
             paper: "",
             sizes: if shared.is_some() { "m as declared" } else { "" },
             model: std::any::type_name::<A::Model>().rsplit("::").next().unwrap_or_default(),
-            rules: Rules::new(machine, goal),
-            max_input: u32::MAX,
+            contract: Contract::new(machine, goal),
             shipped: Arc::new(form),
             printed: None,
+            naming: None,
             registers_from: shared.map_or(usual, |shared| shared.registers),
-            most_values: None,
             only_at_its_sizes: shared.is_some(),
         }
     }
@@ -127,6 +132,16 @@ impl Entry {
         Self { printed: Some(Arc::new(LockForm(lock))), ..self }
     }
 
+    /// `task` names the registers, and outputs the process's rank.
+    pub(crate) fn naming_by<T>(self, task: T, idea: &'static str) -> Self
+    where
+        T: Task<Output = usize> + Send + Sync + 'static,
+    {
+        let contract = Contract::new(&task, self.contract.goal);
+        let machines = Arc::new(move || shareable(Ranking(task.clone())));
+        Self { naming: Some(Sequel { contract, machines, idea }), ..self }
+    }
+
     /// The default m for n processes is the least that it admits from `least(n)` on.
     pub fn registers_from(self, least: fn(usize) -> usize) -> Self {
         Self { registers_from: least, ..self }
@@ -137,15 +152,16 @@ impl Entry {
         Self { only_at_its_sizes: true, ..self }
     }
 
-    /// Refuses greater inputs before any process starts.
-    pub fn inputs_up_to(self, max_input: u32) -> Self {
-        Self { max_input, ..self }
+    /// Refuses greater inputs before any process starts, and keeps a check to those up to it.
+    pub fn inputs_up_to(mut self, max_input: u32) -> Self {
+        self.contract.max_input = max_input;
+        self
     }
 
     /// By default all processes then have the same permutation, so that `p.local(k)` is one
     /// register to all, as in a textbook.
     pub fn common_names(mut self) -> Self {
-        self.rules.common_names = true;
+        self.contract.common_names = true;
         self
     }
 
@@ -157,11 +173,11 @@ impl Entry {
         mut self,
         contents: impl Into<Vec<W>>,
     ) -> Self {
-        let is_declared = self.rules.facts.shared.is_some();
+        let is_declared = self.contract.facts.shared.is_some();
         assert!(!is_declared, "{}: its `shared(…)` gives the starting values", self.name);
-        self.require::<W>(self.rules.facts.layout, "its registers hold");
+        self.require::<W>(self.contract.facts.layout, "its registers hold");
         let contents = contents.into();
-        self.rules.starting = Some(Arc::new(move |size| {
+        self.contract.starting = Some(Arc::new(move |size| {
             contents.iter().map(|content| content.to_word(size)).collect()
         }));
         self
@@ -172,7 +188,7 @@ impl Entry {
     pub fn promises(mut self, properties: impl Into<Vec<Property>>) -> Self {
         let mut properties = properties.into();
         properties.extend(properties.contains(&Property::Starvation).then_some(Property::Progress));
-        self.rules.promises = Some(properties);
+        self.contract.promises = Some(properties);
         self
     }
 
@@ -186,18 +202,18 @@ impl Entry {
         name: &'static str,
         holds: impl Fn(&Results<O>) -> bool + Send + Sync + 'static,
     ) -> Self {
-        let Goal::Task { output, .. } = self.rules.goal else {
+        let Goal::Task { output, .. } = self.contract.goal else {
             panic!("{} is not a task, so it has no predicates", self.name)
         };
         self.require::<O>(output, "it outputs");
-        self.rules
+        self.contract
             .predicates
-            .push((name, Arc::new(move |size, outcomes| holds(&Results::new(size, outcomes)))));
+            .push((name, Arc::new(move |size, entrants| holds(&Results::new(size, entrants)))));
         self
     }
 
     /// Something that must be true of the registers after every write, and at the end of a real
-    /// run. Without [common names](Self::common_names), their order must not matter to it.
+    /// run. If their order matters to it, a check goes without the symmetry of registers.
     ///
     /// # Panics
     /// If `W` is not what its registers hold.
@@ -206,11 +222,11 @@ impl Entry {
         name: &'static str,
         holds: impl Fn(&[W]) -> bool + Send + Sync + 'static,
     ) -> Self {
-        self.require::<W>(self.rules.facts.layout, "its registers hold");
+        self.require::<W>(self.contract.facts.layout, "its registers hold");
         let unpack = |size: Size, words: &[crate::model::Word]| {
             words.iter().map(|word| W::from_word(word.split_count().0, size)).collect::<Vec<_>>()
         };
-        self.rules
+        self.contract
             .invariants
             .push((name, Arc::new(move |size, words| holds(&unpack(size, words)))));
         self
@@ -229,12 +245,12 @@ impl Entry {
 
     /// What the first registers hold at first.
     pub(crate) fn starting_words(&self, size: Size) -> Vec<crate::model::Word> {
-        self.rules.starting.as_ref().map_or_else(Vec::new, |words| words(size))
+        self.contract.starting.as_ref().map_or_else(Vec::new, |words| words(size))
     }
 
     /// Whether it is a lock that can run on top of a de-anonymized memory.
     pub(crate) fn is_lock_with_names(&self) -> bool {
-        matches!(self.rules.goal, Goal::Lock) && self.rules.common_names
+        matches!(self.contract.goal, Goal::Lock) && self.contract.common_names
     }
 
     pub(crate) fn has_printed_form(&self) -> bool {

@@ -3,8 +3,8 @@
 use super::entry::Entry;
 use crate::Error;
 use crate::check::Check;
-use crate::check::question::Question;
-use crate::check::rules::{Goal, Rules};
+use crate::check::spec::contract::{Contract, Goal};
+use crate::check::spec::question::Question;
 use crate::model::{Facts, Size, SizeError};
 
 const NAMING: &str = "Each process takes the lock once and adds 1 to a counter, shown as +1. The last is the leader: it \
@@ -19,7 +19,7 @@ impl Entry {
     /// With no option.
     pub(crate) fn question(&self, size: Size) -> Question {
         let starvation = self
-            .rules
+            .contract
             .promises
             .as_ref()
             .is_some_and(|all| all.contains(&crate::check::Property::Starvation));
@@ -38,45 +38,46 @@ impl Entry {
         if self.only_at_its_sizes {
             form.admit(size)?;
         }
-        let mut rules = Rules {
-            facts: Facts { as_printed: question.as_printed, ..form.facts() },
-            giving_up: question.abort,
-            crashing: question.crash,
-            starvation: question.starvation,
-            naming: question.naming,
-            ..self.rules.clone()
-        };
-        if let Goal::Agreement { at_most, .. } = &mut rules.goal {
-            *at_most = question.at_most.or(self.most_values(size.n())).unwrap_or(1);
+        if let Some(sequel) = self.naming.as_ref().filter(|_| question.naming) {
+            let mut check =
+                Check::of((sequel.machines)(), sequel.contract.clone(), question.clone());
+            check.idea = sequel.idea;
+            return Ok(check);
         }
-        let mut check = Check::of(
-            form.machines(size, question.naming.then_some(question.as_printed)),
-            rules,
-            size,
-        );
-        check.subject.question = question.clone();
-        check.subject.idea = if question.naming { NAMING } else { self.idea };
+        let facts = Facts { as_printed: question.as_printed, ..form.facts() };
+        let machines = form.machines(size, question.naming.then_some(question.as_printed));
+        let mut check =
+            Check::of(machines, Contract { facts, ..self.contract.clone() }, question.clone());
+        check.idea = if question.naming { NAMING } else { self.idea };
         Ok(check)
     }
 
     fn refuse_misplaced_options(&self, question: &Question) -> Result<(), Error> {
         let (is_lock, facts) =
-            (matches!(self.rules.goal, Goal::Lock), self.form(question.as_printed).facts());
-        let is_anonymous = is_lock && !self.rules.common_names;
+            (matches!(self.contract.goal, Goal::Lock), self.form(question.as_printed).facts());
+        let is_anonymous = is_lock && !self.contract.common_names;
         let options = [
             (
                 "--as-printed",
                 question.as_printed && !self.has_printed_form(),
                 "algorithms that differ from their papers",
             ),
-            ("--naming", question.naming && !is_anonymous, "locks on anonymous registers"),
+            (
+                "--naming",
+                question.naming && !is_anonymous && self.naming.is_none(),
+                "locks on anonymous registers, and the election",
+            ),
             (
                 "--abort",
                 question.abort && !(is_lock && facts.gives_up),
                 "locks that have `give_up`",
             ),
             ("--crash", question.crash && !(is_lock && facts.rescues), "locks that have `rescue`"),
-            ("--at-most", question.at_most.is_some() && self.most_values.is_none(), "agreements"),
+            (
+                "--at-most",
+                question.at_most.is_some() && self.contract.most_values(question.n).is_none(),
+                "agreements",
+            ),
         ];
         options.into_iter().find(|&(_, misplaced, _)| misplaced).map_or(
             Ok(()),
@@ -89,14 +90,9 @@ impl Entry {
         )
     }
 
-    /// For an agreement among n processes, how many values may be decided. One always may.
-    pub(crate) fn most_values(&self, n: usize) -> Option<usize> {
-        self.most_values.map(|most| most(n).max(1))
-    }
-
     /// Whether an agreement among n processes has anything to decide.
     pub(crate) fn is_for(&self, n: usize) -> bool {
-        self.most_values.is_none_or(|most| most(n) > 0)
+        !matches!(self.contract.goal, Goal::Agreement { most_values, .. } if most_values(n) == 0)
     }
 
     pub(crate) fn admit(&self, size: Size) -> Result<(), SizeError> {
@@ -112,15 +108,15 @@ impl Entry {
     /// The least from `least_m` on that it admits. Failing that, one at which to hear why not.
     pub(crate) fn least_size(&self, n: usize, least_m: usize) -> Result<Size, SizeError> {
         let may_tie = |size: &Size| {
-            matches!(self.rules.goal, Goal::Lock)
-                && !self.rules.common_names
+            matches!(self.contract.goal, Goal::Lock)
+                && !self.contract.common_names
                 && size.divisor().is_some()
         };
         let mut sizes = (least_m..=Size::MAX_M)
             .filter_map(|m| Size::new(n, m).ok())
             .filter(|size| !may_tie(size));
         let first = sizes.clone().next();
-        let fits = first.is_some_and(|size| self.rules.facts.layout.admit(size).is_ok());
+        let fits = first.is_some_and(|size| self.contract.facts.layout.admit(size).is_ok());
         sizes
             .find(|&size| fits && self.admit(size).is_ok())
             .or(first)

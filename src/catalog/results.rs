@@ -2,24 +2,26 @@
 
 use itertools::Itertools;
 
-use crate::check::rules::Outcomes;
-use crate::model::{Content, Record, Size};
+use crate::check::spec::contract::Entrant;
+use crate::model::{Content, Identity, Record, Size};
 
 /// The inputs and outputs so far, in the checker or at the end of a real run. Some processes may
 /// not have finished, and never will. A task without inputs has 0 for each.
+///
+/// If the order of the processes matters to a predicate, a check goes without their symmetry.
 #[derive(Clone, Debug)]
 pub struct Results<O> {
     size: Size,
     /// Those that have taken a step.
-    processes: Vec<(u32, Option<O>)>,
+    processes: Vec<(Identity, u32, Option<O>)>,
 }
 
 impl<O: Record> Results<O> {
-    pub(super) fn new(size: Size, outcomes: Outcomes<'_>) -> Self {
-        let process = |&(input, output): &(Option<u32>, Option<_>)| {
-            Some((input?, output.map(|word| O::from_word(word, size))))
+    pub(super) fn new(size: Size, entrants: &[Entrant]) -> Self {
+        let process = |&Entrant { identity, input, output }: &Entrant| {
+            (identity, input, output.map(|word| O::from_word(word, size)))
         };
-        Self { size, processes: outcomes.iter().filter_map(process).collect() }
+        Self { size, processes: entrants.iter().map(process).collect() }
     }
 
     /// n and m.
@@ -27,14 +29,25 @@ impl<O: Record> Results<O> {
         self.size
     }
 
-    /// The inputs of the processes that have taken part. Their order must not matter.
+    /// The inputs of the processes that have taken part.
     pub fn inputs(&self) -> impl Iterator<Item = u32> {
-        self.processes.iter().map(|&(input, _)| input)
+        self.processes.iter().map(|&(_, input, _)| input)
+    }
+
+    /// The identities of the processes that have taken part, in the order of
+    /// [`inputs`](Self::inputs).
+    pub fn identities(&self) -> impl Iterator<Item = Identity> + Clone {
+        self.processes.iter().map(|&(identity, ..)| identity)
     }
 
     /// The input and the output of each process that has finished.
     pub fn finished(&self) -> impl Iterator<Item = (u32, O)> + Clone {
-        self.processes.iter().filter_map(|&(input, output)| Some((input, output?)))
+        self.finished_by().map(|(_, input, output)| (input, output))
+    }
+
+    /// The same, each after the process's identity: to say "my output includes me".
+    pub fn finished_by(&self) -> impl Iterator<Item = (Identity, u32, O)> + Clone {
+        self.processes.iter().filter_map(|&(who, input, output)| Some((who, input, output?)))
     }
 
     /// Any two different processes that have finished, both ways round.

@@ -1,109 +1,184 @@
-//! Numbers the actors of a scenario, so that the search is the same code for every algorithm.
+//! A scenario with its types erased, so that the checker is the same code for every algorithm.
 
-use super::numbering::Numbering;
-use super::role::{Move, Role};
+use std::any::Any;
+use std::hash::{Hash, Hasher};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
+
 use super::scenario::{Acted, Scenario};
-use super::simulation::Simulation;
+use super::simulation::{SimulatedNotes, Simulation};
+use super::spec::role::{Move, Role};
+use super::system::numbering::Numbering;
 use crate::driver::Stepper;
-use crate::model::Variables;
+use crate::model::{Variables, Word};
 
-const MAX_ACTORS: usize = 1 << 17;
-const TOO_MANY: &str = "its machine has over 131072 states; is there a counter that never stops?";
+pub(super) const MAX_ACTORS: usize = 1 << 17;
+pub(super) const TOO_MANY_ACTORS: &str = "its machine has over 131072 states; is there a counter that \
+    never stops? Bound it with --passages, or with `p.assume(…)`";
+const MAX_BYTES_OF_ONE: usize = 16 << 10;
+const MAX_BYTES_OF_ALL: usize = 128 << 20;
+const TOO_LARGE: &str = "its variables take over 16 KiB, or all their values together over 128 MiB; \
+    does a `Vec` keep growing? Bound it with --passages, or with `p.assume(…)`";
 
-pub(crate) trait Machines {
-    fn first_actor(&mut self, process: usize, inputs: &[u32]) -> Result<u32, &'static str>;
+/// One process's machine, and where it is in its life.
+pub(crate) trait Actor {
+    /// Makes a move that the rules allow, and says whether it ended an operation.
+    fn act(&mut self, choice: Move, host: &mut Simulation<'_>) -> Acted<bool>;
 
-    /// Returns the actor that `actor` becomes, and whether an operation ended.
-    fn act(&mut self, actor: u32, choice: Move, host: &mut Simulation<'_>) -> Acted<(u32, bool)>;
+    /// The same on real memory.
+    fn act_for_real(&mut self, choice: Move, host: &mut Stepper<'_, '_>) -> Acted<bool>;
 
-    /// The same on real memory, where the notes hold what the checker's state would.
-    fn act_for_real(&mut self, actor: u32, choice: Move, host: &mut Stepper<'_, '_>) -> Acted<u32>;
+    fn role(&self) -> Role;
 
-    fn role(&mut self, actor: u32) -> Role;
+    /// What it has decided or returned. If the search has taken parts out of it, pass the notes.
+    fn output(&self, notes: Option<&mut SimulatedNotes<'_>>) -> Option<Word>;
 
-    fn variables(&mut self, actor: u32, host: &mut Simulation<'_>) -> Variables;
+    fn variables(&self, notes: &mut SimulatedNotes<'_>) -> Variables;
 
-    /// How many bits an actor's number needs.
-    fn width(&self) -> u32;
+    fn state(&self) -> &dyn Any;
 
-    /// A view for another thread, if the machines can be sent there.
-    fn share(&self) -> Option<Box<dyn Machines + Send>>;
+    fn is_same(&self, other: &dyn Actor) -> bool;
+
+    fn boxed(&self) -> Box<dyn Actor>;
 }
 
-type Share<S> = fn(&Numbered<S>) -> Box<dyn Machines + Send>;
+impl Clone for Box<dyn Actor> {
+    fn clone(&self) -> Self {
+        self.boxed()
+    }
+}
+
+/// Makes a view of some machines in the thread that calls it.
+pub(crate) type Invitation = Box<dyn FnOnce() -> Box<dyn Machines> + Send>;
+
+/// Makes actors, and numbers them for the exhaustive search.
+pub(crate) trait Machines {
+    fn first(&self, process: usize, inputs: &[u32]) -> Box<dyn Actor>;
+
+    fn number(&mut self, actor: &dyn Actor) -> Result<u32, &'static str>;
+
+    fn recall(&mut self, number: u32) -> Box<dyn Actor>;
+
+    /// The same machines, with no numbers given yet.
+    fn afresh(&self) -> Box<dyn Machines>;
+
+    /// A view with the same numbers for another thread, if the machines can be sent there.
+    fn invite(&self) -> Option<Invitation>;
+}
+
+struct Acting<S: Scenario>(Rc<S>, S::Actor);
+
+impl<S: Scenario> Actor for Acting<S> {
+    fn act(&mut self, choice: Move, host: &mut Simulation<'_>) -> Acted<bool> {
+        self.0.act(&mut self.1, choice, host)
+    }
+
+    fn act_for_real(&mut self, choice: Move, host: &mut Stepper<'_, '_>) -> Acted<bool> {
+        self.0.act(&mut self.1, choice, host)
+    }
+
+    fn role(&self) -> Role {
+        S::role(&self.1)
+    }
+
+    fn output(&self, notes: Option<&mut SimulatedNotes<'_>>) -> Option<Word> {
+        self.0.output(&self.1, notes)
+    }
+
+    fn variables(&self, notes: &mut SimulatedNotes<'_>) -> Variables {
+        S::variables(&self.1, notes)
+    }
+
+    fn state(&self) -> &dyn Any {
+        &self.1
+    }
+
+    fn is_same(&self, other: &dyn Actor) -> bool {
+        other.state().downcast_ref() == Some(&self.1)
+    }
+
+    fn boxed(&self) -> Box<dyn Actor> {
+        Box::new(Self(self.0.clone(), self.1.clone()))
+    }
+}
 
 struct Numbered<S: Scenario> {
-    scenario: S,
+    scenario: Rc<S>,
     actors: Numbering<S::Actor>,
-    roles: Vec<Role>,
-    share: Option<Share<S>>,
+    /// What all the numbered actors weigh.
+    bytes: Arc<AtomicUsize>,
+    invite: Option<fn(&Self) -> Invitation>,
 }
 
-pub(crate) fn of<S: Scenario + 'static>(scenario: S) -> Box<dyn Machines> {
-    Box::new(Numbered::new(scenario, None))
+pub(crate) fn of<S: Scenario>(scenario: S) -> Box<dyn Machines> {
+    Numbered::boxed(Rc::new(scenario), None)
 }
 
-pub(crate) fn shareable<S: Scenario<Actor: Send> + Clone + Send + 'static>(
-    scenario: S,
-) -> Box<dyn Machines> {
-    let share: Share<S> = |this| {
-        Box::new(Numbered {
-            actors: this.actors.clone(),
-            ..Numbered::new(this.scenario.clone(), None)
+pub(crate) fn shareable<S: Scenario<Actor: Send> + Clone + Send>(scenario: S) -> Box<dyn Machines> {
+    let invite: fn(&Numbered<S>) -> Invitation = |this| {
+        let (scenario, actors, bytes) =
+            (S::clone(&this.scenario), this.actors.clone(), this.bytes.clone());
+        Box::new(move || {
+            Box::new(Numbered { scenario: Rc::new(scenario), actors, bytes, invite: None })
         })
     };
-    Box::new(Numbered::new(scenario, Some(share)))
+    Numbered::boxed(Rc::new(scenario), Some(invite))
 }
 
 impl<S: Scenario> Numbered<S> {
-    fn new(scenario: S, share: Option<Share<S>>) -> Self {
-        Self { scenario, actors: Numbering::new(MAX_ACTORS, None), roles: Vec::new(), share }
+    fn boxed(scenario: Rc<S>, invite: Option<fn(&Self) -> Invitation>) -> Box<dyn Machines> {
+        Box::new(Self {
+            scenario,
+            actors: Numbering::new(MAX_ACTORS, None),
+            bytes: Arc::default(),
+            invite,
+        })
     }
 }
 
 impl<S: Scenario> Machines for Numbered<S> {
-    fn first_actor(&mut self, process: usize, inputs: &[u32]) -> Result<u32, &'static str> {
-        self.actors.number(&self.scenario.actor(process, inputs)).ok_or(TOO_MANY)
+    fn first(&self, process: usize, inputs: &[u32]) -> Box<dyn Actor> {
+        Box::new(Acting(self.scenario.clone(), self.scenario.actor(process, inputs)))
     }
 
-    fn act(&mut self, number: u32, choice: Move, host: &mut Simulation<'_>) -> Acted<(u32, bool)> {
-        let mut actor = self.actors.value(number).clone();
-        let ended = self.scenario.act(&mut actor, choice, host)?;
-        if actor == *self.actors.value(number) {
-            return Ok((number, ended));
+    fn number(&mut self, actor: &dyn Actor) -> Result<u32, &'static str> {
+        let actor: &S::Actor = actor.state().downcast_ref().expect("these machines made the actor");
+        if let Some(known) = self.actors.known(actor) {
+            return Ok(known);
         }
-        Ok((self.actors.number(&actor).ok_or(TOO_MANY)?, ended))
-    }
-
-    fn act_for_real(
-        &mut self,
-        number: u32,
-        choice: Move,
-        host: &mut Stepper<'_, '_>,
-    ) -> Acted<u32> {
-        let mut actor = self.actors.value(number).clone();
-        self.scenario.act(&mut actor, choice, host)?;
-        self.actors.number(&actor).ok_or(TOO_MANY)
-    }
-
-    #[inline]
-    fn role(&mut self, actor: u32) -> Role {
-        while self.roles.len() <= actor as usize {
-            let next = self.roles.len() as u32;
-            self.roles.push(S::role(self.actors.value(next)));
+        let mut scales = Scales(0);
+        actor.hash(&mut scales);
+        if scales.0 > MAX_BYTES_OF_ONE || self.bytes.fetch_add(scales.0, SeqCst) > MAX_BYTES_OF_ALL
+        {
+            return Err(TOO_LARGE);
         }
-        self.roles[actor as usize]
+        self.actors.number(actor).ok_or(TOO_MANY_ACTORS)
     }
 
-    fn variables(&mut self, actor: u32, host: &mut Simulation<'_>) -> Variables {
-        S::variables(self.actors.value(actor), &mut host.notes)
+    fn recall(&mut self, number: u32) -> Box<dyn Actor> {
+        Box::new(Acting(self.scenario.clone(), self.actors.value(number).clone()))
     }
 
-    fn width(&self) -> u32 {
-        self.actors.width()
+    fn afresh(&self) -> Box<dyn Machines> {
+        Self::boxed(self.scenario.clone(), self.invite)
     }
 
-    fn share(&self) -> Option<Box<dyn Machines + Send>> {
-        self.share.map(|share| share(self))
+    fn invite(&self) -> Option<Invitation> {
+        self.invite.map(|invite| invite(self))
+    }
+}
+
+/// Weighs a value by the bytes that it hashes, which include those on the heap.
+struct Scales(usize);
+
+impl Hasher for Scales {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 += bytes.len();
+    }
+
+    fn finish(&self) -> u64 {
+        self.0 as u64
     }
 }

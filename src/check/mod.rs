@@ -20,24 +20,32 @@
 
 #![forbid(unsafe_code)]
 
-mod concrete;
+mod inquiry;
 pub(crate) mod machines;
-mod numbering;
 mod outcome;
 pub(crate) mod panics;
-mod property;
-pub(crate) mod question;
-pub(crate) mod role;
-pub(crate) mod rules;
-pub(crate) mod run;
 pub(crate) mod scenario;
-pub(crate) mod search;
+mod search;
 pub(crate) mod setup;
 mod simulation;
+pub(crate) mod spec;
 pub(crate) mod system;
 pub(crate) mod trace;
 
+mod world;
+
 pub use self::outcome::{Outcome, Verdict};
-pub use self::property::Property;
 pub use self::setup::Check;
+pub use self::spec::property::Property;
+pub use self::system::memory::MemoryModel;
 pub use self::trace::counterexample::Counterexample;
+
+/// The positions of the set bits, lowest first.
+#[inline]
+fn members(mut mask: u32) -> impl Iterator<Item = usize> + Clone {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}

@@ -2,40 +2,50 @@
 //!
 //! The checker plays these on simulated memory, and `replay --processes` on real memory.
 
-use std::hash::Hash;
+use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 
-use super::role::{Move, Phase, Role};
+use super::spec::role::{Move, Phase, Role};
 use crate::model::{
-    Agreement, Content, Format, Host, Lock, Machine, Notes, Size, Status, Task, Variables, Word,
+    Agreement, Content, Format, Host, Lock, Machine, Notes, Size, Status, Task, Value, Variables,
+    Word,
 };
 use crate::naming::check_in::Counted;
 use crate::naming::handshake::{Handshake, PrintedNaming};
 
+const HAS_ENDED: &str = "a process moved after it had ended";
+
 /// The error is a misuse of the model.
 pub(crate) type Acted<T> = Result<T, &'static str>;
 
-pub(crate) trait Scenario {
+pub(crate) trait Scenario: 'static {
     /// One process's state, apart from its notes.
-    type Actor: Clone + Eq + Hash;
+    type Actor: Clone + Eq + Hash + 'static;
 
     fn actor(&self, process: usize, inputs: &[u32]) -> Self::Actor;
 
-    /// Makes a move that the rules allow, and says whether it ended an operation.
+    /// Makes a move that the rules allow, other than stopping, and says whether it ended an
+    /// operation.
     fn act(&self, actor: &mut Self::Actor, choice: Move, host: &mut impl Host) -> Acted<bool>;
 
     fn role(actor: &Self::Actor) -> Role;
 
+    /// What it has decided or returned.
+    fn output(&self, actor: &Self::Actor, _notes: Option<&mut impl Notes>) -> Option<Word> {
+        Self::role(actor).decision.map(Word::from_number)
+    }
+
     fn variables(actor: &Self::Actor, notes: &mut impl Notes) -> Variables;
 }
 
+/// A process that makes passages through a lock.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Passer<L> {
+pub(crate) struct Locker<L> {
     phase: Phase,
     lock: L,
 }
 
-impl<L: Lock> Passer<L> {
+impl<L: Lock> Locker<L> {
     fn pass(&mut self, choice: Move, host: &mut impl Host) -> bool {
         if self.phase == Phase::Idle {
             self.lock.lock(host.notes());
@@ -59,29 +69,29 @@ pub(crate) struct Passages<L>(
     pub(crate) Vec<L>,
 );
 
-impl<L: Lock> Scenario for Passages<L> {
-    type Actor = Passer<L>;
+impl<L: Lock + 'static> Scenario for Passages<L> {
+    type Actor = Locker<L>;
 
-    fn actor(&self, process: usize, _: &[u32]) -> Passer<L> {
-        Passer { phase: Phase::Idle, lock: self.0[process].clone() }
+    fn actor(&self, process: usize, _: &[u32]) -> Locker<L> {
+        Locker { phase: Phase::Idle, lock: self.0[process].clone() }
     }
 
-    fn act(&self, actor: &mut Passer<L>, choice: Move, host: &mut impl Host) -> Acted<bool> {
+    fn act(&self, actor: &mut Locker<L>, choice: Move, host: &mut impl Host) -> Acted<bool> {
         if choice != Move::Crash {
             return Ok(actor.pass(choice, host));
         }
         host.forget();
         // A lock that can be rescued starts the same in every process.
-        *actor = Passer { phase: Phase::Rescue, lock: self.0[0].clone() };
+        *actor = Locker { phase: Phase::Rescue, lock: self.0[0].clone() };
         let rescuing = actor.lock.rescue(host.notes());
         rescuing.then_some(true).ok_or("it has no way to clear up after a dead process")
     }
 
-    fn role(actor: &Passer<L>) -> Role {
+    fn role(actor: &Locker<L>) -> Role {
         Role { phase: actor.phase, ..Role::default() }
     }
 
-    fn variables(actor: &Passer<L>, notes: &mut impl Notes) -> Variables {
+    fn variables(actor: &Locker<L>, notes: &mut impl Notes) -> Variables {
         actor.lock.variables(notes)
     }
 }
@@ -96,27 +106,27 @@ pub(crate) struct Naming<L>(
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Namer<L> {
-    Locking { passer: Passer<Counted<L>>, checking_in: bool, rank: Option<u16> },
-    Shaking { handshake: Handshake, rank: u16 },
+    Locking { locker: Locker<Counted<L>>, checking_in: bool, rank: Option<u16> },
+    Handshaking { handshake: Handshake, rank: u16 },
     Scanning { naming: PrintedNaming, rank: u16 },
     Returned { rank: u16 },
 }
 
-impl<L: Lock> Scenario for Naming<L> {
+impl<L: Lock + 'static> Scenario for Naming<L> {
     type Actor = Namer<L>;
 
     fn actor(&self, _: usize, _: &[u32]) -> Namer<L> {
-        let passer = Passer { phase: Phase::Idle, lock: Counted::new(self.0.clone()) };
-        Namer::Locking { passer, checking_in: false, rank: None }
+        let locker = Locker { phase: Phase::Idle, lock: Counted::new(self.0.clone()) };
+        Namer::Locking { locker, checking_in: false, rank: None }
     }
 
     fn act(&self, actor: &mut Namer<L>, choice: Move, host: &mut impl Host) -> Acted<bool> {
         let (status, rank) = match actor {
-            Namer::Locking { passer, checking_in, rank } => {
+            Namer::Locking { locker, checking_in, rank } => {
                 *checking_in |= choice == Move::CheckIn;
-                let ended = passer.pass(choice, host);
+                let ended = locker.pass(choice, host);
                 match *rank {
-                    None if ended && *checking_in => *rank = Some(passer.lock.check_in()),
+                    None if ended && *checking_in => *rank = Some(locker.lock.check_in()),
                     Some(rank) if ended && self.1 => {
                         let mut naming = PrintedNaming::default().with_input(rank.into());
                         naming.prepare(host.notes());
@@ -125,15 +135,15 @@ impl<L: Lock> Scenario for Naming<L> {
                     Some(rank) if ended => {
                         let mut handshake = Handshake::new(Format::OneBit).with_input(rank.into());
                         handshake.prepare(host.notes());
-                        *actor = Namer::Shaking { handshake, rank };
+                        *actor = Namer::Handshaking { handshake, rank };
                     }
                     _ => {}
                 }
                 return Ok(ended);
             }
-            Namer::Shaking { handshake, rank } => (host.step(handshake), *rank),
+            Namer::Handshaking { handshake, rank } => (host.step(handshake), *rank),
             Namer::Scanning { naming, rank } => (host.step(naming), *rank),
-            Namer::Returned { .. } => return Err("a process moved after it had returned"),
+            Namer::Returned { .. } => return Err(HAS_ENDED),
         };
         if status == Status::Done {
             *actor = Namer::Returned { rank };
@@ -143,8 +153,8 @@ impl<L: Lock> Scenario for Naming<L> {
 
     fn role(actor: &Namer<L>) -> Role {
         let (phase, checking_in, rank) = match *actor {
-            Namer::Locking { ref passer, checking_in, rank } => (passer.phase, checking_in, rank),
-            Namer::Shaking { rank, .. } | Namer::Scanning { rank, .. } => {
+            Namer::Locking { ref locker, checking_in, rank } => (locker.phase, checking_in, rank),
+            Namer::Handshaking { rank, .. } | Namer::Scanning { rank, .. } => {
                 (Phase::Naming, false, Some(rank))
             }
             Namer::Returned { rank } => (Phase::Returned, false, Some(rank)),
@@ -154,74 +164,97 @@ impl<L: Lock> Scenario for Naming<L> {
 
     fn variables(actor: &Namer<L>, notes: &mut impl Notes) -> Variables {
         match actor {
-            Namer::Locking { passer, .. } => passer.lock.variables(notes),
-            Namer::Shaking { handshake, .. } => handshake.variables(notes),
+            Namer::Locking { locker, .. } => locker.lock.variables(notes),
+            Namer::Handshaking { handshake, .. } => handshake.variables(notes),
             Namer::Scanning { naming, .. } => naming.variables(notes),
             Namer::Returned { .. } => Variables::new(),
         }
     }
 }
 
-/// One run of an agreement algorithm, which may stop anywhere.
+/// De-anonymization with no lock, by a task that names the registers and outputs a rank.
+#[derive(Clone)]
+pub(crate) struct Ranking<T>(pub(crate) T);
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Ranker<T> {
+    Naming(T),
+    Returned { rank: u16 },
+}
+
+impl<T: Task<Output = usize> + 'static> Scenario for Ranking<T> {
+    type Actor = Ranker<T>;
+
+    fn actor(&self, _: usize, _: &[u32]) -> Ranker<T> {
+        Ranker::Naming(self.0.clone().with_input(0))
+    }
+
+    fn act(&self, actor: &mut Ranker<T>, _: Move, host: &mut impl Host) -> Acted<bool> {
+        let Ranker::Naming(machine) = actor else { return Err(HAS_ENDED) };
+        machine.prepare(host.notes());
+        if host.step(machine) != Status::Done {
+            return Ok(false);
+        }
+
+        let rank = machine.output().ok_or("it is done, and has no rank")?;
+        *actor = Ranker::Returned { rank: rank.try_into().unwrap_or(u16::MAX) };
+        Ok(true)
+    }
+
+    fn role(actor: &Ranker<T>) -> Role {
+        match *actor {
+            Ranker::Naming(_) => Role { phase: Phase::Naming, ..Role::default() },
+            Ranker::Returned { rank } => {
+                Role { phase: Phase::Returned, rank: Some(rank), ..Role::default() }
+            }
+        }
+    }
+
+    fn variables(actor: &Ranker<T>, notes: &mut impl Notes) -> Variables {
+        let Ranker::Naming(machine) = actor else { return Variables::new() };
+        machine.variables(notes)
+    }
+}
+
+/// One run of an agreement algorithm.
 #[derive(Clone)]
 pub(crate) struct Deciding<A>(pub(crate) PhantomData<A>);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Decider<A> {
-    /// `proposed` has a bit for each value that anyone proposed. The machine cannot see it.
-    Running {
-        machine: A,
-        proposed: u32,
-    },
-    Decided {
-        value: Option<u32>,
-        valid: bool,
-    },
-    Stopped,
+    Running(A),
+    Decided(Option<u32>),
 }
 
-impl<A: Agreement> Scenario for Deciding<A> {
+impl<A: Agreement + 'static> Scenario for Deciding<A> {
     type Actor = Decider<A>;
 
     fn actor(&self, process: usize, proposals: &[u32]) -> Decider<A> {
-        let proposed = proposals.iter().fold(0, |set, value| set | 1 << value);
-        Decider::Running { machine: A::propose(proposals[process]), proposed }
+        Decider::Running(A::propose(proposals[process]))
     }
 
-    fn act(&self, actor: &mut Decider<A>, choice: Move, host: &mut impl Host) -> Acted<bool> {
-        let Decider::Running { machine, proposed } = actor else {
-            return Err("a process moved after it had ended");
-        };
-        *actor = if choice == Move::Stop {
-            Decider::Stopped
-        } else if host.step(machine) == Status::Done {
-            let value = machine.decision();
-            let valid = value
-                .and_then(|value| proposed.checked_shr(value))
-                .is_some_and(|bits| bits & 1 != 0);
-            Decider::Decided { value, valid }
-        } else {
+    fn act(&self, actor: &mut Decider<A>, _: Move, host: &mut impl Host) -> Acted<bool> {
+        let Decider::Running(machine) = actor else { return Err(HAS_ENDED) };
+        machine.prepare(host.notes());
+        if host.step(machine) != Status::Done {
             return Ok(false);
-        };
+        }
+        *actor = Decider::Decided(machine.decision());
         host.forget();
         Ok(true)
     }
 
     fn role(actor: &Decider<A>) -> Role {
         match *actor {
-            Decider::Running { .. } => Role { phase: Phase::Running, ..Role::default() },
-            Decider::Stopped => Role { phase: Phase::Stopped, ..Role::default() },
-            Decider::Decided { value, valid } => Role {
-                phase: Phase::Decided,
-                output: value.map(Word::from_number),
-                decided_validly: valid,
-                ..Role::default()
-            },
+            Decider::Running(_) => Role { phase: Phase::Running, ..Role::default() },
+            Decider::Decided(decision) => {
+                Role { phase: Phase::Decided, decision, ..Role::default() }
+            }
         }
     }
 
     fn variables(actor: &Decider<A>, notes: &mut impl Notes) -> Variables {
-        let Decider::Running { machine, .. } = actor else { return Variables::new() };
+        let Decider::Running(machine) = actor else { return Variables::new() };
         machine.variables(notes)
     }
 }
@@ -231,54 +264,71 @@ impl<A: Agreement> Scenario for Deciding<A> {
 pub(crate) struct Solving<T>(pub(crate) T, pub(crate) Size);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Solver<T> {
-    /// Until it has finished or stopped.
-    machine: Option<T>,
-    input: u32,
-    has_begun: bool,
-    output: Option<u64>,
+pub(crate) enum Solver<T, O> {
+    Running { machine: T, input: u32, has_begun: bool },
+    Finished { input: u32, output: O },
 }
 
-impl<T: Task> Scenario for Solving<T> {
-    type Actor = Solver<T>;
+/// Like a listing's variables, it has its identities taken out between steps.
+#[derive(Clone)]
+pub(crate) struct Output<O>(O);
 
-    fn actor(&self, process: usize, inputs: &[u32]) -> Solver<T> {
+impl<O: Value> PartialEq for Output<O> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.is_same(&other.0)
+    }
+}
+
+impl<O: Value> Eq for Output<O> {}
+
+impl<O: Value> Hash for Output<O> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.hash_into(hasher);
+    }
+}
+
+impl<T: Task + 'static> Scenario for Solving<T> {
+    type Actor = Solver<T, Output<T::Output>>;
+
+    fn actor(&self, process: usize, inputs: &[u32]) -> Self::Actor {
         let input = inputs.get(process).copied().unwrap_or(0);
-        Solver {
-            machine: Some(self.0.clone().with_input(input)),
-            input,
-            has_begun: false,
-            output: None,
-        }
+        Solver::Running { machine: self.0.clone().with_input(input), input, has_begun: false }
     }
 
-    fn act(&self, actor: &mut Solver<T>, choice: Move, host: &mut impl Host) -> Acted<bool> {
-        let machine = actor.machine.as_mut().ok_or("a process moved after it had ended")?;
-        if choice != Move::Stop {
-            actor.has_begun = true;
-            if host.step(machine) != Status::Done {
-                return Ok(false);
-            }
-            let output = machine.output().ok_or("it is done, and has no output")?;
-            actor.output = Some(output.to_word(self.1).bits());
+    fn act(&self, actor: &mut Self::Actor, _: Move, host: &mut impl Host) -> Acted<bool> {
+        let Solver::Running { machine, input, has_begun } = actor else { return Err(HAS_ENDED) };
+        *has_begun = true;
+        machine.prepare(host.notes());
+        if host.step(machine) != Status::Done {
+            return Ok(false);
         }
-        actor.machine = None;
+        let mut output = machine.output().ok_or("it is done, and has no output")?;
+        // A real process would panic here too, if a number does not fit its field.
+        output.to_word(self.1);
         host.forget();
+        host.notes().take_out(&mut output);
+        *actor = Solver::Finished { input: *input, output: Output(output) };
         Ok(true)
     }
 
-    fn role(actor: &Solver<T>) -> Role {
-        let phase = match (&actor.machine, actor.output) {
-            (Some(_), _) => Phase::Running,
-            (None, Some(_)) => Phase::Decided,
-            (None, None) => Phase::Stopped,
+    fn role(actor: &Self::Actor) -> Role {
+        let (phase, input) = match *actor {
+            Solver::Running { input, has_begun, .. } => {
+                (Phase::Running, has_begun.then_some(input))
+            }
+            Solver::Finished { input, .. } => (Phase::Decided, Some(input)),
         };
-        let (input, output) =
-            (actor.has_begun.then_some(actor.input), actor.output.map(Word::from_bits));
-        Role { phase, input, output, ..Role::default() }
+        Role { phase, input, ..Role::default() }
     }
 
-    fn variables(actor: &Solver<T>, notes: &mut impl Notes) -> Variables {
-        actor.machine.as_ref().map_or_else(Variables::new, |machine| machine.variables(notes))
+    fn output(&self, actor: &Self::Actor, notes: Option<&mut impl Notes>) -> Option<Word> {
+        let Solver::Finished { output: Output(mut output), .. } = *actor else { return None };
+        notes.into_iter().for_each(|notes| notes.put_back(&mut output));
+        Some(output.to_word(self.1))
+    }
+
+    fn variables(actor: &Self::Actor, notes: &mut impl Notes) -> Variables {
+        let Solver::Running { machine, .. } = actor else { return Variables::new() };
+        machine.variables(notes)
     }
 }

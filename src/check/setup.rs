@@ -4,38 +4,42 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::num::NonZero;
 
-use super::concrete::Concretion;
+use super::inquiry::Inquiry;
 use super::machines::{self, Machines};
-use super::outcome::{Outcome, Verdict};
-use super::question::Question;
-use super::rules::{Goal, Rules};
-use super::run::Halt;
+use super::outcome::Outcome;
 use super::scenario::{Deciding, Naming, Passages};
-use super::search::state::{MAX_M, MAX_N};
-use super::search::symmetry::Symmetry;
-use super::search::{GoOn, Limits, Search, search};
-use super::system::{Mode, Orders, System};
-use super::trace::counterexample::{Counterexample, Subject};
+use super::search::Limits;
+use super::spec::Spec;
+use super::spec::contract::{Contract, Goal};
+use super::spec::inputs::Inputs;
+use super::spec::question::Question;
+use super::system::memory::{Domains, MemoryModel};
+use super::system::state::{MAX_M, MAX_N};
+use super::system::{Mode, Orders, Reductions};
 use crate::Error;
-use crate::model::{Agreement, Lock, Machine, Permutation, Size, Termination};
-use crate::naming::handshake::Handshake;
+use crate::model::{Agreement, Lock, Permutation, Size, Termination};
 use crate::sys::memory;
 
-const DEFAULT_BYTES: usize = 4 << 30;
+const DEFAULT_BYTES: u64 = 4 << 30;
 /// A thread's stack and heap take this much address space, whatever it uses of them.
 const ADDRESS_SPACE_FOR_A_THREAD: u64 = 512 << 20;
 
-/// A question about an algorithm at one size, of at most 8 processes and 16 registers.
+/// A question about an algorithm at one size. To be exhaustive, that is at most 8 processes and 16
+/// registers.
 #[must_use]
 pub struct Check {
     pub(crate) machines: Box<dyn Machines>,
-    pub(crate) rules: Rules,
-    pub(crate) subject: Subject,
-    pub(crate) orders: Option<Orders>,
-    size: Size,
+    pub(crate) contract: Contract,
+    pub(crate) question: Question,
+    /// How the algorithm is meant to work, for someone who has not read its paper.
+    pub(crate) idea: &'static str,
+    values: Option<Vec<u32>>,
+    orders: Option<Orders>,
     reduces: bool,
     max_states: Option<usize>,
     threads: Option<usize>,
+    random_runs: Option<u64>,
+    seed: u64,
 }
 
 /// `TwoProcess` as `two-process`.
@@ -56,69 +60,117 @@ impl Check {
     /// Mutual exclusion, progress under weak fairness, and that idle processes own no register.
     /// A process may stay outside for ever, or come back any number of times.
     pub fn lock<L: Lock + 'static>(lock: L, size: Size) -> Self {
-        let rules = Rules::new(&lock, Goal::Lock);
-        Self::of(machines::of(Passages(vec![lock; size.n()])), rules, size).named(&name_of::<L>())
+        let contract = Contract::new(&lock, Goal::Lock);
+        Self::plain::<L>(machines::of(Passages(vec![lock; size.n()])), contract, size)
     }
 
     /// De-anonymization over a lock: after any number of passages all return, with distinct ranks
     /// and the same names, and no write lands after any has returned.
     pub fn naming<L: Lock + 'static>(lock: L, size: Size) -> Self {
-        let rules = Rules { naming: true, ..Rules::new(&lock, Goal::Lock) };
-        Self::of(machines::of(Naming(lock, rules.facts.as_printed)), rules, size)
-            .named(&name_of::<L>())
+        let contract = Contract::new(&lock, Goal::Lock);
+        let mut check =
+            Self::plain::<L>(machines::of(Naming(lock, contract.facts.as_printed)), contract, size);
+        check.question.naming = true;
+        check
     }
 
     /// That at most `at_most` values are decided, all of them proposed, and that processes
     /// decide as [`Agreement::WAIT_FREE`] promises, whatever they propose and wherever they stop.
     pub fn agreement<A: Agreement + 'static>(size: Size, at_most: usize) -> Self {
-        let rules = Rules::new(
-            &A::propose(1),
-            Goal::Agreement { termination: termination_of::<A>(), at_most },
-        );
-        let mut check =
-            Self::of(machines::of(Deciding::<A>(PhantomData)), rules, size).named(&name_of::<A>());
-        check.subject.question.at_most = Some(at_most);
+        let goal = Goal::Agreement { termination: termination_of::<A>(), most_values: |_| 1 };
+        let contract = Contract::new(&A::propose(1), goal);
+        let mut check = Self::plain::<A>(machines::of(Deciding::<A>(PhantomData)), contract, size);
+        check.question.at_most = Some(at_most);
         check
     }
 
-    pub(crate) fn of(machines: Box<dyn Machines>, rules: Rules, size: Size) -> Self {
-        let subject = Subject::default();
+    fn plain<A>(machines: Box<dyn Machines>, contract: Contract, size: Size) -> Self {
+        let (algorithm, as_printed) = (name_of::<A>(), contract.facts.as_printed);
+        Self::of(
+            machines,
+            contract,
+            Question { algorithm, n: size.n(), m: size.m(), as_printed, ..Question::default() },
+        )
+    }
+
+    pub(crate) fn of(machines: Box<dyn Machines>, contract: Contract, question: Question) -> Self {
+        let (values, orders, max_states, threads, random_runs, seed) = Default::default();
         Self {
             machines,
-            rules,
-            subject,
-            orders: None,
-            size,
+            contract,
+            question,
+            idea: "",
+            values,
+            orders,
             reduces: true,
-            max_states: None,
-            threads: None,
+            max_states,
+            threads,
+            random_runs,
+            seed,
         }
     }
 
     /// What a saved trace calls the algorithm, which is where `replay` looks for it in its catalog.
     /// By default `TwoProcess` is `two-process`.
     pub fn named(mut self, name: &str) -> Self {
-        self.subject.question.algorithm = name.into();
+        self.question.algorithm = name.into();
         self
     }
 
     /// Lets a process give up at any step of entering, which counts as progress. Every loop of
     /// entering must then say that it waits, or a time-out could never end it.
     pub fn giving_up(mut self) -> Self {
-        self.rules.giving_up = true;
+        self.question.abort = true;
         self
     }
 
     /// Lets a process die at any step, and be [rescued](Lock::rescue), by a rescuer that may die.
     pub fn crashing(mut self) -> Self {
-        self.rules.crashing = true;
+        self.question.crash = true;
         self
     }
 
-    /// Asks that every waiting process gets in, and not just some process.
+    /// Asks that every waiting process gets in, besides progress.
     pub fn starvation(mut self) -> Self {
-        self.rules.starvation = true;
+        self.question.starvation = true;
         self
+    }
+
+    /// Checks under registers that are not atomic, or behind store buffers.
+    ///
+    /// ```
+    /// use anonmem::check::{Check, MemoryModel, Property};
+    /// use anonmem::{Size, algorithms::Rw};
+    ///
+    /// let check = Check::lock(Rw::new(), Size::new(2, 3)?).memory(MemoryModel::Tso);
+    /// assert_eq!(check.run()?.violated(), Some(Property::Exclusion));
+    /// # Ok::<(), anonmem::Error>(())
+    /// ```
+    pub fn memory(mut self, memory: MemoryModel) -> Self {
+        self.question.memory = memory;
+        self
+    }
+
+    /// Lets each process make at most this many passages, which bounds a lock's counters.
+    pub fn passages(mut self, passages: u16) -> Self {
+        self.question.passages = Some(passages);
+        self
+    }
+
+    /// Tries only these inputs, one for each process.
+    pub fn values(self, values: impl Into<Vec<u32>>) -> Self {
+        Self { values: Some(values.into()), ..self }
+    }
+
+    /// Makes this many random runs and nothing else, at any size and in constant memory. If they
+    /// show no fault, the verdict is [incomplete](super::Verdict::Incomplete).
+    pub fn random(self, runs: u64) -> Self {
+        Self { random_runs: Some(runs), ..self }
+    }
+
+    /// Chooses the random runs, which every long check makes some of. The default is 0.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
     }
 
     /// Explores only these permutations, one for each process.
@@ -150,7 +202,8 @@ impl Check {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Searches. Fails if the size is too large, or if the algorithm breaks a rule of [`Machine`].
+    /// Searches. Fails if the size is too large, or if the algorithm breaks a rule of
+    /// [`Machine`](crate::model::Machine).
     pub fn run(self) -> Result<Outcome, Error> {
         self.run_while(|_| true)
     }
@@ -158,43 +211,51 @@ impl Check {
     /// Like [`run`](Self::run), but now and then passes the number of states to `go_on`, and stops
     /// if that says no.
     pub fn run_while(self, mut go_on: impl FnMut(usize) -> bool) -> Result<Outcome, Error> {
-        self.see_through(&mut go_on)
+        let (spec, inputs, mode) = self.validate()?;
+        let inquiry = Inquiry {
+            spec: &spec,
+            machines: &*self.machines,
+            inputs: &inputs,
+            limits: self.limits(),
+            seed: self.seed,
+            idea: self.idea,
+        };
+        match self.random_runs {
+            Some(runs) => inquiry.at_random(&mode, runs, &mut go_on),
+            None => inquiry.exhaustively(mode, &mut go_on),
+        }
     }
 
-    fn see_through(self, go_on: GoOn<'_>) -> Result<Outcome, Error> {
-        let limits = self.limits();
-        let (mut system, subject) = self.into_system()?;
-        let mut kept_processes_apart = false;
-        let Search { states, mut fault } = loop {
-            let found = search(&mut system, limits, go_on);
-            match found.fault {
-                Err(Halt::NeedsOrder) => system.setting.mode.orders = Orders::Each,
-                Err(Halt::NeedsDistinctProcesses) => {
-                    (system.setting.mode.symmetry, kept_processes_apart) =
-                        (Symmetry::Registers, true)
-                }
-                _ => break found,
-            }
-        };
-        if matches!(fault, Ok(None)) && system.rules.giving_up {
-            system.setting.rules.seeks_silent_waits = true;
-            fault = search(&mut system, limits, go_on).fault;
+    /// What is asked, if it makes sense.
+    pub(crate) fn spec(&self) -> Result<(Spec, Inputs), Error> {
+        let Question { n, m, .. } = self.question;
+        if (n > MAX_N || m > MAX_M) && self.random_runs.is_none() {
+            return Err(Error::Invalid(format!(
+                "n = {n}, m = {m} is too large for the checker: it represents up to {MAX_N} processes \
+                 and {MAX_M} registers. Random runs (--random) have no such limit"
+            )));
         }
-        let orders = system.mode.orders.clone();
-        let concretion = Concretion { system: &mut system, limits, go_on };
-        let fault =
-            fault.and_then(|run| run.map(|run| concretion.counterexample(&run)).transpose());
-        let refusal = |cause: &str| Error::Invalid(format!("cannot check this algorithm: {cause}"));
-        let (verdict, halt) = match fault {
-            Ok(None) => (Verdict::Holds, None),
-            Ok(Some(fault)) => match fault.misuse() {
-                Some(misuse) => return Err(refusal(&misuse)),
-                None => (Verdict::Violated(Box::new(Counterexample { subject, ..fault })), None),
-            },
-            Err(Halt::Misuse(cause)) => return Err(refusal(cause)),
-            Err(halt) => (Verdict::Incomplete, Some(halt)),
+        let spec = Spec::new(self.contract.clone(), self.question.clone())?;
+        let inputs = Inputs::new(&spec, self.values.clone())?;
+        Ok((spec, inputs))
+    }
+
+    pub(super) fn validate(&self) -> Result<(Spec, Inputs, Mode), Error> {
+        let ((spec, inputs), Question { n, m, .. }) = (self.spec()?, &self.question);
+        let orders = match &self.orders {
+            Some(Orders::Given(rows))
+                if rows.len() != *n || rows.iter().any(|row| row.entries().len() != *m) =>
+            {
+                return Err(Error::Invalid(format!("give {n} permutations of {m} registers each")));
+            }
+            Some(orders) => orders.clone(),
+            None if spec.contract.common_names => {
+                Orders::Given(vec![Permutation::turned(*m, 0); *n])
+            }
+            None => Orders::Any,
         };
-        Ok(Outcome { verdict, states, kept_processes_apart, orders, halt })
+        let mode = Mode::new(&spec, orders, Reductions::all(self.reduces), Domains::new(&spec));
+        Ok((spec, inputs, mode))
     }
 
     fn limits(&self) -> Limits {
@@ -205,59 +266,17 @@ impl Check {
             self.threads.unwrap_or_else(cores).min(affordable.try_into().unwrap_or(usize::MAX));
         // A quarter stays free for the search's stacks, and for the rest of the machine.
         let room = memory::available() / 4 * 3;
-        let bytes = if self.max_states.is_some() { room } else { room.min(DEFAULT_BYTES) };
-        Limits { states: self.max_states, bytes, threads }
-    }
-
-    pub(super) fn into_system(self) -> Result<(System, Subject), Error> {
-        let Self { machines, rules, mut subject, size, .. } = self;
-        let (n, m) = (size.n(), size.m());
-        if n > MAX_N || m > MAX_M {
-            let limit = format!("it represents up to {MAX_N} processes and {MAX_M} registers");
-            return Err(Error::Invalid(format!(
-                "n = {n}, m = {m} is too large for the checker: {limit}"
-            )));
-        }
-        let usual = if rules.common_names {
-            Orders::Given(vec![Permutation::turned(m, 0); n])
+        let bytes = if self.max_states.is_some() {
+            room
         } else {
-            Orders::Any
+            room.min(DEFAULT_BYTES.try_into().unwrap_or(usize::MAX))
         };
-        let orders = self.orders.unwrap_or(usual);
-        if matches!(&orders, Orders::Given(rows) if rows.len() != n || rows.iter().any(|row| row.entries().len() != m))
-        {
-            return Err(Error::Invalid(format!("give {n} permutations of {m} registers each")));
-        }
-        rules.validate()?;
-        rules.facts.layout.admit(size)?;
-        if rules.naming {
-            Handshake::admit(size)?;
-        }
-        let Rules { naming, giving_up: abort, crashing: crash, starvation, .. } = rules;
-        let as_printed = subject.question.as_printed || rules.facts.as_printed;
-        subject.question =
-            Question { n, m, as_printed, naming, abort, crash, starvation, ..subject.question };
-        let symmetry = match orders {
-            Orders::Given(_) => Symmetry::None,
-            // Such invariants go by the registers' positions.
-            _ if !self.reduces || rules.common_names && !rules.invariants.is_empty() => {
-                Symmetry::None
-            }
-            _ if rules.is_indexed => Symmetry::Registers,
-            _ => Symmetry::Full,
-        };
-        let skips_futile_reads = false;
-        let mode = Mode { orders, symmetry, skips_futile_reads, most_busy: n };
-        Ok((System::new(machines, rules, size, mode), subject))
+        Limits { states: self.max_states, bytes, threads }
     }
 }
 
 impl fmt::Debug for Check {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = &self.subject.question.algorithm;
-        f.debug_struct("Check")
-            .field("algorithm", name)
-            .field("size", &self.size)
-            .finish_non_exhaustive()
+        f.debug_struct("Check").field("question", &self.question).finish_non_exhaustive()
     }
 }

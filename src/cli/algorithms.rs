@@ -5,7 +5,7 @@ use serde_json::json;
 use super::output::{self, Ending};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
-use crate::check::rules::Goal;
+use crate::check::spec::contract::Goal;
 
 /// List the algorithms, each with its task, model, sizes and paper
 #[derive(clap::Args)]
@@ -49,13 +49,13 @@ pub(super) fn summary(entry: &Entry) -> String {
 }
 
 fn task(entry: &Entry) -> String {
-    let kind = match entry.rules.goal {
+    let kind = match entry.contract.goal {
         Goal::Lock => return "lock".into(),
-        Goal::Agreement { .. } if entry.most_values(3) == Some(1) => "consensus",
+        Goal::Agreement { .. } if entry.contract.most_values(3) == Some(1) => "consensus",
         Goal::Agreement { .. } => "set agreement",
         Goal::Task { .. } => entry.name,
     };
-    match entry.rules.termination() {
+    match entry.contract.termination() {
         Some(crate::model::Termination::WaitFree) => format!("wait-free {kind}"),
         Some(crate::model::Termination::ObstructionFree) => format!("obstruction-free {kind}"),
         _ => format!("{kind}, if all take part"),
@@ -63,9 +63,9 @@ fn task(entry: &Entry) -> String {
 }
 
 fn model(entry: &Entry) -> String {
-    let rules = &entry.rules;
+    let contract = &entry.contract;
     let accesses = if entry.model.contains("Modify") { "compare-and-swap" } else { "read/write" };
-    let processes = match (rules.common_names, rules.is_indexed, rules.has_identities) {
+    let processes = match (contract.common_names, contract.is_indexed, contract.has_identities) {
         (true, ..) => "common names",
         (_, true, _) => "numbered processes",
         (_, _, true) => "identities",

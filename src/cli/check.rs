@@ -1,21 +1,23 @@
 //! `anonmem check`.
 
-use std::path::PathBuf;
+mod grid;
+mod report;
+
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use clap::builder::TypedValueParser;
-use itertools::Itertools;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
-use super::output::{self, Ending, bold, counted, duration, verdict};
+use self::grid::Span;
+use self::report::Report;
+use super::output::{self, Ending};
 use crate::catalog::{Catalog, Entry};
-use crate::check::question::Question;
-use crate::check::rules::{Goal, Rules};
-use crate::check::run::Halt;
-use crate::check::search::state::MAX_M;
-use crate::check::system::Orders;
-use crate::check::{Outcome, Property, Verdict};
+use crate::check::spec::question::Question;
+use crate::check::system::state::MAX_M;
+use crate::check::{Check, MemoryModel};
 use crate::files::Target;
 use crate::files::permutations::{PermutationFile, Permutations};
+use crate::model::fresh_seed;
 use crate::sys::signals::Interrupt;
 use crate::{Error, Size};
 
@@ -29,21 +31,24 @@ const DEFAULT_N: usize = 2;
 Examples:
   anonmem check rw -n 3 -m 5
   anonmem check ladder --as-printed --trace deadlock.json
-  anonmem check rmw -n 2 -m 4              why m must be odd for two processes"
+  anonmem check rmw -n 2 -m 4              why m must be odd for two processes
+  anonmem check rmw -n 2..4 -m 1..5        a grid of verdicts
+  anonmem check rw --memory tso            with store buffers
+  anonmem check ladder -n 20 --random 1000"
 )]
 pub struct Arguments {
     /// What to check
     algorithm: String,
-    /// How many processes, up to 8 [default: 2]
-    #[arg(short)]
-    n: Option<usize>,
-    /// How many registers, up to 16; it need not be admissible [default: as for a real run, if that fits]
-    #[arg(short)]
-    m: Option<usize>,
+    /// How many processes, up to 8, or a range such as 2..4 [default: 2]
+    #[arg(short, value_name = "N|A..B")]
+    n: Option<Span>,
+    /// How many registers, up to 16, or a range; it need not be admissible [default: as for a real run, if that fits]
+    #[arg(short, value_name = "M|A..B")]
+    m: Option<Span>,
     /// Check the paper's algorithm, without our repairs
     #[arg(long)]
     as_printed: bool,
-    /// Follow the passages with de-anonymization
+    /// Follow the passages, or the election, with de-anonymization
     #[arg(long)]
     naming: bool,
     /// Let processes give up, as try_lock does
@@ -58,7 +63,22 @@ pub struct Arguments {
     /// How many values may be decided [default: as many as the algorithm allows]
     #[arg(long, value_name = "K")]
     at_most: Option<usize>,
-    /// identity, ring or a file, for one tuple of permutations; each, for every tuple and no other order
+    /// Try only these inputs, one for each process [default: every pattern of order and equality]
+    #[arg(long, value_name = "V,V,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = super::value)]
+    values: Vec<u32>,
+    /// Let each process make at most this many passages, which bounds a lock's counters
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u16).range(1..))]
+    passages: Option<u16>,
+    /// How the registers behave
+    #[arg(long, value_name = "MODEL", default_value = "atomic", value_parser = memories())]
+    memory: MemoryModel,
+    /// Make only this many random runs, at any size; they can find a fault, and never show that there is none
+    #[arg(long, value_name = "RUNS", conflicts_with = "max_states", value_parser = clap::value_parser!(u64).range(1..))]
+    random: Option<u64>,
+    /// Repeat the random runs and the random permutations of an earlier check
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+    /// identity, ring, random or a file, for one tuple of permutations; each, for every tuple and no other order
     #[arg(long, value_name = "HOW", value_parser = clap::builder::OsStringValueParser::new().map(scope))]
     permutations: Option<Scope>,
     /// How many threads [default: one for each core]
@@ -86,210 +106,136 @@ fn scope(text: std::ffi::OsString) -> Scope {
         Some("each") => Scope::Each,
         Some("identity") => Scope::One(Permutations::Identity),
         Some("ring") => Scope::One(Permutations::Ring),
+        // A file of this name was read before the word had a meaning.
+        Some("random") if !Path::new(&text).is_file() => Scope::One(Permutations::Random),
         _ => Scope::One(Permutations::File(text.into())),
     }
 }
 
-#[derive(serde::Serialize)]
-struct Json {
-    verdict: &'static str,
-    property: Option<Property>,
-    states: usize,
-    seconds: f64,
-    #[serde(flatten)]
-    question: Question,
-    steps: Option<usize>,
-    loop_from: Option<usize>,
-    order: Option<&'static str>,
-    /// Why it is incomplete.
-    reason: Option<&'static str>,
+fn memories() -> impl TypedValueParser<Value = MemoryModel> {
+    const MODELS: [(&str, MemoryModel, &str); 4] = [
+        ("atomic", MemoryModel::Atomic, "each access happens at one instant, as in a real run"),
+        ("regular", MemoryModel::Regular, "a read that overlaps a write gives the old or the new"),
+        ("safe", MemoryModel::Safe, "a read that overlaps a write gives anything"),
+        ("tso", MemoryModel::Tso, "writes wait in a store buffer, as on x86"),
+    ];
+    let model = |name: String| MODELS.iter().find(|model| model.0 == name).map(|model| model.1);
+    PossibleValuesParser::new(MODELS.map(|(name, _, help)| PossibleValue::new(name).help(help)))
+        .map(move |name| model(name).unwrap_or_default())
 }
 
 impl Arguments {
-    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
-        let path = if let Some(Scope::One(Permutations::File(path))) = &self.permutations {
-            Some(&**path)
-        } else {
-            None
-        };
-        let file = path.map(|path| PermutationFile::load(path, self.n, self.m)).transpose()?;
+    pub fn execute(mut self, catalog: &Catalog) -> Result<Ending, Error> {
         let entry = catalog.find(&self.algorithm)?;
-        let question = self.question(entry, file.as_ref().map(|file| file.size))?;
-        file.iter().flat_map(|file| &file.notes).for_each(output::note);
-        let mut check = match (entry.ask(&question)?, &self.permutations, file) {
-            (check, _, Some(file)) => check.permutations(file.rows),
-            (check, Some(Scope::One(rule)), _) => check
-                .permutations(rule.generate(question.size()?, &mut fastrand::Rng::with_seed(0))),
-            (check, Some(Scope::Each), _) => check.each_permutation(),
-            (check, None, _) => check,
+        if self.random.is_some()
+            || matches!(self.permutations, Some(Scope::One(Permutations::Random)))
+        {
+            self.seed.get_or_insert_with(fresh_seed);
+        }
+        if [self.n, self.m].into_iter().flatten().any(Span::is_range) {
+            return self.check_range(entry);
+        }
+        let (n, m) = (self.n.map(Span::first), self.m.map(Span::first));
+        let file = self.file().map(|path| PermutationFile::load(path, n, m)).transpose()?;
+        let size = match &file {
+            Some(file) => file.size,
+            None => self.size(entry, n.unwrap_or(self.default_n()), m)?,
         };
+        file.iter().flat_map(|file| &file.notes).for_each(output::note);
+        let check = self.check(entry, size)?;
+        let check = if let Some(file) = file { check.permutations(file.rows) } else { check };
+        let trace = output::target(self.trace.as_deref(), self.file())?;
+
+        let report = self.run(check, &catch_interrupt()?)?;
+        report.notes(self.json).for_each(output::note);
+        if let (Some(name), None) = (trace.as_ref().and_then(Target::file_name), report.fault()) {
+            let name = name.display();
+            output::note(format!("there is no counterexample, so {name} was not written"));
+        }
+        // The verdict is printed even if the trace cannot be saved.
+        let saved = trace.zip(report.fault()).map(|(trace, fault)| trace.save(&fault.to_trace()));
+        output::print_result(self.json, &report.json(), || report.text())?;
+        saved.transpose()?;
+        Ok(report.ending())
+    }
+
+    fn file(&self) -> Option<&Path> {
+        let Some(Scope::One(Permutations::File(path))) = &self.permutations else { return None };
+        Some(path)
+    }
+
+    fn default_n(&self) -> usize {
+        if self.values.is_empty() { DEFAULT_N } else { self.values.len() }
+    }
+
+    fn size(&self, entry: &Entry, n: usize, m: Option<usize>) -> Result<Size, Error> {
+        Ok(match m {
+            Some(m) => Size::new(n, m)?,
+            None if self.random.is_none() && entry.default_size(n, 1)?.m() > MAX_M => {
+                entry.least_size(n, 2)?
+            }
+            None => entry.default_size(n, 1)?,
+        })
+    }
+
+    /// With all the options but the rows of a file.
+    fn check(&self, entry: &Entry, size: Size) -> Result<Check, Error> {
+        let Self { as_printed, naming, abort, crash, at_most, memory, passages, .. } = *self;
+        let (usual, seed) = (entry.question(size), self.seed.unwrap_or_default());
+        let starvation = self.starvation || usual.starvation && !naming;
+        let question = Question {
+            as_printed,
+            naming,
+            abort,
+            crash,
+            starvation,
+            at_most,
+            memory,
+            passages,
+            ..usual
+        };
+        let mut check = entry.ask(&question)?.seed(seed);
+        check = match &self.permutations {
+            None | Some(Scope::One(Permutations::File(_))) => check,
+            Some(Scope::Each) => check.each_permutation(),
+            Some(Scope::One(rule)) => {
+                check.permutations(rule.generate(size, &mut fastrand::Rng::with_seed(seed)))
+            }
+        };
+        if !self.values.is_empty() {
+            check = check.values(&self.values[..]);
+        }
+        if let Some(runs) = self.random {
+            check = check.random(runs);
+        }
         if let Some(states) = self.max_states {
             check = check.max_states(states as usize);
         }
         if let Some(threads) = self.threads {
             check = check.threads(threads.into());
         }
-        let trace = output::target(self.trace.as_deref(), path)?;
+        check.spec().map(|_| check)
+    }
 
-        let rules = check.rules.clone();
-        let interrupt = Interrupt::catch().map_err(Error::os("catch Ctrl-C"))?;
-        let (began, bar) =
-            (Instant::now(), output::progress("{spinner} {human_pos} states in {elapsed}"));
-        let outcome = check.run_while(|states| {
-            bar.set_position(states as u64);
+    fn run(&self, check: Check, interrupt: &Interrupt) -> Result<Report<'_>, Error> {
+        let (spec, inputs) = check.spec()?;
+        let unit = if self.random.is_some() { "runs" } else { "states" };
+        let bar = output::progress(&format!("{{spinner}} {{human_pos}} {unit} in {{elapsed}}"));
+        let began = Instant::now();
+        let outcome = check.run_while(|done| {
+            bar.set_position(done as u64);
             !interrupt.has_come()
         })?;
-        drop((bar, interrupt));
-        if outcome.kept_processes_apart {
-            output::note(
-                "processes hold identities that cannot be renumbered, so their symmetry was not used",
-            );
-        }
-        if outcome.ran_out_of_memory() && self.json {
-            output::note("out of memory");
-        }
-
-        let seconds = began.elapsed().as_secs_f64();
-        let (name, ending, fault) = match &outcome.verdict {
-            Verdict::Holds => ("holds", Ending::Holds, None),
-            Verdict::Violated(fault) => ("violated", Ending::Violated, Some(&**fault)),
-            _ => ("incomplete", Ending::Unfinished, None),
-        };
-        let json = Json {
-            verdict: name,
-            property: outcome.violated(),
-            states: outcome.states,
-            seconds,
-            question: question.clone(),
-            order: fault.map(|fault| fault.order_name()),
-            reason: outcome.halt.map(|halt| reason(halt).0),
-            steps: fault.map(|fault| fault.steps()),
-            loop_from: fault.and_then(|fault| Some(fault.loop_start()? + 1)),
-        };
-        if let (Some(name), None) = (trace.as_ref().and_then(Target::file_name), fault) {
-            let name = name.display();
-            output::note(format!("there is no counterexample, so {name} was not written"));
-        }
-        // The verdict is printed even if the trace cannot be saved.
-        let saved = trace.zip(fault).map(|(trace, fault)| trace.save(&fault.to_trace()));
-        output::print_result(self.json, &json, || {
-            self.describe(&question, &rules, &outcome, seconds)
-        })?;
-        saved.transpose()?;
-        Ok(ending)
-    }
-
-    fn question(&self, entry: &Entry, size_of_file: Option<Size>) -> Result<Question, Error> {
-        let Self { as_printed, naming, abort, crash, at_most, .. } = *self;
-        let n = self.n.unwrap_or(DEFAULT_N);
-        let size = match (size_of_file, self.m) {
-            (Some(size), _) => size,
-            (None, Some(m)) => Size::new(n, m)?,
-            (None, None) if entry.default_size(n, 1)?.m() > MAX_M => entry.least_size(n, 2)?,
-            (None, None) => entry.default_size(n, 1)?,
-        };
-        let usual = entry.question(size);
-        Ok(Question {
-            as_printed,
-            naming,
-            abort,
-            crash,
-            starvation: self.starvation || usual.starvation && !naming,
-            at_most,
-            ..usual
+        Ok(Report {
+            arguments: self,
+            spec,
+            inputs,
+            outcome,
+            seconds: began.elapsed().as_secs_f64(),
         })
     }
-
-    fn describe(
-        &self,
-        question: &Question,
-        rules: &Rules,
-        outcome: &Outcome,
-        seconds: f64,
-    ) -> String {
-        let cost = format!(
-            "{} in {}",
-            counted(outcome.states, "state", "states"),
-            duration(seconds * 1e9)
-        );
-        let scope = match outcome.orders {
-            Orders::Given(_) if self.permutations.is_none() => ", with common names",
-            Orders::Given(_) => " and the given permutations",
-            Orders::Each => " and every tuple of fixed permutations",
-            Orders::Any => " and every permutation",
-        };
-        let inputs = match rules.takes_input() {
-            true => format!(
-                ", with inputs from 1 to {} in every pattern of order and equality",
-                question.n
-            ),
-            false => String::new(),
-        };
-        let (headline, body) = match &outcome.verdict {
-            Verdict::Holds => (
-                verdict(true, "holds"),
-                format!("Checked under every schedule{scope}{inputs}: {}.", promises(rules)),
-            ),
-            Verdict::Violated(fault) => {
-                (verdict(false, format!("{} is violated", fault.property())), format!("\n{fault}"))
-            }
-            _ => (bold("incomplete"), reason(outcome.halt.unwrap_or(Halt::Interrupted)).1.into()),
-        };
-        format!("{}: {headline} ({cost})\n{body}", bold(question))
-    }
 }
 
-/// Why a search is incomplete, for JSON and for people.
-fn reason(halt: Halt) -> (&'static str, &'static str) {
-    match halt {
-        Halt::OutOfMemory => (
-            "out of memory",
-            "It ran out of memory with no fault found. States multiply quickly with n and m: lower them. \
-             With --max-states it may use all free memory, and not just 4 GiB.",
-        ),
-        Halt::StateLimit => (
-            "state limit",
-            "The state limit was reached with no fault found. States multiply quickly with n and m: \
-             lower them, or raise --max-states.",
-        ),
-        _ => ("interrupted", "Interrupted. No fault was reported, and nothing is established."),
-    }
-}
-
-fn promises(rules: &Rules) -> String {
-    let liveness =
-        if rules.starvation { "no starvation".into() } else { rules.liveness().to_string() };
-    let promised = |property, words: &str| rules.is_promised(property).then(|| words.to_owned());
-    let only = |wanted: bool, words: &str| wanted.then(|| words.to_owned());
-    let own = match rules.goal {
-        Goal::Agreement { at_most, .. } => {
-            vec![Some(format!(
-                "validity, at most {} decided, {liveness}",
-                counted(at_most, "value", "values")
-            ))]
-        }
-        Goal::Task { .. } => rules
-            .predicates
-            .iter()
-            .map(|(name, _)| only(true, name))
-            .chain([Some(liveness)])
-            .collect(),
-        Goal::Lock => vec![
-            promised(Property::Exclusion, "mutual exclusion"),
-            only(
-                rules.starvation || rules.naming || rules.is_promised(Property::Progress),
-                &liveness,
-            ),
-            promised(Property::Cleanup, "no register left owned").filter(|_| !rules.naming),
-            only(rules.giving_up, "no silent wait"),
-            only(rules.naming, "distinct ranks, agreed names"),
-            only(rules.forbids_late_writes(), "no late write"),
-        ],
-    };
-    let invariants = rules.invariants.iter().map(|(name, _)| only(!rules.naming, name));
-    own.into_iter().chain(invariants).flatten().join(if rules.predicates.is_empty() {
-        ", "
-    } else {
-        "; "
-    })
+fn catch_interrupt() -> Result<Interrupt, Error> {
+    Interrupt::catch().map_err(Error::os("catch Ctrl-C"))
 }

@@ -20,7 +20,7 @@ use itertools::Itertools;
 use self::output::Ending;
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
-use crate::check::rules::Goal;
+use crate::check::spec::contract::Goal;
 use crate::model::Lock;
 use crate::sys::signals;
 
@@ -165,7 +165,7 @@ impl Cli {
     fn grammar(&self) -> clap::Command {
         let value = |entry: &Entry| PossibleValue::new(entry.name).help(algorithms::summary(entry));
         let of = |wanted: fn(&Goal) -> bool| {
-            self.0.0.iter().filter(|entry| wanted(&entry.rules.goal)).map(value).collect_vec()
+            self.0.0.iter().filter(|entry| wanted(&entry.contract.goal)).map(value).collect_vec()
         };
         let no_lock = PossibleValue::new(NO_LOCK).help("no lock, and so no naming");
         let choices = [
@@ -192,4 +192,11 @@ impl Cli {
         };
         Arguments::command().mut_subcommands(offer)
     }
+}
+
+/// One of `--values`.
+fn value(text: &str) -> Result<u32, String> {
+    text.trim()
+        .parse()
+        .map_err(|_| format!("a value must be a whole number from 0 to {}", u32::MAX))
 }

@@ -20,7 +20,7 @@ const BOLD: Style = Style::new().bold();
 static STANDARD_OUTPUT_IS_TAKEN: AtomicBool = AtomicBool::new(false);
 
 /// How a subcommand ended, if not in an error.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
     Holds = 0,
     Violated = 1,

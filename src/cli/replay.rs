@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::Error;
 use crate::catalog::Catalog;
+use crate::check::MemoryModel;
 use crate::files::Target;
 
 use super::output::{self, Ending, bold, verdict};
@@ -33,17 +34,24 @@ impl Arguments {
         // The verdict is printed even if the page cannot be saved.
         let saved = page.as_ref().map(|page| page.save(&trace.to_html())).transpose();
         let confirmed = verdict(false, format!("{} is violated", trace.property()));
-        let note =
-            trace.subject.note.as_ref().map_or(String::new(), |note| output::harmless(note) + "\n");
+        let note = trace.note.as_ref().map_or(String::new(), |note| output::harmless(note) + "\n");
         output::print(&format!(
             "{}: confirmed, {confirmed}\n{note}\n{}",
-            bold(&trace.subject.question),
+            bold(&trace.question),
             trace
         ))?;
         saved?;
         if let Some(name) = page.as_ref().and_then(Target::file_name) {
             output::note(format!("open {} in a browser", name.display()));
         }
-        if self.processes { processes::reenact(&trace, catalog) } else { Ok(Ending::Violated) }
+        match trace.question.memory {
+            _ if !self.processes => Ok(Ending::Violated),
+            MemoryModel::Atomic => processes::reenact(&trace, catalog),
+            memory => output::print(&format!(
+                "\nNot run on real processes: this fault needs {memory} memory, and their registers \
+                 are atomic, since every access is sequentially consistent."
+            ))
+            .map(|()| Ending::Unfinished),
+        }
     }
 }

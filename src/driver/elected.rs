@@ -55,10 +55,7 @@ impl<'a> Driver<'a> {
         format: Format,
         watcher: &mut dyn Watcher,
     ) -> Named<'a> {
-        let mut election = Election::default().with_input(0);
-        self.run_watched(&mut election, watcher);
-        let leads = election.output() == Some(self.me());
-        let mut roll_call = RollCall::new(format).with_input(leads.into());
+        let mut roll_call = RollCall::new(format).with_input(0);
         self.run_watched(&mut roll_call, watcher);
         let rank = roll_call.output().expect("the roll call is done, and gave no rank");
         Named::new(self, rank, format)

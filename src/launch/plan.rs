@@ -6,7 +6,7 @@ use super::supervisor::Supervisor;
 use super::ticket::{NamingBy, Settings};
 use crate::algorithms::election;
 use crate::files::permutations::{PermutationFile, Permutations};
-use crate::model::fresh_rng;
+use crate::model::fresh_seed;
 use crate::model::{Format, Machine, Permutation, Size, SizeError};
 use crate::naming::handshake::Handshake;
 use crate::{Entry, Error};
@@ -47,11 +47,6 @@ pub(crate) struct Plan {
     identities: Vec<Option<usize>>,
 }
 
-/// Small enough for any JSON reader to keep exact.
-pub(super) fn fresh_seed() -> u64 {
-    fresh_rng().u32(..).into()
-}
-
 /// 0 to n − 1 in a random order, so that an identity says nothing about a worker's number.
 pub(super) fn identities(n: usize, rng: &mut fastrand::Rng) -> Vec<usize> {
     Permutation::shuffled(n, rng).entries().iter().map(|drawn| drawn - 1).collect()
@@ -60,8 +55,8 @@ pub(super) fn identities(n: usize, rng: &mut fastrand::Rng) -> Vec<usize> {
 impl Request {
     pub(crate) fn plan(&self) -> Result<Plan, Error> {
         let first = self.first();
-        let rules = first.as_ref().map(|first| &first.rules);
-        let usual = if rules.is_some_and(|rules| rules.common_names) {
+        let contract = first.as_ref().map(|first| &first.contract);
+        let usual = if contract.is_some_and(|contract| contract.common_names) {
             Permutations::Identity
         } else {
             Permutations::Random
@@ -76,7 +71,7 @@ impl Request {
         let settings = Settings {
             lock: self.lock.as_ref().map(|lock| lock.name.into()),
             as_printed: self.as_printed,
-            naming: rules.and(self.naming),
+            naming: contract.and(self.naming),
             naming_by: self.naming_by,
             shake: self.shake.then_some(seed),
         };
@@ -87,7 +82,7 @@ impl Request {
             || (source.generate(size, &mut rng), Vec::new()),
             |file| (file.rows, file.notes),
         );
-        let has_identities = rules.is_some_and(|rules| rules.has_identities);
+        let has_identities = contract.is_some_and(|contract| contract.has_identities);
         let identities = identities(size.n(), &mut rng)
             .into_iter()
             .map(|identity| has_identities.then_some(identity))
@@ -129,7 +124,7 @@ impl Request {
             self.validate_then(then, size, settings)?;
         }
         if let Some(lock) = &self.lock {
-            lock.rules.facts.layout.admit(size)?;
+            lock.contract.facts.layout.admit(size)?;
             if self.as_printed && !lock.has_printed_form() {
                 return Err(Error::Invalid(format!(
                     "{} has only one form; drop --as-printed",
@@ -161,7 +156,7 @@ impl Request {
     fn validate_then(&self, then: &Entry, size: Size, settings: &Settings) -> Result<(), Error> {
         let name = then.name;
         let refusal = match &self.lock {
-            Some(first) if first.rules.common_names && settings.naming.is_none() => format!(
+            Some(first) if first.contract.common_names && settings.naming.is_none() => format!(
                 "{name} needs the named memory, and {} cannot make one, since it needs names \
                  itself; drop --lock",
                 first.name
@@ -189,8 +184,8 @@ impl Request {
 impl Plan {
     /// Creates the segment.
     pub(crate) fn supervisor(&self) -> Result<Supervisor, Error> {
-        let rules = self.first.as_ref().map(|first| &first.rules);
-        let mut supervisor = Supervisor::new(self.size, self.settings.clone(), rules)?;
+        let contract = self.first.as_ref().map(|first| &first.contract);
+        let mut supervisor = Supervisor::new(self.size, self.settings.clone(), contract)?;
         supervisor.writes_are_progress = self.elects();
         Ok(supervisor)
     }

@@ -4,6 +4,7 @@
 //! of steps to rise. The workers see only their own local names.
 
 use std::io::{self, Write};
+use std::iter;
 use std::process::Stdio;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
@@ -17,8 +18,8 @@ use super::supervisor::{Patience, Supervisor};
 use super::ticket::{Attachment, Settings, to_argument};
 use crate::Error;
 use crate::catalog::Catalog;
-use crate::check::question::Question;
-use crate::check::role::Move;
+use crate::check::spec::question::Question;
+use crate::check::spec::role::Move;
 use crate::check::{Counterexample, Property, panics};
 use crate::driver::Stepper;
 use crate::model::Word;
@@ -26,12 +27,10 @@ use crate::model::Word;
 const STALL: Duration = Duration::from_secs(10);
 /// Going round a loop again shows that the real processes came back to where they were.
 const LAPS: usize = 3;
-/// A replay reports no rank, so this word says that a step panicked.
-const PANICKED: Field = Field::Rank;
 
-fn bits(output: Option<Word>) -> u64 {
-    output.map_or(u64::MAX, Word::bits)
-}
+/// What a worker reports in place of an output. No word has these bits.
+const NO_OUTPUT: u64 = u64::MAX;
+const PANICKED: u64 = u64::MAX - 1;
 
 /// A worker's part.
 #[derive(Serialize, Deserialize)]
@@ -45,24 +44,39 @@ impl Job for Acting {
     const NAME: &str = "replay";
 
     fn work(&self, mut attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
-        let misuse = |cause: &str| Error::Invalid(cause.into());
-        let mut machines = catalog.find(&self.question.algorithm)?.ask(&self.question)?.machines;
-        let mut actor = machines.first_actor(self.process, &self.proposals).map_err(misuse)?;
+        let machines = catalog.find(&self.question.algorithm)?.ask(&self.question)?.machines;
+        let mut actor = machines.first(self.process, &self.proposals);
         let mut stepper = Stepper::new(&mut attachment.driver);
         for cue in io::stdin().lines() {
             let cue = cue.map_err(Error::os("read the next step"))?;
-            let (choice, takes): (Move, Vec<usize>) =
+            let Cue { choice, takes, turns } =
                 serde_json::from_str(&cue).map_err(|_| Error::NotAWorker)?;
             stepper.steer(takes, choice == Move::Unsettled);
-            match panics::catch(|| machines.act_for_real(actor, choice, &mut stepper)) {
-                Ok(next) => actor = next.map_err(misuse)?,
-                Err(_) => attachment.status.set(PANICKED, 1),
-            }
-            attachment.status.set(Field::Decision, bits(machines.role(actor).output));
+            let mut moves = iter::once(choice).chain(iter::repeat(Move::Step)).take(turns);
+            let mut act = |choice| match choice {
+                Move::Stop => Ok(()),
+                _ => actor.act_for_real(choice, &mut stepper).map(drop),
+            };
+            let output = match panics::catch(|| moves.try_for_each(&mut act)) {
+                Ok(Ok(())) => actor.output(None).map_or(NO_OUTPUT, Word::bits),
+                Ok(Err(misuse)) => return Err(Error::Invalid(misuse.into())),
+                Err(_) => PANICKED,
+            };
+            attachment.status.set(Field::Decision, output);
             attachment.status.field(Field::Steps).fetch_add(1, SeqCst);
         }
         Ok(())
     }
+}
+
+/// One step of a trace, as its worker is told it.
+#[derive(Serialize, Deserialize)]
+struct Cue {
+    choice: Move,
+    /// The worker's own names for the registers that its choices yield.
+    takes: Vec<usize>,
+    /// How many steps of its machine that is.
+    turns: usize,
 }
 
 /// What happened on real processes.
@@ -81,9 +95,10 @@ impl Counterexample {
     /// Makes the steps on real processes, comparing the segment and any output with the trace
     /// after each.
     pub(crate) fn reenact(&self, catalog: &Catalog) -> Result<Reenactment, Error> {
-        let (question, (permutations, proposals)) = (&self.subject.question, self.setting());
-        let rules = catalog.find(&question.algorithm)?.ask(question)?.rules;
-        let mut supervisor = Supervisor::new(question.size()?, Settings::default(), Some(&rules))?;
+        let (question, (permutations, proposals)) = (&self.question, self.setting());
+        let contract = catalog.find(&question.algorithm)?.ask(question)?.contract;
+        let mut supervisor =
+            Supervisor::new(question.size()?, Settings::default(), Some(&contract))?;
         for (process, permutation) in permutations.iter().enumerate() {
             let part =
                 Acting { question: question.clone(), process, proposals: proposals.to_vec() };
@@ -104,31 +119,31 @@ impl Counterexample {
             let local = member.permutation.inverse();
             let takes: Vec<_> =
                 step.takes.iter().map(|&physical| local.entries()[physical - 1] - 1).collect();
+            let cue = Cue { choice: step.choice, takes, turns: step.turns.unwrap_or(1) };
             if let Some(input) = member.child.stdin() {
                 // A worker that cannot be written to has died, which the wait below reports.
-                let _ = writeln!(input, "{}", to_argument(&(step.choice, takes)));
+                let _ = writeln!(input, "{}", to_argument(&cue));
             }
             outcome.steps += 1;
             supervisor.watch(Patience::Stall(STALL), |supervisor| {
                 supervisor.total(Field::Steps) == outcome.steps as u64
             })?;
-            let found: Vec<_> =
-                supervisor.words().into_iter().map(|word| self.show(word)).collect();
+            let (words, expected_output) = self.after(*number, step.process - 1);
+            let (found, expected) = (self.contents(&supervisor.words()), self.contents(words));
+            let output = supervisor.members[step.process - 1].status.get(Field::Decision);
             let should_panic = self.property() == Property::Assertion && *number == steps.len();
-            if should_panic != (supervisor.total(PANICKED) > 0) {
+            if should_panic != (output == PANICKED) {
                 outcome.difference =
                     Some(format!("at step {number}, only one of the process and the trace panics"));
                 break;
             }
-            if found != step.registers {
+            if found != expected {
                 outcome.difference = Some(format!(
-                    "after step {number} the segment holds {found:?}, and the trace says {:?}",
-                    step.registers
+                    "after step {number} the segment holds {found:?}, and the trace says {expected:?}"
                 ));
                 break;
             }
-            let output = supervisor.members[step.process - 1].status.get(Field::Decision);
-            if output != bits(self.output_after(*number, step.process - 1)) {
+            if !should_panic && output != expected_output.map_or(NO_OUTPUT, Word::bits) {
                 outcome.difference =
                     Some(format!("at step {number}, the process's output is not the trace's"));
                 break;

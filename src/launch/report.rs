@@ -188,19 +188,19 @@ impl RunReport {
         words: &[Word],
     ) -> Option<Vec<(&'static str, bool)>> {
         let Some(format) = self.naming else {
-            return Some(plan.lock.as_ref()?.rules.invariants_of(plan.size, words));
+            return Some(plan.lock.as_ref()?.contract.invariants_of(plan.size, words));
         };
-        let then = plan.then.as_ref().filter(|then| !then.rules.invariants.is_empty())?;
+        let then = plan.then.as_ref().filter(|then| !then.contract.invariants.is_empty())?;
         let size = plan.size.greatest_within(|size| then.admit(size)).ok()?;
         let by_name = common_names(&self.workers)?.arrange(words);
-        Some(then.rules.invariants_of(size, &carried_words(then, size, format, &by_name)))
+        Some(then.contract.invariants_of(size, &carried_words(then, size, format, &by_name)))
     }
 }
 
 /// What a lock on the named memory would read in its registers.
 fn carried_words(lock: &Entry, size: Size, format: Format, by_name: &[&Word]) -> Vec<Word> {
     let carrier = Carrier::new(format, &lock.starting_words(size));
-    (0..size.m()).map(|x| carrier.unload(x, *by_name[x], lock.rules.has_snapshots)).collect()
+    (0..size.m()).map(|x| carrier.unload(x, *by_name[x], lock.contract.has_snapshots)).collect()
 }
 
 fn ranks_are_distinct(workers: &[WorkerReport]) -> bool {

@@ -6,13 +6,13 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::job::Job;
-use super::plan::fresh_seed;
 use super::status::{Doing, Field};
 use super::supervisor::{Patience, Supervisor};
 use super::ticket::{Attachment, Settings};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::driver::Backoff;
+use crate::model::fresh_seed;
 use crate::model::{Permutation, Size, Termination, Word};
 use crate::sys::signals;
 
@@ -89,15 +89,15 @@ impl SolveRequest<'_> {
         let turns = Permutation::shuffled(n, &mut rng);
 
         let settings = Settings { shake: self.shake.then_some(seed), ..Settings::default() };
-        let mut supervisor = Supervisor::new(size, settings, Some(&entry.rules))?;
+        let mut supervisor = Supervisor::new(size, settings, Some(&entry.contract))?;
         supervisor.writes_are_progress = true;
         for (worker, (&input, &turn)) in self.inputs.iter().zip(turns.entries()).enumerate() {
             let random = Permutation::shuffled(size.m(), &mut rng);
             let permutation =
-                if entry.rules.common_names { Permutation::turned(size.m(), 0) } else { random };
+                if entry.contract.common_names { Permutation::turned(size.m(), 0) } else { random };
             let dies_after = (turn <= self.kill).then(|| rng.u64(1..2 * size.m() as u64));
             let command = Solving { algorithm: entry.name.into(), input, dies_after }.command()?;
-            let identity = entry.rules.has_identities.then_some(identities[worker]);
+            let identity = entry.contract.has_identities.then_some(identities[worker]);
             supervisor.spawn(command, permutation, identity)?.doomed = dies_after.is_some();
         }
         supervisor.start(Patience::Stall(STALL))?;
@@ -120,18 +120,18 @@ impl SolveRequest<'_> {
             steps: statuses().map(|status| status.get(Field::Steps)).collect(),
             pids: supervisor.members.iter().map(|member| member.child.pid()).collect(),
             identities,
-            invariants: entry.rules.invariants_of(size, &supervisor.words()),
+            invariants: entry.contract.invariants_of(size, &supervisor.words()),
         })
     }
 
     fn validate(&self, size: Size) -> Result<(), Error> {
         let (Self { entry, kill, .. }, n) = (self, size.n());
-        let (name, max) = (entry.name, entry.max_input);
+        let (name, max) = (entry.name, entry.contract.max_input);
         let refusal = if !entry.is_for(n) {
             format!("{name} decides fewer values than it is given; give two or more")
         } else if let Some(value) = self.inputs.iter().find(|&&value| value > max) {
             format!("{value} is too large: {name} takes values from 0 to {max}; use {max} or less")
-        } else if *kill > 0 && entry.rules.termination() == Some(Termination::AllTakePart) {
+        } else if *kill > 0 && entry.contract.termination() == Some(Termination::AllTakePart) {
             format!("{name} needs every process to take part, so none may be killed; drop --kill")
         } else if *kill >= n {
             format!("--kill {kill} would leave none of the {n} workers; kill at most {}", n - 1)

@@ -18,7 +18,7 @@ use super::run_segment::RunSegment;
 use super::status::{Doing, Field, Flag, WorkerStatus};
 use super::ticket::{Settings, Ticket};
 use crate::Error;
-use crate::check::rules::Rules;
+use crate::check::spec::contract::Contract;
 use crate::model::{Content, Declaration, Identity, Layout, Permutation, Size, Word};
 use crate::sys::children::{Child, Keepers};
 use crate::sys::fork::privately;
@@ -76,7 +76,7 @@ impl Supervisor {
     pub(crate) fn new(
         size: Size,
         settings: Settings,
-        rules: Option<&Rules>,
+        contract: Option<&Contract>,
     ) -> Result<Self, Error> {
         if signals::is_ignored(Signal::SIGCHLD) {
             return Err(Error::Invalid(
@@ -86,7 +86,8 @@ impl Supervisor {
             ));
         }
         let (shared, file) = RunSegment::create(size)?;
-        let starting = rules.and_then(|rules| rules.starting.as_ref()).map(|words| words(size));
+        let starting =
+            contract.and_then(|contract| contract.starting.as_ref()).map(|words| words(size));
         for (register, word) in shared.registers().iter().zip(starting.unwrap_or_default()) {
             register.store(word.bits(), SeqCst);
         }
@@ -95,9 +96,10 @@ impl Supervisor {
             members: Vec::new(),
             size,
             settings,
-            contents: rules
-                .map_or((Word::LAYOUT, false), |rules| (rules.facts.layout, rules.has_snapshots)),
-            shared_variables: rules.and_then(|rules| rules.facts.shared),
+            contents: contract.map_or((Word::LAYOUT, false), |contract| {
+                (contract.facts.layout, contract.has_snapshots)
+            }),
+            shared_variables: contract.and_then(|contract| contract.facts.shared),
             writes_are_progress: false,
             table_len: size.m(),
             keepers: None,

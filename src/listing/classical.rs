@@ -154,6 +154,8 @@ impl<P: Model, M: Memory<P>, N: Notes> Process<'_, P, Word, M, N> {
         P: HasSwap,
     {
         let size = self.memory.size();
-        self.apply(x, |word| variable.encode(variable.decode(word, size).add_in_register(amount), size))
+        self.apply(x, |word| {
+            variable.encode(variable.decode(word, size).add_in_register(amount), size)
+        })
     }
 }

@@ -55,6 +55,8 @@ pub use memory::{Memory, Snapshot, View};
 pub(crate) use notes::majority;
 pub use notes::{Notes, Selection, Set};
 pub(crate) use permutation::fresh_rng;
+#[cfg(any(linux, feature = "cli"))]
+pub(crate) use permutation::fresh_seed;
 pub use permutation::{Permutation, PermutationError};
 pub use powers::{
     AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasSnapshot, HasSwap,

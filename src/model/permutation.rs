@@ -93,6 +93,12 @@ pub(crate) fn fresh_rng() -> fastrand::Rng {
     fastrand::Rng::with_seed(getrandom::u64().unwrap_or_else(elsewhere))
 }
 
+/// Small enough for any JSON reader to keep exact.
+#[cfg(any(linux, feature = "cli"))]
+pub(crate) fn fresh_seed() -> u64 {
+    fresh_rng().u32(..).into()
+}
+
 impl fmt::Display for Permutation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&itertools::join(&self.0, ","))

@@ -1,21 +1,13 @@
 //! What the checker makes of listings: orders, waits, and the soundness of its reductions.
 
 use anonmem::algorithms::{Ladder, Rmw};
-use anonmem::check::{Check, Counterexample, Property, Verdict};
+use anonmem::check::{Check, Property};
 use anonmem::listing::*;
-use anonmem::model::{Lock, Task};
+use anonmem::model::Task;
 use anonmem::{Entry, Participant, Permutation, Results};
 use itertools::Itertools;
 
-fn check(lock: impl Lock + 'static, n: usize, m: usize) -> Check {
-    Check::lock(lock, Size::new(n, m).unwrap())
-}
-
-#[track_caller]
-fn fault(check: Check) -> Counterexample {
-    let Verdict::Violated(fault) = check.run().unwrap().verdict else { panic!("no fault") };
-    *fault
-}
+use crate::support::{fault, of_lock as check};
 
 /// A short program of random instructions, which uses every kind of value that is renumbered.
 #[algorithm]
@@ -285,7 +277,7 @@ impl Keeper {
         let (mut seen, mut set) = (Tally::new(), Registers::new());
         seen.add(me);
         set.insert(p.local(2));
-        // With an identity in an array, processes are kept apart.
+
         let mut view: ByRegister<Word> = p.array(EMPTY);
         view[first] = if p.m() == 3 { p.id() } else { Word::from_number(input) };
         p.write(first, p.id());
@@ -304,7 +296,7 @@ fn a_process_finds_its_variables_as_it_left_them() {
     for m in [2, 3] {
         let check = Entry::task("keeper", Keeper::default()).check(Size::new(3, m).unwrap());
         let outcome = check.unwrap().run().unwrap();
-        assert!(outcome.holds() && outcome.kept_processes_apart == (m == 3), "{outcome:?}");
+        assert!(outcome.holds() && !outcome.kept_processes_apart, "{outcome:?}");
     }
 }
 
@@ -362,17 +354,19 @@ impl Endless {
 }
 
 #[test]
-fn a_misuse_names_its_line_and_a_step_that_never_ends_is_a_fault() {
+fn a_limit_of_the_checker_is_an_error_that_names_its_line() {
     let error = check(Endless::default(), 1, 1).run().unwrap_err().to_string();
     assert!(
         error.contains("4096 different words")
             && error.contains("at count (p.write(")
-            && error.contains("writes 4095"),
+            && error.contains("writes 4096")
+            && error.contains("--passages")
+            && error.contains("p.assume"),
         "{error}"
     );
-    assert!(
-        fault(check(Endless::default(), 1, 2)).to_string().contains("for ever, with no access")
-    );
+    let error = check(Endless::default(), 1, 2).run().unwrap_err().to_string();
+    assert!(error.contains("for ever, with no access"), "{error}");
+    assert!(check(Endless::default(), 1, 1).passages(3).run().unwrap().holds());
 }
 
 #[test]

@@ -1,7 +1,13 @@
 //! Listings and the checker. Apart from the tests that fork, which a search's memory would slow.
 
+mod assumptions;
 mod composing;
+mod limits;
 mod listings;
 mod lowering;
+mod memories;
 mod notation;
+mod questions;
+mod reductions;
+mod support;
 mod verdicts;

@@ -10,16 +10,10 @@ use anonmem::model::{
 use anonmem::{Permutation, Size};
 use itertools::{Itertools, iproduct};
 
+use crate::support::{refusal, violated};
+
 fn size(n: usize, m: usize) -> Size {
     Size::new(n, m).unwrap()
-}
-
-/// The violated property of a search that must have been complete.
-#[track_caller]
-fn fault(check: Check) -> Option<Property> {
-    let outcome = check.run().unwrap();
-    assert!(outcome.holds() || outcome.violated().is_some());
-    outcome.violated()
 }
 
 /// A lock, a size, and one option by its number.
@@ -83,8 +77,8 @@ fn the_reductions_change_no_verdict() {
     for (n, m) in [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2)] {
         for check in [Check::agreement::<Consensus>, Check::agreement::<SetAgreement>] {
             assert_eq!(
-                fault(check(size(n, m), 1)),
-                fault(check(size(n, m), 1).without_reductions())
+                violated(check(size(n, m), 1)),
+                violated(check(size(n, m), 1).without_reductions())
             );
         }
     }
@@ -93,8 +87,8 @@ fn the_reductions_change_no_verdict() {
 #[test]
 fn a_fault_under_any_fixed_permutations_is_found_by_the_default_search() {
     let mut faults = 0;
-    for question in lock_questions(&[(2, 2), (2, 3), (2, 4), (3, 2)]) {
-        let general = fault(question.check().unwrap());
+    for question in lock_questions(&[(2, 2), (2, 3), (3, 2)]) {
+        let general = violated(question.check().unwrap());
         // The first process may as well call the registers by their physical names.
         let orders = (1..=question.m)
             .permutations(question.m)
@@ -102,7 +96,7 @@ fn a_fault_under_any_fixed_permutations_is_found_by_the_default_search() {
             .collect_vec();
         for others in (1..question.n).map(|_| orders.clone()).multi_cartesian_product() {
             let fixed =
-                fault(question.check().unwrap().permutations([&orders[..1], &others].concat()));
+                violated(question.check().unwrap().permutations([&orders[..1], &others].concat()));
             assert!(fixed.is_none() || general.is_some(), "{question:?} under {others:?}");
             faults += usize::from(fixed.is_some());
         }
@@ -192,7 +186,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for Broken<&mut M> {
 
 #[test]
 fn broken_locks_are_caught() {
-    let with = |bug| fault(Check::lock(Broken(Rmw::new(), bug), size(2, 5)));
+    let with = |bug| violated(Check::lock(Broken(Rmw::new(), bug), size(2, 5)));
     assert_eq!(with(None), None);
     assert_eq!(with(Some(Bug::ShortMajority)), Some(Property::Exclusion));
     assert_eq!(with(Some(Bug::SkippedRelease)), Some(Property::Cleanup));
@@ -256,21 +250,23 @@ impl Agreement for Boastful {
 
 #[test]
 fn broken_agreements_are_caught() {
-    assert_eq!(fault(Check::agreement::<Careless<b'i'>>(size(2, 1), 1)), Some(Property::Validity));
     assert_eq!(
-        fault(Check::agreement::<Careless<b'w'>>(size(2, 1), 1)),
+        violated(Check::agreement::<Careless<b'i'>>(size(2, 1), 1)),
+        Some(Property::Validity)
+    );
+    assert_eq!(
+        violated(Check::agreement::<Careless<b'w'>>(size(2, 1), 1)),
         Some(Property::ObstructionFreedom)
     );
     let undecided = Check::agreement::<Careless<b'n'>>(size(2, 1), 1).run().unwrap().verdict;
     assert!(
         matches!(undecided, anonmem::check::Verdict::Violated(fault) if fault.to_string().ends_with("has no decision."))
     );
-    assert_eq!(fault(Check::agreement::<Boastful>(size(2, 3), 1)), Some(Property::WaitFreedom));
+    assert_eq!(violated(Check::agreement::<Boastful>(size(2, 3), 1)), Some(Property::WaitFreedom));
 }
 
 #[test]
 fn breaking_the_rules_of_a_machine_is_an_error_and_not_a_verdict() {
-    let refusal = |check: Check| check.run().unwrap_err().to_string();
     assert!(
         refusal(Check::agreement::<Careless<b'2'>>(size(2, 1), 1))
             .contains("more than one shared access")

@@ -44,6 +44,8 @@ fn naming_deadlocks_as_printed_and_holds_with_the_handshake() {
     for lock in ["rw", "rmw", "ladder", "anchor"] {
         verdicts(&format!("{lock} --naming"), "holds", &[(1, 2), (2, 3), (2, 5)]);
     }
+    // With two processes, the handshake would do without a follower's second ACK.
+    verdicts("rw --naming", "holds", &[(3, 5)]);
     verdicts("rmw --naming", "holds", &[(3, 1)]);
     verdicts("ladder --naming", "holds", &[(3, 1)]);
 }
@@ -130,7 +132,8 @@ fn the_rest_of_the_field() {
     verdicts("snapshot", "predicate", &[(2, 1)]);
     verdicts("renaming", "holds", &[(2, 2)]);
     verdicts("election", "holds", &[(2, 1), (3, 1)]);
-    anonmem("check election -m 1").exits(0).complains("symmetry was not used");
+    verdicts("election --naming", "holds", &[(1, 1), (2, 1), (3, 1), (2, 3)]);
+    assert_eq!(anonmem("check election -m 1").exits(0).err, "");
 }
 
 #[test]
@@ -162,11 +165,22 @@ fn a_verdict_names_the_permutations_that_were_explored() {
 
 #[test]
 fn the_count_of_states_does_not_depend_on_the_threads() {
-    for threads in [1, 2, 5] {
-        assert_eq!(
-            anonmem(&format!("check ladder -n 3 --json --threads {threads}")).exits(0).json()["states"],
-            237_479
-        );
+    let states = [1, 2, 5].map(|threads| {
+        let report =
+            anonmem(&format!("check rw -n 5 -m 7 --json --threads {threads}")).exits(0).json();
+        report["states"].as_u64().unwrap()
+    });
+    // A smaller search has only one thread.
+    assert!(states[0] > 100_000 && states == [states[0]; 3], "{states:?}");
+}
+
+#[test]
+fn the_reductions_keep_their_reach() {
+    for (question, most) in
+        [("ladder -n 3 -m 5", 20_000), ("rmw -n 3 -m 5", 15_000), ("rw -n 4 -m 5", 20_000)]
+    {
+        let report = anonmem(&format!("check {question} --json")).exits(0).json();
+        assert!(report["states"].as_u64() < Some(most), "{report}");
     }
 }
 

@@ -1,20 +1,8 @@
 //! The textbooks' locks: their verdicts, and their passages on the named memory.
 
-use std::process::Command;
-
 use serde_json::{Value, json};
 
-use crate::support::{Finished, anonmem, command, example, finish};
-
-fn program(name: &str, arguments: &str) -> Finished {
-    let mut command = Command::new(example(name));
-    command.args(arguments.split_whitespace());
-    finish(command)
-}
-
-fn textbook(arguments: &str) -> Finished {
-    program("textbook", arguments)
-}
+use crate::support::{anonmem, command, example, finish, program, textbook};
 
 #[test]
 fn each_lock_has_its_textbook_verdict_with_no_option() {

@@ -67,7 +67,7 @@ fn a_hand_written_machine_still_checks_and_runs() {
 fn peterson_needs_common_names_and_hyman_fails_with_them() {
     program("textbook", "check peterson-two")
         .exits(0)
-        .prints("with common names: mutual exclusion, no starvation.");
+        .prints("with common names: mutual exclusion, progress, no starvation.");
     fault("textbook", "hyman", "inside the critical section together");
     fault("textbook", "peterson-two --permutations each", "inside the critical section together");
     program("textbook", "run --lock peterson-two --shake --iterations 300").exits(0);
@@ -85,7 +85,7 @@ fn predicates_and_invariants_judge_both_the_checker_and_a_real_run() {
     );
     assert!(
         fault("own_entries", "small", "not true that no value is above 1")
-            .contains("(writer P2, value 2)")
+            .contains("writes (P1, 9)")
     );
     own("solve small --values 2").exits(1).prints("FAIL  no value is above 1");
     fault("own_entries", "vain", "P1 returned P1 and P2 returned P2");
@@ -100,7 +100,7 @@ fn a_lock_that_lets_two_in_gives_them_one_rank() {
 
 #[test]
 fn a_failed_assertion_is_a_counterexample() {
-    fault("own_entries", "greatest -m 2", "panics: overwritten by 1");
+    fault("own_entries", "greatest -m 2", "panics: overwritten by 0");
 }
 
 #[test]

@@ -61,9 +61,20 @@ fn traces_of_format_1_still_replay() {
 }
 
 #[test]
+fn traces_of_format_2_still_replay() {
+    let traces: Vec<_> = data("v2").read_dir().unwrap().map(|file| file.unwrap().path()).collect();
+    let traces = traces.iter().filter(|path| path.extension().unwrap() == "json");
+    assert!(traces.clone().count() >= 5);
+    for trace in traces {
+        anonmem_with("replay", trace).exits(1).prints("confirmed");
+    }
+}
+
+#[test]
 fn a_damaged_or_ill_fitting_trace_is_refused() {
     for (place, value, message) in [
         ("/version", json!(2), "version 2"),
+        ("/version", json!(3), "version 3"),
         ("/format", json!("other"), "not a trace"),
         ("/steps", json!(7), "damaged"),
         ("/question/as_printed", json!(false), "no fault"),

@@ -98,6 +98,17 @@ pub fn example(name: &str) -> PathBuf {
     built.unwrap()["executable"].as_str().unwrap().into()
 }
 
+/// Runs one of the examples, or of the tests' own programs.
+pub fn program(name: &str, arguments: &str) -> Finished {
+    let mut command = Command::new(example(name));
+    command.args(arguments.split_whitespace());
+    finish(command)
+}
+
+pub fn textbook(arguments: &str) -> Finished {
+    program("textbook", arguments)
+}
+
 pub fn on_one_core(program: impl AsRef<std::ffi::OsStr>) -> Command {
     let allowed = nix::sched::sched_getaffinity(Pid::this()).unwrap();
     let core = (0..).find(|&core| allowed.is_set(core).unwrap()).unwrap();

@@ -1,5 +1,5 @@
 //! Gabow's path-based search for strongly connected components, over the steps that stall. A
-//! component holds a fair cycle if every process either moves or may rest in it.
+//! component holds a fair cycle if every process, and every buffer, moves or may rest in it.
 //!
 //! Symmetry renumbers the processes at each step, so each process is followed as a *strand*
 //! through the renumberings (after Emerson and Sistla). A cycle that comes back with two strands
@@ -7,9 +7,10 @@
 
 use hashbrown::HashMap;
 
-use super::state::{MAX_N, ProcessOrder, members};
 use super::store::{CLOSED, FAIR, Store};
-use crate::check::run::Halt;
+use crate::check::members;
+use crate::check::system::state::{MAX_N, ProcessOrder};
+use crate::check::system::{Halt, Movers};
 
 /// For each process of a state, its strand.
 pub(super) type Strands = [u8; MAX_N];
@@ -19,6 +20,8 @@ pub(super) type Strands = [u8; MAX_N];
 pub(super) struct Edge {
     pub(super) target: u32,
     pub(super) mover: u8,
+    /// It is the mover's buffer that moves.
+    pub(super) is_drain: bool,
     pub(super) order: ProcessOrder,
 }
 
@@ -33,9 +36,9 @@ struct Component {
     /// Its first state's position in `Components::open`.
     root: u32,
     /// The strand whose step led into it.
-    entered_by: u8,
+    entered_by: Movers,
     /// The strands that move or may rest in it.
-    served: u8,
+    served: Movers,
     /// For each strand, those that some cycle exchanges it with, itself included.
     peers: [u8; MAX_N],
     fair: bool,
@@ -79,11 +82,16 @@ impl Components {
     #[inline]
     pub(super) fn enter(
         &mut self,
-        index: u32,
-        (strands, entered_by): (Strands, u8),
-        resting: u8,
+        (store, index): (&Store, u32),
+        (strands, entered_by): (Strands, Movers),
+        resting: Movers,
         edges: &[Edge],
     ) -> Result<(), Halt> {
+        // A state that no stalling step leaves is a component of its own, with no cycle.
+        if edges.is_empty() {
+            store.mark(index, CLOSED);
+            return Ok(());
+        }
         let has_room = self.open.try_reserve(1).is_ok()
             && self.positions.try_reserve(1).is_ok()
             && self.components.try_reserve(1).is_ok()
@@ -95,7 +103,9 @@ impl Components {
         self.positions.insert(index, root);
         self.path.push((root, self.edges.len()));
         self.edges.extend_from_slice(edges);
-        let served = members(resting.into()).map(|process| 1 << strands[process]).sum();
+        let served = members(resting.into())
+            .map(|bit| 1 << strands[bit % MAX_N] << (bit - bit % MAX_N))
+            .sum();
         let peers = std::array::from_fn(|strand| 1 << strand);
         self.components.push(Component { root, entered_by, served, peers, fair: false });
         Ok(())
@@ -103,7 +113,7 @@ impl Components {
 
     /// Follows edges until one leads to a state that must be entered. `None` once the path is empty.
     #[inline]
-    pub(super) fn advance(&mut self, store: &Store, n: usize) -> Option<(u32, (Strands, u8))> {
+    pub(super) fn advance(&mut self, store: &Store, n: usize) -> Option<(u32, (Strands, Movers))> {
         loop {
             let &(position, first_edge) = self.path.last()?;
             let Some(edge) = (self.edges.len() > first_edge).then(|| self.edges.pop()).flatten()
@@ -114,7 +124,7 @@ impl Components {
             };
             let here = self.open[position as usize].strands;
             let strands = edge.order.map(|old| here[usize::from(old) % MAX_N]);
-            let mover = 1 << here[usize::from(edge.mover)];
+            let mover = 1 << here[usize::from(edge.mover)] << (MAX_N * usize::from(edge.is_drain));
             match self.positions.get(&edge.target) {
                 Some(&position) => self.close_cycle(position, strands, mover, n),
                 None if store.marks(edge.target) & CLOSED != 0 => {}
@@ -124,7 +134,7 @@ impl Components {
     }
 
     /// A step of `mover` leads back to the open state at `position`, arriving with `strands`.
-    fn close_cycle(&mut self, position: u32, strands: Strands, mover: u8, n: usize) {
+    fn close_cycle(&mut self, position: u32, strands: Strands, mover: Movers, n: usize) {
         let first =
             self.components.iter().rposition(|component| component.root <= position).unwrap_or(0);
         let (kept, merged) = self.components.split_at_mut(first + 1);
@@ -136,7 +146,9 @@ impl Components {
                 component.link(1 << arriving | 1 << known);
             }
         }
-        component.fair = component.peers[..n].iter().all(|peers| peers & component.served != 0);
+        let [processes, buffers] = component.served.to_le_bytes();
+        component.fair =
+            component.peers[..n].iter().all(|peers| peers & processes != 0 && peers & buffers != 0);
         self.found_fair_cycle |= component.fair;
         self.components.truncate(first + 1);
     }

@@ -2,77 +2,109 @@
 
 use super::components::Edge;
 use super::key::Widths;
-use super::state::{SAME_ORDER, State, members};
 use super::store::{Store, hash};
-use super::symmetry::Symmetry;
-use crate::check::run::Halt;
-use crate::check::system::System;
+use crate::check::members;
+use crate::check::spec::Sought;
+use crate::check::spec::role::Phase;
+use crate::check::system::state::{SAME_ORDER, State};
+use crate::check::system::{Halt, Movers, System, Transition};
 
-/// The store must [grow](Store::grow) with these arguments before the expansion is tried again.
-pub(super) type Cramped = (Widths, bool);
+/// One search through a store.
+#[derive(Clone, Copy)]
+pub(super) struct Pass {
+    pub(super) sought: Sought,
+    /// Whether it adds the states that it meets, or keeps to those in the store.
+    pub(super) may_add: bool,
+    /// An earlier pass has judged every step, and every cycle in which nobody is entering.
+    pub(super) is_further: bool,
+}
+
+/// The store must [grow](Store::grow) like this before an expansion is tried again.
+pub(super) struct Growth {
+    pub(super) widths: Widths,
+    pub(super) needs_room: bool,
+}
 
 /// The outcome of the last expansion, in buffers that are used again.
 #[derive(Default)]
 pub(super) struct Expansion {
+    found: Vec<Transition>,
     keys: Vec<u32>,
     /// For each key: its hash, the step that leads there, and whether that stalls.
     steps: Vec<(u64, Edge, bool)>,
     pub(super) successors: Vec<u32>,
     pub(super) stalling: Vec<Edge>,
-    pub(super) resting: u8,
+    pub(super) resting: Movers,
     /// Some step from the state is at fault.
     pub(super) breached: bool,
 }
 
 impl Expansion {
-    /// Without `may_add`, it leaves out successors that are not in the store.
     #[inline]
     pub(super) fn of(
         &mut self,
         index: u32,
-        system: &mut System,
+        system: &mut System<'_>,
         store: &Store,
-        may_add: bool,
-    ) -> Result<Result<(), Cramped>, Halt> {
+        pass: Pass,
+    ) -> Result<Result<(), Growth>, Halt> {
         let (state, size, symmetry, widths) =
             (store.state(index), system.size, system.mode.symmetry, store.widths);
-        let repeats = if symmetry == Symmetry::None { 0 } else { state.repeated_columns(size) };
-        let twins = if symmetry == Symmetry::Full { state.repeated_processes(size) } else { 0 };
         self.keys.clear();
         self.steps.clear();
         self.successors.clear();
         self.stalling.clear();
         self.breached = false;
-        system.each_step(&state, (twins, repeats), |next| {
-            let mut edge =
-                Edge { target: index, mover: next.step.process as u8, order: SAME_ORDER };
-            if next.breach.is_some() {
+        if pass.is_further && !is_anyone_entering(system, &state, pass.sought) {
+            return Ok(Ok(()));
+        }
+        let repeats = if symmetry.registers { state.repeated_columns(size) } else { 0 };
+        let twins = if symmetry.processes { system.dictionaries.twins(&state) } else { 0 };
+        system.expand(&state, pass.sought, (twins, repeats), &mut self.found)?;
+        for next in self.found.iter().filter(|next| next.stalls || !pass.is_further) {
+            let mut edge = Edge {
+                target: index,
+                mover: next.mover,
+                is_drain: next.is_drain,
+                order: SAME_ORDER,
+            };
+            if next.fault.is_some() {
                 self.breached = true;
-            } else if !state.is_unchanged_by(next.step.process, &next.after, size) {
+            } else if !state.is_unchanged_by(next.mover.into(), &next.after) {
                 let start = self.keys.len();
-                edge.order = symmetry.key(&next.after, size, widths, &mut self.keys);
+                edge.order = symmetry.key(
+                    &next.after,
+                    (size, widths),
+                    &mut system.dictionaries,
+                    &mut self.keys,
+                );
                 self.steps.push((hash(self.keys[start..].iter().copied()), edge, next.stalls));
             } else if next.stalls {
                 self.stalling.push(edge);
             }
-        })?;
-        self.resting = system.resting(&state);
+        }
+        if symmetry.processes && system.dictionaries.cannot_renumber {
+            return Err(Halt::NeedsDistinctProcesses);
+        }
         // Keys that were packed too narrowly mean nothing.
-        if widths.max(system.widths()) != widths {
-            return Ok(Err((system.widths(), false)));
+        if widths.max(Widths::of(system)) != widths {
+            return Ok(Err(Growth { widths: Widths::of(system), needs_room: false }));
         }
         store.warm_up(self.steps.iter().map(|&(hash, ..)| hash));
         for (key, &(hash, edge, stalls)) in self.keys.chunks_exact(store.stride).zip(&self.steps) {
-            match store.number(key, hash, may_add) {
+            match store.number(key, hash, pass.may_add) {
                 Some(target) => {
                     self.successors.push(target);
                     self.stalling.extend(stalls.then_some(Edge { target, ..edge }));
                 }
-                None if may_add => return Ok(Err((widths, true))),
+                None if pass.may_add => return Ok(Err(Growth { widths, needs_room: true })),
                 None => {}
             }
         }
-        members(twins).for_each(|twin| self.mirror(twin as u8 - 1, twin as u8));
+        if !self.stalling.is_empty() {
+            self.resting = system.resting(&state, pass.sought);
+            members(twins).for_each(|twin| self.mirror(twin as u8 - 1, twin as u8));
+        }
         Ok(Ok(()))
     }
 
@@ -101,13 +133,14 @@ impl Expansion {
     pub(super) fn alone(
         &mut self,
         index: u32,
-        system: &mut System,
+        system: &mut System<'_>,
         store: &mut Store,
+        sought: Sought,
     ) -> Result<(), Halt> {
-        let mut may_add = true;
-        while let Err((widths, needs_room)) = self.of(index, system, store, may_add)? {
+        let mut pass = Pass { sought, may_add: true, is_further: false };
+        while let Err(Growth { widths, needs_room }) = self.of(index, system, store, pass)? {
             match store.grow(widths, needs_room) {
-                Err(_) if needs_room => may_add = false,
+                Err(_) if needs_room => pass.may_add = false,
                 other => other?,
             }
         }
@@ -115,17 +148,37 @@ impl Expansion {
     }
 }
 
+/// Whether the watched process is, or any if none is watched.
+fn is_anyone_entering(system: &mut System<'_>, state: &State, sought: Sought) -> bool {
+    let mut processes = match sought {
+        Sought::Stall { watched: Some(watched) } => watched..watched + 1,
+        _ => 0..system.size.n(),
+    };
+    processes.any(|process| system.role(state, process).phase == Phase::Entering)
+}
+
 /// The number of any state, whichever way it is numbered.
 pub(super) fn number(
     state: &State,
-    system: &System,
+    system: &mut System<'_>,
     store: &mut Store,
     may_add: bool,
 ) -> Result<Option<u32>, Halt> {
-    if may_add || store.widths.max(system.widths()) != store.widths {
-        store.grow(system.widths(), may_add)?;
-    }
     let mut key = Vec::new();
-    system.mode.symmetry.key(state, system.size, store.widths, &mut key);
-    Ok(store.number(&key, hash(key.iter().copied()), may_add))
+    loop {
+        if may_add || store.widths.max(Widths::of(system)) != store.widths {
+            store.grow(Widths::of(system), may_add)?;
+        }
+        key.clear();
+        system.mode.symmetry.key(
+            state,
+            (system.size, store.widths),
+            &mut system.dictionaries,
+            &mut key,
+        );
+        // Renumbering may have made new words.
+        if store.widths.max(Widths::of(system)) == store.widths {
+            return Ok(store.number(&key, hash(key.iter().copied()), may_add));
+        }
+    }
 }

@@ -1,12 +1,13 @@
 //! A state, packed whole into as few bits as its numbers need.
 //!
-//! A key is 32-bit words. It begins with room for the store's marks; then come the actors, the
+//! A key is 32-bit words. It begins with room for the store's marks; then come the lives, the
 //! links, and the columns.
 
 use std::ops::{BitOr, Shl};
 
-use super::state::{
-    FLAG_BITS, MAX_M, MAX_N, OWNER_BITS, OWNER_MASK, ProcessOrder, State, cell_limit,
+use crate::check::system::System;
+use crate::check::system::state::{
+    FLAG_BITS, MAX_M, MAX_N, ProcessOrder, SAME_ORDER, State, cell_limit,
 };
 use crate::model::Size;
 
@@ -15,10 +16,9 @@ pub(super) const MARK_BITS: u32 = 4;
 /// How many bits each kind of field takes.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(in crate::check) struct Widths {
-    pub(in crate::check) actor: u32,
+    pub(in crate::check) life: u32,
     pub(in crate::check) flags: bool,
     pub(in crate::check) word: u32,
-    pub(in crate::check) owner: u32,
     pub(in crate::check) cell: u32,
     pub(in crate::check) link: u32,
 }
@@ -34,17 +34,24 @@ impl Column for u128 {}
 impl Widths {
     /// Enough for any state.
     pub(in crate::check) fn greatest(size: Size) -> Self {
-        let (word, cell) = (u16::BITS - OWNER_BITS, cell_limit(size).ilog2());
-        Self { actor: 17, flags: true, word, owner: OWNER_BITS, cell, link: u8::BITS }
+        let (life, cell) = (u32::BITS - FLAG_BITS, (cell_limit(size) + 1).ilog2());
+        Self { life, flags: true, word: u16::BITS, cell, link: u8::BITS }
+    }
+
+    /// Enough for every state that this view of a system has made.
+    #[inline]
+    pub(super) fn of(system: &System<'_>) -> Self {
+        let known = &system.dictionaries;
+        let (life, word, link) = (known.lives.width(), known.words.width(), known.links.width());
+        Self { life, flags: system.has_flags(), word, cell: known.cell_width(), link }
     }
 
     #[inline]
     pub(super) fn max(self, other: Self) -> Self {
         Self {
-            actor: self.actor.max(other.actor),
+            life: self.life.max(other.life),
             flags: self.flags | other.flags,
             word: self.word.max(other.word),
-            owner: self.owner.max(other.owner),
             cell: self.cell.max(other.cell),
             link: self.link.max(other.link),
         }
@@ -52,45 +59,45 @@ impl Widths {
 
     #[inline(always)]
     pub(super) fn column_bits(self, size: Size) -> u32 {
-        self.word + self.owner + size.n() as u32 * self.cell
+        self.word + size.n() as u32 * self.cell
     }
 
-    /// The bits that an actor takes, and those of its flags that are left out.
+    /// The bits that a life takes, and those of its flags that are left out.
     #[inline]
-    fn actor_bits(self) -> (u32, u32) {
-        if self.flags { (self.actor + FLAG_BITS, 0) } else { (self.actor, FLAG_BITS) }
+    fn life_bits(self) -> (u32, u32) {
+        if self.flags { (self.life + FLAG_BITS, 0) } else { (self.life, FLAG_BITS) }
     }
 
     /// The length of a key.
     pub(super) fn len(self, size: Size) -> usize {
         let (n, m) = (size.n() as u32, size.m() as u32);
-        (MARK_BITS + n * (self.actor_bits().0 + n * self.link) + m * self.column_bits(size))
+        (MARK_BITS + n * (self.life_bits().0 + n * self.link) + m * self.column_bits(size))
             .div_ceil(32) as usize
     }
 
-    /// The columns, with the processes renumbered.
+    /// The columns, with each one's cells in this order.
     #[inline(always)]
     pub(super) fn columns<C: Column>(
         self,
-        state: &State,
-        size: Size,
-        order: &ProcessOrder,
+        (words, cells): (&[u16], &[[u16; MAX_N]]),
+        order: &[u8],
         columns: &mut [C; MAX_M],
     ) {
-        let (order, mut new_owner) = (&order[..size.n()], [0u16; 1 << OWNER_BITS]);
-        for (new, &old) in order.iter().enumerate() {
-            new_owner[usize::from(old) % MAX_N + 1] = new as u16 + 1;
-        }
-        for ((column, &word), cells) in
-            columns[..size.m()].iter_mut().zip(&state.words).zip(&state.cells)
-        {
-            let word = C::from(
-                word >> OWNER_BITS << self.owner | new_owner[usize::from(word & OWNER_MASK)],
-            );
-            *column = order.iter().fold(word, |column, &old| {
+        let order = if self.cell == 0 { &[] } else { order };
+        for ((column, &word), cells) in columns.iter_mut().zip(words).zip(cells) {
+            let add = |column: C, &old: &u8| {
                 column << self.cell | C::from(cells[usize::from(old) % MAX_N])
-            });
+            };
+            *column = order.iter().fold(C::from(word), add);
         }
+    }
+
+    /// Appends the key of a state as it is.
+    pub(super) fn pack_as_it_is(self, state: &State, size: Size, key: &mut Vec<u32>) {
+        let (order, m, mut columns): (&ProcessOrder, _, _) =
+            (&SAME_ORDER, size.m(), [0u128; MAX_M]);
+        self.columns((&state.words[..m], &state.cells), &order[..size.n()], &mut columns);
+        self.pack(state, &order[..size.n()], &columns[..m], size, key);
     }
 
     #[inline(always)]
@@ -111,9 +118,9 @@ impl Widths {
                 (buffer, filled) = (buffer >> 32, filled - 32);
             }
         };
-        let ((actor_bits, unused), order) =
-            (self.actor_bits(), order.iter().map(|&old| usize::from(old) % MAX_N));
-        order.clone().for_each(|old| put(state.actors[old] >> unused, actor_bits));
+        let ((life_bits, unused), order) =
+            (self.life_bits(), order.iter().map(|&old| usize::from(old) % MAX_N));
+        order.clone().for_each(|old| put(state.lives[old] >> unused, life_bits));
         for seer in order.clone().filter(|_| self.link > 0) {
             order.clone().for_each(|seen| put(state.links[seer][seen].into(), self.link));
         }
@@ -144,15 +151,16 @@ impl Widths {
             value as u32
         };
         get(MARK_BITS);
-        let (mut state, n, (actor_bits, unused)) = (State::default(), size.n(), self.actor_bits());
-        state.actors[..n].fill_with(|| get(actor_bits) << unused);
+        let (mut state, n, (life_bits, unused)) = (State::default(), size.n(), self.life_bits());
+        state.lives[..n].fill_with(|| get(life_bits) << unused);
         for links in state.links[..n].iter_mut().filter(|_| self.link > 0) {
             links[..n].fill_with(|| get(self.link) as u8);
         }
         for x in 0..size.m() {
-            state.cells[x][..n].iter_mut().rev().for_each(|cell| *cell = get(self.cell) as u16);
-            state.words[x] = get(self.owner) as u16;
-            state.words[x] |= (get(self.word) as u16) << OWNER_BITS;
+            if self.cell > 0 {
+                state.cells[x][..n].iter_mut().rev().for_each(|cell| *cell = get(self.cell) as u16);
+            }
+            state.words[x] = get(self.word) as u16;
         }
         state
     }

@@ -1,29 +1,47 @@
 //! The lemmas of `docs/proofs.md` that are invariants, confirmed in every reachable state.
 
+use std::sync::Mutex;
+
 use hashbrown::HashSet;
 use itertools::Itertools;
 
 use super::key::Widths;
-use super::state::State;
 use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
 use crate::check::Check;
-use crate::check::system::System;
+use crate::check::spec::Sought;
+use crate::check::system::state::State;
+use crate::check::system::{Halt, Setting, System};
 use crate::model::{Lock, Shown, Size, Word};
 
 /// Calls `lemma` on every state, and requires that it found something to say of some.
 fn in_every_state(check: Check, lemma: impl Fn(&mut System, &State) -> bool) {
-    let (mut system, subject) = check.giving_up().into_system().unwrap();
+    let check = check.giving_up();
+    let (spec, _, mode) = check.validate().unwrap();
+    let mode = mode.after(&spec, Halt::NeedsEveryRead).unwrap();
+    let setting =
+        Setting { spec: &spec, mode: &mode, inputs: &[], all_findings: &Mutex::default() };
+    let mut system = System::new(setting, &*check.machines);
     let (size, mut seen, mut applied) = (system.size, HashSet::new(), false);
-    let mut pending = vec![system.first_state(&Default::default()).unwrap()];
+    let mut pending = system.first_states().unwrap();
     while let Some(state) = pending.pop() {
         let mut key = Vec::new();
-        system.mode.symmetry.key(&state, size, Widths::greatest(size), &mut key);
+        mode.symmetry.key(
+            &state,
+            (size, Widths::greatest(size)),
+            &mut system.dictionaries,
+            &mut key,
+        );
         if seen.insert(key) {
             applied |= lemma(&mut system, &state);
-            pending.extend(system.steps(&state).unwrap().iter().map(|next| next.after));
+            pending.extend(successors(&mut system, &state));
         }
     }
-    assert!(applied, "{:?}", subject.question);
+    assert!(applied, "{}", spec.question);
+}
+
+fn successors(system: &mut System, state: &State) -> Vec<State> {
+    let transitions = system.transitions(state, Sought::Stall { watched: None }).unwrap();
+    transitions.into_iter().map(|next| next.after).collect()
 }
 
 fn passages(lock: impl Lock + 'static) -> [Check; 3] {
@@ -32,10 +50,6 @@ fn passages(lock: impl Lock + 'static) -> [Check; 3] {
 
 fn naming(lock: impl Lock + 'static) -> [Check; 3] {
     [(2, 3), (2, 5), (1, 2)].map(|(n, m)| Check::naming(lock.clone(), Size::new(n, m).unwrap()))
-}
-
-fn words(system: &mut System, state: &State) -> Vec<Word> {
-    (0..system.size.m()).map(|x| system.word(state, x)).collect()
 }
 
 /// Of each process that has the variable.
@@ -57,7 +71,7 @@ fn a1_a_register_is_taken_exactly_when_it_is_in_one_set() {
     for check in checks.into_iter().flatten() {
         in_every_state(check, |system, state| {
             let sets = values(system, state, "mine");
-            for (x, word) in words(system, state).into_iter().enumerate() {
+            for (x, word) in system.words(state).into_iter().enumerate() {
                 let owners = sets.iter().filter(|set| matches!(set, Shown::Set(members) if members.contains(&Shown::Register(x))));
                 assert_eq!(owners.count(), usize::from(word != Word::EMPTY && !word.is_marked()));
             }
@@ -83,8 +97,8 @@ fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
         [naming(Ladder::new()), naming(Rmw::new()), naming(Rw::new()), naming(Anchor::default())];
     for check in checks.into_iter().flatten() {
         in_every_state(check, |system, state| {
-            let (size, roles, words): (Size, _, _) =
-                (system.size, system.roles(state), words(system, state));
+            let (size, words): (Size, _) = (system.size, system.words(state));
+            let roles = (0..size.n()).map(|process| system.role(state, process)).collect_vec();
             let check_ins = roles.iter().filter(|role| role.rank.is_some()).count();
             let in_registers = words.iter().map(|word| word.split_count().1 as usize).collect_vec();
             let counters = values(system, state, "count").into_iter().map(number);
@@ -98,9 +112,7 @@ fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
             let named =
                 words.iter().enumerate().filter_map(|(x, word)| Some((x, word.handshake()?.1)));
             named
-                .inspect(|&(x, name)| {
-                    assert_eq!(u32::from(system.cell(state, leader, x).label), name + 1)
-                })
+                .inspect(|&(x, name)| assert_eq!(system.labels(state, leader)[x], Some(name + 1)))
                 .count()
                 > 0
         });
@@ -112,11 +124,11 @@ fn d1_one_register_is_marked_and_stays_so() {
     for check in passages(Anchor::default()) {
         in_every_state(check.crashing(), |system, state| {
             let marked = |system: &mut System, state: &State| {
-                words(system, state).into_iter().positions(Word::is_marked).collect_vec()
+                system.words(state).into_iter().positions(Word::is_marked).collect_vec()
             };
             let before = marked(system, state);
-            for next in system.steps(state).unwrap() {
-                let after = marked(system, &next.after);
+            for next in successors(system, state) {
+                let after = marked(system, &next);
                 assert!(after.len() <= 1 && (before.is_empty() || after == before));
             }
             !before.is_empty()

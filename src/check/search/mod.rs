@@ -1,11 +1,13 @@
-//! The search: states, their store, symmetry, and cycles.
+//! The two searches. The exhaustive one stores every state of a [`System`], and alone can say
+//! `holds`. The [`random`] one stores nothing, and can only find a fault.
 
 mod components;
 mod expansion;
-pub(super) mod key;
+mod key;
 #[cfg(test)]
 mod lemmas;
-pub(crate) mod state;
+pub(super) mod random;
+mod shorten;
 mod store;
 mod sweep;
 pub(super) mod symmetry;
@@ -13,17 +15,13 @@ mod witness;
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use self::expansion::Expansion;
+use self::expansion::{Expansion, Pass};
 use self::store::Store;
+pub(super) const STATES_AFTER_CYCLE: usize = sweep::STATES_AFTER_CYCLE;
 use self::sweep::{Ending, Sweep};
-use self::witness::{Fault, Witness};
-use super::run::{Halt, Run};
-use super::system::System;
-
-/// A sweep goes deep first. So at these numbers of states, it stops to probe for a fault that is
-/// near: with so many processes busy at once, or else breadth first, within so many states.
-const PROBES: [(usize, Option<usize>, usize); 3] =
-    [(500_000, Some(2), 60_000), (2_200_000, Some(3), 250_000), (2_200_000, None, 250_000)];
+use self::witness::{Goal, Witness};
+use super::spec::Sought;
+use super::system::{Halt, System, Transition};
 
 /// What a search may use.
 #[derive(Clone, Copy)]
@@ -36,97 +34,96 @@ pub(super) struct Limits {
 /// Is told the number of states now and then, and says whether to go on.
 pub(super) type GoOn<'a> = &'a mut dyn FnMut(usize) -> bool;
 
-pub(super) struct Search {
+/// Transitions from a first state to a fault. If that is a cycle, it begins at `loop_start`.
+pub(super) struct Path {
+    pub(super) transitions: Vec<Transition>,
+    pub(super) loop_start: Option<usize>,
+    pub(super) sought: Sought,
+}
+
+pub(super) struct Search<T> {
     pub(super) states: usize,
-    /// `None` means that the search was complete. The run is one of the system in its present mode.
-    pub(super) fault: Result<Option<Run>, Halt>,
+    /// `None` means that the search was complete.
+    pub(super) fault: Result<Option<T>, Halt>,
 }
 
-pub(super) fn search(system: &mut System, limits: Limits, go_on: GoOn<'_>) -> Search {
-    let mut sweep = Sweep::new(Store::new(system.size, limits.states, limits.bytes), true);
-    let (mut probes, mut near) = (PROBES.into_iter().peekable(), None);
-    let mut oversee = |system: &mut System, states| {
-        go_on(states).then_some(()).ok_or(Ending::Halted(Halt::Interrupted))?;
-        if let Some((_, most_busy, budget)) = probes.next_if(|&(due, ..)| states >= due) {
-            near = probe(
-                system,
-                most_busy,
-                Limits { states: Some(budget), threads: 1, ..limits },
-                &mut |_| go_on(states),
-            );
-        }
-        near.as_ref().map_or(Ok(()), |_| Err(Ending::Enough))
-    };
-    // One start at a time: few distinct proposals make far fewer states.
-    let ending = system.starts().into_iter().try_for_each(|start| {
-        let state = system.first_state(&start).map_err(|misuse| Ending::Halted(misuse.into()))?;
-        expansion::number(&state, system, sweep.store(), true).map_err(Ending::Halted)?;
-        sweep.run(system, limits.threads, &mut oversee)
-    });
-    let states = sweep.store().len();
-    Search {
-        states,
-        fault: near.map_or_else(|| conclude(system, sweep, ending, go_on), |run| Ok(Some(run))),
+/// Which states a search goes to first.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Course {
+    Deep,
+    /// As many of the nearest as the limits allow, and no others. It is never complete.
+    Near,
+}
+
+/// Judges every step and every cycle. Each further kind of cycle is one more pass over the store.
+pub(super) fn search(
+    system: &mut System<'_>,
+    course: Course,
+    limits: Limits,
+    go_on: GoOn<'_>,
+) -> Search<Path> {
+    let (question, n) = (&system.spec.question, system.size.n());
+    let watched = if system.flags_the_watched() || !question.starvation { 0..0 } else { 1..n };
+    let further = watched.map(|process| Sought::Stall { watched: Some(process) });
+    let mut further = further.chain(question.abort.then_some(Sought::SilentWait));
+    let sought = Sought::Stall { watched: question.starvation.then_some(0) };
+
+    let mut store = Store::new(system.size, limits.states, limits.bytes);
+    let mut ending = fill(system, course, sought, &mut store, go_on);
+    let mut sweep =
+        Sweep::new(store, Pass { sought, may_add: course == Course::Deep, is_further: false });
+    loop {
+        let oversee =
+            &mut |states| go_on(states).then_some(()).ok_or(Ending::Halted(Halt::Interrupted));
+        ending = ending.and_then(|()| sweep.run(system, limits.threads, oversee));
+        let has_cycle = sweep.cycle_at.load(SeqCst) != usize::MAX;
+        let goal = match ending {
+            Err(Ending::Breach) => Ok(Some(Goal::FaultyStep)),
+            Ok(()) | Err(Ending::Enough | Ending::Halted(Halt::StateLimit | Halt::OutOfMemory))
+                if has_cycle =>
+            {
+                Ok(Some(Goal::FairCycle))
+            }
+            Err(Ending::Halted(halt)) => Err(halt),
+            Err(Ending::Enough) => Err(Halt::Interrupted),
+            Ok(()) => match further.next() {
+                None if course == Course::Near => Err(Halt::StateLimit),
+                None => Ok(None),
+                Some(sought) => {
+                    let mut store = sweep.into_store();
+                    store.clear_marks();
+                    sweep = Sweep::new(store, Pass { sought, may_add: false, is_further: true });
+                    continue;
+                }
+            },
+        };
+        let (states, sought) = (sweep.store().len(), sweep.pass.sought);
+        let witness = |goal| Witness::new(system, sweep.store(), sought, go_on).of(goal);
+        return Search { states, fault: goal.and_then(|goal| goal.map(witness).transpose()) };
     }
 }
 
-fn conclude(
-    system: &mut System,
-    mut sweep: Sweep,
-    ending: Result<(), Ending>,
+/// Stores the states from which a sweep begins.
+fn fill(
+    system: &mut System<'_>,
+    course: Course,
+    sought: Sought,
+    store: &mut Store,
     go_on: GoOn<'_>,
-) -> Result<Option<Run>, Halt> {
-    let has_cycle = sweep.cycle_at.load(SeqCst) != usize::MAX;
-    let fault = match ending {
-        Err(Ending::Breach) => Fault::Step,
-        Ok(()) | Err(Ending::Enough | Ending::Halted(Halt::StateLimit | Halt::OutOfMemory))
-            if has_cycle =>
-        {
-            Fault::Cycle
-        }
-        Err(Ending::Halted(halt)) => return Err(halt),
-        Ok(()) => return Ok(None),
-        Err(Ending::Enough) => return Err(Halt::Interrupted),
-    };
-    Witness::new(system, sweep.store(), go_on).of(fault).map(Some)
-}
-
-fn probe(
-    system: &mut System,
-    most_busy: Option<usize>,
-    limits: Limits,
-    go_on: GoOn<'_>,
-) -> Option<Run> {
-    let usual = system.mode.most_busy;
-    let Some(most_busy) = most_busy else { return search_nearby(system, limits, go_on).ok()? };
-    (system.rules.lets_idle() && most_busy < usual).then_some(())?;
-    system.setting.mode.most_busy = most_busy;
-    let found = search(system, limits, go_on).fault;
-    system.setting.mode.most_busy = usual;
-    found.ok()?
-}
-
-/// Searches the states that are nearest to the starts, as many as the limits allow.
-fn search_nearby(
-    system: &mut System,
-    limits: Limits,
-    go_on: GoOn<'_>,
-) -> Result<Option<Run>, Halt> {
-    let (mut store, mut expansion) =
-        (Store::new(system.size, limits.states, limits.bytes), Expansion::default());
-    for start in system.starts() {
-        expansion::number(&system.first_state(&start)?, system, &mut store, true)?;
+) -> Result<(), Ending> {
+    const TICK: usize = 2048;
+    for state in system.first_states().map_err(Ending::Halted)? {
+        expansion::number(&state, system, store, true).map_err(Ending::Halted)?;
     }
-    let mut next = 0;
-    while next < store.len() && store.len() < store.max_states && !expansion.breached {
-        expansion.alone(next as u32, system, &mut store)?;
+    let (mut expansion, mut next) = (Expansion::default(), 0);
+    while course == Course::Near && next < store.len() && store.len() < store.max_states {
+        expansion.alone(next as u32, system, store, sought).map_err(Ending::Halted)?;
         next += 1;
+        if expansion.breached {
+            return Err(Ending::Breach);
+        } else if next.is_multiple_of(TICK) && !go_on(store.len()) {
+            return Err(Ending::Halted(Halt::Interrupted));
+        }
     }
-    let sweep = Sweep::new(store, false);
-    let ending = if expansion.breached {
-        Err(Ending::Breach)
-    } else {
-        sweep.run(system, 1, &mut |_, _| Ok(()))
-    };
-    conclude(system, sweep, ending, go_on)
+    Ok(())
 }

@@ -7,12 +7,12 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::key::{MARK_BITS, Widths};
-use super::state::State;
-use super::symmetry::{Symmetry, mix};
-use crate::check::run::Halt;
+use super::symmetry::mix;
+use crate::check::system::Halt;
+use crate::check::system::state::State;
 use crate::model::Size;
 
-/// The marks of a state, in the low bits of its key. They are only ever added.
+/// The marks of a state, in the low bits of its key. A search only adds to them.
 const WRITTEN: u32 = 1;
 /// Some thread has begun to search from it.
 pub(super) const CLAIMED: u32 = 2;
@@ -104,6 +104,13 @@ impl Store {
     #[inline]
     pub(super) fn mark(&self, index: u32, marks: u32) {
         self.record(index)[0].fetch_or(marks, SeqCst);
+    }
+
+    /// Makes ready for another search of the same states.
+    pub(super) fn clear_marks(&mut self) {
+        let (len, stride) = (self.len(), self.stride);
+        let firsts = self.keys.iter_mut().step_by(stride).take(len);
+        firsts.for_each(|first| *first.get_mut() &= !(CLAIMED | CLOSED | FAIR));
     }
 
     /// Where to begin looking, and the bits of the hash that go into the slot.
@@ -201,7 +208,7 @@ impl Store {
         let (stride, mut key) = (widths.len(self.size), Vec::new());
         for index in (0..self.len()).rev().filter(|_| widths != self.widths) {
             key.clear();
-            Symmetry::None.key(&self.state(index as u32), self.size, widths, &mut key);
+            widths.pack_as_it_is(&self.state(index as u32), self.size, &mut key);
             key[0] |= self.marks(index as u32);
             // Relaxed: the store is mine alone.
             self.keys[index * stride..]

@@ -12,17 +12,16 @@ use std::thread;
 use std::time::Duration;
 
 use super::components::Components;
-use super::expansion::Expansion;
-use super::state::SAME_ORDER;
+use super::expansion::{Expansion, Growth, Pass};
 use super::store::{CLAIMED, Store};
-use crate::check::run::Halt;
-use crate::check::system::System;
+use crate::check::system::state::SAME_ORDER;
+use crate::check::system::{Halt, System};
 
 /// A smaller search is over before a thread would help, and so is the same every time.
 const STATES_BEFORE_THREADS: usize = 50_000;
 /// After a fair cycle it goes on for this many, since a safety fault matters more, and a nearer
 /// cycle may be yet to come.
-const STATES_AFTER_CYCLE: usize = 400_000;
+pub(super) const STATES_AFTER_CYCLE: usize = 400_000;
 const ROOTS_AT_ONCE: usize = 256;
 const TICK: usize = 2048;
 
@@ -37,12 +36,11 @@ pub(super) enum Ending {
 }
 
 /// The first thread calls it now and then, with the number of states and no hold on the store.
-pub(super) type Overseer<'a> = &'a mut dyn FnMut(&mut System, usize) -> Result<(), Ending>;
+pub(super) type Overseer<'a> = &'a mut dyn FnMut(usize) -> Result<(), Ending>;
 
 pub(super) struct Sweep {
     pub(super) store: RwLock<Store>,
-    /// Whether it adds the states that it meets, or keeps to those in the store.
-    may_add: bool,
+    pub(super) pass: Pass,
     /// The first state that no thread has been given, and how many threads have some.
     roots: Mutex<(usize, usize)>,
     /// How many threads wait to make the store grow.
@@ -58,11 +56,11 @@ fn held<T>(guard: Result<T, PoisonError<T>>) -> T {
 }
 
 impl Sweep {
-    pub(super) fn new(store: Store, may_add: bool) -> Self {
+    pub(super) fn new(store: Store, pass: Pass) -> Self {
         let (roots, growers, stop, ending) = Default::default();
         Self {
             store: RwLock::new(store),
-            may_add,
+            pass,
             roots,
             growers,
             cycle_at: AtomicUsize::new(usize::MAX),
@@ -75,36 +73,34 @@ impl Sweep {
         held(self.store.get_mut())
     }
 
-    /// Searches from the states that have been added since the last call.
+    pub(super) fn into_store(self) -> Store {
+        held(self.store.into_inner())
+    }
+
+    /// Searches from every state in the store.
     pub(super) fn run(
         &self,
-        system: &mut System,
+        system: &mut System<'_>,
         threads: usize,
         oversee: Overseer<'_>,
     ) -> Result<(), Ending> {
+        let mut helpers: Vec<_> =
+            (1..threads).map_while(|number| Some((number, system.invite()?))).collect();
         thread::scope(|scope| {
-            let mut helpers = 1..threads;
-            self.work(0, system, &mut |system, states| {
-                for number in
-                    helpers.by_ref().take(if states < STATES_BEFORE_THREADS { 0 } else { threads })
-                {
-                    let (Some(machines), setting) =
-                        (system.machines.share(), system.setting.clone())
-                    else {
-                        break;
-                    };
+            self.work(0, system, &mut |states| {
+                for (number, view) in helpers.extract_if(.., |_| states >= STATES_BEFORE_THREADS) {
                     // Without another thread, it is only slower.
                     let _ = thread::Builder::new().spawn_scoped(scope, move || {
-                        self.work(number, &mut System::of(machines, setting), &mut |_, _| Ok(()));
+                        self.work(number, &mut view(), &mut |_| Ok(()))
                     });
                 }
-                oversee(system, states)
+                oversee(states)
             });
         });
         held(self.ending.lock()).map_or(Ok(()), Err)
     }
 
-    fn work(&self, number: usize, system: &mut System, oversee: Overseer<'_>) {
+    fn work(&self, number: usize, system: &mut System<'_>, oversee: Overseer<'_>) {
         let (components, expansion) = Default::default();
         let mut worker =
             Worker { sweep: self, number, system, oversee, components, expansion, expanded: 0 };
@@ -131,10 +127,10 @@ impl Drop for Stopper<'_> {
     }
 }
 
-struct Worker<'a, 'o> {
+struct Worker<'a, 'o, 's> {
     sweep: &'a Sweep,
     number: usize,
-    system: &'a mut System,
+    system: &'a mut System<'s>,
     oversee: Overseer<'o>,
     components: Components,
     expansion: Expansion,
@@ -143,7 +139,7 @@ struct Worker<'a, 'o> {
 
 type Hold<'a> = RwLockReadGuard<'a, Store>;
 
-impl<'a> Worker<'a, '_> {
+impl<'a> Worker<'a, '_, '_> {
     fn search(&mut self) -> Result<(), Ending> {
         let mut store = held(self.sweep.store.read());
         loop {
@@ -173,7 +169,7 @@ impl<'a> Worker<'a, '_> {
                         stalling.reverse();
                     }
                     self.components
-                        .enter(index, arrival, *resting, stalling)
+                        .enter((&store, index), arrival, *resting, stalling)
                         .map_err(Ending::Halted)?;
                     next = self.components.advance(&store, self.system.size.n());
                     if std::mem::take(&mut self.components.found_fair_cycle) {
@@ -195,12 +191,12 @@ impl<'a> Worker<'a, '_> {
         loop {
             let outcome = self
                 .expansion
-                .of(index, self.system, &store, sweep.may_add)
+                .of(index, self.system, &store, sweep.pass)
                 .map_err(Ending::Halted)?;
             if self.expansion.breached {
                 return Err(Ending::Breach);
             }
-            let Err((widths, needs_room)) = outcome else { break };
+            let Err(Growth { widths, needs_room }) = outcome else { break };
             store = self.step_aside(store, |sweep| {
                 sweep.growers.fetch_add(1, SeqCst);
                 let grown = held(sweep.store.write()).grow(widths, needs_room);
@@ -227,7 +223,7 @@ impl<'a> Worker<'a, '_> {
         {
             return Err(Ending::Enough);
         }
-        (self.oversee)(self.system, states)?;
+        (self.oversee)(states)?;
         while sweep.growers.load(SeqCst) > 0 {
             thread::sleep(Duration::from_micros(50));
         }

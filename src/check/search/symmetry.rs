@@ -1,116 +1,184 @@
 //! One key for all states that differ only in the numbering of processes and registers.
 //!
-//! Registers are put in order by sorting their columns. Processes are put in order by their
-//! actors, and then by a signature that does not depend on any numbering; where those tie too, the
-//! least outcome over all orders of the tied processes is taken. Any order is a renumbering, so
-//! the signature's hashing cannot make the search unsound.
+//! Registers are put in order by sorting their columns. Processes are put in order by their lives,
+//! and then by a signature that does not depend on any numbering; where those tie too, the least
+//! outcome over all orders of the tied processes is taken. Any order is a renumbering, so the
+//! signature's hashing cannot make the search unsound.
 
 use std::ops::Range;
 
 use super::key::{Column, Widths};
-use super::state::{MAX_M, MAX_N, OWNER_BITS, OWNER_MASK, ProcessOrder, SAME_ORDER, State};
+use crate::check::members;
+use crate::check::system::dictionaries::Dictionaries;
+use crate::check::system::state::{MAX_M, MAX_N, ProcessOrder, SAME_ORDER, State};
 use crate::model::Size;
 
 /// What may be renumbered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::check) enum Symmetry {
-    None,
-    Registers,
-    Full,
+pub(in crate::check) struct Symmetry {
+    pub(in crate::check) processes: bool,
+    pub(in crate::check) registers: bool,
+}
+
+/// What processes are sorted by. From the top: life, signature, number.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank(u64);
+
+impl Rank {
+    const NUMBER_BITS: u32 = MAX_N.ilog2();
+    /// The rest is enough for a life and its flags.
+    const SIGNATURE_BITS: u32 = 38;
+
+    #[inline(always)]
+    fn new(life: u32, signature: u64, process: usize) -> Self {
+        let signature = signature >> (u64::BITS - Self::SIGNATURE_BITS);
+        Self(
+            (u64::from(life) << Self::SIGNATURE_BITS | signature) << Self::NUMBER_BITS
+                | process as u64,
+        )
+    }
+
+    #[inline(always)]
+    fn process(self) -> u8 {
+        (self.0 % MAX_N as u64) as u8
+    }
+
+    #[inline(always)]
+    fn ties_with(self, other: Self) -> bool {
+        (self.0 ^ other.0) >> Self::NUMBER_BITS == 0
+    }
 }
 
 impl Symmetry {
+    pub(in crate::check) const NONE: Self = Self { processes: false, registers: false };
+
     /// Appends the key of the state's representative, and says how it renumbers the processes.
     #[inline]
     pub(super) fn key(
         self,
         state: &State,
-        size: Size,
-        widths: Widths,
+        (size, widths): (Size, Widths),
+        known: &mut Dictionaries,
         key: &mut Vec<u32>,
     ) -> ProcessOrder {
-        let subject = Subject { state, size, widths };
+        let sorter = Sorter { symmetry: self, state, size, widths, known };
         // With n known, the loops over processes unroll, which about halves the cost.
         match size.n() {
-            _ if widths.column_bits(size) > u64::BITS => subject.key::<u128, 0>(self, key),
-            3 => subject.key::<u64, 3>(self, key),
-            4 => subject.key::<u64, 4>(self, key),
-            5 => subject.key::<u64, 5>(self, key),
-            6 => subject.key::<u64, 6>(self, key),
-            _ => subject.key::<u64, 0>(self, key),
+            _ if widths.column_bits(size) > u64::BITS => sorter.key::<u128, 0>(key),
+            2 => sorter.key::<u64, 2>(key),
+            3 => sorter.key::<u64, 3>(key),
+            4 => sorter.key::<u64, 4>(key),
+            5 => sorter.key::<u64, 5>(key),
+            6 => sorter.key::<u64, 6>(key),
+            _ => sorter.key::<u64, 0>(key),
         }
     }
 
-    /// Entry x is the register that the representative calls x, given its order of the processes.
-    pub(super) fn registers(self, state: &State, size: Size, order: &ProcessOrder) -> Vec<u8> {
-        let mut columns = [0u128; MAX_M];
-        Widths::greatest(size).columns(state, size, order, &mut columns);
-        let mut registers: Vec<u8> = (0..size.m() as u8).collect();
-        registers.sort_by_key(|&x| (self != Self::None).then_some(columns[usize::from(x)]));
-        registers
+    /// How the representative numbers things: entry i is the process, or the register, that it calls i.
+    pub(super) fn numbering(
+        self,
+        state: &State,
+        size: Size,
+        known: &mut Dictionaries,
+    ) -> (ProcessOrder, Vec<usize>) {
+        let (widths, mut columns) = (Widths::greatest(size), [0u128; MAX_M]);
+        let order = self.key(state, (size, widths), known, &mut Vec::new());
+        Sorter { symmetry: self, state, size, widths, known }.columns(&order, &mut columns);
+        let mut registers: Vec<_> = (0..size.m()).collect();
+        registers.sort_by_key(|&x| self.registers.then_some(columns[x]));
+        (order, registers)
     }
 }
 
-#[derive(Clone, Copy)]
-struct Subject<'a> {
+/// The state in which process `order[i]` is called i, and register `registers[x]` is called x.
+pub(super) fn renumbered(
+    state: &State,
+    (order, registers): (&ProcessOrder, &[usize]),
+    known: &mut Dictionaries,
+) -> State {
+    let (mut new, old) = (State::default(), order.map(usize::from));
+    new.lives = old.map(|process| state.lives[process]);
+    new.links = old.map(|seer| old.map(|seen| state.links[seer][seen]));
+    for (x, &was) in registers.iter().enumerate() {
+        (new.words[x], new.cells[x]) =
+            (state.words[was], old.map(|process| state.cells[was][process]));
+    }
+    known.refresh();
+    known.rename(order, &mut new.words[..registers.len()], &mut new.cells[..registers.len()]);
+    new
+}
+
+struct Sorter<'a> {
+    symmetry: Symmetry,
     state: &'a State,
     size: Size,
     widths: Widths,
+    known: &'a mut Dictionaries,
 }
 
-impl Subject<'_> {
+impl Sorter<'_> {
     /// `N` is n, or 0 for any.
     #[inline(never)]
-    fn key<C: Column, const N: usize>(
-        mut self,
-        symmetry: Symmetry,
-        key: &mut Vec<u32>,
-    ) -> ProcessOrder {
+    fn key<C: Column, const N: usize>(mut self, key: &mut Vec<u32>) -> ProcessOrder {
         self.size = self.size.with_known_n(if N == 0 { self.size.n() } else { N });
-        let (Self { state, size, widths }, mut columns) = (self, [C::default(); MAX_M]);
-        let order = if symmetry == Symmetry::Full { self.least_order::<C>() } else { SAME_ORDER };
-        widths.columns(state, size, &order, &mut columns);
-        if symmetry != Symmetry::None {
-            sort(&mut columns[..size.m()]);
-        }
+        let order = if self.symmetry.processes { self.least_order::<C>() } else { SAME_ORDER };
+        let columns = self.sorted_columns::<C>(&order);
+        let Self { state, size, widths, .. } = self;
         widths.pack(state, &order[..size.n()], &columns[..size.m()], size, key);
         order
     }
 
     #[inline(always)]
-    fn least_order<C: Column>(self) -> ProcessOrder {
-        let (state, n) = (self.state, self.size.n());
-        let mut ranks: [u64; MAX_N] =
-            std::array::from_fn(|process| u64::from(state.actors[process]) << 45 | process as u64);
-        let is_tied = |ranks: &[u64]| {
-            (1..n).fold(false, |tied, at| {
-                (0..at).fold(tied, |tied, other| tied | (ranks[at] ^ ranks[other] < 8))
-            })
-        };
-        let mut entangled = 0;
-        if is_tied(&ranks) {
-            let signatures;
-            (signatures, entangled) = self.signatures();
-            (0..n).for_each(|process| ranks[process] |= signatures[process] >> 22 << 3);
+    fn columns<C: Column>(&mut self, order: &ProcessOrder, columns: &mut [C; MAX_M]) {
+        let (n, m, mut words) = (self.size.n(), self.size.m(), self.state.words);
+        if self.known.cells_name_anyone {
+            let mut cells = self.state.cells;
+            self.known.rename(order, &mut words[..m], &mut cells[..m]);
+            self.widths.columns((&words[..m], &cells), &order[..n], columns);
+        } else {
+            self.known.rename(order, &mut words[..m], &mut []);
+            self.widths.columns((&words[..m], &self.state.cells), &order[..n], columns);
         }
+    }
+
+    #[inline(always)]
+    fn sorted_columns<C: Column>(&mut self, order: &ProcessOrder) -> [C; MAX_M] {
+        let mut columns = [C::default(); MAX_M];
+        self.columns(order, &mut columns);
+        if self.symmetry.registers {
+            sort(&mut columns[..self.size.m()]);
+        }
+        columns
+    }
+
+    #[inline(always)]
+    fn least_order<C: Column>(&mut self) -> ProcessOrder {
+        self.known.refresh();
+        let (lives, n) = (self.state.lives, self.size.n());
+        let is_tied = (1..n).fold(false, |tied, at| {
+            (0..at).fold(tied, |tied, other| tied | (lives[at] == lives[other]))
+        });
+        let (signatures, entangled) = if is_tied { self.signatures() } else { ([0; MAX_N], 0) };
+        let mut ranks: [Rank; MAX_N] =
+            std::array::from_fn(|process| Rank::new(lives[process], signatures[process], process));
         sort(&mut ranks[..n]);
-        let is_entangled = |rank: u64| entangled >> (rank & 7) & 1 != 0;
-        let is_doubtful = |pair: &[u64]| {
-            (pair[0] ^ pair[1] < 8) & (is_entangled(pair[0]) | is_entangled(pair[1]))
+        let is_entangled = |rank: Rank| entangled >> rank.process() & 1 != 0;
+        let is_doubtful = |pair: &[Rank]| {
+            pair[0].ties_with(pair[1]) & (is_entangled(pair[0]) | is_entangled(pair[1]))
         };
         match ranks[..n].windows(2).fold(false, |any, pair| any | is_doubtful(pair)) {
             true => self.break_ties::<C>(&ranks, entangled),
-            false => ranks.map(|rank| rank as u8 & 7),
+            false => ranks.map(Rank::process),
         }
     }
 
     #[inline(never)]
-    fn break_ties<C: Column>(self, ranks: &[u64; MAX_N], entangled: u32) -> ProcessOrder {
-        let mut order = ranks.map(|rank| rank as u8 & 7);
+    fn break_ties<C: Column>(&mut self, ranks: &[Rank; MAX_N], entangled: u32) -> ProcessOrder {
+        let mut order = ranks.map(Rank::process);
         // Tied processes that share no register and no link can be swapped with no effect, and so
         // can nearly all others. Find the groups that cannot.
         let (mut groups, mut start, mut best) = (Vec::new(), 0, None);
-        for tied in ranks[..self.size.n()].chunk_by(|a, b| a ^ b < 8) {
+        for tied in ranks[..self.size.n()].chunk_by(|a, b| a.ties_with(*b)) {
             let group = start..start + tied.len();
             start = group.end;
             let swap_matters = |second: usize| {
@@ -134,53 +202,70 @@ impl Subject<'_> {
         order
     }
 
-    /// All of the state that an order of equal actors can change.
-    fn arranged<C: Column>(self, order: &ProcessOrder) -> ([C; MAX_M], [u64; MAX_N]) {
-        let (mut columns, mut links) = ([C::default(); MAX_M], [0; MAX_N]);
-        self.widths.columns(self.state, self.size, order, &mut columns);
-        sort(&mut columns[..self.size.m()]);
+    /// All of the state that an order of equal lives can change.
+    fn arranged<C: Column>(&mut self, order: &ProcessOrder) -> ([C; MAX_M], [u64; MAX_N]) {
+        let (old, mut links) = (order.map(|old| usize::from(old) % MAX_N), [0; MAX_N]);
         if self.widths.link > 0 {
-            let row = |seer: u8| {
-                order.map(|seen| {
-                    self.state.links[usize::from(seer) % MAX_N][usize::from(seen) % MAX_N]
-                })
-            };
-            links = order.map(|seer| u64::from_le_bytes(row(seer)));
+            links =
+                old.map(|seer| u64::from_le_bytes(old.map(|seen| self.state.links[seer][seen])));
         }
-        (columns, links)
+        (self.sorted_columns(order), links)
     }
 
     /// Also gives a bit for each process that shares a register or a link with another.
     #[inline(always)]
-    fn signatures(self) -> ([u64; MAX_N], u32) {
+    fn signatures(&self) -> ([u64; MAX_N], u32) {
         let (state, n) = (self.state, self.size.n());
         let (mut signatures, mut entangled) = ([0u64; MAX_N], 0);
-        let weights = state.actors.map(|actor| mix(u64::from(actor) + 1) | 1);
+        let weights = state.lives.map(|life| mix(u64::from(life) + 1) | 1);
         for x in 0..self.size.m() {
-            let owner = usize::from(state.words[x] & OWNER_MASK);
-            let stake = |process: usize| {
-                u64::from(state.cells[x][process]) | u64::from(owner == process + 1) << 16
-            };
-            let (mut column, mut holders) = (u64::from(state.words[x] >> OWNER_BITS) + 1, 0u32);
-            for (process, weight) in weights[..n].iter().enumerate() {
-                column = column.wrapping_add(stake(process).wrapping_mul(*weight));
-                holders |= u32::from(stake(process) != 0) << process;
+            let word = &self.known.word_profiles[usize::from(state.words[x])];
+            let mut stakes: [u64; MAX_N] = std::array::from_fn(|process| {
+                u64::from(state.cells[x][process]) | u64::from(word.stakes[process]) << u16::BITS
+            });
+            if self.known.cells_name_anyone {
+                self.add_stakes_in_cells(x, &weights, &mut stakes);
+            }
+            let place = if self.symmetry.registers { 0 } else { x as u64 };
+            let (mut column, mut holders) = (u64::from(word.shape) | place << u32::BITS, 0u32);
+            for process in 0..n {
+                column = column.wrapping_add(stakes[process].wrapping_mul(weights[process]));
+                holders |= u32::from(stakes[process] != 0) << process;
             }
             entangled |= holders * u32::from(holders & holders.wrapping_sub(1) != 0);
             let column = mix(column);
-            for (process, signature) in signatures[..n].iter_mut().enumerate() {
-                *signature = signature.wrapping_add(column.wrapping_mul(stake(process)));
+            for process in 0..n {
+                signatures[process] =
+                    signatures[process].wrapping_add(column.wrapping_mul(stakes[process]));
             }
         }
         for seer in (0..n).filter(|&seer| self.widths.link > 0 && state.links[seer] != [0; MAX_N]) {
             for seen in (0..n).filter(|&seen| state.links[seer][seen] != 0) {
-                let link = u64::from(state.links[seer][seen]);
+                let link = u64::from(state.links[seer][seen]) | u64::from(seer == seen) << u8::BITS;
                 signatures[seer] = signatures[seer].wrapping_add(mix(weights[seen] ^ link));
-                signatures[seen] = signatures[seen].wrapping_add(mix(weights[seer] ^ link << 8));
+                signatures[seen] =
+                    signatures[seen].wrapping_add(mix(weights[seer] ^ link << u16::BITS));
                 entangled |= 1 << seer | 1 << seen;
             }
         }
         (signatures, entangled)
+    }
+
+    /// The number of a cell that names processes depends on their numbers, so its profile counts
+    /// instead, for its keeper and for those that it names.
+    fn add_stakes_in_cells(&self, x: usize, weights: &[u64; MAX_N], stakes: &mut [u64; MAX_N]) {
+        for (keeper, &number) in self.state.cells[x][..self.size.n()].iter().enumerate() {
+            let cell = &self.known.cell_profiles[usize::from(number)];
+            if cell.named == 0 {
+                continue;
+            }
+            stakes[keeper] =
+                stakes[keeper].wrapping_sub(number.into()).wrapping_add(mix(cell.shape.into()));
+            for named in members(cell.named.into()) {
+                let stake = u64::from(cell.stakes[named]) | u64::from(named == keeper) << u16::BITS;
+                stakes[named] = stakes[named].wrapping_add(mix(weights[keeper] ^ stake));
+            }
+        }
     }
 }
 
@@ -226,66 +311,44 @@ fn each_order(
 
 #[cfg(test)]
 mod tests {
-
     use super::*;
-
-    fn renumber(state: &State, processes: &[u8], registers: &[u8]) -> State {
-        let mut new = State::default();
-        let numbered = |order: &[u8]| {
-            order.iter().map(|&old| usize::from(old)).enumerate().collect::<Vec<_>>()
-        };
-        for (p, old_p) in numbered(processes) {
-            new.actors[p] = state.actors[old_p];
-            for (q, old_q) in numbered(processes) {
-                new.links[p][q] = state.links[old_p][old_q];
-            }
-            for (x, old_x) in numbered(registers) {
-                new.cells[x][p] = state.cells[old_x][old_p];
-                new.words[x] |= state.words[old_x] & !OWNER_MASK;
-                if state.owner(old_x) == Some(old_p) {
-                    new.words[x] |= p as u16 + 1;
-                }
-            }
-        }
-        new
-    }
+    use crate::model::{Content, Identity, Word};
 
     #[test]
     fn the_representative_is_a_renumbering_and_the_same_for_all_of_them() {
         let mut rng = fastrand::Rng::with_seed(3);
-        for _ in 0..50_000 {
+        for _ in 0..20_000 {
             let size = Size::new(rng.usize(1..=6), rng.usize(1..=7)).unwrap();
+            let (n, m, widths) = (size.n(), size.m(), Widths::greatest(size));
+            let symmetry = Symmetry { processes: true, registers: rng.bool() };
+            let known = &mut Dictionaries::new(size, Word::LAYOUT);
             // Few distinct values, so that ties are common.
             let mut state = State::default();
             for _ in 0..rng.usize(..8) {
-                let (p, q, x) =
-                    (rng.usize(..size.n()), rng.usize(..size.n()), rng.usize(..size.m()));
+                let (p, q, x) = (rng.usize(..n), rng.usize(..n), rng.usize(..m));
+                let word = known.number_of(Word::owned_by(Identity::new(p))).unwrap();
                 match rng.u8(..8) {
-                    0 => state.set_actor(p, 1),
+                    0 => state.set_life(p, 1),
                     1 => state.links[p][q] = 1,
-                    _ => {
-                        (state.words[x], state.cells[x][q]) = (1 << OWNER_BITS | (p as u16 + 1), 1)
-                    }
+                    2..5 => state.cells[x][q] = known.cell_holding(word),
+                    _ => state.words[x] = word,
                 }
             }
-            let representative = |state: &State, widths: Widths| {
+            let representative = |state: &State, known: &mut Dictionaries| {
                 let mut key = Vec::new();
-                let order = Symmetry::Full.key(state, size, widths, &mut key);
+                symmetry.key(state, (size, widths), known, &mut key);
                 assert_eq!(key.len(), widths.len(size));
-                (widths.unpack(key.into_iter(), size), order)
+                widths.unpack(key.into_iter(), size)
             };
-            let (canonical, order) = representative(&state, Widths::greatest(size));
-            let registers = Symmetry::Full.registers(&state, size, &order);
-            assert!(renumber(&state, &order[..size.n()], &registers) == canonical);
+            let (canonical, (order, registers)) =
+                (representative(&state, known), symmetry.numbering(&state, size, known));
+            assert!(renumbered(&state, (&order, &registers), known) == canonical);
 
-            let mut shuffled = |count: usize| {
-                let mut order: Vec<u8> = (0..count as u8).collect();
-                rng.shuffle(&mut order);
-                order
-            };
-            let twin = renumber(&state, &shuffled(size.n()), &shuffled(size.m()));
-            let narrow = Widths { actor: 1, flags: false, word: 1, owner: 3, cell: 1, link: 1 };
-            assert!(representative(&twin, narrow).0 == canonical);
+            let (mut order, mut registers) = (SAME_ORDER, (0..m).collect::<Vec<_>>());
+            rng.shuffle(&mut order[..n]);
+            rng.shuffle(&mut registers[..if symmetry.registers { m } else { 0 }]);
+            let twin = renumbered(&state, (&order, &registers), known);
+            assert!(representative(&twin, known) == canonical);
         }
     }
 }

@@ -1,16 +1,15 @@
-//! From "there is a fault" to a short run that shows it, with the symmetry undone.
+//! From "there is a fault" to a short path that shows it, with the symmetry undone.
 
 use hashbrown::HashSet;
 
-use super::GoOn;
 use super::expansion::{self, Expansion};
 use super::key::Widths;
-use super::state::State;
 use super::store::{FAIR, Store};
-use super::symmetry::Symmetry;
-use crate::check::run::{Halt, Run, Start, Step, UNREPEATABLE};
-use crate::check::simulation::Takes;
-use crate::check::system::System;
+use super::symmetry::{Symmetry, renumbered};
+use super::{GoOn, Path};
+use crate::check::spec::Sought;
+use crate::check::system::state::{MAX_N, SAME_ORDER, State};
+use crate::check::system::{Halt, Movers, System, Transition, UNREPEATABLE};
 
 const NO_PARENT: u32 = u32::MAX;
 /// How many states it may add in looking for a shorter way than the stored ones give.
@@ -20,52 +19,55 @@ const STATES_FOR_A_SHORTCUT: usize = 500_000;
 const LOOP_BUDGET: usize = 50_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fault {
-    /// Some step is at fault.
-    Step,
+pub(super) enum Goal {
+    FaultyStep,
     /// Some states are marked `FAIR`.
-    Cycle,
+    FairCycle,
 }
 
-pub(super) struct Witness<'a, 'g> {
-    system: &'a mut System,
+pub(super) struct Witness<'a, 's, 'g> {
+    system: &'a mut System<'s>,
     store: &'a mut Store,
+    sought: Sought,
     go_on: GoOn<'g>,
     ticks: usize,
 }
 
-impl<'a, 'g> Witness<'a, 'g> {
-    pub(super) fn new(system: &'a mut System, store: &'a mut Store, go_on: GoOn<'g>) -> Self {
+impl<'a, 's, 'g> Witness<'a, 's, 'g> {
+    pub(super) fn new(
+        system: &'a mut System<'s>,
+        store: &'a mut Store,
+        sought: Sought,
+        go_on: GoOn<'g>,
+    ) -> Self {
         store.max_states = store.max_states.min(store.len() + STATES_FOR_A_SHORTCUT);
-        Self { system, store, go_on, ticks: 0 }
+        Self { system, store, sought, go_on, ticks: 0 }
     }
 
-    pub(super) fn of(mut self, fault: Fault) -> Result<Run, Halt> {
-        let (start, chain) = self.shortest_chain(fault)?;
-        let (mut state, mut steps) = (self.system.first_state(&start)?, Vec::new());
+    pub(super) fn of(mut self, goal: Goal) -> Result<Path, Halt> {
+        let (mut state, chain) = self.shortest_chain(goal)?;
+        let (sought, mut transitions) = (self.system.sought_in(&state, self.sought), Vec::new());
         for index in chain {
             let mut options =
-                self.system.steps(&state)?.into_iter().filter(|next| next.breach.is_none());
+                self.transitions(&state)?.into_iter().filter(|next| next.fault.is_none());
             let next = options
                 .find(|next| self.index_of(&next.after) == Some(index))
                 .ok_or(UNREPEATABLE)?;
-            steps.push(next.step);
             state = next.after;
+            transitions.push(next);
         }
-        let loop_start = (fault == Fault::Cycle).then_some(steps.len());
-        if fault == Fault::Cycle {
-            steps.extend(self.fair_loop(&state)?);
+        let loop_start = (goal == Goal::FairCycle).then_some(transitions.len());
+        if goal == Goal::FairCycle {
+            transitions.extend(self.fair_loop(&state)?);
         } else {
-            steps.push(
-                self.system
-                    .steps(&state)?
-                    .iter()
-                    .find(|last| last.breach.is_some())
-                    .ok_or(UNREPEATABLE)?
-                    .step,
-            );
+            let last = self.transitions(&state)?.into_iter().find(|last| last.fault.is_some());
+            transitions.push(last.ok_or(UNREPEATABLE)?);
         }
-        Ok(Run { start, steps, loop_start })
+        Ok(Path { transitions, loop_start, sought })
+    }
+
+    fn transitions(&mut self, state: &State) -> Result<Vec<Transition>, Halt> {
+        self.system.transitions(state, self.sought)
     }
 
     fn tick(&mut self) -> Result<(), Halt> {
@@ -80,14 +82,13 @@ impl<'a, 'g> Witness<'a, 'g> {
 
     /// Breadth-first search for the nearest state with the fault. Gives the start, and the states
     /// after it. Once the store is full it keeps to the stored states, which include a way there.
-    fn shortest_chain(&mut self, fault: Fault) -> Result<(Start, Vec<u32>), Halt> {
-        let (starts, mut roots, mut parents) = (self.system.starts(), Vec::new(), Vec::new());
-        for start in &starts {
-            let state = self.system.first_state(start)?;
-            // The sweep stopped before this start.
-            let Some(root) = self.index_of(&state) else { break };
-            roots.push(root);
-        }
+    fn shortest_chain(&mut self, goal: Goal) -> Result<(State, Vec<u32>), Halt> {
+        let (starts, mut parents) = (self.system.first_states()?, Vec::new());
+        let roots: Vec<_> = starts
+            .iter()
+            .map(|start| self.index_of(start))
+            .collect::<Option<_>>()
+            .ok_or(UNREPEATABLE)?;
         parents.try_reserve_exact(self.store.len()).map_err(|_| Halt::OutOfMemory)?;
         parents.resize(self.store.len(), NO_PARENT);
         roots.iter().for_each(|&root| parents[root as usize] = root);
@@ -96,12 +97,12 @@ impl<'a, 'g> Witness<'a, 'g> {
         let mut index = loop {
             let index = queue.pop_front().ok_or(UNREPEATABLE)?;
             self.tick()?;
-            expansion.alone(index, self.system, self.store)?;
-            if if fault == Fault::Cycle {
-                self.store.marks(index) & FAIR != 0
-            } else {
-                expansion.breached
-            } {
+            expansion.alone(index, self.system, self.store, self.sought)?;
+            let is_goal = match goal {
+                Goal::FairCycle => self.store.marks(index) & FAIR != 0,
+                Goal::FaultyStep => expansion.breached,
+            };
+            if is_goal {
                 break index;
             }
             parents.try_reserve(self.store.len() - parents.len()).map_err(|_| Halt::OutOfMemory)?;
@@ -121,15 +122,16 @@ impl<'a, 'g> Witness<'a, 'g> {
         }
         chain.reverse();
         let start = roots.iter().position(|&root| root == index).ok_or(UNREPEATABLE)?;
-        Ok((starts[start].clone(), chain))
+        Ok((starts[start], chain))
     }
 
     /// Stalling steps from `entry` back to `entry`, in which every process moves or may rest.
-    fn fair_loop(&mut self, entry: &State) -> Result<Vec<Step>, Halt> {
-        for up_to in [Symmetry::None, Symmetry::Registers, Symmetry::Full] {
-            let budget = if up_to == self.system.mode.symmetry { usize::MAX } else { LOOP_BUDGET };
-            if let Some((lap, end)) = self.shortest_lap(entry, up_to, budget)? {
-                return self.repeat_until_closed(entry, lap, &end, up_to);
+    fn fair_loop(&mut self, entry: &State) -> Result<Vec<Transition>, Halt> {
+        let full = self.system.mode.symmetry;
+        for up_to in [Symmetry::NONE, Symmetry { processes: false, ..full }, full] {
+            let budget = if up_to == full { usize::MAX } else { LOOP_BUDGET };
+            if let Some(lap) = self.shortest_lap(entry, up_to, budget)? {
+                return self.repeat_until_closed(entry, lap, up_to);
             }
         }
         Err(UNREPEATABLE)
@@ -141,48 +143,55 @@ impl<'a, 'g> Witness<'a, 'g> {
         entry: &State,
         up_to: Symmetry,
         budget: usize,
-    ) -> Result<Option<(Vec<Step>, State)>, Halt> {
+    ) -> Result<Option<Vec<Transition>>, Halt> {
         struct Node {
-            state: State,
-            served: u8,
-            came_by: Option<(usize, Step)>,
+            came_by: Transition,
+            served: Movers,
+            parent: usize,
         }
         let size = self.system.size;
-        let key = |state: &State, served: u8| {
+        let key = |system: &mut System<'_>, state: &State, served: Movers| {
             let mut key = Vec::new();
-            let order = up_to.key(state, size, Widths::greatest(size), &mut key);
+            let order = up_to.key(
+                state,
+                (size, Widths::greatest(size)),
+                &mut system.dictionaries,
+                &mut key,
+            );
+            let both: Movers = 1 | 1 << MAX_N;
             (
                 key,
-                (0..size.n()).map(|process| (served >> order[process] & 1) << process).sum::<u8>(),
+                (0..size.n())
+                    .map(|process| (served >> order[process] & both) << process)
+                    .sum::<Movers>(),
             )
         };
-        let (goal, mut seen) = (key(entry, u8::MAX), HashSet::new());
+        let (goal, mut seen) = (key(self.system, entry, Movers::MAX), HashSet::new());
+        let came_by = Transition { after: *entry, ..Transition::default() };
         let mut nodes =
-            vec![Node { state: *entry, served: self.system.resting(entry), came_by: None }];
+            vec![Node { came_by, served: self.system.resting(entry, self.sought), parent: 0 }];
         let mut at = 0;
         while at < nodes.len() && nodes.len() < budget {
             self.tick()?;
-            for next in self
-                .system
-                .steps(&nodes[at].state)?
-                .into_iter()
-                .filter(|next| next.stalls && next.breach.is_none())
-            {
-                let served = nodes[at].served | 1 << next.step.process;
-                let key = key(&next.after, served);
+            let options = self.transitions(&nodes[at].came_by.after)?;
+            for next in options.into_iter().filter(|next| next.stalls && next.fault.is_none()) {
+                let served = nodes[at].served | next.movers();
+                let key = key(self.system, &next.after, served);
                 if key == goal {
-                    let backwards =
-                        std::iter::successors(Some((at, next.step)), |&(at, _)| nodes[at].came_by);
-                    let mut lap: Vec<_> = backwards.map(|(_, step)| step).collect();
+                    let way = std::iter::successors(Some(at), |&at| Some(nodes[at].parent))
+                        .take_while(|&at| at != 0);
+                    let mut lap: Vec<_> = std::iter::once(next)
+                        .chain(way.map(|at| nodes[at].came_by.clone()))
+                        .collect();
                     lap.reverse();
-                    return Ok(Some((lap, next.after)));
+                    return Ok(Some(lap));
                 }
-                let on_cycle = self
+                let is_on_cycle = self
                     .index_of(&next.after)
                     .is_some_and(|index| self.store.marks(index) & FAIR != 0);
-                if on_cycle && seen.insert(key) {
+                if is_on_cycle && seen.insert(key) {
                     nodes.try_reserve(1).map_err(|_| Halt::OutOfMemory)?;
-                    nodes.push(Node { state: next.after, served, came_by: Some((at, next.step)) });
+                    nodes.push(Node { came_by: next, served, parent: at });
                 }
             }
             at += 1;
@@ -195,32 +204,30 @@ impl<'a, 'g> Witness<'a, 'g> {
     fn repeat_until_closed(
         &mut self,
         entry: &State,
-        mut lap: Vec<Step>,
-        end: &State,
+        mut lap: Vec<Transition>,
         up_to: Symmetry,
-    ) -> Result<Vec<Step>, Halt> {
-        let size = self.system.size;
-        let [from, to] = [entry, end].map(|state| {
-            let processes = up_to.key(state, size, Widths::greatest(size), &mut Vec::new());
-            (processes, up_to.registers(state, size, &processes))
-        });
-        let renumber = |from: &[u8], to: &[u8], old: usize| {
-            from.iter()
-                .position(|&at| usize::from(at) == old)
-                .map_or(old, |position| to[position].into())
-        };
-        let (mut steps, mut state) = (Vec::new(), *entry);
-        loop {
+    ) -> Result<Vec<Transition>, Halt> {
+        let (size, mut state) = (self.system.size, lap.last().ok_or(UNREPEATABLE)?.after);
+        let [from, to] = [entry, &state]
+            .map(|state| up_to.numbering(state, size, &mut self.system.dictionaries));
+        let (mut order, mut registers) = (SAME_ORDER, vec![0; size.m()]);
+        (0..size.n()).for_each(|at| order[usize::from(to.0[at])] = from.0[at]);
+        (0..size.m()).for_each(|at| registers[to.1[at]] = from.1[at]);
+        let mut all = lap.clone();
+        while state != *entry {
             for step in &mut lap {
-                state = self.system.repeat(&state, *step).ok_or(UNREPEATABLE)?.0.after;
-                steps.push(*step);
-                step.process = renumber(&from.0, &to.0, step.process);
-                step.takes = Takes::new(step.takes.iter().map(|x| renumber(&from.1, &to.1, x)))
-                    .ok_or(UNREPEATABLE)?;
+                let after =
+                    renumbered(&step.after, (&order, &registers), &mut self.system.dictionaries);
+                let is_image = |next: &Transition| {
+                    (order[usize::from(next.mover)], next.is_drain) == (step.mover, step.is_drain)
+                        && next.stalls
+                        && next.after == after
+                };
+                *step = self.transitions(&state)?.into_iter().find(is_image).ok_or(UNREPEATABLE)?;
+                state = after;
             }
-            if state == *entry {
-                return Ok(steps);
-            }
+            all.extend(lap.iter().cloned());
         }
+        Ok(all)
     }
 }

@@ -1,77 +1,110 @@
-//! Going through the ways in which one move can choose its registers.
+//! Which member of a set a process takes, and going through the ways in which a move can choose.
 
-use crate::check::search::state::members;
+use crate::check::members;
+use crate::check::system::state::MAX_M;
+use crate::model::{Permutation, Register, Registers};
 
+/// Each choice multiplies the ways to make a move.
 const MAX_CHOICES: usize = 19;
 
-/// The registers that one move chose, in order.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(in crate::check) struct Takes {
-    registers: [u8; MAX_CHOICES],
-    len: u8,
-}
-
-impl Takes {
-    pub(in crate::check) fn new(registers: impl IntoIterator<Item = usize>) -> Option<Self> {
-        let mut takes = Self::default();
-        registers.into_iter().all(|x| takes.push(x)).then_some(takes)
-    }
-
-    pub(in crate::check) fn iter(&self) -> impl Iterator<Item = usize> + Clone {
-        self.registers[..self.len.into()].iter().map(|&x| x.into())
-    }
-
-    #[inline]
-    fn push(&mut self, x: usize) -> bool {
-        let (Some(slot), Ok(x)) = (self.registers.get_mut(usize::from(self.len)), x.try_into())
-        else {
-            return false;
-        };
-        *slot = x;
-        self.len += 1;
-        true
-    }
+/// The order in which a process goes through a set.
+pub(in crate::check) enum Order<'a> {
+    Any,
+    /// One order, which is chosen as registers are first met. Entry x is the place of register x
+    /// in it, from 1, or 0 if that is still open.
+    Chosen(&'a mut [u8; MAX_M]),
+    Given(&'a Permutation),
 }
 
 /// Decides what each choice of a move yields, and remembers what else it could have.
 #[derive(Default)]
 pub(in crate::check) struct Chooser {
-    /// The first choices must yield these.
-    dictated: Takes,
-    /// Registers that are interchangeable with the one before, and need not be tried too.
-    repeats: u32,
-    /// Those that this move has told apart from their neighbours.
-    touched: u32,
-    pub(in crate::check) taken: Takes,
-    untried: [u16; MAX_CHOICES],
+    /// The first choices yield these, where they can.
+    dictated: Vec<usize>,
+    pub(in crate::check) taken: Vec<usize>,
+    /// For each free choice, a bit for each later option.
+    untried: Vec<u32>,
 }
 
 impl Chooser {
-    #[inline]
-    pub(in crate::check) fn new(dictated: Takes, repeats: u32) -> Self {
-        Self { dictated, repeats, ..Self::default() }
+    pub(in crate::check) fn dictating(takes: &[usize]) -> Self {
+        Self { dictated: takes.into(), ..Self::default() }
     }
 
     /// Gets ready for the next way of making the same move, like an odometer, if there is one.
-    #[inline]
     pub(in crate::check) fn advance(&mut self) -> bool {
-        let untried = &self.untried[..self.taken.len.into()];
-        let Some(last) = untried.iter().rposition(|&untried| untried != 0) else { return false };
-        self.dictated = Takes { len: last as u8, ..self.taken };
-        self.dictated.push(untried[last].trailing_zeros() as usize);
-        (self.taken, self.touched) = (Takes::default(), 0);
+        let Some(last) = self.untried.iter().rposition(|&untried| untried != 0) else {
+            return false;
+        };
+        self.taken.truncate(last);
+        self.taken.push(self.untried[last].trailing_zeros() as usize);
+        std::mem::swap(&mut self.dictated, &mut self.taken);
+        self.taken.clear();
+        self.untried.clear();
         true
     }
 
-    /// `None` if `set` is empty, or there have been too many choices.
-    #[inline]
-    pub(super) fn choose(&mut self, set: u32) -> Option<usize> {
-        let options = set & !(self.repeats & set << 1 & !self.touched);
-        let position = usize::from(self.taken.len);
-        let dictated = self.dictated.iter().nth(position).filter(|&x| x < 16 && set >> x & 1 != 0);
-        let x = dictated.or_else(|| members(options).next())?;
-        *self.untried.get_mut(position)? = (options >> x >> 1 << x << 1) as u16;
-        self.touched |= 3 << x;
-        self.taken.push(x).then_some(x)
+    /// `options` has a bit for each. `None` if there have been too many choices.
+    pub(super) fn choose(&mut self, options: u32) -> Option<usize> {
+        let dictated = self.dictated.get(self.taken.len()).copied();
+        let dictated = dictated.filter(|&x| x < MAX_M && options >> x & 1 != 0);
+        let x = dictated.or(members(options).next()).filter(|_| self.taken.len() < MAX_CHOICES)?;
+        self.untried.push(options >> x >> 1 << x << 1);
+        self.taken.push(x);
+        Some(x)
+    }
+}
+
+impl Order<'_> {
+    /// The member that comes first, of a set that has one.
+    pub(super) fn first_of(
+        &mut self,
+        set: &Registers,
+        m: usize,
+        chooser: &mut Chooser,
+    ) -> Option<usize> {
+        let options = set.word(0) as u32;
+        match self {
+            Self::Any => chooser.choose(options),
+            Self::Given(order) => {
+                let mut physical = order.entries().iter().map(|name| name - 1);
+                physical.find(|&x| set.contains(Register(x))).inspect(|&x| chooser.taken.push(x))
+            }
+            Self::Chosen(places) => {
+                let placed =
+                    members(options).filter(|&x| places[x] != 0).min_by_key(|&x| places[x]);
+                placed.or_else(|| {
+                    place_until(&mut places[..m], chooser, |x, _| options >> x & 1 != 0)
+                })
+            }
+        }
+    }
+
+    /// The register at this index of the process's own order, if it has one.
+    pub(super) fn local(&mut self, index: usize, m: usize, chooser: &mut Chooser) -> Option<usize> {
+        match self {
+            Self::Any => None,
+            Self::Given(order) => Some(order.entries()[index] - 1),
+            Self::Chosen(places) => {
+                let placed = places.iter().position(|&place| usize::from(place) == index + 1);
+                placed.or_else(|| place_until(&mut places[..m], chooser, |_, place| place > index))
+            }
+        }
+    }
+}
+
+/// Extends an order, until a register and its place are the wanted ones.
+fn place_until(
+    places: &mut [u8],
+    chooser: &mut Chooser,
+    wanted: impl Fn(usize, usize) -> bool,
+) -> Option<usize> {
+    loop {
+        let open = places.iter().rev().fold(0, |mask, &place| mask << 1 | u32::from(place == 0));
+        let (x, place) = (chooser.choose(open)?, places.len() + 1 - open.count_ones() as usize);
+        places[x] = place as u8;
+        if wanted(x, place) {
+            return Some(x);
+        }
     }
 }

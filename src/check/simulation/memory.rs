@@ -1,37 +1,7 @@
-//! Simulated registers. Local names are physical ones: the choices from sets do the permuting.
+//! Simulated registers, which answer as they are told to and note what was asked.
 
-use crate::check::numbering::Numbering;
-
-use crate::check::search::state::{MAX_M, MAX_N, OWNER_BITS, OWNER_MASK};
+use super::{Log, SimulatedNotes, Trouble};
 use crate::model::{Identity, Memory, Model, Register, Selection, Size, Snapshot, View, Word};
-
-const MAX_WORDS: usize = 1 << (u16::BITS - OWNER_BITS);
-
-/// Numbers the words that occur. The first identity stays beside the number, where symmetry can
-/// rename it.
-#[derive(Clone)]
-pub(in crate::check) struct Vocabulary(pub(in crate::check) Numbering<u64>);
-
-impl Vocabulary {
-    pub(in crate::check) fn new() -> Self {
-        Self(Numbering::new(MAX_WORDS, Some(Word::EMPTY.bits())))
-    }
-
-    #[inline]
-    pub(in crate::check) fn encode(&mut self, word: Word) -> Result<u16, &'static str> {
-        let owner = word.first_identity().map_or(0, |owner| owner.index() as u16 + 1);
-        let word = if owner == 0 { word } else { word.with_first_identity(Identity::new(0)) };
-        let too_many = "it writes over 4096 different words; is there a counter that never stops?";
-        Ok((self.0.number(&word.bits()).ok_or(too_many)? as u16) << OWNER_BITS | owner)
-    }
-
-    #[inline]
-    pub(in crate::check) fn decode(&mut self, code: u16) -> Word {
-        let word = Word::from_bits(*self.0.value(code >> OWNER_BITS));
-        let owner = usize::from(code & OWNER_MASK).checked_sub(1);
-        owner.map_or(word, |owner| word.with_first_identity(Identity::new(owner)))
-    }
-}
 
 /// The shared access of a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,62 +24,82 @@ impl Access {
     pub(in crate::check) fn writes(self) -> bool {
         matches!(self, Self::Write(_) | Self::Swap(_))
     }
+
+    /// The same access, to the register that `x` becomes.
+    pub(in crate::check) fn renamed(self, new: impl Fn(usize) -> usize) -> Self {
+        match self {
+            Self::Read(x) => Self::Read(new(x)),
+            Self::Write(x) => Self::Write(new(x)),
+            Self::Swap(x) => Self::Swap(new(x)),
+            Self::FailedSwap(x) => Self::FailedSwap(new(x)),
+            Self::Snapshot => Self::Snapshot,
+        }
+    }
+}
+
+/// All that a snapshot tells, besides which registers are empty and which are mine.
+#[derive(Clone, Copy, Default)]
+pub(in crate::check) struct Census {
+    pub(in crate::check) rivals: usize,
+    pub(in crate::check) best_rival: usize,
+    /// The greatest check-in counter.
+    pub(in crate::check) count: u32,
+}
+
+impl Census {
+    /// `owned` has room to count each process's registers, and is all zeros.
+    #[inline]
+    pub(in crate::check) fn of(
+        words: impl Iterator<Item = Word>,
+        me: usize,
+        owned: &mut [u16],
+    ) -> Self {
+        let mut census = Self::default();
+        for word in words {
+            census.count = census.count.max(word.split_count().1);
+            if let Some(owner) = word.owner().map(Identity::index).filter(|&owner| owner != me) {
+                census.rivals += usize::from(owned[owner] == 0);
+                owned[owner] += 1;
+                census.best_rival = census.best_rival.max(owned[owner].into());
+            }
+        }
+        census
+    }
 }
 
 pub(in crate::check) struct SimulatedMemory<'a> {
-    words: &'a mut [u16; MAX_M],
-    vocabulary: &'a mut Vocabulary,
     size: Size,
     me: Identity,
-    /// What a snapshot lends out: the words, the empty registers, and mine.
-    view: Option<([u64; MAX_M], [u64; 1], [u64; 1])>,
-    pub(in crate::check) access: Option<Access>,
-    pub(in crate::check) misuse: Option<&'static str>,
+    log: &'a Log,
+    read: &'a mut dyn FnMut(usize) -> Word,
     /// A snapshot is to fail.
-    pub(in crate::check) unsettles: bool,
-    /// It wrote identities that renumbering would miss.
-    pub(in crate::check) hides_identities: bool,
+    unsettles: bool,
+    /// What a snapshot lends out: the bits of the empty registers, those of mine, and a word.
+    lent: Vec<u64>,
 }
 
 impl<'a> SimulatedMemory<'a> {
-    #[inline]
-    pub(in crate::check) fn new(
-        words: &'a mut [u16; MAX_M],
-        vocabulary: &'a mut Vocabulary,
-        size: Size,
-        process: usize,
+    pub(super) fn new(
+        notes: &SimulatedNotes<'a>,
+        read: &'a mut dyn FnMut(usize) -> Word,
+        unsettles: bool,
     ) -> Self {
-        Self {
-            words,
-            vocabulary,
-            size,
-            me: Identity::new(process),
-            view: None,
-            access: None,
-            misuse: None,
-            unsettles: false,
-            hides_identities: false,
-        }
+        let (size, me, log) = (notes.size, Identity::new(notes.process), notes.log);
+        Self { size, me, log, read, unsettles, lent: Vec::new() }
     }
 
-    #[inline]
-    fn record(&mut self, access: Access) {
-        if self.access.replace(access).is_some() {
-            self.misuse = Some("a step makes more than one shared access; split it");
+    fn record(&mut self, access: Access, written: Option<Word>) {
+        if self.log.access.get().is_some() {
+            return self
+                .log
+                .complain(Trouble::Misuse("a step makes more than one shared access; split it"));
         }
-    }
-
-    fn store(&mut self, x: Register, word: Word) {
-        self.hides_identities |= word.has_other_identities();
-        match self.vocabulary.encode(word) {
-            Ok(code) => self.words[x.0] = code,
-            Err(misuse) => self.misuse = Some(misuse),
-        }
+        self.log.access.set(Some(access));
+        self.log.written.set(written);
     }
 }
 
 impl<P: Model> Memory<P> for SimulatedMemory<'_> {
-    #[inline]
     fn size(&self) -> Size {
         self.size
     }
@@ -118,18 +108,17 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         self.me
     }
 
-    #[inline]
     fn read(&mut self, x: Register) -> Word {
-        self.record(Access::Read(x.0));
-        self.vocabulary.decode(self.words[x.0])
+        self.record(Access::Read(x.0), None);
+        (self.read)(x.0)
     }
 
     fn write(&mut self, x: Register, word: Word) {
-        self.record(Access::Write(x.0));
+        self.record(Access::Write(x.0), Some(word));
         if P::SNAPSHOTS && (!word.takes_stamp() || word.is_marked()) {
-            self.misuse = Some("a memory with snapshots holds only ⊥ and identities");
+            self.log
+                .complain(Trouble::Misuse("a memory with snapshots holds only ⊥ and identities"));
         }
-        self.store(x, word);
     }
 
     fn update(
@@ -138,42 +127,46 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         _: Word,
         change: impl Fn(Word) -> Option<Word>,
     ) -> Result<Word, Word> {
-        let found = self.vocabulary.decode(self.words[x.0]);
-        let Some(new) = change(found) else {
-            self.record(Access::FailedSwap(x.0));
-            return Err(found);
-        };
-        self.record(Access::Swap(x.0));
-        self.store(x, new);
+        // Noted first, since `change` may panic at what it finds.
+        let is_first = self.log.access.get().is_none();
+        self.record(Access::FailedSwap(x.0), None);
+        let found = (self.read)(x.0);
+        let new = change(found).ok_or(found)?;
+        if is_first {
+            self.log.access.set(None);
+            self.record(Access::Swap(x.0), Some(new));
+        }
         Ok(found)
     }
 
-    #[inline(never)]
     fn snapshot(&mut self) -> Snapshot<'_> {
-        self.record(Access::Snapshot);
-        let (words, empty, mine) = self.view.insert(Default::default());
-        let mut counts = [0; MAX_N];
-        for (x, &code) in self.words[..self.size.m()].iter().enumerate() {
-            let word = self.vocabulary.decode(code);
-            words[x] = word.bits();
-            empty[0] |= u64::from(word.is_empty()) << x;
-            if let Some(owner) = word.owner() {
-                mine[0] |= u64::from(owner == self.me) << x;
-                counts[owner.index()] += 1;
-            }
-        }
-        let owned = std::mem::take(&mut counts[self.me.index()]);
+        self.record(Access::Snapshot, None);
+        let (m, me) = (self.size.m(), self.me);
+        let len = m.div_ceil(64);
+        self.lent = vec![0; 2 * len + 1];
+        let (empty, rest) = self.lent.split_at_mut(len);
+        let (mine, counter) = rest.split_at_mut(len);
+        let words = (0..m).map(|x| {
+            let word = (self.read)(x);
+            empty[x / 64] |= u64::from(word.is_empty()) << (x % 64);
+            mine[x / 64] |= u64::from(word.owner() == Some(me)) << (x % 64);
+            word
+        });
+        let census = Census::of(words, me.index(), &mut vec![0; self.size.n()]);
+        let count = |bits: &[u64]| bits.iter().map(|word| word.count_ones() as usize).sum();
         if self.unsettles {
-            return Snapshot::Unsettled { present: owned > 0 };
+            return Snapshot::Unsettled { present: count(mine) > 0 };
         }
+        // The search remembers steps by the census, so the machine must learn nothing more.
+        counter[0] = Word::EMPTY.with_count(census.count).bits();
         Snapshot::Settled(View {
-            holes: empty[0].count_ones() as usize,
-            owned,
-            rivals: counts.iter().filter(|&&count| count > 0).count(),
-            best_rival: counts.into_iter().max().unwrap_or(0),
+            holes: count(empty),
+            owned: count(mine),
+            rivals: census.rivals,
+            best_rival: census.best_rival,
             empty: Selection(empty),
             mine: Selection(mine),
-            words: &words[..self.size.m()],
+            words: counter,
         })
     }
 }

@@ -1,182 +1,123 @@
 //! Simulated notes, in which taking from a set is a choice to explore.
 
-mod parts;
+use std::panic::resume_unwind;
 
-use self::parts::{PutBack, TakeOut};
-use super::Chooser;
-use super::cell::{Cell, Dictionaries};
-use crate::check::search::state::{MAX_M, MAX_N, State};
+use super::kept::{Kept, PutBack, TakeOut};
+use super::{Chooser, Log, Order, Trouble};
 use crate::model::sealed::Sealed;
 use crate::model::{
-    Identity, Line, Notes, Register, Registers, Selection, Set, Size, Value, majority,
+    Identity, Line, Notes, Place, Register, Registers, Selection, Set, Size, Value, majority,
 };
 
 const MAX_TAKES: u8 = 4;
-const MAX_LABEL: u32 = 30;
-const MAX_LAPS: u32 = 100_000;
-pub(super) const MAX_COUNT: u16 = 63;
+/// About a second's worth.
+const MAX_LAPS: u32 = 1 << 27;
+pub(in crate::check) const ENDLESS_LOOP: &str = "it goes round a loop 134 million times, and \
+    perhaps for ever, with no access; the checker follows no more. A loop that waits must read a \
+    register, and a delay can be shorter, or a plain method";
 
-/// The order in which a process goes through a set.
-#[derive(Clone, Copy)]
-pub(in crate::check) enum Order<'a> {
-    Any,
-    /// One order, which is chosen as registers are first met.
-    Chosen,
-    Given(&'a [usize]),
+/// The places of a listing that a step has passed.
+#[derive(Clone, Default)]
+pub(in crate::check) struct Reached(pub(in crate::check) Vec<&'static Place>);
+
+impl PartialEq for Reached {
+    fn eq(&self, other: &Self) -> bool {
+        let addresses =
+            |all: &Self| all.0.iter().map(|&place| std::ptr::from_ref(place)).collect::<Vec<_>>();
+        addresses(self) == addresses(other)
+    }
 }
 
-pub(in crate::check) struct SimulatedNotes<'a> {
-    pub(super) dictionaries: &'a mut Dictionaries,
+/// What a hand-written machine keeps in its notes, and the names that any has given registers.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(in crate::check) struct Jottings {
+    pub(in crate::check) sets: [Registers; Set::COUNT],
+    /// For each register, or empty if none has one.
+    pub(in crate::check) labels: Vec<Option<u32>>,
+    /// For each process, or empty if none has been seen.
+    pub(in crate::check) tally: Vec<u16>,
+}
+
+pub(crate) struct SimulatedNotes<'a> {
     pub(super) size: Size,
-    process: usize,
+    pub(super) process: usize,
+    pub(super) log: &'a Log,
+    jottings: &'a mut Jottings,
     order: Order<'a>,
     chooser: &'a mut Chooser,
-    /// Where to note the step's line, if anyone asks.
-    pub(super) line: Option<&'a mut Line>,
-    pub(super) cells: [Cell; MAX_M],
-    pub(super) links: [u64; MAX_N],
+    /// Where the exhaustive search has a listing's registers and identities between steps.
+    pub(super) kept: Option<&'a mut Kept>,
+    reached: Option<&'a mut Reached>,
+    pub(super) line: Line,
     takes: u8,
     laps: u32,
-    pub(in crate::check) misuse: Option<&'static str>,
-    /// It depends on an order, and none was there.
-    pub(in crate::check) lacks_order: bool,
-    /// It holds identities that renumbering would miss.
-    pub(in crate::check) hides_identities: bool,
-    /// It found a register by its label.
-    pub(in crate::check) went_by_name: bool,
+    pub(super) went_by_name: bool,
+    /// Whether there was a fence before the access, and whether there was one after it.
+    pub(super) fenced_before: bool,
+    pub(super) fenced_after: bool,
+    pub(super) is_cut: bool,
 }
 
 impl<'a> SimulatedNotes<'a> {
-    #[inline]
     pub(in crate::check) fn new(
-        dictionaries: &'a mut Dictionaries,
-        (state, size, process): (&State, Size, usize),
-        order: Order<'a>,
-        chooser: &'a mut Chooser,
-        line: Option<&'a mut Line>,
+        (size, process): (Size, usize),
+        jottings: &'a mut Jottings,
+        (order, chooser): (Order<'a>, &'a mut Chooser),
+        log: &'a Log,
     ) -> Self {
-        let (mut cells, mut links) = ([Cell::default(); MAX_M], [0; MAX_N]);
-        for (cell, column) in cells[..size.m()].iter_mut().zip(&state.cells) {
-            *cell = *dictionaries.cells.value(column[process]);
-        }
-        if state.links[process] != [0; MAX_N] {
-            links = state.links[process].map(|link| *dictionaries.links.value(link));
-        }
-        let [lacks_order, hides_identities, went_by_name] = [false; 3];
         Self {
-            dictionaries,
             size,
             process,
+            log,
+            jottings,
             order,
             chooser,
-            line,
-            cells,
-            links,
+            kept: None,
+            reached: None,
+            line: Line::new("", ""),
             takes: 0,
             laps: 0,
-            misuse: None,
-            lacks_order,
-            hides_identities,
-            went_by_name,
+            went_by_name: false,
+            fenced_before: false,
+            fenced_after: false,
+            is_cut: false,
         }
     }
 
-    /// Writes the process's part of the state.
-    #[inline]
-    pub(in crate::check) fn save(
-        &mut self,
-        cells: &mut [[u16; MAX_N]; MAX_M],
-        links: &mut [u8; MAX_N],
-    ) {
-        let Dictionaries { cells: known_cells, links: known_links, .. } = self.dictionaries;
-        let mut fits = true;
-        let mut checked = |number: Option<u32>| {
-            fits &= number.is_some();
-            number.unwrap_or(0)
-        };
-        for (cell, column) in self.cells[..self.size.m()].iter().zip(cells) {
-            if known_cells.value(column[self.process]) != cell {
-                column[self.process] = checked(known_cells.number(cell)) as u16;
-            }
-        }
-        for (link, number) in self.links[..self.size.n()].iter().zip(links) {
-            *number = if *link == 0 { 0 } else { checked(known_links.number(link)) as u8 };
-        }
-        if !fits {
-            self.refuse("what it remembers of registers or identities takes too many forms");
-        }
+    pub(in crate::check) fn for_search(self, kept: &'a mut Kept, reached: &'a mut Reached) -> Self {
+        Self { kept: Some(kept), reached: Some(reached), ..self }
     }
 
     /// Its order is not something that a process can forget.
     pub(super) fn forget(&mut self) {
-        self.cells = self.cells.map(|cell| Cell { position: cell.position, ..Cell::default() });
-        self.links = [0; MAX_N];
+        *self.jottings = Jottings::default();
+        self.kept.iter_mut().for_each(|kept| kept.forget());
     }
 
-    #[inline]
-    fn select(&self, wanted: impl Fn(&Cell) -> bool) -> u32 {
-        self.cells[..self.size.m()]
-            .iter()
-            .rev()
-            .fold(0, |mask, cell| mask << 1 | u32::from(wanted(cell)))
+    fn set(&mut self, set: Set) -> &mut Registers {
+        &mut self.jottings.sets[set as usize]
     }
 
-    #[inline]
-    pub(super) fn get(&self, set: u32) -> u32 {
-        self.select(|cell| cell.sets >> set & 1 != 0)
+    fn with_label(&self, label: u32) -> Registers {
+        let mut set = Registers::new();
+        let labels = self.jottings.labels.iter().enumerate();
+        labels.filter(|&(_, &has)| has == Some(label)).for_each(|(x, _)| set.insert(Register(x)));
+        set
     }
 
-    #[inline]
-    pub(super) fn put(&mut self, set: u32, mask: u32) {
-        for (x, cell) in self.cells[..self.size.m()].iter_mut().enumerate() {
-            cell.sets = cell.sets & !(1 << set) | (mask >> x & 1) << set;
-        }
-    }
-
-    fn with_label(&self, label: u32) -> u32 {
-        self.select(|cell| u32::from(cell.label).checked_sub(1) == Some(label))
-    }
-
-    /// Notes the misuse, unless it follows from an earlier one, and lets the step run to its end.
+    /// Notes the misuse, and lets the step run to its end.
     #[cold]
-    pub(super) fn refuse(&mut self, misuse: &'static str) -> Register {
-        self.misuse.get_or_insert(misuse);
+    fn refuse(&mut self, misuse: &'static str) -> Register {
+        self.log.complain(Trouble::Misuse(misuse));
         Register(0)
     }
 
-    /// The member of a set that comes first.
-    #[inline(never)]
-    fn first_of(&mut self, set: u32) -> Register {
-        let chosen = match self.order {
-            _ if set == 0 => return self.refuse("a step takes from an empty set"),
-            Order::Any => self.chooser.choose(set),
-            Order::Given(order) => {
-                let first =
-                    order.iter().map(|&physical| 1 << (physical - 1)).find(|bit| set & bit != 0);
-                self.chooser.choose(first.unwrap_or(0))
-            }
-            Order::Chosen => {
-                let placed = crate::check::search::state::members(set)
-                    .filter(|&x| self.cells[x].position != 0);
-                placed
-                    .min_by_key(|&x| self.cells[x].position)
-                    .or_else(|| self.place_until(|x, _| set >> x & 1 != 0))
-            }
-        };
-        chosen.map_or_else(|| self.refuse("a step chooses too many registers"), Register)
-    }
-
-    /// Extends the process's order, until a register and its position are the wanted ones.
-    fn place_until(&mut self, wanted: impl Fn(usize, usize) -> bool) -> Option<usize> {
-        loop {
-            let unplaced = self.select(|cell| cell.position == 0);
-            let (x, position) = (
-                self.chooser.choose(unplaced)?,
-                self.size.m() + 1 - unplaced.count_ones() as usize,
-            );
-            self.cells[x].position = position as u8;
-            if wanted(x, position) {
-                return Some(x);
+    fn first_of(&mut self, set: &Registers) -> Register {
+        match self.order.first_of(set, self.size.m(), self.chooser) {
+            Some(x) => Register(x),
+            None => {
+                self.refuse("a step chooses over 19 registers; put an access between its choices");
+                set.first()
             }
         }
     }
@@ -186,35 +127,36 @@ impl Sealed for SimulatedNotes<'_> {}
 
 impl Notes for SimulatedNotes<'_> {
     fn fill(&mut self, set: Set) {
-        self.put(set as u32, u32::MAX);
+        *self.set(set) = self.all();
     }
 
     fn fill_except(&mut self, set: Set, except: Set) {
-        self.put(set as u32, !self.get(except as u32));
+        *self.set(set) = self.all().except(self.set(except));
     }
 
     fn copy(&mut self, set: Set, from: Set) {
-        self.put(set as u32, self.get(from as u32));
+        *self.set(set) = self.set(from).clone();
     }
 
     fn assign(&mut self, set: Set, selection: Selection<'_>) {
-        self.put(set as u32, selection.0[0] as u32);
+        let len = selection.0.iter().map(|word| word.count_ones() as usize).sum();
+        *self.set(set) = self.selected(selection, len);
     }
 
     fn clear(&mut self, set: Set) {
-        self.put(set as u32, 0);
+        *self.set(set) = Registers::new();
     }
 
     fn insert(&mut self, set: Set, x: Register) {
-        self.cells[x.0].sets |= 1 << set as u32;
+        self.set(set).insert(x);
     }
 
     fn remove(&mut self, set: Set, x: Register) {
-        self.cells[x.0].sets &= !(1 << set as u32);
+        self.set(set).remove(x);
     }
 
     fn is_empty(&self, set: Set) -> bool {
-        self.get(set as u32) == 0
+        self.jottings.sets[set as usize].is_empty()
     }
 
     fn take(&mut self, set: Set) -> Register {
@@ -222,106 +164,129 @@ impl Notes for SimulatedNotes<'_> {
         if self.takes > MAX_TAKES {
             self.refuse("a step takes more than four registers from sets; split it");
         }
-        let x = self.first_of(self.get(set as u32));
-        self.remove(set, x);
+        if self.is_empty(set) {
+            return self.refuse("a step takes from an empty set");
+        }
+        let mut members = std::mem::take(self.set(set));
+        let x = self.choose(&mut members);
+        *self.set(set) = members;
         x
     }
 
     fn tally(&mut self, identity: Identity) -> usize {
-        let count = self.links[identity.index()] as u8;
-        if u16::from(count) == MAX_COUNT {
-            self.refuse("a tally passes 63; is it never cleared?");
-        } else {
-            self.links[identity.index()] += 1;
-        }
-        usize::from(count) + 1
+        self.jottings.tally.resize(self.size.n(), 0);
+        let count = &mut self.jottings.tally[identity.index()];
+        *count = count.saturating_add(1);
+        usize::from(*count)
     }
 
     fn clear_tally(&mut self) {
-        self.links = self.links.map(|link| link & !0xff);
+        self.jottings.tally.clear();
     }
 
     fn label(&mut self, x: Register, label: u32) {
-        if label > MAX_LABEL {
-            self.refuse("the checker keeps only labels up to 30");
-        }
-        self.cells[x.0].label = label.min(MAX_LABEL) as u8 + 1;
+        self.jottings.labels.resize(self.size.m(), None);
+        self.jottings.labels[x.0] = Some(label);
     }
 
     fn labelled(&mut self, label: u32) -> Register {
         self.went_by_name = true;
         match self.with_label(label) {
-            only if only.is_power_of_two() => Register(only.trailing_zeros() as usize),
+            only if only.len() == 1 => only.first(),
             _ => self.refuse("a step looks up a label that not exactly one register has"),
         }
     }
 
     fn majority_label(&self) -> Option<u32> {
-        u32::from(majority(self.cells[..self.size.m()].iter().map(|cell| cell.label))?)
-            .checked_sub(1)
+        majority(self.jottings.labels.iter().copied())?
     }
 
     fn fill_unlike(&mut self, set: Set, label: u32) {
-        self.put(set as u32, !self.with_label(label));
+        *self.set(set) = self.all().except(&self.with_label(label));
     }
 
     fn clear_labels(&mut self) {
-        self.cells.iter_mut().for_each(|cell| cell.label = 0);
+        self.jottings.labels.clear();
     }
 
-    #[inline]
     fn size_and_identity(&self) -> (Size, Identity) {
         (self.size, Identity::new(self.process))
     }
 
-    #[inline]
     fn all(&self) -> Registers {
-        Registers::from_low((1 << self.size.m()) - 1, self.size.m())
+        Registers::all(self.size.m())
     }
 
-    #[inline]
     fn selected(&self, selection: Selection<'_>, len: usize) -> Registers {
-        Registers::from_low(selection.0[0], len)
+        Registers::from_words(self.size.m(), len, |index| selection.0[index])
     }
 
-    #[inline]
     fn choose(&mut self, set: &mut Registers) -> Register {
         assert!(!set.is_empty(), "the algorithm took a register from an empty set");
-        let x = self.first_of(set.word(0) as u32);
+        if let Some(kept) = self.kept.as_mut().filter(|_| Kept::stands_for_a_loop(set)) {
+            let visited = kept.take_visit().and_then(|x| self.chooser.choose(1 << x));
+            visited.is_none().then(|| self.log.complain(Trouble::NeedsEveryRead));
+            return Register(visited.unwrap_or(0));
+        }
+        let x = self.first_of(set);
         set.remove(x);
         x
     }
 
     fn local(&mut self, index: usize) -> Register {
-        let placed = self.cells.iter().position(|cell| usize::from(cell.position) == index + 1);
-        self.lacks_order |= matches!(self.order, Order::Any);
-        Register(match self.order {
-            Order::Any => index,
-            Order::Given(order) => order[index] - 1,
-            Order::Chosen => {
-                placed.or_else(|| self.place_until(|_, position| position > index)).unwrap_or(0)
+        match self.order.local(index, self.size.m(), self.chooser) {
+            Some(x) => Register(x),
+            None if matches!(self.order, Order::Any) => {
+                self.log.complain(Trouble::NeedsOrder);
+                Register(index)
             }
-        })
+            None => {
+                self.refuse("a step chooses over 19 registers; put an access between its choices")
+            }
+        }
     }
 
-    #[inline]
     fn take_out(&mut self, machine: &mut impl Value) {
-        machine.visit(&mut TakeOut(self));
+        if let Some(kept) = &mut self.kept {
+            machine.visit(&mut TakeOut(kept, self.log));
+        }
     }
 
-    #[inline]
     fn put_back(&mut self, machine: &mut impl Value) {
-        machine.visit(&mut PutBack(self));
+        if let Some(kept) = &mut self.kept {
+            machine.visit(&mut PutBack(kept));
+        }
     }
 
-    #[inline]
     fn note_line(&mut self, line: &'static Line) {
-        self.line.iter_mut().for_each(|noted| **noted = *line);
+        self.line = *line;
+    }
+
+    fn reached(&mut self, place: &'static Place) {
+        self.reached.iter_mut().for_each(|reached| reached.0.push(place));
     }
 
     #[inline]
     fn count_lap(&mut self) {
         self.laps += 1;
-        assert!(self.laps < MAX_LAPS, "it goes round a loop for ever, with no access");
+        if self.laps == MAX_LAPS {
+            self.refuse(ENDLESS_LOOP);
+            resume_unwind(Box::new(()));
+        }
+    }
+
+    fn fence(&mut self) {
+        *if self.log.access.get().is_some() {
+            &mut self.fenced_after
+        } else {
+            &mut self.fenced_before
+        } = true;
+    }
+
+    fn assume(&mut self, condition: bool) {
+        if !condition {
+            self.is_cut = true;
+            resume_unwind(Box::new(()));
+        }
     }
 }

@@ -1,104 +1,137 @@
-//! Playing a run from its start, confirming its fault, and recording what each step did.
+//! A run with a fault, played once more to record what each step did.
 
-use itertools::Itertools;
+use std::sync::Arc;
 
-use crate::Error;
-use crate::check::property::{Breach, Property};
-use crate::check::question::Question;
-use crate::check::role::{Move, Phase, Role};
-use crate::check::rules::Goal;
-use crate::check::run::{Run, Step, Transition};
-use crate::check::search::state::State;
+use super::concrete::first_uses;
+use super::confirm::{Lead, confirm};
+use super::legend::Legend;
+use super::rows;
+use crate::check::machines::Machines;
 use crate::check::simulation::Access;
-use crate::check::system::{Orders, System};
-use crate::model::{Content, Identity, Layout, Line, Permutation, Size, Variables, Word};
+use crate::check::spec::Spec;
+use crate::check::spec::property::{Breach, Property};
+use crate::check::spec::question::Question;
+use crate::check::spec::role::{Move, Phase, Role};
+use crate::check::system::memory::Pending;
+use crate::check::world::{Deed, Start, Step, World};
+use crate::model::{Line, Permutation, Variables, Word};
+
+/// A misuse can take very many steps, of which only so many are recorded.
+const STEPS_BEFORE_A_MISUSE: usize = 40;
 
 /// A run that violates a property. Its `Display` is a table with a row for each step, the
 /// processes' variables at the fault, and a closing sentence.
+///
+/// ```
+/// use anonmem::check::{Check, Property, Verdict};
+/// use anonmem::{Size, algorithms::Rmw};
+///
+/// // Two processes can tie on four registers.
+/// let outcome = Check::lock(Rmw::new(), Size::new(2, 4)?).run()?;
+/// let Verdict::Violated(fault) = outcome.verdict else { unreachable!() };
+/// assert_eq!(fault.property(), Property::Progress);
+/// assert!(fault.loop_start() < Some(fault.steps()) && fault.fixed_permutations().is_some());
+/// assert!(fault.to_string().contains("2 divides 4"));
+/// let (for_replay, for_a_browser) = (fault.to_trace(), fault.to_html());
+/// # Ok::<(), anonmem::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Counterexample {
-    pub(crate) subject: Subject,
-    pub(in crate::check) property: Property,
-    /// That of a predicate or an invariant.
-    pub(in crate::check) name: &'static str,
-    /// What a panic said.
-    pub(in crate::check) message: String,
-    pub(in crate::check) misuse: Option<&'static str>,
-    pub(in crate::check) size: Size,
-    pub(in crate::check) run: Run,
-    pub(in crate::check) order: Order,
+    pub(crate) question: Question,
+    /// How the algorithm is meant to work, for someone who has not read its paper.
+    pub(in crate::check) idea: &'static str,
+    /// Free text, which its owner may have added to a trace file.
+    pub(crate) note: Option<String>,
+    pub(in crate::check) breach: Breach,
+    pub(in crate::check) start: Start,
+    pub(in crate::check) loop_start: Option<usize>,
+    pub(in crate::check) fixity: Fixity,
+    /// If they are not fixed, the orders of first use.
     pub(in crate::check) permutations: Vec<Permutation>,
+    /// How many steps came before those that are recorded.
+    pub(in crate::check) unrecorded: usize,
     /// The moment before the first step, and the one after each.
     pub(in crate::check) moments: Vec<Moment>,
     pub(in crate::check) actions: Vec<Action>,
-    pub(in crate::check) layout: Layout,
-    /// That of a task's output.
-    pub(in crate::check) output: Option<Layout>,
+    pub(in crate::check) legend: Legend,
+    /// Whether the algorithm has common names or indices, with which to break any tie.
+    pub(in crate::check) is_classical: bool,
+    pub(in crate::check) is_listing: bool,
 }
 
-/// What a counterexample is about.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Subject {
-    pub(crate) question: Question,
-    /// How the algorithm is meant to work, for someone who has not read its paper.
-    pub(crate) idea: &'static str,
-    /// Free text, which its owner may have added to a trace file.
-    pub(crate) note: Option<String>,
-}
-
-/// Whether each process keeps to one permutation. If not, those shown are the orders of first use.
+/// Whether each process keeps to one permutation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::check) enum Order {
+pub(in crate::check) enum Fixity {
     Fixed,
     /// Nobody has looked for a run that does.
-    Any,
+    Open,
     NotFound,
     /// A complete search showed that there is none.
     Impossible,
 }
 
+/// What has not changed is shared with the moment before.
 #[derive(Clone, Debug)]
 pub(in crate::check) struct Moment {
-    pub(in crate::check) words: Vec<Word>,
+    pub(super) words: Arc<[Word]>,
     /// Who last wrote each register. Not every word says so itself.
-    pub(in crate::check) writers: Vec<Option<usize>>,
-    pub(in crate::check) processes: Vec<Standing>,
+    pub(super) writers: Arc<[Option<u16>]>,
+    pub(super) processes: Vec<Arc<Standing>>,
 }
 
 /// Where a process stands.
 #[derive(Clone, Debug)]
-pub(in crate::check) struct Standing {
-    pub(in crate::check) role: Role,
-    pub(in crate::check) next_line: Option<Line>,
+pub(super) struct Standing {
+    pub(super) role: Role,
+    pub(super) output: Option<Word>,
+    pub(super) next_line: Option<Line>,
     /// A plain write that it will make next, whatever the register holds by then.
-    pub(in crate::check) pending: Option<(usize, Word)>,
-    pub(in crate::check) variables: Variables,
+    pub(super) intent: Option<(usize, Word)>,
+    /// Its unfinished writes.
+    pub(super) buffer: Vec<Pending<Word>>,
+    pub(super) variables: Variables,
 }
 
 /// What a step did.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(in crate::check) struct Action {
-    pub(in crate::check) step: Step,
-    pub(in crate::check) line: Option<Line>,
-    pub(in crate::check) access: Option<Access>,
+    pub(super) step: Step,
+    /// How many steps of the machine it stands for. At most one has an access.
+    pub(super) turns: usize,
+    pub(super) line: Option<Line>,
+    pub(super) access: Option<Access>,
+    /// What it found in its register, and what it gave to be written there.
+    pub(super) found: Option<Word>,
+    pub(super) written: Option<Word>,
+    /// A write took effect.
+    pub(super) wrote: bool,
 }
 
 impl Action {
-    /// The register that it wrote, if any.
-    pub(in crate::check) fn written(&self) -> Option<usize> {
-        self.access.filter(|access| access.writes())?.register()
+    fn of(deeds: &[Deed]) -> Option<Self> {
+        let main = deeds.iter().find(|deed| !deed.is_free()).or(deeds.last())?;
+        let takes = deeds.iter().flat_map(|deed| deed.step.takes.clone()).collect();
+        Some(Self {
+            step: Step { takes, answer: main.step.answer, ..deeds[0].step.clone() },
+            turns: deeds.len(),
+            line: main.report.line,
+            access: main.report.access,
+            found: main.found,
+            written: main.report.demand.write.map(|(_, word)| word),
+            wrote: main.wrote,
+        })
     }
-}
 
-/// In the checker, process p has identity p.
-pub(super) fn process_name(identity: Identity) -> String {
-    format!("P{}", identity.index() + 1)
+    /// The register in which a write took effect, if any.
+    pub(super) fn changed(&self) -> Option<usize> {
+        self.access.filter(|_| self.wrote)?.register()
+    }
 }
 
 impl Counterexample {
     /// The property that the run violates.
     pub fn property(&self) -> Property {
-        self.property
+        if let Breach::Of(property, _) = self.breach { property } else { Property::Assertion }
     }
 
     /// How many steps it has, with one time round its loop.
@@ -108,164 +141,124 @@ impl Counterexample {
 
     /// If the fault is a loop, how many steps come before it.
     pub fn loop_start(&self) -> Option<usize> {
-        self.run.loop_start
+        self.loop_start
     }
 
     /// Each process's permutation, if all keep to one throughout, as real processes do.
     pub fn fixed_permutations(&self) -> Option<&[Permutation]> {
-        (self.order == Order::Fixed).then_some(&self.permutations)
+        (self.fixity == Fixity::Fixed).then_some(&self.permutations)
     }
 
-    /// A register's word as people read it, and as traces store it.
-    pub(crate) fn show(&self, word: Word) -> String {
-        self.layout.text(word, self.size, &process_name)
+    /// Each register's word as traces store it.
+    pub(crate) fn contents(&self, words: &[Word]) -> Vec<String> {
+        words.iter().enumerate().map(|(x, &word)| self.legend.word(x, word)).collect()
     }
 
-    pub(in crate::check) fn show_output(&self, role: Role) -> Option<String> {
-        Some(self.output.unwrap_or(Word::LAYOUT).show(role.output?, self.size).text(&process_name))
-    }
-
-    /// What a process has decided or returned once this many steps are made.
-    pub(crate) fn output_after(&self, steps: usize, process: usize) -> Option<Word> {
-        self.moments[steps].processes[process].role.output
-    }
-
-    pub(in crate::check) fn contents(&self, moment: &Moment) -> Vec<String> {
-        moment.words.iter().map(|&word| self.show(word)).collect()
-    }
-
-    /// Fails unless every step is possible and the run really shows a fault.
-    pub(in crate::check) fn play(system: &mut System, run: Run) -> Result<Self, Error> {
-        let mut states =
-            vec![system.first_state(&run.start).map_err(|cause| Error::Invalid(cause.into()))?];
-        let (mut transitions, mut actions) = (Vec::<Transition>::new(), Vec::new());
-        for (index, &step) in run.steps.iter().enumerate() {
-            let has_ended = transitions.last().is_some_and(Transition::is_dead_end);
-            let (transition, line) = system
-                .repeat(&states[index], step)
-                .filter(|_| !has_ended)
-                .ok_or_else(|| misfit(index, step.process))?;
-            actions.push(Action { step, line, access: transition.access });
-            states.push(transition.after);
-            transitions.push(transition);
+    /// Joins the steps that have no access to others, and records the run.
+    pub(in crate::check) fn of(
+        spec: &Spec,
+        machines: &dyn Machines,
+        lead: Lead,
+        fixity: Fixity,
+    ) -> Option<Self> {
+        let (run, rows) = rows::gather(spec, machines, &lead.run);
+        let is_misuse = matches!(lead.breach, Breach::Misuse(_));
+        // To move the beginning of an operation can change what the rules see on the way.
+        if is_misuse || confirm(spec, machines, &run).is_ok_and(|breach| breach == lead.breach) {
+            return Self::in_rows(spec, machines, Lead { run, ..lead }, &rows, fixity);
         }
-        let breach = confirm(system, &run, &states, &transitions)
-            .map_err(|cause| Error::Invalid(format!("the steps show no fault: {cause}")))?;
-        let (property, name, misuse) = match breach {
-            Breach::Of(property, name) => (property, name, None),
-            Breach::Misuse(misuse) => (Property::Assertion, "", Some(misuse)),
+        let rows = vec![1; lead.run.steps.len()];
+        Self::in_rows(spec, machines, lead, &rows, fixity)
+    }
+
+    /// `rows` says how many of the run's steps each of the trace's has. `None` if one is not possible.
+    pub(super) fn in_rows(
+        spec: &Spec,
+        machines: &dyn Machines,
+        lead: Lead,
+        rows: &[usize],
+        fixity: Fixity,
+    ) -> Option<Self> {
+        let Lead { run, breach } = lead;
+        let is_cut_short =
+            matches!(breach, Breach::Misuse(_)) && rows.len() > STEPS_BEFORE_A_MISUSE;
+        let unrecorded = if is_cut_short { rows.len() - STEPS_BEFORE_A_MISUSE } else { 0 };
+        let mut world = World::new(spec, machines, &run.start);
+        let mut made = rows[..unrecorded].iter().sum();
+        run.steps[..made].iter().try_for_each(|step| world.repeat(step).map(drop))?;
+        // A process's next step may be in the next time round the loop.
+        let upcoming = |made: usize, process| {
+            let mut later = run.steps[made..].iter().chain(&run.steps[run.lead_in()..]);
+            later.find(|step| step.process == process && step.choice != Move::Drain)
         };
-        let (order, permutations) = match &system.mode.orders {
-            Orders::Given(rows) => (Order::Fixed, rows.clone()),
-            _ => (Order::Any, Vec::new()),
-        };
-        let output =
-            if let Goal::Task { output, .. } = system.rules.goal { Some(output) } else { None };
-        let (subject, size, layout) = (Subject::default(), system.size, system.rules.facts.layout);
-        let (message, moments) =
-            (std::mem::take(&mut system.panic), moments(system, &run, &states, &actions));
-        Ok(Self {
-            subject,
-            property,
-            name,
-            message,
-            misuse,
-            size,
-            run,
-            order,
+        let processes = (0..spec.size.n())
+            .map(|process| Standing::of(&world, process, upcoming(made, process)))
+            .collect();
+        let mut moments = vec![Moment {
+            words: world.words[..].into(),
+            writers: vec![None; spec.size.m()].into(),
+            processes,
+        }];
+        let (mut actions, mut loop_start) = (Vec::new(), None);
+        for &row in &rows[unrecorded..] {
+            loop_start = loop_start.or((run.loop_start == Some(made)).then_some(actions.len()));
+            let deeds: Vec<_> = run.steps[made..made + row]
+                .iter()
+                .map(|step| world.repeat(step))
+                .collect::<Option<_>>()?;
+            made += row;
+            let (action, mut moment) = (Action::of(&deeds)?, moments.last()?.clone());
+            let mover = action.step.process;
+            moment.processes[mover] = Standing::of(&world, mover, upcoming(made, mover));
+            if let Some(x) = action.changed() {
+                moment.words = world.words[..].into();
+                Arc::make_mut(&mut moment.writers)[x] = Some(mover as u16);
+            }
+            actions.push(action);
+            moments.push(moment);
+        }
+        let permutations =
+            run.start.permutations.clone().unwrap_or_else(|| first_uses(spec, machines, &run));
+        Some(Self {
+            question: spec.question.clone(),
+            idea: "",
+            note: None,
+            breach,
+            start: run.start.clone(),
+            loop_start,
+            fixity,
             permutations,
+            unrecorded,
             moments,
             actions,
-            layout,
-            output,
+            legend: Legend::new(spec),
+            is_classical: spec.contract.common_names || spec.contract.is_indexed,
+            is_listing: spec.contract.facts.is_listing,
         })
     }
 }
 
-pub(super) fn misfit(index: usize, process: usize) -> Error {
-    Error::Invalid(format!(
-        "step {} does not fit the algorithm: P{} cannot do that there",
-        index + 1,
-        process + 1
-    ))
-}
-
-fn confirm(
-    system: &mut System,
-    run: &Run,
-    states: &[State],
-    transitions: &[Transition],
-) -> Result<Breach, &'static str> {
-    let Some(first) = run.loop_start else {
-        return transitions
-            .last()
-            .and_then(|last| last.breach)
-            .ok_or("the last one violates nothing");
-    };
-    let lap =
-        transitions.get(first..).filter(|lap| !lap.is_empty()).ok_or("the loop has no steps")?;
-    let served =
-        lap.iter().fold(system.resting(&states[first]), |served, t| served | 1 << t.step.process);
-    if states.last() != Some(&states[first]) {
-        Err("the loop does not come back to where it began")
-    } else if !lap.iter().all(|transition| transition.stalls) {
-        Err("the loop makes progress")
-    } else if served.count_ones() as usize != system.size.n() {
-        Err("the loop is unfair, since a busy process never moves in it")
-    } else {
-        Ok(Breach::Of(system.rules.liveness(), ""))
-    }
-}
-
-fn moments(system: &mut System, run: &Run, states: &[State], actions: &[Action]) -> Vec<Moment> {
-    let (mut moments, mut upcoming) = (Vec::new(), vec![None; system.size.n()]);
-    // A process's next step may be in the next time round the loop.
-    for &step in run.steps[run.lead_in()..].iter().rev() {
-        upcoming[step.process] = Some(step);
-    }
-    for (index, state) in states.iter().enumerate().rev() {
-        if let Some(&step) = run.steps.get(index) {
-            upcoming[step.process] = Some(step);
-        }
-        moments.push(Moment::of(system, state, &upcoming));
-    }
-    moments.reverse();
-    for (index, action) in actions.iter().enumerate() {
-        moments[index + 1].writers = moments[index].writers.clone();
-        if let Some(x) = action.written() {
-            moments[index + 1].writers[x] = Some(action.step.process);
-        }
-    }
-    moments
-}
-
-impl Moment {
-    fn of(system: &mut System, state: &State, upcoming: &[Option<Step>]) -> Self {
-        let (options, roles, size) =
-            (system.steps(state).unwrap_or_default(), system.roles(state), system.size);
-        let words = (0..size.m()).map(|x| system.word(state, x)).collect();
-        let standing = |process: usize| {
-            let role = roles[process];
-            let busy = !matches!(role.phase, Phase::Idle | Phase::Inside);
-            let steps = || {
-                options
-                    .iter()
-                    .filter(|t| busy && (t.step.process, t.step.choice) == (process, Move::Step))
-            };
-            let next =
-                steps().find(|t| Some(t.step) == upcoming[process]).or(steps().exactly_one().ok());
-            let pending = next.and_then(|next| match next.access {
-                Some(Access::Write(x)) => Some((x, system.word(&next.after, x))),
-                _ => None,
-            });
-            let next_line =
-                next.or(steps().next()).and_then(|next| system.repeat(state, next.step)?.1);
-            Standing { role, next_line, pending, variables: system.variables(state, process) }
+impl Standing {
+    fn of(world: &World<'_>, process: usize, upcoming: Option<&Step>) -> Arc<Self> {
+        let role = world.roles[process];
+        let step = upcoming.filter(|step| step.choice == Move::Step);
+        let is_busy = !matches!(role.phase, Phase::Idle | Phase::Inside);
+        let next =
+            is_busy.then(|| world.peek(step.unwrap_or(&Step::new(process, Move::Step)))).flatten();
+        let is_certain = |next: &&Deed| {
+            step.is_some() || next.step.takes.is_empty() || world.start.permutations.is_some()
         };
-        Self {
-            words,
-            writers: vec![None; size.m()],
-            processes: (0..size.n()).map(standing).collect(),
-        }
+        let write = next
+            .as_ref()
+            .filter(is_certain)
+            .filter(|next| matches!(next.report.access, Some(Access::Write(_))));
+        Arc::new(Self {
+            role,
+            output: world.output(process),
+            next_line: next.as_ref().and_then(|next| next.report.line),
+            intent: write.and_then(|next| next.report.demand.write),
+            buffer: world.buffers[process].writes.clone(),
+            variables: world.variables(process),
+        })
     }
 }

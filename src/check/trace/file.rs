@@ -1,27 +1,39 @@
 //! Counterexamples as files. `docs/command-line.md` describes the format.
+//!
+//! A trace gets the least version that can hold it. So a program that knows only version 1 reads
+//! all that it can, and refuses the rest.
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::counterexample::{Counterexample, Order, Subject, misfit};
-use crate::check::property::Property;
-use crate::check::question::Question;
-use crate::check::role::Move;
-use crate::check::run::{Run, Start, Transition};
+use super::confirm::{Flaw, Lead, confirm};
+use super::counterexample::{Action, Counterexample, Fixity};
+use super::legend::Legend;
+use crate::check::machines::Machines;
 use crate::check::setup::Check;
-use crate::check::simulation::Access;
-use crate::check::system::{Orders, System};
-use crate::model::{Permutation, Size};
+use crate::check::simulation::{Access, ENDLESS_LOOP};
+use crate::check::spec::property::{Breach, Property};
+use crate::check::spec::question::Question;
+use crate::check::spec::role::Move;
+use crate::check::spec::{Sought, Spec};
+use crate::check::system::memory::{Domains, MemoryModel};
+use crate::check::system::state::{MAX_M, MAX_N};
+use crate::check::world::{Deed, Run, Start, Step, World};
+use crate::model::{Permutation, Word};
 use crate::{Error, files};
 
 const FORMAT: &str = "anonmem-trace";
-const VERSION: u64 = 1;
+const NEWEST_VERSION: u64 = 2;
 const FIXED: &str = "fixed";
+/// In all of a trace's steps together.
+const MAX_TURNS: usize = 1 << 22;
 
 #[derive(Deserialize)]
 struct Preamble {
     format: String,
     version: u64,
+    #[serde(default)]
+    question: serde_json::Value,
 }
 
 /// Processes, registers and steps count from 1.
@@ -36,7 +48,7 @@ struct Stored {
     proposals: Vec<u32>,
     watched: Option<usize>,
     permutations: Vec<Vec<usize>>,
-    /// The first release did not say.
+    /// The oldest traces do not say.
     #[serde(default)]
     order: Option<String>,
     loop_from: Option<usize>,
@@ -50,11 +62,22 @@ pub(crate) struct StoredStep {
     pub(crate) choice: Move,
     /// The physical register that each choice from a set yielded.
     pub(crate) takes: Vec<usize>,
-    pub(crate) registers: Vec<String>,
+    /// How many steps of the machine it has, if more than one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) turns: Option<usize>,
+    /// The bits of [`Step::answer`], in hexadecimal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    answer: Option<String>,
+    /// Of a large memory, only the last step has them.
+    registers: Vec<String>,
 }
 
 fn damaged(what: &str) -> Error {
     Error::Invalid(format!("the trace is damaged: {what}"))
+}
+
+fn misfit(index: usize, how: &str) -> Error {
+    Error::Invalid(format!("step {} does not fit the algorithm: {how}", index + 1))
 }
 
 impl Counterexample {
@@ -64,57 +87,50 @@ impl Counterexample {
         bytes: &[u8],
         check: &dyn Fn(&Question) -> Result<Check, Error>,
     ) -> Result<Self, Error> {
-        let text = files::decode(bytes);
-        let unreadable = |cause: serde_json::Error| {
-            Error::Invalid(format!("not a trace, or a damaged one: {cause}"))
-        };
-        let preamble: Preamble = serde_json::from_str(&text).map_err(unreadable)?;
-        if preamble.format != FORMAT {
-            return Err(Error::Invalid(format!("not a trace: its format is not {FORMAT:?}")));
-        }
-        if preamble.version != VERSION {
-            return Err(Error::UnknownVersion(preamble.version));
-        }
-        let stored: Stored = serde_json::from_str(&text).map_err(unreadable)?;
-        let (mut system, subject) = check(&stored.question)?.without_reductions().into_system()?;
+        let stored = Stored::parse(&files::decode(bytes))?;
+        let check = check(&stored.question)?;
+        let permutations = stored.permutations();
+        let is_fixed = stored.order.as_deref() == Some(FIXED);
+        let check = if is_fixed && stored.version > 1 { check.random(0) } else { check };
+        let spec = check.spec()?.0;
         let permutations =
-            stored.permutations().ok_or_else(|| damaged("it needs n permutations of 1 to m"))?;
-        system.setting.rules.seeks_silent_waits =
-            stored.property == Property::SilentWait && stored.question.abort;
-        let mut play = |orders| {
-            system.setting.mode.orders = orders;
-            stored
-                .play(&mut system)
-                .and_then(|fault| stored.compare_registers(&fault).map(|()| fault))
-        };
-        let fault = match stored.order.as_deref() {
-            Some(FIXED) => play(Orders::Given(permutations.clone())),
-            None => play(Orders::Given(permutations.clone())).or_else(|_| play(Orders::Any)),
-            Some(_) => play(Orders::Any),
+            permutations.ok_or_else(|| damaged("it needs n permutations of 1 to m"))?;
+        let play = |rows| stored.play(&spec, &*check.machines, stored.start(&spec, rows)?);
+        let mut fault = match stored.order {
+            _ if is_fixed => play(Some(permutations.clone())),
+            None => play(Some(permutations.clone())).or_else(|_| play(None)),
+            Some(_) => play(None),
         }?;
-        if fault.property != stored.property || fault.misuse.is_some() {
+        if fault.breach == Breach::Misuse(ENDLESS_LOOP.into()) && stored.version == 1 {
+            fault.breach = Breach::Of(Property::Assertion, ENDLESS_LOOP.into());
+        }
+        if let Breach::Misuse(misuse) = &fault.breach {
+            return Err(Error::Invalid(format!("cannot play this trace: {misuse}")));
+        } else if fault.property() != stored.property {
             return Err(damaged(&format!(
                 "it claims a fault of {}, and shows one of {}",
-                stored.property, fault.property
+                stored.property,
+                fault.property()
             )));
         }
-        Ok(Self { subject: Subject { note: stored.note, ..subject }, permutations, ..fault })
+        Ok(Self { note: stored.note, idea: check.idea, permutations, ..fault })
     }
 
     /// The text of a trace file, for `anonmem replay`.
     pub fn to_trace(&self) -> String {
-        let Run { start, loop_start, .. } = &self.run;
+        let watched =
+            if let Sought::Stall { watched } = self.start.sought { watched } else { None };
         let stored = Stored {
             format: FORMAT.into(),
-            version: VERSION,
-            note: self.subject.note.clone(),
-            question: self.subject.question.clone(),
-            property: self.property,
-            proposals: start.proposals.clone(),
-            watched: start.watched.map(|process| process + 1),
+            version: if self.fits_version_1() { 1 } else { NEWEST_VERSION },
+            note: self.note.clone(),
+            question: self.question.clone(),
+            property: self.property(),
+            proposals: self.start.inputs.clone(),
+            watched: watched.map(|process| process + 1),
             permutations: self.permutations.iter().map(|row| row.entries().to_vec()).collect(),
             order: Some(self.order_name().into()),
-            loop_from: loop_start.map(|index| index + 1),
+            loop_from: self.loop_start.map(|index| index + 1),
             steps: self.stored_steps().collect(),
         };
         // A line for each step reads and compares better than a line for each number.
@@ -122,93 +138,170 @@ impl Counterexample {
         json.replace("{\"process\":", "\n{\"process\":") + "\n"
     }
 
+    fn fits_version_1(&self) -> bool {
+        let Question { n, m, memory, starvation, passages, .. } = self.question;
+        let is_plain = |action: &Action| {
+            action.turns == 1 && !(self.is_listing && action.step.choice == Move::Unsettled)
+        };
+        (memory, passages) == (MemoryModel::Atomic, None)
+            && (n <= MAX_N && m <= MAX_M)
+            && !(starvation && self.property() == Property::Progress)
+            && self.start.inputs.iter().all(|&input| (1..=n).contains(&(input as usize)))
+            && self.actions.iter().all(is_plain)
+    }
+
     pub(crate) fn order_name(&self) -> &'static str {
-        if self.order == Order::Fixed { FIXED } else { "any" }
+        if self.fixity == Fixity::Fixed { FIXED } else { "any" }
     }
 
     /// Each process's permutation, and the inputs.
     #[cfg(feature = "cli")]
     pub(crate) fn setting(&self) -> (&[Permutation], &[u32]) {
-        (&self.permutations, &self.run.start.proposals)
+        (&self.permutations, &self.start.inputs)
+    }
+
+    /// The registers once this many steps are made, and what a process has decided or returned.
+    #[cfg(feature = "cli")]
+    pub(crate) fn after(&self, steps: usize, process: usize) -> (&[Word], Option<Word>) {
+        (&self.moments[steps].words, self.moments[steps].processes[process].output)
     }
 
     pub(crate) fn stored_steps(&self) -> impl Iterator<Item = StoredStep> {
-        self.actions.iter().zip(&self.moments[1..]).map(|(action, after)| StoredStep {
-            process: action.step.process + 1,
-            choice: action.step.choice,
-            takes: action.step.takes.iter().map(|x| x + 1).collect(),
-            registers: self.contents(after),
+        self.actions.iter().zip(1..).map(|(Action { step, turns, .. }, number)| StoredStep {
+            process: step.process + 1,
+            choice: step.choice,
+            takes: step.takes.iter().map(|x| x + 1).collect(),
+            turns: Some(*turns).filter(|&turns| turns > 1),
+            answer: step.answer.map(|word| format!("{:x}", word.bits())),
+            registers: match self.question.m <= MAX_M || number == self.steps() {
+                true => self.contents(&self.moments[number].words),
+                false => Vec::new(),
+            },
         })
     }
 }
 
 impl Stored {
-    fn play(&self, system: &mut System) -> Result<Counterexample, Error> {
-        let start = self.start(system)?;
+    fn parse(text: &str) -> Result<Self, Error> {
+        let unreadable = |cause: serde_json::Error| {
+            Error::Invalid(format!("not a trace, or a damaged one: {cause}"))
+        };
+        let Preamble { format, version, question } =
+            serde_json::from_str(text).map_err(unreadable)?;
+        if format != FORMAT {
+            return Err(Error::Invalid(format!("not a trace: its format is not {FORMAT:?}")));
+        } else if !(1..=NEWEST_VERSION).contains(&version) {
+            return Err(Error::UnknownVersion(version));
+        } else if version > 1 && question.get("memory").is_none() {
+            return Err(damaged(&format!(
+                "it says version {version}, and its question names no memory"
+            )));
+        }
+        let stored: Self = serde_json::from_str(text).map_err(unreadable)?;
+        let turns = stored.steps.iter().map(|step| step.turns.unwrap_or(1));
+        if turns.clone().contains(&0) || turns.fold(0, usize::saturating_add) > MAX_TURNS {
+            return Err(damaged(&format!(
+                "its steps need at least one turn each, and at most {MAX_TURNS} in all"
+            )));
+        }
+        Ok(stored)
+    }
+
+    fn play(
+        &self,
+        spec: &Spec,
+        machines: &dyn Machines,
+        start: Start,
+    ) -> Result<Counterexample, Error> {
         let in_run =
             |number: usize| number.checked_sub(1).filter(|&index| index < self.steps.len());
         let first = self.loop_from.map(|number| {
             in_run(number).ok_or_else(|| damaged("its loop begins at a step that it does not have"))
         });
-        let (first, mut steps) = (first.transpose()?, Vec::new());
-        let mut state = system.first_state(&start).map_err(damaged)?;
-        let mut follow = |system: &mut System, steps: &mut Vec<_>, from: usize| {
+        let (first, legend) = (first.transpose()?, Legend::new(spec));
+        let (mut world, mut rows) = (World::new(spec, machines, &start), Vec::new());
+        let mut follow = |rows: &mut Vec<Vec<Step>>, from: usize| {
             (from..self.steps.len()).try_for_each(|index| {
-                let options = system.steps(&state).unwrap_or_default();
-                let next = self.steps[index].among(&options, index, system.size)?;
-                state = next.after;
-                steps.push(next.step);
-                Ok::<_, Error>(())
+                self.steps[index].make(&mut world, index).map(|steps| rows.push(steps))
             })
         };
-        follow(system, &mut steps, 0)?;
-        let once = Counterexample::play(
-            system,
-            Run { start: start.clone(), steps: steps.clone(), loop_start: first },
-        );
-        // A listing may know a little more than the machine that wrote the trace, until one lap on.
-        let (Err(error), Some(first)) = (&once, first) else { return once };
-        let error = Error::Invalid(error.to_string());
-        let again = follow(system, &mut steps, first).ok().filter(|()| self.order.is_none());
-        again
-            .and_then(|()| {
-                Counterexample::play(
-                    system,
-                    Run { start, steps, loop_start: Some(self.steps.len()) },
-                )
-                .ok()
-            })
-            .ok_or(error)
+        let finish = |rows: &[Vec<Step>], first: Option<usize>| {
+            let lengths = rows.iter().map(Vec::len).collect_vec();
+            let run = Run {
+                start: start.clone(),
+                steps: rows.concat(),
+                loop_start: first.map(|first| lengths[..first].iter().sum()),
+            };
+            let fixity = if start.permutations.is_some() { Fixity::Fixed } else { Fixity::Open };
+            let unrepeatable =
+                || Error::Invalid("the algorithm does not make the same steps twice".into());
+            let breach = confirm(spec, machines, &run).map_err(|flaw| match flaw {
+                Flaw::NoFault(cause) => Error::Invalid(format!("the steps show no fault: {cause}")),
+                Flaw::Misfit => unrepeatable(),
+            })?;
+            let fault =
+                Counterexample::in_rows(spec, machines, Lead { run, breach }, &lengths, fixity)
+                    .ok_or_else(unrepeatable)?;
+            self.compare_registers(&fault, &legend).map(|()| fault)
+        };
+        follow(&mut rows, 0)?;
+        finish(&rows, first).or_else(|error| {
+            // A listing may know a little more than the machine that wrote the oldest traces, until one lap on.
+            let again =
+                first.filter(|&first| self.order.is_none() && follow(&mut rows, first).is_ok());
+            again.and_then(|_| finish(&rows, Some(self.steps.len())).ok()).ok_or(error)
+        })
     }
 
-    fn compare_registers(&self, fault: &Counterexample) -> Result<(), Error> {
-        for (number, (step, moment)) in (1..).zip(self.steps.iter().zip(&fault.moments[1..])) {
-            let (recorded, real) = (&step.registers, fault.contents(moment));
-            if *recorded != real {
-                return Err(Error::Invalid(format!(
-                    "step {number} does not fit the algorithm: it leaves {real:?}, and the trace says {recorded:?}"
-                )));
+    fn compare_registers(&self, fault: &Counterexample, legend: &Legend) -> Result<(), Error> {
+        for (index, (step, moment)) in
+            self.steps.iter().skip(fault.unrecorded).zip(&fault.moments[1..]).enumerate()
+        {
+            let is_left_out = step.registers.is_empty() && moment.words.len() > MAX_M;
+            let real = moment.words.iter().enumerate().map(|(x, &word)| legend.word(x, word));
+            if !is_left_out && !real.clone().eq(step.registers.iter().cloned()) {
+                let how = format!(
+                    "it leaves {:?}, and the trace says {:?}",
+                    real.collect_vec(),
+                    step.registers
+                );
+                return Err(misfit(fault.unrecorded + index, &how));
             }
         }
         Ok(())
     }
 
-    fn start(&self, system: &System) -> Result<Start, Error> {
-        let (n, rules) = (self.question.n, &system.rules);
-        let wanted = if rules.takes_input() { n } else { 0 };
-        if self.proposals.len() != wanted
-            || self.proposals.iter().any(|&value| !(1..=n).contains(&(value as usize)))
-        {
-            return Err(damaged(&format!("it needs {wanted} proposals, from 1 to n")));
+    fn start(&self, spec: &Spec, permutations: Option<Vec<Permutation>>) -> Result<Start, Error> {
+        let (Question { n, starvation, abort, .. }, inputs) =
+            (&self.question, self.proposals.clone());
+        let wanted = if spec.contract.takes_input() { *n } else { 0 };
+        let allowed = if self.version == 1 { 1..=*n as u32 } else { 0..=spec.contract.max_input };
+        if inputs.len() != wanted || inputs.iter().any(|value| !allowed.contains(value)) {
+            return Err(damaged(&format!(
+                "it needs {wanted} proposals, from {} to {}",
+                allowed.start(),
+                allowed.end()
+            )));
         }
         let watched =
-            self.watched.and_then(|process| process.checked_sub(1)).filter(|&process| process < n);
-        if watched.is_some() != (rules.liveness() == Property::Starvation) {
+            self.watched.and_then(|process| process.checked_sub(1)).filter(|process| process < n);
+        let sought = match self.property == Property::SilentWait && *abort {
+            true => Sought::SilentWait,
+            false => Sought::Stall { watched },
+        };
+        // A random run that looked for a silent wait may have met another fault, with nobody watched.
+        if watched.is_some() && !starvation
+            || watched.is_none() && self.property == Property::Starvation
+        {
             return Err(damaged(
                 "it must name a watched process if it is about starvation, and only then",
             ));
         }
-        Ok(Start { proposals: self.proposals.clone(), watched })
+        let mut domains = Domains::new(spec);
+        for answer in self.steps.iter().filter_map(StoredStep::answer) {
+            domains.trust(answer);
+        }
+        Ok(Start { inputs, permutations, sought, domains })
     }
 
     fn permutations(&self) -> Option<Vec<Permutation>> {
@@ -221,13 +314,13 @@ impl Stored {
 }
 
 impl StoredStep {
-    /// The step that this one, at `index`, stands for.
-    fn among<'t>(
-        &self,
-        options: &'t [Transition],
-        index: usize,
-        size: Size,
-    ) -> Result<&'t Transition, Error> {
+    fn answer(&self) -> Option<Word> {
+        u64::from_str_radix(self.answer.as_ref()?, 16).ok().map(Word::from_bits)
+    }
+
+    /// Makes this step, which is at `index`, and gives the machine's steps that it stands for.
+    fn make(&self, world: &mut World<'_>, index: usize) -> Result<Vec<Step>, Error> {
+        let size = world.spec.size;
         if !(1..=size.n()).contains(&self.process)
             || self.takes.iter().any(|x| !(1..=size.m()).contains(x))
         {
@@ -236,16 +329,49 @@ impl StoredStep {
                 index + 1
             )));
         }
-        let (process, takes) = (self.process - 1, self.takes.iter().map(|x| x - 1));
-        let mut options = options
-            .iter()
-            .filter(|next| (next.step.process, next.step.choice) == (process, self.choice));
-        // The first release also counted as taken a register that the process had chosen earlier.
-        let has_accesses = |next: &&Transition| {
-            let accessed = next.access.and_then(Access::register).filter(|_| !next.went_by_name);
-            accessed.into_iter().chain(next.step.takes.iter()).unique().eq(takes.clone().unique())
+        let takes = self.takes.iter().map(|x| x - 1).collect_vec();
+        let mut step = Step {
+            process: self.process - 1,
+            choice: self.choice,
+            takes: takes.clone(),
+            answer: self.answer(),
         };
-        let exact = options.clone().find(|next| next.step.takes.iter().eq(takes.clone()));
-        exact.or_else(|| options.find(has_accesses)).ok_or_else(|| misfit(index, process))
+        let spec = world.spec;
+        let impossible = || {
+            misfit(
+                index,
+                &format!("{} cannot do that there", Legend::new(spec).process(self.process - 1)),
+            )
+        };
+        // The oldest traces also count as taken a register that the process had chosen earlier.
+        let is_loosely = |deed: &Deed| {
+            let accessed =
+                deed.report.access.and_then(Access::register).filter(|_| !deed.report.went_by_name);
+            accessed.iter().chain(&deed.step.takes).unique().eq(takes.iter().unique())
+        };
+        let is_exactly = |deed: Deed| deed.step.takes == takes;
+        if self.turns.is_none()
+            && world.start.permutations.is_none()
+            && !takes.is_empty()
+            && world.peek(&step).is_some_and(|deed| !is_loosely(&deed) && !is_exactly(deed))
+        {
+            step.takes.remove(0);
+        }
+        let mut deeds: Vec<Deed> = Vec::new();
+        for _ in 0..self.turns.unwrap_or(1) {
+            let deed = world.repeat(&step).ok_or_else(impossible)?;
+            step = Step {
+                choice: Move::Step,
+                takes: step.takes.into_iter().skip(deed.step.takes.len()).collect(),
+                ..step
+            };
+            deeds.push(deed);
+        }
+        let fits = deeds.iter().flat_map(|deed| &deed.step.takes).eq(&takes)
+            || deeds.len() == 1 && is_loosely(&deeds[0]);
+        let has_one_access = deeds.iter().filter(|deed| !deed.is_free()).count() <= 1;
+        (fits && has_one_access)
+            .then(|| deeds.into_iter().map(|deed| deed.step).collect())
+            .ok_or_else(impossible)
     }
 }

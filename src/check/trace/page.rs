@@ -4,7 +4,6 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::counterexample::{Counterexample, Moment};
-use super::table::variables;
 use crate::check::simulation::Access;
 use crate::model::{Line, Word};
 
@@ -31,10 +30,11 @@ impl Counterexample {
             let (process, register) =
                 (action.step.process, action.access.and_then(Access::register));
             // A plain write that destroys what another process put there.
-            let clobbers = action.written().is_some_and(|x| {
+            let clobbers = action.changed().is_some_and(|x| {
                 let before = &self.moments[index];
                 let old = before.words[x];
-                let was_another = before.writers[x].is_some_and(|writer| writer != process);
+                let was_another =
+                    before.writers[x].is_some_and(|writer| usize::from(writer) != process);
                 was_another && (old.owner().is_some() || old.handshake().is_some())
             });
             steps.push(json!({
@@ -43,6 +43,7 @@ impl Counterexample {
                 "text": self.narrate(index),
                 "register": register,
                 "kind": match action.access {
+                    Some(Access::Write(_)) if !action.wrote => "issue",
                     Some(Access::Write(_) | Access::Swap(_)) => "write",
                     Some(Access::Read(_) | Access::FailedSwap(_)) => "read",
                     Some(Access::Snapshot) => "snapshot",
@@ -54,14 +55,17 @@ impl Counterexample {
         let names: Vec<_> =
             self.permutations.iter().map(|row| row.inverse().entries().to_vec()).collect();
         json!({
-            "title": self.subject.question.to_string(),
-            "property": self.property,
+            "title": self.question.to_string(),
+            "property": self.property(),
             "conclusion": self.conclusion(),
-            "idea": self.subject.idea,
+            "idea": self.idea,
             "caveat": self.caveat(),
-            "note": self.subject.note,
+            "note": self.note,
             "inputs": self.inputs(),
-            "names": names,
+            "memory": self.question.memory,
+            "processes": (0..self.question.n).map(|process| self.legend.process(process)).collect_vec(),
+            "registers": (0..self.legend.registers()).map(|x| self.legend.register(x)).collect_vec(),
+            "names": self.shows_permutations().then_some(names),
             "listing": listing.rows(),
             "loopStart": self.loop_start(),
             "steps": steps,
@@ -92,19 +96,26 @@ impl Counterexample {
     }
 
     fn moment(&self, moment: &Moment, listing: &Listing) -> Value {
-        let register = |(&word, &writer): (&Word, &Option<usize>)| json!({ "text": self.show(word), "by": writer.filter(|_| !word.is_empty()) });
+        let register = |x: usize| {
+            let by = moment.writers[x]
+                .filter(|_| self.legend.has_variables() || !moment.words[x].is_empty());
+            json!({ "text": self.legend.word(x, moment.words[x]), "by": by })
+        };
+        let write =
+            |x: usize, word: Word| json!({ "register": x, "text": self.legend.brief(x, word) });
         let processes = moment.processes.iter().map(|standing| {
             json!({
                 "phase": standing.role.phase,
                 "rank": standing.role.rank,
                 "nextLine": listing.row_of(standing.next_line),
-                "pending": standing.pending.map(|(x, word)| json!({ "register": x, "text": self.show(word) })),
-                "variables": variables(standing),
-                "output": self.show_output(standing.role),
+                "pending": standing.intent.map(|(x, word)| write(x, word)),
+                "buffer": standing.buffer.iter().map(|it| write(it.x, it.word)).collect_vec(),
+                "variables": self.variables(standing),
+                "output": standing.output.map(|word| self.legend.output(word)),
             })
         });
         json!({
-            "registers": moment.words.iter().zip(&moment.writers).map(register).collect_vec(),
+            "registers": (0..self.legend.registers()).map(register).collect_vec(),
             "processes": processes.collect_vec(),
         })
     }

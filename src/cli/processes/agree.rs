@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::solve::{Common, value};
+use super::solve::Common;
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::cli::output::{Ending, counted};
@@ -18,7 +18,7 @@ pub struct Arguments {
     /// What to agree on
     algorithm: String,
     /// The proposals, one for each worker
-    #[arg(long, required = true, value_name = "V,V,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = value)]
+    #[arg(long, required = true, value_name = "V,V,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = crate::cli::value)]
     values: Vec<u32>,
     #[command(flatten)]
     common: Common,
@@ -34,8 +34,10 @@ impl Arguments {
             .iter()
             .map(|output| output.and_then(|word| word.number()))
             .collect_vec();
-        let (decided, at_most) =
-            (decisions.iter().flatten().unique().count(), entry.most_values(size.n()).unwrap_or(1));
+        let (decided, at_most) = (
+            decisions.iter().flatten().unique().count(),
+            entry.contract.most_values(size.n()).unwrap_or(1),
+        );
         let checks = vec![
             (
                 decisions.iter().flatten().all(|value| proposals.contains(value)),

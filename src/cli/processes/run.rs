@@ -157,7 +157,7 @@ impl Arguments {
         let usual = if self.naming_by == NamingBy::Election { NO_LOCK } else { DEFAULT_LOCK };
         let name = self.lock.as_deref().unwrap_or(usual);
         let lock = (name != NO_LOCK).then(|| catalog.find(name).cloned()).transpose()?;
-        let has_names = lock.as_ref().is_some_and(|lock| lock.rules.common_names);
+        let has_names = lock.as_ref().is_some_and(|lock| lock.contract.common_names);
         Ok(Request {
             n: self.n,
             m: self.m,

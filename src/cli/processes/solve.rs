@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
-use crate::check::rules::Goal;
+use crate::check::spec::contract::{Entrant, Goal, Predicate};
 use crate::cli::output::{self, Ending, bold, counted};
 use crate::launch::solve::{Solution, SolveRequest};
 use crate::model::{Identity, Size};
@@ -21,7 +21,7 @@ pub struct Arguments {
     /// What to solve
     task: String,
     /// The inputs, one for each worker
-    #[arg(long, value_name = "V,V,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = value)]
+    #[arg(long, value_name = "V,V,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = crate::cli::value)]
     values: Vec<u32>,
     /// How many workers, for a task without inputs [default: 4]
     #[arg(short)]
@@ -47,12 +47,6 @@ pub(super) struct Common {
     /// Print one JSON object
     #[arg(long)]
     pub(super) json: bool,
-}
-
-pub(super) fn value(text: &str) -> Result<u32, String> {
-    text.trim()
-        .parse()
-        .map_err(|_| format!("a value must be a whole number from 0 to {}", u32::MAX))
 }
 
 impl Common {
@@ -92,22 +86,22 @@ impl Common {
 impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
         let entry = catalog.find(&self.task)?;
-        let Goal::Task { takes_input, output, .. } = entry.rules.goal else {
+        let Goal::Task { takes_input, output, .. } = entry.contract.goal else {
             return Err(Error::Invalid("that is no task".into()));
         };
         let inputs = self.inputs(takes_input)?;
         let solution = self.common.run(entry, &inputs)?;
         let Solution { size, seed, killed, pids, .. } = &solution;
 
-        let outcomes = inputs
-            .iter()
-            .map(|&input| Some(input))
-            .zip(solution.outputs.iter().copied())
+        let entrants = itertools::izip!(&solution.identities, &inputs, &solution.outputs)
+            .map(|(&index, &input, &output)| Entrant {
+                identity: Identity::new(index),
+                input,
+                output,
+            })
             .collect_vec();
-        let judge = |(name, holds): &crate::check::rules::Predicate| {
-            (holds(*size, &outcomes), (*name).to_owned())
-        };
-        let mut checks = entry.rules.predicates.iter().map(judge).collect_vec();
+        let judge = |(name, holds): &Predicate| (holds(*size, &entrants), (*name).to_owned());
+        let mut checks = entry.contract.predicates.iter().map(judge).collect_vec();
         checks.push((solution.all_survivors_finished(), "every survivor finished".into()));
 
         let worker = |identity: Identity| {

@@ -2,17 +2,20 @@
 
 /**
  * @typedef {{ process: number, line: number | null, text: string, register: number | null,
- *   kind: "write" | "read" | "snapshot" | "other", clobbers: boolean }} Step
+ *   kind: "write" | "issue" | "read" | "snapshot" | "other", clobbers: boolean }} Step
+ * @typedef {{ register: number, text: string }} Write
  * @typedef {{ phase: string, rank: number | null, nextLine: number | null, variables: string[],
- *   output: string | null, pending: { register: number, text: string } | null }} Process
+ *   output: string | null, pending: Write | null, buffer: Write[] }} Process
  * @typedef {{ registers: { text: string, by: number | null }[], processes: Process[] }} Moment
  * @typedef {{ title: string, property: string, conclusion: string, idea: string, note: string | null,
- *   caveat: string | null, inputs: string[], names: number[][], listing: string[],
+ *   caveat: string | null, inputs: string[], names: number[][] | null, listing: string[],
+ *   memory: "atomic" | "regular" | "safe" | "tso", processes: string[], registers: string[],
  *   loopStart: number | null, steps: Step[], moments: Moment[] }} Trace
  */
 
 const STEP_MILLISECONDS = 900;
-const MARKS = { write: "●", read: "○", snapshot: "□", other: "◆" };
+const COLOURS = 8;
+const MARKS = { write: "●", issue: "◐", read: "○", snapshot: "□", other: "◆" };
 
 /** @type {(id: string) => HTMLElement} */
 const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
@@ -35,8 +38,11 @@ function make(tag, classes, ...children) {
   return element;
 }
 
+/** @type {(process: number) => string} */
+const colour = (process) => `p${process % COLOURS}`;
+
 /** @type {(process: number) => HTMLElement} */
-const badge = (process) => make("span", ["badge", `p${process}`], `P${process + 1}`);
+const badge = (process) => make("span", ["badge", colour(process)], trace.processes[process]);
 
 /** @type {(scope: string, ...children: (Node | string)[]) => HTMLElement} */
 function heading(scope, ...children) {
@@ -57,28 +63,38 @@ function fields(text) {
   return text.slice(1, -1).split(/, (?![^{]*\})/).map((field) => make("span", ["field"], field));
 }
 
+/**
+ * A write that has begun, and that others cannot rely on yet. A buffer's writes land in order.
+ * @type {(write: Write, age: number, count: number) => HTMLElement}
+ */
+function unfinished({ text }, age, count) {
+  const place = count > 1 ? ` (${age + 1} of ${count})` : "";
+  return make("b", ["unfinished"], trace.memory === "tso" ? `${text} in buffer${place}` : `writing ${text}`);
+}
+
 /** @type {(moment: Moment, step: Step | undefined) => void} */
 function drawMemory(moment, step) {
   /** @type {(x: number) => boolean} */
   const touched = (x) => step?.kind === "snapshot" || step?.register === x;
   const contents = moment.registers.map(({ text, by }, x) => {
     const clobbered = Boolean(step?.clobbers) && touched(x);
-    const classes = ["register", by !== null && `held p${by}`, touched(x) && "touched", clobbered && "clobbered"];
-    const author = by === null || text.startsWith("P") ? "" : `from P${by + 1}`;
+    const classes = ["register", by !== null && `held ${colour(by)}`, touched(x) && "touched", clobbered && "clobbered"];
+    const author = by === null || text.startsWith("P") ? "" : `from ${trace.processes[by]}`;
     return make("td", classes, ...fields(text), make("small", [], author));
   });
-  const names = moment.processes.map(({ phase, rank, pending }, process) => {
-    const cells = trace.names[process].map((name, x) => {
+  const names = moment.processes.map(({ phase, rank, pending, buffer }, process) => {
+    const cells = trace.registers.map((_, x) => {
       const lands = pending?.register === x;
       const classes = ["name", lands && "pending", step?.process === process && step.register === x && "touched"];
-      const local = make("span", ["local"], `calls it ${name}`);
-      return make("td", classes, local, make("b", [], lands ? `will write ${pending.text}` : ""));
+      const local = make("span", ["local"], trace.names === null ? "" : `calls it ${trace.names[process][x]}`);
+      const open = buffer.flatMap((write, age) => (write.register === x ? [unfinished(write, age, buffer.length)] : []));
+      return make("td", classes, local, ...open, make("b", [], lands ? `will write ${pending.text}` : ""));
     });
     const state = phase + (rank === null ? "" : `, rank ${rank}`);
-    return make("tr", [`p${process}`], heading("row", badge(process), state), ...cells);
+    return make("tr", [colour(process)], heading("row", badge(process), state), ...cells);
   });
   byId("memory").replaceChildren(
-    make("tr", [], make("td", []), ...contents.map((_, x) => heading("col", `R${x + 1}`))),
+    make("tr", [], make("td", []), ...trace.registers.map((name) => heading("col", name))),
     make("tr", [], heading("row", "holds"), ...contents),
     ...names,
   );
@@ -88,7 +104,7 @@ function drawMemory(moment, step) {
 function drawListing(moment, step) {
   const lines = trace.listing.map((text, row) => {
     const next = moment.processes.flatMap(({ nextLine }, process) => (nextLine === row ? [badge(process)] : []));
-    const classes = [step?.line === row && `current p${step.process}`, /^\s*(\/\/|#\[)/.test(text) && "aside"];
+    const classes = [step?.line === row && `current ${colour(step.process)}`, /^\s*(\/\/|#\[)/.test(text) && "aside"];
     const code = make("code", [], text);
     // A line that is too long goes on four columns past its own indent.
     code.style.setProperty("--hang", `${text.search(/\S|$/) + 4}ch`);
@@ -126,7 +142,7 @@ function caption(step) {
   const decided = decidedAt(now - 1);
   /** @type {(moment: number) => string} */
   const contentAt = (moment) => moments[moment].registers[step.register ?? 0].text;
-  if (step.clobbers && contentAt(decided) !== contentAt(now - 1)) {
+  if (step.clobbers && trace.memory === "atomic" && contentAt(decided) !== contentAt(now - 1)) {
     remarks.push(`It decided on this write at step ${decided}, when the register held ${contentAt(decided)}.`);
   }
   if (now === steps.length) {
@@ -141,14 +157,14 @@ function buildTimeline() {
   const timeline = byId("timeline");
   timeline.style.gridTemplateColumns = `2.6rem repeat(${steps.length}, minmax(1.1rem, 3rem))`;
   timeline.append(make("span", ["lane"]), ...steps.map((_, index) => make("span", ["tick"], `${index + 1}`)));
-  trace.names.forEach((_, process) => {
+  trace.processes.forEach((_, process) => {
     timeline.append(make("span", ["lane"], badge(process)));
     steps.forEach((step, index) => {
       const moves = step.process === process;
-      const { pending, phase } = moments[index].processes[process];
+      const { pending, phase, buffer } = moments[index].processes[process];
       const cell = make("button", [
-        `p${process}`,
-        !moves && pending !== null && "pending",
+        colour(process),
+        !moves && (pending !== null || buffer.length > 0) && "pending",
         !moves && phase === "inside" && "inside",
         moves && step.clobbers && "clobbers",
         isInLoop(index) && "looped",
@@ -156,7 +172,7 @@ function buildTimeline() {
       if (moves) cell.append(step.clobbers ? "✕" : MARKS[step.kind]);
       cell.dataset.step = `${index + 1}`;
       cell.tabIndex = -1;
-      cell.title = `${index + 1}: P${step.process + 1} ${step.text}`;
+      cell.title = `${index + 1}: ${trace.processes[step.process]} ${step.text}`;
       cell.addEventListener("click", () => jump(index + 1));
       timeline.append(cell);
     });
@@ -232,6 +248,11 @@ byId("conclusion").textContent = trace.conclusion;
 byId("caveat").textContent = trace.caveat;
 byId("note").textContent = trace.note;
 byId("note").hidden = trace.note === null;
+for (const remark of document.querySelectorAll("[data-for]")) {
+  const kinds = remark.getAttribute("data-for")?.split(" ") ?? [];
+  const applies = kinds.includes(trace.memory) || (kinds.includes("anonymous") && trace.names !== null);
+  if (!applies) remark.remove();
+}
 buildTimeline();
 
 // A link such as page.html#12 opens at that step.

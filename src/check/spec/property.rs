@@ -50,10 +50,24 @@ impl fmt::Display for Property {
 }
 
 /// What is wrong with a step.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Breach {
-    /// With the name of the predicate or invariant, if it is one.
-    Of(Property, &'static str),
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(in crate::check) enum Breach {
+    /// With the name of the predicate or the invariant, or with what the panic said.
+    Of(Property, String),
     /// It breaks a rule of machines, or a limit of the checker, so there is no verdict.
-    Misuse(&'static str),
+    Misuse(String),
+}
+
+impl From<Property> for Breach {
+    fn from(property: Property) -> Self {
+        Self::Of(property, String::new())
+    }
+}
+
+impl Breach {
+    /// Whether both break the same promise. Panics may say different things.
+    pub(in crate::check) fn is_like(&self, other: &Self) -> bool {
+        let is_panic = |breach: &Self| matches!(breach, Self::Of(Property::Assertion, _));
+        self == other || is_panic(self) && is_panic(other)
+    }
 }

@@ -23,27 +23,32 @@ impl<T: Clone + Eq + Hash> Table<T> {
 /// A clone is another thread's view. Each keeps a copy of the shared table, as far as it has
 /// needed it, so the lock is rarely taken.
 #[derive(Clone)]
-pub(super) struct Numbering<T> {
+pub(in crate::check) struct Numbering<T> {
     shared: Arc<Mutex<Table<T>>>,
     copy: Table<T>,
     limit: usize,
 }
 
 impl<T: Clone + Eq + Hash> Numbering<T> {
-    pub(super) fn new(limit: usize, first: Option<T>) -> Self {
+    pub(in crate::check) fn new(limit: usize, first: Option<T>) -> Self {
         let mut copy = Table { values: Vec::new(), numbers: HashMap::new() };
         first.map(|first| copy.push(&first));
         Self { shared: Arc::new(Mutex::new(copy.clone())), copy, limit }
     }
 
+    /// Its number, if this view has met it.
+    pub(in crate::check) fn known(&self, value: &T) -> Option<u32> {
+        self.copy.numbers.get(value).copied()
+    }
+
     /// `None` if there are too many.
     #[inline]
-    pub(super) fn number(&mut self, value: &T) -> Option<u32> {
-        self.copy.numbers.get(value).copied().or_else(|| self.catch_up(Some(value)))
+    pub(in crate::check) fn number(&mut self, value: &T) -> Option<u32> {
+        self.known(value).or_else(|| self.catch_up(Some(value)))
     }
 
     #[inline(always)]
-    pub(super) fn value(&mut self, number: impl Into<u32>) -> &T {
+    pub(in crate::check) fn value(&mut self, number: impl Into<u32>) -> &T {
         let number = number.into() as usize;
         if number >= self.copy.values.len() {
             self.catch_up(None);
@@ -51,9 +56,21 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
         &self.copy.values[number]
     }
 
+    /// All that any view has numbered.
+    pub(in crate::check) fn all(&mut self) -> &[T] {
+        self.catch_up(None);
+        &self.copy.values
+    }
+
+    /// How many this view has met.
+    #[inline]
+    pub(in crate::check) fn len(&self) -> usize {
+        self.copy.values.len()
+    }
+
     /// How many bits the numbers that this view has met need.
     #[inline]
-    pub(super) fn width(&self) -> u32 {
+    pub(in crate::check) fn width(&self) -> u32 {
         usize::BITS - self.copy.values.len().saturating_sub(1).leading_zeros()
     }
 

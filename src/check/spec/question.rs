@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+use crate::check::MemoryModel;
 use crate::model::Size;
 
 /// An algorithm, a size, and the options of `anonmem check`.
@@ -19,24 +20,35 @@ pub(crate) struct Question {
     pub(crate) crash: bool,
     pub(crate) starvation: bool,
     pub(crate) at_most: Option<usize>,
+    #[serde(default)]
+    pub(crate) memory: MemoryModel,
+    /// The most that each process makes.
+    #[serde(default)]
+    pub(crate) passages: Option<u16>,
 }
 
 impl Question {
     pub(crate) fn size(&self) -> Result<Size, Error> {
         Ok(Size::new(self.n, self.m)?)
     }
-}
 
-impl fmt::Display for Question {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.algorithm)?;
+    /// The algorithm and its options, in words.
+    pub(crate) fn without_size(&self) -> String {
+        let memory = format!(" under {} memory", self.memory);
         let options = [
             (self.as_printed, " as printed"),
             (self.naming, " with de-anonymization"),
             (self.abort, " with giving up"),
             (self.crash, " with crashes"),
+            (self.memory != MemoryModel::Atomic, &memory),
         ];
-        options.into_iter().filter(|&(on, _)| on).try_for_each(|(_, words)| f.write_str(words))?;
-        write!(f, ", n = {}, m = {}", self.n, self.m)
+        let options = options.into_iter().filter(|&(on, _)| on).map(|(_, words)| words);
+        self.algorithm.clone() + &options.collect::<String>()
+    }
+}
+
+impl fmt::Display for Question {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}, n = {}, m = {}", self.without_size(), self.n, self.m)
     }
 }

@@ -1,0 +1,263 @@
+//! Seeing a question through: the search, what runs beside it, and what becomes of a fault.
+//!
+//! A search that meets something that a reduction cannot cope with begins again without that
+//! reduction. Only a search that has come to its end says `holds`.
+
+mod polish;
+mod probes;
+
+use std::sync::{Mutex, PoisonError};
+
+use fastrand::Rng;
+
+use self::probes::{Found, Probes};
+use super::machines::Machines;
+use super::search::random::Random;
+use super::search::{Course, GoOn, Limits, STATES_AFTER_CYCLE, Search, search};
+use super::spec::Spec;
+use super::spec::inputs::Inputs;
+use super::spec::property::Breach;
+use super::system::{Findings, Halt, Mode, Orders, Setting, System, UNREPEATABLE};
+use super::trace::concrete::realize;
+use super::trace::confirm::Lead;
+use super::trace::counterexample::{Counterexample, Fixity};
+use super::{Outcome, Verdict};
+use crate::Error;
+
+#[derive(Clone, Copy)]
+pub(super) struct Inquiry<'a> {
+    pub(super) spec: &'a Spec,
+    pub(super) machines: &'a dyn Machines,
+    pub(super) inputs: &'a Inputs,
+    pub(super) limits: Limits,
+    pub(super) seed: u64,
+    pub(super) idea: &'static str,
+}
+
+/// One search, for each tuple of inputs in turn.
+struct Plan<'a> {
+    mode: &'a Mode,
+    tuples: Vec<Vec<u32>>,
+    course: Course,
+    limits: Limits,
+}
+
+impl<'a> Inquiry<'a> {
+    pub(super) fn exhaustively(self, first: Mode, go_on: GoOn<'_>) -> Result<Outcome, Error> {
+        let (mut mode, mut probes) = (first.clone(), Probes::new(self, &first));
+        let (Search { states, fault }, findings) = loop {
+            let findings = Mutex::default();
+            let plan = self.plan(&mode, self.limits);
+            let found = self.carry_out(&plan, &findings, &mut |states| {
+                go_on(states) && probes.tick(&mode, states, go_on)
+            });
+            let findings: Findings = findings.into_inner().unwrap_or_else(PoisonError::into_inner);
+            let is_graver_possible = match &found.fault {
+                Ok(lead) => lead.as_ref().is_none_or(|lead| lead.run.loop_start.is_some()),
+                Err(_) => false,
+            };
+            let next = match found.fault {
+                Err(halt) if probes.found.is_none() => mode.after(self.spec, halt),
+                // Safe registers can give more than this search knew.
+                _ if is_graver_possible && !findings.new_words.is_empty() => {
+                    if let Ok(Some(lead)) = &found.fault {
+                        let (lead, states) = (Ok(lead.clone()), found.states);
+                        probes.found.get_or_insert(Found {
+                            lead,
+                            is_from_a_random_run: false,
+                            states,
+                        });
+                    }
+                    match mode.with_words(&findings.new_words) {
+                        Err(limit) if probes.found.is_none() => return Err(refusal(limit)),
+                        wider => wider.ok(),
+                    }
+                }
+                _ => None,
+            };
+            match next {
+                Some(next) => mode = next,
+                None => break (found, findings),
+            }
+        };
+        let (is_random, fault) = match (probes.found, fault) {
+            (Some(found), Err(_) | Ok(None)) => (found.is_from_a_random_run, found.lead.map(Some)),
+            (_, fault) => (false, fault),
+        };
+        let fault =
+            fault.map(|lead| lead.map(|lead| self.polish(lead, &mode, &mut |_| go_on(states))));
+        let outcome = self.outcome(&mode, fault)?;
+        Ok(Outcome {
+            states,
+            kept_processes_apart: first.allowed.processes && !mode.allowed.processes,
+            kept_registers_apart: first.allowed.registers && !mode.allowed.registers,
+            unreached: if outcome.holds() {
+                findings.reached.unreached().into_iter().map(|place| place.line).collect()
+            } else {
+                Vec::new()
+            },
+            was_cut: findings.was_cut,
+            met_buffer_bound: findings.met_full_buffer,
+            random_runs: probes.random.runs,
+            is_from_a_random_run: is_random,
+            ..outcome
+        })
+    }
+
+    pub(super) fn at_random(
+        self,
+        mode: &Mode,
+        runs: u64,
+        go_on: GoOn<'_>,
+    ) -> Result<Outcome, Error> {
+        let mut random = self.random(mode);
+        let fault = loop {
+            let made = usize::try_from(random.runs).unwrap_or(usize::MAX);
+            match random.runs {
+                all if all == runs => break Err(Halt::RandomRuns),
+                _ if !go_on(made) => break Err(Halt::Interrupted),
+                _ => match random.run(&mut || go_on(made)) {
+                    Ok(None) => {}
+                    other => break other.map(|lead| lead.map(|lead| (lead, Fixity::Fixed))),
+                },
+            }
+        };
+        let outcome = self.outcome(mode, fault)?;
+        Ok(Outcome {
+            random_runs: random.runs,
+            is_from_a_random_run: outcome.violated().is_some(),
+            ..outcome
+        })
+    }
+
+    fn random<'m>(&self, mode: &'m Mode) -> Random<'m>
+    where
+        'a: 'm,
+    {
+        let given = if let Orders::Given(rows) = &mode.orders { Some(&rows[..]) } else { None };
+        let Self { spec, machines, inputs, .. } = *self;
+        Random {
+            spec,
+            machines,
+            inputs,
+            given,
+            seeds: Rng::with_seed(self.seed),
+            runs: 0,
+            steps: 0,
+        }
+    }
+
+    fn outcome(
+        &self,
+        mode: &Mode,
+        fault: Result<Option<(Lead, Fixity)>, Halt>,
+    ) -> Result<Outcome, Error> {
+        let (verdict, halt) = match fault {
+            Ok(None) => (Verdict::Holds, None),
+            Ok(Some((lead, fixity))) => {
+                let fault = Counterexample::of(self.spec, self.machines, lead, fixity)
+                    .ok_or_else(|| halted(UNREPEATABLE))?;
+                if let Breach::Misuse(misuse) = &fault.breach {
+                    return Err(refusal(&fault.explain_misuse(misuse)));
+                }
+                (Verdict::Violated(Box::new(Counterexample { idea: self.idea, ..fault })), None)
+            }
+            Err(
+                halt
+                @ (Halt::StateLimit | Halt::OutOfMemory | Halt::Interrupted | Halt::RandomRuns),
+            ) => (Verdict::Incomplete, Some(halt)),
+            Err(halt) => return Err(halted(halt)),
+        };
+        Ok(Outcome {
+            verdict,
+            halt,
+            orders: mode.orders.clone(),
+            domains: mode.domains.sources(),
+            states: 0,
+            kept_processes_apart: false,
+            kept_registers_apart: false,
+            unreached: Vec::new(),
+            was_cut: false,
+            met_buffer_bound: false,
+            random_runs: 0,
+            is_from_a_random_run: false,
+        })
+    }
+
+    fn plan<'m>(&self, mode: &'m Mode, limits: Limits) -> Plan<'m> {
+        let tuples = self.inputs.tuples(self.spec.size.n(), mode.symmetry.processes);
+        Plan { mode, tuples, course: Course::Deep, limits }
+    }
+
+    /// A short search on one thread, whose only use is the fault that it may find. Faults mostly need
+    /// different inputs, so those come first.
+    fn glance(
+        &self,
+        mode: &Mode,
+        course: Course,
+        states: usize,
+        go_on: GoOn<'_>,
+    ) -> Result<Option<Lead>, Halt> {
+        let mut plan = Plan {
+            course,
+            ..self.plan(mode, Limits { states: Some(states), threads: 1, ..self.limits })
+        };
+        plan.tuples.reverse();
+        let findings = Mutex::default();
+        match self.carry_out(&plan, &findings, go_on).fault {
+            // It has not seen all that safe registers can give.
+            Ok(None) if findings.lock().is_ok_and(|findings| !findings.new_words.is_empty()) => {
+                Err(Halt::StateLimit)
+            }
+            fault => fault,
+        }
+    }
+
+    /// Each tuple has a store of its own, since no state belongs to two.
+    fn carry_out(
+        &self,
+        plan: &Plan<'_>,
+        all_findings: &Mutex<Findings>,
+        go_on: GoOn<'_>,
+    ) -> Search<Lead> {
+        let (mut states, mut cycle, mut most) = (0, None, plan.limits.states);
+        for inputs in &plan.tuples {
+            let setting = Setting { spec: self.spec, mode: plan.mode, inputs, all_findings };
+            let limits =
+                Limits { states: most.map(|most| most.saturating_sub(states)), ..plan.limits };
+            let found = search(
+                &mut System::new(setting, self.machines),
+                plan.course,
+                limits,
+                &mut |more| go_on(states + more),
+            );
+            states += found.states;
+            let unreal = if plan.mode.postpones { Halt::NeedsEveryRead } else { UNREPEATABLE };
+            match found.fault.and_then(|path| {
+                path.map(|path| realize(setting, self.machines, &path).ok_or(unreal)).transpose()
+            }) {
+                Ok(None) => {}
+                // A safety fault matters more, so it goes on for a while.
+                Ok(Some(lead)) if lead.run.loop_start.is_some() => {
+                    most = most.into_iter().chain([states + STATES_AFTER_CYCLE]).min();
+                    cycle = cycle.or(Some(lead));
+                }
+                Err(_) if cycle.is_some() => break,
+                fault => return Search { states, fault },
+            }
+        }
+        Search { states, fault: Ok(cycle) }
+    }
+}
+
+fn halted(halt: Halt) -> Error {
+    refusal(if let Halt::Misuse(cause) = halt {
+        cause
+    } else {
+        "its loops do something that the search cannot follow"
+    })
+}
+
+fn refusal(cause: &str) -> Error {
+    Error::Invalid(format!("cannot check this algorithm: {cause}"))
+}

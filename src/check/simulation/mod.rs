@@ -1,0 +1,167 @@
+//! One move of one process, on simulated memory and notes.
+//!
+//! This is the only place where the checker runs an algorithm's code. It changes nothing shared:
+//! it is told what reads give, and [reports](Report) what the step asked for. Registers go by their
+//! physical numbers, and the choices from sets do the permuting.
+
+mod choices;
+mod kept;
+mod memory;
+mod notes;
+
+use std::cell::Cell;
+
+pub(super) use self::choices::{Chooser, Order};
+pub(super) use self::kept::{Entry, Head, Kept, MAX_LOOPS, Source, Visit};
+use self::memory::SimulatedMemory;
+pub(super) use self::memory::{Access, Census};
+pub(super) use self::notes::{ENDLESS_LOOP, Jottings, Reached, SimulatedNotes};
+use super::machines::Actor;
+use super::panics;
+use super::spec::Spec;
+use super::spec::role::{Move, Phase, Role};
+use super::system::memory::Demand;
+use crate::model::{Host, Line, Machine, Notes, Status, Word};
+
+/// Why a move came to no good end.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Trouble {
+    Panic(String),
+    /// It broke a rule of machines, or a limit of the checker.
+    Misuse(&'static str),
+    /// It depends on an order, and none was there.
+    NeedsOrder,
+    /// It uses its loops in a way that the search cannot follow unless it makes every read.
+    NeedsEveryRead,
+}
+
+/// What the memory and the notes both see of a move.
+#[derive(Default)]
+pub(super) struct Log {
+    access: Cell<Option<Access>>,
+    written: Cell<Option<Word>>,
+    trouble: Cell<Option<Trouble>>,
+}
+
+impl Log {
+    /// Only the first counts, since the others may follow from it.
+    #[cold]
+    fn complain(&self, trouble: Trouble) {
+        self.trouble.set(self.trouble.take().or(Some(trouble)));
+    }
+}
+
+/// What a move did.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Report {
+    pub(super) access: Option<Access>,
+    pub(super) demand: Demand<Word>,
+    /// `None` if the machine took no step.
+    pub(super) status: Option<Status>,
+    pub(super) line: Option<Line>,
+    /// It found a register by its label.
+    pub(super) went_by_name: bool,
+    pub(super) trouble: Option<Trouble>,
+}
+
+/// What a machine is given for the length of one move.
+pub(crate) struct Simulation<'a> {
+    memory: SimulatedMemory<'a>,
+    notes: SimulatedNotes<'a>,
+    status: Option<Status>,
+}
+
+/// A process, as far as a move changes it, but for its notes.
+#[derive(Clone)]
+pub(super) struct Player {
+    pub(super) role: Role,
+    /// Until it stops or is cut.
+    pub(super) actor: Option<Box<dyn Actor>>,
+}
+
+impl Player {
+    pub(super) fn new(actor: Box<dyn Actor>) -> Self {
+        Self { role: actor.role(), actor: Some(actor) }
+    }
+
+    /// Makes a move that the rules allow. `read` says what each register gives. After any
+    /// trouble, the player is good for nothing more.
+    pub(super) fn play<'a>(
+        &mut self,
+        spec: &Spec,
+        choice: Move,
+        notes: SimulatedNotes<'a>,
+        read: &'a mut dyn FnMut(usize) -> Word,
+    ) -> Report {
+        let log = notes.log;
+        let memory = SimulatedMemory::new(&notes, read, choice == Move::Unsettled);
+        let (mut host, before) = (Simulation { memory, notes, status: None }, self.role);
+        let mut ended = true;
+        match self.actor.as_mut().filter(|_| choice != Move::Stop) {
+            None => {
+                self.role = Role { phase: Phase::Stopped, input: before.input, ..Role::default() }
+            }
+            Some(actor) => {
+                let acted = panics::catch(|| actor.act(choice, &mut host));
+                ended = acted == Ok(Ok(true));
+                match acted {
+                    Ok(Err(misuse)) => log.complain(Trouble::Misuse(misuse)),
+                    Err(message) if !host.notes.is_cut => log.complain(Trouble::Panic(message)),
+                    _ => {}
+                }
+                let begins = before.phase == Phase::Idle && choice != Move::CheckIn;
+                let passages =
+                    before.passages + u16::from(begins && spec.question.passages.is_some());
+                self.role = Role { passages, is_cut: host.notes.is_cut, ..actor.role() };
+            }
+        }
+        if self.role.is_cut || self.role.phase == Phase::Stopped {
+            self.actor = None;
+            host.forget();
+        }
+        let (access, Simulation { notes, status, .. }) = (log.access.get(), host);
+        let is_indivisible = matches!(access, Some(Access::Swap(_) | Access::FailedSwap(_)));
+        // Neither a death nor a stop takes back a write, so they may as well wait for it.
+        let is_fenced =
+            access.is_some() && notes.fenced_before || matches!(choice, Move::Crash | Move::Stop);
+        let demand = Demand {
+            write: access.and_then(Access::register).zip(log.written.get()),
+            needs_empty_buffer: is_indivisible || is_fenced,
+            is_indivisible,
+            ends_with_fence: if access.is_some() {
+                notes.fenced_after
+            } else {
+                notes.fenced_before
+            },
+            ends_operation: ended,
+        };
+        let line = Some(notes.line).filter(|line| !line.label.is_empty());
+        Report {
+            access,
+            demand,
+            status,
+            line,
+            went_by_name: notes.went_by_name,
+            trouble: log.trouble.take(),
+        }
+    }
+}
+
+impl Host for Simulation<'_> {
+    fn step<A: Machine>(&mut self, machine: &mut A) -> Status {
+        // An operation that opens with a loop must let the search see which visits are idle.
+        if self.notes.kept.as_ref().is_some_and(|kept| kept.has_just_begun_a_loop()) {
+            return Status::Working;
+        }
+        self.notes.line = machine.line();
+        *self.status.insert(machine.step_and_forget(&mut self.memory, &mut self.notes))
+    }
+
+    fn notes(&mut self) -> &mut impl Notes {
+        &mut self.notes
+    }
+
+    fn forget(&mut self) {
+        self.notes.forget();
+    }
+}

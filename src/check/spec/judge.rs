@@ -1,0 +1,223 @@
+//! Which steps are faults, and which can be part of a faulty cycle.
+
+use itertools::Itertools;
+
+use super::Spec;
+use super::contract::{Entrant, Goal};
+use super::property::{Breach, Property};
+use super::role::{Phase, Role};
+use crate::check::panics;
+use crate::model::{Identity, Termination, Word};
+
+/// The kind of fair cycle that a search looks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::check) enum Sought {
+    /// One in which no operation ends, or in which the watched process, if any, never gets in.
+    Stall { watched: Option<usize> },
+    /// One in which a process that could give up never says that it waits.
+    SilentWait,
+}
+
+/// A step, as the rules see it.
+pub(in crate::check) struct Event<'a> {
+    /// After the step.
+    pub(in crate::check) roles: &'a [Role],
+    pub(in crate::check) mover: usize,
+    /// The mover's phase before it.
+    pub(in crate::check) was: Phase,
+    /// The mover did not say that it waits.
+    pub(in crate::check) is_silent: bool,
+    /// A write took effect in the shared memory.
+    pub(in crate::check) wrote: bool,
+    /// It ended an operation.
+    pub(in crate::check) ended: bool,
+}
+
+/// The state after a step, which the rules rarely need to see.
+pub(in crate::check) trait Aftermath {
+    fn inputs(&self) -> &[u32];
+    fn words(&mut self) -> Vec<Word>;
+    /// Whether every write has taken effect.
+    fn is_settled(&mut self) -> bool;
+    /// A process's label for each register.
+    fn map(&mut self, process: usize) -> Vec<Option<u32>>;
+    /// What a process that has finished a task returned.
+    fn output(&mut self, process: usize) -> Option<Word>;
+
+    /// [`Spec::judge_words`], which a search may remember.
+    fn judge_words(&mut self, spec: &Spec) -> Option<Breach> {
+        spec.judge_words(&self.words())
+    }
+
+    /// Likewise [`Spec::judge_entrants`].
+    fn judge_entrants(&mut self, spec: &Spec, entrants: &[Entrant]) -> Option<Breach> {
+        spec.judge_entrants(entrants)
+    }
+}
+
+impl Spec {
+    /// Whether a cycle that leaves this process where it is can still be a fault.
+    #[inline]
+    pub(in crate::check) fn may_rest(&self, role: Role, sought: Sought) -> bool {
+        match role.phase {
+            _ if sought == Sought::SilentWait => true,
+            _ if role.is_cut => false,
+            Phase::Idle => !self.question.naming,
+            phase => matches!(phase, Phase::Returned | Phase::Decided | Phase::Stopped),
+        }
+    }
+
+    /// Whether the step can be part of a cycle of the kind that is sought.
+    ///
+    /// With a watched process there are two kinds of such step: that process is entering, or nobody
+    /// is and no operation ends. No cycle mixes them, since the step that ends its entering is
+    /// neither. A cycle without progress in which *another* is entering starves that one.
+    #[inline]
+    pub(in crate::check) fn stalls(&self, event: &Event<'_>, sought: Sought) -> bool {
+        let count = |phase| event.roles.iter().filter(|role| role.phase == phase).count();
+        match sought {
+            Sought::SilentWait => event.is_silent && event.was == Phase::Entering && !event.ended,
+            Sought::Stall { watched: Some(watched) } => {
+                let nobody_enters = || event.was != Phase::Entering && count(Phase::Entering) == 0;
+                event.roles[watched].phase == Phase::Entering
+                    || !event.ended && nobody_enters() && self.asks_liveness()
+            }
+            _ if self.contract.termination() == Some(Termination::ObstructionFree) => {
+                !event.ended && count(Phase::Running) == 1
+            }
+            Sought::Stall { watched: None } => !event.ended && self.asks_liveness(),
+        }
+    }
+
+    /// The property that a fair cycle of stalling steps violates, given the roles at its start.
+    pub(in crate::check) fn violated_by_cycle(&self, roles: &[Role], sought: Sought) -> Property {
+        match sought {
+            Sought::SilentWait => Property::SilentWait,
+            Sought::Stall { watched: Some(watched) } if roles[watched].phase == Phase::Entering => {
+                Property::Starvation
+            }
+            Sought::Stall { .. } => self.liveness(),
+        }
+    }
+
+    /// Whether [`judge`](Self::judge) need be asked.
+    #[inline]
+    pub(in crate::check) fn could_object(&self, event: &Event<'_>) -> bool {
+        let is_idle = event.roles[event.mover].phase == Phase::Idle;
+        event.ended || event.wrote && (self.question.naming || self.has_invariants() || is_idle)
+    }
+
+    /// The safety property that the step violates, if any.
+    #[inline]
+    pub(in crate::check) fn judge(
+        &self,
+        event: &Event<'_>,
+        after: &mut impl Aftermath,
+    ) -> Option<Breach> {
+        let written = event.wrote.then(|| self.judge_write(event, after)).flatten();
+        written.or_else(|| event.ended.then(|| self.judge_ending(event, after)).flatten())
+    }
+
+    #[inline]
+    fn judge_write(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
+        if self.forbids_late_writes()
+            && event.others().any(|(_, role)| role.phase == Phase::Returned)
+        {
+            return Some(Property::LateWrite.into());
+        }
+        let invariant = self.has_invariants().then(|| after.judge_words(self)).flatten();
+        // Where memory is not atomic, the last write of an unlock can land after the unlock.
+        invariant
+            .or_else(|| (event.was == Phase::Idle).then(|| self.judge_cleanup(event, after))?)
+    }
+
+    fn judge_cleanup(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
+        let is_owned = |word: &Word| word.is_lock_word() && !word.is_empty();
+        let violated = event.roles.iter().all(|role| role.phase == Phase::Idle && !role.is_cut)
+            && self.contract.is_promised(Property::Cleanup)
+            && after.is_settled()
+            && after.words().iter().any(is_owned);
+        violated.then(|| Property::Cleanup.into())
+    }
+
+    fn judge_ending(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
+        let mover = event.roles[event.mover];
+        let (violated, property) = match mover.phase {
+            Phase::Inside if event.others().any(|(_, role)| role.phase == Phase::Inside) => {
+                (self.contract.is_promised(Property::Exclusion), Property::Exclusion)
+            }
+            Phase::Inside => (self.has_bad_rank(event), Property::Ranks),
+            Phase::Idle => return self.judge_cleanup(event, after),
+            Phase::Returned if self.has_bad_rank(event) => (true, Property::Ranks),
+            Phase::Returned => {
+                let map = after.map(event.mover);
+                let names =
+                    map.iter().flatten().filter(|&&name| (1..=map.len() as u32).contains(&name));
+                let is_complete = names.unique().count() == map.len();
+                let mut returned = event.others().filter(|(_, role)| role.phase == Phase::Returned);
+                (
+                    !is_complete || returned.any(|(other, _)| after.map(other) != map),
+                    Property::Names,
+                )
+            }
+            Phase::Decided if matches!(self.contract.goal, Goal::Task { .. }) => {
+                let entrant = |(process, role): (usize, &Role)| {
+                    let output =
+                        (role.phase == Phase::Decided).then(|| after.output(process)).flatten();
+                    Some(Entrant { identity: Identity::new(process), input: role.input?, output })
+                };
+                let entrants = event.roles.iter().enumerate().filter_map(entrant).collect_vec();
+                return after.judge_entrants(self, &entrants);
+            }
+            Phase::Decided
+                if mover.decision.is_none_or(|value| !after.inputs().contains(&value)) =>
+            {
+                (true, Property::Validity)
+            }
+            Phase::Decided => {
+                let decided = event.roles.iter().filter_map(|role| role.decision).unique().count();
+                (decided > self.at_most(), Property::Agreement)
+            }
+            _ => return None,
+        };
+        violated.then(|| property.into())
+    }
+
+    fn has_bad_rank(&self, event: &Event<'_>) -> bool {
+        event.roles[event.mover].rank.is_some_and(|rank| {
+            !(1..=self.size.n()).contains(&rank.into())
+                || event.others().any(|(_, role)| role.rank == Some(rank))
+        })
+    }
+
+    /// The first invariant that does not hold.
+    pub(in crate::check) fn judge_words(&self, words: &[Word]) -> Option<Breach> {
+        let mut invariants = self.contract.invariants.iter();
+        invariants.find_map(|(name, holds)| {
+            consult(Property::Invariant, name, || holds(self.size, words))
+        })
+    }
+
+    /// The first predicate that does not hold.
+    pub(in crate::check) fn judge_entrants(&self, entrants: &[Entrant]) -> Option<Breach> {
+        let mut predicates = self.contract.predicates.iter();
+        predicates.find_map(|(name, holds)| {
+            consult(Property::Predicate, name, || holds(self.size, entrants))
+        })
+    }
+}
+
+/// Runs the user's own test. If that panics, the algorithm is not to blame.
+fn consult(property: Property, name: &str, holds: impl FnOnce() -> bool) -> Option<Breach> {
+    match panics::catch(holds) {
+        Ok(true) => None,
+        Ok(false) => Some(Breach::Of(property, name.into())),
+        Err(message) => Some(Breach::Misuse(format!("its {property} {name:?} panics: {message}"))),
+    }
+}
+
+impl Event<'_> {
+    fn others(&self) -> impl Iterator<Item = (usize, &Role)> {
+        self.roles.iter().enumerate().filter(|&(process, _)| process != self.mover)
+    }
+}

@@ -1,0 +1,163 @@
+//! What is asked: an algorithm's [`Contract`], and a [`Question`] about it. Together, and found to
+//! fit, they are a [`Spec`], which says what processes may do and what counts as a fault.
+
+pub(crate) mod contract;
+pub(crate) mod inputs;
+mod judge;
+pub(super) mod property;
+pub(crate) mod question;
+pub(crate) mod role;
+
+use self::contract::{Contract, Goal};
+pub(super) use self::judge::{Aftermath, Event, Sought};
+use self::property::Property;
+use self::question::Question;
+use self::role::{Move, Phase, Role};
+use super::MemoryModel;
+use crate::Error;
+use crate::model::{Machine, Size, Termination};
+use crate::naming::handshake::Handshake;
+
+#[derive(Clone)]
+pub(crate) struct Spec {
+    pub(crate) contract: Contract,
+    pub(crate) question: Question,
+    pub(crate) size: Size,
+}
+
+impl Spec {
+    pub(super) fn new(contract: Contract, question: Question) -> Result<Self, Error> {
+        let spec = Self { contract, size: question.size()?, question };
+        if let Some(refusal) = spec.refusal() {
+            return Err(Error::Invalid(refusal));
+        }
+        spec.contract.facts.layout.admit(spec.size)?;
+        if let Some(shared) = spec.contract.facts.shared {
+            shared.admit(spec.size)?;
+        }
+        if spec.question.naming && matches!(spec.contract.goal, Goal::Lock) {
+            Handshake::admit(spec.size)?;
+        }
+        Ok(spec)
+    }
+
+    fn refusal(&self) -> Option<String> {
+        let Question { naming, abort, crash, starvation, memory, passages, .. } = self.question;
+        let Contract { goal, facts, has_snapshots, has_read_modify_writes, .. } = self.contract;
+        let is_lock = matches!(goal, Goal::Lock);
+        let refusal = if self.at_most() == 0 {
+            "at most 0 decided values makes no sense; allow 1 or more"
+        } else if passages == Some(0) {
+            "with 0 passages there is nothing to check; allow 1 or more"
+        } else if naming && (crash || starvation) {
+            "de-anonymization cannot be checked with crashes or for starvation; ask separately"
+        } else if is_lock && abort && !facts.gives_up {
+            "this lock has no `give_up`, so it cannot be checked with giving up"
+        } else if !is_lock && (abort || crash || starvation) {
+            "giving up, rescue and starvation are questions about locks, not about agreement or tasks"
+        } else if !is_lock && passages.is_some() {
+            "only a lock has passages; to bound an agreement or a task, use `p.assume(…)` in it"
+        } else if !memory.has_atomic_operations() && (has_snapshots || has_read_modify_writes) {
+            let more = if has_snapshots { "snapshots" } else { "read-modify-writes" };
+            return Some(format!(
+                "{memory} registers can only be read and written, and this algorithm's model has \
+                 {more}; check it under atomic or tso"
+            ));
+        } else {
+            return None;
+        };
+        Some(refusal.into())
+    }
+
+    pub(super) fn without_starvation(&self) -> Self {
+        Self { question: Question { starvation: false, ..self.question.clone() }, ..self.clone() }
+    }
+
+    /// How many values an agreement may decide.
+    pub(crate) fn at_most(&self) -> usize {
+        self.question.at_most.or(self.contract.most_values(self.size.n())).unwrap_or(1)
+    }
+
+    pub(super) fn memory(&self) -> MemoryModel {
+        self.question.memory
+    }
+
+    /// Whether a process may stay out for ever.
+    pub(super) fn lets_idle(&self) -> bool {
+        matches!(self.contract.goal, Goal::Lock) && !self.question.naming
+    }
+
+    /// The printed de-anonymization makes no promise about late writes.
+    pub(crate) fn forbids_late_writes(&self) -> bool {
+        self.question.naming && !self.question.as_printed
+    }
+
+    /// The invariants are about the algorithm's own words, which de-anonymization replaces.
+    pub(crate) fn has_invariants(&self) -> bool {
+        !self.question.naming && !self.contract.invariants.is_empty()
+    }
+
+    /// Whether to note who has written since whose last snapshot. A hand-written machine may do
+    /// anything with a snapshot that does not settle.
+    pub(super) fn notes_disturbance(&self) -> bool {
+        self.contract.has_snapshots && !self.contract.facts.is_listing
+    }
+
+    /// Whether the next snapshot of this process may fail to settle.
+    ///
+    /// A listing only tries again. That leads somewhere new if it was its first step: it is then
+    /// entering, has seen nothing, and can give up.
+    #[inline]
+    pub(super) fn may_unsettle(&self, roles: &[Role], process: usize, is_disturbed: bool) -> bool {
+        let can_give_up_blind = self.question.abort
+            && self.contract.has_snapshots
+            && roles[process].phase == Phase::Idle
+            && roles.iter().any(|role| role.phase != Phase::Idle);
+        if self.contract.facts.is_listing { can_give_up_blind } else { is_disturbed }
+    }
+
+    /// What a process may do next, if the memory does not hold it back.
+    #[inline]
+    pub(super) fn moves(
+        &self,
+        role: Role,
+        may_unsettle: bool,
+    ) -> impl Iterator<Item = Move> + use<> {
+        use Phase::*;
+        let Question { naming, abort, crash, passages, .. } = self.question;
+        let is_spent = role.phase == Idle && passages == Some(role.passages);
+        let is_live = !role.is_cut;
+        let steps = is_live && !is_spent && !matches!(role.phase, Returned | Decided | Stopped);
+        let may_stop = self.contract.termination() != Some(Termination::AllTakePart);
+        let allowed = [
+            (Move::Step, steps),
+            (Move::Unsettled, steps && may_unsettle),
+            (Move::CheckIn, is_live && naming && role.phase == Idle),
+            (Move::GiveUp, is_live && abort && role.phase == Entering && !role.checking_in),
+            (
+                Move::Crash,
+                is_live && crash && matches!(role.phase, Entering | Inside | Leaving | Rescue),
+            ),
+            (Move::Stop, role.phase == Running && may_stop),
+        ];
+        let mask =
+            allowed.iter().fold(0, |mask, &(choice, is)| mask | u32::from(is) << choice as u32);
+        super::members(mask).map(|index| Move::ALL[index])
+    }
+
+    /// The property that a fair cycle in which no operation ends violates.
+    pub(crate) fn liveness(&self) -> Property {
+        match self.contract.termination().filter(|_| !self.question.naming) {
+            Some(Termination::WaitFree) => Property::WaitFreedom,
+            Some(Termination::ObstructionFree) => Property::ObstructionFreedom,
+            Some(Termination::AllTakePart) => Property::Termination,
+            None => Property::Progress,
+        }
+    }
+
+    /// Whether [`liveness`](Self::liveness) is asked for.
+    #[inline]
+    pub(crate) fn asks_liveness(&self) -> bool {
+        !self.lets_idle() || self.contract.is_promised(Property::Progress)
+    }
+}

@@ -1,0 +1,81 @@
+//! Where a process is in its life, and what it may do next.
+
+use serde::{Deserialize, Serialize};
+
+/// What a process is doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Phase {
+    #[default]
+    Idle,
+    Entering,
+    Inside,
+    Leaving,
+    /// Dead. Its steps are its rescuer's.
+    Rescue,
+    Naming,
+    Returned,
+    Running,
+    Decided,
+    Stopped,
+}
+
+/// What a process may do next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Move {
+    /// One step. It begins a passage if the process is idle, and the unlock if it is inside.
+    Step,
+    /// The same, with a snapshot that does not settle.
+    Unsettled,
+    /// The first step of the passage that checks in.
+    CheckIn,
+    GiveUp,
+    /// Dies, to be rescued.
+    Crash,
+    /// Stops for good.
+    Stop,
+    /// A step of its oldest unfinished write, where memory is not atomic.
+    Drain,
+}
+
+impl Move {
+    /// Those that a machine takes part in, by their numbers.
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Step, Self::Unsettled, Self::CheckIn, Self::GiveUp, Self::Crash, Self::Stop];
+
+    /// Whether the machine takes a step.
+    pub(crate) fn steps(self) -> bool {
+        matches!(self, Self::Step | Self::Unsettled | Self::CheckIn)
+    }
+}
+
+/// All that the rules need to know about a process, but for a task's output.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Role {
+    pub(crate) phase: Phase,
+    pub(crate) checking_in: bool,
+    /// An assumption of its own has failed. It moves no more, and no cycle is fair to it.
+    pub(crate) is_cut: bool,
+    /// How many it has begun, if they are bounded.
+    pub(crate) passages: u16,
+    pub(crate) rank: Option<u16>,
+    /// In a task, once the process has taken a step.
+    pub(crate) input: Option<u32>,
+    pub(crate) decision: Option<u32>,
+}
+
+impl Role {
+    /// The role of a process whose machine has ended an operation, while the memory has yet to
+    /// finish that operation's writes.
+    pub(crate) fn before_ending(self) -> Self {
+        let phase = match self.phase {
+            Phase::Inside => Phase::Entering,
+            Phase::Idle | Phase::Naming => Phase::Leaving,
+            Phase::Returned => Phase::Naming,
+            Phase::Decided => Phase::Running,
+            other => other,
+        };
+        Self { phase, decision: None, ..self }
+    }
+}

@@ -1,0 +1,181 @@
+//! Judging a transition of the exhaustive search.
+//!
+//! Under symmetry, one state stands for all its renumberings, and so must a user's invariant or
+//! predicate. Each is therefore tried on every order of the registers, or of the processes. If it
+//! tells two apart, the search begins again without that symmetry.
+
+use hashbrown::{HashMap, HashSet};
+use itertools::Itertools;
+
+use super::local::Local;
+use super::state::{MAX_M, State};
+use super::{Fault, Halt, System};
+use crate::check::spec::contract::Entrant;
+use crate::check::spec::property::Breach;
+use crate::check::spec::role::Phase;
+use crate::check::spec::{Aftermath, Event, Spec};
+use crate::model::Word;
+
+/// Beyond this many orders in all, to go without the symmetry is cheaper than to show it sound.
+const MAX_ORDERS: usize = 50_000_000;
+const MAX_REMEMBERED: usize = 1 << 20;
+
+/// What has passed so far.
+#[derive(Default)]
+pub(super) struct Judged {
+    words: HashSet<[u16; MAX_M]>,
+    entrants: HashSet<Vec<(usize, u32, Option<u64>)>>,
+    outputs: HashMap<Local, Option<Word>>,
+    orders_tried: usize,
+}
+
+struct After<'a, 's> {
+    system: &'a mut System<'s>,
+    state: State,
+    halt: Option<Halt>,
+}
+
+impl System<'_> {
+    /// The origin's roles are those after the transition.
+    #[inline(never)]
+    pub(super) fn judge_closely(
+        &mut self,
+        at: usize,
+        (was, wrote, ended): (Phase, bool, bool),
+    ) -> Result<(), Halt> {
+        let (spec, roles, next) = (self.spec, self.origin.roles, &self.origin.found[at]);
+        let event = Event {
+            roles: &roles[..spec.size.n()],
+            mover: next.mover.into(),
+            was,
+            is_silent: false,
+            wrote,
+            ended,
+        };
+        let mut after = After { state: next.after, system: self, halt: None };
+        let (breach, halt) = (spec.judge(&event, &mut after), after.halt);
+        self.origin.found[at].fault = breach.map(|_| Fault::Breach);
+        halt.map_or(Ok(()), Err)
+    }
+
+    pub(in crate::check) fn labels(&mut self, state: &State, process: usize) -> Vec<Option<u32>> {
+        let known = self.local_in(state, process).0.known;
+        known[..self.size.m()]
+            .iter()
+            .map(|&known| self.dictionaries.known.value(known).label)
+            .collect()
+    }
+
+    pub(in crate::check) fn words(&mut self, state: &State) -> Vec<Word> {
+        state.words[..self.size.m()].iter().map(|&number| self.dictionaries.word(number)).collect()
+    }
+
+    #[cfg(test)]
+    pub(in crate::check) fn variables(
+        &mut self,
+        state: &State,
+        process: usize,
+    ) -> crate::model::Variables {
+        let local = self.local_in(state, process).0;
+        self.consult(&local, |actor, notes| actor.variables(notes)).unwrap_or_default()
+    }
+}
+
+impl Aftermath for After<'_, '_> {
+    fn inputs(&self) -> &[u32] {
+        self.system.inputs
+    }
+
+    fn words(&mut self) -> Vec<Word> {
+        self.system.words(&self.state)
+    }
+
+    fn is_settled(&mut self) -> bool {
+        let System { size, .. } = *self.system;
+        !self.system.is_weak()
+            || (0..size.n())
+                .all(|process| self.system.buffer(&self.state, process).writes.is_empty())
+    }
+
+    fn map(&mut self, process: usize) -> Vec<Option<u32>> {
+        self.system.labels(&self.state, process)
+    }
+
+    fn output(&mut self, process: usize) -> Option<Word> {
+        let local = Local { known: [0; MAX_M], ..self.system.local_in(&self.state, process).0 };
+        if let Some(&known) = self.system.judged.outputs.get(&local) {
+            return known;
+        }
+        let output =
+            self.system.consult(&local, |actor, notes| actor.output(Some(notes))).flatten();
+        *self.system.judged.outputs.entry(local).or_insert(output)
+    }
+
+    fn judge_words(&mut self, spec: &Spec) -> Option<Breach> {
+        let (m, is_symmetric, mut order) =
+            (spec.size.m(), self.system.mode.symmetry.registers, self.state.words);
+        if is_symmetric {
+            order[..m].sort_unstable();
+        }
+        if self.system.judged.words.contains(&order) {
+            return None;
+        }
+        if let Some(breach) = spec.judge_words(&self.words()) {
+            return Some(breach);
+        }
+        remember(&mut self.system.judged.words, order);
+        if !is_symmetric {
+            return None;
+        }
+        loop {
+            let words = self.system.words(&State { words: order, ..self.state });
+            self.system.judged.orders_tried += 1;
+            if self.system.judged.orders_tried > MAX_ORDERS || spec.judge_words(&words).is_some() {
+                self.halt = Some(Halt::NeedsDistinctRegisters);
+            }
+            if self.halt.is_some() || !next_order(&mut order[..m]) {
+                return None;
+            }
+        }
+    }
+
+    fn judge_entrants(&mut self, spec: &Spec, entrants: &[Entrant]) -> Option<Breach> {
+        let key = entrants
+            .iter()
+            .map(|it| (it.identity.index(), it.input, it.output.map(Word::bits)))
+            .collect();
+        if spec.contract.predicates.is_empty() || self.system.judged.entrants.contains(&key) {
+            return None;
+        }
+        if let Some(breach) = spec.judge_entrants(entrants) {
+            return Some(breach);
+        }
+        remember(&mut self.system.judged.entrants, key);
+        let orders = entrants.iter().copied().permutations(entrants.len());
+        for order in orders.take(if self.system.mode.symmetry.processes { usize::MAX } else { 0 }) {
+            self.system.judged.orders_tried += 1;
+            if self.system.judged.orders_tried > MAX_ORDERS || spec.judge_entrants(&order).is_some()
+            {
+                self.halt = Some(Halt::NeedsDistinctProcesses);
+                break;
+            }
+        }
+        None
+    }
+}
+
+fn remember<T: Eq + std::hash::Hash>(passed: &mut HashSet<T>, value: T) {
+    if passed.len() == MAX_REMEMBERED {
+        passed.clear();
+    }
+    passed.insert(value);
+}
+
+/// The next distinct arrangement, in dictionary order. Says whether there is one.
+fn next_order(items: &mut [u16]) -> bool {
+    let Some(pivot) = items.windows(2).rposition(|pair| pair[0] < pair[1]) else { return false };
+    let greater = items.iter().rposition(|&item| item > items[pivot]).unwrap_or(pivot);
+    items.swap(pivot, greater);
+    items[pivot + 1..].reverse();
+    true
+}

@@ -1,0 +1,159 @@
+//! Futile reads: postponed visits that can never come to matter, and so need no mark.
+//!
+//! A lock that looks for its own identity skips each register that holds something else. That
+//! register's *may* mark is dead weight, since nobody else writes that identity. So the search of a
+//! lock with identities first drops every *may* mark, and confirms as it goes that it was right to:
+//!
+//! 1. Whenever a process comes to the head of a loop, each register without a *must* is idle to it.
+//! 2. Each word that any other process ever writes is idle to it there, in any register.
+//!
+//! The first visit under a *may* that was not idle would break one of these, in a part of its run
+//! that the search has seen. If either fails, the search begins again and keeps the marks.
+//!
+//! These are the only places where a step is tried on a word that it may never meet.
+
+use itertools::Itertools;
+
+use super::dictionaries::Cell;
+use super::local::Local;
+use super::numbering::Numbering;
+use super::postponed::{Cue, Marks};
+use super::state::{MAX_M, SAME_ORDER};
+use super::walk::{Walk, Walker};
+use super::{Halt, System};
+use crate::check::simulation::Head;
+
+/// With more of either, to try all pairs would cost more than the marks do.
+const MAX_HEADS_OR_WRITES: usize = 1024;
+
+/// The two sides of the second rule. A clone is another thread's view: each adds to its side before
+/// it reads the other, so no pair is missed.
+#[derive(Clone)]
+pub(super) struct Futility {
+    heads: Numbering<Local>,
+    /// A process, and the number of a word that it writes.
+    writes: Numbering<(u8, u16)>,
+    /// Those that this view has met, and not yet held against the other side.
+    pub(super) new_heads: Vec<Local>,
+    pub(super) new_writes: Vec<(u8, u16)>,
+}
+
+impl Default for Futility {
+    fn default() -> Self {
+        Self {
+            heads: Numbering::new(MAX_HEADS_OR_WRITES, None),
+            writes: Numbering::new(MAX_HEADS_OR_WRITES, None),
+            new_heads: Vec::new(),
+            new_writes: Vec::new(),
+        }
+    }
+}
+
+impl System<'_> {
+    /// The first rule, for a walk that has come to `head`. Its idle visits are made at once.
+    pub(super) fn drop_own_marks(&mut self, walk: &mut Walk, head: Head) -> Result<(), Halt> {
+        let (local, mut words) = (walk.walker.local, self.origin.state.words);
+        if let Some((x, word)) =
+            walk.access.and_then(|access| self.memo.effects[access as usize].write)
+        {
+            words[usize::from(x)] = word;
+        }
+        for x in 0..self.size.m() {
+            let (process, slot) = (walk.mover, head.slot);
+            let has_access = if walk.walker.marks.is_due(head, x) {
+                let Some(has_access) = self.idle_visit(local, x, &words)? else { continue };
+                walk.walker.marks.clear(head, x);
+                walk.changed |= 1 << x;
+                self.cue(walk, Cue::Dropped { process, slot, x });
+                has_access
+            } else {
+                self.require_idle(local, x, &words)?
+            };
+            self.cue(walk, Cue::Futile { process, slot, x, has_access });
+        }
+        Ok(())
+    }
+
+    /// The transitions from `first` on wrote register `x`. By the second rule no other process need
+    /// visit it now, wherever in a loop that process is.
+    pub(super) fn drop_others_marks(&mut self, first: usize, x: usize) -> Result<(), Halt> {
+        let mover = usize::from(self.origin.found[first].mover);
+        for process in (0..self.size.n()).filter(|&process| process != mover) {
+            let Walker { local, marks } = self.origin.walkers[process];
+            let head = self.memo.met[local as usize].head;
+            for slot in
+                marks.slots_due(x).filter(|&slot| head != Some(Head { slot, is_pass: true }))
+            {
+                let mut cues = Vec::new();
+                if self.origin.cues.is_some() {
+                    cues.push(Cue::Dropped { process, slot, x });
+                    if head.is_some_and(|head| head.slot == slot) {
+                        let words = self.origin.found[first].after.words;
+                        let has_access = self.require_idle(local, x, &words)?;
+                        cues.push(Cue::Futile { process, slot, x, has_access });
+                    }
+                }
+                for next in &mut self.origin.found[first..] {
+                    let cell = *self.dictionaries.cells.value(next.after.cells[x][process]);
+                    let cell = Cell { marks: Marks::without(cell.marks, slot), ..cell };
+                    let number =
+                        self.dictionaries.cells.number(&cell).ok_or(Halt::NeedsEveryRead)?;
+                    next.after.cells[x][process] = number as u16;
+                    next.cues.extend_from_slice(&cues);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The second rule, for all that is new.
+    #[inline]
+    pub(super) fn confirm_futility(&mut self) -> Result<(), Halt> {
+        while let Some(head) = self.futility.new_heads.pop() {
+            if self.futility.heads.known(&head).is_none() {
+                self.futility.heads.number(&head).ok_or(Halt::NeedsMarks)?;
+                let writes = self.futility.writes.all().to_vec();
+                writes.into_iter().try_for_each(|write| self.require_deaf(&head, write))?;
+            }
+        }
+        while let Some(write) = self.futility.new_writes.pop() {
+            if self.futility.writes.known(&write).is_none() {
+                self.futility.writes.number(&write).ok_or(Halt::NeedsMarks)?;
+                let heads = self.futility.heads.all().to_vec();
+                heads.iter().try_for_each(|head| self.require_deaf(head, write))?;
+                self.add_renumberings(write);
+            }
+        }
+        Ok(())
+    }
+
+    /// Under symmetry a write stands for all its renumberings, which exchanges of neighbours make.
+    fn add_renumberings(&mut self, (writer, word): (u8, u16)) {
+        let processes = if self.mode.symmetry.processes { self.size.n() } else { 0 };
+        for (first, second) in (0..processes).tuple_windows() {
+            let (mut order, mut words) = (SAME_ORDER, [word]);
+            order.swap(first, second);
+            self.dictionaries.words.value(word);
+            self.dictionaries.refresh();
+            self.dictionaries.rename(&order, &mut words, &mut []);
+            self.futility.new_writes.push((order[usize::from(writer)], words[0]));
+        }
+    }
+
+    fn require_deaf(&mut self, head: &Local, (writer, word): (u8, u16)) -> Result<(), Halt> {
+        let local = self.meet(head);
+        let registers = if writer == head.process { 0 } else { self.size.m() };
+        (0..registers).try_for_each(|x| self.require_idle(local, x, &[word; MAX_M]).map(drop))
+    }
+
+    /// Says whether it has an access. The visit is only supposed, so nothing that goes wrong in it is the algorithm's fault.
+    #[inline]
+    fn require_idle(&mut self, local: u32, x: usize, words: &[u16; MAX_M]) -> Result<bool, Halt> {
+        match self.only_effect(local, x, words) {
+            Ok(Some(effect)) if self.memo.effects[effect as usize].is_idle => {
+                Ok(self.memo.effects[effect as usize].has_access)
+            }
+            _ => Err(Halt::NeedsMarks),
+        }
+    }
+}

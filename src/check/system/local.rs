@@ -1,0 +1,308 @@
+//! Local steps, each made once and remembered.
+//!
+//! A step of a process depends on its [`Local`] state and on what memory answers, and on nothing
+//! else in the global state. So it is looked up in two stages:
+//!
+//! ```text
+//! (local state, way of going on)  →  which registers it may consult, and its effects if none
+//! (…, register, answer)           →  its effects
+//! ```
+//!
+//! An answer is looked up only once memory has really given it, so the algorithm never meets a word
+//! that it could not meet in a run.
+
+use std::ops::Range;
+
+use hashbrown::HashMap;
+
+use super::state::{MAX_M, MAX_N};
+use super::trial::{Sequel, Trial};
+use super::{Halt, System};
+use crate::check::simulation::{Access, Census, Head, MAX_LOOPS, Source, Visit};
+use crate::check::spec::role::{Move, Role};
+use crate::model::Status;
+
+/// The memo begins again at this many, which take about 100 MB.
+const MAX_EFFECTS: usize = 1 << 19;
+
+/// All that a process's next step can depend on, besides memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Local {
+    pub(super) known: [u16; MAX_M],
+    pub(super) links: [u8; MAX_N],
+    pub(super) life: u32,
+    /// 0 if processes cannot tell themselves apart.
+    pub(super) process: u8,
+}
+
+/// A local state that has been met.
+#[derive(Clone, Copy)]
+pub(super) struct Met {
+    pub(super) local: Local,
+    pub(super) role: Role,
+    pub(super) head: Option<Head>,
+    /// Where its entries in [`Memo::ways`] begin.
+    first_way: u32,
+}
+
+/// How a process goes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::check) enum Way {
+    Move(Move),
+    /// A step from the head of a loop whose reads are postponed.
+    Visit(Visit),
+}
+
+impl Way {
+    #[inline]
+    fn index(self) -> usize {
+        match self {
+            Self::Move(choice) => choice as usize,
+            Self::Visit(Visit::End) => Move::ALL.len(),
+            Self::Visit(Visit::Register(x)) => Move::ALL.len() + 1 + x,
+        }
+    }
+}
+
+/// What a way of going on may ask of memory.
+#[derive(Clone, Default)]
+pub(super) struct Asks {
+    is_known: bool,
+    /// A bit for each register that some choice of its reads or swaps.
+    pub(super) consults: u16,
+    pub(super) snapshots: bool,
+    /// The effects that need no answer.
+    pub(super) blind: Range<u32>,
+}
+
+/// One outcome of a local step. Its [`Trial`] has the same index.
+#[derive(Clone, Copy)]
+pub(super) struct Effect {
+    /// The local state afterwards.
+    pub(super) local: u32,
+    /// A register, and the number of the word that it is given.
+    pub(super) write: Option<(u8, u16)>,
+    /// A bit for each register: of which it now knows something else, that it took first, that it took.
+    pub(super) changed: u16,
+    pub(super) first: u16,
+    pub(super) taken: u16,
+    pub(super) sources: [Source; MAX_LOOPS],
+    pub(super) has_access: bool,
+    pub(super) ended: bool,
+    /// The machine said neither that it waits nor that it is done.
+    pub(super) is_silent: bool,
+    /// The machine took no step.
+    pub(super) is_unstarted: bool,
+    /// It is a visit that leaves no trace.
+    pub(super) is_idle: bool,
+    /// There is no local state afterwards. The trial says why.
+    pub(super) is_dead_end: bool,
+    /// Its lines have been counted as reached.
+    is_counted: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Memo {
+    numbers: HashMap<Local, u32>,
+    /// For local states that know nothing of registers or identities, by life and process: the
+    /// number plus 1.
+    plain: Vec<u32>,
+    pub(super) met: Vec<Met>,
+    ways: Vec<Asks>,
+    /// By the index of a way, and the answer.
+    answered: HashMap<(u32, u64), Range<u32>>,
+    pub(super) effects: Vec<Effect>,
+    pub(super) trials: Vec<Trial>,
+}
+
+impl Memo {
+    /// Only while no number from it is in use.
+    #[inline]
+    pub(super) fn make_room(&mut self) {
+        if self.effects.len() > MAX_EFFECTS {
+            *self = Self::default();
+        }
+    }
+}
+
+/// An answer that no register gives. Below it are the bits of a census.
+const SNAPSHOT: u64 = 1 << 63;
+
+#[inline]
+fn answer_of(x: usize, word: u16) -> u64 {
+    (x as u64) << u16::BITS | u64::from(word)
+}
+
+impl System<'_> {
+    #[inline]
+    pub(super) fn meet(&mut self, local: &Local) -> u32 {
+        if local.known != [0; MAX_M] || local.links != [0; MAX_N] {
+            return self.memo.numbers.get(local).copied().unwrap_or_else(|| self.meet_anew(local));
+        }
+        let at = local.life as usize * MAX_N + usize::from(local.process);
+        if self.memo.plain.get(at).is_none_or(|&number| number == 0) {
+            self.memo.plain.resize(self.memo.plain.len().max(at + 1), 0);
+            self.memo.plain[at] = self.meet_anew(local) + 1;
+        }
+        self.memo.plain[at] - 1
+    }
+
+    #[cold]
+    fn meet_anew(&mut self, local: &Local) -> u32 {
+        let (life, memo) = (*self.dictionaries.lives.value(local.life), &mut self.memo);
+        let head = life
+            .head
+            .map(|head| Head { is_pass: head.is_pass && self.mode.postpones_passes, ..head });
+        let (number, first_way) = (memo.met.len() as u32, memo.ways.len() as u32);
+        let ways = Move::ALL.len() + head.map_or(0, |_| 1 + self.size.m());
+        memo.ways.resize(memo.ways.len() + ways, Asks::default());
+        memo.met.push(Met { local: *local, role: life.role, head, first_way });
+        memo.numbers.insert(*local, number);
+        if self.mode.drops_marks && head.is_some_and(|head| !head.is_pass) {
+            self.futility.new_heads.push(*local);
+        }
+        number
+    }
+
+    /// `view` is what each register would give now.
+    #[inline]
+    pub(super) fn asks(
+        &mut self,
+        local: u32,
+        way: Way,
+        view: &[u16; MAX_M],
+    ) -> Result<(u32, Asks), Halt> {
+        let index = self.memo.met[local as usize].first_way + way.index() as u32;
+        if !self.memo.ways[index as usize].is_known {
+            self.learn(local, way, view)?;
+        }
+        Ok((index, self.memo.ways[index as usize].clone()))
+    }
+
+    /// The effects of consulting register `x`, or else of a snapshot. `index` is from `asks`.
+    #[inline]
+    pub(super) fn effects(
+        &mut self,
+        (local, way, index): (u32, Way, u32),
+        x: Option<usize>,
+        view: &[u16; MAX_M],
+    ) -> Result<Range<u32>, Halt> {
+        let answer = x.map_or_else(|| self.census(local, view), |x| answer_of(x, view[x]));
+        if let Some(effects) = self.memo.answered.get(&(index, answer)) {
+            return Ok(effects.clone());
+        }
+        self.learn(local, way, view)?;
+        self.memo.answered.get(&(index, answer)).cloned().ok_or(super::UNREPEATABLE)
+    }
+
+    /// All that a snapshot would tell, as one number.
+    #[inline]
+    fn census(&mut self, local: u32, view: &[u16; MAX_M]) -> u64 {
+        let me = usize::from(self.memo.met[local as usize].local.process);
+        let (mut empty, mut mine) = (0, 0);
+        let words = view[..self.size.m()].iter().enumerate().map(|(x, &number)| {
+            let word = self.dictionaries.word(number);
+            empty |= u64::from(word.is_empty()) << x;
+            mine |= u64::from(word.owner().is_some_and(|owner| owner.index() == me)) << x;
+            word
+        });
+        let Census { rivals, best_rival, count } = Census::of(words, me, &mut [0; MAX_N]);
+        let counts = u64::from(count) << 16 | (rivals as u64) << 8 | best_rival as u64;
+        SNAPSHOT | counts << (2 * MAX_M) | empty << MAX_M | mine
+    }
+
+    /// Makes the step in every way that its choices allow, and remembers what is new.
+    #[cold]
+    fn learn(&mut self, local: u32, way: Way, view: &[u16; MAX_M]) -> Result<(), Halt> {
+        let Met { local: before, first_way, .. } = self.memo.met[local as usize];
+        let index = first_way + way.index() as u32;
+        let trials = self.try_repeatably(&before, way, view)?;
+        let mut asks = Asks { is_known: true, ..Asks::default() };
+        let mut answered = Vec::new();
+        for trial in trials {
+            let answer = match trial.access {
+                None | Some(Access::Write(_)) => None,
+                Some(Access::Snapshot) => Some(self.census(local, view)),
+                Some(access) => access.register().map(|x| answer_of(x, view[x])),
+            };
+            asks.snapshots |= trial.access == Some(Access::Snapshot);
+            asks.consults |=
+                answer.and(trial.access).and_then(Access::register).map_or(0, |x| 1 << x);
+            answered.push((answer, trial));
+        }
+        let known = self.memo.ways[index as usize].clone();
+        if known.is_known && (known.consults, known.snapshots) != (asks.consults, asks.snapshots) {
+            return Err(super::UNREPEATABLE);
+        }
+        answered.retain(|(answer, _)| {
+            answer.map_or(!known.is_known, |answer| {
+                !self.memo.answered.contains_key(&(index, answer))
+            })
+        });
+        answered.sort_by_key(|&(answer, _)| answer);
+        asks.blind = known.blind;
+        for (answer, trial) in answered {
+            let at = self.remember(local, way, trial);
+            let range = match answer {
+                Some(answer) => self.memo.answered.entry((index, answer)).or_default(),
+                None => &mut asks.blind,
+            };
+            *range = if range.start == range.end { at } else { range.start }..at + 1;
+        }
+        self.memo.ways[index as usize] = asks;
+        Ok(())
+    }
+
+    /// Notes that some run has this effect.
+    #[inline]
+    pub(super) fn count_lines(&mut self, effect: u32) {
+        if !std::mem::replace(&mut self.memo.effects[effect as usize].is_counted, true) {
+            let places = std::mem::take(&mut self.memo.trials[effect as usize].places);
+            places.0.into_iter().for_each(|place| self.findings.reached.add(place));
+        }
+    }
+
+    fn remember(&mut self, before: u32, way: Way, trial: Trial) -> u32 {
+        let old = self.memo.met[before as usize].local;
+        let (after, new) = match &trial.sequel {
+            Sequel::Local(new) => (self.meet(new), *new),
+            _ => (before, old),
+        };
+        let (is_dead_end, demand) = (!matches!(trial.sequel, Sequel::Local(_)), trial.demand);
+        let is_silent = trial.status.is_none_or(|status| status == Status::Working);
+        let keeps_loops = (0..)
+            .zip(trial.sources)
+            .all(|(slot, source)| [Source::Unused, Source::Slot(slot)].contains(&source));
+        let only_looks = |x| {
+            trial.takes == [x]
+                && trial
+                    .access
+                    .is_none_or(|access| !access.writes() && access.register() == Some(x))
+        };
+        let is_idle = matches!(way, Way::Visit(Visit::Register(x)) if only_looks(x))
+            && after == before
+            && keeps_loops
+            && is_silent
+            && !is_dead_end;
+        if let Some((_, word)) = demand.write.filter(|_| self.mode.drops_marks) {
+            self.futility.new_writes.push((old.process, word));
+        }
+        self.memo.effects.push(Effect {
+            local: after,
+            write: demand.write.map(|(x, word)| (x as u8, word)),
+            changed: (0..MAX_M).map(|x| u16::from(old.known[x] != new.known[x]) << x).sum(),
+            first: trial.takes.first().map_or(0, |x| 1 << x),
+            taken: trial.takes.iter().fold(0, |taken, x| taken | 1 << x),
+            sources: trial.sources,
+            has_access: trial.access.is_some(),
+            ended: demand.ends_operation,
+            is_silent,
+            is_unstarted: trial.status.is_none(),
+            is_idle,
+            is_dead_end,
+            is_counted: false,
+        });
+        self.memo.trials.push(trial);
+        self.memo.effects.len() as u32 - 1
+    }
+}

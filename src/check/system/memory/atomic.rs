@@ -1,0 +1,16 @@
+//! Atomic registers: every access happens at one instant, and no buffer ever holds anything.
+
+use super::{Buffer, Rules, Shared};
+
+pub(super) struct Atomic;
+
+impl<W: Copy> Rules<W> for Atomic {
+    fn answers(&self, words: &[W], _: &[Buffer<W>], _: usize, x: usize, _: &[W]) -> Vec<W> {
+        vec![words[x]]
+    }
+
+    fn write(&self, shared: &mut Shared<'_, W>, _: usize, x: usize, word: W) -> bool {
+        shared.words[x] = word;
+        true
+    }
+}

@@ -1,0 +1,206 @@
+//! Memory models: what a read may give, and when a write takes effect. Each has a file.
+//!
+//! Under every model a machine's step makes its access at once. Where memory is not atomic, a
+//! write then waits in its process's [`Buffer`], and goes on by moves of its own
+//! ([`Move::Drain`](crate::check::spec::role::Move::Drain)). A process that must wait for that is
+//! *fenced*. Words are any `W`: the exhaustive search has numbers for them.
+
+mod atomic;
+mod regular;
+mod safe;
+mod tso;
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::safe::DomainSources;
+pub(in crate::check) use self::safe::Domains;
+
+/// How many writes a buffer holds.
+pub(crate) const BUFFER_LEN: usize = 4;
+
+/// How shared registers behave. `docs/checker.md` defines each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum MemoryModel {
+    /// Each access happens at one instant, as on the real memory of a run.
+    #[default]
+    Atomic,
+    /// A read that overlaps writes gives the old value, or one of the new ones.
+    Regular,
+    /// A read that overlaps a write gives any value, and overlapping writes leave any.
+    Safe,
+    /// Each process's writes wait in a store buffer, as on x86 processors.
+    Tso,
+}
+
+impl fmt::Display for MemoryModel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// How far an unfinished write has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(in crate::check) enum Stage {
+    #[default]
+    Open,
+    /// Under `regular`: its word is stored, and readers may still get it after a later one is.
+    Committed,
+    /// Under `safe`: it has overlapped another write.
+    Spoilt,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::check) struct Pending<W> {
+    pub(in crate::check) x: usize,
+    pub(in crate::check) word: W,
+    pub(in crate::check) stage: Stage,
+}
+
+/// One process's unfinished writes, oldest first.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(in crate::check) struct Buffer<W> {
+    pub(in crate::check) writes: Vec<Pending<W>>,
+    /// The process does nothing until they are finished.
+    pub(in crate::check) is_fenced: bool,
+    /// Its machine has ended an operation, which counts only then.
+    pub(in crate::check) holds_ending: bool,
+}
+
+/// The registers, and the writes that are on their way.
+pub(in crate::check) struct Shared<'a, W> {
+    pub(in crate::check) words: &'a mut [W],
+    pub(in crate::check) buffers: &'a mut [Buffer<W>],
+}
+
+/// What a machine's step asks of the memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::check) struct Demand<W> {
+    pub(in crate::check) write: Option<(usize, W)>,
+    /// It is a read-modify-write, or its access comes after a fence.
+    pub(in crate::check) needs_empty_buffer: bool,
+    /// Its write is that of a read-modify-write.
+    pub(in crate::check) is_indivisible: bool,
+    pub(in crate::check) ends_with_fence: bool,
+    pub(in crate::check) ends_operation: bool,
+}
+
+/// Why a step must wait.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::check) enum Blocked {
+    ByFence,
+    ByFullBuffer,
+}
+
+/// What others can see of a move.
+#[derive(Clone, Copy)]
+pub(in crate::check) struct Visible {
+    pub(in crate::check) wrote: bool,
+    pub(in crate::check) ended: bool,
+}
+
+/// The rules of one model.
+trait Rules<W> {
+    /// Each word that a read may give. The first is what a trace need not mention.
+    fn answers(
+        &self,
+        words: &[W],
+        buffers: &[Buffer<W>],
+        reader: usize,
+        x: usize,
+        domain: &[W],
+    ) -> Vec<W>;
+
+    /// Begins a plain write, and says whether it has taken effect.
+    fn write(&self, shared: &mut Shared<'_, W>, writer: usize, x: usize, word: W) -> bool;
+
+    /// Takes the writer's oldest write a step on, storing `word` if it is time. Says whether it was.
+    fn drain(&self, shared: &mut Shared<'_, W>, writer: usize, word: W) -> bool {
+        let Pending { x, .. } = shared.buffers[writer].writes.remove(0);
+        shared.words[x] = word;
+        true
+    }
+}
+
+impl MemoryModel {
+    fn rules<W: Copy + Eq>(self) -> &'static dyn Rules<W> {
+        match self {
+            Self::Atomic => &atomic::Atomic,
+            Self::Regular => &regular::Regular,
+            Self::Safe => &safe::Safe,
+            Self::Tso => &tso::Tso,
+        }
+    }
+
+    /// Whether it has read-modify-writes and snapshots.
+    pub(in crate::check) fn has_atomic_operations(self) -> bool {
+        matches!(self, Self::Atomic | Self::Tso)
+    }
+
+    /// Each word that a read of `x` may give, the usual one first. `domain` is that of `x`.
+    pub(in crate::check) fn answers<W: Copy + Eq + 'static>(
+        self,
+        (words, buffers): (&[W], &[Buffer<W>]),
+        reader: usize,
+        x: usize,
+        domain: &[W],
+    ) -> Vec<W> {
+        distinct(self.rules().answers(words, buffers, reader, x, domain))
+    }
+
+    /// Each word that an unfinished write may leave, its own first.
+    pub(in crate::check) fn landings<W: Copy + Eq>(write: Pending<W>, domain: &[W]) -> Vec<W> {
+        let others = if write.stage == Stage::Spoilt { domain } else { &[] };
+        distinct([&[write.word], others].concat())
+    }
+
+    /// Carries out what a machine's step asks.
+    pub(in crate::check) fn serve<W: Copy + Eq + 'static>(
+        self,
+        shared: &mut Shared<'_, W>,
+        process: usize,
+        demand: Demand<W>,
+    ) -> Result<Visible, Blocked> {
+        let waiting = shared.buffers[process].writes.len();
+        let wrote = match demand.write {
+            _ if demand.needs_empty_buffer && waiting > 0 => return Err(Blocked::ByFence),
+            Some(_) if waiting == BUFFER_LEN => return Err(Blocked::ByFullBuffer),
+            Some((x, word)) if demand.is_indivisible => {
+                atomic::Atomic.write(shared, process, x, word)
+            }
+            Some((x, word)) => self.rules().write(shared, process, x, word),
+            None => false,
+        };
+        let buffer = &mut shared.buffers[process];
+        buffer.is_fenced |= demand.ends_with_fence && !buffer.writes.is_empty();
+        buffer.holds_ending = buffer.is_fenced && demand.ends_operation;
+        Ok(Visible { wrote, ended: demand.ends_operation && !buffer.holds_ending })
+    }
+
+    /// Takes a process's oldest write a step on. `word` is one of its [landings](Self::landings).
+    pub(in crate::check) fn drain<W: Copy + Eq + 'static>(
+        self,
+        shared: &mut Shared<'_, W>,
+        process: usize,
+        word: W,
+    ) -> Visible {
+        let wrote = self.rules().drain(shared, process, word);
+        let buffer = &mut shared.buffers[process];
+        buffer.is_fenced &= !buffer.writes.is_empty();
+        let ended = !buffer.is_fenced && std::mem::take(&mut buffer.holds_ending);
+        Visible { wrote, ended }
+    }
+}
+
+/// All unfinished writes to one register.
+fn writes_to<W>(buffers: &[Buffer<W>], x: usize) -> impl DoubleEndedIterator<Item = &Pending<W>> {
+    buffers.iter().flat_map(|buffer| &buffer.writes).filter(move |write| write.x == x)
+}
+
+fn distinct<W: Copy + Eq>(words: Vec<W>) -> Vec<W> {
+    let is_first = |&(at, word): &(usize, &W)| !words[..at].contains(word);
+    words.iter().enumerate().filter(is_first).map(|(_, &word)| word).collect()
+}

@@ -1,0 +1,244 @@
+//! The transition system of the exhaustive search: its first states, and the steps from each.
+//!
+//! A step of a process is cut in three. [`local`] remembers which accesses a local state may ask
+//! for, [`memory`] says what they may be answered, and [`local`] again what becomes of the process
+//! then. [`walk`] puts the three together, and [`postponed`] leaves out the reads that need not be
+//! made yet.
+
+mod aftermath;
+pub(super) mod dictionaries;
+mod futile;
+mod local;
+pub(crate) mod memory;
+mod mode;
+pub(super) mod numbering;
+mod postponed;
+pub(crate) mod state;
+mod trial;
+mod walk;
+mod weak;
+
+use std::sync::{Mutex, PoisonError};
+
+use self::dictionaries::Dictionaries;
+pub(super) use self::local::Way;
+pub(crate) use self::mode::Orders;
+pub(super) use self::mode::{Mode, Reductions};
+pub(super) use self::postponed::Cue;
+use self::state::{Flag, MAX_N, State};
+use super::machines::Machines;
+
+use super::spec::role::Role;
+use super::spec::{Sought, Spec};
+use crate::model::{Coverage, Size, Word};
+
+/// Why a search ended with no answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Halt {
+    StateLimit,
+    OutOfMemory,
+    Interrupted,
+    /// Only random runs were asked for.
+    RandomRuns,
+    /// It must begin again: with an order for each process, without one of the symmetries, or
+    /// without postponing reads.
+    NeedsOrder,
+    NeedsDistinctProcesses,
+    NeedsDistinctRegisters,
+    NeedsEveryRead,
+    /// Likewise, without taking postponed reads for futile.
+    NeedsMarks,
+    Misuse(&'static str),
+}
+
+impl From<&'static str> for Halt {
+    fn from(misuse: &'static str) -> Self {
+        Self::Misuse(misuse)
+    }
+}
+
+/// The same step went in two ways.
+pub(super) const UNREPEATABLE: Halt = Halt::Misuse(
+    "its steps depend on something besides its state, memory and notes, such as a coin, a clock or a static",
+);
+
+/// What a search has seen on its way, which a verdict must mention.
+#[derive(Clone, Default)]
+pub(super) struct Findings {
+    pub(super) reached: Coverage,
+    pub(super) was_cut: bool,
+    pub(super) met_full_buffer: bool,
+    /// Under `safe`: words that were written to registers, and are not in their domains.
+    pub(super) new_words: Vec<(usize, Word)>,
+}
+
+/// What is wrong with a transition.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Fault {
+    /// To play it is to see what.
+    Breach,
+    Misuse(&'static str),
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Transition {
+    pub(super) after: State,
+    pub(super) mover: u8,
+    /// It is the mover's buffer that moves.
+    pub(super) is_drain: bool,
+    pub(super) stalls: bool,
+    pub(super) fault: Option<Fault>,
+    /// What it is made of, if the system was asked to say.
+    pub(super) cues: Vec<Cue>,
+}
+
+/// A bit for each process, and [`MAX_N`] above it one for its buffer.
+pub(super) type Movers = u16;
+
+impl Transition {
+    #[inline]
+    pub(super) fn movers(&self) -> Movers {
+        1 << self.mover << (MAX_N * usize::from(self.is_drain))
+    }
+}
+
+/// All of a system that threads share.
+#[derive(Clone, Copy)]
+pub(super) struct Setting<'s> {
+    pub(super) spec: &'s Spec,
+    pub(super) mode: &'s Mode,
+    pub(super) inputs: &'s [u32],
+    /// A system adds its own when it is dropped.
+    pub(super) all_findings: &'s Mutex<Findings>,
+}
+
+/// One thread's view.
+pub(super) struct System<'s> {
+    pub(super) spec: &'s Spec,
+    pub(super) mode: &'s Mode,
+    pub(super) inputs: &'s [u32],
+    pub(super) size: Size,
+    pub(super) dictionaries: Dictionaries,
+    machines: Box<dyn Machines>,
+    all_findings: &'s Mutex<Findings>,
+    findings: Findings,
+    memo: local::Memo,
+    reruns: trial::Reruns,
+    judged: aftermath::Judged,
+    origin: walk::Origin,
+    futility: futile::Futility,
+}
+
+impl<'s> System<'s> {
+    pub(super) fn new(setting: Setting<'s>, machines: &dyn Machines) -> Self {
+        let Spec { size, contract, .. } = setting.spec;
+        Self::of(setting, machines.afresh(), Dictionaries::new(*size, contract.facts.layout))
+    }
+
+    fn of(setting: Setting<'s>, machines: Box<dyn Machines>, dictionaries: Dictionaries) -> Self {
+        let Setting { spec, mode, inputs, all_findings } = setting;
+        let (findings, memo, reruns, judged, origin, futility) = Default::default();
+        Self {
+            spec,
+            mode,
+            inputs,
+            size: spec.size,
+            dictionaries,
+            machines,
+            all_findings,
+            findings,
+            memo,
+            reruns,
+            judged,
+            origin,
+            futility,
+        }
+    }
+
+    /// Makes another view in the thread that calls it, if the machines can be sent there.
+    pub(super) fn invite(&self) -> Option<impl FnOnce() -> Self + Send + use<'s>> {
+        let Self { spec, mode, inputs, all_findings, .. } = *self;
+        let (machines, dictionaries) = (self.machines.invite()?, self.dictionaries.clone());
+        let futility = self.futility.clone();
+        Some(move || {
+            let mut view =
+                Self::of(Setting { spec, mode, inputs, all_findings }, machines(), dictionaries);
+            view.futility = futility;
+            view
+        })
+    }
+
+    /// Whether starvation is asked about a process that carries a flag, since symmetry renumbers
+    /// it. If not, the states are the same whichever is watched.
+    pub(super) fn flags_the_watched(&self) -> bool {
+        self.spec.question.starvation && self.mode.symmetry.processes
+    }
+
+    /// Whether any [`Flag`] is ever set.
+    pub(super) fn has_flags(&self) -> bool {
+        self.flags_the_watched() || self.spec.notes_disturbance() || self.is_weak()
+    }
+
+    pub(super) fn first_states(&mut self) -> Result<Vec<State>, Halt> {
+        let mut state = State::default();
+        for process in 0..self.size.n() {
+            state.set_life(process, self.first_local(process)?.life);
+        }
+        for (number, word) in state.words.iter_mut().zip(self.spec.contract.first_words(self.size))
+        {
+            *number = self.dictionaries.number_of(word)?;
+        }
+        let watching = |process| {
+            let mut state = state;
+            state.set(process, Flag::Watched, true);
+            state
+        };
+        Ok(if self.flags_the_watched() {
+            (0..self.size.n()).map(watching).collect()
+        } else {
+            vec![state]
+        })
+    }
+
+    /// As the rules see it.
+    #[inline]
+    pub(super) fn role(&mut self, state: &State, process: usize) -> Role {
+        let role = self.dictionaries.lives.value(state.life(process)).role;
+        if state.has(process, Flag::HoldsEnding) { role.before_ending() } else { role }
+    }
+
+    /// `sought` with the watched process that this state has a flag for.
+    #[inline]
+    pub(super) fn sought_in(&self, state: &State, sought: Sought) -> Sought {
+        match sought {
+            Sought::Stall { .. } if self.flags_the_watched() => {
+                Sought::Stall { watched: state.watched() }
+            }
+            _ => sought,
+        }
+    }
+
+    /// The processes and buffers that a fair schedule need not move.
+    #[inline]
+    pub(super) fn resting(&mut self, state: &State, sought: Sought) -> Movers {
+        let mut resting = 0;
+        for process in 0..self.size.n() {
+            let must_drain = sought != Sought::SilentWait
+                && self.is_weak()
+                && !self.buffer(state, process).writes.is_empty();
+            let may_rest = self.spec.may_rest(self.role(state, process), sought);
+            resting |= (Movers::from(may_rest) | Movers::from(!must_drain) << MAX_N) << process;
+        }
+        resting
+    }
+}
+
+impl Drop for System<'_> {
+    fn drop(&mut self) {
+        let mut all = self.all_findings.lock().unwrap_or_else(PoisonError::into_inner);
+        all.reached.merge(&self.findings.reached);
+        all.new_words.append(&mut self.findings.new_words);
+        all.was_cut |= self.findings.was_cut;
+        all.met_full_buffer |= self.findings.met_full_buffer;
+    }
+}

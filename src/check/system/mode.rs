@@ -1,0 +1,141 @@
+//! How a system is explored: which orders, and with which reductions.
+
+use itertools::Itertools;
+
+use super::Halt;
+use super::memory::{Domains, MemoryModel};
+use crate::check::search::symmetry::Symmetry;
+use crate::check::spec::Spec;
+use crate::check::spec::contract::Goal;
+use crate::model::{Permutation, Word};
+
+/// Which orders of going through the registers are explored.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Orders {
+    /// Any at all, even one that changes from loop to loop.
+    Any,
+    /// Every tuple of permutations.
+    Each,
+    Given(Vec<Permutation>),
+}
+
+/// The reductions that a search may use, wherever their arguments hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::check) struct Reductions {
+    pub(in crate::check) processes: bool,
+    pub(in crate::check) registers: bool,
+    pub(in crate::check) postponing: bool,
+    pub(in crate::check) dropping_marks: bool,
+    pub(in crate::check) joining: bool,
+}
+
+impl Reductions {
+    pub(in crate::check) fn all(wanted: bool) -> Self {
+        Self {
+            processes: wanted,
+            registers: wanted,
+            postponing: wanted,
+            dropping_marks: wanted,
+            joining: wanted,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(in crate::check) struct Mode {
+    pub(in crate::check) orders: Orders,
+    pub(in crate::check) allowed: Reductions,
+    pub(in crate::check) symmetry: Symmetry,
+    /// Whether reads are postponed in loops, and whether passes have their own rule.
+    pub(in crate::check) postpones: bool,
+    pub(in crate::check) postpones_passes: bool,
+    /// Whether postponed reads are taken for [futile](super::futile).
+    pub(in crate::check) drops_marks: bool,
+    /// Whether local work without an access is part of the process's next step.
+    pub(in crate::check) joins_free_steps: bool,
+    /// No process begins a passage while this many are in one.
+    pub(in crate::check) most_busy: usize,
+    pub(in crate::check) domains: Domains,
+}
+
+impl Mode {
+    /// Uses each allowed reduction whose argument holds.
+    pub(in crate::check) fn new(
+        spec: &Spec,
+        orders: Orders,
+        allowed: Reductions,
+        domains: Domains,
+    ) -> Self {
+        let Spec { contract, question, size } = spec;
+        // The domains of safe registers grow as the search goes, and not symmetrically.
+        let has_symmetry = spec.memory() != MemoryModel::Safe;
+        let (are_open, are_alike) = match &orders {
+            Orders::Given(rows) => (false, rows.iter().all_equal()),
+            _ => (true, true),
+        };
+        // A declared variable's word does not show where its identities are.
+        let are_interchangeable =
+            are_alike && !contract.is_indexed && contract.facts.shared.is_none();
+        let symmetry = Symmetry {
+            processes: allowed.processes && has_symmetry && are_interchangeable,
+            registers: allowed.registers && has_symmetry && are_open,
+        };
+        let postpones =
+            allowed.postponing && orders == Orders::Any && spec.memory() == MemoryModel::Atomic;
+        Self {
+            orders,
+            allowed,
+            symmetry,
+            postpones,
+            // Half a pass raises the check-in counter, which outlasts giving up.
+            postpones_passes: postpones && !(question.naming && question.abort),
+            // A loop then ends a little early, which a task's predicates could see.
+            drops_marks: postpones
+                && allowed.dropping_marks
+                && contract.has_identities
+                && matches!(contract.goal, Goal::Lock),
+            // A process can give up or die between any two steps.
+            joins_free_steps: allowed.joining && !question.abort && !question.crash,
+            most_busy: size.n(),
+            domains,
+        }
+    }
+
+    pub(in crate::check) fn with_orders(&self, spec: &Spec, orders: Orders) -> Self {
+        Self {
+            most_busy: self.most_busy,
+            ..Self::new(spec, orders, self.allowed, self.domains.clone())
+        }
+    }
+
+    /// With these words in the domains of safe registers.
+    pub(in crate::check) fn with_words(
+        &self,
+        words: &[(usize, Word)],
+    ) -> Result<Self, &'static str> {
+        let mut domains = self.domains.clone();
+        words.iter().try_for_each(|&(x, word)| domains.admit(x, word).map(drop))?;
+        Ok(Self { domains, ..self.clone() })
+    }
+
+    /// The mode in which to begin again, if that is what a search has asked for.
+    pub(in crate::check) fn after(&self, spec: &Spec, halt: Halt) -> Option<Self> {
+        let allowed = match halt {
+            Halt::NeedsOrder => return Some(self.with_orders(spec, Orders::Each)),
+            Halt::NeedsDistinctProcesses if self.symmetry.processes => {
+                Reductions { processes: false, ..self.allowed }
+            }
+            Halt::NeedsDistinctRegisters if self.symmetry.registers => {
+                Reductions { registers: false, ..self.allowed }
+            }
+            Halt::NeedsEveryRead if self.postpones => {
+                Reductions { postponing: false, ..self.allowed }
+            }
+            Halt::NeedsMarks if self.drops_marks => {
+                Reductions { dropping_marks: false, ..self.allowed }
+            }
+            _ => return None,
+        };
+        Some(Self { allowed, ..self.clone() }.with_orders(spec, self.orders.clone()))
+    }
+}

@@ -1,0 +1,95 @@
+//! A global state: where each process is, and a column for each register.
+//!
+//! ```text
+//!              P1     P2     P3    word
+//!   lives       7      7      2            a machine with its parts taken out, and its role
+//!   R1       cell   cell   cell       1    a cell: all that one process has to do with one
+//!   R2       cell   cell   cell       0      register
+//!   links  P1→P1  P1→P2  …                 a link: all that one process knows of another
+//! ```
+//!
+//! Every field is a number from the [dictionaries](super::dictionaries). To renumber the registers
+//! is to reorder the rows, and nothing else.
+
+use crate::model::Size;
+
+pub(crate) const MAX_N: usize = 8;
+pub(crate) const MAX_M: usize = 16;
+
+/// Entries beyond n and m are 0.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(in crate::check) struct State {
+    /// For each process, the number of its life above [`FLAG_BITS`].
+    pub(in crate::check) lives: [u32; MAX_N],
+    pub(in crate::check) words: [u16; MAX_M],
+    /// For each register, each process's.
+    pub(in crate::check) cells: [[u16; MAX_N]; MAX_M],
+    /// For each process, its link to each.
+    pub(in crate::check) links: [[u8; MAX_N]; MAX_N],
+}
+
+pub(in crate::check) const FLAG_BITS: u32 = 4;
+
+/// A bit beside a process's life.
+#[derive(Clone, Copy)]
+pub(in crate::check) enum Flag {
+    /// Starvation is asked about this process, whatever number symmetry gives it.
+    Watched = 1,
+    /// Another process has written since this one's last snapshot.
+    Disturbed = 2,
+    /// These two are those of its [`Buffer`](super::memory::Buffer).
+    Fenced = 4,
+    HoldsEnding = 8,
+}
+
+/// Entry i is the process that is to be called i.
+pub(in crate::check) type ProcessOrder = [u8; MAX_N];
+pub(in crate::check) const SAME_ORDER: ProcessOrder = [0, 1, 2, 3, 4, 5, 6, 7];
+
+/// How many different cells there can be, if a column is to fit in 128 bits.
+pub(in crate::check) fn cell_limit(size: Size) -> usize {
+    let bits = (u128::BITS - u16::BITS) as usize / size.n();
+    (1 << bits.min(16)) - 1
+}
+
+impl State {
+    #[inline]
+    pub(in crate::check) fn life(&self, process: usize) -> u32 {
+        self.lives[process] >> FLAG_BITS
+    }
+
+    #[inline]
+    pub(in crate::check) fn set_life(&mut self, process: usize, life: u32) {
+        self.lives[process] = life << FLAG_BITS | self.lives[process] & ((1 << FLAG_BITS) - 1);
+    }
+
+    #[inline]
+    pub(in crate::check) fn has(&self, process: usize, flag: Flag) -> bool {
+        self.lives[process] & flag as u32 != 0
+    }
+
+    #[inline]
+    pub(in crate::check) fn set(&mut self, process: usize, flag: Flag, is_set: bool) {
+        self.lives[process] =
+            self.lives[process] & !(flag as u32) | (flag as u32 * u32::from(is_set));
+    }
+
+    #[inline]
+    pub(in crate::check) fn watched(&self) -> Option<usize> {
+        (0..MAX_N).find(|&process| self.has(process, Flag::Watched))
+    }
+
+    /// Like `==`, but looks first where a step most often shows.
+    #[inline]
+    pub(in crate::check) fn is_unchanged_by(&self, mover: usize, after: &Self) -> bool {
+        self.lives[mover] == after.lives[mover] && self.words == after.words && self == after
+    }
+
+    /// A bit for each register whose column equals the one before it.
+    #[inline]
+    pub(in crate::check) fn repeated_columns(&self, size: Size) -> u16 {
+        let same =
+            |x: usize| self.words[x] == self.words[x - 1] && self.cells[x] == self.cells[x - 1];
+        (1..size.m()).map(|x| u16::from(same(x)) << x).sum()
+    }
+}

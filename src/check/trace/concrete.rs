@@ -1,0 +1,319 @@
+//! From a path of the exhaustive search to a run with every read in it.
+//!
+//! Each postponed read goes where its mark turned. A real process then ends its loop with the last
+//! read, a little before the search did, and does the local work after that in the same step. So
+//! the steps do not match one to one: each process is given all its choices in their order, and is
+//! moved on whenever the path has an access or an ending that the process has not come to.
+
+use hashbrown::HashMap;
+use itertools::Itertools;
+
+use super::confirm::{Lead, confirm};
+use crate::check::machines::Machines;
+use crate::check::members;
+use crate::check::search::Path;
+use crate::check::simulation::Source;
+use crate::check::spec::Spec;
+use crate::check::spec::property::Breach;
+use crate::check::spec::role::Move;
+use crate::check::system::{Cue, Fault, Orders, Setting, Transition, Way};
+use crate::check::world::{Run, Start, Step, World};
+use crate::model::{Message, Permutation, Size};
+
+/// The first lap has reads left over from before the loop, and the last lacks some that a loop of
+/// the next would have made. Between them the real run repeats.
+const LAPS: usize = 4;
+/// More than any one step can choose, and than any process needs to come to its next access.
+const LOOKAHEAD: usize = 32;
+const MAX_CATCH_UP: usize = 1 << 12;
+
+/// `None` if no real run does what the path does.
+pub(in crate::check) fn realize(
+    setting: Setting<'_>,
+    machines: &dyn Machines,
+    path: &Path,
+) -> Option<Lead> {
+    let Setting { spec, mode, inputs, .. } = setting;
+    let mut start = Start {
+        inputs: inputs.into(),
+        permutations: None,
+        sought: path.sought,
+        domains: mode.domains.clone(),
+    };
+    let run = if mode.postpones {
+        let (steps, loop_start) =
+            Follower::new(World::new(spec, machines, &start), path).follow(path)?;
+        Run { start, steps, loop_start }
+    } else {
+        let steps = |transitions: &[Transition]| {
+            transitions.iter().flat_map(items).map(|item| item.step).collect_vec()
+        };
+        let loop_start = path.loop_start.map(|at| steps(&path.transitions[..at]).len());
+        let steps = steps(&path.transitions);
+        start.permutations = match &mode.orders {
+            Orders::Any => None,
+            Orders::Each => Some(orders_of_first_use(
+                spec.size,
+                steps.iter().map(|step| (step.process, &step.takes[..])),
+            )),
+            Orders::Given(rows) => Some(rows.clone()),
+        };
+        Run { start, steps, loop_start }
+    };
+    let breach = match path.transitions.last()?.fault {
+        // A limit of the search is none of the run's.
+        Some(Fault::Misuse(misuse)) => Breach::Misuse(misuse.into()),
+        _ => confirm(spec, machines, &run).ok()?,
+    };
+    Some(Lead { run, breach })
+}
+
+/// The permutations that are nearest to a run in any order. A leader's is the order in which it
+/// handed out names, since those are its own.
+pub(in crate::check) fn first_uses(
+    spec: &Spec,
+    machines: &dyn Machines,
+    run: &Run,
+) -> Vec<Permutation> {
+    let mut world = World::new(spec, machines, &run.start);
+    let naming = run.steps.iter().filter_map(|step| {
+        let (x, word) = world.repeat(step)?.report.demand.write?;
+        matches!(word.handshake(), Some((Message::Name, _))).then_some((step.process, [x]))
+    });
+    let naming = naming.collect_vec();
+    let named = naming.iter().map(|(process, x)| (*process, &x[..]));
+    orders_of_first_use(
+        spec.size,
+        named.chain(run.steps.iter().map(|step| (step.process, &step.takes[..]))),
+    )
+}
+
+/// For each process, the registers as it first took them, and then the others.
+fn orders_of_first_use<'a>(
+    size: Size,
+    takes: impl Iterator<Item = (usize, &'a [usize])> + Clone,
+) -> Vec<Permutation> {
+    let order = |process| {
+        let own = takes
+            .clone()
+            .filter(|&(taker, _)| taker == process)
+            .flat_map(|(_, takes)| takes.iter().copied());
+        Permutation::new(own.chain(0..size.m()).unique().map(|x| x + 1)).ok()
+    };
+    (0..size.n()).filter_map(order).collect()
+}
+
+/// Something that a process does in the path.
+#[derive(Clone)]
+struct Item {
+    step: Step,
+    has_access: bool,
+    ended: bool,
+}
+
+impl Item {
+    fn idle_visit(process: usize, x: usize, has_access: bool) -> Self {
+        let step = Step { takes: vec![x], ..Step::new(process, Move::Step) };
+        Self { step, has_access, ended: false }
+    }
+}
+
+fn item(process: usize, cue: &Cue) -> Option<Item> {
+    let Cue::Step { way, takes, answer, has_access, ended, .. } = cue.clone() else { return None };
+    let choice = if let Way::Move(choice) = way { choice } else { Move::Step };
+    Some(Item { step: Step { process, choice, takes, answer }, has_access, ended })
+}
+
+fn items(transition: &Transition) -> impl Iterator<Item = Item> {
+    transition.cues.iter().filter_map(|cue| item(transition.mover.into(), cue))
+}
+
+/// For each transition, the postponed reads just before it, and then its own steps.
+fn timeline(script: &[&Transition]) -> Vec<Vec<Item>> {
+    let mut gaps = vec![Vec::new(); script.len() + 1];
+    let mut own = vec![Vec::new(); script.len()];
+    // By process, slot and register: the latest gap in which the visit was idle.
+    let mut chances: HashMap<(usize, u8, usize), (usize, bool)> = HashMap::new();
+    for (at, transition) in script.iter().enumerate() {
+        let mover = usize::from(transition.mover);
+        for cue in &transition.cues {
+            match *cue {
+                Cue::Chance { process, slot, x, has_access, is_before } => {
+                    chances.insert(
+                        (process, slot, x),
+                        (if is_before { at } else { at + 1 }, has_access),
+                    );
+                }
+                Cue::Postponed { slot, registers } => {
+                    for x in members(registers.into()) {
+                        let Some(&(gap, has_access)) = chances.get(&(mover, slot, x)) else {
+                            continue;
+                        };
+                        gaps[gap].push(Item::idle_visit(mover, x, has_access));
+                    }
+                }
+                Cue::Dropped { process, slot, x } => {
+                    _ = chances.insert((process, slot, x), (at, false))
+                }
+                Cue::Futile { process, slot, x, has_access } => {
+                    if chances.remove(&(process, slot, x)).is_some() {
+                        own[at].push(Item::idle_visit(process, x, has_access));
+                    }
+                }
+                Cue::Step { sources, .. } => {
+                    own[at].extend(item(mover, cue));
+                    let moved = |((process, old, x), chance)| {
+                        let new = sources.iter().position(|&source| source == Source::Slot(old))?;
+                        Some(((process, new as u8, x), chance))
+                    };
+                    let movers =
+                        chances.extract_if(|&(process, ..), _| process == mover).collect_vec();
+                    chances.extend(movers.into_iter().filter_map(moved));
+                }
+            }
+        }
+    }
+    gaps.iter_mut().zip(own).for_each(|(gap, own)| gap.extend(own));
+    gaps
+}
+
+/// How much of something a process has done, in the path and in the real run.
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    due: usize,
+    done: usize,
+}
+
+#[derive(Clone, Default)]
+struct Pupil {
+    all_takes: Vec<usize>,
+    takes: Progress,
+    accesses: Progress,
+    endings: Progress,
+    /// Its next step, if that is no plain one.
+    opening: Option<Move>,
+}
+
+struct Follower<'a> {
+    timeline: Vec<Vec<Item>>,
+    pupils: Vec<Pupil>,
+    world: World<'a>,
+    steps: Vec<Step>,
+    /// The state before each step, if a loop is to be found.
+    history: Option<Vec<World<'a>>>,
+    is_breached: bool,
+}
+
+impl<'a> Follower<'a> {
+    fn new(world: World<'a>, path: &Path) -> Self {
+        let (lead_in, lap) =
+            path.transitions.split_at(path.loop_start.unwrap_or(path.transitions.len()));
+        let timeline = timeline(
+            &lead_in.iter().chain(lap.iter().cycle().take(LAPS * lap.len())).collect_vec(),
+        );
+        let mut pupils = vec![Pupil::default(); world.roles.len()];
+        timeline
+            .iter()
+            .flatten()
+            .for_each(|item| pupils[item.step.process].all_takes.extend(&item.step.takes));
+        Self {
+            timeline,
+            pupils,
+            world,
+            steps: Vec::new(),
+            history: path.loop_start.map(|_| Vec::new()),
+            is_breached: false,
+        }
+    }
+
+    /// The steps, and where their loop begins.
+    fn follow(mut self, path: &Path) -> Option<(Vec<Step>, Option<usize>)> {
+        let (len, mut lap_began) = (path.transitions.len(), None);
+        for (at, items) in std::mem::take(&mut self.timeline).into_iter().enumerate() {
+            if path
+                .loop_start
+                .is_some_and(|first| at >= len && (at - len).is_multiple_of(len - first))
+            {
+                let began = lap_began.replace(self.steps.len());
+                if let Some(first) = began.and_then(|began| self.close_loop(began)) {
+                    return Some((self.steps, Some(first)));
+                }
+            }
+            items.iter().try_for_each(|item| self.keep_up(item))?;
+        }
+        let last = path.transitions.last()?;
+        if last.fault == Some(Fault::Breach) {
+            // It may panic in local work, which nothing else would make it do.
+            self.keep_up(&Item {
+                step: Step::new(last.mover.into(), Move::Step),
+                has_access: false,
+                ended: true,
+            })?;
+        }
+        (last.fault.is_some() || self.is_breached).then_some((self.steps, None))
+    }
+
+    /// If the steps from `began` on are a loop, begins that as early as it is the same loop.
+    fn close_loop(&mut self, mut began: usize) -> Option<usize> {
+        let history = self.history.as_ref()?;
+        history.get(began).filter(|before| before.is_same(&self.world, 0) && !self.is_breached)?;
+        while began > 0
+            && self.steps.last() == Some(&self.steps[began - 1])
+            && history[began - 1].is_same(&history[self.steps.len() - 1], 0)
+        {
+            self.steps.pop();
+            began -= 1;
+        }
+        Some(began)
+    }
+
+    fn keep_up(&mut self, item: &Item) -> Option<()> {
+        let Step { process, choice, .. } = item.step;
+        for _ in 0..MAX_CATCH_UP {
+            // What it has chosen before it gives up, dies or stops may matter afterwards.
+            let Progress { due, done } = self.pupils[process].takes;
+            if choice.steps()
+                || done >= due
+                || !self.world.peek(&self.next_step(process))?.is_free()
+            {
+                break;
+            }
+            self.advance(process)?;
+        }
+        let pupil = &mut self.pupils[process];
+        pupil.takes.due += item.step.takes.len();
+        pupil.accesses.due += usize::from(item.has_access);
+        pupil.endings.due += usize::from(item.ended);
+        pupil.opening = Some(choice).filter(|&choice| choice != Move::Step).or(pupil.opening);
+        for _ in 0..MAX_CATCH_UP {
+            let Pupil { accesses, endings, opening, .. } = self.pupils[process];
+            let is_behind = accesses.done < accesses.due
+                || endings.done < endings.due
+                || opening == Some(Move::GiveUp);
+            if !is_behind || self.is_breached {
+                return Some(());
+            }
+            self.advance(process)?;
+        }
+        None
+    }
+
+    fn next_step(&self, process: usize) -> Step {
+        let Pupil { all_takes, takes, opening, .. } = &self.pupils[process];
+        let takes = all_takes.iter().skip(takes.done).take(LOOKAHEAD).copied().collect();
+        Step { takes, ..Step::new(process, opening.unwrap_or(Move::Step)) }
+    }
+
+    fn advance(&mut self, process: usize) -> Option<()> {
+        self.history.iter_mut().for_each(|history| history.push(self.world.clone()));
+        let deed = self.world.repeat(&self.next_step(process))?;
+        let pupil = &mut self.pupils[process];
+        pupil.opening = None;
+        pupil.takes.done += deed.step.takes.len();
+        pupil.accesses.done += usize::from(deed.report.access.is_some());
+        pupil.endings.done += usize::from(deed.ended);
+        self.is_breached |= deed.breach.is_some();
+        self.steps.push(deed.step);
+        Some(())
+    }
+}

@@ -1,0 +1,271 @@
+//! The verdict of one check, as text and as JSON. It names only what was explored.
+
+use itertools::Itertools;
+
+use super::{Arguments, Scope};
+use crate::check::spec::Spec;
+use crate::check::spec::contract::Goal;
+use crate::check::spec::inputs::Inputs;
+use crate::check::spec::question::Question;
+use crate::check::system::memory::BUFFER_LEN;
+use crate::check::system::{Halt, Orders};
+use crate::check::{Counterexample, MemoryModel, Outcome, Property, Verdict};
+use crate::cli::output::{Ending, bold, counted, duration, verdict};
+use crate::files::permutations::Permutations;
+use crate::model::Line;
+
+pub(super) struct Report<'a> {
+    pub(super) arguments: &'a Arguments,
+    pub(super) spec: Spec,
+    pub(super) inputs: Inputs,
+    pub(super) outcome: Outcome,
+    pub(super) seconds: f64,
+}
+
+#[derive(serde::Serialize)]
+pub(super) struct Json {
+    verdict: &'static str,
+    property: Option<Property>,
+    states: usize,
+    seconds: f64,
+    #[serde(flatten)]
+    question: Question,
+    steps: Option<usize>,
+    loop_from: Option<usize>,
+    order: Option<&'static str>,
+    /// Why it is incomplete.
+    reason: Option<&'static str>,
+    inputs: Option<String>,
+    unreached: Vec<String>,
+    cut: bool,
+    buffer_full: bool,
+    random_runs: u64,
+    seed: u64,
+}
+
+impl Report<'_> {
+    pub(super) fn fault(&self) -> Option<&Counterexample> {
+        if let Verdict::Violated(fault) = &self.outcome.verdict { Some(fault) } else { None }
+    }
+
+    pub(super) fn ending(&self) -> Ending {
+        match self.outcome.verdict {
+            Verdict::Holds => Ending::Holds,
+            Verdict::Violated(_) => Ending::Violated,
+            Verdict::Incomplete => Ending::Unfinished,
+        }
+    }
+
+    fn name(&self) -> &'static str {
+        match self.ending() {
+            Ending::Holds => "holds",
+            Ending::Violated => "violated",
+            Ending::Unfinished => "incomplete",
+        }
+    }
+
+    /// For a grid.
+    pub(super) fn in_a_word(&self) -> String {
+        self.outcome.violated().map_or_else(|| self.name().into(), |property| property.to_string())
+    }
+
+    /// For a grid too: what a `holds` has left out.
+    pub(super) fn caution(&self) -> Option<String> {
+        let Outcome { unreached, was_cut, met_buffer_bound, .. } = &self.outcome;
+        let cautions = [
+            (!unreached.is_empty())
+                .then(|| counted(unreached.len(), "line", "lines") + " never ran"),
+            was_cut.then(|| "an assumption cut some runs short".into()),
+            met_buffer_bound.then(|| format!("a buffer met its bound of {BUFFER_LEN}")),
+        ];
+        Some(cautions.into_iter().flatten().join("; "))
+            .filter(|all| !all.is_empty() && self.outcome.holds())
+    }
+
+    /// For standard error.
+    pub(super) fn notes(&self, is_json: bool) -> impl Iterator<Item = &'static str> {
+        let Outcome { kept_processes_apart, kept_registers_apart, halt, .. } = self.outcome;
+        let notes = [
+            (
+                kept_processes_apart,
+                "a predicate or a variable tells the processes apart, so their symmetry was not used",
+            ),
+            (
+                kept_registers_apart,
+                "an invariant tells the registers apart, so their symmetry was not used",
+            ),
+            (is_json && halt == Some(Halt::OutOfMemory), "out of memory"),
+        ];
+        notes.into_iter().filter(|&(applies, _)| applies).map(|(_, note)| note)
+    }
+
+    pub(super) fn json(&self) -> Json {
+        let (outcome, fault) = (&self.outcome, self.fault());
+        Json {
+            verdict: self.name(),
+            property: outcome.violated(),
+            states: outcome.states,
+            seconds: self.seconds,
+            question: self.spec.question.clone(),
+            steps: fault.map(Counterexample::steps),
+            loop_from: fault.and_then(|fault| Some(fault.loop_start()? + 1)),
+            order: fault.map(Counterexample::order_name),
+            reason: outcome.halt.map(|halt| reason(halt).0),
+            inputs: self.inputs.describe(),
+            unreached: outcome.unreached.iter().map(quoted).collect(),
+            cut: outcome.was_cut,
+            buffer_full: outcome.met_buffer_bound,
+            random_runs: outcome.random_runs,
+            seed: self.arguments.seed.unwrap_or_default(),
+        }
+    }
+
+    pub(super) fn text(&self) -> String {
+        let (headline, body) = match &self.outcome.verdict {
+            Verdict::Holds => (verdict(true, "holds"), self.extent()),
+            Verdict::Violated(fault) => {
+                (verdict(false, format!("{} is violated", fault.property())), format!("\n{fault}"))
+            }
+            Verdict::Incomplete => (
+                bold("incomplete"),
+                reason(self.outcome.halt.unwrap_or(Halt::Interrupted)).1.into(),
+            ),
+        };
+        format!("{}: {headline} ({})\n{body}", bold(&self.spec.question), self.cost())
+    }
+
+    fn cost(&self) -> String {
+        let Outcome { states, random_runs, is_from_a_random_run, .. } = self.outcome;
+        let runs = counted(
+            usize::try_from(random_runs).unwrap_or(usize::MAX),
+            "random run",
+            "random runs",
+        );
+        let work = match counted(states, "state", "states") {
+            _ if self.arguments.random.is_some() => runs,
+            states if is_from_a_random_run => format!("{states} and {runs}"),
+            states => states,
+        };
+        let seed = self.arguments.seed.or(is_from_a_random_run.then_some(0));
+        let seed = seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
+        format!("{work} in {}{seed}", duration(self.seconds * 1e9))
+    }
+
+    /// What a `holds` covers, and what it leaves out.
+    fn extent(&self) -> String {
+        let orders = match (&self.outcome.orders, &self.arguments.permutations) {
+            (Orders::Given(_), None) => ", with common names".into(),
+            (Orders::Given(rows), Some(Scope::One(Permutations::Random))) => {
+                format!(" and the permutations {}", rows.iter().join(" / "))
+            }
+            (Orders::Given(_), _) => " and the given permutations".into(),
+            (Orders::Each, _) => " and every tuple of fixed permutations".into(),
+            (Orders::Any, _) => " and every permutation".to_owned(),
+        };
+        let passages = self.spec.question.passages.map(|most| {
+            format!("at most {} for each process", counted(most.into(), "passage", "passages"))
+        });
+        let bounds = self.inputs.describe().into_iter().chain(passages);
+        let bounds = bounds.map(|bound| format!(", with {bound}")).join("");
+        let checked =
+            format!("Checked under every schedule{orders}{bounds}: {}.", promises(&self.spec));
+        let cut =
+            "Some runs were cut short by `p.assume`, and nothing is said of what would follow.";
+        let cut = self.outcome.was_cut.then(|| cut.to_owned());
+        [Some(checked), self.memory(), cut, self.unreached()].into_iter().flatten().join("\n")
+    }
+
+    fn memory(&self) -> Option<String> {
+        const TYPED: &str = "any value of its declared type";
+        const WRITTEN: &str = "its starting value, or whatever some run writes there";
+        Some(match (self.spec.question.memory, self.outcome.domains) {
+            (MemoryModel::Tso, _) if self.outcome.met_buffer_bound => format!(
+                "Some run filled a buffer, whose bound is {BUFFER_LEN} writes. Nothing is said of \
+                 longer buffers."
+            ),
+            (MemoryModel::Tso, _) => {
+                format!(
+                    "No run met the bound of {BUFFER_LEN} writes in a buffer, so it leaves nothing out."
+                )
+            }
+            (MemoryModel::Safe, domains) => {
+                let gives = match (domains.by_type, domains.by_runs) {
+                    (_, 0) => TYPED.into(),
+                    (0, _) => WRITTEN.into(),
+                    (typed, other) => {
+                        format!("{TYPED} ({typed} of them), or else {WRITTEN} ({other})")
+                    }
+                };
+                format!("While it is being written, a register gives {gives}.")
+            }
+            _ => return None,
+        })
+    }
+
+    fn unreached(&self) -> Option<String> {
+        let heading = match self.outcome.unreached.len() {
+            0 => return None,
+            1 => "This line never ran, so nothing is said of it:",
+            _ => "These lines never ran, so nothing is said of them:",
+        };
+        let lines = self.outcome.unreached.iter().map(|line| format!("\n  {}", quoted(line)));
+        Some(heading.to_owned() + &lines.collect::<String>())
+    }
+}
+
+fn quoted(line: &Line) -> String {
+    format!("{}: {}", line.label, line.text)
+}
+
+/// Why a search is incomplete, for JSON and for people.
+fn reason(halt: Halt) -> (&'static str, &'static str) {
+    match halt {
+        Halt::OutOfMemory => (
+            "out of memory",
+            "It ran out of memory with no fault found. States multiply quickly with n and m: lower them, \
+             or try --random. With --max-states it may use all free memory, and not just 4 GiB.",
+        ),
+        Halt::StateLimit => (
+            "state limit",
+            "The state limit was reached with no fault found. States multiply quickly with n and m: \
+             lower them, raise --max-states, or try --random.",
+        ),
+        Halt::RandomRuns => {
+            ("random runs", "The random runs found no fault. They cannot show that there is none.")
+        }
+        _ => ("interrupted", "Interrupted. No fault was reported, and nothing is established."),
+    }
+}
+
+fn promises(spec: &Spec) -> String {
+    let Spec { contract, question, .. } = spec;
+    let only = |wanted: bool, words: &str| wanted.then(|| words.to_owned());
+    let liveness = only(spec.asks_liveness(), &spec.liveness().to_string());
+    let names = [
+        only(question.naming, "distinct ranks, agreed names"),
+        only(spec.forbids_late_writes(), "no late write"),
+    ];
+    let own = match contract.goal {
+        Goal::Agreement { .. } => {
+            let values = counted(spec.at_most(), "value", "values");
+            vec![Some(format!("validity, at most {values} decided")), liveness]
+        }
+        Goal::Task { .. } => {
+            let predicates = contract.predicates.iter().map(|(name, _)| only(true, name));
+            predicates.chain([liveness]).collect()
+        }
+        Goal::Lock => vec![
+            only(contract.is_promised(Property::Exclusion), "mutual exclusion"),
+            liveness,
+            only(question.starvation, "no starvation"),
+            only(
+                contract.is_promised(Property::Cleanup) && !question.naming,
+                "no register left owned",
+            ),
+            only(question.abort, "no silent wait"),
+        ],
+    };
+    let invariants = contract.invariants.iter().map(|(name, _)| only(spec.has_invariants(), name));
+    let separator = if contract.predicates.is_empty() { ", " } else { "; " };
+    own.into_iter().chain(names).chain(invariants).flatten().join(separator)
+}
