@@ -38,6 +38,6 @@ fi
 echo "Playing the listings' runs on the machines."
 rm -rf "$build/runs"
 mkdir "$build/runs"
-ANONMEM_PROOF_RUNS=$build/runs cargo test --quiet --workspace --lib proof_runs::
+ANONMEM_PROOF_RUNS=$build/runs cargo test --quiet --lib proof_runs::
 "$build/compare" "$build/runs"
 echo "The theorems hold, and the machines agree with the listings."

@@ -7,7 +7,7 @@ project=$PWD
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 # Unoptimised builds that share their dependencies test the same things in far less time.
-CARGO_TARGET_DIR=$(realpath -m "${CARGO_TARGET_DIR:-target}/install")
+CARGO_TARGET_DIR=$(realpath -m "${CARGO_TARGET_DIR:-target/unoptimised}")
 export CARGO_TARGET_DIR CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=false
 
 # install_and_try NAME SOURCE…
