@@ -28,7 +28,7 @@ fn join(a: Flow, b: Flow) -> Flow {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Form {
+enum Stretch {
     /// From the start of an operation to its first pause. Even an empty one takes a step to end.
     Opening,
     Step,
@@ -42,7 +42,7 @@ pub struct Writer<'a> {
     inference: &'a Inference<'a>,
     /// Where a pause leaves the machine's state.
     home: TokenStream,
-    form: Form,
+    form: Stretch,
     breaks: BTreeMap<Label, Flow>,
     /// The variables in scope at the pause that is being resumed.
     in_scope: Vec<Variable>,
@@ -82,7 +82,7 @@ impl<'a> Writer<'a> {
             kept,
             inference,
             home,
-            form: Form::Step,
+            form: Stretch::Step,
             breaks: BTreeMap::new(),
             in_scope: vec![],
             has_taken: false,
@@ -92,13 +92,13 @@ impl<'a> Writer<'a> {
 
     /// The whole routine, for real memory, and whether it has a loop over registers.
     pub fn loops(mut self, routine: &Routine) -> (TokenStream, bool) {
-        self.form = Form::Loops;
+        self.form = Stretch::Loops;
         (self.block(&routine.body, Some(Spent::No)).0, self.has_taken)
     }
 
     /// A match arm that goes on from this pause.
     pub fn resume(mut self, routine: &Routine, pause: Pause) -> TokenStream {
-        self.form = if pause == routine.start { Form::Opening } else { Form::Step };
+        self.form = if pause == routine.start { Stretch::Opening } else { Stretch::Step };
         let (code, _) = self.resume_in(&routine.body, pause);
         let is_needed = |variable: &&Variable| {
             !self.kept[pause].contains(variable) && self.assigned.contains(variable)
@@ -188,7 +188,7 @@ impl<'a> Writer<'a> {
     }
 
     fn node(&mut self, node: &Node, spent: Spent) -> (TokenStream, Flow) {
-        let (same, in_loops) = (Some(spent), self.form == Form::Loops);
+        let (same, in_loops) = (Some(spent), self.form == Stretch::Loops);
         let tie = self.inference.tie(&node.defines());
         match node {
             Node::Do(code) => (statement(code), same),
@@ -335,10 +335,10 @@ impl<'a> Writer<'a> {
         let at = &self.home;
         let store = match output {
             Some(output) => quote!(#at = __At::Finished(__anonmem::Returned(#output));),
-            None if self.form == Form::Opening => quote!(#at = __At::Ending;),
+            None if self.form == Stretch::Opening => quote!(#at = __At::Ending;),
             None => quote!(),
         };
-        let last = (self.form != Form::Loops).then(|| quote!(*__last = __status;));
+        let last = (self.form != Stretch::Loops).then(|| quote!(*__last = __status;));
         quote!(#store #last return ::anonmem::model::Status::Done;)
     }
 }

@@ -7,7 +7,7 @@ use crate::listing::generated::{Advance, Begins, Parts, Shown, Subroutine, Value
 use crate::model::{Facts, Line, Lock, Machine, Memory, Notes, Size, SizeError, Status, Variables};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-enum Form<S, P> {
+enum Variant<S, P> {
     Shipped(S),
     Printed(P),
 }
@@ -15,8 +15,8 @@ enum Form<S, P> {
 macro_rules! either {
     ($form:expr, $lock:ident => $body:expr) => {
         match $form {
-            Form::Shipped($lock) => $body,
-            Form::Printed($lock) => $body,
+            Variant::Shipped($lock) => $body,
+            Variant::Printed($lock) => $body,
         }
     };
 }
@@ -25,17 +25,17 @@ macro_rules! both_forms {
     ($(#[$doc:meta])* $name:ident from $file:ident) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-        pub struct $name(Form<$file::Shipped, $file::Printed>);
+        pub struct $name(Variant<$file::Shipped, $file::Printed>);
 
         impl $name {
             /// The shipped form.
             pub fn new() -> Self {
-                Self(Form::Shipped(Default::default()))
+                Self(Variant::Shipped(Default::default()))
             }
 
             /// The paper's form.
             pub fn as_printed() -> Self {
-                Self(Form::Printed(Default::default()))
+                Self(Variant::Printed(Default::default()))
             }
         }
 
@@ -62,7 +62,7 @@ macro_rules! both_forms {
             }
 
             fn facts(&self) -> Facts {
-                let as_printed = matches!(self.0, Form::Printed(_));
+                let as_printed = matches!(self.0, Variant::Printed(_));
                 Facts { as_printed, ..either!(&self.0, lock => lock.facts()) }
             }
 
@@ -97,8 +97,8 @@ macro_rules! both_forms {
         {
             fn begin(&self, arguments: A) -> Self {
                 Self(match &self.0 {
-                    Form::Shipped(lock) => Form::Shipped(lock.begin(arguments)),
-                    Form::Printed(lock) => Form::Printed(lock.begin(arguments)),
+                    Variant::Shipped(lock) => Variant::Shipped(lock.begin(arguments)),
+                    Variant::Printed(lock) => Variant::Printed(lock.begin(arguments)),
                 })
             }
         }
@@ -116,8 +116,8 @@ macro_rules! both_forms {
                 spent: bool,
             ) -> Advance<()> {
                 match (&mut self.0, &mut owner.0) {
-                    (Form::Shipped(call), Form::Shipped(lock)) => call.advance(memory, notes, (lock,), spent),
-                    (Form::Printed(call), Form::Printed(lock)) => call.advance(memory, notes, (lock,), spent),
+                    (Variant::Shipped(call), Variant::Shipped(lock)) => call.advance(memory, notes, (lock,), spent),
+                    (Variant::Printed(call), Variant::Printed(lock)) => call.advance(memory, notes, (lock,), spent),
                     _ => unreachable!("a call has the form of the lock that began it"),
                 }
             }

@@ -9,7 +9,7 @@ use std::time::Instant;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use self::grid::Span;
-use self::report::Report;
+use self::report::Checked;
 use super::output::{self, Ending};
 use crate::catalog::{Catalog, Entry};
 use crate::check::spec::question::Question;
@@ -217,7 +217,7 @@ impl Arguments {
         check.spec().map(|_| check)
     }
 
-    fn run(&self, check: Check, interrupt: &Interrupt) -> Result<Report<'_>, Error> {
+    fn run(&self, check: Check, interrupt: &Interrupt) -> Result<Checked<'_>, Error> {
         let (spec, inputs) = check.spec()?;
         let unit = if self.random.is_some() { "runs" } else { "states" };
         let bar = output::progress(&format!("{{spinner}} {{human_pos}} {unit} in {{elapsed}}"));
@@ -226,7 +226,7 @@ impl Arguments {
             bar.set_position(done as u64);
             !interrupt.has_come()
         })?;
-        Ok(Report {
+        Ok(Checked {
             arguments: self,
             spec,
             inputs,

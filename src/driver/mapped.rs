@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
-use super::shaker::{Access, Shaker};
+use super::shaker::{Shaker, Touch};
 use super::snapshot::{self, Collector};
 use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
 use crate::sys::registers::AtomicU64;
@@ -36,7 +36,7 @@ impl<'d, 'a> Mapped<'d, 'a> {
     }
 
     #[inline(always)]
-    fn before(&mut self, access: Access) {
+    fn before(&mut self, access: Touch) {
         self.accesses += 1;
         if let Some(shaker) = self.shaker {
             shaker.before(access);
@@ -57,14 +57,14 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn read(&mut self, x: Register) -> Word {
-        self.before(Access::Read);
+        self.before(Touch::Read);
         let bits = self.registers[x.0].load(SeqCst);
         if P::SNAPSHOTS { Word::unstamped(bits) } else { Word::from_bits(bits) }
     }
 
     #[inline(always)]
     fn write(&mut self, x: Register, word: Word) {
-        self.before(Access::Write);
+        self.before(Touch::Write);
         self.wrote = true;
         if P::SNAPSHOTS {
             self.collector.write(self.me, self.registers, x.0, word);
@@ -80,7 +80,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     /// withdraw.
     #[inline(always)]
     fn write_won(&mut self, x: Register, word: Word) {
-        self.before(Access::Write);
+        self.before(Touch::Write);
         self.wrote = true;
         self.registers[x.0].store(word.bits(), Release);
     }
@@ -92,7 +92,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
     ) -> Result<Word, Word> {
-        self.before(Access::Write);
+        self.before(Touch::Write);
         let register = self.registers[x.0];
         let mut found = likely;
         if change(likely).is_none() {
@@ -112,7 +112,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
-        self.before(Access::Write);
+        self.before(Touch::Write);
         let swapped =
             self.registers[x.0].compare_exchange(old.bits(), new.bits(), SeqCst, SeqCst).is_ok();
         self.wrote |= swapped;
@@ -121,7 +121,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn replace(&mut self, x: Register, new: Word) -> Word {
-        self.before(Access::Write);
+        self.before(Touch::Write);
         self.wrote = true;
         Word::from_bits(self.registers[x.0].swap(new.bits(), SeqCst))
     }
@@ -150,14 +150,14 @@ fn shaken_snapshot<'c>(
     shaker: &Shaker,
     recent: bool,
 ) -> Snapshot<'c> {
-    shaker.before(Access::Snapshot);
+    shaker.before(Touch::Snapshot);
     let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
     collector.snapshot(&shaken, recent)
 }
 
 struct Shaken<'a>(&'a AtomicU64, &'a Shaker);
 
-impl snapshot::Cell for Shaken<'_> {
+impl snapshot::Stamped for Shaken<'_> {
     fn load(&self) -> u64 {
         self.1.before_read_of_snapshot();
         self.0.load(SeqCst)

@@ -8,12 +8,12 @@ use crate::model::{Identity, Notes, Register, Registers, Selection, Set, Size};
 /// Counts sightings of identities. Indexing by them is a fast way to group equal ones, and shows
 /// no order to the algorithm.
 #[derive(Debug)]
-pub(super) struct Tally {
+pub(super) struct Counts {
     counts: Box<[u16]>,
     seen: Vec<Identity>,
 }
 
-impl Tally {
+impl Counts {
     pub(super) fn new() -> Self {
         Self { counts: vec![0; Size::MAX_N].into(), seen: Vec::with_capacity(Size::MAX_N) }
     }
@@ -56,7 +56,7 @@ pub(super) struct Notebook {
     /// What the next choices from a set must yield.
     pub(super) steered: VecDeque<usize>,
     sets: [Registers; Set::COUNT],
-    tally: Tally,
+    tally: Counts,
     labels: Box<[Option<u32>]>,
     /// For the labels up to m, where each was last put.
     last_labelled: Box<[usize]>,
@@ -70,7 +70,7 @@ impl Notebook {
             few: if m <= 64 { Registers::all(m).word(0) } else { 0 },
             steered: VecDeque::new(),
             sets: Default::default(),
-            tally: Tally::new(),
+            tally: Counts::new(),
             labels: vec![None; m].into(),
             last_labelled: vec![0; m + 1].into(),
         }
@@ -80,7 +80,7 @@ impl Notebook {
     #[inline(always)]
     pub(super) fn unused(owner: (Size, Identity)) -> Self {
         let (steered, sets, labels, last_labelled) = Default::default();
-        Self { owner, few: 0, steered, sets, tally: Tally::unused(), labels, last_labelled }
+        Self { owner, few: 0, steered, sets, tally: Counts::unused(), labels, last_labelled }
     }
 
     pub(super) fn forget(&mut self) {

@@ -16,7 +16,7 @@ const COSTLY_YIELD: Duration = Duration::from_millis(1);
 
 /// A swap counts as a write.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Access {
+pub(super) enum Touch {
     Read,
     Write,
     Snapshot,
@@ -33,7 +33,7 @@ pub(crate) struct Shaker {
 #[derive(Debug)]
 struct State {
     rng: fastrand::Rng,
-    last: Access,
+    last: Touch,
     yields_to_skip: u32,
 }
 
@@ -41,7 +41,7 @@ impl Shaker {
     pub(crate) fn new(seed: u64, size: Size) -> Self {
         crate::sys::sharpen_sleeps();
         let rng = fastrand::Rng::with_seed(seed);
-        let state = Mutex::new(State { rng, last: Access::Write, yields_to_skip: 0 });
+        let state = Mutex::new(State { rng, last: Touch::Write, yields_to_skip: 0 });
         let m = size.m() as f32;
         Self { state, scale: (m / 5.0).max(1.0), m }
     }
@@ -49,14 +49,14 @@ impl Shaker {
     /// Most faults need a process to stall between what it saw and what it does about it, while a
     /// rival makes several accesses in a row. Equal chances would seldom give both.
     #[cold]
-    pub(super) fn before(&self, access: Access) {
+    pub(super) fn before(&self, access: Touch) {
         let Ok(mut state) = self.state.lock() else { return };
         let chance = match (std::mem::replace(&mut state.last, access), access) {
-            (Access::Read, Access::Write) => 0.75,
-            (Access::Write, Access::Read) => 0.3,
-            (Access::Write, Access::Write) => 0.22,
+            (Touch::Read, Touch::Write) => 0.75,
+            (Touch::Write, Touch::Read) => 0.3,
+            (Touch::Write, Touch::Write) => 0.22,
             // A passage has m of these, and not one.
-            (Access::Snapshot, Access::Write) => 0.25,
+            (Touch::Snapshot, Touch::Write) => 0.25,
             _ => 0.05,
         };
         state.pause_by_chance(chance / self.scale);

@@ -10,18 +10,18 @@
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use super::notebook::Tally;
+use super::notebook::Counts;
 use crate::model::fresh_rng;
 use crate::model::{Identity, Selection, Snapshot, View, Word};
 use crate::sys::registers::AtomicU64;
 
 /// The seam at which real atomics give way to the explored ones of the tests.
-pub(super) trait Cell {
+pub(super) trait Stamped {
     fn load(&self) -> u64;
     fn store(&self, bits: u64);
 }
 
-impl Cell for &AtomicU64 {
+impl Stamped for &AtomicU64 {
     #[inline(always)]
     fn load(&self) -> u64 {
         AtomicU64::load(self, SeqCst)
@@ -43,7 +43,7 @@ pub(super) struct Collector<'a> {
     owned: usize,
     /// How many are neither empty nor mine.
     foreign: usize,
-    rivals: Tally,
+    rivals: Counts,
     sequence: u64,
     /// Where whoever takes over my identity will look for the sequence number.
     sequence_slot: Option<&'a AtomicU64>,
@@ -58,7 +58,7 @@ impl<'a> Collector<'a> {
             mine: [0; 64],
             foreign: 0,
             owned: 0,
-            rivals: Tally::new(),
+            rivals: Counts::new(),
             // Without a slot, a random start keeps a reused identity off its old numbers.
             sequence: sequence_slot
                 .map_or_else(|| fresh_rng().u32(..).into(), |slot| slot.load(SeqCst)),
@@ -72,12 +72,12 @@ impl<'a> Collector<'a> {
     #[inline(always)]
     pub(super) fn unused(me: Identity) -> Self {
         let (last, owned, foreign, sequence, sequence_slot) = Default::default();
-        let (empty, mine, rivals) = ([0; 64], [0; 64], Tally::unused());
+        let (empty, mine, rivals) = ([0; 64], [0; 64], Counts::unused());
         Self { me, last, empty, mine, owned, foreign, rivals, sequence, sequence_slot }
     }
 
     #[inline(always)]
-    pub(super) fn write(&mut self, me: Identity, cells: &[impl Cell], x: usize, word: Word) {
+    pub(super) fn write(&mut self, me: Identity, cells: &[impl Stamped], x: usize, word: Word) {
         let sequence = self.sequence.wrapping_add(1);
         self.sequence = sequence;
         if let Some(slot) = self.sequence_slot {
@@ -108,7 +108,7 @@ impl<'a> Collector<'a> {
 
     /// If the last collect is `recent`, a mismatch with it shows a rival at work.
     #[inline(always)]
-    pub(super) fn snapshot(&mut self, cells: &[impl Cell], recent: bool) -> Snapshot<'_> {
+    pub(super) fn snapshot(&mut self, cells: &[impl Stamped], recent: bool) -> Snapshot<'_> {
         if !self.is_unchanged(cells) && !self.collect_afresh(cells, recent) {
             return Snapshot::Unsettled { present: self.owned > 0 };
         }
@@ -125,7 +125,7 @@ impl<'a> Collector<'a> {
     }
 
     #[inline(always)]
-    fn is_unchanged(&self, cells: &[impl Cell]) -> bool {
+    fn is_unchanged(&self, cells: &[impl Stamped]) -> bool {
         cells
             .iter()
             .zip(&self.last[..cells.len()])
@@ -135,7 +135,7 @@ impl<'a> Collector<'a> {
 
     /// Returns whether a second collect confirms it. That is tried only if no rival is known of.
     #[cold]
-    fn collect_afresh(&mut self, cells: &[impl Cell], rival_seen: bool) -> bool {
+    fn collect_afresh(&mut self, cells: &[impl Stamped], rival_seen: bool) -> bool {
         for (x, cell) in cells.iter().enumerate() {
             self.record(x, cell.load());
         }

@@ -47,10 +47,10 @@ impl Job for Acting {
         let machines = catalog.find(&self.question.algorithm)?.ask(&self.question)?.machines;
         let mut actor = machines.first(self.process, &self.proposals);
         let mut stepper = Stepper::new(&mut attachment.driver);
-        for cue in io::stdin().lines() {
-            let cue = cue.map_err(Error::os("read the next step"))?;
-            let Cue { choice, takes, turns } =
-                serde_json::from_str(&cue).map_err(|_| Error::NotAWorker)?;
+        for prompt in io::stdin().lines() {
+            let prompt = prompt.map_err(Error::os("read the next step"))?;
+            let Prompt { choice, takes, turns } =
+                serde_json::from_str(&prompt).map_err(|_| Error::NotAWorker)?;
             stepper.steer(takes, choice == Move::Unsettled);
             let mut moves = iter::once(choice).chain(iter::repeat(Move::Step)).take(turns);
             let mut act = |choice| match choice {
@@ -71,7 +71,7 @@ impl Job for Acting {
 
 /// One step of a trace, as its worker is told it.
 #[derive(Serialize, Deserialize)]
-struct Cue {
+struct Prompt {
     choice: Move,
     /// The worker's own names for the registers that its choices yield.
     takes: Vec<usize>,
@@ -119,10 +119,10 @@ impl Counterexample {
             let local = member.permutation.inverse();
             let takes: Vec<_> =
                 step.takes.iter().map(|&physical| local.entries()[physical - 1] - 1).collect();
-            let cue = Cue { choice: step.choice, takes, turns: step.turns.unwrap_or(1) };
+            let prompt = Prompt { choice: step.choice, takes, turns: step.turns.unwrap_or(1) };
             if let Some(input) = member.child.stdin() {
                 // A worker that cannot be written to has died, which the wait below reports.
-                let _ = writeln!(input, "{}", to_argument(&cue));
+                let _ = writeln!(input, "{}", to_argument(&prompt));
             }
             outcome.steps += 1;
             supervisor.watch(Patience::Stall(STALL), |supervisor| {

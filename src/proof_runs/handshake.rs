@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::memory::{Access, Seat};
+use super::memory::{Operation, Seat};
 use super::record::{Runs, if_any, schedule};
 use crate::model::{Format, Identity, Machine, Size, Status, Task, Word};
 use crate::naming::handshake::Handshake;
@@ -78,7 +78,7 @@ fn run(runs: &mut Runs, size: Size, seed: u64) {
 
 impl Process {
     /// Goes on until it has made an access. Gives that and its line.
-    fn step(&mut self, words: &mut [Word]) -> (Access, &'static str) {
+    fn step(&mut self, words: &mut [Word]) -> (Operation, &'static str) {
         loop {
             let label = self.handshake.line().label;
             let (status, access) = self.seat.step(&mut self.handshake, words, true);

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::memory::{Access, Seat};
+use super::memory::{Operation, Seat};
 use super::record::{Runs, if_any, schedule};
 use crate::algorithms::Counted;
 use crate::model::{Host, Lock, Model, Size, Status, Word};
@@ -83,7 +83,7 @@ struct Move {
     verb: &'static str,
     /// The register that a step chose.
     choice: Option<usize>,
-    access: Option<Access>,
+    access: Option<Operation>,
     label: &'static str,
 }
 
@@ -143,7 +143,7 @@ impl<L: Lock> Process<L> {
         self.run_to_access(words);
         let label = self.lock.line().label;
         let (status, access) = self.seat.step(&mut self.lock, words, settles);
-        if access == Some(Access::UnsettledSnapshot) {
+        if access == Some(Operation::UnsettledSnapshot) {
             return Move { verb: "pause", ..Move::default() };
         }
         self.phase = if self.trying { Phase::Entering } else { Phase::Leaving };
@@ -154,14 +154,14 @@ impl<L: Lock> Process<L> {
             self.run_to_access(words)
         };
         // The machine picks the register of a write at the snapshot that decides on it.
-        let picked = next.filter(|next| matches!(next, Access::Write(_)));
-        let choice = [access, picked].into_iter().flatten().find_map(Access::register);
+        let picked = next.filter(|next| matches!(next, Operation::Write(_)));
+        let choice = [access, picked].into_iter().flatten().find_map(Operation::register);
         Move { verb: "step", choice: Some(choice.unwrap_or(0)), access, label }
     }
 
     /// Takes the steps that make no access, which the machines lack. Gives the access that comes
     /// next, unless the operation has ended.
-    fn run_to_access(&mut self, words: &[Word]) -> Option<Access> {
+    fn run_to_access(&mut self, words: &[Word]) -> Option<Operation> {
         loop {
             // A lock keeps nothing in its notes, so a copy can try the step.
             let mut copy = self.lock.clone();

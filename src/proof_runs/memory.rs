@@ -14,7 +14,7 @@ use crate::model::{
 
 /// With its physical register. As in Coq, a swap that fails is a read.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Access {
+pub(super) enum Operation {
     Read(usize),
     Write(usize),
     Swap(usize),
@@ -22,7 +22,7 @@ pub(super) enum Access {
     UnsettledSnapshot,
 }
 
-impl Access {
+impl Operation {
     pub(super) fn register(self) -> Option<usize> {
         match self {
             Self::Read(x) | Self::Write(x) | Self::Swap(x) => Some(x),
@@ -31,7 +31,7 @@ impl Access {
     }
 }
 
-impl fmt::Display for Access {
+impl fmt::Display for Operation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Read(x) => write!(f, "read {x}"),
@@ -79,7 +79,7 @@ impl Seat {
         machine: &mut impl Machine,
         words: &mut [Word],
         settles: bool,
-    ) -> (Status, Option<Access>) {
+    ) -> (Status, Option<Operation>) {
         let Self { size, me, ref physical, ref mut driver } = *self;
         let mut memory =
             Observed { size, me, physical, words, settles, made: None, seen: Seen::default() };
@@ -94,7 +94,7 @@ struct Observed<'a> {
     physical: &'a [usize],
     words: &'a mut [Word],
     settles: bool,
-    made: Option<Access>,
+    made: Option<Operation>,
     seen: Seen,
 }
 
@@ -107,7 +107,7 @@ struct Seen {
 }
 
 impl Observed<'_> {
-    fn note(&mut self, access: Access) {
+    fn note(&mut self, access: Operation) {
         assert!(self.made.replace(access).is_none(), "a step made two accesses");
     }
 }
@@ -123,13 +123,13 @@ impl<P: Model> Memory<P> for Observed<'_> {
 
     fn read(&mut self, x: Register) -> Word {
         let x = self.physical[x.0];
-        self.note(Access::Read(x));
+        self.note(Operation::Read(x));
         self.words[x]
     }
 
     fn write(&mut self, x: Register, word: Word) {
         let x = self.physical[x.0];
-        self.note(Access::Write(x));
+        self.note(Operation::Write(x));
         self.words[x] = word;
     }
 
@@ -141,10 +141,10 @@ impl<P: Model> Memory<P> for Observed<'_> {
     ) -> Result<Word, Word> {
         let x = self.physical[x.0];
         let Some(new) = change(self.words[x]) else {
-            self.note(Access::Read(x));
+            self.note(Operation::Read(x));
             return Err(self.words[x]);
         };
-        self.note(Access::Swap(x));
+        self.note(Operation::Swap(x));
         Ok(std::mem::replace(&mut self.words[x], new))
     }
 
@@ -153,10 +153,10 @@ impl<P: Model> Memory<P> for Observed<'_> {
         let mut shares = words.iter().filter_map(|word| word.owner()).counts_by(Identity::index);
         let owned = shares.remove(&self.me.index()).unwrap_or(0);
         if !self.settles {
-            self.note(Access::UnsettledSnapshot);
+            self.note(Operation::UnsettledSnapshot);
             return Snapshot::Unsettled { present: owned > 0 };
         }
-        self.note(Access::Snapshot);
+        self.note(Operation::Snapshot);
         let set =
             |test: &dyn Fn(&Word) -> bool| [words.iter().positions(test).map(|x| 1 << x).sum()];
         self.seen = Seen {

@@ -18,8 +18,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use self::expansion::{Expansion, Pass};
 use self::store::Store;
 pub(super) const STATES_AFTER_CYCLE: usize = sweep::STATES_AFTER_CYCLE;
-use self::sweep::{Ending, Sweep};
-use self::witness::{Goal, Witness};
+use self::sweep::{Cutoff, Sweep};
+use self::witness::{Quarry, Witness};
 use super::spec::Sought;
 use super::system::{Halt, System, Transition};
 
@@ -69,23 +69,23 @@ pub(super) fn search(
     let sought = Sought::Stall { watched: question.starvation.then_some(0) };
 
     let mut store = Store::new(system.size, limits.states, limits.bytes);
-    let mut ending = fill(system, course, sought, &mut store, go_on);
+    let mut cutoff = fill(system, course, sought, &mut store, go_on);
     let mut sweep =
         Sweep::new(store, Pass { sought, may_add: course == Course::Deep, is_further: false });
     loop {
         let oversee =
-            &mut |states| go_on(states).then_some(()).ok_or(Ending::Halted(Halt::Interrupted));
-        ending = ending.and_then(|()| sweep.run(system, limits.threads, oversee));
+            &mut |states| go_on(states).then_some(()).ok_or(Cutoff::Halted(Halt::Interrupted));
+        cutoff = cutoff.and_then(|()| sweep.run(system, limits.threads, oversee));
         let has_cycle = sweep.cycle_at.load(SeqCst) != usize::MAX;
-        let goal = match ending {
-            Err(Ending::Breach) => Ok(Some(Goal::FaultyStep)),
-            Ok(()) | Err(Ending::Enough | Ending::Halted(Halt::StateLimit | Halt::OutOfMemory))
+        let quarry = match cutoff {
+            Err(Cutoff::Breach) => Ok(Some(Quarry::FaultyStep)),
+            Ok(()) | Err(Cutoff::Enough | Cutoff::Halted(Halt::StateLimit | Halt::OutOfMemory))
                 if has_cycle =>
             {
-                Ok(Some(Goal::FairCycle))
+                Ok(Some(Quarry::FairCycle))
             }
-            Err(Ending::Halted(halt)) => Err(halt),
-            Err(Ending::Enough) => Err(Halt::Interrupted),
+            Err(Cutoff::Halted(halt)) => Err(halt),
+            Err(Cutoff::Enough) => Err(Halt::Interrupted),
             Ok(()) => match further.next() {
                 None if course == Course::Near => Err(Halt::StateLimit),
                 None => Ok(None),
@@ -98,8 +98,8 @@ pub(super) fn search(
             },
         };
         let (states, sought) = (sweep.store().len(), sweep.pass.sought);
-        let witness = |goal| Witness::new(system, sweep.store(), sought, go_on).of(goal);
-        return Search { states, fault: goal.and_then(|goal| goal.map(witness).transpose()) };
+        let witness = |quarry| Witness::new(system, sweep.store(), sought, go_on).of(quarry);
+        return Search { states, fault: quarry.and_then(|quarry| quarry.map(witness).transpose()) };
     }
 }
 
@@ -110,19 +110,19 @@ fn fill(
     sought: Sought,
     store: &mut Store,
     go_on: GoOn<'_>,
-) -> Result<(), Ending> {
+) -> Result<(), Cutoff> {
     const TICK: usize = 2048;
-    for state in system.first_states().map_err(Ending::Halted)? {
-        expansion::number(&state, system, store, true).map_err(Ending::Halted)?;
+    for state in system.first_states().map_err(Cutoff::Halted)? {
+        expansion::number(&state, system, store, true).map_err(Cutoff::Halted)?;
     }
     let (mut expansion, mut next) = (Expansion::default(), 0);
     while course == Course::Near && next < store.len() && store.len() < store.max_states {
-        expansion.alone(next as u32, system, store, sought).map_err(Ending::Halted)?;
+        expansion.alone(next as u32, system, store, sought).map_err(Cutoff::Halted)?;
         next += 1;
         if expansion.breached {
-            return Err(Ending::Breach);
+            return Err(Cutoff::Breach);
         } else if next.is_multiple_of(TICK) && !go_on(store.len()) {
-            return Err(Ending::Halted(Halt::Interrupted));
+            return Err(Cutoff::Halted(Halt::Interrupted));
         }
     }
     Ok(())

@@ -27,7 +27,7 @@ const TICK: usize = 2048;
 
 /// Why a sweep ended before it had seen all.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Ending {
+pub(super) enum Cutoff {
     /// Some step is at fault.
     Breach,
     /// A cycle was found some time ago.
@@ -36,7 +36,7 @@ pub(super) enum Ending {
 }
 
 /// The first thread calls it now and then, with the number of states and no hold on the store.
-pub(super) type Overseer<'a> = &'a mut dyn FnMut(usize) -> Result<(), Ending>;
+pub(super) type Overseer<'a> = &'a mut dyn FnMut(usize) -> Result<(), Cutoff>;
 
 pub(super) struct Sweep {
     pub(super) store: RwLock<Store>,
@@ -48,7 +48,7 @@ pub(super) struct Sweep {
     /// How many states there were when the first fair cycle was found.
     pub(super) cycle_at: AtomicUsize,
     stop: AtomicBool,
-    ending: Mutex<Option<Ending>>,
+    cutoff: Mutex<Option<Cutoff>>,
 }
 
 fn held<T>(guard: Result<T, PoisonError<T>>) -> T {
@@ -57,7 +57,7 @@ fn held<T>(guard: Result<T, PoisonError<T>>) -> T {
 
 impl Sweep {
     pub(super) fn new(store: Store, pass: Pass) -> Self {
-        let (roots, growers, stop, ending) = Default::default();
+        let (roots, growers, stop, cutoff) = Default::default();
         Self {
             store: RwLock::new(store),
             pass,
@@ -65,7 +65,7 @@ impl Sweep {
             growers,
             cycle_at: AtomicUsize::new(usize::MAX),
             stop,
-            ending,
+            cutoff,
         }
     }
 
@@ -83,7 +83,7 @@ impl Sweep {
         system: &mut System<'_>,
         threads: usize,
         oversee: Overseer<'_>,
-    ) -> Result<(), Ending> {
+    ) -> Result<(), Cutoff> {
         let mut helpers: Vec<_> =
             (1..threads).map_while(|number| Some((number, system.invite()?))).collect();
         thread::scope(|scope| {
@@ -97,7 +97,7 @@ impl Sweep {
                 oversee(states)
             });
         });
-        held(self.ending.lock()).map_or(Ok(()), Err)
+        held(self.cutoff.lock()).map_or(Ok(()), Err)
     }
 
     fn work(&self, number: usize, system: &mut System<'_>, oversee: Overseer<'_>) {
@@ -106,10 +106,10 @@ impl Sweep {
             Worker { sweep: self, number, system, oversee, components, expansion, expanded: 0 };
         // If it unwinds, the others must not wait for it.
         let stopper = Stopper(&self.stop);
-        if let Err(ending) = worker.search() {
-            let mut first = held(self.ending.lock());
-            if first.is_none() && !self.stop.load(SeqCst) || ending == Ending::Breach {
-                *first = Some(ending);
+        if let Err(cutoff) = worker.search() {
+            let mut first = held(self.cutoff.lock());
+            if first.is_none() && !self.stop.load(SeqCst) || cutoff == Cutoff::Breach {
+                *first = Some(cutoff);
             }
             self.stop.store(true, SeqCst);
         }
@@ -140,7 +140,7 @@ struct Worker<'a, 'o, 's> {
 type Hold<'a> = RwLockReadGuard<'a, Store>;
 
 impl<'a> Worker<'a, '_, '_> {
-    fn search(&mut self) -> Result<(), Ending> {
+    fn search(&mut self) -> Result<(), Cutoff> {
         let mut store = held(self.sweep.store.read());
         loop {
             let mut roots = held(self.sweep.roots.lock());
@@ -170,7 +170,7 @@ impl<'a> Worker<'a, '_, '_> {
                     }
                     self.components
                         .enter((&store, index), arrival, *resting, stalling)
-                        .map_err(Ending::Halted)?;
+                        .map_err(Cutoff::Halted)?;
                     next = self.components.advance(&store, self.system.size.n());
                     if std::mem::take(&mut self.components.found_fair_cycle) {
                         self.sweep.cycle_at.fetch_min(store.len(), SeqCst);
@@ -182,7 +182,7 @@ impl<'a> Worker<'a, '_, '_> {
     }
 
     #[inline]
-    fn expand(&mut self, mut store: Hold<'a>, index: u32) -> Result<Hold<'a>, Ending> {
+    fn expand(&mut self, mut store: Hold<'a>, index: u32) -> Result<Hold<'a>, Cutoff> {
         let sweep = self.sweep;
         self.expanded += 1;
         if self.expanded.is_multiple_of(TICK) || sweep.growers.load(SeqCst) > 0 {
@@ -192,16 +192,16 @@ impl<'a> Worker<'a, '_, '_> {
             let outcome = self
                 .expansion
                 .of(index, self.system, &store, sweep.pass)
-                .map_err(Ending::Halted)?;
+                .map_err(Cutoff::Halted)?;
             if self.expansion.breached {
-                return Err(Ending::Breach);
+                return Err(Cutoff::Breach);
             }
             let Err(Growth { widths, needs_room }) = outcome else { break };
             store = self.step_aside(store, |sweep| {
                 sweep.growers.fetch_add(1, SeqCst);
                 let grown = held(sweep.store.write()).grow(widths, needs_room);
                 sweep.growers.fetch_sub(1, SeqCst);
-                grown.map_err(Ending::Halted)
+                grown.map_err(Cutoff::Halted)
             })?;
         }
         store.mark(index, CLAIMED);
@@ -213,15 +213,15 @@ impl<'a> Worker<'a, '_, '_> {
     fn step_aside(
         &mut self,
         store: Hold<'a>,
-        job: impl FnOnce(&Sweep) -> Result<(), Ending>,
-    ) -> Result<Hold<'a>, Ending> {
+        job: impl FnOnce(&Sweep) -> Result<(), Cutoff>,
+    ) -> Result<Hold<'a>, Cutoff> {
         let (sweep, states) = (self.sweep, store.len());
         drop(store);
         job(sweep)?;
         if sweep.stop.load(SeqCst)
             || states.saturating_sub(sweep.cycle_at.load(SeqCst)) > STATES_AFTER_CYCLE
         {
-            return Err(Ending::Enough);
+            return Err(Cutoff::Enough);
         }
         (self.oversee)(states)?;
         while sweep.growers.load(SeqCst) > 0 {

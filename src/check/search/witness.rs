@@ -19,7 +19,7 @@ const STATES_FOR_A_SHORTCUT: usize = 500_000;
 const LOOP_BUDGET: usize = 50_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Goal {
+pub(super) enum Quarry {
     FaultyStep,
     /// Some states are marked `FAIR`.
     FairCycle,
@@ -44,7 +44,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         Self { system, store, sought, go_on, ticks: 0 }
     }
 
-    pub(super) fn of(mut self, goal: Goal) -> Result<Path, Halt> {
+    pub(super) fn of(mut self, goal: Quarry) -> Result<Path, Halt> {
         let (mut state, chain) = self.shortest_chain(goal)?;
         let (sought, mut transitions) = (self.system.sought_in(&state, self.sought), Vec::new());
         for index in chain {
@@ -56,8 +56,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
             state = next.after;
             transitions.push(next);
         }
-        let loop_start = (goal == Goal::FairCycle).then_some(transitions.len());
-        if goal == Goal::FairCycle {
+        let loop_start = (goal == Quarry::FairCycle).then_some(transitions.len());
+        if goal == Quarry::FairCycle {
             transitions.extend(self.fair_loop(&state)?);
         } else {
             let last = self.transitions(&state)?.into_iter().find(|last| last.fault.is_some());
@@ -82,7 +82,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
 
     /// Breadth-first search for the nearest state with the fault. Gives the start, and the states
     /// after it. Once the store is full it keeps to the stored states, which include a way there.
-    fn shortest_chain(&mut self, goal: Goal) -> Result<(State, Vec<u32>), Halt> {
+    fn shortest_chain(&mut self, goal: Quarry) -> Result<(State, Vec<u32>), Halt> {
         let (starts, mut parents) = (self.system.first_states()?, Vec::new());
         let roots: Vec<_> = starts
             .iter()
@@ -99,8 +99,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
             self.tick()?;
             expansion.alone(index, self.system, self.store, self.sought)?;
             let is_goal = match goal {
-                Goal::FairCycle => self.store.marks(index) & FAIR != 0,
-                Goal::FaultyStep => expansion.breached,
+                Quarry::FairCycle => self.store.marks(index) & FAIR != 0,
+                Quarry::FaultyStep => expansion.breached,
             };
             if is_goal {
                 break index;

@@ -59,7 +59,7 @@ pub(in crate::check) struct Kept {
     /// A number for each process.
     pub(in crate::check) links: [[u16; MAX_N]; 8],
     /// An entry for each register.
-    pub(in crate::check) arrays: Vec<Vec<Entry>>,
+    pub(in crate::check) arrays: Vec<Vec<Element>>,
     pub(in crate::check) postpones: bool,
     pub(in crate::check) loops: [Source; MAX_LOOPS],
     pub(in crate::check) head: Option<Head>,
@@ -181,7 +181,7 @@ impl Parts for TakeOut<'_> {
         };
         arrays.resize_with(arrays.len().max(slot + 1), Vec::new);
         (arrays[slot], *place) =
-            (entries.drain(..).map(|entry| Entry(Arc::new(entry))).collect(), number);
+            (entries.drain(..).map(|entry| Element(Arc::new(entry))).collect(), number);
     }
 
     /// It is a record, so all that could be taken out of it is identities.
@@ -239,13 +239,13 @@ impl Parts for PutBack<'_> {
 
 /// An entry of a process's array, of any type and width.
 #[derive(Clone)]
-pub(in crate::check) struct Entry(Arc<dyn Erased>);
+pub(in crate::check) struct Element(Arc<dyn Erased>);
 
 trait Erased: Send + Sync {
     fn as_any(&self) -> &dyn Any;
     fn is_same(&self, other: &dyn Any) -> bool;
     fn hash_into(&self, hasher: &mut dyn Hasher);
-    fn renumbered(&self, new: Renumbering) -> Entry;
+    fn renumbered(&self, new: Renumbering) -> Element;
 }
 
 impl<T: Content> Erased for T {
@@ -261,26 +261,26 @@ impl<T: Content> Erased for T {
         Value::hash_into(self, &mut hasher);
     }
 
-    fn renumbered(&self, new: Renumbering) -> Entry {
-        Entry(Arc::new(new.of(*self)))
+    fn renumbered(&self, new: Renumbering) -> Element {
+        Element(Arc::new(new.of(*self)))
     }
 }
 
-impl Entry {
+impl Element {
     pub(in crate::check) fn renumbered(&self, new: Renumbering) -> Self {
         self.0.renumbered(new)
     }
 }
 
-impl PartialEq for Entry {
+impl PartialEq for Element {
     fn eq(&self, other: &Self) -> bool {
         self.0.is_same(other.0.as_any())
     }
 }
 
-impl Eq for Entry {}
+impl Eq for Element {}
 
-impl Hash for Entry {
+impl Hash for Element {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.0.hash_into(hasher);
     }

@@ -9,7 +9,7 @@ use super::numbering::Numbering;
 use super::state::{MAX_N, ProcessOrder, SAME_ORDER, State, cell_limit};
 use crate::check::machines::MAX_ACTORS;
 use crate::check::members;
-use crate::check::simulation::{Entry, Head};
+use crate::check::simulation::{Element, Head};
 use crate::check::spec::role::Role;
 use crate::model::{Layout, Renumbering, Size, Word};
 
@@ -42,7 +42,7 @@ pub(super) struct Known {
     /// In the process's order, from 1, once that has been chosen.
     pub(super) place: u8,
     /// Its entry in each of the process's arrays.
-    pub(super) entries: Vec<Option<Entry>>,
+    pub(super) entries: Vec<Option<Element>>,
 }
 
 /// All that one process has to do with one register.

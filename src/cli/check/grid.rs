@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use itertools::Itertools;
 
-use super::report::Report;
+use super::report::Checked;
 use super::{Arguments, catch_interrupt};
 use crate::catalog::Entry;
 use crate::check::Check;
@@ -75,7 +75,7 @@ impl Arguments {
         // What was found before a failure is not lost.
         if !reports.is_empty() {
             reports.iter().flat_map(|report| report.notes(false)).unique().for_each(output::note);
-            let json = Checks { checks: reports.iter().map(Report::json).collect() };
+            let json = Checks { checks: reports.iter().map(Checked::json).collect() };
             output::print_result(self.json, &json, || grid(&sizes, &refused, &reports))?;
         }
         let has = |ending| reports.iter().any(|report| report.ending() == ending);
@@ -137,7 +137,7 @@ struct Checks<T> {
 }
 
 /// There is at least one report.
-fn grid(sizes: &[Size], refused: &[Size], reports: &[Report<'_>]) -> String {
+fn grid(sizes: &[Size], refused: &[Size], reports: &[Checked<'_>]) -> String {
     let columns = sizes.iter().map(|size| size.m()).sorted().dedup().collect_vec();
     let cell = |n: usize, m: usize| {
         let is_here = |size: &Size| (size.n(), size.m()) == (n, m);

@@ -14,7 +14,7 @@ use crate::cli::output::{Ending, bold, counted, duration, verdict};
 use crate::files::permutations::Permutations;
 use crate::model::Line;
 
-pub(super) struct Report<'a> {
+pub(super) struct Checked<'a> {
     pub(super) arguments: &'a Arguments,
     pub(super) spec: Spec,
     pub(super) inputs: Inputs,
@@ -43,7 +43,7 @@ pub(super) struct Json {
     seed: u64,
 }
 
-impl Report<'_> {
+impl Checked<'_> {
     pub(super) fn fault(&self) -> Option<&Counterexample> {
         if let Verdict::Violated(fault) = &self.outcome.verdict { Some(fault) } else { None }
     }

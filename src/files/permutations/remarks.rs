@@ -66,7 +66,7 @@ pub(super) fn without_remarks<'a>(lines: &[&'a str]) -> Vec<Cow<'a, str>> {
         });
         let (label, span) = match (by_column, by_word) {
             (Some(run), _) => {
-                let first = columns(&content[..run.span.start]).into_iter().find(Cell::is_text);
+                let first = columns(&content[..run.span.start]).into_iter().find(Piece::is_text);
                 (first.map_or(String::new(), |_| "label:".into()), run.span)
             }
             // After more than a label, or alone, numbers are more likely a part of a title.
@@ -76,9 +76,9 @@ pub(super) fn without_remarks<'a>(lines: &[&'a str]) -> Vec<Cow<'a, str>> {
             _ => return None,
         };
         // A number such as -4 or 2.5 is a faulty entry.
-        let is_remark = |cell: Cell| cell.text.parse::<f64>().is_err();
+        let is_remark = |cell: Piece| cell.text.parse::<f64>().is_err();
         let has_remark = words(&content[span.end..]).into_iter().any(is_remark)
-            || columns(&content[..span.start]).into_iter().filter(Cell::is_text).count() > 1;
+            || columns(&content[..span.start]).into_iter().filter(Piece::is_text).count() > 1;
         has_remark.then(|| format!("{label}{} {comment}", &content[span]))
     };
     lines.iter().map(|&line| cut(line).map_or(line.into(), Cow::Owned)).collect()
@@ -89,17 +89,17 @@ pub(super) fn without_remarks<'a>(lines: &[&'a str]) -> Vec<Cow<'a, str>> {
 fn with_a_slip(line: &str, first: usize, m: usize) -> Option<Run> {
     let cells = columns(line);
     let cells = cells.get(first..first + m).filter(|cells| !cells.is_empty())?;
-    let numbers = cells.iter().filter_map(Cell::numbers).flatten();
+    let numbers = cells.iter().filter_map(Piece::numbers).flatten();
     let entries = numbers.filter(|&x| x <= m).collect_vec();
     (2 * entries.len() > m).then(|| Run { span: cells[0].start..cells[m - 1].end(), entries })
 }
 
-struct Cell<'a> {
+struct Piece<'a> {
     start: usize,
     text: &'a str,
 }
 
-impl Cell<'_> {
+impl Piece<'_> {
     fn end(&self) -> usize {
         self.start + self.text.len()
     }
@@ -113,18 +113,18 @@ impl Cell<'_> {
     }
 }
 
-fn cells(line: &str, mut ends_cell: impl FnMut(char) -> bool) -> Vec<Cell<'_>> {
+fn cells(line: &str, mut ends_cell: impl FnMut(char) -> bool) -> Vec<Piece<'_>> {
     let marks = line.char_indices().filter(|&(_, c)| ends_cell(c));
     let mut start = 0;
     let cell = |(end, mark): (usize, char)| {
-        let cell = Cell { start, text: &line[start..end] };
+        let cell = Piece { start, text: &line[start..end] };
         start = end + mark.len_utf8();
         cell
     };
     marks.chain([(line.len(), ' ')]).map(cell).collect()
 }
 
-fn columns(line: &str) -> Vec<Cell<'_>> {
+fn columns(line: &str) -> Vec<Piece<'_>> {
     let mut is_quoted = false;
     cells(line, |c| {
         is_quoted ^= c == '"';
@@ -132,7 +132,7 @@ fn columns(line: &str) -> Vec<Cell<'_>> {
     })
 }
 
-fn words(line: &str) -> Vec<Cell<'_>> {
+fn words(line: &str) -> Vec<Piece<'_>> {
     cells(line, is_separator).into_iter().filter(|cell| !cell.text.is_empty()).collect()
 }
 
@@ -153,12 +153,12 @@ impl Run {
     }
 }
 
-fn runs(cells: &[Cell<'_>]) -> Vec<Run> {
-    let run = |cells: &[Cell<'_>]| {
+fn runs(cells: &[Piece<'_>]) -> Vec<Run> {
+    let run = |cells: &[Piece<'_>]| {
         let (first, last) = (cells.first()?, cells.last()?);
-        let entries = cells.iter().filter_map(Cell::numbers).concat();
+        let entries = cells.iter().filter_map(Piece::numbers).concat();
         let span = first.start..last.end();
         (!entries.is_empty()).then_some(Run { span, entries })
     };
-    cells.split(Cell::is_text).filter_map(run).collect()
+    cells.split(Piece::is_text).filter_map(run).collect()
 }

@@ -19,7 +19,7 @@ use super::fork::Birthplace;
 const STACK: usize = 64 << 10;
 
 /// A command for `fcntl`, and its argument.
-type Order = (libc::c_int, libc::flock);
+type Request = (libc::c_int, libc::flock);
 
 /// The thread. Its locks have ended when this has been dropped.
 #[derive(Debug)]
@@ -27,7 +27,7 @@ pub(super) struct LockProxy(Option<Link>, Birthplace);
 
 #[derive(Debug)]
 struct Link {
-    orders: Sender<Order>,
+    orders: Sender<Request>,
     answers: Receiver<nix::Result<()>>,
     thread: JoinHandle<()>,
 }
@@ -67,7 +67,7 @@ impl Drop for LockProxy {
     }
 }
 
-fn serve(fd: RawFd, orders: Receiver<Order>, answers: Sender<nix::Result<()>>) {
+fn serve(fd: RawFd, orders: Receiver<Request>, answers: Sender<nix::Result<()>>) {
     let isolated = keep_only(fd);
     let _ = answers.send(isolated);
     if isolated.is_err() {

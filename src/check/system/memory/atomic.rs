@@ -1,10 +1,10 @@
 //! Atomic registers: every access happens at one instant, and no buffer ever holds anything.
 
-use super::{Buffer, Rules, Shared};
+use super::{Buffer, Semantics, Shared};
 
 pub(super) struct Atomic;
 
-impl<W: Copy> Rules<W> for Atomic {
+impl<W: Copy> Semantics<W> for Atomic {
     fn answers(&self, words: &[W], _: &[Buffer<W>], _: usize, x: usize, _: &[W]) -> Vec<W> {
         vec![words[x]]
     }

@@ -103,7 +103,7 @@ pub(in crate::check) struct Visible {
 }
 
 /// The rules of one model.
-trait Rules<W> {
+trait Semantics<W> {
     /// Each word that a read may give. The first is what a trace need not mention.
     fn answers(
         &self,
@@ -126,7 +126,7 @@ trait Rules<W> {
 }
 
 impl MemoryModel {
-    fn rules<W: Copy + Eq>(self) -> &'static dyn Rules<W> {
+    fn semantics<W: Copy + Eq>(self) -> &'static dyn Semantics<W> {
         match self {
             Self::Atomic => &atomic::Atomic,
             Self::Regular => &regular::Regular,
@@ -148,7 +148,7 @@ impl MemoryModel {
         x: usize,
         domain: &[W],
     ) -> Vec<W> {
-        distinct(self.rules().answers(words, buffers, reader, x, domain))
+        distinct(self.semantics().answers(words, buffers, reader, x, domain))
     }
 
     /// Each word that an unfinished write may leave, its own first.
@@ -171,7 +171,7 @@ impl MemoryModel {
             Some((x, word)) if demand.is_indivisible => {
                 atomic::Atomic.write(shared, process, x, word)
             }
-            Some((x, word)) => self.rules().write(shared, process, x, word),
+            Some((x, word)) => self.semantics().write(shared, process, x, word),
             None => false,
         };
         let buffer = &mut shared.buffers[process];
@@ -187,7 +187,7 @@ impl MemoryModel {
         process: usize,
         word: W,
     ) -> Visible {
-        let wrote = self.rules().drain(shared, process, word);
+        let wrote = self.semantics().drain(shared, process, word);
         let buffer = &mut shared.buffers[process];
         buffer.is_fenced &= !buffer.writes.is_empty();
         let ended = !buffer.is_fenced && std::mem::take(&mut buffer.holds_ending);

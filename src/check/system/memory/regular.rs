@@ -7,11 +7,11 @@
 //! being written meanwhile. One step is exact. Reads disturb nothing, so a long read can shrink to
 //! an instant at which its word was to be had; and a read in one step is a short long one.
 
-use super::{Buffer, Pending, Rules, Shared, Stage, writes_to};
+use super::{Buffer, Pending, Semantics, Shared, Stage, writes_to};
 
 pub(super) struct Regular;
 
-impl<W: Copy> Rules<W> for Regular {
+impl<W: Copy> Semantics<W> for Regular {
     fn answers(&self, words: &[W], buffers: &[Buffer<W>], _: usize, x: usize, _: &[W]) -> Vec<W> {
         std::iter::once(words[x]).chain(writes_to(buffers, x).map(|write| write.word)).collect()
     }

@@ -6,7 +6,7 @@
 //! A read is one step, which is exact as it is for regular registers: a long read that overlaps a
 //! write can shrink to an instant of the overlap, and one that does not sees one word throughout.
 
-use super::{Buffer, Pending, Rules, Shared, Stage, writes_to};
+use super::{Buffer, Pending, Semantics, Shared, Stage, writes_to};
 use crate::check::spec::Spec;
 use crate::model::Word;
 
@@ -17,7 +17,7 @@ const UNBOUNDED: &str = "a safe register can give whatever is ever written there
 
 pub(super) struct Safe;
 
-impl<W: Copy> Rules<W> for Safe {
+impl<W: Copy> Semantics<W> for Safe {
     fn answers(
         &self,
         words: &[W],

@@ -5,11 +5,11 @@
 //! stored one; so does each register of a snapshot. A fence or a read-modify-write waits for an
 //! empty buffer.
 
-use super::{Buffer, Pending, Rules, Shared, Stage, writes_to};
+use super::{Buffer, Pending, Semantics, Shared, Stage, writes_to};
 
 pub(super) struct Tso;
 
-impl<W: Copy> Rules<W> for Tso {
+impl<W: Copy> Semantics<W> for Tso {
     fn answers(
         &self,
         words: &[W],
