@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use itertools::Itertools;
 
 use super::local::Local;
-use super::state::{MAX_M, State};
+use super::state::{Flag, MAX_M, State};
 use super::{Fault, Halt, System};
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::property::Breach;
@@ -36,9 +36,47 @@ struct After<'a, 's> {
 }
 
 impl System<'_> {
+    /// Says whether a transition stalls, and whether it is a fault.
+    #[inline]
+    pub(super) fn judge(
+        &mut self,
+        at: usize,
+        is_silent: bool,
+        wrote: bool,
+        ended: bool,
+    ) -> Result<(), Halt> {
+        let (n, spec, next) = (self.size.n(), self.spec, &mut self.origin.found[at]);
+        let mover = usize::from(next.mover);
+        if wrote && spec.notes_disturbance() {
+            (0..n)
+                .filter(|&other| other != mover)
+                .for_each(|other| next.after.set(other, Flag::Disturbed, true));
+        }
+        let role = self.dictionaries.lives.value(next.after.life(mover)).role;
+        let role =
+            if next.after.has(mover, Flag::HoldsEnding) { role.before_ending() } else { role };
+        let before = std::mem::replace(&mut self.origin.roles[mover], role);
+        let event = Event {
+            roles: &self.origin.roles[..n],
+            mover,
+            was: before.phase,
+            is_silent,
+            wrote,
+            ended,
+        };
+        next.stalls = self.origin.sought.is_some_and(|sought| spec.stalls(&event, sought));
+        let judged = if spec.could_object(&event) {
+            self.judge_closely(at, (before.phase, wrote, ended))
+        } else {
+            Ok(())
+        };
+        self.origin.roles[mover] = before;
+        judged
+    }
+
     /// The origin's roles are those after the transition.
     #[inline(never)]
-    pub(super) fn judge_closely(
+    fn judge_closely(
         &mut self,
         at: usize,
         (was, wrote, ended): (Phase, bool, bool),

@@ -15,8 +15,8 @@ use super::trial::Sequel;
 use super::{Fault, Halt, Orders, System, Transition};
 use crate::check::members;
 use crate::check::simulation::{Access, Visit};
+use crate::check::spec::Sought;
 use crate::check::spec::role::{Move, Phase, Role};
-use crate::check::spec::{Event, Sought};
 
 /// A walk without an access ends after this many steps, so that an endless one is a cycle.
 const MAX_FREE_STEPS: u8 = 32;
@@ -39,7 +39,7 @@ pub(super) struct Origin {
     pub(super) buffers: Vec<Buffer<u16>>,
     /// A bit for each process that is at the head of a loop.
     pub(super) at_heads: u32,
-    sought: Option<Sought>,
+    pub(super) sought: Option<Sought>,
     pub(super) found: Vec<Transition>,
     /// Those of the walk so far, if they are wanted.
     pub(super) cues: Option<Vec<Cue>>,
@@ -358,43 +358,5 @@ impl System<'_> {
 
     pub(super) fn too_many_cells(&self) -> Halt {
         if self.mode.postpones { Halt::NeedsEveryRead } else { Halt::Misuse(TOO_MANY_FORMS) }
-    }
-
-    /// Says whether a transition stalls, and whether it is a fault.
-    #[inline]
-    pub(super) fn judge(
-        &mut self,
-        at: usize,
-        is_silent: bool,
-        wrote: bool,
-        ended: bool,
-    ) -> Result<(), Halt> {
-        let (n, spec, next) = (self.size.n(), self.spec, &mut self.origin.found[at]);
-        let mover = usize::from(next.mover);
-        if wrote && spec.notes_disturbance() {
-            (0..n)
-                .filter(|&other| other != mover)
-                .for_each(|other| next.after.set(other, Flag::Disturbed, true));
-        }
-        let role = self.dictionaries.lives.value(next.after.life(mover)).role;
-        let role =
-            if next.after.has(mover, Flag::HoldsEnding) { role.before_ending() } else { role };
-        let before = std::mem::replace(&mut self.origin.roles[mover], role);
-        let event = Event {
-            roles: &self.origin.roles[..n],
-            mover,
-            was: before.phase,
-            is_silent,
-            wrote,
-            ended,
-        };
-        next.stalls = self.origin.sought.is_some_and(|sought| spec.stalls(&event, sought));
-        let judged = if spec.could_object(&event) {
-            self.judge_closely(at, (before.phase, wrote, ended))
-        } else {
-            Ok(())
-        };
-        self.origin.roles[mover] = before;
-        judged
     }
 }
