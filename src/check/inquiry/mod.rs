@@ -13,7 +13,7 @@ use fastrand::Rng;
 use self::probes::{Found, Probes};
 use super::machines::Machines;
 use super::search::random::Random;
-use super::search::{Course, GoOn, Limits, STATES_AFTER_CYCLE, Search, search};
+use super::search::{Course, GoOn, Limits, Search, search};
 use super::spec::Spec;
 use super::spec::inputs::Inputs;
 use super::spec::property::Breach;
@@ -239,7 +239,7 @@ impl<'a> Inquiry<'a> {
                 Ok(None) => {}
                 // A safety fault matters more, so it goes on for a while.
                 Ok(Some(lead)) if lead.run.loop_start.is_some() => {
-                    most = most.into_iter().chain([states + STATES_AFTER_CYCLE]).min();
+                    most = most.into_iter().chain([states + plan.mode.states_after_cycle()]).min();
                     cycle = cycle.or(Some(lead));
                 }
                 Err(_) if cycle.is_some() => break,

@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use super::Inquiry;
 use crate::check::search::random::Random;
-use crate::check::search::{Course, GoOn, STATES_AFTER_CYCLE};
+use crate::check::search::{Course, GoOn};
 use crate::check::system::{Halt, Mode, Orders};
 use crate::check::trace::confirm::Lead;
 use crate::model::{Permutation, Size};
@@ -44,10 +44,8 @@ pub(super) struct Found {
 }
 
 impl Found {
-    /// After a cycle the search goes on for a while, since a safety fault matters more.
-    fn lets_go_on(&self, states: usize) -> bool {
+    fn is_cycle(&self) -> bool {
         self.lead.as_ref().is_ok_and(|lead| lead.run.loop_start.is_some())
-            && states < self.states + STATES_AFTER_CYCLE
     }
 }
 
@@ -83,23 +81,24 @@ impl<'a> Probes<'a> {
 
     /// Makes the probes that are due, and says whether the search should go on.
     pub(super) fn tick(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> bool {
-        if states < FIRST_PROBE || self.found.is_some() {
-            return self.found.as_ref().is_none_or(|found| found.lets_go_on(states));
-        }
         let go_on = &mut |_| go_on(states);
-        while self.found.is_none() && self.random.steps < FIRST_PROBE + states / STATES_FOR_A_STEP {
-            self.found = self.random.run(&mut || go_on(0)).transpose().map(|lead| Found {
-                lead,
-                is_from_a_random_run: true,
-                states,
-            });
+        let found = |lead, is_from_a_random_run| Found { lead, is_from_a_random_run, states };
+        if states >= FIRST_PROBE {
+            while self.found.is_none()
+                && self.random.steps < FIRST_PROBE + states / STATES_FOR_A_STEP
+            {
+                self.found =
+                    self.random.run(&mut || go_on(0)).transpose().map(|lead| found(lead, true));
+            }
+            if self.found.is_none() {
+                let lead =
+                    self.near(mode, states, go_on).or_else(|| self.tuples(mode, states, go_on));
+                self.found = lead.map(|lead| found(Ok(lead), false));
+            }
         }
-        if self.found.is_none() {
-            let lead = self.near(mode, states, go_on).or_else(|| self.tuples(mode, states, go_on));
-            self.found =
-                lead.map(|lead| Found { lead: Ok(lead), is_from_a_random_run: false, states });
-        }
-        self.found.as_ref().is_none_or(|found| found.lets_go_on(states))
+        self.found.as_ref().is_none_or(|found| {
+            found.is_cycle() && states < found.states + mode.states_after_cycle()
+        })
     }
 
     fn near(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<Lead> {

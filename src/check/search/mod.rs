@@ -17,7 +17,6 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use self::expansion::{Expansion, Pass};
 use self::store::Store;
-pub(super) const STATES_AFTER_CYCLE: usize = sweep::STATES_AFTER_CYCLE;
 use self::sweep::{Cutoff, Sweep};
 use self::witness::{Quarry, Witness};
 use super::spec::Sought;

@@ -19,9 +19,7 @@ use crate::check::system::{Halt, System};
 
 /// A smaller search is over before a thread would help, and so is the same every time.
 const STATES_BEFORE_THREADS: usize = 50_000;
-/// After a fair cycle it goes on for this many, since a safety fault matters more, and a nearer
-/// cycle may be yet to come.
-pub(super) const STATES_AFTER_CYCLE: usize = 400_000;
+
 const ROOTS_AT_ONCE: usize = 256;
 const TICK: usize = 2048;
 
@@ -219,7 +217,8 @@ impl<'a> Worker<'a, '_, '_> {
         drop(store);
         job(sweep)?;
         if sweep.stop.load(SeqCst)
-            || states.saturating_sub(sweep.cycle_at.load(SeqCst)) > STATES_AFTER_CYCLE
+            || states.saturating_sub(sweep.cycle_at.load(SeqCst))
+                > self.system.mode.states_after_cycle()
         {
             return Err(Cutoff::Enough);
         }

@@ -119,7 +119,8 @@ pub(in crate::check) struct Dictionaries {
     pub(in crate::check) cell_profiles: Vec<Profile>,
     pub(in crate::check) words_name_anyone: bool,
     pub(in crate::check) cells_name_anyone: bool,
-    images: HashMap<ProcessOrder, Images>,
+    /// By the order's bytes as one number, which is quicker to hash.
+    images: HashMap<u64, Images>,
     /// The same in every thread, since profiles decide the order of processes.
     hasher: hashbrown::DefaultHashBuilder,
     /// Some word or cell could not be renumbered, so keys since then mean nothing.
@@ -238,7 +239,7 @@ impl Dictionaries {
                 images.get(usize::from(number)).is_some_and(|&image| image != UNKNOWN)
             })
         };
-        let images = match self.images.get(order) {
+        let images = match self.images.get(&u64::from_le_bytes(*order)) {
             Some(images) if is_known(&images.words, words) && is_known(&images.cells, cells) => {
                 images
             }
@@ -252,7 +253,7 @@ impl Dictionaries {
     fn add_images(&mut self, order: &ProcessOrder, words: &[u16], cells: &[u16]) -> &Images {
         let mut new = Renumbering(SAME_ORDER);
         (0..).zip(order).for_each(|(name, &old)| new.0[usize::from(old)] = name);
-        let mut images = self.images.remove(order).unwrap_or_default();
+        let mut images = self.images.remove(&u64::from_le_bytes(*order)).unwrap_or_default();
         let add = |images: &mut Vec<u16>, number: u16, image: &mut dyn FnMut() -> u16| {
             images.resize(images.len().max(usize::from(number) + 1), UNKNOWN);
             if images[usize::from(number)] == UNKNOWN {
@@ -265,7 +266,7 @@ impl Dictionaries {
         cells
             .iter()
             .for_each(|&cell| add(&mut images.cells, cell, &mut || self.image_of_cell(cell, new)));
-        self.images.entry(*order).or_insert(images)
+        self.images.entry(u64::from_le_bytes(*order)).or_insert(images)
     }
 
     fn image_of_word(&mut self, number: u16, new: Renumbering) -> u16 {

@@ -11,6 +11,7 @@
 //! An answer is looked up only once memory has really given it, so the algorithm never meets a word
 //! that it could not meet in a run.
 
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use hashbrown::HashMap;
@@ -26,13 +27,24 @@ use crate::model::Status;
 const MAX_EFFECTS: usize = 1 << 19;
 
 /// All that a process's next step can depend on, besides memory.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Local {
     pub(super) known: [u16; MAX_M],
     pub(super) links: [u8; MAX_N],
     pub(super) life: u32,
     /// 0 if processes cannot tell themselves apart.
     pub(super) process: u8,
+}
+
+impl Hash for Local {
+    #[inline]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        bytemuck::cast::<_, [u128; 2]>(self.known)
+            .into_iter()
+            .for_each(|half| hasher.write_u128(half));
+        hasher.write_u64(u64::from_le_bytes(self.links));
+        hasher.write_u64(u64::from(self.life) << u8::BITS | u64::from(self.process));
+    }
 }
 
 /// A local state that has been met.

@@ -108,6 +108,12 @@ impl Mode {
         }
     }
 
+    /// After a fair cycle a search goes on for this many states, since a safety fault matters more,
+    /// and a nearer cycle may be yet to come. With no reduction, the same ground takes far more.
+    pub(in crate::check) fn states_after_cycle(&self) -> usize {
+        if self.allowed == Reductions::all(false) { 4_000_000 } else { 400_000 }
+    }
+
     /// With these words in the domains of safe registers.
     pub(in crate::check) fn with_words(
         &self,
