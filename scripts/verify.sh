@@ -47,6 +47,18 @@ table() {
         rows holds "$task" 2,2
         rows predicate "$task" 2,1
     done
+    for lock in rmw ladder anchor consensus; do rows holds "$lock --memory tso" 2,3; done
+    for lock in "rw --memory tso" "peterson --memory "{regular,safe,tso}; do rows exclusion "$lock" 2,3; done
+    for task in set-agreement rw-consensus; do
+        rows holds "$task --memory regular" 2,3
+        rows agreement "$task --memory tso" 2,3
+    done
+    for task in snapshot renaming; do
+        rows holds "$task --memory regular" 2,2
+        rows predicate "$task --memory tso" 2,2
+    done
+    rows termination "election --memory regular" 2,1
+    rows holds "election --memory tso" 2,1
     textbook
 }
 
@@ -78,7 +90,8 @@ textbook() {
     lock szymanski-bits 2 S X X X
     lock szymanski-bits 3 X X X X
     lock filter 3 S X X X
-    lock "bakery --passages 2" 3 S - - X
+    lock "bakery --passages 2" 3 S - - -
+    lock "bakery --passages 2" 2 S S - X
     lock "bakery-hasty --passages 2" 2 X X X X
     lock ticket 3 S - - S
     lock mcs 3 S - - S

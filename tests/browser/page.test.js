@@ -18,7 +18,8 @@ after(async () => {
   rmSync(scratch, { recursive: true });
 });
 
-const stored = (name) => JSON.parse(readFileSync(new URL(`../data/v1/${name}.json`, import.meta.url), "utf8"));
+const stored = (name, folder = "v1") =>
+  JSON.parse(readFileSync(new URL(`../data/${folder}/${name}.json`, import.meta.url), "utf8"));
 
 /** Opens the page of a trace with the network off. The test fails on any error or request. */
 async function open(context, trace) {
@@ -120,4 +121,19 @@ test("text from a trace stays text", async (context) => {
   assert.equal(await page.textContent("#note"), note);
   assert.equal(await page.locator("img").count(), 0);
   assert.match(await page.title(), /^ladder/);
+});
+
+for (const [name, words, other] of [["rw-tso", /in buffer/, /overlaps/], ["snapshot-safe", /writing/, /store buffer/]]) {
+  test(`${name}: a write is shown for as long as it is unfinished`, async (context) => {
+    const page = await open(context, stored(name, "v2"));
+    assert.doesNotMatch(await page.innerText("header"), other);
+    assert.equal(await page.locator(".unfinished").count(), 0);
+    while (!/buffers|begins to write/.test(await page.innerText("#caption"))) await page.keyboard.press("ArrowRight");
+    assert.match(await page.innerText(".unfinished"), words);
+  });
+}
+
+test("any number of processes have a colour", async (context) => {
+  const page = await open(context, stored("rmw-random", "v2"));
+  assert.equal(await page.locator("#timeline .badge.p1").count(), 2);
 });

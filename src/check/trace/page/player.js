@@ -68,7 +68,7 @@ function fields(text) {
  * @type {(write: Write, age: number, count: number) => HTMLElement}
  */
 function unfinished({ text }, age, count) {
-  const place = count > 1 ? ` (${age + 1} of ${count})` : "";
+  const place = count > 1 ? ` (${age + 1}\u00a0of\u00a0${count})` : "";
   return make("b", ["unfinished"], trace.memory === "tso" ? `${text} in buffer${place}` : `writing ${text}`);
 }
 
