@@ -151,7 +151,7 @@ impl Lowering<'_> {
         code.expr = parse_quote_spanned! {span=>
             (match #generated::Recall::recall(&#early) {
                 ::core::option::Option::Some(__early) => __early,
-                ::core::option::Option::None => #code,
+                ::core::option::Option::None => (#code),
             })
         };
         code.uses.extend(early.uses);

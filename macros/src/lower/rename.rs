@@ -85,9 +85,9 @@ impl<'l, 'a> Renamer<'l, 'a> {
         tokens.into_iter().map(rename).collect()
     }
 
-    /// Resolves a macro's arguments. Gives a `let` for each name that a string such as `"{x}"` may
-    /// capture, since the string itself must stay as it is.
-    fn arguments(&mut self, call: &mut Macro) -> TokenStream {
+    /// Resolves a macro's arguments. Gives each name that a string such as `"{x}"` may capture,
+    /// and what it means, since the string itself must stay as it is.
+    fn arguments(&mut self, call: &mut Macro) -> (Vec<Ident>, Vec<Expr>) {
         let mut strings = Vec::new();
         if let Some(mut arguments) = macro_arguments(call) {
             for argument in &mut arguments {
@@ -108,9 +108,12 @@ impl<'l, 'a> Renamer<'l, 'a> {
         let lend = |name: Ident| {
             let mut value = syn::parse2(self.resolve(&name)?).ok()?;
             follow(&mut value);
-            Some(quote!(let #name = &#value;))
+            Some((name, value))
         };
-        strings.iter().flat_map(captured).filter_map(lend).collect()
+        let mut names = Vec::from_iter(strings.iter().flat_map(captured));
+        names.sort();
+        names.dedup();
+        names.into_iter().filter_map(lend).unzip()
     }
 
     fn scoped(&mut self, visit: impl FnOnce(&mut Self)) {
@@ -148,9 +151,9 @@ impl VisitMut for Renamer<'_, '_> {
             }
             Expr::Macro(call) => {
                 self.visit_attributes_mut(&mut call.attrs);
-                let lets = self.arguments(&mut call.mac);
-                if !lets.is_empty() {
-                    *expr = parse_quote!(({ #lets #call }));
+                let (names, values) = self.arguments(&mut call.mac);
+                if !names.is_empty() {
+                    *expr = parse_quote!((match (#(&#values,)*) { (#(#names,)*) => #call }));
                 }
             }
             // The value comes before the pattern, and cannot see it.

@@ -193,7 +193,12 @@ listings! {
             let a = p.swap(x, EMPTY, EMPTY) && if self.k > 0 { 1 } else { 0 } & n(p.read(x)) == 0;
             let b = (0..2).any(|_| match n(p.read(x)) { 0 => 2, k => k } - 1 > 0);
             let c = (0..2).all(|k| { debug_assert!(tick(k) < 2); n(p.read(x)) > 0 });
+            self.sum += if a { 1 } else { 2 } * 2 + Self::digits(p, &same(self.k));
             self.sum += u32::from(a) + 2 * u32::from(b) + 4 * u32::from(c);
+        }
+
+        fn digits(p: Process, k: &u32) -> u32 {
+            n(p.read(p.local(1))) + format!("{k:b} {k}").len() as u32
         }
 
         fn unlock(&mut self, p: Process) {
