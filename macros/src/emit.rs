@@ -108,8 +108,9 @@ impl Emitter<'_> {
             let inside = (0..all.len()).filter(|&it| {
                 routine.is_some_and(|routine| routine.methods.contains(&all[it].method))
             });
-            let (line, row) = (self.line(&place.line), place.line.row);
-            quote!(__anonmem::Place::new(#line, #row, &[#(&__PLACES[#inside]),*]))
+            let (lines, first_row) =
+                (place.lines.iter().map(|it| self.line(it)), self.listing.first_row);
+            quote!(__anonmem::Place::new(&[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*]))
         });
         let (count, words) = (all.len(), all.len().div_ceil(64));
         quote! {

@@ -1,5 +1,7 @@
 //! From Rust to the blocks of [`program`](crate::program): operations and statements.
 
+#![allow(clippy::result_large_err, reason = "both sides of these results are syntax")]
+
 mod call;
 mod control;
 mod expression;

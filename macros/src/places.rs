@@ -7,11 +7,12 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Block, Expr, Ident, ImplItemFn, Stmt, parse_quote};
 
 use crate::program::Line;
-use crate::syntax::{as_name, attributes, contains, is_one_of, macro_name, statement_attributes};
+use crate::syntax::{as_name, contains, is_one_of, macro_name, statement_attributes};
 
 pub struct Place {
     pub method: Ident,
-    pub line: Line,
+    /// The statements from here to the next place.
+    pub lines: Vec<Line>,
 }
 
 /// What the marks call the record of a step's places.
@@ -28,9 +29,9 @@ pub fn is_mark(statement: &Stmt) -> bool {
 
 /// Adds the method's places, of which its start is the first.
 pub fn mark(method: &mut ImplItemFn, process: &Ident, places: &mut Vec<Place>) {
-    let line = Line::among(&method.attrs).and_then(Result::ok).unwrap_or_default();
-    let mut marker = Marker { method: method.sig.ident.clone(), process, line, places };
-    let start = marker.place(method.sig.ident.span());
+    let mut marker = Marker { method: method.sig.ident.clone(), process, current: 0, places };
+    let start = marker.begin_place();
+    marker.add_line(method.sig.ident.span(), &method.attrs);
     marker.visit_block_mut(&mut method.block);
     method.block.stmts.insert(0, start);
 }
@@ -38,36 +39,37 @@ pub fn mark(method: &mut ImplItemFn, process: &Ident, places: &mut Vec<Place>) {
 struct Marker<'a> {
     method: Ident,
     process: &'a Ident,
-    line: Line,
+    /// The place that the statement at hand belongs to.
+    current: usize,
     places: &'a mut Vec<Place>,
 }
 
 impl Marker<'_> {
-    fn under(&mut self, attributes: &[Attribute]) {
-        if let Some(Ok(line)) = Line::among(attributes) {
-            self.line = line;
-        }
-    }
-
-    fn place(&mut self, span: Span) -> Stmt {
-        let line = Line { row: span.unwrap().line(), ..self.line.clone() };
+    fn begin_place(&mut self) -> Stmt {
         let (visited, index) = (Ident::new(VISITED, Span::call_site()), self.places.len());
-        self.places.push(Place { method: self.method.clone(), line });
+        self.places.push(Place { method: self.method.clone(), lines: Vec::new() });
+        self.current = index;
         parse_quote!(#visited.mark(#index);)
     }
 
+    /// An inherited label would not help to find it, so it has only its own.
+    fn add_line(&mut self, span: Span, attributes: &[Attribute]) {
+        let line = Line::among(attributes).and_then(Result::ok).unwrap_or_default();
+        self.places[self.current].lines.push(Line { row: span.unwrap().line(), ..line });
+    }
+
     fn statements(&mut self, block: &mut Block, mut is_due: bool) {
-        let outer = self.line.clone();
+        let outer = self.current;
         for mut statement in std::mem::take(&mut block.stmts) {
-            self.under(statement_attributes(&statement));
-            if is_due && !is_idle(&statement) {
-                block.stmts.push(self.place(start_of(&statement)));
+            if !is_idle(&statement) {
+                block.stmts.extend(is_due.then(|| self.begin_place()));
+                self.add_line(start_of(&statement), statement_attributes(&statement));
             }
             is_due = can_leave(&statement, self.process);
             self.visit_stmt_mut(&mut statement);
             block.stmts.push(statement);
         }
-        self.line = outer;
+        self.current = outer;
     }
 }
 
@@ -127,23 +129,17 @@ impl VisitMut for Marker<'_> {
     }
 
     fn visit_arm_mut(&mut self, arm: &mut syn::Arm) {
-        let outer = self.line.clone();
-        self.under(&arm.attrs);
         if !matches!(&*arm.body, Expr::Block(inner) if inner.label.is_none()) {
             let stmts = vec![Stmt::Expr((*arm.body).clone(), None)];
             let block = Block { brace_token: Default::default(), stmts };
             *arm.body = Expr::Block(syn::ExprBlock { attrs: Vec::new(), label: None, block });
         }
         if let Expr::Block(body) = &mut *arm.body {
-            self.under(&body.attrs);
             self.statements(&mut body.block, true);
         }
-        self.line = outer;
     }
 
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
-        let outer = self.line.clone();
-        self.under(attributes(expr));
         match expr {
             Expr::If(branch) => {
                 self.visit_expr_mut(&mut branch.cond);
@@ -174,7 +170,6 @@ impl VisitMut for Marker<'_> {
             Expr::Repeat(repeat) => self.visit_expr_mut(&mut repeat.expr),
             _ => visit_mut::visit_expr_mut(self, expr),
         }
-        self.line = outer;
     }
 
     fn visit_type_mut(&mut self, _: &mut syn::Type) {}

@@ -13,17 +13,21 @@ use super::{Line, Notes};
 /// what follows a statement that may jump or never end.
 #[doc(hidden)]
 pub struct Place {
-    /// Its label is the `#[line]` in force, or else `line 12`.
-    pub(crate) line: Line,
-    /// In its file, from 1.
-    row: usize,
+    /// The statements from here to the next place, each under its own `#[line]` or as `line 12`.
+    lines: &'static [Line],
+    /// Where its listing begins in its file.
+    first_row: usize,
     /// At the start of an operation, all of that operation's places.
     inside: &'static [&'static Place],
 }
 
 impl Place {
-    pub const fn new(line: Line, row: usize, inside: &'static [&'static Self]) -> Self {
-        Self { line, row, inside }
+    pub const fn new(
+        lines: &'static [Line],
+        first_row: usize,
+        inside: &'static [&'static Self],
+    ) -> Self {
+        Self { lines, first_row, inside }
     }
 }
 
@@ -58,13 +62,13 @@ impl Coverage {
             .for_each(|(place, _)| self.add(place));
     }
 
-    /// One place for each line that has any which was not reached, listing by listing.
-    pub fn unreached(&self) -> Vec<&'static Place> {
+    /// Each line that has a statement which was not reached, listing by listing.
+    pub fn unreached(&self) -> Vec<Line> {
         let unreached = self.places.values().filter(|(_, is_reached)| !is_reached);
-        let mut places = Vec::from_iter(unreached.map(|&(place, _)| place));
-        places.sort_by_key(|place| (place.row - place.line.row, place.line.source, place.row));
-        places.dedup_by_key(|place| (place.line.source, place.row));
-        places
+        let in_order = unreached.flat_map(|(place, _)| {
+            place.lines.iter().map(|&line| ((place.first_row, line.source, line.row), line))
+        });
+        BTreeMap::from_iter(in_order.rev()).into_values().collect()
     }
 }
 

@@ -10,4 +10,5 @@ mod notation;
 mod questions;
 mod reductions;
 mod support;
+mod variables;
 mod verdicts;

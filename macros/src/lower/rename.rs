@@ -182,7 +182,8 @@ impl VisitMut for Renamer<'_, '_> {
         }
         match expr {
             Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. }) => {
-                if follow(inner) {
+                let was_parameter = follow(inner);
+                if was_parameter {
                     *expr = (**inner).clone();
                 }
             }

@@ -91,11 +91,7 @@ impl<'a> Inquiry<'a> {
             states,
             kept_processes_apart: first.allowed.processes && !mode.allowed.processes,
             kept_registers_apart: first.allowed.registers && !mode.allowed.registers,
-            unreached: if outcome.holds() {
-                findings.reached.unreached().into_iter().map(|place| place.line).collect()
-            } else {
-                Vec::new()
-            },
+            unreached: if outcome.holds() { findings.reached.unreached() } else { Vec::new() },
             was_cut: findings.was_cut,
             met_buffer_bound: findings.met_full_buffer,
             random_runs: probes.random.runs,
