@@ -240,7 +240,9 @@ impl<'a> Waiter<'a> {
                 break;
             }
         }
-        if wait.head.is_some() && self.runs_alone() {
+        // One that has never come back may be in a tight loop too, and would then lose its turn.
+        let may_be_tight = self.is_tight() || self.gap == Duration::MAX;
+        if wait.head.is_some() && may_be_tight && self.pace.board.favours_one() {
             self.await_solo(wait);
         }
         (wait.armed, wait.spun) = (None, Duration::ZERO);
@@ -254,7 +256,7 @@ impl<'a> Waiter<'a> {
         let (began, passages) = (Instant::now(), self.pace.board.passages());
         wait.bell.beg();
         thread::sleep(wait.cap(FIRST_NAP));
-        if self.pace.board.passages() != passages && self.runs_alone() {
+        if self.pace.board.passages() != passages && self.pace.board.favours_one() {
             thread::sleep(wait.cap(SOLO.saturating_sub(began.elapsed())));
         }
         self.pace.begin_solo();
