@@ -238,13 +238,13 @@ impl<T: Pod> Mutex<T> {
     /// Dropping a guard is inlined only while this stays about as short as it is.
     #[inline(always)]
     fn leave(&mut self, duty: Duty, birthplace: Birthplace) {
-        if duty != Duty::ReportPanic || thread::panicking() || !birthplace.is_here() {
-            return self.leave_any(duty);
-        }
-        self.inside.lower();
-        self.held = false;
-        if !self.driver.unlock_narrowly(Anchor::at_first_register) {
-            self.unlock_otherwise();
+        let is_usual = duty == Duty::ReportPanic && !thread::panicking() && birthplace.is_here();
+        let end_section = || {
+            self.inside.lower();
+            self.held = false;
+        };
+        if !(is_usual && self.driver.unlock_narrowly(Anchor::at_first_register, end_section)) {
+            self.leave_any(duty);
         }
     }
 
@@ -258,12 +258,6 @@ impl<T: Pod> Mutex<T> {
             self.inside.lower();
         }
         self.held = false;
-        self.unlock_any();
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn unlock_otherwise(&mut self) {
         match &mut self.machine {
             AnyLock::Rmw(lock) => self.driver.unlock(lock),
             _ => self.unlock_any(),

@@ -9,7 +9,7 @@ use crate::catalog::Catalog;
 
 use crate::cli::output::{self, Ending, bold, duration};
 
-/// Measure the locks beside pthread, a futex mutex and flock, in three to four minutes
+/// Measure the locks beside pthread, a futex mutex and flock, in about four minutes
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  anonmem bench --svg chart.svg\n  anonmem bench --only alone,empty --rounds 9"

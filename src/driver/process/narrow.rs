@@ -74,7 +74,8 @@ impl<'a> Driver<'a> {
     /// Enters if that takes no waiting. An attempt of `lock` that fails must change nothing.
     #[inline(always)]
     pub(crate) fn lock_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
-        self.run_narrowly::<LOCK, L>(lock)
+        let Some(register) = self.narrow_register() else { return false };
+        run::<LOCK, L>(register, self.notebook.owner, lock)
     }
 
     /// After that has failed: a few more attempts, with none of the costs of a real wait.
@@ -84,27 +85,28 @@ impl<'a> Driver<'a> {
             spin_loop();
             driver.lock_narrowly(lock)
         };
-        self.only_register.is_some()
-            && !self.waiter.was_contended()
+        self.narrow_register().is_some()
             && self.waiter.collide()
             && (0..RETRIES).any(|_| retry(self))
     }
 
-    /// Says whether it did. `lock` must unlock without waiting.
+    /// Says whether it did, and only then calls `before`. `lock` must unlock without waiting.
     #[inline(always)]
-    pub(crate) fn unlock_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
-        let done = self.run_narrowly::<UNLOCK, L>(lock);
-        if done {
-            self.waiter.released_calmly();
-        }
-        done
+    pub(crate) fn unlock_narrowly<L: Lock>(
+        &mut self,
+        lock: fn() -> L,
+        before: impl FnOnce(),
+    ) -> bool {
+        let Some(register) = self.narrow_register() else { return false };
+        before();
+        run::<UNLOCK, L>(register, self.notebook.owner, lock);
+        self.waiter.released_calmly();
+        true
     }
 
     /// Leaves a contended passage to the general way.
     #[inline(always)]
-    fn run_narrowly<const LOCKS: bool, L: Lock>(&mut self, lock: fn() -> L) -> bool {
-        let register = self.only_register.filter(|_| !self.waiter.was_contended());
-        let Some(register) = register else { return false };
-        run::<LOCKS, L>(register, self.notebook.owner, lock)
+    fn narrow_register(&self) -> Option<&'a AtomicU64> {
+        self.only_register.filter(|_| !self.waiter.was_contended())
     }
 }
