@@ -52,7 +52,12 @@ impl Lowering<'_> {
     /// What these operands do, up to the last that needs lowering, or `None` if none does.
     pub(super) fn meanwhile(&self, later: &[&Expr]) -> Option<Meanwhile> {
         let last = later.iter().rposition(|operand| self.needs_lowering(operand))?;
-        Some(self.during(&later[..=last]))
+        let mut meanwhile = self.during(&later[..=last]);
+        // To hand on a mutable reference looks just like reading it.
+        let may_refer = |root: &&Root| matches!(root, Root::Local(it) if self.program.variables[*it].may_be_reference());
+        let Effects { reads, unlikely_writes, .. } = &mut meanwhile.effects;
+        unlikely_writes.extend(reads.iter().filter(may_refer).cloned());
+        Some(meanwhile)
     }
 
     pub(super) fn during(&self, operands: &[&Expr]) -> Meanwhile {
@@ -61,10 +66,6 @@ impl Lowering<'_> {
             meanwhile.effects.add(self.context().effects(&self.code(operand)));
             meanwhile.takes_steps |= self.takes_steps(operand);
         }
-        // To hand on a mutable reference looks just like reading it.
-        let may_refer = |root: &&Root| matches!(root, Root::Local(it) if self.program.variables[*it].may_be_reference());
-        let Effects { reads, unlikely_writes, .. } = &mut meanwhile.effects;
-        unlikely_writes.extend(reads.iter().filter(may_refer).cloned());
         meanwhile
     }
 

@@ -9,6 +9,7 @@ use syn::{Expr, Stmt, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
 use super::order::{Meanwhile, Role, unwrapped};
+use crate::effects::{as_parameter, overlap};
 use crate::places::is_mark;
 use crate::program::{Code, Variables, has_any};
 use crate::syntax::{bare, contains, is_one_of, is_self};
@@ -57,7 +58,11 @@ impl Lowering<'_> {
                 }
                 Ok(self.program.code_among(expr, &uses))
             }
-            _ if effects.must_precede(&meanwhile.effects) || effects.chooses => Err(code),
+            // It was made to stay the same when the caller got it.
+            whole if as_parameter(whole).is_some() => Ok(code),
+            // A method that only looks, such as `as_slice`, is no reason to refuse.
+            _ if !effects.writes.is_empty() || effects.chooses => Err(code),
+            _ if overlap(&effects.reads, &meanwhile.effects.writes) => Err(code),
             _ => Ok(code),
         }
     }

@@ -14,6 +14,12 @@ listings! {
             self.list.push(1);
             Self::add(p, self.list.last_mut().unwrap());
             self.sum += a * 100 + b + self.list[0] + Self::total(p, &[tick(1), a], &parity(b));
+            let odd = same(b);
+            self.sum += Self::hands_on(p, self.list.as_slice(), &parity(odd));
+        }
+
+        fn hands_on(p: Process, all: &[u32], parity: &Parity) -> u32 {
+            Self::total(p, all, parity)
         }
 
         fn give_back(&mut self, p: Process, held: &Registers) -> u32 {
