@@ -17,6 +17,7 @@ use crate::support::of_entry;
 const CASES: u64 = 150;
 /// A case with more is left out.
 const MAX_STATES: usize = 40_000;
+const TOOK_PART: &str = "took part";
 const INSTRUCTIONS: u8 = 13;
 /// With only these, no read that was futile once can matter again, unless the last is among them.
 const ABOUT_MY_OWN: [u8; 6] = [1, 6, 6, 7, 9, 5];
@@ -195,9 +196,13 @@ fn compare<K: Ord + std::fmt::Debug>(
             false => rng.u8(..INSTRUCTIONS),
         });
         let (kind, check) = case(&mut rng, program, &sights);
-        let reduced = findings(check(), &sights)?;
+        let mut reduced = findings(check(), &sights)?;
         let context = format!("seed {seed}: {program:?}, {kind:?}, {:?}", check());
-        assert_eq!(reduced, findings(check().without_reductions(), &sights)?, "{context}");
+        let plain = findings(check().without_reductions(), &sights)?;
+        // A process that has only postponed its first read counts as taking part. That is a sight
+        // more, and a fault there would be searched for again, with every read.
+        reduced.sights.retain(|sight| plain.sights.contains(sight) || !sight.ends_with(TOOK_PART));
+        assert_eq!(reduced, plain, "{context}");
         assert!(
             !reduced.holds || check().random(10).run().unwrap().violated().is_none(),
             "{context}"
@@ -252,11 +257,9 @@ fn on_random_tasks() {
             let shapes = all
                 .finished_by()
                 .map(|(me, _, it)| (it.results, it.rival.map(|rival| rival == me)));
-            outputs.lock().unwrap().insert(format!(
-                "{:?} of {}",
-                shapes.sorted().collect_vec(),
-                all.inputs().count()
-            ));
+            let (shapes, count) =
+                (format!("{:?}", shapes.sorted().collect_vec()), all.inputs().count());
+            outputs.lock().unwrap().extend([format!("{shapes}; {count} {TOOK_PART}"), shapes]);
             true
         };
         let entry = Entry::task("random", RandomTask { program, ..RandomTask::default() })
