@@ -5,6 +5,7 @@
 mod call;
 mod control;
 mod expression;
+mod inert;
 mod order;
 mod reference;
 mod rename;

@@ -197,6 +197,11 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     pub fn count_lap(&mut self) {
         self.notes.count_lap();
     }
+
+    #[inline(always)]
+    pub fn never_ends(&mut self, row: u32) {
+        self.notes.never_ends(row);
+    }
 }
 
 /// What a `for` loop with accesses can go over, apart from a range.

@@ -158,6 +158,11 @@ pub trait Notes: Sealed {
     #[inline(always)]
     fn count_lap(&mut self) {}
 
+    /// The step has gone round a loop, on this line of its file, that can change nothing.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn never_ends(&mut self, _row: u32) {}
+
     /// The process's next access must wait until its store buffer is empty.
     #[doc(hidden)]
     #[inline(always)]

@@ -345,7 +345,10 @@ impl Endless {
         self.passages += 1;
         #[line("count")]
         p.write(p.pick(&p.registers()), Word::from_number(self.passages));
-        while p.m() == 2 {}
+        while p.m() == 2 {
+            p.wait();
+        }
+        while std::hint::black_box(p.m() == 3) {}
     }
 
     fn unlock(&mut self, p: Process) {
@@ -354,7 +357,7 @@ impl Endless {
 }
 
 #[test]
-fn a_limit_of_the_checker_is_an_error_that_names_its_line() {
+fn a_limit_of_the_checker_is_an_error_and_a_loop_that_cannot_end_is_a_fault() {
     let error = check(Endless::default(), 1, 1).run().unwrap_err().to_string();
     assert!(
         error.contains("4096 different words")
@@ -364,8 +367,11 @@ fn a_limit_of_the_checker_is_an_error_that_names_its_line() {
             && error.contains("p.assume"),
         "{error}"
     );
-    let error = check(Endless::default(), 1, 2).run().unwrap_err().to_string();
-    assert!(error.contains("for ever, with no access"), "{error}");
+    assert!(
+        fault(check(Endless::default(), 1, 2)).to_string().contains("for ever, with no access")
+    );
+    let error = check(Endless::default(), 1, 3).run().unwrap_err().to_string();
+    assert!(error.contains("134 million times"), "{error}");
     assert!(check(Endless::default(), 1, 1).passages(3).run().unwrap().holds());
 }
 

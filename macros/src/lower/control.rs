@@ -23,13 +23,17 @@ impl Lowering<'_> {
             Expr::If(branch) => self.branch(branch, result),
             Expr::Match(choice) => self.choice(choice, result),
             Expr::Loop(inner) => {
-                self.repeat(&inner.label, result, |this, _| this.statements(&inner.body, None));
+                self.repeat(&inner.label, result, |this, _| {
+                    this.statements(&inner.body, None);
+                    this.mark_if_endless(None, &inner.body);
+                });
             }
             Expr::While(inner) => self.repeat(&inner.label, None, |this, end| {
                 let next = this.label();
                 let body = this.nested(|this| {
                     this.provided(&conjuncts(&inner.cond), &mut |this| {
                         this.statements(&inner.body, None);
+                        this.mark_if_endless(Some(&inner.cond), &inner.body);
                         this.block.push(Node::Break(next));
                     });
                     this.block.push(Node::Break(end));

@@ -275,6 +275,10 @@ impl Notes for SimulatedNotes<'_> {
         }
     }
 
+    fn never_ends(&mut self, row: u32) {
+        panic!("it goes round the loop at line {row} for ever, with no access");
+    }
+
     fn fence(&mut self) {
         *if self.log.access.get().is_some() {
             &mut self.fenced_after

@@ -1,0 +1,47 @@
+//! Loops that can change nothing, such as `while seen { p.wait(); }`. One that goes round once never
+//! ends, so the checker can call it a fault at once. Of any other, it knows only that it is long.
+
+use syn::spanned::Spanned;
+use syn::{BinOp, Block, Expr, Stmt, parse_quote, parse_quote_spanned};
+
+use super::Lowering;
+use crate::program::{Code, Node};
+
+/// The methods of `Process` that make no access and no choice.
+const INERT_METHODS: [&str; 7] = ["n", "m", "me", "id", "index", "wait", "queue"];
+
+impl Lowering<'_> {
+    /// Goes at the end of a loop's body.
+    pub(super) fn mark_if_endless(&mut self, condition: Option<&Expr>, body: &Block) {
+        let is_inert =
+            |statement: &Stmt| matches!(statement, Stmt::Expr(expr, _) if self.is_inert(expr));
+        if condition.is_none_or(|condition| self.is_inert(condition))
+            && body.stmts.iter().all(is_inert)
+        {
+            let row: Expr = parse_quote_spanned!(body.span()=> ::core::line!());
+            let expr = parse_quote!(__process.never_ends(#row));
+            self.block.push(Node::Do(Code { expr, uses: [].into() }));
+        }
+    }
+
+    fn is_inert(&self, expr: &Expr) -> bool {
+        use BinOp::{Add, And, Eq, Ge, Gt, Le, Lt, Mul, Ne, Or, Rem, Sub};
+        match expr {
+            Expr::Lit(_) | Expr::Path(_) => true,
+            Expr::Paren(inner) => self.is_inert(&inner.expr),
+            Expr::Unary(inner) => self.is_inert(&inner.expr),
+            Expr::Field(inner) => self.is_inert(&inner.base),
+            Expr::Binary(both) => {
+                let compares = matches!(both.op, Eq(_) | Ne(_) | Lt(_) | Le(_) | Gt(_) | Ge(_));
+                let combines =
+                    matches!(both.op, And(_) | Or(_) | Add(_) | Sub(_) | Mul(_) | Rem(_));
+                (compares || combines) && self.is_inert(&both.left) && self.is_inert(&both.right)
+            }
+            Expr::MethodCall(call) => {
+                self.scope.is_process(&call.receiver)
+                    && INERT_METHODS.iter().any(|name| call.method == name)
+            }
+            _ => false,
+        }
+    }
+}
