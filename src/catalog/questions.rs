@@ -2,9 +2,9 @@
 
 use super::entry::Entry;
 use crate::Error;
-use crate::check::Check;
 use crate::check::spec::contract::{Contract, Goal};
 use crate::check::spec::question::Question;
+use crate::check::{Check, panics};
 use crate::model::{Facts, Size, SizeError};
 
 const NAMING: &str = "Each process takes the lock once and adds 1 to a counter, shown as +1. The last is the leader: it \
@@ -36,7 +36,7 @@ impl Entry {
         let (size, form) = (question.size()?, self.form(question.as_printed));
         self.refuse_misplaced_options(question)?;
         if self.only_at_its_sizes {
-            form.admit(size)?;
+            guarded(size.n(), || form.admit(size))??;
         }
         if let Some(sequel) = self.naming.as_ref().filter(|_| question.naming) {
             let mut check =
@@ -96,13 +96,13 @@ impl Entry {
     }
 
     pub(crate) fn admit(&self, size: Size) -> Result<(), SizeError> {
-        self.shipped.admit(size)
+        guarded(size.n(), || self.shipped.admit(size))?
     }
 
     /// The default size, among those with at least `least_m` registers.
     pub(crate) fn default_size(&self, n: usize, least_m: usize) -> Result<Size, SizeError> {
         Size::new(n, 1)?;
-        self.least_size(n, (self.registers_from)(n).max(least_m))
+        self.least_size(n, guarded(n, || (self.registers_from)(n))?.max(least_m))
     }
 
     /// The least from `least_m` on that it admits. Failing that, one at which to hear why not.
@@ -122,4 +122,11 @@ impl Entry {
             .or(first)
             .map_or_else(|| Size::new(n, least_m), Ok)
     }
+}
+
+/// Runs an author's rule about sizes, which may panic at an n that it is not for, as `n - 3` does.
+fn guarded<T>(n: usize, rule: impl FnOnce() -> T) -> Result<T, SizeError> {
+    panics::catch(rule).map_err(|message| {
+        SizeError::unsuitable(format!("at n = {n}, working out its registers panics: {message}"))
+    })
 }

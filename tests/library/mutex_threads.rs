@@ -22,7 +22,7 @@ fn warm(name: &Name) -> SyncMutex<u64> {
 /// Loses a count if two are inside at once.
 fn add_one(count: &mut u64) {
     let before = hint::black_box(*count);
-    if before % 64 == 0 {
+    if before.is_multiple_of(64) {
         thread::yield_now();
     }
     *count = before + 1;

@@ -24,6 +24,11 @@ use super::trace::counterexample::{Counterexample, Fixity};
 use super::{Outcome, Verdict};
 use crate::Error;
 
+/// How often the domains of safe registers may grow, each time by words that the last growth led to.
+const MAX_WIDENINGS: usize = 8;
+const EVER_WIDER: &str = "a safe register can give whatever is ever written there, and here that leads \
+    to ever more words, however few the passages; bound what is written with `p.assume(…)`";
+
 #[derive(Clone, Copy)]
 pub(super) struct Inquiry<'a> {
     pub(super) spec: &'a Spec,
@@ -45,6 +50,7 @@ struct Plan<'a> {
 impl<'a> Inquiry<'a> {
     pub(super) fn exhaustively(self, first: Mode, go_on: GoOn<'_>) -> Result<Outcome, Error> {
         let (mut mode, mut probes) = (first.clone(), Probes::new(self, &first));
+        let mut widenings = 0;
         let (Search { states, fault }, findings) = loop {
             let findings = Mutex::default();
             let plan = self.plan(&mode, self.limits);
@@ -68,7 +74,10 @@ impl<'a> Inquiry<'a> {
                             states,
                         });
                     }
-                    match mode.with_words(&findings.new_words) {
+                    widenings += 1;
+                    match mode.with_words(&findings.new_words).and_then(|wider| {
+                        (widenings <= MAX_WIDENINGS).then_some(wider).ok_or(EVER_WIDER)
+                    }) {
                         Err(limit) if probes.found.is_none() => return Err(refusal(limit)),
                         wider => wider.ok(),
                     }

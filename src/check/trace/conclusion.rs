@@ -18,7 +18,11 @@ const CURE_FOR_M: &str = ". If it needs more registers, give -m, give the entry 
 
 impl Counterexample {
     pub(super) fn conclusion(&self) -> String {
-        self.fault() + &self.weakness().unwrap_or_default()
+        match (self.fault(), self.weakness()) {
+            (fault, None) => fault,
+            // What a panic says has no full stop.
+            (fault, Some(weakness)) => format!("{}.{weakness}", fault.trim_end_matches('.')),
+        }
     }
 
     fn fault(&self) -> String {

@@ -118,8 +118,8 @@ impl Counterexample {
         let writer = self.legend.process(writer);
         Some(match self.question.memory {
             MemoryModel::Tso => format!(
-                "while {} is in {writer}'s buffer",
-                self.holding(write.x, write.word, "for")
+                "while {writer}'s buffer still has the write {}",
+                self.holding(write.x, write.word, "to")
             ),
             _ => format!("while {writer} is writing {}", self.legend.brief(write.x, write.word)),
         })

@@ -172,7 +172,14 @@ impl Checked<'_> {
         let cut =
             "Some runs were cut short by `p.assume`, and nothing is said of what would follow.";
         let cut = self.outcome.was_cut.then(|| cut.to_owned());
-        [Some(checked), self.memory(), cut, self.unreached()].into_iter().flatten().join("\n")
+        let vacuous =
+            "With finitely many passages, no starvation follows from progress, and says no more.";
+        let vacuous = (self.spec.question.starvation && self.spec.question.passages.is_some())
+            .then(|| vacuous.to_owned());
+        [Some(checked), vacuous, self.memory(), cut, self.unreached()]
+            .into_iter()
+            .flatten()
+            .join("\n")
     }
 
     fn memory(&self) -> Option<String> {
@@ -192,9 +199,7 @@ impl Checked<'_> {
                 let gives = match (domains.by_type, domains.by_runs) {
                     (_, 0) => TYPED.into(),
                     (0, _) => WRITTEN.into(),
-                    (typed, other) => {
-                        format!("{TYPED} ({typed} of them), or else {WRITTEN} ({other})")
-                    }
+                    _ => format!("{TYPED}, if that has at most 4 bits. Any other gives {WRITTEN}"),
                 };
                 format!("While it is being written, a register gives {gives}.")
             }
@@ -208,8 +213,13 @@ impl Checked<'_> {
             1 => "This line never ran, so nothing is said of it:",
             _ => "These lines never ran, so nothing is said of them:",
         };
-        let lines = self.outcome.unreached.iter().map(|line| format!("\n  {}", quoted(line)));
-        Some(heading.to_owned() + &lines.collect::<String>())
+        let mut text = heading.to_owned();
+        for lines in self.outcome.unreached.chunk_by(|a, b| a.source == b.source) {
+            let opening = lines[0].source.lines().next().unwrap_or_default();
+            text += &format!("\n  in `{}`", opening.trim_end_matches('{').trim());
+            text.extend(lines.iter().map(|line| format!("\n    {}", quoted(line))));
+        }
+        Some(text)
     }
 }
 
