@@ -14,11 +14,12 @@ pub(crate) fn available() -> usize {
 }
 
 /// What is left under `ulimit -v` and `ulimit -d`, if either is set.
+#[allow(clippy::useless_conversion, reason = "a limit has 32 bits on some systems")]
 pub(crate) fn address_space_room() -> Option<u64> {
     let room = |(resource, used)| {
         let limit = getrlimit(resource).ok()?.0;
         let used = kilobytes("/proc/self/status", used).unwrap_or(0);
-        (limit != libc::RLIM_INFINITY).then(|| limit.saturating_sub(used))
+        (limit != libc::RLIM_INFINITY).then(|| u64::from(limit).saturating_sub(used))
     };
     [(Resource::RLIMIT_AS, "VmSize:"), (Resource::RLIMIT_DATA, "VmData:")]
         .into_iter()
