@@ -21,7 +21,7 @@ readers() {
 
 listings() {
     local count=$1 first=$2 batch=50 built=${CARGO_TARGET_DIR:-target}/debug
-    cargo build --quiet --lib --example random_listings
+    cargo build --quiet --workspace --lib --example random_listings
     mkdir -p "$built/listings"
     for ((seed = first; seed < first + count; seed += batch)); do
         local program=$built/listings/from$seed size=$((first + count - seed))

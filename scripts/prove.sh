@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Checks the proofs in proofs/ with Coq, and that their machines do what the listings do.
 # docs/proofs.md says what that shows.
+#
+# usage: scripts/prove.sh [--theorems]    with the option, only the first, which needs no Rust
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/need.sh
@@ -35,9 +37,11 @@ if [[ $(<"$build/assumptions.out") != "$excluded_middle" ]]; then
     exit 1
 fi
 
+[[ ${1:-} != --theorems ]] || exit 0
+
 echo "Playing the listings' runs on the machines."
 rm -rf "$build/runs"
 mkdir "$build/runs"
-ANONMEM_PROOF_RUNS=$build/runs cargo test --quiet --lib proof_runs::
+ANONMEM_PROOF_RUNS=$build/runs cargo test --quiet --workspace --lib proof_runs::
 "$build/compare" "$build/runs"
 echo "The theorems hold, and the machines agree with the listings."

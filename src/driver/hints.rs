@@ -1,4 +1,4 @@
-//! Wake-up hints: words outside the registers that say who sleeps. Programs of the first release
+//! Wake-up hints: words outside the registers that say who sleeps. Programs of segment version 1
 //! may share them, and use a fourth of their own.
 //!
 //! They decide only how long a process pauses between steps. Every sleep has a time-out, so

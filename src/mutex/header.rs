@@ -35,7 +35,7 @@ struct Stored {
     reserved: [u64; 2],
 }
 
-/// Version 2 only adds `anchor`, so the first release can still share every other segment.
+/// Version 2 only adds `anchor`, so a program of version 1 can share every other segment.
 fn version(lock: LockKind) -> u32 {
     if lock == LockKind::Anchor { 2 } else { 1 }
 }

@@ -112,7 +112,7 @@ fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
             let named =
                 words.iter().enumerate().filter_map(|(x, word)| Some((x, word.handshake()?.1)));
             named
-                .inspect(|&(x, name)| assert_eq!(system.labels(state, leader)[x], Some(name + 1)))
+                .inspect(|&(x, name)| assert_eq!(system.labels(state, leader)[x], Some(name)))
                 .count()
                 > 0
         });
