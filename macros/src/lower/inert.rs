@@ -5,6 +5,7 @@ use syn::spanned::Spanned;
 use syn::{BinOp, Block, Expr, Stmt, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
+use crate::places::is_mark;
 use crate::program::{Code, Node};
 
 /// The methods of `Process` that make no access and no choice.
@@ -13,8 +14,9 @@ const INERT_METHODS: [&str; 7] = ["n", "m", "me", "id", "index", "wait", "queue"
 impl Lowering<'_> {
     /// Goes at the end of a loop's body.
     pub(super) fn mark_if_endless(&mut self, condition: Option<&Expr>, body: &Block) {
-        let is_inert =
-            |statement: &Stmt| matches!(statement, Stmt::Expr(expr, _) if self.is_inert(expr));
+        let is_inert = |statement: &Stmt| {
+            is_mark(statement) || matches!(statement, Stmt::Expr(expr, _) if self.is_inert(expr))
+        };
         if condition.is_none_or(|condition| self.is_inert(condition))
             && body.stmts.iter().all(is_inert)
         {
