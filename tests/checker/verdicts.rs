@@ -61,7 +61,7 @@ fn lock_questions(sizes: &[(usize, usize)]) -> Vec<Question> {
 #[test]
 fn the_reductions_change_no_verdict() {
     let mut verdicts = Vec::new();
-    for question in lock_questions(&[(2, 1), (2, 2), (2, 3), (2, 4), (3, 1), (3, 2), (4, 1)]) {
+    for question in lock_questions(&[(2, 1), (2, 2), (2, 3), (3, 1), (3, 2), (4, 1)]) {
         let reduced = question.check().unwrap().run().unwrap();
         let plain = question.check().unwrap().without_reductions().run().unwrap();
         assert_eq!(

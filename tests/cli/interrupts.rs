@@ -4,7 +4,7 @@ use std::process::Command;
 
 use nix::sys::signal::Signal;
 
-use crate::support::{BINARY, Background, example, proc_file, signal, wait_until};
+use crate::support::{Background, example, proc_file, signal, wait_until};
 
 fn stuck_search(disposition: &str) -> Background {
     let (folder, mut env) = (tempfile::tempdir().unwrap(), Command::new("env"));
@@ -23,9 +23,7 @@ fn lists_sigint(pid: u32, key: &str) -> bool {
 
 #[test]
 fn an_interrupted_search_says_so_and_dies_by_the_signal() {
-    let mut env = Command::new("env");
-    env.args(["--default-signal=INT", BINARY]).args("check ladder -n 7".split(' '));
-    let search = Background::of(env);
+    let search = Background::start("check ladder -n 7");
     wait_until("it is searching", || lists_sigint(search.pid(), "SigCgt:"));
     signal(search.pid(), Signal::SIGINT);
     assert_eq!(search.finish().prints("incomplete").prints("Interrupted").status, None);

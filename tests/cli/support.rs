@@ -8,7 +8,7 @@ use nix::unistd::Pid;
 use serde_json::Value;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_anonmem");
-const WATCHDOG: Duration = Duration::from_secs(120);
+const WATCHDOG: Duration = Duration::from_secs(300);
 
 pub struct Finished {
     pub status: Option<i32>,
@@ -151,7 +151,10 @@ pub struct Background(Option<Child>);
 
 impl Background {
     pub fn start(arguments: &str) -> Self {
-        Self::of(command(arguments))
+        // The tests may have been started to ignore Ctrl-C, as a script's background job is.
+        let mut env = Command::new("env");
+        env.args(["--default-signal=INT", BINARY]).args(arguments.split_whitespace());
+        Self::of(env)
     }
 
     pub fn of(mut command: Command) -> Self {

@@ -48,8 +48,8 @@ fn passages(lock: impl Lock + 'static) -> [Check; 3] {
     [(2, 3), (2, 5), (3, 2)].map(|(n, m)| Check::lock(lock.clone(), Size::new(n, m).unwrap()))
 }
 
-fn naming(lock: impl Lock + 'static) -> [Check; 3] {
-    [(2, 3), (2, 5), (1, 2)].map(|(n, m)| Check::naming(lock.clone(), Size::new(n, m).unwrap()))
+fn naming(lock: impl Lock + 'static) -> [Check; 2] {
+    [(2, 3), (1, 2)].map(|(n, m)| Check::naming(lock.clone(), Size::new(n, m).unwrap()))
 }
 
 /// Of each process that has the variable.

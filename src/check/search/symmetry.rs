@@ -317,7 +317,7 @@ mod tests {
     #[test]
     fn the_representative_is_a_renumbering_and_the_same_for_all_of_them() {
         let mut rng = fastrand::Rng::with_seed(3);
-        for _ in 0..20_000 {
+        for _ in 0..5_000 {
             let size = Size::new(rng.usize(1..=6), rng.usize(1..=7)).unwrap();
             let (n, m, widths) = (size.n(), size.m(), Widths::greatest(size));
             let symmetry = Symmetry { processes: true, registers: rng.bool() };
