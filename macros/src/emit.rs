@@ -110,7 +110,7 @@ impl Emitter<'_> {
             });
             let (lines, first_row) =
                 (place.lines.iter().map(|it| self.line(it)), self.listing.first_row);
-            quote!(__anonmem::Place::new(&[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*]))
+            quote!(__anonmem::Place::new(::core::file!(), &[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*]))
         });
         let (count, words) = (all.len(), all.len().div_ceil(64));
         quote! {

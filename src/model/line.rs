@@ -13,6 +13,8 @@ pub struct Line {
     /// The listing that it is in, if any, and which of its lines it is.
     pub(crate) source: &'static str,
     pub(crate) row: usize,
+    /// The listing's file. Only a line that never ran is told it.
+    pub(crate) file: &'static str,
 }
 
 impl Line {
@@ -29,6 +31,6 @@ impl Line {
         source: &'static str,
         row: usize,
     ) -> Self {
-        Self { label, text, news, source, row }
+        Self { label, text, news, source, row, file: "" }
     }
 }

@@ -15,6 +15,7 @@ use super::{Line, Notes};
 pub struct Place {
     /// The statements from here to the next place, each under its own `#[line]` or as `line 12`.
     lines: &'static [Line],
+    file: &'static str,
     /// Where its listing begins in its file.
     first_row: usize,
     /// At the start of an operation, all of that operation's places.
@@ -23,11 +24,12 @@ pub struct Place {
 
 impl Place {
     pub const fn new(
+        file: &'static str,
         lines: &'static [Line],
         first_row: usize,
         inside: &'static [&'static Self],
     ) -> Self {
-        Self { lines, first_row, inside }
+        Self { file, lines, first_row, inside }
     }
 }
 
@@ -66,7 +68,9 @@ impl Coverage {
     pub fn unreached(&self) -> Vec<Line> {
         let unreached = self.places.values().filter(|(_, is_reached)| !is_reached);
         let in_order = unreached.flat_map(|(place, _)| {
-            place.lines.iter().map(|&line| ((place.first_row, line.source, line.row), line))
+            place.lines.iter().map(|&line| {
+                ((place.first_row, line.source, line.row), Line { file: place.file, ..line })
+            })
         });
         BTreeMap::from_iter(in_order.rev()).into_values().collect()
     }

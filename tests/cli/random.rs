@@ -71,7 +71,7 @@ fn passages_bound_the_bakery() {
 
 #[test]
 fn holds_names_the_lines_that_never_ran() {
-    anonmem("check rw -n 1").exits(0).prints("never ran").prints("p.wait()");
+    anonmem("check rw -n 1").exits(0).prints("never ran").prints("rw.rs").prints("PODC 9");
     let unreached =
         |n| anonmem(&format!("check rw -n {n} --json")).exits(0).json()["unreached"].take();
     assert!(unreached(1).to_string().contains("p.queue()"));

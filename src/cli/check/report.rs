@@ -214,9 +214,8 @@ impl Checked<'_> {
             _ => "These lines never ran, so nothing is said of them:",
         };
         let mut text = heading.to_owned();
-        for lines in self.outcome.unreached.chunk_by(|a, b| a.source == b.source) {
-            let opening = lines[0].source.lines().next().unwrap_or_default();
-            text += &format!("\n  in `{}`", opening.trim_end_matches('{').trim());
+        for lines in self.outcome.unreached.chunk_by(|a, b| a.file == b.file) {
+            text += &format!("\n  in {}", lines[0].file);
             text.extend(lines.iter().map(|line| format!("\n    {}", quoted(line))));
         }
         Some(text)
