@@ -10,6 +10,14 @@ trap 'rm -rf "$scratch"' EXIT
 CARGO_TARGET_DIR=$(realpath -m "${CARGO_TARGET_DIR:-target/unoptimised}")
 export CARGO_TARGET_DIR CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=false
 
+minimum=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+if timeout 90 rustup toolchain install --profile minimal --no-self-update "$minimum" &>/dev/null; then
+    cargo "+$minimum" check --quiet --locked --workspace
+    echo "ok: it compiles with Rust $minimum"
+else
+    echo "skipped: no toolchain for Rust $minimum can be installed"
+fi
+
 # install_and_try NAME SOURCE…
 install_and_try() {
     local root=$scratch/$1
