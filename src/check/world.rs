@@ -146,7 +146,8 @@ impl<'a> World<'a> {
             self.spec.may_unsettle(&self.roles, process, self.processes[process].is_disturbed);
         let Buffer { writes, is_fenced, .. } = &self.buffers[process];
         let (is_free, drains) = (!is_fenced, !writes.is_empty());
-        let own = self.spec.moves(self.roles[process], may_unsettle).filter(move |_| is_free);
+        let own =
+            self.spec.moves(self.roles[process], may_unsettle).iter().filter(move |_| is_free);
         own.chain(drains.then_some(Move::Drain))
     }
 

@@ -81,12 +81,6 @@ impl Size {
         Ok(Self { n, m })
     }
 
-    /// The same size, for code that is compiled for one n.
-    #[inline(always)]
-    pub(crate) fn with_known_n(self, n: usize) -> Self {
-        Self { n, ..self }
-    }
-
     /// The number of processes.
     #[inline]
     pub fn n(self) -> usize {

@@ -9,15 +9,18 @@
 //! | `signals` | handlers | a thread that waits for Ctrl-C |
 //! | `files` | descriptors, attributes and mounts | an old file is always written in place |
 //! | `Segment`, `futex` | shared mappings, and sleeping on them | there are none |
+//! | `prefetch` | by the processor | the same |
 //! | `registers` | atomics | atomics, or loom's model of them |
 
 #[cfg_attr(linux, path = "linux/mod.rs")]
 #[cfg_attr(not(linux), path = "fallback/mod.rs")]
 mod side;
 
+mod prefetch;
 #[cfg_attr(modelled, path = "modelled.rs")]
 pub(crate) mod registers;
 
+pub(crate) use prefetch::prefetch;
 #[cfg(linux)]
 pub(crate) use side::*;
 pub(crate) use side::{Segment, SharedFlag, files, futex, memory, sharpen_sleeps, signals};

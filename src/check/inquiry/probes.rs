@@ -17,11 +17,11 @@ use crate::model::{Permutation, Size};
 /// A smaller search is over at once.
 const FIRST_PROBE: usize = 30_000;
 /// For each random step there are so many states, which gives random runs about a twentieth of the time.
-const STATES_FOR_A_STEP: usize = 4;
+const STATES_FOR_A_STEP: usize = 10;
 /// At so many states: a search with only so many processes busy at once, or else breadth first, of
 /// so many states.
 const NEAR: [(usize, Option<usize>, usize); 3] =
-    [(300_000, Some(2), 20_000), (2_000_000, Some(3), 100_000), (2_000_000, None, 100_000)];
+    [(300_000, Some(2), 20_000), (3_000_000, Some(3), 100_000), (3_000_000, None, 100_000)];
 const RANDOM_TUPLES: usize = 2;
 const MOST_STATES_FOR_A_TUPLE: usize = 4_000_000;
 

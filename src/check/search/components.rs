@@ -7,7 +7,7 @@
 
 use hashbrown::HashMap;
 
-use super::store::{CLOSED, FAIR, Store};
+use super::store::{CLAIMED, CLOSED, FAIR, Store};
 use crate::check::members;
 use crate::check::system::state::{MAX_N, ProcessOrder};
 use crate::check::system::{Halt, Movers};
@@ -122,12 +122,15 @@ impl Components {
                 self.close(store, position);
                 continue;
             };
+            let marks = store.marks(edge.target);
+            if marks & CLOSED != 0 {
+                continue;
+            }
             let here = self.open[position as usize].strands;
-            let strands = edge.order.map(|old| here[usize::from(old) % MAX_N]);
+            let strands = std::array::from_fn(|at| here[usize::from(edge.order[at]) % MAX_N]);
             let mover = 1 << here[usize::from(edge.mover)] << (MAX_N * usize::from(edge.is_drain));
-            match self.positions.get(&edge.target) {
+            match (marks & CLAIMED != 0).then(|| self.positions.get(&edge.target)).flatten() {
                 Some(&position) => self.close_cycle(position, strands, mover, n),
-                None if store.marks(edge.target) & CLOSED != 0 => {}
                 None => return Some((edge.target, (strands, mover))),
             }
         }

@@ -1,13 +1,16 @@
 //! From a stored state to the numbers of its successors.
 
+use std::ops::Range;
+
 use super::components::Edge;
 use super::key::Widths;
 use super::store::{Store, hash};
+use super::symmetry::Symmetry;
 use crate::check::members;
 use crate::check::spec::Sought;
 use crate::check::spec::role::Phase;
 use crate::check::system::state::{SAME_ORDER, State};
-use crate::check::system::{Halt, Movers, System, Transition};
+use crate::check::system::{Found, Halt, Movers, System, Transition};
 
 /// One search through a store.
 #[derive(Clone, Copy)]
@@ -28,10 +31,15 @@ pub(super) struct Growth {
 /// The outcome of the last expansion, in buffers that are used again.
 #[derive(Default)]
 pub(super) struct Expansion {
-    found: Vec<Transition>,
+    /// The last state, and its processes that were not tried.
+    state: State,
+    twins: u32,
+    found: Found,
     keys: Vec<u32>,
     /// For each key: its hash, the step that leads there, and whether that stalls.
     steps: Vec<(u64, Edge, bool)>,
+    /// For so many of those, the stored key has been asked for.
+    fetched: usize,
     pub(super) successors: Vec<u32>,
     pub(super) stalling: Vec<Edge>,
     pub(super) resting: Movers,
@@ -40,57 +48,32 @@ pub(super) struct Expansion {
 }
 
 impl Expansion {
+    /// Several states can be expanded at once if no step stalls. Their lookups then overlap.
     #[inline]
     pub(super) fn of(
         &mut self,
-        index: u32,
+        indices: Range<u32>,
         system: &mut System<'_>,
         store: &Store,
         pass: Pass,
     ) -> Result<Result<(), Growth>, Halt> {
-        let (state, size, symmetry, widths) =
-            (store.state(index), system.size, system.mode.symmetry, store.widths);
         self.keys.clear();
         self.steps.clear();
         self.successors.clear();
         self.stalling.clear();
-        self.breached = false;
-        if pass.is_further && !is_anyone_entering(system, &state, pass.sought) {
-            return Ok(Ok(()));
+        (self.breached, self.fetched) = (false, 0);
+        for index in indices {
+            self.add_steps(index, system, store, pass)?;
         }
-        let repeats = if symmetry.registers { state.repeated_columns(size) } else { 0 };
-        let twins = if symmetry.processes { system.dictionaries.twins(&state) } else { 0 };
-        system.expand(&state, pass.sought, (twins, repeats), &mut self.found)?;
-        for next in self.found.iter().filter(|next| next.stalls || !pass.is_further) {
-            let mut edge = Edge {
-                target: index,
-                mover: next.mover,
-                is_drain: next.is_drain,
-                order: SAME_ORDER,
-            };
-            if next.fault.is_some() {
-                self.breached = true;
-            } else if !state.is_unchanged_by(next.mover.into(), &next.after) {
-                let start = self.keys.len();
-                edge.order = symmetry.key(
-                    &next.after,
-                    (size, widths),
-                    &mut system.dictionaries,
-                    &mut self.keys,
-                );
-                self.steps.push((hash(self.keys[start..].iter().copied()), edge, next.stalls));
-            } else if next.stalls {
-                self.stalling.push(edge);
-            }
-        }
-        if symmetry.processes && system.dictionaries.cannot_renumber {
+        if system.mode.symmetry.processes && system.dictionaries.cannot_renumber {
             return Err(Halt::NeedsDistinctProcesses);
         }
         // Keys that were packed too narrowly mean nothing.
+        let widths = store.widths;
         if widths.max(Widths::of(system)) != widths {
             return Ok(Err(Growth { widths: Widths::of(system), needs_room: false }));
         }
-        store.warm_up(self.steps.iter().map(|&(hash, ..)| hash));
+        self.steps[self.fetched..].iter().for_each(|&(hash, ..)| store.fetch_key(hash));
         for (key, &(hash, edge, stalls)) in self.keys.chunks_exact(store.stride).zip(&self.steps) {
             match store.number(key, hash, pass.may_add) {
                 Some(target) => {
@@ -102,10 +85,56 @@ impl Expansion {
             }
         }
         if !self.stalling.is_empty() {
-            self.resting = system.resting(&state, pass.sought);
-            members(twins).for_each(|twin| self.mirror(twin as u8 - 1, twin as u8));
+            self.resting = system.resting(&self.state, pass.sought);
+            members(self.twins).for_each(|twin| self.mirror(twin as u8 - 1, twin as u8));
         }
         Ok(Ok(()))
+    }
+
+    #[inline(always)]
+    fn add_steps(
+        &mut self,
+        index: u32,
+        system: &mut System<'_>,
+        store: &Store,
+        pass: Pass,
+    ) -> Result<(), Halt> {
+        store.read(index, &mut self.state);
+        let (state, size, symmetry) = (&self.state, system.size, system.mode.symmetry);
+        if pass.is_further && !is_anyone_entering(system, state, pass.sought) {
+            return Ok(());
+        }
+        system.dictionaries.catch_up();
+        let repeats = if symmetry.registers { state.repeated_columns(size) } else { 0 };
+        self.twins = if symmetry.processes { system.dictionaries.twins(state) } else { 0 };
+        system.expand(state, pass.sought, (self.twins, repeats), &mut self.found)?;
+        // How many keys are made in the time that a cache line takes to come.
+        let lag = if symmetry == Symmetry::NONE { 8 } else { 1 };
+        let mut last: Option<&Transition> = None;
+        for next in self.found.iter().filter(|next| next.stalls || !pass.is_further) {
+            // A loop that ends in the same way at several registers gives one step several times.
+            if last.replace(next).is_some_and(|last| last.is_same(next, size)) {
+                continue;
+            }
+            let Transition { mover, is_drain, stalls, .. } = *next;
+            let edge = Edge { target: index, mover, is_drain, order: SAME_ORDER };
+            if next.fault.is_some() {
+                self.breached = true;
+            } else if !state.is_same(&next.after, mover.into(), size) {
+                let (start, known) = (self.keys.len(), &mut system.dictionaries);
+                let order = symmetry.key(&next.after, (size, store.widths), known, &mut self.keys);
+                let hash = hash(self.keys[start..].iter().copied());
+                store.fetch_slot(hash);
+                self.steps.push((hash, Edge { order, ..edge }, stalls));
+                if self.steps.len() > self.fetched + lag {
+                    store.fetch_key(self.steps[self.fetched].0);
+                    self.fetched += 1;
+                }
+            } else if stalls {
+                self.stalling.push(edge);
+            }
+        }
+        Ok(())
     }
 
     /// Exchanging two such processes changes nothing, so one's steps are the other's, renumbered.
@@ -138,7 +167,9 @@ impl Expansion {
         sought: Sought,
     ) -> Result<(), Halt> {
         let mut pass = Pass { sought, may_add: true, is_further: false };
-        while let Err(Growth { widths, needs_room }) = self.of(index, system, store, pass)? {
+        while let Err(Growth { widths, needs_room }) =
+            self.of(index..index + 1, system, store, pass)?
+        {
             match store.grow(widths, needs_room) {
                 Err(_) if needs_room => pass.may_add = false,
                 other => other?,

@@ -1,11 +1,15 @@
 //! A state, packed whole into as few bits as its numbers need.
 //!
-//! A key is 32-bit words. It begins with room for the store's marks; then come the lives, the
-//! links, and the columns.
+//! A key is 32-bit words, filled from the lowest bit. It begins with room for the store's marks; then
+//! come the lives, the links, and the columns.
+//!
+//! The loops here have a constant length wherever they can, and so run on into the zeros beyond n
+//! and m. That is far quicker than to stop early.
 
 use std::ops::{BitOr, Shl};
 
 use crate::check::system::System;
+use crate::check::system::lanes::{LANES, Lanes, numbers, splat, transposed};
 use crate::check::system::state::{
     FLAG_BITS, MAX_M, MAX_N, ProcessOrder, SAME_ORDER, State, cell_limit,
 };
@@ -63,7 +67,7 @@ impl Widths {
     }
 
     /// The bits that a life takes, and those of its flags that are left out.
-    #[inline]
+    #[inline(always)]
     fn life_bits(self) -> (u32, u32) {
         if self.flags { (self.life + FLAG_BITS, 0) } else { (self.life, FLAG_BITS) }
     }
@@ -75,71 +79,74 @@ impl Widths {
             .div_ceil(32) as usize
     }
 
-    /// The columns, with each one's cells in this order.
+    /// The first `M` columns, with each one's cells in this order. Those of eight registers are made
+    /// at once, 16 bits at a time.
     #[inline(always)]
-    pub(super) fn columns<C: Column>(
+    pub(super) fn columns<C: Column, const M: usize>(
         self,
-        (words, cells): (&[u16], &[[u16; MAX_N]]),
+        (words, cells): ([u16; M], &[[u16; MAX_N]; MAX_M]),
         order: &[u8],
-        columns: &mut [C; MAX_M],
-    ) {
-        let order = if self.cell == 0 { &[] } else { order };
-        for ((column, &word), cells) in columns.iter_mut().zip(words).zip(cells) {
-            let add = |column: C, &old: &u8| {
-                column << self.cell | C::from(cells[usize::from(old) % MAX_N])
-            };
-            *column = order.iter().fold(C::from(word), add);
+    ) -> [C; M] {
+        let mut columns: [C; M] = std::array::from_fn(|x| C::from(words[x]));
+        if self.cell == 0 {
+            return columns;
         }
+        for (columns, block) in
+            columns.as_chunks_mut::<LANES>().0.iter_mut().zip(cells.as_chunks().0)
+        {
+            let (by_process, base) = (transposed(block), splat(1 << self.cell));
+            let mut rest = order;
+            while !rest.is_empty() {
+                let (mut part, mut bits) = (Lanes::ZERO, 0);
+                while let [old, later @ ..] = rest
+                    && bits + self.cell <= u16::BITS
+                {
+                    part = part * base + by_process[usize::from(*old) % MAX_N];
+                    (rest, bits) = (later, bits + self.cell);
+                }
+                for (column, part) in columns.iter_mut().zip(numbers(part)) {
+                    *column = *column << bits | C::from(part);
+                }
+            }
+        }
+        columns
     }
 
     /// Appends the key of a state as it is.
     pub(super) fn pack_as_it_is(self, state: &State, size: Size, key: &mut Vec<u32>) {
-        let (order, m, mut columns): (&ProcessOrder, _, _) =
-            (&SAME_ORDER, size.m(), [0u128; MAX_M]);
-        self.columns((&state.words[..m], &state.cells), &order[..size.n()], &mut columns);
-        self.pack(state, &order[..size.n()], &columns[..m], size, key);
+        let columns: [u128; MAX_M] =
+            self.columns((state.words, &state.cells), &SAME_ORDER[..size.n()]);
+        self.pack(state, &SAME_ORDER, &columns, size, key);
     }
 
     #[inline(always)]
-    pub(super) fn pack<C: Column>(
+    pub(super) fn pack<C: Column, const M: usize>(
         self,
         state: &State,
-        order: &[u8],
-        columns: &[C],
+        order: &ProcessOrder,
+        columns: &[C; M],
         size: Size,
         key: &mut Vec<u32>,
     ) {
-        let (mut buffer, mut filled) = (0u64, MARK_BITS);
-        let mut put = |value: u32, width: u32| {
-            buffer |= u64::from(value) << filled;
-            filled += width;
-            if filled >= 32 {
-                key.push(buffer as u32);
-                (buffer, filled) = (buffer >> 32, filled - 32);
-            }
-        };
-        let ((life_bits, unused), order) =
-            (self.life_bits(), order.iter().map(|&old| usize::from(old) % MAX_N));
-        order.clone().for_each(|old| put(state.lives[old] >> unused, life_bits));
-        for seer in order.clone().filter(|_| self.link > 0) {
-            order.clone().for_each(|seen| put(state.links[seer][seen].into(), self.link));
+        let mut packer = Packer { key, waiting: 0, filled: MARK_BITS };
+        let (old, (life_bits, unused)) =
+            (|at: usize| usize::from(order[at]) % MAX_N, self.life_bits());
+        let lives: [u64; MAX_N] = std::array::from_fn(|at| (state.lives[old(at)] >> unused).into());
+        packer.put_all(&lives, size.n(), life_bits);
+        for seer in 0..if self.link > 0 { size.n() } else { 0 } {
+            let links = &state.links[old(seer)];
+            let links: [u64; MAX_N] = std::array::from_fn(|seen| links[old(seen)].into());
+            packer.put_all(&links, size.n(), self.link);
         }
-        let column_bits = self.column_bits(size);
-        for &column in columns {
-            let (mut column, mut left): (u128, u32) = (column.into(), column_bits);
-            while left > 32 {
-                put(column as u32, 32);
-                (column, left) = (column >> 32, left - 32);
-            }
-            put(column as u32, left);
-        }
-        if filled > 0 {
-            key.push(buffer as u32);
+        packer.put_all(columns, size.m(), self.column_bits(size));
+        if packer.filled > 0 {
+            packer.key.push(packer.waiting);
         }
     }
 
+    /// `state` has zeros wherever these widths give no bits.
     #[inline]
-    pub(super) fn unpack(self, mut key: impl Iterator<Item = u32>, size: Size) -> State {
+    pub(super) fn unpack(self, mut key: impl Iterator<Item = u32>, size: Size, state: &mut State) {
         let (mut buffer, mut filled) = (0u64, 0);
         let mut get = |width: u32| {
             if filled < width {
@@ -151,17 +158,67 @@ impl Widths {
             value as u32
         };
         get(MARK_BITS);
-        let (mut state, n, (life_bits, unused)) = (State::default(), size.n(), self.life_bits());
+        let (n, (life_bits, unused)) = (size.n(), self.life_bits());
         state.lives[..n].fill_with(|| get(life_bits) << unused);
-        for links in state.links[..n].iter_mut().filter(|_| self.link > 0) {
-            links[..n].fill_with(|| get(self.link) as u8);
+        if self.link > 0 {
+            state.links[..n]
+                .iter_mut()
+                .for_each(|links| links[..n].fill_with(|| get(self.link) as u8));
         }
-        for x in 0..size.m() {
-            if self.cell > 0 {
-                state.cells[x][..n].iter_mut().rev().for_each(|cell| *cell = get(self.cell) as u16);
+        let (mask, row_bits) = ((1 << self.cell) - 1, n as u32 * self.cell);
+        for (word, cells) in state.words.iter_mut().zip(&mut state.cells).take(size.m()) {
+            if row_bits > u32::BITS {
+                cells[..n].iter_mut().rev().for_each(|cell| *cell = get(self.cell) as u16);
+            } else if row_bits > 0 {
+                let mut row = get(row_bits);
+                for cell in cells[..n].iter_mut().rev() {
+                    (*cell, row) = ((row & mask) as u16, row >> self.cell);
+                }
             }
-            state.words[x] = get(self.word) as u16;
+            *word = get(self.word) as u16;
         }
-        state
+    }
+}
+
+struct Packer<'a> {
+    key: &'a mut Vec<u32>,
+    /// The word that is not yet full, and how many of its bits are.
+    waiting: u32,
+    filled: u32,
+}
+
+impl Packer<'_> {
+    #[inline(always)]
+    fn put(&mut self, value: u64, width: u32) {
+        let mut rest = value >> (u32::BITS - self.filled);
+        self.waiting |= (value as u32) << self.filled;
+        self.filled += width;
+        while self.filled >= u32::BITS {
+            self.key.push(self.waiting);
+            (self.waiting, rest) = (rest as u32, rest >> u32::BITS);
+            self.filled -= u32::BITS;
+        }
+    }
+
+    /// The first `count` fields. The others are 0.
+    #[inline(always)]
+    fn put_all<C: Column, const LEN: usize>(
+        &mut self,
+        fields: &[C; LEN],
+        count: usize,
+        width: u32,
+    ) {
+        let in_all = count as u32 * width;
+        if in_all < u64::BITS {
+            let fields = fields.iter().rev();
+            return self
+                .put(fields.fold(0, |all, &field| all << width | field.into() as u64), in_all);
+        }
+        for field in fields[..count].iter().map(|&field| field.into()) {
+            self.put(field as u64, width.min(u64::BITS));
+            if width > u64::BITS {
+                self.put((field >> u64::BITS) as u64, width - u64::BITS);
+            }
+        }
     }
 }

@@ -8,6 +8,8 @@ mod key;
 mod lemmas;
 pub(super) mod random;
 mod shorten;
+mod signature;
+mod sort;
 mod store;
 mod sweep;
 pub(super) mod symmetry;

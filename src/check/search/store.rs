@@ -2,15 +2,15 @@
 //!
 //! Threads add states through a shared reference. To make room, one needs it exclusively.
 
-use std::hint::{black_box, spin_loop};
+use std::hint::spin_loop;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::key::{MARK_BITS, Widths};
-use super::symmetry::mix;
 use crate::check::system::Halt;
 use crate::check::system::state::State;
 use crate::model::Size;
+use crate::sys::prefetch;
 
 /// The marks of a state, in the low bits of its key. A search only adds to them.
 const WRITTEN: u32 = 1;
@@ -43,6 +43,12 @@ pub(super) struct Store {
     room: usize,
     pub(super) max_states: usize,
     max_bytes: usize,
+}
+
+#[inline]
+pub(super) fn mix(value: u64) -> u64 {
+    let product = u128::from(value ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> 64) as u64
 }
 
 #[inline]
@@ -87,12 +93,23 @@ impl Store {
         words.map(|(at, word)| if at == 0 { word & !MARKS } else { word })
     }
 
+    /// Relaxed, likewise.
+    #[inline(always)]
+    fn has_key(&self, index: u32, key: &[u32]) -> bool {
+        let (mut differences, mut ignored) = (0, MARKS);
+        for (word, wanted) in self.record(index).iter().zip(key) {
+            differences |= (word.load(Relaxed) ^ wanted) & !std::mem::take(&mut ignored);
+        }
+        differences == 0
+    }
+
+    /// `state` is new, or the last that was read from this store.
     #[inline]
-    pub(super) fn state(&self, index: u32) -> State {
+    pub(super) fn read(&self, index: u32, state: &mut State) {
         while self.marks(index) & WRITTEN == 0 {
             std::thread::yield_now();
         }
-        self.widths.unpack(self.key(index), self.size)
+        self.widths.unpack(self.key(index), self.size, state);
     }
 
     #[inline]
@@ -124,23 +141,26 @@ impl Store {
         (self.slots.len() - 1) as u32
     }
 
-    /// Has the memory that these lookups need fetched all at once. Relaxed: nothing rests on it.
-    #[inline]
-    pub(super) fn warm_up(&self, hashes: impl Iterator<Item = u64> + Clone) {
-        let slot = |hash| self.slots[self.home(hash).0].load(Relaxed);
-        black_box(hashes.clone().fold(0, |any, hash| any | slot(hash)));
-        let first_word = |hash| {
-            let (slot, mask) = (slot(hash), self.number_mask());
-            let number = if slot & !mask == self.home(hash).1 { slot & mask } else { 0 };
-            self.keys
-                .get((number as usize).saturating_sub(1) * self.stride)
-                .map_or(0, |word| word.load(Relaxed))
-        };
-        black_box(hashes.fold(0, |any, hash| any | first_word(hash)));
+    /// A lookup misses the cache twice. This asks early for the first of those lines.
+    #[inline(always)]
+    pub(super) fn fetch_slot(&self, hash: u64) {
+        prefetch(&self.slots[self.home(hash).0]);
+    }
+
+    /// And this for the second, if the first slot's is the key. Relaxed: nothing rests on it.
+    #[inline(always)]
+    pub(super) fn fetch_key(&self, hash: u64) {
+        let ((at, tag), mask) = (self.home(hash), self.number_mask());
+        let slot = self.slots[at].load(Relaxed);
+        let number = if slot & !mask == tag { slot & mask } else { 0 };
+        self.keys
+            .get((number as usize).saturating_sub(1) * self.stride)
+            .into_iter()
+            .for_each(prefetch);
     }
 
     /// The state's number. A new state gets the next one, if it `may_add` and there is room.
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&self, key: &[u32], hash: u64, may_add: bool) -> Option<u32> {
         let ((mut at, tag), mask) = (self.home(hash), self.number_mask());
         loop {
@@ -152,10 +172,7 @@ impl Store {
                     return self.add(key, slot, tag);
                 }
                 0 | BEING_FILLED => spin_loop(),
-                found
-                    if found & !mask == tag
-                        && self.key((found & mask) - 1).eq(key.iter().copied()) =>
-                {
+                found if found & !mask == tag && self.has_key((found & mask) - 1, key) => {
                     return Some((found & mask) - 1);
                 }
                 _ => at = (at + 1) & mask as usize,
@@ -169,7 +186,7 @@ impl Store {
             |count: u32| ((count as usize) < self.room.min(self.max_states)).then_some(count + 1);
         let index = self.count.0.fetch_update(SeqCst, SeqCst, next).ok();
         if let Some(record) = index.map(|index| self.record(index)) {
-            // Relaxed, and then Release twice, for `state` and for `number`.
+            // Relaxed, and then Release twice, for `read` and for `number`.
             record[1..].iter().zip(&key[1..]).for_each(|(word, &value)| word.store(value, Relaxed));
             record[0].store(key[0] | WRITTEN, Release);
         }
@@ -205,10 +222,11 @@ impl Store {
 
     /// In place, from the back, since keys only grow.
     fn repack(&mut self, widths: Widths) {
-        let (stride, mut key) = (widths.len(self.size), Vec::new());
+        let (stride, mut key, mut state) = (widths.len(self.size), Vec::new(), State::default());
         for index in (0..self.len()).rev().filter(|_| widths != self.widths) {
             key.clear();
-            widths.pack_as_it_is(&self.state(index as u32), self.size, &mut key);
+            self.read(index as u32, &mut state);
+            widths.pack_as_it_is(&state, self.size, &mut key);
             key[0] |= self.marks(index as u32);
             // Relaxed: the store is mine alone.
             self.keys[index * stride..]
@@ -230,7 +248,7 @@ impl Store {
             let homes: Vec<_> = (first..len.min(first + 64))
                 .map(|index| self.home(hash(self.key(index))))
                 .collect();
-            black_box(homes.iter().fold(0, |any, &(at, _)| any | *self.slots[at].get_mut()));
+            homes.iter().for_each(|&(at, _)| prefetch(&self.slots[at]));
             for ((mut at, tag), number) in homes.into_iter().zip(first + 1..) {
                 while *self.slots[at].get_mut() != 0 {
                     at = (at + 1) & mask;

@@ -5,6 +5,7 @@
 //! component, or that met a part of it which such a thread had closed. So no cycle is missed, and
 //! two threads in one component only repeat some work.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
@@ -21,6 +22,8 @@ use crate::check::system::{Halt, System};
 const STATES_BEFORE_THREADS: usize = 50_000;
 
 const ROOTS_AT_ONCE: usize = 256;
+/// Where no cycle is sought.
+const STATES_AT_ONCE: u32 = 32;
 const TICK: usize = 2048;
 
 /// Why a sweep ended before it had seen all.
@@ -101,7 +104,7 @@ impl Sweep {
     fn work(&self, number: usize, system: &mut System<'_>, oversee: Overseer<'_>) {
         let (components, expansion) = Default::default();
         let mut worker =
-            Worker { sweep: self, number, system, oversee, components, expansion, expanded: 0 };
+            Worker { sweep: self, number, system, oversee, components, expansion, since_tick: 0 };
         // If it unwinds, the others must not wait for it.
         let stopper = Stopper(&self.stop);
         if let Err(cutoff) = worker.search() {
@@ -132,7 +135,8 @@ struct Worker<'a, 'o, 's> {
     oversee: Overseer<'o>,
     components: Components,
     expansion: Expansion,
-    expanded: usize,
+    /// How many states it has expanded since it last stepped aside of its own accord.
+    since_tick: usize,
 }
 
 type Hold<'a> = RwLockReadGuard<'a, Store>;
@@ -156,40 +160,54 @@ impl<'a> Worker<'a, '_, '_> {
             }
             *roots = (mine.end, roots.1 + 1);
             drop(roots);
-            for root in mine.start as u32..mine.end as u32 {
-                let mut next =
-                    (store.marks(root) & CLAIMED == 0).then_some((root, (SAME_ORDER, 0)));
-                while let Some((index, arrival)) = next {
-                    store = self.expand(store, index)?;
-                    let Expansion { resting, stalling, .. } = &mut self.expansion;
-                    // Threads that took the edges in one order would follow each other about.
-                    if self.number % 2 == 1 {
-                        stalling.reverse();
-                    }
-                    self.components
-                        .enter((&store, index), arrival, *resting, stalling)
-                        .map_err(Cutoff::Halted)?;
-                    next = self.components.advance(&store, self.system.size.n());
-                    if std::mem::take(&mut self.components.found_fair_cycle) {
-                        self.sweep.cycle_at.fetch_min(store.len(), SeqCst);
-                    }
+            let mine = mine.start as u32..mine.end as u32;
+            if self.system.spec.stalls_unless_it_ends(self.sweep.pass.sought) == Some(false) {
+                for first in mine.clone().step_by(STATES_AT_ONCE as usize) {
+                    store = self.expand(store, first..mine.end.min(first + STATES_AT_ONCE))?;
+                }
+            } else {
+                for root in mine {
+                    store = self.seek_cycles(store, root)?;
                 }
             }
             held(self.sweep.roots.lock()).1 -= 1;
         }
     }
 
+    /// Follows all stalling steps from a state, unless some thread has begun to.
     #[inline]
-    fn expand(&mut self, mut store: Hold<'a>, index: u32) -> Result<Hold<'a>, Cutoff> {
+    fn seek_cycles(&mut self, mut store: Hold<'a>, root: u32) -> Result<Hold<'a>, Cutoff> {
+        let mut next = (store.marks(root) & CLAIMED == 0).then_some((root, (SAME_ORDER, 0)));
+        while let Some((index, arrival)) = next {
+            store = self.expand(store, index..index + 1)?;
+            store.mark(index, CLAIMED);
+            let Expansion { resting, stalling, .. } = &mut self.expansion;
+            // Threads that took the edges in one order would follow each other about.
+            if self.number % 2 == 1 {
+                stalling.reverse();
+            }
+            self.components
+                .enter((&store, index), arrival, *resting, stalling)
+                .map_err(Cutoff::Halted)?;
+            next = self.components.advance(&store, self.system.size.n());
+            if std::mem::take(&mut self.components.found_fair_cycle) {
+                self.sweep.cycle_at.fetch_min(store.len(), SeqCst);
+            }
+        }
+        Ok(store)
+    }
+
+    fn expand(&mut self, mut store: Hold<'a>, indices: Range<u32>) -> Result<Hold<'a>, Cutoff> {
         let sweep = self.sweep;
-        self.expanded += 1;
-        if self.expanded.is_multiple_of(TICK) || sweep.growers.load(SeqCst) > 0 {
+        self.since_tick += indices.len();
+        if self.since_tick >= TICK || sweep.growers.load(SeqCst) > 0 {
+            self.since_tick %= TICK;
             store = self.step_aside(store, |_| Ok(()))?;
         }
         loop {
             let outcome = self
                 .expansion
-                .of(index, self.system, &store, sweep.pass)
+                .of(indices.clone(), self.system, &store, sweep.pass)
                 .map_err(Cutoff::Halted)?;
             if self.expansion.breached {
                 return Err(Cutoff::Breach);
@@ -202,7 +220,6 @@ impl<'a> Worker<'a, '_, '_> {
                 grown.map_err(Cutoff::Halted)
             })?;
         }
-        store.mark(index, CLAIMED);
         Ok(store)
     }
 

@@ -1,15 +1,17 @@
 //! One key for all states that differ only in the numbering of processes and registers.
 //!
 //! Registers are put in order by sorting their columns. Processes are put in order by their lives,
-//! and then by a signature that does not depend on any numbering; where those tie too, the least
+//! and then by a [signature](super::signature) that does not depend on any numbering; where those tie too, the least
 //! outcome over all orders of the tied processes is taken. Any order is a renumbering, so the
 //! signature's hashing cannot make the search unsound.
 
 use std::ops::Range;
 
 use super::key::{Column, Widths};
-use crate::check::members;
+use super::signature::{may_tie, signatures};
+use super::sort::sort;
 use crate::check::system::dictionaries::Dictionaries;
+use crate::check::system::lanes::LANES;
 use crate::check::system::state::{MAX_M, MAX_N, ProcessOrder, SAME_ORDER, State};
 use crate::model::Size;
 
@@ -26,14 +28,11 @@ struct Rank(u64);
 
 impl Rank {
     const NUMBER_BITS: u32 = MAX_N.ilog2();
-    /// The rest is enough for a life and its flags.
-    const SIGNATURE_BITS: u32 = 38;
 
     #[inline(always)]
-    fn new(life: u32, signature: u64, process: usize) -> Self {
-        let signature = signature >> (u64::BITS - Self::SIGNATURE_BITS);
+    fn new(life: u32, signature: u32, process: usize) -> Self {
         Self(
-            (u64::from(life) << Self::SIGNATURE_BITS | signature) << Self::NUMBER_BITS
+            (u64::from(life) << u32::BITS | u64::from(signature)) << Self::NUMBER_BITS
                 | process as u64,
         )
     }
@@ -49,11 +48,21 @@ impl Rank {
     }
 }
 
+/// In one number first, so that whoever reads it whole need not wait for eight stores.
+#[inline(always)]
+fn order_of(ranks: &[Rank; MAX_N]) -> ProcessOrder {
+    ranks
+        .iter()
+        .rev()
+        .fold(0, |all, rank| all << u8::BITS | u64::from(rank.process()))
+        .to_le_bytes()
+}
+
 impl Symmetry {
     pub(in crate::check) const NONE: Self = Self { processes: false, registers: false };
 
     /// Appends the key of the state's representative, and says how it renumbers the processes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn key(
         self,
         state: &State,
@@ -62,15 +71,12 @@ impl Symmetry {
         key: &mut Vec<u32>,
     ) -> ProcessOrder {
         let sorter = Sorter { symmetry: self, state, size, widths, known };
-        // With n known, the loops over processes unroll, which about halves the cost.
-        match size.n() {
-            _ if widths.column_bits(size) > u64::BITS => sorter.key::<u128, 0>(key),
-            2 => sorter.key::<u64, 2>(key),
-            3 => sorter.key::<u64, 3>(key),
-            4 => sorter.key::<u64, 4>(key),
-            5 => sorter.key::<u64, 5>(key),
-            6 => sorter.key::<u64, 6>(key),
-            _ => sorter.key::<u64, 0>(key),
+        if widths.column_bits(size) > u64::BITS {
+            sorter.long_key::<u128>(key)
+        } else if size.m() > LANES {
+            sorter.long_key::<u64>(key)
+        } else {
+            sorter.key::<u64, LANES>(key)
         }
     }
 
@@ -81,9 +87,10 @@ impl Symmetry {
         size: Size,
         known: &mut Dictionaries,
     ) -> (ProcessOrder, Vec<usize>) {
-        let (widths, mut columns) = (Widths::greatest(size), [0u128; MAX_M]);
+        let widths = Widths::greatest(size);
         let order = self.key(state, (size, widths), known, &mut Vec::new());
-        Sorter { symmetry: self, state, size, widths, known }.columns(&order, &mut columns);
+        let columns: [u128; MAX_M] =
+            Sorter { symmetry: self, state, size, widths, known }.columns(&order);
         let mut registers: Vec<_> = (0..size.m()).collect();
         registers.sort_by_key(|&x| self.registers.then_some(columns[x]));
         (order, registers)
@@ -104,7 +111,8 @@ pub(super) fn renumbered(
             (state.words[was], old.map(|process| state.cells[was][process]));
     }
     known.refresh();
-    known.rename(order, &mut new.words[..registers.len()], &mut new.cells[..registers.len()]);
+    new.words = known.renamed_words(order, new.words);
+    known.rename_cells(order, &mut new.cells);
     new
 }
 
@@ -117,64 +125,76 @@ struct Sorter<'a> {
 }
 
 impl Sorter<'_> {
-    /// `N` is n, or 0 for any.
     #[inline(never)]
-    fn key<C: Column, const N: usize>(mut self, key: &mut Vec<u32>) -> ProcessOrder {
-        self.size = self.size.with_known_n(if N == 0 { self.size.n() } else { N });
-        let order = if self.symmetry.processes { self.least_order::<C>() } else { SAME_ORDER };
-        let columns = self.sorted_columns::<C>(&order);
+    fn long_key<C: Column>(self, key: &mut Vec<u32>) -> ProcessOrder {
+        self.key::<C, MAX_M>(key)
+    }
+
+    /// `M` is at least m.
+    #[inline(always)]
+    fn key<C: Column, const M: usize>(mut self, key: &mut Vec<u32>) -> ProcessOrder {
         let Self { state, size, widths, .. } = self;
-        widths.pack(state, &order[..size.n()], &columns[..size.m()], size, key);
+        if self.symmetry == Symmetry::NONE {
+            let words = std::array::from_fn(|x| state.words[x]);
+            let columns = widths.columns::<C, M>((words, &state.cells), &SAME_ORDER[..size.n()]);
+            widths.pack(state, &SAME_ORDER, &columns, size, key);
+            return SAME_ORDER;
+        }
+        let order = if self.symmetry.processes { self.least_order::<C, M>() } else { SAME_ORDER };
+        widths.pack(state, &order, &self.sorted_columns::<C, M>(&order), size, key);
         order
     }
 
     #[inline(always)]
-    fn columns<C: Column>(&mut self, order: &ProcessOrder, columns: &mut [C; MAX_M]) {
-        let (n, m, mut words) = (self.size.n(), self.size.m(), self.state.words);
+    fn columns<C: Column, const M: usize>(&mut self, order: &ProcessOrder) -> [C; M] {
+        let words = self.known.renamed_words(order, std::array::from_fn(|x| self.state.words[x]));
+        let (mut cells, mut renamed) = (&self.state.cells, None);
         if self.known.cells_name_anyone {
-            let mut cells = self.state.cells;
-            self.known.rename(order, &mut words[..m], &mut cells[..m]);
-            self.widths.columns((&words[..m], &cells), &order[..n], columns);
-        } else {
-            self.known.rename(order, &mut words[..m], &mut []);
-            self.widths.columns((&words[..m], &self.state.cells), &order[..n], columns);
+            let renamed = renamed.insert(self.state.cells);
+            self.known.rename_cells(order, &mut renamed[..self.size.m()]);
+            cells = renamed;
         }
+        self.widths.columns((words, cells), &order[..self.size.n()])
     }
 
     #[inline(always)]
-    fn sorted_columns<C: Column>(&mut self, order: &ProcessOrder) -> [C; MAX_M] {
-        let mut columns = [C::default(); MAX_M];
-        self.columns(order, &mut columns);
+    fn sorted_columns<C: Column, const M: usize>(&mut self, order: &ProcessOrder) -> [C; M] {
+        let mut columns = self.columns(order);
         if self.symmetry.registers {
-            sort(&mut columns[..self.size.m()]);
+            sort(&mut columns, self.size.m());
         }
         columns
     }
 
     #[inline(always)]
-    fn least_order<C: Column>(&mut self) -> ProcessOrder {
+    fn least_order<C: Column, const M: usize>(&mut self) -> ProcessOrder {
         self.known.refresh();
         let (lives, n) = (self.state.lives, self.size.n());
-        let is_tied = (1..n).fold(false, |tied, at| {
-            (0..at).fold(tied, |tied, other| tied | (lives[at] == lives[other]))
-        });
-        let (signatures, entangled) = if is_tied { self.signatures() } else { ([0; MAX_N], 0) };
+        let (signatures, entangled) = if may_tie(&lives[..n]) {
+            signatures(self.state, self.size, (self.symmetry, self.widths), self.known)
+        } else {
+            ([0; MAX_N], 0)
+        };
         let mut ranks: [Rank; MAX_N] =
             std::array::from_fn(|process| Rank::new(lives[process], signatures[process], process));
-        sort(&mut ranks[..n]);
+        sort(&mut ranks, n);
         let is_entangled = |rank: Rank| entangled >> rank.process() & 1 != 0;
         let is_doubtful = |pair: &[Rank]| {
             pair[0].ties_with(pair[1]) & (is_entangled(pair[0]) | is_entangled(pair[1]))
         };
         match ranks[..n].windows(2).fold(false, |any, pair| any | is_doubtful(pair)) {
-            true => self.break_ties::<C>(&ranks, entangled),
-            false => ranks.map(Rank::process),
+            true => self.break_ties::<C, M>(&ranks, entangled),
+            false => order_of(&ranks),
         }
     }
 
     #[inline(never)]
-    fn break_ties<C: Column>(&mut self, ranks: &[Rank; MAX_N], entangled: u32) -> ProcessOrder {
-        let mut order = ranks.map(Rank::process);
+    fn break_ties<C: Column, const M: usize>(
+        &mut self,
+        ranks: &[Rank; MAX_N],
+        entangled: u32,
+    ) -> ProcessOrder {
+        let (mut order, named) = (order_of(ranks), self.known.named(self.state));
         // Tied processes that share no register and no link can be swapped with no effect, and so
         // can nearly all others. Find the groups that cannot.
         let (mut groups, mut start, mut best) = (Vec::new(), 0, None);
@@ -182,11 +202,16 @@ impl Sorter<'_> {
             let group = start..start + tied.len();
             start = group.end;
             let swap_matters = |second: usize| {
-                let mut swapped = order;
+                let (mut swapped, pair) = (order, (order[second - 1].into(), order[second].into()));
                 swapped.swap(second - 1, second);
-                (entangled >> order[second] | entangled >> order[second - 1]) & 1 != 0
-                    && self.arranged::<C>(&swapped)
-                        != *best.get_or_insert_with(|| self.arranged::<C>(&order))
+                let has_either =
+                    |processes: u32| (processes >> pair.0 | processes >> pair.1) & 1 != 0;
+                has_either(entangled)
+                    && (has_either(named) || !self.state.have_same_cells(pair, self.size))
+                    && self
+                        .arranged::<C, M>(&swapped)
+                        .cmp(best.get_or_insert_with(|| self.arranged::<C, M>(&order)))
+                        .is_ne()
             };
             if group.clone().skip(1).any(swap_matters) {
                 groups.push(group);
@@ -194,7 +219,7 @@ impl Sorter<'_> {
         }
         let (Some(first), Some(mut best)) = (groups.first(), best) else { return order };
         each_order(order, &groups, first.start, &mut |other| {
-            let arranged = self.arranged::<C>(&other);
+            let arranged = self.arranged::<C, M>(&other);
             if arranged < best {
                 (best, order) = (arranged, other);
             }
@@ -203,87 +228,17 @@ impl Sorter<'_> {
     }
 
     /// All of the state that an order of equal lives can change.
-    fn arranged<C: Column>(&mut self, order: &ProcessOrder) -> ([C; MAX_M], [u64; MAX_N]) {
-        let (old, mut links) = (order.map(|old| usize::from(old) % MAX_N), [0; MAX_N]);
+    fn arranged<C: Column, const M: usize>(
+        &mut self,
+        order: &ProcessOrder,
+    ) -> ([C; M], [u64; MAX_N]) {
+        let mut links = [0; MAX_N];
         if self.widths.link > 0 {
+            let old = order.map(|old| usize::from(old) % MAX_N);
             links =
                 old.map(|seer| u64::from_le_bytes(old.map(|seen| self.state.links[seer][seen])));
         }
         (self.sorted_columns(order), links)
-    }
-
-    /// Also gives a bit for each process that shares a register or a link with another.
-    #[inline(always)]
-    fn signatures(&self) -> ([u64; MAX_N], u32) {
-        let (state, n) = (self.state, self.size.n());
-        let (mut signatures, mut entangled) = ([0u64; MAX_N], 0);
-        let weights = state.lives.map(|life| mix(u64::from(life) + 1) | 1);
-        for x in 0..self.size.m() {
-            let word = &self.known.word_profiles[usize::from(state.words[x])];
-            let mut stakes: [u64; MAX_N] = std::array::from_fn(|process| {
-                u64::from(state.cells[x][process]) | u64::from(word.stakes[process]) << u16::BITS
-            });
-            if self.known.cells_name_anyone {
-                self.add_stakes_in_cells(x, &weights, &mut stakes);
-            }
-            let place = if self.symmetry.registers { 0 } else { x as u64 };
-            let (mut column, mut holders) = (u64::from(word.shape) | place << u32::BITS, 0u32);
-            for process in 0..n {
-                column = column.wrapping_add(stakes[process].wrapping_mul(weights[process]));
-                holders |= u32::from(stakes[process] != 0) << process;
-            }
-            entangled |= holders * u32::from(holders & holders.wrapping_sub(1) != 0);
-            let column = mix(column);
-            for process in 0..n {
-                signatures[process] =
-                    signatures[process].wrapping_add(column.wrapping_mul(stakes[process]));
-            }
-        }
-        for seer in (0..n).filter(|&seer| self.widths.link > 0 && state.links[seer] != [0; MAX_N]) {
-            for seen in (0..n).filter(|&seen| state.links[seer][seen] != 0) {
-                let link = u64::from(state.links[seer][seen]) | u64::from(seer == seen) << u8::BITS;
-                signatures[seer] = signatures[seer].wrapping_add(mix(weights[seen] ^ link));
-                signatures[seen] =
-                    signatures[seen].wrapping_add(mix(weights[seer] ^ link << u16::BITS));
-                entangled |= 1 << seer | 1 << seen;
-            }
-        }
-        (signatures, entangled)
-    }
-
-    /// The number of a cell that names processes depends on their numbers, so its profile counts
-    /// instead, for its keeper and for those that it names.
-    fn add_stakes_in_cells(&self, x: usize, weights: &[u64; MAX_N], stakes: &mut [u64; MAX_N]) {
-        for (keeper, &number) in self.state.cells[x][..self.size.n()].iter().enumerate() {
-            let cell = &self.known.cell_profiles[usize::from(number)];
-            if cell.named == 0 {
-                continue;
-            }
-            stakes[keeper] =
-                stakes[keeper].wrapping_sub(number.into()).wrapping_add(mix(cell.shape.into()));
-            for named in members(cell.named.into()) {
-                let stake = u64::from(cell.stakes[named]) | u64::from(named == keeper) << u16::BITS;
-                stakes[named] = stakes[named].wrapping_add(mix(weights[keeper] ^ stake));
-            }
-        }
-    }
-}
-
-#[inline]
-pub(super) fn mix(value: u64) -> u64 {
-    let product = u128::from(value ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;
-    product as u64 ^ (product >> 64) as u64
-}
-
-/// Insertion without branches, since the processor could not predict them.
-#[inline(always)]
-fn sort<T: Copy + Ord>(items: &mut [T]) {
-    for next in 1..items.len() {
-        let mut least = items[next];
-        for at in (0..next).rev() {
-            (items[at + 1], least) = (items[at].max(least), items[at].min(least));
-        }
-        items[0] = least;
     }
 }
 
@@ -338,7 +293,9 @@ mod tests {
                 let mut key = Vec::new();
                 symmetry.key(state, (size, widths), known, &mut key);
                 assert_eq!(key.len(), widths.len(size));
-                widths.unpack(key.into_iter(), size)
+                let mut state = State::default();
+                widths.unpack(key.into_iter(), size, &mut state);
+                state
             };
             let (canonical, (order, registers)) =
                 (representative(&state, known), symmetry.numbering(&state, size, known));

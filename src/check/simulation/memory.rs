@@ -46,24 +46,41 @@ pub(in crate::check) struct Census {
     pub(in crate::check) count: u32,
 }
 
-impl Census {
-    /// `owned` has room to count each process's registers, and is all zeros.
+/// The owners of a memory, from which each process's [`Census`] follows.
+#[derive(Clone, Copy, Default)]
+pub(in crate::check) struct Survey {
+    owners: usize,
+    /// How many registers the two greatest have.
+    most: usize,
+    next_most: usize,
+    count: u32,
+}
+
+impl Survey {
+    /// Counts each process's registers in `owned`, which is all zeros.
     #[inline]
-    pub(in crate::check) fn of(
-        words: impl Iterator<Item = Word>,
-        me: usize,
-        owned: &mut [u16],
-    ) -> Self {
-        let mut census = Self::default();
+    pub(in crate::check) fn of(words: impl Iterator<Item = Word>, owned: &mut [u16]) -> Self {
+        let mut survey = Self::default();
         for word in words {
-            census.count = census.count.max(word.split_count().1);
-            if let Some(owner) = word.owner().map(Identity::index).filter(|&owner| owner != me) {
-                census.rivals += usize::from(owned[owner] == 0);
-                owned[owner] += 1;
-                census.best_rival = census.best_rival.max(owned[owner].into());
-            }
+            survey.count = survey.count.max(word.split_count().1);
+            word.owner().inspect(|owner| owned[owner.index()] += 1);
         }
-        census
+        for registers in owned.iter().map(|&registers| usize::from(registers)) {
+            survey.owners += usize::from(registers > 0);
+            survey.next_most = survey.next_most.max(registers.min(survey.most));
+            survey.most = survey.most.max(registers);
+        }
+        survey
+    }
+
+    /// For a process that owns so many.
+    #[inline]
+    pub(in crate::check) fn census(self, mine: usize) -> Census {
+        Census {
+            rivals: self.owners - usize::from(mine > 0),
+            best_rival: if mine == self.most { self.next_most } else { self.most },
+            count: self.count,
+        }
     }
 }
 
@@ -152,8 +169,9 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
             mine[x / 64] |= u64::from(word.owner() == Some(me)) << (x % 64);
             word
         });
-        let census = Census::of(words, me.index(), &mut vec![0; self.size.n()]);
+        let survey = Survey::of(words, &mut vec![0; self.size.n()]);
         let count = |bits: &[u64]| bits.iter().map(|word| word.count_ones() as usize).sum();
+        let census = survey.census(count(mine));
         if self.unsettles {
             return Snapshot::Unsettled { present: count(mine) > 0 };
         }

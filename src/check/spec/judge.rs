@@ -7,6 +7,7 @@ use super::contract::{Entrant, Goal};
 use super::property::{Breach, Property};
 use super::role::{Phase, Role};
 use crate::check::panics;
+use crate::check::system::memory::Visible;
 use crate::model::{Identity, Termination, Word};
 
 /// The kind of fair cycle that a search looks for.
@@ -75,6 +76,9 @@ impl Spec {
     #[inline]
     pub(in crate::check) fn stalls(&self, event: &Event<'_>, sought: Sought) -> bool {
         let count = |phase| event.roles.iter().filter(|role| role.phase == phase).count();
+        if let Some(stalls) = self.stalls_unless_it_ends(sought) {
+            return stalls && !event.ended;
+        }
         match sought {
             Sought::SilentWait => event.is_silent && event.was == Phase::Entering && !event.ended,
             Sought::Stall { watched: Some(watched) } => {
@@ -82,11 +86,17 @@ impl Spec {
                 event.roles[watched].phase == Phase::Entering
                     || !event.ended && nobody_enters() && self.asks_liveness()
             }
-            _ if self.contract.termination() == Some(Termination::ObstructionFree) => {
-                !event.ended && count(Phase::Running) == 1
-            }
-            Sought::Stall { watched: None } => !event.ended && self.asks_liveness(),
+            // Obstruction-freedom is owed only to one that runs alone.
+            Sought::Stall { watched: None } => !event.ended && count(Phase::Running) == 1,
         }
+    }
+
+    /// Whether a step that ends no operation [stalls](Self::stalls), if nothing else matters.
+    #[inline]
+    pub(in crate::check) fn stalls_unless_it_ends(&self, sought: Sought) -> Option<bool> {
+        let is_plain = sought == Sought::Stall { watched: None }
+            && self.contract.termination() != Some(Termination::ObstructionFree);
+        is_plain.then(|| self.asks_liveness())
     }
 
     /// The property that a fair cycle of stalling steps violates, given the roles at its start.
@@ -100,11 +110,11 @@ impl Spec {
         }
     }
 
-    /// Whether [`judge`](Self::judge) need be asked.
-    #[inline]
-    pub(in crate::check) fn could_object(&self, event: &Event<'_>) -> bool {
-        let is_idle = event.roles[event.mover].phase == Phase::Idle;
-        event.ended || event.wrote && (self.question.naming || self.has_invariants() || is_idle)
+    /// Whether [`judge`](Self::judge) need be asked about a step that leads to this phase.
+    #[inline(always)]
+    pub(in crate::check) fn could_object(&self, phase: Phase, visible: Visible) -> bool {
+        let is_idle = phase == Phase::Idle;
+        visible.ended || visible.wrote && (self.question.naming || self.has_invariants() || is_idle)
     }
 
     /// The safety property that the step violates, if any.

@@ -12,7 +12,7 @@ use self::contract::{Contract, Goal};
 pub(super) use self::judge::{Aftermath, Event, Sought};
 use self::property::Property;
 use self::question::Question;
-use self::role::{Move, Phase, Role};
+use self::role::{Move, Moves, Phase, Role};
 use super::MemoryModel;
 use crate::Error;
 use crate::model::{Machine, Size, Termination};
@@ -116,13 +116,14 @@ impl Spec {
         if self.contract.facts.is_listing { can_give_up_blind } else { is_disturbed }
     }
 
+    /// False if [`may_unsettle`](Self::may_unsettle) always is.
+    pub(super) fn may_ever_unsettle(&self) -> bool {
+        self.contract.has_snapshots && (self.question.abort || !self.contract.facts.is_listing)
+    }
+
     /// What a process may do next, if the memory does not hold it back.
     #[inline]
-    pub(super) fn moves(
-        &self,
-        role: Role,
-        may_unsettle: bool,
-    ) -> impl Iterator<Item = Move> + use<> {
+    pub(super) fn moves(&self, role: Role, may_unsettle: bool) -> Moves {
         use Phase::*;
         let Question { naming, abort, crash, passages, .. } = self.question;
         let is_spent = role.phase == Idle && passages == Some(role.passages);
@@ -140,9 +141,7 @@ impl Spec {
             ),
             (Move::Stop, role.phase == Running && may_stop),
         ];
-        let mask =
-            allowed.iter().fold(0, |mask, &(choice, is)| mask | u32::from(is) << choice as u32);
-        super::members(mask).map(|index| Move::ALL[index])
+        Moves::of(allowed)
     }
 
     /// The property that a fair cycle in which no operation ends violates.

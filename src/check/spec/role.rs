@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::check::members;
+
 /// What a process is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -47,6 +49,23 @@ impl Move {
     /// Whether the machine takes a step.
     pub(crate) fn steps(self) -> bool {
         matches!(self, Self::Step | Self::Unsettled | Self::CheckIn)
+    }
+}
+
+/// Some of [`Move::ALL`].
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Moves(u8);
+
+impl Moves {
+    /// Those that are paired with `true`.
+    #[inline]
+    pub(crate) fn of(choices: [(Move, bool); Move::ALL.len()]) -> Self {
+        Self(choices.iter().fold(0, |bits, &(choice, is)| bits | u8::from(is) << choice as u8))
+    }
+
+    #[inline(always)]
+    pub(crate) fn iter(self) -> impl Iterator<Item = Move> {
+        members(self.0.into()).map(|index| Move::ALL[index])
     }
 }
 

@@ -7,12 +7,12 @@
 use hashbrown::{HashMap, HashSet};
 use itertools::Itertools;
 
-use super::local::Local;
+use super::local::{Local, Spot};
+use super::memory::Visible;
 use super::state::{Flag, MAX_M, State};
 use super::{Fault, Halt, System};
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::property::Breach;
-use crate::check::spec::role::Phase;
 use crate::check::spec::{Aftermath, Event, Spec};
 use crate::model::Word;
 
@@ -31,66 +31,56 @@ pub(super) struct Judged {
 
 struct After<'a, 's> {
     system: &'a mut System<'s>,
-    state: State,
+    /// Where the transition is among those found.
+    at: usize,
     halt: Option<Halt>,
 }
 
 impl System<'_> {
-    /// Says whether a transition stalls, and whether it is a fault.
-    #[inline]
+    /// Says whether a transition stalls, and whether it is a fault. It leaves its mover in `local`.
+    #[inline(always)]
     pub(super) fn judge(
         &mut self,
         at: usize,
+        local: Spot,
         is_silent: bool,
-        wrote: bool,
-        ended: bool,
+        visible: Visible,
     ) -> Result<(), Halt> {
-        let (n, spec, next) = (self.size.n(), self.spec, &mut self.origin.found[at]);
+        let (spec, next) = (self.spec, &mut self.origin.found[at]);
         let mover = usize::from(next.mover);
-        if wrote && spec.notes_disturbance() {
-            (0..n)
+        if visible.wrote && spec.notes_disturbance() {
+            (0..self.size.n())
                 .filter(|&other| other != mover)
                 .for_each(|other| next.after.set(other, Flag::Disturbed, true));
         }
-        let role = self.dictionaries.lives.value(next.after.life(mover)).role;
-        let role =
-            if next.after.has(mover, Flag::HoldsEnding) { role.before_ending() } else { role };
-        let before = std::mem::replace(&mut self.origin.roles[mover], role);
-        let event = Event {
-            roles: &self.origin.roles[..n],
-            mover,
-            was: before.phase,
-            is_silent,
-            wrote,
-            ended,
-        };
-        next.stalls = self.origin.sought.is_some_and(|sought| spec.stalls(&event, sought));
-        let judged = if spec.could_object(&event) {
-            self.judge_closely(at, (before.phase, wrote, ended))
-        } else {
-            Ok(())
-        };
-        self.origin.roles[mover] = before;
-        judged
+        let could_object = spec.could_object(self.memo.met(local).role.phase, visible);
+        match self.origin.stalls_unless_it_ends {
+            Some(stalls) if !could_object => {
+                next.stalls = stalls && !visible.ended;
+                Ok(())
+            }
+            _ => self.judge_closely(at, local, is_silent, visible),
+        }
     }
 
-    /// The origin's roles are those after the transition.
     #[inline(never)]
     fn judge_closely(
         &mut self,
         at: usize,
-        (was, wrote, ended): (Phase, bool, bool),
+        local: Spot,
+        is_silent: bool,
+        visible @ Visible { wrote, ended }: Visible,
     ) -> Result<(), Halt> {
-        let (spec, roles, next) = (self.spec, self.origin.roles, &self.origin.found[at]);
-        let event = Event {
-            roles: &roles[..spec.size.n()],
-            mover: next.mover.into(),
-            was,
-            is_silent: false,
-            wrote,
-            ended,
-        };
-        let mut after = After { state: next.after, system: self, halt: None };
+        let (spec, mut roles, next) = (self.spec, self.roles(), &mut self.origin.found[at]);
+        let (mover, role) = (usize::from(next.mover), self.memo.met(local).role);
+        let was = roles[mover].phase;
+        roles[mover] = next.after.seen_role(mover, role);
+        let event = Event { roles: &roles[..spec.size.n()], mover, was, is_silent, wrote, ended };
+        next.stalls = self.origin.sought.is_some_and(|sought| spec.stalls(&event, sought));
+        if !spec.could_object(role.phase, visible) {
+            return Ok(());
+        }
+        let mut after = After { system: self, at, halt: None };
         let (breach, halt) = (spec.judge(&event, &mut after), after.halt);
         self.origin.found[at].fault = breach.map(|_| Fault::Breach);
         halt.map_or(Ok(()), Err)
@@ -119,28 +109,34 @@ impl System<'_> {
     }
 }
 
+impl After<'_, '_> {
+    fn state(&self) -> State {
+        self.system.origin.found[self.at].after
+    }
+}
+
 impl Aftermath for After<'_, '_> {
     fn inputs(&self) -> &[u32] {
         self.system.inputs
     }
 
     fn words(&mut self) -> Vec<Word> {
-        self.system.words(&self.state)
+        self.system.words(&self.state())
     }
 
     fn is_settled(&mut self) -> bool {
         let System { size, .. } = *self.system;
         !self.system.is_weak()
             || (0..size.n())
-                .all(|process| self.system.buffer(&self.state, process).writes.is_empty())
+                .all(|process| self.system.buffer(&self.state(), process).writes.is_empty())
     }
 
     fn map(&mut self, process: usize) -> Vec<Option<u32>> {
-        self.system.labels(&self.state, process)
+        self.system.labels(&self.state(), process)
     }
 
     fn output(&mut self, process: usize) -> Option<Word> {
-        let local = Local { known: [0; MAX_M], ..self.system.local_in(&self.state, process).0 };
+        let local = Local { known: [0; MAX_M], ..self.system.local_in(&self.state(), process).0 };
         if let Some(&known) = self.system.judged.outputs.get(&local) {
             return known;
         }
@@ -150,8 +146,11 @@ impl Aftermath for After<'_, '_> {
     }
 
     fn judge_words(&mut self, spec: &Spec) -> Option<Breach> {
-        let (m, is_symmetric, mut order) =
-            (spec.size.m(), self.system.mode.symmetry.registers, self.state.words);
+        let (m, is_symmetric, mut order) = (
+            spec.size.m(),
+            self.system.mode.symmetry.registers,
+            self.system.origin.found[self.at].after.words,
+        );
         if is_symmetric {
             order[..m].sort_unstable();
         }
@@ -166,7 +165,7 @@ impl Aftermath for After<'_, '_> {
             return None;
         }
         loop {
-            let words = self.system.words(&State { words: order, ..self.state });
+            let words = self.system.words(&State { words: order, ..self.state() });
             self.system.judged.orders_tried += 1;
             if self.system.judged.orders_tried > MAX_ORDERS || spec.judge_words(&words).is_some() {
                 self.halt = Some(Halt::NeedsDistinctRegisters);

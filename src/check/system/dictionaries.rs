@@ -4,6 +4,8 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use hashbrown::HashMap;
 
+use super::lanes::{nonzero, widened};
+use super::marks::CELL_BITS;
 use super::memory::{BUFFER_LEN, Stage};
 use super::numbering::Numbering;
 use super::state::{MAX_N, ProcessOrder, SAME_ORDER, State, cell_limit};
@@ -75,9 +77,12 @@ pub(in crate::check) struct Profile {
     pub(in crate::check) shape: u32,
     /// A bit for each process whose identity is in it.
     pub(in crate::check) named: u8,
-    /// For each of those, a hash of where. For the others, 0.
+    /// For each of those, a hash of where, with [`NAMED`] set. For the others, 0.
     pub(in crate::check) stakes: [u16; MAX_N],
 }
+
+/// Above the number of nearly every cell, so that no cell cancels a stake.
+pub(in crate::check) const NAMED: u16 = 1 << 14;
 
 impl Profile {
     /// `hash` is of the value after a renumbering.
@@ -89,19 +94,16 @@ impl Profile {
                 hash(Renumbering(std::array::from_fn(|other| (other == process).into())));
             if singled_out != shape {
                 profile.named |= 1 << process;
-                profile.stakes[process] = singled_out as u16 | 1;
+                profile.stakes[process] = singled_out as u16 | NAMED;
             }
         }
         profile
     }
 }
 
-/// What each word and cell becomes under one order of the processes, as far as anyone has asked.
-#[derive(Clone, Default)]
-struct Images {
-    words: Vec<u16>,
-    cells: Vec<u16>,
-}
+/// What each number becomes under each order of the processes, as far as anyone has asked. An order's
+/// bytes are one number here, which is quicker to hash.
+type Images = HashMap<u64, Vec<u16>>;
 
 /// A clone is another thread's view.
 #[derive(Clone)]
@@ -113,14 +115,16 @@ pub(in crate::check) struct Dictionaries {
     shapes: Numbering<u64>,
     pub(super) known: Numbering<Known>,
     pub(super) cells: Numbering<Cell>,
+    /// The numbers of those that hold no word, by what is known and then by marks; or [`UNKNOWN`].
+    bare_cells: Vec<u16>,
     /// What one process knows of another: a number for each slot.
     pub(in crate::check) links: Numbering<[u16; 8]>,
     pub(in crate::check) word_profiles: Vec<Profile>,
     pub(in crate::check) cell_profiles: Vec<Profile>,
     pub(in crate::check) words_name_anyone: bool,
     pub(in crate::check) cells_name_anyone: bool,
-    /// By the order's bytes as one number, which is quicker to hash.
-    images: HashMap<u64, Images>,
+    word_images: Images,
+    cell_images: Images,
     /// The same in every thread, since profiles decide the order of processes.
     hasher: hashbrown::DefaultHashBuilder,
     /// Some word or cell could not be renumbered, so keys since then mean nothing.
@@ -137,12 +141,14 @@ impl Dictionaries {
             shapes: Numbering::new(MAX_SHAPES, Some(Word::EMPTY.bits())),
             known: Numbering::new(UNKNOWN.into(), Some(Known::default())),
             cells: Numbering::new(cell_limit(size), Some(Cell::default())),
+            bare_cells: Vec::new(),
             links: Numbering::new(1 << u8::BITS, Some([0; 8])),
             word_profiles: Vec::new(),
             cell_profiles: Vec::new(),
             words_name_anyone: false,
             cells_name_anyone: false,
-            images: HashMap::new(),
+            word_images: Images::new(),
+            cell_images: Images::new(),
             hasher: hashbrown::DefaultHashBuilder::default(),
             cannot_renumber: false,
         }
@@ -150,6 +156,26 @@ impl Dictionaries {
 
     pub(in crate::check) fn cell_width(&self) -> u32 {
         self.cells.width()
+    }
+
+    /// `None` if there are too many.
+    #[inline(always)]
+    pub(super) fn number_of_cell(&mut self, cell: Cell) -> Option<u16> {
+        if cell != (Cell { known: cell.known, marks: cell.marks, ..Cell::default() }) {
+            return self.cells.number(&cell).map(|number| number as u16);
+        }
+        let at = usize::from(cell.known) << CELL_BITS | usize::from(cell.marks);
+        match self.bare_cells.get(at) {
+            Some(&number) if number != UNKNOWN => Some(number),
+            _ => self.add_bare_cell(at, cell),
+        }
+    }
+
+    #[cold]
+    fn add_bare_cell(&mut self, at: usize, cell: Cell) -> Option<u16> {
+        self.bare_cells.resize(self.bare_cells.len().max(at + 1), UNKNOWN);
+        self.bare_cells[at] = self.cells.number(&cell)? as u16;
+        Some(self.bare_cells[at])
     }
 
     #[cfg(test)]
@@ -182,6 +208,13 @@ impl Dictionaries {
         let mut known = self.known.value(number).clone();
         known.entries.iter_mut().flatten().for_each(|entry| *entry = entry.renumbered(new));
         known
+    }
+
+    /// Meets the words and cells that other threads have numbered, as any stored state may have.
+    #[inline]
+    pub(in crate::check) fn catch_up(&mut self) {
+        self.words.all();
+        self.cells.all();
     }
 
     /// Makes the profiles of all that this view has met.
@@ -222,51 +255,74 @@ impl Dictionaries {
         }
     }
 
-    /// Renumbers the identities inside the words and the cells. The cells stay where they are.
-    #[inline]
-    pub(in crate::check) fn rename(
+    /// With the identities inside them renumbered. The profiles must be fresh.
+    #[inline(always)]
+    pub(in crate::check) fn renamed_words<const M: usize>(
         &mut self,
         order: &ProcessOrder,
-        words: &mut [u16],
-        cells: &mut [[u16; MAX_N]],
-    ) {
-        if *order == SAME_ORDER || !self.words_name_anyone && !self.cells_name_anyone {
-            return;
+        words: [u16; M],
+    ) -> [u16; M] {
+        if *order == SAME_ORDER || !self.words_name_anyone {
+            return words;
         }
-        let cells = if self.cells_name_anyone { cells.as_flattened_mut() } else { &mut [] };
-        let is_known = |images: &[u16], numbers: &[u16]| {
-            numbers.iter().all(|&number| {
-                images.get(usize::from(number)).is_some_and(|&image| image != UNKNOWN)
-            })
-        };
-        let images = match self.images.get(&u64::from_le_bytes(*order)) {
-            Some(images) if is_known(&images.words, words) && is_known(&images.cells, cells) => {
-                images
-            }
-            _ => self.add_images(order, words, cells),
-        };
-        words.iter_mut().for_each(|word| *word = images.words[usize::from(*word)]);
-        cells.iter_mut().for_each(|cell| *cell = images.cells[usize::from(*cell)]);
+        let known =
+            self.word_images.get(&u64::from_le_bytes(*order)).map_or(&[][..], Vec::as_slice);
+        let mut images = words;
+        let is_known = images.iter_mut().all(|word| {
+            *word = known.get(usize::from(*word)).copied().unwrap_or(UNKNOWN);
+            *word != UNKNOWN
+        });
+        if is_known { images } else { self.rename_new_words(order, words) }
     }
 
     #[cold]
-    fn add_images(&mut self, order: &ProcessOrder, words: &[u16], cells: &[u16]) -> &Images {
-        let mut new = Renumbering(SAME_ORDER);
-        (0..).zip(order).for_each(|(name, &old)| new.0[usize::from(old)] = name);
-        let mut images = self.images.remove(&u64::from_le_bytes(*order)).unwrap_or_default();
-        let add = |images: &mut Vec<u16>, number: u16, image: &mut dyn FnMut() -> u16| {
-            images.resize(images.len().max(usize::from(number) + 1), UNKNOWN);
-            if images[usize::from(number)] == UNKNOWN {
-                images[usize::from(number)] = image();
-            }
-        };
+    fn rename_new_words<const M: usize>(
+        &mut self,
+        order: &ProcessOrder,
+        mut words: [u16; M],
+    ) -> [u16; M] {
+        self.rename(order, &mut words, |all| &mut all.word_images, Self::image_of_word);
         words
-            .iter()
-            .for_each(|&word| add(&mut images.words, word, &mut || self.image_of_word(word, new)));
-        cells
-            .iter()
-            .for_each(|&cell| add(&mut images.cells, cell, &mut || self.image_of_cell(cell, new)));
-        self.images.entry(u64::from_le_bytes(*order)).or_insert(images)
+    }
+
+    /// Likewise. The cells stay where they are.
+    pub(in crate::check) fn rename_cells(
+        &mut self,
+        order: &ProcessOrder,
+        cells: &mut [[u16; MAX_N]],
+    ) {
+        if *order != SAME_ORDER && self.cells_name_anyone {
+            self.rename(
+                order,
+                cells.as_flattened_mut(),
+                |all| &mut all.cell_images,
+                Self::image_of_cell,
+            );
+        }
+    }
+
+    /// Replaces each number by its image, which is made only the first time.
+    #[inline(always)]
+    fn rename(
+        &mut self,
+        order: &ProcessOrder,
+        numbers: &mut [u16],
+        table: fn(&mut Self) -> &mut Images,
+        image_of: fn(&mut Self, u16, Renumbering) -> u16,
+    ) {
+        let mut images = table(self).entry(u64::from_le_bytes(*order)).or_default();
+        for number in numbers {
+            let at = usize::from(*number);
+            if images.get(at).is_none_or(|&image| image == UNKNOWN) {
+                let mut new = Renumbering(SAME_ORDER);
+                (0..).zip(order).for_each(|(name, &old)| new.0[usize::from(old)] = name);
+                let image = image_of(self, *number, new);
+                images = table(self).entry(u64::from_le_bytes(*order)).or_default();
+                images.resize(images.len().max(at + 1), UNKNOWN);
+                images[at] = image;
+            }
+            *number = images[at];
+        }
     }
 
     fn image_of_word(&mut self, number: u16, new: Renumbering) -> u16 {
@@ -293,40 +349,38 @@ impl Dictionaries {
         number.unwrap_or(0) as u16
     }
 
+    /// A bit for each process that a word, a cell or a link names, or that has a link.
+    #[inline]
+    pub(in crate::check) fn named(&mut self, state: &State) -> u32 {
+        let (n, m) = (self.size.n(), self.size.m());
+        self.refresh();
+        let named_by = |profiles: &[Profile], numbers: &[u16]| {
+            numbers.iter().fold(0, |named, &number| named | profiles[usize::from(number)].named)
+        };
+        let mut named = named_by(&self.word_profiles, &state.words[..m]);
+        if self.cells_name_anyone {
+            named |= named_by(&self.cell_profiles, state.cells[..m].as_flattened());
+        }
+        let seers = if self.links.all().len() > 1 { n } else { 0 };
+        for seer in 0..seers {
+            let seen = nonzero(widened(state.links[seer]));
+            named |= seen | u8::from(seen != 0) << seer;
+        }
+        named.into()
+    }
+
     /// A bit for each process that can be exchanged with the one before it, to no effect.
     #[inline]
     pub(in crate::check) fn twins(&mut self, state: &State) -> u32 {
-        let (n, m) = (self.size.n(), self.size.m());
-        let alike: u32 = (1..n)
-            .map(|process| u32::from(state.lives[process] == state.lives[process - 1]) << process)
-            .sum();
+        let is_alike = |process: usize| state.lives[process] == state.lives[process - 1];
+        let alike: u32 = (1..self.size.n()).map(|at| u32::from(is_alike(at)) << at).sum();
         if alike == 0 {
             return 0;
         }
-        for x in 0..m {
-            self.words.value(state.words[x]);
-            self.cells.value(state.cells[x].into_iter().max().unwrap_or(0));
-        }
-        self.refresh();
-        let mut named = state.words[..m]
-            .iter()
-            .fold(0, |named, &word| named | self.word_profiles[usize::from(word)].named);
-        if self.cells_name_anyone {
-            named |= state.cells[..m]
-                .as_flattened()
-                .iter()
-                .fold(0, |named, &cell| named | self.cell_profiles[usize::from(cell)].named);
-        }
-        for (seer, links) in
-            state.links[..n].iter().enumerate().filter(|(_, links)| **links != [0; MAX_N])
-        {
-            named |=
-                (0..n).fold(1 << seer, |named, seen| named | u8::from(links[seen] != 0) << seen);
-        }
-        let candidates = members(alike & !u32::from(named) & !(u32::from(named) << 1));
-        let has_same_cells = |&process: &usize| {
-            state.cells[..m].iter().all(|cells| cells[process] == cells[process - 1])
-        };
-        candidates.filter(has_same_cells).map(|process| 1 << process).sum()
+        let named = self.named(state);
+        members(alike & !named & !(named << 1))
+            .filter(|&process| state.have_same_cells((process - 1, process), self.size))
+            .map(|process| 1 << process)
+            .sum()
     }
 }

@@ -15,9 +15,10 @@
 use itertools::Itertools;
 
 use super::dictionaries::Cell;
-use super::local::Local;
+use super::local::{Local, Spot};
+use super::marks::Marks;
 use super::numbering::Numbering;
-use super::postponed::{Cue, Marks};
+use super::postponed::Cue;
 use super::state::{MAX_M, SAME_ORDER};
 use super::walk::{Walk, Walker};
 use super::{Halt, System};
@@ -80,7 +81,7 @@ impl System<'_> {
         let mover = usize::from(self.origin.found[first].mover);
         for process in (0..self.size.n()).filter(|&process| process != mover) {
             let Walker { local, marks } = self.origin.walkers[process];
-            let head = self.memo.met[local as usize].head;
+            let head = local.head;
             for slot in
                 marks.slots_due(x).filter(|&slot| head != Some(Head { slot, is_pass: true }))
             {
@@ -96,9 +97,8 @@ impl System<'_> {
                 for next in &mut self.origin.found[first..] {
                     let cell = *self.dictionaries.cells.value(next.after.cells[x][process]);
                     let cell = Cell { marks: Marks::without(cell.marks, slot), ..cell };
-                    let number =
-                        self.dictionaries.cells.number(&cell).ok_or(Halt::NeedsEveryRead)?;
-                    next.after.cells[x][process] = number as u16;
+                    next.after.cells[x][process] =
+                        self.dictionaries.number_of_cell(cell).ok_or(Halt::NeedsEveryRead)?;
                     next.cues.extend_from_slice(&cues);
                 }
             }
@@ -109,6 +109,12 @@ impl System<'_> {
     /// The second rule, for all that is new.
     #[inline]
     pub(super) fn confirm_futility(&mut self) -> Result<(), Halt> {
+        let has_news = !self.futility.new_heads.is_empty() || !self.futility.new_writes.is_empty();
+        if has_news { self.confirm_news() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn confirm_news(&mut self) -> Result<(), Halt> {
         while let Some(head) = self.futility.new_heads.pop() {
             if self.futility.heads.known(&head).is_none() {
                 self.futility.heads.number(&head).ok_or(Halt::NeedsMarks)?;
@@ -131,12 +137,12 @@ impl System<'_> {
     fn add_renumberings(&mut self, (writer, word): (u8, u16)) {
         let processes = if self.mode.symmetry.processes { self.size.n() } else { 0 };
         for (first, second) in (0..processes).tuple_windows() {
-            let (mut order, mut words) = (SAME_ORDER, [word]);
+            let mut order = SAME_ORDER;
             order.swap(first, second);
             self.dictionaries.words.value(word);
             self.dictionaries.refresh();
-            self.dictionaries.rename(&order, &mut words, &mut []);
-            self.futility.new_writes.push((order[usize::from(writer)], words[0]));
+            let [image] = self.dictionaries.renamed_words(&order, [word]);
+            self.futility.new_writes.push((order[usize::from(writer)], image));
         }
     }
 
@@ -147,8 +153,8 @@ impl System<'_> {
     }
 
     /// Says whether it has an access. The visit is only supposed, so nothing that goes wrong in it is the algorithm's fault.
-    #[inline]
-    fn require_idle(&mut self, local: u32, x: usize, words: &[u16; MAX_M]) -> Result<bool, Halt> {
+    #[inline(always)]
+    fn require_idle(&mut self, local: Spot, x: usize, words: &[u16; MAX_M]) -> Result<bool, Halt> {
         match self.only_effect(local, x, words) {
             Ok(Some(effect)) if self.memo.effects[effect as usize].is_idle => {
                 Ok(self.memo.effects[effect as usize].has_access)

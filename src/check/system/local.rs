@@ -16,11 +16,14 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::state::{MAX_M, MAX_N};
+use super::lanes::are_equal;
+use super::marks::{Carry, Marks};
+use super::state::{MAX_M, MAX_N, State};
 use super::trial::{Sequel, Trial};
-use super::{Halt, System};
-use crate::check::simulation::{Access, Census, Head, MAX_LOOPS, Source, Visit};
-use crate::check::spec::role::{Move, Role};
+use super::walk::Walker;
+use super::{Halt, Orders, System};
+use crate::check::simulation::{Access, Census, Head, Source, Survey, Visit};
+use crate::check::spec::role::{Move, Moves, Role};
 use crate::model::Status;
 
 /// The memo begins again at this many, which take about 100 MB.
@@ -52,9 +55,17 @@ impl Hash for Local {
 pub(super) struct Met {
     pub(super) local: Local,
     pub(super) role: Role,
-    pub(super) head: Option<Head>,
+}
+
+/// A local state's number in the memo, with what a step from it needs first.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) struct Spot {
+    number: u32,
     /// Where its entries in [`Memo::ways`] begin.
     first_way: u32,
+    pub(super) head: Option<Head>,
+    /// But for a snapshot that does not settle.
+    pub(super) moves: Moves,
 }
 
 /// How a process goes on.
@@ -91,14 +102,16 @@ pub(super) struct Asks {
 #[derive(Clone, Copy)]
 pub(super) struct Effect {
     /// The local state afterwards.
-    pub(super) local: u32,
+    pub(super) local: Spot,
     /// A register, and the number of the word that it is given.
     pub(super) write: Option<(u8, u16)>,
     /// A bit for each register: of which it now knows something else, that it took first, that it took.
     pub(super) changed: u16,
     pub(super) first: u16,
     pub(super) taken: u16,
-    pub(super) sources: [Source; MAX_LOOPS],
+    /// If not, there are no marks before it or after it.
+    pub(super) has_loops: bool,
+    pub(super) carry: Carry,
     pub(super) has_access: bool,
     pub(super) ended: bool,
     /// The machine said neither that it waits nor that it is done.
@@ -115,23 +128,49 @@ pub(super) struct Effect {
 
 #[derive(Default)]
 pub(super) struct Memo {
-    numbers: HashMap<Local, u32>,
-    /// For local states that know nothing of registers or identities, by life and process: the
-    /// number plus 1.
-    plain: Vec<u32>,
-    pub(super) met: Vec<Met>,
+    spots: HashMap<Local, Spot>,
+    /// By all the numbers that a state has for a process.
+    walkers: HashMap<Part, Walker>,
+    met: Vec<Met>,
     ways: Vec<Asks>,
     /// By the index of a way, and the answer.
     answered: HashMap<(u32, u64), Range<u32>>,
     pub(super) effects: Vec<Effect>,
     pub(super) trials: Vec<Trial>,
+    last_view: Option<Surveyed>,
+}
+
+/// A process's cells; and its links, its life and its number.
+#[derive(PartialEq, Eq)]
+struct Part(u128, u128, u128);
+
+impl Hash for Part {
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u128(self.0 ^ self.1.rotate_left(7) ^ self.2.rotate_left(9));
+    }
+}
+
+/// What snapshots tell of one view. All processes in a state ask about the same.
+struct Surveyed {
+    view: [u16; MAX_M],
+    survey: Survey,
+    /// A bit for each register.
+    empty: u16,
+    owned: [u16; MAX_N],
+    counts: [u16; MAX_N],
 }
 
 impl Memo {
+    #[inline(always)]
+    pub(super) fn met(&self, spot: Spot) -> &Met {
+        &self.met[spot.number as usize]
+    }
+
     /// Only while no number from it is in use.
     #[inline]
     pub(super) fn make_room(&mut self) {
-        if self.effects.len() > MAX_EFFECTS {
+        if self.effects.len().max(self.walkers.len()) > MAX_EFFECTS {
             *self = Self::default();
         }
     }
@@ -146,21 +185,52 @@ fn answer_of(x: usize, word: u16) -> u64 {
 }
 
 impl System<'_> {
-    #[inline]
-    pub(super) fn meet(&mut self, local: &Local) -> u32 {
-        if local.known != [0; MAX_M] || local.links != [0; MAX_N] {
-            return self.memo.numbers.get(local).copied().unwrap_or_else(|| self.meet_anew(local));
+    /// A process in a state. `cells` are its own.
+    #[inline(always)]
+    pub(super) fn walker_in(&mut self, state: &State, process: usize, cells: [u128; 2]) -> Walker {
+        let who = u64::from(state.life(process)) << u8::BITS | u64::from(self.told(process));
+        let rest =
+            u128::from(u64::from_ne_bytes(state.links[process])) << u64::BITS | u128::from(who);
+        let part = Part(cells[0], cells[1], rest);
+        match self.memo.walkers.get(&part) {
+            Some(&walker) => walker,
+            None => self.walker_anew(state, process, part),
         }
-        let at = local.life as usize * MAX_N + usize::from(local.process);
-        if self.memo.plain.get(at).is_none_or(|&number| number == 0) {
-            self.memo.plain.resize(self.memo.plain.len().max(at + 1), 0);
-            self.memo.plain[at] = self.meet_anew(local) + 1;
-        }
-        self.memo.plain[at] - 1
     }
 
     #[cold]
-    fn meet_anew(&mut self, local: &Local) -> u32 {
+    fn walker_anew(&mut self, state: &State, process: usize, part: Part) -> Walker {
+        let (local, marks) = self.local_in(state, process);
+        let walker = Walker { local: self.meet(&local), marks };
+        *self.memo.walkers.entry(part).or_insert(walker)
+    }
+
+    /// Its number, or 0 if processes cannot tell themselves apart.
+    #[inline(always)]
+    fn told(&self, process: usize) -> u8 {
+        let is_distinct =
+            self.spec.contract.has_identities || matches!(self.mode.orders, Orders::Given(_));
+        if is_distinct { process as u8 } else { 0 }
+    }
+
+    pub(super) fn local_in(&mut self, state: &State, process: usize) -> (Local, Marks) {
+        let (life, links) = (state.life(process), state.links[process]);
+        let mut local = Local { known: [0; MAX_M], links, life, process: self.told(process) };
+        let mut marks = Marks::default();
+        for (x, cells) in state.cells[..self.size.m()].iter().enumerate() {
+            let cell = self.dictionaries.cells.value(cells[process]);
+            local.known[x] = cell.known;
+            marks.add(x, cell.marks);
+        }
+        (local, marks)
+    }
+
+    pub(super) fn meet(&mut self, local: &Local) -> Spot {
+        self.memo.spots.get(local).copied().unwrap_or_else(|| self.meet_anew(local))
+    }
+
+    #[cold]
+    fn meet_anew(&mut self, local: &Local) -> Spot {
         let (life, memo) = (*self.dictionaries.lives.value(local.life), &mut self.memo);
         let head = life
             .head
@@ -168,23 +238,24 @@ impl System<'_> {
         let (number, first_way) = (memo.met.len() as u32, memo.ways.len() as u32);
         let ways = Move::ALL.len() + head.map_or(0, |_| 1 + self.size.m());
         memo.ways.resize(memo.ways.len() + ways, Asks::default());
-        memo.met.push(Met { local: *local, role: life.role, head, first_way });
-        memo.numbers.insert(*local, number);
+        let spot = Spot { number, first_way, head, moves: self.spec.moves(life.role, false) };
+        memo.met.push(Met { local: *local, role: life.role });
+        memo.spots.insert(*local, spot);
         if self.mode.drops_marks && head.is_some_and(|head| !head.is_pass) {
             self.futility.new_heads.push(*local);
         }
-        number
+        spot
     }
 
     /// `view` is what each register would give now.
-    #[inline]
+    #[inline(always)]
     pub(super) fn asks(
         &mut self,
-        local: u32,
+        local: Spot,
         way: Way,
         view: &[u16; MAX_M],
     ) -> Result<(u32, Asks), Halt> {
-        let index = self.memo.met[local as usize].first_way + way.index() as u32;
+        let index = local.first_way + way.index() as u32;
         if !self.memo.ways[index as usize].is_known {
             self.learn(local, way, view)?;
         }
@@ -192,10 +263,10 @@ impl System<'_> {
     }
 
     /// The effects of consulting register `x`, or else of a snapshot. `index` is from `asks`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn effects(
         &mut self,
-        (local, way, index): (u32, Way, u32),
+        (local, way, index): (Spot, Way, u32),
         x: Option<usize>,
         view: &[u16; MAX_M],
     ) -> Result<Range<u32>, Halt> {
@@ -204,30 +275,44 @@ impl System<'_> {
             return Ok(effects.clone());
         }
         self.learn(local, way, view)?;
+        self.answered_anew(index, answer)
+    }
+
+    #[cold]
+    fn answered_anew(&self, index: u32, answer: u64) -> Result<Range<u32>, Halt> {
         self.memo.answered.get(&(index, answer)).cloned().ok_or(super::UNREPEATABLE)
     }
 
     /// All that a snapshot would tell, as one number.
     #[inline]
-    fn census(&mut self, local: u32, view: &[u16; MAX_M]) -> u64 {
-        let me = usize::from(self.memo.met[local as usize].local.process);
-        let (mut empty, mut mine) = (0, 0);
+    fn census(&mut self, local: Spot, view: &[u16; MAX_M]) -> u64 {
+        let me = usize::from(self.memo.met(local).local.process);
+        let Surveyed { survey, empty, owned, counts, .. } = match &self.memo.last_view {
+            Some(last) if are_equal(&last.view, view) => last,
+            _ => self.survey(view),
+        };
+        let Census { rivals, best_rival, count } = survey.census(counts[me].into());
+        let counts = u64::from(count) << 16 | (rivals as u64) << 8 | best_rival as u64;
+        SNAPSHOT | counts << (2 * MAX_M) | u64::from(*empty) << MAX_M | u64::from(owned[me])
+    }
+
+    fn survey(&mut self, view: &[u16; MAX_M]) -> &Surveyed {
+        let (mut empty, mut owned, mut counts) = (0, [0; MAX_N], [0; MAX_N]);
         let words = view[..self.size.m()].iter().enumerate().map(|(x, &number)| {
             let word = self.dictionaries.word(number);
-            empty |= u64::from(word.is_empty()) << x;
-            mine |= u64::from(word.owner().is_some_and(|owner| owner.index() == me)) << x;
+            empty |= u16::from(word.is_empty()) << x;
+            word.owner().inspect(|owner| owned[owner.index()] |= 1 << x);
             word
         });
-        let Census { rivals, best_rival, count } = Census::of(words, me, &mut [0; MAX_N]);
-        let counts = u64::from(count) << 16 | (rivals as u64) << 8 | best_rival as u64;
-        SNAPSHOT | counts << (2 * MAX_M) | empty << MAX_M | mine
+        let survey = Survey::of(words, &mut counts);
+        self.memo.last_view.insert(Surveyed { view: *view, survey, empty, owned, counts })
     }
 
     /// Makes the step in every way that its choices allow, and remembers what is new.
     #[cold]
-    fn learn(&mut self, local: u32, way: Way, view: &[u16; MAX_M]) -> Result<(), Halt> {
-        let Met { local: before, first_way, .. } = self.memo.met[local as usize];
-        let index = first_way + way.index() as u32;
+    fn learn(&mut self, local: Spot, way: Way, view: &[u16; MAX_M]) -> Result<(), Halt> {
+        let before = self.memo.met(local).local;
+        let index = local.first_way + way.index() as u32;
         let trials = self.try_repeatably(&before, way, view)?;
         let mut asks = Asks { is_known: true, ..Asks::default() };
         let mut answered = Vec::new();
@@ -266,16 +351,22 @@ impl System<'_> {
     }
 
     /// Notes that some run has this effect.
-    #[inline]
+    #[inline(always)]
     pub(super) fn count_lines(&mut self, effect: u32) {
-        if !std::mem::replace(&mut self.memo.effects[effect as usize].is_counted, true) {
-            let places = std::mem::take(&mut self.memo.trials[effect as usize].places);
-            places.0.into_iter().for_each(|place| self.findings.reached.add(place));
+        if !self.memo.effects[effect as usize].is_counted {
+            self.count_new_lines(effect as usize);
         }
     }
 
-    fn remember(&mut self, before: u32, way: Way, trial: Trial) -> u32 {
-        let old = self.memo.met[before as usize].local;
+    #[cold]
+    fn count_new_lines(&mut self, effect: usize) {
+        self.memo.effects[effect].is_counted = true;
+        let places = std::mem::take(&mut self.memo.trials[effect].places);
+        places.0.into_iter().for_each(|place| self.findings.reached.add(place));
+    }
+
+    fn remember(&mut self, before: Spot, way: Way, trial: Trial) -> u32 {
+        let old = self.memo.met(before).local;
         let (after, new) = match &trial.sequel {
             Sequel::Local(new) => (self.meet(new), *new),
             _ => (before, old),
@@ -291,6 +382,9 @@ impl System<'_> {
                     .access
                     .is_none_or(|access| !access.writes() && access.register() == Some(x))
         };
+        let has_loops = [old.life, new.life]
+            .into_iter()
+            .any(|life| self.dictionaries.lives.value(life).loops > 0);
         let is_idle = matches!(way, Way::Visit(Visit::Register(x)) if only_looks(x))
             && after == before
             && keeps_loops
@@ -305,7 +399,8 @@ impl System<'_> {
             changed: (0..MAX_M).map(|x| u16::from(old.known[x] != new.known[x]) << x).sum(),
             first: trial.takes.first().map_or(0, |x| 1 << x),
             taken: trial.takes.iter().fold(0, |taken, x| taken | 1 << x),
-            sources: trial.sources,
+            has_loops,
+            carry: Carry::new(trial.sources),
             has_access: trial.access.is_some(),
             ended: demand.ends_operation,
             is_silent,

@@ -7,8 +7,11 @@
 
 mod aftermath;
 pub(super) mod dictionaries;
+mod found;
 mod futile;
+pub(super) mod lanes;
 mod local;
+mod marks;
 pub(crate) mod memory;
 mod mode;
 pub(super) mod numbering;
@@ -21,13 +24,14 @@ mod weak;
 use std::sync::{Mutex, PoisonError};
 
 use self::dictionaries::Dictionaries;
+pub(super) use self::found::{Fault, Found, Movers, Transition};
 pub(super) use self::local::Way;
+use self::memory::MemoryModel;
 pub(crate) use self::mode::Orders;
 pub(super) use self::mode::{Mode, Reductions};
 pub(super) use self::postponed::Cue;
 use self::state::{Flag, MAX_N, State};
 use super::machines::Machines;
-
 use super::spec::role::Role;
 use super::spec::{Sought, Spec};
 use crate::model::{Coverage, Size, Word};
@@ -72,36 +76,6 @@ pub(super) struct Findings {
     pub(super) new_words: Vec<(usize, Word)>,
 }
 
-/// What is wrong with a transition.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Fault {
-    /// To play it is to see what.
-    Breach,
-    Misuse(&'static str),
-}
-
-#[derive(Clone, Default)]
-pub(super) struct Transition {
-    pub(super) after: State,
-    pub(super) mover: u8,
-    /// It is the mover's buffer that moves.
-    pub(super) is_drain: bool,
-    pub(super) stalls: bool,
-    pub(super) fault: Option<Fault>,
-    /// What it is made of, if the system was asked to say.
-    pub(super) cues: Vec<Cue>,
-}
-
-/// A bit for each process, and [`MAX_N`] above it one for its buffer.
-pub(super) type Movers = u16;
-
-impl Transition {
-    #[inline]
-    pub(super) fn movers(&self) -> Movers {
-        1 << self.mover << (MAX_N * usize::from(self.is_drain))
-    }
-}
-
 /// All of a system that threads share.
 #[derive(Clone, Copy)]
 pub(super) struct Setting<'s> {
@@ -118,6 +92,8 @@ pub(super) struct System<'s> {
     pub(super) mode: &'s Mode,
     pub(super) inputs: &'s [u32],
     pub(super) size: Size,
+    /// Whether what a process may do depends on its life alone.
+    has_plain_moves: bool,
     pub(super) dictionaries: Dictionaries,
     machines: Box<dyn Machines>,
     all_findings: &'s Mutex<Findings>,
@@ -143,6 +119,9 @@ impl<'s> System<'s> {
             mode,
             inputs,
             size: spec.size,
+            has_plain_moves: spec.memory() == MemoryModel::Atomic
+                && !spec.may_ever_unsettle()
+                && mode.most_busy >= spec.size.n(),
             dictionaries,
             machines,
             all_findings,
@@ -203,8 +182,7 @@ impl<'s> System<'s> {
     /// As the rules see it.
     #[inline]
     pub(super) fn role(&mut self, state: &State, process: usize) -> Role {
-        let role = self.dictionaries.lives.value(state.life(process)).role;
-        if state.has(process, Flag::HoldsEnding) { role.before_ending() } else { role }
+        state.seen_role(process, self.dictionaries.lives.value(state.life(process)).role)
     }
 
     /// `sought` with the watched process that this state has a flag for.

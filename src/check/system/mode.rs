@@ -3,6 +3,7 @@
 use itertools::Itertools;
 
 use super::Halt;
+use super::dictionaries::TOO_MANY_FORMS;
 use super::memory::{Domains, MemoryModel};
 use crate::check::search::symmetry::Symmetry;
 use crate::check::spec::Spec;
@@ -112,6 +113,11 @@ impl Mode {
     /// and a nearer cycle may be yet to come. With no reduction, the same ground takes far more.
     pub(in crate::check) fn states_after_cycle(&self) -> usize {
         if self.allowed == Reductions::all(false) { 4_000_000 } else { 400_000 }
+    }
+
+    /// Marks make many of them.
+    pub(super) fn too_many_cells(&self) -> Halt {
+        if self.postpones { Halt::NeedsEveryRead } else { Halt::Misuse(TOO_MANY_FORMS) }
     }
 
     /// With these words in the domains of safe registers.

@@ -1,6 +1,8 @@
 //! Small numbers for the values that occur in states, the same in every thread.
 
 use std::hash::Hash;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use hashbrown::HashMap;
@@ -25,6 +27,8 @@ impl<T: Clone + Eq + Hash> Table<T> {
 #[derive(Clone)]
 pub(in crate::check) struct Numbering<T> {
     shared: Arc<Mutex<Table<T>>>,
+    /// The length of the shared table.
+    shared_len: Arc<AtomicUsize>,
     copy: Table<T>,
     limit: usize,
 }
@@ -33,7 +37,8 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
     pub(in crate::check) fn new(limit: usize, first: Option<T>) -> Self {
         let mut copy = Table { values: Vec::new(), numbers: HashMap::new() };
         first.map(|first| copy.push(&first));
-        Self { shared: Arc::new(Mutex::new(copy.clone())), copy, limit }
+        let shared_len = Arc::new(AtomicUsize::new(copy.values.len()));
+        Self { shared: Arc::new(Mutex::new(copy.clone())), shared_len, copy, limit }
     }
 
     /// Its number, if this view has met it.
@@ -57,8 +62,11 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
     }
 
     /// All that any view has numbered.
+    #[inline(always)]
     pub(in crate::check) fn all(&mut self) -> &[T] {
-        self.catch_up(None);
+        if self.shared_len.load(SeqCst) != self.len() {
+            self.catch_up(None);
+        }
         &self.copy.values
     }
 
@@ -81,6 +89,7 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
             let known = shared.numbers.get(value).copied();
             known.or_else(|| (shared.values.len() < self.limit).then(|| shared.push(value)))
         });
+        self.shared_len.store(shared.values.len(), SeqCst);
         for value in &shared.values[self.copy.values.len()..] {
             self.copy.push(value);
         }

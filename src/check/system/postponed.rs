@@ -16,7 +16,7 @@
 //! between two others.
 
 use super::dictionaries::Cell;
-use super::local::Way;
+use super::local::{Spot, Way};
 use super::state::MAX_M;
 use super::walk::Walk;
 use super::{Halt, System};
@@ -24,86 +24,6 @@ use crate::check::members;
 use crate::check::simulation::{Head, MAX_LOOPS, Source, Visit};
 use crate::check::spec::role::Move;
 use crate::model::Word;
-
-/// What one process's loops have yet to visit. In a pass, *must* is unread.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Marks {
-    must: [u16; MAX_LOOPS],
-    may: [u16; MAX_LOOPS],
-}
-
-impl Marks {
-    /// Adds the marks of a cell.
-    #[inline]
-    pub(super) fn add(&mut self, x: usize, marks: u8) {
-        for slot in 0..MAX_LOOPS {
-            self.must[slot] |= u16::from(marks >> (2 * slot) & 1) << x;
-            self.may[slot] |= u16::from(marks >> (2 * slot + 1) & 1) << x;
-        }
-    }
-
-    /// As a cell has them.
-    #[inline]
-    pub(super) fn of(self, x: usize) -> u8 {
-        let both =
-            |slot: usize| (self.must[slot] >> x & 1 | (self.may[slot] >> x & 1) << 1) << (2 * slot);
-        (0..MAX_LOOPS).map(both).sum::<u16>() as u8
-    }
-
-    #[inline]
-    pub(super) fn differences(self, other: Self) -> u16 {
-        (0..MAX_LOOPS).fold(0, |all, slot| {
-            all | self.must[slot] ^ other.must[slot] | self.may[slot] ^ other.may[slot]
-        })
-    }
-
-    #[inline]
-    pub(super) fn is_over(self, head: Head) -> bool {
-        self.must[usize::from(head.slot)] | self.may[usize::from(head.slot)] == 0
-    }
-
-    /// After a step, which may have gone some way from the head of a loop.
-    #[inline]
-    pub(super) fn after(mut self, step: Option<(Head, Way)>, sources: [Source; MAX_LOOPS]) -> Self {
-        if let Some((head, Way::Visit(Visit::Register(x)))) = step {
-            self.clear(head, x);
-        }
-        let both = sources.map(|source| match source {
-            Source::Unused => (0, 0),
-            Source::Slot(old) => (self.must[usize::from(old)], self.may[usize::from(old)]),
-            Source::Fresh(registers) => (registers, 0),
-        });
-        Self { must: both.map(|(must, _)| must), may: both.map(|(_, may)| may) }
-    }
-
-    #[inline]
-    pub(super) fn is_due(self, head: Head, x: usize) -> bool {
-        self.must[usize::from(head.slot)] >> x & 1 != 0
-    }
-
-    /// The loops that must visit a register.
-    #[inline]
-    pub(super) fn slots_due(self, x: usize) -> impl Iterator<Item = u8> {
-        (0..MAX_LOOPS as u8).filter(move |&slot| self.must[usize::from(slot)] >> x & 1 != 0)
-    }
-
-    /// A cell's marks, but for those of one loop.
-    pub(super) fn without(marks: u8, slot: u8) -> u8 {
-        marks & !(0b11 << (2 * slot))
-    }
-
-    #[inline]
-    pub(super) fn clear(&mut self, head: Head, x: usize) {
-        self.must[usize::from(head.slot)] &= !(1 << x);
-        self.may[usize::from(head.slot)] &= !(1 << x);
-    }
-
-    #[inline]
-    fn turn(&mut self, head: Head, registers: u16) {
-        self.must[usize::from(head.slot)] &= !registers;
-        self.may[usize::from(head.slot)] |= registers;
-    }
-}
 
 /// A part of a transition, from which a real run can be made.
 #[derive(Clone, Debug)]
@@ -131,12 +51,11 @@ pub(in crate::check) enum Cue {
 impl System<'_> {
     /// The steps from the head of a loop.
     #[inline]
-    pub(super) fn go_round(&mut self, walk: Walk, head: Head) -> Result<(), Halt> {
+    pub(super) fn go_round(&mut self, walk: &Walk, head: Head) -> Result<(), Halt> {
         if head.is_pass {
-            return self.complete_pass(walk, head);
+            return self.complete_pass(*walk, head);
         }
-        let Marks { must, may } = walk.walker.marks;
-        let (must, may) = (must[usize::from(head.slot)], may[usize::from(head.slot)]);
+        let (must, may) = (walk.walker.marks.must(head), walk.walker.marks.may(head));
         for x in members(((must | may) & !walk.repeats).into()) {
             self.go(walk, Way::Visit(Visit::Register(x)))?;
         }
@@ -144,7 +63,7 @@ impl System<'_> {
     }
 
     fn complete_pass(&mut self, mut walk: Walk, head: Head) -> Result<(), Halt> {
-        let (m, unread) = (self.size.m(), walk.walker.marks.must[usize::from(head.slot)]);
+        let (m, unread) = (self.size.m(), walk.walker.marks.must(head));
         let (mut view, mut read) = (self.origin.state.words, 0u16);
         for x in (0..m).filter(|x| unread >> x & 1 == 0) {
             // A machine that was wrapped by hand has made its first read already, and kept it.
@@ -158,7 +77,7 @@ impl System<'_> {
             let effect =
                 self.only_effect(walk.walker.local, x, &view)?.ok_or(Halt::NeedsEveryRead)?;
             let (visited, cues) = (self.memo.effects[effect as usize], walk.cues);
-            let stays = self.memo.met[visited.local as usize].head == Some(head);
+            let stays = visited.local.head == Some(head);
             if visited.is_dead_end || visited.write.is_some() || !stays {
                 return Err(Halt::NeedsEveryRead);
             }
@@ -169,14 +88,14 @@ impl System<'_> {
         }
         self.cue(&mut walk, Cue::Postponed { slot: head.slot, registers: read });
         // Equal columns have had equal answers.
-        self.go(Walk { repeats, ..walk }, Way::Visit(Visit::End))
+        self.go(&Walk { repeats, ..walk }, Way::Visit(Visit::End))
     }
 
     /// The effect of a visit, if it has just one and consults no other register.
-    #[inline]
+    #[inline(always)]
     pub(super) fn only_effect(
         &mut self,
-        local: u32,
+        local: Spot,
         x: usize,
         view: &[u16; MAX_M],
     ) -> Result<Option<u32>, Halt> {
@@ -194,10 +113,10 @@ impl System<'_> {
     }
 
     /// If a visit would be idle, whether it has an access.
-    #[inline]
+    #[inline(always)]
     pub(super) fn idle_visit(
         &mut self,
-        local: u32,
+        local: Spot,
         x: usize,
         words: &[u16; MAX_M],
     ) -> Result<Option<bool>, Halt> {
@@ -214,9 +133,9 @@ impl System<'_> {
     /// them. That is a state of its own, since others may write before it goes on.
     #[inline]
     pub(super) fn can_postpone(&mut self, walk: &Walk) -> Result<bool, Halt> {
-        let Some(head) = self.memo.met[walk.walker.local as usize].head else { return Ok(false) };
+        let Some(head) = walk.walker.local.head else { return Ok(false) };
         let words = self.origin.state.words;
-        for x in members(walk.walker.marks.must[usize::from(head.slot)].into()) {
+        for x in members(walk.walker.marks.must(head).into()) {
             if head.is_pass || self.idle_visit(walk.walker.local, x, &words)?.is_some() {
                 return Ok(true);
             }
@@ -228,13 +147,12 @@ impl System<'_> {
     pub(super) fn turn_own_marks(
         &mut self,
         walk: &mut Walk,
+        head: Head,
         words: &[u16; MAX_M],
     ) -> Result<(), Halt> {
-        let head = self.memo.met[walk.walker.local as usize].head;
-        let Some(head) = head.filter(|head| !head.is_pass) else { return Ok(()) };
-        for x in members(walk.walker.marks.must[usize::from(head.slot)].into()) {
+        for x in members(walk.walker.marks.must(head).into()) {
             if let Some(has_access) = self.idle_visit(walk.walker.local, x, words)? {
-                walk.walker.marks.turn(head, 1 << x);
+                walk.walker.marks.turn(head, x);
                 walk.changed |= 1 << x;
                 self.cue(
                     walk,
@@ -258,8 +176,7 @@ impl System<'_> {
         let (old, new) = (self.origin.state.words[x], words[x]);
         for process in members(self.origin.at_heads & !(1 << mover)).filter(|_| old != new) {
             let mut walker = self.origin.walkers[process];
-            let Some(head) = self.memo.met[walker.local as usize].head else { continue };
-            let slot = usize::from(head.slot);
+            let Some(head) = walker.local.head else { continue };
             let is_due = walker.marks.is_due(head, x);
             if !head.is_pass && (!is_due || self.mode.drops_marks) {
                 continue;
@@ -276,33 +193,33 @@ impl System<'_> {
             };
             if !head.is_pass {
                 let Some(has_access) = self.idle_visit(walker.local, x, &words)? else { continue };
-                walker.marks.turn(head, 1 << x);
+                walker.marks.turn(head, x);
                 cue = Some(chance(has_access, false));
             } else if is_due {
-                self.origin.found.extend_from_within(first..);
+                self.origin.found.repeat_from(first);
                 changed = changed.end..self.origin.found.len();
                 (cell.held[0], cue) = (old + 1, Some(chance(true, true)));
-                walker.marks.must[slot] &= !(1 << x);
+                walker.marks.clear(head, x);
             } else if cell.held[0] == new + 1 {
                 cell.held[0] = 0;
-                walker.marks.must[slot] |= 1 << x;
+                walker.marks.make_due(head, x);
             } else {
                 continue;
             }
             cell.marks = walker.marks.of(x);
-            let Some(number) = self.dictionaries.cells.number(&cell) else {
-                return Err(self.too_many_cells());
-            };
-            let cue = cue.filter(|_| self.origin.cues.is_some());
+            let number =
+                self.dictionaries.number_of_cell(cell).ok_or_else(|| self.mode.too_many_cells())?;
             for next in &mut self.origin.found[changed] {
-                next.after.cells[x][process] = number as u16;
-                next.cues.extend(cue.clone());
+                next.after.cells[x][process] = number;
+                if self.origin.cues.is_some() {
+                    next.cues.extend(cue.clone());
+                }
             }
         }
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn cue(&mut self, walk: &mut Walk, cue: Cue) {
         if let Some(cues) = &mut self.origin.cues {
             cues.truncate(walk.cues);
@@ -314,12 +231,11 @@ impl System<'_> {
     /// Before the step is added to the walk.
     #[cold]
     pub(super) fn cue_step(&mut self, walk: &mut Walk, way: Way, effect: u32, answer: Option<u16>) {
-        let head = self.memo.met[walk.walker.local as usize].head;
-        if let Some(Head { slot, is_pass: false }) = head.filter(|_| way == Way::Visit(Visit::End))
-        {
+        let head = walk.walker.local.head;
+        if let Some(head) = head.filter(|head| !head.is_pass && way == Way::Visit(Visit::End)) {
             self.cue(
                 walk,
-                Cue::Postponed { slot, registers: walk.walker.marks.may[usize::from(slot)] },
+                Cue::Postponed { slot: head.slot, registers: walk.walker.marks.may(head) },
             );
         }
         let trial = &self.memo.trials[effect as usize];

@@ -11,6 +11,8 @@
 //! Every field is a number from the [dictionaries](super::dictionaries). To renumber the registers
 //! is to reorder the rows, and nothing else.
 
+use super::lanes::{LANES, are_equal};
+use crate::check::spec::role::Role;
 use crate::model::Size;
 
 pub(crate) const MAX_N: usize = 8;
@@ -74,22 +76,54 @@ impl State {
             self.lives[process] & !(flag as u32) | (flag as u32 * u32::from(is_set));
     }
 
+    /// As the rules see it, given that of the process's life.
+    #[inline(always)]
+    pub(in crate::check) fn seen_role(&self, process: usize, role: Role) -> Role {
+        if self.has(process, Flag::HoldsEnding) { role.before_ending() } else { role }
+    }
+
     #[inline]
     pub(in crate::check) fn watched(&self) -> Option<usize> {
         (0..MAX_N).find(|&process| self.has(process, Flag::Watched))
     }
 
-    /// Like `==`, but looks first where a step most often shows.
+    /// The cells in blocks of [`LANES`] registers, as far as there are registers.
+    #[inline(always)]
+    pub(in crate::check) fn blocks(&self, size: Size) -> &[[[u16; MAX_N]; LANES]] {
+        &self.cells.as_chunks().0[..size.m().div_ceil(LANES)]
+    }
+
+    /// Like `=`, in parts that are small enough to need no call.
+    #[inline(always)]
+    pub(in crate::check) fn copy_from(&mut self, other: &Self, size: Size) {
+        (self.lives, self.words, self.links) = (other.lives, other.words, other.links);
+        self.cells[..LANES].copy_from_slice(&other.cells[..LANES]);
+        if size.m() > LANES {
+            self.cells[LANES..].copy_from_slice(&other.cells[LANES..]);
+        }
+    }
+
+    /// Like `==`, but looks first where a step of `mover` most often shows.
+    #[inline(always)]
+    pub(in crate::check) fn is_same(&self, other: &Self, mover: usize, size: Size) -> bool {
+        self.lives[mover] == other.lives[mover]
+            && are_equal(&self.words, &other.words)
+            && (0..size.m()).all(|x| self.cells[x] == other.cells[x])
+            && are_equal(&self.lives, &other.lives)
+            && are_equal(&self.links, &other.links)
+    }
+
+    /// Whether two processes have the same cells.
     #[inline]
-    pub(in crate::check) fn is_unchanged_by(&self, mover: usize, after: &Self) -> bool {
-        self.lives[mover] == after.lives[mover] && self.words == after.words && self == after
+    pub(in crate::check) fn have_same_cells(&self, (p, q): (usize, usize), size: Size) -> bool {
+        self.cells[..size.m()].iter().fold(true, |same, cells| same & (cells[p] == cells[q]))
     }
 
     /// A bit for each register whose column equals the one before it.
     #[inline]
     pub(in crate::check) fn repeated_columns(&self, size: Size) -> u16 {
         let same =
-            |x: usize| self.words[x] == self.words[x - 1] && self.cells[x] == self.cells[x - 1];
+            |x: usize| (self.words[x] == self.words[x - 1]) & (self.cells[x] == self.cells[x - 1]);
         (1..size.m()).map(|x| u16::from(same(x)) << x).sum()
     }
 }

@@ -1,7 +1,7 @@
 //! The steps of a system whose memory is not atomic: between the buffers that [`memory`](super::memory)
 //! works on, and the cells in which a state has them.
 
-use super::dictionaries::Cell;
+use super::dictionaries::{Cell, TOO_MANY_FORMS};
 use super::local::Way;
 use super::memory::{Blocked, Buffer, Demand, MemoryModel, Pending, Shared, Stage, Visible};
 use super::state::{Flag, State};
@@ -55,12 +55,8 @@ impl System<'_> {
                     stage: here(0).map_or(Stage::Open, |write| write.stage),
                     ..*self.dictionaries.cells.value(after.cells[x][process])
                 };
-                let number = self
-                    .dictionaries
-                    .cells
-                    .number(&cell)
-                    .ok_or(super::dictionaries::TOO_MANY_FORMS)?;
-                after.cells[x][process] = number as u16;
+                after.cells[x][process] =
+                    self.dictionaries.number_of_cell(cell).ok_or(TOO_MANY_FORMS)?;
             }
         }
         Ok(())
@@ -80,7 +76,7 @@ impl System<'_> {
         ))
     }
 
-    pub(super) fn go_on_weak_memory(&mut self, walk: Walk, way: Way) -> Result<(), Halt> {
+    pub(super) fn go_on_weak_memory(&mut self, walk: &Walk, way: Way) -> Result<(), Halt> {
         let (local, mut view) = (walk.walker.local, self.origin.state.words);
         for write in &self.origin.buffers[walk.mover].writes {
             // Only under `tso` does a process step while it has any.
@@ -89,14 +85,14 @@ impl System<'_> {
         let (index, asks) = self.asks(local, way, &view)?;
         let snapshots =
             if asks.snapshots { self.effects((local, way, index), None, &view)? } else { 0..0 };
-        asks.blind.chain(snapshots).try_for_each(|effect| self.follow(walk, way, effect, None))?;
+        self.follow_each(walk, way, asks.blind, None)?;
+        self.follow_each(walk, way, snapshots, None)?;
         for x in members(asks.consults.into()) {
             for (rank, answer) in self.answers(walk.mover, x)?.into_iter().enumerate() {
                 let mut view = view;
                 view[x] = answer;
-                for effect in self.effects((local, way, index), Some(x), &view)? {
-                    self.follow(walk, way, effect, (rank > 0).then_some(answer))?;
-                }
+                let effects = self.effects((local, way, index), Some(x), &view)?;
+                self.follow_each(walk, way, effects, (rank > 0).then_some(answer))?;
             }
         }
         Ok(())
@@ -141,7 +137,7 @@ impl System<'_> {
         {
             let (mut words, mut buffers) = (self.origin.state.words, self.origin.buffers.clone());
             let shared = &mut Shared { words: &mut words, buffers: &mut buffers };
-            let Visible { wrote, ended } = self.spec.memory().drain(shared, mover, word);
+            let visible = self.spec.memory().drain(shared, mover, word);
             let cue = self
                 .origin
                 .cues
@@ -151,7 +147,12 @@ impl System<'_> {
             (next.after.words, next.is_drain) = (words, true);
             next.cues.extend(cue);
             self.store(&buffers)?;
-            self.judge(self.origin.found.len() - 1, true, wrote, ended)?;
+            self.judge(
+                self.origin.found.len() - 1,
+                self.origin.walkers[mover].local,
+                true,
+                visible,
+            )?;
         }
         Ok(())
     }

@@ -1,0 +1,148 @@
+//! The *must* and *may* marks of [postponed reads](super::postponed).
+
+use crate::check::simulation::{Head, MAX_LOOPS, Source};
+
+/// A loop's part of a word has a bit for each register.
+const SLOT_BITS: u32 = u16::BITS;
+/// The first register's bit in each loop's part.
+const FIRSTS: u64 = 1 | 1 << SLOT_BITS | 1 << (2 * SLOT_BITS);
+/// A cell has two bits for each loop: *must*, and then *may*.
+pub(super) const CELL_BITS: u32 = 2 * MAX_LOOPS as u32;
+const _: () = assert!(FIRSTS.count_ones() as usize == MAX_LOOPS);
+
+/// What one process's loops have yet to visit. In a pass, *must* is unread.
+///
+/// ```text
+/// 63 .. 48 | 47 .. 32 | 31 .. 16 | 15 .. 0
+///        0 |   slot 2 |   slot 1 |  slot 0
+/// ```
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) struct Marks {
+    must: u64,
+    may: u64,
+}
+
+/// What a step does to the marks: the [`Source`] of each slot, in a form that needs no branch.
+#[derive(Clone, Copy)]
+pub(super) struct Carry {
+    /// For each slot, where its old bits begin. One that has none takes the zeros at the top.
+    from: [u8; MAX_LOOPS],
+    fresh: u64,
+}
+
+impl Carry {
+    pub(super) fn new(sources: [Source; MAX_LOOPS]) -> Self {
+        let mut carry = Self { from: [start(MAX_LOOPS as u8) as u8; MAX_LOOPS], fresh: 0 };
+        for ((slot, from), source) in (0..).zip(&mut carry.from).zip(sources) {
+            match source {
+                Source::Unused => {}
+                Source::Slot(old) => *from = start(old) as u8,
+                Source::Fresh(registers) => carry.fresh |= u64::from(registers) << start(slot),
+            }
+        }
+        carry
+    }
+}
+
+#[inline(always)]
+fn start(slot: u8) -> u32 {
+    u32::from(slot) * SLOT_BITS
+}
+
+#[inline(always)]
+fn bit(head: Head, x: usize) -> u64 {
+    1 << (start(head.slot) + x as u32)
+}
+
+/// A bit for each register that has one in any slot.
+#[inline(always)]
+fn in_any_slot(bits: u64) -> u16 {
+    (bits | bits >> start(1) | bits >> start(2)) as u16
+}
+
+impl Marks {
+    /// Adds the marks of a cell.
+    pub(super) fn add(&mut self, x: usize, marks: u8) {
+        for slot in 0..MAX_LOOPS as u8 {
+            self.must |= u64::from(marks >> (2 * slot) & 1) << start(slot) << x;
+            self.may |= u64::from(marks >> (2 * slot + 1) & 1) << start(slot) << x;
+        }
+    }
+
+    /// As a cell has them.
+    #[inline(always)]
+    pub(super) fn of(self, x: usize) -> u8 {
+        let pairs = self.must >> x & FIRSTS | (self.may >> x & FIRSTS) << 1;
+        (pairs | pairs >> start(1) << 2 | pairs >> start(2) << 4) as u8
+    }
+
+    /// A cell's marks, but for those of one loop.
+    pub(super) fn without(marks: u8, slot: u8) -> u8 {
+        marks & !(0b11 << (2 * slot))
+    }
+
+    #[inline(always)]
+    pub(super) fn must(self, head: Head) -> u16 {
+        (self.must >> start(head.slot)) as u16
+    }
+
+    #[inline(always)]
+    pub(super) fn may(self, head: Head) -> u16 {
+        (self.may >> start(head.slot)) as u16
+    }
+
+    #[inline(always)]
+    pub(super) fn is_over(self, head: Head) -> bool {
+        self.must(head) | self.may(head) == 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_due(self, head: Head, x: usize) -> bool {
+        self.must & bit(head, x) != 0
+    }
+
+    /// The registers that any loop must visit.
+    #[inline(always)]
+    pub(super) fn due(self) -> u16 {
+        in_any_slot(self.must)
+    }
+
+    /// The loops that must visit a register.
+    #[inline]
+    pub(super) fn slots_due(self, x: usize) -> impl Iterator<Item = u8> {
+        (0..MAX_LOOPS as u8).filter(move |&slot| self.must >> start(slot) >> x & 1 != 0)
+    }
+
+    /// The registers whose marks differ.
+    #[inline(always)]
+    pub(super) fn differences(self, other: Self) -> u16 {
+        in_any_slot(self.must ^ other.must | self.may ^ other.may)
+    }
+
+    #[inline(always)]
+    pub(super) fn after(self, carry: Carry) -> Self {
+        let carried = |bits: u64| {
+            let slots = (0..).zip(carry.from);
+            slots.fold(0, |all, (slot, from)| all | u64::from((bits >> from) as u16) << start(slot))
+        };
+        Self { must: carried(self.must) | carry.fresh, may: carried(self.may) }
+    }
+
+    #[inline(always)]
+    pub(super) fn clear(&mut self, head: Head, x: usize) {
+        self.must &= !bit(head, x);
+        self.may &= !bit(head, x);
+    }
+
+    /// From *must* to *may*.
+    #[inline(always)]
+    pub(super) fn turn(&mut self, head: Head, x: usize) {
+        self.must &= !bit(head, x);
+        self.may |= bit(head, x);
+    }
+
+    #[inline(always)]
+    pub(super) fn make_due(&mut self, head: Head, x: usize) {
+        self.must |= bit(head, x);
+    }
+}
