@@ -6,11 +6,15 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
+use crate::sys::futex;
+
 /// In microseconds, how long a verdict stands at a score of 0. Each point doubles that.
 const SHORTEST_TERM: u32 = 250;
 const HIGHEST_SCORE: i32 = 6;
 /// The age while a judge runs alone.
 const IN_TRIAL: u32 = u32::MAX;
+/// In the soloists' word: the one who runs has had its turn. The rest of the word counts.
+const OFFERED: u32 = 1;
 /// A judge that takes longer has died, left, or lost its core.
 const LONGEST_TRIAL: Duration = Duration::from_micros(300);
 
@@ -18,7 +22,7 @@ const LONGEST_TRIAL: Duration = Duration::from_micros(300);
 pub(super) struct Board<'a> {
     /// Of all tight loops, added lap by lap.
     passages: &'a AtomicU32,
-    /// Counts those who have begun a turn alone.
+    /// Counts those who have begun a turn alone, above [`OFFERED`].
     soloists: &'a AtomicU32,
     /// Signed: below 0, running alone has paid.
     score: &'a AtomicU32,
@@ -42,13 +46,37 @@ impl<'a> Board<'a> {
 
     /// Returns my number among the soloists.
     pub(super) fn begin_solo(self) -> u32 {
-        self.soloists.fetch_add(1, SeqCst).wrapping_add(1)
+        let next = |word: u32| (word | OFFERED).wrapping_add(1);
+        let (Ok(old) | Err(old)) =
+            self.soloists.fetch_update(SeqCst, SeqCst, |old| Some(next(old)));
+        next(old)
+    }
+
+    pub(super) fn last_soloist(self) -> u32 {
+        self.soloists.load(SeqCst) & !OFFERED
+    }
+
+    /// Calls the next soloist, and says whether the caller is still the last.
+    pub(super) fn offer_solo(self, mine: u32) -> bool {
+        if self.soloists.compare_exchange(mine, mine | OFFERED, SeqCst, SeqCst).is_ok() {
+            futex::wake_all(self.soloists);
+        }
+        self.soloists.load(SeqCst) == mine | OFFERED
+    }
+
+    pub(super) fn is_offered(self) -> bool {
+        self.soloists.load(SeqCst) & OFFERED != 0
+    }
+
+    /// Sleeps until there is an offer, and for at most `time`.
+    pub(super) fn await_offer(self, time: Duration) {
+        futex::wait(self.soloists, self.last_soloist(), time);
     }
 
     /// Whether a later soloist has taken over. While a trial is due it takes two, since a trial
     /// needs company.
     pub(super) fn has_relieved(self, soloist: Option<u32>) -> bool {
-        let successors = |mine| self.soloists.load(SeqCst).wrapping_sub(mine);
+        let successors = |mine| self.soloists.load(SeqCst).wrapping_sub(mine) / (OFFERED + 1);
         self.favours_one() && soloist.is_none_or(|mine| successors(mine) > self.is_due().into())
     }
 

@@ -14,6 +14,7 @@ mod process;
 mod queue;
 mod shaker;
 mod snapshot;
+mod turn;
 mod waiting;
 pub(crate) mod workload;
 

@@ -114,6 +114,16 @@ impl<'a> Pace<'a> {
         self.soloist = Some(self.board.begin_solo());
     }
 
+    /// For a turn that may yet prove to be a tight loop, and is then mine as much as the soloist's.
+    pub(super) fn join_soloist(&mut self) {
+        self.soloist = Some(self.board.last_soloist());
+    }
+
+    /// Calls the next soloist, and says whether that one has yet to come.
+    pub(super) fn offer_solo(&self) -> bool {
+        self.soloist.is_some_and(|mine| self.board.offer_solo(mine))
+    }
+
     pub(super) fn is_relieved(&self) -> bool {
         self.is_timing() && self.board.has_relieved(self.soloist)
     }
@@ -190,7 +200,8 @@ impl<'a> Pace<'a> {
     }
 
     fn give_verdict(&mut self, alone_pays: bool) {
-        if alone_pays {
+        // If there is a soloist already, that one keeps its turn.
+        if alone_pays && !self.board.favours_one() {
             self.begin_solo();
         }
         self.board.record(alone_pays);

@@ -10,7 +10,8 @@
 //! run as can, and none depends on the scheduler for its share.
 //!
 //! In a tight loop a second runner may only move cache lines. [`Pace`] finds out. If it is so, the
-//! head naps for a turn, and whoever runs makes way when it wakes.
+//! head naps until the one who runs has had its turn. That one calls it, and makes way once it is
+//! awake, so the lock never stands idle.
 
 use std::hint::spin_loop;
 use std::thread;
@@ -19,6 +20,7 @@ use std::time::{Duration, Instant};
 use super::hints::{Bell, Head, Hints, Wanted};
 use super::pace::Pace;
 use super::queue::Ticket;
+use super::turn::{HANDOVER, SOLO, TURN, Turn};
 use crate::model::{Status, fresh_rng};
 
 /// How long a waiter spins if it may be in somebody's way.
@@ -31,12 +33,10 @@ const LONGEST_PAUSE: Duration = Duration::from_nanos(400);
 /// A process that locks again this soon after unlocking is in a tight loop. With more work outside
 /// the lock, no cache line moves so slowly that running alone would pay.
 const TIGHT_GAP: Duration = Duration::from_micros(2);
-/// Long enough to pay for a change of process.
-const TURN: Duration = Duration::from_millis(1);
-/// A turn alone is shorter, since all the others wait for it.
-const SOLO: Duration = Duration::from_micros(600);
-/// After this part of it, the head looks whether anyone is running at all.
-const FIRST_NAP: Duration = Duration::from_micros(80);
+/// A process that stays outside this long lets others go first anyway.
+const AWAY: Duration = Duration::from_millis(1);
+/// After each of these, the head looks whether the soloist is still running.
+const NAPS: [Duration; 3] = [Duration::from_micros(150), Duration::from_micros(600), SOLO];
 const FIRST_SLEEP: Duration = Duration::from_micros(600);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(8);
@@ -54,7 +54,7 @@ pub(super) struct Waiter<'a> {
     left_at: Option<Instant>,
     /// From an unlock to the next lock, when that was last measured.
     gap: Duration,
-    turn_began: Option<Instant>,
+    turn: Option<Turn>,
     owes_a_turn: bool,
     /// My place at the head of the line, if I am to pass it on when I unlock.
     head: Option<Head>,
@@ -115,7 +115,7 @@ impl<'a> Waiter<'a> {
             contended: false,
             left_at: None,
             gap: Duration::MAX,
-            turn_began: None,
+            turn: None,
             owes_a_turn: false,
             head: None,
             pace: Pace::new(hints.board()),
@@ -153,7 +153,15 @@ impl<'a> Waiter<'a> {
     #[inline]
     pub(super) fn collide(&mut self) -> bool {
         self.pace.collide();
-        !(self.is_tight() && self.pace.is_relieved())
+        !self.must_make_way()
+    }
+
+    fn is_protected(&self) -> bool {
+        self.turn.is_some_and(Turn::is_protected)
+    }
+
+    fn must_make_way(&self) -> bool {
+        self.is_tight() && self.pace.is_relieved() && !self.is_protected()
     }
 
     /// For an attempt that will not wait, and so has no use for what contention taught.
@@ -188,8 +196,7 @@ impl<'a> Waiter<'a> {
         // One slow gap, with cold caches, should not end a tight loop.
         self.gap = if self.is_tight() { gap.min(self.gap + TIGHT_GAP / 2) } else { gap };
         self.forget_contention();
-        // One that stayed away for a turn has let others go first already.
-        if std::mem::take(&mut self.owes_a_turn) && gap < TURN {
+        if std::mem::take(&mut self.owes_a_turn) && gap < AWAY {
             self.line_up(wait);
         } else if self.is_tight() && self.pace.must_stand_still() {
             self.pace.board.await_verdict();
@@ -210,8 +217,12 @@ impl<'a> Waiter<'a> {
         self.contended = true;
         let queued = status == Status::Queued;
         let is_patient = wait.spun < if queued { QUEUED_SPIN } else { SPIN };
-        if queued && wait.head.is_none() && !(self.collide() && is_patient) {
-            return self.line_up(wait);
+        if queued && wait.head.is_none() {
+            // A sleeper has found already that spinning does not pay.
+            let may_spin = is_patient && !wait.bell.is_wanted(Wanted::AT_ONCE);
+            if !(self.collide() && (may_spin || self.is_protected())) {
+                return self.line_up(wait);
+            }
         }
         if wait.head.is_some() {
             wait.bell.beg();
@@ -244,20 +255,25 @@ impl<'a> Waiter<'a> {
         let may_be_tight = self.is_tight() || self.gap == Duration::MAX;
         if wait.head.is_some() && may_be_tight && self.pace.board.favours_one() {
             self.await_solo(wait);
+        } else if wait.head.is_some() {
+            self.pace.join_soloist();
         }
         (wait.armed, wait.spun) = (None, Duration::ZERO);
-        self.turn_began = Some(Instant::now());
+        self.turn = None;
         self.pace.interrupt();
         self.contended = true;
     }
 
-    /// The head wakes by itself, so the lock does not stand idle while it is woken.
+    /// Until the one who runs has had its turn, or has stopped coming back.
     fn await_solo(&mut self, wait: &Wait<'_>) {
-        let (began, passages) = (Instant::now(), self.pace.board.passages());
+        let board = self.pace.board;
         wait.bell.beg();
-        thread::sleep(wait.cap(FIRST_NAP));
-        if self.pace.board.passages() != passages && self.pace.board.favours_one() {
-            thread::sleep(wait.cap(SOLO.saturating_sub(began.elapsed())));
+        for nap in NAPS {
+            let passages = board.passages();
+            board.await_offer(wait.cap(nap));
+            if board.is_offered() || board.passages() == passages || !board.favours_one() {
+                break;
+            }
         }
         self.pace.begin_solo();
     }
@@ -267,12 +283,12 @@ impl<'a> Waiter<'a> {
     /// short, the next head would only take my core and find me inside.
     pub(super) fn end_wait(&mut self, wait: &Wait<'_>) {
         if let Some(head) = wait.head {
-            if self.gap < TURN && wait.next_sleep == FIRST_SLEEP {
+            if self.gap < AWAY && wait.next_sleep == FIRST_SLEEP {
                 self.head = Some(head);
             } else {
                 self.pass_on(head);
             }
-            self.turn_began = Some(Instant::now());
+            self.turn = Some(Turn::earned());
         }
     }
 
@@ -315,8 +331,7 @@ impl<'a> Waiter<'a> {
         if passed && has_head && !self.runs_alone() {
             // The new head may have been put on my core. If it waited there for all of my turn,
             // nobody would be called to a core that falls idle meanwhile.
-            thread::yield_now();
-            self.turn_began = None;
+            self.turn.get_or_insert_with(Turn::earned).offer_core();
         }
         let now = Instant::now();
         // A lap begins with a slow lock, which measures the gap.
@@ -326,23 +341,28 @@ impl<'a> Waiter<'a> {
             self.heeds = Wanted::AT_ONCE;
             self.end_turn_if_over(now, has_head);
         } else {
-            (self.heeds, self.turn_began) = (Wanted::AT_ALL, None);
+            (self.heeds, self.turn) = (Wanted::AT_ALL, None);
         }
         self.contended |= self.owes_a_turn;
         self.left_at.take_if(|_| !self.contended);
     }
 
     fn end_turn_if_over(&mut self, now: Instant, has_head: bool) {
-        let is_over = now - *self.turn_began.get_or_insert(now) >= TURN;
+        let (is_tight, runs_alone) = (self.is_tight(), self.runs_alone());
+        let mut turn = self.turn.unwrap_or(Turn::taken(now));
+        let length = turn.length(now);
+        let is_offering = runs_alone && has_head && length >= SOLO && self.pace.offer_solo();
+        // A soloist stays on beside the next one for a trial, if each has a core.
+        let is_solo = is_offering || runs_alone && !self.pace.has_company();
+        let is_over = has_head && length >= if is_solo { SOLO + HANDOVER } else { TURN };
         let has_rival = has_head || self.pace.has_company();
-        if is_over && has_head || has_rival && self.is_tight() && self.pace.is_relieved() {
+        if is_over || has_rival && self.must_make_way() {
             self.owes_a_turn = true;
-        } else if is_over && self.is_tight() && !self.runs_alone() {
-            // Those who wait for a core get it now, and not when I am inside.
-            thread::yield_now();
-            self.turn_began = Some(Instant::now());
-            self.left_at = self.turn_began;
+        } else if !runs_alone && (is_tight || has_head) && turn.is_slice_over(now) {
+            turn.offer_core();
+            self.left_at = Some(Instant::now());
         }
+        self.turn = Some(turn);
     }
 
     /// After the last step of anything but a lock.
