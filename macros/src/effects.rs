@@ -6,12 +6,11 @@ use proc_macro2::TokenTree;
 use syn::visit::{self, Visit};
 use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp, parse_quote};
 
-use crate::lower::PROCESS;
 use crate::parse::Listing;
-use crate::places::VISITED;
 use crate::program::{Code, Program, Variable, Variables};
 use crate::syntax::{
-    as_name, bare, contains, flattened, hygienic, is_assigning, is_one_of, is_self, macro_arguments,
+    BORROWED, PROCESS, VISITED, as_name, bare, contains, flattened, hygienic, is_assigning,
+    is_one_of, is_self, macro_arguments,
 };
 
 /// Where a place such as `self.seen[x].level` lies.
@@ -69,8 +68,6 @@ const LOOKS: &str = "abs_diff all any as_ref as_slice checked_add checked_sub cl
     wrapping_mul wrapping_sub";
 /// The methods of `Process` that may choose.
 const CHOICES: &[&str] = &["pick", "local", "named", "locate"];
-pub const BORROWED: &str = "__borrowed";
-
 pub fn changes_self(method: &ImplItemFn) -> bool {
     let shares =
         |receiver: &syn::Receiver| matches!(receiver.kind, ReceiverKind::Reference(_, _, None));

@@ -86,7 +86,7 @@ impl Emitter<'_> {
     }
 
     fn output(&self) -> TokenStream {
-        let output = crate::lower::output_of(self.listing.operations()[0].1);
+        let output = crate::syntax::output_of(self.listing.operations()[0].1);
         output.map_or(quote!(()), |output| quote!(#output))
     }
 

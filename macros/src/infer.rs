@@ -13,7 +13,7 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Expr, Ident};
 
 use crate::program::{Node, Program, Routine, Variable, Variables, nodes};
-use crate::steps::lifetime;
+use crate::spelling::{advance, lifetime, statement};
 use crate::syntax::{contains, flattened, macro_arguments};
 
 pub struct Inference<'a> {
@@ -97,7 +97,7 @@ impl<'a> Inference<'a> {
             node.codes().into_iter().flat_map(|code| crate::guesses::called_on(self.program, code));
         let guesses = guesses.filter(|variable| self.marked.contains(variable)).map(marker);
         let code = match node {
-            Node::Do(code) | Node::Diverge(code) => crate::steps::statement(code),
+            Node::Do(code) | Node::Diverge(code) => statement(code),
             Node::Return(Some(code)) => quote!(let _ = #code;),
             Node::Let(pattern, value) => {
                 let (pattern, value) = (&pattern.pattern, value.iter());
@@ -141,7 +141,7 @@ impl<'a> Inference<'a> {
             }
             Node::Call { frame, borrowed, result, .. } => {
                 let (advance, result) =
-                    (crate::steps::advance(name(frame), borrowed, quote!(true)), name(result));
+                    (advance(name(frame), borrowed, quote!(true)), name(result));
                 quote!(let mut #result = #advance.outcome.unwrap_or_else(|_| loop {});)
             }
             Node::Take { set, result, .. } => {

@@ -16,7 +16,7 @@
 //! | `emit` | that code | the state type and the traits |
 //!
 //! `fields` handles the struct, and `derive` the author's own types. `syntax` and `effects` answer
-//! questions about a piece of Rust.
+//! questions about a piece of Rust, and `spelling` has what `infer` and `steps` both write.
 
 #![forbid(unsafe_code)]
 
@@ -34,6 +34,7 @@ mod lower;
 mod parse;
 mod places;
 mod program;
+mod spelling;
 mod steps;
 mod sugar;
 mod syntax;

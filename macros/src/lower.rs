@@ -17,19 +17,17 @@ use proc_macro2::Span;
 use quote::quote;
 use syn::spanned::Spanned;
 use syn::{
-    Attribute, Error, Expr, FnArg, Ident, ImplItemFn, Pat, Result, ReturnType, Stmt, Type,
-    parse_quote, parse_quote_spanned,
+    Attribute, Error, Expr, FnArg, Ident, ImplItemFn, Pat, Result, Stmt, Type, parse_quote,
+    parse_quote_spanned,
 };
 
 use self::call::Meaning;
-pub use self::scope::PROCESS;
 use self::scope::Scope;
-use crate::effects::BORROWED;
 use crate::parse::{Listing, Operation, is_process};
 use crate::places::is_mark;
 use crate::program::{Block, Code, Label, Line, Node, Pause, Program, Routine, Variable};
 use crate::syntax::{
-    attributes, bare, is_self, macro_name, make_macro_an_expression, statement_attributes,
+    BORROWED, attributes, bare, is_self, macro_name, make_macro_an_expression, statement_attributes,
 };
 use crate::validate::Errors;
 
@@ -75,15 +73,6 @@ pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
         }
     }
     lowering.errors.or(lowering.program)
-}
-
-pub fn output_of(method: &ImplItemFn) -> Option<Type> {
-    match &method.sig.output {
-        ReturnType::Type(_, ty) if !matches!(&**ty, Type::Tuple(unit) if unit.elems.is_empty()) => {
-            Some((**ty).clone())
-        }
-        _ => None,
-    }
 }
 
 impl<'a> Lowering<'a> {

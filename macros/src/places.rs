@@ -7,16 +7,13 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Block, Expr, Ident, ImplItemFn, Stmt, parse_quote};
 
 use crate::program::Line;
-use crate::syntax::{as_name, contains, is_one_of, macro_name, statement_attributes};
+use crate::syntax::{VISITED, as_name, contains, is_one_of, macro_name, statement_attributes};
 
 pub struct Place {
     pub method: Ident,
     /// The statements from here to the next place.
     pub lines: Vec<Line>,
 }
-
-/// What the marks call the record of a step's places.
-pub const VISITED: &str = "__visited";
 
 /// The methods whose closures are marked too. Any other may want a function pointer.
 const ADAPTERS: &[&str] =

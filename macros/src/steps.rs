@@ -5,12 +5,13 @@
 
 use std::collections::BTreeMap;
 
-use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, format_ident, quote, quote_spanned};
-use syn::{Ident, Lifetime};
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use syn::Ident;
 
 use crate::infer::Inference;
-use crate::program::{Code, Label, Node, Pause, Program, Routine, Variable, Variables, nodes};
+use crate::program::{Label, Node, Pause, Program, Routine, Variable, Variables, nodes};
+use crate::spelling::{advance, lifetime, statement};
 
 /// Whether the step has made its access.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,21 +54,6 @@ pub struct Writer<'a> {
 
 pub fn variant(pause: Pause) -> Ident {
     format_ident!("At{pause}")
-}
-
-pub fn lifetime(label: Label) -> Lifetime {
-    Lifetime::new(&format!("'block{label}"), Span::mixed_site())
-}
-
-/// syn adds the parentheses that `if a { b } else { c } + d` needs to be one statement.
-pub fn statement(code: &Code) -> TokenStream {
-    syn::Stmt::Expr(code.expr.clone(), Some(Default::default())).into_token_stream()
-}
-
-/// Has a subroutine make its next step, or only the local work before it if the step is `spent`.
-pub fn advance(frame: &Ident, borrowed: &Code, spent: TokenStream) -> TokenStream {
-    let span = frame.span().resolved_at(Span::call_site());
-    quote_spanned!(span=> __process.advance(&mut #frame, #borrowed, #spent))
 }
 
 impl<'a> Writer<'a> {

@@ -3,7 +3,9 @@
 use proc_macro2::{Span, TokenStream, TokenTree};
 use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
-use syn::{Attribute, BinOp, Expr, Ident, Macro, Pat, PatIdent, Stmt, Token, Type};
+use syn::{
+    Attribute, BinOp, Expr, Ident, ImplItemFn, Macro, Pat, PatIdent, ReturnType, Stmt, Token, Type,
+};
 
 /// The methods of `Process` that make one shared access.
 pub const ACCESSES: &[&str] = &[
@@ -24,6 +26,13 @@ pub const COMPOUNDS: &[&str] = &["snapshot", "pass", "wait", "queue", "wait_unti
 /// The methods of a set or a range whose closure may make accesses.
 pub const SEARCHES: &[&str] = &["any", "all", "find", "count"];
 
+/// What generated code calls the `Process`.
+pub const PROCESS: &str = "__process";
+/// What the marks call the record of a step's places.
+pub const VISITED: &str = "__visited";
+/// What it calls the references that a subroutine has been lent.
+pub const BORROWED: &str = "__borrowed";
+
 pub fn is_one_of(name: &Ident, names: &[&str]) -> bool {
     names.iter().any(|one| name == one)
 }
@@ -37,6 +46,14 @@ pub fn bare(expr: &Expr) -> &Expr {
     match expr {
         Expr::Paren(inner) => bare(&inner.expr),
         Expr::Group(inner) => bare(&inner.expr),
+        _ => expr,
+    }
+}
+
+pub fn unwrapped(expr: &mut Expr) -> &mut Expr {
+    match expr {
+        Expr::Paren(inner) => unwrapped(&mut inner.expr),
+        Expr::Group(inner) => unwrapped(&mut inner.expr),
         _ => expr,
     }
 }
@@ -167,4 +184,13 @@ pub fn flattened(tokens: TokenStream) -> Vec<TokenTree> {
 /// A name of ours, placed at the author's words, which no name of the author's can mean or hide.
 pub fn hygienic(name: &str, span: Span) -> Ident {
     Ident::new(name, span.resolved_at(Span::mixed_site()))
+}
+
+pub fn output_of(method: &ImplItemFn) -> Option<Type> {
+    match &method.sig.output {
+        ReturnType::Type(_, ty) if !matches!(&**ty, Type::Tuple(unit) if unit.elems.is_empty()) => {
+            Some((**ty).clone())
+        }
+        _ => None,
+    }
 }

@@ -116,7 +116,7 @@ fn parameters(function: &ImplItemFn) -> Result<()> {
         FnArg::Typed(typed) => Some(&*typed.ty),
         FnArg::Receiver(_) => None,
     });
-    let output = crate::lower::output_of(function).filter(|ty| !is_firm(ty));
+    let output = crate::syntax::output_of(function).filter(|ty| !is_firm(ty));
     let message =
         "a function with #[algorithm] takes values and references to them, and returns a value";
     let misfit = types.into_iter().find(|ty| !fits(ty)).or(output.as_ref());

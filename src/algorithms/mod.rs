@@ -11,6 +11,7 @@ mod consensus;
 pub(crate) mod election;
 mod ladder;
 mod lock_kind;
+mod on_memory;
 mod peterson;
 mod rmw;
 mod roll_call;

@@ -1,7 +1,5 @@
 //! Stands in for the benchmark off Linux, where an entry's loop has no track to run on.
 
-pub(crate) mod meter;
-
 pub(crate) mod track {
     use crate::driver::Driver;
 

@@ -8,7 +8,6 @@ mod contest;
 mod floor;
 mod futex_lock;
 mod heat;
-pub(crate) mod meter;
 mod part;
 mod report;
 mod row;

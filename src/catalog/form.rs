@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 #[cfg(feature = "cli")]
-use crate::bench::{meter, track};
+use crate::bench::track;
 use crate::check::machines::{Machines, shareable};
 use crate::check::scenario::{Deciding, Naming, Passages, Solving};
 use crate::driver::Driver;
@@ -96,7 +96,7 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
 
     #[cfg(feature = "cli")]
     fn accesses(&self, size: Size) -> Option<usize> {
-        meter::accesses_per_passage(self.0.clone(), size)
+        crate::driver::meter::accesses_per_passage(self.0.clone(), size)
     }
 }
 

@@ -2,9 +2,10 @@
 
 mod backoff;
 mod board;
-mod elected;
 mod hints;
 mod mapped;
+#[cfg(feature = "cli")]
+pub(crate) mod meter;
 mod named;
 mod notebook;
 mod on_top;

@@ -2,7 +2,6 @@
 
 use super::{Named, Participant};
 use crate::Error;
-use crate::algorithms::Peterson;
 use crate::model::{Content, Machine, Size, Word};
 use crate::naming::carrier::Carrier;
 use crate::naming::on_names::OnNames;
@@ -76,13 +75,6 @@ impl<'a> Named<'a> {
         self.into_participant_from(algorithm, |size| {
             contents.iter().map(|content| content.to_word(size)).collect()
         })
-    }
-
-    /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
-    pub fn into_peterson(self) -> Result<Participant<'a, Peterson>, Error> {
-        // Its words are application data already.
-        let peterson = Peterson::new(self.rank(), self.format);
-        self.hand_to(|_| peterson)
     }
 
     pub(crate) fn into_participant_from<A: Machine>(

@@ -121,7 +121,7 @@ impl<'a> Driver<'a> {
         self.notebook.owner.0
     }
 
-    pub(super) fn me(&self) -> Identity {
+    pub(crate) fn me(&self) -> Identity {
         self.notebook.owner.1
     }
 
@@ -279,7 +279,7 @@ impl<'a> Driver<'a> {
         backoff.decided();
     }
 
-    pub(super) fn run_watched(&mut self, machine: &mut impl Machine, watcher: &mut dyn Watcher) {
+    pub(crate) fn run_watched(&mut self, machine: &mut impl Machine, watcher: &mut dyn Watcher) {
         let mut wait = self.waiter.start_wait_for_names();
         let stop = self.resume(machine);
         self.finish(machine, stop, &mut wait, watcher);

@@ -30,7 +30,7 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
         ImplItem::Fn(it)
             if [Operation::Run, Operation::Propose].iter().any(|op| it.sig.ident == op.name()) =>
         {
-            crate::lower::output_of(it)
+            crate::syntax::output_of(it)
         }
         _ => None,
     });

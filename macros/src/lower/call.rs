@@ -8,14 +8,14 @@ use syn::{
     Error, Expr, FnArg, Ident, ImplItemFn, Pat, PatType, Type, parse_quote, parse_quote_spanned,
 };
 
+use super::Lowering;
 use super::order::Meanwhile;
 use super::reference::parameter;
 use super::scope::{Frame, Target};
-use super::{Lowering, output_of};
 use crate::effects::{Root, as_parameter, changes_self};
 use crate::parse::{Operation, is_process, process_name};
 use crate::program::{Code, Node};
-use crate::syntax::{bare, is_self};
+use crate::syntax::{bare, is_self, output_of};
 
 /// What a method gets for a parameter.
 pub enum Meaning {

@@ -14,10 +14,10 @@ use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, Type, parse_quote, parse_quote_spanned};
 
-use super::{Lowering, PROCESS};
+use super::Lowering;
 use crate::effects::{Context, Effects, Root, as_parameter, changes_self, overlap};
 use crate::program::{Code, Node, Variables};
-use crate::syntax::{as_name, bare, contains, is_one_of, is_self};
+use crate::syntax::{PROCESS, as_name, bare, contains, is_one_of, is_self, unwrapped};
 
 /// How an operand is used.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -299,13 +299,5 @@ impl Lowering<'_> {
             }
         }
         Some(Code { expr: parse_quote!((match (#(#first,)*) { (#(#names,)*) => #rebuilt })), uses })
-    }
-}
-
-pub fn unwrapped(expr: &mut Expr) -> &mut Expr {
-    match expr {
-        Expr::Paren(inner) => unwrapped(&mut inner.expr),
-        Expr::Group(inner) => unwrapped(&mut inner.expr),
-        _ => expr,
     }
 }

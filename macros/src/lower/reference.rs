@@ -8,11 +8,11 @@ use syn::spanned::Spanned;
 use syn::{Expr, Stmt, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
-use super::order::{Meanwhile, Role, unwrapped};
+use super::order::{Meanwhile, Role};
 use crate::effects::{as_parameter, overlap};
 use crate::places::is_mark;
 use crate::program::{Code, Variables, has_any};
-use crate::syntax::{bare, contains, is_one_of, is_self};
+use crate::syntax::{bare, contains, is_one_of, is_self, unwrapped};
 
 /// Methods that only lead from a place to a part of it.
 const BORROWS: &[&str] =

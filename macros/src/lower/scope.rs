@@ -12,7 +12,7 @@ use syn::{Expr, Ident, ImplItemFn, Lifetime, Pat, Type, parse_quote};
 use super::Lowering;
 use super::types::Typed;
 use crate::program::{Code, Declaration, Label, Node, Pattern, Variable};
-use crate::syntax::{as_name, bindings};
+use crate::syntax::{PROCESS, as_name, bindings};
 
 /// Where a jump goes, and where it leaves its value.
 #[derive(Clone, Copy)]
@@ -139,8 +139,6 @@ fn shown_name(name: &Ident) -> Option<String> {
         None => Some(text),
     }
 }
-
-pub const PROCESS: &str = "__process";
 
 /// The generated code's name for the `Process`, placed at the author's.
 pub fn process_at(span: Span) -> Ident {

@@ -3,10 +3,10 @@
 
 use syn::{BinOp, Expr, ExprMethodCall, ExprRange, Ident, Lit, Pat, Stmt, Type, parse_quote};
 
+use super::Lowering;
 use super::search::as_range;
-use super::{Lowering, output_of};
 use crate::program::{bare_number, is_bare_number};
-use crate::syntax::{bare, contains, is_binding, is_named, is_one_of, is_self};
+use crate::syntax::{bare, contains, is_binding, is_named, is_one_of, is_self, output_of};
 
 pub type Typed = Vec<(Ident, Type)>;
 

@@ -18,9 +18,10 @@ use super::dictionaries::Cell;
 use super::local::{Local, Spot};
 use super::marks::Marks;
 use super::numbering::Numbering;
+use super::origin::Walker;
 use super::postponed::Cue;
 use super::state::{MAX_M, SAME_ORDER};
-use super::walk::{Walk, Walker};
+use super::walk::Walk;
 use super::{Halt, System};
 use crate::check::simulation::Head;
 

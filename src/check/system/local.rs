@@ -16,13 +16,13 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::lanes::are_equal;
-use super::marks::{Carry, Marks};
-use super::state::{MAX_M, MAX_N, State};
+use super::marks::Carry;
+use super::origin::{Part, Walker};
+use super::snapshots::Surveyed;
+use super::state::{MAX_M, MAX_N};
 use super::trial::{Sequel, Trial};
-use super::walk::Walker;
-use super::{Halt, Orders, System};
-use crate::check::simulation::{Access, Census, Head, Source, Survey, Visit};
+use super::{Halt, System};
+use crate::check::simulation::{Access, Head, Source, Visit};
 use crate::check::spec::role::{Move, Moves, Role};
 use crate::model::Status;
 
@@ -130,35 +130,14 @@ pub(super) struct Effect {
 pub(super) struct Memo {
     spots: HashMap<Local, Spot>,
     /// By all the numbers that a state has for a process.
-    walkers: HashMap<Part, Walker>,
+    pub(super) walkers: HashMap<Part, Walker>,
     met: Vec<Met>,
     ways: Vec<Asks>,
     /// By the index of a way, and the answer.
     answered: HashMap<(u32, u64), Range<u32>>,
     pub(super) effects: Vec<Effect>,
     pub(super) trials: Vec<Trial>,
-    last_view: Option<Surveyed>,
-}
-
-/// A process's cells; and its links, its life and its number.
-#[derive(PartialEq, Eq)]
-struct Part(u128, u128, u128);
-
-impl Hash for Part {
-    #[inline(always)]
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        hasher.write_u128(self.0 ^ self.1.rotate_left(7) ^ self.2.rotate_left(9));
-    }
-}
-
-/// What snapshots tell of one view. All processes in a state ask about the same.
-struct Surveyed {
-    view: [u16; MAX_M],
-    survey: Survey,
-    /// A bit for each register.
-    empty: u16,
-    owned: [u16; MAX_N],
-    counts: [u16; MAX_N],
+    pub(super) last_view: Option<Surveyed>,
 }
 
 impl Memo {
@@ -176,55 +155,12 @@ impl Memo {
     }
 }
 
-/// An answer that no register gives. Below it are the bits of a census.
-const SNAPSHOT: u64 = 1 << 63;
-
 #[inline]
 fn answer_of(x: usize, word: u16) -> u64 {
     (x as u64) << u16::BITS | u64::from(word)
 }
 
 impl System<'_> {
-    /// A process in a state. `cells` are its own.
-    #[inline(always)]
-    pub(super) fn walker_in(&mut self, state: &State, process: usize, cells: [u128; 2]) -> Walker {
-        let who = u64::from(state.life(process)) << u8::BITS | u64::from(self.told(process));
-        let rest =
-            u128::from(u64::from_ne_bytes(state.links[process])) << u64::BITS | u128::from(who);
-        let part = Part(cells[0], cells[1], rest);
-        match self.memo.walkers.get(&part) {
-            Some(&walker) => walker,
-            None => self.walker_anew(state, process, part),
-        }
-    }
-
-    #[cold]
-    fn walker_anew(&mut self, state: &State, process: usize, part: Part) -> Walker {
-        let (local, marks) = self.local_in(state, process);
-        let walker = Walker { local: self.meet(&local), marks };
-        *self.memo.walkers.entry(part).or_insert(walker)
-    }
-
-    /// Its number, or 0 if processes cannot tell themselves apart.
-    #[inline(always)]
-    fn told(&self, process: usize) -> u8 {
-        let is_distinct =
-            self.spec.contract.has_identities || matches!(self.mode.orders, Orders::Given(_));
-        if is_distinct { process as u8 } else { 0 }
-    }
-
-    pub(super) fn local_in(&mut self, state: &State, process: usize) -> (Local, Marks) {
-        let (life, links) = (state.life(process), state.links[process]);
-        let mut local = Local { known: [0; MAX_M], links, life, process: self.told(process) };
-        let mut marks = Marks::default();
-        for (x, cells) in state.cells[..self.size.m()].iter().enumerate() {
-            let cell = self.dictionaries.cells.value(cells[process]);
-            local.known[x] = cell.known;
-            marks.add(x, cell.marks);
-        }
-        (local, marks)
-    }
-
     pub(super) fn meet(&mut self, local: &Local) -> Spot {
         self.memo.spots.get(local).copied().unwrap_or_else(|| self.meet_anew(local))
     }
@@ -281,31 +217,6 @@ impl System<'_> {
     #[cold]
     fn answered_anew(&self, index: u32, answer: u64) -> Result<Range<u32>, Halt> {
         self.memo.answered.get(&(index, answer)).cloned().ok_or(super::UNREPEATABLE)
-    }
-
-    /// All that a snapshot would tell, as one number.
-    #[inline]
-    fn census(&mut self, local: Spot, view: &[u16; MAX_M]) -> u64 {
-        let me = usize::from(self.memo.met(local).local.process);
-        let Surveyed { survey, empty, owned, counts, .. } = match &self.memo.last_view {
-            Some(last) if are_equal(&last.view, view) => last,
-            _ => self.survey(view),
-        };
-        let Census { rivals, best_rival, count } = survey.census(counts[me].into());
-        let counts = u64::from(count) << 16 | (rivals as u64) << 8 | best_rival as u64;
-        SNAPSHOT | counts << (2 * MAX_M) | u64::from(*empty) << MAX_M | u64::from(owned[me])
-    }
-
-    fn survey(&mut self, view: &[u16; MAX_M]) -> &Surveyed {
-        let (mut empty, mut owned, mut counts) = (0, [0; MAX_N], [0; MAX_N]);
-        let words = view[..self.size.m()].iter().enumerate().map(|(x, &number)| {
-            let word = self.dictionaries.word(number);
-            empty |= u16::from(word.is_empty()) << x;
-            word.owner().inspect(|owner| owned[owner.index()] |= 1 << x);
-            word
-        });
-        let survey = Survey::of(words, &mut counts);
-        self.memo.last_view.insert(Surveyed { view: *view, survey, empty, owned, counts })
     }
 
     /// Makes the step in every way that its choices allow, and remembers what is new.

@@ -2,10 +2,11 @@
 //!
 //! A step of a process is cut in three. [`local`] remembers which accesses a local state may ask
 //! for, [`memory`] says what they may be answered, and [`local`] again what becomes of the process
-//! then. [`walk`] puts the three together, and [`postponed`] leaves out the reads that need not be
-//! made yet.
+//! then. From the [`origin`], a [`walk`] puts the three together until its [`arrival`], and
+//! [`postponed`] leaves out the reads that need not be made yet.
 
 mod aftermath;
+mod arrival;
 pub(super) mod dictionaries;
 mod found;
 mod futile;
@@ -15,7 +16,9 @@ mod marks;
 pub(crate) mod memory;
 mod mode;
 pub(super) mod numbering;
+mod origin;
 mod postponed;
+mod snapshots;
 pub(crate) mod state;
 mod trial;
 mod walk;
@@ -101,7 +104,7 @@ pub(super) struct System<'s> {
     memo: local::Memo,
     reruns: trial::Reruns,
     judged: aftermath::Judged,
-    origin: walk::Origin,
+    origin: origin::Origin,
     futility: futile::Futility,
 }
 

@@ -1,4 +1,4 @@
-//! The transitions from one state.
+//! The transitions of one process.
 //!
 //! A transition is one process's *walk*: local steps with no access, then one with an access, and
 //! then the end of any loop that has nothing left to visit. A step with no access touches nothing
@@ -6,51 +6,16 @@
 
 use std::ops::Range;
 
-use hashbrown::HashSet;
-
-use super::dictionaries::Cell;
-use super::lanes::{LANES, transposed};
-use super::local::{Spot, Way};
-use super::marks::Marks;
-use super::memory::{Buffer, Visible};
-use super::postponed::Cue;
-use super::state::{Flag, MAX_M, MAX_N, State};
-use super::trial::Sequel;
-use super::{Fault, Found, Halt, System, Transition};
+use super::local::Way;
+use super::origin::Walker;
+use super::state::Flag;
+use super::{Halt, System};
 use crate::check::members;
-use crate::check::simulation::{Access, Visit};
-use crate::check::spec::Sought;
-use crate::check::spec::role::{Move, Moves, Phase, Role};
+use crate::check::simulation::Visit;
+use crate::check::spec::role::{Move, Moves, Phase};
 
 /// A walk without an access ends after this many steps, so that an endless one is a cycle.
 const MAX_FREE_STEPS: u8 = 32;
-
-/// A process in a state, or on its way from one.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Walker {
-    pub(super) local: Spot,
-    pub(super) marks: Marks,
-}
-
-/// The state that is being expanded, decoded; and the transitions from it so far.
-#[derive(Default)]
-pub(super) struct Origin {
-    pub(super) state: State,
-    pub(super) walkers: [Walker; MAX_N],
-    /// Only where memory is not atomic.
-    pub(super) buffers: Vec<Buffer<u16>>,
-    /// A bit for each process that is at the head of a loop.
-    pub(super) at_heads: u32,
-    /// A bit for each register that any loop must visit.
-    pub(super) due: u16,
-    pub(super) sought: Option<Sought>,
-    pub(super) stalls_unless_it_ends: Option<bool>,
-    pub(super) found: Found,
-    /// Those of the walk so far, if they are wanted.
-    pub(super) cues: Option<Vec<Cue>>,
-    /// Where walks without an access have been, and after how many steps.
-    passed: HashSet<(Walker, u8)>,
-}
 
 /// A walk so far.
 #[derive(Clone, Copy)]
@@ -70,65 +35,8 @@ pub(super) struct Walk {
 }
 
 impl System<'_> {
-    /// Fills `found` with every transition from `state`, but those of the `skipped` processes. Of
-    /// the registers in `repeats`, which equal the one before them, a process tries only the first.
-    #[inline]
-    pub(in crate::check) fn expand(
-        &mut self,
-        state: &State,
-        sought: Sought,
-        (skipped, repeats): (u32, u16),
-        found: &mut Found,
-    ) -> Result<(), Halt> {
-        self.decode(state, sought);
-        std::mem::swap(found, &mut self.origin.found);
-        self.origin.found.clear();
-        let walked = members(!skipped & ((1 << self.size.n()) - 1))
-            .try_for_each(|mover| self.set_out(mover, repeats));
-        std::mem::swap(found, &mut self.origin.found);
-        walked.and_then(|()| self.confirm_futility())
-    }
-
-    /// Every transition from `state`, with its cues.
-    pub(in crate::check) fn transitions(
-        &mut self,
-        state: &State,
-        sought: Sought,
-    ) -> Result<Vec<Transition>, Halt> {
-        let mut found = Found::default();
-        self.origin.cues = Some(Vec::new());
-        let expanded = self.expand(state, sought, (0, 0), &mut found);
-        self.origin.cues = None;
-        expanded.map(|()| found.into_vec())
-    }
-
-    #[inline]
-    fn decode(&mut self, state: &State, sought: Sought) {
-        self.memo.make_room();
-        self.dictionaries.catch_up();
-        self.origin.state.copy_from(state, self.size);
-        (self.origin.at_heads, self.origin.due) = (0, 0);
-        let sought = self.sought_in(state, sought);
-        self.origin.sought = Some(sought);
-        self.origin.stalls_unless_it_ends = self.spec.stalls_unless_it_ends(sought);
-        let mut cells = [[0; MAX_N]; MAX_M / LANES];
-        for (cells, block) in cells.iter_mut().zip(state.blocks(self.size)) {
-            *cells = bytemuck::cast(transposed(block));
-        }
-        for process in 0..self.size.n() {
-            let walker = self.walker_in(state, process, [cells[0][process], cells[1][process]]);
-            self.origin.walkers[process] = walker;
-            self.origin.at_heads |= u32::from(walker.local.head.is_some()) << process;
-            self.origin.due |= walker.marks.due();
-        }
-        if self.is_weak() {
-            self.origin.buffers =
-                (0..self.size.n()).map(|process| self.buffer(state, process)).collect();
-        }
-    }
-
     #[inline(always)]
-    fn set_out(&mut self, mover: usize, repeats: u16) -> Result<(), Halt> {
+    pub(super) fn set_out(&mut self, mover: usize, repeats: u16) -> Result<(), Halt> {
         let walker = self.origin.walkers[mover];
         let moves =
             if self.has_plain_moves { walker.local.moves } else { self.moves_in_company(mover) };
@@ -151,16 +59,6 @@ impl System<'_> {
             self.step(&walk, choice)?;
         }
         if self.is_weak() { self.drain(mover) } else { Ok(()) }
-    }
-
-    /// In the state that is being expanded.
-    #[inline]
-    pub(super) fn roles(&self) -> [Role; MAX_N] {
-        let (mut roles, Origin { state, walkers, .. }) = ([Role::default(); MAX_N], &self.origin);
-        for (process, role) in roles[..self.size.n()].iter_mut().enumerate() {
-            *role = state.seen_role(process, self.memo.met(walkers[process].local).role);
-        }
-        roles
     }
 
     /// What a process may do, where that depends on more than its own life.
@@ -301,89 +199,5 @@ impl System<'_> {
         walk.repeats &= !(effect.taken | effect.taken << 1);
         walk.is_silent &= effect.is_silent;
         (walk.walker, walk.last) = (Walker { local: effect.local, marks }, index);
-    }
-
-    #[cold]
-    fn end_badly(&mut self, walk: &Walk) -> Result<(), Halt> {
-        let trial = &self.memo.trials[walk.last as usize];
-        let is_blocked = self.is_weak() && self.is_blocked(walk.mover, trial.demand);
-        let fault = match trial.sequel {
-            _ if is_blocked => return Ok(()),
-            Sequel::Misuse(misuse) => Fault::Misuse(misuse),
-            Sequel::Panic => Fault::Breach,
-            // What came before the end of the loop did happen, and only a search of every read sees it.
-            _ if walk.access.is_some() => return Err(Halt::NeedsEveryRead),
-            _ => return Ok(()),
-        };
-        self.begin_transition(walk.mover, walk.cues).fault = Some(fault);
-        Ok(())
-    }
-
-    /// A new transition that changes nothing yet, with the first so many cues of the walk.
-    #[inline(always)]
-    pub(super) fn begin_transition(&mut self, mover: usize, cues: usize) -> &mut Transition {
-        let next = self.origin.found.begin(mover, &self.origin.state, self.size);
-        self.origin.cues.as_ref().inspect(|all| next.cues.extend_from_slice(&all[..cues]));
-        next
-    }
-
-    /// Ends a walk in a state.
-    #[inline(always)]
-    fn arrive(&mut self, mut walk: Walk) -> Result<(), Halt> {
-        let (mover, effects, at) = (walk.mover, &self.memo.effects, self.origin.found.len());
-        let mut write = walk.access.and_then(|effect| effects[effect as usize].write);
-        let mut visible =
-            Visible { wrote: write.is_some(), ended: effects[walk.last as usize].ended };
-        if self.is_weak() {
-            let Some(served) = self.serve(&walk)? else { return Ok(()) };
-            (visible, write) = (served, None);
-        } else {
-            let keeps_marks = self.mode.postpones && !self.mode.drops_marks;
-            if let Some(head) = walk.walker.local.head.filter(|head| keeps_marks && !head.is_pass) {
-                let mut words = self.origin.state.words;
-                write.inspect(|&(x, word)| words[usize::from(x)] = word);
-                self.turn_own_marks(&mut walk, head, &words)?;
-            }
-            let words = &mut self.begin_transition(mover, walk.cues).after.words;
-            write.inspect(|&(x, word)| words[usize::from(x)] = word);
-        }
-        self.encode(&walk, at)?;
-        let is_snapshot =
-            |effect: u32| self.memo.trials[effect as usize].access == Some(Access::Snapshot);
-        if self.spec.notes_disturbance() && walk.access.is_some_and(is_snapshot) {
-            self.origin.found[at].after.set(mover, Flag::Disturbed, false);
-        }
-        self.judge(at, walk.walker.local, walk.is_silent, visible)?;
-        let Some((x, _)) = write else { return Ok(()) };
-        if self.origin.at_heads & !(1 << mover) != 0 {
-            self.tell_others(at, x.into())?;
-        }
-        if self.mode.drops_marks && self.origin.due >> x & 1 != 0 {
-            self.drop_others_marks(at, x.into())?;
-        }
-        Ok(())
-    }
-
-    /// Writes the mover's part of the state after a transition.
-    #[inline(always)]
-    fn encode(&mut self, walk: &Walk, at: usize) -> Result<(), Halt> {
-        let (mover, is_weak) = (walk.mover, self.is_weak());
-        let (local, after) =
-            (&self.memo.met(walk.walker.local).local, &mut self.origin.found[at].after);
-        after.set_life(mover, local.life);
-        after.links[mover] = local.links;
-        for x in members(u32::from(walk.changed) & ((1 << self.size.m()) - 1)) {
-            let cell =
-                Cell { known: local.known[x], marks: walk.walker.marks.of(x), ..Cell::default() };
-            let number = if is_weak {
-                let Cell { stage, held, .. } =
-                    *self.dictionaries.cells.value(after.cells[x][mover]);
-                self.dictionaries.number_of_cell(Cell { stage, held, ..cell })
-            } else {
-                self.dictionaries.number_of_cell(cell)
-            };
-            after.cells[x][mover] = number.ok_or_else(|| self.mode.too_many_cells())?;
-        }
-        Ok(())
     }
 }

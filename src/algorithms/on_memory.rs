@@ -1,8 +1,9 @@
-//! De-anonymization by election, on real memory.
+//! What a participant and a named memory offer for two of these algorithms: the election, and
+//! Peterson's lock.
 
-use super::{Driver, Named, Participant, Watcher};
+use super::{Election, Peterson, RollCall};
 use crate::Error;
-use crate::algorithms::{Election, RollCall};
+use crate::driver::{Driver, Named, Participant, Watcher};
 use crate::model::{Format, Task};
 
 impl<'a> Participant<'a, Election> {
@@ -59,5 +60,14 @@ impl<'a> Driver<'a> {
         self.run_watched(&mut roll_call, watcher);
         let rank = roll_call.output().expect("the roll call is done, and gave no rank");
         Named::new(self, rank, format)
+    }
+}
+
+impl<'a> Named<'a> {
+    /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
+    pub fn into_peterson(self) -> Result<Participant<'a, Peterson>, Error> {
+        // Its words are application data already.
+        let peterson = Peterson::new(self.rank(), self.format);
+        self.hand_to(|_| peterson)
     }
 }

@@ -1,0 +1,22 @@
+//! The pieces of Rust that both the steps and their [copy for types](crate::infer) are written with.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, quote_spanned};
+use syn::{Ident, Lifetime};
+
+use crate::program::{Code, Label};
+
+pub fn lifetime(label: Label) -> Lifetime {
+    Lifetime::new(&format!("'block{label}"), Span::mixed_site())
+}
+
+/// syn adds the parentheses that `if a { b } else { c } + d` needs to be one statement.
+pub fn statement(code: &Code) -> TokenStream {
+    syn::Stmt::Expr(code.expr.clone(), Some(Default::default())).into_token_stream()
+}
+
+/// Has a subroutine make its next step, or only the local work before it if the step is `spent`.
+pub fn advance(frame: &Ident, borrowed: &Code, spent: TokenStream) -> TokenStream {
+    let span = frame.span().resolved_at(Span::call_site());
+    quote_spanned!(span=> __process.advance(&mut #frame, #borrowed, #spent))
+}
