@@ -90,6 +90,7 @@ textbook() {
     lock szymanski-bits 2 S X X X
     lock szymanski-bits 3 X X X X
     lock filter 3 S X X X
+    # With bounded passages, S says no more than D, which is what the manual has.
     lock "bakery --passages 2" 3 S - - -
     lock "bakery --passages 2" 2 S S - X
     lock "bakery-hasty --passages 2" 2 X X X X

@@ -23,8 +23,7 @@
 extern crate self as anonmem;
 
 pub mod algorithms;
-#[cfg(feature = "cli")]
-#[cfg_attr(not(linux), path = "bench/absent.rs")]
+#[cfg(all(linux, feature = "cli"))]
 mod bench;
 mod catalog;
 pub mod check;
@@ -42,7 +41,6 @@ pub mod model;
 #[cfg(linux)]
 pub mod mutex;
 mod naming;
-
 #[cfg(test)]
 mod proof_runs;
 mod sys;

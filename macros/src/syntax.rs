@@ -110,6 +110,11 @@ pub fn contains(expr: &Expr, test: impl Fn(&Expr, bool) -> bool) -> bool {
     finder.found
 }
 
+/// Whether it has a `return` that is not a closure's.
+pub fn returns(expr: &Expr) -> bool {
+    contains(expr, |part, in_closure| matches!(part, Expr::Return(_)) && !in_closure)
+}
+
 /// Those written before the expression.
 pub fn attributes(expr: &Expr) -> &[Attribute] {
     macro_rules! of {

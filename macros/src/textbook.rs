@@ -21,7 +21,7 @@ use syn::{
     parse_quote_spanned,
 };
 
-use crate::syntax::{as_name, bare, contains};
+use crate::syntax::{as_name, bare, returns};
 
 /// The contents of `shared(…)`. There are none in a listing over bare registers.
 #[derive(Default)]
@@ -233,7 +233,7 @@ impl<'a> Rewriter<'a> {
                 return Err(Error::new(span, message));
             }
         };
-        if contains(&test, |part, in_closure| matches!(part, Expr::Return(_)) && !in_closure) {
+        if returns(&test) {
             return Err(Error::new_spanned(test, "`return` in `wait_until`; write a `while` loop"));
         }
         self.visit_expr_mut(&mut test);

@@ -10,9 +10,10 @@ use serde::{Deserialize, Serialize};
 use super::contender::Contender;
 use super::floor;
 use super::futex_lock::FutexLock;
-use super::track::{Drill, Protect, Track};
+use super::track::{Drill, Track};
 use crate::Error;
 use crate::catalog::Catalog;
+use crate::driver::laps::{Protect, Runner};
 use crate::launch::job::Job;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::ticket::Attachment;
@@ -101,18 +102,20 @@ impl Job for Contest {
                 .map_err(Error::os("open the lock's file"))
         };
         let join = || Options::new().join::<u64>("", &open()?, &self.file);
-        let (registers, track) =
-            (shared.registers(), Track { drill: self.drill, shared: &shared, status: &status });
-        match &self.contender {
-            Contender::Shipped(lock) => catalog.find(lock)?.form(false).race(driver, &track),
-            Contender::Printed(lock) => catalog.find(lock)?.form(true).race(driver, &track),
-            Contender::Floor(lock) => floor::of(lock).ok_or(Error::NotAWorker)?(&track, registers),
-            Contender::Mutex(_) => track.run(join()?),
-            Contender::SyncMutex => track.run(SyncMutex::from(join()?)),
-            Contender::Futex => track.run(futex_lock(&shared)),
-            Contender::Pthread | Contender::Robust => track.run(pthread_mutex(&shared)),
-            Contender::Flock => track.run(Flocking(Some(open()?))),
-        }
-        .map_err(Error::os("pass through the lock"))
+        let mut lock: Box<dyn Runner> = match &self.contender {
+            Contender::Shipped(lock) | Contender::Printed(lock) => {
+                let form =
+                    catalog.find(lock)?.form(matches!(self.contender, Contender::Printed(_)));
+                form.runner(driver).ok_or(Error::NotAWorker)?
+            }
+            Contender::Floor(lock) => floor::of(lock).ok_or(Error::NotAWorker)?(shared.registers()),
+            Contender::Mutex(_) => Box::new(join()?),
+            Contender::SyncMutex => Box::new(SyncMutex::from(join()?)),
+            Contender::Futex => Box::new(futex_lock(&shared)),
+            Contender::Pthread | Contender::Robust => Box::new(pthread_mutex(&shared)),
+            Contender::Flock => Box::new(Flocking(Some(open()?))),
+        };
+        let track = Track { drill: self.drill, shared: &shared, status: &status };
+        track.run(&mut *lock).map_err(Error::os("pass through the lock"))
     }
 }

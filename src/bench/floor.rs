@@ -5,17 +5,17 @@ use std::io;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
-use super::track::{Protect, Track};
+use crate::driver::laps::{Protect, Runner};
 
-type Floor = fn(&Track<'_>, &[AtomicU64]) -> io::Result<()>;
+type Floor = fn(&[AtomicU64]) -> Box<dyn Runner + '_>;
 
 /// An algorithm needs none to be measured.
 pub(super) fn of(lock: &str) -> Option<Floor> {
     Some(match lock {
-        "anchor" => |track, registers| track.run(Anchor(&registers[0])),
-        "rmw" => |track, registers| track.run(Rmw(registers)),
-        "ladder" => |track, registers| track.run(Ladder(registers)),
-        "rw" => |track, registers| track.run(Rw(registers)),
+        "anchor" => |registers| Box::new(Anchor(&registers[0])),
+        "rmw" => |registers| Box::new(Rmw(registers)),
+        "ladder" => |registers| Box::new(Ladder(registers)),
+        "rw" => |registers| Box::new(Rw(registers)),
         _ => return None,
     })
 }

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::track::Protect;
+use crate::driver::laps::Protect;
 use crate::sys::futex;
 
 const FREE: u32 = 0;

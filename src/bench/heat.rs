@@ -9,14 +9,13 @@ use itertools::Itertools;
 
 use super::contender::Contender;
 use super::contest::{Contest, pthread_mutex};
-use super::track::{BUCKETS, Drill, HAND_OFF_ROOM, stop_signal};
+use super::track::{Drill, HAND_OFF_ROOM, stop_signal};
 use crate::catalog::{Catalog, Entry};
+use crate::driver::laps::BUCKETS;
 use crate::launch::job::Job;
 use crate::launch::plan::{Plan, Request};
-
 use crate::launch::status::Field;
 use crate::launch::supervisor::{Patience, Supervisor};
-
 use crate::mutex::Options;
 use crate::{Error, Format};
 

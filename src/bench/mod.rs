@@ -13,7 +13,7 @@ mod report;
 mod row;
 mod sweep;
 mod targets;
-pub(crate) mod track;
+mod track;
 
 use std::time::Duration;
 
@@ -31,6 +31,7 @@ pub(crate) use self::row::Row;
 pub(crate) use self::sweep::Point;
 use self::track::{Drill, Load, Work};
 use crate::catalog::{Catalog, Entry};
+use crate::driver::laps;
 use crate::{Error, LockKind, Size};
 
 const MUTEXES: [Contender; 2] = [Mutex(LockKind::Anchor), Mutex(LockKind::Rmw)];
@@ -57,7 +58,7 @@ struct Case<'a> {
 impl<'a> Bench<'a> {
     /// `progress` is told how many heats are done, and of how many.
     pub(crate) fn run(&self, mut progress: impl FnMut(usize, usize)) -> Result<BenchReport, Error> {
-        let cases = self.cases(track::spins_per_microsecond());
+        let cases = self.cases(laps::spins_per_microsecond());
         let total = cases.iter().map(|case| case.heats.len() * case.rounds).sum();
         let (mut done, mut rows) = (0, Vec::new());
         for case in cases {

@@ -6,8 +6,9 @@ use serde::{Serialize, Serializer};
 use super::contender::Contender;
 use super::heat::{Heat, Sample};
 use super::part::Part;
-use super::track::{Drill, Load, bucket_limit};
+use super::track::{Drill, Load};
 use crate::Error;
+use crate::driver::laps::bucket_limit;
 
 /// One contender in one case.
 #[derive(Debug, Serialize)]

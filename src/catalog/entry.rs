@@ -243,11 +243,6 @@ impl Entry {
         &**self.printed.as_ref().filter(|_| printed).unwrap_or(&self.shipped)
     }
 
-    /// What the first registers hold at first.
-    pub(crate) fn starting_words(&self, size: Size) -> Vec<crate::model::Word> {
-        self.contract.starting.as_ref().map_or_else(Vec::new, |words| words(size))
-    }
-
     /// Whether it is a lock that can run on top of a de-anonymized memory.
     pub(crate) fn is_lock_with_names(&self) -> bool {
         matches!(self.contract.goal, Goal::Lock) && self.contract.common_names

@@ -2,11 +2,11 @@
 
 use std::marker::PhantomData;
 
-#[cfg(feature = "cli")]
-use crate::bench::track;
 use crate::check::machines::{Machines, shareable};
 use crate::check::scenario::{Deciding, Naming, Passages, Solving};
 use crate::driver::Driver;
+#[cfg(feature = "cli")]
+use crate::driver::laps::{Anonymous, Runner};
 use crate::driver::workload::{self, WorkerLock};
 use crate::model::{
     Agreement, Content, Facts, Format, Lock, Machine, Size, SizeError, Task, Termination, Word,
@@ -46,9 +46,10 @@ pub(crate) trait Form: Send + Sync {
         None
     }
 
+    /// For the benchmark.
     #[cfg(feature = "cli")]
-    fn race(&self, _driver: Driver<'static>, _track: &track::Track<'_>) -> std::io::Result<()> {
-        Err(std::io::ErrorKind::Unsupported.into())
+    fn runner(&self, _driver: Driver<'static>) -> Option<Box<dyn Runner>> {
+        None
     }
 
     /// The shared accesses of a passage that meets no rival.
@@ -90,8 +91,8 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
     }
 
     #[cfg(feature = "cli")]
-    fn race(&self, driver: Driver<'static>, track: &track::Track<'_>) -> std::io::Result<()> {
-        track.run(track::Anonymous(driver, self.0.clone()))
+    fn runner(&self, driver: Driver<'static>) -> Option<Box<dyn Runner>> {
+        Some(Box::new(Anonymous(driver, self.0.clone())))
     }
 
     #[cfg(feature = "cli")]

@@ -2,9 +2,10 @@
 
 use super::entry::Entry;
 use crate::Error;
+use crate::check::Check;
+use crate::check::panics::guarded;
 use crate::check::spec::contract::{Contract, Goal};
 use crate::check::spec::question::Question;
-use crate::check::{Check, panics};
 use crate::model::{Facts, Size, SizeError};
 
 const NAMING: &str = "Each process takes the lock once and adds 1 to a counter, shown as +1. The last is the leader: it \
@@ -122,11 +123,4 @@ impl Entry {
             .or(first)
             .map_or_else(|| Size::new(n, least_m), Ok)
     }
-}
-
-/// Runs an author's rule about sizes, which may panic at an n that it is not for, as `n - 3` does.
-fn guarded<T>(n: usize, rule: impl FnOnce() -> T) -> Result<T, SizeError> {
-    panics::catch(rule).map_err(|message| {
-        SizeError::unsuitable(format!("at n = {n}, working out its registers panics: {message}"))
-    })
 }

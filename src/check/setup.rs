@@ -249,9 +249,7 @@ impl Check {
                 return Err(Error::Invalid(format!("give {n} permutations of {m} registers each")));
             }
             Some(orders) => orders.clone(),
-            None if spec.contract.common_names => {
-                Orders::Given(vec![Permutation::turned(*m, 0); *n])
-            }
+            None if spec.contract.common_names => Orders::Given(Permutation::all_alike(spec.size)),
             None => Orders::Any,
         };
         let mode = Mode::new(&spec, orders, Reductions::all(self.reduces), Domains::new(&spec));

@@ -3,6 +3,8 @@
 mod backoff;
 mod board;
 mod hints;
+#[cfg(feature = "cli")]
+pub(crate) mod laps;
 mod mapped;
 #[cfg(feature = "cli")]
 pub(crate) mod meter;

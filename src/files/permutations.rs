@@ -21,7 +21,6 @@ const VERSION: u64 = 1;
 pub(crate) enum Permutations {
     Random,
     Identity,
-    /// Worker i sees the registers turned by ⌊i·m/n⌋, as in PODC's Theorem 5.
     Ring,
     File(PathBuf),
 }
@@ -29,13 +28,11 @@ pub(crate) enum Permutations {
 impl Permutations {
     /// The rows, unless they are in a file.
     pub(crate) fn generate(&self, size: Size, rng: &mut fastrand::Rng) -> Vec<Permutation> {
-        let (n, m) = (size.n(), size.m());
-        let row = |worker| match self {
-            Self::Ring => Permutation::turned(m, worker * m / n),
-            Self::Identity => Permutation::turned(m, 0),
-            _ => Permutation::shuffled(m, rng),
-        };
-        (0..n).map(row).collect()
+        match self {
+            Self::Ring => Permutation::all_in_a_ring(size),
+            Self::Identity => Permutation::all_alike(size),
+            _ => Permutation::all_shuffled(size, rng),
+        }
     }
 }
 

@@ -60,7 +60,7 @@ impl Job for Counting {
                 let passages = passages(Field::ThenSections, Field::ThenOvertaken);
                 then.form(false).pass_on_names(
                     named,
-                    &|size| then.starting_words(size),
+                    &|size| then.contract.starting_words(size),
                     &passages,
                 )?;
             } else if stores_values(&settings, size) && rank <= size.m() {

@@ -199,7 +199,7 @@ impl RunReport {
 
 /// What a lock on the named memory would read in its registers.
 fn carried_words(lock: &Entry, size: Size, format: Format, by_name: &[&Word]) -> Vec<Word> {
-    let carrier = Carrier::new(format, &lock.starting_words(size));
+    let carrier = Carrier::new(format, &lock.contract.starting_words(size));
     (0..size.m()).map(|x| carrier.unload(x, *by_name[x], lock.contract.has_snapshots)).collect()
 }
 

@@ -47,7 +47,7 @@ pub(crate) enum Doing {
     Finished,
 }
 
-/// Bits above [`Doing`] in its word, where launchers of the first release do not look.
+/// Bits above [`Doing`] in its word, where a launcher that knows only segment version 1 does not look.
 #[derive(Clone, Copy)]
 pub(super) enum Flag {
     Attached = 8,
@@ -195,7 +195,7 @@ impl Watcher for Whereabouts<'_> {
 }
 
 /// Nanoseconds on the monotonic clock.
-pub(crate) fn now() -> u64 {
+fn now() -> u64 {
     nanos(ClockId::CLOCK_MONOTONIC)
 }
 

@@ -86,8 +86,7 @@ impl Supervisor {
             ));
         }
         let (shared, file) = RunSegment::create(size)?;
-        let starting =
-            contract.and_then(|contract| contract.starting.as_ref()).map(|words| words(size));
+        let starting = contract.map(|contract| contract.starting_words(size));
         for (register, word) in shared.registers().iter().zip(starting.unwrap_or_default()) {
             register.store(word.bits(), SeqCst);
         }

@@ -55,8 +55,8 @@ pub(super) struct Ticket {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     identity: Option<usize>,
     descriptors: [RawFd; 2],
-    /// A pipe whose only writer is this worker's keeper. Built-in workers have none, and nor had the
-    /// first release. Under the second, all workers share one, and it serves the last to attach.
+    /// A pipe whose only writer is this worker's keeper. Built-in workers have none. An older
+    /// launcher gives none, or one that all workers share, which then serves the last to attach.
     #[serde(default)]
     lifeline: Option<RawFd>,
 }

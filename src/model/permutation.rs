@@ -59,6 +59,21 @@ impl Permutation {
         order
     }
 
+    /// One for each process, all the same.
+    pub(crate) fn all_alike(size: Size) -> Vec<Self> {
+        vec![Self::turned(size.m(), 0); size.n()]
+    }
+
+    /// Process i sees the registers turned by ⌊i·m/n⌋, as in PODC's Theorem 5.
+    pub(crate) fn all_in_a_ring(size: Size) -> Vec<Self> {
+        let (n, m) = (size.n(), size.m());
+        (0..n).map(|process| Self::turned(m, process * m / n)).collect()
+    }
+
+    pub(crate) fn all_shuffled(size: Size, rng: &mut fastrand::Rng) -> Vec<Self> {
+        (0..size.n()).map(|_| Self::shuffled(size.m(), rng)).collect()
+    }
+
     /// The ring of m registers, starting `by` places after the first.
     pub(crate) fn turned(m: usize, by: usize) -> Self {
         Self((0..m).map(|x| (x + by) % m + 1).collect())

@@ -73,3 +73,26 @@ fn what_grows_without_end_is_an_error_with_a_way_round() {
         assert_eq!(violated(check().passages(3)), None);
     }
 }
+
+#[algorithm]
+struct AllButTwo;
+
+#[algorithm(shared(slots: [bool; n - 2] = false))]
+impl AllButTwo {
+    fn lock(&mut self, p: Process) {
+        p.write(slots[0], true);
+    }
+
+    fn unlock(&mut self, p: Process) {
+        p.write(slots[0], false);
+    }
+}
+
+#[test]
+fn a_length_that_has_no_value_at_this_n_is_an_error_by_either_route() {
+    let size = Size::new(1, 1).unwrap();
+    let by_entry = Entry::lock("all-but-two", AllButTwo::default()).check(size).unwrap_err();
+    for message in [by_entry.to_string(), refusal(of_lock(AllButTwo::default(), 1, 1))] {
+        assert!(message.contains("at n = 1"), "{message}");
+    }
+}

@@ -91,3 +91,25 @@ fn safe_writes_that_overlap_can_leave_what_neither_wrote() {
     assert_eq!(outcomes(b'w', Regular), [2]);
     assert_eq!(outcomes(b'w', Safe), [0, 1, 2]);
 }
+
+#[algorithm]
+struct Burst;
+
+#[algorithm(model = AnonymousReadWrite, register = u32, termination = WaitFree)]
+impl Burst {
+    fn run(&mut self, p: Process, writes: u32) -> bool {
+        for value in 0..writes {
+            p.write(p.local(1), value);
+        }
+        true
+    }
+}
+
+#[test]
+fn a_verdict_says_whether_a_buffer_was_ever_too_short() {
+    let entry = Entry::task("burst", Burst::default());
+    for (writes, is_met) in [(4, false), (5, true)] {
+        let outcome = of_entry(&entry, 1, 1).memory(Tso).values([writes]).run().unwrap();
+        assert_eq!((outcome.holds(), outcome.met_buffer_bound), (true, is_met));
+    }
+}

@@ -219,3 +219,13 @@ fn a_cut_invents_no_stall_and_lines_that_never_ran_are_named() {
     assert!(!of_lock(Counting::default(), 2, 1).passages(2).run().unwrap().was_cut);
     assert!(of_lock(Counting::default(), 2, 1).random(200).run().unwrap().violated().is_none());
 }
+
+#[test]
+fn a_seed_chooses_the_random_runs() {
+    let trace = |seed| {
+        let check = of_lock(anonmem::algorithms::Ladder::as_printed(), 3, 5);
+        fault(check.random(100_000).seed(seed)).to_trace()
+    };
+    assert_eq!(trace(1), trace(1));
+    assert!((2..10).any(|seed| trace(seed) != trace(1)));
+}

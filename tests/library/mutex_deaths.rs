@@ -110,6 +110,10 @@ fn a_thousand_random_kills() {
                 let stay_alone = || {
                     occupant.store(me, SeqCst);
                     (0..20).for_each(|_| assert_eq!(occupant.load(SeqCst), me, "two were inside"));
+                    // On a shared core, the killer would otherwise run only between sections.
+                    if passages.load(SeqCst).is_multiple_of(256) {
+                        thread::yield_now();
+                    }
                 };
                 reports.fetch_add(update(&mut mutex, stay_alone).into(), SeqCst);
                 passages.fetch_add(1, SeqCst);

@@ -7,6 +7,7 @@ use syn::{BinOp, Block, Expr, Stmt, parse_quote, parse_quote_spanned};
 use super::Lowering;
 use crate::places::is_mark;
 use crate::program::{Code, Node};
+use crate::syntax::is_comparing;
 
 /// The methods of `Process` that make no access and no choice.
 const INERT_METHODS: [&str; 7] = ["n", "m", "me", "id", "index", "wait", "queue"];
@@ -27,17 +28,18 @@ impl Lowering<'_> {
     }
 
     fn is_inert(&self, expr: &Expr) -> bool {
-        use BinOp::{Add, And, Eq, Ge, Gt, Le, Lt, Mul, Ne, Or, Rem, Sub};
+        use BinOp::{Add, And, Mul, Or, Rem, Sub};
         match expr {
             Expr::Lit(_) | Expr::Path(_) => true,
             Expr::Paren(inner) => self.is_inert(&inner.expr),
             Expr::Unary(inner) => self.is_inert(&inner.expr),
             Expr::Field(inner) => self.is_inert(&inner.base),
             Expr::Binary(both) => {
-                let compares = matches!(both.op, Eq(_) | Ne(_) | Lt(_) | Le(_) | Gt(_) | Ge(_));
                 let combines =
                     matches!(both.op, And(_) | Or(_) | Add(_) | Sub(_) | Mul(_) | Rem(_));
-                (compares || combines) && self.is_inert(&both.left) && self.is_inert(&both.right)
+                (is_comparing(&both.op) || combines)
+                    && self.is_inert(&both.left)
+                    && self.is_inert(&both.right)
             }
             Expr::MethodCall(call) => {
                 self.scope.is_process(&call.receiver)

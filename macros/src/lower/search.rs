@@ -11,7 +11,7 @@ use syn::{
 use super::Lowering;
 use super::order::Meanwhile;
 use crate::program::{Code, Node};
-use crate::syntax::{SEARCHES, as_name, bare, contains, hygienic, is_one_of};
+use crate::syntax::{SEARCHES, as_name, bare, hygienic, is_one_of, returns};
 
 /// The range, and whether it is reversed.
 pub fn as_range(expr: &Expr) -> Option<(&ExprRange, bool)> {
@@ -114,7 +114,7 @@ impl Lowering<'_> {
     /// the item to the closure, it may be spelled as a reference or not.
     fn applied(&mut self, closure: &ExprClosure, is_lent: bool) -> (Ident, Expr) {
         let mut body = (*closure.body).clone();
-        if contains(&body, |part, in_closure| matches!(part, Expr::Return(_)) && !in_closure) {
+        if returns(&body) {
             let message = "`return` in a closure with accesses; write a `for` loop";
             self.refuse(Error::new_spanned(&body, message));
         }

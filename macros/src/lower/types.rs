@@ -6,7 +6,9 @@ use syn::{BinOp, Expr, ExprMethodCall, ExprRange, Ident, Lit, Pat, Stmt, Type, p
 use super::Lowering;
 use super::search::as_range;
 use crate::program::{bare_number, is_bare_number};
-use crate::syntax::{bare, contains, is_binding, is_named, is_one_of, is_self, output_of};
+use crate::syntax::{
+    bare, contains, is_binding, is_comparing, is_named, is_one_of, is_self, output_of,
+};
 
 pub type Typed = Vec<(Ident, Type)>;
 
@@ -94,12 +96,8 @@ impl Lowering<'_> {
                 BinOp::Add(_) | BinOp::Sub(_) | BinOp::Mul(_) | BinOp::Div(_) | BinOp::Rem(_) => {
                     self.firmest([&*binary.left, &*binary.right]).filter(is_number)
                 }
-                BinOp::And(_) | BinOp::Or(_) | BinOp::Eq(_) | BinOp::Ne(_) => {
-                    Some(parse_quote!(bool))
-                }
-                BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_) => {
-                    Some(parse_quote!(bool))
-                }
+                BinOp::And(_) | BinOp::Or(_) => Some(parse_quote!(bool)),
+                other if is_comparing(&other) => Some(parse_quote!(bool)),
                 _ => None,
             },
             Expr::Tuple(tuple) => {

@@ -58,31 +58,10 @@ impl<'a> Inquiry<'a> {
                 go_on(states) && probes.tick(&mode, states, go_on)
             });
             let findings: Findings = findings.into_inner().unwrap_or_else(PoisonError::into_inner);
-            let is_graver_possible = match &found.fault {
-                Ok(lead) => lead.as_ref().is_none_or(|lead| lead.run.loop_start.is_some()),
-                Err(_) => false,
-            };
             let next = match found.fault {
                 Err(halt) if probes.found.is_none() => mode.after(self.spec, halt),
-                // Safe registers can give more than this search knew.
-                _ if is_graver_possible && !findings.new_words.is_empty() => {
-                    if let Ok(Some(lead)) = &found.fault {
-                        let (lead, states) = (Ok(lead.clone()), found.states);
-                        probes.found.get_or_insert(Found {
-                            lead,
-                            is_from_a_random_run: false,
-                            states,
-                        });
-                    }
-                    widenings += 1;
-                    match mode.with_words(&findings.new_words).and_then(|wider| {
-                        (widenings <= MAX_WIDENINGS).then_some(wider).ok_or(EVER_WIDER)
-                    }) {
-                        Err(limit) if probes.found.is_none() => return Err(refusal(limit)),
-                        wider => wider.ok(),
-                    }
-                }
-                _ => None,
+                Err(_) => None,
+                Ok(_) => widen(&mode, (&found, &findings), &mut probes, &mut widenings)?,
             };
             match next {
                 Some(next) => mode = next,
@@ -252,6 +231,30 @@ impl<'a> Inquiry<'a> {
             }
         }
         Search { states, fault: Ok(cycle) }
+    }
+}
+
+/// The mode in which to begin again, if safe registers can give more than a search knew, and that
+/// could show a graver fault. A cycle that it has found is kept with the probes' finds.
+fn widen(
+    mode: &Mode,
+    (found, findings): (&Search<Lead>, &Findings),
+    probes: &mut Probes<'_>,
+    widenings: &mut usize,
+) -> Result<Option<Mode>, Error> {
+    let lead = found.fault.as_ref().ok().and_then(Option::as_ref);
+    if findings.new_words.is_empty() || lead.is_some_and(|lead| lead.run.loop_start.is_none()) {
+        return Ok(None);
+    }
+    if let Some(lead) = lead {
+        let (lead, states) = (Ok(lead.clone()), found.states);
+        probes.found.get_or_insert(Found { lead, is_from_a_random_run: false, states });
+    }
+    *widenings += 1;
+    let wider = mode.with_words(&findings.new_words);
+    match wider.and_then(|wider| (*widenings <= MAX_WIDENINGS).then_some(wider).ok_or(EVER_WIDER)) {
+        Err(limit) if probes.found.is_none() => Err(refusal(limit)),
+        wider => Ok(wider.ok()),
     }
 }
 

@@ -5,11 +5,10 @@ use std::sync::Mutex;
 
 use itertools::Itertools;
 
-use super::probes::{random_tuples, ring};
+use super::probes::random_tuples;
 use super::{Inquiry, Plan};
 use crate::check::search::{Course, GoOn, Limits};
 use crate::check::spec::property::{Breach, Property};
-
 use crate::check::spec::role::Phase;
 use crate::check::system::{Halt, Mode, Orders, Reductions};
 use crate::check::trace::concrete::first_uses;
@@ -117,7 +116,9 @@ impl Inquiry<'_> {
                 _ => break,
             }
         }
-        let tuples = [first_use, ring(size)].into_iter().chain(random_tuples(size, self.seed));
+        let tuples = [first_use, Permutation::all_in_a_ring(size)]
+            .into_iter()
+            .chain(random_tuples(size, self.seed));
         let tuples = tuples.take(SAMPLES[0].0).collect_vec();
         for (count, states) in SAMPLES {
             for rows in tuples.iter().take(count).cloned() {

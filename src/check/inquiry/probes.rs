@@ -49,23 +49,15 @@ impl Found {
     }
 }
 
-pub(super) fn ring(size: Size) -> Vec<Permutation> {
-    (0..size.n())
-        .map(|process| Permutation::turned(size.m(), process * size.m() / size.n()))
-        .collect()
-}
-
 pub(super) fn random_tuples(size: Size, seed: u64) -> impl Iterator<Item = Vec<Permutation>> {
     let mut rng = Rng::with_seed(seed);
-    std::iter::repeat_with(move || {
-        (0..size.n()).map(|_| Permutation::shuffled(size.m(), &mut rng)).collect()
-    })
+    std::iter::repeat_with(move || Permutation::all_shuffled(size, &mut rng))
 }
 
 impl<'a> Probes<'a> {
     pub(super) fn new(inquiry: Inquiry<'a>, mode: &'a Mode) -> Self {
         let size = inquiry.spec.size;
-        let chosen = [(vec![Permutation::turned(size.m(), 0); size.n()], 1), (ring(size), 2)];
+        let chosen = [(Permutation::all_alike(size), 1), (Permutation::all_in_a_ring(size), 2)];
         let tuples = chosen
             .into_iter()
             .chain(random_tuples(size, inquiry.seed).take(RANDOM_TUPLES).map(|rows| (rows, 4)));

@@ -222,3 +222,39 @@ impl Packer<'_> {
         }
     }
 }
+
+#[test]
+fn a_key_gives_its_state_back_at_any_size_and_widths() {
+    use super::symmetry::Symmetry;
+    use crate::check::system::dictionaries::Dictionaries;
+    use crate::model::{Content, Word};
+
+    let mut rng = fastrand::Rng::with_seed(5);
+    for _ in 0..20_000 {
+        let size = Size::new(rng.usize(1..=MAX_N), rng.usize(1..=MAX_M)).unwrap();
+        let (n, m, most) = (size.n(), size.m(), Widths::greatest(size));
+        let [life, word, cell, link] = [most.life, most.word, most.cell, most.link]
+            .map(|most| rng.u32(..=most) >> rng.u32(..3));
+        let widths = Widths { life, flags: rng.bool(), word, cell, link };
+        let (mut state, (life_bits, unused)) = (State::default(), widths.life_bits());
+        let mut any = |bits: u32| rng.u64(..1 << bits) as u32;
+        for process in 0..n {
+            state.lives[process] = any(life_bits) << unused;
+            state.links[process][..n].fill_with(|| any(link) as u8);
+            state.cells[..m].iter_mut().for_each(|cells| cells[process] = any(cell) as u16);
+        }
+        state.words[..m].fill_with(|| any(word) as u16);
+
+        let (mut key, mut unpacked) = (Vec::new(), State::default());
+        widths.pack_as_it_is(&state, size, &mut key);
+        assert_eq!(key.len(), widths.len(size));
+        widths.unpack(key.iter().copied(), size, &mut unpacked);
+        assert!(unpacked == state);
+
+        // The search's own way, with shorter columns where they fit.
+        let known = &mut Dictionaries::new(size, Word::LAYOUT);
+        let mut same = Vec::new();
+        Symmetry::NONE.key(&state, (size, widths), known, &mut same);
+        assert_eq!(same, key);
+    }
+}

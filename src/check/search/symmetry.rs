@@ -273,8 +273,11 @@ mod tests {
     fn the_representative_is_a_renumbering_and_the_same_for_all_of_them() {
         let mut rng = fastrand::Rng::with_seed(3);
         for _ in 0..5_000 {
-            let size = Size::new(rng.usize(1..=6), rng.usize(1..=7)).unwrap();
-            let (n, m, widths) = (size.n(), size.m(), Widths::greatest(size));
+            let size = Size::new(rng.usize(1..=7), rng.usize(1..=10)).unwrap();
+            let (n, m) = (size.n(), size.m());
+            let widths = Widths { life: 1, flags: false, word: 3, cell: 4, link: 1 };
+            // Without such cells, ties are broken by signatures alone.
+            let has_naming_cells = rng.bool();
             let symmetry = Symmetry { processes: true, registers: rng.bool() };
             let known = &mut Dictionaries::new(size, Word::LAYOUT);
             // Few distinct values, so that ties are common.
@@ -282,10 +285,11 @@ mod tests {
             for _ in 0..rng.usize(..8) {
                 let (p, q, x) = (rng.usize(..n), rng.usize(..n), rng.usize(..m));
                 let word = known.number_of(Word::owned_by(Identity::new(p))).unwrap();
+                let held = if has_naming_cells { word } else { 0 };
                 match rng.u8(..8) {
                     0 => state.set_life(p, 1),
                     1 => state.links[p][q] = 1,
-                    2..5 => state.cells[x][q] = known.cell_holding(word),
+                    2..5 => state.cells[x][q] = known.cell_holding(held),
                     _ => state.words[x] = word,
                 }
             }

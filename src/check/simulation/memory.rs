@@ -188,3 +188,23 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         })
     }
 }
+
+#[test]
+fn a_census_counts_everyone_but_its_taker() {
+    use itertools::Itertools;
+
+    const N: usize = 3;
+    for owners in (0..5).map(|_| 0..=N).multi_cartesian_product() {
+        let word = |&owner: &usize| {
+            if owner < N { Word::owned_by(Identity::new(owner)) } else { Word::EMPTY }
+        };
+        let survey = Survey::of(owners.iter().map(word), &mut [0; N]);
+        let owned = |process| owners.iter().filter(|&&owner| owner == process).count();
+        for me in 0..N {
+            let others = (0..N).filter(|&other| other != me).map(owned);
+            let Census { rivals, best_rival, .. } = survey.census(owned(me));
+            assert_eq!(rivals, others.clone().filter(|&registers| registers > 0).count());
+            assert_eq!(Some(best_rival), others.max());
+        }
+    }
+}

@@ -87,9 +87,14 @@ impl Contract {
         self.promises.as_ref().is_none_or(|promises| promises.contains(&property))
     }
 
+    /// What the first registers hold at first. The others hold ⊥.
+    pub(crate) fn starting_words(&self, size: Size) -> Vec<Word> {
+        self.starting.as_ref().map_or_else(Vec::new, |words| words(size))
+    }
+
     /// What each register holds at first.
     pub(crate) fn first_words(&self, size: Size) -> Vec<Word> {
-        let mut words = self.starting.as_ref().map(|words| words(size)).unwrap_or_default();
+        let mut words = self.starting_words(size);
         words.resize(size.m(), Word::EMPTY);
         words
     }

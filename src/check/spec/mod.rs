@@ -14,6 +14,7 @@ use self::property::Property;
 use self::question::Question;
 use self::role::{Move, Moves, Phase, Role};
 use super::MemoryModel;
+use super::panics::guarded;
 use crate::Error;
 use crate::model::{Machine, Size, Termination};
 use crate::naming::handshake::Handshake;
@@ -33,7 +34,7 @@ impl Spec {
         }
         spec.contract.facts.layout.admit(spec.size)?;
         if let Some(shared) = spec.contract.facts.shared {
-            shared.admit(spec.size)?;
+            guarded(spec.size.n(), || shared.admit(spec.size))??;
         }
         if spec.question.naming && matches!(spec.contract.goal, Goal::Lock) {
             Handshake::admit(spec.size)?;

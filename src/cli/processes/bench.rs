@@ -6,7 +6,6 @@ use std::time::Duration;
 use crate::Error;
 use crate::bench::{Bench, BenchReport, Contender, Part, Point, Row};
 use crate::catalog::Catalog;
-
 use crate::cli::output::{self, Ending, bold, duration};
 
 /// Measure the locks beside pthread, a futex mutex and flock, in about four minutes

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::{Cell, Dictionaries, Known, UNKNOWN};
 use crate::check::members;
-use crate::check::system::lanes::{nonzero, widened};
+use crate::check::system::lanes::{are_equal, nonzero, widened};
 use crate::check::system::state::{MAX_N, ProcessOrder, SAME_ORDER, State};
 use crate::model::{Renumbering, Word};
 
@@ -202,7 +202,7 @@ impl Dictionaries {
         if self.cells_name_anyone {
             named |= named_by(&self.cell_profiles, state.cells[..m].as_flattened());
         }
-        let seers = if self.links.all().len() > 1 { n } else { 0 };
+        let seers = if are_equal(&state.links, &[[0; MAX_N]; MAX_N]) { 0 } else { n };
         for seer in 0..seers {
             let seen = nonzero(widened(state.links[seer]));
             named |= seen | u8::from(seen != 0) << seer;

@@ -1,0 +1,139 @@
+//! The benchmark's loop. It is here because it must be compiled for each lock, with the lock inlined.
+
+use std::hint::black_box;
+use std::io;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::Instant;
+
+use super::Driver;
+use super::workload::Section;
+use crate::model::Lock;
+
+/// Waits go into four buckets for each power of two.
+pub(crate) const BUCKETS: usize = 256;
+
+fn bucket(nanos: u64) -> usize {
+    let shift = nanos.max(4).ilog2() - 2;
+    (4 * u64::from(shift) + (nanos >> shift)) as usize
+}
+
+/// The longest wait that falls into a bucket.
+pub(crate) fn bucket_limit(bucket: usize) -> u64 {
+    let shift = (bucket / 4).saturating_sub(1);
+    (((bucket - 4 * shift + 1) as u128) << shift).saturating_sub(1) as u64
+}
+
+#[inline(always)]
+fn work(spins: u32) {
+    if spins > 0 {
+        spin(spins);
+    }
+}
+
+/// Not inlined, so that every contender runs the same machine code.
+#[inline(never)]
+fn spin(spins: u32) {
+    black_box((0..spins).fold(black_box(1u64), |value, _| value.wrapping_mul(value) ^ 5));
+}
+
+pub(crate) fn spins_per_microsecond() -> u32 {
+    const SPINS: u32 = 200_000;
+    let time = |_| {
+        let start = Instant::now();
+        spin(SPINS);
+        start.elapsed()
+    };
+    let best = (0..20).map(time).min().unwrap_or_default();
+    (f64::from(SPINS) * 1e-6 / best.as_secs_f64()) as u32
+}
+
+/// A way to run a critical section.
+pub(crate) trait Protect {
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()>;
+}
+
+pub(crate) struct Anonymous<L>(pub(crate) Driver<'static>, pub(crate) L);
+
+impl<L: Lock> Protect for Anonymous<L> {
+    #[inline(always)]
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
+        self.0.lock(&mut self.1, None, ());
+        section();
+        self.0.unlock(&mut self.1);
+        Ok(())
+    }
+}
+
+/// Passages until the signal to stop.
+#[derive(Clone, Copy)]
+pub(crate) struct Laps<'a> {
+    pub(crate) section: Section<'a>,
+    pub(crate) stop: &'a AtomicU64,
+    /// The work inside and outside.
+    pub(crate) spins: [u32; 2],
+    /// If waits are to be timed, a count for each of the [`BUCKETS`].
+    pub(crate) waits: Option<&'a [AtomicU64]>,
+}
+
+#[derive(Default)]
+pub(crate) struct Lapped {
+    pub(crate) sections: u64,
+    pub(crate) has_overlapped: bool,
+}
+
+/// A [`Protect`] of any type.
+pub(crate) trait Runner {
+    fn pass(&mut self, section: &dyn Fn()) -> io::Result<()>;
+    fn run(&mut self, laps: Laps<'_>) -> io::Result<Lapped>;
+}
+
+impl<P: Protect> Runner for P {
+    fn pass(&mut self, section: &dyn Fn()) -> io::Result<()> {
+        self.protect(section)
+    }
+
+    fn run(&mut self, laps: Laps<'_>) -> io::Result<Lapped> {
+        match laps.waits {
+            Some(waits) => repeat::<true>(self, laps, waits),
+            None => repeat::<false>(self, laps, &[]),
+        }
+    }
+}
+
+#[inline(never)]
+fn repeat<const TIMED: bool>(
+    lock: &mut impl Protect,
+    Laps { section, stop, spins: [inside, outside], .. }: Laps<'_>,
+    waits: &[AtomicU64],
+) -> io::Result<Lapped> {
+    let mut lapped = Lapped::default();
+    loop {
+        let (asked, mut entered) = (TIMED.then(Instant::now), None);
+        lock.protect(
+            #[inline(always)]
+            || {
+                entered = TIMED.then(Instant::now);
+                lapped.has_overlapped |= section.pass(|| work(inside)).1;
+            },
+        )?;
+        if let Some((asked, entered)) = asked.zip(entered) {
+            // Relaxed: only I write it, and the launcher reads it once I have ended.
+            let bucket = &waits[bucket((entered - asked).as_nanos() as u64)];
+            bucket.store(bucket.load(Relaxed) + 1, Relaxed);
+        }
+        lapped.sections += 1;
+        work(outside);
+        if stop.load(SeqCst) != 0 {
+            return Ok(lapped);
+        }
+    }
+}
+
+#[test]
+fn each_wait_falls_in_the_bucket_whose_limit_is_next() {
+    for nanos in (0..3000).chain([1 << 40, u64::MAX >> 1]) {
+        let bucket = bucket(nanos);
+        assert!(nanos <= bucket_limit(bucket) && (bucket == 0 || bucket_limit(bucket - 1) < nanos));
+    }
+}
