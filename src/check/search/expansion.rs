@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::components::Edge;
 use super::key::Widths;
-use super::store::{Store, hash};
+use super::store::Store;
 use super::symmetry::Symmetry;
 use crate::check::members;
 use crate::check::spec::Sought;
@@ -28,6 +28,9 @@ pub(super) struct Growth {
     pub(super) needs_room: bool,
 }
 
+/// The target of a step that leaves the store, in a pass that keeps to it.
+const NOWHERE: u32 = u32::MAX;
+
 /// The outcome of the last expansion, in buffers that are used again.
 #[derive(Default)]
 pub(super) struct Expansion {
@@ -36,8 +39,8 @@ pub(super) struct Expansion {
     twins: u32,
     found: Found,
     keys: Vec<u32>,
-    /// For each key: its hash, the step that leads there, and whether that stalls.
-    steps: Vec<(u64, Edge, bool)>,
+    /// For each key: its hash, and where the step to it is among those that stall, if it does.
+    steps: Vec<(u64, Option<u32>)>,
     /// For so many of those, the stored key has been asked for.
     fetched: usize,
     pub(super) successors: Vec<u32>,
@@ -74,15 +77,20 @@ impl Expansion {
             return Ok(Err(Growth { widths: Widths::of(system), needs_room: false }));
         }
         self.steps[self.fetched..].iter().for_each(|&(hash, ..)| store.fetch_key(hash));
-        for (key, &(hash, edge, stalls)) in self.keys.chunks_exact(store.stride).zip(&self.steps) {
+        for (key, &(hash, stalling)) in self.keys.chunks_exact(store.stride).zip(&self.steps) {
             match store.number(key, hash, pass.may_add) {
                 Some(target) => {
                     self.successors.push(target);
-                    self.stalling.extend(stalls.then_some(Edge { target, ..edge }));
+                    if let Some(at) = stalling {
+                        self.stalling[at as usize].target = target;
+                    }
                 }
                 None if pass.may_add => return Ok(Err(Growth { widths, needs_room: true })),
                 None => {}
             }
+        }
+        if !pass.may_add {
+            self.stalling.retain(|edge| edge.target != NOWHERE);
         }
         if !self.stalling.is_empty() {
             self.resting = system.resting(&self.state, pass.sought);
@@ -121,11 +129,14 @@ impl Expansion {
             if next.fault.is_some() {
                 self.breached = true;
             } else if !state.is_same(&next.after, mover.into(), size) {
-                let (start, known) = (self.keys.len(), &mut system.dictionaries);
-                let order = symmetry.key(&next.after, (size, store.widths), known, &mut self.keys);
-                let hash = hash(self.keys[start..].iter().copied());
+                let known = &mut system.dictionaries;
+                let (order, hash) =
+                    symmetry.key(&next.after, (size, store.widths), known, &mut self.keys);
                 store.fetch_slot(hash);
-                self.steps.push((hash, Edge { order, ..edge }, stalls));
+                self.steps.push((hash, stalls.then_some(self.stalling.len() as u32)));
+                if stalls {
+                    self.stalling.push(Edge { target: NOWHERE, order, ..edge });
+                }
                 if self.steps.len() > self.fetched + lag {
                     store.fetch_key(self.steps[self.fetched].0);
                     self.fetched += 1;
@@ -201,7 +212,7 @@ pub(super) fn number(
             store.grow(Widths::of(system), may_add)?;
         }
         key.clear();
-        system.mode.symmetry.key(
+        let (_, hash) = system.mode.symmetry.key(
             state,
             (system.size, store.widths),
             &mut system.dictionaries,
@@ -209,7 +220,7 @@ pub(super) fn number(
         );
         // Renumbering may have made new words.
         if store.widths.max(Widths::of(system)) == store.widths {
-            return Ok(store.number(&key, hash(key.iter().copied()), may_add));
+            return Ok(store.number(&key, hash, may_add));
         }
     }
 }

@@ -8,8 +8,9 @@
 
 use std::ops::{BitOr, Shl};
 
+use super::store::{hash_on, mix};
 use crate::check::system::System;
-use crate::check::system::lanes::{LANES, Lanes, numbers, splat, transposed};
+use crate::check::system::lanes::{LANES, Lanes, lanes, numbers, splat, transposed};
 use crate::check::system::state::{
     FLAG_BITS, MAX_M, MAX_N, ProcessOrder, SAME_ORDER, State, cell_limit,
 };
@@ -119,6 +120,7 @@ impl Widths {
         self.pack(state, &SAME_ORDER, &columns, size, key);
     }
 
+    /// Appends a key, and gives its [hash](super::store::hash).
     #[inline(always)]
     pub(super) fn pack<C: Column, const M: usize>(
         self,
@@ -127,8 +129,8 @@ impl Widths {
         columns: &[C; M],
         size: Size,
         key: &mut Vec<u32>,
-    ) {
-        let mut packer = Packer { key, waiting: 0, filled: MARK_BITS };
+    ) -> u64 {
+        let mut packer = Packer { key, hash: 0, waiting: 0, filled: MARK_BITS };
         let (old, (life_bits, unused)) =
             (|at: usize| usize::from(order[at]) % MAX_N, self.life_bits());
         let lives: [u64; MAX_N] = std::array::from_fn(|at| (state.lives[old(at)] >> unused).into());
@@ -140,8 +142,9 @@ impl Widths {
         }
         packer.put_all(columns, size.m(), self.column_bits(size));
         if packer.filled > 0 {
-            packer.key.push(packer.waiting);
+            packer.end_word();
         }
+        mix(packer.hash)
     }
 
     /// `state` has zeros wherever these widths give no bits.
@@ -165,15 +168,18 @@ impl Widths {
                 .iter_mut()
                 .for_each(|links| links[..n].fill_with(|| get(self.link) as u8));
         }
-        let (mask, row_bits) = ((1 << self.cell) - 1, n as u32 * self.cell);
+        let row_bits = n as u32 * self.cell;
+        // If a row fits in a lane, these bring each process's cell to the top of its own.
+        let lifts = lanes(std::array::from_fn(|process| {
+            let up_to_its_top = n.saturating_sub(process) as u32 * self.cell;
+            (1u32 << u16::BITS).checked_shr(up_to_its_top).unwrap_or(0) as u16
+        }));
         for (word, cells) in state.words.iter_mut().zip(&mut state.cells).take(size.m()) {
-            if row_bits > u32::BITS {
+            if row_bits > u16::BITS {
                 cells[..n].iter_mut().rev().for_each(|cell| *cell = get(self.cell) as u16);
             } else if row_bits > 0 {
-                let mut row = get(row_bits);
-                for cell in cells[..n].iter_mut().rev() {
-                    (*cell, row) = ((row & mask) as u16, row >> self.cell);
-                }
+                let lowered = (splat(get(row_bits)) * lifts) >> (u16::BITS - self.cell);
+                *cells = numbers(lowered & splat((1 << self.cell) - 1));
             }
             *word = get(self.word) as u16;
         }
@@ -182,6 +188,7 @@ impl Widths {
 
 struct Packer<'a> {
     key: &'a mut Vec<u32>,
+    hash: u64,
     /// The word that is not yet full, and how many of its bits are.
     waiting: u32,
     filled: u32,
@@ -189,12 +196,18 @@ struct Packer<'a> {
 
 impl Packer<'_> {
     #[inline(always)]
+    fn end_word(&mut self) {
+        self.key.push(self.waiting);
+        self.hash = hash_on(self.hash, self.waiting);
+    }
+
+    #[inline(always)]
     fn put(&mut self, value: u64, width: u32) {
         let mut rest = value >> (u32::BITS - self.filled);
         self.waiting |= (value as u32) << self.filled;
         self.filled += width;
         while self.filled >= u32::BITS {
-            self.key.push(self.waiting);
+            self.end_word();
             (self.waiting, rest) = (rest as u32, rest >> u32::BITS);
             self.filled -= u32::BITS;
         }
@@ -254,7 +267,7 @@ fn a_key_gives_its_state_back_at_any_size_and_widths() {
         // The search's own way, with shorter columns where they fit.
         let known = &mut Dictionaries::new(size, Word::LAYOUT);
         let mut same = Vec::new();
-        Symmetry::NONE.key(&state, (size, widths), known, &mut same);
-        assert_eq!(same, key);
+        let (_, hash) = Symmetry::NONE.key(&state, (size, widths), known, &mut same);
+        assert_eq!((hash, &same), (super::store::hash(key.iter().copied()), &key));
     }
 }

@@ -27,6 +27,16 @@ const NAMING: [[u16; MAX_N]; MAX_N] = {
     stakes
 };
 
+/// Each set of processes, if it has more than one member, and otherwise none.
+const IF_SEVERAL: [u8; 256] = {
+    let (mut sets, mut set) = ([0; 256], 0);
+    while set < sets.len() {
+        sets[set] = if set.count_ones() > 1 { set as u8 } else { 0 };
+        set += 1;
+    }
+    sets
+};
+
 /// False only if all the lives differ, so that no signature is needed.
 #[inline(always)]
 pub(super) fn may_tie(lives: &[u32]) -> bool {
@@ -49,7 +59,7 @@ impl Sums {
     #[inline(always)]
     fn add(&mut self, shape: u64, stakes: Lanes) {
         let holders = nonzero(stakes);
-        self.entangled |= holders * u8::from(holders & holders.wrapping_sub(1) != 0);
+        self.entangled |= IF_SEVERAL[usize::from(holders)];
         // Odd factors lose no bits.
         let stakes = stakes + stakes + splat(1);
         let held = stakes.dot(self.weights).reduce_add().cast_unsigned();

@@ -53,9 +53,13 @@ pub(super) fn mix(value: u64) -> u64 {
 
 #[inline]
 pub(super) fn hash(key: impl IntoIterator<Item = u32>) -> u64 {
-    mix(key.into_iter().fold(0, |hash: u64, word| {
-        (hash.rotate_left(26) ^ u64::from(word)).wrapping_mul(0xf135_7aea_2e62_a9c5)
-    }))
+    mix(key.into_iter().fold(0, hash_on))
+}
+
+/// One more word of a key, before the [`mix`] that ends its hash.
+#[inline(always)]
+pub(super) fn hash_on(hash: u64, word: u32) -> u64 {
+    (hash.rotate_left(26) ^ u64::from(word)).wrapping_mul(0xf135_7aea_2e62_a9c5)
 }
 
 impl Store {
@@ -96,11 +100,11 @@ impl Store {
     /// Relaxed, likewise.
     #[inline(always)]
     fn has_key(&self, index: u32, key: &[u32]) -> bool {
-        let (mut differences, mut ignored) = (0, MARKS);
-        for (word, wanted) in self.record(index).iter().zip(key) {
-            differences |= (word.load(Relaxed) ^ wanted) & !std::mem::take(&mut ignored);
-        }
-        differences == 0
+        let ([first, rest @ ..], [wanted, others @ ..]) = (self.record(index), key) else {
+            return false;
+        };
+        first.load(Relaxed) & !MARKS == *wanted
+            && rest.iter().zip(others).all(|(word, &wanted)| word.load(Relaxed) == wanted)
     }
 
     /// `state` is new, or the last that was read from this store.

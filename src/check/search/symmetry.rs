@@ -61,7 +61,8 @@ fn order_of(ranks: &[Rank; MAX_N]) -> ProcessOrder {
 impl Symmetry {
     pub(in crate::check) const NONE: Self = Self { processes: false, registers: false };
 
-    /// Appends the key of the state's representative, and says how it renumbers the processes.
+    /// Appends the key of the state's representative. Says how that renumbers the processes, and gives
+    /// the key's hash.
     #[inline(always)]
     pub(super) fn key(
         self,
@@ -69,7 +70,7 @@ impl Symmetry {
         (size, widths): (Size, Widths),
         known: &mut Dictionaries,
         key: &mut Vec<u32>,
-    ) -> ProcessOrder {
+    ) -> (ProcessOrder, u64) {
         let sorter = Sorter { symmetry: self, state, size, widths, known };
         if widths.column_bits(size) > u64::BITS {
             sorter.long_key::<u128>(key)
@@ -88,7 +89,7 @@ impl Symmetry {
         known: &mut Dictionaries,
     ) -> (ProcessOrder, Vec<usize>) {
         let widths = Widths::greatest(size);
-        let order = self.key(state, (size, widths), known, &mut Vec::new());
+        let (order, _) = self.key(state, (size, widths), known, &mut Vec::new());
         let columns: [u128; MAX_M] =
             Sorter { symmetry: self, state, size, widths, known }.columns(&order);
         let mut registers: Vec<_> = (0..size.m()).collect();
@@ -126,23 +127,21 @@ struct Sorter<'a> {
 
 impl Sorter<'_> {
     #[inline(never)]
-    fn long_key<C: Column>(self, key: &mut Vec<u32>) -> ProcessOrder {
+    fn long_key<C: Column>(self, key: &mut Vec<u32>) -> (ProcessOrder, u64) {
         self.key::<C, MAX_M>(key)
     }
 
     /// `M` is at least m.
     #[inline(always)]
-    fn key<C: Column, const M: usize>(mut self, key: &mut Vec<u32>) -> ProcessOrder {
+    fn key<C: Column, const M: usize>(mut self, key: &mut Vec<u32>) -> (ProcessOrder, u64) {
         let Self { state, size, widths, .. } = self;
         if self.symmetry == Symmetry::NONE {
             let words = std::array::from_fn(|x| state.words[x]);
             let columns = widths.columns::<C, M>((words, &state.cells), &SAME_ORDER[..size.n()]);
-            widths.pack(state, &SAME_ORDER, &columns, size, key);
-            return SAME_ORDER;
+            return (SAME_ORDER, widths.pack(state, &SAME_ORDER, &columns, size, key));
         }
         let order = if self.symmetry.processes { self.least_order::<C, M>() } else { SAME_ORDER };
-        widths.pack(state, &order, &self.sorted_columns::<C, M>(&order), size, key);
-        order
+        (order, widths.pack(state, &order, &self.sorted_columns::<C, M>(&order), size, key))
     }
 
     #[inline(always)]

@@ -152,7 +152,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         let size = self.system.size;
         let key = |system: &mut System<'_>, state: &State, served: Movers| {
             let mut key = Vec::new();
-            let order = up_to.key(
+            let (order, _) = up_to.key(
                 state,
                 (size, Widths::greatest(size)),
                 &mut system.dictionaries,

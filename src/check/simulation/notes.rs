@@ -29,13 +29,20 @@ impl PartialEq for Reached {
 }
 
 /// What a hand-written machine keeps in its notes, and the names that any has given registers.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub(in crate::check) struct Jottings {
     pub(in crate::check) sets: [Registers; Set::COUNT],
     /// For each register, or empty if none has one.
     pub(in crate::check) labels: Vec<Option<u32>>,
     /// For each process, or empty if none has been seen.
     pub(in crate::check) tally: Vec<u16>,
+}
+
+/// Not derived, since glibc's `memcmp` is very slow on the dangling address of an empty list.
+impl PartialEq for Jottings {
+    fn eq(&self, other: &Self) -> bool {
+        self.sets == other.sets && self.labels == other.labels && self.tally.iter().eq(&other.tally)
+    }
 }
 
 pub(crate) struct SimulatedNotes<'a> {

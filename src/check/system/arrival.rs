@@ -10,14 +10,15 @@ use crate::check::members;
 use crate::check::simulation::Access;
 
 impl System<'_> {
-    /// Ends a walk in a state.
+    /// Ends a walk in a state. `PLAIN` promises that memory is atomic.
     #[inline(always)]
-    pub(super) fn arrive(&mut self, mut walk: Walk) -> Result<(), Halt> {
+    pub(super) fn arrive<const PLAIN: bool>(&mut self, mut walk: Walk) -> Result<(), Halt> {
         let (mover, effects, at) = (walk.mover, &self.memo.effects, self.origin.found.len());
         let mut write = walk.access.and_then(|effect| effects[effect as usize].write);
         let mut visible =
             Visible { wrote: write.is_some(), ended: effects[walk.last as usize].ended };
-        if self.is_weak() {
+        let is_weak = !PLAIN && self.is_weak();
+        if is_weak {
             let Some(served) = self.serve(&walk)? else { return Ok(()) };
             (visible, write) = (served, None);
         } else {
@@ -30,7 +31,7 @@ impl System<'_> {
             let words = &mut self.begin_transition(mover, walk.cues).after.words;
             write.inspect(|&(x, word)| words[usize::from(x)] = word);
         }
-        self.encode(&walk, at)?;
+        self.encode(&walk, at, is_weak)?;
         let is_snapshot =
             |effect: u32| self.memo.trials[effect as usize].access == Some(Access::Snapshot);
         if self.spec.notes_disturbance() && walk.access.is_some_and(is_snapshot) {
@@ -73,8 +74,8 @@ impl System<'_> {
 
     /// Writes the mover's part of the state after a transition.
     #[inline(always)]
-    fn encode(&mut self, walk: &Walk, at: usize) -> Result<(), Halt> {
-        let (mover, is_weak) = (walk.mover, self.is_weak());
+    fn encode(&mut self, walk: &Walk, at: usize, is_weak: bool) -> Result<(), Halt> {
+        let mover = walk.mover;
         let (local, after) =
             (&self.memo.met(walk.walker.local).local, &mut self.origin.found[at].after);
         after.set_life(mover, local.life);

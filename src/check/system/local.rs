@@ -113,6 +113,8 @@ pub(super) struct Effect {
     pub(super) has_loops: bool,
     pub(super) carry: Carry,
     pub(super) has_access: bool,
+    /// It has an access and no loop, and leads to a local state.
+    pub(super) is_plain: bool,
     pub(super) ended: bool,
     /// The machine said neither that it waits nor that it is done.
     pub(super) is_silent: bool,
@@ -313,6 +315,7 @@ impl System<'_> {
             has_loops,
             carry: Carry::new(trial.sources),
             has_access: trial.access.is_some(),
+            is_plain: trial.access.is_some() && !has_loops && !is_dead_end,
             ended: demand.ends_operation,
             is_silent,
             is_unstarted: trial.status.is_none(),

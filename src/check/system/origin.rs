@@ -36,6 +36,8 @@ pub(super) struct Origin {
     pub(super) due: u16,
     pub(super) sought: Option<Sought>,
     pub(super) stalls_unless_it_ends: Option<bool>,
+    /// Memory is atomic, and no cues are wanted.
+    pub(super) has_plain_steps: bool,
     pub(super) found: Found,
     /// Those of the walk so far, if they are wanted.
     pub(super) cues: Option<Vec<Cue>>,
@@ -94,10 +96,12 @@ impl System<'_> {
         self.origin.state.copy_from(state, self.size);
         (self.origin.at_heads, self.origin.due) = (0, 0);
         let sought = self.sought_in(state, sought);
+        self.origin.has_plain_steps = !self.is_weak() && self.origin.cues.is_none();
         self.origin.sought = Some(sought);
         self.origin.stalls_unless_it_ends = self.spec.stalls_unless_it_ends(sought);
         let mut cells = [[0; MAX_N]; MAX_M / LANES];
-        for (cells, block) in cells.iter_mut().zip(state.blocks(self.size)) {
+        let blocks = if self.dictionaries.cell_width() > 0 { state.blocks(self.size) } else { &[] };
+        for (cells, block) in cells.iter_mut().zip(blocks) {
             *cells = bytemuck::cast(transposed(block));
         }
         for process in 0..self.size.n() {

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::local::Way;
+use super::marks::Marks;
 use super::origin::Walker;
 use super::state::Flag;
 use super::{Halt, System};
@@ -30,6 +31,8 @@ pub(super) struct Walk {
     pub(super) access: Option<u32>,
     pub(super) last: u32,
     pub(super) is_silent: bool,
+    /// It has made no step, and needs nothing of its first but the state afterwards.
+    pub(super) is_fresh: bool,
     pub(super) free_steps: u8,
     pub(super) cues: usize,
 }
@@ -53,6 +56,7 @@ impl System<'_> {
                 access: None,
                 last: 0,
                 is_silent,
+                is_fresh: self.origin.has_plain_steps,
                 free_steps: 0,
                 cues: 0,
             };
@@ -114,11 +118,33 @@ impl System<'_> {
         for index in effects {
             self.count_lines(index);
             let effect = &self.memo.effects[index as usize];
-            if !effect.is_idle && effect.first & walk.repeats == 0 {
+            if effect.is_idle || effect.first & walk.repeats != 0 {
+                continue;
+            }
+            if effect.is_plain && walk.is_fresh {
+                self.arrive_at_once(walk, index)?;
+            } else {
                 self.follow(walk, way, index, answer)?;
             }
         }
         Ok(())
+    }
+
+    /// What [`follow`](Self::follow) comes to for a walk of one plain step, as most are. With that
+    /// known, most of an arrival compiles to nothing.
+    #[inline(always)]
+    fn arrive_at_once(&mut self, first: &Walk, index: u32) -> Result<(), Halt> {
+        let effect = &self.memo.effects[index as usize];
+        let mut local = effect.local;
+        local.head = None;
+        self.arrive::<true>(Walk {
+            walker: Walker { local, marks: Marks::default() },
+            changed: effect.changed,
+            access: Some(index),
+            last: index,
+            is_silent: first.is_silent && effect.is_silent,
+            ..*first
+        })
     }
 
     /// Adds an effect to a walk, and ends the walk or goes on.
@@ -152,7 +178,7 @@ impl System<'_> {
         } else if walk.access.is_none() && !effect.ended && self.joins_next(&walk, way)? {
             return self.go_on_freely(walk);
         }
-        self.arrive(walk)
+        self.arrive::<false>(walk)
     }
 
     /// Whether a walk with no access and no ending is part of the process's next step.
@@ -197,7 +223,7 @@ impl System<'_> {
         }
         walk.changed |= effect.changed;
         walk.repeats &= !(effect.taken | effect.taken << 1);
-        walk.is_silent &= effect.is_silent;
+        (walk.is_silent, walk.is_fresh) = (walk.is_silent & effect.is_silent, false);
         (walk.walker, walk.last) = (Walker { local: effect.local, marks }, index);
     }
 }
