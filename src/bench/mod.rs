@@ -36,7 +36,8 @@ use crate::{Error, LockKind, Size};
 
 const MUTEXES: [Contender; 2] = [Mutex(LockKind::Anchor), Mutex(LockKind::Rmw)];
 const OTHERS: [Contender; 4] = [Pthread, Robust, Futex, Flock];
-const CROWDS: [usize; 3] = [2, 8, 64];
+const GREATEST_CROWD: usize = 64;
+const CROWDS: [usize; 3] = [2, 8, GREATEST_CROWD];
 
 /// The options of `anonmem bench`.
 #[derive(Debug)]
@@ -149,8 +150,11 @@ impl<'a> Bench<'a> {
                 add(part, self.rounds, crowd(&everyone, n, looping(load), self.window));
             }
         }
+        // Otherwise a heat would be over before each of so many has had a turn.
+        let several_turns = self.window * 15 / 4;
         for (n, load) in CROWDS.into_iter().cartesian_product(sweep::loads().collect_vec()) {
-            let heats = crowd(&sweep::CONTENDERS, n, looping(load), self.window * 3 / 4);
+            let window = if n == GREATEST_CROWD { several_turns } else { self.window * 3 / 4 };
+            let heats = crowd(&sweep::CONTENDERS, n, looping(load), window);
             add(Part::Sweep, self.rounds, heats);
         }
         let (long, ours) = (self.window * 25 / 2, [&shipped[..], &MUTEXES].concat());
@@ -162,7 +166,7 @@ impl<'a> Bench<'a> {
         add(
             Part::Shares,
             1,
-            crowd(&sweep::CONTENDERS, 64, looping(Load::NONE), self.window * 15 / 4),
+            crowd(&sweep::CONTENDERS, GREATEST_CROWD, looping(Load::NONE), several_turns),
         );
         add(
             Part::HandOff,
