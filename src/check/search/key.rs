@@ -113,11 +113,26 @@ impl Widths {
         columns
     }
 
-    /// Appends the key of a state as it is.
-    pub(super) fn pack_as_it_is(self, state: &State, size: Size, key: &mut Vec<u32>) {
-        let columns: [u128; MAX_M] =
-            self.columns((state.words, &state.cells), &SAME_ORDER[..size.n()]);
-        self.pack(state, &SAME_ORDER, &columns, size, key);
+    /// [`pack`](Self::pack) for a state as it is.
+    #[inline(always)]
+    pub(super) fn pack_as_it_is(self, state: &State, size: Size, key: &mut Vec<u32>) -> u64 {
+        match self.column_bits(size) <= u64::BITS {
+            true if size.m() <= LANES => self.pack_with::<u64, LANES>(state, size, key),
+            true => self.pack_with::<u64, MAX_M>(state, size, key),
+            false => self.pack_with::<u128, MAX_M>(state, size, key),
+        }
+    }
+
+    #[inline(always)]
+    fn pack_with<C: Column, const M: usize>(
+        self,
+        state: &State,
+        size: Size,
+        key: &mut Vec<u32>,
+    ) -> u64 {
+        let words = std::array::from_fn(|x| state.words[x]);
+        let columns = self.columns::<C, M>((words, &state.cells), &SAME_ORDER[..size.n()]);
+        self.pack(state, &SAME_ORDER, &columns, size, key)
     }
 
     /// Appends a key, and gives its [hash](super::store::hash).
@@ -238,10 +253,6 @@ impl Packer<'_> {
 
 #[test]
 fn a_key_gives_its_state_back_at_any_size_and_widths() {
-    use super::symmetry::Symmetry;
-    use crate::check::system::dictionaries::Dictionaries;
-    use crate::model::{Content, Word};
-
     let mut rng = fastrand::Rng::with_seed(5);
     for _ in 0..20_000 {
         let size = Size::new(rng.usize(1..=MAX_N), rng.usize(1..=MAX_M)).unwrap();
@@ -259,15 +270,10 @@ fn a_key_gives_its_state_back_at_any_size_and_widths() {
         state.words[..m].fill_with(|| any(word) as u16);
 
         let (mut key, mut unpacked) = (Vec::new(), State::default());
-        widths.pack_as_it_is(&state, size, &mut key);
+        let hash = widths.pack_as_it_is(&state, size, &mut key);
+        assert_eq!(hash, super::store::hash(key.iter().copied()));
         assert_eq!(key.len(), widths.len(size));
         widths.unpack(key.iter().copied(), size, &mut unpacked);
         assert!(unpacked == state);
-
-        // The search's own way, with shorter columns where they fit.
-        let known = &mut Dictionaries::new(size, Word::LAYOUT);
-        let mut same = Vec::new();
-        let (_, hash) = Symmetry::NONE.key(&state, (size, widths), known, &mut same);
-        assert_eq!((hash, &same), (super::store::hash(key.iter().copied()), &key));
     }
 }

@@ -71,6 +71,9 @@ impl Symmetry {
         known: &mut Dictionaries,
         key: &mut Vec<u32>,
     ) -> (ProcessOrder, u64) {
+        if self == Self::NONE {
+            return (SAME_ORDER, widths.pack_as_it_is(state, size, key));
+        }
         let sorter = Sorter { symmetry: self, state, size, widths, known };
         if widths.column_bits(size) > u64::BITS {
             sorter.long_key::<u128>(key)
@@ -135,11 +138,6 @@ impl Sorter<'_> {
     #[inline(always)]
     fn key<C: Column, const M: usize>(mut self, key: &mut Vec<u32>) -> (ProcessOrder, u64) {
         let Self { state, size, widths, .. } = self;
-        if self.symmetry == Symmetry::NONE {
-            let words = std::array::from_fn(|x| state.words[x]);
-            let columns = widths.columns::<C, M>((words, &state.cells), &SAME_ORDER[..size.n()]);
-            return (SAME_ORDER, widths.pack(state, &SAME_ORDER, &columns, size, key));
-        }
         let order = if self.symmetry.processes { self.least_order::<C, M>() } else { SAME_ORDER };
         (order, widths.pack(state, &order, &self.sorted_columns::<C, M>(&order), size, key))
     }
