@@ -144,17 +144,22 @@ impl<'a> Bench<'a> {
             alone(&shipped, 2, Some(111)),
         ];
         add(Part::Alone, 3 * self.rounds, lone.concat());
+        // A shorter heat would be over before each of so many has had a turn.
+        let several_turns = self.window * 15 / 4;
+        let heat_for = |n, usual| if n == GREATEST_CROWD { several_turns } else { usual };
         let microsecond = Load { inside_ns: 1000, outside_ns: 1000 };
         for (part, load) in [(Part::Empty, Load::NONE), (Part::Work, microsecond)] {
             for n in CROWDS {
-                add(part, self.rounds, crowd(&everyone, n, looping(load), self.window));
+                add(
+                    part,
+                    self.rounds,
+                    crowd(&everyone, n, looping(load), heat_for(n, self.window)),
+                );
             }
         }
-        // Otherwise a heat would be over before each of so many has had a turn.
-        let several_turns = self.window * 15 / 4;
         for (n, load) in CROWDS.into_iter().cartesian_product(sweep::loads().collect_vec()) {
-            let window = if n == GREATEST_CROWD { several_turns } else { self.window * 3 / 4 };
-            let heats = crowd(&sweep::CONTENDERS, n, looping(load), window);
+            let heats =
+                crowd(&sweep::CONTENDERS, n, looping(load), heat_for(n, self.window * 3 / 4));
             add(Part::Sweep, self.rounds, heats);
         }
         let (long, ours) = (self.window * 25 / 2, [&shipped[..], &MUTEXES].concat());

@@ -220,7 +220,10 @@ impl<'a> Waiter<'a> {
         if queued && wait.head.is_none() {
             // A sleeper has found already that spinning does not pay.
             let may_spin = is_patient && !wait.bell.is_wanted(Wanted::AT_ONCE);
-            if !(self.collide() && (may_spin || self.is_protected())) {
+            // One that seldom locks has often just taken the holder's core. It gives that back
+            // twice, before it waits out the turns of all those who keep coming back.
+            let is_guest = self.gap >= AWAY && wait.next_sleep <= 2 * FIRST_SLEEP;
+            if !(self.collide() && (may_spin || is_guest || self.is_protected())) {
                 return self.line_up(wait);
             }
         }

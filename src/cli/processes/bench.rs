@@ -8,7 +8,7 @@ use crate::bench::{Bench, BenchReport, Contender, Part, Point, Row};
 use crate::catalog::Catalog;
 use crate::cli::output::{self, Ending, bold, duration};
 
-/// Measure the locks beside pthread, a futex mutex and flock, in about five minutes
+/// Measure the locks beside pthread, a futex mutex and flock, in about seven minutes
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  anonmem bench --svg chart.svg\n  anonmem bench --only alone,empty --rounds 9"
@@ -20,7 +20,7 @@ pub struct Arguments {
     /// How many heats each contender runs in a case
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..=1000))]
     rounds: u16,
-    /// The length of a contended heat; the sweep's are 3/4 of it or 3.75 times, and the long runs up to 12.5 times
+    /// The length of a contended heat; the sweep's are 3/4 of it, those of 64 processes 3.75 times, and the long runs up to 12.5 times
     #[arg(long, default_value_t = 80, value_parser = clap::value_parser!(u64).range(1..=60_000))]
     millis: u64,
     /// Write a chart; - is standard output

@@ -137,3 +137,16 @@ fn one_that_fills_the_lock_needs_no_trial() {
         assert_eq!(pace.board.favours_one(), alone_pays);
     }
 }
+
+#[test]
+fn only_the_last_soloist_can_call_the_next() {
+    let words = Default::default();
+    let board = Board::new(&words);
+    board.record(true);
+    let first = board.begin_solo();
+    assert!(board.offer_solo(first) && board.is_offered() && !board.has_relieved(Some(first)));
+    let second = board.begin_solo();
+    assert!(board.has_relieved(Some(first)) && !board.has_relieved(Some(second)));
+    // That would cut the second's turn short.
+    assert!(!board.offer_solo(first) && !board.is_offered());
+}
