@@ -104,8 +104,9 @@ impl System<'_> {
         for (cells, block) in cells.iter_mut().zip(blocks) {
             *cells = bytemuck::cast(transposed(block));
         }
+        let cells_of = |process: usize| [cells[0][process], cells[1][process]];
         for process in 0..self.size.n() {
-            let walker = self.walker_in(state, process, [cells[0][process], cells[1][process]]);
+            let walker = self.walker_in(state, process, cells_of(process));
             self.origin.walkers[process] = walker;
             self.origin.at_heads |= u32::from(walker.local.head.is_some()) << process;
             self.origin.due |= walker.marks.due();
