@@ -1,5 +1,5 @@
 //! What processes in tight loops have found out: whether they get more done one at a time, or
-//! together. These are hints too, so any contents cost only time.
+//! together, and then in which manner. These are hints too, so any contents cost only time.
 
 use std::hint::spin_loop;
 use std::sync::atomic::AtomicU32;
@@ -10,13 +10,23 @@ use crate::sys::futex;
 
 /// In microseconds, how long a verdict stands at a score of 0. Each point doubles that.
 const SHORTEST_TERM: u32 = 250;
+/// Before that, company tries its other manner for at most so long.
+const OTHER_MANNER: u32 = 350;
 const HIGHEST_SCORE: i32 = 6;
 /// The age while a judge runs alone.
 const IN_TRIAL: u32 = u32::MAX;
 /// In the soloists' word: the one who runs has had its turn. The rest of the word counts.
 const OFFERED: u32 = 1;
 /// A judge that takes longer has died, left, or lost its core.
-const LONGEST_TRIAL: Duration = Duration::from_micros(300);
+pub(super) const LONGEST_TRIAL: Duration = Duration::from_micros(300);
+
+/// What the trials have shown so far.
+#[derive(Clone, Copy)]
+struct Standing {
+    /// Below 0, running alone has paid.
+    score: i32,
+    is_careful: bool,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Board<'a> {
@@ -24,15 +34,15 @@ pub(super) struct Board<'a> {
     passages: &'a AtomicU32,
     /// Counts those who have begun a turn alone, above [`OFFERED`].
     soloists: &'a AtomicU32,
-    /// Signed: below 0, running alone has paid.
-    score: &'a AtomicU32,
+    /// A [`Standing`].
+    standing: &'a AtomicU32,
     /// Microseconds of tight loops since the last verdict, or `IN_TRIAL`.
     age: &'a AtomicU32,
 }
 
 impl<'a> Board<'a> {
-    pub(super) fn new([passages, soloists, score, age]: &'a [AtomicU32; 4]) -> Self {
-        Self { passages, soloists, score, age }
+    pub(super) fn new([passages, soloists, standing, age]: &'a [AtomicU32; 4]) -> Self {
+        Self { passages, soloists, standing, age }
     }
 
     pub(super) fn passages(self) -> u32 {
@@ -80,16 +90,40 @@ impl<'a> Board<'a> {
         self.favours_one() && soloist.is_none_or(|mine| successors(mine) > self.is_due().into())
     }
 
-    fn score(self) -> i32 {
-        self.score.load(SeqCst).cast_signed().clamp(-HIGHEST_SCORE, HIGHEST_SCORE)
+    fn standing(self) -> Standing {
+        let word = self.standing.load(SeqCst).cast_signed();
+        Standing {
+            score: (word >> 1).clamp(-HIGHEST_SCORE, HIGHEST_SCORE),
+            is_careful: word & 1 != 0,
+        }
+    }
+
+    fn set_standing(self, Standing { score, is_careful }: Standing) {
+        self.standing.store((score << 1 | i32::from(is_careful)).cast_unsigned(), SeqCst);
     }
 
     pub(super) fn favours_one(self) -> bool {
-        self.score() < 0
+        self.standing().score < 0
+    }
+
+    /// Whether those in company should keep off the holder's cache lines, at the price of coming
+    /// late. That pays where a line takes long to move.
+    pub(super) fn favours_care(self) -> bool {
+        !self.is_in_trial() && self.standing().is_careful != self.tries_other_manner()
+    }
+
+    pub(super) fn tries_other_manner(self) -> bool {
+        self.age.load(SeqCst) < OTHER_MANNER && !self.favours_one()
+    }
+
+    pub(super) fn settle_manner(self, other_pays: bool) {
+        let old = self.standing();
+        self.set_standing(Standing { is_careful: old.is_careful != other_pays, ..old });
+        self.age.store(OTHER_MANNER, SeqCst);
     }
 
     fn term(self) -> u32 {
-        SHORTEST_TERM << self.score().unsigned_abs()
+        OTHER_MANNER + (SHORTEST_TERM << self.standing().score.unsigned_abs())
     }
 
     pub(super) fn grow_older(self, time: Duration) {
@@ -114,12 +148,16 @@ impl<'a> Board<'a> {
         self.age.fetch_update(SeqCst, SeqCst, begun).is_ok()
     }
 
+    pub(super) fn call_off_trial(self) {
+        let _ = self.age.compare_exchange(IN_TRIAL, OTHER_MANNER, SeqCst, SeqCst);
+    }
+
     /// Lets the judge run alone. A sleep would take longer than the trial, and give up the core.
     pub(super) fn await_verdict(self) {
         let began = Instant::now();
         while self.is_in_trial() {
             if began.elapsed() > LONGEST_TRIAL {
-                self.age.store(0, SeqCst);
+                self.call_off_trial();
             }
             spin_loop();
         }
@@ -127,9 +165,11 @@ impl<'a> Board<'a> {
 
     /// A contrary verdict halves the score first, so one fluke overturns no habit, and three do.
     pub(super) fn record(self, alone_pays: bool) {
-        let (score, point) = (self.score(), if alone_pays { -1 } else { 1 });
-        let kept = if score * point < 0 { score / 2 } else { score };
-        self.score.store((kept + point).cast_unsigned(), SeqCst);
+        let (old, point) = (self.standing(), if alone_pays { -1 } else { 1 });
+        let score = point + if old.score * point < 0 { old.score / 2 } else { old.score };
+        // A soloist is challenged in each manner in turn.
+        let changes_manner = alone_pays && score < 0;
+        self.set_standing(Standing { score, is_careful: old.is_careful != changes_manner });
         self.age.store(0, SeqCst);
     }
 }

@@ -17,6 +17,7 @@ mod process;
 mod queue;
 mod shaker;
 mod snapshot;
+mod trial;
 mod turn;
 mod waiting;
 pub(crate) mod workload;

@@ -1,9 +1,8 @@
-//! Timing a process's passages while it has rivals, and judging whether company pays.
+//! Timing a process's passages while it has rivals.
 //!
 //! The clock would cost more than a short passage, so it is read once a lap. A process in a tight
-//! loop then adds its passages to the [`Board`], and so learns how many all have made. When a trial
-//! is due, the first to have timed a stretch in company becomes the judge: the others stand still
-//! while it times a stretch alone, and the higher rate wins.
+//! loop then adds its passages to the [`Board`], and so learns how many all have made. The
+//! [`Trial`]s are judged by these laps.
 
 #[cfg(test)]
 mod tests;
@@ -11,39 +10,19 @@ mod tests;
 use std::time::{Duration, Instant};
 
 use super::board::Board;
+use super::trial::{Lap, Trial};
 
-/// The passages in a lap are chosen to take about this long.
+/// The passages in a lap are chosen to take about this long, while a trial needs them.
 const LAP: Duration = Duration::from_micros(30);
-/// A longer lap was interrupted, and shows nothing.
-const LONGEST_LAP: Duration = Duration::from_micros(150);
+/// And otherwise. The end of a lap moves the board between cores, and so costs up to 1 µs.
+const EASY_LAP: Duration = Duration::from_micros(70);
 /// A lap has at most this many times the passages of the last.
 const GROWTH: u32 = 4;
-/// The others' passages come a lap at a time, so counting them takes many laps.
-const TIMED_TOGETHER: Duration = Duration::from_micros(200);
-/// Longer than a lap, so that anyone who still runs shows up.
-const TIMED_ALONE: Duration = Duration::from_micros(45);
 /// Company can save only the time outside the lock. If that is less than one part in so many, no
 /// trial is needed, and a rival would hardly get in for one.
 const LEAST_GAIN: u32 = 16;
 /// After so many laps with no sign of a rival, the timing ends.
 const LONELY_LAPS: u32 = 16;
-
-#[derive(Clone, Copy, Debug, Default)]
-struct Stretch {
-    passages: u64,
-    time: Duration,
-}
-
-impl Stretch {
-    fn add(&mut self, passages: u32, time: Duration) {
-        self.passages += u64::from(passages);
-        self.time += time;
-    }
-
-    fn rate(self) -> f64 {
-        self.passages as f64 / self.time.as_secs_f64()
-    }
-}
 
 #[derive(Debug)]
 pub(super) struct Pace<'a> {
@@ -60,9 +39,7 @@ pub(super) struct Pace<'a> {
     seen: u32,
     /// My number, when I last began a turn alone.
     soloist: Option<u32>,
-    together: Stretch,
-    /// `Some` while I am the judge.
-    alone: Option<Stretch>,
+    trial: Trial,
 }
 
 impl<'a> Pace<'a> {
@@ -76,8 +53,7 @@ impl<'a> Pace<'a> {
             lonely_laps: 0,
             seen: 0,
             soloist: None,
-            together: Stretch::default(),
-            alone: None,
+            trial: Trial::default(),
         }
     }
 
@@ -134,7 +110,17 @@ impl<'a> Pace<'a> {
     }
 
     pub(super) fn must_stand_still(&self) -> bool {
-        self.alone.is_none() && self.board.is_in_trial()
+        !self.is_judge() && self.board.is_in_trial()
+    }
+
+    pub(super) fn is_judge(&self) -> bool {
+        self.trial.is_judge()
+    }
+
+    /// Whether I have company, and it pays to be [careful](Board::favours_care) of it.
+    pub(super) fn must_take_care(&self) -> bool {
+        // A careful rival's laps are uneven.
+        self.is_timing() && self.lonely_laps <= 1 && self.board.favours_care()
     }
 
     /// After a passage has been counted. `gap` is from an unlock to the next lock, if the loop is
@@ -142,19 +128,21 @@ impl<'a> Pace<'a> {
     pub(super) fn look(&mut self, now: Instant, gap: Option<Duration>, is_awaited: bool) -> bool {
         let mut goes_on = is_awaited || self.collided;
         match self.lap_began.map(|began| now - began) {
-            Some(time) if self.countdown > 0 && time < LAP => return false,
+            Some(time) if self.countdown > 0 && time < self.wanted_lap() => return false,
             Some(time) => {
                 let mine = self.stride - self.countdown;
                 if let Some(gap) = gap {
                     self.end_tight_lap(mine, time, gap);
                     goes_on |= self.lonely_laps < LONELY_LAPS;
+                } else {
+                    self.trial.forget();
                 }
-                let fitting = (mine as f32 * LAP.div_duration_f32(time)) as u32;
+                let fitting = (mine as f32 * self.wanted_lap().div_duration_f32(time)) as u32;
                 self.stride = fitting.min(mine.saturating_mul(GROWTH)).max(1);
             }
             None => {
                 (self.seen, self.stride, self.lonely_laps) = (self.board.passages(), GROWTH, 0);
-                self.forget_stretches();
+                self.trial.forget();
             }
         }
         (self.lap_began, self.collided) = (goes_on.then_some(now), false);
@@ -162,8 +150,8 @@ impl<'a> Pace<'a> {
         goes_on
     }
 
-    fn forget_stretches(&mut self) {
-        (self.together, self.alone) = (Stretch::default(), None);
+    fn wanted_lap(&self) -> Duration {
+        if self.board.is_due() || self.board.tries_other_manner() { LAP } else { EASY_LAP }
     }
 
     fn end_tight_lap(&mut self, mine: u32, time: Duration, gap: Duration) {
@@ -174,37 +162,14 @@ impl<'a> Pace<'a> {
         // Each adds its share, so that together they keep time.
         board.grow_older(time.mul_f64(f64::from(mine) / f64::from(all.max(1))));
 
-        let is_usable = time <= LONGEST_LAP && board.is_due();
-        let fills_the_lock = !had_company && !has_company && gap * mine < time / LEAST_GAIN;
-        match (&mut self.alone, board.is_in_trial()) {
-            (Some(alone), true) if has_company || !is_usable => *alone = Stretch::default(),
-            (Some(alone), true) => {
-                alone.add(mine, time);
-                if alone.time >= TIMED_ALONE {
-                    let alone_pays = alone.rate() > self.together.rate();
-                    self.give_verdict(alone_pays);
-                }
+        let fills_the_lock = gap * mine < time / LEAST_GAIN;
+        let lap = Lap { time, passages: all, had_company, has_company, fills_the_lock };
+        if let Some(alone_pays) = self.trial.hear(lap, board) {
+            // If there is a soloist already, that one keeps its turn.
+            if alone_pays && !board.favours_one() {
+                self.begin_solo();
             }
-            (None, false) if is_usable && fills_the_lock => self.give_verdict(true),
-            // One lap may fall between two of another's. A stretch begins after the first of those.
-            (None, false)
-                if is_usable && (had_company || has_company && self.together.passages > 0) =>
-            {
-                self.together.add(all, time);
-                if has_company && self.together.time >= TIMED_TOGETHER && board.begin_trial() {
-                    self.alone = Some(Stretch::default());
-                }
-            }
-            _ => self.forget_stretches(),
+            board.record(alone_pays);
         }
-    }
-
-    fn give_verdict(&mut self, alone_pays: bool) {
-        // If there is a soloist already, that one keeps its turn.
-        if alone_pays && !self.board.favours_one() {
-            self.begin_solo();
-        }
-        self.board.record(alone_pays);
-        self.forget_stretches();
     }
 }

@@ -9,7 +9,7 @@
 //! once its turn is over. The head joins them as soon as it has a core and gets the lock, so as many
 //! run as can, and none depends on the scheduler for its share.
 //!
-//! In a tight loop a second runner may only move cache lines. [`Pace`] finds out. If it is so, the
+//! In a tight loop a second runner may only move cache lines. Trials find out. If it is so, the
 //! head naps until the one who runs has had its turn. That one calls it, and makes way once it is
 //! awake, so the lock never stands idle.
 
@@ -20,7 +20,7 @@ use std::time::{Duration, Instant};
 use super::hints::{Bell, Head, Hints, Wanted};
 use super::pace::Pace;
 use super::queue::Ticket;
-use super::turn::{HANDOVER, SOLO, TURN, Turn};
+use super::turn::{HANDOVER, TRIAL_ROOM, TURN, Turn};
 use crate::model::{Status, fresh_rng};
 
 /// How long a waiter spins if it may be in somebody's way.
@@ -36,7 +36,7 @@ const TIGHT_GAP: Duration = Duration::from_micros(2);
 /// A process that stays outside this long lets others go first anyway.
 const AWAY: Duration = Duration::from_millis(1);
 /// After each of these, the head looks whether the soloist is still running.
-const NAPS: [Duration; 3] = [Duration::from_micros(150), Duration::from_micros(600), SOLO];
+const NAPS: [Duration; 3] = [Duration::from_micros(150), Duration::from_micros(600), TURN];
 const FIRST_SLEEP: Duration = Duration::from_micros(600);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(8);
@@ -51,10 +51,14 @@ pub(super) struct Waiter<'a> {
     is_restless: bool,
     /// The last lock or unlock met contention, so the next must take the slow path.
     contended: bool,
+    /// In the manner that [`Pace::must_take_care`] asks for, until the next lap.
+    is_careful: bool,
     left_at: Option<Instant>,
     /// From an unlock to the next lock, when that was last measured.
     gap: Duration,
     turn: Option<Turn>,
+    /// What was left of my last turn, when I had to line up.
+    credit: Duration,
     owes_a_turn: bool,
     /// My place at the head of the line, if I am to pass it on when I unlock.
     head: Option<Head>,
@@ -68,6 +72,7 @@ pub(super) struct Wait<'a> {
     bell: Bell<'a>,
     deadline: Option<Instant>,
     spun: Duration,
+    sleeps: u32,
     next_sleep: Duration,
     armed: Option<u32>,
     ticket: Option<Ticket>,
@@ -94,6 +99,7 @@ impl Wait<'_> {
 
     fn lengthen_sleep(&mut self, longest: Duration) -> Duration {
         let sleep = self.next_sleep;
+        self.sleeps = self.sleeps.saturating_add(1);
         self.next_sleep = longest.min(2 * sleep);
         self.cap(sleep)
     }
@@ -113,9 +119,11 @@ impl<'a> Waiter<'a> {
             longest_poll: LONGEST_SLEEP / 8,
             is_restless: false,
             contended: false,
+            is_careful: false,
             left_at: None,
             gap: Duration::MAX,
             turn: None,
+            credit: Duration::ZERO,
             owes_a_turn: false,
             head: None,
             pace: Pace::new(hints.board()),
@@ -132,6 +140,11 @@ impl<'a> Waiter<'a> {
     #[inline(always)]
     pub(super) fn was_contended(&self) -> bool {
         self.contended
+    }
+
+    #[inline(always)]
+    pub(super) fn is_careful(&self) -> bool {
+        self.is_careful
     }
 
     /// Whether nobody seems to want the lock.
@@ -179,6 +192,7 @@ impl<'a> Waiter<'a> {
             bell: self.hints.lock_bell(),
             deadline,
             spun: Duration::ZERO,
+            sleeps: 0,
             next_sleep: if self.has_hints { FIRST_SLEEP } else { 2 * SPIN },
             armed: None,
             ticket: None,
@@ -222,7 +236,7 @@ impl<'a> Waiter<'a> {
             let may_spin = is_patient && !wait.bell.is_wanted(Wanted::AT_ONCE);
             // One that seldom locks has often just taken the holder's core. It gives that back
             // twice, before it waits out the turns of all those who keep coming back.
-            let is_guest = self.gap >= AWAY && wait.next_sleep <= 2 * FIRST_SLEEP;
+            let is_guest = self.gap >= AWAY && wait.sleeps < 2;
             if !(self.collide() && (may_spin || is_guest || self.is_protected())) {
                 return self.line_up(wait);
             }
@@ -242,6 +256,8 @@ impl<'a> Waiter<'a> {
         // Sleeping with a stake in the lock means that too many compete for it.
         self.owes_a_turn |= !queued;
         wait.bell.sleep(armed, wait.lengthen_sleep(LONGEST_SLEEP));
+        // The sleep may have ended long before I got a core again.
+        self.turn.iter_mut().for_each(|turn| turn.excuse(Instant::now()));
     }
 
     fn line_up(&mut self, wait: &mut Wait<'_>) {
@@ -262,7 +278,7 @@ impl<'a> Waiter<'a> {
             self.pace.join_soloist();
         }
         (wait.armed, wait.spun) = (None, Duration::ZERO);
-        self.turn = None;
+        self.credit = self.turn.take().map_or(self.credit, Turn::unused);
         self.pace.interrupt();
         self.contended = true;
     }
@@ -274,7 +290,8 @@ impl<'a> Waiter<'a> {
         for nap in NAPS {
             let passages = board.passages();
             board.await_offer(wait.cap(nap));
-            if board.is_offered() || board.passages() == passages || !board.favours_one() {
+            let has_stopped = board.passages() == passages && !board.is_in_trial();
+            if board.is_offered() || has_stopped || !board.favours_one() {
                 break;
             }
         }
@@ -286,12 +303,12 @@ impl<'a> Waiter<'a> {
     /// short, the next head would only take my core and find me inside.
     pub(super) fn end_wait(&mut self, wait: &Wait<'_>) {
         if let Some(head) = wait.head {
-            if self.gap < AWAY && wait.next_sleep == FIRST_SLEEP {
+            if self.gap < AWAY && wait.sleeps == 0 {
                 self.head = Some(head);
             } else {
                 self.pass_on(head);
             }
-            self.turn = Some(Turn::earned());
+            self.turn = Some(Turn::earned(Instant::now(), std::mem::take(&mut self.credit)));
         }
     }
 
@@ -327,19 +344,17 @@ impl<'a> Waiter<'a> {
         if !self.has_hints {
             return;
         }
+        if let Some(head) = self.head.take() {
+            self.call_next_head(head);
+        }
         let bell = self.hints.lock_bell();
-        let passed = self.head.take().inspect(|&head| self.pass_on(head)).is_some();
         let has_head = bell.is_begged();
         bell.ring();
-        if passed && has_head && !self.runs_alone() {
-            // The new head may have been put on my core. If it waited there for all of my turn,
-            // nobody would be called to a core that falls idle meanwhile.
-            self.turn.get_or_insert_with(Turn::earned).offer_core();
-        }
         let now = Instant::now();
         // A lap begins with a slow lock, which measures the gap.
         self.contended |= self.pace.look(now, self.is_tight().then_some(self.gap), has_head);
         self.left_at = Some(now);
+        self.is_careful = self.is_tight() && self.pace.must_take_care();
         if self.pace.is_timing() {
             self.heeds = Wanted::AT_ONCE;
             self.end_turn_if_over(now, has_head);
@@ -350,22 +365,47 @@ impl<'a> Waiter<'a> {
         self.left_at.take_if(|_| !self.contended);
     }
 
-    fn end_turn_if_over(&mut self, now: Instant, has_head: bool) {
-        let (is_tight, runs_alone) = (self.is_tight(), self.runs_alone());
+    fn call_next_head(&mut self, head: Head) {
+        let now = Instant::now();
         let mut turn = self.turn.unwrap_or(Turn::taken(now));
-        let length = turn.length(now);
-        let is_offering = runs_alone && has_head && length >= SOLO && self.pace.offer_solo();
-        // A soloist stays on beside the next one for a trial, if each has a core.
-        let is_solo = is_offering || runs_alone && !self.pace.has_company();
-        let is_over = has_head && length >= if is_solo { SOLO + HANDOVER } else { TURN };
-        let has_rival = has_head || self.pace.has_company();
-        if is_over || has_rival && self.must_make_way() {
-            self.owes_a_turn = true;
-        } else if !runs_alone && (is_tight || has_head) && turn.is_slice_over(now) {
-            turn.offer_core();
-            self.left_at = Some(Instant::now());
+        // Up to here, since the next head may take my core as it wakes.
+        turn.count(now);
+        self.pass_on(head);
+        let bell = self.hints.lock_bell();
+        if bell.is_begged() && !self.runs_alone() {
+            // Or it may have been put behind me. If it waited there for all of my turn, nobody
+            // would be called to a core that falls idle meanwhile.
+            bell.ring();
+            thread::yield_now();
+            turn.excuse(Instant::now());
         }
         self.turn = Some(turn);
+    }
+
+    fn end_turn_if_over(&mut self, now: Instant, has_head: bool) {
+        let length = self.turn.get_or_insert(Turn::taken(now)).count(now);
+        if self.pace.is_judge() {
+            return;
+        }
+        let has_rival = has_head || self.pace.has_company();
+        if has_head && self.has_had_enough(length) || has_rival && self.must_make_way() {
+            self.owes_a_turn = true;
+        } else if length >= TURN && self.is_tight() && !self.runs_alone() {
+            // Those who wait for a core get it now, and not when I am inside.
+            thread::yield_now();
+            let now = Instant::now();
+            (self.turn, self.left_at) = (Some(Turn::taken(now)), Some(now));
+        }
+    }
+
+    /// While somebody stands in line. A soloist whose time is nearly up also calls the next one.
+    fn has_had_enough(&self, length: Duration) -> bool {
+        let Some(overtime) = length.checked_sub(TURN) else { return false };
+        if !self.runs_alone() {
+            return true;
+        }
+        let is_in_company = !self.pace.offer_solo() && self.pace.has_company();
+        overtime >= if is_in_company { TRIAL_ROOM } else { HANDOVER }
     }
 
     /// After the last step of anything but a lock.

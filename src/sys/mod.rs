@@ -9,7 +9,7 @@
 //! | `signals` | handlers | a thread that waits for Ctrl-C |
 //! | `files` | descriptors, attributes and mounts | an old file is always written in place |
 //! | `Segment`, `futex` | shared mappings, and sleeping on them | there are none |
-//! | `prefetch` | by the processor | the same |
+//! | `prefetch`, `hold_back` | by the processor | the same |
 //! | `registers` | atomics | atomics, or loom's model of them |
 
 #[cfg_attr(linux, path = "linux/mod.rs")]
@@ -19,11 +19,13 @@ mod side;
 mod prefetch;
 #[cfg_attr(modelled, path = "modelled.rs")]
 pub(crate) mod registers;
+mod speculation;
 
 pub(crate) use prefetch::prefetch;
 #[cfg(linux)]
 pub(crate) use side::*;
 pub(crate) use side::{Segment, SharedFlag, files, futex, memory, sharpen_sleeps, signals};
+pub(crate) use speculation::hold_back;
 
 /// How long a search has to stop after Ctrl-C. A user's method may never return.
 const SECONDS_TO_STOP: u32 = 3;

@@ -9,6 +9,20 @@ use super::*;
 struct Load {
     alone: u64,
     together: u64,
+    careful: u64,
+}
+
+impl Load {
+    fn plain(alone: u64, together: u64) -> Self {
+        Self { alone, together, careful: together }
+    }
+}
+
+/// Of the time of a run.
+#[derive(Default)]
+struct Parts {
+    still: f64,
+    careful: f64,
 }
 
 struct Race<'a> {
@@ -21,18 +35,23 @@ impl<'a> Race<'a> {
         Self { paces: [(); 2].map(|()| Pace::new(Board::new(words))), now: Instant::now() }
     }
 
-    /// Nobody makes way. Returns the part of the time for which one stood still.
-    fn run(&mut self, load: Load, millis: u64) -> f64 {
-        let (length, mut still) = (Duration::from_millis(millis), Duration::ZERO);
+    /// Nobody makes way.
+    fn run(&mut self, load: Load, millis: u64) -> Parts {
+        let (length, mut parts) = (Duration::from_millis(millis), Parts::default());
         let end = self.now + length;
         self.paces.iter_mut().for_each(Pace::interrupt);
         let gap = Duration::from_nanos(load.alone / 4);
         let mut runs = [true; 2];
         while self.now < end {
             let both = runs == [true; 2];
-            let round = Duration::from_nanos(if both { load.together } else { load.alone });
+            let (nanos, part) = match (both, self.paces[0].must_take_care()) {
+                (false, _) => (load.alone, Some(&mut parts.still)),
+                (true, true) => (load.careful, Some(&mut parts.careful)),
+                (true, false) => (load.together, None),
+            };
+            let round = Duration::from_nanos(nanos);
             self.now += round;
-            still += if both { Duration::ZERO } else { round };
+            part.into_iter().for_each(|part| *part += round.div_duration_f64(length));
             for (pace, runs) in self.paces.iter_mut().zip(&mut runs) {
                 if !*runs {
                     *runs = !pace.must_stand_still();
@@ -42,7 +61,7 @@ impl<'a> Race<'a> {
                 }
             }
         }
-        still.div_duration_f64(length)
+        parts
     }
 
     fn favours_one(&self) -> bool {
@@ -57,7 +76,7 @@ fn the_faster_way_wins_at_any_scale() {
         for (tenths, alone_pays) in [(10, false), (16, false), (25, true), (80, true)] {
             let words = Default::default();
             let mut race = Race::new(&words);
-            race.run(Load { alone, together: alone * tenths / 10 }, 3);
+            race.run(Load::plain(alone, alone * tenths / 10), 3);
             assert_eq!(race.favours_one(), alone_pays, "{alone} ns, {tenths}");
         }
     }
@@ -68,10 +87,10 @@ fn trials_become_rare_and_still_follow_the_load() {
     let words = Default::default();
     let mut race = Race::new(&words);
     for (together, alone_pays) in [(300, false), (900, true), (300, false)] {
-        let load = Load { alone: 250, together };
+        let load = Load::plain(250, together);
         race.run(load, 40);
         assert_eq!(race.favours_one(), alone_pays);
-        let still = race.run(load, 100);
+        let still = race.run(load, 100).still;
         assert!(still > 0.0 && still < 0.01, "{still}");
     }
 }
@@ -83,7 +102,7 @@ fn any_contents_of_the_board_wear_off() {
         // As after a judge's death.
         Board::new(&words).await_verdict();
         let mut race = Race::new(&words);
-        race.run(Load { alone: 250, together: 300 }, 40);
+        race.run(Load::plain(250, 300), 40);
         assert!(!race.favours_one(), "{junk}");
     }
 }
@@ -110,7 +129,7 @@ fn a_soloist_is_relieved_by_the_next_unless_a_trial_needs_both() {
 fn the_timing_ends_when_the_rivals_are_gone() {
     let words = Default::default();
     let mut race = Race::new(&words);
-    race.run(Load { alone: 100, together: 100 }, 1);
+    race.run(Load::plain(100, 100), 1);
     let [pace, _] = &mut race.paces;
     assert!(pace.is_timing());
     let round = Duration::from_nanos(100);
@@ -149,4 +168,47 @@ fn only_the_last_soloist_can_call_the_next() {
     assert!(board.has_relieved(Some(first)) && !board.has_relieved(Some(second)));
     // That would cut the second's turn short.
     assert!(!board.offer_solo(first) && !board.is_offered());
+}
+
+#[test]
+fn company_keeps_the_faster_manner() {
+    let words = Default::default();
+    let mut race = Race::new(&words);
+    for (together, careful) in [(400, 300), (300, 400), (480, 260)] {
+        let load = Load { alone: 250, together, careful };
+        race.run(load, 40);
+        let careful_part = race.run(load, 100).careful;
+        assert!(!race.favours_one());
+        assert!(if careful < together { careful_part > 0.95 } else { careful_part < 0.05 });
+    }
+}
+
+#[test]
+fn a_soloist_is_challenged_in_both_manners() {
+    for (together, careful) in [(900, 300), (300, 900)] {
+        let words = Default::default();
+        let mut race = Race::new(&words);
+        race.run(Load::plain(250, 900), 60);
+        assert!(race.favours_one());
+        race.run(Load { alone: 250, together, careful }, 60);
+        assert!(!race.favours_one(), "{together}, {careful}");
+    }
+}
+
+#[test]
+fn a_judge_that_is_never_left_alone_gives_up() {
+    let words = Default::default();
+    let Race { paces: [mut pace, _], now } = Race::new(&words);
+    let (round, mut judged, mut longest) = (Duration::from_nanos(100), 0, 0);
+    pace.interrupt();
+    for passage in 0..100_000 {
+        // As with a released program for a rival, which knows nothing of trials.
+        pace.collide();
+        if pace.count() {
+            pace.look(now + passage * round, Some(round), false);
+        }
+        judged = if pace.is_judge() { judged + 1 } else { 0 };
+        longest = longest.max(judged);
+    }
+    assert!(longest > 0 && longest * round < Duration::from_millis(1), "{longest}");
 }

@@ -13,10 +13,15 @@ use crate::driver::mapped::Mapped;
 use crate::driver::notebook::{MANY, Notebook, RealNotes};
 use crate::driver::snapshot::Collector;
 use crate::model::{Identity, Lock, Register, Size, Status};
+use crate::sys::hold_back;
 use crate::sys::registers::AtomicU64;
 
 /// They take a few microseconds.
-const RETRIES: usize = 100;
+const RETRIES: usize = 50;
+/// Before each.
+const SPINS: usize = 2;
+/// Between distant cores, about the time in which the holder fetches its data and lets go.
+const CAREFUL_SPINS: usize = 10;
 
 /// All that such a passage needs. It has no state, so threads can share it.
 #[derive(Clone, Copy)]
@@ -75,14 +80,19 @@ impl<'a> Driver<'a> {
     #[inline(always)]
     pub(crate) fn lock_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
         let Some(register) = self.narrow_register() else { return false };
+        if self.waiter.is_careful() {
+            // Or the processor would fetch the register and the data while I still work outside.
+            hold_back();
+        }
         run::<LOCK, L>(register, self.notebook.owner, lock)
     }
 
     /// After that has failed: a few more attempts, with none of the costs of a real wait.
     #[inline(always)]
     pub(crate) fn retry_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
+        let spins = if self.waiter.is_careful() { CAREFUL_SPINS } else { SPINS };
         let retry = |driver: &mut Self| {
-            spin_loop();
+            (0..spins).for_each(|_| spin_loop());
             driver.lock_narrowly(lock)
         };
         self.narrow_register().is_some()
