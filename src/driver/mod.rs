@@ -26,5 +26,5 @@ pub(crate) use backoff::Backoff;
 pub(crate) use hints::Bell;
 pub use named::{Named, read_tagged_map};
 pub use participant::{Held, Participant};
-pub(crate) use process::{Driver, Narrow, Placement, Stepper, Watcher};
+pub(crate) use process::{Driver, Entered, ForThreads, Placement, Stepper, Watcher};
 pub(crate) use queue::Queue;

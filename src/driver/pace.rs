@@ -57,6 +57,7 @@ impl<'a> Pace<'a> {
         }
     }
 
+    #[inline]
     pub(super) fn is_timing(&self) -> bool {
         self.lap_began.is_some()
     }

@@ -17,9 +17,10 @@ use crate::sys::{Segment, SharedFlag};
 mod narrow;
 mod stepper;
 mod steps;
-pub(crate) use narrow::Narrow;
+mod threads;
 pub(crate) use stepper::Stepper;
 use steps::{LOCK, Stop, UNLOCK};
+pub(crate) use threads::{Entered, ForThreads};
 
 /// Where a process finds its things in a segment, in bytes.
 #[derive(Clone, Copy)]

@@ -41,6 +41,14 @@ const FIRST_SLEEP: Duration = Duration::from_micros(600);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(8);
 
+/// How long to sleep in a line of this length before doubting that its head lives. Hundreds of
+/// threads would keep a core busy if each looked as often as one of a few.
+fn patience(length: u32) -> Duration {
+    const SHORT_LINE: u32 = 64;
+    const MOST_STRETCH: u32 = 8;
+    5 * LONGEST_SLEEP * length.div_ceil(SHORT_LINE).clamp(1, MOST_STRETCH)
+}
+
 /// What a process remembers about contention from one passage to the next.
 #[derive(Debug)]
 pub(super) struct Waiter<'a> {
@@ -148,6 +156,7 @@ impl<'a> Waiter<'a> {
     }
 
     /// Whether nobody seems to want the lock.
+    #[inline]
     pub(super) fn is_calm(&self) -> bool {
         !self.contended
             && !self.pace.is_timing()
@@ -183,8 +192,12 @@ impl<'a> Waiter<'a> {
         self.contended = self.is_restless;
     }
 
+    pub(super) fn hints(&self) -> Option<Hints<'a>> {
+        self.has_hints.then_some(self.hints)
+    }
+
     pub(super) fn bell(&self) -> Option<Bell<'a>> {
-        self.has_hints.then(|| self.hints.lock_bell())
+        self.hints().map(Hints::lock_bell)
     }
 
     pub(super) fn start_wait(&self, deadline: Option<Instant>) -> Wait<'a> {
@@ -263,7 +276,7 @@ impl<'a> Waiter<'a> {
     fn line_up(&mut self, wait: &mut Wait<'_>) {
         let gate = self.hints.gate();
         loop {
-            let (calls, patience) = (gate.calls(), wait.cap(5 * LONGEST_SLEEP));
+            let (calls, patience) = (gate.calls(), wait.cap(patience(gate.length())));
             wait.head = gate.line_up(&mut wait.ticket, patience);
             // To leave a line that moves, for a look at the lock, would be to push in.
             if wait.head.is_some() || wait.is_over() || gate.calls() == calls {
@@ -329,6 +342,7 @@ impl<'a> Waiter<'a> {
     }
 
     /// After the last step of any unlock.
+    #[inline]
     pub(super) fn released(&mut self) {
         if self.contended {
             self.pace.count();

@@ -5,6 +5,7 @@ mod guard;
 mod sync;
 
 use std::ptr::NonNull;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicU64, compiler_fence};
 use std::time::{Duration, Instant};
@@ -58,7 +59,7 @@ pub struct Mutex<T: Pod> {
     /// The flag beside `T`, and `T`. Both point into the segment that `place` keeps mapped.
     inside: InsideFlag,
     data: NonNull<T>,
-    pub(super) place: Place,
+    pub(super) place: Arc<Place>,
 }
 
 // SAFETY: the pointers are into shared memory, which is not tied to a thread, and `T` is plain
@@ -76,7 +77,7 @@ impl<T: Pod> Mutex<T> {
             held: false,
             inside: InsideFlag(place.segment.locate(place.header.inside(), 1)),
             data: place.segment.locate(place.header.data(), 1),
-            place,
+            place: Arc::new(place),
         })
     }
 

@@ -8,7 +8,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use itertools::Itertools;
@@ -49,6 +49,8 @@ pub(super) struct Place {
     anchor: OnceLock<usize>,
     /// For asking who is alive, and for a rescue once the process can open nothing more.
     lookout: ByteLocks,
+    /// The lookout's locks do not keep my own threads apart.
+    one_rescuer: Mutex<()>,
     _locks: KeptLocks,
 }
 
@@ -84,6 +86,7 @@ impl Place {
             index,
             anchor: OnceLock::new(),
             lookout,
+            one_rescuer: Mutex::new(()),
             _locks,
         };
         if place.flag(header.occupied(index)) {
@@ -198,6 +201,7 @@ impl Place {
         if is_taken(file, byte)? {
             return Ok(false);
         }
+        let _alone = self.one_rescuer.lock();
         // A kept lock is the better one, since no child can make it outlive me. But it needs a free
         // descriptor, and the right to open the file, which `setuid` or `chroot` may have ended.
         let keep_byte = |locks: ByteLocks| locks.try_take(byte)?.then(|| locks.keep()).transpose();
@@ -294,11 +298,9 @@ impl<'a> Patrol<'a> {
     pub(super) fn new(place: &'a Place) -> Self {
         Self { place, last: None, blind_since: None }
     }
-}
 
-impl Watcher for Patrol<'_> {
-    fn pausing(&mut self, _: Line, status: Status) -> bool {
-        self.place.set_active(status != Status::Queued);
+    /// Before a pause. Says whether there is any point in waiting on.
+    pub(super) fn goes_on(&mut self) -> bool {
         let now = Instant::now();
         if now - *self.last.get_or_insert(now) < PATROL_INTERVAL {
             return true;
@@ -309,6 +311,13 @@ impl Watcher for Patrol<'_> {
         // Only while nobody is trying can it be seen whether the dead own anything.
         !self.place.may_be_stranded()
             && self.blind_since.is_none_or(|since| now - since < LONGEST_BLIND_WAIT)
+    }
+}
+
+impl Watcher for Patrol<'_> {
+    fn pausing(&mut self, _: Line, status: Status) -> bool {
+        self.place.set_active(status != Status::Queued);
+        self.goes_on()
     }
 
     fn standing_back(&mut self) {

@@ -1,5 +1,6 @@
 //! `SyncMutex<T>`, the handle that threads share.
 
+use std::cell::OnceCell;
 use std::panic::catch_unwind;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
@@ -70,7 +71,7 @@ fn a_try_or_a_time_out_behind_another_thread_leaves_it_the_lock() {
     for &kind in LockKind::ALL {
         let (name, mut plain) = Name::with(kind, 2, 0u64);
         let mutex = warm(&name);
-        // The first round disturbs the calm, so the holder of the second comes by the turnstile.
+        // The first round shows contention, so the holder of the second takes turns.
         for _ in 0..2 {
             let _guard = mutex.lock().unwrap();
             thread::scope(|scope| {
@@ -167,4 +168,65 @@ fn a_repairing_wait_repairs_once_and_goes_on_waiting() -> Result<(), Box<dyn std
     assert!(timed_out(waited.map(drop)));
     assert_eq!(*for_threads.wait_while_or_repair(|data| *data != 2, add_one)?, 2);
     Ok(())
+}
+
+#[test]
+fn threads_hold_two_busy_mutexes_and_let_go_in_either_order() {
+    let [outer, inner] = [(); 2].map(|()| warm(&Name::with(LockKind::Anchor, 2, 0u64).0));
+    let pass = |round: u64| {
+        add_one(&mut inner.try_lock_for(WATCHDOG).unwrap());
+        let mut first = outer.try_lock_for(WATCHDOG).unwrap();
+        let mut second = inner.try_lock_for(WATCHDOG).unwrap();
+        add_one(&mut first);
+        add_one(&mut second);
+        if round.is_multiple_of(2) { drop((first, second)) } else { drop((second, first)) }
+    };
+    thread::scope(|scope| (0..8).for_each(|_| drop(scope.spawn(|| (0..2_000).for_each(pass)))));
+    assert_eq!([*outer.lock().unwrap(), *inner.lock().unwrap()], [16_000, 32_000]);
+}
+
+#[test]
+fn a_thread_outlives_the_mutexes_that_it_waited_for() {
+    for _ in 0..20 {
+        let (name, mut plain) = Name::with(LockKind::Anchor, 2, 0u64);
+        let mutex = warm(&name);
+        let guard = plain.lock().unwrap();
+        assert!(matches!(mutex.try_lock_for(Duration::ZERO), Err(SyncLockError::TimedOut)));
+        drop(guard);
+        drop(mutex.lock().unwrap());
+        drop(mutex);
+        assert_eq!(name.live_and_dead(), (1, 0));
+    }
+}
+
+#[test]
+fn a_thread_that_holds_the_lock_waits_for_itself() {
+    let mutex = warm(&Name::with(LockKind::Anchor, 2, 0u64).0);
+    // After the first round, it has met contention.
+    for _ in 0..3 {
+        let _guard = mutex.lock().unwrap();
+        assert!(matches!(mutex.try_lock_for(BRIEFLY), Err(SyncLockError::TimedOut)));
+    }
+}
+
+#[test]
+fn the_destructor_of_a_thread_local_can_wait_for_the_lock() {
+    struct AddsOne(SyncMutex<u64>);
+    impl Drop for AddsOne {
+        fn drop(&mut self) {
+            (0..200).for_each(|_| add_one(&mut self.0.lock().unwrap()));
+        }
+    }
+    thread_local!(static AT_EXIT: OnceCell<AddsOne> = const { OnceCell::new() });
+
+    let mutex = warm(&Name::with(LockKind::Anchor, 2, 0u64).0);
+    let threads = [(); 4].map(|()| {
+        let mutex = mutex.clone();
+        thread::spawn(move || {
+            AT_EXIT.with(|at_exit| _ = at_exit.set(AddsOne(mutex.clone())));
+            drop(AddsOne(mutex));
+        })
+    });
+    threads.into_iter().for_each(|thread| thread.join().unwrap());
+    assert_eq!(*mutex.lock().unwrap(), 1_600);
 }

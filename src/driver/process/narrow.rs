@@ -8,10 +8,10 @@ use std::mem::ManuallyDrop;
 
 use super::Driver;
 use super::steps::{LOCK, UNLOCK, in_loops};
-use crate::driver::hints::{Bell, Wanted};
 use crate::driver::mapped::Mapped;
 use crate::driver::notebook::{MANY, Notebook, RealNotes};
 use crate::driver::snapshot::Collector;
+use crate::driver::waiting::Waiter;
 use crate::model::{Identity, Lock, Register, Size, Status};
 use crate::sys::hold_back;
 use crate::sys::registers::AtomicU64;
@@ -25,28 +25,43 @@ const CAREFUL_SPINS: usize = 10;
 
 /// All that such a passage needs. It has no state, so threads can share it.
 #[derive(Clone, Copy)]
-pub(crate) struct Narrow<'a> {
+pub(super) struct Narrow<'a> {
     register: &'a AtomicU64,
     owner: (Size, Identity),
-    bell: Bell<'a>,
 }
 
 impl Narrow<'_> {
-    /// As [`Driver::lock_narrowly`].
+    /// Enters if that takes no waiting. An attempt of `lock` that fails must change nothing.
     #[inline(always)]
-    pub(crate) fn lock<L: Lock>(&self, lock: fn() -> L) -> bool {
+    pub(super) fn lock<L: Lock>(self, lock: fn() -> L) -> bool {
         run::<LOCK, L>(self.register, self.owner, lock)
     }
 
-    /// `lock` must unlock without waiting. Says whether others are waiting.
+    /// The same, in the waiter's manner.
     #[inline(always)]
-    pub(crate) fn unlock<L: Lock>(&self, lock: fn() -> L) -> bool {
-        run::<UNLOCK, L>(self.register, self.owner, lock);
-        let is_wanted = self.bell.is_wanted(Wanted::AT_ALL);
-        if is_wanted {
-            self.bell.ring();
+    pub(super) fn attempt<L: Lock>(self, waiter: &Waiter<'_>, lock: fn() -> L) -> bool {
+        if waiter.is_careful() {
+            // Or the processor would fetch the register and the data while I still work outside.
+            hold_back();
         }
-        is_wanted
+        self.lock(lock)
+    }
+
+    /// After that has failed: a few more attempts, with none of the costs of a real wait.
+    #[inline(always)]
+    pub(super) fn retry<L: Lock>(self, waiter: &mut Waiter<'_>, lock: fn() -> L) -> bool {
+        let spins = if waiter.is_careful() { CAREFUL_SPINS } else { SPINS };
+        waiter.collide()
+            && (0..RETRIES).any(|_| {
+                (0..spins).for_each(|_| spin_loop());
+                self.attempt(waiter, lock)
+            })
+    }
+
+    /// `lock` must unlock without waiting.
+    #[inline(always)]
+    pub(super) fn unlock<L: Lock>(self, lock: fn() -> L) {
+        run::<UNLOCK, L>(self.register, self.owner, lock);
     }
 }
 
@@ -65,58 +80,47 @@ fn run<const LOCKS: bool, L: Lock>(
 }
 
 impl<'a> Driver<'a> {
-    /// `None` until the lock has settled, and while there is contention. It may be used for as long
-    /// as this driver lives.
-    pub(crate) fn narrow_if_calm(&self) -> Option<Narrow<'a>> {
-        let register = self.only_register.filter(|_| self.waiter.is_calm())?;
-        Some(Narrow { register, owner: self.notebook.owner, bell: self.waiter.bell()? })
+    /// `None` until the lock has settled.
+    #[inline(always)]
+    pub(super) fn narrow(&self) -> Option<Narrow<'a>> {
+        Some(Narrow { register: self.only_register?, owner: self.notebook.owner })
+    }
+
+    /// Leaves a contended passage to the general way.
+    #[inline(always)]
+    fn narrow_if_calm(&self) -> Option<Narrow<'a>> {
+        self.narrow().filter(|_| !self.waiter.was_contended())
     }
 
     pub(crate) fn narrow_to(&mut self, x: Option<Register>) {
         self.only_register = x.map(|x| self.registers[x.0]);
     }
 
-    /// Enters if that takes no waiting. An attempt of `lock` that fails must change nothing.
+    /// As [`Narrow::attempt`].
     #[inline(always)]
     pub(crate) fn lock_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
-        let Some(register) = self.narrow_register() else { return false };
-        if self.waiter.is_careful() {
-            // Or the processor would fetch the register and the data while I still work outside.
-            hold_back();
-        }
-        run::<LOCK, L>(register, self.notebook.owner, lock)
+        let Some(narrow) = self.narrow_if_calm() else { return false };
+        narrow.attempt(&self.waiter, lock)
     }
 
-    /// After that has failed: a few more attempts, with none of the costs of a real wait.
+    /// As [`Narrow::retry`].
     #[inline(always)]
     pub(crate) fn retry_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
-        let spins = if self.waiter.is_careful() { CAREFUL_SPINS } else { SPINS };
-        let retry = |driver: &mut Self| {
-            (0..spins).for_each(|_| spin_loop());
-            driver.lock_narrowly(lock)
-        };
-        self.narrow_register().is_some()
-            && self.waiter.collide()
-            && (0..RETRIES).any(|_| retry(self))
+        let Some(narrow) = self.narrow_if_calm() else { return false };
+        narrow.retry(&mut self.waiter, lock)
     }
 
-    /// Says whether it did, and only then calls `before`. `lock` must unlock without waiting.
+    /// Says whether it did, and only then calls `before`.
     #[inline(always)]
     pub(crate) fn unlock_narrowly<L: Lock>(
         &mut self,
         lock: fn() -> L,
         before: impl FnOnce(),
     ) -> bool {
-        let Some(register) = self.narrow_register() else { return false };
+        let Some(narrow) = self.narrow_if_calm() else { return false };
         before();
-        run::<UNLOCK, L>(register, self.notebook.owner, lock);
+        narrow.unlock(lock);
         self.waiter.released_calmly();
         true
-    }
-
-    /// Leaves a contended passage to the general way.
-    #[inline(always)]
-    fn narrow_register(&self) -> Option<&'a AtomicU64> {
-        self.only_register.filter(|_| !self.waiter.was_contended())
     }
 }

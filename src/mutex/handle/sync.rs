@@ -4,8 +4,8 @@
 //! [`Turnstile`], and then uses the plain handle behind it.
 //!
 //! `anchor` allows a shorter way. Once the anchor is known, a passage keeps no state, and its swap
-//! succeeds only on a free register, whoever else has the same identity. So while there is no
-//! contention, threads skip the turnstile and each make that swap. The thread behind the turnstile
+//! succeeds only on a free register, whoever else has the same identity. So threads skip the
+//! turnstile, and each make that swap and wait as a process does. The thread behind the turnstile
 //! waits for such a holder as for any other, and the place dies with all of them or with none.
 
 mod guard;
@@ -15,8 +15,6 @@ use std::cell::UnsafeCell;
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -27,8 +25,9 @@ use self::turnstile::Turnstile;
 use super::guard::{Duty, Refusal};
 use super::{InsideFlag, Mutex};
 use crate::algorithms::Anchor;
-use crate::driver::Narrow;
+use crate::driver::{Entered, ForThreads};
 use crate::mutex::condition::Condition;
+use crate::mutex::places::{Patrol, Place};
 use crate::sys::fork::Birthplace;
 use crate::{Error, LockKind, Size};
 
@@ -56,19 +55,15 @@ use crate::{Error, LockKind, Size};
 pub struct SyncMutex<T: Pod>(Arc<Shared<T>>);
 
 struct Shared<T: Pod> {
-    /// Whether to try the short way. Relaxed: either answer is safe at any time.
-    is_calm: AtomicBool,
-    short_way: OnceLock<Narrow<'static>>,
+    short_way: OnceLock<ForThreads>,
     turnstile: Turnstile,
     /// For the thread that has passed the turnstile. It keeps the segment mapped for the rest.
     plain: UnsafeCell<Mutex<T>>,
+    place: Arc<Place>,
     birthplace: Birthplace,
     inside: InsideFlag,
     data: NonNull<T>,
     condition: Condition,
-    name: String,
-    size: Size,
-    lock: LockKind,
 }
 
 // SAFETY: as for `Mutex`.
@@ -82,23 +77,20 @@ impl<T: Pod> RefUnwindSafe for Shared<T> {}
 /// How a thread came to hold the lock.
 #[derive(Clone, Copy)]
 enum Way {
-    Short,
+    Short(Entered),
     Turnstile,
 }
 
 impl<T: Pod> From<Mutex<T>> for SyncMutex<T> {
     fn from(plain: Mutex<T>) -> Self {
         Self(Arc::new(Shared {
-            is_calm: AtomicBool::new(false),
             short_way: OnceLock::new(),
             turnstile: Turnstile::new(),
             birthplace: plain.birthplace,
             inside: InsideFlag(plain.inside.0),
             data: plain.data,
             condition: plain.condition(),
-            name: plain.name().into(),
-            size: plain.size(),
-            lock: plain.lock_kind(),
+            place: Arc::clone(&plain.place),
             plain: UnsafeCell::new(plain),
         }))
     }
@@ -112,17 +104,17 @@ impl<T: Pod> SyncMutex<T> {
 
     /// The name that it was opened by.
     pub fn name(&self) -> &str {
-        &self.0.name
+        &self.0.place.name
     }
 
     /// How many participants and registers it has.
     pub fn size(&self) -> Size {
-        self.0.size
+        self.0.place.header.size
     }
 
     /// Which lock it uses.
     pub fn lock_kind(&self) -> LockKind {
-        self.0.lock
+        self.0.place.header.lock
     }
 
     /// Waits for the lock. Signals do not end the wait. A thread that holds it waits for itself.
@@ -141,11 +133,14 @@ impl<T: Pod> SyncMutex<T> {
     /// Takes the lock if no live rival is in the way. Never sleeps.
     pub fn try_lock(&self) -> Result<SyncGuard<'_, T>, SyncLockError<'_, T>> {
         let shared = &*self.0;
-        let (way, duty) = match shared.enter_shortly() {
-            Some(duty) => (Way::Short, duty),
-            None => {
-                let pass = |turnstile: &Turnstile| turnstile.try_pass().ok_or(Refusal::WouldBlock);
-                (Way::Turnstile, shared.enter_by_turnstile(pass, Mutex::attempt)?)
+        let (way, duty) = match shared.short_way() {
+            Some(way) if way.try_lock(Anchor::at_first_register) => {
+                (Way::Short(Entered::Calmly), shared.inside.enter())
+            }
+            _ => {
+                shared.pass(|turnstile| turnstile.try_pass().ok_or(Refusal::WouldBlock))?;
+                // SAFETY: this thread has just passed the turnstile.
+                unsafe { shared.enter_plainly(Mutex::attempt)? }
             }
         };
         SyncGuard::new(shared, way, duty)
@@ -235,57 +230,79 @@ impl<T: Pod> Shared<T> {
         &self,
         deadline: Option<Instant>,
     ) -> Result<SyncGuard<'_, T>, SyncLockError<'_, T>> {
-        match self.enter_shortly() {
-            Some(duty) => SyncGuard::new(self, Way::Short, duty),
-            None => SyncGuard::new(self, Way::Turnstile, self.wait_at_turnstile(deadline)?),
-        }
+        let (way, duty) = match self.short_way() {
+            Some(way) if way.lock_calmly(Anchor::at_first_register) => {
+                (Way::Short(Entered::Calmly), self.inside.enter())
+            }
+            _ => self.wait(deadline)?,
+        };
+        SyncGuard::new(self, way, duty)
     }
 
     #[inline(always)]
-    fn enter_shortly(&self) -> Option<Duty> {
-        let may_try = self.is_calm.load(Relaxed) && self.birthplace.is_here();
-        let way = self.short_way.get().filter(|_| may_try)?;
-        way.lock(Anchor::at_first_register).then(|| self.inside.enter())
+    fn short_way(&self) -> Option<&ForThreads> {
+        self.short_way.get().filter(|_| self.birthplace.is_here())
     }
 
     #[inline(never)]
-    fn wait_at_turnstile(&self, deadline: Option<Instant>) -> Result<Duty, Refusal> {
-        self.set_calm(false);
-        let pass = |turnstile: &Turnstile| turnstile.pass(deadline).ok_or(Refusal::TimedOut);
-        self.enter_by_turnstile(pass, |plain| plain.acquire(deadline))
+    fn wait(&self, deadline: Option<Instant>) -> Result<(Way, Duty), Refusal> {
+        let (short_way, mut patrol) = (self.short_way(), Patrol::new(&self.place));
+        let lock =
+            |way: &ForThreads| way.lock(Anchor::at_first_register, deadline, || patrol.goes_on());
+        match short_way.and_then(lock) {
+            Some(entered) => Ok((Way::Short(entered), self.inside.enter())),
+            // If that wait has failed, the plain handle looks for the dead once more, and says why.
+            None => self.wait_at_turnstile(deadline, short_way.is_some()),
+        }
+    }
+
+    #[inline(never)]
+    fn wait_at_turnstile(
+        &self,
+        deadline: Option<Instant>,
+        has_tried_short_way: bool,
+    ) -> Result<(Way, Duty), Refusal> {
+        self.pass(|turnstile| turnstile.pass(deadline).ok_or(Refusal::TimedOut))?;
+        if !has_tried_short_way && self.short_way.get().is_some() {
+            // Or each thread that came this early would wait for a whole round of turns, one by one.
+            self.turnstile.leave();
+            return self.wait(deadline);
+        }
+        // SAFETY: this thread has just passed the turnstile.
+        unsafe { self.enter_plainly(|plain| plain.acquire(deadline)) }
     }
 
     #[inline(always)]
-    fn enter_by_turnstile(
-        &self,
-        pass: impl FnOnce(&Turnstile) -> Result<(), Refusal>,
-        enter: impl FnOnce(&mut Mutex<T>) -> Result<Duty, Refusal>,
-    ) -> Result<Duty, Refusal> {
+    fn pass(&self, pass: impl FnOnce(&Turnstile) -> Result<(), Refusal>) -> Result<(), Refusal> {
         // A child's copy of the turnstile may be held by a thread that the child does not have.
-        if !self.birthplace.is_here() {
-            return Err(Refusal::Forked);
-        }
-        pass(&self.turnstile)?;
-        // SAFETY: this thread has passed the turnstile.
-        enter(unsafe { &mut *self.plain.get() }).inspect_err(|_| self.turnstile.leave())
+        if self.birthplace.is_here() { pass(&self.turnstile) } else { Err(Refusal::Forked) }
     }
 
-    /// The caller holds the lock, and came by it this way.
+    /// # Safety
+    /// This thread has passed the turnstile. On an error it has left it again.
+    #[inline(always)]
+    unsafe fn enter_plainly(
+        &self,
+        enter: impl FnOnce(&mut Mutex<T>) -> Result<Duty, Refusal>,
+    ) -> Result<(Way, Duty), Refusal> {
+        // SAFETY: the turnstile admits one thread.
+        let entered = enter(unsafe { &mut *self.plain.get() });
+        entered.map(|duty| (Way::Turnstile, duty)).inspect_err(|_| self.turnstile.leave())
+    }
+
     #[inline(always)]
     fn leave(&self, way: Way, duty: Duty, birthplace: Birthplace) {
         if !birthplace.is_here() {
             return;
         }
-        let (Way::Short, Some(short_way)) = (way, self.short_way.get()) else {
+        let (Way::Short(entered), Some(short_way)) = (way, self.short_way.get()) else {
             return self.leave_by_turnstile(duty);
         };
         if duty.is_discharged() {
             self.inside.lower();
         }
-        if short_way.unlock(Anchor::at_first_register) {
-            // Only the plain handle knows how to take turns with those who wait.
-            self.set_calm(false);
-        }
+        // SAFETY: a guard is dropped once, and by the thread that locked.
+        unsafe { short_way.unlock(Anchor::at_first_register, entered) }
     }
 
     #[inline(never)]
@@ -293,19 +310,12 @@ impl<T: Pod> Shared<T> {
         // SAFETY: this thread has passed the turnstile.
         let plain = unsafe { &mut *self.plain.get() };
         plain.leave(duty, self.birthplace);
-        if let Some(way) = plain.driver.narrow_if_calm() {
+        if self.short_way.get().is_none()
+            && let Some(way) = plain.driver.for_threads()
+        {
             self.short_way.get_or_init(|| way);
-            self.set_calm(!self.turnstile.is_awaited());
         }
         self.turnstile.leave();
-    }
-
-    /// Writes only a change, since every passage reads this cache line.
-    #[inline(always)]
-    fn set_calm(&self, is_calm: bool) {
-        if self.is_calm.load(Relaxed) != is_calm {
-            self.is_calm.store(is_calm, Relaxed);
-        }
     }
 }
 

@@ -82,11 +82,6 @@ impl Turnstile {
     }
 
     #[inline(always)]
-    pub(super) fn is_awaited(&self) -> bool {
-        self.state.load(SeqCst) == AWAITED
-    }
-
-    #[inline(always)]
     pub(super) fn leave(&self) {
         if !self.change(TAKEN, FREE) {
             self.call_next();
