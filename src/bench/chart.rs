@@ -37,7 +37,7 @@ impl BenchReport {
         };
         let machine = escape(&format!("{}, {} cores", self.processor, self.cores));
         let (mut body, mut top) = (String::new(), 0.0);
-        if let Some((_, worst)) = Point::worst(&self.rows) {
+        if let Some((_, worst)) = Point::worst(&self.rows, Part::Sweep) {
             body += &heading(
                 top,
                 "Time of Mutex<T> over that of the better peer (lower is faster)",

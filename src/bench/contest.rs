@@ -14,30 +14,59 @@ use super::track::{Drill, Track};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::driver::laps::{Protect, Runner};
+use crate::driver::workload::Section;
 use crate::launch::job::Job;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::ticket::Attachment;
 use crate::mutex::{LockError, Options, SyncLockError, SyncMutex};
+use crate::sys::CACHE_LINE;
 use crate::sys::pthread::PthreadMutex;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Contest {
     pub(super) contender: Contender<String>,
     pub(super) drill: Drill,
+    pub(super) data: Data,
     /// The file of `Mutex<T>`, which also serves `flock`.
     pub(super) file: PathBuf,
 }
 
-/// Each peer has a cache line to itself, after the section's data.
-const PTHREAD: usize = 128;
-const FUTEX: usize = 256;
-
-pub(super) fn pthread_mutex(shared: &RunSegment) -> PthreadMutex<'_> {
-    PthreadMutex::at(&shared.segment, shared.data_offset() + PTHREAD)
+/// Where the section's data lies.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Data {
+    /// In a cache line of its own, the same for all contenders.
+    Apart,
+    /// As near to the lock as it can be: in `T`, or in the cache line of a peer.
+    Beside,
 }
 
-fn futex_lock(shared: &RunSegment) -> FutexLock<'_> {
-    FutexLock(&shared.segment.futexes::<1>(shared.data_offset() + FUTEX)[0])
+/// The `T` that holds a [`Section`].
+pub(super) type SectionWords = [u64; 2];
+
+impl Data {
+    /// Of the one peer that a heat may have.
+    fn peer_offset(self, shared: &RunSegment) -> usize {
+        shared.data_offset()
+            + if self == Self::Beside { size_of::<SectionWords>() } else { 2 * CACHE_LINE }
+    }
+
+    pub(super) fn pthread_mutex(self, shared: &RunSegment) -> PthreadMutex<'_> {
+        PthreadMutex::at(&shared.segment, self.peer_offset(shared))
+    }
+
+    fn futex_lock(self, shared: &RunSegment) -> FutexLock<'_> {
+        FutexLock(&shared.segment.futexes::<1>(self.peer_offset(shared))[0])
+    }
+}
+
+impl Protect for crate::Mutex<SectionWords> {
+    #[inline(always)]
+    fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
+        // The section has its own references to `T`, so the guard must not make another.
+        let _guard = self.lock()?;
+        section();
+        Ok(())
+    }
 }
 
 impl Protect for crate::Mutex<u64> {
@@ -102,6 +131,7 @@ impl Job for Contest {
                 .map_err(Error::os("open the lock's file"))
         };
         let join = || Options::new().join::<u64>("", &open()?, &self.file);
+        let mut data_in_mutex = None;
         let mut lock: Box<dyn Runner> = match &self.contender {
             Contender::Shipped(lock) | Contender::Printed(lock) => {
                 let form =
@@ -109,13 +139,22 @@ impl Job for Contest {
                 form.runner(driver).ok_or(Error::NotAWorker)?
             }
             Contender::Floor(lock) => floor::of(lock).ok_or(Error::NotAWorker)?(shared.registers()),
+            Contender::Mutex(_) if self.data == Data::Beside => {
+                let mutex = Options::new().join::<SectionWords>("", &open()?, &self.file)?;
+                data_in_mutex = Some(mutex.locate_data());
+                Box::new(mutex)
+            }
             Contender::Mutex(_) => Box::new(join()?),
             Contender::SyncMutex => Box::new(SyncMutex::from(join()?)),
-            Contender::Futex => Box::new(futex_lock(&shared)),
-            Contender::Pthread | Contender::Robust => Box::new(pthread_mutex(&shared)),
+            Contender::Futex => Box::new(self.data.futex_lock(&shared)),
+            Contender::Pthread | Contender::Robust => Box::new(self.data.pthread_mutex(&shared)),
             Contender::Flock => Box::new(Flocking(Some(open()?))),
         };
-        let track = Track { drill: self.drill, shared: &shared, status: &status };
+        let section = match &data_in_mutex {
+            Some((segment, offset)) => Section::at(segment, *offset),
+            None => shared.section(),
+        };
+        let track = Track { drill: self.drill, section, shared: &shared, status: &status };
         track.run(&mut *lock).map_err(Error::os("pass through the lock"))
     }
 }

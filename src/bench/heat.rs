@@ -8,7 +8,7 @@ use std::time::Duration;
 use itertools::Itertools;
 
 use super::contender::Contender;
-use super::contest::{Contest, pthread_mutex};
+use super::contest::{Contest, Data, SectionWords};
 use super::track::{Drill, HAND_OFF_ROOM, stop_signal};
 use crate::catalog::{Catalog, Entry};
 use crate::driver::laps::BUCKETS;
@@ -32,6 +32,7 @@ pub(super) struct Heat<'a> {
     pub(super) n: usize,
     pub(super) m: Option<usize>,
     pub(super) drill: Drill,
+    pub(super) data: Data,
     pub(super) window: Duration,
 }
 
@@ -76,20 +77,26 @@ impl<'a> Heat<'a> {
     pub(super) fn run(&self) -> Result<Option<Sample>, Error> {
         let plan = self.plan()?;
         if self.drill == Drill::Name {
-            return Ok(Some(self.sample(&plan.count(0, PATIENCE, |_| {})?)));
+            return Ok(Some(self.sample(&plan.count(0, PATIENCE, |_| {})?, 0)));
         }
         // A file with no name leaves nothing behind, and the workers can still open it.
         let options = match self.contender.segment_lock() {
             Some(lock) => Options::new().lock(lock).participants(self.n).registers(plan.size.m()),
             None => Options::new(),
         };
-        let draft = options.prepare(|_: &mut u64| {})?;
+        let draft = match self.data {
+            Data::Apart => options.prepare(|_: &mut u64| {})?,
+            Data::Beside => options.prepare(|_: &mut SectionWords| {})?,
+        };
         let path = format!("/proc/{}/fd/{}", std::process::id(), draft.file.as_raw_fd());
         let mut supervisor = plan.supervisor()?;
         supervisor.table_len = supervisor.table_len.max(BUCKETS);
-        pthread_mutex(&supervisor.shared)
-            .init(self.contender == Contender::Robust)
-            .map_err(Error::os("make a pthread mutex"))?;
+        if matches!(self.contender, Contender::Pthread | Contender::Robust) {
+            let mutex = self.data.pthread_mutex(&supervisor.shared);
+            mutex
+                .init(self.contender == Contender::Robust)
+                .map_err(Error::os("make a pthread mutex"))?;
+        }
         plan.spawn(&mut supervisor, self.workers, |worker| {
             let drill = match (self.drill, worker) {
                 (Drill::Wait { holder_dies }, 0) => {
@@ -97,8 +104,13 @@ impl<'a> Heat<'a> {
                 }
                 (drill, _) => drill,
             };
-            Contest { contender: self.contender.for_worker(), drill, file: path.clone().into() }
-                .command()
+            Contest {
+                contender: self.contender.for_worker(),
+                drill,
+                data: self.data,
+                file: path.clone().into(),
+            }
+            .command()
         })?;
         supervisor.members[0].doomed = self.drill == Drill::Wait { holder_dies: true };
         supervisor.start(PATIENCE)?;
@@ -115,12 +127,18 @@ impl<'a> Heat<'a> {
             },
             |_| {},
         ) {
-            Err(Error::TimedOut(_)) => Ok(None),
-            other => other.map(|()| Some(self.sample(&supervisor))),
+            Err(Error::TimedOut(_)) => return Ok(None),
+            other => other?,
         }
+        let mut counted_in_mutex = 0;
+        if self.data == Data::Beside {
+            let mut mutex = options.join::<SectionWords>("", &draft.file, path.as_ref())?;
+            counted_in_mutex = mutex.lock()?[0];
+        }
+        Ok(Some(self.sample(&supervisor, counted_in_mutex)))
     }
 
-    fn sample(&self, supervisor: &Supervisor) -> Sample {
+    fn sample(&self, supervisor: &Supervisor, counted_in_mutex: u64) -> Sample {
         let each = |field| supervisor.members.iter().map(move |member| member.status.get(field));
         let (sections, elapsed) =
             (supervisor.total(Field::Sections), supervisor.nanos_until(Field::Ended) as f64);
@@ -151,7 +169,7 @@ impl<'a> Heat<'a> {
             sections: each(Field::Sections).collect(),
             waits: (0..BUCKETS).map(waits_in).collect(),
             exclusive: supervisor.total(Field::Overlaps) == 0
-                && supervisor.shared.section().counter.load(SeqCst) == sections,
+                && supervisor.shared.section().counter.load(SeqCst) + counted_in_mutex == sections,
         }
     }
 }

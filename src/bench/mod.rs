@@ -17,13 +17,14 @@ mod track;
 
 use std::time::Duration;
 
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 
 pub(crate) use self::contender::Contender;
 use self::contender::Contender::{
     Flock, Floor, Futex, Mutex, Printed, Pthread, Robust, Shipped, SyncMutex,
 };
 pub(crate) use self::contest::Contest;
+use self::contest::Data;
 use self::heat::{Heat, Sample};
 pub(crate) use self::part::Part;
 pub(crate) use self::report::BenchReport;
@@ -108,6 +109,7 @@ impl<'a> Bench<'a> {
                 n,
                 m: None,
                 drill,
+                data: Data::Apart,
                 window,
             };
             contenders.iter().map(heat).collect_vec()
@@ -161,6 +163,15 @@ impl<'a> Bench<'a> {
             let heats =
                 crowd(&sweep::CONTENDERS, n, looping(load), heat_for(n, self.window * 3 / 4));
             add(Part::Sweep, self.rounds, heats);
+        }
+        for (n, load) in iproduct!([2, 8], sweep::hardest_loads().collect_vec()) {
+            let heats =
+                crowd(&sweep::CONTENDERS, n, looping(load), self.window * 3 / 4).into_iter();
+            add(
+                Part::Beside,
+                self.rounds,
+                heats.map(|heat| Heat { data: Data::Beside, ..heat }).collect(),
+            );
         }
         let (long, ours) = (self.window * 25 / 2, [&shipped[..], &MUTEXES].concat());
         add(

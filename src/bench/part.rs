@@ -12,6 +12,8 @@ pub(crate) enum Part {
     Work,
     /// `Mutex<T>` beside its two peers, with 0 to 20 µs of work inside and outside
     Sweep,
+    /// The same at the hardest loads, with the section's data in `T` and in the peers' cache lines
+    Beside,
     /// Each process's share of a long run
     Shares,
     /// Hand-off to a sleeping waiter
@@ -22,4 +24,11 @@ pub(crate) enum Part {
     Recovery,
     /// De-anonymization
     Naming,
+}
+
+impl Part {
+    /// Whether its rows are the three contenders of the sweep, at one load after another.
+    pub(crate) fn is_swept(self) -> bool {
+        matches!(self, Self::Sweep | Self::Beside)
+    }
 }

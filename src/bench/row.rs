@@ -97,8 +97,9 @@ impl Row {
             samples.iter().map(|sample| sample.sections[worker]).sum::<u64>() as f64
         };
         let equal_share = (0..heat.workers).map(sections).sum::<f64>() / heat.workers as f64;
-        let competing =
-            matches!(part, Part::Empty | Part::Work | Part::Sweep | Part::Shares) && !stalled;
+        let competing = (part.is_swept()
+            || matches!(part, Part::Empty | Part::Work | Part::Shares))
+            && !stalled;
         let lock = heat.lock().filter(|_| part == Part::Alone);
         let accesses = lock.and_then(|lock| {
             lock.form(matches!(heat.contender, Contender::Printed(_))).accesses(size)
@@ -155,6 +156,7 @@ impl Row {
             Part::Empty => format!("n = {n}, empty section: a section"),
             Part::Work => format!("n = {n}, 1 µs inside and outside: a section"),
             Part::Sweep => format!("n = {n}, a sweep of loads: a section"),
+            Part::Beside => format!("n = {n}, the data beside the lock: a section"),
             Part::Shares => format!("n = {n}, one long run: a section"),
             Part::HandOff => format!("n = {n}, a holder naps: the hand-off"),
             Part::Idle => format!("n = {n}, a holder sleeps for long: the hand-off"),

@@ -18,6 +18,12 @@ pub(super) fn loads() -> impl Iterator<Item = Load> {
     iproduct!(INSIDE, OUTSIDE).map(|(inside_ns, outside_ns)| Load { inside_ns, outside_ns })
 }
 
+/// Where passages follow each other about as fast as a cache line can move.
+pub(super) fn hardest_loads() -> impl Iterator<Item = Load> {
+    let loads = iproduct!([0, 100], [0, 100, 150, 200, 300]);
+    loads.map(|(inside_ns, outside_ns)| Load { inside_ns, outside_ns })
+}
+
 /// One number of processes at one load.
 #[derive(Clone, Copy)]
 pub(crate) struct Point<'a> {
@@ -26,11 +32,9 @@ pub(crate) struct Point<'a> {
 }
 
 impl<'a> Point<'a> {
-    pub(crate) fn all(rows: &'a [Row]) -> impl Iterator<Item = Self> {
-        rows.windows(CONTENDERS.len()).filter_map(|rows| match rows {
-            [ours, first, second]
-                if (ours.part, ours.contender) == (Part::Sweep, CONTENDERS[0]) =>
-            {
+    pub(crate) fn all(rows: &'a [Row], part: Part) -> impl Iterator<Item = Self> {
+        rows.windows(CONTENDERS.len()).filter_map(move |rows| match rows {
+            [ours, first, second] if (ours.part, ours.contender) == (part, CONTENDERS[0]) => {
                 Some(Self { ours, peers: [first, second] })
             }
             _ => None,
@@ -38,8 +42,8 @@ impl<'a> Point<'a> {
     }
 
     /// The point with the highest ratio, and that ratio.
-    pub(crate) fn worst(rows: &'a [Row]) -> Option<(Self, f64)> {
-        let rated = Self::all(rows).filter_map(|point| Some((point, point.ratio()?)));
+    pub(crate) fn worst(rows: &'a [Row], part: Part) -> Option<(Self, f64)> {
+        let rated = Self::all(rows, part).filter_map(|point| Some((point, point.ratio()?)));
         rated.max_by(|a, b| a.1.total_cmp(&b.1))
     }
 

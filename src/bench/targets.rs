@@ -74,9 +74,9 @@ pub(super) fn targets(rows: &[Row]) -> Vec<Target> {
     }
     let measured = ratio(alone(SYNC, Some(11)), alone(ANCHORED, Some(11)));
     add(format!("alone: {SYNC} / {ANCHORED}, cost"), measured, '≤', 1.5);
-    let worst = Point::worst(rows).map(|(_, ratio)| ratio);
+    let worst = Point::worst(rows, Part::Sweep).map(|(_, ratio)| ratio);
     add(format!("any load: {ANCHORED} / the better peer, cost"), worst, '≤', 1.1);
-    let idle = Point::all(rows).filter(|point| point.ours.load == Some(Load::NONE));
+    let idle = Point::all(rows, Part::Sweep).filter(|point| point.ours.load == Some(Load::NONE));
     let worst = idle.filter_map(Point::ratio).reduce(f64::max);
     add(format!("no work: {ANCHORED} / the better peer, cost"), worst, '≤', 0.5);
     let least = row(Shares, 64, ANCHORED).and_then(Row::least_share);

@@ -8,6 +8,7 @@ use nix::time::ClockId;
 use serde::{Deserialize, Serialize};
 
 use crate::driver::laps::{Laps, Runner};
+use crate::driver::workload::Section;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::status::{Doing, Field, WorkerStatus, nanos};
 use crate::sys::signals;
@@ -59,13 +60,14 @@ pub(super) fn stop_signal(shared: &RunSegment) -> &AtomicU64 {
 
 pub(super) struct Track<'a> {
     pub(super) drill: Drill,
+    pub(super) section: Section<'a>,
     pub(super) shared: &'a RunSegment,
     pub(super) status: &'a WorkerStatus,
 }
 
 impl Track<'_> {
     pub(super) fn run(&self, lock: &mut dyn Runner) -> io::Result<()> {
-        let (status, section) = (self.status, self.shared.section());
+        let (status, section) = (self.status, self.section);
         let line_up = || {
             status.begin(Doing::Ready);
             self.shared.await_start();

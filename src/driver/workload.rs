@@ -7,6 +7,7 @@ use super::Participant;
 use super::process::{Driver, Watcher};
 use crate::model::{Format, Line, Lock, Status};
 use crate::naming::check_in::Counted;
+use crate::sys::Segment;
 use crate::sys::registers::AtomicU64;
 
 /// The critical section, which notices when it is not alone.
@@ -18,7 +19,12 @@ pub(crate) struct Section<'a> {
     pub(crate) occupied: &'a AtomicU64,
 }
 
-impl Section<'_> {
+impl<'a> Section<'a> {
+    /// It takes two words, and the counter comes first.
+    pub(crate) fn at(segment: &'a Segment, offset: usize) -> Self {
+        Self { counter: segment.word(offset), occupied: segment.word(offset + 8) }
+    }
+
     /// Adds 1 with a separate load and store. Returns the old count, and whether it met anyone.
     #[inline(always)]
     pub(crate) fn pass(self, between: impl FnOnce()) -> (u64, bool) {

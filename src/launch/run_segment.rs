@@ -71,8 +71,7 @@ impl RunSegment {
     }
 
     pub(crate) fn section(&self) -> Section<'_> {
-        let words = self.segment.words(self.data_offset(), 2);
-        Section { counter: &words[0], occupied: &words[1] }
+        Section::at(&self.segment, self.data_offset())
     }
 
     pub(crate) fn data_offset(&self) -> usize {

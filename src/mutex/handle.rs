@@ -20,6 +20,7 @@ pub use self::sync::{SyncGuard, SyncLockError, SyncMutex, SyncOwnerDied};
 use super::places::{Patrol, Place};
 use crate::algorithms::{Anchor, AnyLock, with_lock};
 use crate::driver::Driver;
+use crate::sys::Segment;
 use crate::sys::fork::Birthplace;
 use crate::{Error, LockKind, Size};
 
@@ -85,6 +86,11 @@ impl<T: Pod> Mutex<T> {
     pub fn try_clone(&self) -> Result<Self, Error> {
         let place = &self.place;
         Self::in_place(Place::take(&place.name, &place.reopen()?, &place.path(), place.header)?)
+    }
+
+    /// The segment, and the offset of `T` in it.
+    pub(crate) fn locate_data(&self) -> (Arc<Segment>, usize) {
+        (Arc::clone(&self.place.segment), self.place.header.data())
     }
 
     /// The name that it was opened by.

@@ -32,6 +32,7 @@ fn every_contender_passes_its_self_check() {
     assert_eq!(report["targets"].as_array().unwrap().len(), 61);
     let swept = rows.iter().filter(|row| row["part"] == "sweep");
     assert_eq!(swept.filter(|row| row["load"]["outside_ns"] == 20_000).count(), 3 * 4 * 3);
+    assert_eq!(rows.iter().filter(|row| row["part"] == "beside").count(), 2 * 10 * 3);
     let chart = std::fs::read_to_string(chart).unwrap();
     assert!(chart.contains("Mutex&lt;T&gt;") && chart.matches("<polyline").count() == 3 * 4);
 }

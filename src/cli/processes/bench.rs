@@ -64,7 +64,7 @@ impl Arguments {
 fn describe(report: &BenchReport) -> String {
     let mut text = format!("{}, {} cores\n", report.processor, report.cores);
     for rows in report.cases() {
-        let table = if rows[0].part == Part::Sweep { sweep_table(rows) } else { case_table(rows) };
+        let table = if rows[0].part.is_swept() { sweep_table(rows) } else { case_table(rows) };
         text += &format!("\n{}\n{table}", bold(rows[0].case()));
     }
     text
@@ -90,8 +90,8 @@ fn sweep_table(rows: &[Row]) -> String {
     let headings = ["inside", "outside"].map(String::from).into_iter().chain(names);
     let mut table =
         vec![headings.chain(["/ the better", "least share"].map(String::from)).collect()];
-    table.extend(Point::all(rows).map(cells));
-    let worst = Point::worst(rows).and_then(|(point, ratio)| {
+    table.extend(Point::all(rows, rows[0].part).map(cells));
+    let worst = Point::worst(rows, rows[0].part).and_then(|(point, ratio)| {
         let load = point.ours.load?;
         let [inside, outside] = [load.inside_ns, load.outside_ns].map(|ns| duration(ns.into()));
         Some(format!(
