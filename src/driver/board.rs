@@ -6,13 +6,14 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
+use super::manner::Manner;
 use crate::sys::futex;
 
 /// In microseconds, how long a verdict stands at a score of 0. Each point doubles that.
 const SHORTEST_TERM: u32 = 250;
-/// Before that, company tries its other manner for at most so long.
+/// Before that, company tries another manner for at most so long.
 const OTHER_MANNER: u32 = 350;
-const HIGHEST_SCORE: i32 = 6;
+const HIGHEST_SCORE: i8 = 6;
 /// The age while a judge runs alone.
 const IN_TRIAL: u32 = u32::MAX;
 /// In the soloists' word: the one who runs has had its turn. The rest of the word counts.
@@ -24,8 +25,21 @@ pub(super) const LONGEST_TRIAL: Duration = Duration::from_micros(300);
 #[derive(Clone, Copy)]
 struct Standing {
     /// Below 0, running alone has paid.
-    score: i32,
-    is_careful: bool,
+    score: i8,
+    /// An index into [`Manner::ALL`].
+    manner: u8,
+    /// Whether the next to be tried is the one after the next.
+    skips: bool,
+}
+
+impl Standing {
+    fn after(self, steps: u8) -> u8 {
+        (self.manner + steps) % Manner::ALL.len() as u8
+    }
+
+    fn challenger(self) -> u8 {
+        self.after(1 + u8::from(self.skips))
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -91,25 +105,28 @@ impl<'a> Board<'a> {
     }
 
     fn standing(self) -> Standing {
-        let word = self.standing.load(SeqCst).cast_signed();
+        let [score, manner, skips, _] = self.standing.load(SeqCst).to_le_bytes();
         Standing {
-            score: (word >> 1).clamp(-HIGHEST_SCORE, HIGHEST_SCORE),
-            is_careful: word & 1 != 0,
+            score: score.cast_signed().clamp(-HIGHEST_SCORE, HIGHEST_SCORE),
+            manner: manner % Manner::ALL.len() as u8,
+            skips: skips != 0,
         }
     }
 
-    fn set_standing(self, Standing { score, is_careful }: Standing) {
-        self.standing.store((score << 1 | i32::from(is_careful)).cast_unsigned(), SeqCst);
+    fn set_standing(self, Standing { score, manner, skips }: Standing) {
+        let bytes = [score.cast_unsigned(), manner, skips.into(), 0];
+        self.standing.store(u32::from_le_bytes(bytes), SeqCst);
     }
 
     pub(super) fn favours_one(self) -> bool {
         self.standing().score < 0
     }
 
-    /// Whether those in company should keep off the holder's cache lines, at the price of coming
-    /// late. That pays where a line takes long to move.
-    pub(super) fn favours_care(self) -> bool {
-        !self.is_in_trial() && self.standing().is_careful != self.tries_other_manner()
+    /// For those in company. A judge has none.
+    pub(super) fn manner(self) -> Manner {
+        let standing = self.standing();
+        let index = if self.tries_other_manner() { standing.challenger() } else { standing.manner };
+        if self.is_in_trial() { Manner::Plain } else { Manner::ALL[usize::from(index)] }
     }
 
     pub(super) fn tries_other_manner(self) -> bool {
@@ -118,7 +135,12 @@ impl<'a> Board<'a> {
 
     pub(super) fn settle_manner(self, other_pays: bool) {
         let old = self.standing();
-        self.set_standing(Standing { is_careful: old.is_careful != other_pays, ..old });
+        // Either way, the third is tried next.
+        self.set_standing(if other_pays {
+            Standing { manner: old.challenger(), ..old }
+        } else {
+            Standing { skips: !old.skips, ..old }
+        });
         self.age.store(OTHER_MANNER, SeqCst);
     }
 
@@ -168,8 +190,8 @@ impl<'a> Board<'a> {
         let (old, point) = (self.standing(), if alone_pays { -1 } else { 1 });
         let score = point + if old.score * point < 0 { old.score / 2 } else { old.score };
         // A soloist is challenged in each manner in turn.
-        let changes_manner = alone_pays && score < 0;
-        self.set_standing(Standing { score, is_careful: old.is_careful != changes_manner });
+        let manner = old.after((alone_pays && score < 0).into());
+        self.set_standing(Standing { score, manner, ..old });
         self.age.store(0, SeqCst);
     }
 }

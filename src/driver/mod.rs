@@ -5,6 +5,7 @@ mod board;
 mod hints;
 #[cfg(feature = "cli")]
 pub(crate) mod laps;
+mod manner;
 mod mapped;
 #[cfg(feature = "cli")]
 pub(crate) mod meter;

@@ -10,6 +10,7 @@ mod tests;
 use std::time::{Duration, Instant};
 
 use super::board::Board;
+use super::manner::Manner;
 use super::trial::{Lap, Trial};
 
 /// The passages in a lap are chosen to take about this long, while a trial needs them.
@@ -118,10 +119,11 @@ impl<'a> Pace<'a> {
         self.trial.is_judge()
     }
 
-    /// Whether I have company, and it pays to be [careful](Board::favours_care) of it.
-    pub(super) fn must_take_care(&self) -> bool {
+    /// The board's, if I have company.
+    pub(super) fn manner(&self) -> Manner {
         // A careful rival's laps are uneven.
-        self.is_timing() && self.lonely_laps <= 1 && self.board.favours_care()
+        let has_company = self.is_timing() && self.lonely_laps <= 1;
+        if has_company { self.board.manner() } else { Manner::Plain }
     }
 
     /// After a passage has been counted. `gap` is from an unlock to the next lock, if the loop is

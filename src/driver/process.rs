@@ -64,6 +64,8 @@ pub(crate) struct Driver<'a> {
     first_registers: [&'a AtomicU64; 64],
     /// The one register that the lock still uses, if it has come to that.
     only_register: Option<&'a AtomicU64>,
+    /// And then, the address of what it protects.
+    data: usize,
     notebook: Notebook,
     shaker: Option<Arc<Shaker>>,
     collector: Collector<'a>,
@@ -110,6 +112,7 @@ impl<'a> Driver<'a> {
             registers: registers.into(),
             notebook: Notebook::new(size, me),
             only_register: None,
+            data: 0,
             shaker: None,
             collector: Collector::new(me, size.m(), sequence),
             waiter: Waiter::new(hints),

@@ -2,7 +2,7 @@
 //!
 //! When a trial is due, the first process to have timed a stretch in company becomes the judge. It
 //! times a stretch alone, while the others stand still. If company is still in favour after that,
-//! all retry in the other manner for a moment, and it times that too.
+//! all try another [manner](super::manner) for a moment, and it times that too.
 
 use std::time::Duration;
 

@@ -18,6 +18,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::hints::{Bell, Head, Hints, Wanted};
+use super::manner::Manner;
 use super::pace::Pace;
 use super::queue::Ticket;
 use super::turn::{HANDOVER, TRIAL_ROOM, TURN, Turn};
@@ -59,8 +60,8 @@ pub(super) struct Waiter<'a> {
     is_restless: bool,
     /// The last lock or unlock met contention, so the next must take the slow path.
     contended: bool,
-    /// In the manner that [`Pace::must_take_care`] asks for, until the next lap.
-    is_careful: bool,
+    /// As [`Pace::manner`] said at the end of the last lap.
+    manner: Manner,
     left_at: Option<Instant>,
     /// From an unlock to the next lock, when that was last measured.
     gap: Duration,
@@ -127,7 +128,7 @@ impl<'a> Waiter<'a> {
             longest_poll: LONGEST_SLEEP / 8,
             is_restless: false,
             contended: false,
-            is_careful: false,
+            manner: Manner::Plain,
             left_at: None,
             gap: Duration::MAX,
             turn: None,
@@ -151,8 +152,8 @@ impl<'a> Waiter<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn is_careful(&self) -> bool {
-        self.is_careful
+    pub(super) fn manner(&self) -> Manner {
+        self.manner
     }
 
     /// Whether nobody seems to want the lock.
@@ -219,13 +220,34 @@ impl<'a> Waiter<'a> {
 
     /// Before the first step of a lock that follows a contended passage.
     pub(super) fn come_back(&mut self, wait: &mut Wait<'_>) {
+        let gap = self.note_return();
+        if std::mem::take(&mut self.owes_a_turn) && gap < AWAY {
+            self.line_up(wait);
+        } else {
+            self.respect_trial();
+        }
+    }
+
+    /// The same, unless that takes a [`Wait`]. Says whether the passage can be a calm one.
+    pub(super) fn come_back_at_once(&mut self) -> bool {
+        if self.contended && !self.owes_a_turn {
+            self.note_return();
+            self.respect_trial();
+        }
+        !self.contended
+    }
+
+    /// Returns the time since the unlock.
+    fn note_return(&mut self) -> Duration {
         let gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
         // One slow gap, with cold caches, should not end a tight loop.
         self.gap = if self.is_tight() { gap.min(self.gap + TIGHT_GAP / 2) } else { gap };
         self.forget_contention();
-        if std::mem::take(&mut self.owes_a_turn) && gap < AWAY {
-            self.line_up(wait);
-        } else if self.is_tight() && self.pace.must_stand_still() {
+        gap
+    }
+
+    fn respect_trial(&mut self) {
+        if self.is_tight() && self.pace.must_stand_still() {
             self.pace.board.await_verdict();
             self.pace.interrupt();
         }
@@ -336,6 +358,7 @@ impl<'a> Waiter<'a> {
     /// After the last step of an unlock that was not contended.
     #[inline(always)]
     pub(super) fn released_calmly(&mut self) {
+        self.manner.after_unlock();
         if self.pace.count() || self.hints.lock_bell().is_wanted(self.heeds) {
             self.look_around();
         }
@@ -368,7 +391,7 @@ impl<'a> Waiter<'a> {
         // A lap begins with a slow lock, which measures the gap.
         self.contended |= self.pace.look(now, self.is_tight().then_some(self.gap), has_head);
         self.left_at = Some(now);
-        self.is_careful = self.is_tight() && self.pace.must_take_care();
+        self.manner = if self.is_tight() { self.pace.manner() } else { Manner::Plain };
         if self.pace.is_timing() {
             self.heeds = Wanted::AT_ONCE;
             self.end_turn_if_over(now, has_head);

@@ -276,7 +276,7 @@ impl<T: Pod> Mutex<T> {
         with_lock!(&mut self.machine, lock => self.driver.unlock(lock));
         self.place.set_active(false);
         if let AnyLock::Anchor(lock) = &self.machine {
-            self.driver.narrow_to(lock.anchor());
+            self.driver.narrow_to(lock.anchor(), self.inside.word());
         }
     }
 }

@@ -9,7 +9,7 @@
 //! | `signals` | handlers | a thread that waits for Ctrl-C |
 //! | `files` | descriptors, attributes and mounts | an old file is always written in place |
 //! | `Segment`, `futex` | shared mappings, and sleeping on them | there are none |
-//! | `prefetch`, `hold_back` | by the processor | the same |
+//! | prefetches, `hold_back` | by the processor | the same |
 //! | `registers` | atomics | atomics, or loom's model of them |
 
 #[cfg_attr(linux, path = "linux/mod.rs")]
@@ -21,7 +21,7 @@ mod prefetch;
 pub(crate) mod registers;
 mod speculation;
 
-pub(crate) use prefetch::prefetch;
+pub(crate) use prefetch::{prefetch, prefetch_to_write};
 #[cfg(linux)]
 pub(crate) use side::*;
 pub(crate) use side::{Segment, SharedFlag, files, futex, memory, sharpen_sleeps, signals};

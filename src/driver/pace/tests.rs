@@ -4,17 +4,26 @@ use std::sync::atomic::AtomicU32;
 
 use super::*;
 
+const MANNERS: usize = Manner::ALL.len();
+
 /// Each process's time for a round, in nanoseconds.
 #[derive(Clone, Copy)]
 struct Load {
     alone: u64,
-    together: u64,
-    careful: u64,
+    /// In each manner.
+    together: [u64; MANNERS],
 }
 
 impl Load {
     fn plain(alone: u64, together: u64) -> Self {
-        Self { alone, together, careful: together }
+        Self { alone, together: [together; MANNERS] }
+    }
+
+    /// Company pays in the `best` manner. In the others a round takes `nanos`.
+    fn favouring(best: usize, nanos: u64) -> Self {
+        let mut load = Self::plain(250, nanos);
+        load.together[best] = 300;
+        load
     }
 }
 
@@ -22,7 +31,7 @@ impl Load {
 #[derive(Default)]
 struct Parts {
     still: f64,
-    careful: f64,
+    manners: [f64; MANNERS],
 }
 
 struct Race<'a> {
@@ -43,15 +52,15 @@ impl<'a> Race<'a> {
         let gap = Duration::from_nanos(load.alone / 4);
         let mut runs = [true; 2];
         while self.now < end {
-            let both = runs == [true; 2];
-            let (nanos, part) = match (both, self.paces[0].must_take_care()) {
-                (false, _) => (load.alone, Some(&mut parts.still)),
-                (true, true) => (load.careful, Some(&mut parts.careful)),
-                (true, false) => (load.together, None),
+            let manner = Manner::ALL.iter().position(|&it| it == self.paces[0].manner()).unwrap();
+            let (nanos, part) = if runs == [true; 2] {
+                (load.together[manner], &mut parts.manners[manner])
+            } else {
+                (load.alone, &mut parts.still)
             };
             let round = Duration::from_nanos(nanos);
             self.now += round;
-            part.into_iter().for_each(|part| *part += round.div_duration_f64(length));
+            *part += round.div_duration_f64(length);
             for (pace, runs) in self.paces.iter_mut().zip(&mut runs) {
                 if !*runs {
                     *runs = !pace.must_stand_still();
@@ -171,27 +180,28 @@ fn only_the_last_soloist_can_call_the_next() {
 }
 
 #[test]
-fn company_keeps_the_faster_manner() {
+fn company_keeps_the_fastest_manner() {
     let words = Default::default();
     let mut race = Race::new(&words);
-    for (together, careful) in [(400, 300), (300, 400), (480, 260)] {
-        let load = Load { alone: 250, together, careful };
-        race.run(load, 40);
-        let careful_part = race.run(load, 100).careful;
+    // Each follows each of the others.
+    for best in [0, 1, 2, 0, 2, 1, 0] {
+        let load = Load::favouring(best, 400);
+        race.run(load, 60);
+        let parts = race.run(load, 100).manners;
         assert!(!race.favours_one());
-        assert!(if careful < together { careful_part > 0.95 } else { careful_part < 0.05 });
+        assert!(parts[best] > 0.95, "{best}: {parts:?}");
     }
 }
 
 #[test]
-fn a_soloist_is_challenged_in_both_manners() {
-    for (together, careful) in [(900, 300), (300, 900)] {
+fn a_soloist_is_challenged_in_every_manner() {
+    for best in 0..MANNERS {
         let words = Default::default();
         let mut race = Race::new(&words);
         race.run(Load::plain(250, 900), 60);
         assert!(race.favours_one());
-        race.run(Load { alone: 250, together, careful }, 60);
-        assert!(!race.favours_one(), "{together}, {careful}");
+        race.run(Load::favouring(best, 900), 80);
+        assert!(!race.favours_one(), "{best}");
     }
 }
 

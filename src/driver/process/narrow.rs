@@ -3,7 +3,6 @@
 //! A process may rename its own registers, so it calls that one its first. The state of its lock
 //! between operations is then a constant, and the listing compiles to its bare accesses.
 
-use std::hint::spin_loop;
 use std::mem::ManuallyDrop;
 
 use super::Driver;
@@ -13,21 +12,18 @@ use crate::driver::notebook::{MANY, Notebook, RealNotes};
 use crate::driver::snapshot::Collector;
 use crate::driver::waiting::Waiter;
 use crate::model::{Identity, Lock, Register, Size, Status};
-use crate::sys::hold_back;
 use crate::sys::registers::AtomicU64;
 
 /// They take a few microseconds.
 const RETRIES: usize = 50;
-/// Before each.
-const SPINS: usize = 2;
-/// Between distant cores, about the time in which the holder fetches its data and lets go.
-const CAREFUL_SPINS: usize = 10;
 
 /// All that such a passage needs. It has no state, so threads can share it.
 #[derive(Clone, Copy)]
 pub(super) struct Narrow<'a> {
     register: &'a AtomicU64,
     owner: (Size, Identity),
+    /// The address of what the lock protects. It is only ever prefetched.
+    data: usize,
 }
 
 impl Narrow<'_> {
@@ -40,21 +36,25 @@ impl Narrow<'_> {
     /// The same, in the waiter's manner.
     #[inline(always)]
     pub(super) fn attempt<L: Lock>(self, waiter: &Waiter<'_>, lock: fn() -> L) -> bool {
-        if waiter.is_careful() {
-            // Or the processor would fetch the register and the data while I still work outside.
-            hold_back();
-        }
+        waiter.manner().before_lock(self.data);
         self.lock(lock)
     }
 
-    /// After that has failed: a few more attempts, with none of the costs of a real wait.
+    /// After that has failed, or was left out for a contended waiter: a few more attempts, with
+    /// none of the costs of a real wait.
     #[inline(always)]
     pub(super) fn retry<L: Lock>(self, waiter: &mut Waiter<'_>, lock: fn() -> L) -> bool {
-        let spins = if waiter.is_careful() { CAREFUL_SPINS } else { SPINS };
+        if waiter.was_contended() {
+            if !waiter.come_back_at_once() {
+                return false;
+            } else if self.attempt(waiter, lock) {
+                return true;
+            }
+        }
         waiter.collide()
             && (0..RETRIES).any(|_| {
-                (0..spins).for_each(|_| spin_loop());
-                self.attempt(waiter, lock)
+                waiter.manner().before_retry();
+                self.lock(lock)
             })
     }
 
@@ -83,7 +83,7 @@ impl<'a> Driver<'a> {
     /// `None` until the lock has settled.
     #[inline(always)]
     pub(super) fn narrow(&self) -> Option<Narrow<'a>> {
-        Some(Narrow { register: self.only_register?, owner: self.notebook.owner })
+        Some(Narrow { register: self.only_register?, owner: self.notebook.owner, data: self.data })
     }
 
     /// Leaves a contended passage to the general way.
@@ -92,8 +92,10 @@ impl<'a> Driver<'a> {
         self.narrow().filter(|_| !self.waiter.was_contended())
     }
 
-    pub(crate) fn narrow_to(&mut self, x: Option<Register>) {
+    /// `data` is what a holder touches first.
+    pub(crate) fn narrow_to<T>(&mut self, x: Option<Register>, data: &T) {
         self.only_register = x.map(|x| self.registers[x.0]);
+        self.data = std::ptr::from_ref(data).addr();
     }
 
     /// As [`Narrow::attempt`].
@@ -106,8 +108,7 @@ impl<'a> Driver<'a> {
     /// As [`Narrow::retry`].
     #[inline(always)]
     pub(crate) fn retry_narrowly<L: Lock>(&mut self, lock: fn() -> L) -> bool {
-        let Some(narrow) = self.narrow_if_calm() else { return false };
-        narrow.retry(&mut self.waiter, lock)
+        self.narrow().is_some_and(|narrow| narrow.retry(&mut self.waiter, lock))
     }
 
     /// Says whether it did, and only then calls `before`.

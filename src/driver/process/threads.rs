@@ -92,8 +92,8 @@ impl ForThreads {
         }
         // SAFETY: it has just been claimed, and the borrow ends before it is given up.
         let waiter = unsafe { &mut *Self::waiter() };
-        let entered = !waiter.was_contended()
-            && (self.narrow.attempt(waiter, lock) || self.narrow.retry(waiter, lock))
+        let entered = !waiter.was_contended() && self.narrow.attempt(waiter, lock)
+            || self.narrow.retry(waiter, lock)
             || self.wait(waiter, lock, deadline, &mut goes_on);
         if !entered {
             self.give_up_memory(false);
