@@ -162,12 +162,6 @@ impl Gate<'_> {
         }
     }
 
-    /// About how many stand in it.
-    pub(super) fn length(self) -> u32 {
-        let [drawn, called] = self.0.tickets;
-        drawn.load(SeqCst).saturating_sub(called.load(SeqCst))
-    }
-
     /// Changes whenever the line moves up.
     pub(super) fn calls(self) -> u32 {
         let [_, called] = self.0.tickets;

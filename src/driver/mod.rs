@@ -2,6 +2,7 @@
 
 mod backoff;
 mod board;
+mod gaps;
 mod hints;
 #[cfg(feature = "cli")]
 pub(crate) mod laps;

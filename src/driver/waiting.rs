@@ -17,6 +17,7 @@ use std::hint::spin_loop;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::gaps::{AWAY, Gaps};
 use super::hints::{Bell, Head, Hints, Wanted};
 use super::manner::Manner;
 use super::pace::Pace;
@@ -31,23 +32,19 @@ const QUEUED_SPIN: Duration = Duration::from_micros(30);
 /// Between two looks at the registers.
 const LONGEST_PAUSE: Duration = Duration::from_nanos(400);
 
-/// A process that locks again this soon after unlocking is in a tight loop. With more work outside
-/// the lock, no cache line moves so slowly that running alone would pay.
-const TIGHT_GAP: Duration = Duration::from_micros(2);
-/// A process that stays outside this long lets others go first anyway.
-const AWAY: Duration = Duration::from_millis(1);
 /// After each of these, the head looks whether the soloist is still running.
 const NAPS: [Duration; 3] = [Duration::from_micros(150), Duration::from_micros(600), TURN];
 const FIRST_SLEEP: Duration = Duration::from_micros(600);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(8);
 
-/// How long to sleep in a line of this length before doubting that its head lives. Hundreds of
-/// threads would keep a core busy if each looked as often as one of a few.
-fn patience(length: u32) -> Duration {
-    const SHORT_LINE: u32 = 64;
-    const MOST_STRETCH: u32 = 8;
-    5 * LONGEST_SLEEP * length.div_ceil(SHORT_LINE).clamp(1, MOST_STRETCH)
+/// How long to sleep in the line before doubting that its head lives, after this long in it.
+/// Hundreds of threads would keep a core busy if each looked as often as one of a few. The tickets
+/// would be no measure of the line, since the dead keep theirs.
+fn patience(waited: Duration) -> Duration {
+    const LEAST: Duration = LONGEST_SLEEP.saturating_mul(5);
+    const MOST: Duration = LEAST.saturating_mul(8);
+    (waited / 2).clamp(LEAST, MOST)
 }
 
 /// What a process remembers about contention from one passage to the next.
@@ -63,8 +60,7 @@ pub(super) struct Waiter<'a> {
     /// As [`Pace::manner`] said at the end of the last lap.
     manner: Manner,
     left_at: Option<Instant>,
-    /// From an unlock to the next lock, when that was last measured.
-    gap: Duration,
+    gaps: Gaps,
     turn: Option<Turn>,
     /// What was left of my last turn, when I had to line up.
     credit: Duration,
@@ -130,7 +126,7 @@ impl<'a> Waiter<'a> {
             contended: false,
             manner: Manner::Plain,
             left_at: None,
-            gap: Duration::MAX,
+            gaps: Gaps::UNKNOWN,
             turn: None,
             credit: Duration::ZERO,
             owes_a_turn: false,
@@ -164,12 +160,8 @@ impl<'a> Waiter<'a> {
             && !self.hints.lock_bell().is_wanted(Wanted::AT_ALL)
     }
 
-    fn is_tight(&self) -> bool {
-        self.gap < TIGHT_GAP
-    }
-
     fn runs_alone(&self) -> bool {
-        self.is_tight() && self.pace.board.favours_one()
+        self.gaps.is_tight() && self.pace.board.favours_one()
     }
 
     /// The lock was taken. Says whether to try again soon, rather than make way.
@@ -184,7 +176,7 @@ impl<'a> Waiter<'a> {
     }
 
     fn must_make_way(&self) -> bool {
-        self.is_tight() && self.pace.is_relieved() && !self.is_protected()
+        self.gaps.is_tight() && self.pace.is_relieved() && !self.is_protected()
     }
 
     /// For an attempt that will not wait, and so has no use for what contention taught.
@@ -220,8 +212,8 @@ impl<'a> Waiter<'a> {
 
     /// Before the first step of a lock that follows a contended passage.
     pub(super) fn come_back(&mut self, wait: &mut Wait<'_>) {
-        let gap = self.note_return();
-        if std::mem::take(&mut self.owes_a_turn) && gap < AWAY {
+        let was_away = self.note_return().is_none_or(|gap| gap >= AWAY);
+        if std::mem::take(&mut self.owes_a_turn) && !was_away {
             self.line_up(wait);
         } else {
             self.respect_trial();
@@ -237,17 +229,16 @@ impl<'a> Waiter<'a> {
         !self.contended
     }
 
-    /// Returns the time since the unlock.
-    fn note_return(&mut self) -> Duration {
-        let gap = self.left_at.take().map_or(Duration::MAX, |left| left.elapsed());
-        // One slow gap, with cold caches, should not end a tight loop.
-        self.gap = if self.is_tight() { gap.min(self.gap + TIGHT_GAP / 2) } else { gap };
+    /// Returns the time since the unlock, if that was timed.
+    fn note_return(&mut self) -> Option<Duration> {
+        let gap = self.left_at.take().map(|left| left.elapsed());
+        self.gaps.note(gap);
         self.forget_contention();
         gap
     }
 
     fn respect_trial(&mut self) {
-        if self.is_tight() && self.pace.must_stand_still() {
+        if self.gaps.is_tight() && self.pace.must_stand_still() {
             self.pace.board.await_verdict();
             self.pace.interrupt();
         }
@@ -271,7 +262,7 @@ impl<'a> Waiter<'a> {
             let may_spin = is_patient && !wait.bell.is_wanted(Wanted::AT_ONCE);
             // One that seldom locks has often just taken the holder's core. It gives that back
             // twice, before it waits out the turns of all those who keep coming back.
-            let is_guest = self.gap >= AWAY && wait.sleeps < 2;
+            let is_guest = !self.gaps.is_regular() && wait.sleeps < 2;
             if !(self.collide() && (may_spin || is_guest || self.is_protected())) {
                 return self.line_up(wait);
             }
@@ -296,9 +287,9 @@ impl<'a> Waiter<'a> {
     }
 
     fn line_up(&mut self, wait: &mut Wait<'_>) {
-        let gate = self.hints.gate();
+        let (gate, began) = (self.hints.gate(), Instant::now());
         loop {
-            let (calls, patience) = (gate.calls(), wait.cap(patience(gate.length())));
+            let (calls, patience) = (gate.calls(), wait.cap(patience(began.elapsed())));
             wait.head = gate.line_up(&mut wait.ticket, patience);
             // To leave a line that moves, for a look at the lock, would be to push in.
             if wait.head.is_some() || wait.is_over() || gate.calls() == calls {
@@ -306,8 +297,7 @@ impl<'a> Waiter<'a> {
             }
         }
         // One that has never come back may be in a tight loop too, and would then lose its turn.
-        let may_be_tight = self.is_tight() || self.gap == Duration::MAX;
-        if wait.head.is_some() && may_be_tight && self.pace.board.favours_one() {
+        if wait.head.is_some() && self.gaps.may_be_tight() && self.pace.board.favours_one() {
             self.await_solo(wait);
         } else if wait.head.is_some() {
             self.pace.join_soloist();
@@ -338,7 +328,7 @@ impl<'a> Waiter<'a> {
     /// short, the next head would only take my core and find me inside.
     pub(super) fn end_wait(&mut self, wait: &Wait<'_>) {
         if let Some(head) = wait.head {
-            if self.gap < AWAY && wait.sleeps == 0 {
+            if self.gaps.is_regular() && wait.sleeps == 0 {
                 self.head = Some(head);
             } else {
                 self.pass_on(head);
@@ -389,9 +379,8 @@ impl<'a> Waiter<'a> {
         bell.ring();
         let now = Instant::now();
         // A lap begins with a slow lock, which measures the gap.
-        self.contended |= self.pace.look(now, self.is_tight().then_some(self.gap), has_head);
-        self.left_at = Some(now);
-        self.manner = if self.is_tight() { self.pace.manner() } else { Manner::Plain };
+        self.contended |= self.pace.look(now, self.gaps.if_tight(), has_head);
+        self.manner = if self.gaps.is_tight() { self.pace.manner() } else { Manner::Plain };
         if self.pace.is_timing() {
             self.heeds = Wanted::AT_ONCE;
             self.end_turn_if_over(now, has_head);
@@ -399,7 +388,8 @@ impl<'a> Waiter<'a> {
             (self.heeds, self.turn) = (Wanted::AT_ALL, None);
         }
         self.contended |= self.owes_a_turn;
-        self.left_at.take_if(|_| !self.contended);
+        // Not `now`: my system calls since then are no work outside the lock.
+        self.left_at = self.contended.then(Instant::now);
     }
 
     fn call_next_head(&mut self, head: Head) {
@@ -427,11 +417,10 @@ impl<'a> Waiter<'a> {
         let has_rival = has_head || self.pace.has_company();
         if has_head && self.has_had_enough(length) || has_rival && self.must_make_way() {
             self.owes_a_turn = true;
-        } else if length >= TURN && self.is_tight() && !self.runs_alone() {
+        } else if length >= TURN && self.gaps.is_tight() && !self.runs_alone() {
             // Those who wait for a core get it now, and not when I am inside.
             thread::yield_now();
-            let now = Instant::now();
-            (self.turn, self.left_at) = (Some(Turn::taken(now)), Some(now));
+            self.turn = Some(Turn::taken(Instant::now()));
         }
     }
 
