@@ -122,14 +122,7 @@ impl<T: Pod> Mutex<T> {
         &mut self,
         repair: impl FnOnce(&mut T),
     ) -> Result<MutexGuard<'_, T>, Error> {
-        match self.lock() {
-            Err(LockError::OwnerDied(died)) => {
-                let mut guard = died.into_guard();
-                repair(&mut guard);
-                Ok(guard)
-            }
-            other => Ok(other?),
-        }
+        repaired(self.lock(), repair)
     }
 
     /// Takes the lock if no live rival is in the way. Never sleeps.
@@ -145,6 +138,24 @@ impl<T: Pod> Mutex<T> {
     ) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
         let duty = self.lock_until(Instant::now().checked_add(timeout))?;
         MutexGuard::new(self, duty)
+    }
+
+    /// [`try_lock`](Self::try_lock), with the repair and the error of
+    /// [`lock_or_repair`](Self::lock_or_repair).
+    pub fn try_lock_or_repair(
+        &mut self,
+        repair: impl FnOnce(&mut T),
+    ) -> Result<MutexGuard<'_, T>, Error> {
+        repaired(self.try_lock(), repair)
+    }
+
+    /// The same for [`try_lock_for`](Self::try_lock_for).
+    pub fn try_lock_for_or_repair(
+        &mut self,
+        timeout: Duration,
+        repair: impl FnOnce(&mut T),
+    ) -> Result<MutexGuard<'_, T>, Error> {
+        repaired(self.try_lock_for(timeout), repair)
     }
 
     /// Locks, and waits again for as long as `condition` is true.
@@ -279,6 +290,17 @@ impl<T: Pod> Mutex<T> {
             self.driver.narrow_to(lock.anchor(), self.inside.word());
         }
     }
+}
+
+#[inline(always)]
+fn repaired<'a, T: Pod>(
+    outcome: Result<MutexGuard<'a, T>, LockError<'a, T>>,
+    repair: impl FnOnce(&mut T),
+) -> Result<MutexGuard<'a, T>, Error> {
+    let Err(LockError::OwnerDied(died)) = outcome else { return Ok(outcome?) };
+    let mut guard = died.into_guard();
+    repair(&mut guard);
+    Ok(guard)
 }
 
 /// The word beside `T` that is set while someone is in the critical section.

@@ -171,6 +171,38 @@ fn a_repairing_wait_repairs_once_and_goes_on_waiting() -> Result<(), Box<dyn std
 }
 
 #[test]
+fn a_repairing_attempt_repairs_only_when_it_enters() -> Result<(), Box<dyn std::error::Error>> {
+    let (name, mut plain) = Name::with(LockKind::Anchor, 3, 0u64);
+    let for_threads = warm(&name);
+    let failure = |outcome| match outcome {
+        Err(Error::Lock(failure)) => Some(failure),
+        _ => None,
+    };
+
+    let holder = Child::holding(&name);
+    let failures = [
+        failure(plain.try_lock_or_repair(add_one).map(drop)),
+        failure(for_threads.try_lock_or_repair(add_one).map(drop)),
+        failure(plain.try_lock_for_or_repair(BRIEFLY, add_one).map(drop)),
+        failure(for_threads.try_lock_for_or_repair(BRIEFLY, add_one).map(drop)),
+    ];
+    let [blocked, late] = [LockFailure::WouldBlock, LockFailure::TimedOut].map(Some);
+    assert_eq!(failures, [blocked, blocked, late, late]);
+
+    // Each holder leaves a 1.
+    drop(holder);
+    assert_eq!(*plain.try_lock_or_repair(add_one)?, 2);
+    drop(Child::holding(&name));
+    assert_eq!(*for_threads.try_lock_or_repair(add_one)?, 2);
+    drop(Child::holding(&name));
+    assert_eq!(*plain.try_lock_for_or_repair(WATCHDOG, add_one)?, 2);
+    drop(Child::holding(&name));
+    assert_eq!(*for_threads.try_lock_for_or_repair(WATCHDOG, add_one)?, 2);
+    assert_eq!(*plain.try_lock_or_repair(add_one)?, 2);
+    Ok(())
+}
+
+#[test]
 fn threads_hold_two_busy_mutexes_and_let_go_in_either_order() {
     let [outer, inner] = [(); 2].map(|()| warm(&Name::with(LockKind::Anchor, 2, 0u64).0));
     let pass = |round: u64| {

@@ -154,6 +154,23 @@ impl<T: Pod> SyncMutex<T> {
         self.0.lock_until(Instant::now().checked_add(timeout))
     }
 
+    /// As [`Mutex::try_lock_or_repair`].
+    pub fn try_lock_or_repair(
+        &self,
+        repair: impl FnOnce(&mut T),
+    ) -> Result<SyncGuard<'_, T>, Error> {
+        repaired(self.try_lock(), repair).map_err(Error::from)
+    }
+
+    /// As [`Mutex::try_lock_for_or_repair`].
+    pub fn try_lock_for_or_repair(
+        &self,
+        timeout: Duration,
+        repair: impl FnOnce(&mut T),
+    ) -> Result<SyncGuard<'_, T>, Error> {
+        repaired(self.try_lock_for(timeout), repair).map_err(Error::from)
+    }
+
     /// As [`Mutex::wait_while`].
     pub fn wait_while(
         &self,
