@@ -152,12 +152,16 @@ impl<'a> Waiter<'a> {
         self.manner
     }
 
-    /// Whether nobody seems to want the lock.
+    /// Whether the next lock is anything more than one bare attempt.
     #[inline]
-    pub(super) fn is_calm(&self) -> bool {
-        !self.contended
-            && !self.pace.is_timing()
-            && !self.hints.lock_bell().is_wanted(Wanted::AT_ALL)
+    pub(super) fn steers_lock(&self) -> bool {
+        self.contended || self.manner != Manner::Plain
+    }
+
+    /// Whether it must hear of each unlock, and not only of those that somebody waits for.
+    #[inline]
+    pub(super) fn counts_passages(&self) -> bool {
+        self.pace.is_timing()
     }
 
     fn runs_alone(&self) -> bool {
@@ -316,7 +320,12 @@ impl<'a> Waiter<'a> {
             let passages = board.passages();
             board.await_offer(wait.cap(nap));
             let has_stopped = board.passages() == passages && !board.is_in_trial();
-            if board.is_offered() || has_stopped || !board.favours_one() {
+            if board.is_offered() || !board.favours_one() {
+                break;
+            } else if has_stopped {
+                // Only tight loops hold trials. Without this, a verdict would outlive them all, and
+                // every newcomer would nap for a soloist that is long gone.
+                board.record(false);
                 break;
             }
         }
@@ -438,4 +447,19 @@ impl<'a> Waiter<'a> {
     pub(super) fn finished(&self, wait: &Wait<'_>) {
         wait.bell.ring();
     }
+}
+
+#[cfg(all(test, linux))]
+#[test]
+fn newcomers_wear_off_a_verdict_that_no_tight_loop_renews() {
+    let (segment, _file) = crate::sys::Segment::create_in_memory(4096).unwrap();
+    let hints = Hints::at(&segment, 0);
+    (0..10).for_each(|_| hints.board().record(true));
+    for _ in 0..3 {
+        let mut waiter = Waiter::new(Some(hints));
+        let mut wait = waiter.start_wait(None);
+        waiter.line_up(&mut wait);
+        waiter.end_wait(&wait);
+    }
+    assert!(!hints.board().favours_one());
 }

@@ -35,8 +35,10 @@ pub(crate) enum Entered {
 struct Memory {
     /// Of the lock that `waiter` is for, or 0.
     key: Cell<u64>,
-    /// The same, if the next passage must consult `waiter`, and otherwise 0.
-    contended_key: Cell<u64>,
+    /// The same, if the next lock must consult `waiter`, and otherwise 0.
+    steered_key: Cell<u64>,
+    /// Likewise for the next unlock.
+    counted_key: Cell<u64>,
     /// Set while `waiter` is borrowed, and from a lock `WithWaiter` to its unlock.
     is_in_use: Cell<bool>,
     /// It refers to a segment that may be gone, unless a living [`ForThreads`] has its key.
@@ -48,7 +50,8 @@ thread_local! {
     static MEMORY: Memory = const {
         Memory {
             key: Cell::new(0),
-            contended_key: Cell::new(0),
+            steered_key: Cell::new(0),
+            counted_key: Cell::new(0),
             is_in_use: Cell::new(false),
             waiter: Cell::new(MaybeUninit::uninit()),
         }
@@ -71,10 +74,10 @@ impl ForThreads {
         self.narrow.lock(lock)
     }
 
-    /// The same, unless this thread is taking turns.
+    /// The same, unless this thread's waiter must have its say.
     #[inline(always)]
     pub(crate) fn lock_calmly<L: Lock>(&self, lock: fn() -> L) -> bool {
-        MEMORY.with(|memory| memory.contended_key.get() != self.key) && self.try_lock(lock)
+        MEMORY.with(|memory| memory.steered_key.get() != self.key) && self.try_lock(lock)
     }
 
     /// Enters, unless the deadline passes or `goes_on` says no before a pause.
@@ -96,7 +99,7 @@ impl ForThreads {
             || self.narrow.retry(waiter, lock)
             || self.wait(waiter, lock, deadline, &mut goes_on);
         if !entered {
-            self.give_up_memory(false);
+            self.give_up_memory(waiter.steers_lock(), waiter.counts_passages());
         }
         entered.then_some(Entered::WithWaiter)
     }
@@ -134,20 +137,25 @@ impl ForThreads {
         match entered {
             // SAFETY: that lock claimed it, and kept it.
             Entered::WithWaiter => unsafe { self.look_around() },
-            Entered::Calmly if self.hints.lock_bell().is_wanted(Wanted::AT_ALL) => {
-                self.heed_others()
-            }
+            Entered::Calmly if self.is_watched() => self.heed_others(),
             Entered::Calmly => {}
         }
+    }
+
+    #[inline(always)]
+    fn is_watched(&self) -> bool {
+        self.hints.lock_bell().is_wanted(Wanted::AT_ALL)
+            || MEMORY.with(|memory| memory.counted_key.get() == self.key)
     }
 
     #[cold]
     #[inline(never)]
     fn heed_others(&self) {
-        self.hints.lock_bell().ring();
         if self.claim_memory() {
             // SAFETY: it has just been claimed.
             unsafe { self.look_around() }
+        } else {
+            self.hints.lock_bell().ring();
         }
     }
 
@@ -158,7 +166,7 @@ impl ForThreads {
         // SAFETY: as the caller has promised.
         let waiter = unsafe { &mut *Self::waiter() };
         waiter.released();
-        self.give_up_memory(waiter.is_calm());
+        self.give_up_memory(waiter.steers_lock(), waiter.counts_passages());
     }
 
     /// Makes this thread's waiter one for this lock, unless it is in use.
@@ -180,9 +188,10 @@ impl ForThreads {
     }
 
     #[inline(always)]
-    fn give_up_memory(&self, is_calm: bool) {
+    fn give_up_memory(&self, is_steered: bool, is_counted: bool) {
         MEMORY.with(|memory| {
-            memory.contended_key.set(if is_calm { 0 } else { self.key });
+            memory.steered_key.set(if is_steered { self.key } else { 0 });
+            memory.counted_key.set(if is_counted { self.key } else { 0 });
             memory.is_in_use.set(false);
         });
     }
