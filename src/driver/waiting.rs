@@ -3,15 +3,9 @@
 //! Any delay is legal in an asynchronous model, so nothing here is part of an algorithm.
 //!
 //! A waiter spins for some microseconds. Then one that owns registers sleeps on the bell, and
-//! one that owns none lines up at the gate, where only the head watches the registers.
-//!
-//! Processes that keep coming back take turns: while there is a line, each goes to the back of it
-//! once its turn is over. The head joins them as soon as it has a core and gets the lock, so as many
-//! run as can, and none depends on the scheduler for its share.
-//!
-//! In a tight loop a second runner may only move cache lines. Trials find out. If it is so, the
-//! head naps until the one who runs has had its turn. That one calls it, and makes way once it is
-//! awake, so the lock never stands idle.
+//! one that owns none [lines up](line) at the gate, where only the head watches the registers.
+
+mod line;
 
 use std::hint::spin_loop;
 use std::thread;
@@ -22,7 +16,7 @@ use super::hints::{Bell, Head, Hints, Wanted};
 use super::manner::Manner;
 use super::pace::Pace;
 use super::queue::Ticket;
-use super::turn::{HANDOVER, TRIAL_ROOM, TURN, Turn};
+use super::turn::Turn;
 use crate::model::{Status, fresh_rng};
 
 /// How long a waiter spins if it may be in somebody's way.
@@ -32,20 +26,9 @@ const QUEUED_SPIN: Duration = Duration::from_micros(30);
 /// Between two looks at the registers.
 const LONGEST_PAUSE: Duration = Duration::from_nanos(400);
 
-/// After each of these, the head looks whether the soloist is still running.
-const NAPS: [Duration; 3] = [Duration::from_micros(150), Duration::from_micros(600), TURN];
 const FIRST_SLEEP: Duration = Duration::from_micros(600);
 /// Bounds what a lost wake-up costs, and how late a death is noticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(8);
-
-/// How long to sleep in the line before doubting that its head lives, after this long in it.
-/// Hundreds of threads would keep a core busy if each looked as often as one of a few. The tickets
-/// would be no measure of the line, since the dead keep theirs.
-fn patience(waited: Duration) -> Duration {
-    const LEAST: Duration = LONGEST_SLEEP.saturating_mul(5);
-    const MOST: Duration = LEAST.saturating_mul(8);
-    (waited / 2).clamp(LEAST, MOST)
-}
 
 /// What a process remembers about contention from one passage to the next.
 #[derive(Debug)]
@@ -290,70 +273,6 @@ impl<'a> Waiter<'a> {
         self.turn.iter_mut().for_each(|turn| turn.excuse(Instant::now()));
     }
 
-    fn line_up(&mut self, wait: &mut Wait<'_>) {
-        let (gate, began) = (self.hints.gate(), Instant::now());
-        loop {
-            let (calls, patience) = (gate.calls(), wait.cap(patience(began.elapsed())));
-            wait.head = gate.line_up(&mut wait.ticket, patience);
-            // To leave a line that moves, for a look at the lock, would be to push in.
-            if wait.head.is_some() || wait.is_over() || gate.calls() == calls {
-                break;
-            }
-        }
-        // One that has never come back may be in a tight loop too, and would then lose its turn.
-        if wait.head.is_some() && self.gaps.may_be_tight() && self.pace.board.favours_one() {
-            self.await_solo(wait);
-        } else if wait.head.is_some() {
-            self.pace.join_soloist();
-        }
-        (wait.armed, wait.spun) = (None, Duration::ZERO);
-        self.credit = self.turn.take().map_or(self.credit, Turn::unused);
-        self.pace.interrupt();
-        self.contended = true;
-    }
-
-    /// Until the one who runs has had its turn, or has stopped coming back.
-    fn await_solo(&mut self, wait: &Wait<'_>) {
-        let board = self.pace.board;
-        wait.bell.beg();
-        for nap in NAPS {
-            let passages = board.passages();
-            board.await_offer(wait.cap(nap));
-            let has_stopped = board.passages() == passages && !board.is_in_trial();
-            if board.is_offered() || !board.favours_one() {
-                break;
-            } else if has_stopped {
-                // Only tight loops hold trials. Without this, a verdict would outlive them all, and
-                // every newcomer would nap for a soloist that is long gone.
-                board.record(false);
-                break;
-            }
-        }
-        self.pace.begin_solo();
-    }
-
-    /// After the last step of a wait for the lock, whether it entered or will give up. The head is
-    /// passed on now, so that a holder's death leaves the line with one. But where sections are
-    /// short, the next head would only take my core and find me inside.
-    pub(super) fn end_wait(&mut self, wait: &Wait<'_>) {
-        if let Some(head) = wait.head {
-            if self.gaps.is_regular() && wait.sleeps == 0 {
-                self.head = Some(head);
-            } else {
-                self.pass_on(head);
-            }
-            self.turn = Some(Turn::earned(Instant::now(), std::mem::take(&mut self.credit)));
-        }
-    }
-
-    fn pass_on(&self, head: Head) {
-        let bell = self.hints.lock_bell();
-        bell.beg();
-        if !self.hints.gate().pass_on(head) {
-            bell.take_plea();
-        }
-    }
-
     /// After the last step of an unlock that was not contended.
     #[inline(always)]
     pub(super) fn released_calmly(&mut self) {
@@ -401,65 +320,8 @@ impl<'a> Waiter<'a> {
         self.left_at = self.contended.then(Instant::now);
     }
 
-    fn call_next_head(&mut self, head: Head) {
-        let now = Instant::now();
-        let mut turn = self.turn.unwrap_or(Turn::taken(now));
-        // Up to here, since the next head may take my core as it wakes.
-        turn.count(now);
-        self.pass_on(head);
-        let bell = self.hints.lock_bell();
-        if bell.is_begged() && !self.runs_alone() {
-            // Or it may have been put behind me. If it waited there for all of my turn, nobody
-            // would be called to a core that falls idle meanwhile.
-            bell.ring();
-            thread::yield_now();
-            turn.excuse(Instant::now());
-        }
-        self.turn = Some(turn);
-    }
-
-    fn end_turn_if_over(&mut self, now: Instant, has_head: bool) {
-        let length = self.turn.get_or_insert(Turn::taken(now)).count(now);
-        if self.pace.is_judge() {
-            return;
-        }
-        let has_rival = has_head || self.pace.has_company();
-        if has_head && self.has_had_enough(length) || has_rival && self.must_make_way() {
-            self.owes_a_turn = true;
-        } else if length >= TURN && self.gaps.is_tight() && !self.runs_alone() {
-            // Those who wait for a core get it now, and not when I am inside.
-            thread::yield_now();
-            self.turn = Some(Turn::taken(Instant::now()));
-        }
-    }
-
-    /// While somebody stands in line. A soloist whose time is nearly up also calls the next one.
-    fn has_had_enough(&self, length: Duration) -> bool {
-        let Some(overtime) = length.checked_sub(TURN) else { return false };
-        if !self.runs_alone() {
-            return true;
-        }
-        let is_in_company = !self.pace.offer_solo() && self.pace.has_company();
-        overtime >= if is_in_company { TRIAL_ROOM } else { HANDOVER }
-    }
-
     /// After the last step of anything but a lock.
     pub(super) fn finished(&self, wait: &Wait<'_>) {
         wait.bell.ring();
     }
-}
-
-#[cfg(all(test, linux))]
-#[test]
-fn newcomers_wear_off_a_verdict_that_no_tight_loop_renews() {
-    let (segment, _file) = crate::sys::Segment::create_in_memory(4096).unwrap();
-    let hints = Hints::at(&segment, 0);
-    (0..10).for_each(|_| hints.board().record(true));
-    for _ in 0..3 {
-        let mut waiter = Waiter::new(Some(hints));
-        let mut wait = waiter.start_wait(None);
-        waiter.line_up(&mut wait);
-        waiter.end_wait(&wait);
-    }
-    assert!(!hints.board().favours_one());
 }
