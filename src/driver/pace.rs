@@ -102,6 +102,10 @@ impl<'a> Pace<'a> {
         self.soloist.is_some_and(|mine| self.board.offer_solo(mine))
     }
 
+    pub(super) fn has_had_a_turn(&self) -> bool {
+        self.soloist.is_some()
+    }
+
     pub(super) fn is_relieved(&self) -> bool {
         self.is_timing() && self.board.has_relieved(self.soloist)
     }

@@ -61,9 +61,11 @@ impl Waiter<'_> {
             if board.is_offered() || !board.favours_one() {
                 break;
             } else if has_stopped {
-                // Only tight loops hold trials. Without this, a verdict would outlive them all, and
-                // every newcomer would nap for a soloist that is long gone.
-                board.record(false);
+                // Only lasting tight loops hold trials. Without this, a verdict would outlive them
+                // all, and every newcomer would nap for a soloist that is long gone.
+                if !(self.gaps.is_tight() && self.pace.has_had_a_turn()) {
+                    board.record(false);
+                }
                 break;
             }
         }
