@@ -18,6 +18,8 @@ const HIGHEST_SCORE: i8 = 6;
 const IN_TRIAL: u32 = u32::MAX;
 /// In the soloists' word: the one who runs has had its turn. The rest of the word counts.
 const OFFERED: u32 = 1;
+/// A quota is less than the mean by one part in so many, so that few turns run over.
+const QUOTA_SLACK: u32 = 5;
 /// A judge that takes longer has died, left, or lost its core.
 pub(super) const LONGEST_TRIAL: Duration = Duration::from_micros(300);
 
@@ -40,6 +42,20 @@ impl Standing {
     fn challenger(self) -> u8 {
         self.after(1 + u8::from(self.skips))
     }
+}
+
+/// The board's counts at some moment.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    passages: u32,
+    soloists: u32,
+}
+
+/// The least that a soloist should get done in a turn.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Quota {
+    from: u32,
+    passages: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -66,6 +82,22 @@ impl<'a> Board<'a> {
     /// Returns the new count.
     pub(super) fn add_passages(self, passages: u32) -> u32 {
         self.passages.fetch_add(passages, SeqCst).wrapping_add(passages)
+    }
+
+    pub(super) fn read(self) -> Reading {
+        Reading { passages: self.passages(), soloists: self.last_soloist() }
+    }
+
+    /// For a turn that begins now: most of what each soloist has done since `then`.
+    pub(super) fn quota(self, then: Reading) -> Quota {
+        let now = self.read();
+        let turns = now.soloists.wrapping_sub(then.soloists) / (OFFERED + 1);
+        let mean = now.passages.wrapping_sub(then.passages).checked_div(turns).unwrap_or(0);
+        Quota { from: now.passages, passages: mean - mean / QUOTA_SLACK }
+    }
+
+    pub(super) fn falls_short(self, quota: Quota) -> bool {
+        self.passages().wrapping_sub(quota.from) < quota.passages
     }
 
     /// Returns my number among the soloists.

@@ -5,6 +5,9 @@ use std::time::{Duration, Instant};
 /// A change of process takes up to 0.1 ms in a virtual machine, so turns must be long. But 64
 /// processes that run one at a time should each get a few in a third of a second.
 pub(super) const TURN: Duration = Duration::from_micros(1400);
+/// The same loop can be twice as slow in one process as in the rest, with its addresses or its
+/// core. A soloist that has done less than the others may go on until this.
+pub(super) const LONGEST_TURN: Duration = TURN.saturating_mul(2);
 /// A soloist runs on while the next one wakes. One that takes longer is waiting for the same core.
 pub(super) const HANDOVER: Duration = Duration::from_micros(120);
 /// If a trial is due, it then stays beside that one for at most so long.

@@ -11,6 +11,7 @@ use std::hint::spin_loop;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::board::Quota;
 use super::gaps::{AWAY, Gaps};
 use super::hints::{Bell, Head, Hints, Wanted};
 use super::manner::Manner;
@@ -47,6 +48,7 @@ pub(super) struct Waiter<'a> {
     turn: Option<Turn>,
     /// What was left of my last turn, when I had to line up.
     credit: Duration,
+    quota: Quota,
     owes_a_turn: bool,
     /// My place at the head of the line, if I am to pass it on when I unlock.
     head: Option<Head>,
@@ -112,6 +114,7 @@ impl<'a> Waiter<'a> {
             gaps: Gaps::UNKNOWN,
             turn: None,
             credit: Duration::ZERO,
+            quota: Quota::default(),
             owes_a_turn: false,
             head: None,
             pace: Pace::new(hints.board()),

@@ -222,3 +222,21 @@ fn a_judge_that_is_never_left_alone_gives_up() {
     }
     assert!(longest > 0 && longest * round < Duration::from_millis(1), "{longest}");
 }
+
+#[test]
+fn a_quota_is_most_of_what_the_last_soloists_did() {
+    // The counts wrap meanwhile.
+    let words = [u32::MAX - 1500, u32::MAX - 3, 0, 0].map(AtomicU32::new);
+    let board = Board::new(&words);
+    let then = board.read();
+    assert!(!board.falls_short(board.quota(then)));
+    for passages in [900, 1000, 1100] {
+        board.begin_solo();
+        board.add_passages(passages);
+    }
+    let quota = board.quota(then);
+    board.add_passages(799);
+    assert!(board.falls_short(quota));
+    board.add_passages(1);
+    assert!(!board.falls_short(quota));
+}

@@ -13,10 +13,10 @@ use std::time::{Duration, Instant};
 
 use super::{LONGEST_SLEEP, Wait, Waiter};
 use crate::driver::hints::Head;
-use crate::driver::turn::{HANDOVER, TRIAL_ROOM, TURN, Turn};
+use crate::driver::turn::{HANDOVER, LONGEST_TURN, TRIAL_ROOM, TURN, Turn};
 
 /// After each of these, the head looks whether the soloist is still running.
-const NAPS: [Duration; 3] = [Duration::from_micros(150), Duration::from_micros(600), TURN];
+const NAPS: [Duration; 4] = [Duration::from_micros(150), Duration::from_micros(600), TURN, TURN];
 
 /// How long to sleep in the line before doubting that its head lives, after this long in it.
 /// Hundreds of threads would keep a core busy if each looked as often as one of a few. The tickets
@@ -29,7 +29,7 @@ fn patience(waited: Duration) -> Duration {
 
 impl Waiter<'_> {
     pub(super) fn line_up(&mut self, wait: &mut Wait<'_>) {
-        let (gate, began) = (self.hints.gate(), Instant::now());
+        let (gate, began, reading) = (self.hints.gate(), Instant::now(), self.pace.board.read());
         loop {
             let (calls, patience) = (gate.calls(), wait.cap(patience(began.elapsed())));
             wait.head = gate.line_up(&mut wait.ticket, patience);
@@ -45,6 +45,7 @@ impl Waiter<'_> {
             self.pace.join_soloist();
         }
         (wait.armed, wait.spun) = (None, Duration::ZERO);
+        self.quota = self.pace.board.quota(reading);
         self.credit = self.turn.take().map_or(self.credit, Turn::unused);
         self.pace.interrupt();
         self.contended = true;
@@ -131,6 +132,8 @@ impl Waiter<'_> {
         let Some(overtime) = length.checked_sub(TURN) else { return false };
         if !self.runs_alone() {
             return true;
+        } else if length < LONGEST_TURN && self.pace.board.falls_short(self.quota) {
+            return false;
         }
         let is_in_company = !self.pace.offer_solo() && self.pace.has_company();
         overtime >= if is_in_company { TRIAL_ROOM } else { HANDOVER }
