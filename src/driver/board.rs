@@ -44,13 +44,6 @@ impl Standing {
     }
 }
 
-/// The board's counts at some moment.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Reading {
-    passages: u32,
-    soloists: u32,
-}
-
 /// The least that a soloist should get done in a turn.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Quota {
@@ -84,16 +77,11 @@ impl<'a> Board<'a> {
         self.passages.fetch_add(passages, SeqCst).wrapping_add(passages)
     }
 
-    pub(super) fn read(self) -> Reading {
-        Reading { passages: self.passages(), soloists: self.last_soloist() }
-    }
-
-    /// For a turn that begins now: most of what each soloist has done since `then`.
-    pub(super) fn quota(self, then: Reading) -> Quota {
-        let now = self.read();
-        let turns = now.soloists.wrapping_sub(then.soloists) / (OFFERED + 1);
-        let mean = now.passages.wrapping_sub(then.passages).checked_div(turns).unwrap_or(0);
-        Quota { from: now.passages, passages: mean - mean / QUOTA_SLACK }
+    /// For a turn that begins now: most of the mean of the `turns` since the count was `before`.
+    pub(super) fn quota(self, before: u32, turns: u32) -> Quota {
+        let now = self.passages();
+        let mean = now.wrapping_sub(before).checked_div(turns).unwrap_or(0);
+        Quota { from: now, passages: mean - mean / QUOTA_SLACK }
     }
 
     pub(super) fn falls_short(self, quota: Quota) -> bool {

@@ -27,7 +27,8 @@ impl Gaps {
 
     /// From an unlock to the next lock.
     pub(super) fn note(&mut self, gap: Option<Duration>) {
-        if let Some(gap) = gap {
+        // A pause between two spells of work says nothing of either.
+        if let Some(gap) = gap.filter(|&gap| gap < AWAY) {
             let mean = (self.mean * (MEMORY - 1) + gap.min(LONGEST_SAMPLE)) / MEMORY;
             self.mean = mean.min(LONGEST_MEAN);
         }
@@ -81,6 +82,11 @@ mod tests {
     fn one_long_absence_ends_no_tight_loop_and_two_do() {
         assert!(after([30, 30, 8_000_000]).is_tight());
         assert!(!after([30, 8_000_000, 8_000_000]).is_tight());
+    }
+
+    #[test]
+    fn pauses_between_tight_loops_do_not_add_up() {
+        assert!(after([8_000_000, 30, 30].repeat(100)).is_tight());
     }
 
     #[test]

@@ -223,6 +223,8 @@ impl<'a> Waiter<'a> {
     fn note_return(&mut self) -> Option<Duration> {
         let gap = self.left_at.take().map(|left| left.elapsed());
         self.gaps.note(gap);
+        // Or all who paused in the middle of their turns would resume them at once.
+        self.turn.take_if(|_| gap.is_some_and(|gap| gap >= AWAY));
         self.forget_contention();
         gap
     }

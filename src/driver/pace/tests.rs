@@ -224,17 +224,14 @@ fn a_judge_that_is_never_left_alone_gives_up() {
 }
 
 #[test]
-fn a_quota_is_most_of_what_the_last_soloists_did() {
-    // The counts wrap meanwhile.
-    let words = [u32::MAX - 1500, u32::MAX - 3, 0, 0].map(AtomicU32::new);
+fn a_quota_is_most_of_the_mean_turn() {
+    // The count wraps meanwhile.
+    let words = [u32::MAX - 1500, 0, 0, 0].map(AtomicU32::new);
     let board = Board::new(&words);
-    let then = board.read();
-    assert!(!board.falls_short(board.quota(then)));
-    for passages in [900, 1000, 1100] {
-        board.begin_solo();
-        board.add_passages(passages);
-    }
-    let quota = board.quota(then);
+    let before = board.passages();
+    assert!(!board.falls_short(board.quota(before, 0)));
+    board.add_passages(3000);
+    let quota = board.quota(before, 3);
     board.add_passages(799);
     assert!(board.falls_short(quota));
     board.add_passages(1);

@@ -29,7 +29,8 @@ fn patience(waited: Duration) -> Duration {
 
 impl Waiter<'_> {
     pub(super) fn line_up(&mut self, wait: &mut Wait<'_>) {
-        let (gate, began, reading) = (self.hints.gate(), Instant::now(), self.pace.board.read());
+        let (gate, board, began) = (self.hints.gate(), self.pace.board, Instant::now());
+        let (calls_before, passages_before) = (gate.calls(), board.passages());
         loop {
             let (calls, patience) = (gate.calls(), wait.cap(patience(began.elapsed())));
             wait.head = gate.line_up(&mut wait.ticket, patience);
@@ -39,13 +40,13 @@ impl Waiter<'_> {
             }
         }
         // One that has never come back may be in a tight loop too, and would then lose its turn.
-        if wait.head.is_some() && self.gaps.may_be_tight() && self.pace.board.favours_one() {
+        if wait.head.is_some() && self.gaps.may_be_tight() && board.favours_one() {
             self.await_solo(wait);
         } else if wait.head.is_some() {
             self.pace.join_soloist();
         }
         (wait.armed, wait.spun) = (None, Duration::ZERO);
-        self.quota = self.pace.board.quota(reading);
+        self.quota = board.quota(passages_before, gate.calls().wrapping_sub(calls_before));
         self.credit = self.turn.take().map_or(self.credit, Turn::unused);
         self.pace.interrupt();
         self.contended = true;
@@ -153,4 +154,15 @@ fn newcomers_wear_off_a_verdict_that_no_tight_loop_renews() {
         waiter.end_wait(&wait);
     }
     assert!(!hints.board().favours_one());
+}
+
+#[test]
+fn a_turn_is_not_kept_over_a_pause() {
+    let mut waiter = Waiter::new(None);
+    let now = Instant::now();
+    (waiter.turn, waiter.left_at) = (Some(Turn::earned(now, Duration::ZERO)), Some(now));
+    assert!(waiter.is_protected());
+    thread::sleep(super::AWAY);
+    waiter.note_return();
+    assert!(!waiter.is_protected());
 }
