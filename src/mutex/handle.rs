@@ -122,7 +122,7 @@ impl<T: Pod> Mutex<T> {
         &mut self,
         repair: impl FnOnce(&mut T),
     ) -> Result<MutexGuard<'_, T>, Error> {
-        repaired(self.lock(), repair)
+        LockError::repaired(self.lock(), repair).map_err(Error::from)
     }
 
     /// Takes the lock if no live rival is in the way. Never sleeps.
@@ -146,7 +146,7 @@ impl<T: Pod> Mutex<T> {
         &mut self,
         repair: impl FnOnce(&mut T),
     ) -> Result<MutexGuard<'_, T>, Error> {
-        repaired(self.try_lock(), repair)
+        LockError::repaired(self.try_lock(), repair).map_err(Error::from)
     }
 
     /// The same for [`try_lock_for`](Self::try_lock_for).
@@ -155,7 +155,7 @@ impl<T: Pod> Mutex<T> {
         timeout: Duration,
         repair: impl FnOnce(&mut T),
     ) -> Result<MutexGuard<'_, T>, Error> {
-        repaired(self.try_lock_for(timeout), repair)
+        LockError::repaired(self.try_lock_for(timeout), repair).map_err(Error::from)
     }
 
     /// Locks, and waits again for as long as `condition` is true.
@@ -290,17 +290,6 @@ impl<T: Pod> Mutex<T> {
             self.driver.narrow_to(lock.anchor(), self.inside.word());
         }
     }
-}
-
-#[inline(always)]
-fn repaired<'a, T: Pod>(
-    outcome: Result<MutexGuard<'a, T>, LockError<'a, T>>,
-    repair: impl FnOnce(&mut T),
-) -> Result<MutexGuard<'a, T>, Error> {
-    let Err(LockError::OwnerDied(died)) = outcome else { return Ok(outcome?) };
-    let mut guard = died.into_guard();
-    repair(&mut guard);
-    Ok(guard)
 }
 
 /// The word beside `T` that is set while someone is in the critical section.

@@ -140,10 +140,22 @@ pub(in crate::mutex) enum Refusal {
     HolderUnknown,
 }
 
-/// The traits of an error with these variants. There is one for each kind of guard.
+/// The methods and traits of an error with these variants. There is one for each kind of guard.
 macro_rules! lock_error {
-    ($name:ident) => {
-        impl<T: Pod> $name<'_, T> {
+    ($name:ident, $guard:ident) => {
+        impl<'a, T: Pod> $name<'a, T> {
+            /// Turns an `OwnerDied` into its guard, after `repair`.
+            #[inline(always)]
+            pub(super) fn repaired(
+                outcome: Result<$guard<'a, T>, Self>,
+                repair: impl FnOnce(&mut T),
+            ) -> Result<$guard<'a, T>, Self> {
+                let Err(Self::OwnerDied(died)) = outcome else { return outcome };
+                let mut guard = died.into_guard();
+                repair(&mut guard);
+                Ok(guard)
+            }
+
             fn failure(&self) -> LockFailure {
                 match self {
                     Self::OwnerDied(_) => LockFailure::OwnerDied,
@@ -199,4 +211,4 @@ macro_rules! lock_error {
     };
 }
 
-lock_error!(LockError);
+lock_error!(LockError, MutexGuard);

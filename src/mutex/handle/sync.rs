@@ -127,7 +127,7 @@ impl<T: Pod> SyncMutex<T> {
     /// borrows nothing, so `?` can turn it into a `Box<dyn Error>`.
     #[inline(always)]
     pub fn lock_or_repair(&self, repair: impl FnOnce(&mut T)) -> Result<SyncGuard<'_, T>, Error> {
-        repaired(self.lock(), repair).map_err(Error::from)
+        SyncLockError::repaired(self.lock(), repair).map_err(Error::from)
     }
 
     /// Takes the lock if no live rival is in the way. Never sleeps.
@@ -159,7 +159,7 @@ impl<T: Pod> SyncMutex<T> {
         &self,
         repair: impl FnOnce(&mut T),
     ) -> Result<SyncGuard<'_, T>, Error> {
-        repaired(self.try_lock(), repair).map_err(Error::from)
+        SyncLockError::repaired(self.try_lock(), repair).map_err(Error::from)
     }
 
     /// As [`Mutex::try_lock_for_or_repair`].
@@ -168,7 +168,7 @@ impl<T: Pod> SyncMutex<T> {
         timeout: Duration,
         repair: impl FnOnce(&mut T),
     ) -> Result<SyncGuard<'_, T>, Error> {
-        repaired(self.try_lock_for(timeout), repair).map_err(Error::from)
+        SyncLockError::repaired(self.try_lock_for(timeout), repair).map_err(Error::from)
     }
 
     /// As [`Mutex::wait_while`].
@@ -204,7 +204,7 @@ impl<T: Pod> SyncMutex<T> {
         condition: impl FnMut(&mut T) -> bool,
         mut repair: impl FnMut(&mut T),
     ) -> Result<SyncGuard<'_, T>, Error> {
-        let lock = |deadline| repaired(self.0.lock_until(deadline), &mut repair);
+        let lock = |deadline| SyncLockError::repaired(self.0.lock_until(deadline), &mut repair);
         Ok(self.wait(timeout, condition, lock)?)
     }
 
@@ -228,17 +228,6 @@ impl<T: Pod> SyncMutex<T> {
             self.0.condition.sleep_after(|| drop(guard), deadline)?;
         }
     }
-}
-
-#[inline(always)]
-fn repaired<'a, T: Pod>(
-    outcome: Result<SyncGuard<'a, T>, SyncLockError<'a, T>>,
-    repair: impl FnOnce(&mut T),
-) -> Result<SyncGuard<'a, T>, SyncLockError<'a, T>> {
-    let Err(SyncLockError::OwnerDied(died)) = outcome else { return outcome };
-    let mut guard = died.into_guard();
-    repair(&mut guard);
-    Ok(guard)
 }
 
 impl<T: Pod> Shared<T> {

@@ -114,4 +114,4 @@ pub enum SyncLockError<'a, T: Pod> {
     HolderUnknown,
 }
 
-lock_error!(SyncLockError);
+lock_error!(SyncLockError, SyncGuard);
