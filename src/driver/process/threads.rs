@@ -99,7 +99,7 @@ impl ForThreads {
             || self.narrow.retry(waiter, lock)
             || self.wait(waiter, lock, deadline, &mut goes_on);
         if !entered {
-            self.give_up_memory(waiter.steers_lock(), waiter.counts_passages());
+            self.give_up_memory(waiter);
         }
         entered.then_some(Entered::WithWaiter)
     }
@@ -166,7 +166,7 @@ impl ForThreads {
         // SAFETY: as the caller has promised.
         let waiter = unsafe { &mut *Self::waiter() };
         waiter.released();
-        self.give_up_memory(waiter.steers_lock(), waiter.counts_passages());
+        self.give_up_memory(waiter);
     }
 
     /// Makes this thread's waiter one for this lock, unless it is in use.
@@ -188,10 +188,10 @@ impl ForThreads {
     }
 
     #[inline(always)]
-    fn give_up_memory(&self, is_steered: bool, is_counted: bool) {
+    fn give_up_memory(&self, waiter: &Waiter<'_>) {
         MEMORY.with(|memory| {
-            memory.steered_key.set(if is_steered { self.key } else { 0 });
-            memory.counted_key.set(if is_counted { self.key } else { 0 });
+            memory.steered_key.set(if waiter.steers_lock() { self.key } else { 0 });
+            memory.counted_key.set(if waiter.counts_passages() { self.key } else { 0 });
             memory.is_in_use.set(false);
         });
     }
