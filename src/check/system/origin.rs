@@ -104,7 +104,7 @@ impl System<'_> {
         for (cells, block) in cells.iter_mut().zip(blocks) {
             *cells = bytemuck::cast(transposed(block));
         }
-        let cells_of = |process: usize| cells.map(|block| block[process]);
+        let cells_of = |process: usize| cells.each_ref().map(|block| block[process]);
         for process in 0..self.size.n() {
             let walker = self.walker_in(state, process, cells_of(process));
             self.origin.walkers[process] = walker;
