@@ -134,6 +134,12 @@ fn header(method: &ImplItemFn) -> Result<()> {
     Err(Error::new_spanned(&method.sig, message))
 }
 
+/// Whether the listing is one of anonmem's own. This only chooses the error message, since
+/// `write_won` is private to that crate.
+fn is_shipped() -> bool {
+    std::env::var("CARGO_CRATE_NAME").is_ok_and(|name| name == "anonmem")
+}
+
 /// Finds uses of the process that would hide an access from the lowering.
 struct Uses<'a> {
     process: &'a Ident,
@@ -156,7 +162,15 @@ impl Uses<'_> {
 impl Visit<'_> for Uses<'_> {
     fn visit_expr(&mut self, expr: &Expr) {
         match expr {
-            Expr::MethodCall(call) => self.parts([&*call.receiver].into_iter().chain(&call.args)),
+            Expr::MethodCall(call) => {
+                let is_of_process = as_name(&call.receiver) == Some(self.process);
+                if is_of_process && call.method == "write_won" && !is_shipped() {
+                    let message = "use `write`: `write_won` is weaker on real memory than the \
+                                   atomic write that the checker takes it for";
+                    self.refuse(call.method.span(), message);
+                }
+                self.parts([&*call.receiver].into_iter().chain(&call.args));
+            }
             Expr::Call(call) if matches!(*call.func, Expr::Path(_)) => self.parts(&call.args),
             _ if as_name(expr) == Some(self.process) => {
                 self.refuse(

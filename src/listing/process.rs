@@ -107,10 +107,12 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         self.memory.write(x, content.to_word(self.memory.size()));
     }
 
-    /// Writes a register that I won by a swap, and that no rival can change. See
-    /// [`Memory::write_won`].
+    /// A release store, for the shipped unlocks alone. See [`Memory::write_won`].
+    ///
+    /// The checker takes it for an atomic write, which it is not: a later read may overtake it. So
+    /// each use needs an argument of its own, and users' listings do not get it.
     #[inline(always)]
-    pub fn write_won(&mut self, x: Register, content: W)
+    pub(crate) fn write_won(&mut self, x: Register, content: W)
     where
         P: HasSwap,
     {
