@@ -98,6 +98,9 @@ pub enum Error {
     /// Time ran out. The workers were stopped, and the message says where each was.
     #[error("{0}")]
     TimedOut(String),
+    /// The workers ended, but a check of the run failed, such as that of mutual exclusion.
+    #[error("{0}")]
+    Violated(String),
     /// A system call failed.
     #[error("cannot {action}: {cause}")]
     #[non_exhaustive]
