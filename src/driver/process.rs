@@ -30,6 +30,13 @@ pub(crate) struct Placement {
     pub(crate) sequence: Option<usize>,
 }
 
+impl Placement {
+    /// Puts the hints and then the registers from `start` on, which begins a cache line.
+    pub(crate) const fn starting_at(start: usize) -> Self {
+        Self { hints: start, registers: start + 64, sequence: None }
+    }
+}
+
 /// Is told of each pause in a wait.
 pub(crate) trait Watcher {
     /// Returns whether to go on waiting.
