@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::form::{AgreementForm, Form, LockForm, RankedForm, TaskForm};
 use super::results::Results;
 use crate::check::Property;
-use crate::check::machines::{Machines, shareable};
+use crate::check::machines::{self, Machines};
 use crate::check::scenario::Ranking;
 use crate::check::setup::termination_of;
 use crate::check::spec::contract::{Contract, Goal};
@@ -138,7 +138,7 @@ impl Entry {
         T: Task<Output = usize> + Send + Sync + 'static,
     {
         let contract = Contract::new(&task, self.contract.goal);
-        let machines = Arc::new(move || shareable(Ranking(task.clone())));
+        let machines = Arc::new(move || machines::of(Ranking(task.clone())));
         Self { naming: Some(Sequel { contract, machines, idea }), ..self }
     }
 

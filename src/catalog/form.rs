@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use crate::check::machines::{Machines, shareable};
+use crate::check::machines::{self, Machines};
 use crate::check::scenario::{Deciding, Naming, Passages, Solving};
 use crate::driver::Driver;
 #[cfg(feature = "cli")]
@@ -72,8 +72,8 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
 
     fn machines(&self, size: Size, naming: Option<bool>) -> Box<dyn Machines> {
         match naming {
-            Some(printed) => shareable(Naming(self.0.clone(), printed)),
-            None => shareable(Passages(vec![self.0.clone(); size.n()])),
+            Some(printed) => machines::of(Naming(self.0.clone(), printed)),
+            None => machines::of(Passages(vec![self.0.clone(); size.n()])),
         }
     }
 
@@ -115,7 +115,7 @@ impl<L: Lock + Send + 'static> Form for RankedForm<L> {
     }
 
     fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
-        shareable(Passages((1..=size.n()).map(|rank| self.0(rank, Format::OneBit)).collect()))
+        machines::of(Passages((1..=size.n()).map(|rank| self.0(rank, Format::OneBit)).collect()))
     }
 
     fn pass_on_names(
@@ -141,7 +141,7 @@ impl<A: Agreement + Send + 'static> Form for AgreementForm<A> {
     }
 
     fn machines(&self, _: Size, _: Option<bool>) -> Box<dyn Machines> {
-        shareable(Deciding::<A>(PhantomData))
+        machines::of(Deciding::<A>(PhantomData))
     }
 
     fn solve(
@@ -168,7 +168,7 @@ impl<T: Task + Send + Sync + 'static> Form for TaskForm<T> {
     }
 
     fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
-        shareable(Solving(self.0.clone(), size))
+        machines::of(Solving(self.0.clone(), size))
     }
 
     fn solve(

@@ -2,7 +2,6 @@
 
 use std::any::Any;
 use std::hash::{Hash, Hasher};
-use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
@@ -50,11 +49,8 @@ impl Clone for Box<dyn Actor> {
     }
 }
 
-/// Makes a view of some machines in the thread that calls it.
-pub(crate) type Invitation = Box<dyn FnOnce() -> Box<dyn Machines> + Send>;
-
 /// Makes actors, and numbers them for the exhaustive search.
-pub(crate) trait Machines {
+pub(crate) trait Machines: Send {
     fn first(&self, process: usize, inputs: &[u32]) -> Box<dyn Actor>;
 
     fn number(&mut self, actor: &dyn Actor) -> Result<u32, &'static str>;
@@ -64,11 +60,11 @@ pub(crate) trait Machines {
     /// The same machines, with no numbers given yet.
     fn afresh(&self) -> Box<dyn Machines>;
 
-    /// A view with the same numbers for another thread, if the machines can be sent there.
-    fn invite(&self) -> Option<Invitation>;
+    /// A view with the same numbers for another thread.
+    fn view(&self) -> Box<dyn Machines>;
 }
 
-struct Acting<S: Scenario>(Rc<S>, S::Actor);
+struct Acting<S: Scenario>(Arc<S>, S::Actor);
 
 impl<S: Scenario> Actor for Acting<S> {
     fn act(&mut self, choice: Move, host: &mut Simulation<'_>) -> Acted<bool> {
@@ -105,36 +101,19 @@ impl<S: Scenario> Actor for Acting<S> {
 }
 
 struct Numbered<S: Scenario> {
-    scenario: Rc<S>,
+    scenario: Arc<S>,
     actors: Numbering<S::Actor>,
     /// What all the numbered actors weigh.
     bytes: Arc<AtomicUsize>,
-    invite: Option<fn(&Self) -> Invitation>,
 }
 
 pub(crate) fn of<S: Scenario>(scenario: S) -> Box<dyn Machines> {
-    Numbered::boxed(Rc::new(scenario), None)
-}
-
-pub(crate) fn shareable<S: Scenario<Actor: Send> + Clone + Send>(scenario: S) -> Box<dyn Machines> {
-    let invite: fn(&Numbered<S>) -> Invitation = |this| {
-        let (scenario, actors, bytes) =
-            (S::clone(&this.scenario), this.actors.clone(), this.bytes.clone());
-        Box::new(move || {
-            Box::new(Numbered { scenario: Rc::new(scenario), actors, bytes, invite: None })
-        })
-    };
-    Numbered::boxed(Rc::new(scenario), Some(invite))
+    Numbered::boxed(Arc::new(scenario))
 }
 
 impl<S: Scenario> Numbered<S> {
-    fn boxed(scenario: Rc<S>, invite: Option<fn(&Self) -> Invitation>) -> Box<dyn Machines> {
-        Box::new(Self {
-            scenario,
-            actors: Numbering::new(MAX_ACTORS, None),
-            bytes: Arc::default(),
-            invite,
-        })
+    fn boxed(scenario: Arc<S>) -> Box<dyn Machines> {
+        Box::new(Self { scenario, actors: Numbering::new(MAX_ACTORS, None), bytes: Arc::default() })
     }
 }
 
@@ -162,11 +141,15 @@ impl<S: Scenario> Machines for Numbered<S> {
     }
 
     fn afresh(&self) -> Box<dyn Machines> {
-        Self::boxed(self.scenario.clone(), self.invite)
+        Self::boxed(self.scenario.clone())
     }
 
-    fn invite(&self) -> Option<Invitation> {
-        self.invite.map(|invite| invite(self))
+    fn view(&self) -> Box<dyn Machines> {
+        Box::new(Self {
+            scenario: self.scenario.clone(),
+            actors: self.actors.clone(),
+            bytes: self.bytes.clone(),
+        })
     }
 }
 

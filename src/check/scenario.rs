@@ -18,9 +18,9 @@ const HAS_ENDED: &str = "a process moved after it had ended";
 /// The error is a misuse of the model.
 pub(crate) type Acted<T> = Result<T, &'static str>;
 
-pub(crate) trait Scenario: 'static {
+pub(crate) trait Scenario: Send + Sync + 'static {
     /// One process's state, apart from its notes.
-    type Actor: Clone + Eq + Hash + 'static;
+    type Actor: Clone + Eq + Hash + Send + 'static;
 
     fn actor(&self, process: usize, inputs: &[u32]) -> Self::Actor;
 

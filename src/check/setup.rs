@@ -196,8 +196,7 @@ impl Check {
         Self { max_states: Some(states), ..self }
     }
 
-    /// Uses this many threads, and not one for each core. Only a check that an
-    /// [`Entry`](crate::Entry) made uses more than one, since other machines may not be `Send`.
+    /// Uses this many threads, and not one for each core.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }

@@ -5,7 +5,7 @@
 
 use super::machines::Machines;
 use super::simulation::{
-    Access, Chooser, Jottings, Log, Order, Player, Report, SimulatedNotes, Trouble,
+    Access, Chooser, Labels, Log, Order, Player, Report, SimulatedNotes, Trouble,
 };
 use super::spec::property::{Breach, Property};
 use super::spec::role::{Move, Phase, Role};
@@ -83,17 +83,15 @@ impl Deed {
 #[derive(Clone)]
 struct Process {
     player: Player,
-    jottings: Jottings,
-    /// Another has written since its last snapshot.
-    is_disturbed: bool,
+    labels: Labels,
 }
 
 impl PartialEq for Process {
     fn eq(&self, other: &Self) -> bool {
         let actors = self.player.actor.as_ref().zip(other.player.actor.as_ref());
-        (self.player.role, self.is_disturbed) == (other.player.role, other.is_disturbed)
+        self.player.role == other.player.role
             && actors.is_none_or(|(mine, theirs)| mine.is_same(&**theirs))
-            && self.jottings == other.jottings
+            && self.labels == other.labels
     }
 }
 
@@ -118,8 +116,7 @@ impl<'a> World<'a> {
     pub(super) fn new(spec: &'a Spec, machines: &dyn Machines, start: &'a Start) -> Self {
         let process = |process| Process {
             player: Player::new(machines.first(process, &start.inputs)),
-            jottings: Jottings::default(),
-            is_disturbed: false,
+            labels: Labels::new(),
         };
         let processes: Vec<_> = (0..spec.size.n()).map(process).collect();
         Self {
@@ -142,8 +139,7 @@ impl<'a> World<'a> {
     }
 
     pub(super) fn moves(&self, process: usize) -> impl Iterator<Item = Move> + use<> {
-        let may_unsettle =
-            self.spec.may_unsettle(&self.roles, process, self.processes[process].is_disturbed);
+        let may_unsettle = self.spec.may_unsettle(&self.roles, process);
         let Buffer { writes, is_fenced, .. } = &self.buffers[process];
         let (is_free, drains) = (!is_fenced, !writes.is_empty());
         let own =
@@ -192,12 +188,6 @@ impl<'a> World<'a> {
         let role = self.processes[process].player.role;
         self.roles[process] =
             if self.buffers[process].holds_ending { role.before_ending() } else { role };
-        if spec.notes_disturbance() {
-            for (other, it) in self.processes.iter_mut().enumerate() {
-                let is_settled = other == process && deed.report.access == Some(Access::Snapshot);
-                it.is_disturbed = it.is_disturbed && !is_settled || deed.wrote && other != process;
-            }
-        }
         let is_silent = step.choice == Move::Drain || deed.report.status == Some(Status::Working);
         let Deed { wrote, ended, .. } = deed;
         let event = Event { roles: &self.roles, mover: process, was, is_silent, wrote, ended };
@@ -275,7 +265,7 @@ impl<'a> World<'a> {
         };
         let choices = (self.order(process), &mut chooser);
         let notes =
-            SimulatedNotes::new((self.spec.size, process), &mut mover.jottings, choices, &log);
+            SimulatedNotes::new((self.spec.size, process), &mut mover.labels, choices, &log);
         let report = mover.player.play(self.spec, step.choice, notes, &mut read);
         if is_refused || step.choice == Move::Unsettled && report.access != Some(Access::Snapshot) {
             return None;
@@ -302,12 +292,11 @@ impl<'a> World<'a> {
     }
 
     pub(super) fn variables(&self, process: usize) -> Variables {
-        let Process { player, jottings, .. } = &self.processes[process];
-        let (mut jottings, mut chooser, log) =
-            (jottings.clone(), Chooser::default(), Log::default());
+        let Process { player, labels, .. } = &self.processes[process];
+        let (mut labels, mut chooser, log) = (labels.clone(), Chooser::default(), Log::default());
         let notes = &mut SimulatedNotes::new(
             (self.spec.size, process),
-            &mut jottings,
+            &mut labels,
             (Order::Any, &mut chooser),
             &log,
         );
@@ -321,7 +310,7 @@ impl<'a> World<'a> {
     }
 
     pub(super) fn labels(&self, process: usize) -> Vec<Option<u32>> {
-        let mut labels = self.processes[process].jottings.labels.clone();
+        let mut labels = self.processes[process].labels.clone();
         labels.resize(self.words.len(), None);
         labels
     }
@@ -330,7 +319,7 @@ impl<'a> World<'a> {
 impl Process {
     fn vacant() -> Self {
         let player = Player { role: Role::default(), actor: None };
-        Self { player, jottings: Jottings::default(), is_disturbed: false }
+        Self { player, labels: Labels::new() }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::model::sealed::Sealed;
-use crate::model::{Identity, Notes, Register, Registers, Selection, Set, Size};
+use crate::model::{Identity, Notes, Register, Registers, Selection, Size};
 
 /// Counts sightings of identities. Indexing by them is a fast way to group equal ones, and shows
 /// no order to the algorithm.
@@ -47,7 +47,7 @@ impl Counts {
     }
 }
 
-/// A listing keeps its own sets, and needs little of this.
+/// What a real process keeps beside its machine.
 #[derive(Debug)]
 pub(super) struct Notebook {
     pub(super) owner: (Size, Identity),
@@ -55,8 +55,6 @@ pub(super) struct Notebook {
     pub(super) few: u64,
     /// What the next choices from a set must yield.
     pub(super) steered: VecDeque<usize>,
-    sets: [Registers; Set::COUNT],
-    tally: Counts,
     labels: Box<[Option<u32>]>,
     /// For the labels up to m, where each was last put.
     last_labelled: Box<[usize]>,
@@ -69,8 +67,6 @@ impl Notebook {
             owner: (size, me),
             few: if m <= 64 { Registers::all(m).word(0) } else { 0 },
             steered: VecDeque::new(),
-            sets: Default::default(),
-            tally: Counts::new(),
             labels: vec![None; m].into(),
             last_labelled: vec![0; m + 1].into(),
         }
@@ -79,13 +75,11 @@ impl Notebook {
     /// For a passage that takes no notes. It allocates nothing, and so compiles to nothing.
     #[inline(always)]
     pub(super) fn unused(owner: (Size, Identity)) -> Self {
-        let (steered, sets, labels, last_labelled) = Default::default();
-        Self { owner, few: 0, steered, sets, tally: Counts::unused(), labels, last_labelled }
+        let (steered, labels, last_labelled) = Default::default();
+        Self { owner, few: 0, steered, labels, last_labelled }
     }
 
     pub(super) fn forget(&mut self) {
-        self.sets = Default::default();
-        self.tally.clear();
         self.labels.fill(None);
     }
 
@@ -105,66 +99,12 @@ pub(super) const STEPS: u8 = 2;
 
 pub(super) struct RealNotes<'a, const USE: u8>(pub(super) &'a mut Notebook);
 
-impl<const USE: u8> RealNotes<'_, USE> {
-    fn set(&mut self, set: Set) -> &mut Registers {
-        &mut self.0.sets[set as usize]
-    }
-}
-
 impl<const USE: u8> Sealed for RealNotes<'_, USE> {}
 
 impl<const USE: u8> Notes for RealNotes<'_, USE> {
     #[inline(always)]
     fn are_few(&self) -> bool {
         USE == FEW
-    }
-
-    fn fill(&mut self, set: Set) {
-        *self.set(set) = self.all();
-    }
-
-    fn fill_except(&mut self, set: Set, except: Set) {
-        *self.set(set) = self.all().except(self.set(except));
-    }
-
-    fn copy(&mut self, set: Set, from: Set) {
-        *self.set(set) = self.set(from).clone();
-    }
-
-    fn assign(&mut self, set: Set, selection: Selection<'_>) {
-        let words = &selection.0[..self.0.owner.0.m().div_ceil(64)];
-        let len = words.iter().map(|word| word.count_ones() as usize).sum();
-        *self.set(set) = self.selected(selection, len);
-    }
-
-    fn clear(&mut self, set: Set) {
-        self.set(set).drain();
-    }
-
-    fn insert(&mut self, set: Set, x: Register) {
-        self.set(set).insert(x);
-    }
-
-    fn remove(&mut self, set: Set, x: Register) {
-        self.set(set).remove(x);
-    }
-
-    fn is_empty(&self, set: Set) -> bool {
-        self.0.sets[set as usize].is_empty()
-    }
-
-    #[inline]
-    fn take(&mut self, set: Set) -> Register {
-        let Notebook { steered, sets, .. } = self.0;
-        first_or_steered(&mut sets[set as usize], steered)
-    }
-
-    fn tally(&mut self, identity: Identity) -> usize {
-        self.0.tally.add(identity)
-    }
-
-    fn clear_tally(&mut self) {
-        self.0.tally.clear();
     }
 
     fn label(&mut self, x: Register, label: u32) {
@@ -176,17 +116,6 @@ impl<const USE: u8> Notes for RealNotes<'_, USE> {
 
     fn labelled(&mut self, label: u32) -> Register {
         Register(self.0.labelled(label).expect("the algorithm asked for a label not given"))
-    }
-
-    fn majority_label(&self) -> Option<u32> {
-        crate::model::majority(self.0.labels.iter().copied()).flatten()
-    }
-
-    fn fill_unlike(&mut self, set: Set, label: u32) {
-        let Notebook { labels, sets, .. } = self.0;
-        sets[set as usize].drain();
-        let unlike = (0..labels.len()).filter(|&x| labels[x] != Some(label));
-        unlike.for_each(|x| sets[set as usize].insert(Register(x)));
     }
 
     fn clear_labels(&mut self) {

@@ -2,7 +2,7 @@
 
 use super::process::{NoAccess, Process};
 use crate::model::sealed::Sealed;
-use crate::model::{Identity, Notes, Register, Registers, Selection, Set, Size};
+use crate::model::{Identity, Notes, Register, Registers, Selection, Size};
 
 /// A process, with notes of a type that can be named.
 pub fn imagined<P, W>() -> Process<'static, P, W, NoAccess, NoNotes> {
@@ -23,21 +23,8 @@ macro_rules! never_called {
 
 impl Notes for NoNotes {
     never_called! {
-        fill(&mut Self, Set);
-        fill_except(&mut Self, Set, Set);
-        copy(&mut Self, Set, Set);
-        assign(&mut Self, Set, Selection<'_>);
-        clear(&mut Self, Set);
-        insert(&mut Self, Set, Register);
-        remove(&mut Self, Set, Register);
-        is_empty(&Self, Set) -> bool;
-        take(&mut Self, Set) -> Register;
-        tally(&mut Self, Identity) -> usize;
-        clear_tally(&mut Self);
         label(&mut Self, Register, u32);
         labelled(&mut Self, u32) -> Register;
-        majority_label(&Self) -> Option<u32>;
-        fill_unlike(&mut Self, Set, u32);
         clear_labels(&mut Self);
         size_and_identity(&Self) -> (Size, Identity);
         all(&Self) -> Registers;

@@ -3,7 +3,8 @@
 use std::hash::Hash;
 
 use super::{
-    Content, Declaration, Layout, Line, Memory, Model, Notes, Size, SizeError, Variables, Word,
+    Content, Declaration, Layout, Line, Memory, Model, Notes, Observed, Size, SizeError, Variables,
+    Word,
 };
 
 /// What a step reports. It tells the driver how to spend its time, and decides nothing.
@@ -25,8 +26,8 @@ pub enum Status {
 #[derive(Clone, Copy, Debug)]
 #[doc(hidden)]
 pub struct Facts {
-    /// Generated code waits out a snapshot that did not settle, and does nothing else with it.
-    pub(crate) is_listing: bool,
+    /// Its crate is built with `panic = "abort"`, so the checker cannot catch its panics.
+    pub(crate) aborts: bool,
     pub(crate) as_printed: bool,
     pub(crate) gives_up: bool,
     pub(crate) rescues: bool,
@@ -37,8 +38,12 @@ pub struct Facts {
 
 impl Facts {
     pub fn of_listing<W: Content>(gives_up: bool, rescues: bool) -> Self {
-        let (is_listing, as_printed, layout) = (true, false, W::LAYOUT);
-        Self { is_listing, as_printed, gives_up, rescues, layout, shared: None }
+        let layout = W::LAYOUT;
+        Self { aborts: false, as_printed: false, gives_up, rescues, layout, shared: None }
+    }
+
+    pub fn aborting(self, aborts: bool) -> Self {
+        Self { aborts, ..self }
     }
 
     pub fn with_shared(self, shared: Option<Declaration>) -> Self {
@@ -46,11 +51,10 @@ impl Facts {
     }
 }
 
-/// One process's part in an algorithm.
+/// One process's part in an algorithm. The attribute implements this for a listing.
 ///
-/// `step` must depend on nothing but its three arguments. Equal states are one state to the
-/// checker, so reset a field when its value stops mattering.
-pub trait Machine: Clone + Eq + Hash {
+/// Implement it yourself only to wrap a listing, and pass `memory` and `notes` on to that.
+pub trait Machine: Clone + Eq + Hash + Send + Sync {
     /// The operations that it may use.
     type Model: Model;
 
@@ -82,7 +86,7 @@ pub trait Machine: Clone + Eq + Hash {
 
     #[doc(hidden)]
     fn facts(&self) -> Facts {
-        Facts { is_listing: false, ..Facts::of_listing::<Word>(true, true) }
+        Facts::of_listing::<Word>(true, true).aborting(cfg!(panic = "abort"))
     }
 
     /// Does the local work before the first access, so that the first step is like later ones.
@@ -92,6 +96,12 @@ pub trait Machine: Clone + Eq + Hash {
     #[doc(hidden)]
     fn variables(&self, _notes: &mut impl Notes) -> Variables {
         Variables::new()
+    }
+
+    /// The fields that the listing lets invariants see.
+    #[doc(hidden)]
+    fn observed(&self, _notes: &mut impl Notes) -> Vec<Observed> {
+        Vec::new()
     }
 }
 

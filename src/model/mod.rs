@@ -1,7 +1,7 @@
 //! The vocabulary in which algorithms are written.
 //!
-//! An algorithm is a [`Machine`], usually generated from a [listing](crate::listing). Each step makes one access to a [`Memory`], and keeps what it
-//! must remember about registers in its private [`Notes`]. The same machine is run by a
+//! An algorithm is a [`Machine`], which the attribute generates from a [listing](crate::listing). Each
+//! step makes one access to a [`Memory`]. The same machine is run by a
 //! [`Participant`](crate::Participant) and explored by a [`Check`](crate::check::Check).
 //!
 //! The types carry the model. A [`Register`] and an [`Identity`] have no order and no `Hash`, so a
@@ -33,6 +33,7 @@ mod line;
 mod machine;
 mod memory;
 mod notes;
+mod observed;
 mod permutation;
 mod place;
 mod powers;
@@ -52,8 +53,7 @@ pub use line::Line;
 pub(crate) use machine::Host;
 pub use machine::{Agreement, Lock, Machine, Status};
 pub use memory::{Memory, Snapshot, View};
-pub(crate) use notes::majority;
-pub use notes::{Notes, Selection, Set};
+pub use notes::{Notes, Selection};
 pub(crate) use permutation::fresh_rng;
 #[cfg(any(linux, feature = "cli"))]
 pub(crate) use permutation::fresh_seed;
@@ -73,6 +73,7 @@ pub use word::{Format, Identity, Word};
 pub(crate) mod exported {
     pub use super::content::{Content, Layout};
     pub use super::machine::Facts;
+    pub use super::observed::Observed;
     pub use super::place::{Coverage, Nowhere, Place, Tour, Visited};
     pub use super::record::{Packer, Record, Scale, Widths};
     pub use super::registers::{OwnSearch, Registers};

@@ -66,7 +66,7 @@ impl Hoarder {
 
 #[test]
 fn what_grows_without_end_is_an_error_with_a_way_round() {
-    for (way, limit) in (0..).zip(["16 KiB", "131072 states", "29 registers", "7 values"]) {
+    for (way, limit) in (0..).zip(["16 KiB", "131072 states", "31 registers", "7 values"]) {
         let check = || of_lock(Hoarder { way, ..Hoarder::default() }, 1, 1);
         let error = refusal(check());
         assert!(error.contains(limit), "{error}");

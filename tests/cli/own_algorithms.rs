@@ -59,11 +59,6 @@ fn a_trace_of_an_unknown_algorithm_is_refused_by_name() {
 }
 
 #[test]
-fn a_hand_written_machine_still_checks_and_runs() {
-    program("hand_written", "").exits(0).prints("m = 4: stuck").prints("ok: two real processes");
-}
-
-#[test]
 fn peterson_needs_common_names_and_hyman_fails_with_them() {
     program("textbook", "check peterson-two")
         .exits(0)
@@ -101,11 +96,6 @@ fn a_lock_that_lets_two_in_gives_them_one_rank() {
 #[test]
 fn a_failed_assertion_is_a_counterexample() {
     fault("own_entries", "greatest -m 2", "panics: overwritten by 0");
-}
-
-#[test]
-fn a_snapshot_that_does_not_settle_is_explored_and_replayed() {
-    fault("own_entries", "hasty -m 1", "does not settle");
 }
 
 #[test]

@@ -1,7 +1,6 @@
 //! The command line, with algorithms that are each wrong in one way or that use one feature.
 
 use anonmem::listing::*;
-use anonmem::model::{Lock, Machine, Memory, Notes, Set, Snapshot, Status};
 use anonmem::{Cli, Entry, Results};
 
 /// Enters with two registers, whatever m is.
@@ -71,35 +70,6 @@ impl Vain {
     }
 }
 
-/// A hand-written lock on one register, which takes a snapshot that does not settle for a win.
-#[derive(Clone, PartialEq, Eq, Hash)]
-struct Hasty(bool);
-
-impl Machine for Hasty {
-    type Model = Snapshots;
-
-    fn step(&mut self, memory: &mut impl Memory<Snapshots>, notes: &mut impl Notes) -> Status {
-        if !self.0 {
-            memory.write(notes.next_in_pass(Set::A), EMPTY);
-            return Status::Done;
-        }
-        match memory.snapshot() {
-            Snapshot::Settled(_) => Status::Done,
-            _ => panic!("it did not settle"),
-        }
-    }
-}
-
-impl Lock for Hasty {
-    fn lock(&mut self, _: &mut impl Notes) {
-        self.0 = true;
-    }
-
-    fn unlock(&mut self, _: &mut impl Notes) {
-        self.0 = false;
-    }
-}
-
 fn main() -> std::process::ExitCode {
     let greatest = |name| Entry::task(name, Greatest::default()).inputs_up_to(255);
     let at_least_own =
@@ -108,7 +78,6 @@ fn main() -> std::process::ExitCode {
     Cli::new()
         .lock("two-suffice", TwoSuffice::default())
         .entry(Entry::lock("loose", TwoSuffice::default()).promises([]))
-        .entry(Entry::lock("hasty", Hasty(false)).promises([anonmem::check::Property::Progress]))
         .entry(greatest("greatest").predicate("no output is below its input", at_least_own))
         .entry(greatest("tiny").predicate("every output is 1", |all: &Results<u8>| {
             all.finished().all(|(_, output)| output == 1)

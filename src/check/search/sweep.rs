@@ -85,8 +85,7 @@ impl Sweep {
         threads: usize,
         oversee: Overseer<'_>,
     ) -> Result<(), Cutoff> {
-        let mut helpers: Vec<_> =
-            (1..threads).map_while(|number| Some((number, system.invite()?))).collect();
+        let mut helpers: Vec<_> = (1..threads).map(|number| (number, system.invite())).collect();
         thread::scope(|scope| {
             self.work(0, system, &mut |states| {
                 for (number, view) in helpers.extract_if(.., |_| states >= STATES_BEFORE_THREADS) {

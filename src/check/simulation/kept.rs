@@ -14,16 +14,14 @@ use std::sync::Arc;
 
 use super::{Log, Trouble};
 use crate::check::system::state::MAX_N;
-use crate::model::{
-    Content, Identity, Parts, Register, Registers, Renumbering, Set, Unvisited, Value,
-};
+use crate::model::{Content, Identity, Parts, Register, Registers, Renumbering, Unvisited, Value};
 
 /// How many loops over registers can be under way in one process, with their reads postponed.
 pub(in crate::check) const MAX_LOOPS: usize = 3;
 /// The bit of a stand-in's first slot, far above any register's.
 const STAND_IN: u32 = 32;
-/// The first slots for sets, and the first for identities, are those of hand-written machines.
-const FIRST_SET: usize = Set::COUNT;
+/// Slot 0 stays unused, since in a machine it could not be told from an empty set.
+const FIRST_SET: usize = 1;
 const FIRST_LINK: usize = 1;
 
 /// Where the hidden set in a slot comes from.
@@ -105,7 +103,7 @@ impl TakeOut<'_> {
     fn set(&mut self, members: u16) -> usize {
         let Some(slot) = (FIRST_SET..self.0.sets.len()).find(|&slot| self.0.sets[slot] == 0) else {
             self.1.complain(Trouble::Misuse(
-                "it keeps over 29 registers and sets of registers at once; does a `Vec` of them keep growing?",
+                "it keeps over 31 registers and sets of registers at once; does a `Vec` of them keep growing?",
             ));
             return FIRST_SET;
         };

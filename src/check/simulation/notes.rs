@@ -2,14 +2,13 @@
 
 use std::panic::resume_unwind;
 
+use itertools::Itertools;
+
 use super::kept::{Kept, PutBack, TakeOut};
 use super::{Chooser, Log, Order, Trouble};
 use crate::model::sealed::Sealed;
-use crate::model::{
-    Identity, Line, Notes, Place, Register, Registers, Selection, Set, Size, Value, majority,
-};
+use crate::model::{Identity, Line, Notes, Place, Register, Registers, Selection, Size, Value};
 
-const MAX_TAKES: u8 = 4;
 /// About a second's worth.
 const MAX_LAPS: u32 = 1 << 27;
 pub(in crate::check) const ENDLESS_LOOP: &str = "it goes round a loop 134 million times, and \
@@ -28,35 +27,20 @@ impl PartialEq for Reached {
     }
 }
 
-/// What a hand-written machine keeps in its notes, and the names that any has given registers.
-#[derive(Clone, Debug, Default)]
-pub(in crate::check) struct Jottings {
-    pub(in crate::check) sets: [Registers; Set::COUNT],
-    /// For each register, or empty if none has one.
-    pub(in crate::check) labels: Vec<Option<u32>>,
-    /// For each process, or empty if none has been seen.
-    pub(in crate::check) tally: Vec<u16>,
-}
-
-/// Not derived, since glibc's `memcmp` is very slow on the dangling address of an empty list.
-impl PartialEq for Jottings {
-    fn eq(&self, other: &Self) -> bool {
-        self.sets == other.sets && self.labels == other.labels && self.tally.iter().eq(&other.tally)
-    }
-}
+/// A process's label for each register. It is empty until some register has one.
+pub(in crate::check) type Labels = Vec<Option<u32>>;
 
 pub(crate) struct SimulatedNotes<'a> {
     pub(super) size: Size,
     pub(super) process: usize,
     pub(super) log: &'a Log,
-    jottings: &'a mut Jottings,
+    labels: &'a mut Labels,
     order: Order<'a>,
     chooser: &'a mut Chooser,
     /// Where the exhaustive search has a listing's registers and identities between steps.
     pub(super) kept: Option<&'a mut Kept>,
     reached: Option<&'a mut Reached>,
     pub(super) line: Line,
-    takes: u8,
     laps: u32,
     pub(super) went_by_name: bool,
     /// Whether there was a fence before the access, and whether there was one after it.
@@ -68,7 +52,7 @@ pub(crate) struct SimulatedNotes<'a> {
 impl<'a> SimulatedNotes<'a> {
     pub(in crate::check) fn new(
         (size, process): (Size, usize),
-        jottings: &'a mut Jottings,
+        labels: &'a mut Labels,
         (order, chooser): (Order<'a>, &'a mut Chooser),
         log: &'a Log,
     ) -> Self {
@@ -76,13 +60,12 @@ impl<'a> SimulatedNotes<'a> {
             size,
             process,
             log,
-            jottings,
+            labels,
             order,
             chooser,
             kept: None,
             reached: None,
             line: Line::new("", ""),
-            takes: 0,
             laps: 0,
             went_by_name: false,
             fenced_before: false,
@@ -97,19 +80,8 @@ impl<'a> SimulatedNotes<'a> {
 
     /// Its order is not something that a process can forget.
     pub(super) fn forget(&mut self) {
-        *self.jottings = Jottings::default();
+        self.labels.clear();
         self.kept.iter_mut().for_each(|kept| kept.forget());
-    }
-
-    fn set(&mut self, set: Set) -> &mut Registers {
-        &mut self.jottings.sets[set as usize]
-    }
-
-    fn with_label(&self, label: u32) -> Registers {
-        let mut set = Registers::new();
-        let labels = self.jottings.labels.iter().enumerate();
-        labels.filter(|&(_, &has)| has == Some(label)).for_each(|(x, _)| set.insert(Register(x)));
-        set
     }
 
     /// Notes the misuse, and lets the step run to its end.
@@ -133,87 +105,25 @@ impl<'a> SimulatedNotes<'a> {
 impl Sealed for SimulatedNotes<'_> {}
 
 impl Notes for SimulatedNotes<'_> {
-    fn fill(&mut self, set: Set) {
-        *self.set(set) = self.all();
-    }
-
-    fn fill_except(&mut self, set: Set, except: Set) {
-        *self.set(set) = self.all().except(self.set(except));
-    }
-
-    fn copy(&mut self, set: Set, from: Set) {
-        *self.set(set) = self.set(from).clone();
-    }
-
-    fn assign(&mut self, set: Set, selection: Selection<'_>) {
-        let len = selection.0.iter().map(|word| word.count_ones() as usize).sum();
-        *self.set(set) = self.selected(selection, len);
-    }
-
-    fn clear(&mut self, set: Set) {
-        *self.set(set) = Registers::new();
-    }
-
-    fn insert(&mut self, set: Set, x: Register) {
-        self.set(set).insert(x);
-    }
-
-    fn remove(&mut self, set: Set, x: Register) {
-        self.set(set).remove(x);
-    }
-
-    fn is_empty(&self, set: Set) -> bool {
-        self.jottings.sets[set as usize].is_empty()
-    }
-
-    fn take(&mut self, set: Set) -> Register {
-        self.takes = self.takes.saturating_add(1);
-        if self.takes > MAX_TAKES {
-            self.refuse("a step takes more than four registers from sets; split it");
-        }
-        if self.is_empty(set) {
-            return self.refuse("a step takes from an empty set");
-        }
-        let mut members = std::mem::take(self.set(set));
-        let x = self.choose(&mut members);
-        *self.set(set) = members;
-        x
-    }
-
-    fn tally(&mut self, identity: Identity) -> usize {
-        self.jottings.tally.resize(self.size.n(), 0);
-        let count = &mut self.jottings.tally[identity.index()];
-        *count = count.saturating_add(1);
-        usize::from(*count)
-    }
-
-    fn clear_tally(&mut self) {
-        self.jottings.tally.clear();
-    }
-
     fn label(&mut self, x: Register, label: u32) {
-        self.jottings.labels.resize(self.size.m(), None);
-        self.jottings.labels[x.0] = Some(label);
+        self.labels.resize(self.size.m(), None);
+        self.labels[x.0] = Some(label);
     }
 
     fn labelled(&mut self, label: u32) -> Register {
         self.went_by_name = true;
-        match self.with_label(label) {
-            only if only.len() == 1 => only.first(),
-            _ => self.refuse("a step looks up a label that not exactly one register has"),
+        match self.labels.iter().positions(|&has| has == Some(label)).exactly_one() {
+            Ok(x) => Register(x),
+            Err(_) => {
+                let misuse = "a step looks up a label that not exactly one register has";
+                self.log.complain(Trouble::Misuse(misuse));
+                Register(0)
+            }
         }
     }
 
-    fn majority_label(&self) -> Option<u32> {
-        majority(self.jottings.labels.iter().copied())?
-    }
-
-    fn fill_unlike(&mut self, set: Set, label: u32) {
-        *self.set(set) = self.all().except(&self.with_label(label));
-    }
-
     fn clear_labels(&mut self) {
-        self.jottings.labels.clear();
+        self.labels.clear();
     }
 
     fn size_and_identity(&self) -> (Size, Identity) {

@@ -98,28 +98,20 @@ impl Spec {
         !self.question.naming && !self.contract.invariants.is_empty()
     }
 
-    /// Whether to note who has written since whose last snapshot. A hand-written machine may do
-    /// anything with a snapshot that does not settle.
-    pub(super) fn notes_disturbance(&self) -> bool {
-        self.contract.has_snapshots && !self.contract.facts.is_listing
-    }
-
     /// Whether the next snapshot of this process may fail to settle.
     ///
     /// A listing only tries again. That leads somewhere new if it was its first step: it is then
     /// entering, has seen nothing, and can give up.
     #[inline]
-    pub(super) fn may_unsettle(&self, roles: &[Role], process: usize, is_disturbed: bool) -> bool {
-        let can_give_up_blind = self.question.abort
-            && self.contract.has_snapshots
+    pub(super) fn may_unsettle(&self, roles: &[Role], process: usize) -> bool {
+        self.may_ever_unsettle()
             && roles[process].phase == Phase::Idle
-            && roles.iter().any(|role| role.phase != Phase::Idle);
-        if self.contract.facts.is_listing { can_give_up_blind } else { is_disturbed }
+            && roles.iter().any(|role| role.phase != Phase::Idle)
     }
 
     /// False if [`may_unsettle`](Self::may_unsettle) always is.
     pub(super) fn may_ever_unsettle(&self) -> bool {
-        self.contract.has_snapshots && (self.question.abort || !self.contract.facts.is_listing)
+        self.contract.has_snapshots && self.question.abort
     }
 
     /// What a process may do next, if the memory does not hold it back.

@@ -9,7 +9,7 @@ use itertools::Itertools;
 
 use super::local::{Local, Spot};
 use super::memory::Visible;
-use super::state::{Flag, MAX_M, State};
+use super::state::{MAX_M, State};
 use super::{Fault, Halt, System};
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::property::Breach;
@@ -47,12 +47,6 @@ impl System<'_> {
         visible: Visible,
     ) -> Result<(), Halt> {
         let (spec, next) = (self.spec, &mut self.origin.found[at]);
-        let mover = usize::from(next.mover);
-        if visible.wrote && spec.notes_disturbance() {
-            (0..self.size.n())
-                .filter(|&other| other != mover)
-                .for_each(|other| next.after.set(other, Flag::Disturbed, true));
-        }
         let could_object = spec.could_object(self.memo.met(local).role.phase, visible);
         match self.origin.stalls_unless_it_ends {
             Some(stalls) if !could_object => {

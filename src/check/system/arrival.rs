@@ -2,12 +2,10 @@
 
 use super::dictionaries::Cell;
 use super::memory::Visible;
-use super::state::Flag;
 use super::trial::Sequel;
 use super::walk::Walk;
 use super::{Fault, Halt, System, Transition};
 use crate::check::members;
-use crate::check::simulation::Access;
 
 impl System<'_> {
     /// Ends a walk in a state. `PLAIN` promises that memory is atomic.
@@ -32,11 +30,6 @@ impl System<'_> {
             write.inspect(|&(x, word)| words[usize::from(x)] = word);
         }
         self.encode(&walk, at, is_weak)?;
-        let is_snapshot =
-            |effect: u32| self.memo.trials[effect as usize].access == Some(Access::Snapshot);
-        if self.spec.notes_disturbance() && walk.access.is_some_and(is_snapshot) {
-            self.origin.found[at].after.set(mover, Flag::Disturbed, false);
-        }
         self.judge(at, walk.walker.local, walk.is_silent, visible)?;
         let Some((x, _)) = write else { return Ok(()) };
         if self.origin.at_heads & !(1 << mover) != 0 {

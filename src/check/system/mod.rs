@@ -137,17 +137,18 @@ impl<'s> System<'s> {
         }
     }
 
-    /// Makes another view in the thread that calls it, if the machines can be sent there.
-    pub(super) fn invite(&self) -> Option<impl FnOnce() -> Self + Send + use<'s>> {
+    /// Makes another view in the thread that calls it.
+    pub(super) fn invite(&self) -> impl FnOnce() -> Self + Send + use<'s> {
         let Self { spec, mode, inputs, all_findings, .. } = *self;
-        let (machines, dictionaries) = (self.machines.invite()?, self.dictionaries.clone());
+        let machines = self.machines.view();
+        let dictionaries = self.dictionaries.clone();
         let futility = self.futility.clone();
-        Some(move || {
+        move || {
             let mut view =
-                Self::of(Setting { spec, mode, inputs, all_findings }, machines(), dictionaries);
+                Self::of(Setting { spec, mode, inputs, all_findings }, machines, dictionaries);
             view.futility = futility;
             view
-        })
+        }
     }
 
     /// Whether starvation is asked about a process that carries a flag, since symmetry renumbers
@@ -158,7 +159,7 @@ impl<'s> System<'s> {
 
     /// Whether any [`Flag`] is ever set.
     pub(super) fn has_flags(&self) -> bool {
-        self.flags_the_watched() || self.spec.notes_disturbance() || self.is_weak()
+        self.flags_the_watched() || self.is_weak()
     }
 
     pub(super) fn first_states(&mut self) -> Result<Vec<State>, Halt> {

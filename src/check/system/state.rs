@@ -30,18 +30,16 @@ pub(in crate::check) struct State {
     pub(in crate::check) links: [[u8; MAX_N]; MAX_N],
 }
 
-pub(in crate::check) const FLAG_BITS: u32 = 4;
+pub(in crate::check) const FLAG_BITS: u32 = 3;
 
 /// A bit beside a process's life.
 #[derive(Clone, Copy)]
 pub(in crate::check) enum Flag {
     /// Starvation is asked about this process, whatever number symmetry gives it.
     Watched = 1,
-    /// Another process has written since this one's last snapshot.
-    Disturbed = 2,
     /// These two are those of its [`Buffer`](super::memory::Buffer).
-    Fenced = 4,
-    HoldsEnding = 8,
+    Fenced = 2,
+    HoldsEnding = 4,
 }
 
 /// Entry i is the process that is to be called i.

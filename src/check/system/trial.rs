@@ -14,16 +14,16 @@ use itertools::Itertools;
 use super::dictionaries::{Known, Life, TOO_MANY_FORMS};
 use super::local::{Local, Way};
 use super::memory::Demand;
-use super::state::{MAX_M, MAX_N};
+use super::state::MAX_M;
 use super::{Halt, Orders, System, UNREPEATABLE};
 use crate::check::machines::TOO_MANY_ACTORS;
 use crate::check::members;
 use crate::check::simulation::{
-    Access, Chooser, Jottings, Kept, Log, MAX_LOOPS, Order, Player, Reached, SimulatedNotes,
-    Source, Trouble, Visit,
+    Access, Chooser, Kept, Labels, Log, MAX_LOOPS, Order, Player, Reached, SimulatedNotes, Source,
+    Trouble, Visit,
 };
 use crate::check::spec::role::Move;
-use crate::model::{Permutation, Registers, Status, Word};
+use crate::model::{Permutation, Status, Word};
 
 /// How often a step is made again if its line has not had this answer before, and how often once
 /// [`RERUNS_IN_ALL`] are used up or if only the machine's state is new.
@@ -96,7 +96,7 @@ impl Reruns {
 /// A process's notes, as its machine is given them.
 #[derive(Clone, Default)]
 struct Unpacked {
-    jottings: Jottings,
+    labels: Labels,
     kept: Kept,
     places: [u8; MAX_M],
 }
@@ -185,7 +185,7 @@ impl System<'_> {
             };
             let notes = SimulatedNotes::new(
                 (self.size, process),
-                &mut after.jottings,
+                &mut after.labels,
                 (order, &mut chooser),
                 &log,
             )
@@ -260,14 +260,14 @@ impl System<'_> {
 
     fn unpack(&mut self, local: &Local) -> Unpacked {
         let (n, m, mut all) = (self.size.n(), self.size.m(), Unpacked::default());
-        let Unpacked { jottings, kept, places } = &mut all;
+        let Unpacked { labels, kept, places } = &mut all;
         for (x, &number) in local.known[..m].iter().enumerate() {
             let known = self.dictionaries.known.value(number);
             members(known.sets).for_each(|slot| kept.sets[slot] |= 1 << x);
             places[x] = known.place;
             if known.label.is_some() {
-                jottings.labels.resize(m, None);
-                jottings.labels[x] = known.label;
+                labels.resize(m, None);
+                labels[x] = known.label;
             }
             kept.arrays.resize_with(kept.arrays.len().max(known.entries.len()), Vec::new);
             kept.arrays
@@ -279,12 +279,6 @@ impl System<'_> {
             let link = self.dictionaries.links.value(number);
             kept.links.iter_mut().zip(link).for_each(|(counts, &count)| counts[seen] = count);
         }
-        for (set, &members) in jottings.sets.iter_mut().zip(&kept.sets) {
-            *set = Registers::from_low(members.into(), members.count_ones() as usize);
-        }
-        if kept.links[0] != [0; MAX_N] {
-            jottings.tally = kept.links[0][..n].into();
-        }
         kept.postpones = self.mode.postpones;
         kept.loops = std::array::from_fn(|slot| Source::Slot(slot as u8));
         let life = self.dictionaries.lives.value(local.life);
@@ -294,7 +288,7 @@ impl System<'_> {
     }
 
     fn pack(&mut self, player: &Player, all: &Unpacked) -> Result<Local, &'static str> {
-        let Unpacked { jottings, kept, places } = all;
+        let Unpacked { labels, kept, places } = all;
         let actor =
             player.actor.as_ref().map(|actor| self.machines.number(&**actor)).transpose()?;
         let loops = kept
@@ -309,18 +303,14 @@ impl System<'_> {
             loops,
         });
         let mut local = Local { life: life.ok_or(TOO_MANY_ACTORS)?, ..Local::default() };
-        let (mut sets, mut links) = (kept.sets, kept.links);
-        sets.iter_mut()
-            .zip(&jottings.sets)
-            .for_each(|(members, set)| *members = set.word(0) as u16);
-        links[0] = std::array::from_fn(|seen| jottings.tally.get(seen).copied().unwrap_or(0));
+        let Kept { sets, links, .. } = kept;
         let arrays =
             kept.arrays.iter().rposition(|array| !array.is_empty()).map_or(0, |last| last + 1);
         let used = sets.iter().positions(|&members| members != 0).collect_vec();
         for (x, number) in local.known[..self.size.m()].iter_mut().enumerate() {
             let known = Known {
                 sets: used.iter().map(|&slot| u32::from(sets[slot] >> x & 1) << slot).sum(),
-                label: jottings.labels.get(x).copied().flatten(),
+                label: labels.get(x).copied().flatten(),
                 place: places[x],
                 entries: kept.arrays[..arrays].iter().map(|array| array.get(x).cloned()).collect(),
             };
@@ -353,7 +343,7 @@ impl System<'_> {
         let (mut chooser, log) = (Chooser::default(), Log::default());
         let notes = SimulatedNotes::new(
             (self.size, local.process.into()),
-            &mut all.jottings,
+            &mut all.labels,
             (Order::Any, &mut chooser),
             &log,
         );

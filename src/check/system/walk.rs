@@ -74,7 +74,7 @@ impl System<'_> {
         if must_wait || state.has(mover, Flag::Fenced) {
             return Moves::default();
         }
-        let may_unsettle = self.spec.may_unsettle(roles, mover, state.has(mover, Flag::Disturbed));
+        let may_unsettle = self.spec.may_unsettle(roles, mover);
         self.spec.moves(roles[mover], may_unsettle)
     }
 

@@ -56,7 +56,6 @@ pub struct Counterexample {
     pub(in crate::check) legend: Legend,
     /// Whether the algorithm has common names or indices, with which to break any tie.
     pub(in crate::check) is_classical: bool,
-    pub(in crate::check) is_listing: bool,
 }
 
 /// Whether each process keeps to one permutation.
@@ -233,7 +232,6 @@ impl Counterexample {
             actions,
             legend: Legend::new(spec),
             is_classical: spec.contract.common_names || spec.contract.is_indexed,
-            is_listing: spec.contract.facts.is_listing,
         })
     }
 }

@@ -140,9 +140,7 @@ impl Counterexample {
 
     fn fits_version_1(&self) -> bool {
         let Question { n, m, memory, starvation, passages, .. } = self.question;
-        let is_plain = |action: &Action| {
-            action.turns == 1 && !(self.is_listing && action.step.choice == Move::Unsettled)
-        };
+        let is_plain = |action: &Action| action.turns == 1 && action.step.choice != Move::Unsettled;
         (memory, passages) == (MemoryModel::Atomic, None)
             && (n <= MAX_N && m <= MAX_M)
             && !(starvation && self.property() == Property::Progress)

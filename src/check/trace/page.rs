@@ -80,9 +80,9 @@ impl Counterexample {
             .flat_map(|moment| &moment.processes)
             .map(|standing| standing.next_line);
         let lines = self.actions.iter().map(|action| action.line).chain(upcoming).flatten();
-        let (written, generated): (Vec<_>, Vec<_>) = lines.partition(|line| line.source.is_empty());
-        let mut rows = written.into_iter().unique_by(|line| line.label).collect_vec();
-        for source in generated.iter().map(|line| line.source).unique() {
+        let sources = lines.map(|line| line.source).filter(|source| !source.is_empty());
+        let mut rows = Vec::new();
+        for source in sources.unique() {
             // The first and the last line are the braces of the `impl`.
             let inner =
                 source.lines().enumerate().take(source.lines().count() - 1).skip(1).collect_vec();
@@ -121,28 +121,16 @@ impl Counterexample {
     }
 }
 
-/// The author's source, or for a hand-written machine the lines that the trace reaches.
+/// The author's source, for each listing that the trace reaches.
 struct Listing(Vec<Line>);
 
 impl Listing {
     fn row_of(&self, line: Option<Line>) -> Option<usize> {
         let line = line?;
-        self.0.iter().position(|row| {
-            (row.row, row.source) == (line.row, line.source)
-                && (!row.source.is_empty() || row.label == line.label)
-        })
+        self.0.iter().position(|row| row.row == line.row && row.source == line.source)
     }
 
-    fn rows(&self) -> Vec<String> {
-        self.0
-            .iter()
-            .map(|row| {
-                if row.label.is_empty() {
-                    row.text.into()
-                } else {
-                    format!("{}: {}", row.label, row.text)
-                }
-            })
-            .collect()
+    fn rows(&self) -> Vec<&'static str> {
+        self.0.iter().map(|row| row.text).collect()
     }
 }

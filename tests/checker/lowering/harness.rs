@@ -326,7 +326,7 @@ pub fn with_notes<W: Work>(m: usize) {
     Participant::new(OneStep::<W>(PhantomData), &registers, 1, None).unwrap().solve(0);
 }
 
-struct OneStep<W>(PhantomData<W>);
+struct OneStep<W>(PhantomData<fn() -> W>);
 
 impl<W> Clone for OneStep<W> {
     fn clone(&self) -> Self {
