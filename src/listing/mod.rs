@@ -53,10 +53,11 @@ mod subroutine;
 pub use anonmem_macros::{Record, Value, algorithm};
 
 pub use self::by_register::ByRegister;
+#[doc(hidden)]
 pub use self::classical::Counter;
 pub use self::process::{Census, Process};
 pub use self::sets::{Identities, Numbers, Tally};
-pub use crate::model::exported::{Content, OwnSearch, Record, Registers, Value};
+pub use crate::model::exported::{Content, Record, Registers, Value};
 #[doc(no_inline)]
 pub use crate::model::{
     AnonymousReadModifyWrite, AnonymousReadWrite, Identity, IndexedReadModifyWrite,

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use super::ByRegister;
 use crate::model::{
     Content, HasIdentity, HasIndex, HasSnapshot, HasSwap, Identity, Line, Memory, Model, Notes,
-    OwnSearch, Register, Registers, Size, Snapshot, Unvisited, Word,
+    Register, Registers, Size, Snapshot, Unvisited, Word,
 };
 
 /// One process, as its listing sees it. Write it as plain `p: Process`: the attribute fills in the
@@ -231,18 +231,6 @@ impl ToVisit for Registers {
     #[inline(always)]
     fn into_unvisited(self) -> Unvisited {
         Unvisited::of(self)
-    }
-}
-
-impl ToVisit for OwnSearch {
-    #[inline(always)]
-    fn left(&mut self) -> &mut Registers {
-        &mut self.0
-    }
-
-    #[inline(always)]
-    fn into_unvisited(self) -> Unvisited {
-        Unvisited::of(self.0)
     }
 }
 

@@ -22,10 +22,11 @@ pub trait Memory<P: Model> {
     /// Writes a register.
     fn write(&mut self, x: Register, word: Word);
 
-    /// Writes a register that the caller won by a swap and that no rival can change.
+    /// A write for the shipped unlocks alone, to a register that the caller won by a swap.
     ///
-    /// Real memory uses a release store, which is much cheaper than [`write`](Self::write) but
-    /// may be seen late. The checker takes it for an ordinary write.
+    /// Real memory uses a release store, which is much cheaper than [`write`](Self::write) but may
+    /// be seen late. The checker takes it for an ordinary write, so its verdicts do not cover this.
+    #[doc(hidden)]
     #[inline(always)]
     fn write_won(&mut self, x: Register, word: Word)
     where

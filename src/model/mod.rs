@@ -76,7 +76,7 @@ pub(crate) mod exported {
     pub use super::observed::Observed;
     pub use super::place::{Coverage, Nowhere, Place, Tour, Visited};
     pub use super::record::{Packer, Record, Scale, Widths};
-    pub use super::registers::{OwnSearch, Registers};
+    pub use super::registers::Registers;
     pub use super::shared::{Declaration, Declared, Shared};
     pub use super::shown::{Shown, Variables};
     pub use super::unvisited::Unvisited;

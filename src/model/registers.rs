@@ -87,13 +87,6 @@ impl Registers {
         std::mem::take(self)
     }
 
-    /// Changes nothing: a loop over this is a loop over the set. The checker finds out by itself
-    /// which reads leave no trace.
-    #[inline(always)]
-    pub fn that_may_be_mine(self) -> OwnSearch {
-        OwnSearch(self)
-    }
-
     /// All of m ≤ 64 registers, given their bits.
     #[inline(always)]
     pub(crate) fn from_low(low: u64, len: usize) -> Self {
@@ -185,10 +178,6 @@ impl std::fmt::Debug for Registers {
         write!(f, "{} registers", self.len)
     }
 }
-
-/// What [`Registers::that_may_be_mine`] gives, for a `for` loop.
-#[derive(Clone, Debug)]
-pub struct OwnSearch(#[doc(hidden)] pub Registers);
 
 #[test]
 fn it_behaves_like_a_sorted_set() {

@@ -3,7 +3,6 @@
 use std::hash::{Hash, Hasher};
 use std::ops::{Range, RangeFrom, RangeInclusive};
 
-use super::registers::OwnSearch;
 use super::{Content, Identity, Register, Registers, Shown, Unvisited, Word};
 
 /// A type that a listing can keep in a field, or in a local across an access. Derive it for your
@@ -149,7 +148,6 @@ macro_rules! renumbered {
 
 renumbered!(Register, |x, parts| x.0, parts.register(x), Shown::Register(x.0));
 renumbered!(Identity, |who, parts| who.index(), parts.identity(who), Shown::Process(*who));
-renumbered!(OwnSearch, |set, parts| set.0.word(0), parts.registers(&mut set.0), set.0.show());
 renumbered!(Word, |word, parts| word.bits(), word.visit_identities(parts), Shown::Word(*word));
 
 impl Value for Registers {

@@ -134,13 +134,13 @@ impl OwnSearch {
             }
             let has_lost = p.read(x).owner != mine.owner;
             return has_lost
-                && p.registers().that_may_be_mine().any(|y| p.read(y).owner == mine.owner);
+                && p.registers().any(|y| p.read(y).owner == mine.owner);
         }
-        let early = p.registers().that_may_be_mine();
+        let early = p.registers();
         for x in p.registers() {
             p.write(x, mine);
         }
-        let set = if self.way == b'e' { early } else { p.registers().that_may_be_mine() };
+        let set = if self.way == b'e' { early } else { p.registers() };
         2 * set.count(|x| p.read(x).owner == mine.owner) > p.m()
     }
 }
@@ -177,13 +177,13 @@ impl Looks {
         }
         p.write(x, p.id());
         if p.read(x) == EMPTY {
-            let is_back = p.registers().that_may_be_mine().any(|y| p.read(y) == p.id());
+            let is_back = p.registers().any(|y| p.read(y) == p.id());
             assert!(!is_back, "it has come back");
         }
     }
 
     fn unlock(&mut self, p: Process) {
-        for x in p.registers().that_may_be_mine() {
+        for x in p.registers() {
             if p.read(x) == p.id() {
                 p.write(x, EMPTY);
             }
@@ -209,7 +209,7 @@ struct InVain;
 #[algorithm(model = ReadWrite)]
 impl InVain {
     fn lock(&mut self, p: Process) {
-        while p.registers().that_may_be_mine().count(|x| p.read(x) == p.id()) == 0 {
+        while p.registers().count(|x| p.read(x) == p.id()) == 0 {
             p.wait();
         }
     }

@@ -71,7 +71,7 @@ impl Random {
             return;
         }
         self.kept.drain();
-        for x in p.registers().that_may_be_mine() {
+        for x in p.registers() {
             if p.read(x) == p.id() {
                 p.write(x, EMPTY);
             }

@@ -52,7 +52,7 @@ pub fn of_bindings(pattern: &Pat, ty: Option<&Type>) -> Typed {
 impl Lowering<'_> {
     pub(super) fn is_set(&self, expr: &Expr) -> bool {
         self.type_of(expr)
-            .is_some_and(|ty| is_named(&ty, "Registers") || is_named(&ty, "OwnSearch"))
+            .is_some_and(|ty| is_named(&ty, "Registers"))
     }
 
     pub(super) fn type_of_members(&self, range: &ExprRange) -> Type {
@@ -170,7 +170,6 @@ impl Lowering<'_> {
                 let item = self.type_of_members(as_range(&call.receiver)?.0);
                 parse_quote!(Option<#item>)
             }
-            (false, "that_may_be_mine") => parse_quote!(::anonmem::listing::OwnSearch),
             (false, "clone") => self.type_of(&call.receiver).filter(crate::program::is_firm)?,
             (false, _) if SETS.contains(&(&name, call.args.len())) => registers(),
             _ => return None,
