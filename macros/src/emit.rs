@@ -64,7 +64,7 @@ pub fn machine(
             clippy::pedantic, clippy::suspicious, clippy::never_loop, clippy::perf
         )]
         const _: () = {
-            use ::anonmem::listing::generated::{self as __anonmem, KeepNothing as _, OrUsize as _};
+            use ::anonmem::listing::generated::{self as __anonmem, KeepNothing as _};
             type __At = #state;
             type __Process<'a, M> = #process<'a, (), (), M, M>;
             const __SOURCE: &str = #source;

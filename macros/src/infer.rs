@@ -93,9 +93,6 @@ impl<'a> Inference<'a> {
 
     fn node(&self, node: &Node) -> TokenStream {
         let name = |variable: &Variable| &self.program.variables[*variable].name;
-        let guesses =
-            node.codes().into_iter().flat_map(|code| crate::guesses::called_on(self.program, code));
-        let guesses = guesses.filter(|variable| self.marked.contains(variable)).map(marker);
         let code = match node {
             Node::Do(code) | Node::Diverge(code) => statement(code),
             Node::Return(Some(code)) => quote!(let _ = #code;),
@@ -121,7 +118,7 @@ impl<'a> Inference<'a> {
                     let (tie, body) = (self.tie(&arm.pattern.binds), self.block(&arm.body));
                     quote!(#pattern #(if #guard)* => { #tie #body })
                 });
-                return quote!(#(#guesses.or_usize();)* match (#value) { #(#arms)* };);
+                return quote!(match (#value) { #(#arms)* };);
             }
             Node::Loop(body) => {
                 let body = self.block(body);
@@ -151,7 +148,7 @@ impl<'a> Inference<'a> {
             Node::Return(None) | Node::Start(_) | Node::Wait(..) | Node::Cold(_) => quote!(),
         };
         let tie = self.tie(&node.defines());
-        quote!(#(#guesses.or_usize();)* #code #tie)
+        quote!(#code #tie)
     }
 }
 

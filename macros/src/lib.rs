@@ -11,7 +11,7 @@
 //! | `validate` | those | a refusal of what has no lowering |
 //! | `lower` | Rust | the blocks of `program`, with helpers inlined and one access a node |
 //! | `liveness`, `forgetting` | blocks | the variables to keep at each pause, and the fields to drop |
-//! | `infer`, `guesses` | blocks | code from which rustc takes the variables' types |
+//! | `infer` | blocks | code from which rustc takes the variables' types |
 //! | `steps` | blocks | the code from each pause to the next, and the same as plain loops |
 //! | `emit` | that code | the state type and the traits |
 //!
@@ -27,7 +27,6 @@ mod emit;
 mod fields;
 mod forgetting;
 mod fragments;
-mod guesses;
 mod infer;
 mod liveness;
 mod lower;
@@ -84,8 +83,7 @@ fn compile(
     listing: &parse::Listing,
     function: Option<&ItemFn>,
 ) -> syn::Result<proc_macro2::TokenStream> {
-    let mut program = lower::program(listing, validate::listing(listing)?)?;
-    guesses::check_arithmetic(&mut program);
+    let program = lower::program(listing, validate::listing(listing)?)?;
     let (kept, dead) =
         (liveness::kept_at_each_pause(&program), forgetting::dead_fields(listing, &program));
     let function =

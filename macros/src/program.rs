@@ -244,40 +244,6 @@ impl Node {
         }
     }
 
-    /// Has `change` change every expression of a block, at any depth.
-    pub fn for_each_code(block: &mut [Self], change: &mut impl FnMut(&mut Code)) {
-        for node in block {
-            match node {
-                Self::Do(code)
-                | Self::Diverge(code)
-                | Self::Let(_, Some(code))
-                | Self::Assign(_, code)
-                | Self::Return(Some(code))
-                | Self::Access { call: code, .. }
-                | Self::Call { borrowed: code, .. }
-                | Self::Take { set: code, .. } => change(code),
-                Self::LetElse(_, code, otherwise) => {
-                    change(code);
-                    Self::for_each_code(otherwise, change);
-                }
-                Self::If(code, then, otherwise) => {
-                    change(code);
-                    Self::for_each_code(then, change);
-                    Self::for_each_code(otherwise, change);
-                }
-                Self::Match(code, arms) => {
-                    change(code);
-                    for arm in arms {
-                        arm.guard.iter_mut().for_each(&mut *change);
-                        Self::for_each_code(&mut arm.body, change);
-                    }
-                }
-                Self::Loop(body) | Self::Labelled(_, body) => Self::for_each_code(body, change),
-                _ => {}
-            }
-        }
-    }
-
     /// The variables to which it gives a value.
     pub fn defines(&self) -> Vec<Variable> {
         match self {

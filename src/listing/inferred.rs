@@ -32,18 +32,6 @@ impl<T> Inferred<T> {
     pub fn is_of(self, _: &T) {}
 }
 
-impl Inferred<usize> {
-    /// rustc prefers this to [`OrUsize::or_usize`] whenever it can, and so makes a number whose type
-    /// is still open a `usize`.
-    pub fn or_usize(self) {}
-}
-
-pub trait OrUsize: Sized {
-    fn or_usize(self) {}
-}
-
-impl<T> OrUsize for Inferred<T> {}
-
 /// A [`Value`] of a type that the machine's state cannot name.
 pub struct Boxed(Box<dyn AnyValue>);
 
@@ -224,34 +212,3 @@ macro_rules! primitive {
 primitive!(bool u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize f32 f64);
 
 pub fn both_primitive(_: &impl Primitive, _: &impl Primitive) {}
-
-/// Arithmetic that never wraps, for numbers whose type the attribute may have chosen.
-pub mod exactly {
-    pub trait Whole: Copy + TryFrom<i128> + TryInto<i128> {}
-
-    impl<T: Copy + TryFrom<i128> + TryInto<i128>> Whole for T {}
-
-    #[track_caller]
-    fn apply<T: Whole>(a: T, b: T, operation: fn(i128, i128) -> Option<i128>) -> T {
-        let exact = a.try_into().ok().zip(b.try_into().ok()).and_then(|(a, b)| operation(a, b));
-        exact.and_then(|it| T::try_from(it).ok()).unwrap_or_else(|| {
-            let ty = std::any::type_name::<T>();
-            panic!("a number with no stated type overflows its `{ty}`; write its type out")
-        })
-    }
-
-    #[track_caller]
-    pub fn add<T: Whole>(a: T, b: T) -> T {
-        apply(a, b, i128::checked_add)
-    }
-
-    #[track_caller]
-    pub fn subtract<T: Whole>(a: T, b: T) -> T {
-        apply(a, b, i128::checked_sub)
-    }
-
-    #[track_caller]
-    pub fn multiply<T: Whole>(a: T, b: T) -> T {
-        apply(a, b, i128::checked_mul)
-    }
-}

@@ -64,26 +64,6 @@ fn a_bare_number_is_the_same_to_the_checker_and_to_real_processes() {
     }
 }
 
-/// Rust would ask for the type of `k`.
-#[algorithm]
-struct Guessed;
-
-#[algorithm(model = AnonymousReadWrite, termination = WaitFree)]
-impl Guessed {
-    fn run(&mut self, p: Process) -> bool {
-        let mut k = 0;
-        p.read(p.local(1));
-        k -= 1;
-        k.is_power_of_two()
-    }
-}
-
-#[test]
-#[should_panic = "overflows its `usize`; write its type out"]
-fn a_number_whose_type_was_guessed_does_not_wrap() {
-    solve(Guessed, &[AtomicU64::new(0)], 1, 0);
-}
-
 /// Enters once it has tried a register, won or not.
 #[algorithm]
 struct Tries;
