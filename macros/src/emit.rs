@@ -221,7 +221,11 @@ impl Emitter<'_> {
                 #[inline]
                 fn __prepare(&mut self, notes: &mut impl __anonmem::Notes) {
                     if self.__is_at_start() {
-                        self.__open(notes, &mut (), &mut __anonmem::Status::Working);
+                        let mut __last = __anonmem::Status::Working;
+                        let __status = self.__open(notes, &mut (), &mut __last);
+                        if __anonmem::is_wait(__status) || __anonmem::is_wait(__last) {
+                            notes.waited_before_access();
+                        }
                     }
                 }
             }
@@ -257,6 +261,7 @@ impl Emitter<'_> {
                 fn facts(&self) -> __anonmem::Facts {
                     __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues)
                         .with_shared(#shared)
+                        .aborting(::core::cfg!(panic = "abort"))
                 }
 
                 fn prepare(&mut self, notes: &mut impl __anonmem::Notes) {

@@ -74,7 +74,7 @@ pub const EMPTY: Word = Word::EMPTY;
 pub mod generated {
     pub use super::imagined::imagined;
     pub use super::inferred::*;
-    pub use super::process::{NoAccess, Process, ToVisit, to_pass, to_visit};
+    pub use super::process::{NoAccess, Process, ToVisit, is_wait, to_pass, to_visit};
     pub use super::subroutine::*;
     pub use crate::model::exported::*;
     pub use crate::model::{

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use super::ByRegister;
 use crate::model::{
     Content, HasIdentity, HasIndex, HasSnapshot, HasSwap, Identity, Line, Memory, Model, Notes,
-    Register, Registers, Size, Snapshot, Unvisited, Word,
+    Register, Registers, Size, Snapshot, Status, Unvisited, Word,
 };
 
 /// One process, as its listing sees it. Write it as plain `p: Process`: the attribute fills in the
@@ -262,6 +262,13 @@ pub fn to_visit(set: impl ToVisit) -> Unvisited {
 #[doc(hidden)]
 pub fn to_pass(all: Registers) -> Unvisited {
     Unvisited { is_pass: true, ..Unvisited::of(all) }
+}
+
+/// Whether the status ends a round of waiting.
+#[inline]
+#[doc(hidden)]
+pub fn is_wait(status: Status) -> bool {
+    matches!(status, Status::Waiting | Status::Queued)
 }
 
 /// The memory of an operation that is on the way to its first access.

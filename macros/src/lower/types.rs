@@ -51,8 +51,7 @@ pub fn of_bindings(pattern: &Pat, ty: Option<&Type>) -> Typed {
 
 impl Lowering<'_> {
     pub(super) fn is_set(&self, expr: &Expr) -> bool {
-        self.type_of(expr)
-            .is_some_and(|ty| is_named(&ty, "Registers"))
+        self.type_of(expr).is_some_and(|ty| is_named(&ty, "Registers"))
     }
 
     pub(super) fn type_of_members(&self, range: &ExprRange) -> Type {
