@@ -133,8 +133,7 @@ impl OwnSearch {
                 return false;
             }
             let has_lost = p.read(x).owner != mine.owner;
-            return has_lost
-                && p.registers().any(|y| p.read(y).owner == mine.owner);
+            return has_lost && p.registers().any(|y| p.read(y).owner == mine.owner);
         }
         let early = p.registers();
         for x in p.registers() {

@@ -68,10 +68,10 @@ fn a_shipped_lock_has_the_same_verdicts_inside_another() {
 
 #[test]
 fn a_trace_names_the_callees_lines() {
-    let outcome = check(AroundLadder::new(Ladder::as_printed()), 2, 3).run().unwrap();
+    let outcome = check(AroundRmw::default(), 2, 4).run().unwrap();
     let Verdict::Violated(fault) = outcome.verdict else { panic!("no fault") };
     let text = fault.to_string();
-    assert!(text.contains("IPL 5") && text.contains("mine {R"), "{text}");
+    assert!(text.contains("PODC 3") && text.contains("mine {R"), "{text}");
 }
 
 #[test]
