@@ -11,8 +11,8 @@ use crate::Entry;
 use crate::listing::*;
 
 pub(crate) fn entry() -> Entry {
-    Entry::lock("ladder", Shipped::default())
-        .as_printed(Printed::default())
+    Entry::lock("ladder", Ladder::new())
+        .as_printed(Ladder::as_printed())
         .paper("Raynal and Taubenfeld, IPL 158, 2020")
         .sizes("m in M(n)")
         .idea(
@@ -27,13 +27,14 @@ fn is_above(word: Word, round: u32) -> bool {
     word != EMPTY && word.number() > Some(round)
 }
 
+/// The lock for processes without identities, who climb rounds that hold ever fewer of them.
 #[algorithm]
-pub struct Shipped {
+pub struct Ladder {
     mine: Registers,
 }
 
 #[algorithm(model = AnonymousReadModifyWrite)]
-impl Shipped {
+impl Ladder {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()
     }
@@ -126,13 +127,26 @@ impl Shipped {
     }
 }
 
+impl Ladder {
+    /// The shipped form.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The paper's form.
+    pub fn as_printed() -> LadderAsPrinted {
+        LadderAsPrinted::default()
+    }
+}
+
+/// [`Ladder`] as its paper prints it. It can deadlock.
 #[algorithm]
-pub(crate) struct Printed {
+pub struct LadderAsPrinted {
     mine: Registers,
 }
 
 #[algorithm(model = AnonymousReadModifyWrite)]
-impl Printed {
+impl LadderAsPrinted {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()
     }

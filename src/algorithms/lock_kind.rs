@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Anchor, ladder, rmw, rw};
+use super::{Anchor, Ladder, Rmw, Rw};
 use crate::model::{Machine, Size, SizeError};
 
 /// One of the anonymous locks.
@@ -12,12 +12,12 @@ use crate::model::{Machine, Size, SizeError};
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum LockKind {
-    /// [`Rw`](super::Rw): reads and writes only.
+    /// [`Rw`]: reads and writes only.
     Rw,
-    /// [`Rmw`](super::Rmw): compare-and-swap.
+    /// [`Rmw`]: compare-and-swap.
     #[default]
     Rmw,
-    /// [`Ladder`](super::Ladder): compare-and-swap, without identities.
+    /// [`Ladder`]: compare-and-swap, without identities.
     Ladder,
     /// [`Anchor`]: compare-and-swap, on one register that all have agreed on. The fastest.
     Anchor,
@@ -76,9 +76,9 @@ impl fmt::Display for LockKind {
 #[derive(Clone, Debug)]
 #[repr(u8)]
 pub(crate) enum AnyLock {
-    Rw(rw::Shipped),
-    Rmw(rmw::Shipped),
-    Ladder(ladder::Shipped),
+    Rw(Rw),
+    Rmw(Rmw),
+    Ladder(Ladder),
     Anchor(Anchor),
 }
 

@@ -6,7 +6,6 @@
 
 mod anchor;
 mod ballot;
-mod both_forms;
 mod consensus;
 pub(crate) mod election;
 mod ladder;
@@ -21,13 +20,15 @@ mod set_agreement;
 mod snapshot;
 
 pub use anchor::Anchor;
-pub use both_forms::{Ladder, Rmw, Rw};
 pub use consensus::Consensus;
 pub use election::Election;
+pub use ladder::{Ladder, LadderAsPrinted};
 pub use lock_kind::LockKind;
 pub(crate) use lock_kind::{AnyLock, with_lock};
 pub use peterson::Peterson;
+pub use rmw::{Rmw, RmwAsPrinted};
 pub(crate) use roll_call::RollCall;
+pub use rw::{Rw, RwAsPrinted};
 pub use rw_consensus::RwConsensus;
 pub use set_agreement::SetAgreement;
 pub use snapshot::Snapshot;

@@ -12,8 +12,8 @@ use crate::Entry;
 use crate::listing::*;
 
 pub(crate) fn entry() -> Entry {
-    Entry::lock("rmw", Shipped::default())
-        .as_printed(Printed::default())
+    Entry::lock("rmw", Rmw::new())
+        .as_printed(Rmw::as_printed())
         .paper("Aghazadeh, Imbs, Raynal, Taubenfeld and Woelfel, PODC 2019")
         .sizes("m in M(n)")
         .idea(
@@ -22,13 +22,14 @@ pub(crate) fn entry() -> Entry {
         )
 }
 
+/// The lock in which the first to swap its identity into a majority of the registers enters.
 #[algorithm]
-pub struct Shipped {
+pub struct Rmw {
     mine: Registers,
 }
 
 #[algorithm(model = ReadModifyWrite)]
-impl Shipped {
+impl Rmw {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()
     }
@@ -86,11 +87,24 @@ impl Shipped {
     }
 }
 
+impl Rmw {
+    /// The shipped form.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The paper's form.
+    pub fn as_printed() -> RmwAsPrinted {
+        RmwAsPrinted::default()
+    }
+}
+
+/// [`Rmw`] as its paper prints it.
 #[algorithm]
-pub(crate) struct Printed;
+pub struct RmwAsPrinted;
 
 #[algorithm(model = ReadModifyWrite)]
-impl Printed {
+impl RmwAsPrinted {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()
     }

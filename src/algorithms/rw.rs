@@ -11,8 +11,8 @@ use crate::Entry;
 use crate::listing::*;
 
 pub(crate) fn entry() -> Entry {
-    Entry::lock("rw", Shipped::default())
-        .as_printed(Printed::default())
+    Entry::lock("rw", Rw::new())
+        .as_printed(Rw::as_printed())
         .paper("Aghazadeh, Imbs, Raynal, Taubenfeld and Woelfel, PODC 2019")
         .sizes("m > 1 in M(n)")
         .registers_from(registers_from)
@@ -28,11 +28,12 @@ pub(super) fn registers_from(n: usize) -> usize {
     if n > 6 { 2 * n + 1 } else { 2 }
 }
 
+/// The lock in which a process enters when a snapshot shows its identity in every register.
 #[algorithm]
-pub struct Shipped;
+pub struct Rw;
 
 #[algorithm(model = Snapshots)]
-impl Shipped {
+impl Rw {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()?;
         size.require(2, "with reads and writes alone, one register cannot exclude")
@@ -80,13 +81,26 @@ impl Shipped {
     }
 }
 
+impl Rw {
+    /// The shipped form.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The paper's form.
+    pub fn as_printed() -> RwAsPrinted {
+        RwAsPrinted::default()
+    }
+}
+
+/// [`Rw`] as its paper prints it. It can livelock.
 #[algorithm]
-pub(crate) struct Printed;
+pub struct RwAsPrinted;
 
 #[algorithm(model = Snapshots)]
-impl Printed {
+impl RwAsPrinted {
     fn admit(size: Size) -> Result<(), SizeError> {
-        <Shipped as crate::model::Machine>::admit(size)
+        <Rw as crate::model::Machine>::admit(size)
     }
 
     fn lock(&mut self, p: Process) {

@@ -52,6 +52,13 @@ fn name_of<A>() -> String {
     name.unwrap_or_default().chars().flat_map(dashed).skip_while(|&first| first == '-').collect()
 }
 
+/// Whether `A` is the paper's form of one of our locks, such as `RwAsPrinted`. A trace must say so,
+/// since `replay` finds that form under the name of the shipped one.
+fn is_printed_form<A>() -> bool {
+    let path = std::any::type_name::<A>();
+    path.starts_with("anonmem::algorithms::") && path.ends_with("AsPrinted")
+}
+
 pub(crate) fn termination_of<A: Agreement>() -> Termination {
     if A::WAIT_FREE { Termination::WaitFree } else { Termination::ObstructionFree }
 }
@@ -69,7 +76,7 @@ impl Check {
     pub fn naming<L: Lock + 'static>(lock: L, size: Size) -> Self {
         let contract = Contract::new(&lock, Goal::Lock);
         let mut check =
-            Self::plain::<L>(machines::of(Naming(lock, contract.facts.as_printed)), contract, size);
+            Self::plain::<L>(machines::of(Naming(lock, is_printed_form::<L>())), contract, size);
         check.question.naming = true;
         check
     }
@@ -85,7 +92,11 @@ impl Check {
     }
 
     fn plain<A>(machines: Box<dyn Machines>, contract: Contract, size: Size) -> Self {
-        let (algorithm, as_printed) = (name_of::<A>(), contract.facts.as_printed);
+        let as_printed = is_printed_form::<A>();
+        let mut algorithm = name_of::<A>();
+        if as_printed {
+            algorithm = algorithm.replace("-as-printed", "");
+        }
         Self::of(
             machines,
             contract,

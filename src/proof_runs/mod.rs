@@ -27,7 +27,7 @@ use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
 const RESCUE_LINES: [&str; 1] = ["anchor 9"];
 
 /// Where the paper's form begins, in a file that has both.
-const PRINTED: &str = "struct Printed";
+const PRINTED: &str = "Printed";
 
 const RW: &str = include_str!("../algorithms/rw.rs");
 const RMW: &str = include_str!("../algorithms/rmw.rs");
