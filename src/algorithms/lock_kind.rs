@@ -27,12 +27,11 @@ impl LockKind {
     /// All the kinds.
     pub const ALL: &[Self] = &[Self::Rw, Self::Rmw, Self::Ladder, Self::Anchor];
 
-    /// n processes and the default m: the least above 1 in M(n), and for `rw` from n = 7 the
-    /// least above 2n.
+    /// n processes and the default m: the least above 1 in M(n).
     pub fn default_size(self, n: usize) -> Result<Size, SizeError> {
         Size::new(n, 1)?;
-        let least = if self == Self::Rw { rw::registers_from(n) } else { 2 };
-        Size::new(n, Size::admissible(n).find(|&m| m >= least).unwrap_or(least))
+        let m = Size::admissible(n).find(|&m| m > 1).expect("a prime above n is within the limits");
+        Size::new(n, m)
     }
 
     /// Whether the lock is meant for this size.

@@ -15,17 +15,11 @@ pub(crate) fn entry() -> Entry {
         .as_printed(Rw::as_printed())
         .paper("Aghazadeh, Imbs, Raynal, Taubenfeld and Woelfel, PODC 2019")
         .sizes("m > 1 in M(n)")
-        .registers_from(registers_from)
         .idea(
             "A process writes its id into empty registers, and enters when all are its own. When \
              the memory is full, those who own fewer than the average should erase themselves and \
              leave one winner.",
         )
-}
-
-/// The least m is as safe and faster, but segments and programs may rely on this default.
-pub(super) fn registers_from(n: usize) -> usize {
-    if n > 6 { 2 * n + 1 } else { 2 }
 }
 
 /// The lock in which a process enters when a snapshot shows its identity in every register.

@@ -24,9 +24,9 @@ pub struct Arguments {
 impl Arguments {
     pub fn execute(self) -> Result<Ending, Error> {
         let n = self.n;
-        let default = |lock: &LockKind| Ok((lock.to_string(), lock.default_size(n)?.m()));
-        let defaults =
-            LockKind::ALL.iter().map(default).collect::<Result<BTreeMap<_, _>, Error>>()?;
+        let default = LockKind::default().default_size(n)?.m();
+        let defaults: BTreeMap<_, _> =
+            LockKind::ALL.iter().map(|lock| (lock.to_string(), default)).collect();
         let admissible = Size::admissible(n).take(SHOWN).collect_vec();
         let json = serde_json::json!({ "n": n, "admissible": admissible, "default": defaults });
         output::print_result(self.json, &json, || {
@@ -36,9 +36,8 @@ impl Arguments {
                     "No number from 2 to {n} may divide m, or that many processes could own equal shares and tie for ever."
                 ),
             };
-            let defaults = defaults.iter().map(|(lock, m)| format!("{m} for {lock}")).join(", ");
             format!(
-                "For n = {n}, m can be {}, … (rw cannot use 1).\n{reason}\nThe default m is {defaults}.",
+                "For n = {n}, m can be {}, … (rw cannot use 1).\n{reason}\nThe default m is {default}.",
                 admissible.iter().join(", ")
             )
         })?;

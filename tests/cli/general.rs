@@ -10,7 +10,7 @@ use crate::support::{Finished, anonmem, command};
 fn sizes_gives_the_rule_and_the_defaults() {
     anonmem("sizes -n 4").exits(0).prints("1, 5, 7, 11").prints("divide");
     let report = anonmem("sizes -n 8 --json").exits(0).json();
-    assert_eq!(report["default"], json!({ "rw": 17, "rmw": 11, "ladder": 11, "anchor": 11 }));
+    assert_eq!(report["default"], json!({ "rw": 11, "rmw": 11, "ladder": 11, "anchor": 11 }));
     assert_eq!(report["admissible"].as_array().unwrap()[..3], [1, 11, 13]);
     anonmem("sizes -n 0").refuses("1 to 512");
 }

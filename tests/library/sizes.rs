@@ -22,9 +22,8 @@ proptest! {
     #[test]
     fn the_default_is_the_least_that_is_known_to_work(n in prop_oneof![1..10usize, 1..=512usize]) {
         for &lock in LockKind::ALL {
-            let above = if lock == LockKind::Rw && n >= 7 { 2 * n } else { 1 };
             let size = lock.default_size(n).unwrap();
-            prop_assert_eq!(Some(size.m()), Size::admissible(n).find(|&m| m > above));
+            prop_assert_eq!(Some(size.m()), Size::admissible(n).find(|&m| m > 1));
             prop_assert!(lock.admit(size).is_ok());
         }
     }
