@@ -15,11 +15,12 @@ pub enum LockKind {
     /// [`Rw`]: reads and writes only.
     Rw,
     /// [`Rmw`]: compare-and-swap.
-    #[default]
     Rmw,
     /// [`Ladder`]: compare-and-swap, without identities.
     Ladder,
-    /// [`Anchor`]: compare-and-swap, on one register that all have agreed on. The fastest.
+    /// [`Anchor`]: compare-and-swap, on one register that all have agreed on. The fastest, and the
+    /// default.
+    #[default]
     Anchor,
 }
 

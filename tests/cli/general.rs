@@ -57,7 +57,7 @@ fn list_shows_a_segment_and_remove_waits_for_it_to_be_unused() {
     let name = format!("test-cli-{}", std::process::id());
     let handle = Mutex::create(&name, 3, 0u32).unwrap();
     let listed = anonmem("list --json").exits(0).json();
-    let expected = json!({ "name": name, "lock": "rmw", "n": 3, "m": 5, "data_size": 4, "live": 1, "dead": 0 });
+    let expected = json!({ "name": name, "lock": "anchor", "n": 3, "m": 5, "data_size": 4, "live": 1, "dead": 0 });
     assert!(listed["segments"].as_array().unwrap().contains(&expected));
     anonmem("list").exits(0).prints(&name);
     anonmem(&format!("remove {name}")).refuses("in use");
