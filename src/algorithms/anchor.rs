@@ -2,8 +2,9 @@
 //!
 //! This one is ours, after the idea of NETYS: pay for anonymity once, under a lock. The first to
 //! win `rmw` marks one register, the anchor. From then on a passage is one swap and one store, and
-//! a newcomer finds the anchor without waiting for anyone.
+//! a newcomer finds the anchor without waiting for anyone. `anchor_search.rs` has that search.
 
+use super::anchor_search::{FREE, find_anchor, give_back};
 use crate::Entry;
 use crate::listing::*;
 
@@ -14,12 +15,11 @@ pub(crate) fn entry() -> Entry {
     )
 }
 
-const FREE: Word = EMPTY.marked();
-
 /// The lock whose cost does not grow with n or m, once each process has found the anchor.
 #[algorithm]
 pub struct Anchor {
     anchor: Option<Register>,
+    /// The registers that I hold during the search.
     mine: Registers,
 }
 
@@ -42,82 +42,9 @@ impl Anchor {
 
     #[cold]
     fn learn_anchor(&mut self, p: Process) -> Register {
-        let anchor = self.find_anchor(p);
-        self.give_back(p);
+        let anchor: Register = find_anchor(p, &mut self.mine);
         self.anchor = Some(anchor);
         anchor
-    }
-
-    /// `rmw`'s entry, which stops at the first marked word.
-    fn find_anchor(&mut self, p: Process) -> Register {
-        'claim: loop {
-            #[line("anchor 1")]
-            for x in p.registers().except(&self.mine) {
-                let found = p.exchange(x, EMPTY, p.id());
-                if found.is_marked() {
-                    return x;
-                } else if found == EMPTY {
-                    self.mine.insert(x);
-                    if 2 * self.mine.len() > p.m() {
-                        return self.mark_one(p);
-                    }
-                }
-            }
-            let mut seen = Tally::new();
-            #[line("anchor 2")]
-            for x in p.registers().except(&self.mine) {
-                let found = p.read(x);
-                if found.is_marked() {
-                    return x;
-                } else if found.owner().is_some_and(|rival| seen.add(rival) > self.mine.len()) {
-                    match self.withdraw(p) {
-                        Some(anchor) => return anchor,
-                        None => continue 'claim,
-                    }
-                }
-            }
-            p.wait();
-        }
-    }
-
-    /// Waits for a pass that finds the anchor, or nothing at all.
-    #[line("anchor 3")]
-    fn withdraw(&mut self, p: Process) -> Option<Register> {
-        self.give_back(p);
-        loop {
-            let mut all_empty = true;
-            for x in p.registers() {
-                let found = p.read(x);
-                if found.is_marked() {
-                    return Some(x);
-                }
-                all_empty &= found == EMPTY;
-            }
-            if all_empty {
-                return None;
-            }
-            p.queue();
-        }
-    }
-
-    /// With a majority. An earlier winner may have marked a register that I have not tried.
-    fn mark_one(&mut self, p: Process) -> Register {
-        #[line("anchor 4")]
-        if let Some(x) = p.registers().except(&self.mine).find(|x| p.read(x).is_marked()) {
-            return x;
-        }
-        let x = p.pick(&self.mine);
-        #[line("anchor 5", "has a majority, and will mark the anchor")]
-        p.write(x, FREE);
-        self.mine.remove(x);
-        x
-    }
-
-    #[line("anchor 8")]
-    fn give_back(&mut self, p: Process) {
-        for x in self.mine.drain() {
-            p.write(x, EMPTY);
-        }
     }
 
     #[line("anchor 7")]
@@ -126,7 +53,7 @@ impl Anchor {
     }
 
     fn give_up(&mut self, p: Process) {
-        self.give_back(p);
+        give_back(p, &mut self.mine);
     }
 
     #[line("anchor 9")]

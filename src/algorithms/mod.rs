@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 
 mod anchor;
+mod anchor_search;
 mod ballot;
 mod consensus;
 pub(crate) mod election;
