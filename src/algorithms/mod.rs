@@ -7,11 +7,13 @@
 mod anchor;
 mod anchor_search;
 mod ballot;
+mod baton;
 mod consensus;
 pub(crate) mod election;
 mod ladder;
 mod lock_kind;
 mod on_memory;
+pub(crate) mod pair;
 mod peterson;
 mod rmw;
 mod roll_call;
@@ -21,11 +23,13 @@ mod set_agreement;
 mod snapshot;
 
 pub use anchor::Anchor;
+pub use baton::Baton;
 pub use consensus::Consensus;
 pub use election::Election;
 pub use ladder::{Ladder, LadderAsPrinted};
 pub use lock_kind::LockKind;
 pub(crate) use lock_kind::{AnyLock, with_lock};
+pub use pair::Pair;
 pub use peterson::Peterson;
 pub use rmw::{Rmw, RmwAsPrinted};
 pub(crate) use roll_call::RollCall;
@@ -45,6 +49,8 @@ pub(crate) fn catalog() -> Catalog {
         rmw::entry(),
         ladder::entry(),
         anchor::entry(),
+        baton::entry(),
+        pair::entry(),
         peterson::entry(),
         consensus::entry(),
         set_agreement::entry(),
