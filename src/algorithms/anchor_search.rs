@@ -38,6 +38,8 @@ pub(super) fn find_anchor(p: Process, mine: &mut Registers) -> Register {
                 break 'claim x;
             } else if found.owner().is_some_and(|rival| seen.add(rival) > mine.len()) {
                 give_back(p, mine);
+                // Rivals can send me round the outer loop again and again.
+                p.wait();
                 match stand_aside(p) {
                     Some(anchor) => break 'claim anchor,
                     None => continue 'claim,

@@ -50,6 +50,8 @@ impl Rmw {
                 for x in self.mine.drain() {
                     p.write(x, EMPTY);
                 }
+                // Rivals can send me round the outer loop again and again.
+                p.wait();
                 #[line("PODC 9")]
                 while p.registers().any(|x| !p.read(x).is_empty()) {
                     p.queue();
@@ -123,6 +125,8 @@ impl RmwAsPrinted {
                 for x in mine.drain() {
                     p.write(x, EMPTY);
                 }
+                // Rivals can send me round the outer loop again and again.
+                p.wait();
                 #[line("PODC 9")]
                 while p.registers().any(|x| !p.read(x).is_empty()) {
                     p.queue();
