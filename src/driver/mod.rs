@@ -30,3 +30,4 @@ pub use named::{Named, read_tagged_map};
 pub use participant::{Held, Participant};
 pub(crate) use process::{Driver, Entered, ForThreads, Placement, Stepper, Watcher};
 pub(crate) use queue::Queue;
+pub(crate) use shaker::{Extent, FIRST_PASSAGES_TIME, Shaking, Witness};

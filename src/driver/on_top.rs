@@ -93,6 +93,8 @@ impl<'a> Named<'a> {
     ) -> Result<Participant<'a, A>, Error> {
         let size = self.size().greatest_within(A::admit)?;
         let needed = size.and_smaller().find(|&size| A::admit(size).is_ok()).unwrap_or(size).m();
-        Participant::on_driver(machine(size), self.into_driver(size, needed)?, true)
+        let mut driver = self.into_driver(size, needed)?;
+        driver.shaking.begin_passages(size, u64::MAX);
+        Participant::on_driver(machine(size), driver, true)
     }
 }

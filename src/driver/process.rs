@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::backoff::Backoff;
 use super::hints::Hints;
 use super::notebook::Notebook;
-use super::shaker::{Shaker, USUAL_SLEEP};
+use super::shaker::Shaking;
 use super::snapshot::Collector;
 use super::waiting::{Wait, Waiter};
 use crate::model::{Format, Host, Identity, Line, Lock, Machine, Permutation, Size, Status, Task};
@@ -74,7 +74,7 @@ pub(crate) struct Driver<'a> {
     /// And then, the address of what it protects.
     data: usize,
     notebook: Notebook,
-    shaker: Option<Arc<Shaker>>,
+    pub(crate) shaking: Shaking,
     collector: Collector<'a>,
     waiter: Waiter<'a>,
     /// Set by a [`Participant`](crate::Participant) while others may be waiting for it.
@@ -120,7 +120,7 @@ impl<'a> Driver<'a> {
             notebook: Notebook::new(size, me),
             only_register: None,
             data: 0,
-            shaker: None,
+            shaking: Shaking::default(),
             collector: Collector::new(me, size.m(), sequence),
             waiter: Waiter::new(hints),
             busy: None,
@@ -136,15 +136,9 @@ impl<'a> Driver<'a> {
         self.notebook.owner.1
     }
 
-    /// From now on it pauses at random between accesses, and takes no turns.
-    pub(crate) fn shake(&mut self, seed: u64) {
-        self.shaker = Some(Arc::new(Shaker::new(seed, self.size())));
-        // Among many, frequent looks would only take the cores from the holder.
-        self.waiter = Waiter::restless(USUAL_SLEEP * (self.size().n() as u32).pow(2).div_ceil(4));
-    }
-
-    pub(super) fn shaker(&self) -> Option<Arc<Shaker>> {
-        self.shaker.clone()
+    #[inline(always)]
+    fn goes_slowly(&self) -> bool {
+        self.waiter.was_contended() || self.shaking.shaker().is_some()
     }
 
     /// Keeps the registers of the first `size.m()` common names, given its local name for each, and
@@ -175,8 +169,7 @@ impl<'a> Driver<'a> {
         deadline: Option<Instant>,
         watcher: impl Watcher,
     ) -> bool {
-        let stop =
-            if self.waiter.was_contended() { None } else { Some(self.begin::<LOCK, L>(lock)) };
+        let stop = if self.goes_slowly() { None } else { Some(self.begin::<LOCK, L>(lock)) };
         // Moved, so that only the slow path puts it in memory.
         matches!(stop, Some((Status::Done, _)))
             || self.lock_slowly(lock, stop, deadline, &mut { watcher })
@@ -201,7 +194,9 @@ impl<'a> Driver<'a> {
         });
         let entered = self.finish(lock, stop, &mut wait, watcher);
         self.waiter.end_wait(&wait);
-        if !entered {
+        if entered {
+            self.shaking.entered();
+        } else {
             self.give_up(lock);
         }
         entered
@@ -213,7 +208,9 @@ impl<'a> Driver<'a> {
         self.waiter.forget_contention();
         let stop = self.begin_maybe_shaken::<LOCK>(lock);
         let entered = self.work_on(lock, stop).0 == Status::Done;
-        if !entered {
+        if entered {
+            self.shaking.entered();
+        } else {
             self.give_up(lock);
         }
         entered
@@ -228,7 +225,7 @@ impl<'a> Driver<'a> {
 
     #[inline(always)]
     pub(crate) fn unlock<L: Lock>(&mut self, lock: &mut L) {
-        if self.waiter.was_contended() {
+        if self.goes_slowly() {
             return self.unlock_slowly(lock);
         }
         let stop = self.begin::<UNLOCK, L>(lock);
@@ -241,6 +238,7 @@ impl<'a> Driver<'a> {
     #[cold]
     #[inline(never)]
     fn unlock_slowly(&mut self, lock: &mut impl Lock) {
+        self.shaking.leaving();
         let stop = self.begin_maybe_shaken::<UNLOCK>(lock);
         if stop.0 != Status::Done {
             self.run_from(lock, stop);
@@ -325,7 +323,7 @@ impl<'a> Driver<'a> {
         let (mut status, mut wrote) = self.work_on(machine, stop);
         while status != Status::Done {
             let goes_on = watcher.pausing(machine.line(), status) && !wait.is_over();
-            if goes_on && !yield_to_model() {
+            if goes_on && !yield_to_model() && !self.shaking.polls() {
                 self.waiter.pause(wait, status, wrote);
             }
             watcher.resuming();

@@ -1,18 +1,151 @@
 //! Random pauses between accesses, which bring out the schedules that a fault needs.
+//!
+//! Left alone, workers hardly meet: one makes thousands of passages while the others sleep, and a
+//! lock with no exclusion at all can pass. A shaken worker pauses between accesses and inside the
+//! critical section, and keeps looking at the registers while it waits.
+//!
+//! Most faults need one process to stall at a bad moment while a rival makes many accesses in a
+//! row. So a process pauses in only some of its passages, and hurries through the others. Any
+//! delay is legal in an asynchronous model, so shaking cannot make a right algorithm fail.
 
+use std::fmt::Debug;
 use std::hint::spin_loop;
-use std::sync::Mutex;
+use std::panic::RefUnwindSafe;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::model::Size;
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Size, fresh_rng};
+
+/// The first part of a run has this many passages, of all workers together. Of the broken locks in
+/// `examples/textbook`, the hardest to catch overlaps in about one shaken passage of a hundred.
+const FIRST_PASSAGES: u64 = 2400;
+/// The first part ends after this long at the latest, since passages may be slow.
+pub(crate) const FIRST_PASSAGES_TIME: Duration = Duration::from_millis(300);
+/// The first part of an algorithm that runs only once.
+const FIRST_TASK_TIME: Duration = Duration::from_millis(30);
 
 /// Long enough for a rival to make a few accesses.
-pub(super) const USUAL_SLEEP: Duration = Duration::from_micros(20);
-/// One sleep in 32 may take this long, so that a rival makes whole passages.
-const LONG_SLEEP: Duration = Duration::from_micros(500);
-/// A yield that takes this long has fed some other program, so the next few are skipped.
-const COSTLY_YIELD: Duration = Duration::from_millis(1);
+const SLEEP_IN_PASSAGE: Duration = Duration::from_micros(20);
+/// Longer than the time between two workers' starts, or a short task would be over before its
+/// rivals have begun.
+const SLEEP_IN_TASK: Duration = Duration::from_micros(200);
+/// For how long a waiter polls, before it waits as an unshaken one does.
+const POLLING: Duration = Duration::from_millis(4);
+const LONGEST_POLL: Duration = Duration::from_millis(1);
+
+/// How much of a run is shaken.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Extent {
+    #[default]
+    Nothing,
+    /// A short first part of each algorithm that the worker runs.
+    FirstPart,
+    Everything,
+}
+
+/// Is told of each shaken critical section, so that it can notice two at once.
+pub(crate) trait Witness: Debug + Send + Sync + RefUnwindSafe {
+    fn entered(&self);
+    fn leaving(&self);
+}
+
+/// Whether a driver is being shaken, and until when. By default it never is.
+#[derive(Debug, Default)]
+pub(crate) struct Shaking {
+    extent: Extent,
+    witness: Option<Arc<dyn Witness>>,
+    /// Present from a `begin_…` until the shaken part is over.
+    shaker: Option<Box<Shaker>>,
+    /// How many passages the shaken part has left. A task has none to count.
+    passages_left: Option<u64>,
+    is_inside: bool,
+}
+
+impl Shaking {
+    pub(crate) fn new(extent: Extent) -> Self {
+        Self { extent, ..Self::default() }
+    }
+
+    pub(crate) fn report_to(&mut self, witness: Arc<dyn Witness>) {
+        self.witness = Some(witness);
+    }
+
+    /// Begins to shake passages through a lock. A first part has no more than `most` of them.
+    pub(crate) fn begin_passages(&mut self, size: Size, most: u64) {
+        let share = FIRST_PASSAGES.div_ceil(size.n() as u64);
+        let passages = if self.extent == Extent::FirstPart { share.min(most) } else { u64::MAX };
+        self.passages_left = Some(passages);
+        self.begin(size, SLEEP_IN_PASSAGE, FIRST_PASSAGES_TIME);
+    }
+
+    /// Begins to shake an algorithm that runs once, such as an agreement or de-anonymization.
+    pub(crate) fn begin_task(&mut self, size: Size) {
+        self.passages_left = None;
+        self.begin(size, SLEEP_IN_TASK, FIRST_TASK_TIME);
+    }
+
+    fn begin(&mut self, size: Size, sleep: Duration, first_part: Duration) {
+        self.shaker = match self.extent {
+            Extent::Nothing => None,
+            Extent::FirstPart => Some(Box::new(Shaker::new(size, sleep, Some(first_part)))),
+            Extent::Everything => Some(Box::new(Shaker::new(size, sleep, None))),
+        };
+    }
+
+    #[inline]
+    pub(super) fn shaker(&self) -> Option<&Shaker> {
+        self.shaker.as_deref()
+    }
+
+    /// To be called when a lock has been entered.
+    pub(crate) fn entered(&mut self) {
+        let Some(shaker) = &self.shaker else { return };
+        shaker.state().polled = Duration::ZERO;
+        if self.passages_left.is_none() {
+            return;
+        }
+        self.is_inside = true;
+        if let Some(witness) = &self.witness {
+            witness.entered();
+            // The rest of the section is the user's code, where we cannot pause.
+            shaker.inside_section();
+        }
+    }
+
+    /// To be called before an unlock. The shaken part may end here.
+    pub(crate) fn leaving(&mut self) {
+        if !std::mem::take(&mut self.is_inside) {
+            return;
+        }
+        if let Some(witness) = &self.witness {
+            witness.leaving();
+        }
+        let (Some(shaker), Some(left)) = (&self.shaker, &mut self.passages_left) else { return };
+        *left = left.saturating_sub(1);
+        if *left == 0 || shaker.is_out_of_time() {
+            self.shaker = None;
+        } else {
+            shaker.state().choose_pace();
+        }
+    }
+
+    /// Passes a short time in a wait, and says whether it did. A waiter that sleeps until it is
+    /// woken races with nobody, so a shaken one polls, unless the wait turns out to be long.
+    pub(super) fn polls(&mut self) -> bool {
+        let Some(shaker) = &self.shaker else { return false };
+        if shaker.is_out_of_time() {
+            self.shaker = None;
+            return false;
+        }
+        shaker.poll()
+    }
+}
 
 /// A swap counts as a write.
 #[derive(Clone, Copy, Debug)]
@@ -22,80 +155,128 @@ pub(super) enum Touch {
     Snapshot,
 }
 
+/// The source of one process's pauses.
 #[derive(Debug)]
-pub(crate) struct Shaker {
+pub(super) struct Shaker {
     state: Mutex<State>,
-    /// Chances are divided by this, so that a passage gets about as many pauses at any m.
-    scale: f32,
-    m: f32,
+    size: Size,
+    usual_sleep: Duration,
+    /// Counted from the first pause, since a user's worker may have other things to do first.
+    time_limit: Option<Duration>,
+    /// Spares an algorithm that never waits or unlocks the cost of `state` once the time is up.
+    is_spent: AtomicBool,
 }
 
 #[derive(Debug)]
 struct State {
     rng: fastrand::Rng,
     last: Touch,
-    yields_to_skip: u32,
+    /// It makes no pause between the accesses of this passage.
+    hurries: bool,
+    began: Option<Instant>,
+    /// The time that it has polled in this wait.
+    polled: Duration,
+}
+
+impl State {
+    fn choose_pace(&mut self) {
+        self.hurries = self.rng.f32() < 0.6;
+    }
 }
 
 impl Shaker {
-    pub(crate) fn new(seed: u64, size: Size) -> Self {
-        crate::sys::sharpen_sleeps();
-        let rng = fastrand::Rng::with_seed(seed);
-        let state = Mutex::new(State { rng, last: Touch::Write, yields_to_skip: 0 });
-        let m = size.m() as f32;
-        Self { state, scale: (m / 5.0).max(1.0), m }
+    fn new(size: Size, usual_sleep: Duration, time_limit: Option<Duration>) -> Self {
+        let state = State {
+            rng: fresh_rng(),
+            last: Touch::Write,
+            // Some locks do their hardest work in the first passage.
+            hurries: false,
+            began: None,
+            polled: Duration::ZERO,
+        };
+        Self { state: state.into(), size, usual_sleep, time_limit, is_spent: false.into() }
     }
 
-    /// Most faults need a process to stall between what it saw and what it does about it, while a
-    /// rival makes several accesses in a row. Equal chances would seldom give both.
+    /// The likeliest pauses are those between what a process saw and what it does about it, and
+    /// between two writes that belong together.
     #[cold]
     pub(super) fn before(&self, access: Touch) {
-        let Ok(mut state) = self.state.lock() else { return };
-        let chance = match (std::mem::replace(&mut state.last, access), access) {
-            (Touch::Read, Touch::Write) => 0.75,
+        if self.is_spent.load(SeqCst) {
+            return;
+        }
+        let last = std::mem::replace(&mut self.state().last, access);
+        self.pause_by_chance(match (last, access) {
+            (Touch::Read | Touch::Write, Touch::Write) => 0.75,
             (Touch::Write, Touch::Read) => 0.3,
-            (Touch::Write, Touch::Write) => 0.22,
             // A passage has m of these, and not one.
             (Touch::Snapshot, Touch::Write) => 0.25,
             _ => 0.05,
-        };
-        state.pause_by_chance(chance / self.scale);
+        });
     }
 
     /// One of the m reads of a snapshot.
     pub(super) fn before_read_of_snapshot(&self) {
-        self.pause_by_chance(0.1 / self.scale / self.m);
+        if !self.is_spent.load(SeqCst) {
+            self.pause_by_chance(0.1 / self.size.m() as f32);
+        }
     }
 
-    pub(crate) fn inside_section(&self) {
-        self.pause_by_chance(0.4);
+    /// Two sections can be seen to overlap only if one of them takes some time.
+    #[cold]
+    pub(super) fn inside_section(&self) {
+        self.pause();
     }
 
     #[cold]
     fn pause_by_chance(&self, chance: f32) {
-        if let Ok(mut state) = self.state.lock() {
-            state.pause_by_chance(chance);
+        // A passage gets about as many pauses at any m.
+        let chance = chance / (self.size.m() as f32 / 8.0).max(1.0);
+        let mut state = self.state();
+        if !state.hurries && state.rng.f32() < chance {
+            drop(state);
+            self.pause();
         }
     }
-}
 
-impl State {
-    fn pause_by_chance(&mut self, chance: f32) {
-        if self.rng.f32() >= chance {
+    fn pause(&self) {
+        if self.is_out_of_time() {
             return;
         }
-        match self.rng.u8(..16) {
-            0 => (0..self.rng.u32(..200)).for_each(|_| spin_loop()),
-            1 if self.yields_to_skip > 0 => self.yields_to_skip -= 1,
-            1 => {
-                let began = Instant::now();
-                thread::yield_now();
-                self.yields_to_skip = if began.elapsed() > COSTLY_YIELD { 200 } else { 0 };
-            }
-            _ => {
-                let longest = if self.rng.u8(..32) == 0 { LONG_SLEEP } else { USUAL_SLEEP };
-                thread::sleep(longest.mul_f32(self.rng.f32()));
-            }
+        let rng = &mut self.state().rng;
+        match rng.u8(..32) {
+            // This is shorter than any sleep.
+            0 | 1 => (0..rng.u32(..200)).for_each(|_| spin_loop()),
+            // This lets a rival make whole passages.
+            2 => thread::sleep(15 * self.usual_sleep.mul_f32(rng.f32())),
+            _ => thread::sleep(self.usual_sleep.mul_f32(rng.f32())),
         }
+    }
+
+    fn poll(&self) -> bool {
+        let mut state = self.state();
+        if state.polled >= POLLING {
+            return false;
+        }
+        // Among many, frequent looks would only take the cores from the holder.
+        let crowding = (self.size.n() as u32).pow(2).div_ceil(16);
+        let sleep = (SLEEP_IN_PASSAGE * crowding).min(LONGEST_POLL).mul_f32(state.rng.f32());
+        state.polled += sleep;
+        thread::sleep(sleep);
+        true
+    }
+
+    fn is_out_of_time(&self) -> bool {
+        let began = *self.state().began.get_or_insert_with(|| {
+            crate::sys::sharpen_sleeps();
+            Instant::now()
+        });
+        let is_out = self.time_limit.is_some_and(|limit| began.elapsed() >= limit);
+        self.is_spent.store(is_out, SeqCst);
+        is_out
+    }
+
+    /// Only one thread ever asks. The lock is there so that a driver can be `Sync`.
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

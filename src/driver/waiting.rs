@@ -36,9 +36,6 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(8);
 pub(super) struct Waiter<'a> {
     hints: Hints<'a>,
     has_hints: bool,
-    longest_poll: Duration,
-    /// Always counts as contended, and so stays off the fast path.
-    is_restless: bool,
     /// The last lock or unlock met contention, so the next must take the slow path.
     contended: bool,
     /// As [`Pace::manner`] said at the end of the last lap.
@@ -106,8 +103,6 @@ impl<'a> Waiter<'a> {
         Self {
             hints,
             has_hints,
-            longest_poll: LONGEST_SLEEP / 8,
-            is_restless: false,
             contended: false,
             manner: Manner::Plain,
             left_at: None,
@@ -120,12 +115,6 @@ impl<'a> Waiter<'a> {
             pace: Pace::new(hints.board()),
             heeds: Wanted::AT_ALL,
         }
-    }
-
-    /// One that takes no turns and keeps looking, since a waiter that sleeps long races with nobody.
-    pub(super) fn restless(longest_poll: Duration) -> Self {
-        let longest_poll = longest_poll.min(LONGEST_SLEEP / 8);
-        Self { longest_poll, is_restless: true, contended: true, ..Self::new(None) }
     }
 
     #[inline(always)]
@@ -172,7 +161,7 @@ impl<'a> Waiter<'a> {
     /// For an attempt that will not wait, and so has no use for what contention taught.
     #[inline(always)]
     pub(super) fn forget_contention(&mut self) {
-        self.contended = self.is_restless;
+        self.contended = false;
     }
 
     pub(super) fn hints(&self) -> Option<Hints<'a>> {
@@ -244,7 +233,7 @@ impl<'a> Waiter<'a> {
             wait.armed = None;
         }
         if !self.has_hints {
-            return if wait.spun < SPIN { wait.spin() } else { wait.poll(self.longest_poll) };
+            return if wait.spun < SPIN { wait.spin() } else { wait.poll(LONGEST_SLEEP / 8) };
         }
         self.contended = true;
         let queued = status == Status::Queued;

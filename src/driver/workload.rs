@@ -48,6 +48,8 @@ pub(crate) struct Passages<'a> {
     /// The most that went ahead of a passage once it had begun to wait.
     pub(crate) overtaken: &'a AtomicU64,
     pub(crate) waits_at: &'a dyn Fn(Line),
+    /// Is called between the shaken passages and the rest, with the number of the former.
+    pub(crate) shaking_ended: &'a dyn Fn(u64),
 }
 
 /// Notes the count at a passage's first wait.
@@ -68,24 +70,64 @@ impl Passages<'_> {
         self.make(&mut driver, &mut lock);
     }
 
-    #[inline(never)]
     pub(crate) fn make(&self, driver: &mut Driver<'_>, lock: &mut impl Lock) {
-        let (since, shaker) = (Cell::new(None), driver.shaker());
-        for done in 1..=self.iterations {
-            driver.lock(lock, None, Overtaking(self, &since));
-            let (count, met) =
-                self.section.pass(|| shaker.iter().for_each(|it| it.inside_section()));
-            driver.unlock(lock);
-            // Relaxed: the launcher relies on these only once the worker has ended.
-            self.done.store(done, Relaxed);
-            if met {
-                self.overlaps.fetch_add(1, SeqCst);
+        self.shaken_then_plain(driver, &mut |driver, is_shaken| {
+            let waiting_since = Cell::new(None);
+            while self.goes_on(driver, is_shaken) {
+                driver.lock(lock, None, Overtaking(self, &waiting_since));
+                let count = self.pass_section(driver);
+                driver.unlock(lock);
+                if let Some(since) = waiting_since.take() {
+                    self.overtaken.fetch_max(count.saturating_sub(since), Relaxed);
+                }
             }
-            if let Some(then) = since.get() {
-                since.set(None);
-                self.overtaken.fetch_max(count.saturating_sub(then), Relaxed);
+        });
+    }
+
+    /// The control: the same sections, with no lock around them.
+    pub(crate) fn make_unprotected(&self, driver: &mut Driver<'_>) {
+        self.shaken_then_plain(driver, &mut |driver, is_shaken| {
+            while self.goes_on(driver, is_shaken) {
+                driver.shaking.entered();
+                self.pass_section(driver);
+                driver.shaking.leaving();
             }
+        });
+    }
+
+    /// `make_part` is a trait object so that each lock's loop is compiled only once.
+    fn shaken_then_plain<'a>(
+        &self,
+        driver: &mut Driver<'a>,
+        make_part: &mut dyn FnMut(&mut Driver<'a>, bool),
+    ) {
+        // Even a short run keeps half of its passages to be timed.
+        driver.shaking.begin_passages(driver.size(), self.iterations.div_ceil(2));
+        make_part(driver, true);
+        (self.shaking_ended)(self.done.load(Relaxed));
+        make_part(driver, false);
+    }
+
+    #[inline]
+    fn goes_on(&self, driver: &Driver<'_>, in_shaken_part: bool) -> bool {
+        let part_is_over = in_shaken_part && driver.shaking.shaker().is_none();
+        !part_is_over && self.done.load(Relaxed) < self.iterations
+    }
+
+    /// Returns the count that it found.
+    #[inline]
+    fn pass_section(&self, driver: &Driver<'_>) -> u64 {
+        let (count, met_another) = self.section.pass(|| {
+            if let Some(shaker) = driver.shaking.shaker() {
+                shaker.inside_section();
+            }
+        });
+        // Relaxed: only this worker writes it, and the launcher relies on it once the worker has ended.
+        self.done.store(self.done.load(Relaxed) + 1, Relaxed);
+        if met_another {
+            self.overlaps.fetch_add(1, SeqCst);
         }
+        count
     }
 }
 

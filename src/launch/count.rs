@@ -1,6 +1,5 @@
 //! The main job: protect a counter, de-anonymize, and use the names. Both sides of it.
 
-use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -8,13 +7,14 @@ use serde::{Deserialize, Serialize};
 use super::job::Job;
 use super::plan::Plan;
 use super::report::{RunReport, stored_value, stores_values};
-use super::status::{Doing, Field, WorkerStatus};
+use super::status::{Doing, Field};
 use super::supervisor::{Patience, Supervisor};
-use super::ticket::{Attachment, NamingBy};
+use super::ticket::Attachment;
 use super::worker::deanonymize;
 use crate::Error;
 use crate::catalog::Catalog;
-use crate::driver::workload::{Passages, Section};
+use crate::driver::Extent;
+use crate::driver::workload::Passages;
 
 /// A worker's part in the main job.
 #[derive(Serialize, Deserialize)]
@@ -29,63 +29,60 @@ impl Job for Counting {
 
     fn work(&self, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
         let Attachment { settings, mut driver, shared, status, .. } = attachment;
-        let lock = settings.lock.as_ref().map(|name| catalog.find(name)).transpose()?;
-        let waits_at = |line| status.set_waiting_line(line);
-        let passages = |done, overtaken| Passages {
+        let entry = settings.lock.as_ref().map(|name| catalog.find(name)).transpose()?;
+        let mut lock = entry.and_then(|entry| entry.form(settings.as_printed).worker_lock());
+        let passages = Passages {
             iterations: self.iterations,
             section: shared.section(),
-            done: status.field(done),
+            done: status.field(Field::Sections),
             overlaps: status.field(Field::Overlaps),
-            overtaken: status.field(overtaken),
-            waits_at: &waits_at,
+            overtaken: status.field(Field::Overtaken),
+            waits_at: &|line| status.set_waiting_line(line),
+            shaking_ended: &|shaken| {
+                status.add(Field::ShakenSections, shaken);
+                if settings.shake == Extent::FirstPart {
+                    shared.await_end_of_shaking();
+                    status.stamp(Field::Began);
+                    status.set(Field::TimedSections, self.iterations - shaken);
+                } else {
+                    status.set(Field::TimedSections, self.iterations);
+                }
+            },
         };
         status.begin(Doing::Ready);
         shared.await_start();
         status.begin(Doing::Locking);
         status.stamp(Field::Began);
-        let mut lock = lock.and_then(|entry| entry.form(settings.as_printed).worker_lock());
-        match (&mut lock, settings.naming_by) {
-            (_, NamingBy::Election) => {}
-            (Some(lock), _) => lock.pass(&mut driver, &passages(Field::Sections, Field::Overtaken)),
-            (None, _) => self.pass_unprotected(shared.section(), &status),
+        match &mut lock {
+            Some(lock) => lock.pass(&mut driver, &passages),
+            None if settings.naming.is_none() => passages.make_unprotected(&mut driver),
+            // The names come by a way that has no lock.
+            None => {}
         }
         status.stamp(Field::Ended);
 
         if let Some(format) = settings.naming {
             let named = deanonymize(lock, driver, (format, settings.as_printed), &status);
-            let (rank, size) = (named.rank(), named.size());
             if let Some(then) = &self.then {
                 let then = catalog.find(then)?;
                 status.begin(Doing::Then);
-                let passages = passages(Field::ThenSections, Field::ThenOvertaken);
+                let passages = Passages {
+                    done: status.field(Field::ThenSections),
+                    overtaken: status.field(Field::ThenOvertaken),
+                    shaking_ended: &|shaken| status.add(Field::ShakenSections, shaken),
+                    ..passages
+                };
                 then.form(false).pass_on_names(
                     named,
                     &|size| then.contract.starting_words(size),
                     &passages,
                 )?;
-            } else if stores_values(&settings, size) && rank <= size.m() {
-                named.write(rank, stored_value(rank))?;
+            } else if stores_values(&settings, named.size()) && named.rank() <= named.size().m() {
+                named.write(named.rank(), stored_value(named.rank()))?;
             }
         }
         status.begin(Doing::Finished);
         Ok(())
-    }
-}
-
-impl Counting {
-    fn pass_unprotected(&self, section: Section<'_>, status: &WorkerStatus) {
-        for done in 1..=self.iterations {
-            // Now and then it pauses inside, so that even a short run on one core has overlaps.
-            let dawdle = || {
-                if done % 4096 == 1 {
-                    std::thread::sleep(Duration::from_micros(200));
-                }
-            };
-            if section.pass(dawdle).1 {
-                status.field(Field::Overlaps).fetch_add(1, SeqCst);
-            }
-            status.set(Field::Sections, done);
-        }
     }
 }
 

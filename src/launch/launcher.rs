@@ -12,6 +12,7 @@ use super::report::RunReport;
 use super::supervisor::{Patience, Supervisor};
 use super::ticket::NamingBy;
 use crate::algorithms::{catalog, election};
+use crate::driver::Extent;
 use crate::sys::children::Keepers;
 use crate::sys::processes::Processes;
 use crate::sys::relay::Relay;
@@ -33,6 +34,7 @@ pub struct Launcher {
     lock: LockKind,
     naming_by: NamingBy,
     format: Format,
+    shake: Extent,
     seed: Option<u64>,
     timeout: Option<Duration>,
 }
@@ -46,6 +48,7 @@ impl Launcher {
             lock: LockKind::default(),
             naming_by: NamingBy::Lock,
             format: Format::default(),
+            shake: Extent::FirstPart,
             seed: None,
             timeout: None,
         }
@@ -73,6 +76,12 @@ impl Launcher {
     pub fn format(mut self, format: Format) -> Self {
         self.format = format;
         self
+    }
+
+    /// Leaves out the random pauses in each worker's first passages. Those make workers meet, and
+    /// [`run`](Self::run) fails with [`Error::Violated`] if two are then inside a lock at once.
+    pub fn plain(self) -> Self {
+        Self { shake: Extent::Nothing, ..self }
     }
 
     /// Makes the permutations repeatable.
@@ -116,11 +125,16 @@ impl Launcher {
             lock,
             naming: Some(self.format),
             naming_by,
+            shake: self.shake,
             seed,
             ..Request::default()
         };
         let note = |text: &str| drop(writeln!(std::io::stderr(), "anonmem: {text}"));
-        Ok(request.plan()?.run_program(command, self.timeout, None, note)?.workers)
+        let report = request.plan()?.run_program(command, self.timeout, None, note)?;
+        match report.violation() {
+            Some(violation) => Err(Error::Violated(violation)),
+            None => Ok(report.workers),
+        }
     }
 }
 

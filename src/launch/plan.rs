@@ -5,6 +5,7 @@ use std::process::Command;
 use super::supervisor::Supervisor;
 use super::ticket::{NamingBy, Settings};
 use crate::algorithms::election;
+use crate::driver::Extent;
 use crate::files::permutations::{PermutationFile, Permutations};
 use crate::model::fresh_seed;
 use crate::model::{Format, Machine, Permutation, Size, SizeError};
@@ -26,7 +27,7 @@ pub(crate) struct Request {
     pub(crate) then: Option<Entry>,
     pub(crate) as_printed: bool,
     pub(crate) force: bool,
-    pub(crate) shake: bool,
+    pub(crate) shake: Extent,
     pub(crate) permutations: Option<Permutations>,
     pub(crate) seed: Option<u64>,
 }
@@ -73,7 +74,7 @@ impl Request {
             as_printed: self.as_printed,
             naming: contract.and(self.naming),
             naming_by: self.naming_by,
-            shake: self.shake.then_some(seed),
+            shake: self.shake,
         };
         self.validate(size, &settings)?;
 

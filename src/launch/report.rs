@@ -10,6 +10,7 @@ use super::status::{Field, Flag};
 use super::supervisor::{Member, Supervisor};
 use super::ticket::{NamingBy, Settings};
 use crate::Entry;
+use crate::driver::Extent;
 use crate::model::{Format, Permutation, Size, Word};
 use crate::naming::carrier::Carrier;
 
@@ -81,6 +82,7 @@ pub(crate) struct RunReport {
     pub(crate) m: usize,
     pub(crate) seed: u64,
     pub(crate) iterations: Option<u64>,
+    pub(crate) shaken_sections: u64,
     pub(crate) counter: Option<u64>,
     pub(crate) expected: Option<u64>,
     pub(crate) overlaps: Option<u64>,
@@ -122,6 +124,20 @@ impl RunReport {
             && self.invariants.iter().all(|&(_, holds)| holds)
     }
 
+    /// The first check of a user's workers that failed, in words.
+    pub(super) fn violation(&self) -> Option<String> {
+        if let Some(overlaps @ 1..) = self.overlaps {
+            let shaken = self.shaken_sections;
+            Some(format!("{overlaps} of {shaken} shaken critical sections overlapped another"))
+        } else if self.ranks_distinct == Some(false) {
+            Some(format!("the workers' ranks are not 1 to {}, once each", self.n))
+        } else if self.names_agree == Some(false) {
+            Some("the workers do not call each register by the same name".into())
+        } else {
+            None
+        }
+    }
+
     /// All that can be said without knowing what the workers did inside the lock.
     pub(super) fn of_workers(plan: &Plan, supervisor: &Supervisor) -> Self {
         let workers = supervisor.members.iter().map(WorkerReport::of).collect_vec();
@@ -129,11 +145,15 @@ impl RunReport {
         let runs_own = |member: &Member| member.status.has(Flag::OwnAlgorithm);
         let only_own =
             supervisor.members.iter().any(runs_own) && supervisor.total(Field::Sections) == 0;
+        let shaken_sections = supervisor.total(Field::ShakenSections);
         let launchers = plan.settings.lock.clone().unwrap_or("none".into());
         Self {
             lock: if only_own { "own".into() } else { launchers },
             as_printed: plan.settings.as_printed,
-            shake: plan.settings.shake.is_some(),
+            shake: plan.settings.shake == Extent::Everything,
+            shaken_sections,
+            // Of a user's sections, only the shaken ones are watched.
+            overlaps: (shaken_sections > 0).then(|| supervisor.total(Field::Overlaps)),
             naming: plan.settings.naming.filter(|_| named),
             naming_by: named.then_some(plan.settings.naming_by),
             n: plan.size.n(),
@@ -156,7 +176,7 @@ impl RunReport {
         let worst = |field| {
             supervisor.members.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
         };
-        let sections = supervisor.total(Field::Sections);
+        let sections = supervisor.total(Field::TimedSections);
         let stores_values = stores_values(&plan.settings, plan.size) && plan.then.is_none();
         let counts = !plan.elects() || plan.then.is_some();
         let survive = |format| values_survive(&report.workers, &supervisor.words(), format);

@@ -6,8 +6,9 @@
 //!   12  how many workers have finished with the lock
 //!   16  the signal that all have, and that the registers are ⊥ again
 //!   20  set once a worker has panicked inside the lock
-//!   64  wake-up hints
-//!  128  the m registers
+//!   24  how many of a user's workers are inside a shaken critical section
+//!   28  how many workers have finished their shaken passages
+//!   64  the driver's wake-up hints, and then the m registers
 //!  then, on a page of their own, the protected data
 //! ```
 
@@ -16,11 +17,11 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicU32, AtomicU64};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::Error;
 use crate::driver::workload::Section;
-use crate::driver::{Driver, Placement};
+use crate::driver::{Driver, FIRST_PASSAGES_TIME, Placement};
 use crate::model::{Identity, Permutation, Size};
 use crate::sys::{CACHE_LINE, Segment, futex};
 
@@ -29,8 +30,9 @@ const START: usize = 8;
 const FINISHED: usize = 12;
 const ALL_FINISHED: usize = 16;
 const TORN: usize = 20;
-const PLACEMENT: Placement =
-    Placement { hints: CACHE_LINE, registers: 2 * CACHE_LINE, sequence: None };
+const INSIDE: usize = 24;
+const SHAKEN: usize = 28;
+const PLACEMENT: Placement = Placement::starting_at(CACHE_LINE);
 pub(super) const PAGE: usize = 4096;
 
 #[derive(Clone, Debug)]
@@ -79,13 +81,39 @@ impl RunSegment {
     }
 
     /// Without this, the first worker could finish before the last has started, and never meet a
-    /// rival. There is no such barrier later on.
+    /// rival.
     pub(crate) fn await_start(&self) {
         self.await_signal(START);
     }
 
     pub(super) fn start(&self) {
         self.signal(START);
+    }
+
+    /// Waits until the others have made their shaken passages too, so that the rest can be timed.
+    pub(super) fn await_end_of_shaking(&self) {
+        let arrived = self.word(SHAKEN);
+        if arrived.fetch_add(1, SeqCst) as usize + 1 == self.size.n() {
+            return futex::wake_all(arrived);
+        }
+        // Under a lock that promises no progress, the others may need this worker to go on.
+        let deadline = Instant::now() + 2 * FIRST_PASSAGES_TIME;
+        while let Some(time_left) = deadline.checked_duration_since(Instant::now()) {
+            let count = arrived.load(SeqCst);
+            if count as usize == self.size.n() {
+                return;
+            }
+            futex::wait(arrived, count, time_left);
+        }
+    }
+
+    /// Counts this worker as inside a critical section, and says whether another is.
+    pub(super) fn note_entry(&self) -> bool {
+        self.word(INSIDE).fetch_add(1, SeqCst) > 0
+    }
+
+    pub(super) fn note_exit(&self) {
+        self.word(INSIDE).fetch_sub(1, SeqCst);
     }
 
     /// Counts one more worker as finished with the lock and its data. The last one empties the

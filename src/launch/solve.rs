@@ -11,7 +11,7 @@ use super::supervisor::{Patience, Supervisor};
 use super::ticket::{Attachment, Settings};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
-use crate::driver::Backoff;
+use crate::driver::{Backoff, Extent};
 use crate::model::fresh_seed;
 use crate::model::{Permutation, Size, Termination, Word};
 use crate::sys::signals;
@@ -33,6 +33,7 @@ impl Job for Solving {
     fn work(&self, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
         let (Attachment { mut driver, shared, status, .. }, entry) =
             (attachment, catalog.find(&self.algorithm)?);
+        driver.shaking.begin_task(driver.size());
         status.begin(Doing::Ready);
         shared.await_start();
         let output = entry.form(false).solve(self.input, &mut driver, &mut |taken| {
@@ -59,7 +60,7 @@ pub(crate) struct SolveRequest<'a> {
     pub(crate) inputs: Vec<u32>,
     pub(crate) m: Option<usize>,
     pub(crate) kill: usize,
-    pub(crate) shake: bool,
+    pub(crate) shake: Extent,
     pub(crate) seed: Option<u64>,
 }
 
@@ -88,7 +89,7 @@ impl SolveRequest<'_> {
         let identities = super::plan::identities(n, &mut fastrand::Rng::with_seed(!seed));
         let turns = Permutation::shuffled(n, &mut rng);
 
-        let settings = Settings { shake: self.shake.then_some(seed), ..Settings::default() };
+        let settings = Settings { shake: self.shake, ..Settings::default() };
         let mut supervisor = Supervisor::new(size, settings, Some(&entry.contract))?;
         supervisor.writes_are_progress = true;
         for (worker, (&input, &turn)) in self.inputs.iter().zip(turns.entries()).enumerate() {

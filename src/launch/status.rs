@@ -19,6 +19,10 @@ pub(crate) enum Field {
     Doing,
     Sections,
     ThenSections,
+    /// How many of either kind were shaken.
+    ShakenSections,
+    /// How many of its `Sections` lie between `Began` and `Ended`.
+    TimedSections,
     Overlaps,
     Overtaken,
     ThenOvertaken,
@@ -47,7 +51,7 @@ pub(crate) enum Doing {
     Finished,
 }
 
-/// Bits above [`Doing`] in its word, where a launcher that knows only segment version 1 does not look.
+/// Bits above [`Doing`] in its word.
 #[derive(Clone, Copy)]
 pub(super) enum Flag {
     Attached = 8,
@@ -105,6 +109,10 @@ impl WorkerStatus {
     #[inline]
     pub(crate) fn set(&self, field: Field, value: u64) {
         self.field(field).store(value, Relaxed);
+    }
+
+    pub(crate) fn add(&self, field: Field, amount: u64) {
+        self.field(field).fetch_add(amount, SeqCst);
     }
 
     /// Records the time on a clock that all processes share.

@@ -123,10 +123,7 @@ impl Supervisor {
         let descriptors = [self.file.as_raw_fd(), self.status_slot.as_raw_fd()];
         command.args(Ticket::arguments(
             self.size.n(),
-            Settings {
-                shake: self.settings.shake.map(|seed| seed.wrapping_add(self.members.len() as u64)),
-                ..self.settings.clone()
-            },
+            self.settings.clone(),
             identity,
             descriptors,
             self.keepers.as_ref().map(Keepers::lifeline),

@@ -11,14 +11,14 @@ use serde::{Deserialize, Serialize};
 use super::run_segment::RunSegment;
 use super::status::{Flag, WorkerStatus};
 use crate::Error;
-use crate::driver::Driver;
+use crate::driver::{Driver, Extent, Shaking};
 use crate::model::{Format, Identity, Permutation, Size};
 use crate::sys::{descriptors, signals};
 
 const TICKET: &str = "--anonmem-ticket=";
 const PERMUTATION: &str = "--anonmem-permutation=";
 /// A worker may have been built against another release than its launcher.
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 
 /// How the workers of a run come by their ranks and names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,12 +38,8 @@ pub(crate) struct Settings {
     pub(crate) lock: Option<String>,
     pub(crate) as_printed: bool,
     pub(crate) naming: Option<Format>,
-    /// An election has no `lock`, so a worker of an older release refuses the ticket.
-    #[serde(default)]
     pub(crate) naming_by: NamingBy,
-    /// The seed of its random pauses, which alone differs from worker to worker.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) shake: Option<u64>,
+    pub(crate) shake: Extent,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -52,12 +48,9 @@ pub(super) struct Ticket {
     n: usize,
     #[serde(flatten)]
     settings: Settings,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     identity: Option<usize>,
     descriptors: [RawFd; 2],
-    /// A pipe whose only writer is this worker's keeper. Built-in workers have none. An older
-    /// launcher gives none, or one that all workers share, which then serves the last to attach.
-    #[serde(default)]
+    /// A pipe whose only writer is this worker's keeper. Built-in workers have none.
     lifeline: Option<RawFd>,
 }
 
@@ -104,7 +97,10 @@ impl Attachment {
         let ticket: serde_json::Value =
             serde_json::from_str(&ticket).map_err(|_| Error::NotAWorker)?;
         if let Some(version) = ticket["version"].as_u64().filter(|&version| version != VERSION) {
-            return Err(Error::UnknownVersion(version));
+            return Err(Error::Invalid(format!(
+                "the launcher's ticket has version {version}, and this worker knows version \
+                 {VERSION}; build both with the same release of anonmem"
+            )));
         }
         let ticket: Ticket = serde_json::from_value(ticket).map_err(|_| Error::NotAWorker)?;
         let entries = permutation.split(',').map(|entry| entry.parse().unwrap_or(0));
@@ -137,7 +133,7 @@ impl Attachment {
         }
         tie_to_launcher(lifeline)?;
         let mut driver = shared.driver(&permutation, ticket.identity.map(Identity::new));
-        ticket.settings.shake.inspect(|&seed| driver.shake(seed));
+        driver.shaking = Shaking::new(ticket.settings.shake);
         Ok(Self {
             settings: ticket.settings,
             has_identity: ticket.identity.is_some(),

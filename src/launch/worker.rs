@@ -5,6 +5,7 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::panic::AssertUnwindSafe;
 use std::ptr::NonNull;
+use std::sync::Arc;
 
 use bytemuck::Pod;
 
@@ -12,8 +13,8 @@ use super::run_segment::{PAGE, RunSegment};
 use super::status::{Doing, Field, Flag, Whereabouts, WorkerStatus};
 use super::ticket::{Attachment, NamingBy};
 use crate::algorithms::catalog;
-use crate::driver::Driver;
 use crate::driver::workload::WorkerLock;
+use crate::driver::{Driver, Witness};
 use crate::model::Machine;
 use crate::sys::fork::Birthplace;
 use crate::{Error, Format, Named, Participant, Size};
@@ -68,6 +69,26 @@ impl Drop for Interest {
     }
 }
 
+/// The launcher cannot see into a user's critical section, so this notices overlaps for it.
+#[derive(Debug)]
+struct Overlaps {
+    shared: RunSegment,
+    status: WorkerStatus,
+}
+
+impl Witness for Overlaps {
+    fn entered(&self) {
+        self.status.add(Field::ShakenSections, 1);
+        if self.shared.note_entry() {
+            self.status.add(Field::Overlaps, 1);
+        }
+    }
+
+    fn leaving(&self) {
+        self.shared.note_exit();
+    }
+}
+
 // SAFETY: the pointer is into shared memory, which is not tied to a thread, and `T` is plain data.
 unsafe impl<T: Pod> Send for Worker<T> {}
 
@@ -81,6 +102,9 @@ impl<T: Pod> Worker<T> {
         let mut arguments = std::env::args_os().collect();
         let mut attachment = Attachment::take(&mut arguments, size_of::<T>())?;
         attachment.driver.busy = Some(attachment.status.busy_flag());
+        let (shared, status) = (attachment.shared.clone(), attachment.status.clone());
+        attachment.driver.shaking.report_to(Arc::new(Overlaps { shared, status }));
+        attachment.driver.shaking.begin_passages(attachment.driver.size(), u64::MAX);
         let birthplace = Birthplace::here().map_err(Error::os("watch for forks"))?;
         attachment.status.begin(Doing::Ready);
         let settings = &attachment.settings;
@@ -166,7 +190,7 @@ impl<T: Pod> Worker<T> {
     ) -> Result<Participant<'static, A>, Error> {
         self.birthplace.assert_here();
         self.unlock();
-        let Attachment { driver, has_identity, shared, status, .. } = self.attachment;
+        let Attachment { mut driver, has_identity, shared, status, .. } = self.attachment;
         // Any other order is this worker's own, as far as it can tell.
         let has_common_names = driver.registers().is_sorted_by_key(|register| register.as_ptr());
         if algorithm.facts().shared.is_some() && !has_common_names {
@@ -176,6 +200,7 @@ impl<T: Pod> Worker<T> {
                     .into(),
             ));
         }
+        driver.shaking.begin_passages(driver.size(), u64::MAX);
         let participant = Participant::on_driver(algorithm, driver, has_identity)?;
         status.raise(Flag::OwnAlgorithm);
         drop(self.interest);
@@ -205,6 +230,7 @@ pub(super) fn deanonymize(
     status: &WorkerStatus,
 ) -> Named<'static> {
     status.begin(Doing::Naming);
+    driver.shaking.begin_task(driver.size());
     let watcher = &mut Whereabouts(status);
     let named = match lock {
         Some(mut lock) => {

@@ -54,7 +54,7 @@ impl Arguments {
         ];
         let json = serde_json::json!({
             "algorithm": entry.name, "n": size.n(), "m": size.m(), "seed": seed, "at_most": at_most,
-            "shake": self.common.shake, "proposals": proposals, "decisions": decisions, "killed": killed, "steps": steps, "pids": pids,
+            "shake": self.common.shaking.shake, "proposals": proposals, "decisions": decisions, "killed": killed, "steps": steps, "pids": pids,
         });
         let rows =
             itertools::izip!(proposals, &decisions, steps).map(|(proposal, decision, steps)| {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use crate::catalog::Catalog;
 use crate::cli::NO_LOCK;
+use crate::driver::Extent;
 use crate::files::permutations::Permutations;
 use crate::launch::plan::Request;
 use crate::launch::report::RunReport;
@@ -64,9 +65,8 @@ pub struct Arguments {
     /// Run even though no lock exists for this n and m
     #[arg(long)]
     force: bool,
-    /// Pause at random between any two accesses, to bring out faults; much slower
-    #[arg(long)]
-    shake: bool,
+    #[command(flatten)]
+    shaking: ShakeFlags,
     /// random, identity, ring, or a file with a row for each worker [default: random]
     #[arg(long, value_name = "HOW",  value_parser = clap::builder::OsStringValueParser::new().map(permutations))]
     permutations: Option<Permutations>,
@@ -82,6 +82,28 @@ pub struct Arguments {
     /// A program and its arguments, to run in place of the built-in worker
     #[arg(last = true, value_name = "PROGRAM")]
     program: Vec<OsString>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct ShakeFlags {
+    /// Pause at random between accesses in the whole run, and not only its first part; much slower
+    #[arg(long)]
+    pub(super) shake: bool,
+    /// Make no random pauses at all; workers then hardly meet, and a fault will seldom show
+    #[arg(long, conflicts_with = "shake")]
+    plain: bool,
+}
+
+impl ShakeFlags {
+    pub(super) fn extent(&self) -> Extent {
+        if self.shake {
+            Extent::Everything
+        } else if self.plain {
+            Extent::Nothing
+        } else {
+            Extent::FirstPart
+        }
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -169,7 +191,7 @@ impl Arguments {
                 Some(Naming::None) => None,
             },
             naming_by: self.naming_by,
-            shake: self.shake,
+            shake: self.shaking.extent(),
             then: self.then.as_ref().map(|name| catalog.find(name).cloned()).transpose()?,
             as_printed: self.as_printed,
             force: self.force,
@@ -195,9 +217,7 @@ fn describe(report: &RunReport) -> String {
         + &names(report)
         + "\n";
 
-    if let (Some(counter), Some(expected), Some(overlaps)) =
-        (report.counter, report.expected, report.overlaps)
-    {
+    if let (Some(counter), Some(expected)) = (report.counter, report.expected) {
         let lost = if counter < expected {
             format!(": {} updates were lost", grouped(expected - counter))
         } else {
@@ -207,8 +227,6 @@ fn describe(report: &RunReport) -> String {
             counter == expected,
             format!("the counter reached {} of {}{lost}", grouped(counter), grouped(expected)),
         );
-        text +=
-            &checked(overlaps == 0, format!("{} critical sections overlapped", grouped(overlaps)));
     } else {
         text += &match report.workers.iter().map(|worker| worker.cut_off.len()).sum() {
             0 => checked(true, "every worker ended well"),
@@ -217,6 +235,15 @@ fn describe(report: &RunReport) -> String {
                 format!("The workers ended, but left {left} that had to be killed.\n")
             }
         };
+    }
+    if let Some(overlaps) = report.overlaps {
+        let shaken = match report.shaken_sections {
+            0 => "none was shaken".to_owned(),
+            1 => "1 was shaken".to_owned(),
+            count => format!("{} were shaken", grouped(count)),
+        };
+        let what = format!("{} critical sections overlapped; {shaken}", grouped(overlaps));
+        text += &checked(overlaps == 0, what);
     }
     let naming_checks = [
         (report.ranks_distinct, format!("the ranks are 1 to {n}, once each")),
@@ -234,7 +261,7 @@ fn describe(report: &RunReport) -> String {
     text.extend(report.invariants.iter().map(|(name, holds)| checked(*holds, name)));
 
     if let Some(nanos) = report.ns_per_section.filter(|_| !report.shake) {
-        text += &format!("\nA section took {} on average.\n", output::duration(nanos));
+        text += &format!("\nAn unshaken section took {} on average.\n", output::duration(nanos));
     }
     if let Some(then) = &report.then {
         let (after, name) = (grouped(then.passed.worst_overtaken), then.lock);

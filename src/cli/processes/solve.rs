@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 
+use super::run::ShakeFlags;
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::check::spec::contract::{Entrant, Goal, Predicate};
@@ -38,9 +39,8 @@ pub(super) struct Common {
     /// Send SIGKILL to this many workers, each at a seeded step inside the algorithm
     #[arg(long, value_name = "K", default_value_t = 0)]
     kill: usize,
-    /// Pause at random between any two accesses, to bring out faults; much slower
-    #[arg(long)]
-    pub(super) shake: bool,
+    #[command(flatten)]
+    pub(super) shaking: ShakeFlags,
     /// Reproduce the permutations and the kills of an earlier run
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
@@ -51,7 +51,8 @@ pub(super) struct Common {
 
 impl Common {
     pub(super) fn run(&self, entry: &Entry, inputs: &[u32]) -> Result<Solution, Error> {
-        let Self { m, kill, shake, seed, .. } = *self;
+        let Self { m, kill, seed, .. } = *self;
+        let shake = self.shaking.extent();
         SolveRequest { entry, inputs: inputs.to_vec(), m, kill, shake, seed }.run()
     }
 
@@ -118,7 +119,7 @@ impl Arguments {
             .collect_vec();
         let json = serde_json::json!({
             "task": entry.name, "n": size.n(), "m": size.m(), "seed": seed, "killed": killed, "pids": pids,
-            "shake": self.common.shake, "inputs": takes_input.then_some(&inputs),
+            "shake": self.common.shaking.shake, "inputs": takes_input.then_some(&inputs),
             "outputs": shown.iter().map(|shown| Some(shown.as_ref()?.json(&worker))).collect_vec(),
             "failed": checks.iter().filter(|(holds, _)| !holds).map(|(_, name)| name).collect_vec(),
         });

@@ -51,7 +51,7 @@ impl Driver<'_> {
     /// Like [`Self::begin`], but in steps if it is shaken, since the loops never pause.
     #[inline(always)]
     pub(super) fn begin_maybe_shaken<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Stop {
-        if self.shaker.is_none() {
+        if self.shaking.shaker().is_none() {
             return self.begin::<LOCKS, _>(lock);
         }
         let notes = &mut self.parts().1;
@@ -84,7 +84,7 @@ impl Driver<'_> {
 impl<'a> Driver<'a> {
     #[inline(always)]
     pub(super) fn parts(&mut self) -> (Mapped<'_, 'a>, RealNotes<'_, STEPS>) {
-        let ((size, me), shaker) = (self.notebook.owner, self.shaker.as_deref());
+        let ((size, me), shaker) = (self.notebook.owner, self.shaking.shaker());
         let memory = Mapped::new(&self.registers, size, me, &mut self.collector, shaker);
         (memory, RealNotes(&mut self.notebook))
     }
