@@ -65,11 +65,16 @@ fn task(entry: &Entry) -> String {
 fn model(entry: &Entry) -> String {
     let contract = &entry.contract;
     let accesses = if entry.model.contains("Modify") { "compare-and-swap" } else { "read/write" };
-    let processes = match (contract.common_names, contract.is_indexed, contract.has_identities) {
-        (true, ..) => "common names",
-        (_, true, _) => "numbered processes",
-        (_, _, true) => "identities",
-        _ => "no identities",
+    let processes = if contract.common_names {
+        "common names"
+    } else if contract.is_indexed {
+        "numbered processes"
+    } else if contract.is_ordered {
+        "ordered identities"
+    } else if contract.has_identities {
+        "identities"
+    } else {
+        "no identities"
     };
     format!("{accesses}, {processes}")
 }

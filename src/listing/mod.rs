@@ -61,8 +61,8 @@ pub use crate::model::exported::{Content, Record, Registers, Value};
 #[doc(no_inline)]
 pub use crate::model::{
     AnonymousReadModifyWrite, AnonymousReadWrite, Identity, IndexedReadModifyWrite,
-    IndexedReadWrite, ReadModifyWrite, ReadWrite, Register, Size, SizeError, Snapshots,
-    Termination, Word,
+    IndexedReadWrite, OrderedReadWrite, ReadModifyWrite, ReadWrite, Register, Size, SizeError,
+    Snapshots, Termination, Word,
 };
 
 /// ⊥, which every register holds at first.

@@ -2,10 +2,10 @@
 
 use std::marker::PhantomData;
 
-use super::ByRegister;
+use super::{ByRegister, Identities};
 use crate::model::{
-    Content, HasIdentity, HasIndex, HasSnapshot, HasSwap, Identity, Line, Memory, Model, Notes,
-    Register, Registers, Size, Snapshot, Status, Unvisited, Word,
+    Content, HasIdentity, HasIndex, HasOrder, HasSnapshot, HasSwap, Identity, Line, Memory, Model,
+    Notes, Register, Registers, Size, Snapshot, Status, Unvisited, Word,
 };
 
 /// One process, as its listing sees it. Write it as plain `p: Process`: the attribute fills in the
@@ -68,6 +68,22 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         P: HasIndex,
     {
         self.me().index()
+    }
+
+    /// Whether the identity `a` is greater than `b`.
+    pub fn is_greater(&self, a: Identity, b: Identity) -> bool
+    where
+        P: HasOrder,
+    {
+        a.index() > b.index()
+    }
+
+    /// The greatest of a set of identities, unless it is empty.
+    pub fn greatest(&self, set: Identities) -> Option<Identity>
+    where
+        P: HasOrder,
+    {
+        set.greatest()
     }
 
     /// All m registers.

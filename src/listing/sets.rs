@@ -108,6 +108,11 @@ impl Identities {
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }
+
+    /// Not public, since only some models may know the order of identities.
+    pub(super) fn greatest(self) -> Option<Identity> {
+        self.0.checked_ilog2().map(|index| Identity::new(index as usize))
+    }
 }
 
 impl std::fmt::Debug for Identities {

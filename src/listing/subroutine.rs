@@ -12,8 +12,8 @@ use std::marker::PhantomData;
 use super::Process;
 use crate::model::{
     AnonymousReadModifyWrite, AnonymousReadWrite, Content, Identity, IndexedReadModifyWrite,
-    IndexedReadWrite, Line, Memory, Model, Notes, ReadModifyWrite, ReadWrite, Register, Shown,
-    Size, Snapshot, Snapshots, Status, Value, Word,
+    IndexedReadWrite, Line, Memory, Model, Notes, OrderedReadWrite, ReadModifyWrite, ReadWrite,
+    Register, Shown, Size, Snapshot, Snapshots, Status, Value, Word,
 };
 
 /// The state of a call.
@@ -206,9 +206,11 @@ lends! {
     ReadWrite: [identity] includes [AnonymousReadWrite];
     Snapshots: [identity snapshots] includes [AnonymousReadWrite ReadWrite];
     ReadModifyWrite: [identity swaps] includes [AnonymousReadWrite AnonymousReadModifyWrite ReadWrite];
-    IndexedReadWrite: [identity] includes [AnonymousReadWrite ReadWrite];
+    OrderedReadWrite: [identity] includes [AnonymousReadWrite ReadWrite];
+    IndexedReadWrite: [identity] includes [AnonymousReadWrite ReadWrite OrderedReadWrite];
     IndexedReadModifyWrite: [identity swaps] includes
-        [AnonymousReadWrite AnonymousReadModifyWrite ReadWrite ReadModifyWrite IndexedReadWrite];
+        [AnonymousReadWrite AnonymousReadModifyWrite ReadWrite ReadModifyWrite OrderedReadWrite
+         IndexedReadWrite];
 }
 
 /// The caller's memory, in the callee's model.

@@ -59,8 +59,9 @@ pub(crate) use permutation::fresh_rng;
 pub(crate) use permutation::fresh_seed;
 pub use permutation::{Permutation, PermutationError};
 pub use powers::{
-    AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasSnapshot, HasSwap,
-    IndexedReadModifyWrite, IndexedReadWrite, Model, ReadModifyWrite, ReadWrite, Snapshots,
+    AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasOrder, HasSnapshot,
+    HasSwap, IndexedReadModifyWrite, IndexedReadWrite, Model, OrderedReadWrite, ReadModifyWrite,
+    ReadWrite, Snapshots,
 };
 pub use registers::Register;
 pub(crate) use renumbering::Renumbering;

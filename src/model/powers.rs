@@ -8,7 +8,9 @@ pub trait Model: Sealed {
     const IDENTITIES: bool;
     /// Whether there are snapshots, for which every write must be made unique.
     const SNAPSHOTS: bool;
-    /// Whether a process knows its number, so that no two are interchangeable.
+    /// Whether identities have an order, so that no two processes are interchangeable.
+    const ORDERED: bool = false;
+    /// Whether a process knows its number.
     const INDEXED: bool = false;
     /// Whether an access can read and write at once.
     #[doc(hidden)]
@@ -17,12 +19,18 @@ pub trait Model: Sealed {
 
 /// Models in which a process knows its own identity.
 pub trait HasIdentity: Model {}
+/// Models in which a process can ask which of two identities is the greater.
+#[diagnostic::on_unimplemented(
+    message = "in the model `{Self}` identities have no order",
+    note = "use `model = OrderedReadWrite`"
+)]
+pub trait HasOrder: HasIdentity {}
 /// Models in which a process knows its number.
 #[diagnostic::on_unimplemented(
     message = "in the model `{Self}` a process has no number",
     note = "use `model = IndexedReadWrite` or `model = IndexedReadModifyWrite`"
 )]
-pub trait HasIndex: HasIdentity {}
+pub trait HasIndex: HasOrder {}
 /// Models with compare-and-swap, fetch-and-add and fetch-and-store.
 #[diagnostic::on_unimplemented(
     message = "the model `{Self}` has only reads and writes",
@@ -42,6 +50,7 @@ macro_rules! model {
         impl Model for $name {
             const IDENTITIES: bool = Power::HasIdentity.is_among(&[$(Power::$power),*]);
             const SNAPSHOTS: bool = Power::HasSnapshot.is_among(&[$(Power::$power),*]);
+            const ORDERED: bool = Power::HasOrder.is_among(&[$(Power::$power),*]);
             const INDEXED: bool = Power::HasIndex.is_among(&[$(Power::$power),*]);
             const READ_MODIFY_WRITES: bool = Power::HasSwap.is_among(&[$(Power::$power),*]);
         }
@@ -54,6 +63,7 @@ macro_rules! model {
 #[allow(clippy::enum_variant_names)]
 enum Power {
     HasIdentity,
+    HasOrder,
     HasIndex,
     HasSwap,
     HasSnapshot,
@@ -90,11 +100,16 @@ model! {
     AnonymousReadModifyWrite: [HasSwap]
 }
 model! {
+    /// [`ReadWrite`], by processes that can ask which of two identities is the greater. They learn
+    /// nothing else of an identity, not even of their own.
+    OrderedReadWrite: [HasIdentity, HasOrder]
+}
+model! {
     /// The textbooks' model: [`ReadWrite`], by processes that are numbered from 0. The identities
     /// of its participants must be 0 to n − 1.
-    IndexedReadWrite: [HasIdentity, HasIndex]
+    IndexedReadWrite: [HasIdentity, HasOrder, HasIndex]
 }
 model! {
     /// [`IndexedReadWrite`] with compare-and-swap, fetch-and-add and fetch-and-store.
-    IndexedReadModifyWrite: [HasIdentity, HasIndex, HasSwap]
+    IndexedReadModifyWrite: [HasIdentity, HasOrder, HasIndex, HasSwap]
 }

@@ -31,6 +31,8 @@ pub(crate) struct Contract {
     pub(crate) goal: Goal,
     pub(crate) facts: Facts,
     pub(crate) has_identities: bool,
+    /// Whether identities have an order, as numbered ones do too.
+    pub(crate) is_ordered: bool,
     pub(crate) is_indexed: bool,
     pub(crate) has_snapshots: bool,
     pub(crate) has_read_modify_writes: bool,
@@ -51,6 +53,7 @@ impl Contract {
             goal,
             facts,
             has_identities: A::Model::IDENTITIES,
+            is_ordered: A::Model::ORDERED,
             is_indexed: A::Model::INDEXED,
             has_snapshots: A::Model::SNAPSHOTS,
             has_read_modify_writes: A::Model::READ_MODIFY_WRITES,

@@ -76,7 +76,7 @@ impl Mode {
         };
         // A declared variable's word does not show where its identities are.
         let are_interchangeable =
-            are_alike && !contract.is_indexed && contract.facts.shared.is_none();
+            are_alike && !contract.is_ordered && contract.facts.shared.is_none();
         let symmetry = Symmetry {
             processes: allowed.processes && has_symmetry && are_interchangeable,
             registers: allowed.registers && has_symmetry && are_open,

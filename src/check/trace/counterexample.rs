@@ -54,7 +54,7 @@ pub struct Counterexample {
     pub(in crate::check) moments: Vec<Moment>,
     pub(in crate::check) actions: Vec<Action>,
     pub(in crate::check) legend: Legend,
-    /// Whether the algorithm has common names or indices, with which to break any tie.
+    /// Whether the algorithm has common names or ordered identities, with which to break any tie.
     pub(in crate::check) is_classical: bool,
 }
 
@@ -231,7 +231,7 @@ impl Counterexample {
             moments,
             actions,
             legend: Legend::new(spec),
-            is_classical: spec.contract.common_names || spec.contract.is_indexed,
+            is_classical: spec.contract.common_names || spec.contract.is_ordered,
         })
     }
 }
