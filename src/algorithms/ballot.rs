@@ -1,11 +1,14 @@
-//! What a register holds in an election, and in the roll call that can follow it.
+//! What a register holds while a leader is found, by an election or by gossip, and in the roll call
+//! that can follow.
 //!
 //! ```text
 //! contest    who      out     0    stage   level   leader
 //! roll       leader   heard   1    reply   name
+//! gossip     nobody   known   1
 //! ```
 //!
-//! The fields are from the lowest bit up. Both kinds begin alike, so the third field tells them apart.
+//! The fields are from the lowest bit up. All kinds begin alike, and the first and third fields tell
+//! them apart.
 
 use std::hash::Hasher;
 
@@ -20,6 +23,8 @@ const NAME_BITS: u32 = Size::MAX_M.ilog2();
 pub(super) enum Ballot {
     Contest(Contest),
     Roll(Roll),
+    /// The identities that its writer knew.
+    Gossip(Identities),
     /// Application data: the memory has its names.
     Data(Word),
 }
@@ -60,6 +65,11 @@ impl Ballot {
         if let Self::Roll(roll) = self { Some(roll) } else { None }
     }
 
+    /// Any other word, such as ⊥, tells of nobody.
+    pub(super) fn gossip(self) -> Identities {
+        if let Self::Gossip(known) = self { known } else { Identities::new() }
+    }
+
     fn bits(scale: Scale) -> u32 {
         let someone = Option::<Identity>::bits(scale);
         let contest = Stage::bits(scale) + LEVEL_BITS + someone;
@@ -90,6 +100,11 @@ impl Content for Ballot {
                 is_answer.pack(packer);
                 packer.put(name as u64 - 1, NAME_BITS);
             }
+            Self::Gossip(known) => {
+                None::<Identity>.pack(packer);
+                known.pack(packer);
+                true.pack(packer);
+            }
             Self::Data(word) => return word,
         }
         packer.word()
@@ -100,7 +115,8 @@ impl Content for Ballot {
             return Self::Data(word);
         }
         let packer = &mut Packer::over(word, Scale::of(size, Self::bits));
-        let (who, set) = (Option::unpack(packer), Identities::unpack(packer));
+        let who = Option::unpack(packer);
+        let set = Identities::unpack(packer);
         match (who, bool::unpack(packer)) {
             (Some(leader), true) => Self::Roll(Roll {
                 leader,
@@ -108,7 +124,8 @@ impl Content for Ballot {
                 is_answer: bool::unpack(packer),
                 name: packer.get(NAME_BITS) as usize + 1,
             }),
-            _ => Self::Contest(Contest {
+            (None, true) => Self::Gossip(set),
+            (_, false) => Self::Contest(Contest {
                 who,
                 out: set,
                 stage: Stage::unpack(packer),
@@ -125,6 +142,7 @@ impl Value for Ballot {
         match (self, other) {
             (Self::Contest(mine), Self::Contest(theirs)) => mine.is_same(theirs),
             (Self::Roll(mine), Self::Roll(theirs)) => mine.is_same(theirs),
+            (Self::Gossip(mine), Self::Gossip(theirs)) => mine == theirs,
             (Self::Data(mine), Self::Data(theirs)) => mine == theirs,
             _ => false,
         }
@@ -134,6 +152,7 @@ impl Value for Ballot {
         match self {
             Self::Contest(contest) => contest.hash_into(hasher),
             Self::Roll(roll) => roll.hash_into(hasher),
+            Self::Gossip(known) => known.hash_into(hasher),
             Self::Data(word) => word.hash_into(hasher),
         }
     }
@@ -142,6 +161,7 @@ impl Value for Ballot {
         match self {
             Self::Contest(contest) => contest.visit(parts),
             Self::Roll(roll) => roll.visit(parts),
+            Self::Gossip(known) => known.visit(parts),
             Self::Data(_) => {}
         }
     }
@@ -153,6 +173,7 @@ impl Value for Ballot {
                 if *is_answer { "ANSWER" } else { "CALL" },
                 vec![("", name.show()), ("", heard.show())],
             ),
+            Self::Gossip(known) => known.show(),
             Self::Data(word) => word.show(),
         }
     }

@@ -60,7 +60,8 @@ impl Election {
         let nearest = (1..=Size::MAX_M).filter(|&m| contests(n, m).is_some());
         match nearest.min_by_key(|near| (near.abs_diff(m), *near < m)) {
             Some(near) if near != m => Err(SizeError::unsuitable(format!(
-                "no election exists for n = {n} and m = {m}, since gcd(m, n) must be 1; use m = {near}"
+                "no election exists for n = {n} and m = {m}, since gcd(m, n) must be 1; use m = {near}, \
+                 or name the registers by the order of identities, as gossip does at every size"
             ))),
             _ => Ok(()),
         }

@@ -10,6 +10,7 @@ mod ballot;
 mod baton;
 mod consensus;
 pub(crate) mod election;
+pub(crate) mod gossip;
 mod ladder;
 mod lock_kind;
 mod on_memory;
@@ -26,6 +27,7 @@ pub use anchor::Anchor;
 pub use baton::Baton;
 pub use consensus::Consensus;
 pub use election::Election;
+pub use gossip::Gossip;
 pub use ladder::{Ladder, LadderAsPrinted};
 pub use lock_kind::LockKind;
 pub(crate) use lock_kind::{AnyLock, with_lock};
@@ -58,5 +60,6 @@ pub(crate) fn catalog() -> Catalog {
         snapshot::entry(),
         snapshot::renaming_entry(),
         election::entry(),
+        gossip::entry(),
     ])
 }

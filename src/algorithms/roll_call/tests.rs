@@ -57,7 +57,7 @@ impl Simplified {
             let roll: Roll = match p.read(x) {
                 Ballot::Data(_) => return rank,
                 Ballot::Roll(roll) => roll,
-                Ballot::Contest(_) => continue,
+                Ballot::Contest(_) | Ballot::Gossip(_) => continue,
             };
             let is_called = !roll.is_answer || self.flaw == Flaw::OneKind;
             let has_answered = rank > 0 && self.flaw == Flaw::AnswerOnce;
