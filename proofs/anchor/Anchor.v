@@ -1,4 +1,5 @@
-(** The listing [Anchor] of src/algorithms/anchor.rs, without [rescue]. *)
+(** The listing [Anchor] of src/algorithms/anchor.rs, with the search of anchor_search.rs. Its
+    [rescue] is in Rescue.v. *)
 
 From Anonmem Require Export Registers.
 
@@ -12,11 +13,11 @@ Inductive line :=
 | Idle (known : option nat)
 | Claiming (todo : registers)                      (* anchor 1 *)
 | Counting (todo : registers) (seen : nat -> nat)  (* anchor 2 *)
-| Withdrawing                                      (* anchor 8, from [withdraw] *)
+| Withdrawing                                      (* anchor 8, after anchor 2 *)
 | Waiting (todo : registers) (all_empty : bool)    (* anchor 3 *)
 | Checking (todo : registers)                      (* anchor 4 *)
 | Marking                                          (* anchor 5 *)
-| Learning (a : nat)                               (* anchor 8, from [learn_anchor] *)
+| Learning (a : nat)                               (* anchor 8, at the end of [find_anchor] *)
 | Swapping (a : nat)                               (* anchor 6 *)
 | Critical (a : nat)                               (* anchor 7 *)
 | GivingUp (known : option nat).                   (* anchor 8, from [give_up] *)
