@@ -3,7 +3,7 @@
 From Coq Require Export String.
 From Coq Require Import DecimalString.
 From Anonmem Require Export Model.
-From Anonmem Require Anchor CheckIn Handshake.
+From Anonmem Require Anchor Baton CheckIn Handshake Pair.
 
 Open Scope string_scope.
 
@@ -23,6 +23,21 @@ Definition round (r : nat) : string := match r with 0 => "-" | _ => number r end
 
 Definition markable (w : Anchor.content) : string :=
   match w with Anchor.Plain o => owner o | Anchor.Marked o => owner o ++ "*" end.
+
+Definition cell (w : Baton.cell) : string :=
+  match w with
+  | Baton.Word o => owner o
+  | Baton.Mark held => if held then "0*" else "-*"
+  | Baton.Seat waiting => if waiting then "2" else "1"
+  end.
+
+Definition slot (w : Pair.content) : string :=
+  let bit (b : bool) := if b then "1" else "0" in
+  match w with
+  | Pair.BLANK => owner None
+  | Pair.Claim i => owner (Some i)
+  | Pair.Flag wants turn => "F" ++ bit wants ++ bit turn
+  end.
 
 Definition with_counter (word : string) (k : nat) : string :=
   match k with 0 => word | _ => word ++ "+" ++ number k end.

@@ -15,42 +15,64 @@
 //! listing's line, for people. Processes and physical registers count from 0.
 
 mod handshake;
+mod joined;
 mod locks;
 mod memory;
+mod process;
 mod record;
+mod show;
 
-use self::locks::{bare, counted};
+use self::joined::joined;
+use self::locks::{bare, counted, dying};
 use self::record::Runs;
-use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
+use crate::algorithms::{Anchor, Baton, Ladder, Pair, Rmw, Rw};
 
-/// Reached only by `rescue`, which is not proved.
-const RESCUE_LINES: [&str; 1] = ["anchor 9"];
+/// The line of `anchor`'s `rescue`, which needs a death.
+const RESCUING: &str = "anchor 9";
+/// The line on which the leader restores a name that a late write has wiped out.
+const RESTORING: &str = "leader 3";
 
-/// Where the paper's form begins, in a file that has both.
+/// The paper's form begins at the first mention of this, in a file that has both forms.
 const PRINTED: &str = "Printed";
 
 const RW: &str = include_str!("../algorithms/rw.rs");
 const RMW: &str = include_str!("../algorithms/rmw.rs");
 const LADDER: &str = include_str!("../algorithms/ladder.rs");
+const SEARCH: &str = include_str!("../algorithms/anchor_search.rs");
 const ANCHOR: &str = include_str!("../algorithms/anchor.rs");
+const BATON: &str = include_str!("../algorithms/baton.rs");
+const PAIR: &str = include_str!("../algorithms/pair.rs");
 const HANDSHAKE: &str = include_str!("../naming/handshake.rs");
 
-fn shipped(file: &str) -> &str {
-    file.split_once(PRINTED).map_or(file, |(shipped, _)| shipped)
+type Labels = Vec<&'static str>;
+
+fn labels(listing: &'static str) -> Labels {
+    let quoted = listing.split("#[line(\"").skip(1);
+    let labels: Labels = quoted.filter_map(|rest| rest.split('"').next()).collect();
+    assert!(!labels.is_empty(), "found no label in a listing");
+    labels
 }
 
-fn printed(file: &str) -> &str {
-    file.split_once(PRINTED).expect("it has a printed form").1
+/// The labels of the shipped listings in these files.
+fn shipped(files: &[&'static str]) -> Labels {
+    let listings = files.iter().filter_map(|file| file.split(PRINTED).next());
+    listings.flat_map(labels).collect()
 }
 
-fn check_and_save(machine: &str, listing: &str, runs: Runs) {
+fn printed(file: &'static str) -> Labels {
+    labels(file.split_once(PRINTED).expect("it has a printed form").1)
+}
+
+fn without(mut labels: Labels, unreachable: &[&str]) -> Labels {
+    labels.retain(|label| !unreachable.contains(label));
+    labels
+}
+
+fn check_and_save(machine: &str, labels: Labels, runs: Runs) {
     // First, so that a gap in the runs does not hide a difference.
     if let Some(directory) = std::env::var_os("ANONMEM_PROOF_RUNS") {
         std::fs::write(std::path::Path::new(&directory).join(machine), runs.text()).unwrap();
     }
-    let labels = listing.split("#[line(\"").skip(1).filter_map(|rest| rest.split('"').next());
-    let labels: Vec<_> = labels.filter(|label| !RESCUE_LINES.contains(label)).collect();
-    assert!(!labels.is_empty(), "found no label in the listing of {machine}");
     for label in labels {
         assert!(runs.reach(label), "no run of {machine} reaches {label}");
     }
@@ -58,31 +80,52 @@ fn check_and_save(machine: &str, listing: &str, runs: Runs) {
 
 #[test]
 fn rw() {
-    check_and_save("rw", shipped(RW), bare(Rw::new()));
-    check_and_save("counted-rw", shipped(RW), counted(Rw::new()));
+    check_and_save("rw", shipped(&[RW]), bare(Rw::new()));
+    check_and_save("counted-rw", shipped(&[RW]), counted(Rw::new()));
     check_and_save("printed-rw", printed(RW), bare(Rw::as_printed()));
+    check_and_save("joined-rw", shipped(&[RW, HANDSHAKE]), joined(Rw::new()));
 }
 
 #[test]
 fn rmw() {
-    check_and_save("rmw", shipped(RMW), bare(Rmw::new()));
-    check_and_save("counted-rmw", shipped(RMW), counted(Rmw::new()));
+    check_and_save("rmw", shipped(&[RMW]), bare(Rmw::new()));
+    check_and_save("counted-rmw", shipped(&[RMW]), counted(Rmw::new()));
+    check_and_save("joined-rmw", shipped(&[RMW, HANDSHAKE]), joined(Rmw::new()));
 }
 
 #[test]
 fn ladder() {
-    check_and_save("ladder", shipped(LADDER), bare(Ladder::new()));
-    check_and_save("counted-ladder", shipped(LADDER), counted(Ladder::new()));
+    check_and_save("ladder", shipped(&[LADDER]), bare(Ladder::new()));
+    check_and_save("counted-ladder", shipped(&[LADDER]), counted(Ladder::new()));
     check_and_save("printed-ladder", printed(LADDER), bare(Ladder::as_printed()));
+    // The leader has won every register, so nobody has a write left to make.
+    let whole = without(shipped(&[LADDER, HANDSHAKE]), &[RESTORING]);
+    check_and_save("joined-ladder", whole, joined(Ladder::new()));
 }
 
 #[test]
 fn anchor() {
-    check_and_save("anchor", ANCHOR, bare(Anchor::default()));
-    check_and_save("counted-anchor", ANCHOR, counted(Anchor::default()));
+    let all = shipped(&[SEARCH, ANCHOR]);
+    let living = without(all.clone(), &[RESCUING]);
+    check_and_save("anchor", living.clone(), bare(Anchor::default()));
+    check_and_save("counted-anchor", living, counted(Anchor::default()));
+    check_and_save("dying-anchor", all, dying(Anchor::default()));
+    // An unlock is one write, which the leader has seen before it enters.
+    let whole = without(shipped(&[SEARCH, ANCHOR, HANDSHAKE]), &[RESCUING, RESTORING]);
+    check_and_save("joined-anchor", whole, joined(Anchor::default()));
+}
+
+#[test]
+fn baton() {
+    check_and_save("baton", shipped(&[SEARCH, BATON]), bare(Baton::default()));
+}
+
+#[test]
+fn pair() {
+    check_and_save("pair", shipped(&[PAIR]), bare(Pair::default()));
 }
 
 #[test]
 fn handshake() {
-    check_and_save("handshake", shipped(HANDSHAKE), handshake::runs());
+    check_and_save("handshake", shipped(&[HANDSHAKE]), handshake::runs());
 }
