@@ -17,6 +17,13 @@ table() {
     local lock task
     rows holds anchor 4,5 3,5 2,3
     rows holds "anchor --crash --abort" 2,1 2,3 2,5 3,5
+    rows holds baton 3,5 2,5 2,3
+    rows holds "baton --naming" 2,3
+    rows holds pair 2,7 2,5 2,3
+    rows holds "pair --naming" 2,5 2,3
+    rows exclusion pair 2,1
+    rows holds "gossip --naming" 3,2 4,1 3,1 2,4 2,3 2,2 2,1
+    rows holds gossip 2,2
     rows holds election 2,1 3,1 2,3
     rows holds "election --naming" 2,1 3,1 2,3
     rows holds rw 5,7 4,7 4,5 3,5 2,3
@@ -30,7 +37,7 @@ table() {
     rows exclusion "rw --as-printed" 2,1
     rows progress "rw --as-printed --naming" 2,3
     for lock in rmw "rmw --as-printed"; do rows holds "$lock" 2,1 3,1 2,3 2,5 3,5; done
-    for lock in rw rmw "rmw --as-printed" ladder anchor; do rows progress "$lock" 2,4; done
+    for lock in rw rmw "rmw --as-printed" ladder anchor baton pair; do rows progress "$lock" 2,4; done
     for lock in rw rmw; do rows holds "$lock --crash --abort" 2,3 3,5; done
     rows holds ladder 4,5 2,3 2,5 3,5
     rows holds "ladder --as-printed" 3,1
@@ -47,8 +54,8 @@ table() {
         rows holds "$task" 2,2
         rows predicate "$task" 2,1
     done
-    for lock in rmw ladder anchor consensus; do rows holds "$lock --memory tso" 2,3; done
-    for lock in "rw --memory tso" "peterson --memory "{regular,safe,tso}; do rows exclusion "$lock" 2,3; done
+    for lock in rmw ladder anchor baton consensus; do rows holds "$lock --memory tso" 2,3; done
+    for lock in "rw --memory tso" "pair --memory "{regular,tso} "peterson --memory "{regular,safe,tso}; do rows exclusion "$lock" 2,3; done
     for task in set-agreement rw-consensus; do
         rows holds "$task --memory regular" 2,3
         rows agreement "$task --memory tso" 2,3
@@ -59,6 +66,8 @@ table() {
     done
     rows termination "election --memory regular" 2,1
     rows holds "election --memory tso" 2,1
+    rows termination "gossip --memory regular" 2,2
+    rows holds "gossip --memory tso" 2,2
     textbook
 }
 
