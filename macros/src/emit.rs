@@ -13,8 +13,10 @@ use syn::spanned::Spanned;
 use crate::fields::{At, state_type};
 use crate::forgetting::Dead;
 use crate::infer::Inference;
-use crate::parse::{Listing, Operation};
-use crate::program::{Line, Node, Program, Routine, Variables, nodes};
+use crate::line::Line;
+use crate::operation::Operation;
+use crate::parse::Listing;
+use crate::program::{Node, Program, Routine, Variables, nodes};
 use crate::steps::{Writer, variant};
 
 struct Emitter<'a> {

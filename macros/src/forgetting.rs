@@ -11,7 +11,8 @@ use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::{Expr, Ident, Member};
 
-use crate::parse::{Listing, Operation};
+use crate::operation::Operation;
+use crate::parse::Listing;
 use crate::program::{Code, Label, Node, Program, Routine, nodes};
 use crate::syntax::{bare, is_self};
 

@@ -23,9 +23,11 @@ use syn::{
 
 use self::call::Meaning;
 use self::scope::Scope;
-use crate::parse::{Listing, Operation, is_process};
+use crate::line::Line;
+use crate::operation::Operation;
+use crate::parse::{Listing, is_process};
 use crate::places::is_mark;
-use crate::program::{Block, Code, Label, Line, Node, Pause, Program, Routine, Variable};
+use crate::program::{Block, Code, Label, Node, Pause, Program, Routine, Variable};
 use crate::syntax::{
     BORROWED, attributes, bare, is_self, macro_name, make_macro_an_expression, statement_attributes,
 };

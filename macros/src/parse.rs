@@ -7,35 +7,9 @@ use syn::{
     Error, FnArg, Ident, ImplItem, ImplItemFn, ItemFn, ItemImpl, Pat, Result, Type, parse_quote,
 };
 
+use crate::operation::Operation;
 use crate::places::Place;
 use crate::textbook::Declaration;
-
-/// The methods that the tools call.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Operation {
-    Lock,
-    Unlock,
-    GiveUp,
-    Rescue,
-    Propose,
-    Run,
-    /// A function that listings share.
-    Call,
-}
-
-impl Operation {
-    /// Those of an `impl`.
-    pub const ALL: [Self; 6] =
-        [Self::Lock, Self::Unlock, Self::GiveUp, Self::Rescue, Self::Propose, Self::Run];
-
-    pub fn name(self) -> &'static str {
-        ["lock", "unlock", "give_up", "rescue", "propose", "run", "call"][self as usize]
-    }
-
-    pub fn is_of_a_lock(self) -> bool {
-        !matches!(self, Self::Propose | Self::Run | Self::Call)
-    }
-}
 
 pub struct Listing {
     pub name: Ident,

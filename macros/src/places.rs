@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Block, Expr, Ident, ImplItemFn, Stmt, parse_quote};
 
-use crate::program::Line;
+use crate::line::Line;
 use crate::syntax::{VISITED, as_name, contains, is_one_of, macro_name, statement_attributes};
 
 pub struct Place {

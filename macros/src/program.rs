@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
-use syn::punctuated::Punctuated;
-use syn::{Attribute, Error, Expr, Ident, LitStr, Pat, Token, Type};
+use syn::{Expr, Ident, Pat, Type};
 
-use crate::parse::Operation;
+use crate::line::Line;
+use crate::operation::Operation;
 use crate::syntax::flattened;
 
 /// An index into [`Program::variables`].
@@ -69,27 +69,6 @@ pub fn is_firm(ty: &Type) -> bool {
 
 pub fn has_any(ty: &Type, words: &[&str]) -> bool {
     flattened(ty.to_token_stream()).iter().any(|token| words.contains(&&*token.to_string()))
-}
-
-#[derive(Clone, Default)]
-pub struct Line {
-    pub label: Option<String>,
-    pub news: String,
-    pub row: usize,
-}
-
-impl Line {
-    /// The `#[line("label", "news")]` among these attributes, if any.
-    pub fn among(attributes: &[Attribute]) -> Option<syn::Result<Self>> {
-        let line = attributes.iter().find(|attribute| attribute.path().is_ident("line"))?;
-        let texts = line.parse_args_with(Punctuated::<LitStr, Token![,]>::parse_terminated);
-        let texts = texts.ok().filter(|texts| (1..=2).contains(&texts.len()));
-        let usage = r#"write #[line("label")] or #[line("label", "what a trace says of it")]"#;
-        Some(texts.ok_or_else(|| Error::new_spanned(line, usage)).map(|texts| {
-            let mut texts = texts.iter().map(LitStr::value);
-            Self { label: texts.next(), news: texts.next().unwrap_or_default(), row: 0 }
-        }))
-    }
 }
 
 pub struct Routine {

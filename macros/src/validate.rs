@@ -5,7 +5,8 @@ use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Error, Expr, FnArg, Ident, ImplItemFn, Result, ReturnType, Type};
 
-use crate::parse::{Listing, Operation, is_process, process_name};
+use crate::operation::Operation;
+use crate::parse::{Listing, is_process, process_name};
 use crate::program::{has_any, is_firm};
 use crate::syntax::{ACCESSES, COMPOUNDS, as_name, flattened, is_one_of, macro_name};
 

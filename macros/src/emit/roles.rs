@@ -5,7 +5,8 @@ use quote::{format_ident, quote};
 
 use super::Emitter;
 use crate::fields::At;
-use crate::parse::{Listing, Operation};
+use crate::operation::Operation;
+use crate::parse::Listing;
 use crate::steps::{Writer, variant};
 
 impl Emitter<'_> {

@@ -5,7 +5,8 @@ use quote::quote;
 use syn::{ImplItem, ItemFn, ItemImpl, parse_quote};
 
 use crate::fields::{complete_literals, state_type};
-use crate::parse::{Operation, is_process, name_of};
+use crate::operation::Operation;
+use crate::parse::{is_process, name_of};
 
 /// The one that the options name, however wrong the rest of them is.
 fn model(options: &TokenStream) -> TokenStream {

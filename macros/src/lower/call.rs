@@ -13,7 +13,8 @@ use super::order::Meanwhile;
 use super::reference::parameter;
 use super::scope::{Frame, Target};
 use crate::effects::{Root, as_parameter, changes_self};
-use crate::parse::{Operation, is_process, process_name};
+use crate::operation::Operation;
+use crate::parse::{is_process, process_name};
 use crate::program::{Code, Node};
 use crate::syntax::{bare, is_self, output_of};
 
