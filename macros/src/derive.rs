@@ -54,41 +54,41 @@ pub fn value(item: &DeriveInput) -> Result<TokenStream> {
         );
         let traits: Vec<_> = traits.collect();
         same.extend(quote!((#pattern, #other) => true #(&& #traits::is_same(#mine, #theirs))*,));
-        let tag = shape.name.map(|_| quote!(hasher.write_u16(#index);));
-        hash.extend(quote!(#pattern => { #tag #(#traits::hash_into(#mine, hasher);)* }));
-        visit.extend(quote!(#pattern => { #(#traits::visit(#mine, parts);)* }));
+        let tag = shape.name.map(|_| quote!(__hasher.write_u16(#index);));
+        hash.extend(quote!(#pattern => { #tag #(#traits::hash_into(#mine, __hasher);)* }));
+        visit.extend(quote!(#pattern => { #(#traits::visit(#mine, __parts);)* }));
         let name = shape.name.map(Ident::to_string).unwrap_or_default();
         let labels = shape
             .fields
             .iter()
             .map(|field| field.ident.as_ref().map(Ident::to_string).unwrap_or_default());
-        show.extend(
-            quote!(#pattern => Shown::Fields(#name, vec![#((#labels, #traits::show(#mine))),*]),),
-        );
+        show.extend(quote! {
+            #pattern => ::anonmem::listing::generated::Shown::Fields(
+                #name, ::std::vec![#((#labels, #traits::show(#mine))),*]
+            ),
+        });
     }
     let name = &item.ident;
     Ok(quote! {
         #[automatically_derived]
-        #[allow(unreachable_patterns, unused_variables, unused_parens)]
         impl ::anonmem::listing::Value for #name {
             #[inline]
-            fn is_same(&self, other: &Self) -> bool {
-                match (self, other) { #same _ => false }
+            fn is_same(&self, __other: &Self) -> ::core::primitive::bool {
+                match (self, __other) { #same _ => false }
             }
 
             #[inline]
-            fn hash_into(&self, hasher: &mut impl ::core::hash::Hasher) {
+            fn hash_into(&self, __hasher: &mut impl ::core::hash::Hasher) {
                 match self { #hash }
             }
 
             #[inline]
-            fn visit(&mut self, parts: &mut impl ::anonmem::listing::generated::Parts) {
+            fn visit(&mut self, __parts: &mut impl ::anonmem::listing::generated::Parts) {
                 match self { #visit }
             }
 
             #[cold]
             fn show(&self) -> ::anonmem::listing::generated::Shown {
-                use ::anonmem::listing::generated::Shown;
                 match self { #show }
             }
         }
@@ -109,10 +109,10 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
         });
         (
             quote!(false #(|| #traits::NEEDS_IDENTITY)*),
-            quote!(0 #(+ #traits::bits(scale))*),
-            quote!(#((#names, #traits::bits(scale))),*),
-            quote!(#(#traits::pack(self.#members, packer);)*),
-            quote!(Self { #(#members: #traits::unpack(packer)),* }),
+            quote!(0 #(+ #traits::bits(__scale))*),
+            quote!(#((#names, #traits::bits(__scale))),*),
+            quote!(#(#traits::pack(self.#members, __packer);)*),
+            quote!(Self { #(#members: #traits::unpack(__packer)),* }),
         )
     } else {
         if let Some(shape) = shapes.iter().find(|shape| !shape.fields.is_empty()) {
@@ -126,8 +126,8 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
             quote!(false),
             quote!(#bits),
             quote!(),
-            quote!(packer.put(match self { #(#paths => #codes),* }, #bits);),
-            quote!(match packer.get(#bits) { #(#codes => #paths,)* _ => #first }),
+            quote!(__packer.put(match self { #(#paths => #codes),* }, #bits);),
+            quote!(match __packer.get(#bits) { #(#codes => #paths,)* _ => #first }),
         )
     };
     let value = value(item)?;
@@ -135,23 +135,22 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
         #value
 
         #[automatically_derived]
-        #[allow(unused_variables)]
         impl ::anonmem::listing::Record for #name {
-            const NEEDS_IDENTITY: bool = #needs_identity;
+            const NEEDS_IDENTITY: ::core::primitive::bool = #needs_identity;
 
             #[inline]
-            fn bits(scale: ::anonmem::listing::generated::Scale) -> u32 { #bits }
+            fn bits(__scale: ::anonmem::listing::generated::Scale) -> ::core::primitive::u32 { #bits }
 
             #[cold]
-            fn widths(scale: ::anonmem::listing::generated::Scale) -> ::anonmem::listing::generated::Widths {
+            fn widths(__scale: ::anonmem::listing::generated::Scale) -> ::anonmem::listing::generated::Widths {
                 ::std::vec![#widths]
             }
 
             #[inline]
-            fn pack(self, packer: &mut ::anonmem::listing::generated::Packer) { #pack }
+            fn pack(self, __packer: &mut ::anonmem::listing::generated::Packer) { #pack }
 
             #[inline]
-            fn unpack(packer: &mut ::anonmem::listing::generated::Packer) -> Self { #unpack }
+            fn unpack(__packer: &mut ::anonmem::listing::generated::Packer) -> Self { #unpack }
         }
     })
 }

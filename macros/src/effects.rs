@@ -22,6 +22,8 @@ pub enum Root {
     This,
     /// Whatever a subroutine has borrowed.
     Borrowed,
+    /// What the process tells the checker between its accesses, such as a fence.
+    Notes,
 }
 
 pub type Roots = BTreeSet<Root>;
@@ -68,6 +70,9 @@ const LOOKS: &str = "abs_diff all any as_ref as_slice checked_add checked_sub cl
     wrapping_mul wrapping_sub";
 /// The methods of `Process` that may choose.
 const CHOICES: &[&str] = &["pick", "local", "named", "locate"];
+/// The methods of `Process` that make no access, and must still keep their place among accesses.
+const NOTES: &[&str] = &["fence", "assume", "name", "forget_names"];
+
 pub fn changes_self(method: &ImplItemFn) -> bool {
     let shares =
         |receiver: &syn::Receiver| matches!(receiver.kind, ReceiverKind::Reference(_, _, None));
@@ -204,11 +209,17 @@ impl Finder<'_> {
         self.effects.add(all);
     }
 
+    fn process_method(&mut self, method: &syn::Ident) {
+        self.effects.chooses |= is_one_of(method, CHOICES);
+        if is_one_of(method, NOTES) {
+            self.effects.writes.insert(Root::Notes);
+        }
+    }
+
     fn method_call(&mut self, call: &ExprMethodCall) {
         call.args.iter().for_each(|argument| self.visit_expr(argument));
         if as_name(&call.receiver).is_some_and(|name| name == PROCESS || name == VISITED) {
-            self.effects.chooses |= is_one_of(&call.method, CHOICES);
-            return;
+            return self.process_method(&call.method);
         }
         self.effects.acts = true;
         match self.look_at(&call.receiver) {
@@ -276,7 +287,7 @@ impl Visit<'_> for Finder<'_> {
         }
         for token in flattened(call.tokens.clone()) {
             let TokenTree::Ident(name) = token else { continue };
-            self.effects.chooses |= is_one_of(&name, CHOICES);
+            self.process_method(&name);
             let path =
                 Expr::Path(syn::ExprPath { attrs: Vec::new(), qself: None, path: name.into() });
             if let Some((root, true)) = self.look_at(&path) {

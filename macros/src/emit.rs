@@ -5,7 +5,7 @@ mod state;
 pub mod stub;
 pub mod subroutine;
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::Ident;
 use syn::spanned::Spanned;
@@ -18,6 +18,7 @@ use crate::operation::Operation;
 use crate::parse::Listing;
 use crate::program::{Node, Program, Routine, Variables, nodes};
 use crate::steps::{Writer, variant};
+use crate::syntax::hygienic;
 
 struct Emitter<'a> {
     listing: &'a Listing,
@@ -39,7 +40,7 @@ pub fn machine(
     let this = receiver.map_or(quote!(self), |receiver| receiver.self_token.to_token_stream());
     let emitter =
         Emitter { listing, program, kept, dead, inference: Inference::new(program, kept), this };
-    let Listing { name, ordinary, source, .. } = listing;
+    let Listing { name, ordinary, source, allowed, .. } = listing;
     let (state, definition, views) = (state_type(name), emitter.state(), emitter.views());
     let (steps, subroutine) = (emitter.steps(), emitter.subroutine());
     let role = match listing.is_function {
@@ -52,6 +53,7 @@ pub fn machine(
     let (count, lines) =
         (program.pauses.len(), program.pauses.iter().map(|line| emitter.line(line)));
     let places = emitter.places();
+    let description = emitter.description();
     // An import that only the signatures need would otherwise be reported as unused.
     let process = listing.methods.iter().flat_map(|method| &method.sig.inputs).find_map(|input| {
         let syn::FnArg::Typed(typed) = input else { return None };
@@ -59,19 +61,20 @@ pub fn machine(
     });
     quote! {
         #definition
+        #(#[allow(#allowed)])*
         impl #name { #(#ordinary)* }
         #[allow(
-            unused, unreachable_code, unreachable_patterns, irrefutable_let_patterns,
-            non_snake_case, private_interfaces, clippy::style, clippy::complexity,
-            clippy::pedantic, clippy::suspicious, clippy::never_loop, clippy::perf
+            warnings, clippy::style, clippy::complexity, clippy::pedantic, clippy::suspicious,
+            clippy::never_loop, clippy::perf
         )]
+        #(#[allow(#allowed)])*
         const _: () = {
             use ::anonmem::listing::generated::{self as __anonmem, KeepNothing as _};
             type __At = #state;
-            type __Process<'a, M> = #process<'a, (), (), M, M>;
-            const __SOURCE: &str = #source;
+            type __Process<'a, __M> = #process<'a, (), (), __M, __M>;
+            const __SOURCE: &::core::primitive::str = #source;
             static __LINES: [__anonmem::Line; #count] = [#(#lines),*];
-            #places #views #steps #subroutine #role
+            #places #views #description #steps #subroutine #role
         };
     }
 }
@@ -124,11 +127,14 @@ impl Emitter<'_> {
     /// A method of the listing's own that runs `code`, so that the author's `self` means it.
     fn method(&self, name: TokenStream, more: TokenStream, code: TokenStream) -> TokenStream {
         let (Listing { model, content, .. }, this) = (self.listing, &self.this);
+        // The author's code must not be able to name these, and so go round the `Process`.
+        let memory = hygienic("__memory", Span::call_site());
+        let notes = hygienic("__notes", Span::call_site());
         quote! {
-            fn #name<M: __anonmem::Memory<#model>, N: __anonmem::Notes>(
-                &mut #this, __memory: &mut M, __notes: &mut N, #more
+            fn #name<__M: __anonmem::Memory<#model>, __N: __anonmem::Notes>(
+                &mut #this, #memory: &mut __M, #notes: &mut __N, #more
             ) -> __anonmem::Status {
-                let mut __process = __anonmem::Process::<#model, #content, M, N>::new(__memory, __notes);
+                let mut __process = __anonmem::Process::<#model, #content, __M, __N>::new(#memory, #notes);
                 let (mut __status, mut __spent) = (__anonmem::Status::Working, false);
                 #code
             }
@@ -170,7 +176,7 @@ impl Emitter<'_> {
                 #step
 
                 #[inline(always)]
-                fn __is_at_start(&self) -> bool {
+                fn __is_at_start(&self) -> ::core::primitive::bool {
                     ::core::matches!(self.#At, #(__At::#starts(..))|*)
                 }
 
@@ -199,18 +205,17 @@ impl Emitter<'_> {
         let Listing { name, model, content, admit, .. } = self.listing;
         let gives_up = self.listing.has(Operation::GiveUp);
         let rescues = self.listing.has(Operation::Rescue);
-        let admitted = admit
-            .as_ref()
-            .map_or(quote!(Ok::<(), __anonmem::SizeError>(())), |_| quote!(Self::__admit(size)));
+        let admitted = admit.as_ref().map(|_| quote!(Self::__admit(__size)?;));
         let (shared, fit) = (self.listing.shared.erased(), self.listing.shared.admission());
         let admit = admit.clone().map(|mut admit| {
             admit.sig.ident = Ident::new("__admit", admit.sig.ident.span());
             admit
         });
         let forgetting = self.forgetting();
+        let observed = self.observed();
         let model = quote_spanned!(model.span()=> type Model = #model;);
         let begins_empty = quote_spanned! {content.span()=>
-            const _: () = assert!(
+            const _: () = ::core::assert!(
                 <#content as __anonmem::Content>::CAN_BE_EMPTY,
                 "a register begins empty, so put its identities, or the whole record, in an `Option`"
             );
@@ -221,12 +226,12 @@ impl Emitter<'_> {
                 #admit
 
                 #[inline]
-                fn __prepare(&mut self, notes: &mut impl __anonmem::Notes) {
+                fn __prepare(&mut self, __notes: &mut impl __anonmem::Notes) {
                     if self.__is_at_start() {
                         let mut __last = __anonmem::Status::Working;
-                        let __status = self.__open(notes, &mut (), &mut __last);
+                        let __status = self.__open(__notes, &mut (), &mut __last);
                         if __anonmem::is_wait(__status) || __anonmem::is_wait(__last) {
-                            notes.waited_before_access();
+                            __notes.waited_before_access();
                         }
                     }
                 }
@@ -237,23 +242,24 @@ impl Emitter<'_> {
                 #[inline]
                 fn step(
                     &mut self,
-                    memory: &mut impl __anonmem::Memory<Self::Model>,
-                    notes: &mut impl __anonmem::Notes,
+                    __memory: &mut impl __anonmem::Memory<Self::Model>,
+                    __notes: &mut impl __anonmem::Notes,
                 ) -> __anonmem::Status {
-                    notes.put_back(self);
-                    self.__prepare(notes);
-                    let status = self.__step(memory, notes, &mut (), &mut __anonmem::Status::Working);
-                    notes.take_out(self);
-                    status
+                    __notes.put_back(self);
+                    self.__prepare(__notes);
+                    let __status = self.__step(__memory, __notes, &mut (), &mut __anonmem::Status::Working);
+                    __notes.take_out(self);
+                    __status
                 }
 
                 #forgetting
+                #observed
 
-                fn admit(size: __anonmem::Size) -> ::core::result::Result<(), __anonmem::SizeError> {
-                    <#content as __anonmem::Content>::LAYOUT.admit(size)?;
-                    #admitted?;
+                fn admit(__size: __anonmem::Size) -> ::core::result::Result<(), __anonmem::SizeError> {
+                    <#content as __anonmem::Content>::LAYOUT.admit(__size)?;
+                    #admitted
                     #fit
-                    Ok(())
+                    ::core::result::Result::Ok(())
                 }
 
                 fn line(&self) -> __anonmem::Line {
@@ -261,20 +267,21 @@ impl Emitter<'_> {
                 }
 
                 fn facts(&self) -> __anonmem::Facts {
-                    __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues)
+                    let __facts = __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues)
                         .with_shared(#shared)
-                        .aborting(::core::cfg!(panic = "abort"))
+                        .aborting(::core::cfg!(panic = "abort"));
+                    __anonmem::CallTree::of(Self::__describe).added_to(__facts)
                 }
 
-                fn prepare(&mut self, notes: &mut impl __anonmem::Notes) {
-                    notes.put_back(self);
-                    self.__prepare(notes);
-                    notes.take_out(self);
+                fn prepare(&mut self, __notes: &mut impl __anonmem::Notes) {
+                    __notes.put_back(self);
+                    self.__prepare(__notes);
+                    __notes.take_out(self);
                 }
 
                 #[cold]
                 fn variables(&self, __notes: &mut impl __anonmem::Notes) -> __anonmem::Variables {
-                    let mut __copy = self.clone();
+                    let mut __copy = ::core::clone::Clone::clone(self);
                     __notes.put_back(&mut __copy);
                     [__copy.__fields(), __copy.__locals()].concat()
                 }

@@ -7,6 +7,8 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Error, Fields, Ident, ImplItem, ItemStruct, Result, parse_quote};
 
+use crate::syntax::generated_at;
+
 /// The hidden field. rustc names it when a struct literal lacks it, so its name says what to do.
 pub struct At;
 
@@ -18,7 +20,7 @@ impl ToTokens for At {
 
 /// The attribute on the `impl` defines it.
 pub fn state_type(name: &Ident) -> Ident {
-    format_ident!("__{name}At", span = name.span())
+    format_ident!("__{name}At", span = generated_at(name.span()))
 }
 
 /// Adds the hidden field to each `Self { … }` in the listing's own `impl`.
@@ -51,16 +53,15 @@ fn constructor(item: &mut ItemStruct) -> TokenStream {
     let ItemStruct { vis, ident: name, .. } = item;
     let state = state_type(name);
     match &item.fields {
-        Fields::Unit => quote! {
-            #[doc(hidden)]
-            #[allow(non_upper_case_globals, dead_code)]
-            #vis const #name: #name = #name { #At: #state::Idle };
-        },
+        Fields::Unit => {
+            let mut constant = name.clone();
+            constant.set_span(generated_at(name.span()));
+            quote!(#[doc(hidden)] #vis const #constant: #name = #name { #At: #state::Idle };)
+        }
         _ if names.is_empty() => quote!(),
         _ => quote! {
             impl #name {
                 /// With these parameters, and every other field at its default.
-                #[allow(dead_code)]
                 #vis fn new(#(#names: #types),*) -> Self {
                     Self { #(#names,)* ..::core::default::Default::default() }
                 }
@@ -93,82 +94,81 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
     let (values, fields) = (Vec::from_iter(values), fields.iter());
     Ok(quote! {
         #(#attrs)*
-        #[derive(Clone, Default)]
+        #[derive(::core::clone::Clone, ::core::default::Default)]
         #vis struct #name { #(#fields,)* #[doc(hidden)] #vis #At: #state }
         #constructor
 
-        #[allow(dead_code, unused_variables, clippy::forget_non_drop)]
+        #[allow(clippy::forget_non_drop)]
         const _: () = {
             use ::anonmem::listing::generated as __anonmem;
-            use ::core::{cmp, fmt, hash};
 
             impl #name {
                 fn __fields(&self) -> __anonmem::Variables {
-                    let mut all: __anonmem::Variables = ::std::vec![#((#shown, #values::show(&self.#names))),*];
-                    all.retain(|(name, _)| !self.__forgotten().contains(name));
-                    all
+                    let mut __all: __anonmem::Variables = ::std::vec![#((#shown, #values::show(&self.#names))),*];
+                    __all.retain(|(__name, _)| !self.__forgotten().contains(__name));
+                    __all
                 }
 
                 #[inline(always)]
-                fn __lend(&mut self, few: bool) -> Self {
-                    Self { #(#names: #values::lend(&mut self.#names, few),)* #At: #state::Idle }
+                fn __lend(&mut self, __few: ::core::primitive::bool) -> Self {
+                    Self { #(#names: #values::lend(&mut self.#names, __few),)* #At: #state::Idle }
                 }
 
                 #[inline(always)]
-                fn __take_back(&mut self, copy: Self) {
-                    #(#values::take_back(&mut self.#names, copy.#names);)*
+                fn __take_back(&mut self, __copy: Self) {
+                    #(#values::take_back(&mut self.#names, __copy.#names);)*
                     // It holds nothing, and this way no code is made to drop it.
-                    ::core::mem::forget(copy.#At);
+                    ::core::mem::forget(__copy.#At);
                 }
             }
 
             impl __anonmem::Value for #name {
                 #[inline]
-                fn is_same(&self, other: &Self) -> bool {
-                    #(#values::is_same(&self.#names, &other.#names) &&)*
-                    __anonmem::Value::is_same(&self.#At, &other.#At)
+                fn is_same(&self, __other: &Self) -> ::core::primitive::bool {
+                    #(#values::is_same(&self.#names, &__other.#names) &&)*
+                    __anonmem::Value::is_same(&self.#At, &__other.#At)
                 }
 
                 #[inline]
-                fn hash_into(&self, hasher: &mut impl hash::Hasher) {
-                    #(#values::hash_into(&self.#names, hasher);)*
-                    __anonmem::Value::hash_into(&self.#At, hasher);
+                fn hash_into(&self, __hasher: &mut impl ::core::hash::Hasher) {
+                    #(#values::hash_into(&self.#names, __hasher);)*
+                    __anonmem::Value::hash_into(&self.#At, __hasher);
                 }
 
                 #[inline]
-                fn visit(&mut self, parts: &mut impl __anonmem::Parts) {
-                    #(#values::visit(&mut self.#names, parts);)*
-                    __anonmem::Value::visit(&mut self.#At, parts);
-                    self.__visit_boxes(parts);
+                fn visit(&mut self, __parts: &mut impl __anonmem::Parts) {
+                    #(#values::visit(&mut self.#names, __parts);)*
+                    __anonmem::Value::visit(&mut self.#At, __parts);
+                    self.__visit_boxes(__parts);
                 }
 
                 /// While it runs as a subroutine, its fields are its caller's to show.
                 #[cold]
                 fn show(&self) -> __anonmem::Shown {
-                    let is_idle = ::core::matches!(self.#At, #state::Idle);
-                    __anonmem::Shown::Fields("", if is_idle { self.__fields() } else { self.__locals() })
+                    let __is_idle = ::core::matches!(self.#At, #state::Idle);
+                    __anonmem::Shown::Fields("", if __is_idle { self.__fields() } else { self.__locals() })
                 }
             }
 
-            impl cmp::PartialEq for #name {
+            impl ::core::cmp::PartialEq for #name {
                 #[inline]
-                fn eq(&self, other: &Self) -> bool {
-                    __anonmem::Value::is_same(self, other)
+                fn eq(&self, __other: &Self) -> ::core::primitive::bool {
+                    __anonmem::Value::is_same(self, __other)
                 }
             }
 
-            impl cmp::Eq for #name {}
+            impl ::core::cmp::Eq for #name {}
 
-            impl hash::Hash for #name {
+            impl ::core::hash::Hash for #name {
                 #[inline]
-                fn hash<H: hash::Hasher>(&self, hasher: &mut H) {
-                    __anonmem::Value::hash_into(self, hasher);
+                fn hash<__H: ::core::hash::Hasher>(&self, __hasher: &mut __H) {
+                    __anonmem::Value::hash_into(self, __hasher);
                 }
             }
 
-            impl fmt::Debug for #name {
-                fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                    f.debug_struct(#title).finish_non_exhaustive()
+            impl ::core::fmt::Debug for #name {
+                fn fmt(&self, __f: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                    __f.debug_struct(#title).finish_non_exhaustive()
                 }
             }
         };

@@ -13,8 +13,8 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Expr, Ident};
 
 use crate::program::{Node, Program, Routine, Variable, Variables, nodes};
-use crate::spelling::{advance, lifetime, statement};
-use crate::syntax::{contains, flattened, macro_arguments};
+use crate::spelling::{advance, for_types_only, statement};
+use crate::syntax::{contains, flattened, generated_at, macro_arguments};
 
 pub struct Inference<'a> {
     program: &'a Program,
@@ -53,13 +53,17 @@ impl<'a> Inference<'a> {
 
     /// What puts a variable in its box, takes it out, and lets `parts` visit it there.
     pub fn keeper(&self, variable: Variable, parts: TokenStream) -> TokenStream {
-        let span = self.program.variables[variable]
-            .name
-            .span()
-            .resolved_at(proc_macro2::Span::call_site());
+        let span = generated_at(self.program.variables[variable].name.span());
         let marker = Ident::new(&marker(variable).to_string(), span);
         let generated = quote_spanned!(span=> ::anonmem::listing::generated);
         quote_spanned!(span=> #generated::keeper(#marker, #parts))
+    }
+
+    /// Adds the callee whose state is in `frame` to the `CallTree` called `__tree`.
+    pub fn add_callee(&self, frame: Variable) -> TokenStream {
+        let span = generated_at(self.program.variables[frame].name.span());
+        let marker = Ident::new(&marker(frame).to_string(), span);
+        quote_spanned!(span=> __tree.add_callee(#marker);)
     }
 
     /// The markers of these routines, and the copies that they take their types from.
@@ -75,13 +79,13 @@ impl<'a> Inference<'a> {
             }
             let inputs = routine.inputs.iter().map(|&input| {
                 let crate::program::Declaration { name, ty, .. } = &self.program.variables[input];
-                quote!(let #name: #ty = loop {};)
+                quote!(let #name: #ty;)
             });
             let copy = self.block(&routine.body);
-            // What follows `loop {}` is given types, but its borrows are not checked.
+            let copy = for_types_only(quote!(#(#inputs)* #copy));
             quote! {
                 #(let #markers = __anonmem::Inferred::new();)*
-                if false { loop {} #(#inputs)* #copy }
+                #copy
             }
         };
         routines.into_iter().map(one).collect()
@@ -91,10 +95,13 @@ impl<'a> Inference<'a> {
         block.iter().map(|node| self.node(node)).collect()
     }
 
+    /// Types do not depend on the flow of control, so the copy has no jumps and no loops. Thus no
+    /// part of it is unreachable.
     fn node(&self, node: &Node) -> TokenStream {
         let name = |variable: &Variable| &self.program.variables[*variable].name;
         let code = match node {
-            Node::Do(code) | Node::Diverge(code) => statement(code),
+            Node::Do(code) => statement(code),
+            Node::Diverge(code) => quote!(if false { #code; };),
             Node::Return(Some(code)) => quote!(let _ = #code;),
             Node::Let(pattern, value) => {
                 let (pattern, value) = (&pattern.pattern, value.iter());
@@ -102,7 +109,7 @@ impl<'a> Inference<'a> {
             }
             Node::LetElse(pattern, value, otherwise) => {
                 let (pattern, otherwise) = (&pattern.pattern, self.block(otherwise));
-                quote!(let #pattern = (#value) else { #otherwise };)
+                quote!(let #pattern = (#value) else { #otherwise loop {} };)
             }
             Node::Assign(variable, value) => {
                 let name = name(variable);
@@ -120,17 +127,9 @@ impl<'a> Inference<'a> {
                 });
                 return quote!(match (#value) { #(#arms)* };);
             }
-            Node::Loop(body) => {
+            Node::Loop(body) | Node::Labelled(_, body) => {
                 let body = self.block(body);
-                quote!(loop { #body };)
-            }
-            Node::Labelled(label, body) => {
-                let (label, body) = (lifetime(*label), self.block(body));
-                quote!(#label: { #body };)
-            }
-            Node::Break(label) => {
-                let label = lifetime(*label);
-                quote!(break #label;)
+                quote!({ #body };)
             }
             Node::Access { call, result, .. } => {
                 let result = name(result);
@@ -145,7 +144,11 @@ impl<'a> Inference<'a> {
                 let result = name(result);
                 quote!(let mut #result = __process.take(&mut #set);)
             }
-            Node::Return(None) | Node::Start(_) | Node::Wait(..) | Node::Cold(_) => quote!(),
+            Node::Return(None)
+            | Node::Break(_)
+            | Node::Start(_)
+            | Node::Wait(..)
+            | Node::Cold(_) => quote!(),
         };
         let tie = self.tie(&node.defines());
         quote!(#code #tie)

@@ -26,11 +26,14 @@ mod effects;
 mod emit;
 mod fields;
 mod forgetting;
+mod forms;
 mod fragments;
 mod infer;
+mod library;
 mod line;
 mod liveness;
 mod lower;
+mod observe;
 mod operation;
 mod parse;
 mod places;
@@ -54,7 +57,7 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     fragments::parenthesize(&mut item);
     let tokens = item.to_token_stream();
     if let Some(both) = cfg::split(&options, &tokens) {
-        return both.into();
+        return library::renamed(both).into();
     }
     let is_whole = !cfg::has_false_condition(tokens);
     cfg::strip(&mut item);
@@ -78,31 +81,37 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
         };
         [error.into_compile_error(), stub].into_iter().collect()
     };
-    expanded.unwrap_or_else(refused).into()
+    library::renamed(expanded.unwrap_or_else(refused)).into()
 }
 
 fn compile(
     listing: &parse::Listing,
     function: Option<&ItemFn>,
 ) -> syn::Result<proc_macro2::TokenStream> {
-    let program = lower::program(listing, validate::listing(listing)?)?;
-    let (kept, dead) =
-        (liveness::kept_at_each_pause(&program), forgetting::dead_fields(listing, &program));
-    let function =
-        function.map(|it| emit::subroutine::function(it, listing, &program.routines[0], &kept));
-    let (function, machine) =
-        (function.transpose()?, emit::machine(listing, &program, &kept, &dead));
-    Ok(quote!(#function #machine))
+    let errors = validate::listing(listing)?;
+    let mut program = lower::program(listing, errors)?;
+    observe::add_steps(listing, &mut program)?;
+    let kept = liveness::kept_at_each_pause(&program);
+    validate::moves(&program, &kept)?;
+    let dead = forgetting::dead_fields(listing, &program);
+
+    let mut output = emit::machine(listing, &program, &kept, &dead);
+    if let Some(function) = function {
+        output.extend(emit::subroutine::function(function, listing, &program.routines[0], &kept)?);
+    }
+    Ok(output)
 }
 
 /// Lets a listing keep this type in a field, or in a local across an access.
 #[proc_macro_derive(Value)]
 pub fn value(item: TokenStream) -> TokenStream {
-    derive::value(&parse_macro_input!(item)).unwrap_or_else(Error::into_compile_error).into()
+    let derived = derive::value(&parse_macro_input!(item));
+    library::renamed(derived.unwrap_or_else(Error::into_compile_error)).into()
 }
 
 /// Lets a register hold this struct or fieldless enum. It also derives `Value`.
 #[proc_macro_derive(Record)]
 pub fn record(item: TokenStream) -> TokenStream {
-    derive::record(&parse_macro_input!(item)).unwrap_or_else(Error::into_compile_error).into()
+    let derived = derive::record(&parse_macro_input!(item));
+    library::renamed(derived.unwrap_or_else(Error::into_compile_error)).into()
 }

@@ -107,7 +107,7 @@ impl<'a> Lowering<'a> {
                     let ty = if operation == Operation::Call {
                         (*typed.ty).clone()
                     } else {
-                        parse_quote!(u32)
+                        parse_quote!(::core::primitive::u32)
                     };
                     let variable = this.fresh(typed.span(), Some(ty));
                     inputs.push(variable);
@@ -139,7 +139,7 @@ impl<'a> Lowering<'a> {
                 }
                 Stmt::Expr(expr, _) => self.store(expr, None),
                 Stmt::Macro(_) => unreachable!("it has just become an expression"),
-                // `validate` has refused it.
+                // `forms` has refused it.
                 Stmt::Item(_) => {}
             }
         }
@@ -173,7 +173,7 @@ impl<'a> Lowering<'a> {
             let expr = parse_quote!(::core::unreachable!("the `else` of a `let` must not go on"));
             this.block.push(Node::Diverge(Code { expr, uses: [].into() }));
         });
-        let pattern = self.declare(&local.pat, &types::of_bindings(&local.pat, ty.as_ref()));
+        let pattern = self.declare_refutable(&local.pat, ty.as_ref());
         self.block.push(Node::LetElse(pattern, value, otherwise));
     }
 

@@ -9,6 +9,7 @@ use syn::{
 
 use crate::operation::Operation;
 use crate::places::Place;
+use crate::syntax::generated_at;
 use crate::textbook::Declaration;
 
 pub struct Listing {
@@ -18,6 +19,10 @@ pub struct Listing {
     pub content: Type,
     pub termination: Option<Ident>,
     pub shared: Declaration,
+    /// The fields that invariants may see.
+    pub observed: Vec<Ident>,
+    /// The lints that the author has allowed anywhere in it.
+    pub allowed: Vec<TokenStream>,
     /// The methods that take a `Process`.
     pub methods: Vec<ImplItemFn>,
     pub admit: Option<ImplItemFn>,
@@ -86,11 +91,11 @@ pub fn function(options: TokenStream, item: &ItemFn) -> Result<Listing> {
     if !sig.inputs.iter().any(is_process) {
         return Err(Error::new_spanned(sig, "a function with #[algorithm] takes a `p: Process`"));
     }
-    let name = format_ident!("__{}", sig.ident, span = sig.ident.span());
+    let name = format_ident!("__{}", sig.ident, span = generated_at(sig.ident.span()));
     let mut whole: ItemImpl = parse_quote!(impl #name { #(#attrs)* #sig #block });
     whole.brace_token = block.brace_token;
     let listing = Listing { is_function: true, ..listing(options, whole)? };
-    if !listing.shared.is_empty() || listing.termination.is_some() {
+    if !listing.shared.is_empty() || listing.termination.is_some() || !listing.observed.is_empty() {
         return Err(Error::new(
             sig.ident.span(),
             "a function's options are `model` and `register`",
@@ -102,6 +107,7 @@ pub fn function(options: TokenStream, item: &ItemFn) -> Result<Listing> {
 pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
     let (mut model, mut content, mut termination) = (None, None, None);
     let mut shared = Declaration::default();
+    let mut observed = Vec::new();
     let option = |option: syn::meta::ParseNestedMeta<'_>| {
         match option.path.get_ident().map(Ident::to_string).as_deref() {
             Some("model") => model = Some(option.value()?.parse()?),
@@ -109,10 +115,14 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
             Some("termination") => termination = Some(option.value()?.parse()?),
             Some("shared") if shared.is_empty() => shared = option.input.parse()?,
             Some("shared") => return Err(option.error("declare all variables in one `shared`")),
+            Some("observe") => option.parse_nested_meta(|field| {
+                observed.push(field.path.require_ident()?.clone());
+                Ok(())
+            })?,
             _ => {
-                return Err(
-                    option.error("the options are `model`, `register`, `shared` and `termination`")
-                );
+                let message =
+                    "the options are `model`, `register`, `shared`, `termination` and `observe`";
+                return Err(option.error(message));
             }
         }
         Ok(())
@@ -136,6 +146,8 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
         admit: None,
         ordinary: shared.constants().collect(),
         shared,
+        observed,
+        allowed: allowed_lints(&item),
         places: Vec::new(),
         is_function: false,
         is_whole: true,
@@ -158,6 +170,21 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
         }
     }
     Ok(listing)
+}
+
+/// The methods are taken apart, so their `#[allow]` and `#[expect]` must cover all generated code.
+fn allowed_lints(item: &ItemImpl) -> Vec<TokenStream> {
+    struct Finder(Vec<TokenStream>);
+    impl syn::visit::Visit<'_> for Finder {
+        fn visit_meta_list(&mut self, list: &syn::MetaList) {
+            if list.path.is_ident("allow") || list.path.is_ident("expect") {
+                self.0.push(list.tokens.clone());
+            }
+        }
+    }
+    let mut finder = Finder(Vec::new());
+    syn::visit::Visit::visit_item_impl(&mut finder, item);
+    finder.0
 }
 
 pub fn is_process(parameter: &FnArg) -> bool {

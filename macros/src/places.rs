@@ -55,6 +55,17 @@ impl Marker<'_> {
         self.places[self.current].lines.push(Line { row: span.unwrap().line(), ..line });
     }
 
+    /// Marks a block that follows a condition or the head of a loop.
+    fn body(&mut self, block: &mut Block) {
+        let first = self.places.len();
+        self.statements(block, true);
+        // In `} else if test { x }`, the line runs with `test`, whether or not `x` does.
+        let head_row = block.brace_token.span.open().unwrap().line();
+        for place in &mut self.places[first..] {
+            place.lines.retain(|line| line.row != head_row);
+        }
+    }
+
     fn statements(&mut self, block: &mut Block, mut is_due: bool) {
         let outer = self.current;
         for mut statement in std::mem::take(&mut block.stmts) {
@@ -140,7 +151,7 @@ impl VisitMut for Marker<'_> {
         match expr {
             Expr::If(branch) => {
                 self.visit_expr_mut(&mut branch.cond);
-                self.statements(&mut branch.then_branch, true);
+                self.body(&mut branch.then_branch);
                 match branch.else_branch.as_mut().map(|(_, otherwise)| &mut **otherwise) {
                     Some(Expr::Block(otherwise)) => self.statements(&mut otherwise.block, true),
                     Some(otherwise) => self.visit_expr_mut(otherwise),
@@ -150,7 +161,7 @@ impl VisitMut for Marker<'_> {
             Expr::While(syn::ExprWhile { cond: head, body, .. })
             | Expr::ForLoop(syn::ExprForLoop { expr: head, body, .. }) => {
                 self.visit_expr_mut(head);
-                self.statements(body, true);
+                self.body(body);
             }
             Expr::Const(_) | Expr::Closure(_) => {}
             Expr::MethodCall(call) => {

@@ -24,6 +24,16 @@ pub struct Program {
     /// For each place at which a step can end, the line that it is on.
     pub pauses: Vec<Line>,
     pub routines: Vec<Routine>,
+    pub moves: Vec<Move>,
+}
+
+/// A loop over registers that takes its set out of a local variable.
+pub struct Move {
+    /// The head of the loop.
+    pub pause: Pause,
+    pub variable: Variable,
+    /// What to tell the author if the variable is still needed there.
+    pub error: syn::Error,
 }
 
 pub struct Declaration {
@@ -197,6 +207,15 @@ impl Node {
         match self {
             Self::If(_, then, otherwise) => vec![then, otherwise],
             Self::Match(_, arms) => arms.iter().map(|arm| &arm.body).collect(),
+            Self::Loop(body) | Self::Labelled(_, body) | Self::LetElse(_, _, body) => vec![body],
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn blocks_mut(&mut self) -> Vec<&mut Block> {
+        match self {
+            Self::If(_, then, otherwise) => vec![then, otherwise],
+            Self::Match(_, arms) => arms.iter_mut().map(|arm| &mut arm.body).collect(),
             Self::Loop(body) | Self::Labelled(_, body) | Self::LetElse(_, _, body) => vec![body],
             _ => Vec::new(),
         }

@@ -1,7 +1,7 @@
 //! The pieces of Rust that both the steps and their [copy for types](crate::infer) are written with.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, quote_spanned};
+use quote::{ToTokens, quote, quote_spanned};
 use syn::{Ident, Lifetime};
 
 use crate::program::{Code, Label};
@@ -19,4 +19,17 @@ pub fn statement(code: &Code) -> TokenStream {
 pub fn advance(frame: &Ident, borrowed: &Code, spent: TokenStream) -> TokenStream {
     let span = frame.span().resolved_at(Span::call_site());
     quote_spanned!(span=> __process.advance(&mut #frame, #borrowed, #spent))
+}
+
+/// Statements that rustc gives types to, but neither runs nor checks the borrows of.
+///
+/// They follow a call that never returns, which hides them from the borrow checker. rustc learns
+/// the call's type only afterwards, so it does not report them as unreachable code. An `#[allow]`
+/// would clash with an author's `#![forbid(unreachable_code)]`.
+pub fn for_types_only(statements: TokenStream) -> TokenStream {
+    quote!({
+        let __never = ::anonmem::listing::generated::Inferred::new();
+        if false { __never.value(); #statements }
+        __never.is_result_of(::anonmem::listing::generated::never_returns);
+    };)
 }

@@ -233,7 +233,7 @@ impl<'a> Writer<'a> {
             }
             Node::Call { pause, line, .. } if in_loops => {
                 let (line, pause) = (self.name(*line), self.pause(*pause));
-                (quote!(let #line = __anonmem::Within::default(); #pause), None)
+                (quote!(let #line = __anonmem::Within(::core::option::Option::None); #pause), None)
             }
             Node::Call { .. } => {
                 let call = self.call(node, spent);

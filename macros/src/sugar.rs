@@ -1,13 +1,14 @@
-//! Spells out `assert!`, `matches!` and assignments to a tuple, so that later stages see inside.
+//! Spells out `assert!`, `matches!` and destructuring assignments, so that later stages see inside.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 use syn::parse::ParseStream;
+use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, ExprAssign, ExprMacro, Pat, Stmt, Token, parse_quote, parse_quote_spanned};
 
-use crate::syntax::{attributes, bare, macro_name, make_macro_an_expression};
+use crate::syntax::{attributes, bare, generated_at, macro_name, make_macro_an_expression};
 
 pub fn spell_out(body: &mut syn::Block) {
     Speller.visit_block_mut(body);
@@ -45,7 +46,7 @@ fn assertion(ExprMacro { attrs, mac }: &ExprMacro) -> syn::Result<Expr> {
     let text = format!("assertion failed: {}", mac.tokens.to_string().trim_end_matches(','));
     let text = text.replace('{', "{{").replace('}', "}}");
     let message = if message.is_empty() { quote!(#text) } else { message };
-    Ok(parse_quote_spanned! {mac.path.span()=>
+    Ok(parse_quote_spanned! {generated_at(mac.path.span())=>
         #(#attrs)* if !(#condition) { ::core::panic!(#message); }
     })
 }
@@ -58,36 +59,56 @@ fn matching(ExprMacro { attrs, mac }: &ExprMacro) -> syn::Result<Expr> {
         let guard = input.parse::<Option<Token![if]>>()?.map(|_| input.parse::<Expr>());
         let guard = guard.transpose()?.into_iter();
         input.parse::<Option<Token![,]>>()?;
-        Ok(parse_quote_spanned! {mac.path.span()=>
+        Ok(parse_quote_spanned! {generated_at(mac.path.span())=>
             #(#attrs)* (match (#value) { #pattern #(if #guard)* => true, _ => false })
         })
     })
 }
 
-/// `(a, b) = value` is a `let`, and then an assignment for each part.
+/// `(a, b) = value` is a `let`, and then an assignment for each part. So is an assignment to an
+/// array or a struct.
 fn destructuring(assign: &ExprAssign, attrs: &[syn::Attribute]) -> Option<Expr> {
-    fn pattern(target: &Expr, assignments: &mut Vec<Stmt>) -> Option<Pat> {
-        let mut all = |parts: &syn::punctuated::Punctuated<Expr, Token![,]>| {
-            parts.iter().map(|part| pattern(part, assignments)).collect::<Option<Vec<_>>>()
-        };
-        match bare(target) {
-            Expr::Tuple(tuple) => all(&tuple.elems).map(|parts| parse_quote!((#(#parts,)*))),
-            Expr::Array(array) => all(&array.elems).map(|parts| parse_quote!([#(#parts),*])),
-            Expr::Infer(_) => Some(parse_quote!(_)),
-            Expr::Range(_) => Some(parse_quote!(..)),
-            Expr::Call(_) | Expr::Struct(_) => None,
-            place => {
-                let span = place.span().resolved_at(Span::mixed_site());
-                let part = format_ident!("__part{}", assignments.len(), span = span);
-                assignments.push(parse_quote!(#place = #part;));
-                Some(parse_quote!(#part))
-            }
-        }
-    }
-    if !matches!(bare(&assign.left), Expr::Tuple(_) | Expr::Array(_)) {
+    let target = bare(&assign.left);
+    if !matches!(target, Expr::Tuple(_) | Expr::Array(_) | Expr::Call(_) | Expr::Struct(_)) {
         return None;
     }
-    let (mut assignments, value) = (Vec::new(), &assign.right);
-    let pattern = pattern(&assign.left, &mut assignments)?;
+    let mut assignments = Vec::new();
+    let pattern = pattern_for(target, &mut assignments);
+    let value = &assign.right;
     Some(parse_quote!(#(#attrs)* { let #pattern = #value; #(#assignments)* }))
+}
+
+/// A pattern of the same shape as `target`, with a new variable for each place. The assignment of
+/// that variable to its place is added to `assignments`.
+fn pattern_for(target: &Expr, assignments: &mut Vec<Stmt>) -> TokenStream {
+    let mut each = |parts: &Punctuated<Expr, Token![,]>| {
+        Vec::from_iter(parts.iter().map(|part| pattern_for(part, assignments)))
+    };
+    match bare(target) {
+        Expr::Tuple(tuple) => {
+            let parts = each(&tuple.elems);
+            quote!((#(#parts,)*))
+        }
+        Expr::Array(array) => {
+            let parts = each(&array.elems);
+            quote!([#(#parts),*])
+        }
+        Expr::Call(syn::ExprCall { func, args, .. }) => {
+            let parts = each(args);
+            quote!(#func(#(#parts),*))
+        }
+        Expr::Struct(syn::ExprStruct { path, fields, dot2_token, .. }) => {
+            let members = fields.iter().map(|field| &field.member);
+            let parts = fields.iter().map(|field| pattern_for(&field.expr, assignments));
+            quote!(#path { #(#members: #parts,)* #dot2_token })
+        }
+        Expr::Infer(_) => quote!(_),
+        Expr::Range(_) => quote!(..),
+        place => {
+            let span = place.span().resolved_at(Span::mixed_site());
+            let part = format_ident!("__part{}", assignments.len(), span = span);
+            assignments.push(parse_quote!(#place = #part;));
+            quote!(#part)
+        }
+    }
 }

@@ -65,9 +65,15 @@ pub fn as_name(expr: &Expr) -> Option<&Ident> {
     }
 }
 
-/// Constants and variants look like bindings, apart from their capital letter.
+/// Whether a name in a pattern declares a variable. A bare name could also be a constant or a
+/// variant, and only its capital letter tells.
 pub fn is_binding(pattern: &PatIdent) -> bool {
-    !pattern.ident.to_string().starts_with(char::is_uppercase)
+    is_surely_binding(pattern) || !pattern.ident.to_string().starts_with(char::is_uppercase)
+}
+
+/// Whether it has a `ref`, a `mut` or an `@`, which no constant can have.
+pub fn is_surely_binding(pattern: &PatIdent) -> bool {
+    pattern.by_ref.is_some() || pattern.mutability.is_some() || pattern.subpat.is_some()
 }
 
 pub fn bindings(pattern: &Pat) -> Vec<PatIdent> {
@@ -165,8 +171,13 @@ pub fn is_comparing(operator: &BinOp) -> bool {
     matches!(operator, Eq(_) | Ne(_) | Lt(_) | Le(_) | Gt(_) | Ge(_))
 }
 
+/// The macro's path, without a leading `std::` or `core::`. So `other::assert!` is not `assert!`.
 pub fn macro_name(call: &Macro) -> String {
-    call.path.segments.last().map(|last| last.ident.to_string()).unwrap_or_default()
+    let segments = Vec::from_iter(call.path.segments.iter().map(|it| it.ident.to_string()));
+    match &segments[..] {
+        [library, name] if ["std", "core", "alloc"].contains(&library.as_str()) => name.clone(),
+        _ => segments.join("::"),
+    }
 }
 
 /// The arguments of a standard macro that takes a list of expressions.
@@ -189,6 +200,19 @@ pub fn flattened(tokens: TokenStream) -> Vec<TokenTree> {
 /// A name of ours, placed at the author's words, which no name of the author's can mean or hide.
 pub fn hygienic(name: &str, span: Span) -> Ident {
     Ident::new(name, span.resolved_at(Span::mixed_site()))
+}
+
+/// The author's name, with the hygiene of one of ours.
+pub fn hygienic_like(written: &Ident) -> Ident {
+    let mut name = written.clone();
+    name.set_span(written.span().resolved_at(Span::mixed_site()));
+    name
+}
+
+/// The same place in the author's text, marked as generated. Errors still point there, and rustc
+/// does not lint what has such a span.
+pub fn generated_at(span: Span) -> Span {
+    span.resolved_at(Span::call_site())
 }
 
 pub fn output_of(method: &ImplItemFn) -> Option<Type> {

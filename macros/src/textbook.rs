@@ -8,7 +8,7 @@
 //! | `p.write(flag[j], true)` | `p.write(p.locate(FLAG, [j]), p.encode(FLAG, true))` |
 //! | `p.wait_until(\|\| test)` | `while !test { p.wait() }` |
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream};
@@ -21,7 +21,7 @@ use syn::{
     parse_quote_spanned,
 };
 
-use crate::syntax::{as_name, bare, returns};
+use crate::syntax::{as_name, bare, generated_at, returns};
 
 /// The contents of `shared(…)`. There are none in a listing over bare registers.
 #[derive(Default)]
@@ -76,7 +76,7 @@ impl Parse for Declaration {
 
 impl Variable {
     fn constant(&self) -> Ident {
-        format_ident!("__shared_{}", self.name)
+        format_ident!("__shared_{}", self.name, span = Span::call_site())
     }
 
     /// How an access names it.
@@ -102,13 +102,12 @@ impl Declaration {
             let n = Ident::new("n", name.span());
             let offset = std::mem::replace(&mut offset, quote!(Self::#constant.end(__n)));
             parse_quote! {
-                #[allow(non_upper_case_globals, unused_variables)]
                 const #constant: ::anonmem::listing::generated::Shared<#element, #depth> =
                     ::anonmem::listing::generated::Shared {
                         name: #text,
                         offset: |__n| #offset,
-                        lengths: |#n| [#(#lengths),*],
-                        start: |#n| #start,
+                        lengths: |#n| { let _ = #n; [#(#lengths),*] },
+                        start: |#n| { let _ = #n; #start },
                     };
             }
         })
@@ -117,23 +116,27 @@ impl Declaration {
     /// An `Option<Declaration>`, for the machine's facts.
     pub fn erased(&self) -> TokenStream {
         let constants: Vec<_> = self.0.iter().map(Variable::constant).collect();
-        let Some(last) = constants.last() else { return quote!(None) };
+        let Some(last) = constants.last() else { return quote!(::core::option::Option::None) };
         quote! {
-            Some(::anonmem::listing::generated::Declaration {
-                registers: |n| Self::#last.end(n),
-                elements: |size| {
-                    ::core::iter::empty()#(.chain(Self::#constants.elements(size)))*.collect()
+            ::core::option::Option::Some(::anonmem::listing::generated::Declaration {
+                registers: |__n| Self::#last.end(__n),
+                elements: |__size| {
+                    let mut __all = ::std::vec::Vec::new();
+                    #(::core::iter::Extend::extend(&mut __all, Self::#constants.elements(__size));)*
+                    __all
                 },
             })
         }
     }
 
-    /// Statements that refuse a `size` at which the variables do not fit.
+    /// Statements that refuse a `__size` at which the variables do not fit.
     pub fn admission(&self) -> TokenStream {
         let (constants, erased) = (self.0.iter().map(Variable::constant), self.erased());
         quote! {
-            #(Self::#constants.admit(size)?;)*
-            #erased.map_or(Ok(()), |all: ::anonmem::listing::generated::Declaration| all.admit(size))?;
+            #(Self::#constants.admit(__size)?;)*
+            if let ::core::option::Option::Some(__all) = #erased {
+                ::anonmem::listing::generated::Declaration::admit(__all, __size)?;
+            }
         }
     }
 
@@ -223,7 +226,8 @@ impl<'a> Rewriter<'a> {
     }
 
     fn wait_until(&mut self, call: &ExprMethodCall) -> Result<Expr> {
-        let (ExprMethodCall { attrs, receiver: p, .. }, span) = (call, call.method.span());
+        let (ExprMethodCall { attrs, receiver: p, .. }, span) =
+            (call, generated_at(call.method.span()));
         let (mut test, moves) = match Vec::from_iter(call.args.iter().map(bare))[..] {
             [Expr::Closure(closure)] if closure.inputs.is_empty() => {
                 ((*closure.body).clone(), closure.capture)
@@ -248,7 +252,8 @@ impl<'a> Rewriter<'a> {
     }
 
     fn access(&mut self, call: &ExprMethodCall, contents: usize, gives: bool) -> Result<Expr> {
-        let (ExprMethodCall { attrs, receiver: p, method, .. }, span) = (call, call.method.span());
+        let (ExprMethodCall { attrs, receiver: p, method, .. }, span) =
+            (call, generated_at(call.method.span()));
         let mut arguments = Vec::from_iter(call.args.iter().cloned());
         if arguments.len() != 1 + contents {
             let values = ["", " and a value", ", the old value and the new"][contents];
@@ -262,7 +267,7 @@ impl<'a> Rewriter<'a> {
             (#p.locate(Self::#constant, [#(#indices),*]) as ::anonmem::model::Register)
         };
         let words = arguments.iter().map(|value| {
-            quote_spanned!(value.span()=> (#p.encode(Self::#constant, #value) as ::anonmem::model::Word))
+            quote_spanned!(generated_at(value.span())=> (#p.encode(Self::#constant, #value) as ::anonmem::model::Word))
         });
         let access: Expr = if method == "fetch_and_add" {
             parse_quote_spanned!(span=> #(#attrs)* #p.add_to_variable(Self::#constant, #register, #(#arguments)*))

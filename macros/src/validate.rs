@@ -7,7 +7,7 @@ use syn::{Error, Expr, FnArg, Ident, ImplItemFn, Result, ReturnType, Type};
 
 use crate::operation::Operation;
 use crate::parse::{Listing, is_process, process_name};
-use crate::program::{has_any, is_firm};
+use crate::program::{Move, Program, Variables, has_any, is_firm};
 use crate::syntax::{ACCESSES, COMPOUNDS, as_name, flattened, is_one_of, macro_name};
 
 /// All that is wrong with a listing.
@@ -46,11 +46,25 @@ pub fn listing(listing: &Listing) -> Result<Errors> {
     all.filter_map(Result::err).for_each(|error| errors.add(error));
     let is_shapeless = !errors.is_empty();
     for method in &listing.methods {
+        for error in crate::forms::unknown_in(method) {
+            errors.add(error);
+        }
         if let Some(process) = process_name(method) {
             Uses { process, errors: &mut errors }.visit_block(&method.block);
         }
     }
     if is_shapeless { errors.or(Errors::default()) } else { Ok(errors) }
+}
+
+/// Refuses each loop that uses up a set which is needed later. `kept` is by pause.
+pub fn moves(program: &Program, kept: &[Variables]) -> Result<()> {
+    let mut errors = Errors::default();
+    for Move { pause, variable, error } in &program.moves {
+        if kept[*pause].contains(variable) {
+            errors.add(error.clone());
+        }
+    }
+    errors.or(())
 }
 
 fn operations(listing: &Listing) -> Result<()> {
@@ -210,7 +224,5 @@ impl Visit<'_> for Uses<'_> {
         }
     }
 
-    fn visit_item(&mut self, item: &syn::Item) {
-        self.refuse(item.span(), "move this item out of the method");
-    }
+    fn visit_item(&mut self, _: &syn::Item) {}
 }

@@ -13,7 +13,7 @@ use crate::model::{Content, Parts, Register, Registers, Shown, Size, Value, Word
 /// [`p.array(…)`](super::Process::array), and index it by a register.
 ///
 /// Its methods give nothing that depends on the order of the registers, and its `Debug` text is
-/// sorted.
+/// sorted. So a closure is called on every entry, even when the result is already known.
 ///
 /// ```
 /// use anonmem::listing::*;
@@ -68,12 +68,12 @@ impl<T: Content> ByRegister<T> {
 
     /// Whether every entry passes the test.
     pub fn all(&self, test: impl Fn(T) -> bool) -> bool {
-        self.each().all(test)
+        self.count(test) == self.entries.len()
     }
 
     /// Whether some entry passes the test.
     pub fn any(&self, test: impl Fn(T) -> bool) -> bool {
-        self.each().any(test)
+        self.count(test) > 0
     }
 
     /// How many entries pass the test.
@@ -87,13 +87,13 @@ impl<T: Content> ByRegister<T> {
     }
 
     /// The least `key` of an entry.
-    pub fn least<K: Ord>(&self, key: impl Fn(T) -> K) -> K {
-        self.each().map(key).min().expect(UNSET)
+    pub fn least<K: Ord + Value>(&self, key: impl Fn(T) -> K) -> K {
+        the_only(self.each().map(key).min_set())
     }
 
     /// The greatest `key` of an entry.
-    pub fn greatest<K: Ord>(&self, key: impl Fn(T) -> K) -> K {
-        self.each().map(key).max().expect(UNSET)
+    pub fn greatest<K: Ord + Value>(&self, key: impl Fn(T) -> K) -> K {
+        the_only(self.each().map(key).max_set())
     }
 
     /// The union of `key` over the entries, as [`Numbers`](super::Numbers) or
@@ -103,7 +103,7 @@ impl<T: Content> ByRegister<T> {
     }
 
     /// The key that at least `times` entries have, unless there is none or there are several.
-    pub fn standing_in<K: PartialEq>(
+    pub fn standing_in<K: PartialEq + Value>(
         &self,
         times: usize,
         key: impl Fn(T) -> Option<K>,
@@ -111,7 +111,10 @@ impl<T: Content> ByRegister<T> {
         let mut counts: Vec<(K, usize)> = Vec::new();
         for key in self.each().filter_map(key) {
             match counts.iter_mut().find(|(known, _)| *known == key) {
-                Some((_, count)) => *count += 1,
+                Some((known, count)) => {
+                    assert!(known.is_same(&key), "{TIE}");
+                    *count += 1;
+                }
                 None => counts.push((key, 1)),
             }
         }
@@ -166,6 +169,16 @@ impl<T> IndexMut<Register> for ByRegister<T> {
 }
 
 const UNSET: &str = "this array has no entries yet; assign `p.array(…)` to it first";
+
+const TIE: &str = "two keys are equal and yet differ, so the result would depend on the order of \
+                   the registers; compare all of a key";
+
+/// The one value that these equal keys have.
+fn the_only<K: Value>(mut keys: Vec<K>) -> K {
+    let last = keys.pop().expect(UNSET);
+    assert!(keys.iter().all(|key| key.is_same(&last)), "{TIE}");
+    last
+}
 
 impl<T: Content> Value for ByRegister<T> {
     fn is_same(&self, other: &Self) -> bool {

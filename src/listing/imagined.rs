@@ -6,7 +6,7 @@ use crate::model::{Identity, Notes, Register, Registers, Selection, Size};
 
 /// A process, with notes of a type that can be named.
 pub fn imagined<P, W>() -> Process<'static, P, W, NoAccess, NoNotes> {
-    unreachable!("this code is there only for its types")
+    super::inferred::never_returns()
 }
 
 pub enum NoNotes {}

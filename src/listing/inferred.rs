@@ -30,6 +30,17 @@ impl<T> Inferred<T> {
 
     #[inline(always)]
     pub fn is_of(self, _: &T) {}
+
+    #[inline(always)]
+    pub fn is_result_of(self, _: fn() -> T) {}
+
+    pub fn value(self) -> T {
+        never_returns()
+    }
+}
+
+pub fn never_returns() -> ! {
+    unreachable!("this code is there only for its types")
 }
 
 /// A [`Value`] of a type that the machine's state cannot name.

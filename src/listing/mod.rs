@@ -43,6 +43,7 @@
 #![forbid(unsafe_code)]
 
 mod by_register;
+mod call_tree;
 mod classical;
 mod imagined;
 mod inferred;
@@ -72,6 +73,7 @@ pub const EMPTY: Word = Word::EMPTY;
 #[doc(hidden)]
 #[allow(missing_docs)]
 pub mod generated {
+    pub use super::call_tree::CallTree;
     pub use super::imagined::imagined;
     pub use super::inferred::*;
     pub use super::process::{NoAccess, Process, ToVisit, is_wait, to_pass, to_visit};

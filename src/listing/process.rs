@@ -211,6 +211,21 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         self.notes.note_line(line);
     }
 
+    #[inline]
+    pub fn is_observed(&self) -> bool {
+        self.notes.is_observed()
+    }
+
+    #[inline]
+    pub fn will_reveal(&mut self) -> bool {
+        self.notes.will_reveal()
+    }
+
+    #[inline]
+    pub fn reveal(&mut self) {
+        self.notes.reveal();
+    }
+
     #[inline(always)]
     pub fn count_lap(&mut self) {
         self.notes.count_lap();

@@ -10,6 +10,7 @@ use std::hash::Hasher;
 use std::marker::PhantomData;
 
 use super::Process;
+use super::call_tree::CallTree;
 use crate::model::{
     AnonymousReadModifyWrite, AnonymousReadWrite, Content, Identity, IndexedReadModifyWrite,
     IndexedReadWrite, Line, Memory, Model, Notes, OrderedReadWrite, ReadModifyWrite, ReadWrite,
@@ -36,6 +37,9 @@ pub trait Subroutine {
         borrowed: Self::Borrowed<'_>,
         spent: bool,
     ) -> Advance<Self::Output>;
+
+    /// Adds its listing, and all that this calls.
+    fn describe(tree: &mut CallTree);
 }
 
 /// What stands for the `Process` among a call's arguments.

@@ -29,6 +29,7 @@ impl Content for Word {
         widths: |_| Widths::new(),
         show: None,
         renumber: Renumbering::of_word::<Self>,
+        is_among_others: false,
     };
     const CAN_BE_EMPTY: bool = true;
 
@@ -69,6 +70,8 @@ pub struct Layout {
     widths: fn(Scale) -> Widths,
     show: Option<fn(Word, Size) -> Shown>,
     renumber: fn(Renumbering, Word, Size) -> Word,
+    /// The registers may also hold other kinds of record.
+    is_among_others: bool,
 }
 
 impl Layout {
@@ -83,7 +86,13 @@ impl Layout {
             widths,
             show: Some(|word, size| W::from_word(word, size).show()),
             renumber: Renumbering::of_word::<W>,
+            is_among_others: false,
         }
+    }
+
+    /// The same, for a listing whose callees keep other kinds of record in the registers.
+    pub(crate) fn among_other_records(self) -> Self {
+        Self { is_among_others: true, ..self }
     }
 
     /// Refuses a size at which the record does not fit.
@@ -116,6 +125,11 @@ impl Layout {
         let (plain, count) = word.split_count();
         if plain.record().is_none() {
             return Some(new.of(word));
+        }
+        // A word does not say which kind of record it is, and any of its bits may be read as an
+        // identity by a listing with another kind.
+        if self.is_among_others {
+            return None;
         }
         let same = Renumbering(std::array::from_fn(|process| process as u8));
         let is_known = self.show.is_some() && (self.renumber)(same, plain, size) == plain;

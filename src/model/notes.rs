@@ -88,6 +88,13 @@ pub trait Notes: Sealed {
         false
     }
 
+    /// Whether a reveal must come next, before code that may change an observed field.
+    #[doc(hidden)]
+    #[inline]
+    fn will_reveal(&mut self) -> bool {
+        false
+    }
+
     /// Takes the place of an access, in the step that may change an observed field.
     #[doc(hidden)]
     #[inline]

@@ -64,15 +64,22 @@ impl Coverage {
             .for_each(|(place, _)| self.add(place));
     }
 
-    /// Each line that has a statement which was not reached, listing by listing.
+    /// Each line that has statements, of which none was reached, listing by listing.
     pub fn unreached(&self) -> Vec<Line> {
-        let unreached = self.places.values().filter(|(_, is_reached)| !is_reached);
-        let in_order = unreached.flat_map(|(place, _)| {
-            place.lines.iter().map(|&line| {
-                ((place.first_row, line.source, line.row), Line { file: place.file, ..line })
-            })
-        });
-        BTreeMap::from_iter(in_order.rev()).into_values().collect()
+        let key = |place: &Place, line: &Line| (place.first_row, line.source, line.row);
+        let mut unreached = BTreeMap::new();
+        for (place, _) in self.places.values().filter(|(_, is_reached)| !is_reached) {
+            for line in place.lines {
+                unreached.entry(key(place, line)).or_insert(Line { file: place.file, ..*line });
+            }
+        }
+        // Several places can share a line, as the branches of a short `if` do.
+        for (place, _) in self.places.values().filter(|(_, is_reached)| *is_reached) {
+            for line in place.lines {
+                unreached.remove(&key(place, line));
+            }
+        }
+        unreached.into_values().collect()
     }
 }
 

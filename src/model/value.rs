@@ -1,5 +1,6 @@
 //! What a listing may remember from one step to the next.
 
+use std::cmp::Reverse;
 use std::hash::{Hash, Hasher};
 use std::ops::{Range, RangeFrom, RangeInclusive};
 
@@ -203,6 +204,25 @@ impl<T: Value> Value for Option<T> {
 
     fn show(&self) -> Shown {
         self.as_ref().map_or(Shown::Nothing, T::show)
+    }
+}
+
+/// For the keys of a view's `least` and `greatest`.
+impl<T: Value> Value for Reverse<T> {
+    fn is_same(&self, other: &Self) -> bool {
+        self.0.is_same(&other.0)
+    }
+
+    fn hash_into(&self, hasher: &mut impl Hasher) {
+        self.0.hash_into(hasher);
+    }
+
+    fn visit(&mut self, parts: &mut impl Parts) {
+        self.0.visit(parts);
+    }
+
+    fn show(&self) -> Shown {
+        self.0.show()
     }
 }
 

@@ -15,20 +15,24 @@ impl Emitter<'_> {
         let start = |operation| self.routine(operation).map(|routine| variant(routine.start));
         let (lock, unlock) = (start(Operation::Lock), start(Operation::Unlock));
         let give_up = start(Operation::GiveUp).map_or_else(
-            || quote!(panic!("this lock has no `give_up`, so it must go on until it has entered")),
+            || {
+                quote!(::core::panic!(
+                    "this lock has no `give_up`, so it must go on until it has entered"
+                ))
+            },
             |start| quote!(__At::#start()),
         );
         let begin = |at: TokenStream| {
             quote! {
-                notes.put_back(self);
+                __notes.put_back(self);
                 self.#At = #at;
-                self.__prepare(notes);
-                notes.take_out(self);
+                self.__prepare(__notes);
+                __notes.take_out(self);
             }
         };
         let rescue = start(Operation::Rescue).map(|start| {
             let begin = begin(quote!(__At::#start()));
-            quote!(fn rescue(&mut self, notes: &mut impl __anonmem::Notes) -> bool { #begin true })
+            quote!(fn rescue(&mut self, __notes: &mut impl __anonmem::Notes) -> ::core::primitive::bool { #begin true })
         });
         let lock = begin(quote!(__At::#lock()));
         let unlock = begin(quote!(match self.#At { __At::Idle => __At::#unlock(), _ => #give_up }));
@@ -37,9 +41,9 @@ impl Emitter<'_> {
         quote! {
             impl #name { #lock_loops #unlock_loops }
             impl __anonmem::Lock for #name {
-                const GOES_OVER_REGISTERS: bool = #first | #second;
-                fn lock(&mut self, notes: &mut impl __anonmem::Notes) { #lock }
-                fn unlock(&mut self, notes: &mut impl __anonmem::Notes) { #unlock }
+                const GOES_OVER_REGISTERS: ::core::primitive::bool = #first | #second;
+                fn lock(&mut self, __notes: &mut impl __anonmem::Notes) { #lock }
+                fn unlock(&mut self, __notes: &mut impl __anonmem::Notes) { #unlock }
                 #rescue
                 #lock_entry #unlock_entry
             }
@@ -66,20 +70,20 @@ impl Emitter<'_> {
             // On a copy, the compiler can keep the fields in CPU registers between accesses.
             // Code to drop it on a panic would need its address, and so prevent that.
             quote! {
-                let mut copy = ::core::mem::ManuallyDrop::new(self.__lend(notes.are_few()));
-                let status = copy.#inner(memory, notes, &mut self.#At);
-                self.__take_back(::core::mem::ManuallyDrop::into_inner(copy));
-                status
+                let mut __copy = ::core::mem::ManuallyDrop::new(self.__lend(__notes.are_few()));
+                let __status = __copy.#inner(__memory, __notes, &mut self.#At);
+                self.__take_back(::core::mem::ManuallyDrop::into_inner(__copy));
+                __status
             }
         } else {
-            quote!(self.#inner(memory, notes))
+            quote!(self.#inner(__memory, __notes))
         };
         let entry = quote! {
             #[inline(always)]
             fn #outer(
                 &mut self,
-                memory: &mut impl __anonmem::Memory<Self::Model>,
-                notes: &mut impl __anonmem::Notes,
+                __memory: &mut impl __anonmem::Memory<Self::Model>,
+                __notes: &mut impl __anonmem::Notes,
             ) -> __anonmem::Status { #body }
         };
         let loops = self.method(quote!(#inner), more, code);
@@ -90,18 +94,18 @@ impl Emitter<'_> {
         let (Listing { name, termination, .. }, output) = (self.listing, self.output());
         let routine = &self.program.routines[0];
         let (start, takes_input) = (variant(routine.start), !routine.inputs.is_empty());
-        let input = self.kept[routine.start].iter().map(|_| quote!(input));
+        let input = self.kept[routine.start].iter().map(|_| quote!(__input));
         let agreement = self.listing.has(Operation::Propose).then(|| {
             quote! {
                 impl __anonmem::Agreement for #name {
-                    const WAIT_FREE: bool =
-                        matches!(__anonmem::Termination::#termination, __anonmem::Termination::WaitFree);
+                    const WAIT_FREE: ::core::primitive::bool =
+                        ::core::matches!(__anonmem::Termination::#termination, __anonmem::Termination::WaitFree);
 
-                    fn propose(value: u32) -> Self {
-                        __anonmem::Task::with_input(Self::default(), value)
+                    fn propose(__value: ::core::primitive::u32) -> Self {
+                        __anonmem::Task::with_input(<Self as ::core::default::Default>::default(), __value)
                     }
 
-                    fn decision(&self) -> Option<u32> {
+                    fn decision(&self) -> ::core::option::Option<::core::primitive::u32> {
                         __anonmem::Task::output(self)
                     }
                 }
@@ -111,15 +115,18 @@ impl Emitter<'_> {
             impl __anonmem::Task for #name {
                 type Output = #output;
                 const TERMINATION: __anonmem::Termination = __anonmem::Termination::#termination;
-                const TAKES_INPUT: bool = #takes_input;
+                const TAKES_INPUT: ::core::primitive::bool = #takes_input;
 
-                fn with_input(mut self, input: u32) -> Self {
+                fn with_input(mut self, __input: ::core::primitive::u32) -> Self {
                     self.#At = __At::#start(#(#input),*);
                     self
                 }
 
-                fn output(&self) -> Option<#output> {
-                    match self.#At { __At::Finished(output) => Some(output.0), _ => None }
+                fn output(&self) -> ::core::option::Option<#output> {
+                    match self.#At {
+                        __At::Finished(__output) => ::core::option::Option::Some(__output.0),
+                        _ => ::core::option::Option::None,
+                    }
                 }
             }
             #agreement

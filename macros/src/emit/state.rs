@@ -2,6 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::quote;
+use syn::Ident;
 use syn::ext::IdentExt;
 
 use super::Emitter;
@@ -17,7 +18,8 @@ impl Emitter<'_> {
         let variants = self.kept.iter().enumerate().map(|(pause, kept)| {
             let types =
                 kept.iter().map(|&variable| match self.program.variables[variable].firm_type() {
-                    Some(ty) => quote!(#ty),
+                    // With our parentheses, lints on the field are ours, and rustc keeps quiet.
+                    Some(ty) => quote!((#ty)),
                     None => quote!(::anonmem::listing::generated::Boxed),
                 });
             let variant = variant(pause);
@@ -25,8 +27,7 @@ impl Emitter<'_> {
         });
         quote! {
             #[doc(hidden)]
-            #[derive(Clone, Default, ::anonmem::listing::Value)]
-            #[allow(dead_code, unused_parens, non_camel_case_types, private_interfaces, clippy::large_enum_variant)]
+            #[derive(::core::clone::Clone, ::core::default::Default, ::anonmem::listing::Value)]
             pub enum #state {
                 #[default] Idle,
                 Ending,
@@ -84,7 +85,7 @@ impl Emitter<'_> {
                 }
 
                 #[cold]
-                fn __forgotten(&self) -> &'static [&'static str] {
+                fn __forgotten(&self) -> &'static [&'static ::core::primitive::str] {
                     match &self.#At { #(#forgotten)* _ => &[] }
                 }
 
@@ -97,7 +98,7 @@ impl Emitter<'_> {
 
     /// Only code that knows the type of what is in a box can visit its parts.
     fn boxes(&self) -> TokenStream {
-        let (Listing { model, content, .. }, this) = (self.listing, &self.this);
+        let this = &self.this;
         let arms = self.kept.iter().enumerate().filter_map(|(pause, kept)| {
             let visits = kept.iter().filter(|&&it| self.inference.is_boxed(it)).map(|&it| {
                 let keeper = self.inference.keeper(it, quote!(::core::marker::PhantomData));
@@ -108,20 +109,43 @@ impl Emitter<'_> {
             (!visits.is_empty()).then(|| quote!(#pattern => { #(#visits)* }))
         });
         let arms = Vec::from_iter(arms);
-        let (types, borrowed) = (self.inference.opening(&self.program.routines), self.borrowed());
         let body = (!arms.is_empty()).then(|| {
-            quote! {
-                let (mut __process, __borrowed, __visited);
-                if false {
-                    __process = __anonmem::imagined::<#model, #content>();
-                    __borrowed = ::core::option::Option::<&mut #borrowed>::None.unwrap();
-                    __visited = &__anonmem::Nowhere;
-                }
-                #types
-                match &mut #this.#At { #(#arms)* _ => {} }
-            }
+            let types = self.types_without_process();
+            quote!(#types match &mut #this.#At { #(#arms)* _ => {} })
         });
         quote!(#[inline] fn __visit_boxes(&mut #this, __parts: &mut impl __anonmem::Parts) { #body })
+    }
+
+    /// The markers of all variables' types, for a method that has no `Process`.
+    pub(super) fn types_without_process(&self) -> TokenStream {
+        let Listing { model, content, .. } = self.listing;
+        let types = self.inference.opening(&self.program.routines);
+        let borrowed = self.borrowed();
+        quote! {
+            let (mut __process, __borrowed, __visited);
+            if false {
+                __process = __anonmem::imagined::<#model, #content>();
+                __borrowed = __anonmem::Inferred::<&mut #borrowed>::new().value();
+                __visited = &__anonmem::Nowhere;
+            }
+            #types
+        }
+    }
+
+    /// The method that gives invariants the fields which they may see, if there are any.
+    pub(super) fn observed(&self) -> TokenStream {
+        let fields = &self.listing.observed;
+        if fields.is_empty() {
+            return quote!();
+        }
+        let names = fields.iter().map(|field| field.unraw().to_string());
+        quote! {
+            fn observed(&self, __notes: &mut impl __anonmem::Notes) -> ::std::vec::Vec<__anonmem::Observed> {
+                let mut __copy = ::core::clone::Clone::clone(self);
+                __notes.put_back(&mut __copy);
+                ::std::vec![#(__anonmem::Observed::of(#names, &__copy.#fields)),*]
+            }
+        }
     }
 
     /// The checker's step, if it differs from the ordinary one.
@@ -130,8 +154,15 @@ impl Emitter<'_> {
         if all.all(Fields::is_empty) {
             return quote!();
         }
-        let reset =
-            |fields: &Fields| quote!({ #(self.#fields = ::core::default::Default::default();)* });
+        let reset = |fields: &Fields| {
+            let is_observed =
+                |field: &&Ident| self.listing.observed.iter().any(|it| it.unraw() == field.unraw());
+            let (observed, hidden): (Vec<_>, Vec<_>) = fields.iter().partition(is_observed);
+            quote!({
+                #(self.#hidden = ::core::default::Default::default();)*
+                #(if !__notes.is_observed() { self.#observed = ::core::default::Default::default(); })*
+            })
+        };
         let at_pause = self.dead.at_pause.iter().enumerate().map(|(pause, fields)| {
             let (variant, reset) = (variant(pause), reset(fields));
             quote!(__At::#variant(..) => #reset)
@@ -141,21 +172,21 @@ impl Emitter<'_> {
             let pauses = nodes(&routine.body).into_iter().filter_map(Node::pause).map(variant);
             routines.push(quote!(#(__At::#pauses(..))|* => #index,));
             let reset = reset(&self.dead.at_end[index]);
-            at_end.push(quote!(_ if routine == #index => #reset));
+            at_end.push(quote!(_ if __routine == #index => #reset));
         }
         quote! {
             fn step_and_forget(
                 &mut self,
-                memory: &mut impl __anonmem::Memory<Self::Model>,
-                notes: &mut impl __anonmem::Notes,
+                __memory: &mut impl __anonmem::Memory<Self::Model>,
+                __notes: &mut impl __anonmem::Notes,
             ) -> __anonmem::Status {
-                notes.put_back(self);
-                let routine = match self.#At { #(#routines)* _ => usize::MAX };
-                self.__prepare(notes);
-                let status = self.__step(memory, notes, &mut (), &mut __anonmem::Status::Working);
+                __notes.put_back(self);
+                let __routine = match self.#At { #(#routines)* _ => ::core::primitive::usize::MAX };
+                self.__prepare(__notes);
+                let __status = self.__step(__memory, __notes, &mut (), &mut __anonmem::Status::Working);
                 match self.#At { #(#at_pause)* #(#at_end)* _ => {} }
-                notes.take_out(self);
-                status
+                __notes.take_out(self);
+                __status
             }
         }
     }

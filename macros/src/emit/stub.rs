@@ -38,11 +38,10 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
     let (output, model) = (output.unwrap_or(parse_quote!(())), model(options));
     quote! {
         #[doc(hidden)]
-        #[derive(Clone, Default, ::anonmem::listing::Value)]
-        #[allow(dead_code, non_camel_case_types)]
+        #[derive(::core::clone::Clone, ::core::default::Default, ::anonmem::listing::Value)]
         pub enum #state { #[default] Idle }
 
-        #[allow(unused)]
+        #[allow(warnings)]
         const _: () = {
             use #generated as __anonmem;
 
@@ -50,7 +49,7 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
                 #(#ordinary)*
                 fn __visit_boxes(&mut self, _: &mut impl __anonmem::Parts) {}
                 fn __locals(&self) -> __anonmem::Variables { loop {} }
-                fn __forgotten(&self) -> &'static [&'static str] { loop {} }
+                fn __forgotten(&self) -> &'static [&'static ::core::primitive::str] { loop {} }
             }
             impl __anonmem::Machine for #name {
                 type Model = #model;
@@ -63,22 +62,23 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
             impl __anonmem::Task for #name {
                 type Output = #output;
                 const TERMINATION: __anonmem::Termination = __anonmem::Termination::WaitFree;
-                fn with_input(self, _: u32) -> Self { self }
-                fn output(&self) -> Option<#output> { None }
+                fn with_input(self, _: ::core::primitive::u32) -> Self { self }
+                fn output(&self) -> ::core::option::Option<#output> { loop {} }
             }
             impl __anonmem::Agreement for #name {
-                const WAIT_FREE: bool = true;
-                fn propose(_: u32) -> Self { loop {} }
-                fn decision(&self) -> Option<u32> { None }
+                const WAIT_FREE: ::core::primitive::bool = true;
+                fn propose(_: ::core::primitive::u32) -> Self { loop {} }
+                fn decision(&self) -> ::core::option::Option<::core::primitive::u32> { loop {} }
             }
-            impl<Operation, Arguments> __anonmem::Begins<Operation, Arguments> for #name {
-                fn begin(&self, _: Arguments) -> Self { loop {} }
+            impl<__Operation, __Arguments> __anonmem::Begins<__Operation, __Arguments> for #name {
+                fn begin(&self, _: __Arguments) -> Self { loop {} }
             }
             impl __anonmem::Subroutine for #name {
                 type Model = ::anonmem::model::AnonymousReadWrite;
+                fn describe(_: &mut __anonmem::CallTree) {}
                 type Borrowed<'a> = (&'a mut Self,);
                 type Output = #output;
-                fn advance(&mut self, _: &mut impl __anonmem::Memory<Self::Model>, _: &mut impl __anonmem::Notes, _: Self::Borrowed<'_>, _: bool) -> __anonmem::Advance<#output> { loop {} }
+                fn advance(&mut self, _: &mut impl __anonmem::Memory<Self::Model>, _: &mut impl __anonmem::Notes, _: Self::Borrowed<'_>, _: ::core::primitive::bool) -> __anonmem::Advance<#output> { loop {} }
             }
         };
     }
@@ -93,5 +93,5 @@ pub fn function(item: &ItemFn, error: &syn::Error) -> TokenStream {
     });
     let (name, first) =
         (&sig.ident, error.clone().into_iter().next().map(|it| it.into_compile_error()));
-    quote!(#[allow(unused)] #vis fn #name(#(_: #types),*) -> (#first) { loop {} })
+    quote!(#[allow(warnings)] #vis fn #name(#(_: #types),*) -> (#first) { loop {} })
 }

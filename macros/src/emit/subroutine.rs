@@ -9,6 +9,7 @@ use crate::fields::{At, state_type};
 use crate::parse::{Listing, is_process};
 use crate::program::{Node, Routine, Variables};
 use crate::steps::variant;
+use crate::syntax::hygienic_like;
 
 impl Emitter<'_> {
     /// The types of a function's reference parameters, as a tuple.
@@ -43,48 +44,53 @@ impl Emitter<'_> {
             true => quote!(()),
             false => quote!(::core::unreachable!()),
         };
-        let (borrowed, lent) = (self.borrowed(), self.references("'a"));
-        let (lent, advance, begins) = match is_function {
-            true => (lent, quote!(self.__advance(memory, notes, &mut borrowed, spent)), quote!()),
+        let borrowed = self.borrowed();
+        let lent;
+        let advance;
+        let mut begins = TokenStream::new();
+        if *is_function {
+            lent = self.references("'a");
+            advance = quote!(self.__advance(__memory, __notes, &mut __borrowed, __spent));
+        } else {
             // The fields stay with their owner, so that its `give_up` finds them there.
-            false => (
-                quote!((&'a mut Self,)),
-                quote! {
-                    ::core::mem::swap(&mut self.#At, &mut borrowed.0.#At);
-                    let advance = borrowed.0.__advance(memory, notes, &mut (), spent);
-                    ::core::mem::swap(&mut self.#At, &mut borrowed.0.#At);
-                    advance
-                },
-                self.program.routines.iter().map(|routine| self.begins(routine)).collect(),
-            ),
-        };
+            lent = quote!((&'a mut Self,));
+            advance = quote! {
+                ::core::mem::swap(&mut self.#At, &mut __borrowed.0.#At);
+                let __advance = __borrowed.0.__advance(__memory, __notes, &mut (), __spent);
+                ::core::mem::swap(&mut self.#At, &mut __borrowed.0.#At);
+                __advance
+            };
+            begins.extend(self.program.routines.iter().map(|routine| self.begins(routine)));
+        }
         quote! {
             impl #name {
                 fn __advance(
                     &mut self,
-                    memory: &mut impl __anonmem::Memory<#model>,
-                    notes: &mut impl __anonmem::Notes,
-                    borrowed: &mut #borrowed,
-                    mut spent: bool,
+                    __memory: &mut impl __anonmem::Memory<#model>,
+                    __notes: &mut impl __anonmem::Notes,
+                    __borrowed: &mut #borrowed,
+                    mut __spent: ::core::primitive::bool,
                 ) -> __anonmem::Advance<#output> {
-                    use __anonmem::Status::{Done, Working};
-                    let (mut status, mut last, mut goes_on) = (Working, Working, true);
+                    let mut __status = __anonmem::Status::Working;
+                    let mut __last = __anonmem::Status::Working;
+                    let mut __goes_on = true;
                     if self.__is_at_start() {
-                        status = self.__open(notes, borrowed, &mut last);
-                        let accesses = match self.#At { #(__At::#accesses(..) => true,)* _ => false };
-                        goes_on = accesses && !spent && status == Working;
+                        __status = self.__open(__notes, __borrowed, &mut __last);
+                        let __accesses = match self.#At { #(__At::#accesses(..) => true,)* _ => false };
+                        __goes_on = __accesses && !__spent && __status == __anonmem::Status::Working;
                     }
-                    if goes_on {
-                        (status, spent) = (self.__step(memory, notes, borrowed, &mut last), true);
+                    if __goes_on {
+                        __status = self.__step(__memory, __notes, __borrowed, &mut __last);
+                        __spent = true;
                     }
-                    if status != Done {
-                        return __anonmem::Advance::paused(status, self.__line());
+                    if __status != __anonmem::Status::Done {
+                        return __anonmem::Advance::paused(__status, self.__line());
                     }
-                    let output = match ::core::mem::take(&mut self.#At) {
-                        __At::Finished(output) => output.0,
+                    let __output = match ::core::mem::take(&mut self.#At) {
+                        __At::Finished(__output) => __output.0,
                         _ => #otherwise,
                     };
-                    __anonmem::Advance::done(last, spent, output)
+                    __anonmem::Advance::done(__last, __spent, __output)
                 }
             }
 
@@ -95,26 +101,62 @@ impl Emitter<'_> {
 
                 fn advance(
                     &mut self,
-                    memory: &mut impl __anonmem::Memory<#model>,
-                    notes: &mut impl __anonmem::Notes,
-                    mut borrowed: Self::Borrowed<'_>,
-                    spent: bool,
+                    __memory: &mut impl __anonmem::Memory<#model>,
+                    __notes: &mut impl __anonmem::Notes,
+                    mut __borrowed: Self::Borrowed<'_>,
+                    __spent: ::core::primitive::bool,
                 ) -> __anonmem::Advance<#output> { #advance }
+
+                fn describe(__tree: &mut __anonmem::CallTree) {
+                    Self::__describe(__tree);
+                }
             }
             #begins
         }
     }
 
+    /// `__describe`, which adds this listing and all that it calls to a `CallTree`.
+    pub(super) fn description(&self) -> TokenStream {
+        let Listing { name, content, .. } = self.listing;
+        let this = &self.this;
+        let mut callees = TokenStream::new();
+        for node in self.all_nodes() {
+            if let Node::Call { frame, .. } = node {
+                callees.extend(self.inference.add_callee(*frame));
+            }
+        }
+        // Only the copy of the methods tells the callees' types, and it needs a `self`.
+        let (method, call) = if callees.is_empty() {
+            (quote!(), quote!())
+        } else {
+            let types = self.types_without_process();
+            (
+                quote!(fn __add_callees(&mut #this, __tree: &mut __anonmem::CallTree) { #types #callees }),
+                quote!(<Self as ::core::default::Default>::default().__add_callees(__tree);),
+            )
+        };
+        quote! {
+            impl #name {
+                #method
+
+                fn __describe(__tree: &mut __anonmem::CallTree) {
+                    __tree.add_content::<#content>();
+                    #call
+                }
+            }
+        }
+    }
+
     fn begins(&self, routine: &Routine) -> TokenStream {
         let (name, start) = (&self.listing.name, variant(routine.start));
-        let types = Vec::from_iter(routine.inputs.iter().map(|_| quote!(u32)));
-        let input = Vec::from_iter(self.kept[routine.start].iter().map(|_| quote!(arguments.1)));
+        let types = Vec::from_iter(routine.inputs.iter().map(|_| quote!(::core::primitive::u32)));
+        let input = Vec::from_iter(self.kept[routine.start].iter().map(|_| quote!(__arguments.1)));
         let one = |operation| {
             let operation = format_ident!("{}", format!("{operation:?}"));
             let arguments = quote!((__anonmem::TheProcess, #(#types,)*));
             quote! {
                 impl __anonmem::Begins<__anonmem::operations::#operation, #arguments> for #name {
-                    fn begin(&self, arguments: #arguments) -> Self {
+                    fn begin(&self, __arguments: #arguments) -> Self {
                         Self { #At: __At::#start(#(#input),*), ..::core::default::Default::default() }
                     }
                 }
@@ -132,15 +174,14 @@ pub fn function(
     kept: &[Variables],
 ) -> Result<TokenStream> {
     let (ItemFn { attrs, vis, sig, .. }, name) = (item, &listing.name);
-    let definition =
-        parse_quote!(#[doc(hidden)] #[allow(non_camel_case_types)] #vis struct #name {});
+    let definition = parse_quote!(#[doc(hidden)] #vis struct #name {});
     let definition = crate::fields::expand(quote!(), definition)?;
     let (mut parameters, mut values, mut inputs) = (Vec::new(), Vec::new(), routine.inputs.iter());
     for (index, input) in sig.inputs.iter().enumerate() {
         let FnArg::Typed(syn::PatType { pat, ty, .. }) = input else { continue };
         let name = match &**pat {
-            syn::Pat::Ident(name) => name.ident.clone(),
-            _ => Ident::new(&format!("argument{index}"), Span::mixed_site()),
+            syn::Pat::Ident(name) => hygienic_like(&name.ident),
+            _ => Ident::new(&format!("__argument{index}"), Span::mixed_site()),
         };
         if is_process(input) {
             parameters.push(quote!(#name: ::anonmem::listing::generated::TheProcess));
@@ -158,7 +199,7 @@ pub fn function(
     Ok(quote! {
         #definition
         #(#attrs)*
-        #[allow(unused_variables, clippy::ptr_arg)]
+        #[allow(clippy::ptr_arg)]
         #vis fn #function(#(#parameters),*) -> #name {
             #name { #At: #state::#start(#(#values),*) }
         }

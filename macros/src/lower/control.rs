@@ -1,11 +1,12 @@
 //! Branches, loops and jumps.
 
+use quote::quote;
 use syn::{BinOp, Error, Expr, ExprIf, ExprMatch, Pat, parse_quote};
 
+use super::Lowering;
 use super::scope::{Enclosure, Target, has_same_origin};
 use super::search::as_range;
-use super::{Lowering, types};
-use crate::program::{Arm, Block, Label, Node, Variable};
+use crate::program::{Arm, Block, Code, Label, Node, Pattern, Variable, Variables};
 use crate::syntax::bare;
 
 impl Lowering<'_> {
@@ -162,10 +163,33 @@ impl Lowering<'_> {
             self.refuse(Error::new_spanned(guard, message));
         }
         let depth = self.scope.depth();
-        let pattern = self.declare(pattern, &types::of_bindings(pattern, ty));
-        let (guard, body) = (guard.map(|guard| self.code(guard)), self.nested(lower));
+        let mut pattern = self.declare_refutable(pattern, ty);
+        let guard = guard.map(|guard| self.guard(guard, &mut pattern.binds));
+        let body = self.nested(lower);
         self.scope.truncate(depth);
         Arm { pattern, guard, body }
+    }
+
+    /// An arm's guard. What an `if let` in it binds comes into scope, and is added to `binds`.
+    fn guard(&mut self, guard: &Expr, binds: &mut Vec<Variable>) -> Code {
+        let mut tests = Vec::new();
+        let mut uses = Variables::new();
+        for conjunct in conjuncts(guard) {
+            if let Expr::Let(test) = conjunct {
+                let ty = self.type_of(&test.expr);
+                let value = self.code(&test.expr);
+                let Pattern { pattern, binds: bound } =
+                    self.declare_refutable(&test.pat, ty.as_ref());
+                tests.push(quote!(let #pattern = (#value)));
+                uses.extend(value.uses);
+                binds.extend(bound);
+            } else {
+                let test = self.code(conjunct);
+                tests.push(quote!((#test)));
+                uses.extend(test.uses);
+            }
+        }
+        Code { expr: parse_quote!(#(#tests)&&*), uses }
     }
 }
 

@@ -9,8 +9,8 @@ use super::scope::process_at;
 use crate::effects::{follow, put_arguments_first};
 use crate::program::{Code, Node, Variables};
 use crate::syntax::{
-    ACCESSES, COMPOUNDS, SEARCHES, attributes, bare, contains, hygienic, is_assigning,
-    is_comparing, is_one_of,
+    ACCESSES, COMPOUNDS, SEARCHES, attributes, bare, contains, generated_at, hygienic,
+    is_assigning, is_comparing, is_one_of,
 };
 
 impl Lowering<'_> {
@@ -80,7 +80,7 @@ impl Lowering<'_> {
 
     /// A method of `Process`, as code, or as syntax that says the same in simpler terms.
     fn of_process(&mut self, call: &ExprMethodCall) -> Result<Code, Expr> {
-        let (p, method, span) = (&call.receiver, &call.method, call.method.span());
+        let (p, method, span) = (&call.receiver, &call.method, generated_at(call.method.span()));
         let content = &self.listing.content;
         if is_one_of(method, COMPOUNDS) && !call.args.is_empty() {
             self.refuse(Error::new_spanned(&call.args, format!("`{method}` takes no argument")));

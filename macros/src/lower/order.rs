@@ -17,6 +17,7 @@ use syn::{Expr, Type, parse_quote, parse_quote_spanned};
 use super::Lowering;
 use crate::effects::{Context, Effects, Root, as_parameter, changes_self, overlap};
 use crate::program::{Code, Node, Variables};
+use crate::spelling::for_types_only;
 use crate::syntax::{PROCESS, as_name, bare, contains, is_one_of, is_self, unwrapped};
 
 /// How an operand is used.
@@ -42,6 +43,11 @@ pub struct Meanwhile {
 
 /// Methods that are known to take `&mut self`.
 const IN_PLACE: &[&str] = &["push", "get_mut"];
+
+/// Whether it uses a helper's reference parameter.
+fn has_parameter(expr: &Expr) -> bool {
+    contains(expr, |part, _| as_parameter(part).is_some())
+}
 
 impl Lowering<'_> {
     pub(super) fn context(&self) -> Context<'_> {
@@ -80,8 +86,8 @@ impl Lowering<'_> {
             let confirm = quote_spanned! {written.op.span()=>
                 ::anonmem::listing::generated::both_primitive(&(#left), &(#right))
             };
-            // What follows `loop {}` is given types, but its borrows are not checked.
-            *lowered = parse_quote!(({ if false { loop {} #confirm; } #lowered }));
+            let confirm = for_types_only(quote!(#confirm;));
+            *lowered = parse_quote!(({ #confirm #lowered }));
         }
     }
 
@@ -129,6 +135,10 @@ impl Lowering<'_> {
             _ if effects.chooses => self.with_parts_settled(code, meanwhile),
             _ if !effects.acts => code,
             _ if !meanwhile.takes_steps || meanwhile.repeats && ty.is_some() => self.kept(code, ty),
+            // Its copies would be mutable, so a method that does change one would go unnoticed.
+            _ if !effects.unlikely_writes.is_empty() && has_parameter(&code.expr) => {
+                self.kept(code, ty)
+            }
             _ => self.kept_if_possible(code),
         }
     }
@@ -141,8 +151,7 @@ impl Lowering<'_> {
     /// For code that gives the same whenever it runs, unless it panics.
     fn kept_if_possible(&mut self, mut code: Code) -> Code {
         let (generated, span) = (quote!(::anonmem::listing::generated), code.expr.span());
-        let borrows = contains(&code.expr, |part, _| as_parameter(part).is_some());
-        let mutable = borrows.then(|| quote!(mut));
+        let mutable = has_parameter(&code.expr).then(|| quote!(mut));
         // On copies, since it may move a variable and then be evaluated again.
         let names = code.uses.iter().map(|&variable| &self.program.variables[variable].name);
         let copies =

@@ -52,7 +52,7 @@ impl Lowering<'_> {
                 let Code { mut expr, mut uses } = code;
                 if let Expr::If(branch) = unwrapped(&mut expr) {
                     let test = self.program.code_among((*branch.cond).clone(), &uses);
-                    let test = self.kept(test, Some(parse_quote!(bool)));
+                    let test = self.kept(test, Some(parse_quote!(::core::primitive::bool)));
                     uses.extend(test.uses);
                     *branch.cond = test.expr;
                 }

@@ -152,9 +152,13 @@ impl VisitMut for Renamer<'_, '_> {
             Expr::Macro(call) => {
                 self.visit_attributes_mut(&mut call.attrs);
                 let (names, values) = self.arguments(&mut call.mac);
-                if !names.is_empty() {
-                    *expr = parse_quote!((match (#(&#values,)*) { (#(#names,)*) => #call }));
-                }
+                // As a statement, a macro could declare a variable that we do not know of. In
+                // parentheses it must expand to one expression, or rustc refuses it.
+                *expr = if names.is_empty() {
+                    parse_quote!((#call))
+                } else {
+                    parse_quote!((match (#(&#values,)*) { (#(#names,)*) => (#call) }))
+                };
             }
             // The value comes before the pattern, and cannot see it.
             Expr::Let(binding) => {
@@ -195,11 +199,6 @@ impl VisitMut for Renamer<'_, '_> {
         put_arguments_first(expr);
     }
 
-    fn visit_stmt_mut(&mut self, statement: &mut syn::Stmt) {
-        make_macro_an_expression(statement);
-        visit_mut::visit_stmt_mut(self, statement);
-    }
-
     fn visit_local_mut(&mut self, local: &mut syn::Local) {
         self.visit_attributes_mut(&mut local.attrs);
         local.init.iter_mut().for_each(|init| self.visit_local_init_mut(init));
@@ -207,6 +206,13 @@ impl VisitMut for Renamer<'_, '_> {
     }
 
     fn visit_block_mut(&mut self, block: &mut syn::Block) {
+        block.stmts.iter_mut().for_each(make_macro_an_expression);
+        // `name! { … }` needs no semicolon before the next statement, but in parentheses it will.
+        for statement in block.stmts.iter_mut().rev().skip(1) {
+            if let syn::Stmt::Expr(Expr::Macro(_), semicolon) = statement {
+                semicolon.get_or_insert_default();
+            }
+        }
         self.scoped(|this| visit_mut::visit_block_mut(this, block));
     }
 

@@ -10,9 +10,9 @@ use syn::ext::IdentExt;
 use syn::{Expr, Ident, ImplItemFn, Lifetime, Pat, Type, parse_quote};
 
 use super::Lowering;
-use super::types::Typed;
+use super::types::{Typed, of_bindings};
 use crate::program::{Code, Declaration, Label, Node, Pattern, Variable};
-use crate::syntax::{PROCESS, as_name, bindings};
+use crate::syntax::{PROCESS, as_name, bindings, hygienic_like, is_surely_binding};
 
 /// Where a jump goes, and where it leaves its value.
 #[derive(Clone, Copy)]
@@ -200,6 +200,21 @@ impl Lowering<'_> {
             binds.push(number);
         }
         Pattern { pattern: self.declared(pattern), binds }
+    }
+
+    /// The same for a pattern that may fail to match a value of type `ty`.
+    ///
+    /// A name in it that we take for a variable could be a constant in small letters. If we renamed
+    /// that, it would match anything. So rustc is asked to confirm that it can be a variable.
+    pub(super) fn declare_refutable(&mut self, pattern: &Pat, ty: Option<&Type>) -> Pattern {
+        for binding in bindings(pattern) {
+            if !is_surely_binding(&binding) && self.is_taken(&binding.ident) {
+                let name = hygienic_like(&binding.ident);
+                let expr = parse_quote!({ let mut #name = (); });
+                self.block.push(Node::Do(Code { expr, uses: [].into() }));
+            }
+        }
+        self.declare(pattern, &of_bindings(pattern, ty))
     }
 
     fn is_taken(&self, name: &Ident) -> bool {

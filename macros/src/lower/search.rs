@@ -10,8 +10,11 @@ use syn::{
 
 use super::Lowering;
 use super::order::Meanwhile;
-use crate::program::{Code, Node};
-use crate::syntax::{SEARCHES, as_name, bare, hygienic, is_one_of, returns};
+use crate::effects::{Root, as_parameter};
+use crate::program::{Code, Move, Node, Variable};
+use crate::syntax::{
+    SEARCHES, as_name, bare, contains, generated_at, hygienic, is_one_of, returns,
+};
 
 /// The range, and whether it is reversed.
 pub fn as_range(expr: &Expr) -> Option<(&ExprRange, bool)> {
@@ -53,7 +56,7 @@ impl Lowering<'_> {
 
     /// `any`, `all`, `find` or `count` as the loop that it stands for, if it has to be one.
     pub(super) fn search(&mut self, call: &ExprMethodCall) -> Option<Expr> {
-        let (items, span) = (&*call.receiver, call.method.span());
+        let (items, span) = (&*call.receiver, generated_at(call.method.span()));
         let whole = Expr::MethodCall(call.clone());
         let test = with_closure(&whole, SEARCHES).map(|(_, test)| test);
         let mut adapters = std::iter::successors(with_closure(items, ADAPTERS), |(call, _)| {
@@ -90,7 +93,7 @@ impl Lowering<'_> {
             }},
             _ => parse_quote_spanned! {span=> {
                 #(#copies)*
-                let mut #so_far: usize = 0;
+                let mut #so_far: ::core::primitive::usize = 0;
                 for #x in #items { if (#passes) { #so_far += 1; } }
                 #so_far
             }},
@@ -102,11 +105,11 @@ impl Lowering<'_> {
         let Some(keyword) = closure.capture else { return Vec::new() };
         let effects = self.during(&[&Expr::Closure(closure.clone())]).effects;
         let changed = self.scope.visible().filter(|&(_, variable)| {
-            let root = crate::effects::Root::Local(variable);
+            let root = Root::Local(variable);
             effects.writes.contains(&root)
         });
         changed
-            .map(|(name, _)| parse_quote_spanned!(keyword.span=> let mut #name = #name;))
+            .map(|(name, _)| parse_quote_spanned!(generated_at(keyword.span)=> let mut #name = #name;))
             .collect()
     }
 
@@ -183,7 +186,7 @@ impl Lowering<'_> {
             false => parse_quote!(::core::iter::Iterator::next(&mut #next)),
         };
         self.repeat(&each.label, None, |this, end| {
-            let ty = parse_quote!(Option<#item>);
+            let ty = parse_quote!(::core::option::Option<#item>);
             let some = parse_quote!(::core::option::Option::Some(#pattern));
             let some = this.arm(&some, Some(&ty), |this| this.statements(&each.body, None));
             let mut none = this.arm(&parse_quote!(_), None, |_| {});
@@ -194,8 +197,10 @@ impl Lowering<'_> {
 
     fn over_registers(&mut self, each: &ExprForLoop) {
         let span = each.expr.span();
+        let mut moved = None;
         let set = self.drained(each).unwrap_or_else(|| {
             let mut value = self.expression(&each.expr);
+            moved = self.local_moved_by(&value, &each.expr);
             value.expr =
                 parse_quote_spanned!(span=> ::anonmem::listing::generated::to_visit(#value));
             let left =
@@ -207,9 +212,29 @@ impl Lowering<'_> {
         self.repeat(&each.label, None, |this, exit| {
             let (pause, result) = (this.pause(span), this.fresh(span, Some(register.clone())));
             this.block.push(Node::Take { pause, set, result, exit });
+            if let Some(variable) = moved {
+                let error = needs_members(&each.expr);
+                this.program.moves.push(Move { pause, variable, error });
+            }
             this.bind(&each.pat, Some(register), Some(this.code_of(result)));
             this.statements(&each.body, None);
         });
+    }
+
+    /// The local variable that a loop over `set` uses up, if there is one. A field or a reference
+    /// cannot be used up, and is refused here, since rustc would say so once for each step.
+    fn local_moved_by(&mut self, set: &Code, written: &Expr) -> Option<Variable> {
+        let root = self.context().place(&set.expr, &set.uses)?.root;
+        let is_borrowed = contains(&set.expr, |part, _| {
+            matches!(part, Expr::Reference(_)) || as_parameter(part).is_some()
+        });
+        match root {
+            Root::Local(variable) if !is_borrowed => Some(variable),
+            _ => {
+                self.refuse(needs_members(written));
+                None
+            }
+        }
     }
 
     /// The set in `for x in set.drain()`. It is emptied in place, so that an operation that cuts the
@@ -221,12 +246,18 @@ impl Lowering<'_> {
         }
         let mut set = self.code(&call.receiver);
         self.context().place(&set.expr, &set.uses)?;
-        if crate::effects::as_parameter(&set.expr).is_some() {
+        if as_parameter(&set.expr).is_some() {
             set.expr = parse_quote!(*#set);
         }
         let meanwhile = self.during(&[&Expr::ForLoop(each.clone())]);
         Some(self.pinned(set, &Meanwhile { repeats: true, takes_steps: true, ..meanwhile }))
     }
+}
+
+fn needs_members(set: &Expr) -> Error {
+    let message = "this loop would use up what it goes over; write `.members()` after a set that \
+                   you keep, and go over anything else by a range of indices";
+    Error::new_spanned(set, message)
 }
 
 /// The pattern for an item itself, given the one for a reference to it. `*k` in the body becomes `k`.

@@ -81,10 +81,11 @@ impl Lowering<'_> {
         match expr {
             Expr::Path(_) => self.program.variables[self.scope.variable(expr)?].ty.clone(),
             Expr::Lit(literal) => match &literal.lit {
-                Lit::Bool(_) => Some(parse_quote!(bool)),
-                Lit::Int(number) => {
-                    Some(syn::parse_str(number.suffix()).unwrap_or_else(|_| bare_number()))
-                }
+                Lit::Bool(_) => Some(parse_quote!(::core::primitive::bool)),
+                Lit::Int(number) => match syn::parse_str::<Ident>(number.suffix()) {
+                    Ok(suffix) => Some(parse_quote!(::core::primitive::#suffix)),
+                    Err(_) => Some(bare_number()),
+                },
                 _ => None,
             },
             Expr::Cast(cast) => Some((*cast.ty).clone()),
@@ -95,8 +96,8 @@ impl Lowering<'_> {
                 BinOp::Add(_) | BinOp::Sub(_) | BinOp::Mul(_) | BinOp::Div(_) | BinOp::Rem(_) => {
                     self.firmest([&*binary.left, &*binary.right]).filter(is_number)
                 }
-                BinOp::And(_) | BinOp::Or(_) => Some(parse_quote!(bool)),
-                other if is_comparing(&other) => Some(parse_quote!(bool)),
+                BinOp::And(_) | BinOp::Or(_) => Some(parse_quote!(::core::primitive::bool)),
+                other if is_comparing(&other) => Some(parse_quote!(::core::primitive::bool)),
                 _ => None,
             },
             Expr::Tuple(tuple) => {
@@ -110,7 +111,7 @@ impl Lowering<'_> {
                 .member
             {
                 syn::Member::Named(name) if name == "empty" || name == "mine" => Some(registers()),
-                _ => Some(parse_quote!(usize)),
+                _ => Some(parse_quote!(::core::primitive::usize)),
             },
             Expr::If(branch) if !contains(&branch.cond, |part, _| matches!(part, Expr::Let(_))) => {
                 self.firmest([tail(&branch.then_branch)?, &*branch.else_branch.as_ref()?.1])
@@ -150,8 +151,12 @@ impl Lowering<'_> {
             (true, "read" | "exchange" | "compare_and_exchange") => content.clone(),
             (true, "fetch_and_store" | "fetch_and_add" | "add_to_variable") => content.clone(),
             (true, "swap" | "compare_and_swap")
-            | (false, "any" | "all" | "is_empty" | "contains") => parse_quote!(bool),
-            (true, "n" | "m" | "index") | (false, "len" | "count") => parse_quote!(usize),
+            | (false, "any" | "all" | "is_empty" | "contains") => {
+                parse_quote!(::core::primitive::bool)
+            }
+            (true, "n" | "m" | "index") | (false, "len" | "count") => {
+                parse_quote!(::core::primitive::usize)
+            }
             (true, "id") => parse_quote!(::anonmem::model::Word),
             (true, "me") => parse_quote!(::anonmem::model::Identity),
             (true, "pick" | "local" | "named") => parse_quote!(#register),
@@ -162,12 +167,18 @@ impl Lowering<'_> {
                 let entry = self.type_of(call.args.first()?)?;
                 parse_quote!(::anonmem::listing::ByRegister<#entry>)
             }
-            (false, "owner") if is_word() => parse_quote!(Option<::anonmem::model::Identity>),
-            (false, "number") if is_word() => parse_quote!(Option<u32>),
-            (false, "find") if self.is_set(&call.receiver) => parse_quote!(Option<#register>),
+            (false, "owner") if is_word() => {
+                parse_quote!(::core::option::Option<::anonmem::model::Identity>)
+            }
+            (false, "number") if is_word() => {
+                parse_quote!(::core::option::Option<::core::primitive::u32>)
+            }
+            (false, "find") if self.is_set(&call.receiver) => {
+                parse_quote!(::core::option::Option<#register>)
+            }
             (false, "find") => {
                 let item = self.type_of_members(as_range(&call.receiver)?.0);
-                parse_quote!(Option<#item>)
+                parse_quote!(::core::option::Option<#item>)
             }
             (false, "clone") => self.type_of(&call.receiver).filter(crate::program::is_firm)?,
             (false, _) if SETS.contains(&(&name, call.args.len())) => registers(),

@@ -1,0 +1,107 @@
+//! The option `observe(…)`, which names the fields that invariants may see.
+//!
+//! A change of such a field is visible, so the checker must not merge it with an access. Before any
+//! code that may make one, this stage puts `if will_reveal() { reveal() }`, where `reveal` counts as an
+//! access. Unless an invariant is looking, the condition is false, and the steps are unchanged.
+//!
+//! A method with the name of one that only reads is taken at its word. If that is wrong, the checker
+//! notices that a field has changed in a step that did not reveal.
+
+use proc_macro2::Span;
+use quote::ToTokens;
+use syn::ext::IdentExt;
+use syn::{Error, Expr, Result, parse_quote};
+
+use crate::effects::{Context, Root, Roots, overlap};
+use crate::line::Line;
+use crate::parse::Listing;
+use crate::program::{Block, Code, Declaration, Node, Program};
+use crate::syntax::{flattened, hygienic};
+use crate::validate::Errors;
+
+pub fn add_steps(listing: &Listing, program: &mut Program) -> Result<()> {
+    if listing.observed.is_empty() {
+        return Ok(());
+    }
+    let fields = listing.observed.iter().map(|name| Root::Field(name.unraw().to_string()));
+    let mut routines = std::mem::take(&mut program.routines);
+    let mut observer =
+        Observer { listing, program, fields: fields.collect(), errors: Errors::default() };
+    for routine in &mut routines {
+        observer.block(&mut routine.body);
+    }
+    observer.program.routines = routines;
+    observer.errors.or(())
+}
+
+struct Observer<'a> {
+    listing: &'a Listing,
+    program: &'a mut Program,
+    fields: Roots,
+    errors: Errors,
+}
+
+impl Observer<'_> {
+    fn block(&mut self, block: &mut Block) {
+        for mut node in std::mem::take(block) {
+            for inner in node.blocks_mut() {
+                self.block(inner);
+            }
+            let Some(span) = self.change_in(&node) else {
+                block.push(node);
+                continue;
+            };
+            match node {
+                // A step begins with the choice of a register, so what follows is in the same step.
+                Node::Take { .. } => {
+                    let reveal = self.reveal_if(parse_quote!(__process.is_observed()), span);
+                    block.extend([node, reveal]);
+                }
+                Node::Access { .. } => {
+                    let message = "this access may change an observed field; put its arguments \
+                                   in a `let` first";
+                    self.errors.add(Error::new(span, message));
+                }
+                Node::Call { .. } => {
+                    let message = "an observed field cannot be lent to another listing; make the \
+                                   callee a method of this one";
+                    self.errors.add(Error::new(span, message));
+                }
+                _ => {
+                    let reveal = self.reveal_if(parse_quote!(__process.will_reveal()), span);
+                    block.extend([reveal, node]);
+                }
+            }
+        }
+    }
+
+    /// Where the node itself may change an observed field, if it may.
+    fn change_in(&self, node: &Node) -> Option<Span> {
+        let context =
+            Context { listing: self.listing, program: self.program, may_change_self: true };
+        let changes = |code: &&Code| {
+            let effects = context.effects(code);
+            // A `Take` removes a member from the set that its code names.
+            let changed = if let Node::Take { .. } = node { effects.reads } else { effects.writes };
+            overlap(&changed, &self.fields)
+        };
+        let code = node.codes().into_iter().find(changes)?;
+        let tokens = flattened(code.to_token_stream());
+        let this = tokens.iter().find(|token| token.to_string() == "self");
+        Some(this.map_or_else(Span::call_site, |token| token.span()))
+    }
+
+    fn reveal_if(&mut self, test: Expr, span: Span) -> Node {
+        let pause = self.program.pauses.len();
+        self.program.pauses.push(Line { row: span.unwrap().line(), ..Line::default() });
+
+        let result = self.program.variables.len();
+        let name = hygienic(&format!("__value{result}"), span);
+        let ty = Some(parse_quote!(()));
+        self.program.variables.push(Declaration { name, shown: None, ty, mutable: false });
+
+        let test = Code { expr: test, uses: [].into() };
+        let call = Code { expr: parse_quote!(__process.reveal()), uses: [].into() };
+        Node::If(test, vec![Node::Access { pause, call, result }], Block::new())
+    }
+}
