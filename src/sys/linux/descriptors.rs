@@ -1,4 +1,4 @@
-//! Descriptors by number.
+//! Descriptors that are known only by their numbers, such as inherited ones.
 
 use std::fs::{File, Metadata};
 use std::io;
@@ -8,11 +8,11 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::PathBuf;
 
 use nix::errno::Errno;
-use nix::sys::resource::{Resource, getrlimit};
 
+/// The first number after standard input, output and error.
 const FIRST_FREE: RawFd = 3;
 
-/// What tells one file from all others.
+/// The device and the inode, which together tell one file from all others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FileId(libc::dev_t, libc::ino_t);
 
@@ -33,15 +33,17 @@ impl FileId {
     }
 }
 
-/// Stand-ins for those of 0, 1 and 2 that are closed. Like a closed descriptor, they refuse reads
-/// and writes. Moving a new file afterwards would leave a moment for a message to land in it.
+/// Placeholders for those of the descriptors 0, 1 and 2 that are closed.
+///
+/// A file that is opened meanwhile cannot get one of those numbers, where a message meant for
+/// standard error would land in it. Like a closed descriptor, a placeholder refuses reads and writes.
 pub(super) struct StandardNumbers(#[expect(dead_code, reason = "kept open")] Vec<File>);
 
 impl StandardNumbers {
     pub(super) fn occupy() -> io::Result<Self> {
-        let stand_in = |_| File::options().read(true).custom_flags(libc::O_PATH).open("/");
+        let placeholder = |_| File::options().read(true).custom_flags(libc::O_PATH).open("/");
         let closed = (0..FIRST_FREE).filter(|&fd| FileId::of(fd).is_none());
-        closed.map(stand_in).collect::<Result<_, _>>().map(Self)
+        closed.map(placeholder).collect::<Result<_, _>>().map(Self)
     }
 }
 
@@ -57,41 +59,6 @@ pub(crate) fn inherit(fd: RawFd) -> io::Result<File> {
     let copy = Errno::result(unsafe { libc::fcntl(fd, libc::F_DUPFD_CLOEXEC, FIRST_FREE) })?;
     // SAFETY: the kernel has just made `copy`, so nothing else owns it.
     Ok(unsafe { File::from_raw_fd(copy) })
-}
-
-/// Closes every descriptor but these, without allocating.
-///
-/// # Safety
-/// Nothing that owns one of the others may run in this process again.
-pub(super) unsafe fn close_all_but(kept: [RawFd; 2]) {
-    /// Asking about many at once is far quicker than closing a million that are not open.
-    const BATCH: usize = 256;
-    const USUAL_CEILING: libc::rlim_t = 1 << 20;
-    let (low, high) = (kept[0].min(kept[1]), kept[0].max(kept[1]));
-    let gaps = [(0, low - 1), (low + 1, high - 1), (high + 1, RawFd::MAX)];
-    // SAFETY: the caller vouches for it.
-    let close_range = |(first, last): (RawFd, RawFd)| unsafe {
-        libc::syscall(libc::SYS_close_range, first, last, 0)
-    };
-    if gaps.into_iter().all(|gap| gap.0 > gap.1 || close_range(gap) == 0) {
-        return;
-    }
-    // That call came with Linux 5.9.
-    let limit = getrlimit(Resource::RLIMIT_NOFILE).map_or(USUAL_CEILING, |limits| limits.0);
-    for first in (0..limit.min(USUAL_CEILING) as RawFd).step_by(BATCH) {
-        let mut batch: [_; BATCH] = std::array::from_fn(|at| libc::pollfd {
-            fd: first + at as RawFd,
-            events: 0,
-            revents: 0,
-        });
-        // SAFETY: the length is that of `batch`. If the call fails, all count as open.
-        unsafe { libc::poll(batch.as_mut_ptr(), BATCH as libc::nfds_t, 0) };
-        for open in batch.iter().filter(|at| at.revents != libc::POLLNVAL && !kept.contains(&at.fd))
-        {
-            // SAFETY: the caller vouches for it.
-            unsafe { libc::close(open.fd) };
-        }
-    }
 }
 
 /// Says whether programs that this process starts will get the descriptor.

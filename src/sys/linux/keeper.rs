@@ -69,12 +69,15 @@ pub(super) fn split(socket: RawFd, slot: RawFd, image: Option<&mut Image>) -> io
     let program = Pid::from_raw(program as i32);
     let charge = Charge { socket, lifeline: lifeline.1.into_raw_fd(), program };
     let greeting = [program.as_raw(), adopts.into()];
+    // In ascending order, the gaps between them are closed with one call each. `close_fds` neither
+    // allocates nor takes a lock.
+    let kept = [socket.min(charge.lifeline), socket.max(charge.lifeline)];
     // SAFETY: these read only `greeting`. Nothing that owns one of the closed descriptors runs in
     // this process again. The launcher's `spawn` returns once they are closed, and expects the two.
     unsafe {
         libc::write(socket, greeting.as_ptr().cast(), size_of_val(&greeting));
         let _ = setsid();
-        descriptors::close_all_but([charge.socket, charge.lifeline]);
+        close_fds::close_open_fds(0, &kept);
     }
     if let Some(image) = image {
         image.enter(charge);

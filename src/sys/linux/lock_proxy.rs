@@ -10,9 +10,9 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{self, JoinHandle};
 use std::{io, mem};
 
+use close_fds::CloseFdsBuilder;
 use nix::errno::Errno;
 use nix::sys::signal::{SigSet, SigmaskHow};
-use nix::unistd::{SysconfVar, sysconf};
 
 use super::fork::Birthplace;
 
@@ -21,13 +21,18 @@ const STACK: usize = 64 << 10;
 /// A command for `fcntl`, and its argument.
 type Request = (libc::c_int, libc::flock);
 
-/// The thread. Its locks have ended when this has been dropped.
+/// The thread that holds the locks. They have ended when this has been dropped.
 #[derive(Debug)]
-pub(super) struct LockProxy(Option<Link>, Birthplace);
+pub(super) struct LockProxy {
+    /// `None` only while this is being dropped.
+    link: Option<Link>,
+    /// A forked child has a copy of this value, but not the thread.
+    birthplace: Birthplace,
+}
 
 #[derive(Debug)]
 struct Link {
-    orders: Sender<Request>,
+    requests: Sender<Request>,
     answers: Receiver<nix::Result<()>>,
     thread: JoinHandle<()>,
 }
@@ -35,64 +40,67 @@ struct Link {
 impl LockProxy {
     /// `fd` need stay open only during this call.
     pub(super) fn start(fd: RawFd) -> io::Result<Self> {
-        let ((orders, inbox), (outbox, answers)) = (channel(), channel());
+        let (requests, inbox) = channel();
+        let (outbox, answers) = channel();
         let birthplace = Birthplace::here()?;
         let builder = thread::Builder::new().name("anonmem-locks".into()).stack_size(STACK);
-        // It inherits the mask. A handler that ran there would find none of its descriptors.
+        // The thread inherits a mask that blocks all signals, because a handler that ran on it
+        // would find none of the program's descriptors.
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
         let thread = builder.spawn(move || serve(fd, inbox, outbox));
         mask.thread_set_mask()?;
         let thread = thread?;
+        // The first answer says whether the thread has got its own table.
         answers.recv().map_err(io::Error::other)??;
-        Ok(Self(Some(Link { orders, answers, thread }), birthplace))
+        Ok(Self { link: Some(Link { requests, answers, thread }), birthplace })
     }
 
-    pub(super) fn control(&self, command: libc::c_int, request: libc::flock) -> nix::Result<()> {
-        let link = self.0.as_ref().filter(|_| self.1.is_here()).ok_or(Errno::EBADF)?;
-        link.orders.send((command, request)).map_err(|_| Errno::EBADF)?;
+    /// Has the thread call `fcntl`, and waits for the result.
+    pub(super) fn control(&self, command: libc::c_int, lock: libc::flock) -> nix::Result<()> {
+        if !self.birthplace.is_here() {
+            return Err(Errno::EBADF);
+        }
+        let link = self.link.as_ref().ok_or(Errno::EBADF)?;
+        link.requests.send((command, lock)).map_err(|_| Errno::EBADF)?;
         link.answers.recv().map_err(|_| Errno::EBADF)?
     }
 }
 
 impl Drop for LockProxy {
     fn drop(&mut self) {
-        match self.0.take() {
-            Some(Link { orders, thread, .. }) if self.1.is_here() => {
-                drop(orders);
+        match self.link.take() {
+            Some(Link { requests, thread, .. }) if self.birthplace.is_here() => {
+                drop(requests);
                 let _ = thread.join();
             }
-            // A child does not have the thread.
+            // A forked child has no thread to end or to wait for.
             link => mem::forget(link),
         }
     }
 }
 
-fn serve(fd: RawFd, orders: Receiver<Request>, answers: Sender<nix::Result<()>>) {
+fn serve(fd: RawFd, requests: Receiver<Request>, answers: Sender<nix::Result<()>>) {
     let isolated = keep_only(fd);
     let _ = answers.send(isolated);
     if isolated.is_err() {
         return;
     }
-    for (command, request) in orders {
+    for (command, request) in requests {
         // SAFETY: both commands only read `request`.
         let result = unsafe { libc::fcntl(fd, command, &request) };
         let _ = answers.send(Errno::result(result).map(drop));
     }
-    // SAFETY: this thread's copy has no other user. A join can return before an exit closes it.
+    // A join can return before the thread's exit has closed its table, so the locks are ended here.
+    // SAFETY: this thread's copy has no other user.
     unsafe { libc::close(fd) };
 }
 
 /// Gives this thread a table of its own. Copies of other descriptors would keep pipes from ending.
 fn keep_only(fd: RawFd) -> nix::Result<()> {
-    let limit = sysconf(SysconfVar::OPEN_MAX)?.map_or(RawFd::MAX, |limit| limit as RawFd);
     // SAFETY: no other thread is affected, and this one has no file but `fd`.
     Errno::result(unsafe { libc::unshare(libc::CLONE_FILES) })?;
-    for (first, last) in [(0, fd - 1), (fd + 1, RawFd::MAX)] {
-        // SAFETY: these are copies in the new table, and nothing owns them.
-        if unsafe { libc::syscall(libc::SYS_close_range, first, last, 0) } != 0 {
-            // SAFETY: likewise.
-            (first..=last.min(limit)).for_each(|other| _ = unsafe { libc::close(other) });
-        }
-    }
+    // `/proc/self/fd` lists the main thread's table, which is no longer this one.
+    // SAFETY: the descriptors are copies in the new table, and nothing owns them.
+    unsafe { CloseFdsBuilder::new().keep_fds(&[fd]).allow_filesystem(false).closefrom(0) };
     Ok(())
 }
