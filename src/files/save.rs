@@ -1,20 +1,21 @@
 //! Saving a result where the user said.
 //!
-//! A stream that we inherited is written as it stands. A file is written whole, or left untouched:
-//! a draft takes its place if nothing else would change with that, and otherwise it is overwritten
-//! once there is sure to be room.
+//! A stream is written as it stands. A file is replaced by a complete new one, so that a failure at
+//! any point leaves the old one untouched. Only a file that cannot be replaced is overwritten.
 
 use std::fmt::Display;
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
+use std::fs::{self, File, Metadata};
+use std::io::{self, ErrorKind, Read, Seek, Write};
+#[cfg(unix)]
+use std::os::unix::fs::{self as unix, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::STANDARD_STREAM;
 use crate::Error;
-use crate::model::fresh_rng;
 use crate::sys::files as system;
 
+/// As many symbolic links as Linux follows in one path.
 const MAX_LINKS: usize = 40;
 /// How long to wait for the reader of a full stream that does not block.
 const FULL_STREAM_PAUSE: Duration = Duration::from_millis(1);
@@ -27,11 +28,12 @@ pub(crate) struct Target {
 
 enum Kind {
     StandardOutput,
+    /// A descriptor that this process was started with, named as in `/dev/fd/5`.
     Inherited(File),
     /// A device, a named pipe or another process's descriptor. It is opened only once, since
     /// closing a pipe ends its reader.
     Special,
-    /// With its links followed.
+    /// A plain file, which need not exist yet. Its symbolic links have been followed.
     File(PathBuf),
 }
 
@@ -41,13 +43,18 @@ impl Target {
         let refuse = |cause: &dyn Display| {
             Error::Invalid(format!("cannot write {}: {cause}", path.display()))
         };
-        let is_named = |path: &Path| path != Path::new(STANDARD_STREAM);
-        let is_target = |input| is_named(input) && system::is_same_file(path, input);
-        if is_named(path) && path.is_file() && input.is_some_and(is_target) {
+        if path == Path::new(STANDARD_STREAM) {
+            return Ok(Self { path: path.to_owned(), kind: Kind::StandardOutput });
+        }
+        if let Some(input) = input
+            && input != Path::new(STANDARD_STREAM)
+            && path.is_file()
+            && system::is_same_file(path, input)
+        {
             return Err(refuse(&"it is also the input; choose another name"));
         }
-        let kind = if is_named(path) { Kind::of(path) } else { Ok(Kind::StandardOutput) };
-        Ok(Self { path: path.to_owned(), kind: kind.map_err(|cause| refuse(&cause))? })
+        let kind = Kind::of(path).map_err(|cause| refuse(&cause))?;
+        Ok(Self { path: path.to_owned(), kind })
     }
 
     pub(crate) fn is_standard_output(&self) -> bool {
@@ -62,12 +69,13 @@ impl Target {
     pub(crate) fn save(&self, content: &str) -> Result<(), Error> {
         let content = content.as_bytes();
         let saved = match &self.kind {
-            Kind::StandardOutput => pour(io::stdout(), content),
-            Kind::Inherited(file) => pour(file, content),
-            Kind::Special => {
-                File::options().append(true).open(&self.path).and_then(|file| pour(file, content))
-            }
-            Kind::File(path) => replace(path, content),
+            Kind::StandardOutput => write_stream(io::stdout(), content),
+            Kind::Inherited(file) => write_stream(file, content),
+            Kind::Special => File::options()
+                .append(true)
+                .open(&self.path)
+                .and_then(|file| write_stream(file, content)),
+            Kind::File(path) => write_file(path, content),
         };
         saved.map_err(|error| {
             let cause = io::Error::new(error.kind(), format!("{}: {error}", self.path.display()));
@@ -85,15 +93,16 @@ impl Kind {
         if let Some(file) = system::inherited_output(&end) {
             return file.map(Self::Inherited);
         }
-        if path.exists() && (system::is_descriptor(&end) || !path.is_file() && !path.is_dir()) {
+        let is_file_or_folder = path.is_file() || path.is_dir();
+        if path.exists() && (system::is_descriptor(&end) || !is_file_or_folder) {
             return Ok(Self::Special);
         }
-        match File::create_new(&end) {
-            Ok(_) => fs::remove_file(&end)?,
-            Err(_) if fs::symlink_metadata(&end).is_ok() => {
-                File::options().write(true).open(&end)?;
-            }
-            Err(error) => return Err(error),
+        // Only a trial shows whether the file can be written. It leaves nothing changed.
+        if end.symlink_metadata().is_ok() {
+            File::options().write(true).open(&end)?;
+        } else {
+            File::create_new(&end)?;
+            fs::remove_file(&end)?;
         }
         Ok(Self::File(end))
     }
@@ -102,90 +111,110 @@ impl Kind {
 /// Unlike `canonicalize`, this also follows a link to a file that is yet to be made, and stops at
 /// the name of a descriptor.
 fn follow_links(path: &Path) -> PathBuf {
-    let next = |link: &PathBuf| {
-        let to = fs::read_link(link).ok().filter(|_| !system::is_descriptor(link))?;
-        Some(link.parent()?.join(to))
-    };
-    std::iter::successors(Some(path.to_owned()), next).take(MAX_LINKS).last().unwrap_or_default()
+    let mut path = path.to_owned();
+    for _ in 0..MAX_LINKS {
+        match fs::read_link(&path) {
+            Ok(target) if !system::is_descriptor(&path) => path = folder_of(&path).join(target),
+            _ => break,
+        }
+    }
+    path
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
 }
 
 /// Writes to a stream, which its other users may have made non-blocking. A reader that has gone
 /// away is no error.
-fn pour(mut stream: impl Write, mut content: &[u8]) -> io::Result<()> {
+fn write_stream(mut stream: impl Write, mut content: &[u8]) -> io::Result<()> {
     loop {
-        let written = match content {
-            [] => stream.flush().map(|()| None),
-            _ => stream.write(content).map(Some),
-        };
-        match written.map_err(|error| (error.kind(), error)) {
-            Ok(None) | Err((ErrorKind::BrokenPipe, _)) => return Ok(()),
-            Ok(Some(0)) => return Err(ErrorKind::WriteZero.into()),
-            Ok(Some(count)) => content = &content[count..],
-            Err((ErrorKind::WouldBlock | ErrorKind::Interrupted, _)) => {
-                std::thread::sleep(FULL_STREAM_PAUSE);
+        let error = if content.is_empty() {
+            let Err(error) = stream.flush() else { return Ok(()) };
+            error
+        } else {
+            match stream.write(content) {
+                Ok(0) => ErrorKind::WriteZero.into(),
+                Ok(count) => {
+                    content = &content[count..];
+                    continue;
+                }
+                Err(error) => error,
             }
-            Err((_, error)) => return Err(error),
+        };
+        match error.kind() {
+            ErrorKind::BrokenPipe => return Ok(()),
+            ErrorKind::WouldBlock | ErrorKind::Interrupted => std::thread::sleep(FULL_STREAM_PAUSE),
+            _ => return Err(error),
         }
     }
 }
 
-fn replace(path: &Path, content: &[u8]) -> io::Result<()> {
-    let old = match File::options().write(true).open(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => {
-            return Draft::beside(path)?.fill(content)?.rename(path);
-        }
-        other => other?,
-    };
-    // The folder may be closed to us, or read-only around a file that is mounted into it.
-    let stand_in = Draft::beside(path).ok().filter(|draft| {
-        old.metadata().and_then(|old| draft.file.set_permissions(old.permissions())).is_ok()
-            && system::can_stand_in(&draft.file, &old)
-    });
-    // Only the attempt shows that the file is a mount point.
-    match stand_in.map(|draft| draft.fill(content)).transpose()?.map(|draft| draft.rename(path)) {
-        Some(Ok(())) => Ok(()),
-        _ => overwrite(old, content),
+fn write_file(path: &Path, content: &[u8]) -> io::Result<()> {
+    let Ok(old) = path.metadata() else { return replace(path, None, content) };
+    if has_other_hard_links(&old) {
+        return overwrite(path, content);
+    }
+    match replace(path, Some(&old), content) {
+        Err(error) if forbids_replacing(&error) => overwrite(path, content),
+        result => result,
     }
 }
 
-/// What lies beyond the old end goes first, so that a full disk leaves the old bytes as they were.
-fn overwrite(mut file: File, content: &[u8]) -> io::Result<()> {
-    let old_len = file.seek(SeekFrom::End(0))?;
-    let (head, tail) = content.split_at(old_len.min(content.len() as u64) as usize);
-    let grown = file.write_all(tail).and_then(|()| file.sync_all());
-    grown.inspect_err(|_| drop(file.set_len(old_len)))?;
+/// The folder is closed to us or read-only, the file is a mount point, or its owner is one that we
+/// cannot give a new file to. A lack of room is none of these.
+fn forbids_replacing(error: &io::Error) -> bool {
+    use ErrorKind::*;
+    matches!(
+        error.kind(),
+        PermissionDenied | ReadOnlyFilesystem | ResourceBusy | CrossesDevices | InvalidInput
+    )
+}
+
+/// Writes a temporary file, and renames it to `path`. It is removed if anything fails.
+fn replace(path: &Path, old: Option<&Metadata>, content: &[u8]) -> io::Result<()> {
+    // `tempfile` itself would create the file for its owner alone, whatever the umask says.
+    let create = |path: &Path| File::create_new(path);
+    let mut new = tempfile::Builder::new().prefix(".anonmem-").make_in(folder_of(path), create)?;
+    let file = new.as_file_mut();
+    if let Some(old) = old {
+        #[cfg(unix)]
+        unix::fchown(&*file, Some(old.uid()), Some(old.gid()))?;
+        file.set_permissions(old.permissions())?;
+    }
+    file.write_all(content)?;
+    file.sync_all()?;
+    new.persist(path)?;
+    Ok(())
+}
+
+/// Writes over the old bytes, and puts them back if that fails. They go back to where a write has
+/// just succeeded, so neither a full disk nor `ulimit -f` stands in their way.
+fn overwrite(path: &Path, content: &[u8]) -> io::Result<()> {
+    let mut file = File::options().read(true).write(true).open(path)?;
+    let old_len = file.metadata()?.len();
+    let new_len = content.len() as u64;
+    let mut old_bytes = Vec::new();
+    (&file).take(new_len).read_to_end(&mut old_bytes)?;
+
     file.rewind()?;
-    file.write_all(head)?;
-    file.set_len(content.len() as u64)?;
-    file.sync_all()
+    if let Err(error) = file.write_all(content).and_then(|()| file.sync_all()) {
+        old_bytes.truncate(file.stream_position()? as usize);
+        file.set_len(old_len)?;
+        file.rewind()?;
+        file.write_all(&old_bytes)?;
+        return Err(error);
+    }
+    file.set_len(new_len)
 }
 
-/// A file under a name of ours, which is gone again when this is dropped.
-struct Draft {
-    path: PathBuf,
-    file: File,
+/// A new file would take the place of only one of the names.
+#[cfg(unix)]
+fn has_other_hard_links(file: &Metadata) -> bool {
+    file.nlink() > 1
 }
 
-impl Draft {
-    fn beside(path: &Path) -> io::Result<Self> {
-        let path = path.with_file_name(format!(".anonmem-{:016x}", fresh_rng().u64(..)));
-        Ok(Self { file: File::create_new(&path)?, path })
-    }
-
-    fn fill(mut self, content: &[u8]) -> io::Result<Self> {
-        self.file.write_all(content)?;
-        self.file.sync_all()?;
-        Ok(self)
-    }
-
-    fn rename(self, to: &Path) -> io::Result<()> {
-        fs::rename(&self.path, to)
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        // After `rename` there is nothing to remove.
-        let _ = fs::remove_file(&self.path);
-    }
+#[cfg(not(unix))]
+fn has_other_hard_links(_: &Metadata) -> bool {
+    false
 }

@@ -1,9 +1,8 @@
 //! Files that commands write, and the places that people send them to.
 
-use std::ffi::CString;
-use std::fs::{self, File};
+use std::fs;
 use std::io::Read;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::process::Command;
 
@@ -121,23 +120,28 @@ fn a_file_that_is_mounted_is_written_in_place() {
 
 #[test]
 fn a_failed_save_still_prints_the_verdict_and_leaves_the_old_file_whole() {
-    for (before, files) in [("true", 1), ("trap '' XFSZ", 1), ("ln t.json twin", 2)] {
-        let folder = Folder::new();
-        let script = format!("echo old >t.json; {before}; ulimit -f 1; fault --trace t.json");
-        folder.run(&script).exits(3).complains("cannot save").prints(VERDICT);
-        assert_eq!((folder.read("t.json"), folder.count()), ("old\n".into(), files));
+    // One old file is shorter than the limit, and the other is longer than the trace.
+    for old in ["echo old", "seq 99999"] {
+        for (before, files) in [("true", 2), ("trap '' XFSZ", 2), ("ln t.json twin", 3)] {
+            let folder = Folder::new();
+            let script =
+                format!("{old} | tee copy >t.json; {before}; ulimit -f 1; fault --trace t.json");
+            folder.run(&script).exits(3).complains("cannot save").prints(VERDICT);
+            assert!(folder.read("t.json") == folder.read("copy"), "{script}");
+            assert_eq!(folder.count(), files);
+        }
     }
     let script = r#"fault --trace t.json >/dev/null; "$0" replay t.json --html /dev/full"#;
     Folder::new().run(script).exits(3).complains("cannot save").prints("confirmed");
 }
 
 #[test]
-fn saving_over_a_file_changes_only_its_bytes() {
-    // Only root can give a file away, and not every file system has flags.
-    for setting in ["chmod 604 t", "ln t twin", "chown 1 t", "chgrp 1 t", "chattr +d t"] {
+fn saving_over_a_file_keeps_its_mode_owner_and_links() {
+    // Only root can give a file away.
+    for setting in ["chmod 604 t", "ln t twin", "chown 1 t", "chgrp 1 t"] {
         let folder = Folder::new();
         let script = format!(
-            "look() {{ stat -c '%a %u %g %h' t; lsattr t; }}; seq 9999 >t; ln -s t link; {setting}; \
+            "look() {{ stat -c '%a %u %g %h' t; }}; seq 9999 >t; ln -s t link; {setting}; \
              look >before; fault --trace link; look >after; test -L link"
         );
         folder.run(&script).exits(0);
@@ -147,18 +151,6 @@ fn saving_over_a_file_changes_only_its_bytes() {
 }
 
 #[test]
-fn saving_over_a_file_keeps_its_extended_attributes() {
-    let folder = Folder::new();
-    let (path, key) = (folder.0.path().join("t"), CString::new("user.origin").unwrap());
-    let file = File::create(&path).unwrap();
-    // SAFETY: the key ends in a zero byte, and the value is one byte long.
-    if unsafe { libc::fsetxattr(file.as_raw_fd(), key.as_ptr(), c"x".as_ptr().cast(), 1, 0) } != 0 {
-        return eprintln!("skipped: this file system has no extended attributes");
-    }
-    folder.run("fault --trace t").exits(1);
-    let file = File::open(&path).unwrap();
-    // SAFETY: with no room given, this only asks for the value's length.
-    let len = unsafe { libc::fgetxattr(file.as_raw_fd(), key.as_ptr(), std::ptr::null_mut(), 0) };
-    assert_eq!(len, 1);
-    assert_is_trace(&folder.read("t"));
+fn a_new_file_gets_the_mode_that_the_umask_gives() {
+    Folder::new().run("umask 027; fault --trace t >/dev/null; stat -c %a t").prints("640");
 }

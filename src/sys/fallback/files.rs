@@ -26,12 +26,7 @@ pub(crate) fn is_standard_output(path: &Path) -> bool {
         || handle(path).is_some_and(|file| Handle::stdout().is_ok_and(|output| output == file))
 }
 
-/// Never, since there is no telling what else the user has set on the old file.
-pub(crate) fn can_stand_in(_draft: &File, _old: &File) -> bool {
-    false
-}
-
-/// Only of a plain file, since opening a pipe may block.
+/// `None` for anything but a plain file, since opening a pipe may block.
 fn handle(path: &Path) -> Option<Handle> {
-    path.is_file().then(|| Handle::from_path(path).ok())?
+    if path.is_file() { Handle::from_path(path).ok() } else { None }
 }
