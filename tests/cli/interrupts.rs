@@ -40,3 +40,21 @@ fn it_ends_a_search_that_is_stuck_in_a_plain_method() {
     signal(search.pid(), Signal::SIGINT);
     assert_eq!(search.finish().complains("did not stop").status, None);
 }
+
+#[test]
+fn it_ends_a_stuck_search_that_is_a_containers_process_1() {
+    const CONTAINER: [&str; 4] = ["--map-root-user", "--pid", "--fork", "--kill-child"];
+    if !Command::new("unshare").args(CONTAINER).arg("true").status().is_ok_and(|it| it.success()) {
+        return eprintln!("skipped: this system allows no process namespace");
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let mut unshare = Command::new("unshare");
+    unshare.args(CONTAINER).args(["env", "--default-signal=INT"]).arg(example("stuck"));
+    unshare.args(["check", "stuck"]).current_dir(&folder);
+    let container = Background::of(unshare);
+    wait_until("it is stuck", || folder.path().join("stuck").exists());
+
+    let children = proc_file(container.pid(), &format!("task/{}/children", container.pid()));
+    signal(children.trim().parse().unwrap(), Signal::SIGINT);
+    container.finish().complains("did not stop").exits(130);
+}

@@ -7,18 +7,10 @@ use std::sync::atomic::AtomicU32;
 
 use super::registers::AtomicU64;
 
-pub(crate) mod memory {
-    use sysinfo::System;
-
-    /// In bytes. On a 32-bit system, half of the addresses are about as many as a process can get.
-    pub(crate) fn available() -> usize {
-        let mut system = System::new();
-        system.refresh_memory();
-        // Some versions of macOS report that none is available while much is only compressed.
-        let unused = system.total_memory().saturating_sub(system.used_memory());
-        let known =
-            Some(system.available_memory().max(unused)).filter(|_| system.total_memory() > 0);
-        known.unwrap_or(u64::MAX).min(isize::MAX as u64) as usize
+/// Only the machine's own memory is known to limit a process.
+pub(super) mod limits {
+    pub(crate) fn cgroup_room() -> Option<u64> {
+        None
     }
 
     pub(crate) fn address_space_room() -> Option<u64> {
@@ -63,7 +55,9 @@ pub(crate) mod futex {
         false
     }
 
-    pub(crate) fn wake_all(_: &AtomicU32) {}
+    pub(crate) fn wake_all(_: &AtomicU32) -> bool {
+        false
+    }
 }
 
 pub(crate) fn sharpen_sleeps() {}

@@ -7,8 +7,8 @@ pub(crate) mod files;
 pub(crate) mod fork;
 pub(crate) mod futex;
 mod keeper;
+pub(super) mod limits;
 mod lock_proxy;
-pub(crate) mod memory;
 pub(crate) mod processes;
 #[cfg(feature = "cli")]
 pub(crate) mod pthread;
