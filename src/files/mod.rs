@@ -3,12 +3,15 @@
 #![forbid(unsafe_code)]
 
 pub(crate) mod permutations;
+#[cfg(feature = "cli")]
 mod save;
 
+#[cfg(feature = "cli")]
 pub(crate) use save::Target;
 
+use std::borrow::Cow;
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use crate::Error;
@@ -22,46 +25,46 @@ pub(crate) fn load<T>(
     limit: u64,
     parse: impl FnOnce(&[u8]) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    let read = || {
-        let (source, stated_len): (Box<dyn Read>, _) = if path == Path::new(STANDARD_STREAM) {
-            (Box::new(std::io::stdin()), 0)
-        } else {
-            (Box::new(File::open(path)?), path.metadata()?.len())
-        };
-        let mut bytes = Vec::new();
-        // A pipe or a device has no length to go by.
-        let too_long =
-            stated_len > limit || source.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit;
-        if too_long {
-            return Err(std::io::Error::other(format!(
-                "it is larger than the limit of {} MiB",
-                limit >> 20
-            )));
-        }
-        Ok(bytes)
-    };
     let named =
         |cause: &dyn std::fmt::Display| Error::Invalid(format!("{}: {cause}", path.display()));
-    parse(&read().map_err(|cause| named(&cause))?).map_err(|cause| named(&cause))
+    let bytes = read(path, limit).map_err(|cause| named(&cause))?;
+    parse(&bytes).map_err(|cause| named(&cause))
 }
 
-/// Decodes UTF-8, or UTF-16 in either byte order, with or without a byte-order mark. Bytes of
-/// another code page become U+FFFD: digits and separators are the same in all of them.
-pub(crate) fn decode(bytes: &[u8]) -> String {
-    let zeros_from =
-        |first: usize| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-    let mostly_zero =
-        |first| zeros_from(first) > bytes.len() / 8 && zeros_from(first) > zeros_from(1 - first);
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let units = bytes.chunks(2).map(|pair| pair.try_into().map_or(0xfffd, unit));
-        String::from_utf16_lossy(&units.collect::<Vec<_>>())
+fn read(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+    let too_large =
+        || io::Error::other(format!("it is larger than the limit of {} MiB", limit >> 20));
+    let source: Box<dyn Read> = if path == Path::new(STANDARD_STREAM) {
+        Box::new(io::stdin())
+    } else if path.metadata()?.len() > limit {
+        return Err(too_large());
+    } else {
+        Box::new(File::open(path)?)
     };
-    let text = match bytes {
-        [0xff, 0xfe, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] => utf16(u16::from_be_bytes),
-        _ if mostly_zero(1) => utf16(u16::from_le_bytes),
-        _ if mostly_zero(0) => utf16(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    };
-    text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}').to_owned()
+    // A pipe or a device has no length to go by, and may never end.
+    let mut bytes = Vec::new();
+    if source.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
+        return Err(too_large());
+    }
+    Ok(bytes)
+}
+
+/// Decodes UTF-8, or what a byte-order mark says. Letters of another code page become U+FFFD, which
+/// does no harm: digits and separators are the same in all of them.
+pub(crate) fn text(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
+    // Some DOS programs end a file with Ctrl-Z.
+    let (text, ..) = encoding_rs::UTF_8.decode(bytes.strip_suffix(b"\x1a").unwrap_or(bytes));
+    if text.contains('\0') {
+        return Err(Error::Invalid(
+            "it has zero bytes, so it is not UTF-8 text. Save a workbook as CSV. \
+             Convert UTF-16 that has no byte-order mark, as with `iconv -f UTF-16LE -t UTF-8`"
+                .into(),
+        ));
+    }
+    Ok(text)
+}
+
+/// As [`text`], but with no error of its own.
+pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    encoding_rs::UTF_8.decode(bytes).0
 }

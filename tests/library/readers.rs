@@ -31,6 +31,17 @@ fn permutations_as_people_type_them() {
         "Ada,team 1,2,3,1\nBo,team 2,3,1,2",
         "Permutations of the registers 1 2 3 for two\n2,3,1\n3,1,2",
         "２，３，１\n３\u{3000}１\u{3000}２",
+        "Worker 1,2,3,1,3 tries\nWorker 2,3,1,2,12:30",
+        "Worker #1,2,3,1\nC#,3,1,2",
+        "\"#1\",2,3,1\n\"Doe, J. #2\",3,1,2",
+        "2,3,1,\"see #4,\nbelow\"\n3,1,2, # a 5\" disk\n# \"",
+        "\"# a comment, in one cell\"\n\"P1: 2,3,1\"\n\"P2: 3,1,2\"",
+        "\"Lab, 4\",2,3,1,\"4, at most\"\n\"Lab, 4\",3,1,2,\"4, at most\"",
+        "(2,3,1) (1st)\n(3,1,2) (2nd)",
+        "f(1) = (2 3 1)\nf(2) = (3 1 2)",
+        "1: 2,3,1\n2: 3,1,2\n\u{1a}",
+        "n = 2, m = 3\n- 2,3,1\n- 3,1,2",
+        "Registers: 1 2 3\n2 3 1\n3 1 2",
         "[\n  (2,3,1),\n  (3,1,2),\n]\n",
         "sep=;\r\nTable I, 2019;;\r\n;;\r\nR1;R2;R3\r\n\"2\";\"3\";\"1\"\r\n3.0;1.0;2.0;\r\n",
         "Register 1\tRegister 2\tRegister 3\n2\t3\t1 # p\n\n# 1,2,3\n3\u{a0}1\u{a0}2\n",
@@ -57,22 +68,33 @@ fn a_faulty_row_is_reported_by_its_number() {
         ("#N/A,2,3\n1,2,3", "row 1: \"#N/A\" is not"),
         ("1,2,3\n#REF!;2;3", "row 2: \"#REF!\" is not"),
         ("1,2,3\n###,2,3", "row 2: \"###\" is not"),
-        ("P1: 2,NaN,1\nP2: 3,1,2", "row 1: \"NaN\" is not"),
+        ("P1: 2,NaN,1\nP2: 3,1,2", "\"NaN\" is not"),
         ("who,a,b,c\nAda,n/a,3,1\nBo,3,1,2", "row 2: \"n/a\" is not"),
         ("2,3,1,first\n3,3,2,second", "row 2: 3 is repeated"),
         ("2,3,1,first\n3,1,x,second", "row 2: \"x\" is not"),
-        ("NaN,3,1,Ada,a first try\n3,1,2,Bo,", "row 1: \"NaN\" is not"),
-        ("Ada,2,#REF!,1,a first try\nBo,3,1,2,", "row 1: \"#REF!\" is not"),
-        (",3,1,Ada,a first try\n3,1,2,Bo,\n1,3,2,Cy,", "row 1: 2 is missing"),
+        ("NaN,3,1,Ada,a first try\n3,1,2,Bo,", "row 1: \"NaN\" or \"Ada\" is not"),
+        ("Ada,2,#REF!,1,a first try\nBo,3,1,2,", "\"#REF!\" is not"),
+        (",3,1,Ada,a first try\n3,1,2,Bo,\n1,3,2,Cy,", "row 1: \"Ada\" is not"),
         ("2,3,1,\"two\nlines\"\n3,3,2,", "row 3: 3 is repeated"),
         ("2,3,1,-4\n3,1,2", "row 1: \"-4\" is not"),
-        ("1,2,3\n2,3,1 and 3,1,2", "row 2: \"and\" is not"),
+        ("1,2,3\n2,3,1 and 3,1,2", "row 2: it has a second row"),
+        ("2,3,1,\"\n3,1,2,\"\n1,3,2\n1,2,3", "row 1: 1 is repeated"),
+        ("2,3,1,#4,\"or\n1,3,2\"\n3,1,2", "row 2: \"2\\\"\" is not"),
+        ("#REF!,#REF!,#REF!\n3,1,2", "row 1: \"#REF!\" is not"),
+        ("P1,,,\nP2,3,1,2", "row 1: \"P1\" is not"),
+        ("2,3,1\n-,-,-", "row 2: \"-\" is not"),
+        ("worker,1,2,3\nP1,2,3,1\nP2,3,1,2", "row 1 is not labelled like the others"),
+        ("P 3,2,1\nQ 3,1,2", "m is in doubt"),
+        ("1,2,3 tries\n2,1,3 tries", "m is in doubt"),
+        ("2\0,\01\0", "iconv"),
+        (&"1,".repeat(200_000), "row 1 is too long"),
+        (&"1\n".repeat(20_000), "512"),
         ("only a title", "no row of numbers"),
         ("# anonmem-permutations 2\n1", "version 2"),
-        (&"1\n".repeat(513), "row 513"),
+        (&"1\n".repeat(513), "512"),
     ] {
-        let error = rows(text.as_bytes()).unwrap_err();
-        assert!(error.contains(message), "{error}");
+        let read = rows(text.as_bytes());
+        assert!(read.as_ref().is_err_and(|error| error.contains(message)), "{text}: {read:?}");
     }
 }
 
@@ -86,6 +108,16 @@ fn a_heading_with_digits_is_never_dropped_silently() {
 fn a_first_row_that_may_be_a_header_is_a_worker_and_gets_a_note() {
     let file = PermutationFile::parse(b"1,2,3\n2,3,1\n", None, None).unwrap();
     assert!(file.rows.len() == 2 && file.notes[0].contains('#'));
+    let file = PermutationFile::parse(b"worker,0,1,2\nAda,1,2,0\nBo,2,0,1", None, None).unwrap();
+    assert!(file.rows.len() == 3 && file.notes[0].contains('#'));
+}
+
+#[test]
+fn a_first_row_in_order_is_surely_a_worker_if_its_label_or_n_says_so() {
+    for (text, n) in [("P9: 1,2,3\nP10: 2,3,1", None), ("leader,1,2,3\nP1,2,3,1", Some(2))] {
+        let file = PermutationFile::parse(text.as_bytes(), n, None).unwrap();
+        assert!(file.rows.len() == 2 && file.notes.is_empty(), "{text}");
+    }
 }
 
 /// Overwrites, inserts or cuts bytes.
@@ -117,7 +149,7 @@ proptest! {
     ) {
         let (open, close) = if bracketed { ("[", "]") } else { ("", "") };
         let row = |row: &Vec<usize>| format!("{open}{}{close}{newline}", row.iter().map(|entry| entry - usize::from(from_zero)).join(separator));
-        let text = format!("{}{title}{}", if marked { "\u{feff}" } else { "" }, table.iter().map(row).join(""));
+        let text = format!("{}{title}{}", if marked || encoding > 0 { "\u{feff}" } else { "" }, table.iter().map(row).join(""));
         let bytes = match encoding {
             0 => text.into_bytes(),
             1 => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
@@ -130,7 +162,8 @@ proptest! {
     fn no_row_with_digits_vanishes(bytes in damaged(b"2,3,1\n3,1,2\n1,2,3\n", b"0123,;x.- \n\xe9")) {
         let with_digits = bytes.split(|&byte| byte == b'\n').filter(|line| line.iter().any(u8::is_ascii_digit)).count();
         if let Ok(file) = PermutationFile::parse(&bytes, None, None) {
-            prop_assert_eq!(file.rows.len() + file.notes.len(), with_digits);
+            let headings = file.notes.iter().filter(|note| note.ends_with("heading")).count();
+            prop_assert_eq!(file.rows.len() + headings, with_digits);
         }
     }
 
