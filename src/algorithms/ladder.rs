@@ -6,6 +6,8 @@
 //!
 //! Both forms leave out accesses that cannot matter: a scan ends at the first higher round, and
 //! lines 14-17 skip my own registers and swap only after reading ⊥.
+//!
+//! Invariants can see `round` and `mine`, as `examples/papers` needs for the paper's Lemma 3.2.
 
 use crate::Entry;
 use crate::listing::*;
@@ -31,46 +33,47 @@ fn is_above(word: Word, round: u32) -> bool {
 #[algorithm]
 pub struct Ladder {
     mine: Registers,
+    /// 0 while I am outside.
+    round: u32,
 }
 
-#[algorithm(model = AnonymousReadModifyWrite)]
+#[algorithm(model = AnonymousReadModifyWrite, observe(round, mine))]
 impl Ladder {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()
     }
 
     fn lock(&mut self, p: Process) {
-        let mut round: u32 = 0;
         loop {
             #[line("IPL 4")]
-            let overtaken = p.registers().any(|x| is_above(p.read(x), round));
-            if overtaken && round == 0 {
+            let overtaken = p.registers().any(|x| is_above(p.read(x), self.round));
+            if overtaken && self.round == 0 {
                 p.queue();
                 continue;
             }
             if !overtaken {
-                round += 1;
-                if round == 1 {
+                self.round += 1;
+                if self.round == 1 {
                     #[line("IPL 9")]
                     for x in p.registers() {
-                        self.claim(p, x, 1);
+                        self.claim(p, x);
                     }
                 } else {
-                    self.climb(p, round);
+                    self.climb(p);
                 }
                 if self.mine.len() == p.m() {
                     return;
                 }
             }
-            if overtaken || self.mine.len() * (p.n() + 1 - round as usize) < p.m() {
+            if overtaken || self.mine.len() * (p.n() + 1 - self.round as usize) < p.m() {
                 self.withdraw(p);
-                round = 0;
+                self.round = 0;
             }
         }
     }
 
-    fn claim(&mut self, p: Process, x: Register, round: u32) -> bool {
-        let won = p.swap(x, EMPTY, Word::from_number(round));
+    fn claim(&mut self, p: Process, x: Register) -> bool {
+        let won = p.swap(x, EMPTY, Word::from_number(self.round));
         if won {
             self.mine.insert(x);
         }
@@ -78,17 +81,17 @@ impl Ladder {
     }
 
     #[cold]
-    fn climb(&mut self, p: Process, round: u32) {
+    fn climb(&mut self, p: Process) {
         #[line("IPL 13")]
         for x in self.mine.members() {
-            p.write(x, Word::from_number(round));
+            p.write(x, Word::from_number(self.round));
         }
         #[line("IPL 15")]
         for x in p.registers().except(&self.mine) {
             loop {
                 let word = p.read(x);
                 #[line("IPL 16")]
-                if is_above(word, round - 1) || word.is_empty() && self.claim(p, x, round) {
+                if is_above(word, self.round - 1) || word.is_empty() && self.claim(p, x) {
                     break;
                 }
                 p.wait();
@@ -112,6 +115,7 @@ impl Ladder {
 
     #[line("IPL 27")]
     fn unlock(&mut self, p: Process) {
+        self.round = 0;
         for x in self.mine.drain() {
             if self.mine.is_empty() {
                 // A full write, so that my next scan cannot run ahead of this release.
@@ -143,20 +147,21 @@ impl Ladder {
 #[algorithm]
 pub struct LadderAsPrinted {
     mine: Registers,
+    /// 0 while I am outside.
+    round: u32,
 }
 
-#[algorithm(model = AnonymousReadModifyWrite)]
+#[algorithm(model = AnonymousReadModifyWrite, observe(round, mine))]
 impl LadderAsPrinted {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_admissible()
     }
 
     fn lock(&mut self, p: Process) {
-        let mut round: u32 = 0;
         loop {
             #[line("IPL 4")]
-            if p.registers().any(|x| is_above(p.read(x), round)) {
-                round = 0;
+            if p.registers().any(|x| is_above(p.read(x), self.round)) {
+                self.round = 0;
                 p.queue();
                 if self.mine.is_empty() {
                     continue;
@@ -166,30 +171,30 @@ impl LadderAsPrinted {
                     p.queue();
                 }
             }
-            round += 1;
-            if round == 1 {
+            self.round += 1;
+            if self.round == 1 {
                 #[line("IPL 9")]
                 for x in p.registers() {
-                    self.claim(p, x, 1);
+                    self.claim(p, x);
                 }
             } else {
                 #[line("IPL 13")]
                 for x in self.mine.members() {
-                    p.write(x, Word::from_number(round));
+                    p.write(x, Word::from_number(self.round));
                 }
                 #[line("IPL 15")]
                 for x in p.registers().except(&self.mine) {
                     loop {
                         let word = p.read(x);
                         #[line("IPL 16")]
-                        if is_above(word, round - 1) || word.is_empty() && self.claim(p, x, round) {
+                        if is_above(word, self.round - 1) || word.is_empty() && self.claim(p, x) {
                             break;
                         }
                         p.wait();
                     }
                 }
             }
-            if self.mine.len() * (p.n() + 1 - round as usize) < p.m() {
+            if self.mine.len() * (p.n() + 1 - self.round as usize) < p.m() {
                 #[line("IPL 22", "withdraws")]
                 for x in self.mine.drain() {
                     p.write(x, EMPTY);
@@ -199,15 +204,15 @@ impl LadderAsPrinted {
                 while p.registers().any(|x| !p.read(x).is_empty()) {
                     p.queue();
                 }
-                round = 0;
-            } else if round as usize == p.n() {
+                self.round = 0;
+            } else if self.round as usize == p.n() {
                 return;
             }
         }
     }
 
-    fn claim(&mut self, p: Process, x: Register, round: u32) -> bool {
-        let won = p.swap(x, EMPTY, Word::from_number(round));
+    fn claim(&mut self, p: Process, x: Register) -> bool {
+        let won = p.swap(x, EMPTY, Word::from_number(self.round));
         if won {
             self.mine.insert(x);
         }
@@ -216,6 +221,7 @@ impl LadderAsPrinted {
 
     #[line("IPL 27")]
     fn unlock(&mut self, p: Process) {
+        self.round = 0;
         for x in self.mine.drain() {
             if self.mine.is_empty() {
                 p.write(x, EMPTY);
