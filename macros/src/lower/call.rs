@@ -16,7 +16,7 @@ use crate::effects::{Root, as_parameter, changes_self};
 use crate::operation::Operation;
 use crate::parse::{is_process, process_name};
 use crate::program::{Code, Node};
-use crate::syntax::{bare, is_self, output_of};
+use crate::syntax::{bare, generated_at, is_self, output_of};
 
 /// What a method gets for a parameter.
 pub enum Meaning {
@@ -173,7 +173,7 @@ impl<'a> Lowering<'a> {
                 let is_borrowed = as_parameter(&self.code(receiver).expr).is_some();
                 borrowed_receiver = match is_borrowed {
                     true => (**receiver).clone(),
-                    false => parse_quote_spanned!(receiver.span()=> &mut (#receiver)),
+                    false => parse_quote_spanned!(generated_at(receiver.span())=> &mut (#receiver)),
                 };
                 arguments = vec![&borrowed_receiver];
                 arguments.extend(&method.args);

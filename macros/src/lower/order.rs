@@ -18,7 +18,9 @@ use super::Lowering;
 use crate::effects::{Context, Effects, Root, as_parameter, changes_self, overlap};
 use crate::program::{Code, Node, Variables};
 use crate::spelling::for_types_only;
-use crate::syntax::{PROCESS, as_name, bare, contains, is_one_of, is_self, unwrapped};
+use crate::syntax::{
+    PROCESS, as_name, bare, contains, generated_at, is_one_of, is_self, unwrapped,
+};
 
 /// How an operand is used.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -150,7 +152,8 @@ impl Lowering<'_> {
 
     /// For code that gives the same whenever it runs, unless it panics.
     fn kept_if_possible(&mut self, mut code: Code) -> Code {
-        let (generated, span) = (quote!(::anonmem::listing::generated), code.expr.span());
+        let generated = quote!(::anonmem::listing::generated);
+        let span = generated_at(code.expr.span());
         let mutable = has_parameter(&code.expr).then(|| quote!(mut));
         // On copies, since it may move a variable and then be evaluated again.
         let names = code.uses.iter().map(|&variable| &self.program.variables[variable].name);

@@ -10,13 +10,20 @@ use super::Lowering;
 use super::scope::{Referent, has_same_origin, process_at};
 use crate::effects::{follow, put_arguments_first};
 use crate::program::{Code, Variables};
-use crate::syntax::{flattened, is_binding, macro_arguments, make_macro_an_expression};
+use crate::syntax::{
+    flattened, generated_at, is_binding, macro_arguments, make_macro_an_expression,
+};
 
 impl Lowering<'_> {
     /// An expression that needs no lowering, with its names resolved.
     pub(super) fn code(&self, expr: &Expr) -> Code {
-        let (mut expr, mut renamer) = (expr.clone(), Renamer::new(self));
+        let mut expr = expr.clone();
+        let mut renamer = Renamer::new(self);
         renamer.visit_expr_mut(&mut expr);
+        // Where the code ends up, the author's parentheses may be needless, and rustc would say so.
+        if let Expr::Paren(syn::ExprParen { paren_token, .. }) = &mut expr {
+            *paren_token = syn::token::Paren(generated_at(paren_token.span.join()));
+        }
         Code { expr, uses: renamer.uses }
     }
 
