@@ -189,3 +189,66 @@ fn listings_share_functions_and_find_their_work_on_giving_up() {
     assert_eq!(violated(check(Majority::default(), 2, 3).giving_up()), None);
     assert_eq!(violated(check(Minority::default(), 2, 3)), Some(Property::Exclusion));
 }
+
+#[derive(Clone, Copy, PartialEq, Record)]
+struct Claim {
+    round: u8,
+    by: Option<Identity>,
+    value: u16,
+}
+
+/// Its `choice` lies where a `Claim` has a plain number.
+#[derive(Clone, Copy, PartialEq, Record)]
+struct Vote {
+    round: u8,
+    by: Option<Identity>,
+    choice: Option<Identity>,
+}
+
+#[algorithm(model = ReadModifyWrite, register = Vote)]
+fn vote(p: Process) {
+    let x = p.pick(&p.registers());
+    let mine = Vote { round: 1, by: Some(p.me()), choice: Some(p.me()) };
+    if p.fetch_and_store(x, mine).round == 0 {
+        assert!(p.read(x) != mine, "this is false of a process that runs alone");
+    }
+}
+
+#[algorithm(model = ReadModifyWrite)]
+fn vote_indirectly(p: Process) {
+    vote(p);
+}
+
+#[algorithm]
+struct Votes;
+
+#[algorithm(model = ReadModifyWrite, register = Claim, termination = AllTakePart)]
+impl Votes {
+    fn run(&mut self, p: Process) {
+        vote_indirectly(p);
+    }
+}
+
+#[algorithm(model = ReadWrite, register = u32)]
+fn note(p: Process, value: u32) {
+    p.write(p.pick(&p.registers()), value);
+}
+
+/// The number that it notes would be no process's identity.
+#[algorithm]
+struct Notes;
+
+#[algorithm(model = ReadWrite, register = Option<Identity>, termination = WaitFree)]
+impl Notes {
+    fn run(&mut self, p: Process) {
+        p.write(p.pick(&p.registers()), Some(p.me()));
+        note(p, 1000);
+    }
+}
+
+#[test]
+fn a_callees_words_are_not_renumbered_as_its_callers_records() {
+    let verdict = |entry: Entry| violated(entry.check(Size::new(2, 1).unwrap()).unwrap());
+    assert_eq!(verdict(Entry::task("votes", Votes)), Some(Property::Assertion));
+    assert_eq!(verdict(Entry::task("notes", Notes)), None);
+}

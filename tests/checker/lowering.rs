@@ -12,7 +12,7 @@ const SCRIPTS: u64 = 40;
 /// fields, which are the result.
 macro_rules! listings {
     ($($name:ident { $($body:tt)* } $(+ { $($function:item)* })?)*) => {$(
-        #[allow(clippy::all, unused, reason = "each construct is meant as it stands")]
+        #[allow(clippy::all, unused, non_snake_case, reason = "each construct is meant as it stands")]
         mod $name {
             mod as_listing {
                 use anonmem::listing::*;
@@ -38,10 +38,12 @@ macro_rules! listings {
 
                 impl Subject { $($body)* }
 
-                pub fn passage(subject: &mut Subject, p: Process) {
-                    subject.lock(p);
-                    subject.unlock(p);
-                }
+                pub const PLAIN: crate::lowering::harness::Plain<Subject> = crate::lowering::harness::Plain {
+                    lock: Subject::lock,
+                    unlock: Subject::unlock,
+                    give_up: |_, _| unreachable!("these listings make no offer to give up"),
+                    has_variables: false,
+                };
             }
 
             use crate::lowering::{Notes, SCRIPTS, Size, harness};
@@ -50,7 +52,7 @@ macro_rules! listings {
 
             impl harness::Work for Comparison {
                 fn run(size: Size, notes: &mut impl Notes) {
-                    let outcome = harness::compare::<as_listing::Subject, _>(as_rust::passage, SCRIPTS, size, notes);
+                    let outcome = harness::compare::<as_listing::Subject, _>(as_rust::PLAIN, SCRIPTS, size, notes);
                     assert!(outcome.unwrap() < SCRIPTS, "it always panics");
                 }
             }

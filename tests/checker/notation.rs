@@ -1,5 +1,7 @@
 //! Records, views and numbers, and listings that the attribute once gave another meaning.
 
+mod surroundings;
+
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
@@ -231,4 +233,95 @@ fn a_record_that_fits_keeps_the_stored_width_of_an_identity() {
     let register = [AtomicU64::new(0)];
     solve(Signs, &register, 2, 0x1ab);
     assert_eq!(register.map(AtomicU64::into_inner), [0x6000_0000_003a_b002]);
+}
+
+/// Panics at the count 2, which an `any` that stopped at the first 0 might never meet.
+#[algorithm]
+struct LooksUp;
+
+#[algorithm(model = AnonymousReadModifyWrite, register = u8, termination = WaitFree)]
+impl LooksUp {
+    fn run(&mut self, p: Process) -> bool {
+        p.fetch_and_add(p.pick(&p.registers()), 1);
+        p.pass().any(|count| [true, false][usize::from(count)])
+    }
+}
+
+/// Compares as equal to any other.
+#[derive(Clone, Value)]
+struct Blind(bool);
+
+impl PartialEq for Blind {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+#[algorithm]
+struct Ties;
+
+#[algorithm(model = AnonymousReadWrite, register = bool, termination = WaitFree)]
+impl Ties {
+    fn run(&mut self, p: Process) -> bool {
+        p.write(p.pick(&p.registers()), true);
+        p.pass().standing_in(1, |flag| Some(Blind(flag))).is_some_and(|key| key.0)
+    }
+}
+
+fn fault_of(entry: Entry, n: usize, m: usize) -> Option<Property> {
+    let outcome = entry.check(Size::new(n, m).unwrap()).unwrap().run().unwrap();
+    assert!(outcome.holds() || outcome.violated().is_some());
+    outcome.violated()
+}
+
+#[test]
+fn a_view_shows_no_order_by_stopping_early_or_by_a_tie() {
+    assert_eq!(fault_of(Entry::task("looks-up", LooksUp), 2, 2), Some(Property::Assertion));
+    assert_eq!(fault_of(Entry::task("ties", Ties), 1, 2), Some(Property::Assertion));
+}
+
+#[algorithm]
+struct ShortBranches;
+
+#[algorithm(shared(c: u8 = 0), termination = WaitFree)]
+impl ShortBranches {
+    #[rustfmt::skip]
+    fn run(&mut self, p: Process) -> u8 {
+        let seen = if p.n() == 2 { p.read(c) } else { p.read(c) + 1 };
+        if seen == 1 {
+            1
+        } else if seen == 2 { 2 } else {
+            3
+        }
+    }
+}
+
+#[test]
+fn a_line_of_which_any_part_ran_is_not_said_never_to_have() {
+    let check = Entry::task("short", ShortBranches).check(Size::new(2, 1).unwrap());
+    let unreached = check.unwrap().run().unwrap().unreached;
+    assert_eq!(Vec::from_iter(unreached.iter().map(|line| line.text)), ["1"]);
+}
+
+/// The operand that fails the assumption comes before the one that would fail the assertion.
+#[algorithm]
+struct AssumesFirst;
+
+#[algorithm(shared(c: u8 = 0), termination = WaitFree)]
+impl AssumesFirst {
+    fn run(&mut self, p: Process) -> u8 {
+        let pair = (p.assume(false), self.fails(p));
+        pair.1
+    }
+
+    fn fails(&self, p: Process) -> u8 {
+        assert!(p.read(c) == 1);
+        0
+    }
+}
+
+#[test]
+fn an_assumption_among_operands_keeps_its_place() {
+    let check = Entry::task("assumes", AssumesFirst).check(Size::new(1, 1).unwrap());
+    assert_eq!(check.unwrap().run().unwrap().violated(), None);
 }

@@ -1,6 +1,9 @@
 //! Runs the same tokens as plain Rust and as a listing, on a memory that answers from a script.
 //!
-//! Generated listings are compiled with this file and `anonmem` alone, so it uses no other crate.
+//! Generated listings are compiled with this file, `plain.rs` and `anonmem` alone, so it uses no other crate.
+
+#[path = "plain.rs"]
+pub mod plain;
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
@@ -8,7 +11,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::AtomicU64;
 
 use anonmem::Participant;
-use anonmem::listing::generated::{Shown, Value};
+use anonmem::listing::generated::{Content, Shown, Value};
 use anonmem::model::{
     AnonymousReadModifyWrite as Model, Identity, Lock, Machine, Memory, Notes, Register, Size,
     Snapshot, Status, Task, Termination, Word,
@@ -23,6 +26,33 @@ struct Script {
     log: Vec<String>,
     accesses: usize,
     fuel: u32,
+    /// The listing has named variables, so its registers hold records.
+    has_variables: bool,
+    /// How many more offers to give up are declined. It is `None` outside `lock`.
+    patience: Option<u64>,
+    is_giving_up: bool,
+    /// The code is plain Rust, which gives up by unwinding.
+    is_plain: bool,
+}
+
+/// What plain Rust unwinds with when it gives up.
+struct GivesUp;
+
+/// What every named variable starts with.
+const START: u32 = 1;
+
+/// The word for a variable with this value.
+fn variable_word(value: u32) -> Word {
+    (value ^ START).to_word(Size::new(1, 1).unwrap())
+}
+
+/// The word that stands for one of the script's answers.
+fn answer_word(answer: u32) -> Word {
+    if SCRIPT.with_borrow(|script| script.has_variables) {
+        variable_word(answer)
+    } else {
+        Word::from_number(answer)
+    }
 }
 
 thread_local!(static SCRIPT: RefCell<Script> = RefCell::default());
@@ -41,7 +71,7 @@ fn access(what: String) -> u32 {
 /// What a listing calls besides the notation.
 #[allow(dead_code, reason = "each listing uses a part")]
 pub mod words {
-    use super::{SCRIPT, Word};
+    use super::{GivesUp, SCRIPT, Word};
 
     pub fn n(word: Word) -> u32 {
         word.number().unwrap_or(0)
@@ -75,132 +105,30 @@ pub mod words {
         })
     }
 
+    /// Now and then, has the process give up here. A listing must have a wait right before this, and
+    /// an access right after it, so that its step ends here.
+    pub fn offer_to_give_up() {
+        let unwinds = SCRIPT.with_borrow_mut(|script| {
+            script.is_giving_up = script.patience == Some(0);
+            script.patience = script.patience.map(|patience| patience.saturating_sub(1));
+            script.is_giving_up && script.is_plain
+        });
+        if unwinds {
+            std::panic::resume_unwind(Box::new(GivesUp));
+        }
+    }
+
+    pub struct Pair {
+        pub left: u32,
+        pub right: u32,
+    }
+
     /// A listing cannot keep one.
     #[derive(Clone, Copy, PartialEq)]
     pub struct Parity(pub u32);
 
     pub fn parity(number: u32) -> Parity {
         Parity(number % 2)
-    }
-}
-
-/// The notation, as ordinary types with no cleverness.
-#[allow(dead_code, reason = "each listing uses a part")]
-pub mod plain {
-    pub use anonmem::listing::{EMPTY, Word};
-
-    use super::access;
-
-    pub type Register = usize;
-
-    #[derive(Clone, Copy)]
-    pub struct Process(pub usize);
-
-    impl Process {
-        pub fn m(self) -> usize {
-            self.0
-        }
-
-        pub fn registers(self) -> Registers {
-            Registers((0..self.0).collect())
-        }
-
-        pub fn local(self, k: usize) -> Register {
-            k - 1
-        }
-
-        pub fn read(self, x: Register) -> Word {
-            Word::from_number(access(format!("read {x}")))
-        }
-
-        pub fn write(self, x: Register, word: Word) {
-            access(format!("write {x} {word:?}"));
-        }
-
-        pub fn swap(self, x: Register, old: Word, _: Word) -> bool {
-            access(format!("swap {x} {old:?}")) < 2
-        }
-
-        pub fn pass(self) -> View {
-            View(self.registers().map(|x| self.read(x)).collect())
-        }
-
-        pub fn exchange(self, x: Register, old: Word, new: Word) -> Word {
-            if self.swap(x, old, new) { old } else { EMPTY }
-        }
-
-        pub fn pick(self, set: &Registers) -> Register {
-            set.0.first().copied().unwrap()
-        }
-
-        pub fn wait(self) {}
-
-        pub fn queue(self) {}
-
-        pub fn fence(self) {}
-
-        pub fn assume(self, _: bool) {}
-
-        pub fn wait_until(self, mut test: impl FnMut() -> bool) {
-            while !test() {}
-        }
-    }
-
-    pub struct View(Vec<Word>);
-
-    impl View {
-        pub fn sum(&self, key: impl Fn(Word) -> usize) -> usize {
-            self.0.iter().copied().map(key).sum()
-        }
-    }
-
-    #[derive(Clone, Default)]
-    pub struct Registers(std::collections::BTreeSet<usize>);
-
-    impl Registers {
-        pub fn new() -> Self {
-            Self::default()
-        }
-
-        pub fn len(&self) -> usize {
-            self.0.len()
-        }
-
-        pub fn contains(&self, x: Register) -> bool {
-            self.0.contains(&x)
-        }
-
-        pub fn insert(&mut self, x: Register) {
-            self.0.insert(x);
-        }
-
-        pub fn remove(&mut self, x: Register) {
-            self.0.remove(&x);
-        }
-
-        pub fn except(self, other: &Self) -> Self {
-            Self(&self.0 - &other.0)
-        }
-
-        pub fn members(&self) -> Self {
-            self.clone()
-        }
-
-        pub fn drain(&mut self) -> Self {
-            std::mem::take(self)
-        }
-
-        pub fn count(self, mut test: impl FnMut(Register) -> bool) -> usize {
-            self.0.into_iter().filter(|&x| test(x)).count()
-        }
-    }
-
-    impl Iterator for Registers {
-        type Item = Register;
-
-        fn next(&mut self) -> Option<Register> {
-            self.0.pop_first()
-        }
     }
 }
 
@@ -221,7 +149,7 @@ impl Memory<Model> for Scripted {
     }
 
     fn read(&mut self, x: Register) -> Word {
-        Word::from_number(access(format!("read {}", index(x))))
+        answer_word(access(format!("read {}", index(x))))
     }
 
     fn write(&mut self, x: Register, word: Word) {
@@ -254,55 +182,118 @@ enum Form {
 
 const PASSAGES: usize = 2;
 
-fn pass<L: Lock<Model = Model> + Default>(form: Form, size: Size, notes: &mut impl Notes) {
-    let (mut lock, memory) = (L::default(), &mut Scripted(size));
-    for enters in [true, false].repeat(PASSAGES) {
-        let mut status = Status::Working;
-        match (form, enters) {
-            (Form::Loops, true) => status = lock.lock_in_loops(memory, notes),
-            (Form::Loops, false) => status = lock.unlock_in_loops(memory, notes),
-            (_, true) => lock.lock(notes),
-            (_, false) => lock.unlock(notes),
+fn pass<L: Lock<Model = Model> + Default>(
+    form: Form,
+    seed: u64,
+    size: Size,
+    notes: &mut impl Notes,
+) {
+    let mut lock = L::default();
+    let memory = &mut Scripted(size);
+    for _ in 0..PASSAGES {
+        begin_to_enter(seed);
+        let status = match form {
+            Form::Loops => lock.lock_in_loops(memory, notes),
+            _ => {
+                lock.lock(notes);
+                Status::Working
+            }
+        };
+        finish(&mut lock, status, form, memory, notes);
+
+        let gives_up = cease_to_enter();
+        let status = match form {
+            Form::Loops if !gives_up => lock.unlock_in_loops(memory, notes),
+            _ => {
+                lock.unlock(notes);
+                Status::Working
+            }
+        };
+        finish(&mut lock, status, form, memory, notes);
+    }
+}
+
+/// Makes steps until the operation ends, or is given up.
+fn finish(
+    lock: &mut impl Lock<Model = Model>,
+    mut status: Status,
+    form: Form,
+    memory: &mut Scripted,
+    notes: &mut impl Notes,
+) {
+    while status != Status::Done && !SCRIPT.with_borrow(|script| script.is_giving_up) {
+        let before = SCRIPT.with_borrow(|script| script.accesses);
+        status = match form {
+            Form::ForgetfulSteps => lock.step_and_forget(memory, notes),
+            _ => lock.step(memory, notes),
+        };
+        if SCRIPT.with_borrow(|script| script.accesses) > before + 1 {
+            access("and that in the same step".into());
         }
-        while status != Status::Done {
-            let before = SCRIPT.with_borrow(|script| script.accesses);
-            status = match form {
-                Form::ForgetfulSteps => lock.step_and_forget(memory, notes),
-                _ => lock.step(memory, notes),
-            };
-            if SCRIPT.with_borrow(|script| script.accesses) > before + 1 {
-                access("and that in the same step".into());
+    }
+}
+
+fn begin_to_enter(seed: u64) {
+    SCRIPT.with_borrow_mut(|script| script.patience = Some(seed % 4));
+}
+
+/// Says whether the process gives up.
+fn cease_to_enter() -> bool {
+    SCRIPT.with_borrow_mut(|script| {
+        script.patience = None;
+        std::mem::take(&mut script.is_giving_up)
+    })
+}
+
+/// A lock's operations as plain Rust.
+pub struct Plain<P> {
+    pub lock: fn(&mut P, plain::Process),
+    pub unlock: fn(&mut P, plain::Process),
+    pub give_up: fn(&mut P, plain::Process),
+    pub has_variables: bool,
+}
+
+impl<P: Default> Plain<P> {
+    fn pass(&self, seed: u64, size: Size) {
+        SCRIPT.with_borrow_mut(|script| script.is_plain = true);
+        let mut fields = P::default();
+        let process = plain::Process(size.m());
+        for _ in 0..PASSAGES {
+            begin_to_enter(seed);
+            let entered = catch_unwind(AssertUnwindSafe(|| (self.lock)(&mut fields, process)));
+            cease_to_enter();
+            match entered {
+                Ok(()) => (self.unlock)(&mut fields, process),
+                Err(cause) if cause.is::<GivesUp>() => (self.give_up)(&mut fields, process),
+                Err(cause) => std::panic::resume_unwind(cause),
             }
         }
     }
 }
 
-fn logged(seed: u64, run: impl FnOnce()) -> Vec<String> {
+fn logged(seed: u64, has_variables: bool, run: impl FnOnce()) -> Vec<String> {
     let answers = (seed + 1).wrapping_mul(0x9e3779b97f4a7c15);
-    SCRIPT.set(Script { answers, fuel: FUEL, ..Script::default() });
+    SCRIPT.set(Script { answers, fuel: FUEL, has_variables, ..Script::default() });
     let panicked = catch_unwind(AssertUnwindSafe(run)).is_err();
     let mut log = SCRIPT.take().log;
     log.extend(panicked.then(|| "panic".to_owned()));
     log
 }
 
-/// Runs a listing in each form on `seeds` scripts, and says where it first differs from `plain`,
-/// which makes one passage of a fresh `P`. Otherwise gives how many runs panicked, as they should.
+/// Runs a listing in each form on `seeds` scripts, and says where it first differs from `plain`.
+/// Otherwise gives how many runs panicked, as they should.
 pub fn compare<L: Lock<Model = Model> + Default, P: Default>(
-    plain: fn(&mut P, plain::Process),
+    plain: Plain<P>,
     seeds: u64,
     size: Size,
     notes: &mut impl Notes,
 ) -> Result<u64, String> {
     let mut panics = 0;
     for seed in 0..seeds {
-        let mut fresh = P::default();
-        let expected = logged(seed, || {
-            (0..PASSAGES).for_each(|_| plain(&mut fresh, plain::Process(size.m())))
-        });
+        let expected = logged(seed, plain.has_variables, || plain.pass(seed, size));
         panics += u64::from(expected.last().is_some_and(|last| last == "panic"));
         for form in [Form::Steps, Form::ForgetfulSteps, Form::Loops] {
-            let found = logged(seed, || pass::<L>(form, size, notes));
+            let found = logged(seed, plain.has_variables, || pass::<L>(form, seed, size, notes));
             if found != expected {
                 let same = found.iter().zip(&expected).take_while(|(a, b)| a == b).count();
                 let [found, expected] = [&found, &expected]

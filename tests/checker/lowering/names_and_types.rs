@@ -162,3 +162,36 @@ listings! {
         }
     }
 }
+
+macro_rules! twice {
+    ($statement:stmt) => {{
+        $statement
+        $statement
+    }};
+}
+
+listings! {
+    every_form_that_binds_a_name {
+        fn lock(&mut self, p: Process) {
+            let k = n(p.read(p.local(1))) + 4;
+            self.sum = match k {
+                _ if let Some(k) = k.checked_sub(6) && k > 0 => n(p.read(p.local(2))) + k,
+                j if j > 4 && let (k, 1) = (j - 1, j % 2) => n(p.read(p.local(3))) + k * j,
+                _ => k,
+            };
+            let (mut a, mut b): (u32, u32);
+            Pair { left: a, right: b } = Pair { left: n(p.read(p.local(1))), right: k };
+            Parity(self.slots[n(p.read(p.local(2))) as usize % 2]) = parity(a);
+            let [first, .., last @ (0 | 2..)] = [a, b, n(p.read(p.local(3)))] else { return };
+            let mut Total = first + const { 2 + 3 };
+            p.read(p.local(1));
+            twice! { Total += last }
+            if Total > 7 { twice! { b += 1 } a += 1 }
+            self.sum += Total + a + b + self.slots[0];
+        }
+
+        fn unlock(&mut self, p: Process) {
+            p.write(p.local(1), Word::from_number(self.sum));
+        }
+    }
+}

@@ -59,6 +59,8 @@ impl Generator {
         let (name, budget) = (format!("callee{}", self.callees), self.budget);
         self.budget = CALLEE_SIZE;
         let callee = match self.below(8) {
+            // Another listing would take the variables for bare registers.
+            0..3 if self.has_variables => self.helper(&name, Right::None),
             0 => self.other_listing(&name.to_uppercase()),
             1 | 2 => self.function(&name),
             _ if !caller.has_impl => self.function(&name),
@@ -117,7 +119,8 @@ impl Generator {
         let count = self.rng.usize(..4);
         let names = self.rng.choose_multiple(NAMES, count);
         let parameter = |&name| {
-            let kinds = [Kind::Number, Kind::Number, Kind::Set, Kind::Row, Kind::Register];
+            let kinds = [Kind::Number, Kind::Number, Kind::Row, Kind::Set, Kind::Register];
+            let kinds = &kinds[..if self.has_variables { 3 } else { 5 }];
             let kind = kinds[self.rng.usize(..kinds.len())];
             let right = if self.below(3) > 0 { Right::Write } else { Right::Read };
             Variable {

@@ -66,7 +66,7 @@ impl Generator {
 
     fn leaf(&mut self, scope: &Scope) -> String {
         let leaf = match self.below(12) {
-            0..3 if scope.may_access => Some(format!("n(p.read({}))", self.register(scope))),
+            0..3 if scope.may_access => Some(self.read(scope)),
             3 if scope.this == Right::Write => Some("self.next()".into()),
             4 if scope.this >= Right::Read => Some("self.peek()".into()),
             5 => self.value_in(scope, Kind::Set).map(|set| format!("({set}.len() as u32)")),
@@ -101,7 +101,7 @@ impl Generator {
 
     fn call_like(&mut self, scope: &Scope) -> Option<String> {
         let (name, accesses) = (self.name(), scope.may_access);
-        Some(match self.below(20) {
+        Some(match self.below(23) {
             0 if accesses => format!("tick({})", self.number(scope)),
             1 => format!("same({})", self.number(scope)),
             2 => format!("{}.min({})", self.operand(scope), self.number(scope)),
@@ -116,20 +116,29 @@ impl Generator {
                 let body = self.number(&scope.pure().with(name, Kind::Number, Right::Read));
                 format!("{}.map_or(1, |{name}: u32| {body})", self.maybe(scope))
             }
-            9 if accesses => {
+            9 if self.has_registers(scope) => {
                 let test =
                     self.flag(&scope.without_jumps().with(name, Kind::Register, Right::Read));
                 format!("({}.count(|{name}| {test}) as u32)", self.set(scope))
             }
-            10 if accesses => "(p.pass().sum(|word| n(word) as usize) as u32)".into(),
-            11 if accesses => {
-                format!("n(p.exchange({}, {}, EMPTY))", self.register(scope), self.word(scope))
+            10 if self.has_registers(scope) => {
+                "(p.pass().sum(|word| n(word) as usize) as u32)".into()
             }
+            11 if accesses => self.exchange(scope),
             12 => {
                 let name = self.one_of(&scope.variables(Kind::Number, Right::Read))?.name;
                 format!("(format!(\"{{{name}:b}}\").len() as u32)")
             }
-            13.. if accesses => self.call(scope)?,
+            13 => format!("same(const {{ {} + 1u32 }})", self.below(4)),
+            14 => format!("same(unsafe {{ {} }})", self.leaf(&scope.pure())),
+            15 => {
+                let body = self.leaf(&scope.pure().with(name, Kind::Number, Right::Read));
+                format!(
+                    "same((|({name}, _): (u32, u8)| {body})(({}, 0)))",
+                    self.leaf(&scope.pure())
+                )
+            }
+            16.. if accesses => self.call(scope)?,
             _ => return None,
         })
     }
@@ -171,10 +180,24 @@ impl Generator {
             true => (self.operand(scope), "0 | 3", format!("{name} @ 1..")),
             false => (self.maybe(scope), "None", format!("Some({name})")),
         };
-        let guard = self.guard(&inner);
+        let (guard, inner) = self.binding_guard(&inner);
         let (a, b, c) = (body(self, scope), body(self, &inner), body(self, scope));
         let off = if self.below(6) == 0 { "#[cfg(any())] _ => panic!()," } else { "" };
         format!("match {value} {{\n{off}{first} => {a},\n{last} if {guard} => {b},\n_ => {c},\n}}")
+    }
+
+    /// A guard that may be a chain with an `if let` in it, and the scope of its arm.
+    fn binding_guard(&mut self, scope: &Scope) -> (String, Scope) {
+        if self.rng.bool() {
+            return (self.guard(scope), scope.clone());
+        }
+        let name = self.name();
+        let inner = scope.with(name, Kind::Number, Right::Read);
+        let mut guard = format!("let Some({name}) = {}.checked_sub(1)", self.leaf(&scope.pure()));
+        if self.rng.bool() {
+            guard = format!("({}) && {guard} && ({})", self.guard(scope), self.guard(&inner));
+        }
+        (guard, inner)
     }
 
     /// It has no access, so it gets little of the budget.
@@ -200,9 +223,7 @@ impl Generator {
     pub fn flag(&mut self, scope: &Scope) -> String {
         let grown = self.rng.bool().then(|| self.grown(|this| this.compound_flag(scope))).flatten();
         grown.unwrap_or_else(|| match (self.below(4), self.value_in(scope, Kind::Flag)) {
-            (0, _) if scope.may_access => {
-                format!("p.swap({}, {}, EMPTY)", self.register(scope), self.word(scope))
-            }
+            (0, _) if scope.may_access => self.swap(scope),
             (1, Some(flag)) => flag,
             (2, _) => format!("{} % 2 == 0", self.operand(scope)),
             _ => format!("{} >= {}", self.operand(scope), self.operand(scope)),
@@ -220,12 +241,12 @@ impl Generator {
                 let guard = self.guard(&scope.with(name, Kind::Number, Right::Read));
                 format!("matches!({}, Some({name}) if {guard})", self.maybe(scope))
             }
-            5 if accesses => {
+            5 if self.has_registers(scope) => {
                 let (set, owner) = self.place(scope, Kind::Set, Right::Read)?;
                 format!("{set}.contains({})", self.register(&scope.limited(owner, Right::Read)))
             }
             6 if accesses => {
-                format!("parity({}) == parity(n(p.read(p.local(1))))", self.leaf(&scope.pure()))
+                format!("parity({}) == parity({})", self.leaf(&scope.pure()), self.simple_read())
             }
             // At the start of a statement it would end at its brace.
             7 => format!("{} * 2 >= {}", self.with_control(scope)?, self.operand(scope)),
@@ -241,7 +262,7 @@ impl Generator {
 
     /// What a loop or a search goes over, and the kind of its items.
     pub fn items(&mut self, scope: &Scope) -> (String, Kind) {
-        let (items, kind) = match self.below(7) {
+        let (items, kind) = match self.below(if self.has_variables { 3 } else { 7 }) {
             0 => (format!("({} % 2..3)", self.operand(scope)), Kind::Number),
             1 => (format!("(1..={} % 3).rev()", self.operand(scope)), Kind::Number),
             2 => ("(0..2u32)".into(), Kind::Number),
@@ -253,7 +274,7 @@ impl Generator {
         match self.below(8) {
             0 => (format!("{items}.filter(|&{name}| {})", self.flag(&inner)), kind),
             1 => {
-                let mapped = format!("n(p.read(p.local(2))) + {}", self.operand(&inner));
+                let mapped = format!("{} + {}", self.simple_read(), self.operand(&inner));
                 (format!("{items}.map(|{name}| {mapped})"), Kind::Number)
             }
             _ => (items, kind),
@@ -296,7 +317,9 @@ impl Generator {
 
     pub fn maybe(&mut self, scope: &Scope) -> String {
         match (self.below(5), self.value_in(scope, Kind::Maybe)) {
-            (0, _) if scope.may_access => format!("p.read({}).number()", self.register(scope)),
+            (0, _) if self.has_registers(scope) => {
+                format!("p.read({}).number()", self.register(scope))
+            }
             (1, _) if scope.may_access => {
                 let name = self.name();
                 let test = self.flag(&scope.without_jumps().with(name, Kind::Number, Right::Read));

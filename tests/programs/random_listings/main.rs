@@ -6,11 +6,13 @@
 //! Each seed from FIRST on gives one listing. It is well typed and obeys the borrow checker by
 //! construction, so the attribute must also accept it.
 
+mod accesses;
 mod calls;
 mod expressions;
 mod scope;
 mod statements;
 
+use accesses::{PLAIN_SHARED, SHARED};
 use calls::Callee;
 use scope::{Right, Scope};
 
@@ -39,6 +41,8 @@ struct Generator {
     items: Vec<(Callee, String)>,
     /// How many have been begun.
     callees: usize,
+    /// The listing has named variables in place of bare registers.
+    has_variables: bool,
 }
 
 impl Generator {
@@ -81,7 +85,6 @@ impl Generator {
         )
     }
 
-    /// `unlock` shows some of the fields, so that the others may be forgotten.
     fn operations(&mut self) -> String {
         let mut lock = String::new();
         let mut scope = Scope::of_body(Right::Write, false);
@@ -89,33 +92,47 @@ impl Generator {
             lock += &self.statement(&mut scope);
         }
         lock += &self.ticks(&scope);
+        let unlock = self.leaving();
+        let give_up = self.leaving();
+        format!(
+            "fn lock(&mut self, p: Process) {{\n{lock}}}\n\
+             fn unlock(&mut self, p: Process) {{\n{unlock}}}\n\
+             fn give_up(&mut self, p: Process) {{\n{give_up}}}\n"
+        )
+    }
+
+    /// The body of `unlock` or `give_up`. It shows some fields, so that the others may be forgotten.
+    fn leaving(&mut self) -> String {
         self.budget = self.below(3);
-        let unlock = self.statement(&mut Scope::of_body(Right::Write, false));
+        let first = self.statement(&mut Scope::of_body(Right::Write, false));
         let fields = ["sum", "k", "slots[0]", "slots[1]", "list.iter().sum()", "mine.len() as u32"];
         let shown = fields.iter().filter(|_| self.below(4) > 0);
         let shown = String::from_iter(shown.map(|field| format!("tick(self.{field});\n")));
-        format!(
-            "fn lock(&mut self, p: Process) {{\n{lock}}}\n\
-             fn unlock(&mut self, p: Process) {{\n{unlock}p.read(p.local(1));\n{shown}}}\n"
-        )
+        format!("{first}{};\n{shown}", self.simple_read())
     }
 }
 
 fn module(seed: u64) -> String {
+    let has_variables = seed % 4 == 3;
+    let (options, variables) = if has_variables { (SHARED, PLAIN_SHARED) } else { ("", "") };
     let mut generator = Generator {
         rng: fastrand::Rng::with_seed(seed),
         budget: OPERATION_SIZE,
         helpers: Vec::new(),
         items: Vec::new(),
         callees: 0,
+        has_variables,
     };
-    let mut text = generator.listing("Subject", "", Generator::operations);
+    let mut text = generator.listing("Subject", options, Generator::operations);
     text.extend(generator.items.into_iter().map(|(_, text)| text));
     let listing = text.replace(LISTING_ONLY, "");
     format!(
         "mod listing{seed} {{\nuse anonmem::listing::*;\nuse crate::harness::words::*;\n{listing}}}\n\
          mod rust{seed} {{\nuse crate::harness::{{plain::*, words::*}};\n{text}\
-         pub fn passage(it: &mut Subject, p: Process) {{ it.lock(p); it.unlock(p) }}\n}}\n"
+         {variables}\n\
+         pub const PLAIN: crate::harness::Plain<Subject> = crate::harness::Plain {{\n\
+         lock: Subject::lock, unlock: Subject::unlock, give_up: Subject::give_up,\n\
+         has_variables: {has_variables} }};\n}}\n"
     )
 }
 
@@ -128,13 +145,15 @@ fn main() {
     let seeds = first..first.saturating_add(count);
     let comparison = |seed| {
         format!(
-            "({seed}, harness::compare::<listing{seed}::Subject, _>(rust{seed}::passage, 30, size, notes)),\n"
+            "({seed}, harness::compare::<listing{seed}::Subject, _>(rust{seed}::PLAIN, 30, size, notes)),\n"
         )
     };
     println!(
         r#"#![allow(arithmetic_overflow, unconditional_panic)]
 #[path = {harness:?}]
 mod harness;
+
+macro_rules! in_braces {{ ($($inside:tt)*) => {{ {{ $($inside)* }} }} }}
 
 struct All;
 

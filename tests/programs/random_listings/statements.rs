@@ -58,12 +58,13 @@ impl Generator {
         let name = self.name();
         let (kind, ty) = DECLARED[self.rng.usize(..DECLARED.len())];
         let needs_process = matches!(kind, Kind::Register | Kind::Set);
-        let (kind, ty) = if needs_process && !scope.may_access { DECLARED[0] } else { (kind, ty) };
+        let (kind, ty) =
+            if needs_process && !self.has_registers(scope) { DECLARED[0] } else { (kind, ty) };
         let (right, mutable) =
             if self.below(4) > 0 { (Right::Write, "mut ") } else { (Right::Read, "") };
         let ty = if self.rng.bool() { format!(": {ty}") } else { String::new() };
         let value = self.expression(scope, kind);
-        let text = match self.below(8) {
+        let text = match self.below(11) {
             0 => format!("let ({mutable}{name}, _) = ({value}, {});", self.number(scope)),
             1 => {
                 // Its value must not mention it, nor a namesake that it hides.
@@ -78,6 +79,14 @@ impl Generator {
                 let (jump, test) = (self.jump(scope).unwrap_or_default(), self.maybe(scope));
                 format!("let (Some(1..), {mutable}{name}) = ({test}, {value}) else {{ {jump} }};")
             }
+            3 => format!("let [.., {mutable}{name}] = [{value}];"),
+            4 => format!("let ({mutable}{name} @ _, ..) = ({value}, {});", self.number(scope)),
+            5 if kind == Kind::Number => {
+                let left = self.number(scope);
+                format!(
+                    "let Pair {{ right: {mutable}{name}, .. }} = Pair {{ left: {left}, right: {value} }};"
+                )
+            }
             _ => format!("let {mutable}{name}{ty} = {value};"),
         };
         *scope = scope.with(name, kind, right);
@@ -87,14 +96,14 @@ impl Generator {
     fn effect(&mut self, scope: &Scope) -> Option<String> {
         let accesses = scope.may_access;
         let target = |this: &mut Self, kind| this.place(scope, kind, Right::Write);
-        Some(match self.below(23) {
+        Some(match self.below(29) {
             0..3 => format!("{} = {} % 50;", target(self, Kind::Number)?.0, self.operand(scope)),
             3..6 => format!("{} += {};", target(self, Kind::Number)?.0, self.number(scope)),
             6 => {
                 let (a, b) = (target(self, Kind::Number)?.0, target(self, Kind::Number)?.0);
                 format!("({a}, {b}) = ({}, {});", self.number(scope), self.number(scope))
             }
-            7 | 8 if accesses => {
+            7 | 8 if self.has_registers(scope) => {
                 let (kind, _) = self.one_of(DECLARED)?;
                 format!("{} = {};", target(self, kind)?.0, self.expression(scope, kind))
             }
@@ -109,7 +118,7 @@ impl Generator {
                     ),
                 }
             }
-            10 | 11 if accesses => {
+            10 | 11 if self.has_registers(scope) => {
                 let (set, owner) = target(self, Kind::Set)?;
                 let member = self.register(&scope.limited(owner, Right::None));
                 format!("{set}.{}({member});", if self.below(3) > 0 { "insert" } else { "remove" })
@@ -128,7 +137,20 @@ impl Generator {
             18..21 if accesses => {
                 format!("debug_assert_ne!(tick({}), 7777);", self.operand(&scope.pure()))
             }
-            21.. if accesses => format!("p.write({}, {});", self.register(scope), self.word(scope)),
+            21 | 22 if accesses => self.write(scope),
+            23 => {
+                let left = target(self, Kind::Number)?.0;
+                let right = target(self, Kind::Number)?.0;
+                let values = format!("left: {}, right: {}", self.number(scope), self.number(scope));
+                format!("Pair {{ right: {right}, left: {left} }} = Pair {{ {values} }};")
+            }
+            // What a macro declares inside its own block hides nothing outside it.
+            24 => {
+                let name = self.name();
+                let (place, _) = self.place(&scope.pure(), Kind::Number, Right::Read)?;
+                format!("in_braces! {{ let {name} = {place}; assert!({name} != 7777); }}")
+            }
+            25.. if accesses => format!("p.wait(); offer_to_give_up(); {};", self.simple_read()),
             _ => return None,
         })
     }
@@ -167,7 +189,7 @@ impl Generator {
             }
             3 => format!("p.wait_until(|| !fuel() || {});", self.flag(&scope.without_jumps())),
             // It empties the set as it goes, so the body must neither look at that nor leave.
-            4 => {
+            4 if self.has_registers(scope) => {
                 let (set, owner) = self.place(scope, Kind::Set, Right::Write)?;
                 let inner = scope.without_jumps().limited(owner, Right::None);
                 let body = self.block(&inner.with(name, Kind::Register, Right::Read));
