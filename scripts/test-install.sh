@@ -38,6 +38,12 @@ package=anonmem-$version
 for crate in "$package" "anonmem-macros-$version"; do
     tar -xmzf "$CARGO_TARGET_DIR/package/$crate.crate" -C "$scratch"
 done
+for page in "$scratch/$package"/{,docs/}*.md; do
+    { grep -oP '\]\(\K(?!https?:)[^)#]+' "$page" || true; } | while read -r link; do
+        [[ -e $(dirname "$page")/$link ]] || { echo "$page: dead link $link" >&2; exit 1; }
+    done
+done
+echo "ok: the packaged manual has no dead link"
 # Until the two are published, this stands in for the registry.
 mkdir "$scratch/.cargo"
 echo "patch.crates-io.anonmem-macros.path = '$scratch/anonmem-macros-$version'" >"$scratch/.cargo/config.toml"

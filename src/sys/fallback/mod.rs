@@ -20,7 +20,8 @@ pub(super) mod limits {
     pub(crate) fn prefer_huge_pages<T>(_: &[T]) {}
 }
 
-/// Only a segment has words to sleep on. Any delay would be legal.
+/// Only a segment has words to sleep on, so a wait here is a plain sleep. That is correct, since the
+/// algorithms allow any delay.
 pub(crate) mod futex {
     use std::sync::atomic::AtomicU32;
     use std::time::Duration;
@@ -62,7 +63,7 @@ pub(crate) mod futex {
 
 pub(crate) fn sharpen_sleeps() {}
 
-/// None can be made here.
+/// Segments exist on Linux alone. This type has no values, and lets portable code name them.
 #[derive(Debug)]
 pub(crate) enum Segment {}
 
