@@ -5,77 +5,55 @@
 
 mod support;
 
-use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::compiler_fence;
 use std::time::Duration;
 
-use anonmem::mutex::{self, LockError, MutexGuard};
-use anonmem::{Error, Mutex};
+use anonmem::{Error, Mutex, mutex};
 use bytemuck::{Pod, Zeroable};
 
 const ROOM: usize = 8;
 const ITEMS: usize = 20_000;
 const KILLS: usize = 20;
 
-/// A kill can land between any two stores. So each change is prepared first, and then counts by
-/// one store, which leaves nothing to repair.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Queue {
     slots: [usize; ROOM],
     produced: usize,
     consumed: usize,
-    /// The sum of the items consumed so far is `sums[consumed % 2]`.
-    sums: [usize; 2],
+    /// Of the items consumed so far.
+    sum: usize,
 }
 
-fn wait_while(
-    queue: &mut Mutex<Queue>,
-    condition: impl Fn(&mut Queue) -> bool,
-    then: impl FnOnce(MutexGuard<'_, Queue>),
-) -> Result<(), Error> {
-    loop {
-        match queue.wait_while(&condition) {
-            Err(LockError::OwnerDied(died)) => drop(died.into_guard()),
-            other => break other.map(then)?,
-        }
-    }
-    queue.notify_all();
-    Ok(())
-}
-
-fn produce(queue: &mut Mutex<Queue>) -> Result<(), Error> {
-    let is_blocked = |queue: &mut Queue| queue.produced == ITEMS.min(queue.consumed + ROOM);
-    wait_while(queue, is_blocked, |mut queue| {
-        let next = queue.produced;
-        queue.slots[next % ROOM] = next + 1;
-        compiler_fence(SeqCst);
-        queue.produced = next + 1;
+fn produce(queue: &Mutex<Queue>) -> Result<(), Error> {
+    let has_room = |queue: &Queue| queue.produced < ITEMS.min(queue.consumed + ROOM);
+    queue.update_when(has_room, |queue| {
+        queue.slots[queue.produced % ROOM] = queue.produced + 1;
+        queue.produced += 1;
     })
 }
 
-fn consume(queue: &mut Mutex<Queue>) -> Result<(), Error> {
-    wait_while(
-        queue,
-        |queue| queue.consumed == queue.produced,
-        |mut queue| {
-            let next = queue.consumed;
-            queue.sums[(next + 1) % 2] = queue.sums[next % 2] + queue.slots[next % ROOM];
-            compiler_fence(SeqCst);
-            queue.consumed = next + 1;
-        },
-    )
+fn consume(queue: &Mutex<Queue>) -> Result<(), Error> {
+    let has_item = |queue: &Queue| queue.consumed < queue.produced;
+    queue.update_when(has_item, |queue| {
+        queue.sum += queue.slots[queue.consumed % ROOM];
+        queue.consumed += 1;
+    })
 }
 
 fn main() -> support::Result {
     if let [name, role] = &support::arguments()[..] {
-        let mut queue = Mutex::named(name, Queue::zeroed())?;
+        let queue = Mutex::<Queue>::open(name)?;
         loop {
-            if role == "producer" { produce(&mut queue)? } else { consume(&mut queue)? }
+            if role == "producer" {
+                produce(&queue)?
+            } else {
+                consume(&queue)?
+            }
+            queue.notify_all();
         }
     }
     let name = format!("queue-{}", std::process::id());
-    let mut queue = Mutex::named(&name, Queue::zeroed())?;
+    let queue = Mutex::named(&name, Queue::zeroed())?;
     let start = |number: usize| support::start(&[&name, ["producer", "consumer"][number % 2]]);
     let mut workers = (0..4).map(start).collect::<Result<Vec<_>, _>>()?;
     for kill in 0..KILLS {
@@ -83,8 +61,7 @@ fn main() -> support::Result {
         let mut victim = std::mem::replace(&mut workers[kill % 4], start(kill)?);
         victim.kill().and_then(|()| victim.wait())?;
     }
-    let mut sum = 0;
-    wait_while(&mut queue, |queue| queue.consumed < ITEMS, |queue| sum = queue.sums[ITEMS % 2])?;
+    let sum = queue.update_when(|queue| queue.consumed == ITEMS, |queue| queue.sum)?;
     for worker in &mut workers {
         worker.kill().and_then(|()| worker.wait())?;
     }

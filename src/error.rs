@@ -36,6 +36,21 @@ pub enum Error {
     /// The segment has live participants.
     #[error("the segment {0:?} is in use; stop its participants first")]
     InUse(String),
+    /// The segment's file is gone, but a handle on it is still open.
+    #[error(
+        "the file of the segment {0:?} was deleted while in use, and a new one would have a lock of \
+         its own; stop the programs that still have it open"
+    )]
+    Deleted(String),
+    /// The segment is from an earlier release, and cannot be upgraded at the moment.
+    #[error("the segment {name:?} is from an earlier release, and cannot be upgraded: {reason}")]
+    #[non_exhaustive]
+    Outdated {
+        /// Its name.
+        name: String,
+        /// What is in the way.
+        reason: String,
+    },
     /// The file is not one of our segments, or its header makes no sense.
     #[error("this is not an anonmem segment: {0}")]
     Foreign(&'static str),
@@ -63,12 +78,15 @@ pub enum Error {
         expected: String,
     },
     /// The segment belongs to another user, or others can open it.
-    #[error("the segment {name:?} is not private: {reason}; remove it, or choose another name")]
+    #[error(
+        "the segment {name:?} is not private: {reason}; choose another name, or use \
+         `Options::shared` if you trust all who can open it"
+    )]
     #[non_exhaustive]
     NotPrivate {
         /// Its name.
         name: String,
-        /// Who else has access.
+        /// Whose it is, and who else has access.
         reason: String,
     },
     /// Locking a [`Mutex`](crate::Mutex) gave no guard.
@@ -126,13 +144,16 @@ pub enum LockFailure {
     /// Time ran out.
     #[error("the lock did not become free, or the condition did not change, in time")]
     TimedOut,
+    /// This thread holds the lock already.
+    #[error("this thread holds the lock already, and would wait for itself; drop its guard first")]
+    WouldDeadlock,
     /// A participant of a `ladder` mutex died while it may have owned registers.
     #[error(
         "a participant died, and `ladder` cannot tell which registers were its; make the mutex anew"
     )]
     Unrecoverable,
     /// The handle was inherited through `fork`.
-    #[error("this handle belongs to the parent process; open one in the child")]
+    #[error("this handle belongs to the parent process; open one in the child, or use `try_clone`")]
     Forked,
     /// The lock is taken, and the kernel cannot be asked whether its holder lives.
     #[error(
@@ -156,10 +177,13 @@ impl From<Error> for io::Error {
             Error::NotFound(_) => NotFound,
             Error::AlreadyExists(_) => AlreadyExists,
             Error::NotPrivate { .. } => PermissionDenied,
-            Error::InUse(_) | Error::Full { .. } => ResourceBusy,
+            Error::InUse(_) | Error::Deleted(_) | Error::Outdated { .. } | Error::Full { .. } => {
+                ResourceBusy
+            }
             Error::NoRoom { .. } => StorageFull,
             Error::TimedOut(_) | Error::Lock(LockFailure::TimedOut) => TimedOut,
             Error::Lock(LockFailure::WouldBlock) => WouldBlock,
+            Error::Lock(LockFailure::WouldDeadlock) => Deadlock,
             Error::Size(_) | Error::Invalid(_) | Error::InvalidName(_) => InvalidInput,
             Error::Foreign(_)
             | Error::Truncated { .. }

@@ -6,12 +6,12 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | share data between unrelated processes, surviving `kill -9` | [`Mutex`], and for threads [`SyncMutex`] |
+//! | share data between unrelated processes, surviving `kill -9` | [`Mutex`] |
 //! | write a worker for `anonmem run -- PROGRAM` | [`Worker`], [`Launcher`] |
 //! | write an algorithm, check it, and run it on any memory | [`listing`], [`check`], [`Participant`] |
 //! | give it the whole command line | [`Entry`], `Cli` |
 //!
-//! The mutexes, `Worker` and `Launcher` exist on Linux alone. All else is portable.
+//! `Mutex`, `Worker` and `Launcher` exist on Linux alone. All else is portable.
 //!
 //! The library builds without the `cli` feature, which is only for `Cli` and the `anonmem` binary.
 
@@ -55,7 +55,7 @@ pub use {
 #[cfg(linux)]
 pub use {
     launch::{Launcher, Worker, WorkerGuard, WorkerReport},
-    mutex::{Mutex, SyncMutex},
+    mutex::Mutex,
 };
 
 #[cfg(feature = "cli")]

@@ -102,8 +102,8 @@ fn panel(title: &str, rows: &[&Row]) -> String {
     for (index, row) in rows.iter().enumerate() {
         let y = ROW_HEIGHT * (index + 1) as f64;
         let colour = match row.contender {
-            Contender::Shipped(_) | Contender::Mutex(_) | Contender::SyncMutex => "#0072b2",
-            Contender::Printed(_) | Contender::Floor(_) => "#888",
+            Contender::Shipped(_) | Contender::Mutex(_) | Contender::Update => "#0072b2",
+            Contender::Printed(_) => "#888",
             _ => "#d55e00",
         };
         let text = |x: f64, anchor, text: &str| {

@@ -8,7 +8,6 @@ use nix::fcntl::{Flock, FlockArg};
 use serde::{Deserialize, Serialize};
 
 use super::contender::Contender;
-use super::floor;
 use super::futex_lock::FutexLock;
 use super::track::{Drill, Track};
 use crate::Error;
@@ -18,13 +17,13 @@ use crate::driver::workload::Section;
 use crate::launch::job::Job;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::ticket::Attachment;
-use crate::mutex::{LockError, Options, SyncLockError, SyncMutex};
+use crate::mutex::{LockError, Mutex};
 use crate::sys::CACHE_LINE;
 use crate::sys::pthread::PthreadMutex;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Contest {
-    pub(super) contender: Contender<String>,
+    pub(super) contender: Contender,
     pub(super) drill: Drill,
     pub(super) data: Data,
     /// The file of `Mutex<T>`, which also serves `flock`.
@@ -59,7 +58,7 @@ impl Data {
     }
 }
 
-impl Protect for crate::Mutex<SectionWords> {
+impl Protect for Mutex<SectionWords> {
     #[inline(always)]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
         // The section has its own references to `T`, so the guard must not make another.
@@ -69,7 +68,7 @@ impl Protect for crate::Mutex<SectionWords> {
     }
 }
 
-impl Protect for crate::Mutex<u64> {
+impl Protect for Mutex<u64> {
     #[inline(always)]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
         let mut guard = match self.lock() {
@@ -83,16 +82,13 @@ impl Protect for crate::Mutex<u64> {
     }
 }
 
-impl Protect for SyncMutex<u64> {
+/// A mutex that is used through `update`.
+struct Updating(Mutex<u64>);
+
+impl Protect for Updating {
     #[inline(always)]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
-        let mut guard = match self.lock() {
-            Err(SyncLockError::OwnerDied(died)) => died.into_guard(),
-            other => other?,
-        };
-        let _data: &mut u64 = &mut guard;
-        section();
-        Ok(())
+        Ok(self.0.update(|_| section())?)
     }
 }
 
@@ -130,22 +126,20 @@ impl Job for Contest {
                 .open(&self.file)
                 .map_err(Error::os("open the lock's file"))
         };
-        let join = || Options::new().join::<u64>("", &open()?, &self.file);
+        let join = || Mutex::<u64>::join_nameless(&open()?, &self.file);
         let mut data_in_mutex = None;
         let mut lock: Box<dyn Runner> = match &self.contender {
             Contender::Shipped(lock) | Contender::Printed(lock) => {
-                let form =
-                    catalog.find(lock)?.form(matches!(self.contender, Contender::Printed(_)));
+                let form = catalog.find(lock)?.form(self.contender.is_printed());
                 form.runner(driver).ok_or(Error::NotAWorker)?
             }
-            Contender::Floor(lock) => floor::of(lock).ok_or(Error::NotAWorker)?(shared.registers()),
             Contender::Mutex(_) if self.data == Data::Beside => {
-                let mutex = Options::new().join::<SectionWords>("", &open()?, &self.file)?;
+                let mutex = Mutex::<SectionWords>::join_nameless(&open()?, &self.file)?;
                 data_in_mutex = Some(mutex.locate_data());
                 Box::new(mutex)
             }
             Contender::Mutex(_) => Box::new(join()?),
-            Contender::SyncMutex => Box::new(SyncMutex::from(join()?)),
+            Contender::Update => Box::new(Updating(join()?)),
             Contender::Futex => Box::new(self.data.futex_lock(&shared)),
             Contender::Pthread | Contender::Robust => Box::new(self.data.pthread_mutex(&shared)),
             Contender::Flock => Box::new(Flocking(Some(open()?))),

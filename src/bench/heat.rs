@@ -16,14 +16,14 @@ use crate::launch::job::Job;
 use crate::launch::plan::{Plan, Request};
 use crate::launch::status::Field;
 use crate::launch::supervisor::{Patience, Supervisor};
-use crate::mutex::Options;
+use crate::mutex::{Mutex, Options};
 use crate::{Error, Format};
 
 const PATIENCE: Patience = Patience::Stall(Duration::from_secs(20));
 /// A printed algorithm that has not finished this long after the signal to stop has stalled.
 const PATIENCE_WITH_PRINTED: Patience = Patience::Stall(Duration::from_millis(400));
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Heat<'a> {
     pub(super) catalog: &'a Catalog,
     pub(super) contender: Contender,
@@ -48,16 +48,14 @@ pub(super) struct Sample {
 
 impl<'a> Heat<'a> {
     pub(super) fn timed(&self) -> Self {
-        let Drill::Loop { work, .. } = self.drill else { return *self };
-        Self { drill: Drill::Loop { work, timed: true }, ..*self }
+        let Drill::Loop { work, .. } = self.drill else { return self.clone() };
+        Self { drill: Drill::Loop { work, timed: true }, ..self.clone() }
     }
 
     /// The anonymous lock that it uses, if any.
     pub(super) fn lock(&self) -> Option<&'a Entry> {
-        match self.contender {
-            Contender::Shipped(lock) | Contender::Printed(lock) | Contender::Floor(lock) => {
-                self.catalog.find(lock).ok()
-            }
+        match &self.contender {
+            Contender::Shipped(lock) | Contender::Printed(lock) => self.catalog.find(lock).ok(),
             other => self.catalog.find(&other.segment_lock()?.to_string()).ok(),
         }
     }
@@ -105,7 +103,7 @@ impl<'a> Heat<'a> {
                 (drill, _) => drill,
             };
             Contest {
-                contender: self.contender.for_worker(),
+                contender: self.contender.clone(),
                 drill,
                 data: self.data,
                 file: path.clone().into(),
@@ -120,11 +118,7 @@ impl<'a> Heat<'a> {
             thread::sleep(HAND_OFF_ROOM);
         }
         match supervisor.finish(
-            if matches!(self.contender, Contender::Printed(_)) {
-                PATIENCE_WITH_PRINTED
-            } else {
-                PATIENCE
-            },
+            if self.contender.is_printed() { PATIENCE_WITH_PRINTED } else { PATIENCE },
             |_| {},
         ) {
             Err(Error::TimedOut(_)) => return Ok(None),
@@ -132,7 +126,7 @@ impl<'a> Heat<'a> {
         }
         let mut counted_in_mutex = 0;
         if self.data == Data::Beside {
-            let mut mutex = options.join::<SectionWords>("", &draft.file, path.as_ref())?;
+            let mutex = Mutex::<SectionWords>::join_nameless(&draft.file, path.as_ref())?;
             counted_in_mutex = mutex.lock()?[0];
         }
         Ok(Some(self.sample(&supervisor, counted_in_mutex)))

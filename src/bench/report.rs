@@ -3,14 +3,12 @@
 use serde::Serialize;
 
 use super::row::Row;
-use super::targets::{Target, targets};
 
 #[derive(Debug, Serialize)]
 pub(crate) struct BenchReport {
     pub(crate) processor: String,
     pub(crate) cores: usize,
     pub(crate) rows: Vec<Row>,
-    pub(crate) targets: Vec<Target>,
 }
 
 impl BenchReport {
@@ -20,7 +18,6 @@ impl BenchReport {
         Self {
             processor: model.map_or("unknown processor", |(_, name)| name).into(),
             cores: std::thread::available_parallelism().map_or(1, usize::from),
-            targets: targets(&rows),
             rows,
         }
     }

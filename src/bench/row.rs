@@ -101,12 +101,10 @@ impl Row {
             || matches!(part, Part::Empty | Part::Work | Part::Shares))
             && !stalled;
         let lock = heat.lock().filter(|_| part == Part::Alone);
-        let accesses = lock.and_then(|lock| {
-            lock.form(matches!(heat.contender, Contender::Printed(_))).accesses(size)
-        });
+        let accesses = lock.and_then(|lock| lock.form(heat.contender.is_printed()).accesses(size));
         Ok(Self {
             part,
-            contender: heat.contender,
+            contender: heat.contender.clone(),
             n: heat.workers,
             m: heat.lock().map(|_| size.m()),
             load: if let Drill::Loop { work, .. } = heat.drill { Some(work.load) } else { None },
@@ -133,9 +131,6 @@ impl Row {
     /// Its time over another's. Heats of the same round ran close together, so comparing them
     /// pair by pair cancels most of a noisy machine's drift.
     pub(crate) fn over(&self, other: &Self) -> Option<f64> {
-        if (self.part, self.n) != (other.part, other.n) {
-            return Some(self.median()? / other.median()?);
-        }
         Some(
             Spread::of(
                 self.heats_ns.iter().zip(&other.heats_ns).map(|(mine, theirs)| mine / theirs),

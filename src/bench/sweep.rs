@@ -34,7 +34,7 @@ pub(crate) struct Point<'a> {
 impl<'a> Point<'a> {
     pub(crate) fn all(rows: &'a [Row], part: Part) -> impl Iterator<Item = Self> {
         rows.windows(CONTENDERS.len()).filter_map(move |rows| match rows {
-            [ours, first, second] if (ours.part, ours.contender) == (part, CONTENDERS[0]) => {
+            [ours, first, second] if ours.part == part && ours.contender == CONTENDERS[0] => {
                 Some(Self { ours, peers: [first, second] })
             }
             _ => None,

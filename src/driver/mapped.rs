@@ -21,6 +21,8 @@ pub(super) struct Mapped<'d, 'a> {
     pub(super) accesses: usize,
     /// Whether a register was changed, since the last pause.
     pub(super) wrote: bool,
+    /// Whether a snapshot was taken, since the last pause.
+    pub(super) has_looked: bool,
 }
 
 impl<'d, 'a> Mapped<'d, 'a> {
@@ -32,7 +34,17 @@ impl<'d, 'a> Mapped<'d, 'a> {
         collector: &'d mut Collector<'a>,
         shaker: Option<&'d Shaker>,
     ) -> Self {
-        Self { registers, size, me, collector, shaker, unsettles: false, accesses: 0, wrote: false }
+        Self {
+            registers,
+            size,
+            me,
+            collector,
+            shaker,
+            unsettles: false,
+            accesses: 0,
+            wrote: false,
+            has_looked: false,
+        }
     }
 
     #[inline(always)]
@@ -130,10 +142,14 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     fn snapshot(&mut self) -> Snapshot<'_> {
         let registers = &self.registers[..self.size.m()];
         self.accesses += registers.len();
+        // If a rival has written since a recent collect, the snapshot does not settle, and the listing
+        // waits. Time-outs rest on this: a loop of snapshots that rivals keep going always pauses.
+        let is_recent = self.wrote || self.has_looked;
+        self.has_looked = true;
         match self.shaker {
             _ if self.unsettles => Snapshot::Unsettled { present: owns_any(self.me, registers) },
-            Some(shaker) => shaken_snapshot(self.collector, registers, shaker, self.wrote),
-            None => self.collector.snapshot(registers, self.wrote),
+            Some(shaker) => shaken_snapshot(self.collector, registers, shaker, is_recent),
+            None => self.collector.snapshot(registers, is_recent),
         }
     }
 }

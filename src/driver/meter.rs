@@ -26,7 +26,7 @@ pub(crate) fn accesses_per_passage(mut lock: impl Lock, size: Size) -> Option<us
 }
 
 #[test]
-fn a_lone_passage_makes_exactly_the_accesses_of_its_floor() {
+fn a_lone_passage_makes_no_more_accesses_than_it_must() {
     use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
 
     let size = Size::new(2, 11).unwrap();

@@ -1,33 +1,30 @@
 //! Running algorithms on real memory.
+//!
+//! A [`Driver`] steps one process's machine. [`mapped`] is its memory, and [`notebook`] its notes.
+//! Between steps it passes time by [`waiting`], or at random if it is [shaken](shaker). [`Participant`]
+//! and [`Named`] are its public faces.
 
-mod backoff;
-mod board;
-mod gaps;
-mod hints;
 #[cfg(feature = "cli")]
 pub(crate) mod laps;
-mod manner;
 mod mapped;
 #[cfg(feature = "cli")]
 pub(crate) mod meter;
 mod named;
 mod notebook;
 mod on_top;
-mod pace;
 mod participant;
+mod placement;
 mod process;
-mod queue;
 mod shaker;
 mod snapshot;
-mod trial;
-mod turn;
 mod waiting;
 pub(crate) mod workload;
 
-pub(crate) use backoff::Backoff;
-pub(crate) use hints::Bell;
 pub use named::{Named, read_tagged_map};
 pub use participant::{Held, Participant};
-pub(crate) use process::{Driver, Entered, ForThreads, Placement, Stepper, Watcher};
-pub(crate) use queue::Queue;
+pub(crate) use placement::Placement;
+pub(crate) use process::{Driver, SettledLock, Settles, Stepper, Watcher};
 pub(crate) use shaker::{Extent, FIRST_PASSAGES_TIME, Shaking, Witness};
+pub(crate) use waiting::{
+    Backoff, Contender, Deadline, EventCount, HintWords, Outcome, Policy, QueueWords,
+};

@@ -2,12 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::ErrorKind;
-use std::os::unix::fs::FileExt;
 
+use super::draft::delete_abandoned_drafts;
 use super::header::Header;
 use super::name::{DIRECTORY, Name, PREFIX};
-use super::places::{DOOR, patiently, presence_byte};
-use crate::sys::byte_locks::{ByteLocks, is_taken};
+use super::places::{DOOR, has_participants, is_present, occupant, patiently};
+use crate::sys::byte_locks::ByteLocks;
 use crate::{Error, LockKind, Size};
 
 /// A named segment, and who is in it at the moment.
@@ -20,7 +20,7 @@ pub struct SegmentInfo {
     pub size: Size,
     /// The size of its `T`, in bytes.
     pub data_size: usize,
-    /// How many handles are open.
+    /// How many places are taken by open handles.
     pub live: usize,
     /// How many participants have died, and have been neither rescued nor replaced.
     pub dead: usize,
@@ -28,41 +28,32 @@ pub struct SegmentInfo {
 
 /// The names of all named segments on this machine, in order.
 pub fn names() -> Result<Vec<String>, Error> {
-    let entries = fs::read_dir(DIRECTORY).map_err(Error::os("list /dev/shm"))?;
-    let name =
-        |entry: fs::DirEntry| Some(entry.file_name().to_str()?.strip_prefix(PREFIX)?.to_owned());
-    let mut names: Vec<_> = entries.flatten().filter_map(name).collect();
+    let mut names = Vec::new();
+    for entry in fs::read_dir(DIRECTORY).map_err(Error::os("list /dev/shm"))?.flatten() {
+        if let Some(name) = entry.file_name().to_str().and_then(|file| file.strip_prefix(PREFIX)) {
+            names.push(name.to_owned());
+        }
+    }
     names.sort();
     Ok(names)
 }
 
-/// Describes a named segment without joining it.
+/// Describes a named segment without joining or changing it.
 pub fn inspect(name: &str) -> Result<SegmentInfo, Error> {
     let file = Name::new(name)?.open(File::options().read(true))?;
     let header = Header::read(&file)?;
-    let (mut live, mut dead) = (0, 0);
-    for place in 0..header.size.n() {
+    let Header { lock, size, data_size, .. } = header;
+    let mut info = SegmentInfo { lock, size, data_size, live: 0, dead: 0 };
+    for place in 0..size.n() {
+        // A participant may close in good order between two looks, so its number is read twice.
         let before = occupant(&file, header, place)?;
         if is_present(&file, place)? {
-            live += 1;
-        // Otherwise it may have closed in good order since the first look.
+            info.live += 1;
         } else if before != 0 && occupant(&file, header, place)? == before {
-            dead += 1;
+            info.dead += 1;
         }
     }
-    Ok(SegmentInfo {
-        lock: header.lock,
-        size: header.size,
-        data_size: header.data_size,
-        live,
-        dead,
-    })
-}
-
-fn occupant(file: &File, header: Header, place: usize) -> Result<u64, Error> {
-    let mut word = [0; 8];
-    let read = file.read_exact_at(&mut word, header.occupied(place) as u64);
-    read.map(|()| u64::from_ne_bytes(word)).map_err(Error::os("read the segment"))
+    Ok(info)
 }
 
 /// Removes a named segment and its data, unless a handle on it is open.
@@ -76,32 +67,20 @@ pub fn remove(name: &str) -> Result<(), Error> {
         other => Some(other?),
     };
     let locks = ByteLocks::on(&file, &name.path).map_err(Error::os("reopen the segment"))?;
-    let in_use = || Error::InUse(name.name.into());
-    // Keeps openers out. One that lingers in the door counts as a user.
-    patiently(|| locks.try_take(DOOR).map_err(Error::os("lock the segment")))?
-        .then_some(())
-        .ok_or_else(in_use)?;
-    for place in 0..header.map_or(Size::MAX_N, |header| header.size.n()) {
-        let is_free = || match is_present(&file, place)? {
-            true if header
-                .is_none_or(|header| !matches!(occupant(&file, header, place), Ok(0))) =>
-            {
-                Err(in_use())
-            }
-            // A place that is vacant and still locked is about to be taken, or let go.
-            present => Ok(!present),
-        };
-        patiently(is_free)?.then_some(()).ok_or_else(in_use)?;
+    // The door keeps openers out. One that lingers in it counts as a user.
+    let has_door = patiently(|| locks.try_take(DOOR).map_err(Error::os("lock the segment")))?;
+    if !has_door || has_participants(&file, header)? {
+        return Err(Error::InUse(name.name.into()));
     }
     if !name.leads_to(&file)? {
         return Err(Error::NotFound(name.name.into()));
+    }
+    if header.is_some_and(Header::is_old) {
+        // A migration that was killed may have left a copy of the data.
+        delete_abandoned_drafts();
     }
     fs::remove_file(&name.path).map_err(|error| match error.kind() {
         ErrorKind::NotFound => Error::NotFound(name.name.into()),
         _ => Error::os("remove the segment")(error),
     })
-}
-
-fn is_present(file: &File, place: usize) -> Result<bool, Error> {
-    is_taken(file, presence_byte(place)).map_err(Error::os("ask who is alive"))
 }

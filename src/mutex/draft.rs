@@ -1,29 +1,37 @@
 //! A new segment's file, until it is complete and gets its name.
 //!
 //! It has no name at all if the system allows, so that a creator that dies leaves nothing. Without
-//! `O_TMPFILE` or `/proc` it has a hidden one. Its creator then stands in the door, and the next
-//! creator deletes any draft whose door is empty.
+//! `O_TMPFILE` or `/proc`, or if it is to replace another file, it has a hidden name. Its creator then
+//! shares the door byte, and the next one who needs a hidden name deletes any draft whose door is free.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, ErrorKind};
+use std::io;
 use std::os::unix::fs::{FileExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 
 use nix::errno::Errno;
 use nix::fcntl::{AT_FDCWD, AtFlags};
 
+use super::access::OWNER_ONLY;
 use super::header::Header;
-use super::name::{DIRECTORY, Name, OWNER_ONLY};
+use super::layout::Layout;
+use super::name::{DIRECTORY, Name};
 use super::places::DOOR;
-use crate::Error;
-use crate::model::fresh_rng;
+use crate::algorithms::Anchor;
+use crate::driver::Driver;
+use crate::model::{Identity, fresh_rng};
 use crate::sys::byte_locks::{ByteLocks, open_untrusted};
 use crate::sys::descriptors::path_through;
 use crate::sys::files::rename_to_new;
 use crate::sys::fork::privately;
-use crate::sys::reserve;
+use crate::sys::{Segment, reserve};
+use crate::{Error, LockKind, Permutation, Size};
 
 const HIDDEN_PREFIX: &str = ".anonmem-draft-";
+/// Larger data gets the memory for its backup only at the first update, which may never come.
+const SMALL_DATA: usize = 1 << 20;
 
 pub(crate) struct Draft {
     pub(crate) file: File,
@@ -34,57 +42,106 @@ pub(crate) struct Draft {
 }
 
 impl Draft {
-    /// With its header, and zeros after that.
-    pub(super) fn new(header: Header, mode: u32) -> Result<Self, Error> {
-        let draft = Self::nameless().map_or_else(Self::hidden, Ok);
-        let draft = draft.map_err(Error::os("create a segment in /dev/shm"))?;
-        let file = &draft.file;
-        file.set_permissions(Permissions::from_mode(mode))
-            .map_err(Error::os("set the permissions"))?;
-        reserve(file, header.len())?;
-        file.write_all_at(&header.to_bytes(), 0)
-            .map_err(Error::os("write the segment's header"))?;
-        Ok(draft)
+    /// An empty file, for [`publish`](Self::publish).
+    pub(super) fn new() -> Result<Self, Error> {
+        match Self::nameless() {
+            Some(draft) => Ok(draft),
+            None => Self::with_hidden_name(),
+        }
     }
 
-    /// Systems refuse this with several codes. A fault of another kind will show again in `hidden`.
+    /// An empty file, for [`replace`](Self::replace) too.
+    pub(super) fn with_hidden_name() -> Result<Self, Error> {
+        delete_abandoned_drafts();
+        loop {
+            let draft =
+                Self::try_hidden_name().map_err(Error::os("create a segment in /dev/shm"))?;
+            if let Some(draft) = draft {
+                return Ok(draft);
+            }
+        }
+    }
+
+    /// Systems refuse this with several codes. A fault of another kind will show again with a name.
     fn nameless() -> Option<Self> {
         let file = create(Path::new(DIRECTORY), libc::O_TMPFILE).ok()?;
         let path = path_through(&file);
         path.exists().then_some(Self { file, path, door: None })
     }
 
-    fn hidden() -> io::Result<Self> {
-        delete_abandoned_drafts();
-        loop {
-            let name = format!("{HIDDEN_PREFIX}{:016x}", fresh_rng().u64(..));
-            let path = Path::new(DIRECTORY).join(name);
-            let file = create(&path, libc::O_CREAT | libc::O_EXCL)?;
-            let door = file
-                .set_permissions(Permissions::from_mode(OWNER_ONLY))
-                .and_then(|()| ByteLocks::on(&file, &path))
-                .and_then(|door| door.share(DOOR).map(|()| door));
-            // Until now it looked abandoned, so another creator may have deleted it.
-            if path.try_exists()? {
-                let door = door.inspect_err(|_| _ = fs::remove_file(&path))?;
-                return Ok(Self { file, path, door: Some(door) });
+    fn try_hidden_name() -> io::Result<Option<Self>> {
+        let name = format!("{HIDDEN_PREFIX}{:016x}", fresh_rng().u64(..));
+        let path = Path::new(DIRECTORY).join(name);
+        let file = create(&path, libc::O_CREAT | libc::O_EXCL)?;
+        let share_door = || {
+            file.set_permissions(Permissions::from_mode(OWNER_ONLY))?;
+            let door = ByteLocks::on(&file, &path)?;
+            door.share(DOOR)?;
+            Ok(door)
+        };
+        let door = share_door();
+        // Until now it looked abandoned, so another creator may have deleted it.
+        if !path.try_exists()? {
+            return Ok(None);
+        }
+        match door {
+            Ok(door) => Ok(Some(Self { file, path, door: Some(door) })),
+            Err(error) => {
+                let _ = fs::remove_file(&path);
+                Err(error)
             }
         }
     }
 
-    /// Gives the file this name, in one step.
+    /// Makes the file a complete segment. Its data begins as zeros, and `fill` writes the rest.
+    pub(super) fn complete(
+        &self,
+        header: Header,
+        mode: u32,
+        fill: impl FnOnce(&mut [u8]) -> Result<(), Error>,
+    ) -> Result<Arc<Segment>, Error> {
+        let file = &self.file;
+        let layout = header.layout();
+        let has_backup = layout.data_size <= SMALL_DATA;
+        file.set_permissions(Permissions::from_mode(mode))
+            .map_err(Error::os("set the permissions"))?;
+        reserve(file, if has_backup { layout.len() } else { layout.backup })?;
+        file.set_len(layout.len() as u64).map_err(Error::os("size the segment"))?;
+        file.write_all_at(&header.to_bytes(), 0)
+            .map_err(Error::os("write the segment's header"))?;
+
+        let segment = Arc::new(Segment::map(file, layout.len())?);
+        segment.word(Layout::HAS_BACKUP).store(has_backup.into(), SeqCst);
+        if header.lock == LockKind::Anchor {
+            settle_anchor(&segment, layout, header.size);
+        }
+        let data = segment.locate::<u8>(layout.data, layout.data_size);
+        // SAFETY: the range is mapped, and nobody else uses the file yet.
+        fill(unsafe { std::slice::from_raw_parts_mut(data.as_ptr(), layout.data_size) })?;
+        Ok(segment)
+    }
+
+    /// Gives the file this name, in one step, unless another has it.
     pub(super) fn publish(&self, name: &Name<'_>) -> Result<(), Error> {
         let link = |flags| nix::unistd::linkat(AT_FDCWD, &self.path, AT_FDCWD, &name.path, flags);
-        // On gVisor's overlay a second link has locks of its own, and so would hide the creator's.
-        let named = match self.door.as_ref().map(|_| rename_to_new(&self.path, &name.path)) {
-            None => link(AtFlags::AT_SYMLINK_FOLLOW),
-            Some(Err(Errno::EINVAL | Errno::ENOSYS | Errno::EPERM)) => link(AtFlags::empty()),
-            Some(renamed) => renamed,
+        let named = if self.door.is_none() {
+            link(AtFlags::AT_SYMLINK_FOLLOW)
+        } else {
+            // On gVisor's overlay a second link has locks of its own, and so would hide the creator's.
+            match rename_to_new(&self.path, &name.path) {
+                Err(Errno::EINVAL | Errno::ENOSYS | Errno::EPERM) => link(AtFlags::empty()),
+                renamed => renamed,
+            }
         };
         match named {
             Err(Errno::EEXIST) => Err(Error::AlreadyExists(name.name.into())),
             other => other.map_err(Error::os("name the segment")),
         }
+    }
+
+    /// Puts the file in the place of the one that has this name, in one step.
+    pub(super) fn replace(&self, name: &Name<'_>) -> Result<(), Error> {
+        fs::rename(&self.path, &name.path).map_err(Error::os("replace the old segment"))
     }
 }
 
@@ -97,17 +154,29 @@ impl Drop for Draft {
     }
 }
 
+/// Makes the first passage, in which the listing marks the first register of its own permutation. The
+/// creator puts the last register first, so that the anchor lies beside the data. Those who join later
+/// draw their permutations at random, and find the anchor by the listing.
+fn settle_anchor(segment: &Arc<Segment>, layout: Layout, size: Size) {
+    let last_first = Permutation::new((1..=size.m()).rev()).expect("it has each name once");
+    let me = Some(Identity::new(0));
+    let mut driver = Driver::on_segment(segment, layout.placement(0), size, &last_first, me);
+    let mut lock = Anchor::default();
+    driver.lock(&mut lock, None, ());
+    driver.unlock(&mut lock);
+}
+
 fn create(path: &Path, flags: libc::c_int) -> io::Result<File> {
     let mut options = File::options();
     privately(|| options.read(true).write(true).mode(OWNER_ONLY).custom_flags(flags).open(path))
 }
 
 /// As far as it can: another user's draft is not ours to delete.
-fn delete_abandoned_drafts() {
+pub(super) fn delete_abandoned_drafts() {
     let delete_if_abandoned = |path: &Path| {
         let file = privately(|| open_untrusted(File::options().read(true), path))?;
         let door = ByteLocks::on(&file, path)?;
-        if door.try_take(DOOR)? { fs::remove_file(path) } else { Err(ErrorKind::WouldBlock.into()) }
+        if door.try_take(DOOR)? { fs::remove_file(path) } else { Ok(()) }
     };
     for entry in fs::read_dir(DIRECTORY).into_iter().flatten().flatten() {
         if entry.file_name().to_string_lossy().starts_with(HIDDEN_PREFIX) {

@@ -1,25 +1,25 @@
-//! The header of a named segment, and the layout that follows from it. `docs/library.md` has the
-//! table. Stored segments depend on every number here.
+//! The header of a named segment. `docs/internals.md` has its table. Stored segments depend on every
+//! number here.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::driver::Placement;
-use crate::sys::CACHE_LINE;
+use super::fingerprint::Fingerprint;
+use super::layout::{Layout, OldLayout};
 use crate::{Error, LockKind, Size};
 
 const MAGIC: [u8; 8] = *b"anonmem\0";
+const VERSION: u32 = 3;
+/// Their codes count from 1.
 const LOCKS: [LockKind; 4] = [LockKind::Rw, LockKind::Rmw, LockKind::Ladder, LockKind::Anchor];
 /// A mapping is aligned to a page, and no further.
 const MAX_ALIGN: usize = 4096;
-
-const HINTS: usize = CACHE_LINE;
-/// One more hint, after the four of the lock.
-pub(super) const CONDITION: usize = HINTS + 16;
-pub(super) const STRANDED: usize = HINTS + 32;
-const REGISTERS: usize = 2 * CACHE_LINE;
+/// Room for the data and its backup copy can then be counted without overflow.
+const MAX_DATA_SIZE: usize = usize::MAX / 4;
+/// In version 3 the fingerprint follows the part that all versions have.
+const LEN: usize = size_of::<Stored>() + size_of::<Fingerprint>();
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -35,11 +35,6 @@ struct Stored {
     reserved: [u64; 2],
 }
 
-/// Version 2 only adds `anchor`, so a program of version 1 can share every other segment.
-fn version(lock: LockKind) -> u32 {
-    if lock == LockKind::Anchor { 2 } else { 1 }
-}
-
 /// What a segment was created with. It never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
@@ -49,6 +44,8 @@ pub struct Header {
     pub(super) data_align: usize,
     /// The user's own, or 0.
     pub(super) tag: u64,
+    /// `None` in versions 1 and 2.
+    pub(super) fingerprint: Option<Fingerprint>,
 }
 
 impl Header {
@@ -59,7 +56,17 @@ impl Header {
                 "shared data can be aligned to {MAX_ALIGN} at most"
             )));
         }
-        Ok(Self { lock, size, data_size: size_of::<T>(), data_align: align_of::<T>(), tag })
+        if size_of::<T>() > MAX_DATA_SIZE {
+            return Err(Error::NoRoom { bytes: size_of::<T>() });
+        }
+        Ok(Self {
+            lock,
+            size,
+            data_size: size_of::<T>(),
+            data_align: align_of::<T>(),
+            tag,
+            fingerprint: Some(Fingerprint::of::<T>()),
+        })
     }
 
     pub(super) fn read(file: &File) -> Result<Self, Error> {
@@ -67,47 +74,70 @@ impl Header {
         if !metadata.is_file() {
             return Err(Error::Foreign("it is not a regular file"));
         }
-        let mut bytes = vec![0; metadata.len().min(size_of::<Stored>() as u64) as usize];
+        let mut bytes = vec![0; metadata.len().min(LEN as u64) as usize];
         file.read_exact_at(&mut bytes, 0).map_err(Error::os("read the segment's header"))?;
         Self::parse(&bytes, metadata.len())
     }
 
     /// Judges the first bytes of a file of `file_len` bytes.
     pub fn parse(bytes: &[u8], file_len: u64) -> Result<Self, Error> {
-        let require = |found, needed| {
-            if found < needed { Err(Error::Truncated { found, needed }) } else { Ok(()) }
-        };
         if !bytes.iter().zip(MAGIC).all(|(&found, magic)| found == magic) {
             return Err(Error::Foreign("it does not begin with the magic number"));
         }
-        require(bytes.len() as u64, size_of::<Stored>() as u64)?;
+        require_len(bytes.len() as u64, size_of::<Stored>())?;
         let stored: Stored = bytemuck::pod_read_unaligned(&bytes[..size_of::<Stored>()]);
-        if !LOCKS.map(version).contains(&stored.version) {
-            return Err(Error::UnknownVersion(stored.version.into()));
-        }
-        let header = Self::from_stored(&stored).ok_or(Error::Foreign("its header is damaged"))?;
-        require(file_len, header.len() as u64)?;
+        let fingerprint = match stored.version {
+            1 | 2 => None,
+            VERSION => {
+                require_len(bytes.len() as u64, LEN)?;
+                Some(bytemuck::pod_read_unaligned(&bytes[size_of::<Stored>()..LEN]))
+            }
+            other => return Err(Error::UnknownVersion(other.into())),
+        };
+        let Some(header) = Self::from_stored(&stored, fingerprint) else {
+            return Err(Error::Foreign("its header is damaged"));
+        };
+        let len = if header.is_old() { OldLayout(header).len() } else { header.layout().len() };
+        require_len(file_len, len)?;
         Ok(header)
     }
 
-    fn from_stored(stored: &Stored) -> Option<Self> {
+    fn from_stored(stored: &Stored, fingerprint: Option<Fingerprint>) -> Option<Self> {
         let lock = *LOCKS.get(stored.lock.checked_sub(1)? as usize)?;
         let size = Size::new(stored.n as usize, stored.m as usize).ok()?;
         lock.admit(size).ok()?;
-        let data_size = isize::try_from(stored.data_size).ok()?.unsigned_abs();
+        let data_size = usize::try_from(stored.data_size).ok()?;
         let data_align = usize::try_from(stored.data_align).ok()?;
-        let sane = data_align.is_power_of_two()
+        // Version 2 was version 1 with `anchor`, and was written for no other lock.
+        let old_version = if lock == LockKind::Anchor { 2 } else { 1 };
+        let is_sane = data_size <= MAX_DATA_SIZE
+            && data_align.is_power_of_two()
             && data_align <= MAX_ALIGN
-            && stored.version == version(lock);
-        sane.then_some(Self { lock, size, data_size, data_align, tag: stored.tag })
+            && [VERSION, old_version].contains(&stored.version);
+        is_sane.then_some(Self { lock, size, data_size, data_align, tag: stored.tag, fingerprint })
+    }
+
+    /// Whether the segment has version 1 or 2, and so must be migrated before anybody joins it.
+    pub(super) fn is_old(self) -> bool {
+        self.fingerprint.is_none()
+    }
+
+    /// That of the current version.
+    pub(super) fn layout(self) -> Layout {
+        Layout::new(self.size, self.data_size, self.data_align)
+    }
+
+    /// The offset of the word that says whether a place is occupied, in any version.
+    pub(super) fn occupied(self, place: usize) -> usize {
+        if self.is_old() { OldLayout(self).occupied(place) } else { Layout::occupied(place) }
     }
 
     pub(super) fn to_bytes(self) -> Vec<u8> {
-        let lock = LOCKS.iter().position(|&lock| lock == self.lock).map_or(0, |index| index + 1);
+        let index = LOCKS.iter().position(|&lock| lock == self.lock);
         let stored = Stored {
             magic: MAGIC,
-            version: version(self.lock),
-            lock: lock as u32,
+            version: VERSION,
+            lock: index.expect("every lock has a code") as u32 + 1,
             n: self.size.n() as u32,
             m: self.size.m() as u32,
             data_size: self.data_size as u64,
@@ -115,41 +145,12 @@ impl Header {
             tag: self.tag,
             reserved: [0; 2],
         };
-        bytemuck::bytes_of(&stored).to_vec()
+        let fingerprint = self.fingerprint.expect("only the current version is written");
+        [bytemuck::bytes_of(&stored), bytemuck::bytes_of(&fingerprint)].concat()
     }
+}
 
-    pub(super) fn registers(self) -> usize {
-        REGISTERS
-    }
-
-    /// Each place has a cache line: a random number while it is occupied, its sequence number,
-    /// whether its participant may own registers, and how often that has been so.
-    pub(super) fn occupied(self, place: usize) -> usize {
-        (REGISTERS + 8 * self.size.m()).next_multiple_of(CACHE_LINE) + place * CACHE_LINE
-    }
-
-    pub(super) fn placement(self, place: usize) -> Placement {
-        Placement { hints: HINTS, registers: REGISTERS, sequence: Some(self.occupied(place) + 8) }
-    }
-
-    pub(super) fn active(self, place: usize) -> usize {
-        self.occupied(place) + 16
-    }
-
-    pub(super) fn activations(self, place: usize) -> usize {
-        self.occupied(place) + 24
-    }
-
-    /// The flag that is set while someone is in the critical section.
-    pub(super) fn inside(self) -> usize {
-        self.occupied(self.size.n())
-    }
-
-    pub(super) fn data(self) -> usize {
-        (self.inside() + 8).next_multiple_of(self.data_align)
-    }
-
-    pub(super) fn len(self) -> usize {
-        self.data() + self.data_size
-    }
+fn require_len(found: u64, needed: usize) -> Result<(), Error> {
+    let needed = needed as u64;
+    if found < needed { Err(Error::Truncated { found, needed }) } else { Ok(()) }
 }

@@ -1,6 +1,6 @@
 //! Named segments as files: the mutex `NAME` is `/dev/shm/anonmem.NAME`.
 
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, File, Metadata, OpenOptions};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -10,7 +10,6 @@ use crate::sys::fork::privately;
 
 pub(super) const DIRECTORY: &str = "/dev/shm";
 pub(super) const PREFIX: &str = "anonmem.";
-pub(super) const OWNER_ONLY: u32 = 0o600;
 const MAX_NAME: usize = 200;
 
 pub(super) struct Name<'a> {
@@ -20,10 +19,10 @@ pub(super) struct Name<'a> {
 
 impl<'a> Name<'a> {
     pub(super) fn new(name: &'a str) -> Result<Self, Error> {
-        let odd = name.contains("..")
+        let is_odd = name.contains("..")
             || name == "."
             || name.contains(|c: char| c == '/' || c.is_control());
-        if odd || !(1..=MAX_NAME).contains(&name.len()) {
+        if is_odd || !(1..=MAX_NAME).contains(&name.len()) {
             return Err(Error::InvalidName(name.chars().take(MAX_NAME + 1).collect()));
         }
         Ok(Self { name, path: Self::path_of(name) })
@@ -44,20 +43,14 @@ impl<'a> Name<'a> {
         })
     }
 
-    /// Refuses a file that anyone else could have prepared, or can change.
-    pub(super) fn require_private(&self, file: &File) -> Result<(), Error> {
-        let metadata = file.metadata().map_err(Error::os("examine the segment"))?;
-        let reason = match (metadata.uid(), metadata.mode() & 0o777) {
-            (user, _) if user != crate::sys::user() => format!("it belongs to user {user}"),
-            (_, mode) if mode & 0o077 != 0 => format!("its mode {mode:#o} opens it to others"),
-            _ => return Ok(()),
-        };
-        Err(Error::NotPrivate { name: self.name.into(), reason })
+    /// That of whatever has the name at the moment.
+    pub(super) fn metadata(&self) -> Option<Metadata> {
+        fs::symlink_metadata(&self.path).ok()
     }
 
     pub(super) fn leads_to(&self, file: &File) -> Result<bool, Error> {
         let opened = file.metadata().map_err(Error::os("examine the segment"))?;
-        let named = fs::symlink_metadata(&self.path);
-        Ok(named.is_ok_and(|named| (named.dev(), named.ino()) == (opened.dev(), opened.ino())))
+        let is_same = |named: Metadata| named.dev() == opened.dev() && named.ino() == opened.ino();
+        Ok(self.metadata().is_some_and(is_same))
     }
 }

@@ -6,18 +6,21 @@ use std::path::Path;
 
 use bytemuck::Pod;
 
+use super::access::{Audience, OWNER_ONLY};
 use super::draft::Draft;
+use super::fingerprint::Fingerprint;
 use super::handle::Mutex;
 use super::header::Header;
-use super::name::{Name, OWNER_ONLY};
-use super::places::Place;
-use crate::sys::Segment;
+use super::migration::migrate;
+use super::name::Name;
+use super::name_lock::NameLock;
+use super::raw::RawMutex;
 use crate::{Error, LockKind, Size};
 
 const DEFAULT_PARTICIPANTS: usize = 8;
 
-/// How to create a [`Mutex`]. When opening, each of n, m, the lock and the tag that is set here must
-/// match.
+/// How to create a [`Mutex`], and what to accept when opening one. Each of n, m and the lock that is
+/// set here must then match.
 ///
 /// ```
 /// use anonmem::LockKind;
@@ -39,16 +42,17 @@ pub struct Options {
     lock: Option<LockKind>,
     permissions: Option<u32>,
     tag: Option<u64>,
-    private: bool,
+    /// If it is not set, it follows from the permissions.
+    audience: Option<Audience>,
 }
 
 impl Options {
-    /// The defaults: 8 participants, `rmw`, its default m, and access for the owner alone.
+    /// The defaults: 8 participants, `anchor`, its default m, and access for the owner alone.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// n, the most handles that can be open at once.
+    /// n, the most handles that can be open at once. Clones of a handle count as one.
     pub fn participants(self, n: usize) -> Self {
         Self { n: Some(n), ..self }
     }
@@ -63,21 +67,32 @@ impl Options {
         Self { lock: Some(lock), ..self }
     }
 
-    /// The segment's permission bits, such as `0o660`. The umask does not apply.
+    /// The permission bits of a new segment. The umask does not apply.
+    ///
+    /// They also say whom an opener trusts. With `0o660` it accepts a segment of one of its own groups
+    /// that is closed to all others. With `0o666` it accepts anybody's.
     pub fn permissions(self, mode: u32) -> Self {
         Self { permissions: Some(mode), ..self }
     }
 
-    /// A number of your own that stands for the layout of `T`, since only its size and alignment can
-    /// be compared. A segment that was created without one has 0.
-    pub fn layout_tag(self, tag: u64) -> Self {
-        Self { tag: Some(tag), ..self }
+    /// Opens a segment whoever made it, and whoever else can open it. Those users can then read and
+    /// change the data.
+    pub fn shared(self) -> Self {
+        Self { audience: Some(Audience::Anybody), ..self }
     }
 
     /// Refuses, with [`Error::NotPrivate`], a segment that belongs to another user or is open to
-    /// others. Anyone can put a file under the name that you are about to use.
+    /// others. That is the default; this also makes wider [`permissions`](Self::permissions) an error.
     pub fn private(self) -> Self {
-        Self { private: true, ..self }
+        Self { audience: Some(Audience::Owner), ..self }
+    }
+
+    /// A number of your own that stands for the layout of `T`, and is compared in place of its name.
+    /// Change it when you change the fields. Every opener must give the same one.
+    ///
+    /// A segment that was created without a tag has 0, so that tag opens it as a type of any name.
+    pub fn layout_tag(self, tag: u64) -> Self {
+        Self { tag: Some(tag), ..self }
     }
 
     /// Creates the mutex, or fails with [`Error::AlreadyExists`].
@@ -95,68 +110,14 @@ impl Options {
         fill: impl FnOnce(&mut T),
     ) -> Result<Mutex<T>, Error> {
         let name = Name::new(name)?;
-        self.publish(&name, &self.prepare(fill)?)
-    }
-
-    fn publish<T: Pod>(&self, name: &Name<'_>, draft: &Draft) -> Result<Mutex<T>, Error> {
-        let mutex = self.join(name.name, &draft.file, &draft.path)?;
-        draft.publish(name).map(|()| mutex)
-    }
-
-    /// A complete segment that has no name yet.
-    pub(crate) fn prepare<T: Pod>(&self, fill: impl FnOnce(&mut T)) -> Result<Draft, Error> {
-        let lock = self.lock.unwrap_or_default();
-        let n = self.n.unwrap_or(DEFAULT_PARTICIPANTS);
-        let size = self.m.map_or_else(|| lock.default_size(n), |m| Size::new(n, m))?;
-        let header = Header::new::<T>(lock, size, self.tag.unwrap_or(0))?;
-        let mode = self.permissions.unwrap_or(OWNER_ONLY);
-        if mode & OWNER_ONLY != OWNER_ONLY || mode > 0o777 {
-            let cure = "use at most 0o777, and let the owner read and write";
-            return Err(Error::Invalid(format!("permissions {mode:#o} will not do: {cure}")));
-        }
-        if self.private && mode != mode & 0o700 {
-            return Err(Error::Invalid(format!(
-                "a private mutex cannot have the permissions {mode:#o}"
-            )));
-        }
-        let draft = Draft::new(header, mode)?;
-        let segment = Segment::map(&draft.file, header.len())?;
-        // SAFETY: nobody else has the file yet, `T` is mapped and aligned, and zeros are a `T`.
-        fill(unsafe { segment.locate(header.data(), 1).as_mut() });
-        Ok(draft)
-    }
-
-    /// `path` leads to `file`.
-    pub(crate) fn join<T: Pod>(
-        &self,
-        name: &str,
-        file: &File,
-        path: &Path,
-    ) -> Result<Mutex<T>, Error> {
-        let header = Header::read(file)?;
-        compare("n", header.size.n(), self.n)?;
-        compare("m", header.size.m(), self.m)?;
-        compare("lock", header.lock, self.lock)?;
-        compare("data size", header.data_size, Some(size_of::<T>()))?;
-        compare("data alignment", header.data_align, Some(align_of::<T>()))?;
-        compare("layout tag", header.tag, self.tag)?;
-        Mutex::in_place(Place::take(name, file, path, header)?)
+        publish(&name, &self.prepare(fill)?).map(Mutex::from_raw)
     }
 
     /// Opens the mutex, or fails with [`Error::NotFound`]. A refusal changes no byte of it.
+    ///
+    /// A segment from an earlier release is upgraded, after which that release refuses it.
     pub fn open<T: Pod>(&self, name: &str) -> Result<Mutex<T>, Error> {
-        let name = Name::new(name)?;
-        loop {
-            let file = name.open(File::options().read(true).write(true))?;
-            if self.private {
-                name.require_private(&file)?;
-            }
-            let mutex = self.join(name.name, &file, &name.path)?;
-            // It may have been removed before my place made it count as in use.
-            if name.leads_to(&file)? {
-                return Ok(mutex);
-            }
-        }
+        self.open_as(&Name::new(name)?, DataType::of::<T>()).map(Mutex::from_raw)
     }
 
     /// Opens the mutex, or creates it if there is none. Of several racing callers, one creates.
@@ -171,36 +132,131 @@ impl Options {
         name: &str,
         fill: impl FnOnce(&mut T),
     ) -> Result<Mutex<T>, Error> {
-        self.open_or(name, self, fill)
+        self.open_or(name, || self.prepare(fill))
     }
 
     fn open_or<T: Pod>(
         &self,
         name: &str,
-        creating: &Self,
-        fill: impl FnOnce(&mut T),
+        prepare: impl FnOnce() -> Result<Draft, Error>,
     ) -> Result<Mutex<T>, Error> {
-        let open =
-            || Some(self.open(name)).filter(|opened| !matches!(opened, Err(Error::NotFound(_))));
-        if let Some(opened) = open() {
-            return opened;
+        match self.open(name) {
+            Err(Error::NotFound(_)) => {}
+            outcome => return outcome,
         }
-        let draft = creating.prepare(fill)?;
+        let draft = prepare()?;
         loop {
-            let created = Some(creating.publish(&Name::new(name)?, &draft));
-            if let Some(outcome) = created
-                .filter(|created| !matches!(created, Err(Error::AlreadyExists(_))))
-                .or_else(open)
-            {
-                return outcome;
+            match publish(&Name::new(name)?, &draft) {
+                Err(Error::AlreadyExists(_)) => {}
+                outcome => return outcome.map(Mutex::from_raw),
             }
+            // Another caller has won the race, but its segment may have been removed again.
+            match self.open(name) {
+                Err(Error::NotFound(_)) => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// A complete segment that has no name yet.
+    pub(crate) fn prepare<T: Pod>(&self, fill: impl FnOnce(&mut T)) -> Result<Draft, Error> {
+        let lock = self.lock.unwrap_or_default();
+        let n = self.n.unwrap_or(DEFAULT_PARTICIPANTS);
+        let size = match self.m {
+            Some(m) => Size::new(n, m)?,
+            None => lock.default_size(n)?,
+        };
+        let header = Header::new::<T>(lock, size, self.tag.unwrap_or(0))?;
+        let mode = self.mode()?;
+        let draft = Draft::new()?;
+        draft.complete(header, mode, |data| {
+            fill(bytemuck::from_bytes_mut(data));
+            Ok(())
+        })?;
+        Ok(draft)
+    }
+
+    fn mode(&self) -> Result<u32, Error> {
+        let mode = self.permissions.unwrap_or(OWNER_ONLY);
+        if mode & OWNER_ONLY != OWNER_ONLY || mode > 0o777 {
+            let cure = "use at most 0o777, and let the owner read and write";
+            return Err(Error::Invalid(format!("permissions {mode:#o} will not do: {cure}")));
+        }
+        if Audience::of_mode(mode) > self.audience() {
+            return Err(Error::Invalid(format!(
+                "a private mutex cannot have the permissions {mode:#o}"
+            )));
+        }
+        Ok(mode)
+    }
+
+    fn audience(&self) -> Audience {
+        self.audience.unwrap_or(Audience::of_mode(self.permissions.unwrap_or(OWNER_ONLY)))
+    }
+
+    fn open_as(&self, name: &Name<'_>, data_type: DataType) -> Result<RawMutex, Error> {
+        loop {
+            let file = self.open_trusted(name)?;
+            let header = Header::read(&file)?;
+            self.require_match(header, data_type)?;
+            if header.is_old() {
+                migrate(name, &file, header, data_type.fingerprint)?;
+                continue;
+            }
+            let mut mutex = RawMutex::join(name.name, &file, &name.path, header)?;
+            mutex.name_lock = NameLock::share(name, &file)?;
+            // The file may have been removed before those two made it count as in use.
+            if name.leads_to(&file)? {
+                return Ok(mutex);
+            }
+        }
+    }
+
+    fn open_trusted(&self, name: &Name<'_>) -> Result<File, Error> {
+        match name.open(File::options().read(true).write(true)) {
+            Ok(file) => {
+                let metadata = file.metadata().map_err(Error::os("examine the segment"))?;
+                self.audience().admit(name, &metadata)?;
+                Ok(file)
+            }
+            Err(error @ Error::Os { .. }) => {
+                // If the file is another user's, that says more than "permission denied".
+                if let Some(metadata) = name.metadata() {
+                    self.audience().admit(name, &metadata)?;
+                }
+                Err(error)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn require_match(&self, header: Header, data_type: DataType) -> Result<(), Error> {
+        compare("n", header.size.n(), self.n)?;
+        compare("m", header.size.m(), self.m)?;
+        compare("lock", header.lock, self.lock)?;
+        compare("data size", header.data_size, Some(data_type.size))?;
+        compare("data alignment", header.data_align, Some(data_type.align))?;
+        compare("layout tag", header.tag, Some(self.tag.unwrap_or(0)))?;
+        match header.fingerprint {
+            Some(found) if self.tag.is_none() => {
+                compare("type", found, Some(data_type.fingerprint))
+            }
+            _ => Ok(()),
         }
     }
 }
 
+/// Joins a draft, and gives it its name.
+fn publish(name: &Name<'_>, draft: &Draft) -> Result<RawMutex, Error> {
+    let header = Header::read(&draft.file)?;
+    let mut mutex = RawMutex::join(name.name, &draft.file, &draft.path, header)?;
+    mutex.name_lock = NameLock::create(name, &draft.file, || draft.publish(name))?;
+    Ok(mutex)
+}
+
 impl<T: Pod> Mutex<T> {
-    /// Opens the mutex, or creates it with `anchor` and 512 places. It refuses a segment that is not
-    /// [private](Options::private).
+    /// Opens the mutex, or creates it with 512 places. Like every constructor, it refuses a segment
+    /// that belongs to another user or is open to others, or that was made for another type.
     pub fn named(name: &str, initial: T) -> Result<Self, Error> {
         Self::named_with(name, copy_of(&initial))
     }
@@ -208,8 +264,7 @@ impl<T: Pod> Mutex<T> {
     /// Like [`named`](Self::named), for data too large for the stack. It begins as zeros, and if the
     /// mutex is new, `fill` writes the rest in place.
     pub fn named_with(name: &str, fill: impl FnOnce(&mut T)) -> Result<Self, Error> {
-        let creating = Options::new().lock(LockKind::Anchor).participants(Size::MAX_N);
-        Options::new().private().open_or(name, &creating, fill)
+        Options::new().open_or(name, || Options::new().participants(Size::MAX_N).prepare(fill))
     }
 
     /// Creates a mutex for `n` participants, with the default [`Options`].
@@ -217,7 +272,7 @@ impl<T: Pod> Mutex<T> {
         Options::new().participants(n).create_with(name, copy_of(&initial))
     }
 
-    /// Opens an existing mutex, whatever options it was created with.
+    /// Opens an existing mutex, of any size and lock.
     pub fn open(name: &str) -> Result<Self, Error> {
         Options::new().open(name)
     }
@@ -226,6 +281,25 @@ impl<T: Pod> Mutex<T> {
     /// creates.
     pub fn open_or_create(name: &str, n: usize, initial: T) -> Result<Self, Error> {
         Options::new().participants(n).open_or_create_with(name, copy_of(&initial))
+    }
+
+    /// Joins a [prepared](Options::prepare) segment that never gets a name. `path` leads to `file`.
+    pub(crate) fn join_nameless(file: &File, path: &Path) -> Result<Self, Error> {
+        RawMutex::join("", file, path, Header::read(file)?).map(Self::from_raw)
+    }
+}
+
+/// What an opener knows of its `T`.
+#[derive(Clone, Copy)]
+struct DataType {
+    size: usize,
+    align: usize,
+    fingerprint: Fingerprint,
+}
+
+impl DataType {
+    fn of<T>() -> Self {
+        Self { size: size_of::<T>(), align: align_of::<T>(), fingerprint: Fingerprint::of::<T>() }
     }
 }
 

@@ -9,16 +9,16 @@ fn every_contender_passes_its_self_check() {
     for contender in [
         "rmw",
         "anchor",
-        "anchor floor",
         "Mutex<T> anchor",
-        "ladder floor",
+        "baton",
+        "pair",
         "rw as printed",
-        "Mutex<T>",
+        "Mutex<T> rmw",
         "pthread",
         "pthread robust",
         "futex",
         "flock",
-        "SyncMutex<T> anchor",
+        "Mutex<T> update",
     ] {
         assert!(
             rows.iter().any(
@@ -29,7 +29,6 @@ fn every_contender_passes_its_self_check() {
     assert!(
         rows.iter().all(|row| row["exclusive"] == true && row["stalled"] == row["ns"].is_null())
     );
-    assert_eq!(report["targets"].as_array().unwrap().len(), 61);
     let swept = rows.iter().filter(|row| row["part"] == "sweep");
     assert_eq!(swept.filter(|row| row["load"]["outside_ns"] == 20_000).count(), 3 * 4 * 3);
     assert_eq!(rows.iter().filter(|row| row["part"] == "beside").count(), 2 * 10 * 3);
@@ -42,5 +41,5 @@ fn the_table_has_ratios() {
     anonmem("bench --only alone --rounds 1 --millis 2")
         .exits(0)
         .prints("/ pthread")
-        .prints("anchor floor");
+        .prints("Mutex<T> anchor");
 }

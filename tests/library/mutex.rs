@@ -14,12 +14,12 @@ use crate::support::{Child, Name, lock, shared, wait_until};
 #[test]
 fn threads_with_a_handle_each_exclude_each_other() {
     for &kind in LockKind::ALL {
-        let (name, mut mutex) = Name::with(kind, 7, 0u64);
+        let (name, mutex) = Name::with(kind, 7, 0u64);
         let count = |way: usize| {
-            let (mut mutex, mut done) = (name.open::<u64>(), 0);
+            let (mutex, mut done) = (name.open::<u64>(), 0);
             while done < 5_000 {
                 let attempt = match (way + done / 3) % 3 {
-                    0 => Ok(lock(&mut mutex).0),
+                    0 => Ok(lock(&mutex).0),
                     1 => mutex.try_lock().inspect_err(|_| thread::yield_now()),
                     _ => mutex.try_lock_for(Duration::from_micros(30)),
                 };
@@ -50,20 +50,20 @@ fn try_lock_succeeds_exactly_when_there_is_no_rival() {
             drop(guard);
             std::mem::swap(&mut one, &mut other);
         }
-        assert_eq!(name.owned_registers(3), 0);
+        assert_eq!(name.owned_registers(), 0);
     }
 }
 
 #[test]
 fn a_time_out_is_waited_out_and_leaves_nothing() {
     for &kind in LockKind::ALL {
-        let (name, mut mutex) = Name::with(kind, 2, 0u64);
+        let (name, mutex) = Name::with(kind, 2, 0u64);
         let (guard, began) = (mutex.lock().unwrap(), Instant::now());
-        let mut waiter = name.open::<u64>();
+        let waiter = name.open::<u64>();
         assert!(matches!(waiter.try_lock_for(Duration::from_millis(30)), Err(LockError::TimedOut)));
         assert!(began.elapsed() >= Duration::from_millis(30));
         drop(guard);
-        assert_eq!(name.owned_registers(3), 0);
+        assert_eq!(name.owned_registers(), 0);
         assert!(
             waiter.try_lock_for(Duration::ZERO).is_ok()
                 && waiter.try_lock_for(Duration::MAX).is_ok()
@@ -84,7 +84,7 @@ fn there_are_n_places() {
 #[test]
 fn a_panic_inside_releases_the_lock_and_is_reported_until_acknowledged() {
     for &kind in LockKind::ALL {
-        let (name, mut mutex) = Name::with(kind, 2, 0u64);
+        let (name, mutex) = Name::with(kind, 2, 0u64);
         let section = || {
             let mut guard = mutex.lock().unwrap();
             *guard = 1;
@@ -92,22 +92,20 @@ fn a_panic_inside_releases_the_lock_and_is_reported_until_acknowledged() {
             std::panic::resume_unwind(Box::new("half-way"));
         };
         assert!(catch_unwind(AssertUnwindSafe(section)).is_err());
-        let mut next = name.open::<u64>();
+        let next = name.open::<u64>();
         assert!(matches!(next.try_lock(), Err(LockError::OwnerDied(_))));
-        assert!(matches!(lock(&mut next), (guard, true) if *guard == 1));
+        assert!(matches!(lock(&next), (guard, true) if *guard == 1));
         assert!(next.try_lock().is_ok());
     }
 }
 
 #[test]
 fn a_leaked_guard_is_reported_like_a_death() {
-    let (name, mut mutex) = Name::with(LockKind::Rmw, 2, 0u64);
+    let (name, mutex) = Name::with(LockKind::Rmw, 2, 0u64);
     std::mem::forget(mutex.lock());
-    let (guard, reported) = lock(&mut mutex);
-    assert!(reported);
-    std::mem::forget(guard);
+    assert!(matches!(mutex.lock(), Err(LockError::WouldDeadlock)));
     drop(mutex);
-    assert!(lock(&mut name.open::<u64>()).1);
+    assert!(lock(&name.open::<u64>()).1);
 }
 
 #[test]
@@ -119,7 +117,7 @@ fn signals_break_neither_a_wait_nor_the_watch_for_deaths() {
         let action = SigAction::new(SigHandler::Handler(ignore), SaFlags::empty(), SigSet::empty());
         // SAFETY: the handler does nothing.
         unsafe { sigaction(Signal::SIGUSR1, &action) }.unwrap();
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         stage.store(1, SeqCst);
         assert!(matches!(mutex.lock(), Err(LockError::OwnerDied(_))));
         stage.store(2, SeqCst);
@@ -140,7 +138,7 @@ fn strictly_aligned_data_is_aligned() {
     #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
     #[repr(C, align(256))]
     struct Wide([u8; 256]);
-    let (_name, mut mutex) = Name::with(LockKind::Rmw, 3, Wide([9; 256]));
+    let (_name, mutex) = Name::with(LockKind::Rmw, 3, Wide([9; 256]));
     let guard = mutex.lock().unwrap();
     assert_eq!((guard.0.as_ptr().addr() % 256, guard.0), (0, [9; 256]));
 }

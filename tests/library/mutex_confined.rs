@@ -32,7 +32,7 @@ fn rescues_after(confine: impl Fn()) {
         let ((name, _), [has_looked]) = (Name::with(kind, 2, 0u64), shared());
         let holder = Child::holding(&name);
         let waiter = Child::fork(|| {
-            let mut mutex = name.open::<u64>();
+            let mutex = name.open::<u64>();
             confine();
             let attempt = mutex.try_lock_for(Duration::from_millis(10)).map(drop);
             has_looked.store(1, SeqCst);
@@ -71,15 +71,15 @@ fn a_rescue_with_no_descriptor_left_frees_the_place() {
     let ((name, _), [rescued]) = (Name::with(LockKind::Anchor, 2, 0u64), shared());
     let holder = Child::holding(&name);
     let _rescuer = Child::fork(|| {
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         use_up_descriptors();
-        rescued.store(lock(&mut mutex).1.into(), SeqCst);
+        rescued.store(lock(&mutex).1.into(), SeqCst);
         sleep_for_ever()
     });
     wait_until("both have places", || name.live_and_dead().0 == 2);
     drop(holder);
     wait_until("it has rescued", || rescued.load(SeqCst) == 1);
-    Child::fork(|| assert!(!lock(&mut name.open::<u64>()).1)).join();
+    Child::fork(|| assert!(!lock(&name.open::<u64>()).1)).join();
 }
 
 #[test]
@@ -88,7 +88,7 @@ fn a_handle_that_cannot_ask_says_so() {
         let (name, _) = Name::with(kind, 2, 0u64);
         let _holder = Child::holding(&name);
         Child::fork(|| {
-            let mut mutex = name.open::<u64>();
+            let mutex = name.open::<u64>();
             close_descriptors();
             use_up_descriptors();
             assert!(matches!(mutex.try_lock(), Err(LockError::HolderUnknown)));
@@ -131,7 +131,7 @@ fn without_proc_a_mutex_works_and_no_draft_stays() {
             }))
         });
         wait_until("it has a draft", || filling.load(SeqCst) == 1);
-        let mut mutex = Mutex::named(&name.0, 7u64).unwrap();
+        let mutex = Mutex::named(&name.0, 7u64).unwrap();
         assert_eq!((files(), anonmem::mutex::names().unwrap()), (2, vec![name.0.clone()]));
 
         drop(creator);
@@ -139,7 +139,7 @@ fn without_proc_a_mutex_works_and_no_draft_stays() {
         assert_eq!((files(), *mutex.try_clone().unwrap().lock().unwrap()), (1, 7));
 
         drop(Child::holding(&name));
-        assert!(lock(&mut mutex).1);
+        assert!(lock(&mutex).1);
         drop(mutex);
         anonmem::mutex::remove(&name.0).unwrap();
         assert_eq!(files(), 0);
@@ -175,10 +175,11 @@ fn classic_locks_serve_where_there_are_no_others() {
     Child::fork(|| {
         refuse_description_locks();
         let (mut reader, writer) = std::io::pipe().unwrap();
-        let (mut first, mut second) = (name.open::<u64>(), name.open::<u64>());
+        let (first, second) = (name.open::<u64>(), name.open::<u64>());
         drop(writer);
         assert_eq!(reader.read(&mut [0]).unwrap(), 0);
-        assert_eq!(fs::read_dir("/proc/self/task").unwrap().count(), 3);
+        // There is a thread for each place, and one for the name.
+        assert_eq!(fs::read_dir("/proc/self/task").unwrap().count(), 1 + 2 + 1);
         assert!(matches!(first.try_clone(), Err(Error::Full { .. })));
 
         // Closing the file would end any classic lock that this thread had taken itself.
@@ -189,9 +190,14 @@ fn classic_locks_serve_where_there_are_no_others() {
         drop(first);
         assert_eq!(name.live_and_dead(), (1, 0));
 
+        let other_name = Name::new();
+        let _in_use = Mutex::named(&other_name.0, 0u64).unwrap();
+        fs::remove_file(other_name.path()).unwrap();
+        assert!(matches!(Mutex::named(&other_name.0, 0u64), Err(Error::Deleted(_))));
+
         drop(Child::holding(&name));
         use_up_descriptors();
-        assert!(lock(&mut second).1);
+        assert!(lock(&second).1);
     })
     .join();
 }

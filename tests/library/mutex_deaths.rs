@@ -17,7 +17,7 @@ use crate::support::{
 type Pair = [u64; 2];
 
 /// Raises both halves, one after the other, and checks that any tear was reported.
-fn update(mutex: &mut anonmem::Mutex<Pair>, inside: impl FnOnce()) -> bool {
+fn update(mutex: &anonmem::Mutex<Pair>, inside: impl FnOnce()) -> bool {
     let (mut pair, reported) = lock(mutex);
     assert!(reported || pair[0] == pair[1], "a torn update was not reported");
     pair[1] = pair[0];
@@ -31,7 +31,7 @@ fn update(mutex: &mut anonmem::Mutex<Pair>, inside: impl FnOnce()) -> bool {
 #[test]
 fn a_dead_holder_is_reported_to_a_waiter_a_try_and_a_new_opener() {
     for kind in ROBUST {
-        let (name, mut mutex) = Name::with(kind, 2, 0u64);
+        let (name, mutex) = Name::with(kind, 2, 0u64);
         drop(Child::holding(&name));
         assert_eq!(name.live_and_dead(), (1, 1));
         assert!(matches!(mutex.lock(), Err(LockError::OwnerDied(_))));
@@ -41,30 +41,24 @@ fn a_dead_holder_is_reported_to_a_waiter_a_try_and_a_new_opener() {
         assert!(matches!(mutex.try_lock(), Err(LockError::OwnerDied(_))));
 
         drop(Child::holding(&name));
-        let mut heir = name.open::<u64>();
-        assert_eq!(name.owned_registers(3), 0);
-        assert!(matches!(lock(&mut heir), (guard, true) if *guard == 1));
+        let heir = name.open::<u64>();
+        assert_eq!(name.owned_registers(), 0);
+        assert!(matches!(lock(&heir), (guard, true) if *guard == 1));
     }
 }
 
 /// Single-steps a victim through a passage, and kills it at each point where the memory changes.
 #[test]
 fn a_kill_while_entering_inside_or_leaving_lets_all_sleepers_in() {
-    // After its first passage, a handle of `anchor` takes a shorter way.
-    for (kind, is_first) in
-        ROBUST.map(|kind| (kind, true)).into_iter().chain([(LockKind::Anchor, false)])
-    {
+    for kind in ROBUST {
         let mut seen = BTreeSet::new();
         for changes in 0.. {
-            let (name, mut mutex) = Name::with(kind, 5, [0u64; 2]);
-            let ([was_inside, waiting], m) = (shared(), mutex.size().m());
+            let (name, mutex) = Name::with(kind, 5, [0u64; 2]);
+            let [was_inside, waiting] = shared();
             let mut victim = Child::traced(|| {
-                let mut mutex = name.open();
-                if !is_first {
-                    drop(mutex.lock());
-                }
+                let mutex = name.open();
                 stop_for_tracing();
-                update(&mut mutex, || was_inside.store(1, SeqCst));
+                update(&mutex, || was_inside.store(1, SeqCst));
             });
             let content = || std::fs::read(name.path()).unwrap();
             let mut step_to_change = |_| {
@@ -76,19 +70,19 @@ fn a_kill_while_entering_inside_or_leaving_lets_all_sleepers_in() {
             if !(0..changes).all(&mut step_to_change) {
                 break;
             }
-            let holds_some = name.owned_registers(m) > 0;
+            let holds_some = name.owned_registers() > 0;
             let sleepers = [(); 3].map(|()| {
                 Child::fork(|| {
-                    let mut mutex = name.open();
+                    let mutex = name.open();
                     waiting.fetch_add(1, SeqCst);
-                    update(&mut mutex, || {});
+                    update(&mutex, || {});
                 })
             });
             wait_until("all wait", || waiting.load(SeqCst) == 3);
             thread::sleep(Duration::from_millis(3));
             drop(victim);
             sleepers.into_iter().for_each(Child::join);
-            update(&mut mutex, || {});
+            update(&mutex, || {});
             seen.insert((was_inside.load(SeqCst) == 1, holds_some));
         }
         assert_eq!(
@@ -102,10 +96,10 @@ fn a_kill_while_entering_inside_or_leaving_lets_all_sleepers_in() {
 #[test]
 fn a_thousand_random_kills() {
     for kind in ROBUST {
-        let (name, mut mutex) = Name::with(kind, 5, [0u64; 2]);
+        let (name, mutex) = Name::with(kind, 5, [0u64; 2]);
         let [occupant, failures, reports, passages] = shared();
         let work = || {
-            let (mut mutex, me) = (name.open(), u64::from(std::process::id()));
+            let (mutex, me) = (name.open(), u64::from(std::process::id()));
             loop {
                 let stay_alone = || {
                     occupant.store(me, SeqCst);
@@ -115,7 +109,7 @@ fn a_thousand_random_kills() {
                         thread::yield_now();
                     }
                 };
-                reports.fetch_add(update(&mut mutex, stay_alone).into(), SeqCst);
+                reports.fetch_add(update(&mutex, stay_alone).into(), SeqCst);
                 passages.fetch_add(1, SeqCst);
             }
         };
@@ -136,28 +130,28 @@ fn a_thousand_random_kills() {
             workers.push(start());
         }
         drop(workers);
-        update(&mut mutex, || {});
+        update(&mutex, || {});
         assert_eq!(failures.load(SeqCst), 0);
         assert!(reports.load(SeqCst) > 0, "no kill landed inside");
     }
 }
 
 /// A rescuer that has cleared some of a dead holder's registers, and is stopped.
-fn half_rescued(name: &Name, m: usize) -> Child {
+fn half_rescued(name: &Name) -> Child {
     let holder = Child::holding(name);
-    let owned = name.owned_registers(m);
+    let owned = name.owned_registers();
     let mut rescuer = Child::traced(|| {
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         stop_for_tracing();
         drop(mutex.try_lock());
     });
     drop(holder);
     // Its first system call asks whether the holder lives.
     assert!(rescuer.step_to_system_call());
-    while name.owned_registers(m) >= owned {
+    while name.owned_registers() >= owned {
         assert!(rescuer.step());
     }
-    assert!(name.owned_registers(m) > 0);
+    assert!(name.owned_registers() > 0);
     rescuer
 }
 
@@ -165,17 +159,17 @@ fn half_rescued(name: &Name, m: usize) -> Child {
 fn a_rescuer_that_dies_is_rescued_in_turn() {
     // The holder of `anchor` has one register, so its rescue has no half-way.
     for kind in [LockKind::Rmw, LockKind::Rw] {
-        let (name, mut mutex) = Name::with(kind, 3, 0u64);
-        drop(half_rescued(&name, 5));
-        assert!(lock(&mut mutex).1);
+        let (name, mutex) = Name::with(kind, 3, 0u64);
+        drop(half_rescued(&name));
+        assert!(lock(&mutex).1);
     }
 }
 
 #[test]
 fn an_opener_waits_out_a_rescue() {
     let (name, _creator) = Name::with(LockKind::Rw, 3, 0u64);
-    let rescuer = half_rescued(&name, 5);
-    let opener = Child::fork(|| assert!(lock(&mut name.open::<u64>()).1));
+    let rescuer = half_rescued(&name);
+    let opener = Child::fork(|| assert!(lock(&name.open::<u64>()).1));
     wait_until("it has the last place", || name.live_and_dead().0 == 3);
     nix::sys::ptrace::detach(rescuer.pid(), None).unwrap();
     opener.join();
@@ -186,14 +180,12 @@ fn an_opener_waits_out_a_rescue() {
 fn sequence_numbers_never_repeat_in_a_place() {
     let (name, _) = Name::with(LockKind::Rw, 1, 0u64);
     let mut words = BTreeSet::new();
-    let mut note_registers = || {
-        let bytes = std::fs::read(name.path()).unwrap();
-        assert!(bytes[128..144].chunks(8).all(|word| words.insert(word.to_vec())));
-    };
+    let mut note_registers =
+        || assert!(name.registers().into_iter().all(|word| words.insert(word)));
     for _ in 0..5 {
         drop(Child::holding(&name));
         note_registers();
-        drop(lock(&mut name.open::<u64>()));
+        drop(lock(&name.open::<u64>()));
         note_registers();
     }
 }
@@ -201,7 +193,7 @@ fn sequence_numbers_never_repeat_in_a_place() {
 #[test]
 fn a_stopped_holder_is_never_evicted() {
     for &kind in LockKind::ALL {
-        let (name, mut mutex) = Name::with(kind, 2, 0u64);
+        let (name, mutex) = Name::with(kind, 2, 0u64);
         let holder = Child::holding(&name);
         kill(holder.pid(), Signal::SIGSTOP).unwrap();
         assert!(matches!(mutex.try_lock_for(Duration::from_millis(300)), Err(LockError::TimedOut)));
@@ -219,7 +211,7 @@ fn two_participants_may_have_the_same_process_id() {
         })
     };
     let holder = as_process_1(&|| {
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         let _guard = mutex.lock();
         stage.store(std::process::id().into(), SeqCst);
         sleep_for_ever()
@@ -229,11 +221,11 @@ fn two_participants_may_have_the_same_process_id() {
         return eprintln!("skipped: this system allows no process namespace");
     }
     let waiter = as_process_1(&|| {
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         assert_eq!(u64::from(std::process::id()), stage.load(SeqCst));
         assert!(matches!(mutex.try_lock_for(Duration::from_millis(50)), Err(LockError::TimedOut)));
         stage.store(2, SeqCst);
-        assert!(lock(&mut mutex).1);
+        assert!(lock(&mutex).1);
     });
     wait_until("it has failed to get in", || stage.load(SeqCst) == 2);
     drop(holder);
@@ -242,7 +234,7 @@ fn two_participants_may_have_the_same_process_id() {
 
 #[test]
 fn ladder_gives_an_error_and_not_a_hang() {
-    let (name, mut mutex) = Name::with(LockKind::Ladder, 3, 0u64);
+    let (name, mutex) = Name::with(LockKind::Ladder, 3, 0u64);
     let holder = Child::holding(&name);
     let waiter =
         Child::fork(|| assert!(matches!(name.open::<u64>().lock(), Err(LockError::Unrecoverable))));
@@ -254,10 +246,10 @@ fn ladder_gives_an_error_and_not_a_hang() {
 
 #[test]
 fn ladder_survives_the_death_of_someone_who_owns_nothing() {
-    let (name, mut mutex) = Name::with(LockKind::Ladder, 3, 0u64);
+    let (name, mutex) = Name::with(LockKind::Ladder, 3, 0u64);
     let [passed] = shared();
     let bystander = Child::fork(|| {
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         drop(mutex.lock());
         passed.store(1, SeqCst);
         sleep_for_ever()

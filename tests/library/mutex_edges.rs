@@ -10,7 +10,7 @@ use itertools::Itertools;
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::signal::{SigHandler, Signal, signal};
 
-use crate::support::{Child, Name, lock, shared, stop_for_tracing, wait_until};
+use crate::support::{Child, Name, PLACES, lock, shared, stop_for_tracing, wait_until};
 
 #[test]
 fn no_descriptor_of_ours_is_a_standard_one() {
@@ -30,7 +30,7 @@ fn no_descriptor_of_ours_is_a_standard_one() {
 
 #[test]
 fn a_thread_with_descriptors_of_its_own_sees_the_holder_alive_and_the_dead_dead() {
-    let (name, mut mutex) = Name::with(LockKind::Rmw, 4, 0u64);
+    let (name, mutex) = Name::with(LockKind::Rmw, 4, 0u64);
     let (guard, mut moved) = (mutex.lock().unwrap(), None);
     thread::scope(|scope| {
         scope.spawn(|| {
@@ -45,7 +45,7 @@ fn a_thread_with_descriptors_of_its_own_sees_the_holder_alive_and_the_dead_dead(
     assert_eq!(name.live_and_dead(), (2, 0));
     drop(guard);
     drop(Child::holding(&name));
-    assert!(lock(&mut moved.unwrap()).1);
+    assert!(lock(&moved.unwrap()).1);
 }
 
 #[test]
@@ -69,9 +69,9 @@ fn a_mutex_can_be_made_after_the_main_thread_has_ended() {
 
 #[test]
 fn a_child_that_skips_the_fork_handlers_does_its_parent_no_harm() {
-    let (name, mut rival) = Name::with(LockKind::Rmw, 2, 0u64);
+    let (name, rival) = Name::with(LockKind::Rmw, 2, 0u64);
     Child::fork(|| {
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         std::mem::forget(mutex.lock());
         // SAFETY: this process has one thread, and with these flags the call is a plain fork.
         let child = unsafe { libc::syscall(libc::SYS_clone, libc::SIGCHLD, 0, 0, 0, 0) };
@@ -84,23 +84,23 @@ fn a_child_that_skips_the_fork_handlers_does_its_parent_no_harm() {
         assert_eq!(name.live_and_dead(), (2, 0));
     })
     .join();
-    assert!(lock(&mut rival).1);
+    assert!(lock(&rival).1);
 }
 
 #[test]
 fn ladder_forgets_a_death_that_stranded_nothing() {
-    let (name, mut mutex) = Name::with(LockKind::Ladder, 3, 0u64);
+    let (name, mutex) = Name::with(LockKind::Ladder, 3, 0u64);
     let mut victim = Child::traced(|| {
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         stop_for_tracing();
         drop(mutex.lock());
     });
     // By the documented layout: the third word of the second place.
-    while std::fs::read(name.path()).unwrap()[192 + 64 + 16] == 0 {
+    while std::fs::read(name.path()).unwrap()[PLACES + 64 + 16] == 0 {
         assert!(victim.step());
     }
     drop(victim);
-    assert_eq!(name.owned_registers(5), 0);
+    assert_eq!(name.owned_registers(), 0);
     let _guard = mutex.lock().unwrap();
     assert!(matches!(
         name.open::<u64>().try_lock_for(Duration::from_millis(50)),

@@ -12,14 +12,14 @@ use crate::support::{Child, Name, lock, shared, sleep_for_ever, wait_until};
 #[test]
 fn a_child_neither_releases_nor_writes_through_an_inherited_guard() {
     for &kind in LockKind::ALL {
-        let (name, mut mutex) = Name::with(kind, 2, 0u64);
+        let (name, mutex) = Name::with(kind, 2, 0u64);
         let mut guard = mutex.lock().ok();
         Child::fork(|| drop(guard.take())).join();
         Child::fork(|| {
             assert!(catch_unwind(AssertUnwindSafe(|| **guard.as_mut().unwrap() = 9)).is_err())
         })
         .join();
-        let mut rival = name.open::<u64>();
+        let rival = name.open::<u64>();
         assert!(matches!(rival.try_lock(), Err(LockError::WouldBlock)));
         drop(guard);
         assert_eq!(*rival.try_lock().unwrap(), 0);
@@ -31,11 +31,11 @@ fn a_child_cannot_use_or_close_an_inherited_handle_but_can_open_its_own() {
     let (name, mutex) = Name::with(LockKind::Rmw, 2, 0u64);
     let mut mutex = Some(mutex);
     let child = || {
-        let mut inherited = mutex.take().unwrap();
+        let inherited = mutex.take().unwrap();
         assert!(matches!(inherited.lock(), Err(LockError::Forked)));
         assert!(matches!(inherited.try_lock(), Err(LockError::Forked)));
         // This may get the number of the descriptor that the inherited handle had.
-        let mut own = name.open::<u64>();
+        let own = inherited.try_clone().unwrap();
         drop(inherited);
         assert_eq!(name.live_and_dead(), (2, 0));
         *own.lock().unwrap() = 5;
@@ -47,10 +47,10 @@ fn a_child_cannot_use_or_close_an_inherited_handle_but_can_open_its_own() {
 
 #[test]
 fn a_child_does_not_keep_its_dead_parent_looking_alive() {
-    let (name, mut mutex) = Name::with(LockKind::Rmw, 2, 0u64);
+    let (name, mutex) = Name::with(LockKind::Rmw, 2, 0u64);
     let [stage] = shared();
     let parent = Child::fork(|| {
-        let mut mutex = name.open::<u64>();
+        let mutex = name.open::<u64>();
         let _guard = mutex.lock();
         let _orphan = Child::fork(|| {
             prctl::set_pdeathsig(None).unwrap();
@@ -62,7 +62,7 @@ fn a_child_does_not_keep_its_dead_parent_looking_alive() {
     });
     wait_until("the orphan is there", || stage.load(SeqCst) == 1);
     drop(parent);
-    assert!(lock(&mut mutex).1);
+    assert!(lock(&mutex).1);
     stage.store(2, SeqCst);
     wait_until("the orphan shows that it lived throughout", || stage.load(SeqCst) == 3);
 }

@@ -1,7 +1,6 @@
-//! `Mutex::named`, errors that `?` takes, large data, tags and conditions.
+//! `Mutex::named`, errors that `?` takes, large data and conditions.
 
 use std::error::Error as _;
-use std::os::unix::fs::PermissionsExt;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 use std::{fs, io, thread};
@@ -12,28 +11,34 @@ use anonmem::{Error, LockKind, Mutex};
 use crate::support::{Child, Name, WATCHDOG, shared, wait_until};
 
 #[test]
-fn named_needs_no_n_and_refuses_what_others_can_open() {
+fn named_needs_no_n() {
     let name = Name::new();
-    let mut first = Mutex::named(&name.0, 5u64).unwrap();
+    let first = Mutex::named(&name.0, 5u64).unwrap();
     assert_eq!(
         (first.lock_kind(), first.size().n(), first.name()),
         (LockKind::Anchor, 512, &*name.0)
     );
-    let mut second = first.try_clone().unwrap();
+    let second = first.try_clone().unwrap();
     thread::spawn(move || *second.lock().unwrap() += 1).join().unwrap();
     assert_eq!(*Mutex::named(&name.0, 0u64).unwrap().lock().unwrap(), 6);
+}
 
-    fs::set_permissions(name.path(), fs::Permissions::from_mode(0o666)).unwrap();
-    assert!(matches!(Mutex::named(&name.0, 0u64), Err(Error::NotPrivate { .. })));
-    assert!(
-        Options::new().private().open::<u64>(&name.0).unwrap_err().to_string().contains("0o666")
-    );
-    assert!(Mutex::<u64>::open(&name.0).is_ok() && first.try_lock().is_ok());
-
-    fs::set_permissions(name.path(), fs::Permissions::from_mode(0o600)).unwrap();
-    // Only root can give a file away.
-    if std::os::unix::fs::chown(name.path(), Some(12345), None).is_ok() {
-        assert!(Mutex::named(&name.0, 0u64).unwrap_err().to_string().contains("user 12345"));
+#[test]
+fn every_constructor_makes_an_anchor_that_lies_beside_the_data() {
+    let names = [(); 4].map(|()| Name::new());
+    let mutexes = [
+        Mutex::named(&names[0].0, 0u8),
+        Mutex::create(&names[1].0, 1, 0u8),
+        Mutex::open_or_create(&names[2].0, 30, 0u8),
+        Options::new().registers(1).create(&names[3].0, 0u8),
+    ];
+    for (name, mutex) in names.iter().zip(mutexes) {
+        let mutex = mutex.unwrap();
+        assert_eq!(mutex.lock_kind(), LockKind::Anchor);
+        let guard = mutex.lock().unwrap();
+        assert_eq!(std::ptr::from_ref::<u8>(&guard).addr() % 64, 32);
+        let owned: Vec<bool> = name.registers().iter().map(|&word| word != 0).collect();
+        assert_eq!(owned.iter().position(|&is_owned| is_owned), Some(mutex.size().m() - 1));
     }
 }
 
@@ -52,7 +57,8 @@ fn the_question_mark_takes_every_error() {
     };
     assert_eq!(standard().unwrap_err().kind(), io::ErrorKind::NotFound);
     assert!(matches!(Error::from(standard().unwrap_err()), Error::NotFound(_)));
-    assert_eq!(Mutex::named(&name.0, NoDebug(3)).unwrap().lock().unwrap().0, 3);
+    assert_eq!(Mutex::named(&Name::new().0, NoDebug(3)).unwrap().lock().unwrap().0, 3);
+    Mutex::named(&name.0, 3u64).unwrap();
     assert_eq!(boxed().unwrap(), 3);
 
     drop(Child::holding(&name));
@@ -87,27 +93,18 @@ fn large_data_never_passes_through_the_stack() {
 fn only_a_creator_fills_the_data() {
     let (options, fill) = (Options::new(), |data: &mut [u8; 3]| data[1] = 7);
     let (first, second) = (Name::new(), Name::new());
-    let mut created = options.create_with(&first.0, fill).unwrap();
+    let created = options.create_with(&first.0, fill).unwrap();
     assert_eq!(*created.lock().unwrap(), [0, 7, 0]);
     assert!(matches!(options.create_with(&first.0, fill), Err(Error::AlreadyExists(_))));
-    let mut opened = options.open_or_create_with(&first.0, |data| *data = [9u8; 3]).unwrap();
+    let opened = options.open_or_create_with(&first.0, |data| *data = [9u8; 3]).unwrap();
     assert_eq!(*opened.lock().unwrap(), [0, 7, 0]);
     assert_eq!(*options.open_or_create_with(&second.0, fill).unwrap().lock().unwrap(), [0, 7, 0]);
 }
 
 #[test]
-fn a_tag_tells_types_of_one_size_apart() {
-    let name = Name::new();
-    let _created = Options::new().layout_tag(7).create(&name.0, 0u64).unwrap();
-    let open = |tag| Options::new().layout_tag(tag).open::<f64>(&name.0);
-    assert!(matches!(open(8), Err(Error::Mismatch { what: "layout tag", .. })));
-    assert!(open(7).is_ok() && Mutex::<u64>::open(&name.0).is_ok());
-}
-
-#[test]
 fn a_condition_outlives_killed_waiters_and_notifiers() {
     for &kind in LockKind::ALL {
-        let ((name, mut mutex), [looks]) = (Name::with(kind, 4, 0u64), shared());
+        let ((name, mutex), [looks]) = (Name::with(kind, 4, 0u64), shared());
         assert!(matches!(
             mutex.wait_timeout_while(Duration::from_millis(5), |data| *data == 0),
             Err(LockError::TimedOut)
@@ -115,7 +112,7 @@ fn a_condition_outlives_killed_waiters_and_notifiers() {
         let waiter = || {
             let before = looks.load(SeqCst);
             let child = Child::fork(|| {
-                let mut mutex = name.open::<u64>();
+                let mutex = name.open::<u64>();
                 let is_zero = |data: &mut u64| looks.fetch_add(1, SeqCst) < u64::MAX && *data == 0;
                 assert!(matches!(
                     mutex.wait_timeout_while(WATCHDOG, is_zero),
@@ -138,9 +135,9 @@ fn a_condition_outlives_killed_waiters_and_notifiers() {
 
 #[test]
 fn a_notification_wakes_a_waiter_for_each_change() {
-    let (_name, mut mine) = Name::with(LockKind::Anchor, 2, 0u64);
+    let (_name, mine) = Name::with(LockKind::Anchor, 2, 0u64);
     // If only time-outs woke them, this would take far longer than the watchdog allows.
-    let play = |mutex: &mut Mutex<u64>, parity| {
+    let play = |mutex: &Mutex<u64>, parity| {
         let began = std::time::Instant::now();
         for _ in 0..5000 {
             *mutex
@@ -151,10 +148,10 @@ fn a_notification_wakes_a_waiter_for_each_change() {
             mutex.notify_all();
         }
     };
-    let mut theirs = mine.try_clone().unwrap();
+    let theirs = mine.try_clone().unwrap();
     thread::scope(|scope| {
-        scope.spawn(|| play(&mut theirs, 1));
-        play(&mut mine, 0);
+        scope.spawn(|| play(&theirs, 1));
+        play(&mine, 0);
     });
     assert_eq!(*mine.lock().unwrap(), 10_000);
 }

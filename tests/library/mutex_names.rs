@@ -3,6 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use anonmem::mutex::{self, Options};
 use anonmem::{Error, LockKind, Mutex};
@@ -19,10 +20,10 @@ fn racing_processes_end_up_on_one_segment() {
             while ready.load(SeqCst) < 8 {
                 std::thread::yield_now();
             }
-            *lock(&mut Mutex::open_or_create(&name.0, 8, 100u64).unwrap()).0 += 1;
+            *lock(&Mutex::open_or_create(&name.0, 8, 100u64).unwrap()).0 += 1;
         };
         [(); 8].map(|()| Child::fork(race)).into_iter().for_each(Child::join);
-        assert_eq!(*lock(&mut name.open::<u64>()).0, 108);
+        assert_eq!(*lock(&name.open::<u64>()).0, 108);
     }
 }
 
@@ -47,17 +48,67 @@ fn a_creator_killed_at_any_system_call_leaves_all_or_nothing() {
 }
 
 #[test]
-fn a_name_made_again_is_other_data() {
-    let (name, mut old) = Name::with(LockKind::Rmw, 2, 1u64);
-    let mut old_rival = name.open::<u64>();
-    let mut guard = old.lock().unwrap();
+fn a_deleted_name_is_not_made_again_while_it_is_in_use() {
+    let (name, creator) = Name::with(LockKind::Anchor, 3, 1u64);
+    let opener = Child::holding(&name);
+    let clone = creator.try_clone().unwrap();
     assert!(matches!(mutex::remove(&name.0), Err(Error::InUse(_))));
     fs::remove_file(name.path()).unwrap();
 
-    let mut new = Mutex::create(&name.0, 2, 2u64).unwrap();
-    *guard += 10;
-    assert_eq!((*guard, *new.try_lock().unwrap()), (11, 2));
-    assert!(old_rival.try_lock().is_err());
+    let is_refused = || matches!(Mutex::named(&name.0, 2u64), Err(Error::Deleted(_)));
+    drop(creator);
+    drop(clone);
+    assert!(is_refused() && !name.path().exists());
+    // Other names are not affected.
+    let (other_name, other) = Name::with(LockKind::Anchor, 3, 1u64);
+    drop(opener);
+    assert_eq!(*Mutex::named(&name.0, 2u64).unwrap().lock().unwrap(), 2);
+
+    fs::remove_file(other_name.path()).unwrap();
+    let clone = other.try_clone().unwrap();
+    drop(other);
+    assert!(matches!(Mutex::create(&other_name.0, 2, 0u8), Err(Error::Deleted(_))));
+    assert_eq!(*clone.lock().unwrap(), 1);
+}
+
+#[test]
+fn deleting_the_file_at_any_moment_never_gives_two_holders() {
+    let name = Name::new();
+    let [inside, passages, stop] = shared();
+    let user = || {
+        while stop.load(SeqCst) == 0 {
+            let mutex = match Mutex::open_or_create(&name.0, 4, 0u64) {
+                Err(Error::Deleted(_)) => continue,
+                opened => opened.unwrap(),
+            };
+            let _guard = lock(&mutex);
+            assert_eq!(inside.fetch_add(1, SeqCst), 0, "two hold the lock");
+            std::thread::sleep(Duration::from_micros(300));
+            inside.fetch_sub(1, SeqCst);
+            passages.fetch_add(1, SeqCst);
+        }
+    };
+    let users = [(); 3].map(|()| Child::fork(user));
+    let mut deletions = 0;
+    wait_until("the file has been deleted often", || {
+        deletions += usize::from(fs::remove_file(name.path()).is_ok());
+        deletions >= 200 && passages.load(SeqCst) >= 200 || inside.load(SeqCst) > 1
+    });
+    stop.store(1, SeqCst);
+    users.into_iter().for_each(Child::join);
+}
+
+#[test]
+fn each_further_handle_of_a_process_needs_one_descriptor() {
+    let name = Name::new();
+    Child::fork(|| {
+        let descriptors = || fs::read_dir("/proc/self/fd").unwrap().count();
+        let _first = Mutex::named(&name.0, 0u64).unwrap();
+        let before = descriptors();
+        let _others = [(); 10].map(|()| name.open::<u64>());
+        assert_eq!(descriptors(), before + 10);
+    })
+    .join();
 }
 
 #[test]
@@ -168,22 +219,5 @@ fn links_and_pipes_are_foreign() {
     for name in [link, pipe] {
         assert!(matches!(Mutex::open_or_create(&name.0, 2, 0u8), Err(Error::Foreign(_))));
         assert!(matches!(mutex::inspect(&name.0), Err(Error::Foreign(_))));
-    }
-}
-
-/// Each file is a mutex for two on a `u64`, whose holder set it to 1 and was killed.
-#[test]
-#[cfg(target_endian = "little")]
-fn segments_of_format_1_still_open() {
-    for (bytes, kind) in [
-        (&include_bytes!("../data/v1/rmw.segment")[..], LockKind::Rmw),
-        (include_bytes!("../data/v1/rw.segment"), LockKind::Rw),
-    ] {
-        let name = Name::new();
-        fs::write(name.path(), bytes).unwrap();
-        assert_eq!(name.live_and_dead(), (0, 1));
-        let mut mutex = name.open::<u64>();
-        assert_eq!((mutex.lock_kind(), mutex.size().n(), mutex.size().m()), (kind, 2, 3));
-        assert!(matches!(lock(&mut mutex), (guard, true) if *guard == 1));
     }
 }

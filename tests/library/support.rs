@@ -1,4 +1,6 @@
+use std::fs;
 use std::num::NonZero;
+use std::os::unix::fs::PermissionsExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::atomic::AtomicU64;
@@ -16,6 +18,8 @@ use nix::unistd::{ForkResult, Pid, fork};
 use proptest::test_runner::{Config, RngSeed};
 
 pub const WATCHDOG: Duration = Duration::from_secs(120);
+/// Where the places of a segment begin.
+pub const PLACES: usize = 4416;
 /// The locks that can clear up after the dead.
 pub const ROBUST: [LockKind; 3] = [LockKind::Rmw, LockKind::Rw, LockKind::Anchor];
 
@@ -55,12 +59,26 @@ impl Name {
         format!("/dev/shm/anonmem.{}", self.0).into()
     }
 
-    /// How many of its m registers are not ⊥, by the documented layout.
-    pub fn owned_registers(&self, m: usize) -> usize {
-        std::fs::read(self.path()).unwrap()[128..][..8 * m]
-            .chunks(8)
-            .filter(|&word| bytemuck::pod_read_unaligned::<u64>(word) & 3 != 0)
-            .count()
+    /// A file under a new name, with these bytes and the mode of a new segment.
+    pub fn stored(bytes: &[u8]) -> Self {
+        let name = Self::new();
+        fs::write(name.path(), bytes).unwrap();
+        fs::set_permissions(name.path(), fs::Permissions::from_mode(0o600)).unwrap();
+        name
+    }
+
+    /// Its registers in physical order, by the documented layout.
+    pub fn registers(&self) -> Vec<u64> {
+        let bytes = fs::read(self.path()).unwrap();
+        let field = |at: usize| bytemuck::pod_read_unaligned::<u32>(&bytes[at..at + 4]) as usize;
+        let before_last = 8 * (field(20) - 1);
+        let last = (PLACES + 64 * field(16) + before_last).next_multiple_of(128);
+        bytes[last - before_last..last + 8].chunks(8).map(bytemuck::pod_read_unaligned).collect()
+    }
+
+    /// How many of its registers are not ⊥.
+    pub fn owned_registers(&self) -> usize {
+        self.registers().iter().filter(|&word| word & 3 != 0).count()
     }
 
     pub fn live_and_dead(&self) -> (usize, usize) {
@@ -71,13 +89,13 @@ impl Name {
 
 impl Drop for Name {
     fn drop(&mut self) {
-        let _ = std::fs::remove_file(self.path());
+        let _ = fs::remove_file(self.path());
     }
 }
 
 /// Locks under the watchdog, and says whether the last owner died.
 #[track_caller]
-pub fn lock<T: Pod>(mutex: &mut Mutex<T>) -> (MutexGuard<'_, T>, bool) {
+pub fn lock<T: Pod>(mutex: &Mutex<T>) -> (MutexGuard<'_, T>, bool) {
     match mutex.try_lock_for(WATCHDOG) {
         Ok(guard) => (guard, false),
         Err(LockError::OwnerDied(died)) => (died.into_guard(), true),
@@ -128,8 +146,8 @@ impl Child {
     pub fn holding(name: &Name) -> Self {
         let [inside] = shared();
         let child = Self::fork(|| {
-            let mut mutex = name.open::<u64>();
-            let (mut guard, _) = lock(&mut mutex);
+            let mutex = name.open::<u64>();
+            let (mut guard, _) = lock(&mutex);
             *guard = 1;
             inside.store(1, SeqCst);
             sleep_for_ever()

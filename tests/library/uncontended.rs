@@ -35,7 +35,7 @@ fn no_allocation_and_no_system_call() {
     for (&kind, m) in itertools::iproduct!(LockKind::ALL, [3, 67]) {
         let (name, [passages, allocations]) = (Name::new(), shared());
         let mut child = Child::traced(|| {
-            let mut mutex = Options::new()
+            let mutex = Options::new()
                 .participants(2)
                 .registers(m)
                 .lock(kind)
@@ -46,13 +46,14 @@ fn no_allocation_and_no_system_call() {
             for _ in 0..100 {
                 *mutex.lock().unwrap() += 1;
                 *mutex.try_lock().unwrap() += 1;
-                passages.fetch_add(2, SeqCst);
+                mutex.update(|count| *count += 1).unwrap();
+                passages.fetch_add(3, SeqCst);
             }
             allocations.store(ALLOCATIONS.get() - before, SeqCst);
         });
         while passages.load(SeqCst) == 0 {
             assert!(child.step_to_system_call());
         }
-        assert_eq!((passages.load(SeqCst), allocations.load(SeqCst)), (200, 0));
+        assert_eq!((passages.load(SeqCst), allocations.load(SeqCst)), (300, 0));
     }
 }

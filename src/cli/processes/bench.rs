@@ -54,9 +54,7 @@ impl Arguments {
         output::print_result(self.json, &report, || describe(&report))?;
         saved.transpose()?;
         // A slow lock is a measurement. Only a broken lock, or a shipped one that stalls, is a fault.
-        let is_sound = |row: &Row| {
-            row.exclusive && (!row.stalled || matches!(row.contender, Contender::Printed(_)))
-        };
+        let is_sound = |row: &Row| row.exclusive && (!row.stalled || row.contender.is_printed());
         Ok(Ending::of(report.rows.iter().all(is_sound)))
     }
 }

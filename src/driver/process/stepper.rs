@@ -34,6 +34,7 @@ impl Host for Stepper<'_, '_> {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status {
         // Anything may have happened since my last step, so a change is no sign of a busy rival.
         self.memory.wrote = false;
+        self.memory.has_looked = false;
         machine.step(&mut self.memory, &mut self.notes)
     }
 

@@ -5,8 +5,13 @@ use crate::driver::mapped::Mapped;
 use crate::driver::notebook::{FEW, MANY, RealNotes, STEPS};
 use crate::model::{Lock, Machine, Notes, Status};
 
-/// Where a run of steps stopped, and whether any of them may have changed a register.
-pub(super) type Stop = (Status, bool);
+/// Where a run of steps ended.
+#[derive(Clone, Copy)]
+pub(super) struct Stop {
+    pub(super) status: Status,
+    /// Whether any of the steps may have changed a register.
+    pub(super) wrote: bool,
+}
 
 /// The two operations that a listing also has as plain loops.
 pub(super) const LOCK: bool = true;
@@ -21,70 +26,59 @@ pub(super) fn in_loops<const LOCKS: bool, L: Lock>(
     if LOCKS { lock.lock_in_loops(memory, notes) } else { lock.unlock_in_loops(memory, notes) }
 }
 
-impl Driver<'_> {
-    /// Begins an operation, and takes it as far as its usual way goes.
+impl<'a> Driver<'a> {
+    /// Begins an operation, and takes it as far as the listing's loops go. Keeping track of their
+    /// writes would slow them down, so it reports that they may have written.
     #[inline(always)]
     pub(super) fn begin<const LOCKS: bool, L: Lock>(&mut self, lock: &mut L) -> Stop {
-        if L::GOES_OVER_REGISTERS && self.notebook.few == 0 {
-            return (self.begin_in_general::<LOCKS>(lock), true);
-        }
-        let (size, me) = self.notebook.owner;
-        let registers =
-            if L::GOES_OVER_REGISTERS { &self.first_registers[..] } else { &self.registers };
-        let memory = &mut Mapped::new(registers, size, me, &mut self.collector, None);
-        if !L::GOES_OVER_REGISTERS {
-            return (
-                in_loops::<LOCKS, L>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook)),
-                true,
-            );
-        }
-        (in_loops::<LOCKS, L>(lock, memory, &mut RealNotes::<FEW>(&mut self.notebook)), true)
+        let status = if !L::GOES_OVER_REGISTERS {
+            self.loop_at_any_size::<LOCKS>(lock)
+        } else if self.notebook.few != 0 {
+            self.loop_over_few::<LOCKS>(lock)
+        } else {
+            self.loop_over_many::<LOCKS>(lock)
+        };
+        Stop { status, wrote: true }
     }
 
+    /// With at most 64 registers, a set of them is one word.
+    #[inline(always)]
+    fn loop_over_few<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
+        let (size, me) = self.notebook.owner;
+        let memory = &mut Mapped::new(&self.first_registers, size, me, &mut self.collector, None);
+        in_loops::<LOCKS, _>(lock, memory, &mut RealNotes::<FEW>(&mut self.notebook))
+    }
+
+    /// Not inlined, so that its code does not crowd that for few registers.
     #[inline(never)]
-    fn begin_in_general<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
+    fn loop_over_many<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
+        self.loop_at_any_size::<LOCKS>(lock)
+    }
+
+    #[inline(always)]
+    fn loop_at_any_size<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
         let (size, me) = self.notebook.owner;
         let memory = &mut Mapped::new(&self.registers, size, me, &mut self.collector, None);
         in_loops::<LOCKS, _>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook))
     }
 
-    /// Like [`Self::begin`], but in steps if it is shaken, since the loops never pause.
-    #[inline(always)]
-    pub(super) fn begin_maybe_shaken<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Stop {
-        if self.shaking.shaker().is_none() {
-            return self.begin::<LOCKS, _>(lock);
-        }
-        let notes = &mut self.parts().1;
-        if LOCKS {
-            lock.lock(notes);
-        } else {
-            lock.unlock(notes);
-        }
-        (Status::Working, true)
-    }
-
-    /// Goes on if it stopped while still working.
-    #[inline(always)]
-    pub(super) fn work_on(&mut self, machine: &mut impl Machine, (status, wrote): Stop) -> Stop {
-        if status == Status::Working { (self.resume(machine).0, wrote) } else { (status, wrote) }
-    }
-
+    /// Steps a machine until it waits or is done.
     #[inline(never)]
     pub(super) fn resume(&mut self, machine: &mut impl Machine) -> Stop {
         let (memory, notes) = &mut self.parts();
         loop {
             match machine.step(memory, notes) {
                 Status::Working => {}
-                status => return (status, memory.wrote),
+                status => return Stop { status, wrote: memory.wrote },
             }
         }
     }
-}
 
-impl<'a> Driver<'a> {
-    #[inline(always)]
+    /// What a step is given.
+    #[inline]
     pub(super) fn parts(&mut self) -> (Mapped<'_, 'a>, RealNotes<'_, STEPS>) {
-        let ((size, me), shaker) = (self.notebook.owner, self.shaking.shaker());
+        let (size, me) = self.notebook.owner;
+        let shaker = self.shaking.shaker();
         let memory = Mapped::new(&self.registers, size, me, &mut self.collector, shaker);
         (memory, RealNotes(&mut self.notebook))
     }

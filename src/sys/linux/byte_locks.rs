@@ -6,6 +6,7 @@
 
 use std::fs::{File, OpenOptions};
 use std::io;
+use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
@@ -61,6 +62,12 @@ impl ByteLocks {
         Ok(Self { file: reopened, kept: false, proxy: Mutex::new(None) })
     }
 
+    /// On a folder, bytes can only be [shared](Self::share), and the locks cannot be kept.
+    pub(crate) fn on_folder(path: &Path) -> io::Result<Self> {
+        let file = Unshared::open(|| File::open(path))?.marked()?;
+        Ok(Self { file, kept: false, proxy: Mutex::new(None) })
+    }
+
     /// `None` if the descriptor has been closed, or is not in this thread's table.
     pub(crate) fn file(&self) -> Option<&File> {
         self.file.file()
@@ -103,6 +110,11 @@ impl ByteLocks {
 
     pub(crate) fn release(&self, byte: usize) -> io::Result<()> {
         self.wait_for(&request(libc::F_UNLCK, byte, 1))
+    }
+
+    /// Whether nobody has locked any of these bytes, none of which may be locked through `self`.
+    pub(crate) fn are_free(&self, bytes: Range<usize>) -> io::Result<bool> {
+        Ok(!is_any_taken(self.file.file().ok_or(Errno::EBADF)?, bytes)?)
     }
 
     fn wait_for(&self, request: &libc::flock) -> io::Result<()> {
@@ -149,7 +161,12 @@ pub(crate) fn open_untrusted(access: &mut OpenOptions, path: &Path) -> io::Resul
 
 /// Whether some other description has locked the byte. Takes nothing, and needs only read access.
 pub(crate) fn is_taken(file: &File, byte: usize) -> io::Result<bool> {
-    let mut probe = request(libc::F_WRLCK, byte, 1);
+    is_any_taken(file, byte..byte + 1)
+}
+
+/// The range must not be empty, which to the kernel would mean all bytes from its start on.
+fn is_any_taken(file: &File, bytes: Range<usize>) -> io::Result<bool> {
+    let mut probe = request(libc::F_WRLCK, bytes.start, bytes.len());
     match fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe)) {
         // This overlooks the caller's own classic locks, and only proxies have any.
         Err(Errno::EINVAL) => fcntl(file, FcntlArg::F_GETLK(&mut probe))?,

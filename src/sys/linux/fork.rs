@@ -88,8 +88,6 @@ pub(crate) struct Birthplace {
 
 impl Birthplace {
     pub(crate) fn here() -> io::Result<Self> {
-        /// A child inherits this, and so never takes the number of an ancestor.
-        static GENERATIONS: AtomicU64 = AtomicU64::new(1);
         let word = loop {
             if let Some(word) = wiped_word() {
                 break word;
@@ -102,7 +100,8 @@ impl Birthplace {
                 std::mem::forget(page);
             }
         };
-        let fresh = GENERATIONS.fetch_add(1, SeqCst);
+        // It is random, so that no other process has it, and leaves the low bits of a token clear.
+        let fresh = fresh_rng().u64(1..1 << 61) << 3;
         let generation = word.compare_exchange(0, fresh, SeqCst, SeqCst).err().unwrap_or(fresh);
         Ok(Self { word, generation })
     }
@@ -111,6 +110,14 @@ impl Birthplace {
     #[inline(always)]
     pub(crate) fn is_here(self) -> bool {
         self.generation == self.word.load(Relaxed)
+    }
+
+    /// A multiple of 8 that stands for the calling thread, among all threads of all processes.
+    #[inline]
+    pub(crate) fn thread_token(self) -> u64 {
+        // It has no destructor, so those of other thread-locals can still ask.
+        thread_local!(static MARKER: AtomicU64 = const { AtomicU64::new(0) });
+        MARKER.with(|marker| self.generation ^ ptr::from_ref(marker).addr() as u64)
     }
 
     /// A guard that a child has inherited does not hold the lock.

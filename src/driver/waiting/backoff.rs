@@ -1,35 +1,34 @@
-//! Randomised back-off, for algorithms that finish only when they run alone.
+//! Randomised exponential back-off, for algorithms that finish only when they run alone.
 
 use std::thread;
 use std::time::Duration;
 
-use super::hints::Bell;
-use crate::model::Size;
-use crate::model::fresh_rng;
+use super::event_count::{EventCount, Key};
+use crate::model::{Size, fresh_rng};
 
+/// The most rounds that a process makes before its first sleep.
 const FIRST_ROUNDS: usize = 16;
 const SHORTEST_WINDOW: Duration = Duration::from_micros(200);
 /// The window doubles until it is this many times the first.
 const GROWTH: u32 = 4096;
 
-/// Lets a process run for some rounds, then sleeps for a random part of a doubling window, or
+/// Lets a process run for some rounds. It then sleeps for a random part of a doubling window, or
 /// until someone has decided.
 pub(crate) struct Backoff<'a> {
     size: Size,
     rounds_left: usize,
     window: Duration,
-    /// With its value from before these rounds, so that no decision meanwhile is slept through.
-    bell: Option<(Bell<'a>, u32)>,
+    /// The key is from before these rounds, so that no decision meanwhile is slept through.
+    decisions: Option<(EventCount<'a>, Key)>,
 }
 
 impl<'a> Backoff<'a> {
-    pub(super) fn new(size: Size, bell: Option<Bell<'a>>) -> Self {
-        let rounds_left = rounds_alone(size).min(FIRST_ROUNDS);
+    pub(in crate::driver) fn new(size: Size, decisions: Option<EventCount<'a>>) -> Self {
         Self {
             size,
-            rounds_left,
+            rounds_left: rounds_alone(size).min(FIRST_ROUNDS),
             window: Self::first_window(size),
-            bell: bell.map(|bell| (bell, bell.arm())),
+            decisions: decisions.map(|decisions| (decisions, decisions.prepare())),
         }
     }
 
@@ -39,15 +38,15 @@ impl<'a> Backoff<'a> {
         Duration::from_nanos(20 * accesses).max(SHORTEST_WINDOW)
     }
 
-    pub(super) fn round_ended(&mut self) {
+    pub(in crate::driver) fn round_ended(&mut self) {
         self.rounds_left -= 1;
         if self.rounds_left > 0 {
             return;
         }
         let sleep = self.window.mul_f32(fresh_rng().f32());
-        if let Some((bell, armed)) = &mut self.bell {
-            bell.sleep(*armed, sleep);
-            *armed = bell.arm();
+        if let Some((decisions, key)) = &mut self.decisions {
+            decisions.sleep(*key, sleep);
+            *key = decisions.prepare();
         } else {
             thread::sleep(sleep);
         }
@@ -55,8 +54,10 @@ impl<'a> Backoff<'a> {
         self.rounds_left = rounds_alone(self.size);
     }
 
-    pub(super) fn decided(self) {
-        self.bell.inspect(|(bell, _)| bell.ring());
+    pub(in crate::driver) fn decided(self) {
+        if let Some((decisions, _)) = self.decisions {
+            decisions.notify_all();
+        }
     }
 }
 

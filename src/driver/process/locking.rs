@@ -1,0 +1,205 @@
+//! Entering and leaving a lock, by its listing.
+//!
+//! An uncontended operation runs straight through the listing's loops. One that has to wait goes on
+//! by steps. While the listing may own registers, the process only [pauses](Pauses), because others
+//! may be waiting for it. Whenever the listing says that it owns none, the [`Policy`] takes over.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::time::Instant;
+
+use super::steps::{LOCK, Stop, UNLOCK};
+use super::{Driver, Watcher};
+use crate::driver::waiting::{Contender, Deadline, Outcome, Pauses, Policy};
+use crate::model::{Lock, Status};
+
+impl Driver<'_> {
+    /// Enters, unless the deadline passes or the watcher says to stop; then it has given up.
+    #[inline(always)]
+    pub(crate) fn lock<L: Lock>(
+        &mut self,
+        lock: &mut L,
+        deadline: Option<Instant>,
+        watcher: impl Watcher,
+    ) -> bool {
+        let mut stop = None;
+        if !self.is_shaken() && !self.policy.is_some_and(Policy::is_reserved) {
+            let first_stop = self.begin::<LOCK, L>(lock);
+            if first_stop.status == Status::Done {
+                return true;
+            }
+            stop = Some(first_stop);
+        }
+        // The watcher is moved, so that only this path puts it in memory.
+        self.lock_slowly(lock, stop, Deadline::at(deadline), &mut { watcher })
+    }
+
+    /// `stop` is `None` if the operation has yet to begin.
+    #[cold]
+    #[inline(never)]
+    fn lock_slowly<L: Lock>(
+        &mut self,
+        lock: &mut L,
+        stop: Option<Stop>,
+        deadline: Deadline,
+        watcher: &mut dyn Watcher,
+    ) -> bool {
+        let policy = self.policy;
+        let mut entry = Entry { driver: self, lock, has_begun: stop.is_some(), deadline, watcher };
+        let outcome = match (entry.until_queued(stop), policy) {
+            (Break(outcome), _) => outcome,
+            (Continue(()), Some(policy)) => policy.wait(deadline, &mut entry),
+            (Continue(()), None) => entry.poll(),
+        };
+        if outcome == Outcome::Entered {
+            self.shaking.entered();
+        } else if entry.has_begun {
+            self.give_up(lock);
+        }
+        outcome == Outcome::Entered
+    }
+
+    /// Enters if that takes no waiting. It heeds no reservation.
+    #[inline]
+    pub(crate) fn try_lock<L: Lock>(&mut self, lock: &mut L) -> bool {
+        let mut status = Status::Working;
+        if self.is_shaken() {
+            lock.lock(&mut self.parts().1);
+        } else {
+            status = self.begin::<LOCK, L>(lock).status;
+        }
+        if status == Status::Working {
+            status = self.resume(lock).status;
+        }
+        if status == Status::Done {
+            self.shaking.entered();
+        } else {
+            self.give_up(lock);
+        }
+        status == Status::Done
+    }
+
+    #[inline(always)]
+    pub(crate) fn unlock<L: Lock>(&mut self, lock: &mut L) {
+        let passage = self.policy.map(Policy::count_passage);
+        if self.is_shaken() {
+            self.unlock_shaken(lock);
+        } else if self.begin::<UNLOCK, L>(lock).status != Status::Done {
+            self.run(lock);
+        }
+        if let (Some(policy), Some(passage)) = (self.policy, passage) {
+            policy.released(passage);
+        }
+    }
+
+    /// Clears what an earlier user of this identity left, if the lock can.
+    pub(crate) fn rescue(&mut self, lock: &mut impl Lock) {
+        if lock.rescue(&mut self.parts().1) {
+            self.run(lock);
+        }
+    }
+
+    #[cold]
+    fn unlock_shaken(&mut self, lock: &mut impl Lock) {
+        self.shaking.leaving();
+        lock.unlock(&mut self.parts().1);
+        self.run(lock);
+    }
+
+    /// To a listing, an unlock that comes before it has entered means giving up.
+    #[cold]
+    fn give_up(&mut self, lock: &mut impl Lock) {
+        lock.unlock(&mut self.parts().1);
+        self.run(lock);
+    }
+
+    /// A shaken process goes by steps throughout, since the loops never pause.
+    #[inline]
+    fn is_shaken(&self) -> bool {
+        self.shaking.shaker().is_some()
+    }
+}
+
+/// A `lock` operation that did not run straight through.
+struct Entry<'e, 'a, L> {
+    driver: &'e mut Driver<'a>,
+    lock: &'e mut L,
+    has_begun: bool,
+    deadline: Deadline,
+    watcher: &'e mut dyn Watcher,
+}
+
+impl<L: Lock> Entry<'_, '_, L> {
+    /// Goes on until the process owns nothing, and can be left to the policy.
+    fn until_queued(&mut self, stop: Option<Stop>) -> ControlFlow<Outcome> {
+        if let Some(stop) = stop {
+            return self.continue_from(stop);
+        }
+        if !self.driver.is_shaken() {
+            // The lock is reserved.
+            self.watcher.standing_back();
+            return Continue(());
+        }
+        // A waiter that sleeps long races with nobody, so a shaken one keeps looking for a while.
+        self.attempt()?;
+        while !self.deadline.has_passed() && self.driver.shaking.polls() {
+            self.attempt()?;
+        }
+        Continue(())
+    }
+
+    /// Steps and pauses in turn, until the listing has entered or says that it owns nothing.
+    fn continue_from(&mut self, mut stop: Stop) -> ControlFlow<Outcome> {
+        let mut pauses = Pauses::new(self.driver.changes(), self.deadline);
+        loop {
+            if stop.status == Status::Working {
+                stop.status = self.driver.resume(self.lock).status;
+            }
+            if stop.status == Status::Done {
+                return Break(Outcome::Entered);
+            }
+            if stop.wrote {
+                pauses.announce_change();
+            }
+            if !self.watcher.pausing(self.lock.line(), stop.status) {
+                return Break(Outcome::GaveUp);
+            }
+            if stop.status == Status::Queued {
+                return Continue(());
+            }
+            if self.deadline.has_passed() {
+                return Break(Outcome::GaveUp);
+            }
+            self.driver.pause(&mut pauses);
+            self.watcher.resuming();
+            stop = self.driver.resume(self.lock);
+        }
+    }
+
+    /// Stands in for the policy on a memory that has no hints.
+    fn poll(&mut self) -> Outcome {
+        let mut pauses = Pauses::new(None, self.deadline);
+        while !self.deadline.has_passed() {
+            self.driver.pause(&mut pauses);
+            if let Break(outcome) = self.attempt() {
+                return outcome;
+            }
+        }
+        Outcome::GaveUp
+    }
+}
+
+impl<L: Lock> Contender for Entry<'_, '_, L> {
+    fn attempt(&mut self) -> ControlFlow<Outcome> {
+        self.watcher.resuming();
+        if !self.has_begun {
+            self.has_begun = true;
+            self.lock.lock(&mut self.driver.parts().1);
+        }
+        let stop = self.driver.resume(self.lock);
+        self.continue_from(stop)
+    }
+
+    fn is_intrusive(&self) -> bool {
+        L::GOES_OVER_REGISTERS
+    }
+}

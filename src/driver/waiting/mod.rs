@@ -1,0 +1,77 @@
+//! How a process or a thread spends its time while it cannot go on.
+//!
+//! Any delay is legal in an asynchronous model, so nothing here is part of an algorithm. The shared
+//! words of this module are hints, and every sleep has a time-out. Whatever those words hold, and
+//! whoever dies or stops while using them, the only cost is time.
+//!
+//! | Who waits | How |
+//! |---|---|
+//! | a contender for a lock that owns no register | [`Policy`]: it spins, dozes, and joins a queue |
+//! | any other process that needs a step of another | [`Pauses`]: it spins, and sleeps until a register changes |
+//! | a process that finishes only when it runs alone | [`Backoff`]: it sleeps for a random time |
+
+mod backoff;
+mod event_count;
+mod pauses;
+mod policy;
+mod queue;
+
+use std::hint::spin_loop;
+use std::time::{Duration, Instant};
+
+pub(crate) use backoff::Backoff;
+pub(crate) use event_count::EventCount;
+pub(super) use pauses::Pauses;
+pub(crate) use policy::{Contender, HintWords, Outcome, Policy};
+pub(crate) use queue::QueueWords;
+
+/// How long a waiter spins before it sleeps: about what it costs to sleep and be woken.
+const SPIN: Duration = Duration::from_micros(20);
+/// How long a waiter goes on looking after it has asked to be woken. An unlock has no fence, so it
+/// can miss that request while its own store is not yet visible.
+const LAST_LOOK: Duration = Duration::from_micros(2);
+
+/// When a wait must end, if ever.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Deadline(Option<Instant>);
+
+impl Deadline {
+    pub(crate) const NEVER: Self = Self(None);
+
+    /// A time-out that is too long for the clock never ends.
+    pub(crate) fn after(timeout: Duration) -> Self {
+        Self(Instant::now().checked_add(timeout))
+    }
+
+    pub(crate) fn at(end: Option<Instant>) -> Self {
+        Self(end)
+    }
+
+    pub(crate) fn instant(self) -> Option<Instant> {
+        self.0
+    }
+
+    pub(crate) fn is_never(self) -> bool {
+        self.0.is_none()
+    }
+
+    pub(crate) fn has_passed(self) -> bool {
+        self.0.is_some_and(|end| Instant::now() >= end)
+    }
+
+    /// Shortens a sleep that would overrun the deadline.
+    pub(crate) fn limit(self, sleep: Duration) -> Duration {
+        match self.0 {
+            Some(end) => sleep.min(end.saturating_duration_since(Instant::now())),
+            None => sleep,
+        }
+    }
+}
+
+/// Keeps the core, and touches no shared memory.
+fn spin_for(time: Duration) {
+    let began = Instant::now();
+    while began.elapsed() < time {
+        spin_loop();
+    }
+}

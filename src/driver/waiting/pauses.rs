@@ -1,0 +1,74 @@
+//! The pauses of a process that others may be waiting for, and that so must never join a queue.
+//!
+//! It spins at first. After that it sleeps until a register changes. Where the memory has no room
+//! for an event count, nobody can wake it, so it polls.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::event_count::{EventCount, Key};
+use super::{Deadline, LAST_LOOK, spin_for};
+use crate::model::fresh_rng;
+
+/// Shorter than the spin of a contender that owns nothing, since the rival that this process waits
+/// for has often lost its core.
+const SPIN: Duration = Duration::from_micros(8);
+/// Between two looks at the registers, each of which takes their cache lines from the writers.
+const BETWEEN_LOOKS: Duration = Duration::from_nanos(200);
+/// The first and the longest time-out of a sleep. The longest bounds what a lost wake-up costs.
+const SLEEPS: [Duration; 2] = [Duration::from_micros(600), Duration::from_millis(8)];
+/// The first and the longest interval of polling.
+const POLLS: [Duration; 2] = [Duration::from_micros(16), Duration::from_millis(1)];
+
+/// The pauses of one wait.
+pub(in crate::driver) struct Pauses<'a> {
+    changes: Option<EventCount<'a>>,
+    deadline: Deadline,
+    /// When the first pause began.
+    began: Option<Instant>,
+    /// Set once the process has asked to be woken. It looks at the registers again before it sleeps.
+    key: Option<Key>,
+    sleeps: u32,
+}
+
+impl<'a> Pauses<'a> {
+    pub(in crate::driver) fn new(changes: Option<EventCount<'a>>, deadline: Deadline) -> Self {
+        Self { changes, deadline, began: None, key: None, sleeps: 0 }
+    }
+
+    /// Begins again with spinning, for a process that has just made progress.
+    pub(in crate::driver) fn restart(&mut self) {
+        *self = Self::new(self.changes, self.deadline);
+    }
+
+    /// Wakes those who wait for a register to change, after this process has changed one.
+    pub(in crate::driver) fn announce_change(&mut self) {
+        if let Some(changes) = self.changes {
+            changes.notify_all();
+        }
+        self.key = None;
+    }
+
+    /// Passes some time between two looks at the registers.
+    pub(in crate::driver) fn pause(&mut self) {
+        if self.began.get_or_insert_with(Instant::now).elapsed() < SPIN {
+            return spin_for(BETWEEN_LOOKS);
+        }
+        match (self.changes, self.key.take()) {
+            (Some(changes), Some(key)) => changes.sleep(key, self.next_sleep(SLEEPS)),
+            (Some(changes), None) => {
+                self.key = Some(changes.prepare());
+                spin_for(LAST_LOOK);
+            }
+            // A random time also pulls apart rivals that move in lock step.
+            (None, _) => thread::sleep(self.next_sleep(POLLS).mul_f32(fresh_rng().f32())),
+        }
+    }
+
+    /// Each sleep is twice as long as the last.
+    fn next_sleep(&mut self, [first, longest]: [Duration; 2]) -> Duration {
+        let sleep = first.saturating_mul(2u32.saturating_pow(self.sleeps));
+        self.sleeps = self.sleeps.saturating_add(1);
+        self.deadline.limit(sleep.min(longest))
+    }
+}

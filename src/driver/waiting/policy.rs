@@ -1,0 +1,252 @@
+//! How a contender that owns no register waits for a lock. It serves processes and threads alike.
+//!
+//! | A waiter that | does this | until | and then |
+//! |---|---|---|---|
+//! | **spins** | attempts again and again | `SPIN` is over | dozes |
+//! | **stands back** | leaves the lock's memory alone, since the holder keeps coming back | `STAND_BACK` is over | spins |
+//! | **dozes** | sleeps, since the holder may have lost its core | the next unlock, or `DOZE` | queues; the head spins again |
+//! | **queues** | sleeps in the [queue](super::queue) | it is the head | spins |
+//! | **naps** | sleeps through the unlocks, as the head of a lock with many registers | its `TURN` is over | spins |
+//!
+//! | The lock is | Who may attempt | It becomes so when |
+//! |---|---|---|
+//! | **open** | anybody, so a running process need not wait for a sleeper to wake | the head leaves the queue |
+//! | **reserved** | the head; all others queue at once | the head has waited for one `TURN` |
+//!
+//! A reservation is the starvation mode of Go's mutex. It bounds a wait by about one turn, or one
+//! section if that is longer, for each rival ahead. A waiter remembers nothing between passages.
+
+use std::hint::spin_loop;
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::event_count::EventCount;
+use super::queue::{Queue, QueueWords};
+use super::{Deadline, LAST_LOOK, SPIN, spin_for};
+
+/// So many passages of others, with no chance to get in between, show a tight loop.
+const OVERTAKEN: u32 = 2;
+/// Long enough for a tight loop to make up for the cache line that an attempt took from it.
+const STAND_BACK: Duration = Duration::from_micros(5);
+/// Bounds what a lost wake-up costs, and how late a holder's death is noticed.
+const DOZE: Duration = Duration::from_millis(2);
+/// How long the head lets others go first.
+const TURN: Duration = Duration::from_micros(500);
+/// One unlock in so many looks at the queue and the clock.
+const STRIDE: u32 = 32;
+
+/// The event count that an unlock notifies.
+const UNLOCKS: usize = 0;
+/// The number of passages so far. Only the holder writes it.
+const PASSAGES: usize = 1;
+/// Not 0 while the lock is reserved for the head.
+const RESERVED: usize = 2;
+
+/// The words that every passage touches, and that so belong in the lock's own cache line. They begin
+/// as zeros. Relaxed loads and stores suffice, because a stale value only changes who waits how long.
+pub(crate) type HintWords = [AtomicU32; 3];
+
+/// How a wait ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Entered,
+    /// The deadline has passed, or the contender sees no point in waiting on.
+    GaveUp,
+}
+
+/// A waiter's side of a lock.
+pub(crate) trait Contender {
+    /// Tries to enter. If the wait is to continue, the contender must own no register.
+    fn attempt(&mut self) -> ControlFlow<Outcome>;
+
+    /// Whether an attempt goes over many registers. Such attempts slow the holder down far more than
+    /// a look at one word does, so a waiter that is being overtaken stops making them.
+    fn is_intrusive(&self) -> bool {
+        false
+    }
+
+    /// Called when nobody has passed for a whole doze. The holder may be dead.
+    fn check_holder(&mut self) -> ControlFlow<Outcome> {
+        Continue(())
+    }
+}
+
+/// The number of a passage that is ending.
+#[derive(Clone, Copy)]
+pub(crate) struct Passage(u32);
+
+/// The hints of one lock.
+#[derive(Clone, Copy)]
+pub(crate) struct Policy<'a> {
+    hints: &'a HintWords,
+    queue: Queue<'a>,
+}
+
+impl<'a> Policy<'a> {
+    pub(crate) fn new(hints: &'a HintWords, queue: &'a QueueWords) -> Self {
+        Self { hints, queue: Queue(queue) }
+    }
+
+    /// Notified by each unlock, and by a contender that has changed a register.
+    #[inline]
+    pub(crate) fn changes(self) -> EventCount<'a> {
+        EventCount(&self.hints[UNLOCKS])
+    }
+
+    /// If so, a newcomer must [`wait`](Self::wait) without an attempt. One that has just taken the
+    /// lock must unlock it first.
+    #[inline]
+    pub(crate) fn is_reserved(self) -> bool {
+        self.hints[RESERVED].load(Relaxed) != 0
+    }
+
+    /// The holder calls this just before the algorithm's unlock.
+    #[inline]
+    pub(crate) fn count_passage(self) -> Passage {
+        let passages = self.passages().wrapping_add(1);
+        self.hints[PASSAGES].store(passages, Relaxed);
+        Passage(passages)
+    }
+
+    /// And this just after it.
+    #[inline]
+    pub(crate) fn released(self, passage: Passage) {
+        if self.changes().is_awaited() || passage.0.is_multiple_of(STRIDE) {
+            self.attend_to_waiters();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn attend_to_waiters(self) {
+        // The head may be asleep or have no core, and then cannot make the reservation itself.
+        if self.queue.silence().is_some_and(|silence| silence > TURN) {
+            self.set_reserved(true);
+        }
+        self.changes().notify_all();
+    }
+
+    /// Makes attempts until one of them ends the wait, or until the deadline.
+    pub(crate) fn wait(self, deadline: Deadline, contender: &mut dyn Contender) -> Outcome {
+        let mut waiter = Waiter { policy: self, deadline, contender };
+        waiter.wait().break_value().unwrap_or(Outcome::GaveUp)
+    }
+
+    #[inline]
+    fn passages(self) -> u32 {
+        self.hints[PASSAGES].load(Relaxed)
+    }
+
+    fn set_reserved(self, is_reserved: bool) {
+        if self.is_reserved() != is_reserved {
+            self.hints[RESERVED].store(is_reserved.into(), SeqCst);
+        }
+    }
+}
+
+/// One wait. Each method breaks with the outcome if the wait has ended.
+struct Waiter<'a> {
+    policy: Policy<'a>,
+    deadline: Deadline,
+    contender: &'a mut dyn Contender,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Newcomer,
+    Head,
+}
+
+impl Waiter<'_> {
+    fn wait(&mut self) -> ControlFlow<Outcome> {
+        let Policy { queue, .. } = self.policy;
+        let passages_at_start = self.policy.passages();
+        self.spin(Role::Newcomer)?;
+        if !self.policy.is_reserved() && !self.contender.is_intrusive() {
+            self.doze()?;
+        }
+        let Some(ticket) = queue.join(self.deadline) else {
+            // Time is up. A reservation that nobody is left to use must not be the reason.
+            if self.policy.is_reserved() && !queue.has_live_head() {
+                self.contender.attempt()?;
+            }
+            return Break(Outcome::GaveUp);
+        };
+        let outcome = self.wait_as_head(passages_at_start);
+        self.policy.set_reserved(false);
+        queue.leave(ticket);
+        outcome
+    }
+
+    fn wait_as_head(&mut self, mut passages_seen: u32) -> ControlFlow<Outcome> {
+        let turn = Deadline::after(TURN);
+        loop {
+            self.policy.queue.show_life();
+            if turn.has_passed() {
+                self.policy.set_reserved(true);
+            }
+            if self.policy.passages() == passages_seen {
+                self.contender.check_holder()?;
+            }
+            passages_seen = self.policy.passages();
+            self.spin(Role::Head)?;
+            let may_nap = self.contender.is_intrusive() && !turn.has_passed();
+            if may_nap && self.is_overtaken_since(passages_seen) {
+                // A doze would end with the next unlock, and cost the holder a system call each time.
+                thread::sleep(self.deadline.limit(turn.limit(TURN)));
+            } else {
+                self.doze()?;
+            }
+            if self.deadline.has_passed() {
+                return Break(Outcome::GaveUp);
+            }
+        }
+    }
+
+    fn spin(&mut self, role: Role) -> ControlFlow<Outcome> {
+        let end = Deadline::after(SPIN);
+        let mut passages_seen = self.policy.passages();
+        while role == Role::Head || !self.policy.is_reserved() {
+            let is_overtaken = self.is_overtaken_since(passages_seen);
+            if is_overtaken && self.contender.is_intrusive() {
+                spin_for(SPIN);
+                break;
+            }
+            self.contender.attempt()?;
+            if end.has_passed() {
+                break;
+            }
+            if is_overtaken {
+                spin_for(STAND_BACK);
+                passages_seen = self.policy.passages();
+            }
+            spin_loop();
+        }
+        Continue(())
+    }
+
+    fn doze(&mut self) -> ControlFlow<Outcome> {
+        let key = self.policy.changes().prepare();
+        let asked = Instant::now();
+        while asked.elapsed() < LAST_LOOK {
+            self.contender.attempt()?;
+            spin_loop();
+        }
+        self.contender.attempt()?;
+        self.policy.changes().sleep(key, self.deadline.limit(DOZE));
+        self.contender.attempt()
+    }
+
+    fn is_overtaken_since(&self, passages_seen: u32) -> bool {
+        self.policy.passages().wrapping_sub(passages_seen) >= OVERTAKEN
+    }
+}
+
+impl std::fmt::Debug for Policy<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Policy").field("hints", self.hints).finish_non_exhaustive()
+    }
+}

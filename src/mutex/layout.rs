@@ -1,0 +1,111 @@
+//! Where things lie in a named segment, in bytes. `docs/internals.md` has the tables. Stored segments
+//! depend on every number here.
+//!
+//! A passage should move one cache line, and not three. So the registers end just inside the *lock's
+//! line*: the last of them, which `anchor` settles on, shares it with the hints, the section word and
+//! the start of the data.
+
+use super::header::Header;
+use crate::Size;
+use crate::driver::Placement;
+use crate::sys::CACHE_LINE;
+
+const WORD: usize = size_of::<u64>();
+/// Processors fetch cache lines in pairs.
+const LINE_PAIR: usize = 2 * CACHE_LINE;
+
+const SLEEPERS: usize = 192;
+const PLACES: usize = 4416;
+const _: () = assert!(SLEEPERS + Placement::SLEEPERS_LEN <= PLACES);
+
+/// Version 3.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Layout {
+    pub(super) registers: usize,
+    lock_line: usize,
+    pub(super) data: usize,
+    /// The copy of the data from before an update.
+    pub(super) backup: usize,
+    pub(super) data_size: usize,
+}
+
+impl Layout {
+    /// Not 0 if a dead `ladder` participant may own registers.
+    pub(super) const STRANDED: usize = 128;
+    /// Not 0 once memory has been allocated for the backup.
+    pub(super) const HAS_BACKUP: usize = 136;
+    /// The event count of the condition variable.
+    pub(super) const CONDITION: usize = 144;
+
+    pub(super) fn new(size: Size, data_size: usize, data_align: usize) -> Self {
+        let other_registers = WORD * (size.m() - 1);
+        let lock_line = (Self::occupied(size.n()) + other_registers).next_multiple_of(LINE_PAIR);
+        let data = (lock_line + 4 * WORD).next_multiple_of(data_align);
+        Self {
+            registers: lock_line - other_registers,
+            lock_line,
+            data,
+            backup: (data + data_size).next_multiple_of(CACHE_LINE),
+            data_size,
+        }
+    }
+
+    /// Each place has a cache line. It begins with a random number while the place is occupied.
+    pub(super) fn occupied(place: usize) -> usize {
+        PLACES + place * CACHE_LINE
+    }
+
+    /// Not 0 while the place's participant may own registers of `ladder`.
+    pub(super) fn active(place: usize) -> usize {
+        Self::occupied(place) + 2 * WORD
+    }
+
+    /// How often that has been so.
+    pub(super) fn activations(place: usize) -> usize {
+        Self::occupied(place) + 3 * WORD
+    }
+
+    pub(super) fn placement(self, place: usize) -> Placement {
+        Placement {
+            hints: self.lock_line + WORD,
+            sleepers: SLEEPERS,
+            registers: self.registers,
+            sequence: Some(Self::occupied(place) + WORD),
+        }
+    }
+
+    /// The [section word](super::section).
+    pub(super) fn section(self) -> usize {
+        self.lock_line + 3 * WORD
+    }
+
+    pub(super) fn len(self) -> usize {
+        self.backup + self.data_size
+    }
+}
+
+/// As much of versions 1 and 2 as it takes to inspect, migrate or remove them.
+#[derive(Clone, Copy)]
+pub(super) struct OldLayout(pub(super) Header);
+
+impl OldLayout {
+    const REGISTERS: usize = 128;
+
+    pub(super) fn occupied(self, place: usize) -> usize {
+        let end_of_registers = Self::REGISTERS + WORD * self.0.size.m();
+        end_of_registers.next_multiple_of(CACHE_LINE) + place * CACHE_LINE
+    }
+
+    /// The flag that was set while someone was in the critical section.
+    pub(super) fn inside(self) -> usize {
+        self.occupied(self.0.size.n())
+    }
+
+    pub(super) fn data(self) -> usize {
+        (self.inside() + WORD).next_multiple_of(self.0.data_align)
+    }
+
+    pub(super) fn len(self) -> usize {
+        self.data() + self.0.data_size
+    }
+}

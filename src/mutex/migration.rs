@@ -1,0 +1,70 @@
+//! Upgrading a segment of version 1 or 2.
+//!
+//! The migrator takes the old file's door, so that nobody can join it, and checks that nobody has.
+//! It then writes a whole new segment, and renames that over the old one.
+//!
+//! - The old file is never written, so a kill before the rename loses nothing.
+//! - A rival migrator waits at the door, and then finds that the name leads elsewhere.
+//! - So does an old program, which then opens the new file, and refuses its version.
+//!
+//! With no participant alive, nothing in the registers or the places matters any more. What is carried
+//! over is the header, the owner and mode, the data, and whether a death is still to be reported.
+
+use std::fs::File;
+use std::os::unix::fs::{FileExt, MetadataExt, fchown};
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::draft::Draft;
+use super::fingerprint::Fingerprint;
+use super::header::Header;
+use super::layout::OldLayout;
+use super::name::Name;
+use super::name_lock::NameLock;
+use super::places::{DOOR, has_participants, read_word};
+use super::section::State;
+use crate::Error;
+use crate::sys::byte_locks::ByteLocks;
+
+const ROOT: u32 = 0;
+
+/// Afterwards the name no longer leads to `old`, and the caller opens it again. The old versions had
+/// no fingerprint, so the segment gets that of its first opener's type.
+pub(super) fn migrate(
+    name: &Name<'_>,
+    old: &File,
+    old_header: Header,
+    fingerprint: Fingerprint,
+) -> Result<(), Error> {
+    let refusal = |reason: String| Error::Outdated { name: name.name.into(), reason };
+    // Without this, the rename could overwrite a segment that was made after a deletion.
+    let _name_lock = NameLock::share(name, old)?;
+    let door = match ByteLocks::on(old, &name.path) {
+        Err(_) if !name.leads_to(old)? => return Ok(()),
+        reopened => reopened.map_err(Error::os("open the segment again"))?,
+    };
+    door.take(DOOR).map_err(Error::os("lock the segment"))?;
+    if !name.leads_to(old)? {
+        return Ok(());
+    }
+    if has_participants(old, Some(old_header))? {
+        return Err(refusal("a program built with that release has it open; stop it first".into()));
+    }
+    let metadata = old.metadata().map_err(Error::os("examine the segment"))?;
+    let owner = metadata.uid();
+    if ![owner, ROOT].contains(&crate::sys::user()) {
+        return Err(refusal(format!("it belongs to user {owner}, who must open it first")));
+    }
+
+    let draft = Draft::with_hidden_name()?;
+    fchown(&draft.file, Some(owner), Some(metadata.gid()))
+        .map_err(Error::os("give the upgraded segment its owner and group"))?;
+    let old_layout = OldLayout(old_header);
+    let header = Header { fingerprint: Some(fingerprint), ..old_header };
+    let segment = draft.complete(header, metadata.mode() & 0o777, |data| {
+        old.read_exact_at(data, old_layout.data() as u64).map_err(Error::os("read the segment"))
+    })?;
+    if read_word(old, old_layout.inside())? != 0 {
+        segment.word(header.layout().section()).store(State::Torn as u64, SeqCst);
+    }
+    draft.replace(name)
+}

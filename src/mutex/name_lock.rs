@@ -1,0 +1,143 @@
+//! Keeps a name from being made anew while a handle on its old file is open.
+//!
+//! A file can be deleted under its users, as systemd does at logout. A new file of that name would
+//! have a lock of its own, so there could be two holders. The record of who uses a name must outlive
+//! the file, so it is kept in byte locks on the folder, in a range that is hashed from the name.
+//!
+//! | Byte of the range | Who shares it |
+//! |---|---|
+//! | the first | every process with a handle |
+//! | any other, at random | a creator, from before its checks until the file has its name |
+//!
+//! A folder cannot be opened for writing, so there are no exclusive locks on it. A creator therefore
+//! takes its byte and then looks for others. Of two that race, at least one sees the other.
+//!
+//! An opener takes the first byte, and then checks that the name still leads to its file. A creator
+//! finds the name unused, and then checks the first byte. So one of those two also sees the other.
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::sync::{Arc, Mutex, Weak};
+use std::thread;
+use std::time::Duration;
+
+use super::fingerprint::stable_hash;
+use super::name::{DIRECTORY, Name};
+use super::places::patiently;
+use crate::Error;
+use crate::driver::Deadline;
+use crate::model::fresh_rng;
+use crate::sys::byte_locks::ByteLocks;
+use crate::sys::descriptors::FileId;
+
+const RANGE_LEN: usize = 256;
+/// A rival creator needs a few system calls. One that takes this long has been stopped.
+const LONGEST_CREATION: Duration = Duration::from_secs(10);
+
+/// The name locks of this process, by segment, so that its handles need only one descriptor for each.
+/// It is only ever tried, since a forked child may find it taken for good.
+static HELD: Mutex<Vec<(Option<FileId>, Weak<NameLock>)>> = Mutex::new(Vec::new());
+
+pub(super) struct NameLock {
+    folder: ByteLocks,
+    range: Range<usize>,
+}
+
+impl NameLock {
+    /// Marks the name as in use, by a handle on `segment`.
+    pub(super) fn share(name: &Name<'_>, segment: &File) -> Result<Option<Arc<Self>>, Error> {
+        if let Some(held) = Self::find_held(segment) {
+            return Ok(Some(held));
+        }
+        let Some(lock) = Self::open(name)? else { return Ok(None) };
+        lock.folder.share(lock.range.start).map_err(Error::os("lock the name"))?;
+        Ok(Some(lock.register(segment)))
+    }
+
+    /// The same for a new segment, to which `publish` gives the name, unless that is in use.
+    pub(super) fn create(
+        name: &Name<'_>,
+        segment: &File,
+        publish: impl FnOnce() -> Result<(), Error>,
+    ) -> Result<Option<Arc<Self>>, Error> {
+        let Some(lock) = Self::open(name)? else { return publish().map(|()| None) };
+        let first = lock.range.start;
+        let own_byte = lock.exclude_other_creators(name)?;
+        // The last user of a segment that has just been removed may still be closing it.
+        let is_free = || lock.folder.are_free(first..first + 1).map_err(Error::os("lock the name"));
+        if !patiently(is_free)? {
+            return Err(Error::Deleted(name.name.into()));
+        }
+        lock.folder.share(first).map_err(Error::os("lock the name"))?;
+        publish()?;
+        lock.folder.release(own_byte).map_err(Error::os("lock the name"))?;
+        Ok(Some(lock.register(segment)))
+    }
+
+    /// Gives `None` if the folder may not be read. Names then go unguarded, as any file's does.
+    fn open(name: &Name<'_>) -> Result<Option<Self>, Error> {
+        let folder = match ByteLocks::on_folder(DIRECTORY.as_ref()) {
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => return Ok(None),
+            opened => opened.map_err(Error::os("open /dev/shm"))?,
+        };
+        let ranges = isize::MAX as usize / RANGE_LEN;
+        let start = (stable_hash(name.name) % ranges as u64) as usize * RANGE_LEN;
+        Ok(Some(Self { folder, range: start..start + RANGE_LEN }))
+    }
+
+    /// Returns the byte that keeps them out. By then the name has been seen to be unused.
+    fn exclude_other_creators(&self, name: &Name<'_>) -> Result<usize, Error> {
+        let deadline = Deadline::after(LONGEST_CREATION);
+        let mut rng = fresh_rng();
+        loop {
+            // The range of creators leaves room on both sides, so that neither is empty.
+            let byte = rng.usize(self.range.start + 2..self.range.end - 1);
+            let is_alone = self.try_creators_byte(byte).map_err(Error::os("lock the name"))?;
+            if name.metadata().is_some() {
+                return Err(Error::AlreadyExists(name.name.into()));
+            }
+            if is_alone {
+                return Ok(byte);
+            }
+            if deadline.has_passed() {
+                return Err(Error::InUse(name.name.into()));
+            }
+            thread::sleep(Duration::from_micros(rng.u64(..1000)));
+        }
+    }
+
+    /// Keeps the byte only if no other creator has one.
+    fn try_creators_byte(&self, byte: usize) -> io::Result<bool> {
+        let creators = self.range.start + 1..self.range.end;
+        // The first look sees a rival that has drawn the same byte, which the later ones cannot.
+        if !self.folder.are_free(creators.clone())? {
+            return Ok(false);
+        }
+        self.folder.share(byte)?;
+        let is_alone = self.folder.are_free(creators.start..byte)?
+            && self.folder.are_free(byte + 1..creators.end)?;
+        if !is_alone {
+            self.folder.release(byte)?;
+        }
+        Ok(is_alone)
+    }
+
+    fn find_held(segment: &File) -> Option<Arc<Self>> {
+        let id = FileId::of(segment.as_raw_fd());
+        let held = HELD.try_lock().ok()?;
+        let of_segment = held.iter().filter(|(held_id, _)| *held_id == id);
+        // A parent's descriptor, or one that the program has closed, holds nothing.
+        of_segment.filter_map(|(_, lock)| lock.upgrade()).find(|lock| lock.folder.file().is_some())
+    }
+
+    fn register(self, segment: &File) -> Arc<Self> {
+        let lock = Arc::new(self);
+        if let Ok(mut held) = HELD.try_lock() {
+            held.retain(|(_, lock)| lock.strong_count() > 0);
+            held.push((FileId::of(segment.as_raw_fd()), Arc::downgrade(&lock)));
+        }
+        lock
+    }
+}

@@ -1,0 +1,139 @@
+//! The section word, which tells the next holder what state the data is in.
+//!
+//! Only the holder of the lock writes it. Its low bits say what must be done if the holder vanishes
+//! at this instant. The other bits name the holder's thread, and are 0 after an orderly exit.
+//!
+//! | State | Set while | The next holder |
+//! |---|---|---|
+//! | `Whole` | nobody is writing | goes on |
+//! | `Torn` | a guard exists, and after one was cut short | is told that the owner died |
+//! | `BackedUp` | an update is running, and after one was cut short | copies the backup over the data |
+//!
+//! A kill is like a signal: it lands between two instructions, and every earlier store takes effect.
+//! So only the compiler could make the word lie, by moving a write of the data across a store to the
+//! word. Compiler fences forbid that. The lock orders all of these accesses between holders, so they
+//! are otherwise relaxed.
+
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicU64, compiler_fence};
+
+use super::layout::Layout;
+use crate::sys::Segment;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u64)]
+pub(super) enum State {
+    Whole = 0,
+    Torn = 1,
+    BackedUp = 2,
+}
+
+/// The bits of a [`State`]. A thread's token leaves them clear.
+const STATE_BITS: u64 = 0b11;
+
+/// The data, its backup and the section word.
+pub(super) struct Protected {
+    word: NonNull<AtomicU64>,
+    data: NonNull<u8>,
+    backup: NonNull<u8>,
+    len: usize,
+    /// Keeps the pointers above valid.
+    _segment: Arc<Segment>,
+}
+
+// SAFETY: the pointers are into shared memory, which belongs to no thread. The methods that touch the
+// data require the lock.
+unsafe impl Send for Protected {}
+// SAFETY: likewise.
+unsafe impl Sync for Protected {}
+
+impl Protected {
+    pub(super) fn new(segment: &Arc<Segment>, layout: Layout) -> Self {
+        Self {
+            word: segment.locate(layout.section(), 1),
+            data: segment.locate(layout.data, layout.data_size),
+            backup: segment.locate(layout.backup, layout.data_size),
+            len: layout.data_size,
+            _segment: Arc::clone(segment),
+        }
+    }
+
+    #[inline]
+    pub(super) fn data(&self) -> NonNull<u8> {
+        self.data
+    }
+
+    /// Begins the section of `thread` in `state`, and returns whether the data is torn. If so, the
+    /// state stays `Torn`.
+    ///
+    /// # Safety
+    /// The caller has just taken the lock.
+    #[inline]
+    pub(super) unsafe fn enter(&self, thread: u64, state: State) -> bool {
+        // SAFETY: the caller holds the lock.
+        let is_torn = self.word().load(Relaxed) != 0 && unsafe { self.recover(thread) };
+        self.set(thread, if is_torn { State::Torn } else { state });
+        is_torn
+    }
+
+    /// Undoes an update that was cut short. Returns whether the data is torn instead.
+    ///
+    /// # Safety
+    /// As for [`enter`](Self::enter).
+    #[cold]
+    unsafe fn recover(&self, thread: u64) -> bool {
+        let found = self.word().load(Relaxed) & STATE_BITS;
+        if found == State::BackedUp as u64 {
+            // If this process dies too, the next holder makes the same copy again.
+            self.set(thread, State::BackedUp);
+            // SAFETY: both ranges are mapped and distinct, and the lock keeps everybody else out.
+            unsafe { self.data.copy_from_nonoverlapping(self.backup, self.len) };
+            return false;
+        }
+        found != State::Whole as u64
+    }
+
+    /// From now until [`finish`](Self::finish), any change is undone if the section is cut short.
+    ///
+    /// # Safety
+    /// The caller holds the lock, the data is whole, and no reference to it is alive.
+    #[inline]
+    pub(super) unsafe fn back_up(&self, thread: u64) {
+        // SAFETY: both ranges are mapped and distinct, and the lock keeps everybody else out.
+        unsafe { self.backup.copy_from_nonoverlapping(self.data, self.len) };
+        self.set(thread, State::BackedUp);
+    }
+
+    /// Ends a section that has left the data whole.
+    #[inline]
+    pub(super) fn finish(&self) {
+        self.set(0, State::Whole);
+    }
+
+    /// Ends a section as a death would, except that its thread is no longer named.
+    pub(super) fn abandon(&self) {
+        let state = self.word().load(Relaxed) & STATE_BITS;
+        self.word().store(state, Relaxed);
+    }
+
+    /// Only `thread` itself stores its token, and it removes it before it unlocks. So for that thread
+    /// the answer is exact, although it asks without the lock.
+    pub(super) fn is_entered_by(&self, thread: u64) -> bool {
+        self.word().load(Relaxed) & !STATE_BITS == thread
+    }
+
+    #[inline]
+    fn set(&self, thread: u64, state: State) {
+        compiler_fence(SeqCst);
+        self.word().store(thread | state as u64, Relaxed);
+        compiler_fence(SeqCst);
+    }
+
+    #[inline]
+    fn word(&self) -> &AtomicU64 {
+        // SAFETY: `self` keeps the segment mapped, and the word is only ever used atomically.
+        unsafe { self.word.as_ref() }
+    }
+}

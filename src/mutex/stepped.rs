@@ -1,0 +1,136 @@
+//! `rw`, `rmw` and `ladder`, for the threads of one handle.
+//!
+//! These listings keep state from `lock` to `unlock`, and a place has one identity, so only one thread
+//! at a time can run them. A thread first passes the handle's *turnstile*, a plain lock within the
+//! process, for which it waits by the same policy as for any other.
+
+use std::cell::UnsafeCell;
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32};
+
+use super::liveness::LivenessCheck;
+use super::places::Place;
+use crate::algorithms::{AnyLock, with_lock};
+use crate::driver::{Contender, Deadline, Driver, HintWords, Outcome, Policy, QueueWords};
+
+pub(super) struct SteppedLock {
+    turnstile: Turnstile,
+    /// It belongs to the thread that has passed the turnstile.
+    process: UnsafeCell<Process>,
+}
+
+// SAFETY: the turnstile admits one thread at a time to `process`, which is `Send`.
+unsafe impl Sync for SteppedLock where Process: Send {}
+
+struct Process {
+    driver: Driver<'static>,
+    machine: AnyLock,
+}
+
+impl SteppedLock {
+    pub(super) fn new(place: &Place) -> Self {
+        let process = Process { driver: place.own_driver(), machine: place.header.lock.machine() };
+        Self { turnstile: Turnstile::new(), process: UnsafeCell::new(process) }
+    }
+
+    /// Enters, unless the deadline passes or the liveness check calls the wait off.
+    pub(super) fn lock(&self, deadline: Deadline, check: LivenessCheck<'_>) -> bool {
+        if !self.turnstile.pass(deadline) {
+            return false;
+        }
+        let place = check.place;
+        let enter = |Process { driver, machine }: &mut Process| with_lock!(machine, lock => driver.lock(lock, deadline.instant(), check));
+        // SAFETY: this thread has just passed the turnstile.
+        unsafe { self.enter(place, enter) }
+    }
+
+    pub(super) fn try_lock(&self, place: &Place) -> bool {
+        if !self.turnstile.try_pass() {
+            return false;
+        }
+        let enter = |Process { driver, machine }: &mut Process| with_lock!(machine, lock => driver.try_lock(lock));
+        // SAFETY: this thread has just passed the turnstile.
+        unsafe { self.enter(place, enter) }
+    }
+
+    /// # Safety
+    /// This thread has passed the turnstile. If it does not enter, it has left the turnstile again.
+    unsafe fn enter(&self, place: &Place, enter: impl FnOnce(&mut Process) -> bool) -> bool {
+        place.set_active(true);
+        // SAFETY: the turnstile admits one thread.
+        let has_entered = enter(unsafe { &mut *self.process.get() });
+        if has_entered {
+            place.note_entry();
+        } else {
+            place.set_active(false);
+            self.turnstile.leave();
+        }
+        has_entered
+    }
+
+    /// # Safety
+    /// The lock is held through `self`, and nobody uses that hold afterwards.
+    #[inline(never)]
+    pub(super) unsafe fn unlock(&self, place: &Place) {
+        // SAFETY: the holder has passed the turnstile, which admits one thread.
+        let Process { driver, machine } = unsafe { &mut *self.process.get() };
+        with_lock!(machine, lock => driver.unlock(lock));
+        place.set_active(false);
+        self.turnstile.leave();
+    }
+
+    /// Whether a thread holds the lock, or is entering it.
+    pub(super) fn is_in_use(&self) -> bool {
+        self.turnstile.is_taken.load(SeqCst)
+    }
+}
+
+/// The standard mutex would not do: it has no time-out, and lets a thread starve the rest.
+struct Turnstile {
+    is_taken: AtomicBool,
+    hints: HintWords,
+    queue: QueueWords,
+}
+
+impl Turnstile {
+    fn new() -> Self {
+        Self {
+            is_taken: AtomicBool::new(false),
+            hints: HintWords::default(),
+            queue: std::array::from_fn(|_| AtomicU32::new(0)),
+        }
+    }
+
+    fn policy(&self) -> Policy<'_> {
+        Policy::new(&self.hints, &self.queue)
+    }
+
+    fn try_pass(&self) -> bool {
+        !self.is_taken.swap(true, SeqCst)
+    }
+
+    fn pass(&self, deadline: Deadline) -> bool {
+        if !self.policy().is_reserved() && self.try_pass() {
+            return true;
+        }
+        self.policy().wait(deadline, &mut &*self) == Outcome::Entered
+    }
+
+    fn leave(&self) {
+        let passage = self.policy().count_passage();
+        // Release: the swap of the next thread acquires all that this one has written.
+        self.is_taken.store(false, Release);
+        self.policy().released(passage);
+    }
+}
+
+impl Contender for &Turnstile {
+    fn attempt(&mut self) -> ControlFlow<Outcome> {
+        // Relaxed: the load only spares the holder a swap that would fail.
+        if !self.is_taken.load(Relaxed) && self.try_pass() {
+            return Break(Outcome::Entered);
+        }
+        Continue(())
+    }
+}

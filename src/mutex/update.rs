@@ -1,0 +1,77 @@
+//! The ways to use a [`Mutex`] that a death cannot tear. They keep an undo log of one entry: a copy of
+//! the data from before the change. [`section`](super::section) has the protocol.
+
+use bytemuck::Pod;
+
+use super::handle::Mutex;
+use super::raw::Section;
+use super::section::State;
+use crate::Error;
+use crate::driver::Deadline;
+use crate::error::LockFailure;
+
+impl<T: Pod> Mutex<T> {
+    /// Changes the data under the lock, all or nothing. If the process is killed or `change` panics,
+    /// the next holder finds the data as it was, and gets no error. Once `change` returns, whatever it
+    /// returns, its writes count.
+    ///
+    /// Each call first copies the whole `T`. It fails with [`LockFailure::OwnerDied`] only if
+    /// somebody died with a [guard](Self::lock), and the data has not been repaired since.
+    ///
+    /// ```
+    /// # let name = format!("doc-update-{}", std::process::id());
+    /// let tickets = anonmem::Mutex::named(&name, 0u64)?;
+    /// let mine = tickets.update(|last| {
+    ///     *last += 1;
+    ///     *last
+    /// })?;
+    /// assert_eq!(mine, 1);
+    /// # drop(tickets);
+    /// # anonmem::mutex::remove(&name)?;
+    /// # Ok::<(), anonmem::Error>(())
+    /// ```
+    #[inline]
+    pub fn update<R>(&self, change: impl FnOnce(&mut T) -> R) -> Result<R, Error> {
+        self.update_when(|_| true, change)
+    }
+
+    /// Sleeps until `is_ready` is true of the data, and then makes an [`update`](Self::update) without
+    /// unlocking in between. Whoever changes the data should call [`notify_all`](Self::notify_all).
+    #[inline]
+    pub fn update_when<R>(
+        &self,
+        mut is_ready: impl FnMut(&T) -> bool,
+        change: impl FnOnce(&mut T) -> R,
+    ) -> Result<R, Error> {
+        self.raw.place.require_backup()?;
+        loop {
+            let section = self.lock_whole()?;
+            if is_ready(Self::data_in(&section)) {
+                // SAFETY: the section holds the lock until the closure returns, `T` is mapped and
+                // aligned, and any bits are a `T`.
+                return Ok(section.update(|data| change(unsafe { data.cast().as_mut() })));
+            }
+            self.unlock_and_sleep(section, Deadline::NEVER)?;
+        }
+    }
+
+    /// Looks at the data under the lock. It copies nothing, and a death in `look` is not reported,
+    /// since it can tear nothing. It fails as [`update`](Self::update) does.
+    #[inline]
+    pub fn read<R>(&self, look: impl FnOnce(&T) -> R) -> Result<R, Error> {
+        let section = self.lock_whole()?;
+        Ok(look(Self::data_in(&section)))
+    }
+
+    #[inline]
+    fn lock_whole(&self) -> Result<Section<'_>, LockFailure> {
+        let section = self.raw.lock(Deadline::NEVER, State::Whole)?;
+        if section.is_torn() { Err(LockFailure::OwnerDied) } else { Ok(section) }
+    }
+
+    #[inline]
+    fn data_in<'s>(section: &'s Section<'_>) -> &'s T {
+        // SAFETY: the section holds the lock, `T` is mapped and aligned, and any bits are a `T`.
+        unsafe { section.data().cast().as_ref() }
+    }
+}
