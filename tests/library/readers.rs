@@ -86,7 +86,7 @@ fn a_faulty_row_is_reported_by_its_number() {
         ("worker,1,2,3\nP1,2,3,1\nP2,3,1,2", "row 1 is not labelled like the others"),
         ("P 3,2,1\nQ 3,1,2", "m is in doubt"),
         ("1,2,3 tries\n2,1,3 tries", "m is in doubt"),
-        ("2\0,\01\0", "iconv"),
+        ("2\x00,\x001\x00", "iconv"),
         (&"1,".repeat(200_000), "row 1 is too long"),
         (&"1\n".repeat(20_000), "512"),
         ("only a title", "no row of numbers"),
