@@ -13,9 +13,3 @@ pub use crate::sys::registers::{AtomicU64 as ModelledRegister, Treatment};
 pub fn parse_trace(bytes: &[u8]) -> Result<Counterexample, Error> {
     crate::algorithms::catalog().parse_trace(bytes)
 }
-
-/// Peterson's lock for a rank, without the de-anonymization that would hand it out.
-#[cfg(modelled)]
-pub fn peterson(rank: usize) -> crate::algorithms::Peterson {
-    crate::algorithms::Peterson::new(rank, crate::Format::OneBit)
-}

@@ -10,7 +10,7 @@ use std::process::Command;
 
 use anonmem::Participant;
 use anonmem::algorithms::{Anchor, Ladder, Peterson, Rmw, Rw};
-use anonmem::internal::{ModelledRegister, Treatment, peterson};
+use anonmem::internal::{ModelledRegister, Treatment};
 use anonmem::model::Lock;
 use itertools::Itertools;
 use loom::cell::UnsafeCell;
@@ -37,18 +37,16 @@ impl Shared {
     }
 }
 
-/// Makes the lock of the process with this identity.
 struct Subject<L> {
-    new: fn(usize) -> L,
+    new: fn() -> L,
     has_common_names: bool,
 }
 
 fn anonymous<L: Default>() -> Subject<L> {
-    Subject { new: |_| L::default(), has_common_names: false }
+    Subject { new: L::default, has_common_names: false }
 }
 
-const PETERSON: Subject<Peterson> =
-    Subject { new: |identity| peterson(identity + 1), has_common_names: true };
+const PETERSON: Subject<Peterson> = Subject { new: Peterson::default, has_common_names: true };
 
 /// `LOOM_MAX_PREEMPTIONS` overrides `preemptions`.
 fn explore<L: Lock + Send + 'static>(
@@ -70,7 +68,7 @@ fn explore<L: Lock + Send + 'static>(
                 Box::leak(Box::new(Shared { registers, count: UnsafeCell::new(0) }));
             let join = |(identity, order): (usize, Vec<usize>)| {
                 let registers = order.iter().map(|&x| &shared.registers[x]);
-                Participant::new(new(identity), registers, N, Some(identity)).unwrap()
+                Participant::new(new(), registers, N, Some(identity)).unwrap()
             };
             let start = |mut me: Participant<'static, L>| {
                 let pass = move || {

@@ -1,7 +1,7 @@
 //! What a participant and a named memory offer for two of these algorithms: the election, and
 //! Peterson's lock.
 
-use super::{Election, Peterson, RollCall};
+use super::{Election, OnNames, Peterson, RollCall};
 use crate::Error;
 use crate::driver::{Driver, Named, Participant, Watcher};
 use crate::model::{Format, Task};
@@ -65,9 +65,7 @@ impl<'a> Driver<'a> {
 
 impl<'a> Named<'a> {
     /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
-    pub fn into_peterson(self) -> Result<Participant<'a, Peterson>, Error> {
-        // Its words are application data already.
-        let peterson = Peterson::new(self.rank(), self.format);
-        self.hand_to(|_| peterson)
+    pub fn into_peterson(self) -> Result<Participant<'a, OnNames<Peterson>>, Error> {
+        self.into_participant(Peterson::default())
     }
 }

@@ -4,14 +4,14 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::form::{AgreementForm, Form, LockForm, RankedForm, TaskForm};
+use super::form::{AgreementForm, Form, LockForm, TaskForm};
 use super::results::Results;
 use crate::check::Property;
 use crate::check::machines::{self, Machines};
 use crate::check::scenario::Ranking;
 use crate::check::setup::termination_of;
 use crate::check::spec::contract::{Contract, Goal};
-use crate::model::{Agreement, Content, Format, Layout, Lock, Machine, Record, Size, Task};
+use crate::model::{Agreement, Content, Layout, Lock, Machine, Record, Size, Task};
 
 /// An algorithm in the catalog, from which `check`, `run`, `agree`, `solve`, `replay`, `bench`, the
 /// help and the completions all follow. Give it to `Cli::entry`, or [check](Self::check) it.
@@ -57,17 +57,6 @@ impl Entry {
     /// A lock. Every process begins with a copy of `lock`.
     pub fn lock<L: Lock + Send + Sync + 'static>(name: &'static str, lock: L) -> Self {
         Self::new(name, &lock.clone(), Goal::Lock, LockForm(lock))
-    }
-
-    pub(crate) fn ranked_lock<L: Lock + Send + 'static>(
-        name: &'static str,
-        of_rank: fn(usize, Format) -> L,
-    ) -> Self {
-        Self::new(name, &of_rank(1, Format::OneBit), Goal::Lock, RankedForm(of_rank))
-            .common_names()
-            .registers_from(|_| 1)
-            .only_at_its_sizes()
-            .promises([Property::Exclusion, Property::Progress])
     }
 
     /// An agreement, in which n processes decide at most `most_values(n)` values.
@@ -162,24 +151,6 @@ impl Entry {
     /// register to all, as in a textbook.
     pub fn common_names(mut self) -> Self {
         self.contract.common_names = true;
-        self
-    }
-
-    /// What registers 1, 2, … hold at first. The rest hold ⊥, which is a record of all zeros.
-    ///
-    /// # Panics
-    /// If `W` is not what its registers hold, or if it declares shared variables.
-    pub fn starting_with<W: Content + Send + Sync + 'static>(
-        mut self,
-        contents: impl Into<Vec<W>>,
-    ) -> Self {
-        let is_declared = self.contract.facts.shared.is_some();
-        assert!(!is_declared, "{}: its `shared(…)` gives the starting values", self.name);
-        self.require::<W>(self.contract.facts.layout, "its registers hold");
-        let contents = contents.into();
-        self.contract.starting = Some(Arc::new(move |size| {
-            contents.iter().map(|content| content.to_word(size)).collect()
-        }));
         self
     }
 

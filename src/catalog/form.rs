@@ -9,7 +9,7 @@ use crate::driver::Driver;
 use crate::driver::laps::{Anonymous, Runner};
 use crate::driver::workload::{self, WorkerLock};
 use crate::model::{
-    Agreement, Content, Facts, Format, Lock, Machine, Size, SizeError, Task, Termination, Word,
+    Agreement, Content, Facts, Lock, Machine, Size, SizeError, Task, Termination, Word,
 };
 use crate::naming::check_in::Counted;
 use crate::{Error, Named};
@@ -30,7 +30,6 @@ pub(crate) trait Form: Send + Sync {
     fn pass_on_names(
         &self,
         _named: Named<'_>,
-        _starting: &dyn Fn(Size) -> Vec<Word>,
         _passages: &workload::Passages<'_>,
     ) -> Result<(), Error> {
         Err(Error::Invalid("this algorithm is not a lock".into()))
@@ -84,10 +83,9 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
     fn pass_on_names(
         &self,
         named: Named<'_>,
-        starting: &dyn Fn(Size) -> Vec<Word>,
         passages: &workload::Passages<'_>,
     ) -> Result<(), Error> {
-        named.into_participant_from(self.0.clone(), starting).map(|lock| passages.make_as(lock))
+        named.into_participant(self.0.clone()).map(|lock| passages.make_as(lock))
     }
 
     #[cfg(feature = "cli")]
@@ -98,34 +96,6 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
     #[cfg(feature = "cli")]
     fn accesses(&self, size: Size) -> Option<usize> {
         crate::driver::meter::accesses_per_passage(self.0.clone(), size)
-    }
-}
-
-/// A lock that each process makes from its rank, and whose words are application data in the given
-/// format. It can so be used only after de-anonymization.
-pub(super) struct RankedForm<L>(pub(super) fn(usize, Format) -> L);
-
-impl<L: Lock + Send + 'static> Form for RankedForm<L> {
-    fn admit(&self, size: Size) -> Result<(), SizeError> {
-        L::admit(size)
-    }
-
-    fn facts(&self) -> Facts {
-        self.0(1, Format::OneBit).facts()
-    }
-
-    fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
-        machines::of(Passages((1..=size.n()).map(|rank| self.0(rank, Format::OneBit)).collect()))
-    }
-
-    fn pass_on_names(
-        &self,
-        named: Named<'_>,
-        _: &dyn Fn(Size) -> Vec<Word>,
-        passages: &workload::Passages<'_>,
-    ) -> Result<(), Error> {
-        let lock = self.0(named.rank(), named.format);
-        named.hand_to(|_| lock).map(|lock| passages.make_as(lock))
     }
 }
 

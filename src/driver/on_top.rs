@@ -2,16 +2,17 @@
 
 use super::{Named, Participant};
 use crate::Error;
-use crate::model::{Content, Machine, Size, Word};
+use crate::model::Machine;
 use crate::naming::carrier::Carrier;
-use crate::naming::on_names::OnNames;
+use crate::naming::on_names::{OnNames, size_on_names};
 
 impl<'a> Named<'a> {
     /// Runs any algorithm for ordinary memory on the named registers, which must still hold 0. All n
     /// must do likewise, each whenever it is ready.
     ///
-    /// `p.local(k)` is then the register named k, and `p.index()` is the rank less 1. The algorithm
-    /// gets as many of the registers as it admits, from the first on.
+    /// `p.local(k)` is then the register named k, and `p.index()` is the rank less 1. An algorithm
+    /// that declares its variables gets as few registers as it can do with, from the first on, and
+    /// the rest stay yours. Any other gets as many as it admits.
     ///
     /// ```
     /// use std::sync::atomic::AtomicU64;
@@ -50,51 +51,10 @@ impl<'a> Named<'a> {
         self,
         algorithm: A,
     ) -> Result<Participant<'a, OnNames<A>>, Error> {
-        self.into_participant_from(algorithm, |_| Vec::new())
-    }
-
-    /// The same for an algorithm whose registers 1, 2, … start with these contents, as in
-    /// [`Entry::starting_with`](crate::Entry::starting_with). All n must give the same.
-    pub fn into_participant_starting_with<A: Machine, W: Content>(
-        self,
-        algorithm: A,
-        contents: impl Into<Vec<W>>,
-    ) -> Result<Participant<'a, OnNames<A>>, Error> {
-        let facts = algorithm.facts();
-        let (real, given) = (facts.layout.type_name(), W::LAYOUT.type_name());
-        if facts.shared.is_some() {
-            let cure = "use `into_participant`";
-            return Err(Error::Invalid(format!(
-                "its `shared(…)` gives the starting values; {cure}"
-            )));
-        }
-        if real != given {
-            return Err(Error::Invalid(format!("its registers hold `{real}`, not `{given}`")));
-        }
-        let contents = contents.into();
-        self.into_participant_from(algorithm, |size| {
-            contents.iter().map(|content| content.to_word(size)).collect()
-        })
-    }
-
-    pub(crate) fn into_participant_from<A: Machine>(
-        self,
-        algorithm: A,
-        starting: impl FnOnce(Size) -> Vec<Word>,
-    ) -> Result<Participant<'a, OnNames<A>>, Error> {
-        let format = self.format;
-        self.hand_to(|size| OnNames::new(algorithm, Carrier::new(format, &starting(size))))
-    }
-
-    /// `machine` must keep application data in the registers. It is told the size that it gets.
-    pub(crate) fn hand_to<A: Machine>(
-        self,
-        machine: impl FnOnce(Size) -> A,
-    ) -> Result<Participant<'a, A>, Error> {
-        let size = self.size().greatest_within(A::admit)?;
-        let needed = size.and_smaller().find(|&size| A::admit(size).is_ok()).unwrap_or(size).m();
-        let mut driver = self.into_driver(size, needed)?;
+        let size = size_on_names(self.size(), algorithm.facts(), A::admit)?;
+        let machine = OnNames::new(algorithm, Carrier::new(self.format));
+        let mut driver = self.into_driver(size, size.m())?;
         driver.shaking.begin_passages(size, u64::MAX);
-        Participant::on_driver(machine(size), driver, true)
+        Participant::on_driver(machine, driver, true)
     }
 }

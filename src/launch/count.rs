@@ -72,11 +72,7 @@ impl Job for Counting {
                     shaking_ended: &|shaken| status.add(Field::ShakenSections, shaken),
                     ..passages
                 };
-                then.form(false).pass_on_names(
-                    named,
-                    &|size| then.contract.starting_words(size),
-                    &passages,
-                )?;
+                then.form(false).pass_on_names(named, &passages)?;
             } else if stores_values(&settings, named.size()) && named.rank() <= named.size().m() {
                 named.write(named.rank(), stored_value(named.rank()))?;
             }

@@ -13,6 +13,7 @@ use crate::Entry;
 use crate::driver::Extent;
 use crate::model::{Format, Permutation, Size, Word};
 use crate::naming::carrier::Carrier;
+use crate::naming::on_names::size_on_names;
 
 /// What one worker did. Registers and ranks count from 1.
 #[derive(Clone, Debug, Serialize)]
@@ -211,7 +212,7 @@ impl RunReport {
             return Some(plan.lock.as_ref()?.contract.invariants_of(plan.size, words));
         };
         let then = plan.then.as_ref().filter(|then| !then.contract.invariants.is_empty())?;
-        let size = plan.size.greatest_within(|size| then.admit(size)).ok()?;
+        let size = size_on_names(plan.size, then.contract.facts, |size| then.admit(size)).ok()?;
         let by_name = common_names(&self.workers)?.arrange(words);
         Some(then.contract.invariants_of(size, &carried_words(then, size, format, &by_name)))
     }
@@ -219,8 +220,8 @@ impl RunReport {
 
 /// What a lock on the named memory would read in its registers.
 fn carried_words(lock: &Entry, size: Size, format: Format, by_name: &[&Word]) -> Vec<Word> {
-    let carrier = Carrier::new(format, &lock.contract.starting_words(size));
-    (0..size.m()).map(|x| carrier.unload(x, *by_name[x], lock.contract.has_snapshots)).collect()
+    let carrier = Carrier::new(format);
+    (0..size.m()).map(|x| carrier.unload(*by_name[x], lock.contract.has_snapshots)).collect()
 }
 
 fn ranks_are_distinct(workers: &[WorkerReport]) -> bool {

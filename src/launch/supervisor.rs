@@ -72,7 +72,7 @@ pub(crate) struct Supervisor {
 }
 
 impl Supervisor {
-    /// `rules` are those of the algorithm, if there is one.
+    /// `contract` is that of the algorithm, if there is one.
     pub(crate) fn new(
         size: Size,
         settings: Settings,
@@ -86,10 +86,6 @@ impl Supervisor {
             ));
         }
         let (shared, file) = RunSegment::create(size)?;
-        let starting = contract.map(|contract| contract.starting_words(size));
-        for (register, word) in shared.registers().iter().zip(starting.unwrap_or_default()) {
-            register.store(word.bits(), SeqCst);
-        }
         Ok(Self {
             shared,
             members: Vec::new(),

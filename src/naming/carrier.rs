@@ -1,8 +1,8 @@
 //! The memory that an algorithm for common names sees, on top of a de-anonymized one.
 //!
-//! De-anonymization leaves data 0 in every register, and there is no barrier after it. So a register
-//! holds the bits in which its word differs from the algorithm's starting word, and nobody has to
-//! set the memory up.
+//! Every named register must go on holding application data, so the algorithm's words travel inside
+//! that data. De-anonymization leaves data 0 everywhere, which carries ⊥. So nobody has to set the
+//! memory up, and no barrier is needed before the algorithm begins.
 
 use itertools::Itertools;
 
@@ -12,41 +12,32 @@ use crate::model::{
 };
 
 /// How an algorithm's words lie in named registers. Register x has the name x + 1.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Carrier {
     format: Format,
-    /// For the first registers, the data that would carry the starting word. The rest start at ⊥.
-    starting: Box<[u64]>,
 }
 
 impl Carrier {
-    pub(crate) fn new(format: Format, starting: &[Word]) -> Self {
-        Self { format, starting: starting.iter().map(|word| word.carried()).collect() }
+    pub(crate) fn new(format: Format) -> Self {
+        Self { format }
     }
 
-    /// The algorithm's word, given what register `x` holds. `stamps` says that it takes snapshots.
-    #[inline(always)]
-    pub(crate) fn unload(&self, x: usize, held: Word, stamps: bool) -> Word {
+    /// The algorithm's word, given what a register holds. With snapshots, words carry stamps.
+    #[inline]
+    pub(crate) fn unload(self, held: Word, has_stamps: bool) -> Word {
         let data = held.data(self.format).expect("a named register must hold application data");
-        if stamps && data != 0 {
-            return Word::from_carried_with_stamp(data);
-        }
-        Word::from_carried(data ^ self.start(x))
+        if has_stamps { Word::from_carried_with_stamp(data) } else { Word::from_carried(data) }
     }
 
-    #[inline(always)]
-    fn load(&self, x: usize, word: Word) -> Word {
-        self.holding(x, word.carried() ^ self.start(x))
+    /// What register `x` holds when it carries `word`.
+    #[inline]
+    fn load(self, x: Register, word: Word) -> Word {
+        self.holding(x, word.carried())
     }
 
-    #[inline(always)]
-    fn holding(&self, x: usize, data: u64) -> Word {
-        Word::from_data(self.format, x as u32 + 1, data)
-    }
-
-    #[inline(always)]
-    fn start(&self, x: usize) -> u64 {
-        self.starting.get(x).copied().unwrap_or(0)
+    #[inline]
+    fn holding(self, x: Register, data: u64) -> Word {
+        Word::from_data(self.format, x.0 as u32 + 1, data)
     }
 }
 
@@ -62,7 +53,7 @@ pub(super) struct Collects {
 /// An adapter around the named registers. It uses a read-modify-write only where the algorithm does.
 pub(super) struct CarryingMemory<'a, M> {
     pub(super) named: &'a mut M,
-    pub(super) carrier: &'a Carrier,
+    pub(super) carrier: Carrier,
     pub(super) collects: &'a mut Collects,
 }
 
@@ -82,7 +73,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
 
     #[inline(always)]
     fn read(&mut self, x: Register) -> Word {
-        self.carrier.unload(x.0, self.named.read(x), P::SNAPSHOTS)
+        self.carrier.unload(self.named.read(x), P::SNAPSHOTS)
     }
 
     #[inline(always)]
@@ -90,9 +81,9 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
         let held = if P::SNAPSHOTS {
             let sequence = &mut self.collects.sequence;
             *sequence = sequence.wrapping_add(1);
-            self.carrier.holding(x.0, word.carried_with_stamp(self.named.me(), *sequence))
+            self.carrier.holding(x, word.carried_with_stamp(self.named.me(), *sequence))
         } else {
-            self.carrier.load(x.0, word)
+            self.carrier.load(x, word)
         };
         self.named.write(x, held);
     }
@@ -102,7 +93,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
     where
         P: HasSwap,
     {
-        self.named.write_won(x, self.carrier.load(x.0, word));
+        self.named.write_won(x, self.carrier.load(x, word));
     }
 
     #[inline(always)]
@@ -115,8 +106,8 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
     where
         P: HasSwap,
     {
-        let (load, unload) =
-            (|word| self.carrier.load(x.0, word), |held| self.carrier.unload(x.0, held, false));
+        let load = |word| self.carrier.load(x, word);
+        let unload = |held| self.carrier.unload(held, false);
         let outcome = self.named.update(x, load(likely), |held| change(unload(held)).map(load));
         outcome.map(unload).map_err(unload)
     }
@@ -126,7 +117,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
     where
         P: HasSwap,
     {
-        self.carrier.unload(x.0, self.named.replace(x, self.carrier.load(x.0, new)), false)
+        self.carrier.unload(self.named.replace(x, self.carrier.load(x, new)), false)
     }
 
     /// Two collects. No stamped word is written twice, so if they agree, the memory stood still.
@@ -134,7 +125,8 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
     where
         P: HasSnapshot,
     {
-        let (m, me) = (self.named.size().m(), self.named.me());
+        let m = self.named.size().m();
+        let me = self.named.me();
         let Collects { words, empty, mine, .. } = &mut *self.collects;
         words.clear();
         words.extend((0..m).map(|x| self.named.read(Register(x)).bits()));
@@ -145,7 +137,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
             set.resize(m.div_ceil(64), 0);
         }
         for (x, bits) in words.iter_mut().enumerate() {
-            let word = self.carrier.unload(x, Word::from_bits(*bits), true);
+            let word = self.carrier.unload(Word::from_bits(*bits), true);
             *bits = word.bits();
             empty[x / 64] |= u64::from(word.is_empty()) << (x % 64);
             mine[x / 64] |= u64::from(word.owner() == Some(me)) << (x % 64);

@@ -6,6 +6,20 @@ use crate::model::{
     Task, Termination, Variables,
 };
 
+/// The part of a named memory that an algorithm gets, or its refusal of every part.
+pub(crate) fn size_on_names(
+    whole: Size,
+    facts: Facts,
+    admit: impl Fn(Size) -> Result<(), SizeError>,
+) -> Result<Size, SizeError> {
+    let greatest = whole.greatest_within(&admit)?;
+    if facts.shared.is_none() {
+        return Ok(greatest);
+    }
+    // Declared variables are all that it can reach, so further registers would only be wasted.
+    Ok(greatest.and_smaller().find(|&size| admit(size).is_ok()).unwrap_or(greatest))
+}
+
 /// The algorithm `A`, with its words kept as application data.
 /// [`Named::into_participant`](crate::Named::into_participant) sets it up.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -28,7 +42,7 @@ impl<A> OnNames<A> {
     #[inline(always)]
     fn split<'a, M>(&'a mut self, named: &'a mut M) -> (&'a mut A, CarryingMemory<'a, M>) {
         let Self { algorithm, carrier, collects } = self;
-        (algorithm, CarryingMemory { named, carrier, collects })
+        (algorithm, CarryingMemory { named, carrier: *carrier, collects })
     }
 }
 

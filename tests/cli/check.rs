@@ -110,7 +110,7 @@ fn senseless_questions_are_refused() {
         ("rw --at-most 1", "--at-most does not apply"),
         ("ladder --crash", "--crash does not apply"),
         ("rw --naming -n 3 -m 2", "more registers than processes"),
-        ("peterson -n 3 -m 4", "2n − 1"),
+        ("peterson -n 3 -m 4", "use m = 5 or more"),
         ("rw --trace /no/such/folder/trace.json", "cannot write"),
     ] {
         anonmem(&format!("check {arguments}")).refuses(message);

@@ -72,7 +72,7 @@ fn starting_values_records_marks_and_snapshots_follow_too() {
         }
     }
     let invariants = &followed_by("common_names", "gate", "")["invariants"];
-    assert_eq!(invariants, &json!([["it counts 5 or 6", true]]));
+    assert_eq!(invariants, &json!([["it counts 0 or 1", true]]));
     program("common_names", "run --then boast --iterations 9").exits(1).prints("it stays shut");
 }
 

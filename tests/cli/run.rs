@@ -152,7 +152,7 @@ fn bad_input_names_the_cause_and_the_cure() {
         ("-m 4097", "1 to 4096"),
         ("-m 1 --lock rw", "one register cannot exclude"),
         ("-n 4 -m 3 --force", "--naming none"),
-        ("-n 4 -m 5 --then peterson", "2n − 1"),
+        ("-n 4 -m 5 --then peterson", "use m = 7 or more"),
         ("--then peterson --naming none", "named memory"),
         ("--timeout 0", "above 0"),
         ("--iterations 18446744073709551615", "overflow"),

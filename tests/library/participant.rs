@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
-use anonmem::algorithms::{Counted, Election, Rmw, Rw};
+use anonmem::algorithms::{Counted, Election, Peterson, Rmw, Rw};
 use anonmem::listing::*;
 use anonmem::{Error, Format, Named, Participant, read_tagged_map};
 
@@ -64,7 +64,11 @@ fn peterson_protects_a_counter() {
         let turned = registers.iter().cycle().skip(identity).take(5);
         let anonymous =
             Participant::new(Counted::new(Rmw::new()), turned, 3, Some(identity)).unwrap();
-        let mut fair = anonymous.deanonymize(Format::OneBit).unwrap().into_peterson().unwrap();
+        let mut fair = anonymous
+            .deanonymize(Format::OneBit)
+            .unwrap()
+            .into_participant(Peterson::default())
+            .unwrap();
         for _ in 0..1000 {
             let _held = fair.lock();
             counter.store(counter.load(Relaxed) + 1, Relaxed);
@@ -96,12 +100,10 @@ impl Adder {
 }
 
 #[test]
-fn an_algorithm_on_top_has_its_starting_values_and_leaves_the_tags() {
+fn an_algorithm_on_top_leaves_the_tags() {
     let registers = [0; 3].map(AtomicU64::new);
     let named = named_alone(&registers, Format::Tagged);
-    named.write(3, 77).unwrap();
-    let adder = named.into_participant_starting_with(Adder::default(), [5u16, 40]).unwrap();
-    assert_eq!(adder.solve(0), 41);
+    assert_eq!(named.into_participant(Adder::default()).unwrap().solve(0), 1);
     assert_eq!(read_tagged_map(&registers), Some(vec![1, 2, 3]));
 }
 
@@ -115,11 +117,18 @@ fn a_route_to_the_named_memory_that_cannot_work_is_refused() {
     let by_name = named.map().into_iter().map(|local| &registers[local - 1]);
     says(Participant::new(Adder::default(), by_name, 1, Some(0)).unwrap_err(), "into_participant");
     named.write(1, 40).unwrap();
-    says(named.into_peterson().unwrap_err(), "register 1 holds the 40");
+    says(named.into_participant(Peterson::default()).unwrap_err(), "register 1 holds the 40");
 
     let registers = fresh();
     let named = named_alone(&registers, Format::OneBit);
-    says(named.into_participant_starting_with(Adder::default(), [1u8]).unwrap_err(), "`u16`");
+    named.write(3, 77).unwrap();
+    says(named.into_participant(Adder::default()).unwrap_err(), "register 3 holds the 77");
+
+    // Declared variables take only the registers that they need.
+    let registers = fresh();
+    let named = named_alone(&registers, Format::OneBit);
+    named.write(3, 77).unwrap();
+    assert_eq!(named.into_participant(Peterson::default()).unwrap().size().m(), 1);
 
     let registers = fresh();
     let named = named_alone(&registers[..1], Format::OneBit);

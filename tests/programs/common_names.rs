@@ -5,11 +5,12 @@ use anonmem::check::Property::{Exclusion, Progress};
 use anonmem::listing::*;
 use anonmem::{Cli, Entry};
 
-/// Over bare registers. It is shut until register 1 holds its starting value.
+/// Over bare registers, of which it takes no more than two. Register 2 counts those inside.
 #[algorithm]
 struct Gate;
 
-const OPEN: u32 = u32::MAX;
+const OPEN: u32 = 0;
+const SHUT: u32 = u32::MAX;
 
 #[algorithm(model = AnonymousReadModifyWrite, register = u32)]
 impl Gate {
@@ -20,7 +21,7 @@ impl Gate {
 
     fn lock(&mut self, p: Process) {
         assert_eq!(p.m(), 2);
-        p.wait_until(|| p.fetch_and_store(p.local(1), 0) == OPEN);
+        p.wait_until(|| p.fetch_and_store(p.local(1), SHUT) == OPEN);
         p.fetch_and_add(p.local(2), 1);
     }
 
@@ -104,13 +105,11 @@ fn main() -> std::process::ExitCode {
         drop(worker.into_participant(Rich::default()).unwrap().lock());
         return std::process::ExitCode::SUCCESS;
     }
-    let gate = |name| {
-        let entry = Entry::lock(name, Gate::default()).common_names().starting_with([OPEN, 5]);
-        entry.promises([Exclusion, Progress])
-    };
+    let gate =
+        |name| Entry::lock(name, Gate::default()).common_names().promises([Exclusion, Progress]);
     Cli::new()
-        .entry(gate("gate").invariant("it counts 5 or 6", |all: &[u32]| (5..=6).contains(&all[1])))
-        .entry(gate("boast").invariant("it stays shut", |all: &[u32]| all[0] == 0))
+        .entry(gate("gate").invariant("it counts 0 or 1", |all: &[u32]| all[1] <= 1))
+        .entry(gate("boast").invariant("it stays shut", |all: &[u32]| all[0] == SHUT))
         .lock("rich", Rich::default())
         .lock("stuck", Stuck::default())
         .lock("stray", Stray::default())

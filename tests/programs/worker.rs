@@ -6,7 +6,7 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use anonmem::Worker;
-use anonmem::algorithms::Rmw;
+use anonmem::algorithms::{Peterson, Rmw};
 use nix::sys::signal::{SigSet, Signal};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -46,7 +46,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
         "deanonymize" => _ = worker.deanonymize()?,
         "quit-in-peterson" => {
-            let mut peterson = worker.deanonymize()?.into_peterson()?;
+            let mut peterson = worker.deanonymize()?.into_participant(Peterson::default())?;
             let _held = peterson.lock();
             std::process::exit(0);
         }

@@ -1,7 +1,6 @@
 //! Counterexamples as files. `docs/command-line.md` describes the format.
-//!
-//! A trace gets the least version that can hold it. So a program that knows only version 1 reads
-//! all that it can, and refuses the rest.
+
+mod legacy;
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
@@ -11,13 +10,12 @@ use super::counterexample::{Action, Counterexample, Fixity};
 use super::legend::Legend;
 use crate::check::machines::Machines;
 use crate::check::setup::Check;
-use crate::check::simulation::{Access, ENDLESS_LOOP};
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::question::Question;
 use crate::check::spec::role::Move;
 use crate::check::spec::{Sought, Spec};
-use crate::check::system::memory::{Domains, MemoryModel};
-use crate::check::system::state::{MAX_M, MAX_N};
+use crate::check::system::memory::Domains;
+use crate::check::system::state::MAX_M;
 use crate::check::world::{Deed, Run, Start, Step, World};
 use crate::model::{Permutation, Word};
 use crate::{Error, files};
@@ -87,12 +85,14 @@ impl Counterexample {
         bytes: &[u8],
         check: &dyn Fn(&Question) -> Result<Check, Error>,
     ) -> Result<Self, Error> {
-        let stored = Stored::parse(&files::decode(bytes))?;
+        let mut stored = Stored::parse(&files::decode(bytes))?;
         let check = check(&stored.question)?;
         let permutations = stored.permutations();
         let is_fixed = stored.order.as_deref() == Some(FIXED);
-        let check = if is_fixed && stored.version > 1 { check.random(0) } else { check };
+        // With fixed permutations nothing is searched, so any size will do, as for random runs.
+        let check = if is_fixed { check.random(0) } else { check };
         let spec = check.spec()?.0;
+        stored.upgrade_peterson(spec.size, &Legend::new(&spec));
         let permutations =
             permutations.ok_or_else(|| damaged("it needs n permutations of 1 to m"))?;
         let play = |rows| stored.play(&spec, &*check.machines, stored.start(&spec, rows)?);
@@ -101,9 +101,7 @@ impl Counterexample {
             None => play(Some(permutations.clone())).or_else(|_| play(None)),
             Some(_) => play(None),
         }?;
-        if fault.breach == Breach::Misuse(ENDLESS_LOOP.into()) && stored.version == 1 {
-            fault.breach = Breach::Of(Property::Assertion, ENDLESS_LOOP.into());
-        }
+        fault.breach = stored.breach_as_stored(fault.breach);
         if let Breach::Misuse(misuse) = &fault.breach {
             return Err(Error::Invalid(format!("cannot play this trace: {misuse}")));
         } else if fault.property() != stored.property {
@@ -122,7 +120,7 @@ impl Counterexample {
             if let Sought::Stall { watched } = self.start.sought { watched } else { None };
         let stored = Stored {
             format: FORMAT.into(),
-            version: if self.fits_version_1() { 1 } else { NEWEST_VERSION },
+            version: NEWEST_VERSION,
             note: self.note.clone(),
             question: self.question.clone(),
             property: self.property(),
@@ -136,16 +134,6 @@ impl Counterexample {
         // A line for each step reads and compares better than a line for each number.
         let json = serde_json::to_string(&stored).expect("a trace has no map with odd keys");
         json.replace("{\"process\":", "\n{\"process\":") + "\n"
-    }
-
-    fn fits_version_1(&self) -> bool {
-        let Question { n, m, memory, starvation, passages, .. } = self.question;
-        let is_plain = |action: &Action| action.turns == 1 && action.step.choice != Move::Unsettled;
-        (memory, passages) == (MemoryModel::Atomic, None)
-            && (n <= MAX_N && m <= MAX_M)
-            && !(starvation && self.property() == Property::Progress)
-            && self.start.inputs.iter().all(|&input| (1..=n).contains(&(input as usize)))
-            && self.actions.iter().all(is_plain)
     }
 
     pub(crate) fn order_name(&self) -> &'static str {
@@ -170,7 +158,7 @@ impl Counterexample {
             choice: step.choice,
             takes: step.takes.iter().map(|x| x + 1).collect(),
             turns: Some(*turns).filter(|&turns| turns > 1),
-            answer: step.answer.map(|word| format!("{:x}", word.bits())),
+            answer: step.answer.map(StoredStep::hexadecimal),
             registers: match self.question.m <= MAX_M || number == self.steps() {
                 true => self.contents(&self.moments[number].words),
                 false => Vec::new(),
@@ -220,7 +208,7 @@ impl Stored {
         let (mut world, mut rows) = (World::new(spec, machines, &start), Vec::new());
         let mut follow = |rows: &mut Vec<Vec<Step>>, from: usize| {
             (from..self.steps.len()).try_for_each(|index| {
-                self.steps[index].make(&mut world, index).map(|steps| rows.push(steps))
+                self.make_step(&mut world, index).map(|steps| rows.push(steps))
             })
         };
         let finish = |rows: &[Vec<Step>], first: Option<usize>| {
@@ -244,9 +232,8 @@ impl Stored {
         };
         follow(&mut rows, 0)?;
         finish(&rows, first).or_else(|error| {
-            // A listing may know a little more than the machine that wrote the oldest traces, until one lap on.
-            let again =
-                first.filter(|&first| self.order.is_none() && follow(&mut rows, first).is_ok());
+            let again = first
+                .filter(|&first| self.may_need_a_second_lap() && follow(&mut rows, first).is_ok());
             again.and_then(|_| finish(&rows, Some(self.steps.len())).ok()).ok_or(error)
         })
     }
@@ -273,7 +260,7 @@ impl Stored {
         let (Question { n, starvation, abort, .. }, inputs) =
             (&self.question, self.proposals.clone());
         let wanted = if spec.contract.takes_input() { *n } else { 0 };
-        let allowed = if self.version == 1 { 1..=*n as u32 } else { 0..=spec.contract.max_input };
+        let allowed = 0..=spec.contract.max_input;
         if inputs.len() != wanted || inputs.iter().any(|value| !allowed.contains(value)) {
             return Err(damaged(&format!(
                 "it needs {wanted} proposals, from {} to {}",
@@ -309,67 +296,54 @@ impl Stored {
         (self.permutations.len() == self.question.n)
             .then(|| self.permutations.iter().map(row).collect())?
     }
-}
 
-impl StoredStep {
-    fn answer(&self) -> Option<Word> {
-        u64::from_str_radix(self.answer.as_ref()?, 16).ok().map(Word::from_bits)
-    }
-
-    /// Makes this step, which is at `index`, and gives the machine's steps that it stands for.
-    fn make(&self, world: &mut World<'_>, index: usize) -> Result<Vec<Step>, Error> {
-        let size = world.spec.size;
-        if !(1..=size.n()).contains(&self.process)
-            || self.takes.iter().any(|x| !(1..=size.m()).contains(x))
+    /// Makes the step at `index`, and gives the machine's steps that it stands for.
+    fn make_step(&self, world: &mut World<'_>, index: usize) -> Result<Vec<Step>, Error> {
+        let stored = &self.steps[index];
+        let spec = world.spec;
+        if !(1..=spec.size.n()).contains(&stored.process)
+            || stored.takes.iter().any(|x| !(1..=spec.size.m()).contains(x))
         {
             return Err(damaged(&format!(
                 "step {} names a process or register that does not exist",
                 index + 1
             )));
         }
-        let takes = self.takes.iter().map(|x| x - 1).collect_vec();
-        let mut step = Step {
-            process: self.process - 1,
-            choice: self.choice,
-            takes: takes.clone(),
-            answer: self.answer(),
-        };
-        let spec = world.spec;
         let impossible = || {
-            misfit(
-                index,
-                &format!("{} cannot do that there", Legend::new(spec).process(self.process - 1)),
-            )
+            let process = Legend::new(spec).process(stored.process - 1);
+            misfit(index, &format!("{process} cannot do that there"))
         };
-        // The oldest traces also count as taken a register that the process had chosen earlier.
-        let is_loosely = |deed: &Deed| {
-            let accessed =
-                deed.report.access.and_then(Access::register).filter(|_| !deed.report.went_by_name);
-            accessed.iter().chain(&deed.step.takes).unique().eq(takes.iter().unique())
+        let mut step = Step {
+            process: stored.process - 1,
+            choice: stored.choice,
+            takes: stored.takes.iter().map(|x| x - 1).collect(),
+            answer: stored.answer(),
         };
-        let is_exactly = |deed: Deed| deed.step.takes == takes;
-        if self.turns.is_none()
-            && world.start.permutations.is_none()
-            && !takes.is_empty()
-            && world.peek(&step).is_some_and(|deed| !is_loosely(&deed) && !is_exactly(deed))
-        {
-            step.takes.remove(0);
-        }
+        step.takes = self.takes_by_todays_rule(world, &step);
+        let takes = step.takes.clone();
+
         let mut deeds: Vec<Deed> = Vec::new();
-        for _ in 0..self.turns.unwrap_or(1) {
+        for _ in 0..stored.turns.unwrap_or(1) {
             let deed = world.repeat(&step).ok_or_else(impossible)?;
-            step = Step {
-                choice: Move::Step,
-                takes: step.takes.into_iter().skip(deed.step.takes.len()).collect(),
-                ..step
-            };
+            step.choice = Move::Step;
+            step.takes = step.takes.into_iter().skip(deed.step.takes.len()).collect();
             deeds.push(deed);
         }
-        let fits = deeds.iter().flat_map(|deed| &deed.step.takes).eq(&takes)
-            || deeds.len() == 1 && is_loosely(&deeds[0]);
-        let has_one_access = deeds.iter().filter(|deed| !deed.is_free()).count() <= 1;
-        (fits && has_one_access)
-            .then(|| deeds.into_iter().map(|deed| deed.step).collect())
-            .ok_or_else(impossible)
+        let took_those = deeds.iter().flat_map(|deed| &deed.step.takes).eq(&takes);
+        let accesses = deeds.iter().filter(|deed| !deed.is_free()).count();
+        if !took_those || accesses > 1 {
+            return Err(impossible());
+        }
+        Ok(deeds.into_iter().map(|deed| deed.step).collect())
+    }
+}
+
+impl StoredStep {
+    fn hexadecimal(word: Word) -> String {
+        format!("{:x}", word.bits())
+    }
+
+    fn answer(&self) -> Option<Word> {
+        u64::from_str_radix(self.answer.as_ref()?, 16).ok().map(Word::from_bits)
     }
 }

@@ -1,0 +1,87 @@
+//! All that only the traces of earlier releases need. `tests/data` has some of each kind.
+//!
+//! - Version 1 may have no `order`. It may come from machines that were written by hand, which
+//!   chose and forgot things at other steps than today's listings do.
+//! - In either version, `peterson` may keep its numbers as application data.
+
+use itertools::Itertools;
+
+use super::{Stored, StoredStep};
+use crate::check::simulation::{Access, ENDLESS_LOOP};
+use crate::check::spec::property::{Breach, Property};
+use crate::check::trace::legend::Legend;
+use crate::check::world::{Deed, Step, World};
+use crate::model::{Content, Format, Size, Word};
+
+impl Stored {
+    /// A trace with no `order` may have to go round its loop twice: a listing can know a little
+    /// more than the machine that wrote the trace did, until one lap on.
+    pub(super) fn may_need_a_second_lap(&self) -> bool {
+        self.order.is_none()
+    }
+
+    /// Version 1 calls an endless loop with no access a failed assertion.
+    pub(super) fn breach_as_stored(&self, breach: Breach) -> Breach {
+        if self.version == 1 && breach == Breach::Misuse(ENDLESS_LOOP.into()) {
+            Breach::Of(Property::Assertion, ENDLESS_LOOP.into())
+        } else {
+            breach
+        }
+    }
+
+    /// Version 1 may also count as taken the register of an access that the process had chosen at
+    /// an earlier step. This gives the registers that the step takes by today's rule.
+    pub(super) fn takes_by_todays_rule(&self, world: &World<'_>, step: &Step) -> Vec<usize> {
+        let mut takes = step.takes.clone();
+        if self.version > 1 {
+            return takes;
+        }
+        let is_loose = |deed: &Deed| {
+            let register = deed.report.access.and_then(Access::register);
+            let chosen = register.filter(|_| !deed.report.went_by_name);
+            chosen.iter().chain(&deed.step.takes).unique().eq(step.takes.iter().unique())
+        };
+        let mut deed = world.peek(step);
+        let misfits = deed.as_ref().is_some_and(|deed| !is_loose(deed) && deed.step.takes != takes);
+        if misfits && world.start.permutations.is_none() && !takes.is_empty() {
+            takes.remove(0);
+            deed = world.peek(&Step { takes, ..step.clone() });
+        }
+        match deed {
+            Some(deed) if is_loose(&deed) => deed.step.takes,
+            _ => step.takes.clone(),
+        }
+    }
+
+    /// Turns the application data of an old `peterson`, shown as `=2`, into the same numbers as
+    /// declared variables. The registers and the order of the accesses have not changed.
+    pub(super) fn upgrade_peterson(&mut self, size: Size, legend: &Legend) {
+        let mut texts = self.steps.iter().flat_map(|step| &step.registers);
+        if self.question.algorithm != "peterson" || !texts.any(|text| text.starts_with('=')) {
+            return;
+        }
+        for step in &mut self.steps {
+            upgrade_words(step, size, legend);
+        }
+    }
+}
+
+/// Leaves alone what the old lock cannot have written, which then fails to fit.
+fn upgrade_words(step: &mut StoredStep, size: Size, legend: &Legend) {
+    let word_of =
+        |number: u64| (number <= size.n() as u64).then(|| (number as usize).to_word(size));
+    for (x, text) in step.registers.iter_mut().enumerate() {
+        let word = match text.strip_prefix('=') {
+            Some(digits) => digits.parse().ok().and_then(word_of),
+            // Only the first 16 registers began as data.
+            None => (text == "⊥").then_some(Word::EMPTY),
+        };
+        if let Some(word) = word {
+            *text = legend.word(x, word);
+        }
+    }
+    let number = step.answer().and_then(|word| word.data(Format::OneBit));
+    if let Some(word) = number.and_then(word_of) {
+        step.answer = Some(StoredStep::hexadecimal(word));
+    }
+}
