@@ -4,12 +4,11 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::form::{AgreementForm, Form, LockForm, TaskForm};
+use super::form::{Form, LockForm, TaskForm};
 use super::results::Results;
 use crate::check::Property;
 use crate::check::machines::{self, Machines};
-use crate::check::scenario::Ranking;
-use crate::check::setup::termination_of;
+use crate::check::scenario::{Deciding, Ranking, Solving};
 use crate::check::spec::contract::{Contract, Goal};
 use crate::model::{Agreement, Content, Layout, Lock, Machine, Record, Size, Task};
 
@@ -60,12 +59,13 @@ impl Entry {
     }
 
     /// An agreement, in which n processes decide at most `most_values(n)` values.
-    pub fn agreement<A: Agreement + Send + 'static>(
+    pub fn agreement<A: Agreement + Task<Output = u32> + Send + Sync + 'static>(
         name: &'static str,
         most_values: fn(usize) -> usize,
     ) -> Self {
-        let goal = Goal::Agreement { termination: termination_of::<A>(), most_values };
-        Self::new(name, &A::propose(1), goal, AgreementForm::<A>(PhantomData))
+        let goal = Goal::Agreement { termination: A::TERMINATION, most_values };
+        let machines = |_, _| machines::of(Deciding::<A>(PhantomData));
+        Self::new(name, &A::propose(1), goal, TaskForm { task: A::propose(1), machines })
     }
 
     /// A task, which [predicates](Self::predicate) define.
@@ -75,7 +75,8 @@ impl Entry {
             takes_input: T::TAKES_INPUT,
             output: T::Output::LAYOUT,
         };
-        Self::new(name, &task.clone(), goal, TaskForm(task))
+        let machines = |task, size| machines::of(Solving(task, size));
+        Self::new(name, &task.clone(), goal, TaskForm { task, machines })
     }
 
     fn new<A: Machine>(

@@ -1,16 +1,12 @@
 //! One form of an algorithm, shipped or printed, with its type erased.
 
-use std::marker::PhantomData;
-
 use crate::check::machines::{self, Machines};
-use crate::check::scenario::{Deciding, Naming, Passages, Solving};
+use crate::check::scenario::{Naming, Passages};
 use crate::driver::Driver;
 #[cfg(feature = "cli")]
 use crate::driver::laps::{Anonymous, Runner};
 use crate::driver::workload::{self, WorkerLock};
-use crate::model::{
-    Agreement, Content, Facts, Lock, Machine, Size, SizeError, Task, Termination, Word,
-};
+use crate::model::{Content, Facts, Lock, Machine, Size, SizeError, Task, Termination, Word};
 use crate::naming::check_in::Counted;
 use crate::{Error, Named};
 
@@ -99,34 +95,11 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
     }
 }
 
-pub(super) struct AgreementForm<A>(pub(super) PhantomData<fn() -> A>);
-
-impl<A: Agreement + Send + 'static> Form for AgreementForm<A> {
-    fn admit(&self, size: Size) -> Result<(), SizeError> {
-        A::admit(size)
-    }
-
-    fn facts(&self) -> Facts {
-        A::propose(1).facts()
-    }
-
-    fn machines(&self, _: Size, _: Option<bool>) -> Box<dyn Machines> {
-        machines::of(Deciding::<A>(PhantomData))
-    }
-
-    fn solve(
-        &self,
-        input: u32,
-        driver: &mut Driver<'_>,
-        before_step: &mut dyn FnMut(u64),
-    ) -> Option<Word> {
-        let mut machine = A::propose(input);
-        driver.run_backing_off(&mut machine, before_step);
-        machine.decision().map(Word::from_number)
-    }
+/// A task, or an agreement, which is a task whose output is its decision.
+pub(super) struct TaskForm<T> {
+    pub(super) task: T,
+    pub(super) machines: fn(T, Size) -> Box<dyn Machines>,
 }
-
-pub(super) struct TaskForm<T>(pub(super) T);
 
 impl<T: Task + Send + Sync + 'static> Form for TaskForm<T> {
     fn admit(&self, size: Size) -> Result<(), SizeError> {
@@ -134,11 +107,11 @@ impl<T: Task + Send + Sync + 'static> Form for TaskForm<T> {
     }
 
     fn facts(&self) -> Facts {
-        Machine::facts(&self.0)
+        Machine::facts(&self.task)
     }
 
     fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
-        machines::of(Solving(self.0.clone(), size))
+        (self.machines)(self.task.clone(), size)
     }
 
     fn solve(
@@ -147,7 +120,7 @@ impl<T: Task + Send + Sync + 'static> Form for TaskForm<T> {
         driver: &mut Driver<'_>,
         before_step: &mut dyn FnMut(u64),
     ) -> Option<Word> {
-        let mut machine = self.0.clone().with_input(input);
+        let mut machine = self.task.clone().with_input(input);
         match T::TERMINATION {
             Termination::AllTakePart => driver.run(&mut machine),
             _ => driver.run_backing_off(&mut machine, before_step),

@@ -62,7 +62,7 @@ impl Job for Acting {
                 Ok(Err(misuse)) => return Err(Error::Invalid(misuse.into())),
                 Err(_) => PANICKED,
             };
-            attachment.status.set(Field::Decision, output);
+            attachment.status.set(Field::Output, output);
             attachment.status.field(Field::Steps).fetch_add(1, SeqCst);
         }
         Ok(())
@@ -130,7 +130,7 @@ impl Counterexample {
             })?;
             let (words, expected_output) = self.after(*number, step.process - 1);
             let (found, expected) = (self.contents(&supervisor.words()), self.contents(words));
-            let output = supervisor.members[step.process - 1].status.get(Field::Decision);
+            let output = supervisor.members[step.process - 1].status.get(Field::Output);
             let should_panic = self.property() == Property::Assertion && *number == steps.len();
             if should_panic != (output == PANICKED) {
                 outcome.difference =

@@ -32,7 +32,7 @@ pub(crate) enum Field {
     CpuNanos,
     Rank,
     Steps,
-    Decision,
+    Output,
     /// Two words: the label of the line at which it last waited.
     WaitsAt,
 }
@@ -156,6 +156,13 @@ impl WorkerStatus {
         self.set(Field::Rank, rank as u64);
         self.stamp(Field::NamedAt);
         self.begin(Doing::Named);
+    }
+
+    /// The worker's rank and its map of m registers, if it has de-anonymized.
+    pub(super) fn names(&self, m: usize) -> Option<(usize, Vec<usize>)> {
+        let rank = self.get(Field::Rank) as usize;
+        let map = self.table()[..m].iter().map(|local| local.load(SeqCst) as usize);
+        (rank > 0).then(|| (rank, map.collect()))
     }
 
     pub(super) fn set_waiting_line(&self, line: Line) {

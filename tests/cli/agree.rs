@@ -1,7 +1,7 @@
 use itertools::{Itertools, iproduct};
 use serde_json::{Value, json};
 
-use crate::support::{anonmem, numbers};
+use crate::support::{anonmem, numbers, program};
 
 fn agree(arguments: &str) -> Value {
     anonmem(&format!("agree {arguments} --json")).exits(0).json()
@@ -30,6 +30,15 @@ fn survivors_agree_whoever_is_killed() {
                 && decided.iter().all(|value| [7, 0, 42, 4294967295].contains(value))
         );
     }
+}
+
+#[test]
+fn a_wrong_agreement_fails_in_some_round() {
+    // Not every round has the fault, and a loaded machine has time for few.
+    let try_once = |_| program("own_entries", "agree rash --values 1,2,3");
+    let caught = (0..20).map(try_once).find(|ended| ended.status != Some(0));
+    caught.unwrap().exits(1).prints("values were decided, of at most 1");
+    assert_eq!(agree("consensus --values 1,2 --plain")["rounds"], 1);
 }
 
 #[test]

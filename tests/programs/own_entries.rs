@@ -70,6 +70,20 @@ impl Vain {
     }
 }
 
+/// A wrong consensus: a process decides what it finds, or else its own value.
+#[algorithm]
+struct Rash;
+
+#[algorithm(model = AnonymousReadWrite, termination = WaitFree)]
+impl Rash {
+    fn propose(&mut self, p: Process, value: u32) -> u32 {
+        if p.read(p.local(1)) == EMPTY {
+            p.write(p.local(1), Word::from_number(value));
+        }
+        p.read(p.local(1)).number().unwrap()
+    }
+}
+
 fn main() -> std::process::ExitCode {
     let greatest = |name| Entry::task(name, Greatest::default()).inputs_up_to(255);
     let at_least_own =
@@ -86,5 +100,6 @@ fn main() -> std::process::ExitCode {
             notes.iter().all(|note| note.value <= 1)
         }))
         .entry(Entry::task("vain", Vain::default()).predicate("one leads", one_leads))
+        .entry(Entry::agreement::<Rash>("rash", |_| 1))
         .main()
 }

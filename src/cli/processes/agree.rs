@@ -1,12 +1,13 @@
 //! `anonmem agree`.
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
-use super::solve::Common;
+use super::rounds::{Checks, RoundFlags, Row};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::cli::output::{Ending, counted};
 use crate::launch::solve::Solution;
+use crate::model::{Content, Word};
 
 /// Have processes agree on a value, though some are killed
 #[derive(clap::Args)]
@@ -21,48 +22,46 @@ pub struct Arguments {
     #[arg(long, required = true, value_name = "V,V,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = crate::cli::value)]
     values: Vec<u32>,
     #[command(flatten)]
-    common: Common,
+    flags: RoundFlags,
 }
 
 impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
-        let (entry, proposals) = (catalog.find(&self.algorithm)?, &self.values);
-        let solution = self.common.run(entry, proposals)?;
-        let Solution { size, seed, killed, steps, pids, .. } = &solution;
-        let decisions = solution
-            .outputs
-            .iter()
-            .map(|output| output.and_then(|word| word.number()))
-            .collect_vec();
-        let (decided, at_most) = (
-            decisions.iter().flatten().unique().count(),
-            entry.contract.most_values(size.n()).unwrap_or(1),
-        );
-        let checks = vec![
-            (
-                decisions.iter().flatten().all(|value| proposals.contains(value)),
-                "every decision was proposed".to_owned(),
-            ),
-            (
-                decided <= at_most,
-                format!(
-                    "{} decided, of at most {at_most}",
-                    counted(decided, "value was", "values were")
-                ),
-            ),
-            (solution.all_survivors_finished(), "every survivor decided".to_owned()),
-        ];
+        let entry = catalog.find(&self.algorithm)?;
+        let at_most = entry.contract.most_values(self.values.len()).unwrap_or(1);
+        let round =
+            self.flags.run(entry, &self.values, |solution| self.judge(solution, at_most))?;
+
+        let decisions = decisions(&round.solution);
+        let steps = &round.solution.steps;
         let json = serde_json::json!({
-            "algorithm": entry.name, "n": size.n(), "m": size.m(), "seed": seed, "at_most": at_most,
-            "shake": self.common.shaking.shake, "proposals": proposals, "decisions": decisions, "killed": killed, "steps": steps, "pids": pids,
+            "algorithm": entry.name,
+            "at_most": at_most,
+            "proposals": self.values,
+            "decisions": decisions,
+            "steps": steps,
         });
-        let rows =
-            itertools::izip!(proposals, &decisions, steps).map(|(proposal, decision, steps)| {
-                (
-                    format!("proposed {proposal}"),
-                    decision.map(|value| format!("decided {value} at step {steps}")),
-                )
-            });
-        self.common.show(entry.name, &solution, rows, checks, &json)
+        let rows = izip!(&self.values, &decisions, steps).map(|(proposal, decision, steps)| Row {
+            input: format!("proposed {proposal}"),
+            result: decision.map(|value| format!("decided {value} at step {steps}")),
+        });
+        self.flags.show(entry.name, &round, rows, json)
     }
+
+    fn judge(&self, solution: &Solution, at_most: usize) -> Checks {
+        let decided = decisions(solution).into_iter().flatten().unique().collect_vec();
+        let were_proposed = decided.iter().all(|value| self.values.contains(value));
+        let how_many = counted(decided.len(), "value was", "values were");
+        vec![
+            (were_proposed, "every decision was proposed".into()),
+            (decided.len() <= at_most, format!("{how_many} decided, of at most {at_most}")),
+            (solution.all_survivors_finished(), "every survivor decided".into()),
+        ]
+    }
+}
+
+/// `None` for a worker that was killed.
+fn decisions(solution: &Solution) -> Vec<Option<u32>> {
+    let decision = |output: &Option<Word>| output.map(|word| u32::from_word(word, solution.size));
+    solution.outputs.iter().map(decision).collect()
 }

@@ -3,6 +3,7 @@
 
 mod agree;
 mod bench;
+mod rounds;
 mod run;
 mod segments;
 mod solve;
