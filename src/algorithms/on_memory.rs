@@ -1,10 +1,9 @@
-//! What a participant and a named memory offer for two of these algorithms: the election, and
-//! Peterson's lock.
+//! De-anonymization with no lock, on real memory.
 
-use super::{Election, OnNames, Peterson, RollCall};
+use super::{Election, RollCall};
 use crate::Error;
 use crate::driver::{Driver, Named, Participant, Watcher};
-use crate::model::{Format, Task};
+use crate::model::{Format, Machine, Task};
 
 impl<'a> Participant<'a, Election> {
     /// Agrees with the others on ranks and on names for the registers, with no lock: they elect a
@@ -32,40 +31,46 @@ impl<'a> Participant<'a, Election> {
     /// assert_eq!(ranks, 1 + 2 + 3);
     /// ```
     pub fn deanonymize(self, format: Format) -> Result<Named<'a>, Error> {
-        let (driver, election) = self.into_parts();
+        self.name_by(RollCall::new(format), format)
+    }
+}
+
+impl<'a, A: Machine + Default> Participant<'a, A> {
+    /// Runs `naming` in place of the participant's own algorithm, with which it begins.
+    fn name_by(
+        self,
+        naming: impl Task<Output = usize>,
+        format: Format,
+    ) -> Result<Named<'a>, Error> {
+        let (driver, machine) = self.into_parts();
         let n = driver.size().n();
         if driver.me().index() >= n {
             return Err(Error::Invalid(format!(
-                "an election needs identities from 0 to {}",
+                "naming with no lock needs identities from 0 to {}",
                 n - 1
             )));
         }
-        if election != Election::default() {
+        if machine != A::default() {
             return Err(Error::Invalid(
-                "this participant has run its election already; call `deanonymize` in place of `run`"
+                "this participant has run its algorithm already; call `deanonymize` in place of `run`"
                     .into(),
             ));
         }
-        Ok(driver.name_by_election(format, &mut ()))
+        Ok(driver.name_by(naming, format, &mut ()))
     }
 }
 
 impl<'a> Driver<'a> {
-    pub(crate) fn name_by_election(
+    /// `naming` names the registers, leaves data of this format in them, and outputs a rank.
+    pub(crate) fn name_by(
         mut self,
+        naming: impl Task<Output = usize>,
         format: Format,
         watcher: &mut dyn Watcher,
     ) -> Named<'a> {
-        let mut roll_call = RollCall::new(format).with_input(0);
-        self.run_watched(&mut roll_call, watcher);
-        let rank = roll_call.output().expect("the roll call is done, and gave no rank");
+        let mut naming = naming.with_input(0);
+        self.run_watched(&mut naming, watcher);
+        let rank = naming.output().expect("the roll call is done, and gave no rank");
         Named::new(self, rank, format)
-    }
-}
-
-impl<'a> Named<'a> {
-    /// Turns registers 1 to 2n − 1, which must still hold 0, into a lock that starves nobody.
-    pub fn into_peterson(self) -> Result<Participant<'a, OnNames<Peterson>>, Error> {
-        self.into_participant(Peterson::default())
     }
 }

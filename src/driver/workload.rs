@@ -136,11 +136,12 @@ pub(crate) trait WorkerLock: Send {
     fn enter(&mut self, driver: &mut Driver<'_>, watcher: &mut dyn Watcher);
     fn leave(&mut self, driver: &mut Driver<'_>);
     fn pass(&mut self, driver: &mut Driver<'_>, passages: &Passages<'_>);
-    /// `naming` is the format, and whether it is as printed. Returns my rank.
+    /// Checks in and shakes hands. Returns my rank.
     fn deanonymize(
         &mut self,
         driver: &mut Driver<'_>,
-        naming: (Format, bool),
+        format: Format,
+        as_printed: bool,
         watcher: &mut dyn Watcher,
     ) -> usize;
 }
@@ -167,12 +168,13 @@ impl<L: Lock + Send> WorkerLock for Counted<L> {
     fn deanonymize(
         &mut self,
         driver: &mut Driver<'_>,
-        naming: (Format, bool),
+        format: Format,
+        as_printed: bool,
         watcher: &mut dyn Watcher,
     ) -> usize {
         self.enter(driver, watcher);
         let rank = self.check_in();
         self.leave(driver);
-        driver.agree_on_names(rank, naming.0, naming.1, watcher)
+        driver.agree_on_names(rank, format, as_printed, watcher)
     }
 }

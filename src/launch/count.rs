@@ -9,7 +9,7 @@ use super::plan::Plan;
 use super::report::{RunReport, stored_value, stores_values};
 use super::status::{Doing, Field};
 use super::supervisor::{Patience, Supervisor};
-use super::ticket::Attachment;
+use super::ticket::{Attachment, NamingBy};
 use super::worker::deanonymize;
 use crate::Error;
 use crate::catalog::Catalog;
@@ -55,14 +55,14 @@ impl Job for Counting {
         status.stamp(Field::Began);
         match &mut lock {
             Some(lock) => lock.pass(&mut driver, &passages),
-            None if settings.naming.is_none() => passages.make_unprotected(&mut driver),
+            None if settings.naming_by == NamingBy::Lock => passages.make_unprotected(&mut driver),
             // The names come by a way that has no lock.
             None => {}
         }
         status.stamp(Field::Ended);
 
         if let Some(format) = settings.naming {
-            let named = deanonymize(lock, driver, (format, settings.as_printed), &status);
+            let named = deanonymize(lock, driver, format, &settings, &status);
             if let Some(then) = &self.then {
                 let then = catalog.find(then)?;
                 status.begin(Doing::Then);
@@ -85,8 +85,8 @@ impl Job for Counting {
 impl Plan {
     /// How many sections the built-in workers will pass through in all.
     pub(crate) fn sections(&self, iterations: u64) -> Result<u64, Error> {
-        let phases = u64::from(!self.elects()) + u64::from(self.then.is_some());
-        let total = iterations.checked_mul(phases * self.size.n() as u64);
+        let locks = u64::from(!self.names_without_lock()) + u64::from(self.request.then.is_some());
+        let total = iterations.checked_mul(locks * self.size.n() as u64);
         total.ok_or_else(|| {
             Error::Invalid(format!(
                 "{iterations} iterations would overflow the counter; ask for fewer"
@@ -112,7 +112,8 @@ impl Plan {
         patience: Patience,
         progress: impl FnMut(u64),
     ) -> Result<Supervisor, Error> {
-        let job = Counting { iterations, then: self.then.as_ref().map(|then| then.name.into()) };
+        let then = self.request.then.as_ref().map(|then| then.name.into());
+        let job = Counting { iterations, then };
         let mut supervisor = self.supervisor()?;
         self.spawn(&mut supervisor, self.size.n(), |_| job.command())?;
         supervisor.start(patience)?;

@@ -9,7 +9,6 @@ use super::plan::Plan;
 use super::status::{Field, Flag};
 use super::supervisor::{Member, Supervisor};
 use super::ticket::{NamingBy, Settings};
-use crate::Entry;
 use crate::driver::Extent;
 use crate::model::{Format, Permutation, Size, Word};
 use crate::naming::carrier::Carrier;
@@ -37,17 +36,13 @@ pub struct WorkerReport {
 impl WorkerReport {
     fn of(member: &Member) -> Self {
         let permutation = member.permutation.entries().to_vec();
-        let rank = Some(member.status.get(Field::Rank) as usize).filter(|&rank| rank > 0);
-        let map = member.status.table()[..permutation.len()]
-            .iter()
-            .map(|local| local.load(SeqCst) as usize);
-        let sections = member.status.get(Field::Sections);
+        let (rank, map) = member.status.names(permutation.len()).unzip();
         Self {
             pid: member.child.pid(),
-            sections,
-            rank,
-            map: rank.map(|_| map.collect()),
             permutation,
+            sections: member.status.get(Field::Sections),
+            rank,
+            map,
             cut_off: member.cut_off.clone(),
         }
     }
@@ -63,7 +58,7 @@ impl WorkerReport {
 
 /// Whether workers with no lock to follow store a value in the register of their rank, if there is one.
 pub(super) fn stores_values(settings: &Settings, size: Size) -> bool {
-    settings.naming_by == NamingBy::Election || size.m() > 1 && !settings.as_printed
+    settings.naming_by != NamingBy::Lock || (size.m() > 1 && !settings.as_printed)
 }
 
 /// What a worker stores in the register of its rank.
@@ -74,7 +69,7 @@ pub(super) fn stored_value(rank: usize) -> u64 {
 /// The outcome of `anonmem run`. A field is `None` where the run had nothing of the kind.
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct RunReport {
-    pub(crate) lock: String,
+    pub(crate) lock: &'static str,
     pub(crate) as_printed: bool,
     pub(crate) shake: bool,
     pub(crate) naming: Option<Format>,
@@ -93,8 +88,6 @@ pub(crate) struct RunReport {
     pub(crate) names_agree: Option<bool>,
     pub(crate) values_survive: Option<bool>,
     pub(crate) then: Option<ThenReport>,
-    /// The same passages, under the key that they had when no other lock could follow.
-    peterson: Option<Passed>,
     /// Each of the lock's own, and whether it holds at the end.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) invariants: Vec<(&'static str, bool)>,
@@ -105,12 +98,6 @@ pub(crate) struct RunReport {
 #[derive(Debug, Serialize)]
 pub(crate) struct ThenReport {
     pub(crate) lock: &'static str,
-    #[serde(flatten)]
-    pub(crate) passed: Passed,
-}
-
-#[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Passed {
     pub(crate) sections: u64,
     pub(crate) worst_overtaken: u64,
 }
@@ -141,25 +128,28 @@ impl RunReport {
 
     /// All that can be said without knowing what the workers did inside the lock.
     pub(super) fn of_workers(plan: &Plan, supervisor: &Supervisor) -> Self {
+        let request = &plan.request;
         let workers = supervisor.members.iter().map(WorkerReport::of).collect_vec();
         let named = workers.iter().any(|worker| worker.rank.is_some());
-        let runs_own = |member: &Member| member.status.has(Flag::OwnAlgorithm);
-        let only_own =
-            supervisor.members.iter().any(runs_own) && supervisor.total(Field::Sections) == 0;
+        let ran_own = supervisor.members.iter().any(|member| member.status.has(Flag::OwnAlgorithm));
+        let lock = match &request.lock {
+            _ if ran_own && supervisor.total(Field::Sections) == 0 => "own",
+            Some(lock) => lock.name,
+            None => "none",
+        };
         let shaken_sections = supervisor.total(Field::ShakenSections);
-        let launchers = plan.settings.lock.clone().unwrap_or("none".into());
         Self {
-            lock: if only_own { "own".into() } else { launchers },
-            as_printed: plan.settings.as_printed,
-            shake: plan.settings.shake == Extent::Everything,
-            shaken_sections,
-            // Of a user's sections, only the shaken ones are watched.
-            overlaps: (shaken_sections > 0).then(|| supervisor.total(Field::Overlaps)),
-            naming: plan.settings.naming.filter(|_| named),
-            naming_by: named.then_some(plan.settings.naming_by),
+            lock,
+            as_printed: request.as_printed,
+            shake: request.shake == Extent::Everything,
+            naming: if named { request.naming } else { None },
+            naming_by: named.then_some(request.naming_by),
             n: plan.size.n(),
             m: plan.size.m(),
             seed: plan.seed,
+            shaken_sections,
+            // Of a user's sections, only the shaken ones are watched.
+            overlaps: (shaken_sections > 0).then(|| supervisor.total(Field::Overlaps)),
             ranks_distinct: named.then(|| ranks_are_distinct(&workers)),
             names_agree: named.then(|| common_names(&workers).is_some()),
             workers,
@@ -167,39 +157,43 @@ impl RunReport {
         }
     }
 
+    /// The report of the built-in workers, whose counter should have reached `expected`.
     pub(super) fn of_counting(
         plan: &Plan,
         supervisor: &Supervisor,
         iterations: u64,
         expected: u64,
     ) -> Self {
-        let report = Self::of_workers(plan, supervisor);
-        let worst = |field| {
-            supervisor.members.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
-        };
-        let sections = supervisor.total(Field::TimedSections);
-        let stores_values = stores_values(&plan.settings, plan.size) && plan.then.is_none();
-        let counts = !plan.elects() || plan.then.is_some();
-        let survive = |format| values_survive(&report.workers, &supervisor.words(), format);
-        let passed = Passed {
-            sections: supervisor.total(Field::ThenSections),
-            worst_overtaken: worst(Field::ThenOvertaken),
-        };
-        let then = plan.then.as_ref().map(|then| ThenReport { lock: then.name, passed });
-        Self {
-            iterations: counts.then_some(iterations),
-            counter: counts.then(|| supervisor.shared.section().counter.load(SeqCst)),
-            expected: counts.then_some(expected),
-            overlaps: counts.then(|| supervisor.total(Field::Overlaps)),
-            ns_per_section: (sections > 0)
-                .then(|| supervisor.nanos_until(Field::Ended) as f64 / sections as f64),
-            worst_overtaken: plan.lock.as_ref().map(|_| worst(Field::Overtaken)),
-            values_survive: report.naming.filter(|_| stores_values).map(survive),
-            invariants: report.invariants_at_the_end(plan, &supervisor.words()).unwrap_or_default(),
-            peterson: then.as_ref().filter(|then| then.lock == "peterson").map(|then| then.passed),
-            then,
-            ..report
+        let request = &plan.request;
+        let words = supervisor.words();
+        let mut report = Self::of_workers(plan, supervisor);
+        if !plan.names_without_lock() || request.then.is_some() {
+            report.iterations = Some(iterations);
+            report.counter = Some(supervisor.shared.section().counter.load(SeqCst));
+            report.expected = Some(expected);
+            report.overlaps = Some(supervisor.total(Field::Overlaps));
         }
+        let timed = supervisor.total(Field::TimedSections);
+        if timed > 0 {
+            let nanos = supervisor.nanos_until(Field::Ended);
+            report.ns_per_section = Some(nanos as f64 / timed as f64);
+        }
+        if request.lock.is_some() {
+            report.worst_overtaken = Some(supervisor.greatest(Field::Overtaken));
+        }
+        if let Some(then) = &request.then {
+            report.then = Some(ThenReport {
+                lock: then.name,
+                sections: supervisor.total(Field::ThenSections),
+                worst_overtaken: supervisor.greatest(Field::ThenOvertaken),
+            });
+        } else if let Some(format) = report.naming
+            && stores_values(&plan.settings(), plan.size)
+        {
+            report.values_survive = Some(values_survive(&report.workers, &words, format));
+        }
+        report.invariants = report.invariants_at_the_end(plan, &words).unwrap_or_default();
+        report
     }
 
     /// Those of the lock whose words the registers still hold, if any does.
@@ -209,19 +203,19 @@ impl RunReport {
         words: &[Word],
     ) -> Option<Vec<(&'static str, bool)>> {
         let Some(format) = self.naming else {
-            return Some(plan.lock.as_ref()?.contract.invariants_of(plan.size, words));
+            return Some(plan.request.lock.as_ref()?.contract.invariants_of(plan.size, words));
         };
-        let then = plan.then.as_ref().filter(|then| !then.contract.invariants.is_empty())?;
+        let then = plan.request.then.as_ref()?;
+        if then.contract.invariants.is_empty() {
+            return None;
+        }
         let size = size_on_names(plan.size, then.contract.facts, |size| then.admit(size)).ok()?;
         let by_name = common_names(&self.workers)?.arrange(words);
-        Some(then.contract.invariants_of(size, &carried_words(then, size, format, &by_name)))
+        let unload =
+            |held: &&Word| Carrier::new(format).unload(**held, then.contract.has_snapshots);
+        let carried = by_name[..size.m()].iter().map(unload).collect_vec();
+        Some(then.contract.invariants_of(size, &carried))
     }
-}
-
-/// What a lock on the named memory would read in its registers.
-fn carried_words(lock: &Entry, size: Size, format: Format, by_name: &[&Word]) -> Vec<Word> {
-    let carrier = Carrier::new(format);
-    (0..size.m()).map(|x| carrier.unload(*by_name[x], lock.contract.has_snapshots)).collect()
 }
 
 fn ranks_are_distinct(workers: &[WorkerReport]) -> bool {

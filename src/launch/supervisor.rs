@@ -199,6 +199,10 @@ impl Supervisor {
         self.members.iter().fold(0, |sum, member| sum.wrapping_add(member.status.get(field)))
     }
 
+    pub(super) fn greatest(&self, field: Field) -> u64 {
+        self.members.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
+    }
+
     /// From the first worker's first passage until the last worker stamped `end`.
     pub(crate) fn nanos_until(&self, end: Field) -> u64 {
         let stamps = |field| self.members.iter().map(move |member| member.status.get(field));

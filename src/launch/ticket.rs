@@ -1,6 +1,7 @@
 //! What a worker is told through argv: its segment, its status, and its own permutation.
 
 use std::ffi::OsString;
+use std::fmt;
 use std::fs::File;
 use std::os::fd::RawFd;
 use std::os::unix::fs::FileTypeExt;
@@ -30,6 +31,15 @@ pub(crate) enum NamingBy {
     Lock,
     /// Elect a leader, who calls the roll; needs gcd(m, n) = 1, and has no lock or counter
     Election,
+}
+
+impl fmt::Display for NamingBy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Lock => "lock",
+            Self::Election => "election",
+        })
+    }
 }
 
 /// What all workers of a run are told alike.

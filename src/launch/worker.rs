@@ -11,8 +11,8 @@ use bytemuck::Pod;
 
 use super::run_segment::{PAGE, RunSegment};
 use super::status::{Doing, Field, Flag, Whereabouts, WorkerStatus};
-use super::ticket::{Attachment, NamingBy};
-use crate::algorithms::catalog;
+use super::ticket::{Attachment, NamingBy, Settings};
+use crate::algorithms::{RollCall, catalog};
 use crate::driver::workload::WorkerLock;
 use crate::driver::{Driver, Witness};
 use crate::model::Machine;
@@ -40,7 +40,7 @@ use crate::{Error, Format, Named, Participant, Size};
 #[derive(Debug)]
 pub struct Worker<T: Pod = ()> {
     attachment: Attachment,
-    /// A run that names by election has none.
+    /// A run that names by election or by order has none.
     machine: AssertUnwindSafe<Option<Box<dyn WorkerLock>>>,
     birthplace: Birthplace,
     interest: Interest,
@@ -109,8 +109,8 @@ impl<T: Pod> Worker<T> {
         attachment.status.begin(Doing::Ready);
         let settings = &attachment.settings;
         let lock = match (&settings.lock, settings.naming_by) {
-            (None, NamingBy::Election) => None,
             (None, NamingBy::Lock) => return Err(Error::NotAWorker),
+            (None, _) => None,
             (Some(name), _) => {
                 let lock = catalog().find(name)?.form(settings.as_printed).worker_lock();
                 Some(lock.ok_or(Error::NotAWorker)?)
@@ -137,19 +137,18 @@ impl<T: Pod> Worker<T> {
         self.attachment.driver.size()
     }
 
-    /// Waits for the lock that the launcher chose.
+    /// Waits for the lock that the launcher chose. Unless the run is [plain](crate::Launcher::plain),
+    /// the first passages have random pauses, for a third of a second at most.
     ///
     /// # Panics
     /// In a forked child, which is not one of the n, and if a worker has panicked inside the lock,
     /// since `T` may then be torn. The launcher names that worker. Also in a run that names by
-    /// election, which has no lock.
+    /// election or by order, which has no lock.
     pub fn lock(&mut self) -> WorkerGuard<'_, T> {
         self.birthplace.assert_here();
         let Attachment { driver, status, .. } = &mut self.attachment;
         let Some(machine) = &mut *self.machine else {
-            panic!(
-                "a run that names by election has no lock; call `deanonymize`, and lock on that"
-            );
+            panic!("this run has no lock before the names; call `deanonymize`, and lock on that");
         };
         if !std::mem::replace(&mut self.held, true) {
             status.begin(Doing::Locking);
@@ -169,13 +168,14 @@ impl<T: Pod> Worker<T> {
         let settings = &self.attachment.settings;
         let Some(format) = settings.naming.filter(|_| !settings.as_printed) else {
             return Err(Error::Invalid(
-                "there is no named memory under --naming none or --as-printed".into(),
+                "the launcher has asked for no names, or for the papers' forms, which leave no usable \
+                 named memory".into(),
             ));
         };
         self.birthplace.assert_here();
         self.unlock();
-        let Attachment { driver, status, .. } = self.attachment;
-        Ok(deanonymize(self.machine.0, driver, (format, false), &status))
+        let Attachment { driver, settings, status, .. } = self.attachment;
+        Ok(deanonymize(self.machine.0, driver, format, &settings, &status))
     }
 
     /// Runs an algorithm of your own on the launcher's registers, in place of its lock. All
@@ -221,23 +221,24 @@ impl<T: Pod> Worker<T> {
     }
 }
 
-/// Over `lock`, or by election if there is none, and tells the launcher. `naming` is the format,
-/// and whether it is as printed.
+/// De-anonymizes in the way that the settings say, and tells the launcher the result.
 pub(super) fn deanonymize(
     lock: Option<Box<dyn WorkerLock>>,
     mut driver: Driver<'static>,
-    naming @ (format, _): (Format, bool),
+    format: Format,
+    settings: &Settings,
     status: &WorkerStatus,
 ) -> Named<'static> {
     status.begin(Doing::Naming);
     driver.shaking.begin_task(driver.size());
     let watcher = &mut Whereabouts(status);
-    let named = match lock {
-        Some(mut lock) => {
-            let rank = lock.deanonymize(&mut driver, naming, watcher);
+    let named = match settings.naming_by {
+        NamingBy::Lock => {
+            let mut lock = lock.expect("a run that names by a lock has one");
+            let rank = lock.deanonymize(&mut driver, format, settings.as_printed, watcher);
             Named::new(driver, rank, format)
         }
-        None => driver.name_by_election(format, watcher),
+        NamingBy::Election => driver.name_by(RollCall::new(format), format, watcher),
     };
     status.set_names(named.rank(), &named.map());
     named

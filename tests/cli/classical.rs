@@ -1,8 +1,11 @@
 //! The textbooks' locks: their verdicts, and their passages on the named memory.
 
+use std::process::Command;
+
+use itertools::iproduct;
 use serde_json::{Value, json};
 
-use crate::support::{anonmem, command, example, finish, program, textbook};
+use crate::support::{anonmem, command, example, finish, on_one_core, program, textbook};
 
 #[test]
 fn each_lock_has_its_textbook_verdict_with_no_option() {
@@ -18,6 +21,23 @@ fn each_lock_has_its_textbook_verdict_with_no_option() {
     }
     for lock in ["hyman", "szymanski-bits -n 3", "bakery-hasty"] {
         textbook(&format!("check {lock}")).exits(1).prints("critical section together");
+    }
+}
+
+/// A run on an idle machine has ten or more overlaps, and a loaded one makes fewer shaken passages.
+/// Three tries allow for that. Unshaken, each of these cases passes nearly every time.
+#[test]
+fn a_default_run_catches_each_broken_lock_even_on_one_core() {
+    let locks = ["hyman", "bakery-hasty", "szymanski-bits"];
+    for (lock, flag, is_pinned) in iproduct!(locks, ["--lock", "--then"], [false, true]) {
+        let is_caught = |_| {
+            let textbook = example("textbook");
+            let mut run = if is_pinned { on_one_core(textbook) } else { Command::new(textbook) };
+            run.args(["run", flag, lock, "--json"]);
+            let ended = finish(run);
+            ended.status == Some(1) && ended.json()["overlaps"].as_u64() > Some(0)
+        };
+        assert!((0..3).any(is_caught), "{flag} {lock}, pinned: {is_pinned}");
     }
 }
 
@@ -47,7 +67,6 @@ fn followed_by(name: &str, lock: &str, options: &str) -> Value {
     );
     assert_eq!((&report["counter"], &report["overlaps"]), (&json!(2 * sections), &json!(0)));
     assert!(report["then"]["worst_overtaken"].is_u64());
-    assert_eq!(report["peterson"].is_object(), lock == "peterson");
     report
 }
 
@@ -65,7 +84,7 @@ fn every_right_lock_follows_on_the_named_memory() {
 }
 
 #[test]
-fn starting_values_records_marks_and_snapshots_follow_too() {
+fn bare_registers_records_marks_and_snapshots_follow_too() {
     for lock in ["gate", "rich", "named-rw", "named-anchor"] {
         for options in ["-n 3 --naming tagged --shake", "-n 2 -m 67 --lock ladder"] {
             followed_by("common_names", lock, options);

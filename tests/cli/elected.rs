@@ -49,7 +49,7 @@ fn the_report_says_how_the_names_came() {
 fn a_lock_follows_where_m_allows() {
     let report = run("-n 3 --then peterson --iterations 200");
     assert_named(&report);
-    assert_eq!((&report["m"], &report["counter"]), (&json!(5), &json!(600)));
+    assert_eq!((&report["m"], &report["counter"]), (&json!(7), &json!(600)));
     assert_eq!(report["then"]["sections"], 600);
 }
 

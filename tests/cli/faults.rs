@@ -46,7 +46,7 @@ fn a_dead_worker_is_named_and_the_rest_are_stopped() {
 fn a_stall_shows_the_registers_and_where_each_worker_is() {
     // Two processes on four registers tie sooner or later.
     let stalled = anonmem(
-        "run -n 2 -m 4 --force --permutations ring --timeout 0.5 --iterations 1000000000000",
+        "run --lock rmw -n 2 -m 4 --force --permutations ring --timeout 0.5 --iterations 1000000000000",
     );
     let stalled =
         stalled.exits(3).complains("no progress").complains("registers: W").complains("W2 (pid");

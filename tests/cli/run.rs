@@ -86,16 +86,14 @@ fn peterson_follows_on_the_named_memory() {
             "-n {n} --lock {lock} --naming {format} --then peterson --iterations 500"
         ));
         assert_counted_and_named(&report, n, n * 1000);
-        assert_eq!(report["peterson"]["sections"], n * 500);
-        assert!(
-            report["peterson"]["worst_overtaken"].is_u64() && report["worst_overtaken"].is_u64()
-        );
+        assert_eq!(report["then"]["sections"], n * 500);
+        assert!(report["then"]["worst_overtaken"].is_u64() && report["worst_overtaken"].is_u64());
     }
 }
 
 #[test]
 fn the_control_loses_updates() {
-    let report = anonmem("run --lock none --iterations 2000000 --json").exits(1).json();
+    let report = anonmem("run --lock none --json").exits(1).json();
     assert!(
         report["counter"].as_u64() < report["expected"].as_u64()
             && report["overlaps"].as_u64() > Some(0)
@@ -136,9 +134,29 @@ fn the_report_has_a_table_that_is_abridged_when_large() {
 }
 
 #[test]
-fn rw_keeps_its_default_m_and_takes_the_least_without_a_note() {
-    assert_eq!(anonmem("run -n 7 -m 11 --lock rw --iterations 1").exits(0).err, "");
-    assert_eq!(run("-n 7 --lock rw --iterations 1")["m"], 17);
+fn a_first_part_is_shaken_and_the_rest_is_timed() {
+    let usual = run("");
+    assert_eq!((&usual["lock"], &usual["shake"]), (&json!("anchor"), &json!(false)));
+    assert!((1..=4000).contains(&usual["shaken_sections"].as_u64().unwrap()), "{usual}");
+    assert!(usual["ns_per_section"].is_f64());
+    assert_eq!(run("--plain --then peterson --iterations 50")["shaken_sections"], 0);
+    assert_eq!(run("--shake --then peterson --iterations 50")["shaken_sections"], 400);
+    let all_shaken = run("--iterations 1");
+    assert!(all_shaken["shaken_sections"] == 4 && all_shaken["ns_per_section"].is_null());
+    anonmem("run --plain --shake").refuses("cannot be used with");
+}
+
+#[test]
+fn the_locks_that_starve_nobody_count_and_name() {
+    for (lock, n) in [("pair", 2), ("pair -m 9", 2), ("baton", 4), ("baton -n 12", 12)] {
+        for options in ["--naming tagged --shake", "--plain"] {
+            let report = run(&format!("--lock {lock} {options} --iterations 100"));
+            assert_counted_and_named(&report, n, n * 100);
+        }
+    }
+    assert_counted_and_named(&run("--lock baton --then peterson --iterations 100"), 4, 800);
+    anonmem("run --lock pair -n 3").refuses("for two processes");
+    anonmem("run --lock pair -n 3 --force -- true").refuses("cannot protect");
 }
 
 #[test]

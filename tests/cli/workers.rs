@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
+use anonmem::{Error, Launcher};
 use nix::sys::signal::Signal;
 use tempfile::{TempDir, tempdir};
 
@@ -56,6 +57,40 @@ fn an_own_algorithm_begins_only_when_all_have_finished_with_the_data() {
             .prints("saw 1")
             .prints("saw 2");
     }
+}
+
+#[test]
+fn a_broken_lock_of_the_workers_own_fails_the_run() {
+    for job in ["broken", "broken-on-names"] {
+        let report = finish(worker("--permutations identity --json", job)).exits(1).json();
+        assert!(report["overlaps"].as_u64() > Some(0) && report["shaken_sections"] != 0);
+    }
+    let launch = |launcher: Launcher| launcher.run(example("test_worker"), ["broken-on-names"]);
+    assert!(matches!(launch(Launcher::new(4)), Err(Error::Violated(_))));
+    assert!(launch(Launcher::new(4).plain()).is_ok());
+}
+
+#[test]
+fn workers_pass_through_the_locks_that_starve_nobody() {
+    for (lock, total) in [("pair", 400), ("baton", 800)] {
+        let options = format!("--lock {lock} --json");
+        let ended = finish(worker(&options, "count-and-name")).exits(0);
+        let report = ended.complains(&format!("saw {total}")).json();
+        assert!(report["overlaps"] == 0 && report["names_agree"] == true);
+    }
+    let launch = |n, lock| Launcher::new(n).lock_named(lock).run(example("test_worker"), ["count"]);
+    assert_eq!(launch(3, "baton").unwrap()[2].sections, 200);
+    for (lock, cause) in [("pair", "for two"), ("peterson", "shipped locks"), ("x", "baton")] {
+        let refusal = launch(3, lock).unwrap_err().to_string();
+        assert!(refusal.contains(cause) && !refusal.contains("--"), "{refusal}");
+    }
+}
+
+#[test]
+fn a_worker_refuses_the_ticket_of_another_release() {
+    let mut worker = Command::new(example("test_worker"));
+    worker.args([r#"--anonmem-ticket={"version":1}"#, "--anonmem-permutation=1"]);
+    finish(worker).exits(1).complains("the same release");
 }
 
 #[test]

@@ -7,7 +7,24 @@ use std::time::Duration;
 
 use anonmem::Worker;
 use anonmem::algorithms::{Peterson, Rmw};
+use anonmem::listing::*;
 use nix::sys::signal::{SigSet, Signal};
+
+/// A lock with no exclusion: two can both find the register empty.
+#[algorithm]
+struct LookThenLeap;
+
+#[algorithm(model = AnonymousReadWrite)]
+impl LookThenLeap {
+    fn lock(&mut self, p: Process) {
+        p.wait_until(|| p.read(p.local(1)) == EMPTY);
+        p.write(p.local(1), Word::from_number(1));
+    }
+
+    fn unlock(&mut self, p: Process) {
+        p.write(p.local(1), EMPTY);
+    }
+}
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     // The thread that attaches has ended by the time that the work begins.
@@ -43,6 +60,19 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             let mut own = worker.into_participant(Rmw::new())?;
             (0..200).for_each(|_| drop(own.lock()));
             println!("saw {seen}");
+        }
+        "broken" => {
+            let mut own = worker.into_participant(LookThenLeap::default())?;
+            (0..10_000).for_each(|_| drop(own.lock()));
+        }
+        "broken-on-names" => {
+            let mut own = worker.deanonymize()?.into_participant(LookThenLeap::default())?;
+            (0..10_000).for_each(|_| drop(own.lock()));
+        }
+        "count-and-name" => {
+            (0..200).for_each(|_| *worker.lock() += 1);
+            println!("saw {}", *worker.lock());
+            worker.deanonymize()?;
         }
         "deanonymize" => _ = worker.deanonymize()?,
         "quit-in-peterson" => {

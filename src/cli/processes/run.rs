@@ -8,19 +8,19 @@ use crate::catalog::Catalog;
 use crate::cli::NO_LOCK;
 use crate::driver::Extent;
 use crate::files::permutations::Permutations;
-use crate::launch::plan::Request;
+use crate::launch::plan::{Objector, Request};
 use crate::launch::report::RunReport;
 use crate::launch::ticket::NamingBy;
+use crate::model::SizeError;
 use crate::sys::relay::Relay;
 use crate::sys::signals;
-use crate::{Error, Format, WorkerReport};
+use crate::{Error, Format, LockKind, WorkerReport};
 use clap::ValueEnum;
 use clap::builder::TypedValueParser;
 use itertools::Itertools;
 
 use crate::cli::output::{self, Ending, bold, checked, counted, grouped};
 
-const DEFAULT_LOCK: &str = "rmw";
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
 /// The most workers and registers that the table shows.
 const SHOWN: (usize, usize) = (8, 11);
@@ -32,7 +32,7 @@ const SHOWN: (usize, usize) = (8, 11);
     after_help = "\
 Examples:
   anonmem run -n 8 --lock ladder --iterations 5000
-  anonmem run --lock anchor --shake        stress a lock with random pauses
+  anonmem run --lock baton --shake         stress a lock with random pauses throughout
   anonmem run --lock none                  the control: watch updates get lost
   anonmem run --naming-by election -m 3    names with no lock, whenever gcd(m, n) = 1
   anonmem run -n 4 -- ./worker input.txt   your own program as the workers"
@@ -44,7 +44,7 @@ pub struct Arguments {
     /// How many registers, up to 4096 [default: see `anonmem sizes`; by election, n + 1]
     #[arg(short)]
     m: Option<usize>,
-    /// The lock [default: rmw]
+    /// The lock [default: anchor]
     #[arg(long)]
     lock: Option<String>,
     /// How often each process passes through the lock
@@ -132,7 +132,8 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 
 impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
-        let plan = self.request(catalog)?.plan()?;
+        let plan =
+            self.request(catalog)?.plan_or_advise(|who, refusal| self.advise(who, refusal))?;
         plan.notes.iter().for_each(output::note);
         let report = if let Some((program, arguments)) = self.program.split_first() {
             let command = || {
@@ -176,41 +177,98 @@ impl Arguments {
     }
 
     fn request(&self, catalog: &Catalog) -> Result<Request, Error> {
-        let usual = if self.naming_by == NamingBy::Election { NO_LOCK } else { DEFAULT_LOCK };
-        let name = self.lock.as_deref().unwrap_or(usual);
-        let lock = (name != NO_LOCK).then(|| catalog.find(name).cloned()).transpose()?;
-        let has_names = lock.as_ref().is_some_and(|lock| lock.contract.common_names);
-        Ok(Request {
+        let lock = match self.lock.as_deref() {
+            Some(NO_LOCK) => None,
+            Some(name) => Some(catalog.find(name)?.clone()),
+            None if self.naming_by != NamingBy::Lock => None,
+            None => Some(catalog.find(&LockKind::default().to_string())?.clone()),
+        };
+        let naming = match self.naming {
+            _ if lock.is_none() && self.naming_by == NamingBy::Lock => None,
+            None if lock.as_ref().is_some_and(|lock| lock.contract.common_names) => None,
+            None | Some(Naming::OneBit) => Some(Format::OneBit),
+            Some(Naming::Tagged) => Some(Format::Tagged),
+            Some(Naming::None) => None,
+        };
+        let request = Request {
             n: self.n,
             m: self.m,
             lock,
-            naming: match self.naming {
-                None if has_names => None,
-                None | Some(Naming::OneBit) => Some(Format::OneBit),
-                Some(Naming::Tagged) => Some(Format::Tagged),
-                Some(Naming::None) => None,
-            },
+            naming,
             naming_by: self.naming_by,
-            shake: self.shaking.extent(),
             then: self.then.as_ref().map(|name| catalog.find(name).cloned()).transpose()?,
             as_printed: self.as_printed,
             force: self.force,
+            shake: self.shaking.extent(),
             permutations: self.permutations.clone(),
             seed: self.seed,
+        };
+        match self.contradiction(&request) {
+            Some(contradiction) => Err(Error::Invalid(contradiction)),
+            None => Ok(request),
+        }
+    }
+
+    /// Why these flags do not go together, if they do not.
+    fn contradiction(&self, request: &Request) -> Option<String> {
+        if self.naming_by != NamingBy::Lock {
+            let why = if request.lock.is_some() {
+                "has no lock before the names; drop --lock, or use --then"
+            } else if request.naming.is_none() {
+                "gives names, and needs a format for them; drop --naming none"
+            } else if self.as_printed {
+                "has only one form; drop --as-printed"
+            } else {
+                return None;
+            };
+            return Some(format!("naming by {} {why}", self.naming_by));
+        }
+        if let Some(then) = &self.then
+            && (request.naming.is_none() || self.as_printed)
+        {
+            return Some(match &request.lock {
+                Some(first) if first.contract.common_names => format!(
+                    "{then} needs the named memory, and {} cannot make one, since it needs names \
+                     itself; drop --lock",
+                    first.name
+                ),
+                _ => format!(
+                    "{then} needs the named memory of the repaired handshake: drop --lock none, \
+                     --naming none and --as-printed"
+                ),
+            });
+        }
+        match &request.lock {
+            Some(lock) if self.as_printed && !lock.has_printed_form() => {
+                Some(format!("{} has only one form; drop --as-printed", lock.name))
+            }
+            None if !self.program.is_empty() => {
+                Some("a program of your own needs a lock; drop --lock none".into())
+            }
+            _ => None,
+        }
+    }
+
+    /// Adds to the refusal of a size the flag that gets round it.
+    fn advise(&self, objector: Objector, refusal: SizeError) -> Error {
+        Error::Invalid(match (objector, self.naming_by) {
+            (Objector::Lock, _) => format!("{refusal}, or --force to try anyway"),
+            (Objector::Naming, NamingBy::Lock) => format!("{refusal}, or --naming none"),
+            (Objector::Naming, _) => refusal.to_string(),
         })
     }
 }
 
 fn describe(report: &RunReport) -> String {
-    let RunReport { n, m, seed, ref lock, .. } = *report;
+    let RunReport { n, m, seed, lock, .. } = *report;
     let (processes, registers) = (
         counted(n, "process", "processes"),
         counted(m, "anonymous register", "anonymous registers"),
     );
     let printed = if report.as_printed { " as printed" } else { "" };
     let means = match report.naming_by {
-        Some(NamingBy::Election) => "naming by election".into(),
-        _ => format!("lock {lock}{printed}"),
+        None | Some(NamingBy::Lock) => format!("lock {lock}{printed}"),
+        Some(way) => format!("naming by {way}"),
     };
     let mut text = bold(format!("{processes}, {registers}, {means}, seed {seed}"))
         + "\n\n"
@@ -258,13 +316,18 @@ fn describe(report: &RunReport) -> String {
     ];
     text.extend(naming_checks.into_iter().filter_map(|(holds, what)| Some(checked(holds?, what))));
 
-    text.extend(report.invariants.iter().map(|(name, holds)| checked(*holds, name)));
+    text.extend(
+        report
+            .invariants
+            .iter()
+            .map(|(name, holds)| checked(*holds, format!("{name}, at the end"))),
+    );
 
     if let Some(nanos) = report.ns_per_section.filter(|_| !report.shake) {
         text += &format!("\nAn unshaken section took {} on average.\n", output::duration(nanos));
     }
     if let Some(then) = &report.then {
-        let (after, name) = (grouped(then.passed.worst_overtaken), then.lock);
+        let (after, name) = (grouped(then.worst_overtaken), then.lock);
         let name = if name == "peterson" { "Peterson's lock" } else { name };
         let times = match report.worst_overtaken {
             Some(before) => format!("{} times under {lock}, and {after}", grouped(before)),
