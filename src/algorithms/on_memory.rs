@@ -1,6 +1,6 @@
 //! De-anonymization with no lock, on real memory.
 
-use super::{Election, RollCall};
+use super::{Election, Gossip, RollCall};
 use crate::Error;
 use crate::driver::{Driver, Named, Participant, Watcher};
 use crate::model::{Format, Machine, Task};
@@ -32,6 +32,35 @@ impl<'a> Participant<'a, Election> {
     /// ```
     pub fn deanonymize(self, format: Format) -> Result<Named<'a>, Error> {
         self.name_by(RollCall::new(format), format)
+    }
+}
+
+impl<'a> Participant<'a, Gossip> {
+    /// Agrees with the others on ranks and on names for the registers, at any m: the process with
+    /// the greatest identity leads, and all learn its names.
+    ///
+    /// All n must call this, with the same format and with identities from 0 to n − 1, on registers
+    /// that nothing has used yet.
+    ///
+    /// ```
+    /// use std::sync::atomic::AtomicU64;
+    /// use anonmem::algorithms::Gossip;
+    /// use anonmem::{Format, Participant};
+    ///
+    /// // Without an order, two processes cannot agree on names for two registers.
+    /// let [a, b] = &[0, 0].map(AtomicU64::new);
+    /// let take_part = |identity, order: [&AtomicU64; 2]| -> Result<Vec<usize>, anonmem::Error> {
+    ///     let participant = Participant::new(Gossip::default(), order, 2, Some(identity))?;
+    ///     Ok(participant.deanonymize(Format::OneBit)?.map())
+    /// };
+    /// let (mine, theirs) = std::thread::scope(|scope| {
+    ///     let other = scope.spawn(|| take_part(1, [b, a]).unwrap());
+    ///     (take_part(0, [a, b]).unwrap(), other.join().unwrap())
+    /// });
+    /// assert_eq!(mine, [theirs[1], theirs[0]]);
+    /// ```
+    pub fn deanonymize(self, format: Format) -> Result<Named<'a>, Error> {
+        self.name_by(Gossip::new(format), format)
     }
 }
 

@@ -66,6 +66,13 @@ impl Launcher {
         self
     }
 
+    /// Has [`Worker::deanonymize`](crate::Worker::deanonymize) find the greatest identity, which
+    /// then leads. The workers have no lock, and m is any number, by default n.
+    pub fn naming_by_order(mut self) -> Self {
+        self.request.naming_by = NamingBy::Order;
+        self
+    }
+
     /// The format of the registers after de-anonymization.
     pub fn format(mut self, format: Format) -> Self {
         self.request.naming = Some(format);

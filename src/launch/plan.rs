@@ -4,7 +4,7 @@ use std::process::Command;
 
 use super::supervisor::Supervisor;
 use super::ticket::{NamingBy, Settings};
-use crate::algorithms::election;
+use crate::algorithms::{election, gossip};
 use crate::driver::Extent;
 use crate::files::permutations::{PermutationFile, Permutations};
 use crate::model::{Format, Machine, Permutation, Size, SizeError, fresh_seed};
@@ -38,7 +38,9 @@ pub(crate) struct Request {
 #[derive(Clone, Copy)]
 pub(crate) enum Objector {
     Lock,
-    Naming,
+    Handshake,
+    /// At a size where naming by order would work.
+    Election,
 }
 
 /// A run that is ready to start.
@@ -88,7 +90,9 @@ impl Request {
         };
 
         if let Some(task) = self.naming_by.task() {
-            task.admit(size).map_err(|refusal| advise(Objector::Naming, refusal))?;
+            // Both ways need a set of identities to fit in a register, and order needs no more.
+            gossip::entry().admit(size)?;
+            task.admit(size).map_err(|refusal| advise(Objector::Election, refusal))?;
         }
         self.admit_then(size)?;
         if let Some(lock) = &self.lock {
@@ -98,7 +102,7 @@ impl Request {
                 lock.admit(size).map_err(|refusal| advise(Objector::Lock, refusal))?;
             }
             if self.naming.is_some() {
-                Handshake::admit(size).map_err(|refusal| advise(Objector::Naming, refusal))?;
+                Handshake::admit(size).map_err(|refusal| advise(Objector::Handshake, refusal))?;
             }
         }
 
@@ -163,6 +167,7 @@ impl NamingBy {
         match self {
             Self::Lock => None,
             Self::Election => Some(election::entry()),
+            Self::Order => Some(gossip::entry()),
         }
     }
 }

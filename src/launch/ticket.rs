@@ -31,6 +31,8 @@ pub(crate) enum NamingBy {
     Lock,
     /// Elect a leader, who calls the roll; needs gcd(m, n) = 1, and has no lock or counter
     Election,
+    /// Spread the identities, until the greatest calls the roll; any m, and no lock or counter
+    Order,
 }
 
 impl fmt::Display for NamingBy {
@@ -38,6 +40,7 @@ impl fmt::Display for NamingBy {
         f.pad(match self {
             Self::Lock => "lock",
             Self::Election => "election",
+            Self::Order => "order",
         })
     }
 }

@@ -12,7 +12,7 @@ use bytemuck::Pod;
 use super::run_segment::{PAGE, RunSegment};
 use super::status::{Doing, Field, Flag, Whereabouts, WorkerStatus};
 use super::ticket::{Attachment, NamingBy, Settings};
-use crate::algorithms::{RollCall, catalog};
+use crate::algorithms::{Gossip, RollCall, catalog};
 use crate::driver::workload::WorkerLock;
 use crate::driver::{Driver, Witness};
 use crate::model::Machine;
@@ -239,6 +239,7 @@ pub(super) fn deanonymize(
             Named::new(driver, rank, format)
         }
         NamingBy::Election => driver.name_by(RollCall::new(format), format, watcher),
+        NamingBy::Order => driver.name_by(Gossip::new(format), format, watcher),
     };
     status.set_names(named.rank(), &named.map());
     named

@@ -1,4 +1,4 @@
-//! De-anonymization by election.
+//! De-anonymization with no lock: by election, and by order.
 
 use serde_json::{Value, json};
 
@@ -20,7 +20,7 @@ fn assert_named(report: &Value) {
         Vec::from_iter(numbers(&worker["map"]).into_iter().map(|local| permutation[local - 1]))
     };
     assert!(workers.iter().all(|worker| physical(worker) == physical(&workers[0])));
-    assert_eq!((&report["naming_by"], &report["names_agree"]), (&json!("election"), &json!(true)));
+    assert_eq!(report["names_agree"], true);
 }
 
 #[test]
@@ -39,9 +39,30 @@ fn workers_get_names_at_sizes_that_have_no_lock() {
 }
 
 #[test]
+fn order_gives_names_at_every_size() {
+    let by_order = |options: &str| anonmem(&format!("run --naming-by order {options} --json"));
+    for size in ["-n 2 -m 2", "-n 4 -m 6", "-n 6 -m 1", "-n 1", "-n 3 -m 66", "-n 27"] {
+        for options in ["--permutations ring --plain", "--naming tagged --shake"] {
+            let report = by_order(&format!("{size} {options}")).exits(0).json();
+            assert_named(&report);
+            assert_eq!(report["values_survive"], true);
+        }
+    }
+    assert_eq!(by_order("--then peterson --iterations 50").exits(0).json()["counter"], 200);
+    by_order("-n 28").refuses("or less");
+    by_order("--lock rw").refuses("naming by order has no lock");
+
+    let launcher = anonmem::Launcher::new(2).registers(2).naming_by_order();
+    let workers = launcher.run(example("test_worker"), ["deanonymize"]).unwrap();
+    assert_eq!(workers[0].rank.unwrap() + workers[1].rank.unwrap(), 1 + 2);
+}
+
+#[test]
 fn the_report_says_how_the_names_came() {
     let by = |options| anonmem(&format!("run --iterations 9 --json {options}")).json();
     assert_eq!(by("")["naming_by"], "lock");
+    assert_eq!(by("--naming-by election")["naming_by"], "election");
+    assert_eq!(by("--naming-by order")["naming_by"], "order");
     assert!(by("--naming none")["naming_by"].is_null());
 }
 
@@ -57,6 +78,7 @@ fn a_lock_follows_where_m_allows() {
 fn what_cannot_be_elected_is_refused() {
     for (options, message) in [
         ("-n 4 -m 6", "gcd(m, n) must be 1; use m = 7"),
+        ("-n 4 -m 6", "--naming-by order"),
         ("-n 4 -m 6 --force", "gcd(m, n) must be 1"),
         ("-n 64", "or less"),
         ("-n 4 -m 3 --then peterson", "use m = 7 or more"),

@@ -35,13 +35,14 @@ Examples:
   anonmem run --lock baton --shake         stress a lock with random pauses throughout
   anonmem run --lock none                  the control: watch updates get lost
   anonmem run --naming-by election -m 3    names with no lock, whenever gcd(m, n) = 1
+  anonmem run --naming-by order -n 2 -m 2  names at any size, if identities can be ordered
   anonmem run -n 4 -- ./worker input.txt   your own program as the workers"
 )]
 pub struct Arguments {
     /// How many processes, up to 512 [default: 4]
     #[arg(short)]
     n: Option<usize>,
-    /// How many registers, up to 4096 [default: see `anonmem sizes`; by election, n + 1]
+    /// How many registers, up to 4096 [default: see `anonmem sizes`; by election, n + 1; by order, n]
     #[arg(short)]
     m: Option<usize>,
     /// The lock [default: anchor]
@@ -132,8 +133,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 
 impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
-        let plan =
-            self.request(catalog)?.plan_or_advise(|who, refusal| self.advise(who, refusal))?;
+        let plan = self.request(catalog)?.plan_or_advise(advise)?;
         plan.notes.iter().for_each(output::note);
         let report = if let Some((program, arguments)) = self.program.split_first() {
             let command = || {
@@ -248,15 +248,15 @@ impl Arguments {
             _ => None,
         }
     }
+}
 
-    /// Adds to the refusal of a size the flag that gets round it.
-    fn advise(&self, objector: Objector, refusal: SizeError) -> Error {
-        Error::Invalid(match (objector, self.naming_by) {
-            (Objector::Lock, _) => format!("{refusal}, or --force to try anyway"),
-            (Objector::Naming, NamingBy::Lock) => format!("{refusal}, or --naming none"),
-            (Objector::Naming, _) => refusal.to_string(),
-        })
-    }
+/// Adds to the refusal of a size the flag that gets round it.
+fn advise(objector: Objector, refusal: SizeError) -> Error {
+    Error::Invalid(match objector {
+        Objector::Lock => format!("{refusal}, or --force to try anyway"),
+        Objector::Handshake => format!("{refusal}, or --naming none"),
+        Objector::Election => format!("{refusal} (--naming-by order)"),
+    })
 }
 
 fn describe(report: &RunReport) -> String {
