@@ -14,9 +14,8 @@ use itertools::Itertools;
 pub use self::entry::Entry;
 pub use self::results::Results;
 use crate::check::Counterexample;
+use crate::check::trace::file::limits::MAX_BYTES as MAX_TRACE_BYTES;
 use crate::{Error, files};
-
-const MAX_TRACE_BYTES: u64 = 16 << 20;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Catalog(pub(crate) Vec<Entry>);

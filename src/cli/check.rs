@@ -153,7 +153,9 @@ impl Arguments {
             output::note(format!("there is no counterexample, so {name} was not written"));
         }
         // The verdict is printed even if the trace cannot be saved.
-        let saved = trace.zip(report.fault()).map(|(trace, fault)| trace.save(&fault.to_trace()));
+        let saved = trace
+            .zip(report.fault())
+            .map(|(trace, fault)| trace.save(&fault.to_replayable_trace()?));
         output::print_result(self.json, &report.json(), || report.text())?;
         saved.transpose()?;
         Ok(report.ending())

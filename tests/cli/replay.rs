@@ -109,7 +109,30 @@ fn an_unfair_loop_is_no_fault() {
 fn an_oversized_trace_is_refused_unread() {
     let file = NamedTempFile::new().unwrap();
     file.as_file().set_len(1 << 40).unwrap();
-    anonmem_with("replay", file.path()).refuses("limit of 16 MiB");
+    anonmem_with("replay", file.path()).refuses("limit of 32 MiB");
+}
+
+#[test]
+fn a_long_trace_lists_only_its_last_registers_and_is_refused_if_memory_is_short() {
+    let mut trace: Value =
+        serde_json::from_slice(&fs::read(trace_of("rmw -n 2 -m 4")).unwrap()).unwrap();
+    let lead_in = trace["loop_from"].as_u64().unwrap() as usize - 1;
+    let steps = trace["steps"].as_array_mut().unwrap();
+    let last = steps.last().unwrap().clone();
+    steps.iter_mut().for_each(|step| step["registers"] = json!([]));
+    let lap = steps[lead_in..].to_vec();
+    while steps.len() < 50_000 {
+        steps.extend_from_slice(&lap);
+    }
+    *steps.last_mut().unwrap() = last;
+    let file = NamedTempFile::new().unwrap();
+    fs::write(&file, trace.to_string()).unwrap();
+    anonmem_with("replay", file.path()).exits(1);
+
+    let mut limited = std::process::Command::new("sh");
+    let script = r#"ulimit -d 60000; exec "$0" replay "$1""#;
+    limited.args(["-c", script, crate::support::BINARY]).arg(file.path());
+    finish(limited).refuses("more memory than is free");
 }
 
 #[test]

@@ -1,10 +1,13 @@
 //! Counterexamples as files. `docs/command-line.md` describes the format.
 
 mod legacy;
+pub(crate) mod limits;
 
 use itertools::Itertools;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
+use self::limits::{Budget, MAX_TURNS, lists_all_registers};
 use super::confirm::{Flaw, Lead, confirm};
 use super::counterexample::{Action, Counterexample, Fixity};
 use super::legend::Legend;
@@ -15,7 +18,6 @@ use crate::check::spec::question::Question;
 use crate::check::spec::role::Move;
 use crate::check::spec::{Sought, Spec};
 use crate::check::system::memory::Domains;
-use crate::check::system::state::MAX_M;
 use crate::check::world::{Deed, Run, Start, Step, World};
 use crate::model::{Permutation, Word};
 use crate::{Error, files};
@@ -23,15 +25,18 @@ use crate::{Error, files};
 const FORMAT: &str = "anonmem-trace";
 const NEWEST_VERSION: u64 = 2;
 const FIXED: &str = "fixed";
-/// In all of a trace's steps together.
-const MAX_TURNS: usize = 1 << 22;
 
 #[derive(Deserialize)]
 struct Preamble {
     format: String,
     version: u64,
     #[serde(default)]
-    question: serde_json::Value,
+    question: QuestionPreamble,
+}
+
+#[derive(Default, Deserialize)]
+struct QuestionPreamble {
+    memory: Option<IgnoredAny>,
 }
 
 /// Processes, registers and steps count from 1.
@@ -66,7 +71,7 @@ pub(crate) struct StoredStep {
     /// The bits of [`Step::answer`], in hexadecimal.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     answer: Option<String>,
-    /// Of a large memory, only the last step has them.
+    /// In a large memory or a long trace, only the last step has them.
     registers: Vec<String>,
 }
 
@@ -85,7 +90,7 @@ impl Counterexample {
         bytes: &[u8],
         check: &dyn Fn(&Question) -> Result<Check, Error>,
     ) -> Result<Self, Error> {
-        let mut stored = Stored::parse(&files::decode(bytes))?;
+        let mut stored = Stored::parse(&files::text(bytes)?)?;
         let check = check(&stored.question)?;
         let permutations = stored.permutations();
         let is_fixed = stored.order.as_deref() == Some(FIXED);
@@ -114,7 +119,7 @@ impl Counterexample {
         Ok(Self { note: stored.note, idea: check.idea, permutations, ..fault })
     }
 
-    /// The text of a trace file, for `anonmem replay`.
+    /// The text of a trace file, for `anonmem replay`, which reads up to 32 MiB.
     pub fn to_trace(&self) -> String {
         let watched =
             if let Sought::Stall { watched } = self.start.sought { watched } else { None };
@@ -153,13 +158,14 @@ impl Counterexample {
     }
 
     pub(crate) fn stored_steps(&self) -> impl Iterator<Item = StoredStep> {
-        self.actions.iter().zip(1..).map(|(Action { step, turns, .. }, number)| StoredStep {
+        let lists_all = lists_all_registers(self.question.m, self.steps());
+        self.actions.iter().zip(1..).map(move |(Action { step, turns, .. }, number)| StoredStep {
             process: step.process + 1,
             choice: step.choice,
             takes: step.takes.iter().map(|x| x + 1).collect(),
             turns: Some(*turns).filter(|&turns| turns > 1),
             answer: step.answer.map(StoredStep::hexadecimal),
-            registers: match self.question.m <= MAX_M || number == self.steps() {
+            registers: match lists_all || number == self.steps() {
                 true => self.contents(&self.moments[number].words),
                 false => Vec::new(),
             },
@@ -178,7 +184,7 @@ impl Stored {
             return Err(Error::Invalid(format!("not a trace: its format is not {FORMAT:?}")));
         } else if !(1..=NEWEST_VERSION).contains(&version) {
             return Err(Error::UnknownVersion(version));
-        } else if version > 1 && question.get("memory").is_none() {
+        } else if version > 1 && question.memory.is_none() {
             return Err(damaged(&format!(
                 "it says version {version}, and its question names no memory"
             )));
@@ -206,9 +212,10 @@ impl Stored {
         });
         let (first, legend) = (first.transpose()?, Legend::new(spec));
         let (mut world, mut rows) = (World::new(spec, machines, &start), Vec::new());
+        let mut budget = Budget::new();
         let mut follow = |rows: &mut Vec<Vec<Step>>, from: usize| {
             (from..self.steps.len()).try_for_each(|index| {
-                self.make_step(&mut world, index).map(|steps| rows.push(steps))
+                self.make_step(&mut world, index, &mut budget).map(|steps| rows.push(steps))
             })
         };
         let finish = |rows: &[Vec<Step>], first: Option<usize>| {
@@ -239,10 +246,11 @@ impl Stored {
     }
 
     fn compare_registers(&self, fault: &Counterexample, legend: &Legend) -> Result<(), Error> {
+        let lists_all = lists_all_registers(self.question.m, self.steps.len());
         for (index, (step, moment)) in
             self.steps.iter().skip(fault.unrecorded).zip(&fault.moments[1..]).enumerate()
         {
-            let is_left_out = step.registers.is_empty() && moment.words.len() > MAX_M;
+            let is_left_out = step.registers.is_empty() && !lists_all;
             let real = moment.words.iter().enumerate().map(|(x, &word)| legend.word(x, word));
             if !is_left_out && !real.clone().eq(step.registers.iter().cloned()) {
                 let how = format!(
@@ -298,7 +306,12 @@ impl Stored {
     }
 
     /// Makes the step at `index`, and gives the machine's steps that it stands for.
-    fn make_step(&self, world: &mut World<'_>, index: usize) -> Result<Vec<Step>, Error> {
+    fn make_step(
+        &self,
+        world: &mut World<'_>,
+        index: usize,
+        budget: &mut Budget,
+    ) -> Result<Vec<Step>, Error> {
         let stored = &self.steps[index];
         let spec = world.spec;
         if !(1..=spec.size.n()).contains(&stored.process)
@@ -323,17 +336,22 @@ impl Stored {
         let takes = step.takes.clone();
 
         let mut deeds: Vec<Deed> = Vec::new();
+        let mut accesses = 0;
         for _ in 0..stored.turns.unwrap_or(1) {
+            budget.charge_turn()?;
             let deed = world.repeat(&step).ok_or_else(impossible)?;
+            accesses += usize::from(!deed.is_free());
+            if accesses > 1 {
+                return Err(impossible());
+            }
             step.choice = Move::Step;
             step.takes = step.takes.into_iter().skip(deed.step.takes.len()).collect();
             deeds.push(deed);
         }
-        let took_those = deeds.iter().flat_map(|deed| &deed.step.takes).eq(&takes);
-        let accesses = deeds.iter().filter(|deed| !deed.is_free()).count();
-        if !took_those || accesses > 1 {
+        if !deeds.iter().flat_map(|deed| &deed.step.takes).eq(&takes) {
             return Err(impossible());
         }
+        budget.charge_moment(world, &deeds)?;
         Ok(deeds.into_iter().map(|deed| deed.step).collect())
     }
 }
