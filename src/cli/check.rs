@@ -102,14 +102,7 @@ enum Scope {
 }
 
 fn scope(text: std::ffi::OsString) -> Scope {
-    match text.to_str() {
-        Some("each") => Scope::Each,
-        Some("identity") => Scope::One(Permutations::Identity),
-        Some("ring") => Scope::One(Permutations::Ring),
-        // A file of this name was read before the word had a meaning.
-        Some("random") if !Path::new(&text).is_file() => Scope::One(Permutations::Random),
-        _ => Scope::One(Permutations::File(text.into())),
-    }
+    if text == "each" { Scope::Each } else { Scope::One(text.into()) }
 }
 
 fn memories() -> impl TypedValueParser<Value = MemoryModel> {

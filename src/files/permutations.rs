@@ -9,6 +9,7 @@
 mod lines;
 mod row;
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
@@ -30,6 +31,18 @@ pub(crate) enum Permutations {
     Identity,
     Ring,
     File(PathBuf),
+}
+
+/// The one reading of `--permutations`. A word always wins: a file of that name is `./random`.
+impl From<OsString> for Permutations {
+    fn from(text: OsString) -> Self {
+        match text.to_str() {
+            Some("random") => Self::Random,
+            Some("identity") => Self::Identity,
+            Some("ring") => Self::Ring,
+            _ => Self::File(text.into()),
+        }
+    }
 }
 
 impl Permutations {

@@ -1,7 +1,7 @@
 use itertools::{Itertools, iproduct};
 use serde_json::{Value, json};
 
-use crate::support::{BINARY, anonmem, anonmem_with, data, finish, numbers, on_one_core};
+use crate::support::{BINARY, anonmem, anonmem_with, command, data, finish, numbers, on_one_core};
 
 const LOCKS: [&str; 4] = ["rw", "rmw", "ladder", "anchor"];
 
@@ -121,6 +121,19 @@ fn permutations_follow_the_seed_the_ring_or_the_file() {
     let report =
         anonmem_with("run --json --permutations", data("v1/permutations.csv")).exits(0).json();
     assert_eq!(json!(each(&report, "permutation")), json!([[2, 3, 1], [3, 1, 2]]));
+}
+
+#[test]
+fn a_word_for_permutations_wins_over_a_file_in_every_command() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("random"), "no permutation").unwrap();
+    for job in ["run --plain", "check rmw"] {
+        for (source, status) in [("random", 0), ("./random", 2)] {
+            let mut command = command(&format!("{job} --permutations {source}"));
+            command.current_dir(&folder);
+            finish(command).exits(status);
+        }
+    }
 }
 
 #[test]

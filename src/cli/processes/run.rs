@@ -1,29 +1,29 @@
 //! `anonmem run`.
 
+mod text;
+
 use std::ffi::OsString;
 use std::process::Command;
 use std::time::Duration;
 
+use clap::ValueEnum;
+
 use crate::catalog::Catalog;
 use crate::cli::NO_LOCK;
+use crate::cli::output::{self, Ending};
 use crate::driver::Extent;
 use crate::files::permutations::Permutations;
-use crate::launch::plan::{Objector, Request};
+use crate::launch::plan::{Objector, Plan, Request};
 use crate::launch::report::RunReport;
 use crate::launch::ticket::NamingBy;
 use crate::model::SizeError;
 use crate::sys::relay::Relay;
 use crate::sys::signals;
-use crate::{Error, Format, LockKind, WorkerReport};
-use clap::ValueEnum;
-use clap::builder::TypedValueParser;
-use itertools::Itertools;
-
-use crate::cli::output::{self, Ending, bold, checked, counted, grouped};
+use crate::{Error, Format, LockKind};
 
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
-/// The most workers and registers that the table shows.
-const SHOWN: (usize, usize) = (8, 11);
+/// A run that is over sooner shows no progress bar.
+const BEFORE_PROGRESS: Duration = Duration::from_millis(600);
 
 /// Start n processes that protect a counter with an anonymous lock, then agree on names
 #[derive(clap::Args)]
@@ -69,7 +69,7 @@ pub struct Arguments {
     #[command(flatten)]
     shaking: ShakeFlags,
     /// random, identity, ring, or a file with a row for each worker [default: random]
-    #[arg(long, value_name = "HOW",  value_parser = clap::builder::OsStringValueParser::new().map(permutations))]
+    #[arg(long, value_name = "HOW")]
     permutations: Option<Permutations>,
     /// Reproduce the permutations of an earlier run
     #[arg(long, value_name = "S")]
@@ -117,15 +117,6 @@ enum Naming {
     None,
 }
 
-fn permutations(text: OsString) -> Permutations {
-    match text.to_str() {
-        Some("random") => Permutations::Random,
-        Some("identity") => Permutations::Identity,
-        Some("ring") => Permutations::Ring,
-        _ => Permutations::File(text.into()),
-    }
-}
-
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     time.filter(|time| !time.is_zero()).ok_or("give a number of seconds above 0, such as 10 or 0.5")
@@ -135,37 +126,16 @@ impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
         let plan = self.request(catalog)?.plan_or_advise(advise)?;
         plan.notes.iter().for_each(output::note);
-        let report = if let Some((program, arguments)) = self.program.split_first() {
-            let command = || {
-                let mut command = Command::new(program);
-                command.args(arguments);
-                if self.json {
-                    command.stdout(std::io::stderr());
-                }
-                command
-            };
-            // A signal that asks the launcher to end goes to the workers first, and then takes effect.
-            let mut relay = Relay::begin().map_err(Error::os("catch signals"))?;
-            let note = |text: &str| output::note(text);
-            let report = plan.run_program(command, self.timeout, Some(&mut relay), note);
-            drop(relay);
-            signals::end_if_caught();
-            report
-        } else {
-            let bar = output::progress("{wide_bar} {human_pos}/{human_len} sections, {eta} left");
-            bar.set_length(plan.sections(self.iterations)?);
-            plan.run(self.iterations, self.timeout.unwrap_or(DEFAULT_STALL), |sections| {
-                if bar.elapsed() > Duration::from_millis(300) {
-                    bar.set_position(sections);
-                }
-            })
+        let report = match self.program.split_first() {
+            Some((program, arguments)) => self.run_program(&plan, program, arguments),
+            None => self.run_built_in(&plan),
         };
         let report = report.inspect_err(|error| {
             if !matches!(error, Error::Invalid(_)) {
                 output::note(format!("this run had --seed {}", plan.seed));
             }
         })?;
-        output::print_result(self.json, &report, || describe(&report))?;
+        output::print_result(self.json, &report, || text::describe(&report))?;
         if report.as_printed && report.holds() {
             let naming = if report.naming.is_some() { ", also with --naming" } else { "" };
             output::note(format!(
@@ -174,6 +144,39 @@ impl Arguments {
             ));
         }
         Ok(Ending::of(report.holds()))
+    }
+
+    fn run_built_in(&self, plan: &Plan) -> Result<RunReport, Error> {
+        let bar = output::progress("{wide_bar} {human_pos}/{human_len} sections, {eta} left");
+        bar.set_length(plan.sections(self.iterations)?);
+        plan.run(self.iterations, self.timeout.unwrap_or(DEFAULT_STALL), |sections| {
+            if bar.elapsed() > BEFORE_PROGRESS {
+                bar.set_position(sections);
+            }
+        })
+    }
+
+    fn run_program(
+        &self,
+        plan: &Plan,
+        program: &OsString,
+        arguments: &[OsString],
+    ) -> Result<RunReport, Error> {
+        let command = || {
+            let mut command = Command::new(program);
+            command.args(arguments);
+            if self.json {
+                command.stdout(std::io::stderr());
+            }
+            command
+        };
+        // A signal that asks the launcher to end goes to the workers first, and then takes effect.
+        let mut relay = Relay::begin().map_err(Error::os("catch signals"))?;
+        let note = |text: &str| output::note(text);
+        let report = plan.run_program(command, self.timeout, Some(&mut relay), note);
+        drop(relay);
+        signals::end_if_caught();
+        report
     }
 
     fn request(&self, catalog: &Catalog) -> Result<Request, Error> {
@@ -257,120 +260,4 @@ fn advise(objector: Objector, refusal: SizeError) -> Error {
         Objector::Handshake => format!("{refusal}, or --naming none"),
         Objector::Election => format!("{refusal} (--naming-by order)"),
     })
-}
-
-fn describe(report: &RunReport) -> String {
-    let RunReport { n, m, seed, lock, .. } = *report;
-    let (processes, registers) = (
-        counted(n, "process", "processes"),
-        counted(m, "anonymous register", "anonymous registers"),
-    );
-    let printed = if report.as_printed { " as printed" } else { "" };
-    let means = match report.naming_by {
-        None | Some(NamingBy::Lock) => format!("lock {lock}{printed}"),
-        Some(way) => format!("naming by {way}"),
-    };
-    let mut text = bold(format!("{processes}, {registers}, {means}, seed {seed}"))
-        + "\n\n"
-        + &names(report)
-        + "\n";
-
-    if let (Some(counter), Some(expected)) = (report.counter, report.expected) {
-        let lost = if counter < expected {
-            format!(": {} updates were lost", grouped(expected - counter))
-        } else {
-            String::new()
-        };
-        text += &checked(
-            counter == expected,
-            format!("the counter reached {} of {}{lost}", grouped(counter), grouped(expected)),
-        );
-    } else {
-        text += &match report.workers.iter().map(|worker| worker.cut_off.len()).sum() {
-            0 => checked(true, "every worker ended well"),
-            count => {
-                let left = counted(count, "process", "processes");
-                format!("The workers ended, but left {left} that had to be killed.\n")
-            }
-        };
-    }
-    if let Some(overlaps) = report.overlaps {
-        let shaken = match report.shaken_sections {
-            0 => "none was shaken".to_owned(),
-            1 => "1 was shaken".to_owned(),
-            count => format!("{} were shaken", grouped(count)),
-        };
-        let what = format!("{} critical sections overlapped; {shaken}", grouped(overlaps));
-        text += &checked(overlaps == 0, what);
-    }
-    let naming_checks = [
-        (report.ranks_distinct, format!("the ranks are 1 to {n}, once each")),
-        (report.names_agree, "all workers call each register by the same name".into()),
-        (
-            report.values_survive,
-            match m < n {
-                true => "the value that each stored in the register of its rank, if there is one, survived".into(),
-                false => "the value that each stored in the register of its rank survived".into(),
-            },
-        ),
-    ];
-    text.extend(naming_checks.into_iter().filter_map(|(holds, what)| Some(checked(holds?, what))));
-
-    text.extend(
-        report
-            .invariants
-            .iter()
-            .map(|(name, holds)| checked(*holds, format!("{name}, at the end"))),
-    );
-
-    if let Some(nanos) = report.ns_per_section.filter(|_| !report.shake) {
-        text += &format!("\nAn unshaken section took {} on average.\n", output::duration(nanos));
-    }
-    if let Some(then) = &report.then {
-        let (after, name) = (grouped(then.worst_overtaken), then.lock);
-        let name = if name == "peterson" { "Peterson's lock" } else { name };
-        let times = match report.worst_overtaken {
-            Some(before) => format!("{} times under {lock}, and {after}", grouped(before)),
-            None => format!("{after} times"),
-        };
-        text += &format!("At worst, a waiting worker was overtaken {times} under {name}.\n");
-    }
-    text
-}
-
-/// The table of who calls which register what.
-fn names(report: &RunReport) -> String {
-    let (workers, registers) = (report.n.min(SHOWN.0), report.m.min(SHOWN.1));
-    let named = report.names_agree.is_some();
-    let position =
-        |list: &[usize], entry| list.iter().position(|&has| has == entry).map(|index| index + 1);
-    let row = |head: [String; 2], before: Vec<String>, after: Vec<String>| {
-        let after = std::iter::once("│".to_owned()).chain(after).filter(|_| named);
-        head.into_iter().chain(before).chain(after).collect_vec()
-    };
-    let worker_row = |(worker, number): (&WorkerReport, usize)| {
-        let local = |physical| position(&worker.permutation, physical);
-        let common = |physical| position(worker.map.as_ref()?, local(physical)?);
-        let text = |name: Option<usize>| name.map_or(String::new(), |name| name.to_string());
-        let rank = worker.rank.map_or(String::new(), |rank| format!("rank {rank}"));
-        row(
-            [format!("W{number}"), rank],
-            (1..=registers).map(local).map(text).collect(),
-            (1..=registers).map(common).map(text).collect(),
-        )
-    };
-    let physical = (1..=registers).map(|x| format!("R{x}")).collect_vec();
-    let heading = row(Default::default(), physical.clone(), physical);
-    let rows = std::iter::once(heading)
-        .chain(report.workers.iter().zip(1..=workers).map(worker_row))
-        .collect_vec();
-
-    let when = if named { ", before │ after de-anonymization" } else { "" };
-    let mut text =
-        format!("What each worker calls each register{when}:\n{}", output::table(&rows, 2));
-    if (workers, registers) != (report.n, report.m) {
-        text +=
-            &format!("  (the first {workers} workers and {registers} registers; --json has all)\n");
-    }
-    text
 }
