@@ -18,13 +18,13 @@ use crate::driver::workload::Passages;
 
 /// A worker's part in the main job.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Counting {
+pub(crate) struct CountJob {
     iterations: u64,
     /// The lock to pass through on the named memory.
     then: Option<String>,
 }
 
-impl Job for Counting {
+impl Job for CountJob {
     const NAME: &str = "count";
 
     fn work(&self, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
@@ -113,7 +113,7 @@ impl Plan {
         progress: impl FnMut(u64),
     ) -> Result<Supervisor, Error> {
         let then = self.request.then.as_ref().map(|then| then.name.into());
-        let job = Counting { iterations, then };
+        let job = CountJob { iterations, then };
         let mut supervisor = self.supervisor()?;
         self.spawn(&mut supervisor, self.size.n(), |_| job.command())?;
         supervisor.start(patience)?;

@@ -13,13 +13,13 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use super::status::Field;
-use super::supervisor::{Patience, Supervisor};
-
+use super::supervisor::{Member, Patience, Supervisor};
 use super::ticket::{Attachment, Settings, to_argument};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::check::spec::question::Question;
 use crate::check::spec::role::Move;
+use crate::check::trace::file::StoredStep;
 use crate::check::{Counterexample, Property, panics};
 use crate::driver::Stepper;
 use crate::model::Word;
@@ -34,13 +34,13 @@ const PANICKED: u64 = u64::MAX - 1;
 
 /// A worker's part.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Acting {
+pub(crate) struct ReplayJob {
     question: Question,
     process: usize,
     proposals: Vec<u32>,
 }
 
-impl Job for Acting {
+impl Job for ReplayJob {
     const NAME: &str = "replay";
 
     fn work(&self, mut attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
@@ -95,17 +95,7 @@ impl Counterexample {
     /// Makes the steps on real processes, comparing the segment and any output with the trace
     /// after each.
     pub(crate) fn reenact(&self, catalog: &Catalog) -> Result<Reenactment, Error> {
-        let (question, (permutations, proposals)) = (&self.question, self.setting());
-        let contract = catalog.find(&question.algorithm)?.ask(question)?.contract;
-        let mut supervisor =
-            Supervisor::new(question.size()?, Settings::default(), Some(&contract))?;
-        for (process, permutation) in permutations.iter().enumerate() {
-            let part =
-                Acting { question: question.clone(), process, proposals: proposals.to_vec() };
-            let mut command = part.command()?;
-            command.stdin(Stdio::piped());
-            supervisor.spawn(command, permutation.clone(), Some(process))?;
-        }
+        let mut supervisor = self.start_workers(catalog)?;
         let steps: Vec<_> = self.stored_steps().zip(1..).collect();
         let (lead_in, lap) = steps.split_at(self.loop_start().unwrap_or(steps.len()));
         let mut outcome = Reenactment {
@@ -115,40 +105,65 @@ impl Counterexample {
             difference: None,
         };
         for (step, number) in lead_in.iter().chain(lap.iter().cycle().take(LAPS * lap.len())) {
-            let member = &mut supervisor.members[step.process - 1];
-            let local = member.permutation.inverse();
-            let takes: Vec<_> =
-                step.takes.iter().map(|&physical| local.entries()[physical - 1] - 1).collect();
-            let prompt = Prompt { choice: step.choice, takes, turns: step.turns.unwrap_or(1) };
-            if let Some(input) = member.child.stdin() {
-                // A worker that cannot be written to has died, which the wait below reports.
-                let _ = writeln!(input, "{}", to_argument(&prompt));
-            }
+            prompt(&mut supervisor.members[step.process - 1], step);
             outcome.steps += 1;
             supervisor.watch(Patience::Stall(STALL), |supervisor| {
                 supervisor.total(Field::Steps) == outcome.steps as u64
             })?;
-            let (words, expected_output) = self.after(*number, step.process - 1);
-            let (found, expected) = (self.contents(&supervisor.words()), self.contents(words));
-            let output = supervisor.members[step.process - 1].status.get(Field::Output);
-            let should_panic = self.property() == Property::Assertion && *number == steps.len();
-            if should_panic != (output == PANICKED) {
-                outcome.difference =
-                    Some(format!("at step {number}, only one of the process and the trace panics"));
-                break;
-            }
-            if found != expected {
-                outcome.difference = Some(format!(
-                    "after step {number} the segment holds {found:?}, and the trace says {expected:?}"
-                ));
-                break;
-            }
-            if !should_panic && output != expected_output.map_or(NO_OUTPUT, Word::bits) {
-                outcome.difference =
-                    Some(format!("at step {number}, the process's output is not the trace's"));
+            outcome.difference = self.difference(&supervisor, *number, step.process - 1);
+            if outcome.difference.is_some() {
                 break;
             }
         }
         Ok(outcome)
+    }
+
+    fn start_workers(&self, catalog: &Catalog) -> Result<Supervisor, Error> {
+        let question = &self.question;
+        let (permutations, proposals) = self.setting();
+        let contract = catalog.find(&question.algorithm)?.ask(question)?.contract;
+        let mut supervisor =
+            Supervisor::new(question.size()?, Settings::default(), Some(&contract))?;
+        for (process, permutation) in permutations.iter().enumerate() {
+            let job =
+                ReplayJob { question: question.clone(), process, proposals: proposals.to_vec() };
+            let mut command = job.command()?;
+            command.stdin(Stdio::piped());
+            // As in the checker, process p has identity p.
+            supervisor.spawn(command, permutation.clone(), Some(process))?;
+        }
+        Ok(supervisor)
+    }
+
+    /// How the real run differs from the trace, once `mover` has made the step with this number.
+    fn difference(&self, supervisor: &Supervisor, number: usize, mover: usize) -> Option<String> {
+        let (expected_words, expected_output) = self.after(number, mover);
+        let expected = self.contents(expected_words);
+        let found = self.contents(&supervisor.words());
+        let output = supervisor.members[mover].status.get(Field::Output);
+        let should_panic = self.property() == Property::Assertion && number == self.steps();
+        if should_panic != (output == PANICKED) {
+            Some(format!("at step {number}, only one of the process and the trace panics"))
+        } else if found != expected {
+            Some(format!(
+                "after step {number} the segment holds {found:?}, and the trace says {expected:?}"
+            ))
+        } else if !should_panic && output != expected_output.map_or(NO_OUTPUT, Word::bits) {
+            Some(format!("at step {number}, the process's output is not the trace's"))
+        } else {
+            None
+        }
+    }
+}
+
+/// Tells a worker its next step, with the registers under its own names.
+fn prompt(member: &mut Member, step: &StoredStep) {
+    let local_names = member.permutation.inverse();
+    let takes = step.takes.iter().map(|&physical| local_names.entries()[physical - 1] - 1);
+    let prompt =
+        Prompt { choice: step.choice, takes: takes.collect(), turns: step.turns.unwrap_or(1) };
+    if let Some(input) = member.child.stdin() {
+        // A worker that cannot be written to has died, which the wait for its step reports.
+        let _ = writeln!(input, "{}", to_argument(&prompt));
     }
 }

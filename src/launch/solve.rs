@@ -21,13 +21,13 @@ const STALL: Duration = Duration::from_secs(10);
 
 /// A worker's part.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Solving {
+pub(crate) struct SolveJob {
     algorithm: String,
     input: u32,
     dies_after: Option<u64>,
 }
 
-impl Job for Solving {
+impl Job for SolveJob {
     const NAME: &str = "solve";
 
     fn work(&self, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
@@ -100,7 +100,7 @@ impl SolveRequest<'_> {
             }
             let is_doomed = order_of_death.entries()[worker] <= self.kill;
             let dies_after = is_doomed.then(|| rng.u64(1..2 * size.m() as u64));
-            let command = Solving { algorithm: entry.name.into(), input, dies_after }.command()?;
+            let command = SolveJob { algorithm: entry.name.into(), input, dies_after }.command()?;
             let identity = entry.contract.has_identities.then_some(identities[worker]);
             supervisor.spawn(command, permutation, identity)?.doomed = is_doomed;
         }

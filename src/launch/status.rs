@@ -16,7 +16,9 @@ use crate::sys::{Segment, SharedFlag};
 /// A word of the status.
 #[derive(Clone, Copy)]
 pub(crate) enum Field {
+    /// A [`Doing`] in the lowest bits, and the [`Flag`]s above.
     Doing,
+    /// Passages through the first lock, and through that on the named memory.
     Sections,
     ThenSections,
     /// How many of either kind were shaken.
@@ -24,14 +26,18 @@ pub(crate) enum Field {
     /// How many of its `Sections` lie between `Began` and `Ended`.
     TimedSections,
     Overlaps,
+    /// The most entries by others during one wait, at each of the two locks.
     Overtaken,
     ThenOvertaken,
+    /// These three are [stamps](WorkerStatus::stamp).
     Began,
     Ended,
     NamedAt,
     CpuNanos,
+    /// 0 until it has de-anonymized.
     Rank,
     Steps,
+    /// The bits of the word that it decided or returned.
     Output,
     /// Two words: the label of the line at which it last waited.
     WaitsAt,
@@ -39,6 +45,7 @@ pub(crate) enum Field {
 
 const FIELDS: usize = Field::WaitsAt as usize + 2;
 
+/// The stages of a worker's life, in their order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Doing {
     Starting,
@@ -62,6 +69,9 @@ pub(super) enum Flag {
     Finished = 64,
     OwnAlgorithm = 128,
 }
+
+/// The bits of [`Field::Doing`] that lie below the flags.
+const DOING_BITS: u64 = 0b111;
 
 const DOINGS: [(Doing, &str); 8] = [
     (Doing::Starting, "starting"),
@@ -89,11 +99,11 @@ impl WorkerStatus {
 
     pub(super) fn attach(file: &File, least_table_len: usize) -> Result<Self, Error> {
         let len = file.metadata().map_err(Error::os("examine the worker's status"))?.len() as usize;
-        let table_len = (len / 8).checked_sub(FIELDS).filter(|&len| len >= least_table_len);
-        Ok(Self {
-            table_len: table_len.ok_or(Error::NotAWorker)?,
-            segment: Arc::new(Segment::map(file, len)?),
-        })
+        let words = len / 8;
+        if words < FIELDS + least_table_len {
+            return Err(Error::NotAWorker);
+        }
+        Ok(Self { segment: Arc::new(Segment::map(file, len)?), table_len: words - FIELDS })
     }
 
     #[inline]
@@ -126,7 +136,7 @@ impl WorkerStatus {
 
     #[inline]
     pub(crate) fn begin(&self, doing: Doing) {
-        let flags = self.get(Field::Doing) & !(DOINGS.len() as u64 - 1);
+        let flags = self.get(Field::Doing) & !DOING_BITS;
         self.set(Field::Doing, flags | doing as u64);
     }
 
@@ -148,7 +158,7 @@ impl WorkerStatus {
     }
 
     fn doing_entry(&self) -> (Doing, &'static str) {
-        DOINGS[self.get(Field::Doing) as usize % DOINGS.len()]
+        DOINGS[(self.get(Field::Doing) & DOING_BITS) as usize]
     }
 
     pub(super) fn set_names(&self, rank: usize, map: &[usize]) {
@@ -165,6 +175,7 @@ impl WorkerStatus {
         (rank > 0).then(|| (rank, map.collect()))
     }
 
+    /// Keeps the first 16 bytes of its label.
     pub(super) fn set_waiting_line(&self, line: Line) {
         let mut label = [0u8; 16];
         label.iter_mut().zip(line.label.bytes()).for_each(|(slot, byte)| *slot = byte);
@@ -181,11 +192,11 @@ impl WorkerStatus {
         let label = String::from_utf8_lossy(&label);
         let (doing, words) = self.doing_entry();
         let sections = self.get(Field::Sections) + self.get(Field::ThenSections);
-        match label.trim_end_matches('\0') {
-            line if line.is_empty() || doing == Doing::Finished => {
-                format!("{words}, after {sections} sections")
-            }
-            line => format!("{words}, after {sections} sections; last waited at {line}"),
+        let line = label.trim_end_matches('\0');
+        if line.is_empty() || doing == Doing::Finished {
+            format!("{words}, after {sections} sections")
+        } else {
+            format!("{words}, after {sections} sections; last waited at {line}")
         }
     }
 

@@ -1,32 +1,31 @@
 //! The worker processes of one run, from their start to their certain end.
 
+mod diagnosis;
 mod ending;
 
 use std::fs::File;
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use itertools::Itertools;
 use nix::fcntl::OFlag;
 use nix::sys::signal::Signal;
 
 use super::run_segment::RunSegment;
 use super::status::{Doing, Field, Flag, WorkerStatus};
-use super::ticket::{Settings, Ticket};
+use super::ticket::{Settings, Ticket, VERSION};
 use crate::Error;
 use crate::check::spec::contract::Contract;
-use crate::model::{Content, Declaration, Identity, Layout, Permutation, Size, Word};
+use crate::model::{Content, Declaration, Layout, Permutation, Size, Word};
 use crate::sys::children::{Child, Keepers};
 use crate::sys::fork::privately;
 use crate::sys::signals;
 
+/// The time between two looks at the workers grows from the first to the longest.
+const FIRST_TICK: Duration = Duration::from_micros(200);
 const LONGEST_TICK: Duration = Duration::from_millis(25);
-/// How many workers, or registers, a message lists.
-const LISTED: usize = 64;
 
 /// When to give up on the workers.
 #[derive(Clone, Copy)]
@@ -38,6 +37,14 @@ pub(crate) enum Patience {
     Total(Duration),
 }
 
+/// What changes for as long as a run is getting on.
+#[derive(Default, PartialEq)]
+struct Progress {
+    totals: [u64; 4],
+    words: Vec<Word>,
+}
+
+/// One worker, as the launcher sees it.
 pub(crate) struct Member {
     pub(crate) child: Child,
     pub(crate) status: WorkerStatus,
@@ -56,8 +63,10 @@ pub(crate) struct Supervisor {
     file: File,
     size: Size,
     settings: Settings,
-    /// What its registers hold, and whether with stamps.
-    contents: (Layout, bool),
+    /// What the registers hold.
+    layout: Layout,
+    /// Whether their words carry the stamps that snapshots need.
+    has_stamps: bool,
     shared_variables: Option<Declaration>,
     /// Whether a change in a register shows that the run has not stalled.
     pub(super) writes_are_progress: bool,
@@ -91,9 +100,8 @@ impl Supervisor {
             members: Vec::new(),
             size,
             settings,
-            contents: contract.map_or((Word::LAYOUT, false), |contract| {
-                (contract.facts.layout, contract.has_snapshots)
-            }),
+            layout: contract.map_or(Word::LAYOUT, |contract| contract.facts.layout),
+            has_stamps: contract.is_some_and(|contract| contract.has_snapshots),
             shared_variables: contract.and_then(|contract| contract.facts.shared),
             writes_are_progress: false,
             table_len: size.m(),
@@ -117,14 +125,15 @@ impl Supervisor {
         nix::unistd::dup3(status_file, &mut self.status_slot, OFlag::O_CLOEXEC)
             .map_err(Error::os("pass on a worker's status"))?;
         let descriptors = [self.file.as_raw_fd(), self.status_slot.as_raw_fd()];
-        command.args(Ticket::arguments(
-            self.size.n(),
-            self.settings.clone(),
+        let ticket = Ticket {
+            version: VERSION,
+            n: self.size.n(),
+            settings: self.settings.clone(),
             identity,
             descriptors,
-            self.keepers.as_ref().map(Keepers::lifeline),
-            &permutation,
-        ));
+            lifeline: self.keepers.as_ref().map(Keepers::lifeline),
+        };
+        command.args(ticket.arguments(&permutation));
         let program = command.get_program().to_string_lossy().into_owned();
         let began = Instant::now();
         let child = match &self.keepers {
@@ -150,7 +159,8 @@ impl Supervisor {
         Ok(&mut self.members[index])
     }
 
-    /// Time for which the whole job was suspended is not the workers' fault.
+    /// Adds the time since `since` to the run's. A much longer time than any tick means that the
+    /// whole job was suspended, which is not the workers' fault.
     fn count_time(&mut self, since: Instant) {
         self.elapsed += since.elapsed().min(10 * LONGEST_TICK);
     }
@@ -189,12 +199,13 @@ impl Supervisor {
         })
     }
 
-    /// In physical order.
+    /// What the registers hold, in physical order.
     pub(crate) fn words(&self) -> Vec<Word> {
-        let word = if self.contents.1 { Word::unstamped } else { Word::from_bits };
+        let word = if self.has_stamps { Word::unstamped } else { Word::from_bits };
         self.shared.registers().iter().map(|register| word(register.load(SeqCst))).collect()
     }
 
+    /// The sum over all workers.
     pub(crate) fn total(&self, field: Field) -> u64 {
         self.members.iter().fold(0, |sum, member| sum.wrapping_add(member.status.get(field)))
     }
@@ -215,27 +226,39 @@ impl Supervisor {
         patience: Patience,
         mut enough: impl FnMut(&Self) -> bool,
     ) -> Result<(), Error> {
-        let (mut tick, mut last_progress, mut last_seen) =
-            (Duration::from_micros(200), self.elapsed, Default::default());
-        // Workers that a signal to the whole job has ended are no failure of their own.
-        while signals::caught().is_some() || !self.reap()? && !enough(self) {
+        let mut tick = FIRST_TICK;
+        let mut last_seen = Progress::default();
+        let mut last_change = self.elapsed;
+        loop {
+            // Workers that a signal to the whole job has ended are no failure of their own, so
+            // they are not reaped then. `may_go_on` reports the signal.
+            if signals::caught().is_none() && (self.reap()? || enough(self)) {
+                return Ok(());
+            }
             let began = Instant::now();
             self.may_go_on(patience)?;
-            let counts = [Field::Doing, Field::Sections, Field::ThenSections, Field::Steps]
-                .map(|field| self.total(field));
-            let seen = (counts, self.writes_are_progress.then(|| self.words()));
+            let seen = self.progress();
             if seen != last_seen {
-                (last_progress, last_seen) = (self.elapsed, seen);
+                last_seen = seen;
+                last_change = self.elapsed;
             } else if let Patience::Stall(limit) = patience
-                && self.elapsed - last_progress >= limit
+                && self.elapsed - last_change >= limit
             {
                 return Err(self.timed_out(&format!("no progress for {limit:?}")));
             }
             thread::sleep(tick);
             self.count_time(began);
+            // A short run should be seen to end soon, and a long one should cost few looks.
             tick = LONGEST_TICK.min(tick * 5 / 4);
         }
-        Ok(())
+    }
+
+    fn progress(&self) -> Progress {
+        let fields = [Field::Doing, Field::Sections, Field::ThenSections, Field::Steps];
+        Progress {
+            totals: fields.map(|field| self.total(field)),
+            words: if self.writes_are_progress { self.words() } else { Vec::new() },
+        }
     }
 
     /// Notes who has ended, and says whether all have.
@@ -243,73 +266,20 @@ impl Supervisor {
         for member in &mut self.members {
             member.child.poll().map_err(Error::os("wait for a worker"))?;
         }
-        let anyone = |doing| self.members.iter().any(|member| member.status.doing() == doing);
-        let someone_is_naming = anyone(Doing::Naming);
-        // The others fail because of a panic inside the lock, so that comes first.
-        let numbered = self.members.iter().zip(1..);
-        for (member, worker) in
-            numbered.sorted_by_key(|(member, _)| !member.status.has(Flag::Panicked))
-        {
-            if let Some(fate) = member.failure(someone_is_naming) {
-                return Err(Error::WorkerFailed { worker, pid: member.child.pid(), fate });
-            }
+        if let Some(failure) = self.failure() {
+            return Err(failure);
         }
-        let ended = self.members.iter().filter(|member| member.child.exit().is_some());
+        let has_ended = |member: &Member| member.child.exit().is_some();
+        // One that turns to its own algorithm waits until all have finished with the launcher's
+        // lock. A worker that has ended cannot say so itself.
         if self.members.iter().any(|member| member.status.has(Flag::OwnAlgorithm)) {
-            let uncounted = ended.clone().filter(|member| member.status.raise(Flag::Finished));
-            uncounted.for_each(|_| self.shared.count_finished());
-        }
-        Ok(ended.count() == self.members.len())
-    }
-
-    pub(super) fn timed_out(&self, headline: &str) -> Error {
-        let worker_of = |owner: Identity| {
-            let position =
-                self.members.iter().position(|member| member.identity == Some(owner.index()));
-            position.map_or("?".into(), |index| format!("W{}", index + 1))
-        };
-        let declared = self.shared_variables.filter(|all| all.admit(self.size).is_ok());
-        let declared = declared.map(|all| (all.elements)(self.size)).unwrap_or_default();
-        let words = self.words().into_iter().enumerate().map(|(x, word)| match declared.get(x) {
-            Some(variable) if word.is_lock_word() => {
-                format!("{}={}", variable.name, variable.text(word, &worker_of))
+            for member in &self.members {
+                if has_ended(member) && member.status.raise(Flag::Finished) {
+                    self.shared.count_finished();
+                }
             }
-            _ => self.contents.0.text(word, self.size, &worker_of),
-        });
-        let workers = self.members.iter().zip(1..).map(|(member, number)| {
-            format!("W{number} (pid {}): {}", member.child.pid(), member.status.whereabouts())
-        });
-        let (registers, workers) = (abridge(words, " "), abridge(workers, "\n  "));
-        Error::TimedOut(format!(
-            "{headline}; the workers were stopped\n  registers: {registers}\n  {workers}"
-        ))
-    }
-}
-
-impl Member {
-    fn failure(&self, someone_is_naming: bool) -> Option<String> {
-        if self.status.has(Flag::Panicked) {
-            return Some("panicked inside the lock, so the shared data may be torn".into());
         }
-        if someone_is_naming && self.status.has(Flag::OwnAlgorithm) {
-            return Some("turned to its own algorithm while another de-anonymizes".into());
-        }
-        let exit = self.child.exit()?;
-        let doing = if self.status.has(Flag::Busy) { Doing::Inside } else { self.status.doing() };
-        match (exit.signal().map(Signal::try_from), exit.code(), doing) {
-            (Some(Ok(Signal::SIGKILL)), ..) if self.doomed => None,
-            (Some(Ok(signal)), ..) => {
-                Some(format!("was killed by {signal} (signal {})", signal as i32))
-            }
-            (None, Some(0), Doing::Locking | Doing::Inside | Doing::Naming) => {
-                Some("exited while it was using the lock".into())
-            }
-            (None, Some(0), doing) if doing < Doing::Named && someone_is_naming => {
-                Some("exited without joining the de-anonymization, which needs all".into())
-            }
-            (None, Some(0), _) => None,
-            _ => Some(format!("failed with {exit}")),
-        }
+        Ok(self.members.iter().all(has_ended))
     }
 }
 
@@ -318,13 +288,4 @@ impl Drop for Supervisor {
         // All at once, before each is waited for.
         self.members.iter_mut().for_each(|member| member.child.kill());
     }
-}
-
-fn abridge(items: impl Iterator<Item = String>, separator: &str) -> String {
-    let mut items = items.collect_vec();
-    if items.len() > LISTED {
-        let more = items.split_off(LISTED).len();
-        items.push(format!("… and {more} more"));
-    }
-    items.join(separator)
 }

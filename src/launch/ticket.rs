@@ -18,8 +18,9 @@ use crate::sys::{descriptors, signals};
 
 const TICKET: &str = "--anonmem-ticket=";
 const PERMUTATION: &str = "--anonmem-permutation=";
-/// A worker may have been built against another release than its launcher.
-const VERSION: u64 = 2;
+/// A worker may have been built against another release than its launcher. Raise this with any
+/// change to the ticket, the run's segment, a worker's status, or the steps of a shipped algorithm.
+pub(super) const VERSION: u64 = 2;
 
 /// How the workers of a run come by their ranks and names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -55,32 +56,57 @@ pub(crate) struct Settings {
     pub(crate) shake: Extent,
 }
 
+/// It admits one process to a run, once.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Ticket {
-    version: u64,
-    n: usize,
+    pub(super) version: u64,
+    pub(super) n: usize,
     #[serde(flatten)]
-    settings: Settings,
-    identity: Option<usize>,
-    descriptors: [RawFd; 2],
+    pub(super) settings: Settings,
+    pub(super) identity: Option<usize>,
+    /// Those of the run's segment and of the worker's status.
+    pub(super) descriptors: [RawFd; 2],
     /// A pipe whose only writer is this worker's keeper. Built-in workers have none.
-    lifeline: Option<RawFd>,
+    pub(super) lifeline: Option<RawFd>,
 }
 
 impl Ticket {
-    /// The descriptors are those of the segment and the status.
-    pub(super) fn arguments(
-        n: usize,
-        settings: Settings,
-        identity: Option<usize>,
-        descriptors: [RawFd; 2],
-        lifeline: Option<RawFd>,
-        permutation: &Permutation,
-    ) -> [String; 2] {
-        let ticket =
-            to_argument(&Self { version: VERSION, n, settings, identity, descriptors, lifeline });
-        [format!("{TICKET}{ticket}"), format!("{PERMUTATION}{permutation}")]
+    /// The two arguments that the launcher adds to a worker's own.
+    pub(super) fn arguments(&self, permutation: &Permutation) -> [String; 2] {
+        [format!("{TICKET}{}", to_argument(self)), format!("{PERMUTATION}{permutation}")]
     }
+
+    /// Takes those two out of `arguments` again.
+    fn take(arguments: &mut Vec<OsString>) -> Result<(Self, Permutation), Error> {
+        let json = take_argument(arguments, TICKET).ok_or(Error::NotAWorker)?;
+        let entries = take_argument(arguments, PERMUTATION).ok_or(Error::NotAWorker)?;
+
+        // The version is read first, since the rest of another version may not parse.
+        let json: serde_json::Value = serde_json::from_str(&json).map_err(|_| Error::NotAWorker)?;
+        if let Some(version) = json["version"].as_u64()
+            && version != VERSION
+        {
+            return Err(Error::Invalid(format!(
+                "the launcher's ticket has version {version}, and this worker knows version \
+                 {VERSION}; build both with the same release of anonmem"
+            )));
+        }
+        let ticket: Self = serde_json::from_value(json).map_err(|_| Error::NotAWorker)?;
+        if ticket.identity.is_some_and(|identity| identity >= Size::MAX_N) {
+            return Err(Error::NotAWorker);
+        }
+        // No permutation has a 0, so what is not a number is refused with the rest.
+        let entries = entries.split(',').map(|entry| entry.parse().unwrap_or(0));
+        Ok((ticket, Permutation::new(entries).map_err(|_| Error::NotAWorker)?))
+    }
+}
+
+/// Removes the last argument that begins with `prefix`, and gives the rest of it.
+fn take_argument(arguments: &mut Vec<OsString>, prefix: &str) -> Option<String> {
+    let has_prefix =
+        |argument: &OsString| argument.as_encoded_bytes().starts_with(prefix.as_bytes());
+    let argument = arguments.remove(arguments.iter().rposition(has_prefix)?);
+    Some(argument.to_str()?[prefix.len()..].to_owned())
 }
 
 pub(crate) fn to_argument(value: &impl Serialize) -> String {
@@ -100,44 +126,22 @@ pub(crate) struct Attachment {
 impl Attachment {
     /// Takes the launcher's two arguments out of `arguments`.
     pub(crate) fn take(arguments: &mut Vec<OsString>, data_len: usize) -> Result<Self, Error> {
-        let mut take = |prefix: &str| {
-            let at = arguments
-                .iter()
-                .rposition(|argument| argument.as_encoded_bytes().starts_with(prefix.as_bytes()))?;
-            Some(arguments.remove(at).to_str()?[prefix.len()..].to_owned())
-        };
-        let (ticket, permutation) = take(TICKET).zip(take(PERMUTATION)).ok_or(Error::NotAWorker)?;
-        let ticket: serde_json::Value =
-            serde_json::from_str(&ticket).map_err(|_| Error::NotAWorker)?;
-        if let Some(version) = ticket["version"].as_u64().filter(|&version| version != VERSION) {
-            return Err(Error::Invalid(format!(
-                "the launcher's ticket has version {version}, and this worker knows version \
-                 {VERSION}; build both with the same release of anonmem"
-            )));
-        }
-        let ticket: Ticket = serde_json::from_value(ticket).map_err(|_| Error::NotAWorker)?;
-        let entries = permutation.split(',').map(|entry| entry.parse().unwrap_or(0));
-        let permutation = Permutation::new(entries).map_err(|_| Error::NotAWorker)?;
+        let (ticket, permutation) = Ticket::take(arguments)?;
         let size = Size::new(ticket.n, permutation.entries().len())?;
-        if ticket.identity >= Some(Size::MAX_N) {
-            return Err(Error::NotAWorker);
-        }
 
-        let closed = || {
-            Error::Invalid(
-                "the launcher's descriptors are not open here: this process's parent has attached \
-                 already, or a wrapper closed them (Python's subprocess needs close_fds=False)"
-                    .into(),
-            )
+        let inherit = |fd| descriptors::inherit(fd).map_err(|_| descriptors_are_closed());
+        // A number that was closed may since have been given to some other file.
+        let unless_reused = |error| match error {
+            Error::NotAWorker => descriptors_are_closed(),
+            other => other,
         };
-        let or_closed = |error| if matches!(error, Error::NotAWorker) { closed() } else { error };
-        let inherit = |fd| descriptors::inherit(fd).map_err(|_| closed());
         let [segment, status] = ticket.descriptors.map(inherit);
-        let shared = RunSegment::attach(&segment?, size, data_len).map_err(or_closed)?;
-        let status = WorkerStatus::attach(&status?, size.m()).map_err(or_closed)?;
+        let shared = RunSegment::attach(&segment?, size, data_len).map_err(unless_reused)?;
+        let status = WorkerStatus::attach(&status?, size.m()).map_err(unless_reused)?;
         let lifeline = ticket.lifeline.map(inherit).transpose()?;
+        // The programs that this worker starts are no part of the run.
         for fd in ticket.descriptors.into_iter().chain(ticket.lifeline) {
-            descriptors::pass_on(fd, false).map_err(|_| closed())?;
+            descriptors::pass_on(fd, false).map_err(|_| descriptors_are_closed())?;
         }
         if !status.raise(Flag::Attached) {
             return Err(Error::Invalid(
@@ -157,6 +161,15 @@ impl Attachment {
     }
 }
 
+fn descriptors_are_closed() -> Error {
+    Error::Invalid(
+        "the launcher's descriptors are not open here: this process's parent has attached already, \
+         or a wrapper closed them (Python's subprocess needs close_fds=False)"
+            .into(),
+    )
+}
+
+/// Has this process killed when its launcher ends, however that happens.
 fn tie_to_launcher(lifeline: Option<File>) -> Result<(), Error> {
     let is_pipe = |file: &File| file.metadata().is_ok_and(|file| file.file_type().is_fifo());
     match lifeline.filter(is_pipe).map(signals::die_with_writer_of) {

@@ -51,6 +51,7 @@ impl<L: Lock> Machine for Counted<L> {
     }
 
     fn facts(&self) -> Facts {
+        // A rescuer would begin with a count of 0, and could wipe out the check-ins so far.
         Facts { rescues: false, ..self.lock.facts() }
     }
 
@@ -83,6 +84,7 @@ impl<L: Lock> Lock for Counted<L> {
         memory: &mut impl Memory<L::Model>,
         notes: &mut impl Notes,
     ) -> Status {
+        // A local copy can stay in a CPU register, where a field behind `self` cannot.
         let mut count = self.count;
         let status =
             self.lock.lock_in_loops(&mut CountingMemory { memory, count: &mut count }, notes);
@@ -111,6 +113,7 @@ struct CountingMemory<'a, M> {
 }
 
 impl<M> CountingMemory<'_, M> {
+    /// Takes the counter off a word that was read, and keeps it if it is higher than mine.
     #[inline(always)]
     fn absorb(&mut self, word: Word) -> Word {
         let (word, count) = word.split_count();
@@ -162,6 +165,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
     where
         P: HasSwap,
     {
+        // The new word must not lower the counter that it replaces, which I may not have seen yet.
         let mine = *self.count;
         let outcome = self.memory.update(x, likely.with_count(mine), |found| {
             let (found, count) = found.split_count();

@@ -1,4 +1,10 @@
-//! De-anonymization: check-in gives ranks, and a handshake then gives names.
+//! De-anonymization over a lock, and what runs on top of it (NETYS).
+//!
+//! 1. `check_in`: each process takes the lock once more and raises a counter, which gives its rank.
+//! 2. `handshake`: the last to check in leads, and all learn its names for the registers.
+//! 3. `on_names` and `carrier`: any algorithm for ordinary memory then runs on the named registers.
+//!
+//! The ways that need no lock are listings like any other: `algorithms::{roll_call, gossip}`.
 
 #![forbid(unsafe_code)]
 

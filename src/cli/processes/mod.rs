@@ -24,10 +24,10 @@ use crate::Error;
 use crate::bench::Contest;
 use crate::catalog::Catalog;
 use crate::check::Counterexample;
-use crate::launch::count::Counting;
+use crate::launch::count::CountJob;
 use crate::launch::job::{Job, WORKER};
-use crate::launch::replay::Acting;
-use crate::launch::solve::Solving;
+use crate::launch::replay::ReplayJob;
+use crate::launch::solve::SolveJob;
 use crate::launch::ticket::Attachment;
 
 /// `replay --processes`.
@@ -63,9 +63,9 @@ fn work(mut arguments: Vec<OsString>, catalog: &Catalog) -> Result<(), Error> {
     let attachment = Attachment::take(&mut arguments, 0)?;
     let [name, json] = &arguments[..] else { return Err(Error::NotAWorker) };
     let work = match name.to_str() {
-        Some(Counting::NAME) => Counting::work_from,
-        Some(Solving::NAME) => Solving::work_from,
-        Some(Acting::NAME) => Acting::work_from,
+        Some(CountJob::NAME) => CountJob::work_from,
+        Some(SolveJob::NAME) => SolveJob::work_from,
+        Some(ReplayJob::NAME) => ReplayJob::work_from,
         Some(Contest::NAME) => Contest::work_from,
         _ => return Err(Error::NotAWorker),
     };

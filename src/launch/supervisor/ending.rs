@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use itertools::Itertools;
 use nix::sys::signal::Signal;
 
-use super::{LONGEST_TICK, Patience, Supervisor, abridge};
+use super::diagnosis::abridge;
+use super::{LONGEST_TICK, Patience, Supervisor};
 use crate::sys::processes::{Process, Processes};
 use crate::sys::relay::{Arrival, Relay};
 use crate::sys::signals;
@@ -27,14 +28,10 @@ impl Supervisor {
         patience: Patience,
         mut relay: Option<&mut Relay>,
     ) -> Option<String> {
-        let within_time_out = |supervisor: &Self, grace: Duration| match patience {
-            Patience::Total(limit) => grace.min(limit.saturating_sub(supervisor.elapsed)),
-            _ => grace,
-        };
         let grace = if signals::caught().is_some() {
             AFTER_SIGNAL
         } else if ended_well {
-            within_time_out(self, AFTER_SUCCESS)
+            self.within_time_out(AFTER_SUCCESS, patience)
         } else {
             self.members.iter_mut().for_each(|member| member.child.stop_program());
             AFTER_FAILURE
@@ -44,26 +41,38 @@ impl Supervisor {
         }
 
         let mut processes = Processes::list().unwrap_or_default();
-        let (mut left, mut sentences) = (Vec::<Process>::new(), Vec::new());
+        let mut left = Vec::<Process>::new();
+        let mut sentences = Vec::new();
         for (member, number) in self.members.iter_mut().zip(1..) {
             let living = member.child.living(&mut processes);
             member.cut_off = living.iter().map(Process::to_string).collect();
+            // Something is left that cannot be listed, as when there is no /proc.
             if living.is_empty() && !member.child.is_gone() && !member.child.sees_all() {
                 sentences.push(format!("something that worker {number} started still ran"));
-                member.cut_off.extend(member.child.adopts().then(|| "unknown".into()));
+                if member.child.adopts() {
+                    member.cut_off.push("unknown".into());
+                }
             }
             left.extend(living);
         }
+        // After a good run, what is left gets the chance to end cleanly before it is killed.
         if ended_well && signals::caught().is_none() && !left.is_empty() {
             left.iter().for_each(|process| process.signal(Signal::SIGTERM));
-            self.await_descendants(within_time_out(self, AFTER_SIGNAL), relay);
+            self.await_descendants(self.within_time_out(AFTER_SIGNAL, patience), relay);
         }
         if !left.is_empty() {
-            let names = abridge(left.iter().map(Process::to_string), ", ");
+            let names = abridge(left.iter().map(Process::to_string).collect(), ", ");
             sentences
                 .insert(0, format!("still running when the run was over, and so killed: {names}"));
         }
-        (!sentences.is_empty()).then(|| abridge(sentences.into_iter(), "; "))
+        (!sentences.is_empty()).then(|| abridge(sentences, "; "))
+    }
+
+    fn within_time_out(&self, grace: Duration, patience: Patience) -> Duration {
+        match patience {
+            Patience::Total(limit) => grace.min(limit.saturating_sub(self.elapsed)),
+            _ => grace,
+        }
     }
 
     /// Says whether all have ended in time. A signal that comes meanwhile sets the time anew.
@@ -84,6 +93,7 @@ impl Supervisor {
         true
     }
 
+    /// Sends the signal to each process that its sender has not reached already.
     fn pass_on(&mut self, Arrival { signal, reached_our_group }: Arrival) {
         let mut processes = Processes::list().unwrap_or_default();
         let living = self.members.iter_mut().flat_map(|member| member.child.living(&mut processes));
