@@ -1,7 +1,7 @@
 //! Sorts an `impl` block into operations, helpers and ordinary items.
 
-use proc_macro2::{Span, TokenStream};
-use quote::format_ident;
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::{format_ident, quote};
 use syn::parse::Parser;
 use syn::{
     Error, FnArg, Ident, ImplItem, ImplItemFn, ItemFn, ItemImpl, Pat, Result, Type, parse_quote,
@@ -9,7 +9,7 @@ use syn::{
 
 use crate::operation::Operation;
 use crate::places::Place;
-use crate::syntax::generated_at;
+use crate::syntax::{flattened, generated_at, has_index};
 use crate::textbook::Declaration;
 
 pub struct Listing {
@@ -49,6 +49,14 @@ impl Listing {
             _ => None,
         });
         plain.chain(&self.methods).find(|method| method.sig.ident == *name)
+    }
+
+    /// Whether it may index a snapshot. Types are not known yet, so any index counts.
+    pub fn may_index_snapshots(&self) -> bool {
+        let Self { methods, ordinary, .. } = self;
+        let tokens = quote!(#(#methods)* #(#ordinary)*);
+        let is_snapshot = |token: &TokenTree| token.to_string() == "snapshot";
+        flattened(tokens.clone()).iter().any(is_snapshot) && has_index(tokens)
     }
 
     pub fn operations(&self) -> Vec<(Operation, &ImplItemFn)> {

@@ -1,6 +1,6 @@
 //! Small questions about Rust syntax.
 
-use proc_macro2::{Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
 use syn::{
@@ -195,6 +195,21 @@ pub fn flattened(tokens: TokenStream) -> Vec<TokenTree> {
         other => vec![other],
     };
     tokens.into_iter().flat_map(inside).collect()
+}
+
+/// Whether square brackets follow a name or a bracket anywhere, even in a macro's arguments.
+pub fn has_index(tokens: TokenStream) -> bool {
+    let mut follows_operand = false;
+    for token in tokens {
+        if let TokenTree::Group(group) = &token {
+            let is_index = follows_operand && group.delimiter() == Delimiter::Bracket;
+            if is_index || has_index(group.stream()) {
+                return true;
+            }
+        }
+        follows_operand = matches!(token, TokenTree::Ident(_) | TokenTree::Group(_));
+    }
+    false
 }
 
 /// A name of ours, placed at the author's words, which no name of the author's can mean or hide.

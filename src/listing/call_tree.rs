@@ -13,6 +13,7 @@ pub struct CallTree {
     callees: Vec<TypeId>,
     /// The kinds of record that they keep in registers.
     records: Vec<TypeId>,
+    indexes_snapshots: bool,
 }
 
 impl CallTree {
@@ -32,6 +33,11 @@ impl CallTree {
         }
     }
 
+    /// Notes that one listing is given each register's word in its snapshots.
+    pub fn add_indexed_snapshots(&mut self) {
+        self.indexes_snapshots = true;
+    }
+
     /// Adds a callee, and all that it calls.
     pub fn add_callee<S: Subroutine + 'static>(&mut self, _: Inferred<S>) {
         if !self.callees.contains(&TypeId::of::<S>()) {
@@ -45,6 +51,7 @@ impl CallTree {
         if self.records.len() > 1 {
             facts.layout = facts.layout.among_other_records();
         }
+        facts.indexes_snapshots = self.indexes_snapshots;
         facts
     }
 }

@@ -44,6 +44,7 @@
 
 mod by_register;
 mod call_tree;
+mod census;
 mod classical;
 mod imagined;
 mod inferred;
@@ -54,9 +55,10 @@ mod subroutine;
 pub use anonmem_macros::{Record, Value, algorithm};
 
 pub use self::by_register::ByRegister;
+pub use self::census::Census;
 #[doc(hidden)]
 pub use self::classical::Counter;
-pub use self::process::{Census, Process};
+pub use self::process::Process;
 pub use self::sets::{Identities, Numbers, Tally};
 pub use crate::model::exported::{Content, Record, Registers, Value};
 #[doc(no_inline)]

@@ -2,7 +2,8 @@
 
 use std::marker::PhantomData;
 
-use super::{ByRegister, Identities};
+use super::census::words_of;
+use super::{ByRegister, Census, Identities};
 use crate::model::{
     Content, HasIdentity, HasIndex, HasOrder, HasSnapshot, HasSwap, Identity, Line, Memory, Model,
     Notes, Register, Registers, Size, Snapshot, Status, Unvisited, Word,
@@ -14,20 +15,6 @@ pub struct Process<'a, P, W, M, N> {
     pub(super) memory: &'a mut M,
     pub(super) notes: &'a mut N,
     types: PhantomData<(P, W)>,
-}
-
-/// Who owned what at one instant.
-#[derive(Clone, Debug, super::Value)]
-#[non_exhaustive]
-pub struct Census {
-    /// The registers that held ⊥.
-    pub empty: Registers,
-    /// The registers that held my identity.
-    pub mine: Registers,
-    /// How many other identities were present.
-    pub rivals: usize,
-    /// The most registers that any one of those held.
-    pub best_rival: usize,
 }
 
 impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
@@ -185,9 +172,10 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         self.notes.choose(set.left())
     }
 
-    /// If the memory did not stand still, says whether I may own a register.
+    /// If the memory did not stand still, says whether I may own a register. The census has each
+    /// register's word only if it `is_indexed`.
     #[inline(always)]
-    pub fn try_snapshot(&mut self) -> Result<Census, bool>
+    pub fn try_snapshot(&mut self, is_indexed: bool) -> Result<Census, bool>
     where
         P: HasSnapshot,
     {
@@ -197,6 +185,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
                 mine: self.notes.selected(view.mine, view.owned),
                 rivals: view.rivals,
                 best_rival: view.best_rival,
+                words: is_indexed.then(|| words_of(view.words)),
             }),
             Snapshot::Unsettled { present } => Err(present),
         }

@@ -31,6 +31,8 @@ pub struct Facts {
     pub(crate) as_printed: bool,
     pub(crate) gives_up: bool,
     pub(crate) rescues: bool,
+    /// Its snapshots tell it each register's word, and not only a census.
+    pub(crate) indexes_snapshots: bool,
     pub(crate) layout: Layout,
     /// Its named variables, if it has them in place of bare registers.
     pub(crate) shared: Option<Declaration>,
@@ -39,7 +41,15 @@ pub struct Facts {
 impl Facts {
     pub fn of_listing<W: Content>(gives_up: bool, rescues: bool) -> Self {
         let layout = W::LAYOUT;
-        Self { aborts: false, as_printed: false, gives_up, rescues, layout, shared: None }
+        Self {
+            aborts: false,
+            as_printed: false,
+            gives_up,
+            rescues,
+            indexes_snapshots: false,
+            layout,
+            shared: None,
+        }
     }
 
     pub fn aborting(self, aborts: bool) -> Self {

@@ -325,3 +325,39 @@ fn an_assumption_among_operands_keeps_its_place() {
     let check = Entry::task("assumes", AssumesFirst).check(Size::new(1, 1).unwrap());
     assert_eq!(check.unwrap().run().unwrap().violated(), None);
 }
+
+/// Says whether it saw a register pass from one rival to another.
+#[algorithm]
+struct Indexes {
+    #[parameter]
+    forbids_it: bool,
+}
+
+#[algorithm(model = Snapshots, termination = ObstructionFree)]
+impl Indexes {
+    fn run(&mut self, p: Process) -> bool {
+        for x in p.registers() {
+            p.write(x, p.id());
+        }
+        let view = p.snapshot();
+        for x in p.registers() {
+            assert!((view[x] == p.id()) == view.mine.contains(x) && view[x] != EMPTY);
+        }
+        // A census cannot tell whether a rival is the same as before.
+        let x = p.pick(&p.registers());
+        let later = p.snapshot();
+        let is_new_rival = view[x] != p.id() && later[x] != p.id() && later[x] != view[x];
+        assert!(!(self.forbids_it && is_new_rival));
+        is_new_rival
+    }
+}
+
+#[test]
+fn a_snapshot_can_be_indexed_and_tells_rivals_apart() {
+    let entry = |strict| Entry::task("indexes", Indexes::new(strict));
+    assert_eq!(fault_of(entry(false), 3, 2), None);
+    assert_eq!(fault_of(entry(true), 2, 2), None);
+    assert_eq!(fault_of(entry(true), 3, 1), Some(Property::Assertion));
+    let registers = [0; 3].map(AtomicU64::new);
+    assert!(!solve(Indexes::new(true), &registers, 2, 1));
+}

@@ -125,6 +125,8 @@ impl Emitter<'_> {
                 callees.extend(self.inference.add_callee(*frame));
             }
         }
+        let snapshots =
+            self.listing.may_index_snapshots().then(|| quote!(__tree.add_indexed_snapshots();));
         // Only the copy of the methods tells the callees' types, and it needs a `self`.
         let (method, call) = if callees.is_empty() {
             (quote!(), quote!())
@@ -141,6 +143,7 @@ impl Emitter<'_> {
 
                 fn __describe(__tree: &mut __anonmem::CallTree) {
                     __tree.add_content::<#content>();
+                    #snapshots
                     #call
                 }
             }

@@ -85,6 +85,7 @@ impl Lowering<'_> {
         if is_one_of(method, COMPOUNDS) && !call.args.is_empty() {
             self.refuse(Error::new_spanned(&call.args, format!("`{method}` takes no argument")));
         }
+        let is_indexed = method == "snapshot" && self.listing.may_index_snapshots();
         let [census, view, x] = ["__census", "__view", "__x"].map(|name| hygienic(name, span));
         match method.to_string().as_str() {
             "wait" | "queue" => {
@@ -92,7 +93,7 @@ impl Lowering<'_> {
                 Ok(self.unit(span))
             }
             "snapshot" => Err(parse_quote_spanned!(span=> loop {
-                match #p.try_snapshot() {
+                match #p.try_snapshot(#is_indexed) {
                     ::core::result::Result::Ok(#census) => break #census,
                     ::core::result::Result::Err(true) => #p.wait(),
                     ::core::result::Result::Err(false) => #p.queue(),

@@ -91,7 +91,7 @@ pub(in crate::check) struct SimulatedMemory<'a> {
     read: &'a mut dyn FnMut(usize) -> Word,
     /// A snapshot is to fail.
     unsettles: bool,
-    /// What a snapshot lends out: the bits of the empty registers, those of mine, and a word.
+    /// What a snapshot lends out: the bits of the empty registers, those of mine, and the words.
     lent: Vec<u64>,
 }
 
@@ -160,11 +160,12 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         self.record(Access::Snapshot, None);
         let (m, me) = (self.size.m(), self.me);
         let len = m.div_ceil(64);
-        self.lent = vec![0; 2 * len + 1];
+        self.lent = vec![0; 2 * len + m];
         let (empty, rest) = self.lent.split_at_mut(len);
-        let (mine, counter) = rest.split_at_mut(len);
+        let (mine, all) = rest.split_at_mut(len);
         let words = (0..m).map(|x| {
             let word = (self.read)(x);
+            all[x] = word.bits();
             empty[x / 64] |= u64::from(word.is_empty()) << (x % 64);
             mine[x / 64] |= u64::from(word.owner() == Some(me)) << (x % 64);
             word
@@ -175,8 +176,8 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         if self.unsettles {
             return Snapshot::Unsettled { present: count(mine) > 0 };
         }
-        // The search remembers steps by the census, so the machine must learn nothing more.
-        counter[0] = Word::EMPTY.with_count(census.count).bits();
+        // The search remembers steps by the census unless the listing indexes its snapshots. Only
+        // then does the machine learn more from the words than their greatest check-in counter.
         Snapshot::Settled(View {
             holes: count(empty),
             owned: count(mine),
@@ -184,7 +185,7 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
             best_rival: census.best_rival,
             empty: Selection(empty),
             mine: Selection(mine),
-            words: counter,
+            words: all,
         })
     }
 }

@@ -140,6 +140,8 @@ pub(super) struct Memo {
     pub(super) effects: Vec<Effect>,
     pub(super) trials: Vec<Trial>,
     pub(super) last_view: Option<Surveyed>,
+    /// A number for each view that has been shown to an algorithm which indexes its snapshots.
+    pub(super) views: HashMap<[u16; MAX_M], u64>,
 }
 
 impl Memo {

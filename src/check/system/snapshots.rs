@@ -6,7 +6,7 @@ use super::local::Spot;
 use super::state::{MAX_M, MAX_N};
 use crate::check::simulation::{Census, Survey};
 
-/// An answer that no register gives. Below it are the bits of a census.
+/// An answer that no register gives. Below it are the bits of a census, or the number of a view.
 const SNAPSHOT: u64 = 1 << 63;
 
 /// What snapshots tell of one view. All processes in a state ask about the same.
@@ -23,6 +23,10 @@ impl System<'_> {
     /// All that a snapshot would tell, as one number.
     #[inline]
     pub(super) fn census(&mut self, local: Spot, view: &[u16; MAX_M]) -> u64 {
+        if self.spec.contract.facts.indexes_snapshots {
+            let next = self.memo.views.len() as u64;
+            return SNAPSHOT | *self.memo.views.entry(*view).or_insert(next);
+        }
         let me = usize::from(self.memo.met(local).local.process);
         let Surveyed { survey, empty, owned, counts, .. } = match &self.memo.last_view {
             Some(last) if are_equal(&last.view, view) => last,
