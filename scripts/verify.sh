@@ -57,11 +57,11 @@ table() {
     for lock in rmw ladder anchor baton consensus; do rows holds "$lock --memory tso" 2,3; done
     for lock in "rw --memory tso" "pair --memory "{regular,tso} "peterson --memory "{regular,safe,tso}; do rows exclusion "$lock" 2,3; done
     for task in set-agreement rw-consensus; do
-        rows holds "$task --memory regular" 2,3
+        rows obstruction-freedom "$task --memory regular" 2,3
         rows agreement "$task --memory tso" 2,3
     done
     for task in snapshot renaming; do
-        rows holds "$task --memory regular" 2,2
+        rows wait-freedom "$task --memory regular" 2,2
         rows predicate "$task --memory tso" 2,2
     done
     rows termination "election --memory regular" 2,1

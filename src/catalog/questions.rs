@@ -6,7 +6,7 @@ use crate::check::Check;
 use crate::check::panics::guarded;
 use crate::check::spec::contract::{Contract, Goal};
 use crate::check::spec::question::Question;
-use crate::model::{Facts, Size, SizeError};
+use crate::model::{Size, SizeError};
 
 const NAMING: &str = "Each process takes the lock once and adds 1 to a counter, shown as +1. The last is the leader: it \
     writes its own name for each register into that register, and the others learn the names by reading.";
@@ -45,7 +45,7 @@ impl Entry {
             check.idea = sequel.idea;
             return Ok(check);
         }
-        let facts = Facts { as_printed: question.as_printed, ..form.facts() };
+        let facts = form.facts();
         let machines = form.machines(size, question.naming.then_some(question.as_printed));
         let mut check =
             Check::of(machines, Contract { facts, ..self.contract.clone() }, question.clone());

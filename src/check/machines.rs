@@ -1,7 +1,7 @@
 //! A scenario with its types erased, so that the checker is the same code for every algorithm.
 
 use std::any::Any;
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
@@ -39,6 +39,9 @@ pub(crate) trait Actor {
     fn state(&self) -> &dyn Any;
 
     fn is_same(&self, other: &dyn Actor) -> bool;
+
+    /// A hash of its state, which is the same in every search.
+    fn fingerprint(&self) -> u64;
 
     fn boxed(&self) -> Box<dyn Actor>;
 }
@@ -93,6 +96,10 @@ impl<S: Scenario> Actor for Acting<S> {
 
     fn is_same(&self, other: &dyn Actor) -> bool {
         other.state().downcast_ref() == Some(&self.1)
+    }
+
+    fn fingerprint(&self) -> u64 {
+        BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.1)
     }
 
     fn boxed(&self) -> Box<dyn Actor> {

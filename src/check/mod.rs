@@ -16,7 +16,7 @@
 //! # Ok::<(), anonmem::Error>(())
 //! ```
 //!
-//! `docs/checker.md` says what is checked and why the reductions are sound.
+//! `docs/checker.md` says what is checked, and `docs/search.md` why the reductions are sound.
 
 #![forbid(unsafe_code)]
 
@@ -34,7 +34,7 @@ pub(crate) mod trace;
 
 mod world;
 
-pub use self::outcome::{Outcome, Verdict};
+pub use self::outcome::{Outcome, Reason, Verdict};
 pub use self::setup::Check;
 pub use self::spec::property::Property;
 pub use self::system::memory::MemoryModel;

@@ -3,10 +3,28 @@
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 
 use crate::model::SizeError;
 
 thread_local!(static EXPECTED: Cell<bool> = const { Cell::new(false) });
+
+/// Whether the program is built with `panic = "abort"`, so that no panic can be caught.
+static ABORTS: AtomicBool = AtomicBool::new(false);
+const NEEDS_UNWINDING: &str = "this program is built with `panic = \"abort\"`, so the checker \
+    cannot go on from there, or show the run. Build it with `panic = \"unwind\"`";
+
+pub(crate) fn expect_aborts() {
+    ABORTS.store(true, SeqCst);
+}
+
+/// Unwinds out of a step that is not to go on, to [`catch`].
+pub(super) fn leave_step(reason: &str) -> ! {
+    // Only a true panic reaches the hook, which must say why the program ends.
+    assert!(!ABORTS.load(SeqCst), "{reason}");
+    panic::resume_unwind(Box::new(()))
+}
 
 /// Gives the panic's message. Any other panic still goes to the hook that was there before.
 #[inline]
@@ -18,6 +36,9 @@ pub(crate) fn catch<T>(job: impl FnOnce() -> T) -> Result<T, String> {
             panic::set_hook(Box::new(move |info| {
                 if !EXPECTED.get() {
                     usual(info);
+                } else if ABORTS.load(SeqCst) {
+                    eprintln!("error: the algorithm {info}\n{NEEDS_UNWINDING}");
+                    std::process::exit(2);
                 }
             }));
         });

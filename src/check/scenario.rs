@@ -50,7 +50,11 @@ impl<L: Lock> Locker<L> {
         if self.phase == Phase::Idle {
             self.lock.lock(host.notes());
             self.phase = Phase::Entering;
-        } else if self.phase == Phase::Inside || choice == Move::GiveUp {
+            if choice == Move::GiveUp && !host.may_give_up_at_once() {
+                return false;
+            }
+        }
+        if self.phase == Phase::Inside || choice == Move::GiveUp {
             self.lock.unlock(host.notes());
             self.phase = Phase::Leaving;
         }
@@ -222,6 +226,7 @@ pub(crate) struct Deciding<A>(pub(crate) PhantomData<A>);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Decider<A> {
+    Unstarted(u32),
     Running(A),
     Decided(Option<u32>),
 }
@@ -230,10 +235,13 @@ impl<A: Agreement + 'static> Scenario for Deciding<A> {
     type Actor = Decider<A>;
 
     fn actor(&self, process: usize, proposals: &[u32]) -> Decider<A> {
-        Decider::Running(A::propose(proposals[process]))
+        Decider::Unstarted(proposals[process])
     }
 
     fn act(&self, actor: &mut Decider<A>, _: Move, host: &mut impl Host) -> Acted<bool> {
+        if let Decider::Unstarted(value) = *actor {
+            *actor = Decider::Running(A::propose(value));
+        }
         let Decider::Running(machine) = actor else { return Err(HAS_ENDED) };
         machine.prepare(host.notes());
         if host.step(machine) != Status::Done {
@@ -246,6 +254,12 @@ impl<A: Agreement + 'static> Scenario for Deciding<A> {
 
     fn role(actor: &Decider<A>) -> Role {
         match *actor {
+            Decider::Unstarted(value) => Role {
+                phase: Phase::Running,
+                is_unstarted: true,
+                input: Some(value),
+                ..Role::default()
+            },
             Decider::Running(_) => Role { phase: Phase::Running, ..Role::default() },
             Decider::Decided(decision) => {
                 Role { phase: Phase::Decided, decision, ..Role::default() }
@@ -312,13 +326,11 @@ impl<T: Task + 'static> Scenario for Solving<T> {
     }
 
     fn role(actor: &Self::Actor) -> Role {
-        let (phase, input) = match *actor {
-            Solver::Running { input, has_begun, .. } => {
-                (Phase::Running, has_begun.then_some(input))
-            }
-            Solver::Finished { input, .. } => (Phase::Decided, Some(input)),
+        let (phase, input, is_unstarted) = match *actor {
+            Solver::Running { input, has_begun, .. } => (Phase::Running, input, !has_begun),
+            Solver::Finished { input, .. } => (Phase::Decided, input, false),
         };
-        Role { phase, input, ..Role::default() }
+        Role { phase, input: Some(input), is_unstarted, ..Role::default() }
     }
 
     fn output(&self, actor: &Self::Actor, notes: Option<&mut impl Notes>) -> Option<Word> {
@@ -332,3 +344,6 @@ impl<T: Task + 'static> Scenario for Solving<T> {
         machine.variables(notes)
     }
 }
+
+#[cfg(test)]
+mod tests;

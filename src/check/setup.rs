@@ -162,7 +162,8 @@ impl Check {
         self
     }
 
-    /// Lets each process make at most this many passages, which bounds a lock's counters.
+    /// Lets each process make at most this many passages, which bounds a lock's counters. Nobody can
+    /// then be passed for ever, so the verdict says nothing of starvation.
     pub fn passages(mut self, passages: u16) -> Self {
         self.question.passages = Some(passages);
         self
@@ -230,6 +231,9 @@ impl Check {
             seed: self.seed,
             idea: self.idea,
         };
+        if let Some(outcome) = inquiry.fault_at_the_start(&mode)? {
+            return Ok(outcome);
+        }
         match self.random_runs {
             Some(runs) => inquiry.at_random(&mode, runs, &mut go_on),
             None => inquiry.exhaustively(mode, &mut go_on),
@@ -252,6 +256,9 @@ impl Check {
 
     pub(super) fn validate(&self) -> Result<(Spec, Inputs, Mode), Error> {
         let ((spec, inputs), Question { n, m, .. }) = (self.spec()?, &self.question);
+        if let Some(refusal) = spec.why_unanswerable() {
+            return Err(Error::Invalid(refusal));
+        }
         let orders = match &self.orders {
             Some(Orders::Given(rows))
                 if rows.len() != *n || rows.iter().any(|row| row.entries().len() != *m) =>

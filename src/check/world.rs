@@ -7,6 +7,7 @@ use super::machines::Machines;
 use super::simulation::{
     Access, Chooser, Labels, Log, Order, Player, Report, SimulatedNotes, Trouble,
 };
+use super::spec::contract::Entrant;
 use super::spec::property::{Breach, Property};
 use super::spec::role::{Move, Phase, Role};
 use super::spec::{Aftermath, Event, Sought, Spec};
@@ -80,19 +81,10 @@ impl Deed {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 struct Process {
     player: Player,
     labels: Labels,
-}
-
-impl PartialEq for Process {
-    fn eq(&self, other: &Self) -> bool {
-        let actors = self.player.actor.as_ref().zip(other.player.actor.as_ref());
-        self.player.role == other.player.role
-            && actors.is_none_or(|(mine, theirs)| mine.is_same(&**theirs))
-            && self.labels == other.labels
-    }
 }
 
 /// Picks the index of one of the words that memory may give, or none to refuse the step.
@@ -139,21 +131,38 @@ impl<'a> World<'a> {
     }
 
     pub(super) fn moves(&self, process: usize) -> impl Iterator<Item = Move> + use<> {
-        let may_unsettle = self.spec.may_unsettle(&self.roles, process);
-        let Buffer { writes, is_fenced, .. } = &self.buffers[process];
-        let (is_free, drains) = (!is_fenced, !writes.is_empty());
-        let own =
-            self.spec.moves(self.roles[process], may_unsettle).iter().filter(move |_| is_free);
-        own.chain(drains.then_some(Move::Drain))
+        let role = self.roles[process];
+        let own = if self.buffers[process].is_fenced {
+            self.spec.moves_while_fenced(role)
+        } else {
+            self.spec.moves(role, self.spec.may_unsettle(&self.roles, process))
+        };
+        own.iter().chain(self.can_drain(process).then_some(Move::Drain))
+    }
+
+    fn can_drain(&self, process: usize) -> bool {
+        !self.buffers[process].writes.is_empty() && self.roles[process].drains()
     }
 
     /// Whether a fair run must move the process, or else its buffer.
     pub(super) fn is_owed(&self, process: usize, drain: bool) -> bool {
         let sought = self.start.sought;
-        match drain {
-            true => !self.buffers[process].writes.is_empty() && sought != Sought::SilentWait,
-            false => !self.spec.may_rest(self.roles[process], sought),
+        if drain {
+            self.can_drain(process) && sought.needs_fairness()
+        } else {
+            !self.spec.may_rest(process, self.roles[process], sought)
         }
+    }
+
+    /// The invariant that is false before any step, if any. Nobody may have moved yet.
+    pub(super) fn judge_start(&self) -> Option<Breach> {
+        self.spec.judge_words(&self.words)
+    }
+
+    /// How the predicate that is false saw the processes, as `finisher` returned.
+    pub(super) fn failing_sight(&self, finisher: usize) -> Option<Vec<Entrant>> {
+        let mut sights = Spec::sights(&self.roles, finisher, &mut &*self);
+        sights.find(|sight| self.spec.judge_entrants(sight).is_some())
     }
 
     /// Whether a cycle through this state is fair, given which processes and buffers move in it.
@@ -190,7 +199,9 @@ impl<'a> World<'a> {
             if self.buffers[process].holds_ending { role.before_ending() } else { role };
         let is_silent = step.choice == Move::Drain || deed.report.status == Some(Status::Working);
         let Deed { wrote, ended, .. } = deed;
-        let event = Event { roles: &self.roles, mover: process, was, is_silent, wrote, ended };
+        let is_snapshot = deed.report.access == Some(Access::Snapshot);
+        let event =
+            Event { roles: &self.roles, mover: process, was, is_silent, is_snapshot, wrote, ended };
         (deed.stalls, deed.breach) =
             (spec.stalls(&event, self.start.sought), spec.judge(&event, &mut &*self));
         Some(deed)
@@ -214,7 +225,7 @@ impl<'a> World<'a> {
     fn act(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<Deed> {
         let (process, memory) = (step.process, self.spec.memory());
         let may_fail = memory != MemoryModel::Atomic
-            || step.choice == Move::Unsettled
+            || matches!(step.choice, Move::Unsettled | Move::GiveUp)
             || step.answer.is_some();
         let before = may_fail.then(|| self.processes[process].clone());
         let mut mover = std::mem::replace(&mut self.processes[process], Process::vacant());
@@ -267,7 +278,7 @@ impl<'a> World<'a> {
         let notes =
             SimulatedNotes::new((self.spec.size, process), &mut mover.labels, choices, &log);
         let report = mover.player.play(self.spec, step.choice, notes, &mut read);
-        if is_refused || step.choice == Move::Unsettled && report.access != Some(Access::Snapshot) {
+        if is_refused || report.is_impossible {
             return None;
         }
         let breach = report.trouble.clone().map(|trouble| match trouble {

@@ -9,6 +9,9 @@ use super::{
     Identity, Packer, Record, Renumbering, Scale, Shown, Size, SizeError, Value, Widths, Word,
 };
 
+/// A type of at most this many bits has its values listed, for a register that is only safe.
+const SMALL_BITS: u32 = 4;
+
 /// What a register can hold: a [`Word`], or a [`Record`].
 pub trait Content: Value + Copy + Send + Sync + 'static {
     #[doc(hidden)]
@@ -113,6 +116,24 @@ impl Layout {
         Err(SizeError::unsuitable(format!(
             "at n = {n} this algorithm's record needs {bits} bits{parts}, and a register has room for {RECORD_BITS}; {cure}"
         )))
+    }
+
+    /// Every word that a small record can be, with ⊥ first.
+    ///
+    /// A type with identities has none: which of its bit patterns name a process depends on the run.
+    pub(crate) fn domain(self, size: Size) -> Option<Vec<Word>> {
+        let bits = (self.bits)(Scale::of(size, self.bits));
+        if self.show.is_none() || bits > SMALL_BITS {
+            return None;
+        }
+        // To unpack and pack again turns a pattern that is no value into one that is.
+        let same = Renumbering(std::array::from_fn(|process| process as u8));
+        let patterns = (0..1 << bits).map(|fields| Word::from_record(fields, false, false));
+        let words = patterns.map(|pattern| (self.renumber)(same, pattern, size));
+        let words = words.sorted_by_key(|word| word.bits()).dedup().collect_vec();
+        let has_identity =
+            |word: &Word| word.first_identity().is_some() || word.has_other_identities();
+        (!words.iter().any(has_identity)).then_some(words)
     }
 
     pub(crate) fn type_name(self) -> &'static str {

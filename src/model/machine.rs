@@ -28,7 +28,6 @@ pub enum Status {
 pub struct Facts {
     /// Its crate is built with `panic = "abort"`, so the checker cannot catch its panics.
     pub(crate) aborts: bool,
-    pub(crate) as_printed: bool,
     pub(crate) gives_up: bool,
     pub(crate) rescues: bool,
     /// Its snapshots tell it each register's word, and not only a census.
@@ -41,15 +40,7 @@ pub struct Facts {
 impl Facts {
     pub fn of_listing<W: Content>(gives_up: bool, rescues: bool) -> Self {
         let layout = W::LAYOUT;
-        Self {
-            aborts: false,
-            as_printed: false,
-            gives_up,
-            rescues,
-            indexes_snapshots: false,
-            layout,
-            shared: None,
-        }
+        Self { aborts: false, gives_up, rescues, indexes_snapshots: false, layout, shared: None }
     }
 
     pub fn aborting(self, aborts: bool) -> Self {
@@ -180,6 +171,12 @@ pub(crate) trait Host {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status;
 
     fn notes(&mut self) -> &mut impl Notes;
+
+    /// Whether the lock, which has just begun to enter, has come to a wait before its first access.
+    /// A real process only replays steps that the checker has found possible.
+    fn may_give_up_at_once(&self) -> bool {
+        true
+    }
 
     /// Wipes the notes, as a death does.
     fn forget(&mut self);

@@ -8,10 +8,7 @@ use std::fmt::{self, Write};
 
 use itertools::Itertools;
 
-use super::{Content, Identity, Record, Scale, Shown, Size, SizeError, Word};
-
-/// A type of at most this many bits has its values listed, for a register that is only safe.
-const SMALL_BITS: u32 = 4;
+use super::{Content, Identity, Record, Shown, Size, SizeError, Word};
 
 /// One declared name: a `T`, or an array of them with `DEPTH` indices. Its functions take n.
 #[derive(Clone, Copy)]
@@ -75,15 +72,10 @@ impl<T: Record + 'static, const DEPTH: usize> Shared<T, DEPTH> {
         })
     }
 
-    /// A type with identities has none: which of its bit patterns name a process depends on the run.
     fn domain(self, size: Size) -> Option<Vec<Word>> {
-        let bits = Some(T::bits(Scale::of(size, T::bits))).filter(|&bits| bits <= SMALL_BITS)?;
-        let values = (0..1 << bits).map(|fields| Word::from_record(fields, false, false));
-        let words = values.map(|word| self.encode(T::from_word(word, size), size));
-        let words = words.map(Word::bits).sorted().dedup().map(Word::from_bits).collect_vec();
-        let has_identity =
-            |word: &Word| word.first_identity().is_some() || word.has_other_identities();
-        (!words.iter().any(has_identity)).then_some(words)
+        let values = T::LAYOUT.domain(size)?.into_iter().map(|word| T::from_word(word, size));
+        let words = values.map(|value| self.encode(value, size));
+        Some(words.sorted_by_key(|word| word.bits()).collect())
     }
 }
 

@@ -1,7 +1,5 @@
 //! Listings that break what a reduction would like to assume. None may get a wrong `holds`.
 
-use std::hash::{BuildHasher, RandomState};
-
 use anonmem::check::Property;
 use anonmem::listing::*;
 use anonmem::{Entry, Results};
@@ -10,12 +8,15 @@ use crate::support::{of_entry, of_lock, violated_either_way};
 
 /// After a lost swap it tosses a coin, and on heads walks in.
 #[algorithm]
-struct Toss;
+struct Toss {
+    #[parameter]
+    odds: u32,
+}
 
 #[algorithm(model = ReadModifyWrite)]
 impl Toss {
     fn lock(&mut self, p: Process) {
-        while !p.swap(p.local(1), EMPTY, p.id()) && RandomState::new().hash_one(0) & 1 == 0 {
+        while !p.swap(p.local(1), EMPTY, p.id()) && fastrand::u32(..self.odds) != 0 {
             p.queue();
         }
     }
@@ -27,8 +28,9 @@ impl Toss {
 
 #[test]
 fn a_lock_that_tosses_a_coin_never_holds() {
-    for _ in 0..200 {
-        match of_lock(Toss::default(), 2, 1).run() {
+    fastrand::seed(0);
+    for (odds, _) in itertools::iproduct!([2, 1000], 0..20) {
+        match of_lock(Toss::new(odds), 2, 1).run() {
             Ok(outcome) => assert_eq!(outcome.violated(), Some(Property::Exclusion)),
             Err(error) => assert!(error.to_string().contains("a coin"), "{error}"),
         }
@@ -225,4 +227,73 @@ fn a_loop_of_futile_reads_is_a_deadlock_with_every_read_in_it() {
             (Property::Progress, m)
         );
     }
+}
+
+/// Its unlock reads a register that it holds, and relies on what that is.
+#[algorithm]
+struct Relying {
+    #[parameter]
+    has_left: bool,
+}
+
+#[algorithm(model = ReadModifyWrite, register = u32)]
+impl Relying {
+    fn lock(&mut self, p: Process) {
+        p.wait_until(|| p.swap(p.pick(&p.registers()), 0, 12));
+    }
+
+    fn unlock(&mut self, p: Process) {
+        if self.has_left {
+            p.write(p.pick(&p.registers()), 0);
+        }
+        for x in p.registers() {
+            let word: u32 = p.read(x);
+            if word == 0 {
+                #[line("nobody is in")]
+                must_be_possible(self.has_left);
+            } else {
+                #[line("somebody is in")]
+                must_be_possible(true);
+            }
+        }
+        if !self.has_left {
+            p.write(p.pick(&p.registers()), 0);
+        }
+    }
+}
+
+/// Stands for code that would loop for ever, or overflow the stack, on a word that it never meets.
+fn must_be_possible(is_possible: bool) {
+    if !is_possible {
+        std::process::abort();
+    }
+}
+
+#[test]
+fn no_step_is_tried_on_a_word_that_it_cannot_meet_and_futile_reads_count_as_run() {
+    for (has_left, unreached) in [(false, true), (true, false)] {
+        let outcome = of_lock(Relying::new(has_left), 2, 1).run().unwrap();
+        let is_listed = |label| outcome.unreached.iter().any(|line| line.label == label);
+        assert!(outcome.holds() && !is_listed("somebody is in"));
+        assert_eq!(is_listed("nobody is in"), unreached);
+    }
+}
+
+/// Goes through the registers twice, and expects one order.
+#[algorithm]
+struct Twice;
+
+#[algorithm(model = ReadWrite, termination = WaitFree)]
+impl Twice {
+    fn run(&mut self, p: Process) -> bool {
+        let first = p.registers().find(|x| p.read(x) == EMPTY);
+        assert!(first == p.registers().find(|x| p.read(x) == EMPTY));
+        true
+    }
+}
+
+#[test]
+fn a_fault_that_needs_a_changing_order_is_none() {
+    let entry = Entry::task("twice", Twice::default());
+    assert_eq!(violated_either_way(|| of_entry(&entry, 2, 2)), None);
 }

@@ -192,14 +192,8 @@ impl First {
 }
 
 #[test]
-fn a_fault_that_no_real_run_has_is_said_to_be_one() {
-    let unreal = fault(check(First::default(), 1, 2));
-    assert!(
-        unreal.fixed_permutations().is_none()
-            && unreal.to_string().contains("No run that does has this fault")
-    );
-    assert!(unreal.to_trace().contains(r#""order":"any""#));
-    assert!(check(First::default(), 1, 2).each_permutation().run().unwrap().holds());
+fn a_fault_that_no_real_run_has_is_not_reported() {
+    assert!(check(First::default(), 1, 2).run().unwrap().holds());
 }
 
 #[test]

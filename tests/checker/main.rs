@@ -1,14 +1,18 @@
 //! Listings and the checker. Apart from the tests that fork, which a search's memory would slow.
 
 mod assumptions;
+mod bounds;
 mod composing;
+mod edges;
 mod limits;
 mod listings;
 mod lowering;
 mod memories;
 mod notation;
 mod ordered;
+mod properties;
 mod questions;
+mod real_driver;
 mod reductions;
 mod starvation_free;
 mod support;

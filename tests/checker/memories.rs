@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use anonmem::check::MemoryModel::{self, Atomic, Regular, Safe, Tso};
+use anonmem::check::Reason;
 use anonmem::listing::*;
 use anonmem::{Entry, Results};
 
@@ -106,10 +107,34 @@ impl Burst {
 }
 
 #[test]
-fn a_verdict_says_whether_a_buffer_was_ever_too_short() {
+fn a_buffer_that_was_ever_too_short_leaves_the_verdict_incomplete() {
     let entry = Entry::task("burst", Burst::default());
-    for (writes, is_met) in [(4, false), (5, true)] {
+    for (writes, reason) in [(4, None), (5, Some(Reason::BufferBound))] {
         let outcome = of_entry(&entry, 1, 1).memory(Tso).values([writes]).run().unwrap();
-        assert_eq!((outcome.holds(), outcome.met_buffer_bound), (true, is_met));
+        assert_eq!((outcome.holds(), outcome.why_incomplete()), (reason.is_none(), reason));
     }
+}
+
+/// Writes `false` over `false`, while the other reads.
+#[algorithm]
+struct Rewrite;
+
+#[algorithm(model = IndexedReadWrite, register = bool, termination = WaitFree)]
+impl Rewrite {
+    fn run(&mut self, p: Process) -> bool {
+        if p.index() == 0 {
+            p.write(p.local(1), false);
+        } else {
+            assert!(!p.read(p.local(1)));
+        }
+        true
+    }
+}
+
+#[test]
+fn a_bare_safe_register_can_give_any_value_of_its_type() {
+    let entry = Entry::task("rewrite", Rewrite::default());
+    assert_eq!(violated(of_entry(&entry, 2, 1).memory(Regular)), None);
+    let fault = crate::support::fault(of_entry(&entry, 2, 1).memory(Safe));
+    assert_eq!(fault.property(), anonmem::check::Property::Assertion);
 }

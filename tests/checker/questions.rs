@@ -1,6 +1,7 @@
 //! That a check asks all that it says, and blames the algorithm for nothing else.
 
 use anonmem::check::Property::{self, Exclusion, Progress, Starvation};
+use anonmem::check::{Outcome, Reason};
 use anonmem::listing::*;
 use anonmem::{Entry, Results};
 
@@ -95,7 +96,8 @@ fn inputs_begin_at_0_are_scattered_and_keep_to_their_limit() {
         Entry::agreement::<ZeroIsEmpty>("zero", |_| 1),
     );
     assert_eq!(violated(of_entry(&one, 2, 1)), Some(Property::Validity));
-    assert_eq!(violated(of_entry(&one, 2, 1).values([1, 7])), None);
+    assert_eq!(violated(of_entry(&one, 2, 1).values([1, 7])), Some(Property::Validity));
+    assert_eq!(violated(of_entry(&one, 2, 1).values([1, 1])), None);
     assert_eq!(violated(of_entry(&zero, 2, 1)), Some(Property::Agreement));
     assert_eq!(violated(of_entry(&zero, 2, 1).values([3, 7])), None);
 
@@ -214,9 +216,10 @@ impl Counting {
 #[test]
 fn a_cut_invents_no_stall_and_lines_that_never_ran_are_named() {
     let [two, three] = [2, 3].map(|n| of_lock(Counting::default(), n, 1).run().unwrap());
-    assert!(two.holds() && two.was_cut && three.holds() && three.unreached.is_empty());
+    assert_eq!([&two, &three].map(Outcome::why_incomplete), [Some(Reason::Cut); 2]);
+    assert!(three.unreached.is_empty());
     assert_eq!(two.unreached.iter().map(|line| line.label).collect::<Vec<_>>(), ["crowded"]);
-    assert!(!of_lock(Counting::default(), 2, 1).passages(2).run().unwrap().was_cut);
+    assert!(of_lock(Counting::default(), 2, 1).passages(2).run().unwrap().holds());
     assert!(of_lock(Counting::default(), 2, 1).random(200).run().unwrap().violated().is_none());
 }
 

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-use anonmem::check::{Check, MemoryModel, Property};
+use anonmem::check::{Check, MemoryModel, Property, Reason};
 use anonmem::listing::*;
 use anonmem::{Entry, Results};
 use fastrand::Rng;
@@ -17,7 +17,6 @@ use crate::support::of_entry;
 const CASES: u64 = 150;
 /// A case with more is left out.
 const MAX_STATES: usize = 40_000;
-const TOOK_PART: &str = "took part";
 const INSTRUCTIONS: u8 = 13;
 /// With only these, no read that was futile once can matter again, unless the last is among them.
 const ABOUT_MY_OWN: [u8; 6] = [1, 6, 6, 7, 9, 5];
@@ -175,7 +174,9 @@ struct Findings {
 
 fn findings(check: Check, sights: &Sights) -> Option<Findings> {
     let outcome = check.threads(1).max_states(MAX_STATES).run().unwrap();
-    let (holds, sights) = (outcome.holds(), std::mem::take(&mut *sights.lock().unwrap()));
+    // Both searches have the same bound on store buffers.
+    let holds = outcome.holds() || outcome.why_incomplete() == Some(Reason::BufferBound);
+    let sights = std::mem::take(&mut *sights.lock().unwrap());
     (holds || outcome.violated().is_some()).then(|| Findings {
         holds,
         sights: if holds { sights } else { BTreeSet::new() },
@@ -196,12 +197,9 @@ fn compare<K: Ord + std::fmt::Debug>(
             false => rng.u8(..INSTRUCTIONS),
         });
         let (kind, check) = case(&mut rng, program, &sights);
-        let mut reduced = findings(check(), &sights)?;
+        let reduced = findings(check(), &sights)?;
         let context = format!("seed {seed}: {program:?}, {kind:?}, {:?}", check());
         let plain = findings(check().without_reductions(), &sights)?;
-        // A process that has only postponed its first read counts as taking part. That is a sight
-        // more, and a fault there would be searched for again, with every read.
-        reduced.sights.retain(|sight| plain.sights.contains(sight) || !sight.ends_with(TOOK_PART));
         assert_eq!(reduced, plain, "{context}");
         assert!(
             !reduced.holds || check().random(10).run().unwrap().violated().is_none(),
@@ -259,7 +257,7 @@ fn on_random_tasks() {
                 .map(|(me, _, it)| (it.results, it.rival.map(|rival| rival == me)));
             let (shapes, count) =
                 (format!("{:?}", shapes.sorted().collect_vec()), all.inputs().count());
-            outputs.lock().unwrap().extend([format!("{shapes}; {count} {TOOK_PART}"), shapes]);
+            outputs.lock().unwrap().extend([format!("{shapes}; {count} took part"), shapes]);
             true
         };
         let entry = Entry::task("random", RandomTask { program, ..RandomTask::default() })

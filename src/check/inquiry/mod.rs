@@ -1,12 +1,12 @@
 //! Seeing a question through: the search, what runs beside it, and what becomes of a fault.
 //!
 //! A search that meets something that a reduction cannot cope with begins again without that
-//! reduction. Only a search that has come to its end says `holds`.
+//! reduction. Only a search that has come to its end, and has met no bound or cut, says `holds`.
 
 mod polish;
 mod probes;
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use fastrand::Rng;
 
@@ -14,20 +14,27 @@ use self::probes::{Found, Probes};
 use super::machines::Machines;
 use super::search::random::Random;
 use super::search::{Course, GoOn, Limits, Search, search};
-use super::spec::Spec;
 use super::spec::inputs::Inputs;
 use super::spec::property::Breach;
-use super::system::{Findings, Halt, Mode, Orders, Setting, System, UNREPEATABLE};
+use super::spec::{Sought, Spec};
+use super::system::{
+    Findings, Halt, IdleVisits, Mode, Orders, Reductions, Setting, System, UNREPEATABLE,
+};
 use super::trace::concrete::realize;
 use super::trace::confirm::Lead;
 use super::trace::counterexample::{Counterexample, Fixity};
-use super::{Outcome, Verdict};
+use super::world::{Run, Start, World};
+use super::{Outcome, Reason, Verdict};
 use crate::Error;
+use crate::model::Permutation;
 
 /// How often the domains of safe registers may grow, each time by words that the last growth led to.
 const MAX_WIDENINGS: usize = 8;
 const EVER_WIDER: &str = "a safe register can give whatever is ever written there, and here that leads \
     to ever more words, however few the passages; bound what is written with `p.assume(…)`";
+
+/// A rehearsal takes about 10 ms.
+const STATES_FOR_A_REHEARSAL: usize = 10_000;
 
 #[derive(Clone, Copy)]
 pub(super) struct Inquiry<'a> {
@@ -45,15 +52,66 @@ struct Plan<'a> {
     tuples: Vec<Vec<u32>>,
     course: Course,
     limits: Limits,
+    /// Whether the verdict will rest on it, so that its steps need an audit.
+    decides: bool,
 }
 
 impl<'a> Inquiry<'a> {
-    pub(super) fn exhaustively(self, first: Mode, go_on: GoOn<'_>) -> Result<Outcome, Error> {
-        let (mut mode, mut probes) = (first.clone(), Probes::new(self, &first));
+    /// The outcome, if an invariant is false before anybody moves.
+    pub(super) fn fault_at_the_start(self, mode: &Mode) -> Result<Option<Outcome>, Error> {
+        let size = self.spec.size;
+        let start = Start {
+            inputs: self.inputs.random(size.n(), &mut Rng::with_seed(self.seed)),
+            permutations: Some(match &mode.orders {
+                Orders::Given(rows) => rows.clone(),
+                _ => Permutation::all_alike(size),
+            }),
+            sought: Sought::Stall { watched: None },
+            domains: mode.domains.clone(),
+        };
+        let Some(breach) = World::new(self.spec, self.machines, &start).judge_start() else {
+            return Ok(None);
+        };
+        let lead = Lead { run: Run { start, steps: Vec::new(), loop_start: None }, breach };
+        self.outcome(mode, Ok(Some((lead, Fixity::Fixed)))).map(Some)
+    }
+
+    pub(super) fn exhaustively(self, mut first: Mode, go_on: GoOn<'_>) -> Result<Outcome, Error> {
+        if first.drops_marks {
+            first.idle_visits = Arc::new(self.rehearse(&first));
+        }
+        let outcome = self.under(&first, go_on)?;
+        let fixity = match &outcome.verdict {
+            Verdict::Violated(fault) => fault.fixity,
+            _ => return Ok(outcome),
+        };
+        if !matches!(fixity, Fixity::NotFound | Fixity::Impossible) {
+            return Ok(outcome);
+        }
+        // The fault needs an order that changes from loop to loop, which no real process has.
+        let exact = self.under(&first.with_orders(self.spec, Orders::Each), go_on)?;
+        let is_answered = exact.is_exhausted() || exact.violated().is_some();
+        Ok(if is_answered || fixity == Fixity::Impossible { exact } else { outcome })
+    }
+
+    /// The idle visits of a short search that takes no read for futile.
+    fn rehearse(&self, mode: &Mode) -> IdleVisits {
+        let mode = mode.rehearsal();
+        let limits = Limits { states: Some(STATES_FOR_A_REHEARSAL), threads: 1, ..self.limits };
+        let findings = Mutex::default();
+        // Whatever it finds or cannot cope with, the search itself will meet too.
+        self.carry_out(&self.plan(&mode, limits), &findings, &mut |_| true);
+        findings.into_inner().unwrap_or_else(PoisonError::into_inner).idle_visits
+    }
+
+    /// Searches with the reductions of `first`, and begins again without those that cannot cope.
+    fn under(self, first: &Mode, go_on: GoOn<'_>) -> Result<Outcome, Error> {
+        let mut mode = first.clone();
+        let mut probes = Probes::new(self, first);
         let mut widenings = 0;
         let (Search { states, fault }, findings) = loop {
             let findings = Mutex::default();
-            let plan = self.plan(&mode, self.limits);
+            let plan = Plan { decides: true, ..self.plan(&mode, self.limits) };
             let found = self.carry_out(&plan, &findings, &mut |states| {
                 go_on(states) && probes.tick(&mode, states, go_on)
             });
@@ -74,12 +132,19 @@ impl<'a> Inquiry<'a> {
         };
         let fault =
             fault.map(|lead| lead.map(|lead| self.polish(lead, &mode, &mut |_| go_on(states))));
-        let outcome = self.outcome(&mode, fault)?;
+        let mut outcome = self.outcome(&mode, fault)?;
+        if outcome.holds() {
+            outcome.unreached = findings.reached.unreached();
+            if findings.was_cut {
+                outcome = outcome.incomplete(Reason::Cut);
+            } else if findings.met_full_buffer {
+                outcome = outcome.incomplete(Reason::BufferBound);
+            }
+        }
         Ok(Outcome {
             states,
             kept_processes_apart: first.allowed.processes && !mode.allowed.processes,
             kept_registers_apart: first.allowed.registers && !mode.allowed.registers,
-            unreached: if outcome.holds() { findings.reached.unreached() } else { Vec::new() },
             was_cut: findings.was_cut,
             met_buffer_bound: findings.met_full_buffer,
             random_runs: probes.random.runs,
@@ -98,7 +163,7 @@ impl<'a> Inquiry<'a> {
         let fault = loop {
             let made = usize::try_from(random.runs).unwrap_or(usize::MAX);
             match random.runs {
-                all if all == runs => break Err(Halt::RandomRuns),
+                all if all == runs => break Ok(None),
                 _ if !go_on(made) => break Err(Halt::Interrupted),
                 _ => match random.run(&mut || go_on(made)) {
                     Ok(None) => {}
@@ -106,7 +171,10 @@ impl<'a> Inquiry<'a> {
                 },
             }
         };
-        let outcome = self.outcome(mode, fault)?;
+        let mut outcome = self.outcome(mode, fault)?;
+        if outcome.holds() {
+            outcome = outcome.incomplete(Reason::RandomRuns);
+        }
         Ok(Outcome {
             random_runs: random.runs,
             is_from_a_random_run: outcome.violated().is_some(),
@@ -136,7 +204,7 @@ impl<'a> Inquiry<'a> {
         mode: &Mode,
         fault: Result<Option<(Lead, Fixity)>, Halt>,
     ) -> Result<Outcome, Error> {
-        let (verdict, halt) = match fault {
+        let (verdict, reason) = match fault {
             Ok(None) => (Verdict::Holds, None),
             Ok(Some((lead, fixity))) => {
                 let fault = Counterexample::of(self.spec, self.machines, lead, fixity)
@@ -146,15 +214,14 @@ impl<'a> Inquiry<'a> {
                 }
                 (Verdict::Violated(Box::new(Counterexample { idea: self.idea, ..fault })), None)
             }
-            Err(
-                halt
-                @ (Halt::StateLimit | Halt::OutOfMemory | Halt::Interrupted | Halt::RandomRuns),
-            ) => (Verdict::Incomplete, Some(halt)),
+            Err(Halt::StateLimit) => (Verdict::Incomplete, Some(Reason::StateLimit)),
+            Err(Halt::OutOfMemory) => (Verdict::Incomplete, Some(Reason::OutOfMemory)),
+            Err(Halt::Interrupted) => (Verdict::Incomplete, Some(Reason::Interrupted)),
             Err(halt) => return Err(halted(halt)),
         };
         Ok(Outcome {
             verdict,
-            halt,
+            reason,
             orders: mode.orders.clone(),
             domains: mode.domains.sources(),
             states: 0,
@@ -170,7 +237,7 @@ impl<'a> Inquiry<'a> {
 
     fn plan<'m>(&self, mode: &'m Mode, limits: Limits) -> Plan<'m> {
         let tuples = self.inputs.tuples(self.spec.size.n(), mode.symmetry.processes);
-        Plan { mode, tuples, course: Course::Deep, limits }
+        Plan { mode, tuples, course: Course::Deep, limits, decides: false }
     }
 
     /// A short search on one thread, whose only use is the fault that it may find. Faults mostly need
@@ -209,12 +276,14 @@ impl<'a> Inquiry<'a> {
             let setting = Setting { spec: self.spec, mode: plan.mode, inputs, all_findings };
             let limits =
                 Limits { states: most.map(|most| most.saturating_sub(states)), ..plan.limits };
-            let found = search(
-                &mut System::new(setting, self.machines),
-                plan.course,
-                limits,
-                &mut |more| go_on(states + more),
-            );
+            let mut system = System::new(setting, self.machines);
+            let mut found =
+                search(&mut system, plan.course, limits, &mut |more| go_on(states + more));
+            // The search with no reductions is there to test the other one, which has the audit.
+            let needs_audit = plan.decides && plan.mode.allowed != Reductions::all(false);
+            if needs_audit && matches!(found.fault, Ok(None)) {
+                found.fault = system.audit(plan.tuples.len()).map(|()| None);
+            }
             states += found.states;
             let unreal = if plan.mode.postpones { Halt::NeedsEveryRead } else { UNREPEATABLE };
             match found.fault.and_then(|path| {

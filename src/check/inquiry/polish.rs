@@ -77,7 +77,13 @@ impl Inquiry<'_> {
             mode.domains.clone(),
         );
         let limits = Limits { states: Some(STATES_FOR_A_SHORTCUT), threads: 1, ..self.limits };
-        let plan = Plan { mode: &mode, tuples: vec![inputs.clone()], course: Course::Near, limits };
+        let plan = Plan {
+            mode: &mode,
+            tuples: vec![inputs.clone()],
+            course: Course::Near,
+            limits,
+            decides: false,
+        };
         let other = self.carry_out(&plan, &Mutex::default(), go_on).fault.ok().flatten();
         let length = |lead: &Lead| (lead.run.lead_in(), lead.run.steps.len());
         other
@@ -94,7 +100,7 @@ impl Inquiry<'_> {
         let (size, is_alike) =
             (self.spec.size, |other: &Lead| other.breach.is_like(&general.breach));
         let first_use = first_uses(self.spec, self.machines, &general.run);
-        if let Some(same) = self.under(general, &first_use).filter(is_alike) {
+        if let Some(same) = self.with_permutations(general, &first_use).filter(is_alike) {
             return Ok(same);
         }
         // The fault is likely to need no more processes than it has here.
@@ -135,7 +141,7 @@ impl Inquiry<'_> {
     }
 
     /// The same schedule under these permutations, if that shows a fault too.
-    fn under(&self, lead: &Lead, rows: &[Permutation]) -> Option<Lead> {
+    fn with_permutations(&self, lead: &Lead, rows: &[Permutation]) -> Option<Lead> {
         let mut run = lead.run.clone();
         run.start.permutations = Some(rows.into());
         Some(Lead { breach: confirm(self.spec, self.machines, &run).ok()?, run })

@@ -192,9 +192,9 @@ impl Expansion {
 
 /// Whether the watched process is, or any if none is watched.
 fn is_anyone_entering(system: &mut System<'_>, state: &State, sought: Sought) -> bool {
-    let mut processes = match sought {
-        Sought::Stall { watched: Some(watched) } => watched..watched + 1,
-        _ => 0..system.size.n(),
+    let mut processes = match system.sought_in(state, sought).watched() {
+        Some(watched) => watched..watched + 1,
+        None => 0..system.size.n(),
     };
     processes.any(|process| system.role(state, process).phase == Phase::Entering)
 }

@@ -15,6 +15,7 @@ mod sweep;
 pub(super) mod symmetry;
 mod witness;
 
+use std::collections::VecDeque;
 use std::sync::atomic::Ordering::SeqCst;
 
 use self::expansion::{Expansion, Pass};
@@ -63,11 +64,16 @@ pub(super) fn search(
     limits: Limits,
     go_on: GoOn<'_>,
 ) -> Search<Path> {
-    let (question, n) = (&system.spec.question, system.size.n());
-    let watched = if system.flags_the_watched() || !question.starvation { 0..0 } else { 1..n };
-    let further = watched.map(|process| Sought::Stall { watched: Some(process) });
-    let mut further = further.chain(question.abort.then_some(Sought::SilentWait));
-    let sought = Sought::Stall { watched: question.starvation.then_some(0) };
+    let sought = Sought::Stall { watched: system.spec.question.starvation.then_some(0) };
+    // With a flag on the watched process, one pass serves for all.
+    let each_watched = 0..if system.flags_the_watched() { 1 } else { system.size.n() };
+    let mut further = VecDeque::new();
+    if system.spec.question.starvation {
+        further.extend(each_watched.clone().skip(1).map(|it| Sought::Stall { watched: Some(it) }));
+    }
+    if system.spec.question.abort {
+        further.push_back(Sought::SilentWait { watched: None });
+    }
 
     let mut store = Store::new(system.size, limits.states, limits.bytes);
     let mut cutoff = fill(system, course, sought, &mut store, go_on);
@@ -78,6 +84,18 @@ pub(super) fn search(
             &mut |states| go_on(states).then_some(()).ok_or(Cutoff::Halted(Halt::Interrupted));
         cutoff = cutoff.and_then(|()| sweep.run(system, limits.threads, oversee));
         let has_cycle = sweep.cycle_at.load(SeqCst) != usize::MAX;
+        if cutoff.is_ok()
+            && !has_cycle
+            && sweep.pass.sought == (Sought::SilentWait { watched: None })
+        {
+            match system.needs_watching() {
+                Ok(true) => further.extend(
+                    each_watched.clone().map(|it| Sought::SilentWait { watched: Some(it) }),
+                ),
+                Ok(false) => {}
+                Err(halt) => cutoff = Err(Cutoff::Halted(halt)),
+            }
+        }
         let quarry = match cutoff {
             Err(Cutoff::Breach) => Ok(Some(Quarry::FaultyStep)),
             Ok(()) | Err(Cutoff::Enough | Cutoff::Halted(Halt::StateLimit | Halt::OutOfMemory))
@@ -87,7 +105,7 @@ pub(super) fn search(
             }
             Err(Cutoff::Halted(halt)) => Err(halt),
             Err(Cutoff::Enough) => Err(Halt::Interrupted),
-            Ok(()) => match further.next() {
+            Ok(()) => match further.pop_front() {
                 None if course == Course::Near => Err(Halt::StateLimit),
                 None => Ok(None),
                 Some(sought) => {

@@ -98,7 +98,7 @@ impl Random<'_> {
             .given
             .map_or_else(|| draw_permutations(size.m(), size.n(), &takers, rng), <[_]>::to_vec);
         let sought = match question.abort && rng.u8(..4) == 0 {
-            true => Sought::SilentWait,
+            true => Sought::SilentWait { watched: rng.bool().then_some(takers[0]) },
             false => Sought::Stall { watched: question.starvation.then_some(takers[0]) },
         };
         let inputs = self.inputs.random(size.n(), rng);
@@ -248,7 +248,7 @@ impl<'a> Scheduler<'a, '_> {
         for _ in 0..SOLO_ROUNDS {
             let mut round = self.checkpoint();
             for &process in live {
-                let is_spinning = self.world.start.sought == Sought::SilentWait
+                let is_spinning = self.world.start.sought == Sought::SilentWait { watched: None }
                     && self.world.roles[process].phase == Phase::Entering;
                 if !is_spinning
                     && !self.world.is_owed(process, false)

@@ -25,7 +25,7 @@ const FIRST_SET: usize = 1;
 const FIRST_LINK: usize = 1;
 
 /// Where the hidden set in a slot comes from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(in crate::check) enum Source {
     #[default]
     Unused,
@@ -50,7 +50,7 @@ pub(in crate::check) enum Visit {
 }
 
 /// All that has been taken out of one process's machine. A slot of zeros is free.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub(in crate::check) struct Kept {
     /// A bit for each member.
     pub(in crate::check) sets: [u16; 32],

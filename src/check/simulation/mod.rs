@@ -20,7 +20,7 @@ use super::machines::Actor;
 use super::panics;
 use super::spec::Spec;
 use super::spec::role::{Move, Phase, Role};
-use super::system::memory::Demand;
+use super::system::memory::{Demand, MemoryModel};
 use crate::model::{Host, Line, Machine, Notes, Status, Word};
 
 /// Why a move came to no good end.
@@ -62,6 +62,8 @@ pub(super) struct Report {
     /// It found a register by its label.
     pub(super) went_by_name: bool,
     pub(super) trouble: Option<Trouble>,
+    /// The listing offers no such move here, such as a snapshot that could fail to settle.
+    pub(super) is_impossible: bool,
 }
 
 /// What a machine is given for the length of one move.
@@ -77,6 +79,13 @@ pub(super) struct Player {
     pub(super) role: Role,
     /// Until it stops or is cut.
     pub(super) actor: Option<Box<dyn Actor>>,
+}
+
+impl PartialEq for Player {
+    fn eq(&self, other: &Self) -> bool {
+        let actors = self.actor.as_ref().zip(other.actor.as_ref());
+        self.role == other.role && actors.is_none_or(|(mine, theirs)| mine.is_same(&**theirs))
+    }
 }
 
 impl Player {
@@ -98,9 +107,7 @@ impl Player {
         let (mut host, before) = (Simulation { memory, notes, status: None }, self.role);
         let mut ended = true;
         match self.actor.as_mut().filter(|_| choice != Move::Stop) {
-            None => {
-                self.role = Role { phase: Phase::Stopped, input: before.input, ..Role::default() }
-            }
+            None => self.role = before.stopped(),
             Some(actor) => {
                 let acted = panics::catch(|| actor.act(choice, &mut host));
                 ended = acted == Ok(Ok(true));
@@ -109,7 +116,8 @@ impl Player {
                     Err(message) if !host.notes.is_cut => log.complain(Trouble::Panic(message)),
                     _ => {}
                 }
-                let begins = before.phase == Phase::Idle && choice != Move::CheckIn;
+                let begins =
+                    before.phase == Phase::Idle && !matches!(choice, Move::CheckIn | Move::Crash);
                 let passages =
                     before.passages + u16::from(begins && spec.question.passages.is_some());
                 self.role = Role { passages, is_cut: host.notes.is_cut, ..actor.role() };
@@ -121,9 +129,15 @@ impl Player {
         }
         let (access, Simulation { notes, status, .. }) = (log.access.get(), host);
         let is_indivisible = matches!(access, Some(Access::Swap(_) | Access::FailedSwap(_)));
-        // Neither a death nor a stop takes back a write, so they may as well wait for it.
-        let is_fenced =
-            access.is_some() && notes.fenced_before || matches!(choice, Move::Crash | Move::Stop);
+        // A store buffer drains after a death or a stop too, so they may as well wait for it.
+        let awaits_buffer =
+            matches!(choice, Move::Crash | Move::Stop) && spec.memory() == MemoryModel::Tso;
+        let is_fenced = access.is_some() && notes.fenced_before || awaits_buffer;
+        let is_impossible = match choice {
+            Move::Unsettled => access != Some(Access::Snapshot),
+            Move::GiveUp => before.phase == Phase::Idle && !notes.waited_before_access,
+            _ => false,
+        };
         let demand = Demand {
             write: access.and_then(Access::register).zip(log.written.get()),
             needs_empty_buffer: is_indivisible || is_fenced,
@@ -143,6 +157,7 @@ impl Player {
             line,
             went_by_name: notes.went_by_name,
             trouble: log.trouble.take(),
+            is_impossible,
         }
     }
 }
@@ -159,6 +174,10 @@ impl Host for Simulation<'_> {
 
     fn notes(&mut self) -> &mut impl Notes {
         &mut self.notes
+    }
+
+    fn may_give_up_at_once(&self) -> bool {
+        self.notes.waited_before_access
     }
 
     fn forget(&mut self) {

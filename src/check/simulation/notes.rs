@@ -1,11 +1,10 @@
 //! Simulated notes, in which taking from a set is a choice to explore.
 
-use std::panic::resume_unwind;
-
 use itertools::Itertools;
 
 use super::kept::{Kept, PutBack, TakeOut};
 use super::{Chooser, Log, Order, Trouble};
+use crate::check::panics;
 use crate::model::sealed::Sealed;
 use crate::model::{Identity, Line, Notes, Place, Register, Registers, Selection, Size, Value};
 
@@ -19,11 +18,15 @@ pub(in crate::check) const ENDLESS_LOOP: &str = "it goes round a loop 134 millio
 #[derive(Clone, Default)]
 pub(in crate::check) struct Reached(pub(in crate::check) Vec<&'static Place>);
 
+impl Reached {
+    pub(in crate::check) fn addresses(&self) -> impl Iterator<Item = usize> {
+        self.0.iter().map(|&place| std::ptr::from_ref(place).addr())
+    }
+}
+
 impl PartialEq for Reached {
     fn eq(&self, other: &Self) -> bool {
-        let addresses =
-            |all: &Self| all.0.iter().map(|&place| std::ptr::from_ref(place)).collect::<Vec<_>>();
-        addresses(self) == addresses(other)
+        self.addresses().eq(other.addresses())
     }
 }
 
@@ -43,6 +46,7 @@ pub(crate) struct SimulatedNotes<'a> {
     pub(super) line: Line,
     laps: u32,
     pub(super) went_by_name: bool,
+    pub(super) waited_before_access: bool,
     /// Whether there was a fence before the access, and whether there was one after it.
     pub(super) fenced_before: bool,
     pub(super) fenced_after: bool,
@@ -68,6 +72,7 @@ impl<'a> SimulatedNotes<'a> {
             line: Line::new("", ""),
             laps: 0,
             went_by_name: false,
+            waited_before_access: false,
             fenced_before: false,
             fenced_after: false,
             is_cut: false,
@@ -183,12 +188,16 @@ impl Notes for SimulatedNotes<'_> {
         self.reached.iter_mut().for_each(|reached| reached.0.push(place));
     }
 
+    fn waited_before_access(&mut self) {
+        self.waited_before_access = true;
+    }
+
     #[inline]
     fn count_lap(&mut self) {
         self.laps += 1;
         if self.laps == MAX_LAPS {
             self.refuse(ENDLESS_LOOP);
-            resume_unwind(Box::new(()));
+            panics::leave_step(ENDLESS_LOOP);
         }
     }
 
@@ -207,7 +216,7 @@ impl Notes for SimulatedNotes<'_> {
     fn assume(&mut self, condition: bool) {
         if !condition {
             self.is_cut = true;
-            resume_unwind(Box::new(()));
+            panics::leave_step("an assumption is false");
         }
     }
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::property::Property;
+use crate::check::panics;
 use crate::model::{Facts, Identity, Layout, Machine, Model, Size, Termination, Word};
 
 /// A process that has taken part in a task.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Entrant {
     pub(crate) identity: Identity,
     pub(crate) input: u32,
@@ -49,6 +50,11 @@ pub(crate) struct Contract {
 impl Contract {
     pub(crate) fn new<A: Machine>(machine: &A, goal: Goal) -> Self {
         let facts = machine.facts();
+        if facts.aborts {
+            panics::expect_aborts();
+        }
+        // A declared variable, such as `turn`, may rightly stay set when all have left.
+        let keeps_variables = facts.shared.is_some() && matches!(goal, Goal::Lock);
         Self {
             goal,
             facts,
@@ -60,7 +66,7 @@ impl Contract {
             common_names: facts.shared.is_some(),
             max_input: u32::MAX,
             starting: None,
-            promises: facts.shared.map(|_| vec![Property::Exclusion, Property::Progress]),
+            promises: keeps_variables.then(|| vec![Property::Exclusion, Property::Progress]),
             predicates: Vec::new(),
             invariants: Vec::new(),
         }
@@ -88,6 +94,10 @@ impl Contract {
     #[inline]
     pub(crate) fn is_promised(&self, property: Property) -> bool {
         self.promises.as_ref().is_none_or(|promises| promises.contains(&property))
+    }
+
+    pub(crate) fn promises_no_starvation(&self) -> bool {
+        self.promises.iter().flatten().any(|&promise| promise == Property::Starvation)
     }
 
     /// What the first registers hold at first. The others hold ⊥.

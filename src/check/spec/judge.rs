@@ -8,15 +8,28 @@ use super::property::{Breach, Property};
 use super::role::{Phase, Role};
 use crate::check::panics;
 use crate::check::system::memory::Visible;
-use crate::model::{Identity, Termination, Word};
+use crate::model::{Termination, Word};
 
 /// The kind of fair cycle that a search looks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::check) enum Sought {
     /// One in which no operation ends, or in which the watched process, if any, never gets in.
     Stall { watched: Option<usize> },
-    /// One in which a process that could give up never says that it waits.
-    SilentWait,
+    /// One in which a process that could give up never says that it waits. With nobody watched, only
+    /// such processes move. Otherwise the watched one does, and its rivals do what they like.
+    SilentWait { watched: Option<usize> },
+}
+
+impl Sought {
+    pub(in crate::check) fn watched(self) -> Option<usize> {
+        let (Self::Stall { watched } | Self::SilentWait { watched }) = self;
+        watched
+    }
+
+    /// Whether the cycle must be fair to all. A time-out has to work whatever the others do.
+    pub(in crate::check) fn needs_fairness(self) -> bool {
+        matches!(self, Self::Stall { .. })
+    }
 }
 
 /// A step, as the rules see it.
@@ -28,6 +41,7 @@ pub(in crate::check) struct Event<'a> {
     pub(in crate::check) was: Phase,
     /// The mover did not say that it waits.
     pub(in crate::check) is_silent: bool,
+    pub(in crate::check) is_snapshot: bool,
     /// A write took effect in the shared memory.
     pub(in crate::check) wrote: bool,
     /// It ended an operation.
@@ -59,9 +73,9 @@ pub(in crate::check) trait Aftermath {
 impl Spec {
     /// Whether a cycle that leaves this process where it is can still be a fault.
     #[inline]
-    pub(in crate::check) fn may_rest(&self, role: Role, sought: Sought) -> bool {
+    pub(in crate::check) fn may_rest(&self, process: usize, role: Role, sought: Sought) -> bool {
         match role.phase {
-            _ if sought == Sought::SilentWait => true,
+            _ if !sought.needs_fairness() => sought.watched() != Some(process),
             _ if role.is_cut => false,
             Phase::Idle => !self.question.naming,
             phase => matches!(phase, Phase::Returned | Phase::Decided | Phase::Stopped),
@@ -80,7 +94,13 @@ impl Spec {
             return stalls && !event.ended;
         }
         match sought {
-            Sought::SilentWait => event.is_silent && event.was == Phase::Entering && !event.ended,
+            Sought::SilentWait { watched: None } => event.enters_silently(),
+            // A real snapshot does not settle if a rival has written since the last one, and that is
+            // a wait. If no rival writes, the cycle is also one with nobody watched.
+            Sought::SilentWait { watched: Some(watched) } => {
+                event.roles[watched].phase == Phase::Entering
+                    && (event.mover != watched || event.enters_silently() && !event.is_snapshot)
+            }
             Sought::Stall { watched: Some(watched) } => {
                 let nobody_enters = || event.was != Phase::Entering && count(Phase::Entering) == 0;
                 event.roles[watched].phase == Phase::Entering
@@ -102,7 +122,7 @@ impl Spec {
     /// The property that a fair cycle of stalling steps violates, given the roles at its start.
     pub(in crate::check) fn violated_by_cycle(&self, roles: &[Role], sought: Sought) -> Property {
         match sought {
-            Sought::SilentWait => Property::SilentWait,
+            Sought::SilentWait { .. } => Property::SilentWait,
             Sought::Stall { watched: Some(watched) } if roles[watched].phase == Phase::Entering => {
                 Property::Starvation
             }
@@ -171,17 +191,13 @@ impl Spec {
                 )
             }
             Phase::Decided if matches!(self.contract.goal, Goal::Task { .. }) => {
-                let entrant = |(process, role): (usize, &Role)| {
-                    let output =
-                        (role.phase == Phase::Decided).then(|| after.output(process)).flatten();
-                    Some(Entrant { identity: Identity::new(process), input: role.input?, output })
-                };
-                let entrants = event.roles.iter().enumerate().filter_map(entrant).collect_vec();
-                return after.judge_entrants(self, &entrants);
+                if self.contract.predicates.is_empty() {
+                    return None;
+                }
+                let mut sights = Self::sights(event.roles, event.mover, after);
+                return sights.find_map(|sight| after.judge_entrants(self, &sight));
             }
-            Phase::Decided
-                if mover.decision.is_none_or(|value| !after.inputs().contains(&value)) =>
-            {
+            Phase::Decided if !event.is_proposed(mover.decision, after.inputs()) => {
                 (true, Property::Validity)
             }
             Phase::Decided => {
@@ -202,6 +218,10 @@ impl Spec {
 
     /// The first invariant that does not hold.
     pub(in crate::check) fn judge_words(&self, words: &[Word]) -> Option<Breach> {
+        // They are about the algorithm's own words, which de-anonymization replaces.
+        if !words.iter().all(|word| word.is_lock_word()) {
+            return None;
+        }
         let mut invariants = self.contract.invariants.iter();
         invariants.find_map(|(name, holds)| {
             consult(Property::Invariant, name, || holds(self.size, words))
@@ -227,6 +247,17 @@ fn consult(property: Property, name: &str, holds: impl FnOnce() -> bool) -> Opti
 }
 
 impl Event<'_> {
+    fn enters_silently(&self) -> bool {
+        self.is_silent && self.was == Phase::Entering && !self.ended
+    }
+
+    /// Whether some process that has begun has this input.
+    fn is_proposed(&self, value: Option<u32>, inputs: &[u32]) -> bool {
+        let proposers = inputs.iter().filter(|&&input| Some(input) == value);
+        let absent = self.roles.iter().filter(|role| role.is_unstarted && role.input == value);
+        proposers.count() > absent.count()
+    }
+
     fn others(&self) -> impl Iterator<Item = (usize, &Role)> {
         self.roles.iter().enumerate().filter(|&(process, _)| process != self.mover)
     }

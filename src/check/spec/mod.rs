@@ -4,8 +4,10 @@
 pub(crate) mod contract;
 pub(crate) mod inputs;
 mod judge;
+mod promises;
 pub(super) mod property;
 pub(crate) mod question;
+mod results;
 pub(crate) mod role;
 
 use self::contract::{Contract, Goal};
@@ -58,7 +60,7 @@ impl Spec {
             "giving up, rescue and starvation are questions about locks, not about agreement or tasks"
         } else if !is_lock && passages.is_some() {
             "only a lock has passages; to bound an agreement or a task, use `p.assume(…)` in it"
-        } else if !memory.has_atomic_operations() && (has_snapshots || has_read_modify_writes) {
+        } else if memory.has_slow_writes() && (has_snapshots || has_read_modify_writes) {
             let more = if has_snapshots { "snapshots" } else { "read-modify-writes" };
             return Some(format!(
                 "{memory} registers can only be read and written, and this algorithm's model has \
@@ -93,9 +95,8 @@ impl Spec {
         self.question.naming && !self.question.as_printed
     }
 
-    /// The invariants are about the algorithm's own words, which de-anonymization replaces.
     pub(crate) fn has_invariants(&self) -> bool {
-        !self.question.naming && !self.contract.invariants.is_empty()
+        !self.contract.invariants.is_empty()
     }
 
     /// Whether the next snapshot of this process may fail to settle.
@@ -122,19 +123,31 @@ impl Spec {
         let is_spent = role.phase == Idle && passages == Some(role.passages);
         let is_live = !role.is_cut;
         let steps = is_live && !is_spent && !matches!(role.phase, Returned | Decided | Stopped);
-        let may_stop = self.contract.termination() != Some(Termination::AllTakePart);
-        let allowed = [
+        let may_give_up = match role.phase {
+            Idle => !is_spent,
+            Entering => !role.checking_in,
+            _ => false,
+        };
+        Moves::of([
             (Move::Step, steps),
             (Move::Unsettled, steps && may_unsettle),
             (Move::CheckIn, is_live && naming && role.phase == Idle),
-            (Move::GiveUp, is_live && abort && role.phase == Entering && !role.checking_in),
-            (
-                Move::Crash,
-                is_live && crash && matches!(role.phase, Entering | Inside | Leaving | Rescue),
-            ),
-            (Move::Stop, role.phase == Running && may_stop),
-        ];
-        Moves::of(allowed)
+            (Move::GiveUp, is_live && abort && may_give_up),
+            (Move::Crash, is_live && crash),
+            (Move::Stop, self.may_stop(role)),
+        ])
+    }
+
+    /// What a process may do while it waits for its own writes to end.
+    ///
+    /// A store buffer drains even if its process stops, so there the stop may as well come later.
+    pub(super) fn moves_while_fenced(&self, role: Role) -> Moves {
+        Moves::of([(Move::Stop, self.memory().has_slow_writes() && self.may_stop(role))])
+    }
+
+    fn may_stop(&self, role: Role) -> bool {
+        role.phase == Phase::Running
+            && self.contract.termination() != Some(Termination::AllTakePart)
     }
 
     /// The property that a fair cycle in which no operation ends violates.

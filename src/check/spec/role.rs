@@ -32,10 +32,12 @@ pub(crate) enum Move {
     Unsettled,
     /// The first step of the passage that checks in.
     CheckIn,
+    /// From outside, it first begins to enter, and must come to a wait before its first access.
     GiveUp,
-    /// Dies, to be rescued.
+    /// Dies, to be rescued. To die outside is also to die before the first access of a passage, or
+    /// after the last one of a passage or a rescue, since nobody can tell those apart.
     Crash,
-    /// Stops for good.
+    /// Stops for good. Where a write takes time, that can be inside one, which then never ends.
     Stop,
     /// A step of its oldest unfinished write, where memory is not atomic.
     Drain,
@@ -59,7 +61,7 @@ pub(crate) struct Moves(u8);
 impl Moves {
     /// Those that are paired with `true`.
     #[inline]
-    pub(crate) fn of(choices: [(Move, bool); Move::ALL.len()]) -> Self {
+    pub(crate) fn of<const N: usize>(choices: [(Move, bool); N]) -> Self {
         Self(choices.iter().fold(0, |bits, &(choice, is)| bits | u8::from(is) << choice as u8))
     }
 
@@ -79,12 +81,26 @@ pub(crate) struct Role {
     /// How many it has begun, if they are bounded.
     pub(crate) passages: u16,
     pub(crate) rank: Option<u16>,
-    /// In a task, once the process has taken a step.
+    /// It has yet to take the first step of its task or agreement.
+    pub(crate) is_unstarted: bool,
+    /// A process forgets its proposal once it has begun, so that runs which have come to the same
+    /// point are one state. It keeps the input of a task, for the predicates.
     pub(crate) input: Option<u32>,
     pub(crate) decision: Option<u32>,
 }
 
 impl Role {
+    /// The role after [`Move::Stop`]. One that never began has not taken part.
+    pub(crate) fn stopped(self) -> Self {
+        let input = if self.is_unstarted { None } else { self.input };
+        Self { phase: Phase::Stopped, input, ..Self::default() }
+    }
+
+    /// Whether its unfinished writes go on.
+    pub(crate) fn drains(self) -> bool {
+        self.phase != Phase::Stopped
+    }
+
     /// The role of a process whose machine has ended an operation, while the memory has yet to
     /// finish that operation's writes.
     pub(crate) fn before_ending(self) -> Self {

@@ -11,6 +11,7 @@ use super::local::{Local, Spot};
 use super::memory::Visible;
 use super::state::{MAX_M, State};
 use super::{Fault, Halt, System};
+use crate::check::simulation::Access;
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::property::Breach;
 use crate::check::spec::{Aftermath, Event, Spec};
@@ -29,6 +30,19 @@ pub(super) struct Judged {
     orders_tried: usize,
 }
 
+/// How a process made a transition.
+#[derive(Clone, Copy)]
+pub(super) struct Conduct {
+    /// It did not say that it waits.
+    pub(super) is_silent: bool,
+    /// The effect that had its access.
+    pub(super) access: Option<u32>,
+}
+
+impl Conduct {
+    pub(super) const DRAIN: Self = Self { is_silent: true, access: None };
+}
+
 struct After<'a, 's> {
     system: &'a mut System<'s>,
     /// Where the transition is among those found.
@@ -43,7 +57,7 @@ impl System<'_> {
         &mut self,
         at: usize,
         local: Spot,
-        is_silent: bool,
+        conduct: Conduct,
         visible: Visible,
     ) -> Result<(), Halt> {
         let (spec, next) = (self.spec, &mut self.origin.found[at]);
@@ -53,7 +67,7 @@ impl System<'_> {
                 next.stalls = stalls && !visible.ended;
                 Ok(())
             }
-            _ => self.judge_closely(at, local, is_silent, visible),
+            _ => self.judge_closely(at, local, conduct, visible),
         }
     }
 
@@ -62,14 +76,23 @@ impl System<'_> {
         &mut self,
         at: usize,
         local: Spot,
-        is_silent: bool,
+        conduct: Conduct,
         visible @ Visible { wrote, ended }: Visible,
     ) -> Result<(), Halt> {
         let (spec, mut roles, next) = (self.spec, self.roles(), &mut self.origin.found[at]);
         let (mover, role) = (usize::from(next.mover), self.memo.met(local).role);
         let was = roles[mover].phase;
         roles[mover] = next.after.seen_role(mover, role);
-        let event = Event { roles: &roles[..spec.size.n()], mover, was, is_silent, wrote, ended };
+        let access = conduct.access.and_then(|effect| self.memo.trials[effect as usize].access);
+        let event = Event {
+            roles: &roles[..spec.size.n()],
+            mover,
+            was,
+            is_silent: conduct.is_silent,
+            is_snapshot: access == Some(Access::Snapshot),
+            wrote,
+            ended,
+        };
         next.stalls = self.origin.sought.is_some_and(|sought| spec.stalls(&event, sought));
         if !spec.could_object(role.phase, visible) {
             return Ok(());
@@ -175,7 +198,7 @@ impl Aftermath for After<'_, '_> {
             .iter()
             .map(|it| (it.identity.index(), it.input, it.output.map(Word::bits)))
             .collect();
-        if spec.contract.predicates.is_empty() || self.system.judged.entrants.contains(&key) {
+        if self.system.judged.entrants.contains(&key) {
             return None;
         }
         if let Some(breach) = spec.judge_entrants(entrants) {

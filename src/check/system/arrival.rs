@@ -1,5 +1,6 @@
 //! From the end of a walk to a transition: the state after it, and what the others learn of it.
 
+use super::aftermath::Conduct;
 use super::dictionaries::Cell;
 use super::memory::Visible;
 use super::trial::Sequel;
@@ -30,7 +31,8 @@ impl System<'_> {
             write.inspect(|&(x, word)| words[usize::from(x)] = word);
         }
         self.encode(&walk, at, is_weak)?;
-        self.judge(at, walk.walker.local, walk.is_silent, visible)?;
+        let conduct = Conduct { is_silent: walk.is_silent, access: walk.access };
+        self.judge(at, walk.walker.local, conduct, visible)?;
         let Some((x, _)) = write else { return Ok(()) };
         if self.origin.at_heads & !(1 << mover) != 0 {
             self.tell_others(at, x.into())?;

@@ -10,8 +10,14 @@
 //! The first visit under a *may* that was not idle would break one of these, in a part of its run
 //! that the search has seen. If either fails, the search begins again and keeps the marks.
 //!
-//! These are the only places where a step is tried on a word that it may never meet.
+//! Both rules suppose visits that this search never makes, and that perhaps no run could. A listing
+//! may do anything on a word that it cannot meet, such as loop for ever. So a visit is supposed only if
+//! a short search with the marks, the *rehearsal*, has really made it, up to a renumbering. That also
+//! shows that its lines do run.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
+use hashbrown::HashSet;
 use itertools::Itertools;
 
 use super::dictionaries::Cell;
@@ -27,6 +33,17 @@ use crate::check::simulation::Head;
 
 /// With more of either, to try all pairs would cost more than the marks do.
 const MAX_HEADS_OR_WRITES: usize = 1024;
+
+/// Idle visits, each by a hash that no renumbering changes. A collision could only let one be
+/// supposed in vain, since the rules are confirmed by making the step.
+#[derive(Default)]
+pub(in crate::check) struct IdleVisits(HashSet<u64>);
+
+impl IdleVisits {
+    pub(super) fn merge(&mut self, other: Self) {
+        self.0.extend(other.0);
+    }
+}
 
 /// The two sides of the second rule. A clone is another thread's view: each adds to its side before
 /// it reads the other, so no pair is missed.
@@ -153,14 +170,65 @@ impl System<'_> {
         (0..registers).try_for_each(|x| self.require_idle(local, x, &[word; MAX_M]).map(drop))
     }
 
-    /// Says whether it has an access. The visit is only supposed, so nothing that goes wrong in it is the algorithm's fault.
-    #[inline(always)]
+    /// Says whether the visit has an access.
+    #[inline]
     fn require_idle(&mut self, local: Spot, x: usize, words: &[u16; MAX_M]) -> Result<bool, Halt> {
-        match self.only_effect(local, x, words) {
-            Ok(Some(effect)) if self.memo.effects[effect as usize].is_idle => {
-                Ok(self.memo.effects[effect as usize].has_access)
-            }
-            _ => Err(Halt::NeedsMarks),
+        match self.memo.futile_visits.get(&(local.number, x as u8, words[x])) {
+            Some(&has_access) => Ok(has_access),
+            None => self.suppose_visit(local, x, words),
         }
+    }
+
+    #[cold]
+    fn suppose_visit(&mut self, local: Spot, x: usize, words: &[u16; MAX_M]) -> Result<bool, Halt> {
+        let head = self.memo.met(local).local;
+        let is_rehearsed = [Some(words[x]), None].into_iter().any(|found| {
+            let visit = self.visit_hash(&head, x, found);
+            visit.is_some_and(|visit| self.mode.idle_visits.0.contains(&visit))
+        });
+        if !is_rehearsed {
+            return Err(Halt::NeedsMarks);
+        }
+        let has_access = self.idle_visit(local, x, words)?.ok_or(Halt::NeedsMarks)?;
+        self.memo.futile_visits.insert((local.number, x as u8, words[x]), has_access);
+        Ok(has_access)
+    }
+
+    /// Notes an idle visit of the rehearsal. It has `found` a word, unless it has no access.
+    pub(super) fn note_idle_visit(&mut self, head: &Local, x: usize, found: Option<u16>) {
+        let visit = self.visit_hash(head, x, found);
+        self.findings.idle_visits.0.extend(visit);
+    }
+
+    /// `None` if the process keeps identities or arrays, whose renumberings this does not follow.
+    fn visit_hash(&mut self, head: &Local, x: usize, found: Option<u16>) -> Option<u64> {
+        let life = *self.dictionaries.lives.value(head.life);
+        let actor = self.machines.recall(life.actor?).fingerprint();
+        let mut known = Vec::new();
+        for &number in &head.known[..self.size.m()] {
+            let register = self.dictionaries.known.value(number);
+            if !register.entries.is_empty() {
+                return None;
+            }
+            known.push((register.sets, register.label));
+        }
+        if head.links.iter().any(|&link| link != 0) {
+            return None;
+        }
+        let visited = known[x];
+        known.sort_unstable();
+
+        // For each process: whether it is the visitor, and where the word names it.
+        let word = found.map(|number| self.dictionaries.word(number));
+        let mut processes = Vec::new();
+        for process in 0..self.size.n() {
+            let places = word.map(|word| self.dictionaries.singling_out(process, word).bits());
+            processes.push((process == usize::from(head.process), places));
+        }
+        if self.mode.symmetry.processes {
+            processes.sort_unstable();
+        }
+        let hasher = BuildHasherDefault::<DefaultHasher>::new();
+        Some(hasher.hash_one((actor, visited, known, processes)))
     }
 }

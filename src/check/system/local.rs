@@ -60,7 +60,7 @@ pub(super) struct Met {
 /// A local state's number in the memo, with what a step from it needs first.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct Spot {
-    number: u32,
+    pub(super) number: u32,
     /// Where its entries in [`Memo::ways`] begin.
     first_way: u32,
     pub(super) head: Option<Head>,
@@ -139,6 +139,8 @@ pub(super) struct Memo {
     answered: HashMap<(u32, u64), Range<u32>>,
     pub(super) effects: Vec<Effect>,
     pub(super) trials: Vec<Trial>,
+    /// Whether a futile visit has an access: by the local state's number, the register and its word.
+    pub(super) futile_visits: HashMap<(u32, u8, u16), bool>,
     pub(super) last_view: Option<Surveyed>,
     /// A number for each view that has been shown to an algorithm which indexes its snapshots.
     pub(super) views: HashMap<[u16; MAX_M], u64>,
@@ -254,7 +256,7 @@ impl System<'_> {
         answered.sort_by_key(|&(answer, _)| answer);
         asks.blind = known.blind;
         for (answer, trial) in answered {
-            let at = self.remember(local, way, trial);
+            let at = self.remember(local, way, trial, view);
             let range = match answer {
                 Some(answer) => self.memo.answered.entry((index, answer)).or_default(),
                 None => &mut asks.blind,
@@ -276,11 +278,12 @@ impl System<'_> {
     #[cold]
     fn count_new_lines(&mut self, effect: usize) {
         self.memo.effects[effect].is_counted = true;
+        self.findings.was_cut |= self.memo.trials[effect].is_cut;
         let places = std::mem::take(&mut self.memo.trials[effect].places);
         places.0.into_iter().for_each(|place| self.findings.reached.add(place));
     }
 
-    fn remember(&mut self, before: Spot, way: Way, trial: Trial) -> u32 {
+    fn remember(&mut self, before: Spot, way: Way, trial: Trial, view: &[u16; MAX_M]) -> u32 {
         let old = self.memo.met(before).local;
         let (after, new) = match &trial.sequel {
             Sequel::Local(new) => (self.meet(new), *new),
@@ -305,6 +308,15 @@ impl System<'_> {
             && keeps_loops
             && is_silent
             && !is_dead_end;
+        if let Way::Visit(Visit::Register(x)) = way
+            && is_idle
+            && self.mode.is_rehearsal
+        {
+            self.note_idle_visit(&old, x, trial.access.map(|_| view[x]));
+        }
+        if self.spec.question.abort && is_silent && !is_dead_end {
+            self.note_silent_step((&old, &new), way, &trial);
+        }
         if let Some((_, word)) = demand.write.filter(|_| self.mode.drops_marks) {
             self.futility.new_writes.push((old.process, word));
         }

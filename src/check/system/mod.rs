@@ -18,16 +18,19 @@ mod mode;
 pub(super) mod numbering;
 mod origin;
 mod postponed;
+mod reruns;
+mod silence;
 mod snapshots;
 pub(crate) mod state;
 mod trial;
 mod walk;
 mod weak;
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use self::dictionaries::Dictionaries;
 pub(super) use self::found::{Fault, Found, Movers, Transition};
+pub(super) use self::futile::IdleVisits;
 pub(super) use self::local::Way;
 use self::memory::MemoryModel;
 pub(crate) use self::mode::Orders;
@@ -45,8 +48,6 @@ pub(crate) enum Halt {
     StateLimit,
     OutOfMemory,
     Interrupted,
-    /// Only random runs were asked for.
-    RandomRuns,
     /// It must begin again: with an order for each process, without one of the symmetries, or
     /// without postponing reads.
     NeedsOrder,
@@ -55,6 +56,8 @@ pub(crate) enum Halt {
     NeedsEveryRead,
     /// Likewise, without taking postponed reads for futile.
     NeedsMarks,
+    /// Likewise, with a flag on the process whose silent wait is sought.
+    NeedsWatching,
     Misuse(&'static str),
 }
 
@@ -70,13 +73,18 @@ pub(super) const UNREPEATABLE: Halt = Halt::Misuse(
 );
 
 /// What a search has seen on its way, which a verdict must mention.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(super) struct Findings {
     pub(super) reached: Coverage,
     pub(super) was_cut: bool,
     pub(super) met_full_buffer: bool,
     /// Under `safe`: words that were written to registers, and are not in their domains.
     pub(super) new_words: Vec<(usize, Word)>,
+    /// The idle visits that some run really makes, if the search is a rehearsal.
+    pub(super) idle_visits: IdleVisits,
+    silent_steps: silence::SilentSteps,
+    /// The steps that are yet to be made again, to see that they hide no coin.
+    samples: Vec<reruns::Sample>,
 }
 
 /// All of a system that threads share.
@@ -102,7 +110,7 @@ pub(super) struct System<'s> {
     all_findings: &'s Mutex<Findings>,
     findings: Findings,
     memo: local::Memo,
-    reruns: trial::Reruns,
+    reruns: reruns::Reruns,
     judged: aftermath::Judged,
     origin: origin::Origin,
     futility: futile::Futility,
@@ -151,10 +159,12 @@ impl<'s> System<'s> {
         }
     }
 
-    /// Whether starvation is asked about a process that carries a flag, since symmetry renumbers
-    /// it. If not, the states are the same whichever is watched.
+    /// Whether the watched process carries a flag, since symmetry renumbers it. If not, the states
+    /// are the same whichever is watched.
     pub(super) fn flags_the_watched(&self) -> bool {
-        self.spec.question.starvation && self.mode.symmetry.processes
+        let question = &self.spec.question;
+        let seeks_silence = question.abort && !self.mode.allowed.local_silence;
+        self.mode.symmetry.processes && (question.starvation || seeks_silence)
     }
 
     /// Whether any [`Flag`] is ever set.
@@ -193,34 +203,48 @@ impl<'s> System<'s> {
     #[inline]
     pub(super) fn sought_in(&self, state: &State, sought: Sought) -> Sought {
         match sought {
-            Sought::Stall { .. } if self.flags_the_watched() => {
-                Sought::Stall { watched: state.watched() }
-            }
-            _ => sought,
+            _ if sought.watched().is_none() || !self.flags_the_watched() => sought,
+            Sought::Stall { .. } => Sought::Stall { watched: state.watched() },
+            Sought::SilentWait { .. } => Sought::SilentWait { watched: state.watched() },
         }
     }
 
     /// The processes and buffers that a fair schedule need not move.
     #[inline]
     pub(super) fn resting(&mut self, state: &State, sought: Sought) -> Movers {
+        let sought = self.sought_in(state, sought);
         let mut resting = 0;
         for process in 0..self.size.n() {
-            let must_drain = sought != Sought::SilentWait
-                && self.is_weak()
+            let role = self.role(state, process);
+            let must_drain = self.is_weak()
+                && sought.needs_fairness()
+                && role.drains()
                 && !self.buffer(state, process).writes.is_empty();
-            let may_rest = self.spec.may_rest(self.role(state, process), sought);
+            let may_rest = self.spec.may_rest(process, role, sought);
             resting |= (Movers::from(may_rest) | Movers::from(!must_drain) << MAX_N) << process;
         }
         resting
     }
 }
 
+impl<'s> System<'s> {
+    /// Adds this view's findings to those of all views, and gives those.
+    fn pool_findings(&mut self) -> MutexGuard<'s, Findings> {
+        let mut all = self.all_findings.lock().unwrap_or_else(PoisonError::into_inner);
+        let own = std::mem::take(&mut self.findings);
+        all.reached.merge(&own.reached);
+        all.was_cut |= own.was_cut;
+        all.met_full_buffer |= own.met_full_buffer;
+        all.new_words.extend(own.new_words);
+        all.idle_visits.merge(own.idle_visits);
+        all.silent_steps.merge(own.silent_steps);
+        all.samples.extend(own.samples);
+        all
+    }
+}
+
 impl Drop for System<'_> {
     fn drop(&mut self) {
-        let mut all = self.all_findings.lock().unwrap_or_else(PoisonError::into_inner);
-        all.reached.merge(&self.findings.reached);
-        all.new_words.append(&mut self.findings.new_words);
-        all.was_cut |= self.findings.was_cut;
-        all.met_full_buffer |= self.findings.met_full_buffer;
+        drop(self.pool_findings());
     }
 }

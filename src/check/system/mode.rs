@@ -1,10 +1,12 @@
 //! How a system is explored: which orders, and with which reductions.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 
-use super::Halt;
 use super::dictionaries::TOO_MANY_FORMS;
 use super::memory::{Domains, MemoryModel};
+use super::{Halt, IdleVisits};
 use crate::check::search::symmetry::Symmetry;
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
@@ -28,6 +30,8 @@ pub(in crate::check) struct Reductions {
     pub(in crate::check) postponing: bool,
     pub(in crate::check) dropping_marks: bool,
     pub(in crate::check) joining: bool,
+    /// Ruling out a [silent wait](super::silence) from the local steps alone.
+    pub(in crate::check) local_silence: bool,
 }
 
 impl Reductions {
@@ -38,6 +42,7 @@ impl Reductions {
             postponing: wanted,
             dropping_marks: wanted,
             joining: wanted,
+            local_silence: wanted,
         }
     }
 }
@@ -52,6 +57,9 @@ pub(in crate::check) struct Mode {
     pub(in crate::check) postpones_passes: bool,
     /// Whether postponed reads are taken for [futile](super::futile).
     pub(in crate::check) drops_marks: bool,
+    /// The only visits that may then be supposed, since a rehearsal has seen them made.
+    pub(in crate::check) idle_visits: Arc<IdleVisits>,
+    pub(in crate::check) is_rehearsal: bool,
     /// Whether local work without an access is part of the process's next step.
     pub(in crate::check) joins_free_steps: bool,
     /// No process begins a passage while this many are in one.
@@ -95,6 +103,8 @@ impl Mode {
                 && allowed.dropping_marks
                 && contract.has_identities
                 && matches!(contract.goal, Goal::Lock),
+            idle_visits: Arc::default(),
+            is_rehearsal: false,
             // A process can give up or die between any two steps.
             joins_free_steps: allowed.joining && !question.abort && !question.crash,
             most_busy: size.n(),
@@ -105,8 +115,15 @@ impl Mode {
     pub(in crate::check) fn with_orders(&self, spec: &Spec, orders: Orders) -> Self {
         Self {
             most_busy: self.most_busy,
+            idle_visits: self.idle_visits.clone(),
             ..Self::new(spec, orders, self.allowed, self.domains.clone())
         }
+    }
+
+    /// The mode of a short search that keeps the marks, and notes which visits are idle.
+    pub(in crate::check) fn rehearsal(&self) -> Self {
+        // One rival is enough to put its words before a process, and two would take far longer.
+        Self { drops_marks: false, is_rehearsal: true, most_busy: 2, ..self.clone() }
     }
 
     /// After a fair cycle a search goes on for this many states, since a safety fault matters more,
@@ -145,6 +162,9 @@ impl Mode {
             }
             Halt::NeedsMarks if self.drops_marks => {
                 Reductions { dropping_marks: false, ..self.allowed }
+            }
+            Halt::NeedsWatching if self.allowed.local_silence => {
+                Reductions { local_silence: false, ..self.allowed }
             }
             _ => return None,
         };

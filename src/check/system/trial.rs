@@ -1,44 +1,21 @@
 //! Running a local step for the first time: from the numbers of a local state to the machine, and
 //! back.
-//!
-//! To remember a step is to assume that it depends on its state alone, and symmetry assumes that it
-//! cannot tell how the registers are numbered. The types rule out the usual ways round both, and
-//! cannot rule out a coin, a clock or a closure that counts. So new steps are made again, many times
-//! where the code is new, and every other time in a mirror image of the memory.
 
-use std::time::{Duration, Instant};
-
-use hashbrown::HashSet;
 use itertools::Itertools;
 
 use super::dictionaries::{Known, Life, TOO_MANY_FORMS};
 use super::local::{Local, Way};
 use super::memory::Demand;
 use super::state::MAX_M;
-use super::{Halt, Orders, System, UNREPEATABLE};
+use super::{Halt, Orders, System};
 use crate::check::machines::TOO_MANY_ACTORS;
 use crate::check::members;
 use crate::check::simulation::{
-    Access, Chooser, Kept, Labels, Log, MAX_LOOPS, Order, Player, Reached, SimulatedNotes, Source,
-    Trouble, Visit,
+    Access, Chooser, Kept, Labels, Log, MAX_LOOPS, Order, Player, Reached, Report, SimulatedNotes,
+    Source, Trouble, Visit,
 };
 use crate::check::spec::role::Move;
 use crate::model::{Permutation, Status, Word};
-
-/// How often a step is made again if its line has not had this answer before, and how often once
-/// [`RERUNS_IN_ALL`] are used up or if only the machine's state is new.
-const MANY_RERUNS: usize = 40;
-const FEW_RERUNS: usize = 2;
-const RERUNS_IN_ALL: usize = 20_000;
-/// Of the steps in which nothing but the registers' numbers is new, one in so many is made again.
-const SAMPLE: usize = 16;
-/// A slow step is made only a few times.
-const TIME_FOR_RERUNS: Duration = Duration::from_millis(50);
-
-const SEES_NUMBERS: Halt = Halt::Misuse(
-    "its steps depend on how the registers are numbered, which no process can know; does a closure \
-     that it gives to a view remember the order of its calls?",
-);
 
 /// What a step leaves of its process.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,202 +37,173 @@ pub(super) struct Trial {
     pub(super) sources: [Source; MAX_LOOPS],
     pub(super) sequel: Sequel,
     pub(super) places: Reached,
+    /// An assumption failed in it.
+    pub(super) is_cut: bool,
     /// Which line it was, if it has one.
-    line: (usize, usize),
-}
-
-/// What has been made again so far.
-#[derive(Default)]
-pub(super) struct Reruns {
-    answers: HashSet<((usize, usize), bool, u16)>,
-    lives: HashSet<(u32, u32)>,
-    steps: usize,
-    made: usize,
-}
-
-impl Reruns {
-    fn wanted(&mut self, before: &Local, trials: &[Trial], view: &[u16; MAX_M]) -> usize {
-        self.steps += 1;
-        let mut wanted = if self.steps.is_multiple_of(SAMPLE) { FEW_RERUNS } else { 0 };
-        for trial in trials {
-            let Sequel::Local(after) = trial.sequel else { continue };
-            let found = trial.access.and_then(Access::register).map_or(0, |x| view[x]);
-            let is_new_code =
-                self.answers.insert((trial.line, trial.demand.write.is_some(), found));
-            if is_new_code && self.made < RERUNS_IN_ALL {
-                wanted = MANY_RERUNS;
-            } else if self.lives.insert((before.life, after.life)) || is_new_code {
-                wanted = wanted.max(FEW_RERUNS);
-            }
-        }
-        self.made += wanted;
-        wanted
-    }
+    pub(super) line: (usize, usize),
 }
 
 /// A process's notes, as its machine is given them.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 struct Unpacked {
     labels: Labels,
     kept: Kept,
     places: [u8; MAX_M],
 }
 
+/// All that a machine needs to make a step.
+pub(super) struct ReadyStep {
+    process: usize,
+    life: Life,
+    notes: Unpacked,
+    choice: Move,
+    words: [Word; MAX_M],
+    /// The process's permutation, if the question gives it.
+    order: Option<Permutation>,
+}
+
+/// What came of a [`ReadyStep`].
+#[derive(PartialEq)]
+pub(super) struct Played {
+    player: Player,
+    notes: Unpacked,
+    report: Report,
+    places: Reached,
+}
+
 /// A renumbering of the registers that is its own inverse.
-type Mirror = [usize; MAX_M];
+pub(super) type Mirror = [usize; MAX_M];
 
 fn reflected(mirror: &Mirror, registers: u16) -> u16 {
     members(registers.into()).map(|x| 1 << mirror[x]).sum()
 }
 
 impl System<'_> {
-    /// Every way in which a step can go, if each register gives what `view` has.
-    pub(super) fn try_repeatably(
-        &mut self,
-        local: &Local,
-        way: Way,
-        view: &[u16; MAX_M],
-    ) -> Result<Vec<Trial>, Halt> {
-        let (m, began) = (self.size.m(), Instant::now());
-        let unchanged = std::array::from_fn(|x| x);
-        let trials = self.try_all(local, way, view, &unchanged)?;
-        // After a misuse the step goes on with any register, and the search ends there anyway.
-        let is_misuse = trials.iter().any(|trial| matches!(trial.sequel, Sequel::Misuse(_)));
-        let wanted = if is_misuse { 0 } else { self.reruns.wanted(local, &trials, view) };
-        for rerun in
-            (0..wanted).take_while(|&rerun| rerun < FEW_RERUNS || began.elapsed() < TIME_FOR_RERUNS)
-        {
-            let mirror = std::array::from_fn(|x| {
-                if x < m && rerun % 2 == 1 { (m - 1 - x + rerun / 2) % m } else { x }
-            });
-            if self.try_all(local, way, view, &mirror)? != trials {
-                let is_repeatable = (0..MANY_RERUNS)
-                    .all(|_| self.try_all(local, way, view, &unchanged).as_ref() == Ok(&trials));
-                return Err(if is_repeatable && mirror != unchanged {
-                    SEES_NUMBERS
-                } else {
-                    UNREPEATABLE
-                });
-            }
-        }
-        Ok(trials)
-    }
-
-    /// The machine sees everything through the mirror, and so do we see what it does.
-    fn try_all(
+    /// Makes a step in every way that its choices allow, if each register gives what `view` has. The
+    /// machine sees everything through the mirror, and so do we see what it does.
+    pub(super) fn try_all(
         &mut self,
         local: &Local,
         way: Way,
         view: &[u16; MAX_M],
         mirror: &Mirror,
     ) -> Result<Vec<Trial>, Halt> {
-        let (process, life) =
-            (usize::from(local.process), *self.dictionaries.lives.value(local.life));
-        let mut before = self.unpack(&Local { known: mirror.map(|x| local.known[x]), ..*local });
-        let choice = match way {
-            Way::Move(choice) => choice,
-            Way::Visit(visit) => {
-                before.kept.visit = Some(if let Visit::Register(x) = visit {
-                    Visit::Register(mirror[x])
-                } else {
-                    visit
-                });
-                Move::Step
-            }
-        };
-        let words: [Word; MAX_M] = mirror.map(|x| self.dictionaries.word(view[x]));
-        let given = match &self.mode.orders {
-            Orders::Given(rows) => {
-                Permutation::new(rows[process].entries().iter().map(|name| mirror[name - 1] + 1))
-                    .ok()
-            }
-            _ => None,
-        };
-        let (mut trials, mut chooser) = (Vec::new(), Chooser::default());
+        let step = self.unpack_step(local, way, view, mirror);
+        let mut trials = Vec::new();
+        let mut chooser = Chooser::default();
         loop {
-            let mut player = Player {
-                role: life.role,
-                actor: life.actor.map(|actor| self.machines.recall(actor)),
-            };
-            let (mut after, log, mut places) = (before.clone(), Log::default(), Reached::default());
-            let order = match &given {
-                Some(row) => Order::Given(row),
-                None if self.mode.orders == Orders::Each => Order::Chosen(&mut after.places),
-                None => Order::Any,
-            };
-            let notes = SimulatedNotes::new(
-                (self.size, process),
-                &mut after.labels,
-                (order, &mut chooser),
-                &log,
-            )
-            .for_search(&mut after.kept, &mut places);
-            let report = player.play(self.spec, choice, notes, &mut |x| words[x]);
-            let written = report
-                .demand
-                .write
-                .map(|(x, word)| Ok((mirror[x], self.dictionaries.number_of(word)?)))
-                .transpose();
-            let sequel = match (report.trouble, written) {
-                (Some(Trouble::NeedsOrder), _) => return Err(Halt::NeedsOrder),
-                (Some(Trouble::NeedsEveryRead), _) => return Err(Halt::NeedsEveryRead),
-                (Some(Trouble::Misuse(misuse)), _) | (_, Err(misuse)) => Sequel::Misuse(misuse),
-                (Some(Trouble::Panic(_)), _) => Sequel::Panic,
-                _ if player.role.is_cut && report.access.is_none() => Sequel::Cut,
-                _ if after.kept.visit.is_some() => return Err(Halt::NeedsEveryRead),
-                _ if after.kept.hides_identities && self.mode.symmetry.processes => {
-                    return Err(Halt::NeedsDistinctProcesses);
-                }
-                _ => self.pack(&player, &after).map_or_else(Sequel::Misuse, |new| {
-                    Sequel::Local(Local {
-                        known: mirror.map(|x| new.known[x]),
-                        process: local.process,
-                        ..new
-                    })
-                }),
-            };
-            self.findings.was_cut |= player.role.is_cut;
-            if choice != Move::Unsettled || report.access == Some(Access::Snapshot) {
-                let Demand {
-                    needs_empty_buffer,
-                    is_indivisible,
-                    ends_with_fence,
-                    ends_operation,
-                    ..
-                } = report.demand;
-                let write = written.ok().flatten();
-                let loops = if matches!(sequel, Sequel::Local(_)) {
-                    after.kept.loops
-                } else {
-                    Default::default()
-                };
-                trials.push(Trial {
-                    takes: chooser.taken.iter().map(|&x| mirror[x]).collect(),
-                    access: report.access.map(|access| access.renamed(|x| mirror[x])),
-                    demand: Demand {
-                        write,
-                        needs_empty_buffer,
-                        is_indivisible,
-                        ends_with_fence,
-                        ends_operation,
-                    },
-                    status: report.status,
-                    sources: loops.map(|source| match source {
-                        Source::Fresh(registers) => Source::Fresh(reflected(mirror, registers)),
-                        other => other,
-                    }),
-                    sequel,
-                    places,
-                    line: report
-                        .line
-                        .map_or((0, 0), |line| (line.text.as_ptr() as usize, line.row)),
-                });
+            let played = self.play(&step, &mut chooser);
+            if !played.report.is_impossible {
+                let takes = chooser.taken.iter().map(|&x| mirror[x]).collect();
+                trials.push(self.trial_of(played, takes, local.process, mirror)?);
             }
             if !chooser.advance() {
                 trials.sort_by(|a, b| a.takes.cmp(&b.takes));
                 return Ok(trials);
             }
         }
+    }
+
+    pub(super) fn unpack_step(
+        &mut self,
+        local: &Local,
+        way: Way,
+        view: &[u16; MAX_M],
+        mirror: &Mirror,
+    ) -> ReadyStep {
+        let process = usize::from(local.process);
+        let mut notes = self.unpack(&Local { known: mirror.map(|x| local.known[x]), ..*local });
+        notes.kept.visit = match way {
+            Way::Move(_) => None,
+            Way::Visit(Visit::Register(x)) => Some(Visit::Register(mirror[x])),
+            Way::Visit(Visit::End) => Some(Visit::End),
+        };
+        let order = match &self.mode.orders {
+            Orders::Given(rows) => {
+                let names = rows[process].entries().iter();
+                Permutation::new(names.map(|name| mirror[name - 1] + 1)).ok()
+            }
+            _ => None,
+        };
+        ReadyStep {
+            process,
+            life: *self.dictionaries.lives.value(local.life),
+            notes,
+            choice: if let Way::Move(choice) = way { choice } else { Move::Step },
+            words: mirror.map(|x| self.dictionaries.word(view[x])),
+            order,
+        }
+    }
+
+    pub(super) fn play(&mut self, step: &ReadyStep, chooser: &mut Chooser) -> Played {
+        let actor = step.life.actor.map(|actor| self.machines.recall(actor));
+        let mut player = Player { role: step.life.role, actor };
+        let mut notes = step.notes.clone();
+        let mut places = Reached::default();
+        let log = Log::default();
+        let order = match &step.order {
+            Some(row) => Order::Given(row),
+            None if self.mode.orders == Orders::Each => Order::Chosen(&mut notes.places),
+            None => Order::Any,
+        };
+        let simulated = SimulatedNotes::new(
+            (self.size, step.process),
+            &mut notes.labels,
+            (order, chooser),
+            &log,
+        )
+        .for_search(&mut notes.kept, &mut places);
+        let report = player.play(self.spec, step.choice, simulated, &mut |x| step.words[x]);
+        Played { player, notes, report, places }
+    }
+
+    /// Gives numbers to all that a step has left, and takes it back through the mirror.
+    fn trial_of(
+        &mut self,
+        Played { player, notes, report, places }: Played,
+        takes: Vec<usize>,
+        process: u8,
+        mirror: &Mirror,
+    ) -> Result<Trial, Halt> {
+        let write = match report.demand.write {
+            Some((x, word)) => {
+                self.dictionaries.number_of(word).map(|word| Some((mirror[x], word)))
+            }
+            None => Ok(None),
+        };
+        let sequel = match (report.trouble, write) {
+            (Some(Trouble::NeedsOrder), _) => return Err(Halt::NeedsOrder),
+            (Some(Trouble::NeedsEveryRead), _) => return Err(Halt::NeedsEveryRead),
+            (Some(Trouble::Misuse(misuse)), _) | (_, Err(misuse)) => Sequel::Misuse(misuse),
+            (Some(Trouble::Panic(_)), _) => Sequel::Panic,
+            _ if player.role.is_cut && report.access.is_none() => Sequel::Cut,
+            _ if notes.kept.visit.is_some() => return Err(Halt::NeedsEveryRead),
+            _ if notes.kept.hides_identities && self.mode.symmetry.processes => {
+                return Err(Halt::NeedsDistinctProcesses);
+            }
+            _ => match self.pack(&player, &notes) {
+                Ok(new) => {
+                    Sequel::Local(Local { known: mirror.map(|x| new.known[x]), process, ..new })
+                }
+                Err(misuse) => Sequel::Misuse(misuse),
+            },
+        };
+        let sources = notes.kept.loops.map(|source| match source {
+            _ if !matches!(sequel, Sequel::Local(_)) => Source::Unused,
+            Source::Fresh(registers) => Source::Fresh(reflected(mirror, registers)),
+            other => other,
+        });
+        Ok(Trial {
+            takes,
+            access: report.access.map(|access| access.renamed(|x| mirror[x])),
+            demand: report.demand.with_write(write.unwrap_or_default()),
+            status: report.status,
+            sources,
+            sequel,
+            places,
+            is_cut: player.role.is_cut,
+            line: report.line.map_or((0, 0), |line| (line.text.as_ptr().addr(), line.row)),
+        })
     }
 
     fn unpack(&mut self, local: &Local) -> Unpacked {

@@ -71,8 +71,11 @@ impl System<'_> {
         let (state, roles) = (&self.origin.state, &self.roles()[..self.size.n()]);
         let must_wait = roles[mover].phase == Phase::Idle
             && roles.iter().filter(|role| role.phase != Phase::Idle).count() >= self.mode.most_busy;
-        if must_wait || state.has(mover, Flag::Fenced) {
+        if must_wait {
             return Moves::default();
+        }
+        if state.has(mover, Flag::Fenced) {
+            return self.spec.moves_while_fenced(roles[mover]);
         }
         let may_unsettle = self.spec.may_unsettle(roles, mover);
         self.spec.moves(roles[mover], may_unsettle)
@@ -185,10 +188,7 @@ impl System<'_> {
     fn joins_next(&mut self, walk: &Walk, way: Way) -> Result<bool, Halt> {
         let is_unseen = !matches!(way, Way::Move(choice) if !choice.steps())
             && !self.memo.trials[walk.last as usize].demand.ends_with_fence;
-        // That a process has begun a task is something that a predicate can see.
-        let input = self.memo.met(walk.walker.local).role.input;
-        let may_join = self.mode.joins_free_steps
-            && input == self.memo.met(self.origin.walkers[walk.mover].local).role.input;
+        let may_join = self.mode.joins_free_steps;
         Ok(is_unseen
             && (may_join || self.memo.effects[walk.last as usize].is_unstarted)
             && walk.free_steps < MAX_FREE_STEPS

@@ -1,6 +1,7 @@
 //! The steps of a system whose memory is not atomic: between the buffers that [`memory`](super::memory)
 //! works on, and the cells in which a state has them.
 
+use super::aftermath::Conduct;
 use super::dictionaries::{Cell, TOO_MANY_FORMS};
 use super::local::Way;
 use super::memory::{Blocked, Buffer, Demand, MemoryModel, Pending, Shared, Stage, Visible};
@@ -132,6 +133,9 @@ impl System<'_> {
     /// The transitions in which a process's oldest write goes on.
     pub(super) fn drain(&mut self, mover: usize) -> Result<(), Halt> {
         let Some(&write) = self.origin.buffers[mover].writes.first() else { return Ok(()) };
+        if !self.memo.met(self.origin.walkers[mover].local).role.drains() {
+            return Ok(());
+        }
         for (rank, word) in
             MemoryModel::landings(write, &self.domain(write.x)?).into_iter().enumerate()
         {
@@ -147,12 +151,8 @@ impl System<'_> {
             (next.after.words, next.is_drain) = (words, true);
             next.cues.extend(cue);
             self.store(&buffers)?;
-            self.judge(
-                self.origin.found.len() - 1,
-                self.origin.walkers[mover].local,
-                true,
-                visible,
-            )?;
+            let local = self.origin.walkers[mover].local;
+            self.judge(self.origin.found.len() - 1, local, Conduct::DRAIN, visible)?;
         }
         Ok(())
     }

@@ -5,7 +5,6 @@ use itertools::Itertools;
 use super::counterexample::{Action, Counterexample, Moment};
 use super::legend::list;
 use crate::check::simulation::Access;
-use crate::check::spec::Sought;
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::role::Phase;
 
@@ -54,12 +53,18 @@ impl Counterexample {
                     last.in_phase(|phase| phase == Phase::Returned).filter(|&other| other != mover);
                 format!("A write of {name} landed after {} had returned.", self.names(others))
             }
-            Property::Validity if last.processes[mover].output.is_none() => {
-                format!("{name} is done, and has no decision.")
-            }
-            Property::Validity => format!("{name} decided a value that nobody proposed."),
+            Property::Validity => self.invalid_decision(last, mover),
             Property::Agreement => format!("Too many values: {}.", self.outputs(last)),
-            Property::Predicate => format!("It is not true that {detail}: {}.", self.outputs(last)),
+            Property::Predicate => {
+                format!(
+                    "It is not true that {detail}: {}{}.",
+                    self.outputs(last),
+                    self.lingering(last)
+                )
+            }
+            Property::Invariant if self.steps() == 0 => {
+                format!("At the start, before any write, it is not true that {detail}.")
+            }
             Property::Invariant => {
                 format!("After this write of {name}, it is not true that {detail}.")
             }
@@ -68,7 +73,8 @@ impl Counterexample {
             }
             Property::Assertion => format!("{name} panics: {detail}"),
             Property::SilentWait => format!(
-                "{name} goes round this loop without saying that it waits, so no time-out could end it."
+                "{} goes round this loop without saying that it waits, so no time-out could end it.",
+                self.legend.process(self.start.sought.watched().unwrap_or(mover))
             ),
             Property::Termination => {
                 format!("The loop goes on for ever with no output from {}.", those(Phase::Running))
@@ -112,10 +118,43 @@ impl Counterexample {
 
     fn outputs(&self, last: &Moment) -> String {
         let output = |process: usize| {
+            if self.is_seen_running(process) {
+                return None;
+            }
             let output = self.legend.output(last.processes[process].output?);
             Some(format!("{} {} {output}", self.legend.process(process), self.finishing_verb().1))
         };
         list((0..last.processes.len()).filter_map(output))
+    }
+
+    /// The processes that a predicate saw at an edge of their task.
+    fn lingering(&self, last: &Moment) -> String {
+        let at_an_edge = last.processes.iter().enumerate().filter_map(|(process, standing)| {
+            let doing = match standing.role {
+                _ if !self.is_seen_running(process) => return None,
+                role if role.is_unstarted => "has begun and made no access",
+                role if role.phase == Phase::Decided => "has yet to return",
+                _ => return None,
+            };
+            Some(format!("{} {doing}", self.legend.process(process)))
+        });
+        match list(at_an_edge) {
+            nobody if nobody.is_empty() => nobody,
+            those => format!(", while {those}"),
+        }
+    }
+
+    fn invalid_decision(&self, last: &Moment, decider: usize) -> String {
+        let name = self.legend.process(decider);
+        let Some(value) = last.processes[decider].role.decision else {
+            return format!("{name} is done, and has no decision.");
+        };
+        match self.names(self.start.inputs.iter().positions(|&input| input == value)) {
+            nobody if nobody.is_empty() => format!("{name} decided a value that nobody proposed."),
+            absent => format!(
+                "{name} decided a value that nobody proposed: only {absent} would, and never began."
+            ),
+        }
     }
 
     fn lap(&self) -> (&[Action], &[Moment]) {
@@ -124,9 +163,7 @@ impl Counterexample {
     }
 
     fn starvation(&self) -> String {
-        let starving =
-            if let Sought::Stall { watched } = self.start.sought { watched } else { None };
-        let starving = self.names(starving.into_iter());
+        let starving = self.names(self.start.sought.watched().into_iter());
         // One that only stays inside is not fair, so whoever is inside has entered in the loop.
         let entering =
             self.lap().1.iter().flat_map(|moment| moment.in_phase(|phase| phase == Phase::Inside));

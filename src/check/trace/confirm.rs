@@ -35,7 +35,9 @@ pub(in crate::check) fn confirm(
     run: &Run,
 ) -> Result<Breach, Flaw> {
     let mut world = World::new(spec, machines, &run.start);
-    let (mut entry, mut breach, mut stalls) = (None, None, true);
+    let mut entry = None;
+    let mut breach = world.judge_start();
+    let mut stalls = true;
     let mut moved = vec![[false; 2]; spec.size.n()];
     for (index, step) in run.steps.iter().enumerate() {
         if run.loop_start == Some(index) {

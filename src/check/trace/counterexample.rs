@@ -9,6 +9,7 @@ use super::rows;
 use crate::check::machines::Machines;
 use crate::check::simulation::Access;
 use crate::check::spec::Spec;
+use crate::check::spec::contract::Entrant;
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::question::Question;
 use crate::check::spec::role::{Move, Phase, Role};
@@ -56,6 +57,8 @@ pub struct Counterexample {
     pub(in crate::check) legend: Legend,
     /// Whether the algorithm has common names or ordered identities, with which to break any tie.
     pub(in crate::check) is_classical: bool,
+    /// If a predicate is false, how it saw the processes.
+    pub(in crate::check) sight: Option<Vec<Entrant>>,
 }
 
 /// Whether each process keeps to one permutation.
@@ -65,7 +68,7 @@ pub(in crate::check) enum Fixity {
     /// Nobody has looked for a run that does.
     Open,
     NotFound,
-    /// A complete search showed that there is none.
+    /// A complete search showed that there is none, so the fault is not reported.
     Impossible,
 }
 
@@ -148,6 +151,12 @@ impl Counterexample {
         (self.fixity == Fixity::Fixed).then_some(&self.permutations)
     }
 
+    /// Whether the fault is seen while this process has taken part, and has yet to return.
+    pub(super) fn is_seen_running(&self, process: usize) -> bool {
+        let mut seen = self.sight.iter().flatten();
+        seen.any(|entrant| entrant.identity.index() == process && entrant.output.is_none())
+    }
+
     /// Each register's word as traces store it.
     pub(crate) fn contents(&self, words: &[Word]) -> Vec<String> {
         words.iter().enumerate().map(|(x, &word)| self.legend.word(x, word)).collect()
@@ -216,6 +225,10 @@ impl Counterexample {
             actions.push(action);
             moments.push(moment);
         }
+        let sight = match (&breach, run.steps.last()) {
+            (Breach::Of(Property::Predicate, _), Some(last)) => world.failing_sight(last.process),
+            _ => None,
+        };
         let permutations =
             run.start.permutations.clone().unwrap_or_else(|| first_uses(spec, machines, &run));
         Some(Self {
@@ -232,6 +245,7 @@ impl Counterexample {
             actions,
             legend: Legend::new(spec),
             is_classical: spec.contract.common_names || spec.contract.is_ordered,
+            sight,
         })
     }
 }

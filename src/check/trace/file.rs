@@ -121,8 +121,11 @@ impl Counterexample {
 
     /// The text of a trace file, for `anonmem replay`, which reads up to 32 MiB.
     pub fn to_trace(&self) -> String {
-        let watched =
-            if let Sought::Stall { watched } = self.start.sought { watched } else { None };
+        // A random run that looked for a silent wait may have met another fault.
+        let watched = match self.start.sought {
+            Sought::SilentWait { .. } if self.property() != Property::SilentWait => None,
+            sought => sought.watched(),
+        };
         let stored = Stored {
             format: FORMAT.into(),
             version: NEWEST_VERSION,
@@ -279,11 +282,11 @@ impl Stored {
         let watched =
             self.watched.and_then(|process| process.checked_sub(1)).filter(|process| process < n);
         let sought = match self.property == Property::SilentWait && *abort {
-            true => Sought::SilentWait,
+            true => Sought::SilentWait { watched },
             false => Sought::Stall { watched },
         };
         // A random run that looked for a silent wait may have met another fault, with nobody watched.
-        if watched.is_some() && !starvation
+        if watched.is_some() && !starvation && sought.needs_fairness()
             || watched.is_none() && self.property == Property::Starvation
         {
             return Err(damaged(

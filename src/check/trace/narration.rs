@@ -31,7 +31,17 @@ impl Counterexample {
             (&self.actions[index], &self.moments[index], &self.moments[index + 1]);
         let Action { step, found, written, .. } = action;
         let (found, written) = (found.unwrap_or_default(), written.unwrap_or_default());
+        let was_outside = before.processes[step.process].role.phase == Phase::Idle;
         match (step.choice, action.access) {
+            (Move::GiveUp, _) if was_outside => {
+                "waits before its first access, and gives up".into()
+            }
+            (Move::Crash, _) if was_outside => {
+                "dies between its last access and its next; a rescuer takes its identity".into()
+            }
+            (Move::Stop, _) if !before.processes[step.process].buffer.is_empty() => {
+                "stops for good, inside its write".into()
+            }
             (Move::GiveUp, _) => "gives up".into(),
             (Move::Crash, _) => "dies; a rescuer takes its identity".into(),
             (Move::Stop, _) => "stops for good".into(),
@@ -148,6 +158,9 @@ impl Counterexample {
                 format!("; returns, with rank {rank}")
             }
             (Phase::Returned, ..) => "; returns".into(),
+            (Phase::Decided, _, Some(value)) if self.is_seen_running(action.step.process) => {
+                format!("; will return {}", self.legend.output(value))
+            }
             (Phase::Decided, _, Some(value)) => {
                 format!("; {} {}", self.finishing_verb().0, self.legend.output(value))
             }

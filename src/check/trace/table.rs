@@ -109,12 +109,9 @@ impl Counterexample {
     pub(super) fn caveat(&self) -> Option<String> {
         let finding = match self.fixity {
             Fixity::Fixed => return None,
-            Fixity::Open => "",
+            Fixity::Open | Fixity::Impossible => "",
             Fixity::NotFound => {
                 " A limited search found no run that does and has this fault; one may still exist."
-            }
-            Fixity::Impossible => {
-                " No run that does has this fault: a search of every tuple of permutations was complete."
             }
         };
         Some(format!(

@@ -165,7 +165,7 @@ fn grid(sizes: &[Size], refused: &[Size], reports: &[Checked<'_>]) -> String {
         ),
         (
             has(Ending::Unfinished),
-            "Incomplete says that no fault was found, and that nothing is established.",
+            "Incomplete says that no fault was found, and that not every run was explored.",
         ),
         (!refused.is_empty(), "A dash is a size that the algorithm refuses."),
     ];

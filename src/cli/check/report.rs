@@ -7,9 +7,9 @@ use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
 use crate::check::spec::inputs::Inputs;
 use crate::check::spec::question::Question;
+use crate::check::system::Orders;
 use crate::check::system::memory::BUFFER_LEN;
-use crate::check::system::{Halt, Orders};
-use crate::check::{Counterexample, MemoryModel, Outcome, Property, Verdict};
+use crate::check::{Counterexample, MemoryModel, Outcome, Property, Reason, Verdict};
 use crate::cli::output::{Ending, bold, counted, duration, verdict};
 use crate::files::permutations::Permutations;
 use crate::model::Line;
@@ -34,7 +34,7 @@ pub(super) struct Json {
     loop_from: Option<usize>,
     order: Option<&'static str>,
     /// Why it is incomplete.
-    reason: Option<&'static str>,
+    reason: Option<String>,
     inputs: Option<String>,
     unreached: Vec<String>,
     cut: bool,
@@ -69,7 +69,7 @@ impl Checked<'_> {
         self.outcome.violated().map_or_else(|| self.name().into(), |property| property.to_string())
     }
 
-    /// For a grid too: what a `holds` has left out.
+    /// For a grid too: what a search with no fault has left out.
     pub(super) fn caution(&self) -> Option<String> {
         let Outcome { unreached, was_cut, met_buffer_bound, .. } = &self.outcome;
         let cautions = [
@@ -79,12 +79,12 @@ impl Checked<'_> {
             met_buffer_bound.then(|| format!("a buffer met its bound of {BUFFER_LEN}")),
         ];
         Some(cautions.into_iter().flatten().join("; "))
-            .filter(|all| !all.is_empty() && self.outcome.holds())
+            .filter(|all| !all.is_empty() && self.outcome.is_exhausted())
     }
 
     /// For standard error.
     pub(super) fn notes(&self, is_json: bool) -> impl Iterator<Item = &'static str> {
-        let Outcome { kept_processes_apart, kept_registers_apart, halt, .. } = self.outcome;
+        let Outcome { kept_processes_apart, kept_registers_apart, reason, .. } = self.outcome;
         let notes = [
             (
                 kept_processes_apart,
@@ -94,23 +94,28 @@ impl Checked<'_> {
                 kept_registers_apart,
                 "an invariant tells the registers apart, so their symmetry was not used",
             ),
-            (is_json && halt == Some(Halt::OutOfMemory), "out of memory"),
+            (is_json && reason == Some(Reason::OutOfMemory), "out of memory"),
         ];
         notes.into_iter().filter(|&(applies, _)| applies).map(|(_, note)| note)
     }
 
     pub(super) fn json(&self) -> Json {
-        let (outcome, fault) = (&self.outcome, self.fault());
+        let outcome = &self.outcome;
+        let fault = self.fault();
+        let mut question = self.spec.question.clone();
+        // Beside `holds`, the key would claim what finitely many passages cannot show.
+        question.starvation =
+            self.spec.judges_starvation() || fault.is_some() && question.starvation;
         Json {
             verdict: self.name(),
             property: outcome.violated(),
             states: outcome.states,
             seconds: self.seconds,
-            question: self.spec.question.clone(),
+            question,
             steps: fault.map(Counterexample::steps),
             loop_from: fault.and_then(|fault| Some(fault.loop_start()? + 1)),
             order: fault.map(Counterexample::order_name),
-            reason: outcome.halt.map(|halt| reason(halt).0),
+            reason: outcome.reason.map(|reason| reason.to_string()),
             inputs: self.inputs.describe(),
             unreached: outcome.unreached.iter().map(quoted).collect(),
             cut: outcome.was_cut,
@@ -126,10 +131,7 @@ impl Checked<'_> {
             Verdict::Violated(fault) => {
                 (verdict(false, format!("{} is violated", fault.property())), format!("\n{fault}"))
             }
-            Verdict::Incomplete => (
-                bold("incomplete"),
-                reason(self.outcome.halt.unwrap_or(Halt::Interrupted)).1.into(),
-            ),
+            Verdict::Incomplete => (bold("incomplete"), self.why_incomplete()),
         };
         format!("{}: {headline} ({})\n{body}", bold(&self.spec.question), self.cost())
     }
@@ -151,7 +153,28 @@ impl Checked<'_> {
         format!("{work} in {}{seed}", duration(self.seconds * 1e9))
     }
 
-    /// What a `holds` covers, and what it leaves out.
+    fn why_incomplete(&self) -> String {
+        let advice = match self.outcome.reason {
+            Some(Reason::Cut | Reason::BufferBound) => return self.extent(),
+            Some(Reason::OutOfMemory) => {
+                "It ran out of memory with no fault found. States multiply quickly with n and m: lower \
+                 them, or try --random. With --max-states it may use all free memory, and not just 4 GiB."
+            }
+            Some(Reason::StateLimit) => {
+                "The state limit was reached with no fault found. States multiply quickly with n and \
+                 m: lower them, raise --max-states, or try --random."
+            }
+            Some(Reason::RandomRuns) => {
+                "The random runs found no fault. They cannot show that there is none."
+            }
+            Some(Reason::Interrupted) | None => {
+                "Interrupted. No fault was reported, and nothing is established."
+            }
+        };
+        advice.into()
+    }
+
+    /// What a search that found no fault has covered, and what it leaves out.
     fn extent(&self) -> String {
         let orders = match (&self.outcome.orders, &self.arguments.permutations) {
             (Orders::Given(_), None) => ", with common names".into(),
@@ -167,28 +190,41 @@ impl Checked<'_> {
         });
         let bounds = self.inputs.describe().into_iter().chain(passages);
         let bounds = bounds.map(|bound| format!(", with {bound}")).join("");
-        let checked =
-            format!("Checked under every schedule{orders}{bounds}: {}.", promises(&self.spec));
-        let cut =
-            "Some runs were cut short by `p.assume`, and nothing is said of what would follow.";
+        let promises = promises(&self.spec, self.outcome.holds());
+        let checked = if self.outcome.holds() {
+            format!("Checked under every schedule{orders}{bounds}: {promises}.")
+        } else {
+            format!(
+                "No fault was found within the bound, under every schedule{orders}{bounds}. Looked \
+                 at: {promises}."
+            )
+        };
+        let cut = "Some runs were cut short by `p.assume`. Any fault may lie beyond a cut, and so may \
+                   a run that never ends.";
         let cut = self.outcome.was_cut.then(|| cut.to_owned());
-        let vacuous =
-            "With finitely many passages, no starvation follows from progress, and says no more.";
-        let vacuous = (self.spec.question.starvation && self.spec.question.passages.is_some())
-            .then(|| vacuous.to_owned());
-        [Some(checked), vacuous, self.memory(), cut, self.unreached()]
-            .into_iter()
-            .flatten()
-            .join("\n")
+        let lines = [Some(checked), self.starvation(), self.memory(), cut, self.unreached()];
+        lines.into_iter().flatten().join("\n")
+    }
+
+    /// If starvation is asked about or promised, and this question cannot settle it.
+    fn starvation(&self) -> Option<String> {
+        let Spec { contract, question, .. } = &self.spec;
+        let is_wanted = question.starvation || contract.promises_no_starvation();
+        let why = match question.passages {
+            _ if !is_wanted || self.spec.judges_starvation() => return None,
+            Some(_) => "with finitely many passages, nobody can be passed for ever",
+            None => "that is a question of its own, without --naming",
+        };
+        Some(format!("Starvation was not judged: {why}."))
     }
 
     fn memory(&self) -> Option<String> {
-        const TYPED: &str = "any value of its declared type";
+        const TYPED: &str = "any value of its type";
         const WRITTEN: &str = "its starting value, or whatever some run writes there";
         Some(match (self.spec.question.memory, self.outcome.domains) {
             (MemoryModel::Tso, _) if self.outcome.met_buffer_bound => format!(
-                "Some run filled a buffer, whose bound is {BUFFER_LEN} writes. Nothing is said of \
-                 longer buffers."
+                "Some run filled a buffer, whose bound is {BUFFER_LEN} writes. Any fault may lie \
+                 in a run that needs a longer one."
             ),
             (MemoryModel::Tso, _) => {
                 format!(
@@ -226,27 +262,8 @@ fn quoted(line: &Line) -> String {
     format!("{}: {}", line.label, line.text)
 }
 
-/// Why a search is incomplete, for JSON and for people.
-fn reason(halt: Halt) -> (&'static str, &'static str) {
-    match halt {
-        Halt::OutOfMemory => (
-            "out of memory",
-            "It ran out of memory with no fault found. States multiply quickly with n and m: lower them, \
-             or try --random. With --max-states it may use all free memory, and not just 4 GiB.",
-        ),
-        Halt::StateLimit => (
-            "state limit",
-            "The state limit was reached with no fault found. States multiply quickly with n and m: \
-             lower them, raise --max-states, or try --random.",
-        ),
-        Halt::RandomRuns => {
-            ("random runs", "The random runs found no fault. They cannot show that there is none.")
-        }
-        _ => ("interrupted", "Interrupted. No fault was reported, and nothing is established."),
-    }
-}
-
-fn promises(spec: &Spec) -> String {
+/// What was judged. Unless it `holds`, the list must not read as a claim.
+fn promises(spec: &Spec, holds: bool) -> String {
     let Spec { contract, question, .. } = spec;
     let only = |wanted: bool, words: &str| wanted.then(|| words.to_owned());
     let liveness = only(spec.asks_liveness(), &spec.liveness().to_string());
@@ -266,15 +283,15 @@ fn promises(spec: &Spec) -> String {
         Goal::Lock => vec![
             only(contract.is_promised(Property::Exclusion), "mutual exclusion"),
             liveness,
-            only(question.starvation, "no starvation"),
+            only(spec.judges_starvation(), if holds { "no starvation" } else { "starvation" }),
             only(
                 contract.is_promised(Property::Cleanup) && !question.naming,
-                "no register left owned",
+                if holds { "no register left owned" } else { "cleanup" },
             ),
-            only(question.abort, "no silent wait"),
+            only(question.abort, if holds { "no silent wait" } else { "silent waits" }),
         ],
     };
-    let invariants = contract.invariants.iter().map(|(name, _)| only(spec.has_invariants(), name));
+    let invariants = contract.invariants.iter().map(|(name, _)| only(true, name));
     let separator = if contract.predicates.is_empty() { ", " } else { "; " };
     own.into_iter().chain(names).chain(invariants).flatten().join(separator)
 }

@@ -30,8 +30,7 @@ impl Profile {
         let shape = hash(Renumbering([0; MAX_N]));
         let mut profile = Self { shape: shape as u32, ..Self::default() };
         for process in (0..n).filter(|_| n > 1) {
-            let singled_out =
-                hash(Renumbering(std::array::from_fn(|other| (other == process).into())));
+            let singled_out = hash(singling_out(process));
             if singled_out != shape {
                 profile.named |= 1 << process;
                 profile.stakes[process] = singled_out as u16 | NAMED;
@@ -39,6 +38,10 @@ impl Profile {
         }
         profile
     }
+}
+
+fn singling_out(process: usize) -> Renumbering {
+    Renumbering(std::array::from_fn(|other| (other == process).into()))
 }
 
 /// What each number becomes under each order of the processes, as far as anyone has asked. An order's
@@ -50,6 +53,11 @@ impl Dictionaries {
         let renumbered = self.layout.renumber(word, self.size, new);
         self.cannot_renumber |= renumbered.is_none();
         renumbered.unwrap_or(word)
+    }
+
+    /// The word with one process called 1, and all the others 0.
+    pub(in crate::check::system) fn singling_out(&mut self, process: usize, word: Word) -> Word {
+        self.renumber(word, singling_out(process))
     }
 
     fn renumber_known(&mut self, number: u16, new: Renumbering) -> Known {

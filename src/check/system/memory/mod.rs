@@ -88,6 +88,14 @@ pub(in crate::check) struct Demand<W> {
     pub(in crate::check) ends_operation: bool,
 }
 
+impl<W> Demand<W> {
+    /// The same, with another kind of word.
+    pub(in crate::check) fn with_write<V>(self, write: Option<(usize, V)>) -> Demand<V> {
+        let Self { needs_empty_buffer, is_indivisible, ends_with_fence, ends_operation, .. } = self;
+        Demand { write, needs_empty_buffer, is_indivisible, ends_with_fence, ends_operation }
+    }
+}
+
 /// Why a step must wait.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::check) enum Blocked {
@@ -135,9 +143,10 @@ impl MemoryModel {
         }
     }
 
-    /// Whether it has read-modify-writes and snapshots.
-    pub(in crate::check) fn has_atomic_operations(self) -> bool {
-        matches!(self, Self::Atomic | Self::Tso)
+    /// Whether a write takes time, during which its process does nothing else. Such a memory has
+    /// no read-modify-write and no snapshot.
+    pub(in crate::check) fn has_slow_writes(self) -> bool {
+        matches!(self, Self::Regular | Self::Safe)
     }
 
     /// Each word that a read of `x` may give, the usual one first. `domain` is that of `x`.

@@ -42,7 +42,7 @@ impl<W: Copy> Semantics<W> for Safe {
     }
 }
 
-/// The words that each safe register can hold: those of its declared type if that is small, and
+/// The words that each safe register can hold: those of its type if that is small, and
 /// otherwise its starting word and whatever some run writes there. Under other models, none.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(in crate::check) struct Domains {
@@ -66,11 +66,15 @@ impl Domains {
         }
         let mut words: Vec<_> =
             spec.contract.first_words(spec.size).into_iter().map(|word| vec![word]).collect();
-        let declared = spec.contract.facts.shared.map(|shared| (shared.elements)(spec.size));
-        let mut are_typed = vec![false; declared.as_ref().map_or(words.len(), Vec::len)];
-        for (x, element) in declared.into_iter().flatten().enumerate() {
-            if let Some(domain) = element.domain {
-                (words[x], are_typed[x]) = (domain, true);
+        let facts = spec.contract.facts;
+        let by_type = match facts.shared {
+            Some(shared) => (shared.elements)(spec.size).into_iter().map(|it| it.domain).collect(),
+            None => vec![facts.layout.domain(spec.size); words.len()],
+        };
+        let are_typed = by_type.iter().map(Option::is_some).collect();
+        for (words, domain) in words.iter_mut().zip(by_type) {
+            if let Some(domain) = domain {
+                *words = domain;
             }
         }
         Self { words, are_typed }

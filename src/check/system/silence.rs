@@ -1,0 +1,135 @@
+//! Ruling out a silent wait that rivals keep going, from the local steps alone.
+//!
+//! To seek such a cycle among the global states, the search must watch each process in turn, which
+//! costs n times as much. But the cycle is also one of a single process's local steps, none of which
+//! waits. A right listing nearly never has one, whatever the others do, and then that search is
+//! not needed.
+//!
+//! Symmetry renumbers a local state between two steps. So this graph has only what no renumbering
+//! changes: the life, and how many registers each set and each loop has left.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::local::{Local, Way};
+use super::trial::Trial;
+use super::{Halt, System};
+use crate::check::members;
+use crate::check::simulation::{Access, MAX_LOOPS, Source, Visit};
+use crate::check::spec::role::{Move, Phase};
+
+/// A local state, but for its loops and for which registers are in its sets.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Outline {
+    life: u32,
+    set_sizes: [u8; u32::BITS as usize],
+}
+
+/// How many registers each loop has yet to visit, at most.
+type Remaining = [u32; MAX_LOOPS];
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct SilentStep {
+    to: Outline,
+    /// The slot of the loop from which it takes a register.
+    visits: Option<u8>,
+    sources: [Source; MAX_LOOPS],
+}
+
+impl SilentStep {
+    /// `None` if its loop has no register left.
+    fn after(&self, mut remaining: Remaining) -> Option<Remaining> {
+        if let Some(slot) = self.visits.map(usize::from) {
+            remaining[slot] = remaining[slot].checked_sub(1)?;
+        }
+        Some(self.sources.map(|source| match source {
+            Source::Unused => 0,
+            Source::Slot(old) => remaining[usize::from(old)],
+            Source::Fresh(registers) => registers.count_ones(),
+        }))
+    }
+}
+
+/// The steps of entering that do not wait, by where they begin.
+#[derive(Default)]
+pub(super) struct SilentSteps(HashMap<Outline, HashSet<SilentStep>>);
+
+impl SilentSteps {
+    pub(super) fn merge(&mut self, other: Self) {
+        for (from, steps) in other.0 {
+            self.0.entry(from).or_default().extend(steps);
+        }
+    }
+
+    /// By a depth-first search, which looks for a step back into its own path.
+    fn have_cycle(&self, m: usize) -> bool {
+        enum Task {
+            Enter,
+            Leave,
+        }
+        let full = [m as u32; MAX_LOOPS];
+        let mut tasks: Vec<_> = self.0.keys().map(|&from| (Task::Enter, (from, full))).collect();
+        let mut path = HashSet::new();
+        let mut seen = HashSet::new();
+        while let Some((task, point @ (from, remaining))) = tasks.pop() {
+            if let Task::Leave = task {
+                path.remove(&point);
+            } else if path.contains(&point) {
+                return true;
+            } else if seen.insert(point) {
+                path.insert(point);
+                tasks.push((Task::Leave, point));
+                for step in self.0.get(&from).into_iter().flatten() {
+                    tasks.extend(step.after(remaining).map(|left| (Task::Enter, (step.to, left))));
+                }
+            }
+        }
+        false
+    }
+}
+
+impl System<'_> {
+    /// Whether each process must be watched in turn. Every reachable step must have been made.
+    pub(in crate::check) fn needs_watching(&mut self) -> Result<bool, Halt> {
+        let m = self.size.m();
+        if self.mode.allowed.local_silence && !self.pool_findings().silent_steps.have_cycle(m) {
+            return Ok(false);
+        }
+        if self.mode.symmetry.processes && !self.flags_the_watched() {
+            return Err(Halt::NeedsWatching);
+        }
+        Ok(true)
+    }
+
+    pub(super) fn note_silent_step(
+        &mut self,
+        (old, new): (&Local, &Local),
+        way: Way,
+        trial: &Trial,
+    ) {
+        let [before, after] = [old, new].map(|local| *self.dictionaries.lives.value(local.life));
+        let goes_on_entering = matches!(way, Way::Move(Move::Step) | Way::Visit(_))
+            && before.role.phase == Phase::Entering
+            && after.role.phase == Phase::Entering;
+        // A snapshot is a wait if a rival has written, as `Spec::stalls` explains.
+        if !goes_on_entering || trial.access == Some(Access::Snapshot) {
+            return;
+        }
+        let visits = match (way, before.head) {
+            (Way::Visit(Visit::Register(_)), Some(head)) => Some(head.slot),
+            _ => None,
+        };
+        let from = self.outline(old);
+        let step = SilentStep { to: self.outline(new), visits, sources: trial.sources };
+        self.findings.silent_steps.0.entry(from).or_default().insert(step);
+    }
+
+    fn outline(&mut self, local: &Local) -> Outline {
+        let mut outline = Outline { life: local.life, set_sizes: [0; u32::BITS as usize] };
+        for &known in &local.known[..self.size.m()] {
+            for slot in members(self.dictionaries.known.value(known).sets) {
+                outline.set_sizes[slot] += 1;
+            }
+        }
+        outline
+    }
+}
