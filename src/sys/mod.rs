@@ -9,7 +9,7 @@
 //! | `signals` | Ctrl-C, and those that end a launcher or its workers | Ctrl-C |
 //! | `files` | which file or descriptor a path names | which file it names |
 //! | `Segment`, `futex` | shared mappings, and sleeping on them | there are none |
-//! | prefetches, `hold_back` | by the processor | the same |
+//! | `prefetch` | by the processor | the same |
 //! | `registers` | atomics | atomics, or loom's model of them |
 
 #[cfg_attr(linux, path = "linux/mod.rs")]
@@ -21,10 +21,8 @@ pub(crate) mod memory;
 mod prefetch;
 #[cfg_attr(modelled, path = "modelled.rs")]
 pub(crate) mod registers;
-mod speculation;
 
-pub(crate) use prefetch::{prefetch, prefetch_to_write};
+pub(crate) use prefetch::prefetch;
 #[cfg(linux)]
 pub(crate) use side::*;
 pub(crate) use side::{Segment, SharedFlag, files, futex, sharpen_sleeps, signals};
-pub(crate) use speculation::hold_back;

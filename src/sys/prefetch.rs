@@ -14,18 +14,3 @@ pub(crate) fn prefetch<T>(place: &T) {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) _address, options(nostack, preserves_flags, readonly));
     }
 }
-
-/// The same, and takes the line away from other cores.
-#[inline(always)]
-pub(crate) fn prefetch_to_write(_address: usize) {
-    // SAFETY: a prefetch cannot fault at any address, and changes nothing that a program can see.
-    #[cfg(target_arch = "x86_64")]
-    unsafe {
-        std::arch::asm!("prefetchw [{}]", in(reg) _address, options(nostack, preserves_flags, readonly));
-    }
-    // SAFETY: likewise.
-    #[cfg(target_arch = "aarch64")]
-    unsafe {
-        std::arch::asm!("prfm pstl1keep, [{}]", in(reg) _address, options(nostack, preserves_flags, readonly));
-    }
-}

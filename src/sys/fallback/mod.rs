@@ -26,39 +26,15 @@ pub(crate) mod futex {
     use std::sync::atomic::AtomicU32;
     use std::time::Duration;
 
-    #[derive(Clone, Copy, PartialEq, Eq)]
-    pub(crate) enum Woke {
-        Called,
-        Changed,
-        TimedOut,
-    }
-
-    pub(crate) fn wait(_: &AtomicU32, _: u32, timeout: Duration) -> Woke {
+    pub(crate) fn wait(_: &AtomicU32, _: u32, timeout: Duration) {
         std::thread::sleep(timeout);
-        Woke::TimedOut
-    }
-
-    pub(crate) fn wait_on_channel(
-        word: &AtomicU32,
-        expected: u32,
-        timeout: Duration,
-        _channel: u32,
-        _gives_up: impl Fn() -> bool,
-    ) -> Option<Woke> {
-        Some(wait(word, expected, timeout))
-    }
-
-    pub(crate) fn wake_one_on_channel(_: &AtomicU32, _channel: u32) -> bool {
-        false
     }
 
     pub(crate) fn wake_one(_: &AtomicU32) -> bool {
         false
     }
 
-    pub(crate) fn wake_all(_: &AtomicU32) -> bool {
-        false
-    }
+    pub(crate) fn wake_all(_: &AtomicU32) {}
 }
 
 pub(crate) fn sharpen_sleeps() {}
