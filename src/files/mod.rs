@@ -63,8 +63,3 @@ pub(crate) fn text(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
     }
     Ok(text)
 }
-
-/// As [`text`], but with no error of its own.
-pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    encoding_rs::UTF_8.decode(bytes).0
-}
