@@ -39,7 +39,7 @@ fn a_trace_replays_but_not_on_real_processes() {
     {
         let trace = NamedTempFile::new().unwrap();
         anonmem_with(&format!("check {question} --trace"), trace.path()).exits(1);
-        assert!(std::fs::read_to_string(&trace).unwrap().contains(r#""version":2"#));
+        assert!(std::fs::read_to_string(&trace).unwrap().contains(r#""version":3"#));
         anonmem_with("replay", trace.path()).exits(1).prints("confirmed");
         anonmem_with("replay --processes", trace.path()).exits(3).prints("registers are atomic");
     }

@@ -74,7 +74,7 @@ fn traces_of_format_2_still_replay() {
 fn a_damaged_or_ill_fitting_trace_is_refused() {
     for (place, value, message) in [
         ("/version", json!(2), "version 2"),
-        ("/version", json!(3), "version 3"),
+        ("/version", json!(4), "version 4"),
         ("/format", json!("other"), "not a trace"),
         ("/steps", json!(7), "damaged"),
         ("/question/as_printed", json!(false), "no fault"),

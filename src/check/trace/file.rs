@@ -23,7 +23,7 @@ use crate::model::{Permutation, Word};
 use crate::{Error, files};
 
 const FORMAT: &str = "anonmem-trace";
-const NEWEST_VERSION: u64 = 2;
+const NEWEST_VERSION: u64 = 3;
 const FIXED: &str = "fixed";
 
 #[derive(Deserialize)]
