@@ -61,13 +61,14 @@ stress_lock() {
     local mode=$1 lock=$2 naming=$3 n m=0 sizes extra=() iterations
     pick 1 2 2 3 3 4 5 6 8 13 32 64
     n=$picked
+    [[ $lock != pair ]] || n=2
     sizes=$("$ANONMEM" sizes -n "$n" --json)
     [[ $sizes =~ \"admissible\":\[([0-9,]+)\] ]]
     IFS=, read -r -a sizes <<<"${BASH_REMATCH[1]}"
     pick "${sizes[@]:0:5}" 67 131 0
     m=$picked
     # 0 stands for the default.
-    [[ $lock != rw ]] || ((m > 1)) || m=0
+    [[ $lock != @(rw|baton|pair) ]] || ((m > 1)) || m=0
     ((m == 0)) || extra+=(-m "$m")
     if (((m == 0 || m >= 2 * n) && RANDOM % 3 == 0)); then extra+=(--then peterson); fi
     pick 1 30 1000 100000
@@ -116,6 +117,18 @@ stress_election() {
         --seed "$RANDOM" "${extra[@]}"
 }
 
+# stress_order MODE FORMAT
+stress_order() {
+    local n=$((1 + RANDOM % 16)) m extra=()
+    pick 1 2 "$n" $((2 * n)) $((1 + RANDOM % 40))
+    m=$picked
+    ((RANDOM % 4 == 0)) || extra+=(--shake)
+    ((m < 2 * n)) || extra+=(--then peterson --iterations 10)
+    pick random random identity ring
+    once "$1" run --naming-by order -n "$n" -m "$m" --naming "$2" --permutations "$picked" \
+        --seed "$RANDOM" "${extra[@]}"
+}
+
 if [[ ${1:-} == --once ]]; then
     once "${@:2}"
     cat "$log"
@@ -132,12 +145,15 @@ if [[ ! $budget =~ ^[1-9][0-9]*$ ]]; then
     exit 2
 fi
 
-modes=(plain pinned paused) locks=(rw rmw ladder anchor) formats=(one-bit tagged)
+modes=(plain pinned paused) locks=(rw rmw ladder anchor baton pair) formats=(one-bit tagged)
 SECONDS=0
 for ((round = 0; SECONDS < budget; round++)); do
-    stress_lock "${modes[round % 3]}" "${locks[round % 4]}" "${formats[round / 4 % 2]}"
+    # The mode shifts once a lap of the locks, so that each lock meets each mode.
+    lap=$((round / ${#locks[@]}))
+    stress_lock "${modes[(round + lap) % 3]}" "${locks[round % ${#locks[@]}]}" "${formats[lap % 2]}"
     stress_task "${modes[round % 3]}" 0
     stress_election "${modes[round % 3]}" "${formats[round % 2]}"
+    stress_order "${modes[round % 3]}" "${formats[round % 2]}"
 done
 for ((run = 0; run < kills; run++)); do stress_task "${modes[run % 3]}" 1; done
-echo "$round runs of locks, $round elections, $round namings by election and $((round + kills)) other tasks passed."
+echo "$round runs of locks, $round elections, $round namings by election, $round by order and $((round + kills)) other tasks passed."
