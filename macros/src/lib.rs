@@ -20,6 +20,7 @@
 
 #![forbid(unsafe_code)]
 
+mod capitals;
 mod cfg;
 mod derive;
 mod effects;

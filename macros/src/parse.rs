@@ -169,6 +169,7 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
                 if let Some(process) = process_name(&method).cloned() {
                     crate::places::mark(&mut method, &process, &mut listing.places);
                     crate::sugar::spell_out(&mut method.block);
+                    crate::capitals::mark_variables(&mut method);
                     listing.shared.rewrite(&mut method, &process)?;
                 }
                 listing.methods.push(method);

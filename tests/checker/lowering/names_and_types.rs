@@ -185,6 +185,11 @@ listings! {
             let [first, .., last @ (0 | 2..)] = [a, b, n(p.read(p.local(3)))] else { return };
             let mut Total = first + const { 2 + 3 };
             p.read(p.local(1));
+            {
+                let (Total, N) = (100, Some(Total));
+                if let Some(Total) = N { self.sum += n(p.read(p.local(1))) + Total }
+                self.sum += n(p.read(p.local(1))) + Total;
+            }
             twice! { Total += last }
             if Total > 7 { twice! { b += 1 } a += 1 }
             self.sum += Total + a + b + self.slots[0];
