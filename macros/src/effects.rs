@@ -9,8 +9,8 @@ use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp, p
 use crate::parse::Listing;
 use crate::program::{Code, Program, Variable, Variables};
 use crate::syntax::{
-    BORROWED, PROCESS, VISITED, as_name, bare, contains, flattened, hygienic, is_assigning,
-    is_one_of, is_self, macro_arguments,
+    BORROWED, PROCESS, VISITED, as_name, contains, flattened, hygienic, is_assigning, is_one_of,
+    is_self, macro_arguments, unwrapped,
 };
 
 /// Where a place such as `self.seen[x].level` lies.
@@ -40,9 +40,9 @@ pub struct Effects {
     pub reads: Roots,
     pub writes: Roots,
     /// The receivers of methods that have the name of one that only looks.
-    pub unlikely_writes: Roots,
+    pub doubtful_writes: Roots,
     /// It calls something, or may panic.
-    pub acts: bool,
+    pub may_panic: bool,
     /// It has the process choose a register, which a trace records with the step.
     pub chooses: bool,
 }
@@ -51,19 +51,19 @@ impl Effects {
     pub fn add(&mut self, other: Self) {
         self.reads.extend(other.reads);
         self.writes.extend(other.writes);
-        self.unlikely_writes.extend(other.unlikely_writes);
+        self.doubtful_writes.extend(other.doubtful_writes);
     }
 
     /// Whether code with these effects must run before `later`, and cannot wait until after it.
     pub fn must_precede(&self, later: &Self) -> bool {
         !self.writes.is_empty()
             || overlap(&self.reads, &later.writes)
-            || overlap(&self.reads, &later.unlikely_writes)
+            || overlap(&self.reads, &later.doubtful_writes)
     }
 }
 
 /// Methods of the standard library and of ours that change nothing.
-const LOOKS: &str = "abs_diff all any as_ref as_slice checked_add checked_sub clone cmp contains \
+const READ_ONLY_METHODS: &str = "abs_diff all any as_ref as_slice checked_add checked_sub clone cmp contains \
     count except expect first get greatest is_empty is_marked is_none is_none_or is_some is_some_and \
     is_subset iter last least len map map_or matching max members min number owner pow \
     saturating_add saturating_sub standing_in sum union unwrap unwrap_or with wrapping_add \
@@ -81,7 +81,7 @@ pub fn changes_self(method: &ImplItemFn) -> bool {
 
 /// The inside of what a helper's reference parameter stands for: `identity::<&T>(inside)`.
 pub fn as_parameter(expr: &Expr) -> Option<&Expr> {
-    let Expr::Call(call) = bare(expr) else { return None };
+    let Expr::Call(call) = unwrapped(expr) else { return None };
     let Expr::Path(function) = &*call.func else { return None };
     let is_ours = function.path.segments.last()?.ident == "__parameter";
     call.args.first().filter(|_| is_ours)
@@ -95,7 +95,7 @@ pub fn follow(expr: &mut Expr) -> bool {
         inside = Some(deeper);
     }
     let Some(Expr::Reference(syn::ExprReference { mutability: Some(_), expr: place, .. })) =
-        inside.map(bare)
+        inside.map(unwrapped)
     else {
         return false;
     };
@@ -145,7 +145,7 @@ impl Context<'_> {
         if let Some(reference) = as_parameter(expr) {
             return self.place(reference, uses);
         }
-        match bare(expr) {
+        match unwrapped(expr) {
             path if is_self(path) => whole(Root::This, self.may_change_self),
             path if as_name(path).is_some_and(|name| name == BORROWED) => {
                 whole(Root::Borrowed, true)
@@ -189,7 +189,7 @@ impl Finder<'_> {
     /// Notes that it reads this place, if it is one, and gives its root and whether it is mutable.
     fn look_at(&mut self, expr: &Expr) -> Option<(Root, bool)> {
         let place = self.context.place(expr, self.uses)?;
-        self.effects.acts |= !place.indices.is_empty();
+        self.effects.may_panic |= !place.indices.is_empty();
         place.indices.iter().for_each(|index| self.visit_expr(index));
         self.effects.reads.insert(place.root.clone());
         Some((place.root, place.is_mutable))
@@ -205,7 +205,8 @@ impl Finder<'_> {
     fn write_all_in(&mut self, expr: &Expr) {
         let all = self.context.effects(&Code { expr: expr.clone(), uses: self.uses.clone() });
         self.effects.writes.extend(all.reads.clone());
-        (self.effects.acts, self.effects.chooses) = (true, self.effects.chooses || all.chooses);
+        (self.effects.may_panic, self.effects.chooses) =
+            (true, self.effects.chooses || all.chooses);
         self.effects.add(all);
     }
 
@@ -221,7 +222,7 @@ impl Finder<'_> {
         if as_name(&call.receiver).is_some_and(|name| name == PROCESS || name == VISITED) {
             return self.process_method(&call.method);
         }
-        self.effects.acts = true;
+        self.effects.may_panic = true;
         match self.look_at(&call.receiver) {
             None => self.visit_expr(&call.receiver),
             Some((_, false)) => {}
@@ -230,8 +231,8 @@ impl Finder<'_> {
                     self.effects.writes.insert(Root::This);
                 }
             }
-            Some((root, true)) if LOOKS.split(' ').any(|name| call.method == name) => {
-                self.effects.unlikely_writes.insert(root);
+            Some((root, true)) if READ_ONLY_METHODS.split(' ').any(|name| call.method == name) => {
+                self.effects.doubtful_writes.insert(root);
             }
             Some((root, true)) => drop(self.effects.writes.insert(root)),
         }
@@ -240,7 +241,7 @@ impl Finder<'_> {
 
 impl Visit<'_> for Finder<'_> {
     fn visit_expr(&mut self, expr: &Expr) {
-        match bare(expr) {
+        match unwrapped(expr) {
             Expr::Assign(syn::ExprAssign { left, right, .. }) => {
                 self.write(left);
                 self.visit_expr(right);
@@ -264,7 +265,7 @@ impl Visit<'_> for Finder<'_> {
             }
             other if self.look_at(other).is_some() => {}
             other => {
-                self.effects.acts |= may_fail(other);
+                self.effects.may_panic |= may_fail(other);
                 visit::visit_expr(self, other);
             }
         }
@@ -281,7 +282,7 @@ impl Visit<'_> for Finder<'_> {
     }
 
     fn visit_macro(&mut self, call: &syn::Macro) {
-        self.effects.acts = true;
+        self.effects.may_panic = true;
         if let Some(arguments) = macro_arguments(call) {
             return arguments.iter().for_each(|argument| self.visit_expr(argument));
         }

@@ -10,21 +10,21 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::Ident;
 use syn::spanned::Spanned;
 
-use crate::fields::{At, state_type};
-use crate::forgetting::Dead;
+use crate::dead_fields::DeadFields;
 use crate::infer::Inference;
 use crate::line::Line;
+use crate::listing_struct::{StateField, state_type};
 use crate::operation::Operation;
 use crate::parse::Listing;
 use crate::program::{Node, Program, Routine, Variables, nodes};
-use crate::steps::{Writer, variant};
+use crate::steps::{StepWriter, variant};
 use crate::syntax::hygienic;
 
 struct Emitter<'a> {
     listing: &'a Listing,
     program: &'a Program,
     kept: &'a [Variables],
-    dead: &'a Dead,
+    dead: &'a DeadFields,
     inference: Inference<'a>,
     /// The author's `self`.
     this: TokenStream,
@@ -34,7 +34,7 @@ pub fn machine(
     listing: &Listing,
     program: &Program,
     kept: &[Variables],
-    dead: &Dead,
+    dead: &DeadFields,
 ) -> TokenStream {
     let receiver = listing.methods.iter().find_map(|method| method.sig.receiver());
     let this = receiver.map_or(quote!(self), |receiver| receiver.self_token.to_token_stream());
@@ -52,7 +52,7 @@ pub fn machine(
     };
     let (count, lines) =
         (program.pauses.len(), program.pauses.iter().map(|line| emitter.line(line)));
-    let places = emitter.places();
+    let regions = emitter.regions();
     let description = emitter.description();
     // An import that only the signatures need would otherwise be reported as unused.
     let process = listing.methods.iter().flat_map(|method| &method.sig.inputs).find_map(|input| {
@@ -74,16 +74,16 @@ pub fn machine(
             type __Process<'a, __M> = #process<'a, (), (), __M, __M>;
             const __SOURCE: &::core::primitive::str = #source;
             static __LINES: [__anonmem::Line; #count] = [#(#lines),*];
-            #places #views #description #steps #subroutine #role
+            #regions #views #description #steps #subroutine #role
         };
     }
 }
 
 impl Emitter<'_> {
     /// It leaves the state of a pause in the listing's hidden field.
-    fn writer(&self) -> Writer<'_> {
+    fn writer(&self) -> StepWriter<'_> {
         let this = &self.this;
-        Writer::new(self.program, self.kept, &self.inference, quote!(#this.#At))
+        StepWriter::new(self.program, self.kept, &self.inference, quote!(#this.#StateField))
     }
 
     fn routine(&self, operation: Operation) -> Option<&Routine> {
@@ -103,24 +103,24 @@ impl Emitter<'_> {
         quote!(__anonmem::Line::in_listing(#label, #text, #news, __SOURCE, #offset))
     }
 
-    /// The start of an operation lists all the places that the operation has.
-    fn places(&self) -> TokenStream {
-        let all = &self.listing.places;
-        let places = all.iter().enumerate().map(|(index, place)| {
-            let is_start = all.iter().position(|it| it.method == place.method) == Some(index);
+    /// The start of an operation lists all the regions that the operation has.
+    fn regions(&self) -> TokenStream {
+        let all = &self.listing.regions;
+        let regions = all.iter().enumerate().map(|(index, region)| {
+            let is_start = all.iter().position(|it| it.method == region.method) == Some(index);
             let routine =
-                self.program.routines.iter().find(|it| is_start && it.methods[0] == place.method);
+                self.program.routines.iter().find(|it| is_start && it.methods[0] == region.method);
             let inside = (0..all.len()).filter(|&it| {
                 routine.is_some_and(|routine| routine.methods.contains(&all[it].method))
             });
             let (lines, first_row) =
-                (place.lines.iter().map(|it| self.line(it)), self.listing.first_row);
+                (region.lines.iter().map(|it| self.line(it)), self.listing.first_row);
             quote!(__anonmem::Place::new(::core::file!(), &[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*]))
         });
         let (count, words) = (all.len(), all.len().div_ceil(64));
         quote! {
             type __Visited = __anonmem::Visited<#words>;
-            static __PLACES: [__anonmem::Place; #count] = [#(#places),*];
+            static __PLACES: [__anonmem::Place; #count] = [#(#regions),*];
         }
     }
 
@@ -145,15 +145,15 @@ impl Emitter<'_> {
     /// either ends the operation, `__last` says whether it had waited on the way.
     fn steps(&self) -> TokenStream {
         let (name, this, routines) = (&self.listing.name, &self.this, &self.program.routines);
-        let (types, borrowed) = (self.inference.opening(routines), self.borrowed());
+        let (types, borrowed) = (self.inference.prelude(routines), self.borrowed());
         let more = quote!(__borrowed: &mut #borrowed, __last: &mut __anonmem::Status);
         let openings = routines.iter().map(|routine| self.writer().resume(routine, routine.start));
         let open = self.method(
             quote!(__open_from),
             quote!(__visited: &__Visited, #more),
-            quote!(#types match ::core::mem::take(&mut #this.#At) {
+            quote!(#types match ::core::mem::take(&mut #this.#StateField) {
                 #(#openings)*
-                __other => { #this.#At = __other; __status }
+                __other => { #this.#StateField = __other; __status }
             }),
         );
         let arms = routines.iter().flat_map(|routine| {
@@ -163,10 +163,10 @@ impl Emitter<'_> {
         let step = self.method(
             quote!(__step_from),
             quote!(__visited: &__Visited, #more),
-            quote!(#types match ::core::mem::take(&mut #this.#At) {
+            quote!(#types match ::core::mem::take(&mut #this.#StateField) {
                 #(#arms)*
                 __At::Ending => __anonmem::Status::Done,
-                __other => { #this.#At = __other; __anonmem::Status::Done }
+                __other => { #this.#StateField = __other; __anonmem::Status::Done }
             }),
         );
         let (model, starts) = (&self.listing.model, routines.iter().map(|it| variant(it.start)));
@@ -177,7 +177,7 @@ impl Emitter<'_> {
 
                 #[inline(always)]
                 fn __is_at_start(&self) -> ::core::primitive::bool {
-                    ::core::matches!(self.#At, #(__At::#starts(..))|*)
+                    ::core::matches!(self.#StateField, #(__At::#starts(..))|*)
                 }
 
                 #[inline(never)]

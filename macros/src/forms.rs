@@ -11,7 +11,7 @@
 //! | a closure's parameters | `lower::search` if it is inlined, else `lower::rename` |
 //! | labels, `break`, `continue`, `return` | `lower::control` |
 //! | `&&`, `\|\|`, and the order of operands | `lower::expression` and `lower::order` |
-//! | assignment to a tuple, an array or a struct; `assert!` and `matches!` | `sugar` |
+//! | assignment to a tuple, an array or a struct; `assert!` and `matches!` | `desugar` |
 //! | any other macro | `lower::rename`, which makes it an expression, so that it cannot declare |
 //! | `const` and `unsafe` blocks, `?` in a closure | copied; `lower` refuses an access or a jump in them |
 

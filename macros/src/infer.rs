@@ -13,7 +13,7 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Expr, Ident};
 
 use crate::program::{Node, Program, Routine, Variable, Variables, nodes};
-use crate::spelling::{advance, for_types_only, statement};
+use crate::snippets::{advance, for_types_only, statement};
 use crate::syntax::{contains, flattened, generated_at, macro_arguments};
 
 pub struct Inference<'a> {
@@ -29,7 +29,7 @@ fn marker(variable: Variable) -> Ident {
 
 impl<'a> Inference<'a> {
     pub fn new(program: &'a Program, kept: &[Variables]) -> Self {
-        let is_open = |variable: &Variable| program.variables[*variable].firm_type().is_none();
+        let is_open = |variable: &Variable| program.variables[*variable].nameable_type().is_none();
         let boxed: Variables = kept.iter().flatten().copied().filter(is_open).collect();
         let all = Vec::from_iter(program.routines.iter().flat_map(|routine| nodes(&routine.body)));
         let unique = with_closures(program, &all, &boxed);
@@ -39,12 +39,16 @@ impl<'a> Inference<'a> {
     }
 
     /// Statements that give these variables, which have just been defined, their markers' types.
-    pub fn tie(&self, variables: &[Variable]) -> TokenStream {
-        let tie = |&variable: &Variable| {
+    pub fn constraints(&self, variables: &[Variable]) -> TokenStream {
+        let constraints = |&variable: &Variable| {
             let (marker, name) = (marker(variable), &self.program.variables[variable].name);
             quote!(#marker.is_of(&#name);)
         };
-        variables.iter().filter(|variable| self.marked.contains(variable)).map(tie).collect()
+        variables
+            .iter()
+            .filter(|variable| self.marked.contains(variable))
+            .map(constraints)
+            .collect()
     }
 
     pub fn is_boxed(&self, variable: Variable) -> bool {
@@ -67,7 +71,7 @@ impl<'a> Inference<'a> {
     }
 
     /// The markers of these routines, and the copies that they take their types from.
-    pub fn opening<'r>(&self, routines: impl IntoIterator<Item = &'r Routine>) -> TokenStream {
+    pub fn prelude<'r>(&self, routines: impl IntoIterator<Item = &'r Routine>) -> TokenStream {
         let one = |routine: &Routine| {
             let all = nodes(&routine.body);
             let mentioned =
@@ -100,7 +104,7 @@ impl<'a> Inference<'a> {
     fn node(&self, node: &Node) -> TokenStream {
         let name = |variable: &Variable| &self.program.variables[*variable].name;
         let code = match node {
-            Node::Do(code) => statement(code),
+            Node::Evaluate(code) => statement(code),
             Node::Diverge(code) => quote!(if false { #code; };),
             Node::Return(Some(code)) => quote!(let _ = #code;),
             Node::Let(pattern, value) => {
@@ -122,8 +126,9 @@ impl<'a> Inference<'a> {
             Node::Match(value, arms) => {
                 let arms = arms.iter().map(|arm| {
                     let (pattern, guard) = (&arm.pattern.pattern, arm.guard.iter());
-                    let (tie, body) = (self.tie(&arm.pattern.binds), self.block(&arm.body));
-                    quote!(#pattern #(if #guard)* => { #tie #body })
+                    let (constraints, body) =
+                        (self.constraints(&arm.pattern.binds), self.block(&arm.body));
+                    quote!(#pattern #(if #guard)* => { #constraints #body })
                 });
                 return quote!(match (#value) { #(#arms)* };);
             }
@@ -150,8 +155,8 @@ impl<'a> Inference<'a> {
             | Node::Wait(..)
             | Node::Cold(_) => quote!(),
         };
-        let tie = self.tie(&node.defines());
-        quote!(#code #tie)
+        let constraints = self.constraints(&node.defines());
+        quote!(#code #constraints)
     }
 }
 

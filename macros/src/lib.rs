@@ -6,7 +6,7 @@
 //! | `cfg` | that | the same without what is configured out |
 //! | `parse` | an `impl` block or a function | operations, helpers and options |
 //! | `places` | each method | the same, with a mark wherever control may or may not arrive |
-//! | `sugar` | `assert!`, `matches!`, `(a, b) = …` | plainer Rust |
+//! | `desugar` | `assert!`, `matches!`, `(a, b) = …` | plainer Rust |
 //! | `textbook` | named variables and `wait_until` | the rest of the notation |
 //! | `validate` | those | a refusal of what has no lowering |
 //! | `lower` | Rust | the blocks of `program`, with helpers inlined and one access a node |
@@ -22,26 +22,26 @@
 
 mod capitals;
 mod cfg;
+mod coverage;
+mod dead_fields;
 mod derive;
+mod desugar;
 mod effects;
 mod emit;
-mod fields;
-mod forgetting;
 mod forms;
 mod fragments;
 mod infer;
 mod library;
 mod line;
+mod listing_struct;
 mod liveness;
 mod lower;
 mod observe;
 mod operation;
 mod parse;
-mod places;
 mod program;
-mod spelling;
+mod snippets;
 mod steps;
-mod sugar;
 mod syntax;
 mod textbook;
 mod validate;
@@ -63,7 +63,7 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     let is_whole = !cfg::has_false_condition(tokens);
     cfg::strip(&mut item);
     let expanded = match &item {
-        Item::Struct(item) => fields::expand(options.clone(), item.clone()),
+        Item::Struct(item) => listing_struct::expand(options.clone(), item.clone()),
         Item::Impl(item) => parse::listing(options.clone(), item.clone())
             .and_then(|it| compile(&parse::Listing { is_whole, ..it }, None)),
         Item::Fn(item) => {
@@ -94,7 +94,7 @@ fn compile(
     observe::add_steps(listing, &mut program)?;
     let kept = liveness::kept_at_each_pause(&program);
     validate::moves(&program, &kept)?;
-    let dead = forgetting::dead_fields(listing, &program);
+    let dead = dead_fields::dead_fields(listing, &program);
 
     let mut output = emit::machine(listing, &program, &kept, &dead);
     if let Some(function) = function {

@@ -32,7 +32,7 @@ impl Analysis {
         };
         live.retain(|variable| !node.declares().contains(variable));
         match node {
-            Node::Do(code) => with(live, Some(code)),
+            Node::Evaluate(code) => with(live, Some(code)),
             Node::Diverge(code) => code.uses.clone(),
             Node::Return(code) => with(Variables::new(), code.as_ref()),
             Node::Let(_, value) => with(live, value.as_ref()),

@@ -21,15 +21,16 @@ use syn::{
     parse_quote_spanned,
 };
 
-use self::call::Meaning;
+use self::call::Argument;
 use self::scope::Scope;
+use crate::coverage::is_mark;
 use crate::line::Line;
 use crate::operation::Operation;
 use crate::parse::{Listing, is_process};
-use crate::places::is_mark;
 use crate::program::{Block, Code, Label, Node, Pause, Program, Routine, Variable};
 use crate::syntax::{
-    BORROWED, attributes, bare, is_self, macro_name, make_macro_an_expression, statement_attributes,
+    BORROWED, attributes, is_self, macro_name, make_macro_an_expression, statement_attributes,
+    unwrapped,
 };
 use crate::validate::Errors;
 
@@ -64,7 +65,7 @@ pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
         errors,
     };
     for (operation, method) in listing.operations() {
-        lowering.operation(operation, method);
+        lowering.lower_operation(operation, method);
     }
     // After an error, a call may not have been looked at; or it may be configured out.
     let is_whole = listing.is_whole && lowering.errors.is_empty();
@@ -78,7 +79,7 @@ pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
 }
 
 impl<'a> Lowering<'a> {
-    fn operation(&mut self, operation: Operation, method: &'a ImplItemFn) {
+    fn lower_operation(&mut self, operation: Operation, method: &'a ImplItemFn) {
         self.called.push(&method.sig.ident);
         // One that only calls another shares its states, which keeps the searches small.
         let statements = Vec::from_iter(method.block.stmts.iter().filter(|it| !is_mark(it)));
@@ -90,10 +91,10 @@ impl<'a> Lowering<'a> {
             routine.operations.push(operation);
             return;
         }
-        let (start, mut inputs) = (self.pause(method.sig.ident.span()), Vec::new());
-        let body = self.nested(|this| {
+        let (start, mut inputs) = (self.new_pause(method.sig.ident.span()), Vec::new());
+        let body = self.new_block(|this| {
             this.block.push(Node::Start(start));
-            let (mut meanings, mut borrowed) = (Vec::new(), (0..).map(syn::Index::from));
+            let (mut passed, mut borrowed) = (Vec::new(), (0..).map(syn::Index::from));
             for parameter in method.sig.inputs.iter().filter(|input| !is_process(input)) {
                 let FnArg::Typed(typed) = parameter else { continue };
                 let meaning = if let Type::Reference(syn::TypeReference { mutability, .. }) =
@@ -102,20 +103,20 @@ impl<'a> Lowering<'a> {
                     let (all, index) = (Ident::new(BORROWED, Span::call_site()), borrowed.next());
                     let code =
                         Code { expr: parse_quote!(&#mutability *#all.#index), uses: [].into() };
-                    Meaning::Reference(reference::parameter(code, Some(&typed.ty)))
+                    Argument::Reference(reference::parameter(code, Some(&typed.ty)))
                 } else {
                     let ty = if operation == Operation::Call {
                         (*typed.ty).clone()
                     } else {
                         parse_quote!(::core::primitive::u32)
                     };
-                    let variable = this.fresh(typed.span(), Some(ty));
+                    let variable = this.new_variable(typed.span(), Some(ty));
                     inputs.push(variable);
-                    Meaning::Value(this.code_of(variable))
+                    Argument::Value(this.code_of(variable))
                 };
-                meanings.push((typed, meaning));
+                passed.push((typed, meaning));
             }
-            let output = this.inline(method, meanings);
+            let output = this.inline(method, passed);
             let unit = this.unit(Span::call_site());
             this.block
                 .push(Node::Return((!operation.is_of_a_lock()).then(|| output.unwrap_or(unit))));
@@ -127,17 +128,17 @@ impl<'a> Lowering<'a> {
     }
 
     /// Lowers a block's statements into the current block, and its value into `result`.
-    fn statements(&mut self, block: &syn::Block, result: Option<Variable>) {
+    fn lower_statements(&mut self, block: &syn::Block, result: Option<Variable>) {
         let (outer, mut block) = (self.line.clone(), block.clone());
         block.stmts.iter_mut().for_each(make_macro_an_expression);
         for (index, statement) in block.stmts.iter().enumerate() {
-            self.turn_to(statement_attributes(statement));
+            self.set_line(statement_attributes(statement));
             match statement {
-                Stmt::Local(local) => self.local(local),
+                Stmt::Local(local) => self.lower_let(local),
                 Stmt::Expr(expr, None) if index + 1 == block.stmts.len() => {
-                    self.store(expr, result)
+                    self.lower_into(expr, result)
                 }
-                Stmt::Expr(expr, _) => self.store(expr, None),
+                Stmt::Expr(expr, _) => self.lower_into(expr, None),
                 Stmt::Macro(_) => unreachable!("it has just become an expression"),
                 // `forms` has refused it.
                 Stmt::Item(_) => {}
@@ -162,14 +163,14 @@ impl<'a> Lowering<'a> {
         crate::program::nodes(last).iter().any(leaves)
     }
 
-    fn local(&mut self, local: &syn::Local) {
+    fn lower_let(&mut self, local: &syn::Local) {
         let Some(init) = &local.init else { return self.bind(&local.pat, None, None) };
-        let (ty, value) = (self.type_of(&init.expr), self.expression(&init.expr));
+        let (ty, value) = (self.type_of(&init.expr), self.lower_expression(&init.expr));
         let Some((_, otherwise)) = &init.diverge else {
             return self.bind(&local.pat, ty, Some(value));
         };
-        let otherwise = self.nested(|this| {
-            this.store(otherwise, None);
+        let otherwise = self.new_block(|this| {
+            this.lower_into(otherwise, None);
             let expr = parse_quote!(::core::unreachable!("the `else` of a `let` must not go on"));
             this.block.push(Node::Diverge(Code { expr, uses: [].into() }));
         });
@@ -183,35 +184,35 @@ impl<'a> Lowering<'a> {
     }
 
     /// Lowers `expr`, and assigns its value to `result`.
-    fn store(&mut self, expr: &Expr, result: Option<Variable>) {
-        self.under(attributes(expr), |this| {
-            let is_unit = matches!(bare(expr), Expr::ForLoop(_) | Expr::While(_));
-            if this.control(bare(expr), result) {
+    fn lower_into(&mut self, expr: &Expr, result: Option<Variable>) {
+        self.with_line(attributes(expr), |this| {
+            let is_unit = matches!(unwrapped(expr), Expr::ForLoop(_) | Expr::While(_));
+            if this.lower_control_flow(unwrapped(expr), result) {
                 let unit = this.unit(expr.span());
                 return this
                     .block
                     .extend(result.filter(|_| is_unit).map(|it| Node::Assign(it, unit)));
             }
-            let node = match (bare(expr), result) {
+            let node = match (unwrapped(expr), result) {
                 (Expr::Macro(call), _) if DIVERGING.contains(&&*macro_name(&call.mac)) => {
-                    Node::Diverge(this.code(expr))
+                    Node::Diverge(this.renamed(expr))
                 }
                 (Expr::Assign(assign), _) if this.scope.variable(&assign.left).is_some() => {
-                    let value = this.expression(&assign.right);
+                    let value = this.lower_expression(&assign.right);
                     let variable = this.scope.variable(&assign.left).unwrap_or_default();
                     this.block.push(Node::Assign(variable, value));
                     let Some(result) = result else { return };
                     Node::Assign(result, this.unit(expr.span()))
                 }
-                (_, Some(result)) => Node::Assign(result, this.expression(expr)),
-                (_, None) => Node::Do(this.expression(expr)),
+                (_, Some(result)) => Node::Assign(result, this.lower_expression(expr)),
+                (_, None) => Node::Evaluate(this.lower_expression(expr)),
             };
             this.block.push(node);
         });
     }
 
     /// Puts the `#[line]` among these attributes in force, if there is one.
-    fn turn_to(&mut self, attributes: &[Attribute]) {
+    fn set_line(&mut self, attributes: &[Attribute]) {
         match Line::among(attributes) {
             Some(Ok(line)) => self.line = line,
             Some(Err(error)) => self.refuse(error),
@@ -220,16 +221,16 @@ impl<'a> Lowering<'a> {
     }
 
     /// Lowers something under the `#[line]` among these attributes, if any.
-    fn under<T>(&mut self, attributes: &[Attribute], lower: impl FnOnce(&mut Self) -> T) -> T {
+    fn with_line<T>(&mut self, attributes: &[Attribute], lower: impl FnOnce(&mut Self) -> T) -> T {
         let outer = self.line.clone();
-        self.turn_to(attributes);
+        self.set_line(attributes);
         let lowered = lower(self);
         self.line = outer;
         lowered
     }
 
     /// Builds a block with a scope of its own.
-    fn nested(&mut self, lower: impl FnOnce(&mut Self)) -> Block {
+    fn new_block(&mut self, lower: impl FnOnce(&mut Self)) -> Block {
         let (outer, depth) = (std::mem::take(&mut self.block), self.scope.depth());
         lower(self);
         self.scope.truncate(depth);
@@ -241,19 +242,19 @@ impl<'a> Lowering<'a> {
         self.errors.add(error);
     }
 
-    fn label(&mut self) -> Label {
+    fn new_label(&mut self) -> Label {
         self.labels += 1;
         self.labels
     }
 
-    fn pause(&mut self, span: Span) -> Pause {
+    fn new_pause(&mut self, span: Span) -> Pause {
         self.program.pauses.push(Line { row: span.unwrap().line(), ..self.line.clone() });
         self.program.pauses.len() - 1
     }
 
     fn wait(&mut self, method: &Ident) {
         let status = if method == "wait" { quote!(Waiting) } else { quote!(Queued) };
-        let pause = self.pause(method.span());
+        let pause = self.new_pause(method.span());
         self.block.push(Node::Wait(pause, quote!(::anonmem::model::Status::#status)));
     }
 

@@ -7,10 +7,10 @@ use syn::{
     Error, FnArg, Ident, ImplItem, ImplItemFn, ItemFn, ItemImpl, Pat, Result, Type, parse_quote,
 };
 
+use crate::coverage::Region;
 use crate::operation::Operation;
-use crate::places::Place;
 use crate::syntax::{flattened, generated_at, has_index};
-use crate::textbook::Declaration;
+use crate::textbook::SharedVariables;
 
 pub struct Listing {
     pub name: Ident,
@@ -18,7 +18,7 @@ pub struct Listing {
     /// What a register holds.
     pub content: Type,
     pub termination: Option<Ident>,
-    pub shared: Declaration,
+    pub shared: SharedVariables,
     /// The fields that invariants may see.
     pub observed: Vec<Ident>,
     /// The lints that the author has allowed anywhere in it.
@@ -27,7 +27,7 @@ pub struct Listing {
     pub methods: Vec<ImplItemFn>,
     pub admit: Option<ImplItemFn>,
     pub ordinary: Vec<ImplItem>,
-    pub places: Vec<Place>,
+    pub regions: Vec<Region>,
     /// It stands for a function, which is its only method.
     pub is_function: bool,
     /// No `#[cfg]` has taken anything out of it.
@@ -114,7 +114,7 @@ pub fn function(options: TokenStream, item: &ItemFn) -> Result<Listing> {
 
 pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
     let (mut model, mut content, mut termination) = (None, None, None);
-    let mut shared = Declaration::default();
+    let mut shared = SharedVariables::default();
     let mut observed = Vec::new();
     let option = |option: syn::meta::ParseNestedMeta<'_>| {
         match option.path.get_ident().map(Ident::to_string).as_deref() {
@@ -156,19 +156,19 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
         shared,
         observed,
         allowed: allowed_lints(&item),
-        places: Vec::new(),
+        regions: Vec::new(),
         is_function: false,
         is_whole: true,
         source: block.source_text().unwrap_or_default(),
         first_row: block.line(),
     };
     for mut item in item.items {
-        crate::fields::complete_literals(&listing.name, &mut item);
+        crate::listing_struct::complete_literals(&listing.name, &mut item);
         match item {
             ImplItem::Fn(mut method) if method.sig.inputs.iter().any(is_process) => {
                 if let Some(process) = process_name(&method).cloned() {
-                    crate::places::mark(&mut method, &process, &mut listing.places);
-                    crate::sugar::spell_out(&mut method.block);
+                    crate::coverage::mark(&mut method, &process, &mut listing.regions);
+                    crate::desugar::desugar(&mut method.block);
                     crate::capitals::mark_variables(&mut method);
                     listing.shared.rewrite(&mut method, &process)?;
                 }

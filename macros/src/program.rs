@@ -49,7 +49,7 @@ pub struct Declaration {
 impl Declaration {
     /// Its type, if a `let` can state it.
     pub fn annotation(&self) -> Option<&Type> {
-        self.ty.as_ref().filter(|ty| !has_any(ty, &[BARE_NUMBER, "impl"]))
+        self.ty.as_ref().filter(|ty| !has_any(ty, &[UNSUFFIXED_INTEGER, "impl"]))
     }
 
     pub fn may_be_reference(&self) -> bool {
@@ -57,24 +57,24 @@ impl Declaration {
     }
 
     /// Its type, if a field of the machine's state can state it.
-    pub fn firm_type(&self) -> Option<&Type> {
-        self.ty.as_ref().filter(|ty| is_firm(ty))
+    pub fn nameable_type(&self) -> Option<&Type> {
+        self.ty.as_ref().filter(|ty| is_nameable(ty))
     }
 }
 
-const BARE_NUMBER: &str = "__BareNumber";
+const UNSUFFIXED_INTEGER: &str = "__UnsuffixedInteger";
 
 /// Stands for the type of a whole number with no suffix, which only rustc can tell.
-pub fn bare_number() -> Type {
-    syn::parse_str(BARE_NUMBER).expect("it is a name")
+pub fn unsuffixed_integer() -> Type {
+    syn::parse_str(UNSUFFIXED_INTEGER).expect("it is a name")
 }
 
-pub fn is_bare_number(ty: &Type) -> bool {
-    crate::syntax::is_named(ty, BARE_NUMBER)
+pub fn is_unsuffixed_integer(ty: &Type) -> bool {
+    crate::syntax::is_named(ty, UNSUFFIXED_INTEGER)
 }
 
-pub fn is_firm(ty: &Type) -> bool {
-    !has_any(ty, &[BARE_NUMBER, "impl", "_", "&", "Self"])
+pub fn is_nameable(ty: &Type) -> bool {
+    !has_any(ty, &[UNSUFFIXED_INTEGER, "impl", "_", "&", "Self"])
 }
 
 pub fn has_any(ty: &Type, words: &[&str]) -> bool {
@@ -137,7 +137,7 @@ pub struct Arm {
 }
 
 pub enum Node {
-    Do(Code),
+    Evaluate(Code),
     /// A macro such as `panic!`, which does not come back.
     Diverge(Code),
     Let(Pattern, Option<Code>),
@@ -224,7 +224,7 @@ impl Node {
     /// Its own expressions, without those of its blocks.
     pub fn codes(&self) -> Vec<&Code> {
         match self {
-            Self::Do(code)
+            Self::Evaluate(code)
             | Self::Diverge(code)
             | Self::Let(_, Some(code))
             | Self::LetElse(_, code, _)

@@ -11,25 +11,25 @@ use syn::Ident;
 
 use crate::infer::Inference;
 use crate::program::{Label, Node, Pause, Program, Routine, Variable, Variables, nodes};
-use crate::spelling::{advance, lifetime, statement};
+use crate::snippets::{advance, lifetime, statement};
 
 /// Whether the step has made its access.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Spent {
+enum AccessMade {
     No,
     Maybe,
     Yes,
 }
 
 /// How control arrives somewhere, or `None` if it cannot.
-type Flow = Option<Spent>;
+type Flow = Option<AccessMade>;
 
 fn join(a: Flow, b: Flow) -> Flow {
-    a.zip(b).map_or(a.or(b), |(a, b)| Some(if a == b { a } else { Spent::Maybe }))
+    a.zip(b).map_or(a.or(b), |(a, b)| Some(if a == b { a } else { AccessMade::Maybe }))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Stretch {
+enum Segment {
     /// From the start of an operation to its first pause. Even an empty one takes a step to end.
     Opening,
     Step,
@@ -37,13 +37,13 @@ enum Stretch {
     Loops,
 }
 
-pub struct Writer<'a> {
+pub struct StepWriter<'a> {
     program: &'a Program,
     kept: &'a [Variables],
     inference: &'a Inference<'a>,
     /// Where a pause leaves the machine's state.
     home: TokenStream,
-    form: Stretch,
+    form: Segment,
     breaks: BTreeMap<Label, Flow>,
     /// The variables in scope at the pause that is being resumed.
     in_scope: Vec<Variable>,
@@ -56,7 +56,7 @@ pub fn variant(pause: Pause) -> Ident {
     format_ident!("At{pause}")
 }
 
-impl<'a> Writer<'a> {
+impl<'a> StepWriter<'a> {
     pub fn new(
         program: &'a Program,
         kept: &'a [Variables],
@@ -68,7 +68,7 @@ impl<'a> Writer<'a> {
             kept,
             inference,
             home,
-            form: Stretch::Step,
+            form: Segment::Step,
             breaks: BTreeMap::new(),
             in_scope: vec![],
             has_taken: false,
@@ -78,13 +78,13 @@ impl<'a> Writer<'a> {
 
     /// The whole routine, for real memory, and whether it has a loop over registers.
     pub fn loops(mut self, routine: &Routine) -> (TokenStream, bool) {
-        self.form = Stretch::Loops;
-        (self.block(&routine.body, Some(Spent::No)).0, self.has_taken)
+        self.form = Segment::Loops;
+        (self.block(&routine.body, Some(AccessMade::No)).0, self.has_taken)
     }
 
     /// A match arm that goes on from this pause.
     pub fn resume(mut self, routine: &Routine, pause: Pause) -> TokenStream {
-        self.form = if pause == routine.start { Stretch::Opening } else { Stretch::Step };
+        self.form = if pause == routine.start { Segment::Opening } else { Segment::Step };
         let (code, _) = self.resume_in(&routine.body, pause);
         let is_needed = |variable: &&Variable| {
             !self.kept[pause].contains(variable) && self.assigned.contains(variable)
@@ -114,20 +114,20 @@ impl<'a> Writer<'a> {
         let (before, [node, after @ ..]) = block.split_at(at.unwrap_or(0)) else { unreachable!() };
         self.in_scope.extend(before.iter().flat_map(Node::declares));
         let (first, flow) = match node {
-            Node::Start(_) => (quote!(), Some(Spent::Yes)),
+            Node::Start(_) => (quote!(), Some(AccessMade::Yes)),
             Node::Access { .. } | Node::Call { .. } | Node::Wait(..) | Node::Cold(_) => {
-                self.node(node, Spent::No)
+                self.node(node, AccessMade::No)
             }
             // Only the checker resumes with an empty set, once it has postponed the last reads. The
             // loop then ends as it would after one of them, with the step's access made.
             Node::Take { set, .. } => {
-                let take = self.take(node, Spent::Yes, quote!());
+                let take = self.take(node, AccessMade::Yes, quote!());
                 let code = quote! {
                     __anonmem::ToVisit::set_next(&mut #set, false);
                     __spent = __anonmem::ToVisit::left(&mut #set).is_empty();
                     #take
                 };
-                (code, Some(Spent::No))
+                (code, Some(AccessMade::No))
             }
             _ => {
                 let inner = node.blocks().into_iter().position(|inner| holds(inner)).unwrap_or(0);
@@ -173,24 +173,24 @@ impl<'a> Writer<'a> {
         (written, is_assigned)
     }
 
-    fn node(&mut self, node: &Node, spent: Spent) -> (TokenStream, Flow) {
-        let (same, in_loops) = (Some(spent), self.form == Stretch::Loops);
-        let tie = self.inference.tie(&node.defines());
+    fn node(&mut self, node: &Node, spent: AccessMade) -> (TokenStream, Flow) {
+        let (same, in_loops) = (Some(spent), self.form == Segment::Loops);
+        let constraints = self.inference.constraints(&node.defines());
         match node {
-            Node::Do(code) => (statement(code), same),
+            Node::Evaluate(code) => (statement(code), same),
             Node::Diverge(code) => (quote!(#code;), None),
             Node::Let(pattern, value) => {
                 let (pattern, value) = (&pattern.pattern, value.iter());
-                (quote!(let #pattern #(= #value)*; #tie), same)
+                (quote!(let #pattern #(= #value)*; #constraints), same)
             }
             Node::LetElse(pattern, value, otherwise) => {
                 let (pattern, (otherwise, _)) = (&pattern.pattern, self.block(otherwise, same));
-                (quote!(let #pattern = (#value) else { #otherwise }; #tie), same)
+                (quote!(let #pattern = (#value) else { #otherwise }; #constraints), same)
             }
             Node::Assign(variable, value) => {
                 self.assigned.insert(*variable);
                 let name = self.name(*variable);
-                (quote!(#name = #value; #tie), same)
+                (quote!(#name = #value; #constraints), same)
             }
             Node::If(condition, then, otherwise) => {
                 let ((then, a), (otherwise, b)) =
@@ -203,14 +203,15 @@ impl<'a> Writer<'a> {
                     let ((body, end), _) =
                         self.with_declared(&arm.pattern.binds, |this| this.block(&arm.body, same));
                     let (pattern, guard) = (&arm.pattern.pattern, arm.guard.iter());
-                    let tie = self.inference.tie(&arm.pattern.binds);
-                    code.extend(quote!(#pattern #(if #guard)* => { #tie #body }));
+                    let constraints = self.inference.constraints(&arm.pattern.binds);
+                    code.extend(quote!(#pattern #(if #guard)* => { #constraints #body }));
                     flow = join(flow, end);
                 }
                 (quote!(match (#value) { #code };), flow)
             }
             Node::Loop(body) => {
-                let head = if spent == Spent::No && !in_loops { Spent::Maybe } else { spent };
+                let head =
+                    if spent == AccessMade::No && !in_loops { AccessMade::Maybe } else { spent };
                 let (body, _) = self.block(body, Some(head));
                 (quote!(loop { __process.count_lap(); #body }), None)
             }
@@ -223,7 +224,7 @@ impl<'a> Writer<'a> {
             Node::Wait(pause, _) | Node::Cold(pause) if in_loops => (self.pause(*pause), None),
             Node::Start(_) | Node::Cold(_) => (quote!(), same),
             Node::Wait(_, status) => {
-                (quote!(__status = #status; __spent = true;), Some(Spent::Yes))
+                (quote!(__status = #status; __spent = true;), Some(AccessMade::Yes))
             }
             Node::Take { .. } if in_loops => (self.take(node, spent, quote!()), same),
             Node::Take { pause, set, .. } => {
@@ -237,33 +238,36 @@ impl<'a> Writer<'a> {
             }
             Node::Call { .. } => {
                 let call = self.call(node, spent);
-                (quote!(#call #tie), Some(if spent == Spent::Yes { spent } else { Spent::Maybe }))
+                (
+                    quote!(#call #constraints),
+                    Some(if spent == AccessMade::Yes { spent } else { AccessMade::Maybe }),
+                )
             }
-            Node::Access { pause, .. } if spent == Spent::Yes => (self.pause(*pause), None),
+            Node::Access { pause, .. } if spent == AccessMade::Yes => (self.pause(*pause), None),
             Node::Access { pause, call, result } => {
                 let result = self.name(*result);
                 if in_loops {
-                    return (quote!(let mut #result = #call; #tie), same);
+                    return (quote!(let mut #result = #call; #constraints), same);
                 }
-                let stop = (spent == Spent::Maybe).then(|| self.pause(*pause)).into_iter();
+                let stop = (spent == AccessMade::Maybe).then(|| self.pause(*pause)).into_iter();
                 let code = quote! {
                     #(if __spent { #stop })*
                     __process.note_line(&__LINES[#pause]);
                     let mut #result = #call;
-                    #tie
+                    #constraints
                     __spent = true;
                 };
-                (code, Some(Spent::Yes))
+                (code, Some(AccessMade::Yes))
             }
         }
     }
 
-    fn call(&self, node: &Node, spent: Spent) -> TokenStream {
+    fn call(&self, node: &Node, spent: AccessMade) -> TokenStream {
         let Node::Call { pause, frame, borrowed, line, result } = node else { unreachable!() };
         let spent = match spent {
-            Spent::No => quote!(false),
-            Spent::Maybe => quote!(__spent),
-            Spent::Yes => quote!(true),
+            AccessMade::No => quote!(false),
+            AccessMade::Maybe => quote!(__spent),
+            AccessMade::Yes => quote!(true),
         };
         let (advance, pause) = (advance(self.name(*frame), borrowed, spent), self.pause(*pause));
         let (line, result) = (self.name(*line), self.name(*result));
@@ -278,7 +282,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Leaves the loop if its set is empty. If not, takes a register, unless there is a `pause`.
-    fn take(&mut self, node: &Node, spent: Spent, pause: TokenStream) -> TokenStream {
+    fn take(&mut self, node: &Node, spent: AccessMade, pause: TokenStream) -> TokenStream {
         let Node::Take { set, result, exit, .. } = node else { unreachable!() };
         self.has_taken = true;
         let (leave, result) = (self.leave(*exit, spent), self.name(*result));
@@ -290,7 +294,7 @@ impl<'a> Writer<'a> {
         quote!(if __anonmem::ToVisit::left(&mut #set).is_empty() { #leave } #next)
     }
 
-    fn leave(&mut self, label: Label, spent: Spent) -> TokenStream {
+    fn leave(&mut self, label: Label, spent: AccessMade) -> TokenStream {
         let flow = self.breaks.entry(label).or_default();
         *flow = join(*flow, Some(spent));
         let label = lifetime(label);
@@ -321,10 +325,10 @@ impl<'a> Writer<'a> {
         let at = &self.home;
         let store = match output {
             Some(output) => quote!(#at = __At::Finished(__anonmem::Returned(#output));),
-            None if self.form == Stretch::Opening => quote!(#at = __At::Ending;),
+            None if self.form == Segment::Opening => quote!(#at = __At::Ending;),
             None => quote!(),
         };
-        let last = (self.form != Stretch::Loops).then(|| quote!(*__last = __status;));
+        let last = (self.form != Segment::Loops).then(|| quote!(*__last = __status;));
         quote!(#store #last return ::anonmem::model::Status::Done;)
     }
 }

@@ -42,24 +42,24 @@ pub fn is_named(ty: &Type, name: &str) -> bool {
 }
 
 /// Without parentheses.
-pub fn bare(expr: &Expr) -> &Expr {
+pub fn unwrapped(expr: &Expr) -> &Expr {
     match expr {
-        Expr::Paren(inner) => bare(&inner.expr),
-        Expr::Group(inner) => bare(&inner.expr),
+        Expr::Paren(inner) => unwrapped(&inner.expr),
+        Expr::Group(inner) => unwrapped(&inner.expr),
         _ => expr,
     }
 }
 
-pub fn unwrapped(expr: &mut Expr) -> &mut Expr {
+pub fn unwrapped_mut(expr: &mut Expr) -> &mut Expr {
     match expr {
-        Expr::Paren(inner) => unwrapped(&mut inner.expr),
-        Expr::Group(inner) => unwrapped(&mut inner.expr),
+        Expr::Paren(inner) => unwrapped_mut(&mut inner.expr),
+        Expr::Group(inner) => unwrapped_mut(&mut inner.expr),
         _ => expr,
     }
 }
 
 pub fn as_name(expr: &Expr) -> Option<&Ident> {
-    match bare(expr) {
+    match unwrapped(expr) {
         Expr::Path(path) => path.path.get_ident(),
         _ => None,
     }

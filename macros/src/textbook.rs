@@ -21,21 +21,21 @@ use syn::{
     parse_quote_spanned,
 };
 
-use crate::syntax::{as_name, bare, generated_at, returns};
+use crate::syntax::{as_name, generated_at, returns, unwrapped};
 
 /// The contents of `shared(…)`. There are none in a listing over bare registers.
 #[derive(Default)]
-pub struct Declaration(Vec<Variable>);
+pub struct SharedVariables(Vec<SharedVariable>);
 
 /// `name: [[element; length]; length] = start`, with any number of lengths.
-struct Variable {
+struct SharedVariable {
     name: Ident,
     element: Type,
     lengths: Vec<Expr>,
     start: Expr,
 }
 
-impl Parse for Variable {
+impl Parse for SharedVariable {
     fn parse(input: ParseStream<'_>) -> Result<Self> {
         let usage = "declare a variable as in `turn: usize = 0` or `flag: [bool; n] = false`";
         let name: Ident = input.parse().map_err(|error| Error::new(error.span(), usage))?;
@@ -56,16 +56,17 @@ impl Parse for Variable {
     }
 }
 
-impl Parse for Declaration {
+impl Parse for SharedVariables {
     /// From the opening parenthesis on.
     fn parse(input: ParseStream<'_>) -> Result<Self> {
         let list;
         let parentheses = syn::parenthesized!(list in input);
-        let variables = Vec::from_iter(Punctuated::<Variable, Token![,]>::parse_terminated(&list)?);
+        let variables =
+            Vec::from_iter(Punctuated::<SharedVariable, Token![,]>::parse_terminated(&list)?);
         if variables.is_empty() {
             return Err(Error::new(parentheses.span.join(), "declare at least one variable"));
         }
-        for (index, Variable { name, .. }) in variables.iter().enumerate() {
+        for (index, SharedVariable { name, .. }) in variables.iter().enumerate() {
             if variables[..index].iter().any(|earlier| earlier.name == *name) {
                 return Err(Error::new(name.span(), format!("`{name}` is declared twice")));
             }
@@ -74,7 +75,7 @@ impl Parse for Declaration {
     }
 }
 
-impl Variable {
+impl SharedVariable {
     fn constant(&self) -> Ident {
         format_ident!("__shared_{}", self.name, span = Span::call_site())
     }
@@ -86,7 +87,7 @@ impl Variable {
     }
 }
 
-impl Declaration {
+impl SharedVariables {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -95,7 +96,7 @@ impl Declaration {
     pub fn constants(&self) -> impl Iterator<Item = ImplItem> {
         let mut offset = quote!(0);
         self.0.iter().map(move |variable| {
-            let Variable { name, element, lengths, start } = variable;
+            let SharedVariable { name, element, lengths, start } = variable;
             let (constant, text, depth) =
                 (variable.constant(), name.unraw().to_string(), lengths.len());
             // At the author's own span, so that the lengths and the start can mention it.
@@ -115,7 +116,7 @@ impl Declaration {
 
     /// An `Option<Declaration>`, for the machine's facts.
     pub fn erased(&self) -> TokenStream {
-        let constants: Vec<_> = self.0.iter().map(Variable::constant).collect();
+        let constants: Vec<_> = self.0.iter().map(SharedVariable::constant).collect();
         let Some(last) = constants.last() else { return quote!(::core::option::Option::None) };
         quote! {
             ::core::option::Option::Some(::anonmem::listing::generated::Declaration {
@@ -131,7 +132,7 @@ impl Declaration {
 
     /// Statements that refuse a `__size` at which the variables do not fit.
     pub fn admission(&self) -> TokenStream {
-        let (constants, erased) = (self.0.iter().map(Variable::constant), self.erased());
+        let (constants, erased) = (self.0.iter().map(SharedVariable::constant), self.erased());
         quote! {
             #(Self::#constants.admit(__size)?;)*
             if let ::core::option::Option::Some(__all) = #erased {
@@ -149,7 +150,7 @@ impl Declaration {
         rewriter.error.map_or(Ok(()), Err)
     }
 
-    fn find(&self, expr: &Expr) -> Option<&Variable> {
+    fn find(&self, expr: &Expr) -> Option<&SharedVariable> {
         self.0.iter().find(|variable| as_name(expr) == Some(&variable.name))
     }
 }
@@ -181,7 +182,7 @@ const ACCESSES: &[(&str, usize, bool)] = &[
 const BARE: &[&str] = &["pass", "snapshot", "local", "registers"];
 
 struct Rewriter<'a> {
-    declaration: &'a Declaration,
+    declaration: &'a SharedVariables,
     process: &'a Ident,
     /// A local may have a variable's name, as in `let turn = p.read(turn)`.
     locals: Vec<Ident>,
@@ -228,7 +229,7 @@ impl<'a> Rewriter<'a> {
     fn wait_until(&mut self, call: &ExprMethodCall) -> Result<Expr> {
         let (ExprMethodCall { attrs, receiver: p, .. }, span) =
             (call, generated_at(call.method.span()));
-        let (mut test, moves) = match Vec::from_iter(call.args.iter().map(bare))[..] {
+        let (mut test, moves) = match Vec::from_iter(call.args.iter().map(unwrapped))[..] {
             [Expr::Closure(closure)] if closure.inputs.is_empty() => {
                 ((*closure.body).clone(), closure.capture)
             }
@@ -282,11 +283,11 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Splits `flag[j]` into the variable and its indices.
-    fn element(&self, place: &Expr) -> Result<(&'a Variable, Vec<Expr>)> {
-        let (mut base, mut indices) = (bare(place), Vec::new());
+    fn element(&self, place: &Expr) -> Result<(&'a SharedVariable, Vec<Expr>)> {
+        let (mut base, mut indices) = (unwrapped(place), Vec::new());
         while let Expr::Index(indexed) = base {
             indices.insert(0, (*indexed.index).clone());
-            base = bare(&indexed.expr);
+            base = unwrapped(&indexed.expr);
         }
         let message = match self.declaration.find(base) {
             Some(variable) if variable.lengths.len() == indices.len() => {

@@ -7,7 +7,7 @@ use syn::{Error, Expr, FnArg, Ident, ImplItemFn, Result, ReturnType, Type};
 
 use crate::operation::Operation;
 use crate::parse::{Listing, is_process, process_name};
-use crate::program::{Move, Program, Variables, has_any, is_firm};
+use crate::program::{Move, Program, Variables, has_any, is_nameable};
 use crate::syntax::{ACCESSES, COMPOUNDS, as_name, flattened, is_one_of, macro_name};
 
 /// All that is wrong with a listing.
@@ -125,13 +125,13 @@ fn signature(operation: Operation, method: &ImplItemFn) -> Result<()> {
 fn parameters(function: &ImplItemFn) -> Result<()> {
     let fits = |ty: &Type| match ty {
         Type::Reference(reference) => !has_any(&reference.elem, &["impl", "&"]),
-        _ => is_firm(ty),
+        _ => is_nameable(ty),
     };
     let types = function.sig.inputs.iter().filter_map(|input| match input {
         FnArg::Typed(typed) => Some(&*typed.ty),
         FnArg::Receiver(_) => None,
     });
-    let output = crate::syntax::output_of(function).filter(|ty| !is_firm(ty));
+    let output = crate::syntax::output_of(function).filter(|ty| !is_nameable(ty));
     let message =
         "a function with #[algorithm] takes values and references to them, and returns a value";
     let misfit = types.into_iter().find(|ty| !fits(ty)).or(output.as_ref());

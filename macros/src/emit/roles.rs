@@ -4,10 +4,10 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use super::Emitter;
-use crate::fields::At;
+use crate::listing_struct::StateField;
 use crate::operation::Operation;
 use crate::parse::Listing;
-use crate::steps::{Writer, variant};
+use crate::steps::{StepWriter, variant};
 
 impl Emitter<'_> {
     pub(super) fn lock(&self) -> TokenStream {
@@ -25,7 +25,7 @@ impl Emitter<'_> {
         let begin = |at: TokenStream| {
             quote! {
                 __notes.put_back(self);
-                self.#At = #at;
+                self.#StateField = #at;
                 self.__prepare(__notes);
                 __notes.take_out(self);
             }
@@ -35,7 +35,8 @@ impl Emitter<'_> {
             quote!(fn rescue(&mut self, __notes: &mut impl __anonmem::Notes) -> ::core::primitive::bool { #begin true })
         });
         let lock = begin(quote!(__At::#lock()));
-        let unlock = begin(quote!(match self.#At { __At::Idle => __At::#unlock(), _ => #give_up }));
+        let unlock =
+            begin(quote!(match self.#StateField { __At::Idle => __At::#unlock(), _ => #give_up }));
         let (lock_loops, lock_entry, first) = self.in_loops(Operation::Lock);
         let (unlock_loops, unlock_entry, second) = self.in_loops(Operation::Unlock);
         quote! {
@@ -59,19 +60,19 @@ impl Emitter<'_> {
             format_ident!("{}_in_loops", operation.name()),
         );
         let (in_place, goes_over_registers) = self.writer().loops(routine);
-        let elsewhere = Writer::new(self.program, self.kept, &self.inference, quote!(*__home));
+        let elsewhere = StepWriter::new(self.program, self.kept, &self.inference, quote!(*__home));
         let (more, code) = match goes_over_registers {
             true => (quote!(__home: &mut __At), elsewhere.loops(routine).0),
             false => (quote!(), in_place),
         };
-        let types = self.inference.opening([routine]);
+        let types = self.inference.prelude([routine]);
         let code = quote!(let __visited = &__anonmem::Nowhere; #types #code);
         let body = if goes_over_registers {
             // On a copy, the compiler can keep the fields in CPU registers between accesses.
             // Code to drop it on a panic would need its address, and so prevent that.
             quote! {
                 let mut __copy = ::core::mem::ManuallyDrop::new(self.__lend(__notes.are_few()));
-                let __status = __copy.#inner(__memory, __notes, &mut self.#At);
+                let __status = __copy.#inner(__memory, __notes, &mut self.#StateField);
                 self.__take_back(::core::mem::ManuallyDrop::into_inner(__copy));
                 __status
             }
@@ -118,12 +119,12 @@ impl Emitter<'_> {
                 const TAKES_INPUT: ::core::primitive::bool = #takes_input;
 
                 fn with_input(mut self, __input: ::core::primitive::u32) -> Self {
-                    self.#At = __At::#start(#(#input),*);
+                    self.#StateField = __At::#start(#(#input),*);
                     self
                 }
 
                 fn output(&self) -> ::core::option::Option<#output> {
-                    match self.#At {
+                    match self.#StateField {
                         __At::Finished(__output) => ::core::option::Option::Some(__output.0),
                         _ => ::core::option::Option::None,
                     }

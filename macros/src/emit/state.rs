@@ -6,8 +6,8 @@ use syn::Ident;
 use syn::ext::IdentExt;
 
 use super::Emitter;
-use crate::fields::{At, state_type};
-use crate::forgetting::Fields;
+use crate::dead_fields::Fields;
+use crate::listing_struct::{StateField, state_type};
 use crate::parse::Listing;
 use crate::program::{Node, Pause, nodes};
 use crate::steps::variant;
@@ -16,12 +16,13 @@ impl Emitter<'_> {
     pub(super) fn state(&self) -> TokenStream {
         let (state, output) = (state_type(&self.listing.name), self.output());
         let variants = self.kept.iter().enumerate().map(|(pause, kept)| {
-            let types =
-                kept.iter().map(|&variable| match self.program.variables[variable].firm_type() {
+            let types = kept.iter().map(|&variable| {
+                match self.program.variables[variable].nameable_type() {
                     // With our parentheses, lints on the field are ours, and rustc keeps quiet.
                     Some(ty) => quote!((#ty)),
                     None => quote!(::anonmem::listing::generated::Boxed),
-                });
+                }
+            });
             let variant = variant(pause);
             quote!(#variant(#(#types),*))
         });
@@ -81,16 +82,16 @@ impl Emitter<'_> {
 
                 #[cold]
                 fn __locals(&self) -> __anonmem::Variables {
-                    match &self.#At { #(#locals)* _ => ::std::vec![] }
+                    match &self.#StateField { #(#locals)* _ => ::std::vec![] }
                 }
 
                 #[cold]
                 fn __forgotten(&self) -> &'static [&'static ::core::primitive::str] {
-                    match &self.#At { #(#forgotten)* _ => &[] }
+                    match &self.#StateField { #(#forgotten)* _ => &[] }
                 }
 
                 fn __line(&self) -> __anonmem::Line {
-                    match &self.#At { #(#lines)* _ => __anonmem::Line::new("", "") }
+                    match &self.#StateField { #(#lines)* _ => __anonmem::Line::new("", "") }
                 }
             }
         }
@@ -111,7 +112,7 @@ impl Emitter<'_> {
         let arms = Vec::from_iter(arms);
         let body = (!arms.is_empty()).then(|| {
             let types = self.types_without_process();
-            quote!(#types match &mut #this.#At { #(#arms)* _ => {} })
+            quote!(#types match &mut #this.#StateField { #(#arms)* _ => {} })
         });
         quote!(#[inline] fn __visit_boxes(&mut #this, __parts: &mut impl __anonmem::Parts) { #body })
     }
@@ -119,7 +120,7 @@ impl Emitter<'_> {
     /// The markers of all variables' types, for a method that has no `Process`.
     pub(super) fn types_without_process(&self) -> TokenStream {
         let Listing { model, content, .. } = self.listing;
-        let types = self.inference.opening(&self.program.routines);
+        let types = self.inference.prelude(&self.program.routines);
         let borrowed = self.borrowed();
         quote! {
             let (mut __process, __borrowed, __visited);
@@ -181,10 +182,10 @@ impl Emitter<'_> {
                 __notes: &mut impl __anonmem::Notes,
             ) -> __anonmem::Status {
                 __notes.put_back(self);
-                let __routine = match self.#At { #(#routines)* _ => ::core::primitive::usize::MAX };
+                let __routine = match self.#StateField { #(#routines)* _ => ::core::primitive::usize::MAX };
                 self.__prepare(__notes);
                 let __status = self.__step(__memory, __notes, &mut (), &mut __anonmem::Status::Working);
-                match self.#At { #(#at_pause)* #(#at_end)* _ => {} }
+                match self.#StateField { #(#at_pause)* #(#at_end)* _ => {} }
                 __notes.take_out(self);
                 __status
             }

@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::{ImplItem, ItemFn, ItemImpl, parse_quote};
 
-use crate::fields::{complete_literals, state_type};
+use crate::listing_struct::{complete_literals, state_type};
 use crate::operation::Operation;
 use crate::parse::{is_process, name_of};
 

@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 use syn::{FnArg, Ident, ItemFn, Lifetime, Result, Type, parse_quote};
 
 use super::Emitter;
-use crate::fields::{At, state_type};
+use crate::listing_struct::{StateField, state_type};
 use crate::parse::{Listing, is_process};
 use crate::program::{Node, Routine, Variables};
 use crate::steps::variant;
@@ -55,9 +55,9 @@ impl Emitter<'_> {
             // The fields stay with their owner, so that its `give_up` finds them there.
             lent = quote!((&'a mut Self,));
             advance = quote! {
-                ::core::mem::swap(&mut self.#At, &mut __borrowed.0.#At);
+                ::core::mem::swap(&mut self.#StateField, &mut __borrowed.0.#StateField);
                 let __advance = __borrowed.0.__advance(__memory, __notes, &mut (), __spent);
-                ::core::mem::swap(&mut self.#At, &mut __borrowed.0.#At);
+                ::core::mem::swap(&mut self.#StateField, &mut __borrowed.0.#StateField);
                 __advance
             };
             begins.extend(self.program.routines.iter().map(|routine| self.begins(routine)));
@@ -76,7 +76,7 @@ impl Emitter<'_> {
                     let mut __goes_on = true;
                     if self.__is_at_start() {
                         __status = self.__open(__notes, __borrowed, &mut __last);
-                        let __accesses = match self.#At { #(__At::#accesses(..) => true,)* _ => false };
+                        let __accesses = match self.#StateField { #(__At::#accesses(..) => true,)* _ => false };
                         __goes_on = __accesses && !__spent && __status == __anonmem::Status::Working;
                     }
                     if __goes_on {
@@ -86,7 +86,7 @@ impl Emitter<'_> {
                     if __status != __anonmem::Status::Done {
                         return __anonmem::Advance::paused(__status, self.__line());
                     }
-                    let __output = match ::core::mem::take(&mut self.#At) {
+                    let __output = match ::core::mem::take(&mut self.#StateField) {
                         __At::Finished(__output) => __output.0,
                         _ => #otherwise,
                     };
@@ -160,7 +160,7 @@ impl Emitter<'_> {
             quote! {
                 impl __anonmem::Begins<__anonmem::operations::#operation, #arguments> for #name {
                     fn begin(&self, __arguments: #arguments) -> Self {
-                        Self { #At: __At::#start(#(#input),*), ..::core::default::Default::default() }
+                        Self { #StateField: __At::#start(#(#input),*), ..::core::default::Default::default() }
                     }
                 }
             }
@@ -178,7 +178,7 @@ pub fn function(
 ) -> Result<TokenStream> {
     let (ItemFn { attrs, vis, sig, .. }, name) = (item, &listing.name);
     let definition = parse_quote!(#[doc(hidden)] #vis struct #name {});
-    let definition = crate::fields::expand(quote!(), definition)?;
+    let definition = crate::listing_struct::expand(quote!(), definition)?;
     let (mut parameters, mut values, mut inputs) = (Vec::new(), Vec::new(), routine.inputs.iter());
     for (index, input) in sig.inputs.iter().enumerate() {
         let FnArg::Typed(syn::PatType { pat, ty, .. }) = input else { continue };
@@ -204,7 +204,7 @@ pub fn function(
         #(#attrs)*
         #[allow(clippy::ptr_arg)]
         #vis fn #function(#(#parameters),*) -> #name {
-            #name { #At: #state::#start(#(#values),*) }
+            #name { #StateField: #state::#start(#(#values),*) }
         }
     })
 }

@@ -9,17 +9,17 @@ use syn::{
 };
 
 use super::Lowering;
-use super::order::Meanwhile;
+use super::order::Intervening;
 use super::reference::parameter;
 use super::scope::{Frame, Target};
 use crate::effects::{Root, as_parameter, changes_self};
 use crate::operation::Operation;
 use crate::parse::{is_process, process_name};
 use crate::program::{Code, Node};
-use crate::syntax::{bare, generated_at, is_self, output_of};
+use crate::syntax::{generated_at, is_self, output_of, unwrapped};
 
 /// What a method gets for a parameter.
-pub enum Meaning {
+pub enum Argument {
     Value(Code),
     Reference(Code),
 }
@@ -52,7 +52,7 @@ impl<'a> Lowering<'a> {
         self.listing.method(&name.to_string())
     }
 
-    pub(super) fn call(&mut self, call: &Expr) -> Code {
+    pub(super) fn lower_call(&mut self, call: &Expr) -> Code {
         match self.helper(call) {
             Some(helper) => self.call_helper(call, helper),
             None => self.call_subroutine(call),
@@ -86,69 +86,69 @@ impl<'a> Lowering<'a> {
             self.refuse(Error::new(span, misuse));
             return self.never();
         }
-        let mut in_call = self.during(&arguments);
+        let mut in_call = self.effects_of(&arguments);
         in_call.effects.writes.extend(changes_self(helper).then_some(Root::This));
-        let mut meanings = Vec::new();
+        let mut passed = Vec::new();
         for (parameter, argument) in parameters.into_iter().zip(arguments) {
             if let (FnArg::Typed(typed), false) = (parameter, is_process(parameter)) {
-                meanings.push((typed, self.argument(argument, typed, &in_call)));
+                passed.push((typed, self.argument(argument, typed, &in_call)));
             }
         }
         if helper.attrs.iter().any(|attribute| attribute.path().is_ident("cold")) {
-            let pause = self.pause(span);
+            let pause = self.new_pause(span);
             self.block.push(Node::Cold(pause));
         }
-        self.inline(helper, meanings).unwrap_or_else(|| self.unit(span))
+        self.inline(helper, passed).unwrap_or_else(|| self.unit(span))
     }
 
-    fn argument(&mut self, argument: &Expr, declared: &PatType, in_call: &Meanwhile) -> Meaning {
+    fn argument(&mut self, argument: &Expr, declared: &PatType, in_call: &Intervening) -> Argument {
         let ty = Some((*declared.ty).clone());
         if !matches!(*declared.ty, Type::Reference(_)) {
             let variable = self.temporary(argument.span(), ty);
-            self.store(argument, Some(variable));
-            return Meaning::Value(self.code_of(variable));
+            self.lower_into(argument, Some(variable));
+            return Argument::Value(self.code_of(variable));
         }
         let is_reassigned = matches!(&*declared.pat, Pat::Ident(name) if name.mutability.is_some());
         match self.borrow(argument, in_call) {
             Ok(reference) if !is_reassigned => {
-                Meaning::Reference(parameter(reference, ty.as_ref()))
+                Argument::Reference(parameter(reference, ty.as_ref()))
             }
-            Ok(code) | Err(code) => Meaning::Value(self.kept(code, ty)),
+            Ok(code) | Err(code) => Argument::Value(self.spill(code, ty)),
         }
     }
 
-    fn borrow(&mut self, argument: &Expr, in_call: &Meanwhile) -> Result<Code, Code> {
-        let ty = match bare(argument) {
+    fn borrow(&mut self, argument: &Expr, in_call: &Intervening) -> Result<Code, Code> {
+        let ty = match unwrapped(argument) {
             Expr::Reference(reference) => self.type_of(&reference.expr),
             _ => None,
         };
-        let code = self.expression(argument);
+        let code = self.lower_expression(argument);
         self.reference(code, ty, in_call)
     }
 
     pub(super) fn inline(
         &mut self,
         method: &'a ImplItemFn,
-        parameters: Vec<(&PatType, Meaning)>,
+        parameters: Vec<(&PatType, Argument)>,
     ) -> Option<Code> {
         let result = output_of(method).map(|ty| self.temporary(ty.span(), Some(ty)));
-        let exit = Target { label: self.label(), result };
+        let exit = Target { label: self.new_label(), result };
         self.inlined.push(method.sig.ident.clone());
-        let body = self.nested(|this| {
+        let body = self.new_block(|this| {
             this.scope.enter(Frame::new(method, process_name(method).cloned(), exit));
             for (parameter, meaning) in parameters {
                 match (meaning, &*parameter.pat) {
-                    (Meaning::Reference(reference), Pat::Ident(name)) => {
+                    (Argument::Reference(reference), Pat::Ident(name)) => {
                         this.scope.refer(&name.ident, reference)
                     }
-                    (Meaning::Value(code) | Meaning::Reference(code), pattern) => {
+                    (Argument::Value(code) | Argument::Reference(code), pattern) => {
                         let is_opaque = crate::program::has_any(&parameter.ty, &["impl"]);
                         let typed = Pat::Type(PatType { attrs: Vec::new(), ..parameter.clone() });
                         this.bind(if is_opaque { pattern } else { &typed }, None, Some(code));
                     }
                 }
             }
-            this.under(&method.attrs, |this| this.statements(&method.block, result));
+            this.with_line(&method.attrs, |this| this.lower_statements(&method.block, result));
             this.scope.leave();
         });
         self.block.push(Node::Labelled(exit.label, body));
@@ -170,7 +170,7 @@ impl<'a> Lowering<'a> {
                     return self.never();
                 };
                 let (receiver, span) = (&method.receiver, method.method.span());
-                let is_borrowed = as_parameter(&self.code(receiver).expr).is_some();
+                let is_borrowed = as_parameter(&self.renamed(receiver).expr).is_some();
                 borrowed_receiver = match is_borrowed {
                     true => (**receiver).clone(),
                     false => parse_quote_spanned!(generated_at(receiver.span())=> &mut (#receiver)),
@@ -197,7 +197,7 @@ impl<'a> Lowering<'a> {
         if crate::syntax::as_name(&function).is_some_and(|it| self.listing.is_called(it)) {
             self.refuse(Error::new(span, "a listing cannot recurse; write a loop"));
         }
-        let in_call = self.during(&arguments);
+        let in_call = self.effects_of(&arguments);
         let (mut all, mut borrowed) = (Vec::new(), Vec::new());
         for argument in arguments {
             all.push(if self.scope.is_process(argument) {
@@ -207,12 +207,12 @@ impl<'a> Lowering<'a> {
                 }
             } else if self.is_reference(argument) {
                 let reference =
-                    self.borrow(argument, &in_call).unwrap_or_else(|code| self.kept(code, None));
+                    self.borrow(argument, &in_call).unwrap_or_else(|code| self.spill(code, None));
                 borrowed.push(reference.clone());
                 reference
             } else {
                 let variable = self.temporary(argument.span(), self.type_of(argument));
-                self.store(argument, Some(variable));
+                self.lower_into(argument, Some(variable));
                 self.code_of(variable)
             });
         }
@@ -224,22 +224,22 @@ impl<'a> Lowering<'a> {
             _ => parse_quote_spanned!(span=> #function(#(#all),*)),
         };
         let start = Code { expr, uses: uses(&all) };
-        let frame = self.evaluated(start, None);
+        let frame = self.evaluate_now(start, None);
         let declaration = &mut self.program.variables[frame];
         declaration.shown = Some(name);
         let borrowed =
             Code { expr: parse_quote_spanned!(span=> (#(#borrowed,)*)), uses: uses(&borrowed) };
-        let (pause, result) = (self.pause(span), self.fresh(span, None));
-        let line = self.fresh(span, Some(parse_quote!(#generated::Within)));
+        let (pause, result) = (self.new_pause(span), self.new_variable(span, None));
+        let line = self.new_variable(span, Some(parse_quote!(#generated::Within)));
         self.block.push(Node::Call { pause, frame, borrowed, line, result });
         self.code_of(result)
     }
 
     /// Whether an argument is written as a reference.
     fn is_reference(&self, argument: &Expr) -> bool {
-        match bare(argument) {
+        match unwrapped(argument) {
             Expr::Reference(_) | Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(_), .. }) => true,
-            other => is_self(other) || as_parameter(&self.code(other).expr).is_some(),
+            other => is_self(other) || as_parameter(&self.renamed(other).expr).is_some(),
         }
     }
 }

@@ -4,13 +4,13 @@ use syn::spanned::Spanned;
 use syn::{BinOp, Error, Expr, ExprMethodCall, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
-use super::order::Role;
+use super::order::OperandRole;
 use super::scope::process_at;
 use crate::effects::{follow, put_arguments_first};
 use crate::program::{Code, Node, Variables};
 use crate::syntax::{
-    ACCESSES, COMPOUNDS, SEARCHES, attributes, bare, contains, generated_at, hygienic,
-    is_assigning, is_comparing, is_one_of,
+    ACCESSES, COMPOUNDS, SEARCHES, attributes, contains, generated_at, hygienic, is_assigning,
+    is_comparing, is_one_of, unwrapped,
 };
 
 impl Lowering<'_> {
@@ -39,26 +39,28 @@ impl Lowering<'_> {
         self.takes_steps(expr) || contains(expr, jumps)
     }
 
-    pub(super) fn expression(&mut self, expr: &Expr) -> Code {
+    pub(super) fn lower_expression(&mut self, expr: &Expr) -> Code {
         if !self.needs_lowering(expr) {
-            return self.code(expr);
+            return self.renamed(expr);
         }
-        self.under(attributes(expr), |this| this.compound(bare(expr)))
+        self.with_line(attributes(expr), |this| this.lower_compound(unwrapped(expr)))
     }
 
-    fn compound(&mut self, expr: &Expr) -> Code {
+    fn lower_compound(&mut self, expr: &Expr) -> Code {
         let span = expr.span();
         let rewritten: Expr = match expr {
-            _ if self.passes_process(expr) => return self.call(expr),
+            _ if self.passes_process(expr) => return self.lower_call(expr),
             Expr::MethodCall(call) if self.scope.is_process(&call.receiver) => {
-                match self.of_process(call) {
+                match self.lower_process_method(call) {
                     Ok(code) => return code,
                     Err(rewritten) => rewritten,
                 }
             }
-            Expr::MethodCall(call) => match self.search(call) {
+            Expr::MethodCall(call) => match self.search_as_loop(call) {
                 Some(rewritten) => rewritten,
-                None => return self.on_early_copy(call).unwrap_or_else(|| self.operands(expr)),
+                None => {
+                    return self.on_early_copy(call).unwrap_or_else(|| self.lower_operands(expr));
+                }
             },
             Expr::Binary(syn::ExprBinary { left, op: BinOp::And(_), right, .. }) => {
                 parse_quote!(if (#left) { (#right) } else { false })
@@ -67,19 +69,19 @@ impl Lowering<'_> {
                 parse_quote!(if (#left) { true } else { (#right) })
             }
             Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_) => expr.clone(),
-            _ if self.control(expr, None) => {
+            _ if self.lower_control_flow(expr, None) => {
                 let ends = matches!(expr, Expr::ForLoop(_) | Expr::While(_));
                 return if ends { self.unit(span) } else { self.never() };
             }
-            _ => return self.operands(expr),
+            _ => return self.lower_operands(expr),
         };
         let result = self.temporary(span, self.type_of(expr));
-        self.store(&rewritten, Some(result));
+        self.lower_into(&rewritten, Some(result));
         self.code_of(result)
     }
 
     /// A method of `Process`, as code, or as syntax that says the same in simpler terms.
-    fn of_process(&mut self, call: &ExprMethodCall) -> Result<Code, Expr> {
+    fn lower_process_method(&mut self, call: &ExprMethodCall) -> Result<Code, Expr> {
         let (p, method, span) = (&call.receiver, &call.method, generated_at(call.method.span()));
         let content = &self.listing.content;
         if is_one_of(method, COMPOUNDS) && !call.args.is_empty() {
@@ -106,15 +108,15 @@ impl Lowering<'_> {
                 }
                 #view
             })),
-            _ if is_one_of(method, ACCESSES) => Ok(self.access(call)),
-            _ => Ok(self.operands(&Expr::MethodCall(call.clone()))),
+            _ if is_one_of(method, ACCESSES) => Ok(self.lower_access(call)),
+            _ => Ok(self.lower_operands(&Expr::MethodCall(call.clone()))),
         }
     }
 
-    fn access(&mut self, call: &ExprMethodCall) -> Code {
+    fn lower_access(&mut self, call: &ExprMethodCall) -> Code {
         let (method, process) = (&call.method, process_at(call.receiver.span()));
-        let arguments =
-            self.in_order(&Vec::from_iter(call.args.iter().map(|it| (it, Role::Value))));
+        let arguments = self
+            .lower_in_order(&Vec::from_iter(call.args.iter().map(|it| (it, OperandRole::Value))));
         // The arguments may need the process too, so they come first.
         let name = |(index, argument): (usize, &Expr)| {
             quote::format_ident!("__argument{index}", span = argument.span())
@@ -125,20 +127,20 @@ impl Lowering<'_> {
             uses: arguments.iter().flat_map(|argument| argument.uses.clone()).collect(),
         };
         let ty = self.type_of(&Expr::MethodCall(call.clone()));
-        let (pause, result) = (self.pause(method.span()), self.fresh(call.span(), ty));
+        let (pause, result) = (self.new_pause(method.span()), self.new_variable(call.span(), ty));
         self.block.push(Node::Access { pause, call: code, result });
         self.code_of(result)
     }
 
     /// Lowers the operands of an operator, a call or a constructor, and puts it together again.
-    fn operands(&mut self, expr: &Expr) -> Code {
+    fn lower_operands(&mut self, expr: &Expr) -> Code {
         let mut rebuilt = expr.clone();
         let Some(slots) = operands_of(&mut rebuilt) else {
             self.refuse(refusal(expr));
             return self.never();
         };
         let codes =
-            self.in_order(&Vec::from_iter(slots.iter().map(|(slot, role)| (&**slot, *role))));
+            self.lower_in_order(&Vec::from_iter(slots.iter().map(|(slot, role)| (&**slot, *role))));
         let mut uses = Variables::new();
         for ((slot, _), code) in slots.into_iter().zip(codes) {
             uses.extend(code.uses);
@@ -160,29 +162,33 @@ impl Lowering<'_> {
 }
 
 /// In the order of evaluation.
-fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, Role)>> {
-    let values = |value| (value, Role::Value);
+fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, OperandRole)>> {
+    let values = |value| (value, OperandRole::Value);
     Some(match expr {
         Expr::Assign(inner) => {
             inner.attrs.clear();
-            vec![(&mut inner.right, Role::Value), (&mut inner.left, Role::Place)]
+            vec![(&mut inner.right, OperandRole::Value), (&mut inner.left, OperandRole::Place)]
         }
         Expr::Binary(inner) => {
             inner.attrs.clear();
-            let left = if is_comparing(&inner.op) { Role::Compared } else { Role::Value };
+            let left =
+                if is_comparing(&inner.op) { OperandRole::Compared } else { OperandRole::Value };
             match is_assigning(&inner.op) {
-                true => vec![(&mut inner.right, Role::Value), (&mut inner.left, Role::Place)],
-                false => vec![(&mut inner.left, left), (&mut inner.right, Role::Value)],
+                true => vec![
+                    (&mut inner.right, OperandRole::Value),
+                    (&mut inner.left, OperandRole::Place),
+                ],
+                false => vec![(&mut inner.left, left), (&mut inner.right, OperandRole::Value)],
             }
         }
         Expr::MethodCall(inner) => {
             inner.attrs.clear();
-            let receiver = (&mut *inner.receiver, Role::Place);
+            let receiver = (&mut *inner.receiver, OperandRole::Place);
             [receiver].into_iter().chain(inner.args.iter_mut().map(values)).collect()
         }
         Expr::Call(inner) => {
             inner.attrs.clear();
-            let function = (&mut *inner.func, Role::Place);
+            let function = (&mut *inner.func, OperandRole::Place);
             [function].into_iter().chain(inner.args.iter_mut().map(values)).collect()
         }
         Expr::Struct(inner) => {
@@ -195,7 +201,7 @@ fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, Role)>> {
         }
         Expr::Index(inner) => {
             inner.attrs.clear();
-            vec![(&mut inner.expr, Role::Place), (&mut inner.index, Role::Value)]
+            vec![(&mut inner.expr, OperandRole::Place), (&mut inner.index, OperandRole::Value)]
         }
         Expr::Range(syn::ExprRange { start, end, .. }) => {
             start.as_deref_mut().into_iter().chain(end.as_deref_mut()).map(values).collect()
@@ -211,7 +217,7 @@ fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, Role)>> {
         | Expr::Reference(syn::ExprReference { attrs, expr, .. })
         | Expr::Field(syn::ExprField { attrs, base: expr, .. }) => {
             attrs.clear();
-            vec![(expr, Role::Place)]
+            vec![(expr, OperandRole::Place)]
         }
         _ => return None,
     })

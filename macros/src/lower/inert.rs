@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 use syn::{BinOp, Block, Expr, Stmt, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
-use crate::places::is_mark;
+use crate::coverage::is_mark;
 use crate::program::{Code, Node};
 use crate::syntax::is_comparing;
 
@@ -23,7 +23,7 @@ impl Lowering<'_> {
         {
             let row: Expr = parse_quote_spanned!(body.span()=> ::core::line!());
             let expr = parse_quote!(__process.never_ends(#row));
-            self.block.push(Node::Do(Code { expr, uses: [].into() }));
+            self.block.push(Node::Evaluate(Code { expr, uses: [].into() }));
         }
     }
 

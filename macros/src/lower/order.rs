@@ -17,14 +17,14 @@ use syn::{Expr, Type, parse_quote, parse_quote_spanned};
 use super::Lowering;
 use crate::effects::{Context, Effects, Root, as_parameter, changes_self, overlap};
 use crate::program::{Code, Node, Variables};
-use crate::spelling::for_types_only;
+use crate::snippets::for_types_only;
 use crate::syntax::{
-    PROCESS, as_name, bare, contains, generated_at, is_one_of, is_self, unwrapped,
+    PROCESS, as_name, contains, generated_at, is_one_of, is_self, unwrapped, unwrapped_mut,
 };
 
 /// How an operand is used.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum OperandRole {
     Value,
     /// A value that is only borrowed, as by `==`.
     Compared,
@@ -34,7 +34,7 @@ pub enum Role {
 
 /// What happens between an operand's turn and its use.
 #[derive(Clone, Default)]
-pub struct Meanwhile {
+pub struct Intervening {
     pub effects: Effects,
     pub takes_steps: bool,
     /// The operand is used many times.
@@ -58,29 +58,29 @@ impl Lowering<'_> {
     }
 
     /// What these operands do, up to the last that needs lowering, or `None` if none does.
-    pub(super) fn meanwhile(&self, later: &[&Expr]) -> Option<Meanwhile> {
+    pub(super) fn intervening(&self, later: &[&Expr]) -> Option<Intervening> {
         let last = later.iter().rposition(|operand| self.needs_lowering(operand))?;
-        let mut meanwhile = self.during(&later[..=last]);
+        let mut intervening = self.effects_of(&later[..=last]);
         // To hand on a mutable reference looks just like reading it.
         let may_refer = |root: &&Root| matches!(root, Root::Local(it) if self.program.variables[*it].may_be_reference());
-        let Effects { reads, unlikely_writes, .. } = &mut meanwhile.effects;
-        unlikely_writes.extend(reads.iter().filter(may_refer).cloned());
-        Some(meanwhile)
+        let Effects { reads, doubtful_writes, .. } = &mut intervening.effects;
+        doubtful_writes.extend(reads.iter().filter(may_refer).cloned());
+        Some(intervening)
     }
 
-    pub(super) fn during(&self, operands: &[&Expr]) -> Meanwhile {
-        let mut meanwhile = Meanwhile::default();
+    pub(super) fn effects_of(&self, operands: &[&Expr]) -> Intervening {
+        let mut intervening = Intervening::default();
         for operand in operands {
-            meanwhile.effects.add(self.context().effects(&self.code(operand)));
-            meanwhile.takes_steps |= self.takes_steps(operand);
+            intervening.effects.add(self.context().effects(&self.renamed(operand)));
+            intervening.takes_steps |= self.takes_steps(operand);
         }
-        meanwhile
+        intervening
     }
 
     /// Rust evaluates the right of `a += b` first if both are primitive, and otherwise the left. We
     /// do the former, so where that could show, rustc must confirm the types.
     pub(super) fn confirm_primitive(&self, written: &syn::ExprBinary, lowered: &mut Expr) {
-        let (left, right) = (self.during(&[&written.left]), self.during(&[&written.right]));
+        let (left, right) = (self.effects_of(&[&written.left]), self.effects_of(&[&written.right]));
         let could_show = left.takes_steps && right.takes_steps
             || overlap(&left.effects.writes, &right.effects.reads)
             || overlap(&left.effects.reads, &right.effects.writes);
@@ -94,13 +94,13 @@ impl Lowering<'_> {
     }
 
     /// Lowers operands from left to right.
-    pub(super) fn in_order(&mut self, operands: &[(&Expr, Role)]) -> Vec<Code> {
+    pub(super) fn lower_in_order(&mut self, operands: &[(&Expr, OperandRole)]) -> Vec<Code> {
         let all: Vec<_> = operands.iter().map(|&(operand, _)| operand).collect();
         let mut codes = Vec::new();
         for (index, &(operand, role)) in operands.iter().enumerate() {
-            let (ty, code) = (self.type_of(operand), self.expression(operand));
-            codes.push(match self.meanwhile(&all[index + 1..]) {
-                Some(meanwhile) => self.settled(code, ty, role, &meanwhile),
+            let (ty, code) = (self.type_of(operand), self.lower_expression(operand));
+            codes.push(match self.intervening(&all[index + 1..]) {
+                Some(intervening) => self.stabilize(code, ty, role, &intervening),
                 None => code,
             });
         }
@@ -108,50 +108,52 @@ impl Lowering<'_> {
     }
 
     /// Code that later gives what this would give now.
-    pub(super) fn settled(
+    pub(super) fn stabilize(
         &mut self,
         code: Code,
         ty: Option<Type>,
-        role: Role,
-        meanwhile: &Meanwhile,
+        role: OperandRole,
+        intervening: &Intervening,
     ) -> Code {
         let is_place = self.is_place(&code.expr, &code.uses);
         let effects = self.context().effects(&code);
-        match bare(&code.expr) {
+        match unwrapped(&code.expr) {
             whole if is_self(whole) || as_parameter(whole).is_some() => code,
             Expr::Closure(closure) if closure.capture.is_none() => code,
-            Expr::Reference(_) if is_place => self.pinned(code, meanwhile),
-            whole if self.is_borrowing(whole, &code.uses) => self.pinned(code, meanwhile),
-            Expr::Reference(_) => self.with_parts_settled(code, meanwhile),
-            _ if is_place && role == Role::Place => self.pinned(code, meanwhile),
-            _ if effects.must_precede(&meanwhile.effects) => {
+            Expr::Reference(_) if is_place => self.pin(code, intervening),
+            whole if self.is_borrowing(whole, &code.uses) => self.pin(code, intervening),
+            Expr::Reference(_) => self.stabilize_parts(code, intervening),
+            _ if is_place && role == OperandRole::Place => self.pin(code, intervening),
+            _ if effects.must_precede(&intervening.effects) => {
                 let mut code = code;
-                if is_place && role == Role::Compared {
+                if is_place && role == OperandRole::Compared {
                     code.expr = parse_quote!(::core::clone::Clone::clone(&#code));
                 }
-                self.kept(code, ty)
+                self.spill(code, ty)
             }
-            _ if is_place && role == Role::Compared => self.pinned(code, meanwhile),
-            _ if effects.chooses && meanwhile.repeats => self.kept(code, ty),
+            _ if is_place && role == OperandRole::Compared => self.pin(code, intervening),
+            _ if effects.chooses && intervening.repeats => self.spill(code, ty),
             // Released traces have a choice in the step that uses it.
-            _ if effects.chooses => self.with_parts_settled(code, meanwhile),
-            _ if !effects.acts => code,
-            _ if !meanwhile.takes_steps || meanwhile.repeats && ty.is_some() => self.kept(code, ty),
-            // Its copies would be mutable, so a method that does change one would go unnoticed.
-            _ if !effects.unlikely_writes.is_empty() && has_parameter(&code.expr) => {
-                self.kept(code, ty)
+            _ if effects.chooses => self.stabilize_parts(code, intervening),
+            _ if !effects.may_panic => code,
+            _ if !intervening.takes_steps || intervening.repeats && ty.is_some() => {
+                self.spill(code, ty)
             }
-            _ => self.kept_if_possible(code),
+            // Its copies would be mutable, so a method that does change one would go unnoticed.
+            _ if !effects.doubtful_writes.is_empty() && has_parameter(&code.expr) => {
+                self.spill(code, ty)
+            }
+            _ => self.spill_if_possible(code),
         }
     }
 
-    pub(super) fn kept(&mut self, code: Code, ty: Option<Type>) -> Code {
-        let variable = self.evaluated(code, ty);
+    pub(super) fn spill(&mut self, code: Code, ty: Option<Type>) -> Code {
+        let variable = self.evaluate_now(code, ty);
         self.code_of(variable)
     }
 
     /// For code that gives the same whenever it runs, unless it panics.
-    fn kept_if_possible(&mut self, mut code: Code) -> Code {
+    fn spill_if_possible(&mut self, mut code: Code) -> Code {
         let generated = quote!(::anonmem::listing::generated);
         let span = generated_at(code.expr.span());
         let mutable = has_parameter(&code.expr).then(|| quote!(mut));
@@ -160,7 +162,7 @@ impl Lowering<'_> {
         let copies =
             names.map(|name| quote!(let #mutable #name = ::core::clone::Clone::clone(&#name);));
         let expr = parse_quote_spanned!(span=> { #(#copies)* #generated::Early(#code).__keep() });
-        let early = self.kept(Code { expr, uses: code.uses.clone() }, None);
+        let early = self.spill(Code { expr, uses: code.uses.clone() }, None);
         code.expr = parse_quote_spanned! {span=>
             (match #generated::Recall::recall(&#early) {
                 ::core::option::Option::Some(__early) => __early,
@@ -171,25 +173,25 @@ impl Lowering<'_> {
         code
     }
 
-    /// Settles a part of some code where it stands.
-    pub(super) fn settle_part(
+    /// Stabilizes a part of some code where it stands.
+    pub(super) fn stabilize_part(
         &mut self,
         part: &mut Expr,
         uses: &mut Variables,
-        meanwhile: &Meanwhile,
+        intervening: &Intervening,
     ) {
         let code = self.program.code_among(part.clone(), uses);
-        let settled = self.settled(code, None, Role::Value, meanwhile);
-        uses.extend(settled.uses);
-        *part = settled.expr;
+        let stable = self.stabilize(code, None, OperandRole::Value, intervening);
+        uses.extend(stable.uses);
+        *part = stable.expr;
     }
 
-    fn with_parts_settled(
+    fn stabilize_parts(
         &mut self,
         Code { mut expr, mut uses }: Code,
-        meanwhile: &Meanwhile,
+        intervening: &Intervening,
     ) -> Code {
-        let parts = match unwrapped(&mut expr) {
+        let parts = match unwrapped_mut(&mut expr) {
             Expr::MethodCall(call) if as_name(&call.receiver).is_some_and(|it| it == PROCESS) => {
                 call.args.iter_mut().collect()
             }
@@ -199,22 +201,22 @@ impl Lowering<'_> {
             }
             _ => Vec::new(),
         };
-        parts.into_iter().for_each(|part| self.settle_part(part, &mut uses, meanwhile));
+        parts.into_iter().for_each(|part| self.stabilize_part(part, &mut uses, intervening));
         self.program.code_among(expr, &uses)
     }
 
     /// A place that stays the same, whatever happens to the variables in its indices.
-    pub(super) fn pinned(
+    pub(super) fn pin(
         &mut self,
         Code { mut expr, mut uses }: Code,
-        meanwhile: &Meanwhile,
+        intervening: &Intervening,
     ) -> Code {
-        let has_index = self.pin_indices(&mut expr, &mut uses, meanwhile);
+        let has_index = self.pin_indices(&mut expr, &mut uses, intervening);
         let code = self.program.code_among(expr, &uses);
         if has_index {
             // An index that is out of bounds panics now.
             let expr = parse_quote!({ let _ = &#code; });
-            self.block.push(Node::Do(Code { expr, uses: code.uses.clone() }));
+            self.block.push(Node::Evaluate(Code { expr, uses: code.uses.clone() }));
         }
         code
     }
@@ -224,37 +226,37 @@ impl Lowering<'_> {
         &mut self,
         place: &mut Expr,
         uses: &mut Variables,
-        meanwhile: &Meanwhile,
+        intervening: &Intervening,
     ) -> bool {
         let is_borrowing = self.is_borrowing(place, uses);
         let is_whole = as_parameter(place).is_some() || self.context().place(place, uses).is_some();
-        match unwrapped(place) {
+        match unwrapped_mut(place) {
             Expr::Index(indexed) => {
-                self.pin_indices(&mut indexed.expr, uses, meanwhile);
-                self.settle_part(&mut indexed.index, uses, meanwhile);
+                self.pin_indices(&mut indexed.expr, uses, intervening);
+                self.stabilize_part(&mut indexed.index, uses, intervening);
                 let whole = Code { expr: Expr::Index(indexed.clone()), uses: uses.clone() };
                 !self.context().effects(&whole).chooses
             }
             Expr::Field(syn::ExprField { base: inner, .. })
             | Expr::Unary(syn::ExprUnary { expr: inner, op: syn::UnOp::Deref(_), .. })
             | Expr::Reference(syn::ExprReference { expr: inner, .. }) => {
-                self.pin_indices(inner, uses, meanwhile)
+                self.pin_indices(inner, uses, intervening)
             }
             Expr::MethodCall(call) if is_borrowing => {
-                let has_index = self.pin_indices(&mut call.receiver, uses, meanwhile);
-                call.args.iter_mut().for_each(|part| self.settle_part(part, uses, meanwhile));
+                let has_index = self.pin_indices(&mut call.receiver, uses, intervening);
+                call.args.iter_mut().for_each(|part| self.stabilize_part(part, uses, intervening));
                 has_index
             }
             _ if is_whole => false,
             // The place lies in a value, or behind a reference that nothing is known of.
-            value if meanwhile.is_written => {
-                let kept = self.kept(self.program.code_among(value.clone(), uses), None);
+            value if intervening.is_written => {
+                let kept = self.spill(self.program.code_among(value.clone(), uses), None);
                 uses.extend(kept.uses);
                 *value = kept.expr;
                 false
             }
             value => {
-                self.settle_part(value, uses, meanwhile);
+                self.stabilize_part(value, uses, intervening);
                 false
             }
         }
@@ -262,7 +264,7 @@ impl Lowering<'_> {
 
     /// Whether it names a place, or borrows one.
     pub(super) fn is_place(&self, expr: &Expr, uses: &Variables) -> bool {
-        match bare(expr) {
+        match unwrapped(expr) {
             Expr::Field(_) | Expr::Index(_) => true,
             Expr::Unary(unary) => matches!(unary.op, syn::UnOp::Deref(_)),
             Expr::Reference(reference) => self.is_place(&reference.expr, uses),
@@ -274,25 +276,26 @@ impl Lowering<'_> {
     /// takes a copy, which it makes first; but whether it does is not for syntax to tell.
     pub(super) fn on_early_copy(&mut self, call: &syn::ExprMethodCall) -> Option<Code> {
         let arguments: Vec<_> = call.args.iter().collect();
-        let (meanwhile, code) = (self.meanwhile(&arguments)?, self.code(&call.receiver));
+        let (intervening, code) = (self.intervening(&arguments)?, self.renamed(&call.receiver));
         let is_copy = !is_one_of(&call.method, IN_PLACE);
         let place = self.context().place(&code.expr, &code.uses).filter(|_| is_copy)?;
-        let is_slice = matches!(bare(&code.expr), Expr::Index(it) if matches!(bare(&it.index), Expr::Range(_)));
+        let is_slice = matches!(unwrapped(&code.expr), Expr::Index(it) if matches!(unwrapped(&it.index), Expr::Range(_)));
         if place.root == Root::This
             || is_slice
-            || !overlap(&[place.root].into(), &meanwhile.effects.writes)
+            || !overlap(&[place.root].into(), &intervening.effects.writes)
         {
             return None;
         }
-        let code = self.expression(&call.receiver);
-        let mut place = self.pinned(code, &meanwhile);
+        let code = self.lower_expression(&call.receiver);
+        let mut place = self.pin(code, &intervening);
         if as_parameter(&place.expr).is_some() {
             place.expr = parse_quote!(*#place);
         }
         let copy =
             Code { expr: parse_quote!(::core::clone::Clone::clone(&#place)), ..place.clone() };
-        let copy = self.kept(copy, None);
-        let values = self.in_order(&Vec::from_iter(arguments.iter().map(|&it| (it, Role::Value))));
+        let copy = self.spill(copy, None);
+        let values = self
+            .lower_in_order(&Vec::from_iter(arguments.iter().map(|&it| (it, OperandRole::Value))));
         let mut uses = &place.uses | &copy.uses;
         let (mut rebuilt, mut names, mut first) = (call.clone(), Vec::new(), Vec::new());
         rebuilt.attrs.clear();

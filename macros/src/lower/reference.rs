@@ -8,11 +8,11 @@ use syn::spanned::Spanned;
 use syn::{Expr, Stmt, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
-use super::order::{Meanwhile, Role};
+use super::order::{Intervening, OperandRole};
+use crate::coverage::is_mark;
 use crate::effects::{as_parameter, overlap};
-use crate::places::is_mark;
 use crate::program::{Code, Variables, has_any};
-use crate::syntax::{bare, contains, is_one_of, is_self, unwrapped};
+use crate::syntax::{contains, is_one_of, is_self, unwrapped, unwrapped_mut};
 
 /// Methods that only lead from a place to a part of it.
 const BORROWS: &[&str] =
@@ -25,34 +25,34 @@ impl Lowering<'_> {
         &mut self,
         code: Code,
         ty: Option<Type>,
-        meanwhile: &Meanwhile,
+        intervening: &Intervening,
     ) -> Result<Code, Code> {
-        let meanwhile = &Meanwhile { repeats: true, takes_steps: true, ..meanwhile.clone() };
+        let intervening = &Intervening { repeats: true, takes_steps: true, ..intervening.clone() };
         let effects = self.context().effects(&code);
-        match bare(&code.expr) {
-            whole if self.is_borrowing(whole, &code.uses) => Ok(self.pinned(code, meanwhile)),
+        match unwrapped(&code.expr) {
+            whole if self.is_borrowing(whole, &code.uses) => Ok(self.pin(code, intervening)),
             whole @ (Expr::Reference(_) | Expr::Path(_) | Expr::Call(_))
                 if self.is_place(whole, &code.uses) =>
             {
                 let is_written = matches!(whole, Expr::Reference(it) if it.mutability.is_some());
-                Ok(self.pinned(code, &Meanwhile { is_written, ..meanwhile.clone() }))
+                Ok(self.pin(code, &Intervening { is_written, ..intervening.clone() }))
             }
             Expr::Reference(syn::ExprReference { mutability, expr, .. }) => {
                 let value = Code { expr: (**expr).clone(), uses: code.uses.clone() };
                 let borrows =
-                    matches!(bare(expr), Expr::Closure(closure) if closure.capture.is_none());
+                    matches!(unwrapped(expr), Expr::Closure(closure) if closure.capture.is_none());
                 let mut value = match mutability {
-                    Some(_) if !borrows => self.kept(value, ty),
-                    _ => self.settled(value, ty, Role::Value, meanwhile),
+                    Some(_) if !borrows => self.spill(value, ty),
+                    _ => self.stabilize(value, ty, OperandRole::Value, intervening),
                 };
                 value.expr = parse_quote!(&#mutability (#value));
                 Ok(value)
             }
             Expr::If(_) if self.chooses_among_places(&code.expr, &code.uses) => {
                 let Code { mut expr, mut uses } = code;
-                if let Expr::If(branch) = unwrapped(&mut expr) {
+                if let Expr::If(branch) = unwrapped_mut(&mut expr) {
                     let test = self.program.code_among((*branch.cond).clone(), &uses);
-                    let test = self.kept(test, Some(parse_quote!(::core::primitive::bool)));
+                    let test = self.spill(test, Some(parse_quote!(::core::primitive::bool)));
                     uses.extend(test.uses);
                     *branch.cond = test.expr;
                 }
@@ -62,14 +62,14 @@ impl Lowering<'_> {
             whole if as_parameter(whole).is_some() => Ok(code),
             // A method that only looks, such as `as_slice`, is no reason to refuse.
             _ if !effects.writes.is_empty() || effects.chooses => Err(code),
-            _ if overlap(&effects.reads, &meanwhile.effects.writes) => Err(code),
+            _ if overlap(&effects.reads, &intervening.effects.writes) => Err(code),
             _ => Ok(code),
         }
     }
 
     /// Whether it is a call that does nothing but borrow a part of a place.
     pub(super) fn is_borrowing(&self, expr: &Expr, uses: &Variables) -> bool {
-        let Expr::MethodCall(call) = bare(expr) else { return false };
+        let Expr::MethodCall(call) = unwrapped(expr) else { return false };
         if is_self(&call.receiver) {
             return self.is_accessor(call);
         }
@@ -87,7 +87,7 @@ impl Lowering<'_> {
                     .is_some_and(|place| place.indices.iter().all(|it| matches!(it, Expr::Lit(_)))))
         };
         let Expr::If(syn::ExprIf { cond, then_branch, else_branch: Some((_, otherwise)), .. }) =
-            bare(expr)
+            unwrapped(expr)
         else {
             return false;
         };
@@ -105,7 +105,7 @@ impl Lowering<'_> {
             return false;
         };
         let place = self.context().place(body, &Variables::new());
-        let is_plain = |index: &&Expr| matches!(bare(index), Expr::Lit(_) | Expr::Path(_));
+        let is_plain = |index: &&Expr| matches!(unwrapped(index), Expr::Lit(_) | Expr::Path(_));
         place.is_some_and(|place| place.indices.iter().all(is_plain))
     }
 }

@@ -16,7 +16,7 @@ use crate::syntax::{
 
 impl Lowering<'_> {
     /// An expression that needs no lowering, with its names resolved.
-    pub(super) fn code(&self, expr: &Expr) -> Code {
+    pub(super) fn renamed(&self, expr: &Expr) -> Code {
         let mut expr = expr.clone();
         let mut renamer = Renamer::new(self);
         renamer.visit_expr_mut(&mut expr);
@@ -28,7 +28,7 @@ impl Lowering<'_> {
     }
 
     /// A pattern whose variables have just been declared.
-    pub(super) fn declared(&self, pattern: &Pat) -> Pat {
+    pub(super) fn renamed_pattern(&self, pattern: &Pat) -> Pat {
         let mut pattern = pattern.clone();
         Renamer { declaring: true, ..Renamer::new(self) }.visit_pat_mut(&mut pattern);
         pattern

@@ -22,7 +22,7 @@ pub struct Target {
 }
 
 /// A loop or a labelled block.
-pub struct Enclosure {
+pub struct Breakable {
     pub name: Option<Lifetime>,
     pub end: Target,
     /// For a loop, where `continue` goes.
@@ -34,13 +34,13 @@ pub struct Frame<'a> {
     method: &'a ImplItemFn,
     process: Option<Ident>,
     pub exit: Target,
-    pub enclosures: Vec<Enclosure>,
+    pub breakables: Vec<Breakable>,
     first_name: usize,
 }
 
 impl<'a> Frame<'a> {
     pub fn new(method: &'a ImplItemFn, process: Option<Ident>, exit: Target) -> Self {
-        Self { method, process, exit, enclosures: Vec::new(), first_name: 0 }
+        Self { method, process, exit, breakables: Vec::new(), first_name: 0 }
     }
 }
 
@@ -147,7 +147,7 @@ pub fn process_at(span: Span) -> Ident {
 
 impl Lowering<'_> {
     /// A variable with no declaration of its own.
-    pub(super) fn fresh(&mut self, span: Span, ty: Option<Type>) -> Variable {
+    pub(super) fn new_variable(&mut self, span: Span, ty: Option<Type>) -> Variable {
         let variables = &mut self.program.variables;
         let name = crate::syntax::hygienic(&format!("__value{}", variables.len()), span);
         variables.push(Declaration { name, shown: None, ty, mutable: false });
@@ -156,7 +156,7 @@ impl Lowering<'_> {
 
     /// Declares a variable that is assigned later.
     pub(super) fn temporary(&mut self, span: Span, ty: Option<Type>) -> Variable {
-        let variable = self.fresh(span, ty);
+        let variable = self.new_variable(span, ty);
         let declaration = &self.program.variables[variable];
         let name = &declaration.name;
         let pattern = match declaration.annotation() {
@@ -168,7 +168,7 @@ impl Lowering<'_> {
     }
 
     /// Evaluates the code now, into a variable of its own.
-    pub(super) fn evaluated(&mut self, code: Code, ty: Option<Type>) -> Variable {
+    pub(super) fn evaluate_now(&mut self, code: Code, ty: Option<Type>) -> Variable {
         let variable = self.temporary(syn::spanned::Spanned::span(&code.expr), ty);
         self.block.push(Node::Assign(variable, code));
         variable
@@ -199,7 +199,7 @@ impl Lowering<'_> {
             self.scope.names.push((written, Referent::Variable(number)));
             binds.push(number);
         }
-        Pattern { pattern: self.declared(pattern), binds }
+        Pattern { pattern: self.renamed_pattern(pattern), binds }
     }
 
     /// The same for a pattern that may fail to match a value of type `ty`.
@@ -211,7 +211,7 @@ impl Lowering<'_> {
             if !is_surely_binding(&binding) && self.is_taken(&binding.ident) {
                 let name = hygienic_like(&binding.ident);
                 let expr = parse_quote!({ let mut #name = (); });
-                self.block.push(Node::Do(Code { expr, uses: [].into() }));
+                self.block.push(Node::Evaluate(Code { expr, uses: [].into() }));
             }
         }
         self.declare(pattern, &of_bindings(pattern, ty))

@@ -9,16 +9,16 @@ use syn::{
 };
 
 use super::Lowering;
-use super::order::Meanwhile;
+use super::order::Intervening;
 use crate::effects::{Root, as_parameter};
 use crate::program::{Code, Move, Node, Variable};
 use crate::syntax::{
-    SEARCHES, as_name, bare, contains, generated_at, hygienic, is_one_of, returns,
+    SEARCHES, as_name, contains, generated_at, hygienic, is_one_of, returns, unwrapped,
 };
 
 /// The range, and whether it is reversed.
 pub fn as_range(expr: &Expr) -> Option<(&ExprRange, bool)> {
-    match bare(expr) {
+    match unwrapped(expr) {
         Expr::Range(range) => Some((range, false)),
         Expr::MethodCall(call) if call.method == "rev" => {
             as_range(&call.receiver).map(|(range, reversed)| (range, !reversed))
@@ -32,8 +32,8 @@ fn with_closure<'e>(
     expr: &'e Expr,
     names: &[&str],
 ) -> Option<(&'e ExprMethodCall, &'e ExprClosure)> {
-    let Expr::MethodCall(call) = bare(expr) else { return None };
-    match Vec::from_iter(call.args.iter().map(bare))[..] {
+    let Expr::MethodCall(call) = unwrapped(expr) else { return None };
+    match Vec::from_iter(call.args.iter().map(unwrapped))[..] {
         [Expr::Closure(closure)] if is_one_of(&call.method, names) && closure.inputs.len() == 1 => {
             Some((call, closure))
         }
@@ -55,7 +55,7 @@ impl Lowering<'_> {
     }
 
     /// `any`, `all`, `find` or `count` as the loop that it stands for, if it has to be one.
-    pub(super) fn search(&mut self, call: &ExprMethodCall) -> Option<Expr> {
+    pub(super) fn search_as_loop(&mut self, call: &ExprMethodCall) -> Option<Expr> {
         let (items, span) = (&*call.receiver, generated_at(call.method.span()));
         let whole = Expr::MethodCall(call.clone());
         let test = with_closure(&whole, SEARCHES).map(|(_, test)| test);
@@ -71,11 +71,11 @@ impl Lowering<'_> {
         let found = syn::Lifetime { apostrophe: span, ident: hygienic("__found", span) };
         let so_far = hygienic("__so_far", span);
         let (x, passes) = match test {
-            Some(test) => self.applied(test, call.method == "find"),
+            Some(test) => self.inline_closure(test, call.method == "find"),
             None => (hygienic("__item", span), parse_quote!(true)),
         };
         let copies = test.map(|test| self.copies_moved_into(test)).unwrap_or_default();
-        if !copies.is_empty() && !self.during(&[items]).effects.writes.is_empty() {
+        if !copies.is_empty() && !self.effects_of(&[items]).effects.writes.is_empty() {
             let message = "a `move` closure with accesses needs plain items; put these in a `let`";
             self.refuse(Error::new_spanned(items, message));
         }
@@ -103,7 +103,7 @@ impl Lowering<'_> {
     /// A `let` for each variable that a `move` closure changes, since it changes only its copy.
     fn copies_moved_into(&self, closure: &ExprClosure) -> Vec<Stmt> {
         let Some(keyword) = closure.capture else { return Vec::new() };
-        let effects = self.during(&[&Expr::Closure(closure.clone())]).effects;
+        let effects = self.effects_of(&[&Expr::Closure(closure.clone())]).effects;
         let changed = self.scope.visible().filter(|&(_, variable)| {
             let root = Root::Local(variable);
             effects.writes.contains(&root)
@@ -114,8 +114,8 @@ impl Lowering<'_> {
     }
 
     /// A name for an item, and the closure's body as an expression in that name. Where Rust lends
-    /// the item to the closure, it may be spelled as a reference or not.
-    fn applied(&mut self, closure: &ExprClosure, is_lent: bool) -> (Ident, Expr) {
+    /// the item to the closure, it may be desugared as a reference or not.
+    fn inline_closure(&mut self, closure: &ExprClosure, is_lent: bool) -> (Ident, Expr) {
         let mut body = (*closure.body).clone();
         if returns(&body) {
             let message = "`return` in a closure with accesses; write a `for` loop";
@@ -144,14 +144,14 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn each(&mut self, each: &ExprForLoop) {
+    pub(super) fn lower_for(&mut self, each: &ExprForLoop) {
         let Some((call, closure)) = with_closure(&each.expr, ADAPTERS) else {
             return match as_range(&each.expr) {
                 Some((range, reversed)) => self.over_range(each, range, reversed),
                 None => self.over_registers(each),
             };
         };
-        let captured = self.code(&Expr::Closure(closure.clone())).uses;
+        let captured = self.renamed(&Expr::Closure(closure.clone())).uses;
         if closure.capture.is_some()
             && captured.iter().any(|&it| self.program.variables[it].mutable)
         {
@@ -159,7 +159,7 @@ impl Lowering<'_> {
             self.refuse(Error::new_spanned(closure.capture, message));
         }
         let ExprForLoop { label, pat, body, .. } = each;
-        let (x, applied) = self.applied(closure, call.method == "filter");
+        let (x, applied) = self.inline_closure(closure, call.method == "filter");
         let (item, items) = (hygienic("__each", call.method.span()), &call.receiver);
         let applied: Expr = parse_quote!({ let #x = #item; (#applied) });
         let plainer = match call.method == "filter" {
@@ -168,7 +168,7 @@ impl Lowering<'_> {
             }
             false => parse_quote!(#label for #item in #items { let #pat = #applied; #body }),
         };
-        self.each(&plainer);
+        self.lower_for(&plainer);
     }
 
     fn over_range(&mut self, each: &ExprForLoop, range: &ExprRange, reversed: bool) {
@@ -178,18 +178,19 @@ impl Lowering<'_> {
             syn::RangeLimits::HalfOpen(_) => quote!(Range),
             syn::RangeLimits::Closed(_) => quote!(RangeInclusive),
         };
-        let value = self.expression(&Expr::Range(range.clone()));
-        let left = self.evaluated(value, Some(parse_quote!(::core::ops::#kind<#item>)));
+        let value = self.lower_expression(&Expr::Range(range.clone()));
+        let left = self.evaluate_now(value, Some(parse_quote!(::core::ops::#kind<#item>)));
         let (mut next, pattern) = (self.code_of(left), &each.pat);
         next.expr = match reversed {
             true => parse_quote!(::core::iter::DoubleEndedIterator::next_back(&mut #next)),
             false => parse_quote!(::core::iter::Iterator::next(&mut #next)),
         };
-        self.repeat(&each.label, None, |this, end| {
+        self.lower_loop(&each.label, None, |this, end| {
             let ty = parse_quote!(::core::option::Option<#item>);
             let some = parse_quote!(::core::option::Option::Some(#pattern));
-            let some = this.arm(&some, Some(&ty), |this| this.statements(&each.body, None));
-            let mut none = this.arm(&parse_quote!(_), None, |_| {});
+            let some =
+                this.lower_arm(&some, Some(&ty), |this| this.lower_statements(&each.body, None));
+            let mut none = this.lower_arm(&parse_quote!(_), None, |_| {});
             none.body.push(Node::Break(end));
             this.block.push(Node::Match(next, vec![some, none]));
         });
@@ -199,25 +200,26 @@ impl Lowering<'_> {
         let span = each.expr.span();
         let mut moved = None;
         let set = self.drained(each).unwrap_or_else(|| {
-            let mut value = self.expression(&each.expr);
+            let mut value = self.lower_expression(&each.expr);
             moved = self.local_moved_by(&value, &each.expr);
             value.expr =
                 parse_quote_spanned!(span=> ::anonmem::listing::generated::to_visit(#value));
-            let left =
-                self.evaluated(value, Some(parse_quote!(::anonmem::listing::generated::Unvisited)));
+            let left = self
+                .evaluate_now(value, Some(parse_quote!(::anonmem::listing::generated::Unvisited)));
             self.program.variables[left].shown = Some("to visit".into());
             self.code_of(left)
         });
         let register: Type = parse_quote!(::anonmem::model::Register);
-        self.repeat(&each.label, None, |this, exit| {
-            let (pause, result) = (this.pause(span), this.fresh(span, Some(register.clone())));
+        self.lower_loop(&each.label, None, |this, exit| {
+            let (pause, result) =
+                (this.new_pause(span), this.new_variable(span, Some(register.clone())));
             this.block.push(Node::Take { pause, set, result, exit });
             if let Some(variable) = moved {
                 let error = needs_members(&each.expr);
                 this.program.moves.push(Move { pause, variable, error });
             }
             this.bind(&each.pat, Some(register), Some(this.code_of(result)));
-            this.statements(&each.body, None);
+            this.lower_statements(&each.body, None);
         });
     }
 
@@ -240,17 +242,17 @@ impl Lowering<'_> {
     /// The set in `for x in set.drain()`. It is emptied in place, so that an operation that cuts the
     /// loop short finds the rest still there.
     fn drained(&mut self, each: &ExprForLoop) -> Option<Code> {
-        let Expr::MethodCall(call) = bare(&each.expr) else { return None };
+        let Expr::MethodCall(call) = unwrapped(&each.expr) else { return None };
         if call.method != "drain" || !call.args.is_empty() || self.needs_lowering(&call.receiver) {
             return None;
         }
-        let mut set = self.code(&call.receiver);
+        let mut set = self.renamed(&call.receiver);
         self.context().place(&set.expr, &set.uses)?;
         if as_parameter(&set.expr).is_some() {
             set.expr = parse_quote!(*#set);
         }
-        let meanwhile = self.during(&[&Expr::ForLoop(each.clone())]);
-        Some(self.pinned(set, &Meanwhile { repeats: true, takes_steps: true, ..meanwhile }))
+        let intervening = self.effects_of(&[&Expr::ForLoop(each.clone())]);
+        Some(self.pin(set, &Intervening { repeats: true, takes_steps: true, ..intervening }))
     }
 }
 

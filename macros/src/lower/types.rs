@@ -5,9 +5,9 @@ use syn::{BinOp, Expr, ExprMethodCall, ExprRange, Ident, Lit, Pat, Stmt, Type, p
 
 use super::Lowering;
 use super::search::as_range;
-use crate::program::{bare_number, is_bare_number};
+use crate::program::{is_unsuffixed_integer, unsuffixed_integer};
 use crate::syntax::{
-    bare, contains, is_binding, is_comparing, is_named, is_one_of, is_self, output_of,
+    contains, is_binding, is_comparing, is_named, is_one_of, is_self, output_of, unwrapped,
 };
 
 pub type Typed = Vec<(Ident, Type)>;
@@ -55,26 +55,25 @@ impl Lowering<'_> {
     }
 
     pub(super) fn type_of_members(&self, range: &ExprRange) -> Type {
-        self.firmest(range.start.as_deref().into_iter().chain(range.end.as_deref())).unwrap_or_else(
-            || {
+        self.common_type(range.start.as_deref().into_iter().chain(range.end.as_deref()))
+            .unwrap_or_else(|| {
                 if range.start.as_deref().is_some_and(|start| self.type_of(start).is_some()) {
-                    bare_number()
+                    unsuffixed_integer()
                 } else {
                     parse_quote!(_)
                 }
-            },
-        )
+            })
     }
 
     /// The type that several expressions share.
-    fn firmest<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>) -> Option<Type> {
+    fn common_type<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>) -> Option<Type> {
         let types: Vec<_> = exprs.into_iter().map(|expr| self.type_of(expr)).collect();
-        let firm = types.iter().flatten().find(|ty| !is_bare_number(ty)).cloned();
-        firm.or_else(|| types.iter().all(Option::is_some).then(bare_number))
+        let firm = types.iter().flatten().find(|ty| !is_unsuffixed_integer(ty)).cloned();
+        firm.or_else(|| types.iter().all(Option::is_some).then(unsuffixed_integer))
     }
 
     pub(super) fn type_of(&self, expr: &Expr) -> Option<Type> {
-        let expr = bare(expr);
+        let expr = unwrapped(expr);
         if let Some(helper) = self.helper(expr) {
             return output_of(helper);
         }
@@ -84,7 +83,7 @@ impl Lowering<'_> {
                 Lit::Bool(_) => Some(parse_quote!(::core::primitive::bool)),
                 Lit::Int(number) => match syn::parse_str::<Ident>(number.suffix()) {
                     Ok(suffix) => Some(parse_quote!(::core::primitive::#suffix)),
-                    Err(_) => Some(bare_number()),
+                    Err(_) => Some(unsuffixed_integer()),
                 },
                 _ => None,
             },
@@ -94,7 +93,7 @@ impl Lowering<'_> {
             }
             Expr::Binary(binary) => match binary.op {
                 BinOp::Add(_) | BinOp::Sub(_) | BinOp::Mul(_) | BinOp::Div(_) | BinOp::Rem(_) => {
-                    self.firmest([&*binary.left, &*binary.right]).filter(is_number)
+                    self.common_type([&*binary.left, &*binary.right]).filter(is_number)
                 }
                 BinOp::And(_) | BinOp::Or(_) => Some(parse_quote!(::core::primitive::bool)),
                 other if is_comparing(&other) => Some(parse_quote!(::core::primitive::bool)),
@@ -114,7 +113,7 @@ impl Lowering<'_> {
                 _ => Some(parse_quote!(::core::primitive::usize)),
             },
             Expr::If(branch) if !contains(&branch.cond, |part, _| matches!(part, Expr::Let(_))) => {
-                self.firmest([tail(&branch.then_branch)?, &*branch.else_branch.as_ref()?.1])
+                self.common_type([tail(&branch.then_branch)?, &*branch.else_branch.as_ref()?.1])
             }
             Expr::Block(inner) => self.type_of(tail(&inner.block)?),
             Expr::Call(call) => {
@@ -144,7 +143,7 @@ impl Lowering<'_> {
             return plain
                 .filter(|it| it.sig.generics.params.is_empty())
                 .and_then(output_of)
-                .filter(crate::program::is_firm);
+                .filter(crate::program::is_nameable);
         }
         let is_word = || self.type_of(&call.receiver).is_some_and(|ty| is_named(&ty, "Word"));
         Some(match (self.scope.is_process(&call.receiver), name.as_str()) {
@@ -180,7 +179,7 @@ impl Lowering<'_> {
                 let item = self.type_of_members(as_range(&call.receiver)?.0);
                 parse_quote!(::core::option::Option<#item>)
             }
-            (false, "clone") => self.type_of(&call.receiver).filter(crate::program::is_firm)?,
+            (false, "clone") => self.type_of(&call.receiver).filter(crate::program::is_nameable)?,
             (false, _) if SETS.contains(&(&name, call.args.len())) => registers(),
             _ => return None,
         })
@@ -193,7 +192,7 @@ fn registers() -> Type {
 
 fn is_number(ty: &Type) -> bool {
     let names = ["u8", "u16", "u32", "u64", "usize", "i8", "i16", "i32", "i64", "isize"];
-    is_bare_number(ty) || names.iter().any(|name| is_named(ty, name))
+    is_unsuffixed_integer(ty) || names.iter().any(|name| is_named(ty, name))
 }
 
 /// The value of a block, unless it may mention the block's own variables.

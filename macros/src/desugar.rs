@@ -8,29 +8,29 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, ExprAssign, ExprMacro, Pat, Stmt, Token, parse_quote, parse_quote_spanned};
 
-use crate::syntax::{attributes, bare, generated_at, macro_name, make_macro_an_expression};
+use crate::syntax::{attributes, generated_at, macro_name, make_macro_an_expression, unwrapped};
 
-pub fn spell_out(body: &mut syn::Block) {
-    Speller.visit_block_mut(body);
+pub fn desugar(body: &mut syn::Block) {
+    Desugarer.visit_block_mut(body);
 }
 
-struct Speller;
+struct Desugarer;
 
-impl VisitMut for Speller {
+impl VisitMut for Desugarer {
     fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
         make_macro_an_expression(statement);
         visit_mut::visit_stmt_mut(self, statement);
     }
 
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
-        let spelled = match &*expr {
+        let desugared = match &*expr {
             Expr::Macro(call) if macro_name(&call.mac) == "assert" => assertion(call).ok(),
             Expr::Macro(call) if macro_name(&call.mac) == "matches" => matching(call).ok(),
             Expr::Assign(assign) => destructuring(assign, attributes(expr)),
             _ => None,
         };
-        if let Some(spelled) = spelled {
-            *expr = spelled;
+        if let Some(desugared) = desugared {
+            *expr = desugared;
             crate::cfg::strip_within(expr);
         }
         visit_mut::visit_expr_mut(self, expr);
@@ -68,7 +68,7 @@ fn matching(ExprMacro { attrs, mac }: &ExprMacro) -> syn::Result<Expr> {
 /// `(a, b) = value` is a `let`, and then an assignment for each part. So is an assignment to an
 /// array or a struct.
 fn destructuring(assign: &ExprAssign, attrs: &[syn::Attribute]) -> Option<Expr> {
-    let target = bare(&assign.left);
+    let target = unwrapped(&assign.left);
     if !matches!(target, Expr::Tuple(_) | Expr::Array(_) | Expr::Call(_) | Expr::Struct(_)) {
         return None;
     }
@@ -84,7 +84,7 @@ fn pattern_for(target: &Expr, assignments: &mut Vec<Stmt>) -> TokenStream {
     let mut each = |parts: &Punctuated<Expr, Token![,]>| {
         Vec::from_iter(parts.iter().map(|part| pattern_for(part, assignments)))
     };
-    match bare(target) {
+    match unwrapped(target) {
         Expr::Tuple(tuple) => {
             let parts = each(&tuple.elems);
             quote!((#(#parts,)*))

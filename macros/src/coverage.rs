@@ -1,4 +1,4 @@
-//! Marks each place at which control can arrive or not, so that a search can name the lines that
+//! Marks each region at which control can arrive or not, so that a search can name the lines that
 //! never ran: the start of a method, a branch, an arm or a loop's body, and what follows a jump.
 
 use proc_macro2::Span;
@@ -9,9 +9,9 @@ use syn::{Attribute, Block, Expr, Ident, ImplItemFn, Stmt, parse_quote};
 use crate::line::Line;
 use crate::syntax::{VISITED, as_name, contains, is_one_of, macro_name, statement_attributes};
 
-pub struct Place {
+pub struct Region {
     pub method: Ident,
-    /// The statements from here to the next place.
+    /// The statements from here to the next region.
     pub lines: Vec<Line>,
 }
 
@@ -24,10 +24,10 @@ pub fn is_mark(statement: &Stmt) -> bool {
         if as_name(&call.receiver).is_some_and(|name| name == VISITED))
 }
 
-/// Adds the method's places, of which its start is the first.
-pub fn mark(method: &mut ImplItemFn, process: &Ident, places: &mut Vec<Place>) {
-    let mut marker = Marker { method: method.sig.ident.clone(), process, current: 0, places };
-    let start = marker.begin_place();
+/// Adds the method's regions, of which its start is the first.
+pub fn mark(method: &mut ImplItemFn, process: &Ident, regions: &mut Vec<Region>) {
+    let mut marker = Marker { method: method.sig.ident.clone(), process, current: 0, regions };
+    let start = marker.begin_region();
     marker.add_line(method.sig.ident.span(), &method.attrs);
     marker.visit_block_mut(&mut method.block);
     method.block.stmts.insert(0, start);
@@ -36,15 +36,15 @@ pub fn mark(method: &mut ImplItemFn, process: &Ident, places: &mut Vec<Place>) {
 struct Marker<'a> {
     method: Ident,
     process: &'a Ident,
-    /// The place that the statement at hand belongs to.
+    /// The region that the statement at hand belongs to.
     current: usize,
-    places: &'a mut Vec<Place>,
+    regions: &'a mut Vec<Region>,
 }
 
 impl Marker<'_> {
-    fn begin_place(&mut self) -> Stmt {
-        let (visited, index) = (Ident::new(VISITED, Span::call_site()), self.places.len());
-        self.places.push(Place { method: self.method.clone(), lines: Vec::new() });
+    fn begin_region(&mut self) -> Stmt {
+        let (visited, index) = (Ident::new(VISITED, Span::call_site()), self.regions.len());
+        self.regions.push(Region { method: self.method.clone(), lines: Vec::new() });
         self.current = index;
         parse_quote!(#visited.mark(#index);)
     }
@@ -52,17 +52,17 @@ impl Marker<'_> {
     /// An inherited label would not help to find it, so it has only its own.
     fn add_line(&mut self, span: Span, attributes: &[Attribute]) {
         let line = Line::among(attributes).and_then(Result::ok).unwrap_or_default();
-        self.places[self.current].lines.push(Line { row: span.unwrap().line(), ..line });
+        self.regions[self.current].lines.push(Line { row: span.unwrap().line(), ..line });
     }
 
     /// Marks a block that follows a condition or the head of a loop.
     fn body(&mut self, block: &mut Block) {
-        let first = self.places.len();
+        let first = self.regions.len();
         self.statements(block, true);
         // In `} else if test { x }`, the line runs with `test`, whether or not `x` does.
         let head_row = block.brace_token.span.open().unwrap().line();
-        for place in &mut self.places[first..] {
-            place.lines.retain(|line| line.row != head_row);
+        for region in &mut self.regions[first..] {
+            region.lines.retain(|line| line.row != head_row);
         }
     }
 
@@ -70,7 +70,7 @@ impl Marker<'_> {
         let outer = self.current;
         for mut statement in std::mem::take(&mut block.stmts) {
             if !is_idle(&statement) {
-                block.stmts.extend(is_due.then(|| self.begin_place()));
+                block.stmts.extend(is_due.then(|| self.begin_region()));
                 self.add_line(start_of(&statement), statement_attributes(&statement));
             }
             is_due = can_leave(&statement, self.process);

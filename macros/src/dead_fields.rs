@@ -14,18 +14,18 @@ use syn::{Expr, Ident, Member};
 use crate::operation::Operation;
 use crate::parse::Listing;
 use crate::program::{Code, Label, Node, Program, Routine, nodes};
-use crate::syntax::{bare, is_self};
+use crate::syntax::{is_self, unwrapped};
 
 pub type Fields = BTreeSet<Ident>;
 
 #[derive(Default)]
-pub struct Dead {
+pub struct DeadFields {
     pub at_pause: Vec<Fields>,
     /// By routine.
     pub at_end: Vec<Fields>,
 }
 
-pub fn dead_fields(listing: &Listing, program: &Program) -> Dead {
+pub fn dead_fields(listing: &Listing, program: &Program) -> DeadFields {
     let all = program.routines.iter().flat_map(|routine| nodes(&routine.body));
     let assigned: Fields = all.filter_map(assignment).map(|(field, _)| field.clone()).collect();
     let mut analysis = Analysis {
@@ -55,7 +55,7 @@ pub fn dead_fields(listing: &Listing, program: &Program) -> Dead {
         }
         if at_start == before {
             let at_pause = analysis.at_pause.iter().map(|live| &assigned - live).collect();
-            return Dead { at_pause, at_end };
+            return DeadFields { at_pause, at_end };
         }
     }
 }
@@ -70,9 +70,9 @@ fn successors(operation: Operation) -> &'static [Operation] {
 
 /// `self.field = value`.
 fn assignment(node: &Node) -> Option<(&Ident, &Expr)> {
-    let Node::Do(Code { expr, .. }) = node else { return None };
-    let Expr::Assign(assign) = bare(expr) else { return None };
-    match bare(&assign.left) {
+    let Node::Evaluate(Code { expr, .. }) = node else { return None };
+    let Expr::Assign(assign) = unwrapped(expr) else { return None };
+    match unwrapped(&assign.left) {
         Expr::Field(syn::ExprField { base, member: Member::Named(field), .. }) if is_self(base) => {
             Some((field, &assign.right))
         }

@@ -10,9 +10,9 @@ use syn::{Attribute, Error, Fields, Ident, ImplItem, ItemStruct, Result, parse_q
 use crate::syntax::generated_at;
 
 /// The hidden field. rustc names it when a struct literal lacks it, so its name says what to do.
-pub struct At;
+pub struct StateField;
 
-impl ToTokens for At {
+impl ToTokens for StateField {
     fn to_tokens(&self, tokens: &mut TokenStream) {
         tokens.extend(quote!(__end_this_literal_with_dot_dot_default));
     }
@@ -31,7 +31,7 @@ pub fn complete_literals(name: &Ident, item: &mut ImplItem) {
             let is_own = literal.path.is_ident("Self") || literal.path.is_ident(self.0);
             if is_own && literal.dot2_token.is_none() {
                 let state = state_type(self.0);
-                literal.fields.push(parse_quote!(#At: #state::Idle));
+                literal.fields.push(parse_quote!(#StateField: #state::Idle));
             }
             visit_mut::visit_expr_struct_mut(self, literal);
         }
@@ -56,7 +56,7 @@ fn constructor(item: &mut ItemStruct) -> TokenStream {
         Fields::Unit => {
             let mut constant = name.clone();
             constant.set_span(generated_at(name.span()));
-            quote!(#[doc(hidden)] #vis const #constant: #name = #name { #At: #state::Idle };)
+            quote!(#[doc(hidden)] #vis const #constant: #name = #name { #StateField: #state::Idle };)
         }
         _ if names.is_empty() => quote!(),
         _ => quote! {
@@ -95,7 +95,7 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
     Ok(quote! {
         #(#attrs)*
         #[derive(::core::clone::Clone, ::core::default::Default)]
-        #vis struct #name { #(#fields,)* #[doc(hidden)] #vis #At: #state }
+        #vis struct #name { #(#fields,)* #[doc(hidden)] #vis #StateField: #state }
         #constructor
 
         #[allow(clippy::forget_non_drop)]
@@ -111,14 +111,14 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
 
                 #[inline(always)]
                 fn __lend(&mut self, __few: ::core::primitive::bool) -> Self {
-                    Self { #(#names: #values::lend(&mut self.#names, __few),)* #At: #state::Idle }
+                    Self { #(#names: #values::lend(&mut self.#names, __few),)* #StateField: #state::Idle }
                 }
 
                 #[inline(always)]
                 fn __take_back(&mut self, __copy: Self) {
                     #(#values::take_back(&mut self.#names, __copy.#names);)*
                     // It holds nothing, and this way no code is made to drop it.
-                    ::core::mem::forget(__copy.#At);
+                    ::core::mem::forget(__copy.#StateField);
                 }
             }
 
@@ -126,26 +126,26 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
                 #[inline]
                 fn is_same(&self, __other: &Self) -> ::core::primitive::bool {
                     #(#values::is_same(&self.#names, &__other.#names) &&)*
-                    __anonmem::Value::is_same(&self.#At, &__other.#At)
+                    __anonmem::Value::is_same(&self.#StateField, &__other.#StateField)
                 }
 
                 #[inline]
                 fn hash_into(&self, __hasher: &mut impl ::core::hash::Hasher) {
                     #(#values::hash_into(&self.#names, __hasher);)*
-                    __anonmem::Value::hash_into(&self.#At, __hasher);
+                    __anonmem::Value::hash_into(&self.#StateField, __hasher);
                 }
 
                 #[inline]
                 fn visit(&mut self, __parts: &mut impl __anonmem::Parts) {
                     #(#values::visit(&mut self.#names, __parts);)*
-                    __anonmem::Value::visit(&mut self.#At, __parts);
+                    __anonmem::Value::visit(&mut self.#StateField, __parts);
                     self.__visit_boxes(__parts);
                 }
 
                 /// While it runs as a subroutine, its fields are its caller's to show.
                 #[cold]
                 fn show(&self) -> __anonmem::Shown {
-                    let __is_idle = ::core::matches!(self.#At, #state::Idle);
+                    let __is_idle = ::core::matches!(self.#StateField, #state::Idle);
                     __anonmem::Shown::Fields("", if __is_idle { self.__fields() } else { self.__locals() })
                 }
             }
