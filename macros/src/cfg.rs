@@ -70,7 +70,8 @@ fn never() -> TokenStream {
 }
 
 fn settle(tokens: TokenStream, condition: &str, holds: bool) -> TokenStream {
-    let (mut tokens, mut settled) = (tokens.into_iter().peekable(), TokenStream::new());
+    let mut tokens = tokens.into_iter().peekable();
+    let mut settled = TokenStream::new();
     while let Some(token) = tokens.next() {
         let found = conditional(&token, tokens.peek());
         if let Some(found) = found.filter(|found| found.condition.to_string() == condition) {

@@ -1,5 +1,8 @@
-//! Marks each region at which control can arrive or not, so that a search can name the lines that
-//! never ran: the start of a method, a branch, an arm or a loop's body, and what follows a jump.
+//! Divides each method into regions, so that a check can name the lines that never ran.
+//!
+//! A region is a run of statements that control enters at the top or not at all. One begins with a
+//! method, a branch, an arm or a loop's body, and after each statement that may jump or never end.
+//! Each gets a first statement `__visited.mark(index)`. At run time a region is a `Place`.
 
 use proc_macro2::Span;
 use syn::spanned::Spanned;
@@ -19,6 +22,7 @@ pub struct Region {
 const ADAPTERS: &[&str] =
     &["any", "all", "find", "count", "filter", "map", "is_some_and", "is_none_or", "wait_until"];
 
+/// Whether this stage put the statement in.
 pub fn is_mark(statement: &Stmt) -> bool {
     matches!(statement, Stmt::Expr(Expr::MethodCall(call), _)
         if as_name(&call.receiver).is_some_and(|name| name == VISITED))
@@ -43,13 +47,15 @@ struct Marker<'a> {
 
 impl Marker<'_> {
     fn begin_region(&mut self) -> Stmt {
-        let (visited, index) = (Ident::new(VISITED, Span::call_site()), self.regions.len());
+        let visited = Ident::new(VISITED, Span::call_site());
+        let index = self.regions.len();
         self.regions.push(Region { method: self.method.clone(), lines: Vec::new() });
         self.current = index;
         parse_quote!(#visited.mark(#index);)
     }
 
-    /// An inherited label would not help to find it, so it has only its own.
+    /// Adds a line to the current region. It has only its own `#[line]`, since an inherited label
+    /// would not help the author to find it.
     fn add_line(&mut self, span: Span, attributes: &[Attribute]) {
         let line = Line::among(attributes).and_then(Result::ok).unwrap_or_default();
         self.regions[self.current].lines.push(Line { row: span.unwrap().line(), ..line });
@@ -66,14 +72,17 @@ impl Marker<'_> {
         }
     }
 
-    fn statements(&mut self, block: &mut Block, mut is_due: bool) {
+    /// Marks a block. `needs_mark` says whether its first statement begins a region.
+    fn statements(&mut self, block: &mut Block, mut needs_mark: bool) {
         let outer = self.current;
         for mut statement in std::mem::take(&mut block.stmts) {
             if !is_idle(&statement) {
-                block.stmts.extend(is_due.then(|| self.begin_region()));
+                if needs_mark {
+                    block.stmts.push(self.begin_region());
+                }
                 self.add_line(start_of(&statement), statement_attributes(&statement));
             }
-            is_due = can_leave(&statement, self.process);
+            needs_mark = can_leave(&statement, self.process);
             self.visit_stmt_mut(&mut statement);
             block.stmts.push(statement);
         }
@@ -88,7 +97,7 @@ fn start_of(statement: &Stmt) -> Span {
     after_attributes.map_or(statement.span(), |token| token.span())
 }
 
-/// It does nothing, or its author has said that it never runs.
+/// Whether the statement does nothing, or its author has said that it never runs.
 fn is_idle(statement: &Stmt) -> bool {
     match statement {
         Stmt::Macro(syn::StmtMacro { mac, .. })

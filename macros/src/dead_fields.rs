@@ -1,8 +1,8 @@
-//! Which fields no longer matter: those that are assigned, on every path, before anything reads them.
+//! Live-variable analysis for fields: which are assigned, on every path, before anything reads them.
 //!
 //! The checker resets such a field, so that it does not tell states apart. The paths go on into the
-//! next operation, and from every pause of `lock` into `give_up`. Predicates and invariants see
-//! outputs and registers, never a field.
+//! next operation, and from every pause of `lock` into `give_up`. A field that an invariant observes
+//! is not reset while the invariant is looking; `emit::state` sees to that.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,14 +18,17 @@ use crate::syntax::{is_self, unwrapped};
 
 pub type Fields = BTreeSet<Ident>;
 
+/// The fields that can be reset.
 #[derive(Default)]
 pub struct DeadFields {
     pub at_pause: Vec<Fields>,
-    /// By routine.
+    /// At the end of each routine.
     pub at_end: Vec<Fields>,
 }
 
-pub fn dead_fields(listing: &Listing, program: &Program) -> DeadFields {
+/// Operations follow one another in a circle, so this repeats until what is live at their starts no
+/// longer changes.
+pub fn find(listing: &Listing, program: &Program) -> DeadFields {
     let all = program.routines.iter().flat_map(|routine| nodes(&routine.body));
     let assigned: Fields = all.filter_map(assignment).map(|(field, _)| field.clone()).collect();
     let mut analysis = Analysis {
@@ -68,7 +71,7 @@ fn successors(operation: Operation) -> &'static [Operation] {
     }
 }
 
-/// `self.field = value`.
+/// The field and the value, if the node is `self.field = value`.
 fn assignment(node: &Node) -> Option<(&Ident, &Expr)> {
     let Node::Evaluate(Code { expr, .. }) = node else { return None };
     let Expr::Assign(assign) = unwrapped(expr) else { return None };
@@ -86,8 +89,9 @@ struct Analysis<'a> {
     assigned: &'a Fields,
     at_pause: Vec<Fields>,
     after_label: BTreeMap<Label, Fields>,
-    /// Live at the end of the routine, and at each of its pauses.
+    /// What is live at the end of the routine at hand.
     at_end: Fields,
+    /// What is live at each of its pauses, since the process may give up there.
     anywhere: Fields,
 }
 
@@ -140,7 +144,8 @@ impl Analysis<'_> {
     /// The fields that these tokens mention, and those that the plain methods which they call do.
     /// `self` in any other role stands for all.
     fn read_by(&self, tokens: TokenStream, called: &mut Vec<Ident>) -> Fields {
-        let (tokens, mut read) = (Vec::from_iter(tokens), Fields::new());
+        let tokens = Vec::from_iter(tokens);
+        let mut read = Fields::new();
         for (index, token) in tokens.iter().enumerate() {
             read.extend(match token {
                 TokenTree::Group(group) => self.read_by(group.stream(), called),
@@ -156,6 +161,7 @@ impl Analysis<'_> {
         read
     }
 
+    /// The fields that one use of `self` reads, given the tokens that follow it.
     fn read_after_self(&self, rest: &[TokenTree], called: &mut Vec<Ident>) -> Fields {
         let [TokenTree::Punct(dot), TokenTree::Ident(name), rest @ ..] = rest else {
             return self.assigned.clone();

@@ -19,7 +19,8 @@ impl Shape<'_> {
             format_ident!("__{prefix}{index}", span = field.ty.span())
         };
         let names: Vec<_> = self.fields.iter().enumerate().map(name).collect();
-        let (path, members) = (&self.path, self.fields.members());
+        let path = &self.path;
+        let members = self.fields.members();
         (quote!(#path { #(#members: #names),* }), names)
     }
 }
@@ -46,7 +47,8 @@ fn shapes(item: &DeriveInput) -> Result<Vec<Shape<'_>>> {
 pub fn value(item: &DeriveInput) -> Result<TokenStream> {
     let [mut same, mut hash, mut visit, mut show] = std::array::from_fn(|_| TokenStream::new());
     for (index, shape) in shapes(item)?.iter().enumerate() {
-        let ((pattern, mine), (other, theirs)) = (shape.pattern("a"), shape.pattern("b"));
+        let (pattern, mine) = shape.pattern("a");
+        let (other, theirs) = shape.pattern("b");
         let index = index as u16;
         // A type that is no `Value` is reported once, at the field.
         let traits = shape.fields.iter().map(
@@ -96,7 +98,8 @@ pub fn value(item: &DeriveInput) -> Result<TokenStream> {
 }
 
 pub fn record(item: &DeriveInput) -> Result<TokenStream> {
-    let (shapes, name) = (shapes(item)?, &item.ident);
+    let shapes = shapes(item)?;
+    let name = &item.ident;
     let (needs_identity, bits, widths, pack, unpack) = if let Data::Struct(data) = &item.data {
         let members: Vec<_> = data.fields.members().collect();
         let traits = data.fields.iter().map(
@@ -121,7 +124,8 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
         }
         let bits = shapes.len().next_power_of_two().ilog2();
         let paths: Vec<_> = shapes.iter().map(|shape| &shape.path).collect();
-        let (codes, first) = ((0..paths.len() as u64).collect::<Vec<_>>(), paths.first());
+        let codes = (0..paths.len() as u64).collect::<Vec<_>>();
+        let first = paths.first();
         (
             quote!(false),
             quote!(#bits),

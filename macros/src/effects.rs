@@ -1,4 +1,8 @@
-//! What a piece of code may read and write, as far as syntax can tell. Where it cannot, it says more.
+//! What a piece of code may read and write, as far as syntax can tell.
+//!
+//! The analysis is conservative: where it cannot tell, it reports an effect. It knows a place only by
+//! its [`Root`], so two elements of one array count as the same. A method call counts as a write
+//! of its receiver, unless that is immutable or the method has the name of one that only reads.
 
 use std::collections::BTreeSet;
 
@@ -28,6 +32,7 @@ pub enum Root {
 
 pub type Roots = BTreeSet<Root>;
 
+/// Whether a place under one of the roots `a` can also be under one of `b`.
 pub fn overlap(a: &Roots, b: &Roots) -> bool {
     let covers = |all: &Roots, some: &Roots| {
         all.contains(&Root::This) && some.iter().any(|root| matches!(root, Root::Field(_)))
@@ -39,7 +44,8 @@ pub fn overlap(a: &Roots, b: &Roots) -> bool {
 pub struct Effects {
     pub reads: Roots,
     pub writes: Roots,
-    /// The receivers of methods that have the name of one that only looks.
+    /// The receivers of methods that have the name of one that only reads. An author's method of
+    /// that name could still write.
     pub doubtful_writes: Roots,
     /// It calls something, or may panic.
     pub may_panic: bool,
@@ -73,13 +79,15 @@ const CHOICES: &[&str] = &["pick", "local", "named", "locate"];
 /// The methods of `Process` that make no access, and must still keep their place among accesses.
 const NOTES: &[&str] = &["fence", "assume", "name", "forget_names"];
 
+/// Whether the method has a receiver other than `&self`.
 pub fn changes_self(method: &ImplItemFn) -> bool {
     let shares =
         |receiver: &syn::Receiver| matches!(receiver.kind, ReceiverKind::Reference(_, _, None));
     method.sig.receiver().is_some_and(|receiver| !shares(receiver))
 }
 
-/// The inside of what a helper's reference parameter stands for: `identity::<&T>(inside)`.
+/// If the expression stands for a helper's reference parameter, the reference that was passed.
+/// `lower::reference` writes such a parameter as `__parameter::<&T>(reference)`.
 pub fn as_parameter(expr: &Expr) -> Option<&Expr> {
     let Expr::Call(call) = unwrapped(expr) else { return None };
     let Expr::Path(function) = &*call.func else { return None };
@@ -117,6 +125,7 @@ pub fn put_arguments_first(expr: &mut Expr) {
     }
 }
 
+/// A place expression, such as `self.seen[x].level`.
 pub struct Place<'e> {
     pub root: Root,
     pub is_mutable: bool,
@@ -202,11 +211,12 @@ impl Finder<'_> {
         }
     }
 
+    /// For a target that is no plain place: whatever it mentions may be written.
     fn write_all_in(&mut self, expr: &Expr) {
         let all = self.context.effects(&Code { expr: expr.clone(), uses: self.uses.clone() });
         self.effects.writes.extend(all.reads.clone());
-        (self.effects.may_panic, self.effects.chooses) =
-            (true, self.effects.chooses || all.chooses);
+        self.effects.may_panic = true;
+        self.effects.chooses |= all.chooses;
         self.effects.add(all);
     }
 

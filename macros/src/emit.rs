@@ -1,14 +1,25 @@
 //! Writes the state type, and implements the model's traits from the steps.
+//!
+//! | Module | Writes |
+//! |---|---|
+//! | this one | the steps, and the tables of lines and regions |
+//! | `state` | the enum of pauses, and the methods that look into it |
+//! | `machine` | `Machine` |
+//! | `roles` | `Lock` or `Task` |
+//! | `subroutine` | what lets another listing call this one |
+//! | `stub` | a stand-in for a listing that was refused |
+//!
+//! All but the enum goes into one `const _`, where `__anonmem` is `anonmem::listing::generated`
+//! and `__At` is the enum.
 
+mod machine;
 mod roles;
 mod state;
 pub mod stub;
 pub mod subroutine;
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, quote, quote_spanned};
-use syn::Ident;
-use syn::spanned::Spanned;
+use quote::{ToTokens, quote};
 
 use crate::dead_fields::DeadFields;
 use crate::infer::Inference;
@@ -30,6 +41,7 @@ struct Emitter<'a> {
     this: TokenStream,
 }
 
+/// All the code for a listing. `kept` has the live variables of each pause.
 pub fn machine(
     listing: &Listing,
     program: &Program,
@@ -41,17 +53,18 @@ pub fn machine(
     let emitter =
         Emitter { listing, program, kept, dead, inference: Inference::new(program, kept), this };
     let Listing { name, ordinary, source, allowed, .. } = listing;
-    let (state, definition, views) = (state_type(name), emitter.state(), emitter.views());
-    let (steps, subroutine) = (emitter.steps(), emitter.subroutine());
-    let role = match listing.is_function {
-        true => quote!(),
-        false if listing.has(Operation::Lock) => {
-            [emitter.machine(), emitter.lock()].into_iter().collect()
-        }
-        false => [emitter.machine(), emitter.task()].into_iter().collect(),
-    };
-    let (count, lines) =
-        (program.pauses.len(), program.pauses.iter().map(|line| emitter.line(line)));
+    let state = state_type(name);
+    let definition = emitter.state();
+    let views = emitter.views();
+    let steps = emitter.steps();
+    let subroutine = emitter.subroutine();
+    let mut role = TokenStream::new();
+    if !listing.is_function {
+        role.extend(emitter.machine());
+        role.extend(if listing.has(Operation::Lock) { emitter.lock() } else { emitter.task() });
+    }
+    let count = program.pauses.len();
+    let lines = program.pauses.iter().map(|line| emitter.line(line));
     let regions = emitter.regions();
     let description = emitter.description();
     // An import that only the signatures need would otherwise be reported as unused.
@@ -59,6 +72,8 @@ pub fn machine(
         let syn::FnArg::Typed(typed) = input else { return None };
         crate::parse::is_process(input).then_some(&typed.ty)
     });
+    // `warnings` covers what the author's own code causes in ours, such as the code that follows a
+    // call which never returns. It does not clash with a `#![forbid]` of any single lint.
     quote! {
         #definition
         #(#[allow(#allowed)])*
@@ -80,7 +95,7 @@ pub fn machine(
 }
 
 impl Emitter<'_> {
-    /// It leaves the state of a pause in the listing's hidden field.
+    /// A writer of steps that leave their state in the listing's hidden field.
     fn writer(&self) -> StepWriter<'_> {
         let this = &self.this;
         StepWriter::new(self.program, self.kept, &self.inference, quote!(#this.#StateField))
@@ -90,6 +105,7 @@ impl Emitter<'_> {
         self.program.routines.iter().find(|routine| routine.operations.contains(&operation))
     }
 
+    /// The type that the first operation returns.
     fn output(&self) -> TokenStream {
         let output = crate::syntax::output_of(self.listing.operations()[0].1);
         output.map_or(quote!(()), |output| quote!(#output))
@@ -103,21 +119,26 @@ impl Emitter<'_> {
         quote!(__anonmem::Line::in_listing(#label, #text, #news, __SOURCE, #offset))
     }
 
-    /// The start of an operation lists all the regions that the operation has.
+    /// The table of regions. The first region of an operation lists all that the operation has.
     fn regions(&self) -> TokenStream {
         let all = &self.listing.regions;
-        let regions = all.iter().enumerate().map(|(index, region)| {
-            let is_start = all.iter().position(|it| it.method == region.method) == Some(index);
-            let routine =
-                self.program.routines.iter().find(|it| is_start && it.methods[0] == region.method);
-            let inside = (0..all.len()).filter(|&it| {
-                routine.is_some_and(|routine| routine.methods.contains(&all[it].method))
+        let first_row = self.listing.first_row;
+        let mut regions = Vec::new();
+        for (index, region) in all.iter().enumerate() {
+            let begins_method = index == 0 || all[index - 1].method != region.method;
+            let routine = self.program.routines.iter().find(|it| it.methods[0] == region.method);
+            let mut inside = Vec::new();
+            if begins_method && let Some(routine) = routine {
+                inside
+                    .extend((0..all.len()).filter(|&it| routine.methods.contains(&all[it].method)));
+            }
+            let lines = region.lines.iter().map(|it| self.line(it));
+            regions.push(quote! {
+                __anonmem::Place::new(::core::file!(), &[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*])
             });
-            let (lines, first_row) =
-                (region.lines.iter().map(|it| self.line(it)), self.listing.first_row);
-            quote!(__anonmem::Place::new(::core::file!(), &[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*]))
-        });
-        let (count, words) = (all.len(), all.len().div_ceil(64));
+        }
+        let count = all.len();
+        let words = all.len().div_ceil(64);
         quote! {
             type __Visited = __anonmem::Visited<#words>;
             static __PLACES: [__anonmem::Place; #count] = [#(#regions),*];
@@ -126,7 +147,8 @@ impl Emitter<'_> {
 
     /// A method of the listing's own that runs `code`, so that the author's `self` means it.
     fn method(&self, name: TokenStream, more: TokenStream, code: TokenStream) -> TokenStream {
-        let (Listing { model, content, .. }, this) = (self.listing, &self.this);
+        let Listing { model, content, .. } = self.listing;
+        let this = &self.this;
         // The author's code must not be able to name these, and so go round the `Process`.
         let memory = hygienic("__memory", Span::call_site());
         let notes = hygienic("__notes", Span::call_site());
@@ -144,8 +166,11 @@ impl Emitter<'_> {
     /// `__open` does the local work before an operation's first access, and `__step` the rest. If
     /// either ends the operation, `__last` says whether it had waited on the way.
     fn steps(&self) -> TokenStream {
-        let (name, this, routines) = (&self.listing.name, &self.this, &self.program.routines);
-        let (types, borrowed) = (self.inference.prelude(routines), self.borrowed());
+        let name = &self.listing.name;
+        let this = &self.this;
+        let routines = &self.program.routines;
+        let types = self.inference.prelude(routines);
+        let borrowed = self.borrowed();
         let more = quote!(__borrowed: &mut #borrowed, __last: &mut __anonmem::Status);
         let openings = routines.iter().map(|routine| self.writer().resume(routine, routine.start));
         let open = self.method(
@@ -169,7 +194,8 @@ impl Emitter<'_> {
                 __other => { #this.#StateField = __other; __anonmem::Status::Done }
             }),
         );
-        let (model, starts) = (&self.listing.model, routines.iter().map(|it| variant(it.start)));
+        let model = &self.listing.model;
+        let starts = routines.iter().map(|it| variant(it.start));
         quote! {
             impl #name {
                 #open
@@ -196,94 +222,6 @@ impl Emitter<'_> {
                 ) -> __anonmem::Status {
                     let __tour = __anonmem::Tour::of(&__PLACES, __notes);
                     self.__step_from(__memory, &mut *__tour.notes, &__tour.visited, __borrowed, __last)
-                }
-            }
-        }
-    }
-
-    fn machine(&self) -> TokenStream {
-        let Listing { name, model, content, admit, .. } = self.listing;
-        let gives_up = self.listing.has(Operation::GiveUp);
-        let rescues = self.listing.has(Operation::Rescue);
-        let admitted = admit.as_ref().map(|_| quote!(Self::__admit(__size)?;));
-        let (shared, fit) = (self.listing.shared.erased(), self.listing.shared.admission());
-        let admit = admit.clone().map(|mut admit| {
-            admit.sig.ident = Ident::new("__admit", admit.sig.ident.span());
-            admit
-        });
-        let forgetting = self.forgetting();
-        let observed = self.observed();
-        let model = quote_spanned!(model.span()=> type Model = #model;);
-        let begins_empty = quote_spanned! {content.span()=>
-            const _: () = ::core::assert!(
-                <#content as __anonmem::Content>::CAN_BE_EMPTY,
-                "a register begins empty, so put its identities, or the whole record, in an `Option`"
-            );
-        };
-        quote! {
-            #begins_empty
-            impl #name {
-                #admit
-
-                #[inline]
-                fn __prepare(&mut self, __notes: &mut impl __anonmem::Notes) {
-                    if self.__is_at_start() {
-                        let mut __last = __anonmem::Status::Working;
-                        let __status = self.__open(__notes, &mut (), &mut __last);
-                        if __anonmem::is_wait(__status) || __anonmem::is_wait(__last) {
-                            __notes.waited_before_access();
-                        }
-                    }
-                }
-            }
-            impl __anonmem::Machine for #name {
-                #model
-
-                #[inline]
-                fn step(
-                    &mut self,
-                    __memory: &mut impl __anonmem::Memory<Self::Model>,
-                    __notes: &mut impl __anonmem::Notes,
-                ) -> __anonmem::Status {
-                    __notes.put_back(self);
-                    self.__prepare(__notes);
-                    let __status = self.__step(__memory, __notes, &mut (), &mut __anonmem::Status::Working);
-                    __notes.take_out(self);
-                    __status
-                }
-
-                #forgetting
-                #observed
-
-                fn admit(__size: __anonmem::Size) -> ::core::result::Result<(), __anonmem::SizeError> {
-                    <#content as __anonmem::Content>::LAYOUT.admit(__size)?;
-                    #admitted
-                    #fit
-                    ::core::result::Result::Ok(())
-                }
-
-                fn line(&self) -> __anonmem::Line {
-                    self.__line()
-                }
-
-                fn facts(&self) -> __anonmem::Facts {
-                    let __facts = __anonmem::Facts::of_listing::<#content>(#gives_up, #rescues)
-                        .with_shared(#shared)
-                        .aborting(::core::cfg!(panic = "abort"));
-                    __anonmem::CallTree::of(Self::__describe).added_to(__facts)
-                }
-
-                fn prepare(&mut self, __notes: &mut impl __anonmem::Notes) {
-                    __notes.put_back(self);
-                    self.__prepare(__notes);
-                    __notes.take_out(self);
-                }
-
-                #[cold]
-                fn variables(&self, __notes: &mut impl __anonmem::Notes) -> __anonmem::Variables {
-                    let mut __copy = ::core::clone::Clone::clone(self);
-                    __notes.put_back(&mut __copy);
-                    [__copy.__fields(), __copy.__locals()].concat()
                 }
             }
         }

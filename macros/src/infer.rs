@@ -18,8 +18,9 @@ use crate::syntax::{contains, flattened, generated_at, macro_arguments};
 
 pub struct Inference<'a> {
     program: &'a Program,
-    /// Those that have a marker.
+    /// The variables that have a marker.
     marked: Variables,
+    /// The variables that a pause keeps in a box.
     boxed: Variables,
 }
 
@@ -41,7 +42,8 @@ impl<'a> Inference<'a> {
     /// Statements that give these variables, which have just been defined, their markers' types.
     pub fn constraints(&self, variables: &[Variable]) -> TokenStream {
         let constraints = |&variable: &Variable| {
-            let (marker, name) = (marker(variable), &self.program.variables[variable].name);
+            let marker = marker(variable);
+            let name = &self.program.variables[variable].name;
             quote!(#marker.is_of(&#name);)
         };
         variables
@@ -108,11 +110,13 @@ impl<'a> Inference<'a> {
             Node::Diverge(code) => quote!(if false { #code; };),
             Node::Return(Some(code)) => quote!(let _ = #code;),
             Node::Let(pattern, value) => {
-                let (pattern, value) = (&pattern.pattern, value.iter());
+                let pattern = &pattern.pattern;
+                let value = value.iter();
                 quote!(let #pattern #(= #value)*;)
             }
             Node::LetElse(pattern, value, otherwise) => {
-                let (pattern, otherwise) = (&pattern.pattern, self.block(otherwise));
+                let pattern = &pattern.pattern;
+                let otherwise = self.block(otherwise);
                 quote!(let #pattern = (#value) else { #otherwise loop {} };)
             }
             Node::Assign(variable, value) => {
@@ -120,14 +124,16 @@ impl<'a> Inference<'a> {
                 quote!(#name = #value;)
             }
             Node::If(condition, then, otherwise) => {
-                let (then, otherwise) = (self.block(then), self.block(otherwise));
+                let then = self.block(then);
+                let otherwise = self.block(otherwise);
                 quote!(if (#condition) { #then } else { #otherwise };)
             }
             Node::Match(value, arms) => {
                 let arms = arms.iter().map(|arm| {
-                    let (pattern, guard) = (&arm.pattern.pattern, arm.guard.iter());
-                    let (constraints, body) =
-                        (self.constraints(&arm.pattern.binds), self.block(&arm.body));
+                    let pattern = &arm.pattern.pattern;
+                    let guard = arm.guard.iter();
+                    let constraints = self.constraints(&arm.pattern.binds);
+                    let body = self.block(&arm.body);
                     quote!(#pattern #(if #guard)* => { #constraints #body })
                 });
                 return quote!(match (#value) { #(#arms)* };);
@@ -141,8 +147,8 @@ impl<'a> Inference<'a> {
                 quote!(let mut #result = #call;)
             }
             Node::Call { frame, borrowed, result, .. } => {
-                let (advance, result) =
-                    (advance(name(frame), borrowed, quote!(true)), name(result));
+                let advance = advance(name(frame), borrowed, quote!(true));
+                let result = name(result);
                 quote!(let mut #result = #advance.outcome.unwrap_or_else(|_| loop {});)
             }
             Node::Take { set, result, .. } => {
@@ -183,7 +189,8 @@ fn with_closures(program: &Program, all: &[&Node], boxed: &Variables) -> Variabl
         let group: Variables = mentioned.filter(may_hold).collect();
         (group, codes.iter().any(|code| contains(&code.expr, has_closure)))
     });
-    let (groups, mut found) = (Vec::from_iter(groups), Variables::new());
+    let groups = Vec::from_iter(groups);
+    let mut found = Variables::new();
     while let Some((group, _)) = groups.iter().find(|(group, has_closure)| {
         (*has_closure || !group.is_disjoint(&found)) && !group.is_subset(&found)
     }) {

@@ -1,22 +1,53 @@
 //! The compiler from listings to state machines. `docs/notation.md` documents the notation.
 //!
-//! | Stage | From | To |
-//! |---|---|---|
-//! | `fragments` | an item | the same, with parentheses round what a `macro_rules` pasted in |
-//! | `cfg` | that | the same without what is configured out |
-//! | `parse` | an `impl` block or a function | operations, helpers and options |
-//! | `places` | each method | the same, with a mark wherever control may or may not arrive |
-//! | `desugar` | `assert!`, `matches!`, `(a, b) = …` | plainer Rust |
-//! | `textbook` | named variables and `wait_until` | the rest of the notation |
-//! | `validate` | those | a refusal of what has no lowering |
-//! | `lower` | Rust | the blocks of `program`, with helpers inlined and one access a node |
-//! | `liveness`, `forgetting` | blocks | the variables to keep at each pause, and the fields to drop |
-//! | `infer` | blocks | code from which rustc takes the variables' types |
-//! | `steps` | blocks | the code from each pause to the next, and the same as plain loops |
-//! | `emit` | that code | the state type and the traits |
+//! It does what rustc does for `async`: it turns a method into a coroutine. The machine's state is
+//! an enum with a variant for each *pause* (a suspension point), which holds the variables that are
+//! live there. A *step* runs from one pause to the next, and makes at most one shared access.
 //!
-//! `fields` handles the struct, and `derive` the author's own types. `syntax` and `effects` answer
-//! questions about a piece of Rust, and `spelling` has what `infer` and `steps` both write.
+//! A listing means what it would in plain Rust, or it is refused. The attribute sees syntax and no
+//! types. So where it must assume something of a type, it writes code by which rustc confirms that.
+//!
+//! # Stages
+//!
+//! | Stage | What it does |
+//! |---|---|
+//! | `fragments` | puts parentheses round the expressions that a `macro_rules` pasted in |
+//! | `cfg` | removes what is configured out |
+//! | `parse` | sorts an `impl` into operations, helpers and options, and runs the next four stages |
+//! | `coverage` | marks each region of a method, so that a check can name the lines that never ran |
+//! | `desugar` | rewrites `assert!`, `matches!` and destructuring assignments |
+//! | `capitals` | marks the variables whose names look like constants |
+//! | `textbook` | rewrites named variables and `wait_until` |
+//! | `validate`, `forms` | refuse what the later stages do not know |
+//! | `lower` | inlines the helpers, and gives a `program`, in which each access is a node of its own |
+//! | `observe` | adds the steps at which an invariant sees a field change |
+//! | `liveness`, `dead_fields` | find the variables to keep at each pause, and the fields to reset |
+//! | `infer` | writes code from which rustc takes the variables' types |
+//! | `steps` | writes the code from each pause to the next, and the same as plain loops |
+//! | `emit` | writes the state type and the traits around that code |
+//! | `library` | puts in the name that the author's crate has for anonmem |
+//!
+//! `listing_struct` handles the attribute on the struct, and `derive` the author's own types.
+//! `syntax` and `effects` answer questions about a piece of Rust.
+//!
+//! # Rules for generated code
+//!
+//! It stands among the author's items, which may have any names, under the author's lints.
+//!
+//! - Every path is written in full, down to `::core::primitive::bool`, and every name that we
+//!   declare begins with `__`.
+//! - It never allows a single lint of rustc's, since the author may have forbidden that. Its spans
+//!   are [marked as generated](syntax::generated_at) instead, and it has no unreachable code.
+//!
+//! `tests/checker/notation/surroundings.rs` tests those rules.
+//!
+//! # To add an operation of the process
+//!
+//! 1. Write it as a method of `Process`, in `src/listing`.
+//! 2. If it is an access, add it to `syntax::ACCESSES`, and for named variables to
+//!    `textbook::ACCESSES`. If not, but its order matters, add it to `effects::NOTES` or `CHOICES`.
+//! 3. Give its type in `lower::types`, or else its result is kept in a box.
+//! 4. Add it to the plain `Process` in `tests/checker/lowering`, and to `docs/notation.md`.
 
 #![forbid(unsafe_code)]
 
@@ -54,18 +85,19 @@ use syn::{Error, Item, ItemFn, parse_macro_input};
 /// function that takes a `Process`, which any listing can then call.
 #[proc_macro_attribute]
 pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
-    let (options, mut item) = (options.into(), parse_macro_input!(item as Item));
+    let options = options.into();
+    let mut item = parse_macro_input!(item as Item);
     fragments::parenthesize(&mut item);
     let tokens = item.to_token_stream();
     if let Some(both) = cfg::split(&options, &tokens) {
         return library::renamed(both).into();
     }
-    let is_whole = !cfg::has_false_condition(tokens);
+    let has_disabled_code = cfg::has_false_condition(tokens);
     cfg::strip(&mut item);
     let expanded = match &item {
         Item::Struct(item) => listing_struct::expand(options.clone(), item.clone()),
         Item::Impl(item) => parse::listing(options.clone(), item.clone())
-            .and_then(|it| compile(&parse::Listing { is_whole, ..it }, None)),
+            .and_then(|it| compile(&parse::Listing { has_disabled_code, ..it }, None)),
         Item::Fn(item) => {
             parse::function(options.clone(), item).and_then(|it| compile(&it, Some(item)))
         }
@@ -85,6 +117,8 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     library::renamed(expanded.unwrap_or_else(refused)).into()
 }
 
+/// Runs the stages from `validate` to `emit`. `function` is the item that the listing stands for,
+/// if it is a shared function.
 fn compile(
     listing: &parse::Listing,
     function: Option<&ItemFn>,
@@ -94,7 +128,7 @@ fn compile(
     observe::add_steps(listing, &mut program)?;
     let kept = liveness::kept_at_each_pause(&program);
     validate::moves(&program, &kept)?;
-    let dead = dead_fields::dead_fields(listing, &program);
+    let dead = dead_fields::find(listing, &program);
 
     let mut output = emit::machine(listing, &program, &kept, &dead);
     if let Some(function) = function {

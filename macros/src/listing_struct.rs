@@ -44,7 +44,8 @@ pub fn complete_literals(name: &Ident, item: &mut ImplItem) {
 /// Takes `#[parameter]` off the fields, and gives a `new` that takes those which had it.
 fn constructor(item: &mut ItemStruct) -> TokenStream {
     let is_mark = |attribute: &Attribute| attribute.path().is_ident("parameter");
-    let (mut names, mut types) = (Vec::new(), Vec::new());
+    let mut names = Vec::new();
+    let mut types = Vec::new();
     for field in item.fields.iter_mut().filter(|field| field.attrs.iter().any(is_mark)) {
         field.attrs.retain(|attribute| !is_mark(attribute));
         names.push(field.ident.clone());
@@ -84,14 +85,16 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
     }
     let constructor = constructor(&mut item);
     let ItemStruct { attrs, vis, ident: name, fields, .. } = &item;
-    let (state, title) = (state_type(name), name.to_string());
+    let state = state_type(name);
+    let title = name.to_string();
     let names: Vec<_> = fields.iter().filter_map(|field| field.ident.as_ref()).collect();
     let shown = names.iter().map(|name| name.unraw().to_string());
     // A type that is no `Value` is reported once, at the field.
     let values = fields.iter().map(
         |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Value>),
     );
-    let (values, fields) = (Vec::from_iter(values), fields.iter());
+    let values = Vec::from_iter(values);
+    let fields = fields.iter();
     Ok(quote! {
         #(#attrs)*
         #[derive(::core::clone::Clone, ::core::default::Default)]

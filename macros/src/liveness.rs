@@ -1,10 +1,14 @@
-//! Which variables each pause must keep: those that some later node reads before writing them.
+//! Live-variable analysis: which variables each pause must keep.
+//!
+//! A variable is live if some path reads it before it writes it. The analysis goes backwards through
+//! the blocks, and repeats a loop's body until nothing changes. A dead variable is not part of the
+//! state, so states that differ only in it are one.
 
 use std::collections::BTreeMap;
 
 use crate::program::{Code, Label, Node, Pause, Program, Variables};
 
-/// By pause.
+/// The live variables, indexed by pause.
 pub fn kept_at_each_pause(program: &Program) -> Vec<Variables> {
     let kept = vec![Variables::new(); program.pauses.len()];
     let mut analysis = Analysis { kept, after_label: BTreeMap::new() };
@@ -16,6 +20,7 @@ pub fn kept_at_each_pause(program: &Program) -> Vec<Variables> {
 
 struct Analysis {
     kept: Vec<Variables>,
+    /// What is live right after each labelled block, and so at a jump out of it.
     after_label: BTreeMap<Label, Variables>,
 }
 

@@ -1,4 +1,20 @@
-//! From Rust to the blocks of [`program`](crate::program): operations and statements.
+//! Lowers Rust to the nodes of a [`Program`]. This file has operations and statements.
+//!
+//! One [`Lowering`] walks the syntax, and appends nodes to its current block. To lower an expression
+//! is to append a node for each access or jump in it, in Rust's order, and to return the plain
+//! [`Code`] that is left. For example, `k += p.read(x) + 1` becomes the access `v = p.read(x)`,
+//! and then `k += v + 1`. Code with no access and no jump is copied whole.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `control` | branches, loops and jumps |
+//! | `expression` | accesses, operators and calls of plain functions |
+//! | `order` | operands that must wait for a later operand's access |
+//! | `search` | `for`, and `any`, `all`, `find` and `count` |
+//! | `call`, `reference` | calls that are given the process, and the references passed to them |
+//! | `scope`, `rename` | what each name means, and its replacement in copied code |
+//! | `types` | the types that syntax tells |
+//! | `inert` | loops that can never end |
 
 #![allow(clippy::result_large_err, reason = "both sides of these results are syntax")]
 
@@ -17,8 +33,8 @@ use proc_macro2::Span;
 use quote::quote;
 use syn::spanned::Spanned;
 use syn::{
-    Attribute, Error, Expr, FnArg, Ident, ImplItemFn, Pat, Result, Stmt, Type, parse_quote,
-    parse_quote_spanned,
+    Attribute, Error, Expr, FnArg, Ident, ImplItemFn, Pat, PatType, Result, Stmt, Type,
+    parse_quote, parse_quote_spanned,
 };
 
 use self::call::Argument;
@@ -34,6 +50,7 @@ use crate::syntax::{
 };
 use crate::validate::Errors;
 
+/// The macros that never return.
 const DIVERGING: &[&str] = &["panic", "unreachable", "todo", "unimplemented"];
 
 struct Lowering<'a> {
@@ -44,14 +61,16 @@ struct Lowering<'a> {
     block: Block,
     /// The `#[line]` that is in force.
     line: Line,
+    /// The last label that was given out.
     labels: Label,
+    /// The methods that some operation has called so far.
     called: Vec<&'a Ident>,
     /// The methods of the routine being built.
     inlined: Vec<Ident>,
     errors: Errors,
 }
 
-/// Fails with all of `errors`, and those that it finds itself.
+/// Lowers every operation. It fails with the `errors` of earlier stages, and those that it finds.
 pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
     let mut lowering = Lowering {
         listing,
@@ -67,10 +86,10 @@ pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
     for (operation, method) in listing.operations() {
         lowering.lower_operation(operation, method);
     }
-    // After an error, a call may not have been looked at; or it may be configured out.
-    let is_whole = listing.is_whole && lowering.errors.is_empty();
+    // A call can go unseen if it is configured out, or if it is part of something refused.
+    let has_seen_all_calls = !listing.has_disabled_code && lowering.errors.is_empty();
     for method in &listing.methods {
-        if is_whole && !lowering.called.contains(&&method.sig.ident) {
+        if has_seen_all_calls && !lowering.called.contains(&&method.sig.ident) {
             lowering
                 .refuse(Error::new(method.sig.ident.span(), "no operation calls this; remove it"));
         }
@@ -81,55 +100,76 @@ pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
 impl<'a> Lowering<'a> {
     fn lower_operation(&mut self, operation: Operation, method: &'a ImplItemFn) {
         self.called.push(&method.sig.ident);
-        // One that only calls another shares its states, which keeps the searches small.
-        let statements = Vec::from_iter(method.block.stmts.iter().filter(|it| !is_mark(it)));
-        if let [Stmt::Expr(Expr::MethodCall(call), _)] = statements[..]
-            && is_self(&call.receiver)
-            && let Some(routine) = (self.program.routines.iter_mut())
-                .find(|routine| routine.operations.iter().any(|other| call.method == other.name()))
-        {
+        if let Some(routine) = self.routine_called_by(method) {
             routine.operations.push(operation);
             return;
         }
-        let (start, mut inputs) = (self.new_pause(method.sig.ident.span()), Vec::new());
+        let start = self.new_pause(method.sig.ident.span());
+        let mut inputs = Vec::new();
         let body = self.new_block(|this| {
             this.block.push(Node::Start(start));
-            let (mut passed, mut borrowed) = (Vec::new(), (0..).map(syn::Index::from));
-            for parameter in method.sig.inputs.iter().filter(|input| !is_process(input)) {
-                let FnArg::Typed(typed) = parameter else { continue };
-                let meaning = if let Type::Reference(syn::TypeReference { mutability, .. }) =
-                    &*typed.ty
-                {
-                    let (all, index) = (Ident::new(BORROWED, Span::call_site()), borrowed.next());
-                    let code =
-                        Code { expr: parse_quote!(&#mutability *#all.#index), uses: [].into() };
-                    Argument::Reference(reference::parameter(code, Some(&typed.ty)))
-                } else {
-                    let ty = if operation == Operation::Call {
-                        (*typed.ty).clone()
-                    } else {
-                        parse_quote!(::core::primitive::u32)
-                    };
-                    let variable = this.new_variable(typed.span(), Some(ty));
-                    inputs.push(variable);
-                    Argument::Value(this.code_of(variable))
-                };
-                passed.push((typed, meaning));
-            }
-            let output = this.inline(method, passed);
-            let unit = this.unit(Span::call_site());
-            this.block
-                .push(Node::Return((!operation.is_of_a_lock()).then(|| output.unwrap_or(unit))));
+            let arguments = this.arguments_of(operation, method, &mut inputs);
+            let output = this.inline(method, arguments);
+            let output = output.unwrap_or_else(|| this.unit(Span::call_site()));
+            let has_output = !operation.is_of_a_lock();
+            this.block.push(Node::Return(has_output.then_some(output)));
         });
-        self.program.pauses[start] =
-            self.program.pauses.get(start + 1).cloned().unwrap_or_default();
-        let (operations, methods) = (vec![operation], std::mem::take(&mut self.inlined));
+        // A trace shows a process that is at the start on the line of its first access.
+        let first_line = self.program.pauses.get(start + 1).cloned();
+        self.program.pauses[start] = first_line.unwrap_or_default();
+
+        let operations = vec![operation];
+        let methods = std::mem::take(&mut self.inlined);
         self.program.routines.push(Routine { operations, inputs, methods, body, start });
+    }
+
+    /// The routine of an earlier operation, if this method does nothing but call that. The two then
+    /// share their pauses, which leaves the checker fewer states.
+    fn routine_called_by(&mut self, method: &ImplItemFn) -> Option<&mut Routine> {
+        let statements = Vec::from_iter(method.block.stmts.iter().filter(|it| !is_mark(it)));
+        let [Stmt::Expr(Expr::MethodCall(call), _)] = statements[..] else { return None };
+        if !is_self(&call.receiver) {
+            return None;
+        }
+        let is_called = |operation: &Operation| call.method == operation.name();
+        self.program.routines.iter_mut().find(|routine| routine.operations.iter().any(is_called))
+    }
+
+    /// What an operation's parameters stand for. A value gets a variable, which is added to
+    /// `inputs`. A reference is a member of the tuple that the caller lends to each step.
+    fn arguments_of(
+        &mut self,
+        operation: Operation,
+        method: &'a ImplItemFn,
+        inputs: &mut Vec<Variable>,
+    ) -> Vec<(&'a PatType, Argument)> {
+        let tuple = Ident::new(BORROWED, Span::call_site());
+        let mut members = (0..).map(syn::Index::from);
+        let mut arguments = Vec::new();
+        for parameter in method.sig.inputs.iter().filter(|input| !is_process(input)) {
+            let FnArg::Typed(typed) = parameter else { continue };
+            if let Type::Reference(syn::TypeReference { mutability, .. }) = &*typed.ty {
+                let member = members.next();
+                let code = Code::plain(parse_quote!(&#mutability *#tuple.#member));
+                let reference = reference::parameter(code, Some(&typed.ty));
+                arguments.push((typed, Argument::Reference(reference)));
+                continue;
+            }
+            let ty = match operation {
+                Operation::Call => (*typed.ty).clone(),
+                _ => parse_quote!(::core::primitive::u32),
+            };
+            let variable = self.new_variable(typed.span(), Some(ty));
+            inputs.push(variable);
+            arguments.push((typed, Argument::Value(self.code_of(variable))));
+        }
+        arguments
     }
 
     /// Lowers a block's statements into the current block, and its value into `result`.
     fn lower_statements(&mut self, block: &syn::Block, result: Option<Variable>) {
-        let (outer, mut block) = (self.line.clone(), block.clone());
+        let outer = self.line.clone();
+        let mut block = block.clone();
         block.stmts.iter_mut().for_each(make_macro_an_expression);
         for (index, statement) in block.stmts.iter().enumerate() {
             self.set_line(statement_attributes(statement));
@@ -145,8 +185,9 @@ impl<'a> Lowering<'a> {
             }
         }
         // A block that ends in a statement has the value `()`, or else it has no end.
-        if let Some(result) =
-            result.filter(|_| !matches!(block.stmts.last(), Some(Stmt::Expr(_, None))))
+        let ends_in_value = matches!(block.stmts.last(), Some(Stmt::Expr(_, None)));
+        if let Some(result) = result
+            && !ends_in_value
             && self.program.variables[result].ty.is_none()
             && !self.may_have_left()
         {
@@ -165,33 +206,35 @@ impl<'a> Lowering<'a> {
 
     fn lower_let(&mut self, local: &syn::Local) {
         let Some(init) = &local.init else { return self.bind(&local.pat, None, None) };
-        let (ty, value) = (self.type_of(&init.expr), self.lower_expression(&init.expr));
+        let ty = self.type_of(&init.expr);
+        let value = self.lower_expression(&init.expr);
         let Some((_, otherwise)) = &init.diverge else {
             return self.bind(&local.pat, ty, Some(value));
         };
         let otherwise = self.new_block(|this| {
             this.lower_into(otherwise, None);
             let expr = parse_quote!(::core::unreachable!("the `else` of a `let` must not go on"));
-            this.block.push(Node::Diverge(Code { expr, uses: [].into() }));
+            this.block.push(Node::Diverge(Code::plain(expr)));
         });
         let pattern = self.declare_refutable(&local.pat, ty.as_ref());
         self.block.push(Node::LetElse(pattern, value, otherwise));
     }
 
+    /// Appends a `let`, and brings its variables into scope.
     fn bind(&mut self, pattern: &Pat, ty: Option<Type>, value: Option<Code>) {
         let pattern = self.declare(pattern, &types::of_bindings(pattern, ty.as_ref()));
         self.block.push(Node::Let(pattern, value));
     }
 
-    /// Lowers `expr`, and assigns its value to `result`.
+    /// Lowers `expr`, and assigns its value to `result` if that is wanted.
     fn lower_into(&mut self, expr: &Expr, result: Option<Variable>) {
         self.with_line(attributes(expr), |this| {
             let is_unit = matches!(unwrapped(expr), Expr::ForLoop(_) | Expr::While(_));
             if this.lower_control_flow(unwrapped(expr), result) {
-                let unit = this.unit(expr.span());
-                return this
-                    .block
-                    .extend(result.filter(|_| is_unit).map(|it| Node::Assign(it, unit)));
+                if is_unit && let Some(result) = result {
+                    this.block.push(Node::Assign(result, this.unit(expr.span())));
+                }
+                return;
             }
             let node = match (unwrapped(expr), result) {
                 (Expr::Macro(call), _) if DIVERGING.contains(&&*macro_name(&call.mac)) => {
@@ -231,13 +274,14 @@ impl<'a> Lowering<'a> {
 
     /// Builds a block with a scope of its own.
     fn new_block(&mut self, lower: impl FnOnce(&mut Self)) -> Block {
-        let (outer, depth) = (std::mem::take(&mut self.block), self.scope.depth());
+        let outer = std::mem::take(&mut self.block);
+        let depth = self.scope.depth();
         lower(self);
         self.scope.truncate(depth);
         std::mem::replace(&mut self.block, outer)
     }
 
-    /// Lowering goes on, so that all errors are reported at once.
+    /// Notes an error. Lowering goes on, so that all errors are reported at once.
     fn refuse(&mut self, error: Error) {
         self.errors.add(error);
     }
@@ -259,11 +303,11 @@ impl<'a> Lowering<'a> {
     }
 
     fn unit(&self, span: Span) -> Code {
-        Code { expr: parse_quote_spanned!(span=> ()), uses: [].into() }
+        Code::plain(parse_quote_spanned!(span=> ()))
     }
 
     /// The value of what has jumped, or has been refused.
     fn never(&self) -> Code {
-        Code { expr: parse_quote!(::core::unreachable!()), uses: [].into() }
+        Code::plain(parse_quote!(::core::unreachable!()))
     }
 }

@@ -100,8 +100,8 @@ impl Observer<'_> {
         let ty = Some(parse_quote!(()));
         self.program.variables.push(Declaration { name, shown: None, ty, mutable: false });
 
-        let test = Code { expr: test, uses: [].into() };
-        let call = Code { expr: parse_quote!(__process.reveal()), uses: [].into() };
+        let test = Code::plain(test);
+        let call = Code::plain(parse_quote!(__process.reveal()));
         Node::If(test, vec![Node::Access { pause, call, result }], Block::new())
     }
 }

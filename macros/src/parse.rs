@@ -12,6 +12,7 @@ use crate::operation::Operation;
 use crate::syntax::{flattened, generated_at, has_index};
 use crate::textbook::SharedVariables;
 
+/// An `impl` block with `#[algorithm]`, and its options.
 pub struct Listing {
     pub name: Ident,
     pub model: Type,
@@ -26,23 +27,26 @@ pub struct Listing {
     /// The methods that take a `Process`.
     pub methods: Vec<ImplItemFn>,
     pub admit: Option<ImplItemFn>,
+    /// The items that stay plain Rust.
     pub ordinary: Vec<ImplItem>,
+    /// The regions that `coverage` has marked in the methods.
     pub regions: Vec<Region>,
     /// It stands for a function, which is its only method.
     pub is_function: bool,
-    /// No `#[cfg]` has taken anything out of it.
-    pub is_whole: bool,
+    /// A `#[cfg]` has taken something out of it.
+    pub has_disabled_code: bool,
     /// The block as its author wrote it, and the number of its first line.
     pub source: String,
     pub first_row: usize,
 }
 
 impl Listing {
+    /// The method with a `Process` that has this name.
     pub fn method(&self, name: &str) -> Option<&ImplItemFn> {
         self.methods.iter().find(|method| method.sig.ident == name)
     }
 
-    /// With a `Process` or without.
+    /// The method with this name, whether or not it has a `Process`.
     pub fn any_method(&self, name: &Ident) -> Option<&ImplItemFn> {
         let plain = self.ordinary.iter().filter_map(|item| match item {
             ImplItem::Fn(method) => Some(method),
@@ -93,7 +97,7 @@ pub fn name_of(item: &ItemImpl) -> Result<Ident> {
     name.cloned().ok_or_else(|| Error::new_spanned(&item.self_ty, message))
 }
 
-/// A function, as the only method of a struct without fields.
+/// Parses a shared function, as the only method of a struct without fields.
 pub fn function(options: TokenStream, item: &ItemFn) -> Result<Listing> {
     let ItemFn { attrs, sig, block, .. } = item;
     if !sig.inputs.iter().any(is_process) {
@@ -112,8 +116,11 @@ pub fn function(options: TokenStream, item: &ItemFn) -> Result<Listing> {
     Ok(listing)
 }
 
+/// Parses an `impl` block, and rewrites the body of each method that has a `Process`.
 pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
-    let (mut model, mut content, mut termination) = (None, None, None);
+    let mut model = None;
+    let mut content = None;
+    let mut termination = None;
     let mut shared = SharedVariables::default();
     let mut observed = Vec::new();
     let option = |option: syn::meta::ParseNestedMeta<'_>| {
@@ -158,7 +165,7 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
         allowed: allowed_lints(&item),
         regions: Vec::new(),
         is_function: false,
-        is_whole: true,
+        has_disabled_code: false,
         source: block.source_text().unwrap_or_default(),
         first_row: block.line(),
     };

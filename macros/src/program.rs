@@ -1,4 +1,11 @@
-//! A listing after lowering: structured blocks, in which each access is a node of its own.
+//! The intermediate representation: a listing after lowering.
+//!
+//! Control flow is structured as in WebAssembly, with blocks, loops, and jumps out of labelled
+//! blocks. So it can be written back as Rust, and analysed without a graph. It has three invariants.
+//!
+//! - All that can end a step is a [`Node`] of its own, with a pause. A [`Code`] has no such thing.
+//! - The only jumps are `Break` and `Return` nodes. A `Code` has none.
+//! - No variable hides another, so a name means the same wherever its code is moved.
 
 use std::collections::BTreeSet;
 
@@ -15,6 +22,7 @@ pub type Variable = usize;
 pub type Variables = BTreeSet<Variable>;
 /// An index into [`Program::pauses`].
 pub type Pause = usize;
+/// The number of a labelled block.
 pub type Label = usize;
 pub type Block = Vec<Node>;
 
@@ -36,8 +44,9 @@ pub struct Move {
     pub error: syn::Error,
 }
 
+/// What is known of one variable.
 pub struct Declaration {
-    /// No other variable that is in scope has it.
+    /// Its name in generated code, which no other variable in scope has.
     pub name: Ident,
     /// What traces call it, if they show it.
     pub shown: Option<String>,
@@ -73,16 +82,19 @@ pub fn is_unsuffixed_integer(ty: &Type) -> bool {
     crate::syntax::is_named(ty, UNSUFFIXED_INTEGER)
 }
 
+/// Whether the type is fully known, and can be written outside the listing's `impl`.
 pub fn is_nameable(ty: &Type) -> bool {
     !has_any(ty, &[UNSUFFIXED_INTEGER, "impl", "_", "&", "Self"])
 }
 
+/// Whether any of these tokens occurs in the type.
 pub fn has_any(ty: &Type, words: &[&str]) -> bool {
     flattened(ty.to_token_stream()).iter().any(|token| words.contains(&&*token.to_string()))
 }
 
+/// The code of one operation, with its helpers inlined.
 pub struct Routine {
-    /// Several, if some only call another.
+    /// The operations that run it. There are several if some do nothing but call another.
     pub operations: Vec<Operation>,
     /// Its parameters, apart from the process and references.
     pub inputs: Vec<Variable>,
@@ -93,11 +105,18 @@ pub struct Routine {
     pub start: Pause,
 }
 
-/// An expression with no access and no jump out of it.
+/// An expression with no access and no jump out of it, and the variables that it uses.
 #[derive(Clone)]
 pub struct Code {
     pub expr: Expr,
     pub uses: Variables,
+}
+
+impl Code {
+    /// An expression that uses no variable.
+    pub fn plain(expr: Expr) -> Self {
+        Self { expr, uses: Variables::new() }
+    }
 }
 
 impl ToTokens for Code {
@@ -124,6 +143,7 @@ impl Program {
     }
 }
 
+/// A pattern, and the variables that it declares.
 #[derive(Clone)]
 pub struct Pattern {
     pub pattern: Pat,
@@ -137,6 +157,7 @@ pub struct Arm {
 }
 
 pub enum Node {
+    /// Evaluates an expression for its effects.
     Evaluate(Code),
     /// A macro such as `panic!`, which does not come back.
     Diverge(Code),
@@ -150,7 +171,9 @@ pub enum Node {
     /// Leaves the block with this label.
     Break(Label),
     Return(Option<Code>),
+    /// The pause at which an operation begins.
     Start(Pause),
+    /// Makes one shared access, and declares `result` with its value.
     Access {
         pause: Pause,
         call: Code,
@@ -180,6 +203,7 @@ pub enum Node {
 }
 
 impl Node {
+    /// The pause that comes right before it, if a step can end there.
     pub fn pause(&self) -> Option<Pause> {
         match *self {
             Self::Start(pause)
@@ -203,6 +227,7 @@ impl Node {
         }
     }
 
+    /// The blocks that are directly inside it.
     pub fn blocks(&self) -> Vec<&Block> {
         match self {
             Self::If(_, then, otherwise) => vec![then, otherwise],

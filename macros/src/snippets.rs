@@ -1,4 +1,4 @@
-//! The pieces of Rust that both the steps and their [copy for types](crate::infer) are written with.
+//! Pieces of generated code that several stages write.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
@@ -10,12 +10,13 @@ pub fn lifetime(label: Label) -> Lifetime {
     Lifetime::new(&format!("'block{label}"), Span::mixed_site())
 }
 
-/// syn adds the parentheses that `if a { b } else { c } + d` needs to be one statement.
+/// The code as a statement. syn adds the parentheses that `if a { b } else { c } + d` needs there.
 pub fn statement(code: &Code) -> TokenStream {
     syn::Stmt::Expr(code.expr.clone(), Some(Default::default())).into_token_stream()
 }
 
-/// Has a subroutine make its next step, or only the local work before it if the step is `spent`.
+/// Has a subroutine make its next step. If `spent` is true, the caller's step has made its access,
+/// and the subroutine does only the local work before its own.
 pub fn advance(frame: &Ident, borrowed: &Code, spent: TokenStream) -> TokenStream {
     let span = frame.span().resolved_at(Span::call_site());
     quote_spanned!(span=> __process.advance(&mut #frame, #borrowed, #spent))

@@ -1,7 +1,14 @@
-//! Turns blocks back into Rust: from each pause to the next, or straight through as loops.
+//! Turns the nodes back into Rust: from each pause to the next, or straight through as loops.
 //!
 //! A step makes one access, and goes on with local work until the next access or the next choice
 //! of a loop's register. There it pauses: it stores the live variables, and returns.
+//!
+//! Rust cannot jump into a block. So the code for a pause is a copy of the rest of its block, then of
+//! the rest of the block round that, and so on. The rest of a loop's body is followed by the whole
+//! loop. Each path of the copy ends at the first point at which it must pause, which keeps it short.
+//!
+//! To know those points, the writer tracks whether the step has made its access. Where that depends
+//! on the path, the generated code asks its own flag, `__spent`.
 
 use std::collections::BTreeMap;
 
@@ -24,34 +31,45 @@ enum AccessMade {
 /// How control arrives somewhere, or `None` if it cannot.
 type Flow = Option<AccessMade>;
 
+/// How control arrives where two paths meet.
 fn join(a: Flow, b: Flow) -> Flow {
-    a.zip(b).map_or(a.or(b), |(a, b)| Some(if a == b { a } else { AccessMade::Maybe }))
+    match (a, b) {
+        (None, only) | (only, None) => only,
+        _ if a == b => a,
+        _ => Some(AccessMade::Maybe),
+    }
 }
 
+/// Which code is being written.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Segment {
     /// From the start of an operation to its first pause. Even an empty one takes a step to end.
     Opening,
+    /// From any other pause to the next.
     Step,
     /// Pauses only at a wait or a cold helper, and leaves the rest to the steps.
     Loops,
 }
 
+/// Writes one segment of a routine.
 pub struct StepWriter<'a> {
     program: &'a Program,
     kept: &'a [Variables],
     inference: &'a Inference<'a>,
     /// Where a pause leaves the machine's state.
     home: TokenStream,
-    form: Segment,
+    segment: Segment,
+    /// How control leaves each open labelled block by the jumps written so far.
     breaks: BTreeMap<Label, Flow>,
     /// The variables in scope at the pause that is being resumed.
     in_scope: Vec<Variable>,
+    /// The code so far has a loop over registers.
     has_taken: bool,
-    /// Assigned by the code so far, and declared outside it. Only that revives a dead variable.
+    /// The variables that the code so far assigns, and that are declared outside it.
     assigned: Variables,
 }
 
+/// The state type's variant for a pause.
 pub fn variant(pause: Pause) -> Ident {
     format_ident!("At{pause}")
 }
@@ -68,7 +86,7 @@ impl<'a> StepWriter<'a> {
             kept,
             inference,
             home,
-            form: Segment::Step,
+            segment: Segment::Step,
             breaks: BTreeMap::new(),
             in_scope: vec![],
             has_taken: false,
@@ -78,27 +96,29 @@ impl<'a> StepWriter<'a> {
 
     /// The whole routine, for real memory, and whether it has a loop over registers.
     pub fn loops(mut self, routine: &Routine) -> (TokenStream, bool) {
-        self.form = Segment::Loops;
+        self.segment = Segment::Loops;
         (self.block(&routine.body, Some(AccessMade::No)).0, self.has_taken)
     }
 
     /// A match arm that goes on from this pause.
     pub fn resume(mut self, routine: &Routine, pause: Pause) -> TokenStream {
-        self.form = if pause == routine.start { Segment::Opening } else { Segment::Step };
+        self.segment = if pause == routine.start { Segment::Opening } else { Segment::Step };
         let (code, _) = self.resume_in(&routine.body, pause);
         let is_needed = |variable: &&Variable| {
             !self.kept[pause].contains(variable) && self.assigned.contains(variable)
         };
+        // A variable that was dead at the pause, and is assigned again, needs a new declaration.
         let dead = self.in_scope.iter().filter(is_needed).map(|&variable| {
             let ty = self.program.variables[variable].annotation().into_iter();
             let name = self.name(variable);
             quote!(let mut #name #(: #ty)*;)
         });
-        let (variant, live) = (variant(pause), self.kept[pause].iter().map(|&v| self.name(v)));
+        let variant = variant(pause);
+        let live = self.kept[pause].iter().map(|&v| self.name(v));
         let opened =
             self.kept[pause].iter().filter(|&&it| self.inference.is_boxed(it)).map(|&it| {
-                let (name, keeper) =
-                    (self.name(it), self.inference.keeper(it, quote!(__anonmem::NO_PARTS)));
+                let name = self.name(it);
+                let keeper = self.inference.keeper(it, quote!(__anonmem::NO_PARTS));
                 quote!(let mut #name = #keeper.open(#name);)
             });
         quote!(__At::#variant(#(mut #live),*) => { #(#opened)* #(#dead)* #code })
@@ -108,12 +128,14 @@ impl<'a> StepWriter<'a> {
         &self.program.variables[variable].name
     }
 
+    /// The rest of a block from a pause that is inside it, at any depth.
     fn resume_in(&mut self, block: &[Node], pause: Pause) -> (TokenStream, Flow) {
         let holds = |block: &[Node]| nodes(block).iter().any(|node| node.pause() == Some(pause));
         let at = block.iter().position(|node| holds(std::slice::from_ref(node)));
         let (before, [node, after @ ..]) = block.split_at(at.unwrap_or(0)) else { unreachable!() };
         self.in_scope.extend(before.iter().flat_map(Node::declares));
         let (first, flow) = match node {
+            // The opening makes no access, so it pauses at the first as if it had made one.
             Node::Start(_) => (quote!(), Some(AccessMade::Yes)),
             Node::Access { .. } | Node::Call { .. } | Node::Wait(..) | Node::Cold(_) => {
                 self.node(node, AccessMade::No)
@@ -150,16 +172,19 @@ impl<'a> StepWriter<'a> {
     }
 
     fn block(&mut self, block: &[Node], flow: Flow) -> (TokenStream, Flow) {
-        let (Some(spent), [node, rest @ ..]) = (flow, block) else { return (quote!(), flow) };
+        let Some(spent) = flow else { return (quote!(), None) };
+        let [node, rest @ ..] = block else { return (quote!(), flow) };
         let (first, flow) = self.node(node, spent);
         let ((rest, flow), is_assigned) =
             self.with_declared(node.declares(), |this| this.block(rest, flow));
-        // If a pause comes before its assignment, rustc could not tell its type.
+        // A `let` with no value is left out if this step never assigns it, since rustc could not
+        // tell its type.
         let is_needed = is_assigned || !matches!(node, Node::Let(_, None));
         (if is_needed { quote!(#first #rest) } else { rest }, flow)
     }
 
-    /// Also says whether `write` assigns any of these variables.
+    /// Runs `write`, in the scope of these variables. Also says whether its code assigns any of
+    /// them.
     fn with_declared<T>(
         &mut self,
         declared: &[Variable],
@@ -173,18 +198,22 @@ impl<'a> StepWriter<'a> {
         (written, is_assigned)
     }
 
+    /// The code of one node, and how control leaves it at its end.
     fn node(&mut self, node: &Node, spent: AccessMade) -> (TokenStream, Flow) {
-        let (same, in_loops) = (Some(spent), self.form == Segment::Loops);
+        let same = Some(spent);
+        let in_loops = self.segment == Segment::Loops;
         let constraints = self.inference.constraints(&node.defines());
         match node {
             Node::Evaluate(code) => (statement(code), same),
             Node::Diverge(code) => (quote!(#code;), None),
             Node::Let(pattern, value) => {
-                let (pattern, value) = (&pattern.pattern, value.iter());
+                let pattern = &pattern.pattern;
+                let value = value.iter();
                 (quote!(let #pattern #(= #value)*; #constraints), same)
             }
             Node::LetElse(pattern, value, otherwise) => {
-                let (pattern, (otherwise, _)) = (&pattern.pattern, self.block(otherwise, same));
+                let pattern = &pattern.pattern;
+                let (otherwise, _) = self.block(otherwise, same);
                 (quote!(let #pattern = (#value) else { #otherwise }; #constraints), same)
             }
             Node::Assign(variable, value) => {
@@ -193,16 +222,18 @@ impl<'a> StepWriter<'a> {
                 (quote!(#name = #value; #constraints), same)
             }
             Node::If(condition, then, otherwise) => {
-                let ((then, a), (otherwise, b)) =
-                    (self.block(then, same), self.block(otherwise, same));
+                let (then, a) = self.block(then, same);
+                let (otherwise, b) = self.block(otherwise, same);
                 (quote!(if (#condition) { #then } else { #otherwise };), join(a, b))
             }
             Node::Match(value, arms) => {
-                let (mut code, mut flow) = (TokenStream::new(), None);
+                let mut code = TokenStream::new();
+                let mut flow = None;
                 for arm in arms {
                     let ((body, end), _) =
                         self.with_declared(&arm.pattern.binds, |this| this.block(&arm.body, same));
-                    let (pattern, guard) = (&arm.pattern.pattern, arm.guard.iter());
+                    let pattern = &arm.pattern.pattern;
+                    let guard = arm.guard.iter();
                     let constraints = self.inference.constraints(&arm.pattern.binds);
                     code.extend(quote!(#pattern #(if #guard)* => { #constraints #body }));
                     flow = join(flow, end);
@@ -210,6 +241,7 @@ impl<'a> StepWriter<'a> {
                 (quote!(match (#value) { #code };), flow)
             }
             Node::Loop(body) => {
+                // A later round may come after an access that an earlier round made.
                 let head =
                     if spent == AccessMade::No && !in_loops { AccessMade::Maybe } else { spent };
                 let (body, _) = self.block(body, Some(head));
@@ -233,7 +265,8 @@ impl<'a> StepWriter<'a> {
                 (self.take(node, spent, pause), None)
             }
             Node::Call { pause, line, .. } if in_loops => {
-                let (line, pause) = (self.name(*line), self.pause(*pause));
+                let line = self.name(*line);
+                let pause = self.pause(*pause);
                 (quote!(let #line = __anonmem::Within(::core::option::Option::None); #pause), None)
             }
             Node::Call { .. } => {
@@ -262,6 +295,7 @@ impl<'a> StepWriter<'a> {
         }
     }
 
+    /// Steps a subroutine, and pauses unless that has ended.
     fn call(&self, node: &Node, spent: AccessMade) -> TokenStream {
         let Node::Call { pause, frame, borrowed, line, result } = node else { unreachable!() };
         let spent = match spent {
@@ -269,8 +303,10 @@ impl<'a> StepWriter<'a> {
             AccessMade::Maybe => quote!(__spent),
             AccessMade::Yes => quote!(true),
         };
-        let (advance, pause) = (advance(self.name(*frame), borrowed, spent), self.pause(*pause));
-        let (line, result) = (self.name(*line), self.name(*result));
+        let advance = advance(self.name(*frame), borrowed, spent);
+        let pause = self.pause(*pause);
+        let line = self.name(*line);
+        let result = self.name(*result);
         quote! {
             let __advance = #advance;
             (__status, __spent) = (__advance.status.unwrap_or(__status), __advance.spent);
@@ -285,7 +321,8 @@ impl<'a> StepWriter<'a> {
     fn take(&mut self, node: &Node, spent: AccessMade, pause: TokenStream) -> TokenStream {
         let Node::Take { set, result, exit, .. } = node else { unreachable!() };
         self.has_taken = true;
-        let (leave, result) = (self.leave(*exit, spent), self.name(*result));
+        let leave = self.leave(*exit, spent);
+        let result = self.name(*result);
         let next = if pause.is_empty() {
             quote!(let mut #result = __process.take(&mut #set);)
         } else {
@@ -302,33 +339,37 @@ impl<'a> StepWriter<'a> {
     }
 
     fn labelled(&mut self, label: Label, body: TokenStream, end: Flow) -> (TokenStream, Flow) {
-        let (flow, label) = (join(end, self.breaks.remove(&label).flatten()), lifetime(label));
+        let flow = join(end, self.breaks.remove(&label).flatten());
+        let label = lifetime(label);
         (quote!(#label: { #body };), flow)
     }
 
+    /// Stores the live variables of a pause, and ends the step.
     fn pause(&self, pause: Pause) -> TokenStream {
-        let (at, variant) = (&self.home, variant(pause));
+        let at = &self.home;
+        let variant = variant(pause);
         let live = self.kept[pause].iter().map(|&variable| {
-            let (name, keeper) =
-                (self.name(variable), self.inference.keeper(variable, quote!(__anonmem::NO_PARTS)));
+            let name = self.name(variable);
+            let keeper = self.inference.keeper(variable, quote!(__anonmem::NO_PARTS));
             if self.inference.is_boxed(variable) {
                 quote!(#keeper.close(#name))
             } else {
                 quote!(#name)
             }
         });
-        // What was there holds nothing.
+        // The old state is `Idle`, which owns nothing. To forget it saves the code that would drop it.
         quote!(::core::mem::forget(::core::mem::replace(&mut #at, __At::#variant(#(#live),*))); return __status;)
     }
 
+    /// Ends the operation.
     fn finish(&self, output: Option<TokenStream>) -> TokenStream {
         let at = &self.home;
         let store = match output {
             Some(output) => quote!(#at = __At::Finished(__anonmem::Returned(#output));),
-            None if self.form == Segment::Opening => quote!(#at = __At::Ending;),
+            None if self.segment == Segment::Opening => quote!(#at = __At::Ending;),
             None => quote!(),
         };
-        let last = (self.form != Segment::Loops).then(|| quote!(*__last = __status;));
+        let last = (self.segment != Segment::Loops).then(|| quote!(*__last = __status;));
         quote!(#store #last return ::anonmem::model::Status::Done;)
     }
 }

@@ -28,7 +28,7 @@ pub const SEARCHES: &[&str] = &["any", "all", "find", "count"];
 
 /// What generated code calls the `Process`.
 pub const PROCESS: &str = "__process";
-/// What the marks call the record of a step's places.
+/// What generated code calls the record of the regions that a step has entered.
 pub const VISITED: &str = "__visited";
 /// What it calls the references that a subroutine has been lent.
 pub const BORROWED: &str = "__borrowed";
@@ -41,7 +41,7 @@ pub fn is_named(ty: &Type, name: &str) -> bool {
     matches!(ty, Type::Path(path) if path.path.segments.last().is_some_and(|last| last.ident == name))
 }
 
-/// Without parentheses.
+/// The expression without the parentheses round it.
 pub fn unwrapped(expr: &Expr) -> &Expr {
     match expr {
         Expr::Paren(inner) => unwrapped(&inner.expr),
@@ -58,6 +58,7 @@ pub fn unwrapped_mut(expr: &mut Expr) -> &mut Expr {
     }
 }
 
+/// The single name that the expression consists of, if it does.
 pub fn as_name(expr: &Expr) -> Option<&Ident> {
     match unwrapped(expr) {
         Expr::Path(path) => path.path.get_ident(),
@@ -76,6 +77,7 @@ pub fn is_surely_binding(pattern: &PatIdent) -> bool {
     pattern.by_ref.is_some() || pattern.mutability.is_some() || pattern.subpat.is_some()
 }
 
+/// The variables that a pattern declares, each once.
 pub fn bindings(pattern: &Pat) -> Vec<PatIdent> {
     struct Finder(Vec<PatIdent>);
     impl Visit<'_> for Finder {
@@ -121,7 +123,7 @@ pub fn returns(expr: &Expr) -> bool {
     contains(expr, |part, in_closure| matches!(part, Expr::Return(_)) && !in_closure)
 }
 
-/// Those written before the expression.
+/// The attributes that are written before the expression.
 pub fn attributes(expr: &Expr) -> &[Attribute] {
     macro_rules! of {
         ($($kind:ident)*) => {
@@ -230,6 +232,7 @@ pub fn generated_at(span: Span) -> Span {
     span.resolved_at(Span::call_site())
 }
 
+/// What the method returns, unless that is `()`.
 pub fn output_of(method: &ImplItemFn) -> Option<Type> {
     match &method.sig.output {
         ReturnType::Type(_, ty) if !matches!(&**ty, Type::Tuple(unit) if unit.elems.is_empty()) => {

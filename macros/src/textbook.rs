@@ -41,7 +41,8 @@ impl Parse for SharedVariable {
         let name: Ident = input.parse().map_err(|error| Error::new(error.span(), usage))?;
         let misused = |_| Error::new(name.span(), usage);
         input.parse::<Token![:]>().map_err(misused)?;
-        let (mut element, mut lengths) = (input.parse()?, Vec::new());
+        let mut element = input.parse()?;
+        let mut lengths = Vec::new();
         while let Type::Array(array) = element {
             lengths.push(array.len);
             element = *array.elem;
@@ -97,8 +98,9 @@ impl SharedVariables {
         let mut offset = quote!(0);
         self.0.iter().map(move |variable| {
             let SharedVariable { name, element, lengths, start } = variable;
-            let (constant, text, depth) =
-                (variable.constant(), name.unraw().to_string(), lengths.len());
+            let constant = variable.constant();
+            let text = name.unraw().to_string();
+            let depth = lengths.len();
             // At the author's own span, so that the lengths and the start can mention it.
             let n = Ident::new("n", name.span());
             let offset = std::mem::replace(&mut offset, quote!(Self::#constant.end(__n)));
@@ -132,7 +134,8 @@ impl SharedVariables {
 
     /// Statements that refuse a `__size` at which the variables do not fit.
     pub fn admission(&self) -> TokenStream {
-        let (constants, erased) = (self.0.iter().map(SharedVariable::constant), self.erased());
+        let constants = self.0.iter().map(SharedVariable::constant);
+        let erased = self.erased();
         quote! {
             #(Self::#constants.admit(__size)?;)*
             if let ::core::option::Option::Some(__all) = #erased {
@@ -227,8 +230,8 @@ impl<'a> Rewriter<'a> {
     }
 
     fn wait_until(&mut self, call: &ExprMethodCall) -> Result<Expr> {
-        let (ExprMethodCall { attrs, receiver: p, .. }, span) =
-            (call, generated_at(call.method.span()));
+        let ExprMethodCall { attrs, receiver: p, .. } = call;
+        let span = generated_at(call.method.span());
         let (mut test, moves) = match Vec::from_iter(call.args.iter().map(unwrapped))[..] {
             [Expr::Closure(closure)] if closure.inputs.is_empty() => {
                 ((*closure.body).clone(), closure.capture)
@@ -253,8 +256,8 @@ impl<'a> Rewriter<'a> {
     }
 
     fn access(&mut self, call: &ExprMethodCall, contents: usize, gives: bool) -> Result<Expr> {
-        let (ExprMethodCall { attrs, receiver: p, method, .. }, span) =
-            (call, generated_at(call.method.span()));
+        let ExprMethodCall { attrs, receiver: p, method, .. } = call;
+        let span = generated_at(call.method.span());
         let mut arguments = Vec::from_iter(call.args.iter().cloned());
         if arguments.len() != 1 + contents {
             let values = ["", " and a value", ", the old value and the new"][contents];
@@ -263,7 +266,8 @@ impl<'a> Rewriter<'a> {
         let (variable, mut indices) = self.element(&arguments.remove(0))?;
         indices.iter_mut().chain(&mut arguments).for_each(|part| self.visit_expr_mut(part));
 
-        let (constant, element) = (variable.constant(), &variable.element);
+        let constant = variable.constant();
+        let element = &variable.element;
         let register = quote_spanned! {span=>
             (#p.locate(Self::#constant, [#(#indices),*]) as ::anonmem::model::Register)
         };
@@ -276,15 +280,17 @@ impl<'a> Rewriter<'a> {
             parse_quote_spanned!(span=> #(#attrs)* #p.#method(#register #(, #words)*))
         };
         // The cast changes nothing, and tells the lowering the type.
-        Ok(match gives {
-            true => parse_quote_spanned!(span=> (#p.decode(Self::#constant, #access) as #element)),
-            false => access,
+        Ok(if gives {
+            parse_quote_spanned!(span=> (#p.decode(Self::#constant, #access) as #element))
+        } else {
+            access
         })
     }
 
     /// Splits `flag[j]` into the variable and its indices.
     fn element(&self, place: &Expr) -> Result<(&'a SharedVariable, Vec<Expr>)> {
-        let (mut base, mut indices) = (unwrapped(place), Vec::new());
+        let mut base = unwrapped(place);
+        let mut indices = Vec::new();
         while let Expr::Index(indexed) = base {
             indices.insert(0, (*indexed.index).clone());
             base = unwrapped(&indexed.expr);
@@ -307,7 +313,8 @@ impl<'a> Rewriter<'a> {
     fn refuse_stray(&self, expr: &Expr) -> Result<()> {
         match self.declaration.find(expr).filter(|it| !self.locals.contains(&it.name)) {
             Some(variable) => {
-                let (p, example) = (self.process, variable.example());
+                let p = self.process;
+                let example = variable.example();
                 let message = format!(
                     "`{}` is shared, so write `{p}.read({example})` or `{p}.write({example}, …)`",
                     variable.name

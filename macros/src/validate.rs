@@ -15,7 +15,8 @@ use crate::syntax::{ACCESSES, COMPOUNDS, as_name, flattened, is_one_of, macro_na
 pub struct Errors(Vec<Error>);
 
 impl Errors {
-    /// A helper is lowered once for each call, and is wrong only once.
+    /// Adds an error, unless it is known. A helper is lowered once for each call, and should be
+    /// reported only once.
     pub fn add(&mut self, error: Error) {
         let key = |error: &Error| (error.to_string(), format!("{:?}", error.span()));
         if self.0.iter().all(|known| key(known) != key(&error)) {
@@ -38,13 +39,14 @@ impl Errors {
     }
 }
 
-/// Fails if it cannot be lowered at all. Otherwise gives what is wrong inside its methods.
+/// Fails if the signatures are wrong, since nothing can then be lowered. Otherwise gives what is
+/// wrong inside the methods, so that lowering can add its own errors.
 pub fn listing(listing: &Listing) -> Result<Errors> {
     let mut errors = Errors::default();
     let signatures = listing.operations().into_iter().map(|(it, method)| signature(it, method));
     let all = signatures.chain(listing.methods.iter().map(header)).chain([operations(listing)]);
     all.filter_map(Result::err).for_each(|error| errors.add(error));
-    let is_shapeless = !errors.is_empty();
+    let has_wrong_signatures = !errors.is_empty();
     for method in &listing.methods {
         for error in crate::forms::unknown_in(method) {
             errors.add(error);
@@ -53,7 +55,7 @@ pub fn listing(listing: &Listing) -> Result<Errors> {
             Uses { process, errors: &mut errors }.visit_block(&method.block);
         }
     }
-    if is_shapeless { errors.or(Errors::default()) } else { Ok(errors) }
+    if has_wrong_signatures { errors.or(Errors::default()) } else { Ok(errors) }
 }
 
 /// Refuses each loop that uses up a set which is needed later. `kept` is by pause.
@@ -141,10 +143,12 @@ fn parameters(function: &ImplItemFn) -> Result<()> {
 fn header(method: &ImplItemFn) -> Result<()> {
     let plain = method.sig.generics.params.is_empty() && method.sig.asyncness.is_none();
     let processes = method.sig.inputs.iter().filter(|input| is_process(input)).count();
-    let message = match process_name(method).filter(|_| plain) {
-        None => "a method with a `Process` must name it, and be neither generic nor async",
-        Some(_) if processes > 1 => "a method has one `Process`; remove the other",
-        Some(_) => return Ok(()),
+    let message = if !plain || process_name(method).is_none() {
+        "a method with a `Process` must name it, and be neither generic nor async"
+    } else if processes > 1 {
+        "a method has one `Process`; remove the other"
+    } else {
+        return Ok(());
     };
     Err(Error::new_spanned(&method.sig, message))
 }

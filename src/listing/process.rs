@@ -139,7 +139,8 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         P: HasSwap,
     {
         let size = self.memory.size();
-        let (old, new) = (old.to_word(size), new.to_word(size));
+        let old = old.to_word(size);
+        let new = new.to_word(size);
         let (Ok(found) | Err(found)) =
             self.memory.update(x, old, |found| (found == old).then_some(new));
         W::from_word(found, size)

@@ -13,7 +13,8 @@ impl Emitter<'_> {
     pub(super) fn lock(&self) -> TokenStream {
         let name = &self.listing.name;
         let start = |operation| self.routine(operation).map(|routine| variant(routine.start));
-        let (lock, unlock) = (start(Operation::Lock), start(Operation::Unlock));
+        let lock = start(Operation::Lock);
+        let unlock = start(Operation::Unlock);
         let give_up = start(Operation::GiveUp).map_or_else(
             || {
                 quote!(::core::panic!(
@@ -55,15 +56,14 @@ impl Emitter<'_> {
     /// registers.
     fn in_loops(&self, operation: Operation) -> (TokenStream, TokenStream, bool) {
         let Some(routine) = self.routine(operation) else { return Default::default() };
-        let (inner, outer) = (
-            format_ident!("__{}", operation.name()),
-            format_ident!("{}_in_loops", operation.name()),
-        );
+        let inner = format_ident!("__{}", operation.name());
+        let outer = format_ident!("{}_in_loops", operation.name());
         let (in_place, goes_over_registers) = self.writer().loops(routine);
         let elsewhere = StepWriter::new(self.program, self.kept, &self.inference, quote!(*__home));
-        let (more, code) = match goes_over_registers {
-            true => (quote!(__home: &mut __At), elsewhere.loops(routine).0),
-            false => (quote!(), in_place),
+        let (more, code) = if goes_over_registers {
+            (quote!(__home: &mut __At), elsewhere.loops(routine).0)
+        } else {
+            (quote!(), in_place)
         };
         let types = self.inference.prelude([routine]);
         let code = quote!(let __visited = &__anonmem::Nowhere; #types #code);
@@ -92,9 +92,11 @@ impl Emitter<'_> {
     }
 
     pub(super) fn task(&self) -> TokenStream {
-        let (Listing { name, termination, .. }, output) = (self.listing, self.output());
+        let Listing { name, termination, .. } = self.listing;
+        let output = self.output();
         let routine = &self.program.routines[0];
-        let (start, takes_input) = (variant(routine.start), !routine.inputs.is_empty());
+        let start = variant(routine.start);
+        let takes_input = !routine.inputs.is_empty();
         let input = self.kept[routine.start].iter().map(|_| quote!(__input));
         let agreement = self.listing.has(Operation::Propose).then(|| {
             quote! {

@@ -13,8 +13,11 @@ use crate::program::{Node, Pause, nodes};
 use crate::steps::variant;
 
 impl Emitter<'_> {
+    /// The enum with a variant for each pause. `Ending` is for an operation with no access, which
+    /// still takes one step.
     pub(super) fn state(&self) -> TokenStream {
-        let (state, output) = (state_type(&self.listing.name), self.output());
+        let state = state_type(&self.listing.name);
+        let output = self.output();
         let variants = self.kept.iter().enumerate().map(|(pause, kept)| {
             let types = kept.iter().map(|&variable| {
                 match self.program.variables[variable].nameable_type() {
@@ -55,14 +58,16 @@ impl Emitter<'_> {
         let locals = pauses.clone().map(|pause| {
             let shown = self.kept[pause].iter().filter_map(|&variable| {
                 let variable = &self.program.variables[variable];
-                let (shown, name) = (variable.shown.as_ref()?, &variable.name);
+                let shown = variable.shown.as_ref()?;
+                let name = &variable.name;
                 Some(quote!((#shown, __anonmem::Value::show(#name))))
             });
             let pattern = self.pattern(pause);
             quote!(#pattern => ::std::vec![#(#shown),*],)
         });
         let lines = self.all_nodes().filter_map(|node| {
-            let (pause, pattern) = (node.pause()?, self.pattern(node.pause()?));
+            let pause = node.pause()?;
+            let pattern = self.pattern(node.pause()?);
             let Node::Call { line, .. } = node else {
                 return Some(quote!(#pattern => __LINES[#pause],));
             };
@@ -72,10 +77,12 @@ impl Emitter<'_> {
         let texts =
             |fields: &Fields| Vec::from_iter(fields.iter().map(|it| it.unraw().to_string()));
         let forgotten = pauses.map(|pause| {
-            let (variant, fields) = (variant(pause), texts(&self.dead.at_pause[pause]));
+            let variant = variant(pause);
+            let fields = texts(&self.dead.at_pause[pause]);
             quote!(__At::#variant(..) => &[#(#fields),*],)
         });
-        let (name, boxes) = (&self.listing.name, self.boxes());
+        let name = &self.listing.name;
+        let boxes = self.boxes();
         quote! {
             impl #name {
                 #boxes
@@ -97,7 +104,8 @@ impl Emitter<'_> {
         }
     }
 
-    /// Only code that knows the type of what is in a box can visit its parts.
+    /// `__visit_boxes`, which lets the checker into the boxed variables. Only code that has the
+    /// markers knows their types, so `Value::visit` cannot do that.
     fn boxes(&self) -> TokenStream {
         let this = &self.this;
         let arms = self.kept.iter().enumerate().filter_map(|(pause, kept)| {
@@ -106,7 +114,8 @@ impl Emitter<'_> {
                 let name = &self.program.variables[it].name;
                 quote!(#keeper.visit(#name, __parts);)
             });
-            let (visits, pattern) = (Vec::from_iter(visits), self.pattern(pause));
+            let visits = Vec::from_iter(visits);
+            let pattern = self.pattern(pause);
             (!visits.is_empty()).then(|| quote!(#pattern => { #(#visits)* }))
         });
         let arms = Vec::from_iter(arms);
@@ -149,7 +158,7 @@ impl Emitter<'_> {
         }
     }
 
-    /// The checker's step, if it differs from the ordinary one.
+    /// The checker's step, which also resets dead fields. It is left out if there are none.
     pub(super) fn forgetting(&self) -> TokenStream {
         let mut all = self.dead.at_pause.iter().chain(&self.dead.at_end);
         if all.all(Fields::is_empty) {
@@ -165,10 +174,12 @@ impl Emitter<'_> {
             })
         };
         let at_pause = self.dead.at_pause.iter().enumerate().map(|(pause, fields)| {
-            let (variant, reset) = (variant(pause), reset(fields));
+            let variant = variant(pause);
+            let reset = reset(fields);
             quote!(__At::#variant(..) => #reset)
         });
-        let (mut routines, mut at_end) = (Vec::new(), Vec::new());
+        let mut routines = Vec::new();
+        let mut at_end = Vec::new();
         for (index, routine) in self.program.routines.iter().enumerate() {
             let pauses = nodes(&routine.body).into_iter().filter_map(Node::pause).map(variant);
             routines.push(quote!(#(__At::#pauses(..))|* => #index,));

@@ -22,7 +22,8 @@ fn model(options: &TokenStream) -> TokenStream {
 
 pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
     let Ok(name) = name_of(item) else { return quote!() };
-    let (state, generated) = (state_type(&name), quote!(::anonmem::listing::generated));
+    let state = state_type(&name);
+    let generated = quote!(::anonmem::listing::generated);
     let is_ours =
         |item: &ImplItem| matches!(item, ImplItem::Fn(it) if it.sig.inputs.iter().any(is_process));
     let mut ordinary = Vec::from_iter(item.items.iter().filter(|it| !is_ours(it)).cloned());
@@ -35,7 +36,8 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
         }
         _ => None,
     });
-    let (output, model) = (output.unwrap_or(parse_quote!(())), model(options));
+    let output = output.unwrap_or(parse_quote!(()));
+    let model = model(options);
     quote! {
         #[doc(hidden)]
         #[derive(::core::clone::Clone, ::core::default::Default, ::anonmem::listing::Value)]
@@ -91,7 +93,7 @@ pub fn function(item: &ItemFn, error: &syn::Error) -> TokenStream {
         syn::FnArg::Typed(typed) if !is_process(input) => (*typed.ty).clone(),
         _ => parse_quote!(::anonmem::listing::generated::TheProcess),
     });
-    let (name, first) =
-        (&sig.ident, error.clone().into_iter().next().map(|it| it.into_compile_error()));
+    let name = &sig.ident;
+    let first = error.clone().into_iter().next().map(|it| it.into_compile_error());
     quote!(#[allow(warnings)] #vis fn #name(#(_: #types),*) -> (#first) { loop {} })
 }

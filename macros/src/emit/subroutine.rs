@@ -33,16 +33,18 @@ impl Emitter<'_> {
     }
 
     pub(super) fn subroutine(&self) -> TokenStream {
-        let (Listing { name, model, is_function, .. }, output) = (self.listing, self.output());
+        let Listing { name, model, is_function, .. } = self.listing;
+        let output = self.output();
         // Its variables would lie on top of its caller's.
         if !self.listing.shared.is_empty() {
             return quote!();
         }
         let accesses = self.all_nodes().filter(|node| matches!(node, Node::Access { .. }));
         let accesses = accesses.filter_map(Node::pause).map(variant);
-        let otherwise = match self.program.routines[0].operations[0].is_of_a_lock() {
-            true => quote!(()),
-            false => quote!(::core::unreachable!()),
+        let otherwise = if self.program.routines[0].operations[0].is_of_a_lock() {
+            quote!(())
+        } else {
+            quote!(::core::unreachable!())
         };
         let borrowed = self.borrowed();
         let lent;
@@ -151,7 +153,8 @@ impl Emitter<'_> {
     }
 
     fn begins(&self, routine: &Routine) -> TokenStream {
-        let (name, start) = (&self.listing.name, variant(routine.start));
+        let name = &self.listing.name;
+        let start = variant(routine.start);
         let types = Vec::from_iter(routine.inputs.iter().map(|_| quote!(::core::primitive::u32)));
         let input = Vec::from_iter(self.kept[routine.start].iter().map(|_| quote!(__arguments.1)));
         let one = |operation| {
@@ -176,10 +179,13 @@ pub fn function(
     routine: &Routine,
     kept: &[Variables],
 ) -> Result<TokenStream> {
-    let (ItemFn { attrs, vis, sig, .. }, name) = (item, &listing.name);
+    let ItemFn { attrs, vis, sig, .. } = item;
+    let name = &listing.name;
     let definition = parse_quote!(#[doc(hidden)] #vis struct #name {});
     let definition = crate::listing_struct::expand(quote!(), definition)?;
-    let (mut parameters, mut values, mut inputs) = (Vec::new(), Vec::new(), routine.inputs.iter());
+    let mut parameters = Vec::new();
+    let mut values = Vec::new();
+    let mut inputs = routine.inputs.iter();
     for (index, input) in sig.inputs.iter().enumerate() {
         let FnArg::Typed(syn::PatType { pat, ty, .. }) = input else { continue };
         let name = match &**pat {
@@ -198,7 +204,9 @@ pub fn function(
         }
     }
     let attrs = attrs.iter().filter(|attribute| !attribute.path().is_ident("line"));
-    let (function, state, start) = (&sig.ident, state_type(name), variant(routine.start));
+    let function = &sig.ident;
+    let state = state_type(name);
+    let start = variant(routine.start);
     Ok(quote! {
         #definition
         #(#attrs)*

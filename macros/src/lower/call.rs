@@ -1,8 +1,11 @@
-//! Calls that are given the process. A helper of this listing is inlined. Anything else has a
-//! machine of its own, which this one keeps in a variable and steps.
+//! Calls that are given the process.
+//!
+//! A *helper* is a method of this listing, and is inlined. Any other callee is a *subroutine*: a
+//! shared function, or an operation of another listing. Its text is not known here, so it has a
+//! machine of its own. The caller keeps that in a variable and steps it, as a future polls another.
 
 use proc_macro2::Span;
-use quote::quote_spanned;
+use quote::{ToTokens, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{
     Error, Expr, FnArg, Ident, ImplItemFn, Pat, PatType, Type, parse_quote, parse_quote_spanned,
@@ -16,12 +19,23 @@ use crate::effects::{Root, as_parameter, changes_self};
 use crate::operation::Operation;
 use crate::parse::{is_process, process_name};
 use crate::program::{Code, Node};
-use crate::syntax::{generated_at, is_self, output_of, unwrapped};
+use crate::syntax::{as_name, flattened, generated_at, is_self, output_of, unwrapped};
 
 /// What a method gets for a parameter.
 pub enum Argument {
     Value(Code),
     Reference(Code),
+}
+
+/// A call of a subroutine, taken apart.
+struct Callee {
+    span: Span,
+    /// What traces call it.
+    name: String,
+    /// The function, or the type that stands for the operation.
+    function: Expr,
+    /// For an operation, the first of these is a reference to its listing.
+    arguments: Vec<Expr>,
 }
 
 fn arguments(call: &Expr) -> Vec<&Expr> {
@@ -33,11 +47,12 @@ fn arguments(call: &Expr) -> Vec<&Expr> {
 }
 
 impl<'a> Lowering<'a> {
+    /// Whether the expression is a call of a helper or a subroutine.
     pub(super) fn passes_process(&self, expr: &Expr) -> bool {
         arguments(expr).iter().any(|it| self.scope.is_process(it)) || self.helper(expr).is_some()
     }
 
-    /// The helper that this calls.
+    /// The helper that the expression calls, if it calls one.
     pub(super) fn helper(&self, expr: &Expr) -> Option<&'a ImplItemFn> {
         let name = match expr {
             Expr::MethodCall(call) if is_self(&call.receiver) => &call.method,
@@ -60,7 +75,8 @@ impl<'a> Lowering<'a> {
     }
 
     fn call_helper(&mut self, call: &Expr, helper: &'a ImplItemFn) -> Code {
-        let (span, mut arguments) = (call.span(), arguments(call));
+        let span = call.span();
+        let mut arguments = arguments(call);
         self.called.push(&helper.sig.ident);
         if matches!(call, Expr::Call(_))
             && helper.sig.receiver().is_some()
@@ -87,10 +103,14 @@ impl<'a> Lowering<'a> {
             return self.never();
         }
         let mut in_call = self.effects_of(&arguments);
-        in_call.effects.writes.extend(changes_self(helper).then_some(Root::This));
+        if changes_self(helper) {
+            in_call.effects.writes.insert(Root::This);
+        }
         let mut passed = Vec::new();
         for (parameter, argument) in parameters.into_iter().zip(arguments) {
-            if let (FnArg::Typed(typed), false) = (parameter, is_process(parameter)) {
+            if let FnArg::Typed(typed) = parameter
+                && !is_process(parameter)
+            {
                 passed.push((typed, self.argument(argument, typed, &in_call)));
             }
         }
@@ -101,6 +121,7 @@ impl<'a> Lowering<'a> {
         self.inline(helper, passed).unwrap_or_else(|| self.unit(span))
     }
 
+    /// Lowers one argument of a helper. `in_call` is all that happens during the call.
     fn argument(&mut self, argument: &Expr, declared: &PatType, in_call: &Intervening) -> Argument {
         let ty = Some((*declared.ty).clone());
         if !matches!(*declared.ty, Type::Reference(_)) {
@@ -117,6 +138,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
+    /// Lowers an argument that is a reference. See [`Self::reference`] for the result.
     fn borrow(&mut self, argument: &Expr, in_call: &Intervening) -> Result<Code, Code> {
         let ty = match unwrapped(argument) {
             Expr::Reference(reference) => self.type_of(&reference.expr),
@@ -126,6 +148,7 @@ impl<'a> Lowering<'a> {
         self.reference(code, ty, in_call)
     }
 
+    /// Appends the body of a method with these parameters, and gives its value if it has one.
     pub(super) fn inline(
         &mut self,
         method: &'a ImplItemFn,
@@ -136,8 +159,8 @@ impl<'a> Lowering<'a> {
         self.inlined.push(method.sig.ident.clone());
         let body = self.new_block(|this| {
             this.scope.enter(Frame::new(method, process_name(method).cloned(), exit));
-            for (parameter, meaning) in parameters {
-                match (meaning, &*parameter.pat) {
+            for (parameter, argument) in parameters {
+                match (argument, &*parameter.pat) {
                     (Argument::Reference(reference), Pat::Ident(name)) => {
                         this.scope.refer(&name.ident, reference)
                     }
@@ -155,56 +178,24 @@ impl<'a> Lowering<'a> {
         result.map(|result| self.code_of(result))
     }
 
-    /// `shared(p, a, &mut b)` or `other.lock(p)`. Either gives the callee's state at its start, and
-    /// each step of that is lent the references again.
+    /// Lowers `function(p, a, &mut b)` or `other.lock(p)`. In generated code, either call only
+    /// gives the callee's state at its start. A reference cannot be kept, so each step is lent it
+    /// again.
     fn call_subroutine(&mut self, call: &Expr) -> Code {
         let generated = quote_spanned!(call.span()=> ::anonmem::listing::generated);
-        let (mut arguments, borrowed_receiver);
-        let (span, name, function): (Span, _, Expr) = match call {
-            Expr::MethodCall(method) => {
-                let operation = Operation::ALL.into_iter().find(|it| method.method == it.name());
-                let Some(operation) = operation.filter(|_| !is_self(&method.receiver)) else {
-                    let message = "a `Process` can be passed only to a method of this listing, to \
-                        another listing's operation, or to a function with #[algorithm]";
-                    self.refuse(Error::new(method.method.span(), message));
-                    return self.never();
-                };
-                let (receiver, span) = (&method.receiver, method.method.span());
-                let is_borrowed = as_parameter(&self.renamed(receiver).expr).is_some();
-                borrowed_receiver = match is_borrowed {
-                    true => (**receiver).clone(),
-                    false => parse_quote_spanned!(generated_at(receiver.span())=> &mut (#receiver)),
-                };
-                arguments = vec![&borrowed_receiver];
-                arguments.extend(&method.args);
-                let operation = Ident::new(&format!("{operation:?}"), span);
-                (
-                    span,
-                    method.method.to_string(),
-                    parse_quote_spanned!(span=> #generated::operations::#operation),
-                )
-            }
-            Expr::Call(function) => {
-                arguments = function.args.iter().collect();
-                let last =
-                    crate::syntax::flattened(quote::ToTokens::to_token_stream(&function.func))
-                        .pop();
-                let name = last.map(|last| last.to_string()).unwrap_or_default();
-                (function.func.span(), name, (*function.func).clone())
-            }
-            _ => unreachable!("only a call passes the process on"),
+        let Some(Callee { span, name, function, arguments }) = self.callee(call) else {
+            return self.never();
         };
-        if crate::syntax::as_name(&function).is_some_and(|it| self.listing.is_called(it)) {
+        let arguments = Vec::from_iter(&arguments);
+        if as_name(&function).is_some_and(|it| self.listing.is_called(it)) {
             self.refuse(Error::new(span, "a listing cannot recurse; write a loop"));
         }
         let in_call = self.effects_of(&arguments);
-        let (mut all, mut borrowed) = (Vec::new(), Vec::new());
+        let mut all = Vec::new();
+        let mut borrowed = Vec::new();
         for argument in arguments {
             all.push(if self.scope.is_process(argument) {
-                Code {
-                    expr: parse_quote_spanned!(argument.span()=> #generated::TheProcess),
-                    uses: [].into(),
-                }
+                Code::plain(parse_quote_spanned!(argument.span()=> #generated::TheProcess))
             } else if self.is_reference(argument) {
                 let reference =
                     self.borrow(argument, &in_call).unwrap_or_else(|code| self.spill(code, None));
@@ -229,10 +220,49 @@ impl<'a> Lowering<'a> {
         declaration.shown = Some(name);
         let borrowed =
             Code { expr: parse_quote_spanned!(span=> (#(#borrowed,)*)), uses: uses(&borrowed) };
-        let (pause, result) = (self.new_pause(span), self.new_variable(span, None));
+        let pause = self.new_pause(span);
+        let result = self.new_variable(span, None);
         let line = self.new_variable(span, Some(parse_quote!(#generated::Within)));
         self.block.push(Node::Call { pause, frame, borrowed, line, result });
         self.code_of(result)
+    }
+
+    /// Takes a call of a subroutine apart, or refuses it.
+    fn callee(&mut self, call: &Expr) -> Option<Callee> {
+        let method = match call {
+            Expr::MethodCall(method) => method,
+            Expr::Call(syn::ExprCall { func, args, .. }) => {
+                let last_word = flattened(func.to_token_stream()).pop();
+                return Some(Callee {
+                    span: func.span(),
+                    name: last_word.map(|word| word.to_string()).unwrap_or_default(),
+                    function: (**func).clone(),
+                    arguments: args.iter().cloned().collect(),
+                });
+            }
+            _ => unreachable!("only a call passes the process on"),
+        };
+        let span = method.method.span();
+        let receiver = &*method.receiver;
+        let operation = match Operation::ALL.into_iter().find(|it| method.method == it.name()) {
+            Some(operation) if !is_self(receiver) => Ident::new(&format!("{operation:?}"), span),
+            _ => {
+                let message = "a `Process` can be passed only to a method of this listing, to \
+                    another listing's operation, or to a function with #[algorithm]";
+                self.refuse(Error::new(span, message));
+                return None;
+            }
+        };
+        let is_reference = as_parameter(&self.renamed(receiver).expr).is_some();
+        let mut arguments = vec![if is_reference {
+            receiver.clone()
+        } else {
+            parse_quote_spanned!(generated_at(receiver.span())=> &mut (#receiver))
+        }];
+        arguments.extend(method.args.iter().cloned());
+        let function =
+            parse_quote_spanned!(span=> ::anonmem::listing::generated::operations::#operation);
+        Some(Callee { span, name: method.method.to_string(), function, arguments })
     }
 
     /// Whether an argument is written as a reference.

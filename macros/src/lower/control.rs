@@ -1,4 +1,12 @@
 //! Branches, loops and jumps.
+//!
+//! Each becomes labelled blocks, so that every jump is a `Break`:
+//!
+//! | Rust | Nodes |
+//! |---|---|
+//! | `if a && b { x } else { y }` | `'end: { if a { if b { x; break 'end } } y }` |
+//! | `loop { x }` | `'end: { loop { 'next: { x } } }`, where `continue` is `break 'next` |
+//! | `return v` | `result = v; break 'method` |
 
 use quote::quote;
 use syn::{BinOp, Error, Expr, ExprIf, ExprMatch, Pat, parse_quote};
@@ -10,7 +18,7 @@ use crate::program::{Arm, Block, Code, Label, Node, Pattern, Variable, Variables
 use crate::syntax::unwrapped;
 
 impl Lowering<'_> {
-    /// Lowers `expr` if it is one of these, and says whether it was.
+    /// Lowers `expr` if it is a block, a branch, a loop or a jump, and says whether it was.
     pub(super) fn lower_control_flow(&mut self, expr: &Expr, result: Option<Variable>) -> bool {
         match expr {
             Expr::Block(inner) => {
@@ -72,7 +80,8 @@ impl Lowering<'_> {
         self.block.push(Node::Break(target.label));
     }
 
-    /// What a jump with this label, or with none, leaves.
+    /// The loop or block that a jump with this label, or with none, refers to. Of two labels with
+    /// one name, that which the same `macro_rules` wrote comes first.
     fn breakable(&mut self, name: Option<&syn::Lifetime>) -> Option<&Breakable> {
         let mut all = self.scope.frame().breakables.iter().rev();
         let Some(name) = name else { return all.find(|breakable| breakable.next.is_some()) };
@@ -89,14 +98,15 @@ impl Lowering<'_> {
         body
     }
 
-    /// A loop. `lower` gets the label that leaves it.
+    /// Appends a loop. `lower` writes its body, and is given the label that leaves it.
     pub(super) fn lower_loop(
         &mut self,
         name: &Option<syn::Label>,
         result: Option<Variable>,
         lower: impl FnOnce(&mut Self, Label),
     ) {
-        let (end, next) = (Target { label: self.new_label(), result }, self.new_label());
+        let end = Target { label: self.new_label(), result };
+        let next = self.new_label();
         let name = name.as_ref().map(|label| label.name.clone());
         let body = self
             .in_breakable(Breakable { name, end, next: Some(next) }, |this| lower(this, end.label));
@@ -120,12 +130,13 @@ impl Lowering<'_> {
         self.block.push(Node::Labelled(end, body));
     }
 
-    /// Tests the conditions in turn, and runs `then` if all hold.
+    /// Appends code that tests the conditions in turn, and runs `then` if all hold.
     fn lower_conditions(&mut self, conditions: &[&Expr], then: &mut dyn FnMut(&mut Self)) {
         let node = match conditions {
             [] => return then(self),
             [Expr::Let(test), rest @ ..] => {
-                let (ty, value) = (self.type_of(&test.expr), self.lower_expression(&test.expr));
+                let ty = self.type_of(&test.expr);
+                let value = self.lower_expression(&test.expr);
                 let matched = self
                     .lower_arm(&test.pat, ty.as_ref(), |this| this.lower_conditions(rest, then));
                 Node::Match(value, vec![matched, self.lower_arm(&parse_quote!(_), None, |_| {})])
@@ -143,7 +154,8 @@ impl Lowering<'_> {
     }
 
     fn lower_match(&mut self, choice: &ExprMatch, result: Option<Variable>) {
-        let (ty, value) = (self.type_of(&choice.expr), self.lower_expression(&choice.expr));
+        let ty = self.type_of(&choice.expr);
+        let value = self.lower_expression(&choice.expr);
         let arms = choice.arms.iter().map(|arm| {
             self.with_line(&arm.attrs, |this| {
                 this.lower_arm(&arm.pat, ty.as_ref(), |this| this.lower_into(&arm.body, result))
@@ -153,6 +165,7 @@ impl Lowering<'_> {
         self.block.push(Node::Match(value, arms));
     }
 
+    /// Builds an arm that matches a value of type `ty`. `lower` writes its body.
     pub(super) fn lower_arm(
         &mut self,
         pattern: &Pat,

@@ -13,6 +13,13 @@ use crate::syntax::{
     is_comparing, is_one_of, unwrapped,
 };
 
+/// What a method of `Process` becomes.
+enum Lowered {
+    Code(Code),
+    /// Syntax that says the same in simpler terms, and has yet to be lowered.
+    Rewritten(Expr),
+}
+
 impl Lowering<'_> {
     /// Whether it accesses memory, waits, or goes through registers in some order.
     pub(super) fn takes_steps(&self, expr: &Expr) -> bool {
@@ -30,6 +37,7 @@ impl Lowering<'_> {
         })
     }
 
+    /// Whether it takes steps or has a jump, and so cannot be copied whole.
     pub(super) fn needs_lowering(&self, expr: &Expr) -> bool {
         let jumps = |part: &Expr, in_closure: bool| {
             let is_jump =
@@ -39,6 +47,7 @@ impl Lowering<'_> {
         self.takes_steps(expr) || contains(expr, jumps)
     }
 
+    /// Appends nodes for the expression's accesses and jumps, and gives the code that is left.
     pub(super) fn lower_expression(&mut self, expr: &Expr) -> Code {
         if !self.needs_lowering(expr) {
             return self.renamed(expr);
@@ -46,14 +55,15 @@ impl Lowering<'_> {
         self.with_line(attributes(expr), |this| this.lower_compound(unwrapped(expr)))
     }
 
+    /// The same for an expression that is known to need lowering, and has no parentheses round it.
     fn lower_compound(&mut self, expr: &Expr) -> Code {
         let span = expr.span();
         let rewritten: Expr = match expr {
             _ if self.passes_process(expr) => return self.lower_call(expr),
             Expr::MethodCall(call) if self.scope.is_process(&call.receiver) => {
                 match self.lower_process_method(call) {
-                    Ok(code) => return code,
-                    Err(rewritten) => rewritten,
+                    Lowered::Code(code) => return code,
+                    Lowered::Rewritten(rewritten) => rewritten,
                 }
             }
             Expr::MethodCall(call) => match self.search_as_loop(call) {
@@ -80,9 +90,11 @@ impl Lowering<'_> {
         self.code_of(result)
     }
 
-    /// A method of `Process`, as code, or as syntax that says the same in simpler terms.
-    fn lower_process_method(&mut self, call: &ExprMethodCall) -> Result<Code, Expr> {
-        let (p, method, span) = (&call.receiver, &call.method, generated_at(call.method.span()));
+    /// Lowers a call of a method of `Process`.
+    fn lower_process_method(&mut self, call: &ExprMethodCall) -> Lowered {
+        let p = &call.receiver;
+        let method = &call.method;
+        let span = generated_at(call.method.span());
         let content = &self.listing.content;
         if is_one_of(method, COMPOUNDS) && !call.args.is_empty() {
             self.refuse(Error::new_spanned(&call.args, format!("`{method}` takes no argument")));
@@ -92,32 +104,33 @@ impl Lowering<'_> {
         match method.to_string().as_str() {
             "wait" | "queue" => {
                 self.wait(method);
-                Ok(self.unit(span))
+                Lowered::Code(self.unit(span))
             }
-            "snapshot" => Err(parse_quote_spanned!(span=> loop {
+            "snapshot" => Lowered::Rewritten(parse_quote_spanned!(span=> loop {
                 match #p.try_snapshot(#is_indexed) {
                     ::core::result::Result::Ok(#census) => break #census,
                     ::core::result::Result::Err(true) => #p.wait(),
                     ::core::result::Result::Err(false) => #p.queue(),
                 }
             })),
-            "pass" => Err(parse_quote_spanned!(span=> {
+            "pass" => Lowered::Rewritten(parse_quote_spanned!(span=> {
                 let mut #view: ::anonmem::listing::ByRegister<#content> = #p.empty_view();
                 for #x in ::anonmem::listing::generated::to_pass(#p.registers()) {
                     #view[#x] = #p.read(#x);
                 }
                 #view
             })),
-            _ if is_one_of(method, ACCESSES) => Ok(self.lower_access(call)),
-            _ => Ok(self.lower_operands(&Expr::MethodCall(call.clone()))),
+            _ if is_one_of(method, ACCESSES) => Lowered::Code(self.lower_access(call)),
+            _ => Lowered::Code(self.lower_operands(&Expr::MethodCall(call.clone()))),
         }
     }
 
     fn lower_access(&mut self, call: &ExprMethodCall) -> Code {
-        let (method, process) = (&call.method, process_at(call.receiver.span()));
+        let method = &call.method;
+        let process = process_at(call.receiver.span());
         let arguments = self
             .lower_in_order(&Vec::from_iter(call.args.iter().map(|it| (it, OperandRole::Value))));
-        // The arguments may need the process too, so they come first.
+        // An argument may borrow the process too, so all are evaluated before the call begins.
         let name = |(index, argument): (usize, &Expr)| {
             quote::format_ident!("__argument{index}", span = argument.span())
         };
@@ -127,7 +140,8 @@ impl Lowering<'_> {
             uses: arguments.iter().flat_map(|argument| argument.uses.clone()).collect(),
         };
         let ty = self.type_of(&Expr::MethodCall(call.clone()));
-        let (pause, result) = (self.new_pause(method.span()), self.new_variable(call.span(), ty));
+        let pause = self.new_pause(method.span());
+        let result = self.new_variable(call.span(), ty);
         self.block.push(Node::Access { pause, call: code, result });
         self.code_of(result)
     }
@@ -161,7 +175,8 @@ impl Lowering<'_> {
     }
 }
 
-/// In the order of evaluation.
+/// The operands of an expression in the order of their evaluation, or `None` if it is of a kind
+/// that cannot be taken apart.
 fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, OperandRole)>> {
     let values = |value| (value, OperandRole::Value);
     Some(match expr {
@@ -173,12 +188,11 @@ fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, OperandRole)>> {
             inner.attrs.clear();
             let left =
                 if is_comparing(&inner.op) { OperandRole::Compared } else { OperandRole::Value };
-            match is_assigning(&inner.op) {
-                true => vec![
-                    (&mut inner.right, OperandRole::Value),
-                    (&mut inner.left, OperandRole::Place),
-                ],
-                false => vec![(&mut inner.left, left), (&mut inner.right, OperandRole::Value)],
+            if is_assigning(&inner.op) {
+                // This is Rust's order for primitive types. See `confirm_primitive`.
+                vec![(&mut inner.right, OperandRole::Value), (&mut inner.left, OperandRole::Place)]
+            } else {
+                vec![(&mut inner.left, left), (&mut inner.right, OperandRole::Value)]
             }
         }
         Expr::MethodCall(inner) => {
@@ -223,6 +237,7 @@ fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, OperandRole)>> {
     })
 }
 
+/// Says why an expression with an access or a jump in it cannot be taken apart.
 fn refusal(expr: &Expr) -> Error {
     let message = match expr {
         Expr::Closure(_) => {

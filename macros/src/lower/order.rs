@@ -1,14 +1,16 @@
 //! Keeps Rust's order of evaluation when an operand has to wait for a later one's steps.
 //!
-//! Whatever is kept across a step is part of the state, and must be a `Value`. So an operand is
-//! evaluated late where nobody could tell, and otherwise when Rust evaluates it:
+//! In `a + p.read(x)`, Rust evaluates `a` before the read, and we add after it. The usual cure is to
+//! *spill* `a` into a temporary. But whatever is kept across a step is part of the state: it must be
+//! a `Value`, and it tells states apart. So an operand is evaluated late where nobody could tell.
+//! To *stabilize* an operand is to make it give, later, what it would have given in its turn:
 //!
 //! | Operand | Becomes |
 //! |---|---|
 //! | a constant, or variables that nothing later changes | itself |
 //! | one that writes, or reads what is later written | a temporary |
 //! | any other call or sum, which may panic | a temporary if it is a `Value`, and else it is evaluated again |
-//! | a place, or a reference to one | the same place, with these rules for its indices |
+//! | a place, or a reference to one | the same place, *pinned*: its indices are stabilized, and checked at once |
 
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
@@ -57,7 +59,8 @@ impl Lowering<'_> {
         Context { listing: self.listing, program: &self.program, may_change_self }
     }
 
-    /// What these operands do, up to the last that needs lowering, or `None` if none does.
+    /// What these later operands do, up to the last that needs lowering. It is `None` if none does,
+    /// since Rust itself then keeps the order.
     pub(super) fn intervening(&self, later: &[&Expr]) -> Option<Intervening> {
         let last = later.iter().rposition(|operand| self.needs_lowering(operand))?;
         let mut intervening = self.effects_of(&later[..=last]);
@@ -68,6 +71,7 @@ impl Lowering<'_> {
         Some(intervening)
     }
 
+    /// All that these expressions may do.
     pub(super) fn effects_of(&self, operands: &[&Expr]) -> Intervening {
         let mut intervening = Intervening::default();
         for operand in operands {
@@ -80,11 +84,12 @@ impl Lowering<'_> {
     /// Rust evaluates the right of `a += b` first if both are primitive, and otherwise the left. We
     /// do the former, so where that could show, rustc must confirm the types.
     pub(super) fn confirm_primitive(&self, written: &syn::ExprBinary, lowered: &mut Expr) {
-        let (left, right) = (self.effects_of(&[&written.left]), self.effects_of(&[&written.right]));
+        let left = self.effects_of(&[&written.left]);
+        let right = self.effects_of(&[&written.right]);
         let could_show = left.takes_steps && right.takes_steps
             || overlap(&left.effects.writes, &right.effects.reads)
             || overlap(&left.effects.reads, &right.effects.writes);
-        if let (true, Expr::Binary(syn::ExprBinary { left, right, .. })) = (could_show, &*lowered) {
+        if could_show && let Expr::Binary(syn::ExprBinary { left, right, .. }) = &*lowered {
             let confirm = quote_spanned! {written.op.span()=>
                 ::anonmem::listing::generated::both_primitive(&(#left), &(#right))
             };
@@ -98,7 +103,8 @@ impl Lowering<'_> {
         let all: Vec<_> = operands.iter().map(|&(operand, _)| operand).collect();
         let mut codes = Vec::new();
         for (index, &(operand, role)) in operands.iter().enumerate() {
-            let (ty, code) = (self.type_of(operand), self.lower_expression(operand));
+            let ty = self.type_of(operand);
+            let code = self.lower_expression(operand);
             codes.push(match self.intervening(&all[index + 1..]) {
                 Some(intervening) => self.stabilize(code, ty, role, &intervening),
                 None => code,
@@ -133,7 +139,7 @@ impl Lowering<'_> {
             }
             _ if is_place && role == OperandRole::Compared => self.pin(code, intervening),
             _ if effects.chooses && intervening.repeats => self.spill(code, ty),
-            // Released traces have a choice in the step that uses it.
+            // A register is chosen in the step that uses it. Stored traces depend on that.
             _ if effects.chooses => self.stabilize_parts(code, intervening),
             _ if !effects.may_panic => code,
             _ if !intervening.takes_steps || intervening.repeats && ty.is_some() => {
@@ -147,12 +153,15 @@ impl Lowering<'_> {
         }
     }
 
+    /// Evaluates the code now, and gives the temporary that holds its value.
     pub(super) fn spill(&mut self, code: Code, ty: Option<Type>) -> Code {
         let variable = self.evaluate_now(code, ty);
         self.code_of(variable)
     }
 
-    /// For code that gives the same whenever it runs, unless it panics.
+    /// For code that gives the same whenever it runs, unless it panics. It is evaluated now, so
+    /// that a panic comes in its turn. rustc then chooses, by its type, whether the value is kept
+    /// or is computed again.
     fn spill_if_possible(&mut self, mut code: Code) -> Code {
         let generated = quote!(::anonmem::listing::generated);
         let span = generated_at(code.expr.span());
@@ -186,6 +195,8 @@ impl Lowering<'_> {
         *part = stable.expr;
     }
 
+    /// Stabilizes the operands of a reference, a cast or a method of `Process`, and leaves that
+    /// itself to be evaluated late.
     fn stabilize_parts(
         &mut self,
         Code { mut expr, mut uses }: Code,
@@ -221,7 +232,8 @@ impl Lowering<'_> {
         code
     }
 
-    /// Says whether there is an index that can be checked now.
+    /// Stabilizes the indices of a place, and says whether there is one whose bounds can be checked
+    /// now.
     fn pin_indices(
         &mut self,
         place: &mut Expr,
@@ -272,13 +284,20 @@ impl Lowering<'_> {
         }
     }
 
-    /// A method call whose arguments may write to its receiver. Rust allows that only if the method
-    /// takes a copy, which it makes first; but whether it does is not for syntax to tell.
+    /// Lowers a method call whose arguments may write to its receiver, as in `k.max({ k += 1; …
+    /// })`. It gives `None` for any other call.
+    ///
+    /// Rust allows this only if the method takes its receiver by value, and copies that first.
+    /// Syntax cannot tell whether it does, so `Receiver` offers rustc both the earlier copy and the
+    /// place.
     pub(super) fn on_early_copy(&mut self, call: &syn::ExprMethodCall) -> Option<Code> {
         let arguments: Vec<_> = call.args.iter().collect();
-        let (intervening, code) = (self.intervening(&arguments)?, self.renamed(&call.receiver));
-        let is_copy = !is_one_of(&call.method, IN_PLACE);
-        let place = self.context().place(&code.expr, &code.uses).filter(|_| is_copy)?;
+        let intervening = self.intervening(&arguments)?;
+        let code = self.renamed(&call.receiver);
+        if is_one_of(&call.method, IN_PLACE) {
+            return None;
+        }
+        let place = self.context().place(&code.expr, &code.uses)?;
         let is_slice = matches!(unwrapped(&code.expr), Expr::Index(it) if matches!(unwrapped(&it.index), Expr::Range(_)));
         if place.root == Root::This
             || is_slice
@@ -297,7 +316,9 @@ impl Lowering<'_> {
         let values = self
             .lower_in_order(&Vec::from_iter(arguments.iter().map(|&it| (it, OperandRole::Value))));
         let mut uses = &place.uses | &copy.uses;
-        let (mut rebuilt, mut names, mut first) = (call.clone(), Vec::new(), Vec::new());
+        let mut rebuilt = call.clone();
+        let mut names = Vec::new();
+        let mut first = Vec::new();
         rebuilt.attrs.clear();
         *rebuilt.receiver =
             parse_quote!((*::anonmem::listing::generated::Receiver::new(#copy, &mut #place)));

@@ -1,4 +1,8 @@
-//! Replaces the author's names by the variables that they mean, in code that needs no lowering.
+//! Replaces the author's names by the variables that they mean, in code that is copied whole.
+//!
+//! Such code can bind names of its own, in a block, an arm or a closure. Those are left as they
+//! are, and must hide the outer variables exactly where Rust has them do so. So each form that opens
+//! a scope is visited here in the order in which its names come into force.
 
 use proc_macro2::{Group, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
@@ -39,7 +43,7 @@ struct Renamer<'l, 'a> {
     lowering: &'l Lowering<'a>,
     /// Whether the patterns that it meets are of variables that have just been declared.
     declaring: bool,
-    /// Bound inside the expression itself.
+    /// The names that are bound inside the expression itself, and are in scope here.
     inner: Vec<Ident>,
     uses: Variables,
 }
@@ -49,6 +53,7 @@ impl<'l, 'a> Renamer<'l, 'a> {
         Self { lowering, declaring: false, inner: Vec::new(), uses: Variables::new() }
     }
 
+    /// The code that a name stands for, or `None` if it stays as it is.
     fn resolve(&mut self, name: &Ident) -> Option<TokenStream> {
         let Lowering { scope, program, .. } = self.lowering;
         if self.inner.iter().any(|it| it.unraw() == name.unraw() && has_same_origin(it, name)) {
@@ -151,8 +156,10 @@ impl VisitMut for Renamer<'_, '_> {
         match expr {
             Expr::Path(path) => {
                 self.visit_attributes_mut(&mut path.attrs);
-                let name = path.path.get_ident().filter(|_| path.qself.is_none());
-                if let Some(new) = name.and_then(|name| self.resolve(name)) {
+                if path.qself.is_none()
+                    && let Some(name) = path.path.get_ident()
+                    && let Some(new) = self.resolve(name)
+                {
                     *expr = parse_quote!(#new);
                 }
             }

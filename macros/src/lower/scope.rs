@@ -35,6 +35,7 @@ pub struct Frame<'a> {
     process: Option<Ident>,
     pub exit: Target,
     pub breakables: Vec<Breakable>,
+    /// Where its names begin in the scope's list. It cannot see those of its caller.
     first_name: usize,
 }
 
@@ -44,12 +45,14 @@ impl<'a> Frame<'a> {
     }
 }
 
+/// What one of the author's names stands for.
 pub enum Referent {
     Variable(Variable),
     /// A reference cannot outlast a step, so it is taken anew at each use, to the same place.
     Reference(Code),
 }
 
+/// The names that are declared, innermost last, and the methods that are being inlined.
 #[derive(Default)]
 pub struct Scope<'a> {
     names: Vec<(Ident, Referent)>,
@@ -85,11 +88,13 @@ impl<'a> Scope<'a> {
         self.names.truncate(depth);
     }
 
+    /// Declares a helper's reference parameter.
     pub fn refer(&mut self, name: &Ident, reference: Code) {
         self.names.push((name.clone(), Referent::Reference(reference)));
     }
 
-    /// Of several with this name, one that the same `macro_rules` wrote comes first.
+    /// What a name stands for. Of several with its spelling, one that the same `macro_rules` wrote
+    /// comes first, as hygiene demands. A name that we made up is found only by our own code.
     pub fn find(&self, name: &Ident) -> Option<&Referent> {
         let visible = &self.names[self.frames.last().map_or(0, |frame| frame.first_name)..];
         let mut namesakes = visible.iter().rev().filter(|(known, _)| known.unraw() == name.unraw());
@@ -183,7 +188,8 @@ impl Lowering<'_> {
     pub(super) fn declare(&mut self, pattern: &Pat, types: &Typed) -> Pattern {
         let mut binds = Vec::new();
         for binding in bindings(pattern) {
-            let (written, number) = (binding.ident, self.program.variables.len());
+            let written = binding.ident;
+            let number = self.program.variables.len();
             let mut name = written.clone();
             while self.is_taken(&name) {
                 name = format_ident!(
@@ -211,12 +217,13 @@ impl Lowering<'_> {
             if !is_surely_binding(&binding) && self.is_taken(&binding.ident) {
                 let name = hygienic_like(&binding.ident);
                 let expr = parse_quote!({ let mut #name = (); });
-                self.block.push(Node::Evaluate(Code { expr, uses: [].into() }));
+                self.block.push(Node::Evaluate(Code::plain(expr)));
             }
         }
         self.declare(pattern, &of_bindings(pattern, ty))
     }
 
+    /// Whether a variable with this name would hide another in generated code.
     fn is_taken(&self, name: &Ident) -> bool {
         let has_it = |(_, referent): &(Ident, Referent)| {
             matches!(referent, Referent::Variable(known)

@@ -1,4 +1,8 @@
-//! `for`, and the iterator methods whose closures may make accesses.
+//! `for`, and the *searches*: `any`, `all`, `find` and `count`, whose closures may make accesses.
+//!
+//! A search becomes a `for` loop, with its closure inlined, and so do a `filter` and a `map` before
+//! it. What is left of a loop is part of the state, so there are only two kinds. One goes over a
+//! range. The other goes over `Registers`, with a `Take` node, at which the checker tries each member.
 
 use quote::quote;
 use syn::spanned::Spanned;
@@ -16,7 +20,7 @@ use crate::syntax::{
     SEARCHES, as_name, contains, generated_at, hygienic, is_one_of, returns, unwrapped,
 };
 
-/// The range, and whether it is reversed.
+/// The range that the expression is, and whether it is reversed.
 pub fn as_range(expr: &Expr) -> Option<(&ExprRange, bool)> {
     match unwrapped(expr) {
         Expr::Range(range) => Some((range, false)),
@@ -56,7 +60,8 @@ impl Lowering<'_> {
 
     /// `any`, `all`, `find` or `count` as the loop that it stands for, if it has to be one.
     pub(super) fn search_as_loop(&mut self, call: &ExprMethodCall) -> Option<Expr> {
-        let (items, span) = (&*call.receiver, generated_at(call.method.span()));
+        let items = &*call.receiver;
+        let span = generated_at(call.method.span());
         let whole = Expr::MethodCall(call.clone());
         let test = with_closure(&whole, SEARCHES).map(|(_, test)| test);
         let mut adapters = std::iter::successors(with_closure(items, ADAPTERS), |(call, _)| {
@@ -144,6 +149,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// Lowers a `for` loop. Its last `filter` or `map` moves into the body, until none is left.
     pub(super) fn lower_for(&mut self, each: &ExprForLoop) {
         let Some((call, closure)) = with_closure(&each.expr, ADAPTERS) else {
             return match as_range(&each.expr) {
@@ -160,13 +166,13 @@ impl Lowering<'_> {
         }
         let ExprForLoop { label, pat, body, .. } = each;
         let (x, applied) = self.inline_closure(closure, call.method == "filter");
-        let (item, items) = (hygienic("__each", call.method.span()), &call.receiver);
+        let item = hygienic("__each", call.method.span());
+        let items = &call.receiver;
         let applied: Expr = parse_quote!({ let #x = #item; (#applied) });
-        let plainer = match call.method == "filter" {
-            true => {
-                parse_quote!(#label for #item in #items { if (#applied) { let #pat = #item; #body } })
-            }
-            false => parse_quote!(#label for #item in #items { let #pat = #applied; #body }),
+        let plainer = if call.method == "filter" {
+            parse_quote!(#label for #item in #items { if (#applied) { let #pat = #item; #body } })
+        } else {
+            parse_quote!(#label for #item in #items { let #pat = #applied; #body })
         };
         self.lower_for(&plainer);
     }
@@ -180,10 +186,12 @@ impl Lowering<'_> {
         };
         let value = self.lower_expression(&Expr::Range(range.clone()));
         let left = self.evaluate_now(value, Some(parse_quote!(::core::ops::#kind<#item>)));
-        let (mut next, pattern) = (self.code_of(left), &each.pat);
-        next.expr = match reversed {
-            true => parse_quote!(::core::iter::DoubleEndedIterator::next_back(&mut #next)),
-            false => parse_quote!(::core::iter::Iterator::next(&mut #next)),
+        let mut next = self.code_of(left);
+        let pattern = &each.pat;
+        next.expr = if reversed {
+            parse_quote!(::core::iter::DoubleEndedIterator::next_back(&mut #next))
+        } else {
+            parse_quote!(::core::iter::Iterator::next(&mut #next))
         };
         self.lower_loop(&each.label, None, |this, end| {
             let ty = parse_quote!(::core::option::Option<#item>);
@@ -211,8 +219,8 @@ impl Lowering<'_> {
         });
         let register: Type = parse_quote!(::anonmem::model::Register);
         self.lower_loop(&each.label, None, |this, exit| {
-            let (pause, result) =
-                (this.new_pause(span), this.new_variable(span, Some(register.clone())));
+            let pause = this.new_pause(span);
+            let result = this.new_variable(span, Some(register.clone()));
             this.block.push(Node::Take { pause, set, result, exit });
             if let Some(variable) = moved {
                 let error = needs_members(&each.expr);

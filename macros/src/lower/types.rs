@@ -10,6 +10,7 @@ use crate::syntax::{
     contains, is_binding, is_comparing, is_named, is_one_of, is_self, output_of, unwrapped,
 };
 
+/// Variables with their types.
 pub type Typed = Vec<(Ident, Type)>;
 
 /// The methods that give a set of registers, whatever they are called on, by number of arguments.
@@ -68,10 +69,13 @@ impl Lowering<'_> {
     /// The type that several expressions share.
     fn common_type<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>) -> Option<Type> {
         let types: Vec<_> = exprs.into_iter().map(|expr| self.type_of(expr)).collect();
-        let firm = types.iter().flatten().find(|ty| !is_unsuffixed_integer(ty)).cloned();
-        firm.or_else(|| types.iter().all(Option::is_some).then(unsuffixed_integer))
+        if let Some(known) = types.iter().flatten().find(|ty| !is_unsuffixed_integer(ty)) {
+            return Some(known.clone());
+        }
+        types.iter().all(Option::is_some).then(unsuffixed_integer)
     }
 
+    /// The type of an expression, as far as its syntax tells.
     pub(super) fn type_of(&self, expr: &Expr) -> Option<Type> {
         let expr = unwrapped(expr);
         if let Some(helper) = self.helper(expr) {
@@ -134,7 +138,8 @@ impl Lowering<'_> {
     }
 
     fn type_of_call(&self, call: &ExprMethodCall) -> Option<Type> {
-        let (content, name) = (&self.listing.content, call.method.to_string());
+        let content = &self.listing.content;
+        let name = call.method.to_string();
         let register = quote::quote!(::anonmem::model::Register);
         if self.passes_process(&Expr::MethodCall(call.clone())) {
             return None;

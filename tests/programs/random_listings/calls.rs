@@ -28,9 +28,12 @@ impl Generator {
             Right::None => scope.clone(),
             _ => scope.limited("self", Right::Read),
         };
-        let argument = |parameter: &Variable| match parameter.is_reference {
-            true => format!(", {}", self.reference(parameter, callee.this, &mut scope)),
-            false => format!(", {}", self.expression(&scope, parameter.kind)),
+        let argument = |parameter: &Variable| {
+            if parameter.is_reference {
+                format!(", {}", self.reference(parameter, callee.this, &mut scope))
+            } else {
+                format!(", {}", self.expression(&scope, parameter.kind))
+            }
         };
         let arguments = String::from_iter(callee.parameters.iter().map(argument));
         Some(format!("{}(p{arguments})", callee.path))
@@ -56,7 +59,8 @@ impl Generator {
 
     fn callee(&mut self, caller: &Scope) -> Callee {
         self.callees += 1;
-        let (name, budget) = (format!("callee{}", self.callees), self.budget);
+        let name = format!("callee{}", self.callees);
+        let budget = self.budget;
         self.budget = CALLEE_SIZE;
         let callee = match self.below(8) {
             // Another listing would take the variables for bare registers.
@@ -144,9 +148,10 @@ impl Generator {
                 _ => "u32",
             };
             let mutable = if *right == Right::Write { "mut " } else { "" };
-            text += &match is_reference {
-                true => format!(", {name}: &{mutable}{ty}"),
-                false => format!(", {mutable}{name}: {ty}"),
+            text += &if *is_reference {
+                format!(", {name}: &{mutable}{ty}")
+            } else {
+                format!(", {mutable}{name}: {ty}")
             };
             scope.declare(parameter.clone());
         }

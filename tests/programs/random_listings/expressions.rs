@@ -89,7 +89,8 @@ impl Generator {
     }
 
     fn arithmetic(&mut self, scope: &Scope) -> String {
-        let (a, b) = (self.operand(scope), self.operand(scope));
+        let a = self.operand(scope);
+        let b = self.operand(scope);
         match self.below(8) {
             0 => format!("{a} + {b} * {} % 7", self.operand(scope)),
             1 => format!("{a} + 2 - {b} % 4"),
@@ -100,7 +101,8 @@ impl Generator {
     }
 
     fn call_like(&mut self, scope: &Scope) -> Option<String> {
-        let (name, accesses) = (self.name(), scope.may_access);
+        let name = self.name();
+        let accesses = scope.may_access;
         Some(match self.below(23) {
             0 if accesses => format!("tick({})", self.number(scope)),
             1 => format!("same({})", self.number(scope)),
@@ -164,8 +166,10 @@ impl Generator {
             }
             4 if scope.may_access => {
                 let label = self.label(true, true);
-                let (name, inner) = (label.name, scope.inside(label));
-                let (value, body) = (self.operand(&inner), self.block(&inner));
+                let name = label.name;
+                let inner = scope.inside(label);
+                let value = self.operand(&inner);
+                let body = self.block(&inner);
                 format!("{name}: loop {{ if !fuel() {{ break {value} }} {body} }}")
             }
             _ => self.block_with_value(scope),
@@ -176,12 +180,15 @@ impl Generator {
     pub fn choice(&mut self, scope: &Scope, body: fn(&mut Self, &Scope) -> String) -> String {
         let name = self.name();
         let inner = scope.with(name, Kind::Number, Right::Read);
-        let (value, first, last) = match self.rng.bool() {
-            true => (self.operand(scope), "0 | 3", format!("{name} @ 1..")),
-            false => (self.maybe(scope), "None", format!("Some({name})")),
+        let (value, first, last) = if self.rng.bool() {
+            (self.operand(scope), "0 | 3", format!("{name} @ 1.."))
+        } else {
+            (self.maybe(scope), "None", format!("Some({name})"))
         };
         let (guard, inner) = self.binding_guard(&inner);
-        let (a, b, c) = (body(self, scope), body(self, &inner), body(self, scope));
+        let a = body(self, scope);
+        let b = body(self, &inner);
+        let c = body(self, scope);
         let off = if self.below(6) == 0 { "#[cfg(any())] _ => panic!()," } else { "" };
         format!("match {value} {{\n{off}{first} => {a},\n{last} if {guard} => {b},\n_ => {c},\n}}")
     }
@@ -231,7 +238,8 @@ impl Generator {
     }
 
     fn compound_flag(&mut self, scope: &Scope) -> Option<String> {
-        let (name, accesses) = (self.name(), scope.may_access);
+        let name = self.name();
+        let accesses = scope.may_access;
         Some(match self.below(11) {
             0 => format!("{} && {}", self.flag(scope), self.flag(scope)),
             1 => format!("{} || {}", self.flag(scope), self.flag(scope)),
@@ -288,7 +296,8 @@ impl Generator {
                 0 => format!("(if {} {{ p.local(1) }} else {{ p.local(2) }})", this.flag(scope)),
                 1 => {
                     let inner = scope.without_jumps().with(name, Kind::Register, Right::Read);
-                    let (set, test) = (this.set(scope), this.flag(&inner));
+                    let set = this.set(scope);
+                    let test = this.flag(&inner);
                     format!("{set}.find(|&{name}| {test}).unwrap_or(p.local(3))")
                 }
                 2 => "p.pick(&p.registers())".into(),

@@ -65,7 +65,9 @@ pub struct Scope {
 
 impl Scope {
     pub fn of_body(this: Right, has_value: bool) -> Self {
-        let (variables, labels, returns) = (Vec::new(), Vec::new(), Some(has_value));
+        let variables = Vec::new();
+        let labels = Vec::new();
+        let returns = Some(has_value);
         Self {
             variables,
             this,

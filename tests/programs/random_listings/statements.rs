@@ -76,7 +76,8 @@ impl Generator {
                 )
             }
             2 if scope.returns.is_some() => {
-                let (jump, test) = (self.jump(scope).unwrap_or_default(), self.maybe(scope));
+                let jump = self.jump(scope).unwrap_or_default();
+                let test = self.maybe(scope);
                 format!("let (Some(1..), {mutable}{name}) = ({test}, {value}) else {{ {jump} }};")
             }
             3 => format!("let [.., {mutable}{name}] = [{value}];"),
@@ -100,7 +101,8 @@ impl Generator {
             0..3 => format!("{} = {} % 50;", target(self, Kind::Number)?.0, self.operand(scope)),
             3..6 => format!("{} += {};", target(self, Kind::Number)?.0, self.number(scope)),
             6 => {
-                let (a, b) = (target(self, Kind::Number)?.0, target(self, Kind::Number)?.0);
+                let a = target(self, Kind::Number)?.0;
+                let b = target(self, Kind::Number)?.0;
                 format!("({a}, {b}) = ({}, {});", self.number(scope), self.number(scope))
             }
             7 | 8 if self.has_registers(scope) => {
@@ -176,8 +178,10 @@ impl Generator {
 
     /// `fuel()` ends the loops that nothing else would.
     fn repetition(&mut self, scope: &Scope) -> Option<String> {
-        let (name, label) = (self.name(), self.label(true, false));
-        let (head, inner) = (label.name, scope.inside(label));
+        let name = self.name();
+        let label = self.label(true, false);
+        let head = label.name;
+        let inner = scope.inside(label);
         Some(match self.below(9) {
             _ if !scope.may_access => return None,
             0 => format!("{head}: loop {{ if !fuel() {{ break }} {} }}", self.block(&inner)),
@@ -219,9 +223,10 @@ impl Generator {
         };
         let is_last = scope.labels.last().is_some_and(|last| last.name == label.name);
         let name = if is_last && scope.is_in_loop && self.rng.bool() { "" } else { label.name };
-        Some(match label.is_loop && self.rng.bool() {
-            true => format!("continue {name}"),
-            false => format!("break {name} {}", value(self, label.has_value)),
+        Some(if label.is_loop && self.rng.bool() {
+            format!("continue {name}")
+        } else {
+            format!("break {name} {}", value(self, label.has_value))
         })
     }
 }
