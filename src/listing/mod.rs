@@ -30,15 +30,9 @@
 //! A method means what it would in plain Rust, and each access is a step. `docs/notation.md` has the
 //! whole notation: the attribute's options, the operations, what is refused, and how listings compose.
 //!
-//! Besides the methods of [`Process`], there are five that the attribute expands.
-//!
-//! | Call | Meaning |
-//! |---|---|
-//! | `p.wait()` | ends a round of a loop that depends on others; every such loop must say so |
-//! | `p.wait_until(\|\| test)` | `while !test { p.wait() }` |
-//! | `p.queue()` | the same while I own nothing, so that I may sleep for long |
-//! | `p.pass()` | reads each register, and gives a [`ByRegister`] of what they held |
-//! | `p.snapshot()` | gives a [`Census`] of one instant, in the model [`Snapshots`] |
+//! Most operations are methods of [`Process`]. The attribute itself expands `p.wait()`, `p.queue()`
+//! and `p.wait_until(…)`; `p.pass()`, which gives a [`ByRegister`]; and `p.snapshot()`, which gives
+//! a [`Census`].
 
 #![forbid(unsafe_code)]
 

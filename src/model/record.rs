@@ -6,14 +6,9 @@ use super::{Identity, Size, Value, Word};
 /// A value that is packed into one register, of 48 bits. Derive it for a struct, or for an enum
 /// without fields.
 ///
-/// | Field | Bits |
-/// |---|---|
-/// | `bool`, `u8`, `u16`, `u32` | 1, 8, 16, 32 |
-/// | `usize` | 32 |
-/// | [`Identity`] | 9; or ⌈log₂ n⌉ if the record would not fit otherwise, and then it must be below n |
-/// | `Option<T>` | 1 more than `T` |
-/// | `[T; LEN]`, a tuple of up to four, or another record | the sum of its parts |
-/// | [`Identities`](crate::listing::Identities), [`Numbers`](crate::listing::Numbers) | n, 32 |
+/// Its fields can be `bool`, `u8`, `u16`, `u32`, `usize`, [`Identity`],
+/// [`Identities`](crate::listing::Identities), [`Numbers`](crate::listing::Numbers), other records,
+/// and options, arrays and tuples of those. `docs/notation.md` has the width of each.
 ///
 /// At first every field is 0, `false`, `None`, empty, or its first variant.
 ///
