@@ -238,7 +238,7 @@ impl<'a> Rewriter<'a> {
             }
             _ => {
                 let message = "give it a closure, as in `p.wait_until(|| p.read(turn) == i)`";
-                return Err(Error::new(span, message));
+                return Err(Error::new(call.method.span(), message));
             }
         };
         if returns(&test) {
@@ -261,7 +261,10 @@ impl<'a> Rewriter<'a> {
         let mut arguments = Vec::from_iter(call.args.iter().cloned());
         if arguments.len() != 1 + contents {
             let values = ["", " and a value", ", the old value and the new"][contents];
-            return Err(Error::new(span, format!("`{method}` takes a shared variable{values}")));
+            return Err(Error::new(
+                call.method.span(),
+                format!("`{method}` takes a shared variable{values}"),
+            ));
         }
         let (variable, mut indices) = self.element(&arguments.remove(0))?;
         indices.iter_mut().chain(&mut arguments).for_each(|part| self.visit_expr_mut(part));
