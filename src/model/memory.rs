@@ -4,22 +4,26 @@ use super::{HasIdentity, HasSnapshot, HasSwap, Identity, Model, Register, Select
 
 /// The m anonymous registers, as one process sees them in the model `P`.
 ///
-/// A step makes at most one call to the methods that access registers. Implement this trait to
-/// put an adapter around another memory. To use registers that you have mapped yourself, hand
-/// them to a [`Participant`](crate::Participant).
+/// The code that the attribute generates calls this. A wrapper around a [`Machine`](super::Machine)
+/// only passes it on. To use registers that you have mapped yourself, hand them to a
+/// [`Participant`](crate::Participant).
 pub trait Memory<P: Model> {
     /// n and m, which every process knows.
+    #[doc(hidden)]
     fn size(&self) -> Size;
 
     /// The caller's identity.
+    #[doc(hidden)]
     fn me(&self) -> Identity
     where
         P: HasIdentity;
 
     /// Reads a register.
+    #[doc(hidden)]
     fn read(&mut self, x: Register) -> Word;
 
     /// Writes a register.
+    #[doc(hidden)]
     fn write(&mut self, x: Register, word: Word);
 
     /// A write for the shipped unlocks alone, to a register that the caller won by a swap.
@@ -39,6 +43,7 @@ pub trait Memory<P: Model> {
     ///
     /// Returns the word that it found, as `Ok` if it was replaced. `likely` is a guess at that
     /// word, which saves a read when it is right.
+    #[doc(hidden)]
     fn update(
         &mut self,
         x: Register,
@@ -49,6 +54,7 @@ pub trait Memory<P: Model> {
         P: HasSwap;
 
     /// Atomically replaces `old` with `new`, and says whether it did.
+    #[doc(hidden)]
     #[inline(always)]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool
     where
@@ -69,12 +75,14 @@ pub trait Memory<P: Model> {
     }
 
     /// Tries to see all registers as they were at one instant. In the checker it always can.
+    #[doc(hidden)]
     fn snapshot(&mut self) -> Snapshot<'_>
     where
         P: HasSnapshot;
 }
 
 /// The outcome of [`Memory::snapshot`].
+#[doc(hidden)]
 pub enum Snapshot<'a> {
     /// The memory stood still long enough.
     Settled(View<'a>),
@@ -87,6 +95,7 @@ pub enum Snapshot<'a> {
 }
 
 /// Who owned what at one instant.
+#[doc(hidden)]
 #[non_exhaustive]
 pub struct View<'a> {
     /// The registers that held ⊥.
