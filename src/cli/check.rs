@@ -14,7 +14,7 @@ use super::output::{self, Ending};
 use crate::catalog::{Catalog, Entry};
 use crate::check::spec::question::Question;
 use crate::check::system::state::MAX_M;
-use crate::check::{Check, MemoryModel};
+use crate::check::{Check, Counterexample, MemoryModel};
 use crate::files::Target;
 use crate::files::permutations::{PermutationFile, Permutations};
 use crate::model::fresh_seed;
@@ -152,6 +152,10 @@ impl Arguments {
         output::print_result(self.json, &report.json(), || report.text())?;
         saved.transpose()?;
         Ok(report.ending())
+    }
+
+    fn text_of(&self, fault: &Counterexample) -> String {
+        fault.to_string()
     }
 
     fn file(&self) -> Option<&Path> {

@@ -8,5 +8,6 @@ pub(crate) mod file;
 mod legend;
 mod narration;
 mod page;
+pub(crate) mod recording;
 mod rows;
 mod table;
