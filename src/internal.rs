@@ -2,7 +2,7 @@
 //! change in any release.
 
 use crate::Error;
-use crate::check::Counterexample;
+pub use crate::check::trace::recording::Recording;
 pub use crate::files::permutations::PermutationFile;
 #[cfg(linux)]
 pub use crate::mutex::header::Header;
@@ -10,6 +10,6 @@ pub use crate::mutex::header::Header;
 pub use crate::sys::registers::{AtomicU64 as ModelledRegister, Treatment};
 
 /// Reads a trace of a shipped algorithm.
-pub fn parse_trace(bytes: &[u8]) -> Result<Counterexample, Error> {
+pub fn parse_trace(bytes: &[u8]) -> Result<Recording, Error> {
     crate::algorithms::catalog().parse_trace(bytes)
 }

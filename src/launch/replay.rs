@@ -20,7 +20,8 @@ use crate::catalog::Catalog;
 use crate::check::spec::question::Question;
 use crate::check::spec::role::Move;
 use crate::check::trace::file::StoredStep;
-use crate::check::{Counterexample, Property, panics};
+use crate::check::trace::recording::Recording;
+use crate::check::{Property, panics};
 use crate::driver::Stepper;
 use crate::model::Word;
 
@@ -91,7 +92,7 @@ pub(crate) struct Reenactment {
     pub(crate) difference: Option<String>,
 }
 
-impl Counterexample {
+impl Recording {
     /// Makes the steps on real processes, comparing the segment and any output with the trace
     /// after each.
     pub(crate) fn reenact(&self, catalog: &Catalog) -> Result<Reenactment, Error> {
@@ -141,7 +142,7 @@ impl Counterexample {
         let expected = self.contents(expected_words);
         let found = self.contents(&supervisor.words());
         let output = supervisor.members[mover].status.get(Field::Output);
-        let should_panic = self.property() == Property::Assertion && number == self.steps();
+        let should_panic = self.violated() == Some(Property::Assertion) && number == self.steps();
         if should_panic != (output == PANICKED) {
             Some(format!("at step {number}, only one of the process and the trace panics"))
         } else if found != expected {

@@ -23,7 +23,7 @@ use super::output::{self, Ending};
 use crate::Error;
 use crate::bench::Contest;
 use crate::catalog::Catalog;
-use crate::check::Counterexample;
+use crate::check::trace::recording::Recording;
 use crate::launch::count::CountJob;
 use crate::launch::job::{Job, WORKER};
 use crate::launch::replay::ReplayJob;
@@ -31,7 +31,7 @@ use crate::launch::solve::SolveJob;
 use crate::launch::ticket::Attachment;
 
 /// `replay --processes`.
-pub(super) fn reenact(trace: &Counterexample, catalog: &Catalog) -> Result<Ending, Error> {
+pub(super) fn reenact(trace: &Recording, catalog: &Catalog) -> Result<Ending, Error> {
     let real = trace.reenact(catalog)?;
     let pids = real.pids.iter().join(", ");
     if let Some(difference) = real.difference {
@@ -47,7 +47,7 @@ pub(super) fn reenact(trace: &Counterexample, catalog: &Catalog) -> Result<Endin
         "\nReproduced on real processes (pids {pids}): the segment matched the trace after each of {} steps{laps}.",
         real.steps
     ))?;
-    Ok(Ending::Violated)
+    Ok(Ending::of(trace.violated().is_none()))
 }
 
 /// Does a built-in worker's job, if that is what the arguments after the program's name ask for.
