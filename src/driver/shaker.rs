@@ -29,6 +29,7 @@ pub(crate) const FIRST_PASSAGES_TIME: Duration = Duration::from_millis(300);
 /// The first part of an algorithm that runs only once.
 const FIRST_TASK_TIME: Duration = Duration::from_millis(30);
 
+const CHANCE_TO_HURRY: f32 = 0.6;
 /// Long enough for a rival to make a few accesses.
 const SLEEP_IN_PASSAGE: Duration = Duration::from_micros(20);
 /// Longer than the time between two workers' starts, or a short task would be over before its
@@ -47,6 +48,12 @@ pub(crate) enum Extent {
     /// A short first part of each algorithm that the worker runs.
     FirstPart,
     Everything,
+}
+
+impl Extent {
+    /// Only this many workers have a shaken first part. More would mostly wait, in a convoy that
+    /// can outlast the shaking.
+    pub(crate) const FIRST_PART_WORKERS: usize = 8;
 }
 
 /// Is told of each shaken critical section, so that it can notice two at once.
@@ -78,7 +85,7 @@ impl Shaking {
 
     /// Begins to shake passages through a lock. A first part has no more than `most` of them.
     pub(crate) fn begin_passages(&mut self, size: Size, most: u64) {
-        let share = FIRST_PASSAGES.div_ceil(size.n() as u64);
+        let share = FIRST_PASSAGES.div_ceil(self.crowd(size) as u64);
         let passages = if self.extent == Extent::FirstPart { share.min(most) } else { u64::MAX };
         self.passages_left = Some(passages);
         self.begin(size, SLEEP_IN_PASSAGE, FIRST_PASSAGES_TIME);
@@ -91,11 +98,21 @@ impl Shaking {
     }
 
     fn begin(&mut self, size: Size, sleep: Duration, first_part: Duration) {
-        self.shaker = match self.extent {
-            Extent::Nothing => None,
-            Extent::FirstPart => Some(Box::new(Shaker::new(size, sleep, Some(first_part)))),
-            Extent::Everything => Some(Box::new(Shaker::new(size, sleep, None))),
+        let time_limit = match self.extent {
+            Extent::Nothing => return,
+            Extent::FirstPart => Some(first_part),
+            Extent::Everything => None,
         };
+        self.shaker = Some(Box::new(Shaker::new(size.m(), self.crowd(size), sleep, time_limit)));
+    }
+
+    /// How many workers are shaken.
+    fn crowd(&self, size: Size) -> usize {
+        if self.extent == Extent::FirstPart {
+            size.n().min(Extent::FIRST_PART_WORKERS)
+        } else {
+            size.n()
+        }
     }
 
     #[inline]
@@ -159,7 +176,9 @@ pub(super) enum Touch {
 #[derive(Debug)]
 pub(super) struct Shaker {
     state: Mutex<State>,
-    size: Size,
+    m: usize,
+    /// How many workers are shaken.
+    crowd: usize,
     usual_sleep: Duration,
     /// Counted from the first pause, since a user's worker may have other things to do first.
     time_limit: Option<Duration>,
@@ -180,12 +199,12 @@ struct State {
 
 impl State {
     fn choose_pace(&mut self) {
-        self.hurries = self.rng.f32() < 0.6;
+        self.hurries = self.rng.f32() < CHANCE_TO_HURRY;
     }
 }
 
 impl Shaker {
-    fn new(size: Size, usual_sleep: Duration, time_limit: Option<Duration>) -> Self {
+    fn new(m: usize, crowd: usize, usual_sleep: Duration, time_limit: Option<Duration>) -> Self {
         let state = State {
             rng: fresh_rng(),
             last: Touch::Write,
@@ -194,7 +213,7 @@ impl Shaker {
             began: None,
             polled: Duration::ZERO,
         };
-        Self { state: state.into(), size, usual_sleep, time_limit, is_spent: false.into() }
+        Self { state: state.into(), m, crowd, usual_sleep, time_limit, is_spent: false.into() }
     }
 
     /// The likeliest pauses are those between what a process saw and what it does about it, and
@@ -217,7 +236,7 @@ impl Shaker {
     /// One of the m reads of a snapshot.
     pub(super) fn before_read_of_snapshot(&self) {
         if !self.is_spent.load(SeqCst) {
-            self.pause_by_chance(0.1 / self.size.m() as f32);
+            self.pause_by_chance(0.1 / self.m as f32);
         }
     }
 
@@ -230,7 +249,7 @@ impl Shaker {
     #[cold]
     fn pause_by_chance(&self, chance: f32) {
         // A passage gets about as many pauses at any m.
-        let chance = chance / (self.size.m() as f32 / 8.0).max(1.0);
+        let chance = chance / (self.m as f32 / 8.0).max(1.0);
         let mut state = self.state();
         if !state.hurries && state.rng.f32() < chance {
             drop(state);
@@ -258,7 +277,7 @@ impl Shaker {
             return false;
         }
         // Among many, frequent looks would only take the cores from the holder.
-        let crowding = (self.size.n() as u32).pow(2).div_ceil(16);
+        let crowding = (self.crowd as u32).pow(2).div_ceil(16);
         let sleep = (SLEEP_IN_PASSAGE * crowding).min(LONGEST_POLL).mul_f32(state.rng.f32());
         state.polled += sleep;
         thread::sleep(sleep);

@@ -8,6 +8,7 @@
 //!   20  set once a worker has panicked inside the lock
 //!   24  how many of a user's workers are inside a shaken critical section
 //!   28  how many workers have finished their shaken passages
+//!   32  how many workers have attached
 //!   64  the driver's wake-up hints, and then the m registers
 //!  then, on a page of their own, the protected data
 //! ```
@@ -21,7 +22,7 @@ use std::time::{Duration, Instant};
 
 use crate::Error;
 use crate::driver::workload::Section;
-use crate::driver::{Driver, FIRST_PASSAGES_TIME, Placement};
+use crate::driver::{Driver, Extent, FIRST_PASSAGES_TIME, Placement};
 use crate::model::{Identity, Permutation, Size};
 use crate::sys::{CACHE_LINE, Segment, futex};
 
@@ -32,6 +33,7 @@ const ALL_FINISHED: usize = 16;
 const TORN: usize = 20;
 const INSIDE: usize = 24;
 const SHAKEN: usize = 28;
+const ATTACHED: usize = 32;
 const PLACEMENT: Placement = Placement::starting_at(CACHE_LINE);
 pub(super) const PAGE: usize = 4096;
 
@@ -90,11 +92,17 @@ impl RunSegment {
         self.signal(START);
     }
 
+    /// To be called once by each worker. Says whether it is among those whose first part is shaken.
+    pub(super) fn joins_first_part(&self) -> bool {
+        (self.word(ATTACHED).fetch_add(1, SeqCst) as usize) < Extent::FIRST_PART_WORKERS
+    }
+
     /// Waits until the others have made their shaken passages too, so that the rest can be timed.
     pub(super) fn await_end_of_shaking(&self) {
         let arrived = self.word(SHAKEN);
         if arrived.fetch_add(1, SeqCst) as usize + 1 == self.size.n() {
-            return futex::wake_all(arrived);
+            futex::wake_all(arrived);
+            return;
         }
         // Under a lock that promises no progress, the others may need this worker to go on.
         let deadline = Instant::now() + 2 * FIRST_PASSAGES_TIME;

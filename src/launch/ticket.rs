@@ -150,7 +150,9 @@ impl Attachment {
         }
         tie_to_launcher(lifeline)?;
         let mut driver = shared.driver(&permutation, ticket.identity.map(Identity::new));
-        driver.shaking = Shaking::new(ticket.settings.shake);
+        if ticket.settings.shake != Extent::FirstPart || shared.joins_first_part() {
+            driver.shaking = Shaking::new(ticket.settings.shake);
+        }
         Ok(Self {
             settings: ticket.settings,
             has_identity: ticket.identity.is_some(),

@@ -101,10 +101,11 @@ impl<T: Pod> Worker<T> {
         }
         let mut arguments = std::env::args_os().collect();
         let mut attachment = Attachment::take(&mut arguments, size_of::<T>())?;
-        attachment.driver.busy = Some(attachment.status.busy_flag());
-        let (shared, status) = (attachment.shared.clone(), attachment.status.clone());
-        attachment.driver.shaking.report_to(Arc::new(Overlaps { shared, status }));
-        attachment.driver.shaking.begin_passages(attachment.driver.size(), u64::MAX);
+        let Attachment { driver, shared, status, .. } = &mut attachment;
+        driver.busy = Some(status.busy_flag());
+        let overlaps = Overlaps { shared: shared.clone(), status: status.clone() };
+        driver.shaking.report_to(Arc::new(overlaps));
+        driver.shaking.begin_passages(driver.size(), u64::MAX);
         let birthplace = Birthplace::here().map_err(Error::os("watch for forks"))?;
         attachment.status.begin(Doing::Ready);
         let settings = &attachment.settings;
@@ -150,7 +151,9 @@ impl<T: Pod> Worker<T> {
         let Some(machine) = &mut *self.machine else {
             panic!("this run has no lock before the names; call `deanonymize`, and lock on that");
         };
-        if !std::mem::replace(&mut self.held, true) {
+        // After a leaked guard, this worker is inside already.
+        if !self.held {
+            self.held = true;
             status.begin(Doing::Locking);
             machine.enter(driver, &mut Whereabouts(status));
             status.begin(Doing::Inside);
@@ -166,7 +169,7 @@ impl<T: Pod> Worker<T> {
     /// whenever each has finished with the lock. That is the end of the lock, and so of `T`.
     pub fn deanonymize(mut self) -> Result<Named<'static>, Error> {
         let settings = &self.attachment.settings;
-        let Some(format) = settings.naming.filter(|_| !settings.as_printed) else {
+        let (Some(format), false) = (settings.naming, settings.as_printed) else {
             return Err(Error::Invalid(
                 "the launcher has asked for no names, or for the papers' forms, which leave no usable \
                  named memory".into(),
