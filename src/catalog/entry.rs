@@ -1,15 +1,15 @@
 //! All that the tools need to know of one algorithm.
 
 use std::fmt;
-use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::form::{Form, LockForm, TaskForm};
 use super::results::Results;
-use crate::check::Property;
 use crate::check::machines::{self, Machines};
-use crate::check::scenario::{Deciding, Ranking, Solving};
+use crate::check::scenario::Ranking;
 use crate::check::spec::contract::{Contract, Goal};
+use crate::check::spec::observation::Observation;
+use crate::check::{Property, State};
 use crate::model::{Agreement, Content, Layout, Lock, Machine, Record, Size, Task};
 
 /// An algorithm in the catalog, from which `check`, `run`, `agree`, `solve`, `replay`, `bench`, the
@@ -54,29 +54,27 @@ pub(super) struct Sequel {
 
 impl Entry {
     /// A lock. Every process begins with a copy of `lock`.
-    pub fn lock<L: Lock + Send + Sync + 'static>(name: &'static str, lock: L) -> Self {
+    pub fn lock<L: Lock + 'static>(name: &'static str, lock: L) -> Self {
         Self::new(name, &lock.clone(), Goal::Lock, LockForm(lock))
     }
 
     /// An agreement, in which n processes decide at most `most_values(n)` values.
-    pub fn agreement<A: Agreement + Task<Output = u32> + Send + Sync + 'static>(
+    pub fn agreement<A: Agreement + 'static>(
         name: &'static str,
         most_values: fn(usize) -> usize,
     ) -> Self {
         let goal = Goal::Agreement { termination: A::TERMINATION, most_values };
-        let machines = |_, _| machines::of(Deciding::<A>(PhantomData));
-        Self::new(name, &A::propose(1), goal, TaskForm { task: A::propose(1), machines })
+        Self::new(name, &A::default(), goal, TaskForm { task: A::default(), is_agreement: true })
     }
 
     /// A task, which [predicates](Self::predicate) define.
-    pub fn task<T: Task + Send + Sync + 'static>(name: &'static str, task: T) -> Self {
+    pub fn task<T: Task + 'static>(name: &'static str, task: T) -> Self {
         let goal = Goal::Task {
             termination: T::TERMINATION,
             takes_input: T::TAKES_INPUT,
             output: T::Output::LAYOUT,
         };
-        let machines = |task, size| machines::of(Solving(task, size));
-        Self::new(name, &task.clone(), goal, TaskForm { task, machines })
+        Self::new(name, &task.clone(), goal, TaskForm { task, is_agreement: false })
     }
 
     fn new<A: Machine>(
@@ -118,14 +116,14 @@ impl Entry {
     }
 
     /// For a lock, the paper's own form, which `--as-printed` chooses.
-    pub fn as_printed<L: Lock + Send + Sync + 'static>(self, lock: L) -> Self {
+    pub fn as_printed<L: Lock + 'static>(self, lock: L) -> Self {
         Self { printed: Some(Arc::new(LockForm(lock))), ..self }
     }
 
     /// `task` names the registers, and outputs the process's rank.
     pub(crate) fn naming_by<T>(self, task: T, idea: &'static str) -> Self
     where
-        T: Task<Output = usize> + Send + Sync + 'static,
+        T: Task<Output = usize> + 'static,
     {
         let contract = Contract::new(&task, self.contract.goal);
         let machines = Arc::new(move || machines::of(Ranking(task.clone())));
@@ -156,7 +154,7 @@ impl Entry {
     }
 
     /// For a lock, which of exclusion, progress, freedom from starvation and clean-up to check. By
-    /// default that is all but starvation.
+    /// default that is all but starvation. A check refuses a promise that it cannot judge.
     pub fn promises(mut self, properties: impl Into<Vec<Property>>) -> Self {
         let mut properties = properties.into();
         properties.extend(properties.contains(&Property::Starvation).then_some(Property::Progress));
@@ -184,8 +182,8 @@ impl Entry {
         self
     }
 
-    /// Something that must be true of the registers after every write, and at the end of a real
-    /// run. If their order matters to it, a check goes without the symmetry of registers.
+    /// Something that must be true of the registers at the start, after every write, and at the end of
+    /// a real run. If their order matters to it, a check goes without the symmetry of registers.
     ///
     /// # Panics
     /// If `W` is not what its registers hold.
@@ -201,6 +199,36 @@ impl Entry {
         self.contract
             .invariants
             .push((name, Arc::new(move |size, words| holds(&unpack(size, words)))));
+        self
+    }
+
+    /// Something that must be true of the registers and the processes together, in every state of a
+    /// check. It sees each process's phase, its identity, and the fields that the listing names in
+    /// `observe(…)`. Every change to one of those is then a step of its own, which costs states.
+    ///
+    /// ```
+    /// use anonmem::algorithms::Rmw;
+    /// use anonmem::check::{Phase, State};
+    /// use anonmem::{Entry, Size};
+    ///
+    /// let entry = Entry::lock("rmw", Rmw::new()).invariant_of_state("no owner is idle", |state: &State| {
+    ///     let mut idle = state.processes().iter().filter(|process| process.phase() == Phase::Idle);
+    ///     idle.all(|process| state.contents().iter().all(|word| word.owner() != Some(process.identity())))
+    /// });
+    /// assert!(entry.check(Size::new(2, 3)?)?.run()?.holds());
+    /// # Ok::<(), anonmem::Error>(())
+    /// ```
+    ///
+    /// # Panics
+    /// If `W` is not what its registers hold.
+    pub fn invariant_of_state<W: Content>(
+        mut self,
+        name: &'static str,
+        holds: impl Fn(&State<'_, W>) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.require::<W>(self.contract.facts.layout, "its registers hold");
+        let holds = move |observation: &Observation<'_>| holds(&State::new(observation));
+        self.contract.state_invariants.push((name, Arc::new(holds)));
         self
     }
 

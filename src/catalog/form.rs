@@ -1,7 +1,7 @@
 //! One form of an algorithm, shipped or printed, with its type erased.
 
 use crate::check::machines::{self, Machines};
-use crate::check::scenario::{Naming, Passages};
+use crate::check::scenario::{Naming, Passages, Solving};
 use crate::driver::Driver;
 #[cfg(feature = "cli")]
 use crate::driver::laps::{Anonymous, Runner};
@@ -56,7 +56,7 @@ pub(crate) trait Form: Send + Sync {
 
 pub(super) struct LockForm<L>(pub(super) L);
 
-impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
+impl<L: Lock + 'static> Form for LockForm<L> {
     fn admit(&self, size: Size) -> Result<(), SizeError> {
         L::admit(size)
     }
@@ -65,10 +65,10 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
         self.0.facts()
     }
 
-    fn machines(&self, size: Size, naming: Option<bool>) -> Box<dyn Machines> {
+    fn machines(&self, _: Size, naming: Option<bool>) -> Box<dyn Machines> {
         match naming {
             Some(printed) => machines::of(Naming(self.0.clone(), printed)),
-            None => machines::of(Passages(vec![self.0.clone(); size.n()])),
+            None => machines::of(Passages(self.0.clone())),
         }
     }
 
@@ -98,10 +98,10 @@ impl<L: Lock + Send + Sync + 'static> Form for LockForm<L> {
 /// A task, or an agreement, which is a task whose output is its decision.
 pub(super) struct TaskForm<T> {
     pub(super) task: T,
-    pub(super) machines: fn(T, Size) -> Box<dyn Machines>,
+    pub(super) is_agreement: bool,
 }
 
-impl<T: Task + Send + Sync + 'static> Form for TaskForm<T> {
+impl<T: Task + 'static> Form for TaskForm<T> {
     fn admit(&self, size: Size) -> Result<(), SizeError> {
         T::Output::LAYOUT.admit(size).and_then(|()| T::admit(size))
     }
@@ -111,7 +111,7 @@ impl<T: Task + Send + Sync + 'static> Form for TaskForm<T> {
     }
 
     fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
-        (self.machines)(self.task.clone(), size)
+        machines::of(Solving { task: self.task.clone(), size, is_agreement: self.is_agreement })
     }
 
     fn solve(

@@ -19,11 +19,7 @@ impl Entry {
 
     /// With no option.
     pub(crate) fn question(&self, size: Size) -> Question {
-        let starvation = self
-            .contract
-            .promises
-            .as_ref()
-            .is_some_and(|all| all.contains(&crate::check::Property::Starvation));
+        let starvation = self.contract.promises_no_starvation();
         Question {
             algorithm: self.name.into(),
             n: size.n(),

@@ -11,15 +11,15 @@ use super::simulation::{SimulatedNotes, Simulation};
 use super::spec::role::{Move, Role};
 use super::system::numbering::Numbering;
 use crate::driver::Stepper;
-use crate::model::{Variables, Word};
+use crate::model::{Observed, Variables, Word};
 
 pub(super) const MAX_ACTORS: usize = 1 << 17;
 pub(super) const TOO_MANY_ACTORS: &str = "its machine has over 131072 states; is there a counter that \
-    never stops? Bound it with --passages, or with `p.assume(…)`";
+    never stops? Bound the passages, or use `p.assume(…)`";
 const MAX_BYTES_OF_ONE: usize = 16 << 10;
 const MAX_BYTES_OF_ALL: usize = 128 << 20;
 const TOO_LARGE: &str = "its variables take over 16 KiB, or all their values together over 128 MiB; \
-    does a `Vec` keep growing? Bound it with --passages, or with `p.assume(…)`";
+    does a `Vec` keep growing? Bound the passages, or use `p.assume(…)`";
 
 /// One process's machine, and where it is in its life.
 pub(crate) trait Actor {
@@ -35,6 +35,8 @@ pub(crate) trait Actor {
     fn output(&self, notes: Option<&mut SimulatedNotes<'_>>) -> Option<Word>;
 
     fn variables(&self, notes: &mut SimulatedNotes<'_>) -> Variables;
+
+    fn observed(&self, notes: &mut SimulatedNotes<'_>) -> Vec<Observed>;
 
     fn state(&self) -> &dyn Any;
 
@@ -88,6 +90,10 @@ impl<S: Scenario> Actor for Acting<S> {
 
     fn variables(&self, notes: &mut SimulatedNotes<'_>) -> Variables {
         S::variables(&self.1, notes)
+    }
+
+    fn observed(&self, notes: &mut SimulatedNotes<'_>) -> Vec<Observed> {
+        S::observed(&self.1, notes)
     }
 
     fn state(&self) -> &dyn Any {

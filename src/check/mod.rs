@@ -36,7 +36,9 @@ mod world;
 
 pub use self::outcome::{Outcome, Reason, Verdict};
 pub use self::setup::Check;
+pub use self::spec::observation::{ProcessState, State};
 pub use self::spec::property::Property;
+pub use self::spec::role::Phase;
 pub use self::system::memory::MemoryModel;
 pub use self::trace::counterexample::Counterexample;
 

@@ -3,11 +3,10 @@
 //! The checker plays these on simulated memory, and `replay --processes` on real memory.
 
 use std::hash::{Hash, Hasher};
-use std::marker::PhantomData;
 
 use super::spec::role::{Move, Phase, Role};
 use crate::model::{
-    Agreement, Content, Format, Host, Lock, Machine, Notes, Size, Status, Task, Value, Variables,
+    Content, Format, Host, Lock, Machine, Notes, Observed, Size, Status, Task, Value, Variables,
     Word,
 };
 use crate::naming::check_in::Counted;
@@ -31,8 +30,13 @@ pub(crate) trait Scenario: Send + Sync + 'static {
     fn role(actor: &Self::Actor) -> Role;
 
     /// What it has decided or returned.
-    fn output(&self, actor: &Self::Actor, _notes: Option<&mut impl Notes>) -> Option<Word> {
-        Self::role(actor).decision.map(Word::from_number)
+    fn output(&self, _actor: &Self::Actor, _notes: Option<&mut impl Notes>) -> Option<Word> {
+        None
+    }
+
+    /// The fields that its listing lets invariants see.
+    fn observed(_actor: &Self::Actor, _notes: &mut impl Notes) -> Vec<Observed> {
+        Vec::new()
     }
 
     fn variables(actor: &Self::Actor, notes: &mut impl Notes) -> Variables;
@@ -68,16 +72,13 @@ impl<L: Lock> Locker<L> {
 
 /// Any number of passages through a lock.
 #[derive(Clone)]
-pub(crate) struct Passages<L>(
-    /// Each process's lock.
-    pub(crate) Vec<L>,
-);
+pub(crate) struct Passages<L>(pub(crate) L);
 
 impl<L: Lock + 'static> Scenario for Passages<L> {
     type Actor = Locker<L>;
 
-    fn actor(&self, process: usize, _: &[u32]) -> Locker<L> {
-        Locker { phase: Phase::Idle, lock: self.0[process].clone() }
+    fn actor(&self, _: usize, _: &[u32]) -> Locker<L> {
+        Locker { phase: Phase::Idle, lock: self.0.clone() }
     }
 
     fn act(&self, actor: &mut Locker<L>, choice: Move, host: &mut impl Host) -> Acted<bool> {
@@ -85,14 +86,17 @@ impl<L: Lock + 'static> Scenario for Passages<L> {
             return Ok(actor.pass(choice, host));
         }
         host.forget();
-        // A lock that can be rescued starts the same in every process.
-        *actor = Locker { phase: Phase::Rescue, lock: self.0[0].clone() };
+        *actor = Locker { phase: Phase::Rescue, lock: self.0.clone() };
         let rescuing = actor.lock.rescue(host.notes());
         rescuing.then_some(true).ok_or("it has no way to clear up after a dead process")
     }
 
     fn role(actor: &Locker<L>) -> Role {
         Role { phase: actor.phase, ..Role::default() }
+    }
+
+    fn observed(actor: &Locker<L>, notes: &mut impl Notes) -> Vec<Observed> {
+        actor.lock.observed(notes)
     }
 
     fn variables(actor: &Locker<L>, notes: &mut impl Notes) -> Variables {
@@ -166,6 +170,11 @@ impl<L: Lock + 'static> Scenario for Naming<L> {
         Role { phase, checking_in, rank, ..Role::default() }
     }
 
+    fn observed(actor: &Namer<L>, notes: &mut impl Notes) -> Vec<Observed> {
+        let Namer::Locking { locker, .. } = actor else { return Vec::new() };
+        locker.lock.observed(notes)
+    }
+
     fn variables(actor: &Namer<L>, notes: &mut impl Notes) -> Variables {
         match actor {
             Namer::Locking { locker, .. } => locker.lock.variables(notes),
@@ -220,67 +229,20 @@ impl<T: Task<Output = usize> + 'static> Scenario for Ranking<T> {
     }
 }
 
-/// One run of an agreement algorithm.
-#[derive(Clone)]
-pub(crate) struct Deciding<A>(pub(crate) PhantomData<A>);
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Decider<A> {
-    Unstarted(u32),
-    Running(A),
-    Decided(Option<u32>),
+/// One run of a task, or of an agreement.
+pub(crate) struct Solving<T> {
+    pub(crate) task: T,
+    pub(crate) size: Size,
+    pub(crate) is_agreement: bool,
 }
 
-impl<A: Agreement + 'static> Scenario for Deciding<A> {
-    type Actor = Decider<A>;
-
-    fn actor(&self, process: usize, proposals: &[u32]) -> Decider<A> {
-        Decider::Unstarted(proposals[process])
-    }
-
-    fn act(&self, actor: &mut Decider<A>, _: Move, host: &mut impl Host) -> Acted<bool> {
-        if let Decider::Unstarted(value) = *actor {
-            *actor = Decider::Running(A::propose(value));
-        }
-        let Decider::Running(machine) = actor else { return Err(HAS_ENDED) };
-        machine.prepare(host.notes());
-        if host.step(machine) != Status::Done {
-            return Ok(false);
-        }
-        *actor = Decider::Decided(machine.decision());
-        host.forget();
-        Ok(true)
-    }
-
-    fn role(actor: &Decider<A>) -> Role {
-        match *actor {
-            Decider::Unstarted(value) => Role {
-                phase: Phase::Running,
-                is_unstarted: true,
-                input: Some(value),
-                ..Role::default()
-            },
-            Decider::Running(_) => Role { phase: Phase::Running, ..Role::default() },
-            Decider::Decided(decision) => {
-                Role { phase: Phase::Decided, decision, ..Role::default() }
-            }
-        }
-    }
-
-    fn variables(actor: &Decider<A>, notes: &mut impl Notes) -> Variables {
-        let Decider::Running(machine) = actor else { return Variables::new() };
-        machine.variables(notes)
-    }
-}
-
-/// One run of a task.
-#[derive(Clone)]
-pub(crate) struct Solving<T>(pub(crate) T, pub(crate) Size);
-
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Solver<T, O> {
-    Running { machine: T, input: u32, has_begun: bool },
-    Finished { input: u32, output: O },
+pub(crate) struct Solver<T, O> {
+    /// It is dropped at the end, so that fewer states differ, unless an invariant observes it.
+    machine: Option<T>,
+    role: Role,
+    /// What a task has returned. A decision is in the role.
+    output: Option<O>,
 }
 
 /// Like a listing's variables, it has its identities taken out between steps.
@@ -306,42 +268,64 @@ impl<T: Task + 'static> Scenario for Solving<T> {
 
     fn actor(&self, process: usize, inputs: &[u32]) -> Self::Actor {
         let input = inputs.get(process).copied().unwrap_or(0);
-        Solver::Running { machine: self.0.clone().with_input(input), input, has_begun: false }
+        let role = Role {
+            phase: Phase::Running,
+            is_unstarted: true,
+            input: Some(input),
+            ..Role::default()
+        };
+        Solver { machine: Some(self.task.clone().with_input(input)), role, output: None }
     }
 
     fn act(&self, actor: &mut Self::Actor, _: Move, host: &mut impl Host) -> Acted<bool> {
-        let Solver::Running { machine, input, has_begun } = actor else { return Err(HAS_ENDED) };
-        *has_begun = true;
+        let machine = actor.machine.as_mut().ok_or(HAS_ENDED)?;
+        actor.role.is_unstarted = false;
+        if self.is_agreement {
+            actor.role.input = None;
+        }
         machine.prepare(host.notes());
         if host.step(machine) != Status::Done {
             return Ok(false);
         }
+
         let mut output = machine.output().ok_or("it is done, and has no output")?;
         // A real process would panic here too, if a number does not fit its field.
-        output.to_word(self.1);
-        host.forget();
-        host.notes().take_out(&mut output);
-        *actor = Solver::Finished { input: *input, output: Output(output) };
+        let word = output.to_word(self.size);
+        actor.role.phase = Phase::Decided;
+        if !host.notes().is_observed() {
+            actor.machine = None;
+            host.forget();
+        }
+        if self.is_agreement {
+            actor.role.decision = Some(u32::from_word(word, self.size));
+        } else {
+            host.notes().take_out(&mut output);
+            actor.output = Some(Output(output));
+        }
         Ok(true)
     }
 
     fn role(actor: &Self::Actor) -> Role {
-        let (phase, input, is_unstarted) = match *actor {
-            Solver::Running { input, has_begun, .. } => (Phase::Running, input, !has_begun),
-            Solver::Finished { input, .. } => (Phase::Decided, input, false),
-        };
-        Role { phase, input: Some(input), is_unstarted, ..Role::default() }
+        actor.role
     }
 
     fn output(&self, actor: &Self::Actor, notes: Option<&mut impl Notes>) -> Option<Word> {
-        let Solver::Finished { output: Output(mut output), .. } = *actor else { return None };
-        notes.into_iter().for_each(|notes| notes.put_back(&mut output));
-        Some(output.to_word(self.1))
+        if let Some(decision) = actor.role.decision {
+            return Some(Word::from_number(decision));
+        }
+        let mut output = actor.output.as_ref()?.0;
+        if let Some(notes) = notes {
+            notes.put_back(&mut output);
+        }
+        Some(output.to_word(self.size))
+    }
+
+    fn observed(actor: &Self::Actor, notes: &mut impl Notes) -> Vec<Observed> {
+        actor.machine.as_ref().map_or_else(Vec::new, |machine| machine.observed(notes))
     }
 
     fn variables(actor: &Self::Actor, notes: &mut impl Notes) -> Variables {
-        let Solver::Running { machine, .. } = actor else { return Variables::new() };
-        machine.variables(notes)
+        actor.machine.as_ref().map_or_else(Vec::new, |machine| machine.variables(notes))
     }
 }
 

@@ -1,13 +1,12 @@
 //! Putting a question, and seeing it through.
 
 use std::fmt;
-use std::marker::PhantomData;
 use std::num::NonZero;
 
 use super::inquiry::Inquiry;
 use super::machines::{self, Machines};
 use super::outcome::Outcome;
-use super::scenario::{Deciding, Naming, Passages};
+use super::scenario::{Naming, Passages, Solving};
 use super::search::Limits;
 use super::spec::Spec;
 use super::spec::contract::{Contract, Goal};
@@ -17,7 +16,7 @@ use super::system::memory::{Domains, MemoryModel};
 use super::system::state::{MAX_M, MAX_N};
 use super::system::{Mode, Orders, Reductions};
 use crate::Error;
-use crate::model::{Agreement, Lock, Permutation, Size, Termination};
+use crate::model::{Agreement, Lock, Permutation, Size};
 use crate::sys::memory;
 
 const DEFAULT_BYTES: u64 = 4 << 30;
@@ -59,16 +58,12 @@ fn is_printed_form<A>() -> bool {
     path.starts_with("anonmem::algorithms::") && path.ends_with("AsPrinted")
 }
 
-pub(crate) fn termination_of<A: Agreement>() -> Termination {
-    if A::WAIT_FREE { Termination::WaitFree } else { Termination::ObstructionFree }
-}
-
 impl Check {
     /// Mutual exclusion, progress under weak fairness, and that idle processes own no register.
     /// A process may stay outside for ever, or come back any number of times.
     pub fn lock<L: Lock + 'static>(lock: L, size: Size) -> Self {
         let contract = Contract::new(&lock, Goal::Lock);
-        Self::plain::<L>(machines::of(Passages(vec![lock; size.n()])), contract, size)
+        Self::plain::<L>(machines::of(Passages(lock)), contract, size)
     }
 
     /// De-anonymization over a lock: after any number of passages all return, with distinct ranks
@@ -82,11 +77,13 @@ impl Check {
     }
 
     /// That at most `at_most` values are decided, all of them proposed, and that processes
-    /// decide as [`Agreement::WAIT_FREE`] promises, whatever they propose and wherever they stop.
+    /// decide as the listing promises, whatever they propose and wherever they stop.
     pub fn agreement<A: Agreement + 'static>(size: Size, at_most: usize) -> Self {
-        let goal = Goal::Agreement { termination: termination_of::<A>(), most_values: |_| 1 };
-        let contract = Contract::new(&A::propose(1), goal);
-        let mut check = Self::plain::<A>(machines::of(Deciding::<A>(PhantomData)), contract, size);
+        let goal = Goal::Agreement { termination: A::TERMINATION, most_values: |_| 1 };
+        let task = A::default();
+        let contract = Contract::new(&task, goal);
+        let machines = machines::of(Solving { task, size, is_agreement: true });
+        let mut check = Self::plain::<A>(machines, contract, size);
         check.question.at_most = Some(at_most);
         check
     }
@@ -198,6 +195,7 @@ impl Check {
 
     /// Keeps symmetric states apart, and skips no step. Much slower, and useful only to test the
     /// reductions.
+    #[doc(hidden)]
     pub fn without_reductions(self) -> Self {
         Self { reduces: false, ..self }
     }
@@ -213,8 +211,8 @@ impl Check {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Searches. Fails if the size is too large, or if the algorithm breaks a rule of
-    /// [`Machine`](crate::model::Machine).
+    /// Searches. Fails if the question does not fit the algorithm, or if that is beyond a limit of
+    /// the checker.
     pub fn run(self) -> Result<Outcome, Error> {
         self.run_while(|_| true)
     }
@@ -246,7 +244,7 @@ impl Check {
         if (n > MAX_N || m > MAX_M) && self.random_runs.is_none() {
             return Err(Error::Invalid(format!(
                 "n = {n}, m = {m} is too large for the checker: it represents up to {MAX_N} processes \
-                 and {MAX_M} registers. Random runs (--random) have no such limit"
+                 and {MAX_M} registers. Random runs have no such limit"
             )));
         }
         let spec = Spec::new(self.contract.clone(), self.question.clone())?;

@@ -3,7 +3,9 @@
 //! Random runs are made here, and every counterexample is played here before it is shown. So a
 //! fault never rests on the exhaustive search's reductions.
 
-use super::machines::Machines;
+use std::rc::Rc;
+
+use super::machines::{Actor, Machines};
 use super::simulation::{
     Access, Chooser, Labels, Log, Order, Player, Report, SimulatedNotes, Trouble,
 };
@@ -12,7 +14,7 @@ use super::spec::property::{Breach, Property};
 use super::spec::role::{Move, Phase, Role};
 use super::spec::{Aftermath, Event, Sought, Spec};
 use super::system::memory::{Buffer, Demand, Domains, MemoryModel, Shared, Stage, Visible};
-use crate::model::{Permutation, Status, Variables, Word};
+use crate::model::{Observed, Permutation, Status, Variables, Word};
 
 /// All that a run needs besides its steps.
 #[derive(Clone, Debug)]
@@ -114,7 +116,7 @@ impl<'a> World<'a> {
         Self {
             spec,
             start,
-            words: spec.contract.first_words(spec.size),
+            words: vec![Word::EMPTY; spec.size.m()],
             buffers: vec![Buffer::default(); processes.len()],
             roles: processes.iter().map(|process| process.player.role).collect(),
             domains: start.domains.clone(),
@@ -156,7 +158,8 @@ impl<'a> World<'a> {
 
     /// The invariant that is false before any step, if any. Nobody may have moved yet.
     pub(super) fn judge_start(&self) -> Option<Breach> {
-        self.spec.judge_words(&self.words)
+        let breach = self.spec.judge_words(&self.words);
+        breach.or_else(|| self.spec.judge_processes(&self.roles, &mut &*self))
     }
 
     /// How the predicate that is false saw the processes, as `finisher` returned.
@@ -303,15 +306,34 @@ impl<'a> World<'a> {
     }
 
     pub(super) fn variables(&self, process: usize) -> Variables {
-        let Process { player, labels, .. } = &self.processes[process];
-        let (mut labels, mut chooser, log) = (labels.clone(), Chooser::default(), Log::default());
-        let notes = &mut SimulatedNotes::new(
-            (self.spec.size, process),
-            &mut labels,
-            (Order::Any, &mut chooser),
-            &log,
-        );
-        player.actor.as_ref().map(|actor| actor.variables(notes)).unwrap_or_default()
+        let mut variables = self.consult(process, |actor, notes| actor.variables(notes));
+        // A field that no later step reads is not shown, unless an invariant reads it.
+        if self.spec.is_observed() {
+            for field in self.consult(process, |actor, notes| actor.observed(notes)) {
+                if variables.iter().all(|&(name, _)| name != field.name) {
+                    variables.push((field.name, field.shown));
+                }
+            }
+        }
+        variables
+    }
+
+    /// Asks a process's actor something, if it still has one.
+    fn consult<T: Default>(
+        &self,
+        process: usize,
+        ask: impl FnOnce(&dyn Actor, &mut SimulatedNotes<'_>) -> T,
+    ) -> T {
+        let Process { player, labels } = &self.processes[process];
+        let Some(actor) = &player.actor else { return T::default() };
+        let mut labels = labels.clone();
+        let mut chooser = Chooser::default();
+        let log = Log::default();
+        let choices = (Order::Any, &mut chooser);
+        ask(
+            &**actor,
+            &mut SimulatedNotes::new((self.spec.size, process), &mut labels, choices, &log),
+        )
     }
 
     /// What a process has decided or returned.
@@ -349,6 +371,10 @@ impl Aftermath for &World<'_> {
 
     fn map(&mut self, process: usize) -> Vec<Option<u32>> {
         self.labels(process)
+    }
+
+    fn observed(&mut self, process: usize) -> Rc<[Observed]> {
+        self.consult(process, |actor, notes| actor.observed(notes)).into()
     }
 
     fn output(&mut self, process: usize) -> Option<Word> {

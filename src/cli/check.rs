@@ -213,7 +213,7 @@ impl Arguments {
         if let Some(threads) = self.threads {
             check = check.threads(threads.into());
         }
-        check.spec().map(|_| check)
+        check.spec().map_err(with_flags).map(|_| check)
     }
 
     fn run(&self, check: Check, interrupt: &Interrupt) -> Result<Checked<'_>, Error> {
@@ -224,7 +224,8 @@ impl Arguments {
         let outcome = check.run_while(|done| {
             bar.set_position(done as u64);
             !interrupt.has_come()
-        })?;
+        });
+        let outcome = outcome.map_err(with_flags)?;
         Ok(Checked {
             arguments: self,
             spec,
@@ -233,6 +234,13 @@ impl Arguments {
             seconds: began.elapsed().as_secs_f64(),
         })
     }
+}
+
+/// The library names a way round a limit in words, and here it has a flag.
+fn with_flags(error: Error) -> Error {
+    let Error::Invalid(message) = error else { return error };
+    let message = message.replace("Bound the passages,", "Bound it with --passages,");
+    Error::Invalid(message.replace("Random runs have", "Random runs (--random) have"))
 }
 
 fn catch_interrupt() -> Result<Interrupt, Error> {

@@ -55,6 +55,8 @@ pub(super) struct Notebook {
     pub(super) few: u64,
     /// What the next choices from a set must yield.
     pub(super) steered: VecDeque<usize>,
+    /// It replays a trace in which each change of an observed field is a step.
+    pub(super) is_observed: bool,
     labels: Box<[Option<u32>]>,
     /// For the labels up to m, where each was last put.
     last_labelled: Box<[usize]>,
@@ -67,6 +69,7 @@ impl Notebook {
             owner: (size, me),
             few: if m <= 64 { Registers::all(m).word(0) } else { 0 },
             steered: VecDeque::new(),
+            is_observed: false,
             labels: vec![None; m].into(),
             last_labelled: vec![0; m + 1].into(),
         }
@@ -76,7 +79,7 @@ impl Notebook {
     #[inline(always)]
     pub(super) fn unused(owner: (Size, Identity)) -> Self {
         let (steered, labels, last_labelled) = Default::default();
-        Self { owner, few: 0, steered, labels, last_labelled }
+        Self { owner, few: 0, steered, is_observed: false, labels, last_labelled }
     }
 
     pub(super) fn forget(&mut self) {
@@ -105,6 +108,16 @@ impl<const USE: u8> Notes for RealNotes<'_, USE> {
     #[inline(always)]
     fn are_few(&self) -> bool {
         USE == FEW
+    }
+
+    #[inline]
+    fn is_observed(&self) -> bool {
+        USE == STEPS && self.0.is_observed
+    }
+
+    #[inline]
+    fn will_reveal(&mut self) -> bool {
+        self.is_observed()
     }
 
     fn label(&mut self, x: Register, label: u32) {

@@ -45,9 +45,10 @@ impl Job for ReplayJob {
     const NAME: &str = "replay";
 
     fn work(&self, mut attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
-        let machines = catalog.find(&self.question.algorithm)?.ask(&self.question)?.machines;
-        let mut actor = machines.first(self.process, &self.proposals);
+        let check = catalog.find(&self.question.algorithm)?.ask(&self.question)?;
+        let mut actor = check.machines.first(self.process, &self.proposals);
         let mut stepper = Stepper::new(&mut attachment.driver);
+        stepper.observe(!check.contract.state_invariants.is_empty());
         for prompt in io::stdin().lines() {
             let prompt = prompt.map_err(Error::os("read the next step"))?;
             let Prompt { choice, takes, turns } =
@@ -55,7 +56,7 @@ impl Job for ReplayJob {
             stepper.steer(takes, choice == Move::Unsettled);
             let mut moves = iter::once(choice).chain(iter::repeat(Move::Step)).take(turns);
             let mut act = |choice| match choice {
-                Move::Stop => Ok(()),
+                Move::Stop | Move::Show => Ok(()),
                 _ => actor.act_for_real(choice, &mut stepper).map(drop),
             };
             let output = match panics::catch(|| moves.try_for_each(&mut act)) {

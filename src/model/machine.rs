@@ -153,19 +153,6 @@ pub trait Lock: Machine {
     }
 }
 
-/// An algorithm in which each process proposes a value and decides one.
-pub trait Agreement: Machine {
-    /// Whether a process decides whatever the others do. If not, it must at least decide when it
-    /// runs alone for long enough.
-    const WAIT_FREE: bool;
-
-    /// A process that proposes `value`.
-    fn propose(value: u32) -> Self;
-
-    /// Its decision, once it is done.
-    fn decision(&self) -> Option<u32>;
-}
-
 /// One process's memory and notes, real or simulated, on which machines move a step at a time.
 pub(crate) trait Host {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status;

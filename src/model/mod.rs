@@ -51,7 +51,7 @@ mod word;
 pub(crate) use exported::*;
 pub use line::Line;
 pub(crate) use machine::Host;
-pub use machine::{Agreement, Lock, Machine, Status};
+pub use machine::{Lock, Machine, Status};
 pub use memory::{Memory, Snapshot, View};
 pub use notes::{Notes, Selection};
 pub(crate) use permutation::fresh_rng;
@@ -66,7 +66,7 @@ pub use powers::{
 pub use registers::Register;
 pub(crate) use renumbering::Renumbering;
 pub use size::{Size, SizeError};
-pub use task::{Task, Termination, Then};
+pub use task::{Agreement, Task, Termination, Then};
 pub(crate) use word::Message;
 pub use word::{Format, Identity, Word};
 

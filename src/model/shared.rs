@@ -4,6 +4,7 @@
 //! element. A register holds the bits in which its variable *differs* from the starting value. So
 //! ⊥ is the starting value, and nobody has to set the memory up.
 
+use std::any::Any;
 use std::fmt::{self, Write};
 
 use itertools::Itertools;
@@ -69,6 +70,7 @@ impl<T: Record + 'static, const DEPTH: usize> Shared<T, DEPTH> {
             name: subscripted(self.name, &indices),
             domain: domain.clone(),
             show: Box::new(move |word| self.decode(word, size).show()),
+            value: Box::new(move |word| Box::new(self.decode(word, size))),
         })
     }
 
@@ -120,12 +122,18 @@ pub struct Declared {
     /// Every word that it can hold, if its type is small. ⊥, the starting value, is the first.
     pub(crate) domain: Option<Vec<Word>>,
     show: Box<dyn Fn(Word) -> Shown + Send + Sync>,
+    value: Box<dyn Fn(Word) -> Box<dyn Any> + Send + Sync>,
 }
 
 impl Declared {
     /// The value that this word stands for.
     pub(crate) fn show(&self, word: Word) -> Shown {
         (self.show)(word)
+    }
+
+    /// The same in its own type.
+    pub(crate) fn value(&self, word: Word) -> Box<dyn Any> {
+        (self.value)(word)
     }
 
     /// The same as people read it. `process` says what to call an identity.

@@ -2,7 +2,9 @@
 
 use std::hash::Hash;
 
-use super::{Facts, Line, Machine, Memory, Notes, Record, Size, SizeError, Status, Variables};
+use super::{
+    Facts, Line, Machine, Memory, Notes, Observed, Record, Size, SizeError, Status, Variables,
+};
 
 /// When the processes of a [`Task`] are sure to finish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +65,20 @@ pub trait Task: Machine {
     }
 }
 
+/// A task whose input is a proposal, and whose output is a decision. A listing with a method
+/// `propose` is one.
+pub trait Agreement: Task<Output = u32> + Default {
+    /// A process that proposes `value`.
+    fn propose(value: u32) -> Self {
+        Self::default().with_input(value)
+    }
+
+    /// Its decision, once it is done.
+    fn decision(&self) -> Option<u32> {
+        self.output()
+    }
+}
+
 /// What [`Task::then`] gives.
 pub struct Then<T: Task, O> {
     task: T,
@@ -119,6 +135,10 @@ impl<T: Task, O> Machine for Then<T, O> {
 
     fn prepare(&mut self, notes: &mut impl Notes) {
         self.task.prepare(notes);
+    }
+
+    fn observed(&self, notes: &mut impl Notes) -> Vec<Observed> {
+        self.task.observed(notes)
     }
 
     fn variables(&self, notes: &mut impl Notes) -> Variables {

@@ -5,7 +5,7 @@
 
 use crate::model::{
     Facts, HasIdentity, HasSnapshot, HasSwap, Identity, Line, Lock, Machine, Memory, Model, Notes,
-    Register, Size, SizeError, Snapshot, Status, Value, Variables, Word,
+    Observed, Register, Size, SizeError, Snapshot, Status, Value, Variables, Word,
 };
 
 /// A lock whose words carry the check-in counter. Every passage on a memory that is to be
@@ -53,6 +53,10 @@ impl<L: Lock> Machine for Counted<L> {
     fn facts(&self) -> Facts {
         // A rescuer would begin with a count of 0, and could wipe out the check-ins so far.
         Facts { rescues: false, ..self.lock.facts() }
+    }
+
+    fn observed(&self, notes: &mut impl Notes) -> Vec<Observed> {
+        self.lock.observed(notes)
     }
 
     fn variables(&self, notes: &mut impl Notes) -> Variables {

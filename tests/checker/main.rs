@@ -9,6 +9,7 @@ mod listings;
 mod lowering;
 mod memories;
 mod notation;
+mod observed;
 mod ordered;
 mod properties;
 mod questions;

@@ -1,12 +1,12 @@
 //! The reductions lose nothing and invent nothing, on seeded random algorithms.
 //!
-//! Verdicts are a coarse measure. So it also compares the memories and the outputs that each search
+//! Verdicts are a coarse measure. So it also compares the memories, the outputs and the observed processes that each search
 //! comes to, and the lines that it never does. `ANONMEM_CASES` asks for more algorithms.
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-use anonmem::check::{Check, MemoryModel, Property, Reason};
+use anonmem::check::{Check, MemoryModel, Property, Reason, State};
 use anonmem::listing::*;
 use anonmem::{Entry, Results};
 use fastrand::Rng;
@@ -103,21 +103,25 @@ fn obey(p: Process, instruction: u8, mind: &mut Mind) -> bool {
 struct RandomLock {
     program: [u8; 5],
     mind: Mind,
+    /// How many instructions it has got through.
+    stage: usize,
 }
 
-#[algorithm(model = ReadModifyWrite, register = Slot)]
+#[algorithm(model = ReadModifyWrite, register = Slot, observe(stage))]
 impl RandomLock {
     fn lock(&mut self, p: Process) {
         for at in 0..3 {
             while !obey(p, self.program[at], &mut self.mind) && self.program[4] >> at & 1 == 1 {
                 p.wait();
             }
+            self.stage = at + 1;
         }
     }
 
     fn unlock(&mut self, p: Process) {
         obey(p, self.program[3], &mut self.mind);
         self.mind = Mind::default();
+        self.stage = 0;
     }
 
     fn give_up(&mut self, p: Process) {
@@ -159,6 +163,18 @@ fn watch_memory(entry: Entry, sights: &Sights) -> Entry {
     entry.invariant("it is noted", move |slots: &[Slot]| {
         let share = |slot: &Slot| slots.iter().filter(|other| other.owner == slot.owner).count();
         let shapes = slots.iter().map(|slot| (slot.is_high, slot.owner.is_some(), share(slot)));
+        sights.lock().unwrap().insert(format!("{:?}", shapes.sorted().collect_vec()));
+        true
+    })
+}
+
+fn watch_processes(entry: Entry, sights: &Sights) -> Entry {
+    let sights = sights.clone();
+    entry.invariant_of_state("they are noted", move |state: &State<Slot>| {
+        let shapes = state.processes().iter().map(|process| {
+            let owned = state.contents().iter().filter(|it| it.owner == Some(process.identity()));
+            (process.phase() as u8, process.field::<usize>("stage"), owned.count())
+        });
         sights.lock().unwrap().insert(format!("{:?}", shapes.sorted().collect_vec()));
         true
     })
@@ -239,6 +255,7 @@ fn on_random_locks() {
             |check| check.passages(1),
         ];
         let option = rng.choice(options).unwrap();
+        let entry = if rng.u8(..3) == 0 { watch_processes(entry, sights) } else { entry };
         (
             promise.map(|it| it.to_string()),
             Box::new(move || option(of_entry(&entry, n, m).memory(memory))),

@@ -100,18 +100,7 @@ impl Emitter<'_> {
         let input = self.kept[routine.start].iter().map(|_| quote!(__input));
         let agreement = self.listing.has(Operation::Propose).then(|| {
             quote! {
-                impl __anonmem::Agreement for #name {
-                    const WAIT_FREE: ::core::primitive::bool =
-                        ::core::matches!(__anonmem::Termination::#termination, __anonmem::Termination::WaitFree);
-
-                    fn propose(__value: ::core::primitive::u32) -> Self {
-                        __anonmem::Task::with_input(<Self as ::core::default::Default>::default(), __value)
-                    }
-
-                    fn decision(&self) -> ::core::option::Option<::core::primitive::u32> {
-                        __anonmem::Task::output(self)
-                    }
-                }
+                impl __anonmem::Agreement for #name {}
             }
         });
         quote! {

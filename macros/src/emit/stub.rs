@@ -67,11 +67,7 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
                 fn with_input(self, _: ::core::primitive::u32) -> Self { self }
                 fn output(&self) -> ::core::option::Option<#output> { loop {} }
             }
-            impl __anonmem::Agreement for #name {
-                const WAIT_FREE: ::core::primitive::bool = true;
-                fn propose(_: ::core::primitive::u32) -> Self { loop {} }
-                fn decision(&self) -> ::core::option::Option<::core::primitive::u32> { loop {} }
-            }
+            impl __anonmem::Agreement for #name {}
             impl<__Operation, __Arguments> __anonmem::Begins<__Operation, __Arguments> for #name {
                 fn begin(&self, _: __Arguments) -> Self { loop {} }
             }

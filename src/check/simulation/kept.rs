@@ -96,31 +96,38 @@ fn set_of(members: u16) -> Registers {
     Registers::from_low(members.into(), members.count_ones() as usize)
 }
 
-pub(super) struct TakeOut<'a>(pub(super) &'a mut Kept, pub(super) &'a Log);
+pub(super) struct TakeOut<'a> {
+    pub(super) kept: &'a mut Kept,
+    pub(super) log: &'a Log,
+    /// How many processes there are.
+    pub(super) n: usize,
+}
+
 pub(super) struct PutBack<'a>(pub(super) &'a mut Kept);
 
 impl TakeOut<'_> {
     fn set(&mut self, members: u16) -> usize {
-        let Some(slot) = (FIRST_SET..self.0.sets.len()).find(|&slot| self.0.sets[slot] == 0) else {
-            self.1.complain(Trouble::Misuse(
+        let Some(slot) = (FIRST_SET..self.kept.sets.len()).find(|&slot| self.kept.sets[slot] == 0)
+        else {
+            self.log.complain(Trouble::Misuse(
                 "it keeps over 31 registers and sets of registers at once; does a `Vec` of them keep growing?",
             ));
             return FIRST_SET;
         };
-        self.0.sets[slot] = members;
+        self.kept.sets[slot] = members;
         slot
     }
 
     fn link(&mut self, counts: [u16; MAX_N]) -> usize {
         let Some(slot) =
-            (FIRST_LINK..self.0.links.len()).find(|&slot| self.0.links[slot] == [0; MAX_N])
+            (FIRST_LINK..self.kept.links.len()).find(|&slot| self.kept.links[slot] == [0; MAX_N])
         else {
-            self.1.complain(Trouble::Misuse(
+            self.log.complain(Trouble::Misuse(
                 "it keeps over 7 values with identities at once; keep them in one `Identities`, or in a `ByRegister`",
             ));
             return FIRST_LINK;
         };
-        self.0.links[slot] = counts;
+        self.kept.links[slot] = counts;
         slot
     }
 }
@@ -138,24 +145,31 @@ impl Parts for TakeOut<'_> {
 
     fn unvisited(&mut self, set: &mut Unvisited) {
         let Unvisited { left, is_pass, is_next } = set;
-        if !self.0.postpones || left.is_empty() {
+        if !self.kept.postpones || left.is_empty() {
             return self.registers(left);
         }
-        let Some(slot) = self.0.loops.iter().position(|&source| source == Source::Unused) else {
+        let Some(slot) = self.kept.loops.iter().position(|&source| source == Source::Unused) else {
             *left = Registers::new();
-            return self.1.complain(Trouble::NeedsEveryRead);
+            return self.log.complain(Trouble::NeedsEveryRead);
         };
-        self.0.loops[slot] = match Kept::stands_for_a_loop(left) {
+        self.kept.loops[slot] = match Kept::stands_for_a_loop(left) {
             true => Source::Slot(slot_of(left) as u8),
             false => Source::Fresh(left.word(0) as u16),
         };
         *left = stand_in(slot);
-        if *is_next && self.0.head.replace(Head { slot: slot as u8, is_pass: *is_pass }).is_some() {
-            self.1.complain(Trouble::NeedsEveryRead);
+        if *is_next
+            && self.kept.head.replace(Head { slot: slot as u8, is_pass: *is_pass }).is_some()
+        {
+            self.log.complain(Trouble::NeedsEveryRead);
         }
     }
 
     fn identity(&mut self, identity: &mut Identity) {
+        if identity.index() >= self.n {
+            self.log.complain(Trouble::Misuse(
+                "it has read one kind of record as another, and found the identity of no process",
+            ));
+        }
         let counts = std::array::from_fn(|process| (process == identity.index()).into());
         *identity = Identity::new(self.link(counts));
     }
@@ -170,10 +184,10 @@ impl Parts for TakeOut<'_> {
         if entries.is_empty() {
             return;
         }
-        let arrays = &mut self.0.arrays;
+        let arrays = &mut self.kept.arrays;
         let slot = arrays.iter().position(Vec::is_empty).unwrap_or(arrays.len());
         let Ok(number) = u8::try_from(slot + 1) else {
-            return self.1.complain(Trouble::Misuse(
+            return self.log.complain(Trouble::Misuse(
                 "it keeps over 255 arrays at once; does a `Vec` of them keep growing?",
             ));
         };
@@ -185,7 +199,7 @@ impl Parts for TakeOut<'_> {
     /// It is a record, so all that could be taken out of it is identities.
     fn unmoved(&mut self, value: &impl Value) {
         let [first, second] = [0, 1].map(|process| Renumbering([process; MAX_N]).of(value.clone()));
-        self.0.hides_identities |= !first.is_same(&second);
+        self.kept.hides_identities |= !first.is_same(&second);
     }
 }
 

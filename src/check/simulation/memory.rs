@@ -11,13 +11,15 @@ pub(in crate::check) enum Access {
     Swap(usize),
     FailedSwap(usize),
     Snapshot,
+    /// No access at all, but a change that an invariant can see.
+    Reveal,
 }
 
 impl Access {
     pub(in crate::check) fn register(self) -> Option<usize> {
         match self {
             Self::Read(x) | Self::Write(x) | Self::Swap(x) | Self::FailedSwap(x) => Some(x),
-            Self::Snapshot => None,
+            Self::Snapshot | Self::Reveal => None,
         }
     }
 
@@ -32,7 +34,7 @@ impl Access {
             Self::Write(x) => Self::Write(new(x)),
             Self::Swap(x) => Self::Swap(new(x)),
             Self::FailedSwap(x) => Self::FailedSwap(new(x)),
-            Self::Snapshot => Self::Snapshot,
+            Self::Snapshot | Self::Reveal => self,
         }
     }
 }

@@ -19,9 +19,9 @@ pub(super) use self::notes::{ENDLESS_LOOP, Labels, Reached, SimulatedNotes};
 use super::machines::Actor;
 use super::panics;
 use super::spec::Spec;
-use super::spec::role::{Move, Phase, Role};
+use super::spec::role::{Move, Phase, Role, Showing, Waiting};
 use super::system::memory::{Demand, MemoryModel};
-use crate::model::{Host, Line, Machine, Notes, Status, Word};
+use crate::model::{Host, Line, Machine, Notes, Shown, Status, Word};
 
 /// Why a move came to no good end.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -99,9 +99,14 @@ impl Player {
         &mut self,
         spec: &Spec,
         choice: Move,
-        notes: SimulatedNotes<'a>,
+        mut notes: SimulatedNotes<'a>,
         read: &'a mut dyn FnMut(usize) -> Word,
     ) -> Report {
+        if choice == Move::Show {
+            self.role = self.role.shown();
+            return Report { access: Some(Access::Reveal), ..Report::default() };
+        }
+        notes.is_observed = spec.is_observed();
         let log = notes.log;
         let memory = SimulatedMemory::new(&notes, read, choice == Move::Unsettled);
         let (mut host, before) = (Simulation { memory, notes, status: None }, self.role);
@@ -109,8 +114,10 @@ impl Player {
         match self.actor.as_mut().filter(|_| choice != Move::Stop) {
             None => self.role = before.stopped(),
             Some(actor) => {
+                let fields = spec.is_observed().then(|| host.notes.peek(&**actor));
                 let acted = panics::catch(|| actor.act(choice, &mut host));
                 ended = acted == Ok(Ok(true));
+                let acted_well = matches!(acted, Ok(Ok(_)));
                 match acted {
                     Ok(Err(misuse)) => log.complain(Trouble::Misuse(misuse)),
                     Err(message) if !host.notes.is_cut => log.complain(Trouble::Panic(message)),
@@ -121,6 +128,14 @@ impl Player {
                 let passages =
                     before.passages + u16::from(begins && spec.question.passages.is_some());
                 self.role = Role { passages, is_cut: host.notes.is_cut, ..actor.role() };
+                if let Some(fields) = fields.filter(|_| acted_well && choice.steps()) {
+                    host.require_reveal(&fields, &**actor);
+                    self.role.waiting = host.waiting(before, spec);
+                    // A rescuer is no process of the algorithm's, so nobody sees it return.
+                    if ended && before.phase != Phase::Rescue {
+                        self.role.showing = Showing::Behind;
+                    }
+                }
             }
         }
         if self.role.is_cut || self.role.phase == Phase::Stopped {
@@ -135,7 +150,7 @@ impl Player {
         let is_fenced = access.is_some() && notes.fenced_before || awaits_buffer;
         let is_impossible = match choice {
             Move::Unsettled => access != Some(Access::Snapshot),
-            Move::GiveUp => before.phase == Phase::Idle && !notes.waited_before_access,
+            Move::GiveUp => before.phase == Phase::Idle && notes.opening != Waiting::Now,
             _ => false,
         };
         let demand = Demand {
@@ -162,6 +177,32 @@ impl Player {
     }
 }
 
+impl Simulation<'_> {
+    /// The attribute goes by syntax, so here we see whether it has missed a change of a field.
+    fn require_reveal(&mut self, before: &[Shown], actor: &dyn Actor) {
+        let after = self.notes.peek(actor);
+        let has_changed = before.iter().zip(&after).any(|(old, new)| old != new);
+        if has_changed && self.notes.log.access.get() != Some(Access::Reveal) {
+            self.notes.log.complain(Trouble::Misuse(
+                "it changes an observed field where the attribute did not see that coming; make the \
+                 change by an assignment of its own",
+            ));
+        }
+    }
+
+    /// Whether an observed process could give up after this step, which began in the role `before`.
+    fn waiting(&self, before: Role, spec: &Spec) -> Waiting {
+        let was_about_to = before.waiting == Waiting::Soon || self.notes.opening == Waiting::Soon;
+        let waits = match self.status {
+            Some(Status::Waiting | Status::Queued) => true,
+            Some(Status::Done) => false,
+            _ => was_about_to,
+        };
+        let is_entering = matches!(before.phase, Phase::Idle | Phase::Entering);
+        if waits && is_entering && spec.question.abort { self.notes.waiting() } else { Waiting::No }
+    }
+}
+
 impl Host for Simulation<'_> {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status {
         // An operation that opens with a loop must let the search see which visits are idle.
@@ -177,7 +218,7 @@ impl Host for Simulation<'_> {
     }
 
     fn may_give_up_at_once(&self) -> bool {
-        self.notes.waited_before_access
+        self.notes.opening == Waiting::Now
     }
 
     fn forget(&mut self) {

@@ -3,10 +3,14 @@
 use itertools::Itertools;
 
 use super::kept::{Kept, PutBack, TakeOut};
-use super::{Chooser, Log, Order, Trouble};
+use super::{Access, Chooser, Log, Order, Trouble};
+use crate::check::machines::Actor;
 use crate::check::panics;
+use crate::check::spec::role::Waiting;
 use crate::model::sealed::Sealed;
-use crate::model::{Identity, Line, Notes, Place, Register, Registers, Selection, Size, Value};
+use crate::model::{
+    Identity, Line, Notes, Place, Register, Registers, Selection, Shown, Size, Value,
+};
 
 /// About a second's worth.
 const MAX_LAPS: u32 = 1 << 27;
@@ -46,7 +50,11 @@ pub(crate) struct SimulatedNotes<'a> {
     pub(super) line: Line,
     laps: u32,
     pub(super) went_by_name: bool,
-    pub(super) waited_before_access: bool,
+    pub(super) is_observed: bool,
+    /// Whether the machine stands right before a reveal.
+    pub(super) is_before_reveal: bool,
+    /// How the operation stood when it had made all its local steps up to its first access or reveal.
+    pub(super) opening: Waiting,
     /// Whether there was a fence before the access, and whether there was one after it.
     pub(super) fenced_before: bool,
     pub(super) fenced_after: bool,
@@ -72,7 +80,9 @@ impl<'a> SimulatedNotes<'a> {
             line: Line::new("", ""),
             laps: 0,
             went_by_name: false,
-            waited_before_access: false,
+            is_observed: false,
+            is_before_reveal: false,
+            opening: Waiting::No,
             fenced_before: false,
             fenced_after: false,
             is_cut: false,
@@ -81,6 +91,21 @@ impl<'a> SimulatedNotes<'a> {
 
     pub(in crate::check) fn for_search(self, kept: &'a mut Kept, reached: &'a mut Reached) -> Self {
         Self { kept: Some(kept), reached: Some(reached), ..self }
+    }
+
+    /// How a process stands that has just said that it waits.
+    pub(super) fn waiting(&self) -> Waiting {
+        if self.is_before_reveal { Waiting::Soon } else { Waiting::Now }
+    }
+
+    /// The observed fields of an actor, whose parts stay taken out.
+    pub(super) fn peek(&mut self, actor: &dyn Actor) -> Vec<Shown> {
+        let saved = self.kept.as_deref().cloned();
+        let fields = actor.observed(self);
+        if let (Some(kept), Some(saved)) = (self.kept.as_deref_mut(), saved) {
+            *kept = saved;
+        }
+        fields.into_iter().map(|field| field.shown).collect()
     }
 
     /// Its order is not something that a process can forget.
@@ -170,7 +195,7 @@ impl Notes for SimulatedNotes<'_> {
 
     fn take_out(&mut self, machine: &mut impl Value) {
         if let Some(kept) = &mut self.kept {
-            machine.visit(&mut TakeOut(kept, self.log));
+            machine.visit(&mut TakeOut { kept, log: self.log, n: self.size.n() });
         }
     }
 
@@ -189,7 +214,21 @@ impl Notes for SimulatedNotes<'_> {
     }
 
     fn waited_before_access(&mut self) {
-        self.waited_before_access = true;
+        self.opening = self.waiting();
+    }
+
+    fn is_observed(&self) -> bool {
+        self.is_observed
+    }
+
+    fn will_reveal(&mut self) -> bool {
+        self.is_before_reveal = self.is_observed;
+        self.is_observed
+    }
+
+    fn reveal(&mut self) {
+        self.is_before_reveal = false;
+        self.log.access.set(Some(Access::Reveal));
     }
 
     #[inline]

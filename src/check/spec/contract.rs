@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::observation::Observation;
 use super::property::Property;
 use crate::check::panics;
 use crate::model::{Facts, Identity, Layout, Machine, Model, Size, Termination, Word};
@@ -17,7 +18,8 @@ pub(crate) struct Entrant {
 
 pub(crate) type Predicate = (&'static str, Arc<dyn Fn(Size, &[Entrant]) -> bool + Send + Sync>);
 pub(crate) type Invariant = (&'static str, Arc<dyn Fn(Size, &[Word]) -> bool + Send + Sync>);
-pub(crate) type Starting = Arc<dyn Fn(Size) -> Vec<Word> + Send + Sync>;
+pub(crate) type StateInvariant =
+    (&'static str, Arc<dyn Fn(&Observation<'_>) -> bool + Send + Sync>);
 
 #[derive(Clone, Copy)]
 pub(crate) enum Goal {
@@ -39,12 +41,11 @@ pub(crate) struct Contract {
     pub(crate) has_read_modify_writes: bool,
     pub(crate) common_names: bool,
     pub(crate) max_input: u32,
-    /// What the first registers hold at first, if not ⊥.
-    pub(crate) starting: Option<Starting>,
     /// For a lock that promises less than all.
     pub(crate) promises: Option<Vec<Property>>,
     pub(crate) predicates: Vec<Predicate>,
     pub(crate) invariants: Vec<Invariant>,
+    pub(crate) state_invariants: Vec<StateInvariant>,
 }
 
 impl Contract {
@@ -65,10 +66,10 @@ impl Contract {
             has_read_modify_writes: A::Model::READ_MODIFY_WRITES,
             common_names: facts.shared.is_some(),
             max_input: u32::MAX,
-            starting: None,
             promises: keeps_variables.then(|| vec![Property::Exclusion, Property::Progress]),
             predicates: Vec::new(),
             invariants: Vec::new(),
+            state_invariants: Vec::new(),
         }
     }
 
@@ -98,18 +99,6 @@ impl Contract {
 
     pub(crate) fn promises_no_starvation(&self) -> bool {
         self.promises.iter().flatten().any(|&promise| promise == Property::Starvation)
-    }
-
-    /// What the first registers hold at first. The others hold ⊥.
-    pub(crate) fn starting_words(&self, size: Size) -> Vec<Word> {
-        self.starting.as_ref().map_or_else(Vec::new, |words| words(size))
-    }
-
-    /// What each register holds at first.
-    pub(crate) fn first_words(&self, size: Size) -> Vec<Word> {
-        let mut words = self.starting_words(size);
-        words.resize(size.m(), Word::EMPTY);
-        words
     }
 
     /// Each invariant's name, and whether it holds of these words.

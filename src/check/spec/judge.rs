@@ -1,14 +1,17 @@
 //! Which steps are faults, and which can be part of a faulty cycle.
 
+use std::rc::Rc;
+
 use itertools::Itertools;
 
 use super::Spec;
 use super::contract::{Entrant, Goal};
+use super::observation::{Observation, ProcessState};
 use super::property::{Breach, Property};
 use super::role::{Phase, Role};
 use crate::check::panics;
 use crate::check::system::memory::Visible;
-use crate::model::{Termination, Word};
+use crate::model::{Observed, Termination, Word};
 
 /// The kind of fair cycle that a search looks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,9 +62,18 @@ pub(in crate::check) trait Aftermath {
     /// What a process that has finished a task returned.
     fn output(&mut self, process: usize) -> Option<Word>;
 
+    /// The fields that a process's listing lets invariants see.
+    fn observed(&mut self, process: usize) -> Rc<[Observed]>;
+
     /// [`Spec::judge_words`], which a search may remember.
     fn judge_words(&mut self, spec: &Spec) -> Option<Breach> {
         spec.judge_words(&self.words())
+    }
+
+    /// Likewise [`Spec::judge_state`].
+    fn judge_state(&mut self, spec: &Spec, processes: &[ProcessState]) -> Option<Breach> {
+        let words = self.words();
+        spec.judge_state(&words, &words, processes)
     }
 
     /// Likewise [`Spec::judge_entrants`].
@@ -134,7 +146,8 @@ impl Spec {
     #[inline(always)]
     pub(in crate::check) fn could_object(&self, phase: Phase, visible: Visible) -> bool {
         let is_idle = phase == Phase::Idle;
-        visible.ended || visible.wrote && (self.question.naming || self.has_invariants() || is_idle)
+        let writes_matter = self.question.naming || self.has_invariants() || is_idle;
+        visible.ended || visible.wrote && writes_matter || self.is_observed()
     }
 
     /// The safety property that the step violates, if any.
@@ -145,7 +158,41 @@ impl Spec {
         after: &mut impl Aftermath,
     ) -> Option<Breach> {
         let written = event.wrote.then(|| self.judge_write(event, after)).flatten();
-        written.or_else(|| event.ended.then(|| self.judge_ending(event, after)).flatten())
+        written
+            .or_else(|| event.ended.then(|| self.judge_ending(event, after)).flatten())
+            .or_else(|| self.judge_processes(event.roles, after))
+    }
+
+    /// The first invariant that sees the processes, and does not hold.
+    pub(in crate::check) fn judge_processes(
+        &self,
+        roles: &[Role],
+        after: &mut impl Aftermath,
+    ) -> Option<Breach> {
+        // A process that has left its listing has no fields to show. Nothing is lost by that: one
+        // that has stopped is like one that does not move, and a cut makes the verdict incomplete.
+        let has_left = |role: &Role| {
+            role.is_cut || matches!(role.phase, Phase::Stopped | Phase::Naming | Phase::Returned)
+        };
+        if !self.is_observed() || roles.iter().any(has_left) {
+            return None;
+        }
+        let state = |(process, &role)| ProcessState::new(process, role, after.observed(process));
+        let processes = roles.iter().enumerate().map(state).collect_vec();
+        after.judge_state(self, &processes)
+    }
+
+    /// `contents` are the same as `words`, in any order.
+    pub(in crate::check) fn judge_state(
+        &self,
+        words: &[Word],
+        contents: &[Word],
+        processes: &[ProcessState],
+    ) -> Option<Breach> {
+        let state =
+            Observation { size: self.size, declared: &self.declared, words, contents, processes };
+        let mut invariants = self.contract.state_invariants.iter();
+        invariants.find_map(|(name, holds)| consult(Property::Invariant, name, || holds(&state)))
     }
 
     #[inline]

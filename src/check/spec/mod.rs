@@ -4,21 +4,24 @@
 pub(crate) mod contract;
 pub(crate) mod inputs;
 mod judge;
+pub(crate) mod observation;
 mod promises;
 pub(super) mod property;
 pub(crate) mod question;
 mod results;
 pub(crate) mod role;
 
+use std::sync::Arc;
+
 use self::contract::{Contract, Goal};
 pub(super) use self::judge::{Aftermath, Event, Sought};
 use self::property::Property;
 use self::question::Question;
-use self::role::{Move, Moves, Phase, Role};
+use self::role::{Move, Moves, Phase, Role, Showing, Waiting};
 use super::MemoryModel;
 use super::panics::guarded;
 use crate::Error;
-use crate::model::{Machine, Size, Termination};
+use crate::model::{Declared, Machine, Size, Termination};
 use crate::naming::handshake::Handshake;
 
 #[derive(Clone)]
@@ -26,17 +29,22 @@ pub(crate) struct Spec {
     pub(crate) contract: Contract,
     pub(crate) question: Question,
     pub(crate) size: Size,
+    /// The listing's shared variables, if an invariant may ask for them.
+    declared: Arc<[Declared]>,
 }
 
 impl Spec {
     pub(super) fn new(contract: Contract, question: Question) -> Result<Self, Error> {
-        let spec = Self { contract, size: question.size()?, question };
+        let mut spec = Self { contract, size: question.size()?, question, declared: Arc::new([]) };
         if let Some(refusal) = spec.refusal() {
             return Err(Error::Invalid(refusal));
         }
         spec.contract.facts.layout.admit(spec.size)?;
         if let Some(shared) = spec.contract.facts.shared {
             guarded(spec.size.n(), || shared.admit(spec.size))??;
+            if spec.is_observed() {
+                spec.declared = (shared.elements)(spec.size).into();
+            }
         }
         if spec.question.naming && matches!(spec.contract.goal, Goal::Lock) {
             Handshake::admit(spec.size)?;
@@ -99,15 +107,28 @@ impl Spec {
         !self.contract.invariants.is_empty()
     }
 
+    /// Whether some invariant [sees the processes](observation).
+    #[inline]
+    pub(crate) fn is_observed(&self) -> bool {
+        !self.contract.state_invariants.is_empty()
+    }
+
     /// Whether the next snapshot of this process may fail to settle.
     ///
     /// A listing only tries again. That leads somewhere new if it was its first step: it is then
     /// entering, has seen nothing, and can give up.
     #[inline]
     pub(super) fn may_unsettle(&self, roles: &[Role], process: usize) -> bool {
-        self.may_ever_unsettle()
-            && roles[process].phase == Phase::Idle
-            && roles.iter().any(|role| role.phase != Phase::Idle)
+        let role = roles[process];
+        if !self.may_ever_unsettle() {
+            false
+        } else if role.phase == Phase::Idle {
+            roles.iter().any(|role| role.phase != Phase::Idle)
+        } else {
+            // An observed process gives up only where it waits, which any snapshot can make it do.
+            let is_busy = role.phase == Phase::Entering && role.waiting == Waiting::No;
+            self.is_observed() && is_busy && roles.len() > 1
+        }
     }
 
     /// False if [`may_unsettle`](Self::may_unsettle) always is.
@@ -123,9 +144,23 @@ impl Spec {
         let is_spent = role.phase == Idle && passages == Some(role.passages);
         let is_live = !role.is_cut;
         let steps = is_live && !is_spent && !matches!(role.phase, Returned | Decided | Stopped);
+        let must_show = self.is_observed()
+            && match role.showing {
+                Showing::Behind => true,
+                Showing::Current => role.is_between_operations(),
+                Showing::Ahead => false,
+            };
+        if must_show {
+            let has_more_to_do = steps || naming || role.showing == Showing::Behind;
+            return Moves::of([
+                (Move::Show, is_live && has_more_to_do),
+                (Move::Crash, is_live && crash),
+                (Move::Stop, self.may_stop(role)),
+            ]);
+        }
         let may_give_up = match role.phase {
             Idle => !is_spent,
-            Entering => !role.checking_in,
+            Entering => !role.checking_in && (!self.is_observed() || role.waiting == Waiting::Now),
             _ => false,
         };
         Moves::of([

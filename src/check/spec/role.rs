@@ -7,19 +7,51 @@ use crate::check::members;
 /// What a process is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Phase {
+#[non_exhaustive]
+pub enum Phase {
+    /// Outside the lock, or before its task.
     #[default]
     Idle,
+    /// In `lock`.
     Entering,
+    /// In the critical section.
     Inside,
+    /// In `unlock` or `give_up`.
     Leaving,
     /// Dead. Its steps are its rescuer's.
     Rescue,
+    #[doc(hidden)]
     Naming,
+    #[doc(hidden)]
     Returned,
+    /// In `run` or `propose`.
     Running,
+    /// It has returned from that.
     Decided,
+    #[doc(hidden)]
     Stopped,
+}
+
+/// How the phase that an invariant sees stands to that of the machine, which changes with an access.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Showing {
+    #[default]
+    Current,
+    /// The next operation has been called, and has made no access.
+    Ahead,
+    /// The last operation has made its last access, and has not returned.
+    Behind,
+}
+
+/// Whether a process that is entering could give up where it stands. Only an observed one keeps
+/// track, since its reveals add pauses that no real process makes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Waiting {
+    #[default]
+    No,
+    /// It has said that it waits, and has fields to change before it really pauses.
+    Soon,
+    Now,
 }
 
 /// What a process may do next.
@@ -39,14 +71,23 @@ pub(crate) enum Move {
     Crash,
     /// Stops for good. Where a write takes time, that can be inside one, which then never ends.
     Stop,
+    /// Calls an operation, or returns from one, where an invariant could see that.
+    Show,
     /// A step of its oldest unfinished write, where memory is not atomic.
     Drain,
 }
 
 impl Move {
-    /// Those that a machine takes part in, by their numbers.
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Step, Self::Unsettled, Self::CheckIn, Self::GiveUp, Self::Crash, Self::Stop];
+    /// Those that a process makes itself, by their numbers.
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Step,
+        Self::Unsettled,
+        Self::CheckIn,
+        Self::GiveUp,
+        Self::Crash,
+        Self::Stop,
+        Self::Show,
+    ];
 
     /// Whether the machine takes a step.
     pub(crate) fn steps(self) -> bool {
@@ -87,6 +128,8 @@ pub(crate) struct Role {
     /// point are one state. It keeps the input of a task, for the predicates.
     pub(crate) input: Option<u32>,
     pub(crate) decision: Option<u32>,
+    pub(crate) showing: Showing,
+    pub(crate) waiting: Waiting,
 }
 
 impl Role {
@@ -94,6 +137,29 @@ impl Role {
     pub(crate) fn stopped(self) -> Self {
         let input = if self.is_unstarted { None } else { self.input };
         Self { phase: Phase::Stopped, input, ..Self::default() }
+    }
+
+    /// Whether its next step would begin an operation.
+    pub(crate) fn is_between_operations(self) -> bool {
+        self.is_unstarted || matches!(self.phase, Phase::Idle | Phase::Inside)
+    }
+
+    /// The role after [`Move::Show`].
+    pub(crate) fn shown(self) -> Self {
+        let showing =
+            if self.showing == Showing::Behind { Showing::Current } else { Showing::Ahead };
+        Self { showing, ..self }
+    }
+
+    /// The phase that an invariant sees.
+    pub(crate) fn shown_phase(self) -> Phase {
+        match (self.showing, self.phase) {
+            (Showing::Behind, _) => self.before_ending().phase,
+            (Showing::Ahead, Phase::Idle) => Phase::Entering,
+            (Showing::Ahead, Phase::Inside) => Phase::Leaving,
+            (Showing::Current, _) if self.is_unstarted => Phase::Idle,
+            (_, phase) => phase,
+        }
     }
 
     /// Whether its unfinished writes go on.

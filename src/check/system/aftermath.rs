@@ -4,6 +4,8 @@
 //! predicate. Each is therefore tried on every order of the registers, or of the processes. If it
 //! tells two apart, the search begins again without that symmetry.
 
+use std::rc::Rc;
+
 use hashbrown::{HashMap, HashSet};
 use itertools::Itertools;
 
@@ -13,9 +15,11 @@ use super::state::{MAX_M, State};
 use super::{Fault, Halt, System};
 use crate::check::simulation::Access;
 use crate::check::spec::contract::Entrant;
+use crate::check::spec::observation::ProcessState;
 use crate::check::spec::property::Breach;
+use crate::check::spec::role::Phase;
 use crate::check::spec::{Aftermath, Event, Spec};
-use crate::model::Word;
+use crate::model::{Observed, Word};
 
 /// Beyond this many orders in all, to go without the symmetry is cheaper than to show it sound.
 const MAX_ORDERS: usize = 50_000_000;
@@ -27,6 +31,9 @@ pub(super) struct Judged {
     words: HashSet<[u16; MAX_M]>,
     entrants: HashSet<Vec<(usize, u32, Option<u64>)>>,
     outputs: HashMap<Local, Option<Word>>,
+    /// Each local state's observed fields, and the same as text, by which they are told apart.
+    fields: HashMap<Local, (Rc<[Observed]>, Rc<str>)>,
+    states: HashSet<([u16; MAX_M], Vec<(Phase, Rc<str>)>)>,
     orders_tried: usize,
 }
 
@@ -130,6 +137,46 @@ impl After<'_, '_> {
     fn state(&self) -> State {
         self.system.origin.found[self.at].after
     }
+
+    fn fields(&mut self, process: usize) -> (Rc<[Observed]>, Rc<str>) {
+        let local = self.system.local_in(&self.state(), process).0;
+        if let Some(known) = self.system.judged.fields.get(&local) {
+            return known.clone();
+        }
+        let fields = self.system.consult(&local, |actor, notes| actor.observed(notes));
+        let fields: Rc<[Observed]> = fields.unwrap_or_default().into();
+        let texts = fields.iter().map(|field| field.shown.text(&|who| format!("P{}", who.index())));
+        let known = (fields.clone(), format!("{:?}", texts.collect_vec()).into());
+        if self.system.judged.fields.len() == MAX_REMEMBERED {
+            self.system.judged.fields.clear();
+        }
+        self.system.judged.fields.insert(local, known.clone());
+        known
+    }
+
+    /// Tries invariants that hold of these processes on every order of the registers.
+    fn try_register_orders(&mut self, spec: &Spec, processes: &[ProcessState]) -> bool {
+        let words = self.words();
+        let mut order = self.state().words;
+        let order = &mut order[..words.len()];
+        let is_symmetric = self.system.mode.symmetry.registers;
+        if is_symmetric {
+            order.sort_unstable();
+        }
+        loop {
+            let contents =
+                order.iter().map(|&word| self.system.dictionaries.word(word)).collect_vec();
+            self.system.judged.orders_tried += 1;
+            if self.system.judged.orders_tried > MAX_ORDERS
+                || spec.judge_state(&words, &contents, processes).is_some()
+            {
+                return false;
+            }
+            if !is_symmetric || !next_order(order) {
+                return true;
+            }
+        }
+    }
 }
 
 impl Aftermath for After<'_, '_> {
@@ -160,6 +207,35 @@ impl Aftermath for After<'_, '_> {
         let output =
             self.system.consult(&local, |actor, notes| actor.output(Some(notes))).flatten();
         *self.system.judged.outputs.entry(local).or_insert(output)
+    }
+
+    fn observed(&mut self, process: usize) -> Rc<[Observed]> {
+        self.fields(process).0
+    }
+
+    fn judge_state(&mut self, spec: &Spec, processes: &[ProcessState]) -> Option<Breach> {
+        let seen = processes.iter().enumerate().map(|(at, it)| (it.phase, self.fields(at).1));
+        let seen = seen.collect();
+        let key = (self.state().words, seen);
+        if self.system.judged.states.contains(&key) {
+            return None;
+        }
+        let words = self.words();
+        if let Some(breach) = spec.judge_state(&words, &words, processes) {
+            return Some(breach);
+        }
+        remember(&mut self.system.judged.states, key);
+
+        let symmetry = self.system.mode.symmetry;
+        if symmetry.registers && !self.try_register_orders(spec, processes) {
+            self.halt = Some(Halt::NeedsDistinctRegisters);
+        } else if symmetry.processes {
+            let mut orders = processes.iter().cloned().permutations(processes.len()).skip(1);
+            if !orders.all(|order| self.try_register_orders(spec, &order)) {
+                self.halt = Some(Halt::NeedsDistinctProcesses);
+            }
+        }
+        None
     }
 
     fn judge_words(&mut self, spec: &Spec) -> Option<Breach> {

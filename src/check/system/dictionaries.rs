@@ -18,9 +18,9 @@ use crate::model::{Layout, Renumbering, Size, Word};
 /// Words that differ only in their identities count once.
 const MAX_SHAPES: usize = 4096;
 const TOO_MANY_WORDS: &str = "it writes over 4096 different words; is there a counter that never \
-    stops? Bound it with --passages, or with `p.assume(…)`";
+    stops? Bound the passages, or use `p.assume(…)`";
 pub(super) const TOO_MANY_FORMS: &str = "what it remembers of registers or identities takes too many \
-    forms; is there a counter that never stops? Bound it with --passages, or with `p.assume(…)`";
+    forms; is there a counter that never stops? Bound the passages, or use `p.assume(…)`";
 /// No word and no cell has this number.
 const UNKNOWN: u16 = u16::MAX;
 

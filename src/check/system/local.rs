@@ -235,7 +235,7 @@ impl System<'_> {
         let mut answered = Vec::new();
         for trial in trials {
             let answer = match trial.access {
-                None | Some(Access::Write(_)) => None,
+                None | Some(Access::Write(_) | Access::Reveal) => None,
                 Some(Access::Snapshot) => Some(self.census(local, view)),
                 Some(access) => access.register().map(|x| answer_of(x, view[x])),
             };

@@ -177,10 +177,6 @@ impl<'s> System<'s> {
         for process in 0..self.size.n() {
             state.set_life(process, self.first_local(process)?.life);
         }
-        for (number, word) in state.words.iter_mut().zip(self.spec.contract.first_words(self.size))
-        {
-            *number = self.dictionaries.number_of(word)?;
-        }
         let watching = |process| {
             let mut state = state;
             state.set(process, Flag::Watched, true);

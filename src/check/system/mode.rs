@@ -75,7 +75,7 @@ impl Mode {
         allowed: Reductions,
         domains: Domains,
     ) -> Self {
-        let Spec { contract, question, size } = spec;
+        let Spec { contract, question, size, .. } = spec;
         // The domains of safe registers grow as the search goes, and not symmetrically.
         let has_symmetry = spec.memory() != MemoryModel::Safe;
         let (are_open, are_alike) = match &orders {

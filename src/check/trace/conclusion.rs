@@ -6,7 +6,7 @@ use super::counterexample::{Action, Counterexample, Moment};
 use super::legend::list;
 use crate::check::simulation::Access;
 use crate::check::spec::property::{Breach, Property};
-use crate::check::spec::role::Phase;
+use crate::check::spec::role::{Move, Phase};
 
 /// How the panic of `p.local` begins, if m is too small.
 const NO_SUCH_REGISTER: &str = "there is no register";
@@ -64,6 +64,13 @@ impl Counterexample {
             }
             Property::Invariant if self.steps() == 0 => {
                 format!("At the start, before any write, it is not true that {detail}.")
+            }
+            Property::Invariant if self.actions.iter().any(|it| it.step.choice == Move::Show) => {
+                let phases = last.processes.iter().enumerate().map(|(process, standing)| {
+                    let phase = format!("{:?}", standing.role.shown_phase()).to_lowercase();
+                    format!("{} {phase}", self.legend.process(process))
+                });
+                format!("With {}, it is not true that {detail}.", list(phases))
             }
             Property::Invariant => {
                 format!("After this write of {name}, it is not true that {detail}.")

@@ -1,6 +1,7 @@
 //! What a step did, in words.
 
 use super::counterexample::{Action, Counterexample, Moment};
+use super::legend::list;
 use crate::check::simulation::Access;
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::role::{Move, Phase};
@@ -46,6 +47,28 @@ impl Counterexample {
             (Move::Crash, _) => "dies; a rescuer takes its identity".into(),
             (Move::Stop, _) => "stops for good".into(),
             (Move::Drain, _) => self.drain(before.processes[step.process].buffer[0], action, after),
+            (Move::Show, _) => {
+                let [was, now] =
+                    [before, after].map(|it| it.processes[step.process].role.shown_phase());
+                match (was, now) {
+                    (_, Phase::Entering) => "calls lock",
+                    (_, Phase::Inside) => "returns from lock",
+                    (_, Phase::Leaving) => "calls unlock",
+                    (Phase::Leaving, _) => "returns from leaving",
+                    (_, Phase::Running) => "begins",
+                    _ => "returns",
+                }
+                .into()
+            }
+            (_, Some(Access::Reveal)) => {
+                let [old, new] =
+                    [before, after].map(|it| self.variables(&it.processes[step.process]));
+                let changes = new.into_iter().filter(|variable| !old.contains(variable));
+                match list(changes) {
+                    none if none.is_empty() => "does local work".into(),
+                    changes => format!("now has {changes}"),
+                }
+            }
             (_, None) => "has nothing to access".into(),
             (Move::Unsettled, _) => "takes a snapshot, which does not settle".into(),
             (_, Some(Access::Snapshot)) => match after.processes[step.process].intent {

@@ -47,7 +47,7 @@ impl Counterexample {
                     Some(Access::Write(_) | Access::Swap(_)) => "write",
                     Some(Access::Read(_) | Access::FailedSwap(_)) => "read",
                     Some(Access::Snapshot) => "snapshot",
-                    None => "other",
+                    Some(Access::Reveal) | None => "other",
                 },
                 "clobbers": clobbers,
             }));

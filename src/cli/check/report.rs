@@ -291,7 +291,9 @@ fn promises(spec: &Spec, holds: bool) -> String {
             only(question.abort, if holds { "no silent wait" } else { "silent waits" }),
         ],
     };
-    let invariants = contract.invariants.iter().map(|(name, _)| only(true, name));
+    let invariants = contract.invariants.iter().map(|it| it.0);
+    let invariants = invariants.chain(contract.state_invariants.iter().map(|it| it.0));
+    let invariants = invariants.map(|name| only(true, name));
     let separator = if contract.predicates.is_empty() { ", " } else { "; " };
     own.into_iter().chain(names).chain(invariants).flatten().join(separator)
 }

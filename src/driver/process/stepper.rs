@@ -22,6 +22,11 @@ impl<'d, 'a> Stepper<'d, 'a> {
         self.memory.accesses
     }
 
+    /// Makes each change of an observed field a step, as the checker does for an invariant.
+    pub(crate) fn observe(&mut self, is_observed: bool) {
+        self.notes.0.is_observed = is_observed;
+    }
+
     /// Dictates the local registers that the next choices from a set will yield, and whether the
     /// next snapshot fails to settle.
     pub(crate) fn steer(&mut self, choices: impl IntoIterator<Item = usize>, unsettled: bool) {

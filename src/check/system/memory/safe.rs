@@ -64,8 +64,7 @@ impl Domains {
         if spec.memory() != super::MemoryModel::Safe {
             return Self::default();
         }
-        let mut words: Vec<_> =
-            spec.contract.first_words(spec.size).into_iter().map(|word| vec![word]).collect();
+        let mut words = vec![vec![Word::EMPTY]; spec.size.m()];
         let facts = spec.contract.facts;
         let by_type = match facts.shared {
             Some(shared) => (shared.elements)(spec.size).into_iter().map(|it| it.domain).collect(),
