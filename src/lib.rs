@@ -13,10 +13,15 @@
 //!
 //! `Mutex`, `Worker` and `Launcher` exist on Linux alone. All else is portable.
 //!
-//! The library builds without the `cli` feature, which is only for `Cli` and the `anonmem` binary.
+//! Both features are on by default. With neither, you get `Mutex`, `Participant` and the listings.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `checker` | [`check`], [`Entry`], `Launcher` and `Worker` |
+//! | `cli` | `Cli` and the `anonmem` binary, on top of `checker` |
 
 // Much of the launcher serves only the command line, and much of the driver only Linux.
-#![cfg_attr(not(linux), allow(rustdoc::broken_intra_doc_links))]
+#![cfg_attr(not(all(linux, feature = "checker")), allow(rustdoc::broken_intra_doc_links))]
 #![cfg_attr(not(all(linux, feature = "cli")), allow(dead_code, unused_imports))]
 
 // Generated code says `::anonmem`, here as anywhere.
@@ -25,16 +30,19 @@ extern crate self as anonmem;
 pub mod algorithms;
 #[cfg(all(linux, feature = "cli"))]
 mod bench;
+#[cfg(feature = "checker")]
 mod catalog;
+#[cfg(feature = "checker")]
 pub mod check;
 #[cfg(feature = "cli")]
 mod cli;
 mod driver;
 mod error;
+#[cfg(feature = "checker")]
 mod files;
 #[doc(hidden)]
 pub mod internal;
-#[cfg(linux)]
+#[cfg(all(linux, feature = "checker"))]
 mod launch;
 pub mod listing;
 pub mod model;
@@ -45,21 +53,20 @@ mod naming;
 mod proof_runs;
 mod sys;
 
+#[cfg(feature = "checker")]
+pub use catalog::{Entry, Results};
+#[cfg(feature = "cli")]
+pub use cli::Cli;
+#[cfg(all(linux, feature = "checker"))]
+pub use launch::{Launcher, Worker, WorkerGuard, WorkerReport};
+#[cfg(linux)]
+pub use mutex::Mutex;
 pub use {
     algorithms::LockKind,
-    catalog::{Entry, Results},
     driver::{Held, Named, Participant, read_tagged_map},
     error::Error,
     model::{Format, Permutation, Size},
 };
-#[cfg(linux)]
-pub use {
-    launch::{Launcher, Worker, WorkerGuard, WorkerReport},
-    mutex::Mutex,
-};
-
-#[cfg(feature = "cli")]
-pub use cli::Cli;
 
 /// Runs the Rust in the manual as tests.
 #[cfg(doctest)]

@@ -5,9 +5,11 @@
 //! a newcomer finds the anchor without waiting for anyone. `anchor_search.rs` has that search.
 
 use super::anchor_search::{FREE, find_anchor, give_back};
+#[cfg(feature = "checker")]
 use crate::Entry;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::lock("anchor", Anchor::default()).paper("anonmem's own").sizes("m in M(n)").idea(
         "The first process to own most of the registers marks one, shown as *. From then on, \

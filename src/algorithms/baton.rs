@@ -12,10 +12,13 @@
 //! handed to it at any time.
 
 use super::anchor_search::{FREE, find_anchor};
+#[cfg(feature = "checker")]
 use crate::Entry;
+#[cfg(feature = "checker")]
 use crate::check::Property;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::lock("baton", Baton::default())
         .paper("anonmem's own")

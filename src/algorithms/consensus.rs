@@ -3,9 +3,11 @@
 //! The listing is reconstructed from the paper's description. After my swaps no register is ⊥,
 //! and none ever changes again, so all processes read the same values.
 
+#[cfg(feature = "checker")]
 use crate::Entry;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::agreement::<Consensus>("consensus", |_| 1)
         .paper("Raynal and Taubenfeld, arXiv 1909.05576")

@@ -13,8 +13,10 @@ use super::ballot::{Ballot, Contest, Stage};
 use super::roll_call::{self, RollCall};
 use crate::listing::*;
 use crate::model::Format;
+#[cfg(feature = "checker")]
 use crate::{Entry, Results};
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::task("election", Election::default())
         .paper("Godard, Imbs, Raynal and Taubenfeld, PODC 2020")

@@ -11,12 +11,14 @@ use super::ballot::Ballot;
 use super::roll_call::{follow, lead};
 use crate::listing::*;
 use crate::model::Format;
+#[cfg(feature = "checker")]
 use crate::{Entry, Results};
 
 const IDEA: &str = "All spread the identities that they know, until the greatest knows them all. It \
     writes its own name for each register into that register. It then calls the roll in register 1, \
     and each follower's rank is its place in the list.";
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::task("gossip", Gossip::default())
         .paper("anonmem's own")

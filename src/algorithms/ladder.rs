@@ -9,9 +9,11 @@
 //!
 //! Invariants can see `round` and `mine`, as `examples/papers` needs for the paper's Lemma 3.2.
 
+#[cfg(feature = "checker")]
 use crate::Entry;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::lock("ladder", Ladder::new())
         .as_printed(Ladder::as_printed())

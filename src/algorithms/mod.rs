@@ -40,11 +40,13 @@ pub use rw_consensus::RwConsensus;
 pub use set_agreement::SetAgreement;
 pub use snapshot::Snapshot;
 
+#[cfg(feature = "checker")]
 use crate::catalog::Catalog;
 pub use crate::naming::check_in::Counted;
 pub use crate::naming::on_names::OnNames;
 
 /// What every tool offers. To ship another algorithm, give it a file and a line here.
+#[cfg(feature = "checker")]
 pub(crate) fn catalog() -> Catalog {
     Catalog::of([
         rw::entry(),

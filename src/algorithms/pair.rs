@@ -13,10 +13,13 @@
 //!
 //! There is no `give_up` and no `rescue`.
 
+#[cfg(feature = "checker")]
 use crate::Entry;
+#[cfg(feature = "checker")]
 use crate::check::Property;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::lock("pair", Pair::default())
         .paper("anonmem's own, on Kessels, Acta Informatica 17, 1982")

@@ -1,9 +1,11 @@
 //! Peterson's n-process lock, for the named memory, as NETYS section 7 suggests. It has 2n − 1
 //! variables: each process's level, and for each level from 1 the rank of the last to reach it.
 
+#[cfg(feature = "checker")]
 use crate::Entry;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::lock("peterson", Peterson::default())
         .paper("Peterson, IPL 12, 1981")

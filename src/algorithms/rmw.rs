@@ -8,9 +8,11 @@
 //!
 //! In both forms a reading pass ends as soon as its outcome is certain.
 
+#[cfg(feature = "checker")]
 use crate::Entry;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::lock("rmw", Rmw::new())
         .as_printed(Rmw::as_printed())

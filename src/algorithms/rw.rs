@@ -7,9 +7,11 @@
 //! Leaving runs `shrink()` over all m registers. After the critical section that is the paper's
 //! unlock. After giving up or dying, it also finds a register written since the last snapshot.
 
+#[cfg(feature = "checker")]
 use crate::Entry;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::lock("rw", Rw::new())
         .as_printed(Rw::as_printed())

@@ -3,9 +3,11 @@
 //!
 //! Restated from the Lean formalisation in vasnesterov/formal_podc.
 
+#[cfg(feature = "checker")]
 use crate::Entry;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::agreement::<RwConsensus>("rw-consensus", |_| 1)
         .paper("Taubenfeld, PODC 2017")

@@ -4,9 +4,11 @@
 //! The listing is reconstructed from the paper's description. Two details matter: a process
 //! writes only where its view differed from its preference, and confirms with a second pass.
 
+#[cfg(feature = "checker")]
 use crate::Entry;
 use crate::listing::*;
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::agreement::<SetAgreement>("set-agreement", |n| n - 1)
         .paper("Raynal and Taubenfeld, arXiv 1909.05576")

@@ -5,10 +5,12 @@
 
 use crate::listing::*;
 use crate::model::Task;
+#[cfg(feature = "checker")]
 use crate::{Entry, Results};
 
 const PAPER: &str = "Losa and Gafni, PODC 2024";
 
+#[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
     Entry::task("snapshot", Snapshot::default())
         .paper(PAPER)
@@ -27,6 +29,7 @@ pub(crate) fn entry() -> Entry {
         })
 }
 
+#[cfg(feature = "checker")]
 pub(crate) fn renaming_entry() -> Entry {
     Entry::task("renaming", Snapshot::default().then(name))
         .paper(PAPER)
@@ -42,6 +45,7 @@ pub(crate) fn renaming_entry() -> Entry {
         })
 }
 
+#[cfg(feature = "checker")]
 fn inputs<T: Record>(all: &Results<T>) -> Numbers {
     all.inputs().map(Numbers::of).fold(Numbers::new(), Numbers::union)
 }

@@ -13,8 +13,8 @@ use itertools::Itertools;
 
 pub use self::entry::Entry;
 pub use self::results::Results;
-use crate::check::Counterexample;
 use crate::check::trace::file::limits::MAX_BYTES as MAX_TRACE_BYTES;
+use crate::check::trace::recording::Recording;
 use crate::{Error, files};
 
 #[derive(Clone, Debug)]
@@ -39,11 +39,11 @@ impl Catalog {
         self.0.iter().filter(|entry| entry.form(false).worker_lock().is_some())
     }
 
-    pub(crate) fn load_trace(&self, path: &Path) -> Result<Counterexample, Error> {
+    pub(crate) fn load_trace(&self, path: &Path) -> Result<Recording, Error> {
         files::load(path, MAX_TRACE_BYTES, |bytes| self.parse_trace(bytes))
     }
 
-    pub(crate) fn parse_trace(&self, bytes: &[u8]) -> Result<Counterexample, Error> {
-        Counterexample::from_trace(bytes, &|question| self.find(&question.algorithm)?.ask(question))
+    pub(crate) fn parse_trace(&self, bytes: &[u8]) -> Result<Recording, Error> {
+        Recording::from_trace(bytes, &|question| self.find(&question.algorithm)?.ask(question))
     }
 }

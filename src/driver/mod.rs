@@ -18,6 +18,7 @@ mod process;
 mod shaker;
 mod snapshot;
 mod waiting;
+#[cfg(feature = "checker")]
 pub(crate) mod workload;
 
 pub use named::{Named, read_tagged_map};

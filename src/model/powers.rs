@@ -18,26 +18,31 @@ pub trait Model: Sealed {
 }
 
 /// Models in which a process knows its own identity.
+#[doc(hidden)]
 pub trait HasIdentity: Model {}
 /// Models in which a process can ask which of two identities is the greater.
 #[diagnostic::on_unimplemented(
     message = "in the model `{Self}` identities have no order",
     note = "use `model = OrderedReadWrite`"
 )]
+#[doc(hidden)]
 pub trait HasOrder: HasIdentity {}
 /// Models in which a process knows its number.
 #[diagnostic::on_unimplemented(
     message = "in the model `{Self}` a process has no number",
     note = "use `model = IndexedReadWrite` or `model = IndexedReadModifyWrite`"
 )]
+#[doc(hidden)]
 pub trait HasIndex: HasOrder {}
 /// Models with compare-and-swap, fetch-and-add and fetch-and-store.
 #[diagnostic::on_unimplemented(
     message = "the model `{Self}` has only reads and writes",
     note = "use `model = IndexedReadModifyWrite`, `ReadModifyWrite` or `AnonymousReadModifyWrite`"
 )]
+#[doc(hidden)]
 pub trait HasSwap: Model {}
 /// Models with a snapshot, built from reads and writes.
+#[doc(hidden)]
 pub trait HasSnapshot: HasIdentity {}
 
 /// Defines a model, with constants that follow from its powers.

@@ -1,6 +1,7 @@
 //! A value as traces and reports show it.
 
 use itertools::Itertools;
+#[cfg(feature = "checker")]
 use serde_json::{Value as Json, json};
 
 use super::{Identity, Word};
@@ -48,6 +49,7 @@ impl Shown {
     }
 
     /// `process` gives the number that stands for an identity.
+    #[cfg(feature = "checker")]
     pub(crate) fn json(&self, process: &dyn Fn(Identity) -> usize) -> Json {
         match self {
             Self::Nothing => Json::Null,

@@ -17,6 +17,7 @@
 mod side;
 
 mod interrupt;
+#[cfg(feature = "checker")]
 pub(crate) mod memory;
 mod prefetch;
 #[cfg_attr(modelled, path = "modelled.rs")]
