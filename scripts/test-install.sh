@@ -59,8 +59,8 @@ cd "$scratch"
 cargo new --quiet --vcs none user
 cd user
 cargo add --quiet anonmem --path "../$package" --no-default-features
-if cargo tree --edges normal | grep -E 'clap|indicatif'; then
-    echo "the library must not need the command line's dependencies" >&2
+if cargo tree --edges normal | grep -E 'clap|indicatif|hashbrown|sysinfo'; then
+    echo "the mutex must not need the dependencies of the checker or the command line" >&2
     exit 1
 fi
 cargo add --quiet anonmem --path "../$package" --default-features

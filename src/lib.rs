@@ -73,4 +73,5 @@ pub use {
 #[cfg_attr(linux, doc = include_str!("../docs/library.md"))]
 #[doc = include_str!("../docs/own-algorithm.md")]
 #[doc = include_str!("../docs/notation.md")]
+#[doc = include_str!("../docs/checker.md")]
 struct Manual;
