@@ -1,19 +1,26 @@
 #!/usr/bin/env bash
-# Runs the tables of verdicts in docs/checker.md, docs/classical-locks.md and docs/algorithms.md,
-# two checks at a time, and fails if any comes out differently.
+# Runs the tables of verdicts in docs/checker.md, docs/classical-locks.md, docs/algorithms.md and
+# docs/errata.md, two checks at a time, and fails if any comes out differently.
 # Prints the states and seconds of each.
 #
 # usage: scripts/verify.sh [PATTERN]    only the rows that match the regular expression
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+# rows EXPECTED "ARGUMENTS" N,M…
+rows() {
+    local expected=$1 arguments=$2 size
+    shift 2
+    for size; do echo "$expected $arguments -n ${size%,*} -m ${size#*,}"; done
+}
+
+# Each row begins with the example that has its algorithm. `textbook` has the shipped ones too.
 table() {
-    # rows EXPECTED "ARGUMENTS" N,M…
-    rows() {
-        local expected=$1 arguments=$2 size
-        shift 2
-        for size; do echo "$expected $arguments -n ${size%,*} -m ${size#*,}"; done
-    }
+    { shipped; textbook; } | sed 's/^/textbook /'
+    papers | sed 's/^/papers /'
+}
+
+shipped() {
     local lock task
     rows holds anchor 4,5 3,5 2,3
     rows holds "anchor --crash --abort" 2,1 2,3 2,5 3,5
@@ -68,7 +75,19 @@ table() {
     rows holds "election --memory tso" 2,1
     rows termination "gossip --memory regular" 2,2
     rows holds "gossip --memory tso" 2,2
-    textbook
+}
+
+papers() {
+    local form
+    for form in "" " --as-printed"; do
+        rows holds "claim-3$form" 2,3 3,5
+        rows invariant "mutex-4$form" 2,3 3,5
+        rows holds "mutex-4-mended$form" 2,3 3,5
+        rows holds "lemma-3-2$form" 2,3
+        rows invariant "lemma-3-2$form" 3,5
+        rows holds "lemma-3-2-mended$form" 2,3 3,5
+    done
+    rows progress abortable-ladder 2,3 3,5
 }
 
 textbook() {
@@ -108,9 +127,9 @@ textbook() {
 }
 
 verify() {
-    local expected=$1 json found=error mark=FAIL
-    shift
-    json=$("$TEXTBOOK" check "$@" --json 2>/dev/null) || true
+    local example=$1 expected=$2 json found=error mark=FAIL
+    shift 2
+    json=$("$(dirname "$TEXTBOOK")/$example" check "$@" --json 2>/dev/null) || true
     [[ $json =~ \"verdict\":\"([a-z]+)\" ]] && found=${BASH_REMATCH[1]}
     [[ $json =~ \"property\":\"([a-z-]+)\" ]] && found=${BASH_REMATCH[1]}
     [[ $found == "$expected" ]] && mark=ok
@@ -120,9 +139,9 @@ verify() {
     [[ $mark == ok ]]
 }
 
-# This example has the shipped algorithms too.
+# TEXTBOOK may name that example, ready built, with `papers` beside it.
 if [[ -z ${TEXTBOOK:-} ]]; then
-    cargo build --release --quiet --example textbook
+    cargo build --release --quiet --example textbook --example papers
     TEXTBOOK=${CARGO_TARGET_DIR:-target}/release/examples/textbook
 fi
 export TEXTBOOK
