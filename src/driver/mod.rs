@@ -4,6 +4,7 @@
 //! Between steps it passes time by [`waiting`], or at random if it is [shaken](shaker). [`Participant`]
 //! and [`Named`] are its public faces.
 
+mod format_check;
 #[cfg(feature = "cli")]
 pub(crate) mod laps;
 mod mapped;

@@ -59,8 +59,17 @@ impl<'a> Named<'a> {
 
     /// Reads the register with this common name.
     pub fn read(&self, name: usize) -> Result<u64, Error> {
-        let value = Word::from_bits(self.register(name)?.load(SeqCst)).data(self.format);
-        value.ok_or_else(|| Error::Invalid(format!("register {name} holds no application data")))
+        let word = Word::from_bits(self.register(name)?.load(SeqCst));
+        let Some(value) = word.data(self.format) else {
+            return Err(Error::Invalid(format!("register {name} holds no application data")));
+        };
+        // With one register there is no handshake, so only this can show a process with another format.
+        if self.format == Format::Tagged && word.tag() != Some(name as u32) {
+            return Err(Error::Invalid(format!(
+                "register {name} was not written in the tagged format; all must give the same format"
+            )));
+        }
+        Ok(value)
     }
 
     /// Writes a value, of at most [`Format::max_value`], to the register with this common name.

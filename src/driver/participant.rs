@@ -3,6 +3,8 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
+use itertools::Itertools;
+
 use super::{Driver, Named};
 use crate::Error;
 use crate::model::{
@@ -54,9 +56,7 @@ impl<'a, A: Machine> Participant<'a, A> {
     ) -> Result<Self, Error> {
         let registers: Vec<_> = registers.into_iter().collect();
         let size = Size::new(n, registers.len())?;
-        if !itertools::Itertools::all_unique(
-            &mut registers.iter().map(|&register| std::ptr::from_ref(register)),
-        ) {
+        if !registers.iter().map(|&register| std::ptr::from_ref(register)).all_unique() {
             return Err(Error::Invalid("a register is listed twice; give each one once".into()));
         }
         if identity.is_some_and(|identity| identity >= Size::MAX_N) {
@@ -159,21 +159,24 @@ impl<'a, L: Lock> Participant<'a, L> {
 
     #[inline(always)]
     fn report_busy(&self, busy: bool) {
-        self.driver.busy.as_ref().inspect(|flag| flag.set(busy));
+        if let Some(flag) = &self.driver.busy {
+            flag.set(busy);
+        }
     }
 }
 
 impl<'a, L: Lock> Participant<'a, Counted<L>> {
     /// Agrees with the others on ranks and on names for the registers. All n must call this, with
-    /// the same format, whenever each has finished with the lock.
+    /// the same format, whenever each has finished with the lock. A process whose format is not the
+    /// leader's gets an error.
     pub fn deanonymize(mut self, format: Format) -> Result<Named<'a>, Error> {
         Handshake::admit(self.size())?;
         self.leave();
         self.driver.lock(&mut self.machine, None, ());
         let rank = self.machine.check_in();
         self.driver.unlock(&mut self.machine);
-        let rank = self.driver.agree_on_names(rank, format, false, &mut ());
-        Ok(Named::new(self.driver, rank, format))
+        self.driver.shake_hands(rank, format, false, &mut ())?;
+        Ok(Named::new(self.driver, rank.into(), format))
     }
 }
 

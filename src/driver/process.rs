@@ -4,6 +4,7 @@
 //! resumes it. [`locking`] does the same for locks, whose waiters can also queue or give up.
 
 mod locking;
+mod naming;
 mod settled;
 mod stepper;
 mod steps;

@@ -14,7 +14,8 @@
 //! `count` is the check-in counter. `sequence` and `writer` are the stamp that makes a write
 //! unique for snapshots. Both are taken off before an algorithm sees the word. Without snapshots,
 //! bit 60 of ⊥, an identity or a number is the mark. Named segments
-//! store this layout, so it is part of their format.
+//! store this layout, so it is part of their format. In the messages of de-anonymization, which have
+//! no counter, bit 2 tells the writer's [`Format`].
 
 mod carried;
 
@@ -35,6 +36,7 @@ pub(super) const RECORD_BITS: u32 = 48;
 
 const COUNT_SHIFT: u32 = 2;
 const COUNT: u64 = 0x3ff << COUNT_SHIFT;
+const FORMAT_BIT: u64 = 1 << COUNT_SHIFT;
 const PAYLOAD_SHIFT: u32 = 12;
 const IDENTITY: u64 = 0x1ff << PAYLOAD_SHIFT;
 const NAME_SHIFT: u32 = 14;
@@ -232,6 +234,22 @@ impl Word {
     #[inline]
     pub(crate) fn with_count(self, count: u32) -> Self {
         Self(self.0 | u64::from(count) << COUNT_SHIFT & COUNT)
+    }
+
+    #[inline]
+    pub(crate) fn is_record(self) -> bool {
+        self.record().is_some()
+    }
+
+    /// Only for a word that has no counter.
+    #[inline]
+    pub(crate) fn has_format_bit(self) -> bool {
+        self.0 & FORMAT_BIT != 0
+    }
+
+    #[inline]
+    pub(crate) fn with_format_bit(self, is_set: bool) -> Self {
+        Self(if is_set { self.0 | FORMAT_BIT } else { self.0 & !FORMAT_BIT })
     }
 
     /// Makes ⊥ or an identity unique. The sequence number wraps at 2³³.

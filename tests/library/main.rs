@@ -4,6 +4,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod fences;
+mod formats;
 mod mutex;
 mod mutex_confined;
 mod mutex_deaths;
