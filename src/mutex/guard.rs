@@ -30,7 +30,7 @@ pub struct MutexGuard<'a, T: Pod> {
 
 impl<'a, T: Pod> MutexGuard<'a, T> {
     /// Wraps the outcome of locking a mutex whose data is a `T`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(locked: Result<Section<'a>, LockFailure>) -> Result<Self, LockError<'a, T>> {
         match locked {
             Ok(section) if section.is_torn() => {
@@ -73,6 +73,7 @@ pub struct OwnerDied<'a, T: Pod>(MutexGuard<'a, T>);
 
 impl<'a, T: Pod> OwnerDied<'a, T> {
     /// Takes the guard, and with it the duty to repair the data before dropping it.
+    #[inline]
     pub fn into_guard(mut self) -> MutexGuard<'a, T> {
         self.0.section.acknowledge();
         self.0
@@ -117,6 +118,7 @@ impl<'a, T: Pod> LockError<'a, T> {
         Ok(guard)
     }
 
+    #[inline]
     pub(super) fn without_lock(failure: LockFailure) -> Self {
         match failure {
             LockFailure::OwnerDied => unreachable!("that report comes with the lock"),

@@ -96,7 +96,7 @@ impl<T: Pod> Mutex<T> {
     ///
     /// If a holder dies with its guard, the next one gets [`LockError::OwnerDied`], and must repair
     /// the data. [`update`](Self::update) needs no repair.
-    #[inline]
+    #[inline(always)]
     pub fn lock(&self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
         self.lock_until(Deadline::NEVER)
     }
@@ -113,7 +113,7 @@ impl<T: Pod> Mutex<T> {
 
     /// Waits for the lock, and calls `repair` if the last holder died or panicked with its guard. Its
     /// error borrows nothing, so `?` can turn it into a `Box<dyn Error>`.
-    #[inline]
+    #[inline(always)]
     pub fn lock_or_repair(&self, repair: impl FnOnce(&mut T)) -> Result<MutexGuard<'_, T>, Error> {
         Ok(LockError::repaired(self.lock(), repair)?)
     }
@@ -136,7 +136,7 @@ impl<T: Pod> Mutex<T> {
         Ok(LockError::repaired(self.try_lock_for(timeout), repair)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn lock_until(&self, deadline: Deadline) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
         // Whatever a guard's holder is doing, the data is torn if it vanishes.
         MutexGuard::new(self.raw.lock(deadline, State::Torn))

@@ -1,4 +1,7 @@
 //! A handle without its type: one place in a segment, which the threads of a process share.
+//!
+//! An uncontended passage through `anchor` is inlined whole, from `Mutex::lock` down to the swap. With
+//! a call on the way the guard passes through memory, and a passage takes about twice as long.
 
 use std::fs::File;
 use std::marker::PhantomData;
@@ -70,7 +73,7 @@ impl RawMutex {
     }
 
     /// Waits for the lock, and begins a section in `state`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn lock(
         &self,
         deadline: Deadline,
@@ -159,9 +162,19 @@ impl RawMutex {
     }
 
     /// # Safety
-    /// The lock is held through this handle, and nobody uses that hold afterwards.
-    #[inline]
-    unsafe fn unlock(&self) {
+    /// In the process that opened this handle, the lock is held through it, and nobody uses that hold
+    /// afterwards. In a forked child this does nothing.
+    #[cold]
+    #[inline(never)]
+    unsafe fn end_section(&self, ending: Ending) {
+        if !self.birthplace.is_here() {
+            return;
+        }
+        if ending.is_whole() {
+            self.protected.finish();
+        } else {
+            self.protected.abandon();
+        }
         match &self.lock {
             Lock::Anchor(lock) => lock.unlock(),
             // SAFETY: the caller's promise is the same.
@@ -176,9 +189,8 @@ impl Drop for RawMutex {
             return;
         }
         if self.is_taken_here() {
-            self.protected.abandon();
             // SAFETY: nothing borrows the handle any more, so the hold is that of a leaked guard.
-            unsafe { self.unlock() };
+            unsafe { self.end_section(Ending::Unfinished) };
         }
         self.place.vacate();
     }
@@ -210,12 +222,17 @@ impl Ending {
     fn usual() -> Self {
         if thread::panicking() { Self::Whole } else { Self::WholeUnlessPanicking }
     }
+
+    #[inline]
+    fn is_whole(self) -> bool {
+        self == Self::WholeUnlessPanicking && !thread::panicking() || self == Self::Whole
+    }
 }
 
 impl<'a> Section<'a> {
     /// # Safety
     /// This thread has just taken the lock through `mutex`.
-    #[inline]
+    #[inline(always)]
     unsafe fn begin(mutex: &'a RawMutex, state: State) -> Self {
         let birthplace = mutex.birthplace;
         // SAFETY: the caller's promise is the same.
@@ -231,6 +248,7 @@ impl<'a> Section<'a> {
     }
 
     /// Takes on the duty to repair torn data.
+    #[inline]
     pub(super) fn acknowledge(&mut self) {
         self.ending = Ending::usual();
     }
@@ -258,22 +276,18 @@ impl<'a> Section<'a> {
 }
 
 impl Drop for Section<'_> {
-    #[inline]
+    /// The compiler inlines the drop of a guard only while this stays about as short as it is.
+    #[inline(always)]
     fn drop(&mut self) {
-        if !self.birthplace.is_here() {
-            return;
-        }
-        let is_whole = match self.ending {
-            Ending::WholeUnlessPanicking => !thread::panicking(),
-            Ending::Whole => true,
-            Ending::Unfinished => false,
-        };
-        if is_whole {
+        if self.birthplace.is_here()
+            && self.ending.is_whole()
+            && let Lock::Anchor(lock) = &self.mutex.lock
+        {
             self.mutex.protected.finish();
+            lock.unlock();
         } else {
-            self.mutex.protected.abandon();
+            // SAFETY: this section holds the lock, unless it is a child's copy, and it ends here.
+            unsafe { self.mutex.end_section(self.ending) }
         }
-        // SAFETY: this section holds the lock, and ends here.
-        unsafe { self.mutex.unlock() }
     }
 }

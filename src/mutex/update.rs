@@ -63,7 +63,7 @@ impl<T: Pod> Mutex<T> {
         Ok(look(Self::data_in(&section)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn lock_whole(&self) -> Result<Section<'_>, LockFailure> {
         let section = self.raw.lock(Deadline::NEVER, State::Whole)?;
         if section.is_torn() { Err(LockFailure::OwnerDied) } else { Ok(section) }

@@ -66,13 +66,13 @@ impl<L: Settles> SettledLock<L> {
     }
 
     /// Enters if that takes no waiting. It heeds no reservation.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn try_lock(&self) -> bool {
         self.operate::<LOCK>() == Status::Done
     }
 
     /// Enters if that takes no waiting, and the lock is not reserved for another.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn try_lock_in_turn(&self) -> bool {
         // To ask about the reservation before the swap would fetch the cache line twice.
         if !self.try_lock() {
@@ -95,7 +95,7 @@ impl<L: Settles> SettledLock<L> {
         self.policy.wait(deadline, &mut Waiter { lock: self, check_holder }) == Outcome::Entered
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn unlock(&self) {
         let passage = self.policy.count_passage();
         self.operate::<UNLOCK>();
