@@ -11,10 +11,13 @@ use crate::listing::*;
 
 #[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
-    Entry::lock("anchor", Anchor::default()).paper("anonmem's own").sizes("m in M(n)").idea(
-        "The first process to own most of the registers marks one, shown as *. From then on, \
+    Entry::anonymous_lock("anchor", Anchor::default())
+        .paper("anonmem's own")
+        .sizes("m in M(n)")
+        .idea(
+            "The first process to own most of the registers marks one, shown as *. From then on, \
          whoever swaps its id into that register enters.",
-    )
+        )
 }
 
 /// The lock whose cost does not grow with n or m, once each process has found the anchor.

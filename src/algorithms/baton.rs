@@ -20,7 +20,7 @@ use crate::listing::*;
 
 #[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
-    Entry::lock("baton", Baton::default())
+    Entry::anonymous_lock("baton", Baton::default())
         .paper("anonmem's own")
         .sizes("m > 1 in M(n)")
         .promises([Property::Exclusion, Property::Starvation])

@@ -15,7 +15,7 @@ use crate::listing::*;
 
 #[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
-    Entry::lock("ladder", Ladder::new())
+    Entry::anonymous_lock("ladder", Ladder::new())
         .as_printed(Ladder::as_printed())
         .paper("Raynal and Taubenfeld, IPL 158, 2020")
         .sizes("m in M(n)")

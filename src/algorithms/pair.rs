@@ -21,7 +21,7 @@ use crate::listing::*;
 
 #[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
-    Entry::lock("pair", Pair::default())
+    Entry::anonymous_lock("pair", Pair::default())
         .paper("anonmem's own, on Kessels, Acta Informatica 17, 1982")
         .sizes("n = 2, odd m ≥ 3")
         .promises([Property::Exclusion, Property::Starvation])

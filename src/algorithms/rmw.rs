@@ -14,7 +14,7 @@ use crate::listing::*;
 
 #[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
-    Entry::lock("rmw", Rmw::new())
+    Entry::anonymous_lock("rmw", Rmw::new())
         .as_printed(Rmw::as_printed())
         .paper("Aghazadeh, Imbs, Raynal, Taubenfeld and Woelfel, PODC 2019")
         .sizes("m in M(n)")

@@ -13,7 +13,7 @@ use crate::listing::*;
 
 #[cfg(feature = "checker")]
 pub(crate) fn entry() -> Entry {
-    Entry::lock("rw", Rw::new())
+    Entry::anonymous_lock("rw", Rw::new())
         .as_printed(Rw::as_printed())
         .paper("Aghazadeh, Imbs, Raynal, Taubenfeld and Woelfel, PODC 2019")
         .sizes("m > 1 in M(n)")

@@ -55,7 +55,12 @@ pub(super) struct Sequel {
 impl Entry {
     /// A lock. Every process begins with a copy of `lock`.
     pub fn lock<L: Lock + 'static>(name: &'static str, lock: L) -> Self {
-        Self::new(name, &lock.clone(), Goal::Lock, LockForm(lock))
+        Self::new(name, &lock.clone(), Goal::Lock, LockForm::<L, true>(lock))
+    }
+
+    /// A lock that is never given [common names](Self::common_names), which is quicker to build.
+    pub(crate) fn anonymous_lock<L: Lock + 'static>(name: &'static str, lock: L) -> Self {
+        Self::new(name, &lock.clone(), Goal::Lock, LockForm::<L, false>(lock))
     }
 
     /// An agreement, in which n processes decide at most `most_values(n)` values.
@@ -117,7 +122,7 @@ impl Entry {
 
     /// For a lock, the paper's own form, which `--as-printed` chooses.
     pub fn as_printed<L: Lock + 'static>(self, lock: L) -> Self {
-        Self { printed: Some(Arc::new(LockForm(lock))), ..self }
+        Self { printed: Some(Arc::new(LockForm::<L, false>(lock))), ..self }
     }
 
     /// `task` names the registers, and outputs the process's rank.

@@ -54,9 +54,10 @@ pub(crate) trait Form: Send + Sync {
     }
 }
 
-pub(super) struct LockForm<L>(pub(super) L);
+/// With `ON_NAMES` the lock is compiled once more, to run on top of a de-anonymized memory.
+pub(super) struct LockForm<L, const ON_NAMES: bool>(pub(super) L);
 
-impl<L: Lock + 'static> Form for LockForm<L> {
+impl<L: Lock + 'static, const ON_NAMES: bool> Form for LockForm<L, ON_NAMES> {
     fn admit(&self, size: Size) -> Result<(), SizeError> {
         L::admit(size)
     }
@@ -81,7 +82,11 @@ impl<L: Lock + 'static> Form for LockForm<L> {
         named: Named<'_>,
         passages: &workload::Passages<'_>,
     ) -> Result<(), Error> {
-        named.into_participant(self.0.clone()).map(|lock| passages.make_as(lock))
+        if ON_NAMES {
+            named.into_participant(self.0.clone()).map(|lock| passages.make_as(lock))
+        } else {
+            Err(Error::Invalid("this lock is for anonymous registers".into()))
+        }
     }
 
     #[cfg(feature = "cli")]

@@ -1,7 +1,7 @@
 //! A scenario with its types erased, so that the checker is the same code for every algorithm.
 
 use std::any::Any;
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
@@ -22,7 +22,7 @@ const TOO_LARGE: &str = "its variables take over 16 KiB, or all their values tog
     does a `Vec` keep growing? Bound the passages, or use `p.assume(…)`";
 
 /// One process's machine, and where it is in its life.
-pub(crate) trait Actor {
+pub(crate) trait Actor: Send {
     /// Makes a move that the rules allow, and says whether it ended an operation.
     fn act(&mut self, choice: Move, host: &mut Simulation<'_>) -> Acted<bool>;
 
@@ -42,8 +42,7 @@ pub(crate) trait Actor {
 
     fn is_same(&self, other: &dyn Actor) -> bool;
 
-    /// A hash of its state, which is the same in every search.
-    fn fingerprint(&self) -> u64;
+    fn hash_into(&self, hasher: &mut dyn Hasher);
 
     fn boxed(&self) -> Box<dyn Actor>;
 }
@@ -54,11 +53,25 @@ impl Clone for Box<dyn Actor> {
     }
 }
 
+impl PartialEq for dyn Actor {
+    fn eq(&self, other: &Self) -> bool {
+        self.is_same(other)
+    }
+}
+
+impl Eq for dyn Actor {}
+
+impl Hash for dyn Actor {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.hash_into(hasher);
+    }
+}
+
 /// Makes actors, and numbers them for the exhaustive search.
 pub(crate) trait Machines: Send {
     fn first(&self, process: usize, inputs: &[u32]) -> Box<dyn Actor>;
 
-    fn number(&mut self, actor: &dyn Actor) -> Result<u32, &'static str>;
+    fn number(&mut self, actor: Box<dyn Actor>) -> Result<u32, &'static str>;
 
     fn recall(&mut self, number: u32) -> Box<dyn Actor>;
 
@@ -104,8 +117,8 @@ impl<S: Scenario> Actor for Acting<S> {
         other.state().downcast_ref() == Some(&self.1)
     }
 
-    fn fingerprint(&self) -> u64 {
-        BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.1)
+    fn hash_into(&self, mut hasher: &mut dyn Hasher) {
+        self.1.hash(&mut hasher);
     }
 
     fn boxed(&self) -> Box<dyn Actor> {
@@ -113,31 +126,37 @@ impl<S: Scenario> Actor for Acting<S> {
     }
 }
 
-struct Numbered<S: Scenario> {
-    scenario: Arc<S>,
-    actors: Numbering<S::Actor>,
+/// Makes a process's first actor, from its number and all the inputs.
+type First = dyn Fn(usize, &[u32]) -> Box<dyn Actor> + Send + Sync;
+
+#[derive(Clone)]
+struct Numbered {
+    first: Arc<First>,
+    actors: Numbering<Box<dyn Actor>>,
     /// What all the numbered actors weigh.
     bytes: Arc<AtomicUsize>,
 }
 
 pub(crate) fn of<S: Scenario>(scenario: S) -> Box<dyn Machines> {
-    Numbered::boxed(Arc::new(scenario))
+    let scenario = Arc::new(scenario);
+    Numbered::boxed(Arc::new(move |process, inputs| {
+        Box::new(Acting(scenario.clone(), scenario.actor(process, inputs)))
+    }))
 }
 
-impl<S: Scenario> Numbered<S> {
-    fn boxed(scenario: Arc<S>) -> Box<dyn Machines> {
-        Box::new(Self { scenario, actors: Numbering::new(MAX_ACTORS, None), bytes: Arc::default() })
+impl Numbered {
+    fn boxed(first: Arc<First>) -> Box<dyn Machines> {
+        Box::new(Self { first, actors: Numbering::new(MAX_ACTORS, None), bytes: Arc::default() })
     }
 }
 
-impl<S: Scenario> Machines for Numbered<S> {
+impl Machines for Numbered {
     fn first(&self, process: usize, inputs: &[u32]) -> Box<dyn Actor> {
-        Box::new(Acting(self.scenario.clone(), self.scenario.actor(process, inputs)))
+        (self.first)(process, inputs)
     }
 
-    fn number(&mut self, actor: &dyn Actor) -> Result<u32, &'static str> {
-        let actor: &S::Actor = actor.state().downcast_ref().expect("these machines made the actor");
-        if let Some(known) = self.actors.known(actor) {
+    fn number(&mut self, actor: Box<dyn Actor>) -> Result<u32, &'static str> {
+        if let Some(known) = self.actors.known(&actor) {
             return Ok(known);
         }
         let mut scales = Scales(0);
@@ -146,23 +165,19 @@ impl<S: Scenario> Machines for Numbered<S> {
         {
             return Err(TOO_LARGE);
         }
-        self.actors.number(actor).ok_or(TOO_MANY_ACTORS)
+        self.actors.number(&actor).ok_or(TOO_MANY_ACTORS)
     }
 
     fn recall(&mut self, number: u32) -> Box<dyn Actor> {
-        Box::new(Acting(self.scenario.clone(), self.actors.value(number).clone()))
+        self.actors.value(number).clone()
     }
 
     fn afresh(&self) -> Box<dyn Machines> {
-        Self::boxed(self.scenario.clone())
+        Self::boxed(self.first.clone())
     }
 
     fn view(&self) -> Box<dyn Machines> {
-        Box::new(Self {
-            scenario: self.scenario.clone(),
-            actors: self.actors.clone(),
-            bytes: self.bytes.clone(),
-        })
+        Box::new(self.clone())
     }
 }
 

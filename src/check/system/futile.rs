@@ -203,7 +203,7 @@ impl System<'_> {
     /// `None` if the process keeps identities or arrays, whose renumberings this does not follow.
     fn visit_hash(&mut self, head: &Local, x: usize, found: Option<u16>) -> Option<u64> {
         let life = *self.dictionaries.lives.value(head.life);
-        let actor = self.machines.recall(life.actor?).fingerprint();
+        let actor = self.machines.recall(life.actor?);
         let mut known = Vec::new();
         for &number in &head.known[..self.size.m()] {
             let register = self.dictionaries.known.value(number);

@@ -171,17 +171,18 @@ impl System<'_> {
             }
             None => Ok(None),
         };
+        let is_cut = player.role.is_cut;
         let sequel = match (report.trouble, write) {
             (Some(Trouble::NeedsOrder), _) => return Err(Halt::NeedsOrder),
             (Some(Trouble::NeedsEveryRead), _) => return Err(Halt::NeedsEveryRead),
             (Some(Trouble::Misuse(misuse)), _) | (_, Err(misuse)) => Sequel::Misuse(misuse),
             (Some(Trouble::Panic(_)), _) => Sequel::Panic,
-            _ if player.role.is_cut && report.access.is_none() => Sequel::Cut,
+            _ if is_cut && report.access.is_none() => Sequel::Cut,
             _ if notes.kept.visit.is_some() => return Err(Halt::NeedsEveryRead),
             _ if notes.kept.hides_identities && self.mode.symmetry.processes => {
                 return Err(Halt::NeedsDistinctProcesses);
             }
-            _ => match self.pack(&player, &notes) {
+            _ => match self.pack(player, &notes) {
                 Ok(new) => {
                     Sequel::Local(Local { known: mirror.map(|x| new.known[x]), process, ..new })
                 }
@@ -201,7 +202,7 @@ impl System<'_> {
             sources,
             sequel,
             places,
-            is_cut: player.role.is_cut,
+            is_cut,
             line: report.line.map_or((0, 0), |line| (line.text.as_ptr().addr(), line.row)),
         })
     }
@@ -235,10 +236,9 @@ impl System<'_> {
         all
     }
 
-    fn pack(&mut self, player: &Player, all: &Unpacked) -> Result<Local, &'static str> {
+    fn pack(&mut self, player: Player, all: &Unpacked) -> Result<Local, &'static str> {
         let Unpacked { labels, kept, places } = all;
-        let actor =
-            player.actor.as_ref().map(|actor| self.machines.number(&**actor)).transpose()?;
+        let actor = player.actor.map(|actor| self.machines.number(actor)).transpose()?;
         let loops = kept
             .loops
             .iter()
@@ -277,7 +277,7 @@ impl System<'_> {
     /// The local state of a process that has yet to move.
     pub(super) fn first_local(&mut self, process: usize) -> Result<Local, &'static str> {
         let player = Player::new(self.machines.first(process, self.inputs));
-        self.pack(&player, &Unpacked::default())
+        self.pack(player, &Unpacked::default())
     }
 
     /// Asks a process's actor something, and gives it the notes that it needs to answer.
