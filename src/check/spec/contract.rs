@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::observation::Observation;
 use super::property::Property;
 use crate::check::panics;
-use crate::model::{Facts, Identity, Layout, Machine, Model, Size, Termination, Word};
+use crate::model::{Facts, Identity, Layout, Machine, Model, Size, SizeError, Termination, Word};
 
 /// A process that has taken part in a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +41,8 @@ pub(crate) struct Contract {
     pub(crate) has_read_modify_writes: bool,
     pub(crate) common_names: bool,
     pub(crate) max_input: u32,
+    /// The listing's rule about sizes.
+    pub(crate) admit: fn(Size) -> Result<(), SizeError>,
     /// For a lock that promises less than all.
     pub(crate) promises: Option<Vec<Property>>,
     pub(crate) predicates: Vec<Predicate>,
@@ -66,6 +68,7 @@ impl Contract {
             has_read_modify_writes: A::Model::READ_MODIFY_WRITES,
             common_names: facts.shared.is_some(),
             max_input: u32::MAX,
+            admit: A::admit,
             promises: keeps_variables.then(|| vec![Property::Exclusion, Property::Progress]),
             predicates: Vec::new(),
             invariants: Vec::new(),

@@ -41,7 +41,8 @@ impl Spec {
         }
         spec.contract.facts.layout.admit(spec.size)?;
         if let Some(shared) = spec.contract.facts.shared {
-            guarded(spec.size.n(), || shared.admit(spec.size))??;
+            // At a size that it is not for, it would only index past the end of its variables.
+            guarded(spec.size.n(), || (spec.contract.admit)(spec.size))??;
             if spec.is_observed() {
                 spec.declared = (shared.elements)(spec.size).into();
             }
@@ -64,6 +65,10 @@ impl Spec {
             "de-anonymization cannot be checked with crashes or for starvation; ask separately"
         } else if is_lock && abort && !facts.gives_up {
             "this lock has no `give_up`, so it cannot be checked with giving up"
+        } else if is_lock && crash && !facts.rescues {
+            "this lock has no `rescue`, so nothing could clear up after a dead process"
+        } else if is_lock && naming && self.contract.common_names {
+            "this lock has common names already, so it cannot be checked with de-anonymization"
         } else if !is_lock && (abort || crash || starvation) {
             "giving up, rescue and starvation are questions about locks, not about agreement or tasks"
         } else if !is_lock && passages.is_some() {
