@@ -5,7 +5,7 @@
 //! critical section, and keeps looking at the registers while it waits.
 //!
 //! Most faults need one process to stall at a bad moment while a rival makes many accesses in a
-//! row. So a process pauses in only some of its passages, and hurries through the others. Any
+//! row. So each passage draws its own pace: most have few pauses, and some have many. Any
 //! delay is legal in an asynchronous model, so shaking cannot make a right algorithm fail.
 
 use std::fmt::Debug;
@@ -29,7 +29,6 @@ pub(crate) const FIRST_PASSAGES_TIME: Duration = Duration::from_millis(300);
 /// The first part of an algorithm that runs only once.
 const FIRST_TASK_TIME: Duration = Duration::from_millis(30);
 
-const CHANCE_TO_HURRY: f32 = 0.6;
 /// Long enough for a rival to make a few accesses.
 const SLEEP_IN_PASSAGE: Duration = Duration::from_micros(20);
 /// Longer than the time between two workers' starts, or a short task would be over before its
@@ -190,8 +189,8 @@ pub(super) struct Shaker {
 struct State {
     rng: fastrand::Rng,
     last: Touch,
-    /// It makes no pause between the accesses of this passage.
-    hurries: bool,
+    /// From 0 to 1. It scales the chance of a pause between the accesses of this passage.
+    slowness: f32,
     began: Option<Instant>,
     /// The time that it has polled in this wait.
     polled: Duration,
@@ -199,7 +198,7 @@ struct State {
 
 impl State {
     fn choose_pace(&mut self) {
-        self.hurries = self.rng.f32() < CHANCE_TO_HURRY;
+        self.slowness = self.rng.f32().powi(3);
     }
 }
 
@@ -209,7 +208,7 @@ impl Shaker {
             rng: fresh_rng(),
             last: Touch::Write,
             // Some locks do their hardest work in the first passage.
-            hurries: false,
+            slowness: 1.0,
             began: None,
             polled: Duration::ZERO,
         };
@@ -225,11 +224,12 @@ impl Shaker {
         }
         let last = std::mem::replace(&mut self.state().last, access);
         self.pause_by_chance(match (last, access) {
-            (Touch::Read | Touch::Write, Touch::Write) => 0.75,
-            (Touch::Write, Touch::Read) => 0.3,
+            (Touch::Read, Touch::Write) => 1.0,
+            (Touch::Write, Touch::Write) => 0.7,
+            (Touch::Write, Touch::Read) => 0.15,
             // A passage has m of these, and not one.
-            (Touch::Snapshot, Touch::Write) => 0.25,
-            _ => 0.05,
+            (Touch::Snapshot, Touch::Write) => 0.4,
+            _ => 0.02,
         });
     }
 
@@ -240,10 +240,14 @@ impl Shaker {
         }
     }
 
-    /// Two sections can be seen to overlap only if one of them takes some time.
+    /// Two sections can be seen to overlap only if one of them takes some time. Yet some faults
+    /// need a whole passage to be quick.
     #[cold]
     pub(super) fn inside_section(&self) {
-        self.pause();
+        let pauses = self.state().rng.f32() < 0.75;
+        if pauses {
+            self.pause();
+        }
     }
 
     #[cold]
@@ -251,7 +255,7 @@ impl Shaker {
         // A passage gets about as many pauses at any m.
         let chance = chance / (self.m as f32 / 8.0).max(1.0);
         let mut state = self.state();
-        if !state.hurries && state.rng.f32() < chance {
+        if state.rng.f32() < chance * state.slowness {
             drop(state);
             self.pause();
         }

@@ -213,13 +213,12 @@ fn shaking_passes_right_locks_and_catches_broken_ones_even_on_one_core() {
         );
     }
     // Under equal permutations, the fault of `ladder` is about as hard to meet as it gets.
-    let ladder = "ladder --as-printed --permutations identity --timeout 3";
-    for (broken, status, finding) in [("rw -m 1 --force", 1, "FAIL"), (ladder, 3, "IPL 5")] {
+    // It takes some hundreds of passages, and the run ends there.
+    let ladder = "ladder --as-printed --permutations identity --timeout 3 --iterations 100000";
+    let rw = "rw -m 1 --force --iterations 2000";
+    for (broken, status, finding) in [(rw, 1, "FAIL"), (ladder, 3, "IPL 5")] {
         for mut command in [std::process::Command::new(BINARY), on_one_core(BINARY)] {
-            command.args(
-                format!("run -n 2 --shake --iterations 2000 --naming none --lock {broken}")
-                    .split(' '),
-            );
+            command.args(format!("run -n 2 --shake --naming none --lock {broken}").split(' '));
             let ended = finish(command).exits(status);
             assert!((ended.out + &ended.err).contains(finding));
         }
