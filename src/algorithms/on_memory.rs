@@ -85,7 +85,7 @@ impl<'a, A: Machine + Default> Participant<'a, A> {
                     .into(),
             ));
         }
-        Ok(driver.name_by(naming, format, &mut ()))
+        driver.name_by(naming, format, &mut ())
     }
 }
 
@@ -96,10 +96,8 @@ impl<'a> Driver<'a> {
         naming: impl Task<Output = usize>,
         format: Format,
         watcher: &mut dyn Watcher,
-    ) -> Named<'a> {
-        let mut naming = naming.with_input(0);
-        self.run_watched(&mut naming, watcher);
-        let rank = naming.output().expect("the roll call is done, and gave no rank");
-        Named::new(self, rank, format)
+    ) -> Result<Named<'a>, Error> {
+        let rank = self.call_the_roll(naming, format, watcher)?;
+        Ok(Named::new(self, rank, format))
     }
 }

@@ -87,9 +87,10 @@ impl<'a> Named<'a> {
 
     /// One whose local names are the common ones, and whose identity is the rank, from 0.
     ///
-    /// It has the first `size.m()` registers. The first `needed` of them must still hold 0. Others
+    /// It has the first `size.m()` registers, which must still hold 0. Others
     /// may have begun to use those already, so only this process's own writes can be held against it.
-    pub(super) fn into_driver(mut self, size: Size, needed: usize) -> Result<Driver<'a>, Error> {
+    pub(super) fn into_driver(mut self, size: Size) -> Result<Driver<'a>, Error> {
+        let needed = size.m();
         for (name, written) in (1..=needed).zip(&self.written) {
             let value = written.load(SeqCst);
             if value != 0 && self.read(name)? == value {

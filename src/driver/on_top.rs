@@ -53,7 +53,7 @@ impl<'a> Named<'a> {
     ) -> Result<Participant<'a, OnNames<A>>, Error> {
         let size = size_on_names(self.size(), algorithm.facts(), A::admit)?;
         let machine = OnNames::new(algorithm, Carrier::new(self.format));
-        let mut driver = self.into_driver(size, size.m())?;
+        let mut driver = self.into_driver(size)?;
         driver.shaking.begin_passages(size, u64::MAX);
         Participant::on_driver(machine, driver, true)
     }

@@ -18,8 +18,7 @@ use super::notebook::Notebook;
 use super::shaker::Shaking;
 use super::snapshot::Collector;
 use super::waiting::{Backoff, Deadline, EventCount, Pauses, Policy};
-use crate::model::{Format, Host, Identity, Line, Machine, Permutation, Size, Status, Task};
-use crate::naming::handshake::{Handshake, PrintedNaming};
+use crate::model::{Host, Identity, Line, Machine, Permutation, Size, Status};
 use crate::sys::registers::{AtomicU64, yield_to_model};
 use crate::sys::{Segment, SharedFlag};
 
@@ -146,11 +145,6 @@ impl<'a> Driver<'a> {
         self.run_with(machine, self.changes(), &mut ());
     }
 
-    /// Steps a machine of de-anonymization until it is done.
-    pub(crate) fn run_watched(&mut self, machine: &mut impl Machine, watcher: &mut dyn Watcher) {
-        self.run_with(machine, self.naming_changes, watcher);
-    }
-
     #[cold]
     #[inline(never)]
     fn run_with(
@@ -195,23 +189,6 @@ impl<'a> Driver<'a> {
             }
         }
         backoff.decided();
-    }
-
-    /// After check-in. The names end up in the labels. Returns the rank.
-    pub(super) fn agree_on_names(
-        &mut self,
-        rank: u16,
-        format: Format,
-        printed: bool,
-        watcher: &mut dyn Watcher,
-    ) -> usize {
-        watcher.checked_in();
-        if printed {
-            self.run_watched(&mut PrintedNaming::default().with_input(rank.into()), watcher);
-        } else {
-            self.run_watched(&mut Handshake::new(format).with_input(rank.into()), watcher);
-        }
-        rank.into()
     }
 
     fn changes(&self) -> Option<EventCount<'a>> {

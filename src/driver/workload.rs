@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::Participant;
 use super::process::{Driver, Watcher};
+use crate::Error;
 use crate::model::{Format, Line, Lock, Status};
 use crate::naming::check_in::Counted;
 use crate::sys::Segment;
@@ -143,7 +144,7 @@ pub(crate) trait WorkerLock: Send {
         format: Format,
         as_printed: bool,
         watcher: &mut dyn Watcher,
-    ) -> usize;
+    ) -> Result<usize, Error>;
 }
 
 impl std::fmt::Debug for dyn WorkerLock {
@@ -171,10 +172,11 @@ impl<L: Lock + Send> WorkerLock for Counted<L> {
         format: Format,
         as_printed: bool,
         watcher: &mut dyn Watcher,
-    ) -> usize {
+    ) -> Result<usize, Error> {
         self.enter(driver, watcher);
         let rank = self.check_in();
         self.leave(driver);
-        driver.agree_on_names(rank, format, as_printed, watcher)
+        driver.shake_hands(rank, format, as_printed, watcher)?;
+        Ok(rank.into())
     }
 }

@@ -62,7 +62,7 @@ impl Job for CountJob {
         status.stamp(Field::Ended);
 
         if let Some(format) = settings.naming {
-            let named = deanonymize(lock, driver, format, &settings, &status);
+            let named = deanonymize(lock, driver, format, &settings, &status)?;
             if let Some(then) = &self.then {
                 let then = catalog.find(then)?;
                 status.begin(Doing::Then);

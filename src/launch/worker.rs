@@ -178,7 +178,7 @@ impl<T: Pod> Worker<T> {
         self.birthplace.assert_here();
         self.unlock();
         let Attachment { driver, settings, status, .. } = self.attachment;
-        Ok(deanonymize(self.machine.0, driver, format, &settings, &status))
+        deanonymize(self.machine.0, driver, format, &settings, &status)
     }
 
     /// Runs an algorithm of your own on the launcher's registers, in place of its lock. All
@@ -231,21 +231,21 @@ pub(super) fn deanonymize(
     format: Format,
     settings: &Settings,
     status: &WorkerStatus,
-) -> Named<'static> {
+) -> Result<Named<'static>, Error> {
     status.begin(Doing::Naming);
     driver.shaking.begin_task(driver.size());
     let watcher = &mut Whereabouts(status);
     let named = match settings.naming_by {
         NamingBy::Lock => {
             let mut lock = lock.expect("a run that names by a lock has one");
-            let rank = lock.deanonymize(&mut driver, format, settings.as_printed, watcher);
+            let rank = lock.deanonymize(&mut driver, format, settings.as_printed, watcher)?;
             Named::new(driver, rank, format)
         }
-        NamingBy::Election => driver.name_by(RollCall::new(format), format, watcher),
-        NamingBy::Order => driver.name_by(Gossip::new(format), format, watcher),
+        NamingBy::Election => driver.name_by(RollCall::new(format), format, watcher)?,
+        NamingBy::Order => driver.name_by(Gossip::new(format), format, watcher)?,
     };
     status.set_names(named.rank(), &named.map());
-    named
+    Ok(named)
 }
 
 /// Access to a [`Worker`]'s shared `T`, until it is dropped.
