@@ -25,15 +25,19 @@ use crate::model::{Observed, Word};
 const MAX_ORDERS: usize = 50_000_000;
 const MAX_REMEMBERED: usize = 1 << 20;
 
+/// A process's observed fields, and the same as text, by which they are told apart.
+type Fields = (Rc<[Observed]>, Rc<str>);
+/// A process's phase, and the text of its fields.
+type Seen = (Phase, Rc<str>);
+
 /// What has passed so far.
 #[derive(Default)]
 pub(super) struct Judged {
     words: HashSet<[u16; MAX_M]>,
     entrants: HashSet<Vec<(usize, u32, Option<u64>)>>,
     outputs: HashMap<Local, Option<Word>>,
-    /// Each local state's observed fields, and the same as text, by which they are told apart.
-    fields: HashMap<Local, (Rc<[Observed]>, Rc<str>)>,
-    states: HashSet<([u16; MAX_M], Vec<(Phase, Rc<str>)>)>,
+    fields: HashMap<Local, Fields>,
+    states: HashSet<([u16; MAX_M], Vec<Seen>)>,
     orders_tried: usize,
 }
 
@@ -138,7 +142,7 @@ impl After<'_, '_> {
         self.system.origin.found[self.at].after
     }
 
-    fn fields(&mut self, process: usize) -> (Rc<[Observed]>, Rc<str>) {
+    fn fields(&mut self, process: usize) -> Fields {
         let local = self.system.local_in(&self.state(), process).0;
         if let Some(known) = self.system.judged.fields.get(&local) {
             return known.clone();
