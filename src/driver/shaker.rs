@@ -24,8 +24,9 @@ use crate::model::{Size, fresh_rng};
 /// The first part of a run has this many passages, of all workers together. Of the broken locks in
 /// `examples/textbook`, the hardest to catch overlaps in about one shaken passage of a hundred.
 const FIRST_PASSAGES: u64 = 2400;
-/// The first part ends after this long at the latest, since passages may be slow.
-pub(crate) const FIRST_PASSAGES_TIME: Duration = Duration::from_millis(300);
+/// The first part ends after this long at the latest, since passages may be slow. An idle machine
+/// needs under half of it, and a busy one needs the rest to make enough passages.
+pub(crate) const FIRST_PASSAGES_TIME: Duration = Duration::from_millis(600);
 /// The first part of an algorithm that runs only once.
 const FIRST_TASK_TIME: Duration = Duration::from_millis(30);
 

@@ -139,7 +139,7 @@ impl<T: Pod> Worker<T> {
     }
 
     /// Waits for the lock that the launcher chose. Unless the run is [plain](crate::Launcher::plain),
-    /// the first passages have random pauses, for a third of a second at most.
+    /// the first passages have random pauses, for 0.6 s at most.
     ///
     /// # Panics
     /// In a forked child, which is not one of the n, and if a worker has panicked inside the lock,

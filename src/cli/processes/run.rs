@@ -23,7 +23,7 @@ use crate::{Error, Format, LockKind};
 
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
 /// A run that is over sooner shows no progress bar.
-const BEFORE_PROGRESS: Duration = Duration::from_millis(600);
+const BEFORE_PROGRESS: Duration = Duration::from_millis(700);
 
 /// Start n processes that protect a counter with an anonymous lock, then agree on names
 #[derive(clap::Args)]
