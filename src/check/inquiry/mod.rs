@@ -15,7 +15,6 @@ use super::machines::Machines;
 use super::search::random::Random;
 use super::search::{Course, GoOn, Limits, Search, search};
 use super::spec::inputs::Inputs;
-use super::spec::property::Breach;
 use super::spec::{Sought, Spec};
 use super::system::{
     Findings, Halt, IdleVisits, Mode, Orders, Reductions, Setting, System, UNREPEATABLE,
@@ -82,7 +81,7 @@ impl<'a> Inquiry<'a> {
         }
         let outcome = self.under(&first, go_on)?;
         let fixity = match &outcome.verdict {
-            Verdict::Violated(fault) => fault.fixity,
+            Verdict::Violated(fault) => fault.fixity(),
             _ => return Ok(outcome),
         };
         if !matches!(fixity, Fixity::NotFound | Fixity::Impossible) {
@@ -207,12 +206,12 @@ impl<'a> Inquiry<'a> {
         let (verdict, reason) = match fault {
             Ok(None) => (Verdict::Holds, None),
             Ok(Some((lead, fixity))) => {
-                let fault = Counterexample::of(self.spec, self.machines, lead, fixity)
+                let fault = Counterexample::record(self.spec, self.machines, lead, fixity, self.idea)
                     .ok_or_else(|| halted(UNREPEATABLE))?;
-                if let Breach::Misuse(misuse) = &fault.breach {
-                    return Err(refusal(&fault.explain_misuse(misuse)));
+                if let Some(misuse) = fault.misuse() {
+                    return Err(refusal(&misuse));
                 }
-                (Verdict::Violated(Box::new(Counterexample { idea: self.idea, ..fault })), None)
+                (Verdict::Violated(Box::new(fault)), None)
             }
             Err(Halt::StateLimit) => (Verdict::Incomplete, Some(Reason::StateLimit)),
             Err(Halt::OutOfMemory) => (Verdict::Incomplete, Some(Reason::OutOfMemory)),

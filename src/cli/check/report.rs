@@ -129,7 +129,8 @@ impl Checked<'_> {
         let (headline, body) = match &self.outcome.verdict {
             Verdict::Holds => (verdict(true, "holds"), self.extent()),
             Verdict::Violated(fault) => {
-                (verdict(false, format!("{} is violated", fault.property())), format!("\n{fault}"))
+                let headline = verdict(false, format!("{} is violated", fault.property()));
+                (headline, format!("\n{}", self.arguments.text_of(fault)))
             }
             Verdict::Incomplete => (bold("incomplete"), self.why_incomplete()),
         };
