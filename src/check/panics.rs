@@ -1,6 +1,7 @@
 //! Catching a panic in an algorithm, and keeping its message off the terminal.
 
 use std::cell::Cell;
+use std::fmt::Display;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 use std::sync::atomic::AtomicBool;
@@ -12,17 +13,24 @@ thread_local!(static EXPECTED: Cell<bool> = const { Cell::new(false) });
 
 /// Whether the program is built with `panic = "abort"`, so that no panic can be caught.
 static ABORTS: AtomicBool = AtomicBool::new(false);
-const NEEDS_UNWINDING: &str = "this program is built with `panic = \"abort\"`, so the checker \
-    cannot go on from there, or show the run. Build it with `panic = \"unwind\"`";
 
 pub(crate) fn expect_aborts() {
     ABORTS.store(true, SeqCst);
 }
 
+fn exit_for_want_of_unwinding(cause: impl Display) -> ! {
+    eprintln!(
+        "error: there is no verdict, since this program is built with `panic = \"abort\"`, and the \
+         checker cannot go on from a step that ends like this. Build it with `panic = \"unwind\"`.\n{cause}"
+    );
+    std::process::exit(2)
+}
+
 /// Unwinds out of a step that is not to go on, to [`catch`].
 pub(super) fn leave_step(reason: &str) -> ! {
-    // Only a true panic reaches the hook, which must say why the program ends.
-    assert!(!ABORTS.load(SeqCst), "{reason}");
+    if ABORTS.load(SeqCst) {
+        exit_for_want_of_unwinding(reason);
+    }
     panic::resume_unwind(Box::new(()))
 }
 
@@ -37,8 +45,7 @@ pub(crate) fn catch<T>(job: impl FnOnce() -> T) -> Result<T, String> {
                 if !EXPECTED.get() {
                     usual(info);
                 } else if ABORTS.load(SeqCst) {
-                    eprintln!("error: the algorithm {info}\n{NEEDS_UNWINDING}");
-                    std::process::exit(2);
+                    exit_for_want_of_unwinding(info);
                 }
             }));
         });

@@ -206,8 +206,9 @@ impl<'a> Inquiry<'a> {
         let (verdict, reason) = match fault {
             Ok(None) => (Verdict::Holds, None),
             Ok(Some((lead, fixity))) => {
-                let fault = Counterexample::record(self.spec, self.machines, lead, fixity, self.idea)
-                    .ok_or_else(|| halted(UNREPEATABLE))?;
+                let fault =
+                    Counterexample::record(self.spec, self.machines, lead, fixity, self.idea)
+                        .ok_or_else(|| halted(UNREPEATABLE))?;
                 if let Some(misuse) = fault.misuse() {
                     return Err(refusal(&misuse));
                 }

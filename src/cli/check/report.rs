@@ -296,5 +296,6 @@ fn promises(spec: &Spec, holds: bool) -> String {
     let invariants = invariants.chain(contract.state_invariants.iter().map(|it| it.0));
     let invariants = invariants.map(|name| only(true, name));
     let separator = if contract.predicates.is_empty() { ", " } else { "; " };
-    own.into_iter().chain(names).chain(invariants).flatten().join(separator)
+    let all = own.into_iter().chain(names).chain(invariants).flatten().join(separator);
+    if all.is_empty() { "only assertions, since nothing else is promised".into() } else { all }
 }
