@@ -357,7 +357,7 @@ fn a_limit_of_the_checker_is_an_error_and_a_loop_that_cannot_end_is_a_fault() {
         error.contains("4096 different words")
             && error.contains("at count (p.write(")
             && error.contains("writes 4096")
-            && error.contains("--passages")
+            && error.contains("Bound the passages")
             && error.contains("p.assume"),
         "{error}"
     );
