@@ -178,7 +178,7 @@ impl<'a> Driver<'a> {
         machine: &mut impl Machine,
         before_step: &mut dyn FnMut(u64),
     ) {
-        let mut backoff = Backoff::new(self.size(), self.changes());
+        let mut backoff = Backoff::new(self.size(), self.policy);
         let mut stepper = Stepper::new(self);
         for taken in 0.. {
             before_step(taken);
@@ -188,7 +188,6 @@ impl<'a> Driver<'a> {
                 Status::Waiting | Status::Queued => backoff.round_ended(),
             }
         }
-        backoff.decided();
     }
 
     fn changes(&self) -> Option<EventCount<'a>> {

@@ -1,35 +1,39 @@
-//! Randomised exponential back-off, for algorithms that finish only when they run alone.
+//! Contention management, for algorithms that finish only when they run alone.
+//!
+//! A process first makes a few rounds at once, since often nobody else is there. If that is not enough,
+//! it joins the [queue](super::queue), and goes on when it is the head. So it sleeps only for as long as
+//! others really run. The queue passes over a head that dies or stops, which keeps the algorithm
+//! obstruction-free. Where the memory has no room for a queue, a process sleeps for a random part of a
+//! doubling window instead.
 
 use std::thread;
 use std::time::Duration;
 
-use super::event_count::{EventCount, Key};
+use super::queue::{Queue, Ticket};
+use super::{Deadline, Policy};
 use crate::model::{Size, fresh_rng};
 
-/// The most rounds that a process makes before its first sleep.
+/// The most rounds that a process makes before it first stands back.
 const FIRST_ROUNDS: usize = 16;
 const SHORTEST_WINDOW: Duration = Duration::from_micros(200);
 /// The window doubles until it is this many times the first.
 const GROWTH: u32 = 4096;
 
-/// Lets a process run for some rounds. It then sleeps for a random part of a doubling window, or
-/// until someone has decided.
+/// The back-off of one process. It leaves the queue when it is dropped.
 pub(crate) struct Backoff<'a> {
     size: Size,
+    queue: Option<Queue<'a>>,
+    /// Held while this process is the head.
+    ticket: Option<Ticket>,
     rounds_left: usize,
-    window: Duration,
-    /// The key is from before these rounds, so that no decision meanwhile is slept through.
-    decisions: Option<(EventCount<'a>, Key)>,
+    /// How often it has stood back.
+    failures: u32,
 }
 
 impl<'a> Backoff<'a> {
-    pub(in crate::driver) fn new(size: Size, decisions: Option<EventCount<'a>>) -> Self {
-        Self {
-            size,
-            rounds_left: rounds_alone(size).min(FIRST_ROUNDS),
-            window: Self::first_window(size),
-            decisions: decisions.map(|decisions| (decisions, decisions.prepare())),
-        }
+    pub(in crate::driver) fn new(size: Size, policy: Option<Policy<'a>>) -> Self {
+        let rounds_left = rounds_alone(size).min(FIRST_ROUNDS);
+        Self { size, queue: policy.map(Policy::queue), ticket: None, rounds_left, failures: 0 }
     }
 
     /// About the time that all n need to run alone, one after another.
@@ -40,24 +44,39 @@ impl<'a> Backoff<'a> {
 
     pub(in crate::driver) fn round_ended(&mut self) {
         self.rounds_left -= 1;
-        if self.rounds_left > 0 {
-            return;
+        if self.rounds_left == 0 {
+            self.stand_back();
         }
-        let sleep = self.window.mul_f32(fresh_rng().f32());
-        if let Some((decisions, key)) = &mut self.decisions {
-            decisions.sleep(*key, sleep);
-            *key = decisions.prepare();
-        } else {
-            thread::sleep(sleep);
+        if let (Some(queue), Some(_)) = (self.queue, self.ticket) {
+            queue.show_life();
         }
-        self.window = (2 * self.window).min(GROWTH * Self::first_window(self.size));
-        self.rounds_left = rounds_alone(self.size);
     }
 
-    pub(in crate::driver) fn decided(self) {
-        if let Some((decisions, _)) = self.decisions {
-            decisions.notify_all();
+    fn stand_back(&mut self) {
+        let growth = 2u32.saturating_pow(self.failures);
+        self.failures += 1;
+        if let Some(queue) = self.queue {
+            self.leave_queue();
+            self.ticket = queue.join(Deadline::NEVER);
+            // Each turn is longer than the last, so that any algorithm gets one that is long enough.
+            self.rounds_left = rounds_alone(self.size).saturating_mul(growth as usize);
+        } else {
+            let window = Self::first_window(self.size) * growth.min(GROWTH);
+            thread::sleep(window.mul_f32(fresh_rng().f32()));
+            self.rounds_left = rounds_alone(self.size);
         }
+    }
+
+    fn leave_queue(&mut self) {
+        if let (Some(queue), Some(ticket)) = (self.queue, self.ticket.take()) {
+            queue.leave(ticket);
+        }
+    }
+}
+
+impl Drop for Backoff<'_> {
+    fn drop(&mut self) {
+        self.leave_queue();
     }
 }
 

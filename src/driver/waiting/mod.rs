@@ -8,7 +8,7 @@
 //! |---|---|
 //! | a contender for a lock that owns no register | [`Policy`]: it spins, dozes, and joins a queue |
 //! | any other process that needs a step of another | [`Pauses`]: it spins, and sleeps until a register changes |
-//! | a process that finishes only when it runs alone | [`Backoff`]: it sleeps for a random time |
+//! | a process that finishes only when it runs alone | [`Backoff`]: it lets others run first |
 
 mod backoff;
 mod event_count;

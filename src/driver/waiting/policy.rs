@@ -90,6 +90,10 @@ impl<'a> Policy<'a> {
         Self { hints, queue: Queue(queue) }
     }
 
+    pub(super) fn queue(self) -> Queue<'a> {
+        self.queue
+    }
+
     /// Notified by each unlock, and by a contender that has changed a register.
     #[inline]
     pub(crate) fn changes(self) -> EventCount<'a> {
