@@ -11,7 +11,7 @@ use super::contender::Contender::{
 use super::contest::Data;
 use super::heat::Heat;
 use super::part::Part;
-use super::track::{Drill, Load, Work};
+use super::track::{Load, Work, Workload};
 use super::{Bench, sweep};
 use crate::catalog::Entry;
 use crate::{LockKind, Size};
@@ -65,7 +65,7 @@ impl<'a> Planner<'_, 'a> {
         let long_window = window * 25 / 2;
         let ours = [&self.shipped(|_| true)[..], &MUTEXES].concat();
         let everyone = [&ours[..], &[Update], &PEERS, &self.printed()].concat();
-        let waiting = Drill::Wait { holder_dies: false };
+        let waiting = Workload::Wait { holder_dies: false };
         match part {
             Part::Alone => vec![self.lone_heats(&everyone)],
             Part::Empty => CROWDS.map(|n| self.looping(&everyone, n, Load::NONE, window)).into(),
@@ -78,10 +78,10 @@ impl<'a> Planner<'_, 'a> {
                 .collect(),
             Part::Shares => {
                 let many = [&ours[..], &[Pthread, Robust, Futex]].concat();
-                let drill = self.loop_of(Load::NONE);
+                let workload = self.loop_of(Load::NONE);
                 vec![
-                    self.heats(&many, 8, drill, long_window),
-                    self.heats(&sweep::CONTENDERS, GREATEST_CROWD, drill, long_window),
+                    self.heats(&many, 8, workload, long_window),
+                    self.heats(&sweep::CONTENDERS, GREATEST_CROWD, workload, long_window),
                 ]
             }
             Part::HandOff => {
@@ -91,12 +91,12 @@ impl<'a> Planner<'_, 'a> {
                 vec![self.heats(&[&ours[..], &[Pthread]].concat(), 8, waiting, long_window)]
             }
             Part::Recovery => {
-                let drill = Drill::Wait { holder_dies: true };
-                CROWDS.map(|n| self.heats(&MUTEXES, n, drill, window)).into()
+                let workload = Workload::Wait { holder_dies: true };
+                CROWDS.map(|n| self.heats(&MUTEXES, n, workload, window)).into()
             }
             Part::Naming => {
                 let anonymous = self.shipped(|lock| !lock.contract.common_names);
-                CROWDS.map(|n| self.heats(&anonymous, n, Drill::Name, Duration::ZERO)).into()
+                CROWDS.map(|n| self.heats(&anonymous, n, Workload::Name, Duration::ZERO)).into()
             }
         }
     }
@@ -141,7 +141,7 @@ impl<'a> Planner<'_, 'a> {
         &self,
         contenders: &[Contender],
         n: usize,
-        drill: Drill,
+        workload: Workload,
         window: Duration,
     ) -> Vec<Heat<'a>> {
         let heat_of = |contender: &Contender| {
@@ -151,7 +151,7 @@ impl<'a> Planner<'_, 'a> {
                 workers: n,
                 n,
                 m: None,
-                drill,
+                workload,
                 data: Data::Apart,
                 window,
             };
@@ -161,9 +161,9 @@ impl<'a> Planner<'_, 'a> {
         contenders.iter().map(heat_of).collect()
     }
 
-    fn loop_of(&self, load: Load) -> Drill {
+    fn loop_of(&self, load: Load) -> Workload {
         let work = Work { load, spins_per_microsecond: self.spins_per_microsecond };
-        Drill::Loop { work, timed: false }
+        Workload::Loop { work, timed: false }
     }
 
     fn shipped(&self, is_wanted: impl Fn(&Entry) -> bool) -> Vec<Contender> {

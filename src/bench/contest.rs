@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::contender::Contender;
 use super::futex_lock::FutexLock;
-use super::track::{Drill, Track};
+use super::track::{Track, Workload};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::driver::laps::{Protect, Runner};
@@ -24,7 +24,7 @@ use crate::sys::pthread::PthreadMutex;
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Contest {
     pub(super) contender: Contender,
-    pub(super) drill: Drill,
+    pub(super) workload: Workload,
     pub(super) data: Data,
     /// The file of `Mutex<T>`, which also serves `flock`.
     pub(super) file: PathBuf,
@@ -148,7 +148,7 @@ impl Job for Contest {
             Some((segment, offset)) => Section::at(segment, *offset),
             None => shared.section(),
         };
-        let track = Track { drill: self.drill, section, shared: &shared, status: &status };
+        let track = Track { workload: self.workload, section, shared: &shared, status: &status };
         track.run(&mut *lock).map_err(Error::os("pass through the lock"))
     }
 }

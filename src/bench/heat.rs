@@ -9,7 +9,7 @@ use itertools::Itertools;
 
 use super::contender::Contender;
 use super::contest::{Contest, Data, SectionWords};
-use super::track::{Drill, HAND_OFF_ROOM, stop_signal};
+use super::track::{HAND_OFF_ROOM, Workload, stop_signal};
 use crate::catalog::{Catalog, Entry};
 use crate::driver::laps::BUCKETS;
 use crate::launch::job::Job;
@@ -31,7 +31,7 @@ pub(super) struct Heat<'a> {
     pub(super) workers: usize,
     pub(super) n: usize,
     pub(super) m: Option<usize>,
-    pub(super) drill: Drill,
+    pub(super) workload: Workload,
     pub(super) data: Data,
     pub(super) window: Duration,
 }
@@ -48,8 +48,8 @@ pub(super) struct Sample {
 
 impl<'a> Heat<'a> {
     pub(super) fn timed(&self) -> Self {
-        let Drill::Loop { work, .. } = self.drill else { return self.clone() };
-        Self { drill: Drill::Loop { work, timed: true }, ..self.clone() }
+        let Workload::Loop { work, .. } = self.workload else { return self.clone() };
+        Self { workload: Workload::Loop { work, timed: true }, ..self.clone() }
     }
 
     /// The anonymous lock that it uses, if any.
@@ -65,7 +65,7 @@ impl<'a> Heat<'a> {
             n: Some(self.n),
             m: self.m,
             lock: self.lock().cloned(),
-            naming: (self.drill == Drill::Name).then_some(Format::OneBit),
+            naming: (self.workload == Workload::Name).then_some(Format::OneBit),
             ..Request::default()
         }
         .plan()
@@ -74,7 +74,7 @@ impl<'a> Heat<'a> {
     /// `None` if it stalled.
     pub(super) fn run(&self) -> Result<Option<Sample>, Error> {
         let plan = self.plan()?;
-        if self.drill == Drill::Name {
+        if self.workload == Workload::Name {
             return Ok(Some(self.sample(&plan.count(0, PATIENCE, |_| {})?, 0)));
         }
         // A file with no name leaves nothing behind, and the workers can still open it.
@@ -96,25 +96,25 @@ impl<'a> Heat<'a> {
                 .map_err(Error::os("make a pthread mutex"))?;
         }
         plan.spawn(&mut supervisor, self.workers, |worker| {
-            let drill = match (self.drill, worker) {
-                (Drill::Wait { holder_dies }, 0) => {
-                    Drill::Hold { time: self.window, dies: holder_dies }
+            let workload = match (self.workload, worker) {
+                (Workload::Wait { holder_dies }, 0) => {
+                    Workload::Hold { time: self.window, dies: holder_dies }
                 }
-                (drill, _) => drill,
+                (workload, _) => workload,
             };
             Contest {
                 contender: self.contender.clone(),
-                drill,
+                workload,
                 data: self.data,
                 file: path.clone().into(),
             }
             .command()
         })?;
-        supervisor.members[0].doomed = self.drill == Drill::Wait { holder_dies: true };
+        supervisor.members[0].doomed = self.workload == Workload::Wait { holder_dies: true };
         supervisor.start(PATIENCE)?;
         thread::sleep(self.window);
         stop_signal(&supervisor.shared).store(1, SeqCst);
-        if matches!(self.drill, Drill::Wait { .. }) {
+        if matches!(self.workload, Workload::Wait { .. }) {
             thread::sleep(HAND_OFF_ROOM);
         }
         match supervisor.finish(
@@ -134,16 +134,16 @@ impl<'a> Heat<'a> {
 
     fn sample(&self, supervisor: &Supervisor, counted_in_mutex: u64) -> Sample {
         let each = |field| supervisor.members.iter().map(move |member| member.status.get(field));
-        let (sections, elapsed) =
-            (supervisor.total(Field::Sections), supervisor.nanos_until(Field::Ended) as f64);
+        let sections = supervisor.total(Field::Sections);
+        let elapsed = supervisor.nanos_until(Field::Ended) as f64;
         // Once the first worker has seen the signal to stop, each other passes at most once more,
         // and waits for a core behind those that are exiting. That is no cost of the lock.
         let (first, last) = each(Field::Ended).minmax().into_option().unwrap_or_default();
         let window = elapsed - (last - first) as f64;
-        let (nanos, cpu) = match self.drill {
-            Drill::Loop { .. } => (window / sections as f64, supervisor.total(Field::CpuNanos)),
-            Drill::Name => (supervisor.nanos_until(Field::NamedAt) as f64, 0),
-            Drill::Wait { .. } | Drill::Hold { .. } => {
+        let (nanos, cpu) = match self.workload {
+            Workload::Loop { .. } => (window / sections as f64, supervisor.total(Field::CpuNanos)),
+            Workload::Name => (supervisor.nanos_until(Field::NamedAt) as f64, 0),
+            Workload::Wait { .. } | Workload::Hold { .. } => {
                 let released = supervisor.members[0].status.get(Field::Ended);
                 let entered = each(Field::Ended).skip(1).min().unwrap_or(released);
                 (entered.saturating_sub(released) as f64, each(Field::CpuNanos).max().unwrap_or(0))

@@ -42,7 +42,8 @@ impl Bench<'_> {
     pub(crate) fn run(&self, mut progress: impl FnMut(usize, usize)) -> Result<BenchReport, Error> {
         let cases = cases::of(self, laps::spins_per_microsecond());
         let total = cases.iter().map(|case| case.heats.len() * case.rounds).sum();
-        let (mut done, mut rows) = (0, Vec::new());
+        let mut done = 0;
+        let mut rows = Vec::new();
         for case in cases {
             let mut samples: Vec<Vec<Option<Sample>>> =
                 case.heats.iter().map(|_| Vec::new()).collect();

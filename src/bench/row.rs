@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 use super::contender::Contender;
 use super::heat::{Heat, Sample};
 use super::part::Part;
-use super::track::{Drill, Load};
+use super::track::{Load, Workload};
 use crate::Error;
 use crate::driver::laps::bucket_limit;
 
@@ -58,8 +58,10 @@ fn as_text<S: Serializer>(contender: &Contender, serializer: S) -> Result<S::Ok,
 impl Spread {
     fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
         let sorted = values.sorted_by(f64::total_cmp).collect_vec();
-        let (min, max, len) = (*sorted.first()?, *sorted.last()?, sorted.len());
-        Some(Self { median: (sorted[(len - 1) / 2] + sorted[len / 2]) / 2.0, min, max })
+        let min = *sorted.first()?;
+        let last = sorted.len() - 1;
+        let median = (sorted[last / 2] + sorted[last.div_ceil(2)]) / 2.0;
+        Some(Self { median, min, max: sorted[last] })
     }
 }
 
@@ -91,8 +93,9 @@ impl Row {
         samples: Option<Vec<Sample>>,
         timed: Option<Sample>,
     ) -> Result<Self, Error> {
-        let (size, stalled, samples) =
-            (heat.plan()?.size, samples.is_none(), samples.unwrap_or_default());
+        let size = heat.plan()?.size;
+        let stalled = samples.is_none();
+        let samples = samples.unwrap_or_default();
         let sections = |worker: usize| {
             samples.iter().map(|sample| sample.sections[worker]).sum::<u64>() as f64
         };
@@ -107,7 +110,11 @@ impl Row {
             contender: heat.contender.clone(),
             n: heat.workers,
             m: heat.lock().map(|_| size.m()),
-            load: if let Drill::Loop { work, .. } = heat.drill { Some(work.load) } else { None },
+            load: if let Workload::Loop { work, .. } = heat.workload {
+                Some(work.load)
+            } else {
+                None
+            },
             stalled,
             exclusive: samples.iter().chain(&timed).all(|sample| sample.exclusive),
             ns: Spread::of(samples.iter().map(|sample| sample.nanos)),

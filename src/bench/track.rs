@@ -1,4 +1,4 @@
-//! The drills that a worker runs, over any way to protect a section.
+//! The workloads that a worker runs, over any way to protect a section.
 
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
@@ -39,7 +39,7 @@ impl Work {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Drill {
+pub(super) enum Workload {
     /// Pass until told to stop.
     Loop { work: Work, timed: bool },
     /// Pass once, after a holder.
@@ -59,7 +59,7 @@ pub(super) fn stop_signal(shared: &RunSegment) -> &AtomicU64 {
 }
 
 pub(super) struct Track<'a> {
-    pub(super) drill: Drill,
+    pub(super) workload: Workload,
     pub(super) section: Section<'a>,
     pub(super) shared: &'a RunSegment,
     pub(super) status: &'a WorkerStatus,
@@ -67,19 +67,19 @@ pub(super) struct Track<'a> {
 
 impl Track<'_> {
     pub(super) fn run(&self, lock: &mut dyn Runner) -> io::Result<()> {
-        let (status, section) = (self.status, self.section);
+        let Self { status, section, .. } = *self;
         let line_up = || {
             status.begin(Doing::Ready);
             self.shared.await_start();
             status.stamp(Field::Began);
         };
-        // In the drills with a holder, `Ended` is the moment of its release, or of a waiter's entry.
+        // In the workloads with a holder, `Ended` is the moment of its release, or of a waiter's entry.
         let pass_once = || {
             status.set(Field::Overlaps, section.pass(|| {}).1.into());
             status.set(Field::Sections, 1);
             status.stamp(Field::Ended);
         };
-        if let Drill::Hold { time, dies } = self.drill {
+        if let Workload::Hold { time, dies } = self.workload {
             lock.pass(&|| {
                 line_up();
                 thread::sleep(time);
@@ -94,9 +94,10 @@ impl Track<'_> {
         }
         line_up();
         let cpu_before = nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID);
-        match self.drill {
-            Drill::Loop { work, timed } => {
-                let (stop, waits) = (stop_signal(self.shared), timed.then(|| status.table()));
+        match self.workload {
+            Workload::Loop { work, timed } => {
+                let stop = stop_signal(self.shared);
+                let waits = timed.then(|| status.table());
                 let lapped = lock.run(Laps { section, stop, spins: work.spins(), waits })?;
                 status.stamp(Field::Ended);
                 status.set(Field::Overlaps, lapped.has_overlapped.into());

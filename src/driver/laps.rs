@@ -53,6 +53,7 @@ pub(crate) trait Protect {
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()>;
 }
 
+/// A bare lock of the catalog.
 pub(crate) struct Anonymous<L>(pub(crate) Driver<'static>, pub(crate) L);
 
 impl<L: Lock> Protect for Anonymous<L> {
@@ -65,7 +66,7 @@ impl<L: Lock> Protect for Anonymous<L> {
     }
 }
 
-/// Passages until the signal to stop.
+/// A loop of passages, until the signal to stop.
 #[derive(Clone, Copy)]
 pub(crate) struct Laps<'a> {
     pub(crate) section: Section<'a>,
@@ -76,6 +77,7 @@ pub(crate) struct Laps<'a> {
     pub(crate) waits: Option<&'a [AtomicU64]>,
 }
 
+/// What such a loop has done.
 #[derive(Default)]
 pub(crate) struct Lapped {
     pub(crate) sections: u64,
@@ -109,7 +111,8 @@ fn repeat<const TIMED: bool>(
 ) -> io::Result<Lapped> {
     let mut lapped = Lapped::default();
     loop {
-        let (asked, mut entered) = (TIMED.then(Instant::now), None);
+        let asked = TIMED.then(Instant::now);
+        let mut entered = None;
         lock.protect(
             #[inline(always)]
             || {

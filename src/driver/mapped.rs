@@ -1,4 +1,7 @@
 //! The [`Memory`] of a real process.
+//!
+//! Its accessors are always inlined. A listing's loops then compile to bare atomic instructions, and
+//! the counting and shaking that they do not use compile to nothing.
 
 use std::sync::atomic::Ordering::{Release, SeqCst};
 

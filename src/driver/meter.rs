@@ -12,7 +12,8 @@ pub(crate) fn accesses_per_passage(mut lock: impl Lock, size: Size) -> Option<us
     let registers: Vec<_> = (0..size.m()).map(|_| AtomicU64::new(0)).collect();
     let mut driver =
         Driver::new(registers.iter().collect(), size, Some(Identity::new(0)), None, None);
-    let (mut host, mut before) = (Stepper::new(&mut driver), 0);
+    let mut host = Stepper::new(&mut driver);
+    let mut before = 0;
     for entering in [true, false, true, false] {
         if entering {
             before = host.accesses();

@@ -78,8 +78,14 @@ impl Notebook {
     /// For a passage that takes no notes. It allocates nothing, and so compiles to nothing.
     #[inline(always)]
     pub(super) fn unused(owner: (Size, Identity)) -> Self {
-        let (steered, labels, last_labelled) = Default::default();
-        Self { owner, few: 0, steered, is_observed: false, labels, last_labelled }
+        Self {
+            owner,
+            few: 0,
+            steered: VecDeque::new(),
+            is_observed: false,
+            labels: Box::default(),
+            last_labelled: Box::default(),
+        }
     }
 
     pub(super) fn forget(&mut self) {
@@ -88,9 +94,12 @@ impl Notebook {
 
     #[inline]
     pub(super) fn labelled(&self, label: u32) -> Option<usize> {
-        let has_it = |&x: &usize| self.labels[x] == Some(label);
-        let likely = self.last_labelled.get(label as usize).copied().filter(has_it);
-        likely.or_else(|| (0..self.labels.len()).find(has_it))
+        if let Some(&x) = self.last_labelled.get(label as usize)
+            && self.labels[x] == Some(label)
+        {
+            return Some(x);
+        }
+        self.labels.iter().position(|&found| found == Some(label))
     }
 }
 

@@ -38,8 +38,10 @@ impl Stamped for &AtomicU64 {
 pub(super) struct Collector<'a> {
     me: Identity,
     last: Box<[u64]>,
+    /// The registers that held ⊥, and those that held my identity, with a bit for each.
     empty: [u64; 64],
     mine: [u64; 64],
+    /// How many are mine.
     owned: usize,
     /// How many are neither empty nor mine.
     foreign: usize,
@@ -51,29 +53,38 @@ pub(super) struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     pub(super) fn new(me: Identity, m: usize, sequence_slot: Option<&'a AtomicU64>) -> Self {
-        let mut collector = Self {
-            me,
-            last: vec![0; m].into(),
-            empty: [0; 64],
-            mine: [0; 64],
-            foreign: 0,
-            owned: 0,
-            rivals: Counts::new(),
-            // Without a slot, a random start keeps a reused identity off its old numbers.
-            sequence: sequence_slot
-                .map_or_else(|| fresh_rng().u32(..).into(), |slot| slot.load(SeqCst)),
-            sequence_slot,
+        let sequence = match sequence_slot {
+            Some(slot) => slot.load(SeqCst),
+            // A random start keeps a reused identity off its old numbers.
+            None => fresh_rng().u32(..).into(),
         };
-        (0..m).for_each(|x| collector.record(x, 0));
+        let mut collector = Self {
+            last: vec![0; m].into(),
+            rivals: Counts::new(),
+            sequence,
+            sequence_slot,
+            ..Self::unused(me)
+        };
+        for x in 0..m {
+            collector.record(x, 0);
+        }
         collector
     }
 
     /// For a passage that takes no snapshot. It allocates nothing, and so compiles to nothing.
     #[inline(always)]
     pub(super) fn unused(me: Identity) -> Self {
-        let (last, owned, foreign, sequence, sequence_slot) = Default::default();
-        let (empty, mine, rivals) = ([0; 64], [0; 64], Counts::unused());
-        Self { me, last, empty, mine, owned, foreign, rivals, sequence, sequence_slot }
+        Self {
+            me,
+            last: Box::default(),
+            empty: [0; 64],
+            mine: [0; 64],
+            owned: 0,
+            foreign: 0,
+            rivals: Counts::unused(),
+            sequence: 0,
+            sequence_slot: None,
+        }
     }
 
     #[inline(always)]
@@ -93,7 +104,7 @@ impl<'a> Collector<'a> {
     /// The usual write turns ⊥ into mine or mine into ⊥, which needs little book-keeping.
     #[inline(always)]
     fn record_own(&mut self, me: Identity, x: usize, word: Word, bits: u64) {
-        let (index, bit) = (x / 64 % 64, 1 << (x % 64));
+        let (index, bit) = position(x);
         if word.is_empty() && self.mine[index] & bit != 0 {
             self.owned -= 1;
         } else if word.split_count().0 == Word::owned_by(me) && self.empty[index] & bit != 0 {
@@ -144,17 +155,15 @@ impl<'a> Collector<'a> {
 
     #[cold]
     fn record(&mut self, x: usize, bits: u64) {
-        let (old, new) = (Word::from_bits(self.last[x]), Word::from_bits(bits));
+        let old = Word::from_bits(self.last[x]);
+        let new = Word::from_bits(bits);
         self.last[x] = bits;
         let is_mine = |word: Word| word.owner() == Some(self.me);
         let is_foreign = |word: Word| usize::from(!word.is_empty() && !is_mine(word));
         self.foreign = self.foreign + is_foreign(new) - is_foreign(old);
         self.owned = self.owned + usize::from(is_mine(new)) - usize::from(is_mine(old));
-        let put = |word: &mut u64, member| {
-            *word = *word & !(1 << (x % 64)) | u64::from(member) << (x % 64)
-        };
-        put(&mut self.empty[x / 64 % 64], new.is_empty());
-        put(&mut self.mine[x / 64 % 64], is_mine(new));
+        set_membership(&mut self.empty, x, new.is_empty());
+        set_membership(&mut self.mine, x, is_mine(new));
     }
 
     #[cold]
@@ -163,6 +172,21 @@ impl<'a> Collector<'a> {
         let owners = self.last.iter().filter_map(|&bits| Word::from_bits(bits).owner());
         let best = owners.filter(|&id| id != self.me).map(|id| self.rivals.add(id)).max();
         (self.rivals.identities(), best.unwrap_or(0))
+    }
+}
+
+/// The word and the bit of register `x` in a set. The remainder spares a bounds check.
+#[inline]
+fn position(x: usize) -> (usize, u64) {
+    (x / 64 % 64, 1 << (x % 64))
+}
+
+fn set_membership(set: &mut [u64; 64], x: usize, is_member: bool) {
+    let (index, bit) = position(x);
+    if is_member {
+        set[index] |= bit;
+    } else {
+        set[index] &= !bit;
     }
 }
 

@@ -35,6 +35,8 @@ impl SteppedLock {
     }
 
     /// Enters, unless the deadline passes or the liveness check calls the wait off.
+    /// It is not inlined into its cold caller, where it would be compiled for size.
+    #[inline(never)]
     pub(super) fn lock(&self, deadline: Deadline, check: LivenessCheck<'_>) -> bool {
         if !self.turnstile.pass(deadline) {
             return false;

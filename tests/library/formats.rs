@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::thread;
 
-use anonmem::algorithms::{Counted, Ladder, Rmw};
+use anonmem::algorithms::{Counted, Election, Gossip, Ladder, Rmw};
 use anonmem::{Error, Format, Named, Participant};
 
 const MIXTURES: [[Format; 3]; 2] = [
@@ -43,6 +43,22 @@ fn different_formats_in_a_handshake_are_an_error() {
         let registers = [0; 5].map(AtomicU64::new);
         assert_some_are_refused_and_the_rest_agree(in_three_threads(|number| {
             Participant::new(Counted::new(Ladder::new()), &registers, 3, None)?
+                .deanonymize(formats[number])
+        }));
+    }
+}
+
+#[test]
+fn different_formats_in_a_roll_call_are_an_error() {
+    for formats in MIXTURES.into_iter().cycle().take(10) {
+        let registers = [0; 2].map(AtomicU64::new);
+        assert_some_are_refused_and_the_rest_agree(in_three_threads(|number| {
+            Participant::new(Election::default(), &registers, 3, Some(number))?
+                .deanonymize(formats[number])
+        }));
+        let registers = [0; 2].map(AtomicU64::new);
+        assert_some_are_refused_and_the_rest_agree(in_three_threads(|number| {
+            Participant::new(Gossip::default(), &registers, 3, Some(number))?
                 .deanonymize(formats[number])
         }));
     }
