@@ -16,6 +16,8 @@ const OTHER_BITS: u32 = 0o007;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Audience {
     Owner,
+    /// Those whom the caller's user has let in, by the mode of a file of its own.
+    OwnersChoice,
     /// The members of one of the caller's groups.
     Group,
     Anybody,
@@ -40,7 +42,7 @@ impl Audience {
         let is_owner_trusted = file.uid() == crate::sys::user()
             || self == Self::Anybody
             || self == Self::Group && is_own_group(Gid::from_raw(file.gid()));
-        if is_owner_trusted && Self::of_mode(mode) <= self {
+        if is_owner_trusted && (self == Self::OwnersChoice || Self::of_mode(mode) <= self) {
             return Ok(());
         }
         let reason = format!(

@@ -82,7 +82,8 @@ impl Options {
     }
 
     /// Refuses, with [`Error::NotPrivate`], a segment that belongs to another user or is open to
-    /// others. That is the default; this also makes wider [`permissions`](Self::permissions) an error.
+    /// others. That is the default, except that [`open`](Self::open) accepts one that the caller's
+    /// own user has shared. This also makes wider [`permissions`](Self::permissions) an error.
     pub fn private(self) -> Self {
         Self { audience: Some(Audience::Owner), ..self }
     }
@@ -115,9 +116,15 @@ impl Options {
 
     /// Opens the mutex, or fails with [`Error::NotFound`]. A refusal changes no byte of it.
     ///
-    /// A segment from an earlier release is upgraded, after which that release refuses it.
+    /// A segment of the caller's own user is accepted with whatever permissions that user gave it,
+    /// unless these options say otherwise. One from an earlier release is upgraded, after which that
+    /// release refuses it.
     pub fn open<T: Pod>(&self, name: &str) -> Result<Mutex<T>, Error> {
-        self.open_as(&Name::new(name)?, DataType::of::<T>()).map(Mutex::from_raw)
+        let mut options = self.clone();
+        if self.audience.is_none() && self.permissions.is_none() {
+            options.audience = Some(Audience::OwnersChoice);
+        }
+        options.open_typed(name)
     }
 
     /// Opens the mutex, or creates it if there is none. Of several racing callers, one creates.
@@ -140,7 +147,7 @@ impl Options {
         name: &str,
         prepare: impl FnOnce() -> Result<Draft, Error>,
     ) -> Result<Mutex<T>, Error> {
-        match self.open(name) {
+        match self.open_typed(name) {
             Err(Error::NotFound(_)) => {}
             outcome => return outcome,
         }
@@ -151,7 +158,7 @@ impl Options {
                 outcome => return outcome.map(Mutex::from_raw),
             }
             // Another caller has won the race, but its segment may have been removed again.
-            match self.open(name) {
+            match self.open_typed(name) {
                 Err(Error::NotFound(_)) => {}
                 outcome => return outcome,
             }
@@ -192,6 +199,10 @@ impl Options {
 
     fn audience(&self) -> Audience {
         self.audience.unwrap_or(Audience::of_mode(self.permissions.unwrap_or(OWNER_ONLY)))
+    }
+
+    fn open_typed<T: Pod>(&self, name: &str) -> Result<Mutex<T>, Error> {
+        self.open_as(&Name::new(name)?, DataType::of::<T>()).map(Mutex::from_raw)
     }
 
     fn open_as(&self, name: &Name<'_>, data_type: DataType) -> Result<RawMutex, Error> {
@@ -255,8 +266,8 @@ fn publish(name: &Name<'_>, draft: &Draft) -> Result<RawMutex, Error> {
 }
 
 impl<T: Pod> Mutex<T> {
-    /// Opens the mutex, or creates it with 512 places. Like every constructor, it refuses a segment
-    /// that belongs to another user or is open to others, or that was made for another type.
+    /// Opens the mutex, or creates it with 512 places. It refuses a segment that belongs to another
+    /// user or is open to others, or that was made for another type.
     pub fn named(name: &str, initial: T) -> Result<Self, Error> {
         Self::named_with(name, copy_of(&initial))
     }
@@ -272,7 +283,7 @@ impl<T: Pod> Mutex<T> {
         Options::new().participants(n).create_with(name, copy_of(&initial))
     }
 
-    /// Opens an existing mutex, of any size and lock.
+    /// Opens an existing mutex of the caller's own user, whatever its size, lock and permissions.
     pub fn open(name: &str) -> Result<Self, Error> {
         Options::new().open(name)
     }

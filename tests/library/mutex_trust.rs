@@ -16,14 +16,13 @@ fn set_mode(name: &Name, mode: u32) {
     set_permissions(name.path(), Permissions::from_mode(mode)).unwrap();
 }
 
-/// Every constructor that can open, with its defaults, must refuse and say `why`.
+/// Every constructor that would make a private mutex must refuse and say `why`.
 #[track_caller]
 fn assert_refused(name: &Name, why: &str) {
     for outcome in [
         Mutex::named(&name.0, 0u64),
-        Mutex::open(&name.0),
         Mutex::open_or_create(&name.0, 2, 0u64),
-        Options::new().open(&name.0),
+        Options::new().private().open(&name.0),
         Options::new().open_or_create_with(&name.0, |_| {}),
     ] {
         let error = outcome.unwrap_err();
@@ -40,6 +39,8 @@ fn a_segment_that_others_can_open_needs_sharing_to_be_asked_for() {
     let opens = |options: Options| options.open::<u64>(&name.0).is_ok();
     set_mode(&name, 0o660);
     assert_refused(&name, "0o660");
+    // Its owner is the one who has shared it.
+    assert!(opens(Options::new()));
     assert!(opens(Options::new().permissions(0o660)) && opens(Options::new().shared()));
 
     set_mode(&name, 0o604);
@@ -72,6 +73,7 @@ fn another_users_segment_is_refused_with_its_owner() {
         set_mode(&name, mode);
         assert_refused(&name, "user 54322");
         as_team_member(&|| assert_refused(&name, "user 54322"));
+        assert!(matches!(Mutex::<u64>::open(&name.0), Err(Error::NotPrivate { .. })));
         assert!(matches!(for_group(), Err(Error::NotPrivate { .. })));
         as_team_member(&|| assert_eq!(for_group().is_ok(), mode == 0o660));
     }
