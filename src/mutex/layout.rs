@@ -7,7 +7,7 @@
 
 use super::header::Header;
 use crate::Size;
-use crate::driver::Placement;
+use crate::driver::{HintWords, Placement};
 use crate::sys::CACHE_LINE;
 
 const WORD: usize = size_of::<u64>();
@@ -17,6 +17,7 @@ const LINE_PAIR: usize = 2 * CACHE_LINE;
 const SLEEPERS: usize = 192;
 const PLACES: usize = 4416;
 const _: () = assert!(SLEEPERS + Placement::SLEEPERS_LEN <= PLACES);
+const _: () = assert!(size_of::<HintWords>() <= 2 * WORD);
 
 /// Version 3.
 #[derive(Clone, Copy, Debug)]

@@ -10,8 +10,8 @@
 //!
 //! | The lock is | Who may attempt | It becomes so when |
 //! |---|---|---|
-//! | **open** | anybody, so a running process need not wait for a sleeper to wake | the head leaves the queue |
-//! | **reserved** | the head; all others queue at once | the head has waited for one `TURN` |
+//! | **open** | anybody, so a running process need not wait for a sleeper to wake | the head enters or gives up |
+//! | **reserved** | the head; all others queue | the head has waited for one `TURN` |
 //!
 //! A reservation is the starvation mode of Go's mutex. It bounds a wait by about one turn, or one
 //! section if that is longer, for each rival ahead. A waiter remembers nothing between passages.
@@ -34,7 +34,7 @@ const STAND_BACK: Duration = Duration::from_micros(5);
 /// Bounds what a lost wake-up costs, and how late a holder's death is noticed.
 const DOZE: Duration = Duration::from_millis(2);
 /// How long the head lets others go first.
-const TURN: Duration = Duration::from_micros(500);
+const TURN: Duration = Duration::from_micros(800);
 /// One unlock in so many looks at the queue and the clock.
 const STRIDE: u32 = 32;
 
@@ -42,12 +42,19 @@ const STRIDE: u32 = 32;
 const UNLOCKS: usize = 0;
 /// The number of passages so far. Only the holder writes it.
 const PASSAGES: usize = 1;
-/// Not 0 while the lock is reserved for the head.
-const RESERVED: usize = 2;
+/// One of the three values below.
+const RESERVATION: usize = 2;
+/// Not 0 while the holder is still the head of the queue, which it leaves when it unlocks.
+const HOLDER_IS_HEAD: usize = 3;
+
+const OPEN: u32 = 0;
+const RESERVED: u32 = 1;
+/// It is reserved, and a newcomer has gone to sleep since, which leaves a core for the head.
+const MAKING_WAY: u32 = 2;
 
 /// The words that every passage touches, and that so belong in the lock's own cache line. They begin
 /// as zeros. Relaxed loads and stores suffice, because a stale value only changes who waits how long.
-pub(crate) type HintWords = [AtomicU32; 3];
+pub(crate) type HintWords = [AtomicU32; 4];
 
 /// How a wait ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,7 +111,7 @@ impl<'a> Policy<'a> {
     /// lock must unlock it first.
     #[inline]
     pub(crate) fn is_reserved(self) -> bool {
-        self.hints[RESERVED].load(Relaxed) != 0
+        self.hints[RESERVATION].load(Relaxed) != OPEN
     }
 
     /// The holder calls this just before the algorithm's unlock.
@@ -118,7 +125,8 @@ impl<'a> Policy<'a> {
     /// And this just after it.
     #[inline]
     pub(crate) fn released(self, passage: Passage) {
-        if self.changes().is_awaited() || passage.0.is_multiple_of(STRIDE) {
+        let is_head = self.hints[HOLDER_IS_HEAD].load(Relaxed) != 0;
+        if is_head || self.changes().is_awaited() || passage.0.is_multiple_of(STRIDE) {
             self.attend_to_waiters();
         }
     }
@@ -131,11 +139,15 @@ impl<'a> Policy<'a> {
             self.set_reserved(true);
         }
         self.changes().notify_all();
+        let holder_is_head = &self.hints[HOLDER_IS_HEAD];
+        if holder_is_head.load(Relaxed) != 0 && holder_is_head.swap(0, SeqCst) != 0 {
+            self.queue.finish_leaving();
+        }
     }
 
     /// Makes attempts until one of them ends the wait, or until the deadline.
     pub(crate) fn wait(self, deadline: Deadline, contender: &mut dyn Contender) -> Outcome {
-        let mut waiter = Waiter { policy: self, deadline, contender };
+        let mut waiter = Waiter { policy: self, deadline, contender, has_dozed: false };
         waiter.wait().break_value().unwrap_or(Outcome::GaveUp)
     }
 
@@ -146,7 +158,7 @@ impl<'a> Policy<'a> {
 
     fn set_reserved(self, is_reserved: bool) {
         if self.is_reserved() != is_reserved {
-            self.hints[RESERVED].store(is_reserved.into(), SeqCst);
+            self.hints[RESERVATION].store(if is_reserved { RESERVED } else { OPEN }, SeqCst);
         }
     }
 }
@@ -156,6 +168,7 @@ struct Waiter<'a> {
     policy: Policy<'a>,
     deadline: Deadline,
     contender: &'a mut dyn Contender,
+    has_dozed: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -168,6 +181,7 @@ impl Waiter<'_> {
     fn wait(&mut self) -> ControlFlow<Outcome> {
         let Policy { queue, .. } = self.policy;
         let passages_at_start = self.policy.passages();
+        self.outwait_reservation();
         self.spin(Role::Newcomer)?;
         if !self.policy.is_reserved() && !self.contender.is_intrusive() {
             self.doze()?;
@@ -179,10 +193,34 @@ impl Waiter<'_> {
             }
             return Break(Outcome::GaveUp);
         };
+        self.has_dozed = false;
         let outcome = self.wait_as_head(passages_at_start);
         self.policy.set_reserved(false);
-        queue.leave(ticket);
+        if outcome == Break(Outcome::Entered) && !self.has_dozed && queue.has_successor(ticket) {
+            // If the next head were called now, it could take this core, only to find the lock taken.
+            // But a doze shows long sections, and it is then needed to watch for this holder's death.
+            queue.begin_leaving(ticket);
+            self.policy.hints[HOLDER_IS_HEAD].store(1, SeqCst);
+        } else {
+            queue.leave(ticket);
+        }
         outcome
+    }
+
+    /// The head needs only one core. So the first newcomer to meet a reservation queues at once, and
+    /// later ones spin until it ends. If all slept, cores would stand idle until their successors woke.
+    fn outwait_reservation(&self) {
+        if !self.policy.is_reserved() {
+            return;
+        }
+        let reservation = &self.policy.hints[RESERVATION];
+        if reservation.compare_exchange(RESERVED, MAKING_WAY, SeqCst, SeqCst).is_ok() {
+            return;
+        }
+        let end = Deadline::after(SPIN);
+        while self.policy.is_reserved() && !end.has_passed() {
+            spin_loop();
+        }
     }
 
     fn wait_as_head(&mut self, mut passages_seen: u32) -> ControlFlow<Outcome> {
@@ -240,6 +278,7 @@ impl Waiter<'_> {
             spin_loop();
         }
         self.contender.attempt()?;
+        self.has_dozed = true;
         self.policy.changes().sleep(key, self.deadline.limit(DOZE));
         self.contender.attempt()
     }

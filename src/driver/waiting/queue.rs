@@ -27,6 +27,8 @@ const BACK: usize = 0;
 const FRONT: usize = 1;
 /// When the head was called or last showed life, in microseconds of the wall clock.
 const STAMP: usize = 2;
+/// The ticket of a head that has put off its leaving.
+const LEAVER: usize = 3;
 /// The words to sleep on begin in the next cache line. Tickets use them in rotation.
 const FIRST_SEAT: usize = 16;
 const SEATS: usize = 1024;
@@ -85,6 +87,20 @@ impl<'a> Queue<'a> {
 
     pub(super) fn leave(self, head: Ticket) {
         self.call_next(head, None);
+    }
+
+    /// Whether this ticket is at the front, and another is behind it.
+    pub(super) fn has_successor(self, head: Ticket) -> bool {
+        self.front() == head && self.len() > 1
+    }
+
+    /// Notes a head's ticket, so that it can leave later by [`finish_leaving`](Self::finish_leaving).
+    pub(super) fn begin_leaving(self, head: Ticket) {
+        self.0[LEAVER].store(head.0, SeqCst);
+    }
+
+    pub(super) fn finish_leaving(self) {
+        self.leave(Ticket(self.0[LEAVER].load(SeqCst)));
     }
 
     /// Relaxed: the stamp publishes nothing.
