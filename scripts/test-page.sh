@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Lints the page of `anonmem replay --html` and tests it in headless Chromium. Installs Chromium
-# and Node.js if they are missing. Set SCREENSHOTS to a folder to get a picture of every step.
+# Lints the page of `--html`, and tests it and the figure of `--svg` in headless Chromium. Installs
+# Chromium, Node.js and a font if they are missing. Set SCREENSHOTS to a folder to get pictures.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/need.sh
@@ -10,6 +10,8 @@ if [[ -z ${CHROMIUM:-} ]]; then
     need chromium chromium
     CHROMIUM=$(command -v chromium)
 fi
+# The figure is laid out for the letters of Helvetica, whose widths this font shares.
+[[ $(fc-list) =~ Liberation|Arial|Helvetica ]] || need fonts-liberation fonts-liberation
 [[ -n ${ANONMEM:-} ]] || cargo build --quiet
 ANONMEM=$(realpath "${ANONMEM:-${CARGO_TARGET_DIR:-target}/debug/anonmem}")
 export ANONMEM CHROMIUM

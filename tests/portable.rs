@@ -29,6 +29,7 @@ fn the_commands_that_only_compute_work() {
     for (arguments, expected) in [
         ("check rmw -n 2 -m 3", "holds"),
         ("check rw --permutations rows.csv", "holds"),
+        ("play rw --naming --seed 1", "All have returned"),
         ("sizes -n 4", "11"),
         ("algorithms", "ladder"),
         ("completions powershell", "replay"),

@@ -24,6 +24,8 @@ mod inquiry;
 pub(crate) mod machines;
 mod outcome;
 pub(crate) mod panics;
+#[cfg(feature = "cli")]
+pub(crate) mod play;
 pub(crate) mod scenario;
 mod search;
 pub(crate) mod setup;

@@ -43,6 +43,33 @@ impl Step {
     pub(super) fn new(process: usize, choice: Move) -> Self {
         Self { process, choice, takes: Vec::new(), answer: None }
     }
+
+    /// An [`Adversary`] that gives the answer which this step had.
+    pub(super) fn same_answer(&self) -> impl FnMut(&[Word]) -> Option<usize> {
+        |options| match self.answer {
+            Some(answer) => options.iter().position(|&word| word == answer),
+            None => Some(0),
+        }
+    }
+}
+
+/// Who has moved in a stretch of a run. Fairness is owed to a process and to its buffer apart.
+pub(super) struct Movers {
+    processes: Vec<bool>,
+    buffers: Vec<bool>,
+}
+
+impl Movers {
+    pub(super) fn none(spec: &Spec) -> Self {
+        Self { processes: vec![false; spec.size.n()], buffers: vec![false; spec.size.n()] }
+    }
+
+    pub(super) fn add(&mut self, step: &Step) {
+        match step.choice {
+            Move::Drain => self.buffers[step.process] = true,
+            _ => self.processes[step.process] = true,
+        }
+    }
 }
 
 /// A way to a fault. If the fault is a cycle, the steps from `loop_start` on repeat for ever.
@@ -146,14 +173,14 @@ impl<'a> World<'a> {
         !self.buffers[process].writes.is_empty() && self.roles[process].drains()
     }
 
-    /// Whether a fair run must move the process, or else its buffer.
-    pub(super) fn is_owed(&self, process: usize, drain: bool) -> bool {
-        let sought = self.start.sought;
-        if drain {
-            self.can_drain(process) && sought.needs_fairness()
-        } else {
-            !self.spec.may_rest(process, self.roles[process], sought)
-        }
+    /// Whether a fair run must move the process.
+    pub(super) fn is_owed_a_step(&self, process: usize) -> bool {
+        !self.spec.may_rest(process, self.roles[process], self.start.sought)
+    }
+
+    /// Whether a fair run must move its buffer.
+    pub(super) fn is_owed_a_drain(&self, process: usize) -> bool {
+        self.can_drain(process) && self.start.sought.needs_fairness()
     }
 
     /// The invariant that is false before any step, if any. Nobody may have moved yet.
@@ -169,18 +196,16 @@ impl<'a> World<'a> {
     }
 
     /// Whether a cycle through this state is fair, given which processes and buffers move in it.
-    pub(super) fn is_fair(&self, moved: &[[bool; 2]]) -> bool {
-        let is_served = |process: usize, drain: bool| {
-            moved[process][usize::from(drain)] || !self.is_owed(process, drain)
-        };
-        (0..moved.len()).all(|process| is_served(process, false) && is_served(process, true))
+    pub(super) fn is_fair(&self, movers: &Movers) -> bool {
+        (0..self.roles.len()).all(|process| {
+            (movers.processes[process] || !self.is_owed_a_step(process))
+                && (movers.buffers[process] || !self.is_owed_a_drain(process))
+        })
     }
 
     /// Makes a step as it was recorded. Its takes count only where the order is open.
     pub(super) fn repeat(&mut self, step: &Step) -> Option<Deed> {
-        let position =
-            |options: &[Word]| options.iter().position(|&word| Some(word) == step.answer);
-        self.make(step, &mut |options| step.answer.map_or(Some(0), |_| position(options)))
+        self.make(step, &mut step.same_answer())
     }
 
     /// Makes a step, if it is possible. If not, all is as it was; or the process is cut.

@@ -6,22 +6,20 @@ mod report;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::builder::TypedValueParser;
 
 use self::grid::Span;
 use self::report::Checked;
 use super::output::{self, Ending};
+use super::question::QuestionFlags;
+use super::views::ViewFlags;
 use crate::catalog::{Catalog, Entry};
-use crate::check::spec::question::Question;
 use crate::check::system::state::MAX_M;
-use crate::check::{Check, Counterexample, MemoryModel};
-use crate::files::Target;
+use crate::check::{Check, Counterexample};
 use crate::files::permutations::{PermutationFile, Permutations};
 use crate::model::fresh_seed;
 use crate::sys::signals::Interrupt;
 use crate::{Error, Size};
-
-const DEFAULT_N: usize = 2;
 
 /// Explore every schedule and every permutation of an algorithm
 #[derive(clap::Args)]
@@ -30,7 +28,7 @@ const DEFAULT_N: usize = 2;
     after_help = "\
 Examples:
   anonmem check rw -n 3 -m 5
-  anonmem check ladder --as-printed --trace deadlock.json
+  anonmem check ladder --as-printed --trace deadlock.json --html deadlock.html
   anonmem check rmw -n 2 -m 4              why m must be odd for two processes
   anonmem check rmw -n 2..4 -m 1..5        a grid of verdicts
   anonmem check rw --memory tso            with store buffers
@@ -45,33 +43,8 @@ pub struct Arguments {
     /// How many registers, up to 16, or a range; it need not be admissible [default: as for a real run, if that fits]
     #[arg(short, value_name = "M|A..B")]
     m: Option<Span>,
-    /// Check the paper's algorithm, without our repairs
-    #[arg(long)]
-    as_printed: bool,
-    /// Follow the passages, or the election, with de-anonymization
-    #[arg(long)]
-    naming: bool,
-    /// Let processes give up, as try_lock does
-    #[arg(long)]
-    abort: bool,
-    /// Let processes die anywhere, and be rescued
-    #[arg(long)]
-    crash: bool,
-    /// Ask whether every waiting process gets in
-    #[arg(long)]
-    starvation: bool,
-    /// How many values may be decided [default: as many as the algorithm allows]
-    #[arg(long, value_name = "K")]
-    at_most: Option<usize>,
-    /// Try only these inputs, one for each process [default: every pattern of order and equality]
-    #[arg(long, value_name = "V,V,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = super::value)]
-    values: Vec<u32>,
-    /// Let each process make at most this many passages, which bounds a lock's counters
-    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u16).range(1..))]
-    passages: Option<u16>,
-    /// How the registers behave
-    #[arg(long, value_name = "MODEL", default_value = "atomic", value_parser = memories())]
-    memory: MemoryModel,
+    #[command(flatten)]
+    question: QuestionFlags,
     /// Make only this many random runs, at any size; they can find a fault, and never show that there is none
     #[arg(long, value_name = "RUNS", conflicts_with = "max_states", value_parser = clap::value_parser!(u64).range(1..))]
     random: Option<u64>,
@@ -90,6 +63,8 @@ pub struct Arguments {
     /// Save a counterexample, for `anonmem replay`; - is standard output
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    #[command(flatten)]
+    views: ViewFlags,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -103,18 +78,6 @@ enum Scope {
 
 fn scope(text: std::ffi::OsString) -> Scope {
     if text == "each" { Scope::Each } else { Scope::One(text.into()) }
-}
-
-fn memories() -> impl TypedValueParser<Value = MemoryModel> {
-    const MODELS: [(&str, MemoryModel, &str); 4] = [
-        ("atomic", MemoryModel::Atomic, "each access happens at one instant, as in a real run"),
-        ("regular", MemoryModel::Regular, "a read that overlaps a write gives the old or the new"),
-        ("safe", MemoryModel::Safe, "a read that overlaps a write gives anything"),
-        ("tso", MemoryModel::Tso, "writes wait in a store buffer, as on x86"),
-    ];
-    let model = |name: String| MODELS.iter().find(|model| model.0 == name).map(|model| model.1);
-    PossibleValuesParser::new(MODELS.map(|(name, _, help)| PossibleValue::new(name).help(help)))
-        .map(move |name| model(name).unwrap_or_default())
 }
 
 impl Arguments {
@@ -132,39 +95,38 @@ impl Arguments {
         let file = self.file().map(|path| PermutationFile::load(path, n, m)).transpose()?;
         let size = match &file {
             Some(file) => file.size,
-            None => self.size(entry, n.unwrap_or(self.default_n()), m)?,
+            None => self.size(entry, n.unwrap_or(self.question.default_n()), m)?,
         };
         file.iter().flat_map(|file| &file.notes).for_each(output::note);
         let check = self.check(entry, size)?;
         let check = if let Some(file) = file { check.permutations(file.rows) } else { check };
-        let trace = output::target(self.trace.as_deref(), self.file())?;
+        let files = self.views.prepare(self.trace.as_deref(), self.file())?;
 
         let report = self.run(check, &catch_interrupt()?)?;
         report.notes(self.json).for_each(output::note);
-        if let (Some(name), None) = (trace.as_ref().and_then(Target::file_name), report.fault()) {
-            let name = name.display();
-            output::note(format!("there is no counterexample, so {name} was not written"));
-        }
-        // The verdict is printed even if the trace cannot be saved.
-        let saved = trace
-            .zip(report.fault())
-            .map(|(trace, fault)| trace.save(&fault.to_replayable_trace()?));
+        // The verdict is printed even if a file cannot be saved.
+        let saved = match report.fault() {
+            Some(fault) => files.save(&fault.recording),
+            None => {
+                for name in files.names() {
+                    let name = name.display();
+                    output::note(format!("there is no counterexample, so {name} was not written"));
+                }
+                Ok(())
+            }
+        };
         output::print_result(self.json, &report.json(), || report.text())?;
-        saved.transpose()?;
+        saved?;
         Ok(report.ending())
     }
 
     fn text_of(&self, fault: &Counterexample) -> String {
-        fault.to_string()
+        fault.recording.text(self.views.detail())
     }
 
     fn file(&self) -> Option<&Path> {
         let Some(Scope::One(Permutations::File(path))) = &self.permutations else { return None };
         Some(path)
-    }
-
-    fn default_n(&self) -> usize {
-        if self.values.is_empty() { DEFAULT_N } else { self.values.len() }
     }
 
     fn size(&self, entry: &Entry, n: usize, m: Option<usize>) -> Result<Size, Error> {
@@ -179,21 +141,8 @@ impl Arguments {
 
     /// With all the options but the rows of a file.
     fn check(&self, entry: &Entry, size: Size) -> Result<Check, Error> {
-        let Self { as_printed, naming, abort, crash, at_most, memory, passages, .. } = *self;
-        let (usual, seed) = (entry.question(size), self.seed.unwrap_or_default());
-        let starvation = self.starvation || usual.starvation && !naming;
-        let question = Question {
-            as_printed,
-            naming,
-            abort,
-            crash,
-            starvation,
-            at_most,
-            memory,
-            passages,
-            ..usual
-        };
-        let mut check = entry.ask(&question)?.seed(seed);
+        let seed = self.seed.unwrap_or_default();
+        let mut check = self.question.ask(entry, size)?.seed(seed);
         check = match &self.permutations {
             None | Some(Scope::One(Permutations::File(_))) => check,
             Some(Scope::Each) => check.each_permutation(),
@@ -201,9 +150,6 @@ impl Arguments {
                 check.permutations(rule.generate(size, &mut fastrand::Rng::with_seed(seed)))
             }
         };
-        if !self.values.is_empty() {
-            check = check.values(&self.values[..]);
-        }
         if let Some(runs) = self.random {
             check = check.random(runs);
         }

@@ -5,10 +5,13 @@
 mod algorithms;
 mod check;
 mod output;
+mod play;
 #[cfg_attr(not(linux), path = "processes/absent.rs")]
 mod processes;
+mod question;
 mod replay;
 mod sizes;
+mod views;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -35,6 +38,7 @@ const NO_LOCK: &str = "none";
 Examples:
   anonmem run                          four processes share a counter, then agree on names
   anonmem check ladder --as-printed    catch a published deadlock
+  anonmem play rmw                     watch one run, and choose who moves
   anonmem algorithms                   what can be solved, and with how many registers
 
 Exit status:
@@ -51,6 +55,7 @@ enum Command {
     Run(processes::Run),
     Sizes(sizes::Arguments),
     Check(check::Arguments),
+    Play(play::Arguments),
     Replay(replay::Arguments),
     Agree(processes::Agree),
     Solve(processes::Solve),
@@ -140,6 +145,7 @@ impl Cli {
             Command::Run(arguments) => arguments.execute(catalog),
             Command::Sizes(arguments) => arguments.execute(),
             Command::Check(arguments) => arguments.execute(catalog),
+            Command::Play(arguments) => arguments.execute(catalog),
             Command::Replay(arguments) => arguments.execute(catalog),
             Command::Agree(arguments) => arguments.execute(catalog),
             Command::Solve(arguments) => arguments.execute(catalog),
@@ -176,6 +182,7 @@ impl Cli {
                 self.0.0.iter().filter(|entry| entry.is_lock_with_names()).map(value).collect(),
             ),
             ("check", "algorithm", of(|_| true)),
+            ("play", "algorithm", of(|_| true)),
             ("agree", "algorithm", of(|goal| matches!(goal, Goal::Agreement { .. }))),
             ("solve", "task", of(|goal| matches!(goal, Goal::Task { .. }))),
         ];

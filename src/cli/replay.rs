@@ -2,56 +2,73 @@
 
 use std::path::PathBuf;
 
+use super::output::{self, Ending, bold};
+use super::processes;
+use super::views::{ViewFlags, finding};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::check::MemoryModel;
-use crate::files::Target;
+use crate::check::trace::recording::Recording;
 
-use super::output::{self, Ending, bold, verdict};
-use super::processes;
-
-/// Run a saved counterexample again, and confirm its fault (exit status 1)
+/// Make a saved run again, and confirm its fault (exit status 1) or that it has none
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
   anonmem check ladder --as-printed --trace deadlock.json
   anonmem replay deadlock.json --processes --html deadlock.html")]
 pub struct Arguments {
-    /// A trace from `anonmem check --trace`; - is standard input
+    /// A trace from `check --trace` or `play --trace`; - is standard input
     file: PathBuf,
     /// Also make the steps on real processes, comparing the segment with the trace after each
     #[arg(long)]
     processes: bool,
-    /// Write a page that plays the trace, and works offline; - is standard output
-    #[arg(long, value_name = "FILE")]
-    html: Option<PathBuf>,
+    #[command(flatten)]
+    views: ViewFlags,
 }
 
 impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
-        let trace = catalog.load_trace(&self.file)?;
-        let page = output::target(self.html.as_deref(), Some(&self.file))?;
-        // The verdict is printed even if the page cannot be saved.
-        let saved = page.as_ref().map(|page| page.save(&trace.to_html())).transpose();
-        let confirmed = verdict(false, format!("{} is violated", trace.property()));
-        let note = trace.note.as_ref().map_or(String::new(), |note| output::harmless(note) + "\n");
+        let recording = catalog.load_trace(&self.file)?;
+        let files = self.views.prepare(None, Some(&self.file))?;
+        // The verdict is printed even if a file cannot be saved.
+        let saved = files.save(&recording);
+        let note = match &recording.note {
+            Some(note) => output::harmless(note) + "\n",
+            None => String::new(),
+        };
         output::print(&format!(
-            "{}: confirmed, {confirmed}\n{note}\n{}",
-            bold(&trace.question),
-            trace
+            "{}: confirmed, {}\n{note}\n{}",
+            bold(&recording.question),
+            finding(&recording),
+            recording.text(self.views.detail())
         ))?;
         saved?;
-        if let Some(name) = page.as_ref().and_then(Target::file_name) {
-            output::note(format!("open {} in a browser", name.display()));
+
+        if !self.processes {
+            return Ok(Ending::of(recording.violated().is_none()));
         }
-        match trace.question.memory {
-            _ if !self.processes => Ok(Ending::Violated),
-            MemoryModel::Atomic => processes::reenact(&trace, catalog),
-            memory => output::print(&format!(
-                "\nNot run on real processes: this fault needs {memory} memory, and their registers \
-                 are atomic, since every access is sequentially consistent."
-            ))
-            .map(|()| Ending::Unfinished),
+        match why_not_real(&recording) {
+            None => processes::reenact(&recording, catalog),
+            Some(reason) => {
+                output::print(&format!("\nNot run on real processes: {reason}."))?;
+                Ok(Ending::Unfinished)
+            }
         }
+    }
+}
+
+/// Why real processes cannot make these steps, if they cannot.
+fn why_not_real(recording: &Recording) -> Option<String> {
+    let memory = recording.question.memory;
+    if memory != MemoryModel::Atomic {
+        let subject = if recording.violated().is_some() { "fault" } else { "run" };
+        Some(format!(
+            "this {subject} needs {memory} memory, and their registers are atomic, since every \
+             access is sequentially consistent"
+        ))
+    } else if recording.hangs_in_its_last_step() {
+        Some("the last step never ends, so there would be nothing to compare after it".into())
+    } else {
+        None
     }
 }

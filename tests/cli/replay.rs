@@ -3,7 +3,7 @@ use std::fs;
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use crate::support::{Finished, anonmem_with, command, data, finish};
+use crate::support::{Finished, anonmem_with, command, data, finish, program};
 
 fn trace_of(question: &str) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
@@ -71,6 +71,52 @@ fn traces_of_format_2_still_replay() {
 }
 
 #[test]
+fn an_old_fault_of_agreement_opens_though_its_last_decision_is_now_invalid_too() {
+    let step =
+        |process| json!({"process": process, "move": "step", "takes": [], "registers": ["⊥"]});
+    let mut trace = json!({
+        "format": "anonmem-trace", "version": 2, "property": "agreement",
+        "question": {
+            "algorithm": "digit", "n": 3, "m": 1, "as_printed": false, "naming": false,
+            "abort": false, "crash": false, "starvation": false, "at_most": null, "memory": "atomic",
+        },
+        "proposals": [3, 12, 9], "watched": null, "permutations": [[1], [1], [1]], "order": "fixed",
+        "loop_from": null, "steps": [step(1), step(2)],
+    });
+    let file = NamedTempFile::new().unwrap();
+    let replay = |trace: &Value| {
+        fs::write(&file, trace.to_string()).unwrap();
+        program("own_entries", &format!("replay {}", file.path().display()))
+    };
+    replay(&trace).exits(1).prints("Too many values: P1 decided 3 and P2 decided 9");
+    // With one decision, the claim is false.
+    trace["steps"] = json!([step(2)]);
+    replay(&trace).refuses("shows a fault of validity");
+}
+
+#[test]
+fn a_trace_that_claims_no_fault_has_every_step_judged() {
+    let mut trace: Value = serde_json::from_slice(&fs::read(trace_of("rw -m 1")).unwrap()).unwrap();
+    trace["property"] = json!(null);
+    // One more step leaves the critical section, so the last step itself violates nothing.
+    let steps = trace["steps"].as_array_mut().unwrap();
+    let mut next = steps.last().unwrap().clone();
+    next["takes"] = json!([1]);
+    steps.push(next);
+    let file = NamedTempFile::new().unwrap();
+    fs::write(&file, trace.to_string()).unwrap();
+    anonmem_with("replay", file.path()).refuses("claims no fault, and shows a fault of exclusion");
+}
+
+#[test]
+fn a_step_that_never_ends_is_not_tried_on_real_processes() {
+    let file = NamedTempFile::new().unwrap();
+    let name = file.path().display();
+    program("own_entries", &format!("check endless --values 2,2 --trace {name}")).exits(1);
+    program("own_entries", &format!("replay --processes {name}")).exits(3).prints("never ends");
+}
+
+#[test]
 fn a_damaged_or_ill_fitting_trace_is_refused() {
     for (place, value, message) in [
         ("/version", json!(2), "version 2"),
@@ -86,6 +132,7 @@ fn a_damaged_or_ill_fitting_trace_is_refused() {
         ("/loop_from", json!(5), "does not come back"),
         ("/loop_from", json!(null), "no fault"),
         ("/property", json!("exclusion"), "claims"),
+        ("/property", json!(null), "which property"),
         ("/permutations/0", json!([1, 1, 2]), "permutations"),
     ] {
         replay_changed(|trace| *trace.pointer_mut(place).unwrap() = value).refuses(message);

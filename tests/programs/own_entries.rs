@@ -1,5 +1,7 @@
 //! The command line, with algorithms that are each wrong in one way or that use one feature.
 
+use anonmem::algorithms::Rmw;
+use anonmem::check::{Phase, State};
 use anonmem::listing::*;
 use anonmem::{Cli, Entry, Results};
 
@@ -84,6 +86,35 @@ impl Rash {
     }
 }
 
+/// A wrong consensus, whose decision can also be the proposal of a process that never begins.
+#[algorithm]
+struct Digit;
+
+#[algorithm(model = AnonymousReadWrite, termination = WaitFree)]
+impl Digit {
+    fn propose(&mut self, p: Process, value: u32) -> u32 {
+        p.read(p.local(1));
+        value.min(9)
+    }
+}
+
+/// Never returns. Its input says how: 0 reads for ever, 1 fails an assumption, and 2 stops accessing.
+#[algorithm]
+struct Endless;
+
+#[algorithm(model = AnonymousReadWrite, termination = ObstructionFree)]
+impl Endless {
+    fn run(&mut self, p: Process, input: u32) -> bool {
+        while p.read(p.local(1)) == EMPTY {
+            p.assume(input != 1);
+            while input == 2 {
+                p.wait();
+            }
+        }
+        true
+    }
+}
+
 fn main() -> std::process::ExitCode {
     let greatest = |name| Entry::task(name, Greatest::default()).inputs_up_to(255);
     let at_least_own =
@@ -101,5 +132,19 @@ fn main() -> std::process::ExitCode {
         }))
         .entry(Entry::task("vain", Vain::default()).predicate("one leads", one_leads))
         .entry(Entry::agreement::<Rash>("rash", |_| 1))
+        .entry(Entry::agreement::<Digit>("digit", |_| 1))
+        .entry(Entry::task("endless", Endless::default()))
+        .entry(
+            greatest("stillborn").invariant("a value is set", |notes: &[Note]| {
+                notes.iter().any(|note| note.value > 0)
+            }),
+        )
+        .entry(Entry::lock("observed", Rmw::new()).invariant_of_state(
+            "at most one is leaving",
+            |state: &State| {
+                state.processes().iter().filter(|process| process.phase() == Phase::Leaving).count()
+                    < 2
+            },
+        ))
         .main()
 }

@@ -18,7 +18,7 @@ use crate::check::spec::{Sought, Spec};
 use crate::check::system::Halt;
 use crate::check::system::memory::Domains;
 use crate::check::trace::confirm::{Lead, confirm};
-use crate::check::world::{Deed, Run, Start, Step, World};
+use crate::check::world::{Deed, Movers, Run, Start, Step, World};
 use crate::model::{Permutation, Termination};
 
 const LONGEST_BURSTS: [usize; 6] = [1, 4, 12, 40, 40, 150];
@@ -139,8 +139,8 @@ enum End {
 struct Checkpoint<'a> {
     world: World<'a>,
     at: usize,
-    /// For each process, whether it has moved since, and whether its buffer has.
-    moved: Vec<[bool; 2]>,
+    /// Who has moved since.
+    movers: Movers,
 }
 
 struct Scheduler<'a, 'g> {
@@ -196,7 +196,7 @@ impl<'a> Scheduler<'a, '_> {
         Checkpoint {
             world: self.world.clone(),
             at: self.made,
-            moved: vec![[false; 2]; self.world.roles.len()],
+            movers: Movers::none(self.world.spec),
         }
     }
 
@@ -251,8 +251,8 @@ impl<'a> Scheduler<'a, '_> {
                 let is_spinning = self.world.start.sought == Sought::SilentWait { watched: None }
                     && self.world.roles[process].phase == Phase::Entering;
                 if !is_spinning
-                    && !self.world.is_owed(process, false)
-                    && !self.world.is_owed(process, true)
+                    && !self.world.is_owed_a_step(process)
+                    && !self.world.is_owed_a_drain(process)
                 {
                     continue;
                 }
@@ -282,7 +282,7 @@ impl<'a> Scheduler<'a, '_> {
 impl Checkpoint<'_> {
     /// Notes a step that stalls. If that ends a fair cycle, says where it began.
     fn closes(&mut self, world: &World<'_>, step: &Step) -> Option<usize> {
-        self.moved[step.process][usize::from(step.choice == Move::Drain)] = true;
-        (world.is_same(&self.world, step.process) && world.is_fair(&self.moved)).then_some(self.at)
+        self.movers.add(step);
+        (world.is_same(&self.world, step.process) && world.is_fair(&self.movers)).then_some(self.at)
     }
 }

@@ -1,10 +1,10 @@
-//! The closing sentence of a counterexample. It gives a reason only if the run shows it.
+//! The closing sentence of a run. It gives a reason for a fault only if the run shows it.
 
 use itertools::Itertools;
 
-use super::counterexample::{Action, Counterexample, Moment};
 use super::legend::list;
-use crate::check::simulation::Access;
+use super::narration::Overlap;
+use super::recording::Recording;
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::role::{Move, Phase};
 
@@ -15,65 +15,49 @@ const CURE_FOR_CLEANUP: &str = " If a variable is meant to stay set, as a textbo
 const CURE_FOR_M: &str = ". If it needs more registers, give -m, give the entry `.registers_from(…)`, or declare \
     the variables with `shared(…)`.";
 
-impl Counterexample {
-    pub(super) fn conclusion(&self) -> String {
-        match (self.fault(), self.weakness()) {
-            (fault, None) => fault,
+impl Recording {
+    pub(crate) fn conclusion(&self) -> String {
+        let fault = match &self.breach {
+            None => return self.summary(),
+            Some(Breach::Of(property, detail)) => self.fault(*property, detail),
+            Some(Breach::Misuse(misuse)) => self.fault(Property::Assertion, misuse),
+        };
+        match self.weakness() {
+            None => fault,
             // What a panic says has no full stop.
-            (fault, Some(weakness)) => format!("{}.{weakness}", fault.trim_end_matches('.')),
+            Some(weakness) => format!("{}. {weakness}", fault.trim_end_matches('.')),
         }
     }
 
-    fn fault(&self) -> String {
-        let last = &self.moments[self.steps()];
+    /// `detail` is the name of a predicate or an invariant, or what a panic said.
+    fn fault(&self, property: Property, detail: &str) -> String {
+        let last = self.last_moment();
         let mover = self.actions.last().map_or(0, |action| action.step.process);
-        let those = |phase| self.names(last.in_phase(move |is| is == phase));
-        let (name, Breach::Of(_, detail) | Breach::Misuse(detail)) =
-            (self.legend.process(mover), &self.breach);
-        match self.property() {
+        let name = self.legend.process(mover);
+        let those = |wanted| self.names(last.in_phase(move |phase| phase == wanted));
+        match property {
             Property::Exclusion => {
                 format!("{} are inside the critical section together.", those(Phase::Inside))
             }
-            Property::Progress => self.stall(last),
+            Property::Progress => self.stall(),
             Property::Starvation => self.starvation(),
-            Property::Cleanup => {
-                let cure = if self.is_classical && !self.legend.has_variables() {
-                    CURE_FOR_CLEANUP
-                } else {
-                    ""
-                };
-                format!("All processes are idle, yet nobody released {}.{cure}", self.kept(last))
-            }
+            Property::Cleanup => self.missed_cleanup(),
             Property::Ranks => format!("{name} got a rank that is taken, or is not from 1 to n."),
             Property::Names => {
                 format!("{name} returned with a map that is incomplete or differs from another's.")
             }
             Property::LateWrite => {
-                let others =
-                    last.in_phase(|phase| phase == Phase::Returned).filter(|&other| other != mover);
-                format!("A write of {name} landed after {} had returned.", self.names(others))
+                let returned = last.in_phase(|phase| phase == Phase::Returned);
+                let others = self.names(returned.filter(|&other| other != mover));
+                format!("A write of {name} landed after {others} had returned.")
             }
-            Property::Validity => self.invalid_decision(last, mover),
-            Property::Agreement => format!("Too many values: {}.", self.outputs(last)),
+            Property::Validity => self.invalid_decision(mover),
+            Property::Agreement => format!("Too many values: {}.", self.outputs()),
             Property::Predicate => {
-                format!(
-                    "It is not true that {detail}: {}{}.",
-                    self.outputs(last),
-                    self.lingering(last)
-                )
-            }
-            Property::Invariant if self.steps() == 0 => {
-                format!("At the start, before any write, it is not true that {detail}.")
-            }
-            Property::Invariant if self.actions.iter().any(|it| it.step.choice == Move::Show) => {
-                let phases = last.processes.iter().enumerate().map(|(process, standing)| {
-                    let phase = format!("{:?}", standing.role.shown_phase()).to_lowercase();
-                    format!("{} {phase}", self.legend.process(process))
-                });
-                format!("With {}, it is not true that {detail}.", list(phases))
+                format!("It is not true that {detail}: {}{}.", self.outputs(), self.lingering())
             }
             Property::Invariant => {
-                format!("After this write of {name}, it is not true that {detail}.")
+                format!("{}, it is not true that {detail}.", self.occasion(&name))
             }
             Property::Assertion if detail.starts_with(NO_SUCH_REGISTER) => {
                 format!("{name} panics: {detail}{CURE_FOR_M}")
@@ -92,190 +76,100 @@ impl Counterexample {
         }
     }
 
+    /// When an invariant is false. `mover` has made the last step.
+    fn occasion(&self, mover: &str) -> String {
+        if self.steps() == 0 {
+            return "At the start, before any write".into();
+        }
+        let is_about_processes = self.actions.iter().any(|action| action.step.choice == Move::Show);
+        if !is_about_processes {
+            return format!("After this write of {mover}");
+        }
+        let phases = self.last_moment().processes.iter().enumerate().map(|(process, state)| {
+            let phase = format!("{:?}", state.role.shown_phase()).to_lowercase();
+            format!("{} {phase}", self.legend.process(process))
+        });
+        format!("With {}", list(phases))
+    }
+
     /// The steps at which memory behaved as no atomic one could have.
     fn weakness(&self) -> Option<String> {
         let is_weak = |&index: &usize| {
-            let is_rivals = |overlap: String| overlap.starts_with("while");
-            self.actions[index].step.answer.is_some() || self.overlap(index).is_some_and(is_rivals)
+            self.actions[index].step.answer.is_some()
+                || matches!(self.overlap(index), Some(Overlap::Rival { .. }))
         };
-        let steps =
-            (0..self.steps()).filter(is_weak).map(|index| (index + 1).to_string()).collect_vec();
-        let s = if steps.len() == 1 { "" } else { "s" };
-        (!steps.is_empty()).then(|| {
-            format!(
-                " An access meets another's unfinished write at step{s} {}.",
-                list(steps.into_iter())
-            )
-        })
+        let numbers = (0..self.steps()).filter(is_weak).map(|index| index + 1).collect_vec();
+        let noun = match numbers.len() {
+            0 => return None,
+            1 => "step",
+            _ => "steps",
+        };
+        let numbers = list(numbers.iter().map(usize::to_string));
+        Some(format!("An access meets another's unfinished write at {noun} {numbers}."))
     }
 
-    fn names(&self, processes: impl Iterator<Item = usize>) -> String {
+    /// "P1, P2 and P3".
+    pub(super) fn names(&self, processes: impl Iterator<Item = usize>) -> String {
         list(processes.map(|process| self.legend.process(process)))
     }
 
-    fn registers(&self, registers: impl Iterator<Item = usize>) -> String {
+    /// "R1, R2 and R3".
+    pub(super) fn register_names(&self, registers: impl Iterator<Item = usize>) -> String {
         list(registers.map(|x| self.legend.register(x)))
     }
 
-    fn kept(&self, moment: &Moment) -> String {
-        self.registers(
-            moment.words.iter().positions(|word| word.is_lock_word() && !word.is_empty()),
-        )
+    fn missed_cleanup(&self) -> String {
+        let words = self.last_moment().words.iter();
+        let kept = self.register_names(words.positions(|it| it.is_lock_word() && !it.is_empty()));
+        let may_be_meant = self.is_classical && !self.legend.has_variables();
+        let cure = if may_be_meant { CURE_FOR_CLEANUP } else { "" };
+        format!("All processes are idle, yet nobody released {kept}.{cure}")
     }
 
-    fn outputs(&self, last: &Moment) -> String {
-        let output = |process: usize| {
-            if self.is_seen_running(process) {
-                return None;
+    /// "P1 decided 3 and P2 decided 4".
+    pub(super) fn outputs(&self) -> String {
+        let verb = if self.legend.output.is_some() { "returned" } else { "decided" };
+        let mut outputs = Vec::new();
+        for (process, state) in self.last_moment().processes.iter().enumerate() {
+            if let Some(output) = state.output
+                && !self.is_seen_running(process)
+            {
+                let name = self.legend.process(process);
+                outputs.push(format!("{name} {verb} {}", self.legend.output(output)));
             }
-            let output = self.legend.output(last.processes[process].output?);
-            Some(format!("{} {} {output}", self.legend.process(process), self.finishing_verb().1))
-        };
-        list((0..last.processes.len()).filter_map(output))
+        }
+        list(outputs.into_iter())
     }
 
-    /// The processes that a predicate saw at an edge of their task.
-    fn lingering(&self, last: &Moment) -> String {
-        let at_an_edge = last.processes.iter().enumerate().filter_map(|(process, standing)| {
-            let doing = match standing.role {
-                _ if !self.is_seen_running(process) => return None,
+    /// A clause about the processes that a predicate saw at an edge of their task, if any.
+    fn lingering(&self) -> String {
+        let mut at_an_edge = Vec::new();
+        for (process, state) in self.last_moment().processes.iter().enumerate() {
+            let doing = match state.role {
+                _ if !self.is_seen_running(process) => continue,
                 role if role.is_unstarted => "has begun and made no access",
                 role if role.phase == Phase::Decided => "has yet to return",
-                _ => return None,
+                _ => continue,
             };
-            Some(format!("{} {doing}", self.legend.process(process)))
-        });
-        match list(at_an_edge) {
-            nobody if nobody.is_empty() => nobody,
-            those => format!(", while {those}"),
+            at_an_edge.push(format!("{} {doing}", self.legend.process(process)));
         }
+        if at_an_edge.is_empty() {
+            return String::new();
+        }
+        format!(", while {}", list(at_an_edge.into_iter()))
     }
 
-    fn invalid_decision(&self, last: &Moment, decider: usize) -> String {
+    fn invalid_decision(&self, decider: usize) -> String {
         let name = self.legend.process(decider);
-        let Some(value) = last.processes[decider].role.decision else {
+        let Some(value) = self.last_moment().processes[decider].role.decision else {
             return format!("{name} is done, and has no decision.");
         };
-        match self.names(self.start.inputs.iter().positions(|&input| input == value)) {
-            nobody if nobody.is_empty() => format!("{name} decided a value that nobody proposed."),
-            absent => format!(
-                "{name} decided a value that nobody proposed: only {absent} would, and never began."
-            ),
+        let absent = self.names(self.start.inputs.iter().positions(|&input| input == value));
+        if absent.is_empty() {
+            return format!("{name} decided a value that nobody proposed.");
         }
-    }
-
-    fn lap(&self) -> (&[Action], &[Moment]) {
-        let start = self.loop_start.unwrap_or(0);
-        (&self.actions[start..], &self.moments[start..])
-    }
-
-    fn starvation(&self) -> String {
-        let starving = self.names(self.start.sought.watched().into_iter());
-        // One that only stays inside is not fair, so whoever is inside has entered in the loop.
-        let entering =
-            self.lap().1.iter().flat_map(|moment| moment.in_phase(|phase| phase == Phase::Inside));
-        match self.names(entering.sorted().dedup()) {
-            nobody if nobody.is_empty() => {
-                format!("{starving} starves: it keeps trying and never gets in.")
-            }
-            others => format!(
-                "{starving} starves: it keeps trying, and each time round it is passed by {others}."
-            ),
-        }
-    }
-
-    /// The processes that share all registers equally, if some do and cannot tell each other apart.
-    fn tie(&self, moment: &Moment) -> Option<Vec<usize>> {
-        let is_full = moment.words.iter().all(|word| word.is_lock_word() && !word.is_empty());
-        let shares = moment
-            .writers
-            .iter()
-            .map(|writer| writer.map(usize::from))
-            .collect::<Option<Vec<_>>>()?
-            .into_iter()
-            .counts();
-        let are_rivals =
-            shares.keys().all(|&owner| moment.processes[owner].role.phase == Phase::Entering);
-        let is_tie = is_full
-            && are_rivals
-            && shares.len() > 1
-            && shares.values().all_equal()
-            && !self.is_classical;
-        is_tie.then(|| shares.into_keys().sorted().collect())
-    }
-
-    fn stall(&self, last: &Moment) -> String {
-        let stuck =
-            last.in_phase(|phase| !matches!(phase, Phase::Idle | Phase::Returned)).collect_vec();
-        let all_are =
-            |phase| stuck.iter().all(|&process| last.processes[process].role.phase == phase);
-        let (who, s) = (self.names(stuck.iter().copied()), if stuck.len() == 1 { "s" } else { "" });
-        let ((lap, moments), m) = (self.lap(), last.words.len());
-        let tie = moments.iter().find_map(|moment| self.tie(moment));
-        let because = tie
-            .as_ref()
-            .map(|owners| format!(", as can happen because {} divides {m}", owners.len()))
-            .unwrap_or_default();
-        if lap.iter().any(|action| action.wrote) {
-            let goal = if all_are(Phase::Entering) { "in" } else { "any further" };
-            let writers =
-                lap.iter().filter(|action| action.wrote).map(|action| action.step.process);
-            let activity =
-                if writers.unique().count() == stuck.len() { "writing" } else { "trying" };
-            return format!(
-                "Livelock: {who} keep{s} {activity}, come{s} back to the same state, and never get{s} {goal}{because}."
-            );
-        }
-        if let Some(owners) = tie {
-            let (share, owners) = (m / owners.len(), self.names(owners.into_iter()));
-            return format!(
-                "A tie that nobody can break: {owners} own {share} each, and wait for ever{because}."
-            );
-        }
-        let waits = format!(
-            "Deadlock: {who} wait{s} for ever{}",
-            if all_are(Phase::Leaving) { " to leave" } else { "" }
-        );
-        let looks_at = |x: usize| {
-            lap.iter().any(|action| {
-                action.access.is_some_and(|access| {
-                    access == Access::Snapshot || access.register() == Some(x)
-                })
-            })
-        };
-        let (taken, empty): (Vec<_>, Vec<_>) =
-            (0..m).filter(|&x| looks_at(x)).partition(|&x| !last.words[x].is_empty());
-        let held = taken.iter().copied().filter(|&x| last.words[x].is_lock_word()).collect_vec();
-        if self.is_classical && !(taken.is_empty() && empty.is_empty()) {
-            let seen = taken
-                .into_iter()
-                .chain(empty)
-                .sorted()
-                .map(|x| self.holding(x, last.words[x], "in"));
-            format!("{waits}, reading {}.", list(seen))
-        } else if last.in_phase(|phase| phase == Phase::Naming).next().is_some()
-            && held.is_empty()
-            && !empty.is_empty()
-        {
-            format!(
-                "{waits} for a name in {}, which nobody will write again.",
-                self.registers(empty.into_iter())
-            )
-        } else if held.is_empty() {
-            format!("{waits}, and nothing changes any more.")
-        } else {
-            // A lone process that sees only its own registers is in its own way.
-            let is_own = held
-                .iter()
-                .all(|&x| last.writers[x].is_some_and(|writer| stuck == [usize::from(writer)]));
-            let own = if is_own { ", which it holds itself" } else { "" };
-            format!("{waits}, and nobody will release {}{own}.", self.registers(held.into_iter()))
-        }
-    }
-}
-
-impl Moment {
-    fn in_phase(&self, wanted: impl Fn(Phase) -> bool) -> impl Iterator<Item = usize> {
-        self.processes.iter().positions(move |standing| wanted(standing.role.phase))
+        format!(
+            "{name} decided a value that nobody proposed: only {absent} would, and never began."
+        )
     }
 }

@@ -1,10 +1,9 @@
-//! Playing a run from its start, with no reduction, to see that it shows a fault.
+//! Playing a run from its start, with no reduction, to see whether it shows a fault.
 
 use crate::check::machines::Machines;
 use crate::check::spec::property::Breach;
-use crate::check::spec::role::Move;
 use crate::check::spec::{Sought, Spec};
-use crate::check::world::{Run, World};
+use crate::check::world::{Deed, Movers, Run, Step, World};
 
 /// A run, and the fault that it shows.
 #[derive(Clone)]
@@ -29,37 +28,64 @@ pub(in crate::check) enum Flaw {
     NoFault(&'static str),
 }
 
+/// What the run's loop violates, or its last step if it has no loop.
 pub(in crate::check) fn confirm(
     spec: &Spec,
     machines: &dyn Machines,
     run: &Run,
 ) -> Result<Breach, Flaw> {
     let mut world = World::new(spec, machines, &run.start);
-    let mut entry = None;
+    let (lead_in, lap) = run.steps.split_at(run.lead_in().min(run.steps.len()));
     let mut breach = world.judge_start();
-    let mut stalls = true;
-    let mut moved = vec![[false; 2]; spec.size.n()];
-    for (index, step) in run.steps.iter().enumerate() {
-        if run.loop_start == Some(index) {
-            entry = Some(world.clone());
-        }
-        let deed = world
-            .repeat(step)
-            .filter(|deed| deed.step.answer == step.answer)
-            .ok_or(Flaw::Misfit)?;
-        if entry.is_some() {
-            stalls &= deed.stalls;
-            moved[step.process][usize::from(step.choice == Move::Drain)] = true;
-        }
-        breach = deed.breach;
+    for step in lead_in {
+        breach = repeat_exactly(&mut world, step)?.breach;
     }
-    let cause = match entry {
-        None if run.loop_start.is_some() => "the loop has no steps",
-        None => return breach.ok_or(Flaw::NoFault("the last one violates nothing")),
-        Some(entry) if !world.is_same(&entry, 0) => "the loop does not come back to where it began",
-        _ if !stalls => "the loop makes progress",
-        _ if !world.is_fair(&moved) => "the loop is unfair, since a busy process never moves in it",
-        _ => return Ok(spec.violated_by_cycle(&world.roles, run.start.sought).into()),
+    if run.loop_start.is_none() {
+        return breach.ok_or(Flaw::NoFault("the last one violates nothing"));
+    }
+
+    let before_the_lap = world.clone();
+    let mut stalls = true;
+    let mut movers = Movers::none(spec);
+    for step in lap {
+        stalls &= repeat_exactly(&mut world, step)?.stalls;
+        movers.add(step);
+    }
+    let cause = if lap.is_empty() {
+        "the loop has no steps"
+    } else if !world.is_same(&before_the_lap, 0) {
+        "the loop does not come back to where it began"
+    } else if !stalls {
+        "the loop makes progress"
+    } else if !world.is_fair(&movers) {
+        "the loop is unfair, since a busy process never moves in it"
+    } else {
+        return Ok(spec.violated_by_cycle(&world.roles, run.start.sought).into());
     };
     Err(Flaw::NoFault(cause))
+}
+
+/// What the start or any step violates. A run may be called faultless only if this finds nothing.
+pub(super) fn first_breach(
+    spec: &Spec,
+    machines: &dyn Machines,
+    run: &Run,
+) -> Result<Option<Breach>, Flaw> {
+    let mut world = World::new(spec, machines, &run.start);
+    let mut breach = world.judge_start();
+    for step in &run.steps {
+        if breach.is_some() {
+            break;
+        }
+        breach = repeat_exactly(&mut world, step)?.breach;
+    }
+    Ok(breach)
+}
+
+/// Atomic memory ignores the answer that a step names, so this compares it afterwards.
+fn repeat_exactly(world: &mut World<'_>, step: &Step) -> Result<Deed, Flaw> {
+    match world.repeat(step) {
+        Some(deed) if deed.step.answer == step.answer => Ok(deed),
+        _ => Err(Flaw::Misfit),
+    }
 }

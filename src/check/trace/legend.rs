@@ -19,7 +19,7 @@ pub(in crate::check) struct Legend {
 }
 
 impl Legend {
-    pub(super) fn new(spec: &Spec) -> Self {
+    pub(in crate::check) fn new(spec: &Spec) -> Self {
         let output =
             if let Goal::Task { output, .. } = spec.contract.goal { Some(output) } else { None };
         let declared = spec.contract.facts.shared.map(|shared| (shared.elements)(spec.size).into());
@@ -36,8 +36,12 @@ impl Legend {
     }
 
     /// A listing with named variables numbers its processes from 0, and so does its trace.
-    pub(super) fn process(&self, process: usize) -> String {
-        format!("P{}", process + usize::from(!self.has_variables()))
+    pub(in crate::check) fn process_number(&self, process: usize) -> usize {
+        if self.has_variables() { process } else { process + 1 }
+    }
+
+    pub(in crate::check) fn process(&self, process: usize) -> String {
+        format!("P{}", self.process_number(process))
     }
 
     /// In the checker, process p has identity p.
@@ -50,7 +54,29 @@ impl Legend {
     }
 
     pub(super) fn register(&self, x: usize) -> String {
-        self.variable(x).map_or_else(|| format!("R{}", x + 1), |variable| variable.name.clone())
+        match self.variable(x) {
+            Some(variable) => variable.name.clone(),
+            None => format!("R{}", x + 1),
+        }
+    }
+
+    /// Different registers: "R3, R1" in their order, or "R1–R4, R6" if some make a range.
+    pub(super) fn register_list(&self, registers: &[usize]) -> String {
+        const SHORTEST_RANGE: usize = 3;
+
+        let names = |registers: &[usize]| registers.iter().map(|&x| self.register(x)).join(", ");
+        let sorted = registers.iter().copied().sorted().collect_vec();
+        let ranges = sorted.chunk_by(|x, y| x + 1 == *y).collect_vec();
+        if self.has_variables() || ranges.iter().all(|range| range.len() < SHORTEST_RANGE) {
+            return names(registers);
+        }
+        let range_name = |range: &[usize]| match *range {
+            [first, .., last] if range.len() >= SHORTEST_RANGE => {
+                format!("{}–{}", self.register(first), self.register(last))
+            }
+            _ => names(range),
+        };
+        ranges.into_iter().map(range_name).join(", ")
     }
 
     /// A register's word in full. Trace files store this text.
@@ -64,15 +90,13 @@ impl Legend {
     /// The same without the names of a record's fields, which [`fields`](Self::fields) gives once.
     pub(super) fn brief(&self, x: usize, word: Word) -> String {
         let (plain, count) = word.split_count();
-        match self.layout.show(plain, self.size) {
-            record @ Shown::Fields(..)
-                if self.fields().is_some() && word.is_lock_word() && !word.is_empty() =>
-            {
-                self.value(&unnamed(record))
-                    + &if count > 0 { format!("+{count}") } else { String::new() }
-            }
-            _ => self.word(x, word),
+        let content = self.layout.show(plain, self.size);
+        let is_a_record = matches!(content, Shown::Fields(..)) && self.fields().is_some();
+        if !is_a_record || !word.is_lock_word() || word.is_empty() {
+            return self.word(x, word);
         }
+        let values = self.value(&unnamed(content));
+        if count > 0 { format!("{values}+{count}") } else { values }
     }
 
     /// Such as "(level, seen)", if registers hold records with named fields.

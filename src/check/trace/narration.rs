@@ -1,207 +1,298 @@
-//! What a step did, in words.
+//! What a step did, in words and as a mark.
 
-use super::counterexample::{Action, Counterexample, Moment};
+use serde::Serialize;
+
 use super::legend::list;
+use super::moment::LocalState;
+use super::recording::Recording;
 use crate::check::simulation::Access;
-use crate::check::spec::property::{Breach, Property};
+use crate::check::spec::property::Property;
 use crate::check::spec::role::{Move, Phase};
 use crate::check::system::memory::{MemoryModel, Pending};
 use crate::model::Word;
 
-impl Counterexample {
-    /// The step with this index.
-    pub(super) fn narrate(&self, index: usize) -> String {
-        let opening =
-            if self.actions[index].step.choice == Move::CheckIn { "checks in: " } else { "" };
-        let cause = self.overlap(index).map(|cause| format!(", {cause}")).unwrap_or_default();
-        format!("{opening}{}{cause}{}", self.access(index), self.news(index))
+/// The kind of a step, as the page and the figure draw it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Mark {
+    Write,
+    Overwrite,
+    Issue,
+    Read,
+    Snapshot,
+    Other,
+}
+
+impl Mark {
+    pub(super) fn meaning(self) -> &'static str {
+        match self {
+            Self::Write => "write",
+            Self::Overwrite => "write over another's",
+            Self::Issue => "a write begins",
+            Self::Read => "read",
+            Self::Snapshot => "snapshot",
+            Self::Other => "no access",
+        }
+    }
+}
+
+/// How a read relates to a write that has not finished.
+pub(super) enum Overlap {
+    /// It is the reader's own, in its store buffer.
+    Own,
+    Rival {
+        writer: usize,
+        write: Pending<Word>,
+    },
+}
+
+impl Recording {
+    /// The process that makes the step with this index.
+    pub(super) fn mover(&self, index: usize) -> usize {
+        self.actions[index].step.process
+    }
+
+    /// That process before the step, and after it.
+    pub(super) fn mover_around(&self, index: usize) -> (&LocalState, &LocalState) {
+        let mover = self.mover(index);
+        (&self.moments[index].processes[mover], &self.moments[index + 1].processes[mover])
+    }
+
+    /// The label of the step's line, if it has one.
+    pub(in crate::check) fn label(&self, index: usize) -> &'static str {
+        self.actions[index].line.map_or("", |line| line.label)
+    }
+
+    /// The step, as the rest of a sentence that begins with its process.
+    pub(in crate::check) fn narrate(&self, index: usize) -> String {
+        self.in_context(index, &self.the_move(index))
+    }
+
+    /// The same for a write that takes effect, for a reader who can see the register's new word.
+    pub(super) fn narrate_without_words(&self, index: usize, x: usize) -> String {
+        let verb = match self.actions[index].access {
+            _ if self.actions[index].step.choice == Move::Drain => "its write lands in",
+            Some(Access::Swap(_)) => "swaps",
+            _ => "writes",
+        };
+        self.in_context(index, &format!("{verb} {}", self.legend.register(x)))
+    }
+
+    fn in_context(&self, index: usize, the_move: &str) -> String {
+        let checks_in = self.actions[index].step.choice == Move::CheckIn;
+        let opening = if checks_in { "checks in: " } else { "" };
+        format!("{opening}{the_move}{}{}", self.circumstance(index), self.news(index))
+    }
+
+    pub(super) fn mark(&self, index: usize) -> Mark {
+        let action = &self.actions[index];
+        match action.access {
+            _ if self.overwrites(index) => Mark::Overwrite,
+            Some(Access::Write(_)) if !action.wrote => Mark::Issue,
+            Some(Access::Write(_) | Access::Swap(_)) => Mark::Write,
+            Some(Access::Read(_) | Access::FailedSwap(_)) => Mark::Read,
+            Some(Access::Snapshot) => Mark::Snapshot,
+            Some(Access::Reveal) | None => Mark::Other,
+        }
+    }
+
+    /// Whether the step destroys a claim or a name that another process has put in a register.
+    fn overwrites(&self, index: usize) -> bool {
+        let Some(x) = self.actions[index].changed() else { return false };
+        let before = &self.moments[index];
+        let old = before.words[x];
+        let was_anothers = before.writer(x).is_some_and(|writer| writer != self.mover(index));
+        was_anothers && (old.owner().is_some() || old.handshake().is_some())
     }
 
     /// "turn = 1", or "P2 in R3" with this preposition.
     pub(super) fn holding(&self, x: usize, word: Word, preposition: &str) -> String {
-        let (register, word) = (self.legend.register(x), self.legend.brief(x, word));
+        let register = self.legend.register(x);
+        let content = self.legend.brief(x, word);
         if self.legend.has_variables() {
-            format!("{register} = {word}")
+            format!("{register} = {content}")
         } else {
-            format!("{word} {preposition} {register}")
+            format!("{content} {preposition} {register}")
         }
     }
 
-    fn access(&self, index: usize) -> String {
-        let (action, before, after) =
-            (&self.actions[index], &self.moments[index], &self.moments[index + 1]);
-        let Action { step, found, written, .. } = action;
-        let (found, written) = (found.unwrap_or_default(), written.unwrap_or_default());
-        let was_outside = before.processes[step.process].role.phase == Phase::Idle;
-        match (step.choice, action.access) {
-            (Move::GiveUp, _) if was_outside => {
-                "waits before its first access, and gives up".into()
-            }
+    fn the_move(&self, index: usize) -> String {
+        let action = &self.actions[index];
+        let (before, after) = self.mover_around(index);
+        let was_outside = before.role.phase == Phase::Idle;
+        let words = match (action.step.choice, action.access) {
+            (Move::GiveUp, _) if was_outside => "waits before its first access, and gives up",
+            (Move::GiveUp, _) => "gives up",
             (Move::Crash, _) if was_outside => {
-                "dies between its last access and its next; a rescuer takes its identity".into()
+                "dies between its last access and its next; a rescuer takes its identity"
             }
-            (Move::Stop, _) if !before.processes[step.process].buffer.is_empty() => {
-                "stops for good, inside its write".into()
-            }
-            (Move::GiveUp, _) => "gives up".into(),
-            (Move::Crash, _) => "dies; a rescuer takes its identity".into(),
-            (Move::Stop, _) => "stops for good".into(),
-            (Move::Drain, _) => self.drain(before.processes[step.process].buffer[0], action, after),
-            (Move::Show, _) => {
-                let [was, now] =
-                    [before, after].map(|it| it.processes[step.process].role.shown_phase());
-                match (was, now) {
-                    (_, Phase::Entering) => "calls lock",
-                    (_, Phase::Inside) => "returns from lock",
-                    (_, Phase::Leaving) => "calls unlock",
-                    (Phase::Leaving, _) => "returns from leaving",
-                    (_, Phase::Running) => "begins",
-                    _ => "returns",
-                }
-                .into()
-            }
-            (_, Some(Access::Reveal)) => {
-                let [old, new] =
-                    [before, after].map(|it| self.variables(&it.processes[step.process]));
-                let changes = new.into_iter().filter(|variable| !old.contains(variable));
-                match list(changes) {
-                    none if none.is_empty() => "does local work".into(),
-                    changes => format!("now has {changes}"),
-                }
-            }
-            (_, None) => "has nothing to access".into(),
-            (Move::Unsettled, _) => "takes a snapshot, which does not settle".into(),
-            (_, Some(Access::Snapshot)) => match after.processes[step.process].intent {
-                Some((x, word)) => {
-                    format!("takes a snapshot; will write {}", self.holding(x, word, "to"))
-                }
-                None => "takes a snapshot".into(),
-            },
-            (_, Some(Access::Read(x))) => format!("reads {}", self.holding(x, found, "in")),
-            (_, Some(Access::Swap(x))) if self.legend.has_variables() => {
+            (Move::Crash, _) => "dies; a rescuer takes its identity",
+            (Move::Stop, _) if !before.buffer.is_empty() => "stops for good, inside its write",
+            (Move::Stop, _) => "stops for good",
+            (Move::Show, _) => call_or_return(before.role.shown_phase(), after.role.shown_phase()),
+            (Move::Drain, _) => return self.drain(index, before.buffer[0]),
+            (_, None) => "has nothing to access",
+            (Move::Unsettled, _) => "takes a snapshot, which does not settle",
+            (_, Some(access)) => return self.access(index, access),
+        };
+        words.into()
+    }
+
+    fn access(&self, index: usize, access: Access) -> String {
+        let found = self.actions[index].found.unwrap_or_default();
+        let written = self.actions[index].written.unwrap_or_default();
+        let (before, after) = self.mover_around(index);
+        match access {
+            Access::Read(x) => format!("reads {}", self.holding(x, found, "in")),
+            Access::Write(x) => self.write(x, self.moments[index].words[x], written),
+            Access::Swap(x) if self.legend.has_variables() => {
                 format!(
                     "changes {} to {}",
                     self.holding(x, found, ""),
                     self.legend.brief(x, written)
                 )
             }
-            (_, Some(Access::Swap(x))) => format!("swaps {}", self.holding(x, written, "into")),
-            (_, Some(Access::FailedSwap(x))) => {
-                format!("fails to swap {}", self.legend.register(x))
-            }
-            (_, Some(Access::Write(x))) => match self.question.memory {
-                MemoryModel::Tso => format!("buffers {}", self.holding(x, written, "for")),
-                MemoryModel::Regular | MemoryModel::Safe => {
-                    format!("begins to write {}", self.holding(x, written, "to"))
+            Access::Swap(x) => format!("swaps {}", self.holding(x, written, "into")),
+            Access::FailedSwap(x) => format!("fails to swap {}", self.legend.register(x)),
+            Access::Snapshot => match after.poised_write {
+                Some((x, word)) => {
+                    format!("takes a snapshot; will write {}", self.holding(x, word, "to"))
                 }
-                // The row above shows what was there, and a record would be long to repeat.
-                _ if before.words[x].is_empty()
-                    || self.legend.has_variables()
-                    || self.legend.fields().is_some() =>
-                {
-                    format!("writes {}", self.holding(x, written, "to"))
-                }
-                _ => format!(
-                    "writes {} over {}",
-                    self.legend.brief(x, written),
-                    self.holding(x, before.words[x], "in")
-                ),
+                None => "takes a snapshot".into(),
             },
+            Access::Reveal => {
+                let old = self.variables(before);
+                let mut changes = self.variables(after);
+                changes.retain(|variable| !old.contains(variable));
+                if changes.is_empty() {
+                    return "does local work".into();
+                }
+                format!("now has {}", list(changes.into_iter()))
+            }
         }
     }
 
-    fn drain(
-        &self,
-        Pending { x, word, .. }: Pending<Word>,
-        action: &Action,
-        after: &Moment,
-    ) -> String {
-        let write = self.holding(x, word, "to");
+    fn write(&self, x: usize, old: Word, new: Word) -> String {
+        // The row above shows what was there, and a record would be long to repeat.
+        let omits_the_old =
+            old.is_empty() || self.legend.has_variables() || self.legend.fields().is_some();
+        match self.question.memory {
+            MemoryModel::Tso => format!("buffers {}", self.holding(x, new, "for")),
+            MemoryModel::Regular | MemoryModel::Safe => {
+                format!("begins to write {}", self.holding(x, new, "to"))
+            }
+            MemoryModel::Atomic if omits_the_old => {
+                format!("writes {}", self.holding(x, new, "to"))
+            }
+            MemoryModel::Atomic => {
+                format!("writes {} over {}", self.legend.brief(x, new), self.holding(x, old, "in"))
+            }
+        }
+    }
+
+    fn drain(&self, index: usize, oldest: Pending<Word>) -> String {
+        let action = &self.actions[index];
+        let write = self.holding(oldest.x, oldest.word, "to");
         match self.question.memory {
             MemoryModel::Tso => format!("its buffer writes {write}"),
             MemoryModel::Regular if action.wrote => format!("commits {write}"),
             _ if action.step.answer.is_some() => {
-                format!(
-                    "ends a write that overlapped another, leaving {}",
-                    self.holding(x, after.words[x], "in")
-                )
+                let left = self.holding(oldest.x, self.moments[index + 1].words[oldest.x], "in");
+                format!("ends a write that overlapped another, leaving {left}")
             }
             _ => format!("ends writing {write}"),
         }
     }
 
-    /// If a step looked at a register that has an unfinished write: what that did to it.
-    pub(super) fn overlap(&self, index: usize) -> Option<String> {
-        let Action { step, access, .. } = &self.actions[index];
-        let is_seen = |write: &&Pending<Word>| match access {
-            Some(Access::Snapshot) => true,
-            Some(Access::Read(x)) => write.x == *x,
-            _ => false,
-        };
-        let processes = &self.moments[index].processes;
-        let mut others =
-            processes.iter().enumerate().filter(|&(process, _)| process != step.process);
-        let Some((writer, write)) =
-            others.find_map(|(writer, it)| Some((writer, it.buffer.iter().rfind(is_seen)?)))
-        else {
-            let is_own = *access != Some(Access::Snapshot)
-                && processes[step.process].buffer.iter().any(|write| is_seen(&write));
-            return is_own.then(|| "from its own buffer".into());
-        };
-        let writer = self.legend.process(writer);
-        Some(match self.question.memory {
-            MemoryModel::Tso => format!(
-                "while {writer}'s buffer still has the write {}",
-                self.holding(write.x, write.word, "to")
-            ),
-            _ => format!("while {writer} is writing {}", self.legend.brief(write.x, write.word)),
-        })
+    /// If the step looks at a register that has an unfinished write: whose that is.
+    pub(super) fn overlap(&self, index: usize) -> Option<Overlap> {
+        let access = self.actions[index].access?;
+        let is_seen =
+            |write: &&Pending<Word>| access == Access::Snapshot || access == Access::Read(write.x);
+        let mut overlap = None;
+        for (writer, state) in self.moments[index].processes.iter().enumerate() {
+            let Some(&write) = state.buffer.iter().rfind(is_seen) else { continue };
+            if writer != self.mover(index) {
+                return Some(Overlap::Rival { writer, write });
+            }
+            if access != Access::Snapshot {
+                overlap = Some(Overlap::Own);
+            }
+        }
+        overlap
     }
 
-    fn news(&self, index: usize) -> String {
-        let action = &self.actions[index];
-        let [was, now] =
-            [index, index + 1].map(|moment| &self.moments[moment].processes[action.step.process]);
-        let fails = matches!(self.breach, Breach::Of(Property::Assertion, _) | Breach::Misuse(_));
-        match (now.role.phase, now.role.rank, now.output) {
-            _ if fails && index + 1 == self.steps() => "; fails".into(),
-            _ if now.role.is_cut && !was.role.is_cut => "; is cut short by an assumption".into(),
-            (phase, ..) if phase == was.role.phase => match now.next_line.map(|line| line.news) {
-                Some(news)
-                    if !news.is_empty() && action.line.is_some_and(|line| line.news != news) =>
-                {
-                    format!("; {news}")
+    /// A clause about the step's overlap, if it has one.
+    fn circumstance(&self, index: usize) -> String {
+        match self.overlap(index) {
+            None => String::new(),
+            Some(Overlap::Own) => ", from its own buffer".into(),
+            Some(Overlap::Rival { writer, write: Pending { x, word, .. } }) => {
+                let writer = self.legend.process(writer);
+                if self.question.memory == MemoryModel::Tso {
+                    let write = self.holding(x, word, "to");
+                    format!(", while {writer}'s buffer still has the write {write}")
+                } else {
+                    format!(", while {writer} is writing {}", self.legend.brief(x, word))
+                }
+            }
+        }
+    }
+
+    /// A clause about what the step means for its process, such as "; enters", if it means anything.
+    pub(super) fn news(&self, index: usize) -> String {
+        let (before, after) = self.mover_around(index);
+        if self.violated() == Some(Property::Assertion) && index + 1 == self.steps() {
+            return "; fails".into();
+        }
+        if after.role.is_cut && !before.role.is_cut {
+            return "; is cut short by an assumption".into();
+        }
+        if after.role.phase == before.role.phase {
+            // A line's news is told once, when the process turns to that line.
+            return match (self.actions[index].line, after.next_line) {
+                (Some(line), Some(next)) if !next.news.is_empty() && next.news != line.news => {
+                    format!("; {}", next.news)
                 }
                 _ => String::new(),
-            },
+            };
+        }
+        match (after.role.phase, after.role.rank, after.output) {
             (Phase::Inside, Some(rank), _) => format!("; enters, with rank {rank}"),
             (Phase::Inside, None, _) => "; enters".into(),
             (Phase::Idle | Phase::Naming, ..) => "; has left".into(),
-            (Phase::Returned, Some(rank), _) if was.role.rank.is_none() => {
+            (Phase::Returned, Some(rank), _) if before.role.rank.is_none() => {
                 format!("; returns, with rank {rank}")
             }
             (Phase::Returned, ..) => "; returns".into(),
-            (Phase::Decided, _, Some(value)) if self.is_seen_running(action.step.process) => {
-                format!("; will return {}", self.legend.output(value))
-            }
-            (Phase::Decided, _, Some(value)) => {
-                format!("; {} {}", self.finishing_verb().0, self.legend.output(value))
+            (Phase::Decided, _, Some(output)) => {
+                let verb = match self.legend.output {
+                    _ if self.is_seen_running(self.mover(index)) => "will return",
+                    Some(_) => "returns",
+                    None => "decides",
+                };
+                format!("; {verb} {}", self.legend.output(output))
             }
             _ => String::new(),
         }
     }
 
-    /// In the present and in the past.
-    pub(super) fn finishing_verb(&self) -> (&'static str, &'static str) {
-        if self.legend.output.is_some() { ("returns", "returned") } else { ("decides", "decided") }
-    }
-
     /// "P1 proposes 3", for each process that has an input.
     pub(super) fn inputs(&self) -> Vec<String> {
         let verb = if self.legend.output.is_some() { "has the input" } else { "proposes" };
-        let inputs = self.start.inputs.iter().enumerate();
-        inputs
-            .map(|(process, value)| format!("{} {verb} {value}", self.legend.process(process)))
-            .collect()
+        let input = |(process, value)| format!("{} {verb} {value}", self.legend.process(process));
+        self.start.inputs.iter().enumerate().map(input).collect()
+    }
+}
+
+/// A step that only changes the phase in which an invariant sees the process.
+fn call_or_return(before: Phase, after: Phase) -> &'static str {
+    match (before, after) {
+        (_, Phase::Entering) => "calls lock",
+        (_, Phase::Inside) => "returns from lock",
+        (_, Phase::Leaving) => "calls unlock",
+        (Phase::Leaving, _) => "returns from leaving",
+        (_, Phase::Running) => "begins",
+        _ => "returns",
     }
 }

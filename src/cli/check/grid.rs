@@ -89,13 +89,17 @@ impl Arguments {
 
     /// By n, and then by m.
     fn sizes(&self, entry: &Entry) -> Result<Vec<Size>, Error> {
-        let for_one_size =
-            [(self.trace.is_some(), "--trace"), (self.file().is_some(), "a file of permutations")];
+        let for_one_size = [
+            (self.trace.is_some(), "--trace"),
+            (self.views.html.is_some(), "--html"),
+            (self.views.svg.is_some(), "--svg"),
+            (self.file().is_some(), "a file of permutations"),
+        ];
         if let Some((_, option)) = for_one_size.into_iter().find(|&(is_given, _)| is_given) {
             return Err(Error::Invalid(format!("{option} is for one size, and not for a range")));
         }
         let mut sizes = Vec::new();
-        for n in self.n.unwrap_or(Span::One(self.default_n())).all() {
+        for n in self.n.unwrap_or(Span::One(self.question.default_n())).all() {
             let given = self.m.into_iter().flat_map(Span::all).map(Some);
             for m in given.chain(self.m.is_none().then_some(None)) {
                 sizes.push(self.size(entry, n, m)?);

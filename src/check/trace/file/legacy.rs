@@ -2,14 +2,17 @@
 //!
 //! - Version 1 may have no `order`. It may come from machines that were written by hand, which
 //!   chose and forgot things at other steps than today's listings do.
-//! - In either version, `peterson` may keep its numbers as application data.
+//! - In versions 1 and 2, `peterson` may keep its numbers as application data, and a fault may go by
+//!   another name than today's.
 
 use itertools::Itertools;
 
 use super::{Stored, StoredStep};
 use crate::check::simulation::{Access, ENDLESS_LOOP};
+use crate::check::spec::Spec;
 use crate::check::spec::property::{Breach, Property};
 use crate::check::trace::legend::Legend;
+use crate::check::trace::recording::Recording;
 use crate::check::world::{Deed, Step, World};
 use crate::model::{Content, Format, Size, Word};
 
@@ -20,13 +23,25 @@ impl Stored {
         self.order.is_none()
     }
 
-    /// Version 1 calls an endless loop with no access a failed assertion.
-    pub(super) fn breach_as_stored(&self, breach: Breach) -> Breach {
-        if self.version == 1 && breach == Breach::Misuse(ENDLESS_LOOP.into()) {
-            Breach::Of(Property::Assertion, ENDLESS_LOOP.into())
-        } else {
-            breach
-        }
+    /// Where an earlier release had another name for the same fault, goes by the trace's.
+    pub(super) fn restore_old_verdict(&self, recording: &mut Recording, spec: &Spec) {
+        let roles = recording.last_moment().processes.iter().map(|state| state.role);
+        let has_too_many_values =
+            roles.filter_map(|role| role.decision).unique().count() > spec.at_most();
+        recording.breach = match (recording.breach.take(), self.property) {
+            // Version 1 calls an endless loop with no access a failed assertion.
+            (Some(Breach::Misuse(misuse)), _) if self.version == 1 && misuse == ENDLESS_LOOP => {
+                Some(Breach::Of(Property::Assertion, misuse))
+            }
+            // A value once counted as proposed even if its process never began. Such a decision is
+            // now invalid first, but the trace's claim is still true.
+            (Some(Breach::Of(Property::Validity, _)), Some(Property::Agreement))
+                if has_too_many_values =>
+            {
+                Some(Property::Agreement.into())
+            }
+            (breach, _) => breach,
+        };
     }
 
     /// Version 1 may also count as taken the register of an access that the process had chosen at

@@ -7,8 +7,8 @@
 use std::io;
 
 use crate::Error;
-use crate::check::Counterexample;
 use crate::check::system::state::MAX_M;
+use crate::check::trace::recording::Recording;
 use crate::check::world::{Deed, Step, World};
 use crate::model::Shown;
 use crate::sys::memory;
@@ -23,7 +23,7 @@ pub(super) fn lists_all_registers(m: usize, steps: usize) -> bool {
     m <= MAX_M && steps <= 10_000
 }
 
-impl Counterexample {
+impl Recording {
     /// As [`to_trace`](Self::to_trace), unless the result would be too large to read again.
     pub(crate) fn to_replayable_trace(&self) -> Result<String, Error> {
         let trace = self.to_trace();
@@ -33,7 +33,7 @@ impl Counterexample {
         }
         let cause = io::Error::other(format!(
             "its {} steps are over the limit of {} MiB or {MAX_TURNS} turns; \
-             look for the fault at a smaller size",
+             try a smaller size",
             self.steps(),
             MAX_BYTES >> 20
         ));
@@ -41,24 +41,29 @@ impl Counterexample {
     }
 }
 
-/// The memory that is left for recording a replay. The charges are estimates.
-pub(super) struct Budget {
+/// The memory that is left for recording a run. The charges are estimates.
+#[derive(Clone, Copy)]
+pub(in crate::check) struct Budget {
     bytes: usize,
 }
 
 impl Budget {
     /// Half of what is free. The other half is for the table and the page.
-    pub(super) fn new() -> Self {
+    pub(in crate::check) fn new() -> Self {
         Self { bytes: memory::available() / 2 }
     }
 
     /// Charges for one step of a machine. A replay holds it twice, and what it did once.
-    pub(super) fn charge_turn(&mut self) -> Result<(), Error> {
+    pub(in crate::check) fn charge_turn(&mut self) -> Result<(), Error> {
         self.charge(2 * size_of::<Step>() + size_of::<Deed>())
     }
 
     /// Charges for the record of the moment after a step of the trace, which `deeds` have made.
-    pub(super) fn charge_moment(&mut self, world: &World<'_>, deeds: &[Deed]) -> Result<(), Error> {
+    pub(in crate::check) fn charge_moment(
+        &mut self,
+        world: &World<'_>,
+        deeds: &[Deed],
+    ) -> Result<(), Error> {
         const FOR_THE_MOVER: usize = 256;
         const FOR_A_PROCESS: usize = size_of::<usize>();
         /// Its word and its last writer. They are copied only after a write.

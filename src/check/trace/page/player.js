@@ -1,34 +1,63 @@
 // Draws a trace. Text reaches the page only as text nodes, so it stays text.
 
 /**
- * @typedef {{ process: number, line: number | null, text: string, register: number | null,
- *   kind: "write" | "issue" | "read" | "snapshot" | "other", clobbers: boolean }} Step
  * @typedef {{ register: number, text: string }} Write
+ * @typedef {{ text: string, by: number | null }} Content
  * @typedef {{ phase: string, rank: number | null, nextLine: number | null, variables: string[],
- *   output: string | null, pending: Write | null, buffer: Write[] }} Process
- * @typedef {{ registers: { text: string, by: number | null }[], processes: Process[] }} Moment
- * @typedef {{ title: string, property: string, conclusion: string, idea: string, note: string | null,
- *   caveat: string | null, inputs: string[], names: number[][] | null, listing: string[],
- *   memory: "atomic" | "regular" | "safe" | "tso", processes: string[], registers: string[],
- *   loopStart: number | null, steps: Step[], moments: Moment[] }} Trace
+ *   output: string | null, pending: Write | null, buffer: Write[], commonNames: number[] | null }} State
+ * @typedef {{ process: number, line: number | null, text: string, register: number | null,
+ *   mark: keyof typeof MARKS, state: State, content: Content | null }} Step
+ * @typedef {{ start: number, end: number, isRepetition: boolean,
+ *   rows: [process: number | null, text: string][] }} Fold
+ * @typedef {{ title: string, property: string | null, conclusion: string, idea: string,
+ *   note: string | null, caveat: string | null, inputs: string[], names: number[][] | null,
+ *   listing: string[], memory: "atomic" | "regular" | "safe" | "tso", processes: string[],
+ *   registers: string[], loopStart: number | null, firstContents: Content[], firstStates: State[],
+ *   steps: Step[], folds: Fold[], isFolded: boolean }} Trace
+ * @typedef {{ registers: Content[], processes: State[] }} Moment
  */
 
 const STEP_MILLISECONDS = 900;
 const COLOURS = 8;
-const MARKS = { write: "●", issue: "◐", read: "○", snapshot: "□", other: "◆" };
+const MARKS = { write: "●", overwrite: "✕", issue: "◐", read: "○", snapshot: "□", other: "◆" };
+/** The time line has at most so many cells at once, around the present step. */
+const TIMELINE_CELLS = 4000;
+/** Widths in the table of the memory, in pixels. A letter is about 0.7 of its font's size. */
+const WIDTH = { letter: 12.5, fieldLetter: 8.5, padding: 14, narrowest: 62, comfortable: 105, corner: 92, gap: 30 };
 
 /** @type {(id: string) => HTMLElement} */
 const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
 /** @type {Trace} */
 const trace = JSON.parse(byId("trace").textContent ?? "");
-const { steps, moments, loopStart } = trace;
+const { steps, loopStart } = trace;
 const scrub = /** @type {HTMLInputElement} */ (byId("scrub"));
+const foldSwitch = /** @type {HTMLInputElement} */ (byId("fold"));
+
+/** @type {Fold[]} */
+const singleSteps = steps.map((_, index) => ({ start: index, end: index + 1, isRepetition: false, rows: [] }));
+/** The columns of the time line, which are also what one press of an arrow passes. */
+const columns = () => (foldSwitch.checked ? trace.folds : singleSteps);
 
 /** How many steps have been made. */
 let now = 0;
 /** @type {number | undefined} */
 let timer;
+/** Which columns the time line has now. */
+let drawnColumns = { of: /** @type {Fold[]} */ ([]), first: 0, end: 0 };
+
+/** @type {(moment: Moment, step: Step) => void} */
+function apply(moment, { process, state, register, content }) {
+  moment.processes[process] = state;
+  if (content !== null && register !== null && register < moment.registers.length) moment.registers[register] = content;
+}
+
+/** @type {(made: number) => Moment} */
+function momentAfter(made) {
+  const moment = { registers: [...trace.firstContents], processes: [...trace.firstStates] };
+  for (const step of steps.slice(0, made)) apply(moment, step);
+  return moment;
+}
 
 /** @type {(tag: string, classes: (string | false)[], ...children: (Node | string)[]) => HTMLElement} */
 function make(tag, classes, ...children) {
@@ -54,13 +83,43 @@ function heading(scope, ...children) {
 /** @type {(index: number) => boolean} */
 const isInLoop = (index) => loopStart !== null && index >= loopStart;
 
+/** @type {(text: string) => boolean} */
+const isRecord = (text) => text.startsWith("(") && text.endsWith(")");
+
+/** @type {(record: string) => string[]} */
+const fieldsOf = (record) => record.slice(1, -1).split(/, (?![^{]*\})/);
+
 /**
  * A record gets a line for each field.
  * @type {(text: string) => (Node | string)[]}
  */
-function fields(text) {
-  if (!text.startsWith("(") || !text.endsWith(")")) return [text];
-  return text.slice(1, -1).split(/, (?![^{]*\})/).map((field) => make("span", ["field"], field));
+const fields = (text) => (isRecord(text) ? fieldsOf(text).map((field) => make("span", ["field"], field)) : [text]);
+
+/** The width at which no register's name or content needs breaking, at any step. */
+function registerWidth() {
+  const contents = [...trace.firstContents, ...steps.flatMap(({ content }) => content ?? [])];
+  const widths = [...new Set(contents.map(({ text }) => text))].flatMap((text) =>
+    isRecord(text) ? fieldsOf(text).map((field) => field.length * WIDTH.fieldLetter) : [text.length * WIDTH.letter],
+  );
+  const names = trace.registers.map((name) => name.length * WIDTH.fieldLetter);
+  return [...widths, ...names].reduce((widest, width) => Math.max(widest, width + WIDTH.padding), WIDTH.narrowest);
+}
+const leastRegisterWidth = registerWidth();
+
+/** Gives the memory the whole width if it needs that, and splits it into even bands that each fit. */
+function layOutMemory() {
+  const count = trace.registers.length;
+  const panels = byId("panels");
+  const roomBesideTheListing = (panels.clientWidth - WIDTH.gap) / 2 - WIDTH.corner;
+  panels.classList.toggle("wide-memory", count * leastRegisterWidth > roomBesideTheListing);
+  const room = byId("memory-panel").clientWidth - WIDTH.corner;
+  const bandCount = Math.ceil(count / Math.max(1, Math.floor(room / leastRegisterWidth)));
+  const inBand = Math.ceil(count / bandCount);
+  const width = Math.min(room, inBand * Math.max(leastRegisterWidth, WIDTH.comfortable));
+  byId("memory").style.width = `${WIDTH.corner + width}px`;
+  byId("memory").style.setProperty("--corner", `${WIDTH.corner - 10}px`);
+  const all = [...trace.registers.keys()];
+  return Array.from({ length: Math.ceil(count / inBand) }, (_, band) => all.slice(band * inBand, (band + 1) * inBand));
 }
 
 /**
@@ -72,32 +131,48 @@ function unfinished({ text }, age, count) {
   return make("b", ["unfinished"], trace.memory === "tso" ? `${text} in buffer${place}` : `writing ${text}`);
 }
 
-/** @type {(moment: Moment, step: Step | undefined) => void} */
-function drawMemory(moment, step) {
-  /** @type {(x: number) => boolean} */
-  const touched = (x) => step?.kind === "snapshot" || step?.register === x;
-  const contents = moment.registers.map(({ text, by }, x) => {
-    const clobbered = Boolean(step?.clobbers) && touched(x);
-    const classes = ["register", by !== null && `held ${colour(by)}`, touched(x) && "touched", clobbered && "clobbered"];
-    const author = by === null || text.startsWith("P") ? "" : `from ${trace.processes[by]}`;
-    return make("td", classes, ...fields(text), make("small", [], author));
-  });
-  const names = moment.processes.map(({ phase, rank, pending, buffer }, process) => {
-    const cells = trace.registers.map((_, x) => {
-      const lands = pending?.register === x;
-      const classes = ["name", lands && "pending", step?.process === process && step.register === x && "touched"];
-      const local = make("span", ["local"], trace.names === null ? "" : `calls it ${trace.names[process][x]}`);
-      const open = buffer.flatMap((write, age) => (write.register === x ? [unfinished(write, age, buffer.length)] : []));
-      return make("td", classes, local, ...open, make("b", [], lands ? `will write ${pending.text}` : ""));
+/** @type {(content: Content, accesses: Step[]) => HTMLElement} */
+function contentCell({ text, by }, accesses) {
+  const clobbered = accesses.some(({ mark }) => mark === "overwrite");
+  const classes = ["register", by !== null && `held ${colour(by)}`, accesses.length > 0 && "touched", clobbered && "clobbered"];
+  const author = by === null || text.startsWith("P") ? "" : `from ${trace.processes[by]}`;
+  return make("td", classes, ...fields(text), make("small", [], author));
+}
+
+/**
+ * What one process has to do with register `x`.
+ * @type {(state: State, process: number, x: number, accesses: Step[]) => HTMLElement}
+ */
+function processCell({ pending, buffer, commonNames }, process, x, accesses) {
+  const lands = pending?.register === x;
+  const touched = accesses.some((step) => step.process === process && step.register === x);
+  const local = make("span", ["local"], trace.names === null ? "" : `calls it\u00a0${trace.names[process][x]}`);
+  const common = commonNames === null ? [] : [make("b", ["common"], `now\u00a0${commonNames[x]}`)];
+  const open = buffer.flatMap((write, age) => (write.register === x ? [unfinished(write, age, buffer.length)] : []));
+  const poised = make("b", [], lands ? `will write ${pending.text}` : "");
+  return make("td", ["name", lands && "pending", touched && "touched"], local, ...common, ...open, poised);
+}
+
+/** @type {(moment: Moment, justMade: Step[]) => void} */
+function drawMemory(moment, justMade) {
+  const accesses = trace.registers.map((_, x) => justMade.filter((step) => step.mark === "snapshot" || step.register === x));
+  const bands = layOutMemory().map((band) => {
+    const processes = moment.processes.map((state, process) => {
+      const phase = state.phase + (state.rank === null ? "" : `, rank\u00a0${state.rank}`);
+      const cells = band.map((x) => processCell(state, process, x, accesses[x]));
+      return make("tr", [colour(process)], heading("row", badge(process), " ", phase), ...cells);
     });
-    const state = phase + (rank === null ? "" : `, rank ${rank}`);
-    return make("tr", [colour(process)], heading("row", badge(process), state), ...cells);
+    const names = band.map((x) => heading("col", trace.registers[x]));
+    const contents = band.map((x) => contentCell(moment.registers[x], accesses[x]));
+    return make(
+      "tbody",
+      [],
+      make("tr", [], make("td", ["corner"]), ...names),
+      make("tr", [], heading("row", "holds"), ...contents),
+      ...processes,
+    );
   });
-  byId("memory").replaceChildren(
-    make("tr", [], make("td", []), ...trace.registers.map((name) => heading("col", name))),
-    make("tr", [], heading("row", "holds"), ...contents),
-    ...names,
-  );
+  byId("memory").replaceChildren(...bands);
 }
 
 /** @type {(moment: Moment, step: Step | undefined) => void} */
@@ -112,7 +187,7 @@ function drawListing(moment, step) {
   });
   const listing = byId("listing");
   listing.replaceChildren(...lines);
-  const middle = (lines[(step ?? steps[0]).line ?? 0]?.offsetTop ?? 0) - listing.clientHeight / 2;
+  const middle = (lines[(step ?? steps.at(0))?.line ?? 0]?.offsetTop ?? 0) - listing.clientHeight / 2;
   if (Math.abs(middle - listing.scrollTop) > listing.clientHeight / 3) listing.scrollTop = middle;
 }
 
@@ -132,77 +207,127 @@ function decidedAt(/** @type {number} */ index) {
   return decided;
 }
 
-/** @type {(step: Step | undefined) => (Node | string)[]} */
-function caption(step) {
-  if (step === undefined) {
-    const isEmpty = moments[0].registers.every(({ text }) => text === "⊥");
-    return [isEmpty ? "All registers are empty. " : "", ...trace.inputs.map((input) => `${input}. `), "Press Play, or → for one step."];
-  }
-  const remarks = [];
+/** If the last step wiped out a write that its process could not have seen: a sentence on that. */
+function surprise() {
+  const { mark, register } = steps[now - 1];
+  if (mark !== "overwrite" || register === null || trace.memory !== "atomic") return [];
   const decided = decidedAt(now - 1);
-  /** @type {(moment: number) => string} */
-  const contentAt = (moment) => moments[moment].registers[step.register ?? 0].text;
-  if (step.clobbers && trace.memory === "atomic" && contentAt(decided) !== contentAt(now - 1)) {
-    remarks.push(`It decided on this write at step ${decided}, when the register held ${contentAt(decided)}.`);
+  const seen = momentAfter(decided).registers[register].text;
+  if (seen === momentAfter(now - 1).registers[register].text) return [];
+  return [`It decided on this write at step ${decided}, when the register held ${seen}.`];
+}
+
+/** @type {(fold: Fold) => Fold["rows"]} */
+const rowsOf = ({ start, rows }) => (rows.length > 0 ? rows : [[steps[start].process, steps[start].text]]);
+
+/** @type {(fold: Fold) => string} */
+const numbersOf = ({ start, end }) => (end - start > 1 ? `${start + 1}–${end}` : `${end}`);
+
+/** @type {(fold: Fold | undefined) => (Node | string)[]} */
+function caption(fold) {
+  if (fold === undefined) {
+    const isEmpty = trace.firstContents.every(({ text }) => text === "⊥");
+    const invitation = steps.length > 0 ? "Press Play, or → for one step." : trace.conclusion;
+    return [isEmpty ? "All registers are empty. " : "", ...trace.inputs.map((input) => `${input}. `), invitation];
   }
+  const remarks = fold.isRepetition ? [] : surprise();
   if (now === steps.length) {
     remarks.push(loopStart === null ? trace.conclusion : `All is now exactly as after step ${loopStart}, so this repeats for ever.`);
   } else if (now === loopStart) {
     remarks.push("The endless loop begins here.");
   }
-  return [badge(step.process), ` ${step.text}. `, make("span", ["alarm"], remarks.join(" "))];
+  const sentences = rowsOf(fold).flatMap(([process, text]) => [process === null ? "↻" : badge(process), ` ${text}. `]);
+  return [...sentences, make("span", ["alarm"], remarks.join(" "))];
 }
 
-function buildTimeline() {
+/**
+ * One process's cell in one column. `state` is the process's before that column.
+ * @type {(fold: Fold, process: number, state: State) => HTMLElement}
+ */
+function timelineCell(fold, process, { pending, phase, buffer }) {
+  const own = steps.slice(fold.start, fold.end).filter((step) => step.process === process);
+  const rests = own.length === 0;
+  const cell = make("button", [
+    colour(process),
+    rests && (pending !== null || buffer.length > 0) && "pending",
+    rests && phase === "inside" && "inside",
+    own.length === 1 && own[0].mark === "overwrite" && "clobbers",
+    isInLoop(fold.start) && "looped",
+  ]);
+  if (!rests && fold.isRepetition) cell.append("↻");
+  else if (!rests) cell.append(own.length > 1 ? "◎" : MARKS[own[0].mark]);
+  const sentences = rowsOf(fold).map(([mover, text]) => (mover === null ? text : `${trace.processes[mover]} ${text}`));
+  cell.title = `${numbersOf(fold)}: ${sentences.join("; ")}`;
+  cell.dataset.step = `${fold.end}`;
+  cell.tabIndex = -1;
+  cell.addEventListener("click", () => jump(fold.end));
+  return cell;
+}
+
+/** @type {(folds: Fold[]) => void} */
+function buildTimeline(folds) {
+  const lanes = trace.processes.map((_, process) => [make("span", ["lane"], badge(process))]);
+  const moment = momentAfter(folds.at(0)?.start ?? 0);
+  for (const fold of folds) {
+    lanes.forEach((lane, process) => lane.push(timelineCell(fold, process, moment.processes[process])));
+    for (const step of steps.slice(fold.start, fold.end)) apply(moment, step);
+  }
+  const ticks = folds.map((fold) => make("span", ["tick"], numbersOf(fold)));
   const timeline = byId("timeline");
-  timeline.style.gridTemplateColumns = `2.6rem repeat(${steps.length}, minmax(1.1rem, 3rem))`;
-  timeline.append(make("span", ["lane"]), ...steps.map((_, index) => make("span", ["tick"], `${index + 1}`)));
-  trace.processes.forEach((_, process) => {
-    timeline.append(make("span", ["lane"], badge(process)));
-    steps.forEach((step, index) => {
-      const moves = step.process === process;
-      const { pending, phase, buffer } = moments[index].processes[process];
-      const cell = make("button", [
-        colour(process),
-        !moves && (pending !== null || buffer.length > 0) && "pending",
-        !moves && phase === "inside" && "inside",
-        moves && step.clobbers && "clobbers",
-        isInLoop(index) && "looped",
-      ]);
-      if (moves) cell.append(step.clobbers ? "✕" : MARKS[step.kind]);
-      cell.dataset.step = `${index + 1}`;
-      cell.tabIndex = -1;
-      cell.title = `${index + 1}: ${trace.processes[step.process]} ${step.text}`;
-      cell.addEventListener("click", () => jump(index + 1));
-      timeline.append(cell);
-    });
-  });
-  if (loopStart !== null) {
-    const label = make("span", ["loop-label"], steps.length - loopStart > 5 ? "↺ this loop repeats for ever" : "↺ loop");
-    label.style.gridColumn = `${loopStart + 2} / -1`;
+  timeline.style.gridTemplateColumns = `max-content ${"minmax(max-content, 3rem) ".repeat(folds.length)}`;
+  timeline.replaceChildren(make("span", ["lane"]), ...ticks, ...lanes.flat());
+
+  const firstInLoop = folds.findIndex((fold) => isInLoop(fold.start));
+  if (firstInLoop >= 0) {
+    const label = make("span", ["loop-label"], folds.length - firstInLoop > 5 ? "↺ this loop repeats for ever" : "↺ loop");
+    label.style.gridColumn = `${firstInLoop + 2} / -1`;
     timeline.append(label);
   }
 }
 
+/** Marks the column that has the last step, and scrolls to it. */
+function drawTimeline() {
+  const all = columns();
+  const present = Math.max(0, all.findIndex(({ end }) => end >= now));
+  const needsEarlier = present <= drawnColumns.first && drawnColumns.first > 0;
+  const needsLater = present >= drawnColumns.end - 1 && drawnColumns.end < all.length;
+  if (drawnColumns.of !== all || needsEarlier || needsLater) {
+    const most = Math.max(20, Math.floor(TIMELINE_CELLS / trace.processes.length));
+    const first = Math.max(0, Math.min(present - Math.floor(most / 2), all.length - most));
+    drawnColumns = { of: all, first, end: first + most };
+    buildTimeline(all.slice(first, first + most));
+  }
+  for (const cell of byId("timeline").querySelectorAll("button")) {
+    cell.classList.toggle("now", now > 0 && cell.dataset.step === `${all[present].end}`);
+  }
+  const scroller = byId("scroller");
+  const marked = scroller.querySelector(".now");
+  const offset = marked === null ? -Infinity : marked.getBoundingClientRect().left - scroller.getBoundingClientRect().left;
+  scroller.scrollLeft = Math.max(0, scroller.scrollLeft + offset - scroller.clientWidth / 2);
+}
+
 function draw() {
-  const step = now > 0 ? steps[now - 1] : undefined;
-  drawMemory(moments[now], step);
-  drawListing(moments[now], step);
-  drawVariables(moments[now]);
-  byId("caption").replaceChildren(...caption(step));
-  byId("position").replaceChildren(`step ${now} of ${steps.length} `);
+  const moment = momentAfter(now);
+  // The slider and a link can also stop inside a fold, and then its one step is shown.
+  const fold = columns().find(({ end }) => end === now) ?? singleSteps[now - 1];
+  drawMemory(moment, fold === undefined || fold.isRepetition ? [] : steps.slice(fold.start, fold.end));
+  drawListing(moment, steps[now - 1]);
+  drawVariables(moment);
+  drawTimeline();
+  byId("caption").replaceChildren(...caption(fold));
+  byId("position").replaceChildren(`step ${fold === undefined ? 0 : numbersOf(fold)} of ${steps.length} `);
   if (isInLoop(now - 1)) byId("position").append(make("span", ["in-loop"], "↺ loop"));
   byId("play").textContent = timer === undefined ? "Play" : "Pause";
   scrub.value = `${now}`;
-  for (const cell of byId("timeline").querySelectorAll("button")) {
-    cell.classList.toggle("now", cell.dataset.step === `${now}`);
-  }
-  const scroller = byId("scroller");
-  scroller.scrollLeft = (scroller.scrollWidth * now) / steps.length - scroller.clientWidth / 2;
 }
 
-/** After the last step of a loop comes its first. */
-const following = () => (now === steps.length && loopStart !== null ? loopStart + 1 : now + 1);
+/** Where one press of → leads. After the last step of a loop comes its first, and otherwise nothing. */
+function following() {
+  const from = now === steps.length && loopStart !== null ? loopStart : now;
+  return columns().find(({ end }) => end > from)?.end ?? Infinity;
+}
+
+const preceding = () => columns().find(({ end }) => end >= now)?.start ?? 0;
 
 /** Stops playing, and shows the moment after `target` steps. */
 function jump(/** @type {number} */ target) {
@@ -226,7 +351,7 @@ function playOrPause() {
 /** @type {[id: string, key: string, action: () => void][]} */
 const controls = [
   ["first", "Home", () => jump(0)],
-  ["back", "ArrowLeft", () => jump(now - 1)],
+  ["back", "ArrowLeft", () => jump(preceding())],
   ["play", " ", playOrPause],
   ["forward", "ArrowRight", () => jump(following())],
   ["last", "End", () => jump(steps.length)],
@@ -236,13 +361,20 @@ document.addEventListener("keydown", (event) => {
   const control = controls.find(([, key]) => key === event.key);
   if (control === undefined || event.altKey || event.ctrlKey || event.metaKey) return;
   if (event.key === " " && event.target instanceof HTMLButtonElement && event.target.closest("nav")) return;
+  if (event.key === " " && event.target === foldSwitch) return;
   event.preventDefault();
   control[2]();
 });
 scrub.max = `${steps.length}`;
 scrub.addEventListener("input", () => jump(scrub.valueAsNumber));
+foldSwitch.checked = trace.isFolded;
+foldSwitch.addEventListener("change", draw);
+byId("fold-label").hidden = trace.folds.length === steps.length;
+window.addEventListener("resize", draw);
 
-document.title = byId("title").textContent = `${trace.title}: ${trace.property} is violated`;
+const finding = trace.property === null ? "no fault in this run" : `${trace.property} is violated`;
+document.title = byId("title").textContent = `${trace.title}: ${finding}`;
+document.body.classList.toggle("faultless", trace.property === null);
 byId("idea").textContent = trace.idea;
 byId("conclusion").textContent = trace.conclusion;
 byId("caveat").textContent = trace.caveat;
@@ -253,7 +385,6 @@ for (const remark of document.querySelectorAll("[data-for]")) {
   const applies = kinds.includes(trace.memory) || (kinds.includes("anonymous") && trace.names !== null);
   if (!applies) remark.remove();
 }
-buildTimeline();
 
 // A link such as page.html#12 opens at that step.
 const followLink = () => jump(Number.parseInt(location.hash.slice(1), 10) || 0);

@@ -1,0 +1,182 @@
+//! Steps that a person names, such as `2` or `1:give-up`.
+
+use std::fmt;
+use std::str::FromStr;
+
+use itertools::Itertools;
+use serde::de::value::{Error as UnknownMove, StrDeserializer};
+use serde::{Deserialize, Serialize};
+
+use super::Play;
+use crate::check::spec::role::{Move, Phase};
+use crate::check::trace::legend::Legend;
+use crate::check::trace::recording::Recording;
+use crate::check::world::Run;
+use crate::model::Word;
+
+/// Who moves, and how: `WHO[:MOVE][/ANSWER]`.
+#[derive(Clone, Copy)]
+pub(crate) struct Cue {
+    /// The number in the process's name.
+    who: usize,
+    /// By default the process goes on with its listing, or else with an unfinished write.
+    choice: Option<Move>,
+    /// Which word to take, from 0, if the memory has several to give.
+    answer: usize,
+}
+
+/// A step that could come next.
+pub(crate) struct Prospect {
+    pub(crate) cue: Cue,
+    /// The label of its line, if it has one.
+    pub(crate) line: &'static str,
+    pub(crate) narration: String,
+}
+
+impl Cue {
+    /// The usual move of the same process.
+    pub(crate) fn usual(self) -> Self {
+        Self { who: self.who, choice: None, answer: 0 }
+    }
+}
+
+impl FromStr for Cue {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        let (rest, answer) = text.split_once('/').unwrap_or((text, "1"));
+        let (who, choice) = match rest.split_once(':') {
+            Some((who, choice)) => (who, Some(choice)),
+            None => (rest, None),
+        };
+        let Ok(who) = who.strip_prefix(['P', 'p']).unwrap_or(who).parse() else {
+            return Err(format!("{text:?} names no process; give its number, as in 2 or 2:crash"));
+        };
+        let Ok(answer @ 1..) = answer.parse::<usize>() else {
+            return Err(format!("in {text:?}, the answer after / must be a number from 1"));
+        };
+        let choice = choice
+            .map(|name| Move::deserialize(StrDeserializer::<UnknownMove>::new(name)))
+            .transpose()
+            .map_err(|error| error.to_string().replacen("variant", "move", 1))?;
+        Ok(Self { who, choice, answer: answer - 1 })
+    }
+}
+
+impl fmt::Display for Cue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.who)?;
+        if let Some(choice) = self.choice {
+            f.write_str(":")?;
+            choice.serialize(&mut *f)?;
+        }
+        if self.answer > 0 {
+            write!(f, "/{}", self.answer + 1)?;
+        }
+        Ok(())
+    }
+}
+
+impl Play<'_> {
+    /// Makes the step, or says why it cannot be made. The run is then as it was.
+    pub(crate) fn follow(&mut self, cue: Cue) -> Result<(), String> {
+        let legend = Legend::new(&self.setup.spec);
+        let n = self.passages.len();
+        let process = cue.who.wrapping_sub(legend.process_number(0));
+        if process >= n {
+            let first = legend.process(0);
+            let last = legend.process(n - 1);
+            return Err(format!("there is no P{}; the processes are {first} to {last}", cue.who));
+        }
+        let position = self.position();
+        if self.attempt(process, cue) {
+            return Ok(());
+        }
+        let reason = self.obstacle(process, cue);
+        self.rewind(position);
+        Err(format!("{} cannot move: {reason}", legend.process(process)))
+    }
+
+    /// Says whether the step was made as asked. If not, a part of it may have been.
+    fn attempt(&mut self, process: usize, cue: Cue) -> bool {
+        let choices = match cue.choice {
+            Some(choice) => vec![choice],
+            None => vec![self.onward_move(process), Move::Drain],
+        };
+        let mut adversary = |words: &[Word]| (cue.answer < words.len()).then_some(cue.answer);
+        if self.first_possible(process, choices, &mut adversary).is_none() {
+            return false;
+        }
+        // A step at which the memory has no choice never asks the adversary.
+        cue.answer == 0 || self.steps.last().is_some_and(|step| step.answer.is_some())
+    }
+
+    fn obstacle(&self, process: usize, cue: Cue) -> String {
+        let question = &self.setup.spec.question;
+        let role = self.world.roles[process];
+        let is_spent = role.phase == Phase::Idle && question.passages == Some(role.passages);
+        let reason = match (cue.choice, role.phase) {
+            _ if cue.answer > 0 => "the memory has no such answer to give there",
+            _ if self.fault.is_some() => "the run has ended in a fault",
+            _ if self.is_too_long => "the run is as long as one can be",
+            (Some(Move::Drain), _) => "it has no unfinished write that could go on",
+            (Some(Move::GiveUp), _) if !question.abort => "giving up needs --abort",
+            (Some(Move::Crash), _) if !question.crash => "dying needs --crash",
+            (Some(Move::CheckIn), _) if !question.naming => "checking in needs --naming",
+            (_, Phase::Decided | Phase::Returned) => "it has finished",
+            (_, Phase::Stopped) => "it has stopped for good",
+            _ if role.is_cut => "an assumption of its listing is false, which cuts it short",
+            _ if is_spent => "it has made all the passages that --passages allows",
+            _ if self.world.buffers[process].is_fenced => "its write must finish first",
+            _ => "that move is not open to it at this point",
+        };
+        reason.into()
+    }
+
+    /// Each step that this process could make next, with the usual one first.
+    pub(crate) fn prospects(&self, process: usize) -> Vec<Prospect> {
+        let who = Legend::new(&self.setup.spec).process_number(process);
+        let onward = self.onward_move(process);
+        let moves = self.world.moves(process).sorted_by_key(|&choice| match choice {
+            _ if choice == onward => 0,
+            Move::Drain => 1,
+            _ => 2,
+        });
+        let mut prospects = Vec::new();
+        for choice in moves {
+            let is_usual = prospects.is_empty() && (choice == onward || choice == Move::Drain);
+            for answer in 0.. {
+                let cue = Cue { who, choice: Some(choice), answer };
+                let Some(preview) = self.preview(process, cue) else { break };
+                prospects.push(Prospect {
+                    cue: if is_usual { Cue { choice: None, ..cue } } else { cue },
+                    line: preview.label(0),
+                    narration: preview.narrate(0),
+                });
+            }
+        }
+        prospects
+    }
+
+    /// A recording of that one step, made in a copy of the world.
+    fn preview(&self, process: usize, cue: Cue) -> Option<Recording> {
+        if self.is_over() {
+            return None;
+        }
+        let mut copy = Self {
+            world: self.world.clone(),
+            steps: Vec::new(),
+            passages: self.passages.clone(),
+            fault: None,
+            ..*self
+        };
+        if !copy.attempt(process, cue) {
+            return None;
+        }
+        let breach = copy.breach();
+        let rows = [copy.steps.len()];
+        let run = Run { start: self.setup.start.clone(), steps: copy.steps, loop_start: None };
+        Recording::from_world(self.world.clone(), &run, &rows, breach)
+    }
+}
