@@ -209,8 +209,8 @@ impl Emitter<'_> {
                 #[inline(never)]
                 fn __open(&mut self, __notes: &mut impl __anonmem::Notes, #more) -> __anonmem::Status {
                     let mut __memory = __anonmem::NoAccess::of(__notes);
-                    let __tour = __anonmem::Tour::of(&__PLACES, __notes);
-                    self.__open_from(&mut __memory, &mut *__tour.notes, &__tour.visited, __borrowed, __last)
+                    let __reporter = __anonmem::Reporter::of(&__PLACES, __notes);
+                    self.__open_from(&mut __memory, &mut *__reporter.notes, &__reporter.visited, __borrowed, __last)
                 }
 
                 #[inline(always)]
@@ -220,8 +220,8 @@ impl Emitter<'_> {
                     __notes: &mut impl __anonmem::Notes,
                     #more
                 ) -> __anonmem::Status {
-                    let __tour = __anonmem::Tour::of(&__PLACES, __notes);
-                    self.__step_from(__memory, &mut *__tour.notes, &__tour.visited, __borrowed, __last)
+                    let __reporter = __anonmem::Reporter::of(&__PLACES, __notes);
+                    self.__step_from(__memory, &mut *__reporter.notes, &__reporter.visited, __borrowed, __last)
                 }
             }
         }

@@ -58,11 +58,11 @@ impl<'a> Inference<'a> {
     }
 
     /// What puts a variable in its box, takes it out, and lets `parts` visit it there.
-    pub fn keeper(&self, variable: Variable, parts: TokenStream) -> TokenStream {
+    pub fn boxing(&self, variable: Variable, parts: TokenStream) -> TokenStream {
         let span = generated_at(self.program.variables[variable].name.span());
         let marker = Ident::new(&marker(variable).to_string(), span);
         let generated = quote_spanned!(span=> ::anonmem::listing::generated);
-        quote_spanned!(span=> #generated::keeper(#marker, #parts))
+        quote_spanned!(span=> #generated::boxing(#marker, #parts))
     }
 
     /// Adds the callee whose state is in `frame` to the `CallTree` called `__tree`.

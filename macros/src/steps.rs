@@ -118,8 +118,8 @@ impl<'a> StepWriter<'a> {
         let opened =
             self.kept[pause].iter().filter(|&&it| self.inference.is_boxed(it)).map(|&it| {
                 let name = self.name(it);
-                let keeper = self.inference.keeper(it, quote!(__anonmem::NO_PARTS));
-                quote!(let mut #name = #keeper.open(#name);)
+                let boxing = self.inference.boxing(it, quote!(__anonmem::NO_PARTS));
+                quote!(let mut #name = #boxing.open(#name);)
             });
         quote!(__At::#variant(#(mut #live),*) => { #(#opened)* #(#dead)* #code })
     }
@@ -350,9 +350,9 @@ impl<'a> StepWriter<'a> {
         let variant = variant(pause);
         let live = self.kept[pause].iter().map(|&variable| {
             let name = self.name(variable);
-            let keeper = self.inference.keeper(variable, quote!(__anonmem::NO_PARTS));
+            let boxing = self.inference.boxing(variable, quote!(__anonmem::NO_PARTS));
             if self.inference.is_boxed(variable) {
-                quote!(#keeper.close(#name))
+                quote!(#boxing.close(#name))
             } else {
                 quote!(#name)
             }

@@ -40,7 +40,7 @@ fn contests(n: usize, m: usize) -> Option<(usize, usize)> {
 
 /// What I know of one register.
 #[derive(Clone, Copy, Default, Record)]
-struct Standing {
+struct Knowledge {
     out: Identities,
     stage: Stage,
     level: u8,
@@ -71,7 +71,7 @@ impl Election {
 
     fn run(&mut self, p: Process) -> Identity {
         let (u, w): (usize, usize) = contests(p.n(), p.m()).expect("gcd(m, n) must be 1");
-        let mut my = p.array(Standing::default());
+        let mut my = p.array(Knowledge::default());
         self.need = w;
         loop {
             #[line("election 1")]
@@ -91,7 +91,7 @@ impl Election {
             for x in p.registers() {
                 let word: Contest = view.take(x).contest();
                 if word.level > my[x].level {
-                    my[x] = Standing { level: my[x].level + 1, ..Standing::default() };
+                    my[x] = Knowledge { level: my[x].level + 1, ..Knowledge::default() };
                 } else if word.level == my[x].level && usize::from(word.level) < u {
                     self.compete(p, x, word, &mut my[x]);
                 }
@@ -101,7 +101,7 @@ impl Election {
     }
 
     /// One move in the contest that is under way at `x`.
-    fn compete(&mut self, p: Process, x: Register, word: Contest, my: &mut Standing) {
+    fn compete(&mut self, p: Process, x: Register, word: Contest, my: &mut Knowledge) {
         let vacated = Contest { who: None, out: Identities::new(), ..word };
         if word.stage == Stage::Commit && my.stage == Stage::Elect {
             (my.stage, my.out) = (Stage::Commit, Identities::new());

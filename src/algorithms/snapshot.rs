@@ -57,7 +57,7 @@ fn name(input: u32, snapshot: Numbers) -> u32 {
 }
 
 #[derive(Clone, Copy, Record)]
-struct Slot {
+struct KnownInputs {
     known: Numbers,
     level: u16,
 }
@@ -66,7 +66,7 @@ struct Slot {
 #[algorithm]
 pub struct Snapshot;
 
-#[algorithm(model = AnonymousReadWrite, register = Slot, termination = WaitFree)]
+#[algorithm(model = AnonymousReadWrite, register = KnownInputs, termination = WaitFree)]
 impl Snapshot {
     fn admit(size: Size) -> Result<(), SizeError> {
         size.require_registers(size.n(), "a snapshot needs a register for each process")
@@ -78,7 +78,7 @@ impl Snapshot {
         loop {
             #[line("snapshot 1")]
             for x in p.registers() {
-                p.write(x, Slot { known, level });
+                p.write(x, KnownInputs { known, level });
                 #[line("snapshot 2")]
                 let view = p.pass();
                 let confirmed = view.all(|slot| slot.known == known);

@@ -39,14 +39,14 @@ pub struct Entry {
     pub(crate) contract: Contract,
     pub(super) shipped: Arc<dyn Form>,
     pub(super) printed: Option<Arc<dyn Form>>,
-    pub(super) naming: Option<Sequel>,
+    pub(super) naming: Option<NamingTask>,
     pub(super) registers_from: fn(usize) -> usize,
     pub(super) only_at_its_sizes: bool,
 }
 
 /// For a task: the listing that runs it and then de-anonymizes, which `--naming` checks.
 #[derive(Clone)]
-pub(super) struct Sequel {
+pub(super) struct NamingTask {
     pub(super) contract: Contract,
     pub(super) machines: Arc<dyn Fn() -> Box<dyn Machines> + Send + Sync>,
     pub(super) idea: &'static str,
@@ -132,7 +132,7 @@ impl Entry {
     {
         let contract = Contract::new(&task, self.contract.goal);
         let machines = Arc::new(move || machines::of(Ranking(task.clone())));
-        Self { naming: Some(Sequel { contract, machines, idea }), ..self }
+        Self { naming: Some(NamingTask { contract, machines, idea }), ..self }
     }
 
     /// The default m for n processes is the least that it admits from `least(n)` on.

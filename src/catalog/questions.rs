@@ -35,10 +35,10 @@ impl Entry {
         if self.only_at_its_sizes {
             guarded(size.n(), || form.admit(size))??;
         }
-        if let Some(sequel) = self.naming.as_ref().filter(|_| question.naming) {
+        if let Some(naming) = self.naming.as_ref().filter(|_| question.naming) {
             let mut check =
-                Check::of((sequel.machines)(), sequel.contract.clone(), question.clone());
-            check.idea = sequel.idea;
+                Check::of((naming.machines)(), naming.contract.clone(), question.clone());
+            check.idea = naming.idea;
             return Ok(check);
         }
         let facts = form.facts();

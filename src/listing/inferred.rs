@@ -77,7 +77,7 @@ impl Clone for Boxed {
     }
 }
 
-/// It has no parts here: its listing visits them, through a [`Keeper`].
+/// It has no parts here: its listing visits them, through a [`Boxing`].
 impl Value for Boxed {
     fn is_same(&self, other: &Self) -> bool {
         self.0.equals(&*other.0)
@@ -92,25 +92,25 @@ impl Value for Boxed {
     }
 }
 
-/// Puts a `T` in a box and takes it out. Only [`keeper`] asks whether a `T` can be kept, so that
+/// Puts a `T` in a box and takes it out. Only [`boxing`] asks whether a `T` can be kept, so that
 /// one that cannot is one error.
-pub struct Keeper<T, P> {
+pub struct Boxing<T, P> {
     close: fn(T) -> Boxed,
     open: fn(Boxed) -> Option<T>,
     visit: fn(&mut Boxed, &mut P),
 }
 
-/// For a keeper that does no visiting.
+/// For a boxing that does no visiting.
 pub const NO_PARTS: PhantomData<Renumbering> = PhantomData;
 
 const ONE_TYPE: &str = "a variable has one type in all the steps";
 
 #[inline(always)]
-pub fn keeper<T: Value + Send + Sync + 'static, P: Parts>(
+pub fn boxing<T: Value + Send + Sync + 'static, P: Parts>(
     _: Inferred<T>,
     _: PhantomData<P>,
-) -> Keeper<T, P> {
-    Keeper {
+) -> Boxing<T, P> {
+    Boxing {
         close: |value| Boxed(Box::new(value)),
         open: |boxed| (boxed.0 as Box<dyn Any>).downcast().ok().map(|value| *value),
         visit: |boxed, parts| {
@@ -119,7 +119,7 @@ pub fn keeper<T: Value + Send + Sync + 'static, P: Parts>(
     }
 }
 
-impl<T, P> Keeper<T, P> {
+impl<T, P> Boxing<T, P> {
     #[inline(always)]
     pub fn close(self, value: T) -> Boxed {
         (self.close)(value)

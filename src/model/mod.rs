@@ -32,11 +32,11 @@ mod content;
 mod line;
 mod machine;
 mod memory;
+mod models;
 mod notes;
 mod observed;
 mod permutation;
 mod place;
-mod powers;
 mod record;
 mod registers;
 mod renumbering;
@@ -53,16 +53,16 @@ pub use line::Line;
 pub(crate) use machine::Host;
 pub use machine::{Lock, Machine, Status};
 pub use memory::{Memory, Snapshot, View};
+pub use models::{
+    AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasOrder, HasSnapshot,
+    HasSwap, IndexedReadModifyWrite, IndexedReadWrite, Model, OrderedReadWrite, ReadModifyWrite,
+    ReadWrite, Snapshots,
+};
 pub use notes::{Notes, Selection};
 pub(crate) use permutation::fresh_rng;
 #[cfg(any(linux, feature = "cli"))]
 pub(crate) use permutation::fresh_seed;
 pub use permutation::{Permutation, PermutationError};
-pub use powers::{
-    AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasOrder, HasSnapshot,
-    HasSwap, IndexedReadModifyWrite, IndexedReadWrite, Model, OrderedReadWrite, ReadModifyWrite,
-    ReadWrite, Snapshots,
-};
 pub use registers::Register;
 pub(crate) use renumbering::Renumbering;
 pub use size::{Size, SizeError};
@@ -75,7 +75,7 @@ pub(crate) mod exported {
     pub use super::content::{Content, Layout};
     pub use super::machine::Facts;
     pub use super::observed::Observed;
-    pub use super::place::{Coverage, Nowhere, Place, Tour, Visited};
+    pub use super::place::{Coverage, Nowhere, Place, Reporter, Visited};
     pub use super::record::{Packer, Record, Scale, Widths};
     pub use super::registers::Registers;
     pub use super::shared::{Declaration, Declared, Shared};

@@ -98,20 +98,20 @@ impl<const WORDS: usize> Visited<WORDS> {
 
 /// Tells the notes of a step's places when the step ends, even if a failed assumption unwinds it.
 #[doc(hidden)]
-pub struct Tour<'a, const WORDS: usize, N: Notes> {
+pub struct Reporter<'a, const WORDS: usize, N: Notes> {
     pub visited: Visited<WORDS>,
     pub notes: &'a mut N,
     places: &'static [Place],
 }
 
-impl<'a, const WORDS: usize, N: Notes> Tour<'a, WORDS, N> {
+impl<'a, const WORDS: usize, N: Notes> Reporter<'a, WORDS, N> {
     #[inline(always)]
     pub fn of(places: &'static [Place], notes: &'a mut N) -> Self {
         Self { visited: Visited([const { Cell::new(0) }; WORDS]), notes, places }
     }
 }
 
-impl<const WORDS: usize, N: Notes> Drop for Tour<'_, WORDS, N> {
+impl<const WORDS: usize, N: Notes> Drop for Reporter<'_, WORDS, N> {
     #[inline(always)]
     fn drop(&mut self) {
         for (index, word) in self.visited.0.iter().enumerate() {

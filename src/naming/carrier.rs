@@ -43,7 +43,7 @@ impl Carrier {
 
 /// What a process needs for snapshots: its sequence number, and room for the view that it lends out.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(super) struct Collects {
+pub(super) struct SnapshotState {
     sequence: u32,
     words: Vec<u64>,
     empty: Vec<u64>,
@@ -54,7 +54,7 @@ pub(super) struct Collects {
 pub(super) struct CarryingMemory<'a, M> {
     pub(super) named: &'a mut M,
     pub(super) carrier: Carrier,
-    pub(super) collects: &'a mut Collects,
+    pub(super) snapshots: &'a mut SnapshotState,
 }
 
 impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'_, M> {
@@ -79,7 +79,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
     #[inline(always)]
     fn write(&mut self, x: Register, word: Word) {
         let held = if P::SNAPSHOTS {
-            let sequence = &mut self.collects.sequence;
+            let sequence = &mut self.snapshots.sequence;
             *sequence = sequence.wrapping_add(1);
             self.carrier.holding(x, word.carried_with_stamp(self.named.me(), *sequence))
         } else {
@@ -120,14 +120,14 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
         self.carrier.unload(self.named.replace(x, self.carrier.load(x, new)), false)
     }
 
-    /// Two collects. No stamped word is written twice, so if they agree, the memory stood still.
+    /// Two snapshots. No stamped word is written twice, so if they agree, the memory stood still.
     fn snapshot(&mut self) -> Snapshot<'_>
     where
         P: HasSnapshot,
     {
         let m = self.named.size().m();
         let me = self.named.me();
-        let Collects { words, empty, mine, .. } = &mut *self.collects;
+        let SnapshotState { words, empty, mine, .. } = &mut *self.snapshots;
         words.clear();
         words.extend((0..m).map(|x| self.named.read(Register(x)).bits()));
         let settled = (0..m).all(|x| self.named.read(Register(x)).bits() == words[x]);

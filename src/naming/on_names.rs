@@ -1,6 +1,6 @@
 //! Any algorithm for ordinary memory, on top of a de-anonymized one: NETYS, section 7.
 
-use super::carrier::{Carrier, CarryingMemory, Collects};
+use super::carrier::{Carrier, CarryingMemory, SnapshotState};
 use crate::model::{
     Facts, IndexedReadModifyWrite, Line, Lock, Machine, Memory, Notes, Size, SizeError, Status,
     Task, Termination, Variables,
@@ -26,12 +26,12 @@ pub(crate) fn size_on_names(
 pub struct OnNames<A> {
     algorithm: A,
     carrier: Carrier,
-    collects: Collects,
+    snapshots: SnapshotState,
 }
 
 impl<A> OnNames<A> {
     pub(crate) fn new(algorithm: A, carrier: Carrier) -> Self {
-        Self { algorithm, carrier, collects: Collects::default() }
+        Self { algorithm, carrier, snapshots: SnapshotState::default() }
     }
 
     /// The algorithm's own state.
@@ -41,8 +41,8 @@ impl<A> OnNames<A> {
 
     #[inline(always)]
     fn split<'a, M>(&'a mut self, named: &'a mut M) -> (&'a mut A, CarryingMemory<'a, M>) {
-        let Self { algorithm, carrier, collects } = self;
-        (algorithm, CarryingMemory { named, carrier: *carrier, collects })
+        let Self { algorithm, carrier, snapshots } = self;
+        (algorithm, CarryingMemory { named, carrier: *carrier, snapshots })
     }
 }
 

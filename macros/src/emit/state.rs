@@ -110,9 +110,9 @@ impl Emitter<'_> {
         let this = &self.this;
         let arms = self.kept.iter().enumerate().filter_map(|(pause, kept)| {
             let visits = kept.iter().filter(|&&it| self.inference.is_boxed(it)).map(|&it| {
-                let keeper = self.inference.keeper(it, quote!(::core::marker::PhantomData));
+                let boxing = self.inference.boxing(it, quote!(::core::marker::PhantomData));
                 let name = &self.program.variables[it].name;
-                quote!(#keeper.visit(#name, __parts);)
+                quote!(#boxing.visit(#name, __parts);)
             });
             let visits = Vec::from_iter(visits);
             let pattern = self.pattern(pause);

@@ -8,7 +8,7 @@ use nix::sys::signal::Signal;
 
 use super::diagnosis::abridge;
 use super::{LONGEST_TICK, Patience, Supervisor};
-use crate::sys::processes::{Process, Processes};
+use crate::sys::processes::{ProcessInfo, Processes};
 use crate::sys::relay::{Arrival, Relay};
 use crate::sys::signals;
 
@@ -41,11 +41,11 @@ impl Supervisor {
         }
 
         let mut processes = Processes::list().unwrap_or_default();
-        let mut left = Vec::<Process>::new();
+        let mut left = Vec::<ProcessInfo>::new();
         let mut sentences = Vec::new();
         for (member, number) in self.members.iter_mut().zip(1..) {
             let living = member.child.living(&mut processes);
-            member.cut_off = living.iter().map(Process::to_string).collect();
+            member.cut_off = living.iter().map(ProcessInfo::to_string).collect();
             // Something is left that cannot be listed, as when there is no /proc.
             if living.is_empty() && !member.child.is_gone() && !member.child.sees_all() {
                 sentences.push(format!("something that worker {number} started still ran"));
@@ -61,7 +61,7 @@ impl Supervisor {
             self.await_descendants(self.within_time_out(AFTER_SIGNAL, patience), relay);
         }
         if !left.is_empty() {
-            let names = abridge(left.iter().map(Process::to_string).collect(), ", ");
+            let names = abridge(left.iter().map(ProcessInfo::to_string).collect(), ", ");
             sentences
                 .insert(0, format!("still running when the run was over, and so killed: {names}"));
         }

@@ -7,13 +7,13 @@ const WORDS: usize = Size::MAX_M / 64;
 /// A process alone meets its registers in order, so its sets are runs, and it allocates nothing.
 #[derive(Default)]
 pub(super) struct High {
-    run: Run,
-    /// If there are any, the run is empty.
+    interval: Interval,
+    /// If there are any, the interval is empty.
     scattered: Option<Box<Scattered>>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Run {
+struct Interval {
     start: usize,
     end: usize,
 }
@@ -25,7 +25,7 @@ struct Scattered {
     words: [u64; WORDS],
 }
 
-impl Run {
+impl Interval {
     #[inline(always)]
     fn is_empty(self) -> bool {
         self.start == self.end
@@ -67,9 +67,14 @@ impl Scattered {
 
     #[cold]
     #[inline(never)]
-    fn with(run: Run, set: Option<Box<Self>>, x: usize, is_member: bool) -> Option<Box<Self>> {
-        let mut set =
-            set.unwrap_or_else(|| Self::of(run.end.div_ceil(64), |index| run.word(index)));
+    fn with(
+        interval: Interval,
+        set: Option<Box<Self>>,
+        x: usize,
+        is_member: bool,
+    ) -> Option<Box<Self>> {
+        let mut set = set
+            .unwrap_or_else(|| Self::of(interval.end.div_ceil(64), |index| interval.word(index)));
         let others = set.words[x / 64] & !(1 << (x % 64));
         set.put(x / 64, others | u64::from(is_member) << (x % 64));
         (set.summary != 0).then_some(set)
@@ -78,8 +83,8 @@ impl Scattered {
 
 #[cold]
 #[inline(never)]
-fn word(run: Run, scattered: Option<&Scattered>, index: usize) -> u64 {
-    scattered.map_or_else(|| run.word(index), |set| set.words[index])
+fn word(interval: Interval, scattered: Option<&Scattered>, index: usize) -> u64 {
+    scattered.map_or_else(|| interval.word(index), |set| set.words[index])
 }
 
 // No call that stays a call may be given a set's address: the set could then not be kept in CPU
@@ -87,7 +92,7 @@ fn word(run: Run, scattered: Option<&Scattered>, index: usize) -> u64 {
 impl High {
     #[inline(always)]
     pub(super) fn below(m: usize) -> Self {
-        Self { run: Run { start: 64, end: m.max(64) }, scattered: None }
+        Self { interval: Interval { start: 64, end: m.max(64) }, scattered: None }
     }
 
     /// The `len` members that words 1 to `count` − 1 have.
@@ -99,29 +104,29 @@ impl High {
         let start = 64 * first + word(first).trailing_zeros() as usize;
         let end = 64 * (last + 1) - word(last).leading_zeros() as usize;
         if end - start == len {
-            return Self { run: Run { start, end }, scattered: None };
+            return Self { interval: Interval { start, end }, scattered: None };
         }
-        Self { run: Run::default(), scattered: Some(Scattered::of(count, word)) }
+        Self { interval: Interval::default(), scattered: Some(Scattered::of(count, word)) }
     }
 
     #[inline(always)]
     pub(super) fn is_empty(&self) -> bool {
-        self.run.is_empty() && self.scattered.is_none()
+        self.interval.is_empty() && self.scattered.is_none()
     }
 
     #[inline(always)]
     pub(super) fn word(&self, index: usize) -> u64 {
-        word(self.run, self.scattered.as_deref(), index)
+        word(self.interval, self.scattered.as_deref(), index)
     }
 
     /// Says whether it is new.
     #[inline(always)]
     pub(super) fn insert(&mut self, x: usize) -> bool {
         if self.is_empty() {
-            self.run = Run { start: x, end: x };
+            self.interval = Interval { start: x, end: x };
         }
-        if self.run.end == x {
-            self.run.end += 1;
+        if self.interval.end == x {
+            self.interval.end += 1;
             return true;
         }
         let is_new = self.word(x / 64) >> (x % 64) & 1 == 0;
@@ -131,21 +136,21 @@ impl High {
 
     #[inline(always)]
     pub(super) fn put(&mut self, x: usize, is_member: bool) {
-        let (run, scattered) = (std::mem::take(&mut self.run), self.scattered.take());
+        let (interval, scattered) = (std::mem::take(&mut self.interval), self.scattered.take());
         // What it replaces is `None`, and needs no code to drop it.
         std::mem::forget(std::mem::replace(
             &mut self.scattered,
-            Scattered::with(run, scattered, x, is_member),
+            Scattered::with(interval, scattered, x, is_member),
         ));
     }
 
     /// With how many members that leaves.
     #[inline(always)]
     pub(super) fn except(&self, other: &Self) -> (Self, usize) {
-        type Parts<'a> = (Run, Option<&'a Scattered>);
+        type Pieces<'a> = (Interval, Option<&'a Scattered>);
         #[cold]
         #[inline(never)]
-        fn difference(set: Parts<'_>, other: Parts<'_>) -> (High, usize) {
+        fn difference(set: Pieces<'_>, other: Pieces<'_>) -> (High, usize) {
             let used = |set: &Scattered| (u64::BITS - set.summary.leading_zeros()) as usize;
             let count = set.1.map_or(set.0.end.div_ceil(64), used);
             let word = |index| word(set.0, set.1, index) & !word(other.0, other.1, index);
@@ -155,13 +160,16 @@ impl High {
         if self.is_empty() {
             return Default::default();
         }
-        difference((self.run, self.scattered.as_deref()), (other.run, other.scattered.as_deref()))
+        difference(
+            (self.interval, self.scattered.as_deref()),
+            (other.interval, other.scattered.as_deref()),
+        )
     }
 
     #[inline(always)]
     pub(super) fn first(&self) -> usize {
-        if !self.run.is_empty() {
-            return self.run.start;
+        if !self.interval.is_empty() {
+            return self.interval.start;
         }
         self.scattered.as_ref().expect("the algorithm took a register from an empty set").first()
     }
@@ -169,10 +177,10 @@ impl High {
     #[inline(always)]
     pub(super) fn take_first(&mut self) -> usize {
         let x = self.first();
-        if self.run.is_empty() {
+        if self.interval.is_empty() {
             self.put(x, false);
         } else {
-            self.run.start += 1;
+            self.interval.start += 1;
         }
         x
     }
@@ -186,6 +194,6 @@ impl High {
 impl Clone for High {
     #[inline(always)]
     fn clone(&self) -> Self {
-        Self { run: self.run, scattered: self.scattered.as_deref().map(Scattered::copy) }
+        Self { interval: self.interval, scattered: self.scattered.as_deref().map(Scattered::copy) }
     }
 }

@@ -13,7 +13,7 @@ use nix::unistd::getpid;
 
 use super::fork::{Unshared, privately};
 use super::keeper::{self, Image};
-use super::processes::{Process, Processes};
+use super::processes::{ProcessInfo, Processes};
 use super::{descriptors, signals};
 
 /// What the [keepers](keeper) of one run have in common.
@@ -142,13 +142,13 @@ impl Child {
     }
 
     /// The kept program and its descendants, as far as they still run.
-    pub(crate) fn living(&mut self, processes: &mut Processes) -> Vec<Process> {
+    pub(crate) fn living(&mut self, processes: &mut Processes) -> Vec<ProcessInfo> {
         if self.is_gone() {
             return Vec::new();
         }
         let mut living = processes.below(self.process.id());
         if !Processes::can_be_listed() && self.poll().is_ok() && self.exit.is_none() {
-            living.push(Process { pid: self.pid, name: self.name.clone(), has_ended: false });
+            living.push(ProcessInfo { pid: self.pid, name: self.name.clone(), has_ended: false });
         }
         living
     }

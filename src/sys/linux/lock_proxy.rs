@@ -19,7 +19,7 @@ use super::fork::Birthplace;
 const STACK: usize = 64 << 10;
 
 /// A command for `fcntl`, and its argument.
-type Request = (libc::c_int, libc::flock);
+type FcntlCall = (libc::c_int, libc::flock);
 
 /// The thread that holds the locks. They have ended when this has been dropped.
 #[derive(Debug)]
@@ -32,7 +32,7 @@ pub(super) struct LockProxy {
 
 #[derive(Debug)]
 struct Link {
-    requests: Sender<Request>,
+    requests: Sender<FcntlCall>,
     answers: Receiver<nix::Result<()>>,
     thread: JoinHandle<()>,
 }
@@ -79,7 +79,7 @@ impl Drop for LockProxy {
     }
 }
 
-fn serve(fd: RawFd, requests: Receiver<Request>, answers: Sender<nix::Result<()>>) {
+fn serve(fd: RawFd, requests: Receiver<FcntlCall>, answers: Sender<nix::Result<()>>) {
     let isolated = keep_only(fd);
     let _ = answers.send(isolated);
     if isolated.is_err() {

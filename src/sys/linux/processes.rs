@@ -9,14 +9,14 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, getpgid, getpgrp};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Process {
+pub(crate) struct ProcessInfo {
     pub(crate) pid: u32,
     /// At most 15 bytes of it.
     pub(super) name: String,
     pub(super) has_ended: bool,
 }
 
-impl Process {
+impl ProcessInfo {
     pub(crate) fn signal(&self, signal: Signal) {
         // It may have ended meanwhile.
         let _ = kill(Pid::from_raw(self.pid as i32), signal);
@@ -41,7 +41,7 @@ impl Process {
     }
 }
 
-impl fmt::Display for Process {
+impl fmt::Display for ProcessInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} (pid {})", self.name.replace(char::is_control, "?"), self.pid)
     }
@@ -49,7 +49,7 @@ impl fmt::Display for Process {
 
 /// Every process, under its parent's id. The kernel's own lists of children are optional.
 #[derive(Default)]
-pub(crate) struct Processes(HashMap<u32, Vec<Process>>);
+pub(crate) struct Processes(HashMap<u32, Vec<ProcessInfo>>);
 
 impl Processes {
     /// Not if `/proc` is missing, or is that of another namespace.
@@ -60,14 +60,14 @@ impl Processes {
     pub(crate) fn list() -> Option<Self> {
         let read = |entry: fs::DirEntry| {
             entry.file_name().to_str()?.parse::<u32>().ok()?;
-            Process::parse(&String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?))
+            ProcessInfo::parse(&String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?))
         };
         let entries = fs::read_dir("/proc").ok().filter(|_| Self::can_be_listed())?;
         Some(Self(entries.flatten().filter_map(read).into_group_map()))
     }
 
     /// Takes out the living descendants of `root`, parents before their children.
-    pub(crate) fn below(&mut self, root: u32) -> Vec<Process> {
+    pub(crate) fn below(&mut self, root: u32) -> Vec<ProcessInfo> {
         let (mut found, mut next) = (self.0.remove(&root).unwrap_or_default(), 0);
         while let Some(pid) = found.get(next).map(|process| process.pid) {
             found.extend(self.0.remove(&pid).unwrap_or_default());
@@ -81,7 +81,7 @@ impl Processes {
 #[test]
 fn a_name_may_look_like_the_fields_after_it() {
     let stat = format!("7 (a) Z 1 (\n) S 5{} 1 0", " 0".repeat(15));
-    let (parent, process) = Process::parse(&stat).unwrap();
+    let (parent, process) = ProcessInfo::parse(&stat).unwrap();
     assert_eq!((parent, process.has_ended), (5, false));
     assert_eq!(process.to_string(), "a) Z 1 (? (pid 7)");
 }
