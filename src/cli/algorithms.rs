@@ -23,17 +23,13 @@ impl Arguments {
         let rows: Vec<Vec<String>> = catalog.0.iter().map(row).collect();
         let object =
             |row: &Vec<String>| HEADING.into_iter().zip(row.clone()).collect::<serde_json::Value>();
-        output::print_result(
-            self.json,
-            &json!({ "algorithms": rows.iter().map(object).collect::<Vec<_>>() }),
-            || {
-                let table = output::table(
-                    &[vec![HEADING.map(String::from).to_vec()], rows.clone()].concat(),
-                    HEADING.len(),
-                );
-                format!("{table}\nM(n) is the set of m that no number from 2 to n divides.")
-            },
-        )?;
+        let json = json!({ "algorithms": rows.iter().map(object).collect::<Vec<_>>() });
+        output::print_result(self.json, &json, || {
+            let mut lines = vec![HEADING.map(String::from).to_vec()];
+            lines.extend(rows);
+            let table = output::table(&lines, HEADING.len());
+            format!("{table}\nM(n) is the set of m that no number from 2 to n divides.")
+        })?;
         Ok(Ending::Holds)
     }
 }

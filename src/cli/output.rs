@@ -33,11 +33,13 @@ impl Ending {
     }
 }
 
-/// A reader that has gone away is no error.
+/// Prints a result. A reader that has gone away, as `head` does, is no error.
 pub fn print(text: &str) -> Result<(), Error> {
-    let written = match STANDARD_OUTPUT_IS_TAKEN.load(SeqCst) {
-        true => writeln!(anstream::stderr(), "{}", text.trim_end()),
-        false => writeln!(anstream::stdout(), "{}", text.trim_end()),
+    let text = text.trim_end();
+    let written = if STANDARD_OUTPUT_IS_TAKEN.load(SeqCst) {
+        writeln!(anstream::stderr(), "{text}")
+    } else {
+        writeln!(anstream::stdout(), "{text}")
     };
     match written {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
@@ -83,10 +85,9 @@ pub fn checked(holds: bool, what: impl Display) -> String {
 
 /// Such a list, and whether all of it holds.
 pub fn checklist(checks: &[(bool, String)]) -> (String, bool) {
-    (
-        checks.iter().map(|(holds, what)| checked(*holds, what)).collect(),
-        checks.iter().all(|&(holds, _)| holds),
-    )
+    let text = checks.iter().map(|(holds, what)| checked(*holds, what)).collect();
+    let all_hold = checks.iter().all(|&(holds, _)| holds);
+    (text, all_hold)
 }
 
 /// Text from a file or a file's name, with nothing in it that a terminal would obey.
@@ -125,7 +126,8 @@ pub fn duration(nanos: f64) -> String {
         .into_iter()
         .find(|&(scale, _)| nanos >= scale)
         .unwrap_or((1.0, "ns"));
-    format!("{:.*} {unit}", usize::from(nanos < 100.0 * scale), nanos / scale)
+    let decimals = if nanos < 100.0 * scale { 1 } else { 0 };
+    format!("{:.decimals$} {unit}", nanos / scale)
 }
 
 /// Hidden unless standard error is a terminal, and cleared when dropped.
@@ -139,6 +141,8 @@ pub fn progress(template: &str) -> ProgressBar {
 /// itself, and results go to standard error.
 pub fn target(path: Option<&Path>, input: Option<&Path>) -> Result<Option<Target>, Error> {
     let target = path.map(|path| Target::prepare(path, input)).transpose()?;
-    STANDARD_OUTPUT_IS_TAKEN.fetch_or(target.iter().any(Target::is_standard_output), SeqCst);
+    if target.as_ref().is_some_and(Target::is_standard_output) {
+        STANDARD_OUTPUT_IS_TAKEN.store(true, SeqCst);
+    }
     Ok(target)
 }

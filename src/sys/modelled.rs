@@ -20,14 +20,17 @@ pub enum Treatment {
 }
 
 #[derive(Debug)]
-pub struct AtomicU64(loom::sync::atomic::AtomicU64, Treatment);
+pub struct AtomicU64 {
+    atomic: loom::sync::atomic::AtomicU64,
+    treatment: Treatment,
+}
 
 /// For the accesses that no treatment changes.
 impl Deref for AtomicU64 {
     type Target = loom::sync::atomic::AtomicU64;
 
     fn deref(&self) -> &Self::Target {
-        &self.0
+        &self.atomic
     }
 }
 
@@ -37,23 +40,23 @@ impl AtomicU64 {
     }
 
     pub fn treated(bits: u64, treatment: Treatment) -> Self {
-        Self(loom::sync::atomic::AtomicU64::new(bits), treatment)
+        Self { atomic: loom::sync::atomic::AtomicU64::new(bits), treatment }
     }
 
     pub(crate) fn load(&self, order: Ordering) -> u64 {
-        self.0.load(order)
+        self.atomic.load(order)
     }
 
     pub(crate) fn store(&self, bits: u64, order: Ordering) {
-        let is_weakened = self.1 == Treatment::RelaxedStores;
-        self.0.store(bits, if is_weakened { Relaxed } else { order });
-        if (self.1, order) == (Treatment::FencedStores, SeqCst) {
+        let is_weakened = self.treatment == Treatment::RelaxedStores;
+        self.atomic.store(bits, if is_weakened { Relaxed } else { order });
+        if self.treatment == Treatment::FencedStores && order == SeqCst {
             loom::sync::atomic::fence(SeqCst);
         }
     }
 
     pub(crate) fn swap(&self, bits: u64, order: Ordering) -> u64 {
-        self.0.swap(bits, self.of_swap(order))
+        self.atomic.swap(bits, self.of_swap(order))
     }
 
     pub(crate) fn compare_exchange(
@@ -63,11 +66,11 @@ impl AtomicU64 {
         success: Ordering,
         failure: Ordering,
     ) -> Result<u64, u64> {
-        self.0.compare_exchange(old, new, self.of_swap(success), failure)
+        self.atomic.compare_exchange(old, new, self.of_swap(success), failure)
     }
 
     fn of_swap(&self, order: Ordering) -> Ordering {
-        if self.1 == Treatment::SwapWithoutAcquire { Release } else { order }
+        if self.treatment == Treatment::SwapWithoutAcquire { Release } else { order }
     }
 }
 

@@ -18,7 +18,8 @@ use super::{descriptors, signals};
 
 /// What the [keepers](keeper) of one run have in common.
 pub(crate) struct Keepers {
-    /// Each program gets its own lifeline under this one number, which so says nothing about it.
+    /// Reserves the descriptor number under which each program gets its own lifeline. The number is
+    /// the same for all, so that it cannot serve a worker as an identity.
     lifeline_slot: File,
     start_afresh: bool,
 }
@@ -33,7 +34,8 @@ impl Keepers {
         self.lifeline_slot.as_raw_fd()
     }
 
-    /// If not, they hold on to this process's memory and mappings as they were at the start.
+    /// Whether the keepers execute this program anew. If not, they hold on to this process's memory
+    /// and mappings as they were at the fork.
     pub(crate) fn start_afresh(&self) -> bool {
         self.start_afresh
     }
@@ -47,7 +49,8 @@ impl Keepers {
         })?;
         let name = Path::new(command.get_program()).file_name().unwrap_or_default();
         let name = name.to_string_lossy().into_owned();
-        let (socket, slot) = (theirs.as_raw_fd(), self.lifeline());
+        let socket = theirs.as_raw_fd();
+        let slot = self.lifeline();
         let mut image = self.start_afresh.then(Image::new);
         let prepare =
             move || keeper::split(socket, slot, image.as_mut()).and_then(|()| pass_on(passed));
@@ -55,14 +58,16 @@ impl Keepers {
         let process = unsafe { command.pre_exec(prepare) }.spawn()?;
         drop(theirs);
         let mut child = Child::of(process);
-        (child.name, child.keeper) = (name, Some(ours));
-        let greeting = child.hear()?.zip(child.hear()?).ok_or(io::ErrorKind::UnexpectedEof)?;
-        (child.pid, child.adopts) = (greeting.0 as u32, greeting.1 != 0);
+        child.name = name;
+        child.keeper = Some(ours);
+        // The keeper has sent both numbers before `spawn` returns.
+        child.pid = child.receive()?.ok_or(io::ErrorKind::UnexpectedEof)? as u32;
+        child.adopts = child.receive()?.ok_or(io::ErrorKind::UnexpectedEof)? != 0;
         Ok(child)
     }
 }
 
-/// Dropping it kills it, and waits until it is gone.
+/// A program that we have started. Dropping this kills it, and waits until it is gone.
 pub(crate) struct Child {
     /// The program itself, or its keeper.
     process: std::process::Child,
@@ -84,8 +89,8 @@ impl Child {
     }
 
     fn of(process: std::process::Child) -> Self {
-        let (pid, name) = (process.id(), String::new());
-        Self { process, pid, name, keeper: None, adopts: false, exit: None }
+        let pid = process.id();
+        Self { process, pid, name: String::new(), keeper: None, adopts: false, exit: None }
     }
 
     fn socket(&self) -> Option<&File> {
@@ -93,7 +98,7 @@ impl Child {
     }
 
     /// The next number from the keeper, if it has sent one.
-    fn hear(&self) -> io::Result<Option<i32>> {
+    fn receive(&self) -> io::Result<Option<i32>> {
         let mut socket = self.socket().ok_or(Errno::EBADF)?;
         let mut number = [0; 4];
         match socket.read_exact(&mut number) {
@@ -116,12 +121,16 @@ impl Child {
     }
 
     pub(crate) fn poll(&mut self) -> io::Result<()> {
-        if self.exit.is_none() {
-            self.exit = match self.keeper.as_ref().map(|_| self.hear()) {
-                Some(Ok(status)) => status.map(ExitStatus::from_raw),
-                // A keeper that is killed takes the program with it.
-                _ => self.process.try_wait()?,
-            };
+        if self.exit.is_some() {
+            return Ok(());
+        }
+        if self.keeper.is_some()
+            && let Ok(status) = self.receive()
+        {
+            self.exit = status.map(ExitStatus::from_raw);
+        } else {
+            // It has no keeper, or the keeper was killed and has taken the program with it.
+            self.exit = self.process.try_wait()?;
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! A keeper: the process between a launcher and a user's program.
+//! A keeper: the subreaper process between a launcher and a user's program.
 //!
 //! It adopts the program's orphans, so no descendant can slip away, and ends when the last of them
 //! has. It has a session of its own, so nothing that is sent to the job reaches it. It alone holds
@@ -9,7 +9,7 @@
 //! | it sends two numbers | the program's process id, and whether it can adopt orphans |
 //! | it sends one more | the program's wait status |
 //! | it gets a byte | kill the program and its worker, and let the rest run on |
-//! | it gets the end, as it does however the launcher ends | kill them all |
+//! | it reads end-of-file, as it does however the launcher ends | kill them all |
 //!
 //! It begins as a fork, and stays one if it cannot [start afresh](afresh). So nothing here may
 //! allocate or take a lock, unless it says so.
@@ -42,7 +42,7 @@ const ROUND_MILLIS: u8 = 10;
 
 /// All that a keeper knows. Its two descriptors are open, and are its own.
 #[derive(Clone, Copy)]
-struct Charge {
+struct Assignment {
     socket: RawFd,
     lifeline: RawFd,
     program: Pid,
@@ -53,25 +53,27 @@ struct Charge {
 pub(super) fn split(socket: RawFd, slot: RawFd, image: Option<&mut Image>) -> io::Result<()> {
     let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
     let adopts = set_child_subreaper(true).is_ok();
-    let (lifeline, gate) = (pipe2(OFlag::O_CLOEXEC)?, pipe2(OFlag::O_CLOEXEC)?);
+    let (lifeline_reader, lifeline_writer) = pipe2(OFlag::O_CLOEXEC)?;
+    let (barrier_reader, barrier_writer) = pipe2(OFlag::O_CLOEXEC)?;
     let keeper = getpid();
     // SAFETY: a plain fork, without the C library's handlers. Both sides make only system calls.
     let program = unsafe { libc::syscall(libc::SYS_clone, libc::SIGCHLD, 0, 0, 0, 0) };
     if Errno::result(program)? == 0 {
-        // The gate closes once the keeper has left the job, and so cannot be killed along with it.
-        drop(gate.1);
-        read(gate.0, &mut [0])?;
+        // The program waits for the keeper to close the barrier. By then the keeper has a session of
+        // its own, so a signal to the job cannot kill it along with the program.
+        drop(barrier_writer);
+        read(barrier_reader, &mut [0])?;
         signals::die_with(keeper)?;
         // SAFETY: `slot` is reserved for this.
-        Errno::result(unsafe { libc::dup2(lifeline.0.as_raw_fd(), slot) })?;
+        Errno::result(unsafe { libc::dup2(lifeline_reader.as_raw_fd(), slot) })?;
         return Ok(mask.thread_set_mask()?);
     }
     let program = Pid::from_raw(program as i32);
-    let charge = Charge { socket, lifeline: lifeline.1.into_raw_fd(), program };
+    let assignment = Assignment { socket, lifeline: lifeline_writer.into_raw_fd(), program };
     let greeting = [program.as_raw(), adopts.into()];
     // In ascending order, the gaps between them are closed with one call each. `close_fds` neither
     // allocates nor takes a lock.
-    let kept = [socket.min(charge.lifeline), socket.max(charge.lifeline)];
+    let kept = [socket.min(assignment.lifeline), socket.max(assignment.lifeline)];
     // SAFETY: these read only `greeting`. Nothing that owns one of the closed descriptors runs in
     // this process again. The launcher's `spawn` returns once they are closed, and expects the two.
     unsafe {
@@ -80,23 +82,24 @@ pub(super) fn split(socket: RawFd, slot: RawFd, image: Option<&mut Image>) -> io
         close_fds::close_open_fds(0, &kept);
     }
     if let Some(image) = image {
-        image.enter(charge);
+        image.enter(assignment);
     }
-    keep(charge, false)
+    keep(assignment, false)
 }
 
-fn keep(charge: Charge, may_allocate: bool) -> ! {
+/// The keeper's life: it watches the program, kills whatever is left, and exits.
+fn keep(assignment: Assignment, may_allocate: bool) -> ! {
     let _ = set_name(NAME);
-    // SAFETY: a `Charge` owns its descriptors.
+    // SAFETY: an `Assignment` owns its descriptors.
     let [socket, lifeline] =
-        [charge.socket, charge.lifeline].map(|fd| unsafe { OwnedFd::from_raw_fd(fd) });
+        [assignment.socket, assignment.lifeline].map(|fd| unsafe { OwnedFd::from_raw_fd(fd) });
     let adopts = get_child_subreaper() == Ok(true);
-    let mut keeper = Keeper { socket, lifeline: Some(lifeline), program: Some(charge.program) };
+    let mut keeper = Keeper { socket, lifeline: Some(lifeline), program: Some(assignment.program) };
     let served = SignalFd::with_flags(&Signal::SIGCHLD.into(), SfdFlags::SFD_NONBLOCK);
     let served = served.and_then(|deaths| {
         let watched = keeper.watch(&deaths, adopts);
         if !adopts && may_allocate {
-            // A child that dies would take the way to its own children with it.
+            // Orphans do not come to us, so we could not find a child's children after its death.
             for process in Processes::list().unwrap_or_default().below(std::process::id()) {
                 process.signal(Signal::SIGKILL);
             }
@@ -113,9 +116,9 @@ fn keep(charge: Charge, may_allocate: bool) -> ! {
 
 struct Keeper {
     socket: OwnedFd,
-    /// Until it is cut, or nobody holds the other end.
+    /// `None` once we have closed it, or nobody holds the other end.
     lifeline: Option<OwnedFd>,
-    /// Until it is reaped.
+    /// `None` once it is reaped.
     program: Option<Pid>,
 }
 
@@ -123,7 +126,7 @@ impl Keeper {
     /// Returns when nobody is left, or when all are to be killed. Where orphans go elsewhere, the
     /// lifeline that they inherit still shows that some are alive.
     fn watch(&mut self, deaths: &SignalFd, adopts: bool) -> nix::Result<()> {
-        while self.reap() || !adopts && self.lifeline.is_some() {
+        while self.reap() || (!adopts && self.lifeline.is_some()) {
             let lifeline = self.lifeline.as_ref().unwrap_or(&self.socket);
             let mut events = [
                 PollFd::new(self.socket.as_fd(), PollFlags::POLLIN),
@@ -134,14 +137,16 @@ impl Keeper {
                 Err(Errno::EINTR) => continue,
                 other => other?,
             };
-            let [is_told, is_let_go, _] = events.map(|event| event.any() == Some(true));
-            if is_told {
+            let [has_order, has_lost_readers, _] = events.map(|event| event.any() == Some(true));
+            if has_order {
                 if read(&self.socket, &mut [0]) != Ok(1) || !adopts {
                     break;
                 }
-                self.program.map(|program| kill(program, Signal::SIGKILL));
+                if let Some(program) = self.program {
+                    let _ = kill(program, Signal::SIGKILL);
+                }
             }
-            if is_told || is_let_go {
+            if has_order || has_lost_readers {
                 self.lifeline = None;
             }
             deaths.read_signal()?;
@@ -149,7 +154,7 @@ impl Keeper {
         Ok(())
     }
 
-    /// Says whether any child is left.
+    /// Reaps the children that have ended, and says whether any is left.
     fn reap(&mut self) -> bool {
         loop {
             let mut status = 0;
@@ -167,7 +172,7 @@ impl Keeper {
         }
     }
 
-    /// Their own children come to the keeper in turn. Says whether any could be killed.
+    /// Kills our children, whose own children we then adopt. Says whether any could be killed.
     fn kill_children(&self) -> bool {
         // The number of an unreaped child cannot be another's, whatever namespace `/proc` is from.
         let peek = WaitPidFlag::WEXITED | WaitPidFlag::WNOHANG | WaitPidFlag::WNOWAIT;

@@ -18,7 +18,8 @@ pub(crate) mod signals;
 
 pub(crate) use segment::{CACHE_LINE, Segment, SharedFlag, reserve};
 
-/// Without this, a thread's shortest sleep takes 50 µs. If it fails, they are only longer.
+/// Sets this thread's timer slack to the least, without which its shortest sleep takes 50 µs.
+/// A failure is ignored, since it only makes sleeps longer.
 pub(crate) fn sharpen_sleeps() {
     let _ = nix::sys::prctl::set_timerslack(1);
 }

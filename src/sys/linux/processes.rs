@@ -11,7 +11,7 @@ use nix::unistd::{Pid, getpgid, getpgrp};
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct ProcessInfo {
     pub(crate) pid: u32,
-    /// At most 15 bytes of it.
+    /// The first 15 bytes of its name, which are all that the kernel keeps.
     pub(super) name: String,
     pub(super) has_ended: bool,
 }
@@ -26,9 +26,9 @@ impl ProcessInfo {
         getpgid(Some(Pid::from_raw(self.pid as i32))) == Ok(getpgrp())
     }
 
-    /// A line of `stat` begins: pid (name) state parent. Returns the parent too.
+    /// Reads a line of `stat`, which begins `pid (name) state parent`. Gives the parent's id too.
     fn parse(stat: &str) -> Option<(u32, Self)> {
-        /// Counted from the state.
+        /// The index of the number of threads, among the fields from the state on.
         const THREADS: usize = 17;
         let (pid, rest) = stat.split_once(" (")?;
         let (name, rest) = rest.rsplit_once(") ")?;
@@ -52,23 +52,29 @@ impl fmt::Display for ProcessInfo {
 pub(crate) struct Processes(HashMap<u32, Vec<ProcessInfo>>);
 
 impl Processes {
-    /// Not if `/proc` is missing, or is that of another namespace.
+    /// False if `/proc` is missing, or belongs to another namespace of process ids.
     pub(crate) fn can_be_listed() -> bool {
         fs::read_link("/proc/self").ok() == Some(std::process::id().to_string().into())
     }
 
     pub(crate) fn list() -> Option<Self> {
+        if !Self::can_be_listed() {
+            return None;
+        }
         let read = |entry: fs::DirEntry| {
+            // Only the entries with a number for a name are processes.
             entry.file_name().to_str()?.parse::<u32>().ok()?;
             ProcessInfo::parse(&String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?))
         };
-        let entries = fs::read_dir("/proc").ok().filter(|_| Self::can_be_listed())?;
+        let entries = fs::read_dir("/proc").ok()?;
         Some(Self(entries.flatten().filter_map(read).into_group_map()))
     }
 
     /// Takes out the living descendants of `root`, parents before their children.
     pub(crate) fn below(&mut self, root: u32) -> Vec<ProcessInfo> {
-        let (mut found, mut next) = (self.0.remove(&root).unwrap_or_default(), 0);
+        // A breadth-first search, in which `found` is also the queue.
+        let mut found = self.0.remove(&root).unwrap_or_default();
+        let mut next = 0;
         while let Some(pid) = found.get(next).map(|process| process.pid) {
             found.extend(self.0.remove(&pid).unwrap_or_default());
             next += 1;

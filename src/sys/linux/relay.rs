@@ -24,7 +24,7 @@ const WITNESS_DELAY: Duration = Duration::from_millis(300);
 pub(crate) struct Relay {
     /// Each signal that we catch, and its witness.
     watched: Vec<(Signal, Option<Child>)>,
-    /// The witnesses' input, whose end ends them if we are killed.
+    /// The witnesses' input. If we are killed it closes, and so they end too.
     _input: PipeWriter,
     relayed: SigSet,
 }
@@ -62,8 +62,10 @@ impl Relay {
 impl Drop for Relay {
     fn drop(&mut self) {
         for (signal, witness) in &mut self.watched {
-            // It is our own child, so neither call can fail.
-            let _ = witness.as_mut().map(|witness| witness.kill().and_then(|()| witness.wait()));
+            if let Some(witness) = witness {
+                // It is our own child, so neither call can fail.
+                let _ = witness.kill().and_then(|()| witness.wait());
+            }
             signals::restore_default(*signal);
         }
     }

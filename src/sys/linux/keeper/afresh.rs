@@ -14,12 +14,12 @@ use std::ptr;
 use itertools::Itertools;
 use nix::unistd::Pid;
 
-use super::{Charge, NAME};
+use super::{Assignment, NAME};
 
 const PROGRAM: &CStr = c"/proc/self/exe";
-/// Holds the three numbers of a [`Charge`]. With any other value, the program only exits.
+/// Holds the three numbers of an [`Assignment`]. With any other value, the program only exits.
 const VARIABLE: &CStr = c"ANONMEM_KEEPER";
-/// The exit status that shows that the constructor ran, and could have kept.
+/// The exit status of a trial in which the constructor ran, and could have been a keeper.
 const READY: i32 = 86;
 
 /// The number puts it before the constructors of the program itself.
@@ -30,19 +30,23 @@ static CONSTRUCTOR: extern "C" fn() = take_over;
 extern "C" fn take_over() {
     // SAFETY: the name ends in a zero byte. So does the value, which nothing changes this early.
     let value = unsafe { libc::getenv(VARIABLE.as_ptr()).as_ref().map(|at| CStr::from_ptr(at)) };
-    let Some(value) = value.filter(|_| is_in_main_program()) else { return };
+    let Some(value) = value else { return };
+    if !is_in_main_program() {
+        return;
+    }
     // A set-user-id program must take no orders from its environment.
     // SAFETY: this only reads a number.
     let is_trusted = unsafe { libc::getauxval(libc::AT_SECURE) } == 0;
     let numbers = value.to_str().unwrap_or("").split(' ').flat_map(str::parse).collect_tuple();
-    if let Some((socket, lifeline, program)) = numbers.filter(|_| is_trusted) {
-        super::keep(Charge { socket, lifeline, program: Pid::from_raw(program) }, true);
+    if is_trusted && let Some((socket, lifeline, program)) = numbers {
+        super::keep(Assignment { socket, lifeline, program: Pid::from_raw(program) }, true);
     }
     // SAFETY: ends the process before anything else has run.
     unsafe { libc::_exit(if is_trusted { READY } else { libc::EXIT_FAILURE }) }
 }
 
-/// Not so in a shared library, whose host would start up as if a user had called it.
+/// Whether this code is linked into the executable. If it is in a shared library, executing the
+/// program anew might start that as if a user had called it.
 fn is_in_main_program() -> bool {
     // In a static program, there is no answer for any address.
     let object_at = |address: *const c_void| {
@@ -59,9 +63,9 @@ fn is_in_main_program() -> bool {
 
 /// All that `execve` needs, made before the fork.
 pub(in crate::sys) struct Image {
-    /// Ours, since loading the program may depend on it.
+    /// A copy of our environment, since loading the program may depend on it.
     _environment: Vec<CString>,
-    /// The addresses of: our variable, those above, and null.
+    /// The `envp` list: a slot for our variable, the entries of `_environment`, and null.
     addresses: Vec<usize>,
 }
 
@@ -88,8 +92,8 @@ impl Image {
         }
     }
 
-    /// Returns only if it failed.
-    pub(super) fn enter(&mut self, Charge { socket, lifeline, program }: Charge) {
+    /// Executes the program as a keeper. It returns only if that fails.
+    pub(super) fn enter(&mut self, Assignment { socket, lifeline, program }: Assignment) {
         // Long enough to keep a zero byte at its end.
         let mut variable = [0u8; 64];
         let name = VARIABLE.to_str().unwrap_or_default();
