@@ -16,7 +16,7 @@ pub(crate) fn entry() -> Entry {
         .sizes("m in M(n)")
         .idea(
             "The first process to own most of the registers marks one, shown as *. From then on, \
-         whoever swaps its id into that register enters.",
+             whoever swaps its id into that register enters.",
         )
 }
 

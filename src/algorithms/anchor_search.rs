@@ -38,7 +38,7 @@ pub(super) fn find_anchor(p: Process, mine: &mut Registers) -> Register {
                 break 'claim x;
             } else if found.owner().is_some_and(|rival| seen.add(rival) > mine.len()) {
                 give_back(p, mine);
-                // Rivals can send me round the outer loop again and again.
+                // Rivals can make me withdraw for ever, so a time-out must be able to end it here.
                 p.wait();
                 match stand_aside(p) {
                     Some(anchor) => break 'claim anchor,
@@ -72,7 +72,8 @@ fn stand_aside(p: Process) -> Option<Register> {
     }
 }
 
-/// With a majority. An earlier winner may have marked a register that I have not tried.
+/// Called with a majority. Marks one of `mine`, unless an earlier winner has marked a register that I
+/// have not tried. Returns the anchor either way.
 #[algorithm(model = ReadModifyWrite)]
 fn mark_one(p: Process, mine: &mut Registers) -> Register {
     #[line("anchor 4")]

@@ -29,6 +29,7 @@ pub(super) enum Ballot {
     Data(Word),
 }
 
+/// A contest is won when all but one have stepped out in each of these stages in turn.
 #[derive(Clone, Copy, Default, PartialEq, Record)]
 pub(super) enum Stage {
     #[default]
@@ -38,10 +39,14 @@ pub(super) enum Stage {
 
 #[derive(Clone, Copy, Default, Value)]
 pub(super) struct Contest {
+    /// The candidate, if there is one.
     pub(super) who: Option<Identity>,
+    /// Those who have stepped out in this stage.
     pub(super) out: Identities,
     pub(super) stage: Stage,
+    /// How many contests are over in this register.
     pub(super) level: u8,
+    /// The winner of the last contest of all, once that is over.
     pub(super) leader: Option<Identity>,
 }
 

@@ -33,7 +33,7 @@ pub(crate) fn entry() -> Entry {
         })
 }
 
-/// U and W.
+/// The least U ≥ 1 with U·m = W·n + 1, and that W. There is none unless gcd(m, n) = 1.
 fn contests(n: usize, m: usize) -> Option<(usize, usize)> {
     (1..=n).find(|u| (u * m - 1).is_multiple_of(n)).map(|u| (u, (u * m - 1) / n))
 }
@@ -41,26 +41,34 @@ fn contests(n: usize, m: usize) -> Option<(usize, usize)> {
 /// What I know of one register.
 #[derive(Clone, Copy, Default, Record)]
 struct Knowledge {
+    /// Those whom I know to have stepped out of its contest, in this stage.
     out: Identities,
     stage: Stage,
+    /// How many of its contests I know to be over.
     level: u8,
+    /// Whether I have stepped out of its current contest.
     lost: bool,
 }
 
 /// All processes output the identity of the same one.
 #[algorithm]
 pub struct Election {
+    /// The register at which I am a candidate. There is at most one at a time.
     running: Option<Register>,
+    /// How many more contests I have to win.
     need: usize,
+    /// Whether only the contest that elects the leader is left.
     last: bool,
 }
 
 #[algorithm(model = ReadWrite, register = Ballot, termination = AllTakePart)]
 impl Election {
     fn admit(size: Size) -> Result<(), SizeError> {
-        let (n, m) = (size.n(), size.m());
-        let nearest = (1..=Size::MAX_M).filter(|&m| contests(n, m).is_some());
-        match nearest.min_by_key(|near| (near.abs_diff(m), *near < m)) {
+        let n = size.n();
+        let m = size.m();
+        let admitted = (1..=Size::MAX_M).filter(|&m| contests(n, m).is_some());
+        // Of two that are equally near, the greater is offered.
+        match admitted.min_by_key(|near| (near.abs_diff(m), *near < m)) {
             Some(near) if near != m => Err(SizeError::unsuitable(format!(
                 "no election exists for n = {n} and m = {m}, since gcd(m, n) must be 1; use m = {near}, \
                  or name the registers by the order of identities, as gossip does at every size"
@@ -86,7 +94,8 @@ impl Election {
                     .expect("one leader is named");
             }
             if total >= w * p.n() && !self.last {
-                (self.last, self.need) = (true, 1);
+                self.last = true;
+                self.need = 1;
             }
             for x in p.registers() {
                 let word: Contest = view.take(x).contest();
@@ -104,7 +113,8 @@ impl Election {
     fn compete(&mut self, p: Process, x: Register, word: Contest, my: &mut Knowledge) {
         let vacated = Contest { who: None, out: Identities::new(), ..word };
         if word.stage == Stage::Commit && my.stage == Stage::Elect {
-            (my.stage, my.out) = (Stage::Commit, Identities::new());
+            my.stage = Stage::Commit;
+            my.out = Identities::new();
         } else if word.who.is_some() && word.out.len() == p.n() - 1 {
             if word.stage == Stage::Elect {
                 #[line("election 2")]
@@ -112,8 +122,8 @@ impl Election {
             } else if !word.out.contains(p.me()) {
                 self.need = self.need.saturating_sub(1);
                 self.running.take_if(|running| *running == x);
-                let (level, leader): (u8, Option<Identity>) =
-                    (word.level + 1, if self.last { Some(p.me()) } else { word.leader });
+                let level: u8 = word.level + 1;
+                let leader: Option<Identity> = if self.last { Some(p.me()) } else { word.leader };
                 #[line("election 3", "wins a contest")]
                 p.write(
                     x,
@@ -139,7 +149,8 @@ impl Election {
             }
         } else if word.who != Some(p.me()) && !word.out.contains(p.me()) {
             self.running.take_if(|running| *running == x);
-            (my.lost, my.out) = (true, word.out.with(p.me()));
+            my.lost = true;
+            my.out = word.out.with(p.me());
             #[line("election 5", "steps out")]
             p.write(
                 x,

@@ -107,7 +107,7 @@ impl Ladder {
         for x in self.mine.drain() {
             p.write(x, EMPTY);
         }
-        // Rivals can send me round the outer loop again and again.
+        // Rivals can make me withdraw for ever, so a time-out must be able to end it here.
         p.wait();
         #[line("IPL 23")]
         while p.registers().any(|x| !p.read(x).is_empty()) {

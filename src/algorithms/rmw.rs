@@ -52,7 +52,7 @@ impl Rmw {
                 for x in self.mine.drain() {
                     p.write(x, EMPTY);
                 }
-                // Rivals can send me round the outer loop again and again.
+                // Rivals can make me withdraw for ever, so a time-out must be able to end it here.
                 p.wait();
                 #[line("PODC 9")]
                 while p.registers().any(|x| !p.read(x).is_empty()) {
@@ -127,7 +127,7 @@ impl RmwAsPrinted {
                 for x in mine.drain() {
                     p.write(x, EMPTY);
                 }
-                // Rivals can send me round the outer loop again and again.
+                // Rivals can make me withdraw for ever, so a time-out must be able to end it here.
                 p.wait();
                 #[line("PODC 9")]
                 while p.registers().any(|x| !p.read(x).is_empty()) {

@@ -39,7 +39,8 @@ impl Rw {
         loop {
             #[line("PODC 4")]
             let view = p.snapshot();
-            let (owned, holes) = (view.mine.len(), view.empty.len());
+            let owned = view.mine.len();
+            let holes = view.empty.len();
             if owned == p.m() {
                 return;
             } else if owned == 0 && holes < p.m() {
@@ -103,7 +104,8 @@ impl RwAsPrinted {
         loop {
             #[line("PODC 4")]
             let view = p.snapshot();
-            let (owned, holes) = (view.mine.len(), view.empty.len());
+            let owned = view.mine.len();
+            let holes = view.empty.len();
             if owned == p.m() {
                 return;
             } else if owned == 0 && holes < p.m() {

@@ -31,9 +31,13 @@ pub struct RwConsensus;
 #[algorithm(model = ReadWrite, register = Option<Vote>, termination = ObstructionFree)]
 impl RwConsensus {
     fn admit(size: Size) -> Result<(), SizeError> {
-        let (n, m) = (size.n(), 2 * size.n() - 1);
-        let rule = format!("rw-consensus needs m = 2n − 1; for n = {n}, use m = {m}");
-        (size.m() == m).then_some(()).ok_or(SizeError::unsuitable(rule))
+        let n = size.n();
+        let m = 2 * n - 1;
+        if size.m() != m {
+            let rule = format!("rw-consensus needs m = 2n − 1; for n = {n}, use m = {m}");
+            return Err(SizeError::unsuitable(rule));
+        }
+        Ok(())
     }
 
     fn propose(&mut self, p: Process, mut value: u32) -> u32 {

@@ -7,10 +7,10 @@ use super::form::{Form, LockForm, TaskForm};
 use super::results::Results;
 use crate::check::machines::{self, Machines};
 use crate::check::scenario::Ranking;
-use crate::check::spec::contract::{Contract, Goal};
+use crate::check::spec::contract::{Contract, Entrant, Goal};
 use crate::check::spec::observation::Observation;
 use crate::check::{Property, State};
-use crate::model::{Agreement, Content, Layout, Lock, Machine, Record, Size, Task};
+use crate::model::{Agreement, Content, Layout, Lock, Machine, Record, Task, Word};
 
 /// An algorithm in the catalog, from which `check`, `run`, `agree`, `solve`, `replay`, `bench`, the
 /// help and the completions all follow. Give it to `Cli::entry`, or [check](Self::check) it.
@@ -40,6 +40,7 @@ pub struct Entry {
     pub(super) shipped: Arc<dyn Form>,
     pub(super) printed: Option<Arc<dyn Form>>,
     pub(super) naming: Option<NamingTask>,
+    /// For n processes, the m at which to begin looking for the default size.
     pub(super) registers_from: fn(usize) -> usize,
     pub(super) only_at_its_sizes: bool,
 }
@@ -89,7 +90,11 @@ impl Entry {
         form: impl Form + 'static,
     ) -> Self {
         let shared = machine.facts().shared;
-        let usual = if matches!(goal, Goal::Lock) { |_| 2 } else { |_| 1 };
+        let registers_from = match (shared, goal) {
+            (Some(shared), _) => shared.registers,
+            (None, Goal::Lock) => |_| 2,
+            (None, _) => |_| 1,
+        };
         Self {
             name,
             idea: "",
@@ -100,7 +105,7 @@ impl Entry {
             shipped: Arc::new(form),
             printed: None,
             naming: None,
-            registers_from: shared.map_or(usual, |shared| shared.registers),
+            registers_from,
             only_at_its_sizes: shared.is_some(),
         }
     }
@@ -125,7 +130,7 @@ impl Entry {
         Self { printed: Some(Arc::new(LockForm::<L, false>(lock))), ..self }
     }
 
-    /// `task` names the registers, and outputs the process's rank.
+    /// Lets `--naming` check `task`, which names the registers and outputs the process's rank.
     pub(crate) fn naming_by<T>(self, task: T, idea: &'static str) -> Self
     where
         T: Task<Output = usize> + 'static,
@@ -162,7 +167,9 @@ impl Entry {
     /// default that is all but starvation. A check refuses a promise that it cannot judge.
     pub fn promises(mut self, properties: impl Into<Vec<Property>>) -> Self {
         let mut properties = properties.into();
-        properties.extend(properties.contains(&Property::Starvation).then_some(Property::Progress));
+        if properties.contains(&Property::Starvation) {
+            properties.push(Property::Progress);
+        }
         self.contract.promises = Some(properties);
         self
     }
@@ -181,9 +188,8 @@ impl Entry {
             panic!("{} is not a task, so it has no predicates", self.name)
         };
         self.require::<O>(output, "it outputs");
-        self.contract
-            .predicates
-            .push((name, Arc::new(move |size, entrants| holds(&Results::new(size, entrants)))));
+        let holds = move |size, entrants: &[Entrant]| holds(&Results::new(size, entrants));
+        self.contract.predicates.push((name, Arc::new(holds)));
         self
     }
 
@@ -198,12 +204,11 @@ impl Entry {
         holds: impl Fn(&[W]) -> bool + Send + Sync + 'static,
     ) -> Self {
         self.require::<W>(self.contract.facts.layout, "its registers hold");
-        let unpack = |size: Size, words: &[crate::model::Word]| {
-            words.iter().map(|word| W::from_word(word.split_count().0, size)).collect::<Vec<_>>()
+        let holds = move |size, words: &[Word]| {
+            let contents = words.iter().map(|word| W::from_word(word.split_count().0, size));
+            holds(&contents.collect::<Vec<_>>())
         };
-        self.contract
-            .invariants
-            .push((name, Arc::new(move |size, words| holds(&unpack(size, words)))));
+        self.contract.invariants.push((name, Arc::new(holds)));
         self
     }
 
@@ -237,15 +242,20 @@ impl Entry {
         self
     }
 
+    /// Panics unless `layout` is that of a `W`.
     #[track_caller]
     fn require<W: Content>(&self, layout: Layout, verb: &str) {
-        let (real, given) = (layout.type_name(), W::LAYOUT.type_name());
+        let real = layout.type_name();
+        let given = W::LAYOUT.type_name();
         assert!(real == given, "{}: {verb} `{real}`, not `{given}`", self.name);
     }
 
-    /// The shipped one, if it has no other.
+    /// The printed form if that is asked for and there is one, and otherwise the shipped form.
     pub(crate) fn form(&self, printed: bool) -> &dyn Form {
-        &**self.printed.as_ref().filter(|_| printed).unwrap_or(&self.shipped)
+        match &self.printed {
+            Some(form) if printed => &**form,
+            _ => &*self.shipped,
+        }
     }
 
     /// Whether it is a lock that can run on top of a de-anonymized memory.

@@ -10,14 +10,17 @@ use crate::model::{Content, Facts, Lock, Machine, Size, SizeError, Task, Termina
 use crate::naming::check_in::Counted;
 use crate::{Error, Named};
 
+/// All that the tools do with a listing. A method that is not for its kind gives `None` or an error.
 pub(crate) trait Form: Send + Sync {
     fn admit(&self, size: Size) -> Result<(), SizeError>;
 
     fn facts(&self) -> Facts;
 
-    /// `naming` is `Some` to follow the passages with de-anonymization, and true for the printed one.
+    /// The machines for the checker. With `naming`, a lock's passages are followed by de-anonymization,
+    /// in its printed form if that is `Some(true)`.
     fn machines(&self, size: Size, naming: Option<bool>) -> Box<dyn Machines>;
 
+    /// The lock for a worker's passages on anonymous registers.
     fn worker_lock(&self) -> Option<Box<dyn WorkerLock>> {
         None
     }
@@ -41,7 +44,7 @@ pub(crate) trait Form: Send + Sync {
         None
     }
 
-    /// For the benchmark.
+    /// The lock as a contender in the benchmark.
     #[cfg(feature = "cli")]
     fn runner(&self, _driver: Driver<'static>) -> Option<Box<dyn Runner>> {
         None

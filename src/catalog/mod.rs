@@ -1,4 +1,8 @@
 //! The algorithms that the tools know, shipped or a user's own.
+//!
+//! The tools choose an algorithm by its name at run time, so an [`Entry`] erases the listing's type. All
+//! generic code for a listing is compiled behind `form::Form`, and `questions` turns an entry into a
+//! check.
 
 #![forbid(unsafe_code)]
 

@@ -17,7 +17,7 @@ impl Entry {
         self.ask(&self.question(size))
     }
 
-    /// With no option.
+    /// The question at this size, with no option but what the entry promises.
     pub(crate) fn question(&self, size: Size) -> Question {
         let starvation = self.contract.promises_no_starvation();
         Question {
@@ -29,13 +29,17 @@ impl Entry {
         }
     }
 
+    /// The check that answers a question. It fails if an option does not apply to this algorithm.
     pub(crate) fn ask(&self, question: &Question) -> Result<Check, Error> {
-        let (size, form) = (question.size()?, self.form(question.as_printed));
+        let size = question.size()?;
+        let form = self.form(question.as_printed);
         self.refuse_misplaced_options(question)?;
         if self.only_at_its_sizes {
             guarded(size.n(), || form.admit(size))??;
         }
-        if let Some(naming) = self.naming.as_ref().filter(|_| question.naming) {
+        if question.naming
+            && let Some(naming) = &self.naming
+        {
             let mut check =
                 Check::of((naming.machines)(), naming.contract.clone(), question.clone());
             check.idea = naming.idea;
@@ -50,41 +54,26 @@ impl Entry {
     }
 
     fn refuse_misplaced_options(&self, question: &Question) -> Result<(), Error> {
-        let (is_lock, facts) =
-            (matches!(self.contract.goal, Goal::Lock), self.form(question.as_printed).facts());
-        let is_anonymous = is_lock && !self.contract.common_names;
-        let options = [
-            (
-                "--as-printed",
-                question.as_printed && !self.has_printed_form(),
-                "algorithms that differ from their papers",
-            ),
-            (
-                "--naming",
-                question.naming && !is_anonymous && self.naming.is_none(),
-                "locks on anonymous registers, and the election",
-            ),
-            (
-                "--abort",
-                question.abort && !(is_lock && facts.gives_up),
-                "locks that have `give_up`",
-            ),
-            ("--crash", question.crash && !(is_lock && facts.rescues), "locks that have `rescue`"),
-            (
-                "--at-most",
-                question.at_most.is_some() && self.contract.most_values(question.n).is_none(),
-                "agreements",
-            ),
-        ];
-        options.into_iter().find(|&(_, misplaced, _)| misplaced).map_or(
-            Ok(()),
-            |(option, _, users)| {
-                Err(Error::Invalid(format!(
-                    "{option} does not apply to {}: it is for {users}",
-                    self.name
-                )))
-            },
-        )
+        let is_lock = matches!(self.contract.goal, Goal::Lock);
+        let facts = self.form(question.as_printed).facts();
+        let (option, users) = if question.as_printed && !self.has_printed_form() {
+            ("--as-printed", "algorithms that differ from their papers")
+        } else if question.naming && !self.is_anonymous_lock() && self.naming.is_none() {
+            ("--naming", "locks on anonymous registers, and the election")
+        } else if question.abort && !(is_lock && facts.gives_up) {
+            ("--abort", "locks that have `give_up`")
+        } else if question.crash && !(is_lock && facts.rescues) {
+            ("--crash", "locks that have `rescue`")
+        } else if question.at_most.is_some() && self.contract.most_values(question.n).is_none() {
+            ("--at-most", "agreements")
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(format!("{option} does not apply to {}: it is for {users}", self.name)))
+    }
+
+    fn is_anonymous_lock(&self) -> bool {
+        matches!(self.contract.goal, Goal::Lock) && !self.contract.common_names
     }
 
     /// Whether an agreement among n processes has anything to decide.
@@ -102,21 +91,20 @@ impl Entry {
         self.least_size(n, guarded(n, || (self.registers_from)(n))?.max(least_m))
     }
 
-    /// The least from `least_m` on that it admits. Failing that, one at which to hear why not.
+    /// The least size from `least_m` on that it admits. If there is none, this gives the least that
+    /// was tried, so that `admit` can tell the user why.
     pub(crate) fn least_size(&self, n: usize, least_m: usize) -> Result<Size, SizeError> {
-        let may_tie = |size: &Size| {
-            matches!(self.contract.goal, Goal::Lock)
-                && !self.contract.common_names
-                && size.divisor().is_some()
+        // No lock on anonymous registers exists outside M(n), whatever its `admit` says.
+        let is_possible = |size: &Size| !self.is_anonymous_lock() || size.divisor().is_none();
+        let sizes = (least_m..=Size::MAX_M).filter_map(|m| Size::new(n, m).ok());
+        let mut sizes = sizes.filter(is_possible);
+        let Some(first) = sizes.clone().next() else {
+            return Size::new(n, least_m);
         };
-        let mut sizes = (least_m..=Size::MAX_M)
-            .filter_map(|m| Size::new(n, m).ok())
-            .filter(|size| !may_tie(size));
-        let first = sizes.clone().next();
-        let fits = first.is_some_and(|size| self.contract.facts.layout.admit(size).is_ok());
-        sizes
-            .find(|&size| fits && self.admit(size).is_ok())
-            .or(first)
-            .map_or_else(|| Size::new(n, least_m), Ok)
+        // A record that is too wide for n processes is so at every m.
+        if self.contract.facts.layout.admit(first).is_err() {
+            return Ok(first);
+        }
+        Ok(sizes.find(|&size| self.admit(size).is_ok()).unwrap_or(first))
     }
 }

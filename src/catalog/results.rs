@@ -12,7 +12,7 @@ use crate::model::{Content, Identity, Record, Size};
 #[derive(Clone, Debug)]
 pub struct Results<O> {
     size: Size,
-    /// Those that have taken a step.
+    /// The identity, the input and any output of each process that has taken a step.
     processes: Vec<(Identity, u32, Option<O>)>,
 }
 

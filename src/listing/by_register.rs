@@ -45,6 +45,7 @@ use crate::model::{Content, Parts, Register, Registers, Shown, Size, Value, Word
 #[derive(Clone)]
 pub struct ByRegister<T> {
     entries: Vec<T>,
+    /// The checker's placeholder while it holds the entries, and otherwise 0.
     place: u8,
 }
 
@@ -118,12 +119,8 @@ impl<T: Content> ByRegister<T> {
                 None => counts.push((key, 1)),
             }
         }
-        counts
-            .into_iter()
-            .filter(|&(_, count)| count >= times)
-            .exactly_one()
-            .ok()
-            .map(|(key, _)| key)
+        let frequent = counts.into_iter().filter(|&(_, count)| count >= times);
+        frequent.map(|(key, _)| key).exactly_one().ok()
     }
 
     fn each(&self) -> impl Iterator<Item = T> {

@@ -102,6 +102,7 @@ impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
         self.notes.assume(condition);
     }
 
+    /// Atomically replaces a register's word with `change(word)`, and gives the word that it found.
     #[inline(always)]
     fn apply(&mut self, x: Register, change: impl Fn(Word) -> Word) -> Word
     where

@@ -1,10 +1,13 @@
-//! For generated code that is only given types, and never runs.
+//! A `Process` for generated code that never runs.
+//!
+//! rustc infers the types of a listing's variables from a copy of its code under `if false`. Methods
+//! that are not given a process need one there all the same, of a type that they can name.
 
 use super::process::{NoAccess, Process};
 use crate::model::sealed::Sealed;
 use crate::model::{Identity, Notes, Register, Registers, Selection, Size};
 
-/// A process, with notes of a type that can be named.
+/// A process whose type can be named. It must never be called.
 pub fn imagined<P, W>() -> Process<'static, P, W, NoAccess, NoNotes> {
     super::inferred::never_returns()
 }

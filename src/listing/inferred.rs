@@ -1,5 +1,11 @@
-//! For generated code: variables whose types only rustc knows, and operands that wait their turn.
-//! `infer.rs` and `lower/order.rs` in the attribute's crate say how these are used.
+//! Support for generated code, where the attribute needs types and sees only syntax.
+//!
+//! - A variable that lives across a step is a field of the machine's state. If only rustc knows its
+//!   type, the field is a [`Boxed`], and an [`Inferred`] carries the type to where the box is opened.
+//! - An operand that comes before an access must give the value that it had before that access.
+//!   [`Early`], [`Receiver`] and [`Primitive`] let rustc choose how, by the operand's type.
+//!
+//! `infer.rs` and `lower/order.rs` in the attribute's crate write the code that uses these.
 
 #![allow(missing_docs)]
 
@@ -28,12 +34,15 @@ impl<T> Inferred<T> {
         Self(PhantomData)
     }
 
+    /// Tells rustc that `T` is the type of this value.
     #[inline(always)]
     pub fn is_of(self, _: &T) {}
 
+    /// Tells rustc that `T` is what this function returns.
     #[inline(always)]
     pub fn is_result_of(self, _: fn() -> T) {}
 
+    /// An expression of type `T`, for code that never runs.
     pub fn value(self) -> T {
         never_returns()
     }
@@ -46,6 +55,7 @@ pub fn never_returns() -> ! {
 /// A [`Value`] of a type that the machine's state cannot name.
 pub struct Boxed(Box<dyn AnyValue>);
 
+/// The methods of [`Value`] that a trait object can have.
 trait AnyValue: Any + Send + Sync {
     fn boxed(&self) -> Boxed;
     fn equals(&self, other: &dyn Any) -> bool;
@@ -77,7 +87,7 @@ impl Clone for Boxed {
     }
 }
 
-/// It has no parts here: its listing visits them, through a [`Boxing`].
+/// A box does not visit its content, whose type it lacks. The listing does, through a [`Boxing`].
 impl Value for Boxed {
     fn is_same(&self, other: &Self) -> bool {
         self.0.equals(&*other.0)
@@ -92,15 +102,15 @@ impl Value for Boxed {
     }
 }
 
-/// Puts a `T` in a box and takes it out. Only [`boxing`] asks whether a `T` can be kept, so that
-/// one that cannot is one error.
+/// Puts a `T` in a box, takes it out, and visits it there. Only [`boxing`] has the bound `T: Value`,
+/// so a variable that cannot be kept gives one compile error, and not one for each use.
 pub struct Boxing<T, P> {
     close: fn(T) -> Boxed,
     open: fn(Boxed) -> Option<T>,
     visit: fn(&mut Boxed, &mut P),
 }
 
-/// For a boxing that does no visiting.
+/// The visitor type to give to [`boxing`] where nothing is visited.
 pub const NO_PARTS: PhantomData<Renumbering> = PhantomData;
 
 const ONE_TYPE: &str = "a variable has one type in all the steps";
@@ -147,6 +157,7 @@ impl<T: Value> Early<T> {
     }
 }
 
+/// The fallback for an [`Early`] operand that is no [`Value`].
 pub trait KeepNothing: Sized {
     #[inline(always)]
     fn __keep(self) {}
@@ -154,7 +165,7 @@ pub trait KeepNothing: Sized {
 
 impl<T> KeepNothing for Early<T> {}
 
-/// What `__keep` gave.
+/// Gives back what `__keep` kept, or `None` if the operand must be evaluated again.
 pub trait Recall<T> {
     fn recall(&self) -> Option<T>;
 }
@@ -173,8 +184,8 @@ impl<T> Recall<T> for () {
     }
 }
 
-/// A method that takes `&mut self` gets the place. Any other gets what the place held before the
-/// arguments were evaluated.
+/// The receiver of a method whose arguments make an access. A method that takes `&mut self` gets the
+/// place itself. Any other gets what the place held before the arguments were evaluated.
 pub struct Receiver<'a, T> {
     earlier: T,
     place: &'a mut T,

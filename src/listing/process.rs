@@ -1,4 +1,7 @@
 //! What a listing can do: its accesses, and what it knows without one.
+//!
+//! A [`Process`] is a typed front for the [`Memory`] and the [`Notes`] of one step. It packs and unpacks
+//! the listing's records, and its bounds keep the listing within its model.
 
 use std::marker::PhantomData;
 
@@ -151,6 +154,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         self.notes.label(x, name as u32);
     }
 
+    /// The register that has this common name.
     pub(crate) fn named(&mut self, name: usize) -> Register {
         self.notes.labelled(name as u32)
     }
@@ -168,13 +172,14 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         Self { memory, notes, types: PhantomData }
     }
 
+    /// Removes the register that a `for` loop visits next.
     #[inline(always)]
     pub fn take(&mut self, set: &mut impl ToVisit) -> Register {
         self.notes.choose(set.left())
     }
 
-    /// If the memory did not stand still, says whether I may own a register. The census has each
-    /// register's word only if it `is_indexed`.
+    /// Tries once to take a snapshot. If the memory did not stand still, the error says whether I may
+    /// own a register. The census has each register's word only if it `is_indexed`.
     #[inline(always)]
     pub fn try_snapshot(&mut self, is_indexed: bool) -> Result<Census, bool>
     where
@@ -192,6 +197,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         }
     }
 
+    /// The array that `p.pass()` fills.
     pub fn empty_view(&self) -> ByRegister<W> {
         self.array(W::from_word(Word::EMPTY, self.memory.size()))
     }
@@ -234,6 +240,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
 )]
 #[doc(hidden)]
 pub trait ToVisit: Sized {
+    /// The registers that the loop has yet to visit.
     fn left(&mut self) -> &mut Registers;
 
     /// Says whether the machine pauses right before it takes a member.
@@ -278,7 +285,7 @@ pub fn to_visit(set: impl ToVisit) -> Unvisited {
     set.into_unvisited()
 }
 
-/// For the loop of `p.pass()` alone.
+/// Like [`to_visit`], for the loop of `p.pass()`.
 #[inline(always)]
 #[doc(hidden)]
 pub fn to_pass(all: Registers) -> Unvisited {
@@ -292,28 +299,32 @@ pub fn is_wait(status: Status) -> bool {
     matches!(status, Status::Waiting | Status::Queued)
 }
 
-/// The memory of an operation that is on the way to its first access.
+/// Stands in for the memory while an operation runs up to its first access, where it pauses. It
+/// knows the size and the identity, and is never accessed.
 #[doc(hidden)]
-pub struct NoAccess(Size, Identity);
+pub struct NoAccess {
+    size: Size,
+    me: Identity,
+}
 
 #[doc(hidden)]
 impl NoAccess {
     #[inline(always)]
     pub fn of(notes: &impl Notes) -> Self {
         let (size, me) = notes.size_and_identity();
-        Self(size, me)
+        Self { size, me }
     }
 }
 
 impl<P: Model> Memory<P> for NoAccess {
     #[inline(always)]
     fn size(&self) -> Size {
-        self.0
+        self.size
     }
 
     #[inline(always)]
     fn me(&self) -> Identity {
-        self.1
+        self.me
     }
 
     fn read(&mut self, _: Register) -> Word {

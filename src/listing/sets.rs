@@ -4,6 +4,10 @@ use std::hash::{Hash, Hasher};
 
 use crate::model::{Identity, Packer, Parts, Record, Scale, Shown, Value};
 
+fn has_bit(bits: u64, index: usize) -> bool {
+    (bits >> index) & 1 != 0
+}
+
 /// A set of numbers from 0 to [`Numbers::MAX`], which fits in a register.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Numbers(u32);
@@ -35,7 +39,7 @@ impl Numbers {
 
     /// The members, in increasing order.
     pub fn iter(self) -> impl Iterator<Item = u32> {
-        (0..=Self::MAX).filter(move |number| self.0 >> number & 1 != 0)
+        (0..=Self::MAX).filter(move |&number| has_bit(self.0.into(), number as usize))
     }
 }
 
@@ -81,7 +85,7 @@ impl Identities {
     /// The same with one more.
     pub fn with(self, identity: Identity) -> Self {
         assert!(identity.index() < 64, "a set of identities holds only those below 64");
-        Self(self.0 | 1 << identity.index())
+        Self(self.0 | (1 << identity.index()))
     }
 
     /// The members of either.
@@ -131,16 +135,20 @@ impl Value for Identities {
     }
 
     fn visit(&mut self, parts: &mut impl Parts) {
-        // The checker has at most 8 processes, so its note fits above their bits.
-        let mut counts = std::array::from_fn(|index| (self.0 >> index & 1) as u16);
-        counts[0] |= self.0 as u16 & 0xff00;
+        // The set is visited as a count of 0 or 1 for each process. The checker has at most 8
+        // processes, so its placeholder can have the same byte in the set as in the first count.
+        const PLACEHOLDER: u16 = 0xff00;
+        let mut counts = std::array::from_fn(|index| u16::from(has_bit(self.0, index)));
+        counts[0] |= self.0 as u16 & PLACEHOLDER;
         parts.counts(&mut counts);
-        let members = counts.iter().rev().fold(0, |bits, &count| bits << 1 | u64::from(count & 1));
-        self.0 = members | u64::from(counts[0] & 0xff00);
+        self.0 = u64::from(counts[0] & PLACEHOLDER);
+        for (index, count) in counts.into_iter().enumerate() {
+            self.0 |= u64::from(count & 1) << index;
+        }
     }
 
     fn show(&self) -> Shown {
-        let members = (0..64).filter(|index| self.0 >> index & 1 != 0);
+        let members = (0..64).filter(|&index| has_bit(self.0, index));
         Shown::Set(members.map(|index| Identity::new(index).show()).collect())
     }
 }
@@ -180,6 +188,7 @@ impl Union for Identities {
 /// Counts sightings of each identity.
 #[derive(Clone, Default)]
 pub struct Tally {
+    /// The counts of the lowest identities, which need no allocation and are all that a search has.
     first: [u16; 8],
     rest: Vec<u16>,
 }

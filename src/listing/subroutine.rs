@@ -29,7 +29,8 @@ pub trait Subroutine {
     type Borrowed<'a>;
     type Output;
 
-    /// Makes a step. At its start, makes no access if the caller's step is `spent`.
+    /// Runs the callee to its next pause, or to its end. `spent` says that the caller's step has made
+    /// its one access already, so that a callee at its start must pause before its first.
     fn advance(
         &mut self,
         memory: &mut impl Memory<Self::Model>,
@@ -46,6 +47,7 @@ pub trait Subroutine {
 #[derive(Clone, Copy)]
 pub struct TheProcess;
 
+/// Marker types that say which operation of a listing is called.
 pub mod operations {
     pub struct Lock;
     pub struct Unlock;
@@ -59,6 +61,7 @@ pub mod operations {
     message = "`{Self}` is not a listing that has this operation, with these arguments",
     note = "a listing with `shared` variables cannot be called"
 )]
+/// A listing whose `Operation` can be called with these arguments.
 pub trait Begins<Operation, Arguments> {
     /// The state of a call that is at its start.
     fn begin(&self, arguments: Arguments) -> Self;
@@ -69,9 +72,11 @@ pub fn begin<O, A, S: Begins<O, A>>(_: O, listing: &mut S, arguments: A) -> S {
     listing.begin(arguments)
 }
 
+/// What came of one [`Subroutine::advance`].
 pub struct Advance<T> {
-    /// If it has ended a round of waiting.
+    /// The status to report, if the callee has ended a round of waiting.
     pub status: Option<Status>,
+    /// Whether the caller's step is used up, so that it must pause before another access.
     pub spent: bool,
     /// Its result, or where it has paused.
     pub outcome: Result<T, Within>,

@@ -9,14 +9,16 @@ use super::{
     Identity, Packer, Record, Renumbering, Scale, Shown, Size, SizeError, Value, Widths, Word,
 };
 
-/// A type of at most this many bits has its values listed, for a register that is only safe.
+/// The widest type whose values are all listed. The checker needs the list for Lamport's safe
+/// registers, where a read that overlaps a write may find any value.
 const SMALL_BITS: u32 = 4;
 
 /// What a register can hold: a [`Word`], or a [`Record`].
 pub trait Content: Value + Copy + Send + Sync + 'static {
     #[doc(hidden)]
     const LAYOUT: Layout;
-    /// If not, ⊥ would read as the identity of one process, and so single it out.
+    /// Whether ⊥ is a value of this type. It is not for a type that always holds an identity: ⊥
+    /// would read as the identity of process 0, and so single that one out.
     #[doc(hidden)]
     const CAN_BE_EMPTY: bool;
     #[doc(hidden)]
@@ -69,16 +71,18 @@ impl<T: Record> Content for T {
 #[doc(hidden)]
 pub struct Layout {
     name: fn() -> &'static str,
+    /// How many bits its fields take in all.
     bits: fn(Scale) -> u32,
     widths: fn(Scale) -> Widths,
+    /// `None` for a plain [`Word`], which has no fields.
     show: Option<fn(Word, Size) -> Shown>,
     renumber: fn(Renumbering, Word, Size) -> Word,
-    /// The registers may also hold other kinds of record.
+    /// Whether the registers may also hold other kinds of record, those of the listing's callees.
     is_among_others: bool,
 }
 
 impl Layout {
-    /// For a `W` that is packed into the fields of a record.
+    /// The layout of a `W` that is packed into the fields of a record.
     pub(crate) const fn of<W: Content>(
         bits: fn(Scale) -> u32,
         widths: fn(Scale) -> Widths,
@@ -98,42 +102,55 @@ impl Layout {
         Self { is_among_others: true, ..self }
     }
 
+    fn scale(self, size: Size) -> Scale {
+        Scale::of(size, self.bits)
+    }
+
+    fn bits_at(self, size: Size) -> u32 {
+        (self.bits)(self.scale(size))
+    }
+
     /// Refuses a size at which the record does not fit.
     pub fn admit(self, size: Size) -> Result<(), SizeError> {
-        let bits_at = |size| (self.bits)(Scale::of(size, self.bits));
-        let (n, bits) = (size.n(), bits_at(size));
+        let bits = self.bits_at(size);
         if bits <= RECORD_BITS {
             return Ok(());
         }
+        let n = size.n();
         let fits =
-            |&n: &usize| Size::new(n, size.m()).is_ok_and(|size| bits_at(size) <= RECORD_BITS);
-        let cure = (1..n)
-            .rfind(fits)
-            .map_or("make its fields smaller".into(), |n| format!("use n = {n} or less"));
-        let widths = (self.widths)(Scale::of(size, self.bits));
-        let parts = widths.iter().map(|(name, bits)| format!("{name} {bits}")).join(", ");
-        let parts = if parts.is_empty() { parts } else { format!(" ({parts})") };
+            |&n: &usize| Size::new(n, size.m()).is_ok_and(|size| self.bits_at(size) <= RECORD_BITS);
+        let cure = match (1..n).rfind(fits) {
+            Some(most) => format!("use n = {most} or less"),
+            None => "make its fields smaller".into(),
+        };
+        let widths = (self.widths)(self.scale(size));
+        let mut fields = widths.iter().map(|(name, bits)| format!("{name} {bits}")).join(", ");
+        if !fields.is_empty() {
+            fields = format!(" ({fields})");
+        }
         Err(SizeError::unsuitable(format!(
-            "at n = {n} this algorithm's record needs {bits} bits{parts}, and a register has room for {RECORD_BITS}; {cure}"
+            "at n = {n} this algorithm's record needs {bits} bits{fields}, and a register has room for {RECORD_BITS}; {cure}"
         )))
+    }
+
+    /// Unpacks a word as this kind of record, and packs it again.
+    fn repacked(self, word: Word, size: Size) -> Word {
+        (self.renumber)(Renumbering::UNCHANGED, word, size)
     }
 
     /// Every word that a small record can be, with ⊥ first.
     ///
     /// A type with identities has none: which of its bit patterns name a process depends on the run.
     pub(crate) fn domain(self, size: Size) -> Option<Vec<Word>> {
-        let bits = (self.bits)(Scale::of(size, self.bits));
+        let bits = self.bits_at(size);
         if self.show.is_none() || bits > SMALL_BITS {
             return None;
         }
-        // To unpack and pack again turns a pattern that is no value into one that is.
-        let same = Renumbering(std::array::from_fn(|process| process as u8));
+        // Repacking turns a bit pattern that is no value of the type into one that is.
         let patterns = (0..1 << bits).map(|fields| Word::from_record(fields, false, false));
-        let words = patterns.map(|pattern| (self.renumber)(same, pattern, size));
+        let words = patterns.map(|pattern| self.repacked(pattern, size));
         let words = words.sorted_by_key(|word| word.bits()).dedup().collect_vec();
-        let has_identity =
-            |word: &Word| word.first_identity().is_some() || word.has_other_identities();
-        (!words.iter().any(has_identity)).then_some(words)
+        if words.iter().copied().any(has_identities) { None } else { Some(words) }
     }
 
     pub(crate) fn type_name(self) -> &'static str {
@@ -152,11 +169,14 @@ impl Layout {
         if self.is_among_others {
             return None;
         }
-        let same = Renumbering(std::array::from_fn(|process| process as u8));
-        let is_known = self.show.is_some() && (self.renumber)(same, plain, size) == plain;
-        let is_plain = plain.first_identity().is_none() && !plain.has_other_identities();
-        let known = is_known.then(|| (self.renumber)(new, plain, size).with_count(count));
-        known.or(is_plain.then_some(word))
+        let is_of_this_kind = self.show.is_some() && self.repacked(plain, size) == plain;
+        if is_of_this_kind {
+            Some((self.renumber)(new, plain, size).with_count(count))
+        } else if has_identities(plain) {
+            None
+        } else {
+            Some(word)
+        }
     }
 
     pub(crate) fn show(self, word: Word, size: Size) -> Shown {
@@ -170,11 +190,20 @@ impl Layout {
         size: Size,
         process: &dyn Fn(Identity) -> String,
     ) -> String {
-        match (self.show(word.split_count().0, size), word.split_count().1) {
-            _ if !word.is_lock_word() => word.describe(process),
-            (Shown::Fields("", _), 0) if word.is_empty() => "⊥".into(),
-            (shown, 0) => shown.text(process),
-            (shown, count) => format!("{}+{count}", shown.text(process)),
+        let (plain, count) = word.split_count();
+        let shown = self.show(plain, size);
+        if !word.is_lock_word() {
+            word.describe(process)
+        } else if count > 0 {
+            format!("{}+{count}", shown.text(process))
+        } else if word.is_empty() && matches!(shown, Shown::Fields("", _)) {
+            "⊥".into()
+        } else {
+            shown.text(process)
         }
     }
+}
+
+fn has_identities(word: Word) -> bool {
+    word.first_identity().is_some() || word.has_other_identities()
 }

@@ -10,10 +10,11 @@ pub struct Line {
     pub text: &'static str,
     /// What a trace says of a process that turns to this line.
     pub(crate) news: &'static str,
-    /// The listing that it is in, if any, and which of its lines it is.
+    /// The text of the whole listing that it is in, if any.
     pub(crate) source: &'static str,
+    /// Its index among the lines of `source`.
     pub(crate) row: usize,
-    /// The listing's file. Only a line that never ran is told it.
+    /// The listing's file. It is set only in a report of the lines that never ran.
     pub(crate) file: &'static str,
 }
 

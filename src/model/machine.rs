@@ -1,4 +1,8 @@
 //! Algorithms as state machines.
+//!
+//! A machine is one process's local state: where it is in its listing, and its variables. A step makes
+//! at most one shared access, so whoever steps the machines decides the interleaving. The driver steps
+//! one on real memory, and the checker steps all n in every order.
 
 use std::hash::Hash;
 
@@ -26,11 +30,13 @@ pub enum Status {
 #[derive(Clone, Copy, Debug)]
 #[doc(hidden)]
 pub struct Facts {
-    /// Its crate is built with `panic = "abort"`, so the checker cannot catch its panics.
+    /// Whether its crate is built with `panic = "abort"`, so that the checker cannot catch its panics.
     pub(crate) aborts: bool,
+    /// Whether it has the operation `give_up`.
     pub(crate) gives_up: bool,
+    /// Whether it has the operation `rescue`.
     pub(crate) rescues: bool,
-    /// Its snapshots tell it each register's word, and not only a census.
+    /// Whether its snapshots tell it each register's word, and not only a census.
     pub(crate) indexes_snapshots: bool,
     pub(crate) layout: Layout,
     /// Its named variables, if it has them in place of bare registers.
@@ -94,6 +100,7 @@ pub trait Machine: Clone + Eq + Hash + Send + Sync {
     #[doc(hidden)]
     fn prepare(&mut self, _notes: &mut impl Notes) {}
 
+    /// The fields and the live local variables, for a trace.
     #[doc(hidden)]
     fn variables(&self, _notes: &mut impl Notes) -> Variables {
         Variables::new()
@@ -128,7 +135,8 @@ pub trait Lock: Machine {
     #[doc(hidden)]
     const GOES_OVER_REGISTERS: bool = true;
 
-    /// `lock` and then some of its steps, by the fastest means, on real memory.
+    /// The fast path on real memory: begins to enter, and runs on until it is in or must wait. The
+    /// caller makes any further steps. The attribute compiles this as plain loops.
     #[doc(hidden)]
     #[inline(always)]
     fn lock_in_loops(
@@ -140,7 +148,7 @@ pub trait Lock: Machine {
         self.step(memory, notes)
     }
 
-    /// Likewise for `unlock`, from inside.
+    /// The same fast path for leaving the critical section.
     #[doc(hidden)]
     #[inline(always)]
     fn unlock_in_loops(
@@ -159,8 +167,9 @@ pub(crate) trait Host {
 
     fn notes(&mut self) -> &mut impl Notes;
 
-    /// Whether the lock, which has just begun to enter, has come to a wait before its first access.
-    /// A real process only replays steps that the checker has found possible.
+    /// Whether a lock that has just begun to enter may give up before its first access. It may
+    /// only if it has come to a wait by then. A real process always says yes, because it only replays
+    /// steps that the checker has found possible.
     fn may_give_up_at_once(&self) -> bool {
         true
     }

@@ -1,4 +1,8 @@
 //! What a machine is given to choose and name registers with.
+//!
+//! A listing never sees the number of a register, and asks its [`Notes`] for one. On real memory the
+//! notes answer from the process's own order. In the checker each answer is a nondeterministic choice,
+//! which is how one search covers all permutations. The notes also carry the checker's instrumentation.
 
 use super::sealed::Sealed;
 use super::{Identity, Line, Place, Register, Registers, Size, Value};
@@ -23,6 +27,7 @@ pub trait Notes: Sealed {
     #[doc(hidden)]
     fn size_and_identity(&self) -> (Size, Identity);
 
+    /// The set of all m registers.
     #[doc(hidden)]
     fn all(&self) -> Registers;
 
@@ -35,6 +40,7 @@ pub trait Notes: Sealed {
     #[doc(hidden)]
     fn choose(&mut self, set: &mut Registers) -> Register;
 
+    /// Like `choose`, but leaves the member in the set.
     #[doc(hidden)]
     fn pick(&mut self, set: &Registers) -> Register {
         self.choose(&mut set.clone())
@@ -63,20 +69,22 @@ pub trait Notes: Sealed {
     #[inline(always)]
     fn take_out(&mut self, _machine: &mut impl Value) {}
 
+    /// Undoes `take_out`, before the machine runs or is looked at.
     #[doc(hidden)]
     #[inline(always)]
     fn put_back(&mut self, _machine: &mut impl Value) {}
 
+    /// Reports the line of the access that this step makes.
     #[doc(hidden)]
     #[inline(always)]
     fn note_line(&mut self, _line: &'static Line) {}
 
-    /// A step has passed this place of its listing.
+    /// Reports that the step has passed this place of its listing.
     #[doc(hidden)]
     #[inline(always)]
     fn reached(&mut self, _place: &'static Place) {}
 
-    /// The operation has said that it waits, on the way to its first access.
+    /// Reports that the operation has come to a wait before its first access.
     #[doc(hidden)]
     #[inline]
     fn waited_before_access(&mut self) {}
@@ -88,24 +96,24 @@ pub trait Notes: Sealed {
         false
     }
 
-    /// Whether a reveal must come next, before code that may change an observed field.
+    /// Asked before code that may change an observed field: whether to call `reveal` first.
     #[doc(hidden)]
     #[inline]
     fn will_reveal(&mut self) -> bool {
         false
     }
 
-    /// Takes the place of an access, in the step that may change an observed field.
+    /// Counts as the access of a step, so that a change of an observed field is a step of its own.
     #[doc(hidden)]
     #[inline]
     fn reveal(&mut self) {}
 
-    /// Lets the checker notice a step that never ends.
+    /// Counts one iteration of a loop, so that the checker notices a step that never ends.
     #[doc(hidden)]
     #[inline(always)]
     fn count_lap(&mut self) {}
 
-    /// The step has gone round a loop, on this line of its file, that can change nothing.
+    /// Reports that the step has gone round a loop that can change nothing, on this line of its file.
     #[doc(hidden)]
     #[inline(always)]
     fn never_ends(&mut self, _row: u32) {}

@@ -39,11 +39,13 @@ impl Permutation {
         }
         let mut seen = vec![false; entries.len()];
         for &entry in &entries {
-            let seen =
-                seen.get_mut(entry.wrapping_sub(1)).ok_or(PermutationError::OutOfRange(entry))?;
-            if std::mem::replace(seen, true) {
+            if !(1..=entries.len()).contains(&entry) {
+                return Err(PermutationError::OutOfRange(entry));
+            }
+            if seen[entry - 1] {
                 return Err(PermutationError::Repeated(entry));
             }
+            seen[entry - 1] = true;
         }
         Ok(Self(entries))
     }
@@ -66,8 +68,8 @@ impl Permutation {
 
     /// Process i sees the registers turned by ⌊i·m/n⌋, as in PODC's Theorem 5.
     pub(crate) fn all_in_a_ring(size: Size) -> Vec<Self> {
-        let (n, m) = (size.n(), size.m());
-        (0..n).map(|process| Self::turned(m, process * m / n)).collect()
+        let m = size.m();
+        (0..size.n()).map(|process| Self::turned(m, process * m / size.n())).collect()
     }
 
     pub(crate) fn all_shuffled(size: Size, rng: &mut fastrand::Rng) -> Vec<Self> {
@@ -102,13 +104,14 @@ impl Permutation {
     }
 }
 
-/// Seeded by the system. fastrand's own generator is the caller's to seed, and a fork copies it.
+/// A generator that the system has seeded. fastrand's global one will not do: the program may have
+/// seeded it, and a forked child would repeat its parent's numbers.
 pub(crate) fn fresh_rng() -> fastrand::Rng {
-    let elsewhere = |_| RandomState::new().hash_one(std::process::id());
-    fastrand::Rng::with_seed(getrandom::u64().unwrap_or_else(elsewhere))
+    let fallback = |_| RandomState::new().hash_one(std::process::id());
+    fastrand::Rng::with_seed(getrandom::u64().unwrap_or_else(fallback))
 }
 
-/// Small enough for any JSON reader to keep exact.
+/// A random seed, small enough for any JSON reader to keep exact.
 #[cfg(any(linux, feature = "cli"))]
 pub(crate) fn fresh_seed() -> u64 {
     fresh_rng().u32(..).into()

@@ -1,8 +1,9 @@
-//! Which lines of a listing have run.
+//! Line coverage: which lines of a listing have run.
 //!
-//! A listing's steps tell their [`Notes`] of each [`Place`] that they pass. The place at which an
-//! operation starts knows all the others that the operation has. So a [`Coverage`] learns of just
-//! the operations and subroutines that were called, however machines are wrapped or nested.
+//! The attribute divides a listing into [`Place`]s, which are much like basic blocks. A step tells its
+//! [`Notes`] of each place that it passes. The place at which an operation starts lists all the others
+//! that the operation has. So a [`Coverage`] learns of just the operations and subroutines that were
+//! called, however machines are wrapped or nested.
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -44,24 +45,23 @@ pub struct Coverage {
 impl Coverage {
     pub fn add(&mut self, place: &'static Place) {
         let address = |place: &Place| std::ptr::from_ref(place).addr();
-        if self
-            .places
-            .insert(address(place), (place, true))
-            .is_none_or(|(_, was_reached)| !was_reached)
-        {
-            for other in place.inside {
-                self.places.entry(address(other)).or_insert((other, false));
-            }
+        let earlier = self.places.insert(address(place), (place, true));
+        if let Some((_, true)) = earlier {
+            return;
+        }
+        // It is reached for the first time, so what lies inside it becomes reachable.
+        for other in place.inside {
+            self.places.entry(address(other)).or_insert((other, false));
         }
     }
 
     /// Adds what other steps have passed.
     pub fn merge(&mut self, other: &Self) {
-        other
-            .places
-            .values()
-            .filter(|(_, is_reached)| *is_reached)
-            .for_each(|(place, _)| self.add(place));
+        for &(place, is_reached) in other.places.values() {
+            if is_reached {
+                self.add(place);
+            }
+        }
     }
 
     /// Each line that has statements, of which none was reached, listing by listing.
@@ -83,8 +83,10 @@ impl Coverage {
     }
 }
 
-/// The places of one step, by their index in the listing. It is shared so that a mark can stand in
-/// any expression, and on real memory nothing reads it, so that it costs nothing.
+/// The places that one step has passed, as a bit for each index in the listing.
+///
+/// The bits are in cells, so that a mark can stand in any expression without a mutable borrow. On real
+/// memory nothing reads them, so the compiler removes the marks.
 #[doc(hidden)]
 pub struct Visited<const WORDS: usize>([Cell<u64>; WORDS]);
 
@@ -92,7 +94,7 @@ impl<const WORDS: usize> Visited<WORDS> {
     #[inline(always)]
     pub fn mark(&self, index: usize) {
         let word = &self.0[index / 64];
-        word.set(word.get() | 1 << (index % 64));
+        word.set(word.get() | (1 << (index % 64)));
     }
 }
 
@@ -117,7 +119,8 @@ impl<const WORDS: usize, N: Notes> Drop for Reporter<'_, WORDS, N> {
         for (index, word) in self.visited.0.iter().enumerate() {
             let mut left = word.get();
             while left != 0 {
-                if let Some(place) = self.places.get(64 * index + left.trailing_zeros() as usize) {
+                let lowest = 64 * index + left.trailing_zeros() as usize;
+                if let Some(place) = self.places.get(lowest) {
                     self.notes.reached(place);
                 }
                 left &= left - 1;

@@ -1,4 +1,7 @@
 //! Packing a struct into a register's word.
+//!
+//! Fields lie next to each other from the lowest bit up, in the order of their declaration. Stored
+//! traces and segments hold these words, so the layout of a record must never change.
 
 use super::word::RECORD_BITS;
 use super::{Identity, Size, Value, Word};
@@ -57,7 +60,7 @@ pub trait Record: Value + Copy + Send + Sync + 'static {
 #[doc(hidden)]
 pub type Widths = Vec<(&'static str, u32)>;
 
-/// Enough for any identity. A record that fits with this keeps it, as stored words have it.
+/// The bits that any identity fits in.
 const WIDE_IDENTITY: u32 = Size::MAX_N.ilog2();
 
 /// What the widths of a record's fields depend on.
@@ -65,11 +68,13 @@ const WIDE_IDENTITY: u32 = Size::MAX_N.ilog2();
 #[doc(hidden)]
 pub struct Scale {
     pub(crate) n: u32,
+    /// The bits of an identity.
     identity: u32,
 }
 
 impl Scale {
-    /// For a record that takes so many `bits`.
+    /// The scale for a record whose width is `bits(scale)`. Identities are wide if the record fits
+    /// that way, and otherwise just wide enough for n processes.
     #[inline(always)]
     pub(crate) fn of(size: Size, bits: impl Fn(Self) -> u32) -> Self {
         let wide = Self { n: size.n() as u32, identity: WIDE_IDENTITY };
@@ -85,6 +90,7 @@ impl Scale {
 pub struct Packer {
     scale: Scale,
     bits: u64,
+    /// Where the next field begins.
     at: u32,
     begins_with_identity: bool,
     has_other_identities: bool,
@@ -115,7 +121,8 @@ impl Packer {
     pub fn get(&mut self, width: u32) -> u64 {
         self.at += width;
         assert!(self.at <= RECORD_BITS, "this record needs over {RECORD_BITS} bits");
-        self.bits >> (self.at - width) & ((1 << width) - 1)
+        let mask = (1 << width) - 1;
+        (self.bits >> (self.at - width)) & mask
     }
 
     #[inline]
@@ -123,7 +130,7 @@ impl Packer {
         self.scale
     }
 
-    /// A set of identities, with a bit for each process.
+    /// Puts a set of identities, with a bit for each process.
     #[inline]
     pub(crate) fn put_identities(&mut self, members: u64) {
         let n = self.scale.n;
@@ -196,9 +203,10 @@ impl Record for Identity {
             is_wide || self.index() < n as usize,
             "this record has room only for identities below n"
         );
-        let lies_like_an_owner = is_wide && packer.at == 0;
-        packer.begins_with_identity |= lies_like_an_owner;
-        packer.has_other_identities |= !lies_like_an_owner;
+        // The checker can renumber such an identity without knowing the type of the record.
+        let is_in_owner_bits = is_wide && packer.at == 0;
+        packer.begins_with_identity |= is_in_owner_bits;
+        packer.has_other_identities |= !is_in_owner_bits;
         packer.put(self.index() as u64, width);
     }
 
@@ -217,7 +225,9 @@ impl<T: Record> Record for Option<T> {
 
     fn widths(scale: Scale) -> Widths {
         let mut widths = T::widths(scale);
-        widths.extend((!widths.is_empty()).then_some(("Option", 1)));
+        if !widths.is_empty() {
+            widths.push(("Option", 1));
+        }
         widths
     }
 

@@ -1,11 +1,13 @@
 //! A register, and a set of them.
+//!
+//! A set is on the path of every passage, so it is built to stay in CPU registers. The first 64
+//! registers are bits of one word, and the rest are in a [`High`], which is empty at the usual sizes.
 
 use high::High;
 
 mod high;
 
-/// A register, under a name that only its process can use. A hand-written machine cannot keep one
-/// beyond the current step.
+/// A register, under a name that only its process can use.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Register(pub(crate) usize);
 
@@ -15,8 +17,14 @@ pub struct Register(pub(crate) usize);
 pub struct Registers {
     /// Bit x stands for local register x.
     low: u64,
+    /// The number of members, in `low` and `high` together.
     len: usize,
     high: High,
+}
+
+#[inline(always)]
+fn has_bit(word: u64, index: usize) -> bool {
+    (word >> index) & 1 != 0
 }
 
 impl Registers {
@@ -41,19 +49,20 @@ impl Registers {
     /// Whether `x` is a member.
     #[inline(always)]
     pub fn contains(&self, x: Register) -> bool {
-        self.word(x.0 / 64) >> (x.0 % 64) & 1 != 0
+        has_bit(self.word(x.0 / 64), x.0 % 64)
     }
 
     /// Adds `x`, if it is not a member.
     #[inline(always)]
     pub fn insert(&mut self, x: Register) {
-        self.len += usize::from(if x.0 < 64 {
-            let is_new = self.low >> x.0 & 1 == 0;
+        let is_new = if x.0 < 64 {
+            let is_new = !has_bit(self.low, x.0);
             self.low |= 1 << x.0;
             is_new
         } else {
             self.high.insert(x.0)
-        });
+        };
+        self.len += usize::from(is_new);
     }
 
     /// Takes `x` out, if it is a member.
@@ -70,8 +79,8 @@ impl Registers {
             return self.clone();
         }
         let low = self.low & !other.low;
-        let (high, len) = self.high.except(&other.high);
-        Self { low, len: len + low.count_ones() as usize, high }
+        let (high, high_len) = self.high.except(&other.high);
+        Self { low, len: high_len + low.count_ones() as usize, high }
     }
 
     /// A copy, for a loop: `for x in self.mine.members()`.
@@ -87,7 +96,7 @@ impl Registers {
         std::mem::take(self)
     }
 
-    /// All of m ≤ 64 registers, given their bits.
+    /// The set of `len` registers below 64 that has these bits.
     #[inline(always)]
     pub(crate) fn from_low(low: u64, len: usize) -> Self {
         Self { low, len, high: High::default() }
@@ -109,12 +118,13 @@ impl Registers {
         Self { low, len, high }
     }
 
+    /// The bits for the 64 registers from `64 * index` on.
     #[inline(always)]
     pub(crate) fn word(&self, index: usize) -> u64 {
         if index == 0 { self.low } else { self.high.word(index) }
     }
 
-    /// In the order of their local names.
+    /// The local names of the members, in increasing order.
     pub(crate) fn indices(&self) -> impl Iterator<Item = usize> {
         let mut left = self.clone();
         std::iter::from_fn(move || (!left.is_empty()).then(|| left.take_first().0))
@@ -141,7 +151,7 @@ impl Registers {
         Register(self.high.take_first())
     }
 
-    /// Moves the content out, and stores nothing unless m is large.
+    /// See [`Value::lend`](super::Value::lend). If `few`, this writes nothing to `self`.
     #[inline(always)]
     pub(crate) fn lend(&mut self, few: bool) -> Self {
         let high = if few { High::default() } else { std::mem::take(&mut self.high) };
@@ -150,7 +160,8 @@ impl Registers {
 
     #[inline(always)]
     pub(crate) fn take_back(&mut self, lent: Self) {
-        (self.low, self.len) = (lent.low, lent.len);
+        self.low = lent.low;
+        self.len = lent.len;
         if !lent.high.is_empty() {
             self.high = lent.high;
         }
@@ -167,9 +178,11 @@ impl Clone for Registers {
 impl PartialEq for Registers {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        (self.low, self.len) == (other.low, other.len)
-            && (self.high.is_empty() && other.high.is_empty()
-                || self.high.has_same_members(&other.high))
+        if self.low != other.low || self.len != other.len {
+            return false;
+        }
+        let both_are_low = self.high.is_empty() && other.high.is_empty();
+        both_are_low || self.high.has_same_members(&other.high)
     }
 }
 
@@ -185,7 +198,8 @@ fn it_behaves_like_a_sorted_set() {
 
     for m in [1, 3, 63, 64, 65, 131, 4096] {
         let mut rng = fastrand::Rng::with_seed(m as u64);
-        let (mut set, mut model) = (Registers::new(), BTreeSet::new());
+        let mut set = Registers::new();
+        let mut model = BTreeSet::new();
         for _ in 0..20_000 {
             let x = rng.usize(..m);
             match rng.u8(..100) {

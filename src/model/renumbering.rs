@@ -2,18 +2,25 @@
 
 use super::{Content, Identity, Parts, Register, Registers, Size, Value, Word};
 
-/// Process p becomes entry p. Several may become one, which tells what a value says of whom.
+/// A map from each process's old number to its new one.
+///
+/// It need not be one-to-one. The checker maps several processes to one number to find out which
+/// processes a value mentions.
 #[derive(Clone, Copy)]
 #[doc(hidden)]
 pub struct Renumbering(pub(crate) [u8; 8]);
 
 impl Renumbering {
+    /// Leaves every process its number.
+    pub(super) const UNCHANGED: Self = Self([0, 1, 2, 3, 4, 5, 6, 7]);
+
+    /// The value with each of its identities renumbered.
     pub(crate) fn of<T: Value>(mut self, mut value: T) -> T {
         value.visit(&mut self);
         value
     }
 
-    /// A word that holds a `W`.
+    /// The same for a word that holds a `W`.
     pub(super) fn of_word<W: Content>(self, word: Word, size: Size) -> Word {
         self.of(W::from_word(word, size)).to_word(size)
     }

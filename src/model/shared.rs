@@ -5,7 +5,7 @@
 //! ⊥ is the starting value, and nobody has to set the memory up.
 
 use std::any::Any;
-use std::fmt::{self, Write};
+use std::fmt;
 
 use itertools::Itertools;
 
@@ -81,11 +81,10 @@ impl<T: Record + 'static, const DEPTH: usize> Shared<T, DEPTH> {
     }
 }
 
+/// A name with its indices, such as `flag[1][0]`.
 fn subscripted(name: &str, indices: &[usize]) -> String {
-    indices.iter().fold(name.to_owned(), |mut text, index| {
-        let _ = write!(text, "[{index}]");
-        text
-    })
+    let subscripts = indices.iter().map(|index| format!("[{index}]")).join("");
+    format!("{name}{subscripts}")
 }
 
 /// All the variables of a listing, without their types.
@@ -101,12 +100,15 @@ pub struct Declaration {
 impl Declaration {
     /// Refuses a memory that is too small. Further registers stay unused.
     pub fn admit(self, size: Size) -> Result<(), SizeError> {
-        let (n, needed) = (size.n(), (self.registers)(size.n()));
+        let n = size.n();
+        let needed = (self.registers)(n);
         if needed <= Size::MAX_M {
             return size.require_registers(needed, "each shared variable needs a register");
         }
-        let most = (1..n).rfind(|&n| (self.registers)(n) <= Size::MAX_M);
-        let cure = most.map_or("declare fewer".into(), |n| format!("use n = {n} or less"));
+        let cure = match (1..n).rfind(|&n| (self.registers)(n) <= Size::MAX_M) {
+            Some(most) => format!("use n = {most} or less"),
+            None => "declare fewer".into(),
+        };
         Err(SizeError::unsuitable(format!(
             "at n = {n} the shared variables need {needed} registers, and the most is {}; {cure}",
             Size::MAX_M

@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::{Identity, Word};
 
+/// A value without its type, in a form that can be printed and compared.
 #[derive(Clone, Debug, PartialEq)]
 #[doc(hidden)]
 pub enum Shown {
@@ -17,7 +18,8 @@ pub enum Shown {
     Word(Word),
     Set(Vec<Self>),
     List(Vec<Self>),
-    /// With the name of a variant, and of each field. Either may be empty.
+    /// A struct, a tuple or a variant: the variant's name, and each field with its name. Any of
+    /// those names may be empty.
     Fields(&'static str, Vec<(&'static str, Self)>),
 }
 
@@ -26,7 +28,7 @@ pub enum Shown {
 pub type Variables = Vec<(&'static str, Shown)>;
 
 impl Shown {
-    /// `process` says what to call an identity.
+    /// The value as people read it. `process` says what to call an identity.
     pub(crate) fn text(&self, process: &dyn Fn(Identity) -> String) -> String {
         let all = |items: &[Self]| items.iter().map(|item| item.text(process)).join(", ");
         match self {
@@ -48,7 +50,7 @@ impl Shown {
         }
     }
 
-    /// `process` gives the number that stands for an identity.
+    /// The value as JSON. `process` gives the number that stands for an identity.
     #[cfg(feature = "checker")]
     pub(crate) fn json(&self, process: &dyn Fn(Identity) -> usize) -> Json {
         match self {

@@ -105,13 +105,18 @@ impl Size {
 
     /// Refuses an m that is not in M(n).
     pub fn require_admissible(self) -> Result<(), SizeError> {
-        self.divisor().map_or(Ok(()), |divisor| Err(SizeError::Divisible { size: self, divisor }))
+        match self.divisor() {
+            Some(divisor) => Err(SizeError::Divisible { size: self, divisor }),
+            None => Ok(()),
+        }
     }
 
     /// Refuses an m below `least`. `reason` says what the registers are needed for.
     pub fn require_registers(self, least: usize, reason: &'static str) -> Result<(), SizeError> {
-        let refusal = SizeError::TooFewRegisters { m: self.m, least, reason };
-        (self.m >= least).then_some(()).ok_or(refusal)
+        if self.m < least {
+            return Err(SizeError::TooFewRegisters { m: self.m, least, reason });
+        }
+        Ok(())
     }
 
     /// Refuses an m below `least`, and offers the first m from there that is in M(n).
@@ -128,13 +133,16 @@ impl Size {
         (1..=self.m).map(move |m| Self { m, ..self })
     }
 
-    /// The most of these registers that an algorithm admits, or its refusal of them all.
+    /// The size with the most of these registers that an algorithm admits. If there is none, the
+    /// error is its refusal of this size.
     pub(crate) fn greatest_within(
         self,
         admit: impl Fn(Self) -> Result<(), SizeError>,
     ) -> Result<Self, SizeError> {
-        let admitted = self.and_smaller().rfind(|&size| admit(size).is_ok());
-        admitted.map_or_else(|| admit(self).map(|()| self), Ok)
+        match self.and_smaller().rfind(|&size| admit(size).is_ok()) {
+            Some(size) => Ok(size),
+            None => admit(self).map(|()| self),
+        }
     }
 
     /// The nearest admissible m above 1 on either side, for a message.

@@ -94,7 +94,7 @@ impl<T: Task, O> Clone for Then<T, O> {
 
 impl<T: Task, O> PartialEq for Then<T, O> {
     fn eq(&self, other: &Self) -> bool {
-        (&self.task, self.input) == (&other.task, other.input)
+        self.task == other.task && self.input == other.input
     }
 }
 

@@ -10,9 +10,9 @@ use super::{Parts, Registers, Shown, Value};
 #[doc(hidden)]
 pub struct Unvisited {
     pub(crate) left: Registers,
-    /// The loop is that of `p.pass()`, which only copies each register into a view.
+    /// Whether the loop is that of `p.pass()`, which only copies each register into a view.
     pub(crate) is_pass: bool,
-    /// The next step begins by taking a member.
+    /// Whether the next step begins by taking a member.
     pub(crate) is_next: bool,
 }
 
@@ -26,15 +26,15 @@ impl Unvisited {
 impl Value for Unvisited {
     #[inline(always)]
     fn is_same(&self, other: &Self) -> bool {
-        (&self.left, self.is_next) == (&other.left, other.is_next)
+        self.left == other.left && self.is_next == other.is_next
     }
 
-    #[inline(always)]
+    #[inline]
     fn hash_into(&self, hasher: &mut impl Hasher) {
         self.left.hash_into(hasher);
     }
 
-    #[inline(always)]
+    #[inline]
     fn visit(&mut self, parts: &mut impl Parts) {
         parts.unvisited(self);
     }

@@ -1,4 +1,13 @@
 //! What a listing may remember from one step to the next.
+//!
+//! The checker uses symmetry reduction: it treats two states as one if they differ only in how
+//! registers or processes are numbered. For that it must find every [`Register`] and [`Identity`] in
+//! a machine, whatever types the author wrapped them in. [`Value::visit`] shows each of them to a
+//! visitor, a [`Parts`].
+//!
+//! Between steps, the checker's visitor moves these parts into the global state, and leaves a
+//! placeholder for each. What is left of the machine is then the same under every numbering. So a
+//! `visit` must reach all parts, and must reach them in the same order every time.
 
 use std::cmp::Reverse;
 use std::hash::{Hash, Hasher};
@@ -15,26 +24,32 @@ use super::{Content, Identity, Register, Registers, Shown, Unvisited, Word};
     note = "put `#[derive(Clone, Value)]` on a type of your own, or keep what you need from it"
 )]
 pub trait Value: Clone {
+    /// Equality. This is not `PartialEq`, so that the author's types need not implement that.
     #[doc(hidden)]
     fn is_same(&self, other: &Self) -> bool;
 
+    /// Hashing. This is not `Hash`, by which a listing could rank registers or identities.
     #[doc(hidden)]
     fn hash_into(&self, hasher: &mut impl Hasher);
 
+    /// Shows `parts` each register and identity in the value.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn visit(&mut self, _parts: &mut impl Parts) {}
 
+    /// The value as traces show it.
     #[doc(hidden)]
     fn show(&self) -> Shown;
 
-    /// A copy to work on. The original means nothing until `take_back`. `few` says that m ≤ 64.
+    /// Gives a copy of a field for a lock's fast path to work on, since a local variable can stay in
+    /// CPU registers. The original must not be used until `take_back`. `few` promises that m ≤ 64.
     #[doc(hidden)]
     #[inline(always)]
     fn lend(&mut self, _few: bool) -> Self {
         self.clone()
     }
 
+    /// Stores the copy that `lend` gave, with whatever has changed in it.
     #[doc(hidden)]
     #[inline(always)]
     fn take_back(&mut self, lent: Self) {
@@ -45,25 +60,34 @@ pub trait Value: Clone {
     }
 }
 
-/// The parts of a value that the checker moves into its state between steps, and back. While they
-/// are there, each is replaced by a note of where it went.
+/// A visitor of those parts of a value that depend on how registers or processes are numbered.
+///
+/// It may change them: to renumber them, to swap them for placeholders, or to swap them back.
 #[doc(hidden)]
 pub trait Parts {
     fn register(&mut self, x: &mut Register);
+
     fn registers(&mut self, set: &mut Registers);
+
     fn unvisited(&mut self, set: &mut Unvisited) {
         self.registers(&mut set.left);
     }
+
     fn identity(&mut self, identity: &mut Identity);
-    /// A number for each of the checker's processes. Its note is in the high byte of the first.
+
+    /// Visits a number for each of the checker's processes. The placeholder for all of them is
+    /// in the high byte of the first.
     fn counts(&mut self, counts: &mut [u16; 8]);
-    /// An entry for each register, or none. `place` is 0 unless they are with the checker.
+
+    /// Visits an array that is empty, or has an entry for each register. `place` is its
+    /// placeholder, and is 0 unless the checker holds the entries.
     fn array<T: Content>(&mut self, entries: &mut Vec<T>, place: &mut u8);
-    /// It stays in the machine, where no renumbering reaches it.
+
+    /// Visits a value that must stay in the machine, where no renumbering reaches it.
     fn unmoved(&mut self, _value: &impl Value) {}
 }
 
-/// A task's output. It is read between steps, so the checker must not replace its parts by notes.
+/// A task's output. It is read between steps, so the checker must leave its parts in place.
 #[derive(Clone, Copy)]
 #[doc(hidden)]
 pub struct Returned<T>(pub T);
@@ -74,12 +98,12 @@ impl<T: Value> Value for Returned<T> {
         self.0.is_same(&other.0)
     }
 
-    #[inline(always)]
+    #[inline]
     fn hash_into(&self, hasher: &mut impl Hasher) {
         self.0.hash_into(hasher);
     }
 
-    #[inline(always)]
+    #[inline]
     fn visit(&mut self, parts: &mut impl Parts) {
         parts.unmoved(&self.0);
     }
@@ -89,6 +113,7 @@ impl<T: Value> Value for Returned<T> {
     }
 }
 
+/// Implements `Value` for types that hold no register and no identity.
 macro_rules! plain {
     ($($ty:ty: $show:expr),* $(,)?) => {$(
         impl Value for $ty {
@@ -97,7 +122,7 @@ macro_rules! plain {
                 self == other
             }
 
-            #[inline(always)]
+            #[inline]
             fn hash_into(&self, hasher: &mut impl Hasher) {
                 self.hash(hasher);
             }
@@ -117,7 +142,8 @@ plain!(bool: Shown::Flag, (): |()| Shown::Nothing, u8: number, u16: number, u32:
 plain!(u64: number, usize: number, i8: number, i16: number, i32: number, i64: number, isize: number);
 plain!(super::Format: |format| Shown::Flag(format == super::Format::Tagged));
 
-/// For a type that holds registers or identities. `$key` is all that tells two apart.
+/// Implements `Value` for a type that holds a register or an identity. Two values are the same if
+/// their `$key` is.
 macro_rules! renumbered {
     ($ty:ty, |$this:ident, $parts:ident| $key:expr, $visit:expr, $show:expr) => {
         impl Value for $ty {
@@ -127,13 +153,13 @@ macro_rules! renumbered {
                 key(self) == key(other)
             }
 
-            #[inline(always)]
+            #[inline]
             fn hash_into(&self, hasher: &mut impl Hasher) {
                 let $this = self;
                 $key.hash(hasher);
             }
 
-            #[inline(always)]
+            #[inline]
             fn visit(&mut self, $parts: &mut impl Parts) {
                 let $this = self;
                 $visit
@@ -157,12 +183,13 @@ impl Value for Registers {
         self == other
     }
 
-    #[inline(always)]
+    #[inline]
     fn hash_into(&self, hasher: &mut impl Hasher) {
+        // The first word is enough, since an exhaustive search has fewer than 64 registers.
         hasher.write_u64(self.word(0));
     }
 
-    #[inline(always)]
+    #[inline]
     fn visit(&mut self, parts: &mut impl Parts) {
         parts.registers(self);
     }
@@ -194,12 +221,16 @@ impl<T: Value> Value for Option<T> {
     #[inline]
     fn hash_into(&self, hasher: &mut impl Hasher) {
         self.is_some().hash(hasher);
-        self.iter().for_each(|value| value.hash_into(hasher));
+        if let Some(value) = self {
+            value.hash_into(hasher);
+        }
     }
 
     #[inline]
     fn visit(&mut self, parts: &mut impl Parts) {
-        self.iter_mut().for_each(|value| value.visit(parts));
+        if let Some(value) = self {
+            value.visit(parts);
+        }
     }
 
     fn show(&self) -> Shown {
@@ -226,8 +257,8 @@ impl<T: Value> Value for Reverse<T> {
     }
 }
 
-/// For a type that is a row of values.
-macro_rules! row {
+/// Implements `Value` for vectors and arrays.
+macro_rules! sequence {
     ($([$($generics:tt)*] $ty:ty),*) => {$(
         impl<$($generics)*> Value for $ty {
             fn is_same(&self, other: &Self) -> bool {
@@ -250,7 +281,7 @@ macro_rules! row {
     )*};
 }
 
-row!([T: Value] Vec<T>, [T: Value, const LEN: usize] [T; LEN]);
+sequence!([T: Value] Vec<T>, [T: Value, const LEN: usize] [T; LEN]);
 
 macro_rules! tuple {
     ($($name:ident $index:tt),*) => {
@@ -278,7 +309,8 @@ tuple!(A 0, B 1);
 tuple!(A 0, B 1, C 2);
 tuple!(A 0, B 1, C 2, D 3);
 
-/// What is left of a loop over numbers. Traces show the loop's own variable instead.
+/// Implements `Value` for what is left of a loop over numbers. Traces show the loop's own variable
+/// instead.
 macro_rules! range {
     ($($ty:ident),*) => {$(
         impl<T: Clone + Eq + Hash> Value for $ty<T> {
@@ -300,8 +332,8 @@ macro_rules! range {
 range!(Range, RangeFrom, RangeInclusive);
 
 impl Word {
-    /// A record with further identities can only have been read from memory, where the checker
-    /// has met it already.
+    /// Visits the first identity alone. A record with further identities can only have been read
+    /// from memory, where the checker has met it already.
     fn visit_identities(&mut self, parts: &mut impl Parts) {
         if let Some(mut identity) = self.first_identity() {
             parts.identity(&mut identity);

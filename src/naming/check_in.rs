@@ -13,6 +13,7 @@ use crate::model::{
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Counted<L> {
     lock: L,
+    /// The highest count that I have seen.
     count: u32,
 }
 
@@ -63,7 +64,6 @@ impl<L: Lock> Machine for Counted<L> {
         [self.lock.variables(notes), vec![("count", self.count.show())]].concat()
     }
 
-    #[inline(always)]
     fn line(&self) -> Line {
         self.lock.line()
     }

@@ -18,6 +18,7 @@ fn message(message: Message, name: usize) -> Word {
     Word::from_handshake(message, name as u32)
 }
 
+/// The shipped form. The follower of rank r answers in register r, and register n is the leader's.
 #[algorithm]
 pub(crate) struct Handshake {
     format: Format,
@@ -62,8 +63,11 @@ impl Handshake {
         }
     }
 
+    /// Writes each register's name into it, and repairs those that a late write of the lock wipes out,
+    /// until every follower has acknowledged. It then seals register n, and waits until all are done.
     fn lead(&mut self, p: Process) {
-        let (mut name, mut unanswered) = (0, Registers::new());
+        let mut name = 0;
+        let mut unanswered = Registers::new();
         #[line("NETYS 6")]
         for x in p.registers() {
             name += 1;
@@ -99,6 +103,8 @@ impl Handshake {
         }
     }
 
+    /// Learns the name of every register. It then acknowledges, again if that is overwritten, until
+    /// the leader has sealed, and says that it is done.
     fn follow(&mut self, p: Process, rank: usize) {
         let mut unnamed = p.registers();
         #[line("NETYS 7")]
@@ -129,6 +135,7 @@ impl Handshake {
     }
 }
 
+/// The paper's form: the leader writes each name once, and the others scan until they see them all.
 #[algorithm]
 pub(crate) struct PrintedNaming;
 

@@ -6,7 +6,7 @@ use crate::model::{
     Task, Termination, Variables,
 };
 
-/// The part of a named memory that an algorithm gets, or its refusal of every part.
+/// How many of a named memory's registers an algorithm gets. It fails if no number of them will do.
 pub(crate) fn size_on_names(
     whole: Size,
     facts: Facts,
@@ -39,6 +39,7 @@ impl<A> OnNames<A> {
         &self.algorithm
     }
 
+    /// The algorithm, and the memory that it sees on top of `named`.
     #[inline(always)]
     fn split<'a, M>(&'a mut self, named: &'a mut M) -> (&'a mut A, CarryingMemory<'a, M>) {
         let Self { algorithm, carrier, snapshots } = self;
@@ -47,7 +48,7 @@ impl<A> OnNames<A> {
 }
 
 impl<A: Machine> Machine for OnNames<A> {
-    /// All that ranks and real registers offer. `A` still sees only its own model.
+    /// The strongest model, since named memory has ranks and swaps. `A` still sees only its own model.
     type Model = IndexedReadModifyWrite;
 
     #[inline(always)]

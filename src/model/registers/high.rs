@@ -1,23 +1,32 @@
 //! The members of a set from register 64 on.
+//!
+//! A process that meets no rival goes through its registers in order, so its sets are intervals, and
+//! it allocates nothing. Any other set is a bitmap on the heap. At most one of the two forms is in use
+//! at a time, and an empty set has no bitmap.
+//!
+//! No function that is really called may be given the address of a set. The compiler could then not
+//! keep the set in CPU registers between accesses, which makes a small lock take 1.5 times as long. So
+//! the methods of [`High`] are inlined, and pass its fields by value to the cold functions.
 
+use super::has_bit;
 use crate::model::Size;
 
 const WORDS: usize = Size::MAX_M / 64;
 
-/// A process alone meets its registers in order, so its sets are runs, and it allocates nothing.
 #[derive(Default)]
 pub(super) struct High {
     interval: Interval,
-    /// If there are any, the interval is empty.
     scattered: Option<Box<Scattered>>,
 }
 
+/// The registers in `start..end`.
 #[derive(Clone, Copy, Default)]
 struct Interval {
     start: usize,
     end: usize,
 }
 
+/// A bitmap. Word 0 is unused, since it would hold the registers below 64.
 #[derive(Clone)]
 struct Scattered {
     /// A bit for each word that is not 0.
@@ -33,9 +42,17 @@ impl Interval {
 
     #[inline]
     fn word(self, index: usize) -> u64 {
-        let below = |x: usize| ((1u128 << x.saturating_sub(64 * index).min(64)) - 1) as u64;
+        // The bits of this word that stand for registers below `x`.
+        let below = |x: usize| {
+            let count = x.saturating_sub(64 * index).min(64);
+            ((1u128 << count) - 1) as u64
+        };
         below(self.end) & !below(self.start)
     }
+}
+
+fn with_bit(word: u64, index: usize, is_set: bool) -> u64 {
+    (word & !(1 << index)) | (u64::from(is_set) << index)
 }
 
 impl Scattered {
@@ -55,7 +72,7 @@ impl Scattered {
 
     fn put(&mut self, index: usize, word: u64) {
         self.words[index] = word;
-        self.summary = self.summary & !(1 << index) | u64::from(word != 0) << index;
+        self.summary = with_bit(self.summary, index, word != 0);
     }
 
     #[cold]
@@ -65,6 +82,7 @@ impl Scattered {
         64 * index + self.words[index].trailing_zeros() as usize
     }
 
+    /// The bitmap of a set in either form, with `x` added or removed. It is `None` if that is empty.
     #[cold]
     #[inline(never)]
     fn with(
@@ -75,8 +93,7 @@ impl Scattered {
     ) -> Option<Box<Self>> {
         let mut set = set
             .unwrap_or_else(|| Self::of(interval.end.div_ceil(64), |index| interval.word(index)));
-        let others = set.words[x / 64] & !(1 << (x % 64));
-        set.put(x / 64, others | u64::from(is_member) << (x % 64));
+        set.put(x / 64, with_bit(set.words[x / 64], x % 64, is_member));
         (set.summary != 0).then_some(set)
     }
 }
@@ -87,8 +104,6 @@ fn word(interval: Interval, scattered: Option<&Scattered>, index: usize) -> u64 
     scattered.map_or_else(|| interval.word(index), |set| set.words[index])
 }
 
-// No call that stays a call may be given a set's address: the set could then not be kept in CPU
-// registers between accesses, which costs a small lock half its time again. Such calls take parts.
 impl High {
     #[inline(always)]
     pub(super) fn below(m: usize) -> Self {
@@ -119,7 +134,7 @@ impl High {
         word(self.interval, self.scattered.as_deref(), index)
     }
 
-    /// Says whether it is new.
+    /// Adds `x`, and says whether it is new.
     #[inline(always)]
     pub(super) fn insert(&mut self, x: usize) -> bool {
         if self.is_empty() {
@@ -129,22 +144,21 @@ impl High {
             self.interval.end += 1;
             return true;
         }
-        let is_new = self.word(x / 64) >> (x % 64) & 1 == 0;
+        let is_new = !has_bit(self.word(x / 64), x % 64);
         self.put(x, true);
         is_new
     }
 
+    /// Adds or removes `x`, which turns an interval into a bitmap.
     #[inline(always)]
     pub(super) fn put(&mut self, x: usize, is_member: bool) {
-        let (interval, scattered) = (std::mem::take(&mut self.interval), self.scattered.take());
-        // What it replaces is `None`, and needs no code to drop it.
-        std::mem::forget(std::mem::replace(
-            &mut self.scattered,
-            Scattered::with(interval, scattered, x, is_member),
-        ));
+        let interval = std::mem::take(&mut self.interval);
+        let scattered = Scattered::with(interval, self.scattered.take(), x, is_member);
+        // The field is `None` by now. An assignment would still inline code to drop a bitmap.
+        std::mem::forget(std::mem::replace(&mut self.scattered, scattered));
     }
 
-    /// With how many members that leaves.
+    /// The members that are not in `other`, and how many they are.
     #[inline(always)]
     pub(super) fn except(&self, other: &Self) -> (Self, usize) {
         type Pieces<'a> = (Interval, Option<&'a Scattered>);

@@ -19,8 +19,11 @@ use super::{APPLICATION, Identity, MARK, NUMBER, PAYLOAD_SHIFT, RECORD, RECORD_B
 const FLAGS_SHIFT: u32 = MARK.trailing_zeros();
 const LOW: u64 = (1 << RECORD_BITS) - 1;
 
-const WHO_BITS: u32 = 10;
-const SEQUENCE_BITS: u32 = 31;
+const IDENTITY_BITS: u32 = 10;
+const IDENTITY_MASK: u64 = (1 << IDENTITY_BITS) - 1;
+const WRITER_SHIFT: u32 = IDENTITY_BITS;
+const SEQUENCE_SHIFT: u32 = 2 * IDENTITY_BITS;
+const SEQUENCE_MASK: u64 = (1 << 31) - 1;
 
 impl Word {
     /// The data that carries this word.
@@ -28,13 +31,17 @@ impl Word {
     pub(crate) fn carried(self) -> u64 {
         assert!(self.is_lock_word(), "only an algorithm's own words can be kept on a named memory");
         let flags = (self.0 & !APPLICATION) >> FLAGS_SHIFT;
-        flags << RECORD_BITS | self.record().unwrap_or(self.0 & LOW)
+        let low = self.record().unwrap_or(self.0 & LOW);
+        (flags << RECORD_BITS) | low
     }
 
     #[inline]
     pub(crate) fn from_carried(data: u64) -> Self {
-        let (flags, low) = ((data >> RECORD_BITS) << FLAGS_SHIFT & !APPLICATION, data & LOW);
-        Self(flags | if flags & RECORD == 0 { low } else { low << PAYLOAD_SHIFT | NUMBER })
+        let flags = ((data >> RECORD_BITS) << FLAGS_SHIFT) & !APPLICATION;
+        let low = data & LOW;
+        let is_record = flags & RECORD != 0;
+        let rest = if is_record { (low << PAYLOAD_SHIFT) | NUMBER } else { low };
+        Self(flags | rest)
     }
 
     /// The data that carries ⊥ or an identity, made unique. The sequence number wraps at 2³¹.
@@ -44,15 +51,18 @@ impl Word {
             self.takes_stamp() && !self.is_marked(),
             "a memory with snapshots holds only ⊥ and identities"
         );
-        let who = |identity: Identity| identity.index() as u64 + 1;
-        let sequence = u64::from(sequence) & ((1 << SEQUENCE_BITS) - 1);
-        (sequence << WHO_BITS | who(writer)) << WHO_BITS | self.owner().map_or(0, who)
+        let field = |identity: Identity| identity.index() as u64 + 1;
+        let sequence = u64::from(sequence) & SEQUENCE_MASK;
+        let owner = self.owner().map_or(0, field);
+        (sequence << SEQUENCE_SHIFT) | (field(writer) << WRITER_SHIFT) | owner
     }
 
     #[inline]
     pub(crate) fn from_carried_with_stamp(data: u64) -> Self {
-        let owner = (data as usize & ((1 << WHO_BITS) - 1)).checked_sub(1);
-        owner.map_or(Self::EMPTY, |index| Self::owned_by(Identity::new(index)))
+        match (data & IDENTITY_MASK) as usize {
+            0 => Self::EMPTY,
+            field => Self::owned_by(Identity::new(field - 1)),
+        }
     }
 }
 
