@@ -149,7 +149,8 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
                 #[cold]
                 fn show(&self) -> __anonmem::Shown {
                     let __is_idle = ::core::matches!(self.#StateField, #state::Idle);
-                    __anonmem::Shown::Fields("", if __is_idle { self.__fields() } else { self.__locals() })
+                    let __variables = if __is_idle { self.__fields() } else { self.__locals() };
+                    __anonmem::Shown::Fields("", __anonmem::without_repeats(__variables))
                 }
             }
 

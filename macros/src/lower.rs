@@ -45,8 +45,8 @@ use crate::operation::Operation;
 use crate::parse::{Listing, is_process};
 use crate::program::{Block, Code, Label, Node, Pause, Program, Routine, Variable};
 use crate::syntax::{
-    BORROWED, attributes, is_self, macro_name, make_macro_an_expression, statement_attributes,
-    unwrapped,
+    BORROWED, attributes, is_self, macro_name, make_macro_an_expression, spans_of_self,
+    statement_attributes, unwrapped,
 };
 use crate::validate::Errors;
 
@@ -173,6 +173,7 @@ impl<'a> Lowering<'a> {
         block.stmts.iter_mut().for_each(make_macro_an_expression);
         for (index, statement) in block.stmts.iter().enumerate() {
             self.set_line(statement_attributes(statement));
+            self.record_lines_of_self(statement);
             match statement {
                 Stmt::Local(local) => self.lower_let(local),
                 Stmt::Expr(expr, None) if index + 1 == block.stmts.len() => {
@@ -260,6 +261,16 @@ impl<'a> Lowering<'a> {
             Some(Ok(line)) => self.line = line,
             Some(Err(error)) => self.refuse(error),
             None => {}
+        }
+    }
+
+    /// Records the line in force for each `self` in the statement. Any statements inside it are
+    /// lowered later, so their own lines prevail.
+    fn record_lines_of_self(&mut self, statement: &Stmt) {
+        let body = self.scope.frame().exit.label;
+        for span in spans_of_self(statement) {
+            let row = span.unwrap().line();
+            self.program.lines_of_self.insert((body, row), Line { row, ..self.line.clone() });
         }
     }
 

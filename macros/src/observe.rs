@@ -8,15 +8,14 @@
 //! notices that a field has changed in a step that did not reveal.
 
 use proc_macro2::Span;
-use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::{Error, Expr, Result, parse_quote};
 
 use crate::effects::{Context, Root, Roots, overlap};
 use crate::line::Line;
 use crate::parse::Listing;
-use crate::program::{Block, Code, Declaration, Node, Program};
-use crate::syntax::{flattened, hygienic};
+use crate::program::{Block, Code, Declaration, Label, Node, Program};
+use crate::syntax::{hygienic, spans_of_self};
 use crate::validate::Errors;
 
 pub fn add_steps(listing: &Listing, program: &mut Program) -> Result<()> {
@@ -25,8 +24,13 @@ pub fn add_steps(listing: &Listing, program: &mut Program) -> Result<()> {
     }
     let fields = listing.observed.iter().map(|name| Root::Field(name.unraw().to_string()));
     let mut routines = std::mem::take(&mut program.routines);
-    let mut observer =
-        Observer { listing, program, fields: fields.collect(), errors: Errors::default() };
+    let mut observer = Observer {
+        listing,
+        program,
+        fields: fields.collect(),
+        enclosing: Vec::new(),
+        errors: Errors::default(),
+    };
     for routine in &mut routines {
         observer.block(&mut routine.body);
     }
@@ -38,15 +42,22 @@ struct Observer<'a> {
     listing: &'a Listing,
     program: &'a mut Program,
     fields: Roots,
+    /// The labelled blocks around the node at hand, innermost last.
+    enclosing: Vec<Label>,
     errors: Errors,
 }
 
 impl Observer<'_> {
     fn block(&mut self, block: &mut Block) {
         for mut node in std::mem::take(block) {
+            let depth = self.enclosing.len();
+            if let Node::Labelled(label, _) = node {
+                self.enclosing.push(label);
+            }
             for inner in node.blocks_mut() {
                 self.block(inner);
             }
+            self.enclosing.truncate(depth);
             let Some(span) = self.change_in(&node) else {
                 block.push(node);
                 continue;
@@ -86,14 +97,20 @@ impl Observer<'_> {
             overlap(&changed, &self.fields)
         };
         let code = node.codes().into_iter().find(changes)?;
-        let tokens = flattened(code.to_token_stream());
-        let this = tokens.iter().find(|token| token.to_string() == "self");
-        Some(this.map_or_else(Span::call_site, |token| token.span()))
+        Some(spans_of_self(code).first().copied().unwrap_or_else(Span::call_site))
+    }
+
+    /// The line of the `self` at this span, with the `#[line]` that is in force there.
+    fn line_at(&self, span: Span) -> Line {
+        let row = span.unwrap().line();
+        let mut labels = self.enclosing.iter().rev();
+        let line = labels.find_map(|&label| self.program.lines_of_self.get(&(label, row)));
+        line.cloned().unwrap_or(Line { row, ..Line::default() })
     }
 
     fn reveal_if(&mut self, test: Expr, span: Span) -> Node {
         let pause = self.program.pauses.len();
-        self.program.pauses.push(Line { row: span.unwrap().line(), ..Line::default() });
+        self.program.pauses.push(self.line_at(span));
 
         let result = self.program.variables.len();
         let name = hygienic(&format!("__value{result}"), span);

@@ -7,7 +7,7 @@
 //! - The only jumps are `Break` and `Return` nodes. A `Code` has none.
 //! - No variable hides another, so a name means the same wherever its code is moved.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
@@ -31,6 +31,9 @@ pub struct Program {
     pub variables: Vec<Declaration>,
     /// For each place at which a step can end, the line that it is on.
     pub pauses: Vec<Line>,
+    /// The `#[line]` in force at each use of `self`, for the pauses that are added after lowering.
+    /// A helper can be inlined under several, so the key is the label of the inlined body, and the row.
+    pub lines_of_self: BTreeMap<(Label, usize), Line>,
     pub routines: Vec<Routine>,
     pub moves: Vec<Move>,
 }

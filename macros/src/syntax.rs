@@ -241,3 +241,9 @@ pub fn output_of(method: &ImplItemFn) -> Option<Type> {
         _ => None,
     }
 }
+
+/// Where `self` occurs in the code, in order.
+pub fn spans_of_self(code: &impl quote::ToTokens) -> Vec<Span> {
+    let tokens = flattened(code.to_token_stream());
+    tokens.iter().filter(|token| token.to_string() == "self").map(TokenTree::span).collect()
+}

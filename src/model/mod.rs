@@ -79,7 +79,7 @@ pub(crate) mod exported {
     pub use super::record::{Packer, Record, Scale, Widths};
     pub use super::registers::Registers;
     pub use super::shared::{Declaration, Declared, Shared};
-    pub use super::shown::{Shown, Variables};
+    pub use super::shown::{Shown, Variables, without_repeats};
     pub use super::unvisited::Unvisited;
     pub use super::value::{Parts, Returned, Value};
 }

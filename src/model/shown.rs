@@ -27,6 +27,19 @@ pub enum Shown {
 #[doc(hidden)]
 pub type Variables = Vec<(&'static str, Shown)>;
 
+/// Leaves out each variable that has the name and the value of an earlier one, as a helper's
+/// parameter often has.
+#[doc(hidden)]
+pub fn without_repeats(variables: Variables) -> Variables {
+    let mut distinct = Variables::new();
+    for variable in variables {
+        if !distinct.contains(&variable) {
+            distinct.push(variable);
+        }
+    }
+    distinct
+}
+
 impl Shown {
     /// The value as people read it. `process` says what to call an identity.
     pub(crate) fn text(&self, process: &dyn Fn(Identity) -> String) -> String {

@@ -168,3 +168,46 @@ fn it_sees_a_task_and_its_shared_variables() {
         Some(Property::Invariant)
     );
 }
+
+/// Makes all its changes in one helper, which it calls under two labels.
+#[algorithm]
+struct Climber {
+    height: u32,
+}
+
+#[algorithm(model = ReadWrite, observe(height))]
+impl Climber {
+    fn lock(&mut self, p: Process) {
+        let round: u32 = 2;
+        #[line("first")]
+        self.climb(p, round);
+        #[line("second")]
+        self.climb(p, round);
+        p.write(p.local(1), Word::from_number(round));
+    }
+
+    fn climb(&mut self, p: Process, round: u32) {
+        p.write(p.local(1), EMPTY);
+        self.height += round;
+        p.write(p.local(1), Word::from_number(round));
+    }
+
+    fn unlock(&mut self, p: Process) {
+        p.write(p.local(1), EMPTY);
+    }
+}
+
+#[test]
+fn a_trace_labels_the_change_of_a_field_and_lists_a_passed_variable_once() {
+    let entry = Entry::lock("climber", Climber::default())
+        .invariant_of_state("it stays low", |state: &State| {
+            state.processes().iter().all(|it| it.field::<u32>("height") < 4)
+        });
+    let trace = fault(of_entry(&entry, 1, 1)).to_string();
+    // The first call makes three steps, and the second is caught at its second.
+    let steps_at = |label| trace.lines().filter(|row| row.contains(label)).count();
+    assert_eq!(steps_at("  first  "), 3, "{trace}");
+    assert_eq!(steps_at("  second  "), 2, "{trace}");
+    assert!(trace.contains("height = 4, round = 2"), "{trace}");
+    assert!(!trace.contains("round = 2, round = 2"), "{trace}");
+}

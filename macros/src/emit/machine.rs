@@ -95,7 +95,7 @@ impl Emitter<'_> {
                 fn variables(&self, __notes: &mut impl __anonmem::Notes) -> __anonmem::Variables {
                     let mut __copy = ::core::clone::Clone::clone(self);
                     __notes.put_back(&mut __copy);
-                    [__copy.__fields(), __copy.__locals()].concat()
+                    __anonmem::without_repeats([__copy.__fields(), __copy.__locals()].concat())
                 }
             }
         }
