@@ -110,6 +110,40 @@ pub struct View<'a> {
     pub rivals: usize,
     /// The most registers that any one of those held.
     pub best_rival: usize,
-    /// The words, possibly stamped, for adapters.
+    /// Each register's word, with any stamp and check-in counter still on it.
     pub(crate) words: &'a [u64],
+}
+
+impl<'a> View<'a> {
+    /// What the process `me` makes of these words. `bitmaps` is room for the two selections.
+    pub(crate) fn of(words: &'a [u64], me: Identity, bitmaps: &'a mut Vec<u64>) -> Self {
+        let len = words.len().div_ceil(64);
+        bitmaps.clear();
+        bitmaps.resize(2 * len, 0);
+        let (empty, mine) = bitmaps.split_at_mut(len);
+        let mut owned_by_rival = Vec::<usize>::new();
+        for (x, &bits) in words.iter().enumerate() {
+            let word = Word::from_bits(bits);
+            let bit = 1 << (x % 64);
+            match word.owner() {
+                Some(owner) if owner == me => mine[x / 64] |= bit,
+                Some(rival) => {
+                    owned_by_rival.resize(owned_by_rival.len().max(rival.index() + 1), 0);
+                    owned_by_rival[rival.index()] += 1;
+                }
+                None if word.is_empty() => empty[x / 64] |= bit,
+                None => {}
+            }
+        }
+        let count = |bitmap: &[u64]| bitmap.iter().map(|bits| bits.count_ones() as usize).sum();
+        Self {
+            holes: count(empty),
+            owned: count(mine),
+            rivals: owned_by_rival.iter().filter(|&&owned| owned > 0).count(),
+            best_rival: owned_by_rival.into_iter().max().unwrap_or(0),
+            empty: Selection(empty),
+            mine: Selection(mine),
+            words,
+        }
+    }
 }

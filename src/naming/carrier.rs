@@ -4,11 +4,9 @@
 //! that data. De-anonymization leaves data 0 everywhere, which carries ⊥. So nobody has to set the
 //! memory up, and no barrier is needed before the algorithm begins.
 
-use itertools::Itertools;
-
 use crate::model::{
     Format, HasIdentity, HasSnapshot, HasSwap, Identity, IndexedReadModifyWrite, Memory, Model,
-    Register, Selection, Size, Snapshot, View, Word,
+    Register, Size, Snapshot, View, Word,
 };
 
 /// How an algorithm's words lie in named registers. Register x has the name x + 1.
@@ -35,6 +33,7 @@ impl Carrier {
         self.holding(x, word.carried())
     }
 
+    /// What register `x` holds when its application data is `data`.
     #[inline]
     fn holding(self, x: Register, data: u64) -> Word {
         Word::from_data(self.format, x.0 as u32 + 1, data)
@@ -46,8 +45,7 @@ impl Carrier {
 pub(super) struct SnapshotState {
     sequence: u32,
     words: Vec<u64>,
-    empty: Vec<u64>,
-    mine: Vec<u64>,
+    bitmaps: Vec<u64>,
 }
 
 /// An adapter around the named registers. It uses a read-modify-write only where the algorithm does.
@@ -120,42 +118,26 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
         self.carrier.unload(self.named.replace(x, self.carrier.load(x, new)), false)
     }
 
-    /// Two snapshots. No stamped word is written twice, so if they agree, the memory stood still.
+    /// A double collect. No stamped word is written twice, so if both collects agree, the memory
+    /// stood still between them.
     fn snapshot(&mut self) -> Snapshot<'_>
     where
         P: HasSnapshot,
     {
         let m = self.named.size().m();
-        let me = self.named.me();
-        let SnapshotState { words, empty, mine, .. } = &mut *self.snapshots;
+        let SnapshotState { words, bitmaps, .. } = &mut *self.snapshots;
         words.clear();
         words.extend((0..m).map(|x| self.named.read(Register(x)).bits()));
         let settled = (0..m).all(|x| self.named.read(Register(x)).bits() == words[x]);
 
-        for set in [&mut *empty, &mut *mine] {
-            set.clear();
-            set.resize(m.div_ceil(64), 0);
+        for bits in words.iter_mut() {
+            *bits = self.carrier.unload(Word::from_bits(*bits), true).bits();
         }
-        for (x, bits) in words.iter_mut().enumerate() {
-            let word = self.carrier.unload(Word::from_bits(*bits), true);
-            *bits = word.bits();
-            empty[x / 64] |= u64::from(word.is_empty()) << (x % 64);
-            mine[x / 64] |= u64::from(word.owner() == Some(me)) << (x % 64);
+        let view = View::of(words, self.named.me(), bitmaps);
+        if settled {
+            Snapshot::Settled(view)
+        } else {
+            Snapshot::Unsettled { present: view.owned > 0 }
         }
-        let count = |set: &[u64]| set.iter().map(|bits| bits.count_ones() as usize).sum();
-        if !settled {
-            return Snapshot::Unsettled { present: count(mine) > 0 };
-        }
-        let owners = words.iter().filter_map(|&bits| Word::from_bits(bits).owner());
-        let rivals = owners.filter(|&owner| owner != me).counts_by(Identity::index);
-        Snapshot::Settled(View {
-            holes: count(empty),
-            owned: count(mine),
-            rivals: rivals.len(),
-            best_rival: rivals.into_values().max().unwrap_or(0),
-            empty: Selection(empty),
-            mine: Selection(mine),
-            words,
-        })
     }
 }
