@@ -79,6 +79,11 @@ const CHOICES: &[&str] = &["pick", "local", "named", "locate"];
 /// The methods of `Process` that make no access, and must still keep their place among accesses.
 const NOTES: &[&str] = &["fence", "assume", "name", "forget_names"];
 
+/// Whether a method has the name of one that changes nothing.
+pub fn only_reads(method: &syn::Ident) -> bool {
+    READ_ONLY_METHODS.split(' ').any(|name| method == name)
+}
+
 /// Whether the method has a receiver other than `&self`.
 pub fn changes_self(method: &ImplItemFn) -> bool {
     let shares =
@@ -241,7 +246,7 @@ impl Finder<'_> {
                     self.effects.writes.insert(Root::This);
                 }
             }
-            Some((root, true)) if READ_ONLY_METHODS.split(' ').any(|name| call.method == name) => {
+            Some((root, true)) if only_reads(&call.method) => {
                 self.effects.doubtful_writes.insert(root);
             }
             Some((root, true)) => drop(self.effects.writes.insert(root)),

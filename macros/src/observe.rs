@@ -4,33 +4,27 @@
 //! code that may make one, this stage puts `if will_reveal() { reveal() }`, where `reveal` counts as an
 //! access. Unless an invariant is looking, the condition is false, and the steps are unchanged.
 //!
-//! A method with the name of one that only reads is taken at its word. If that is wrong, the checker
-//! notices that a field has changed in a step that did not reveal.
+//! [`changes`] says what counts as a change, and refuses code in which one could hide.
+
+mod changes;
 
 use proc_macro2::Span;
-use syn::ext::IdentExt;
 use syn::{Error, Expr, Result, parse_quote};
 
-use crate::effects::{Context, Root, Roots, overlap};
+use crate::effects::Context;
 use crate::line::Line;
 use crate::parse::Listing;
 use crate::program::{Block, Code, Declaration, Label, Node, Program};
-use crate::syntax::{hygienic, spans_of_self};
+use crate::syntax::hygienic;
 use crate::validate::Errors;
 
 pub fn add_steps(listing: &Listing, program: &mut Program) -> Result<()> {
     if listing.observed.is_empty() {
         return Ok(());
     }
-    let fields = listing.observed.iter().map(|name| Root::Field(name.unraw().to_string()));
     let mut routines = std::mem::take(&mut program.routines);
-    let mut observer = Observer {
-        listing,
-        program,
-        fields: fields.collect(),
-        enclosing: Vec::new(),
-        errors: Errors::default(),
-    };
+    let mut observer =
+        Observer { listing, program, enclosing: Vec::new(), errors: Errors::default() };
     for routine in &mut routines {
         observer.block(&mut routine.body);
     }
@@ -41,7 +35,6 @@ pub fn add_steps(listing: &Listing, program: &mut Program) -> Result<()> {
 struct Observer<'a> {
     listing: &'a Listing,
     program: &'a mut Program,
-    fields: Roots,
     /// The labelled blocks around the node at hand, innermost last.
     enclosing: Vec<Label>,
     errors: Errors,
@@ -58,7 +51,7 @@ impl Observer<'_> {
                 self.block(inner);
             }
             self.enclosing.truncate(depth);
-            let Some(span) = self.change_in(&node) else {
+            let Some(span) = self.change_in(&mut node) else {
                 block.push(node);
                 continue;
             };
@@ -68,14 +61,9 @@ impl Observer<'_> {
                     let reveal = self.reveal_if(parse_quote!(__process.is_observed()), span);
                     block.extend([node, reveal]);
                 }
-                Node::Access { .. } => {
+                Node::Access { .. } | Node::Call { .. } => {
                     let message = "this access may change an observed field; put its arguments \
                                    in a `let` first";
-                    self.errors.add(Error::new(span, message));
-                }
-                Node::Call { .. } => {
-                    let message = "an observed field cannot be lent to another listing; make the \
-                                   callee a method of this one";
                     self.errors.add(Error::new(span, message));
                 }
                 _ => {
@@ -87,17 +75,13 @@ impl Observer<'_> {
     }
 
     /// Where the node itself may change an observed field, if it may.
-    fn change_in(&self, node: &Node) -> Option<Span> {
+    fn change_in(&mut self, node: &mut Node) -> Option<Span> {
         let context =
             Context { listing: self.listing, program: self.program, may_change_self: true };
-        let changes = |code: &&Code| {
-            let effects = context.effects(code);
-            // A `Take` removes a member from the set that its code names.
-            let changed = if let Node::Take { .. } = node { effects.reads } else { effects.writes };
-            overlap(&changed, &self.fields)
-        };
-        let code = node.codes().into_iter().find(changes)?;
-        Some(spans_of_self(code).first().copied().unwrap_or_else(Span::call_site))
+        let findings = changes::examine(context, node);
+        findings.errors.into_iter().for_each(|error| self.errors.add(error));
+        // A `Take` removes a member from the set that its code names.
+        if let Node::Take { .. } = node { findings.mention } else { findings.change }
     }
 
     /// The line of the `self` at this span, with the `#[line]` that is in force there.

@@ -270,6 +270,26 @@ impl Node {
         }
     }
 
+    pub fn codes_mut(&mut self) -> Vec<&mut Code> {
+        match self {
+            Self::Evaluate(code)
+            | Self::Diverge(code)
+            | Self::Let(_, Some(code))
+            | Self::LetElse(_, code, _)
+            | Self::Assign(_, code)
+            | Self::If(code, ..)
+            | Self::Return(Some(code))
+            | Self::Access { call: code, .. }
+            | Self::Call { borrowed: code, .. }
+            | Self::Take { set: code, .. } => vec![code],
+            Self::Match(value, arms) => [value]
+                .into_iter()
+                .chain(arms.iter_mut().filter_map(|arm| arm.guard.as_mut()))
+                .collect(),
+            _ => Vec::new(),
+        }
+    }
+
     /// The variables to which it gives a value.
     pub fn defines(&self) -> Vec<Variable> {
         match self {

@@ -234,3 +234,19 @@ macro_rules! primitive {
 primitive!(bool u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize f32 f64);
 
 pub fn both_primitive(_: &impl Primitive, _: &impl Primitive) {}
+
+/// A type that holds no reference.
+#[diagnostic::on_unimplemented(
+    message = "an observed field could change unseen through the `{Self}` that this method returns",
+    note = "assign to the field or to a part of it instead"
+)]
+pub trait Unborrowed {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Value> Unborrowed for T {}
+
+/// Confirms that a method of an observed field gives up its borrow when it returns.
+#[inline(always)]
+pub fn unborrowed<T: Unborrowed>(result: T) -> T {
+    result
+}

@@ -211,3 +211,48 @@ fn a_trace_labels_the_change_of_a_field_and_lists_a_passed_variable_once() {
     assert!(trace.contains("height = 4, round = 2"), "{trace}");
     assert!(!trace.contains("round = 2, round = 2"), "{trace}");
 }
+
+/// Changes its field and changes it back, in each of the ways that the attribute allows.
+#[algorithm]
+struct Blip {
+    way: u8,
+    cells: Vec<u8>,
+}
+
+#[algorithm(model = ReadWrite, termination = WaitFree, observe(cells))]
+impl Blip {
+    fn run(&mut self, p: Process) {
+        self.cells = vec![0];
+        match self.way {
+            0 => (self.cells[0], self.cells[0]) = (1, 0),
+            1 => {
+                self.cells.push(1);
+                assert!(self.cells.pop() == Some(1) && self.cells.len() == 1);
+            }
+            2 => {
+                for i in 0..2 {
+                    self.cells[0] = 1 - i;
+                }
+            }
+            3 => Self::blip(p, &mut self.cells),
+            _ => self.cells[0] = 0,
+        }
+    }
+
+    fn blip(_p: Process, cells: &mut Vec<u8>) {
+        cells.push(1);
+        cells.retain(|&cell| cell == 0);
+    }
+}
+
+#[test]
+fn a_change_that_is_undone_before_any_access_is_seen() {
+    for way in 0..=4 {
+        let entry = Entry::task("blip", Blip { way, ..Blip::default() });
+        let entry = entry.invariant_of_state("no cell is 1", |state: &State| {
+            state.processes().iter().all(|it| !it.field::<Vec<u8>>("cells").contains(&1))
+        });
+        let expected = (way < 4).then_some(Property::Invariant);
+        assert_eq!(violated_either_way(|| of_entry(&entry, 1, 1)), expected, "{way}");
+    }
+}
