@@ -1,7 +1,7 @@
 //! Spells out `assert!`, `matches!` and destructuring assignments, so that later stages see inside.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{format_ident, quote};
+use quote::{format_ident, quote, quote_spanned};
 use syn::parse::ParseStream;
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
@@ -10,11 +10,30 @@ use syn::{Expr, ExprAssign, ExprMacro, Pat, Stmt, Token, parse_quote, parse_quot
 
 use crate::syntax::{attributes, generated_at, macro_name, make_macro_an_expression, unwrapped};
 
-pub fn desugar(body: &mut syn::Block) {
-    Desugarer.visit_block_mut(body);
+/// Rewrites the body. It returns statements that compile only if each `assert!` and `matches!` in it
+/// is the standard library's, given that `generated::standard_macros::*` is imported.
+pub fn desugar(body: &mut syn::Block) -> TokenStream {
+    let mut desugarer = Desugarer { confirmations: TokenStream::new() };
+    desugarer.visit_block_mut(body);
+    desugarer.confirmations
 }
 
-struct Desugarer;
+struct Desugarer {
+    confirmations: TokenStream,
+}
+
+impl Desugarer {
+    /// A macro of the author's with this name would be ambiguous with the import, which is an error.
+    fn confirm_standard(&mut self, call: &ExprMacro) {
+        let Some(name) = call.mac.path.get_ident() else { return };
+        let span = generated_at(name.span());
+        self.confirmations.extend(if name == "assert" {
+            quote_spanned!(span=> assert!(true);)
+        } else {
+            quote_spanned!(span=> let _ = matches!((), ());)
+        });
+    }
+}
 
 impl VisitMut for Desugarer {
     fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
@@ -30,6 +49,9 @@ impl VisitMut for Desugarer {
             _ => None,
         };
         if let Some(desugared) = desugared {
+            if let Expr::Macro(call) = expr {
+                self.confirm_standard(call);
+            }
             *expr = desugared;
             crate::cfg::strip_within(expr);
         }

@@ -52,7 +52,7 @@ pub fn machine(
     let this = receiver.map_or(quote!(self), |receiver| receiver.self_token.to_token_stream());
     let emitter =
         Emitter { listing, program, kept, dead, inference: Inference::new(program, kept), this };
-    let Listing { name, ordinary, source, allowed, .. } = listing;
+    let Listing { name, ordinary, source, allowed, macro_checks, .. } = listing;
     let state = state_type(name);
     let definition = emitter.state();
     let views = emitter.views();
@@ -89,6 +89,7 @@ pub fn machine(
             type __Process<'a, __M> = #process<'a, (), (), __M, __M>;
             const __SOURCE: &::core::primitive::str = #source;
             static __LINES: [__anonmem::Line; #count] = [#(#lines),*];
+            const _: () = { use ::anonmem::listing::generated::standard_macros::*; #macro_checks };
             #regions #views #description #steps #subroutine #role
         };
     }

@@ -31,6 +31,8 @@ pub struct Listing {
     pub ordinary: Vec<ImplItem>,
     /// The regions that `coverage` has marked in the methods.
     pub regions: Vec<Region>,
+    /// Statements by which rustc confirms that `desugar` has met only standard macros.
+    pub macro_checks: TokenStream,
     /// It stands for a function, which is its only method.
     pub is_function: bool,
     /// A `#[cfg]` has taken something out of it.
@@ -164,6 +166,7 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
         observed,
         allowed: allowed_lints(&item),
         regions: Vec::new(),
+        macro_checks: TokenStream::new(),
         is_function: false,
         has_disabled_code: false,
         source: block.source_text().unwrap_or_default(),
@@ -175,7 +178,7 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
             ImplItem::Fn(mut method) if method.sig.inputs.iter().any(is_process) => {
                 if let Some(process) = process_name(&method).cloned() {
                     crate::coverage::mark(&mut method, &process, &mut listing.regions);
-                    crate::desugar::desugar(&mut method.block);
+                    listing.macro_checks.extend(crate::desugar::desugar(&mut method.block));
                     crate::capitals::mark_variables(&mut method);
                     listing.shared.rewrite(&mut method, &process)?;
                 }

@@ -78,4 +78,9 @@ pub mod generated {
     pub use crate::model::{
         Agreement, Line, Lock, Machine, Memory, Notes, Size, SizeError, Status, Task, Termination,
     };
+
+    /// The macros that the attribute expands itself.
+    pub mod standard_macros {
+        pub use core::{assert, matches};
+    }
 }
