@@ -37,6 +37,8 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
         _ => None,
     });
     let output = output.unwrap_or(parse_quote!(()));
+    let can_agree = crate::syntax::is_named(&output, "u32");
+    let agreement = can_agree.then(|| quote!(impl __anonmem::Agreement for #name {}));
     let model = model(options);
     quote! {
         #[doc(hidden)]
@@ -67,7 +69,7 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
                 fn with_input(self, _: ::core::primitive::u32) -> Self { self }
                 fn output(&self) -> ::core::option::Option<#output> { loop {} }
             }
-            impl __anonmem::Agreement for #name {}
+            #agreement
             impl<__Operation, __Arguments> __anonmem::Begins<__Operation, __Arguments> for #name {
                 fn begin(&self, _: __Arguments) -> Self { loop {} }
             }
