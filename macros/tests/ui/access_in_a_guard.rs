@@ -17,5 +17,5 @@ impl Mine {
 }
 
 fn main() {
-    anonmem::Entry::lock("mine", Mine::default());
+    anonmem::algorithms::Counted::new(Mine::default());
 }

@@ -14,5 +14,5 @@ impl Mine {
 }
 
 fn main() {
-    anonmem::Entry::lock("mine", Mine { k: 2 });
+    anonmem::algorithms::Counted::new(Mine { k: 2 });
 }

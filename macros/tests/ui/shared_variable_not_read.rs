@@ -14,5 +14,5 @@ impl Mine {
 }
 
 fn main() {
-    anonmem::Entry::lock("mine", Mine::default());
+    anonmem::algorithms::Counted::new(Mine::default());
 }
