@@ -88,7 +88,9 @@ impl Shaking {
         let share = FIRST_PASSAGES.div_ceil(self.crowd(size) as u64);
         let passages = if self.extent == Extent::FirstPart { share.min(most) } else { u64::MAX };
         self.passages_left = Some(passages);
-        self.begin(size, SLEEP_IN_PASSAGE, FIRST_PASSAGES_TIME);
+        if passages > 0 {
+            self.begin(size, SLEEP_IN_PASSAGE, FIRST_PASSAGES_TIME);
+        }
     }
 
     /// Begins to shake an algorithm that runs once, such as an agreement or de-anonymization.

@@ -103,7 +103,7 @@ impl Passages<'_> {
         make_part: &mut dyn FnMut(&mut Driver<'a>, bool),
     ) {
         // Even a short run keeps half of its passages to be timed.
-        driver.shaking.begin_passages(driver.size(), self.iterations.div_ceil(2));
+        driver.shaking.begin_passages(driver.size(), self.iterations / 2);
         make_part(driver, true);
         (self.shaking_ended)(self.done.load(Relaxed));
         make_part(driver, false);

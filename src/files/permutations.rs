@@ -75,13 +75,18 @@ impl PermutationFile {
         let lines = read_rows(&super::text(bytes)?)?;
         let width = Size::new(1, m.unwrap_or(usual_width(&lines)?))?.m();
         let (headings, mut rows) = lines.split_at(count_headings(&lines, width));
-        let mut notes = headings.iter().filter(|it| it.has_digits).map(heading_note).collect_vec();
+        let mut notes =
+            headings.iter().filter(|it| it.may_have_entries).map(heading_note).collect_vec();
         if n != Some(rows.len()) {
             notes.extend(settle_first_row(&mut rows)?);
         }
 
         let base = usize::from(!rows[0].entries.iter().take(width).contains(&0));
-        let permutations = rows.iter().map(|row| row.permutation(width, base)).try_collect()?;
+        let permutations = rows.iter().map(|row| row.permutation(width, base)).try_collect();
+        let permutations = permutations.map_err(|error| blame_row_numbers(rows, error))?;
+        if m.is_none() {
+            refuse_failed_column(rows)?;
+        }
         let count = rows.len();
         if let Some(n) = n.filter(|&n| n != count) {
             let cure = if count - 1 == n { IF_A_HEADER } else { "give one for each worker" };
@@ -98,14 +103,17 @@ impl PermutationFile {
 
 fn read_rows(text: &str) -> Result<Vec<Row>, Error> {
     let mut rows = Vec::new();
-    lines::for_each(text, |number, line| {
+    lines::for_each(text, |number, line, as_typed| {
         // Empty cells, or a rule or a fence of Markdown. Dashes in CSV stand for missing entries.
         let marks = if line.contains([',', ';']) { "" } else { "`-=_:+" };
         if !line.chars().all(|c| lines::is_separator(c) || marks.contains(c)) {
-            rows.push(Row::of(number, line));
+            rows.push(Row::of(number, line, as_typed));
         }
         if rows.len() > Size::MAX_N + MAX_HEADINGS {
-            return Err(Error::Invalid(format!("it has over {} rows", Size::MAX_N)));
+            return Err(Error::Invalid(format!(
+                "it has over {} rows, or over {MAX_HEADINGS} headings",
+                Size::MAX_N
+            )));
         }
         Ok(())
     })?;
@@ -159,6 +167,37 @@ fn settle_first_row(rows: &mut &[Row]) -> Result<Option<String>, Error> {
         let note =
             format!("row {line} of the permutation file was taken for a worker; {IF_A_HEADER}");
         Ok((first.entries.len() > 1).then_some(note))
+    }
+}
+
+/// R and pandas export a first column that numbers the rows, and `error` would not say so.
+fn blame_row_numbers(rows: &[Row], error: Error) -> Error {
+    // The first line may be their header, which has no such number.
+    let are_numbered = [rows, &rows[1..]].into_iter().any(|rows| {
+        let firsts = rows.iter().filter_map(|row| row.entries.first().copied()).collect_vec();
+        let rest_is_sound = |row: &Row| row.entries.len() > 1 && is_permutation(&row.entries[1..]);
+        rows.len() > 1
+            && rows.iter().all(rest_is_sound)
+            && firsts.windows(2).all(|pair| pair[1] == pair[0] + 1)
+    });
+    if !are_numbered {
+        return error;
+    }
+    Error::Invalid(
+        "its first column seems to number the rows; export it without that column".into(),
+    )
+}
+
+/// A whole column of failed formulas would leave rows that are sound, with one register too few.
+fn refuse_failed_column(rows: &[Row]) -> Result<(), Error> {
+    let failed_cell =
+        |row: &Row| row.neighbours.iter().find(|it| lines::is_failed_cell(it)).cloned();
+    match rows.iter().map(failed_cell).collect::<Option<Vec<_>>>() {
+        Some(cells) => Err(Error::Invalid(format!(
+            "row {}: {:?} is not a register number, and every row has such a cell; mend the formula",
+            rows[0].line, cells[0]
+        ))),
+        None => Ok(()),
     }
 }
 

@@ -20,8 +20,13 @@ fn a_counterexample_shows_the_unfinished_write() {
 #[test]
 fn a_verdict_names_its_bound_and_its_domains() {
     textbook("check peterson-fenced --memory tso").exits(0).prints("No run met the bound");
-    anonmem("check rw -n 1 -m 5 --memory tso").exits(0).prints("Some run filled a buffer");
-    textbook("check burns --memory safe").exits(0).prints("its declared type");
+    anonmem("check rw -n 1 -m 5 --memory tso").exits(3).prints("Some run filled a buffer");
+    let bounded = anonmem("check rw -n 1 -m 5 --memory tso --json").exits(3).json();
+    assert_eq!(
+        (&bounded["verdict"], &bounded["reason"]),
+        (&"incomplete".into(), &"buffer bound".into())
+    );
+    textbook("check burns --memory safe").exits(0).prints("value of its type");
     assert_eq!(anonmem("check rmw --memory tso --json").exits(0).json()["memory"], "tso");
     assert_eq!(anonmem("check rmw --json").exits(0).json()["memory"], "atomic");
 }

@@ -63,6 +63,9 @@ fn a_verdict_names_its_inputs() {
 #[test]
 fn passages_bound_the_bakery() {
     textbook("check bakery -n 3 --passages 2").exits(0).prints("at most 2 passages");
+    let asked = textbook("check bakery --passages 2 --starvation").exits(0);
+    asked.prints("mutual exclusion, progress.").prints("Starvation was not judged");
+    assert_eq!(textbook("check bakery --passages 2 --json").json()["starvation"], false);
     textbook("check bakery-hasty -n 3 --passages 2").exits(1).prints("critical section together");
     assert_eq!(textbook("check bakery --passages 1 --json").exits(0).json()["passages"], 1);
     textbook("check bakery").exits(2).complains("--passages").complains("p.assume");

@@ -17,6 +17,7 @@ fn permutations_as_people_type_them() {
     for text in [
         "2,3,1\n3,1,2",
         "1 2 0\r2 0 1\r",
+        "2,3,1\u{2028}3,1,2\u{85}",
         "```\n2E+00,3,1\n3,1,2\n```",
         "[[2, 3, 1], [3, 1, 2]]",
         "P1: 2,3,1\nP2: 3,1,2",
@@ -89,6 +90,12 @@ fn a_faulty_row_is_reported_by_its_number() {
         ("2\x00,\x001\x00", "iconv"),
         (&"1,".repeat(200_000), "row 1 is too long"),
         (&"1\n".repeat(20_000), "512"),
+        ("2,3,1\n// 1,3,2\n3,1,2", "row 2: it begins with //"),
+        ("% 1,3,2\n3,1,2", "row 1: it begins with %"),
+        ("#REF!,2,1\n#REF!,1,2", "row 1: \"#REF!\" is not"),
+        ("2,1,#REF!\n1,2,#N/A", "row 1: \"#REF!\" is not"),
+        ("id,a,b,c\n1,2,3,1\n2,3,1,2", "number the rows"),
+        (",0,1,2\n0,2,0,1\n1,1,2,0", "number the rows"),
         ("only a title", "no row of numbers"),
         ("# anonmem-permutations 2\n1", "version 2"),
         (&"1\n".repeat(513), "512"),
@@ -100,8 +107,10 @@ fn a_faulty_row_is_reported_by_its_number() {
 
 #[test]
 fn a_heading_with_digits_is_never_dropped_silently() {
-    let file = PermutationFile::parse(b"l,2\n2,1\n", None, None).unwrap();
-    assert!(file.rows.len() == 1 && file.notes[0].contains("row 1"));
+    for text in [&b"l,2\n2,1\n"[..], b"Worker # 1,1,2\nBo,2,1", b"\x82\x50,\x82\x51\n2,1"] {
+        let file = PermutationFile::parse(text, None, None).unwrap();
+        assert!(file.rows.len() == 1 && file.notes[0].contains("row 1"));
+    }
 }
 
 #[test]

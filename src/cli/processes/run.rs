@@ -214,6 +214,10 @@ impl Arguments {
 
     /// Why these flags do not go together, if they do not.
     fn contradiction(&self, request: &Request) -> Option<String> {
+        if matches!(&self.permutations, Some(Permutations::File(path)) if path.as_os_str() == "each")
+        {
+            return Some("a run has one tuple of permutations; `each` is for `check`".into());
+        }
         if self.naming_by != NamingBy::Lock {
             let why = if request.lock.is_some() {
                 "has no lock before the names; drop --lock, or use --then"
@@ -242,9 +246,10 @@ impl Arguments {
             });
         }
         match &request.lock {
-            Some(lock) if self.as_printed && !lock.has_printed_form() => {
-                Some(format!("{} has only one form; drop --as-printed", lock.name))
-            }
+            Some(lock) if self.as_printed && !lock.has_printed_form() => Some(format!(
+                "{} has only one form; drop --as-printed, or give a --lock that has two, such as rmw",
+                lock.name
+            )),
             None if !self.program.is_empty() => {
                 Some("a program of your own needs a lock; drop --lock none".into())
             }

@@ -10,13 +10,13 @@ const VERSION_MARK: &str = "anonmem-permutations";
 const VERSION: u64 = 1;
 /// Room for the longest row, however it is spelt and padded.
 const MAX_LINE_BYTES: usize = 64 * Size::MAX_M;
-pub(super) const LINE_ENDS: [char; 2] = ['\r', '\n'];
+pub(super) const LINE_ENDS: [char; 5] = ['\r', '\n', '\u{85}', '\u{2028}', '\u{2029}'];
 
-/// Gives `take` each line that is not blank, with its number. A list of lists, such as
+/// Gives `take` each line that is not blank, with its number and as it was typed. A list of lists, such as
 /// `[[1, 2], [2, 1]]`, gives a line for each inner list.
 pub(super) fn for_each(
     text: &str,
-    mut take: impl FnMut(usize, &str) -> Result<(), Error>,
+    mut take: impl FnMut(usize, &str, &str) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let mut number = 1;
     let mut rest = text;
@@ -28,7 +28,7 @@ pub(super) fn for_each(
         if line.len() > MAX_LINE_BYTES {
             return Err(Error::Invalid(format!("row {number} is too long")));
         } else if !line.is_empty() {
-            take(number, &line)?;
+            take(number, &line, &start[..start.len() - rest.len()])?;
         }
         number += count_line_ends(start, rest);
     }

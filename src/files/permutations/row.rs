@@ -8,6 +8,9 @@ use super::lines::{LINE_ENDS, is_failed_cell, is_separator};
 use crate::Error;
 use crate::model::Permutation;
 
+/// A row after one of these was meant to be left out, and must not be taken for a labelled worker.
+const OTHER_COMMENTS: [&str; 5] = ["//", "/*", "%", "--", "<!--"];
+
 struct Word<'a> {
     text: &'a str,
     number: Option<usize>,
@@ -27,9 +30,12 @@ pub(super) struct Row {
     pub(super) neighbours: Vec<String>,
     /// The last entry is amid text, so it may begin a remark, as in `2,3,1,5 tries`.
     pub(super) may_end_in_remark: bool,
-    pub(super) has_digits: bool,
+    /// It has digits, if only in its comment, or cells that may be digits of another code page.
+    pub(super) may_have_entries: bool,
     /// It has letters, at most half of its words are numbers, and no cell is a failed formula.
     is_prose: bool,
+    /// Which of [`OTHER_COMMENTS`] it begins with.
+    comment_mark: Option<&'static str>,
     /// How many of its numbers are not amid text.
     bare_numbers: usize,
     /// The length of each permutation that could be read in it.
@@ -37,9 +43,11 @@ pub(super) struct Row {
 }
 
 impl Row {
-    pub(super) fn of(line: usize, text: &str) -> Self {
+    pub(super) fn of(line: usize, text: &str, as_typed: &str) -> Self {
         let words = words(text);
-        let mut row = Self { line, has_digits: text.contains(char::is_numeric), ..Self::default() };
+        let has_foreign_cells = text.contains('\u{fffd}') && text.contains([',', ';', '\t']);
+        let may_have_entries = as_typed.contains(char::is_numeric) || has_foreign_cells;
+        let mut row = Self { line, may_have_entries, ..Self::default() };
         // Any permutation outranks other numbers. A lone 1 stands in many a label, and is none.
         let rank = |run: &[usize]| (run.len() > 1 && is_permutation(run), run.len());
         let mut span = words.len()..words.len();
@@ -62,9 +70,10 @@ impl Row {
         row.label_pattern = label.map(|c| if c.is_numeric() { '0' } else { c }).dedup().collect();
         let neighbours = words[..span.start].last().into_iter().chain(words.get(span.end));
         row.neighbours = neighbours.map(|word| word.text.chars().take(20).collect()).collect();
+        row.comment_mark = OTHER_COMMENTS.into_iter().find(|mark| text.starts_with(mark));
         row.bare_numbers =
             words.iter().filter(|it| it.number.is_some() && !it.is_amid_text).count();
-        row.is_prose = (text.contains(char::is_alphabetic) || !row.has_digits)
+        row.is_prose = (text.contains(char::is_alphabetic) || !text.contains(char::is_numeric))
             && 2 * numbers(&words).len() <= words.len()
             && !words.iter().any(|word| is_failed_cell(word.text));
         row
@@ -94,8 +103,10 @@ impl Row {
             self.neighbours.iter().filter(is_suspect).map(|it| format!("{it:?}")).join(" or ");
         if !suspects.is_empty() {
             return Err(refuse(&format!("{suspects} is not a register number")));
+        } else if let Some(mark) = self.comment_mark {
+            return Err(refuse(&format!("it begins with {mark}, which is no comment here")));
         } else if self.permutations.iter().filter(|&&len| len == m).count() > 1 {
-            return Err(refuse("it has a second row in it, perhaps after a stray quote"));
+            return Err(refuse("it has a second row in it, in a remark or after a stray quote"));
         }
 
         let mut registers = base..base + m;
