@@ -263,11 +263,11 @@ impl<'a> Section<'a> {
     }
 
     /// Ends the section with a change that counts only if `change` returns. The data must be whole.
-    #[inline]
-    pub(super) fn update<R>(mut self, change: impl FnOnce(NonNull<u8>) -> R) -> R {
-        let data = self.data();
+    #[inline(always)]
+    pub(super) fn update<T, R>(mut self, change: impl FnOnce(NonNull<T>) -> R) -> R {
+        let data = self.data().cast();
         // SAFETY: this section holds the lock, and a reference to the data would have to borrow it.
-        unsafe { self.mutex.protected.back_up(self.birthplace.thread_token()) };
+        unsafe { self.mutex.protected.back_up::<T>(self.birthplace.thread_token()) };
         self.ending = Ending::Unfinished;
         let result = change(data);
         self.ending = Ending::Whole;

@@ -100,9 +100,11 @@ impl Protected {
     /// # Safety
     /// The caller holds the lock, the data is whole, and no reference to it is alive.
     #[inline]
-    pub(super) unsafe fn back_up(&self, thread: u64) {
+    pub(super) unsafe fn back_up<T>(&self, thread: u64) {
+        // With a length that is known when compiling, a small copy needs no call.
+        assert!(size_of::<T>() == self.len);
         // SAFETY: both ranges are mapped and distinct, and the lock keeps everybody else out.
-        unsafe { self.backup.copy_from_nonoverlapping(self.data, self.len) };
+        unsafe { self.backup.copy_from_nonoverlapping(self.data, size_of::<T>()) };
         self.set(thread, State::BackedUp);
     }
 

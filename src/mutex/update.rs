@@ -30,14 +30,14 @@ impl<T: Pod> Mutex<T> {
     /// # anonmem::mutex::remove(&name)?;
     /// # Ok::<(), anonmem::Error>(())
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn update<R>(&self, change: impl FnOnce(&mut T) -> R) -> Result<R, Error> {
         self.update_when(|_| true, change)
     }
 
     /// Sleeps until `is_ready` is true of the data, and then makes an [`update`](Self::update) without
     /// unlocking in between. Whoever changes the data should call [`notify_all`](Self::notify_all).
-    #[inline]
+    #[inline(always)]
     pub fn update_when<R>(
         &self,
         mut is_ready: impl FnMut(&T) -> bool,
@@ -49,7 +49,7 @@ impl<T: Pod> Mutex<T> {
             if is_ready(Self::data_in(&section)) {
                 // SAFETY: the section holds the lock until the closure returns, `T` is mapped and
                 // aligned, and any bits are a `T`.
-                return Ok(section.update(|data| change(unsafe { data.cast().as_mut() })));
+                return Ok(section.update(|mut data| change(unsafe { data.as_mut() })));
             }
             self.unlock_and_sleep(section, Deadline::NEVER)?;
         }
