@@ -136,7 +136,7 @@ impl<'a> Queue<'a> {
             self.show_life();
             self.seat(head).fetch_add(1, SeqCst);
             let is_empty = self.back().distance_from(head) == 0;
-            if is_empty || caller == Some(head) || futex::wake_one(self.seat(head)) {
+            if is_empty || caller == Some(head) || futex::wake_all(self.seat(head)) {
                 return;
             }
         }

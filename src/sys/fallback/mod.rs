@@ -30,11 +30,9 @@ pub(crate) mod futex {
         std::thread::sleep(timeout);
     }
 
-    pub(crate) fn wake_one(_: &AtomicU32) -> bool {
+    pub(crate) fn wake_all(_: &AtomicU32) -> bool {
         false
     }
-
-    pub(crate) fn wake_all(_: &AtomicU32) {}
 }
 
 pub(crate) fn sharpen_sleeps() {}

@@ -33,13 +33,15 @@ fn sleep(word: &AtomicU32, expected: u32, timeout: Option<TimeSpec>) -> nix::Res
     Errno::result(result).map(drop)
 }
 
-/// Wakes the longest sleeper, and says whether there was one.
-pub(crate) fn wake_one(word: &AtomicU32) -> bool {
-    wake(word, 1)
+/// Wakes the longest sleeper.
+#[cfg(feature = "cli")]
+pub(crate) fn wake_one(word: &AtomicU32) {
+    wake(word, 1);
 }
 
-pub(crate) fn wake_all(word: &AtomicU32) {
-    wake(word, i32::MAX);
+/// Wakes all sleepers, and says whether there was one.
+pub(crate) fn wake_all(word: &AtomicU32) -> bool {
+    wake(word, i32::MAX)
 }
 
 fn wake(word: &AtomicU32, count: i32) -> bool {
