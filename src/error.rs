@@ -134,6 +134,8 @@ pub enum Error {
 /// A [`LockError`](crate::mutex::LockError) that borrows nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
+// As one byte it would overlap a guard's pointer in a `Result`, which is then copied in slow pieces.
+#[repr(usize)]
 pub enum LockFailure {
     /// The lock has been released again, and the next holder gets the same report.
     #[error("the last holder died inside the critical section, so the data may be torn")]

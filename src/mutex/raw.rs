@@ -207,8 +207,9 @@ pub(super) struct Section<'a> {
     not_send: PhantomData<std::sync::MutexGuard<'a, ()>>,
 }
 
-/// What dropping a section says of the data.
+/// What dropping a section says of the data. It fills a word, so that a section has no padding to copy.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(usize)]
 enum Ending {
     Whole,
     WholeUnlessPanicking,
