@@ -217,6 +217,7 @@ for (const [index, question] of SIZES.entries()) {
         assert.ok(cell.right <= panel.x + panel.width, `${text} is outside the panel at ${width} px`);
         assert.ok(text === "" || (left >= cell.left && right <= cell.right), `${text} overflows at ${width} px`);
       }
+      assert.ok((await page.locator("#timeline .badge").first().boundingBox()).x >= 0, "the lanes keep their names");
       const ticks = await textBoxes(page, ".tick");
       for (const [before, tick] of ticks.slice(1).entries()) assert.ok(tick.left - ticks[before].right >= 6, tick.text);
     }
