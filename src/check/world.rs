@@ -89,7 +89,7 @@ impl Run {
 
 /// A step that has been made.
 #[derive(Clone, Debug)]
-pub(super) struct Deed {
+pub(super) struct ExecutedStep {
     /// With the choices that were really made.
     pub(super) step: Step,
     pub(super) report: Report,
@@ -101,7 +101,7 @@ pub(super) struct Deed {
     pub(super) breach: Option<Breach>,
 }
 
-impl Deed {
+impl ExecutedStep {
     /// Whether it is local work that no other process and no rule can see.
     pub(super) fn is_free(&self) -> bool {
         let Demand { ends_operation, ends_with_fence, .. } = self.report.demand;
@@ -204,38 +204,39 @@ impl<'a> World<'a> {
     }
 
     /// Makes a step as it was recorded. Its takes count only where the order is open.
-    pub(super) fn repeat(&mut self, step: &Step) -> Option<Deed> {
+    pub(super) fn repeat(&mut self, step: &Step) -> Option<ExecutedStep> {
         self.make(step, &mut step.same_answer())
     }
 
     /// Makes a step, if it is possible. If not, all is as it was; or the process is cut.
-    pub(super) fn make(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<Deed> {
+    pub(super) fn make(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<ExecutedStep> {
         let (process, spec) = (step.process, self.spec);
         self.moves(process).find(|&allowed| allowed == step.choice && !self.is_broken)?;
         let was = self.roles[process].phase;
-        let mut deed = if step.choice == Move::Drain {
+        let mut executed = if step.choice == Move::Drain {
             self.drain(process, adversary)
         } else {
             self.act(step, adversary)
         }?;
-        if deed.breach.is_some() {
+        if executed.breach.is_some() {
             self.is_broken = true;
-            return Some(deed);
+            return Some(executed);
         }
         let role = self.processes[process].player.role;
         self.roles[process] =
             if self.buffers[process].holds_ending { role.before_ending() } else { role };
-        let is_silent = step.choice == Move::Drain || deed.report.status == Some(Status::Working);
-        let Deed { wrote, ended, .. } = deed;
-        let is_snapshot = deed.report.access == Some(Access::Snapshot);
+        let is_silent =
+            step.choice == Move::Drain || executed.report.status == Some(Status::Working);
+        let ExecutedStep { wrote, ended, .. } = executed;
+        let is_snapshot = executed.report.access == Some(Access::Snapshot);
         let event =
             Event { roles: &self.roles, mover: process, was, is_silent, is_snapshot, wrote, ended };
-        (deed.stalls, deed.breach) =
+        (executed.stalls, executed.breach) =
             (spec.stalls(&event, self.start.sought), spec.judge(&event, &mut &*self));
-        Some(deed)
+        Some(executed)
     }
 
-    fn drain(&mut self, process: usize, adversary: Adversary<'_>) -> Option<Deed> {
+    fn drain(&mut self, process: usize, adversary: Adversary<'_>) -> Option<ExecutedStep> {
         let write = self.buffers[process].writes[0];
         let options = MemoryModel::landings(write, self.domains.of(write.x));
         let index = adversary(&options)?;
@@ -247,35 +248,35 @@ impl<'a> World<'a> {
         };
         let access = (write.stage != Stage::Committed).then_some(Access::Write(write.x));
         let report = Report { access, ..Report::default() };
-        Some(Deed { step, report, found: None, wrote, ended, stalls: false, breach: None })
+        Some(ExecutedStep { step, report, found: None, wrote, ended, stalls: false, breach: None })
     }
 
-    fn act(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<Deed> {
+    fn act(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<ExecutedStep> {
         let (process, memory) = (step.process, self.spec.memory());
         let may_fail = memory != MemoryModel::Atomic
             || matches!(step.choice, Move::Unsettled | Move::GiveUp)
             || step.answer.is_some();
         let before = may_fail.then(|| self.processes[process].clone());
         let mut mover = std::mem::replace(&mut self.processes[process], Process::vacant());
-        let deed = self.try_out(&mut mover, step, adversary);
-        let is_void = deed
+        let executed = self.try_out(&mut mover, step, adversary);
+        let is_void = executed
             .as_ref()
-            .is_some_and(|deed| mover.player.role.is_cut && deed.report.access.is_none());
+            .is_some_and(|executed| mover.player.role.is_cut && executed.report.access.is_none());
         if is_void {
             self.roles[process].is_cut = true;
             mover.player.role = self.roles[process];
         }
         self.processes[process] = mover;
-        let made = deed.filter(|_| !is_void).and_then(|deed| {
+        let made = executed.filter(|_| !is_void).and_then(|executed| {
             let shared = &mut Shared { words: &mut self.words, buffers: &mut self.buffers };
             let Visible { wrote, ended } =
-                memory.serve(shared, process, deed.report.demand).ok()?;
-            Some(Deed { wrote, ended, ..deed })
+                memory.serve(shared, process, executed.report.demand).ok()?;
+            Some(ExecutedStep { wrote, ended, ..executed })
         });
         match (&made, before) {
             (None, Some(before)) if !is_void => self.processes[process] = before,
             // A domain that has no room is only smaller than it might be.
-            (Some(deed), _) => deed
+            (Some(executed), _) => executed
                 .report
                 .demand
                 .write
@@ -287,7 +288,12 @@ impl<'a> World<'a> {
     }
 
     /// Runs a process's machine, and changes nothing else.
-    fn try_out(&self, mover: &mut Process, step: &Step, adversary: Adversary<'_>) -> Option<Deed> {
+    fn try_out(
+        &self,
+        mover: &mut Process,
+        step: &Step,
+        adversary: Adversary<'_>,
+    ) -> Option<ExecutedStep> {
         let (process, memory) = (step.process, self.spec.memory());
         let (mut chooser, log) = (Chooser::dictating(&step.takes), Log::default());
         let (mut found, mut answer, mut is_refused) = (None, None, false);
@@ -317,11 +323,19 @@ impl<'a> World<'a> {
             ),
         });
         let step = Step { process, choice: step.choice, takes: chooser.taken, answer };
-        Some(Deed { step, report, found, wrote: false, ended: false, stalls: false, breach })
+        Some(ExecutedStep {
+            step,
+            report,
+            found,
+            wrote: false,
+            ended: false,
+            stalls: false,
+            breach,
+        })
     }
 
     /// What a step of a machine would do, but for what it shows to the rules.
-    pub(super) fn peek(&self, step: &Step) -> Option<Deed> {
+    pub(super) fn peek(&self, step: &Step) -> Option<ExecutedStep> {
         self.moves(step.process).find(|&allowed| allowed == step.choice && allowed.steps())?;
         self.try_out(&mut self.processes[step.process].clone(), step, &mut |_| Some(0))
     }

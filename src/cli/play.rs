@@ -14,7 +14,7 @@ use super::output::{self, Ending, bold, counted};
 use super::question::QuestionFlags;
 use super::views::{ViewFlags, finding};
 use crate::catalog::{Catalog, Entry};
-use crate::check::play::{Cue, Play, Setup};
+use crate::check::play::{Instruction, Play, Setup};
 use crate::check::spec::question::Question;
 use crate::check::trace::recording::Recording;
 use crate::check::{MemoryModel, Property};
@@ -54,7 +54,7 @@ pub struct Arguments {
     seed: Option<u64>,
     /// Move these processes, and stop there; 2:give-up, 2:crash or 2:drain names another move
     #[arg(long, value_name = "P,P,…", value_delimiter = ',', conflicts_with = "like")]
-    schedule: Vec<Cue>,
+    schedule: Vec<Instruction>,
     /// Take the size, the permutations and the order of processes from a trace, and then go on fairly
     #[arg(long, value_name = "TRACE")]
     like: Option<PathBuf>,
@@ -69,7 +69,7 @@ pub struct Arguments {
 }
 
 /// Who or what says which process moves.
-enum Scheduler {
+enum ScheduleSource {
     Seed(u64),
     List,
     Trace(Box<Recording>),
@@ -89,24 +89,24 @@ struct Json<'a> {
 impl Arguments {
     pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
         let entry = catalog.find(&self.algorithm)?;
-        let scheduler = self.scheduler(catalog)?;
-        let seed = match scheduler {
-            Scheduler::Seed(seed) => Some(seed),
+        let source = self.source(catalog)?;
+        let seed = match source {
+            ScheduleSource::Seed(seed) => Some(seed),
             _ if self.draws_permutations() => Some(self.seed.unwrap_or_else(fresh_seed)),
             _ => None,
         };
-        let setup = match &scheduler {
-            Scheduler::Trace(model) => self.setup_like(entry, model)?,
+        let setup = match &source {
+            ScheduleSource::Trace(model) => self.setup_like(entry, model)?,
             _ => self.setup(entry, seed)?,
         };
         let files = self.views.prepare(self.trace.as_deref(), self.input())?;
 
         let mut play = Play::new(&setup);
-        match &scheduler {
-            Scheduler::Seed(seed) => play.finish_at_random(*seed),
-            Scheduler::List => self.follow_schedule(&mut play)?,
-            Scheduler::Trace(model) => play.imitate(model),
-            Scheduler::Person => Dialogue::hold(&mut play, &self)?,
+        match &source {
+            ScheduleSource::Seed(seed) => play.finish_at_random(*seed),
+            ScheduleSource::List => self.follow_schedule(&mut play)?,
+            ScheduleSource::Trace(model) => play.imitate(model),
+            ScheduleSource::Person => Dialogue::hold(&mut play, &self)?,
         }
         let recording = play.record()?;
 
@@ -118,16 +118,16 @@ impl Arguments {
             output::note("the run was cut off here, since it is as long as one can be");
             return Ok(Ending::Unfinished);
         }
-        let was_to_finish = matches!(scheduler, Scheduler::Seed(_) | Scheduler::Trace(_));
+        let was_to_finish = matches!(source, ScheduleSource::Seed(_) | ScheduleSource::Trace(_));
         if was_to_finish && !play.is_over() && !play.is_complete() {
             output::note("the run ends here, since nobody can get any further");
         }
         Ok(Ending::of(recording.violated().is_none()))
     }
 
-    fn scheduler(&self, catalog: &Catalog) -> Result<Scheduler, Error> {
+    fn source(&self, catalog: &Catalog) -> Result<ScheduleSource, Error> {
         if let Some(path) = &self.like {
-            return Ok(Scheduler::Trace(Box::new(catalog.load_trace(path)?)));
+            return Ok(ScheduleSource::Trace(Box::new(catalog.load_trace(path)?)));
         }
         let has_a_person = io::stdin().is_terminal() && io::stdout().is_terminal() && !self.json;
         match self.seed {
@@ -137,9 +137,9 @@ impl Arguments {
                         .into(),
                 ))
             }
-            _ if !self.schedule.is_empty() => Ok(Scheduler::List),
-            None if has_a_person => Ok(Scheduler::Person),
-            seed => Ok(Scheduler::Seed(seed.unwrap_or_else(fresh_seed))),
+            _ if !self.schedule.is_empty() => Ok(ScheduleSource::List),
+            None if has_a_person => Ok(ScheduleSource::Person),
+            seed => Ok(ScheduleSource::Seed(seed.unwrap_or_else(fresh_seed))),
         }
     }
 
@@ -191,13 +191,13 @@ impl Arguments {
     }
 
     fn follow_schedule(&self, play: &mut Play<'_>) -> Result<(), Error> {
-        for (index, &cue) in self.schedule.iter().enumerate() {
+        for (index, &instruction) in self.schedule.iter().enumerate() {
             if play.is_over() {
                 let rest = counted(self.schedule.len() - index, "move", "moves");
                 output::note(format!("the run has ended with {rest} of the schedule left"));
                 break;
             }
-            play.follow(cue).map_err(|reason| {
+            play.follow(instruction).map_err(|reason| {
                 Error::Invalid(format!("at step {} of the schedule, {reason}", index + 1))
             })?;
         }

@@ -27,7 +27,7 @@ pub(super) struct ViewFlags {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Format {
+enum FileKind {
     Trace,
     Page,
     Figure,
@@ -35,7 +35,7 @@ enum Format {
 
 /// The files that a run will be saved in.
 pub(super) struct Files {
-    targets: Vec<(Format, Target)>,
+    targets: Vec<(FileKind, Target)>,
     detail: Detail,
 }
 
@@ -51,13 +51,13 @@ impl ViewFlags {
         input: Option<&Path>,
     ) -> Result<Files, Error> {
         let wanted = [
-            (Format::Trace, trace),
-            (Format::Page, self.html.as_deref()),
-            (Format::Figure, self.svg.as_deref()),
+            (FileKind::Trace, trace),
+            (FileKind::Page, self.html.as_deref()),
+            (FileKind::Figure, self.svg.as_deref()),
         ];
         let mut targets = Vec::new();
-        for (format, path) in wanted {
-            targets.extend(output::target(path, input)?.map(|target| (format, target)));
+        for (kind, path) in wanted {
+            targets.extend(output::target(path, input)?.map(|target| (kind, target)));
         }
         let files = Files { targets, detail: self.detail() };
         let to_standard_output = files.targets.iter().filter(|(_, it)| it.is_standard_output());
@@ -76,12 +76,12 @@ impl ViewFlags {
         input: Option<&Path>,
     ) -> Result<Files, Error> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let format = match extension.to_str() {
-            Some("html" | "htm") => Format::Page,
-            Some("svg") => Format::Figure,
-            _ => Format::Trace,
+        let kind = match extension.to_str() {
+            Some("html" | "htm") => FileKind::Page,
+            Some("svg") => FileKind::Figure,
+            _ => FileKind::Trace,
         };
-        Ok(Files { targets: vec![(format, Target::prepare(path, input)?)], detail: self.detail() })
+        Ok(Files { targets: vec![(kind, Target::prepare(path, input)?)], detail: self.detail() })
     }
 }
 
@@ -98,9 +98,9 @@ impl Files {
 
     /// Tries every file, even if one fails.
     pub(super) fn save(&self, recording: &Recording) -> Result<(), Error> {
-        let saved = self.targets.iter().map(|(format, target)| {
-            target.save(&self.content(*format, recording)?)?;
-            if let (Format::Page, Some(name)) = (format, target.file_name()) {
+        let saved = self.targets.iter().map(|(kind, target)| {
+            target.save(&self.content(*kind, recording)?)?;
+            if let (FileKind::Page, Some(name)) = (kind, target.file_name()) {
                 output::note(format!("open {} in a browser", name.display()));
             }
             Ok(())
@@ -108,18 +108,18 @@ impl Files {
         saved.collect_vec().into_iter().collect()
     }
 
-    fn content(&self, format: Format, recording: &Recording) -> Result<String, Error> {
-        match format {
-            Format::Trace => recording.to_replayable_trace(),
-            Format::Page => Ok(recording.page(self.detail)),
-            Format::Figure if recording.steps() * recording.question.m > MAX_FIGURE_CELLS => {
+    fn content(&self, kind: FileKind, recording: &Recording) -> Result<String, Error> {
+        match kind {
+            FileKind::Trace => recording.to_replayable_trace(),
+            FileKind::Page => Ok(recording.page(self.detail)),
+            FileKind::Figure if recording.steps() * recording.question.m > MAX_FIGURE_CELLS => {
                 Err(Error::Invalid(format!(
                     "{} steps on {} registers are too much for a figure; try --html",
                     recording.steps(),
                     recording.question.m
                 )))
             }
-            Format::Figure => Ok(recording.figure(self.detail)),
+            FileKind::Figure => Ok(recording.figure(self.detail)),
         }
     }
 }

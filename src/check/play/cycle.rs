@@ -1,6 +1,6 @@
 //! Judging liveness: whether the run has come back to an earlier state by a cycle that is a fault.
 
-use super::{Fault, Play};
+use super::{Play, Violation};
 use crate::check::spec::Sought;
 use crate::check::spec::role::Phase;
 use crate::check::trace::confirm::confirm;
@@ -32,7 +32,7 @@ impl Play<'_> {
     }
 
     /// The shortest cycle of this kind that the run ends with.
-    fn cycle(&self, sought: Sought) -> Option<Fault> {
+    fn cycle(&self, sought: Sought) -> Option<Violation> {
         let spec = &self.setup.spec;
         let machines = &*self.setup.check.machines;
         let start = Start { sought, ..self.setup.start.clone() };
@@ -61,7 +61,7 @@ impl Play<'_> {
                 let steps = self.steps.clone();
                 let run = Run { start: start.clone(), steps, loop_start: Some(first) };
                 let breach = confirm(spec, machines, &run).ok()?;
-                return Some(Fault { breach, cycle: Some((first, sought)) });
+                return Some(Violation { breach, cycle: Some((first, sought)) });
             }
         }
         None

@@ -20,7 +20,7 @@ const ODDS_OF_A_WAITER: u32 = 4;
 const PATIENCE_FOR_A_WRITE: usize = 3;
 const PATIENCE_FOR_AN_ENDING: usize = 16;
 
-struct Scheduler {
+struct DrawnSchedule {
     rng: Rng,
     longest_burst: usize,
     /// For each process, whether it has waited since it last wrote or ended an operation.
@@ -37,7 +37,7 @@ impl Play<'_> {
         let size = self.setup.spec.size;
         // The seed itself has drawn the permutations.
         let mut rng = Rng::with_seed(seed).fork();
-        let mut scheduler = Scheduler {
+        let mut schedule = DrawnSchedule {
             longest_burst: LONGEST_BURSTS[rng.usize(..LONGEST_BURSTS.len())] * size.m().div_ceil(8),
             rng,
             is_waiting: vec![false; size.n()],
@@ -50,12 +50,12 @@ impl Play<'_> {
             if self.is_over() || busy.is_empty() {
                 return;
             }
-            if !scheduler.has_lost_patience(busy.len() * (size.m() + 2)) {
-                let process = scheduler.pick(busy);
-                scheduler.make_burst(self, process);
+            if !schedule.has_lost_patience(busy.len() * (size.m() + 2)) {
+                let process = schedule.pick(busy);
+                schedule.make_burst(self, process);
             } else if self.take_turns_until_progress() {
-                scheduler.steps_since_a_write = 0;
-                scheduler.steps_since_an_ending = 0;
+                schedule.steps_since_a_write = 0;
+                schedule.steps_since_an_ending = 0;
             } else {
                 return;
             }
@@ -63,7 +63,7 @@ impl Play<'_> {
     }
 }
 
-impl Scheduler {
+impl DrawnSchedule {
     /// `one_scan_each` is about how many steps it takes for all to read every register.
     fn has_lost_patience(&self, one_scan_each: usize) -> bool {
         self.steps_since_a_write > PATIENCE_FOR_A_WRITE * one_scan_each

@@ -101,8 +101,8 @@ impl Play<'_> {
         let mut step = step.clone();
         for _ in 0..turns {
             let make = |choice| self.make(&Step { choice, ..step.clone() }, adversary);
-            let Some(deed) = choices.into_iter().find_map(make) else { return };
-            step.takes = step.takes.into_iter().skip(deed.step.takes.len()).collect();
+            let Some(executed) = choices.into_iter().find_map(make) else { return };
+            step.takes = step.takes.into_iter().skip(executed.step.takes.len()).collect();
             choices = vec![Move::Step];
         }
     }

@@ -1,21 +1,21 @@
 //! One run whose schedule is chosen from outside, with every step judged.
 //!
 //! A [`Play`] makes steps in a [`World`], as random runs do, so it works at any size and rests on no
-//! reduction. The other files of this folder choose the steps: `cue` takes them from a person,
+//! reduction. The other files of this folder choose the steps: `instruction` takes them from a person,
 //! `drawn` from a seed, `imitation` from another trace, and `fair` finishes a run in turns.
 //!
 //! The world judges safety at each step. Liveness is judged by [`Play::judge_cycle`], which looks
 //! for an earlier state that the run has come back to. Nothing follows a fault.
 
-mod cue;
 mod cycle;
 mod drawn;
 mod fair;
 mod imitation;
+mod instruction;
 
 use fastrand::Rng;
 
-pub(crate) use self::cue::Cue;
+pub(crate) use self::instruction::Instruction;
 use super::Check;
 use super::spec::inputs::Inputs;
 use super::spec::property::Breach;
@@ -24,7 +24,7 @@ use super::spec::{Sought, Spec};
 use super::system::Orders;
 use super::trace::file::limits::Budget;
 use super::trace::recording::{Fixity, Recording};
-use super::world::{Adversary, Deed, Run, Start, Step, World};
+use super::world::{Adversary, ExecutedStep, Run, Start, Step, World};
 use crate::Error;
 use crate::model::{Permutation, Status};
 
@@ -79,13 +79,13 @@ pub(crate) struct Play<'a> {
     steps: Vec<Step>,
     /// How many passages each process has begun.
     passages: Vec<usize>,
-    fault: Option<Fault>,
+    fault: Option<Violation>,
     /// The memory that is left for recording the run.
     budget: Budget,
     is_too_long: bool,
 }
 
-struct Fault {
+struct Violation {
     breach: Breach,
     /// If the fault is a cycle: the step at which it begins, and its kind.
     cycle: Option<(usize, Sought)>,
@@ -104,7 +104,7 @@ impl<'a> Play<'a> {
         let world = World::new(&setup.spec, &*setup.check.machines, &setup.start);
         Self {
             setup,
-            fault: world.judge_start().map(|breach| Fault { breach, cycle: None }),
+            fault: world.judge_start().map(|breach| Violation { breach, cycle: None }),
             world,
             steps: Vec::new(),
             passages: vec![0; setup.spec.size.n()],
@@ -146,7 +146,7 @@ impl<'a> Play<'a> {
     pub(crate) fn record(&self) -> Result<Recording, Error> {
         let Setup { check, spec, start } = self.setup;
         let mut run = Run { start: start.clone(), steps: self.steps.clone(), loop_start: None };
-        if let Some(Fault { cycle: Some((first, sought)), .. }) = self.fault {
+        if let Some(Violation { cycle: Some((first, sought)), .. }) = self.fault {
             run.loop_start = Some(first);
             run.start.sought = sought;
         }
@@ -165,44 +165,50 @@ impl<'a> Play<'a> {
     }
 
     /// Makes one step of a process's machine, if that is possible.
-    fn turn(&mut self, process: usize, choice: Move, adversary: Adversary<'_>) -> Option<Deed> {
+    fn turn(
+        &mut self,
+        process: usize,
+        choice: Move,
+        adversary: Adversary<'_>,
+    ) -> Option<ExecutedStep> {
         self.make(&Step::new(process, choice), adversary)
     }
 
     /// The same for a step that may also say which registers it takes.
-    fn make(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<Deed> {
+    fn make(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<ExecutedStep> {
         if self.is_over() {
             return None;
         }
         let phase = self.world.roles[step.process].phase;
-        let deed = self.world.make(step, adversary)?;
-        self.steps.push(deed.step.clone());
+        let executed = self.world.make(step, adversary)?;
+        self.steps.push(executed.step.clone());
         if begins_a_passage(phase, step.choice) {
             self.passages[step.process] += 1;
         }
-        self.fault = deed.breach.clone().map(|breach| Fault { breach, cycle: None });
+        self.fault = executed.breach.clone().map(|breach| Violation { breach, cycle: None });
 
         let fits = self.budget.charge_turn().is_ok()
-            && self.budget.charge_moment(&self.world, std::slice::from_ref(&deed)).is_ok();
+            && self.budget.charge_moment(&self.world, std::slice::from_ref(&executed)).is_ok();
         self.is_too_long = !fits || self.steps.len() >= MAX_TURNS;
-        Some(deed)
+        Some(executed)
     }
 
     /// Makes one step as a trace counts them: any local work, and then one access or ending.
     fn step(&mut self, process: usize, choice: Move, adversary: Adversary<'_>) -> Option<Effect> {
-        let mut deed = self.turn(process, choice, adversary)?;
+        let mut executed = self.turn(process, choice, adversary)?;
         let mut effect = Effect::default();
         let mut turns_left = MAX_SILENT_ROUNDS * (self.world.words.len() + 2);
         loop {
-            effect.waited |= matches!(deed.report.status, Some(Status::Waiting | Status::Queued));
-            effect.wrote = deed.wrote;
-            effect.ended = deed.ended;
-            if !deed.is_free() || turns_left == 0 {
+            effect.waited |=
+                matches!(executed.report.status, Some(Status::Waiting | Status::Queued));
+            effect.wrote = executed.wrote;
+            effect.ended = executed.ended;
+            if !executed.is_free() || turns_left == 0 {
                 return Some(effect);
             }
             turns_left -= 1;
             match self.turn(process, Move::Step, adversary) {
-                Some(next) => deed = next,
+                Some(next) => executed = next,
                 None => return Some(effect),
             }
         }

@@ -18,7 +18,7 @@ use crate::check::spec::{Sought, Spec};
 use crate::check::system::Halt;
 use crate::check::system::memory::Domains;
 use crate::check::trace::confirm::{Lead, confirm};
-use crate::check::world::{Deed, Movers, Run, Start, Step, World};
+use crate::check::world::{ExecutedStep, Movers, Run, Start, Step, World};
 use crate::model::{Permutation, Termination};
 
 const LONGEST_BURSTS: [usize; 6] = [1, 4, 12, 40, 40, 150];
@@ -176,12 +176,12 @@ impl<'a> Scheduler<'a, '_> {
                     live.remove(seat);
                     break;
                 };
-                let Some(deed) = self.make(process, choice)? else { continue };
+                let Some(executed) = self.make(process, choice)? else { continue };
                 stalled += 1;
-                if !deed.stalls {
+                if !executed.stalls {
                     (checkpoint, stalled, patience) = (None, 0, n + m);
                 } else if let Some(at) =
-                    checkpoint.as_mut().and_then(|it| it.closes(&self.world, &deed.step))
+                    checkpoint.as_mut().and_then(|it| it.closes(&self.world, &executed.step))
                 {
                     return Err(End::Cycle(at));
                 } else if stalled == patience {
@@ -220,20 +220,20 @@ impl<'a> Scheduler<'a, '_> {
     }
 
     /// `None` if the step is not possible now.
-    fn make(&mut self, process: usize, choice: Move) -> Result<Option<Deed>, End> {
+    fn make(&mut self, process: usize, choice: Move) -> Result<Option<ExecutedStep>, End> {
         let rng = &mut self.rng;
-        let Some(deed) = self
+        let Some(executed) = self
             .world
             .make(&Step::new(process, choice), &mut |options| Some(rng.usize(..options.len())))
         else {
             return Ok(None);
         };
         self.made += 1;
-        self.steps.iter_mut().for_each(|steps| steps.push(deed.step.clone()));
-        match deed.breach {
+        self.steps.iter_mut().for_each(|steps| steps.push(executed.step.clone()));
+        match executed.breach {
             Some(_) => Err(End::Breach),
             None if self.made.is_multiple_of(TICK) && !(self.go_on)() => Err(End::Interrupted),
-            None => Ok(Some(deed)),
+            None => Ok(Some(executed)),
         }
     }
 
@@ -263,11 +263,11 @@ impl<'a> Scheduler<'a, '_> {
                     } else {
                         Move::Drain
                     };
-                    let deed = self
+                    let executed = self
                         .make(process, choice)?
-                        .filter(|deed| deed.stalls)
+                        .filter(|executed| executed.stalls)
                         .ok_or(End::Progress)?;
-                    if let Some(at) = round.closes(&self.world, &deed.step) {
+                    if let Some(at) = round.closes(&self.world, &executed.step) {
                         return Err(End::Cycle(at));
                     } else if self.world.is_same(&before, process) {
                         break;

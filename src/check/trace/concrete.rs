@@ -105,31 +105,31 @@ fn orders_of_first_use<'a>(
 
 /// Something that a process does in the path.
 #[derive(Clone)]
-struct Item {
+struct PathStep {
     step: Step,
     has_access: bool,
     ended: bool,
 }
 
-impl Item {
+impl PathStep {
     fn idle_visit(process: usize, x: usize, has_access: bool) -> Self {
         let step = Step { takes: vec![x], ..Step::new(process, Move::Step) };
         Self { step, has_access, ended: false }
     }
 }
 
-fn item(process: usize, cue: &Cue) -> Option<Item> {
+fn item(process: usize, cue: &Cue) -> Option<PathStep> {
     let Cue::Step { way, takes, answer, has_access, ended, .. } = cue.clone() else { return None };
     let choice = if let Way::Move(choice) = way { choice } else { Move::Step };
-    Some(Item { step: Step { process, choice, takes, answer }, has_access, ended })
+    Some(PathStep { step: Step { process, choice, takes, answer }, has_access, ended })
 }
 
-fn items(transition: &Transition) -> impl Iterator<Item = Item> {
+fn items(transition: &Transition) -> impl Iterator<Item = PathStep> {
     transition.cues.iter().filter_map(|cue| item(transition.mover.into(), cue))
 }
 
 /// For each transition, the postponed reads just before it, and then its own steps.
-fn timeline(script: &[&Transition]) -> Vec<Vec<Item>> {
+fn timeline(script: &[&Transition]) -> Vec<Vec<PathStep>> {
     let mut gaps = vec![Vec::new(); script.len() + 1];
     let mut own = vec![Vec::new(); script.len()];
     // By process, slot and register: the latest gap in which the visit was idle.
@@ -149,7 +149,7 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<Item>> {
                         let Some(&(gap, has_access)) = chances.get(&(mover, slot, x)) else {
                             continue;
                         };
-                        gaps[gap].push(Item::idle_visit(mover, x, has_access));
+                        gaps[gap].push(PathStep::idle_visit(mover, x, has_access));
                     }
                 }
                 Cue::Dropped { process, slot, x } => {
@@ -157,7 +157,7 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<Item>> {
                 }
                 Cue::Futile { process, slot, x, has_access } => {
                     if chances.remove(&(process, slot, x)).is_some() {
-                        own[at].push(Item::idle_visit(process, x, has_access));
+                        own[at].push(PathStep::idle_visit(process, x, has_access));
                     }
                 }
                 Cue::Step { sources, .. } => {
@@ -179,24 +179,24 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<Item>> {
 
 /// How much of something a process has done, in the path and in the real run.
 #[derive(Clone, Copy, Default)]
-struct Progress {
+struct Tally {
     due: usize,
     done: usize,
 }
 
 #[derive(Clone, Default)]
-struct Pupil {
+struct Tracked {
     all_takes: Vec<usize>,
-    takes: Progress,
-    accesses: Progress,
-    endings: Progress,
+    takes: Tally,
+    accesses: Tally,
+    endings: Tally,
     /// Its next step, if that is no plain one.
     opening: Option<Move>,
 }
 
 struct Follower<'a> {
-    timeline: Vec<Vec<Item>>,
-    pupils: Vec<Pupil>,
+    timeline: Vec<Vec<PathStep>>,
+    processes: Vec<Tracked>,
     world: World<'a>,
     steps: Vec<Step>,
     /// The state before each step, if a loop is to be found.
@@ -211,14 +211,14 @@ impl<'a> Follower<'a> {
         let timeline = timeline(
             &lead_in.iter().chain(lap.iter().cycle().take(LAPS * lap.len())).collect_vec(),
         );
-        let mut pupils = vec![Pupil::default(); world.roles.len()];
+        let mut processes = vec![Tracked::default(); world.roles.len()];
         timeline
             .iter()
             .flatten()
-            .for_each(|item| pupils[item.step.process].all_takes.extend(&item.step.takes));
+            .for_each(|item| processes[item.step.process].all_takes.extend(&item.step.takes));
         Self {
             timeline,
-            pupils,
+            processes,
             world,
             steps: Vec::new(),
             history: path.loop_start.map(|_| Vec::new()),
@@ -244,7 +244,7 @@ impl<'a> Follower<'a> {
         let last = path.transitions.last()?;
         if last.fault == Some(Fault::Breach) {
             // It may panic in local work, which nothing else would make it do.
-            self.keep_up(&Item {
+            self.keep_up(&PathStep {
                 step: Step::new(last.mover.into(), Move::Step),
                 has_access: false,
                 ended: true,
@@ -267,11 +267,11 @@ impl<'a> Follower<'a> {
         Some(began)
     }
 
-    fn keep_up(&mut self, item: &Item) -> Option<()> {
+    fn keep_up(&mut self, item: &PathStep) -> Option<()> {
         let Step { process, choice, .. } = item.step;
         for _ in 0..MAX_CATCH_UP {
             // What it has chosen before it gives up, dies or stops may matter afterwards.
-            let Progress { due, done } = self.pupils[process].takes;
+            let Tally { due, done } = self.processes[process].takes;
             if choice.steps()
                 || done >= due
                 || !self.world.peek(&self.next_step(process))?.is_free()
@@ -280,13 +280,13 @@ impl<'a> Follower<'a> {
             }
             self.advance(process)?;
         }
-        let pupil = &mut self.pupils[process];
-        pupil.takes.due += item.step.takes.len();
-        pupil.accesses.due += usize::from(item.has_access);
-        pupil.endings.due += usize::from(item.ended);
-        pupil.opening = Some(choice).filter(|&choice| choice != Move::Step).or(pupil.opening);
+        let tracked = &mut self.processes[process];
+        tracked.takes.due += item.step.takes.len();
+        tracked.accesses.due += usize::from(item.has_access);
+        tracked.endings.due += usize::from(item.ended);
+        tracked.opening = Some(choice).filter(|&choice| choice != Move::Step).or(tracked.opening);
         for _ in 0..MAX_CATCH_UP {
-            let Pupil { accesses, endings, opening, .. } = self.pupils[process];
+            let Tracked { accesses, endings, opening, .. } = self.processes[process];
             let is_behind = accesses.done < accesses.due
                 || endings.done < endings.due
                 || opening == Some(Move::GiveUp);
@@ -299,21 +299,21 @@ impl<'a> Follower<'a> {
     }
 
     fn next_step(&self, process: usize) -> Step {
-        let Pupil { all_takes, takes, opening, .. } = &self.pupils[process];
+        let Tracked { all_takes, takes, opening, .. } = &self.processes[process];
         let takes = all_takes.iter().skip(takes.done).take(LOOKAHEAD).copied().collect();
         Step { takes, ..Step::new(process, opening.unwrap_or(Move::Step)) }
     }
 
     fn advance(&mut self, process: usize) -> Option<()> {
         self.history.iter_mut().for_each(|history| history.push(self.world.clone()));
-        let deed = self.world.repeat(&self.next_step(process))?;
-        let pupil = &mut self.pupils[process];
-        pupil.opening = None;
-        pupil.takes.done += deed.step.takes.len();
-        pupil.accesses.done += usize::from(deed.report.access.is_some());
-        pupil.endings.done += usize::from(deed.ended);
-        self.is_breached |= deed.breach.is_some();
-        self.steps.push(deed.step);
+        let executed = self.world.repeat(&self.next_step(process))?;
+        let tracked = &mut self.processes[process];
+        tracked.opening = None;
+        tracked.takes.done += executed.step.takes.len();
+        tracked.accesses.done += usize::from(executed.report.access.is_some());
+        tracked.endings.done += usize::from(executed.ended);
+        self.is_breached |= executed.breach.is_some();
+        self.steps.push(executed.step);
         Some(())
     }
 }

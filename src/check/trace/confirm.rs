@@ -3,7 +3,7 @@
 use crate::check::machines::Machines;
 use crate::check::spec::property::Breach;
 use crate::check::spec::{Sought, Spec};
-use crate::check::world::{Deed, Movers, Run, Step, World};
+use crate::check::world::{ExecutedStep, Movers, Run, Step, World};
 
 /// A run, and the fault that it shows.
 #[derive(Clone)]
@@ -83,9 +83,9 @@ pub(super) fn first_breach(
 }
 
 /// Atomic memory ignores the answer that a step names, so this compares it afterwards.
-fn repeat_exactly(world: &mut World<'_>, step: &Step) -> Result<Deed, Flaw> {
+fn repeat_exactly(world: &mut World<'_>, step: &Step) -> Result<ExecutedStep, Flaw> {
     match world.repeat(step) {
-        Some(deed) if deed.step.answer == step.answer => Ok(deed),
+        Some(executed) if executed.step.answer == step.answer => Ok(executed),
         _ => Err(Flaw::Misfit),
     }
 }

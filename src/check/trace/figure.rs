@@ -5,7 +5,7 @@
 //! so the figure loses nothing in grey.
 
 mod canvas;
-mod layout;
+mod columns;
 
 use std::collections::BTreeSet;
 
@@ -13,7 +13,7 @@ use self::canvas::{
     BOLD, CENTRED, Canvas, DASHED, FAINT, INK, ITALIC, LINE_HEIGHT, PAPER, RIGHT_ALIGNED, lines_of,
     width_of,
 };
-use self::layout::{Layout, MARGIN};
+use self::columns::{Columns, MARGIN};
 use super::folds::{Detail, Fold, FoldKind};
 use super::moment::Moment;
 use super::narration::Mark;
@@ -40,7 +40,7 @@ enum Stroke {
 /// A figure that is being drawn from the top down.
 struct Figure<'a> {
     recording: &'a Recording,
-    layout: Layout,
+    columns: Columns,
     /// The loop's shade and the processes' lines.
     back: Canvas,
     front: Canvas,
@@ -62,7 +62,7 @@ impl Recording {
         };
         let mut figure = Figure {
             recording: self,
-            layout: Layout::new(self, &folds),
+            columns: Columns::new(self, &folds),
             back: Canvas::default(),
             front: Canvas::default(),
             y: MARGIN,
@@ -78,7 +78,7 @@ impl Recording {
         figure.paragraph(&self.conclusion(), INK, "");
         figure.key();
         let layers = [&shade, &figure.back, &figure.front];
-        Canvas::document(&title, figure.layout.width, (figure.y + MARGIN).ceil(), &layers)
+        Canvas::document(&title, figure.columns.width, (figure.y + MARGIN).ceil(), &layers)
     }
 }
 
@@ -90,7 +90,7 @@ impl Figure<'_> {
     fn paragraph(&mut self, text: &str, colour: &str, style: &str) {
         // Bold letters are about a tenth wider.
         let scale = if style == BOLD { 1.1 } else { 1.0 };
-        let width = (self.layout.width - 2.0 * MARGIN) / scale;
+        let width = (self.columns.width - 2.0 * MARGIN) / scale;
         for line in lines_of(text, width, width) {
             self.front.text(MARGIN, self.y, &line, colour, style);
             self.y += LINE_HEIGHT;
@@ -118,12 +118,12 @@ impl Figure<'_> {
             }
         }
         let style = [CENTRED, BOLD].concat();
-        for &(process, x) in &self.layout.lanes {
+        for &(process, x) in &self.columns.lanes {
             self.front.text(x, self.y, &legend.process(process), colour(process), &style);
         }
-        self.open_strokes = vec![(Stroke::Plain, self.y + LINE_HEIGHT); self.layout.lanes.len()];
+        self.open_strokes = vec![(Stroke::Plain, self.y + LINE_HEIGHT); self.columns.lanes.len()];
         self.registers(&recording.moments[0], None);
-        self.y += self.layout.cells_height;
+        self.y += self.columns.cells_height;
     }
 
     /// A text in each register's place, with a caption that says what they are.
@@ -134,24 +134,24 @@ impl Figure<'_> {
         colour: &str,
         text: impl Fn(usize) -> String,
     ) {
-        if !caption.is_empty() && self.layout.is_beside {
-            let end = self.layout.text_start + self.layout.room_beside_the_cells();
+        if !caption.is_empty() && self.columns.is_beside {
+            let end = self.columns.text_start + self.columns.room_beside_the_cells();
             self.front.text(end, self.y, caption, colour, &[RIGHT_ALIGNED, style].concat());
         } else if !caption.is_empty() {
-            self.front.text(self.layout.text_start, self.y, caption, colour, style);
+            self.front.text(self.columns.text_start, self.y, caption, colour, style);
             self.y += LINE_HEIGHT;
         }
         let style = [CENTRED, style].concat();
-        for (x, cell) in self.layout.cells.iter().enumerate() {
+        for (x, cell) in self.columns.cells.iter().enumerate() {
             self.front.text(cell.x + cell.width / 2.0, self.y + cell.y, &text(x), colour, &style);
         }
-        self.y += self.layout.cells_height;
+        self.y += self.columns.cells_height;
     }
 
     /// The register that has just been written is filled.
     fn registers(&mut self, moment: &Moment, written: Option<usize>) {
         let top = self.y;
-        for (x, cell) in self.layout.cells.iter().enumerate() {
+        for (x, cell) in self.columns.cells.iter().enumerate() {
             let (fill, ink) = match moment.writer(x) {
                 Some(writer) if written == Some(x) => (colour(writer), PAPER),
                 _ => (PAPER, INK),
@@ -174,19 +174,19 @@ impl Figure<'_> {
             if self.recording.loop_start == Some(fold.steps.start) {
                 self.y += GAP / 2.0;
                 loop_top = Some(self.y);
-                self.front.text(self.layout.text_start, self.y, LOOP_BEGINS, INK, BOLD);
+                self.front.text(self.columns.text_start, self.y, LOOP_BEGINS, INK, BOLD);
                 self.y += LINE_HEIGHT;
             }
             self.fold(fold);
         }
         self.y += GAP / 2.0;
-        for lane in 0..self.layout.lanes.len() {
+        for lane in 0..self.columns.lanes.len() {
             self.end_stroke(lane, self.y);
         }
 
         let mut shade = Canvas::default();
         if let Some(top) = loop_top {
-            shade.rectangle((0.0, top), (self.layout.width, self.y - top), LOOP_SHADE, "none");
+            shade.rectangle((0.0, top), (self.columns.width, self.y - top), LOOP_SHADE, "none");
             let head = top + LINE_HEIGHT / 2.0;
             let foot = self.y - GAP;
             let arrow = format!("M7 {foot:.1}H{MARGIN}V{head:.1}h9m-3 -2.5l3 2.5l-3 2.5");
@@ -202,16 +202,16 @@ impl Figure<'_> {
         let after = &recording.moments[fold.steps.end];
         for row in recording.rows(fold) {
             let numbers = recording.step_numbers(&fold.steps);
-            self.front.text(self.layout.numbers_end, self.y, &numbers, FAINT, RIGHT_ALIGNED);
+            self.front.text(self.columns.numbers_end, self.y, &numbers, FAINT, RIGHT_ALIGNED);
             let Some(process) = row.process else {
-                self.narration(&row.narration, self.layout.text_width, ITALIC);
+                self.narration(&row.narration, self.columns.text_width, ITALIC);
                 continue;
             };
             let mark = if is_one_step { recording.mark(index) } else { Mark::Read };
             self.mark_lane(process, self.y + LINE_HEIGHT / 2.0, mark, after);
             match recording.actions[index].changed() {
                 Some(x) if is_one_step => self.write(index, x),
-                _ => self.narration(&row.narration, self.layout.text_width, ""),
+                _ => self.narration(&row.narration, self.columns.text_width, ""),
             }
         }
     }
@@ -220,29 +220,29 @@ impl Figure<'_> {
     fn write(&mut self, index: usize, x: usize) {
         let narration = self.recording.narrate_without_words(index, x);
         let after = &self.recording.moments[index + 1];
-        if self.layout.is_beside {
+        if self.columns.is_beside {
             self.registers(after, Some(x));
-            self.narration(&narration, self.layout.room_beside_the_cells(), "");
+            self.narration(&narration, self.columns.room_beside_the_cells(), "");
         } else {
-            self.narration(&narration, self.layout.text_width, "");
+            self.narration(&narration, self.columns.text_width, "");
             self.registers(after, Some(x));
-            self.y += self.layout.cells_height;
+            self.y += self.columns.cells_height;
         }
     }
 
     fn narration(&mut self, text: &str, first_width: f32, style: &str) {
-        for line in lines_of(text, first_width, self.layout.text_width) {
-            self.front.text(self.layout.text_start, self.y, &line, INK, style);
+        for line in lines_of(text, first_width, self.columns.text_width) {
+            self.front.text(self.columns.text_start, self.y, &line, INK, style);
             self.y += LINE_HEIGHT;
         }
     }
 
     /// Marks a step on a process's line, which goes on from there as its new state demands.
     fn mark_lane(&mut self, process: usize, y: f32, mark: Mark, after: &Moment) {
-        let Some(lane) = self.layout.lanes.iter().position(|&(it, _)| it == process) else {
+        let Some(lane) = self.columns.lanes.iter().position(|&(it, _)| it == process) else {
             return;
         };
-        self.front.mark(self.layout.lanes[lane].1, y, mark, colour(process));
+        self.front.mark(self.columns.lanes[lane].1, y, mark, colour(process));
         self.marks_used.insert(mark);
 
         let state = &after.processes[process];
@@ -260,7 +260,7 @@ impl Figure<'_> {
     }
 
     fn end_stroke(&mut self, lane: usize, bottom: f32) {
-        let (process, x) = self.layout.lanes[lane];
+        let (process, x) = self.columns.lanes[lane];
         let (stroke, top) = self.open_strokes[lane];
         stroke.draw(&mut self.back, &format!("M{x:.1} {top:.1}V{bottom:.1}"), colour(process));
         self.strokes_used.insert(stroke);
@@ -285,7 +285,7 @@ impl Figure<'_> {
         let mut x = MARGIN;
         let mut entry = |figure: &mut Self, meaning: &str| {
             let width = SAMPLE + width_of(meaning) + GAP;
-            if x + width > figure.layout.width {
+            if x + width > figure.columns.width {
                 x = MARGIN;
                 figure.y += LINE_HEIGHT;
             }

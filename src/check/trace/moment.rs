@@ -7,7 +7,7 @@ use itertools::Itertools;
 use crate::check::simulation::Access;
 use crate::check::spec::role::{Move, Phase, Role};
 use crate::check::system::memory::Pending;
-use crate::check::world::{Deed, Step, World};
+use crate::check::world::{ExecutedStep, Step, World};
 use crate::model::{Line, Variables, Word};
 
 /// The state between two steps. What has not changed is shared with the moment before.
@@ -99,12 +99,12 @@ impl LocalState {
 
 impl Action {
     /// Joins steps of one machine. `None` if there are none.
-    pub(super) fn of(deeds: &[Deed]) -> Option<Self> {
-        let main = deeds.iter().find(|deed| !deed.is_free()).or(deeds.last())?;
-        let takes = deeds.iter().flat_map(|deed| deed.step.takes.clone()).collect();
+    pub(super) fn of(executed: &[ExecutedStep]) -> Option<Self> {
+        let main = executed.iter().find(|turn| !turn.is_free()).or(executed.last())?;
+        let takes = executed.iter().flat_map(|turn| turn.step.takes.clone()).collect();
         Some(Self {
-            step: Step { takes, answer: main.step.answer, ..deeds[0].step.clone() },
-            turns: deeds.len(),
+            step: Step { takes, answer: main.step.answer, ..executed[0].step.clone() },
+            turns: executed.len(),
             is_free: main.is_free(),
             line: main.report.line,
             access: main.report.access,

@@ -14,7 +14,7 @@ use crate::check::spec::contract::Entrant;
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::question::Question;
 use crate::check::spec::role::Move;
-use crate::check::world::{Deed, Run, Start, Step, World};
+use crate::check::world::{ExecutedStep, Run, Start, Step, World};
 use crate::model::{Permutation, Word};
 
 /// A misuse can take very many steps, of which only so many are recorded.
@@ -206,7 +206,7 @@ impl Recording {
     }
 }
 
-fn repeat_all(world: &mut World<'_>, steps: &[Step]) -> Option<Vec<Deed>> {
+fn repeat_all(world: &mut World<'_>, steps: &[Step]) -> Option<Vec<ExecutedStep>> {
     steps.iter().map(|step| world.repeat(step)).collect()
 }
 

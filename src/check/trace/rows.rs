@@ -6,7 +6,7 @@
 use crate::check::machines::Machines;
 use crate::check::spec::Spec;
 use crate::check::spec::role::Move;
-use crate::check::world::{Deed, Run, Step, World};
+use crate::check::world::{ExecutedStep, Run, Step, World};
 
 struct Row {
     steps: Vec<Step>,
@@ -25,9 +25,10 @@ pub(super) fn gather(spec: &Spec, machines: &dyn Machines, run: &Run) -> (Run, V
                 attach(std::mem::take(own), &mut rows);
             }
             own.push(step.clone());
-            let deed = world.repeat(step);
-            if !deed.as_ref().is_some_and(Deed::is_free) {
-                let can_go_on = step.choice.steps() && deed.is_some_and(|deed| !deed.ended);
+            let executed = world.repeat(step);
+            if !executed.as_ref().is_some_and(ExecutedStep::is_free) {
+                let can_go_on =
+                    step.choice.steps() && executed.is_some_and(|executed| !executed.ended);
                 rows.push(Row { steps: std::mem::take(own), can_go_on });
             }
         }

@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use super::Arguments;
 use crate::Error;
-use crate::check::play::{Cue, Play};
+use crate::check::play::{Instruction, Play};
 use crate::check::trace::recording::Recording;
 use crate::cli::output::{self, bold};
 use crate::cli::views::finding;
@@ -26,7 +26,7 @@ pub(super) struct Dialogue<'a, 'p> {
     recording: Recording,
     /// The position before each move, or each `run`, that can be undone.
     history: Vec<usize>,
-    last_cue: Option<Cue>,
+    last_instruction: Option<Instruction>,
 }
 
 impl<'a, 'p> Dialogue<'a, 'p> {
@@ -35,7 +35,8 @@ impl<'a, 'p> Dialogue<'a, 'p> {
         let recording = play.record()?;
         output::print(&format!("{}\n{}", bold(&recording.question), recording.preamble()))?;
         output::print(&format!("\n{HELP}"))?;
-        let mut dialogue = Self { play, arguments, recording, history: Vec::new(), last_cue: None };
+        let mut dialogue =
+            Self { play, arguments, recording, history: Vec::new(), last_instruction: None };
         dialogue.show_state()?;
         while let Some(line) = dialogue.ask()? {
             let (word, rest) = line.split_once(char::is_whitespace).unwrap_or((&line, ""));
@@ -74,20 +75,23 @@ impl<'a, 'p> Dialogue<'a, 'p> {
 
     fn make_moves(&mut self, line: &str) -> Result<(), Error> {
         let words = line.split([',', ' ', '\t']).filter(|word| !word.is_empty());
-        let mut cues: Vec<Cue> = words
+        let mut instructions: Vec<Instruction> = words
             .map(str::parse)
             .try_collect()
             .map_err(|reason| Error::Invalid(format!("{reason}. Or type help")))?;
-        if cues.is_empty() {
-            cues.push(self.last_cue.ok_or(Error::Invalid("name a process, or type help".into()))?);
+        if instructions.is_empty() {
+            instructions.push(
+                self.last_instruction
+                    .ok_or(Error::Invalid("name a process, or type help".into()))?,
+            );
         }
 
         let moves_before = self.history.len();
-        let made = cues.into_iter().try_for_each(|cue| {
+        let made = instructions.into_iter().try_for_each(|instruction| {
             let position = self.play.position();
-            self.play.follow(cue)?;
+            self.play.follow(instruction)?;
             self.history.push(position);
-            self.last_cue = Some(cue.usual());
+            self.last_instruction = Some(instruction.usual());
             Ok(())
         });
         if self.history.len() > moves_before {
@@ -149,7 +153,8 @@ impl<'a, 'p> Dialogue<'a, 'p> {
         for process in 0..recording.question.n {
             text += &format!("{}\n", recording.process_now(process));
             let prospects = self.play.prospects(process).into_iter();
-            let rows = prospects.map(|it| vec![it.cue.to_string(), it.line.into(), it.narration]);
+            let rows =
+                prospects.map(|it| vec![it.instruction.to_string(), it.line.into(), it.narration]);
             text += &output::table(&rows.collect_vec(), usize::MAX);
         }
         if recording.violated().is_some() {

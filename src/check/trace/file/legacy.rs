@@ -13,7 +13,7 @@ use crate::check::spec::Spec;
 use crate::check::spec::property::{Breach, Property};
 use crate::check::trace::legend::Legend;
 use crate::check::trace::recording::Recording;
-use crate::check::world::{Deed, Step, World};
+use crate::check::world::{ExecutedStep, Step, World};
 use crate::model::{Content, Format, Size, Word};
 
 impl Stored {
@@ -51,19 +51,21 @@ impl Stored {
         if self.version > 1 {
             return takes;
         }
-        let is_loose = |deed: &Deed| {
-            let register = deed.report.access.and_then(Access::register);
-            let chosen = register.filter(|_| !deed.report.went_by_name);
-            chosen.iter().chain(&deed.step.takes).unique().eq(step.takes.iter().unique())
+        let is_loose = |executed: &ExecutedStep| {
+            let register = executed.report.access.and_then(Access::register);
+            let chosen = register.filter(|_| !executed.report.went_by_name);
+            chosen.iter().chain(&executed.step.takes).unique().eq(step.takes.iter().unique())
         };
-        let mut deed = world.peek(step);
-        let misfits = deed.as_ref().is_some_and(|deed| !is_loose(deed) && deed.step.takes != takes);
+        let mut executed = world.peek(step);
+        let misfits = executed
+            .as_ref()
+            .is_some_and(|executed| !is_loose(executed) && executed.step.takes != takes);
         if misfits && world.start.permutations.is_none() && !takes.is_empty() {
             takes.remove(0);
-            deed = world.peek(&Step { takes, ..step.clone() });
+            executed = world.peek(&Step { takes, ..step.clone() });
         }
-        match deed {
-            Some(deed) if is_loose(&deed) => deed.step.takes,
+        match executed {
+            Some(executed) if is_loose(&executed) => executed.step.takes,
             _ => step.takes.clone(),
         }
     }

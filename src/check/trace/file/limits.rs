@@ -9,7 +9,7 @@ use std::io;
 use crate::Error;
 use crate::check::system::state::MAX_M;
 use crate::check::trace::recording::Recording;
-use crate::check::world::{Deed, Step, World};
+use crate::check::world::{ExecutedStep, Step, World};
 use crate::model::Shown;
 use crate::sys::memory;
 
@@ -55,14 +55,14 @@ impl Budget {
 
     /// Charges for one step of a machine. A replay holds it twice, and what it did once.
     pub(in crate::check) fn charge_turn(&mut self) -> Result<(), Error> {
-        self.charge(2 * size_of::<Step>() + size_of::<Deed>())
+        self.charge(2 * size_of::<Step>() + size_of::<ExecutedStep>())
     }
 
-    /// Charges for the record of the moment after a step of the trace, which `deeds` have made.
+    /// Charges for the record of the moment after a step of the trace, which `executed` make up.
     pub(in crate::check) fn charge_moment(
         &mut self,
         world: &World<'_>,
-        deeds: &[Deed],
+        executed: &[ExecutedStep],
     ) -> Result<(), Error> {
         const FOR_THE_MOVER: usize = 256;
         const FOR_A_PROCESS: usize = size_of::<usize>();
@@ -70,8 +70,8 @@ impl Budget {
         const FOR_A_REGISTER: usize = 12;
 
         let size = world.spec.size;
-        let registers = if deeds.iter().any(|deed| deed.wrote) { size.m() } else { 0 };
-        let variables = world.variables(deeds[0].step.process);
+        let registers = if executed.iter().any(|turn| turn.wrote) { size.m() } else { 0 };
+        let variables = world.variables(executed[0].step.process);
         let values: usize = variables.iter().map(|(_, value)| bytes_of(value)).sum();
         self.charge(FOR_THE_MOVER + FOR_A_PROCESS * size.n() + FOR_A_REGISTER * registers + values)
     }

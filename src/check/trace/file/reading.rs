@@ -17,7 +17,7 @@ use crate::check::system::memory::Domains;
 use crate::check::trace::confirm::{Flaw, confirm, first_breach};
 use crate::check::trace::legend::Legend;
 use crate::check::trace::recording::{Fixity, Recording};
-use crate::check::world::{Deed, Run, Start, Step, World};
+use crate::check::world::{ExecutedStep, Run, Start, Step, World};
 use crate::model::Permutation;
 use crate::{Error, files};
 
@@ -278,23 +278,23 @@ impl Stored {
         step.takes = self.takes_by_todays_rule(world, &step);
         let takes = step.takes.clone();
 
-        let mut deeds: Vec<Deed> = Vec::new();
+        let mut executed: Vec<ExecutedStep> = Vec::new();
         let mut accesses = 0;
         for _ in 0..stored.turns.unwrap_or(1) {
             budget.charge_turn()?;
-            let deed = world.repeat(&step).ok_or_else(impossible)?;
-            accesses += usize::from(!deed.is_free());
+            let turn = world.repeat(&step).ok_or_else(impossible)?;
+            accesses += usize::from(!turn.is_free());
             if accesses > 1 {
                 return Err(impossible());
             }
             step.choice = Move::Step;
-            step.takes = step.takes.into_iter().skip(deed.step.takes.len()).collect();
-            deeds.push(deed);
+            step.takes = step.takes.into_iter().skip(turn.step.takes.len()).collect();
+            executed.push(turn);
         }
-        if !deeds.iter().flat_map(|deed| &deed.step.takes).eq(&takes) {
+        if !executed.iter().flat_map(|turn| &turn.step.takes).eq(&takes) {
             return Err(impossible());
         }
-        budget.charge_moment(world, &deeds)?;
-        Ok(deeds.into_iter().map(|deed| deed.step).collect())
+        budget.charge_moment(world, &executed)?;
+        Ok(executed.into_iter().map(|turn| turn.step).collect())
     }
 }

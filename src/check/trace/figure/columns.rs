@@ -14,7 +14,7 @@ const LEAST_ROOM_BESIDE: f32 = 48.0;
 const LEAST_TEXT_WIDTH: f32 = 110.0;
 const PADDING: f32 = 3.0;
 
-pub(super) struct Layout {
+pub(super) struct Columns {
     pub(super) width: f32,
     /// The right edge of the step numbers.
     pub(super) numbers_end: f32,
@@ -24,20 +24,20 @@ pub(super) struct Layout {
     pub(super) text_width: f32,
     /// Whether the registers stand beside the words of a step, and not below them.
     pub(super) is_beside: bool,
-    pub(super) cells: Vec<Cell>,
+    pub(super) cells: Vec<RegisterBox>,
     /// That of all the registers together, which may take several lines.
     pub(super) cells_height: f32,
 }
 
 /// The place of one register.
-pub(super) struct Cell {
+pub(super) struct RegisterBox {
     pub(super) x: f32,
     /// From the top of the first.
     pub(super) y: f32,
     pub(super) width: f32,
 }
 
-impl Layout {
+impl Columns {
     pub(super) fn new(recording: &Recording, folds: &[Fold]) -> Self {
         let numbers = folds.iter().map(|fold| width_of(&recording.step_numbers(&fold.steps)));
         let loop_width = if recording.loop_start.is_some() { LOOP_WIDTH } else { 0.0 };
@@ -97,25 +97,25 @@ fn cell_widths(recording: &Recording) -> Vec<f32> {
     widths.into_iter().map(|width| (width + PADDING).ceil()).collect()
 }
 
-fn in_one_line(widths: &[f32], start: f32) -> Vec<Cell> {
+fn in_one_line(widths: &[f32], start: f32) -> Vec<RegisterBox> {
     let mut cells = Vec::new();
     let mut x = start;
     for &width in widths {
-        cells.push(Cell { x, y: 0.0, width });
+        cells.push(RegisterBox { x, y: 0.0, width });
         x += width;
     }
     cells
 }
 
 /// On one line if they fit. Otherwise all get the same width, on lines of about the same length.
-fn in_a_grid(widths: &[f32], start: f32, end: f32) -> Vec<Cell> {
+fn in_a_grid(widths: &[f32], start: f32, end: f32) -> Vec<RegisterBox> {
     if start + widths.iter().sum::<f32>() <= end {
         return in_one_line(widths, start);
     }
     let width = widths.iter().copied().fold(0.0, f32::max);
     let most_in_a_line = (((end - start) / width) as usize).max(1);
     let in_a_line = widths.len().div_ceil(widths.len().div_ceil(most_in_a_line));
-    let cell = |index: usize| Cell {
+    let cell = |index: usize| RegisterBox {
         x: start + (index % in_a_line) as f32 * width,
         y: (index / in_a_line) as f32 * LINE_HEIGHT,
         width,

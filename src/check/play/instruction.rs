@@ -16,7 +16,7 @@ use crate::model::Word;
 
 /// Who moves, and how: `WHO[:MOVE][/ANSWER]`.
 #[derive(Clone, Copy)]
-pub(crate) struct Cue {
+pub(crate) struct Instruction {
     /// The number in the process's name.
     who: usize,
     /// By default the process goes on with its listing, or else with an unfinished write.
@@ -27,20 +27,20 @@ pub(crate) struct Cue {
 
 /// A step that could come next.
 pub(crate) struct Prospect {
-    pub(crate) cue: Cue,
+    pub(crate) instruction: Instruction,
     /// The label of its line, if it has one.
     pub(crate) line: &'static str,
     pub(crate) narration: String,
 }
 
-impl Cue {
+impl Instruction {
     /// The usual move of the same process.
     pub(crate) fn usual(self) -> Self {
         Self { who: self.who, choice: None, answer: 0 }
     }
 }
 
-impl FromStr for Cue {
+impl FromStr for Instruction {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -64,7 +64,7 @@ impl FromStr for Cue {
     }
 }
 
-impl fmt::Display for Cue {
+impl fmt::Display for Instruction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.who)?;
         if let Some(choice) = self.choice {
@@ -80,44 +80,48 @@ impl fmt::Display for Cue {
 
 impl Play<'_> {
     /// Makes the step, or says why it cannot be made. The run is then as it was.
-    pub(crate) fn follow(&mut self, cue: Cue) -> Result<(), String> {
+    pub(crate) fn follow(&mut self, instruction: Instruction) -> Result<(), String> {
         let legend = Legend::new(&self.setup.spec);
         let n = self.passages.len();
-        let process = cue.who.wrapping_sub(legend.process_number(0));
+        let process = instruction.who.wrapping_sub(legend.process_number(0));
         if process >= n {
             let first = legend.process(0);
             let last = legend.process(n - 1);
-            return Err(format!("there is no P{}; the processes are {first} to {last}", cue.who));
+            return Err(format!(
+                "there is no P{}; the processes are {first} to {last}",
+                instruction.who
+            ));
         }
         let position = self.position();
-        if self.attempt(process, cue) {
+        if self.attempt(process, instruction) {
             return Ok(());
         }
-        let reason = self.obstacle(process, cue);
+        let reason = self.obstacle(process, instruction);
         self.rewind(position);
         Err(format!("{} cannot move: {reason}", legend.process(process)))
     }
 
     /// Says whether the step was made as asked. If not, a part of it may have been.
-    fn attempt(&mut self, process: usize, cue: Cue) -> bool {
-        let choices = match cue.choice {
+    fn attempt(&mut self, process: usize, instruction: Instruction) -> bool {
+        let choices = match instruction.choice {
             Some(choice) => vec![choice],
             None => vec![self.onward_move(process), Move::Drain],
         };
-        let mut adversary = |words: &[Word]| (cue.answer < words.len()).then_some(cue.answer);
+        let mut adversary =
+            |words: &[Word]| (instruction.answer < words.len()).then_some(instruction.answer);
         if self.first_possible(process, choices, &mut adversary).is_none() {
             return false;
         }
         // A step at which the memory has no choice never asks the adversary.
-        cue.answer == 0 || self.steps.last().is_some_and(|step| step.answer.is_some())
+        instruction.answer == 0 || self.steps.last().is_some_and(|step| step.answer.is_some())
     }
 
-    fn obstacle(&self, process: usize, cue: Cue) -> String {
+    fn obstacle(&self, process: usize, instruction: Instruction) -> String {
         let question = &self.setup.spec.question;
         let role = self.world.roles[process];
         let is_spent = role.phase == Phase::Idle && question.passages == Some(role.passages);
-        let reason = match (cue.choice, role.phase) {
-            _ if cue.answer > 0 => "the memory has no such answer to give there",
+        let reason = match (instruction.choice, role.phase) {
+            _ if instruction.answer > 0 => "the memory has no such answer to give there",
             _ if self.fault.is_some() => "the run has ended in a fault",
             _ if self.is_too_long => "the run is as long as one can be",
             (Some(Move::Drain), _) => "it has no unfinished write that could go on",
@@ -147,10 +151,14 @@ impl Play<'_> {
         for choice in moves {
             let is_usual = prospects.is_empty() && (choice == onward || choice == Move::Drain);
             for answer in 0.. {
-                let cue = Cue { who, choice: Some(choice), answer };
-                let Some(preview) = self.preview(process, cue) else { break };
+                let instruction = Instruction { who, choice: Some(choice), answer };
+                let Some(preview) = self.preview(process, instruction) else { break };
                 prospects.push(Prospect {
-                    cue: if is_usual { Cue { choice: None, ..cue } } else { cue },
+                    instruction: if is_usual {
+                        Instruction { choice: None, ..instruction }
+                    } else {
+                        instruction
+                    },
                     line: preview.label(0),
                     narration: preview.narrate(0),
                 });
@@ -160,7 +168,7 @@ impl Play<'_> {
     }
 
     /// A recording of that one step, made in a copy of the world.
-    fn preview(&self, process: usize, cue: Cue) -> Option<Recording> {
+    fn preview(&self, process: usize, instruction: Instruction) -> Option<Recording> {
         if self.is_over() {
             return None;
         }
@@ -171,7 +179,7 @@ impl Play<'_> {
             fault: None,
             ..*self
         };
-        if !copy.attempt(process, cue) {
+        if !copy.attempt(process, instruction) {
             return None;
         }
         let breach = copy.breach();
