@@ -1,10 +1,17 @@
 //! Processes and memory with nothing reduced or numbered, at any size.
 //!
-//! Random runs are made here, and every counterexample is played here before it is shown. So a
-//! fault never rests on the exhaustive search's reductions.
+//! Random runs and those of `play` are made here, and every counterexample is played here before it
+//! is shown. So a fault never rests on the exhaustive search's reductions.
+//!
+//! A step has three parts. The process's machine runs, and says what it asks of the memory. The
+//! memory serves that, or makes it wait, in which case the process is put back as it was. Then the
+//! rules judge the new state.
+
+mod run;
 
 use std::rc::Rc;
 
+pub(super) use self::run::{Movers, Run, Start, Step};
 use super::machines::{Actor, Machines};
 use super::simulation::{
     Access, Chooser, Labels, Log, Order, Player, Report, SimulatedNotes, Trouble,
@@ -12,80 +19,9 @@ use super::simulation::{
 use super::spec::contract::Entrant;
 use super::spec::property::{Breach, Property};
 use super::spec::role::{Move, Phase, Role};
-use super::spec::{Aftermath, Event, Sought, Spec};
+use super::spec::{Aftermath, Event, Spec};
 use super::system::memory::{Buffer, Demand, Domains, MemoryModel, Shared, Stage, Visible};
-use crate::model::{Observed, Permutation, Status, Variables, Word};
-
-/// All that a run needs besides its steps.
-#[derive(Clone, Debug)]
-pub(super) struct Start {
-    /// Each process's proposal or input, if it has one.
-    pub(super) inputs: Vec<u32>,
-    /// Each process's, unless it may take registers in any order.
-    pub(super) permutations: Option<Vec<Permutation>>,
-    pub(super) sought: Sought,
-    /// As far as they are known. The run adds what it writes.
-    pub(super) domains: Domains,
-}
-
-/// All that is needed to make a move again.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Step {
-    pub(super) process: usize,
-    pub(super) choice: Move,
-    /// What each choice from a set yields.
-    pub(super) takes: Vec<usize>,
-    /// What a read gives or a spoilt write leaves, if memory has a choice and it is not the usual.
-    pub(super) answer: Option<Word>,
-}
-
-impl Step {
-    pub(super) fn new(process: usize, choice: Move) -> Self {
-        Self { process, choice, takes: Vec::new(), answer: None }
-    }
-
-    /// An [`Adversary`] that gives the answer which this step had.
-    pub(super) fn same_answer(&self) -> impl FnMut(&[Word]) -> Option<usize> {
-        |options| match self.answer {
-            Some(answer) => options.iter().position(|&word| word == answer),
-            None => Some(0),
-        }
-    }
-}
-
-/// Who has moved in a stretch of a run. Fairness is owed to a process and to its buffer apart.
-pub(super) struct Movers {
-    processes: Vec<bool>,
-    buffers: Vec<bool>,
-}
-
-impl Movers {
-    pub(super) fn none(spec: &Spec) -> Self {
-        Self { processes: vec![false; spec.size.n()], buffers: vec![false; spec.size.n()] }
-    }
-
-    pub(super) fn add(&mut self, step: &Step) {
-        match step.choice {
-            Move::Drain => self.buffers[step.process] = true,
-            _ => self.processes[step.process] = true,
-        }
-    }
-}
-
-/// A way to a fault. If the fault is a cycle, the steps from `loop_start` on repeat for ever.
-#[derive(Clone, Debug)]
-pub(super) struct Run {
-    pub(super) start: Start,
-    pub(super) steps: Vec<Step>,
-    pub(super) loop_start: Option<usize>,
-}
-
-impl Run {
-    /// How many steps it takes to reach the fault.
-    pub(super) fn lead_in(&self) -> usize {
-        self.loop_start.unwrap_or(self.steps.len())
-    }
-}
+use crate::model::{Observed, Status, Variables, Word};
 
 /// A step that has been made.
 #[derive(Clone, Debug)]
@@ -95,8 +31,11 @@ pub(super) struct ExecutedStep {
     pub(super) report: Report,
     /// What a read or a swap found.
     pub(super) found: Option<Word>,
+    /// Whether a write took effect.
     pub(super) wrote: bool,
+    /// Whether an operation, such as `lock`, ended.
     pub(super) ended: bool,
+    /// Whether it could be part of a cycle of the kind that is sought.
     pub(super) stalls: bool,
     pub(super) breach: Option<Breach>,
 }
@@ -152,7 +91,7 @@ impl<'a> World<'a> {
         }
     }
 
-    /// Whether both are in one state. It looks at process `first` first.
+    /// Whether both are in one state. It is quickest if `first` is a process that has just moved.
     pub(super) fn is_same(&self, other: &Self, first: usize) -> bool {
         self.processes[first] == other.processes[first]
             && (&self.words, &self.buffers, &self.processes)
@@ -167,6 +106,10 @@ impl<'a> World<'a> {
             self.spec.moves(role, self.spec.may_unsettle(&self.roles, process))
         };
         own.iter().chain(self.can_drain(process).then_some(Move::Drain))
+    }
+
+    pub(super) fn allows(&self, process: usize, choice: Move) -> bool {
+        self.moves(process).any(|allowed| allowed == choice)
     }
 
     fn can_drain(&self, process: usize) -> bool {
@@ -208,34 +151,43 @@ impl<'a> World<'a> {
         self.make(step, &mut step.same_answer())
     }
 
-    /// Makes a step, if it is possible. If not, all is as it was; or the process is cut.
+    /// Makes a step, if it is possible. If not, nothing changes, unless a failed assumption has cut
+    /// the process short.
     pub(super) fn make(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<ExecutedStep> {
-        let (process, spec) = (step.process, self.spec);
-        self.moves(process).find(|&allowed| allowed == step.choice && !self.is_broken)?;
+        let process = step.process;
+        if self.is_broken || !self.allows(process, step.choice) {
+            return None;
+        }
         let was = self.roles[process].phase;
-        let mut executed = if step.choice == Move::Drain {
-            self.drain(process, adversary)
-        } else {
-            self.act(step, adversary)
-        }?;
+        let mut executed = match step.choice {
+            Move::Drain => self.drain(process, adversary)?,
+            _ => self.act(step, adversary)?,
+        };
         if executed.breach.is_some() {
             self.is_broken = true;
             return Some(executed);
         }
+
+        // An operation has not ended for the rules while its last writes are still on their way.
         let role = self.processes[process].player.role;
         self.roles[process] =
             if self.buffers[process].holds_ending { role.before_ending() } else { role };
-        let is_silent =
-            step.choice == Move::Drain || executed.report.status == Some(Status::Working);
-        let ExecutedStep { wrote, ended, .. } = executed;
-        let is_snapshot = executed.report.access == Some(Access::Snapshot);
-        let event =
-            Event { roles: &self.roles, mover: process, was, is_silent, is_snapshot, wrote, ended };
-        (executed.stalls, executed.breach) =
-            (spec.stalls(&event, self.start.sought), spec.judge(&event, &mut &*self));
+        let event = Event {
+            roles: &self.roles,
+            mover: process,
+            was,
+            is_silent: step.choice == Move::Drain
+                || executed.report.status == Some(Status::Working),
+            is_snapshot: executed.report.access == Some(Access::Snapshot),
+            wrote: executed.wrote,
+            ended: executed.ended,
+        };
+        executed.stalls = self.spec.stalls(&event, self.start.sought);
+        executed.breach = self.spec.judge(&event, &mut &*self);
         Some(executed)
     }
 
+    /// Takes a process's oldest unfinished write a step on.
     fn drain(&mut self, process: usize, adversary: Adversary<'_>) -> Option<ExecutedStep> {
         let write = self.buffers[process].writes[0];
         let options = MemoryModel::landings(write, self.domains.of(write.x));
@@ -251,40 +203,45 @@ impl<'a> World<'a> {
         Some(ExecutedStep { step, report, found: None, wrote, ended, stalls: false, breach: None })
     }
 
+    /// Makes a move of the process itself, and has the memory serve it.
     fn act(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<ExecutedStep> {
-        let (process, memory) = (step.process, self.spec.memory());
-        let may_fail = memory != MemoryModel::Atomic
+        let process = step.process;
+        // A copy is dear, so none is made for a step that cannot turn out to be impossible.
+        let may_fail = self.spec.memory() != MemoryModel::Atomic
             || matches!(step.choice, Move::Unsettled | Move::GiveUp)
             || step.answer.is_some();
         let before = may_fail.then(|| self.processes[process].clone());
+
         let mut mover = std::mem::replace(&mut self.processes[process], Process::vacant());
-        let executed = self.try_out(&mut mover, step, adversary);
-        let is_void = executed
-            .as_ref()
-            .is_some_and(|executed| mover.player.role.is_cut && executed.report.access.is_none());
-        if is_void {
-            self.roles[process].is_cut = true;
-            mover.player.role = self.roles[process];
-        }
+        let tried = self.try_out(&mut mover, step, adversary);
         self.processes[process] = mover;
-        let made = executed.filter(|_| !is_void).and_then(|executed| {
-            let shared = &mut Shared { words: &mut self.words, buffers: &mut self.buffers };
-            let Visible { wrote, ended } =
-                memory.serve(shared, process, executed.report.demand).ok()?;
-            Some(ExecutedStep { wrote, ended, ..executed })
-        });
-        match (&made, before) {
-            (None, Some(before)) if !is_void => self.processes[process] = before,
-            // A domain that has no room is only smaller than it might be.
-            (Some(executed), _) => executed
-                .report
-                .demand
-                .write
-                .into_iter()
-                .for_each(|(x, word)| _ = self.domains.admit(x, word)),
-            _ => {}
+
+        // An assumption that fails before the step's access leaves no step, but the process is cut.
+        let player = &mut self.processes[process].player;
+        if player.role.is_cut && tried.as_ref().is_some_and(|it| it.report.access.is_none()) {
+            self.roles[process].is_cut = true;
+            player.role = self.roles[process];
+            return None;
         }
-        made
+
+        let served = tried.and_then(|executed| self.serve(executed));
+        if let (None, Some(before)) = (&served, before) {
+            self.processes[process] = before;
+        }
+        served
+    }
+
+    /// `None` if the step must wait for a store buffer.
+    fn serve(&mut self, executed: ExecutedStep) -> Option<ExecutedStep> {
+        let demand = executed.report.demand;
+        let shared = &mut Shared { words: &mut self.words, buffers: &mut self.buffers };
+        let Visible { wrote, ended } =
+            self.spec.memory().serve(shared, executed.step.process, demand).ok()?;
+        if let Some((x, word)) = demand.write {
+            // A domain that has no room is only smaller than it might be.
+            let _ = self.domains.admit(x, word);
+        }
+        Some(ExecutedStep { wrote, ended, ..executed })
     }
 
     /// Runs a process's machine, and changes nothing else.
@@ -294,20 +251,25 @@ impl<'a> World<'a> {
         step: &Step,
         adversary: Adversary<'_>,
     ) -> Option<ExecutedStep> {
-        let (process, memory) = (step.process, self.spec.memory());
-        let (mut chooser, log) = (Chooser::dictating(&step.takes), Log::default());
-        let (mut found, mut answer, mut is_refused) = (None, None, false);
+        let process = step.process;
+        let memory = self.spec.memory();
+        let mut found = None;
+        let mut answer = None;
+        let mut is_refused = false;
         let mut read = |x: usize| {
             let mut word = self.words[x];
             if memory != MemoryModel::Atomic {
                 let options =
                     memory.answers((&self.words, &self.buffers), process, x, self.domains.of(x));
                 let index = adversary(&options);
-                (word, is_refused) = (options[index.unwrap_or(0)], index.is_none());
+                is_refused = index.is_none();
+                word = options[index.unwrap_or(0)];
                 answer = (word != options[0]).then_some(word);
             }
             *found.insert(word)
         };
+        let mut chooser = Chooser::dictating(&step.takes);
+        let log = Log::default();
         let choices = (self.order(process), &mut chooser);
         let notes =
             SimulatedNotes::new((self.spec.size, process), &mut mover.labels, choices, &log);
@@ -336,12 +298,17 @@ impl<'a> World<'a> {
 
     /// What a step of a machine would do, but for what it shows to the rules.
     pub(super) fn peek(&self, step: &Step) -> Option<ExecutedStep> {
-        self.moves(step.process).find(|&allowed| allowed == step.choice && allowed.steps())?;
+        if !step.choice.steps() || !self.allows(step.process, step.choice) {
+            return None;
+        }
         self.try_out(&mut self.processes[step.process].clone(), step, &mut |_| Some(0))
     }
 
     fn order(&self, process: usize) -> Order<'a> {
-        self.start.permutations.as_ref().map_or(Order::Any, |rows| Order::Given(&rows[process]))
+        match &self.start.permutations {
+            Some(rows) => Order::Given(&rows[process]),
+            None => Order::Any,
+        }
     }
 
     pub(super) fn variables(&self, process: usize) -> Variables {
@@ -377,10 +344,13 @@ impl<'a> World<'a> {
 
     /// What a process has decided or returned.
     pub(super) fn output(&self, process: usize) -> Option<Word> {
-        let actor = self.processes[process].player.actor.as_ref();
-        actor.filter(|_| self.roles[process].phase == Phase::Decided)?.output(None)
+        if self.roles[process].phase != Phase::Decided {
+            return None;
+        }
+        self.processes[process].player.actor.as_ref()?.output(None)
     }
 
+    /// The name that a process has given to each register, if any.
     pub(super) fn labels(&self, process: usize) -> Vec<Option<u32>> {
         let mut labels = self.processes[process].labels.clone();
         labels.resize(self.words.len(), None);
@@ -389,6 +359,7 @@ impl<'a> World<'a> {
 }
 
 impl Process {
+    /// Holds the place of a process while its machine runs.
     fn vacant() -> Self {
         let player = Player { role: Role::default(), actor: None };
         Self { player, labels: Labels::new() }

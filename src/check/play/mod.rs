@@ -231,7 +231,7 @@ impl<'a> Play<'a> {
         let checks_in = question.naming
             && self.world.roles[process].phase == Phase::Idle
             && self.passages[process] >= plain_passages;
-        if self.may(process, Move::Show) {
+        if self.world.allows(process, Move::Show) {
             Move::Show
         } else if checks_in {
             Move::CheckIn
@@ -246,7 +246,7 @@ impl<'a> Play<'a> {
         let passages = question.passages.map_or(1, usize::from);
         let is_done = !question.naming && self.rests_after(process, passages);
         let choice = self.onward_move(process);
-        (!is_done && self.may(process, choice)).then_some(choice)
+        (!is_done && self.world.allows(process, choice)).then_some(choice)
     }
 
     /// Whether a process is outside the lock, and has made at least so many passages.
@@ -258,11 +258,7 @@ impl<'a> Play<'a> {
     }
 
     fn has_work(&self, process: usize) -> bool {
-        self.owed_move(process).is_some() || self.may(process, Move::Drain)
-    }
-
-    fn may(&self, process: usize, choice: Move) -> bool {
-        self.world.moves(process).any(|allowed| allowed == choice)
+        self.owed_move(process).is_some() || self.world.allows(process, Move::Drain)
     }
 }
 

@@ -4,6 +4,9 @@
 //! to get far ahead. So each run draws a longest burst, and a process that is picked runs for up to
 //! that many steps. It also draws who takes part, the inputs and the permutations.
 //!
+//! Every run is made twice if it has a fault: first with nothing recorded, which is cheap, and then
+//! from the same seed with its steps.
+//!
 //! A run stores one earlier state, by Brent's method, and so notices when it comes back by a fair
 //! cycle. Many processes that each wait in a loop would hardly ever be back all at once, so at the
 //! end each is also run alone, round its own loop.
@@ -15,20 +18,20 @@ use crate::check::machines::Machines;
 use crate::check::spec::inputs::Inputs;
 use crate::check::spec::role::{Move, Phase};
 use crate::check::spec::{Sought, Spec};
-use crate::check::system::Halt;
 use crate::check::system::memory::Domains;
+use crate::check::system::{Halt, UNREPEATABLE};
 use crate::check::trace::confirm::{Lead, confirm};
 use crate::check::world::{ExecutedStep, Movers, Run, Start, Step, World};
-use crate::model::{Permutation, Termination};
+use crate::model::{Permutation, Termination, Word};
 
 const LONGEST_BURSTS: [usize; 6] = [1, 4, 12, 40, 40, 150];
 /// A run makes this many steps for each process and register, times one of the factors.
 const STEPS_FOR_EACH: usize = 16;
 const LENGTHS: [usize; 4] = [1, 2, 4, 16];
 const MAX_STEPS: usize = 1 << 20;
-/// One step in so many gives up, dies or stops, where that is allowed; and one run in so many
-/// goes round the processes in lock step, as a livelock on a ring needs.
+/// One step in so many gives up, dies or stops, where that is allowed.
 const ODDS_OF_A_MISHAP: u32 = 64;
+/// One run in so many goes round the processes in lock step, as a livelock on a ring needs.
 const ODDS_OF_LOCK_STEP: u32 = 8;
 /// How often each process may be run alone at the end, and for how many steps for each register.
 const SOLO_ROUNDS: usize = 3;
@@ -44,6 +47,7 @@ pub(in crate::check) struct Random<'a> {
     /// The only permutations, if any.
     pub(in crate::check) given: Option<&'a [Permutation]>,
     pub(in crate::check) seeds: Rng,
+    /// How many runs and steps have been made so far.
     pub(in crate::check) runs: u64,
     pub(in crate::check) steps: usize,
 }
@@ -67,7 +71,7 @@ impl Random<'_> {
         // Only a run with a fault is worth recording.
         let (end, steps, domains) = match play(None).0 {
             Some(End::Interrupted) => return Err(Halt::Interrupted),
-            None | Some(End::Progress) => return Ok(None),
+            None | Some(End::NoCycle) => return Ok(None),
             _ => play(Some(Vec::new())),
         };
         let loop_start = match end {
@@ -76,14 +80,14 @@ impl Random<'_> {
             _ => None,
         };
         let run = Run { start: Start { domains, ..start }, steps, loop_start };
-        let breach = confirm(self.spec, self.machines, &run)
-            .map_err(|_| crate::check::system::UNREPEATABLE)?;
+        let breach = confirm(self.spec, self.machines, &run).map_err(|_| UNREPEATABLE)?;
         Ok(Some(shorten(self.spec, self.machines, Lead { run, breach }, go_on)))
     }
 
     /// A start, and the processes that take part.
     fn draw(&self, rng: &mut Rng) -> (Start, Vec<usize>) {
-        let (size, question) = (self.spec.size, &self.spec.question);
+        let size = self.spec.size;
+        let question = &self.spec.question;
         let needs_all =
             question.naming || self.spec.contract.termination() == Some(Termination::AllTakePart);
         let mut takers: Vec<_> = (0..size.n()).collect();
@@ -94,23 +98,22 @@ impl Random<'_> {
             1 => rng.usize(2..=4),
             _ => size.n(),
         });
-        let permutations = self
-            .given
-            .map_or_else(|| draw_permutations(size.m(), size.n(), &takers, rng), <[_]>::to_vec);
-        let sought = match question.abort && rng.u8(..4) == 0 {
-            true => Sought::SilentWait { watched: rng.bool().then_some(takers[0]) },
-            false => Sought::Stall { watched: question.starvation.then_some(takers[0]) },
+        let permutations = match self.given {
+            Some(rows) => rows.to_vec(),
+            None => draw_permutations(size.m(), size.n(), &takers, rng),
         };
-        let inputs = self.inputs.random(size.n(), rng);
-        (
-            Start {
-                inputs,
-                permutations: Some(permutations),
-                sought,
-                domains: Domains::new(self.spec),
-            },
-            takers,
-        )
+        let sought = if question.abort && rng.u8(..4) == 0 {
+            Sought::SilentWait { watched: rng.bool().then_some(takers[0]) }
+        } else {
+            Sought::Stall { watched: question.starvation.then_some(takers[0]) }
+        };
+        let start = Start {
+            inputs: self.inputs.random(size.n(), rng),
+            permutations: Some(permutations),
+            sought,
+            domains: Domains::new(self.spec),
+        };
+        (start, takers)
     }
 }
 
@@ -131,7 +134,7 @@ enum End {
     /// The steps from this one on are a fair cycle that stalls.
     Cycle(usize),
     /// The last attempt at a cycle has failed.
-    Progress,
+    NoCycle,
     Interrupted,
 }
 
@@ -141,6 +144,15 @@ struct Checkpoint<'a> {
     at: usize,
     /// Who has moved since.
     movers: Movers,
+}
+
+/// Brent's method: it keeps one checkpoint, and moves it on after ever longer stretches.
+struct CycleDetector<'a> {
+    checkpoint: Option<Checkpoint<'a>>,
+    /// How many steps have stalled since the checkpoint, or since the last that did not.
+    stalled: usize,
+    /// At so many, the checkpoint moves on.
+    patience: usize,
 }
 
 struct Scheduler<'a, 'g> {
@@ -154,50 +166,37 @@ struct Scheduler<'a, 'g> {
 
 impl<'a> Scheduler<'a, '_> {
     fn play(&mut self, takers: &[usize]) -> Result<(), End> {
-        let (n, m) = (self.world.spec.size.n(), self.world.spec.size.m());
-        for absent in (0..n).filter(|process| !takers.contains(process)) {
+        let size = self.world.spec.size;
+        for absent in (0..size.n()).filter(|process| !takers.contains(process)) {
             self.make(absent, Move::Stop)?;
         }
-        let length =
-            (STEPS_FOR_EACH * takers.len() * (m + 2) * LENGTHS[self.rng.usize(..LENGTHS.len())])
-                .min(MAX_STEPS);
-        let longest = LONGEST_BURSTS[self.rng.usize(..LONGEST_BURSTS.len())] * m.div_ceil(8);
-        let (in_lock_step, has_mishaps) = (self.rng.u32(..ODDS_OF_LOCK_STEP) == 0, self.rng.bool());
-        let (mut live, mut checkpoint) = (takers.to_vec(), None::<Checkpoint<'a>>);
-        let (mut stalled, mut patience) = (0, n + m);
+        let factor = LENGTHS[self.rng.usize(..LENGTHS.len())];
+        let length = MAX_STEPS.min(STEPS_FOR_EACH * takers.len() * (size.m() + 2) * factor);
+        let longest_burst =
+            LONGEST_BURSTS[self.rng.usize(..LONGEST_BURSTS.len())] * size.m().div_ceil(8);
+        let in_lock_step = self.rng.u32(..ODDS_OF_LOCK_STEP) == 0;
+        let has_mishaps = self.rng.bool();
+
+        let mut live = takers.to_vec();
+        let mut detector = CycleDetector::new(self.world.spec);
         for turn in 0..length {
             if live.is_empty() || self.made >= length {
                 break;
             }
             let seat = if in_lock_step { turn % live.len() } else { self.rng.usize(..live.len()) };
+            let burst = if in_lock_step { 1 } else { self.rng.usize(1..=longest_burst) };
             let process = live[seat];
-            for _ in 0..if in_lock_step { 1 } else { self.rng.usize(1..=longest) } {
+            for _ in 0..burst {
                 let Some(choice) = self.choose(process, has_mishaps) else {
                     live.remove(seat);
                     break;
                 };
-                let Some(executed) = self.make(process, choice)? else { continue };
-                stalled += 1;
-                if !executed.stalls {
-                    (checkpoint, stalled, patience) = (None, 0, n + m);
-                } else if let Some(at) =
-                    checkpoint.as_mut().and_then(|it| it.closes(&self.world, &executed.step))
-                {
-                    return Err(End::Cycle(at));
-                } else if stalled == patience {
-                    (checkpoint, stalled, patience) = (Some(self.checkpoint()), 0, 2 * patience);
+                if let Some(executed) = self.make(process, choice)? {
+                    detector.observe(&self.world, &executed, self.made)?;
                 }
             }
         }
         self.run_each_alone(&live)
-    }
-
-    fn checkpoint(&self) -> Checkpoint<'a> {
-        Checkpoint {
-            world: self.world.clone(),
-            at: self.made,
-            movers: Movers::none(self.world.spec),
-        }
     }
 
     /// `None` if the process will never move again.
@@ -205,31 +204,31 @@ impl<'a> Scheduler<'a, '_> {
         let is_mishap = |choice: &Move| {
             matches!(choice, Move::GiveUp | Move::Crash | Move::Stop | Move::Unsettled)
         };
-        let wants_mishap = has_mishaps && self.rng.u32(..ODDS_OF_A_MISHAP) == 0;
-        let mishap = wants_mishap.then(|| self.pick(process, is_mishap)).flatten();
-        mishap.or_else(|| self.pick(process, |choice| !is_mishap(choice)))
+        if has_mishaps
+            && self.rng.u32(..ODDS_OF_A_MISHAP) == 0
+            && let Some(mishap) = self.pick(process, is_mishap)
+        {
+            return Some(mishap);
+        }
+        self.pick(process, |choice| !is_mishap(choice))
     }
 
     fn pick(&mut self, process: usize, wanted: impl Fn(&Move) -> bool) -> Option<Move> {
         let count = self.world.moves(process).filter(&wanted).count();
-        self.world.moves(process).filter(&wanted).nth(if count > 1 {
-            self.rng.usize(..count)
-        } else {
-            0
-        })
+        let index = if count > 1 { self.rng.usize(..count) } else { 0 };
+        self.world.moves(process).filter(&wanted).nth(index)
     }
 
     /// `None` if the step is not possible now.
     fn make(&mut self, process: usize, choice: Move) -> Result<Option<ExecutedStep>, End> {
-        let rng = &mut self.rng;
-        let Some(executed) = self
-            .world
-            .make(&Step::new(process, choice), &mut |options| Some(rng.usize(..options.len())))
-        else {
+        let mut adversary = |options: &[Word]| Some(self.rng.usize(..options.len()));
+        let Some(executed) = self.world.make(&Step::new(process, choice), &mut adversary) else {
             return Ok(None);
         };
         self.made += 1;
-        self.steps.iter_mut().for_each(|steps| steps.push(executed.step.clone()));
+        if let Some(steps) = &mut self.steps {
+            steps.push(executed.step.clone());
+        }
         match executed.breach {
             Some(_) => Err(End::Breach),
             None if self.made.is_multiple_of(TICK) && !(self.go_on)() => Err(End::Interrupted),
@@ -240,49 +239,89 @@ impl<'a> Scheduler<'a, '_> {
     /// Looks for a cycle in which each busy process in turn goes once round a loop of its own.
     fn run_each_alone(&mut self, live: &[usize]) -> Result<(), End> {
         if self.world.spec.contract.termination() == Some(Termination::ObstructionFree) {
+            // Obstruction-freedom is owed only to a process that runs alone.
             for &rival in live.iter().skip(1) {
                 while self.make(rival, Move::Drain)?.is_some() {}
                 self.make(rival, Move::Stop)?;
             }
         }
         for _ in 0..SOLO_ROUNDS {
-            let mut round = self.checkpoint();
+            let mut round = Checkpoint::new(&self.world, self.made);
             for &process in live {
-                let is_spinning = self.world.start.sought == Sought::SilentWait { watched: None }
-                    && self.world.roles[process].phase == Phase::Entering;
-                if !is_spinning
-                    && !self.world.is_owed_a_step(process)
-                    && !self.world.is_owed_a_drain(process)
-                {
-                    continue;
+                if self.belongs_in_the_cycle(process) {
+                    self.go_round_alone(process, &mut round)?;
                 }
-                let before = self.world.clone();
-                for _ in 0..SOLO_STEPS * (self.world.words.len() + 2) {
-                    let choice = if self.world.buffers[process].writes.is_empty() {
-                        Move::Step
-                    } else {
-                        Move::Drain
-                    };
-                    let executed = self
-                        .make(process, choice)?
-                        .filter(|executed| executed.stalls)
-                        .ok_or(End::Progress)?;
-                    if let Some(at) = round.closes(&self.world, &executed.step) {
-                        return Err(End::Cycle(at));
-                    } else if self.world.is_same(&before, process) {
-                        break;
-                    }
-                }
+            }
+        }
+        Ok(())
+    }
+
+    fn belongs_in_the_cycle(&self, process: usize) -> bool {
+        let may_wait_silently = self.world.start.sought == Sought::SilentWait { watched: None }
+            && self.world.roles[process].phase == Phase::Entering;
+        may_wait_silently
+            || self.world.is_owed_a_step(process)
+            || self.world.is_owed_a_drain(process)
+    }
+
+    /// Runs one process until it is back where it was, or has had its share of steps.
+    fn go_round_alone(&mut self, process: usize, round: &mut Checkpoint<'a>) -> Result<(), End> {
+        let before = self.world.clone();
+        for _ in 0..SOLO_STEPS * (self.world.words.len() + 2) {
+            let has_a_write_to_finish = !self.world.buffers[process].writes.is_empty();
+            let choice = if has_a_write_to_finish { Move::Drain } else { Move::Step };
+            match self.make(process, choice)? {
+                Some(executed) if executed.stalls => round.pass(&self.world, &executed.step)?,
+                _ => return Err(End::NoCycle),
+            }
+            if self.world.is_same(&before, process) {
+                break;
             }
         }
         Ok(())
     }
 }
 
-impl Checkpoint<'_> {
-    /// Notes a step that stalls. If that ends a fair cycle, says where it began.
-    fn closes(&mut self, world: &World<'_>, step: &Step) -> Option<usize> {
+impl<'a> CycleDetector<'a> {
+    fn new(spec: &Spec) -> Self {
+        Self { checkpoint: None, stalled: 0, patience: spec.size.n() + spec.size.m() }
+    }
+
+    /// Notes the step that has led to this world, and is the run's `made`-th.
+    fn observe(
+        &mut self,
+        world: &World<'a>,
+        executed: &ExecutedStep,
+        made: usize,
+    ) -> Result<(), End> {
+        if !executed.stalls {
+            *self = Self::new(world.spec);
+            return Ok(());
+        }
+        if let Some(checkpoint) = &mut self.checkpoint {
+            checkpoint.pass(world, &executed.step)?;
+        }
+        self.stalled += 1;
+        if self.stalled == self.patience {
+            self.checkpoint = Some(Checkpoint::new(world, made));
+            self.stalled = 0;
+            self.patience *= 2;
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Checkpoint<'a> {
+    fn new(world: &World<'a>, at: usize) -> Self {
+        Self { world: world.clone(), at, movers: Movers::none(world.spec) }
+    }
+
+    /// Notes a step that stalls, and ends the run if that closes a fair cycle.
+    fn pass(&mut self, world: &World<'_>, step: &Step) -> Result<(), End> {
         self.movers.add(step);
-        (world.is_same(&self.world, step.process) && world.is_fair(&self.movers)).then_some(self.at)
+        if world.is_same(&self.world, step.process) && world.is_fair(&self.movers) {
+            return Err(End::Cycle(self.at));
+        }
+        Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! From a path of the exhaustive search to a run with every read in it.
 //!
-//! Each postponed read goes where its mark turned. A real process then ends its loop with the last
+//! The search leaves out reads that change nothing, and only notes when each could have been made.
+//! Here each is put back at the last such moment. A real process then ends its loop with the last
 //! read, a little before the search did, and does the local work after that in the same step. So
 //! the steps do not match one to one: each process is given all its choices in their order, and is
 //! moved on whenever the path has an access or an ending that the process has not come to.
@@ -45,6 +46,7 @@ pub(in crate::check) fn realize(
             Follower::new(World::new(spec, machines, &start), path).follow(path)?;
         Run { start, steps, loop_start }
     } else {
+        // The search has made every read, so the path's steps are the run's.
         let steps = |transitions: &[Transition]| {
             transitions.iter().flat_map(items).map(|item| item.step).collect_vec()
         };
@@ -52,10 +54,7 @@ pub(in crate::check) fn realize(
         let steps = steps(&path.transitions);
         start.permutations = match &mode.orders {
             Orders::Any => None,
-            Orders::Each => Some(orders_of_first_use(
-                spec.size,
-                steps.iter().map(|step| (step.process, &step.takes[..])),
-            )),
+            Orders::Each => Some(orders_of_first_use(spec.size, &steps)),
             Orders::Given(rows) => Some(rows.clone()),
         };
         Run { start, steps, loop_start }
@@ -76,28 +75,23 @@ pub(in crate::check) fn first_uses(
     run: &Run,
 ) -> Vec<Permutation> {
     let mut world = World::new(spec, machines, &run.start);
-    let naming = run.steps.iter().filter_map(|step| {
-        let (x, word) = world.repeat(step)?.report.demand.write?;
-        matches!(word.handshake(), Some((Message::Name, _))).then_some((step.process, [x]))
-    });
-    let naming = naming.collect_vec();
-    let named = naming.iter().map(|(process, x)| (*process, &x[..]));
-    orders_of_first_use(
-        spec.size,
-        named.chain(run.steps.iter().map(|step| (step.process, &step.takes[..]))),
-    )
+    let mut named = Vec::new();
+    for step in &run.steps {
+        let write = world.repeat(step).and_then(|executed| executed.report.demand.write);
+        if let Some((x, word)) = write
+            && matches!(word.handshake(), Some((Message::Name, _)))
+        {
+            named.push(Step { takes: vec![x], ..step.clone() });
+        }
+    }
+    orders_of_first_use(spec.size, &[&named[..], &run.steps].concat())
 }
 
 /// For each process, the registers as it first took them, and then the others.
-fn orders_of_first_use<'a>(
-    size: Size,
-    takes: impl Iterator<Item = (usize, &'a [usize])> + Clone,
-) -> Vec<Permutation> {
+fn orders_of_first_use(size: Size, steps: &[Step]) -> Vec<Permutation> {
     let order = |process| {
-        let own = takes
-            .clone()
-            .filter(|&(taker, _)| taker == process)
-            .flat_map(|(_, takes)| takes.iter().copied());
+        let own_steps = steps.iter().filter(|step| step.process == process);
+        let own = own_steps.flat_map(|step| step.takes.iter().copied());
         Permutation::new(own.chain(0..size.m()).unique().map(|x| x + 1)).ok()
     };
     (0..size.n()).filter_map(order).collect()
@@ -112,6 +106,7 @@ struct PathStep {
 }
 
 impl PathStep {
+    /// One round of a loop at register `x`, which changes nothing but the loop's progress.
     fn idle_visit(process: usize, x: usize, has_access: bool) -> Self {
         let step = Step { takes: vec![x], ..Step::new(process, Move::Step) };
         Self { step, has_access, ended: false }
@@ -153,7 +148,7 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<PathStep>> {
                     }
                 }
                 Cue::Dropped { process, slot, x } => {
-                    _ = chances.insert((process, slot, x), (at, false))
+                    chances.insert((process, slot, x), (at, false));
                 }
                 Cue::Futile { process, slot, x, has_access } => {
                     if chances.remove(&(process, slot, x)).is_some() {
@@ -162,18 +157,21 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<PathStep>> {
                 }
                 Cue::Step { sources, .. } => {
                     own[at].extend(item(mover, cue));
-                    let moved = |((process, old, x), chance)| {
-                        let new = sources.iter().position(|&source| source == Source::Slot(old))?;
-                        Some(((process, new as u8, x), chance))
-                    };
-                    let movers =
+                    // The step may have moved the mover's loops to other slots, or ended them.
+                    let own_chances =
                         chances.extract_if(|&(process, ..), _| process == mover).collect_vec();
-                    chances.extend(movers.into_iter().filter_map(moved));
+                    for ((_, old, x), chance) in own_chances {
+                        if let Some(new) = sources.iter().position(|&it| it == Source::Slot(old)) {
+                            chances.insert((mover, new as u8, x), chance);
+                        }
+                    }
                 }
             }
         }
     }
-    gaps.iter_mut().zip(own).for_each(|(gap, own)| gap.extend(own));
+    for (gap, own) in gaps.iter_mut().zip(own) {
+        gap.extend(own);
+    }
     gaps
 }
 
@@ -184,8 +182,10 @@ struct Tally {
     done: usize,
 }
 
+/// How far one real process has followed the path.
 #[derive(Clone, Default)]
 struct Tracked {
+    /// Every register that it chooses in the path, in order.
     all_takes: Vec<usize>,
     takes: Tally,
     accesses: Tally,
@@ -194,6 +194,7 @@ struct Tracked {
     opening: Option<Move>,
 }
 
+/// Makes a real run that keeps up with a path.
 struct Follower<'a> {
     timeline: Vec<Vec<PathStep>>,
     processes: Vec<Tracked>,
@@ -212,10 +213,9 @@ impl<'a> Follower<'a> {
             &lead_in.iter().chain(lap.iter().cycle().take(LAPS * lap.len())).collect_vec(),
         );
         let mut processes = vec![Tracked::default(); world.roles.len()];
-        timeline
-            .iter()
-            .flatten()
-            .for_each(|item| processes[item.step.process].all_takes.extend(&item.step.takes));
+        for item in timeline.iter().flatten() {
+            processes[item.step.process].all_takes.extend(&item.step.takes);
+        }
         Self {
             timeline,
             processes,
@@ -228,16 +228,18 @@ impl<'a> Follower<'a> {
 
     /// The steps, and where their loop begins.
     fn follow(mut self, path: &Path) -> Option<(Vec<Step>, Option<usize>)> {
-        let (len, mut lap_began) = (path.transitions.len(), None);
+        let length = path.transitions.len();
+        let begins_a_later_lap = |at: usize| match path.loop_start {
+            Some(first) => at >= length && (at - length).is_multiple_of(length - first),
+            None => false,
+        };
+        let mut last_lap_began = None;
         for (at, items) in std::mem::take(&mut self.timeline).into_iter().enumerate() {
-            if path
-                .loop_start
-                .is_some_and(|first| at >= len && (at - len).is_multiple_of(len - first))
+            if begins_a_later_lap(at)
+                && let Some(began) = last_lap_began.replace(self.steps.len())
+                && let Some(first) = self.close_loop(began)
             {
-                let began = lap_began.replace(self.steps.len());
-                if let Some(first) = began.and_then(|began| self.close_loop(began)) {
-                    return Some((self.steps, Some(first)));
-                }
+                return Some((self.steps, Some(first)));
             }
             items.iter().try_for_each(|item| self.keep_up(item))?;
         }
@@ -256,7 +258,9 @@ impl<'a> Follower<'a> {
     /// If the steps from `began` on are a loop, begins that as early as it is the same loop.
     fn close_loop(&mut self, mut began: usize) -> Option<usize> {
         let history = self.history.as_ref()?;
-        history.get(began).filter(|before| before.is_same(&self.world, 0) && !self.is_breached)?;
+        if self.is_breached || !history.get(began)?.is_same(&self.world, 0) {
+            return None;
+        }
         while began > 0
             && self.steps.last() == Some(&self.steps[began - 1])
             && history[began - 1].is_same(&history[self.steps.len() - 1], 0)
@@ -267,6 +271,7 @@ impl<'a> Follower<'a> {
         Some(began)
     }
 
+    /// Moves a process on until it has done all that the path has had it do, this included.
     fn keep_up(&mut self, item: &PathStep) -> Option<()> {
         let Step { process, choice, .. } = item.step;
         for _ in 0..MAX_CATCH_UP {
@@ -284,7 +289,9 @@ impl<'a> Follower<'a> {
         tracked.takes.due += item.step.takes.len();
         tracked.accesses.due += usize::from(item.has_access);
         tracked.endings.due += usize::from(item.ended);
-        tracked.opening = Some(choice).filter(|&choice| choice != Move::Step).or(tracked.opening);
+        if choice != Move::Step {
+            tracked.opening = Some(choice);
+        }
         for _ in 0..MAX_CATCH_UP {
             let Tracked { accesses, endings, opening, .. } = self.processes[process];
             let is_behind = accesses.done < accesses.due
@@ -305,7 +312,9 @@ impl<'a> Follower<'a> {
     }
 
     fn advance(&mut self, process: usize) -> Option<()> {
-        self.history.iter_mut().for_each(|history| history.push(self.world.clone()));
+        if let Some(history) = &mut self.history {
+            history.push(self.world.clone());
+        }
         let executed = self.world.repeat(&self.next_step(process))?;
         let tracked = &mut self.processes[process];
         tracked.opening = None;

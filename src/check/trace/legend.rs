@@ -12,7 +12,7 @@ use crate::model::{Content, Declared, Identity, Layout, Shown, Size, Word};
 pub(in crate::check) struct Legend {
     size: Size,
     layout: Layout,
-    /// That of a task's output.
+    /// The layout of the output, if the algorithm is a task.
     pub(super) output: Option<Layout>,
     /// The listing's named variables, if it has them.
     declared: Option<Arc<[Declared]>>,
@@ -20,8 +20,10 @@ pub(in crate::check) struct Legend {
 
 impl Legend {
     pub(in crate::check) fn new(spec: &Spec) -> Self {
-        let output =
-            if let Goal::Task { output, .. } = spec.contract.goal { Some(output) } else { None };
+        let output = match spec.contract.goal {
+            Goal::Task { output, .. } => Some(output),
+            _ => None,
+        };
         let declared = spec.contract.facts.shared.map(|shared| (shared.elements)(spec.size).into());
         Self { size: spec.size, layout: spec.contract.facts.layout, output, declared }
     }

@@ -7,7 +7,7 @@ use super::recording::Recording;
 use crate::check::spec::role::Phase;
 
 /// Longer lists of processes give way to their number.
-const LONGEST_LIST: usize = 16;
+const LONGEST_LIST: usize = 8;
 
 impl Recording {
     pub(super) fn summary(&self) -> String {

@@ -47,25 +47,25 @@ impl Stored {
     /// Version 1 may also count as taken the register of an access that the process had chosen at
     /// an earlier step. This gives the registers that the step takes by today's rule.
     pub(super) fn takes_by_todays_rule(&self, world: &World<'_>, step: &Step) -> Vec<usize> {
-        let mut takes = step.takes.clone();
         if self.version > 1 {
-            return takes;
+            return step.takes.clone();
         }
-        let is_loose = |executed: &ExecutedStep| {
-            let register = executed.report.access.and_then(Access::register);
-            let chosen = register.filter(|_| !executed.report.went_by_name);
-            chosen.iter().chain(&executed.step.takes).unique().eq(step.takes.iter().unique())
+        // Whether the old rule would have listed this step's takes as the trace does.
+        let fits_the_old_rule = |executed: &ExecutedStep| {
+            let accessed = executed.report.access.and_then(Access::register);
+            let counted = if executed.report.went_by_name { None } else { accessed };
+            counted.iter().chain(&executed.step.takes).unique().eq(step.takes.iter().unique())
         };
         let mut executed = world.peek(step);
-        let misfits = executed
+        let fits_neither_rule = executed
             .as_ref()
-            .is_some_and(|executed| !is_loose(executed) && executed.step.takes != takes);
-        if misfits && world.start.permutations.is_none() && !takes.is_empty() {
-            takes.remove(0);
-            executed = world.peek(&Step { takes, ..step.clone() });
+            .is_some_and(|it| !fits_the_old_rule(it) && it.step.takes != step.takes);
+        if fits_neither_rule && world.start.permutations.is_none() && !step.takes.is_empty() {
+            // Where the order is open, the extra register has misled the step's first choice.
+            executed = world.peek(&Step { takes: step.takes[1..].to_vec(), ..step.clone() });
         }
         match executed {
-            Some(executed) if is_loose(&executed) => executed.step.takes,
+            Some(executed) if fits_the_old_rule(&executed) => executed.step.takes,
             _ => step.takes.clone(),
         }
     }
