@@ -82,3 +82,10 @@ fn a_figure_has_the_registers_after_each_write_and_the_loop() {
     // The trace has 11 writes. There are also the three registers at the start, the paper, and the loop.
     assert_eq!(figure.matches("<rect").count(), 3 * 11 + 3 + 2);
 }
+
+#[test]
+fn the_picture_in_the_manual_is_what_its_command_makes() {
+    let figure = anonmem("play anchor --naming --seed 19 --svg -").exits(0).out;
+    let is_current = figure == include_str!("../../docs/run.svg");
+    assert!(is_current, "make docs/run.svg again, with the command in docs/play.md");
+}
