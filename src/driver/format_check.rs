@@ -6,8 +6,7 @@
 //! formats differ, at least one process finds out, and all who go on agree with the leader.
 
 use crate::model::{
-    Format, HasIdentity, HasSnapshot, HasSwap, Identity, Line, Machine, Memory, Model, Notes,
-    Register, Size, Snapshot, Status, Word,
+    Format, Identity, Line, Machine, Memory, Model, Notes, Register, Size, Snapshot, Status, Word,
 };
 
 /// Which words are the messages of a protocol.
@@ -75,10 +74,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CheckingMemory<'_, M> {
         self.memory.size()
     }
 
-    fn me(&self) -> Identity
-    where
-        P: HasIdentity,
-    {
+    fn me(&self) -> Identity {
         self.memory.me()
     }
 
@@ -104,17 +100,11 @@ impl<P: Model, M: Memory<P>> Memory<P> for CheckingMemory<'_, M> {
         _: Register,
         _: Word,
         _: impl Fn(Word) -> Option<Word>,
-    ) -> Result<Word, Word>
-    where
-        P: HasSwap,
-    {
+    ) -> Result<Word, Word> {
         unreachable!("a naming protocol only reads and writes")
     }
 
-    fn snapshot(&mut self) -> Snapshot<'_>
-    where
-        P: HasSnapshot,
-    {
+    fn snapshot(&mut self) -> Snapshot<'_> {
         unreachable!("a naming protocol only reads and writes")
     }
 }

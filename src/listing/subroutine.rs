@@ -113,7 +113,7 @@ impl Value for Within {
 }
 
 #[doc(hidden)]
-impl<P: Lends, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
+impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
     #[inline(always)]
     pub fn advance<S: Subroutine>(
         &mut self,
@@ -135,104 +135,39 @@ impl<P: Lends, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
 )]
 pub trait Includes<Q> {}
 
-const INCLUDED: &str = "a callee's model is included in its caller's";
-
-/// A model's operations without their bounds, which [`Includes`] has made sure of.
-pub trait Lends: Model + Sized {
-    fn me(_: &impl Memory<Self>) -> Identity {
-        unreachable!("{INCLUDED}")
-    }
-
-    fn write_won(_: &mut impl Memory<Self>, _: Register, _: Word) {
-        unreachable!("{INCLUDED}")
-    }
-
-    fn update(
-        _: &mut impl Memory<Self>,
-        _: Register,
-        _: Word,
-        _: impl Fn(Word) -> Option<Word>,
-    ) -> Result<Word, Word> {
-        unreachable!("{INCLUDED}")
-    }
-
-    fn replace(_: &mut impl Memory<Self>, _: Register, _: Word) -> Word {
-        unreachable!("{INCLUDED}")
-    }
-
-    fn compare_and_swap(_: &mut impl Memory<Self>, _: Register, _: Word, _: Word) -> bool {
-        unreachable!("{INCLUDED}")
-    }
-
-    fn snapshot(_: &mut impl Memory<Self>) -> Snapshot<'_> {
-        unreachable!("{INCLUDED}")
-    }
-}
-
-macro_rules! lends {
-    ($($model:ident: [$($power:ident)*] includes [$($other:ident)*];)*) => {$(
-        impl Lends for $model { $(lends!($power);)* }
+macro_rules! includes {
+    ($($model:ident: [$($weaker:ident)*];)*) => {$(
         impl Includes<$model> for $model {}
-        $(impl Includes<$other> for $model {})*
+        $(impl Includes<$weaker> for $model {})*
     )*};
-    (identity) => {
-        fn me(memory: &impl Memory<Self>) -> Identity {
-            memory.me()
-        }
-    };
-    (swaps) => {
-        fn write_won(memory: &mut impl Memory<Self>, x: Register, word: Word) {
-            memory.write_won(x, word);
-        }
-
-        fn update(
-            memory: &mut impl Memory<Self>,
-            x: Register,
-            likely: Word,
-            change: impl Fn(Word) -> Option<Word>,
-        ) -> Result<Word, Word> {
-            memory.update(x, likely, change)
-        }
-
-        fn replace(memory: &mut impl Memory<Self>, x: Register, new: Word) -> Word {
-            memory.replace(x, new)
-        }
-
-        fn compare_and_swap(memory: &mut impl Memory<Self>, x: Register, old: Word, new: Word) -> bool {
-            memory.compare_and_swap(x, old, new)
-        }
-    };
-    (snapshots) => {
-        fn snapshot(memory: &mut impl Memory<Self>) -> Snapshot<'_> {
-            memory.snapshot()
-        }
-    };
 }
 
-lends! {
-    AnonymousReadWrite: [] includes [];
-    AnonymousReadModifyWrite: [swaps] includes [AnonymousReadWrite];
-    ReadWrite: [identity] includes [AnonymousReadWrite];
-    Snapshots: [identity snapshots] includes [AnonymousReadWrite ReadWrite];
-    ReadModifyWrite: [identity swaps] includes [AnonymousReadWrite AnonymousReadModifyWrite ReadWrite];
-    OrderedReadWrite: [identity] includes [AnonymousReadWrite ReadWrite];
-    IndexedReadWrite: [identity] includes [AnonymousReadWrite ReadWrite OrderedReadWrite];
-    IndexedReadModifyWrite: [identity swaps] includes
-        [AnonymousReadWrite AnonymousReadModifyWrite ReadWrite ReadModifyWrite OrderedReadWrite
-         IndexedReadWrite];
+includes! {
+    AnonymousReadWrite: [];
+    AnonymousReadModifyWrite: [AnonymousReadWrite];
+    ReadWrite: [AnonymousReadWrite];
+    Snapshots: [AnonymousReadWrite ReadWrite];
+    ReadModifyWrite: [AnonymousReadWrite AnonymousReadModifyWrite ReadWrite];
+    OrderedReadWrite: [AnonymousReadWrite ReadWrite];
+    IndexedReadWrite: [AnonymousReadWrite ReadWrite OrderedReadWrite];
+    IndexedReadModifyWrite: [
+        AnonymousReadWrite AnonymousReadModifyWrite ReadWrite ReadModifyWrite OrderedReadWrite
+        IndexedReadWrite
+    ];
 }
 
-/// The caller's memory, in the callee's model.
+/// The caller's memory, under the callee's model. It still stores words as the caller's model needs,
+/// such as with stamps for snapshots.
 struct Narrowed<'a, P, M>(&'a mut M, PhantomData<P>);
 
 #[deny(clippy::missing_trait_methods, reason = "the caller's memory may override any of them")]
-impl<P: Lends + Includes<Q>, Q: Model, M: Memory<P>> Memory<Q> for Narrowed<'_, P, M> {
+impl<P: Model + Includes<Q>, Q: Model, M: Memory<P>> Memory<Q> for Narrowed<'_, P, M> {
     fn size(&self) -> Size {
         self.0.size()
     }
 
     fn me(&self) -> Identity {
-        P::me(self.0)
+        self.0.me()
     }
 
     fn read(&mut self, x: Register) -> Word {
@@ -244,7 +179,7 @@ impl<P: Lends + Includes<Q>, Q: Model, M: Memory<P>> Memory<Q> for Narrowed<'_, 
     }
 
     fn write_won(&mut self, x: Register, word: Word) {
-        P::write_won(self.0, x, word);
+        self.0.write_won(x, word);
     }
 
     fn update(
@@ -253,18 +188,18 @@ impl<P: Lends + Includes<Q>, Q: Model, M: Memory<P>> Memory<Q> for Narrowed<'_, 
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
     ) -> Result<Word, Word> {
-        P::update(self.0, x, likely, change)
+        self.0.update(x, likely, change)
     }
 
     fn replace(&mut self, x: Register, new: Word) -> Word {
-        P::replace(self.0, x, new)
+        self.0.replace(x, new)
     }
 
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
-        P::compare_and_swap(self.0, x, old, new)
+        self.0.compare_and_swap(x, old, new)
     }
 
     fn snapshot(&mut self) -> Snapshot<'_> {
-        P::snapshot(self.0)
+        self.0.snapshot()
     }
 }

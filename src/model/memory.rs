@@ -1,12 +1,15 @@
 //! The shared accesses that an algorithm can make.
 
-use super::{HasIdentity, HasSnapshot, HasSwap, Identity, Model, Register, Selection, Size, Word};
+use super::{Identity, Model, Register, Selection, Size, Word};
 
 /// The m anonymous registers, as one process sees them in the model `P`.
 ///
 /// The code that the attribute generates calls this. A wrapper around a [`Machine`](super::Machine)
 /// only passes it on. To use registers that you have mapped yourself, hand them to a
 /// [`Participant`](crate::Participant).
+//
+// A memory has the operations of every model. The bounds on `listing::Process` keep a listing to
+// those of its own.
 pub trait Memory<P: Model> {
     /// n and m, which every process knows.
     #[doc(hidden)]
@@ -14,9 +17,7 @@ pub trait Memory<P: Model> {
 
     /// The caller's identity.
     #[doc(hidden)]
-    fn me(&self) -> Identity
-    where
-        P: HasIdentity;
+    fn me(&self) -> Identity;
 
     /// Reads a register.
     #[doc(hidden)]
@@ -32,10 +33,7 @@ pub trait Memory<P: Model> {
     /// be seen late. The checker takes it for an ordinary write, so its verdicts do not cover this.
     #[doc(hidden)]
     #[inline(always)]
-    fn write_won(&mut self, x: Register, word: Word)
-    where
-        P: HasSwap,
-    {
+    fn write_won(&mut self, x: Register, word: Word) {
         self.write(x, word);
     }
 
@@ -49,36 +47,26 @@ pub trait Memory<P: Model> {
         x: Register,
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
-    ) -> Result<Word, Word>
-    where
-        P: HasSwap;
+    ) -> Result<Word, Word>;
 
     /// Atomically replaces `old` with `new`, and says whether it did.
     #[doc(hidden)]
     #[inline(always)]
-    fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool
-    where
-        P: HasSwap,
-    {
+    fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
         self.update(x, old, |found| (found == old).then_some(new)).is_ok()
     }
 
     /// Atomically writes a register, and returns the word that it held.
     #[doc(hidden)]
     #[inline(always)]
-    fn replace(&mut self, x: Register, new: Word) -> Word
-    where
-        P: HasSwap,
-    {
+    fn replace(&mut self, x: Register, new: Word) -> Word {
         let (Ok(found) | Err(found)) = self.update(x, Word::EMPTY, |_| Some(new));
         found
     }
 
     /// Tries to see all registers as they were at one instant. In the checker it always can.
     #[doc(hidden)]
-    fn snapshot(&mut self) -> Snapshot<'_>
-    where
-        P: HasSnapshot;
+    fn snapshot(&mut self) -> Snapshot<'_>;
 }
 
 /// The outcome of [`Memory::snapshot`].

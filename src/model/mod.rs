@@ -5,24 +5,26 @@
 //! [`Participant`](crate::Participant) and explored by a [`Check`](crate::check::Check).
 //!
 //! The types carry the model. A [`Register`] and an [`Identity`] have no order and no `Hash`, so a
-//! machine can neither rank them nor keep them in its state. Its [`Model`] says which operations
-//! it has. This read/write algorithm does not compile:
+//! listing cannot rank them. Its [`Model`] says which operations it has. This read/write algorithm
+//! does not compile:
 //!
 //! ```compile_fail,E0277
-//! use anonmem::model::{Memory, ReadWrite, Register, Word};
+//! use anonmem::listing::*;
 //!
-//! fn cheat(memory: &mut impl Memory<ReadWrite>, x: Register) {
-//!     memory.compare_and_swap(x, Word::EMPTY, Word::from_number(1));
+//! #[algorithm(model = ReadWrite)]
+//! fn cheat(p: Process, x: Register) -> bool {
+//!     p.swap(x, EMPTY, Word::from_number(1))
 //! }
 //! ```
 //!
 //! Nor does this one, which is anonymous and asks who it is:
 //!
 //! ```compile_fail,E0277
-//! use anonmem::model::{AnonymousReadWrite, Memory};
+//! use anonmem::listing::*;
 //!
-//! fn cheat(memory: &mut impl Memory<AnonymousReadWrite>) {
-//!     memory.me();
+//! #[algorithm(model = AnonymousReadWrite)]
+//! fn cheat(p: Process, x: Register) {
+//!     p.write(x, p.id());
 //! }
 //! ```
 

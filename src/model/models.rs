@@ -2,7 +2,7 @@
 
 use super::sealed::Sealed;
 
-/// A model of computation. A [`Memory`](super::Memory) offers only what its model allows.
+/// A model of computation. A [`Process`](crate::listing::Process) offers only what its model allows.
 pub trait Model: Sealed {
     /// Whether processes have identities.
     const IDENTITIES: bool;

@@ -5,8 +5,7 @@
 //! memory up, and no barrier is needed before the algorithm begins.
 
 use crate::model::{
-    Format, HasIdentity, HasSnapshot, HasSwap, Identity, IndexedReadModifyWrite, Memory, Model,
-    Register, Size, Snapshot, View, Word,
+    Format, Identity, IndexedReadModifyWrite, Memory, Model, Register, Size, Snapshot, View, Word,
 };
 
 /// How an algorithm's words lie in named registers. Register x has the name x + 1.
@@ -62,10 +61,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
     }
 
     #[inline(always)]
-    fn me(&self) -> Identity
-    where
-        P: HasIdentity,
-    {
+    fn me(&self) -> Identity {
         self.named.me()
     }
 
@@ -87,10 +83,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
     }
 
     #[inline(always)]
-    fn write_won(&mut self, x: Register, word: Word)
-    where
-        P: HasSwap,
-    {
+    fn write_won(&mut self, x: Register, word: Word) {
         self.named.write_won(x, self.carrier.load(x, word));
     }
 
@@ -100,10 +93,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
         x: Register,
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
-    ) -> Result<Word, Word>
-    where
-        P: HasSwap,
-    {
+    ) -> Result<Word, Word> {
         let load = |word| self.carrier.load(x, word);
         let unload = |held| self.carrier.unload(held, false);
         let outcome = self.named.update(x, load(likely), |held| change(unload(held)).map(load));
@@ -111,19 +101,13 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
     }
 
     #[inline(always)]
-    fn replace(&mut self, x: Register, new: Word) -> Word
-    where
-        P: HasSwap,
-    {
+    fn replace(&mut self, x: Register, new: Word) -> Word {
         self.carrier.unload(self.named.replace(x, self.carrier.load(x, new)), false)
     }
 
     /// A double collect. No stamped word is written twice, so if both collects agree, the memory
     /// stood still between them.
-    fn snapshot(&mut self) -> Snapshot<'_>
-    where
-        P: HasSnapshot,
-    {
+    fn snapshot(&mut self) -> Snapshot<'_> {
         let m = self.named.size().m();
         let SnapshotState { words, bitmaps, .. } = &mut *self.snapshots;
         words.clear();

@@ -4,8 +4,8 @@
 //! gives it a rank from 1 to n. The paper has reads and writes only; here a swap counts as both.
 
 use crate::model::{
-    Facts, HasIdentity, HasSnapshot, HasSwap, Identity, Line, Lock, Machine, Memory, Model, Notes,
-    Observed, Register, Size, SizeError, Snapshot, Status, Value, Variables, Word,
+    Facts, Identity, Line, Lock, Machine, Memory, Model, Notes, Observed, Register, Size,
+    SizeError, Snapshot, Status, Value, Variables, Word,
 };
 
 /// A lock whose words carry the check-in counter. Every passage on a memory that is to be
@@ -133,10 +133,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
     }
 
     #[inline(always)]
-    fn me(&self) -> Identity
-    where
-        P: HasIdentity,
-    {
+    fn me(&self) -> Identity {
         self.memory.me()
     }
 
@@ -152,10 +149,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
     }
 
     #[inline(always)]
-    fn write_won(&mut self, x: Register, word: Word)
-    where
-        P: HasSwap,
-    {
+    fn write_won(&mut self, x: Register, word: Word) {
         self.memory.write_won(x, word.with_count(*self.count));
     }
 
@@ -165,10 +159,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
         x: Register,
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
-    ) -> Result<Word, Word>
-    where
-        P: HasSwap,
-    {
+    ) -> Result<Word, Word> {
         // The new word must not lower the counter that it replaces, which I may not have seen yet.
         let mine = *self.count;
         let outcome = self.memory.update(x, likely.with_count(mine), |found| {
@@ -179,10 +170,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
     }
 
     #[inline(always)]
-    fn snapshot(&mut self) -> Snapshot<'_>
-    where
-        P: HasSnapshot,
-    {
+    fn snapshot(&mut self) -> Snapshot<'_> {
         let snapshot = self.memory.snapshot();
         if let Snapshot::Settled(view) = &snapshot {
             let counts = view.words.iter().map(|&bits| Word::from_bits(bits).split_count().1);

@@ -1,7 +1,7 @@
 //! Simulated registers, which answer as they are told to and note what was asked.
 
 use super::{Log, SimulatedNotes, Trouble};
-use crate::model::{Identity, Memory, Model, Register, Selection, Size, Snapshot, View, Word};
+use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, View, Word};
 
 /// The shared access of a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,8 +93,9 @@ pub(in crate::check) struct SimulatedMemory<'a> {
     read: &'a mut dyn FnMut(usize) -> Word,
     /// A snapshot is to fail.
     unsettles: bool,
-    /// What a snapshot lends out: the bits of the empty registers, those of mine, and the words.
-    lent: Vec<u64>,
+    /// What a snapshot lends out.
+    words: Vec<u64>,
+    bitmaps: Vec<u64>,
 }
 
 impl<'a> SimulatedMemory<'a> {
@@ -104,7 +105,7 @@ impl<'a> SimulatedMemory<'a> {
         unsettles: bool,
     ) -> Self {
         let (size, me, log) = (notes.size, Identity::new(notes.process), notes.log);
-        Self { size, me, log, read, unsettles, lent: Vec::new() }
+        Self { size, me, log, read, unsettles, words: Vec::new(), bitmaps: Vec::new() }
     }
 
     fn record(&mut self, access: Access, written: Option<Word>) {
@@ -160,35 +161,14 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
 
     fn snapshot(&mut self) -> Snapshot<'_> {
         self.record(Access::Snapshot, None);
-        let (m, me) = (self.size.m(), self.me);
-        let len = m.div_ceil(64);
-        self.lent = vec![0; 2 * len + m];
-        let (empty, rest) = self.lent.split_at_mut(len);
-        let (mine, all) = rest.split_at_mut(len);
-        let words = (0..m).map(|x| {
-            let word = (self.read)(x);
-            all[x] = word.bits();
-            empty[x / 64] |= u64::from(word.is_empty()) << (x % 64);
-            mine[x / 64] |= u64::from(word.owner() == Some(me)) << (x % 64);
-            word
-        });
-        let survey = Survey::of(words, &mut vec![0; self.size.n()]);
-        let count = |bits: &[u64]| bits.iter().map(|word| word.count_ones() as usize).sum();
-        let census = survey.census(count(mine));
+        self.words = (0..self.size.m()).map(|x| (self.read)(x).bits()).collect();
+        let view = View::of(&self.words, self.me, &mut self.bitmaps);
         if self.unsettles {
-            return Snapshot::Unsettled { present: count(mine) > 0 };
+            return Snapshot::Unsettled { present: view.owned > 0 };
         }
         // The search remembers steps by the census unless the listing indexes its snapshots. Only
         // then does the machine learn more from the words than their greatest check-in counter.
-        Snapshot::Settled(View {
-            holes: count(empty),
-            owned: count(mine),
-            rivals: census.rivals,
-            best_rival: census.best_rival,
-            empty: Selection(empty),
-            mine: Selection(mine),
-            words: all,
-        })
+        Snapshot::Settled(view)
     }
 }
 
