@@ -50,7 +50,7 @@ pub(super) enum FoldKind {
 pub(super) struct Row {
     /// Nobody, for a repetition.
     pub(super) process: Option<usize>,
-    /// The label of its line, or of the first of several.
+    /// The labels of its lines, or only the first of many.
     pub(super) line: String,
     pub(super) narration: String,
 }
@@ -183,10 +183,11 @@ impl Recording {
     /// For one step of any kind, or for several reads.
     fn row_of_one_process(&self, steps: &[usize]) -> Row {
         let first = steps[0];
-        let mut line = self.label(first).to_owned();
-        if steps.iter().any(|&index| self.label(index) != line) {
-            line.push('…');
-        }
+        let labels = steps.iter().map(|&index| self.label(index)).unique().collect_vec();
+        let line = match labels[..] {
+            [first, _, _, ..] => format!("{first}…"),
+            _ => labels.join(", "),
+        };
         let narration = match *steps {
             [.., _, last] => self.account_of_reads(steps) + &self.news(last),
             _ => self.narrate(first),
@@ -213,6 +214,9 @@ impl Recording {
         }
         if !not_swapped.is_empty() {
             parts.push(format!("fails to swap {}", self.legend.register_list(&not_swapped)));
+        }
+        if matches!(self.actions[steps[0]].access, Some(Access::FailedSwap(_))) {
+            parts.reverse();
         }
         let count = steps.len();
         let noun = if not_swapped.is_empty() { "reads" } else { "accesses" };
