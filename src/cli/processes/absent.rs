@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use crate::Error;
 use crate::catalog::Catalog;
-use crate::check::Counterexample;
+use crate::check::trace::recording::Recording;
 use crate::cli::output::Ending;
 
 pub(super) use self::{
@@ -29,7 +29,7 @@ impl NeedsLinux {
     }
 }
 
-pub(super) fn reenact(_: &Counterexample, _: &Catalog) -> Result<Ending, Error> {
+pub(super) fn reenact(_: &Recording, _: &Catalog) -> Result<Ending, Error> {
     Err(Error::Invalid("--processes needs Linux; all else was done".into()))
 }
 
