@@ -3,7 +3,7 @@ use std::fs;
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use crate::support::{Finished, anonmem_with, command, data, finish, program};
+use crate::support::{Finished, anonmem_with, command, data, example, finish, program};
 
 fn trace_of(question: &str) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
@@ -67,6 +67,22 @@ fn traces_of_format_2_still_replay() {
     assert!(traces.clone().count() >= 5);
     for trace in traces {
         anonmem_with("replay", trace).exits(1).prints("confirmed");
+    }
+}
+
+#[test]
+fn traces_of_format_3_still_replay() {
+    for (name, status, words) in [
+        ("ladder-deadlock", 1, "Reproduced"),
+        ("naming-no-fault", 0, "Reproduced"),
+        ("rmw-crash-outside", 0, "Reproduced"),
+        ("snapshot-stop-in-write", 3, "inside its write"),
+        ("own-no-step", 1, "At the start"),
+        ("own-observed", 1, "calls unlock"),
+    ] {
+        let mut replay = std::process::Command::new(example("own_entries"));
+        replay.args(["replay", "--processes"]).arg(data(&format!("v3/{name}.json")));
+        finish(replay).exits(status).prints("confirmed").prints(words);
     }
 }
 
