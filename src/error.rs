@@ -36,6 +36,12 @@ pub enum Error {
     /// The segment has live participants.
     #[error("the segment {0:?} is in use; stop its participants first")]
     InUse(String),
+    /// Another process has kept the segment to itself for seconds, and is probably stopped.
+    #[error(
+        "another process has stalled while it creates, upgrades, removes or clears up the segment \
+         {0:?}; if it is stopped, continue it or end it, and try again"
+    )]
+    Stalled(String),
     /// The segment's file is gone, but a handle on it is still open.
     #[error(
         "the file of the segment {0:?} was deleted while in use, and a new one would have a lock of \
@@ -179,9 +185,11 @@ impl From<Error> for io::Error {
             Error::NotFound(_) => NotFound,
             Error::AlreadyExists(_) => AlreadyExists,
             Error::NotPrivate { .. } => PermissionDenied,
-            Error::InUse(_) | Error::Deleted(_) | Error::Outdated { .. } | Error::Full { .. } => {
-                ResourceBusy
-            }
+            Error::InUse(_)
+            | Error::Stalled(_)
+            | Error::Deleted(_)
+            | Error::Outdated { .. }
+            | Error::Full { .. } => ResourceBusy,
             Error::NoRoom { .. } => StorageFull,
             Error::TimedOut(_) | Error::Lock(LockFailure::TimedOut) => TimedOut,
             Error::Lock(LockFailure::WouldBlock) => WouldBlock,

@@ -76,16 +76,16 @@ impl Draft {
         let share_door = || {
             file.set_permissions(Permissions::from_mode(OWNER_ONLY))?;
             let door = ByteLocks::on(&file, &path)?;
-            door.share(DOOR)?;
-            Ok(door)
+            Ok(door.try_share(DOOR)?.then_some(door))
         };
         let door = share_door();
-        // Until now it looked abandoned, so another creator may have deleted it.
+        // Until now it looked abandoned, so another creator may have deleted it, or be about to.
         if !path.try_exists()? {
             return Ok(None);
         }
         match door {
-            Ok(door) => Ok(Some(Self { file, path, door: Some(door) })),
+            Ok(None) => Ok(None),
+            Ok(door) => Ok(Some(Self { file, path, door })),
             Err(error) => {
                 let _ = fs::remove_file(&path);
                 Err(error)

@@ -11,8 +11,10 @@
 //! over is the header, the owner and mode, the data, and whether a death is still to be reported.
 
 use std::fs::File;
+use std::io::ErrorKind;
 use std::os::unix::fs::{FileExt, MetadataExt, fchown};
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use super::draft::Draft;
 use super::fingerprint::Fingerprint;
@@ -20,12 +22,14 @@ use super::header::Header;
 use super::layout::OldLayout;
 use super::name::Name;
 use super::name_lock::NameLock;
-use super::places::{DOOR, has_participants, read_word};
+use super::places::{DOOR, LONGEST_STALL, has_participants, read_word, wait_for_byte};
 use super::section::State;
 use crate::Error;
 use crate::sys::byte_locks::ByteLocks;
 
 const ROOT: u32 = 0;
+/// A rival migrator that copies the data more slowly than this is taken to be stopped.
+const LEAST_BYTES_PER_SECOND: u64 = 16 << 20;
 
 /// Afterwards the name no longer leads to `old`, and the caller opens it again. The old versions had
 /// no fingerprint, so the segment gets that of its first opener's type.
@@ -42,7 +46,8 @@ pub(super) fn migrate(
         Err(_) if !name.leads_to(old)? => return Ok(()),
         reopened => reopened.map_err(Error::os("open the segment again"))?,
     };
-    door.take(DOOR).map_err(Error::os("lock the segment"))?;
+    let copying = Duration::from_secs(old_header.data_size as u64 / LEAST_BYTES_PER_SECOND);
+    wait_for_byte(name.name, LONGEST_STALL + copying, || door.try_take(DOOR))?;
     if !name.leads_to(old)? {
         return Ok(());
     }
@@ -56,11 +61,25 @@ pub(super) fn migrate(
     }
 
     let draft = Draft::with_hidden_name()?;
-    fchown(&draft.file, Some(owner), Some(metadata.gid()))
-        .map_err(Error::os("give the upgraded segment its owner and group"))?;
+    let mode = metadata.mode() & 0o777;
+    let group = metadata.gid();
+    match fchown(&draft.file, Some(owner), Some(group)) {
+        // The owner is not in the group. Another group will do only if that changes nobody's rights.
+        Err(error)
+            if error.kind() == ErrorKind::PermissionDenied && crate::sys::user() == owner =>
+        {
+            if mode >> 3 & 0o7 != mode & 0o7 {
+                return Err(refusal(format!(
+                    "its owner is not in its group {group}, and so cannot keep that group's rights; \
+                     root must open it first, with `Options::shared`"
+                )));
+            }
+        }
+        other => other.map_err(Error::os("give the upgraded segment its owner and group"))?,
+    }
     let old_layout = OldLayout(old_header);
     let header = Header { fingerprint: Some(fingerprint), ..old_header };
-    let segment = draft.complete(header, metadata.mode() & 0o777, |data| {
+    let segment = draft.complete(header, mode, |data| {
         old.read_exact_at(data, old_layout.data() as u64).map_err(Error::os("read the segment"))
     })?;
     if read_word(old, old_layout.inside())? != 0 {

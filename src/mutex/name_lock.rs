@@ -25,7 +25,7 @@ use std::time::Duration;
 
 use super::fingerprint::stable_hash;
 use super::name::{DIRECTORY, Name};
-use super::places::patiently;
+use super::places::{LONGEST_STALL, patiently};
 use crate::Error;
 use crate::driver::Deadline;
 use crate::model::fresh_rng;
@@ -33,8 +33,6 @@ use crate::sys::byte_locks::ByteLocks;
 use crate::sys::descriptors::FileId;
 
 const RANGE_LEN: usize = 256;
-/// A rival creator needs a few system calls. One that takes this long has been stopped.
-const LONGEST_CREATION: Duration = Duration::from_secs(10);
 
 /// The name locks of this process, by segment, so that its handles need only one descriptor for each.
 /// It is only ever tried, since a forked child may find it taken for good.
@@ -89,7 +87,7 @@ impl NameLock {
 
     /// Returns the byte that keeps them out. By then the name has been seen to be unused.
     fn exclude_other_creators(&self, name: &Name<'_>) -> Result<usize, Error> {
-        let deadline = Deadline::after(LONGEST_CREATION);
+        let deadline = Deadline::after(LONGEST_STALL);
         let mut rng = fresh_rng();
         loop {
             // The range of creators leaves room on both sides, so that neither is empty.
@@ -102,7 +100,7 @@ impl NameLock {
                 return Ok(byte);
             }
             if deadline.has_passed() {
-                return Err(Error::InUse(name.name.into()));
+                return Err(Error::Stalled(name.name.into()));
             }
             thread::sleep(Duration::from_micros(rng.u64(..1000)));
         }

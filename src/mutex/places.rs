@@ -35,6 +35,8 @@ use crate::sys::{Segment, reserve};
 use crate::{Error, LockKind, Size};
 
 pub(super) const DOOR: usize = 0;
+/// A creator, a remover or a rescuer needs a few system calls. One that takes this long is stopped.
+pub(super) const LONGEST_STALL: Duration = Duration::from_secs(3);
 
 fn presence_byte(place: usize) -> usize {
     1 + 2 * place
@@ -71,7 +73,7 @@ impl Place {
         let reopen = || ByteLocks::on(file, path).map_err(Error::os("open the segment again"));
         let locks = reopen()?;
         let probe = reopen()?;
-        let index = lock_a_place(&locks, &segment, header.size.n())?;
+        let index = lock_a_place(name, &locks, &segment, header.size.n())?;
         let place = Self {
             segment,
             header,
@@ -271,27 +273,33 @@ impl Place {
 }
 
 /// Takes both bytes of the first place that has no live participant.
-fn lock_a_place(locks: &ByteLocks, segment: &Segment, n: usize) -> Result<usize, Error> {
+fn lock_a_place(
+    name: &str,
+    locks: &ByteLocks,
+    segment: &Segment,
+    n: usize,
+) -> Result<usize, Error> {
     let is_vacant = |place| segment.word(Layout::occupied(place)).load(SeqCst) == 0;
     let mut found = None;
     patiently(|| {
-        found = try_each_place(locks, n).map_err(Error::os("lock a place"))?;
+        found = try_each_place(name, locks, n)?;
         // A place that is vacant and still locked is about to be taken, or let go.
         Ok(found.is_some() || !(0..n).any(is_vacant))
     })?;
     found.ok_or(Error::Full { n })
 }
 
-fn try_each_place(locks: &ByteLocks, n: usize) -> io::Result<Option<usize>> {
-    locks.share(DOOR)?;
+fn try_each_place(name: &str, locks: &ByteLocks, n: usize) -> Result<Option<usize>, Error> {
+    let failure = Error::os("lock a place");
+    wait_for_byte(name, LONGEST_STALL, || locks.try_share(DOOR))?;
     for place in 0..n {
-        if locks.try_take(presence_byte(place))? {
-            locks.release(DOOR)?;
-            locks.take(identity_byte(place))?;
+        if locks.try_take(presence_byte(place)).map_err(&failure)? {
+            locks.release(DOOR).map_err(&failure)?;
+            wait_for_byte(name, LONGEST_STALL, || locks.try_take(identity_byte(place)))?;
             return Ok(Some(place));
         }
     }
-    locks.release(DOOR)?;
+    locks.release(DOOR).map_err(&failure)?;
     Ok(None)
 }
 
@@ -328,12 +336,31 @@ pub(super) fn read_word(file: &File, offset: usize) -> Result<u64, Error> {
 }
 
 /// Repeats `attempt` for a fifth of a second, or until it succeeds.
-pub(super) fn patiently(mut attempt: impl FnMut() -> Result<bool, Error>) -> Result<bool, Error> {
-    for _ in 0..100 {
+pub(super) fn patiently(attempt: impl FnMut() -> Result<bool, Error>) -> Result<bool, Error> {
+    repeat_for(Duration::from_millis(200), attempt)
+}
+
+/// Waits for a byte that others hold only briefly, unless they are stopped.
+pub(super) fn wait_for_byte(
+    name: &str,
+    limit: Duration,
+    try_lock: impl Fn() -> io::Result<bool>,
+) -> Result<(), Error> {
+    let has_byte = repeat_for(limit, || try_lock().map_err(Error::os("lock the segment")))?;
+    if has_byte { Ok(()) } else { Err(Error::Stalled(name.into())) }
+}
+
+/// It counts its pauses, so a time in which this process is stopped too does not use up the limit.
+fn repeat_for(
+    limit: Duration,
+    mut attempt: impl FnMut() -> Result<bool, Error>,
+) -> Result<bool, Error> {
+    const PAUSE: Duration = Duration::from_millis(2);
+    for _ in 0..limit.as_millis() / PAUSE.as_millis() {
         if attempt()? {
             return Ok(true);
         }
-        std::thread::sleep(Duration::from_millis(2));
+        std::thread::sleep(PAUSE);
     }
     Ok(false)
 }

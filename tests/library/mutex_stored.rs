@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use anonmem::mutex::{self, Options};
 use anonmem::{Error, LockKind, Mutex};
 use nix::fcntl::{FcntlArg, fcntl};
+use nix::unistd::{Gid, Uid, setgid, setgroups, setuid};
 
 use crate::support::{Child, Name, lock, shared, stop_for_tracing};
 
@@ -143,4 +144,57 @@ fn rival_openers_end_up_on_one_segment_and_one_of_them_hears_of_the_death() {
         [(); 2].map(|()| Child::fork(race)).into_iter().for_each(Child::join);
         assert_eq!((*name.open::<u64>().lock().unwrap(), reports.load(SeqCst)), (3, 1));
     }
+}
+
+#[test]
+fn an_owner_outside_the_group_upgrades_unless_the_group_has_rights_of_its_own() {
+    if !Uid::effective().is_root() {
+        return eprintln!("skipped: only root can give a file away");
+    }
+    for mode in [0o600, 0o666, 0o660, 0o606] {
+        let name = Name::stored(ANCHOR_2);
+        chown(name.path(), Some(54322), Some(54323)).unwrap();
+        fs::set_permissions(name.path(), fs::Permissions::from_mode(mode)).unwrap();
+        Child::fork(|| {
+            setgroups(&[]).unwrap();
+            setgid(Gid::from_raw(54322)).unwrap();
+            setuid(Uid::from_raw(54322)).unwrap();
+            let opened = Mutex::<u64>::open(&name.0);
+            assert_eq!(opened.is_ok(), [0o600, 0o666].contains(&mode));
+            assert!(opened.err().is_none_or(|error| error.to_string().contains("root must")));
+        })
+        .join();
+        let mutex = Options::new().shared().open::<u64>(&name.0).unwrap();
+        assert!(matches!(lock(&mutex), (guard, true) if *guard == 1));
+    }
+}
+
+#[test]
+fn a_process_stopped_at_any_system_call_makes_nobody_wait_for_ever() {
+    let [stalls] = shared();
+    let mut openers = Vec::new();
+    // The openers all wait at once, each behind a process that has got a little further.
+    for steps in (0..).step_by(8) {
+        let name = Name::stored(ANCHOR_2);
+        let mut stopped = Child::traced(|| {
+            stop_for_tracing();
+            name.open::<u64>();
+            mutex::remove(&name.0).unwrap();
+            Mutex::create(&name.0, 2, 0u64).unwrap();
+        });
+        if !(0..steps).all(|_| stopped.step_to_system_call()) {
+            break;
+        }
+        let opener = Child::fork(|| match Mutex::named(&name.0, 0u64) {
+            Err(Error::Stalled(_)) => drop(stalls.fetch_add(1, SeqCst)),
+            other => drop(other.unwrap()),
+        });
+        openers.push((opener, stopped, name));
+    }
+    for (opener, stopped, name) in openers {
+        opener.join();
+        drop(stopped);
+        Mutex::named(&name.0, 0u64).unwrap();
+    }
+    assert!(stalls.load(SeqCst) >= 3);
 }

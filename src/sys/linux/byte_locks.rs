@@ -93,23 +93,21 @@ impl ByteLocks {
 
     /// Takes the byte unless another description has it.
     pub(crate) fn try_take(&self, byte: usize) -> io::Result<bool> {
-        match self.set(&request(libc::F_WRLCK, byte, 1), false) {
-            Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
-            other => Ok(other.map(|()| true)?),
-        }
+        self.try_set(&request(libc::F_WRLCK, byte, 1))
     }
 
-    pub(crate) fn take(&self, byte: usize) -> io::Result<()> {
-        self.wait_for(&request(libc::F_WRLCK, byte, 1))
+    /// Takes the byte together with any others who share it, unless somebody has it alone.
+    pub(crate) fn try_share(&self, byte: usize) -> io::Result<bool> {
+        self.try_set(&request(libc::F_RDLCK, byte, 1))
     }
 
-    /// Takes the byte together with any others who share it.
+    /// The same for a folder, on which nobody can have a byte alone.
     pub(crate) fn share(&self, byte: usize) -> io::Result<()> {
-        self.wait_for(&request(libc::F_RDLCK, byte, 1))
+        Ok(self.set(&request(libc::F_RDLCK, byte, 1))?)
     }
 
     pub(crate) fn release(&self, byte: usize) -> io::Result<()> {
-        self.wait_for(&request(libc::F_UNLCK, byte, 1))
+        Ok(self.set(&request(libc::F_UNLCK, byte, 1))?)
     }
 
     /// Whether nobody has locked any of these bytes, none of which may be locked through `self`.
@@ -117,30 +115,24 @@ impl ByteLocks {
         Ok(!is_any_taken(self.file.file().ok_or(Errno::EBADF)?, bytes)?)
     }
 
-    fn wait_for(&self, request: &libc::flock) -> io::Result<()> {
-        loop {
-            match self.set(request, true) {
-                Err(Errno::EINTR) => {}
-                other => return Ok(other?),
-            }
+    fn try_set(&self, request: &libc::flock) -> io::Result<bool> {
+        match self.set(request) {
+            Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
+            other => Ok(other.map(|()| true)?),
         }
     }
 
-    fn set(&self, request: &libc::flock, waits: bool) -> nix::Result<()> {
+    /// It never waits, since the byte's holder may be stopped for good.
+    fn set(&self, request: &libc::flock) -> nix::Result<()> {
         let file = self.file.file().ok_or(Errno::EBADF)?;
-        let (command, classic) = if waits {
-            (FcntlArg::F_OFD_SETLKW(request), libc::F_SETLKW)
-        } else {
-            (FcntlArg::F_OFD_SETLK(request), libc::F_SETLK)
-        };
-        match fcntl(file, command) {
+        match fcntl(file, FcntlArg::F_OFD_SETLK(request)) {
             Err(Errno::EINVAL) => {}
             other => return other.map(drop),
         }
         let mut slot = self.proxy.lock().unwrap_or_else(PoisonError::into_inner);
         let proxy = slot.take().map_or_else(|| LockProxy::start(file.as_raw_fd()), Ok);
         // Not EAGAIN, which a lack of threads gives, and which would mean that the byte is taken.
-        slot.insert(proxy.map_err(|_| Errno::ENOLCK)?).control(classic, *request)
+        slot.insert(proxy.map_err(|_| Errno::ENOLCK)?).control(libc::F_SETLK, *request)
     }
 }
 
