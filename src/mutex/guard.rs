@@ -15,6 +15,9 @@ use crate::error::LockFailure;
 /// If it is dropped by a panic, the next holder gets [`LockError::OwnerDied`]. A forked child's
 /// copy holds nothing: dropping it does nothing, and using it panics.
 ///
+/// As with std's poisoning, a guard that is taken while its thread is already unwinding does not
+/// notice a second panic. In a destructor, use [`update`](super::Mutex::update).
+///
 /// It is not `Send`, so a task that may move between threads cannot hold it across `.await`.
 ///
 /// ```compile_fail,E0277

@@ -255,3 +255,39 @@ fn the_destructor_of_a_thread_local_can_wait_for_the_lock() {
     threads.into_iter().for_each(|thread| thread.join().unwrap());
     assert_eq!(*mutex.lock().unwrap(), 1_600);
 }
+
+#[test]
+fn a_new_thread_is_not_taken_for_one_that_leaked_a_guard_and_ended() {
+    let (_name, mutex) = Name::with(LockKind::Anchor, 2, 0u64);
+    // In a child no other test's thread can get the stack that the first one leaves.
+    Child::fork(|| {
+        let mutex = mutex.try_clone().unwrap();
+        thread::scope(|scope| {
+            scope.spawn(|| mem::forget(mutex.lock())).join().unwrap();
+            scope
+                .spawn(|| assert!(matches!(mutex.try_lock_for(BRIEFLY), Err(LockError::TimedOut))));
+        });
+    })
+    .join();
+}
+
+#[test]
+fn an_update_that_panics_in_a_destructor_during_unwinding_is_undone() {
+    struct Cleanup<'a>(&'a Mutex<u64>);
+    impl Drop for Cleanup<'_> {
+        fn drop(&mut self) {
+            let _ = catch_unwind(|| {
+                self.0.update(|data| {
+                    *data = 88;
+                    panic!("half-way");
+                })
+            });
+        }
+    }
+    let (_name, mutex) = Name::with(LockKind::Anchor, 2, 1u64);
+    let _ = catch_unwind(|| {
+        let _cleanup = Cleanup(&mutex);
+        panic!("the first panic");
+    });
+    assert_eq!(mutex.read(|data| *data).unwrap(), 1);
+}

@@ -112,12 +112,22 @@ impl Birthplace {
         self.generation == self.word.load(Relaxed)
     }
 
-    /// A multiple of 8 that stands for the calling thread, among all threads of all processes.
+    /// A multiple of 8 that stands for the calling thread, among all threads of all processes. It is
+    /// never used again, since a thread that has ended may have leaked a guard.
     #[inline]
     pub(crate) fn thread_token(self) -> u64 {
         // It has no destructor, so those of other thread-locals can still ask.
-        thread_local!(static MARKER: AtomicU64 = const { AtomicU64::new(0) });
-        MARKER.with(|marker| self.generation ^ ptr::from_ref(marker).addr() as u64)
+        thread_local!(static NUMBER: Cell<u64> = const { Cell::new(0) });
+        #[cold]
+        fn number_this_thread() -> u64 {
+            static NEXT: AtomicU64 = AtomicU64::new(8);
+            NUMBER.set(NEXT.fetch_add(8, SeqCst));
+            NUMBER.get()
+        }
+        match NUMBER.get() {
+            0 => self.generation ^ number_this_thread(),
+            number => self.generation ^ number,
+        }
     }
 
     /// A guard that a child has inherited does not hold the lock.
