@@ -30,7 +30,12 @@ impl Fingerprint {
 impl fmt::Display for Fingerprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = String::from_utf8_lossy(&self.name);
-        write!(f, "`{}`", name.trim_end_matches('\0').escape_debug())
+        let name = name.trim_end_matches('\0');
+        if stable_hash(name) == self.hash {
+            return write!(f, "`{}`", name.escape_debug());
+        }
+        // The name was cut, so only the hash may show a difference.
+        write!(f, "`{}…` (hash {:016x})", name.escape_debug(), self.hash)
     }
 }
 

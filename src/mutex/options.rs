@@ -70,7 +70,8 @@ impl Options {
     /// The permission bits of a new segment. The umask does not apply.
     ///
     /// They also say whom an opener trusts. With `0o660` it accepts a segment of one of its own groups
-    /// that is closed to all others. With `0o666` it accepts anybody's.
+    /// that is closed to all others. With any bit for others, as in `0o666` or `0o644`, it accepts
+    /// anybody's.
     pub fn permissions(self, mode: u32) -> Self {
         Self { permissions: Some(mode), ..self }
     }

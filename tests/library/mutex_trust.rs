@@ -1,6 +1,7 @@
 //! Whose segment, and of which type, a constructor accepts.
 
 use std::fs::{Permissions, set_permissions};
+use std::num::Wrapping;
 use std::os::unix::fs::{PermissionsExt, chown};
 
 use anonmem::mutex::Options;
@@ -116,4 +117,14 @@ fn a_tag_replaces_the_name_and_cannot_be_left_out() {
     }
     assert!(Options::new().layout_tag(7).open::<third::Invoice>(&name.0).is_ok());
     assert!(Options::new().layout_tag(7).open::<u32>(&name.0).is_err());
+}
+
+#[test]
+fn long_names_that_differ_only_at_the_end_are_told_apart() {
+    type Long<T> = Wrapping<Wrapping<Wrapping<Wrapping<Wrapping<Wrapping<Wrapping<T>>>>>>>;
+    let (name, _) = Name::with(LockKind::Anchor, 2, Long::<u64>::default());
+    let Err(Error::Mismatch { found, expected, .. }) = Mutex::<Long<i64>>::open(&name.0) else {
+        panic!("another type was not refused");
+    };
+    assert!(found != expected && found.contains('…'), "{found}, {expected}");
 }
