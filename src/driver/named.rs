@@ -87,15 +87,16 @@ impl<'a> Named<'a> {
 
     /// One whose local names are the common ones, and whose identity is the rank, from 0.
     ///
-    /// It has the first `size.m()` registers, which must still hold 0. Others
-    /// may have begun to use those already, so only this process's own writes can be held against it.
+    /// It has the first `size.m()` registers, which must still hold 0. Others may have begun to use
+    /// those already, so a value passes if it can be the algorithm's and is not this process's own.
     pub(super) fn into_driver(mut self, size: Size) -> Result<Driver<'a>, Error> {
         let needed = size.m();
         for (name, written) in (1..=needed).zip(&self.written) {
-            let value = written.load(SeqCst);
-            if value != 0 && self.read(name)? == value {
+            let value = self.read(name)?;
+            let is_own = value != 0 && value == written.load(SeqCst);
+            if is_own || !Word::may_be_carried(value) {
                 return Err(Error::Invalid(format!(
-                    "register {name} holds the {value} that this process wrote, and the algorithm \
+                    "register {name} holds the {value} that a process wrote, and the algorithm \
                      needs registers 1 to {needed} at 0; keep your own values in higher ones"
                 )));
             }

@@ -14,6 +14,10 @@ impl<'a> Named<'a> {
     /// that declares its variables gets as few registers as it can do with, from the first on, and
     /// the rest stay yours. Any other gets as many as it admits.
     ///
+    /// Every caller that finds a value in one of them gets an error. If a value is written later, the
+    /// algorithm overwrites it unread, or panics in each process that reads it. The algorithm's own
+    /// words are 0 and the values from 2⁴⁹ up to 2⁵¹, so those are noticed only by their writer's call.
+    ///
     /// ```
     /// use std::sync::atomic::AtomicU64;
     /// use anonmem::algorithms::{Counted, Ladder};

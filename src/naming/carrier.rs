@@ -23,6 +23,11 @@ impl Carrier {
     #[inline]
     pub(crate) fn unload(self, held: Word, has_stamps: bool) -> Word {
         let data = held.data(self.format).expect("a named register must hold application data");
+        // To go on could hang a lock, or let two in.
+        assert!(
+            Word::may_be_carried(data),
+            "a process wrote {data} to a register of the algorithm"
+        );
         if has_stamps { Word::from_carried_with_stamp(data) } else { Word::from_carried(data) }
     }
 

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::thread;
 
-use anonmem::algorithms::{Counted, Election, Gossip, Ladder, Rmw};
+use anonmem::algorithms::{Counted, Election, Gossip, Ladder, Peterson, Rmw};
 use anonmem::{Error, Format, Named, Participant};
 
 const MIXTURES: [[Format; 3]; 2] = [
@@ -85,4 +85,39 @@ fn a_value_in_any_register_that_is_handed_over_is_an_error() {
         let error = named.into_participant(Rmw::new()).unwrap_err();
         assert!(error.to_string().contains(&format!("register {name} holds the 40")), "{error}");
     }
+}
+
+#[test]
+fn a_value_that_another_has_left_is_an_error_for_everybody() {
+    for format in [Format::OneBit, Format::Tagged] {
+        for value in [1, 5, 1 << 40, (1 << 49) - 1] {
+            let registers = [0; 5].map(AtomicU64::new);
+            let all = in_three_threads(|_| {
+                Participant::new(Counted::new(Ladder::new()), &registers, 3, None)?
+                    .deanonymize(format)
+            })
+            .map(Result::unwrap);
+            all[1].write(1, value).unwrap();
+            for named in all {
+                let error = named.into_participant(Peterson::default()).unwrap_err();
+                assert!(error.to_string().contains(&format!("holds the {value}")), "{error}");
+            }
+        }
+    }
+}
+
+#[test]
+#[should_panic(expected = "wrote 5 to a register of the algorithm")]
+fn a_value_that_is_written_over_a_holders_word_lets_nobody_in() {
+    let registers = [0; 5].map(AtomicU64::new);
+    let [first, second, writer] = in_three_threads(|_| {
+        Participant::new(Counted::new(Ladder::new()), &registers, 3, None)?
+            .deanonymize(Format::OneBit)
+    })
+    .map(Result::unwrap);
+    let mut holder = first.into_participant(Peterson::default()).unwrap();
+    std::mem::forget(holder.lock());
+    let mut rival = second.into_participant(Peterson::default()).unwrap();
+    (1..=5).for_each(|name| writer.write(name, 5).unwrap());
+    std::mem::forget(rival.lock());
 }

@@ -4,26 +4,29 @@
 //! and a latecomer may be reading the tags. A word has to fit in the tagged format's 51 bits.
 //!
 //! ```text
-//!                   50 .. 48   47 ............................. 0
-//! record            flags    | fields
-//! any other word    flags    | its own low bits
+//!                   50  49  48   47 ........................... 0
+//! record             1 | flags  | fields
+//! any other word     0   1 |mark| its own low bits
 //!
-//!                   50 .. 20 | 19 .. 10   | 9 .. 0
-//! with snapshots    sequence | writer + 1 | identity + 1, or 0 for ⊥
+//!                   50 | 49 .. 20 | 19 .. 10   | 9 .. 0
+//! with snapshots     1 | sequence | writer + 1 | identity + 1, or 0 for ⊥
 //! ```
 //!
-//! ⊥ is 0, and a stamped word never is.
+//! ⊥ is 0, and a stamped word never is. All other words lie from 2⁴⁹ up to 2⁵¹, so that a value which
+//! a program has left in a register is not taken for one, unless it lies there too.
 
 use super::{APPLICATION, Identity, MARK, NUMBER, PAYLOAD_SHIFT, RECORD, RECORD_BITS, Word};
 
 const FLAGS_SHIFT: u32 = MARK.trailing_zeros();
 const LOW: u64 = (1 << RECORD_BITS) - 1;
+const PLAIN: u64 = 1 << 49;
+const STAMPED: u64 = 1 << 50;
 
 const IDENTITY_BITS: u32 = 10;
 const IDENTITY_MASK: u64 = (1 << IDENTITY_BITS) - 1;
 const WRITER_SHIFT: u32 = IDENTITY_BITS;
 const SEQUENCE_SHIFT: u32 = 2 * IDENTITY_BITS;
-const SEQUENCE_MASK: u64 = (1 << 31) - 1;
+const SEQUENCE_MASK: u64 = (1 << 30) - 1;
 
 impl Word {
     /// The data that carries this word.
@@ -31,8 +34,18 @@ impl Word {
     pub(crate) fn carried(self) -> u64 {
         assert!(self.is_lock_word(), "only an algorithm's own words can be kept on a named memory");
         let flags = (self.0 & !APPLICATION) >> FLAGS_SHIFT;
-        let low = self.record().unwrap_or(self.0 & LOW);
+        let low = match self.record() {
+            Some(fields) => fields,
+            None if self == Self::EMPTY => 0,
+            None => PLAIN | self.0 & LOW,
+        };
         (flags << RECORD_BITS) | low
+    }
+
+    /// Whether an algorithm can have written this data.
+    #[inline]
+    pub(crate) fn may_be_carried(data: u64) -> bool {
+        data == 0 || (PLAIN..2 * STAMPED).contains(&data)
     }
 
     #[inline]
@@ -40,11 +53,10 @@ impl Word {
         let flags = ((data >> RECORD_BITS) << FLAGS_SHIFT) & !APPLICATION;
         let low = data & LOW;
         let is_record = flags & RECORD != 0;
-        let rest = if is_record { (low << PAYLOAD_SHIFT) | NUMBER } else { low };
-        Self(flags | rest)
+        Self(if is_record { flags | (low << PAYLOAD_SHIFT) | NUMBER } else { flags & MARK | low })
     }
 
-    /// The data that carries ⊥ or an identity, made unique. The sequence number wraps at 2³¹.
+    /// The data that carries ⊥ or an identity, made unique. The sequence number wraps at 2³⁰.
     #[inline]
     pub(crate) fn carried_with_stamp(self, writer: Identity, sequence: u32) -> u64 {
         assert!(
@@ -54,7 +66,7 @@ impl Word {
         let field = |identity: Identity| identity.index() as u64 + 1;
         let sequence = u64::from(sequence) & SEQUENCE_MASK;
         let owner = self.owner().map_or(0, field);
-        (sequence << SEQUENCE_SHIFT) | (field(writer) << WRITER_SHIFT) | owner
+        STAMPED | (sequence << SEQUENCE_SHIFT) | (field(writer) << WRITER_SHIFT) | owner
     }
 
     #[inline]
@@ -83,6 +95,7 @@ mod tests {
             .map(|(fields, first, others)| Word::from_record(fields, first, others));
         for word in plain.iter().flat_map(|&word| [word, word.marked()]).chain(records) {
             assert!(word.carried() <= Format::Tagged.max_value());
+            assert!(Word::may_be_carried(word.carried()));
             assert_eq!(Word::from_carried(word.carried()).bits(), word.bits());
         }
         assert_eq!(Word::EMPTY.carried(), 0);
@@ -95,6 +108,7 @@ mod tests {
         for (word, writer, sequence) in iproduct!(words, [0, LAST], [0, u32::MAX]) {
             let data = word.carried_with_stamp(Identity::new(writer), sequence);
             assert!((1..=Format::Tagged.max_value()).contains(&data));
+            assert!(Word::may_be_carried(data));
             assert_eq!(Word::from_carried_with_stamp(data).bits(), word.bits());
         }
     }
