@@ -36,7 +36,7 @@ impl Audience {
     }
 
     /// Refuses a file that somebody outside this audience could have prepared, or can open.
-    pub(super) fn admit(self, name: &Name<'_>, file: &Metadata) -> Result<(), Error> {
+    pub(super) fn require_trusted(self, name: &Name<'_>, file: &Metadata) -> Result<(), Error> {
         let mode = file.mode() & 0o777;
         // Only a member of a group can give a file to it.
         let is_owner_trusted = file.uid() == crate::sys::user()

@@ -6,7 +6,7 @@ use std::io::ErrorKind;
 use super::draft::delete_abandoned_drafts;
 use super::header::Header;
 use super::name::{DIRECTORY, Name, PREFIX};
-use super::places::{DOOR, has_participants, is_present, occupant, patiently};
+use super::places::{JOIN_BYTE, has_participants, is_present, occupant, retry_briefly};
 use crate::sys::byte_locks::ByteLocks;
 use crate::{Error, LockKind, Size};
 
@@ -68,8 +68,9 @@ pub fn remove(name: &str) -> Result<(), Error> {
     };
     let locks = ByteLocks::on(&file, &name.path).map_err(Error::os("reopen the segment"))?;
     // The door keeps openers out. One that lingers in it counts as a user.
-    let has_door = patiently(|| locks.try_take(DOOR).map_err(Error::os("lock the segment")))?;
-    if !has_door || has_participants(&file, header)? {
+    let has_join_byte =
+        retry_briefly(|| locks.try_take(JOIN_BYTE).map_err(Error::os("lock the segment")))?;
+    if !has_join_byte || has_participants(&file, header)? {
         return Err(Error::InUse(name.name.into()));
     }
     if !name.leads_to(&file)? {

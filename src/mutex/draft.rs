@@ -18,7 +18,7 @@ use super::access::OWNER_ONLY;
 use super::header::Header;
 use super::layout::Layout;
 use super::name::{DIRECTORY, Name};
-use super::places::DOOR;
+use super::places::JOIN_BYTE;
 use crate::algorithms::Anchor;
 use crate::driver::Driver;
 use crate::model::{Identity, fresh_rng};
@@ -38,7 +38,7 @@ pub(crate) struct Draft {
     /// Leads to the file, for this thread.
     pub(super) path: PathBuf,
     /// Held if `path` is a hidden name.
-    door: Option<ByteLocks>,
+    locks: Option<ByteLocks>,
 }
 
 impl Draft {
@@ -66,26 +66,26 @@ impl Draft {
     fn nameless() -> Option<Self> {
         let file = create(Path::new(DIRECTORY), libc::O_TMPFILE).ok()?;
         let path = path_through(&file);
-        path.exists().then_some(Self { file, path, door: None })
+        path.exists().then_some(Self { file, path, locks: None })
     }
 
     fn try_hidden_name() -> io::Result<Option<Self>> {
         let name = format!("{HIDDEN_PREFIX}{:016x}", fresh_rng().u64(..));
         let path = Path::new(DIRECTORY).join(name);
         let file = create(&path, libc::O_CREAT | libc::O_EXCL)?;
-        let share_door = || {
+        let share_join_byte = || {
             file.set_permissions(Permissions::from_mode(OWNER_ONLY))?;
-            let door = ByteLocks::on(&file, &path)?;
-            Ok(door.try_share(DOOR)?.then_some(door))
+            let locks = ByteLocks::on(&file, &path)?;
+            Ok(locks.try_share(JOIN_BYTE)?.then_some(locks))
         };
-        let door = share_door();
+        let locks = share_join_byte();
         // Until now it looked abandoned, so another creator may have deleted it, or be about to.
         if !path.try_exists()? {
             return Ok(None);
         }
-        match door {
+        match locks {
             Ok(None) => Ok(None),
-            Ok(door) => Ok(Some(Self { file, path, door })),
+            Ok(locks) => Ok(Some(Self { file, path, locks })),
             Err(error) => {
                 let _ = fs::remove_file(&path);
                 Err(error)
@@ -124,7 +124,7 @@ impl Draft {
     /// Gives the file this name, in one step, unless another has it.
     pub(super) fn publish(&self, name: &Name<'_>) -> Result<(), Error> {
         let link = |flags| nix::unistd::linkat(AT_FDCWD, &self.path, AT_FDCWD, &name.path, flags);
-        let named = if self.door.is_none() {
+        let named = if self.locks.is_none() {
             link(AtFlags::AT_SYMLINK_FOLLOW)
         } else {
             // On gVisor's overlay a second link has locks of its own, and so would hide the creator's.
@@ -147,7 +147,7 @@ impl Draft {
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        if self.door.is_some() {
+        if self.locks.is_some() {
             // It may have been renamed. If this fails otherwise, the next creator tries again.
             let _ = fs::remove_file(&self.path);
         }
@@ -175,8 +175,8 @@ fn create(path: &Path, flags: libc::c_int) -> io::Result<File> {
 pub(super) fn delete_abandoned_drafts() {
     let delete_if_abandoned = |path: &Path| {
         let file = privately(|| open_untrusted(File::options().read(true), path))?;
-        let door = ByteLocks::on(&file, path)?;
-        if door.try_take(DOOR)? { fs::remove_file(path) } else { Ok(()) }
+        let locks = ByteLocks::on(&file, path)?;
+        if locks.try_take(JOIN_BYTE)? { fs::remove_file(path) } else { Ok(()) }
     };
     for entry in fs::read_dir(DIRECTORY).into_iter().flatten().flatten() {
         if entry.file_name().to_string_lossy().starts_with(HIDDEN_PREFIX) {

@@ -177,7 +177,7 @@ impl<T: Pod> Mutex<T> {
         timeout: Duration,
         condition: impl FnMut(&mut T) -> bool,
     ) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        self.lock_while(timeout, condition, |deadline| self.lock_until(deadline))
+        self.wait_for_condition(timeout, condition, |deadline| self.lock_until(deadline))
     }
 
     /// Like [`wait_while`](Self::wait_while), but whenever a holder has died or panicked with its
@@ -199,7 +199,7 @@ impl<T: Pod> Mutex<T> {
         mut repair: impl FnMut(&mut T),
     ) -> Result<MutexGuard<'_, T>, Error> {
         let lock = |deadline| LockError::repaired(self.lock_until(deadline), &mut repair);
-        Ok(self.lock_while(timeout, condition, lock)?)
+        Ok(self.wait_for_condition(timeout, condition, lock)?)
     }
 
     /// Wakes all who wait for a condition. Call it after changing the data, once the guard is gone.
@@ -208,7 +208,7 @@ impl<T: Pod> Mutex<T> {
         self.notifications().notify_all();
     }
 
-    fn lock_while<'a>(
+    fn wait_for_condition<'a>(
         &self,
         timeout: Duration,
         mut condition: impl FnMut(&mut T) -> bool,

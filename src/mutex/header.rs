@@ -19,11 +19,11 @@ const MAX_ALIGN: usize = 4096;
 /// Room for the data and its backup copy can then be counted without overflow.
 const MAX_DATA_SIZE: usize = usize::MAX / 4;
 /// In version 3 the fingerprint follows the part that all versions have.
-const LEN: usize = size_of::<Stored>() + size_of::<Fingerprint>();
+const LEN: usize = size_of::<StoredHeader>() + size_of::<Fingerprint>();
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Stored {
+struct StoredHeader {
     magic: [u8; 8],
     version: u32,
     lock: u32,
@@ -84,13 +84,14 @@ impl Header {
         if !bytes.iter().zip(MAGIC).all(|(&found, magic)| found == magic) {
             return Err(Error::Foreign("it does not begin with the magic number"));
         }
-        require_len(bytes.len() as u64, size_of::<Stored>())?;
-        let stored: Stored = bytemuck::pod_read_unaligned(&bytes[..size_of::<Stored>()]);
+        require_len(bytes.len() as u64, size_of::<StoredHeader>())?;
+        let stored: StoredHeader =
+            bytemuck::pod_read_unaligned(&bytes[..size_of::<StoredHeader>()]);
         let fingerprint = match stored.version {
             1 | 2 => None,
             VERSION => {
                 require_len(bytes.len() as u64, LEN)?;
-                Some(bytemuck::pod_read_unaligned(&bytes[size_of::<Stored>()..LEN]))
+                Some(bytemuck::pod_read_unaligned(&bytes[size_of::<StoredHeader>()..LEN]))
             }
             other => return Err(Error::UnknownVersion(other.into())),
         };
@@ -102,7 +103,7 @@ impl Header {
         Ok(header)
     }
 
-    fn from_stored(stored: &Stored, fingerprint: Option<Fingerprint>) -> Option<Self> {
+    fn from_stored(stored: &StoredHeader, fingerprint: Option<Fingerprint>) -> Option<Self> {
         let lock = *LOCKS.get(stored.lock.checked_sub(1)? as usize)?;
         let size = Size::new(stored.n as usize, stored.m as usize).ok()?;
         lock.admit(size).ok()?;
@@ -134,7 +135,7 @@ impl Header {
 
     pub(super) fn to_bytes(self) -> Vec<u8> {
         let index = LOCKS.iter().position(|&lock| lock == self.lock);
-        let stored = Stored {
+        let stored = StoredHeader {
             magic: MAGIC,
             version: VERSION,
             lock: index.expect("every lock has a code") as u32 + 1,

@@ -22,7 +22,7 @@ use super::header::Header;
 use super::layout::OldLayout;
 use super::name::Name;
 use super::name_lock::NameLock;
-use super::places::{DOOR, LONGEST_STALL, has_participants, read_word, wait_for_byte};
+use super::places::{JOIN_BYTE, LONGEST_STALL, has_participants, read_word, wait_for_byte};
 use super::section::State;
 use crate::Error;
 use crate::sys::byte_locks::ByteLocks;
@@ -42,12 +42,12 @@ pub(super) fn migrate(
     let refusal = |reason: String| Error::Outdated { name: name.name.into(), reason };
     // Without this, the rename could overwrite a segment that was made after a deletion.
     let _name_lock = NameLock::share(name, old)?;
-    let door = match ByteLocks::on(old, &name.path) {
+    let locks = match ByteLocks::on(old, &name.path) {
         Err(_) if !name.leads_to(old)? => return Ok(()),
         reopened => reopened.map_err(Error::os("open the segment again"))?,
     };
     let copying = Duration::from_secs(old_header.data_size as u64 / LEAST_BYTES_PER_SECOND);
-    wait_for_byte(name.name, LONGEST_STALL + copying, || door.try_take(DOOR))?;
+    wait_for_byte(name.name, LONGEST_STALL + copying, || locks.try_take(JOIN_BYTE))?;
     if !name.leads_to(old)? {
         return Ok(());
     }

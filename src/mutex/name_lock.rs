@@ -25,7 +25,7 @@ use std::time::Duration;
 
 use super::fingerprint::stable_hash;
 use super::name::{DIRECTORY, Name};
-use super::places::{LONGEST_STALL, patiently};
+use super::places::{LONGEST_STALL, retry_briefly};
 use crate::Error;
 use crate::driver::Deadline;
 use crate::model::fresh_rng;
@@ -65,7 +65,7 @@ impl NameLock {
         let own_byte = lock.exclude_other_creators(name)?;
         // The last user of a segment that has just been removed may still be closing it.
         let is_free = || lock.folder.are_free(first..first + 1).map_err(Error::os("lock the name"));
-        if !patiently(is_free)? {
+        if !retry_briefly(is_free)? {
             return Err(Error::Deleted(name.name.into()));
         }
         lock.folder.share(first).map_err(Error::os("lock the name"))?;

@@ -112,7 +112,7 @@ impl Options {
         fill: impl FnOnce(&mut T),
     ) -> Result<Mutex<T>, Error> {
         let name = Name::new(name)?;
-        publish(&name, &self.prepare(fill)?).map(Mutex::from_raw)
+        join_and_publish(&name, &self.prepare(fill)?).map(Mutex::from_raw)
     }
 
     /// Opens the mutex, or fails with [`Error::NotFound`]. A refusal changes no byte of it.
@@ -154,7 +154,7 @@ impl Options {
         }
         let draft = prepare()?;
         loop {
-            match publish(&Name::new(name)?, &draft) {
+            match join_and_publish(&Name::new(name)?, &draft) {
                 Err(Error::AlreadyExists(_)) => {}
                 outcome => return outcome.map(Mutex::from_raw),
             }
@@ -203,10 +203,10 @@ impl Options {
     }
 
     fn open_typed<T: Pod>(&self, name: &str) -> Result<Mutex<T>, Error> {
-        self.open_as(&Name::new(name)?, DataType::of::<T>()).map(Mutex::from_raw)
+        self.open_raw(&Name::new(name)?, DataType::of::<T>()).map(Mutex::from_raw)
     }
 
-    fn open_as(&self, name: &Name<'_>, data_type: DataType) -> Result<RawMutex, Error> {
+    fn open_raw(&self, name: &Name<'_>, data_type: DataType) -> Result<RawMutex, Error> {
         loop {
             let file = self.open_trusted(name)?;
             let header = Header::read(&file)?;
@@ -228,13 +228,13 @@ impl Options {
         match name.open(File::options().read(true).write(true)) {
             Ok(file) => {
                 let metadata = file.metadata().map_err(Error::os("examine the segment"))?;
-                self.audience().admit(name, &metadata)?;
+                self.audience().require_trusted(name, &metadata)?;
                 Ok(file)
             }
             Err(error @ Error::Os { .. }) => {
                 // If the file is another user's, that says more than "permission denied".
                 if let Some(metadata) = name.metadata() {
-                    self.audience().admit(name, &metadata)?;
+                    self.audience().require_trusted(name, &metadata)?;
                 }
                 Err(error)
             }
@@ -259,7 +259,7 @@ impl Options {
 }
 
 /// Joins a draft, and gives it its name.
-fn publish(name: &Name<'_>, draft: &Draft) -> Result<RawMutex, Error> {
+fn join_and_publish(name: &Name<'_>, draft: &Draft) -> Result<RawMutex, Error> {
     let header = Header::read(&draft.file)?;
     let mut mutex = RawMutex::join(name.name, &draft.file, &draft.path, header)?;
     mutex.name_lock = NameLock::create(name, &draft.file, || draft.publish(name))?;

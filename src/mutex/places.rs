@@ -34,7 +34,7 @@ use crate::sys::fork::privately;
 use crate::sys::{Segment, reserve};
 use crate::{Error, LockKind, Size};
 
-pub(super) const DOOR: usize = 0;
+pub(super) const JOIN_BYTE: usize = 0;
 /// A creator, a remover or a rescuer needs a few system calls. One that takes this long is stopped.
 pub(super) const LONGEST_STALL: Duration = Duration::from_secs(3);
 
@@ -166,7 +166,7 @@ impl Place {
         }
         // The creator made the last register the anchor, and nobody waits for any other.
         let skipped = if self.header.lock == LockKind::Anchor { size.m() - 1 } else { 0 };
-        let owners = self.words_from(skipped).filter_map(Word::owner);
+        let owners = self.registers_from(skipped).filter_map(Word::owner);
         owners.map(Identity::index).filter(|&place| place < size.n()).unique().collect()
     }
 
@@ -212,7 +212,7 @@ impl Place {
     }
 
     /// The registers' words, in physical order.
-    fn words_from(&self, first: usize) -> impl Iterator<Item = Word> {
+    fn registers_from(&self, first: usize) -> impl Iterator<Item = Word> {
         let registers = self.segment.words(self.layout.registers, self.header.size.m());
         registers[first..].iter().map(|register| Word::from_bits(register.load(SeqCst)))
     }
@@ -259,13 +259,13 @@ impl Place {
         let all_idle = || !places().any(|place| self.flag(Layout::active(place)));
         let before = places().map(activations).collect_vec();
         all_idle()
-            && self.words_from(0).any(|word| !word.is_empty())
+            && self.registers_from(0).any(|word| !word.is_empty())
             && all_idle()
             && places().map(activations).eq(before)
     }
 
     /// The holder owns all m registers, and so knows that the dead own none.
-    pub(super) fn note_entry(&self) {
+    pub(super) fn clear_stranded(&self) {
         if self.may_be_stranded() {
             self.set_flag(Layout::STRANDED, false);
         }
@@ -281,7 +281,7 @@ fn lock_a_place(
 ) -> Result<usize, Error> {
     let is_vacant = |place| segment.word(Layout::occupied(place)).load(SeqCst) == 0;
     let mut found = None;
-    patiently(|| {
+    retry_briefly(|| {
         found = try_each_place(name, locks, n)?;
         // A place that is vacant and still locked is about to be taken, or let go.
         Ok(found.is_some() || !(0..n).any(is_vacant))
@@ -291,15 +291,15 @@ fn lock_a_place(
 
 fn try_each_place(name: &str, locks: &ByteLocks, n: usize) -> Result<Option<usize>, Error> {
     let failure = Error::os("lock a place");
-    wait_for_byte(name, LONGEST_STALL, || locks.try_share(DOOR))?;
+    wait_for_byte(name, LONGEST_STALL, || locks.try_share(JOIN_BYTE))?;
     for place in 0..n {
         if locks.try_take(presence_byte(place)).map_err(&failure)? {
-            locks.release(DOOR).map_err(&failure)?;
+            locks.release(JOIN_BYTE).map_err(&failure)?;
             wait_for_byte(name, LONGEST_STALL, || locks.try_take(identity_byte(place)))?;
             return Ok(Some(place));
         }
     }
-    locks.release(DOOR).map_err(&failure)?;
+    locks.release(JOIN_BYTE).map_err(&failure)?;
     Ok(None)
 }
 
@@ -311,7 +311,7 @@ pub(super) fn has_participants(file: &File, header: Option<Header>) -> Result<bo
     };
     for place in 0..header.size.n() {
         // A place that is vacant and still locked is about to be taken, or let go.
-        patiently(|| Ok(!is_present(file, place)? || occupant(file, header, place)? != 0))?;
+        retry_briefly(|| Ok(!is_present(file, place)? || occupant(file, header, place)? != 0))?;
         if is_present(file, place)? {
             return Ok(true);
         }
@@ -336,7 +336,7 @@ pub(super) fn read_word(file: &File, offset: usize) -> Result<u64, Error> {
 }
 
 /// Repeats `attempt` for a fifth of a second, or until it succeeds.
-pub(super) fn patiently(attempt: impl FnMut() -> Result<bool, Error>) -> Result<bool, Error> {
+pub(super) fn retry_briefly(attempt: impl FnMut() -> Result<bool, Error>) -> Result<bool, Error> {
     repeat_for(Duration::from_millis(200), attempt)
 }
 

@@ -15,7 +15,7 @@ use super::header::Header;
 use super::liveness::LivenessCheck;
 use super::name_lock::NameLock;
 use super::places::Place;
-use super::section::{Protected, State};
+use super::section::{ProtectedData, State};
 use super::stepped::SteppedLock;
 use crate::algorithms::Anchor;
 use crate::driver::{Deadline, SettledLock, Settles};
@@ -26,7 +26,7 @@ use crate::{Error, LockKind};
 
 pub(super) struct RawMutex {
     lock: Lock,
-    protected: Protected,
+    protected: ProtectedData,
     birthplace: Birthplace,
     /// `None` if the segment has no name. It is dropped before the place, so that whoever can remove
     /// the segment can also make it again.
@@ -68,16 +68,16 @@ impl RawMutex {
         } else {
             Lock::Stepped(Box::new(SteppedLock::new(&place)))
         };
-        let protected = Protected::new(&place.segment, place.layout);
+        let protected = ProtectedData::new(&place.segment, place.layout);
         Ok(Self { lock, protected, birthplace, name_lock: None, place })
     }
 
-    /// Waits for the lock, and begins a section in `state`.
+    /// Waits for the lock, and begins a section in the state `if_cut_short`.
     #[inline(always)]
     pub(super) fn lock(
         &self,
         deadline: Deadline,
-        state: State,
+        if_cut_short: State,
     ) -> Result<Section<'_>, LockFailure> {
         let has_entered = self.birthplace.is_here()
             && matches!(&self.lock, Lock::Anchor(lock) if lock.try_lock_in_turn());
@@ -85,19 +85,19 @@ impl RawMutex {
             self.wait(deadline)?;
         }
         // SAFETY: this thread has just taken the lock.
-        Ok(unsafe { Section::begin(self, state) })
+        Ok(unsafe { Section::begin(self, if_cut_short) })
     }
 
-    /// Takes the lock if no live rival is in the way, and begins a section in `state`.
-    pub(super) fn try_lock(&self, state: State) -> Result<Section<'_>, LockFailure> {
+    /// Takes the lock if no live rival is in the way, and begins a section in the state `if_cut_short`.
+    pub(super) fn try_lock(&self, if_cut_short: State) -> Result<Section<'_>, LockFailure> {
         if !self.birthplace.is_here() {
             return Err(LockFailure::Forked);
         }
         if !self.attempt() {
-            self.enter_past_the_dead()?;
+            self.rescue_and_retry()?;
         }
         // SAFETY: this thread has just taken the lock.
-        Ok(unsafe { Section::begin(self, state) })
+        Ok(unsafe { Section::begin(self, if_cut_short) })
     }
 
     #[cold]
@@ -121,7 +121,7 @@ impl RawMutex {
                 return Ok(());
             }
             // Even the shortest time-out gets past a dead holder.
-            match self.enter_past_the_dead() {
+            match self.rescue_and_retry() {
                 Err(LockFailure::WouldBlock) if deadline.has_passed() => {
                     return Err(LockFailure::TimedOut);
                 }
@@ -140,7 +140,7 @@ impl RawMutex {
     }
 
     /// Makes another attempt after each rescue. If there is nobody to rescue, it says what is in the way.
-    fn enter_past_the_dead(&self) -> Result<(), LockFailure> {
+    fn rescue_and_retry(&self) -> Result<(), LockFailure> {
         for _ in 0..self.place.header.size.n() {
             if !self.place.rescue_the_dead().map_err(|_| LockFailure::HolderUnknown)? {
                 break;
@@ -234,10 +234,10 @@ impl<'a> Section<'a> {
     /// # Safety
     /// This thread has just taken the lock through `mutex`.
     #[inline(always)]
-    unsafe fn begin(mutex: &'a RawMutex, state: State) -> Self {
+    unsafe fn begin(mutex: &'a RawMutex, if_cut_short: State) -> Self {
         let birthplace = mutex.birthplace;
         // SAFETY: the caller's promise is the same.
-        let is_torn = unsafe { mutex.protected.enter(birthplace.thread_token(), state) };
+        let is_torn = unsafe { mutex.protected.enter(birthplace.thread_token(), if_cut_short) };
         let ending = if is_torn { Ending::Unfinished } else { Ending::usual() };
         Self { mutex, birthplace, ending, not_send: PhantomData }
     }

@@ -34,7 +34,7 @@ pub(super) enum State {
 const STATE_BITS: u64 = 0b11;
 
 /// The data, its backup and the section word.
-pub(super) struct Protected {
+pub(super) struct ProtectedData {
     word: NonNull<AtomicU64>,
     data: NonNull<u8>,
     backup: NonNull<u8>,
@@ -45,11 +45,11 @@ pub(super) struct Protected {
 
 // SAFETY: the pointers are into shared memory, which belongs to no thread. The methods that touch the
 // data require the lock.
-unsafe impl Send for Protected {}
+unsafe impl Send for ProtectedData {}
 // SAFETY: likewise.
-unsafe impl Sync for Protected {}
+unsafe impl Sync for ProtectedData {}
 
-impl Protected {
+impl ProtectedData {
     pub(super) fn new(segment: &Arc<Segment>, layout: Layout) -> Self {
         Self {
             word: segment.locate(layout.section(), 1),

@@ -17,21 +17,21 @@ use crate::driver::{Contender, Deadline, Driver, HintWords, Outcome, Policy, Que
 pub(super) struct SteppedLock {
     turnstile: Turnstile,
     /// It belongs to the thread that has passed the turnstile.
-    process: UnsafeCell<Process>,
+    runner: UnsafeCell<Runner>,
 }
 
-// SAFETY: the turnstile admits one thread at a time to `process`, which is `Send`.
-unsafe impl Sync for SteppedLock where Process: Send {}
+// SAFETY: the turnstile admits one thread at a time to `runner`, which is `Send`.
+unsafe impl Sync for SteppedLock where Runner: Send {}
 
-struct Process {
+struct Runner {
     driver: Driver<'static>,
     machine: AnyLock,
 }
 
 impl SteppedLock {
     pub(super) fn new(place: &Place) -> Self {
-        let process = Process { driver: place.own_driver(), machine: place.header.lock.machine() };
-        Self { turnstile: Turnstile::new(), process: UnsafeCell::new(process) }
+        let runner = Runner { driver: place.own_driver(), machine: place.header.lock.machine() };
+        Self { turnstile: Turnstile::new(), runner: UnsafeCell::new(runner) }
     }
 
     /// Enters, unless the deadline passes or the liveness check calls the wait off.
@@ -42,28 +42,28 @@ impl SteppedLock {
             return false;
         }
         let place = check.place;
-        let enter = |Process { driver, machine }: &mut Process| with_lock!(machine, lock => driver.lock(lock, deadline.instant(), check));
+        let run_lock = |Runner { driver, machine }: &mut Runner| with_lock!(machine, lock => driver.lock(lock, deadline.instant(), check));
         // SAFETY: this thread has just passed the turnstile.
-        unsafe { self.enter(place, enter) }
+        unsafe { self.enter(place, run_lock) }
     }
 
     pub(super) fn try_lock(&self, place: &Place) -> bool {
         if !self.turnstile.try_pass() {
             return false;
         }
-        let enter = |Process { driver, machine }: &mut Process| with_lock!(machine, lock => driver.try_lock(lock));
+        let run_lock = |Runner { driver, machine }: &mut Runner| with_lock!(machine, lock => driver.try_lock(lock));
         // SAFETY: this thread has just passed the turnstile.
-        unsafe { self.enter(place, enter) }
+        unsafe { self.enter(place, run_lock) }
     }
 
     /// # Safety
     /// This thread has passed the turnstile. If it does not enter, it has left the turnstile again.
-    unsafe fn enter(&self, place: &Place, enter: impl FnOnce(&mut Process) -> bool) -> bool {
+    unsafe fn enter(&self, place: &Place, run_lock: impl FnOnce(&mut Runner) -> bool) -> bool {
         place.set_active(true);
         // SAFETY: the turnstile admits one thread.
-        let has_entered = enter(unsafe { &mut *self.process.get() });
+        let has_entered = run_lock(unsafe { &mut *self.runner.get() });
         if has_entered {
-            place.note_entry();
+            place.clear_stranded();
         } else {
             place.set_active(false);
             self.turnstile.leave();
@@ -76,7 +76,7 @@ impl SteppedLock {
     #[inline(never)]
     pub(super) unsafe fn unlock(&self, place: &Place) {
         // SAFETY: the holder has passed the turnstile, which admits one thread.
-        let Process { driver, machine } = unsafe { &mut *self.process.get() };
+        let Runner { driver, machine } = unsafe { &mut *self.runner.get() };
         with_lock!(machine, lock => driver.unlock(lock));
         place.set_active(false);
         self.turnstile.leave();
