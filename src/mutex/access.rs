@@ -13,10 +13,11 @@ pub(super) const OWNER_ONLY: u32 = 0o600;
 const GROUP_BITS: u32 = 0o070;
 const OTHER_BITS: u32 = 0o007;
 
+/// Whom an opener trusts. The variants are compared, and go from the narrowest to the widest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Audience {
     Owner,
-    /// Those whom the caller's user has let in, by the mode of a file of its own.
+    /// The file must belong to the caller's user, but may have any mode that this user gave it.
     OwnersChoice,
     /// The members of one of the caller's groups.
     Group,
@@ -38,7 +39,7 @@ impl Audience {
     /// Refuses a file that somebody outside this audience could have prepared, or can open.
     pub(super) fn require_trusted(self, name: &Name<'_>, file: &Metadata) -> Result<(), Error> {
         let mode = file.mode() & 0o777;
-        // Only a member of a group can give a file to it.
+        // Only a member of a group can give a file to it, so the group vouches for the file's owner.
         let is_owner_trusted = file.uid() == crate::sys::user()
             || self == Self::Anybody
             || self == Self::Group && is_own_group(Gid::from_raw(file.gid()));

@@ -45,7 +45,8 @@ pub fn inspect(name: &str) -> Result<SegmentInfo, Error> {
     let Header { lock, size, data_size, .. } = header;
     let mut info = SegmentInfo { lock, size, data_size, live: 0, dead: 0 };
     for place in 0..size.n() {
-        // A participant may close in good order between two looks, so its number is read twice.
+        // A place that is occupied but not locked has a dead participant. One that closes between
+        // our two looks would seem dead too, so the occupant must be the same before and after.
         let before = occupant(&file, header, place)?;
         if is_present(&file, place)? {
             info.live += 1;
@@ -58,7 +59,7 @@ pub fn inspect(name: &str) -> Result<SegmentInfo, Error> {
 
 /// Removes a named segment and its data, unless a handle on it is open.
 ///
-/// A truncated segment can be removed. A file that is not ours, or is from a later release, cannot.
+/// A truncated segment can be removed. A file that is no segment, or is from a later release, cannot.
 pub fn remove(name: &str) -> Result<(), Error> {
     let name = Name::new(name)?;
     let file = name.open(File::options().read(true).write(true))?;
@@ -67,7 +68,7 @@ pub fn remove(name: &str) -> Result<(), Error> {
         other => Some(other?),
     };
     let locks = ByteLocks::on(&file, &name.path).map_err(Error::os("reopen the segment"))?;
-    // The door keeps openers out. One that lingers in it counts as a user.
+    // Taking the join byte keeps openers out. An opener that does not let go of it counts as a user.
     let has_join_byte =
         retry_briefly(|| locks.try_take(JOIN_BYTE).map_err(Error::os("lock the segment")))?;
     if !has_join_byte || has_participants(&file, header)? {

@@ -2,7 +2,8 @@
 //!
 //! It has no name at all if the system allows, so that a creator that dies leaves nothing. Without
 //! `O_TMPFILE` or `/proc`, or if it is to replace another file, it has a hidden name. Its creator then
-//! shares the door byte, and the next one who needs a hidden name deletes any draft whose door is free.
+//! shares the file's [`JOIN_BYTE`] as a sign of life. Whoever next needs a hidden name deletes every
+//! draft in which that byte is free.
 
 use std::fs::{self, File, Permissions};
 use std::io;
@@ -35,9 +36,9 @@ const SMALL_DATA: usize = 1 << 20;
 
 pub(crate) struct Draft {
     pub(crate) file: File,
-    /// Leads to the file, for this thread.
+    /// The hidden name, or else a path through `/proc` that is valid only in this thread.
     pub(super) path: PathBuf,
-    /// Held if `path` is a hidden name.
+    /// The share of the join byte. It is `Some` exactly if `path` is a hidden name.
     locks: Option<ByteLocks>,
 }
 
@@ -50,7 +51,7 @@ impl Draft {
         }
     }
 
-    /// An empty file, for [`replace`](Self::replace) too.
+    /// An empty file that can also [`replace`](Self::replace) another, since a rename needs a name.
     pub(super) fn with_hidden_name() -> Result<Self, Error> {
         delete_abandoned_drafts();
         loop {
@@ -62,13 +63,15 @@ impl Draft {
         }
     }
 
-    /// Systems refuse this with several codes. A fault of another kind will show again with a name.
+    /// Gives `None` on any error, since systems without `O_TMPFILE` refuse it with various codes. An
+    /// error with another cause will recur, and be reported, when a hidden name is tried.
     fn nameless() -> Option<Self> {
         let file = create(Path::new(DIRECTORY), libc::O_TMPFILE).ok()?;
         let path = path_through(&file);
         path.exists().then_some(Self { file, path, locks: None })
     }
 
+    /// Gives `None` if another creator took the new file for abandoned. The caller then tries again.
     fn try_hidden_name() -> io::Result<Option<Self>> {
         let name = format!("{HIDDEN_PREFIX}{:016x}", fresh_rng().u64(..));
         let path = Path::new(DIRECTORY).join(name);
@@ -79,7 +82,8 @@ impl Draft {
             Ok(locks.try_share(JOIN_BYTE)?.then_some(locks))
         };
         let locks = share_join_byte();
-        // Until now it looked abandoned, so another creator may have deleted it, or be about to.
+        // Until now the file looked abandoned. Another creator may have deleted it, or may have taken
+        // the join byte in order to do so.
         if !path.try_exists()? {
             return Ok(None);
         }
@@ -93,7 +97,7 @@ impl Draft {
         }
     }
 
-    /// Makes the file a complete segment. Its data begins as zeros, and `fill` writes the rest.
+    /// Makes the file a complete segment. Its data begins as zeros, and `fill` then initialises it.
     pub(super) fn complete(
         &self,
         header: Header,
@@ -116,7 +120,8 @@ impl Draft {
             settle_anchor(&segment, layout, header.size);
         }
         let data = segment.locate::<u8>(layout.data, layout.data_size);
-        // SAFETY: the range is mapped, and nobody else uses the file yet.
+        // SAFETY: `locate` has checked that the range is mapped, and `segment` outlives the slice.
+        // Nobody can have joined the draft yet, so this is the only reference to the data.
         fill(unsafe { std::slice::from_raw_parts_mut(data.as_ptr(), layout.data_size) })?;
         Ok(segment)
     }
@@ -125,9 +130,11 @@ impl Draft {
     pub(super) fn publish(&self, name: &Name<'_>) -> Result<(), Error> {
         let link = |flags| nix::unistd::linkat(AT_FDCWD, &self.path, AT_FDCWD, &name.path, flags);
         let named = if self.locks.is_none() {
+            // A nameless file is linked through its symbolic link in `/proc`.
             link(AtFlags::AT_SYMLINK_FOLLOW)
         } else {
-            // On gVisor's overlay a second link has locks of its own, and so would hide the creator's.
+            // A rename is better than a link: on gVisor's overlay each link has byte locks of its own,
+            // so openers would not see the creator's. Not every system can rename without replacing.
             match rename_to_new(&self.path, &name.path) {
                 Err(Errno::EINVAL | Errno::ENOSYS | Errno::EPERM) => link(AtFlags::empty()),
                 renamed => renamed,
@@ -148,7 +155,8 @@ impl Draft {
 impl Drop for Draft {
     fn drop(&mut self) {
         if self.locks.is_some() {
-            // It may have been renamed. If this fails otherwise, the next creator tries again.
+            // This fails if the draft has been renamed. After any other failure, the draft is left
+            // for `delete_abandoned_drafts`.
             let _ = fs::remove_file(&self.path);
         }
     }
@@ -171,7 +179,8 @@ fn create(path: &Path, flags: libc::c_int) -> io::Result<File> {
     privately(|| options.read(true).write(true).mode(OWNER_ONLY).custom_flags(flags).open(path))
 }
 
-/// As far as it can: another user's draft is not ours to delete.
+/// Deletes the hidden drafts whose creators have died. It ignores errors, since it may not be allowed
+/// to delete those of other users.
 pub(super) fn delete_abandoned_drafts() {
     let delete_if_abandoned = |path: &Path| {
         let file = privately(|| open_untrusted(File::options().read(true), path))?;

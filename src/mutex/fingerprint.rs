@@ -11,7 +11,7 @@ use bytemuck::{Pod, Zeroable};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Fingerprint {
-    /// Of the whole name.
+    /// The hash of the whole name, however long that is.
     hash: u64,
     /// The start of the name, padded with zeros, for error messages.
     name: [u8; 56],
@@ -54,6 +54,7 @@ fn without_paths(name: &str) -> String {
     let mut outer_starts = Vec::new();
     for character in name.chars() {
         match character {
+            // What came before a `::` was a module or another prefix, so it is dropped.
             ':' => short.truncate(path_start),
             ' ' => {}
             '<' | '[' | '(' => {

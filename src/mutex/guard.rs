@@ -32,7 +32,7 @@ pub struct MutexGuard<'a, T: Pod> {
 }
 
 impl<'a, T: Pod> MutexGuard<'a, T> {
-    /// Wraps the outcome of locking a mutex whose data is a `T`.
+    /// Wraps the outcome of locking. The section must be one of a `Mutex<T>`, for this same `T`.
     #[inline(always)]
     pub(super) fn new(locked: Result<Section<'a>, LockFailure>) -> Result<Self, LockError<'a, T>> {
         match locked {
@@ -50,7 +50,8 @@ impl<T: Pod> Deref for MutexGuard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the section holds the lock, `T` is mapped and aligned, and any bits are a `T`.
+        // SAFETY: the section holds the lock for as long as the guard is borrowed. The data has the
+        // size and alignment of `T`, as `Mutex::from_raw` asserts, and any bits are a valid `Pod`.
         unsafe { self.section.data().cast().as_ref() }
     }
 }
@@ -71,7 +72,7 @@ impl<T: Pod + fmt::Debug> fmt::Debug for MutexGuard<'_, T> {
 
 /// The lock, on data that its last holder may have left half-written.
 ///
-/// If this is dropped unopened, the next holder gets the same report.
+/// If this is dropped without [`into_guard`](Self::into_guard), the next holder gets the same report.
 pub struct OwnerDied<'a, T: Pod>(MutexGuard<'a, T>);
 
 impl<'a, T: Pod> OwnerDied<'a, T> {
@@ -94,7 +95,7 @@ impl<T: Pod> fmt::Debug for OwnerDied<'_, T> {
 pub enum LockError<'a, T: Pod> {
     /// The caller holds the lock, but the last holder died or panicked while it had a guard.
     OwnerDied(OwnerDied<'a, T>),
-    /// `try_lock` met a rival.
+    /// `try_lock` found the lock held, or contended for, by a live participant.
     WouldBlock,
     /// Time ran out.
     TimedOut,
@@ -121,6 +122,7 @@ impl<'a, T: Pod> LockError<'a, T> {
         Ok(guard)
     }
 
+    /// Converts a failure after which the caller does not hold the lock: any but `OwnerDied`.
     #[inline]
     pub(super) fn without_lock(failure: LockFailure) -> Self {
         match failure {
@@ -164,14 +166,14 @@ impl<T: Pod> fmt::Display for LockError<'_, T> {
 
 impl<T: Pod> std::error::Error for LockError<'_, T> {}
 
-/// Lets `?` pass the error on. An `OwnerDied` releases the lock, and stays to be reported.
+/// Lets `?` pass the error on. An `OwnerDied` releases the lock, and the next holder gets it too.
 impl<T: Pod> From<LockError<'_, T>> for Error {
     fn from(error: LockError<'_, T>) -> Self {
         error.failure().into()
     }
 }
 
-/// Likewise.
+/// Converts by way of [`Error`], with the same effect on an `OwnerDied`.
 impl<T: Pod> From<LockError<'_, T>> for std::io::Error {
     fn from(error: LockError<'_, T>) -> Self {
         Error::from(error).into()

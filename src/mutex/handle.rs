@@ -19,7 +19,8 @@ use crate::error::LockFailure;
 use crate::sys::Segment;
 use crate::{Error, LockKind, Size};
 
-/// A waiter for a condition looks this often by itself, so a notifier that is killed costs only time.
+/// A waiter tests its condition this often even if nobody notifies it, since a process may be killed
+/// between changing the data and notifying.
 const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 
 /// A handle on a named `T` that processes share, behind an anonymous lock.
@@ -47,8 +48,9 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 /// ```
 #[derive(Clone)]
 pub struct Mutex<T: Pod> {
-    /// Its header has the size and the alignment of `T`.
+    /// The data has the size and the alignment of `T`. Every cast to `T` relies on that.
     pub(super) raw: Arc<RawMutex>,
+    /// The handle owns no `T`, so whether it is `Send` and `Sync` does not depend on `T`.
     data: PhantomData<fn(T) -> T>,
 }
 
@@ -138,7 +140,7 @@ impl<T: Pod> Mutex<T> {
 
     #[inline(always)]
     fn lock_until(&self, deadline: Deadline) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        // Whatever a guard's holder is doing, the data is torn if it vanishes.
+        // We cannot see whether a guard is being written through, so any death with one counts as torn.
         MutexGuard::new(self.raw.lock(deadline, State::Torn))
     }
 }
@@ -208,6 +210,7 @@ impl<T: Pod> Mutex<T> {
         self.notifications().notify_all();
     }
 
+    /// The loop behind every `wait_` method. Their `lock`s differ in whether they repair the data.
     fn wait_for_condition<'a>(
         &self,
         timeout: Duration,
@@ -224,13 +227,16 @@ impl<T: Pod> Mutex<T> {
         }
     }
 
-    /// Drops `hold`, and sleeps until there is reason to look at the data again.
+    /// Unlocks by dropping `hold`, which is a guard or a section. It then sleeps until a notification,
+    /// the deadline or [`LONGEST_SLEEP`]. It fails only if the deadline had passed before the sleep,
+    /// so the caller tests its condition once more after the last one.
     pub(super) fn unlock_and_sleep<H>(
         &self,
         hold: H,
         deadline: Deadline,
     ) -> Result<(), LockFailure> {
-        // The key is made inside the lock, so that no later change can go unheard.
+        // The key records the count of notifications. It is made before unlocking, so a notification
+        // for any later change prevents the sleep or ends it.
         let key = self.notifications().prepare();
         drop(hold);
         if deadline.has_passed() {

@@ -1,5 +1,9 @@
 //! The header of a named segment. `docs/internals.md` has its table. Stored segments depend on every
 //! number here.
+//!
+//! [`StoredHeader`] is the first 64 bytes as they lie in the file, the same in every version. From
+//! version 3 on, a [`Fingerprint`] follows. [`Header`] is both, once they have been validated.
+//! "Changing the format" in `docs/internals.md` says what a new field or version involves.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -12,13 +16,13 @@ use crate::{Error, LockKind, Size};
 
 const MAGIC: [u8; 8] = *b"anonmem\0";
 const VERSION: u32 = 3;
-/// Their codes count from 1.
+/// The code that is stored for a lock is its index here plus 1, so the order must never change.
 const LOCKS: [LockKind; 4] = [LockKind::Rw, LockKind::Rmw, LockKind::Ladder, LockKind::Anchor];
 /// A mapping is aligned to a page, and no further.
 const MAX_ALIGN: usize = 4096;
-/// Room for the data and its backup copy can then be counted without overflow.
+/// Up to this size, the offsets of the data and its backup cannot overflow.
 const MAX_DATA_SIZE: usize = usize::MAX / 4;
-/// In version 3 the fingerprint follows the part that all versions have.
+/// The length of the whole header in the current version.
 const LEN: usize = size_of::<StoredHeader>() + size_of::<Fingerprint>();
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -32,6 +36,7 @@ struct StoredHeader {
     data_size: u64,
     data_align: u64,
     tag: u64,
+    /// Written as zeros, and ignored when read.
     reserved: [u64; 2],
 }
 
@@ -42,9 +47,10 @@ pub struct Header {
     pub(super) size: Size,
     pub(super) data_size: usize,
     pub(super) data_align: usize,
-    /// The user's own, or 0.
+    /// The creator's [`layout_tag`](super::Options::layout_tag), or 0 if it gave none.
     pub(super) tag: u64,
-    /// `None` in versions 1 and 2.
+    /// `None` in versions 1 and 2. The version itself is not kept, so this also tells which
+    /// layout the segment has.
     pub(super) fingerprint: Option<Fingerprint>,
 }
 
@@ -79,8 +85,9 @@ impl Header {
         Self::parse(&bytes, metadata.len())
     }
 
-    /// Judges the first bytes of a file of `file_len` bytes.
+    /// Parses and validates `bytes`, the start of a file that is `file_len` bytes long.
     pub fn parse(bytes: &[u8], file_len: u64) -> Result<Self, Error> {
+        // A file that ends within the magic number passes this test, and counts as truncated.
         if !bytes.iter().zip(MAGIC).all(|(&found, magic)| found == magic) {
             return Err(Error::Foreign("it does not begin with the magic number"));
         }
@@ -103,6 +110,7 @@ impl Header {
         Ok(header)
     }
 
+    /// Gives `None` if a field has a value that no release writes.
     fn from_stored(stored: &StoredHeader, fingerprint: Option<Fingerprint>) -> Option<Self> {
         let lock = *LOCKS.get(stored.lock.checked_sub(1)? as usize)?;
         let size = Size::new(stored.n as usize, stored.m as usize).ok()?;
@@ -123,7 +131,7 @@ impl Header {
         self.fingerprint.is_none()
     }
 
-    /// That of the current version.
+    /// The layout of the current version. For a header that [is old](Self::is_old), use [`OldLayout`].
     pub(super) fn layout(self) -> Layout {
         Layout::new(self.size, self.data_size, self.data_align)
     }

@@ -1,9 +1,21 @@
 //! Where things lie in a named segment, in bytes. `docs/internals.md` has the tables. Stored segments
 //! depend on every number here.
 //!
-//! A passage should move one cache line, and not three. So the registers end just inside the *lock's
-//! line*: the last of them, which `anchor` settles on, shares it with the hints, the section word and
-//! the start of the data.
+//! A passage through `anchor` touches one register, the hints, the section word and the data. They
+//! share one cache line, the *lock line*, so that only one line moves between cores. That register is
+//! the last, and all the others lie just before the line.
+//!
+//! ```text
+//! word of the lock line:  0              1, 2    3             4 and on
+//!                         last register  hints   section word  data, if its alignment allows
+//! ```
+//!
+//! Each place has a cache line too, in which four words are used.
+//!
+//! ```text
+//! word of a place's line: 0          1                      2        3
+//!                         occupied   sequence number (rw)   active   activations
+//! ```
 
 use super::header::Header;
 use crate::Size;
@@ -14,12 +26,14 @@ const WORD: usize = size_of::<u64>();
 /// Processors fetch cache lines in pairs.
 const LINE_PAIR: usize = 2 * CACHE_LINE;
 
+/// The offset of the wait queue, and of the other words that only sleeping waiters touch.
 const SLEEPERS: usize = 192;
+/// The offset of the first place. It is not computed, so that a change to the queue cannot move it.
 const PLACES: usize = 4416;
 const _: () = assert!(SLEEPERS + Placement::SLEEPERS_LEN <= PLACES);
 const _: () = assert!(size_of::<HintWords>() <= 2 * WORD);
 
-/// Version 3.
+/// The offsets in a segment of the current version.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Layout {
     pub(super) registers: usize,
@@ -51,21 +65,23 @@ impl Layout {
         }
     }
 
-    /// Each place has a cache line. It begins with a random number while the place is occupied.
+    /// The word that is 0 while the place is vacant. Each occupant stores a new random number there,
+    /// so that `inspect` can tell one occupant from the next.
     pub(super) fn occupied(place: usize) -> usize {
         PLACES + place * CACHE_LINE
     }
 
-    /// Not 0 while the place's participant may own registers of `ladder`.
+    /// The word that is not 0 while the place's participant may own registers of `ladder`.
     pub(super) fn active(place: usize) -> usize {
         Self::occupied(place) + 2 * WORD
     }
 
-    /// How often that has been so.
+    /// The word that counts how often the [`active`](Self::active) word has been set.
     pub(super) fn activations(place: usize) -> usize {
         Self::occupied(place) + 3 * WORD
     }
 
+    /// The offsets that a driver for this place needs.
     pub(super) fn placement(self, place: usize) -> Placement {
         Placement {
             hints: self.lock_line + WORD,

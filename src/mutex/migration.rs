@@ -1,10 +1,10 @@
 //! Upgrading a segment of version 1 or 2.
 //!
-//! The migrator takes the old file's door, so that nobody can join it, and checks that nobody has.
+//! The migrator takes the old file's join byte, so that nobody can join it, and checks that nobody has.
 //! It then writes a whole new segment, and renames that over the old one.
 //!
 //! - The old file is never written, so a kill before the rename loses nothing.
-//! - A rival migrator waits at the door, and then finds that the name leads elsewhere.
+//! - A rival migrator waits for the join byte, and then finds that the name leads elsewhere.
 //! - So does an old program, which then opens the new file, and refuses its version.
 //!
 //! With no participant alive, nothing in the registers or the places matters any more. What is carried
@@ -31,8 +31,9 @@ const ROOT: u32 = 0;
 /// A rival migrator that copies the data more slowly than this is taken to be stopped.
 const LEAST_BYTES_PER_SECOND: u64 = 16 << 20;
 
-/// Afterwards the name no longer leads to `old`, and the caller opens it again. The old versions had
-/// no fingerprint, so the segment gets that of its first opener's type.
+/// `Ok` means that the name no longer leads to `old`, whether through this call or a rival's, so the
+/// caller must open it again. The old versions had no fingerprint, so the segment gets that of its
+/// first opener's type.
 pub(super) fn migrate(
     name: &Name<'_>,
     old: &File,
@@ -40,9 +41,11 @@ pub(super) fn migrate(
     fingerprint: Fingerprint,
 ) -> Result<(), Error> {
     let refusal = |reason: String| Error::Outdated { name: name.name.into(), reason };
-    // Without this, the rename could overwrite a segment that was made after a deletion.
+    // If the old file were deleted now and the name made anew, our rename would overwrite the new
+    // segment. The name lock keeps creators out.
     let _name_lock = NameLock::share(name, old)?;
     let locks = match ByteLocks::on(old, &name.path) {
+        // Without `/proc` the file is reopened by its name, which a rival may have replaced.
         Err(_) if !name.leads_to(old)? => return Ok(()),
         reopened => reopened.map_err(Error::os("open the segment again"))?,
     };
@@ -68,6 +71,7 @@ pub(super) fn migrate(
         Err(error)
             if error.kind() == ErrorKind::PermissionDenied && crate::sys::user() == owner =>
         {
+            // This compares the rights of the group with those of all others.
             if mode >> 3 & 0o7 != mode & 0o7 {
                 return Err(refusal(format!(
                     "its owner is not in its group {group}, and so cannot keep that group's rights; \

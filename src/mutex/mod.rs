@@ -3,14 +3,28 @@
 //! Begin with [`Mutex`]. [`Options`] chooses another lock, size or access, and the functions here
 //! list, inspect and remove named mutexes.
 
-// From the user's side down:
+// A mutex is a file in /dev/shm that every participant maps: the *segment*. It holds the registers
+// of an anonymous lock, the data, and a backup of the data. Two records let it survive a death:
+//
+// - Each open handle has one of the segment's n *places*, and holds the kernel's byte locks for it.
+//   When a process dies, those locks end. A waiter then *rescues* the mutex: it takes on the identity
+//   of the dead participant, and clears that from the registers.
+// - The *section word* says whether the data is whole, so the next holder knows whether to go on,
+//   to restore the backup, or to report the death.
+//
+// Three kinds of lock appear here. "The lock" is the anonymous algorithm that guards the data. Byte
+// locks say who is alive. A name lock is a byte lock on the folder, which says that a name is in use.
+// docs/architecture.md defines the crate's other words, such as listing, machine and passage.
+//
+// The modules, from the user's side down:
 //
 //   handle, update, guard   `Mutex<T>`, and all else that knows the type `T`
-//   raw                     a handle without its type: taking the lock, whatever its kind
-//   section                 the word that tells the next holder what state the data is in
-//   stepped                 the locks that need a machine, which threads take turns to use
+//   raw                     a handle without its type: taking any kind of lock, and `Section`
+//   section                 the section word, and the data and backup that it describes
+//   stepped                 every lock but `anchor`; a handle's threads take turns to run it
 //   places, liveness        who is in a segment, and clearing up after the dead
 //   options, migration      creating, opening and upgrading a segment
+//   directory               listing, inspecting and removing segments
 //   name, name_lock, draft  the segment as a file; `access` says whose it may be
 //   header, layout          its bytes; `fingerprint` stands for the type there
 

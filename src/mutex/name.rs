@@ -12,6 +12,7 @@ pub(super) const DIRECTORY: &str = "/dev/shm";
 pub(super) const PREFIX: &str = "anonmem.";
 const MAX_NAME: usize = 200;
 
+/// A mutex's name that has been validated, and the path of its file.
 pub(super) struct Name<'a> {
     pub(super) name: &'a str,
     pub(super) path: PathBuf,
@@ -43,11 +44,12 @@ impl<'a> Name<'a> {
         })
     }
 
-    /// That of whatever has the name at the moment.
+    /// The metadata of whatever has the name at the moment. A symbolic link is not followed.
     pub(super) fn metadata(&self) -> Option<Metadata> {
         fs::symlink_metadata(&self.path).ok()
     }
 
+    /// Whether the name still refers to `file`, which may have been removed or replaced.
     pub(super) fn leads_to(&self, file: &File) -> Result<bool, Error> {
         let opened = file.metadata().map_err(Error::os("examine the segment"))?;
         let is_same = |named: Metadata| named.dev() == opened.dev() && named.ino() == opened.ino();

@@ -10,9 +10,10 @@
 //! | any other, at random | a creator, from before its checks until the file has its name |
 //!
 //! A folder cannot be opened for writing, so there are no exclusive locks on it. A creator therefore
-//! takes its byte and then looks for others. Of two that race, at least one sees the other.
+//! shares its byte and then looks for others. Of two that race with different bytes, at least one
+//! sees the other.
 //!
-//! An opener takes the first byte, and then checks that the name still leads to its file. A creator
+//! An opener shares the first byte, and then checks that the name still leads to its file. A creator
 //! finds the name unused, and then checks the first byte. So one of those two also sees the other.
 
 use std::fs::File;
@@ -35,7 +36,8 @@ use crate::sys::descriptors::FileId;
 const RANGE_LEN: usize = 256;
 
 /// The name locks of this process, by segment, so that its handles need only one descriptor for each.
-/// It is only ever tried, since a forked child may find it taken for good.
+/// It is only a cache, and is used with `try_lock` alone: a forked child may inherit it locked, by a
+/// thread that the child does not have.
 static HELD: Mutex<Vec<(Option<FileId>, Weak<NameLock>)>> = Mutex::new(Vec::new());
 
 pub(super) struct NameLock {
@@ -44,7 +46,7 @@ pub(super) struct NameLock {
 }
 
 impl NameLock {
-    /// Marks the name as in use, by a handle on `segment`.
+    /// Marks the name as in use, by a handle on `segment`. Gives `None` if the folder may not be read.
     pub(super) fn share(name: &Name<'_>, segment: &File) -> Result<Option<Arc<Self>>, Error> {
         if let Some(held) = Self::find_held(segment) {
             return Ok(Some(held));
@@ -54,7 +56,8 @@ impl NameLock {
         Ok(Some(lock.register(segment)))
     }
 
-    /// The same for a new segment, to which `publish` gives the name, unless that is in use.
+    /// Like [`share`](Self::share), for a new segment. It calls `publish` to give the segment its
+    /// name, unless a file has that name or a handle on a deleted file still uses it.
     pub(super) fn create(
         name: &Name<'_>,
         segment: &File,
@@ -85,12 +88,14 @@ impl NameLock {
         Ok(Some(Self { folder, range: start..start + RANGE_LEN }))
     }
 
-    /// Returns the byte that keeps them out. By then the name has been seen to be unused.
+    /// Waits until this is the only creator of the name, and returns the byte that it then shares.
+    /// It fails if a file has the name.
     fn exclude_other_creators(&self, name: &Name<'_>) -> Result<usize, Error> {
         let deadline = Deadline::after(LONGEST_STALL);
         let mut rng = fresh_rng();
         loop {
-            // The range of creators leaves room on both sides, so that neither is empty.
+            // The outermost of the creators' bytes are never drawn. `try_creators_byte` asks about the
+            // bytes on each side of ours, and to the kernel an empty range means all further bytes.
             let byte = rng.usize(self.range.start + 2..self.range.end - 1);
             let is_alone = self.try_creators_byte(byte).map_err(Error::os("lock the name"))?;
             if name.metadata().is_some() {
@@ -109,7 +114,8 @@ impl NameLock {
     /// Keeps the byte only if no other creator has one.
     fn try_creators_byte(&self, byte: usize) -> io::Result<bool> {
         let creators = self.range.start + 1..self.range.end;
-        // The first look sees a rival that has drawn the same byte, which the later ones cannot.
+        // `are_free` must not be asked about a byte that we share. So only this first look can see a
+        // rival that has drawn the same byte, and only if that rival shares it already.
         if !self.folder.are_free(creators.clone())? {
             return Ok(false);
         }

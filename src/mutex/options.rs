@@ -1,4 +1,9 @@
 //! Creating and opening a named mutex.
+//!
+//! A creator completes a [`Draft`], joins it, and only then gives it its name. So nobody can open a
+//! segment that is half made. An opener checks whose file it is, compares its header with the options
+//! and the type, migrates it if it is old, and joins it. It starts over if the name has by then come
+//! to mean another file.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -105,7 +110,7 @@ impl Options {
     }
 
     /// Like [`create`](Self::create), for data too large for the stack. It begins as zeros, and
-    /// `fill` writes the rest in place.
+    /// `fill` initialises it in place.
     pub fn create_with<T: Pod>(
         &self,
         name: &str,
@@ -143,6 +148,8 @@ impl Options {
         self.open_or(name, || self.prepare(fill))
     }
 
+    /// Opens the mutex, or else publishes the draft that `prepare` makes. `self` says only what to
+    /// accept, so the draft may be made with other options.
     fn open_or<T: Pod>(
         &self,
         name: &str,
@@ -184,6 +191,7 @@ impl Options {
         Ok(draft)
     }
 
+    /// The permission bits for a new segment, if they are valid and agree with the audience.
     fn mode(&self) -> Result<u32, Error> {
         let mode = self.permissions.unwrap_or(OWNER_ONLY);
         if mode & OWNER_ONLY != OWNER_ONLY || mode > 0o777 {
@@ -206,6 +214,7 @@ impl Options {
         self.open_raw(&Name::new(name)?, DataType::of::<T>()).map(Mutex::from_raw)
     }
 
+    /// It has no type parameter, so that it is compiled once and not for each `T`.
     fn open_raw(&self, name: &Name<'_>, data_type: DataType) -> Result<RawMutex, Error> {
         loop {
             let file = self.open_trusted(name)?;
@@ -217,7 +226,8 @@ impl Options {
             }
             let mut mutex = RawMutex::join(name.name, &file, &name.path, header)?;
             mutex.name_lock = NameLock::share(name, &file)?;
-            // The file may have been removed before those two made it count as in use.
+            // The place and the name lock keep removers and creators out from now on. But the file may
+            // have been removed before we had them.
             if name.leads_to(&file)? {
                 return Ok(mutex);
             }
@@ -274,8 +284,9 @@ impl<T: Pod> Mutex<T> {
     }
 
     /// Like [`named`](Self::named), for data too large for the stack. It begins as zeros, and if the
-    /// mutex is new, `fill` writes the rest in place.
+    /// mutex is new, `fill` initialises it in place.
     pub fn named_with(name: &str, fill: impl FnOnce(&mut T)) -> Result<Self, Error> {
+        // The number of places is for a new mutex only. An existing one may have any.
         Options::new().open_or(name, || Options::new().participants(Size::MAX_N).prepare(fill))
     }
 
@@ -315,11 +326,12 @@ impl DataType {
     }
 }
 
-/// By bytes, since an assignment could put another copy on the stack.
+/// A `fill` that copies `initial` as bytes, since an assignment could put a large `T` on the stack.
 fn copy_of<T: Pod>(initial: &T) -> impl FnOnce(&mut T) {
     |data| bytemuck::bytes_of_mut(data).copy_from_slice(bytemuck::bytes_of(initial))
 }
 
+/// Fails if the segment has another value than the expected one. `None` accepts any value.
 fn compare<V: PartialEq + Display>(
     what: &'static str,
     found: V,

@@ -1,15 +1,26 @@
 //! Who is in a segment, and clearing up after those who died.
 //!
-//! The kernel is the failure detector: it ends a byte lock exactly when its holder is gone.
+//! A segment has n *places*, and each open handle has one. The kernel is the failure detector: it
+//! ends a byte lock exactly when its holder is gone. The locked offsets are only numbers, and have
+//! nothing to do with what the file holds there.
 //!
 //! | Byte | Who locks it |
 //! |---|---|
-//! | the door | openers share it while they look for a place; a remover or a migrator takes it |
+//! | the join byte | openers share it while they look for a place; a remover or a migrator takes it |
 //! | a place's presence byte | its participant |
 //! | a place's identity byte | its participant, or a rescuer that acts under that identity |
 //!
-//! A rescuer takes only the identity byte, so an opener can tell a rescue, which it waits out, from a
-//! live participant.
+//! To *rescue* is to clear what a dead participant left in the registers, by running the lock's
+//! `rescue` under its identity. The invariant is that only the holder of an identity byte acts under
+//! that identity. A rescuer takes only the identity byte, so an opener can tell a rescue, which it
+//! waits out, from a live participant.
+//!
+//! Each place also has an [`occupied`](Layout::occupied) word, which outlasts a death:
+//!
+//! | The word is | The presence byte is locked | It is free |
+//! |---|---|---|
+//! | 0 | somebody is opening or closing | the place is vacant |
+//! | not 0 | the participant is alive | it has died, and nobody has cleared up after it |
 
 use std::fs::File;
 use std::io;
@@ -35,7 +46,8 @@ use crate::sys::{Segment, reserve};
 use crate::{Error, LockKind, Size};
 
 pub(super) const JOIN_BYTE: usize = 0;
-/// A creator, a remover or a rescuer needs a few system calls. One that takes this long is stopped.
+/// A creator, a remover or a rescuer needs a few system calls. One that takes this long is
+/// assumed to have been stopped, as by SIGSTOP.
 pub(super) const LONGEST_STALL: Duration = Duration::from_secs(3);
 
 fn presence_byte(place: usize) -> usize {
@@ -55,13 +67,16 @@ pub(super) struct Place {
     index: usize,
     /// A descriptor for asking who is alive, and for a rescue once the process can open nothing more.
     probe: ByteLocks,
-    /// Byte locks through `probe` do not keep this process's own threads apart.
+    /// Admits one of this handle's threads to a rescue. They share `probe`, so a byte lock through it
+    /// does not keep them apart.
     one_rescuer: Mutex<()>,
+    /// The presence byte and the identity byte.
     _locks: KeptLocks,
 }
 
 impl Place {
-    /// `path` leads to `file`.
+    /// Takes a free place, and clears up after its last participant if that died. `path` must lead to
+    /// `file`, which is reopened by it where there is no `/proc`.
     pub(super) fn take(
         name: &str,
         file: &File,
@@ -104,7 +119,8 @@ impl Place {
         Name::path_of(&self.name)
     }
 
-    /// The segment's file. A thread that lacks the handle's descriptor gets it by its name.
+    /// A new descriptor for the segment's file. If `probe` has been closed, as in a forked child, the
+    /// file is opened by its name.
     pub(super) fn reopen(&self) -> Result<File, Error> {
         if let Some(file) = self.probe.file() {
             return privately(|| file.try_clone()).map_err(Error::os("open the segment again"));
@@ -141,8 +157,8 @@ impl Place {
         Driver::on_segment(&self.segment, placement, size, &Permutation::random(size), identity)
     }
 
-    /// Clears up after each dead participant that may be in the way. Says whether there was one.
-    /// It is an error if there was none, and the kernel would not say that all the others live.
+    /// Clears up after each dead participant that may be in the way. Returns whether there was one.
+    /// It fails if it rescued nobody and could not ask about somebody, who may therefore be dead.
     pub(super) fn rescue_the_dead(&self) -> io::Result<bool> {
         let mut has_rescued = false;
         let mut failure = None;
@@ -164,12 +180,14 @@ impl Place {
         if !self.header.lock.has_identities() {
             return (0..size.n()).filter(|&place| self.flag(Layout::active(place))).collect();
         }
-        // The creator made the last register the anchor, and nobody waits for any other.
+        // With `anchor` only the last register matters: the creator made that one the anchor, and
+        // nobody waits for any other.
         let skipped = if self.header.lock == LockKind::Anchor { size.m() - 1 } else { 0 };
         let owners = self.registers_from(skipped).filter_map(Word::owner);
         owners.map(Identity::index).filter(|&place| place < size.n()).unique().collect()
     }
 
+    /// Returns whether this call cleared up after the place's participant.
     fn rescue_if_dead(&self, place: usize) -> io::Result<bool> {
         let reopened;
         let file = match self.probe.file() {
@@ -184,8 +202,9 @@ impl Place {
             return Ok(false);
         }
         let _alone = self.one_rescuer.lock();
-        // A kept lock is the better one, since no child can make it outlive this process. But it needs
+        // A `KeptLocks` is best, since no child can make it outlive this process. But it needs
         // a free descriptor, and the right to open the file, which `setuid` or `chroot` may have ended.
+        // If it fails, we lock the byte through `probe`.
         let keep_byte = |locks: ByteLocks| locks.try_take(byte)?.then(|| locks.keep()).transpose();
         match ByteLocks::on(file, &self.path()).and_then(keep_byte) {
             Ok(Some(_kept)) => self.clear_up_after(place),
@@ -199,7 +218,8 @@ impl Place {
         Ok(true)
     }
 
-    /// The caller holds the identity byte of `place`. If it dies here, the next one starts over.
+    /// Frees the registers of the place's dead participant, or notes that they cannot be freed. The
+    /// caller holds the place's identity byte. If it dies here too, the next rescuer starts over.
     fn clear_up_after(&self, place: usize) {
         if self.header.lock.has_identities() {
             let mut driver = self.driver_for(place);
@@ -211,7 +231,7 @@ impl Place {
         self.set_flag(Layout::occupied(place), false);
     }
 
-    /// The registers' words, in physical order.
+    /// What the registers hold, in physical order from the index `first` on.
     fn registers_from(&self, first: usize) -> impl Iterator<Item = Word> {
         let registers = self.segment.words(self.layout.registers, self.header.size.m());
         registers[first..].iter().map(|register| Word::from_bits(register.load(SeqCst)))
@@ -229,8 +249,12 @@ impl Place {
 
 /// The registers of `ladder` bear no identity, so nobody can free those of a dead participant. These
 /// methods let the others tell whether there are any, so that they get an error and do not hang.
+///
+/// A participant is *active* while it may own registers. A register whose owner has died is *stranded*.
+/// A rescuer that finds a dead participant active sets [`Layout::STRANDED`], which is only a suspicion.
+/// `is_stranded` can confirm it, and `clear_stranded` withdraws it.
 impl Place {
-    /// Says whether this participant may own registers.
+    /// Records whether this participant may own registers. It does nothing for the other locks.
     #[inline]
     pub(super) fn set_active(&self, active: bool) {
         if self.header.lock.has_identities() {
@@ -239,8 +263,9 @@ impl Place {
         // Relaxed: only this participant writes it, and the store below releases it.
         let activations = self.segment.word(Layout::activations(self.index));
         activations.store(activations.load(Relaxed).wrapping_add(active.into()), Relaxed);
-        // Release, and so is the SeqCst swap that follows a `true`: the flag is up before a
-        // register is won, and down after the last is released. Readers come by a kernel lock.
+        // Release is enough. After `true`, the swap that wins a register releases this store, so
+        // whoever sees that register owned sees the flag set. A `false` comes after the stores that
+        // free the registers. A rescuer acts on the flag only once it has the identity byte.
         self.segment.word(Layout::active(self.index)).store(active.into(), Release);
     }
 
@@ -249,7 +274,7 @@ impl Place {
         !self.header.lock.has_identities() && self.flag(Layout::STRANDED)
     }
 
-    /// Whether one certainly has: a register was owned during a time in which nobody was active.
+    /// Whether a register is certainly stranded: it was owned at a time when nobody was active.
     pub(super) fn is_stranded(&self) -> bool {
         if !self.may_be_stranded() {
             return false;
@@ -257,6 +282,8 @@ impl Place {
         let places = || 0..self.header.size.n();
         let activations = |place| self.segment.word(Layout::activations(place)).load(SeqCst);
         let all_idle = || !places().any(|place| self.flag(Layout::active(place)));
+        // Somebody could become active and idle again between the two `all_idle`s. As in a sequence
+        // lock, the counts would then differ.
         let before = places().map(activations).collect_vec();
         all_idle()
             && self.registers_from(0).any(|word| !word.is_empty())
@@ -264,7 +291,7 @@ impl Place {
             && places().map(activations).eq(before)
     }
 
-    /// The holder owns all m registers, and so knows that the dead own none.
+    /// Is called on entering. The holder owns all m registers, and so knows that the dead own none.
     pub(super) fn clear_stranded(&self) {
         if self.may_be_stranded() {
             self.set_flag(Layout::STRANDED, false);
@@ -283,12 +310,15 @@ fn lock_a_place(
     let mut found = None;
     retry_briefly(|| {
         found = try_each_place(name, locks, n)?;
-        // A place that is vacant and still locked is about to be taken, or let go.
+        // If every place was locked but one has no occupant, somebody is opening or closing there.
+        // That place may be free in a moment, so it is too early to report `Full`.
         Ok(found.is_some() || !(0..n).any(is_vacant))
     })?;
     found.ok_or(Error::Full { n })
 }
 
+/// One pass of `lock_a_place`. It shares the join byte until it has a presence byte, so a remover that
+/// takes the join byte either keeps this opener out or sees it.
 fn try_each_place(name: &str, locks: &ByteLocks, n: usize) -> Result<Option<usize>, Error> {
     let failure = Error::os("lock a place");
     wait_for_byte(name, LONGEST_STALL, || locks.try_share(JOIN_BYTE))?;
@@ -303,14 +333,15 @@ fn try_each_place(name: &str, locks: &ByteLocks, n: usize) -> Result<Option<usiz
     Ok(None)
 }
 
-/// Whether a handle is open on a segment of any version. The caller has taken the door. A segment that
-/// is truncated has no `header`.
+/// Whether a handle is open on a segment of any version. The caller has taken the join byte. A
+/// truncated segment has no `header`, so its n is unknown, and every possible place is asked about.
 pub(super) fn has_participants(file: &File, header: Option<Header>) -> Result<bool, Error> {
     let Some(header) = header else {
         return (0..Size::MAX_N).map(|place| is_present(file, place)).fold_ok(false, |a, b| a || b);
     };
     for place in 0..header.size.n() {
-        // A place that is vacant and still locked is about to be taken, or let go.
+        // If the place is locked but has no occupant, somebody is opening or closing. We give them
+        // time to finish, so that a handle that is being closed does not count.
         retry_briefly(|| Ok(!is_present(file, place)? || occupant(file, header, place)? != 0))?;
         if is_present(file, place)? {
             return Ok(true);
@@ -350,7 +381,8 @@ pub(super) fn wait_for_byte(
     if has_byte { Ok(()) } else { Err(Error::Stalled(name.into())) }
 }
 
-/// It counts its pauses, so a time in which this process is stopped too does not use up the limit.
+/// Repeats `attempt` until it gives `true`, for about `limit`. It counts pauses and does not read the
+/// clock, so a time in which this process is itself stopped does not use up the limit.
 fn repeat_for(
     limit: Duration,
     mut attempt: impl FnMut() -> Result<bool, Error>,

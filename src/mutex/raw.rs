@@ -1,5 +1,11 @@
 //! A handle without its type: one place in a segment, which the threads of a process share.
 //!
+//! [`RawMutex`] takes the lock, and gives a [`Section`], whose drop releases it. Guards, `update` and
+//! `read` are all built on a section. Two values say what becomes of the data:
+//!
+//! - The [`State`] is in the segment. It tells the next holder what to do if this one is cut short.
+//! - The [`Ending`] is in the section. It decides whether the drop resets that state to `Whole`.
+//!
 //! An uncontended passage through `anchor` is inlined whole, from `Mutex::lock` down to the swap. With
 //! a call on the way the guard passes through memory, and a passage takes about twice as long.
 
@@ -27,14 +33,17 @@ use crate::{Error, LockKind};
 pub(super) struct RawMutex {
     lock: Lock,
     protected: ProtectedData,
+    /// Tells the process that opened the handle from a forked child, whose copy holds nothing.
     birthplace: Birthplace,
-    /// `None` if the segment has no name. It is dropped before the place, so that whoever can remove
-    /// the segment can also make it again.
+    /// The caller of `join` sets this. It stays `None` if the segment has no name, or the folder may not
+    /// be read. It is declared before `place` and so dropped first: whoever can remove the segment can
+    /// then also make it again.
     pub(super) name_lock: Option<Arc<NameLock>>,
     pub(super) place: Place,
 }
 
 enum Lock {
+    /// It keeps no state between operations, so the handle's threads can run it at the same time.
     Anchor(SettledLock<Anchor>),
     Stepped(Box<SteppedLock>),
 }
@@ -72,7 +81,8 @@ impl RawMutex {
         Ok(Self { lock, protected, birthplace, name_lock: None, place })
     }
 
-    /// Waits for the lock, and begins a section in the state `if_cut_short`.
+    /// Waits for the lock, and begins a section. `if_cut_short` is the state that the next holder finds
+    /// after a death or a panic. Torn data is no error here: the caller must ask [`Section::is_torn`].
     #[inline(always)]
     pub(super) fn lock(
         &self,
@@ -88,7 +98,7 @@ impl RawMutex {
         Ok(unsafe { Section::begin(self, if_cut_short) })
     }
 
-    /// Takes the lock if no live rival is in the way, and begins a section in the state `if_cut_short`.
+    /// Like [`lock`](Self::lock), but fails if a live rival is in the way.
     pub(super) fn try_lock(&self, if_cut_short: State) -> Result<Section<'_>, LockFailure> {
         if !self.birthplace.is_here() {
             return Err(LockFailure::Forked);
@@ -100,13 +110,15 @@ impl RawMutex {
         Ok(unsafe { Section::begin(self, if_cut_short) })
     }
 
+    /// The slow path of `lock`, and the only path for a stepped lock. `Ok` means that it has entered.
     #[cold]
     #[inline(never)]
     fn wait(&self, deadline: Deadline) -> Result<(), LockFailure> {
         if !self.birthplace.is_here() {
             return Err(LockFailure::Forked);
         }
-        // A second handle is a participant of its own, so it may wait out a time-out like any other.
+        // A thread that holds the lock would wait for itself. That is allowed only with a time-out,
+        // through a second handle: that is a participant like any other, and its wait ends.
         let is_inside = self.protected.is_entered_by(self.birthplace.thread_token());
         if is_inside && (deadline.is_never() || self.is_taken_here()) {
             return Err(LockFailure::WouldDeadlock);
@@ -120,7 +132,8 @@ impl RawMutex {
             if has_entered {
                 return Ok(());
             }
-            // Even the shortest time-out gets past a dead holder.
+            // Time is up, or the liveness check called the wait off. A short wait may have made no check
+            // at all, so we look for the dead before we report a time-out.
             match self.rescue_and_retry() {
                 Err(LockFailure::WouldBlock) if deadline.has_passed() => {
                     return Err(LockFailure::TimedOut);
@@ -132,6 +145,7 @@ impl RawMutex {
         }
     }
 
+    /// Tries once to enter, without waiting or rescuing.
     fn attempt(&self) -> bool {
         match &self.lock {
             Lock::Anchor(lock) => lock.try_lock(),
@@ -139,7 +153,8 @@ impl RawMutex {
         }
     }
 
-    /// Makes another attempt after each rescue. If there is nobody to rescue, it says what is in the way.
+    /// Makes another attempt after each rescue. Once there is nobody left to rescue, the error says
+    /// what is in the way. It stops after n rounds, so that a stream of deaths cannot keep it for ever.
     fn rescue_and_retry(&self) -> Result<(), LockFailure> {
         for _ in 0..self.place.header.size.n() {
             if !self.place.rescue_the_dead().map_err(|_| LockFailure::HolderUnknown)? {
@@ -161,9 +176,11 @@ impl RawMutex {
         }
     }
 
+    /// Updates the section word as `ending` says, and unlocks. In a forked child it does nothing.
+    ///
     /// # Safety
-    /// In the process that opened this handle, the lock is held through it, and nobody uses that hold
-    /// afterwards. In a forked child this does nothing.
+    /// Unless this is a forked child, the lock must be held through this handle. The holder must not
+    /// touch the data or unlock again afterwards.
     #[cold]
     #[inline(never)]
     unsafe fn end_section(&self, ending: Ending) {
@@ -177,7 +194,7 @@ impl RawMutex {
         }
         match &self.lock {
             Lock::Anchor(lock) => lock.unlock(),
-            // SAFETY: the caller's promise is the same.
+            // SAFETY: this is no forked child, so the caller holds the lock and gives it up here.
             Lock::Stepped(lock) => unsafe { lock.unlock(&self.place) },
         }
     }
@@ -202,8 +219,8 @@ pub(super) struct Section<'a> {
     /// A copy of the handle's, which the compiler can keep in registers.
     birthplace: Birthplace,
     ending: Ending,
-    /// The section word names the thread. Also, a task that could hold this across an `await` could
-    /// be cancelled there, and would then seem to have finished its change.
+    /// A section must stay on its thread, because the section word names that thread. Also, a task that
+    /// held it across an `await` could be cancelled there, and would seem to have finished its change.
     not_send: PhantomData<std::sync::MutexGuard<'a, ()>>,
 }
 
@@ -211,14 +228,17 @@ pub(super) struct Section<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(usize)]
 enum Ending {
+    /// The data is whole, even if the thread is panicking.
     Whole,
     WholeUnlessPanicking,
-    /// The section word keeps its state, for the next holder to act on.
+    /// The section word keeps its state, for the next holder to act on. A section has this ending while
+    /// it holds torn data that nobody has acknowledged, and while the change of an update is running.
     Unfinished,
 }
 
 impl Ending {
-    /// A section that begins during unwinding is not cut short by that panic.
+    /// The ending of a section on whole data. A panic that was already unwinding when the section began
+    /// has not cut it short, and so does not count.
     #[inline]
     fn usual() -> Self {
         if thread::panicking() { Self::Whole } else { Self::WholeUnlessPanicking }
@@ -236,7 +256,7 @@ impl<'a> Section<'a> {
     #[inline(always)]
     unsafe fn begin(mutex: &'a RawMutex, if_cut_short: State) -> Self {
         let birthplace = mutex.birthplace;
-        // SAFETY: the caller's promise is the same.
+        // SAFETY: the caller has just taken the lock, so nobody else is using the data.
         let is_torn = unsafe { mutex.protected.enter(birthplace.thread_token(), if_cut_short) };
         let ending = if is_torn { Ending::Unfinished } else { Ending::usual() };
         Self { mutex, birthplace, ending, not_send: PhantomData }
@@ -264,11 +284,14 @@ impl<'a> Section<'a> {
     }
 
     /// Ends the section with a change that counts only if `change` returns. The data must be whole.
+    /// [`Place::require_backup`] must have succeeded, or a full `/dev/shm` could mean SIGBUS.
     #[inline(always)]
     pub(super) fn update<T, R>(mut self, change: impl FnOnce(NonNull<T>) -> R) -> R {
         let data = self.data().cast();
-        // SAFETY: this section holds the lock, and a reference to the data would have to borrow it.
+        // SAFETY: this section holds the lock. Any reference to the data would borrow the section, which
+        // we own, so none is alive.
         unsafe { self.mutex.protected.back_up::<T>(self.birthplace.thread_token()) };
+        // If `change` panics, the state stays `BackedUp`, and the next holder undoes the change.
         self.ending = Ending::Unfinished;
         let result = change(data);
         self.ending = Ending::Whole;
@@ -280,6 +303,7 @@ impl Drop for Section<'_> {
     /// The compiler inlines the drop of a guard only while this stays about as short as it is.
     #[inline(always)]
     fn drop(&mut self) {
+        // The first branch is `end_section` for the common case, written out so that it is inlined.
         if self.birthplace.is_here()
             && self.ending.is_whole()
             && let Lock::Anchor(lock) = &self.mutex.lock

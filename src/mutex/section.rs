@@ -1,7 +1,8 @@
 //! The section word, which tells the next holder what state the data is in.
 //!
-//! Only the holder of the lock writes it. Its low bits say what must be done if the holder vanishes
-//! at this instant. The other bits name the holder's thread, and are 0 after an orderly exit.
+//! Only the holder of the lock writes it. Its low bits say what must be done if the holder is *cut
+//! short* at this instant, by a death or a panic. The other bits hold the token of the holder's thread,
+//! so that a thread can tell that it would wait for itself. The word is 0 after an orderly exit.
 //!
 //! | State | Set while | The next holder |
 //! |---|---|---|
@@ -43,10 +44,9 @@ pub(super) struct ProtectedData {
     _segment: Arc<Segment>,
 }
 
-// SAFETY: the pointers are into shared memory, which belongs to no thread. The methods that touch the
-// data require the lock.
+// SAFETY: the pointers are into a mapping that `_segment` keeps alive, and that belongs to no thread.
 unsafe impl Send for ProtectedData {}
-// SAFETY: likewise.
+// SAFETY: the word is atomic, and the methods that touch the data or the backup require the lock.
 unsafe impl Sync for ProtectedData {}
 
 impl ProtectedData {
@@ -69,7 +69,7 @@ impl ProtectedData {
     /// state stays `Torn`.
     ///
     /// # Safety
-    /// The caller has just taken the lock.
+    /// The caller has just taken the lock, and has made no reference to the data.
     #[inline]
     pub(super) unsafe fn enter(&self, thread: u64, state: State) -> bool {
         // SAFETY: the caller holds the lock.
@@ -81,7 +81,7 @@ impl ProtectedData {
     /// Undoes an update that was cut short. Returns whether the data is torn instead.
     ///
     /// # Safety
-    /// As for [`enter`](Self::enter).
+    /// The caller has just taken the lock, and has made no reference to the data.
     #[cold]
     unsafe fn recover(&self, thread: u64) -> bool {
         let found = self.word().load(Relaxed) & STATE_BITS;
@@ -101,7 +101,7 @@ impl ProtectedData {
     /// The caller holds the lock, the data is whole, and no reference to it is alive.
     #[inline]
     pub(super) unsafe fn back_up<T>(&self, thread: u64) {
-        // With a length that is known when compiling, a small copy needs no call.
+        // `T` serves only to make the length a constant, so that a small copy compiles without a call.
         assert!(size_of::<T>() == self.len);
         // SAFETY: both ranges are mapped and distinct, and the lock keeps everybody else out.
         unsafe { self.backup.copy_from_nonoverlapping(self.data, size_of::<T>()) };
@@ -120,8 +120,8 @@ impl ProtectedData {
         self.word().store(state, Relaxed);
     }
 
-    /// Only `thread` itself stores its token, and it removes it before it unlocks. So for that thread
-    /// the answer is exact, although it asks without the lock.
+    /// Whether `thread`, the caller's own token, is in a section. The answer is exact even without the
+    /// lock, because only that thread stores its token, and it removes it before it unlocks.
     pub(super) fn is_entered_by(&self, thread: u64) -> bool {
         self.word().load(Relaxed) & !STATE_BITS == thread
     }

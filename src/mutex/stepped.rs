@@ -1,4 +1,5 @@
-//! `rw`, `rmw` and `ladder`, for the threads of one handle.
+//! `rw`, `rmw` and `ladder`, for the threads of one handle. They are *stepped* in that a driver runs
+//! their machines, whereas `anchor` needs neither once it has found its register.
 //!
 //! These listings keep state from `lock` to `unlock`, and a place has one identity, so only one thread
 //! at a time can run them. A thread first passes the handle's *turnstile*, a plain lock within the
@@ -23,6 +24,7 @@ pub(super) struct SteppedLock {
 // SAFETY: the turnstile admits one thread at a time to `runner`, which is `Send`.
 unsafe impl Sync for SteppedLock where Runner: Send {}
 
+/// What the algorithm sees as one process: the lock's variables, and the driver that runs it.
 struct Runner {
     driver: Driver<'static>,
     machine: AnyLock,
@@ -56,11 +58,14 @@ impl SteppedLock {
         unsafe { self.enter(place, run_lock) }
     }
 
+    /// Calls `run_lock`, and returns whether that entered. If so, the thread keeps the turnstile until
+    /// `unlock`. If not, this leaves the turnstile for it.
+    ///
     /// # Safety
-    /// This thread has passed the turnstile. If it does not enter, it has left the turnstile again.
+    /// This thread has just passed the turnstile.
     unsafe fn enter(&self, place: &Place, run_lock: impl FnOnce(&mut Runner) -> bool) -> bool {
         place.set_active(true);
-        // SAFETY: the turnstile admits one thread.
+        // SAFETY: the caller has passed the turnstile, so no other thread has a reference to `runner`.
         let has_entered = run_lock(unsafe { &mut *self.runner.get() });
         if has_entered {
             place.clear_stranded();
@@ -72,7 +77,7 @@ impl SteppedLock {
     }
 
     /// # Safety
-    /// The lock is held through `self`, and nobody uses that hold afterwards.
+    /// The lock must be held through `self`, and this must be the only unlock of that passage.
     #[inline(never)]
     pub(super) unsafe fn unlock(&self, place: &Place) {
         // SAFETY: the holder has passed the turnstile, which admits one thread.

@@ -1,5 +1,7 @@
 //! The ways to use a [`Mutex`] that a death cannot tear. They keep an undo log of one entry: a copy of
 //! the data from before the change. [`section`](super::section) has the protocol.
+//!
+//! An update takes three steps: `require_backup` before locking, `lock_whole`, and `Section::update`.
 
 use bytemuck::Pod;
 
@@ -47,8 +49,8 @@ impl<T: Pod> Mutex<T> {
         loop {
             let section = self.lock_whole()?;
             if is_ready(Self::data_in(&section)) {
-                // SAFETY: the section holds the lock until the closure returns, `T` is mapped and
-                // aligned, and any bits are a `T`.
+                // SAFETY: the section holds the lock until the closure returns, and the reference
+                // that `is_ready` had has ended. The data is a valid `T`, as in `data_in`.
                 return Ok(section.update(|mut data| change(unsafe { data.as_mut() })));
             }
             self.unlock_and_sleep(section, Deadline::NEVER)?;
@@ -63,15 +65,19 @@ impl<T: Pod> Mutex<T> {
         Ok(look(Self::data_in(&section)))
     }
 
+    /// Waits for the lock, for a section in which a death tears nothing. If the data is torn already,
+    /// it unlocks and fails, and the data stays torn until the holder of a guard repairs it.
     #[inline(always)]
     fn lock_whole(&self) -> Result<Section<'_>, LockFailure> {
         let section = self.raw.lock(Deadline::NEVER, State::Whole)?;
         if section.is_torn() { Err(LockFailure::OwnerDied) } else { Ok(section) }
     }
 
+    /// The section must be one of a `Mutex<T>`, for this same `T`.
     #[inline]
     fn data_in<'s>(section: &'s Section<'_>) -> &'s T {
-        // SAFETY: the section holds the lock, `T` is mapped and aligned, and any bits are a `T`.
+        // SAFETY: the section holds the lock for as long as it is borrowed. The data has the size and
+        // alignment of `T`, as `Mutex::from_raw` asserts, and any bits are a valid `Pod`.
         unsafe { section.data().cast().as_ref() }
     }
 }
