@@ -20,6 +20,7 @@
 
 #![forbid(unsafe_code)]
 
+mod covering;
 mod inquiry;
 pub(crate) mod machines;
 mod outcome;
@@ -36,6 +37,8 @@ pub(crate) mod trace;
 
 mod world;
 
+#[doc(hidden)]
+pub use self::covering::Doubt;
 pub use self::outcome::{Outcome, Reason, Verdict};
 pub use self::setup::Check;
 pub use self::spec::observation::{ProcessState, State};

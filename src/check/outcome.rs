@@ -15,6 +15,9 @@ pub struct Outcome {
     pub verdict: Verdict,
     /// How many states it stored, counting symmetric ones once.
     pub states: usize,
+    /// Whether the covering search gave the verdict. Each of its [`states`](Self::states) is a set
+    /// of the ordinary search's.
+    pub is_by_covering: bool,
     /// Whether processes were kept apart, because they hold identities that it cannot renumber, or
     /// because a predicate depends on their order.
     pub kept_processes_apart: bool,

@@ -3,6 +3,7 @@
 mod assumptions;
 mod bounds;
 mod composing;
+mod covering;
 mod edges;
 mod limits;
 mod listings;

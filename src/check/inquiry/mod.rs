@@ -5,12 +5,15 @@
 
 mod polish;
 mod probes;
+mod shortcut;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use fastrand::Rng;
 
 use self::probes::{Found, Probes};
+use self::shortcut::Shortcut;
+use super::covering::{self, Conclusion};
 use super::machines::Machines;
 use super::search::random::Random;
 use super::search::{Course, GoOn, Limits, Search, search};
@@ -25,7 +28,7 @@ use super::trace::counterexample::{Counterexample, Fixity};
 use super::world::{Run, Start, World};
 use super::{Outcome, Reason, Verdict};
 use crate::Error;
-use crate::model::Permutation;
+use crate::model::{Line, Permutation};
 
 /// How often the domains of safe registers may grow, each time by words that the last growth led to.
 const MAX_WIDENINGS: usize = 8;
@@ -110,10 +113,18 @@ impl<'a> Inquiry<'a> {
         let mut widenings = 0;
         let (Search { states, fault }, findings) = loop {
             let findings = Mutex::default();
-            let plan = Plan { decides: true, ..self.plan(&mode, self.limits) };
-            let found = self.carry_out(&plan, &findings, &mut |states| {
-                go_on(states) && probes.tick(&mode, states, go_on)
-            });
+            let (found, by_covering) = self.search_both_ways(&mode, &findings, &mut probes, go_on);
+            if let Some((unreached, states)) = by_covering {
+                let holds = self.outcome(&mode, Ok(None))?;
+                return Ok(Outcome {
+                    states,
+                    unreached,
+                    is_by_covering: true,
+                    kept_processes_apart: first.allowed.processes && !mode.allowed.processes,
+                    random_runs: probes.random.runs,
+                    ..holds
+                });
+            }
             let findings: Findings = findings.into_inner().unwrap_or_else(PoisonError::into_inner);
             let next = match found.fault {
                 Err(halt) if probes.found.is_none() => mode.after(self.spec, halt),
@@ -150,6 +161,50 @@ impl<'a> Inquiry<'a> {
             is_from_a_random_run: is_random,
             ..outcome
         })
+    }
+
+    /// The ordinary search, with the probes and the covering search beside it. A fault that those find
+    /// is left with the probes. If covering shows that there is none, this also gives the lines that
+    /// never ran, and how many states it kept.
+    fn search_both_ways(
+        &self,
+        mode: &Mode,
+        findings: &Mutex<Findings>,
+        probes: &mut Probes<'_>,
+        go_on: GoOn<'_>,
+    ) -> (Search<Lead>, Option<(Vec<Line>, usize)>) {
+        let covering_mode = covering::mode_beside(self.spec, mode);
+        let all_findings = &Mutex::default();
+        let setting = covering_mode.as_ref().map(|mode| Setting {
+            spec: self.spec,
+            mode,
+            inputs: &[],
+            all_findings,
+        });
+        let mut shortcut = Shortcut::new(setting, self.machines, self.limits);
+
+        let plan = Plan { decides: true, ..self.plan(mode, self.limits) };
+        let mut holds = None;
+        let mut found = self.carry_out(&plan, findings, &mut |states| {
+            if !go_on(states) || !probes.tick(mode, states, go_on) {
+                return false;
+            }
+            if probes.found.is_none() {
+                shortcut.tick(states);
+                holds = holds.take().or(accept(&mut shortcut, probes, states));
+            }
+            holds.is_none()
+        });
+        if matches!(found.fault, Err(Halt::OutOfMemory)) && probes.found.is_none() {
+            if !shortcut.finish(found.states, go_on) {
+                found.fault = Err(Halt::Interrupted);
+            }
+            holds = holds.or(accept(&mut shortcut, probes, found.states));
+        }
+        // Whatever else another thread has come to meanwhile is taken more seriously.
+        let was_stopped =
+            matches!(found.fault, Err(Halt::Interrupted | Halt::OutOfMemory | Halt::StateLimit));
+        (found, holds.filter(|_| was_stopped))
     }
 
     pub(super) fn at_random(
@@ -225,6 +280,7 @@ impl<'a> Inquiry<'a> {
             orders: mode.orders.clone(),
             domains: mode.domains.sources(),
             states: 0,
+            is_by_covering: false,
             kept_processes_apart: false,
             kept_registers_apart: false,
             unreached: Vec::new(),
@@ -300,6 +356,21 @@ impl<'a> Inquiry<'a> {
             }
         }
         Search { states, fault: Ok(cycle) }
+    }
+}
+
+/// Takes what the covering search has concluded, if anything, when the ordinary one has so many states.
+fn accept(
+    shortcut: &mut Shortcut<'_>,
+    probes: &mut Probes<'_>,
+    states: usize,
+) -> Option<(Vec<Line>, usize)> {
+    match shortcut.conclusion.take()? {
+        (Conclusion::Holds { unreached }, kept) => Some((unreached, kept)),
+        (Conclusion::Violated(lead), _) => {
+            probes.found = Some(Found { lead: Ok(lead), is_from_a_random_run: false, states });
+            None
+        }
     }
 }
 

@@ -114,6 +114,41 @@ impl System<'_> {
         halt.map_or(Ok(()), Err)
     }
 
+    /// The first invariant over the registers that does not hold of these words.
+    pub(in crate::check) fn judge_memory(
+        &mut self,
+        words: &[u16; MAX_M],
+    ) -> Result<Option<Breach>, Halt> {
+        let m = self.size.m();
+        let is_symmetric = self.mode.symmetry.registers;
+        let mut order = *words;
+        if is_symmetric {
+            order[..m].sort_unstable();
+        }
+        if self.judged.words.contains(&order) {
+            return Ok(None);
+        }
+        let spec = self.spec;
+        if let Some(breach) = spec.judge_words(&self.words_in(words)) {
+            return Ok(Some(breach));
+        }
+        remember(&mut self.judged.words, order);
+        if !is_symmetric {
+            return Ok(None);
+        }
+        loop {
+            self.judged.orders_tried += 1;
+            if self.judged.orders_tried > MAX_ORDERS
+                || spec.judge_words(&self.words_in(&order)).is_some()
+            {
+                return Err(Halt::NeedsDistinctRegisters);
+            }
+            if !next_order(&mut order[..m]) {
+                return Ok(None);
+            }
+        }
+    }
+
     pub(in crate::check) fn labels(&mut self, state: &State, process: usize) -> Vec<Option<u32>> {
         let known = self.local_in(state, process).0.known;
         known[..self.size.m()]
@@ -123,7 +158,11 @@ impl System<'_> {
     }
 
     pub(in crate::check) fn words(&mut self, state: &State) -> Vec<Word> {
-        state.words[..self.size.m()].iter().map(|&number| self.dictionaries.word(number)).collect()
+        self.words_in(&state.words)
+    }
+
+    pub(in crate::check) fn words_in(&mut self, numbers: &[u16; MAX_M]) -> Vec<Word> {
+        numbers[..self.size.m()].iter().map(|&number| self.dictionaries.word(number)).collect()
     }
 
     #[cfg(test)]
@@ -242,35 +281,12 @@ impl Aftermath for After<'_, '_> {
         None
     }
 
-    fn judge_words(&mut self, spec: &Spec) -> Option<Breach> {
-        let (m, is_symmetric, mut order) = (
-            spec.size.m(),
-            self.system.mode.symmetry.registers,
-            self.system.origin.found[self.at].after.words,
-        );
-        if is_symmetric {
-            order[..m].sort_unstable();
-        }
-        if self.system.judged.words.contains(&order) {
-            return None;
-        }
-        if let Some(breach) = spec.judge_words(&self.words()) {
-            return Some(breach);
-        }
-        remember(&mut self.system.judged.words, order);
-        if !is_symmetric {
-            return None;
-        }
-        loop {
-            let words = self.system.words(&State { words: order, ..self.state() });
-            self.system.judged.orders_tried += 1;
-            if self.system.judged.orders_tried > MAX_ORDERS || spec.judge_words(&words).is_some() {
-                self.halt = Some(Halt::NeedsDistinctRegisters);
-            }
-            if self.halt.is_some() || !next_order(&mut order[..m]) {
-                return None;
-            }
-        }
+    fn judge_words(&mut self, _: &Spec) -> Option<Breach> {
+        let words = self.system.origin.found[self.at].after.words;
+        self.system.judge_memory(&words).unwrap_or_else(|halt| {
+            self.halt = Some(halt);
+            None
+        })
     }
 
     fn judge_entrants(&mut self, spec: &Spec, entrants: &[Entrant]) -> Option<Breach> {

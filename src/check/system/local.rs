@@ -31,12 +31,12 @@ const MAX_EFFECTS: usize = 1 << 19;
 
 /// All that a process's next step can depend on, besides memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Local {
-    pub(super) known: [u16; MAX_M],
-    pub(super) links: [u8; MAX_N],
-    pub(super) life: u32,
+pub(in crate::check) struct Local {
+    pub(in crate::check) known: [u16; MAX_M],
+    pub(in crate::check) links: [u8; MAX_N],
+    pub(in crate::check) life: u32,
     /// 0 if processes cannot tell themselves apart.
-    pub(super) process: u8,
+    pub(in crate::check) process: u8,
 }
 
 impl Hash for Local {
@@ -55,6 +55,7 @@ impl Hash for Local {
 pub(super) struct Met {
     pub(super) local: Local,
     pub(super) role: Role,
+    pub(super) spot: Spot,
 }
 
 /// A local state's number in the memo, with what a step from it needs first.
@@ -125,7 +126,7 @@ pub(super) struct Effect {
     /// There is no local state afterwards. The trial says why.
     pub(super) is_dead_end: bool,
     /// Its lines have been counted as reached.
-    is_counted: bool,
+    pub(super) is_counted: bool,
 }
 
 #[derive(Default)]
@@ -133,7 +134,7 @@ pub(super) struct Memo {
     spots: HashMap<Local, Spot>,
     /// By all the numbers that a state has for a process.
     pub(super) walkers: HashMap<Part, Walker>,
-    met: Vec<Met>,
+    pub(super) met: Vec<Met>,
     ways: Vec<Asks>,
     /// By the index of a way, and the answer.
     answered: HashMap<(u32, u64), Range<u32>>,
@@ -181,7 +182,7 @@ impl System<'_> {
         let ways = Move::ALL.len() + head.map_or(0, |_| 1 + self.size.m());
         memo.ways.resize(memo.ways.len() + ways, Asks::default());
         let spot = Spot { number, first_way, head, moves: self.spec.moves(life.role, false) };
-        memo.met.push(Met { local: *local, role: life.role });
+        memo.met.push(Met { local: *local, role: life.role, spot });
         memo.spots.insert(*local, spot);
         if self.mode.drops_marks && head.is_some_and(|head| !head.is_pass) {
             self.futility.new_heads.push(*local);

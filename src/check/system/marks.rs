@@ -16,8 +16,8 @@ const _: () = assert!(FIRSTS.count_ones() as usize == MAX_LOOPS);
 /// 63 .. 48 | 47 .. 32 | 31 .. 16 | 15 .. 0
 ///        0 |   slot 2 |   slot 1 |  slot 0
 /// ```
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Marks {
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(in crate::check) struct Marks {
     must: u64,
     may: u64,
 }
@@ -41,6 +41,12 @@ impl Carry {
             }
         }
         carry
+    }
+
+    /// Where the loop in this slot is after the step, if it is still under way.
+    pub(super) fn new_slot(self, old: u8) -> Option<u8> {
+        let new = self.from.iter().position(|&from| u32::from(from) == start(old))?;
+        Some(new as u8)
     }
 }
 
@@ -71,7 +77,7 @@ impl Marks {
 
     /// As a cell has them.
     #[inline(always)]
-    pub(super) fn of(self, x: usize) -> u8 {
+    pub(in crate::check) fn of(self, x: usize) -> u8 {
         let pairs = self.must >> x & FIRSTS | (self.may >> x & FIRSTS) << 1;
         (pairs | pairs >> start(1) << 2 | pairs >> start(2) << 4) as u8
     }
@@ -82,17 +88,17 @@ impl Marks {
     }
 
     #[inline(always)]
-    pub(super) fn must(self, head: Head) -> u16 {
+    pub(in crate::check) fn must(self, head: Head) -> u16 {
         (self.must >> start(head.slot)) as u16
     }
 
     #[inline(always)]
-    pub(super) fn may(self, head: Head) -> u16 {
+    pub(in crate::check) fn may(self, head: Head) -> u16 {
         (self.may >> start(head.slot)) as u16
     }
 
     #[inline(always)]
-    pub(super) fn is_over(self, head: Head) -> bool {
+    pub(in crate::check) fn is_over(self, head: Head) -> bool {
         self.must(head) | self.may(head) == 0
     }
 
@@ -136,7 +142,7 @@ impl Marks {
 
     /// From *must* to *may*.
     #[inline(always)]
-    pub(super) fn turn(&mut self, head: Head, x: usize) {
+    pub(in crate::check) fn turn(&mut self, head: Head, x: usize) {
         self.must &= !bit(head, x);
         self.may |= bit(head, x);
     }
@@ -144,5 +150,28 @@ impl Marks {
     #[inline(always)]
     pub(super) fn make_due(&mut self, head: Head, x: usize) {
         self.must |= bit(head, x);
+    }
+
+    /// Whether these have no *must* that the others lack, and allow every visit that those do.
+    #[inline]
+    pub(in crate::check) fn include(self, other: Self) -> bool {
+        let visits = self.must | self.may;
+        self.must & !other.must == 0 && (other.must | other.may) & !visits == 0
+    }
+
+    /// How many are *may*.
+    pub(in crate::check) fn choices(self) -> u32 {
+        self.may.count_ones()
+    }
+
+    /// With those of each register x moved to `new[x]`.
+    #[inline]
+    pub(in crate::check) fn renumbered(self, new: &[u8]) -> Self {
+        let mut marks = Self::default();
+        for (x, &to) in new.iter().enumerate() {
+            marks.must |= (self.must >> x & FIRSTS) << to;
+            marks.may |= (self.may >> x & FIRSTS) << to;
+        }
+        marks
     }
 }

@@ -90,14 +90,19 @@ impl SilentSteps {
 impl System<'_> {
     /// Whether each process must be watched in turn. Every reachable step must have been made.
     pub(in crate::check) fn needs_watching(&mut self) -> Result<bool, Halt> {
-        let m = self.size.m();
-        if self.mode.allowed.local_silence && !self.pool_findings().silent_steps.have_cycle(m) {
+        if self.mode.allowed.local_silence && !self.may_wait_silently() {
             return Ok(false);
         }
         if self.mode.symmetry.processes && !self.flags_the_watched() {
             return Err(Halt::NeedsWatching);
         }
         Ok(true)
+    }
+
+    /// Whether the steps so far have a cycle that does not wait, and that takes no snapshot.
+    pub(in crate::check) fn may_wait_silently(&mut self) -> bool {
+        let m = self.size.m();
+        self.pool_findings().silent_steps.have_cycle(m)
     }
 
     pub(super) fn note_silent_step(

@@ -26,6 +26,8 @@ pub(super) struct Checked<'a> {
 pub(super) struct Json {
     verdict: &'static str,
     property: Option<Property>,
+    /// Which search the states belong to.
+    search: &'static str,
     states: usize,
     seconds: f64,
     #[serde(flatten)]
@@ -109,6 +111,7 @@ impl Checked<'_> {
         Json {
             verdict: self.name(),
             property: outcome.violated(),
+            search: if outcome.is_by_covering { "covering" } else { "ordinary" },
             states: outcome.states,
             seconds: self.seconds,
             question,
@@ -146,6 +149,7 @@ impl Checked<'_> {
         );
         let work = match counted(states, "state", "states") {
             _ if self.arguments.random.is_some() => runs,
+            _ if self.outcome.is_by_covering => counted(states, "set of states", "sets of states"),
             states if is_from_a_random_run => format!("{states} and {runs}"),
             states => states,
         };
@@ -203,7 +207,10 @@ impl Checked<'_> {
         let cut = "Some runs were cut short by `p.assume`. Any fault may lie beyond a cut, and so may \
                    a run that never ends.";
         let cut = self.outcome.was_cut.then(|| cut.to_owned());
-        let lines = [Some(checked), self.starvation(), self.memory(), cut, self.unreached()];
+        let covering = "The covering search showed it: its sets cover every reachable state.";
+        let covering = self.outcome.is_by_covering.then(|| covering.to_owned());
+        let lines =
+            [Some(checked), covering, self.starvation(), self.memory(), cut, self.unreached()];
         lines.into_iter().flatten().join("\n")
     }
 

@@ -49,7 +49,7 @@ fn singling_out(process: usize) -> Renumbering {
 pub(super) type Images = HashMap<u64, Vec<u16>>;
 
 impl Dictionaries {
-    pub(super) fn renumber(&mut self, word: Word, new: Renumbering) -> Word {
+    pub(in crate::check::system) fn renumber(&mut self, word: Word, new: Renumbering) -> Word {
         let renumbered = self.layout.renumber(word, self.size, new);
         self.cannot_renumber |= renumbered.is_none();
         renumbered.unwrap_or(word)

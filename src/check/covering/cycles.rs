@@ -1,0 +1,116 @@
+//! The second pass, which rules out cycles that have a write and on which no operation ends.
+//!
+//! The first generation is the states that cover all reachable ones. Each further one is the successors
+//! of the last under writes that end no operation, less those that are covered. Every state of such a
+//! cycle is covered in every generation, since the state before its last write was covered in the one
+//! before. So if the generations die out, there is no such cycle. If they repeat, there is one, but it
+//! may be unfair, and this search cannot tell.
+
+use std::rc::Rc;
+
+use hashbrown::{HashMap, HashSet};
+
+use super::Doubt;
+use super::antichain::Antichain;
+use super::states::{State, States};
+
+/// What is known of a state that has been in some generation. They count from 1.
+#[derive(Default)]
+struct Record {
+    /// The last generation that had it, and the last two that kept it.
+    met_in: u32,
+    kept_in: [u32; 2],
+    cover: Option<State>,
+    successors: Option<Rc<[State]>>,
+}
+
+#[derive(Default)]
+pub(super) struct Generations {
+    generation: u32,
+    /// Of this generation, with the largest last.
+    pending: Vec<State>,
+    antichain: Antichain,
+    next: Vec<State>,
+    records: HashMap<State, Record>,
+    earlier: HashSet<Vec<State>>,
+    bytes_of_lists: usize,
+    /// How many states have been kept in some generation.
+    pub(super) kept: usize,
+}
+
+impl Generations {
+    pub(super) fn new(first: Vec<State>) -> Self {
+        // Nothing was kept in generation 0, which an unused entry of a record would claim.
+        Self { next: first, generation: 1, ..Self::default() }
+    }
+
+    pub(super) fn have_died_out(&self) -> bool {
+        self.pending.is_empty() && self.next.is_empty()
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        256 * self.records.len() + self.bytes_of_lists
+    }
+
+    /// Takes one state.
+    pub(super) fn advance(&mut self, states: &mut States<'_>) -> Result<(), Doubt> {
+        let Some(state) = self.pending.pop() else { return self.begin_generation(states) };
+        states.sets.processes.add_work(8);
+        let generation = self.generation;
+        let record = self.records.entry(state).or_default();
+        let was_kept = record.kept_in.contains(&(generation - 1));
+        // What covered it once still does, if this generation has kept that or covered it in turn.
+        let old_cover = record.cover.filter(|cover| self.records[cover].met_in == generation);
+        let cover = match old_cover {
+            Some(cover) => Some(cover),
+            // Two that the last generation kept have been compared already.
+            None => self.antichain.cover_or_keep(states, &state, |other| {
+                !was_kept || !self.records[other].kept_in.contains(&(generation - 1))
+            })?,
+        };
+
+        let record = self.records.entry(state).or_default();
+        record.met_in = generation;
+        if cover.is_some() {
+            record.cover = cover;
+            return Ok(());
+        }
+        record.kept_in = [generation, record.kept_in[0]];
+        let successors = match &record.successors {
+            Some(successors) => successors,
+            None => {
+                let successors = successors(states, &state)?;
+                self.kept += 1;
+                self.bytes_of_lists += size_of_val(&successors[..]);
+                record.successors.insert(successors.into())
+            }
+        };
+        self.next.extend_from_slice(successors);
+        Ok(())
+    }
+
+    fn begin_generation(&mut self, states: &mut States<'_>) -> Result<(), Doubt> {
+        states.sets.processes.add_work(8 * self.next.len());
+        self.pending = std::mem::take(&mut self.next);
+        self.pending.sort_by_cached_key(|state| (states.weight(state), *state));
+        self.pending.dedup();
+        self.antichain = Antichain::default();
+        self.generation += 1;
+        self.bytes_of_lists += size_of_val(&self.pending[..]);
+        if self.earlier.insert(self.pending.clone()) { Ok(()) } else { Err(Doubt::Cycle) }
+    }
+}
+
+fn successors(states: &mut States<'_>, state: &State) -> Result<Vec<State>, Doubt> {
+    let mut successors = Vec::new();
+    for mover in 0..states.size.n() {
+        // The first pass has found that no step fails.
+        let actions = states.sets.actions(state.sets[mover], state.memory)?.ok_or(Doubt::Unfit)?;
+        for action in actions.iter().filter(|action| !action.ends_operation) {
+            successors.push(states.successor(state, mover, action)?);
+        }
+    }
+    successors.sort_unstable();
+    successors.dedup();
+    Ok(successors)
+}

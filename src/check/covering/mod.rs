@@ -1,0 +1,255 @@
+//! The covering search, which keeps sets of states and drops those that others cover.
+//!
+//! Most states of a lock differ only in how far each process has read. So call a step *quiet* if it
+//! neither writes nor ends an operation, and let only the other steps be transitions. A
+//! [state](states) is then a memory and, for each [process], the [set](sets) of local states that it
+//! can have come to by quiet steps. A state whose sets are within those of another can do nothing that
+//! the other cannot, so only an [antichain] of them is kept. The rule for [ends] makes that more often so.
+//!
+//! Two invariants carry the argument, which `docs/search.md` gives in full.
+//!
+//! 1. Whatever a state stands for is reachable. So every step that is made is a real one, and so is
+//!    every fault, for which a [run] is then found.
+//! 2. When the pass for [safety] is complete, some kept state covers each reachable one. So every
+//!    real step has been judged, and a second pass can rule out [cycles].
+//!
+//! On any [`Doubt`] it concludes nothing, and the question is left to the [other search](super::search).
+//! Antichains are due to De Wulf, Doyen, Henzinger and Raskin (CAV 2006).
+
+mod alone;
+mod antichain;
+mod cycles;
+mod ends;
+mod evidence;
+mod outline;
+mod process;
+mod run;
+mod safety;
+mod sets;
+mod states;
+
+use std::sync::{Mutex, PoisonError};
+
+use self::cycles::Generations;
+use self::process::Processes;
+use self::run::Script;
+use self::safety::Safety;
+use self::states::States;
+use super::machines::Machines;
+use super::search::Limits;
+use super::spec::Spec;
+use super::spec::contract::Goal;
+use super::system::{Findings, Halt, Mode, Setting, System};
+use super::trace::confirm::{Lead, confirm};
+use super::world::{Step, World};
+use crate::model::Line;
+
+/// An attempt that has learned something begins again once it has doubled the work so far.
+const WORK_OF_THE_FIRST_ATTEMPT: u64 = 10_000;
+
+/// Why the covering search concludes nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Doubt {
+    /// The listing does something that its argument does not allow for.
+    Unfit,
+    /// There is a cycle that may be a fault.
+    Cycle,
+    /// It came to a limit on its states or its memory.
+    TooLarge,
+}
+
+impl From<Halt> for Doubt {
+    fn from(_: Halt) -> Self {
+        Self::Unfit
+    }
+}
+
+pub(super) enum Conclusion {
+    Holds {
+        unreached: Vec<Line>,
+    },
+    /// The run has been confirmed.
+    Violated(Lead),
+}
+
+/// The mode of a covering search beside a search in this one, if its argument serves the question.
+pub(super) fn mode_beside(spec: &Spec, mode: &Mode) -> Option<Mode> {
+    let Spec { contract, question, .. } = spec;
+    // Reads are postponed only under an open order and atomic memory.
+    let is_served = mode.postpones
+        && mode.symmetry.registers
+        && matches!(contract.goal, Goal::Lock)
+        && !contract.has_snapshots
+        && !question.naming
+        && !question.crash
+        && !question.starvation
+        && !spec.is_observed();
+    is_served.then(|| Mode { postpones_passes: false, drops_marks: false, ..mode.clone() })
+}
+
+/// A search that is under way. It is advanced in slices, so that another can run beside it.
+pub(super) struct Covering<'s> {
+    setting: Setting<'s>,
+    machines: &'s dyn Machines,
+    states: States<'s>,
+    safety: Safety,
+    generations: Option<Generations>,
+    /// The work at which to see again whether a new attempt would know more.
+    review_at: u64,
+    /// The most that an earlier attempt had.
+    combinations: u64,
+    /// Whether a `holds` needs the audit for coins, as any does but in a test of this search.
+    is_audited: bool,
+}
+
+/// How a slice of the search has ended.
+pub(super) enum Progress<'s> {
+    Paused(Box<Covering<'s>>),
+    /// With the number of states that were kept.
+    Concluded(Conclusion, usize),
+}
+
+impl<'s> Covering<'s> {
+    /// The mode must come from [`mode_beside`].
+    pub(super) fn new(
+        setting: Setting<'s>,
+        machines: &'s dyn Machines,
+    ) -> Result<Box<Self>, Doubt> {
+        let mut processes = Processes::new(System::new(setting, machines));
+        let (words, _) = processes.system.start()?;
+        for &word in &words[..setting.spec.size.m()] {
+            processes.evidence.note_write(&mut processes.system, None, word)?;
+        }
+        let mut states = States::new(processes);
+        let safety = Safety::new(&mut states)?;
+        Ok(Box::new(Self {
+            setting,
+            machines,
+            states,
+            safety,
+            generations: None,
+            review_at: WORK_OF_THE_FIRST_ATTEMPT,
+            combinations: 0,
+            is_audited: true,
+        }))
+    }
+
+    /// A measure of its time that is the same in every run, in remembered local steps.
+    pub(super) fn work(&self) -> u64 {
+        self.states.sets.processes.work()
+    }
+
+    /// How many states it has kept, in both passes.
+    pub(super) fn states(&self) -> usize {
+        self.safety.kept.len() + self.generations.as_ref().map_or(0, |it| it.kept)
+    }
+
+    pub(super) fn is_in_second_pass(&self) -> bool {
+        self.generations.is_some()
+    }
+
+    /// How many choices of one member from each set the states of its first pass have.
+    pub(super) fn combinations(&self) -> u64 {
+        self.combinations.max(self.safety.combinations)
+    }
+
+    /// Goes on until its [work](Self::work) has come to `until`, or it has concluded.
+    pub(super) fn advance(
+        mut self: Box<Self>,
+        until: u64,
+        limits: Limits,
+    ) -> Result<Progress<'s>, Doubt> {
+        while self.work() < until {
+            if self.exceeds(limits) {
+                return Err(Doubt::TooLarge);
+            }
+            if let Some(generations) = &mut self.generations {
+                if generations.have_died_out() {
+                    return self.conclude();
+                }
+                generations.advance(&mut self.states)?;
+            } else if self.safety.is_complete() {
+                if self.lacks_words() {
+                    self = self.begin_again()?;
+                } else if self.setting.spec.asks_liveness() {
+                    let kept = self.safety.kept.iter().map(|&(state, _)| state);
+                    self.generations = Some(Generations::new(kept.collect()));
+                } else {
+                    return self.conclude();
+                }
+            } else if let Some(flaw) = self.safety.advance(&mut self.states)? {
+                let script = Script::of(&mut self.states, &self.safety.kept, &flaw)?;
+                let fault = Conclusion::Violated(self.lead(&script)?);
+                return Ok(Progress::Concluded(fault, self.states()));
+            } else if self.work() >= self.review_at {
+                self.review_at = 2 * self.work();
+                if self.states.sets.processes.evidence.take_news() || self.lacks_words() {
+                    self = self.begin_again()?;
+                }
+            }
+        }
+        Ok(Progress::Paused(self))
+    }
+
+    fn exceeds(&self, limits: Limits) -> bool {
+        let generations = self.generations.as_ref().map_or(0, Generations::bytes);
+        self.states.bytes() + self.safety.bytes() + generations > limits.bytes
+            || limits.states.is_some_and(|most| self.states() > most)
+    }
+
+    /// Whether the rule for ends has been used without a word that some process writes.
+    fn lacks_words(&self) -> bool {
+        let sets = &self.states.sets;
+        sets.ends.has_absorbed() && sets.ends.lacks_words(&sets.processes)
+    }
+
+    /// Keeps only the remembered local steps, and the evidence of them.
+    fn begin_again(mut self: Box<Self>) -> Result<Box<Self>, Doubt> {
+        self.combinations = self.combinations();
+        self.states = States::new(self.states.sets.processes);
+        self.safety = Safety::new(&mut self.states)?;
+        Ok(self)
+    }
+
+    fn conclude(mut self: Box<Self>) -> Result<Progress<'s>, Doubt> {
+        // The second pass may have been the first to use the rule for ends.
+        if self.lacks_words() {
+            self.generations = None;
+            return Ok(Progress::Paused(self.begin_again()?));
+        }
+        let system = &mut self.states.sets.processes.system;
+        if self.setting.spec.question.abort && system.may_wait_silently() {
+            return Err(Doubt::Cycle);
+        }
+        if self.is_audited {
+            system.audit(1)?;
+        }
+
+        let states = self.states();
+        let findings = self.setting.all_findings;
+        // A system adds its findings when it is dropped.
+        drop(self);
+        let findings = findings.lock().unwrap_or_else(PoisonError::into_inner);
+        if findings.was_cut {
+            return Err(Doubt::Unfit);
+        }
+        let unreached = findings.reached.unreached();
+        Ok(Progress::Concluded(Conclusion::Holds { unreached }, states))
+    }
+
+    fn lead(&self, script: &Script) -> Result<Lead, Doubt> {
+        let mode = Mode { postpones: false, ..self.setting.mode.clone() };
+        let findings = Mutex::new(Findings::default());
+        let setting = Setting { mode: &mode, all_findings: &findings, ..self.setting };
+        let mut run = script.perform(&mut Processes::new(System::new(setting, self.machines)))?;
+        // The processes have found their parts separately, so the first fault may come sooner.
+        let mut world = World::new(setting.spec, self.machines, &run.start);
+        let is_at_fault = |step: &Step| world.repeat(step).is_some_and(|it| it.breach.is_some());
+        if let Some(last) = run.steps.iter().position(is_at_fault) {
+            run.steps.truncate(last + 1);
+            run.loop_start = None;
+        }
+        let breach = confirm(setting.spec, self.machines, &run).map_err(|_| Doubt::Unfit)?;
+        Ok(Lead { run, breach })
+    }
+}

@@ -1,0 +1,321 @@
+//! From a flaw in a kept state to a real run that shows it.
+//!
+//! The way to that state fixes the order of all writes, and so each memory in turn. Between writes
+//! the processes do not affect each other. So each finds its own steps through those memories, with no
+//! read postponed, and the run is those steps put together.
+
+use std::collections::VecDeque;
+
+use hashbrown::HashMap;
+
+use super::Doubt;
+use super::process::{Member, Processes, is_quiet};
+use super::safety::Flaw;
+use super::sets::Action;
+use super::states::{State, States};
+use crate::check::spec::Sought;
+use crate::check::spec::role::{Phase, Role};
+use crate::check::system::state::MAX_M;
+use crate::check::system::steps::{LocalStep, Renaming, Words};
+use crate::check::world::{Run, Start, Step};
+use crate::model::Word;
+
+/// How many places one process's search may visit.
+const MAX_PLACES: usize = 2_000_000;
+
+/// A write, with processes and registers numbered as at the start.
+struct Turn {
+    mover: usize,
+    x: u8,
+    word: Word,
+}
+
+/// Where a process must come to.
+#[derive(Clone, Copy)]
+enum Goal {
+    Anywhere,
+    /// To a panic.
+    Panic,
+    /// In this phase as another takes the last turn.
+    Before(Phase),
+    /// In this phase after the last turn.
+    After(Phase),
+    /// On a cycle of quiet steps if it can be, and otherwise at rest.
+    Stalled,
+}
+
+/// Whether a role shows a property what the wanted phase does. Where reads are postponed, an
+/// operation can end later than it really does, so one that is under way need not be.
+fn serves_as(role: Role, wanted: Phase) -> bool {
+    role.phase == wanted || matches!(wanted, Phase::Entering | Phase::Leaving)
+}
+
+/// What a run must do, in terms that do not depend on the system that found it.
+pub(super) struct Script {
+    turns: Vec<Turn>,
+    goals: Vec<Goal>,
+}
+
+impl Script {
+    /// The flaw is in the last of the kept states.
+    pub(super) fn of(
+        states: &mut States<'_>,
+        kept: &[(State, Option<usize>)],
+        flaw: &Flaw,
+    ) -> Result<Self, Doubt> {
+        let indices = std::iter::successors(Some(kept.len() - 1), |&index| kept[index].1);
+        let mut way: Vec<State> = indices.map(|index| kept[index].0).collect();
+        way.reverse();
+
+        let mut turns = Vec::new();
+        // From the numbering of the current state to that of the start.
+        let mut back = Renaming::NONE;
+        for pair in way.windows(2) {
+            let (turn, normalizer) = turn_between(states, &pair[0], &pair[1], &back)?;
+            turns.extend(turn);
+            back = normalizer.inverse().then(&back);
+        }
+
+        let n = states.size.n();
+        let mut goals = vec![Goal::Anywhere; n];
+        let original = |process: usize| usize::from(back.processes[process]);
+        match *flaw {
+            Flaw::Standstill => goals.fill(Goal::Stalled),
+            Flaw::Failure { mover } => goals[original(mover)] = Goal::Panic,
+            Flaw::Breach { mover, action, ref roles } => {
+                let last = way[way.len() - 1];
+                let actions = states.sets.actions(last.sets[mover], last.memory)?;
+                let turn = turn_of(states, mover, &actions.ok_or(Doubt::Unfit)?[action], &back)?;
+                for (process, role) in roles.iter().enumerate() {
+                    let is_before = turn.is_some() && process != mover;
+                    goals[original(process)] =
+                        if is_before { Goal::Before(role.phase) } else { Goal::After(role.phase) };
+                }
+                turns.extend(turn);
+            }
+        }
+        Ok(Self { turns, goals })
+    }
+
+    /// A run that follows the script. The system of `processes` must postpone no read.
+    pub(super) fn perform(&self, processes: &mut Processes<'_>) -> Result<Run, Doubt> {
+        let (mut words, locals) = processes.system.start()?;
+        let mut memories = vec![words];
+        for turn in &self.turns {
+            let number = processes.system.dictionaries.number_of(turn.word);
+            words[usize::from(turn.x)] = number.map_err(|_| Doubt::Unfit)?;
+            memories.push(words);
+        }
+
+        let mut timed = Vec::new();
+        let mut cycles = Vec::new();
+        for (process, first) in locals.into_iter().enumerate() {
+            let mut actor = Actor { processes, script: self, memories: &memories, process };
+            let (steps, cycle) = actor.find_part(first)?;
+            timed.extend(steps);
+            cycles.extend(cycle);
+        }
+        // The sort is stable, so each process keeps its own order.
+        timed.sort_by_key(|&(time, _)| time);
+        let mut steps: Vec<Step> = timed.into_iter().map(|(_, step)| step).collect();
+        let loop_start = (!cycles.is_empty()).then_some(steps.len());
+        steps.extend(cycles);
+        let start = Start {
+            inputs: processes.system.inputs.into(),
+            permutations: None,
+            sought: Sought::Stall { watched: None },
+            domains: processes.system.mode.domains.clone(),
+        };
+        Ok(Run { start, steps, loop_start })
+    }
+}
+
+/// The action that leads from one kept state to the next, and how its result was renumbered.
+fn turn_between(
+    states: &mut States<'_>,
+    state: &State,
+    next: &State,
+    back: &Renaming,
+) -> Result<(Option<Turn>, Renaming), Doubt> {
+    for mover in 0..states.size.n() {
+        let actions = states.sets.actions(state.sets[mover], state.memory)?.ok_or(Doubt::Unfit)?;
+        for action in actions.iter() {
+            let after = states.after(state, mover, action)?;
+            let normalizer = states.normalizer(&after);
+            if states.renamed(&after, &normalizer)? == *next {
+                return Ok((turn_of(states, mover, action, back)?, normalizer));
+            }
+        }
+    }
+    Err(Doubt::Unfit)
+}
+
+fn turn_of(
+    states: &mut States<'_>,
+    mover: usize,
+    action: &Action,
+    back: &Renaming,
+) -> Result<Option<Turn>, Doubt> {
+    let Some((x, word)) = action.write else { return Ok(None) };
+    let system = &mut states.sets.processes.system;
+    let word = system.renamed_words(&[word; MAX_M], back)?[0];
+    Ok(Some(Turn {
+        mover: back.processes[mover].into(),
+        x: back.registers[usize::from(x)],
+        word: system.dictionaries.word(word),
+    }))
+}
+
+/// How many turns have been taken, and a local state.
+type Place = (usize, u32);
+/// A step that leaves memory t as it is has the time 2t, and turn t has 2t + 1.
+type Timed = (usize, Step);
+
+/// One process, which looks for its part in a script.
+struct Actor<'a, 's> {
+    processes: &'a mut Processes<'s>,
+    script: &'a Script,
+    memories: &'a [Words],
+    process: usize,
+}
+
+impl Actor<'_, '_> {
+    fn steps(&mut self, (turns, local): Place) -> Result<Vec<(Step, LocalStep)>, Doubt> {
+        let mut all = Vec::new();
+        let member = Member::outside_loops(local);
+        for choice in self.processes.system.describe(local).moves.iter() {
+            let mut outcomes = Vec::new();
+            self.processes.make_move(member, choice, &self.memories[turns], &mut outcomes)?;
+            for outcome in outcomes {
+                let takes = self.processes.system.takes_of(&outcome).into();
+                all.push((Step { takes, ..Step::new(self.process, choice) }, outcome));
+            }
+        }
+        Ok(all)
+    }
+
+    fn role(&self, local: u32) -> Role {
+        self.processes.role(Member::outside_loops(local))
+    }
+
+    /// Its steps up to its goal, and then those of its cycle, if it has one.
+    fn find_part(&mut self, first: u32) -> Result<(Vec<Timed>, Vec<Step>), Doubt> {
+        let end = self.script.turns.len();
+        let goal = self.script.goals[self.process];
+        let mut trail = Trail::from((0, first));
+        let mut at_rest = None;
+        while let Some(place @ (turns, local)) = trail.next_place()? {
+            let steps = self.steps(place)?;
+            // A real step can run on from a write into the panic, so that may come before its turn.
+            let panic = steps.iter().find(|(_, outcome)| self.processes.system.panics(outcome));
+            if let (Goal::Panic, Some((step, _))) = (goal, panic) {
+                let mut part = trail.steps_to(place);
+                part.push((2 * turns, step.clone()));
+                return Ok((part, Vec::new()));
+            }
+            if turns == end {
+                match goal {
+                    Goal::Panic => {}
+                    Goal::Stalled => {
+                        if let Some(cycle) = self.cycle_through(place)? {
+                            return Ok((trail.steps_to(place), cycle));
+                        }
+                        let sought = Sought::Stall { watched: None };
+                        let spec = self.processes.system.spec;
+                        if spec.may_rest(self.process, self.role(local), sought) {
+                            at_rest.get_or_insert(place);
+                        }
+                    }
+                    Goal::After(wanted) if !serves_as(self.role(local), wanted) => {}
+                    _ => return Ok((trail.steps_to(place), Vec::new())),
+                }
+            }
+
+            let turn = self.script.turns.get(turns);
+            let is_last = turns + 1 == end;
+            let role = self.role(local);
+            let is_missed =
+                is_last && matches!(goal, Goal::Before(wanted) if !serves_as(role, wanted));
+            if turn.is_some_and(|turn| turn.mover != self.process) && !is_missed {
+                trail.add(place, None, (turns + 1, local));
+            }
+            for (step, outcome) in steps.into_iter().filter(|(_, outcome)| !outcome.fails) {
+                if outcome.write.is_none() {
+                    trail.add(place, Some((2 * turns, step)), (turns, outcome.local));
+                } else if outcome.write == self.write_in(turns) {
+                    trail.add(place, Some((2 * turns + 1, step)), (turns + 1, outcome.local));
+                }
+            }
+        }
+        Ok((trail.steps_to(at_rest.ok_or(Doubt::Unfit)?), Vec::new()))
+    }
+
+    /// The write of a turn, if that is this process's.
+    fn write_in(&self, turn: usize) -> Option<(u8, u16)> {
+        let x = self.script.turns.get(turn).filter(|turn| turn.mover == self.process)?.x;
+        Some((x, self.memories[turn + 1][usize::from(x)]))
+    }
+
+    /// The shortest cycle of quiet steps from a place back to it.
+    fn cycle_through(&mut self, home: Place) -> Result<Option<Vec<Step>>, Doubt> {
+        let mut trail = Trail::from(home);
+        while let Some(place) = trail.next_place()? {
+            for (step, outcome) in self.steps(place)?.into_iter().filter(|(_, it)| is_quiet(it)) {
+                if outcome.local == home.1 {
+                    let way = trail.steps_to(place).into_iter().map(|(_, step)| step);
+                    return Ok(Some(way.chain([step]).collect()));
+                }
+                trail.add(place, Some((0, step)), (home.0, outcome.local));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// The place before, and the step from there, unless another process took its turn.
+type Arrival = (Place, Option<Timed>);
+
+/// A search for the way with the fewest steps, in which to let another take its turn is free.
+struct Trail {
+    pending: VecDeque<(Place, Option<Arrival>)>,
+    /// How each place was first come to.
+    ways: HashMap<Place, Option<Arrival>>,
+}
+
+impl Trail {
+    fn from(first: Place) -> Self {
+        Self { pending: VecDeque::from([(first, None)]), ways: HashMap::new() }
+    }
+
+    fn add(&mut self, from: Place, step: Option<Timed>, to: Place) {
+        if self.ways.contains_key(&to) {
+            return;
+        }
+        match step {
+            None => self.pending.push_front((to, Some((from, None)))),
+            step => self.pending.push_back((to, Some((from, step)))),
+        }
+    }
+
+    fn next_place(&mut self) -> Result<Option<Place>, Doubt> {
+        if self.ways.len() + self.pending.len() > MAX_PLACES {
+            return Err(Doubt::TooLarge);
+        }
+        while let Some((place, way)) = self.pending.pop_front() {
+            if self.ways.try_insert(place, way).is_ok() {
+                return Ok(Some(place));
+            }
+        }
+        Ok(None)
+    }
+
+    fn steps_to(&self, mut place: Place) -> Vec<Timed> {
+        let mut steps = Vec::new();
+        while let Some((from, step)) = &self.ways[&place] {
+            steps.extend(step.clone());
+            place = *from;
+        }
+        steps.reverse();
+        steps
+    }
+}

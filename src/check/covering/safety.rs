@@ -1,0 +1,200 @@
+//! The first pass: states that cover all the reachable ones, and the judgement of each.
+//!
+//! The state with the largest sets is taken first, since it is likely to cover the most.
+
+use std::collections::BinaryHeap;
+use std::rc::Rc;
+
+use hashbrown::HashSet;
+use itertools::Itertools;
+
+use super::Doubt;
+use super::antichain::Antichain;
+use super::sets::Action;
+use super::states::{State, States};
+use crate::check::spec::property::Breach;
+use crate::check::spec::role::Role;
+use crate::check::spec::{Aftermath, Event, Sought, Spec};
+use crate::check::system::memory::Visible;
+use crate::check::system::steps::Words;
+use crate::check::system::{Halt, System};
+use crate::model::{Observed, Word};
+
+/// What is wrong in a kept state.
+pub(super) enum Flaw {
+    /// A step of this process fails.
+    Failure { mover: usize },
+    /// An action breaks a promise. `roles` are those that the property saw afterwards.
+    Breach { mover: usize, action: usize, roles: Vec<Role> },
+    /// While the memory stands still, each process can rest or read for ever, and some can read.
+    Standstill,
+}
+
+pub(super) struct Safety {
+    /// Each state that was kept, and the index of the one that it came from.
+    pub(super) kept: Vec<(State, Option<usize>)>,
+    antichain: Antichain,
+    /// By weight, and likewise with where each came from.
+    pending: BinaryHeap<(u64, State, Option<usize>)>,
+    met: HashSet<State>,
+    /// In all the kept states together.
+    pub(super) combinations: u64,
+}
+
+impl Safety {
+    pub(super) fn new(states: &mut States<'_>) -> Result<Self, Doubt> {
+        Ok(Self {
+            kept: Vec::new(),
+            antichain: Antichain::default(),
+            pending: BinaryHeap::from([(0, states.first()?, None)]),
+            met: HashSet::new(),
+            combinations: 0,
+        })
+    }
+
+    pub(super) fn is_complete(&self) -> bool {
+        self.pending.is_empty()
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        256 * self.kept.len() + 128 * self.pending.len() + 96 * self.met.len()
+    }
+
+    /// Takes one state. A flaw is in the one that was kept last.
+    pub(super) fn advance(&mut self, states: &mut States<'_>) -> Result<Option<Flaw>, Doubt> {
+        let Some((_, state, parent)) = self.pending.pop() else { return Ok(None) };
+        states.sets.processes.add_work(8);
+        if self.antichain.cover_or_keep(states, &state, |_| true)?.is_some() {
+            return Ok(None);
+        }
+        let index = self.kept.len();
+        self.kept.push((state, parent));
+        self.combinations = self.combinations.saturating_add(states.combinations(&state));
+
+        for mover in 0..states.size.n() {
+            let Some(actions) = states.sets.actions(state.sets[mover], state.memory)? else {
+                return Ok(Some(Flaw::Failure { mover }));
+            };
+            for (at, action) in actions.iter().enumerate() {
+                if let Some(roles) = judge(states, &state, mover, action)? {
+                    return Ok(Some(Flaw::Breach { mover, action: at, roles }));
+                }
+                let next = states.successor(&state, mover, action)?;
+                if self.met.insert(next) {
+                    self.pending.push((states.weight(&next), next, Some(index)));
+                }
+            }
+        }
+        Ok(stands_still(states, &state)?.then_some(Flaw::Standstill))
+    }
+}
+
+/// Judges an action, with the others in every role that their sets have. Gives the roles at fault.
+fn judge(
+    states: &mut States<'_>,
+    state: &State,
+    mover: usize,
+    action: &Action,
+) -> Result<Option<Vec<Role>>, Doubt> {
+    let spec = states.sets.processes.system.spec;
+    let visible = Visible { wrote: action.write.is_some(), ended: action.ends_operation };
+    let words = states.sets.words(action.memory);
+    for &(was, role) in &action.roles {
+        if !spec.could_object(role.phase, visible) {
+            continue;
+        }
+        let sets = &state.sets[..states.size.n()];
+        let mut options = sets.iter().map(|&set| states.sets.set(set).roles.clone()).collect_vec();
+        options[mover] = vec![role];
+        for roles in options.into_iter().multi_cartesian_product() {
+            let processes = &mut states.sets.processes;
+            processes.add_work(4);
+            let event = Event {
+                roles: &roles,
+                mover,
+                was,
+                // These two matter only to cycles.
+                is_silent: false,
+                is_snapshot: false,
+                wrote: visible.wrote,
+                ended: visible.ended,
+            };
+            let mut after = After { system: &mut processes.system, words, halt: None };
+            let breach = spec.judge(&event, &mut after);
+            if let Some(halt) = after.halt {
+                return Err(halt.into());
+            }
+            if breach.is_some() {
+                return Ok(Some(roles));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// Whether a fair cycle with no write, on which no operation ends, begins in this state.
+fn stands_still(states: &mut States<'_>, state: &State) -> Result<bool, Doubt> {
+    let spec = states.sets.processes.system.spec;
+    if !spec.asks_liveness() {
+        return Ok(false);
+    }
+    let sets = &mut states.sets;
+    let (resting, busy): (Vec<usize>, Vec<usize>) = (0..spec.size.n()).partition(|&process| {
+        let mut roles = sets.set(state.sets[process]).roles.iter();
+        roles.any(|&role| spec.may_rest(process, role, Sought::Stall { watched: None }))
+    });
+    for &process in &busy {
+        if !sets.spins(state.sets[process], state.memory)? {
+            return Ok(false);
+        }
+    }
+    if !busy.is_empty() {
+        return Ok(true);
+    }
+    for process in resting {
+        if sets.spins(state.sets[process], state.memory)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// The memory after an action.
+struct After<'a, 's> {
+    system: &'a mut System<'s>,
+    words: Words,
+    halt: Option<Halt>,
+}
+
+impl Aftermath for After<'_, '_> {
+    fn inputs(&self) -> &[u32] {
+        self.system.inputs
+    }
+
+    fn words(&mut self) -> Vec<Word> {
+        self.system.words_in(&self.words)
+    }
+
+    fn is_settled(&mut self) -> bool {
+        true
+    }
+
+    fn map(&mut self, _: usize) -> Vec<Option<u32>> {
+        unreachable!("the covering search does not serve de-anonymization")
+    }
+
+    fn output(&mut self, _: usize) -> Option<Word> {
+        unreachable!("the covering search serves no task")
+    }
+
+    fn observed(&mut self, _: usize) -> Rc<[Observed]> {
+        unreachable!("the covering search serves no invariant that sees the processes")
+    }
+
+    fn judge_words(&mut self, _: &Spec) -> Option<Breach> {
+        self.system.judge_memory(&self.words).unwrap_or_else(|halt| {
+            self.halt = Some(halt);
+            None
+        })
+    }
+}

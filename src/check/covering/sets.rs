@@ -1,0 +1,288 @@
+//! The set of local states that one process can have come to by quiet steps.
+//!
+//! A set is always *closed* in the memory of its state: it includes or absorbs all that its members
+//! can come to by quiet steps there. Sets and memories go by numbers, and what follows from a pair of
+//! them is remembered, since the states are mostly made of the same few sets.
+
+use std::cmp::Reverse;
+use std::hash::Hash;
+use std::rc::Rc;
+
+use hashbrown::{HashMap, HashSet};
+use itertools::Itertools;
+
+use super::Doubt;
+use super::ends::Ends;
+use super::outline::Outline;
+use super::process::{Member, Processes, is_quiet};
+use crate::check::spec::role::{Phase, Role};
+use crate::check::system::steps::{Renaming, Words};
+
+/// A larger set is likely to have a counter that never stops.
+const MAX_MEMBERS: usize = 1 << 13;
+/// Each table of results begins again at this many.
+const MAX_REMEMBERED: usize = 1 << 21;
+
+pub(super) struct Set {
+    /// Sorted, and none includes another.
+    pub(super) members: Rc<[Member]>,
+    /// Those of its members, which are all that a property sees of them.
+    pub(super) roles: Vec<Role>,
+    pub(super) outline: Outline,
+}
+
+/// All the steps of a set that make the same write, or none, and agree on ending an operation.
+pub(super) struct Action {
+    pub(super) write: Option<(u8, u16)>,
+    pub(super) ends_operation: bool,
+    /// The memory afterwards, and the process's set in it.
+    pub(super) memory: u32,
+    pub(super) set: u32,
+    /// The phase before each step, and the role after it.
+    pub(super) roles: Vec<(Phase, Role)>,
+}
+
+pub(super) struct Sets<'s> {
+    pub(super) processes: Processes<'s>,
+    pub(super) ends: Ends,
+    memories: Vec<Words>,
+    memory_numbers: HashMap<Words, u32>,
+    sets: Vec<Rc<Set>>,
+    set_numbers: HashMap<Rc<[Member]>, u32>,
+    members_in_all: usize,
+    /// These two are by a set and a memory.
+    closures: HashMap<(u32, u32), u32>,
+    actions: HashMap<(u32, u32), Rc<[Action]>>,
+    images: HashMap<(u32, Renaming), u32>,
+}
+
+fn remember<K: Eq + Hash, V>(table: &mut HashMap<K, V>, key: K, value: V) {
+    if table.len() == MAX_REMEMBERED {
+        table.clear();
+    }
+    table.insert(key, value);
+}
+
+impl<'s> Sets<'s> {
+    pub(super) fn new(processes: Processes<'s>) -> Self {
+        Self {
+            ends: Ends::new(&processes),
+            processes,
+            memories: Vec::new(),
+            memory_numbers: HashMap::new(),
+            sets: Vec::new(),
+            set_numbers: HashMap::new(),
+            members_in_all: 0,
+            closures: HashMap::new(),
+            actions: HashMap::new(),
+            images: HashMap::new(),
+        }
+    }
+
+    /// Roughly, with the remembered local steps.
+    pub(super) fn bytes(&self) -> usize {
+        let sets = 640 * self.sets.len() + size_of::<Member>() * self.members_in_all;
+        let tables = 32 * self.closures.len() + 256 * self.actions.len() + 64 * self.images.len();
+        let steps = 320 * self.processes.system.steps_made();
+        sets + tables + steps + 128 * self.memories.len() + self.ends.bytes()
+    }
+
+    pub(super) fn set(&self, number: u32) -> &Rc<Set> {
+        &self.sets[number as usize]
+    }
+
+    pub(super) fn words(&self, memory: u32) -> Words {
+        self.memories[memory as usize]
+    }
+
+    pub(super) fn number_of_memory(&mut self, words: Words) -> u32 {
+        *self.memory_numbers.entry(words).or_insert_with(|| {
+            self.memories.push(words);
+            self.memories.len() as u32 - 1
+        })
+    }
+
+    fn number_of_set(&mut self, mut members: Vec<Member>) -> Result<u32, Doubt> {
+        members.sort_unstable();
+        if let Some(&number) = self.set_numbers.get(&members[..]) {
+            return Ok(number);
+        }
+        let members: Rc<[Member]> = members.into();
+        let set = Set {
+            roles: members.iter().map(|&member| self.processes.role(member)).unique().collect(),
+            outline: Outline::of(&members, &mut self.processes, &mut self.ends)?,
+            members: members.clone(),
+        };
+        let number = self.sets.len() as u32;
+        self.members_in_all += members.len();
+        self.sets.push(Rc::new(set));
+        self.set_numbers.insert(members, number);
+        Ok(number)
+    }
+
+    pub(super) fn renamed(&mut self, set: u32, renaming: &Renaming) -> Result<u32, Doubt> {
+        if let Some(&image) = self.images.get(&(set, *renaming)) {
+            return Ok(image);
+        }
+        let members = self.set(set).members.clone();
+        let images = members.iter().map(|&member| self.processes.renamed(member, renaming));
+        let images = images.collect();
+        let image = self.number_of_set(images)?;
+        remember(&mut self.images, (set, *renaming), image);
+        Ok(image)
+    }
+
+    /// What a set becomes when another process has changed the memory to this one.
+    pub(super) fn closed(&mut self, set: u32, memory: u32) -> Result<u32, Doubt> {
+        if let Some(&closure) = self.closures.get(&(set, memory)) {
+            return Ok(closure);
+        }
+        let members = self.set(set).members.clone();
+        let closure = self.close(&members, memory)?;
+        remember(&mut self.closures, (set, memory), closure);
+        Ok(closure)
+    }
+
+    /// The set of all that these members can come to by quiet steps in this memory.
+    pub(super) fn close(&mut self, from: &[Member], memory: u32) -> Result<u32, Doubt> {
+        let words = self.words(memory);
+        let mut found: Vec<Member> = Vec::new();
+        let mut pending = Vec::new();
+        let mut arrivals = from.to_vec();
+        let mut steps = Vec::new();
+        loop {
+            for member in arrivals.drain(..) {
+                let member = self.processes.widened(member, &words)?;
+                self.processes.add_work(2 + found.len() / 256);
+                if insert(&mut found, member) {
+                    pending.push(member);
+                }
+            }
+            if found.len() > MAX_MEMBERS {
+                return Err(Doubt::Unfit);
+            }
+            let Some(member) = pending.pop() else { break };
+            // A wider one may have taken its place.
+            if found.binary_search(&member).is_ok() {
+                steps.clear();
+                self.processes.steps(member, &words, &mut steps)?;
+                let leads_on = |step: &&_| is_quiet(step) && !step.is_idle;
+                arrivals.extend(steps.iter().filter(leads_on).map(Member::after));
+            }
+        }
+        let members = self.without_the_absorbed(found, &words)?;
+        self.number_of_set(members)
+    }
+
+    /// A member is left out only for others that stay, so two never absorb each other.
+    fn without_the_absorbed(
+        &mut self,
+        members: Vec<Member>,
+        words: &Words,
+    ) -> Result<Vec<Member>, Doubt> {
+        let mut kept = Vec::new();
+        let mut candidates = Vec::new();
+        for member in members {
+            match self.processes.head(member) {
+                Some(head) if self.ends.exits(&mut self.processes, member)?.is_some() => {
+                    candidates.push((Reverse(member.unvisited(head).count_ones()), member));
+                }
+                _ => kept.push(member),
+            }
+        }
+        // Those that have most of their loops before them can stand in for the most.
+        candidates.sort_unstable();
+        for (_, member) in candidates {
+            if !self.ends.absorbs(&mut self.processes, &kept, member, words)? {
+                insert(&mut kept, member);
+            }
+        }
+        Ok(kept)
+    }
+
+    /// All that a set can do in this memory, and that is not quiet. `None` if a step fails.
+    pub(super) fn actions(&mut self, set: u32, memory: u32) -> Result<Option<Rc<[Action]>>, Doubt> {
+        if let Some(actions) = self.actions.get(&(set, memory)) {
+            return Ok(Some(actions.clone()));
+        }
+        let words = self.words(memory);
+        let mut moves = Vec::new();
+        let mut steps = Vec::new();
+        for &member in self.set(set).members.clone().iter() {
+            steps.clear();
+            self.processes.steps(member, &words, &mut steps)?;
+            if steps.iter().any(|step| step.fails) {
+                return Ok(None);
+            }
+            let was = self.processes.role(member).phase;
+            for step in steps.iter().filter(|step| !is_quiet(step)) {
+                moves.push(((step.write, step.ends_operation), was, Member::after(step)));
+            }
+        }
+        moves.sort_by_key(|&(effect, ..)| effect);
+
+        let mut actions = Vec::new();
+        for alike in moves.chunk_by(|first, second| first.0 == second.0) {
+            let (write, ends_operation) = alike[0].0;
+            let mut after = words;
+            if let Some((x, word)) = write {
+                after[usize::from(x)] = word;
+            }
+            let memory = self.number_of_memory(after);
+            let members = alike.iter().map(|&(.., member)| member).collect_vec();
+            let set = self.close(&members, memory)?;
+            let roles = alike.iter().map(|&(_, was, member)| (was, self.processes.role(member)));
+            let roles = roles.unique().collect();
+            actions.push(Action { write, ends_operation, memory, set, roles });
+        }
+        let actions: Rc<[Action]> = actions.into();
+        remember(&mut self.actions, (set, memory), actions.clone());
+        Ok(Some(actions))
+    }
+
+    /// Whether some member of a set can make quiet steps for ever in this memory.
+    pub(super) fn spins(&mut self, set: u32, memory: u32) -> Result<bool, Doubt> {
+        enum Task {
+            Enter,
+            Leave,
+        }
+        let words = self.words(memory);
+        let members = self.set(set).members.iter();
+        let mut tasks = members.map(|&member| (Task::Enter, member)).collect_vec();
+        let mut path = HashSet::new();
+        let mut seen = HashSet::new();
+        let mut steps = Vec::new();
+        while let Some((task, member)) = tasks.pop() {
+            if let Task::Leave = task {
+                path.remove(&member);
+            } else if path.contains(&member) {
+                return Ok(true);
+            } else if seen.insert(member) {
+                path.insert(member);
+                tasks.push((Task::Leave, member));
+                steps.clear();
+                self.processes.steps(member, &words, &mut steps)?;
+                for step in steps.iter().filter(|step| is_quiet(step) && !step.is_idle) {
+                    tasks.push((Task::Enter, self.processes.widened(Member::after(step), &words)?));
+                }
+            }
+        }
+        Ok(false)
+    }
+}
+
+/// Adds a member to a sorted list unless one there includes it, and removes those that it includes.
+fn insert(members: &mut Vec<Member>, member: Member) -> bool {
+    let mut at = members.partition_point(|other| other.local < member.local);
+    while at < members.len() && members[at].local == member.local {
+        if members[at].includes(member) {
+            return false;
+        } else if member.includes(members[at]) {
+            members.remove(at);
+        } else {
+            at += 1;
+        }
+    }
+    members.insert(members.partition_point(|other| *other < member), member);
+    true
+}
