@@ -5,11 +5,9 @@
 //! and [`Named`] are its public faces.
 
 mod format_check;
-#[cfg(feature = "cli")]
-pub(crate) mod laps;
+#[cfg(feature = "checker")]
+mod loops;
 mod mapped;
-#[cfg(feature = "cli")]
-pub(crate) mod meter;
 mod named;
 mod notebook;
 mod on_top;
@@ -19,9 +17,11 @@ mod process;
 mod shaker;
 mod snapshot;
 mod waiting;
-#[cfg(feature = "checker")]
-pub(crate) mod workload;
 
+#[cfg(feature = "checker")]
+pub(crate) use loops::workload;
+#[cfg(feature = "cli")]
+pub(crate) use loops::{laps, meter};
 pub use named::{Named, read_tagged_map};
 pub use participant::{Held, Participant};
 pub(crate) use placement::Placement;

@@ -6,8 +6,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Instant;
 
-use super::Driver;
 use super::workload::Section;
+use crate::driver::Driver;
 use crate::model::Lock;
 
 /// Waits go into four buckets for each power of two.

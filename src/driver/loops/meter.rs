@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicU64;
 
-use super::{Driver, Stepper};
+use crate::driver::{Driver, Stepper};
 use crate::model::{Host, Identity, Lock, Size, Status};
 
 const MAX_STEPS: usize = 1 << 24;

@@ -3,9 +3,8 @@
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use super::Participant;
-use super::process::{Driver, Watcher};
 use crate::Error;
+use crate::driver::{Driver, Participant, Watcher};
 use crate::model::{Format, Line, Lock, Status};
 use crate::naming::check_in::Counted;
 use crate::sys::Segment;
