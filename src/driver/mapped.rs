@@ -5,7 +5,7 @@
 
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
-use super::shaker::{Shaker, Touch};
+use super::shaker::{Access, Shaker};
 use super::snapshot::{self, Collector};
 use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
 use crate::sys::registers::AtomicU64;
@@ -20,12 +20,12 @@ pub(super) struct Mapped<'d, 'a> {
     /// A constant `None` on the fastest path, where it so costs nothing.
     shaker: Option<&'d Shaker>,
     /// Makes snapshots fail, to replay a trace in which one does.
-    pub(super) unsettles: bool,
+    pub(super) fails_snapshots: bool,
     pub(super) accesses: usize,
     /// Whether a register was changed, since the last pause.
     pub(super) wrote: bool,
     /// Whether a snapshot was taken, since the last pause.
-    pub(super) has_looked: bool,
+    pub(super) took_snapshot: bool,
 }
 
 impl<'d, 'a> Mapped<'d, 'a> {
@@ -43,15 +43,15 @@ impl<'d, 'a> Mapped<'d, 'a> {
             me,
             collector,
             shaker,
-            unsettles: false,
+            fails_snapshots: false,
             accesses: 0,
             wrote: false,
-            has_looked: false,
+            took_snapshot: false,
         }
     }
 
     #[inline(always)]
-    fn before(&mut self, access: Touch) {
+    fn before_access(&mut self, access: Access) {
         self.accesses += 1;
         if let Some(shaker) = self.shaker {
             shaker.before(access);
@@ -72,14 +72,14 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn read(&mut self, x: Register) -> Word {
-        self.before(Touch::Read);
+        self.before_access(Access::Read);
         let bits = self.registers[x.0].load(SeqCst);
         if P::SNAPSHOTS { Word::unstamped(bits) } else { Word::from_bits(bits) }
     }
 
     #[inline(always)]
     fn write(&mut self, x: Register, word: Word) {
-        self.before(Touch::Write);
+        self.before_access(Access::Write);
         self.wrote = true;
         if P::SNAPSHOTS {
             self.collector.write(self.me, self.registers, x.0, word);
@@ -95,7 +95,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     /// withdraw.
     #[inline(always)]
     fn write_won(&mut self, x: Register, word: Word) {
-        self.before(Touch::Write);
+        self.before_access(Access::Write);
         self.wrote = true;
         self.registers[x.0].store(word.bits(), Release);
     }
@@ -107,7 +107,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
     ) -> Result<Word, Word> {
-        self.before(Touch::Write);
+        self.before_access(Access::Write);
         let register = self.registers[x.0];
         let mut found = likely;
         if change(likely).is_none() {
@@ -127,7 +127,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
-        self.before(Touch::Write);
+        self.before_access(Access::Write);
         let swapped =
             self.registers[x.0].compare_exchange(old.bits(), new.bits(), SeqCst, SeqCst).is_ok();
         self.wrote |= swapped;
@@ -136,7 +136,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline(always)]
     fn replace(&mut self, x: Register, new: Word) -> Word {
-        self.before(Touch::Write);
+        self.before_access(Access::Write);
         self.wrote = true;
         Word::from_bits(self.registers[x.0].swap(new.bits(), SeqCst))
     }
@@ -147,10 +147,12 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         self.accesses += registers.len();
         // If a rival has written since a recent collect, the snapshot does not settle, and the listing
         // waits. Time-outs rest on this: a loop of snapshots that rivals keep going always pauses.
-        let is_recent = self.wrote || self.has_looked;
-        self.has_looked = true;
+        let is_recent = self.wrote || self.took_snapshot;
+        self.took_snapshot = true;
         match self.shaker {
-            _ if self.unsettles => Snapshot::Unsettled { present: owns_any(self.me, registers) },
+            _ if self.fails_snapshots => {
+                Snapshot::Unsettled { present: owns_any(self.me, registers) }
+            }
             Some(shaker) => shaken_snapshot(self.collector, registers, shaker, is_recent),
             None => self.collector.snapshot(registers, is_recent),
         }
@@ -167,16 +169,17 @@ fn shaken_snapshot<'c>(
     collector: &'c mut Collector<'_>,
     registers: &[&AtomicU64],
     shaker: &Shaker,
-    recent: bool,
+    is_recent: bool,
 ) -> Snapshot<'c> {
-    shaker.before(Touch::Snapshot);
-    let shaken: Vec<_> = registers.iter().map(|&register| Shaken(register, shaker)).collect();
-    collector.snapshot(&shaken, recent)
+    shaker.before(Access::Snapshot);
+    let shaken: Vec<_> =
+        registers.iter().map(|&register| ShakenRegister(register, shaker)).collect();
+    collector.snapshot(&shaken, is_recent)
 }
 
-struct Shaken<'a>(&'a AtomicU64, &'a Shaker);
+struct ShakenRegister<'a>(&'a AtomicU64, &'a Shaker);
 
-impl snapshot::Stamped for Shaken<'_> {
+impl snapshot::RawRegister for ShakenRegister<'_> {
     fn load(&self) -> u64 {
         self.1.before_read_of_snapshot();
         self.0.load(SeqCst)

@@ -50,9 +50,9 @@ impl Counts {
 /// What a real process keeps beside its machine.
 #[derive(Debug)]
 pub(super) struct Notebook {
-    pub(super) owner: (Size, Identity),
+    pub(super) size_and_identity: (Size, Identity),
     /// A bit for each register, if the fastest path may be taken, which needs m ≤ 64. If not, 0.
-    pub(super) few: u64,
+    pub(super) all_if_few: u64,
     /// What the next choices from a set must yield.
     pub(super) steered: VecDeque<usize>,
     /// It replays a trace in which each change of an observed field is a step.
@@ -66,8 +66,8 @@ impl Notebook {
     pub(super) fn new(size: Size, me: Identity) -> Self {
         let m = size.m();
         Self {
-            owner: (size, me),
-            few: if m <= 64 { Registers::all(m).word(0) } else { 0 },
+            size_and_identity: (size, me),
+            all_if_few: if m <= 64 { Registers::all(m).word(0) } else { 0 },
             steered: VecDeque::new(),
             is_observed: false,
             labels: vec![None; m].into(),
@@ -77,10 +77,10 @@ impl Notebook {
 
     /// For a passage that takes no notes. It allocates nothing, and so compiles to nothing.
     #[inline(always)]
-    pub(super) fn unused(owner: (Size, Identity)) -> Self {
+    pub(super) fn unused(size_and_identity: (Size, Identity)) -> Self {
         Self {
-            owner,
-            few: 0,
+            size_and_identity,
+            all_if_few: 0,
             steered: VecDeque::new(),
             is_observed: false,
             labels: Box::default(),
@@ -103,25 +103,25 @@ impl Notebook {
     }
 }
 
-/// What the notes are for: loops with [`Notebook::few`] set, loops at any m, or steps, which alone
+/// What the notes are for: loops with [`Notebook::all_if_few`] set, loops at any m, or steps, which alone
 /// can be steered. Each is compiled without the code that only the next needs.
 pub(super) const FEW: u8 = 0;
 pub(super) const MANY: u8 = 1;
 pub(super) const STEPS: u8 = 2;
 
-pub(super) struct RealNotes<'a, const USE: u8>(pub(super) &'a mut Notebook);
+pub(super) struct RealNotes<'a, const MODE: u8>(pub(super) &'a mut Notebook);
 
-impl<const USE: u8> Sealed for RealNotes<'_, USE> {}
+impl<const MODE: u8> Sealed for RealNotes<'_, MODE> {}
 
-impl<const USE: u8> Notes for RealNotes<'_, USE> {
+impl<const MODE: u8> Notes for RealNotes<'_, MODE> {
     #[inline(always)]
     fn are_few(&self) -> bool {
-        USE == FEW
+        MODE == FEW
     }
 
     #[inline]
     fn is_observed(&self) -> bool {
-        USE == STEPS && self.0.is_observed
+        MODE == STEPS && self.0.is_observed
     }
 
     #[inline]
@@ -146,29 +146,29 @@ impl<const USE: u8> Notes for RealNotes<'_, USE> {
 
     #[inline(always)]
     fn size_and_identity(&self) -> (Size, Identity) {
-        self.0.owner
+        self.0.size_and_identity
     }
 
     #[inline(always)]
     fn all(&self) -> Registers {
-        let m = self.0.owner.0.m();
-        if USE == FEW { Registers::from_low(self.0.few, m) } else { Registers::all(m) }
+        let m = self.0.size_and_identity.0.m();
+        if MODE == FEW { Registers::from_low(self.0.all_if_few, m) } else { Registers::all(m) }
     }
 
     #[inline(always)]
     fn selected(&self, selection: Selection<'_>, len: usize) -> Registers {
-        let m = if USE == FEW { 1 } else { self.0.owner.0.m() };
+        let m = if MODE == FEW { 1 } else { self.0.size_and_identity.0.m() };
         Registers::from_words(m, len, |index| selection.0[index])
     }
 
     #[inline(always)]
     fn choose(&mut self, set: &mut Registers) -> Register {
-        if USE != STEPS { set.take_first() } else { first_or_steered(set, &mut self.0.steered) }
+        if MODE != STEPS { set.take_first() } else { first_or_steered(set, &mut self.0.steered) }
     }
 
     #[inline(always)]
     fn pick(&mut self, set: &Registers) -> Register {
-        if USE == STEPS { self.choose(&mut set.clone()) } else { set.first() }
+        if MODE == STEPS { self.choose(&mut set.clone()) } else { set.first() }
     }
 
     #[inline(always)]

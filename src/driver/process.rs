@@ -113,11 +113,11 @@ impl<'a> Driver<'a> {
     }
 
     pub(crate) fn size(&self) -> Size {
-        self.notebook.owner.0
+        self.notebook.size_and_identity.0
     }
 
     pub(crate) fn me(&self) -> Identity {
-        self.notebook.owner.1
+        self.notebook.size_and_identity.1
     }
 
     /// Keeps the registers of the first `size.m()` common names, given its local name for each, and
@@ -195,7 +195,7 @@ impl<'a> Driver<'a> {
     }
 
     fn pause(&mut self, pauses: &mut Pauses<'_>) {
-        if !yield_to_model() && !self.shaking.polls() {
+        if !yield_to_model() && !self.shaking.try_poll() {
             pauses.pause();
         }
     }

@@ -85,7 +85,7 @@ impl Shaking {
 
     /// Begins to shake passages through a lock. A first part has no more than `most` of them.
     pub(crate) fn begin_passages(&mut self, size: Size, most: u64) {
-        let share = FIRST_PASSAGES.div_ceil(self.crowd(size) as u64);
+        let share = FIRST_PASSAGES.div_ceil(self.shaken_workers(size) as u64);
         let passages = if self.extent == Extent::FirstPart { share.min(most) } else { u64::MAX };
         self.passages_left = Some(passages);
         if passages > 0 {
@@ -105,11 +105,12 @@ impl Shaking {
             Extent::FirstPart => Some(first_part),
             Extent::Everything => None,
         };
-        self.shaker = Some(Box::new(Shaker::new(size.m(), self.crowd(size), sleep, time_limit)));
+        self.shaker =
+            Some(Box::new(Shaker::new(size.m(), self.shaken_workers(size), sleep, time_limit)));
     }
 
     /// How many workers are shaken.
-    fn crowd(&self, size: Size) -> usize {
+    fn shaken_workers(&self, size: Size) -> usize {
         if self.extent == Extent::FirstPart {
             size.n().min(Extent::FIRST_PART_WORKERS)
         } else {
@@ -156,7 +157,7 @@ impl Shaking {
 
     /// Passes a short time in a wait, and says whether it did. A waiter that sleeps until it is
     /// woken races with nobody, so a shaken one polls, unless the wait turns out to be long.
-    pub(super) fn polls(&mut self) -> bool {
+    pub(super) fn try_poll(&mut self) -> bool {
         let Some(shaker) = &self.shaker else { return false };
         if shaker.is_out_of_time() {
             self.shaker = None;
@@ -168,7 +169,7 @@ impl Shaking {
 
 /// A swap counts as a write.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Touch {
+pub(super) enum Access {
     Read,
     Write,
     Snapshot,
@@ -180,18 +181,18 @@ pub(super) struct Shaker {
     state: Mutex<State>,
     m: usize,
     /// How many workers are shaken.
-    crowd: usize,
+    shaken_workers: usize,
     usual_sleep: Duration,
     /// Counted from the first pause, since a user's worker may have other things to do first.
     time_limit: Option<Duration>,
     /// Spares an algorithm that never waits or unlocks the cost of `state` once the time is up.
-    is_spent: AtomicBool,
+    is_time_up: AtomicBool,
 }
 
 #[derive(Debug)]
 struct State {
     rng: fastrand::Rng,
-    last: Touch,
+    last: Access,
     /// From 0 to 1. It scales the chance of a pause between the accesses of this passage.
     slowness: f32,
     began: Option<Instant>,
@@ -206,39 +207,51 @@ impl State {
 }
 
 impl Shaker {
-    fn new(m: usize, crowd: usize, usual_sleep: Duration, time_limit: Option<Duration>) -> Self {
+    fn new(
+        m: usize,
+        shaken_workers: usize,
+        usual_sleep: Duration,
+        time_limit: Option<Duration>,
+    ) -> Self {
         let state = State {
             rng: fresh_rng(),
-            last: Touch::Write,
+            last: Access::Write,
             // Some locks do their hardest work in the first passage.
             slowness: 1.0,
             began: None,
             polled: Duration::ZERO,
         };
-        Self { state: state.into(), m, crowd, usual_sleep, time_limit, is_spent: false.into() }
+        Self {
+            state: state.into(),
+            m,
+            shaken_workers,
+            usual_sleep,
+            time_limit,
+            is_time_up: false.into(),
+        }
     }
 
     /// The likeliest pauses are those between what a process saw and what it does about it, and
     /// between two writes that belong together.
     #[cold]
-    pub(super) fn before(&self, access: Touch) {
-        if self.is_spent.load(SeqCst) {
+    pub(super) fn before(&self, access: Access) {
+        if self.is_time_up.load(SeqCst) {
             return;
         }
         let last = std::mem::replace(&mut self.state().last, access);
         self.pause_by_chance(match (last, access) {
-            (Touch::Read, Touch::Write) => 1.0,
-            (Touch::Write, Touch::Write) => 0.7,
-            (Touch::Write, Touch::Read) => 0.15,
+            (Access::Read, Access::Write) => 1.0,
+            (Access::Write, Access::Write) => 0.7,
+            (Access::Write, Access::Read) => 0.15,
             // A passage has m of these, and not one.
-            (Touch::Snapshot, Touch::Write) => 0.4,
+            (Access::Snapshot, Access::Write) => 0.4,
             _ => 0.02,
         });
     }
 
     /// One of the m reads of a snapshot.
     pub(super) fn before_read_of_snapshot(&self) {
-        if !self.is_spent.load(SeqCst) {
+        if !self.is_time_up.load(SeqCst) {
             self.pause_by_chance(0.1 / self.m as f32);
         }
     }
@@ -284,7 +297,7 @@ impl Shaker {
             return false;
         }
         // Among many, frequent looks would only take the cores from the holder.
-        let crowding = (self.crowd as u32).pow(2).div_ceil(16);
+        let crowding = (self.shaken_workers as u32).pow(2).div_ceil(16);
         let sleep = (SLEEP_IN_PASSAGE * crowding).min(LONGEST_POLL).mul_f32(state.rng.f32());
         state.polled += sleep;
         thread::sleep(sleep);
@@ -297,7 +310,7 @@ impl Shaker {
             Instant::now()
         });
         let is_out = self.time_limit.is_some_and(|limit| began.elapsed() >= limit);
-        self.is_spent.store(is_out, SeqCst);
+        self.is_time_up.store(is_out, SeqCst);
         is_out
     }
 

@@ -16,12 +16,12 @@ use crate::model::{Identity, Selection, Snapshot, View, Word};
 use crate::sys::registers::AtomicU64;
 
 /// The seam at which real atomics give way to the explored ones of the tests.
-pub(super) trait Stamped {
+pub(super) trait RawRegister {
     fn load(&self) -> u64;
     fn store(&self, bits: u64);
 }
 
-impl Stamped for &AtomicU64 {
+impl RawRegister for &AtomicU64 {
     #[inline(always)]
     fn load(&self) -> u64 {
         AtomicU64::load(self, SeqCst)
@@ -88,7 +88,13 @@ impl<'a> Collector<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn write(&mut self, me: Identity, cells: &[impl Stamped], x: usize, word: Word) {
+    pub(super) fn write(
+        &mut self,
+        me: Identity,
+        registers: &[impl RawRegister],
+        x: usize,
+        word: Word,
+    ) {
         let sequence = self.sequence.wrapping_add(1);
         self.sequence = sequence;
         if let Some(slot) = self.sequence_slot {
@@ -97,7 +103,7 @@ impl<'a> Collector<'a> {
             slot.store(sequence, Relaxed);
         }
         let bits = word.stamped(me, sequence);
-        cells[x].store(bits);
+        registers[x].store(bits);
         self.record_own(me, x, word, bits);
     }
 
@@ -119,15 +125,19 @@ impl<'a> Collector<'a> {
 
     /// If the last collect is `recent`, a mismatch with it shows a rival at work.
     #[inline(always)]
-    pub(super) fn snapshot(&mut self, cells: &[impl Stamped], recent: bool) -> Snapshot<'_> {
-        if !self.is_unchanged(cells) && !self.collect_afresh(cells, recent) {
+    pub(super) fn snapshot(
+        &mut self,
+        registers: &[impl RawRegister],
+        is_recent: bool,
+    ) -> Snapshot<'_> {
+        if !self.is_unchanged(registers) && !self.collect_afresh(registers, is_recent) {
             return Snapshot::Unsettled { present: self.owned > 0 };
         }
         let (rivals, best_rival) = if self.foreign == 0 { (0, 0) } else { self.count_rivals() };
         Snapshot::Settled(View {
             empty: Selection(&self.empty),
             mine: Selection(&self.mine),
-            holes: cells.len() - self.owned - self.foreign,
+            holes: registers.len() - self.owned - self.foreign,
             owned: self.owned,
             rivals,
             best_rival,
@@ -136,21 +146,21 @@ impl<'a> Collector<'a> {
     }
 
     #[inline(always)]
-    fn is_unchanged(&self, cells: &[impl Stamped]) -> bool {
-        cells
+    fn is_unchanged(&self, registers: &[impl RawRegister]) -> bool {
+        registers
             .iter()
-            .zip(&self.last[..cells.len()])
-            .fold(0, |changes, (cell, &last)| changes | cell.load() ^ last)
+            .zip(&self.last[..registers.len()])
+            .fold(0, |changes, (register, &last)| changes | register.load() ^ last)
             == 0
     }
 
     /// Returns whether a second collect confirms it. That is tried only if no rival is known of.
     #[cold]
-    fn collect_afresh(&mut self, cells: &[impl Stamped], rival_seen: bool) -> bool {
-        for (x, cell) in cells.iter().enumerate() {
-            self.record(x, cell.load());
+    fn collect_afresh(&mut self, registers: &[impl RawRegister], is_recent: bool) -> bool {
+        for (x, register) in registers.iter().enumerate() {
+            self.record(x, register.load());
         }
-        !rival_seen && self.is_unchanged(cells)
+        !is_recent && self.is_unchanged(registers)
     }
 
     #[cold]

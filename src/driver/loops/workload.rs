@@ -53,9 +53,9 @@ pub(crate) struct Passages<'a> {
 }
 
 /// Notes the count at a passage's first wait.
-struct Overtaking<'a>(&'a Passages<'a>, &'a Cell<Option<u64>>);
+struct FirstWait<'a>(&'a Passages<'a>, &'a Cell<Option<u64>>);
 
-impl Watcher for Overtaking<'_> {
+impl Watcher for FirstWait<'_> {
     fn pausing(&mut self, line: Line, _: Status) -> bool {
         let Self(passages, since) = self;
         since.set(since.get().or_else(|| Some(passages.section.counter.load(Relaxed))));
@@ -74,7 +74,7 @@ impl Passages<'_> {
         self.shaken_then_plain(driver, &mut |driver, is_shaken| {
             let waiting_since = Cell::new(None);
             while self.goes_on(driver, is_shaken) {
-                driver.lock(lock, None, Overtaking(self, &waiting_since));
+                driver.lock(lock, None, FirstWait(self, &waiting_since));
                 let count = self.pass_section(driver);
                 driver.unlock(lock);
                 if let Some(since) = waiting_since.take() {

@@ -23,7 +23,7 @@ impl Driver<'_> {
     ) -> bool {
         let mut stop = None;
         if !self.is_shaken() && !self.policy.is_some_and(Policy::is_reserved) {
-            let first_stop = self.begin::<LOCK, L>(lock);
+            let first_stop = self.run_loops::<LOCK, L>(lock);
             if first_stop.status == Status::Done {
                 return true;
             }
@@ -44,15 +44,16 @@ impl Driver<'_> {
         watcher: &mut dyn Watcher,
     ) -> bool {
         let policy = self.policy;
-        let mut entry = Entry { driver: self, lock, has_begun: stop.is_some(), deadline, watcher };
-        let outcome = match (entry.until_queued(stop), policy) {
+        let mut slow_lock =
+            SlowLock { driver: self, lock, has_begun: stop.is_some(), deadline, watcher };
+        let outcome = match (slow_lock.until_it_owns_nothing(stop), policy) {
             (Break(outcome), _) => outcome,
-            (Continue(()), Some(policy)) => policy.wait(deadline, &mut entry),
-            (Continue(()), None) => entry.poll(),
+            (Continue(()), Some(policy)) => policy.wait(deadline, &mut slow_lock),
+            (Continue(()), None) => slow_lock.poll(),
         };
         if outcome == Outcome::Entered {
             self.shaking.entered();
-        } else if entry.has_begun {
+        } else if slow_lock.has_begun {
             self.give_up(lock);
         }
         outcome == Outcome::Entered
@@ -63,9 +64,9 @@ impl Driver<'_> {
     pub(crate) fn try_lock<L: Lock>(&mut self, lock: &mut L) -> bool {
         let mut status = Status::Working;
         if self.is_shaken() {
-            lock.lock(&mut self.parts().1);
+            lock.lock(&mut self.memory_and_notes().1);
         } else {
-            status = self.begin::<LOCK, L>(lock).status;
+            status = self.run_loops::<LOCK, L>(lock).status;
         }
         if status == Status::Working {
             status = self.resume(lock).status;
@@ -83,7 +84,7 @@ impl Driver<'_> {
         let passage = self.policy.map(Policy::count_passage);
         if self.is_shaken() {
             self.unlock_shaken(lock);
-        } else if self.begin::<UNLOCK, L>(lock).status != Status::Done {
+        } else if self.run_loops::<UNLOCK, L>(lock).status != Status::Done {
             self.run(lock);
         }
         if let (Some(policy), Some(passage)) = (self.policy, passage) {
@@ -93,7 +94,7 @@ impl Driver<'_> {
 
     /// Clears what an earlier user of this identity left, if the lock can.
     pub(crate) fn rescue(&mut self, lock: &mut impl Lock) {
-        if lock.rescue(&mut self.parts().1) {
+        if lock.rescue(&mut self.memory_and_notes().1) {
             self.run(lock);
         }
     }
@@ -101,14 +102,14 @@ impl Driver<'_> {
     #[cold]
     fn unlock_shaken(&mut self, lock: &mut impl Lock) {
         self.shaking.leaving();
-        lock.unlock(&mut self.parts().1);
+        lock.unlock(&mut self.memory_and_notes().1);
         self.run(lock);
     }
 
     /// To a listing, an unlock that comes before it has entered means giving up.
     #[cold]
     fn give_up(&mut self, lock: &mut impl Lock) {
-        lock.unlock(&mut self.parts().1);
+        lock.unlock(&mut self.memory_and_notes().1);
         self.run(lock);
     }
 
@@ -120,7 +121,7 @@ impl Driver<'_> {
 }
 
 /// A `lock` operation that did not run straight through.
-struct Entry<'e, 'a, L> {
+struct SlowLock<'e, 'a, L> {
     driver: &'e mut Driver<'a>,
     lock: &'e mut L,
     has_begun: bool,
@@ -128,9 +129,9 @@ struct Entry<'e, 'a, L> {
     watcher: &'e mut dyn Watcher,
 }
 
-impl<L: Lock> Entry<'_, '_, L> {
+impl<L: Lock> SlowLock<'_, '_, L> {
     /// Goes on until the process owns nothing, and can be left to the policy.
-    fn until_queued(&mut self, stop: Option<Stop>) -> ControlFlow<Outcome> {
+    fn until_it_owns_nothing(&mut self, stop: Option<Stop>) -> ControlFlow<Outcome> {
         if let Some(stop) = stop {
             return self.continue_from(stop);
         }
@@ -141,7 +142,7 @@ impl<L: Lock> Entry<'_, '_, L> {
         }
         // A waiter that sleeps long races with nobody, so a shaken one keeps looking for a while.
         self.attempt()?;
-        while !self.deadline.has_passed() && self.driver.shaking.polls() {
+        while !self.deadline.has_passed() && self.driver.shaking.try_poll() {
             self.attempt()?;
         }
         Continue(())
@@ -188,12 +189,12 @@ impl<L: Lock> Entry<'_, '_, L> {
     }
 }
 
-impl<L: Lock> Contender for Entry<'_, '_, L> {
+impl<L: Lock> Contender for SlowLock<'_, '_, L> {
     fn attempt(&mut self) -> ControlFlow<Outcome> {
         self.watcher.resuming();
         if !self.has_begun {
             self.has_begun = true;
-            self.lock.lock(&mut self.driver.parts().1);
+            self.lock.lock(&mut self.driver.memory_and_notes().1);
         }
         let stop = self.driver.resume(self.lock);
         self.continue_from(stop)

@@ -92,7 +92,8 @@ impl<L: Settles> SettledLock<L> {
 
     /// `check_holder` is called when the lock has stood still, and says whether to go on waiting.
     pub(crate) fn wait(&self, deadline: Deadline, check_holder: &mut dyn FnMut() -> bool) -> bool {
-        self.policy.wait(deadline, &mut Waiter { lock: self, check_holder }) == Outcome::Entered
+        self.policy.wait(deadline, &mut SettledContender { lock: self, check_holder })
+            == Outcome::Entered
     }
 
     #[inline(always)]
@@ -108,23 +109,23 @@ impl<L: Settles> SettledLock<L> {
     }
 
     #[inline(always)]
-    fn operate<const LOCKS: bool>(&self) -> Status {
+    fn operate<const IS_LOCK: bool>(&self) -> Status {
         // None of these owns anything, and a call to drop one would keep it in memory.
         let mut collector = ManuallyDrop::new(Collector::unused(self.me));
         let mut notebook = ManuallyDrop::new(Notebook::unused((self.size, self.me)));
         let mut lock = ManuallyDrop::new(L::settled_on_first());
         let registers = [self.register];
         let mut memory = Mapped::new(&registers, self.size, self.me, &mut collector, None);
-        in_loops::<LOCKS, L>(&mut lock, &mut memory, &mut RealNotes::<MANY>(&mut notebook))
+        in_loops::<IS_LOCK, L>(&mut lock, &mut memory, &mut RealNotes::<MANY>(&mut notebook))
     }
 }
 
-struct Waiter<'w, L> {
+struct SettledContender<'w, L> {
     lock: &'w SettledLock<L>,
     check_holder: &'w mut dyn FnMut() -> bool,
 }
 
-impl<L: Settles> Contender for Waiter<'_, L> {
+impl<L: Settles> Contender for SettledContender<'_, L> {
     fn attempt(&mut self) -> ControlFlow<Outcome> {
         // Even a swap that fails would take the cache line away from the holder.
         if self.lock.holder().is_none() && self.lock.try_lock() {

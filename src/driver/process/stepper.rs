@@ -13,7 +13,7 @@ pub(crate) struct Stepper<'d, 'a> {
 
 impl<'d, 'a> Stepper<'d, 'a> {
     pub(crate) fn new(driver: &'d mut Driver<'a>) -> Self {
-        let (memory, notes) = driver.parts();
+        let (memory, notes) = driver.memory_and_notes();
         Self { memory, notes }
     }
 
@@ -31,7 +31,7 @@ impl<'d, 'a> Stepper<'d, 'a> {
     /// next snapshot fails to settle.
     pub(crate) fn steer(&mut self, choices: impl IntoIterator<Item = usize>, unsettled: bool) {
         self.notes.0.steered = choices.into_iter().collect();
-        self.memory.unsettles = unsettled;
+        self.memory.fails_snapshots = unsettled;
     }
 }
 
@@ -39,7 +39,7 @@ impl Host for Stepper<'_, '_> {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status {
         // Anything may have happened since my last step, so a change is no sign of a busy rival.
         self.memory.wrote = false;
-        self.memory.has_looked = false;
+        self.memory.took_snapshot = false;
         machine.step(&mut self.memory, &mut self.notes)
     }
 

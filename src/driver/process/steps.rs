@@ -18,54 +18,54 @@ pub(super) const LOCK: bool = true;
 pub(super) const UNLOCK: bool = false;
 
 #[inline(always)]
-pub(super) fn in_loops<const LOCKS: bool, L: Lock>(
+pub(super) fn in_loops<const IS_LOCK: bool, L: Lock>(
     lock: &mut L,
     memory: &mut Mapped<'_, '_>,
     notes: &mut impl Notes,
 ) -> Status {
-    if LOCKS { lock.lock_in_loops(memory, notes) } else { lock.unlock_in_loops(memory, notes) }
+    if IS_LOCK { lock.lock_in_loops(memory, notes) } else { lock.unlock_in_loops(memory, notes) }
 }
 
 impl<'a> Driver<'a> {
     /// Begins an operation, and takes it as far as the listing's loops go. Keeping track of their
     /// writes would slow them down, so it reports that they may have written.
     #[inline(always)]
-    pub(super) fn begin<const LOCKS: bool, L: Lock>(&mut self, lock: &mut L) -> Stop {
+    pub(super) fn run_loops<const IS_LOCK: bool, L: Lock>(&mut self, lock: &mut L) -> Stop {
         let status = if !L::GOES_OVER_REGISTERS {
-            self.loop_at_any_size::<LOCKS>(lock)
-        } else if self.notebook.few != 0 {
-            self.loop_over_few::<LOCKS>(lock)
+            self.loop_at_any_size::<IS_LOCK>(lock)
+        } else if self.notebook.all_if_few != 0 {
+            self.loop_over_few::<IS_LOCK>(lock)
         } else {
-            self.loop_over_many::<LOCKS>(lock)
+            self.loop_over_many::<IS_LOCK>(lock)
         };
         Stop { status, wrote: true }
     }
 
     /// With at most 64 registers, a set of them is one word.
     #[inline(always)]
-    fn loop_over_few<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
-        let (size, me) = self.notebook.owner;
+    fn loop_over_few<const IS_LOCK: bool>(&mut self, lock: &mut impl Lock) -> Status {
+        let (size, me) = self.notebook.size_and_identity;
         let memory = &mut Mapped::new(&self.first_registers, size, me, &mut self.collector, None);
-        in_loops::<LOCKS, _>(lock, memory, &mut RealNotes::<FEW>(&mut self.notebook))
+        in_loops::<IS_LOCK, _>(lock, memory, &mut RealNotes::<FEW>(&mut self.notebook))
     }
 
     /// Not inlined, so that its code does not crowd that for few registers.
     #[inline(never)]
-    fn loop_over_many<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
-        self.loop_at_any_size::<LOCKS>(lock)
+    fn loop_over_many<const IS_LOCK: bool>(&mut self, lock: &mut impl Lock) -> Status {
+        self.loop_at_any_size::<IS_LOCK>(lock)
     }
 
     #[inline(always)]
-    fn loop_at_any_size<const LOCKS: bool>(&mut self, lock: &mut impl Lock) -> Status {
-        let (size, me) = self.notebook.owner;
+    fn loop_at_any_size<const IS_LOCK: bool>(&mut self, lock: &mut impl Lock) -> Status {
+        let (size, me) = self.notebook.size_and_identity;
         let memory = &mut Mapped::new(&self.registers, size, me, &mut self.collector, None);
-        in_loops::<LOCKS, _>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook))
+        in_loops::<IS_LOCK, _>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook))
     }
 
     /// Steps a machine until it waits or is done.
     #[inline(never)]
     pub(super) fn resume(&mut self, machine: &mut impl Machine) -> Stop {
-        let (memory, notes) = &mut self.parts();
+        let (memory, notes) = &mut self.memory_and_notes();
         loop {
             match machine.step(memory, notes) {
                 Status::Working => {}
@@ -76,8 +76,8 @@ impl<'a> Driver<'a> {
 
     /// What a step is given.
     #[inline]
-    pub(super) fn parts(&mut self) -> (Mapped<'_, 'a>, RealNotes<'_, STEPS>) {
-        let (size, me) = self.notebook.owner;
+    pub(super) fn memory_and_notes(&mut self) -> (Mapped<'_, 'a>, RealNotes<'_, STEPS>) {
+        let (size, me) = self.notebook.size_and_identity;
         let shaker = self.shaking.shaker();
         let memory = Mapped::new(&self.registers, size, me, &mut self.collector, shaker);
         (memory, RealNotes(&mut self.notebook))

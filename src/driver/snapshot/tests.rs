@@ -76,7 +76,7 @@ impl World {
     }
 }
 
-impl Stamped for Seen<'_> {
+impl RawRegister for Seen<'_> {
     fn load(&self) -> u64 {
         self.world.let_writers_in();
         self.world.bits[self.x].get()

@@ -17,7 +17,7 @@ use crate::model::{Size, fresh_rng};
 const FIRST_ROUNDS: usize = 16;
 const SHORTEST_WINDOW: Duration = Duration::from_micros(200);
 /// The window doubles until it is this many times the first.
-const GROWTH: u32 = 4096;
+const MAX_GROWTH: u32 = 4096;
 
 /// The back-off of one process. It leaves the queue when it is dropped.
 pub(crate) struct Backoff<'a> {
@@ -27,13 +27,19 @@ pub(crate) struct Backoff<'a> {
     ticket: Option<Ticket>,
     rounds_left: usize,
     /// How often it has stood back.
-    failures: u32,
+    times_backed_off: u32,
 }
 
 impl<'a> Backoff<'a> {
     pub(in crate::driver) fn new(size: Size, policy: Option<Policy<'a>>) -> Self {
         let rounds_left = rounds_alone(size).min(FIRST_ROUNDS);
-        Self { size, queue: policy.map(Policy::queue), ticket: None, rounds_left, failures: 0 }
+        Self {
+            size,
+            queue: policy.map(Policy::queue),
+            ticket: None,
+            rounds_left,
+            times_backed_off: 0,
+        }
     }
 
     /// About the time that all n need to run alone, one after another.
@@ -45,23 +51,23 @@ impl<'a> Backoff<'a> {
     pub(in crate::driver) fn round_ended(&mut self) {
         self.rounds_left -= 1;
         if self.rounds_left == 0 {
-            self.stand_back();
+            self.back_off();
         }
         if let (Some(queue), Some(_)) = (self.queue, self.ticket) {
             queue.show_life();
         }
     }
 
-    fn stand_back(&mut self) {
-        let growth = 2u32.saturating_pow(self.failures);
-        self.failures += 1;
+    fn back_off(&mut self) {
+        let growth = 2u32.saturating_pow(self.times_backed_off);
+        self.times_backed_off += 1;
         if let Some(queue) = self.queue {
             self.leave_queue();
             self.ticket = queue.join(Deadline::NEVER);
             // Each turn is longer than the last, so that any algorithm gets one that is long enough.
             self.rounds_left = rounds_alone(self.size).saturating_mul(growth as usize);
         } else {
-            let window = Self::first_window(self.size) * growth.min(GROWTH);
+            let window = Self::first_window(self.size) * growth.min(MAX_GROWTH);
             thread::sleep(window.mul_f32(fresh_rng().f32()));
             self.rounds_left = rounds_alone(self.size);
         }

@@ -12,7 +12,7 @@ use crate::model::fresh_rng;
 
 /// Shorter than the spin of a contender that owns nothing, since the rival that this process waits
 /// for has often lost its core.
-const SPIN: Duration = Duration::from_micros(8);
+const SHORT_SPIN: Duration = Duration::from_micros(8);
 /// Between two looks at the registers, each of which takes their cache lines from the writers.
 const BETWEEN_LOOKS: Duration = Duration::from_nanos(200);
 /// The first and the longest time-out of a sleep. The longest bounds what a lost wake-up costs.
@@ -51,7 +51,7 @@ impl<'a> Pauses<'a> {
 
     /// Passes some time between two looks at the registers.
     pub(in crate::driver) fn pause(&mut self) {
-        if self.began.get_or_insert_with(Instant::now).elapsed() < SPIN {
+        if self.began.get_or_insert_with(Instant::now).elapsed() < SHORT_SPIN {
             return spin_for(BETWEEN_LOOKS);
         }
         match (self.changes, self.key.take()) {

@@ -28,7 +28,7 @@ use super::queue::{Queue, QueueWords};
 use super::{Deadline, LAST_LOOK, SPIN, spin_for};
 
 /// So many passages of others, with no chance to get in between, show a tight loop.
-const OVERTAKEN: u32 = 2;
+const PASSAGES_TO_OVERTAKE: u32 = 2;
 /// Long enough for a tight loop to make up for the cache line that an attempt took from it.
 const STAND_BACK: Duration = Duration::from_micros(5);
 /// Bounds what a lost wake-up costs, and how late a holder's death is noticed.
@@ -36,10 +36,10 @@ const DOZE: Duration = Duration::from_millis(2);
 /// How long the head lets others go first.
 const TURN: Duration = Duration::from_micros(800);
 /// One unlock in so many looks at the queue and the clock.
-const STRIDE: u32 = 32;
+const UNLOCKS_PER_QUEUE_CHECK: u32 = 32;
 
 /// The event count that an unlock notifies.
-const UNLOCKS: usize = 0;
+const CHANGES: usize = 0;
 /// The number of passages so far. Only the holder writes it.
 const PASSAGES: usize = 1;
 /// One of the three values below.
@@ -104,7 +104,7 @@ impl<'a> Policy<'a> {
     /// Notified by each unlock, and by a contender that has changed a register.
     #[inline]
     pub(crate) fn changes(self) -> EventCount<'a> {
-        EventCount(&self.hints[UNLOCKS])
+        EventCount(&self.hints[CHANGES])
     }
 
     /// If so, a newcomer must [`wait`](Self::wait) without an attempt. One that has just taken the
@@ -126,7 +126,10 @@ impl<'a> Policy<'a> {
     #[inline]
     pub(crate) fn released(self, passage: Passage) {
         let is_head = self.hints[HOLDER_IS_HEAD].load(Relaxed) != 0;
-        if is_head || self.changes().is_awaited() || passage.0.is_multiple_of(STRIDE) {
+        if is_head
+            || self.changes().is_awaited()
+            || passage.0.is_multiple_of(UNLOCKS_PER_QUEUE_CHECK)
+        {
             self.attend_to_waiters();
         }
     }
@@ -284,7 +287,7 @@ impl Waiter<'_> {
     }
 
     fn is_overtaken_since(&self, passages_seen: u32) -> bool {
-        self.policy.passages().wrapping_sub(passages_seen) >= OVERTAKEN
+        self.policy.passages().wrapping_sub(passages_seen) >= PASSAGES_TO_OVERTAKE
     }
 }
 

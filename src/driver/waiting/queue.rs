@@ -26,7 +26,7 @@ const BACK: usize = 0;
 /// The head's ticket. It equals the back if nobody waits.
 const FRONT: usize = 1;
 /// When the head was called or last showed life, in microseconds of the wall clock.
-const STAMP: usize = 2;
+const HEARTBEAT: usize = 2;
 /// The ticket of a head that has put off its leaving.
 const LEAVER: usize = 3;
 /// The words to sleep on begin in the next cache line. Tickets use them in rotation.
@@ -105,7 +105,7 @@ impl<'a> Queue<'a> {
 
     /// Relaxed: the stamp publishes nothing.
     pub(super) fn show_life(self) {
-        self.0[STAMP].store(wall_clock(), Relaxed);
+        self.0[HEARTBEAT].store(wall_clock(), Relaxed);
     }
 
     /// How long the head has been silent, or `None` if nobody waits.
@@ -113,8 +113,8 @@ impl<'a> Queue<'a> {
         if self.len() == 0 {
             return None;
         }
-        let stamp = self.0[STAMP].load(Relaxed);
-        let micros = wall_clock().wrapping_sub(stamp).cast_signed().unsigned_abs();
+        let heartbeat = self.0[HEARTBEAT].load(Relaxed);
+        let micros = wall_clock().wrapping_sub(heartbeat).cast_signed().unsigned_abs();
         Some(Duration::from_micros(micros.into()))
     }
 
