@@ -9,7 +9,7 @@ use crate::model::{
     Format, Identity, Line, Machine, Memory, Model, Notes, Register, Size, Snapshot, Status, Word,
 };
 
-/// Which words are the messages of a protocol.
+/// Which words are the messages of a protocol, and so have a bit to spare for the format.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Messages {
     /// The handshake's own. Any others are late writes of the lock, whose counter is in use.

@@ -1,7 +1,16 @@
 //! The [`Memory`] of a real process.
 //!
-//! Its accessors are always inlined. A listing's loops then compile to bare atomic instructions, and
-//! the counting and shaking that they do not use compile to nothing.
+//! Every operation on one register keeps two rules.
+//!
+//! 1. It first calls [`Mapped::before_access`] once, which counts the access and lets a shaker pause.
+//! 2. It sets [`Mapped::wrote`] if it stored to the register, or sleepers will not be woken.
+//!
+//! Only `write` stamps its word for a snapshot. That suffices because no model has both snapshots
+//! and read-modify-writes. `compare_and_swap` and `replace` (the unconditional exchange) have
+//! defaults built on `update`, and are written out here so that each is one atomic operation.
+//!
+//! The operations are always inlined. A listing's loops then compile to bare atomic instructions,
+//! and the counting and shaking that they do not use compile to nothing.
 
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
@@ -10,6 +19,8 @@ use super::snapshot::{self, Collector};
 use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
 use crate::sys::registers::AtomicU64;
 
+/// A view of a driver's registers, made afresh for each run of steps or loops, so that its flags
+/// cover the time since the process last paused. `'d` borrows the driver, and `'a` the memory.
 pub(super) struct Mapped<'d, 'a> {
     /// In the order of the local names: the permutation is applied once, when this is built.
     /// There may be padding after the m-th.
@@ -17,14 +28,15 @@ pub(super) struct Mapped<'d, 'a> {
     size: Size,
     me: Identity,
     collector: &'d mut Collector<'a>,
-    /// A constant `None` on the fastest path, where it so costs nothing.
+    /// The loops pass a constant `None`, so they pay nothing for shaking.
     shaker: Option<&'d Shaker>,
     /// Makes snapshots fail, to replay a trace in which one does.
     pub(super) fails_snapshots: bool,
+    /// How many accesses were made. A snapshot counts as m.
     pub(super) accesses: usize,
-    /// Whether a register was changed, since the last pause.
+    /// Whether a register was stored to. The driver then wakes those who wait for a change.
     pub(super) wrote: bool,
-    /// Whether a snapshot was taken, since the last pause.
+    /// Whether a snapshot was tried, so that the collector's last collect is recent.
     pub(super) took_snapshot: bool,
 }
 
@@ -88,7 +100,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         }
     }
 
-    /// Release, paired with the SeqCst swap in `update` by which the next owner wins this same
+    /// Release, paired with the SeqCst compare-and-swap by which the next owner wins this same
     /// register. Each register is thus a little lock of its own, and two holders of a majority
     /// always share one, which orders their critical sections and carries the check-in counter.
     /// A rival that sees the store late takes the register for still owned, and can only wait or
@@ -110,6 +122,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         self.before_access(Access::Write);
         let register = self.registers[x.0];
         let mut found = likely;
+        // A compare-and-swap tests the guess for free. If the guess calls for none, a load must.
         if change(likely).is_none() {
             found = Word::from_bits(register.load(SeqCst));
         }
@@ -145,8 +158,9 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     fn snapshot(&mut self) -> Snapshot<'_> {
         let registers = &self.registers[..self.size.m()];
         self.accesses += registers.len();
-        // If a rival has written since a recent collect, the snapshot does not settle, and the listing
-        // waits. Time-outs rest on this: a loop of snapshots that rivals keep going always pauses.
+        // If this process has not paused since its last write or snapshot, any change that it finds
+        // is taken for a rival at work. The snapshot then fails, and the listing waits. Time-outs
+        // rest on this: a loop of snapshots that rivals keep going always comes to a pause.
         let is_recent = self.wrote || self.took_snapshot;
         self.took_snapshot = true;
         match self.shaker {
@@ -177,6 +191,7 @@ fn shaken_snapshot<'c>(
     collector.snapshot(&shaken, is_recent)
 }
 
+/// Lets the shaker pause between the reads of a collect.
 struct ShakenRegister<'a>(&'a AtomicU64, &'a Shaker);
 
 impl snapshot::RawRegister for ShakenRegister<'_> {

@@ -1,8 +1,19 @@
 //! Running algorithms on real memory.
 //!
 //! A [`Driver`] steps one process's machine. [`mapped`] is its memory, and [`notebook`] its notes.
-//! Between steps it passes time by [`waiting`], or at random if it is [shaken](shaker). [`Participant`]
-//! and [`Named`] are its public faces.
+//! Between steps it passes time by [`waiting`], or at random if it is [shaken](shaker).
+//! [`Participant`] and [`Named`] are its public faces. The glossary is in `docs/architecture.md`.
+//!
+//! A listing is compiled twice. Its *steps* make one access each, and can be shaken or replayed. Its
+//! *loops* are the fast path of `lock` and `unlock`, and hand over to the steps at the first wait.
+//! Both reach the registers through [`mapped`], which gives the rules for a new operation.
+//!
+//! # Who wakes whom
+//!
+//! An access never wakes anybody. It only notes that it wrote. When the machine next waits, the
+//! driver sees that note and notifies the sleepers. It does so too at the end of [`Driver::run`], and
+//! after each unlock. Entering a lock notifies nobody, since no rival can enter before the unlock.
+//! Every sleep has a time-out, so a missing notification shows as slowness, and never as a hang.
 
 mod format_check;
 #[cfg(feature = "checker")]

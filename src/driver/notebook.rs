@@ -1,12 +1,15 @@
-//! The [`Notes`] of a real process.
+//! The [`Notes`] of a real process, by which a machine chooses registers and labels them.
+//!
+//! Here a [`Register`] is the process's local name, counted from 0, and a choice from a set takes
+//! the lowest. Only the replay of a trace dictates other choices.
 
 use std::collections::VecDeque;
 
 use crate::model::sealed::Sealed;
 use crate::model::{Identity, Notes, Register, Registers, Selection, Size};
 
-/// Counts sightings of identities. Indexing by them is a fast way to group equal ones, and shows
-/// no order to the algorithm.
+/// Counts how many registers each identity holds in a snapshot. It indexes by identity, which is
+/// fast. The algorithm gets only the counts, and so learns no order of the identities.
 #[derive(Debug)]
 pub(super) struct Counts {
     counts: Box<[u16]>,
@@ -51,14 +54,15 @@ impl Counts {
 #[derive(Debug)]
 pub(super) struct Notebook {
     pub(super) size_and_identity: (Size, Identity),
-    /// A bit for each register, if the fastest path may be taken, which needs m ≤ 64. If not, 0.
+    /// The set of all registers as one word, if m ≤ 64. At a greater m it is 0.
     pub(super) all_if_few: u64,
-    /// What the next choices from a set must yield.
+    /// In a replay, the registers that the next choices from a set must yield.
     pub(super) steered: VecDeque<usize>,
-    /// It replays a trace in which each change of an observed field is a step.
+    /// Whether it replays a trace in which each change of an observed field is a step.
     pub(super) is_observed: bool,
+    /// Each register's label. After de-anonymization, that is its common name.
     labels: Box<[Option<u32>]>,
-    /// For the labels up to m, where each was last put.
+    /// For the labels up to m, where each was last put. It spares a search, but may be out of date.
     last_labelled: Box<[usize]>,
 }
 
@@ -75,7 +79,7 @@ impl Notebook {
         }
     }
 
-    /// For a passage that takes no notes. It allocates nothing, and so compiles to nothing.
+    /// A stand-in for a passage that takes no notes. It allocates nothing, so it costs nothing.
     #[inline(always)]
     pub(super) fn unused(size_and_identity: (Size, Identity)) -> Self {
         Self {
@@ -103,12 +107,14 @@ impl Notebook {
     }
 }
 
-/// What the notes are for: loops with [`Notebook::all_if_few`] set, loops at any m, or steps, which alone
-/// can be steered. Each is compiled without the code that only the next needs.
+/// The mode for loops at m ≤ 64, where a set of registers is one word.
 pub(super) const FEW: u8 = 0;
+/// The mode for loops at any m.
 pub(super) const MANY: u8 = 1;
+/// The mode for steps, which alone can be steered or observed.
 pub(super) const STEPS: u8 = 2;
 
+/// A notebook in one of those modes. The mode is a constant, so the code of the others compiles away.
 pub(super) struct RealNotes<'a, const MODE: u8>(pub(super) &'a mut Notebook);
 
 impl<const MODE: u8> Sealed for RealNotes<'_, MODE> {}

@@ -36,7 +36,8 @@ use crate::sys::registers::AtomicU64;
 pub struct Participant<'a, A> {
     driver: Driver<'a>,
     machine: A,
-    /// Still set when a guard was leaked.
+    /// Whether it holds the lock. If a guard was leaked, the next `lock` finds this set, and returns
+    /// at once.
     held: bool,
 }
 

@@ -3,7 +3,7 @@
 use super::waiting::{EventCount, HintWords, Policy, QueueWords};
 use crate::sys::Segment;
 
-/// Offsets in bytes.
+/// Offsets in bytes from the start of a segment.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Placement {
     /// The [`HintWords`], which every passage touches.
@@ -11,7 +11,8 @@ pub(crate) struct Placement {
     /// The words that only sleepers touch. They take [`Self::SLEEPERS_LEN`] bytes.
     pub(crate) sleepers: usize,
     pub(crate) registers: usize,
-    /// Where the users of one identity hand on their sequence number, if it can have several.
+    /// The word that keeps the sequence number of this identity's [stamps](super::snapshot), so
+    /// that a later process with the same identity can go on from it. `None` if there will be none.
     pub(crate) sequence: Option<usize>,
 }
 

@@ -1,7 +1,9 @@
 //! One process's side of an anonymous memory: the loop that steps a machine over real registers.
 //!
 //! A machine runs until it reports that it is waiting. The driver then [pauses](super::waiting), and
-//! resumes it. [`locking`] does the same for locks, whose waiters can also queue or give up.
+//! resumes it. [`locking`] does the same for locks, whose waiters can also queue or give up, and
+//! [`naming`] for de-anonymization. All of those move the machine by [`steps`]. A [`Stepper`] leaves
+//! each step to its caller, and a [`SettledLock`] does without a driver altogether.
 
 mod locking;
 mod naming;
@@ -22,17 +24,19 @@ use crate::model::{Host, Identity, Line, Machine, Permutation, Size, Status};
 use crate::sys::registers::{AtomicU64, yield_to_model};
 use crate::sys::{Segment, SharedFlag};
 
-/// Is told of each pause in a wait.
+/// Follows a wait, to report on it or to end it. `()` is the watcher that does nothing.
 pub(crate) trait Watcher {
-    /// The machine has stopped at `line`. Returns whether to go on waiting.
+    /// The machine has stopped at `line`. Returns whether to go on waiting. On `false` a lock gives
+    /// up, and any other machine is left unfinished.
     fn pausing(&mut self, line: Line, status: Status) -> bool;
 
-    /// The process may now pause before the first step of a lock, to let others go first.
+    /// The lock is reserved, so the process may sleep before it has taken its first step.
     fn standing_back(&mut self) {}
 
     /// The machine is about to take steps again.
     fn resuming(&mut self) {}
 
+    /// The process has got its rank from the lock, and is about to begin the handshake.
     fn checked_in(&mut self) {}
 }
 
@@ -42,7 +46,8 @@ impl Watcher for () {
     }
 }
 
-/// A worker's watcher, which hears of nothing else during a passage.
+/// Lets a worker give its trait object to [`Driver::lock`]. It passes on only `pausing`, since a
+/// worker's watcher has no use for the other events of a passage.
 impl Watcher for &mut (dyn Watcher + '_) {
     fn pausing(&mut self, line: Line, status: Status) -> bool {
         (**self).pausing(line, status)
@@ -54,15 +59,18 @@ impl Watcher for &mut (dyn Watcher + '_) {
 pub(crate) struct Driver<'a> {
     /// In the order of this process's own names.
     registers: Box<[&'a AtomicU64]>,
-    /// The first 64 again, padded, so that a member of a small set needs no bounds check.
+    /// The same registers for the loops at m ≤ 64, repeated to fill the array. An index that comes
+    /// from a bit of one word is below 64, so it needs no bounds check here.
     first_registers: [&'a AtomicU64; 64],
     notebook: Notebook,
     collector: Collector<'a>,
-    /// This and the next are `None` on the caller's own memory, which has no room for hints.
+    /// The hints for waiting, or `None` on the caller's own memory, which has no room for them.
     policy: Option<Policy<'a>>,
+    /// What processes sleep on during de-anonymization. It too is `None` on such a memory.
     naming_changes: Option<EventCount<'a>>,
     pub(crate) shaking: Shaking,
-    /// Set by a [`Participant`](crate::Participant) while others may be waiting for it.
+    /// A [`Participant`](crate::Participant) raises this flag while it seeks or holds its lock, so
+    /// that a launcher can tell that a worker exited while others may have been waiting for it.
     pub(crate) busy: Option<SharedFlag>,
     /// Keeps the references above valid, if they point into a segment.
     segment: Option<Arc<Segment>>,
@@ -120,8 +128,8 @@ impl<'a> Driver<'a> {
         self.notebook.size_and_identity.1
     }
 
-    /// Keeps the registers of the first `size.m()` common names, given its local name for each, and
-    /// makes those names its own. Its notes begin afresh.
+    /// Makes the common names the local ones, and drops all notes and the registers beyond
+    /// `size.m()`. `map` has the old local name, counted from 1, for each common name in turn.
     pub(super) fn rename(&mut self, map: &[usize], size: Size, me: Identity) {
         let map = &map[..size.m()];
         self.notebook = Notebook::new(size, me);
@@ -134,7 +142,7 @@ impl<'a> Driver<'a> {
         &self.registers
     }
 
-    /// The local index of the register that has this common name.
+    /// The index, from 0, of the register with this common name. The notes hold names as labels.
     #[inline]
     pub(super) fn named(&self, name: usize) -> Option<usize> {
         self.notebook.labelled(name.try_into().ok()?)
@@ -145,6 +153,8 @@ impl<'a> Driver<'a> {
         self.run_with(machine, self.changes(), &mut ());
     }
 
+    /// Steps a machine until it is done, or the watcher says to stop. It sleeps on `changes`, and
+    /// notifies that after its own writes.
     #[cold]
     #[inline(never)]
     fn run_with(
@@ -157,10 +167,12 @@ impl<'a> Driver<'a> {
         loop {
             let stop = self.resume(machine);
             if stop.status == Status::Done {
-                return pauses.announce_change();
+                // The loops may have written before these steps began, so `stop.wrote` is no guide.
+                pauses.announce_change();
+                return;
             }
             if stop.wrote {
-                // It has made progress, and may well make more without anybody's help.
+                // The machine has made progress and may make more unaided, so it spins afresh.
                 pauses.announce_change();
                 pauses.restart();
             }
@@ -173,6 +185,7 @@ impl<'a> Driver<'a> {
     }
 
     /// Steps a machine that may need to run alone, calling `before_step` with the steps so far.
+    /// It announces no writes, since such machines wait for a turn and never for a register.
     pub(crate) fn run_backing_off(
         &mut self,
         machine: &mut impl Machine,
@@ -194,6 +207,8 @@ impl<'a> Driver<'a> {
         self.policy.map(Policy::changes)
     }
 
+    /// Passes time in the first way that applies: by a yield under loom, by a short poll while
+    /// shaken, or else by `pauses`.
     fn pause(&mut self, pauses: &mut Pauses<'_>) {
         if !yield_to_model() && !self.shaking.try_poll() {
             pauses.pause();

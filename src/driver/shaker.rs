@@ -7,6 +7,10 @@
 //! Most faults need one process to stall at a bad moment while a rival makes many accesses in a
 //! row. So each passage draws its own pace: most have few pauses, and some have many. Any
 //! delay is legal in an asynchronous model, so shaking cannot make a right algorithm fail.
+//!
+//! Every driver has a [`Shaking`], which decides when shaking begins and ends. Meanwhile it holds a
+//! [`Shaker`], which makes the pauses. Often only the *first part* of a run is shaken, up to a
+//! number of passages or a time, so that the rest can be timed.
 
 use std::fmt::Debug;
 use std::hint::spin_loop;
@@ -27,7 +31,7 @@ const FIRST_PASSAGES: u64 = 2400;
 /// The first part ends after this long at the latest, since passages may be slow. An idle machine
 /// needs under half of it, and a busy one needs the rest to make enough passages.
 pub(crate) const FIRST_PASSAGES_TIME: Duration = Duration::from_millis(600);
-/// The first part of an algorithm that runs only once.
+/// The length of the first part for a task, which is an algorithm that runs only once.
 const FIRST_TASK_TIME: Duration = Duration::from_millis(30);
 
 /// Long enough for a rival to make a few accesses.
@@ -37,6 +41,7 @@ const SLEEP_IN_PASSAGE: Duration = Duration::from_micros(20);
 const SLEEP_IN_TASK: Duration = Duration::from_micros(200);
 /// For how long a waiter polls, before it waits as an unshaken one does.
 const POLLING: Duration = Duration::from_millis(4);
+/// The longest sleep between two polls.
 const LONGEST_POLL: Duration = Duration::from_millis(1);
 
 /// How much of a run is shaken.
@@ -71,6 +76,7 @@ pub(crate) struct Shaking {
     shaker: Option<Box<Shaker>>,
     /// How many passages the shaken part has left. A task has none to count.
     passages_left: Option<u64>,
+    /// Whether `entered` has counted a critical section that `leaving` has yet to end.
     is_inside: bool,
 }
 
@@ -127,13 +133,15 @@ impl Shaking {
     pub(crate) fn entered(&mut self) {
         let Some(shaker) = &self.shaker else { return };
         shaker.state().polled = Duration::ZERO;
+        // A task may take a lock too, but its sections are neither counted nor witnessed.
         if self.passages_left.is_none() {
             return;
         }
         self.is_inside = true;
         if let Some(witness) = &self.witness {
             witness.entered();
-            // The rest of the section is the user's code, where we cannot pause.
+            // With a witness the section is the user's code, so this is the only chance to pause.
+            // The sections of `workload` have no witness, and pause by themselves.
             shaker.inside_section();
         }
     }
@@ -167,7 +175,8 @@ impl Shaking {
     }
 }
 
-/// A swap counts as a write.
+/// The kind of an access, which sets the chance of a pause before it and after it. Every
+/// read-modify-write counts as a write, even one that fails, and has no pause inside it.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Access {
     Read,
@@ -185,13 +194,15 @@ pub(super) struct Shaker {
     usual_sleep: Duration,
     /// Counted from the first pause, since a user's worker may have other things to do first.
     time_limit: Option<Duration>,
-    /// Spares an algorithm that never waits or unlocks the cost of `state` once the time is up.
+    /// A shaker is dropped only in a wait or an unlock. Until then, this spares each access the
+    /// cost of locking `state`.
     is_time_up: AtomicBool,
 }
 
 #[derive(Debug)]
 struct State {
     rng: fastrand::Rng,
+    /// The kind of the previous access.
     last: Access,
     /// From 0 to 1. It scales the chance of a pause between the accesses of this passage.
     slowness: f32,
@@ -201,6 +212,7 @@ struct State {
 }
 
 impl State {
+    /// The cube makes most passages quick, and a few slow.
     fn choose_pace(&mut self) {
         self.slowness = self.rng.f32().powi(3);
     }
@@ -231,8 +243,8 @@ impl Shaker {
         }
     }
 
-    /// The likeliest pauses are those between what a process saw and what it does about it, and
-    /// between two writes that belong together.
+    /// May pause before an access. The likeliest pauses are those between what a process saw and
+    /// what it does about it, and between two writes that belong together.
     #[cold]
     pub(super) fn before(&self, access: Access) {
         if self.is_time_up.load(SeqCst) {
@@ -243,21 +255,21 @@ impl Shaker {
             (Access::Read, Access::Write) => 1.0,
             (Access::Write, Access::Write) => 0.7,
             (Access::Write, Access::Read) => 0.15,
-            // A passage has m of these, and not one.
+            // This is lower than after a read, since a passage has m such pairs.
             (Access::Snapshot, Access::Write) => 0.4,
             _ => 0.02,
         });
     }
 
-    /// One of the m reads of a snapshot.
+    /// May pause before one of the m reads of a snapshot.
     pub(super) fn before_read_of_snapshot(&self) {
         if !self.is_time_up.load(SeqCst) {
             self.pause_by_chance(0.1 / self.m as f32);
         }
     }
 
-    /// Two sections can be seen to overlap only if one of them takes some time. Yet some faults
-    /// need a whole passage to be quick.
+    /// Usually pauses, since two sections can be seen to overlap only if one of them takes some
+    /// time. It does not always, since some faults need a whole passage to be quick.
     #[cold]
     pub(super) fn inside_section(&self) {
         let pauses = self.state().rng.f32() < 0.75;
@@ -304,6 +316,8 @@ impl Shaker {
         true
     }
 
+    /// The first call starts the clock, and lets this thread take very short sleeps. Each call also
+    /// brings `is_time_up` up to date.
     fn is_out_of_time(&self) -> bool {
         let began = *self.state().began.get_or_insert_with(|| {
             crate::sys::sharpen_sleeps();

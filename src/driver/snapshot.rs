@@ -1,12 +1,13 @@
-//! The snapshot, by double collect (PODC, section II-B).
+//! The snapshot, by double collect (PODC, section II-B). A *collect* reads each register once.
 //!
 //! Every write carries its writer and that writer's sequence number, so no word is written twice.
 //! A register that shows the same word at two moments therefore held it all along, and when every
 //! register does, the memory held those words when the second collect began. The first collect
-//! may be of any age, and may be patched with my own writes, so an undisturbed snapshot takes one.
+//! may be of any age, and may be patched with the process's own writes, so an undisturbed snapshot
+//! takes only one. If the collects differ, the snapshot is *unsettled*, and the listing must retry.
 //!
 //! Sequence numbers wrap at 2³³. A snapshot can be fooled only if a writer makes a multiple of
-//! 2³³ writes between two of my reads of a register, and the last of them puts the same word there.
+//! 2³³ writes between two reads of a register, and the last of them puts the same word there.
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
@@ -15,7 +16,7 @@ use crate::model::fresh_rng;
 use crate::model::{Identity, Selection, Snapshot, View, Word};
 use crate::sys::registers::AtomicU64;
 
-/// The seam at which real atomics give way to the explored ones of the tests.
+/// A register's bits, with their stamp. The shaker and the tests put their own code around a load.
 pub(super) trait RawRegister {
     fn load(&self) -> u64;
     fn store(&self, bits: u64);
@@ -38,7 +39,8 @@ impl RawRegister for &AtomicU64 {
 pub(super) struct Collector<'a> {
     me: Identity,
     last: Box<[u64]>,
-    /// The registers that held ⊥, and those that held my identity, with a bit for each.
+    /// The registers that held ⊥, and those that held my identity. Each has a bit, up to
+    /// the greatest m of 64 · 64.
     empty: [u64; 64],
     mine: [u64; 64],
     /// How many are mine.
@@ -71,7 +73,7 @@ impl<'a> Collector<'a> {
         collector
     }
 
-    /// For a passage that takes no snapshot. It allocates nothing, and so compiles to nothing.
+    /// A stand-in for a passage that takes no snapshot. It allocates nothing, so it costs nothing.
     #[inline(always)]
     pub(super) fn unused(me: Identity) -> Self {
         Self {
@@ -123,7 +125,8 @@ impl<'a> Collector<'a> {
         self.last[x] = bits;
     }
 
-    /// If the last collect is `recent`, a mismatch with it shows a rival at work.
+    /// Compares the registers with the last collect, and collects afresh if they differ. If the
+    /// last one `is_recent`, the difference shows a rival at work, and the snapshot is unsettled.
     #[inline(always)]
     pub(super) fn snapshot(
         &mut self,
@@ -145,6 +148,8 @@ impl<'a> Collector<'a> {
         })
     }
 
+    /// Makes a collect, and compares it with the last. It gathers the differing bits, so that the
+    /// loop needs no branch for each register.
     #[inline(always)]
     fn is_unchanged(&self, registers: &[impl RawRegister]) -> bool {
         registers
@@ -154,7 +159,8 @@ impl<'a> Collector<'a> {
             == 0
     }
 
-    /// Returns whether a second collect confirms it. That is tried only if no rival is known of.
+    /// Records a new collect, and returns whether another confirms it. With a rival at work that is
+    /// unlikely, and is not tried.
     #[cold]
     fn collect_afresh(&mut self, registers: &[impl RawRegister], is_recent: bool) -> bool {
         for (x, register) in registers.iter().enumerate() {
@@ -176,6 +182,7 @@ impl<'a> Collector<'a> {
         set_membership(&mut self.mine, x, is_mine(new));
     }
 
+    /// Returns how many rivals there are, and the most registers that one of them holds.
     #[cold]
     fn count_rivals(&mut self) -> (usize, usize) {
         self.rivals.clear();

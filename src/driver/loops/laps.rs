@@ -1,4 +1,4 @@
-//! The benchmark's loop. It is here because it must be compiled for each lock, with the lock inlined.
+//! The benchmark's loop. A *lap* is one passage, and the work outside the lock that follows it.
 
 use std::hint::black_box;
 use std::io;
@@ -10,9 +10,10 @@ use super::workload::Section;
 use crate::driver::Driver;
 use crate::model::Lock;
 
-/// Waits go into four buckets for each power of two.
+/// The length of a histogram of waits, which has four buckets for each power of two nanoseconds.
 pub(crate) const BUCKETS: usize = 256;
 
+/// The top three bits of the wait choose the bucket, together with their position.
 fn bucket(nanos: u64) -> usize {
     let shift = nanos.max(4).ilog2() - 2;
     (4 * u64::from(shift) + (nanos >> shift)) as usize
@@ -37,6 +38,7 @@ fn spin(spins: u32) {
     black_box((0..spins).fold(black_box(1u64), |value, _| value.wrapping_mul(value) ^ 5));
 }
 
+/// Calibrates the work inside and outside the lock, by the fastest of several timings.
 pub(crate) fn spins_per_microsecond() -> u32 {
     const SPINS: u32 = 200_000;
     let time = |_| {
@@ -48,7 +50,7 @@ pub(crate) fn spins_per_microsecond() -> u32 {
     (f64::from(SPINS) * 1e-6 / best.as_secs_f64()) as u32
 }
 
-/// A way to run a critical section.
+/// A lock under measurement. `protect` locks it, runs the section, and unlocks it.
 pub(crate) trait Protect {
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()>;
 }
@@ -71,7 +73,7 @@ impl<L: Lock> Protect for Anonymous<L> {
 pub(crate) struct Laps<'a> {
     pub(crate) section: Section<'a>,
     pub(crate) stop: &'a AtomicU64,
-    /// The work inside and outside.
+    /// The work inside the section and outside it, in spins.
     pub(crate) spins: [u32; 2],
     /// If waits are to be timed, a count for each of the [`BUCKETS`].
     pub(crate) waits: Option<&'a [AtomicU64]>,
@@ -84,7 +86,7 @@ pub(crate) struct Lapped {
     pub(crate) has_overlapped: bool,
 }
 
-/// A [`Protect`] of any type.
+/// A [`Protect`] as a trait object. `pass` makes one passage, and `run` makes the whole loop.
 pub(crate) trait Runner {
     fn pass(&mut self, section: &dyn Fn()) -> io::Result<()>;
     fn run(&mut self, laps: Laps<'_>) -> io::Result<Lapped>;

@@ -7,7 +7,7 @@ use crate::model::{Host, Identity, Lock, Size, Status};
 
 const MAX_STEPS: usize = 1 << 24;
 
-/// That of the second passage, since a lock may learn something in the first. `None` if it hangs.
+/// Counts the second passage, since a lock may learn something in the first. `None` if it hangs.
 pub(crate) fn accesses_per_passage(mut lock: impl Lock, size: Size) -> Option<usize> {
     let registers: Vec<_> = (0..size.m()).map(|_| AtomicU64::new(0)).collect();
     let mut driver =

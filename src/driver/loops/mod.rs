@@ -1,7 +1,7 @@
 //! The loops of passages that `launch` and `bench` run.
 //!
-//! Each loop is generic, so that it is compiled with its lock inlined. The catalog hides the lock's
-//! type behind a trait object around the whole loop, and so lies between these and their users.
+//! Each loop is generic, so that it is compiled with its lock inlined. The loops are here because
+//! the catalog wraps them in trait objects, and may not import from `launch` or `bench`.
 
 #[cfg(feature = "cli")]
 pub(crate) mod laps;

@@ -1,4 +1,4 @@
-//! The passages of a worker, behind a trait object that leaves its loop specialised to the lock.
+//! The passages of a launched worker: first the shaken ones, and then the rest at full speed.
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -39,26 +39,29 @@ impl<'a> Section<'a> {
     }
 }
 
-/// So many passages, and the words in which to report them.
+/// The passages that one worker is to make, and the shared words in which it reports on them.
 pub(crate) struct Passages<'a> {
     pub(crate) iterations: u64,
     pub(crate) section: Section<'a>,
     pub(crate) done: &'a AtomicU64,
     pub(crate) overlaps: &'a AtomicU64,
-    /// The most that went ahead of a passage once it had begun to wait.
+    /// The most passages that others made during one wait of this worker.
     pub(crate) overtaken: &'a AtomicU64,
+    /// Is called at each pause, with the line at which the listing waits.
     pub(crate) waits_at: &'a dyn Fn(Line),
     /// Is called between the shaken passages and the rest, with the number of the former.
     pub(crate) shaking_ended: &'a dyn Fn(u64),
 }
 
-/// Notes the count at a passage's first wait.
+/// Notes the section's counter when a passage first waits, to tell later how many overtook it.
 struct FirstWait<'a>(&'a Passages<'a>, &'a Cell<Option<u64>>);
 
 impl Watcher for FirstWait<'_> {
     fn pausing(&mut self, line: Line, _: Status) -> bool {
         let Self(passages, since) = self;
-        since.set(since.get().or_else(|| Some(passages.section.counter.load(Relaxed))));
+        if since.get().is_none() {
+            since.set(Some(passages.section.counter.load(Relaxed)));
+        }
         (passages.waits_at)(line);
         true
     }
@@ -84,7 +87,7 @@ impl Passages<'_> {
         });
     }
 
-    /// The control: the same sections, with no lock around them.
+    /// Makes the same sections with no lock around them, to show that overlaps are noticed.
     pub(crate) fn make_unprotected(&self, driver: &mut Driver<'_>) {
         self.shaken_then_plain(driver, &mut |driver, is_shaken| {
             while self.goes_on(driver, is_shaken) {
@@ -131,7 +134,7 @@ impl Passages<'_> {
     }
 }
 
-/// A [`Counted`] lock of any type.
+/// A [`Counted`] lock as a trait object. `pass` makes all of a worker's passages.
 pub(crate) trait WorkerLock: Send {
     fn enter(&mut self, driver: &mut Driver<'_>, watcher: &mut dyn Watcher);
     fn leave(&mut self, driver: &mut Driver<'_>);

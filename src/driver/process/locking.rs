@@ -3,6 +3,9 @@
 //! An uncontended operation runs straight through the listing's loops. One that has to wait goes on
 //! by steps. While the listing may own registers, the process only [pauses](Pauses), because others
 //! may be waiting for it. Whenever the listing says that it owns none, the [`Policy`] takes over.
+//!
+//! A listing says so by [`Status::Queued`]. That only permits a long sleep, and the policy decides
+//! whether the process joins the wait queue.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::time::Instant;
@@ -13,7 +16,7 @@ use crate::driver::waiting::{Contender, Deadline, Outcome, Pauses, Policy};
 use crate::model::{Lock, Status};
 
 impl Driver<'_> {
-    /// Enters, unless the deadline passes or the watcher says to stop; then it has given up.
+    /// Returns whether it entered. It gives up if the deadline passes or the watcher says to stop.
     #[inline(always)]
     pub(crate) fn lock<L: Lock>(
         &mut self,
@@ -29,7 +32,8 @@ impl Driver<'_> {
             }
             stop = Some(first_stop);
         }
-        // The watcher is moved, so that only this path puts it in memory.
+        // The braces move the watcher to a temporary. To borrow the argument itself would make the
+        // fast path store it on the stack too.
         self.lock_slowly(lock, stop, Deadline::at(deadline), &mut { watcher })
     }
 
@@ -59,7 +63,7 @@ impl Driver<'_> {
         outcome == Outcome::Entered
     }
 
-    /// Enters if that takes no waiting. It heeds no reservation.
+    /// Enters if that takes no waiting, even if the lock is reserved for another.
     #[inline]
     pub(crate) fn try_lock<L: Lock>(&mut self, lock: &mut L) -> bool {
         let mut status = Status::Working;
@@ -68,6 +72,7 @@ impl Driver<'_> {
         } else {
             status = self.run_loops::<LOCK, L>(lock).status;
         }
+        // The loops also hand over at a cold helper, which is not yet a wait.
         if status == Status::Working {
             status = self.resume(lock).status;
         }
@@ -113,17 +118,19 @@ impl Driver<'_> {
         self.run(lock);
     }
 
-    /// A shaken process goes by steps throughout, since the loops never pause.
+    /// A shaken process goes by steps throughout, since the loops are compiled without a shaker.
     #[inline]
     fn is_shaken(&self) -> bool {
         self.shaking.shaker().is_some()
     }
 }
 
-/// A `lock` operation that did not run straight through.
+/// A `lock` operation that did not run straight through. Its methods break with the outcome if the
+/// operation has ended, and continue if the process must wait on and owns no register.
 struct SlowLock<'e, 'a, L> {
     driver: &'e mut Driver<'a>,
     lock: &'e mut L,
+    /// Whether the listing's `lock` was called. If not, there is nothing to give up.
     has_begun: bool,
     deadline: Deadline,
     watcher: &'e mut dyn Watcher,
@@ -136,7 +143,7 @@ impl<L: Lock> SlowLock<'_, '_, L> {
             return self.continue_from(stop);
         }
         if !self.driver.is_shaken() {
-            // The lock is reserved.
+            // Only shaking or a reservation keeps the loops from running, so the lock is reserved.
             self.watcher.standing_back();
             return Continue(());
         }

@@ -1,4 +1,4 @@
-//! Running a protocol of de-anonymization. The names end up in the driver's notes.
+//! Running a protocol of de-anonymization. The common names end up as labels in the driver's notes.
 
 use super::{Driver, Watcher};
 use crate::Error;
@@ -7,7 +7,8 @@ use crate::model::{Format, Machine, Task};
 use crate::naming::handshake::{Handshake, PrintedNaming};
 
 impl Driver<'_> {
-    /// The handshake, for a process that has checked in and got this rank.
+    /// Runs the handshake, for a process that has checked in and got this rank. With `as_printed`
+    /// it runs the protocol as the paper prints it.
     pub(in crate::driver) fn shake_hands(
         &mut self,
         rank: u16,
@@ -26,7 +27,7 @@ impl Driver<'_> {
         self.run_naming(handshake, Messages::Handshake, format, watcher).map(drop)
     }
 
-    /// A protocol that needs no lock, and ends with a roll call. Returns the rank.
+    /// Runs a protocol that needs no lock, and hands out ranks by a roll call. Returns the rank.
     pub(crate) fn call_the_roll(
         &mut self,
         naming: impl Task<Output = usize>,
@@ -37,7 +38,7 @@ impl Driver<'_> {
         Ok(finished.output().expect("the roll call is done, and gave no rank"))
     }
 
-    /// It runs to its end even if the formats differ, since the others are waiting for this process.
+    /// Runs a protocol to its end even if the formats differ, since others wait for this process.
     fn run_naming<A: Machine>(
         &mut self,
         naming: A,

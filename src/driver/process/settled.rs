@@ -1,9 +1,9 @@
-//! The shortest passage, for a lock that has settled on one register.
+//! The shortest passage, for a lock such as `anchor` that has settled on one register.
 //!
 //! A process may rename its own registers, so it calls that one its first. The state of its listing
 //! between operations is then a constant, and the listing compiles to its bare accesses. With no
-//! state to keep, threads that share an identity can each make a passage of their own: the swap
-//! succeeds only on a free register, whoever else has the same identity.
+//! state to keep, threads that share an identity can each make a passage of their own: the
+//! compare-and-swap succeeds only on a free register, whoever else has the same identity.
 
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -65,7 +65,7 @@ impl<L: Settles> SettledLock<L> {
         })
     }
 
-    /// Enters if that takes no waiting. It heeds no reservation.
+    /// Enters if that takes no waiting, even if the lock is reserved for another.
     #[inline(always)]
     pub(crate) fn try_lock(&self) -> bool {
         self.operate::<LOCK>() == Status::Done
@@ -74,7 +74,8 @@ impl<L: Settles> SettledLock<L> {
     /// Enters if that takes no waiting, and the lock is not reserved for another.
     #[inline(always)]
     pub(crate) fn try_lock_in_turn(&self) -> bool {
-        // To ask about the reservation before the swap would fetch the cache line twice.
+        // It enters first and asks afterwards. The hints share the register's cache line, which an
+        // earlier load would fetch once for reading and then again for writing.
         if !self.try_lock() {
             return false;
         }
@@ -85,15 +86,17 @@ impl<L: Settles> SettledLock<L> {
         true
     }
 
+    /// An unlock that is kept out of the fast path.
     #[cold]
     fn make_way(&self) {
         self.unlock();
     }
 
-    /// `check_holder` is called when the lock has stood still, and says whether to go on waiting.
+    /// Returns whether it entered. `check_holder` is called when no passage has ended for a while,
+    /// and says whether to go on waiting.
     pub(crate) fn wait(&self, deadline: Deadline, check_holder: &mut dyn FnMut() -> bool) -> bool {
-        self.policy.wait(deadline, &mut SettledContender { lock: self, check_holder })
-            == Outcome::Entered
+        let mut contender = SettledContender { lock: self, check_holder };
+        self.policy.wait(deadline, &mut contender) == Outcome::Entered
     }
 
     #[inline(always)]
@@ -108,9 +111,11 @@ impl<L: Settles> SettledLock<L> {
         Word::from_bits(self.register.load(Relaxed)).owner()
     }
 
+    /// Runs the listing's `lock` or `unlock` on a fresh machine, and a memory of the one register.
     #[inline(always)]
     fn operate<const IS_LOCK: bool>(&self) -> Status {
-        // None of these owns anything, and a call to drop one would keep it in memory.
+        // These own no allocation, so nothing leaks. A call to drop them would keep the compiler
+        // from optimising them away.
         let mut collector = ManuallyDrop::new(Collector::unused(self.me));
         let mut notebook = ManuallyDrop::new(Notebook::unused((self.size, self.me)));
         let mut lock = ManuallyDrop::new(L::settled_on_first());
@@ -127,7 +132,7 @@ struct SettledContender<'w, L> {
 
 impl<L: Settles> Contender for SettledContender<'_, L> {
     fn attempt(&mut self) -> ControlFlow<Outcome> {
-        // Even a swap that fails would take the cache line away from the holder.
+        // Even a compare-and-swap that fails would take the cache line away from the holder.
         if self.lock.holder().is_none() && self.lock.try_lock() {
             return Break(Outcome::Entered);
         }

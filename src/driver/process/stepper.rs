@@ -5,7 +5,7 @@ use crate::driver::mapped::Mapped;
 use crate::driver::notebook::{RealNotes, STEPS};
 use crate::model::{Host, Machine, Notes, Status};
 
-/// A driver's memory and notes, without its loop.
+/// A driver's memory and notes, without its loop. It neither waits nor wakes anybody.
 pub(crate) struct Stepper<'d, 'a> {
     memory: Mapped<'d, 'a>,
     notes: RealNotes<'d, STEPS>,
@@ -17,7 +17,7 @@ impl<'d, 'a> Stepper<'d, 'a> {
         Self { memory, notes }
     }
 
-    /// How many it has made, if each snapshot took one collect.
+    /// How many accesses it has made. A snapshot counts as m, however many collects it took.
     pub(crate) fn accesses(&self) -> usize {
         self.memory.accesses
     }
@@ -37,7 +37,8 @@ impl<'d, 'a> Stepper<'d, 'a> {
 
 impl Host for Stepper<'_, '_> {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status {
-        // Anything may have happened since my last step, so a change is no sign of a busy rival.
+        // Any time may have passed since the last step, so a snapshot must not take a changed
+        // register for a rival that is still at work.
         self.memory.wrote = false;
         self.memory.took_snapshot = false;
         machine.step(&mut self.memory, &mut self.notes)

@@ -1,11 +1,11 @@
-//! Moving a machine for as long as it is working. This is the hot path.
+//! Moving a machine for as long as it is working, by its loops or its steps. This is the hot path.
 
 use super::Driver;
 use crate::driver::mapped::Mapped;
 use crate::driver::notebook::{FEW, MANY, RealNotes, STEPS};
 use crate::model::{Lock, Machine, Notes, Status};
 
-/// Where a run of steps ended.
+/// How a run of steps or loops ended. Only the loops can end with [`Status::Working`].
 #[derive(Clone, Copy)]
 pub(super) struct Stop {
     pub(super) status: Status,
@@ -13,7 +13,7 @@ pub(super) struct Stop {
     pub(super) wrote: bool,
 }
 
-/// The two operations that a listing also has as plain loops.
+/// The values of `IS_LOCK`, which chooses one of the two operations that a listing has as loops.
 pub(super) const LOCK: bool = true;
 pub(super) const UNLOCK: bool = false;
 
@@ -29,6 +29,8 @@ pub(super) fn in_loops<const IS_LOCK: bool, L: Lock>(
 impl<'a> Driver<'a> {
     /// Begins an operation, and takes it as far as the listing's loops go. Keeping track of their
     /// writes would slow them down, so it reports that they may have written.
+    ///
+    /// A listing that goes over sets of registers gets a second copy of its loops, for m ≤ 64.
     #[inline(always)]
     pub(super) fn run_loops<const IS_LOCK: bool, L: Lock>(&mut self, lock: &mut L) -> Stop {
         let status = if !L::GOES_OVER_REGISTERS {
@@ -74,7 +76,7 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// What a step is given.
+    /// The arguments of a step. Only this memory has the shaker.
     #[inline]
     pub(super) fn memory_and_notes(&mut self) -> (Mapped<'_, 'a>, RealNotes<'_, STEPS>) {
         let (size, me) = self.notebook.size_and_identity;

@@ -1,10 +1,11 @@
 //! Contention management, for algorithms that finish only when they run alone.
 //!
-//! A process first makes a few rounds at once, since often nobody else is there. If that is not enough,
-//! it joins the [queue](super::queue), and goes on when it is the head. So it sleeps only for as long as
-//! others really run. The queue passes over a head that dies or stops, which keeps the algorithm
-//! obstruction-free. Where the memory has no room for a queue, a process sleeps for a random part of a
-//! doubling window instead.
+//! A *round* ends whenever the machine reports that it is waiting. A process first makes a few rounds
+//! at once, since often nobody else is there. If that is not enough, it joins the
+//! [queue](super::queue), and goes on when it is the head. So it sleeps only for as long as others
+//! really run. The queue passes over a head that dies or stops, which keeps the algorithm
+//! obstruction-free. Where the memory has no room for a queue, a process sleeps for a random part of
+//! a doubling window instead.
 
 use std::thread;
 use std::time::Duration;
@@ -13,7 +14,7 @@ use super::queue::{Queue, Ticket};
 use super::{Deadline, Policy};
 use crate::model::{Size, fresh_rng};
 
-/// The most rounds that a process makes before it first stands back.
+/// The most rounds that a process makes before it first backs off.
 const FIRST_ROUNDS: usize = 16;
 const SHORTEST_WINDOW: Duration = Duration::from_micros(200);
 /// The window doubles until it is this many times the first.
@@ -26,7 +27,6 @@ pub(crate) struct Backoff<'a> {
     /// Held while this process is the head.
     ticket: Option<Ticket>,
     rounds_left: usize,
-    /// How often it has stood back.
     times_backed_off: u32,
 }
 
@@ -42,7 +42,8 @@ impl<'a> Backoff<'a> {
         }
     }
 
-    /// About the time that all n need to run alone, one after another.
+    /// About the time that all n need to run alone, one after another, at m² accesses each and
+    /// 20 ns for an access.
     pub(crate) fn first_window(size: Size) -> Duration {
         let accesses = size.n() as u64 * (size.m() * size.m()) as u64;
         Duration::from_nanos(20 * accesses).max(SHORTEST_WINDOW)
@@ -64,7 +65,7 @@ impl<'a> Backoff<'a> {
         if let Some(queue) = self.queue {
             self.leave_queue();
             self.ticket = queue.join(Deadline::NEVER);
-            // Each turn is longer than the last, so that any algorithm gets one that is long enough.
+            // It gets twice as many rounds each time, so that in the end any algorithm has enough.
             self.rounds_left = rounds_alone(self.size).saturating_mul(growth as usize);
         } else {
             let window = Self::first_window(self.size) * growth.min(MAX_GROWTH);

@@ -27,8 +27,9 @@ pub(crate) use queue::QueueWords;
 
 /// How long a waiter spins before it sleeps: about what it costs to sleep and be woken.
 const SPIN: Duration = Duration::from_micros(20);
-/// How long a waiter goes on looking after it has asked to be woken. An unlock has no fence, so it
-/// can miss that request while its own store is not yet visible.
+/// How long a waiter stays awake after it has asked to be woken. An unlock has no fence between its
+/// store and its check for sleepers, so each side can miss the other's write. By the waiter's last
+/// look at the registers, that store has almost always arrived.
 const LAST_LOOK: Duration = Duration::from_micros(2);
 
 /// When a wait must end, if ever.

@@ -1,4 +1,4 @@
-//! The pauses of a process that others may be waiting for, and that so must never join a queue.
+//! The pauses of a process that must never join a queue, because others may be waiting for it.
 //!
 //! It spins at first. After that it sleeps until a register changes. Where the memory has no room
 //! for an event count, nobody can wake it, so it polls.
@@ -13,7 +13,7 @@ use crate::model::fresh_rng;
 /// Shorter than the spin of a contender that owns nothing, since the rival that this process waits
 /// for has often lost its core.
 const SHORT_SPIN: Duration = Duration::from_micros(8);
-/// Between two looks at the registers, each of which takes their cache lines from the writers.
+/// The spin between two looks at the registers. Each look takes cache lines from the writers.
 const BETWEEN_LOOKS: Duration = Duration::from_nanos(200);
 /// The first and the longest time-out of a sleep. The longest bounds what a lost wake-up costs.
 const SLEEPS: [Duration; 2] = [Duration::from_micros(600), Duration::from_millis(8)];
@@ -46,10 +46,12 @@ impl<'a> Pauses<'a> {
         if let Some(changes) = self.changes {
             changes.notify_all();
         }
+        // The notification has used up this process's own request to be woken, if it had one.
         self.key = None;
     }
 
-    /// Passes some time between two looks at the registers.
+    /// Passes some time between two looks at the registers. A sleep takes two calls: one asks to be
+    /// woken, and the next sleeps. The caller's look between them keeps a change from being missed.
     pub(in crate::driver) fn pause(&mut self) {
         if self.began.get_or_insert_with(Instant::now).elapsed() < SHORT_SPIN {
             return spin_for(BETWEEN_LOOKS);

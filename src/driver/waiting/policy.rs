@@ -13,6 +13,8 @@
 //! | **open** | anybody, so a running process need not wait for a sleeper to wake | the head enters or gives up |
 //! | **reserved** | the head; all others queue | the head has waited for one `TURN` |
 //!
+//! A *newcomer* is a waiter that has not queued yet, and the *head* is the first in the queue.
+//!
 //! A reservation is the starvation mode of Go's mutex. It bounds a wait by about one turn, or one
 //! section if that is longer, for each rival ahead. A waiter remembers nothing between passages.
 
@@ -27,18 +29,22 @@ use super::event_count::EventCount;
 use super::queue::{Queue, QueueWords};
 use super::{Deadline, LAST_LOOK, SPIN, spin_for};
 
-/// So many passages of others, with no chance to get in between, show a tight loop.
+/// A waiter is overtaken once others have made this many passages since it last looked. That shows a
+/// holder in a tight loop, which takes the lock again as soon as it has left.
 const PASSAGES_TO_OVERTAKE: u32 = 2;
-/// Long enough for a tight loop to make up for the cache line that an attempt took from it.
+/// The pause between an overtaken waiter's attempts. Each attempt takes a cache line from the
+/// holder, and this is long enough for a tight loop to make up for that.
 const STAND_BACK: Duration = Duration::from_micros(5);
 /// Bounds what a lost wake-up costs, and how late a holder's death is noticed.
 const DOZE: Duration = Duration::from_millis(2);
 /// How long the head lets others go first.
 const TURN: Duration = Duration::from_micros(800);
-/// One unlock in so many looks at the queue and the clock.
+/// Even if nobody has asked to be woken, one unlock in this many checks whether the head is overdue.
 const UNLOCKS_PER_QUEUE_CHECK: u32 = 32;
 
-/// The event count that an unlock notifies.
+// These four are indices into the `HintWords`.
+
+/// The event count of [`Policy::changes`].
 const CHANGES: usize = 0;
 /// The number of passages so far. Only the holder writes it.
 const PASSAGES: usize = 1;
@@ -49,11 +55,11 @@ const HOLDER_IS_HEAD: usize = 3;
 
 const OPEN: u32 = 0;
 const RESERVED: u32 = 1;
-/// It is reserved, and a newcomer has gone to sleep since, which leaves a core for the head.
+/// Reserved too, and a newcomer has since gone to sleep, which leaves a core for the head.
 const MAKING_WAY: u32 = 2;
 
-/// The words that every passage touches, and that so belong in the lock's own cache line. They begin
-/// as zeros. Relaxed loads and stores suffice, because a stale value only changes who waits how long.
+/// The words that every passage touches, which belong in the lock's own cache line. They begin as
+/// zeros. Relaxed loads and stores suffice, because a stale value only changes who waits how long.
 pub(crate) type HintWords = [AtomicU32; 4];
 
 /// How a wait ends.
@@ -85,7 +91,7 @@ pub(crate) trait Contender {
 #[derive(Clone, Copy)]
 pub(crate) struct Passage(u32);
 
-/// The hints of one lock.
+/// One lock's hints and wait queue, with the rules above for using them.
 #[derive(Clone, Copy)]
 pub(crate) struct Policy<'a> {
     hints: &'a HintWords,
@@ -107,8 +113,8 @@ impl<'a> Policy<'a> {
         EventCount(&self.hints[CHANGES])
     }
 
-    /// If so, a newcomer must [`wait`](Self::wait) without an attempt. One that has just taken the
-    /// lock must unlock it first.
+    /// Whether only the head may take the lock. A newcomer must then call [`wait`](Self::wait) with
+    /// no attempt of its own. If it asks only after it has entered, it must unlock and then wait.
     #[inline]
     pub(crate) fn is_reserved(self) -> bool {
         self.hints[RESERVATION].load(Relaxed) != OPEN
@@ -122,7 +128,7 @@ impl<'a> Policy<'a> {
         Passage(passages)
     }
 
-    /// And this just after it.
+    /// The holder calls this just after the algorithm's unlock, to wake any waiters.
     #[inline]
     pub(crate) fn released(self, passage: Passage) {
         let is_head = self.hints[HOLDER_IS_HEAD].load(Relaxed) != 0;
@@ -171,6 +177,7 @@ struct Waiter<'a> {
     policy: Policy<'a>,
     deadline: Deadline,
     contender: &'a mut dyn Contender,
+    /// Whether it has dozed since it became the head.
     has_dozed: bool,
 }
 
@@ -190,7 +197,8 @@ impl Waiter<'_> {
             self.doze()?;
         }
         let Some(ticket) = queue.join(self.deadline) else {
-            // Time is up. A reservation that nobody is left to use must not be the reason.
+            // Time is up. If the lock is reserved for a head that has gone, it may well be free,
+            // so the waiter makes one attempt before it gives up.
             if self.policy.is_reserved() && !queue.has_live_head() {
                 self.contender.attempt()?;
             }
@@ -200,8 +208,9 @@ impl Waiter<'_> {
         let outcome = self.wait_as_head(passages_at_start);
         self.policy.set_reserved(false);
         if outcome == Break(Outcome::Entered) && !self.has_dozed && queue.has_successor(ticket) {
-            // If the next head were called now, it could take this core, only to find the lock taken.
-            // But a doze shows long sections, and it is then needed to watch for this holder's death.
+            // The holder stays in the queue until it unlocks. If its successor were woken now, it
+            // could take this core, only to find the lock taken. After a doze the holder leaves at
+            // once, since sections are then long, and the successor must watch for its death.
             queue.begin_leaving(ticket);
             self.policy.hints[HOLDER_IS_HEAD].store(1, SeqCst);
         } else {
@@ -226,6 +235,7 @@ impl Waiter<'_> {
         }
     }
 
+    /// Spins and sleeps by turns until the wait ends, and reserves the lock once `TURN` is over.
     fn wait_as_head(&mut self, mut passages_seen: u32) -> ControlFlow<Outcome> {
         let turn = Deadline::after(TURN);
         loop {
@@ -251,12 +261,14 @@ impl Waiter<'_> {
         }
     }
 
+    /// Makes attempts for about `SPIN`. A newcomer stops as soon as the lock is reserved.
     fn spin(&mut self, role: Role) -> ControlFlow<Outcome> {
         let end = Deadline::after(SPIN);
         let mut passages_seen = self.policy.passages();
         while role == Role::Head || !self.policy.is_reserved() {
             let is_overtaken = self.is_overtaken_since(passages_seen);
             if is_overtaken && self.contender.is_intrusive() {
+                // Its attempts would only slow the holder, so it waits the time out without any.
                 spin_for(SPIN);
                 break;
             }
@@ -273,6 +285,8 @@ impl Waiter<'_> {
         Continue(())
     }
 
+    /// Sleeps until the next unlock, or for `DOZE`. The attempts before the sleep catch an unlock
+    /// that missed the request to be woken.
     fn doze(&mut self) -> ControlFlow<Outcome> {
         let key = self.policy.changes().prepare();
         let asked = Instant::now();

@@ -1,9 +1,12 @@
 //! The wait queue: sleepers in the order of their tickets, which a signal does not change.
 //!
 //! The holder of the front ticket is the *head*. It alone is awake, and it shows that it lives by
-//! stamping the time. When it leaves, it calls the next ticket whose holder is asleep, and so skips
-//! those who have died, stopped or given up. If the head itself falls silent, a sleeper whose
-//! time-out has ended makes that call for it.
+//! writing the time as a *heartbeat*. Each of the others sleeps on its ticket's *seat*, a futex
+//! word. To *call* a ticket is to move the front to it, add 1 to its seat, and wake its holder.
+//!
+//! When the head leaves, it calls tickets until it has woken somebody, and so skips those who have
+//! died, stopped or given up. If the head itself falls silent, a sleeper whose time-out has ended
+//! makes those calls for it.
 //!
 //! A waiter that is skipped while it happens to be awake acts as a second head. That costs it
 //! nothing, and costs the others one turn.
@@ -21,15 +24,17 @@ const PATIENCE: Duration = Duration::from_millis(10);
 /// A sleeper adds this to its time-out for each ticket ahead, so that a long queue stays idle.
 const PATIENCE_PER_TICKET: Duration = Duration::from_micros(500);
 
+// These five are indices into the `QueueWords`.
+
 /// The ticket that the next waiter draws.
 const BACK: usize = 0;
 /// The head's ticket. It equals the back if nobody waits.
 const FRONT: usize = 1;
 /// When the head was called or last showed life, in microseconds of the wall clock.
 const HEARTBEAT: usize = 2;
-/// The ticket of a head that has put off its leaving.
+/// The ticket of a head that has entered the lock, and will leave the queue when it unlocks.
 const LEAVER: usize = 3;
-/// The words to sleep on begin in the next cache line. Tickets use them in rotation.
+/// The seats begin in the next cache line. Tickets use them in rotation.
 const FIRST_SEAT: usize = 16;
 const SEATS: usize = 1024;
 /// A waiter with a deadline draws no ticket while the queue is this long. Short time-outs in a loop
@@ -46,7 +51,7 @@ pub(super) struct Queue<'a>(pub(super) &'a QueueWords);
 pub(super) struct Ticket(u32);
 
 impl Ticket {
-    /// How many tickets from `earlier` on come before this one. Tickets wrap.
+    /// How far this ticket is behind `earlier`, or 0 if it is not behind. Tickets wrap.
     fn distance_from(self, earlier: Self) -> u32 {
         self.0.wrapping_sub(earlier.0).cast_signed().max(0).cast_unsigned()
     }
@@ -103,7 +108,7 @@ impl<'a> Queue<'a> {
         self.leave(Ticket(self.0[LEAVER].load(SeqCst)));
     }
 
-    /// Relaxed: the stamp publishes nothing.
+    /// Relaxed: the heartbeat publishes nothing.
     pub(super) fn show_life(self) {
         self.0[HEARTBEAT].store(wall_clock(), Relaxed);
     }
