@@ -20,6 +20,7 @@ pub mod subroutine;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
+use syn::{FnArg, Lifetime, Type};
 
 use crate::dead_fields::DeadFields;
 use crate::infer::Inference;
@@ -69,7 +70,7 @@ pub fn machine(
     let description = emitter.description();
     // An import that only the signatures need would otherwise be reported as unused.
     let process = listing.methods.iter().flat_map(|method| &method.sig.inputs).find_map(|input| {
-        let syn::FnArg::Typed(typed) = input else { return None };
+        let FnArg::Typed(typed) = input else { return None };
         crate::parse::is_process(input).then_some(&typed.ty)
     });
     // `warnings` covers what the author's own code causes in ours, such as the code that follows a
@@ -110,6 +111,46 @@ impl Emitter<'_> {
     fn output(&self) -> TokenStream {
         let output = crate::syntax::output_of(self.listing.operations()[0].1);
         output.map_or(quote!(()), |output| quote!(#output))
+    }
+
+    fn all_nodes(&self) -> impl Iterator<Item = &Node> {
+        self.program.routines.iter().flat_map(|routine| nodes(&routine.body))
+    }
+
+    /// The types of a function's reference parameters, as a tuple.
+    fn references(&self, lifetime: &str) -> TokenStream {
+        let inputs = self.listing.methods[0].sig.inputs.iter().filter(|_| self.listing.is_function);
+        let lifetime = Lifetime::new(lifetime, Span::call_site());
+        let references = inputs.filter_map(|input| match input {
+            FnArg::Typed(typed) => match &*typed.ty {
+                Type::Reference(syn::TypeReference { mutability, elem, .. }) => {
+                    Some(quote!(&#lifetime #mutability #elem))
+                }
+                _ => None,
+            },
+            FnArg::Receiver(_) => None,
+        });
+        quote!((#(#references,)*))
+    }
+
+    fn borrowed(&self) -> TokenStream {
+        self.references("'_")
+    }
+
+    /// The markers of all variables' types, for a method that has no `Process`.
+    fn types_without_process(&self) -> TokenStream {
+        let Listing { model, content, .. } = self.listing;
+        let types = self.inference.prelude(&self.program.routines);
+        let borrowed = self.borrowed();
+        quote! {
+            let (mut __process, __borrowed, __visited);
+            if false {
+                __process = __anonmem::imagined::<#model, #content>();
+                __borrowed = __anonmem::Inferred::<&mut #borrowed>::new().value();
+                __visited = &__anonmem::Nowhere;
+            }
+            #types
+        }
     }
 
     fn line(&self, line: &Line) -> TokenStream {

@@ -13,6 +13,8 @@
 //! | `search` | `for`, and `any`, `all`, `find` and `count` |
 //! | `call`, `reference` | calls that are given the process, and the references passed to them |
 //! | `scope`, `rename` | what each name means, and its replacement in copied code |
+//! | `variables` | declarations, and the names that variables get in generated code |
+//! | `place` | which expressions name a place |
 //! | `types` | the types that syntax tells |
 //! | `inert` | loops that can never end |
 
@@ -23,11 +25,13 @@ mod control;
 mod expression;
 mod inert;
 mod order;
+mod place;
 mod reference;
 mod rename;
 mod scope;
 mod search;
 mod types;
+mod variables;
 
 use proc_macro2::Span;
 use quote::quote;

@@ -66,6 +66,17 @@ pub fn as_name(expr: &Expr) -> Option<&Ident> {
     }
 }
 
+/// The range that the expression is, and whether it is reversed.
+pub fn as_range(expr: &Expr) -> Option<(&syn::ExprRange, bool)> {
+    match unwrapped(expr) {
+        Expr::Range(range) => Some((range, false)),
+        Expr::MethodCall(call) if call.method == "rev" => {
+            as_range(&call.receiver).map(|(range, reversed)| (range, !reversed))
+        }
+        _ => None,
+    }
+}
+
 /// Whether a name in a pattern declares a variable. A bare name could also be a constant or a
 /// variant, and only its capital letter tells.
 pub fn is_binding(pattern: &PatIdent) -> bool {

@@ -8,7 +8,6 @@ use syn::ext::IdentExt;
 use super::Emitter;
 use crate::dead_fields::Fields;
 use crate::listing_struct::{StateField, state_type};
-use crate::parse::Listing;
 use crate::program::{Node, Pause, nodes};
 use crate::steps::variant;
 
@@ -46,10 +45,6 @@ impl Emitter<'_> {
         let names = self.kept[pause].iter().map(|&variable| &self.program.variables[variable].name);
         let variant = variant(pause);
         quote!(__At::#variant(#(#names),*))
-    }
-
-    pub(super) fn all_nodes(&self) -> impl Iterator<Item = &Node> {
-        self.program.routines.iter().flat_map(|routine| nodes(&routine.body))
     }
 
     /// The methods that the attribute on the struct counts on, and `__line`.
@@ -124,22 +119,6 @@ impl Emitter<'_> {
             quote!(#types match &mut #this.#StateField { #(#arms)* _ => {} })
         });
         quote!(#[inline] fn __visit_boxes(&mut #this, __parts: &mut impl __anonmem::Parts) { #body })
-    }
-
-    /// The markers of all variables' types, for a method that has no `Process`.
-    pub(super) fn types_without_process(&self) -> TokenStream {
-        let Listing { model, content, .. } = self.listing;
-        let types = self.inference.prelude(&self.program.routines);
-        let borrowed = self.borrowed();
-        quote! {
-            let (mut __process, __borrowed, __visited);
-            if false {
-                __process = __anonmem::imagined::<#model, #content>();
-                __borrowed = __anonmem::Inferred::<&mut #borrowed>::new().value();
-                __visited = &__anonmem::Nowhere;
-            }
-            #types
-        }
     }
 
     /// The method that gives invariants the fields which they may see, if there are any.

@@ -2,7 +2,7 @@
 
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
-use syn::{FnArg, Ident, ItemFn, Lifetime, Result, Type, parse_quote};
+use syn::{FnArg, Ident, ItemFn, Result, Type, parse_quote};
 
 use super::Emitter;
 use crate::listing_struct::{StateField, state_type};
@@ -12,26 +12,6 @@ use crate::steps::variant;
 use crate::syntax::hygienic_like;
 
 impl Emitter<'_> {
-    /// The types of a function's reference parameters, as a tuple.
-    fn references(&self, lifetime: &str) -> TokenStream {
-        let inputs = self.listing.methods[0].sig.inputs.iter().filter(|_| self.listing.is_function);
-        let lifetime = Lifetime::new(lifetime, Span::call_site());
-        let references = inputs.filter_map(|input| match input {
-            FnArg::Typed(typed) => match &*typed.ty {
-                Type::Reference(syn::TypeReference { mutability, elem, .. }) => {
-                    Some(quote!(&#lifetime #mutability #elem))
-                }
-                _ => None,
-            },
-            FnArg::Receiver(_) => None,
-        });
-        quote!((#(#references,)*))
-    }
-
-    pub(super) fn borrowed(&self) -> TokenStream {
-        self.references("'_")
-    }
-
     pub(super) fn subroutine(&self) -> TokenStream {
         let Listing { name, model, is_function, .. } = self.listing;
         let output = self.output();

@@ -13,9 +13,8 @@ use syn::{BinOp, Error, Expr, ExprIf, ExprMatch, Pat, parse_quote};
 
 use super::Lowering;
 use super::scope::{Breakable, Target, has_same_origin};
-use super::search::as_range;
 use crate::program::{Arm, Block, Code, Label, Node, Pattern, Variable, Variables};
-use crate::syntax::unwrapped;
+use crate::syntax::{as_range, unwrapped};
 
 impl Lowering<'_> {
     /// Lowers `expr` if it is a block, a branch, a loop or a jump, and says whether it was.

@@ -17,7 +17,7 @@ use syn::spanned::Spanned;
 use syn::{Expr, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
-use crate::effects::{Context, Effects, Root, as_parameter, changes_self, overlap};
+use crate::effects::{Effects, Root, as_parameter, overlap};
 use crate::program::{Code, Node, Variables};
 use crate::snippets::for_types_only;
 use crate::syntax::{
@@ -54,11 +54,6 @@ fn has_parameter(expr: &Expr) -> bool {
 }
 
 impl Lowering<'_> {
-    pub(super) fn context(&self) -> Context<'_> {
-        let may_change_self = self.scope.method().is_none_or(changes_self);
-        Context { listing: self.listing, program: &self.program, may_change_self }
-    }
-
     /// What these later operands do, up to the last that needs lowering. It is `None` if none does,
     /// since Rust itself then keeps the order.
     pub(super) fn intervening(&self, later: &[&Expr]) -> Option<Intervening> {
@@ -271,16 +266,6 @@ impl Lowering<'_> {
                 self.stabilize_part(value, uses, intervening);
                 false
             }
-        }
-    }
-
-    /// Whether it names a place, or borrows one.
-    pub(super) fn is_place(&self, expr: &Expr, uses: &Variables) -> bool {
-        match unwrapped(expr) {
-            Expr::Field(_) | Expr::Index(_) => true,
-            Expr::Unary(unary) => matches!(unary.op, syn::UnOp::Deref(_)),
-            Expr::Reference(reference) => self.is_place(&reference.expr, uses),
-            other => self.context().place(other, uses).is_some(),
         }
     }
 

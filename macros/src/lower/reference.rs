@@ -12,11 +12,7 @@ use super::order::{Intervening, OperandRole};
 use crate::coverage::is_mark;
 use crate::effects::{as_parameter, overlap};
 use crate::program::{Code, Variables, has_any};
-use crate::syntax::{contains, is_one_of, is_self, unwrapped, unwrapped_mut};
-
-/// Methods that only lead from a place to a part of it.
-const BORROWS: &[&str] =
-    &["as_mut", "as_mut_slice", "as_deref_mut", "get_mut", "first_mut", "last_mut"];
+use crate::syntax::{contains, unwrapped, unwrapped_mut};
 
 impl Lowering<'_> {
     /// An expression that gives the same reference each time, for a helper's parameter. If there is
@@ -67,17 +63,6 @@ impl Lowering<'_> {
         }
     }
 
-    /// Whether it is a call that does nothing but borrow a part of a place.
-    pub(super) fn is_borrowing(&self, expr: &Expr, uses: &Variables) -> bool {
-        let Expr::MethodCall(call) = unwrapped(expr) else { return false };
-        if is_self(&call.receiver) {
-            return self.is_accessor(call);
-        }
-        let goes_on = self.is_borrowing(&call.receiver, uses);
-        is_one_of(&call.method, &["unwrap", "expect"]) && goes_on
-            || is_one_of(&call.method, BORROWS) && (goes_on || self.is_place(&call.receiver, uses))
-    }
-
     /// `if test { &mut a } else { &mut b }`, with no index that could change.
     fn chooses_among_places(&self, expr: &Expr, uses: &Variables) -> bool {
         let is_fixed = |block: &syn::Block| {
@@ -94,19 +79,6 @@ impl Lowering<'_> {
         !contains(cond, |part, _| matches!(part, Expr::Let(_)))
             && is_fixed(then_branch)
             && matches!(&**otherwise, Expr::Block(otherwise) if is_fixed(&otherwise.block))
-    }
-
-    /// A plain method that is no more than `&mut self.slots[k]`, where `k` is its parameter.
-    fn is_accessor(&self, call: &syn::ExprMethodCall) -> bool {
-        let method = self.listing.any_method(&call.method).filter(|_| is_self(&call.receiver));
-        let Some([Stmt::Expr(body @ Expr::Reference(_), None)]) =
-            method.map(|method| &method.block.stmts[..])
-        else {
-            return false;
-        };
-        let place = self.context().place(body, &Variables::new());
-        let is_plain = |index: &&Expr| matches!(unwrapped(index), Expr::Lit(_) | Expr::Path(_));
-        place.is_some_and(|place| place.indices.iter().all(is_plain))
     }
 }
 

@@ -17,19 +17,8 @@ use super::order::Intervening;
 use crate::effects::{Root, as_parameter};
 use crate::program::{Code, Move, Node, Variable};
 use crate::syntax::{
-    SEARCHES, as_name, contains, generated_at, hygienic, is_one_of, returns, unwrapped,
+    SEARCHES, as_name, as_range, contains, generated_at, hygienic, is_one_of, returns, unwrapped,
 };
-
-/// The range that the expression is, and whether it is reversed.
-pub fn as_range(expr: &Expr) -> Option<(&ExprRange, bool)> {
-    match unwrapped(expr) {
-        Expr::Range(range) => Some((range, false)),
-        Expr::MethodCall(call) if call.method == "rev" => {
-            as_range(&call.receiver).map(|(range, reversed)| (range, !reversed))
-        }
-        _ => None,
-    }
-}
 
 /// A call such as `.filter(|k| …)`, and its closure.
 fn with_closure<'e>(

@@ -4,10 +4,10 @@
 use syn::{BinOp, Expr, ExprMethodCall, ExprRange, Ident, Lit, Pat, Stmt, Type, parse_quote};
 
 use super::Lowering;
-use super::search::as_range;
 use crate::program::{is_unsuffixed_integer, unsuffixed_integer};
 use crate::syntax::{
-    contains, is_binding, is_comparing, is_named, is_one_of, is_self, output_of, unwrapped,
+    as_range, contains, is_binding, is_comparing, is_named, is_one_of, is_self, output_of,
+    unwrapped,
 };
 
 /// Variables with their types.
