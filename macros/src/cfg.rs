@@ -12,7 +12,7 @@ use syn::{Attribute, Expr, Item};
 
 /// The item under each answer to its first open condition, if it has one.
 pub fn split(options: &TokenStream, item: &TokenStream) -> Option<TokenStream> {
-    let condition = conditions(item.clone()).into_iter().find(|it| !is_never(it))?;
+    let condition = conditions(item.clone()).into_iter().find(|it| !is_false(it))?;
     let [yes, no] = [true, false].map(|holds| settle(item.clone(), &condition.to_string(), holds));
     Some(quote! {
         #[cfg(#condition)] #[::anonmem::listing::algorithm(#options)] #yes
@@ -60,12 +60,12 @@ fn conditions(tokens: TokenStream) -> Vec<TokenStream> {
     tokens.iter().enumerate().flat_map(at).collect()
 }
 
-fn is_never(condition: &TokenStream) -> bool {
-    condition.to_string() == never().to_string()
+fn is_false(condition: &TokenStream) -> bool {
+    condition.to_string() == always_false().to_string()
 }
 
 /// A condition that is false to rustc as well, in case it is inside a macro's arguments.
-fn never() -> TokenStream {
+fn always_false() -> TokenStream {
     quote!(any(any()))
 }
 
@@ -76,10 +76,10 @@ fn settle(tokens: TokenStream, condition: &str, holds: bool) -> TokenStream {
         let found = conditional(&token, tokens.peek());
         if let Some(found) = found.filter(|found| found.condition.to_string() == condition) {
             tokens.next();
-            let never = never();
+            let always_false = always_false();
             settled.extend(match (found.attributes, holds) {
                 (Some(attributes), true) => quote!(#(#[#attributes])*),
-                (None, false) => quote!(#[cfg(#never)]),
+                (None, false) => quote!(#[cfg(#always_false)]),
                 _ => quote!(),
             });
         } else if let TokenTree::Group(group) = token {
@@ -95,7 +95,7 @@ fn settle(tokens: TokenStream, condition: &str, holds: bool) -> TokenStream {
 
 /// Whether [`split`] has left a false condition, at any depth.
 pub fn has_false_condition(tokens: TokenStream) -> bool {
-    conditions(tokens).iter().any(is_never)
+    conditions(tokens).iter().any(is_false)
 }
 
 /// Takes out what is under a false condition. [`split`] must have left no other.

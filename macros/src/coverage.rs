@@ -19,7 +19,7 @@ pub struct Region {
 }
 
 /// The methods whose closures are marked too. Any other may want a function pointer.
-const ADAPTERS: &[&str] =
+const WITH_MARKED_CLOSURES: &[&str] =
     &["any", "all", "find", "count", "filter", "map", "is_some_and", "is_none_or", "wait_until"];
 
 /// Whether this stage put the statement in.
@@ -76,7 +76,7 @@ impl Marker<'_> {
     fn statements(&mut self, block: &mut Block, mut needs_mark: bool) {
         let outer = self.current;
         for mut statement in std::mem::take(&mut block.stmts) {
-            if !is_idle(&statement) {
+            if !needs_no_coverage(&statement) {
                 if needs_mark {
                     block.stmts.push(self.begin_region());
                 }
@@ -98,7 +98,7 @@ fn start_of(statement: &Stmt) -> Span {
 }
 
 /// Whether the statement does nothing, or its author has said that it never runs.
-fn is_idle(statement: &Stmt) -> bool {
+fn needs_no_coverage(statement: &Stmt) -> bool {
     match statement {
         Stmt::Macro(syn::StmtMacro { mac, .. })
         | Stmt::Expr(Expr::Macro(syn::ExprMacro { mac, .. }), _) => {
@@ -177,7 +177,7 @@ impl VisitMut for Marker<'_> {
                 self.visit_expr_mut(&mut call.receiver);
                 for argument in &mut call.args {
                     match argument {
-                        Expr::Closure(closure) if is_one_of(&call.method, ADAPTERS) => {
+                        Expr::Closure(closure) if is_one_of(&call.method, WITH_MARKED_CLOSURES) => {
                             self.visit_expr_mut(&mut closure.body);
                         }
                         _ => self.visit_expr_mut(argument),

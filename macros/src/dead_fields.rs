@@ -37,7 +37,7 @@ pub fn find(listing: &Listing, program: &Program) -> DeadFields {
         at_pause: vec![Fields::new(); program.pauses.len()],
         after_label: BTreeMap::new(),
         at_end: Fields::new(),
-        anywhere: Fields::new(),
+        at_give_up: Fields::new(),
     };
     let mut at_start = vec![Fields::new(); program.routines.len()];
     loop {
@@ -50,7 +50,7 @@ pub fn find(listing: &Listing, program: &Program) -> DeadFields {
         let mut at_end = Vec::new();
         for (routine, start) in program.routines.iter().zip(&mut at_start) {
             let enters = routine.operations.contains(&Operation::Lock);
-            analysis.anywhere = if enters { of(&[Operation::GiveUp]) } else { Fields::new() };
+            analysis.at_give_up = if enters { of(&[Operation::GiveUp]) } else { Fields::new() };
             analysis.at_end =
                 routine.operations.iter().flat_map(|it| of(successors(*it))).collect();
             *start = analysis.block(&routine.body, Fields::new());
@@ -92,7 +92,7 @@ struct Analysis<'a> {
     /// What is live at the end of the routine at hand.
     at_end: Fields,
     /// What is live at each of its pauses, since the process may give up there.
-    anywhere: Fields,
+    at_give_up: Fields,
 }
 
 impl Analysis<'_> {
@@ -135,7 +135,7 @@ impl Analysis<'_> {
             live.extend(self.read_by(code.to_token_stream(), &mut Vec::new()));
         }
         if let Some(pause) = node.pause() {
-            live.extend(self.anywhere.clone());
+            live.extend(self.at_give_up.clone());
             self.at_pause[pause] = live.clone();
         }
         live

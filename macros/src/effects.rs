@@ -93,7 +93,7 @@ pub fn changes_self(method: &ImplItemFn) -> bool {
 
 /// If the expression stands for a helper's reference parameter, the reference that was passed.
 /// `lower::reference` writes such a parameter as `__parameter::<&T>(reference)`.
-pub fn as_parameter(expr: &Expr) -> Option<&Expr> {
+pub fn as_reference_parameter(expr: &Expr) -> Option<&Expr> {
     let Expr::Call(call) = unwrapped(expr) else { return None };
     let Expr::Path(function) = &*call.func else { return None };
     let is_ours = function.path.segments.last()?.ident == "__parameter";
@@ -102,9 +102,9 @@ pub fn as_parameter(expr: &Expr) -> Option<&Expr> {
 
 /// Replaces a mutable reference parameter by the place that it refers to, where Rust would follow the
 /// reference anyway. Two uses that only read then do not clash.
-pub fn follow(expr: &mut Expr) -> bool {
-    let mut inside = as_parameter(expr);
-    while let Some(deeper) = inside.and_then(as_parameter) {
+pub fn deref_parameter(expr: &mut Expr) -> bool {
+    let mut inside = as_reference_parameter(expr);
+    while let Some(deeper) = inside.and_then(as_reference_parameter) {
         inside = Some(deeper);
     }
     let Some(Expr::Reference(syn::ExprReference { mutability: Some(_), expr: place, .. })) =
@@ -156,7 +156,7 @@ impl Context<'_> {
     /// The place that an expression names, or that a parameter refers to.
     pub fn place<'e>(self, expr: &'e Expr, uses: &Variables) -> Option<Place<'e>> {
         let whole = |root, is_mutable| Some(Place { root, is_mutable, indices: Vec::new() });
-        if let Some(reference) = as_parameter(expr) {
+        if let Some(reference) = as_reference_parameter(expr) {
             return self.place(reference, uses);
         }
         match unwrapped(expr) {
@@ -270,7 +270,7 @@ impl Visit<'_> for Finder<'_> {
             whole
                 if matches!(whole, Expr::Reference(_))
                     || is_self(whole)
-                    || as_parameter(whole).is_some() =>
+                    || as_reference_parameter(whole).is_some() =>
             {
                 match self.look_at(whole) {
                     Some((root, true)) => drop(self.effects.writes.insert(root)),

@@ -43,7 +43,7 @@ struct Emitter<'a> {
 }
 
 /// All the code for a listing. `kept` has the live variables of each pause.
-pub fn machine(
+pub fn listing(
     listing: &Listing,
     program: &Program,
     kept: &[Variables],
@@ -56,7 +56,7 @@ pub fn machine(
     let Listing { name, ordinary, source, allowed, macro_checks, .. } = listing;
     let state = state_type(name);
     let definition = emitter.state();
-    let views = emitter.views();
+    let inspectors = emitter.inspectors();
     let steps = emitter.steps();
     let subroutine = emitter.subroutine();
     let mut role = TokenStream::new();
@@ -91,7 +91,7 @@ pub fn machine(
             const __SOURCE: &::core::primitive::str = #source;
             static __LINES: [__anonmem::Line; #count] = [#(#lines),*];
             const _: () = { use ::anonmem::listing::generated::standard_macros::*; #macro_checks };
-            #regions #views #description #steps #subroutine #role
+            #regions #inspectors #description #steps #subroutine #role
         };
     }
 }
@@ -188,7 +188,7 @@ impl Emitter<'_> {
     }
 
     /// A method of the listing's own that runs `code`, so that the author's `self` means it.
-    fn method(&self, name: TokenStream, more: TokenStream, code: TokenStream) -> TokenStream {
+    fn method(&self, name: TokenStream, parameters: TokenStream, code: TokenStream) -> TokenStream {
         let Listing { model, content, .. } = self.listing;
         let this = &self.this;
         // The author's code must not be able to name these, and so go round the `Process`.
@@ -196,7 +196,7 @@ impl Emitter<'_> {
         let notes = hygienic("__notes", Span::call_site());
         quote! {
             fn #name<__M: __anonmem::Memory<#model>, __N: __anonmem::Notes>(
-                &mut #this, #memory: &mut __M, #notes: &mut __N, #more
+                &mut #this, #memory: &mut __M, #notes: &mut __N, #parameters
             ) -> __anonmem::Status {
                 let mut __process = __anonmem::Process::<#model, #content, __M, __N>::new(#memory, #notes);
                 let (mut __status, mut __spent) = (__anonmem::Status::Working, false);
@@ -213,11 +213,11 @@ impl Emitter<'_> {
         let routines = &self.program.routines;
         let types = self.inference.prelude(routines);
         let borrowed = self.borrowed();
-        let more = quote!(__borrowed: &mut #borrowed, __last: &mut __anonmem::Status);
+        let parameters = quote!(__borrowed: &mut #borrowed, __last: &mut __anonmem::Status);
         let openings = routines.iter().map(|routine| self.writer().resume(routine, routine.start));
         let open = self.method(
             quote!(__open_from),
-            quote!(__visited: &__Visited, #more),
+            quote!(__visited: &__Visited, #parameters),
             quote!(#types match ::core::mem::take(&mut #this.#StateField) {
                 #(#openings)*
                 __other => { #this.#StateField = __other; __status }
@@ -229,7 +229,7 @@ impl Emitter<'_> {
         });
         let step = self.method(
             quote!(__step_from),
-            quote!(__visited: &__Visited, #more),
+            quote!(__visited: &__Visited, #parameters),
             quote!(#types match ::core::mem::take(&mut #this.#StateField) {
                 #(#arms)*
                 __At::Ending => __anonmem::Status::Done,
@@ -249,7 +249,7 @@ impl Emitter<'_> {
                 }
 
                 #[inline(never)]
-                fn __open(&mut self, __notes: &mut impl __anonmem::Notes, #more) -> __anonmem::Status {
+                fn __open(&mut self, __notes: &mut impl __anonmem::Notes, #parameters) -> __anonmem::Status {
                     let mut __memory = __anonmem::NoAccess::of(__notes);
                     let __reporter = __anonmem::Reporter::of(&__PLACES, __notes);
                     self.__open_from(&mut __memory, &mut *__reporter.notes, &__reporter.visited, __borrowed, __last)
@@ -260,7 +260,7 @@ impl Emitter<'_> {
                     &mut self,
                     __memory: &mut impl __anonmem::Memory<#model>,
                     __notes: &mut impl __anonmem::Notes,
-                    #more
+                    #parameters
                 ) -> __anonmem::Status {
                     let __reporter = __anonmem::Reporter::of(&__PLACES, __notes);
                     self.__step_from(__memory, &mut *__reporter.notes, &__reporter.visited, __borrowed, __last)

@@ -23,7 +23,7 @@ use crate::syntax::{is_one_of, macro_arguments};
 
 /// The attributes of a method that do not change what it does. A method is inlined, so any other
 /// would be dropped in silence.
-const INERT_ATTRIBUTES: &[&str] = &[
+const HARMLESS_ATTRIBUTES: &[&str] = &[
     "allow",
     "clippy",
     "cold",
@@ -64,7 +64,7 @@ impl Finder {
     }
 
     fn method_attribute(&mut self, attribute: &Attribute) {
-        if !is_one_of(&attribute.path().segments[0].ident, INERT_ATTRIBUTES) {
+        if !is_one_of(&attribute.path().segments[0].ident, HARMLESS_ATTRIBUTES) {
             self.refuse(attribute, "a method with a `Process` cannot have this attribute");
         }
     }

@@ -30,12 +30,14 @@ fn marker(variable: Variable) -> Ident {
 
 impl<'a> Inference<'a> {
     pub fn new(program: &'a Program, kept: &[Variables]) -> Self {
-        let is_open = |variable: &Variable| program.variables[*variable].nameable_type().is_none();
-        let boxed: Variables = kept.iter().flatten().copied().filter(is_open).collect();
+        let is_unnameable =
+            |variable: &Variable| program.variables[*variable].nameable_type().is_none();
+        let boxed: Variables = kept.iter().flatten().copied().filter(is_unnameable).collect();
         let all = Vec::from_iter(program.routines.iter().flat_map(|routine| nodes(&routine.body)));
-        let unique = with_closures(program, &all, &boxed);
+        let closures = with_closures(program, &all, &boxed);
         let defined = all.iter().flat_map(|node| node.defines());
-        let marked = defined.filter(|it| is_open(it) && !unique.contains(it)).chain(boxed.clone());
+        let marked =
+            defined.filter(|it| is_unnameable(it) && !closures.contains(it)).chain(boxed.clone());
         Self { program, marked: marked.collect(), boxed }
     }
 
@@ -65,10 +67,10 @@ impl<'a> Inference<'a> {
         quote_spanned!(span=> #generated::boxing(#marker, #parts))
     }
 
-    /// Adds the callee whose state is in `frame` to the `CallTree` called `__tree`.
-    pub fn add_callee(&self, frame: Variable) -> TokenStream {
-        let span = generated_at(self.program.variables[frame].name.span());
-        let marker = Ident::new(&marker(frame).to_string(), span);
+    /// Adds the callee whose state is in `callee_state` to the `CallTree` called `__tree`.
+    pub fn add_callee(&self, callee_state: Variable) -> TokenStream {
+        let span = generated_at(self.program.variables[callee_state].name.span());
+        let marker = Ident::new(&marker(callee_state).to_string(), span);
         quote_spanned!(span=> __tree.add_callee(#marker);)
     }
 
@@ -146,8 +148,8 @@ impl<'a> Inference<'a> {
                 let result = name(result);
                 quote!(let mut #result = #call;)
             }
-            Node::Call { frame, borrowed, result, .. } => {
-                let advance = advance(name(frame), borrowed, quote!(true));
+            Node::Call { callee_state, borrowed, result, .. } => {
+                let advance = advance(name(callee_state), borrowed, quote!(true));
                 let result = name(result);
                 quote!(let mut #result = #advance.outcome.unwrap_or_else(|_| loop {});)
             }

@@ -45,7 +45,7 @@
 //!
 //! 1. Write it as a method of `Process`, in `src/listing`.
 //! 2. If it is an access, add it to `syntax::ACCESSES`, and for named variables to
-//!    `textbook::ACCESSES`. If not, but its order matters, add it to `effects::NOTES` or `CHOICES`.
+//!    `textbook::VARIABLE_ACCESSES`. If not, but its order matters, add it to `effects::NOTES` or `CHOICES`.
 //! 3. Give its type in `lower::types`, or else its result is kept in a box.
 //! 4. Add it to the plain `Process` in `tests/checker/lowering`, and to `docs/notation.md`.
 
@@ -90,7 +90,7 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     fragments::parenthesize(&mut item);
     let tokens = item.to_token_stream();
     if let Some(both) = cfg::split(&options, &tokens) {
-        return library::renamed(both).into();
+        return library::substitute_name(both).into();
     }
     let has_disabled_code = cfg::has_false_condition(tokens);
     cfg::strip(&mut item);
@@ -114,7 +114,7 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
         };
         [error.into_compile_error(), stub].into_iter().collect()
     };
-    library::renamed(expanded.unwrap_or_else(refused)).into()
+    library::substitute_name(expanded.unwrap_or_else(refused)).into()
 }
 
 /// Runs the stages from `validate` to `emit`. `function` is the item that the listing stands for,
@@ -130,7 +130,7 @@ fn compile(
     validate::moves(&program, &kept)?;
     let dead = dead_fields::find(listing, &program);
 
-    let mut output = emit::machine(listing, &program, &kept, &dead);
+    let mut output = emit::listing(listing, &program, &kept, &dead);
     if let Some(function) = function {
         output.extend(emit::subroutine::function(function, listing, &program.routines[0], &kept)?);
     }
@@ -141,12 +141,12 @@ fn compile(
 #[proc_macro_derive(Value)]
 pub fn value(item: TokenStream) -> TokenStream {
     let derived = derive::value(&parse_macro_input!(item));
-    library::renamed(derived.unwrap_or_else(Error::into_compile_error)).into()
+    library::substitute_name(derived.unwrap_or_else(Error::into_compile_error)).into()
 }
 
 /// Lets a register hold this struct or fieldless enum. It also derives `Value`.
 #[proc_macro_derive(Record)]
 pub fn record(item: TokenStream) -> TokenStream {
     let derived = derive::record(&parse_macro_input!(item));
-    library::renamed(derived.unwrap_or_else(Error::into_compile_error)).into()
+    library::substitute_name(derived.unwrap_or_else(Error::into_compile_error)).into()
 }

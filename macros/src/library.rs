@@ -11,7 +11,7 @@ use proc_macro2::{Group, Ident, TokenStream, TokenTree};
 const NAME: &str = "anonmem";
 
 /// Generated code, with the name that the library has in the author's crate.
-pub fn renamed(tokens: TokenStream) -> TokenStream {
+pub fn substitute_name(tokens: TokenStream) -> TokenStream {
     let arguments = arguments();
     let names = Vec::from_iter(arguments.iter().filter_map(|argument| name_in(argument)));
     match names.first() {

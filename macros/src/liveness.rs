@@ -73,8 +73,8 @@ impl Analysis {
             }
             Node::Break(label) => self.after_label[label].clone(),
             Node::Access { pause, call, .. } => self.keep(*pause, with(live, Some(call))),
-            Node::Call { pause, frame, borrowed, line, .. } => {
-                live.insert(*frame);
+            Node::Call { pause, callee_state, borrowed, line, .. } => {
+                live.insert(*callee_state);
                 let live = self.keep(*pause, with(live, Some(borrowed)));
                 self.kept[*pause].insert(*line);
                 live

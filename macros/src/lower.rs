@@ -98,7 +98,7 @@ pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
                 .refuse(Error::new(method.sig.ident.span(), "no operation calls this; remove it"));
         }
     }
-    lowering.errors.or(lowering.program)
+    lowering.errors.into_result(lowering.program)
 }
 
 impl<'a> Lowering<'a> {
@@ -154,8 +154,8 @@ impl<'a> Lowering<'a> {
             let FnArg::Typed(typed) = parameter else { continue };
             if let Type::Reference(syn::TypeReference { mutability, .. }) = &*typed.ty {
                 let member = members.next();
-                let code = Code::plain(parse_quote!(&#mutability *#tuple.#member));
-                let reference = reference::parameter(code, Some(&typed.ty));
+                let code = Code::without_variables(parse_quote!(&#mutability *#tuple.#member));
+                let reference = reference::stand_in(code, Some(&typed.ty));
                 arguments.push((typed, Argument::Reference(reference)));
                 continue;
             }
@@ -219,7 +219,7 @@ impl<'a> Lowering<'a> {
         let otherwise = self.new_block(|this| {
             this.lower_into(otherwise, None);
             let expr = parse_quote!(::core::unreachable!("the `else` of a `let` must not go on"));
-            this.block.push(Node::Diverge(Code::plain(expr)));
+            this.block.push(Node::Diverge(Code::without_variables(expr)));
         });
         let pattern = self.declare_refutable(&local.pat, ty.as_ref());
         self.block.push(Node::LetElse(pattern, value, otherwise));
@@ -318,11 +318,11 @@ impl<'a> Lowering<'a> {
     }
 
     fn unit(&self, span: Span) -> Code {
-        Code::plain(parse_quote_spanned!(span=> ()))
+        Code::without_variables(parse_quote_spanned!(span=> ()))
     }
 
     /// The value of what has jumped, or has been refused.
     fn never(&self) -> Code {
-        Code::plain(parse_quote!(::core::unreachable!()))
+        Code::without_variables(parse_quote!(::core::unreachable!()))
     }
 }

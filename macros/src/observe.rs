@@ -29,7 +29,7 @@ pub fn add_steps(listing: &Listing, program: &mut Program) -> Result<()> {
         observer.block(&mut routine.body);
     }
     observer.program.routines = routines;
-    observer.errors.or(())
+    observer.errors.into_result(())
 }
 
 struct Observer<'a> {
@@ -101,8 +101,8 @@ impl Observer<'_> {
         let ty = Some(parse_quote!(()));
         self.program.variables.push(Declaration { name, shown: None, ty, mutable: false });
 
-        let test = Code::plain(test);
-        let call = Code::plain(parse_quote!(__process.reveal()));
+        let test = Code::without_variables(test);
+        let call = Code::without_variables(parse_quote!(__process.reveal()));
         Node::If(test, vec![Node::Access { pause, call, result }], Block::new())
     }
 }

@@ -15,7 +15,7 @@ pub enum Operation {
 
 impl Operation {
     /// The operations that an `impl` block can have.
-    pub const ALL: [Self; 6] =
+    pub const OF_AN_IMPL: [Self; 6] =
         [Self::Lock, Self::Unlock, Self::GiveUp, Self::Rescue, Self::Propose, Self::Run];
 
     pub fn name(self) -> &'static str {

@@ -69,7 +69,10 @@ impl Listing {
         if self.is_function {
             return vec![(Operation::Call, &self.methods[0])];
         }
-        Operation::ALL.into_iter().filter_map(|it| Some((it, self.method(it.name())?))).collect()
+        Operation::OF_AN_IMPL
+            .into_iter()
+            .filter_map(|it| Some((it, self.method(it.name())?)))
+            .collect()
     }
 
     pub fn has(&self, operation: Operation) -> bool {
@@ -83,7 +86,7 @@ impl Listing {
     }
 
     /// Whether it stands for the function with this name.
-    pub fn is_called(&self, name: &Ident) -> bool {
+    pub fn is_function_named(&self, name: &Ident) -> bool {
         self.is_function && self.methods[0].sig.ident == *name
     }
 }

@@ -117,7 +117,7 @@ pub struct Code {
 
 impl Code {
     /// An expression that uses no variable.
-    pub fn plain(expr: Expr) -> Self {
+    pub fn without_variables(expr: Expr) -> Self {
         Self { expr, uses: Variables::new() }
     }
 }
@@ -186,7 +186,7 @@ pub enum Node {
     Call {
         pause: Pause,
         /// The variable that holds its state, and the references that it borrows anew at each step.
-        frame: Variable,
+        callee_state: Variable,
         borrowed: Code,
         /// While it pauses, the line that it is on.
         line: Variable,

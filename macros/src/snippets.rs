@@ -17,9 +17,9 @@ pub fn statement(code: &Code) -> TokenStream {
 
 /// Has a subroutine make its next step. If `spent` is true, the caller's step has made its access,
 /// and the subroutine does only the local work before its own.
-pub fn advance(frame: &Ident, borrowed: &Code, spent: TokenStream) -> TokenStream {
-    let span = frame.span().resolved_at(Span::call_site());
-    quote_spanned!(span=> __process.advance(&mut #frame, #borrowed, #spent))
+pub fn advance(callee_state: &Ident, borrowed: &Code, spent: TokenStream) -> TokenStream {
+    let span = callee_state.span().resolved_at(Span::call_site());
+    quote_spanned!(span=> __process.advance(&mut #callee_state, #borrowed, #spent))
 }
 
 /// Statements that rustc gives types to, but neither runs nor checks the borrows of.

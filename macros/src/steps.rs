@@ -64,7 +64,7 @@ pub struct StepWriter<'a> {
     /// The variables in scope at the pause that is being resumed.
     in_scope: Vec<Variable>,
     /// The code so far has a loop over registers.
-    has_taken: bool,
+    goes_over_registers: bool,
     /// The variables that the code so far assigns, and that are declared outside it.
     assigned: Variables,
 }
@@ -89,7 +89,7 @@ impl<'a> StepWriter<'a> {
             segment: Segment::Step,
             breaks: BTreeMap::new(),
             in_scope: vec![],
-            has_taken: false,
+            goes_over_registers: false,
             assigned: Variables::new(),
         }
     }
@@ -97,7 +97,7 @@ impl<'a> StepWriter<'a> {
     /// The whole routine, for real memory, and whether it has a loop over registers.
     pub fn loops(mut self, routine: &Routine) -> (TokenStream, bool) {
         self.segment = Segment::Loops;
-        (self.block(&routine.body, Some(AccessMade::No)).0, self.has_taken)
+        (self.block(&routine.body, Some(AccessMade::No)).0, self.goes_over_registers)
     }
 
     /// A match arm that goes on from this pause.
@@ -253,20 +253,20 @@ impl<'a> StepWriter<'a> {
             }
             Node::Break(label) => (self.leave(*label, spent), None),
             Node::Return(output) => (self.finish(output.as_ref().map(|code| quote!(#code))), None),
-            Node::Wait(pause, _) | Node::Cold(pause) if in_loops => (self.pause(*pause), None),
+            Node::Wait(pause, _) | Node::Cold(pause) if in_loops => (self.suspend(*pause), None),
             Node::Start(_) | Node::Cold(_) => (quote!(), same),
             Node::Wait(_, status) => {
                 (quote!(__status = #status; __spent = true;), Some(AccessMade::Yes))
             }
             Node::Take { .. } if in_loops => (self.take(node, spent, quote!()), same),
             Node::Take { pause, set, .. } => {
-                let pause = self.pause(*pause);
+                let pause = self.suspend(*pause);
                 let pause = quote!(__anonmem::ToVisit::set_next(&mut #set, true); #pause);
                 (self.take(node, spent, pause), None)
             }
             Node::Call { pause, line, .. } if in_loops => {
                 let line = self.name(*line);
-                let pause = self.pause(*pause);
+                let pause = self.suspend(*pause);
                 (quote!(let #line = __anonmem::Within(::core::option::Option::None); #pause), None)
             }
             Node::Call { .. } => {
@@ -276,13 +276,13 @@ impl<'a> StepWriter<'a> {
                     Some(if spent == AccessMade::Yes { spent } else { AccessMade::Maybe }),
                 )
             }
-            Node::Access { pause, .. } if spent == AccessMade::Yes => (self.pause(*pause), None),
+            Node::Access { pause, .. } if spent == AccessMade::Yes => (self.suspend(*pause), None),
             Node::Access { pause, call, result } => {
                 let result = self.name(*result);
                 if in_loops {
                     return (quote!(let mut #result = #call; #constraints), same);
                 }
-                let stop = (spent == AccessMade::Maybe).then(|| self.pause(*pause)).into_iter();
+                let stop = (spent == AccessMade::Maybe).then(|| self.suspend(*pause)).into_iter();
                 let code = quote! {
                     #(if __spent { #stop })*
                     __process.note_line(&__LINES[#pause]);
@@ -297,14 +297,16 @@ impl<'a> StepWriter<'a> {
 
     /// Steps a subroutine, and pauses unless that has ended.
     fn call(&self, node: &Node, spent: AccessMade) -> TokenStream {
-        let Node::Call { pause, frame, borrowed, line, result } = node else { unreachable!() };
+        let Node::Call { pause, callee_state, borrowed, line, result } = node else {
+            unreachable!()
+        };
         let spent = match spent {
             AccessMade::No => quote!(false),
             AccessMade::Maybe => quote!(__spent),
             AccessMade::Yes => quote!(true),
         };
-        let advance = advance(self.name(*frame), borrowed, spent);
-        let pause = self.pause(*pause);
+        let advance = advance(self.name(*callee_state), borrowed, spent);
+        let pause = self.suspend(*pause);
         let line = self.name(*line);
         let result = self.name(*result);
         quote! {
@@ -320,7 +322,7 @@ impl<'a> StepWriter<'a> {
     /// Leaves the loop if its set is empty. If not, takes a register, unless there is a `pause`.
     fn take(&mut self, node: &Node, spent: AccessMade, pause: TokenStream) -> TokenStream {
         let Node::Take { set, result, exit, .. } = node else { unreachable!() };
-        self.has_taken = true;
+        self.goes_over_registers = true;
         let leave = self.leave(*exit, spent);
         let result = self.name(*result);
         let next = if pause.is_empty() {
@@ -345,7 +347,7 @@ impl<'a> StepWriter<'a> {
     }
 
     /// Stores the live variables of a pause, and ends the step.
-    fn pause(&self, pause: Pause) -> TokenStream {
+    fn suspend(&self, pause: Pause) -> TokenStream {
         let at = &self.home;
         let variant = variant(pause);
         let live = self.kept[pause].iter().map(|&variable| {

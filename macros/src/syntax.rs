@@ -130,7 +130,7 @@ pub fn contains(expr: &Expr, test: impl Fn(&Expr, bool) -> bool) -> bool {
 }
 
 /// Whether it has a `return` that is not a closure's.
-pub fn returns(expr: &Expr) -> bool {
+pub fn has_return(expr: &Expr) -> bool {
     contains(expr, |part, in_closure| matches!(part, Expr::Return(_)) && !in_closure)
 }
 

@@ -21,7 +21,7 @@ use syn::{
     parse_quote_spanned,
 };
 
-use crate::syntax::{as_name, generated_at, returns, unwrapped};
+use crate::syntax::{as_name, generated_at, has_return, unwrapped};
 
 /// The contents of `shared(…)`. There are none in a listing over bare registers.
 #[derive(Default)]
@@ -117,7 +117,7 @@ impl SharedVariables {
     }
 
     /// An `Option<Declaration>`, for the machine's facts.
-    pub fn erased(&self) -> TokenStream {
+    pub fn declaration(&self) -> TokenStream {
         let constants: Vec<_> = self.0.iter().map(SharedVariable::constant).collect();
         let Some(last) = constants.last() else { return quote!(::core::option::Option::None) };
         quote! {
@@ -133,12 +133,12 @@ impl SharedVariables {
     }
 
     /// Statements that refuse a `__size` at which the variables do not fit.
-    pub fn admission(&self) -> TokenStream {
+    pub fn size_checks(&self) -> TokenStream {
         let constants = self.0.iter().map(SharedVariable::constant);
-        let erased = self.erased();
+        let declaration = self.declaration();
         quote! {
             #(Self::#constants.admit(__size)?;)*
-            if let ::core::option::Option::Some(__all) = #erased {
+            if let ::core::option::Option::Some(__all) = #declaration {
                 ::anonmem::listing::generated::Declaration::admit(__all, __size)?;
             }
         }
@@ -148,7 +148,7 @@ impl SharedVariables {
     pub fn rewrite(&self, method: &mut ImplItemFn, process: &Ident) -> Result<()> {
         let mut locals = Locals(Vec::new());
         locals.visit_impl_item_fn(method);
-        let mut rewriter = Rewriter { declaration: self, process, locals: locals.0, error: None };
+        let mut rewriter = Rewriter { variables: self, process, locals: locals.0, error: None };
         rewriter.visit_block_mut(&mut method.block);
         rewriter.error.map_or(Ok(()), Err)
     }
@@ -169,7 +169,7 @@ impl Visit<'_> for Locals {
 }
 
 /// The accesses to one register: how many contents follow it, and whether one comes back.
-const ACCESSES: &[(&str, usize, bool)] = &[
+const VARIABLE_ACCESSES: &[(&str, usize, bool)] = &[
     ("read", 0, true),
     ("write", 1, false),
     ("write_won", 1, false),
@@ -182,10 +182,10 @@ const ACCESSES: &[(&str, usize, bool)] = &[
 ];
 
 /// What would show the bare words behind the variables.
-const BARE: &[&str] = &["pass", "snapshot", "local", "registers"];
+const BARE_REGISTER_METHODS: &[&str] = &["pass", "snapshot", "local", "registers"];
 
 struct Rewriter<'a> {
-    declaration: &'a SharedVariables,
+    variables: &'a SharedVariables,
     process: &'a Ident,
     /// A local may have a variable's name, as in `let turn = p.read(turn)`.
     locals: Vec<Ident>,
@@ -218,15 +218,17 @@ impl<'a> Rewriter<'a> {
         if method == "wait_until" {
             return self.wait_until(call).map(Some);
         }
-        if self.declaration.is_empty() {
+        if self.variables.is_empty() {
             return Ok(None);
         }
-        if BARE.iter().any(|name| method == name) {
+        if BARE_REGISTER_METHODS.iter().any(|name| method == name) {
             let message = format!("a listing with shared variables has no `{method}`; name one");
             return Err(Error::new(method.span(), message));
         }
-        let access = ACCESSES.iter().find(|(name, ..)| method == name);
-        access.map(|&(_, contents, gives)| self.access(call, contents, gives)).transpose()
+        let access = VARIABLE_ACCESSES.iter().find(|(name, ..)| method == name);
+        access
+            .map(|&(_, contents, gives_content)| self.access(call, contents, gives_content))
+            .transpose()
     }
 
     fn wait_until(&mut self, call: &ExprMethodCall) -> Result<Expr> {
@@ -241,7 +243,7 @@ impl<'a> Rewriter<'a> {
                 return Err(Error::new(call.method.span(), message));
             }
         };
-        if returns(&test) {
+        if has_return(&test) {
             return Err(Error::new_spanned(test, "`return` in `wait_until`; write a `while` loop"));
         }
         self.visit_expr_mut(&mut test);
@@ -255,7 +257,12 @@ impl<'a> Rewriter<'a> {
         })
     }
 
-    fn access(&mut self, call: &ExprMethodCall, contents: usize, gives: bool) -> Result<Expr> {
+    fn access(
+        &mut self,
+        call: &ExprMethodCall,
+        contents: usize,
+        gives_content: bool,
+    ) -> Result<Expr> {
         let ExprMethodCall { attrs, receiver: p, method, .. } = call;
         let span = generated_at(call.method.span());
         let mut arguments = Vec::from_iter(call.args.iter().cloned());
@@ -283,7 +290,7 @@ impl<'a> Rewriter<'a> {
             parse_quote_spanned!(span=> #(#attrs)* #p.#method(#register #(, #words)*))
         };
         // The cast changes nothing, and tells the lowering the type.
-        Ok(if gives {
+        Ok(if gives_content {
             parse_quote_spanned!(span=> (#p.decode(Self::#constant, #access) as #element))
         } else {
             access
@@ -298,7 +305,7 @@ impl<'a> Rewriter<'a> {
             indices.insert(0, (*indexed.index).clone());
             base = unwrapped(&indexed.expr);
         }
-        let message = match self.declaration.find(base) {
+        let message = match self.variables.find(base) {
             Some(variable) if variable.lengths.len() == indices.len() => {
                 return Ok((variable, indices));
             }
@@ -306,7 +313,7 @@ impl<'a> Rewriter<'a> {
                 format!("an access is to one register; write `{}`", variable.example())
             }
             None => {
-                let all = self.declaration.0.iter().map(|it| format!("`{}`", it.example()));
+                let all = self.variables.0.iter().map(|it| format!("`{}`", it.example()));
                 format!("name one of the shared variables: {}", Vec::from_iter(all).join(", "))
             }
         };
@@ -314,7 +321,7 @@ impl<'a> Rewriter<'a> {
     }
 
     fn refuse_stray(&self, expr: &Expr) -> Result<()> {
-        match self.declaration.find(expr).filter(|it| !self.locals.contains(&it.name)) {
+        match self.variables.find(expr).filter(|it| !self.locals.contains(&it.name)) {
             Some(variable) => {
                 let p = self.process;
                 let example = variable.example();

@@ -29,7 +29,7 @@ impl Errors {
     }
 
     /// The errors in the order of their lines, or `value` if there is none.
-    pub fn or<T>(mut self, value: T) -> Result<T> {
+    pub fn into_result<T>(mut self, value: T) -> Result<T> {
         self.0.sort_by_key(|error| error.span().unwrap().line());
         let combine = |mut all: Error, next| {
             all.combine(next);
@@ -43,8 +43,10 @@ impl Errors {
 /// wrong inside the methods, so that lowering can add its own errors.
 pub fn listing(listing: &Listing) -> Result<Errors> {
     let mut errors = Errors::default();
-    let signatures = listing.operations().into_iter().map(|(it, method)| signature(it, method));
-    let all = signatures.chain(listing.methods.iter().map(header)).chain([operations(listing)]);
+    let signatures =
+        listing.operations().into_iter().map(|(it, method)| operation_signature(it, method));
+    let all =
+        signatures.chain(listing.methods.iter().map(method_signature)).chain([operations(listing)]);
     all.filter_map(Result::err).for_each(|error| errors.add(error));
     let has_wrong_signatures = !errors.is_empty();
     for method in &listing.methods {
@@ -52,10 +54,10 @@ pub fn listing(listing: &Listing) -> Result<Errors> {
             errors.add(error);
         }
         if let Some(process) = process_name(method) {
-            Uses { process, errors: &mut errors }.visit_block(&method.block);
+            ProcessUses { process, errors: &mut errors }.visit_block(&method.block);
         }
     }
-    if has_wrong_signatures { errors.or(Errors::default()) } else { Ok(errors) }
+    if has_wrong_signatures { errors.into_result(Errors::default()) } else { Ok(errors) }
 }
 
 /// Refuses each loop that uses up a set which is needed later. `kept` is by pause.
@@ -66,7 +68,7 @@ pub fn moves(program: &Program, kept: &[Variables]) -> Result<()> {
             errors.add(error.clone());
         }
     }
-    errors.or(())
+    errors.into_result(())
 }
 
 fn operations(listing: &Listing) -> Result<()> {
@@ -101,11 +103,11 @@ fn termination(listing: &Listing, is_lock: bool) -> Result<()> {
     }
 }
 
-fn signature(operation: Operation, method: &ImplItemFn) -> Result<()> {
+fn operation_signature(operation: Operation, method: &ImplItemFn) -> Result<()> {
     let signature = &method.sig;
     let returns = !matches!(signature.output, ReturnType::Default);
     let (fits, rest) = match (operation, signature.inputs.len()) {
-        (Operation::Call, _) => return parameters(method),
+        (Operation::Call, _) => return function_signature(method),
         (Operation::Propose, count) => (count == 3 && returns, ", value: u32) -> u32"),
         (Operation::Run, count) => (count <= 3, ", input: u32) -> Output"),
         (_, count) => (count == 2 && !returns, ")"),
@@ -124,7 +126,7 @@ fn signature(operation: Operation, method: &ImplItemFn) -> Result<()> {
 }
 
 /// A shared function's state has room for its arguments and its result.
-fn parameters(function: &ImplItemFn) -> Result<()> {
+fn function_signature(function: &ImplItemFn) -> Result<()> {
     let fits = |ty: &Type| match ty {
         Type::Reference(reference) => !has_any(&reference.elem, &["impl", "&"]),
         _ => is_nameable(ty),
@@ -140,7 +142,7 @@ fn parameters(function: &ImplItemFn) -> Result<()> {
     misfit.map_or(Ok(()), |ty| Err(Error::new_spanned(ty, message)))
 }
 
-fn header(method: &ImplItemFn) -> Result<()> {
+fn method_signature(method: &ImplItemFn) -> Result<()> {
     let plain = method.sig.generics.params.is_empty() && method.sig.asyncness.is_none();
     let processes = method.sig.inputs.iter().filter(|input| is_process(input)).count();
     let message = if !plain || process_name(method).is_none() {
@@ -160,12 +162,12 @@ fn is_shipped() -> bool {
 }
 
 /// Finds uses of the process that would hide an access from the lowering.
-struct Uses<'a> {
+struct ProcessUses<'a> {
     process: &'a Ident,
     errors: &'a mut Errors,
 }
 
-impl Uses<'_> {
+impl ProcessUses<'_> {
     fn refuse(&mut self, span: Span, message: &str) {
         self.errors.add(Error::new(span, message));
     }
@@ -178,7 +180,7 @@ impl Uses<'_> {
     }
 }
 
-impl Visit<'_> for Uses<'_> {
+impl Visit<'_> for ProcessUses<'_> {
     fn visit_expr(&mut self, expr: &Expr) {
         match expr {
             Expr::MethodCall(call) => {

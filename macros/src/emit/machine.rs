@@ -17,13 +17,13 @@ impl Emitter<'_> {
         let gives_up = self.listing.has(Operation::GiveUp);
         let rescues = self.listing.has(Operation::Rescue);
         let admitted = admit.as_ref().map(|_| quote!(Self::__admit(__size)?;));
-        let shared = self.listing.shared.erased();
-        let fit = self.listing.shared.admission();
+        let shared = self.listing.shared.declaration();
+        let fit = self.listing.shared.size_checks();
         let admit = admit.clone().map(|mut admit| {
             admit.sig.ident = Ident::new("__admit", admit.sig.ident.span());
             admit
         });
-        let forgetting = self.forgetting();
+        let step_and_forget = self.step_and_forget();
         let observed = self.observed();
         let model = quote_spanned!(model.span()=> type Model = #model;);
         let begins_empty = quote_spanned! {content.span()=>
@@ -64,7 +64,7 @@ impl Emitter<'_> {
                     __status
                 }
 
-                #forgetting
+                #step_and_forget
                 #observed
 
                 fn admit(__size: __anonmem::Size) -> ::core::result::Result<(), __anonmem::SizeError> {

@@ -38,12 +38,12 @@ impl Emitter<'_> {
         let lock = begin(quote!(__At::#lock()));
         let unlock =
             begin(quote!(match self.#StateField { __At::Idle => __At::#unlock(), _ => #give_up }));
-        let (lock_loops, lock_entry, first) = self.in_loops(Operation::Lock);
-        let (unlock_loops, unlock_entry, second) = self.in_loops(Operation::Unlock);
+        let (lock_loops, lock_entry, lock_goes_over) = self.in_loops(Operation::Lock);
+        let (unlock_loops, unlock_entry, unlock_goes_over) = self.in_loops(Operation::Unlock);
         quote! {
             impl #name { #lock_loops #unlock_loops }
             impl __anonmem::Lock for #name {
-                const GOES_OVER_REGISTERS: ::core::primitive::bool = #first | #second;
+                const GOES_OVER_REGISTERS: ::core::primitive::bool = #lock_goes_over | #unlock_goes_over;
                 fn lock(&mut self, __notes: &mut impl __anonmem::Notes) { #lock }
                 fn unlock(&mut self, __notes: &mut impl __anonmem::Notes) { #unlock }
                 #rescue
@@ -60,7 +60,7 @@ impl Emitter<'_> {
         let outer = format_ident!("{}_in_loops", operation.name());
         let (in_place, goes_over_registers) = self.writer().loops(routine);
         let elsewhere = StepWriter::new(self.program, self.kept, &self.inference, quote!(*__home));
-        let (more, code) = if goes_over_registers {
+        let (parameters, code) = if goes_over_registers {
             (quote!(__home: &mut __At), elsewhere.loops(routine).0)
         } else {
             (quote!(), in_place)
@@ -87,7 +87,7 @@ impl Emitter<'_> {
                 __notes: &mut impl __anonmem::Notes,
             ) -> __anonmem::Status { #body }
         };
-        let loops = self.method(quote!(#inner), more, code);
+        let loops = self.method(quote!(#inner), parameters, code);
         (quote!(#[inline(always)] #loops), entry, goes_over_registers)
     }
 

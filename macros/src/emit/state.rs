@@ -48,7 +48,7 @@ impl Emitter<'_> {
     }
 
     /// The methods that the attribute on the struct counts on, and `__line`.
-    pub(super) fn views(&self) -> TokenStream {
+    pub(super) fn inspectors(&self) -> TokenStream {
         let pauses = 0..self.kept.len();
         let locals = pauses.clone().map(|pause| {
             let shown = self.kept[pause].iter().filter_map(|&variable| {
@@ -138,7 +138,7 @@ impl Emitter<'_> {
     }
 
     /// The checker's step, which also resets dead fields. It is left out if there are none.
-    pub(super) fn forgetting(&self) -> TokenStream {
+    pub(super) fn step_and_forget(&self) -> TokenStream {
         let mut all = self.dead.at_pause.iter().chain(&self.dead.at_end);
         if all.all(Fields::is_empty) {
             return quote!();

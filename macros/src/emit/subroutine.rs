@@ -103,8 +103,8 @@ impl Emitter<'_> {
         let this = &self.this;
         let mut callees = TokenStream::new();
         for node in self.all_nodes() {
-            if let Node::Call { frame, .. } = node {
-                callees.extend(self.inference.add_callee(*frame));
+            if let Node::Call { callee_state, .. } = node {
+                callees.extend(self.inference.add_callee(*callee_state));
             }
         }
         let snapshots =

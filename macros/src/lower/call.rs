@@ -13,9 +13,9 @@ use syn::{
 
 use super::Lowering;
 use super::order::Intervening;
-use super::reference::parameter;
+use super::reference::stand_in;
 use super::scope::{Frame, Target};
-use crate::effects::{Root, as_parameter, changes_self};
+use crate::effects::{Root, as_reference_parameter, changes_self};
 use crate::operation::Operation;
 use crate::parse::{is_process, process_name};
 use crate::program::{Code, Node};
@@ -132,7 +132,7 @@ impl<'a> Lowering<'a> {
         let is_reassigned = matches!(&*declared.pat, Pat::Ident(name) if name.mutability.is_some());
         match self.borrow(argument, in_call) {
             Ok(reference) if !is_reassigned => {
-                Argument::Reference(parameter(reference, ty.as_ref()))
+                Argument::Reference(stand_in(reference, ty.as_ref()))
             }
             Ok(code) | Err(code) => Argument::Value(self.spill(code, ty)),
         }
@@ -187,7 +187,7 @@ impl<'a> Lowering<'a> {
             return self.never();
         };
         let arguments = Vec::from_iter(&arguments);
-        if as_name(&function).is_some_and(|it| self.listing.is_called(it)) {
+        if as_name(&function).is_some_and(|it| self.listing.is_function_named(it)) {
             self.refuse(Error::new(span, "a listing cannot recurse; write a loop"));
         }
         let in_call = self.effects_of(&arguments);
@@ -195,7 +195,9 @@ impl<'a> Lowering<'a> {
         let mut borrowed = Vec::new();
         for argument in arguments {
             all.push(if self.scope.is_process(argument) {
-                Code::plain(parse_quote_spanned!(argument.span()=> #generated::TheProcess))
+                Code::without_variables(
+                    parse_quote_spanned!(argument.span()=> #generated::TheProcess),
+                )
             } else if self.is_reference(argument) {
                 let reference =
                     self.borrow(argument, &in_call).unwrap_or_else(|code| self.spill(code, None));
@@ -215,15 +217,15 @@ impl<'a> Lowering<'a> {
             _ => parse_quote_spanned!(span=> #function(#(#all),*)),
         };
         let start = Code { expr, uses: uses(&all) };
-        let frame = self.evaluate_now(start, None);
-        let declaration = &mut self.program.variables[frame];
+        let callee_state = self.evaluate_now(start, None);
+        let declaration = &mut self.program.variables[callee_state];
         declaration.shown = Some(name);
         let borrowed =
             Code { expr: parse_quote_spanned!(span=> (#(#borrowed,)*)), uses: uses(&borrowed) };
         let pause = self.new_pause(span);
         let result = self.new_variable(span, None);
         let line = self.new_variable(span, Some(parse_quote!(#generated::Within)));
-        self.block.push(Node::Call { pause, frame, borrowed, line, result });
+        self.block.push(Node::Call { pause, callee_state, borrowed, line, result });
         self.code_of(result)
     }
 
@@ -244,7 +246,10 @@ impl<'a> Lowering<'a> {
         };
         let span = method.method.span();
         let receiver = &*method.receiver;
-        let operation = match Operation::ALL.into_iter().find(|it| method.method == it.name()) {
+        let operation = match Operation::OF_AN_IMPL
+            .into_iter()
+            .find(|it| method.method == it.name())
+        {
             Some(operation) if !is_self(receiver) => Ident::new(&format!("{operation:?}"), span),
             _ => {
                 let message = "a `Process` can be passed only to a method of this listing, to \
@@ -253,7 +258,7 @@ impl<'a> Lowering<'a> {
                 return None;
             }
         };
-        let is_reference = as_parameter(&self.renamed(receiver).expr).is_some();
+        let is_reference = as_reference_parameter(&self.renamed(receiver).expr).is_some();
         let mut arguments = vec![if is_reference {
             receiver.clone()
         } else {
@@ -269,7 +274,7 @@ impl<'a> Lowering<'a> {
     fn is_reference(&self, argument: &Expr) -> bool {
         match unwrapped(argument) {
             Expr::Reference(_) | Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(_), .. }) => true,
-            other => is_self(other) || as_parameter(&self.renamed(other).expr).is_some(),
+            other => is_self(other) || as_reference_parameter(&self.renamed(other).expr).is_some(),
         }
     }
 }

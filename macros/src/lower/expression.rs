@@ -6,7 +6,7 @@ use syn::{BinOp, Error, Expr, ExprMethodCall, parse_quote, parse_quote_spanned};
 use super::Lowering;
 use super::order::OperandRole;
 use super::scope::process_at;
-use crate::effects::{follow, put_arguments_first};
+use crate::effects::{deref_parameter, put_arguments_first};
 use crate::program::{Code, Node, Variables};
 use crate::syntax::{
     ACCESSES, COMPOUNDS, SEARCHES, attributes, contains, generated_at, hygienic, is_assigning,
@@ -52,11 +52,11 @@ impl Lowering<'_> {
         if !self.needs_lowering(expr) {
             return self.renamed(expr);
         }
-        self.with_line(attributes(expr), |this| this.lower_compound(unwrapped(expr)))
+        self.with_line(attributes(expr), |this| this.take_apart(unwrapped(expr)))
     }
 
     /// The same for an expression that is known to need lowering, and has no parentheses round it.
-    fn lower_compound(&mut self, expr: &Expr) -> Code {
+    fn take_apart(&mut self, expr: &Expr) -> Code {
         let span = expr.span();
         let rewritten: Expr = match expr {
             _ if self.passes_process(expr) => return self.lower_call(expr),
@@ -69,7 +69,9 @@ impl Lowering<'_> {
             Expr::MethodCall(call) => match self.search_as_loop(call) {
                 Some(rewritten) => rewritten,
                 None => {
-                    return self.on_early_copy(call).unwrap_or_else(|| self.lower_operands(expr));
+                    return self
+                        .call_on_copied_receiver(call)
+                        .unwrap_or_else(|| self.lower_operands(expr));
                 }
             },
             Expr::Binary(syn::ExprBinary { left, op: BinOp::And(_), right, .. }) => {
@@ -162,7 +164,9 @@ impl Lowering<'_> {
         }
         match &mut rebuilt {
             Expr::Index(syn::ExprIndex { expr: base, .. })
-            | Expr::MethodCall(syn::ExprMethodCall { receiver: base, .. }) => _ = follow(base),
+            | Expr::MethodCall(syn::ExprMethodCall { receiver: base, .. }) => {
+                _ = deref_parameter(base)
+            }
             _ => {}
         }
         put_arguments_first(&mut rebuilt);

@@ -23,7 +23,7 @@ impl Lowering<'_> {
         {
             let row: Expr = parse_quote_spanned!(body.span()=> ::core::line!());
             let expr = parse_quote!(__process.never_ends(#row));
-            self.block.push(Node::Evaluate(Code::plain(expr)));
+            self.block.push(Node::Evaluate(Code::without_variables(expr)));
         }
     }
 

@@ -17,7 +17,7 @@ use syn::spanned::Spanned;
 use syn::{Expr, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
-use crate::effects::{Effects, Root, as_parameter, overlap};
+use crate::effects::{Effects, Root, as_reference_parameter, overlap};
 use crate::program::{Code, Node, Variables};
 use crate::snippets::for_types_only;
 use crate::syntax::{
@@ -49,8 +49,8 @@ pub struct Intervening {
 const IN_PLACE: &[&str] = &["push", "get_mut"];
 
 /// Whether it uses a helper's reference parameter.
-fn has_parameter(expr: &Expr) -> bool {
-    contains(expr, |part, _| as_parameter(part).is_some())
+fn has_reference_parameter(expr: &Expr) -> bool {
+    contains(expr, |part, _| as_reference_parameter(part).is_some())
 }
 
 impl Lowering<'_> {
@@ -119,7 +119,7 @@ impl Lowering<'_> {
         let is_place = self.is_place(&code.expr, &code.uses);
         let effects = self.context().effects(&code);
         match unwrapped(&code.expr) {
-            whole if is_self(whole) || as_parameter(whole).is_some() => code,
+            whole if is_self(whole) || as_reference_parameter(whole).is_some() => code,
             Expr::Closure(closure) if closure.capture.is_none() => code,
             Expr::Reference(_) if is_place => self.pin(code, intervening),
             whole if self.is_borrowing(whole, &code.uses) => self.pin(code, intervening),
@@ -141,7 +141,7 @@ impl Lowering<'_> {
                 self.spill(code, ty)
             }
             // Its copies would be mutable, so a method that does change one would go unnoticed.
-            _ if !effects.doubtful_writes.is_empty() && has_parameter(&code.expr) => {
+            _ if !effects.doubtful_writes.is_empty() && has_reference_parameter(&code.expr) => {
                 self.spill(code, ty)
             }
             _ => self.spill_if_possible(code),
@@ -160,7 +160,7 @@ impl Lowering<'_> {
     fn spill_if_possible(&mut self, mut code: Code) -> Code {
         let generated = quote!(::anonmem::listing::generated);
         let span = generated_at(code.expr.span());
-        let mutable = has_parameter(&code.expr).then(|| quote!(mut));
+        let mutable = has_reference_parameter(&code.expr).then(|| quote!(mut));
         // On copies, since it may move a variable and then be evaluated again.
         let names = code.uses.iter().map(|&variable| &self.program.variables[variable].name);
         let copies =
@@ -236,7 +236,8 @@ impl Lowering<'_> {
         intervening: &Intervening,
     ) -> bool {
         let is_borrowing = self.is_borrowing(place, uses);
-        let is_whole = as_parameter(place).is_some() || self.context().place(place, uses).is_some();
+        let is_whole =
+            as_reference_parameter(place).is_some() || self.context().place(place, uses).is_some();
         match unwrapped_mut(place) {
             Expr::Index(indexed) => {
                 self.pin_indices(&mut indexed.expr, uses, intervening);
@@ -275,7 +276,7 @@ impl Lowering<'_> {
     /// Rust allows this only if the method takes its receiver by value, and copies that first.
     /// Syntax cannot tell whether it does, so `Receiver` offers rustc both the earlier copy and the
     /// place.
-    pub(super) fn on_early_copy(&mut self, call: &syn::ExprMethodCall) -> Option<Code> {
+    pub(super) fn call_on_copied_receiver(&mut self, call: &syn::ExprMethodCall) -> Option<Code> {
         let arguments: Vec<_> = call.args.iter().collect();
         let intervening = self.intervening(&arguments)?;
         let code = self.renamed(&call.receiver);
@@ -292,7 +293,7 @@ impl Lowering<'_> {
         }
         let code = self.lower_expression(&call.receiver);
         let mut place = self.pin(code, &intervening);
-        if as_parameter(&place.expr).is_some() {
+        if as_reference_parameter(&place.expr).is_some() {
             place.expr = parse_quote!(*#place);
         }
         let copy =

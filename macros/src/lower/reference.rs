@@ -10,7 +10,7 @@ use syn::{Expr, Stmt, Type, parse_quote, parse_quote_spanned};
 use super::Lowering;
 use super::order::{Intervening, OperandRole};
 use crate::coverage::is_mark;
-use crate::effects::{as_parameter, overlap};
+use crate::effects::{as_reference_parameter, overlap};
 use crate::program::{Code, Variables, has_any};
 use crate::syntax::{contains, unwrapped, unwrapped_mut};
 
@@ -55,7 +55,7 @@ impl Lowering<'_> {
                 Ok(self.program.code_among(expr, &uses))
             }
             // It was made to stay the same when the caller got it.
-            whole if as_parameter(whole).is_some() => Ok(code),
+            whole if as_reference_parameter(whole).is_some() => Ok(code),
             // A method that only looks, such as `as_slice`, is no reason to refuse.
             _ if !effects.writes.is_empty() || effects.chooses => Err(code),
             _ if overlap(&effects.reads, &intervening.effects.writes) => Err(code),
@@ -83,7 +83,7 @@ impl Lowering<'_> {
 }
 
 /// What a helper's parameter stands for: the reference, coerced to the type that it declares.
-pub fn parameter(mut reference: Code, ty: Option<&Type>) -> Code {
+pub fn stand_in(mut reference: Code, ty: Option<&Type>) -> Code {
     let ty = ty.filter(|ty| !has_any(ty, &["impl"])).map(|ty| quote!(::<#ty>));
     let span = reference.expr.span();
     reference.expr =

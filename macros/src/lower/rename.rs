@@ -12,7 +12,7 @@ use syn::{Attribute, Expr, Ident, LitStr, Macro, Pat, parse_quote};
 
 use super::Lowering;
 use super::scope::{Referent, has_same_origin, process_at};
-use crate::effects::{follow, put_arguments_first};
+use crate::effects::{deref_parameter, put_arguments_first};
 use crate::program::{Code, Variables};
 use crate::syntax::{
     flattened, generated_at, is_binding, macro_arguments, make_macro_an_expression,
@@ -119,7 +119,7 @@ impl<'l, 'a> Renamer<'l, 'a> {
         }
         let lend = |name: Ident| {
             let mut value = syn::parse2(self.resolve(&name)?).ok()?;
-            follow(&mut value);
+            deref_parameter(&mut value);
             Some((name, value))
         };
         let mut names = Vec::from_iter(strings.iter().flat_map(captured));
@@ -200,14 +200,16 @@ impl VisitMut for Renamer<'_, '_> {
         }
         match expr {
             Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. }) => {
-                let was_parameter = follow(inner);
+                let was_parameter = deref_parameter(inner);
                 if was_parameter {
                     *expr = (**inner).clone();
                 }
             }
             Expr::Field(syn::ExprField { base: inner, .. })
-            | Expr::Index(syn::ExprIndex { expr: inner, .. }) => _ = follow(inner),
-            Expr::MethodCall(call) if call.method != "into_iter" => _ = follow(&mut call.receiver),
+            | Expr::Index(syn::ExprIndex { expr: inner, .. }) => _ = deref_parameter(inner),
+            Expr::MethodCall(call) if call.method != "into_iter" => {
+                _ = deref_parameter(&mut call.receiver)
+            }
             _ => {}
         }
         put_arguments_first(expr);

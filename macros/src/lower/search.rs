@@ -14,10 +14,10 @@ use syn::{
 
 use super::Lowering;
 use super::order::Intervening;
-use crate::effects::{Root, as_parameter};
+use crate::effects::{Root, as_reference_parameter};
 use crate::program::{Code, Move, Node, Variable};
 use crate::syntax::{
-    SEARCHES, as_name, as_range, contains, generated_at, hygienic, is_one_of, returns, unwrapped,
+    SEARCHES, as_name, as_range, contains, generated_at, has_return, hygienic, is_one_of, unwrapped,
 };
 
 /// A call such as `.filter(|k| …)`, and its closure.
@@ -111,7 +111,7 @@ impl Lowering<'_> {
     /// the item to the closure, it may be desugared as a reference or not.
     fn inline_closure(&mut self, closure: &ExprClosure, is_lent: bool) -> (Ident, Expr) {
         let mut body = (*closure.body).clone();
-        if returns(&body) {
+        if has_return(&body) {
             let message = "`return` in a closure with accesses; write a `for` loop";
             self.refuse(Error::new_spanned(&body, message));
         }
@@ -225,7 +225,7 @@ impl Lowering<'_> {
     fn local_moved_by(&mut self, set: &Code, written: &Expr) -> Option<Variable> {
         let root = self.context().place(&set.expr, &set.uses)?.root;
         let is_borrowed = contains(&set.expr, |part, _| {
-            matches!(part, Expr::Reference(_)) || as_parameter(part).is_some()
+            matches!(part, Expr::Reference(_)) || as_reference_parameter(part).is_some()
         });
         match root {
             Root::Local(variable) if !is_borrowed => Some(variable),
@@ -245,7 +245,7 @@ impl Lowering<'_> {
         }
         let mut set = self.renamed(&call.receiver);
         self.context().place(&set.expr, &set.uses)?;
-        if as_parameter(&set.expr).is_some() {
+        if as_reference_parameter(&set.expr).is_some() {
             set.expr = parse_quote!(*#set);
         }
         let intervening = self.effects_of(&[&Expr::ForLoop(each.clone())]);
@@ -261,8 +261,8 @@ fn needs_members(set: &Expr) -> Error {
 
 /// The pattern for an item itself, given the one for a reference to it. `*k` in the body becomes `k`.
 fn by_value(pattern: Pat, body: &mut Expr) -> Pat {
-    struct Stars<'a>(&'a Ident);
-    impl VisitMut for Stars<'_> {
+    struct DerefRemover<'a>(&'a Ident);
+    impl VisitMut for DerefRemover<'_> {
         fn visit_expr_mut(&mut self, expr: &mut Expr) {
             match expr {
                 Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. })
@@ -289,7 +289,7 @@ fn by_value(pattern: Pat, body: &mut Expr) -> Pat {
             Pat::Type(typed)
         }
         Pat::Ident(name) => {
-            Stars(&name.ident).visit_expr_mut(body);
+            DerefRemover(&name.ident).visit_expr_mut(body);
             Pat::Ident(name)
         }
         other => other,

@@ -11,12 +11,13 @@ use crate::syntax::{
 };
 
 /// Variables with their types.
-pub type Typed = Vec<(Ident, Type)>;
+pub type BindingTypes = Vec<(Ident, Type)>;
 
 /// The methods that give a set of registers, whatever they are called on, by number of arguments.
-const SETS: &[(&str, usize)] = &[("except", 1), ("members", 0), ("drain", 0), ("matching", 1)];
+const SET_METHODS: &[(&str, usize)] =
+    &[("except", 1), ("members", 0), ("drain", 0), ("matching", 1)];
 /// The types whose `new`, `default` and `of` are known to give one.
-const MADE: &[&str] = &["Registers", "Tally", "Identities", "Numbers"];
+const CONSTRUCTED_TYPES: &[&str] = &["Registers", "Tally", "Identities", "Numbers"];
 
 fn inside_option(ty: &Type) -> Option<&Type> {
     let Type::Path(path) = ty else { return None };
@@ -29,11 +30,11 @@ fn inside_option(ty: &Type) -> Option<&Type> {
 }
 
 /// The types of a pattern's bindings, when it matches a value of type `ty`.
-pub fn of_bindings(pattern: &Pat, ty: Option<&Type>) -> Typed {
+pub fn of_bindings(pattern: &Pat, ty: Option<&Type>) -> BindingTypes {
     match (pattern, ty) {
         (Pat::Type(typed), _) => of_bindings(&typed.pat, Some(&typed.ty)),
-        (_, Some(Type::Infer(_))) => Typed::new(),
-        (Pat::Ident(name), _) if name.by_ref.is_some() => Typed::new(),
+        (_, Some(Type::Infer(_))) => BindingTypes::new(),
+        (Pat::Ident(name), _) if name.by_ref.is_some() => BindingTypes::new(),
         (Pat::Ident(name), Some(ty)) if is_binding(name) => vec![(name.ident.clone(), ty.clone())],
         (Pat::TupleStruct(some), Some(ty))
             if some.path.segments.last().is_some_and(|it| it.ident == "Some") =>
@@ -46,7 +47,7 @@ pub fn of_bindings(pattern: &Pat, ty: Option<&Type>) -> Typed {
             let pairs = patterns.elems.iter().zip(&types.elems);
             pairs.flat_map(|(pattern, ty)| of_bindings(pattern, Some(ty))).collect()
         }
-        _ => Typed::new(),
+        _ => BindingTypes::new(),
     }
 }
 
@@ -124,7 +125,7 @@ impl Lowering<'_> {
                 let Expr::Path(syn::ExprPath { path, .. }) = &*call.func else { return None };
                 match &path.segments.iter().collect::<Vec<_>>()[..] {
                     [ty, make]
-                        if is_one_of(&ty.ident, MADE)
+                        if is_one_of(&ty.ident, CONSTRUCTED_TYPES)
                             && is_one_of(&make.ident, &["new", "default", "of"]) =>
                     {
                         Some(parse_quote!(#ty))
@@ -185,7 +186,7 @@ impl Lowering<'_> {
                 parse_quote!(::core::option::Option<#item>)
             }
             (false, "clone") => self.type_of(&call.receiver).filter(crate::program::is_nameable)?,
-            (false, _) if SETS.contains(&(&name, call.args.len())) => registers(),
+            (false, _) if SET_METHODS.contains(&(&name, call.args.len())) => registers(),
             _ => return None,
         })
     }

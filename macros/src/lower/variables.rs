@@ -11,7 +11,7 @@ use syn::{Ident, Pat, Type, parse_quote};
 
 use super::Lowering;
 use super::scope::Referent;
-use super::types::{Typed, of_bindings};
+use super::types::{BindingTypes, of_bindings};
 use crate::program::{Code, Declaration, Node, Pattern, Variable};
 use crate::syntax::{bindings, hygienic_like, is_surely_binding};
 
@@ -60,7 +60,7 @@ impl Lowering<'_> {
     }
 
     /// Brings a pattern's bindings into scope.
-    pub(super) fn declare(&mut self, pattern: &Pat, types: &Typed) -> Pattern {
+    pub(super) fn declare(&mut self, pattern: &Pat, types: &BindingTypes) -> Pattern {
         let mut binds = Vec::new();
         for binding in bindings(pattern) {
             let written = binding.ident;
@@ -92,7 +92,7 @@ impl Lowering<'_> {
             if !is_surely_binding(&binding) && self.is_taken(&binding.ident) {
                 let name = hygienic_like(&binding.ident);
                 let expr = parse_quote!({ let mut #name = (); });
-                self.block.push(Node::Evaluate(Code::plain(expr)));
+                self.block.push(Node::Evaluate(Code::without_variables(expr)));
             }
         }
         self.declare(pattern, &of_bindings(pattern, ty))

@@ -15,7 +15,7 @@ use syn::ext::IdentExt;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Error, Expr, ExprMethodCall, Ident, parse_quote_spanned};
 
-use crate::effects::{Context, Root, as_parameter, changes_self, only_reads};
+use crate::effects::{Context, Root, as_reference_parameter, changes_self, only_reads};
 use crate::parse::Listing;
 use crate::program::{Node, Variables};
 use crate::syntax::{
@@ -26,8 +26,9 @@ const TWICE: &str = "this may change an observed field for the second time in on
                      make each change a statement of its own";
 const REPEATED: &str = "an observed field cannot change in a closure, a guard, a macro or a loop \
                         over an iterator; make the change a statement of the method";
-const BORROWED: &str = "an observed field could change unseen through this borrow; assign to the \
-                        field instead, or pass it to a method of this listing that has a `Process`";
+const UNSEEN_BORROW: &str = "an observed field could change unseen through this borrow; assign to \
+                             the field instead, or pass it to a method of this listing that has a \
+                             `Process`";
 const PLAIN_METHOD: &str = "an observed field could change unseen in this method; give the method \
                             a `Process`, or let it take `&self`";
 
@@ -62,7 +63,7 @@ pub fn examine(context: Context<'_>, node: &mut Node) -> Findings {
     if finder.has_ref_mut
         && let Some(span) = finder.findings.mention
     {
-        finder.refuse(span, BORROWED);
+        finder.refuse(span, UNSEEN_BORROW);
     }
     finder.findings
 }
@@ -162,10 +163,11 @@ impl VisitMut for Finder<'_> {
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
         let expr = unwrapped_mut(expr);
         if self.context.place(expr, &Variables::new()).is_some() {
-            let is_reference =
-                matches!(expr, Expr::Reference(_)) || is_self(expr) || as_parameter(expr).is_some();
+            let is_reference = matches!(expr, Expr::Reference(_))
+                || is_self(expr)
+                || as_reference_parameter(expr).is_some();
             if is_reference && let Some((span, true)) = self.observed_place(expr) {
-                self.refuse(span, BORROWED);
+                self.refuse(span, UNSEEN_BORROW);
             }
             return self.visit_place(expr);
         }
