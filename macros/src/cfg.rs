@@ -10,7 +10,7 @@ use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Expr, Item};
 
-/// The item under each answer to its first open condition, if it has one.
+/// Gives the item twice, once for each answer to its first undecided condition, if it has one.
 pub fn split(options: &TokenStream, item: &TokenStream) -> Option<TokenStream> {
     let condition = conditions(item.clone()).into_iter().find(|it| !is_false(it))?;
     let [yes, no] = [true, false].map(|holds| settle(item.clone(), &condition.to_string(), holds));
@@ -23,10 +23,11 @@ pub fn split(options: &TokenStream, item: &TokenStream) -> Option<TokenStream> {
 /// The inside of a `#[cfg(…)]` or a `#[cfg_attr(…)]`.
 struct Conditional {
     condition: TokenStream,
-    /// For a `cfg_attr`.
+    /// The attributes that a `cfg_attr` applies. A `cfg` has `None`.
     attributes: Option<Vec<TokenStream>>,
 }
 
+/// Parses two tokens, `#` and `[…]`, if they are a `cfg` or a `cfg_attr`.
 fn conditional(hash: &TokenTree, brackets: Option<&TokenTree>) -> Option<Conditional> {
     let (TokenTree::Punct(hash), TokenTree::Group(brackets)) = (hash, brackets?) else {
         return None;
@@ -64,11 +65,13 @@ fn is_false(condition: &TokenStream) -> bool {
     condition.to_string() == always_false().to_string()
 }
 
-/// A condition that is false to rustc as well, in case it is inside a macro's arguments.
+/// Marks code that is configured out, for [`strip`] to remove. That cannot look into a macro's
+/// arguments, so the mark is a condition that rustc finds false too.
 fn always_false() -> TokenStream {
     quote!(any(any()))
 }
 
+/// Rewrites each attribute with this condition, given whether the condition holds.
 fn settle(tokens: TokenStream, condition: &str, holds: bool) -> TokenStream {
     let mut tokens = tokens.into_iter().peekable();
     let mut settled = TokenStream::new();
@@ -103,7 +106,7 @@ pub fn strip(item: &mut Item) {
     Stripper.visit_item_mut(item);
 }
 
-/// The same for what was a macro's arguments until now.
+/// Like [`strip`], for an expression that `desugar` has just parsed out of a macro's arguments.
 pub fn strip_within(expr: &mut Expr) {
     Stripper.visit_expr_mut(expr);
 }

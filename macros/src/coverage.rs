@@ -2,7 +2,8 @@
 //!
 //! A region is a run of statements that control enters at the top or not at all. One begins with a
 //! method, a branch, an arm or a loop's body, and after each statement that may jump or never end.
-//! Each gets a first statement `__visited.mark(index)`. At run time a region is a `Place`.
+//! Each gets a first statement `__visited.mark(index)`. The library calls a region a `Place`, which
+//! has nothing to do with place expressions.
 
 use proc_macro2::Span;
 use syn::spanned::Spanned;
@@ -18,7 +19,8 @@ pub struct Region {
     pub lines: Vec<Line>,
 }
 
-/// The methods whose closures are marked too. Any other may want a function pointer.
+/// The methods whose closures are marked too. A mark captures `__visited`, so it would break a
+/// closure that some other method takes as a function pointer.
 const WITH_MARKED_CLOSURES: &[&str] =
     &["any", "all", "find", "count", "filter", "map", "is_some_and", "is_none_or", "wait_until"];
 
@@ -93,6 +95,7 @@ impl Marker<'_> {
 /// Where its first word is, after any attributes.
 fn start_of(statement: &Stmt) -> Span {
     let mut tokens = quote::ToTokens::to_token_stream(statement).into_iter();
+    // Each attribute is two tokens, `#` and `[…]`.
     let after_attributes = tokens.nth(2 * statement_attributes(statement).len());
     after_attributes.map_or(statement.span(), |token| token.span())
 }

@@ -42,7 +42,7 @@ pub fn find(listing: &Listing, program: &Program) -> DeadFields {
     let mut at_start = vec![Fields::new(); program.routines.len()];
     loop {
         let before = at_start.clone();
-        let of = |wanted: &[Operation]| {
+        let live_at_start_of = |wanted: &[Operation]| {
             let is_wanted = |it: &Routine| it.operations.iter().any(|it| wanted.contains(it));
             let starts = program.routines.iter().zip(&before).filter(|(it, _)| is_wanted(it));
             starts.flat_map(|(_, live)| live.clone()).collect::<Fields>()
@@ -50,9 +50,13 @@ pub fn find(listing: &Listing, program: &Program) -> DeadFields {
         let mut at_end = Vec::new();
         for (routine, start) in program.routines.iter().zip(&mut at_start) {
             let enters = routine.operations.contains(&Operation::Lock);
-            analysis.at_give_up = if enters { of(&[Operation::GiveUp]) } else { Fields::new() };
-            analysis.at_end =
-                routine.operations.iter().flat_map(|it| of(successors(*it))).collect();
+            analysis.at_give_up =
+                if enters { live_at_start_of(&[Operation::GiveUp]) } else { Fields::new() };
+            analysis.at_end = routine
+                .operations
+                .iter()
+                .flat_map(|it| live_at_start_of(successors(*it)))
+                .collect();
             *start = analysis.block(&routine.body, Fields::new());
             at_end.push(&assigned - &analysis.at_end);
         }
@@ -85,7 +89,7 @@ fn assignment(node: &Node) -> Option<(&Ident, &Expr)> {
 
 struct Analysis<'a> {
     listing: &'a Listing,
-    /// No other field is ever dead.
+    /// The fields that some node assigns as a whole. No other field is ever dead.
     assigned: &'a Fields,
     at_pause: Vec<Fields>,
     after_label: BTreeMap<Label, Fields>,
@@ -149,6 +153,7 @@ impl Analysis<'_> {
         for (index, token) in tokens.iter().enumerate() {
             read.extend(match token {
                 TokenTree::Group(group) => self.read_by(group.stream(), called),
+                // A format string such as `"{self:?}"` reads every field.
                 TokenTree::Literal(text) if text.to_string().contains("{self") => {
                     self.assigned.clone()
                 }

@@ -100,7 +100,8 @@ pub fn value(item: &DeriveInput) -> Result<TokenStream> {
 pub fn record(item: &DeriveInput) -> Result<TokenStream> {
     let shapes = shapes(item)?;
     let name = &item.ident;
-    let (needs_identity, bits, widths, pack, unpack) = if let Data::Struct(data) = &item.data {
+    let (needs_identity, bits, widths, pack, unpack);
+    if let Data::Struct(data) = &item.data {
         let members: Vec<_> = data.fields.members().collect();
         let traits = data.fields.iter().map(
             |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Record>),
@@ -110,30 +111,26 @@ pub fn record(item: &DeriveInput) -> Result<TokenStream> {
             Member::Named(name) => name.to_string(),
             Member::Unnamed(position) => format!(".{}", position.index),
         });
-        (
-            quote!(false #(|| #traits::NEEDS_IDENTITY)*),
-            quote!(0 #(+ #traits::bits(__scale))*),
-            quote!(#((#names, #traits::bits(__scale))),*),
-            quote!(#(#traits::pack(self.#members, __packer);)*),
-            quote!(Self { #(#members: #traits::unpack(__packer)),* }),
-        )
+        needs_identity = quote!(false #(|| #traits::NEEDS_IDENTITY)*);
+        bits = quote!(0 #(+ #traits::bits(__scale))*);
+        widths = quote!(#((#names, #traits::bits(__scale))),*);
+        pack = quote!(#(#traits::pack(self.#members, __packer);)*);
+        unpack = quote!(Self { #(#members: #traits::unpack(__packer)),* });
     } else {
         if let Some(shape) = shapes.iter().find(|shape| !shape.fields.is_empty()) {
             let message = "an enum in a register has no fields; put them beside it in a struct";
             return Err(Error::new_spanned(shape.fields, message));
         }
-        let bits = shapes.len().next_power_of_two().ilog2();
+        let tag_bits = shapes.len().next_power_of_two().ilog2();
         let paths: Vec<_> = shapes.iter().map(|shape| &shape.path).collect();
         let codes = (0..paths.len() as u64).collect::<Vec<_>>();
         let first = paths.first();
-        (
-            quote!(false),
-            quote!(#bits),
-            quote!(),
-            quote!(__packer.put(match self { #(#paths => #codes),* }, #bits);),
-            quote!(match __packer.get(#bits) { #(#codes => #paths,)* _ => #first }),
-        )
-    };
+        needs_identity = quote!(false);
+        bits = quote!(#tag_bits);
+        widths = quote!();
+        pack = quote!(__packer.put(match self { #(#paths => #codes),* }, #tag_bits););
+        unpack = quote!(match __packer.get(#tag_bits) { #(#codes => #paths,)* _ => #first });
+    }
     let value = value(item)?;
     Ok(quote! {
         #value

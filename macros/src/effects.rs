@@ -22,9 +22,9 @@ use crate::syntax::{
 pub enum Root {
     Local(Variable),
     Field(String),
-    /// Every field.
+    /// All of `self`, which overlaps every field.
     This,
-    /// Whatever a subroutine has borrowed.
+    /// Whatever the reference parameters of a function with the attribute refer to.
     Borrowed,
     /// What the process tells the checker between its accesses, such as a fence.
     Notes,
@@ -54,6 +54,7 @@ pub struct Effects {
 }
 
 impl Effects {
+    /// Adds the other's reads and writes. It leaves `may_panic` and `chooses` as they are.
     pub fn add(&mut self, other: Self) {
         self.reads.extend(other.reads);
         self.writes.extend(other.writes);
@@ -100,8 +101,9 @@ pub fn as_reference_parameter(expr: &Expr) -> Option<&Expr> {
     call.args.first().filter(|_| is_ours)
 }
 
-/// Replaces a mutable reference parameter by the place that it refers to, where Rust would follow the
-/// reference anyway. Two uses that only read then do not clash.
+/// Replaces a mutable reference parameter by the place that it refers to, and says whether it did.
+/// Each use of the parameter takes a new `&mut`, so two uses that only read would otherwise clash.
+/// Call it only where Rust would dereference anyway.
 pub fn deref_parameter(expr: &mut Expr) -> bool {
     let mut inside = as_reference_parameter(expr);
     while let Some(deeper) = inside.and_then(as_reference_parameter) {
@@ -116,11 +118,15 @@ pub fn deref_parameter(expr: &mut Expr) -> bool {
     true
 }
 
-/// `p.assume(… p.pick(…) …)` would borrow the process twice, so its arguments are taken out.
+/// `p.assume(… p.pick(…) …)` would borrow the process twice. This rewrites such a call so that its
+/// arguments are evaluated before it begins.
 pub fn put_arguments_first(expr: &mut Expr) {
     let is_of_process =
         |call: &ExprMethodCall| as_name(&call.receiver).is_some_and(|it| it == PROCESS);
-    let chooses = |part: &Expr, _| matches!(part, Expr::MethodCall(it) if is_of_process(it) && is_one_of(&it.method, CHOICES));
+    let chooses = |part: &Expr, _| match part {
+        Expr::MethodCall(call) => is_of_process(call) && is_one_of(&call.method, CHOICES),
+        _ => false,
+    };
     let Expr::MethodCall(call) = expr else { return };
     if is_of_process(call) && call.args.iter().any(|argument| contains(argument, chooses)) {
         let name = |index| hygienic(&format!("__argument{index}"), call.method.span());
@@ -211,7 +217,7 @@ impl Finder<'_> {
 
     fn write(&mut self, target: &Expr) {
         match self.look_at(target) {
-            Some((root, _)) => drop(self.effects.writes.insert(root)),
+            Some((root, _)) => _ = self.effects.writes.insert(root),
             None => self.write_all_in(target),
         }
     }
@@ -249,7 +255,7 @@ impl Finder<'_> {
             Some((root, true)) if only_reads(&call.method) => {
                 self.effects.doubtful_writes.insert(root);
             }
-            Some((root, true)) => drop(self.effects.writes.insert(root)),
+            Some((root, true)) => _ = self.effects.writes.insert(root),
         }
     }
 }
@@ -273,11 +279,12 @@ impl Visit<'_> for Finder<'_> {
                     || as_reference_parameter(whole).is_some() =>
             {
                 match self.look_at(whole) {
-                    Some((root, true)) => drop(self.effects.writes.insert(root)),
+                    Some((root, true)) => _ = self.effects.writes.insert(root),
                     Some(_) => {}
                     None => visit::visit_expr(self, whole),
                 }
             }
+            // The guard has noted the read.
             other if self.look_at(other).is_some() => {}
             other => {
                 self.effects.may_panic |= may_fail(other);
@@ -287,7 +294,8 @@ impl Visit<'_> for Finder<'_> {
     }
 
     fn visit_pat_ident(&mut self, pattern: &syn::PatIdent) {
-        // What `ref mut` borrows has been read just before.
+        // A `ref mut` can write to the matched value. We do not know here which that is, so every
+        // place that the code could name counts as written.
         if pattern.by_ref.is_some() && pattern.mutability.is_some() {
             self.effects.writes.extend(self.effects.reads.clone());
             self.effects.writes.extend(self.uses.iter().copied().map(Root::Local));
@@ -301,6 +309,8 @@ impl Visit<'_> for Finder<'_> {
         if let Some(arguments) = macro_arguments(call) {
             return arguments.iter().for_each(|argument| self.visit_expr(argument));
         }
+        // In a macro of unknown grammar, any word may be a method of `Process`, or a place that is
+        // written.
         for token in flattened(call.tokens.clone()) {
             let TokenTree::Ident(name) = token else { continue };
             self.process_method(&name);

@@ -10,7 +10,16 @@
 //! | `stub` | a stand-in for a listing that was refused |
 //!
 //! All but the enum goes into one `const _`, where `__anonmem` is `anonmem::listing::generated`
-//! and `__At` is the enum.
+//! and `__At` is the enum. The code that the steps are pasted into provides these variables:
+//!
+//! | Variable | Holds |
+//! |---|---|
+//! | `__process` | the author's `Process` |
+//! | `__status` | what the step returns if it pauses: `Working`, unless it has waited |
+//! | `__last` | where `__status` goes when the operation ends, since the step then returns `Done` |
+//! | `__spent` | whether the step must pause before another access |
+//! | `__borrowed` | the references that a function with the attribute was given |
+//! | `__visited` | the record of the regions that have run; see `coverage` |
 
 mod machine;
 mod roles;
@@ -38,7 +47,8 @@ struct Emitter<'a> {
     kept: &'a [Variables],
     dead: &'a DeadFields,
     inference: Inference<'a>,
-    /// The author's `self`.
+    /// The author's own `self` token. It is hygienic, so one of ours might not be the same
+    /// variable.
     this: TokenStream,
 }
 
@@ -133,11 +143,12 @@ impl Emitter<'_> {
         quote!((#(#references,)*))
     }
 
+    /// The type of the tuple that `__borrowed` refers to.
     fn borrowed(&self) -> TokenStream {
         self.references("'_")
     }
 
-    /// The markers of all variables' types, for a method that has no `Process`.
+    /// The markers of all variables' types (see `infer`), for a method that has no `Process`.
     fn types_without_process(&self) -> TokenStream {
         let Listing { model, content, .. } = self.listing;
         let types = self.inference.prelude(&self.program.routines);
@@ -161,7 +172,8 @@ impl Emitter<'_> {
         quote!(__anonmem::Line::in_listing(#label, #text, #news, __SOURCE, #offset))
     }
 
-    /// The table of regions. The first region of an operation lists all that the operation has.
+    /// The table of regions. The first region of an operation also lists every region of its
+    /// routine.
     fn regions(&self) -> TokenStream {
         let all = &self.listing.regions;
         let first_row = self.listing.first_row;
@@ -187,7 +199,8 @@ impl Emitter<'_> {
         }
     }
 
-    /// A method of the listing's own that runs `code`, so that the author's `self` means it.
+    /// Wraps `code` in a method that takes a memory, notes and these further `parameters`. It
+    /// belongs in the listing's `impl`, so that the author's `self` keeps its meaning.
     fn method(&self, name: TokenStream, parameters: TokenStream, code: TokenStream) -> TokenStream {
         let Listing { model, content, .. } = self.listing;
         let this = &self.this;
@@ -205,8 +218,8 @@ impl Emitter<'_> {
         }
     }
 
-    /// `__open` does the local work before an operation's first access, and `__step` the rest. If
-    /// either ends the operation, `__last` says whether it had waited on the way.
+    /// Writes `__open`, which does the local work before an operation's first access, and `__step`,
+    /// which goes on from any later pause.
     fn steps(&self) -> TokenStream {
         let name = &self.listing.name;
         let this = &self.this;

@@ -5,6 +5,8 @@
 //! opens with a copy of the whole method that never runs. A marker of no size takes a variable's
 //! type from that copy, and gives it to the variable in every piece.
 //!
+//! A marker is an `Inferred<T>`, and `marker.is_of(&variable)` tells rustc that the types agree.
+//!
 //! The state's type cannot mention such a type, so it keeps the variable in a box, and the marker
 //! opens the box again.
 
@@ -185,6 +187,8 @@ fn with_closures(program: &Program, all: &[&Node], boxed: &Variables) -> Variabl
         }
         _ => false,
     };
+    // A closure can pass between any variables that one node mentions. So each node gives a group,
+    // and the result grows by each group that has a closure or touches what is found already.
     let groups = all.iter().map(|node| {
         let codes = node.codes();
         let mentioned = codes.iter().flat_map(|code| code.uses.clone()).chain(node.defines());

@@ -7,6 +7,22 @@
 //! A listing means what it would in plain Rust, or it is refused. The attribute sees syntax and no
 //! types. So where it must assume something of a type, it writes code by which rustc confirms that.
 //!
+//! # Words
+//!
+//! | Word | Meaning |
+//! |---|---|
+//! | listing | an algorithm as it is written: a struct and its `impl`, or one function |
+//! | author | whoever wrote the listing. *Our* code and names are those that the attribute adds |
+//! | access | one read, write or other atomic action on shared memory |
+//! | operation | a method that the checker or the driver calls, such as `lock` |
+//! | helper | any other method with a `Process`. It is inlined |
+//! | routine | the code of one operation, with its helpers inlined |
+//! | subroutine | a function with the attribute, or another listing's operation. It is not inlined |
+//! | plain | of a method: it has no `Process`. Of code: it has no access and no jump out of it |
+//! | place | as in the Rust Reference, an expression that names a location, such as `self.seen[x]` |
+//! | line, row | a `Line` is what a trace shows, with the author's label; a row is a line number |
+//! | notes | the `Notes`, by which the process tells its caller of all that is not an access |
+//!
 //! # Stages
 //!
 //! | Stage | What it does |
@@ -41,13 +57,23 @@
 //!
 //! `tests/checker/notation/surroundings.rs` tests those rules.
 //!
-//! # To add an operation of the process
+//! # To add a method of `Process`
 //!
-//! 1. Write it as a method of `Process`, in `src/listing`.
+//! 1. Write it in `src/listing`. The tables below know it by its name alone.
 //! 2. If it is an access, add it to `syntax::ACCESSES`, and for named variables to
-//!    `textbook::VARIABLE_ACCESSES`. If not, but its order matters, add it to `effects::NOTES` or `CHOICES`.
+//!    `textbook::VARIABLE_ACCESSES`. If it stands for several accesses, add it to
+//!    `syntax::COMPOUNDS`, and spell it out in `lower::expression`. If it makes none, but its order
+//!    matters, add it to `effects::NOTES` or `effects::CHOICES`.
 //! 3. Give its type in `lower::types`, or else its result is kept in a box.
 //! 4. Add it to the plain `Process` in `tests/checker/lowering`, and to `docs/notation.md`.
+//!
+//! # To add a form of syntax
+//!
+//! 1. Allow it in `forms`, whose table says which module handles which form.
+//! 2. If other forms can express it, rewrite it in `desugar`. If not, lower it in `lower::control`,
+//!    or list its operands in `lower::expression`.
+//! 3. If it binds names, tell `lower::rename`. If it branches or jumps, tell `coverage`.
+//! 4. Add a listing to `tests/checker/lowering`, which compares the machine with plain Rust.
 
 #![forbid(unsafe_code)]
 
@@ -89,6 +115,7 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     let mut item = parse_macro_input!(item as Item);
     fragments::parenthesize(&mut item);
     let tokens = item.to_token_stream();
+    // rustc will call us again, with one `#[cfg]` fewer to decide.
     if let Some(both) = cfg::split(&options, &tokens) {
         return library::substitute_name(both).into();
     }
@@ -96,8 +123,12 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     cfg::strip(&mut item);
     let expanded = match &item {
         Item::Struct(item) => listing_struct::expand(options.clone(), item.clone()),
-        Item::Impl(item) => parse::listing(options.clone(), item.clone())
-            .and_then(|it| compile(&parse::Listing { has_disabled_code, ..it }, None)),
+        Item::Impl(item) => {
+            parse::listing(options.clone(), item.clone()).and_then(|mut listing| {
+                listing.has_disabled_code = has_disabled_code;
+                compile(&listing, None)
+            })
+        }
         Item::Fn(item) => {
             parse::function(options.clone(), item).and_then(|it| compile(&it, Some(item)))
         }
@@ -117,8 +148,8 @@ pub fn algorithm(options: TokenStream, item: TokenStream) -> TokenStream {
     library::substitute_name(expanded.unwrap_or_else(refused)).into()
 }
 
-/// Runs the stages from `validate` to `emit`. `function` is the item that the listing stands for,
-/// if it is a shared function.
+/// Runs the stages from `validate` to `emit`. If the attribute is on a function, that is
+/// `function`.
 fn compile(
     listing: &parse::Listing,
     function: Option<&ItemFn>,

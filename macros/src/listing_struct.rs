@@ -1,4 +1,8 @@
-//! The attribute on the struct: adds the place where the process is, and the standard traits.
+//! The attribute on the struct. It adds a hidden field for the machine's state, and standard traits.
+//!
+//! The struct and its `impl` are expanded apart, and neither sees the other. They agree by name:
+//! this module uses the enum [`state_type`] and the methods that `emit::state` writes, and `emit`
+//! uses [`StateField`], `__fields`, `__lend` and `__take_back`.
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote, quote_spanned};
@@ -18,7 +22,7 @@ impl ToTokens for StateField {
     }
 }
 
-/// The attribute on the `impl` defines it.
+/// The name of the enum of pauses, which the attribute on the `impl` defines.
 pub fn state_type(name: &Ident) -> Ident {
     format_ident!("__{name}At", span = generated_at(name.span()))
 }
@@ -41,7 +45,8 @@ pub fn complete_literals(name: &Ident, item: &mut ImplItem) {
     Completer(name).visit_impl_item_mut(item);
 }
 
-/// Takes `#[parameter]` off the fields, and gives a `new` that takes those which had it.
+/// Takes `#[parameter]` off the fields, and gives a `new` that takes those which had it. A unit
+/// struct gets a constant of its own name instead, since the hidden field makes it a unit no more.
 fn constructor(item: &mut ItemStruct) -> TokenStream {
     let is_mark = |attribute: &Attribute| attribute.path().is_ident("parameter");
     let mut names = Vec::new();

@@ -5,6 +5,12 @@
 //! [`Code`] that is left. For example, `k += p.read(x) + 1` becomes the access `v = p.read(x)`,
 //! and then `k += v + 1`. Code with no access and no jump is copied whole.
 //!
+//! A block or a branch gives its value by assignment. The caller declares a temporary, and passes
+//! it down as `result`, which is `None` if nobody wants the value.
+//!
+//! The modules below add methods to `Lowering`. Those that lower call one another, as the forms of
+//! Rust nest in one another.
+//!
 //! | Module | Job |
 //! |---|---|
 //! | `control` | branches, loops and jumps |
@@ -12,7 +18,7 @@
 //! | `order` | operands that must wait for a later operand's access |
 //! | `search` | `for`, and `any`, `all`, `find` and `count` |
 //! | `call`, `reference` | calls that are given the process, and the references passed to them |
-//! | `scope`, `rename` | what each name means, and its replacement in copied code |
+//! | `scope`, `rename` | what each of the author's names means, and its replacement in copied code |
 //! | `variables` | declarations, and the names that variables get in generated code |
 //! | `place` | which expressions name a place |
 //! | `types` | the types that syntax tells |
@@ -189,7 +195,8 @@ impl<'a> Lowering<'a> {
                 Stmt::Item(_) => {}
             }
         }
-        // A block that ends in a statement has the value `()`, or else it has no end.
+        // A block that ends in a statement has the value `()`, unless control never reaches its
+        // end. That is taken to be so if the result has a known type, or if the last node may jump.
         let ends_in_value = matches!(block.stmts.last(), Some(Stmt::Expr(_, None)));
         if let Some(result) = result
             && !ends_in_value
@@ -268,8 +275,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Records the line in force for each `self` in the statement. Any statements inside it are
-    /// lowered later, so their own lines prevail.
+    /// Records the line in force for each `self` in the statement, for `observe` to label its steps
+    /// with. Any statements inside this one are lowered later, so their own lines prevail.
     fn record_lines_of_self(&mut self, statement: &Stmt) {
         let body = self.scope.frame().exit.label;
         for span in spans_of_self(statement) {
@@ -311,6 +318,7 @@ impl<'a> Lowering<'a> {
         self.program.pauses.len() - 1
     }
 
+    /// Appends the node for `p.wait()` or `p.queue()`.
     fn wait(&mut self, method: &Ident) {
         let status = if method == "wait" { quote!(Waiting) } else { quote!(Queued) };
         let pause = self.new_pause(method.span());
@@ -321,7 +329,7 @@ impl<'a> Lowering<'a> {
         Code::without_variables(parse_quote_spanned!(span=> ()))
     }
 
-    /// The value of what has jumped, or has been refused.
+    /// Stands for the value of an expression that has jumped away, or has been refused.
     fn never(&self) -> Code {
         Code::without_variables(parse_quote!(::core::unreachable!()))
     }

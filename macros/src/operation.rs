@@ -1,6 +1,7 @@
 //! The methods of a listing that the checker and the driver call.
 
-/// One such method.
+/// One such method. `emit::subroutine` and `lower::call` use a variant's name to find its marker
+/// type in `generated::operations`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Operation {
     Lock,
@@ -9,12 +10,12 @@ pub enum Operation {
     Rescue,
     Propose,
     Run,
-    /// A function that listings share.
+    /// The body of a function that has the attribute, which any listing can call.
     Call,
 }
 
 impl Operation {
-    /// The operations that an `impl` block can have.
+    /// The operations that an `impl` block can have. Later stages rely on this order.
     pub const OF_AN_IMPL: [Self; 6] =
         [Self::Lock, Self::Unlock, Self::GiveUp, Self::Rescue, Self::Propose, Self::Run];
 

@@ -19,6 +19,7 @@ pub struct Listing {
     /// What a register holds.
     pub content: Type,
     pub termination: Option<Ident>,
+    /// The named variables of the option `shared(…)`.
     pub shared: SharedVariables,
     /// The fields that invariants may see.
     pub observed: Vec<Ident>,
@@ -26,6 +27,7 @@ pub struct Listing {
     pub allowed: Vec<TokenStream>,
     /// The methods that take a `Process`.
     pub methods: Vec<ImplItemFn>,
+    /// The author's `fn admit`, which says at which sizes the algorithm may run.
     pub admit: Option<ImplItemFn>,
     /// The items that stay plain Rust.
     pub ordinary: Vec<ImplItem>,
@@ -33,9 +35,9 @@ pub struct Listing {
     pub regions: Vec<Region>,
     /// Statements by which rustc confirms that `desugar` has met only standard macros.
     pub macro_checks: TokenStream,
-    /// It stands for a function, which is its only method.
+    /// Whether the attribute was on a function, which is then the only member of `methods`.
     pub is_function: bool,
-    /// A `#[cfg]` has taken something out of it.
+    /// Whether a `#[cfg]` has removed any code, which may have held the only call of a helper.
     pub has_disabled_code: bool,
     /// The block as its author wrote it, and the number of its first line.
     pub source: String,
@@ -57,7 +59,8 @@ impl Listing {
         plain.chain(&self.methods).find(|method| method.sig.ident == *name)
     }
 
-    /// Whether it may index a snapshot. Types are not known yet, so any index counts.
+    /// Whether the listing may look up a register in a snapshot, which must then hold every word.
+    /// Types are not known yet, so any index counts.
     pub fn may_index_snapshots(&self) -> bool {
         let Self { methods, ordinary, .. } = self;
         let tokens = quote!(#(#methods)* #(#ordinary)*);
@@ -85,7 +88,7 @@ impl Listing {
         path.segments.len() == 2 && (first == "Self" || *first == self.name)
     }
 
-    /// Whether it stands for the function with this name.
+    /// Whether the listing is the function with this name.
     pub fn is_function_named(&self, name: &Ident) -> bool {
         self.is_function && self.methods[0].sig.ident == *name
     }

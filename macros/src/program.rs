@@ -3,8 +3,8 @@
 //! Control flow is structured as in WebAssembly, with blocks, loops, and jumps out of labelled
 //! blocks. So it can be written back as Rust, and analysed without a graph. It has three invariants.
 //!
-//! - All that can end a step is a [`Node`] of its own, with a pause. A [`Code`] has no such thing.
-//! - The only jumps are `Break` and `Return` nodes. A `Code` has none.
+//! - Each point at which a step can end is a [`Node`] of its own, with a pause. None is in a [`Code`].
+//! - Only the nodes `Break`, `Return` and `Take` jump. No jump leaves a `Code`.
 //! - No variable hides another, so a name means the same wherever its code is moved.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -35,6 +35,7 @@ pub struct Program {
     /// A helper can be inlined under several, so the key is the label of the inlined body, and the row.
     pub lines_of_self: BTreeMap<(Label, usize), Line>,
     pub routines: Vec<Routine>,
+    /// What `validate::moves` must check once it is known which variables are live.
     pub moves: Vec<Move>,
 }
 
@@ -64,6 +65,7 @@ impl Declaration {
         self.ty.as_ref().filter(|ty| !has_any(ty, &[UNSUFFIXED_INTEGER, "impl"]))
     }
 
+    /// Whether its type, as far as that is known, leaves room for a reference.
     pub fn may_be_reference(&self) -> bool {
         self.ty.as_ref().is_none_or(|ty| has_any(ty, &["impl", "_", "&"]))
     }
@@ -129,7 +131,7 @@ impl ToTokens for Code {
 }
 
 impl Program {
-    /// An expression that is made of parts which use no other variables than `candidates`.
+    /// Makes a `Code` of an expression, whose variables must all be among `candidates`.
     pub fn code_among(&self, expr: Expr, candidates: &Variables) -> Code {
         let tokens = flattened(expr.to_token_stream());
         let is_used = |variable: &Variable| {
@@ -185,14 +187,16 @@ pub enum Node {
     /// Runs a subroutine to its end, pausing wherever that does.
     Call {
         pause: Pause,
-        /// The variable that holds its state, and the references that it borrows anew at each step.
+        /// The variable that holds the subroutine's machine.
         callee_state: Variable,
+        /// A tuple of the references that the subroutine is lent anew at each step.
         borrowed: Code,
-        /// While it pauses, the line that it is on.
+        /// The variable that holds the subroutine's line while it pauses.
         line: Variable,
         result: Variable,
     },
-    /// Takes a register from `set`, or leaves `exit` if there is none.
+    /// The head of a loop over registers. Removes one from `set` and declares `result` with it, or
+    /// leaves the block `exit` if the set is empty.
     Take {
         pause: Pause,
         set: Code,
@@ -201,7 +205,7 @@ pub enum Node {
     },
     /// Ends a round of waiting with this status.
     Wait(Pause, TokenStream),
-    /// The way into a `#[cold]` helper.
+    /// The way into a `#[cold]` helper. The loops stop here, and the steps go straight on.
     Cold(Pause),
 }
 
@@ -290,7 +294,8 @@ impl Node {
         }
     }
 
-    /// The variables to which it gives a value.
+    /// The variables to which it gives a value. Unlike [`Self::declares`], this counts an
+    /// assignment and the bindings of arms, and does not count `let x;`.
     pub fn defines(&self) -> Vec<Variable> {
         match self {
             Self::Let(_, None) => Vec::new(),

@@ -8,7 +8,12 @@
 //! loop. Each path of the copy ends at the first point at which it must pause, which keeps it short.
 //!
 //! To know those points, the writer tracks whether the step has made its access. Where that depends
-//! on the path, the generated code asks its own flag, `__spent`.
+//! on the path, the generated code asks its own flag, `__spent`. A step is *spent* once it has made
+//! its access or has waited, and must then pause before the next access.
+//!
+//! The *loops* are a second translation of the same nodes, for a lock on real memory. They make one
+//! access after another, and pause only at a wait, a subroutine or a `#[cold]` helper. They store
+//! the same state there as a step would, so the steps can take over.
 
 use std::collections::BTreeMap;
 
@@ -43,11 +48,12 @@ fn join(a: Flow, b: Flow) -> Flow {
 /// Which code is being written.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Segment {
-    /// From the start of an operation to its first pause. Even an empty one takes a step to end.
+    /// From the start of an operation to its first pause. If the operation ends before any pause
+    /// and has no output, it goes to the state `Ending`, so that it still takes one step.
     Opening,
     /// From any other pause to the next.
     Step,
-    /// Pauses only at a wait or a cold helper, and leaves the rest to the steps.
+    /// The whole routine, as far as it gets without the steps.
     Loops,
 }
 
@@ -56,7 +62,7 @@ pub struct StepWriter<'a> {
     program: &'a Program,
     kept: &'a [Variables],
     inference: &'a Inference<'a>,
-    /// Where a pause leaves the machine's state.
+    /// The expression for the place in which a pause stores the machine's state.
     home: TokenStream,
     segment: Segment,
     /// How control leaves each open labelled block by the jumps written so far.
@@ -140,10 +146,11 @@ impl<'a> StepWriter<'a> {
             Node::Access { .. } | Node::Call { .. } | Node::Wait(..) | Node::Cold(_) => {
                 self.node(node, AccessMade::No)
             }
-            // Only the checker resumes with an empty set, once it has postponed the last reads. The
-            // loop then ends as it would after one of them, with the step's access made.
+            // A step pauses here only if the set has a member. But the checker may postpone the
+            // loop's last reads, and then resumes with an empty set. The loop must end as it would
+            // after one of those reads, so the step counts as spent.
             Node::Take { set, .. } => {
-                let take = self.take(node, AccessMade::Yes, quote!());
+                let take = self.take(node, AccessMade::Yes, None);
                 let code = quote! {
                     __anonmem::ToVisit::set_next(&mut #set, false);
                     __spent = __anonmem::ToVisit::left(&mut #set).is_empty();
@@ -151,6 +158,7 @@ impl<'a> StepWriter<'a> {
                 };
                 (code, Some(AccessMade::No))
             }
+            // The pause is in one of the node's blocks.
             _ => {
                 let inner = node.blocks().into_iter().position(|inner| holds(inner)).unwrap_or(0);
                 if let Node::Match(_, arms) = node {
@@ -183,7 +191,7 @@ impl<'a> StepWriter<'a> {
         (if is_needed { quote!(#first #rest) } else { rest }, flow)
     }
 
-    /// Runs `write`, in the scope of these variables. Also says whether its code assigns any of
+    /// Runs `write` in the scope of these variables, and also says whether its code assigns any of
     /// them.
     fn with_declared<T>(
         &mut self,
@@ -192,8 +200,10 @@ impl<'a> StepWriter<'a> {
     ) -> (T, bool) {
         let outer = std::mem::take(&mut self.assigned);
         let written = write(self);
-        let is_assigned =
-            declared.iter().filter(|variable| self.assigned.remove(variable)).count() > 0;
+        let mut is_assigned = false;
+        for variable in declared {
+            is_assigned |= self.assigned.remove(variable);
+        }
         self.assigned.extend(outer);
         (written, is_assigned)
     }
@@ -258,11 +268,11 @@ impl<'a> StepWriter<'a> {
             Node::Wait(_, status) => {
                 (quote!(__status = #status; __spent = true;), Some(AccessMade::Yes))
             }
-            Node::Take { .. } if in_loops => (self.take(node, spent, quote!()), same),
+            Node::Take { .. } if in_loops => (self.take(node, spent, None), same),
             Node::Take { pause, set, .. } => {
                 let pause = self.suspend(*pause);
                 let pause = quote!(__anonmem::ToVisit::set_next(&mut #set, true); #pause);
-                (self.take(node, spent, pause), None)
+                (self.take(node, spent, Some(pause)), None)
             }
             Node::Call { pause, line, .. } if in_loops => {
                 let line = self.name(*line);
@@ -319,20 +329,18 @@ impl<'a> StepWriter<'a> {
         }
     }
 
-    /// Leaves the loop if its set is empty. If not, takes a register, unless there is a `pause`.
-    fn take(&mut self, node: &Node, spent: AccessMade, pause: TokenStream) -> TokenStream {
+    /// Leaves the loop if its set is empty. If not, runs the code `pause`, or without that takes a
+    /// register.
+    fn take(&mut self, node: &Node, spent: AccessMade, pause: Option<TokenStream>) -> TokenStream {
         let Node::Take { set, result, exit, .. } = node else { unreachable!() };
         self.goes_over_registers = true;
         let leave = self.leave(*exit, spent);
         let result = self.name(*result);
-        let next = if pause.is_empty() {
-            quote!(let mut #result = __process.take(&mut #set);)
-        } else {
-            pause
-        };
+        let next = pause.unwrap_or_else(|| quote!(let mut #result = __process.take(&mut #set);));
         quote!(if __anonmem::ToVisit::left(&mut #set).is_empty() { #leave } #next)
     }
 
+    /// Writes a jump, and notes whether the step is spent on this way out of the block.
     fn leave(&mut self, label: Label, spent: AccessMade) -> TokenStream {
         let flow = self.breaks.entry(label).or_default();
         *flow = join(*flow, Some(spent));
@@ -340,6 +348,8 @@ impl<'a> StepWriter<'a> {
         quote!(break #label;)
     }
 
+    /// Writes a labelled block. Control comes out of it by its end, or by the jumps that `leave`
+    /// noted.
     fn labelled(&mut self, label: Label, body: TokenStream, end: Flow) -> (TokenStream, Flow) {
         let flow = join(end, self.breaks.remove(&label).flatten());
         let label = lifetime(label);
@@ -366,6 +376,7 @@ impl<'a> StepWriter<'a> {
     /// Ends the operation.
     fn finish(&self, output: Option<TokenStream>) -> TokenStream {
         let at = &self.home;
+        // A step has taken the state out, so `Idle` is there unless something else is stored.
         let store = match output {
             Some(output) => quote!(#at = __At::Finished(__anonmem::Returned(#output));),
             None if self.segment == Segment::Opening => quote!(#at = __At::Ending;),

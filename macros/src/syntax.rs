@@ -1,4 +1,4 @@
-//! Small questions about Rust syntax.
+//! Small questions about Rust syntax, and the names and spans that all stages agree on.
 
 use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use syn::punctuated::Punctuated;
@@ -21,7 +21,7 @@ pub const ACCESSES: &[&str] = &[
     "fetch_and_add",
     "add_to_variable",
 ];
-/// Those that stand for several accesses, or for a wait.
+/// The methods of `Process` that stand for several accesses, or for a wait.
 pub const COMPOUNDS: &[&str] = &["snapshot", "pass", "wait", "queue", "wait_until"];
 /// The methods of a set or a range whose closure may make accesses.
 pub const SEARCHES: &[&str] = &["any", "all", "find", "count"];
@@ -30,7 +30,7 @@ pub const SEARCHES: &[&str] = &["any", "all", "find", "count"];
 pub const PROCESS: &str = "__process";
 /// What generated code calls the record of the regions that a step has entered.
 pub const VISITED: &str = "__visited";
-/// What it calls the references that a subroutine has been lent.
+/// What generated code calls the tuple of references that a subroutine has been lent.
 pub const BORROWED: &str = "__borrowed";
 
 pub fn is_one_of(name: &Ident, names: &[&str]) -> bool {
@@ -135,6 +135,8 @@ pub fn has_return(expr: &Expr) -> bool {
 }
 
 /// The attributes that are written before the expression.
+///
+/// syn may attach them to the leftmost operand, so this looks there too.
 pub fn attributes(expr: &Expr) -> &[Attribute] {
     macro_rules! of {
         ($($kind:ident)*) => {

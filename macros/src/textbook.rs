@@ -168,7 +168,8 @@ impl Visit<'_> for Locals {
     }
 }
 
-/// The accesses to one register: how many contents follow it, and whether one comes back.
+/// The accesses that a named variable allows. Each has its number of arguments after the variable,
+/// and says whether it returns the variable's value.
 const VARIABLE_ACCESSES: &[(&str, usize, bool)] = &[
     ("read", 0, true),
     ("write", 1, false),
@@ -181,7 +182,7 @@ const VARIABLE_ACCESSES: &[(&str, usize, bool)] = &[
     ("fetch_and_add", 1, true),
 ];
 
-/// What would show the bare words behind the variables.
+/// The methods that would expose the registers in which the named variables are encoded.
 const BARE_REGISTER_METHODS: &[&str] = &["pass", "snapshot", "local", "registers"];
 
 struct Rewriter<'a> {
@@ -250,7 +251,8 @@ impl<'a> Rewriter<'a> {
         let wait = quote_spanned!(span=> while !(#test) { #p.wait(); });
         Ok(match moves {
             None => parse_quote_spanned!(span=> #(#attrs)* #wait),
-            // A search knows how to give its closure copies.
+            // A `move` closure changes only its own copies. `lower::search` makes such copies, so
+            // the wait goes into a search over one item.
             Some(_) => parse_quote_spanned! {span=>
                 #(#attrs)* { (0..1u8).any(#moves |_| { #wait true }); }
             },

@@ -71,6 +71,7 @@ pub fn moves(program: &Program, kept: &[Variables]) -> Result<()> {
     errors.into_result(())
 }
 
+/// Checks that the operations are those of a lock, or the single one of a task or a function.
 fn operations(listing: &Listing) -> Result<()> {
     let operations = Vec::from_iter(listing.operations().into_iter().map(|(it, _)| it));
     let is_lock = operations.starts_with(&[Operation::Lock, Operation::Unlock])
@@ -88,13 +89,15 @@ fn operations(listing: &Listing) -> Result<()> {
 }
 
 fn termination(listing: &Listing, is_lock: bool) -> Result<()> {
-    let allowed = ["WaitFree", "ObstructionFree", "AllTakePart"];
-    let allowed = &allowed[..if listing.has(Operation::Run) { 3 } else { 2 }];
+    let mut allowed = vec!["WaitFree", "ObstructionFree"];
+    if listing.has(Operation::Run) {
+        allowed.push("AllTakePart");
+    }
     match &listing.termination {
         Some(given) if is_lock => {
             Err(Error::new(given.span(), "a lock has no `termination`; remove it"))
         }
-        Some(given) if is_one_of(given, allowed) => Ok(()),
+        Some(given) if is_one_of(given, &allowed) => Ok(()),
         None if is_lock => Ok(()),
         given => Err(Error::new(
             given.as_ref().map_or(Span::call_site(), Ident::span),
@@ -125,7 +128,8 @@ fn operation_signature(operation: Operation, method: &ImplItemFn) -> Result<()> 
     Err(Error::new_spanned(signature, message))
 }
 
-/// A shared function's state has room for its arguments and its result.
+/// A function's state must hold its arguments and its result, so each needs a type that can be
+/// named.
 fn function_signature(function: &ImplItemFn) -> Result<()> {
     let fits = |ty: &Type| match ty {
         Type::Reference(reference) => !has_any(&reference.elem, &["impl", "&"]),
@@ -209,16 +213,20 @@ impl Visit<'_> for ProcessUses<'_> {
         }
     }
 
+    /// Lowering cannot take an access out of a macro. So the process may occur there only as the
+    /// receiver of a method that makes none.
     fn visit_macro(&mut self, call: &syn::Macro) {
         let tokens = flattened(call.tokens.clone());
-        let is_sign = |at: Option<usize>, sign: char| matches!(at.and_then(|at| tokens.get(at)), Some(TokenTree::Punct(it)) if it.as_char() == sign);
+        let is_dot = |at: Option<usize>| match at.and_then(|at| tokens.get(at)) {
+            Some(TokenTree::Punct(sign)) => sign.as_char() == '.',
+            _ => false,
+        };
         for (index, token) in tokens.iter().enumerate() {
-            let is_field =
-                is_sign(index.checked_sub(1), '.') && !is_sign(index.checked_sub(2), '.');
+            let is_field = is_dot(index.checked_sub(1)) && !is_dot(index.checked_sub(2));
             if is_field || !matches!(token, TokenTree::Ident(name) if name == self.process) {
                 continue;
             }
-            let is_local = is_sign(Some(index + 1), '.')
+            let is_local = is_dot(Some(index + 1))
                 && matches!(tokens.get(index + 2), Some(TokenTree::Ident(method))
                     if !is_one_of(method, ACCESSES) && !is_one_of(method, COMPOUNDS));
             if !is_local {

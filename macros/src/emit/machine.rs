@@ -10,8 +10,9 @@ use crate::operation::Operation;
 use crate::parse::Listing;
 
 impl Emitter<'_> {
-    /// Between steps, the checker holds a machine's registers and identities, so that it can renumber
-    /// them. Thus each method here begins with `put_back`, and one that changes it ends with `take_out`.
+    /// Between steps, the checker holds a machine's registers and identities, so that it can
+    /// renumber them. So a method that uses them begins with `put_back`, and ends with `take_out`
+    /// if it changes the machine.
     pub(super) fn machine(&self) -> TokenStream {
         let Listing { name, model, content, admit, .. } = self.listing;
         let gives_up = self.listing.has(Operation::GiveUp);

@@ -36,6 +36,7 @@ impl Emitter<'_> {
             quote!(fn rescue(&mut self, __notes: &mut impl __anonmem::Notes) -> ::core::primitive::bool { #begin true })
         });
         let lock = begin(quote!(__At::#lock()));
+        // To unlock while `lock` is still under way is to give up.
         let unlock =
             begin(quote!(match self.#StateField { __At::Idle => __At::#unlock(), _ => #give_up }));
         let (lock_loops, lock_entry, lock_goes_over) = self.in_loops(Operation::Lock);
@@ -58,6 +59,8 @@ impl Emitter<'_> {
         let Some(routine) = self.routine(operation) else { return Default::default() };
         let inner = format_ident!("__{}", operation.name());
         let outer = format_ident!("{}_in_loops", operation.name());
+        // Loops over registers run on a copy of `self` (see below). They are then written again, so
+        // that a pause stores its state in the original, through `__home`.
         let (in_place, goes_over_registers) = self.writer().loops(routine);
         let elsewhere = StepWriter::new(self.program, self.kept, &self.inference, quote!(*__home));
         let (parameters, code) = if goes_over_registers {

@@ -47,7 +47,9 @@ impl Emitter<'_> {
         quote!(__At::#variant(#(#names),*))
     }
 
-    /// The methods that the attribute on the struct counts on, and `__line`.
+    /// The methods that look into the state: `__visit_boxes`, `__locals` (the variables that a
+    /// trace shows), `__forgotten` (the names of the dead fields) and `__line`. `listing_struct`
+    /// writes calls of the first three.
     pub(super) fn inspectors(&self) -> TokenStream {
         let pauses = 0..self.kept.len();
         let locals = pauses.clone().map(|pause| {
@@ -62,7 +64,7 @@ impl Emitter<'_> {
         });
         let lines = self.all_nodes().filter_map(|node| {
             let pause = node.pause()?;
-            let pattern = self.pattern(node.pause()?);
+            let pattern = self.pattern(pause);
             let Node::Call { line, .. } = node else {
                 return Some(quote!(#pattern => __LINES[#pause],));
             };

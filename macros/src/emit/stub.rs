@@ -8,7 +8,7 @@ use crate::listing_struct::{complete_literals, state_type};
 use crate::operation::Operation;
 use crate::parse::{is_process, name_of};
 
-/// The one that the options name, however wrong the rest of them is.
+/// The model that the options name, even if the other options do not parse.
 fn model(options: &TokenStream) -> TokenStream {
     let tokens = Vec::from_iter(options.clone());
     let named = tokens.split(|token| token.to_string() == ",").find_map(|option| match option {
@@ -20,6 +20,8 @@ fn model(options: &TokenStream) -> TokenStream {
     named.map_or(quote!(::anonmem::model::IndexedReadWrite), |ty| quote!(#ty))
 }
 
+/// Stands in for an `impl`. It implements the traits of both a lock and a task, since the listing
+/// may be too broken to tell which it is.
 pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
     let Ok(name) = name_of(item) else { return quote!() };
     let state = state_type(&name);
@@ -84,7 +86,8 @@ pub fn listing(options: &TokenStream, item: &ItemImpl) -> TokenStream {
     }
 }
 
-/// rustc says no more of a call whose result has a type that is in error.
+/// Stands in for a function. Its return type is the `compile_error!` itself, since rustc reports
+/// nothing more about a value whose type is in error.
 pub fn function(item: &ItemFn, error: &syn::Error) -> TokenStream {
     let ItemFn { vis, sig, .. } = item;
     let types = sig.inputs.iter().map(|input| match input {

@@ -12,10 +12,14 @@ use crate::steps::variant;
 use crate::syntax::hygienic_like;
 
 impl Emitter<'_> {
+    /// Implements `Subroutine`. Its `__advance` opens the operation if that is at its start, and
+    /// then makes a step. After an opening, it makes the step only if that begins with an access,
+    /// the opening has not waited, and the caller's step is not spent.
     pub(super) fn subroutine(&self) -> TokenStream {
         let Listing { name, model, is_function, .. } = self.listing;
         let output = self.output();
-        // Its variables would lie on top of its caller's.
+        // Such a listing cannot be called, since its named variables would use its caller's
+        // registers.
         if !self.listing.shared.is_empty() {
             return quote!();
         }
@@ -34,7 +38,8 @@ impl Emitter<'_> {
             lent = self.references("'a");
             advance = quote!(self.__advance(__memory, __notes, &mut __borrowed, __spent));
         } else {
-            // The fields stay with their owner, so that its `give_up` finds them there.
+            // The caller has the listing, with its fields, and also `self`, which holds only the
+            // pause. The step runs on the former, so that a later `give_up` finds the fields there.
             lent = quote!((&'a mut Self,));
             advance = quote! {
                 ::core::mem::swap(&mut self.#StateField, &mut __borrowed.0.#StateField);
@@ -109,7 +114,8 @@ impl Emitter<'_> {
         }
         let snapshots =
             self.listing.may_index_snapshots().then(|| quote!(__tree.add_indexed_snapshots();));
-        // Only the copy of the methods tells the callees' types, and it needs a `self`.
+        // The callees' types come from the copy of the code that `infer` writes, which needs a
+        // `self`.
         let (method, call) = if callees.is_empty() {
             (quote!(), quote!())
         } else {
@@ -132,10 +138,13 @@ impl Emitter<'_> {
         }
     }
 
+    /// Implements `Begins`, which gives the state at the routine's start, for each of its
+    /// operations.
     fn begins(&self, routine: &Routine) -> TokenStream {
         let name = &self.listing.name;
         let start = variant(routine.start);
         let types = Vec::from_iter(routine.inputs.iter().map(|_| quote!(::core::primitive::u32)));
+        // The start keeps the operation's one input if that is live, and nothing otherwise.
         let input = Vec::from_iter(self.kept[routine.start].iter().map(|_| quote!(__arguments.1)));
         let one = |operation| {
             let operation = format_ident!("{}", format!("{operation:?}"));
@@ -152,7 +161,8 @@ impl Emitter<'_> {
     }
 }
 
-/// A shared function's struct, and the function itself, which now only gives that at its start.
+/// For a function with the attribute, writes a struct for its state. It also writes a function of
+/// the same name, which runs nothing and returns that state at its start.
 pub fn function(
     item: &ItemFn,
     listing: &Listing,

@@ -23,7 +23,9 @@ use crate::syntax::{as_name, flattened, generated_at, is_self, output_of, unwrap
 
 /// What a method gets for a parameter.
 pub enum Argument {
+    /// A value, which the method binds to a variable.
     Value(Code),
+    /// Code that replaces each use of the parameter. See `reference`.
     Reference(Code),
 }
 
@@ -78,6 +80,7 @@ impl<'a> Lowering<'a> {
         let span = call.span();
         let mut arguments = arguments(call);
         self.called.push(&helper.sig.ident);
+        // In `Self::helper(self, p)`, the first argument is the receiver.
         if matches!(call, Expr::Call(_))
             && helper.sig.receiver().is_some()
             && arguments.first().is_some_and(|it| is_self(it))
@@ -129,6 +132,7 @@ impl<'a> Lowering<'a> {
             self.lower_into(argument, Some(variable));
             return Argument::Value(self.code_of(variable));
         }
+        // A parameter that can be made to refer elsewhere needs a variable of its own.
         let is_reassigned = matches!(&*declared.pat, Pat::Ident(name) if name.mutability.is_some());
         match self.borrow(argument, in_call) {
             Ok(reference) if !is_reassigned => {

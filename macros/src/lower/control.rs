@@ -6,6 +6,7 @@
 //! |---|---|
 //! | `if a && b { x } else { y }` | `'end: { if a { if b { x; break 'end } } y }` |
 //! | `loop { x }` | `'end: { loop { 'next: { x } } }`, where `continue` is `break 'next` |
+//! | `'a: { x; break 'a v; y }` | `'a: { x; result = v; break 'a; result = y }` |
 //! | `return v` | `result = v; break 'method` |
 
 use quote::quote;
@@ -48,6 +49,7 @@ impl Lowering<'_> {
                 });
                 this.block.push(Node::Labelled(next, body));
             }),
+            // Any other `for` is copied whole, and so may go over any iterator.
             Expr::ForLoop(each) if as_range(&each.expr).is_some() || self.needs_lowering(expr) => {
                 self.lower_for(each)
             }
@@ -79,8 +81,9 @@ impl Lowering<'_> {
         self.block.push(Node::Break(target.label));
     }
 
-    /// The loop or block that a jump with this label, or with none, refers to. Of two labels with
-    /// one name, that which the same `macro_rules` wrote comes first.
+    /// The loop or block that a jump refers to. With no label, that is the innermost loop. Labels
+    /// are hygienic, so of two with one name, the one from the jump's own `macro_rules` is
+    /// preferred.
     fn breakable(&mut self, name: Option<&syn::Lifetime>) -> Option<&Breakable> {
         let mut all = self.scope.frame().breakables.iter().rev();
         let Some(name) = name else { return all.find(|breakable| breakable.next.is_some()) };

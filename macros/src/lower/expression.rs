@@ -55,9 +55,10 @@ impl Lowering<'_> {
         self.with_line(attributes(expr), |this| this.take_apart(unwrapped(expr)))
     }
 
-    /// The same for an expression that is known to need lowering, and has no parentheses round it.
+    /// Lowers an expression that has an access or a jump in it, and no parentheses round it.
     fn take_apart(&mut self, expr: &Expr) -> Code {
         let span = expr.span();
+        // Each arm either returns the code, or gives control flow to be lowered into a temporary.
         let rewritten: Expr = match expr {
             _ if self.passes_process(expr) => return self.lower_call(expr),
             Expr::MethodCall(call) if self.scope.is_process(&call.receiver) => {
@@ -81,6 +82,7 @@ impl Lowering<'_> {
                 parse_quote!(if (#left) { true } else { (#right) })
             }
             Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_) => expr.clone(),
+            // The guard does the lowering, if this is a `for`, a `while` or a jump.
             _ if self.lower_control_flow(expr, None) => {
                 let ends = matches!(expr, Expr::ForLoop(_) | Expr::While(_));
                 return if ends { self.unit(span) } else { self.never() };
@@ -108,6 +110,8 @@ impl Lowering<'_> {
                 self.wait(method);
                 Lowered::Code(self.unit(span))
             }
+            // The error of `try_snapshot` says whether the process may own a register. If it may,
+            // others could be waiting for it, so it does not queue.
             "snapshot" => Lowered::Rewritten(parse_quote_spanned!(span=> loop {
                 match #p.try_snapshot(#is_indexed) {
                     ::core::result::Result::Ok(#census) => break #census,
@@ -127,6 +131,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// Appends the node for one access, and gives the variable that holds its result.
     fn lower_access(&mut self, call: &ExprMethodCall) -> Code {
         let method = &call.method;
         let process = process_at(call.receiver.span());
@@ -181,6 +186,8 @@ impl Lowering<'_> {
 
 /// The operands of an expression in the order of their evaluation, or `None` if it is of a kind
 /// that cannot be taken apart.
+///
+/// It also drops the attributes, since rustc does not know `#[line]`.
 fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, OperandRole)>> {
     let values = |value| (value, OperandRole::Value);
     Some(match expr {

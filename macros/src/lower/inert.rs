@@ -1,5 +1,7 @@
-//! Loops that can change nothing, such as `while seen { p.wait(); }`. One that goes round once never
-//! ends, so the checker can call it a fault at once. Of any other, it knows only that it is long.
+//! Finds *inert* loops, which can change nothing, such as `while seen { p.wait(); }`.
+//!
+//! An inert loop that goes round once never ends, so the checker can report it at once. Of any other
+//! loop without an access, the checker can say only that it has run for a long time.
 
 use syn::spanned::Spanned;
 use syn::{BinOp, Block, Expr, Stmt, parse_quote, parse_quote_spanned};
@@ -13,7 +15,8 @@ use crate::syntax::is_comparing;
 const INERT_METHODS: [&str; 7] = ["n", "m", "me", "id", "index", "wait", "queue"];
 
 impl Lowering<'_> {
-    /// Goes at the end of a loop's body.
+    /// If the loop is inert, appends a call that tells the checker so. Call it at the end of the
+    /// body.
     pub(super) fn mark_if_endless(&mut self, condition: Option<&Expr>, body: &Block) {
         let is_inert = |statement: &Stmt| {
             is_mark(statement) || matches!(statement, Stmt::Expr(expr, _) if self.is_inert(expr))

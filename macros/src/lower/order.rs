@@ -1,8 +1,10 @@
 //! Keeps Rust's order of evaluation when an operand has to wait for a later one's steps.
 //!
-//! In `a + p.read(x)`, Rust evaluates `a` before the read, and we add after it. The usual cure is to
-//! *spill* `a` into a temporary. But whatever is kept across a step is part of the state: it must be
-//! a `Value`, and it tells states apart. So an operand is evaluated late where nobody could tell.
+//! In `a + p.read(x)`, Rust evaluates `a` before the read. Lowering moves the read out in front, so
+//! `a` would come after it. The usual cure is to *spill* `a` into a temporary first. But whatever is
+//! kept across a step is part of the state: it must be a `Value`, and it gives the checker more
+//! states. So an operand is evaluated late wherever that makes no difference.
+//!
 //! To *stabilize* an operand is to make it give, later, what it would have given in its turn:
 //!
 //! | Operand | Becomes |
@@ -30,7 +32,8 @@ pub enum OperandRole {
     Value,
     /// A value that is only borrowed, as by `==`.
     Compared,
-    /// Indexed or assigned to, if it is a place.
+    /// A place that is used where it is, such as a receiver or the left of an assignment. An
+    /// operand in this role that is no place is treated as a value.
     Place,
 }
 
@@ -39,9 +42,9 @@ pub enum OperandRole {
 pub struct Intervening {
     pub effects: Effects,
     pub takes_steps: bool,
-    /// The operand is used many times.
+    /// The operand is evaluated many times, as a helper's reference parameter is.
     pub repeats: bool,
-    /// It is written through, so that each use must find what the last one left.
+    /// The operand is written through, so each use must find what the last one left.
     pub is_written: bool,
 }
 
@@ -59,8 +62,11 @@ impl Lowering<'_> {
     pub(super) fn intervening(&self, later: &[&Expr]) -> Option<Intervening> {
         let last = later.iter().rposition(|operand| self.needs_lowering(operand))?;
         let mut intervening = self.effects_of(&later[..=last]);
-        // To hand on a mutable reference looks just like reading it.
-        let may_refer = |root: &&Root| matches!(root, Root::Local(it) if self.program.variables[*it].may_be_reference());
+        // Passing on a local that holds a mutable reference looks just like reading it.
+        let may_refer = |root: &&Root| match root {
+            Root::Local(variable) => self.program.variables[*variable].may_be_reference(),
+            _ => false,
+        };
         let Effects { reads, doubtful_writes, .. } = &mut intervening.effects;
         doubtful_writes.extend(reads.iter().filter(may_refer).cloned());
         Some(intervening)
@@ -76,8 +82,9 @@ impl Lowering<'_> {
         intervening
     }
 
-    /// Rust evaluates the right of `a += b` first if both are primitive, and otherwise the left. We
-    /// do the former, so where that could show, rustc must confirm the types.
+    /// Rust evaluates the right of `a += b` first if both sides are primitive, and otherwise the
+    /// left. We always begin with the right. Where the order could matter, this adds code that
+    /// compiles only if both sides are primitive.
     pub(super) fn confirm_primitive(&self, written: &syn::ExprBinary, lowered: &mut Expr) {
         let left = self.effects_of(&[&written.left]);
         let right = self.effects_of(&[&written.right]);
@@ -108,7 +115,8 @@ impl Lowering<'_> {
         codes
     }
 
-    /// Code that later gives what this would give now.
+    /// Gives code whose value, after `intervening`, is the one that `code` has now. The first arm
+    /// that fits decides, so their order matters.
     pub(super) fn stabilize(
         &mut self,
         code: Code,
@@ -119,12 +127,14 @@ impl Lowering<'_> {
         let is_place = self.is_place(&code.expr, &code.uses);
         let effects = self.context().effects(&code);
         match unwrapped(&code.expr) {
+            // These only borrow, so they give the same whenever they are evaluated.
             whole if is_self(whole) || as_reference_parameter(whole).is_some() => code,
             Expr::Closure(closure) if closure.capture.is_none() => code,
             Expr::Reference(_) if is_place => self.pin(code, intervening),
             whole if self.is_borrowing(whole, &code.uses) => self.pin(code, intervening),
             Expr::Reference(_) => self.stabilize_parts(code, intervening),
             _ if is_place && role == OperandRole::Place => self.pin(code, intervening),
+            // Waiting could change the value, or the order of two writes.
             _ if effects.must_precede(&intervening.effects) => {
                 let mut code = code;
                 if is_place && role == OperandRole::Compared {
@@ -133,14 +143,18 @@ impl Lowering<'_> {
                 self.spill(code, ty)
             }
             _ if is_place && role == OperandRole::Compared => self.pin(code, intervening),
+            // Each evaluation could choose another register.
             _ if effects.chooses && intervening.repeats => self.spill(code, ty),
             // A register is chosen in the step that uses it. Stored traces depend on that.
             _ if effects.chooses => self.stabilize_parts(code, intervening),
+            // From here on, the only reason to evaluate it now is that a panic must come in its
+            // turn.
             _ if !effects.may_panic => code,
             _ if !intervening.takes_steps || intervening.repeats && ty.is_some() => {
                 self.spill(code, ty)
             }
-            // Its copies would be mutable, so a method that does change one would go unnoticed.
+            // `spill_if_possible` would call the method on a mutable copy, and any change would be
+            // lost.
             _ if !effects.doubtful_writes.is_empty() && has_reference_parameter(&code.expr) => {
                 self.spill(code, ty)
             }
@@ -211,7 +225,7 @@ impl Lowering<'_> {
         self.program.code_among(expr, &uses)
     }
 
-    /// A place that stays the same, whatever happens to the variables in its indices.
+    /// Stabilizes the indices of a place, so that it goes on naming the same location.
     pub(super) fn pin(
         &mut self,
         Code { mut expr, mut uses }: Code,
@@ -279,10 +293,10 @@ impl Lowering<'_> {
     pub(super) fn call_on_copied_receiver(&mut self, call: &syn::ExprMethodCall) -> Option<Code> {
         let arguments: Vec<_> = call.args.iter().collect();
         let intervening = self.intervening(&arguments)?;
-        let code = self.renamed(&call.receiver);
         if is_one_of(&call.method, IN_PLACE) {
             return None;
         }
+        let code = self.renamed(&call.receiver);
         let place = self.context().place(&code.expr, &code.uses)?;
         let is_slice = matches!(unwrapped(&code.expr), Expr::Index(it) if matches!(unwrapped(&it.index), Expr::Range(_)));
         if place.root == Root::This
@@ -301,6 +315,8 @@ impl Lowering<'_> {
         let copy = self.spill(copy, None);
         let values = self
             .lower_in_order(&Vec::from_iter(arguments.iter().map(|&it| (it, OperandRole::Value))));
+        // The `Receiver` borrows the place, so the arguments are evaluated before it is made. A
+        // closure stays in the call, from which rustc infers the types of its parameters.
         let mut uses = &place.uses | &copy.uses;
         let mut rebuilt = call.clone();
         let mut names = Vec::new();

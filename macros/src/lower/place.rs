@@ -12,6 +12,7 @@ const BORROWS: &[&str] =
     &["as_mut", "as_mut_slice", "as_deref_mut", "get_mut", "first_mut", "last_mut"];
 
 impl Lowering<'_> {
+    /// The analysis of effects and places, for the method that is being lowered.
     pub(super) fn context(&self) -> Context<'_> {
         let may_change_self = self.scope.method().is_none_or(changes_self);
         Context { listing: self.listing, program: &self.program, may_change_self }
@@ -38,7 +39,8 @@ impl Lowering<'_> {
             || is_one_of(&call.method, BORROWS) && (goes_on || self.is_place(&call.receiver, uses))
     }
 
-    /// A plain method that is no more than `&mut self.slots[k]`, where `k` is its parameter.
+    /// Whether it calls a plain method whose whole body is a reference such as `&mut
+    /// self.slots[k]`.
     fn is_accessor(&self, call: &syn::ExprMethodCall) -> bool {
         let method = self.listing.any_method(&call.method).filter(|_| is_self(&call.receiver));
         let Some([Stmt::Expr(body @ Expr::Reference(_), None)]) =

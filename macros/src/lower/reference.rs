@@ -15,8 +15,9 @@ use crate::program::{Code, Variables, has_any};
 use crate::syntax::{contains, unwrapped, unwrapped_mut};
 
 impl Lowering<'_> {
-    /// An expression that gives the same reference each time, for a helper's parameter. If there is
-    /// none, the code comes back, and the reference can be held only until the next step.
+    /// Gives `Ok` with an expression that yields the same reference each time it is evaluated. If
+    /// there is none, it gives `Err` with the code unchanged. The caller must then put that in a
+    /// variable, which cannot be kept across a step.
     pub(super) fn reference(
         &mut self,
         code: Code,
@@ -54,16 +55,19 @@ impl Lowering<'_> {
                 }
                 Ok(self.program.code_among(expr, &uses))
             }
-            // It was made to stay the same when the caller got it.
+            // A helper passes on its own parameter, which was dealt with when that helper was
+            // called.
             whole if as_reference_parameter(whole).is_some() => Ok(code),
-            // A method that only looks, such as `as_slice`, is no reason to refuse.
+            // Other code can be repeated if it changes nothing, and nothing changes what it reads.
+            // Doubtful writes do not count, so that a call such as `as_slice()` is accepted.
             _ if !effects.writes.is_empty() || effects.chooses => Err(code),
             _ if overlap(&effects.reads, &intervening.effects.writes) => Err(code),
             _ => Ok(code),
         }
     }
 
-    /// `if test { &mut a } else { &mut b }`, with no index that could change.
+    /// Whether it has the form `if test { &mut a } else { &mut b }`, with no index that could
+    /// change.
     fn chooses_among_places(&self, expr: &Expr, uses: &Variables) -> bool {
         let is_fixed = |block: &syn::Block| {
             let statements = Vec::from_iter(block.stmts.iter().filter(|it| !is_mark(it)));
@@ -82,7 +86,8 @@ impl Lowering<'_> {
     }
 }
 
-/// What a helper's parameter stands for: the reference, coerced to the type that it declares.
+/// The code that replaces each use of a reference parameter: the reference, coerced to the declared
+/// type. `effects::as_reference_parameter` recognizes it.
 pub fn stand_in(mut reference: Code, ty: Option<&Type>) -> Code {
     let ty = ty.filter(|ty| !has_any(ty, &["impl"])).map(|ty| quote!(::<#ty>));
     let span = reference.expr.span();

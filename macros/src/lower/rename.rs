@@ -78,6 +78,7 @@ impl<'l, 'a> Renamer<'l, 'a> {
 
     /// In a macro whose grammar is unknown, every word that is no field may be a variable.
     fn tokens(&mut self, tokens: TokenStream) -> TokenStream {
+        // One dot before a word makes it a field. Two are a range.
         let mut dots = 0;
         let rename = |token: TokenTree| {
             let is_field = dots == 1;
@@ -198,6 +199,8 @@ impl VisitMut for Renamer<'_, '_> {
             }
             _ => visit_mut::visit_expr_mut(self, expr),
         }
+        // Where Rust would dereference a reference parameter, use the place that it refers to.
+        // `into_iter` is the exception, since it gives other items for a place than for a reference.
         match expr {
             Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. }) => {
                 let was_parameter = deref_parameter(inner);
@@ -245,7 +248,7 @@ impl VisitMut for Renamer<'_, '_> {
         visit_mut::visit_pat_ident_mut(self, pattern);
     }
 
-    /// `Slot { level }` stops being short for anything once `level` is renamed.
+    /// Spells out `Slot { level }` as `Slot { level: level }`, since the variable may be renamed.
     fn visit_field_value_mut(&mut self, field: &mut syn::FieldValue) {
         field.colon_token.get_or_insert_default();
         visit_mut::visit_field_value_mut(self, field);

@@ -1,4 +1,6 @@
-//! What each name means.
+//! What each of the author's names and labels means at the point that lowering has reached.
+//!
+//! Each method that is being inlined has a [`Frame`], and sees only the names declared since that.
 
 use proc_macro2::Span;
 use syn::ext::IdentExt;
@@ -86,8 +88,9 @@ impl<'a> Scope<'a> {
         self.names.push((name.clone(), Referent::Reference(reference)));
     }
 
-    /// What a name stands for. Of several with its spelling, one that the same `macro_rules` wrote
-    /// comes first, as hygiene demands. A name that we made up is found only by our own code.
+    /// What a name stands for. Of several with its spelling, the one that the same `macro_rules`
+    /// wrote is preferred, as hygiene demands. A name that we made up is found only by our own
+    /// code.
     pub fn find(&self, name: &Ident) -> Option<&Referent> {
         let visible = &self.names[self.frames.last().map_or(0, |frame| frame.first_name)..];
         let mut namesakes = visible.iter().rev().filter(|(known, _)| known.unraw() == name.unraw());

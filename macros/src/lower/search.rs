@@ -1,8 +1,9 @@
 //! `for`, and the *searches*: `any`, `all`, `find` and `count`, whose closures may make accesses.
 //!
 //! A search becomes a `for` loop, with its closure inlined, and so do a `filter` and a `map` before
-//! it. What is left of a loop is part of the state, so there are only two kinds. One goes over a
-//! range. The other goes over `Registers`, with a `Take` node, at which the checker tries each member.
+//! it. A loop that pauses must keep its remaining items in the state, so it cannot go over just any
+//! iterator. It goes either over a range, or over `Registers`. The second kind has a `Take` node, at
+//! which the checker tries each member as the next.
 
 use quote::quote;
 use syn::spanned::Spanned;
@@ -42,7 +43,8 @@ fn source(items: &Expr) -> &Expr {
 }
 
 impl Lowering<'_> {
-    /// Whether to go over these items is to take steps.
+    /// Whether the items come from a set of registers. A loop over those takes steps even if it
+    /// makes no access, since the checker chooses their order.
     pub(super) fn visits_registers(&self, items: &Expr) -> bool {
         self.is_set(source(items))
     }
@@ -59,7 +61,8 @@ impl Lowering<'_> {
         let is_loop = test.is_some_and(|test| self.takes_steps(&test.body))
             || adapters.any(|(_, closure)| self.takes_steps(&closure.body))
             || self.visits_registers(items);
-        if !is_loop || test.is_none() && !(call.method == "count" && call.args.is_empty()) {
+        let is_search = test.is_some() || (call.method == "count" && call.args.is_empty());
+        if !is_loop || !is_search {
             return None;
         }
         let found = syn::Lifetime { apostrophe: span, ident: hygienic("__found", span) };
@@ -107,8 +110,9 @@ impl Lowering<'_> {
             .collect()
     }
 
-    /// A name for an item, and the closure's body as an expression in that name. Where Rust lends
-    /// the item to the closure, it may be desugared as a reference or not.
+    /// Gives a name for an item, and the closure's body as an expression in that name. `is_lent`
+    /// says that Rust would pass the item by reference, as `find` and `filter` do. We pass it by
+    /// value all the same, since a reference cannot be kept across a step.
     fn inline_closure(&mut self, closure: &ExprClosure, is_lent: bool) -> (Ident, Expr) {
         let mut body = (*closure.body).clone();
         if has_return(&body) {

@@ -13,10 +13,11 @@ use crate::syntax::{
 /// Variables with their types.
 pub type BindingTypes = Vec<(Ident, Type)>;
 
-/// The methods that give a set of registers, whatever they are called on, by number of arguments.
+/// The methods that give `Registers` whatever they are called on, each with its number of
+/// arguments.
 const SET_METHODS: &[(&str, usize)] =
     &[("except", 1), ("members", 0), ("drain", 0), ("matching", 1)];
-/// The types whose `new`, `default` and `of` are known to give one.
+/// The types whose `new`, `default` and `of` are known to return `Self`.
 const CONSTRUCTED_TYPES: &[&str] = &["Registers", "Tally", "Identities", "Numbers"];
 
 fn inside_option(ty: &Type) -> Option<&Type> {
@@ -56,6 +57,7 @@ impl Lowering<'_> {
         self.type_of(expr).is_some_and(|ty| is_named(&ty, "Registers"))
     }
 
+    /// The type of a range's items, or `_` if syntax does not tell.
     pub(super) fn type_of_members(&self, range: &ExprRange) -> Type {
         self.common_type(range.start.as_deref().into_iter().chain(range.end.as_deref()))
             .unwrap_or_else(|| {
@@ -120,6 +122,7 @@ impl Lowering<'_> {
             Expr::If(branch) if !contains(&branch.cond, |part, _| matches!(part, Expr::Let(_))) => {
                 self.common_type([tail(&branch.then_branch)?, &*branch.else_branch.as_ref()?.1])
             }
+            // Any `break` out of a labelled block gives the same type as its tail.
             Expr::Block(inner) => self.type_of(tail(&inner.block)?),
             Expr::Call(call) => {
                 let Expr::Path(syn::ExprPath { path, .. }) = &*call.func else { return None };
@@ -152,7 +155,8 @@ impl Lowering<'_> {
                 .filter(crate::program::is_nameable);
         }
         let is_word = || self.type_of(&call.receiver).is_some_and(|ty| is_named(&ty, "Word"));
-        Some(match (self.scope.is_process(&call.receiver), name.as_str()) {
+        let is_of_process = self.scope.is_process(&call.receiver);
+        Some(match (is_of_process, name.as_str()) {
             (true, "read" | "exchange" | "compare_and_exchange") => content.clone(),
             (true, "fetch_and_store" | "fetch_and_add" | "add_to_variable") => content.clone(),
             (true, "swap" | "compare_and_swap")

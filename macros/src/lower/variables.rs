@@ -26,7 +26,7 @@ fn shown_name(name: &Ident) -> Option<String> {
 }
 
 impl Lowering<'_> {
-    /// A variable with no declaration of its own.
+    /// Adds a variable to the program, but no `let`. The caller's node must declare it.
     pub(super) fn new_variable(&mut self, span: Span, ty: Option<Type>) -> Variable {
         let variables = &mut self.program.variables;
         let name = crate::syntax::hygienic(&format!("__value{}", variables.len()), span);
@@ -66,6 +66,7 @@ impl Lowering<'_> {
             let written = binding.ident;
             let number = self.program.variables.len();
             let mut name = written.clone();
+            // Every name that begins with `__value` counts as taken, so the `__` must go.
             while self.is_taken(&name) {
                 name = format_ident!(
                     "{}_{number}",
@@ -83,7 +84,7 @@ impl Lowering<'_> {
         Pattern { pattern: self.renamed_pattern(pattern), binds }
     }
 
-    /// The same for a pattern that may fail to match a value of type `ty`.
+    /// Like [`Self::declare`], for a pattern that may fail to match a value of type `ty`.
     ///
     /// A name in it that we take for a variable could be a constant in small letters. If we renamed
     /// that, it would match anything. So rustc is asked to confirm that it can be a variable.
