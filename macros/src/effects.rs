@@ -54,7 +54,9 @@ pub struct Effects {
 }
 
 impl Effects {
-    /// Adds the other's reads and writes. It leaves `may_panic` and `chooses` as they are.
+    /// Adds the other's reads and writes. It leaves `may_panic` and `chooses` as they are, since
+    /// those are asked only of an operand that may be put off, and never of the code that it waits
+    /// for. To ask them, use [`Context::effects`].
     pub fn add(&mut self, other: Self) {
         self.reads.extend(other.reads);
         self.writes.extend(other.writes);
@@ -69,7 +71,8 @@ impl Effects {
     }
 }
 
-/// Methods of the standard library and of ours that change nothing.
+/// The names of methods, of the standard library and of ours, that usually change nothing. A name
+/// that is missing here counts as a write.
 const READ_ONLY_METHODS: &str = "abs_diff all any as_ref as_slice checked_add checked_sub clone cmp contains \
     count except expect first get greatest is_empty is_marked is_none is_none_or is_some is_some_and \
     is_subset iter last least len map map_or matching max members min number owner pow \

@@ -67,6 +67,8 @@
 //! 3. Give its type in `lower::types`, or else its result is kept in a box.
 //! 4. Add it to the plain `Process` in `tests/checker/lowering`, and to `docs/notation.md`.
 //!
+//! To add a search such as `any`, see `lower::search`.
+//!
 //! # To add a form of syntax
 //!
 //! 1. Allow it in `forms`, whose table says which module handles which form.

@@ -11,6 +11,7 @@
 //! |---|---|
 //! | a constant, or variables that nothing later changes | itself |
 //! | one that writes, or reads what is later written | a temporary |
+//! | one that has the process choose a register | itself, even if it may panic; a temporary if it is used many times |
 //! | any other call or sum, which may panic | a temporary if it is a `Value`, and else it is evaluated again |
 //! | a place, or a reference to one | the same place, *pinned*: its indices are stabilized, and checked at once |
 
@@ -72,7 +73,8 @@ impl Lowering<'_> {
         Some(intervening)
     }
 
-    /// All that these expressions may do.
+    /// What these expressions may read and write, and whether they take steps. The result's
+    /// `may_panic` and `chooses` are always false.
     pub(super) fn effects_of(&self, operands: &[&Expr]) -> Intervening {
         let mut intervening = Intervening::default();
         for operand in operands {

@@ -4,6 +4,17 @@
 //! it. A loop that pauses must keep its remaining items in the state, so it cannot go over just any
 //! iterator. It goes either over a range, or over `Registers`. The second kind has a `Take` node, at
 //! which the checker tries each member as the next.
+//!
+//! `Registers` has no such methods: its searches exist only as these loops. Each loop is one that
+//! the author could have written, so the checker knows nothing of searches. A search of a range that
+//! takes no steps is left as it is, and calls the method of `Iterator`.
+//!
+//! # To add a search
+//!
+//! 1. Name it in `syntax::SEARCHES` and `coverage::WITH_MARKED_CLOSURES`.
+//! 2. Give it an arm in `search_as_loop`, and its type in `lower::types`.
+//! 3. Name it in `refusal` in `lower::expression`, whose words `macros/tests/ui` expects.
+//! 4. Add a listing to `tests/checker/lowering`, and add it to `docs/notation.md`.
 
 use quote::quote;
 use syn::spanned::Spanned;
@@ -88,6 +99,7 @@ impl Lowering<'_> {
                 for #x in #items { if (#passes) { break #found ::core::option::Option::Some(#x); } }
                 ::core::option::Option::None
             }},
+            // This is `count`, with a closure or without. Any other search needs an arm above.
             _ => parse_quote_spanned! {span=> {
                 #(#copies)*
                 let mut #so_far: ::core::primitive::usize = 0;
