@@ -32,7 +32,8 @@ pub(super) struct Mapped<'d, 'a> {
     shaker: Option<&'d Shaker>,
     /// Makes snapshots fail, to replay a trace in which one does.
     pub(super) fails_snapshots: bool,
-    /// How many accesses were made. A snapshot counts as m.
+    /// How many accesses were made through this view. A snapshot counts as m and an `update` as 1,
+    /// whatever they took. Only a `Stepper` reads this: a driver drops it with the view.
     pub(super) accesses: usize,
     /// Whether a register was stored to. The driver then wakes those who wait for a change.
     pub(super) wrote: bool,

@@ -5,14 +5,16 @@
 //! [`Participant`] and [`Named`] are its public faces. The glossary is in `docs/architecture.md`.
 //!
 //! A listing is compiled twice. Its *steps* make one access each, and can be shaken or replayed. Its
-//! *loops* are the fast path of `lock` and `unlock`, and hand over to the steps at the first wait.
-//! Both reach the registers through [`mapped`], which gives the rules for a new operation.
+//! *loops* are the fast path of `lock` and `unlock`, and hand over to the steps at the first wait,
+//! `#[cold]` helper or subroutine. Both make the same accesses, through [`mapped`], which gives the
+//! rules for a new operation. The module `loops` is about something else: workers' loops of passages.
 //!
 //! # Who wakes whom
 //!
 //! An access never wakes anybody. It only notes that it wrote. When the machine next waits, the
 //! driver sees that note and notifies the sleepers. It does so too at the end of [`Driver::run`], and
 //! after each unlock. Entering a lock notifies nobody, since no rival can enter before the unlock.
+//! Nor does [`Driver::run_backing_off`], whose machines never wait for a register.
 //! Every sleep has a time-out, so a missing notification shows as slowness, and never as a hang.
 
 mod format_check;

@@ -118,7 +118,8 @@ impl<'a, L: Lock> Participant<'a, L> {
         Held(self)
     }
 
-    /// Takes the lock if that needs no waiting. Never sleeps.
+    /// Takes the lock if that needs no waiting. If it fails, it runs the listing's `give_up` to its
+    /// end. It sleeps only if that waits, or in a worker that its launcher shakes.
     ///
     /// # Panics
     /// If the lock is a listing with no `give_up`.

@@ -27,7 +27,8 @@ use crate::sys::{Segment, SharedFlag};
 /// Follows a wait, to report on it or to end it. `()` is the watcher that does nothing.
 pub(crate) trait Watcher {
     /// The machine has stopped at `line`. Returns whether to go on waiting. On `false` a lock gives
-    /// up, and any other machine is left unfinished.
+    /// up, and any other machine is left unfinished. A sleep need not follow, since the process
+    /// may only spin.
     fn pausing(&mut self, line: Line, status: Status) -> bool;
 
     /// The lock is reserved, so the process may sleep before it has taken its first step.
@@ -208,7 +209,7 @@ impl<'a> Driver<'a> {
     }
 
     /// Passes time in the first way that applies: by a yield under loom, by a short poll while
-    /// shaken, or else by `pauses`.
+    /// shaken, or else by `pauses`. The sleeps of a [`Policy`] or a [`Backoff`] do not come here.
     fn pause(&mut self, pauses: &mut Pauses<'_>) {
         if !yield_to_model() && !self.shaking.try_poll() {
             pauses.pause();

@@ -1,8 +1,9 @@
 //! Entering and leaving a lock, by its listing.
 //!
-//! An uncontended operation runs straight through the listing's loops. One that has to wait goes on
-//! by steps. While the listing may own registers, the process only [pauses](Pauses), because others
-//! may be waiting for it. Whenever the listing says that it owns none, the [`Policy`] takes over.
+//! An operation begins in the listing's loops, unless the process is shaken or the lock is reserved.
+//! Where the loops stop, as they do at a wait, it goes on by steps. While the listing may own
+//! registers, the process only [pauses](Pauses), because others may be waiting for it. Whenever the
+//! listing says that it owns none, the [`Policy`] takes over.
 //!
 //! A listing says so by [`Status::Queued`]. That only permits a long sleep, and the policy decides
 //! whether the process joins the wait queue.

@@ -9,6 +9,9 @@
 //! | a contender for a lock that owns no register | [`Policy`]: it spins, dozes, and joins a queue |
 //! | any other process that needs a step of another | [`Pauses`]: it spins, and sleeps until a register changes |
 //! | a process that finishes only when it runs alone | [`Backoff`]: it lets others run first |
+//!
+//! Each of the three makes its own sleeps, and so does the [`queue`]. None knows of a driver or
+//! reports how often it slept. The driver's only other sleeps are the [shaker's](super::shaker).
 
 mod backoff;
 mod event_count;

@@ -14,6 +14,8 @@
 //! | **reserved** | the head; all others queue | the head has waited for one `TURN` |
 //!
 //! A *newcomer* is a waiter that has not queued yet, and the *head* is the first in the queue.
+//! A newcomer skips its doze if the lock is reserved, or if its attempts are
+//! [intrusive](Contender::is_intrusive).
 //!
 //! A reservation is the starvation mode of Go's mutex. It bounds a wait by about one turn, or one
 //! section if that is longer, for each rival ahead. A waiter remembers nothing between passages.
@@ -81,7 +83,7 @@ pub(crate) trait Contender {
         false
     }
 
-    /// Called when nobody has passed for a whole doze. The holder may be dead.
+    /// Called by the head when nobody has passed since it last looked. The holder may be dead.
     fn check_holder(&mut self) -> ControlFlow<Outcome> {
         Continue(())
     }
