@@ -15,6 +15,7 @@ use super::question::QuestionFlags;
 use super::views::{ViewFlags, finding};
 use crate::catalog::{Catalog, Entry};
 use crate::check::play::{Instruction, Play, Setup};
+use crate::check::spec::Spec;
 use crate::check::spec::question::Question;
 use crate::check::trace::recording::Recording;
 use crate::check::{MemoryModel, Property};
@@ -112,7 +113,10 @@ impl Arguments {
 
         // The run is printed even if a file cannot be saved.
         let saved = files.save(&recording);
-        self.report(&recording, seed)?;
+        self.report(&recording, &setup.spec, seed)?;
+        if let Err(rule) = entry.admit(setup.spec.size) {
+            output::note(format!("{} does not admit this size: {rule}", entry.name));
+        }
         saved?;
         if play.is_too_long() {
             output::note("the run was cut off here, since it is as long as one can be");
@@ -205,9 +209,13 @@ impl Arguments {
         Ok(())
     }
 
-    fn report(&self, recording: &Recording, seed: Option<u64>) -> Result<(), Error> {
+    fn report(&self, recording: &Recording, spec: &Spec, seed: Option<u64>) -> Result<(), Error> {
+        let caveat = spec.starvation_caveat().filter(|_| recording.violated().is_none());
+        let mut question = recording.question.clone();
+        // Beside a run with no fault, the key would claim what was not judged.
+        question.starvation &= caveat.is_none();
         let json = Json {
-            question: &recording.question,
+            question: &question,
             seed,
             steps: recording.steps(),
             property: recording.violated(),
@@ -216,7 +224,7 @@ impl Arguments {
         output::print_result(self.json, &json, || {
             let steps = counted(recording.steps(), "step", "steps");
             let seed = seed.map_or(String::new(), |seed| format!(", seed {seed}"));
-            let text = recording.text(self.views.detail());
+            let text = [recording.text(self.views.detail())].into_iter().chain(caveat).join("\n");
             format!(
                 "{}: {} ({steps}{seed})\n\n{text}",
                 bold(&recording.question),

@@ -134,6 +134,18 @@ fn a_move_that_cannot_be_made_is_refused_with_its_reason() {
         ("consensus --schedule 1:stop,1", "stopped for good"),
         ("rmw -m 1 --passages 1 --schedule 1,1,1,1", "all the passages"),
         ("peterson --memory safe --schedule 0,0:step", "must finish first"),
+        ("rmw --schedule 1:stop", "a process of a lock never stops"),
+        ("election --schedule 1,1:stop", "needs all processes to take part"),
+        ("rmw --schedule 1:unsettled", "takes no snapshots"),
+        ("rw --schedule 1:unsettled", "needs --abort"),
+        ("rw --abort --schedule 1:unsettled", "must settle"),
+        ("rw --abort --schedule 2,1,1:unsettled", "its next access is no snapshot"),
+        ("rw --abort --schedule 2,1,1,1:unsettled", "the first snapshot of a passage"),
+        ("rmw --abort --schedule 1:give-up", "it is outside"),
+        ("rmw --abort --schedule 1,1,1:give-up", "only a process that is entering"),
+        ("rmw --abort --naming --schedule 1,1:give-up", "cannot be given up"),
+        ("rmw --naming --schedule 1,1:check-in", "outside a lock"),
+        ("rmw --schedule 1:show", "no call or return"),
         ("rmw --schedule 1 --seed 1", "cannot be used with"),
         ("rmw --like a.json --seed 1", "cannot be used with"),
         ("consensus --abort", "does not apply"),
@@ -215,6 +227,70 @@ fn a_fault_with_no_step_and_an_observed_run_have_every_view() {
     }
 }
 
+#[test]
+fn overlapping_writes_are_told_alike_in_the_text_and_the_figure() {
+    let folder = tempdir().unwrap();
+    in_folder(&folder, "check peterson --memory safe --trace run.json").exits(1);
+    in_folder(&folder, "replay run.json --svg run.svg")
+        .exits(1)
+        .prints("begins to write last[0] = 2, while P0 is writing 1")
+        .prints("unfinished write at steps 6, 7 and 8.")
+        .prints("leaves another word at step 9.");
+    let figure = fs::read_to_string(folder.path().join("run.svg")).unwrap();
+    let pieces = figure.lines().filter_map(|line| line.strip_suffix("</text>")?.split_once('>'));
+    let words = pieces.map(|(_, text)| text).collect::<Vec<_>>().join(" ");
+    assert!(words.contains("ends a write that overlapped another, leaving last[0] = 0"), "{words}");
+}
+
+#[test]
+fn stacked_registers_are_labelled_wherever_the_figure_draws_them() {
+    let figure = anonmem("play election --memory safe --seed 5 --svg -").out;
+    let boxes = figure.matches(r##"stroke="#999""##).count();
+    assert!(boxes > 3 && figure.matches(">R2<").count() >= boxes / 3, "{figure}");
+}
+
+#[test]
+fn inputs_of_a_trace_that_do_not_fit_are_refused() {
+    let folder = tempdir().unwrap();
+    in_folder(&folder, "play consensus --values 4000000,5 --seed 1 --trace big.json").exits(0);
+    in_folder(&folder, "play snapshot --like big.json").refuses("the input 4000000");
+    in_folder(&folder, "play snapshot --like big.json --values 1,2").exits(0);
+    in_folder(&folder, "play rmw --like big.json").exits(0);
+}
+
+#[test]
+fn a_size_that_is_not_admitted_is_named_with_its_rule() {
+    anonmem("play pair -n 3 --seed 5").complains("pair does not admit").complains("use n = 2");
+    anonmem("play baton -m 1 --seed 1").complains("baton does not admit this size");
+    // This is the manual's lockstep.
+    anonmem(&format!("play rmw -m 2 --permutations ring --schedule {}", ["1,2"; 8].join(",")))
+        .exits(1)
+        .prints("A tie")
+        .complains("2 divides 2");
+}
+
+#[test]
+fn giving_up_and_dying_are_told_and_are_not_called_leaving() {
+    let gave_up = anonmem("play rw --abort --crash --schedule 1,1,1:give-up,1,1,1,1")
+        .exits(0)
+        .prints("rw with giving up and crashes")
+        .prints("is outside again")
+        .prints("P1 gave up at step 3.");
+    let died = anonmem("play rmw --crash --schedule 1,1,1:crash,1,1,1")
+        .exits(0)
+        .prints("its rescue is over")
+        .prints("P1 entered. P1 died at step 3.");
+    assert!(!(gave_up.out + &died.out).contains("has left"));
+}
+
+#[test]
+fn a_run_says_when_starvation_was_not_judged() {
+    let play = |flags| anonmem(&format!("play rmw --seed 1 --starvation {flags}")).exits(0);
+    play("--passages 1").prints("Starvation was not judged");
+    assert_eq!(play("--passages 1 --json").json()["starvation"], false);
+    assert_eq!(play("--json").json()["starvation"], true);
+}
+
 /// Types these lines at a terminal, which `script` of util-linux provides.
 fn at_a_terminal(folder: &TempDir, question: &str, lines: &str) -> Finished {
     let mut script = assert_cmd::Command::new("script");
@@ -245,8 +321,9 @@ fn on_a_terminal_one_can_move_undo_run_on_and_save() {
 #[test]
 fn on_a_terminal_a_fault_can_be_undone() {
     let folder = tempdir().unwrap();
-    at_a_terminal(&folder, "rw -m 1", "1 2 1 1 2 2\n1\nundo\nquit\n")
+    at_a_terminal(&folder, "rw -m 1", "1 2 1 1 2 2\n1\nrun\nundo\nquit\n")
         .exits(0)
+        .prints("undo takes it back")
         .prints("exclusion is violated")
         .prints("the run has ended in a fault")
         .prints("no fault in this run (5 steps)");

@@ -28,10 +28,15 @@ impl Setup {
             check = check.permutations(model.permutations.clone());
         }
         let inputs = &model.start.inputs;
-        let inputs_fit = check.contract.takes_input()
-            && !inputs.is_empty()
-            && inputs.iter().all(|&input| input <= check.contract.max_input);
-        if inputs_fit && !has_values {
+        if check.contract.takes_input() && !inputs.is_empty() && !has_values {
+            let most = check.contract.max_input;
+            if let Some(input) = inputs.iter().find(|&&input| input > most) {
+                return Err(Error::Invalid(format!(
+                    "the trace has the input {input}, and {} takes at most {most}; give others \
+                     with --values",
+                    check.question.algorithm
+                )));
+            }
             check = check.values(&inputs[..]);
         }
         let mut setup = Self::new(check, None)?;

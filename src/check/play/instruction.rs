@@ -8,11 +8,12 @@ use serde::de::value::{Error as UnknownMove, StrDeserializer};
 use serde::{Deserialize, Serialize};
 
 use super::Play;
+use crate::check::simulation::Access;
 use crate::check::spec::role::{Move, Phase};
 use crate::check::trace::legend::Legend;
 use crate::check::trace::recording::Recording;
-use crate::check::world::Run;
-use crate::model::Word;
+use crate::check::world::{Run, Step};
+use crate::model::{Termination, Word};
 
 /// Who moves, and how: `WHO[:MOVE][/ANSWER]`.
 #[derive(Clone, Copy)]
@@ -117,7 +118,14 @@ impl Play<'_> {
     }
 
     fn obstacle(&self, process: usize, instruction: Instruction) -> String {
-        let question = &self.setup.spec.question;
+        let spec = &self.setup.spec;
+        let question = &spec.question;
+        let termination = spec.contract.termination();
+        let is_allowed = |choice| self.world.allows(process, choice);
+        let takes_a_snapshot = || {
+            let next = self.world.peek(&Step::new(process, Move::Step));
+            next.is_some_and(|next| next.report.access == Some(Access::Snapshot))
+        };
         let role = self.world.roles[process];
         let is_spent = role.phase == Phase::Idle && question.passages == Some(role.passages);
         let reason = match (instruction.choice, role.phase) {
@@ -128,12 +136,50 @@ impl Play<'_> {
             (Some(Move::GiveUp), _) if !question.abort => "giving up needs --abort",
             (Some(Move::Crash), _) if !question.crash => "dying needs --crash",
             (Some(Move::CheckIn), _) if !question.naming => "checking in needs --naming",
+            (Some(Move::Unsettled), _) if !spec.contract.has_snapshots => {
+                "this algorithm takes no snapshots"
+            }
+            (Some(Move::Unsettled), _) if !question.abort => "an unsettled snapshot needs --abort",
+            (Some(Move::Stop), _) if termination.is_none() => {
+                "a process of a lock never stops for good; with --crash it can die"
+            }
+            (Some(Move::Stop), _) if termination == Some(Termination::AllTakePart) => {
+                "this algorithm needs all processes to take part, so none may stop"
+            }
             (_, Phase::Decided | Phase::Returned) => "it has finished",
             (_, Phase::Stopped) => "it has stopped for good",
             _ if role.is_cut => "an assumption of its listing is false, which cuts it short",
-            _ if is_spent => "it has made all the passages that --passages allows",
             _ if self.world.buffers[process].is_fenced => "its write must finish first",
-            _ => "that move is not open to it at this point",
+            _ if is_allowed(Move::Show) => {
+                "it must first make the call or return that `show` makes"
+            }
+            (Some(Move::Show), _) => "it is at no call or return that an invariant could see",
+            _ if is_spent => "it has made all the passages that --passages allows",
+            (Some(Move::Stop), _) => "it can stop only while it runs its task",
+            (Some(Move::CheckIn), _) if !is_allowed(Move::CheckIn) => {
+                "only a process that is outside a lock can check in"
+            }
+            (Some(Move::GiveUp), Phase::Idle) => {
+                "it is outside, and would come to no wait before its first access"
+            }
+            (Some(Move::GiveUp), Phase::Entering) if role.checking_in => {
+                "the passage that checks in cannot be given up"
+            }
+            (Some(Move::GiveUp), Phase::Entering) if !is_allowed(Move::GiveUp) => {
+                "it can give up only where it waits"
+            }
+            (Some(Move::GiveUp), phase) if phase != Phase::Entering => {
+                "only a process that is entering can give up"
+            }
+            (Some(Move::Unsettled), _) if !takes_a_snapshot() => "its next access is no snapshot",
+            (Some(Move::Unsettled), Phase::Idle) if !is_allowed(Move::Unsettled) => {
+                "no other process is active, so its snapshot must settle"
+            }
+            (Some(Move::Unsettled), _) if !is_allowed(Move::Unsettled) => {
+                "that move is for the first snapshot of a passage; at a later one, use give-up"
+            }
+            // The rules allow the move, so it is the memory that holds it back.
+            _ => "its store buffer must drain first",
         };
         reason.into()
     }

@@ -36,7 +36,7 @@ const MAX_SILENT_ROUNDS: usize = 8;
 /// A question, with the permutations and the inputs of one run.
 pub(crate) struct Setup {
     check: Check,
-    spec: Spec,
+    pub(crate) spec: Spec,
     start: Start,
 }
 

@@ -35,6 +35,19 @@ impl Spec {
         self.question.starvation && self.question.passages.is_none()
     }
 
+    /// A sentence for a report, if starvation is asked about or promised, and this question cannot
+    /// settle it.
+    #[cfg(feature = "cli")]
+    pub(crate) fn starvation_caveat(&self) -> Option<String> {
+        let is_wanted = self.question.starvation || self.contract.promises_no_starvation();
+        let why = match self.question.passages {
+            _ if !is_wanted || self.judges_starvation() => return None,
+            Some(_) => "with finitely many passages, nobody can be passed for ever",
+            None => "that is a question of its own, without --naming",
+        };
+        Some(format!("Starvation was not judged: {why}."))
+    }
+
     /// Whether the plain check of this kind of algorithm shows that it has the property.
     fn judges(&self, promise: Property) -> bool {
         let goal = self.contract.goal;

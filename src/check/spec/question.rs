@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
@@ -34,16 +35,21 @@ impl Question {
 
     /// The algorithm and its options, in words.
     pub(crate) fn without_size(&self) -> String {
-        let memory = format!(" under {} memory", self.memory);
-        let options = [
-            (self.as_printed, " as printed"),
-            (self.naming, " with de-anonymization"),
-            (self.abort, " with giving up"),
-            (self.crash, " with crashes"),
-            (self.memory != MemoryModel::Atomic, &memory),
-        ];
-        let options = options.into_iter().filter(|&(on, _)| on).map(|(_, words)| words);
-        self.algorithm.clone() + &options.collect::<String>()
+        let mut text = self.algorithm.clone();
+        if self.as_printed {
+            text += " as printed";
+        }
+        let extras =
+            [(self.naming, "de-anonymization"), (self.abort, "giving up"), (self.crash, "crashes")];
+        let extras =
+            extras.iter().filter(|(is_on, _)| *is_on).map(|(_, words)| words).join(" and ");
+        if !extras.is_empty() {
+            text += &format!(" with {extras}");
+        }
+        if self.memory != MemoryModel::Atomic {
+            text += &format!(" under {} memory", self.memory);
+        }
+        text
     }
 }
 

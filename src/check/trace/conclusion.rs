@@ -92,20 +92,26 @@ impl Recording {
         format!("With {}", list(phases))
     }
 
-    /// The steps at which memory behaved as no atomic one could have.
+    /// The steps at which memory may have behaved as no atomic one could.
     fn weakness(&self) -> Option<String> {
-        let is_weak = |&index: &usize| {
-            self.actions[index].step.answer.is_some()
-                || matches!(self.overlap(index), Some(Overlap::Rival { .. }))
-        };
-        let numbers = (0..self.steps()).filter(is_weak).map(|index| index + 1).collect_vec();
+        let meetings =
+            self.steps_where(|index| matches!(self.overlap(index), Some(Overlap::Rival { .. })))?;
+        let mut text = format!("An access meets another's unfinished write at {meetings}.");
+        if let Some(steps) = self.steps_where(|index| self.leaves_another_word(index)) {
+            text += &format!(" An overlapped write leaves another word at {steps}.");
+        }
+        Some(text)
+    }
+
+    /// "steps 3 and 7", unless there is no such step.
+    fn steps_where(&self, is_wanted: impl Fn(usize) -> bool) -> Option<String> {
+        let numbers = (0..self.steps()).positions(is_wanted).map(|index| index + 1).collect_vec();
         let noun = match numbers.len() {
             0 => return None,
             1 => "step",
             _ => "steps",
         };
-        let numbers = list(numbers.iter().map(usize::to_string));
-        Some(format!("An access meets another's unfinished write at {noun} {numbers}."))
+        Some(format!("{noun} {}", list(numbers.iter().map(usize::to_string))))
     }
 
     /// "P1, P2 and P3".

@@ -13,7 +13,7 @@ use self::canvas::{
     BOLD, CENTRED, Canvas, DASHED, FAINT, INK, ITALIC, LINE_HEIGHT, PAPER, RIGHT_ALIGNED, lines_of,
     width_of,
 };
-use self::columns::{Columns, MARGIN};
+use self::columns::{Columns, LABEL_GAP, MARGIN};
 use super::folds::{Detail, Fold, FoldKind};
 use super::moment::Moment;
 use super::narration::Mark;
@@ -109,7 +109,9 @@ impl Figure<'_> {
         self.paragraph(&remarks.join(" "), FAINT, "");
         self.y += GAP;
 
-        self.captions("", BOLD, INK, |x| legend.register(x));
+        if !self.columns.is_stacked() {
+            self.captions("", BOLD, INK, |x| legend.register(x));
+        }
         if recording.shows_permutations() {
             for process in recording.shown_processes() {
                 let names = recording.permutations[process].inverse();
@@ -141,6 +143,7 @@ impl Figure<'_> {
             self.front.text(self.columns.text_start, self.y, caption, colour, style);
             self.y += LINE_HEIGHT;
         }
+        self.label_stacked_registers();
         let style = [CENTRED, style].concat();
         for (x, cell) in self.columns.cells.iter().enumerate() {
             self.front.text(cell.x + cell.width / 2.0, self.y + cell.y, &text(x), colour, &style);
@@ -148,8 +151,19 @@ impl Figure<'_> {
         self.y += self.columns.cells_height;
     }
 
+    fn label_stacked_registers(&mut self) {
+        if !self.columns.is_stacked() {
+            return;
+        }
+        for (x, cell) in self.columns.cells.iter().enumerate() {
+            let name = self.recording.legend.register(x);
+            self.front.text(cell.x - LABEL_GAP, self.y + cell.y, &name, FAINT, RIGHT_ALIGNED);
+        }
+    }
+
     /// The register that has just been written is filled.
     fn registers(&mut self, moment: &Moment, written: Option<usize>) {
+        self.label_stacked_registers();
         let top = self.y;
         for (x, cell) in self.columns.cells.iter().enumerate() {
             let (fill, ink) = match moment.writer(x) {

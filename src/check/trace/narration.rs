@@ -36,7 +36,7 @@ impl Mark {
     }
 }
 
-/// How a read relates to a write that has not finished.
+/// How an access relates to a write that has not finished.
 pub(super) enum Overlap {
     /// It is the reader's own, in its store buffer.
     Own,
@@ -71,11 +71,19 @@ impl Recording {
     /// The same for a write that takes effect, for a reader who can see the register's new word.
     pub(super) fn narrate_without_words(&self, index: usize, x: usize) -> String {
         let verb = match self.actions[index].access {
+            // The register's new word is then not the one that was written.
+            _ if self.leaves_another_word(index) => return self.narrate(index),
             _ if self.actions[index].step.choice == Move::Drain => "its write lands in",
             Some(Access::Swap(_)) => "swaps",
             _ => "writes",
         };
         self.in_context(index, &format!("{verb} {}", self.legend.register(x)))
+    }
+
+    /// Whether the step ends a write that overlapped another, and leaves a word that it did not write.
+    pub(super) fn leaves_another_word(&self, index: usize) -> bool {
+        let step = &self.actions[index].step;
+        step.choice == Move::Drain && step.answer.is_some()
     }
 
     fn in_context(&self, index: usize, the_move: &str) -> String {
@@ -196,7 +204,7 @@ impl Recording {
         match self.question.memory {
             MemoryModel::Tso => format!("its buffer writes {write}"),
             MemoryModel::Regular if action.wrote => format!("commits {write}"),
-            _ if action.step.answer.is_some() => {
+            _ if self.leaves_another_word(index) => {
                 let left = self.holding(oldest.x, self.moments[index + 1].words[oldest.x], "in");
                 format!("ends a write that overlapped another, leaving {left}")
             }
@@ -204,18 +212,23 @@ impl Recording {
         }
     }
 
-    /// If the step looks at a register that has an unfinished write: whose that is.
+    /// If the step accesses a register that has an unfinished write: whose that is.
     pub(super) fn overlap(&self, index: usize) -> Option<Overlap> {
         let access = self.actions[index].access?;
-        let is_seen =
-            |write: &&Pending<Word>| access == Access::Snapshot || access == Access::Read(write.x);
+        let is_met = |write: &&Pending<Word>| match access {
+            Access::Snapshot => true,
+            Access::Read(x) => x == write.x,
+            // Writes that wait in store buffers do not disturb each other.
+            Access::Write(x) => x == write.x && self.question.memory.has_slow_writes(),
+            _ => false,
+        };
         let mut overlap = None;
         for (writer, state) in self.moments[index].processes.iter().enumerate() {
-            let Some(&write) = state.buffer.iter().rfind(is_seen) else { continue };
+            let Some(&write) = state.buffer.iter().rfind(is_met) else { continue };
             if writer != self.mover(index) {
                 return Some(Overlap::Rival { writer, write });
             }
-            if access != Access::Snapshot {
+            if matches!(access, Access::Read(_)) {
                 overlap = Some(Overlap::Own);
             }
         }
@@ -260,7 +273,7 @@ impl Recording {
         match (after.role.phase, after.role.rank, after.output) {
             (Phase::Inside, Some(rank), _) => format!("; enters, with rank {rank}"),
             (Phase::Inside, None, _) => "; enters".into(),
-            (Phase::Idle | Phase::Naming, ..) => "; has left".into(),
+            (Phase::Idle | Phase::Naming, ..) => format!("; {}", self.way_out(index)),
             (Phase::Returned, Some(rank), _) if before.role.rank.is_none() => {
                 format!("; returns, with rank {rank}")
             }
@@ -274,6 +287,17 @@ impl Recording {
                 format!("; {verb} {}", self.legend.output(output))
             }
             _ => String::new(),
+        }
+    }
+
+    /// How a step that ends a passage is told. Only a process that was inside can have left.
+    fn way_out(&self, index: usize) -> &'static str {
+        let mover = self.mover(index);
+        let mut phases = self.moments[..=index].iter().map(|it| it.processes[mover].role.phase);
+        match phases.rfind(|&phase| phase != Phase::Leaving) {
+            Some(Phase::Inside) => "has left",
+            Some(Phase::Rescue) => "its rescue is over",
+            _ => "is outside again",
         }
     }
 

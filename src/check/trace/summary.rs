@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use super::legend::list;
 use super::recording::Recording;
-use crate::check::spec::role::Phase;
+use crate::check::spec::role::{Move, Phase};
 
 /// Longer lists of processes give way to their number.
 const LONGEST_LIST: usize = 8;
@@ -15,7 +15,14 @@ impl Recording {
             0 => "No step has been made.",
             _ => "No step of this run violates a property.",
         };
-        let details = [self.entries(), self.results(), self.common_names(), self.still_at_work()];
+        let details = [
+            self.entries(),
+            self.mishaps(Move::GiveUp, "gave up"),
+            self.mishaps(Move::Crash, "died"),
+            self.results(),
+            self.common_names(),
+            self.still_at_work(),
+        ];
         std::iter::once(verdict.to_owned()).chain(details.into_iter().flatten()).join(" ")
     }
 
@@ -33,6 +40,19 @@ impl Recording {
         let mut names = entrants.into_iter().map(|process| self.legend.process(process));
         let first = format!("{} entered", names.next()?);
         Some(std::iter::once(first).chain(names).join(", then ") + ".")
+    }
+
+    /// Who made this move, and when.
+    fn mishaps(&self, choice: Move, verb: &str) -> Option<String> {
+        let steps = self.actions.iter().positions(|it| it.step.choice == choice).collect_vec();
+        let each = steps.iter().map(|&index| {
+            format!("{} {verb} at step {}", self.legend.process(self.mover(index)), index + 1)
+        });
+        match steps.len() {
+            0 => None,
+            1..=LONGEST_LIST => Some(list(each) + "."),
+            count => Some(format!("Processes {verb} {count} times.")),
+        }
     }
 
     fn results(&self) -> Option<String> {

@@ -13,8 +13,8 @@ use crate::cli::output::{self, bold};
 use crate::cli::views::finding;
 
 const HELP: &str = "  1, or 1 1 2   move these processes; Enter alone moves the last one again
-  undo [K]      take back the last move, or the last K
-  run           go on fairly, until all have made a passage or finished
+  undo [K]      take back the last move, or the last K; a whole `run` counts as one
+  run           go on in turns, each until it must wait, till all have made a passage or finished
   show          show the whole run so far
   save FILE     save it: as a page if FILE ends in .html, a figure if in .svg, and otherwise a trace
   quit          show the run and leave; so does Ctrl-D";
@@ -102,10 +102,18 @@ impl<'a, 'p> Dialogue<'a, 'p> {
     }
 
     fn run_on(&mut self) -> Result<(), Error> {
+        if self.recording.violated().is_some() {
+            return Err(Error::Invalid("the run has ended in a fault; undo takes it back".into()));
+        }
         let position = self.play.position();
         self.play.finish_fairly();
         if self.play.position() == position {
-            return Err(Error::Invalid("nobody has anything left to do".into()));
+            let reason = if self.play.is_complete() {
+                "nobody has anything left to do"
+            } else {
+                "nobody can get any further"
+            };
+            return Err(Error::Invalid(reason.into()));
         }
         self.history.push(position);
         self.show_progress()

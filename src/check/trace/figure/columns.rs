@@ -13,6 +13,8 @@ const LOOP_WIDTH: f32 = 6.0;
 const LEAST_ROOM_BESIDE: f32 = 48.0;
 const LEAST_TEXT_WIDTH: f32 = 110.0;
 const PADDING: f32 = 3.0;
+/// On each side of a register's name, where that stands beside its box.
+pub(super) const LABEL_GAP: f32 = 1.5;
 
 pub(super) struct Columns {
     pub(super) width: f32,
@@ -54,7 +56,10 @@ impl Columns {
 
         // Only many processes or a very wide record make the figure wider than a column.
         let cell_widths = cell_widths(recording);
-        let least_room = cell_widths.iter().copied().fold(LEAST_TEXT_WIDTH, f32::max);
+        let names = (0..cell_widths.len()).map(|x| width_of(&recording.legend.register(x)));
+        let label_width = names.fold(0.0, f32::max) + 2.0 * LABEL_GAP;
+        let least_room =
+            cell_widths.iter().map(|width| label_width + width).fold(LEAST_TEXT_WIDTH, f32::max);
         let width = COLUMN_WIDTH.max(text_start + least_room + MARGIN).ceil();
         let end = width - MARGIN;
         let start_if_beside = end - cell_widths.iter().sum::<f32>();
@@ -62,7 +67,7 @@ impl Columns {
         let cells = if is_beside {
             in_one_line(&cell_widths, start_if_beside)
         } else {
-            in_a_grid(&cell_widths, text_start, end)
+            in_a_grid(&cell_widths, label_width, text_start, end)
         };
         Self {
             width,
@@ -74,6 +79,11 @@ impl Columns {
             cells_height: cells.last().map_or(0.0, |cell| cell.y + LINE_HEIGHT),
             cells,
         }
+    }
+
+    /// Whether the registers take several lines, so that no heading could name them.
+    pub(super) fn is_stacked(&self) -> bool {
+        self.cells_height > LINE_HEIGHT
     }
 
     /// The width that is left for words on a line that has the registers.
@@ -107,16 +117,18 @@ fn in_one_line(widths: &[f32], start: f32) -> Vec<RegisterBox> {
     cells
 }
 
-/// On one line if they fit. Otherwise all get the same width, on lines of about the same length.
-fn in_a_grid(widths: &[f32], start: f32, end: f32) -> Vec<RegisterBox> {
+/// On one line if they fit. Otherwise all get the same width and room for a label, on lines of
+/// about the same length.
+fn in_a_grid(widths: &[f32], label_width: f32, start: f32, end: f32) -> Vec<RegisterBox> {
     if start + widths.iter().sum::<f32>() <= end {
         return in_one_line(widths, start);
     }
     let width = widths.iter().copied().fold(0.0, f32::max);
-    let most_in_a_line = (((end - start) / width) as usize).max(1);
+    let pitch = label_width + width;
+    let most_in_a_line = (((end - start) / pitch) as usize).max(1);
     let in_a_line = widths.len().div_ceil(widths.len().div_ceil(most_in_a_line));
     let cell = |index: usize| RegisterBox {
-        x: start + (index % in_a_line) as f32 * width,
+        x: start + label_width + (index % in_a_line) as f32 * pitch,
         y: (index / in_a_line) as f32 * LINE_HEIGHT,
         width,
     };
