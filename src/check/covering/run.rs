@@ -102,7 +102,7 @@ impl Script {
         let (mut words, locals) = processes.system.start()?;
         let mut memories = vec![words];
         for turn in &self.turns {
-            let number = processes.system.dictionaries.number_of(turn.word);
+            let number = processes.system.dictionaries_mut().number_of(turn.word);
             words[usize::from(turn.x)] = number.map_err(|_| Doubt::Unfit)?;
             memories.push(words);
         }
@@ -162,7 +162,7 @@ fn turn_of(
     Ok(Some(Turn {
         mover: back.processes[mover].into(),
         x: back.registers[usize::from(x)],
-        word: system.dictionaries.word(word),
+        word: system.dictionaries_mut().word(word),
     }))
 }
 

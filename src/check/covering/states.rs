@@ -106,7 +106,7 @@ impl<'s> States<'s> {
         let m = self.size.m();
         let system = &mut self.sets.processes.system;
         let is_symmetric = system.mode.symmetry.processes;
-        for word in self.words.len()..system.dictionaries.words.len() {
+        for word in self.words.len()..system.dictionaries().words.len() {
             self.words.push(WordOutline::of(word as u16, system));
         }
         let words = self.sets.words(memory).map(|word| &self.words[usize::from(word)]);

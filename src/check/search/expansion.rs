@@ -68,7 +68,7 @@ impl Expansion {
         for index in indices {
             self.add_steps(index, system, store, pass)?;
         }
-        if system.mode.symmetry.processes && system.dictionaries.cannot_renumber {
+        if system.mode.symmetry.processes && system.dictionaries().cannot_renumber {
             return Err(Halt::NeedsDistinctProcesses);
         }
         // Keys that were packed too narrowly mean nothing.
@@ -112,9 +112,9 @@ impl Expansion {
         if pass.is_further && !is_anyone_entering(system, state, pass.sought) {
             return Ok(());
         }
-        system.dictionaries.catch_up();
+        system.dictionaries_mut().catch_up();
         let repeats = if symmetry.registers { state.repeated_columns(size) } else { 0 };
-        self.twins = if symmetry.processes { system.dictionaries.twins(state) } else { 0 };
+        self.twins = if symmetry.processes { system.dictionaries_mut().twins(state) } else { 0 };
         system.expand(state, pass.sought, (self.twins, repeats), &mut self.found)?;
         // How many keys are made in the time that a cache line takes to come.
         let lag = if symmetry == Symmetry::NONE { 8 } else { 1 };
@@ -129,7 +129,7 @@ impl Expansion {
             if next.fault.is_some() {
                 self.breached = true;
             } else if !state.is_same(&next.after, mover.into(), size) {
-                let known = &mut system.dictionaries;
+                let known = system.dictionaries_mut();
                 let (order, hash) =
                     symmetry.key(&next.after, (size, store.widths), known, &mut self.keys);
                 store.fetch_slot(hash);
@@ -215,7 +215,7 @@ pub(super) fn number(
         let (_, hash) = system.mode.symmetry.key(
             state,
             (system.size, store.widths),
-            &mut system.dictionaries,
+            system.dictionaries_mut(),
             &mut key,
         );
         // Renumbering may have made new words.

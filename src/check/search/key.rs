@@ -46,7 +46,7 @@ impl Widths {
     /// Enough for every state that this view of a system has made.
     #[inline]
     pub(super) fn of(system: &System<'_>) -> Self {
-        let known = &system.dictionaries;
+        let known = system.dictionaries();
         let (life, word, link) = (known.lives.width(), known.words.width(), known.links.width());
         Self { life, flags: system.has_flags(), word, cell: known.cell_width(), link }
     }

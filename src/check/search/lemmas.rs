@@ -28,7 +28,7 @@ fn in_every_state(check: Check, lemma: impl Fn(&mut System, &State) -> bool) {
         mode.symmetry.key(
             &state,
             (size, Widths::greatest(size)),
-            &mut system.dictionaries,
+            system.dictionaries_mut(),
             &mut key,
         );
         if seen.insert(key) {
@@ -71,7 +71,7 @@ fn a1_a_register_is_taken_exactly_when_it_is_in_one_set() {
     for check in checks.into_iter().flatten() {
         in_every_state(check, |system, state| {
             let sets = values(system, state, "mine");
-            for (x, word) in system.words(state).into_iter().enumerate() {
+            for (x, word) in system.words_in(&state.words).into_iter().enumerate() {
                 let owners = sets.iter().filter(|set| matches!(set, Shown::Set(members) if members.contains(&Shown::Register(x))));
                 assert_eq!(owners.count(), usize::from(word != Word::EMPTY && !word.is_marked()));
             }
@@ -97,7 +97,7 @@ fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
         [naming(Ladder::new()), naming(Rmw::new()), naming(Rw::new()), naming(Anchor::default())];
     for check in checks.into_iter().flatten() {
         in_every_state(check, |system, state| {
-            let (size, words): (Size, _) = (system.size, system.words(state));
+            let (size, words): (Size, _) = (system.size, system.words_in(&state.words));
             let roles = (0..size.n()).map(|process| system.role(state, process)).collect_vec();
             let check_ins = roles.iter().filter(|role| role.rank.is_some()).count();
             let in_registers = words.iter().map(|word| word.split_count().1 as usize).collect_vec();
@@ -112,7 +112,9 @@ fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
             let named =
                 words.iter().enumerate().filter_map(|(x, word)| Some((x, word.handshake()?.1)));
             named
-                .inspect(|&(x, name)| assert_eq!(system.labels(state, leader)[x], Some(name)))
+                .inspect(|&(x, name)| {
+                    assert_eq!(system.dictionaries_mut().labels(state, leader)[x], Some(name))
+                })
                 .count()
                 > 0
         });
@@ -124,7 +126,7 @@ fn d1_one_register_is_marked_and_stays_so() {
     for check in passages(Anchor::default()) {
         in_every_state(check.crashing(), |system, state| {
             let marked = |system: &mut System, state: &State| {
-                system.words(state).into_iter().positions(Word::is_marked).collect_vec()
+                system.words_in(&state.words).into_iter().positions(Word::is_marked).collect_vec()
             };
             let before = marked(system, state);
             for next in successors(system, state) {

@@ -155,7 +155,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
             let (order, _) = up_to.key(
                 state,
                 (size, Widths::greatest(size)),
-                &mut system.dictionaries,
+                system.dictionaries_mut(),
                 &mut key,
             );
             let both: Movers = 1 | 1 << MAX_N;
@@ -209,7 +209,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     ) -> Result<Vec<Transition>, Halt> {
         let (size, mut state) = (self.system.size, lap.last().ok_or(UNREPEATABLE)?.after);
         let [from, to] = [entry, &state]
-            .map(|state| up_to.numbering(state, size, &mut self.system.dictionaries));
+            .map(|state| up_to.numbering(state, size, self.system.dictionaries_mut()));
         let (mut order, mut registers) = (SAME_ORDER, vec![0; size.m()]);
         (0..size.n()).for_each(|at| order[usize::from(to.0[at])] = from.0[at]);
         (0..size.m()).for_each(|at| registers[to.1[at]] = from.1[at]);
@@ -217,7 +217,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         while state != *entry {
             for step in &mut lap {
                 let after =
-                    renumbered(&step.after, (&order, &registers), &mut self.system.dictionaries);
+                    renumbered(&step.after, (&order, &registers), self.system.dictionaries_mut());
                 let is_image = |next: &Transition| {
                     (order[usize::from(next.mover)], next.is_drain) == (step.mover, step.is_drain)
                         && next.stalls

@@ -1,52 +1,79 @@
-//! From the end of a walk to a transition: the state after it, and what the others learn of it.
+//! From the end of a [walk](super::walk) to a transition: the state after it, the verdict on it, and
+//! what its write means for the other processes' postponed reads.
 
-use super::aftermath::Conduct;
+use super::aftermath::After;
 use super::dictionaries::Cell;
+use super::found::Fault;
+use super::halt::Halt;
+use super::memo::Spot;
 use super::memory::Visible;
+use super::origin::Walk;
 use super::trial::Sequel;
-use super::walk::Walk;
-use super::{Fault, Halt, System, Transition};
+use super::{System, postponed, weak};
 use crate::check::members;
+use crate::check::simulation::Access;
+use crate::check::spec::Event;
+
+/// How a process made a transition.
+#[derive(Clone, Copy)]
+struct Conduct {
+    /// It did not say that it waits.
+    is_silent: bool,
+    /// The effect that had its access.
+    access: Option<u32>,
+}
+
+impl Conduct {
+    const DRAIN: Self = Self { is_silent: true, access: None };
+}
 
 impl System<'_> {
     /// Ends a walk in a state. `PLAIN` promises that memory is atomic.
     #[inline(always)]
     pub(super) fn arrive<const PLAIN: bool>(&mut self, mut walk: Walk) -> Result<(), Halt> {
-        let (mover, effects, at) = (walk.mover, &self.memo.effects, self.origin.found.len());
+        let mover = walk.mover;
+        let at = self.origin.found.len();
+        let effects = &self.memo.effects;
         let mut write = walk.access.and_then(|effect| effects[effect as usize].write);
         let mut visible =
             Visible { wrote: write.is_some(), ended: effects[walk.last as usize].ended };
         let is_weak = !PLAIN && self.is_weak();
         if is_weak {
-            let Some(served) = self.serve(&walk)? else { return Ok(()) };
-            (visible, write) = (served, None);
+            let Some(served) = weak::serve(&mut self.memo, &mut self.origin, &walk)? else {
+                return Ok(());
+            };
+            visible = served;
+            // The write is in a buffer now, and has reached no register.
+            write = None;
         } else {
             let keeps_marks = self.mode.postpones && !self.mode.drops_marks;
             if let Some(head) = walk.walker.local.head.filter(|head| keeps_marks && !head.is_pass) {
-                let mut words = self.origin.state.words;
-                write.inspect(|&(x, word)| words[usize::from(x)] = word);
-                self.turn_own_marks(&mut walk, head, &words)?;
+                postponed::turn_own_marks(&mut self.memo, &mut self.origin, &mut walk, head)?;
             }
-            let words = &mut self.begin_transition(mover, walk.cues).after.words;
-            write.inspect(|&(x, word)| words[usize::from(x)] = word);
+            let next = self.origin.begin_transition(self.size, mover, walk.cues);
+            if let Some((x, word)) = write {
+                next.after.words[usize::from(x)] = word;
+            }
         }
         self.encode(&walk, at, is_weak)?;
         let conduct = Conduct { is_silent: walk.is_silent, access: walk.access };
         self.judge(at, walk.walker.local, conduct, visible)?;
         let Some((x, _)) = write else { return Ok(()) };
         if self.origin.at_heads & !(1 << mover) != 0 {
-            self.tell_others(at, x.into())?;
+            postponed::tell_others(&mut self.memo, &mut self.origin, at, x.into())?;
         }
         if self.mode.drops_marks && self.origin.due >> x & 1 != 0 {
-            self.drop_others_marks(at, x.into())?;
+            self.futility.drop_others_marks(&mut self.memo, &mut self.origin, at, x.into())?;
         }
         Ok(())
     }
 
+    /// Ends a walk whose last step leads to no local state.
     #[cold]
     pub(super) fn end_badly(&mut self, walk: &Walk) -> Result<(), Halt> {
         let trial = &self.memo.trials[walk.last as usize];
-        let is_blocked = self.is_weak() && self.is_blocked(walk.mover, trial.demand);
+        let is_blocked = self.is_weak()
+            && weak::is_blocked(&self.memo.runner, &self.origin, walk.mover, trial.demand);
         let fault = match trial.sequel {
             _ if is_blocked => return Ok(()),
             Sequel::Misuse(misuse) => Fault::Misuse(misuse),
@@ -55,38 +82,103 @@ impl System<'_> {
             _ if walk.access.is_some() => return Err(Halt::NeedsEveryRead),
             _ => return Ok(()),
         };
-        self.begin_transition(walk.mover, walk.cues).fault = Some(fault);
+        self.origin.begin_transition(self.size, walk.mover, walk.cues).fault = Some(fault);
         Ok(())
     }
 
-    /// A new transition that changes nothing yet, with the first so many cues of the walk.
-    #[inline(always)]
-    pub(super) fn begin_transition(&mut self, mover: usize, cues: usize) -> &mut Transition {
-        let next = self.origin.found.begin(mover, &self.origin.state, self.size);
-        self.origin.cues.as_ref().inspect(|all| next.cues.extend_from_slice(&all[..cues]));
-        next
+    /// Adds the transitions in which a process's oldest unfinished write goes on.
+    pub(super) fn drain(&mut self, mover: usize) -> Result<(), Halt> {
+        let landings = weak::landings(&mut self.memo, &self.origin, mover)?;
+        for (rank, word) in landings.into_iter().enumerate() {
+            let at = self.origin.found.len();
+            let visible =
+                weak::drain(&mut self.memo.runner, &mut self.origin, mover, word, rank == 0)?;
+            self.judge(at, self.origin.walkers[mover].local, Conduct::DRAIN, visible)?;
+        }
+        Ok(())
     }
 
     /// Writes the mover's part of the state after a transition.
     #[inline(always)]
     fn encode(&mut self, walk: &Walk, at: usize, is_weak: bool) -> Result<(), Halt> {
         let mover = walk.mover;
-        let (local, after) =
-            (&self.memo.met(walk.walker.local).local, &mut self.origin.found[at].after);
+        let local = &self.memo.met[walk.walker.local.number as usize].local;
+        let after = &mut self.origin.found[at].after;
+        let dictionaries = &mut self.memo.runner.dictionaries;
         after.set_life(mover, local.life);
         after.links[mover] = local.links;
         for x in members(u32::from(walk.changed) & ((1 << self.size.m()) - 1)) {
             let cell =
                 Cell { known: local.known[x], marks: walk.walker.marks.of(x), ..Cell::default() };
             let number = if is_weak {
-                let Cell { stage, held, .. } =
-                    *self.dictionaries.cells.value(after.cells[x][mover]);
-                self.dictionaries.number_of_cell(Cell { stage, held, ..cell })
+                let Cell { stage, held, .. } = *dictionaries.cells.value(after.cells[x][mover]);
+                dictionaries.number_of_cell(Cell { stage, held, ..cell })
             } else {
-                self.dictionaries.number_of_cell(cell)
+                dictionaries.number_of_cell(cell)
             };
             after.cells[x][mover] = number.ok_or_else(|| self.mode.too_many_cells())?;
         }
         Ok(())
+    }
+
+    /// Says whether a transition stalls, and whether it is a fault. It leaves its mover in `local`.
+    #[inline(always)]
+    fn judge(
+        &mut self,
+        at: usize,
+        local: Spot,
+        conduct: Conduct,
+        visible: Visible,
+    ) -> Result<(), Halt> {
+        let spec = self.spec;
+        let next = &mut self.origin.found[at];
+        let could_object = spec.could_object(self.memo.met(local).role.phase, visible);
+        match self.origin.stalls_unless_it_ends {
+            Some(stalls) if !could_object => {
+                next.stalls = stalls && !visible.ended;
+                Ok(())
+            }
+            _ => self.judge_closely(at, local, conduct, visible),
+        }
+    }
+
+    /// Asks the rules, for the few transitions that could break one or be progress.
+    #[inline(never)]
+    fn judge_closely(
+        &mut self,
+        at: usize,
+        local: Spot,
+        conduct: Conduct,
+        visible @ Visible { wrote, ended }: Visible,
+    ) -> Result<(), Halt> {
+        let spec = self.spec;
+        let mut roles = self.origin.roles(&self.memo);
+        let next = &mut self.origin.found[at];
+        let mover = usize::from(next.mover);
+        let role = self.memo.met(local).role;
+        let was = roles[mover].phase;
+        roles[mover] = next.after.seen_role(mover, role);
+        let access = conduct.access.and_then(|effect| self.memo.trials[effect as usize].access);
+        let event = Event {
+            roles: &roles[..spec.size.n()],
+            mover,
+            was,
+            is_silent: conduct.is_silent,
+            is_snapshot: access == Some(Access::Snapshot),
+            wrote,
+            ended,
+        };
+        next.stalls = self.origin.sought.is_some_and(|sought| spec.stalls(&event, sought));
+        if !spec.could_object(role.phase, visible) {
+            return Ok(());
+        }
+        let mut after = After {
+            judged: &mut self.judged,
+            runner: &mut self.memo.runner,
+            state: &next.after,
+            halt: None,
+        };
+        next.fault = spec.judge(&event, &mut after).map(|_| Fault::Breach);
+        after.halt.map_or(Ok(()), Err)
     }
 }

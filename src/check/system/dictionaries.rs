@@ -7,9 +7,9 @@ use std::hash::{Hash, Hasher};
 use self::renaming::Images;
 pub(in crate::check) use self::renaming::{NAMED, Profile};
 use super::marks::CELL_BITS;
-use super::memory::{BUFFER_LEN, Stage};
+use super::memory::{BUFFER_LEN, Buffer, Pending, Stage};
 use super::numbering::Numbering;
-use super::state::{MAX_N, cell_limit};
+use super::state::{Flag, MAX_M, MAX_N, State, cell_limit};
 use crate::check::machines::MAX_ACTORS;
 use crate::check::simulation::{Element, Head};
 use crate::check::spec::role::Role;
@@ -151,6 +151,43 @@ impl Dictionaries {
     #[inline]
     pub(in crate::check) fn word(&mut self, number: u16) -> Word {
         Word::from_bits(*self.words.value(number))
+    }
+
+    /// The word in each register.
+    pub(in crate::check) fn words_in(&mut self, numbers: &[u16; MAX_M]) -> Vec<Word> {
+        numbers[..self.size.m()].iter().map(|&number| self.word(number)).collect()
+    }
+
+    /// The label that a process has given to each register.
+    pub(in crate::check) fn labels(&mut self, state: &State, process: usize) -> Vec<Option<u32>> {
+        let mut labels = Vec::new();
+        for cells in &state.cells[..self.size.m()] {
+            let known = self.cells.value(cells[process]).known;
+            labels.push(self.known.value(known).label);
+        }
+        labels
+    }
+
+    /// A process's unfinished writes, which a state keeps in its cells. Memory is not atomic.
+    pub(super) fn buffer(&mut self, state: &State, process: usize) -> Buffer<u16> {
+        let mut writes = Vec::new();
+        for x in 0..self.size.m() {
+            let Cell { held, stage, .. } = *self.cells.value(state.cells[x][process]);
+            for (age, word) in held.into_iter().enumerate().filter(|&(_, word)| word != 0) {
+                let write = Pending {
+                    x,
+                    word: word - 1,
+                    stage: if age == 0 { stage } else { Stage::Open },
+                };
+                writes.resize(writes.len().max(age + 1), write);
+                writes[age] = write;
+            }
+        }
+        Buffer {
+            writes,
+            is_fenced: state.has(process, Flag::Fenced),
+            holds_ending: state.has(process, Flag::HoldsEnding),
+        }
     }
 
     pub(in crate::check) fn number_of(&mut self, word: Word) -> Result<u16, &'static str> {

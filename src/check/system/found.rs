@@ -2,14 +2,47 @@
 
 use std::ops::{Deref, DerefMut};
 
-use super::Cue;
+use super::local::Way;
 use super::state::{MAX_N, State};
-use crate::model::Size;
+use crate::check::simulation::{MAX_LOOPS, Source};
+use crate::check::spec::role::Move;
+use crate::model::{Size, Word};
+
+/// A part of a transition. A transition skips reads and joins steps, so a counterexample needs these
+/// to be turned back into a real run. They are recorded only then.
+#[derive(Clone, Debug)]
+pub(in crate::check) enum Cue {
+    /// A step of the mover.
+    Step {
+        way: Way,
+        takes: Vec<usize>,
+        answer: Option<Word>,
+        has_access: bool,
+        ended: bool,
+        sources: [Source; MAX_LOOPS],
+    },
+    /// The mover's loop ends, and these postponed visits of it were made.
+    Postponed { slot: u8, registers: u16 },
+    /// A process's loop no longer counts a register, since to visit it is [futile](super::futile).
+    Dropped { process: usize, slot: u8, x: usize },
+    /// The process visits it now, if it has been dropped and is still to be visited.
+    Futile { process: usize, slot: u8, x: usize, has_access: bool },
+    /// A process could visit a register without a trace: just before the transition, or else just
+    /// after it.
+    Chance { process: usize, slot: u8, x: usize, has_access: bool, is_before: bool },
+}
+
+impl Cue {
+    pub(super) fn drain(answer: Option<Word>) -> Self {
+        let (way, sources) = (Way::Move(Move::Drain), Default::default());
+        Self::Step { way, takes: Vec::new(), answer, has_access: false, ended: false, sources }
+    }
+}
 
 /// What is wrong with a transition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::check) enum Fault {
-    /// To play it is to see what.
+    /// It breaks a property. Which one is found by playing the run again.
     Breach,
     Misuse(&'static str),
 }
@@ -20,6 +53,7 @@ pub(in crate::check) struct Transition {
     pub(in crate::check) mover: u8,
     /// It is the mover's buffer that moves.
     pub(in crate::check) is_drain: bool,
+    /// It makes no progress, so a fair cycle of such transitions is a fault.
     pub(in crate::check) stalls: bool,
     pub(in crate::check) fault: Option<Fault>,
     /// What it is made of, if the system was asked to say.
@@ -30,7 +64,7 @@ pub(in crate::check) struct Transition {
 pub(in crate::check) type Movers = u16;
 
 impl Transition {
-    /// But for its cues.
+    /// Whether the two are equal, leaving aside their cues.
     #[inline(always)]
     pub(in crate::check) fn is_same(&self, other: &Self, size: Size) -> bool {
         (self.mover, self.is_drain, self.stalls) == (other.mover, other.is_drain, other.stalls)

@@ -1,23 +1,34 @@
 //! The transition system of the exhaustive search: its first states, and the steps from each.
 //!
-//! A step of a process is cut in three. [`local`] remembers which accesses a local state may ask
-//! for, [`memory`] says what they may be answered, and [`local`] again what becomes of the process
-//! then. From the [`origin`], a [`walk`] puts the three together until its [`arrival`], and
-//! [`postponed`] leaves out the reads that need not be made yet.
+//! A [`State`] is a table of small numbers, which the [`dictionaries`] explain. The modules are in
+//! three layers, and each uses only those before it.
+//!
+//! 1. **Local steps.** A [`trial`] runs one machine for one step, [`reruns`] make sure that it would
+//!    go the same way again, and the [`memo`] remembers it. [`snapshots`], [`silence`] and
+//!    [`rehearsal`] each keep one more fact about such steps.
+//! 2. **Parts of a transition.** The [`origin`] is the state that is being expanded. [`postponed`] and
+//!    [`futile`] leave out reads that need not be made, [`weak`] applies a memory model, and
+//!    [`aftermath`] asks a user's invariants.
+//! 3. **[`System`]** puts them together: a [`walk`] chains one process's local steps, and its
+//!    [`arrival`] is a transition. [`steps`] hands out the local steps alone, for the covering search.
 
 mod aftermath;
 mod arrival;
 pub(super) mod dictionaries;
+mod findings;
 mod found;
 mod futile;
+mod halt;
 pub(super) mod lanes;
 mod local;
 mod marks;
+mod memo;
 pub(crate) mod memory;
 mod mode;
 pub(super) mod numbering;
 mod origin;
 mod postponed;
+mod rehearsal;
 mod reruns;
 mod silence;
 mod snapshots;
@@ -29,65 +40,31 @@ mod weak;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use self::aftermath::Judged;
 use self::dictionaries::Dictionaries;
-pub(super) use self::found::{Fault, Found, Movers, Transition};
-pub(super) use self::futile::IdleVisits;
+pub(super) use self::findings::Findings;
+pub(super) use self::found::{Cue, Fault, Found, Movers, Transition};
+use self::futile::Futility;
+pub(crate) use self::halt::Halt;
+pub(super) use self::halt::UNREPEATABLE;
 pub(super) use self::local::{Local, Way};
 pub(super) use self::marks::Marks;
+use self::memo::Memo;
 use self::memory::MemoryModel;
 pub(crate) use self::mode::Orders;
-pub(super) use self::mode::{Mode, Reductions};
-pub(super) use self::postponed::Cue;
-use self::state::{Flag, MAX_N, State};
+pub(super) use self::mode::{IdleVisits, Mode, Reductions};
+use self::origin::Origin;
+use self::state::{Flag, MAX_M, MAX_N, State};
+use self::trial::Runner;
 use super::machines::Machines;
+use super::members;
+use super::spec::property::Breach;
 use super::spec::role::Role;
 use super::spec::{Sought, Spec};
-use crate::model::{Coverage, Size, Word};
+use crate::model::{Size, Word};
 
-/// Why a search ended with no answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Halt {
-    StateLimit,
-    OutOfMemory,
-    Interrupted,
-    /// It must begin again: with an order for each process, without one of the symmetries, or
-    /// without postponing reads.
-    NeedsOrder,
-    NeedsDistinctProcesses,
-    NeedsDistinctRegisters,
-    NeedsEveryRead,
-    /// Likewise, without taking postponed reads for futile.
-    NeedsMarks,
-    /// Likewise, with a flag on the process whose silent wait is sought.
-    NeedsWatching,
-    Misuse(&'static str),
-}
-
-impl From<&'static str> for Halt {
-    fn from(misuse: &'static str) -> Self {
-        Self::Misuse(misuse)
-    }
-}
-
-/// The same step went in two ways.
-pub(super) const UNREPEATABLE: Halt = Halt::Misuse(
-    "its steps depend on something besides its state, memory and notes, such as a coin, a clock or a static",
-);
-
-/// What a search has seen on its way, which a verdict must mention.
-#[derive(Default)]
-pub(super) struct Findings {
-    pub(super) reached: Coverage,
-    pub(super) was_cut: bool,
-    pub(super) met_full_buffer: bool,
-    /// Under `safe`: words that were written to registers, and are not in their domains.
-    pub(super) new_words: Vec<(usize, Word)>,
-    /// The idle visits that some run really makes, if the search is a rehearsal.
-    pub(super) idle_visits: IdleVisits,
-    silent_steps: silence::SilentSteps,
-    /// The steps that are yet to be made again, to see that they hide no coin.
-    samples: Vec<reruns::Sample>,
-}
+/// The memo begins again at this many effects, which take about 100 MB.
+const MAX_EFFECTS: usize = 1 << 19;
 
 /// All of a system that threads share.
 #[derive(Clone, Copy)]
@@ -99,7 +76,8 @@ pub(super) struct Setting<'s> {
     pub(super) all_findings: &'s Mutex<Findings>,
 }
 
-/// One thread's view.
+/// One thread's view of the transition system. Threads agree on all numbers in a [`State`], and
+/// each has a memo of its own.
 pub(super) struct System<'s> {
     pub(super) spec: &'s Spec,
     pub(super) mode: &'s Mode,
@@ -107,15 +85,11 @@ pub(super) struct System<'s> {
     pub(super) size: Size,
     /// Whether what a process may do depends on its life alone.
     has_plain_moves: bool,
-    pub(super) dictionaries: Dictionaries,
-    machines: Box<dyn Machines>,
     all_findings: &'s Mutex<Findings>,
-    findings: Findings,
-    memo: local::Memo,
-    reruns: reruns::Reruns,
-    judged: aftermath::Judged,
-    origin: origin::Origin,
-    futility: futile::Futility,
+    memo: Memo<'s>,
+    origin: Origin,
+    futility: Futility,
+    judged: Judged,
 }
 
 impl<'s> System<'s> {
@@ -126,7 +100,7 @@ impl<'s> System<'s> {
 
     fn of(setting: Setting<'s>, machines: Box<dyn Machines>, dictionaries: Dictionaries) -> Self {
         let Setting { spec, mode, inputs, all_findings } = setting;
-        let (findings, memo, reruns, judged, origin, futility) = Default::default();
+        let runner = Runner { spec, mode, inputs, size: spec.size, dictionaries, machines };
         Self {
             spec,
             mode,
@@ -135,30 +109,43 @@ impl<'s> System<'s> {
             has_plain_moves: spec.memory() == MemoryModel::Atomic
                 && !spec.may_ever_unsettle()
                 && mode.most_busy >= spec.size.n(),
-            dictionaries,
-            machines,
             all_findings,
-            findings,
-            memo,
-            reruns,
-            judged,
-            origin,
-            futility,
+            memo: Memo::new(runner),
+            origin: Origin::default(),
+            futility: Futility::new(),
+            judged: Judged::default(),
         }
     }
 
     /// Makes another view in the thread that calls it.
     pub(super) fn invite(&self) -> impl FnOnce() -> Self + Send + use<'s> {
         let Self { spec, mode, inputs, all_findings, .. } = *self;
-        let machines = self.machines.view();
-        let dictionaries = self.dictionaries.clone();
-        let futility = self.futility.clone();
+        let machines = self.memo.runner.machines.view();
+        let dictionaries = self.dictionaries().clone();
+        let futility = self.futility.for_new_memo();
+        let news = self.memo.news.clone();
         move || {
             let mut view =
                 Self::of(Setting { spec, mode, inputs, all_findings }, machines, dictionaries);
             view.futility = futility;
+            view.memo.news = news;
             view
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn dictionaries(&self) -> &Dictionaries {
+        &self.memo.runner.dictionaries
+    }
+
+    #[inline(always)]
+    pub(super) fn dictionaries_mut(&mut self) -> &mut Dictionaries {
+        &mut self.memo.runner.dictionaries
+    }
+
+    #[inline]
+    fn is_weak(&self) -> bool {
+        self.spec.memory() != MemoryModel::Atomic
     }
 
     /// Whether the watched process carries a flag, since symmetry renumbers it. If not, the states
@@ -177,7 +164,7 @@ impl<'s> System<'s> {
     pub(super) fn first_states(&mut self) -> Result<Vec<State>, Halt> {
         let mut state = State::default();
         for process in 0..self.size.n() {
-            state.set_life(process, self.first_local(process)?.life);
+            state.set_life(process, self.memo.runner.first_local(process)?.life);
         }
         let watching = |process| {
             let mut state = state;
@@ -191,10 +178,55 @@ impl<'s> System<'s> {
         })
     }
 
-    /// As the rules see it.
+    /// Fills `found` with every transition from `state`, but those of the `skipped` processes. Of
+    /// the registers in `repeats`, which equal the one before them, a process tries only the first.
+    #[inline]
+    pub(super) fn expand(
+        &mut self,
+        state: &State,
+        sought: Sought,
+        (skipped, repeats): (u32, u16),
+        found: &mut Found,
+    ) -> Result<(), Halt> {
+        self.make_room();
+        let sought = self.sought_in(state, sought);
+        self.origin.decode(&mut self.memo, state, sought);
+        std::mem::swap(found, &mut self.origin.found);
+        self.origin.found.clear();
+        let walked = members(!skipped & ((1 << self.size.n()) - 1))
+            .try_for_each(|mover| self.set_out(mover, repeats));
+        std::mem::swap(found, &mut self.origin.found);
+        walked.and_then(|()| self.futility.confirm(&mut self.memo))
+    }
+
+    /// Every transition from `state`, with its cues.
+    pub(super) fn transitions(
+        &mut self,
+        state: &State,
+        sought: Sought,
+    ) -> Result<Vec<Transition>, Halt> {
+        let mut found = Found::default();
+        self.origin.cues = Some(Vec::new());
+        let expanded = self.expand(state, sought, (0, 0), &mut found);
+        self.origin.cues = None;
+        expanded.map(|()| found.into_vec())
+    }
+
+    /// Lets the memo begin again if it is full, with all that goes by its numbers. None of those may
+    /// be in use, so this is called only between two states.
+    #[inline]
+    fn make_room(&mut self) {
+        if self.memo.effects.len().max(self.origin.decoded.len()) > MAX_EFFECTS {
+            self.memo.forget();
+            self.origin.decoded = Default::default();
+            self.futility = self.futility.for_new_memo();
+        }
+    }
+
+    /// A process's role, as the rules see it.
     #[inline]
     pub(super) fn role(&mut self, state: &State, process: usize) -> Role {
-        state.seen_role(process, self.dictionaries.lives.value(state.life(process)).role)
+        state.seen_role(process, self.dictionaries_mut().lives.value(state.life(process)).role)
     }
 
     /// `sought` with the watched process that this state has a flag for.
@@ -217,26 +249,56 @@ impl<'s> System<'s> {
             let must_drain = self.is_weak()
                 && sought.needs_fairness()
                 && role.drains()
-                && !self.buffer(state, process).writes.is_empty();
+                && !self.dictionaries_mut().buffer(state, process).writes.is_empty();
             let may_rest = self.spec.may_rest(process, role, sought);
             resting |= (Movers::from(may_rest) | Movers::from(!must_drain) << MAX_N) << process;
         }
         resting
     }
-}
 
-impl<'s> System<'s> {
+    /// The first invariant over the registers that does not hold of these words.
+    pub(super) fn judge_memory(&mut self, words: &[u16; MAX_M]) -> Result<Option<Breach>, Halt> {
+        self.judged.judge_memory(&mut self.memo.runner, words)
+    }
+
+    pub(super) fn words_in(&mut self, numbers: &[u16; MAX_M]) -> Vec<Word> {
+        self.dictionaries_mut().words_in(numbers)
+    }
+
+    #[cfg(test)]
+    pub(super) fn variables(&mut self, state: &State, process: usize) -> crate::model::Variables {
+        let runner = &mut self.memo.runner;
+        let (local, _) = runner.local_in(state, process);
+        runner.consult(&local, |actor, notes| actor.variables(notes)).unwrap_or_default()
+    }
+
+    /// Whether each process must be watched in turn. Every reachable step must have been made.
+    pub(super) fn needs_watching(&mut self) -> Result<bool, Halt> {
+        if self.mode.allowed.local_silence && !self.may_wait_silently() {
+            return Ok(false);
+        }
+        if self.mode.symmetry.processes && !self.flags_the_watched() {
+            return Err(Halt::NeedsWatching);
+        }
+        Ok(true)
+    }
+
+    /// Whether the steps so far have a cycle that does not wait, and that takes no snapshot.
+    pub(super) fn may_wait_silently(&mut self) -> bool {
+        let m = self.size.m();
+        self.pool_findings().silent_steps.have_cycle(m)
+    }
+
+    /// Makes the samples of a finished search again. The audit is shared among so many `searches`.
+    pub(super) fn audit(&mut self, searches: usize) -> Result<(), Halt> {
+        let samples = std::mem::take(&mut self.pool_findings().samples);
+        reruns::audit(&mut self.memo.runner, &samples, searches)
+    }
+
     /// Adds this view's findings to those of all views, and gives those.
     fn pool_findings(&mut self) -> MutexGuard<'s, Findings> {
         let mut all = self.all_findings.lock().unwrap_or_else(PoisonError::into_inner);
-        let own = std::mem::take(&mut self.findings);
-        all.reached.merge(&own.reached);
-        all.was_cut |= own.was_cut;
-        all.met_full_buffer |= own.met_full_buffer;
-        all.new_words.extend(own.new_words);
-        all.idle_visits.merge(own.idle_visits);
-        all.silent_steps.merge(own.silent_steps);
-        all.samples.extend(own.samples);
+        all.merge(std::mem::take(&mut self.memo.findings));
         all
     }
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use hashbrown::HashSet;
 use itertools::Itertools;
 
 use super::dictionaries::TOO_MANY_FORMS;
+use super::halt::Halt;
 use super::memory::{Domains, MemoryModel};
-use super::{Halt, IdleVisits};
 use crate::check::search::symmetry::Symmetry;
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
@@ -47,6 +48,10 @@ impl Reductions {
     }
 }
 
+/// Visits that leave no trace, each by its [hash](super::rehearsal).
+pub(in crate::check) type IdleVisits = HashSet<u64>;
+
+/// The settings of one search. They stay fixed while it runs; to change one is to begin again.
 #[derive(Clone)]
 pub(in crate::check) struct Mode {
     pub(in crate::check) orders: Orders,

@@ -1,20 +1,21 @@
-//! The state that is being expanded: from its numbers to a [`Walker`] for each process, and from
-//! those to all its transitions.
+//! The state that is being expanded, decoded into a [`Walker`] for each process, and the transitions
+//! that have been found from it so far.
 
 use std::hash::{Hash, Hasher};
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
+use super::found::{Cue, Found, Transition};
 use super::lanes::{LANES, transposed};
-use super::local::{Local, Spot};
+use super::local::Way;
 use super::marks::Marks;
-use super::memory::Buffer;
-use super::postponed::Cue;
+use super::memo::{Memo, Spot};
+use super::memory::{Buffer, MemoryModel};
 use super::state::{MAX_M, MAX_N, State};
-use super::{Found, Halt, Orders, System, Transition};
-use crate::check::members;
+use crate::check::simulation::Visit;
 use crate::check::spec::Sought;
 use crate::check::spec::role::Role;
+use crate::model::Size;
 
 /// A process in a state, or on its way from one.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -23,7 +24,29 @@ pub(super) struct Walker {
     pub(super) marks: Marks,
 }
 
-/// The state that is being expanded, decoded; and the transitions from it so far.
+/// One process's local steps since the origin. [`walk`](super::walk) makes them.
+#[derive(Clone, Copy)]
+pub(super) struct Walk {
+    pub(super) mover: usize,
+    pub(super) walker: Walker,
+    /// The registers whose cells may have changed.
+    pub(super) changed: u16,
+    /// The registers that are interchangeable with the one before, and need not be chosen too.
+    pub(super) repeats: u16,
+    /// The effect that had the access.
+    pub(super) access: Option<u32>,
+    /// The latest effect.
+    pub(super) last: u32,
+    /// No step of it has said that it waits.
+    pub(super) is_silent: bool,
+    /// It has made no step, and needs nothing of its first but the state afterwards.
+    pub(super) is_fresh: bool,
+    /// How many of its steps had no access.
+    pub(super) free_steps: u8,
+    /// How many of [`Origin::cues`] are its own. Walks branch, and share those that came before.
+    pub(super) cues: usize,
+}
+
 #[derive(Default)]
 pub(super) struct Origin {
     pub(super) state: State,
@@ -35,6 +58,7 @@ pub(super) struct Origin {
     /// A bit for each register that any loop must visit.
     pub(super) due: u16,
     pub(super) sought: Option<Sought>,
+    /// Whether each step that ends no operation stalls, if the question makes that all that matters.
     pub(super) stalls_unless_it_ends: Option<bool>,
     /// Memory is atomic, and no cues are wanted.
     pub(super) has_plain_steps: bool,
@@ -43,6 +67,8 @@ pub(super) struct Origin {
     pub(super) cues: Option<Vec<Cue>>,
     /// Where walks without an access have been, and after how many steps.
     pub(super) passed: HashSet<(Walker, u8)>,
+    /// Each process's part of a state that has been decoded before. It lasts as long as the memo.
+    pub(super) decoded: HashMap<Part, Walker>,
 }
 
 /// A process's cells; and its links, its life and its number.
@@ -56,114 +82,141 @@ impl Hash for Part {
     }
 }
 
-impl System<'_> {
-    /// Fills `found` with every transition from `state`, but those of the `skipped` processes. Of
-    /// the registers in `repeats`, which equal the one before them, a process tries only the first.
+impl Origin {
+    /// Makes `state` the origin.
     #[inline]
-    pub(in crate::check) fn expand(
-        &mut self,
-        state: &State,
-        sought: Sought,
-        (skipped, repeats): (u32, u16),
-        found: &mut Found,
-    ) -> Result<(), Halt> {
-        self.decode(state, sought);
-        std::mem::swap(found, &mut self.origin.found);
-        self.origin.found.clear();
-        let walked = members(!skipped & ((1 << self.size.n()) - 1))
-            .try_for_each(|mover| self.set_out(mover, repeats));
-        std::mem::swap(found, &mut self.origin.found);
-        walked.and_then(|()| self.confirm_futility())
-    }
+    pub(super) fn decode(&mut self, memo: &mut Memo<'_>, state: &State, sought: Sought) {
+        let size = memo.runner.size;
+        let is_weak = memo.runner.spec.memory() != MemoryModel::Atomic;
+        memo.runner.dictionaries.catch_up();
+        self.state.copy_from(state, size);
+        self.at_heads = 0;
+        self.due = 0;
+        self.has_plain_steps = !is_weak && self.cues.is_none();
+        self.sought = Some(sought);
+        self.stalls_unless_it_ends = memo.runner.spec.stalls_unless_it_ends(sought);
 
-    /// Every transition from `state`, with its cues.
-    pub(in crate::check) fn transitions(
-        &mut self,
-        state: &State,
-        sought: Sought,
-    ) -> Result<Vec<Transition>, Halt> {
-        let mut found = Found::default();
-        self.origin.cues = Some(Vec::new());
-        let expanded = self.expand(state, sought, (0, 0), &mut found);
-        self.origin.cues = None;
-        expanded.map(|()| found.into_vec())
-    }
-
-    #[inline]
-    fn decode(&mut self, state: &State, sought: Sought) {
-        self.memo.make_room();
-        self.dictionaries.catch_up();
-        self.origin.state.copy_from(state, self.size);
-        (self.origin.at_heads, self.origin.due) = (0, 0);
-        let sought = self.sought_in(state, sought);
-        self.origin.has_plain_steps = !self.is_weak() && self.origin.cues.is_none();
-        self.origin.sought = Some(sought);
-        self.origin.stalls_unless_it_ends = self.spec.stalls_unless_it_ends(sought);
+        // A state has its cells by register, and here they are wanted by process.
         let mut cells = [[0; MAX_N]; MAX_M / LANES];
-        let blocks = if self.dictionaries.cell_width() > 0 { state.blocks(self.size) } else { &[] };
+        let blocks =
+            if memo.runner.dictionaries.cell_width() > 0 { state.blocks(size) } else { &[] };
         for (cells, block) in cells.iter_mut().zip(blocks) {
             *cells = bytemuck::cast(transposed(block));
         }
         let cells_of = |process: usize| cells.each_ref().map(|block| block[process]);
-        for process in 0..self.size.n() {
-            let walker = self.walker_in(state, process, cells_of(process));
-            self.origin.walkers[process] = walker;
-            self.origin.at_heads |= u32::from(walker.local.head.is_some()) << process;
-            self.origin.due |= walker.marks.due();
+        for process in 0..size.n() {
+            let walker = self.walker_in(memo, state, process, cells_of(process));
+            self.walkers[process] = walker;
+            self.at_heads |= u32::from(walker.local.head.is_some()) << process;
+            self.due |= walker.marks.due();
         }
-        if self.is_weak() {
-            self.origin.buffers =
-                (0..self.size.n()).map(|process| self.buffer(state, process)).collect();
+        if is_weak {
+            self.buffers = (0..size.n())
+                .map(|process| memo.runner.dictionaries.buffer(state, process))
+                .collect();
         }
     }
 
-    /// In the state that is being expanded.
     #[inline]
-    pub(super) fn roles(&self) -> [Role; MAX_N] {
-        let (mut roles, Origin { state, walkers, .. }) = ([Role::default(); MAX_N], &self.origin);
-        for (process, role) in roles[..self.size.n()].iter_mut().enumerate() {
-            *role = state.seen_role(process, self.memo.met(walkers[process].local).role);
+    pub(super) fn roles(&self, memo: &Memo<'_>) -> [Role; MAX_N] {
+        let Self { state, walkers, .. } = self;
+        let mut roles = [Role::default(); MAX_N];
+        for (process, role) in roles[..memo.runner.size.n()].iter_mut().enumerate() {
+            *role = state.seen_role(process, memo.met(walkers[process].local).role);
         }
         roles
     }
 
     /// A process in a state. `cells` are its own.
     #[inline(always)]
-    fn walker_in(&mut self, state: &State, process: usize, cells: [u128; 2]) -> Walker {
-        let who = u64::from(state.life(process)) << u8::BITS | u64::from(self.told(process));
+    fn walker_in(
+        &mut self,
+        memo: &mut Memo<'_>,
+        state: &State,
+        process: usize,
+        cells: [u128; 2],
+    ) -> Walker {
+        let who = u64::from(state.life(process)) << u8::BITS | u64::from(memo.runner.told(process));
         let rest =
             u128::from(u64::from_ne_bytes(state.links[process])) << u64::BITS | u128::from(who);
         let part = Part(cells[0], cells[1], rest);
-        match self.memo.walkers.get(&part) {
+        match self.decoded.get(&part) {
             Some(&walker) => walker,
-            None => self.walker_anew(state, process, part),
+            None => self.walker_anew(memo, state, process, part),
         }
     }
 
     #[cold]
-    fn walker_anew(&mut self, state: &State, process: usize, part: Part) -> Walker {
-        let (local, marks) = self.local_in(state, process);
-        let walker = Walker { local: self.meet(&local), marks };
-        *self.memo.walkers.entry(part).or_insert(walker)
+    fn walker_anew(
+        &mut self,
+        memo: &mut Memo<'_>,
+        state: &State,
+        process: usize,
+        part: Part,
+    ) -> Walker {
+        let (local, marks) = memo.runner.local_in(state, process);
+        let walker = Walker { local: memo.meet(&local), marks };
+        *self.decoded.entry(part).or_insert(walker)
     }
 
-    /// Its number, or 0 if processes cannot tell themselves apart.
+    /// What the registers hold once a walk has made its access.
     #[inline(always)]
-    fn told(&self, process: usize) -> u8 {
-        let is_distinct =
-            self.spec.contract.has_identities || matches!(self.mode.orders, Orders::Given(_));
-        if is_distinct { process as u8 } else { 0 }
+    pub(super) fn words_after(&self, memo: &Memo<'_>, walk: &Walk) -> [u16; MAX_M] {
+        let mut words = self.state.words;
+        if let Some(access) = walk.access
+            && let Some((x, word)) = memo.effects[access as usize].write
+        {
+            words[usize::from(x)] = word;
+        }
+        words
     }
 
-    pub(super) fn local_in(&mut self, state: &State, process: usize) -> (Local, Marks) {
-        let (life, links) = (state.life(process), state.links[process]);
-        let mut local = Local { known: [0; MAX_M], links, life, process: self.told(process) };
-        let mut marks = Marks::default();
-        for (x, cells) in state.cells[..self.size.m()].iter().enumerate() {
-            let cell = self.dictionaries.cells.value(cells[process]);
-            local.known[x] = cell.known;
-            marks.add(x, cell.marks);
+    /// Adds a transition that changes nothing yet, with the first so many cues of the walk.
+    #[inline(always)]
+    pub(super) fn begin_transition(
+        &mut self,
+        size: Size,
+        mover: usize,
+        cues: usize,
+    ) -> &mut Transition {
+        let next = self.found.begin(mover, &self.state, size);
+        if let Some(all) = &self.cues {
+            next.cues.extend_from_slice(&all[..cues]);
         }
-        (local, marks)
+        next
+    }
+
+    /// Adds a cue to a walk, if cues are wanted.
+    #[inline(always)]
+    pub(super) fn cue(&mut self, walk: &mut Walk, cue: Cue) {
+        if let Some(cues) = &mut self.cues {
+            cues.truncate(walk.cues);
+            cues.push(cue);
+            walk.cues += 1;
+        }
+    }
+
+    /// Adds the cues of a step, which must not have been added to the walk yet.
+    #[cold]
+    pub(super) fn cue_step(
+        &mut self,
+        memo: &mut Memo<'_>,
+        walk: &mut Walk,
+        way: Way,
+        effect: u32,
+        answer: Option<u16>,
+    ) {
+        let head = walk.walker.local.head;
+        if let Some(head) = head.filter(|head| !head.is_pass && way == Way::Visit(Visit::End)) {
+            self.cue(
+                walk,
+                Cue::Postponed { slot: head.slot, registers: walk.walker.marks.may(head) },
+            );
+        }
+        let trial = &memo.trials[effect as usize];
+        let (takes, sources) = (trial.takes.clone(), trial.sources);
+        let (has_access, ended) = (trial.access.is_some(), trial.demand.ends_operation);
+        let answer = answer.map(|word| memo.runner.dictionaries.word(word));
+        self.cue(walk, Cue::Step { way, takes, answer, has_access, ended, sources });
     }
 }

@@ -14,10 +14,10 @@ use std::time::{Duration, Instant};
 use hashbrown::HashSet;
 use itertools::Itertools;
 
+use super::halt::{Halt, UNREPEATABLE};
 use super::local::{Local, Way};
 use super::state::MAX_M;
-use super::trial::{Mirror, Sequel, Trial};
-use super::{Halt, System, UNREPEATABLE};
+use super::trial::{Mirror, Runner, Sequel, Trial};
 use crate::check::simulation::{Access, Chooser};
 
 /// How often a step is made again at once if its line has not had this answer before, and how often
@@ -66,21 +66,26 @@ pub(super) struct Sample {
 #[derive(Default)]
 pub(super) struct Reruns {
     code: HashSet<Code>,
+    /// The life before a step, and the one after it.
     lives: HashSet<(u32, u32)>,
+    /// How many new steps there have been, and how many reruns of them.
     steps: usize,
     made: usize,
+    /// The newest samples, for the caller to take and keep until the [`audit`].
+    pub(super) samples: Vec<Sample>,
 }
 
-impl System<'_> {
+impl Reruns {
     /// Every way in which a step can go, if each register gives what `view` has.
     pub(super) fn try_repeatably(
         &mut self,
+        runner: &mut Runner<'_>,
         local: &Local,
         way: Way,
         view: &[u16; MAX_M],
     ) -> Result<Vec<Trial>, Halt> {
         let began = Instant::now();
-        let trials = self.try_all(local, way, view, &NO_MIRROR)?;
+        let trials = runner.try_all(local, way, view, &NO_MIRROR)?;
         // After a misuse the step goes on with any register, and the search ends there anyway.
         if trials.iter().any(|trial| matches!(trial.sequel, Sequel::Misuse(_))) {
             return Ok(trials);
@@ -89,10 +94,11 @@ impl System<'_> {
             if rerun >= FEW_RERUNS && began.elapsed() >= TIME_FOR_RERUNS {
                 break;
             }
-            let mirror = if rerun % 2 == 1 { mirror(self.size.m(), rerun / 2) } else { NO_MIRROR };
-            if self.try_all(local, way, view, &mirror)? != trials {
+            let mirror =
+                if rerun % 2 == 1 { mirror(runner.size.m(), rerun / 2) } else { NO_MIRROR };
+            if runner.try_all(local, way, view, &mirror)? != trials {
                 let is_repeatable = (0..MANY_RERUNS)
-                    .all(|_| self.try_all(local, way, view, &NO_MIRROR).as_ref() == Ok(&trials));
+                    .all(|_| runner.try_all(local, way, view, &NO_MIRROR).as_ref() == Ok(&trials));
                 let sees_numbers = is_repeatable && mirror != NO_MIRROR;
                 return Err(if sees_numbers { SEES_NUMBERS } else { UNREPEATABLE });
             }
@@ -108,9 +114,8 @@ impl System<'_> {
         view: &[u16; MAX_M],
         trials: &[Trial],
     ) -> usize {
-        let reruns = &mut self.reruns;
-        reruns.steps += 1;
-        let mut wanted = if reruns.steps.is_multiple_of(ONE_IN) { FEW_RERUNS } else { 0 };
+        self.steps += 1;
+        let mut wanted = if self.steps.is_multiple_of(ONE_IN) { FEW_RERUNS } else { 0 };
         for trial in trials {
             let Sequel::Local(after) = trial.sequel else { continue };
             let read = trial.access.filter(|access| !matches!(access, Access::Write(_)));
@@ -120,45 +125,48 @@ impl System<'_> {
                 writes: trial.demand.write.is_some(),
                 found: read.and_then(Access::register).map(|x| view[x]),
             };
-            let is_new_code = !reruns.code.contains(&code);
+            let is_new_code = !self.code.contains(&code);
             if is_new_code {
-                reruns.code.insert(code.clone());
+                self.code.insert(code.clone());
                 let takes = trial.takes.clone();
-                self.findings.samples.push(Sample { code, local: *local, way, view: *view, takes });
+                self.samples.push(Sample { code, local: *local, way, view: *view, takes });
             }
-            if is_new_code && reruns.made < RERUNS_IN_ALL {
+            if is_new_code && self.made < RERUNS_IN_ALL {
                 wanted = MANY_RERUNS;
-            } else if reruns.lives.insert((local.life, after.life)) || is_new_code {
+            } else if self.lives.insert((local.life, after.life)) || is_new_code {
                 wanted = wanted.max(FEW_RERUNS);
             }
         }
-        reruns.made += wanted;
+        self.made += wanted;
         wanted
     }
+}
 
-    /// Makes the samples of a finished search again. The audit is shared among so many `searches`.
-    pub(in crate::check) fn audit(&mut self, searches: usize) -> Result<(), Halt> {
-        let samples = std::mem::take(&mut self.pool_findings().samples);
-        let samples = samples.iter().unique_by(|sample| &sample.code).collect_vec();
-        let on_each_line = samples.iter().counts_by(|sample| sample.code.line);
-        for sample in samples {
-            let sharers = searches * on_each_line.len() * on_each_line[&sample.code.line];
-            let runs = MOST_RUNS_OF_A_SAMPLE.min(AUDIT_RUNS / sharers);
-            let deadline = Instant::now() + TIME_FOR_THE_AUDIT.div_f64(sharers as f64);
-            let step = self.unpack_step(&sample.local, sample.way, &sample.view, &NO_MIRROR);
-            let first = self.play(&step, &mut Chooser::dictating(&sample.takes));
-            for run in 0..runs {
-                if self.play(&step, &mut Chooser::dictating(&sample.takes)) != first {
-                    return Err(UNREPEATABLE);
-                }
-                // To read the clock takes about as long as a quick step does.
-                if run % 16 == 0 && Instant::now() > deadline {
-                    break;
-                }
+/// Makes the samples of a finished search again. The audit is shared among so many `searches`.
+pub(super) fn audit(
+    runner: &mut Runner<'_>,
+    samples: &[Sample],
+    searches: usize,
+) -> Result<(), Halt> {
+    let samples = samples.iter().unique_by(|sample| &sample.code).collect_vec();
+    let on_each_line = samples.iter().counts_by(|sample| sample.code.line);
+    for sample in samples {
+        let sharers = searches * on_each_line.len() * on_each_line[&sample.code.line];
+        let runs = MOST_RUNS_OF_A_SAMPLE.min(AUDIT_RUNS / sharers);
+        let deadline = Instant::now() + TIME_FOR_THE_AUDIT.div_f64(sharers as f64);
+        let step = runner.unpack_step(&sample.local, sample.way, &sample.view, &NO_MIRROR);
+        let first = runner.play(&step, &mut Chooser::dictating(&sample.takes));
+        for run in 0..runs {
+            if runner.play(&step, &mut Chooser::dictating(&sample.takes)) != first {
+                return Err(UNREPEATABLE);
+            }
+            // To read the clock takes about as long as a quick step does.
+            if run % 16 == 0 && Instant::now() > deadline {
+                break;
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 /// The m registers in reverse, and then turned by so many places.

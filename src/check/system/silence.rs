@@ -11,8 +11,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::local::{Local, Way};
-use super::trial::Trial;
-use super::{Halt, System};
+use super::trial::{Runner, Trial};
 use crate::check::members;
 use crate::check::simulation::{Access, MAX_LOOPS, Source, Visit};
 use crate::check::spec::role::{Move, Phase};
@@ -61,7 +60,7 @@ impl SilentSteps {
     }
 
     /// By a depth-first search, which looks for a step back into its own path.
-    fn have_cycle(&self, m: usize) -> bool {
+    pub(super) fn have_cycle(&self, m: usize) -> bool {
         enum Task {
             Enter,
             Leave,
@@ -85,33 +84,16 @@ impl SilentSteps {
         }
         false
     }
-}
 
-impl System<'_> {
-    /// Whether each process must be watched in turn. Every reachable step must have been made.
-    pub(in crate::check) fn needs_watching(&mut self) -> Result<bool, Halt> {
-        if self.mode.allowed.local_silence && !self.may_wait_silently() {
-            return Ok(false);
-        }
-        if self.mode.symmetry.processes && !self.flags_the_watched() {
-            return Err(Halt::NeedsWatching);
-        }
-        Ok(true)
-    }
-
-    /// Whether the steps so far have a cycle that does not wait, and that takes no snapshot.
-    pub(in crate::check) fn may_wait_silently(&mut self) -> bool {
-        let m = self.size.m();
-        self.pool_findings().silent_steps.have_cycle(m)
-    }
-
-    pub(super) fn note_silent_step(
+    /// Adds a step that does not wait, if it is one of entering.
+    pub(super) fn note(
         &mut self,
+        runner: &mut Runner<'_>,
         (old, new): (&Local, &Local),
         way: Way,
         trial: &Trial,
     ) {
-        let [before, after] = [old, new].map(|local| *self.dictionaries.lives.value(local.life));
+        let [before, after] = [old, new].map(|local| *runner.dictionaries.lives.value(local.life));
         let goes_on_entering = matches!(way, Way::Move(Move::Step) | Way::Visit(_))
             && before.role.phase == Phase::Entering
             && after.role.phase == Phase::Entering;
@@ -123,15 +105,17 @@ impl System<'_> {
             (Way::Visit(Visit::Register(_)), Some(head)) => Some(head.slot),
             _ => None,
         };
-        let from = self.outline(old);
-        let step = SilentStep { to: self.outline(new), visits, sources: trial.sources };
-        self.findings.silent_steps.0.entry(from).or_default().insert(step);
+        let from = Outline::of(runner, old);
+        let step = SilentStep { to: Outline::of(runner, new), visits, sources: trial.sources };
+        self.0.entry(from).or_default().insert(step);
     }
+}
 
-    fn outline(&mut self, local: &Local) -> Outline {
+impl Outline {
+    fn of(runner: &mut Runner<'_>, local: &Local) -> Outline {
         let mut outline = Outline { life: local.life, set_sizes: [0; u32::BITS as usize] };
-        for &known in &local.known[..self.size.m()] {
-            for slot in members(self.dictionaries.known.value(known).sets) {
+        for &known in &local.known[..runner.size.m()] {
+            for slot in members(runner.dictionaries.known.value(known).sets) {
                 outline.set_sizes[slot] += 1;
             }
         }

@@ -95,8 +95,8 @@ impl System<'_> {
         let state = self.first_states()?[0];
         let mut locals = Vec::new();
         for process in 0..self.size.n() {
-            let (local, _) = self.local_in(&state, process);
-            locals.push(self.meet(&local).number);
+            let (local, _) = self.memo.runner.local_in(&state, process);
+            locals.push(self.memo.meet(&local).number);
         }
         Ok((state.words, locals))
     }
@@ -131,13 +131,13 @@ impl System<'_> {
         if let (Some(head), Way::Visit(Visit::Register(x))) = (spot.head, way) {
             marks.clear(head, x);
         }
-        let (index, asks) = self.asks(spot, way, words)?;
+        let (index, asks) = self.memo.asks(spot, way, words)?;
         if asks.snapshots {
             return Err(Halt::NeedsEveryRead);
         }
         let mut is_new = self.append(asks.blind, marks, steps);
         for x in members(asks.consults.into()) {
-            let effects = self.effects((spot, way, index), Some(x), words)?;
+            let effects = self.memo.effects((spot, way, index), Some(x), words)?;
             is_new |= self.append(effects, marks, steps);
         }
         Ok(Outcomes { consults: asks.consults, is_new })
@@ -149,7 +149,7 @@ impl System<'_> {
         let mut is_new = false;
         for number in effects {
             is_new |= !self.memo.effects[number as usize].is_counted;
-            self.count_lines(number);
+            self.memo.count_lines(number);
             let effect = &self.memo.effects[number as usize];
             steps.push(LocalStep {
                 number,
@@ -183,7 +183,9 @@ impl System<'_> {
     /// Whether it has an array over the registers, whose identities [`Self::renamed_local`] misses.
     pub(in crate::check) fn keeps_arrays(&mut self, local: u32) -> bool {
         let known = self.memo.met[local as usize].local.known;
-        known.into_iter().any(|known| !self.dictionaries.known.value(known).entries.is_empty())
+        known
+            .into_iter()
+            .any(|known| !self.memo.runner.dictionaries.known.value(known).entries.is_empty())
     }
 
     #[inline]
@@ -199,7 +201,7 @@ impl System<'_> {
             }
             new.process = renaming.processes[usize::from(old.process)];
         }
-        self.meet(&new).number
+        self.memo.meet(&new).number
     }
 
     pub(in crate::check) fn renamed_words(
@@ -212,9 +214,9 @@ impl System<'_> {
             moved[usize::from(x)] = word;
         }
         let order: ProcessOrder = inverse(&renaming.processes);
-        self.dictionaries.refresh();
-        let renamed = self.dictionaries.renamed_words(&order, moved);
-        if order != SAME_ORDER && self.dictionaries.cannot_renumber {
+        self.memo.runner.dictionaries.refresh();
+        let renamed = self.memo.runner.dictionaries.renamed_words(&order, moved);
+        if order != SAME_ORDER && self.memo.runner.dictionaries.cannot_renumber {
             return Err(Halt::NeedsDistinctProcesses);
         }
         Ok(renamed)
@@ -223,11 +225,11 @@ impl System<'_> {
     /// The bits of a word in which one process is called 1, if any, and all the others 0. If
     /// processes are not renumbered, the word stays as it is.
     pub(in crate::check) fn word_naming(&mut self, word: u16, process: Option<usize>) -> u64 {
-        let word = self.dictionaries.word(word);
+        let word = self.memo.runner.dictionaries.word(word);
         if !self.mode.symmetry.processes {
             return word.bits();
         }
         let names = std::array::from_fn(|other| u8::from(Some(other) == process));
-        self.dictionaries.renumber(word, Renumbering(names)).bits()
+        self.memo.runner.dictionaries.renumber(word, Renumbering(names)).bits()
     }
 }

@@ -1,21 +1,26 @@
-//! Running a local step for the first time: from the numbers of a local state to the machine, and
-//! back.
+//! Running a machine for one step: from the numbers of a local state to the machine, and back.
+//!
+//! This is the only place where the exhaustive searches run a listing's code. Each way in which a
+//! step can go is a [`Trial`].
 
 use itertools::Itertools;
 
-use super::dictionaries::{Known, Life, TOO_MANY_FORMS};
+use super::dictionaries::{Dictionaries, Known, Life, TOO_MANY_FORMS};
+use super::halt::Halt;
 use super::local::{Local, Way};
+use super::marks::Marks;
 use super::memory::Demand;
-use super::state::MAX_M;
-use super::{Halt, Orders, System};
-use crate::check::machines::TOO_MANY_ACTORS;
+use super::mode::{Mode, Orders};
+use super::state::{MAX_M, State};
+use crate::check::machines::{Actor, Machines, TOO_MANY_ACTORS};
 use crate::check::members;
 use crate::check::simulation::{
     Access, Chooser, Kept, Labels, Log, MAX_LOOPS, Order, Player, Reached, Report, SimulatedNotes,
     Source, Trouble, Visit,
 };
+use crate::check::spec::Spec;
 use crate::check::spec::role::Move;
-use crate::model::{Permutation, Status, Word};
+use crate::model::{Permutation, Size, Status, Word};
 
 /// What a step leaves of its process.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,16 +35,19 @@ pub(super) enum Sequel {
 /// One way in which a local step went.
 #[derive(Clone, PartialEq)]
 pub(super) struct Trial {
+    /// The register that each choice from a set gave, in order.
     pub(super) takes: Vec<usize>,
     pub(super) access: Option<Access>,
     pub(super) demand: Demand<u16>,
     pub(super) status: Option<Status>,
+    /// Where each loop that is under way afterwards comes from.
     pub(super) sources: [Source; MAX_LOOPS],
     pub(super) sequel: Sequel,
+    /// The places in the listing that it ran, for `unreached`.
     pub(super) places: Reached,
     /// An assumption failed in it.
     pub(super) is_cut: bool,
-    /// Which line it was, if it has one.
+    /// The address of its listing's text and its row there, or zeros if it has no line.
     pub(super) line: (usize, usize),
 }
 
@@ -71,14 +79,25 @@ pub(super) struct Played {
     places: Reached,
 }
 
-/// A renumbering of the registers that is its own inverse.
+/// A renumbering of the registers that is its own inverse. A step that is made again under one
+/// must come out the same, or else the listing can tell how the registers are numbered.
 pub(super) type Mirror = [usize; MAX_M];
 
 fn reflected(mirror: &Mirror, registers: u16) -> u16 {
     members(registers.into()).map(|x| 1 << mirror[x]).sum()
 }
 
-impl System<'_> {
+/// One thread's machines, with the dictionaries that number their states.
+pub(super) struct Runner<'s> {
+    pub(super) spec: &'s Spec,
+    pub(super) mode: &'s Mode,
+    pub(super) inputs: &'s [u32],
+    pub(super) size: Size,
+    pub(super) dictionaries: Dictionaries,
+    pub(super) machines: Box<dyn Machines>,
+}
+
+impl Runner<'_> {
     /// Makes a step in every way that its choices allow, if each register gives what `view` has. The
     /// machine sees everything through the mirror, and so do we see what it does.
     pub(super) fn try_all(
@@ -274,6 +293,27 @@ impl System<'_> {
         Ok(local)
     }
 
+    /// A process's number, or 0 if processes cannot tell themselves apart.
+    #[inline(always)]
+    pub(super) fn told(&self, process: usize) -> u8 {
+        let is_distinct =
+            self.spec.contract.has_identities || matches!(self.mode.orders, Orders::Given(_));
+        if is_distinct { process as u8 } else { 0 }
+    }
+
+    /// A process's part of a state.
+    pub(super) fn local_in(&mut self, state: &State, process: usize) -> (Local, Marks) {
+        let (life, links) = (state.life(process), state.links[process]);
+        let mut local = Local { known: [0; MAX_M], links, life, process: self.told(process) };
+        let mut marks = Marks::default();
+        for (x, cells) in state.cells[..self.size.m()].iter().enumerate() {
+            let cell = self.dictionaries.cells.value(cells[process]);
+            local.known[x] = cell.known;
+            marks.add(x, cell.marks);
+        }
+        (local, marks)
+    }
+
     /// The local state of a process that has yet to move.
     pub(super) fn first_local(&mut self, process: usize) -> Result<Local, &'static str> {
         let player = Player::new(self.machines.first(process, self.inputs));
@@ -284,7 +324,7 @@ impl System<'_> {
     pub(super) fn consult<T>(
         &mut self,
         local: &Local,
-        ask: impl FnOnce(&dyn crate::check::machines::Actor, &mut SimulatedNotes<'_>) -> T,
+        ask: impl FnOnce(&dyn Actor, &mut SimulatedNotes<'_>) -> T,
     ) -> Option<T> {
         let actor = self.dictionaries.lives.value(local.life).actor?;
         let (actor, mut all) = (self.machines.recall(actor), self.unpack(local));

@@ -6,38 +6,22 @@
 
 use std::ops::Range;
 
+use super::found::Cue;
+use super::halt::Halt;
 use super::local::Way;
 use super::marks::Marks;
-use super::origin::Walker;
+use super::origin::{Walk, Walker};
 use super::state::Flag;
-use super::{Halt, System};
+use super::{System, postponed, weak};
 use crate::check::members;
-use crate::check::simulation::Visit;
+use crate::check::simulation::{Head, Visit};
 use crate::check::spec::role::{Move, Moves, Phase};
 
 /// A walk without an access ends after this many steps, so that an endless one is a cycle.
 const MAX_FREE_STEPS: u8 = 32;
 
-/// A walk so far.
-#[derive(Clone, Copy)]
-pub(super) struct Walk {
-    pub(super) mover: usize,
-    pub(super) walker: Walker,
-    /// The registers whose cells may have changed.
-    pub(super) changed: u16,
-    /// The registers that are interchangeable with the one before, and need not be chosen too.
-    pub(super) repeats: u16,
-    /// The effect that had the access, and the last one.
-    pub(super) access: Option<u32>,
-    pub(super) last: u32,
-    pub(super) is_silent: bool,
-    /// It has made no step, and needs nothing of its first but the state afterwards.
-    pub(super) is_fresh: bool,
-    pub(super) free_steps: u8,
-    pub(super) cues: usize,
-}
-
 impl System<'_> {
+    /// Adds every transition of one process.
     #[inline(always)]
     pub(super) fn set_out(&mut self, mover: usize, repeats: u16) -> Result<(), Halt> {
         let walker = self.origin.walkers[mover];
@@ -68,13 +52,13 @@ impl System<'_> {
     /// What a process may do, where that depends on more than its own life.
     #[inline(never)]
     fn moves_in_company(&self, mover: usize) -> Moves {
-        let (state, roles) = (&self.origin.state, &self.roles()[..self.size.n()]);
+        let roles = &self.origin.roles(&self.memo)[..self.size.n()];
         let must_wait = roles[mover].phase == Phase::Idle
             && roles.iter().filter(|role| role.phase != Phase::Idle).count() >= self.mode.most_busy;
         if must_wait {
             return Moves::default();
         }
-        if state.has(mover, Flag::Fenced) {
+        if self.origin.state.has(mover, Flag::Fenced) {
             return self.spec.moves_while_fenced(roles[mover]);
         }
         let may_unsettle = self.spec.may_unsettle(roles, mover);
@@ -89,29 +73,112 @@ impl System<'_> {
         }
     }
 
+    /// The steps from the head of a loop.
+    #[inline]
+    fn go_round(&mut self, walk: &Walk, head: Head) -> Result<(), Halt> {
+        if head.is_pass {
+            return self.complete_pass(*walk, head);
+        }
+        let (must, may) = (walk.walker.marks.must(head), walk.walker.marks.may(head));
+        for x in members(((must | may) & !walk.repeats).into()) {
+            self.go(walk, Way::Visit(Visit::Register(x)))?;
+        }
+        if must == 0 { self.go(walk, Way::Visit(Visit::End)) } else { Ok(()) }
+    }
+
+    /// Reads all that a pass has left unread, in one transition.
+    fn complete_pass(&mut self, mut walk: Walk, head: Head) -> Result<(), Halt> {
+        let unread = walk.walker.marks.must(head);
+        let mut view = self.origin.state.words;
+        // The registers that it has read already, and that have changed since.
+        let mut read = 0u16;
+        for x in (0..self.size.m()).filter(|x| unread >> x & 1 == 0) {
+            let held = self
+                .memo
+                .runner
+                .dictionaries
+                .cells
+                .value(self.origin.state.cells[x][walk.mover])
+                .held;
+            if let Some(word) = held[0].checked_sub(1) {
+                view[x] = word;
+                read |= 1 << x;
+            }
+        }
+        let repeats = walk.repeats;
+        for x in members((unread | read).into()) {
+            let effect =
+                self.memo.only_effect(walk.walker.local, x, &view)?.ok_or(Halt::NeedsEveryRead)?;
+            let visited = self.memo.effects[effect as usize];
+            let cues = walk.cues;
+            let stays = visited.local.head == Some(head);
+            if visited.is_dead_end || visited.write.is_some() || !stays {
+                return Err(Halt::NeedsEveryRead);
+            }
+            self.memo.count_lines(effect);
+            self.add(&mut walk, Way::Visit(Visit::Register(x)), effect, None);
+            walk.cues = if unread >> x & 1 == 0 { cues } else { walk.cues };
+            walk.access = Some(effect);
+        }
+        self.origin.cue(&mut walk, Cue::Postponed { slot: head.slot, registers: read });
+        // Equal columns have had equal answers.
+        self.go(&Walk { repeats, ..walk }, Way::Visit(Visit::End))
+    }
+
     /// Goes on in one way, with each choice and each answer.
-    pub(super) fn go(&mut self, walk: &Walk, way: Way) -> Result<(), Halt> {
+    fn go(&mut self, walk: &Walk, way: Way) -> Result<(), Halt> {
         if self.is_weak() {
             return self.go_on_weak_memory(walk, way);
         }
-        let (local, view) = (walk.walker.local, self.origin.state.words);
-        let (index, asks) = self.asks(local, way, &view)?;
+        let local = walk.walker.local;
+        let view = self.origin.state.words;
+        let (index, asks) = self.memo.asks(local, way, &view)?;
         self.follow_each(walk, way, asks.blind, None)?;
         for x in members(asks.consults.into()) {
-            let effects = self.effects((local, way, index), Some(x), &view)?;
+            let effects = self.memo.effects((local, way, index), Some(x), &view)?;
             self.follow_each(walk, way, effects, None)?;
         }
         if asks.snapshots {
-            let effects = self.effects((local, way, index), None, &view)?;
+            let effects = self.memo.effects((local, way, index), None, &view)?;
             self.follow_each(walk, way, effects, None)?;
         }
         Ok(())
     }
 
-    /// Follows those that are not idle, and that begin with no repeated register. `answer` is an
-    /// unusual one.
+    /// The same where a read may find any of several words.
+    fn go_on_weak_memory(&mut self, walk: &Walk, way: Way) -> Result<(), Halt> {
+        let local = walk.walker.local;
+        let mut view = self.origin.state.words;
+        for write in &self.origin.buffers[walk.mover].writes {
+            // Only under `tso` does a process step while it has any.
+            view[write.x] = write.word;
+        }
+        let (index, asks) = self.memo.asks(local, way, &view)?;
+        let snapshots = if asks.snapshots {
+            self.memo.effects((local, way, index), None, &view)?
+        } else {
+            0..0
+        };
+        self.follow_each(walk, way, asks.blind, None)?;
+        self.follow_each(walk, way, snapshots, None)?;
+        for x in members(asks.consults.into()) {
+            for (rank, answer) in weak::answers(&mut self.memo.runner, &self.origin, walk.mover, x)?
+                .into_iter()
+                .enumerate()
+            {
+                let mut view = view;
+                view[x] = answer;
+                let effects = self.memo.effects((local, way, index), Some(x), &view)?;
+                self.follow_each(walk, way, effects, (rank > 0).then_some(answer))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Follows each effect that is not idle, and that begins with no repeated register. `answer` is
+    /// the word that a read found, if weak memory gave another than the usual one.
     #[inline(always)]
-    pub(super) fn follow_each(
+    fn follow_each(
         &mut self,
         walk: &Walk,
         way: Way,
@@ -119,7 +186,7 @@ impl System<'_> {
         answer: Option<u16>,
     ) -> Result<(), Halt> {
         for index in effects {
-            self.count_lines(index);
+            self.memo.count_lines(index);
             let effect = &self.memo.effects[index as usize];
             if effect.is_idle || effect.first & walk.repeats != 0 {
                 continue;
@@ -158,7 +225,8 @@ impl System<'_> {
         index: u32,
         answer: Option<u16>,
     ) -> Result<(), Halt> {
-        let (mut walk, effect) = (*walk, self.memo.effects[index as usize]);
+        let mut walk = *walk;
+        let effect = self.memo.effects[index as usize];
         self.add(&mut walk, way, index, answer);
         if effect.is_dead_end {
             return self.end_badly(&walk);
@@ -169,7 +237,7 @@ impl System<'_> {
         }
         let dropping = effect.local.head.filter(|head| self.mode.drops_marks && !head.is_pass);
         if let Some(head) = dropping {
-            self.drop_own_marks(&mut walk, head)?;
+            self.futility.drop_own_marks(&mut self.memo, &mut self.origin, &mut walk, head)?;
         }
         if effect.local.head.is_some_and(|head| walk.walker.marks.is_over(head)) {
             // Amid its futile reads a process could still give up or die, and such loops can follow
@@ -192,7 +260,7 @@ impl System<'_> {
         Ok(is_unseen
             && (may_join || self.memo.effects[walk.last as usize].is_unstarted)
             && walk.free_steps < MAX_FREE_STEPS
-            && !self.can_postpone(walk)?)
+            && !postponed::can_postpone(&mut self.memo, &self.origin, walk)?)
     }
 
     #[inline(never)]
@@ -204,13 +272,15 @@ impl System<'_> {
         self.step(&walk, Move::Step)
     }
 
+    /// Adds an effect to a walk.
     #[inline(always)]
-    pub(super) fn add(&mut self, walk: &mut Walk, way: Way, index: u32, answer: Option<u16>) {
+    fn add(&mut self, walk: &mut Walk, way: Way, index: u32, answer: Option<u16>) {
         if self.origin.cues.is_some() {
-            self.cue_step(walk, way, index, answer);
+            self.origin.cue_step(&mut self.memo, walk, way, index, answer);
         }
         let effect = &self.memo.effects[index as usize];
-        let (head, before) = (walk.walker.local.head, walk.walker.marks);
+        let head = walk.walker.local.head;
+        let before = walk.walker.marks;
         let mut marks = before;
         if effect.has_loops {
             if let (Some(head), Way::Visit(Visit::Register(x))) = (head, way) {
@@ -222,8 +292,11 @@ impl System<'_> {
             walk.changed |= if is_pass { u16::MAX } else { before.differences(marks) };
         }
         walk.changed |= effect.changed;
+        // A register that has been taken is no longer like its neighbours.
         walk.repeats &= !(effect.taken | effect.taken << 1);
-        (walk.is_silent, walk.is_fresh) = (walk.is_silent & effect.is_silent, false);
-        (walk.walker, walk.last) = (Walker { local: effect.local, marks }, index);
+        walk.is_silent &= effect.is_silent;
+        walk.is_fresh = false;
+        walk.walker = Walker { local: effect.local, marks };
+        walk.last = index;
     }
 }
