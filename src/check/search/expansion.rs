@@ -5,12 +5,11 @@ use std::ops::Range;
 use super::components::Edge;
 use super::key::Widths;
 use super::store::Store;
-use super::symmetry::Symmetry;
 use crate::check::members;
 use crate::check::spec::Sought;
 use crate::check::spec::role::Phase;
 use crate::check::system::state::{SAME_ORDER, State};
-use crate::check::system::{Found, Halt, Movers, System, Transition};
+use crate::check::system::{Found, Halt, Movers, Symmetry, System, Transition};
 
 /// One search through a store.
 #[derive(Clone, Copy)]

@@ -8,7 +8,7 @@
 
 use std::ops::{BitOr, Shl};
 
-use super::store::{hash_on, mix};
+use super::hash::{hash_on, mix};
 use crate::check::system::System;
 use crate::check::system::lanes::{LANES, Lanes, lanes, numbers, splat, transposed};
 use crate::check::system::state::{
@@ -271,7 +271,7 @@ fn a_key_gives_its_state_back_at_any_size_and_widths() {
 
         let (mut key, mut unpacked) = (Vec::new(), State::default());
         let hash = widths.pack_as_it_is(&state, size, &mut key);
-        assert_eq!(hash, super::store::hash(key.iter().copied()));
+        assert_eq!(hash, super::hash::hash(key.iter().copied()));
         assert_eq!(key.len(), widths.len(size));
         widths.unpack(key.iter().copied(), size, &mut unpacked);
         assert!(unpacked == state);

@@ -3,6 +3,7 @@
 
 mod components;
 mod expansion;
+mod hash;
 mod key;
 #[cfg(test)]
 mod lemmas;
@@ -12,7 +13,7 @@ mod signature;
 mod sort;
 mod store;
 mod sweep;
-pub(super) mod symmetry;
+mod symmetry;
 mod witness;
 
 use std::collections::VecDeque;

@@ -6,10 +6,10 @@
 //!
 //! All processes are summed at once, in two sums of 16 bits.
 
+use super::hash::mix;
 use super::key::Widths;
-use super::store::mix;
-use super::symmetry::Symmetry;
 use crate::check::members;
+use crate::check::system::Symmetry;
 use crate::check::system::dictionaries::{Dictionaries, NAMED};
 use crate::check::system::lanes::{Lanes, lanes, nonzero, numbers, splat, widened};
 use crate::check::system::state::{FLAG_BITS, MAX_N, State};

@@ -6,6 +6,7 @@ use std::hint::spin_loop;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
+use super::hash::hash;
 use super::key::{MARK_BITS, Widths};
 use crate::check::system::Halt;
 use crate::check::system::state::State;
@@ -43,23 +44,6 @@ pub(super) struct Store {
     room: usize,
     pub(super) max_states: usize,
     max_bytes: usize,
-}
-
-#[inline]
-pub(super) fn mix(value: u64) -> u64 {
-    let product = u128::from(value ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;
-    product as u64 ^ (product >> 64) as u64
-}
-
-#[inline]
-pub(super) fn hash(key: impl IntoIterator<Item = u32>) -> u64 {
-    mix(key.into_iter().fold(0, hash_on))
-}
-
-/// One more word of a key, before the [`mix`] that ends its hash.
-#[inline(always)]
-pub(super) fn hash_on(hash: u64, word: u32) -> u64 {
-    (hash.rotate_left(26) ^ u64::from(word)).wrapping_mul(0xf135_7aea_2e62_a9c5)
 }
 
 impl Store {

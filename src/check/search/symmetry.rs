@@ -1,26 +1,20 @@
 //! One key for all states that differ only in the numbering of processes and registers.
 //!
 //! Registers are put in order by sorting their columns. Processes are put in order by their lives,
-//! and then by a [signature](super::signature) that does not depend on any numbering; where those tie too, the least
-//! outcome over all orders of the tied processes is taken. Any order is a renumbering, so the
-//! signature's hashing cannot make the search unsound.
+//! and then by a [signature](super::signature) that does not depend on any numbering. Where those tie
+//! too, the least outcome over all orders of the tied processes is taken. Any order is a renumbering,
+//! so the signature's hashing cannot make the search unsound.
 
 use std::ops::Range;
 
 use super::key::{Column, Widths};
 use super::signature::{may_tie, signatures};
 use super::sort::sort;
+use crate::check::system::Symmetry;
 use crate::check::system::dictionaries::Dictionaries;
 use crate::check::system::lanes::LANES;
 use crate::check::system::state::{MAX_M, MAX_N, ProcessOrder, SAME_ORDER, State};
 use crate::model::Size;
-
-/// What may be renumbered.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::check) struct Symmetry {
-    pub(in crate::check) processes: bool,
-    pub(in crate::check) registers: bool,
-}
 
 /// What processes are sorted by. From the top: life, signature, number.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -5,11 +5,11 @@ use hashbrown::HashSet;
 use super::expansion::{self, Expansion};
 use super::key::Widths;
 use super::store::{FAIR, Store};
-use super::symmetry::{Symmetry, renumbered};
+use super::symmetry::renumbered;
 use super::{GoOn, Path};
 use crate::check::spec::Sought;
 use crate::check::system::state::{MAX_N, SAME_ORDER, State};
-use crate::check::system::{Halt, Movers, System, Transition, UNREPEATABLE};
+use crate::check::system::{Halt, Movers, Symmetry, System, Transition, UNREPEATABLE};
 
 const NO_PARENT: u32 = u32::MAX;
 /// How many states it may add in looking for a shorter way than the stored ones give.

@@ -52,7 +52,7 @@ pub(super) use self::marks::Marks;
 use self::memo::Memo;
 use self::memory::MemoryModel;
 pub(crate) use self::mode::Orders;
-pub(super) use self::mode::{IdleVisits, Mode, Reductions};
+pub(super) use self::mode::{IdleVisits, Mode, Reductions, Symmetry};
 use self::origin::Origin;
 use self::state::{Flag, MAX_M, MAX_N, State};
 use self::trial::Runner;

@@ -8,7 +8,6 @@ use itertools::Itertools;
 use super::dictionaries::TOO_MANY_FORMS;
 use super::halt::Halt;
 use super::memory::{Domains, MemoryModel};
-use crate::check::search::symmetry::Symmetry;
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
 use crate::model::{Permutation, Word};
@@ -21,6 +20,13 @@ pub(crate) enum Orders {
     /// Every tuple of permutations.
     Each,
     Given(Vec<Permutation>),
+}
+
+/// What may be renumbered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::check) struct Symmetry {
+    pub(in crate::check) processes: bool,
+    pub(in crate::check) registers: bool,
 }
 
 /// The reductions that a search may use, wherever their arguments hold.
