@@ -74,4 +74,5 @@ pub use {
 #[doc = include_str!("../docs/own-algorithm.md")]
 #[doc = include_str!("../docs/notation.md")]
 #[doc = include_str!("../docs/checker.md")]
+#[doc = include_str!("../docs/classical-locks.md")]
 struct Manual;
