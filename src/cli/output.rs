@@ -137,6 +137,14 @@ pub fn progress(template: &str) -> ProgressBar {
     ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
+/// Moves a bar on, unless it is so young that the command may be over before anybody reads it.
+#[cfg(linux)]
+pub fn advance(bar: &ProgressBar, position: u64) {
+    if bar.elapsed() > std::time::Duration::from_millis(700) {
+        bar.set_position(position);
+    }
+}
+
 /// Where a file that a command writes will go. If that is standard output, the file has it to
 /// itself, and results go to standard error.
 pub fn target(path: Option<&Path>, input: Option<&Path>) -> Result<Option<Target>, Error> {

@@ -84,7 +84,8 @@ pub(crate) struct Solution {
 }
 
 impl SolveRequest<'_> {
-    pub(crate) fn run(&self) -> Result<Solution, Error> {
+    /// Now and then tells `progress` how many steps the workers have taken in all.
+    pub(crate) fn run(&self, mut progress: impl FnMut(u64)) -> Result<Solution, Error> {
         let Self { entry, size, seed, .. } = *self;
         let mut rng = fastrand::Rng::with_seed(seed);
         let identities = identities(size.n(), &mut fastrand::Rng::with_seed(!seed));
@@ -105,7 +106,11 @@ impl SolveRequest<'_> {
             supervisor.spawn(command, permutation, identity)?.doomed = is_doomed;
         }
         supervisor.start(Patience::Stall(STALL))?;
-        supervisor.finish(Patience::Stall(STALL + 8 * Backoff::first_window(size)), |_| {})?;
+        let patience = Patience::Stall(STALL + 8 * Backoff::first_window(size));
+        supervisor.watch(patience, |supervisor| {
+            progress(supervisor.total(Field::Steps));
+            false
+        })?;
 
         let members = || supervisor.members.iter();
         let was_killed = |member: &Member| member.child.exit().is_some_and(|exit| !exit.success());

@@ -70,12 +70,13 @@ impl RoundFlags {
         let shake = self.shaking.extent();
         let most_rounds = if shake == Extent::Nothing { 1 } else { MOST_ROUNDS };
         let began = Instant::now();
+        let bar = output::progress("{spinner} {human_pos} steps in {elapsed}");
         let mut number = 0;
         loop {
             number += 1;
             let seed = self.seed.unwrap_or_else(fresh_seed);
-            let solution =
-                SolveRequest { entry, inputs, size, kill: self.kill, shake, seed }.run()?;
+            let request = SolveRequest { entry, inputs, size, kill: self.kill, shake, seed };
+            let solution = request.run(|steps| output::advance(&bar, steps))?;
             let mut checks = judge(&solution);
             for &(name, holds) in &solution.invariants {
                 checks.push((holds, format!("{name}, at the end")));

@@ -22,8 +22,6 @@ use crate::sys::signals;
 use crate::{Error, Format, LockKind};
 
 const DEFAULT_STALL: Duration = Duration::from_secs(10);
-/// A run that is over sooner shows no progress bar.
-const BEFORE_PROGRESS: Duration = Duration::from_millis(700);
 
 /// Start n processes that protect a counter with an anonymous lock, then agree on names
 #[derive(clap::Args)]
@@ -150,9 +148,7 @@ impl Arguments {
         let bar = output::progress("{wide_bar} {human_pos}/{human_len} sections, {eta} left");
         bar.set_length(plan.sections(self.iterations)?);
         plan.run(self.iterations, self.timeout.unwrap_or(DEFAULT_STALL), |sections| {
-            if bar.elapsed() > BEFORE_PROGRESS {
-                bar.set_position(sections);
-            }
+            output::advance(&bar, sections);
         })
     }
 
