@@ -23,6 +23,7 @@
 mod covering;
 mod inquiry;
 pub(crate) mod machines;
+pub(crate) mod memory;
 mod outcome;
 pub(crate) mod panics;
 #[cfg(feature = "cli")]
@@ -39,12 +40,12 @@ mod world;
 
 #[doc(hidden)]
 pub use self::covering::Doubt;
+pub use self::memory::MemoryModel;
 pub use self::outcome::{Outcome, Reason, Verdict};
 pub use self::setup::Check;
 pub use self::spec::observation::{ProcessState, State};
 pub use self::spec::property::Property;
 pub use self::spec::role::Phase;
-pub use self::system::memory::MemoryModel;
 pub use self::trace::counterexample::Counterexample;
 
 /// The positions of the set bits, lowest first.

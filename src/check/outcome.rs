@@ -2,8 +2,8 @@
 
 use std::fmt;
 
+use super::memory::DomainSources;
 use super::system::Orders;
-use super::system::memory::DomainSources;
 use super::{Counterexample, Property};
 use crate::model::Line;
 

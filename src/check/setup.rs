@@ -5,6 +5,7 @@ use std::num::NonZero;
 
 use super::inquiry::Inquiry;
 use super::machines::{self, Machines};
+use super::memory::{Domains, MemoryModel};
 use super::outcome::Outcome;
 use super::scenario::{Naming, Passages, Solving};
 use super::search::Limits;
@@ -12,7 +13,6 @@ use super::spec::Spec;
 use super::spec::contract::{Contract, Goal};
 use super::spec::inputs::Inputs;
 use super::spec::question::Question;
-use super::system::memory::{Domains, MemoryModel};
 use super::system::state::{MAX_M, MAX_N};
 use super::system::{Mode, Orders, Reductions};
 use crate::Error;

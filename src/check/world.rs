@@ -13,6 +13,7 @@ use std::rc::Rc;
 
 pub(super) use self::run::{Movers, Run, Start, Step};
 use super::machines::{Actor, Machines};
+use super::memory::{Buffer, Demand, Domains, MemoryModel, Shared, Stage, Visible};
 use super::simulation::{
     Access, Chooser, Labels, Log, Order, Player, Report, SimulatedNotes, Trouble,
 };
@@ -20,7 +21,6 @@ use super::spec::contract::Entrant;
 use super::spec::property::{Breach, Property};
 use super::spec::role::{Move, Phase, Role};
 use super::spec::{Aftermath, Event, Spec};
-use super::system::memory::{Buffer, Demand, Domains, MemoryModel, Shared, Stage, Visible};
 use crate::model::{Observed, Status, Variables, Word};
 
 /// A step that has been made.

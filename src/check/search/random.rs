@@ -15,10 +15,10 @@ use fastrand::Rng;
 
 use super::shorten::shorten;
 use crate::check::machines::Machines;
+use crate::check::memory::Domains;
 use crate::check::spec::inputs::Inputs;
 use crate::check::spec::role::{Move, Phase};
 use crate::check::spec::{Sought, Spec};
-use crate::check::system::memory::Domains;
 use crate::check::system::{Halt, UNREPEATABLE};
 use crate::check::trace::confirm::{Lead, confirm};
 use crate::check::world::{ExecutedStep, Movers, Run, Start, Step, World};

@@ -17,10 +17,10 @@ use self::memory::SimulatedMemory;
 pub(super) use self::memory::{Access, Census, Survey};
 pub(super) use self::notes::{ENDLESS_LOOP, Labels, Reached, SimulatedNotes};
 use super::machines::Actor;
+use super::memory::{Demand, MemoryModel};
 use super::panics;
 use super::spec::Spec;
 use super::spec::role::{Move, Phase, Role, Showing, Waiting};
-use super::system::memory::{Demand, MemoryModel};
 use crate::model::{Host, Line, Machine, Notes, Shown, Status, Word};
 
 /// Why a move came to no good end.

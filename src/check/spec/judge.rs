@@ -9,8 +9,8 @@ use super::contract::{Entrant, Goal};
 use super::observation::{Observation, ProcessState};
 use super::property::{Breach, Property};
 use super::role::{Phase, Role};
+use crate::check::memory::Visible;
 use crate::check::panics;
-use crate::check::system::memory::Visible;
 use crate::model::{Observed, Termination, Word};
 
 /// The kind of fair cycle that a search looks for.

@@ -11,9 +11,9 @@ use itertools::Itertools;
 
 use super::halt::Halt;
 use super::local::Local;
-use super::memory::MemoryModel;
 use super::state::{MAX_M, State};
 use super::trial::Runner;
+use crate::check::memory::MemoryModel;
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::observation::ProcessState;
 use crate::check::spec::property::Breach;

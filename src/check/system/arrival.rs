@@ -6,11 +6,11 @@ use super::dictionaries::Cell;
 use super::found::Fault;
 use super::halt::Halt;
 use super::memo::Spot;
-use super::memory::Visible;
 use super::origin::Walk;
 use super::trial::Sequel;
 use super::{System, postponed, weak};
 use crate::check::members;
+use crate::check::memory::Visible;
 use crate::check::simulation::Access;
 use crate::check::spec::Event;
 

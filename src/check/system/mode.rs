@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use super::dictionaries::TOO_MANY_FORMS;
 use super::halt::Halt;
-use super::memory::{Domains, MemoryModel};
+use crate::check::memory::{Domains, MemoryModel};
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
 use crate::model::{Permutation, Word};

@@ -9,11 +9,11 @@ use super::dictionaries::{Dictionaries, Known, Life, TOO_MANY_FORMS};
 use super::halt::Halt;
 use super::local::{Local, Way};
 use super::marks::Marks;
-use super::memory::Demand;
 use super::mode::{Mode, Orders};
 use super::state::{MAX_M, State};
 use crate::check::machines::{Actor, Machines, TOO_MANY_ACTORS};
 use crate::check::members;
+use crate::check::memory::Demand;
 use crate::check::simulation::{
     Access, Chooser, Kept, Labels, Log, MAX_LOOPS, Order, Player, Reached, Report, SimulatedNotes,
     Source, Trouble, Visit,

@@ -1,6 +1,6 @@
 //! Memory that is not atomic, as the exhaustive search sees it.
 //!
-//! The [memory models](super::memory) work on each process's buffer of unfinished writes. A state
+//! The [memory models](crate::check::memory) work on each process's buffer of unfinished writes. A state
 //! keeps those writes in its cells, so that symmetry renumbers them with all else. These functions
 //! apply a model to a copy of the origin's buffers, and put the result into a new transition.
 
@@ -8,10 +8,10 @@ use super::dictionaries::{Cell, TOO_MANY_FORMS};
 use super::found::Cue;
 use super::halt::Halt;
 use super::memo::Memo;
-use super::memory::{Blocked, Buffer, Demand, MemoryModel, Shared, Stage, Visible};
 use super::origin::{Origin, Walk};
 use super::state::Flag;
 use super::trial::Runner;
+use crate::check::memory::{Blocked, Buffer, Demand, MemoryModel, Shared, Stage, Visible};
 
 /// The numbers of the words that a read of register `x` may find. The usual one is first.
 pub(super) fn answers(

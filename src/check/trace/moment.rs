@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+use crate::check::memory::Pending;
 use crate::check::simulation::Access;
 use crate::check::spec::role::{Move, Phase, Role};
-use crate::check::system::memory::Pending;
 use crate::check::world::{ExecutedStep, Step, World};
 use crate::model::{Line, Variables, Word};
 

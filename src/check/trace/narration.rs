@@ -5,10 +5,10 @@ use serde::Serialize;
 use super::legend::list;
 use super::moment::LocalState;
 use super::recording::Recording;
+use crate::check::memory::{MemoryModel, Pending};
 use crate::check::simulation::Access;
 use crate::check::spec::property::Property;
 use crate::check::spec::role::{Move, Phase};
-use crate::check::system::memory::{MemoryModel, Pending};
 use crate::model::Word;
 
 /// The kind of a step, as the page and the figure draw it.

@@ -7,9 +7,9 @@ use itertools::Itertools;
 use super::folds::{Detail, Fold};
 use super::moment::{LocalState, Moment};
 use super::recording::{Fixity, Recording};
+use crate::check::memory::MemoryModel;
 use crate::check::spec::property::Breach;
 use crate::check::spec::role::Move;
-use crate::check::system::memory::MemoryModel;
 use crate::check::system::state::{MAX_M, MAX_N};
 
 /// A wider table has no columns for the registers. Its steps say what they write, and the memory is

@@ -1,8 +1,8 @@
 //! A run as plain data: all that is needed to make its steps again.
 
+use crate::check::memory::Domains;
 use crate::check::spec::role::Move;
 use crate::check::spec::{Sought, Spec};
-use crate::check::system::memory::Domains;
 use crate::model::{Permutation, Word};
 
 /// All that a run needs besides its steps.

@@ -3,12 +3,12 @@
 use itertools::Itertools;
 
 use super::{Arguments, Scope};
+use crate::check::memory::BUFFER_LEN;
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
 use crate::check::spec::inputs::Inputs;
 use crate::check::spec::question::Question;
 use crate::check::system::Orders;
-use crate::check::system::memory::BUFFER_LEN;
 use crate::check::{Counterexample, MemoryModel, Outcome, Property, Reason, Verdict};
 use crate::cli::output::{Ending, bold, counted, duration, verdict};
 use crate::files::permutations::Permutations;
