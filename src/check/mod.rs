@@ -28,9 +28,11 @@ mod outcome;
 pub(crate) mod panics;
 #[cfg(feature = "cli")]
 pub(crate) mod play;
+mod random;
 pub(crate) mod scenario;
 mod search;
 pub(crate) mod setup;
+mod shorten;
 mod simulation;
 pub(crate) mod spec;
 pub(crate) mod system;

@@ -15,7 +15,7 @@ use self::probes::{Found, Probes};
 use self::shortcut::Shortcut;
 use super::covering::{self, Conclusion};
 use super::machines::Machines;
-use super::search::random::Random;
+use super::random::Random;
 use super::search::{Course, GoOn, Limits, Search, search};
 use super::spec::inputs::Inputs;
 use super::spec::{Sought, Spec};

@@ -8,7 +8,7 @@
 use fastrand::Rng;
 
 use super::Inquiry;
-use crate::check::search::random::Random;
+use crate::check::random::Random;
 use crate::check::search::{Course, GoOn};
 use crate::check::system::{Halt, Mode, Orders};
 use crate::check::trace::confirm::Lead;

@@ -1,5 +1,4 @@
-//! The two searches. The exhaustive one stores every state of a [`System`], and alone can say
-//! `holds`. The [`random`] one stores nothing, and can only find a fault.
+//! The exhaustive search, which stores every state of a [`System`].
 
 mod components;
 mod expansion;
@@ -7,8 +6,6 @@ mod hash;
 mod key;
 #[cfg(test)]
 mod lemmas;
-pub(super) mod random;
-mod shorten;
 mod signature;
 mod sort;
 mod store;
