@@ -22,7 +22,11 @@ table() {
 
 shipped() {
     local lock task
+    rows holds rmw 5,7 4,5
+    rows holds ladder 4,7
+    rows progress rmw 5,6
     rows holds anchor 4,5 3,5 2,3
+    for lock in rmw anchor; do rows holds "$lock --abort" 4,5; done
     rows holds "anchor --crash --abort" 2,1 2,3 2,5 3,5
     rows holds baton 3,5 2,5 2,3
     rows holds "baton --naming" 2,3
