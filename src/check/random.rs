@@ -20,8 +20,8 @@ use crate::check::spec::inputs::Inputs;
 use crate::check::spec::role::{Move, Phase};
 use crate::check::spec::{Sought, Spec};
 use crate::check::system::{Halt, UNREPEATABLE};
-use crate::check::trace::confirm::{Lead, confirm};
-use crate::check::world::{ExecutedStep, Movers, Run, Start, Step, World};
+use crate::check::trace::confirm::{FaultyRun, confirm};
+use crate::check::world::{ExecutedStep, Run, Start, Step, WhoMoved, World};
 use crate::model::{Permutation, Termination, Word};
 
 const LONGEST_BURSTS: [usize; 6] = [1, 4, 12, 40, 40, 150];
@@ -57,7 +57,7 @@ impl Random<'_> {
     pub(in crate::check) fn run(
         &mut self,
         go_on: &mut dyn FnMut() -> bool,
-    ) -> Result<Option<Lead>, Halt> {
+    ) -> Result<Option<FaultyRun>, Halt> {
         let mut rng = self.seeds.fork();
         let (start, takers) = self.draw(&mut rng);
         self.runs += 1;
@@ -81,7 +81,7 @@ impl Random<'_> {
         };
         let run = Run { start: Start { domains, ..start }, steps, loop_start };
         let breach = confirm(self.spec, self.machines, &run).map_err(|_| UNREPEATABLE)?;
-        Ok(Some(shorten(self.spec, self.machines, Lead { run, breach }, go_on)))
+        Ok(Some(shorten(self.spec, self.machines, FaultyRun { run, breach }, go_on)))
     }
 
     /// A start, and the processes that take part.
@@ -143,7 +143,7 @@ struct Checkpoint<'a> {
     world: World<'a>,
     at: usize,
     /// Who has moved since.
-    movers: Movers,
+    movers: WhoMoved,
 }
 
 /// Brent's method: it keeps one checkpoint, and moves it on after ever longer stretches.
@@ -313,7 +313,7 @@ impl<'a> CycleDetector<'a> {
 
 impl<'a> Checkpoint<'a> {
     fn new(world: &World<'a>, at: usize) -> Self {
-        Self { world: world.clone(), at, movers: Movers::none(world.spec) }
+        Self { world: world.clone(), at, movers: WhoMoved::none(world.spec) }
     }
 
     /// Notes a step that stalls, and ends the run if that closes a fair cycle.

@@ -4,7 +4,7 @@
 use crate::check::machines::Machines;
 use crate::check::spec::Spec;
 use crate::check::spec::role::Move;
-use crate::check::trace::confirm::{Lead, confirm};
+use crate::check::trace::confirm::{FaultyRun, confirm};
 use crate::check::world::{Run, Step, World};
 
 /// About a second's worth of steps.
@@ -15,7 +15,7 @@ const LAPS: usize = 3;
 struct Shortener<'a> {
     spec: &'a Spec,
     machines: &'a dyn Machines,
-    best: Lead,
+    best: FaultyRun,
     spent: usize,
     go_on: &'a mut dyn FnMut() -> bool,
 }
@@ -24,9 +24,9 @@ struct Shortener<'a> {
 pub(super) fn shorten(
     spec: &Spec,
     machines: &dyn Machines,
-    lead: Lead,
+    lead: FaultyRun,
     go_on: &mut dyn FnMut() -> bool,
-) -> Lead {
+) -> FaultyRun {
     let mut shortener = Shortener { spec, machines, best: lead, spent: 0, go_on };
     loop {
         let len = shortener.best.run.steps.len();
@@ -57,7 +57,7 @@ impl Shortener<'_> {
 
     /// Says whether that gave a shorter run with the same fault.
     fn try_without(&mut self, is_dropped: impl Fn(usize, &Step) -> bool) -> bool {
-        let Lead { run, breach } = &self.best;
+        let FaultyRun { run, breach } = &self.best;
         self.spent += if (self.go_on)() { run.steps.len() + self.spec.size.n() } else { BUDGET };
         let kept = run.steps.iter().enumerate().filter(|&(at, step)| !is_dropped(at, step));
         let (lead_in, lap): (Vec<_>, Vec<_>) = kept.partition(|&(at, _)| at < run.lead_in());
@@ -65,7 +65,7 @@ impl Shortener<'_> {
         let shorter =
             shorter.filter(|shorter| shorter.steps.len() < run.steps.len()).and_then(|run| {
                 let found = confirm(self.spec, self.machines, &run).ok()?;
-                found.is_like(breach).then_some(Lead { run, breach: found })
+                found.is_like(breach).then_some(FaultyRun { run, breach: found })
             });
         shorter.map(|shorter| self.best = shorter).is_some()
     }

@@ -11,9 +11,9 @@ mod run;
 
 use std::rc::Rc;
 
-pub(super) use self::run::{Movers, Run, Start, Step};
+pub(super) use self::run::{Run, Start, Step, WhoMoved};
 use super::machines::{Actor, Machines};
-use super::memory::{Buffer, Demand, Domains, MemoryModel, Shared, Stage, Visible};
+use super::memory::{Buffer, Demand, Domains, MemoryModel, SharedMemory, Stage, Visible};
 use super::simulation::{
     Access, Chooser, Labels, Log, Order, Player, Report, SimulatedNotes, Trouble,
 };
@@ -50,7 +50,7 @@ impl ExecutedStep {
 }
 
 #[derive(Clone, PartialEq)]
-struct Process {
+struct WorldProcess {
     player: Player,
     labels: Labels,
 }
@@ -67,14 +67,14 @@ pub(super) struct World<'a> {
     /// As the rules see them.
     pub(super) roles: Vec<Role>,
     pub(super) domains: Domains,
-    processes: Vec<Process>,
+    processes: Vec<WorldProcess>,
     /// Nothing follows a panic or a misuse.
     is_broken: bool,
 }
 
 impl<'a> World<'a> {
     pub(super) fn new(spec: &'a Spec, machines: &dyn Machines, start: &'a Start) -> Self {
-        let process = |process| Process {
+        let process = |process| WorldProcess {
             player: Player::new(machines.first(process, &start.inputs)),
             labels: Labels::new(),
         };
@@ -139,7 +139,7 @@ impl<'a> World<'a> {
     }
 
     /// Whether a cycle through this state is fair, given which processes and buffers move in it.
-    pub(super) fn is_fair(&self, movers: &Movers) -> bool {
+    pub(super) fn is_fair(&self, movers: &WhoMoved) -> bool {
         (0..self.roles.len()).all(|process| {
             (movers.processes[process] || !self.is_owed_a_step(process))
                 && (movers.buffers[process] || !self.is_owed_a_drain(process))
@@ -192,7 +192,7 @@ impl<'a> World<'a> {
         let write = self.buffers[process].writes[0];
         let options = MemoryModel::landings(write, self.domains.of(write.x));
         let index = adversary(&options)?;
-        let shared = &mut Shared { words: &mut self.words, buffers: &mut self.buffers };
+        let shared = &mut SharedMemory { words: &mut self.words, buffers: &mut self.buffers };
         let Visible { wrote, ended } = self.spec.memory().drain(shared, process, options[index]);
         let step = Step {
             answer: (index > 0).then_some(options[index]),
@@ -212,7 +212,7 @@ impl<'a> World<'a> {
             || step.answer.is_some();
         let before = may_fail.then(|| self.processes[process].clone());
 
-        let mut mover = std::mem::replace(&mut self.processes[process], Process::vacant());
+        let mut mover = std::mem::replace(&mut self.processes[process], WorldProcess::vacant());
         let tried = self.try_out(&mut mover, step, adversary);
         self.processes[process] = mover;
 
@@ -234,7 +234,7 @@ impl<'a> World<'a> {
     /// `None` if the step must wait for a store buffer.
     fn serve(&mut self, executed: ExecutedStep) -> Option<ExecutedStep> {
         let demand = executed.report.demand;
-        let shared = &mut Shared { words: &mut self.words, buffers: &mut self.buffers };
+        let shared = &mut SharedMemory { words: &mut self.words, buffers: &mut self.buffers };
         let Visible { wrote, ended } =
             self.spec.memory().serve(shared, executed.step.process, demand).ok()?;
         if let Some((x, word)) = demand.write {
@@ -247,7 +247,7 @@ impl<'a> World<'a> {
     /// Runs a process's machine, and changes nothing else.
     fn try_out(
         &self,
-        mover: &mut Process,
+        mover: &mut WorldProcess,
         step: &Step,
         adversary: Adversary<'_>,
     ) -> Option<ExecutedStep> {
@@ -330,7 +330,7 @@ impl<'a> World<'a> {
         process: usize,
         ask: impl FnOnce(&dyn Actor, &mut SimulatedNotes<'_>) -> T,
     ) -> T {
-        let Process { player, labels } = &self.processes[process];
+        let WorldProcess { player, labels } = &self.processes[process];
         let Some(actor) = &player.actor else { return T::default() };
         let mut labels = labels.clone();
         let mut chooser = Chooser::default();
@@ -358,7 +358,7 @@ impl<'a> World<'a> {
     }
 }
 
-impl Process {
+impl WorldProcess {
     /// Holds the place of a process while its machine runs.
     fn vacant() -> Self {
         let player = Player { role: Role::default(), actor: None };

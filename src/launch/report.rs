@@ -6,7 +6,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::plan::Plan;
-use super::status::{Field, Flag};
+use super::status::{Field, StatusFlag};
 use super::supervisor::{Member, Supervisor};
 use super::ticket::{NamingBy, Settings};
 use crate::driver::Extent;
@@ -131,7 +131,8 @@ impl RunReport {
         let request = &plan.request;
         let workers = supervisor.members.iter().map(WorkerReport::of).collect_vec();
         let named = workers.iter().any(|worker| worker.rank.is_some());
-        let ran_own = supervisor.members.iter().any(|member| member.status.has(Flag::OwnAlgorithm));
+        let ran_own =
+            supervisor.members.iter().any(|member| member.status.has(StatusFlag::OwnAlgorithm));
         let lock = match &request.lock {
             _ if ran_own && supervisor.total(Field::Sections) == 0 => "own",
             Some(lock) => lock.name,

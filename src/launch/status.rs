@@ -16,7 +16,7 @@ use crate::sys::{Segment, SharedFlag};
 /// A word of the status.
 #[derive(Clone, Copy)]
 pub(crate) enum Field {
-    /// A [`Doing`] in the lowest bits, and the [`Flag`]s above.
+    /// A [`Doing`] in the lowest bits, and the [`StatusFlag`]s above.
     Doing,
     /// Passages through the first lock, and through that on the named memory.
     Sections,
@@ -60,7 +60,7 @@ pub(crate) enum Doing {
 
 /// Bits above [`Doing`] in its word.
 #[derive(Clone, Copy)]
-pub(super) enum Flag {
+pub(super) enum StatusFlag {
     Attached = 8,
     /// In the lock of a [`Participant`](crate::Participant).
     Busy = 16,
@@ -141,16 +141,16 @@ impl WorkerStatus {
     }
 
     /// Says whether this call was the one that raised it.
-    pub(super) fn raise(&self, flag: Flag) -> bool {
+    pub(super) fn raise(&self, flag: StatusFlag) -> bool {
         self.field(Field::Doing).fetch_or(flag as u64, SeqCst) & flag as u64 == 0
     }
 
-    pub(super) fn has(&self, flag: Flag) -> bool {
+    pub(super) fn has(&self, flag: StatusFlag) -> bool {
         self.get(Field::Doing) & flag as u64 != 0
     }
 
     pub(super) fn busy_flag(&self) -> SharedFlag {
-        SharedFlag(Arc::clone(&self.segment), Flag::Busy as u64)
+        SharedFlag(Arc::clone(&self.segment), StatusFlag::Busy as u64)
     }
 
     pub(crate) fn doing(&self) -> Doing {

@@ -14,7 +14,7 @@ use nix::fcntl::OFlag;
 use nix::sys::signal::Signal;
 
 use super::run_segment::RunSegment;
-use super::status::{Doing, Field, Flag, WorkerStatus};
+use super::status::{Doing, Field, StatusFlag, WorkerStatus};
 use super::ticket::{Settings, Ticket, VERSION};
 use crate::Error;
 use crate::check::spec::contract::Contract;
@@ -39,7 +39,7 @@ pub(crate) enum Patience {
 
 /// What changes for as long as a run is getting on.
 #[derive(Default, PartialEq)]
-struct Progress {
+struct Activity {
     totals: [u64; 4],
     words: Vec<Word>,
 }
@@ -227,7 +227,7 @@ impl Supervisor {
         mut enough: impl FnMut(&Self) -> bool,
     ) -> Result<(), Error> {
         let mut tick = FIRST_TICK;
-        let mut last_seen = Progress::default();
+        let mut last_seen = Activity::default();
         let mut last_change = self.elapsed;
         loop {
             // Workers that a signal to the whole job has ended are no failure of their own, so
@@ -253,9 +253,9 @@ impl Supervisor {
         }
     }
 
-    fn progress(&self) -> Progress {
+    fn progress(&self) -> Activity {
         let fields = [Field::Doing, Field::Sections, Field::ThenSections, Field::Steps];
-        Progress {
+        Activity {
             totals: fields.map(|field| self.total(field)),
             words: if self.writes_are_progress { self.words() } else { Vec::new() },
         }
@@ -272,9 +272,9 @@ impl Supervisor {
         let has_ended = |member: &Member| member.child.exit().is_some();
         // One that turns to its own algorithm waits until all have finished with the launcher's
         // lock. A worker that has ended cannot say so itself.
-        if self.members.iter().any(|member| member.status.has(Flag::OwnAlgorithm)) {
+        if self.members.iter().any(|member| member.status.has(StatusFlag::OwnAlgorithm)) {
             for member in &self.members {
-                if has_ended(member) && member.status.raise(Flag::Finished) {
+                if has_ended(member) && member.status.raise(StatusFlag::Finished) {
                     self.shared.count_finished();
                 }
             }

@@ -10,7 +10,7 @@ use nix::unistd::getppid;
 use serde::{Deserialize, Serialize};
 
 use super::run_segment::RunSegment;
-use super::status::{Flag, WorkerStatus};
+use super::status::{StatusFlag, WorkerStatus};
 use crate::Error;
 use crate::driver::{Driver, Extent, Shaking};
 use crate::model::{Format, Identity, Permutation, Size};
@@ -143,7 +143,7 @@ impl Attachment {
         for fd in ticket.descriptors.into_iter().chain(ticket.lifeline) {
             descriptors::pass_on(fd, false).map_err(|_| descriptors_are_closed())?;
         }
-        if !status.raise(Flag::Attached) {
+        if !status.raise(StatusFlag::Attached) {
             return Err(Error::Invalid(
                 "this worker's ticket has been used already; it admits one process, once".into(),
             ));

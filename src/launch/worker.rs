@@ -10,7 +10,7 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::run_segment::{PAGE, RunSegment};
-use super::status::{Doing, Field, Flag, Whereabouts, WorkerStatus};
+use super::status::{Doing, Field, StatusFlag, Whereabouts, WorkerStatus};
 use super::ticket::{Attachment, NamingBy, Settings};
 use crate::algorithms::{Gossip, RollCall, catalog};
 use crate::driver::workload::WorkerLock;
@@ -63,7 +63,7 @@ impl Drop for Interest {
     fn drop(&mut self) {
         // De-anonymization goes on using the registers, and a leaked guard holds some.
         let is_outside = self.status.doing() == Doing::Ready;
-        if self.birthplace.is_here() && is_outside && self.status.raise(Flag::Finished) {
+        if self.birthplace.is_here() && is_outside && self.status.raise(StatusFlag::Finished) {
             self.shared.count_finished();
         }
     }
@@ -205,7 +205,7 @@ impl<T: Pod> Worker<T> {
         }
         driver.shaking.begin_passages(driver.size(), u64::MAX);
         let participant = Participant::on_driver(algorithm, driver, has_identity)?;
-        status.raise(Flag::OwnAlgorithm);
+        status.raise(StatusFlag::OwnAlgorithm);
         drop(self.interest);
         shared.await_all_finished();
         Ok(participant)
@@ -276,7 +276,7 @@ impl<T: Pod> DerefMut for WorkerGuard<'_, T> {
 impl<T: Pod> Drop for WorkerGuard<'_, T> {
     fn drop(&mut self) {
         if std::thread::panicking() && !self.began_in_panic && self.worker.birthplace.is_here() {
-            self.worker.attachment.status.raise(Flag::Panicked);
+            self.worker.attachment.status.raise(StatusFlag::Panicked);
             self.worker.attachment.shared.mark_torn();
         }
         self.worker.unlock();

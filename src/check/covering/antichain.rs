@@ -81,7 +81,7 @@ struct Matcher<'a, 's> {
 }
 
 /// For each register, a bit for each that it could become.
-type Options = [u16; MAX_M];
+type Candidates = [u16; MAX_M];
 
 impl Matcher<'_, '_> {
     fn may_become(&self, process: usize, big: &Kept, other: usize) -> bool {
@@ -115,7 +115,7 @@ impl Matcher<'_, '_> {
         big: &Kept,
         process: usize,
         taken: u32,
-        options: &Options,
+        options: &Candidates,
     ) -> Result<bool, Doubt> {
         let n = self.states.size.n();
         if process == n {
@@ -139,11 +139,11 @@ impl Matcher<'_, '_> {
     /// The options that are left if one process becomes another, unless some register has none.
     fn narrowed(
         &mut self,
-        options: &Options,
+        options: &Candidates,
         process: usize,
         big: &Kept,
         other: usize,
-    ) -> Option<Options> {
+    ) -> Option<Candidates> {
         let m = self.states.size.m();
         self.states.sets.processes.add_work(2);
         let offers = &self.states.sets.set(big.state.sets[other]).outline.features;
@@ -170,7 +170,7 @@ impl Matcher<'_, '_> {
         big: &Kept,
         x: usize,
         taken: u16,
-        options: &Options,
+        options: &Candidates,
     ) -> Result<bool, Doubt> {
         if x == self.states.size.m() {
             self.tries -= 1;

@@ -40,7 +40,7 @@ use super::search::Limits;
 use super::spec::Spec;
 use super::spec::contract::Goal;
 use super::system::{Findings, Halt, Mode, Setting, System};
-use super::trace::confirm::{Lead, confirm};
+use super::trace::confirm::{FaultyRun, confirm};
 use super::world::{Step, World};
 use crate::model::Line;
 
@@ -69,7 +69,7 @@ pub(super) enum Conclusion {
         unreached: Vec<Line>,
     },
     /// The run has been confirmed.
-    Violated(Lead),
+    Violated(FaultyRun),
 }
 
 /// The mode of a covering search beside a search in this one, if its argument serves the question.
@@ -237,7 +237,7 @@ impl<'s> Covering<'s> {
         Ok(Progress::Concluded(Conclusion::Holds { unreached }, states))
     }
 
-    fn lead(&self, script: &Script) -> Result<Lead, Doubt> {
+    fn lead(&self, script: &Script) -> Result<FaultyRun, Doubt> {
         let mode = Mode { postpones: false, ..self.setting.mode.clone() };
         let findings = Mutex::new(Findings::default());
         let setting = Setting { mode: &mode, all_findings: &findings, ..self.setting };
@@ -250,6 +250,6 @@ impl<'s> Covering<'s> {
             run.loop_start = None;
         }
         let breach = confirm(setting.spec, self.machines, &run).map_err(|_| Doubt::Unfit)?;
-        Ok(Lead { run, breach })
+        Ok(FaultyRun { run, breach })
     }
 }

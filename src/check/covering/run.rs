@@ -11,7 +11,7 @@ use hashbrown::HashMap;
 use super::Doubt;
 use super::process::{Member, Processes, is_quiet};
 use super::safety::Flaw;
-use super::sets::Action;
+use super::sets::LocalAction;
 use super::states::{State, States};
 use crate::check::spec::Sought;
 use crate::check::spec::role::{Phase, Role};
@@ -110,7 +110,7 @@ impl Script {
         let mut timed = Vec::new();
         let mut cycles = Vec::new();
         for (process, first) in locals.into_iter().enumerate() {
-            let mut actor = Actor { processes, script: self, memories: &memories, process };
+            let mut actor = Performer { processes, script: self, memories: &memories, process };
             let (steps, cycle) = actor.find_part(first)?;
             timed.extend(steps);
             cycles.extend(cycle);
@@ -153,7 +153,7 @@ fn turn_between(
 fn turn_of(
     states: &mut States<'_>,
     mover: usize,
-    action: &Action,
+    action: &LocalAction,
     back: &Renaming,
 ) -> Result<Option<Turn>, Doubt> {
     let Some((x, word)) = action.write else { return Ok(None) };
@@ -172,14 +172,14 @@ type Place = (usize, u32);
 type Timed = (usize, Step);
 
 /// One process, which looks for its part in a script.
-struct Actor<'a, 's> {
+struct Performer<'a, 's> {
     processes: &'a mut Processes<'s>,
     script: &'a Script,
     memories: &'a [Words],
     process: usize,
 }
 
-impl Actor<'_, '_> {
+impl Performer<'_, '_> {
     fn steps(&mut self, (turns, local): Place) -> Result<Vec<(Step, LocalStep)>, Doubt> {
         let mut all = Vec::new();
         let member = Member::outside_loops(local);

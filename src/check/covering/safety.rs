@@ -10,7 +10,7 @@ use itertools::Itertools;
 
 use super::Doubt;
 use super::antichain::Antichain;
-use super::sets::Action;
+use super::sets::LocalAction;
 use super::states::{State, States};
 use crate::check::memory::Visible;
 use crate::check::spec::property::Breach;
@@ -94,7 +94,7 @@ fn judge(
     states: &mut States<'_>,
     state: &State,
     mover: usize,
-    action: &Action,
+    action: &LocalAction,
 ) -> Result<Option<Vec<Role>>, Doubt> {
     let spec = states.sets.processes.system.spec;
     let visible = Visible { wrote: action.write.is_some(), ended: action.ends_operation };
@@ -119,7 +119,7 @@ fn judge(
                 wrote: visible.wrote,
                 ended: visible.ended,
             };
-            let mut after = After { system: &mut processes.system, words, halt: None };
+            let mut after = JudgedSets { system: &mut processes.system, words, halt: None };
             let breach = spec.judge(&event, &mut after);
             if let Some(halt) = after.halt {
                 return Err(halt.into());
@@ -160,13 +160,13 @@ fn stands_still(states: &mut States<'_>, state: &State) -> Result<bool, Doubt> {
 }
 
 /// The memory after an action.
-struct After<'a, 's> {
+struct JudgedSets<'a, 's> {
     system: &'a mut System<'s>,
     words: Words,
     halt: Option<Halt>,
 }
 
-impl Aftermath for After<'_, '_> {
+impl Aftermath for JudgedSets<'_, '_> {
     fn inputs(&self) -> &[u32] {
         self.system.inputs
     }

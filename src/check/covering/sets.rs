@@ -32,7 +32,7 @@ pub(super) struct Set {
 }
 
 /// All the steps of a set that make the same write, or none, and agree on ending an operation.
-pub(super) struct Action {
+pub(super) struct LocalAction {
     pub(super) write: Option<(u8, u16)>,
     pub(super) ends_operation: bool,
     /// The memory afterwards, and the process's set in it.
@@ -52,7 +52,7 @@ pub(super) struct Sets<'s> {
     members_in_all: usize,
     /// These two are by a set and a memory.
     closures: HashMap<(u32, u32), u32>,
-    actions: HashMap<(u32, u32), Rc<[Action]>>,
+    actions: HashMap<(u32, u32), Rc<[LocalAction]>>,
     images: HashMap<(u32, Renaming), u32>,
 }
 
@@ -201,7 +201,11 @@ impl<'s> Sets<'s> {
     }
 
     /// All that a set can do in this memory, and that is not quiet. `None` if a step fails.
-    pub(super) fn actions(&mut self, set: u32, memory: u32) -> Result<Option<Rc<[Action]>>, Doubt> {
+    pub(super) fn actions(
+        &mut self,
+        set: u32,
+        memory: u32,
+    ) -> Result<Option<Rc<[LocalAction]>>, Doubt> {
         if let Some(actions) = self.actions.get(&(set, memory)) {
             return Ok(Some(actions.clone()));
         }
@@ -233,9 +237,9 @@ impl<'s> Sets<'s> {
             let set = self.close(&members, memory)?;
             let roles = alike.iter().map(|&(_, was, member)| (was, self.processes.role(member)));
             let roles = roles.unique().collect();
-            actions.push(Action { write, ends_operation, memory, set, roles });
+            actions.push(LocalAction { write, ends_operation, memory, set, roles });
         }
-        let actions: Rc<[Action]> = actions.into();
+        let actions: Rc<[LocalAction]> = actions.into();
         remember(&mut self.actions, (set, memory), actions.clone());
         Ok(Some(actions))
     }

@@ -9,7 +9,7 @@ use itertools::Itertools;
 use super::Doubt;
 use super::outline::{WordOutline, mix, sum};
 use super::process::{Member, Processes};
-use super::sets::{Action, Sets};
+use super::sets::{LocalAction, Sets};
 use crate::check::system::state::{MAX_M, MAX_N};
 use crate::check::system::steps::Renaming;
 use crate::model::Size;
@@ -65,7 +65,7 @@ impl<'s> States<'s> {
         &mut self,
         state: &State,
         mover: usize,
-        action: &Action,
+        action: &LocalAction,
     ) -> Result<State, Doubt> {
         let mut next = State { memory: action.memory, sets: state.sets };
         for process in 0..self.size.n() {
@@ -201,7 +201,7 @@ impl<'s> States<'s> {
         &mut self,
         state: &State,
         mover: usize,
-        action: &Action,
+        action: &LocalAction,
     ) -> Result<State, Doubt> {
         let next = self.after(state, mover, action)?;
         let normalizer = self.normalizer(&next);

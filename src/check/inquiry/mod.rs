@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use fastrand::Rng;
 
-use self::probes::{Found, Probes};
+use self::probes::{ProbeResult, Probes};
 use self::shortcut::Shortcut;
 use super::covering::{self, Conclusion};
 use super::machines::Machines;
@@ -23,7 +23,7 @@ use super::system::{
     Findings, Halt, IdleVisits, Mode, Orders, Reductions, Setting, System, UNREPEATABLE,
 };
 use super::trace::concrete::realize;
-use super::trace::confirm::Lead;
+use super::trace::confirm::FaultyRun;
 use super::trace::counterexample::{Counterexample, Fixity};
 use super::world::{Run, Start, World};
 use super::{Outcome, Reason, Verdict};
@@ -49,7 +49,7 @@ pub(super) struct Inquiry<'a> {
 }
 
 /// One search, for each tuple of inputs in turn.
-struct Plan<'a> {
+struct SearchPlan<'a> {
     mode: &'a Mode,
     tuples: Vec<Vec<u32>>,
     course: Course,
@@ -74,7 +74,7 @@ impl<'a> Inquiry<'a> {
         let Some(breach) = World::new(self.spec, self.machines, &start).judge_start() else {
             return Ok(None);
         };
-        let lead = Lead { run: Run { start, steps: Vec::new(), loop_start: None }, breach };
+        let lead = FaultyRun { run: Run { start, steps: Vec::new(), loop_start: None }, breach };
         self.outcome(mode, Ok(Some((lead, Fixity::Fixed)))).map(Some)
     }
 
@@ -172,7 +172,7 @@ impl<'a> Inquiry<'a> {
         findings: &Mutex<Findings>,
         probes: &mut Probes<'_>,
         go_on: GoOn<'_>,
-    ) -> (Search<Lead>, Option<(Vec<Line>, usize)>) {
+    ) -> (Search<FaultyRun>, Option<(Vec<Line>, usize)>) {
         let covering_mode = covering::mode_beside(self.spec, mode);
         let all_findings = &Mutex::default();
         let setting = covering_mode.as_ref().map(|mode| Setting {
@@ -183,7 +183,7 @@ impl<'a> Inquiry<'a> {
         });
         let mut shortcut = Shortcut::new(setting, self.machines, self.limits);
 
-        let plan = Plan { decides: true, ..self.plan(mode, self.limits) };
+        let plan = SearchPlan { decides: true, ..self.plan(mode, self.limits) };
         let mut holds = None;
         let mut found = self.carry_out(&plan, findings, &mut |states| {
             if !go_on(states) || !probes.tick(mode, states, go_on) {
@@ -256,7 +256,7 @@ impl<'a> Inquiry<'a> {
     fn outcome(
         &self,
         mode: &Mode,
-        fault: Result<Option<(Lead, Fixity)>, Halt>,
+        fault: Result<Option<(FaultyRun, Fixity)>, Halt>,
     ) -> Result<Outcome, Error> {
         let (verdict, reason) = match fault {
             Ok(None) => (Verdict::Holds, None),
@@ -291,9 +291,9 @@ impl<'a> Inquiry<'a> {
         })
     }
 
-    fn plan<'m>(&self, mode: &'m Mode, limits: Limits) -> Plan<'m> {
+    fn plan<'m>(&self, mode: &'m Mode, limits: Limits) -> SearchPlan<'m> {
         let tuples = self.inputs.tuples(self.spec.size.n(), mode.symmetry.processes);
-        Plan { mode, tuples, course: Course::Deep, limits, decides: false }
+        SearchPlan { mode, tuples, course: Course::Deep, limits, decides: false }
     }
 
     /// A short search on one thread, whose only use is the fault that it may find. Faults mostly need
@@ -304,8 +304,8 @@ impl<'a> Inquiry<'a> {
         course: Course,
         states: usize,
         go_on: GoOn<'_>,
-    ) -> Result<Option<Lead>, Halt> {
-        let mut plan = Plan {
+    ) -> Result<Option<FaultyRun>, Halt> {
+        let mut plan = SearchPlan {
             course,
             ..self.plan(mode, Limits { states: Some(states), threads: 1, ..self.limits })
         };
@@ -323,10 +323,10 @@ impl<'a> Inquiry<'a> {
     /// Each tuple has a store of its own, since no state belongs to two.
     fn carry_out(
         &self,
-        plan: &Plan<'_>,
+        plan: &SearchPlan<'_>,
         all_findings: &Mutex<Findings>,
         go_on: GoOn<'_>,
-    ) -> Search<Lead> {
+    ) -> Search<FaultyRun> {
         let (mut states, mut cycle, mut most) = (0, None, plan.limits.states);
         for inputs in &plan.tuples {
             let setting = Setting { spec: self.spec, mode: plan.mode, inputs, all_findings };
@@ -368,7 +368,8 @@ fn accept(
     match shortcut.conclusion.take()? {
         (Conclusion::Holds { unreached }, kept) => Some((unreached, kept)),
         (Conclusion::Violated(lead), _) => {
-            probes.found = Some(Found { lead: Ok(lead), is_from_a_random_run: false, states });
+            probes.found =
+                Some(ProbeResult { lead: Ok(lead), is_from_a_random_run: false, states });
             None
         }
     }
@@ -378,7 +379,7 @@ fn accept(
 /// could show a graver fault. A cycle that it has found is kept with the probes' finds.
 fn widen(
     mode: &Mode,
-    (found, findings): (&Search<Lead>, &Findings),
+    (found, findings): (&Search<FaultyRun>, &Findings),
     probes: &mut Probes<'_>,
     widenings: &mut usize,
 ) -> Result<Option<Mode>, Error> {
@@ -388,7 +389,7 @@ fn widen(
     }
     if let Some(lead) = lead {
         let (lead, states) = (Ok(lead.clone()), found.states);
-        probes.found.get_or_insert(Found { lead, is_from_a_random_run: false, states });
+        probes.found.get_or_insert(ProbeResult { lead, is_from_a_random_run: false, states });
     }
     *widenings += 1;
     let wider = mode.with_words(&findings.new_words);

@@ -6,13 +6,13 @@ use std::sync::Mutex;
 use itertools::Itertools;
 
 use super::probes::random_tuples;
-use super::{Inquiry, Plan};
+use super::{Inquiry, SearchPlan};
 use crate::check::search::{Course, GoOn, Limits};
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::role::Phase;
 use crate::check::system::{Halt, Mode, Orders, Reductions};
 use crate::check::trace::concrete::first_uses;
-use crate::check::trace::confirm::{Lead, confirm};
+use crate::check::trace::confirm::{FaultyRun, confirm};
 use crate::check::trace::counterexample::Fixity;
 use crate::check::world::{Start, World};
 use crate::model::Permutation;
@@ -27,7 +27,12 @@ const STATES_FOR_A_SHORTCUT: usize = 100_000;
 
 impl Inquiry<'_> {
     /// `mode` is that of the search.
-    pub(super) fn polish(&self, lead: Lead, mode: &Mode, go_on: GoOn<'_>) -> (Lead, Fixity) {
+    pub(super) fn polish(
+        &self,
+        lead: FaultyRun,
+        mode: &Mode,
+        go_on: GoOn<'_>,
+    ) -> (FaultyRun, Fixity) {
         if matches!(lead.breach, Breach::Misuse(_)) {
             let fixity =
                 if lead.run.start.permutations.is_some() { Fixity::Fixed } else { Fixity::Open };
@@ -53,13 +58,13 @@ impl Inquiry<'_> {
     }
 
     /// A process also starves if nobody gets in. That is the graver fault, and so the one to show.
-    fn graver(&self, lead: &Lead, mode: &Mode, go_on: GoOn<'_>) -> Option<Lead> {
+    fn graver(&self, lead: &FaultyRun, mode: &Mode, go_on: GoOn<'_>) -> Option<FaultyRun> {
         if lead.breach != Property::Starvation.into() || !self.spec.asks_liveness() {
             return None;
         }
         let run = lead.clone().unwatched().run;
         match confirm(self.spec, self.machines, &run) {
-            Ok(breach) => Some(Lead { run, breach }),
+            Ok(breach) => Some(FaultyRun { run, breach }),
             Err(_) => Inquiry { spec: &self.spec.without_starvation(), ..*self }
                 .glance(mode, Course::Deep, STATES_FOR_A_SHORTCUT, go_on)
                 .ok()?,
@@ -67,7 +72,7 @@ impl Inquiry<'_> {
     }
 
     /// Postponed reads and random runs both hide how many steps a way really has.
-    fn shortest(&self, lead: Lead, mode: &Mode, go_on: GoOn<'_>) -> Lead {
+    fn shortest(&self, lead: FaultyRun, mode: &Mode, go_on: GoOn<'_>) -> FaultyRun {
         let Start { inputs, permutations, .. } = &lead.run.start;
         let orders = permutations.clone().map_or(Orders::Any, Orders::Given);
         let mode = Mode::new(
@@ -77,7 +82,7 @@ impl Inquiry<'_> {
             mode.domains.clone(),
         );
         let limits = Limits { states: Some(STATES_FOR_A_SHORTCUT), threads: 1, ..self.limits };
-        let plan = Plan {
+        let plan = SearchPlan {
             mode: &mode,
             tuples: vec![inputs.clone()],
             course: Course::Near,
@@ -85,7 +90,7 @@ impl Inquiry<'_> {
             decides: false,
         };
         let other = self.carry_out(&plan, &Mutex::default(), go_on).fault.ok().flatten();
-        let length = |lead: &Lead| (lead.run.lead_in(), lead.run.steps.len());
+        let length = |lead: &FaultyRun| (lead.run.lead_in(), lead.run.steps.len());
         other
             .filter(|other| other.breach.is_like(&lead.breach) && length(other) <= length(&lead))
             .unwrap_or(lead)
@@ -93,12 +98,12 @@ impl Inquiry<'_> {
 
     fn with_fixed_permutations(
         &self,
-        general: &Lead,
+        general: &FaultyRun,
         mode: &Mode,
         go_on: GoOn<'_>,
-    ) -> Result<Lead, Fixity> {
+    ) -> Result<FaultyRun, Fixity> {
         let (size, is_alike) =
-            (self.spec.size, |other: &Lead| other.breach.is_like(&general.breach));
+            (self.spec.size, |other: &FaultyRun| other.breach.is_like(&general.breach));
         let first_use = first_uses(self.spec, self.machines, &general.run);
         if let Some(same) = self.with_permutations(general, &first_use).filter(is_alike) {
             return Ok(same);
@@ -141,13 +146,13 @@ impl Inquiry<'_> {
     }
 
     /// The same schedule under these permutations, if that shows a fault too.
-    fn with_permutations(&self, lead: &Lead, rows: &[Permutation]) -> Option<Lead> {
+    fn with_permutations(&self, lead: &FaultyRun, rows: &[Permutation]) -> Option<FaultyRun> {
         let mut run = lead.run.clone();
         run.start.permutations = Some(rows.into());
-        Some(Lead { breach: confirm(self.spec, self.machines, &run).ok()?, run })
+        Some(FaultyRun { breach: confirm(self.spec, self.machines, &run).ok()?, run })
     }
 
-    fn most_busy(&self, lead: &Lead) -> usize {
+    fn most_busy(&self, lead: &FaultyRun) -> usize {
         let mut world = World::new(self.spec, self.machines, &lead.run.start);
         let busy = lead.run.steps.iter().map(|step| {
             world.repeat(step);

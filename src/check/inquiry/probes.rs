@@ -11,7 +11,7 @@ use super::Inquiry;
 use crate::check::random::Random;
 use crate::check::search::{Course, GoOn};
 use crate::check::system::{Halt, Mode, Orders};
-use crate::check::trace::confirm::Lead;
+use crate::check::trace::confirm::FaultyRun;
 use crate::model::{Permutation, Size};
 
 /// A smaller search is over at once.
@@ -32,18 +32,18 @@ pub(super) struct Probes<'a> {
     /// Those whose search has not come to an end, each with the divisor of its share.
     tuples: Vec<(Vec<Permutation>, usize)>,
     tuples_due: usize,
-    pub(super) found: Option<Found>,
+    pub(super) found: Option<ProbeResult>,
 }
 
 /// What a probe has come to: a fault, or a reason to stop.
-pub(super) struct Found {
-    pub(super) lead: Result<Lead, Halt>,
+pub(super) struct ProbeResult {
+    pub(super) lead: Result<FaultyRun, Halt>,
     pub(super) is_from_a_random_run: bool,
     /// How many states the search had then.
     pub(super) states: usize,
 }
 
-impl Found {
+impl ProbeResult {
     fn is_cycle(&self) -> bool {
         self.lead.as_ref().is_ok_and(|lead| lead.run.loop_start.is_some())
     }
@@ -74,7 +74,7 @@ impl<'a> Probes<'a> {
     /// Makes the probes that are due, and says whether the search should go on.
     pub(super) fn tick(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> bool {
         let go_on = &mut |_| go_on(states);
-        let found = |lead, is_from_a_random_run| Found { lead, is_from_a_random_run, states };
+        let found = |lead, is_from_a_random_run| ProbeResult { lead, is_from_a_random_run, states };
         if states >= FIRST_PROBE {
             while self.found.is_none()
                 && self.random.steps < FIRST_PROBE + states / STATES_FOR_A_STEP
@@ -93,7 +93,7 @@ impl<'a> Probes<'a> {
         })
     }
 
-    fn near(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<Lead> {
+    fn near(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<FaultyRun> {
         let &(_, most_busy, budget) =
             NEAR.get(self.near_done).filter(|&&(due, ..)| states >= due)?;
         self.near_done += 1;
@@ -107,7 +107,7 @@ impl<'a> Probes<'a> {
     }
 
     /// One tuple has far fewer states than all of them, but often more than an open order has.
-    fn tuples(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<Lead> {
+    fn tuples(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<FaultyRun> {
         const SHARE_OF_AN_OPEN_ORDER: usize = 200;
         let budget = match mode.orders {
             _ if states < self.tuples_due => return None,

@@ -1,6 +1,6 @@
 //! Atomic registers: every access happens at one instant, and no buffer ever holds anything.
 
-use super::{Buffer, Semantics, Shared};
+use super::{Buffer, Semantics, SharedMemory};
 
 pub(super) struct Atomic;
 
@@ -9,7 +9,7 @@ impl<W: Copy> Semantics<W> for Atomic {
         vec![words[x]]
     }
 
-    fn write(&self, shared: &mut Shared<'_, W>, _: usize, x: usize, word: W) -> bool {
+    fn write(&self, shared: &mut SharedMemory<'_, W>, _: usize, x: usize, word: W) -> bool {
         shared.words[x] = word;
         true
     }

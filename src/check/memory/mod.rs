@@ -71,7 +71,7 @@ pub(in crate::check) struct Buffer<W> {
 }
 
 /// The registers, and the writes that are on their way.
-pub(in crate::check) struct Shared<'a, W> {
+pub(in crate::check) struct SharedMemory<'a, W> {
     pub(in crate::check) words: &'a mut [W],
     pub(in crate::check) buffers: &'a mut [Buffer<W>],
 }
@@ -123,10 +123,10 @@ trait Semantics<W> {
     ) -> Vec<W>;
 
     /// Begins a plain write, and says whether it has taken effect.
-    fn write(&self, shared: &mut Shared<'_, W>, writer: usize, x: usize, word: W) -> bool;
+    fn write(&self, shared: &mut SharedMemory<'_, W>, writer: usize, x: usize, word: W) -> bool;
 
     /// Takes the writer's oldest write a step on, storing `word` if it is time. Says whether it was.
-    fn drain(&self, shared: &mut Shared<'_, W>, writer: usize, word: W) -> bool {
+    fn drain(&self, shared: &mut SharedMemory<'_, W>, writer: usize, word: W) -> bool {
         let Pending { x, .. } = shared.buffers[writer].writes.remove(0);
         shared.words[x] = word;
         true
@@ -169,7 +169,7 @@ impl MemoryModel {
     /// Carries out what a machine's step asks.
     pub(in crate::check) fn serve<W: Copy + Eq + 'static>(
         self,
-        shared: &mut Shared<'_, W>,
+        shared: &mut SharedMemory<'_, W>,
         process: usize,
         demand: Demand<W>,
     ) -> Result<Visible, Blocked> {
@@ -192,7 +192,7 @@ impl MemoryModel {
     /// Takes a process's oldest write a step on. `word` is one of its [landings](Self::landings).
     pub(in crate::check) fn drain<W: Copy + Eq + 'static>(
         self,
-        shared: &mut Shared<'_, W>,
+        shared: &mut SharedMemory<'_, W>,
         process: usize,
         word: W,
     ) -> Visible {

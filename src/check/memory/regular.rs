@@ -7,7 +7,7 @@
 //! being written meanwhile. One step is exact. Reads disturb nothing, so a long read can shrink to
 //! an instant at which its word was to be had; and a read in one step is a short long one.
 
-use super::{Buffer, Pending, Semantics, Shared, Stage, writes_to};
+use super::{Buffer, Pending, Semantics, SharedMemory, Stage, writes_to};
 
 pub(super) struct Regular;
 
@@ -16,13 +16,13 @@ impl<W: Copy> Semantics<W> for Regular {
         std::iter::once(words[x]).chain(writes_to(buffers, x).map(|write| write.word)).collect()
     }
 
-    fn write(&self, shared: &mut Shared<'_, W>, writer: usize, x: usize, word: W) -> bool {
+    fn write(&self, shared: &mut SharedMemory<'_, W>, writer: usize, x: usize, word: W) -> bool {
         shared.buffers[writer].writes.push(Pending { x, word, stage: Stage::Open });
         shared.buffers[writer].is_fenced = true;
         false
     }
 
-    fn drain(&self, shared: &mut Shared<'_, W>, writer: usize, word: W) -> bool {
+    fn drain(&self, shared: &mut SharedMemory<'_, W>, writer: usize, word: W) -> bool {
         let writes = &mut shared.buffers[writer].writes;
         let commits = writes[0].stage == Stage::Open;
         if commits {

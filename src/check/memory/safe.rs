@@ -6,7 +6,7 @@
 //! A read is one step, which is exact as it is for regular registers: a long read that overlaps a
 //! write can shrink to an instant of the overlap, and one that does not sees one word throughout.
 
-use super::{Buffer, Pending, Semantics, Shared, Stage, writes_to};
+use super::{Buffer, Pending, Semantics, SharedMemory, Stage, writes_to};
 use crate::check::spec::Spec;
 use crate::model::Word;
 
@@ -30,7 +30,7 @@ impl<W: Copy> Semantics<W> for Safe {
         [&[words[x]], garbage].concat()
     }
 
-    fn write(&self, shared: &mut Shared<'_, W>, writer: usize, x: usize, word: W) -> bool {
+    fn write(&self, shared: &mut SharedMemory<'_, W>, writer: usize, x: usize, word: W) -> bool {
         let mut stage = Stage::Open;
         let open = shared.buffers.iter_mut().flat_map(|buffer| &mut buffer.writes);
         for other in open.filter(|other| other.x == x) {

@@ -5,7 +5,7 @@
 //! stored one; so does each register of a snapshot. A fence or a read-modify-write waits for an
 //! empty buffer.
 
-use super::{Buffer, Pending, Semantics, Shared, Stage, writes_to};
+use super::{Buffer, Pending, Semantics, SharedMemory, Stage, writes_to};
 
 pub(super) struct Tso;
 
@@ -22,7 +22,7 @@ impl<W: Copy> Semantics<W> for Tso {
         vec![own.map_or(words[x], |write| write.word)]
     }
 
-    fn write(&self, shared: &mut Shared<'_, W>, writer: usize, x: usize, word: W) -> bool {
+    fn write(&self, shared: &mut SharedMemory<'_, W>, writer: usize, x: usize, word: W) -> bool {
         shared.buffers[writer].writes.push(Pending { x, word, stage: Stage::Open });
         false
     }

@@ -4,7 +4,7 @@ use super::{Play, Violation};
 use crate::check::spec::Sought;
 use crate::check::spec::role::Phase;
 use crate::check::trace::confirm::confirm;
-use crate::check::world::{Movers, Run, Start, World};
+use crate::check::world::{Run, Start, WhoMoved, World};
 
 impl Play<'_> {
     /// Ends the run with a fault, if its last steps could repeat for ever and so violate a property.
@@ -50,7 +50,7 @@ impl Play<'_> {
         }
 
         // A longer cycle has more processes move in it, so go back until it is fair.
-        let mut movers = Movers::none(spec);
+        let mut movers = WhoMoved::none(spec);
         let mut end = self.steps.len();
         for first in visits.into_iter().rev() {
             for step in &self.steps[first..end] {

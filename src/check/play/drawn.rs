@@ -7,7 +7,7 @@
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::{Effect, Play};
+use super::{Play, StepSummary};
 use crate::check::spec::role::{Move, Phase};
 use crate::model::Word;
 
@@ -97,7 +97,7 @@ impl DrawnSchedule {
         }
     }
 
-    fn make_step(&mut self, play: &mut Play<'_>, process: usize) -> Option<Effect> {
+    fn make_step(&mut self, play: &mut Play<'_>, process: usize) -> Option<StepSummary> {
         let is_in_a_passage = play.world.roles[process].phase != Phase::Idle;
         let steps_in_a_passage = 4 * (play.world.words.len() + 2);
         let has_a_mishap =

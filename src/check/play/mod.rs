@@ -93,7 +93,7 @@ struct Violation {
 
 /// What a scheduler needs to know of a step that it has made.
 #[derive(Default)]
-struct Effect {
+struct StepSummary {
     waited: bool,
     wrote: bool,
     ended: bool,
@@ -194,9 +194,14 @@ impl<'a> Play<'a> {
     }
 
     /// Makes one step as a trace counts them: any local work, and then one access or ending.
-    fn step(&mut self, process: usize, choice: Move, adversary: Adversary<'_>) -> Option<Effect> {
+    fn step(
+        &mut self,
+        process: usize,
+        choice: Move,
+        adversary: Adversary<'_>,
+    ) -> Option<StepSummary> {
         let mut executed = self.turn(process, choice, adversary)?;
-        let mut effect = Effect::default();
+        let mut effect = StepSummary::default();
         let mut turns_left = MAX_SILENT_ROUNDS * (self.world.words.len() + 2);
         loop {
             effect.waited |=
@@ -220,7 +225,7 @@ impl<'a> Play<'a> {
         process: usize,
         choices: impl IntoIterator<Item = Move>,
         adversary: Adversary<'_>,
-    ) -> Option<Effect> {
+    ) -> Option<StepSummary> {
         choices.into_iter().find_map(|choice| self.step(process, choice, adversary))
     }
 

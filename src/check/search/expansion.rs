@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::components::Edge;
-use super::key::Widths;
+use super::key::KeyWidths;
 use super::store::Store;
 use crate::check::members;
 use crate::check::spec::Sought;
@@ -23,7 +23,7 @@ pub(super) struct Pass {
 
 /// The store must [grow](Store::grow) like this before an expansion is tried again.
 pub(super) struct Growth {
-    pub(super) widths: Widths,
+    pub(super) widths: KeyWidths,
     pub(super) needs_room: bool,
 }
 
@@ -72,8 +72,8 @@ impl Expansion {
         }
         // Keys that were packed too narrowly mean nothing.
         let widths = store.widths;
-        if widths.max(Widths::of(system)) != widths {
-            return Ok(Err(Growth { widths: Widths::of(system), needs_room: false }));
+        if widths.max(KeyWidths::of(system)) != widths {
+            return Ok(Err(Growth { widths: KeyWidths::of(system), needs_room: false }));
         }
         self.steps[self.fetched..].iter().for_each(|&(hash, ..)| store.fetch_key(hash));
         for (key, &(hash, stalling)) in self.keys.chunks_exact(store.stride).zip(&self.steps) {
@@ -207,8 +207,8 @@ pub(super) fn number(
 ) -> Result<Option<u32>, Halt> {
     let mut key = Vec::new();
     loop {
-        if may_add || store.widths.max(Widths::of(system)) != store.widths {
-            store.grow(Widths::of(system), may_add)?;
+        if may_add || store.widths.max(KeyWidths::of(system)) != store.widths {
+            store.grow(KeyWidths::of(system), may_add)?;
         }
         key.clear();
         let (_, hash) = system.mode.symmetry.key(
@@ -218,7 +218,7 @@ pub(super) fn number(
             &mut key,
         );
         // Renumbering may have made new words.
-        if store.widths.max(Widths::of(system)) == store.widths {
+        if store.widths.max(KeyWidths::of(system)) == store.widths {
             return Ok(store.number(&key, hash, may_add));
         }
     }

@@ -20,7 +20,7 @@ pub(super) const MARK_BITS: u32 = 4;
 
 /// How many bits each kind of field takes.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(in crate::check) struct Widths {
+pub(in crate::check) struct KeyWidths {
     pub(in crate::check) life: u32,
     pub(in crate::check) flags: bool,
     pub(in crate::check) word: u32,
@@ -36,7 +36,7 @@ pub(super) trait Column:
 impl Column for u64 {}
 impl Column for u128 {}
 
-impl Widths {
+impl KeyWidths {
     /// Enough for any state.
     pub(in crate::check) fn greatest(size: Size) -> Self {
         let (life, cell) = (u32::BITS - FLAG_BITS, (cell_limit(size) + 1).ilog2());
@@ -145,7 +145,7 @@ impl Widths {
         size: Size,
         key: &mut Vec<u32>,
     ) -> u64 {
-        let mut packer = Packer { key, hash: 0, waiting: 0, filled: MARK_BITS };
+        let mut packer = KeyPacker { key, hash: 0, waiting: 0, filled: MARK_BITS };
         let (old, (life_bits, unused)) =
             (|at: usize| usize::from(order[at]) % MAX_N, self.life_bits());
         let lives: [u64; MAX_N] = std::array::from_fn(|at| (state.lives[old(at)] >> unused).into());
@@ -201,7 +201,7 @@ impl Widths {
     }
 }
 
-struct Packer<'a> {
+struct KeyPacker<'a> {
     key: &'a mut Vec<u32>,
     hash: u64,
     /// The word that is not yet full, and how many of its bits are.
@@ -209,7 +209,7 @@ struct Packer<'a> {
     filled: u32,
 }
 
-impl Packer<'_> {
+impl KeyPacker<'_> {
     #[inline(always)]
     fn end_word(&mut self) {
         self.key.push(self.waiting);
@@ -256,10 +256,10 @@ fn a_key_gives_its_state_back_at_any_size_and_widths() {
     let mut rng = fastrand::Rng::with_seed(5);
     for _ in 0..20_000 {
         let size = Size::new(rng.usize(1..=MAX_N), rng.usize(1..=MAX_M)).unwrap();
-        let (n, m, most) = (size.n(), size.m(), Widths::greatest(size));
+        let (n, m, most) = (size.n(), size.m(), KeyWidths::greatest(size));
         let [life, word, cell, link] = [most.life, most.word, most.cell, most.link]
             .map(|most| rng.u32(..=most) >> rng.u32(..3));
-        let widths = Widths { life, flags: rng.bool(), word, cell, link };
+        let widths = KeyWidths { life, flags: rng.bool(), word, cell, link };
         let (mut state, (life_bits, unused)) = (State::default(), widths.life_bits());
         let mut any = |bits: u32| rng.u64(..1 << bits) as u32;
         for process in 0..n {

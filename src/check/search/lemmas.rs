@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use hashbrown::HashSet;
 use itertools::Itertools;
 
-use super::key::Widths;
+use super::key::KeyWidths;
 use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
 use crate::check::Check;
 use crate::check::spec::Sought;
@@ -27,7 +27,7 @@ fn in_every_state(check: Check, lemma: impl Fn(&mut System, &State) -> bool) {
         let mut key = Vec::new();
         mode.symmetry.key(
             &state,
-            (size, Widths::greatest(size)),
+            (size, KeyWidths::greatest(size)),
             system.dictionaries_mut(),
             &mut key,
         );

@@ -7,7 +7,7 @@
 //! All processes are summed at once, in two sums of 16 bits.
 
 use super::hash::mix;
-use super::key::Widths;
+use super::key::KeyWidths;
 use crate::check::members;
 use crate::check::system::Symmetry;
 use crate::check::system::dictionaries::{Dictionaries, NAMED};
@@ -75,7 +75,7 @@ impl Sums {
 pub(super) fn signatures(
     state: &State,
     size: Size,
-    (symmetry, widths): (Symmetry, Widths),
+    (symmetry, widths): (Symmetry, KeyWidths),
     known: &Dictionaries,
 ) -> ([u32; MAX_N], u32) {
     let weights = std::array::from_fn(|at| {

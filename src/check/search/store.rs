@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::hash::hash;
-use super::key::{MARK_BITS, Widths};
+use super::key::{KeyWidths, MARK_BITS};
 use crate::check::system::Halt;
 use crate::check::system::state::State;
 use crate::model::Size;
@@ -35,7 +35,7 @@ struct Count(AtomicU32);
 
 pub(super) struct Store {
     size: Size,
-    pub(super) widths: Widths,
+    pub(super) widths: KeyWidths,
     pub(super) stride: usize,
     keys: Vec<AtomicU32>,
     slots: Vec<AtomicU32>,
@@ -49,7 +49,7 @@ pub(super) struct Store {
 impl Store {
     pub(super) fn new(size: Size, max_states: Option<usize>, max_bytes: usize) -> Self {
         let (widths, max_states) =
-            (Widths::default(), max_states.map_or(MAX_STATES, |max| max.min(MAX_STATES)));
+            (KeyWidths::default(), max_states.map_or(MAX_STATES, |max| max.min(MAX_STATES)));
         let (keys, slots, count) = (Vec::new(), vec![AtomicU32::new(0)], Count(AtomicU32::new(0)));
         Self {
             size,
@@ -184,7 +184,7 @@ impl Store {
 
     /// Makes the fields this wide, and makes room for a state more if `needs_room`.
     #[cold]
-    pub(super) fn grow(&mut self, widths: Widths, needs_room: bool) -> Result<(), Halt> {
+    pub(super) fn grow(&mut self, widths: KeyWidths, needs_room: bool) -> Result<(), Halt> {
         let (len, widths) = (self.len(), self.widths.max(widths));
         if needs_room && len >= self.max_states {
             return Err(Halt::StateLimit);
@@ -209,7 +209,7 @@ impl Store {
     }
 
     /// In place, from the back, since keys only grow.
-    fn repack(&mut self, widths: Widths) {
+    fn repack(&mut self, widths: KeyWidths) {
         let (stride, mut key, mut state) = (widths.len(self.size), Vec::new(), State::default());
         for index in (0..self.len()).rev().filter(|_| widths != self.widths) {
             key.clear();

@@ -102,8 +102,15 @@ impl Sweep {
 
     fn work(&self, number: usize, system: &mut System<'_>, oversee: Overseer<'_>) {
         let (components, expansion) = Default::default();
-        let mut worker =
-            Worker { sweep: self, number, system, oversee, components, expansion, since_tick: 0 };
+        let mut worker = SweepThread {
+            sweep: self,
+            number,
+            system,
+            oversee,
+            components,
+            expansion,
+            since_tick: 0,
+        };
         // If it unwinds, the others must not wait for it.
         let stopper = Stopper(&self.stop);
         if let Err(cutoff) = worker.search() {
@@ -127,7 +134,7 @@ impl Drop for Stopper<'_> {
     }
 }
 
-struct Worker<'a, 'o, 's> {
+struct SweepThread<'a, 'o, 's> {
     sweep: &'a Sweep,
     number: usize,
     system: &'a mut System<'s>,
@@ -140,7 +147,7 @@ struct Worker<'a, 'o, 's> {
 
 type Hold<'a> = RwLockReadGuard<'a, Store>;
 
-impl<'a> Worker<'a, '_, '_> {
+impl<'a> SweepThread<'a, '_, '_> {
     fn search(&mut self) -> Result<(), Cutoff> {
         let mut store = held(self.sweep.store.read());
         loop {

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::key::{Column, Widths};
+use super::key::{Column, KeyWidths};
 use super::signature::{may_tie, signatures};
 use super::sort::sort;
 use crate::check::system::Symmetry;
@@ -61,7 +61,7 @@ impl Symmetry {
     pub(super) fn key(
         self,
         state: &State,
-        (size, widths): (Size, Widths),
+        (size, widths): (Size, KeyWidths),
         known: &mut Dictionaries,
         key: &mut Vec<u32>,
     ) -> (ProcessOrder, u64) {
@@ -85,7 +85,7 @@ impl Symmetry {
         size: Size,
         known: &mut Dictionaries,
     ) -> (ProcessOrder, Vec<usize>) {
-        let widths = Widths::greatest(size);
+        let widths = KeyWidths::greatest(size);
         let (order, _) = self.key(state, (size, widths), known, &mut Vec::new());
         let columns: [u128; MAX_M] =
             Sorter { symmetry: self, state, size, widths, known }.columns(&order);
@@ -118,7 +118,7 @@ struct Sorter<'a> {
     symmetry: Symmetry,
     state: &'a State,
     size: Size,
-    widths: Widths,
+    widths: KeyWidths,
     known: &'a mut Dictionaries,
 }
 
@@ -266,7 +266,7 @@ mod tests {
         for _ in 0..5_000 {
             let size = Size::new(rng.usize(1..=7), rng.usize(1..=10)).unwrap();
             let (n, m) = (size.n(), size.m());
-            let widths = Widths { life: 1, flags: false, word: 3, cell: 4, link: 1 };
+            let widths = KeyWidths { life: 1, flags: false, word: 3, cell: 4, link: 1 };
             // Without such cells, ties are broken by signatures alone.
             let has_naming_cells = rng.bool();
             let symmetry = Symmetry { processes: true, registers: rng.bool() };

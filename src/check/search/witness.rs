@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use super::expansion::{self, Expansion};
-use super::key::Widths;
+use super::key::KeyWidths;
 use super::store::{FAIR, Store};
 use super::symmetry::renumbered;
 use super::{GoOn, Path};
@@ -154,7 +154,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
             let mut key = Vec::new();
             let (order, _) = up_to.key(
                 state,
-                (size, Widths::greatest(size)),
+                (size, KeyWidths::greatest(size)),
                 system.dictionaries_mut(),
                 &mut key,
             );

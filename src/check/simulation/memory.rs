@@ -41,14 +41,14 @@ impl Access {
 
 /// All that a snapshot tells, besides which registers are empty and which are mine.
 #[derive(Clone, Copy, Default)]
-pub(in crate::check) struct Census {
+pub(in crate::check) struct SnapshotCounts {
     pub(in crate::check) rivals: usize,
     pub(in crate::check) best_rival: usize,
     /// The greatest check-in counter.
     pub(in crate::check) count: u32,
 }
 
-/// The owners of a memory, from which each process's [`Census`] follows.
+/// The owners of a memory, from which each process's [`SnapshotCounts`] follows.
 #[derive(Clone, Copy, Default)]
 pub(in crate::check) struct Survey {
     owners: usize,
@@ -77,8 +77,8 @@ impl Survey {
 
     /// For a process that owns so many.
     #[inline]
-    pub(in crate::check) fn census(self, mine: usize) -> Census {
-        Census {
+    pub(in crate::check) fn census(self, mine: usize) -> SnapshotCounts {
+        SnapshotCounts {
             rivals: self.owners - usize::from(mine > 0),
             best_rival: if mine == self.most { self.next_most } else { self.most },
             count: self.count,
@@ -185,7 +185,7 @@ fn a_census_counts_everyone_but_its_taker() {
         let owned = |process| owners.iter().filter(|&&owner| owner == process).count();
         for me in 0..N {
             let others = (0..N).filter(|&other| other != me).map(owned);
-            let Census { rivals, best_rival, .. } = survey.census(owned(me));
+            let SnapshotCounts { rivals, best_rival, .. } = survey.census(owned(me));
             assert_eq!(rivals, others.clone().filter(|&registers| registers > 0).count());
             assert_eq!(Some(best_rival), others.max());
         }

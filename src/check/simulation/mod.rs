@@ -14,7 +14,7 @@ use std::cell::Cell;
 pub(super) use self::choices::{Chooser, Order};
 pub(super) use self::kept::{Element, Head, Kept, MAX_LOOPS, Source, Visit};
 use self::memory::SimulatedMemory;
-pub(super) use self::memory::{Access, Census, Survey};
+pub(super) use self::memory::{Access, SnapshotCounts, Survey};
 pub(super) use self::notes::{ENDLESS_LOOP, Labels, Reached, SimulatedNotes};
 use super::machines::Actor;
 use super::memory::{Demand, MemoryModel};

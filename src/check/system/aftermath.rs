@@ -12,7 +12,7 @@ use itertools::Itertools;
 use super::halt::Halt;
 use super::local::Local;
 use super::state::{MAX_M, State};
-use super::trial::Runner;
+use super::trial::StepRunner;
 use crate::check::memory::MemoryModel;
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::observation::ProcessState;
@@ -44,7 +44,7 @@ pub(super) struct Judged {
 /// The state after a transition, as the rules of [`spec`](crate::check::spec) ask about it.
 pub(super) struct After<'a, 's> {
     pub(super) judged: &'a mut Judged,
-    pub(super) runner: &'a mut Runner<'s>,
+    pub(super) runner: &'a mut StepRunner<'s>,
     pub(super) state: &'a State,
     /// It is set if an invariant or a predicate has turned out to depend on an order.
     pub(super) halt: Option<Halt>,
@@ -54,7 +54,7 @@ impl Judged {
     /// The first invariant over the registers that does not hold of these words.
     pub(super) fn judge_memory(
         &mut self,
-        runner: &mut Runner<'_>,
+        runner: &mut StepRunner<'_>,
         words: &[u16; MAX_M],
     ) -> Result<Option<Breach>, Halt> {
         let m = runner.size.m();
@@ -141,7 +141,7 @@ impl Aftermath for After<'_, '_> {
     }
 
     fn is_settled(&mut self) -> bool {
-        let Runner { spec, size, .. } = *self.runner;
+        let StepRunner { spec, size, .. } = *self.runner;
         spec.memory() == MemoryModel::Atomic
             || (0..size.n()).all(|process| {
                 self.runner.dictionaries.buffer(self.state, process).writes.is_empty()

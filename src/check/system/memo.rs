@@ -9,7 +9,7 @@
 //! ```
 //!
 //! An answer is looked up only once memory has really given it, so the algorithm never meets a word
-//! that it could not meet in a run. Only a lookup that fails has the [`Runner`] run the machine.
+//! that it could not meet in a run. Only a lookup that fails has the [`StepRunner`] run the machine.
 
 use std::ops::Range;
 
@@ -23,7 +23,7 @@ use super::rehearsal::visit_hash;
 use super::reruns::Reruns;
 use super::snapshots::Surveys;
 use super::state::MAX_M;
-use super::trial::{Runner, Sequel, Trial};
+use super::trial::{Sequel, StepRunner, Trial};
 use crate::check::simulation::{Access, Head, Source, Visit};
 use crate::check::spec::role::{Move, Moves, Role};
 use crate::model::Status;
@@ -101,7 +101,7 @@ pub(super) struct News {
 
 /// The steps that one thread has made so far.
 pub(super) struct Memo<'s> {
-    pub(super) runner: Runner<'s>,
+    pub(super) runner: StepRunner<'s>,
     pub(super) findings: Findings,
     pub(super) news: News,
     reruns: Reruns,
@@ -124,7 +124,7 @@ fn answer_of(x: usize, word: u16) -> u64 {
 }
 
 impl<'s> Memo<'s> {
-    pub(super) fn new(runner: Runner<'s>) -> Self {
+    pub(super) fn new(runner: StepRunner<'s>) -> Self {
         Self {
             runner,
             findings: Findings::default(),
@@ -164,7 +164,7 @@ impl<'s> Memo<'s> {
 
     #[cold]
     fn meet_anew(&mut self, local: &Local) -> Spot {
-        let Runner { spec, mode, size, .. } = self.runner;
+        let StepRunner { spec, mode, size, .. } = self.runner;
         let life = *self.runner.dictionaries.lives.value(local.life);
         let head =
             life.head.map(|head| Head { is_pass: head.is_pass && mode.postpones_passes, ..head });

@@ -53,7 +53,7 @@ pub(crate) use self::mode::Orders;
 pub(super) use self::mode::{IdleVisits, Mode, Reductions, Symmetry};
 use self::origin::Origin;
 use self::state::{Flag, MAX_M, MAX_N, State};
-use self::trial::Runner;
+use self::trial::StepRunner;
 use super::machines::Machines;
 use super::members;
 use super::memory::MemoryModel;
@@ -99,7 +99,7 @@ impl<'s> System<'s> {
 
     fn of(setting: Setting<'s>, machines: Box<dyn Machines>, dictionaries: Dictionaries) -> Self {
         let Setting { spec, mode, inputs, all_findings } = setting;
-        let runner = Runner { spec, mode, inputs, size: spec.size, dictionaries, machines };
+        let runner = StepRunner { spec, mode, inputs, size: spec.size, dictionaries, machines };
         Self {
             spec,
             mode,

@@ -68,14 +68,14 @@ pub(super) struct Origin {
     /// Where walks without an access have been, and after how many steps.
     pub(super) passed: HashSet<(Walker, u8)>,
     /// Each process's part of a state that has been decoded before. It lasts as long as the memo.
-    pub(super) decoded: HashMap<Part, Walker>,
+    pub(super) decoded: HashMap<EncodedProcess, Walker>,
 }
 
 /// A process's cells; and its links, its life and its number.
 #[derive(PartialEq, Eq)]
-pub(super) struct Part(u128, u128, u128);
+pub(super) struct EncodedProcess(u128, u128, u128);
 
-impl Hash for Part {
+impl Hash for EncodedProcess {
     #[inline(always)]
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         hasher.write_u128(self.0 ^ self.1.rotate_left(7) ^ self.2.rotate_left(9));
@@ -139,7 +139,7 @@ impl Origin {
         let who = u64::from(state.life(process)) << u8::BITS | u64::from(memo.runner.told(process));
         let rest =
             u128::from(u64::from_ne_bytes(state.links[process])) << u64::BITS | u128::from(who);
-        let part = Part(cells[0], cells[1], rest);
+        let part = EncodedProcess(cells[0], cells[1], rest);
         match self.decoded.get(&part) {
             Some(&walker) => walker,
             None => self.walker_anew(memo, state, process, part),
@@ -152,7 +152,7 @@ impl Origin {
         memo: &mut Memo<'_>,
         state: &State,
         process: usize,
-        part: Part,
+        part: EncodedProcess,
     ) -> Walker {
         let (local, marks) = memo.runner.local_in(state, process);
         let walker = Walker { local: memo.meet(&local), marks };

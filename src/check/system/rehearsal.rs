@@ -8,12 +8,12 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::local::Local;
-use super::trial::Runner;
+use super::trial::StepRunner;
 
 /// The hash of a visit to register `x`, which has `found` a word unless it has no access. It is
 /// `None` if the process keeps identities or arrays, whose renumberings this does not follow.
 pub(super) fn visit_hash(
-    runner: &mut Runner<'_>,
+    runner: &mut StepRunner<'_>,
     head: &Local,
     x: usize,
     found: Option<u16>,

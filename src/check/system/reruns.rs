@@ -17,7 +17,7 @@ use itertools::Itertools;
 use super::halt::{Halt, UNREPEATABLE};
 use super::local::{Local, Way};
 use super::state::MAX_M;
-use super::trial::{Mirror, Runner, Sequel, Trial};
+use super::trial::{Mirror, Sequel, StepRunner, Trial};
 use crate::check::simulation::{Access, Chooser};
 
 /// How often a step is made again at once if its line has not had this answer before, and how often
@@ -79,7 +79,7 @@ impl Reruns {
     /// Every way in which a step can go, if each register gives what `view` has.
     pub(super) fn try_repeatably(
         &mut self,
-        runner: &mut Runner<'_>,
+        runner: &mut StepRunner<'_>,
         local: &Local,
         way: Way,
         view: &[u16; MAX_M],
@@ -144,7 +144,7 @@ impl Reruns {
 
 /// Makes the samples of a finished search again. The audit is shared among so many `searches`.
 pub(super) fn audit(
-    runner: &mut Runner<'_>,
+    runner: &mut StepRunner<'_>,
     samples: &[Sample],
     searches: usize,
 ) -> Result<(), Halt> {

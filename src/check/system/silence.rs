@@ -11,14 +11,14 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::local::{Local, Way};
-use super::trial::{Runner, Trial};
+use super::trial::{StepRunner, Trial};
 use crate::check::members;
 use crate::check::simulation::{Access, MAX_LOOPS, Source, Visit};
 use crate::check::spec::role::{Move, Phase};
 
 /// A local state, but for its loops and for which registers are in its sets.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Outline {
+struct SetSizes {
     life: u32,
     set_sizes: [u8; u32::BITS as usize],
 }
@@ -28,7 +28,7 @@ type Remaining = [u32; MAX_LOOPS];
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct SilentStep {
-    to: Outline,
+    to: SetSizes,
     /// The slot of the loop from which it takes a register.
     visits: Option<u8>,
     sources: [Source; MAX_LOOPS],
@@ -50,7 +50,7 @@ impl SilentStep {
 
 /// The steps of entering that do not wait, by where they begin.
 #[derive(Default)]
-pub(super) struct SilentSteps(HashMap<Outline, HashSet<SilentStep>>);
+pub(super) struct SilentSteps(HashMap<SetSizes, HashSet<SilentStep>>);
 
 impl SilentSteps {
     pub(super) fn merge(&mut self, other: Self) {
@@ -88,7 +88,7 @@ impl SilentSteps {
     /// Adds a step that does not wait, if it is one of entering.
     pub(super) fn note(
         &mut self,
-        runner: &mut Runner<'_>,
+        runner: &mut StepRunner<'_>,
         (old, new): (&Local, &Local),
         way: Way,
         trial: &Trial,
@@ -105,15 +105,15 @@ impl SilentSteps {
             (Way::Visit(Visit::Register(_)), Some(head)) => Some(head.slot),
             _ => None,
         };
-        let from = Outline::of(runner, old);
-        let step = SilentStep { to: Outline::of(runner, new), visits, sources: trial.sources };
+        let from = SetSizes::of(runner, old);
+        let step = SilentStep { to: SetSizes::of(runner, new), visits, sources: trial.sources };
         self.0.entry(from).or_default().insert(step);
     }
 }
 
-impl Outline {
-    fn of(runner: &mut Runner<'_>, local: &Local) -> Outline {
-        let mut outline = Outline { life: local.life, set_sizes: [0; u32::BITS as usize] };
+impl SetSizes {
+    fn of(runner: &mut StepRunner<'_>, local: &Local) -> SetSizes {
+        let mut outline = SetSizes { life: local.life, set_sizes: [0; u32::BITS as usize] };
         for &known in &local.known[..runner.size.m()] {
             for slot in members(runner.dictionaries.known.value(known).sets) {
                 outline.set_sizes[slot] += 1;

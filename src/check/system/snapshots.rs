@@ -4,8 +4,8 @@ use hashbrown::HashMap;
 
 use super::lanes::are_equal;
 use super::state::{MAX_M, MAX_N};
-use super::trial::Runner;
-use crate::check::simulation::{Census, Survey};
+use super::trial::StepRunner;
+use crate::check::simulation::{SnapshotCounts, Survey};
 
 /// An answer that no register gives. Below it are the bits of a census, or the number of a view.
 const SNAPSHOT: u64 = 1 << 63;
@@ -33,7 +33,7 @@ impl Surveys {
     #[inline]
     pub(super) fn answer(
         &mut self,
-        runner: &mut Runner<'_>,
+        runner: &mut StepRunner<'_>,
         me: usize,
         view: &[u16; MAX_M],
     ) -> u64 {
@@ -45,13 +45,13 @@ impl Surveys {
             Some(last) if are_equal(&last.view, view) => last,
             _ => self.survey(runner, view),
         };
-        let Census { rivals, best_rival, count } = survey.census(counts[me].into());
+        let SnapshotCounts { rivals, best_rival, count } = survey.census(counts[me].into());
         // From the top: the count, the rivals, the best rival, the empty registers and its own.
         let counts = u64::from(count) << 16 | (rivals as u64) << 8 | best_rival as u64;
         SNAPSHOT | counts << (2 * MAX_M) | u64::from(*empty) << MAX_M | u64::from(owned[me])
     }
 
-    fn survey(&mut self, runner: &mut Runner<'_>, view: &[u16; MAX_M]) -> &Surveyed {
+    fn survey(&mut self, runner: &mut StepRunner<'_>, view: &[u16; MAX_M]) -> &Surveyed {
         let (mut empty, mut owned, mut counts) = (0, [0; MAX_N], [0; MAX_N]);
         let words = view[..runner.size.m()].iter().enumerate().map(|(x, &number)| {
             let word = runner.dictionaries.word(number);

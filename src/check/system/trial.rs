@@ -88,7 +88,7 @@ fn reflected(mirror: &Mirror, registers: u16) -> u16 {
 }
 
 /// One thread's machines, with the dictionaries that number their states.
-pub(super) struct Runner<'s> {
+pub(super) struct StepRunner<'s> {
     pub(super) spec: &'s Spec,
     pub(super) mode: &'s Mode,
     pub(super) inputs: &'s [u32],
@@ -97,7 +97,7 @@ pub(super) struct Runner<'s> {
     pub(super) machines: Box<dyn Machines>,
 }
 
-impl Runner<'_> {
+impl StepRunner<'_> {
     /// Makes a step in every way that its choices allow, if each register gives what `view` has. The
     /// machine sees everything through the mirror, and so do we see what it does.
     pub(super) fn try_all(

@@ -10,12 +10,12 @@ use super::halt::Halt;
 use super::memo::Memo;
 use super::origin::{Origin, Walk};
 use super::state::Flag;
-use super::trial::Runner;
-use crate::check::memory::{Blocked, Buffer, Demand, MemoryModel, Shared, Stage, Visible};
+use super::trial::StepRunner;
+use crate::check::memory::{Blocked, Buffer, Demand, MemoryModel, SharedMemory, Stage, Visible};
 
 /// The numbers of the words that a read of register `x` may find. The usual one is first.
 pub(super) fn answers(
-    runner: &mut Runner<'_>,
+    runner: &mut StepRunner<'_>,
     origin: &Origin,
     reader: usize,
     x: usize,
@@ -26,14 +26,14 @@ pub(super) fn answers(
 
 /// Whether the memory holds back a process that makes this demand.
 pub(super) fn is_blocked(
-    runner: &Runner<'_>,
+    runner: &StepRunner<'_>,
     origin: &Origin,
     mover: usize,
     demand: Demand<u16>,
 ) -> bool {
     let mut words = origin.state.words;
     let mut buffers = origin.buffers.clone();
-    let shared = &mut Shared { words: &mut words, buffers: &mut buffers };
+    let shared = &mut SharedMemory { words: &mut words, buffers: &mut buffers };
     runner.spec.memory().serve(shared, mover, demand).is_err()
 }
 
@@ -46,7 +46,7 @@ pub(super) fn serve(
     let Memo { runner, findings, trials, .. } = memo;
     let mut words = origin.state.words;
     let mut buffers = origin.buffers.clone();
-    let shared = &mut Shared { words: &mut words, buffers: &mut buffers };
+    let shared = &mut SharedMemory { words: &mut words, buffers: &mut buffers };
     let demand = trials[walk.last as usize].demand;
     let served = runner.spec.memory().serve(shared, walk.mover, demand);
     findings.met_full_buffer |= matches!(served, Err(Blocked::ByFullBuffer));
@@ -79,7 +79,7 @@ pub(super) fn landings(
 
 /// Adds the transition in which a process's oldest write goes on, and leaves this word.
 pub(super) fn drain(
-    runner: &mut Runner<'_>,
+    runner: &mut StepRunner<'_>,
     origin: &mut Origin,
     mover: usize,
     word: u16,
@@ -87,7 +87,7 @@ pub(super) fn drain(
 ) -> Result<Visible, Halt> {
     let mut words = origin.state.words;
     let mut buffers = origin.buffers.clone();
-    let shared = &mut Shared { words: &mut words, buffers: &mut buffers };
+    let shared = &mut SharedMemory { words: &mut words, buffers: &mut buffers };
     let visible = runner.spec.memory().drain(shared, mover, word);
     let wants_cues = origin.cues.is_some();
     let next = origin.begin_transition(runner.size, mover, 0);
@@ -101,13 +101,13 @@ pub(super) fn drain(
 }
 
 /// The numbers of the words that a safe register may give.
-fn domain(runner: &mut Runner<'_>, x: usize) -> Result<Vec<u16>, &'static str> {
+fn domain(runner: &mut StepRunner<'_>, x: usize) -> Result<Vec<u16>, &'static str> {
     runner.mode.domains.of(x).iter().map(|&word| runner.dictionaries.number_of(word)).collect()
 }
 
 /// Puts the buffers that have changed into the newest transition.
 fn store(
-    runner: &mut Runner<'_>,
+    runner: &mut StepRunner<'_>,
     origin: &mut Origin,
     buffers: &[Buffer<u16>],
 ) -> Result<(), Halt> {

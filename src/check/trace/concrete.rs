@@ -9,7 +9,7 @@
 use hashbrown::HashMap;
 use itertools::Itertools;
 
-use super::confirm::{Lead, confirm};
+use super::confirm::{FaultyRun, confirm};
 use crate::check::machines::Machines;
 use crate::check::members;
 use crate::check::search::Path;
@@ -33,7 +33,7 @@ pub(in crate::check) fn realize(
     setting: Setting<'_>,
     machines: &dyn Machines,
     path: &Path,
-) -> Option<Lead> {
+) -> Option<FaultyRun> {
     let Setting { spec, mode, inputs, .. } = setting;
     let mut start = Start {
         inputs: inputs.into(),
@@ -64,7 +64,7 @@ pub(in crate::check) fn realize(
         Some(Fault::Misuse(misuse)) => Breach::Misuse(misuse.into()),
         _ => confirm(spec, machines, &run).ok()?,
     };
-    Some(Lead { run, breach })
+    Some(FaultyRun { run, breach })
 }
 
 /// The permutations that are nearest to a run in any order. A leader's is the order in which it
@@ -177,7 +177,7 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<PathStep>> {
 
 /// How much of something a process has done, in the path and in the real run.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct Counted {
     due: usize,
     done: usize,
 }
@@ -187,9 +187,9 @@ struct Tally {
 struct Tracked {
     /// Every register that it chooses in the path, in order.
     all_takes: Vec<usize>,
-    takes: Tally,
-    accesses: Tally,
-    endings: Tally,
+    takes: Counted,
+    accesses: Counted,
+    endings: Counted,
     /// Its next step, if that is no plain one.
     opening: Option<Move>,
 }
@@ -276,7 +276,7 @@ impl<'a> Follower<'a> {
         let Step { process, choice, .. } = item.step;
         for _ in 0..MAX_CATCH_UP {
             // What it has chosen before it gives up, dies or stops may matter afterwards.
-            let Tally { due, done } = self.processes[process].takes;
+            let Counted { due, done } = self.processes[process].takes;
             if choice.steps()
                 || done >= due
                 || !self.world.peek(&self.next_step(process))?.is_free()

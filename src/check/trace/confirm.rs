@@ -3,16 +3,16 @@
 use crate::check::machines::Machines;
 use crate::check::spec::property::Breach;
 use crate::check::spec::{Sought, Spec};
-use crate::check::world::{ExecutedStep, Movers, Run, Step, World};
+use crate::check::world::{ExecutedStep, Run, Step, WhoMoved, World};
 
 /// A run, and the fault that it shows.
 #[derive(Clone)]
-pub(in crate::check) struct Lead {
+pub(in crate::check) struct FaultyRun {
     pub(in crate::check) run: Run,
     pub(in crate::check) breach: Breach,
 }
 
-impl Lead {
+impl FaultyRun {
     /// The same steps, with no process watched for starvation.
     pub(in crate::check) fn unwatched(mut self) -> Self {
         self.run.start.sought = Sought::Stall { watched: None };
@@ -46,7 +46,7 @@ pub(in crate::check) fn confirm(
 
     let before_the_lap = world.clone();
     let mut stalls = true;
-    let mut movers = Movers::none(spec);
+    let mut movers = WhoMoved::none(spec);
     for step in lap {
         stalls &= repeat_exactly(&mut world, step)?.stalls;
         movers.add(step);

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::confirm::Lead;
+use super::confirm::FaultyRun;
 use super::folds::Detail;
 pub(in crate::check) use super::recording::Fixity;
 use super::recording::Recording;
@@ -74,7 +74,7 @@ impl Counterexample {
     pub(in crate::check) fn record(
         spec: &Spec,
         machines: &dyn Machines,
-        lead: Lead,
+        lead: FaultyRun,
         fixity: Fixity,
         idea: &'static str,
     ) -> Option<Self> {

@@ -20,7 +20,7 @@ const FIXED: &str = "fixed";
 
 /// Processes, registers and steps count from 1.
 #[derive(Serialize, Deserialize)]
-struct Stored {
+struct StoredTrace {
     format: String,
     version: u64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -63,7 +63,7 @@ impl Recording {
             Sought::SilentWait { .. } if self.violated() != Some(Property::SilentWait) => None,
             sought => sought.watched(),
         };
-        let stored = Stored {
+        let stored = StoredTrace {
             format: FORMAT.into(),
             version: NEWEST_VERSION,
             note: self.note.clone(),

@@ -43,12 +43,12 @@ impl Step {
 }
 
 /// Who has moved in a stretch of a run. Fairness is owed to a process and to its buffer apart.
-pub(in crate::check) struct Movers {
+pub(in crate::check) struct WhoMoved {
     pub(super) processes: Vec<bool>,
     pub(super) buffers: Vec<bool>,
 }
 
-impl Movers {
+impl WhoMoved {
     pub(in crate::check) fn none(spec: &Spec) -> Self {
         Self { processes: vec![false; spec.size.n()], buffers: vec![false; spec.size.n()] }
     }

@@ -11,7 +11,7 @@ use crate::model::Permutation;
 /// A row after one of these was meant to be left out, and must not be taken for a labelled worker.
 const OTHER_COMMENTS: [&str; 5] = ["//", "/*", "%", "--", "<!--"];
 
-struct Word<'a> {
+struct Token<'a> {
     text: &'a str,
     number: Option<usize>,
     /// Its cell has other words, and those next to it are text.
@@ -123,7 +123,7 @@ impl Row {
 
 /// Leaves out of a run of numbers one that ends a label, as in `Worker 1,2,3,1`, and one that begins
 /// a remark and spoils the permutation, as in `2,3,1,3 tries`.
-fn trim_text(words: &[Word<'_>], run: Range<usize>) -> Range<usize> {
+fn trim_text(words: &[Token<'_>], run: Range<usize>) -> Range<usize> {
     let ends_label = run.len() > 1 && run.start > 0 && words[run.start].is_amid_text;
     let start = run.start + usize::from(ends_label);
     let last = run.end - 1;
@@ -132,12 +132,12 @@ fn trim_text(words: &[Word<'_>], run: Range<usize>) -> Range<usize> {
     if begins_remark && !is_sound(run.end) { start..last } else { start..run.end }
 }
 
-fn numbers(words: &[Word<'_>]) -> Vec<usize> {
+fn numbers(words: &[Token<'_>]) -> Vec<usize> {
     words.iter().filter_map(|word| word.number).collect()
 }
 
 /// A cell ends at any separator but a space. A label's `:` or `=` ends one too.
-fn words(line: &str) -> Vec<Word<'_>> {
+fn words(line: &str) -> Vec<Token<'_>> {
     // After two numbers, the mark is a part of some remark, such as `12:30`.
     let is_label = |text: &str| text.split(is_separator).filter_map(number).count() < 2;
     let (label, rest) = match line.find([':', '=']) {
@@ -152,7 +152,7 @@ fn words(line: &str) -> Vec<Word<'_>> {
         for (at, &text) in cell.iter().enumerate() {
             let beside = cell[..at].last().into_iter().chain(cell.get(at + 1));
             let is_amid_text = cell.len() > 1 && beside.copied().all(is_name);
-            words.push(Word { text, number: number(text), is_amid_text });
+            words.push(Token { text, number: number(text), is_amid_text });
         }
     }
     words

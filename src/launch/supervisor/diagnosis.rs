@@ -7,7 +7,7 @@ use nix::sys::signal::Signal;
 
 use super::{Member, Supervisor};
 use crate::Error;
-use crate::launch::status::{Doing, Flag};
+use crate::launch::status::{Doing, StatusFlag};
 use crate::model::Identity;
 
 /// How many workers, registers or processes a message lists.
@@ -20,7 +20,7 @@ impl Supervisor {
             self.members.iter().any(|member| member.status.doing() == Doing::Naming);
         // After a panic inside the lock the others fail too, so that worker comes first.
         let mut numbered = self.members.iter().zip(1..).collect_vec();
-        numbered.sort_by_key(|(member, _)| !member.status.has(Flag::Panicked));
+        numbered.sort_by_key(|(member, _)| !member.status.has(StatusFlag::Panicked));
         numbered.into_iter().find_map(|(member, worker)| {
             let fate = member.failure(someone_is_naming)?;
             Some(Error::WorkerFailed { worker, pid: member.child.pid(), fate })
@@ -67,10 +67,10 @@ impl Supervisor {
 impl Member {
     /// How it has failed, if it has. An exit with status 0 is a failure if it strands the others.
     fn failure(&self, someone_is_naming: bool) -> Option<String> {
-        if self.status.has(Flag::Panicked) {
+        if self.status.has(StatusFlag::Panicked) {
             return Some("panicked inside the lock, so the shared data may be torn".into());
         }
-        if someone_is_naming && self.status.has(Flag::OwnAlgorithm) {
+        if someone_is_naming && self.status.has(StatusFlag::OwnAlgorithm) {
             return Some("turned to its own algorithm while another de-anonymizes".into());
         }
         let exit = self.child.exit()?;
@@ -80,7 +80,7 @@ impl Member {
             return if was_planned { None } else { Some(fate) };
         }
         let doing = self.status.doing();
-        let was_using_lock = self.status.has(Flag::Busy)
+        let was_using_lock = self.status.has(StatusFlag::Busy)
             || matches!(doing, Doing::Locking | Doing::Inside | Doing::Naming);
         if !exit.success() {
             Some(format!("failed with {exit}"))

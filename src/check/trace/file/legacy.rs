@@ -7,7 +7,7 @@
 
 use itertools::Itertools;
 
-use super::{Stored, StoredStep};
+use super::{StoredStep, StoredTrace};
 use crate::check::simulation::{Access, ENDLESS_LOOP};
 use crate::check::spec::Spec;
 use crate::check::spec::property::{Breach, Property};
@@ -16,7 +16,7 @@ use crate::check::trace::recording::Recording;
 use crate::check::world::{ExecutedStep, Step, World};
 use crate::model::{Content, Format, Size, Word};
 
-impl Stored {
+impl StoredTrace {
     /// A trace with no `order` may have to go round its loop twice: a listing can know a little
     /// more than the machine that wrote the trace did, until one lap on.
     pub(super) fn may_need_a_second_lap(&self) -> bool {

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::limits::{Budget, MAX_TURNS, lists_all_registers};
-use super::{FIXED, FORMAT, NEWEST_VERSION, Stored, StoredStep};
+use super::{FIXED, FORMAT, NEWEST_VERSION, StoredStep, StoredTrace};
 use crate::check::machines::Machines;
 use crate::check::memory::Domains;
 use crate::check::setup::Check;
@@ -57,7 +57,7 @@ impl Recording {
         bytes: &[u8],
         check: &dyn Fn(&Question) -> Result<Check, Error>,
     ) -> Result<Self, Error> {
-        let mut stored = Stored::parse(&files::text(bytes)?)?;
+        let mut stored = StoredTrace::parse(&files::text(bytes)?)?;
         let mut check = check(&stored.question)?;
         let is_fixed = stored.order.as_deref() == Some(FIXED);
         if is_fixed {
@@ -80,7 +80,7 @@ impl Recording {
     }
 }
 
-impl Stored {
+impl StoredTrace {
     fn parse(text: &str) -> Result<Self, Error> {
         let unreadable = |cause: serde_json::Error| {
             Error::Invalid(format!("not a trace, or a damaged one: {cause}"))
