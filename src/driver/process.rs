@@ -19,7 +19,7 @@ use super::Placement;
 use super::notebook::Notebook;
 use super::shaker::Shaking;
 use super::snapshot::Collector;
-use super::waiting::{Backoff, Deadline, EventCount, Pauses, Policy};
+use super::waiting::{Backoff, EventCount, Pauses, Policy};
 use crate::model::{Host, Identity, Line, Machine, Permutation, Size, Status};
 use crate::sys::registers::{AtomicU64, yield_to_model};
 use crate::sys::{Segment, SharedFlag};
@@ -164,7 +164,7 @@ impl<'a> Driver<'a> {
         changes: Option<EventCount<'_>>,
         watcher: &mut dyn Watcher,
     ) {
-        let mut pauses = Pauses::new(changes, Deadline::NEVER);
+        let mut pauses = Pauses::among(self.size().n(), changes);
         loop {
             let stop = self.resume(machine);
             if stop.status == Status::Done {

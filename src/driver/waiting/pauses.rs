@@ -17,6 +17,9 @@ const SHORT_SPIN: Duration = Duration::from_micros(8);
 const BETWEEN_LOOKS: Duration = Duration::from_nanos(200);
 /// The first and the longest time-out of a sleep. The longest bounds what a lost wake-up costs.
 const SLEEPS: [Duration; 2] = [Duration::from_micros(600), Duration::from_millis(8)];
+/// In a wait that all processes may share, the longest time-out is at least this much for each. If it
+/// were not, some hundreds of sleepers would keep a core busy with waking in vain.
+const SLEEP_FOR_EACH: Duration = Duration::from_micros(500);
 /// The first and the longest interval of polling.
 const POLLS: [Duration; 2] = [Duration::from_micros(16), Duration::from_millis(1)];
 
@@ -29,16 +32,23 @@ pub(in crate::driver) struct Pauses<'a> {
     /// Set once the process has asked to be woken. It looks at the registers again before it sleeps.
     key: Option<Key>,
     sleeps: u32,
+    longest_sleep: Duration,
 }
 
 impl<'a> Pauses<'a> {
     pub(in crate::driver) fn new(changes: Option<EventCount<'a>>, deadline: Deadline) -> Self {
-        Self { changes, deadline, began: None, key: None, sleeps: 0 }
+        Self { changes, deadline, began: None, key: None, sleeps: 0, longest_sleep: SLEEPS[1] }
+    }
+
+    /// For a wait with no deadline, in which all `n` processes may be at once.
+    pub(in crate::driver) fn among(n: usize, changes: Option<EventCount<'a>>) -> Self {
+        let longest_sleep = SLEEPS[1].max(SLEEP_FOR_EACH * n as u32);
+        Self { longest_sleep, ..Self::new(changes, Deadline::NEVER) }
     }
 
     /// Begins again with spinning, for a process that has just made progress.
     pub(in crate::driver) fn restart(&mut self) {
-        *self = Self::new(self.changes, self.deadline);
+        *self = Self { began: None, key: None, sleeps: 0, ..*self };
     }
 
     /// Wakes those who wait for a register to change, after this process has changed one.
@@ -57,7 +67,9 @@ impl<'a> Pauses<'a> {
             return spin_for(BETWEEN_LOOKS);
         }
         match (self.changes, self.key.take()) {
-            (Some(changes), Some(key)) => changes.sleep(key, self.next_sleep(SLEEPS)),
+            (Some(changes), Some(key)) => {
+                changes.sleep(key, self.next_sleep([SLEEPS[0], self.longest_sleep]))
+            }
             (Some(changes), None) => {
                 self.key = Some(changes.prepare());
                 spin_for(LAST_LOOK);
