@@ -116,6 +116,11 @@ impl Arguments {
             }
         };
         output::print_result(self.json, &report.json(), || report.text())?;
+        if report.fault().is_some()
+            && let Err(rule) = entry.admit(size)
+        {
+            output::note(format!("{} does not admit this size: {rule}", entry.name));
+        }
         saved?;
         Ok(report.ending())
     }

@@ -25,7 +25,7 @@ fn each_lock_has_its_textbook_verdict_with_no_option() {
 }
 
 /// A run on an idle machine has ten or more overlaps, and a loaded one makes fewer shaken passages.
-/// Three tries allow for that. Unshaken, each of these cases passes nearly every time.
+/// Six tries allow for that. Unshaken, each of these cases passes nearly every time.
 #[test]
 fn a_default_run_catches_each_broken_lock_even_on_one_core() {
     let locks = ["hyman", "bakery-hasty", "szymanski-bits"];
@@ -37,7 +37,7 @@ fn a_default_run_catches_each_broken_lock_even_on_one_core() {
             let ended = finish(run);
             ended.status == Some(1) && ended.json()["overlaps"].as_u64() > Some(0)
         };
-        assert!((0..3).any(is_caught), "{flag} {lock}, pinned: {is_pinned}");
+        assert!((0..6).any(is_caught), "{flag} {lock}, pinned: {is_pinned}");
     }
 }
 

@@ -261,6 +261,7 @@ fn inputs_of_a_trace_that_do_not_fit_are_refused() {
 #[test]
 fn a_size_that_is_not_admitted_is_named_with_its_rule() {
     anonmem("play pair -n 3 --seed 5").complains("pair does not admit").complains("use n = 2");
+    anonmem("check pair -n 3").exits(1).complains("pair does not admit");
     anonmem("play baton -m 1 --seed 1").complains("baton does not admit this size");
     // This is the manual's lockstep.
     anonmem(&format!("play rmw -m 2 --permutations ring --schedule {}", ["1,2"; 8].join(",")))

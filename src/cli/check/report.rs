@@ -209,21 +209,15 @@ impl Checked<'_> {
         let cut = self.outcome.was_cut.then(|| cut.to_owned());
         let covering = "The covering search showed it: its sets cover every reachable state.";
         let covering = self.outcome.is_by_covering.then(|| covering.to_owned());
-        let lines =
-            [Some(checked), covering, self.starvation(), self.memory(), cut, self.unreached()];
+        let lines = [
+            Some(checked),
+            covering,
+            self.spec.starvation_caveat(),
+            self.memory(),
+            cut,
+            self.unreached(),
+        ];
         lines.into_iter().flatten().join("\n")
-    }
-
-    /// If starvation is asked about or promised, and this question cannot settle it.
-    fn starvation(&self) -> Option<String> {
-        let Spec { contract, question, .. } = &self.spec;
-        let is_wanted = question.starvation || contract.promises_no_starvation();
-        let why = match question.passages {
-            _ if !is_wanted || self.spec.judges_starvation() => return None,
-            Some(_) => "with finitely many passages, nobody can be passed for ever",
-            None => "that is a question of its own, without --naming",
-        };
-        Some(format!("Starvation was not judged: {why}."))
     }
 
     fn memory(&self) -> Option<String> {
