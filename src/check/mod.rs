@@ -18,6 +18,11 @@
 //!
 //! `docs/checker.md` says what is checked, and `docs/search.md` why the reductions are sound.
 
+// The way to a verdict: `setup` validates a `Check`, and `inquiry` runs the searches. `search` stores
+// every state of the transition `system`, and `covering` may conclude sooner beside it. Both judge
+// steps by the rules in `spec`. A fault is played again in the `world`, which has no reductions, and
+// becomes a `trace`. The system and the world share the `simulation` of a step and the `memory` models.
+
 #![forbid(unsafe_code)]
 
 mod covering;

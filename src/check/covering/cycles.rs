@@ -14,12 +14,13 @@ use super::Doubt;
 use super::antichain::Antichain;
 use super::states::{State, States};
 
-/// What is known of a state that has been in some generation. They count from 1.
+/// What is known of a state that has been in some generation. In its numbers, 0 stands for none.
 #[derive(Default)]
 struct Record {
     /// The last generation that had it, and the last two that kept it.
     met_in: u32,
     kept_in: [u32; 2],
+    /// The state that covered it most recently.
     cover: Option<State>,
     successors: Option<Rc<[State]>>,
 }
@@ -27,11 +28,12 @@ struct Record {
 #[derive(Default)]
 pub(super) struct Generations {
     generation: u32,
-    /// Of this generation, with the largest last.
+    /// The states of this generation that are yet to be taken, with the largest last.
     pending: Vec<State>,
     antichain: Antichain,
     next: Vec<State>,
     records: HashMap<State, Record>,
+    /// Every generation so far, to see when one repeats.
     earlier: HashSet<Vec<State>>,
     bytes_of_lists: usize,
     /// How many states have been kept in some generation.
@@ -40,7 +42,8 @@ pub(super) struct Generations {
 
 impl Generations {
     pub(super) fn new(first: Vec<State>) -> Self {
-        // Nothing was kept in generation 0, which an unused entry of a record would claim.
+        // The first generation gets the number 2. The one before it is then 1, which no record has, and
+        // not 0, which every new record has.
         Self { next: first, generation: 1, ..Self::default() }
     }
 

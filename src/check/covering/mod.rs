@@ -44,13 +44,14 @@ use super::trace::confirm::{FaultyRun, confirm};
 use super::world::{Step, World};
 use crate::model::Line;
 
-/// An attempt that has learned something begins again once it has doubled the work so far.
+/// The search is reviewed after this much work, and then whenever its work has doubled. If it has new
+/// evidence or new words for the rule for ends, it begins another *attempt*, which can absorb more.
 const WORK_OF_THE_FIRST_ATTEMPT: u64 = 10_000;
 
 /// Why the covering search concludes nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Doubt {
-    /// The listing does something that its argument does not allow for.
+    /// The argument for covering does not apply, as when `p.assume` cuts a run or a step cannot be followed.
     Unfit,
     /// There is a cycle that may be a fault.
     Cycle,
@@ -96,9 +97,10 @@ pub(super) struct Covering<'s> {
     generations: Option<Generations>,
     /// The work at which to see again whether a new attempt would know more.
     review_at: u64,
-    /// The most that an earlier attempt had.
+    /// The most [combinations](Self::combinations) that an earlier attempt had.
     combinations: u64,
-    /// Whether a `holds` needs the audit for coins, as any does but in a test of this search.
+    /// Whether steps are made again before a `holds`, to catch a listing that is not deterministic.
+    /// Only the tests of this search turn that off.
     is_audited: bool,
 }
 
@@ -211,6 +213,7 @@ impl<'s> Covering<'s> {
         Ok(self)
     }
 
+    /// Says `holds` once the passes have found nothing, unless a last test sends it back or raises a doubt.
     fn conclude(mut self: Box<Self>) -> Result<Progress<'s>, Doubt> {
         // The second pass may have been the first to use the rule for ends.
         if self.lacks_words() {
@@ -237,6 +240,7 @@ impl<'s> Covering<'s> {
         Ok(Progress::Concluded(Conclusion::Holds { unreached }, states))
     }
 
+    /// Turns the script of a fault into a real run, and confirms that with no reductions.
     fn lead(&self, script: &Script) -> Result<FaultyRun, Doubt> {
         let mode = Mode { postpones: false, ..self.setting.mode.clone() };
         let findings = Mutex::new(Findings::default());

@@ -34,10 +34,10 @@ pub(super) struct Safety {
     /// Each state that was kept, and the index of the one that it came from.
     pub(super) kept: Vec<(State, Option<usize>)>,
     antichain: Antichain,
-    /// By weight, and likewise with where each came from.
+    /// The states that are yet to be taken, heaviest first, each with the index of its parent in `kept`.
     pending: BinaryHeap<(u64, State, Option<usize>)>,
     met: HashSet<State>,
-    /// In all the kept states together.
+    /// The sum of [`States::combinations`] over the kept states.
     pub(super) combinations: u64,
 }
 
@@ -143,6 +143,7 @@ fn stands_still(states: &mut States<'_>, state: &State) -> Result<bool, Doubt> {
         let mut roles = sets.set(state.sets[process]).roles.iter();
         roles.any(|&role| spec.may_rest(process, role, Sought::Stall { watched: None }))
     });
+    // Each process that may not rest must be able to make quiet steps for ever.
     for &process in &busy {
         if !sets.spins(state.sets[process], state.memory)? {
             return Ok(false);
@@ -151,6 +152,7 @@ fn stands_still(states: &mut States<'_>, state: &State) -> Result<bool, Doubt> {
     if !busy.is_empty() {
         return Ok(true);
     }
+    // All may rest, but a cycle needs at least one that moves.
     for process in resting {
         if sets.spins(state.sets[process], state.memory)? {
             return Ok(true);

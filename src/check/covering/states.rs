@@ -136,7 +136,8 @@ impl<'s> States<'s> {
         self.sets.processes.add_work(4 * (n + m));
         let outlines = state.sets.map(|set| &self.sets.set(set).outline);
 
-        // Each round tells processes apart by their registers and links, and registers by their processes.
+        // This is colour refinement, as in tests of graph isomorphism. Each round tells processes apart by
+        // their registers and links, and registers by their processes.
         let mut processes = frame.processes;
         for process in 0..n {
             processes[process] = mix(processes[process], outlines[process].whole);
@@ -158,6 +159,7 @@ impl<'s> States<'s> {
             }
         };
         refine(&mut processes);
+        // Where processes still tie, single one out and refine again.
         for _ in 1..n {
             let is_tied = |&i: &usize| processes[..i].contains(&processes[i]);
             let Some(tied) = (0..n).filter(is_tied).min_by_key(|&i| processes[i]) else { break };

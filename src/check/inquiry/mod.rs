@@ -1,7 +1,14 @@
 //! Seeing a question through: the search, what runs beside it, and what becomes of a fault.
 //!
 //! A search that meets something that a reduction cannot cope with begins again without that
-//! reduction. Only a search that has come to its end, and has met no bound or cut, says `holds`.
+//! reduction. A `holds` comes about in one of two ways.
+//!
+//! - The [ordinary search](super::search) is complete for every tuple of inputs. Its steps go the same way
+//!   when they are made again (the *audit*), no `p.assume` has cut a run, no store buffer was too short, and
+//!   the domains of safe registers have stopped growing.
+//! - The [covering search](super::covering), which [takes turns](shortcut) with it, concludes first.
+//!
+//! The [`probes`] run beside both. They can find a fault sooner, and a `holds` never rests on them.
 
 mod polish;
 mod probes;
@@ -78,6 +85,7 @@ impl<'a> Inquiry<'a> {
         self.outcome(mode, Ok(Some((lead, Fixity::Fixed)))).map(Some)
     }
 
+    /// Answers the question by a search, beginning in the mode `first`.
     pub(super) fn exhaustively(self, mut first: Mode, go_on: GoOn<'_>) -> Result<Outcome, Error> {
         if first.drops_marks {
             first.idle_visits = Arc::new(self.rehearse(&first));
@@ -201,7 +209,8 @@ impl<'a> Inquiry<'a> {
             }
             holds = holds.or(accept(&mut shortcut, probes, found.states));
         }
-        // Whatever else another thread has come to meanwhile is taken more seriously.
+        // The covering search's `holds` counts only if the ordinary search was merely stopped. If one of its
+        // threads has meanwhile found a fault, or a need to begin again, that comes first.
         let was_stopped =
             matches!(found.fault, Err(Halt::Interrupted | Halt::OutOfMemory | Halt::StateLimit));
         (found, holds.filter(|_| was_stopped))
@@ -253,6 +262,8 @@ impl<'a> Inquiry<'a> {
         }
     }
 
+    /// The verdict for what a search has found. `Ok(None)` gives `holds`, so the caller must make that
+    /// incomplete if any run was left out. The caller fills in the counts too.
     fn outcome(
         &self,
         mode: &Mode,
@@ -335,18 +346,20 @@ impl<'a> Inquiry<'a> {
             let mut system = System::new(setting, self.machines);
             let mut found =
                 search(&mut system, plan.course, limits, &mut |more| go_on(states + more));
-            // The search with no reductions is there to test the other one, which has the audit.
+            // A search with no reductions serves only to test the reduced one, so it is spared the audit.
             let needs_audit = plan.decides && plan.mode.allowed != Reductions::all(false);
             if needs_audit && matches!(found.fault, Ok(None)) {
                 found.fault = system.audit(plan.tuples.len()).map(|()| None);
             }
             states += found.states;
+            // A path that no real run follows is blamed on postponed reads, if there are any, and else on
+            // a step that does not repeat.
             let unreal = if plan.mode.postpones { Halt::NeedsEveryRead } else { UNREPEATABLE };
             match found.fault.and_then(|path| {
                 path.map(|path| realize(setting, self.machines, &path).ok_or(unreal)).transpose()
             }) {
                 Ok(None) => {}
-                // A safety fault matters more, so it goes on for a while.
+                // This is a cycle. A safety fault matters more, so the other tuples are searched for a while.
                 Ok(Some(lead)) if lead.run.loop_start.is_some() => {
                     most = most.into_iter().chain([states + plan.mode.states_after_cycle()]).min();
                     cycle = cycle.or(Some(lead));

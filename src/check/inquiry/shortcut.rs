@@ -14,8 +14,9 @@ use crate::check::system::Setting;
 const FIRST_TURN: usize = 30_000;
 /// The ordinary search takes about as long for one state as the covering search for this much work.
 const WORK_OF_A_STATE: u64 = 60;
-/// The covering search may always take this part of the ordinary one's time, and never this multiple.
+/// The covering search may always take the ordinary one's time divided by this.
 const LEAST_SHARE: u64 = 10;
+/// It may never take more than the ordinary one's time multiplied by this.
 const MOST_MULTIPLE: u64 = 20;
 /// How much work each of its [combinations](Covering::combinations) earns it, in its first pass and
 /// in both. On our locks the ordinary search has from 10 to over 100 states for each.
@@ -24,7 +25,7 @@ const WORK_FOR_A_COMBINATION: [u64; 2] = [100, 400];
 const WORK_OF_A_TURN: u64 = 4_000_000;
 /// What the ordinary search may need for each of its states.
 const BYTES_OF_A_STATE: usize = 64;
-/// With less, a rough count of its bytes could not keep it from running out.
+/// With less memory the covering search does not run, since it counts its bytes only roughly.
 const LEAST_BYTES: usize = 256 << 20;
 
 pub(super) struct Shortcut<'s> {

@@ -1,9 +1,22 @@
-//! Memory models: what a read may give, and when a write takes effect. Each has a file.
+//! Memory models: what a read may give, and when a write takes effect.
 //!
 //! Under every model a machine's step makes its access at once. Where memory is not atomic, a
 //! write then waits in its process's [`Buffer`], and goes on by moves of its own
 //! ([`Move::Drain`](crate::check::spec::role::Move::Drain)). A process that must wait for that is
 //! *fenced*. Words are any `W`: the exhaustive search has numbers for them.
+//!
+//! Each model is a [`Semantics`] in a file of its own. Two callers apply it: `system::weak` for the
+//! exhaustive search, and `world` for random runs and for playing a counterexample again.
+//!
+//! # What the rest of the checker assumes of a model
+//!
+//! - **A process has one buffer, and only its oldest write can go on.** So a drain names a process and
+//!   no register, in a transition and in a stored trace. Fairness is owed to the buffer as a whole
+//!   (`system::Movers`, `world::WhoMoved`). A model that reorders writes must widen all of these.
+//! - **A process that steps with writes in its buffer sees the newest of its own.** The search
+//!   builds the view for a snapshot so in `System::go_on_weak_memory`, without asking the model.
+//! - **A crash or a stop waits for an empty buffer** only under `tso`, which `Player::play` tests by
+//!   name. The compiler will not point out that place to the author of another model with buffers.
 
 mod atomic;
 mod regular;
@@ -17,7 +30,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::safe::DomainSources;
 pub(in crate::check) use self::safe::Domains;
 
-/// How many writes a buffer holds.
+/// How many writes a buffer holds. If a run needs more, the verdict is at best incomplete.
 pub(crate) const BUFFER_LEN: usize = 4;
 
 /// How shared registers behave. `docs/checker.md` defines each.
@@ -45,6 +58,7 @@ impl fmt::Display for MemoryModel {
 /// How far an unfinished write has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(in crate::check) enum Stage {
+    /// It has begun, and its word is not yet stored.
     #[default]
     Open,
     /// Under `regular`: its word is stored, and readers may still get it after a later one is.
@@ -53,6 +67,7 @@ pub(in crate::check) enum Stage {
     Spoilt,
 }
 
+/// An unfinished write of `word` to register `x`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::check) struct Pending<W> {
     pub(in crate::check) x: usize,
@@ -66,7 +81,8 @@ pub(in crate::check) struct Buffer<W> {
     pub(in crate::check) writes: Vec<Pending<W>>,
     /// The process does nothing until they are finished.
     pub(in crate::check) is_fenced: bool,
-    /// Its machine has ended an operation, which counts only then.
+    /// Its machine has ended an operation while fenced. For the rules, the operation ends only when
+    /// the buffer is empty.
     pub(in crate::check) holds_ending: bool,
 }
 
@@ -79,11 +95,13 @@ pub(in crate::check) struct SharedMemory<'a, W> {
 /// What a machine's step asks of the memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(in crate::check) struct Demand<W> {
+    /// The register that it writes, and the word.
     pub(in crate::check) write: Option<(usize, W)>,
-    /// It is a read-modify-write, or its access comes after a fence.
+    /// It is a read-modify-write, or an access after a fence, or under `tso` a crash or a stop.
     pub(in crate::check) needs_empty_buffer: bool,
     /// Its write is that of a read-modify-write.
     pub(in crate::check) is_indivisible: bool,
+    /// A fence is the last thing in it, so the process then waits for its buffer to empty.
     pub(in crate::check) ends_with_fence: bool,
     pub(in crate::check) ends_operation: bool,
 }
@@ -106,13 +124,16 @@ pub(in crate::check) enum Blocked {
 /// What others can see of a move.
 #[derive(Clone, Copy)]
 pub(in crate::check) struct Visible {
+    /// A write took effect in a register. To join a buffer does not count.
     pub(in crate::check) wrote: bool,
+    /// An operation, such as `lock`, ended.
     pub(in crate::check) ended: bool,
 }
 
 /// The rules of one model.
 trait Semantics<W> {
-    /// Each word that a read may give. The first is what a trace need not mention.
+    /// Each word that a read of register `x` may give. The first is the usual one: a trace records
+    /// the answer only if it is another. `domain` is empty unless registers are safe.
     fn answers(
         &self,
         words: &[W],
@@ -125,7 +146,7 @@ trait Semantics<W> {
     /// Begins a plain write, and says whether it has taken effect.
     fn write(&self, shared: &mut SharedMemory<'_, W>, writer: usize, x: usize, word: W) -> bool;
 
-    /// Takes the writer's oldest write a step on, storing `word` if it is time. Says whether it was.
+    /// Takes the writer's oldest write a step on, and says whether that step stored `word`.
     fn drain(&self, shared: &mut SharedMemory<'_, W>, writer: usize, word: W) -> bool {
         let Pending { x, .. } = shared.buffers[writer].writes.remove(0);
         shared.words[x] = word;
@@ -160,7 +181,8 @@ impl MemoryModel {
         distinct(self.semantics().answers(words, buffers, reader, x, domain))
     }
 
-    /// Each word that an unfinished write may leave, its own first.
+    /// Each word that an unfinished write may leave in its register, its own first. Only a write
+    /// that is [spoilt](Stage::Spoilt) can leave another.
     pub(in crate::check) fn landings<W: Copy + Eq>(write: Pending<W>, domain: &[W]) -> Vec<W> {
         let others = if write.stage == Stage::Spoilt { domain } else { &[] };
         distinct([&[write.word], others].concat())

@@ -5,7 +5,8 @@
 //!
 //! In their model a read begins and ends too, and gives any word that was stored at its beginning or
 //! being written meanwhile. One step is exact. Reads disturb nothing, so a long read can shrink to
-//! an instant at which its word was to be had; and a read in one step is a short long one.
+//! an instant at which its word was to be had. Conversely, a read in one step is a long read whose
+//! beginning and end are adjacent.
 
 use super::{Buffer, Pending, Semantics, SharedMemory, Stage, writes_to};
 
@@ -26,7 +27,8 @@ impl<W: Copy> Semantics<W> for Regular {
         let writes = &mut shared.buffers[writer].writes;
         let commits = writes[0].stage == Stage::Open;
         if commits {
-            (shared.words[writes[0].x], writes[0].stage) = (word, Stage::Committed);
+            shared.words[writes[0].x] = word;
+            writes[0].stage = Stage::Committed;
         } else {
             writes.clear();
         }

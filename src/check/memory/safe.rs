@@ -34,7 +34,8 @@ impl<W: Copy> Semantics<W> for Safe {
         let mut stage = Stage::Open;
         let open = shared.buffers.iter_mut().flat_map(|buffer| &mut buffer.writes);
         for other in open.filter(|other| other.x == x) {
-            (other.stage, stage) = (Stage::Spoilt, Stage::Spoilt);
+            other.stage = Stage::Spoilt;
+            stage = Stage::Spoilt;
         }
         shared.buffers[writer].writes.push(Pending { x, word, stage });
         shared.buffers[writer].is_fenced = true;
@@ -84,7 +85,8 @@ impl Domains {
         DomainSources { by_type, by_runs: self.are_typed.len() - by_type }
     }
 
-    /// Takes a trace's word for it that some run writes this, which only a search could confirm.
+    /// Adds a word from a trace to each domain that comes from the runs. Only a search could confirm
+    /// that some run writes it, so the trace is believed.
     pub(in crate::check) fn trust(&mut self, word: Word) {
         for x in 0..self.are_typed.len() {
             if !self.are_typed[x] && word.is_lock_word() {

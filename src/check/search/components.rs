@@ -12,7 +12,7 @@ use crate::check::members;
 use crate::check::system::state::{MAX_N, ProcessOrder};
 use crate::check::system::{Halt, Movers};
 
-/// For each process of a state, its strand.
+/// For each process of a state, its strand: the number that it had in the state where this search began.
 pub(super) type Strands = [u8; MAX_N];
 
 /// A stalling step that has yet to be followed.
@@ -22,6 +22,7 @@ pub(super) struct Edge {
     pub(super) mover: u8,
     /// It is the mover's buffer that moves.
     pub(super) is_drain: bool,
+    /// Entry i is the process that is called i in the target.
     pub(super) order: ProcessOrder,
 }
 
@@ -45,6 +46,7 @@ struct Component {
 }
 
 impl Component {
+    /// Makes peers of the strands in this mask, and of all their peers.
     fn link(&mut self, strands: u8) {
         let linked = self
             .peers
@@ -97,12 +99,15 @@ impl Components {
             && self.components.try_reserve(1).is_ok()
             && self.path.try_reserve(1).is_ok()
             && self.edges.try_reserve(edges.len()).is_ok();
-        has_room.then_some(()).ok_or(Halt::OutOfMemory)?;
+        if !has_room {
+            return Err(Halt::OutOfMemory);
+        }
         let root = self.open.len() as u32;
         self.open.push(Open { index, strands });
         self.positions.insert(index, root);
         self.path.push((root, self.edges.len()));
         self.edges.extend_from_slice(edges);
+        // Translate the mask from processes to strands, in both of its halves.
         let served = members(resting.into())
             .map(|bit| 1 << strands[bit % MAX_N] << (bit - bit % MAX_N))
             .sum();
@@ -149,6 +154,8 @@ impl Components {
                 component.link(1 << arriving | 1 << known);
             }
         }
+        // Weak fairness: each set of peers needs a process that is served, and a buffer that is. The two
+        // halves of the mask are its bytes, since `MAX_N` is 8.
         let [processes, buffers] = component.served.to_le_bytes();
         component.fair =
             component.peers[..n].iter().all(|peers| peers & processes != 0 && peers & buffers != 0);

@@ -1,4 +1,7 @@
 //! From a stored state to the numbers of its successors.
+//!
+//! A lookup in the store mostly misses the cache. So the keys of all successors are made first, with
+//! their memory prefetched, and only then looked up.
 
 use std::ops::Range;
 
@@ -33,14 +36,16 @@ const NOWHERE: u32 = u32::MAX;
 /// The outcome of the last expansion, in buffers that are used again.
 #[derive(Default)]
 pub(super) struct Expansion {
-    /// The last state, and its processes that were not tried.
+    /// The state that was expanded last.
     state: State,
+    /// A bit for each process that can be exchanged with the one before it, leaving the state as it is.
+    /// Its steps are not made, but [mirrored](Self::mirror).
     twins: u32,
     found: Found,
     keys: Vec<u32>,
     /// For each key: its hash, and where the step to it is among those that stall, if it does.
     steps: Vec<(u64, Option<u32>)>,
-    /// For so many of those, the stored key has been asked for.
+    /// How many of `steps` have had their stored keys prefetched.
     fetched: usize,
     pub(super) successors: Vec<u32>,
     pub(super) stalling: Vec<Edge>,
@@ -50,7 +55,8 @@ pub(super) struct Expansion {
 }
 
 impl Expansion {
-    /// Several states can be expanded at once if no step stalls. Their lookups then overlap.
+    /// Expands these states. There may be several only if no step stalls; their lookups then overlap.
+    /// The inner `Err` asks the caller to make the store grow, and to try again.
     #[inline]
     pub(super) fn of(
         &mut self,
@@ -147,7 +153,8 @@ impl Expansion {
         Ok(())
     }
 
-    /// Exchanging two such processes changes nothing, so one's steps are the other's, renumbered.
+    /// Gives `twin` the stalling steps of `original`, renumbered. Exchanging the two leaves the state
+    /// as it is, so the targets are the same, but fairness needs to know that either can move.
     fn mirror(&mut self, original: u8, twin: u8) {
         let exchanged = |process| {
             if process == original {
@@ -189,7 +196,7 @@ impl Expansion {
     }
 }
 
-/// Whether the watched process is, or any if none is watched.
+/// Whether the watched process is entering, or any process if none is watched.
 fn is_anyone_entering(system: &mut System<'_>, state: &State, sought: Sought) -> bool {
     let mut processes = match system.sought_in(state, sought).watched() {
         Some(watched) => watched..watched + 1,
@@ -198,7 +205,7 @@ fn is_anyone_entering(system: &mut System<'_>, state: &State, sought: Sought) ->
     processes.any(|process| system.role(state, process).phase == Phase::Entering)
 }
 
-/// The number of any state, whichever way it is numbered.
+/// The number in the store of a state that need not be its own representative under symmetry.
 pub(super) fn number(
     state: &State,
     system: &mut System<'_>,

@@ -67,7 +67,7 @@ impl KeyWidths {
         self.word + size.n() as u32 * self.cell
     }
 
-    /// The bits that a life takes, and those of its flags that are left out.
+    /// How many bits a life takes in a key, and how many low bits are dropped since no flag is in use.
     #[inline(always)]
     fn life_bits(self) -> (u32, u32) {
         if self.flags { (self.life + FLAG_BITS, 0) } else { (self.life, FLAG_BITS) }

@@ -1,4 +1,18 @@
-//! The exhaustive search, which stores every state of a [`System`].
+//! The exhaustive search: explicit-state model checking, which stores every state of a [`System`].
+//!
+//! A state is reduced by [`symmetry`], packed into a [`key`], and numbered by the [`store`]. Keys are
+//! compared whole, so no state is lost to a collision of hashes. A [`sweep`] takes each stored state
+//! through an [`expansion`], which adds its successors, until no new one appears.
+//!
+//! There are two kinds of fault. A safety fault is one transition, which the system has judged. A
+//! liveness fault is a weakly fair cycle of transitions that *stall*, which is to say that they make no
+//! progress; it is found among the strongly connected [`components`] of those transitions. For
+//! either kind, [`witness`] then finds a short path.
+//!
+//! One sweep for one kind of cycle is a [`Pass`], which has nothing to do with a listing's `p.pass()`.
+//! The first pass finds all the states. Starvation and silent waits may need further passes over them.
+//! The search is complete only if every pass has run to its end and found no fault. Even then it is for
+//! the [inquiry](super::inquiry) to say `holds`.
 
 mod components;
 mod expansion;
@@ -43,13 +57,14 @@ pub(super) struct Path {
 
 pub(super) struct Search<T> {
     pub(super) states: usize,
-    /// `None` means that the search was complete.
+    /// `Ok(None)` means that the search was complete and found no fault. `Err` says why it stopped.
     pub(super) fault: Result<Option<T>, Halt>,
 }
 
 /// Which states a search goes to first.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Course {
+    /// All of them, depth first wherever cycles are sought.
     Deep,
     /// As many of the nearest as the limits allow, and no others. It is never complete.
     Near,
@@ -65,6 +80,7 @@ pub(super) fn search(
     let sought = Sought::Stall { watched: system.spec.question.starvation.then_some(0) };
     // With a flag on the watched process, one pass serves for all.
     let each_watched = 0..if system.flags_the_watched() { 1 } else { system.size.n() };
+    // The kinds of cycle that are left for later passes.
     let mut further = VecDeque::new();
     if system.spec.question.starvation {
         further.extend(each_watched.clone().skip(1).map(|it| Sought::Stall { watched: Some(it) }));
@@ -82,6 +98,8 @@ pub(super) fn search(
             &mut |states| go_on(states).then_some(()).ok_or(Cutoff::Halted(Halt::Interrupted));
         cutoff = cutoff.and_then(|()| sweep.run(system, limits.threads, oversee));
         let has_cycle = sweep.cycle_at.load(SeqCst) != usize::MAX;
+        // No process waits silently while its rivals stand still. It might while they move, and to see
+        // that, each process has to be watched in a pass of its own.
         if cutoff.is_ok()
             && !has_cycle
             && sweep.pass.sought == (Sought::SilentWait { watched: None })
@@ -96,6 +114,7 @@ pub(super) fn search(
         }
         let quarry = match cutoff {
             Err(Cutoff::Breach) => Ok(Some(Quarry::FaultyStep)),
+            // A cycle that has been found is a fault, even if the sweep then came to a limit.
             Ok(()) | Err(Cutoff::Enough | Cutoff::Halted(Halt::StateLimit | Halt::OutOfMemory))
                 if has_cycle =>
             {
@@ -120,7 +139,8 @@ pub(super) fn search(
     }
 }
 
-/// Stores the states from which a sweep begins.
+/// Stores the states from which a sweep begins: the first ones, and for [`Course::Near`] as many
+/// more as fit, breadth first.
 fn fill(
     system: &mut System<'_>,
     course: Course,

@@ -52,6 +52,7 @@ struct Sums {
     weights: Lanes,
     low: Lanes,
     high: Lanes,
+    /// A bit for each process that shares a register or a link with another.
     entangled: u8,
 }
 

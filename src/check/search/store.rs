@@ -1,5 +1,9 @@
 //! The states seen so far: whole, numbered, and shared by all threads.
 //!
+//! The keys lie in one array, in the order of their numbers. The slots are a hash table of those
+//! numbers, with open addressing and linear probing. A state's *marks* record the search's progress
+//! there, and are unrelated to the marks of postponed reads.
+//!
 //! Threads add states through a shared reference. To make room, one needs it exclusively.
 
 use std::hint::spin_loop;
@@ -13,7 +17,8 @@ use crate::check::system::state::State;
 use crate::model::Size;
 use crate::sys::prefetch;
 
-/// The marks of a state, in the low bits of its key. A search only adds to them.
+// The marks of a state are in the low bits of its key. A pass only adds to them.
+/// Its key has been stored in full.
 const WRITTEN: u32 = 1;
 /// Some thread has begun to search from it.
 pub(super) const CLAIMED: u32 = 2;
@@ -135,7 +140,8 @@ impl Store {
         prefetch(&self.slots[self.home(hash).0]);
     }
 
-    /// And this for the second, if the first slot's is the key. Relaxed: nothing rests on it.
+    /// Asks early for the second line, which has the key that the first slot points to. Relaxed: it is
+    /// only a hint.
     #[inline(always)]
     pub(super) fn fetch_key(&self, hash: u64) {
         let ((at, tag), mask) = (self.home(hash), self.number_mask());

@@ -21,9 +21,11 @@ use crate::check::system::{Halt, System};
 /// A smaller search is over before a thread would help, and so is the same every time.
 const STATES_BEFORE_THREADS: usize = 50_000;
 
+/// How many stored states a thread takes at a time, to search from.
 const ROOTS_AT_ONCE: usize = 256;
-/// Where no cycle is sought.
+/// How many states are expanded together where no cycle is sought, so that their lookups overlap.
 const STATES_AT_ONCE: u32 = 32;
+/// After expanding this many states, a thread sees whether it should go on.
 const TICK: usize = 2048;
 
 /// Why a sweep ended before it had seen all.
@@ -31,7 +33,7 @@ const TICK: usize = 2048;
 pub(super) enum Cutoff {
     /// Some step is at fault.
     Breach,
-    /// A cycle was found some time ago.
+    /// Enough states have been seen since a fair cycle was found, or another thread has stopped.
     Enough,
     Halted(Halt),
 }
@@ -46,7 +48,7 @@ pub(super) struct Sweep {
     roots: Mutex<(usize, usize)>,
     /// How many threads wait to make the store grow.
     growers: AtomicUsize,
-    /// How many states there were when the first fair cycle was found.
+    /// How many states there were when the first fair cycle was found, or `usize::MAX` before that.
     pub(super) cycle_at: AtomicUsize,
     stop: AtomicBool,
     cutoff: Mutex<Option<Cutoff>>,
@@ -115,6 +117,7 @@ impl Sweep {
         let stopper = Stopper(&self.stop);
         if let Err(cutoff) = worker.search() {
             let mut first = held(self.cutoff.lock());
+            // The first thread to stop gives the reason, but a faulty step outranks any other.
             if first.is_none() && !self.stop.load(SeqCst) || cutoff == Cutoff::Breach {
                 *first = Some(cutoff);
             }
@@ -126,6 +129,7 @@ impl Sweep {
     }
 }
 
+/// Tells all threads to stop when it is dropped.
 struct Stopper<'a>(&'a AtomicBool);
 
 impl Drop for Stopper<'_> {
@@ -154,6 +158,7 @@ impl<'a> SweepThread<'a, '_, '_> {
             let mut roots = held(self.sweep.roots.lock());
             let mine = roots.0..store.len().min(roots.0 + ROOTS_AT_ONCE);
             if mine.is_empty() {
+                // A thread that is still at work may yet add states, so wait until none is.
                 if roots.1 == 0 {
                     return Ok(());
                 }
@@ -167,6 +172,7 @@ impl<'a> SweepThread<'a, '_, '_> {
             *roots = (mine.end, roots.1 + 1);
             drop(roots);
             let mine = mine.start as u32..mine.end as u32;
+            // If no step can stall there is no cycle to find, and the order does not matter.
             if self.system.spec.stalls_unless_it_ends(self.sweep.pass.sought) == Some(false) {
                 for first in mine.clone().step_by(STATES_AT_ONCE as usize) {
                     store = self.expand(store, first..mine.end.min(first + STATES_AT_ONCE))?;

@@ -73,7 +73,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     fn tick(&mut self) -> Result<(), Halt> {
         self.ticks += 1;
         let goes_on = !self.ticks.is_multiple_of(4096) || (self.go_on)(self.store.len());
-        goes_on.then_some(()).ok_or(Halt::Interrupted)
+        if goes_on { Ok(()) } else { Err(Halt::Interrupted) }
     }
 
     fn index_of(&mut self, state: &State) -> Option<u32> {

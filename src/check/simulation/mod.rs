@@ -144,7 +144,8 @@ impl Player {
         }
         let (access, Simulation { notes, status, .. }) = (log.access.get(), host);
         let is_indivisible = matches!(access, Some(Access::Swap(_) | Access::FailedSwap(_)));
-        // A store buffer drains after a death or a stop too, so they may as well wait for it.
+        // A store buffer drains after its process has died or stopped, too. Nobody can tell which came
+        // first, so the death or the stop is put off until the buffer is empty.
         let awaits_buffer =
             matches!(choice, Move::Crash | Move::Stop) && spec.memory() == MemoryModel::Tso;
         let is_fenced = access.is_some() && notes.fenced_before || awaits_buffer;

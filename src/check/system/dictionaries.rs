@@ -53,10 +53,14 @@ pub(super) struct Cell {
     pub(super) known: u16,
     /// Two bits for each loop whose reads are postponed: *must*, and *may*.
     pub(super) marks: u8,
-    /// That of its oldest unfinished write, if that is to this register.
+    /// The stage of the process's oldest unfinished write, if that is to this register.
     pub(super) stage: Stage,
-    /// Numbers of words plus 1, or 0. Entry k is that of the k-th write in its buffer, if that is
-    /// to this register. Under atomic memory, entry 0 is what its pass has read here already.
+    /// Each entry is the number of a word plus 1, or 0 for none. They have two uses, which never meet,
+    /// since reads are postponed only under atomic memory.
+    ///
+    /// - Under weak memory, entry k is the word of the k-th oldest write in the process's buffer, if
+    ///   that write is to this register.
+    /// - Under atomic memory, entry 0 is the old word that the process's pass has read here already.
     pub(super) held: [u16; BUFFER_LEN],
 }
 

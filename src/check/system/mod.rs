@@ -116,7 +116,7 @@ impl<'s> System<'s> {
         }
     }
 
-    /// Makes another view in the thread that calls it.
+    /// Gives a closure to send to another thread, where it makes that thread's view of the system.
     pub(super) fn invite(&self) -> impl FnOnce() -> Self + Send + use<'s> {
         let Self { spec, mode, inputs, all_findings, .. } = *self;
         let machines = self.memo.runner.machines.view();
@@ -238,7 +238,8 @@ impl<'s> System<'s> {
         }
     }
 
-    /// The processes and buffers that a fair schedule need not move.
+    /// The processes and buffers that a fair schedule need not move. Under atomic memory that
+    /// includes every buffer.
     #[inline]
     pub(super) fn resting(&mut self, state: &State, sought: Sought) -> Movers {
         let sought = self.sought_in(state, sought);

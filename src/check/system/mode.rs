@@ -34,8 +34,11 @@ pub(in crate::check) struct Symmetry {
 pub(in crate::check) struct Reductions {
     pub(in crate::check) processes: bool,
     pub(in crate::check) registers: bool,
+    /// Leaving out reads until they matter, as in [`postponed`](super::postponed).
     pub(in crate::check) postponing: bool,
+    /// Leaving out [futile](super::futile) reads altogether.
     pub(in crate::check) dropping_marks: bool,
+    /// Making a step with no access part of its process's next.
     pub(in crate::check) joining: bool,
     /// Ruling out a [silent wait](super::silence) from the local steps alone.
     pub(in crate::check) local_silence: bool,
@@ -143,7 +146,8 @@ impl Mode {
         if self.allowed == Reductions::all(false) { 4_000_000 } else { 400_000 }
     }
 
-    /// Marks make many of them.
+    /// What to do when cells have run out of numbers. The marks of postponed reads multiply the
+    /// cells, so a search without those may still fit.
     pub(super) fn too_many_cells(&self) -> Halt {
         if self.postpones { Halt::NeedsEveryRead } else { Halt::Misuse(TOO_MANY_FORMS) }
     }

@@ -1,15 +1,17 @@
 //! A global state: where each process is, and a column for each register.
 //!
 //! ```text
-//!              P1     P2     P3    word
-//!   lives       7      7      2            a machine with its parts taken out, and its role
-//!   R1       cell   cell   cell       1    a cell: all that one process has to do with one
-//!   R2       cell   cell   cell       0      register
-//!   links  P1→P1  P1→P2  …                 a link: all that one process knows of another
+//!          life    R1     R2     links
+//!   P1        7   cell   cell    P1→P1  P1→P2
+//!   P2        2   cell   cell    P2→P1  P2→P2
+//!   word             1      0
 //! ```
 //!
+//! A process's local state is split in three. A *cell* is all that it has to do with one register, and
+//! a *link* is all that it knows of one process. Its *life* is the rest of its machine, and its role.
+//!
 //! Every field is a number from the [dictionaries](super::dictionaries). To renumber the registers
-//! is to reorder the rows, and nothing else.
+//! is to reorder the columns, and nothing else.
 
 use super::lanes::{LANES, are_equal};
 use crate::check::spec::role::Role;

@@ -149,8 +149,9 @@ impl System<'_> {
     fn go_on_weak_memory(&mut self, walk: &Walk, way: Way) -> Result<(), Halt> {
         let local = walk.walker.local;
         let mut view = self.origin.state.words;
+        // A snapshot sees the process's own buffered writes, and of those the newest. Only under `tso`
+        // does a process step while it has any. A single read asks the model instead, below.
         for write in &self.origin.buffers[walk.mover].writes {
-            // Only under `tso` does a process step while it has any.
             view[write.x] = write.word;
         }
         let (index, asks) = self.memo.asks(local, way, &view)?;
