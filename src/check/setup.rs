@@ -253,7 +253,8 @@ impl Check {
     }
 
     pub(super) fn validate(&self) -> Result<(Spec, Inputs, Mode), Error> {
-        let ((spec, inputs), Question { n, m, .. }) = (self.spec()?, &self.question);
+        let (spec, inputs) = self.spec()?;
+        let Question { n, m, .. } = &self.question;
         if let Some(refusal) = spec.why_unanswerable() {
             return Err(Error::Invalid(refusal));
         }

@@ -73,7 +73,8 @@ impl Shortener<'_> {
     /// Makes those of the steps that are still possible, up to a breach or a closed loop.
     fn replay(&self, lead_in: &[(usize, &Step)], lap: &[(usize, &Step)]) -> Option<Run> {
         let start = &self.best.run.start;
-        let (mut world, mut steps) = (World::new(self.spec, self.machines, start), Vec::new());
+        let mut world = World::new(self.spec, self.machines, start);
+        let mut steps = Vec::new();
         for part in 0..=if lap.is_empty() { 0 } else { LAPS } {
             let before = (part > 0).then(|| (world.clone(), steps.len()));
             for (_, step) in if part == 0 { lead_in } else { lap } {

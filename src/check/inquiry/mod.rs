@@ -338,7 +338,9 @@ impl<'a> Inquiry<'a> {
         all_findings: &Mutex<Findings>,
         go_on: GoOn<'_>,
     ) -> Search<FaultyRun> {
-        let (mut states, mut cycle, mut most) = (0, None, plan.limits.states);
+        let mut states = 0;
+        let mut cycle = None;
+        let mut most = plan.limits.states;
         for inputs in &plan.tuples {
             let setting = Setting { spec: self.spec, mode: plan.mode, inputs, all_findings };
             let limits =
@@ -401,7 +403,8 @@ fn widen(
         return Ok(None);
     }
     if let Some(lead) = lead {
-        let (lead, states) = (Ok(lead.clone()), found.states);
+        let lead = Ok(lead.clone());
+        let states = found.states;
         probes.found.get_or_insert(ProbeResult { lead, is_from_a_random_run: false, states });
     }
     *widenings += 1;

@@ -102,8 +102,8 @@ impl Inquiry<'_> {
         mode: &Mode,
         go_on: GoOn<'_>,
     ) -> Result<FaultyRun, Fixity> {
-        let (size, is_alike) =
-            (self.spec.size, |other: &FaultyRun| other.breach.is_like(&general.breach));
+        let size = self.spec.size;
+        let is_alike = |other: &FaultyRun| other.breach.is_like(&general.breach);
         let first_use = first_uses(self.spec, self.machines, &general.run);
         if let Some(same) = self.with_permutations(general, &first_use).filter(is_alike) {
             return Ok(same);

@@ -113,7 +113,9 @@ impl Expansion {
         pass: Pass,
     ) -> Result<(), Halt> {
         store.read(index, &mut self.state);
-        let (state, size, symmetry) = (&self.state, system.size, system.mode.symmetry);
+        let state = &self.state;
+        let size = system.size;
+        let symmetry = system.mode.symmetry;
         if pass.is_further && !is_anyone_entering(system, state, pass.sought) {
             return Ok(());
         }

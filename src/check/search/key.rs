@@ -39,7 +39,8 @@ impl Column for u128 {}
 impl KeyWidths {
     /// Enough for any state.
     pub(in crate::check) fn greatest(size: Size) -> Self {
-        let (life, cell) = (u32::BITS - FLAG_BITS, (cell_limit(size) + 1).ilog2());
+        let life = u32::BITS - FLAG_BITS;
+        let cell = (cell_limit(size) + 1).ilog2();
         Self { life, flags: true, word: u16::BITS, cell, link: u8::BITS }
     }
 
@@ -47,7 +48,9 @@ impl KeyWidths {
     #[inline]
     pub(super) fn of(system: &System<'_>) -> Self {
         let known = system.dictionaries();
-        let (life, word, link) = (known.lives.width(), known.words.width(), known.links.width());
+        let life = known.lives.width();
+        let word = known.words.width();
+        let link = known.links.width();
         Self { life, flags: system.has_flags(), word, cell: known.cell_width(), link }
     }
 
@@ -75,7 +78,8 @@ impl KeyWidths {
 
     /// The length of a key.
     pub(super) fn len(self, size: Size) -> usize {
-        let (n, m) = (size.n() as u32, size.m() as u32);
+        let n = size.n() as u32;
+        let m = size.m() as u32;
         (MARK_BITS + n * (self.life_bits().0 + n * self.link) + m * self.column_bits(size))
             .div_ceil(32) as usize
     }
@@ -95,10 +99,12 @@ impl KeyWidths {
         for (columns, block) in
             columns.as_chunks_mut::<LANES>().0.iter_mut().zip(cells.as_chunks().0)
         {
-            let (by_process, base) = (transposed(block), splat(1 << self.cell));
+            let by_process = transposed(block);
+            let base = splat(1 << self.cell);
             let mut rest = order;
             while !rest.is_empty() {
-                let (mut part, mut bits) = (Lanes::ZERO, 0);
+                let mut part = Lanes::ZERO;
+                let mut bits = 0;
                 while let [old, later @ ..] = rest
                     && bits + self.cell <= u16::BITS
                 {
@@ -146,8 +152,8 @@ impl KeyWidths {
         key: &mut Vec<u32>,
     ) -> u64 {
         let mut packer = KeyPacker { key, hash: 0, waiting: 0, filled: MARK_BITS };
-        let (old, (life_bits, unused)) =
-            (|at: usize| usize::from(order[at]) % MAX_N, self.life_bits());
+        let old = |at: usize| usize::from(order[at]) % MAX_N;
+        let (life_bits, unused) = self.life_bits();
         let lives: [u64; MAX_N] = std::array::from_fn(|at| (state.lives[old(at)] >> unused).into());
         packer.put_all(&lives, size.n(), life_bits);
         for seer in 0..if self.link > 0 { size.n() } else { 0 } {
@@ -165,7 +171,8 @@ impl KeyWidths {
     /// `state` has zeros wherever these widths give no bits.
     #[inline]
     pub(super) fn unpack(self, mut key: impl Iterator<Item = u32>, size: Size, state: &mut State) {
-        let (mut buffer, mut filled) = (0u64, 0);
+        let mut buffer = 0u64;
+        let mut filled = 0;
         let mut get = |width: u32| {
             if filled < width {
                 buffer |= u64::from(key.next().unwrap_or(0)) << filled;
@@ -176,7 +183,8 @@ impl KeyWidths {
             value as u32
         };
         get(MARK_BITS);
-        let (n, (life_bits, unused)) = (size.n(), self.life_bits());
+        let n = size.n();
+        let (life_bits, unused) = self.life_bits();
         state.lives[..n].fill_with(|| get(life_bits) << unused);
         if self.link > 0 {
             state.links[..n]
@@ -256,11 +264,14 @@ fn a_key_gives_its_state_back_at_any_size_and_widths() {
     let mut rng = fastrand::Rng::with_seed(5);
     for _ in 0..20_000 {
         let size = Size::new(rng.usize(1..=MAX_N), rng.usize(1..=MAX_M)).unwrap();
-        let (n, m, most) = (size.n(), size.m(), KeyWidths::greatest(size));
+        let n = size.n();
+        let m = size.m();
+        let most = KeyWidths::greatest(size);
         let [life, word, cell, link] = [most.life, most.word, most.cell, most.link]
             .map(|most| rng.u32(..=most) >> rng.u32(..3));
         let widths = KeyWidths { life, flags: rng.bool(), word, cell, link };
-        let (mut state, (life_bits, unused)) = (State::default(), widths.life_bits());
+        let mut state = State::default();
+        let (life_bits, unused) = widths.life_bits();
         let mut any = |bits: u32| rng.u64(..1 << bits) as u32;
         for process in 0..n {
             state.lives[process] = any(life_bits) << unused;
@@ -269,7 +280,8 @@ fn a_key_gives_its_state_back_at_any_size_and_widths() {
         }
         state.words[..m].fill_with(|| any(word) as u16);
 
-        let (mut key, mut unpacked) = (Vec::new(), State::default());
+        let mut key = Vec::new();
+        let mut unpacked = State::default();
         let hash = widths.pack_as_it_is(&state, size, &mut key);
         assert_eq!(hash, super::hash::hash(key.iter().copied()));
         assert_eq!(key.len(), widths.len(size));

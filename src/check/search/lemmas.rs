@@ -21,7 +21,9 @@ fn in_every_state(check: Check, lemma: impl Fn(&mut System, &State) -> bool) {
     let setting =
         Setting { spec: &spec, mode: &mode, inputs: &[], all_findings: &Mutex::default() };
     let mut system = System::new(setting, &*check.machines);
-    let (size, mut seen, mut applied) = (system.size, HashSet::new(), false);
+    let size = system.size;
+    let mut seen = HashSet::new();
+    let mut applied = false;
     let mut pending = system.first_states().unwrap();
     while let Some(state) = pending.pop() {
         let mut key = Vec::new();

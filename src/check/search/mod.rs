@@ -133,7 +133,8 @@ pub(super) fn search(
                 }
             },
         };
-        let (states, sought) = (sweep.store().len(), sweep.pass.sought);
+        let states = sweep.store().len();
+        let sought = sweep.pass.sought;
         let witness = |quarry| Witness::new(system, sweep.store(), sought, go_on).of(quarry);
         return Search { states, fault: quarry.and_then(|quarry| quarry.map(witness).transpose()) };
     }
@@ -152,7 +153,8 @@ fn fill(
     for state in system.first_states().map_err(Cutoff::Halted)? {
         expansion::number(&state, system, store, true).map_err(Cutoff::Halted)?;
     }
-    let (mut expansion, mut next) = (Expansion::default(), 0);
+    let mut expansion = Expansion::default();
+    let mut next = 0;
     while course == Course::Near && next < store.len() && store.len() < store.max_states {
         expansion.alone(next as u32, system, store, sought).map_err(Cutoff::Halted)?;
         next += 1;

@@ -40,7 +40,8 @@ const IF_SEVERAL: [u8; 256] = {
 /// False only if all the lives differ, so that no signature is needed.
 #[inline(always)]
 pub(super) fn may_tie(lives: &[u32]) -> bool {
-    let (mut seen, mut again) = (0u64, 0);
+    let mut seen = 0u64;
+    let mut again = 0;
     for bit in lives.iter().map(|life| 1 << ((life >> FLAG_BITS) % u64::BITS)) {
         (seen, again) = (seen | bit, again | seen & bit);
     }
@@ -103,7 +104,8 @@ pub(super) fn signatures(
             }
         }
     }
-    let (low, high) = (numbers(sums.low), numbers(sums.high));
+    let low = numbers(sums.low);
+    let high = numbers(sums.high);
     let signature =
         |process: usize| u32::from(high[process]) << u16::BITS | u32::from(low[process]);
     // Otherwise two stakes may be equal by chance, and no tie can be trusted.

@@ -20,7 +20,8 @@ fn by_network<T: Copy + Ord, const LEN: usize>(items: &mut [T; LEN], len: usize)
     macro_rules! put_in_order {
         ($(($low:literal $high:literal))*) => {$(
             if $high < len {
-                let (first, second) = (items[$low], items[$high]);
+                let first = items[$low];
+                let second = items[$high];
                 (items[$low], items[$high]) = (first.min(second), first.max(second));
             }
         )*};

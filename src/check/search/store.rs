@@ -53,9 +53,11 @@ pub(super) struct Store {
 
 impl Store {
     pub(super) fn new(size: Size, max_states: Option<usize>, max_bytes: usize) -> Self {
-        let (widths, max_states) =
-            (KeyWidths::default(), max_states.map_or(MAX_STATES, |max| max.min(MAX_STATES)));
-        let (keys, slots, count) = (Vec::new(), vec![AtomicU32::new(0)], Count(AtomicU32::new(0)));
+        let widths = KeyWidths::default();
+        let max_states = max_states.map_or(MAX_STATES, |max| max.min(MAX_STATES));
+        let keys = Vec::new();
+        let slots = vec![AtomicU32::new(0)];
+        let count = Count(AtomicU32::new(0));
         Self {
             size,
             widths,
@@ -118,7 +120,8 @@ impl Store {
 
     /// Makes ready for another search of the same states.
     pub(super) fn clear_marks(&mut self) {
-        let (len, stride) = (self.len(), self.stride);
+        let len = self.len();
+        let stride = self.stride;
         let firsts = self.keys.iter_mut().step_by(stride).take(len);
         firsts.for_each(|first| *first.get_mut() &= !(CLAIMED | CLOSED | FAIR));
     }
@@ -144,7 +147,8 @@ impl Store {
     /// only a hint.
     #[inline(always)]
     pub(super) fn fetch_key(&self, hash: u64) {
-        let ((at, tag), mask) = (self.home(hash), self.number_mask());
+        let (at, tag) = self.home(hash);
+        let mask = self.number_mask();
         let slot = self.slots[at].load(Relaxed);
         let number = if slot & !mask == tag { slot & mask } else { 0 };
         self.keys
@@ -156,7 +160,8 @@ impl Store {
     /// The state's number. A new state gets the next one, if it `may_add` and there is room.
     #[inline(always)]
     pub(super) fn number(&self, key: &[u32], hash: u64, may_add: bool) -> Option<u32> {
-        let ((mut at, tag), mask) = (self.home(hash), self.number_mask());
+        let (mut at, tag) = self.home(hash);
+        let mask = self.number_mask();
         loop {
             let slot = &self.slots[at];
             // Acquire, paired with the Release in `add`, which so publishes the key.
@@ -191,13 +196,15 @@ impl Store {
     /// Makes the fields this wide, and makes room for a state more if `needs_room`.
     #[cold]
     pub(super) fn grow(&mut self, widths: KeyWidths, needs_room: bool) -> Result<(), Halt> {
-        let (len, widths) = (self.len(), self.widths.max(widths));
+        let len = self.len();
+        let widths = self.widths.max(widths);
         if needs_room && len >= self.max_states {
             return Err(Halt::StateLimit);
         }
         let wanted =
             if needs_room && len >= self.room { len + (len / 8).max(1024) } else { self.room };
-        let (room, stride) = (wanted.min(self.max_states).max(len), widths.len(self.size));
+        let room = wanted.min(self.max_states).max(len);
+        let stride = widths.len(self.size);
         let slots = (room + room / 4 + 2).next_power_of_two();
         if room * (4 * stride + BYTES_FOR_WITNESS) + 4 * slots > self.max_bytes {
             return Err(Halt::OutOfMemory);
@@ -216,7 +223,9 @@ impl Store {
 
     /// In place, from the back, since keys only grow.
     fn repack(&mut self, widths: KeyWidths) {
-        let (stride, mut key, mut state) = (widths.len(self.size), Vec::new(), State::default());
+        let stride = widths.len(self.size);
+        let mut key = Vec::new();
+        let mut state = State::default();
         for index in (0..self.len()).rev().filter(|_| widths != self.widths) {
             key.clear();
             self.read(index as u32, &mut state);
@@ -237,7 +246,8 @@ impl Store {
 
     fn refill_slots(&mut self) {
         self.slots.iter_mut().for_each(|slot| *slot.get_mut() = 0);
-        let (len, mask) = (self.len() as u32, self.number_mask() as usize);
+        let len = self.len() as u32;
+        let mask = self.number_mask() as usize;
         for first in (0..len).step_by(64) {
             let homes: Vec<_> = (first..len.min(first + 64))
                 .map(|index| self.home(hash(self.key(index))))

@@ -242,7 +242,8 @@ impl<'a> SweepThread<'a, '_, '_> {
         store: Hold<'a>,
         job: impl FnOnce(&Sweep) -> Result<(), Cutoff>,
     ) -> Result<Hold<'a>, Cutoff> {
-        let (sweep, states) = (self.sweep, store.len());
+        let sweep = self.sweep;
+        let states = store.len();
         drop(store);
         job(sweep)?;
         if sweep.stop.load(SeqCst)

@@ -101,7 +101,8 @@ pub(super) fn renumbered(
     (order, registers): (&ProcessOrder, &[usize]),
     known: &mut Dictionaries,
 ) -> State {
-    let (mut new, old) = (State::default(), order.map(usize::from));
+    let mut new = State::default();
+    let old = order.map(usize::from);
     new.lives = old.map(|process| state.lives[process]);
     new.links = old.map(|seer| old.map(|seen| state.links[seer][seen]));
     for (x, &was) in registers.iter().enumerate() {
@@ -139,7 +140,8 @@ impl Sorter<'_> {
     #[inline(always)]
     fn columns<C: Column, const M: usize>(&mut self, order: &ProcessOrder) -> [C; M] {
         let words = self.known.renamed_words(order, std::array::from_fn(|x| self.state.words[x]));
-        let (mut cells, mut renamed) = (&self.state.cells, None);
+        let mut cells = &self.state.cells;
+        let mut renamed = None;
         if self.known.cells_name_anyone {
             let renamed = renamed.insert(self.state.cells);
             self.known.rename_cells(order, &mut renamed[..self.size.m()]);
@@ -160,7 +162,8 @@ impl Sorter<'_> {
     #[inline(always)]
     fn least_order<C: Column, const M: usize>(&mut self) -> ProcessOrder {
         self.known.refresh();
-        let (lives, n) = (self.state.lives, self.size.n());
+        let lives = self.state.lives;
+        let n = self.size.n();
         let (signatures, entangled) = if may_tie(&lives[..n]) {
             signatures(self.state, self.size, (self.symmetry, self.widths), self.known)
         } else {
@@ -185,15 +188,19 @@ impl Sorter<'_> {
         ranks: &[Rank; MAX_N],
         entangled: u32,
     ) -> ProcessOrder {
-        let (mut order, named) = (order_of(ranks), self.known.named(self.state));
+        let mut order = order_of(ranks);
+        let named = self.known.named(self.state);
         // Tied processes that share no register and no link can be swapped with no effect, and so
         // can nearly all others. Find the groups that cannot.
-        let (mut groups, mut start, mut best) = (Vec::new(), 0, None);
+        let mut groups = Vec::new();
+        let mut start = 0;
+        let mut best = None;
         for tied in ranks[..self.size.n()].chunk_by(|a, b| a.ties_with(*b)) {
             let group = start..start + tied.len();
             start = group.end;
             let swap_matters = |second: usize| {
-                let (mut swapped, pair) = (order, (order[second - 1].into(), order[second].into()));
+                let mut swapped = order;
+                let pair = (order[second - 1].into(), order[second].into());
                 swapped.swap(second - 1, second);
                 let has_either =
                     |processes: u32| (processes >> pair.0 | processes >> pair.1) & 1 != 0;
@@ -265,7 +272,8 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(3);
         for _ in 0..5_000 {
             let size = Size::new(rng.usize(1..=7), rng.usize(1..=10)).unwrap();
-            let (n, m) = (size.n(), size.m());
+            let n = size.n();
+            let m = size.m();
             let widths = KeyWidths { life: 1, flags: false, word: 3, cell: 4, link: 1 };
             // Without such cells, ties are broken by signatures alone.
             let has_naming_cells = rng.bool();
@@ -274,7 +282,9 @@ mod tests {
             // Few distinct values, so that ties are common.
             let mut state = State::default();
             for _ in 0..rng.usize(..8) {
-                let (p, q, x) = (rng.usize(..n), rng.usize(..n), rng.usize(..m));
+                let p = rng.usize(..n);
+                let q = rng.usize(..n);
+                let x = rng.usize(..m);
                 let word = known.number_of(Word::owned_by(Identity::new(p))).unwrap();
                 let held = if has_naming_cells { word } else { 0 };
                 match rng.u8(..8) {
@@ -292,11 +302,12 @@ mod tests {
                 widths.unpack(key.into_iter(), size, &mut state);
                 state
             };
-            let (canonical, (order, registers)) =
-                (representative(&state, known), symmetry.numbering(&state, size, known));
+            let canonical = representative(&state, known);
+            let (order, registers) = symmetry.numbering(&state, size, known);
             assert!(renumbered(&state, (&order, &registers), known) == canonical);
 
-            let (mut order, mut registers) = (SAME_ORDER, (0..m).collect::<Vec<_>>());
+            let mut order = SAME_ORDER;
+            let mut registers = (0..m).collect::<Vec<_>>();
             rng.shuffle(&mut order[..n]);
             rng.shuffle(&mut registers[..if symmetry.registers { m } else { 0 }]);
             let twin = renumbered(&state, (&order, &registers), known);

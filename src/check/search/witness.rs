@@ -46,7 +46,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
 
     pub(super) fn of(mut self, goal: Quarry) -> Result<Path, Halt> {
         let (mut state, chain) = self.shortest_chain(goal)?;
-        let (sought, mut transitions) = (self.system.sought_in(&state, self.sought), Vec::new());
+        let sought = self.system.sought_in(&state, self.sought);
+        let mut transitions = Vec::new();
         for index in chain {
             let mut options =
                 self.transitions(&state)?.into_iter().filter(|next| next.fault.is_none());
@@ -83,7 +84,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     /// Breadth-first search for the nearest state with the fault. Gives the start, and the states
     /// after it. Once the store is full it keeps to the stored states, which include a way there.
     fn shortest_chain(&mut self, goal: Quarry) -> Result<(State, Vec<u32>), Halt> {
-        let (starts, mut parents) = (self.system.first_states()?, Vec::new());
+        let starts = self.system.first_states()?;
+        let mut parents = Vec::new();
         let roots: Vec<_> = starts
             .iter()
             .map(|start| self.index_of(start))
@@ -92,8 +94,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         parents.try_reserve_exact(self.store.len()).map_err(|_| Halt::OutOfMemory)?;
         parents.resize(self.store.len(), NO_PARENT);
         roots.iter().for_each(|&root| parents[root as usize] = root);
-        let (mut queue, mut expansion) =
-            (std::collections::VecDeque::from(roots.clone()), Expansion::default());
+        let mut queue = std::collections::VecDeque::from(roots.clone());
+        let mut expansion = Expansion::default();
         let mut index = loop {
             let index = queue.pop_front().ok_or(UNREPEATABLE)?;
             self.tick()?;
@@ -166,7 +168,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
                     .sum::<Movers>(),
             )
         };
-        let (goal, mut seen) = (key(self.system, entry, Movers::MAX), HashSet::new());
+        let goal = key(self.system, entry, Movers::MAX);
+        let mut seen = HashSet::new();
         let came_by = Transition { after: *entry, ..Transition::default() };
         let mut nodes =
             vec![Node { came_by, served: self.system.resting(entry, self.sought), parent: 0 }];
@@ -207,7 +210,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         mut lap: Vec<Transition>,
         up_to: Symmetry,
     ) -> Result<Vec<Transition>, Halt> {
-        let (size, mut state) = (self.system.size, lap.last().ok_or(UNREPEATABLE)?.after);
+        let size = self.system.size;
+        let mut state = lap.last().ok_or(UNREPEATABLE)?.after;
         let [from, to] = [entry, &state]
             .map(|state| up_to.numbering(state, size, self.system.dictionaries_mut()));
         let (mut order, mut registers) = (SAME_ORDER, vec![0; size.m()]);

@@ -101,7 +101,8 @@ fn place_until(
 ) -> Option<usize> {
     loop {
         let open = places.iter().rev().fold(0, |mask, &place| mask << 1 | u32::from(place == 0));
-        let (x, place) = (chooser.choose(open)?, places.len() + 1 - open.count_ones() as usize);
+        let x = chooser.choose(open)?;
+        let place = places.len() + 1 - open.count_ones() as usize;
         places[x] = place as u8;
         if wanted(x, place) {
             return Some(x);

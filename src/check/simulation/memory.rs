@@ -104,7 +104,9 @@ impl<'a> SimulatedMemory<'a> {
         read: &'a mut dyn FnMut(usize) -> Word,
         unsettles: bool,
     ) -> Self {
-        let (size, me, log) = (notes.size, Identity::new(notes.process), notes.log);
+        let size = notes.size;
+        let me = Identity::new(notes.process);
+        let log = notes.log;
         Self { size, me, log, read, unsettles, words: Vec::new(), bitmaps: Vec::new() }
     }
 

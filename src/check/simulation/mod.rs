@@ -109,7 +109,8 @@ impl Player {
         notes.is_observed = spec.is_observed();
         let log = notes.log;
         let memory = SimulatedMemory::new(&notes, read, choice == Move::Unsettled);
-        let (mut host, before) = (Simulation { memory, notes, status: None }, self.role);
+        let mut host = Simulation { memory, notes, status: None };
+        let before = self.role;
         let mut ended = true;
         match self.actor.as_mut().filter(|_| choice != Move::Stop) {
             None => self.role = before.stopped(),
@@ -142,7 +143,8 @@ impl Player {
             self.actor = None;
             host.forget();
         }
-        let (access, Simulation { notes, status, .. }) = (log.access.get(), host);
+        let access = log.access.get();
+        let Simulation { notes, status, .. } = host;
         let is_indivisible = matches!(access, Some(Access::Swap(_) | Access::FailedSwap(_)));
         // A store buffer drains after its process has died or stopped, too. Nobody can tell which came
         // first, so the death or the stop is put off until the buffer is empty.

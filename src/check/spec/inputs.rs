@@ -26,7 +26,8 @@ pub(crate) enum Inputs {
 
 impl Inputs {
     pub(in crate::check) fn new(spec: &Spec, given: Option<Vec<u32>>) -> Result<Self, Error> {
-        let (n, most) = (spec.size.n() as u32, spec.contract.max_input);
+        let n = spec.size.n() as u32;
+        let most = spec.contract.max_input;
         let name = &spec.question.algorithm;
         let refusal = match given {
             None if !spec.contract.takes_input() => return Ok(Self::None),

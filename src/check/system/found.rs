@@ -34,7 +34,8 @@ pub(in crate::check) enum Cue {
 
 impl Cue {
     pub(super) fn drain(answer: Option<Word>) -> Self {
-        let (way, sources) = (Way::Move(Move::Drain), Default::default());
+        let way = Way::Move(Move::Drain);
+        let sources = Default::default();
         Self::Step { way, takes: Vec::new(), answer, has_access: false, ended: false, sources }
     }
 }

@@ -68,7 +68,8 @@ impl Futility {
         let local = walk.walker.local;
         let words = origin.words_after(memo, walk);
         for x in 0..memo.runner.size.m() {
-            let (process, slot) = (walk.mover, head.slot);
+            let process = walk.mover;
+            let slot = head.slot;
             let has_access = if walk.walker.marks.is_due(head, x) {
                 let Some(has_access) = memo.idle_visit(local, x, &words)? else { continue };
                 walk.walker.marks.clear(head, x);

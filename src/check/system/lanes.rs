@@ -38,8 +38,8 @@ pub(in crate::check) fn nonzero(lanes: Lanes) -> u8 {
 #[inline(always)]
 pub(in crate::check) fn are_equal<T: bytemuck::Pod>(first: &T, second: &T) -> bool {
     const { assert!(size_of::<T>().is_multiple_of(size_of::<u128>())) };
-    let (first, second) =
-        (bytemuck::bytes_of(first).as_chunks().0, bytemuck::bytes_of(second).as_chunks().0);
+    let first = bytemuck::bytes_of(first).as_chunks().0;
+    let second = bytemuck::bytes_of(second).as_chunks().0;
     let differences =
         first.iter().zip(second).map(|(&a, &b)| u128::from_ne_bytes(a) ^ u128::from_ne_bytes(b));
     differences.fold(0, |any, bits| any | bits) == 0

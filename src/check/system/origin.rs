@@ -214,8 +214,10 @@ impl Origin {
             );
         }
         let trial = &memo.trials[effect as usize];
-        let (takes, sources) = (trial.takes.clone(), trial.sources);
-        let (has_access, ended) = (trial.access.is_some(), trial.demand.ends_operation);
+        let takes = trial.takes.clone();
+        let sources = trial.sources;
+        let has_access = trial.access.is_some();
+        let ended = trial.demand.ends_operation;
         let answer = answer.map(|word| memo.runner.dictionaries.word(word));
         self.cue(walk, Cue::Step { way, takes, answer, has_access, ended, sources });
     }

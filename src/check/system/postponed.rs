@@ -81,7 +81,8 @@ pub(super) fn tell_others(
 ) -> Result<(), Halt> {
     let words = origin.found[first].after.words;
     let mover = origin.found[first].mover;
-    let (old, new) = (origin.state.words[x], words[x]);
+    let old = origin.state.words[x];
+    let new = words[x];
     for process in members(origin.at_heads & !(1 << mover)).filter(|_| old != new) {
         let mut walker = origin.walkers[process];
         let Some(head) = walker.local.head else { continue };

@@ -227,7 +227,9 @@ impl StepRunner<'_> {
     }
 
     fn unpack(&mut self, local: &Local) -> Unpacked {
-        let (n, m, mut all) = (self.size.n(), self.size.m(), Unpacked::default());
+        let n = self.size.n();
+        let m = self.size.m();
+        let mut all = Unpacked::default();
         let Unpacked { labels, kept, places } = &mut all;
         for (x, &number) in local.known[..m].iter().enumerate() {
             let known = self.dictionaries.known.value(number);
@@ -303,7 +305,8 @@ impl StepRunner<'_> {
 
     /// A process's part of a state.
     pub(super) fn local_in(&mut self, state: &State, process: usize) -> (Local, Marks) {
-        let (life, links) = (state.life(process), state.links[process]);
+        let life = state.life(process);
+        let links = state.links[process];
         let mut local = Local { known: [0; MAX_M], links, life, process: self.told(process) };
         let mut marks = Marks::default();
         for (x, cells) in state.cells[..self.size.m()].iter().enumerate() {
@@ -327,8 +330,10 @@ impl StepRunner<'_> {
         ask: impl FnOnce(&dyn Actor, &mut SimulatedNotes<'_>) -> T,
     ) -> Option<T> {
         let actor = self.dictionaries.lives.value(local.life).actor?;
-        let (actor, mut all) = (self.machines.recall(actor), self.unpack(local));
-        let (mut chooser, log) = (Chooser::default(), Log::default());
+        let actor = self.machines.recall(actor);
+        let mut all = self.unpack(local);
+        let mut chooser = Chooser::default();
+        let log = Log::default();
         let notes = SimulatedNotes::new(
             (self.size, local.process.into()),
             &mut all.labels,

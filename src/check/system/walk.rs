@@ -79,7 +79,8 @@ impl System<'_> {
         if head.is_pass {
             return self.complete_pass(*walk, head);
         }
-        let (must, may) = (walk.walker.marks.must(head), walk.walker.marks.may(head));
+        let must = walk.walker.marks.must(head);
+        let may = walk.walker.marks.may(head);
         for x in members(((must | may) & !walk.repeats).into()) {
             self.go(walk, Way::Visit(Visit::Register(x)))?;
         }

@@ -78,7 +78,8 @@ impl Dictionaries {
 
     #[cold]
     fn add_profiles(&mut self) {
-        let (n, hasher) = (self.size.n(), self.hasher.clone());
+        let n = self.size.n();
+        let hasher = self.hasher.clone();
         while self.cell_profiles.len() < self.cells.len() {
             let cell = *self.cells.value(self.cell_profiles.len() as u32);
             let profile = Profile::new(n, |new| {
@@ -201,7 +202,8 @@ impl Dictionaries {
     /// A bit for each process that a word, a cell or a link names, or that has a link.
     #[inline]
     pub(in crate::check) fn named(&mut self, state: &State) -> u32 {
-        let (n, m) = (self.size.n(), self.size.m());
+        let n = self.size.n();
+        let m = self.size.m();
         self.refresh();
         let named_by = |profiles: &[Profile], numbers: &[u16]| {
             numbers.iter().fold(0, |named, &number| named | profiles[usize::from(number)].named)
