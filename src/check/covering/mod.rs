@@ -181,7 +181,7 @@ impl<'s> Covering<'s> {
                 }
             } else if let Some(flaw) = self.safety.advance(&mut self.states)? {
                 let script = Script::of(&mut self.states, &self.safety.kept, &flaw)?;
-                let fault = Conclusion::Violated(self.lead(&script)?);
+                let fault = Conclusion::Violated(self.faulty_run(&script)?);
                 return Ok(Progress::Concluded(fault, self.states()));
             } else if self.work() >= self.review_at {
                 self.review_at = 2 * self.work();
@@ -241,7 +241,7 @@ impl<'s> Covering<'s> {
     }
 
     /// Turns the script of a fault into a real run, and confirms that with no reductions.
-    fn lead(&self, script: &Script) -> Result<FaultyRun, Doubt> {
+    fn faulty_run(&self, script: &Script) -> Result<FaultyRun, Doubt> {
         let mode = Mode { postpones: false, ..self.setting.mode.clone() };
         let findings = Mutex::new(Findings::default());
         let setting = Setting { mode: &mode, all_findings: &findings, ..self.setting };

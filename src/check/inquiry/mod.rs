@@ -90,7 +90,7 @@ impl<'a> Inquiry<'a> {
         if first.drops_marks {
             first.idle_visits = Arc::new(self.rehearse(&first));
         }
-        let outcome = self.under(&first, go_on)?;
+        let outcome = self.search_with_restarts(&first, go_on)?;
         let fixity = match &outcome.verdict {
             Verdict::Violated(fault) => fault.fixity(),
             _ => return Ok(outcome),
@@ -99,7 +99,8 @@ impl<'a> Inquiry<'a> {
             return Ok(outcome);
         }
         // The fault needs an order that changes from loop to loop, which no real process has.
-        let exact = self.under(&first.with_orders(self.spec, Orders::Each), go_on)?;
+        let exact =
+            self.search_with_restarts(&first.with_orders(self.spec, Orders::Each), go_on)?;
         let is_answered = exact.is_exhausted() || exact.violated().is_some();
         Ok(if is_answered || fixity == Fixity::Impossible { exact } else { outcome })
     }
@@ -115,7 +116,7 @@ impl<'a> Inquiry<'a> {
     }
 
     /// Searches with the reductions of `first`, and begins again without those that cannot cope.
-    fn under(self, first: &Mode, go_on: GoOn<'_>) -> Result<Outcome, Error> {
+    fn search_with_restarts(self, first: &Mode, go_on: GoOn<'_>) -> Result<Outcome, Error> {
         let mut mode = first.clone();
         let mut probes = Probes::new(self, first);
         let mut widenings = 0;
@@ -199,7 +200,7 @@ impl<'a> Inquiry<'a> {
             }
             if probes.found.is_none() {
                 shortcut.tick(states);
-                holds = holds.take().or(accept(&mut shortcut, probes, states));
+                holds = holds.take().or(take_conclusion(&mut shortcut, probes, states));
             }
             holds.is_none()
         });
@@ -207,7 +208,7 @@ impl<'a> Inquiry<'a> {
             if !shortcut.finish(found.states, go_on) {
                 found.fault = Err(Halt::Interrupted);
             }
-            holds = holds.or(accept(&mut shortcut, probes, found.states));
+            holds = holds.or(take_conclusion(&mut shortcut, probes, found.states));
         }
         // The covering search's `holds` counts only if the ordinary search was merely stopped. If one of its
         // threads has meanwhile found a fault, or a need to begin again, that comes first.
@@ -375,7 +376,7 @@ impl<'a> Inquiry<'a> {
 }
 
 /// Takes what the covering search has concluded, if anything, when the ordinary one has so many states.
-fn accept(
+fn take_conclusion(
     shortcut: &mut Shortcut<'_>,
     probes: &mut Probes<'_>,
     states: usize,

@@ -58,7 +58,7 @@ impl Expansion {
     /// Expands these states. There may be several only if no step stalls; their lookups then overlap.
     /// The inner `Err` asks the caller to make the store grow, and to try again.
     #[inline]
-    pub(super) fn of(
+    pub(super) fn expand(
         &mut self,
         indices: Range<u32>,
         system: &mut System<'_>,
@@ -187,7 +187,7 @@ impl Expansion {
     ) -> Result<(), Halt> {
         let mut pass = Pass { sought, may_add: true, is_further: false };
         while let Err(Growth { widths, needs_room }) =
-            self.of(index..index + 1, system, store, pass)?
+            self.expand(index..index + 1, system, store, pass)?
         {
             match store.grow(widths, needs_room) {
                 Err(_) if needs_room => pass.may_add = false,

@@ -33,7 +33,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use self::expansion::{Expansion, Pass};
 use self::store::Store;
 use self::sweep::{Cutoff, Sweep};
-use self::witness::{Quarry, Witness};
+use self::witness::{FaultKind, Witness};
 use super::spec::Sought;
 use super::system::{Halt, System, Transition};
 
@@ -112,13 +112,13 @@ pub(super) fn search(
                 Err(halt) => cutoff = Err(Cutoff::Halted(halt)),
             }
         }
-        let quarry = match cutoff {
-            Err(Cutoff::Breach) => Ok(Some(Quarry::FaultyStep)),
+        let kind = match cutoff {
+            Err(Cutoff::Breach) => Ok(Some(FaultKind::FaultyStep)),
             // A cycle that has been found is a fault, even if the sweep then came to a limit.
             Ok(()) | Err(Cutoff::Enough | Cutoff::Halted(Halt::StateLimit | Halt::OutOfMemory))
                 if has_cycle =>
             {
-                Ok(Some(Quarry::FairCycle))
+                Ok(Some(FaultKind::FairCycle))
             }
             Err(Cutoff::Halted(halt)) => Err(halt),
             Err(Cutoff::Enough) => Err(Halt::Interrupted),
@@ -135,8 +135,8 @@ pub(super) fn search(
         };
         let states = sweep.store().len();
         let sought = sweep.pass.sought;
-        let witness = |quarry| Witness::new(system, sweep.store(), sought, go_on).of(quarry);
-        return Search { states, fault: quarry.and_then(|quarry| quarry.map(witness).transpose()) };
+        let witness = |kind| Witness::new(system, sweep.store(), sought, go_on).path_to(kind);
+        return Search { states, fault: kind.and_then(|kind| kind.map(witness).transpose()) };
     }
 }
 

@@ -54,7 +54,7 @@ pub(super) struct Sweep {
     cutoff: Mutex<Option<Cutoff>>,
 }
 
-fn held<T>(guard: Result<T, PoisonError<T>>) -> T {
+fn unpoisoned<T>(guard: Result<T, PoisonError<T>>) -> T {
     guard.unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -73,11 +73,11 @@ impl Sweep {
     }
 
     pub(super) fn store(&mut self) -> &mut Store {
-        held(self.store.get_mut())
+        unpoisoned(self.store.get_mut())
     }
 
     pub(super) fn into_store(self) -> Store {
-        held(self.store.into_inner())
+        unpoisoned(self.store.into_inner())
     }
 
     /// Searches from every state in the store.
@@ -87,7 +87,8 @@ impl Sweep {
         threads: usize,
         oversee: Overseer<'_>,
     ) -> Result<(), Cutoff> {
-        let mut helpers: Vec<_> = (1..threads).map(|number| (number, system.invite())).collect();
+        let mut helpers: Vec<_> =
+            (1..threads).map(|number| (number, system.view_for_thread())).collect();
         thread::scope(|scope| {
             self.work(0, system, &mut |states| {
                 for (number, view) in helpers.extract_if(.., |_| states >= STATES_BEFORE_THREADS) {
@@ -99,7 +100,7 @@ impl Sweep {
                 oversee(states)
             });
         });
-        held(self.cutoff.lock()).map_or(Ok(()), Err)
+        unpoisoned(self.cutoff.lock()).map_or(Ok(()), Err)
     }
 
     fn work(&self, number: usize, system: &mut System<'_>, oversee: Overseer<'_>) {
@@ -116,7 +117,7 @@ impl Sweep {
         // If it unwinds, the others must not wait for it.
         let stopper = Stopper(&self.stop);
         if let Err(cutoff) = worker.search() {
-            let mut first = held(self.cutoff.lock());
+            let mut first = unpoisoned(self.cutoff.lock());
             // The first thread to stop gives the reason, but a faulty step outranks any other.
             if first.is_none() && !self.stop.load(SeqCst) || cutoff == Cutoff::Breach {
                 *first = Some(cutoff);
@@ -124,7 +125,7 @@ impl Sweep {
             self.stop.store(true, SeqCst);
         }
         std::mem::forget(stopper);
-        let store: Hold<'_> = held(self.store.read());
+        let store: StoreGuard<'_> = unpoisoned(self.store.read());
         worker.components.abandon(&store);
     }
 }
@@ -149,13 +150,13 @@ struct SweepThread<'a, 'o, 's> {
     since_tick: usize,
 }
 
-type Hold<'a> = RwLockReadGuard<'a, Store>;
+type StoreGuard<'a> = RwLockReadGuard<'a, Store>;
 
 impl<'a> SweepThread<'a, '_, '_> {
     fn search(&mut self) -> Result<(), Cutoff> {
-        let mut store = held(self.sweep.store.read());
+        let mut store = unpoisoned(self.sweep.store.read());
         loop {
-            let mut roots = held(self.sweep.roots.lock());
+            let mut roots = unpoisoned(self.sweep.roots.lock());
             let mine = roots.0..store.len().min(roots.0 + ROOTS_AT_ONCE);
             if mine.is_empty() {
                 // A thread that is still at work may yet add states, so wait until none is.
@@ -182,13 +183,17 @@ impl<'a> SweepThread<'a, '_, '_> {
                     store = self.seek_cycles(store, root)?;
                 }
             }
-            held(self.sweep.roots.lock()).1 -= 1;
+            unpoisoned(self.sweep.roots.lock()).1 -= 1;
         }
     }
 
     /// Follows all stalling steps from a state, unless some thread has begun to.
     #[inline]
-    fn seek_cycles(&mut self, mut store: Hold<'a>, root: u32) -> Result<Hold<'a>, Cutoff> {
+    fn seek_cycles(
+        &mut self,
+        mut store: StoreGuard<'a>,
+        root: u32,
+    ) -> Result<StoreGuard<'a>, Cutoff> {
         let mut next = (store.marks(root) & CLAIMED == 0).then_some((root, (SAME_ORDER, 0)));
         while let Some((index, arrival)) = next {
             store = self.expand(store, index..index + 1)?;
@@ -209,7 +214,11 @@ impl<'a> SweepThread<'a, '_, '_> {
         Ok(store)
     }
 
-    fn expand(&mut self, mut store: Hold<'a>, indices: Range<u32>) -> Result<Hold<'a>, Cutoff> {
+    fn expand(
+        &mut self,
+        mut store: StoreGuard<'a>,
+        indices: Range<u32>,
+    ) -> Result<StoreGuard<'a>, Cutoff> {
         let sweep = self.sweep;
         self.since_tick += indices.len();
         if self.since_tick >= TICK || sweep.growers.load(SeqCst) > 0 {
@@ -219,7 +228,7 @@ impl<'a> SweepThread<'a, '_, '_> {
         loop {
             let outcome = self
                 .expansion
-                .of(indices.clone(), self.system, &store, sweep.pass)
+                .expand(indices.clone(), self.system, &store, sweep.pass)
                 .map_err(Cutoff::Halted)?;
             if self.expansion.breached {
                 return Err(Cutoff::Breach);
@@ -227,7 +236,7 @@ impl<'a> SweepThread<'a, '_, '_> {
             let Err(Growth { widths, needs_room }) = outcome else { break };
             store = self.step_aside(store, |sweep| {
                 sweep.growers.fetch_add(1, SeqCst);
-                let grown = held(sweep.store.write()).grow(widths, needs_room);
+                let grown = unpoisoned(sweep.store.write()).grow(widths, needs_room);
                 sweep.growers.fetch_sub(1, SeqCst);
                 grown.map_err(Cutoff::Halted)
             })?;
@@ -239,9 +248,9 @@ impl<'a> SweepThread<'a, '_, '_> {
     #[cold]
     fn step_aside(
         &mut self,
-        store: Hold<'a>,
+        store: StoreGuard<'a>,
         job: impl FnOnce(&Sweep) -> Result<(), Cutoff>,
-    ) -> Result<Hold<'a>, Cutoff> {
+    ) -> Result<StoreGuard<'a>, Cutoff> {
         let sweep = self.sweep;
         let states = store.len();
         drop(store);
@@ -256,6 +265,6 @@ impl<'a> SweepThread<'a, '_, '_> {
         while sweep.growers.load(SeqCst) > 0 {
             thread::sleep(Duration::from_micros(50));
         }
-        Ok(held(sweep.store.read()))
+        Ok(unpoisoned(sweep.store.read()))
     }
 }

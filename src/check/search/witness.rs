@@ -19,7 +19,7 @@ const STATES_FOR_A_SHORTCUT: usize = 500_000;
 const LOOP_BUDGET: usize = 50_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Quarry {
+pub(super) enum FaultKind {
     FaultyStep,
     /// Some states are marked `FAIR`.
     FairCycle,
@@ -44,7 +44,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         Self { system, store, sought, go_on, ticks: 0 }
     }
 
-    pub(super) fn of(mut self, goal: Quarry) -> Result<Path, Halt> {
+    pub(super) fn path_to(mut self, goal: FaultKind) -> Result<Path, Halt> {
         let (mut state, chain) = self.shortest_chain(goal)?;
         let sought = self.system.sought_in(&state, self.sought);
         let mut transitions = Vec::new();
@@ -57,8 +57,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
             state = next.after;
             transitions.push(next);
         }
-        let loop_start = (goal == Quarry::FairCycle).then_some(transitions.len());
-        if goal == Quarry::FairCycle {
+        let loop_start = (goal == FaultKind::FairCycle).then_some(transitions.len());
+        if goal == FaultKind::FairCycle {
             transitions.extend(self.fair_loop(&state)?);
         } else {
             let last = self.transitions(&state)?.into_iter().find(|last| last.fault.is_some());
@@ -83,7 +83,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
 
     /// Breadth-first search for the nearest state with the fault. Gives the start, and the states
     /// after it. Once the store is full it keeps to the stored states, which include a way there.
-    fn shortest_chain(&mut self, goal: Quarry) -> Result<(State, Vec<u32>), Halt> {
+    fn shortest_chain(&mut self, goal: FaultKind) -> Result<(State, Vec<u32>), Halt> {
         let starts = self.system.first_states()?;
         let mut parents = Vec::new();
         let roots: Vec<_> = starts
@@ -101,8 +101,8 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
             self.tick()?;
             expansion.alone(index, self.system, self.store, self.sought)?;
             let is_goal = match goal {
-                Quarry::FairCycle => self.store.marks(index) & FAIR != 0,
-                Quarry::FaultyStep => expansion.breached,
+                FaultKind::FairCycle => self.store.marks(index) & FAIR != 0,
+                FaultKind::FaultyStep => expansion.breached,
             };
             if is_goal {
                 break index;

@@ -117,7 +117,7 @@ impl<'s> System<'s> {
     }
 
     /// Gives a closure to send to another thread, where it makes that thread's view of the system.
-    pub(super) fn invite(&self) -> impl FnOnce() -> Self + Send + use<'s> {
+    pub(super) fn view_for_thread(&self) -> impl FnOnce() -> Self + Send + use<'s> {
         let Self { spec, mode, inputs, all_findings, .. } = *self;
         let machines = self.memo.runner.machines.view();
         let dictionaries = self.dictionaries().clone();
@@ -193,7 +193,7 @@ impl<'s> System<'s> {
         std::mem::swap(found, &mut self.origin.found);
         self.origin.found.clear();
         let walked = members(!skipped & ((1 << self.size.n()) - 1))
-            .try_for_each(|mover| self.set_out(mover, repeats));
+            .try_for_each(|mover| self.add_transitions_of(mover, repeats));
         std::mem::swap(found, &mut self.origin.found);
         walked.and_then(|()| self.futility.confirm(&mut self.memo))
     }

@@ -23,10 +23,10 @@ const MAX_FREE_STEPS: u8 = 32;
 impl System<'_> {
     /// Adds every transition of one process.
     #[inline(always)]
-    pub(super) fn set_out(&mut self, mover: usize, repeats: u16) -> Result<(), Halt> {
+    pub(super) fn add_transitions_of(&mut self, mover: usize, repeats: u16) -> Result<(), Halt> {
         let walker = self.origin.walkers[mover];
         let moves =
-            if self.has_plain_moves { walker.local.moves } else { self.moves_in_company(mover) };
+            if self.has_plain_moves { walker.local.moves } else { self.moves_given_others(mover) };
         for choice in moves.iter() {
             if !self.origin.passed.is_empty() {
                 self.origin.passed.clear();
@@ -51,7 +51,7 @@ impl System<'_> {
 
     /// What a process may do, where that depends on more than its own life.
     #[inline(never)]
-    fn moves_in_company(&self, mover: usize) -> Moves {
+    fn moves_given_others(&self, mover: usize) -> Moves {
         let roles = &self.origin.roles(&self.memo)[..self.size.n()];
         let must_wait = roles[mover].phase == Phase::Idle
             && roles.iter().filter(|role| role.phase != Phase::Idle).count() >= self.mode.most_busy;
@@ -68,14 +68,14 @@ impl System<'_> {
     #[inline(always)]
     fn step(&mut self, walk: &Walk, choice: Move) -> Result<(), Halt> {
         match walk.walker.local.head {
-            Some(head) if choice == Move::Step => self.go_round(walk, head),
+            Some(head) if choice == Move::Step => self.step_in_loop(walk, head),
             _ => self.go(walk, Way::Move(choice)),
         }
     }
 
     /// The steps from the head of a loop.
     #[inline]
-    fn go_round(&mut self, walk: &Walk, head: Head) -> Result<(), Halt> {
+    fn step_in_loop(&mut self, walk: &Walk, head: Head) -> Result<(), Halt> {
         if head.is_pass {
             return self.complete_pass(*walk, head);
         }

@@ -60,7 +60,7 @@ pub(super) fn serve(
         }
     }
     origin.begin_transition(runner.size, walk.mover, walk.cues).after.words = words;
-    store(runner, origin, &buffers)?;
+    store_buffers(runner, origin, &buffers)?;
     Ok(Some(visible))
 }
 
@@ -96,7 +96,7 @@ pub(super) fn drain(
     if wants_cues {
         next.cues.push(Cue::drain((!is_usual).then(|| runner.dictionaries.word(word))));
     }
-    store(runner, origin, &buffers)?;
+    store_buffers(runner, origin, &buffers)?;
     Ok(visible)
 }
 
@@ -106,7 +106,7 @@ fn domain(runner: &mut StepRunner<'_>, x: usize) -> Result<Vec<u16>, &'static st
 }
 
 /// Puts the buffers that have changed into the newest transition.
-fn store(
+fn store_buffers(
     runner: &mut StepRunner<'_>,
     origin: &mut Origin,
     buffers: &[Buffer<u16>],
