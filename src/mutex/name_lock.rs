@@ -2,23 +2,21 @@
 //!
 //! A file can be deleted under its users, as systemd does at logout. A new file of that name would
 //! have a lock of its own, so there could be two holders. The record of who uses a name must outlive
-//! the file, so it is kept in byte locks on the folder, in a range that is hashed from the name.
+//! the file, so it is kept in byte locks on the folder, at an offset that is hashed from the name.
 //!
-//! | Byte of the range | Who shares it |
+//! | Byte | Who shares it |
 //! |---|---|
-//! | the first | every process with a handle |
-//! | any other, at random | a creator, from before its checks until the file has its name |
+//! | the users' byte | every process with a handle |
+//! | the creators' byte | a creator, from before its checks until the file has its name |
 //!
 //! A folder cannot be opened for writing, so there are no exclusive locks on it. A creator therefore
-//! shares its byte and then looks for others. Of two that race with different bytes, at least one
-//! sees the other.
+//! shares its byte and then looks for others there. Of two that race, at least one sees the other.
 //!
-//! An opener shares the first byte, and then checks that the name still leads to its file. A creator
-//! finds the name unused, and then checks the first byte. So one of those two also sees the other.
+//! An opener shares the users' byte, and then checks that the name still leads to its file. A creator
+//! finds the name unused, and then checks the users' byte. So one of those two also sees the other.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::sync::{Arc, Mutex, Weak};
 use std::thread;
@@ -33,8 +31,6 @@ use crate::model::fresh_rng;
 use crate::sys::byte_locks::ByteLocks;
 use crate::sys::descriptors::FileId;
 
-const RANGE_LEN: usize = 256;
-
 /// The name locks of this process, by segment, so that its handles need only one descriptor for each.
 /// It is only a cache, and is used with `try_lock` alone: a forked child may inherit it locked, by a
 /// thread that the child does not have.
@@ -42,7 +38,8 @@ static HELD: Mutex<Vec<(Option<FileId>, Weak<NameLock>)>> = Mutex::new(Vec::new(
 
 pub(super) struct NameLock {
     folder: ByteLocks,
-    range: Range<usize>,
+    users_byte: usize,
+    creators_byte: usize,
 }
 
 impl NameLock {
@@ -52,7 +49,7 @@ impl NameLock {
             return Ok(Some(held));
         }
         let Some(lock) = Self::open(name)? else { return Ok(None) };
-        lock.folder.share(lock.range.start).map_err(Error::os("lock the name"))?;
+        lock.folder.share(lock.users_byte).map_err(Error::os("lock the name"))?;
         Ok(Some(lock.register(segment)))
     }
 
@@ -64,16 +61,17 @@ impl NameLock {
         publish: impl FnOnce() -> Result<(), Error>,
     ) -> Result<Option<Arc<Self>>, Error> {
         let Some(lock) = Self::open(name)? else { return publish().map(|()| None) };
-        let first = lock.range.start;
-        let own_byte = lock.exclude_other_creators(name)?;
+        let failure = Error::os("lock the name");
+        lock.exclude_other_creators(name)?;
         // The last user of a segment that has just been removed may still be closing it.
-        let is_free = || lock.folder.are_free(first..first + 1).map_err(Error::os("lock the name"));
-        if !retry_briefly(is_free)? {
+        let is_unused =
+            || Ok(!lock.folder.is_taken_by_others(lock.users_byte).map_err(&failure)?);
+        if !retry_briefly(is_unused)? {
             return Err(Error::Deleted(name.name.into()));
         }
-        lock.folder.share(first).map_err(Error::os("lock the name"))?;
+        lock.folder.share(lock.users_byte).map_err(&failure)?;
         publish()?;
-        lock.folder.release(own_byte).map_err(Error::os("lock the name"))?;
+        lock.folder.release(lock.creators_byte).map_err(&failure)?;
         Ok(Some(lock.register(segment)))
     }
 
@@ -83,26 +81,22 @@ impl NameLock {
             Err(error) if error.kind() == ErrorKind::PermissionDenied => return Ok(None),
             opened => opened.map_err(Error::os("open /dev/shm"))?,
         };
-        let ranges = isize::MAX as usize / RANGE_LEN;
-        let start = (stable_hash(name.name) % ranges as u64) as usize * RANGE_LEN;
-        Ok(Some(Self { folder, range: start..start + RANGE_LEN }))
+        let pairs = isize::MAX as u64 / 2;
+        let users_byte = 2 * (stable_hash(name.name) % pairs) as usize;
+        Ok(Some(Self { folder, users_byte, creators_byte: users_byte + 1 }))
     }
 
-    /// Waits until this is the only creator of the name, and returns the byte that it then shares.
-    /// It fails if a file has the name.
-    fn exclude_other_creators(&self, name: &Name<'_>) -> Result<usize, Error> {
+    /// Waits until this alone shares the creators' byte. It fails if a file has the name.
+    fn exclude_other_creators(&self, name: &Name<'_>) -> Result<(), Error> {
         let deadline = Deadline::after(LONGEST_STALL);
         let mut rng = fresh_rng();
         loop {
-            // The outermost of the creators' bytes are never drawn. `try_creators_byte` asks about the
-            // bytes on each side of ours, and to the kernel an empty range means all further bytes.
-            let byte = rng.usize(self.range.start + 2..self.range.end - 1);
-            let is_alone = self.try_creators_byte(byte).map_err(Error::os("lock the name"))?;
+            let is_alone = self.try_creators_byte().map_err(Error::os("lock the name"))?;
             if name.metadata().is_some() {
                 return Err(Error::AlreadyExists(name.name.into()));
             }
             if is_alone {
-                return Ok(byte);
+                return Ok(());
             }
             if deadline.has_passed() {
                 return Err(Error::Stalled(name.name.into()));
@@ -111,19 +105,16 @@ impl NameLock {
         }
     }
 
-    /// Keeps the byte only if no other creator has one.
-    fn try_creators_byte(&self, byte: usize) -> io::Result<bool> {
-        let creators = self.range.start + 1..self.range.end;
-        // `are_free` must not be asked about a byte that we share. So only this first look can see a
-        // rival that has drawn the same byte, and only if that rival shares it already.
-        if !self.folder.are_free(creators.clone())? {
+    /// Keeps the byte only if no other creator has it.
+    fn try_creators_byte(&self) -> io::Result<bool> {
+        // This first look only spares a rival that is ahead from having to start over.
+        if self.folder.is_taken_by_others(self.creators_byte)? {
             return Ok(false);
         }
-        self.folder.share(byte)?;
-        let is_alone = self.folder.are_free(creators.start..byte)?
-            && self.folder.are_free(byte + 1..creators.end)?;
+        self.folder.share(self.creators_byte)?;
+        let is_alone = !self.folder.is_taken_by_others(self.creators_byte)?;
         if !is_alone {
-            self.folder.release(byte)?;
+            self.folder.release(self.creators_byte)?;
         }
         Ok(is_alone)
     }

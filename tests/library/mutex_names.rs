@@ -28,6 +28,46 @@ fn racing_processes_end_up_on_one_segment() {
 }
 
 #[test]
+fn a_creator_that_is_overtaken_at_any_system_call_finds_that_the_name_exists() {
+    let name = Name::new();
+    let mut alone = Child::traced(|| {
+        stop_for_tracing();
+        std::mem::forget(Mutex::create(&name.0, 2, 0u64).unwrap());
+    });
+    let stops = (0..).take_while(|_| alone.step_to_system_call()).count();
+
+    // Each system call stops twice, at its entry and at its exit.
+    for abreast in (0..stops).step_by(2) {
+        let name = Name::new();
+        let [created, finished] = shared();
+        let create = || {
+            stop_for_tracing();
+            let outcome = Mutex::create(&name.0, 2, 0u64);
+            created.fetch_add(outcome.is_ok().into(), SeqCst);
+            finished.fetch_add(1, SeqCst);
+            wait_until("both have finished", || finished.load(SeqCst) == 2);
+            assert!(matches!(outcome, Ok(_) | Err(Error::AlreadyExists(_))), "{outcome:?}");
+        };
+        let mut faster = Child::traced(create);
+        let mut slower = Child::traced(create);
+        for stop in 0..stops {
+            assert!(faster.step_to_system_call());
+            if stop < abreast {
+                assert!(slower.step_to_system_call());
+            }
+            if finished.load(SeqCst) > 0 {
+                break;
+            }
+        }
+        faster.resume();
+        slower.resume();
+        slower.join();
+        faster.join();
+        assert_eq!(created.load(SeqCst), 1);
+    }
+}
+
+#[test]
 fn a_creator_killed_at_any_system_call_leaves_all_or_nothing() {
     let (mut nothing, mut all) = (0, 0);
     for steps in 0.. {

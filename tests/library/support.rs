@@ -179,6 +179,11 @@ impl Child {
         self.has_stopped_again()
     }
 
+    /// Lets it run on, untraced.
+    pub fn resume(&self) {
+        ptrace::detach(self.pid(), None).unwrap();
+    }
+
     fn has_stopped_again(&mut self) -> bool {
         let stopped = matches!(waitpid(self.pid(), None).unwrap(), WaitStatus::Stopped(..));
         self.0 = self.0.filter(|_| stopped);

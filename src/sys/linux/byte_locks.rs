@@ -6,7 +6,6 @@
 
 use std::fs::{File, OpenOptions};
 use std::io;
-use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
@@ -110,9 +109,15 @@ impl ByteLocks {
         Ok(self.set(&request(libc::F_UNLCK, byte, 1))?)
     }
 
-    /// Whether nobody has locked any of these bytes, none of which may be locked through `self`.
-    pub(crate) fn are_free(&self, bytes: Range<usize>) -> io::Result<bool> {
-        Ok(!is_any_taken(self.file.file().ok_or(Errno::EBADF)?, bytes)?)
+    /// Whether anybody else has locked the byte. A lock through `self` does not count.
+    pub(crate) fn is_taken_by_others(&self, byte: usize) -> io::Result<bool> {
+        let slot = self.proxy.lock().unwrap_or_else(PoisonError::into_inner);
+        let Some(proxy) = slot.as_ref() else {
+            return is_taken(self.file.file().ok_or(Errno::EBADF)?, byte);
+        };
+        // The kernel overlooks only the locks of whoever asks, so the proxy must ask.
+        let found = proxy.control(libc::F_GETLK, request(libc::F_WRLCK, byte, 1))?;
+        Ok(found.l_type != libc::F_UNLCK as libc::c_short)
     }
 
     fn try_set(&self, request: &libc::flock) -> io::Result<bool> {
@@ -132,7 +137,7 @@ impl ByteLocks {
         let mut slot = self.proxy.lock().unwrap_or_else(PoisonError::into_inner);
         let proxy = slot.take().map_or_else(|| LockProxy::start(file.as_raw_fd()), Ok);
         // Not EAGAIN, which a lack of threads gives, and which would mean that the byte is taken.
-        slot.insert(proxy.map_err(|_| Errno::ENOLCK)?).control(libc::F_SETLK, *request)
+        slot.insert(proxy.map_err(|_| Errno::ENOLCK)?).control(libc::F_SETLK, *request).map(drop)
     }
 }
 
@@ -153,12 +158,7 @@ pub(crate) fn open_untrusted(access: &mut OpenOptions, path: &Path) -> io::Resul
 
 /// Whether some other description has locked the byte. Takes nothing, and needs only read access.
 pub(crate) fn is_taken(file: &File, byte: usize) -> io::Result<bool> {
-    is_any_taken(file, byte..byte + 1)
-}
-
-/// The range must not be empty, which to the kernel would mean all bytes from its start on.
-fn is_any_taken(file: &File, bytes: Range<usize>) -> io::Result<bool> {
-    let mut probe = request(libc::F_WRLCK, bytes.start, bytes.len());
+    let mut probe = request(libc::F_WRLCK, byte, 1);
     match fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe)) {
         // This overlooks the caller's own classic locks, and only proxies have any.
         Err(Errno::EINVAL) => fcntl(file, FcntlArg::F_GETLK(&mut probe))?,

@@ -33,7 +33,7 @@ pub(super) struct LockProxy {
 #[derive(Debug)]
 struct Link {
     requests: Sender<FcntlCall>,
-    answers: Receiver<nix::Result<()>>,
+    answers: Receiver<nix::Result<libc::flock>>,
     thread: JoinHandle<()>,
 }
 
@@ -42,21 +42,31 @@ impl LockProxy {
     pub(super) fn start(fd: RawFd) -> io::Result<Self> {
         let (requests, inbox) = channel();
         let (outbox, answers) = channel();
+        let (report, isolation) = channel();
         let birthplace = Birthplace::here()?;
         let builder = thread::Builder::new().name("anonmem-locks".into()).stack_size(STACK);
         // The thread inherits a mask that blocks all signals, because a handler that ran on it
         // would find none of the program's descriptors.
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
-        let thread = builder.spawn(move || serve(fd, inbox, outbox));
+        let thread = builder.spawn(move || {
+            let isolated = keep_only(fd);
+            let _ = report.send(isolated);
+            if isolated.is_ok() {
+                serve(fd, inbox, outbox);
+            }
+        });
         mask.thread_set_mask()?;
         let thread = thread?;
-        // The first answer says whether the thread has got its own table.
-        answers.recv().map_err(io::Error::other)??;
+        isolation.recv().map_err(io::Error::other)??;
         Ok(Self { link: Some(Link { requests, answers, thread }), birthplace })
     }
 
-    /// Has the thread call `fcntl`, and waits for the result.
-    pub(super) fn control(&self, command: libc::c_int, lock: libc::flock) -> nix::Result<()> {
+    /// Has the thread call `fcntl`, and gives `lock` as that call has left it.
+    pub(super) fn control(
+        &self,
+        command: libc::c_int,
+        lock: libc::flock,
+    ) -> nix::Result<libc::flock> {
         if !self.birthplace.is_here() {
             return Err(Errno::EBADF);
         }
@@ -79,16 +89,11 @@ impl Drop for LockProxy {
     }
 }
 
-fn serve(fd: RawFd, requests: Receiver<FcntlCall>, answers: Sender<nix::Result<()>>) {
-    let isolated = keep_only(fd);
-    let _ = answers.send(isolated);
-    if isolated.is_err() {
-        return;
-    }
-    for (command, request) in requests {
-        // SAFETY: both commands only read `request`.
-        let result = unsafe { libc::fcntl(fd, command, &request) };
-        let _ = answers.send(Errno::result(result).map(drop));
+fn serve(fd: RawFd, requests: Receiver<FcntlCall>, answers: Sender<nix::Result<libc::flock>>) {
+    for (command, mut lock) in requests {
+        // SAFETY: the locking commands read or write one `flock`, and keep no pointer to it.
+        let result = unsafe { libc::fcntl(fd, command, &mut lock) };
+        let _ = answers.send(Errno::result(result).map(|_| lock));
     }
     // A join can return before the thread's exit has closed its table, so the locks are ended here.
     // SAFETY: this thread's copy has no other user.
