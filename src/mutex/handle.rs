@@ -10,8 +10,6 @@ use bytemuck::Pod;
 
 use super::guard::{LockError, MutexGuard};
 use super::layout::Layout;
-use super::name::Name;
-use super::name_lock::NameLock;
 use super::raw::RawMutex;
 use super::section::State;
 use crate::driver::{Deadline, EventCount};
@@ -66,12 +64,10 @@ impl<T: Pod> Mutex<T> {
     }
 
     /// A handle with a place of its own, as a forked child needs. For a thread, `clone` will do.
+    ///
+    /// A child's copy does not keep the mutex from being removed. It then gets [`Error::NotFound`].
     pub fn try_clone(&self) -> Result<Self, Error> {
-        let place = &self.raw.place;
-        let file = place.reopen()?;
-        let mut raw = RawMutex::join(&place.name, &file, &place.path(), place.header)?;
-        raw.name_lock = NameLock::share(&Name::new(&place.name)?, &file)?;
-        Ok(Self::from_raw(raw))
+        self.raw.try_clone().map(Self::from_raw)
     }
 
     /// The name that it was opened by.

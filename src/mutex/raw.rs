@@ -19,6 +19,7 @@ use std::time::Duration;
 
 use super::header::Header;
 use super::liveness::LivenessCheck;
+use super::name::Name;
 use super::name_lock::NameLock;
 use super::places::Place;
 use super::section::{ProtectedData, State};
@@ -79,6 +80,20 @@ impl RawMutex {
         };
         let protected = ProtectedData::new(&place.segment, place.layout);
         Ok(Self { lock, protected, birthplace, name_lock: None, place })
+    }
+
+    /// Takes another place in the same segment.
+    pub(super) fn try_clone(&self) -> Result<Self, Error> {
+        let name = Name::new(&self.place.name)?;
+        let file = self.place.reopen()?;
+        let mut clone = Self::join(name.name, &file, &name.path, self.place.header)?;
+        clone.name_lock = NameLock::share(&name, &file)?;
+        // A handle keeps removers and creators out while it is cloned. A forked child's copy does not,
+        // so the file may have been removed before the clone had its place and its name lock.
+        if !self.birthplace.is_here() && !name.leads_to(&file)? {
+            return Err(Error::NotFound(name.name.into()));
+        }
+        Ok(clone)
     }
 
     /// Waits for the lock, and begins a section. `if_cut_short` is the state that the next holder finds

@@ -3,11 +3,11 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::SeqCst;
 
-use anonmem::LockKind;
-use anonmem::mutex::LockError;
+use anonmem::mutex::{self, LockError};
+use anonmem::{Error, LockKind, Mutex};
 use nix::sys::prctl;
 
-use crate::support::{Child, Name, lock, shared, sleep_for_ever, wait_until};
+use crate::support::{Child, Name, lock, shared, sleep_for_ever, stop_for_tracing, wait_until};
 
 #[test]
 fn a_child_neither_releases_nor_writes_through_an_inherited_guard() {
@@ -43,6 +43,27 @@ fn a_child_cannot_use_or_close_an_inherited_handle_but_can_open_its_own() {
     Child::fork(child).join();
     assert_eq!(name.live_and_dead(), (1, 0));
     assert_eq!(*mutex.unwrap().lock().unwrap(), 5);
+}
+
+#[test]
+fn a_child_never_joins_a_segment_that_has_been_removed() {
+    for steps in 0.. {
+        let (name, inherited) = Name::with(LockKind::Anchor, 2, 0u64);
+        let mut child = Child::traced(|| {
+            stop_for_tracing();
+            assert!(matches!(inherited.try_clone(), Err(Error::NotFound(_))));
+        });
+        drop(inherited);
+        assert!((0..steps).all(|_| child.step_to_system_call()));
+        match mutex::remove(&name.0) {
+            // The child has come far enough to keep removers out.
+            Err(Error::InUse(_)) if steps > 0 => break,
+            removed => removed.unwrap(),
+        }
+        let _anew = Mutex::create(&name.0, 2, 0u64).unwrap();
+        child.resume();
+        child.join();
+    }
 }
 
 #[test]
