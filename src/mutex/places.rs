@@ -111,6 +111,11 @@ impl Place {
         self.set_flag(Layout::occupied(self.index), false);
     }
 
+    /// Like [`vacate`](Self::vacate), for a participant that may still own registers.
+    pub(super) fn withdraw(self) {
+        self.clear_up_after(self.index);
+    }
+
     pub(super) fn identity(&self) -> Identity {
         Identity::new(self.index)
     }

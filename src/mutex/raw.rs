@@ -72,6 +72,7 @@ impl RawMutex {
         let place = Place::take(name, file, path, header)?;
         let lock = if header.lock == LockKind::Anchor {
             let Some(lock) = SettledLock::find(place.own_driver()) else {
+                place.withdraw();
                 return Err(Error::Foreign("its registers are damaged"));
             };
             Lock::Anchor(lock)

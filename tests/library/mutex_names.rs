@@ -9,7 +9,7 @@ use anonmem::mutex::{self, Options};
 use anonmem::{Error, LockKind, Mutex};
 use nix::sys::stat::{Mode, umask};
 
-use crate::support::{Child, Name, lock, shared, stop_for_tracing, wait_until};
+use crate::support::{Child, Name, PLACES, lock, shared, stop_for_tracing, wait_until};
 
 #[test]
 fn racing_processes_end_up_on_one_segment() {
@@ -249,6 +249,23 @@ fn a_segment_that_does_not_fit_is_a_typed_error_and_is_left_alone() {
     assert!(matches!(refusal(&with_byte(20, 4), &open), Error::Foreign(_)));
     assert!(matches!(refusal(b"someone else's", &open), Error::Foreign(_)));
     assert!(matches!(mutex::remove(&name.0), Err(Error::Foreign(_))));
+}
+
+#[test]
+fn a_segment_with_damaged_registers_is_refused_and_left_alone() {
+    let name = Name::new();
+    Options::new().participants(2).registers(3).create(&name.0, 0u64).unwrap();
+    // Numbers replace the anchor and its neighbour. An opener can win the third, but no majority.
+    let anchor = (PLACES + 2 * 64 + 2 * 8).next_multiple_of(128);
+    let mut bytes = fs::read(name.path()).unwrap();
+    bytes[anchor - 8..anchor + 8].copy_from_slice(bytemuck::bytes_of(&[2u64; 2]));
+    fs::write(name.path(), &bytes).unwrap();
+
+    let refusal = Mutex::<u64>::open(&name.0);
+    assert!(matches!(refusal, Err(Error::Foreign("its registers are damaged"))));
+    assert_eq!(name.live_and_dead(), (0, 0));
+    assert_eq!(name.registers(), [0, 2, 2]);
+    assert_eq!(fs::read(name.path()).unwrap(), bytes);
 }
 
 #[test]
