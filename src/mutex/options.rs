@@ -224,8 +224,8 @@ impl Options {
                 migrate(name, &file, header, data_type.fingerprint)?;
                 continue;
             }
-            let mut mutex = RawMutex::join(name.name, &file, &name.path, header)?;
-            mutex.name_lock = NameLock::share(name, &file)?;
+            let lock_name = || NameLock::share(name, &file);
+            let mutex = RawMutex::join(name.name, &file, &name.path, header, lock_name)?;
             // The place and the name lock keep removers and creators out from now on. But the file may
             // have been removed before we had them.
             if name.leads_to(&file)? {
@@ -271,9 +271,8 @@ impl Options {
 /// Joins a draft, and gives it its name.
 fn join_and_publish(name: &Name<'_>, draft: &Draft) -> Result<RawMutex, Error> {
     let header = Header::read(&draft.file)?;
-    let mut mutex = RawMutex::join(name.name, &draft.file, &draft.path, header)?;
-    mutex.name_lock = NameLock::create(name, &draft.file, || draft.publish(name))?;
-    Ok(mutex)
+    let lock_name = || NameLock::create(name, &draft.file, || draft.publish(name));
+    RawMutex::join(name.name, &draft.file, &draft.path, header, lock_name)
 }
 
 impl<T: Pod> Mutex<T> {
@@ -308,7 +307,7 @@ impl<T: Pod> Mutex<T> {
 
     /// Joins a [prepared](Options::prepare) segment that never gets a name. `path` leads to `file`.
     pub(crate) fn join_nameless(file: &File, path: &Path) -> Result<Self, Error> {
-        RawMutex::join("", file, path, Header::read(file)?).map(Self::from_raw)
+        RawMutex::join("", file, path, Header::read(file)?, || Ok(None)).map(Self::from_raw)
     }
 }
 

@@ -36,10 +36,9 @@ pub(super) struct RawMutex {
     protected: ProtectedData,
     /// Tells the process that opened the handle from a forked child, whose copy holds nothing.
     birthplace: Birthplace,
-    /// The caller of `join` sets this. It stays `None` if the segment has no name, or the folder may not
-    /// be read. It is declared before `place` and so dropped first: whoever can remove the segment can
-    /// then also make it again.
-    pub(super) name_lock: Option<Arc<NameLock>>,
+    /// `None` if the segment has no name, or the folder may not be read. It is declared before `place`
+    /// and so dropped first: whoever can remove the segment can then also make it again.
+    name_lock: Option<Arc<NameLock>>,
     pub(super) place: Place,
 }
 
@@ -61,12 +60,14 @@ impl Settles for Anchor {
 }
 
 impl RawMutex {
-    /// Takes a place in a segment of the current version. `path` leads to `file`.
+    /// Takes a place in a segment of the current version, and then calls `lock_name`. `path` leads
+    /// to `file`.
     pub(super) fn join(
         name: &str,
         file: &File,
         path: &Path,
         header: Header,
+        lock_name: impl FnOnce() -> Result<Option<Arc<NameLock>>, Error>,
     ) -> Result<Self, Error> {
         let birthplace = Birthplace::here().map_err(Error::os("watch for forks"))?;
         let place = Place::take(name, file, path, header)?;
@@ -80,15 +81,18 @@ impl RawMutex {
             Lock::Stepped(Box::new(SteppedLock::new(&place)))
         };
         let protected = ProtectedData::new(&place.segment, place.layout);
-        Ok(Self { lock, protected, birthplace, name_lock: None, place })
+        // The handle is made first, so that its drop vacates the place if `lock_name` fails.
+        let mut mutex = Self { lock, protected, birthplace, name_lock: None, place };
+        mutex.name_lock = lock_name()?;
+        Ok(mutex)
     }
 
     /// Takes another place in the same segment.
     pub(super) fn try_clone(&self) -> Result<Self, Error> {
         let name = Name::new(&self.place.name)?;
         let file = self.place.reopen()?;
-        let mut clone = Self::join(name.name, &file, &name.path, self.place.header)?;
-        clone.name_lock = NameLock::share(&name, &file)?;
+        let lock_name = || NameLock::share(&name, &file);
+        let clone = Self::join(name.name, &file, &name.path, self.place.header, lock_name)?;
         // A handle keeps removers and creators out while it is cloned. A forked child's copy does not,
         // so the file may have been removed before the clone had its place and its name lock.
         if !self.birthplace.is_here() && !name.leads_to(&file)? {
