@@ -6,7 +6,8 @@ use std::io::ErrorKind;
 use super::draft::delete_abandoned_drafts;
 use super::header::Header;
 use super::name::{DIRECTORY, Name, PREFIX};
-use super::places::{JOIN_BYTE, has_participants, is_present, occupant, retry_briefly};
+use super::places::{JOIN_BYTE, has_participants, is_present, occupant};
+use super::retry::retry_briefly;
 use crate::sys::byte_locks::ByteLocks;
 use crate::{Error, LockKind, Size};
 

@@ -27,6 +27,7 @@
 //   directory               listing, inspecting and removing segments
 //   name, name_lock, draft  the segment as a file; `access` says whose it may be
 //   header, layout          its bytes; `fingerprint` stands for the type there
+//   retry                   waiting, with a limit, for another's byte lock
 
 mod access;
 mod directory;
@@ -43,6 +44,7 @@ mod name_lock;
 mod options;
 mod places;
 mod raw;
+mod retry;
 mod section;
 mod stepped;
 mod update;

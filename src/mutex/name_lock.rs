@@ -24,7 +24,7 @@ use std::time::Duration;
 
 use super::fingerprint::stable_hash;
 use super::name::{DIRECTORY, Name};
-use super::places::{LONGEST_STALL, retry_briefly};
+use super::retry::{LONGEST_STALL, retry_briefly};
 use crate::Error;
 use crate::driver::Deadline;
 use crate::model::fresh_rng;

@@ -29,13 +29,13 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use itertools::Itertools;
 
 use super::header::Header;
 use super::layout::Layout;
 use super::name::Name;
+use super::retry::{LONGEST_STALL, retry_briefly, wait_for_byte};
 use crate::algorithms::with_lock;
 use crate::driver::Driver;
 use crate::model::{Identity, Permutation, Word, fresh_rng};
@@ -46,9 +46,6 @@ use crate::sys::{Segment, reserve};
 use crate::{Error, LockKind, Size};
 
 pub(super) const JOIN_BYTE: usize = 0;
-/// A creator, a remover or a rescuer needs a few system calls. One that takes this long is
-/// assumed to have been stopped, as by SIGSTOP.
-pub(super) const LONGEST_STALL: Duration = Duration::from_secs(3);
 
 fn presence_byte(place: usize) -> usize {
     1 + 2 * place
@@ -369,35 +366,4 @@ pub(super) fn read_word(file: &File, offset: usize) -> Result<u64, Error> {
     let mut word = [0; 8];
     file.read_exact_at(&mut word, offset as u64).map_err(Error::os("read the segment"))?;
     Ok(u64::from_ne_bytes(word))
-}
-
-/// Repeats `attempt` for a fifth of a second, or until it succeeds.
-pub(super) fn retry_briefly(attempt: impl FnMut() -> Result<bool, Error>) -> Result<bool, Error> {
-    repeat_for(Duration::from_millis(200), attempt)
-}
-
-/// Waits for a byte that others hold only briefly, unless they are stopped.
-pub(super) fn wait_for_byte(
-    name: &str,
-    limit: Duration,
-    try_lock: impl Fn() -> io::Result<bool>,
-) -> Result<(), Error> {
-    let has_byte = repeat_for(limit, || try_lock().map_err(Error::os("lock the segment")))?;
-    if has_byte { Ok(()) } else { Err(Error::Stalled(name.into())) }
-}
-
-/// Repeats `attempt` until it gives `true`, for about `limit`. It counts pauses and does not read the
-/// clock, so a time in which this process is itself stopped does not use up the limit.
-fn repeat_for(
-    limit: Duration,
-    mut attempt: impl FnMut() -> Result<bool, Error>,
-) -> Result<bool, Error> {
-    const PAUSE: Duration = Duration::from_millis(2);
-    for _ in 0..limit.as_millis() / PAUSE.as_millis() {
-        if attempt()? {
-            return Ok(true);
-        }
-        std::thread::sleep(PAUSE);
-    }
-    Ok(false)
 }
