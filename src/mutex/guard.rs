@@ -6,7 +6,7 @@ use std::ops::{Deref, DerefMut};
 
 use bytemuck::Pod;
 
-use super::raw::Section;
+use super::section::Section;
 use crate::Error;
 use crate::error::LockFailure;
 

@@ -19,8 +19,8 @@
 // The modules, from the user's side down:
 //
 //   handle, update, guard   `Mutex<T>`, and all else that knows the type `T`
-//   raw                     a handle without its type: taking any kind of lock, and `Section`
-//   section                 the section word, and the data and backup that it describes
+//   raw                     a handle without its type: taking any kind of lock
+//   section                 a hold on the lock; the section word, the data and its backup
 //   stepped                 every lock but `anchor`; a handle's threads take turns to run it
 //   places, liveness        who is in a segment, and clearing up after the dead
 //   options, migration      creating, opening and upgrading a segment

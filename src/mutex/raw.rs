@@ -1,18 +1,13 @@
 //! A handle without its type: one place in a segment, which the threads of a process share.
 //!
 //! [`RawMutex`] takes the lock, and gives a [`Section`], whose drop releases it. Guards, `update` and
-//! `read` are all built on a section. Two values say what becomes of the data:
-//!
-//! - The [`State`] is in the segment. It tells the next holder what to do if this one is cut short.
-//! - The [`Ending`] is in the section. It decides whether the drop resets that state to `Whole`.
+//! `read` are all built on a section.
 //!
 //! An uncontended passage through `anchor` is inlined whole, from `Mutex::lock` down to the swap. With
 //! a call on the way the guard passes through memory, and a passage takes about twice as long.
 
 use std::fs::File;
-use std::marker::PhantomData;
 use std::path::Path;
-use std::ptr::NonNull;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
@@ -22,7 +17,7 @@ use super::liveness::LivenessCheck;
 use super::name::Name;
 use super::name_lock::NameLock;
 use super::places::Place;
-use super::section::{ProtectedData, State};
+use super::section::{Ending, ProtectedData, Section, State};
 use super::stepped::SteppedLock;
 use crate::algorithms::Anchor;
 use crate::driver::{Deadline, SettledLock, Settles};
@@ -32,17 +27,17 @@ use crate::sys::fork::Birthplace;
 use crate::{Error, LockKind};
 
 pub(super) struct RawMutex {
-    lock: Lock,
-    protected: ProtectedData,
+    pub(super) lock: Lock,
+    pub(super) protected: ProtectedData,
     /// Tells the process that opened the handle from a forked child, whose copy holds nothing.
-    birthplace: Birthplace,
+    pub(super) birthplace: Birthplace,
     /// `None` if the segment has no name, or the folder may not be read. It is declared before `place`
     /// and so dropped first: whoever can remove the segment can then also make it again.
     name_lock: Option<Arc<NameLock>>,
     pub(super) place: Place,
 }
 
-enum Lock {
+pub(super) enum Lock {
     /// It keeps no state between operations, so the handle's threads can run it at the same time.
     Anchor(SettledLock<Anchor>),
     Stepped(Box<SteppedLock>),
@@ -203,7 +198,7 @@ impl RawMutex {
     /// touch the data or unlock again afterwards.
     #[cold]
     #[inline(never)]
-    unsafe fn end_section(&self, ending: Ending) {
+    pub(super) unsafe fn end_section(&self, ending: Ending) {
         if !self.birthplace.is_here() {
             return;
         }
@@ -230,109 +225,5 @@ impl Drop for RawMutex {
             unsafe { self.end_section(Ending::Unfinished) };
         }
         self.place.vacate();
-    }
-}
-
-/// A critical section: one thread's hold on the lock, until it is dropped.
-pub(super) struct Section<'a> {
-    mutex: &'a RawMutex,
-    /// A copy of the handle's, which the compiler can keep in registers.
-    birthplace: Birthplace,
-    ending: Ending,
-    /// A section must stay on its thread, because the section word names that thread. Also, a task that
-    /// held it across an `await` could be cancelled there, and would seem to have finished its change.
-    not_send: PhantomData<std::sync::MutexGuard<'a, ()>>,
-}
-
-/// What dropping a section says of the data. It fills a word, so that a section has no padding to copy.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(usize)]
-enum Ending {
-    /// The data is whole, even if the thread is panicking.
-    Whole,
-    WholeUnlessPanicking,
-    /// The section word keeps its state, for the next holder to act on. A section has this ending while
-    /// it holds torn data that nobody has acknowledged, and while the change of an update is running.
-    Unfinished,
-}
-
-impl Ending {
-    /// The ending of a section on whole data. A panic that was already unwinding when the section began
-    /// has not cut it short, and so does not count.
-    #[inline]
-    fn usual() -> Self {
-        if thread::panicking() { Self::Whole } else { Self::WholeUnlessPanicking }
-    }
-
-    #[inline]
-    fn is_whole(self) -> bool {
-        self == Self::WholeUnlessPanicking && !thread::panicking() || self == Self::Whole
-    }
-}
-
-impl<'a> Section<'a> {
-    /// # Safety
-    /// This thread has just taken the lock through `mutex`.
-    #[inline(always)]
-    unsafe fn begin(mutex: &'a RawMutex, if_cut_short: State) -> Self {
-        let birthplace = mutex.birthplace;
-        // SAFETY: the caller has just taken the lock, so nobody else is using the data.
-        let is_torn = unsafe { mutex.protected.enter(birthplace.thread_token(), if_cut_short) };
-        let ending = if is_torn { Ending::Unfinished } else { Ending::usual() };
-        Self { mutex, birthplace, ending, not_send: PhantomData }
-    }
-
-    /// Whether the last holder may have left the data half-written, and nobody has acknowledged that.
-    #[inline]
-    pub(super) fn is_torn(&self) -> bool {
-        self.ending == Ending::Unfinished
-    }
-
-    /// Takes on the duty to repair torn data.
-    #[inline]
-    pub(super) fn acknowledge(&mut self) {
-        self.ending = Ending::usual();
-    }
-
-    /// # Panics
-    /// In a forked child, whose copy of a section holds nothing.
-    #[inline]
-    #[track_caller]
-    pub(super) fn data(&self) -> NonNull<u8> {
-        self.birthplace.assert_here();
-        self.mutex.protected.data()
-    }
-
-    /// Ends the section with a change that counts only if `change` returns. The data must be whole.
-    /// [`Place::require_backup`] must have succeeded, or a full `/dev/shm` could mean SIGBUS.
-    #[inline(always)]
-    pub(super) fn update<T, R>(mut self, change: impl FnOnce(NonNull<T>) -> R) -> R {
-        let data = self.data().cast();
-        // SAFETY: this section holds the lock. Any reference to the data would borrow the section, which
-        // we own, so none is alive.
-        unsafe { self.mutex.protected.back_up::<T>(self.birthplace.thread_token()) };
-        // If `change` panics, the state stays `BackedUp`, and the next holder undoes the change.
-        self.ending = Ending::Unfinished;
-        let result = change(data);
-        self.ending = Ending::Whole;
-        result
-    }
-}
-
-impl Drop for Section<'_> {
-    /// The compiler inlines the drop of a guard only while this stays about as short as it is.
-    #[inline(always)]
-    fn drop(&mut self) {
-        // The first branch is `end_section` for the common case, written out so that it is inlined.
-        if self.birthplace.is_here()
-            && self.ending.is_whole()
-            && let Lock::Anchor(lock) = &self.mutex.lock
-        {
-            self.mutex.protected.finish();
-            lock.unlock();
-        } else {
-            // SAFETY: this section holds the lock, unless it is a child's copy, and it ends here.
-            unsafe { self.mutex.end_section(self.ending) }
-        }
     }
 }

@@ -1,6 +1,10 @@
-//! The section word, which tells the next holder what state the data is in.
+//! A critical [`Section`], and the section word, which tells the next holder what state the data is in.
+//! Two values say what becomes of the data:
 //!
-//! Only the holder of the lock writes it. Its low bits say what must be done if the holder is *cut
+//! - The [`State`] is in the segment. It tells the next holder what to do if this one is cut short.
+//! - The [`Ending`] is in the section. It decides whether the drop resets that state to `Whole`.
+//!
+//! Only the lock's holder writes the word. Its low bits say what must be done if the holder is *cut
 //! short* at this instant, by a death or a panic. The other bits hold the token of the holder's thread,
 //! so that a thread can tell that it would wait for itself. The word is 0 after an orderly exit.
 //!
@@ -15,13 +19,17 @@
 //! word. Compiler fences forbid that. The lock orders all of these accesses between holders, so they
 //! are otherwise relaxed.
 
+use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU64, compiler_fence};
+use std::thread;
 
 use super::layout::Layout;
+use super::raw::{Lock, RawMutex};
 use crate::sys::Segment;
+use crate::sys::fork::Birthplace;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u64)]
@@ -137,5 +145,109 @@ impl ProtectedData {
     fn word(&self) -> &AtomicU64 {
         // SAFETY: `self` keeps the segment mapped, and the word is only ever used atomically.
         unsafe { self.word.as_ref() }
+    }
+}
+
+/// A critical section: one thread's hold on the lock, until it is dropped.
+pub(super) struct Section<'a> {
+    mutex: &'a RawMutex,
+    /// A copy of the handle's, which the compiler can keep in registers.
+    birthplace: Birthplace,
+    ending: Ending,
+    /// A section must stay on its thread, because the section word names that thread. Also, a task that
+    /// held it across an `await` could be cancelled there, and would seem to have finished its change.
+    not_send: PhantomData<std::sync::MutexGuard<'a, ()>>,
+}
+
+/// What dropping a section says of the data. It fills a word, so that a section has no padding to copy.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(usize)]
+pub(super) enum Ending {
+    /// The data is whole, even if the thread is panicking.
+    Whole,
+    WholeUnlessPanicking,
+    /// The section word keeps its state, for the next holder to act on. A section has this ending while
+    /// it holds torn data that nobody has acknowledged, and while the change of an update is running.
+    Unfinished,
+}
+
+impl Ending {
+    /// The ending of a section on whole data. A panic that was already unwinding when the section began
+    /// has not cut it short, and so does not count.
+    #[inline]
+    fn usual() -> Self {
+        if thread::panicking() { Self::Whole } else { Self::WholeUnlessPanicking }
+    }
+
+    #[inline]
+    pub(super) fn is_whole(self) -> bool {
+        self == Self::WholeUnlessPanicking && !thread::panicking() || self == Self::Whole
+    }
+}
+
+impl<'a> Section<'a> {
+    /// # Safety
+    /// This thread has just taken the lock through `mutex`.
+    #[inline(always)]
+    pub(super) unsafe fn begin(mutex: &'a RawMutex, if_cut_short: State) -> Self {
+        let birthplace = mutex.birthplace;
+        // SAFETY: the caller has just taken the lock, so nobody else is using the data.
+        let is_torn = unsafe { mutex.protected.enter(birthplace.thread_token(), if_cut_short) };
+        let ending = if is_torn { Ending::Unfinished } else { Ending::usual() };
+        Self { mutex, birthplace, ending, not_send: PhantomData }
+    }
+
+    /// Whether the last holder may have left the data half-written, and nobody has acknowledged that.
+    #[inline]
+    pub(super) fn is_torn(&self) -> bool {
+        self.ending == Ending::Unfinished
+    }
+
+    /// Takes on the duty to repair torn data.
+    #[inline]
+    pub(super) fn acknowledge(&mut self) {
+        self.ending = Ending::usual();
+    }
+
+    /// # Panics
+    /// In a forked child, whose copy of a section holds nothing.
+    #[inline]
+    #[track_caller]
+    pub(super) fn data(&self) -> NonNull<u8> {
+        self.birthplace.assert_here();
+        self.mutex.protected.data()
+    }
+
+    /// Ends the section with a change that counts only if `change` returns. The data must be whole.
+    /// `Place::require_backup` must have succeeded, or a full `/dev/shm` could mean SIGBUS.
+    #[inline(always)]
+    pub(super) fn update<T, R>(mut self, change: impl FnOnce(NonNull<T>) -> R) -> R {
+        let data = self.data().cast();
+        // SAFETY: this section holds the lock. Any reference to the data would borrow the section, which
+        // we own, so none is alive.
+        unsafe { self.mutex.protected.back_up::<T>(self.birthplace.thread_token()) };
+        // If `change` panics, the state stays `BackedUp`, and the next holder undoes the change.
+        self.ending = Ending::Unfinished;
+        let result = change(data);
+        self.ending = Ending::Whole;
+        result
+    }
+}
+
+impl Drop for Section<'_> {
+    /// The compiler inlines the drop of a guard only while this stays about as short as it is.
+    #[inline(always)]
+    fn drop(&mut self) {
+        // The first branch is `end_section` for the common case, written out so that it is inlined.
+        if self.birthplace.is_here()
+            && self.ending.is_whole()
+            && let Lock::Anchor(lock) = &self.mutex.lock
+        {
+            self.mutex.protected.finish();
+            lock.unlock();
+        } else {
+            // SAFETY: this section holds the lock, unless it is a child's copy, and it ends here.
+            unsafe { self.mutex.end_section(self.ending) }
+        }
     }
 }

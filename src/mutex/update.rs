@@ -6,8 +6,7 @@
 use bytemuck::Pod;
 
 use super::handle::Mutex;
-use super::raw::Section;
-use super::section::State;
+use super::section::{Section, State};
 use crate::Error;
 use crate::driver::Deadline;
 use crate::error::LockFailure;
