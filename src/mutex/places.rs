@@ -207,16 +207,26 @@ impl Place {
         // A `KeptLocks` is best, since no child can make it outlive this process. But it needs
         // a free descriptor, and the right to open the file, which `setuid` or `chroot` may have ended.
         // If it fails, we lock the byte through `probe`.
-        let keep_byte = |locks: ByteLocks| locks.try_take(byte)?.then(|| locks.keep()).transpose();
-        match ByteLocks::on(file, &self.path()).and_then(keep_byte) {
-            Ok(Some(_kept)) => self.clear_up_after(place),
-            Err(_) if self.probe.try_take(byte)? => {
-                self.clear_up_after(place);
-                self.probe.release(byte)?;
-            }
+        let Ok(kept) = try_keep_byte(file, &self.path(), byte) else {
+            return self.rescue_through_probe(place);
+        };
+        if kept.is_none() {
             // Another rescuer or an opener came first.
-            _ => return Ok(false),
+            return Ok(false);
         }
+        self.clear_up_after(place);
+        Ok(true)
+    }
+
+    /// Clears up after the place's participant, unless somebody else has its identity byte. Returns
+    /// whether it did. The caller holds `one_rescuer`.
+    fn rescue_through_probe(&self, place: usize) -> io::Result<bool> {
+        let byte = identity_byte(place);
+        if !self.probe.try_take(byte)? {
+            return Ok(false);
+        }
+        self.clear_up_after(place);
+        self.probe.release(byte)?;
         Ok(true)
     }
 
@@ -299,6 +309,12 @@ impl Place {
             self.set_flag(Layout::STRANDED, false);
         }
     }
+}
+
+/// Takes the byte through a new description of `file`. Gives `None` if somebody else has it.
+fn try_keep_byte(file: &File, path: &Path, byte: usize) -> io::Result<Option<KeptLocks>> {
+    let locks = ByteLocks::on(file, path)?;
+    if locks.try_take(byte)? { locks.keep().map(Some) } else { Ok(None) }
 }
 
 /// Takes both bytes of the first place that has no live participant.

@@ -30,6 +30,18 @@ struct Runner {
     machine: AnyLock,
 }
 
+impl Runner {
+    #[inline]
+    fn lock(&mut self, deadline: Deadline, check: LivenessCheck<'_>) -> bool {
+        with_lock!(&mut self.machine, lock => self.driver.lock(lock, deadline.instant(), check))
+    }
+
+    #[inline]
+    fn try_lock(&mut self) -> bool {
+        with_lock!(&mut self.machine, lock => self.driver.try_lock(lock))
+    }
+}
+
 impl SteppedLock {
     pub(super) fn new(place: &Place) -> Self {
         let runner = Runner { driver: place.own_driver(), machine: place.header.lock.machine() };
@@ -44,18 +56,16 @@ impl SteppedLock {
             return false;
         }
         let place = check.place;
-        let run_lock = |Runner { driver, machine }: &mut Runner| with_lock!(machine, lock => driver.lock(lock, deadline.instant(), check));
         // SAFETY: this thread has just passed the turnstile.
-        unsafe { self.enter(place, run_lock) }
+        unsafe { self.enter(place, |runner| runner.lock(deadline, check)) }
     }
 
     pub(super) fn try_lock(&self, place: &Place) -> bool {
         if !self.turnstile.try_pass() {
             return false;
         }
-        let run_lock = |Runner { driver, machine }: &mut Runner| with_lock!(machine, lock => driver.try_lock(lock));
         // SAFETY: this thread has just passed the turnstile.
-        unsafe { self.enter(place, run_lock) }
+        unsafe { self.enter(place, Runner::try_lock) }
     }
 
     /// Calls `run_lock`, and returns whether that entered. If so, the thread keeps the turnstile until
