@@ -173,17 +173,24 @@ fn an_owner_outside_the_group_upgrades_unless_the_group_has_rights_of_its_own() 
 fn a_process_stopped_at_any_system_call_makes_nobody_wait_for_ever() {
     let [stalls] = shared();
     let mut openers = Vec::new();
-    // The openers all wait at once, each behind a process that has got a little further.
-    for steps in (0..).step_by(8) {
-        let name = Name::stored(ANCHOR_2);
-        let mut stopped = Child::traced(|| {
+    let start = |name: &Name| {
+        Child::traced(|| {
             stop_for_tracing();
             name.open::<u64>();
             mutex::remove(&name.0).unwrap();
             Mutex::create(&name.0, 2, 0u64).unwrap();
-        });
+        })
+    };
+    let name = Name::stored(ANCHOR_2);
+    let mut alone = start(&name);
+    let stops = (0..).take_while(|_| alone.step_to_system_call()).count();
+    // The openers all wait at once, each behind a process that has got a little less far. A stopped
+    // migrator's draft adds system calls to every later migration, so counting up might never end.
+    for steps in (0..stops).step_by(8).rev() {
+        let name = Name::stored(ANCHOR_2);
+        let mut stopped = start(&name);
         if !(0..steps).all(|_| stopped.step_to_system_call()) {
-            break;
+            continue;
         }
         let opener = Child::fork(|| match Mutex::named(&name.0, 0u64) {
             Err(Error::Stalled(_)) => drop(stalls.fetch_add(1, SeqCst)),
