@@ -16,6 +16,10 @@
 //! word of a place's line: 0          1                      2        3
 //!                         occupied   sequence number (rw)   active   activations
 //! ```
+//!
+//! The other four are 0 in a new segment. Nobody reads them, and nobody clears them when the place
+//! changes hands. So a value that a later release put there would outlast its participant, even
+//! while a program of this release has the place.
 
 use super::header::Header;
 use crate::Size;

@@ -14,11 +14,12 @@
 //
 // Three kinds of lock appear here. "The lock" is the anonymous algorithm that guards the data. Byte
 // locks say who is alive. A name lock is a byte lock on the folder, which says that a name is in use.
+// A *participant* is an open handle with its clones, so one process can be several participants.
 // docs/architecture.md defines the crate's other words, such as listing, machine and passage.
 //
 // The modules, from the user's side down:
 //
-//   handle, update, guard   `Mutex<T>`, and all else that knows the type `T`
+//   handle, update, guard   `Mutex<T>`, its `update`, and its guards
 //   raw                     a handle without its type: taking any kind of lock
 //   section                 a hold on the lock; the section word, the data and its backup
 //   stepped                 every lock but `anchor`; a handle's threads take turns to run it

@@ -4,6 +4,9 @@
 //! ends a byte lock exactly when its holder is gone. The locked offsets are only numbers, and have
 //! nothing to do with what the file holds there.
 //!
+//! A segment records no process ids. The byte locks cannot be relied on to give them either: they
+//! belong to open file descriptions, and for such a lock the kernel names no process.
+//!
 //! | Byte | Who locks it |
 //! |---|---|
 //! | the join byte | openers share it while they look for a place; a remover or a migrator takes it |
@@ -20,7 +23,10 @@
 //! | The word is | The presence byte is locked | It is free |
 //! |---|---|---|
 //! | 0 | somebody is opening or closing | the place is vacant |
-//! | not 0 | the participant is alive | it has died, and nobody has cleared up after it |
+//! | not 0 | the participant is alive, or is being replaced | it has died, and nobody has cleared up after it |
+//!
+//! An opener locks the presence byte before it clears up after a dead predecessor. Until it has done
+//! that, the place is locked, but its words are still those of the dead participant.
 
 use std::fs::File;
 use std::io;
@@ -368,7 +374,7 @@ pub(super) fn has_participants(file: &File, header: Option<Header>) -> Result<bo
     Ok(false)
 }
 
-/// Whether a live participant has the place.
+/// Whether a live participant has the place. One that is still opening or closing counts too.
 pub(super) fn is_present(file: &File, place: usize) -> Result<bool, Error> {
     is_taken(file, presence_byte(place)).map_err(Error::os("ask who is alive"))
 }

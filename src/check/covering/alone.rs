@@ -24,7 +24,8 @@ pub struct Covered {
 
 impl Check {
     /// Runs only the covering search. A small one is over before it has the evidence for the rule
-    /// for ends, so one that `rehearses` makes its first pass twice.
+    /// for ends, so one that `rehearses` makes its first pass twice. That has nothing to do with the
+    /// rehearsal of the ordinary search.
     #[doc(hidden)]
     pub fn cover_alone(&self, mut rehearses: bool) -> Result<Covered, Doubt> {
         let (spec, _, mode) = self.validate().map_err(|_| Doubt::Unfit)?;

@@ -139,7 +139,8 @@ impl Ends {
         &self.foreign[usize::from(processes.system.describe(member.local).local.process)]
     }
 
-    /// `None` unless the member is at the head of a loop whose every step is known to be quiet.
+    /// `None` unless the member is at the head of a loop whose every step is known to be quiet. That
+    /// includes the other moves that the rules allow there, such as giving up.
     pub(super) fn exits(
         &mut self,
         processes: &mut Processes<'_>,

@@ -6,6 +6,8 @@
 //! can have come to by quiet steps. A state whose sets are within those of another can do nothing that
 //! the other cannot, so only an [antichain] of them is kept. The rule for [ends] makes that more often so.
 //!
+//! The transitions of a set are called its *actions*. A step that fails, as by a panic, is not quiet.
+//!
 //! Two invariants carry the argument, which `docs/search.md` gives in full.
 //!
 //! 1. Whatever a state stands for is reachable. So every step that is made is a real one, and so is
@@ -76,7 +78,14 @@ pub(super) enum Conclusion {
 /// The mode of a covering search beside a search in this one, if its argument serves the question.
 pub(super) fn mode_beside(spec: &Spec, mode: &Mode) -> Option<Mode> {
     let Spec { contract, question, .. } = spec;
-    // Reads are postponed only under an open order and atomic memory.
+    // Reads are postponed only under an open order and atomic memory. The other conditions are what
+    // the rest of this search takes for granted:
+    //
+    // - It always renumbers the registers, and `System::local_steps` takes no snapshot.
+    // - `safety` shows the rules only the roles and the memory, and so no outputs, maps or fields.
+    // - It watches no process, as the question of starvation would need.
+    // - Nobody dies. A crash counts as the end of an operation, so it would be an action. As a process
+    //   can die at the head of any loop, the rule for ends would then absorb nothing.
     let is_served = mode.postpones
         && mode.symmetry.registers
         && matches!(contract.goal, Goal::Lock)
@@ -85,6 +94,7 @@ pub(super) fn mode_beside(spec: &Spec, mode: &Mode) -> Option<Mode> {
         && !question.crash
         && !question.starvation
         && !spec.is_observed();
+    // A pass is then a loop like any other, and every member of a set keeps its marks.
     is_served.then(|| Mode { postpones_passes: false, drops_marks: false, ..mode.clone() })
 }
 

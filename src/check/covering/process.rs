@@ -49,7 +49,8 @@ impl Member {
     }
 }
 
-/// Whether neither another process nor a property can tell that the step was made.
+/// Whether no other process can tell that the step was made, and it needs no judgement of its own. It
+/// may still change the phase, so an action is judged with the others in every role of their sets.
 pub(super) fn is_quiet(step: &LocalStep) -> bool {
     step.write.is_none() && !step.ends_operation && !step.fails
 }
@@ -91,7 +92,8 @@ impl<'s> Processes<'s> {
         }
     }
 
-    /// Appends every step that a member can make in this memory. Some real run must have both.
+    /// Appends every step that a member can make in this memory. The steps run the listing's code, so
+    /// some real run must bring that member and that memory together.
     pub(super) fn steps(
         &mut self,
         member: Member,

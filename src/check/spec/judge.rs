@@ -47,7 +47,7 @@ pub(in crate::check) struct Event<'a> {
     pub(in crate::check) is_snapshot: bool,
     /// A write took effect in the shared memory.
     pub(in crate::check) wrote: bool,
-    /// It ended an operation.
+    /// It ended an operation. A crash counts as that, and the move that begins to give up does not.
     pub(in crate::check) ended: bool,
 }
 
@@ -83,7 +83,8 @@ pub(in crate::check) trait Aftermath {
 }
 
 impl Spec {
-    /// Whether a cycle that leaves this process where it is can still be a fault.
+    /// Whether a cycle that leaves this process where it is can still be a fault. A dead process
+    /// may not rest in a fair cycle, since its rescuer is taken to keep moving.
     #[inline]
     pub(in crate::check) fn may_rest(&self, process: usize, role: Role, sought: Sought) -> bool {
         match role.phase {

@@ -68,6 +68,9 @@ pub(crate) enum Move {
     GiveUp,
     /// Dies, to be rescued. To die outside is also to die before the first access of a passage, or
     /// after the last one of a passage or a rescue, since nobody can tell those apart.
+    ///
+    /// The move makes no access, and puts the process at the start of `rescue`. It counts as the end
+    /// of an operation, so a cycle with a crash on it does not violate progress.
     Crash,
     /// Stops for good. Where a write takes time, that can be inside one, which then never ends.
     Stop,

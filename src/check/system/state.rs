@@ -37,7 +37,7 @@ pub(in crate::check) const FLAG_BITS: u32 = 3;
 /// A bit beside a process's life.
 #[derive(Clone, Copy)]
 pub(in crate::check) enum Flag {
-    /// Starvation is asked about this process, whatever number symmetry gives it.
+    /// Starvation or a silent wait is asked about this process, whatever number symmetry gives it.
     Watched = 1,
     /// These two are those of its [`Buffer`](crate::check::memory::Buffer).
     Fenced = 2,

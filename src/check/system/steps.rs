@@ -45,11 +45,12 @@ pub(in crate::check) struct LocalStep {
     pub(in crate::check) marks: Marks,
     /// A register, and the number of the word that it is given.
     pub(in crate::check) write: Option<(u8, u16)>,
+    /// It is the last step of an operation, or a crash.
     pub(in crate::check) ends_operation: bool,
     pub(in crate::check) has_access: bool,
     /// It is a visit that leaves no trace.
     pub(in crate::check) is_idle: bool,
-    /// It began an operation, and the machine took no step.
+    /// The machine took no step, as when an operation opens with a loop, or the process gives up.
     pub(in crate::check) is_unstarted: bool,
     /// It panics, breaks a rule of machines, or is cut short by an assumption.
     pub(in crate::check) fails: bool,
