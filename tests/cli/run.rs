@@ -156,8 +156,8 @@ fn a_first_part_is_shaken_and_the_rest_is_timed() {
     assert_eq!(run("--shake --then peterson --iterations 50")["shaken_sections"], 400);
     // Eight of them are shaken, for half of their passages.
     assert!(run("-n 20 --iterations 2")["shaken_sections"].as_u64() <= Some(8));
-    let all_shaken = run("--iterations 1");
-    assert!(all_shaken["shaken_sections"] == 4 && all_shaken["ns_per_section"].is_null());
+    let only_timed = run("--iterations 1");
+    assert!(only_timed["shaken_sections"] == 0 && only_timed["ns_per_section"].is_f64());
     anonmem("run --plain --shake").refuses("cannot be used with");
 }
 
