@@ -116,7 +116,8 @@ impl Arguments {
             }
         };
         output::print_result(self.json, &report.json(), || report.text())?;
-        if report.fault().is_some()
+        if !self.json
+            && report.fault().is_some()
             && let Err(rule) = entry.admit(size)
         {
             output::note(format!("{} does not admit this size: {rule}", entry.name));
