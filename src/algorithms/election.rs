@@ -79,7 +79,7 @@ impl Election {
 
     fn run(&mut self, p: Process) -> Identity {
         let (u, w): (usize, usize) = contests(p.n(), p.m()).expect("gcd(m, n) must be 1");
-        let mut my = p.array(Knowledge::default());
+        let mut my: ByRegister<Knowledge> = p.array(Knowledge::default());
         self.need = w;
         loop {
             #[line("election 1")]

@@ -32,7 +32,8 @@ impl RollCall {
     }
 
     fn run(&mut self, p: Process) -> usize {
-        let mut election = Election::default();
+        // With its type written out, it is not boxed afresh at every step.
+        let mut election: Election = Election::default();
         if election.run(p) == p.me() { lead(p, self.format) } else { follow(p) }
     }
 }
