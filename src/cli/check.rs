@@ -116,11 +116,8 @@ impl Arguments {
             }
         };
         output::print_result(self.json, &report.json(), || report.text())?;
-        if !self.json
-            && report.fault().is_some()
-            && let Err(rule) = entry.admit(size)
-        {
-            output::note(format!("{} does not admit this size: {rule}", entry.name));
+        if !self.json && report.fault().is_some() {
+            output::note_if_not_admitted(entry, size);
         }
         saved?;
         Ok(report.ending())

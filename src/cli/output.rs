@@ -8,7 +8,9 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 
 use crate::Error;
+use crate::catalog::Entry;
 use crate::files::Target;
+use crate::model::Size;
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -128,6 +130,13 @@ pub fn duration(nanos: f64) -> String {
         .unwrap_or((1.0, "ns"));
     let decimals = if nanos < 100.0 * scale { 1 } else { 0 };
     format!("{:.decimals$} {unit}", nanos / scale)
+}
+
+/// A fault at a size that an algorithm does not admit is no fault of the algorithm's, so this says so.
+pub fn note_if_not_admitted(entry: &Entry, size: Size) {
+    if let Err(rule) = entry.admit(size) {
+        note(format!("{} does not admit this size: {rule}", entry.name));
+    }
 }
 
 /// Hidden unless standard error is a terminal, and cleared when dropped.

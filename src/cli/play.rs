@@ -114,9 +114,7 @@ impl Arguments {
         // The run is printed even if a file cannot be saved.
         let saved = files.save(&recording);
         self.report(&recording, &setup.spec, seed)?;
-        if let Err(rule) = entry.admit(setup.spec.size) {
-            output::note(format!("{} does not admit this size: {rule}", entry.name));
-        }
+        output::note_if_not_admitted(entry, setup.spec.size);
         saved?;
         if play.is_too_long() {
             output::note("the run was cut off here, since it is as long as one can be");
