@@ -42,7 +42,10 @@ impl Lowering<'_> {
     /// Whether it calls a plain method whose whole body is a reference such as `&mut
     /// self.slots[k]`.
     fn is_accessor(&self, call: &syn::ExprMethodCall) -> bool {
-        let method = self.listing.any_method(&call.method).filter(|_| is_self(&call.receiver));
+        if !is_self(&call.receiver) {
+            return false;
+        }
+        let method = self.listing.any_method(&call.method);
         let Some([Stmt::Expr(body @ Expr::Reference(_), None)]) =
             method.map(|method| &method.block.stmts[..])
         else {

@@ -140,7 +140,10 @@ impl<'s> Processes<'s> {
         steps: &mut Vec<LocalStep>,
     ) -> Result<(), Doubt> {
         let member = Member::after(&step);
-        if let Some(head) = self.head(member).filter(|_| step.is_unstarted && is_quiet(&step)) {
+        if step.is_unstarted
+            && is_quiet(&step)
+            && let Some(head) = self.head(member)
+        {
             let wider = self.widened(member, words)?;
             if wider == member || member.unvisited(head).count_ones() == 1 {
                 return self.go_round(wider, head, words, steps);

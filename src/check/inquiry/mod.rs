@@ -214,7 +214,7 @@ impl<'a> Inquiry<'a> {
         // threads has meanwhile found a fault, or a need to begin again, that comes first.
         let was_stopped =
             matches!(found.fault, Err(Halt::Interrupted | Halt::OutOfMemory | Halt::StateLimit));
-        (found, holds.filter(|_| was_stopped))
+        (found, if was_stopped { holds } else { None })
     }
 
     pub(super) fn at_random(

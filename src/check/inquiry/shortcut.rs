@@ -47,7 +47,7 @@ impl<'s> Shortcut<'s> {
         limits: Limits,
     ) -> Self {
         Self {
-            setting: setting.filter(|_| limits.bytes >= LEAST_BYTES),
+            setting: if limits.bytes >= LEAST_BYTES { setting } else { None },
             machines,
             limits,
             covering: None,

@@ -129,7 +129,10 @@ impl Player {
                 let passages =
                     before.passages + u16::from(begins && spec.question.passages.is_some());
                 self.role = Role { passages, is_cut: host.notes.is_cut, ..actor.role() };
-                if let Some(fields) = fields.filter(|_| acted_well && choice.steps()) {
+                if acted_well
+                    && choice.steps()
+                    && let Some(fields) = fields
+                {
                     host.require_reveal(&fields, &**actor);
                     self.role.waiting = host.waiting(before, spec);
                     // A rescuer is no process of the algorithm's, so nobody sees it return.
