@@ -79,7 +79,7 @@ impl Anchor {
     }
 
     /// A process that knows the anchor, and calls it its first register.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn at_first_register() -> Self {
         Self { anchor: Some(Register(0)), ..Self::default() }
     }

@@ -9,8 +9,10 @@
 //! and read-modify-writes. `compare_and_swap` and `replace` (the unconditional exchange) have
 //! defaults built on `update`, and are written out here so that each is one atomic operation.
 //!
-//! The operations are always inlined. A listing's loops then compile to bare atomic instructions,
-//! and the counting and shaking that they do not use compile to nothing.
+//! Once the operations are inlined, a listing's loops compile to bare atomic instructions, and the
+//! counting and shaking that they do not use compile to nothing. The compiler does not inline writes
+//! and snapshots of its own accord, and a passage of `rw` then takes 1.3 times as long. So those are
+//! `#[inline(always)]`, here and in all that lies between a listing and its registers.
 
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
@@ -42,7 +44,7 @@ pub(super) struct Mapped<'d, 'a> {
 }
 
 impl<'d, 'a> Mapped<'d, 'a> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn new(
         registers: &'d [&'a AtomicU64],
         size: Size,
@@ -63,7 +65,7 @@ impl<'d, 'a> Mapped<'d, 'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn before_access(&mut self, access: Access) {
         self.accesses += 1;
         if let Some(shaker) = self.shaker {
@@ -73,17 +75,17 @@ impl<'d, 'a> Mapped<'d, 'a> {
 }
 
 impl<P: Model> Memory<P> for Mapped<'_, '_> {
-    #[inline(always)]
+    #[inline]
     fn size(&self) -> Size {
         self.size
     }
 
-    #[inline(always)]
+    #[inline]
     fn me(&self) -> Identity {
         self.me
     }
 
-    #[inline(always)]
+    #[inline]
     fn read(&mut self, x: Register) -> Word {
         self.before_access(Access::Read);
         let bits = self.registers[x.0].load(SeqCst);
@@ -113,7 +115,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         self.registers[x.0].store(word.bits(), Release);
     }
 
-    #[inline(always)]
+    #[inline]
     fn update(
         &mut self,
         x: Register,
@@ -139,7 +141,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         Err(found)
     }
 
-    #[inline(always)]
+    #[inline]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
         self.before_access(Access::Write);
         let swapped =
@@ -148,7 +150,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         swapped
     }
 
-    #[inline(always)]
+    #[inline]
     fn replace(&mut self, x: Register, new: Word) -> Word {
         self.before_access(Access::Write);
         self.wrote = true;

@@ -22,7 +22,7 @@ impl Counts {
     }
 
     /// One that allocates nothing, and can count nothing.
-    #[inline(always)]
+    #[inline]
     pub(super) fn unused() -> Self {
         Self { counts: Box::default(), seen: Vec::new() }
     }
@@ -80,7 +80,7 @@ impl Notebook {
     }
 
     /// A stand-in for a passage that takes no notes. It allocates nothing, so it costs nothing.
-    #[inline(always)]
+    #[inline]
     pub(super) fn unused(size_and_identity: (Size, Identity)) -> Self {
         Self {
             size_and_identity,
@@ -117,10 +117,24 @@ pub(super) const STEPS: u8 = 2;
 /// A notebook in one of those modes. The mode is a constant, so the code of the others compiles away.
 pub(super) struct RealNotes<'a, const MODE: u8>(pub(super) &'a mut Notebook);
 
+impl<const MODE: u8> RealNotes<'_, MODE> {
+    /// The member of `set` that a replay dictates, if this is one.
+    #[inline(always)]
+    fn steered_choice(&mut self, set: &Registers) -> Option<Register> {
+        if MODE != STEPS {
+            return None;
+        }
+        let x = Register(self.0.steered.pop_front()?);
+        assert!(set.contains(x), "steered to a register outside the set");
+        Some(x)
+    }
+}
+
 impl<const MODE: u8> Sealed for RealNotes<'_, MODE> {}
 
+// What takes or gives a set is always inlined, for the reason given in `model::registers`.
 impl<const MODE: u8> Notes for RealNotes<'_, MODE> {
-    #[inline(always)]
+    #[inline]
     fn are_few(&self) -> bool {
         MODE == FEW
     }
@@ -150,12 +164,12 @@ impl<const MODE: u8> Notes for RealNotes<'_, MODE> {
         self.0.labels.fill(None);
     }
 
-    #[inline(always)]
+    #[inline]
     fn size_and_identity(&self) -> (Size, Identity) {
         self.0.size_and_identity
     }
 
-    #[inline(always)]
+    #[inline]
     fn all(&self) -> Registers {
         let m = self.0.size_and_identity.0.m();
         if MODE == FEW { Registers::from_low(self.0.all_if_few, m) } else { Registers::all(m) }
@@ -169,24 +183,18 @@ impl<const MODE: u8> Notes for RealNotes<'_, MODE> {
 
     #[inline(always)]
     fn choose(&mut self, set: &mut Registers) -> Register {
-        if MODE != STEPS { set.take_first() } else { first_or_steered(set, &mut self.0.steered) }
+        let Some(x) = self.steered_choice(set) else { return set.take_first() };
+        set.remove(x);
+        x
     }
 
     #[inline(always)]
     fn pick(&mut self, set: &Registers) -> Register {
-        if MODE == STEPS { self.choose(&mut set.clone()) } else { set.first() }
+        self.steered_choice(set).unwrap_or_else(|| set.first())
     }
 
-    #[inline(always)]
+    #[inline]
     fn local(&mut self, index: usize) -> Register {
         Register(index)
     }
-}
-
-#[inline(always)]
-fn first_or_steered(set: &mut Registers, steered: &mut VecDeque<usize>) -> Register {
-    let Some(x) = steered.pop_front().map(Register) else { return set.take_first() };
-    assert!(set.contains(x), "steered to a register outside the set");
-    set.remove(x);
-    x
 }

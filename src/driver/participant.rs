@@ -136,7 +136,7 @@ impl<'a, L: Lock> Participant<'a, L> {
         self.enter(|driver, lock| driver.lock(lock, deadline, ())).then(|| Held(self))
     }
 
-    #[inline(always)]
+    #[inline]
     fn require_giving_up(&self) {
         assert!(self.machine.facts().gives_up, "this lock has no `give_up`, so it cannot be tried");
     }
@@ -159,7 +159,7 @@ impl<'a, L: Lock> Participant<'a, L> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn report_busy(&self, busy: bool) {
         if let Some(flag) = &self.driver.busy {
             flag.set(busy);

@@ -23,12 +23,12 @@ pub(super) trait RawRegister {
 }
 
 impl RawRegister for &AtomicU64 {
-    #[inline(always)]
+    #[inline]
     fn load(&self) -> u64 {
         AtomicU64::load(self, SeqCst)
     }
 
-    #[inline(always)]
+    #[inline]
     fn store(&self, bits: u64) {
         AtomicU64::store(self, bits, SeqCst);
     }
@@ -74,7 +74,7 @@ impl<'a> Collector<'a> {
     }
 
     /// A stand-in for a passage that takes no snapshot. It allocates nothing, so it costs nothing.
-    #[inline(always)]
+    #[inline]
     pub(super) fn unused(me: Identity) -> Self {
         Self {
             me,
@@ -110,7 +110,7 @@ impl<'a> Collector<'a> {
     }
 
     /// The usual write turns ⊥ into mine or mine into ⊥, which needs little book-keeping.
-    #[inline(always)]
+    #[inline]
     fn record_own(&mut self, me: Identity, x: usize, word: Word, bits: u64) {
         let (index, bit) = position(x);
         if word.is_empty() && self.mine[index] & bit != 0 {
@@ -150,7 +150,7 @@ impl<'a> Collector<'a> {
 
     /// Makes a collect, and compares it with the last. It gathers the differing bits, so that the
     /// loop needs no branch for each register.
-    #[inline(always)]
+    #[inline]
     fn is_unchanged(&self, registers: &[impl RawRegister]) -> bool {
         registers
             .iter()

@@ -21,7 +21,7 @@ macro_rules! counter {
         impl Counter for $ty {
             type Amount = Self;
 
-            #[inline(always)]
+            #[inline]
             fn add_in_register(self, amount: Self) -> Self {
                 self.wrapping_add(amount) as $stored as Self
             }
@@ -34,7 +34,7 @@ counter!(u8 as u8, u16 as u16, u32 as u32, usize as u32);
 impl Counter for Word {
     type Amount = u32;
 
-    #[inline(always)]
+    #[inline]
     fn add_in_register(self, amount: u32) -> Self {
         assert!(self.owner().is_none(), "fetch-and-add met an identity, and needs a number");
         let sum = Self::from_number(self.number().unwrap_or(0).wrapping_add(amount));
@@ -45,7 +45,7 @@ impl Counter for Word {
 impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
     /// Atomically replaces `old` with `new`, and says whether it did. This is [`swap`](Self::swap),
     /// under the textbooks' name.
-    #[inline(always)]
+    #[inline]
     pub fn compare_and_swap(&mut self, x: Register, old: W, new: W) -> bool
     where
         P: HasSwap,
@@ -55,7 +55,7 @@ impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
 
     /// Like [`compare_and_swap`](Self::compare_and_swap), but gives what it found, which is `old`
     /// if it succeeded. This is [`exchange`](Self::exchange).
-    #[inline(always)]
+    #[inline]
     pub fn compare_and_exchange(&mut self, x: Register, old: W, new: W) -> W
     where
         P: HasSwap,
@@ -64,7 +64,7 @@ impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
     }
 
     /// The unconditional exchange: atomically writes `new`, and gives what was there.
-    #[inline(always)]
+    #[inline]
     pub fn fetch_and_store(&mut self, x: Register, new: W) -> W
     where
         P: HasSwap,
@@ -77,7 +77,7 @@ impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
     ///
     /// It is one step to the checker. On real memory it retries a compare-and-swap, since a word
     /// holds more than the number.
-    #[inline(always)]
+    #[inline]
     pub fn fetch_and_add(&mut self, x: Register, amount: W::Amount) -> W
     where
         P: HasSwap,
@@ -90,20 +90,20 @@ impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
 
     /// Under `check --memory tso`, my next access waits until my store buffer is empty. It is no
     /// step, and costs nothing on real memory, where accesses are sequentially consistent already.
-    #[inline(always)]
+    #[inline]
     pub fn fence(&mut self) {
         self.notes.fence();
     }
 
     /// Has the checker leave out every run in which `condition` is false here, which can bound a
     /// counter. On real memory it does nothing.
-    #[inline(always)]
+    #[inline]
     pub fn assume(&mut self, condition: bool) {
         self.notes.assume(condition);
     }
 
     /// Atomically replaces a register's word with `change(word)`, and gives the word that it found.
-    #[inline(always)]
+    #[inline]
     fn apply(&mut self, x: Register, change: impl Fn(Word) -> Word) -> Word
     where
         P: HasSwap,
@@ -117,7 +117,7 @@ impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
 /// For generated code, in which `p.read(flag[j])` is a `read` between a `locate` and a `decode`.
 #[doc(hidden)]
 impl<P: Model, M: Memory<P>, N: Notes> Process<'_, P, Word, M, N> {
-    #[inline(always)]
+    #[inline]
     pub fn locate<T: Record + 'static, const DEPTH: usize>(
         &mut self,
         variable: Shared<T, DEPTH>,
@@ -126,7 +126,7 @@ impl<P: Model, M: Memory<P>, N: Notes> Process<'_, P, Word, M, N> {
         self.local(variable.position(self.n(), indices) + 1)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn encode<T: Record + 'static, const DEPTH: usize>(
         &self,
         variable: Shared<T, DEPTH>,
@@ -135,7 +135,7 @@ impl<P: Model, M: Memory<P>, N: Notes> Process<'_, P, Word, M, N> {
         variable.encode(value, self.memory.size())
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn decode<T: Record + 'static, const DEPTH: usize>(
         &self,
         variable: Shared<T, DEPTH>,
@@ -144,7 +144,7 @@ impl<P: Model, M: Memory<P>, N: Notes> Process<'_, P, Word, M, N> {
         variable.decode(word, self.memory.size())
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn add_to_variable<T: Record + Counter + 'static, const DEPTH: usize>(
         &mut self,
         variable: Shared<T, DEPTH>,

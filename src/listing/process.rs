@@ -22,19 +22,19 @@ pub struct Process<'a, P, W, M, N> {
 
 impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     /// How many processes there are.
-    #[inline(always)]
+    #[inline]
     pub fn n(&self) -> usize {
         self.memory.size().n()
     }
 
     /// How many registers there are.
-    #[inline(always)]
+    #[inline]
     pub fn m(&self) -> usize {
         self.memory.size().m()
     }
 
     /// My identity.
-    #[inline(always)]
+    #[inline]
     pub fn me(&self) -> Identity
     where
         P: HasIdentity,
@@ -43,7 +43,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     }
 
     /// The word that holds my identity.
-    #[inline(always)]
+    #[inline]
     pub fn id(&self) -> Word
     where
         P: HasIdentity,
@@ -52,7 +52,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     }
 
     /// My number, from 0 to n − 1.
-    #[inline(always)]
+    #[inline]
     pub fn index(&self) -> usize
     where
         P: HasIndex,
@@ -77,21 +77,21 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     }
 
     /// All m registers.
-    #[inline(always)]
+    #[inline]
     pub fn registers(&self) -> Registers {
         self.notes.all()
     }
 
     /// My own k-th register, from 1. An algorithm that uses this depends on an order, so the
     /// checker tries each tuple of permutations.
-    #[inline(always)]
+    #[inline]
     pub fn local(&mut self, k: usize) -> Register {
         assert!((1..=self.m()).contains(&k), "there is no register {k}: they run from 1 to m");
         self.notes.local(k - 1)
     }
 
     /// Some member of a set, which must have one.
-    #[inline(always)]
+    #[inline]
     pub fn pick(&mut self, set: &Registers) -> Register {
         self.notes.pick(set)
     }
@@ -102,7 +102,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     }
 
     /// Reads a register.
-    #[inline(always)]
+    #[inline]
     pub fn read(&mut self, x: Register) -> W {
         W::from_word(self.memory.read(x), self.memory.size())
     }
@@ -136,7 +136,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     }
 
     /// Like [`swap`](Self::swap), but gives what it found, which is `old` if it succeeded.
-    #[inline(always)]
+    #[inline]
     pub fn exchange(&mut self, x: Register, old: W, new: W) -> W
     where
         P: HasSwap,
@@ -167,7 +167,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
 /// For generated code.
 #[doc(hidden)]
 impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
-    #[inline(always)]
+    #[inline]
     pub fn new(memory: &'a mut M, notes: &'a mut N) -> Self {
         Self { memory, notes, types: PhantomData }
     }
@@ -202,7 +202,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         self.array(W::from_word(Word::EMPTY, self.memory.size()))
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn note_line(&mut self, line: &'static Line) {
         self.notes.note_line(line);
     }
@@ -222,12 +222,12 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         self.notes.reveal();
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn count_lap(&mut self) {
         self.notes.count_lap();
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn never_ends(&mut self, row: u32) {
         self.notes.never_ends(row);
     }
@@ -244,49 +244,49 @@ pub trait ToVisit: Sized {
     fn left(&mut self) -> &mut Registers;
 
     /// Says whether the machine pauses right before it takes a member.
-    #[inline(always)]
+    #[inline]
     fn set_next(&mut self, _is_next: bool) {}
 
     fn into_unvisited(self) -> Unvisited;
 }
 
 impl ToVisit for Registers {
-    #[inline(always)]
+    #[inline]
     fn left(&mut self) -> &mut Registers {
         self
     }
 
-    #[inline(always)]
+    #[inline]
     fn into_unvisited(self) -> Unvisited {
         Unvisited::of(self)
     }
 }
 
 impl ToVisit for Unvisited {
-    #[inline(always)]
+    #[inline]
     fn left(&mut self) -> &mut Registers {
         &mut self.left
     }
 
-    #[inline(always)]
+    #[inline]
     fn set_next(&mut self, is_next: bool) {
         self.is_next = is_next;
     }
 
-    #[inline(always)]
+    #[inline]
     fn into_unvisited(self) -> Unvisited {
         self
     }
 }
 
-#[inline(always)]
+#[inline]
 #[doc(hidden)]
 pub fn to_visit(set: impl ToVisit) -> Unvisited {
     set.into_unvisited()
 }
 
 /// Like [`to_visit`], for the loop of `p.pass()`.
-#[inline(always)]
+#[inline]
 #[doc(hidden)]
 pub fn to_pass(all: Registers) -> Unvisited {
     Unvisited { is_pass: true, ..Unvisited::of(all) }
@@ -309,7 +309,7 @@ pub struct NoAccess {
 
 #[doc(hidden)]
 impl NoAccess {
-    #[inline(always)]
+    #[inline]
     pub fn of(notes: &impl Notes) -> Self {
         let (size, me) = notes.size_and_identity();
         Self { size, me }
@@ -317,12 +317,12 @@ impl NoAccess {
 }
 
 impl<P: Model> Memory<P> for NoAccess {
-    #[inline(always)]
+    #[inline]
     fn size(&self) -> Size {
         self.size
     }
 
-    #[inline(always)]
+    #[inline]
     fn me(&self) -> Identity {
         self.me
     }

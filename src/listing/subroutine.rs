@@ -67,7 +67,7 @@ pub trait Begins<Operation, Arguments> {
     fn begin(&self, arguments: Arguments) -> Self;
 }
 
-#[inline(always)]
+#[inline]
 pub fn begin<O, A, S: Begins<O, A>>(_: O, listing: &mut S, arguments: A) -> S {
     listing.begin(arguments)
 }
@@ -83,13 +83,13 @@ pub struct Advance<T> {
 }
 
 impl<T> Advance<T> {
-    #[inline(always)]
+    #[inline]
     pub fn paused(status: Status, line: Line) -> Self {
         let status = (status != Status::Working).then_some(status);
         Self { status, spent: true, outcome: Err(Within(Some(line))) }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn done(last: Status, spent: bool, output: T) -> Self {
         let status = (last != Status::Working).then_some(last);
         Self { status, spent: spent || status.is_some(), outcome: Ok(output) }
@@ -114,7 +114,7 @@ impl Value for Within {
 
 #[doc(hidden)]
 impl<P: Model, W: Content, M: Memory<P>, N: Notes> Process<'_, P, W, M, N> {
-    #[inline(always)]
+    #[inline]
     pub fn advance<S: Subroutine>(
         &mut self,
         call: &mut S,

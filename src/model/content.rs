@@ -38,12 +38,12 @@ impl Content for Word {
     };
     const CAN_BE_EMPTY: bool = true;
 
-    #[inline(always)]
+    #[inline]
     fn to_word(self, _: Size) -> Word {
         self
     }
 
-    #[inline(always)]
+    #[inline]
     fn from_word(word: Word, _: Size) -> Self {
         word
     }

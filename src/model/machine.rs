@@ -138,7 +138,7 @@ pub trait Lock: Machine {
     /// The fast path on real memory: begins to enter, and runs on until it is in or must wait. The
     /// caller makes any further steps. The attribute compiles this as plain loops.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn lock_in_loops(
         &mut self,
         memory: &mut impl Memory<Self::Model>,
@@ -150,7 +150,7 @@ pub trait Lock: Machine {
 
     /// The same fast path for leaving the critical section.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn unlock_in_loops(
         &mut self,
         memory: &mut impl Memory<Self::Model>,

@@ -32,7 +32,7 @@ pub trait Memory<P: Model> {
     /// Real memory uses a release store, which is much cheaper than [`write`](Self::write) but may
     /// be seen late. The checker takes it for an ordinary write, so its verdicts do not cover this.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn write_won(&mut self, x: Register, word: Word) {
         self.write(x, word);
     }
@@ -51,14 +51,14 @@ pub trait Memory<P: Model> {
 
     /// Atomically replaces `old` with `new`, and says whether it did.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
         self.update(x, old, |found| (found == old).then_some(new)).is_ok()
     }
 
     /// Atomically writes a register, and returns the word that it held.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn replace(&mut self, x: Register, new: Word) -> Word {
         let (Ok(found) | Err(found)) = self.update(x, Word::EMPTY, |_| Some(new));
         found

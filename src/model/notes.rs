@@ -19,7 +19,7 @@ pub struct Selection<'a>(pub(crate) &'a [u64]);
 pub trait Notes: Sealed {
     /// Promises that m ≤ 64, so that the compiler can drop all code for more.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn are_few(&self) -> bool {
         false
     }
@@ -66,22 +66,22 @@ pub trait Notes: Sealed {
 
     /// Lets the checker move registers and identities from a machine to where it can renumber them.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn take_out(&mut self, _machine: &mut impl Value) {}
 
     /// Undoes `take_out`, before the machine runs or is looked at.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn put_back(&mut self, _machine: &mut impl Value) {}
 
     /// Reports the line of the access that this step makes.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn note_line(&mut self, _line: &'static Line) {}
 
     /// Reports that the step has passed this place of its listing.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn reached(&mut self, _place: &'static Place) {}
 
     /// Reports that the operation has come to a wait before its first access.
@@ -110,21 +110,21 @@ pub trait Notes: Sealed {
 
     /// Counts one iteration of a loop, so that the checker notices a step that never ends.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn count_lap(&mut self) {}
 
     /// Reports that the step has gone round a loop that can change nothing, on this line of its file.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn never_ends(&mut self, _row: u32) {}
 
     /// The process's next access must wait until its store buffer is empty.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn fence(&mut self) {}
 
     /// The checker cuts the run here if `condition` is false.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn assume(&mut self, _condition: bool) {}
 }

@@ -91,7 +91,7 @@ impl Coverage {
 pub struct Visited<const WORDS: usize>([Cell<u64>; WORDS]);
 
 impl<const WORDS: usize> Visited<WORDS> {
-    #[inline(always)]
+    #[inline]
     pub fn mark(&self, index: usize) {
         let word = &self.0[index / 64];
         word.set(word.get() | (1 << (index % 64)));
@@ -107,14 +107,14 @@ pub struct Reporter<'a, const WORDS: usize, N: Notes> {
 }
 
 impl<'a, const WORDS: usize, N: Notes> Reporter<'a, WORDS, N> {
-    #[inline(always)]
+    #[inline]
     pub fn of(places: &'static [Place], notes: &'a mut N) -> Self {
         Self { visited: Visited([const { Cell::new(0) }; WORDS]), notes, places }
     }
 }
 
 impl<const WORDS: usize, N: Notes> Drop for Reporter<'_, WORDS, N> {
-    #[inline(always)]
+    #[inline]
     fn drop(&mut self) {
         for (index, word) in self.visited.0.iter().enumerate() {
             let mut left = word.get();
@@ -134,6 +134,6 @@ impl<const WORDS: usize, N: Notes> Drop for Reporter<'_, WORDS, N> {
 pub struct Nowhere;
 
 impl Nowhere {
-    #[inline(always)]
+    #[inline]
     pub fn mark(&self, _: usize) {}
 }

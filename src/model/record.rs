@@ -75,7 +75,7 @@ pub struct Scale {
 impl Scale {
     /// The scale for a record whose width is `bits(scale)`. Identities are wide if the record fits
     /// that way, and otherwise just wide enough for n processes.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn of(size: Size, bits: impl Fn(Self) -> u32) -> Self {
         let wide = Self { n: size.n() as u32, identity: WIDE_IDENTITY };
         if bits(wide) <= RECORD_BITS {

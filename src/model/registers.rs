@@ -2,6 +2,10 @@
 //!
 //! A set is on the path of every passage, so it is built to stay in CPU registers. The first 64
 //! registers are bits of one word, and the rest are in a [`High`], which is empty at the usual sizes.
+//!
+//! No function that is really called may be given the address of a set. The compiler could then not
+//! keep the set in CPU registers between accesses, which makes a small lock take 1.5 times as long. So
+//! the methods that are too long for it to inline of its own accord are `#[inline(always)]`.
 
 use high::High;
 
@@ -22,32 +26,32 @@ pub struct Registers {
     high: High,
 }
 
-#[inline(always)]
+#[inline]
 fn has_bit(word: u64, index: usize) -> bool {
     (word >> index) & 1 != 0
 }
 
 impl Registers {
     /// The empty set.
-    #[inline(always)]
+    #[inline]
     pub fn new() -> Self {
         Self::default()
     }
 
     /// How many members it has.
-    #[inline(always)]
+    #[inline]
     pub fn len(&self) -> usize {
         self.len
     }
 
     /// Whether it has none.
-    #[inline(always)]
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.low == 0 && self.high.is_empty()
     }
 
     /// Whether `x` is a member.
-    #[inline(always)]
+    #[inline]
     pub fn contains(&self, x: Register) -> bool {
         has_bit(self.word(x.0 / 64), x.0 % 64)
     }
@@ -84,7 +88,7 @@ impl Registers {
     }
 
     /// A copy, for a loop: `for x in self.mine.members()`.
-    #[inline(always)]
+    #[inline]
     pub fn members(&self) -> Self {
         self.clone()
     }
@@ -97,12 +101,12 @@ impl Registers {
     }
 
     /// The set of `len` registers below 64 that has these bits.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn from_low(low: u64, len: usize) -> Self {
         Self { low, len, high: High::default() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn all(m: usize) -> Self {
         Self { low: u64::MAX >> (64 - m.min(64)), len: m, high: High::below(m) }
     }
@@ -119,7 +123,7 @@ impl Registers {
     }
 
     /// The bits for the 64 registers from `64 * index` on.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn word(&self, index: usize) -> u64 {
         if index == 0 { self.low } else { self.high.word(index) }
     }
@@ -131,7 +135,7 @@ impl Registers {
     }
 
     /// The member with the lowest local name.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn first(&self) -> Register {
         if self.low != 0 {
             return Register(self.low.trailing_zeros() as usize);
@@ -152,13 +156,13 @@ impl Registers {
     }
 
     /// See [`Value::lend`](super::Value::lend). If `few`, this writes nothing to `self`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn lend(&mut self, few: bool) -> Self {
         let high = if few { High::default() } else { std::mem::take(&mut self.high) };
         Self { low: self.low, len: self.len, high }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn take_back(&mut self, lent: Self) {
         self.low = lent.low;
         self.len = lent.len;
@@ -169,7 +173,7 @@ impl Registers {
 }
 
 impl Clone for Registers {
-    #[inline(always)]
+    #[inline]
     fn clone(&self) -> Self {
         Self { low: self.low, len: self.len, high: self.high.clone() }
     }

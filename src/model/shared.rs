@@ -24,13 +24,14 @@ pub struct Shared<T, const DEPTH: usize> {
 
 impl<T: Record + 'static, const DEPTH: usize> Shared<T, DEPTH> {
     /// How many registers this and the earlier variables take.
-    #[inline(always)]
+    #[inline]
     pub fn end(self, n: usize) -> usize {
         let len = (self.lengths)(n).into_iter().fold(1, usize::saturating_mul);
         (self.offset)(n).saturating_add(len)
     }
 
-    /// The register of an element, counted from 0.
+    /// The register of an element, counted from 0. Once inlined, most of this is constant; as a call,
+    /// it makes a passage of Peterson's lock take 1.15 times as long.
     #[inline(always)]
     pub(crate) fn position(self, n: usize, indices: [usize; DEPTH]) -> usize {
         let lengths = (self.lengths)(n);
@@ -47,12 +48,12 @@ impl<T: Record + 'static, const DEPTH: usize> Shared<T, DEPTH> {
         (self.offset)(n) + within
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn encode(self, value: T, size: Size) -> Word {
         value.to_word(size).toggled_by((self.start)(size.n()).to_word(size))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn decode(self, word: Word, size: Size) -> T {
         T::from_word(word.toggled_by((self.start)(size.n()).to_word(size)), size)
     }

@@ -17,14 +17,14 @@ pub struct Unvisited {
 }
 
 impl Unvisited {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn of(left: Registers) -> Self {
         Self { left, is_pass: false, is_next: false }
     }
 }
 
 impl Value for Unvisited {
-    #[inline(always)]
+    #[inline]
     fn is_same(&self, other: &Self) -> bool {
         self.left == other.left && self.is_next == other.is_next
     }

@@ -44,14 +44,14 @@ pub trait Value: Clone {
     /// Gives a copy of a field for a lock's fast path to work on, since a local variable can stay in
     /// CPU registers. The original must not be used until `take_back`. `few` promises that m ≤ 64.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn lend(&mut self, _few: bool) -> Self {
         self.clone()
     }
 
     /// Stores the copy that `lend` gave, with whatever has changed in it.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn take_back(&mut self, lent: Self) {
         // Usually nothing has changed, and a store next to a swap slows it down.
         if !self.is_same(&lent) {
@@ -93,7 +93,7 @@ pub trait Parts {
 pub struct Returned<T>(pub T);
 
 impl<T: Value> Value for Returned<T> {
-    #[inline(always)]
+    #[inline]
     fn is_same(&self, other: &Self) -> bool {
         self.0.is_same(&other.0)
     }
@@ -117,7 +117,7 @@ impl<T: Value> Value for Returned<T> {
 macro_rules! plain {
     ($($ty:ty: $show:expr),* $(,)?) => {$(
         impl Value for $ty {
-            #[inline(always)]
+            #[inline]
             fn is_same(&self, other: &Self) -> bool {
                 self == other
             }
@@ -147,7 +147,7 @@ plain!(super::Format: |format| Shown::Flag(format == super::Format::Tagged));
 macro_rules! renumbered {
     ($ty:ty, |$this:ident, $parts:ident| $key:expr, $visit:expr, $show:expr) => {
         impl Value for $ty {
-            #[inline(always)]
+            #[inline]
             fn is_same(&self, other: &Self) -> bool {
                 let key = |$this: &Self| $key;
                 key(self) == key(other)
@@ -178,7 +178,7 @@ renumbered!(Identity, |who, parts| who.index(), parts.identity(who), Shown::Proc
 renumbered!(Word, |word, parts| word.bits(), word.visit_identities(parts), Shown::Word(*word));
 
 impl Value for Registers {
-    #[inline(always)]
+    #[inline]
     fn is_same(&self, other: &Self) -> bool {
         self == other
     }
@@ -198,19 +198,19 @@ impl Value for Registers {
         Shown::Set(self.indices().map(Shown::Register).collect())
     }
 
-    #[inline(always)]
+    #[inline]
     fn lend(&mut self, few: bool) -> Self {
         Self::lend(self, few)
     }
 
-    #[inline(always)]
+    #[inline]
     fn take_back(&mut self, lent: Self) {
         Self::take_back(self, lent);
     }
 }
 
 impl<T: Value> Value for Option<T> {
-    #[inline(always)]
+    #[inline]
     fn is_same(&self, other: &Self) -> bool {
         match (self, other) {
             (Some(mine), Some(theirs)) => mine.is_same(theirs),

@@ -60,22 +60,22 @@ pub(super) struct CarryingMemory<'a, M> {
 }
 
 impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'_, M> {
-    #[inline(always)]
+    #[inline]
     fn size(&self) -> Size {
         self.named.size()
     }
 
-    #[inline(always)]
+    #[inline]
     fn me(&self) -> Identity {
         self.named.me()
     }
 
-    #[inline(always)]
+    #[inline]
     fn read(&mut self, x: Register) -> Word {
         self.carrier.unload(self.named.read(x), P::SNAPSHOTS)
     }
 
-    #[inline(always)]
+    #[inline]
     fn write(&mut self, x: Register, word: Word) {
         let held = if P::SNAPSHOTS {
             let sequence = &mut self.snapshots.sequence;
@@ -87,12 +87,12 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
         self.named.write(x, held);
     }
 
-    #[inline(always)]
+    #[inline]
     fn write_won(&mut self, x: Register, word: Word) {
         self.named.write_won(x, self.carrier.load(x, word));
     }
 
-    #[inline(always)]
+    #[inline]
     fn update(
         &mut self,
         x: Register,
@@ -105,7 +105,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
         outcome.map(unload).map_err(unload)
     }
 
-    #[inline(always)]
+    #[inline]
     fn replace(&mut self, x: Register, new: Word) -> Word {
         self.carrier.unload(self.named.replace(x, self.carrier.load(x, new)), false)
     }

@@ -38,7 +38,7 @@ impl<L: Lock> Machine for Counted<L> {
         L::admit(size)
     }
 
-    #[inline(always)]
+    #[inline]
     fn step(&mut self, memory: &mut impl Memory<L::Model>, notes: &mut impl Notes) -> Status {
         self.lock.step(&mut CountingMemory { memory, count: &mut self.count }, notes)
     }
@@ -72,12 +72,12 @@ impl<L: Lock> Machine for Counted<L> {
 impl<L: Lock> Lock for Counted<L> {
     const GOES_OVER_REGISTERS: bool = L::GOES_OVER_REGISTERS;
 
-    #[inline(always)]
+    #[inline]
     fn lock(&mut self, notes: &mut impl Notes) {
         self.lock.lock(notes);
     }
 
-    #[inline(always)]
+    #[inline]
     fn unlock(&mut self, notes: &mut impl Notes) {
         self.lock.unlock(notes);
     }
@@ -118,7 +118,7 @@ struct CountingMemory<'a, M> {
 
 impl<M> CountingMemory<'_, M> {
     /// Takes the counter off a word that was read, and keeps it if it is higher than mine.
-    #[inline(always)]
+    #[inline]
     fn absorb(&mut self, word: Word) -> Word {
         let (word, count) = word.split_count();
         *self.count = count.max(*self.count);
@@ -127,17 +127,17 @@ impl<M> CountingMemory<'_, M> {
 }
 
 impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
-    #[inline(always)]
+    #[inline]
     fn size(&self) -> Size {
         self.memory.size()
     }
 
-    #[inline(always)]
+    #[inline]
     fn me(&self) -> Identity {
         self.memory.me()
     }
 
-    #[inline(always)]
+    #[inline]
     fn read(&mut self, x: Register) -> Word {
         let word = self.memory.read(x);
         self.absorb(word)
@@ -153,7 +153,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
         self.memory.write_won(x, word.with_count(*self.count));
     }
 
-    #[inline(always)]
+    #[inline]
     fn update(
         &mut self,
         x: Register,

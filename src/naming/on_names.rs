@@ -40,7 +40,7 @@ impl<A> OnNames<A> {
     }
 
     /// The algorithm, and the memory that it sees on top of `named`.
-    #[inline(always)]
+    #[inline]
     fn split<'a, M>(&'a mut self, named: &'a mut M) -> (&'a mut A, CarryingMemory<'a, M>) {
         let Self { algorithm, carrier, snapshots } = self;
         (algorithm, CarryingMemory { named, carrier: *carrier, snapshots })
@@ -51,7 +51,7 @@ impl<A: Machine> Machine for OnNames<A> {
     /// The strongest model, since named memory has ranks and swaps. `A` still sees only its own model.
     type Model = IndexedReadModifyWrite;
 
-    #[inline(always)]
+    #[inline]
     fn step(&mut self, named: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status {
         let (algorithm, mut memory) = self.split(named);
         algorithm.step(&mut memory, notes)
@@ -89,7 +89,7 @@ impl<L: Lock> Lock for OnNames<L> {
         self.algorithm.rescue(notes)
     }
 
-    #[inline(always)]
+    #[inline]
     fn lock_in_loops(
         &mut self,
         named: &mut impl Memory<Self::Model>,
@@ -99,7 +99,7 @@ impl<L: Lock> Lock for OnNames<L> {
         lock.lock_in_loops(&mut memory, notes)
     }
 
-    #[inline(always)]
+    #[inline]
     fn unlock_in_loops(
         &mut self,
         named: &mut impl Memory<Self::Model>,

@@ -25,7 +25,7 @@ pub(crate) fn bucket_limit(bucket: usize) -> u64 {
     (((bucket - 4 * shift + 1) as u128) << shift).saturating_sub(1) as u64
 }
 
-#[inline(always)]
+#[inline]
 fn work(spins: u32) {
     if spins > 0 {
         spin(spins);
@@ -59,7 +59,7 @@ pub(crate) trait Protect {
 pub(crate) struct Anonymous<L>(pub(crate) Driver<'static>, pub(crate) L);
 
 impl<L: Lock> Protect for Anonymous<L> {
-    #[inline(always)]
+    #[inline]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
         self.0.lock(&mut self.1, None, ());
         section();
@@ -116,7 +116,7 @@ fn repeat<const TIMED: bool>(
         let asked = TIMED.then(Instant::now);
         let mut entered = None;
         lock.protect(
-            #[inline(always)]
+            #[inline]
             || {
                 entered = TIMED.then(Instant::now);
                 lapped.has_overlapped |= section.pass(|| work(inside)).1;

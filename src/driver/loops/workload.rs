@@ -26,7 +26,7 @@ impl<'a> Section<'a> {
     }
 
     /// Adds 1 with a separate load and store. Returns the old count, and whether it met anyone.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pass(self, between: impl FnOnce()) -> (u64, bool) {
         let met_on_entry = self.occupied.load(Relaxed) != 0;
         self.occupied.store(1, Relaxed);

@@ -66,13 +66,13 @@ impl<L: Settles> SettledLock<L> {
     }
 
     /// Enters if that takes no waiting, even if the lock is reserved for another.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn try_lock(&self) -> bool {
         self.operate::<LOCK>() == Status::Done
     }
 
     /// Enters if that takes no waiting, and the lock is not reserved for another.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn try_lock_in_turn(&self) -> bool {
         // It enters first and asks afterwards. The hints share the register's cache line, which an
         // earlier load would fetch once for reading and then again for writing.
@@ -99,7 +99,7 @@ impl<L: Settles> SettledLock<L> {
         self.policy.wait(deadline, &mut contender) == Outcome::Entered
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn unlock(&self) {
         let passage = self.policy.count_passage();
         self.operate::<UNLOCK>();
@@ -112,7 +112,7 @@ impl<L: Settles> SettledLock<L> {
     }
 
     /// Runs the listing's `lock` or `unlock` on a fresh machine, and a memory of the one register.
-    #[inline(always)]
+    #[inline]
     fn operate<const IS_LOCK: bool>(&self) -> Status {
         // These own no allocation, so nothing leaks. A call to drop them would keep the compiler
         // from optimising them away.

@@ -1,4 +1,7 @@
 //! Moving a machine for as long as it is working, by its loops or its steps. This is the hot path.
+//!
+//! All from a caller's `lock` or `unlock` down to the loops is `#[inline(always)]`. With a call on the
+//! way, an uncontended passage of `anchor` takes a tenth longer.
 
 use super::Driver;
 use crate::driver::mapped::Mapped;

@@ -4,9 +4,8 @@
 //! it allocates nothing. Any other set is a bitmap on the heap. At most one of the two forms is in use
 //! at a time, and an empty set has no bitmap.
 //!
-//! No function that is really called may be given the address of a set. The compiler could then not
-//! keep the set in CPU registers between accesses, which makes a small lock take 1.5 times as long. So
-//! the methods of [`High`] are inlined, and pass its fields by value to the cold functions.
+//! To keep a set's address from any real call, the methods of [`High`] pass its fields by value to the
+//! cold functions.
 
 use super::has_bit;
 use crate::model::Size;
@@ -35,7 +34,7 @@ struct Scattered {
 }
 
 impl Interval {
-    #[inline(always)]
+    #[inline]
     fn is_empty(self) -> bool {
         self.start == self.end
     }
@@ -105,13 +104,13 @@ fn word(interval: Interval, scattered: Option<&Scattered>, index: usize) -> u64 
 }
 
 impl High {
-    #[inline(always)]
+    #[inline]
     pub(super) fn below(m: usize) -> Self {
         Self { interval: Interval { start: 64, end: m.max(64) }, scattered: None }
     }
 
     /// The `len` members that words 1 to `count` − 1 have.
-    #[inline(always)]
+    #[inline]
     pub(super) fn from_words(count: usize, len: usize, word: impl Fn(usize) -> u64) -> Self {
         let mut used = (1..count).filter(|&index| word(index) != 0);
         let Some(first) = used.next() else { return Self::default() };
@@ -124,12 +123,12 @@ impl High {
         Self { interval: Interval::default(), scattered: Some(Scattered::of(count, word)) }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.interval.is_empty() && self.scattered.is_none()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn word(&self, index: usize) -> u64 {
         word(self.interval, self.scattered.as_deref(), index)
     }
@@ -150,7 +149,7 @@ impl High {
     }
 
     /// Adds or removes `x`, which turns an interval into a bitmap.
-    #[inline(always)]
+    #[inline]
     pub(super) fn put(&mut self, x: usize, is_member: bool) {
         let interval = std::mem::take(&mut self.interval);
         let scattered = Scattered::with(interval, self.scattered.take(), x, is_member);
@@ -206,7 +205,7 @@ impl High {
 }
 
 impl Clone for High {
-    #[inline(always)]
+    #[inline]
     fn clone(&self) -> Self {
         Self { interval: self.interval, scattered: self.scattered.as_deref().map(Scattered::copy) }
     }
