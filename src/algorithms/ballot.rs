@@ -75,6 +75,7 @@ impl Ballot {
         if let Self::Gossip(known) = self { known } else { Identities::new() }
     }
 
+    #[inline]
     fn bits(scale: Scale) -> u32 {
         let someone = Option::<Identity>::bits(scale);
         let contest = Stage::bits(scale) + LEVEL_BITS + someone;
@@ -115,6 +116,7 @@ impl Content for Ballot {
         packer.word()
     }
 
+    #[inline]
     fn from_word(word: Word, size: Size) -> Self {
         if !word.is_lock_word() {
             return Self::Data(word);

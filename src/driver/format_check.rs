@@ -54,6 +54,7 @@ impl<A> FormatChecked<A> {
 
 impl<A: Machine> Machine for FormatChecked<A> {
     type Model = A::Model;
+    const MAY_RUN_ON: bool = A::MAY_RUN_ON;
 
     fn step(&mut self, memory: &mut impl Memory<A::Model>, notes: &mut impl Notes) -> Status {
         self.naming.step(&mut CheckingMemory { memory, check: &mut self.check }, notes)

@@ -60,6 +60,8 @@ pub(super) struct Notebook {
     pub(super) steered: VecDeque<usize>,
     /// Whether it replays a trace in which each change of an observed field is a step.
     pub(super) is_observed: bool,
+    /// How many more steps a machine may make by [running on](Notes::runs_on).
+    pub(super) spare_steps: u64,
     /// Each register's label. After de-anonymization, that is its common name.
     labels: Box<[Option<u32>]>,
     /// For the labels up to m, where each was last put. It spares a search, but may be out of date.
@@ -74,6 +76,7 @@ impl Notebook {
             all_if_few: if m <= 64 { Registers::all(m).word(0) } else { 0 },
             steered: VecDeque::new(),
             is_observed: false,
+            spare_steps: 0,
             labels: vec![None; m].into(),
             last_labelled: vec![0; m + 1].into(),
         }
@@ -87,6 +90,7 @@ impl Notebook {
             all_if_few: 0,
             steered: VecDeque::new(),
             is_observed: false,
+            spare_steps: 0,
             labels: Box::default(),
             last_labelled: Box::default(),
         }
@@ -147,6 +151,15 @@ impl<const MODE: u8> Notes for RealNotes<'_, MODE> {
     #[inline]
     fn will_reveal(&mut self) -> bool {
         self.is_observed()
+    }
+
+    #[inline]
+    fn runs_on(&mut self) -> bool {
+        if MODE != STEPS || self.0.spare_steps == 0 {
+            return false;
+        }
+        self.0.spare_steps -= 1;
+        true
     }
 
     fn label(&mut self, x: Register, label: u32) {

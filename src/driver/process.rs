@@ -20,9 +20,12 @@ use super::notebook::Notebook;
 use super::shaker::Shaking;
 use super::snapshot::Collector;
 use super::waiting::{Backoff, EventCount, Pauses, Policy};
-use crate::model::{Host, Identity, Line, Machine, Permutation, Size, Status};
+use crate::model::{Identity, Line, Machine, Permutation, Size, Status};
 use crate::sys::registers::{AtomicU64, yield_to_model};
 use crate::sys::{Segment, SharedFlag};
+
+/// The most steps that a machine runs on for, before the driver reports its progress.
+const STEPS_BETWEEN_REPORTS: u64 = 4096;
 
 /// Follows a wait, to report on it or to end it. `()` is the watcher that does nothing.
 pub(crate) trait Watcher {
@@ -73,6 +76,8 @@ pub(crate) struct Driver<'a> {
     /// A [`Participant`](crate::Participant) raises this flag while it seeks or holds its lock, so
     /// that a launcher can tell that a worker exited while others may have been waiting for it.
     pub(crate) busy: Option<SharedFlag>,
+    /// Set for a process that is to be killed after a given number of steps.
+    pub(crate) reports_each_step: bool,
     /// Keeps the references above valid, if they point into a segment.
     segment: Option<Arc<Segment>>,
 }
@@ -117,6 +122,7 @@ impl<'a> Driver<'a> {
             naming_changes,
             shaking: Shaking::default(),
             busy: None,
+            reports_each_step: false,
             segment: None,
         }
     }
@@ -185,20 +191,26 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// Steps a machine that may need to run alone, calling `before_step` with the steps so far.
+    /// Steps a machine that may need to run alone. It tells `progress` how many steps it has made:
+    /// now and then, or each time if it [`reports_each_step`](Self::reports_each_step), and at the end.
     /// It announces no writes, since such machines wait for a turn and never for a register.
-    pub(crate) fn run_backing_off(
+    pub(crate) fn run_backing_off<A: Machine>(
         &mut self,
-        machine: &mut impl Machine,
-        before_step: &mut dyn FnMut(u64),
+        machine: &mut A,
+        progress: &mut dyn FnMut(u64),
     ) {
+        let runs_on = A::MAY_RUN_ON && !self.reports_each_step;
+        let spare_steps = if runs_on { STEPS_BETWEEN_REPORTS } else { 0 };
         let mut backoff = Backoff::new(self.size(), self.policy);
         let mut stepper = Stepper::new(self);
-        for taken in 0.. {
-            before_step(taken);
-            match stepper.step(machine) {
+        let mut taken = 0;
+        loop {
+            progress(taken);
+            let (status, steps) = stepper.steps(machine, spare_steps);
+            taken += steps;
+            match status {
                 Status::Working => {}
-                Status::Done => break,
+                Status::Done => return progress(taken),
                 Status::Waiting | Status::Queued => backoff.round_ended(),
             }
         }

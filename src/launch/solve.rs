@@ -34,6 +34,7 @@ impl Job for SolveJob {
         let Attachment { mut driver, shared, status, .. } = attachment;
         let entry = catalog.find(&self.algorithm)?;
         driver.shaking.begin_task(driver.size());
+        driver.reports_each_step = self.dies_after.is_some();
         status.begin(Doing::Ready);
         shared.await_start();
         let output = entry.form(false).solve(self.input, &mut driver, &mut |steps_taken| {
@@ -42,8 +43,6 @@ impl Job for SolveJob {
                 signals::die();
             }
         });
-        // The last step is not followed by a call of the closure.
-        status.add(Field::Steps, 1);
         if self.dies_after.is_some() {
             signals::die();
         }

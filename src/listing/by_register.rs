@@ -1,5 +1,6 @@
 //! An array with an entry for each register.
 
+use std::cmp::Reverse;
 use std::fmt;
 use std::hash::Hasher;
 use std::ops::{Index, IndexMut};
@@ -56,9 +57,13 @@ impl<T: Content> ByRegister<T> {
 
     /// The registers whose entries pass the test.
     pub fn matching(&self, test: impl Fn(T) -> bool) -> Registers {
-        let mut set = Registers::new();
-        self.each().positions(test).for_each(|x| set.insert(Register(x)));
-        set
+        let mut words = [0u64; Size::MAX_M / 64];
+        for (word, entries) in words.iter_mut().zip(self.entries.chunks(64)) {
+            for (bit, &entry) in entries.iter().enumerate() {
+                *word |= u64::from(test(entry)) << bit;
+            }
+        }
+        set_of(&words[..self.entries.len().div_ceil(64).max(1)])
     }
 
     /// The entry for `x`, which is then forgotten, so that the checker has less to tell apart.
@@ -89,12 +94,15 @@ impl<T: Content> ByRegister<T> {
 
     /// The least `key` of an entry.
     pub fn least<K: Ord + Value>(&self, key: impl Fn(T) -> K) -> K {
-        the_only(self.each().map(key).min_set())
+        let least = self.each().map(&key).min().expect(UNSET);
+        let is_a_tie = |other: K| other.cmp(&least).is_eq() && !other.is_same(&least);
+        assert!(!self.each().map(key).any(is_a_tie), "{TIE}");
+        least
     }
 
     /// The greatest `key` of an entry.
     pub fn greatest<K: Ord + Value>(&self, key: impl Fn(T) -> K) -> K {
-        the_only(self.each().map(key).max_set())
+        self.least(|entry| Reverse(key(entry))).0
     }
 
     /// The union of `key` over the entries, as [`Numbers`](super::Numbers) or
@@ -109,18 +117,7 @@ impl<T: Content> ByRegister<T> {
         times: usize,
         key: impl Fn(T) -> Option<K>,
     ) -> Option<K> {
-        let mut counts: Vec<(K, usize)> = Vec::new();
-        for key in self.each().filter_map(key) {
-            match counts.iter_mut().find(|(known, _)| *known == key) {
-                Some((known, count)) => {
-                    assert!(known.is_same(&key), "{TIE}");
-                    *count += 1;
-                }
-                None => counts.push((key, 1)),
-            }
-        }
-        let frequent = counts.into_iter().filter(|&(_, count)| count >= times);
-        frequent.map(|(key, _)| key).exactly_one().ok()
+        the_only_frequent(&mut self.each().filter_map(key), times)
     }
 
     fn each(&self) -> impl Iterator<Item = T> {
@@ -170,11 +167,32 @@ const UNSET: &str = "this array has no entries yet; assign `p.array(…)` to it 
 const TIE: &str = "two keys are equal and yet differ, so the result would depend on the order of \
                    the registers; compare all of a key";
 
-/// The one value that these equal keys have.
-fn the_only<K: Value>(mut keys: Vec<K>) -> K {
-    let last = keys.pop().expect(UNSET);
-    assert!(keys.iter().all(|key| key.is_same(&last)), "{TIE}");
-    last
+// A listing has a copy of each closure in several steps, and each copy is a type of its own. These two
+// functions do not depend on the closure, so they are compiled only once.
+
+/// The set that has a register for each bit of these words.
+fn set_of(words: &[u64]) -> Registers {
+    let len = words.iter().map(|word| word.count_ones() as usize).sum();
+    Registers::from_words(64 * words.len(), len, |index| words[index])
+}
+
+/// The key that occurs at least `times` times, unless there is none or there are several.
+fn the_only_frequent<K: PartialEq + Value>(
+    keys: &mut dyn Iterator<Item = K>,
+    times: usize,
+) -> Option<K> {
+    let mut counts: Vec<(K, usize)> = Vec::new();
+    for key in keys {
+        match counts.iter_mut().find(|(known, _)| *known == key) {
+            Some((known, count)) => {
+                assert!(known.is_same(&key), "{TIE}");
+                *count += 1;
+            }
+            None => counts.push((key, 1)),
+        }
+    }
+    let frequent = counts.into_iter().filter(|&(_, count)| count >= times);
+    frequent.map(|(key, _)| key).exactly_one().ok()
 }
 
 impl<T: Content> Value for ByRegister<T> {

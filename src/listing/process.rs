@@ -208,6 +208,11 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     }
 
     #[inline]
+    pub fn runs_on(&mut self) -> bool {
+        self.notes.runs_on()
+    }
+
+    #[inline]
     pub fn is_observed(&self) -> bool {
         self.notes.is_observed()
     }

@@ -58,14 +58,17 @@ impl Value for Numbers {
 }
 
 impl Record for Numbers {
+    #[inline]
     fn bits(scale: Scale) -> u32 {
         u32::bits(scale)
     }
 
+    #[inline]
     fn pack(self, packer: &mut Packer) {
         self.0.pack(packer);
     }
 
+    #[inline]
     fn unpack(packer: &mut Packer) -> Self {
         Self(u32::unpack(packer))
     }
@@ -83,6 +86,7 @@ impl Identities {
     }
 
     /// The same with one more.
+    #[inline]
     pub fn with(self, identity: Identity) -> Self {
         assert!(identity.index() < 64, "a set of identities holds only those below 64");
         Self(self.0 | (1 << identity.index()))
@@ -99,6 +103,7 @@ impl Identities {
     }
 
     /// Whether it is a member.
+    #[inline]
     pub fn contains(self, identity: Identity) -> bool {
         self.with(identity) == self
     }
@@ -154,14 +159,17 @@ impl Value for Identities {
 }
 
 impl Record for Identities {
+    #[inline]
     fn bits(scale: Scale) -> u32 {
         scale.n
     }
 
+    #[inline]
     fn pack(self, packer: &mut Packer) {
         packer.put_identities(self.0);
     }
 
+    #[inline]
     fn unpack(packer: &mut Packer) -> Self {
         Self(packer.get(packer.scale().n))
     }

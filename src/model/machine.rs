@@ -65,6 +65,11 @@ pub trait Machine: Clone + Eq + Hash + Send + Sync {
     /// The operations that it may use.
     type Model: Model;
 
+    /// Whether a driver may let it [run on](Notes::runs_on) through several steps in one call. That
+    /// is not so for a user's wrapper, which may count or delay the steps of the listing inside it.
+    #[doc(hidden)]
+    const MAY_RUN_ON: bool = false;
+
     /// Makes at most one shared access.
     fn step(&mut self, memory: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status;
 

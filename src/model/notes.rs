@@ -62,6 +62,14 @@ pub trait Notes: Sealed {
     #[doc(hidden)]
     fn clear_labels(&mut self);
 
+    /// Asked at the end of a step that has not waited. On `true` the machine makes its next step in
+    /// the same call. That changes no access, and saves storing and loading all its variables.
+    #[doc(hidden)]
+    #[inline]
+    fn runs_on(&mut self) -> bool {
+        false
+    }
+
     // The rest tells the checker what a step does. On real memory it compiles to nothing.
 
     /// Lets the checker move registers and identities from a machine to where it can renumber them.

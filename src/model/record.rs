@@ -174,6 +174,7 @@ impl Record for () {
 }
 
 impl Record for bool {
+    #[inline]
     fn bits(_: Scale) -> u32 {
         1
     }
@@ -182,6 +183,7 @@ impl Record for bool {
         packer.put(self.into(), 1);
     }
 
+    #[inline]
     fn unpack(packer: &mut Packer) -> Self {
         packer.get(1) != 0
     }
@@ -239,6 +241,7 @@ impl<T: Record> Record for Option<T> {
         self.is_some().pack(packer);
     }
 
+    #[inline]
     fn unpack(packer: &mut Packer) -> Self {
         let value = T::unpack(packer);
         bool::unpack(packer).then_some(value)
@@ -257,6 +260,7 @@ impl<T: Record, const LEN: usize> Record for [T; LEN] {
         self.into_iter().for_each(|element| element.pack(packer));
     }
 
+    #[inline]
     fn unpack(packer: &mut Packer) -> Self {
         std::array::from_fn(|_| T::unpack(packer))
     }

@@ -108,6 +108,7 @@ impl<T: Task, O> Hash for Then<T, O> {
 
 impl<T: Task, O> Machine for Then<T, O> {
     type Model = T::Model;
+    const MAY_RUN_ON: bool = T::MAY_RUN_ON;
 
     fn step(&mut self, memory: &mut impl Memory<T::Model>, notes: &mut impl Notes) -> Status {
         self.task.step(memory, notes)

@@ -33,6 +33,7 @@ impl<L: Lock> Counted<L> {
 
 impl<L: Lock> Machine for Counted<L> {
     type Model = L::Model;
+    const MAY_RUN_ON: bool = L::MAY_RUN_ON;
 
     fn admit(size: Size) -> Result<(), SizeError> {
         L::admit(size)

@@ -50,6 +50,7 @@ impl<A> OnNames<A> {
 impl<A: Machine> Machine for OnNames<A> {
     /// The strongest model, since named memory has ranks and swaps. `A` still sees only its own model.
     type Model = IndexedReadModifyWrite;
+    const MAY_RUN_ON: bool = A::MAY_RUN_ON;
 
     #[inline]
     fn step(&mut self, named: &mut impl Memory<Self::Model>, notes: &mut impl Notes) -> Status {

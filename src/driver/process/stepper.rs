@@ -33,15 +33,23 @@ impl<'d, 'a> Stepper<'d, 'a> {
         self.notes.0.steered = choices.into_iter().collect();
         self.memory.fails_snapshots = unsettled;
     }
+
+    /// Makes one step, and up to `spare_steps` more if the machine [runs on](Notes::runs_on).
+    /// Returns the status of the last, and how many it made.
+    pub(super) fn steps(&mut self, machine: &mut impl Machine, spare_steps: u64) -> (Status, u64) {
+        // Any time may have passed since the last call, so a snapshot must not take a changed
+        // register for a rival that is still at work.
+        self.memory.wrote = false;
+        self.memory.took_snapshot = false;
+        self.notes.0.spare_steps = spare_steps;
+        let status = machine.step(&mut self.memory, &mut self.notes);
+        (status, 1 + spare_steps - self.notes.0.spare_steps)
+    }
 }
 
 impl Host for Stepper<'_, '_> {
     fn step<A: Machine>(&mut self, machine: &mut A) -> Status {
-        // Any time may have passed since the last step, so a snapshot must not take a changed
-        // register for a rival that is still at work.
-        self.memory.wrote = false;
-        self.memory.took_snapshot = false;
-        machine.step(&mut self.memory, &mut self.notes)
+        self.steps(machine, 0).0
     }
 
     fn notes(&mut self) -> &mut impl Notes {

@@ -69,7 +69,8 @@ impl<'a> Driver<'a> {
 
     /// Steps a machine until it waits or is done.
     #[inline(never)]
-    pub(super) fn resume(&mut self, machine: &mut impl Machine) -> Stop {
+    pub(super) fn resume<A: Machine>(&mut self, machine: &mut A) -> Stop {
+        self.notebook.spare_steps = if A::MAY_RUN_ON { u64::MAX } else { 0 };
         let (memory, notes) = &mut self.memory_and_notes();
         loop {
             match machine.step(memory, notes) {
