@@ -2,7 +2,7 @@
 //!
 //! Every operation on one register keeps two rules.
 //!
-//! 1. It first calls [`Mapped::before_access`] once, which counts the access and lets a shaker pause.
+//! 1. It first calls [`Mapped::before_access`] once, which counts the access and lets a shaker delay it.
 //! 2. It sets [`Mapped::wrote`] if it stored to the register, or sleepers will not be woken.
 //!
 //! Only `write` stamps its word for a snapshot. That suffices because no model has both snapshots
@@ -22,7 +22,7 @@ use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
 use crate::sys::registers::AtomicU64;
 
 /// A view of a driver's registers, made afresh for each run of steps or loops, so that its flags
-/// cover the time since the process last paused. `'d` borrows the driver, and `'a` the memory.
+/// cover the time since the process last waited. `'d` borrows the driver, and `'a` the memory.
 pub(super) struct Mapped<'d, 'a> {
     /// In the order of the local names: the permutation is applied once, when this is built.
     /// There may be padding after the m-th.
@@ -161,9 +161,9 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     fn snapshot(&mut self) -> Snapshot<'_> {
         let registers = &self.registers[..self.size.m()];
         self.accesses += registers.len();
-        // If this process has not paused since its last write or snapshot, any change that it finds
+        // If this process has not waited since its last write or snapshot, any change that it finds
         // is taken for a rival at work. The snapshot then fails, and the listing waits. Time-outs
-        // rest on this: a loop of snapshots that rivals keep going always comes to a pause.
+        // rest on this: a loop of snapshots that rivals keep going always comes to a wait.
         let is_recent = self.wrote || self.took_snapshot;
         self.took_snapshot = true;
         match self.shaker {
@@ -194,7 +194,7 @@ fn shaken_snapshot<'c>(
     collector.snapshot(&shaken, is_recent)
 }
 
-/// Lets the shaker pause between the reads of a collect.
+/// Lets the shaker delay the reads of a collect.
 struct ShakenRegister<'a>(&'a AtomicU64, &'a Shaker);
 
 impl snapshot::RawRegister for ShakenRegister<'_> {

@@ -7,7 +7,7 @@
 //! A listing is compiled twice. Its *steps* make one access each, and can be shaken or replayed. Its
 //! *loops* are the fast path of `lock` and `unlock`, and hand over to the steps at the first wait,
 //! `#[cold]` helper or subroutine. Both make the same accesses, through [`mapped`], which gives the
-//! rules for a new operation. The module `loops` is about something else: workers' loops of passages.
+//! rules for a new operation.
 //!
 //! # Who wakes whom
 //!
@@ -18,25 +18,25 @@
 //! Every sleep has a time-out, so a missing notification shows as slowness, and never as a hang.
 
 mod format_check;
-#[cfg(feature = "checker")]
-mod loops;
 mod mapped;
 mod named;
 mod notebook;
 mod on_top;
 mod participant;
+#[cfg(feature = "checker")]
+mod passages;
 mod placement;
 mod process;
 mod shaker;
 mod snapshot;
 mod waiting;
 
-#[cfg(feature = "checker")]
-pub(crate) use loops::workload;
-#[cfg(feature = "cli")]
-pub(crate) use loops::{laps, meter};
 pub use named::{Named, read_tagged_map};
 pub use participant::{Held, Participant};
+#[cfg(feature = "checker")]
+pub(crate) use passages::workload;
+#[cfg(feature = "cli")]
+pub(crate) use passages::{laps, meter};
 pub(crate) use placement::Placement;
 pub(crate) use process::{Driver, SettledLock, Settles, Stepper, Watcher};
 pub(crate) use shaker::{Extent, FIRST_PASSAGES_TIME, Shaking, Witness};

@@ -1,7 +1,7 @@
 //! One process's side of an anonymous memory: the loop that steps a machine over real registers.
 //!
-//! A machine runs until it reports that it is waiting. The driver then [pauses](super::waiting), and
-//! resumes it. [`locking`] does the same for locks, whose waiters can also queue or give up, and
+//! A machine runs until it reports that it is waiting. The driver then [passes some time](super::waiting),
+//! and resumes it. [`locking`] does the same for locks, whose waiters can also queue or give up, and
 //! [`naming`] for de-anonymization. All of those move the machine by [`steps`]. A [`Stepper`] leaves
 //! each step to its caller, and a [`SettledLock`] does without a driver altogether.
 
@@ -19,7 +19,7 @@ use super::Placement;
 use super::notebook::Notebook;
 use super::shaker::Shaking;
 use super::snapshot::Collector;
-use super::waiting::{Backoff, EventCount, Pauses, Policy};
+use super::waiting::{Backoff, Delays, EventCount, Policy};
 use crate::model::{Identity, Line, Machine, Permutation, Size, Status};
 use crate::sys::registers::{AtomicU64, yield_to_model};
 use crate::sys::{Segment, SharedFlag};
@@ -170,23 +170,23 @@ impl<'a> Driver<'a> {
         changes: Option<EventCount<'_>>,
         watcher: &mut dyn Watcher,
     ) {
-        let mut pauses = Pauses::among(self.size().n(), changes);
+        let mut delays = Delays::among(self.size().n(), changes);
         loop {
             let stop = self.resume(machine);
             if stop.status == Status::Done {
                 // The loops may have written before these steps began, so `stop.wrote` is no guide.
-                pauses.announce_change();
+                delays.announce_change();
                 return;
             }
             if stop.wrote {
                 // The machine has made progress and may make more unaided, so it spins afresh.
-                pauses.announce_change();
-                pauses.restart();
+                delays.announce_change();
+                delays.restart();
             }
             if !watcher.pausing(machine.line(), stop.status) {
                 return;
             }
-            self.pause(&mut pauses);
+            self.delay(&mut delays);
             watcher.resuming();
         }
     }
@@ -221,10 +221,10 @@ impl<'a> Driver<'a> {
     }
 
     /// Passes time in the first way that applies: by a yield under loom, by a short poll while
-    /// shaken, or else by `pauses`. The sleeps of a [`Policy`] or a [`Backoff`] do not come here.
-    fn pause(&mut self, pauses: &mut Pauses<'_>) {
+    /// shaken, or else by `delays`. The sleeps of a [`Policy`] or a [`Backoff`] do not come here.
+    fn delay(&mut self, delays: &mut Delays<'_>) {
         if !yield_to_model() && !self.shaking.try_poll() {
-            pauses.pause();
+            delays.delay();
         }
     }
 }

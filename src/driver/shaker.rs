@@ -1,15 +1,15 @@
-//! Random pauses between accesses, which bring out the schedules that a fault needs.
+//! Random delays between accesses, which bring out the schedules that a fault needs.
 //!
 //! Left alone, workers hardly meet: one makes thousands of passages while the others sleep, and a
-//! lock with no exclusion at all can pass. A shaken worker pauses between accesses and inside the
+//! lock with no exclusion at all can pass. A shaken worker is delayed between accesses and inside the
 //! critical section, and keeps looking at the registers while it waits.
 //!
 //! Most faults need one process to stall at a bad moment while a rival makes many accesses in a
-//! row. So each passage draws its own pace: most have few pauses, and some have many. Any
+//! row. So each passage draws its own pace: most have few delays, and some have many. Any
 //! delay is legal in an asynchronous model, so shaking cannot make a right algorithm fail.
 //!
 //! Every driver has a [`Shaking`], which decides when shaking begins and ends. Meanwhile it holds a
-//! [`Shaker`], which makes the pauses. Often only the *first part* of a run is shaken, up to a
+//! [`Shaker`], which makes the delays. Often only the *first part* of a run is shaken, up to a
 //! number of passages or a time, so that the rest can be timed.
 
 use std::fmt::Debug;
@@ -140,8 +140,8 @@ impl Shaking {
         self.is_inside = true;
         if let Some(witness) = &self.witness {
             witness.entered();
-            // With a witness the section is the user's code, so this is the only chance to pause.
-            // The sections of `workload` have no witness, and pause by themselves.
+            // With a witness the section is the user's code, so this is the only chance for a delay.
+            // The sections of `workload` have no witness, and make their own delays.
             shaker.inside_section();
         }
     }
@@ -175,8 +175,8 @@ impl Shaking {
     }
 }
 
-/// The kind of an access, which sets the chance of a pause before it and after it. Every
-/// read-modify-write counts as a write, even one that fails, and has no pause inside it.
+/// The kind of an access, which sets the chance of a delay before it and after it. Every
+/// read-modify-write counts as a write, even one that fails, and has no delay inside it.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Access {
     Read,
@@ -184,7 +184,7 @@ pub(super) enum Access {
     Snapshot,
 }
 
-/// The source of one process's pauses.
+/// The source of one process's delays.
 #[derive(Debug)]
 pub(super) struct Shaker {
     state: Mutex<State>,
@@ -192,7 +192,7 @@ pub(super) struct Shaker {
     /// How many workers are shaken.
     shaken_workers: usize,
     usual_sleep: Duration,
-    /// Counted from the first pause, since a user's worker may have other things to do first.
+    /// Counted from the first delay, since a user's worker may have other things to do first.
     time_limit: Option<Duration>,
     /// A shaker is dropped only in a wait or an unlock. Until then, this spares each access the
     /// cost of locking `state`.
@@ -204,7 +204,7 @@ struct State {
     rng: fastrand::Rng,
     /// The kind of the previous access.
     last: Access,
-    /// From 0 to 1. It scales the chance of a pause between the accesses of this passage.
+    /// From 0 to 1. It scales the chance of a delay between the accesses of this passage.
     slowness: f32,
     began: Option<Instant>,
     /// The time that it has polled in this wait.
@@ -243,7 +243,7 @@ impl Shaker {
         }
     }
 
-    /// May pause before an access. The likeliest pauses are those between what a process saw and
+    /// May delay an access. The likeliest delays are those between what a process saw and
     /// what it does about it, and between two writes that belong together.
     #[cold]
     pub(super) fn before(&self, access: Access) {
@@ -251,7 +251,7 @@ impl Shaker {
             return;
         }
         let last = std::mem::replace(&mut self.state().last, access);
-        self.pause_by_chance(match (last, access) {
+        self.delay_by_chance(match (last, access) {
             (Access::Read, Access::Write) => 1.0,
             (Access::Write, Access::Write) => 0.7,
             (Access::Write, Access::Read) => 0.15,
@@ -261,35 +261,35 @@ impl Shaker {
         });
     }
 
-    /// May pause before one of the m reads of a snapshot.
+    /// May delay one of the m reads of a snapshot.
     pub(super) fn before_read_of_snapshot(&self) {
         if !self.is_time_up.load(SeqCst) {
-            self.pause_by_chance(0.1 / self.m as f32);
+            self.delay_by_chance(0.1 / self.m as f32);
         }
     }
 
-    /// Usually pauses, since two sections can be seen to overlap only if one of them takes some
+    /// Usually makes a delay, since two sections can be seen to overlap only if one of them takes some
     /// time. It does not always, since some faults need a whole passage to be quick.
     #[cold]
     pub(super) fn inside_section(&self) {
-        let pauses = self.state().rng.f32() < 0.75;
-        if pauses {
-            self.pause();
+        let is_delayed = self.state().rng.f32() < 0.75;
+        if is_delayed {
+            self.delay();
         }
     }
 
     #[cold]
-    fn pause_by_chance(&self, chance: f32) {
-        // A passage gets about as many pauses at any m.
+    fn delay_by_chance(&self, chance: f32) {
+        // A passage gets about as many delays at any m.
         let chance = chance / (self.m as f32 / 8.0).max(1.0);
         let mut state = self.state();
         if state.rng.f32() < chance * state.slowness {
             drop(state);
-            self.pause();
+            self.delay();
         }
     }
 
-    fn pause(&self) {
+    fn delay(&self) {
         if self.is_out_of_time() {
             return;
         }

@@ -2,7 +2,7 @@
 //!
 //! An operation begins in the listing's loops, unless the process is shaken or the lock is reserved.
 //! Where the loops stop, as they do at a wait, it goes on by steps. While the listing may own
-//! registers, the process only [pauses](Pauses), because others may be waiting for it. Whenever the
+//! registers, the process makes only short [`Delays`], because others may be waiting for it. Whenever the
 //! listing says that it owns none, the [`Policy`] takes over.
 //!
 //! A listing says so by [`Status::Queued`]. That only permits a long sleep, and the policy decides
@@ -13,7 +13,7 @@ use std::time::Instant;
 
 use super::steps::{LOCK, Stop, UNLOCK};
 use super::{Driver, Watcher};
-use crate::driver::waiting::{Contender, Deadline, Outcome, Pauses, Policy};
+use crate::driver::waiting::{Contender, Deadline, Delays, Outcome, Policy};
 use crate::model::{Lock, Status};
 
 impl Driver<'_> {
@@ -156,9 +156,9 @@ impl<L: Lock> SlowLock<'_, '_, L> {
         Continue(())
     }
 
-    /// Steps and pauses in turn, until the listing has entered or says that it owns nothing.
+    /// Steps and delays in turn, until the listing has entered or says that it owns nothing.
     fn continue_from(&mut self, mut stop: Stop) -> ControlFlow<Outcome> {
-        let mut pauses = Pauses::new(self.driver.changes(), self.deadline);
+        let mut delays = Delays::new(self.driver.changes(), self.deadline);
         loop {
             if stop.status == Status::Working {
                 stop.status = self.driver.resume(self.lock).status;
@@ -167,7 +167,7 @@ impl<L: Lock> SlowLock<'_, '_, L> {
                 return Break(Outcome::Entered);
             }
             if stop.wrote {
-                pauses.announce_change();
+                delays.announce_change();
             }
             if !self.watcher.pausing(self.lock.line(), stop.status) {
                 return Break(Outcome::GaveUp);
@@ -178,7 +178,7 @@ impl<L: Lock> SlowLock<'_, '_, L> {
             if self.deadline.has_passed() {
                 return Break(Outcome::GaveUp);
             }
-            self.driver.pause(&mut pauses);
+            self.driver.delay(&mut delays);
             self.watcher.resuming();
             stop = self.driver.resume(self.lock);
         }
@@ -186,9 +186,9 @@ impl<L: Lock> SlowLock<'_, '_, L> {
 
     /// Stands in for the policy on a memory that has no hints.
     fn poll(&mut self) -> Outcome {
-        let mut pauses = Pauses::new(None, self.deadline);
+        let mut delays = Delays::new(None, self.deadline);
         while !self.deadline.has_passed() {
-            self.driver.pause(&mut pauses);
+            self.driver.delay(&mut delays);
             if let Break(outcome) = self.attempt() {
                 return outcome;
             }

@@ -7,15 +7,15 @@
 //! | Who waits | How |
 //! |---|---|
 //! | a contender for a lock that owns no register | [`Policy`]: it spins, dozes, and joins a queue |
-//! | any other process that needs a step of another | [`Pauses`]: it spins, and sleeps until a register changes |
+//! | any other process that needs a step of another | [`Delays`]: it spins, and sleeps until a register changes |
 //! | a process that finishes only when it runs alone | [`Backoff`]: it lets others run first |
 //!
 //! Each of the three makes its own sleeps, and so does the [`queue`]. None knows of a driver or
 //! reports how often it slept. The driver's only other sleeps are the [shaker's](super::shaker).
 
 mod backoff;
+mod delays;
 mod event_count;
-mod pauses;
 mod policy;
 mod queue;
 
@@ -23,8 +23,8 @@ use std::hint::spin_loop;
 use std::time::{Duration, Instant};
 
 pub(crate) use backoff::Backoff;
+pub(super) use delays::Delays;
 pub(crate) use event_count::EventCount;
-pub(super) use pauses::Pauses;
 pub(crate) use policy::{Contender, HintWords, Outcome, Policy};
 pub(crate) use queue::QueueWords;
 

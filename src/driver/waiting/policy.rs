@@ -34,7 +34,7 @@ use super::{Deadline, LAST_LOOK, SPIN, spin_for};
 /// A waiter is overtaken once others have made this many passages since it last looked. That shows a
 /// holder in a tight loop, which takes the lock again as soon as it has left.
 const PASSAGES_TO_OVERTAKE: u32 = 2;
-/// The pause between an overtaken waiter's attempts. Each attempt takes a cache line from the
+/// The delay between an overtaken waiter's attempts. Each attempt takes a cache line from the
 /// holder, and this is long enough for a tight loop to make up for that.
 const STAND_BACK: Duration = Duration::from_micros(5);
 /// Bounds what a lost wake-up costs, and how late a holder's death is noticed.

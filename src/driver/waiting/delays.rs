@@ -1,4 +1,4 @@
-//! The pauses of a process that must never join a queue, because others may be waiting for it.
+//! The delays of a process that must never join a queue, because others may be waiting for it.
 //!
 //! It spins at first. After that it sleeps until a register changes. Where the memory has no room
 //! for an event count, nobody can wake it, so it polls.
@@ -23,11 +23,11 @@ const SLEEP_FOR_EACH: Duration = Duration::from_micros(500);
 /// The first and the longest interval of polling.
 const POLLS: [Duration; 2] = [Duration::from_micros(16), Duration::from_millis(1)];
 
-/// The pauses of one wait.
-pub(in crate::driver) struct Pauses<'a> {
+/// The delays of one wait.
+pub(in crate::driver) struct Delays<'a> {
     changes: Option<EventCount<'a>>,
     deadline: Deadline,
-    /// When the first pause began.
+    /// When the first delay began.
     began: Option<Instant>,
     /// Set once the process has asked to be woken. It looks at the registers again before it sleeps.
     key: Option<Key>,
@@ -35,7 +35,7 @@ pub(in crate::driver) struct Pauses<'a> {
     longest_sleep: Duration,
 }
 
-impl<'a> Pauses<'a> {
+impl<'a> Delays<'a> {
     pub(in crate::driver) fn new(changes: Option<EventCount<'a>>, deadline: Deadline) -> Self {
         Self { changes, deadline, began: None, key: None, sleeps: 0, longest_sleep: SLEEPS[1] }
     }
@@ -62,7 +62,7 @@ impl<'a> Pauses<'a> {
 
     /// Passes some time between two looks at the registers. A sleep takes two calls: one asks to be
     /// woken, and the next sleeps. The caller's look between them keeps a change from being missed.
-    pub(in crate::driver) fn pause(&mut self) {
+    pub(in crate::driver) fn delay(&mut self) {
         if self.began.get_or_insert_with(Instant::now).elapsed() < SHORT_SPIN {
             return spin_for(BETWEEN_LOOKS);
         }

@@ -47,7 +47,7 @@ pub(crate) struct Passages<'a> {
     pub(crate) overlaps: &'a AtomicU64,
     /// The most passages that others made during one wait of this worker.
     pub(crate) overtaken: &'a AtomicU64,
-    /// Is called at each pause, with the line at which the listing waits.
+    /// Is called at each wait, with the line at which the listing waits.
     pub(crate) waits_at: &'a dyn Fn(Line),
     /// Is called between the shaken passages and the rest, with the number of the former.
     pub(crate) shaking_ended: &'a dyn Fn(u64),
