@@ -22,17 +22,17 @@ pub(super) enum Messages {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct FormatChecked<A> {
     pub(super) naming: A,
-    check: Check,
+    check: FormatCheck,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Check {
+struct FormatCheck {
     messages: Messages,
     is_tagged: bool,
     has_seen_other_format: bool,
 }
 
-impl Check {
+impl FormatCheck {
     fn is_message(&self, word: Word) -> bool {
         match self.messages {
             Messages::Handshake => word.handshake().is_some(),
@@ -44,7 +44,7 @@ impl Check {
 impl<A> FormatChecked<A> {
     pub(super) fn new(naming: A, messages: Messages, format: Format) -> Self {
         let is_tagged = format == Format::Tagged;
-        Self { naming, check: Check { messages, is_tagged, has_seen_other_format: false } }
+        Self { naming, check: FormatCheck { messages, is_tagged, has_seen_other_format: false } }
     }
 
     pub(super) fn has_seen_other_format(&self) -> bool {
@@ -67,7 +67,7 @@ impl<A: Machine> Machine for FormatChecked<A> {
 
 struct CheckingMemory<'a, M> {
     memory: &'a mut M,
-    check: &'a mut Check,
+    check: &'a mut FormatCheck,
 }
 
 impl<P: Model, M: Memory<P>> Memory<P> for CheckingMemory<'_, M> {

@@ -16,7 +16,7 @@
 
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
-use super::shaker::{Access, Shaker};
+use super::shaker::{AccessKind, Shaker};
 use super::snapshot::{self, Collector};
 use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
 use crate::sys::registers::AtomicU64;
@@ -66,7 +66,7 @@ impl<'d, 'a> Mapped<'d, 'a> {
     }
 
     #[inline]
-    fn before_access(&mut self, access: Access) {
+    fn before_access(&mut self, access: AccessKind) {
         self.accesses += 1;
         if let Some(shaker) = self.shaker {
             shaker.before(access);
@@ -87,14 +87,14 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline]
     fn read(&mut self, x: Register) -> Word {
-        self.before_access(Access::Read);
+        self.before_access(AccessKind::Read);
         let bits = self.registers[x.0].load(SeqCst);
         if P::SNAPSHOTS { Word::unstamped(bits) } else { Word::from_bits(bits) }
     }
 
     #[inline(always)]
     fn write(&mut self, x: Register, word: Word) {
-        self.before_access(Access::Write);
+        self.before_access(AccessKind::Write);
         self.wrote = true;
         if P::SNAPSHOTS {
             self.collector.write(self.me, self.registers, x.0, word);
@@ -110,7 +110,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     /// withdraw.
     #[inline(always)]
     fn write_won(&mut self, x: Register, word: Word) {
-        self.before_access(Access::Write);
+        self.before_access(AccessKind::Write);
         self.wrote = true;
         self.registers[x.0].store(word.bits(), Release);
     }
@@ -122,7 +122,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         likely: Word,
         change: impl Fn(Word) -> Option<Word>,
     ) -> Result<Word, Word> {
-        self.before_access(Access::Write);
+        self.before_access(AccessKind::Write);
         let register = self.registers[x.0];
         let mut found = likely;
         // A compare-and-swap tests the guess for free. If the guess calls for none, a load must.
@@ -143,7 +143,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline]
     fn compare_and_swap(&mut self, x: Register, old: Word, new: Word) -> bool {
-        self.before_access(Access::Write);
+        self.before_access(AccessKind::Write);
         let swapped =
             self.registers[x.0].compare_exchange(old.bits(), new.bits(), SeqCst, SeqCst).is_ok();
         self.wrote |= swapped;
@@ -152,7 +152,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
 
     #[inline]
     fn replace(&mut self, x: Register, new: Word) -> Word {
-        self.before_access(Access::Write);
+        self.before_access(AccessKind::Write);
         self.wrote = true;
         Word::from_bits(self.registers[x.0].swap(new.bits(), SeqCst))
     }
@@ -188,7 +188,7 @@ fn shaken_snapshot<'c>(
     shaker: &Shaker,
     is_recent: bool,
 ) -> Snapshot<'c> {
-    shaker.before(Access::Snapshot);
+    shaker.before(AccessKind::Snapshot);
     let shaken: Vec<_> =
         registers.iter().map(|&register| ShakenRegister(register, shaker)).collect();
     collector.snapshot(&shaken, is_recent)

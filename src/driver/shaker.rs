@@ -178,7 +178,7 @@ impl Shaking {
 /// The kind of an access, which sets the chance of a delay before it and after it. Every
 /// read-modify-write counts as a write, even one that fails, and has no delay inside it.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Access {
+pub(super) enum AccessKind {
     Read,
     Write,
     Snapshot,
@@ -187,7 +187,7 @@ pub(super) enum Access {
 /// The source of one process's delays.
 #[derive(Debug)]
 pub(super) struct Shaker {
-    state: Mutex<State>,
+    state: Mutex<ShakerState>,
     m: usize,
     /// How many workers are shaken.
     shaken_workers: usize,
@@ -200,10 +200,10 @@ pub(super) struct Shaker {
 }
 
 #[derive(Debug)]
-struct State {
+struct ShakerState {
     rng: fastrand::Rng,
     /// The kind of the previous access.
-    last: Access,
+    last: AccessKind,
     /// From 0 to 1. It scales the chance of a delay between the accesses of this passage.
     slowness: f32,
     began: Option<Instant>,
@@ -211,7 +211,7 @@ struct State {
     polled: Duration,
 }
 
-impl State {
+impl ShakerState {
     /// The cube makes most passages quick, and a few slow.
     fn choose_pace(&mut self) {
         self.slowness = self.rng.f32().powi(3);
@@ -225,9 +225,9 @@ impl Shaker {
         usual_sleep: Duration,
         time_limit: Option<Duration>,
     ) -> Self {
-        let state = State {
+        let state = ShakerState {
             rng: fresh_rng(),
-            last: Access::Write,
+            last: AccessKind::Write,
             // Some locks do their hardest work in the first passage.
             slowness: 1.0,
             began: None,
@@ -246,17 +246,17 @@ impl Shaker {
     /// May delay an access. The likeliest delays are those between what a process saw and
     /// what it does about it, and between two writes that belong together.
     #[cold]
-    pub(super) fn before(&self, access: Access) {
+    pub(super) fn before(&self, access: AccessKind) {
         if self.is_time_up.load(SeqCst) {
             return;
         }
         let last = std::mem::replace(&mut self.state().last, access);
         self.delay_by_chance(match (last, access) {
-            (Access::Read, Access::Write) => 1.0,
-            (Access::Write, Access::Write) => 0.7,
-            (Access::Write, Access::Read) => 0.15,
+            (AccessKind::Read, AccessKind::Write) => 1.0,
+            (AccessKind::Write, AccessKind::Write) => 0.7,
+            (AccessKind::Write, AccessKind::Read) => 0.15,
             // This is lower than after a read, since a passage has m such pairs.
-            (Access::Snapshot, Access::Write) => 0.4,
+            (AccessKind::Snapshot, AccessKind::Write) => 0.4,
             _ => 0.02,
         });
     }
@@ -329,7 +329,7 @@ impl Shaker {
     }
 
     /// Only one thread ever asks. The lock is there so that a driver can be `Sync`.
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, ShakerState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -21,7 +21,7 @@ const APPLICATION_WRITES: usize = 2;
 pub(super) const RUNNING: &str = "running";
 
 /// One process's handshake, and a few writes of the application after it.
-pub(super) struct Shaker {
+pub(super) struct HandshakeRun {
     handshake: Handshake,
     format: Format,
     application_writes: usize,
@@ -32,7 +32,7 @@ pub(super) struct Shaker {
 /// A move, as `proofs/tie/Players.v` reads it; its access; and the listing's line.
 pub(super) type Made = (String, Option<Operation>, &'static str);
 
-impl Shaker {
+impl HandshakeRun {
     pub(super) fn new(rank: usize, format: Format) -> Self {
         let handshake = Handshake::new(format).with_input(rank as u32);
         Self { handshake, format, application_writes: APPLICATION_WRITES, names: None }
@@ -84,8 +84,8 @@ impl Shaker {
     }
 }
 
-struct Process {
-    shaker: Shaker,
+struct NamingProcess {
+    handshake: HandshakeRun,
     seat: Seat,
     late_writes: usize,
 }
@@ -105,8 +105,8 @@ fn run(runs: &mut Runs, size: Size, seed: u64) {
     let format = rng.choice([Format::OneBit, Format::Tagged]).unwrap();
     let mut words = (0..m).map(|_| lock_word(rng, n)).collect_vec();
     let mut processes = (1..=n)
-        .map(|rank| Process {
-            shaker: Shaker::new(rank, format),
+        .map(|rank| NamingProcess {
+            handshake: HandshakeRun::new(rank, format),
             seat: Seat::new(size, 0, rng),
             late_writes: if rank < n && m > 1 { rng.usize(..=LATE_WRITES) } else { 0 },
         })
@@ -119,12 +119,12 @@ fn run(runs: &mut Runs, size: Size, seed: u64) {
             words[x] = lock_word(rng, n);
             Some((format!("late-write {i} {x}"), None, ""))
         } else {
-            process.shaker.make_move(i, &mut process.seat, &mut words, rng)
+            process.handshake.make_move(i, &mut process.seat, &mut words, rng)
         };
         let Some((made, access, label)) = made else { continue };
         let show = |&word| show::later_word(word, format).unwrap_or_else(|| "lock".into());
         let memory = words.iter().map(show).join(" ");
-        runs.add(&made, &[if_any(access), memory, process.shaker.result()], label);
+        runs.add(&made, &[if_any(access), memory, process.handshake.result()], label);
     }
 }
 

@@ -2,10 +2,10 @@
 
 use itertools::Itertools;
 
-use super::handshake::{RUNNING, Shaker};
+use super::handshake::{HandshakeRun, RUNNING};
 use super::locks::counting_habits;
 use super::memory::Seat;
-use super::process::Process;
+use super::process::LockProcess;
 use super::record::{Runs, if_any, schedule};
 use super::show;
 use crate::algorithms::Counted;
@@ -49,17 +49,18 @@ fn run<L: Lock>(runs: &mut Runs, lock: &Counted<L>, size: Size, seed: u64, openi
     let format = rng.choice([Format::OneBit, Format::Tagged]).unwrap();
     let mut words = vec![Word::EMPTY; size.m()];
     let mut processes = (0..size.n())
-        .map(|i| (Process::new(lock, Seat::new(size, i, rng)), None::<Shaker>))
+        .map(|i| (LockProcess::new(lock, Seat::new(size, i, rng)), None::<HandshakeRun>))
         .collect_vec();
     let rest = schedule(rng, size, MOVES * size.n() * size.m());
     for i in opening.into_iter().chain(rest) {
-        let (process, shaker) = &mut processes[i];
+        let (process, handshake) = &mut processes[i];
         let made = match process.make_move(&mut words, rng, &habits) {
             Some(made) => Some((made.text(i), made.access, made.label)),
             None => {
                 let rank = process.rank.expect("only a process with a rank is done with the lock");
-                let shaker = shaker.get_or_insert_with(|| Shaker::new(rank.into(), format));
-                shaker.make_move(i, &mut process.seat, &mut words, rng)
+                let handshake =
+                    handshake.get_or_insert_with(|| HandshakeRun::new(rank.into(), format));
+                handshake.make_move(i, &mut process.seat, &mut words, rng)
             }
         };
         let Some((made, access, label)) = made else { continue };
@@ -70,7 +71,7 @@ fn run<L: Lock>(runs: &mut Runs, lock: &Counted<L>, size: Size, seed: u64, openi
             words.iter().map(show).join(" "),
             format!("{:?}", process.phase),
             if_any(process.rank),
-            shaker.as_ref().map_or(RUNNING.into(), Shaker::result),
+            handshake.as_ref().map_or(RUNNING.into(), HandshakeRun::result),
         ];
         runs.add(&made, &columns, label);
     }

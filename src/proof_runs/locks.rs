@@ -4,7 +4,7 @@ use fastrand::Rng;
 use itertools::Itertools;
 
 use super::memory::Seat;
-use super::process::{Habits, Process};
+use super::process::{Habits, LockProcess};
 use super::record::{Runs, if_any, schedule};
 use super::show;
 use crate::algorithms::Counted;
@@ -56,7 +56,7 @@ fn runs<L: Lock>(lock: &L, choose_habits: impl Fn(&mut Rng) -> Habits<L>) -> Run
         let habits = choose_habits(rng);
         let mut words = vec![Word::EMPTY; size.m()];
         let mut processes =
-            (0..size.n()).map(|i| Process::new(lock, Seat::new(size, i, rng))).collect_vec();
+            (0..size.n()).map(|i| LockProcess::new(lock, Seat::new(size, i, rng))).collect_vec();
         for i in schedule(rng, size, MOVES * size.n()) {
             let process = &mut processes[i];
             let Some(made) = process.make_move(&mut words, rng, &habits) else {

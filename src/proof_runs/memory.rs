@@ -81,38 +81,45 @@ impl Seat {
         settles: bool,
     ) -> (Status, Option<Operation>) {
         let Self { size, me, ref physical, ref mut driver } = *self;
-        let mut memory =
-            Observed { size, me, physical, words, settles, made: None, seen: Seen::default() };
+        let mut memory = RecordingMemory {
+            size,
+            me,
+            physical,
+            words,
+            settles,
+            made: None,
+            seen: ViewStorage::default(),
+        };
         let status = machine.step(&mut memory, Stepper::new(driver).notes());
         (status, memory.made)
     }
 }
 
-struct Observed<'a> {
+struct RecordingMemory<'a> {
     size: Size,
     me: Identity,
     physical: &'a [usize],
     words: &'a mut [Word],
     settles: bool,
     made: Option<Operation>,
-    seen: Seen,
+    seen: ViewStorage,
 }
 
 /// What a [`View`] borrows, by local register. The sets have a bit for each, so m ≤ 64.
 #[derive(Default)]
-struct Seen {
+struct ViewStorage {
     words: Vec<u64>,
     empty: [u64; 1],
     mine: [u64; 1],
 }
 
-impl Observed<'_> {
+impl RecordingMemory<'_> {
     fn note(&mut self, access: Operation) {
         assert!(self.made.replace(access).is_none(), "a step made two accesses");
     }
 }
 
-impl<P: Model> Memory<P> for Observed<'_> {
+impl<P: Model> Memory<P> for RecordingMemory<'_> {
     fn size(&self) -> Size {
         self.size
     }
@@ -159,7 +166,7 @@ impl<P: Model> Memory<P> for Observed<'_> {
         self.note(Operation::Snapshot);
         let set =
             |test: &dyn Fn(&Word) -> bool| [words.iter().positions(test).map(|x| 1 << x).sum()];
-        self.seen = Seen {
+        self.seen = ViewStorage {
             words: words.iter().map(|word| word.bits()).collect(),
             empty: set(&|word| word.is_empty()),
             mine: set(&|word| word.owner() == Some(self.me)),

@@ -44,31 +44,31 @@ const BATON: &str = include_str!("../algorithms/baton.rs");
 const PAIR: &str = include_str!("../algorithms/pair.rs");
 const HANDSHAKE: &str = include_str!("../naming/handshake.rs");
 
-type Labels = Vec<&'static str>;
+type LineLabels = Vec<&'static str>;
 
-fn labels(listing: &'static str) -> Labels {
+fn labels(listing: &'static str) -> LineLabels {
     let quoted = listing.split("#[line(\"").skip(1);
-    let labels: Labels = quoted.filter_map(|rest| rest.split('"').next()).collect();
+    let labels: LineLabels = quoted.filter_map(|rest| rest.split('"').next()).collect();
     assert!(!labels.is_empty(), "found no label in a listing");
     labels
 }
 
 /// The labels of the shipped listings in these files.
-fn shipped(files: &[&'static str]) -> Labels {
+fn shipped(files: &[&'static str]) -> LineLabels {
     let listings = files.iter().filter_map(|file| file.split(PRINTED).next());
     listings.flat_map(labels).collect()
 }
 
-fn printed(file: &'static str) -> Labels {
+fn printed(file: &'static str) -> LineLabels {
     labels(file.split_once(PRINTED).expect("it has a printed form").1)
 }
 
-fn without(mut labels: Labels, unreachable: &[&str]) -> Labels {
+fn without(mut labels: LineLabels, unreachable: &[&str]) -> LineLabels {
     labels.retain(|label| !unreachable.contains(label));
     labels
 }
 
-fn check_and_save(machine: &str, labels: Labels, runs: Runs) {
+fn check_and_save(machine: &str, labels: LineLabels, runs: Runs) {
     // First, so that a gap in the runs does not hide a difference.
     if let Some(directory) = std::env::var_os("ANONMEM_PROOF_RUNS") {
         std::fs::write(std::path::Path::new(&directory).join(machine), runs.text()).unwrap();

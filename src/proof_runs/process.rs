@@ -20,7 +20,7 @@ pub(super) struct Habits<L> {
 
 /// As in Coq, where a process is outside until the first access of `lock` has taken effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Phase {
+pub(super) enum CoqPhase {
     Outside,
     Entering,
     Inside,
@@ -28,7 +28,7 @@ pub(super) enum Phase {
 }
 
 #[derive(Default)]
-pub(super) struct Move {
+pub(super) struct CoqMove {
     verb: &'static str,
     /// The register that a step chose.
     choice: Option<usize>,
@@ -36,7 +36,7 @@ pub(super) struct Move {
     pub(super) label: &'static str,
 }
 
-impl Move {
+impl CoqMove {
     /// As `proofs/tie/Players.v` reads it.
     pub(super) fn text(&self, process: usize) -> String {
         match self.choice {
@@ -46,24 +46,24 @@ impl Move {
     }
 }
 
-pub(super) struct Process<L> {
+pub(super) struct LockProcess<L> {
     lock: L,
     /// The lock before its first use, with which a rescuer begins.
     fresh: L,
     pub(super) seat: Seat,
-    pub(super) phase: Phase,
+    pub(super) phase: CoqPhase,
     /// Whether it is in a call of `lock`.
     trying: bool,
     pub(super) rank: Option<u16>,
 }
 
-impl<L: Lock> Process<L> {
+impl<L: Lock> LockProcess<L> {
     pub(super) fn new(lock: &L, seat: Seat) -> Self {
         Self {
             lock: lock.clone(),
             fresh: lock.clone(),
             seat,
-            phase: Phase::Outside,
+            phase: CoqPhase::Outside,
             trying: false,
             rank: None,
         }
@@ -75,26 +75,26 @@ impl<L: Lock> Process<L> {
         words: &mut [Word],
         rng: &mut Rng,
         habits: &Habits<L>,
-    ) -> Option<Move> {
+    ) -> Option<CoqMove> {
         if rng.f64() < habits.dying {
             return Some(self.die(words));
         }
         match (self.phase, self.rank, habits.check_in) {
-            (Phase::Outside, Some(_), _) => return None,
-            (Phase::Outside, ..) if !self.trying => {
+            (CoqPhase::Outside, Some(_), _) => return None,
+            (CoqPhase::Outside, ..) if !self.trying => {
                 self.lock.lock(self.seat.stepper().notes());
                 self.trying = true;
             }
-            (Phase::Inside, None, Some(check_in)) if rng.f64() < CHECKING_IN => {
+            (CoqPhase::Inside, None, Some(check_in)) if rng.f64() < CHECKING_IN => {
                 self.rank = Some(check_in(&mut self.lock));
-                return Some(Move { verb: "check-in", ..Move::default() });
+                return Some(CoqMove { verb: "check-in", ..CoqMove::default() });
             }
-            (Phase::Inside, ..) => self.lock.unlock(self.seat.stepper().notes()),
+            (CoqPhase::Inside, ..) => self.lock.unlock(self.seat.stepper().notes()),
             _ => {}
         }
         // Not proved: with counters, giving up before any snapshot has settled. See docs/proofs.md.
         let is_proved =
-            self.phase != Phase::Outside || habits.check_in.is_none() || !L::Model::SNAPSHOTS;
+            self.phase != CoqPhase::Outside || habits.check_in.is_none() || !L::Model::SNAPSHOTS;
         if self.trying && is_proved && rng.f64() < habits.giving_up {
             return Some(self.give_up(words));
         }
@@ -102,34 +102,34 @@ impl<L: Lock> Process<L> {
     }
 
     /// Its further steps are its rescuer's, and after those a new process has its identity.
-    fn die(&mut self, words: &[Word]) -> Move {
+    fn die(&mut self, words: &[Word]) -> CoqMove {
         self.lock = self.fresh.clone();
         assert!(self.lock.rescue(self.seat.stepper().notes()), "this lock has no rescue");
         self.begin_leaving(words);
-        Move { verb: "die", ..Move::default() }
+        CoqMove { verb: "die", ..CoqMove::default() }
     }
 
-    fn give_up(&mut self, words: &[Word]) -> Move {
-        let verb = if self.phase == Phase::Outside { "give-up-early" } else { "give-up" };
+    fn give_up(&mut self, words: &[Word]) -> CoqMove {
+        let verb = if self.phase == CoqPhase::Outside { "give-up-early" } else { "give-up" };
         self.lock.unlock(self.seat.stepper().notes());
         self.begin_leaving(words);
-        Move { verb, ..Move::default() }
+        CoqMove { verb, ..CoqMove::default() }
     }
 
     fn begin_leaving(&mut self, words: &[Word]) {
         self.trying = false;
-        self.phase = Phase::Leaving;
+        self.phase = CoqPhase::Leaving;
         self.run_to_access(words);
     }
 
-    fn step(&mut self, words: &mut [Word], settles: bool) -> Move {
+    fn step(&mut self, words: &mut [Word], settles: bool) -> CoqMove {
         self.run_to_access(words);
         let label = self.lock.line().label;
         let (status, access) = self.seat.step(&mut self.lock, words, settles);
         if access == Some(Operation::UnsettledSnapshot) {
-            return Move { verb: "pause", ..Move::default() };
+            return CoqMove { verb: "pause", ..CoqMove::default() };
         }
-        self.phase = if self.trying { Phase::Entering } else { Phase::Leaving };
+        self.phase = if self.trying { CoqPhase::Entering } else { CoqPhase::Leaving };
         let next = if status == Status::Done {
             self.end_operation();
             None
@@ -139,7 +139,7 @@ impl<L: Lock> Process<L> {
         // The machine picks the register of a write at the snapshot that decides on it.
         let picked = next.filter(|next| matches!(next, Operation::Write(_)));
         let choice = [access, picked].into_iter().flatten().find_map(Operation::register);
-        Move { verb: "step", choice: Some(choice.unwrap_or(0)), access, label }
+        CoqMove { verb: "step", choice: Some(choice.unwrap_or(0)), access, label }
     }
 
     /// Takes the steps that make no access, which the machines lack. Gives the access that comes
@@ -162,7 +162,7 @@ impl<L: Lock> Process<L> {
     }
 
     fn end_operation(&mut self) {
-        self.phase = if self.trying { Phase::Inside } else { Phase::Outside };
+        self.phase = if self.trying { CoqPhase::Inside } else { CoqPhase::Outside };
         self.trying = false;
     }
 }

@@ -10,7 +10,7 @@ use crate::listing::*;
 use crate::model::Format;
 
 #[derive(Clone, Copy, Default, PartialEq, Value)]
-enum Flaw {
+enum RollCallFlaw {
     #[default]
     None,
     /// The leader adds every answer to those that it has heard.
@@ -24,7 +24,7 @@ enum Flaw {
 
 #[algorithm]
 struct Simplified {
-    flaw: Flaw,
+    flaw: RollCallFlaw,
 }
 
 #[algorithm(model = ReadWrite, register = Ballot, termination = AllTakePart)]
@@ -32,7 +32,7 @@ impl Simplified {
     fn run(&mut self, p: Process) -> usize {
         let (mut election, x) = (Election::default(), p.pick(&p.registers()));
         let rank = if election.run(p) == p.me() { self.lead(p, x) } else { self.follow(p, x) };
-        p.name(x, if self.flaw == Flaw::OwnNames { rank } else { 1 });
+        p.name(x, if self.flaw == RollCallFlaw::OwnNames { rank } else { 1 });
         rank
     }
 
@@ -41,7 +41,9 @@ impl Simplified {
         while heard.len() < p.n() - 1 {
             match p.read(x).roll() {
                 Some(roll) if !roll.is_answer => continue,
-                Some(answer) if self.flaw == Flaw::Union => heard = heard.union(answer.heard),
+                Some(answer) if self.flaw == RollCallFlaw::Union => {
+                    heard = heard.union(answer.heard)
+                }
                 Some(answer) if answer.heard.len() > heard.len() => heard = answer.heard,
                 _ => {}
             }
@@ -59,8 +61,8 @@ impl Simplified {
                 Ballot::Roll(roll) => roll,
                 Ballot::Contest(_) | Ballot::Gossip(_) => continue,
             };
-            let is_called = !roll.is_answer || self.flaw == Flaw::OneKind;
-            let has_answered = rank > 0 && self.flaw == Flaw::AnswerOnce;
+            let is_called = !roll.is_answer || self.flaw == RollCallFlaw::OneKind;
+            let has_answered = rank > 0 && self.flaw == RollCallFlaw::AnswerOnce;
             if is_called && !has_answered && !roll.heard.contains(p.me()) {
                 let heard = roll.heard.with(p.me());
                 rank = heard.len();
@@ -73,11 +75,11 @@ impl Simplified {
 #[test]
 fn each_simplification_fails_in_its_own_way() {
     for (flaw, expected) in [
-        (Flaw::None, None),
-        (Flaw::Union, Some(Property::Ranks)),
-        (Flaw::OneKind, Some(Property::LateWrite)),
-        (Flaw::AnswerOnce, Some(Property::Progress)),
-        (Flaw::OwnNames, Some(Property::Names)),
+        (RollCallFlaw::None, None),
+        (RollCallFlaw::Union, Some(Property::Ranks)),
+        (RollCallFlaw::OneKind, Some(Property::LateWrite)),
+        (RollCallFlaw::AnswerOnce, Some(Property::Progress)),
+        (RollCallFlaw::OwnNames, Some(Property::Names)),
     ] {
         let entry = Entry::task("election", Election::default())
             .naming_by(Simplified { flaw, ..Simplified::default() }, "");

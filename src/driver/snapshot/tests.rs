@@ -9,7 +9,7 @@ const WRITES: usize = 4;
 const BELOW_SEQUENCE: u64 = (1 << 30) - 1;
 
 /// Registers that let writers in before each of the reader's accesses.
-struct World {
+struct Interleaver {
     bits: [std::cell::Cell<u64>; M],
     /// Clears the sequence number of each word stored, to show what it is for.
     erases_sequence: bool,
@@ -48,15 +48,15 @@ impl Choices {
     }
 }
 
-struct Seen<'a> {
-    world: &'a World,
+struct InterleavedRegister<'a> {
+    interleaver: &'a Interleaver,
     x: usize,
     by_reader: bool,
 }
 
-impl World {
-    fn cells(&self, by_reader: bool) -> [Seen<'_>; M] {
-        std::array::from_fn(|x| Seen { world: self, x, by_reader })
+impl Interleaver {
+    fn cells(&self, by_reader: bool) -> [InterleavedRegister<'_>; M] {
+        std::array::from_fn(|x| InterleavedRegister { interleaver: self, x, by_reader })
     }
 
     fn content(&self) -> [u64; M] {
@@ -76,19 +76,23 @@ impl World {
     }
 }
 
-impl RawRegister for Seen<'_> {
+impl RawRegister for InterleavedRegister<'_> {
     fn load(&self) -> u64 {
-        self.world.let_writers_in();
-        self.world.bits[self.x].get()
+        self.interleaver.let_writers_in();
+        self.interleaver.bits[self.x].get()
     }
 
     fn store(&self, bits: u64) {
         if self.by_reader {
-            self.world.let_writers_in();
+            self.interleaver.let_writers_in();
         }
-        let world = self.world;
-        world.bits[self.x].set(if world.erases_sequence { bits & BELOW_SEQUENCE } else { bits });
-        world.history.borrow_mut().push(world.content());
+        let interleaver = self.interleaver;
+        interleaver.bits[self.x].set(if interleaver.erases_sequence {
+            bits & BELOW_SEQUENCE
+        } else {
+            bits
+        });
+        interleaver.history.borrow_mut().push(interleaver.content());
     }
 }
 
@@ -102,7 +106,7 @@ fn explore(erases_sequence: bool) -> (usize, usize) {
     let (mut settled, mut imagined) = (0, 0);
     let mut choices = Choices::default();
     loop {
-        let world = World {
+        let interleaver = Interleaver {
             bits: Default::default(),
             erases_sequence,
             history: RefCell::default(),
@@ -110,22 +114,22 @@ fn explore(erases_sequence: bool) -> (usize, usize) {
             writes_left: WRITES.into(),
             choices: RefCell::new(choices),
         };
-        let (mut reader, cells) = (collector(2), world.cells(true));
+        let (mut reader, cells) = (collector(2), interleaver.cells(true));
         // A snapshot from an old collect, and one from a collect patched with the reader's write.
         for writes_first in [false, true] {
             if writes_first {
                 reader.write(reader.me, &cells, 0, Word::owned_by(reader.me));
             }
-            world.let_writers_in();
-            world.history.replace(vec![world.content()]);
+            interleaver.let_writers_in();
+            interleaver.history.replace(vec![interleaver.content()]);
             if let Snapshot::Settled(view) = reader.snapshot(&cells, writes_first) {
                 settled += 1;
                 imagined +=
-                    usize::from(!world.history.borrow().iter().any(|had| had == view.words));
+                    usize::from(!interleaver.history.borrow().iter().any(|had| had == view.words));
                 assert_census(&view);
             }
         }
-        choices = world.choices.take();
+        choices = interleaver.choices.take();
         if !choices.advance() {
             return (settled, imagined);
         }

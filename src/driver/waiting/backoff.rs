@@ -10,7 +10,7 @@
 use std::thread;
 use std::time::Duration;
 
-use super::queue::{Queue, Ticket};
+use super::queue::{Queue, QueueTicket};
 use super::{Deadline, Policy};
 use crate::model::{Size, fresh_rng};
 
@@ -25,7 +25,7 @@ pub(crate) struct Backoff<'a> {
     size: Size,
     queue: Option<Queue<'a>>,
     /// Held while this process is the head.
-    ticket: Option<Ticket>,
+    ticket: Option<QueueTicket>,
     rounds_left: usize,
     times_backed_off: u32,
 }

@@ -184,7 +184,7 @@ struct Waiter<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
+enum WaiterRole {
     Newcomer,
     Head,
 }
@@ -194,7 +194,7 @@ impl Waiter<'_> {
         let Policy { queue, .. } = self.policy;
         let passages_at_start = self.policy.passages();
         self.outwait_reservation();
-        self.spin(Role::Newcomer)?;
+        self.spin(WaiterRole::Newcomer)?;
         if !self.policy.is_reserved() && !self.contender.is_intrusive() {
             self.doze()?;
         }
@@ -249,7 +249,7 @@ impl Waiter<'_> {
                 self.contender.check_holder()?;
             }
             passages_seen = self.policy.passages();
-            self.spin(Role::Head)?;
+            self.spin(WaiterRole::Head)?;
             let may_nap = self.contender.is_intrusive() && !turn.has_passed();
             if may_nap && self.is_overtaken_since(passages_seen) {
                 // A doze would end with the next unlock, and cost the holder a system call each time.
@@ -264,10 +264,10 @@ impl Waiter<'_> {
     }
 
     /// Makes attempts for about `SPIN`. A newcomer stops as soon as the lock is reserved.
-    fn spin(&mut self, role: Role) -> ControlFlow<Outcome> {
+    fn spin(&mut self, role: WaiterRole) -> ControlFlow<Outcome> {
         let end = Deadline::after(SPIN);
         let mut passages_seen = self.policy.passages();
-        while role == Role::Head || !self.policy.is_reserved() {
+        while role == WaiterRole::Head || !self.policy.is_reserved() {
             let is_overtaken = self.is_overtaken_since(passages_seen);
             if is_overtaken && self.contender.is_intrusive() {
                 // Its attempts would only slow the holder, so it waits the time out without any.

@@ -48,9 +48,9 @@ pub(crate) type QueueWords = [AtomicU32; FIRST_SEAT + SEATS];
 pub(super) struct Queue<'a>(pub(super) &'a QueueWords);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Ticket(u32);
+pub(super) struct QueueTicket(u32);
 
-impl Ticket {
+impl QueueTicket {
     /// How far this ticket is behind `earlier`, or 0 if it is not behind. Tickets wrap.
     fn distance_from(self, earlier: Self) -> u32 {
         self.0.wrapping_sub(earlier.0).cast_signed().max(0).cast_unsigned()
@@ -63,7 +63,7 @@ impl Ticket {
 
 impl<'a> Queue<'a> {
     /// Sleeps until the caller is the head, or until the deadline. The head must [`leave`](Self::leave).
-    pub(super) fn join(self, deadline: Deadline) -> Option<Ticket> {
+    pub(super) fn join(self, deadline: Deadline) -> Option<QueueTicket> {
         while !deadline.is_never() && !deadline.has_passed() && self.len() >= CROWDED {
             thread::sleep(deadline.limit(PATIENCE_PER_TICKET));
             self.pass_over_silent_head(None);
@@ -71,7 +71,7 @@ impl<'a> Queue<'a> {
         if deadline.has_passed() {
             return None;
         }
-        let ticket = Ticket(self.0[BACK].fetch_add(1, SeqCst));
+        let ticket = QueueTicket(self.0[BACK].fetch_add(1, SeqCst));
         loop {
             // The seat is read first, so that a call after the look at the front ends the sleep.
             let calls = self.seat(ticket).load(SeqCst);
@@ -90,22 +90,22 @@ impl<'a> Queue<'a> {
         }
     }
 
-    pub(super) fn leave(self, head: Ticket) {
+    pub(super) fn leave(self, head: QueueTicket) {
         self.call_next(head, None);
     }
 
     /// Whether this ticket is at the front, and another is behind it.
-    pub(super) fn has_successor(self, head: Ticket) -> bool {
+    pub(super) fn has_successor(self, head: QueueTicket) -> bool {
         self.front() == head && self.len() > 1
     }
 
     /// Notes a head's ticket, so that it can leave later by [`finish_leaving`](Self::finish_leaving).
-    pub(super) fn begin_leaving(self, head: Ticket) {
+    pub(super) fn begin_leaving(self, head: QueueTicket) {
         self.0[LEAVER].store(head.0, SeqCst);
     }
 
     pub(super) fn finish_leaving(self) {
-        self.leave(Ticket(self.0[LEAVER].load(SeqCst)));
+        self.leave(QueueTicket(self.0[LEAVER].load(SeqCst)));
     }
 
     /// Relaxed: the heartbeat publishes nothing.
@@ -127,7 +127,7 @@ impl<'a> Queue<'a> {
         self.silence().is_some_and(|silence| silence <= PATIENCE)
     }
 
-    fn pass_over_silent_head(self, caller: Option<Ticket>) {
+    fn pass_over_silent_head(self, caller: Option<QueueTicket>) {
         let head = self.front();
         if self.silence().is_some_and(|silence| silence > PATIENCE) {
             self.call_next(head, caller);
@@ -135,7 +135,7 @@ impl<'a> Queue<'a> {
     }
 
     /// If `head` is still at the front, moves the front on to the first sleeper, or to the caller.
-    fn call_next(self, mut head: Ticket, caller: Option<Ticket>) {
+    fn call_next(self, mut head: QueueTicket, caller: Option<QueueTicket>) {
         while self.0[FRONT].compare_exchange(head.0, head.next().0, SeqCst, SeqCst).is_ok() {
             head = head.next();
             self.show_life();
@@ -153,15 +153,15 @@ impl<'a> Queue<'a> {
         self.back().distance_from(front)
     }
 
-    fn front(self) -> Ticket {
-        Ticket(self.0[FRONT].load(SeqCst))
+    fn front(self) -> QueueTicket {
+        QueueTicket(self.0[FRONT].load(SeqCst))
     }
 
-    fn back(self) -> Ticket {
-        Ticket(self.0[BACK].load(SeqCst))
+    fn back(self) -> QueueTicket {
+        QueueTicket(self.0[BACK].load(SeqCst))
     }
 
-    fn seat(self, ticket: Ticket) -> &'a AtomicU32 {
+    fn seat(self, ticket: QueueTicket) -> &'a AtomicU32 {
         &self.0[FIRST_SEAT + ticket.0 as usize % SEATS]
     }
 }
@@ -188,8 +188,8 @@ mod tests {
         let queue = Queue(&words);
         // These are the tickets of a head that never leaves, and of five who are gone.
         words[BACK].fetch_add(6, SeqCst);
-        assert_eq!(queue.join(Deadline::NEVER), Some(Ticket(3)));
-        queue.leave(Ticket(3));
+        assert_eq!(queue.join(Deadline::NEVER), Some(QueueTicket(3)));
+        queue.leave(QueueTicket(3));
         assert_eq!(queue.silence(), None);
     }
 
