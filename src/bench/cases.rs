@@ -8,10 +8,10 @@ use itertools::{Itertools, iproduct};
 use super::contender::Contender::{
     self, Flock, Futex, Mutex, Printed, Pthread, Robust, Shipped, Update,
 };
-use super::contest::Data;
 use super::heat::Heat;
+use super::job::Data;
 use super::part::Part;
-use super::track::{Load, Work, Workload};
+use super::workload::{Load, Work, Workload};
 use super::{Bench, sweep};
 use crate::catalog::Entry;
 use crate::{LockKind, Size};

@@ -8,8 +8,8 @@ use std::time::Duration;
 use itertools::Itertools;
 
 use super::contender::Contender;
-use super::contest::{Contest, Data, SectionWords};
-use super::track::{HAND_OFF_ROOM, Workload, stop_signal};
+use super::job::{BenchJob, Data, SectionWords};
+use super::workload::{HAND_OFF_ROOM, Workload, stop_signal};
 use crate::catalog::{Catalog, Entry};
 use crate::driver::laps::BUCKETS;
 use crate::launch::job::Job;
@@ -36,7 +36,7 @@ pub(super) struct Heat<'a> {
     pub(super) window: Duration,
 }
 
-pub(super) struct Sample {
+pub(super) struct Measurement {
     /// For a section, for a hand-off, or for the whole de-anonymization.
     pub(super) nanos: f64,
     /// CPU time over elapsed time: of all workers together, or of the busiest waiter.
@@ -72,10 +72,10 @@ impl<'a> Heat<'a> {
     }
 
     /// `None` if it stalled.
-    pub(super) fn run(&self) -> Result<Option<Sample>, Error> {
+    pub(super) fn run(&self) -> Result<Option<Measurement>, Error> {
         let plan = self.plan()?;
         if self.workload == Workload::Name {
-            return Ok(Some(self.sample(&plan.count(0, PATIENCE, |_| {})?, 0)));
+            return Ok(Some(self.measure(&plan.count(0, PATIENCE, |_| {})?, 0)));
         }
         // A file with no name leaves nothing behind, and the workers can still open it.
         let options = match self.contender.segment_lock() {
@@ -102,7 +102,7 @@ impl<'a> Heat<'a> {
                 }
                 (workload, _) => workload,
             };
-            Contest {
+            BenchJob {
                 contender: self.contender.clone(),
                 workload,
                 data: self.data,
@@ -129,10 +129,10 @@ impl<'a> Heat<'a> {
             let mutex = Mutex::<SectionWords>::join_nameless(&draft.file, path.as_ref())?;
             counted_in_mutex = mutex.lock()?[0];
         }
-        Ok(Some(self.sample(&supervisor, counted_in_mutex)))
+        Ok(Some(self.measure(&supervisor, counted_in_mutex)))
     }
 
-    fn sample(&self, supervisor: &Supervisor, counted_in_mutex: u64) -> Sample {
+    fn measure(&self, supervisor: &Supervisor, counted_in_mutex: u64) -> Measurement {
         let each = |field| supervisor.members.iter().map(move |member| member.status.get(field));
         let sections = supervisor.total(Field::Sections);
         let elapsed = supervisor.nanos_until(Field::Ended) as f64;
@@ -157,7 +157,7 @@ impl<'a> Heat<'a> {
                 .map(|count| count.load(SeqCst))
                 .sum()
         };
-        Sample {
+        Measurement {
             nanos,
             cores: cpu as f64 / window.max(1.0),
             sections: each(Field::Sections).collect(),

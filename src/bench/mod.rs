@@ -5,20 +5,20 @@
 mod cases;
 mod chart;
 mod contender;
-mod contest;
 mod futex_lock;
 mod heat;
+mod job;
 mod part;
 mod report;
 mod row;
 mod sweep;
-mod track;
+mod workload;
 
 use std::time::Duration;
 
 pub(crate) use self::contender::Contender;
-pub(crate) use self::contest::Contest;
-use self::heat::Sample;
+use self::heat::Measurement;
+pub(crate) use self::job::BenchJob;
 pub(crate) use self::part::Part;
 pub(crate) use self::report::BenchReport;
 pub(crate) use self::row::Row;
@@ -45,26 +45,26 @@ impl Bench<'_> {
         let mut done = 0;
         let mut rows = Vec::new();
         for case in cases {
-            let mut samples: Vec<Vec<Option<Sample>>> =
+            let mut measurements: Vec<Vec<Option<Measurement>>> =
                 case.heats.iter().map(|_| Vec::new()).collect();
             for _ in 0..case.rounds {
-                for (heat, samples) in case.heats.iter().zip(&mut samples) {
+                for (heat, measurements) in case.heats.iter().zip(&mut measurements) {
                     // One stall settles it, and another would only cost time.
-                    if samples.last().is_none_or(Option::is_some) {
-                        samples.push(heat.run()?);
+                    if measurements.last().is_none_or(Option::is_some) {
+                        measurements.push(heat.run()?);
                     }
                     done += 1;
                     progress(done, total);
                 }
             }
-            for (heat, samples) in case.heats.iter().zip(samples) {
-                let samples: Option<Vec<_>> = samples.into_iter().collect();
+            for (heat, measurements) in case.heats.iter().zip(measurements) {
+                let measurements: Option<Vec<_>> = measurements.into_iter().collect();
                 // Reading the clock would disturb the throughput, so waits get a heat of their own.
                 let wants_waits =
-                    matches!(case.part, Part::Empty | Part::Work) && samples.is_some();
+                    matches!(case.part, Part::Empty | Part::Work) && measurements.is_some();
                 let timed = if wants_waits { heat.timed().run()? } else { None };
-                let samples = samples.filter(|_| timed.is_some() == wants_waits);
-                rows.push(Row::new(case.part, heat, samples, timed)?);
+                let measurements = measurements.filter(|_| timed.is_some() == wants_waits);
+                rows.push(Row::new(case.part, heat, measurements, timed)?);
             }
         }
         Ok(BenchReport::new(rows))

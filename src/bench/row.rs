@@ -4,9 +4,9 @@ use itertools::Itertools;
 use serde::{Serialize, Serializer};
 
 use super::contender::Contender;
-use super::heat::{Heat, Sample};
+use super::heat::{Heat, Measurement};
 use super::part::Part;
-use super::track::{Load, Workload};
+use super::workload::{Load, Workload};
 use crate::Error;
 use crate::driver::laps::bucket_limit;
 
@@ -86,18 +86,18 @@ impl Waits {
 }
 
 impl Row {
-    /// `samples` is `None` if a heat stalled.
+    /// `measurements` is `None` if a heat stalled.
     pub(super) fn new(
         part: Part,
         heat: &Heat<'_>,
-        samples: Option<Vec<Sample>>,
-        timed: Option<Sample>,
+        measurements: Option<Vec<Measurement>>,
+        timed: Option<Measurement>,
     ) -> Result<Self, Error> {
         let size = heat.plan()?.size;
-        let stalled = samples.is_none();
-        let samples = samples.unwrap_or_default();
+        let stalled = measurements.is_none();
+        let measurements = measurements.unwrap_or_default();
         let sections = |worker: usize| {
-            samples.iter().map(|sample| sample.sections[worker]).sum::<u64>() as f64
+            measurements.iter().map(|measurement| measurement.sections[worker]).sum::<u64>() as f64
         };
         let equal_share = (0..heat.workers).map(sections).sum::<f64>() / heat.workers as f64;
         let competing = (part.is_swept()
@@ -116,17 +116,17 @@ impl Row {
                 None
             },
             stalled,
-            exclusive: samples.iter().chain(&timed).all(|sample| sample.exclusive),
-            ns: Spread::of(samples.iter().map(|sample| sample.nanos)),
-            heats_ns: samples.iter().map(|sample| sample.nanos).collect(),
-            cpu_cores: Spread::of(samples.iter().map(|sample| sample.cores))
+            exclusive: measurements.iter().chain(&timed).all(|measurement| measurement.exclusive),
+            ns: Spread::of(measurements.iter().map(|measurement| measurement.nanos)),
+            heats_ns: measurements.iter().map(|measurement| measurement.nanos).collect(),
+            cpu_cores: Spread::of(measurements.iter().map(|measurement| measurement.cores))
                 .map(|cores| cores.median)
                 .filter(|_| part != Part::Naming),
             shares: (0..heat.workers)
                 .filter(|_| competing)
                 .map(|worker| sections(worker) / equal_share)
                 .collect(),
-            wait_ns: timed.map(|sample| Waits::of(&sample.waits)),
+            wait_ns: timed.map(|measurement| Waits::of(&measurement.waits)),
             accesses,
         })
     }

@@ -5,7 +5,7 @@ use itertools::iproduct;
 use super::contender::Contender::{self, Futex, Mutex, Pthread};
 use super::part::Part;
 use super::row::Row;
-use super::track::Load;
+use super::workload::Load;
 use crate::LockKind;
 
 /// In the order of a [`Point`]'s rows.

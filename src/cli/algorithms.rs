@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::output::{self, Ending};
+use super::output::{self, Exit};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::check::spec::contract::Goal;
@@ -10,7 +10,7 @@ use crate::check::spec::contract::Goal;
 /// List the algorithms, each with its task, model, sizes and paper
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  anonmem algorithms")]
-pub struct Arguments {
+pub struct AlgorithmsCommand {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -18,8 +18,8 @@ pub struct Arguments {
 
 const HEADING: [&str; 5] = ["name", "task", "model", "sizes", "paper"];
 
-impl Arguments {
-    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+impl AlgorithmsCommand {
+    pub fn execute(self, catalog: &Catalog) -> Result<Exit, Error> {
         let rows: Vec<Vec<String>> = catalog.0.iter().map(row).collect();
         let object =
             |row: &Vec<String>| HEADING.into_iter().zip(row.clone()).collect::<serde_json::Value>();
@@ -30,7 +30,7 @@ impl Arguments {
             let table = output::table(&lines, HEADING.len());
             format!("{table}\nM(n) is the set of m that no number from 2 to n divides.")
         })?;
-        Ok(Ending::Holds)
+        Ok(Exit::Holds)
     }
 }
 

@@ -10,7 +10,7 @@ use clap::builder::TypedValueParser;
 
 use self::grid::Span;
 use self::report::Checked;
-use super::output::{self, Ending};
+use super::output::{self, Exit};
 use super::question::QuestionFlags;
 use super::views::ViewFlags;
 use crate::catalog::{Catalog, Entry};
@@ -34,7 +34,7 @@ Examples:
   anonmem check rw --memory tso            with store buffers
   anonmem check ladder -n 20 --random 1000"
 )]
-pub struct Arguments {
+pub struct CheckCommand {
     /// What to check
     algorithm: String,
     /// How many processes, up to 8, or a range such as 2..4 [default: 2]
@@ -80,8 +80,8 @@ fn scope(text: std::ffi::OsString) -> Scope {
     if text == "each" { Scope::Each } else { Scope::One(text.into()) }
 }
 
-impl Arguments {
-    pub fn execute(mut self, catalog: &Catalog) -> Result<Ending, Error> {
+impl CheckCommand {
+    pub fn execute(mut self, catalog: &Catalog) -> Result<Exit, Error> {
         let entry = catalog.find(&self.algorithm)?;
         if self.random.is_some()
             || matches!(self.permutations, Some(Scope::One(Permutations::Random)))

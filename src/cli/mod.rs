@@ -20,7 +20,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use itertools::Itertools;
 
-use self::output::Ending;
+use self::output::Exit;
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::check::spec::contract::Goal;
@@ -45,24 +45,24 @@ Exit status:
   0  all that was checked holds        2  bad usage or input
   1  a property was violated           3  could not finish"
 )]
-struct Arguments {
+struct CommandLine {
     #[command(subcommand)]
     command: Command,
 }
 
 #[derive(Subcommand)]
 enum Command {
-    Run(processes::Run),
-    Sizes(sizes::Arguments),
-    Check(check::Arguments),
-    Play(play::Arguments),
-    Replay(replay::Arguments),
-    Agree(processes::Agree),
-    Solve(processes::Solve),
-    Algorithms(algorithms::Arguments),
-    Bench(processes::Bench),
-    List(processes::List),
-    Remove(processes::Remove),
+    Run(processes::RunCommand),
+    Sizes(sizes::SizesCommand),
+    Check(check::CheckCommand),
+    Play(play::PlayCommand),
+    Replay(replay::ReplayCommand),
+    Agree(processes::AgreeCommand),
+    Solve(processes::SolveCommand),
+    Algorithms(algorithms::AlgorithmsCommand),
+    Bench(processes::BenchCommand),
+    List(processes::ListCommand),
+    Remove(processes::RemoveCommand),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(anonmem completions bash)")]
     Completions {
@@ -117,7 +117,7 @@ impl Cli {
                     Error::NoRoom { .. }
                     | Error::WorkerFailed { .. }
                     | Error::TimedOut(_)
-                    | Error::Os { .. } => Ending::Unfinished as u8,
+                    | Error::Os { .. } => Exit::Unfinished as u8,
                     _ => 2,
                 }
             },
@@ -127,7 +127,7 @@ impl Cli {
         ExitCode::from(status)
     }
 
-    fn execute(&self) -> Result<Ending, Error> {
+    fn execute(&self) -> Result<Exit, Error> {
         let (catalog, mut arguments) = (&self.0, std::env::args_os());
         if let Some(name) =
             catalog.0.iter().map(|entry| entry.name).chain([NO_LOCK]).duplicates().next()
@@ -138,9 +138,9 @@ impl Cli {
         }
         let program = arguments.next().unwrap_or_default();
         if let Some(worked) = processes::work_if_asked(arguments.collect(), catalog) {
-            return worked.map(|()| Ending::Holds);
+            return worked.map(|()| Exit::Holds);
         }
-        let parsed = Arguments::from_arg_matches(&self.grammar().get_matches());
+        let parsed = CommandLine::from_arg_matches(&self.grammar().get_matches());
         match parsed.unwrap_or_else(|error| error.exit()).command {
             Command::Run(arguments) => arguments.execute(catalog),
             Command::Sizes(arguments) => arguments.execute(),
@@ -162,7 +162,7 @@ impl Cli {
                     name.to_string_lossy(),
                     &mut script,
                 );
-                output::print(&String::from_utf8_lossy(&script)).map(|()| Ending::Holds)
+                output::print(&String::from_utf8_lossy(&script)).map(|()| Exit::Holds)
             }
         }
     }
@@ -197,7 +197,7 @@ impl Cli {
                 }
             })
         };
-        Arguments::command().mut_subcommands(offer)
+        CommandLine::command().mut_subcommands(offer)
     }
 }
 

@@ -23,13 +23,13 @@ static STANDARD_OUTPUT_IS_TAKEN: AtomicBool = AtomicBool::new(false);
 
 /// How a subcommand ended, if not in an error.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Ending {
+pub enum Exit {
     Holds = 0,
     Violated = 1,
     Unfinished = 3,
 }
 
-impl Ending {
+impl Exit {
     pub fn of(holds: bool) -> Self {
         if holds { Self::Holds } else { Self::Violated }
     }

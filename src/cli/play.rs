@@ -10,7 +10,7 @@ use fastrand::Rng;
 use itertools::Itertools;
 
 use self::dialogue::Dialogue;
-use super::output::{self, Ending, bold, counted};
+use super::output::{self, Exit, bold, counted};
 use super::question::QuestionFlags;
 use super::views::{ViewFlags, finding};
 use crate::catalog::{Catalog, Entry};
@@ -36,7 +36,7 @@ Examples:
   anonmem play rmw --abort --schedule 1,2,2,1,2:give-up
   anonmem play ladder --like deadlock.json      the repaired lock, under the schedule that broke it"
 )]
-pub struct Arguments {
+pub struct PlayCommand {
     /// What to run
     algorithm: String,
     /// How many processes [default: 2]
@@ -78,7 +78,7 @@ enum ScheduleSource {
 }
 
 #[derive(serde::Serialize)]
-struct Json<'a> {
+struct PlayJson<'a> {
     #[serde(flatten)]
     question: &'a Question,
     seed: Option<u64>,
@@ -87,8 +87,8 @@ struct Json<'a> {
     loop_from: Option<usize>,
 }
 
-impl Arguments {
-    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+impl PlayCommand {
+    pub fn execute(self, catalog: &Catalog) -> Result<Exit, Error> {
         let entry = catalog.find(&self.algorithm)?;
         let source = self.source(catalog)?;
         let seed = match source {
@@ -118,13 +118,13 @@ impl Arguments {
         saved?;
         if play.is_too_long() {
             output::note("the run was cut off here, since it is as long as one can be");
-            return Ok(Ending::Unfinished);
+            return Ok(Exit::Unfinished);
         }
         let was_to_finish = matches!(source, ScheduleSource::Seed(_) | ScheduleSource::Trace(_));
         if was_to_finish && !play.is_over() && !play.is_complete() {
             output::note("the run ends here, since nobody can get any further");
         }
-        Ok(Ending::of(recording.violated().is_none()))
+        Ok(Exit::of(recording.violated().is_none()))
     }
 
     fn source(&self, catalog: &Catalog) -> Result<ScheduleSource, Error> {
@@ -212,7 +212,7 @@ impl Arguments {
         let mut question = recording.question.clone();
         // Beside a run with no fault, the key would claim what was not judged.
         question.starvation &= caveat.is_none();
-        let json = Json {
+        let json = PlayJson {
             question: &question,
             seed,
             steps: recording.steps(),

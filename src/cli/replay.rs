@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::output::{self, Ending, bold};
+use super::output::{self, Exit, bold};
 use super::processes;
 use super::views::{ViewFlags, finding};
 use crate::Error;
@@ -16,7 +16,7 @@ use crate::check::trace::recording::Recording;
 Example:
   anonmem check ladder --as-printed --trace deadlock.json
   anonmem replay deadlock.json --processes --html deadlock.html")]
-pub struct Arguments {
+pub struct ReplayCommand {
     /// A trace from `check --trace` or `play --trace`; - is standard input
     file: PathBuf,
     /// Also make the steps on real processes, comparing the segment with the trace after each
@@ -26,8 +26,8 @@ pub struct Arguments {
     views: ViewFlags,
 }
 
-impl Arguments {
-    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+impl ReplayCommand {
+    pub fn execute(self, catalog: &Catalog) -> Result<Exit, Error> {
         let recording = catalog.load_trace(&self.file)?;
         let files = self.views.prepare(None, Some(&self.file))?;
         // The verdict is printed even if a file cannot be saved.
@@ -45,13 +45,13 @@ impl Arguments {
         saved?;
 
         if !self.processes {
-            return Ok(Ending::of(recording.violated().is_none()));
+            return Ok(Exit::of(recording.violated().is_none()));
         }
         match why_not_real(&recording) {
             None => processes::reenact(&recording, catalog),
             Some(reason) => {
                 output::print(&format!("\nNot run on real processes: {reason}."))?;
-                Ok(Ending::Unfinished)
+                Ok(Exit::Unfinished)
             }
         }
     }

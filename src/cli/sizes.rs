@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use crate::{Error, LockKind, Size};
 use itertools::Itertools;
 
-use super::output::{self, Ending};
+use super::output::{self, Exit};
 
 const SHOWN: usize = 10;
 
 /// Show the numbers of registers for which n processes can have a lock
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true, after_help = "Example:\n  anonmem sizes -n 8")]
-pub struct Arguments {
+pub struct SizesCommand {
     /// How many processes, up to 512
     #[arg(short)]
     n: usize,
@@ -21,8 +21,8 @@ pub struct Arguments {
     json: bool,
 }
 
-impl Arguments {
-    pub fn execute(self) -> Result<Ending, Error> {
+impl SizesCommand {
+    pub fn execute(self) -> Result<Exit, Error> {
         let n = self.n;
         let default = LockKind::default().default_size(n)?.m();
         let defaults: BTreeMap<_, _> =
@@ -41,6 +41,6 @@ impl Arguments {
                 admissible.iter().join(", ")
             )
         })?;
-        Ok(Ending::Holds)
+        Ok(Exit::Holds)
     }
 }

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 
-use self::row::{Row, is_permutation};
+use self::row::{ParsedRow, is_permutation};
 use crate::Error;
 use crate::model::{Permutation, Size};
 
@@ -101,13 +101,13 @@ impl PermutationFile {
     }
 }
 
-fn read_rows(text: &str) -> Result<Vec<Row>, Error> {
+fn read_rows(text: &str) -> Result<Vec<ParsedRow>, Error> {
     let mut rows = Vec::new();
     lines::for_each(text, |number, line, as_typed| {
         // Empty cells, or a rule or a fence of Markdown. Dashes in CSV stand for missing entries.
         let marks = if line.contains([',', ';']) { "" } else { "`-=_:+" };
         if !line.chars().all(|c| lines::is_separator(c) || marks.contains(c)) {
-            rows.push(Row::of(number, line, as_typed));
+            rows.push(ParsedRow::of(number, line, as_typed));
         }
         if rows.len() > Size::MAX_N + MAX_HEADINGS {
             return Err(Error::Invalid(format!(
@@ -123,8 +123,8 @@ fn read_rows(text: &str) -> Result<Vec<Row>, Error> {
 /// The most common width is taken to be right, so that the odd row gets the blame. A width of 1
 /// comes last, since many a title has one number in it. In a tie, sound rows win, then those with
 /// no text, and then the first.
-fn usual_width(rows: &[Row]) -> Result<usize, Error> {
-    let is_sound = |row: &Row| !row.may_end_in_remark && is_permutation(&row.entries);
+fn usual_width(rows: &[ParsedRow]) -> Result<usize, Error> {
+    let is_sound = |row: &ParsedRow| !row.may_end_in_remark && is_permutation(&row.entries);
     let rows = rows.iter().rev().sorted_by_key(|row| (is_sound(row), row.neighbours.is_empty()));
     let widths = rows.map(|row| row.entries.len()).filter(|&width| width > 0);
     let votes = widths.clone().counts();
@@ -134,20 +134,21 @@ fn usual_width(rows: &[Row]) -> Result<usize, Error> {
 }
 
 /// The last line is never a heading. Nor is one with a numbered label like that of the last.
-fn count_headings(rows: &[Row], m: usize) -> usize {
+fn count_headings(rows: &[ParsedRow], m: usize) -> usize {
     let Some((last, earlier)) = rows.split_last() else { return 0 };
-    let is_like_last =
-        |row: &Row| row.label_pattern.contains('0') && row.label_pattern == last.label_pattern;
+    let is_like_last = |row: &ParsedRow| {
+        row.label_pattern.contains('0') && row.label_pattern == last.label_pattern
+    };
     earlier.iter().take_while(|row| row.may_be_heading(m) && !is_like_last(row)).count()
 }
 
-fn heading_note(heading: &Row) -> String {
+fn heading_note(heading: &ParsedRow) -> String {
     format!("row {} of the permutation file was taken for a heading", heading.line)
 }
 
 /// A first row of 1, 2, 3, … is a worker or numbers the columns, and only the labels can tell which.
 /// This drops a header from `rows`, and gives a note unless the row is surely a worker.
-fn settle_first_row(rows: &mut &[Row]) -> Result<Option<String>, Error> {
+fn settle_first_row(rows: &mut &[ParsedRow]) -> Result<Option<String>, Error> {
     let [first, second, ..] = *rows else { return Ok(None) };
     let has_label = !first.label_pattern.is_empty();
     let are_others_alike = rows[1..].iter().map(|row| &row.label_pattern).all_equal();
@@ -171,11 +172,12 @@ fn settle_first_row(rows: &mut &[Row]) -> Result<Option<String>, Error> {
 }
 
 /// R and pandas export a first column that numbers the rows, and `error` would not say so.
-fn blame_row_numbers(rows: &[Row], error: Error) -> Error {
+fn blame_row_numbers(rows: &[ParsedRow], error: Error) -> Error {
     // The first line may be their header, which has no such number.
     let are_numbered = [rows, &rows[1..]].into_iter().any(|rows| {
         let firsts = rows.iter().filter_map(|row| row.entries.first().copied()).collect_vec();
-        let rest_is_sound = |row: &Row| row.entries.len() > 1 && is_permutation(&row.entries[1..]);
+        let rest_is_sound =
+            |row: &ParsedRow| row.entries.len() > 1 && is_permutation(&row.entries[1..]);
         rows.len() > 1
             && rows.iter().all(rest_is_sound)
             && firsts.windows(2).all(|pair| pair[1] == pair[0] + 1)
@@ -189,9 +191,9 @@ fn blame_row_numbers(rows: &[Row], error: Error) -> Error {
 }
 
 /// A whole column of failed formulas would leave rows that are sound, with one register too few.
-fn refuse_failed_column(rows: &[Row]) -> Result<(), Error> {
+fn refuse_failed_column(rows: &[ParsedRow]) -> Result<(), Error> {
     let failed_cell =
-        |row: &Row| row.neighbours.iter().find(|it| lines::is_failed_cell(it)).cloned();
+        |row: &ParsedRow| row.neighbours.iter().find(|it| lines::is_failed_cell(it)).cloned();
     match rows.iter().map(failed_cell).collect::<Option<Vec<_>>>() {
         Some(cells) => Err(Error::Invalid(format!(
             "row {}: {:?} is not a register number, and every row has such a cell; mend the formula",
@@ -203,7 +205,7 @@ fn refuse_failed_column(rows: &[Row]) -> Result<(), Error> {
 
 /// Whether the file reads as well with one register more, like `P 3,1,2`, or with one fewer, like
 /// `2,1,3 tries`.
-fn is_width_in_doubt(rows: &[Row], last_register: usize) -> bool {
+fn is_width_in_doubt(rows: &[ParsedRow], last_register: usize) -> bool {
     let all_adjoin = |x: usize| rows.iter().all(|row| row.neighbours.contains(&x.to_string()));
     let all_end_in =
         |x| rows.iter().all(|row| row.may_end_in_remark && row.entries.ends_with(&[x]));

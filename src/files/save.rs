@@ -23,10 +23,10 @@ const FULL_STREAM_PAUSE: Duration = Duration::from_millis(1);
 /// Where a result will go.
 pub(crate) struct Target {
     path: PathBuf,
-    kind: Kind,
+    destination: Destination,
 }
 
-enum Kind {
+enum Destination {
     StandardOutput,
     /// A descriptor that this process was started with, named as in `/dev/fd/5`.
     Inherited(File),
@@ -44,7 +44,7 @@ impl Target {
             Error::Invalid(format!("cannot write {}: {cause}", path.display()))
         };
         if path == Path::new(STANDARD_STREAM) {
-            return Ok(Self { path: path.to_owned(), kind: Kind::StandardOutput });
+            return Ok(Self { path: path.to_owned(), destination: Destination::StandardOutput });
         }
         if let Some(input) = input
             && input != Path::new(STANDARD_STREAM)
@@ -53,29 +53,29 @@ impl Target {
         {
             return Err(refuse(&"it is also the input; choose another name"));
         }
-        let kind = Kind::of(path).map_err(|cause| refuse(&cause))?;
-        Ok(Self { path: path.to_owned(), kind })
+        let destination = Destination::of(path).map_err(|cause| refuse(&cause))?;
+        Ok(Self { path: path.to_owned(), destination })
     }
 
     pub(crate) fn is_standard_output(&self) -> bool {
-        matches!(self.kind, Kind::StandardOutput)
+        matches!(self.destination, Destination::StandardOutput)
     }
 
     /// The name under which the result can be opened afterwards, unless it goes to a stream.
     pub(crate) fn file_name(&self) -> Option<&Path> {
-        matches!(self.kind, Kind::File(_)).then_some(&self.path)
+        matches!(self.destination, Destination::File(_)).then_some(&self.path)
     }
 
     pub(crate) fn save(&self, content: &str) -> Result<(), Error> {
         let content = content.as_bytes();
-        let saved = match &self.kind {
-            Kind::StandardOutput => write_stream(io::stdout(), content),
-            Kind::Inherited(file) => write_stream(file, content),
-            Kind::Special => File::options()
+        let saved = match &self.destination {
+            Destination::StandardOutput => write_stream(io::stdout(), content),
+            Destination::Inherited(file) => write_stream(file, content),
+            Destination::Special => File::options()
                 .append(true)
                 .open(&self.path)
                 .and_then(|file| write_stream(file, content)),
-            Kind::File(path) => write_file(path, content),
+            Destination::File(path) => write_file(path, content),
         };
         saved.map_err(|error| {
             let cause = io::Error::new(error.kind(), format!("{}: {error}", self.path.display()));
@@ -84,7 +84,7 @@ impl Target {
     }
 }
 
-impl Kind {
+impl Destination {
     fn of(path: &Path) -> io::Result<Self> {
         let end = follow_links(path);
         if system::is_standard_output(path) {

@@ -15,7 +15,7 @@ use nix::sys::signal::Signal;
 
 use super::run_segment::RunSegment;
 use super::status::{Doing, Field, StatusFlag, WorkerStatus};
-use super::ticket::{Settings, Ticket, VERSION};
+use super::ticket::{Settings, VERSION, WorkerTicket};
 use crate::Error;
 use crate::check::spec::contract::Contract;
 use crate::model::{Content, Declaration, Layout, Permutation, Size, Word};
@@ -125,7 +125,7 @@ impl Supervisor {
         nix::unistd::dup3(status_file, &mut self.status_slot, OFlag::O_CLOEXEC)
             .map_err(Error::os("pass on a worker's status"))?;
         let descriptors = [self.file.as_raw_fd(), self.status_slot.as_raw_fd()];
-        let ticket = Ticket {
+        let ticket = WorkerTicket {
             version: VERSION,
             n: self.size.n(),
             settings: self.settings.clone(),

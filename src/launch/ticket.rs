@@ -58,7 +58,7 @@ pub(crate) struct Settings {
 
 /// It admits one process to a run, once.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Ticket {
+pub(super) struct WorkerTicket {
     pub(super) version: u64,
     pub(super) n: usize,
     #[serde(flatten)]
@@ -70,7 +70,7 @@ pub(super) struct Ticket {
     pub(super) lifeline: Option<RawFd>,
 }
 
-impl Ticket {
+impl WorkerTicket {
     /// The two arguments that the launcher adds to a worker's own.
     pub(super) fn arguments(&self, permutation: &Permutation) -> [String; 2] {
         [format!("{TICKET}{}", to_argument(self)), format!("{PERMUTATION}{permutation}")]
@@ -126,7 +126,7 @@ pub(crate) struct Attachment {
 impl Attachment {
     /// Takes the launcher's two arguments out of `arguments`.
     pub(crate) fn take(arguments: &mut Vec<OsString>, data_len: usize) -> Result<Self, Error> {
-        let (ticket, permutation) = Ticket::take(arguments)?;
+        let (ticket, permutation) = WorkerTicket::take(arguments)?;
         let size = Size::new(ticket.n, permutation.entries().len())?;
 
         let inherit = |fd| descriptors::inherit(fd).map_err(|_| descriptors_are_closed());

@@ -177,7 +177,7 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<PathStep>> {
 
 /// How much of something a process has done, in the path and in the real run.
 #[derive(Clone, Copy, Default)]
-struct Counted {
+struct DueAndDone {
     due: usize,
     done: usize,
 }
@@ -187,9 +187,9 @@ struct Counted {
 struct Tracked {
     /// Every register that it chooses in the path, in order.
     all_takes: Vec<usize>,
-    takes: Counted,
-    accesses: Counted,
-    endings: Counted,
+    takes: DueAndDone,
+    accesses: DueAndDone,
+    endings: DueAndDone,
     /// Its next step, if that is no plain one.
     opening: Option<Move>,
 }
@@ -276,7 +276,7 @@ impl<'a> Follower<'a> {
         let Step { process, choice, .. } = item.step;
         for _ in 0..MAX_CATCH_UP {
             // What it has chosen before it gives up, dies or stops may matter afterwards.
-            let Counted { due, done } = self.processes[process].takes;
+            let DueAndDone { due, done } = self.processes[process].takes;
             if choice.steps()
                 || done >= due
                 || !self.world.peek(&self.next_step(process))?.is_free()

@@ -22,7 +22,7 @@ impl FaultyRun {
 
 /// Why a run shows no fault.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::check) enum Flaw {
+pub(in crate::check) enum Unconfirmed {
     /// Some step is not possible.
     Misfit,
     NoFault(&'static str),
@@ -33,7 +33,7 @@ pub(in crate::check) fn confirm(
     spec: &Spec,
     machines: &dyn Machines,
     run: &Run,
-) -> Result<Breach, Flaw> {
+) -> Result<Breach, Unconfirmed> {
     let mut world = World::new(spec, machines, &run.start);
     let (lead_in, lap) = run.steps.split_at(run.lead_in().min(run.steps.len()));
     let mut breach = world.judge_start();
@@ -41,7 +41,7 @@ pub(in crate::check) fn confirm(
         breach = repeat_exactly(&mut world, step)?.breach;
     }
     if run.loop_start.is_none() {
-        return breach.ok_or(Flaw::NoFault("the last one violates nothing"));
+        return breach.ok_or(Unconfirmed::NoFault("the last one violates nothing"));
     }
 
     let before_the_lap = world.clone();
@@ -62,7 +62,7 @@ pub(in crate::check) fn confirm(
     } else {
         return Ok(spec.violated_by_cycle(&world.roles, run.start.sought).into());
     };
-    Err(Flaw::NoFault(cause))
+    Err(Unconfirmed::NoFault(cause))
 }
 
 /// What the start or any step violates. A run may be called faultless only if this finds nothing.
@@ -70,7 +70,7 @@ pub(super) fn first_breach(
     spec: &Spec,
     machines: &dyn Machines,
     run: &Run,
-) -> Result<Option<Breach>, Flaw> {
+) -> Result<Option<Breach>, Unconfirmed> {
     let mut world = World::new(spec, machines, &run.start);
     let mut breach = world.judge_start();
     for step in &run.steps {
@@ -83,9 +83,9 @@ pub(super) fn first_breach(
 }
 
 /// Atomic memory ignores the answer that a step names, so this compares it afterwards.
-fn repeat_exactly(world: &mut World<'_>, step: &Step) -> Result<ExecutedStep, Flaw> {
+fn repeat_exactly(world: &mut World<'_>, step: &Step) -> Result<ExecutedStep, Unconfirmed> {
     match world.repeat(step) {
         Some(executed) if executed.step.answer == step.answer => Ok(executed),
-        _ => Err(Flaw::Misfit),
+        _ => Err(Unconfirmed::Misfit),
     }
 }

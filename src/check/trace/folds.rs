@@ -47,7 +47,7 @@ pub(super) enum FoldKind {
 }
 
 /// A fold has one row, or one for each process that reads in it.
-pub(super) struct Row {
+pub(super) struct FoldRow {
     /// Nobody, for a repetition.
     pub(super) process: Option<usize>,
     /// The labels of its lines, or only the first of many.
@@ -161,7 +161,7 @@ impl Recording {
         }
     }
 
-    pub(super) fn rows(&self, fold: &Fold) -> Vec<Row> {
+    pub(super) fn rows(&self, fold: &Fold) -> Vec<FoldRow> {
         let FoldKind::Repeats { block } = fold.kind else {
             let by_process = fold.steps.clone().into_group_map_by(|&index| self.mover(index));
             let in_order = by_process.into_values().sorted_by_key(|steps| steps.last().copied());
@@ -177,11 +177,11 @@ impl Recording {
             1 => format!("{subject} once more"),
             times => format!("{subject} {times} more times"),
         };
-        vec![Row { process: None, line: String::new(), narration }]
+        vec![FoldRow { process: None, line: String::new(), narration }]
     }
 
     /// For one step of any kind, or for several reads.
-    fn row_of_one_process(&self, steps: &[usize]) -> Row {
+    fn row_of_one_process(&self, steps: &[usize]) -> FoldRow {
         let first = steps[0];
         let labels = steps.iter().map(|&index| self.label(index)).unique().collect_vec();
         let line = match labels[..] {
@@ -192,7 +192,7 @@ impl Recording {
             [.., _, last] => self.account_of_reads(steps) + &self.news(last),
             _ => self.narrate(first),
         };
-        Row { process: Some(self.mover(first)), line, narration }
+        FoldRow { process: Some(self.mover(first)), line, narration }
     }
 
     /// Such as "reads ⊥ in R1–R3, 1 in R4". No register changes in between, so each has one value.

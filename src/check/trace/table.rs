@@ -22,13 +22,13 @@ const CONTINUATION: &str = "    ";
 pub(super) const LOOP_BEGINS: &str = "from here on, this repeats for ever";
 
 /// The cells of a table, with its heading first. The last column has the unfinished writes.
-struct Table {
+struct StepTable {
     rows: Vec<Vec<String>>,
     /// The first row of the loop.
     loop_row: Option<usize>,
 }
 
-impl Table {
+impl StepTable {
     fn widths(&self) -> Vec<usize> {
         let width = |column: usize| self.rows.iter().map(|row| row[column].chars().count()).max();
         (0..self.rows[0].len()).filter_map(width).collect()
@@ -124,7 +124,7 @@ impl Recording {
     }
 
     /// With columns for so many registers.
-    fn tabulate(&self, folds: &[Fold], registers: usize) -> Table {
+    fn tabulate(&self, folds: &[Fold], registers: usize) -> StepTable {
         let mut heading = ["step", "who", "line", "what"].map(String::from).to_vec();
         heading.extend((0..registers).map(|x| self.legend.register(x)));
         heading.push(match self.question.memory {
@@ -132,7 +132,7 @@ impl Recording {
             MemoryModel::Tso => "in the buffers".into(),
             MemoryModel::Regular | MemoryModel::Safe => "open writes".into(),
         });
-        let mut table = Table { rows: vec![heading], loop_row: None };
+        let mut table = StepTable { rows: vec![heading], loop_row: None };
         for fold in folds {
             if self.loop_start == Some(fold.steps.start) {
                 table.loop_row = Some(table.rows.len());

@@ -6,10 +6,10 @@ use std::str::FromStr;
 use itertools::Itertools;
 
 use super::report::Checked;
-use super::{Arguments, catch_interrupt};
+use super::{CheckCommand, catch_interrupt};
 use crate::catalog::Entry;
 use crate::check::Check;
-use crate::cli::output::{self, Ending, bold, counted, duration};
+use crate::cli::output::{self, Exit, bold, counted, duration};
 use crate::{Error, Size};
 
 /// More would be a mistake, and the plan alone would take long.
@@ -57,8 +57,8 @@ impl Span {
     }
 }
 
-impl Arguments {
-    pub(super) fn check_range(&self, entry: &Entry) -> Result<Ending, Error> {
+impl CheckCommand {
+    pub(super) fn check_range(&self, entry: &Entry) -> Result<Exit, Error> {
         let sizes = self.sizes(entry)?;
         let (checks, refused) = self.admitted(entry, &sizes)?;
         let (interrupt, mut reports, mut failure) = (catch_interrupt()?, Vec::new(), None);
@@ -75,15 +75,15 @@ impl Arguments {
         // What was found before a failure is not lost.
         if !reports.is_empty() {
             reports.iter().flat_map(|report| report.notes(false)).unique().for_each(output::note);
-            let json = Checks { checks: reports.iter().map(Checked::json).collect() };
+            let json = GridJson { checks: reports.iter().map(Checked::json).collect() };
             output::print_result(self.json, &json, || grid(&sizes, &refused, &reports))?;
         }
         let has = |ending| reports.iter().any(|report| report.ending() == ending);
         match failure {
             Some(error) => Err(error),
-            None if has(Ending::Violated) => Ok(Ending::Violated),
-            None if has(Ending::Unfinished) || interrupt.has_come() => Ok(Ending::Unfinished),
-            None => Ok(Ending::Holds),
+            None if has(Exit::Violated) => Ok(Exit::Violated),
+            None if has(Exit::Unfinished) || interrupt.has_come() => Ok(Exit::Unfinished),
+            None => Ok(Exit::Holds),
         }
     }
 
@@ -136,7 +136,7 @@ impl Arguments {
 }
 
 #[derive(serde::Serialize)]
-struct Checks<T> {
+struct GridJson<T> {
     checks: Vec<T>,
 }
 
@@ -164,11 +164,11 @@ fn grid(sizes: &[Size], refused: &[Size], reports: &[Checked<'_>]) -> String {
     let has = |ending| reports.iter().any(|report| report.ending() == ending);
     let key = [
         (
-            has(Ending::Violated),
+            has(Exit::Violated),
             "A property's name says that it is violated. Check that size alone to see how.",
         ),
         (
-            has(Ending::Unfinished),
+            has(Exit::Unfinished),
             "Incomplete says that no fault was found, and that not every run was explored.",
         ),
         (!refused.is_empty(), "A dash is a size that the algorithm refuses."),

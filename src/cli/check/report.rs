@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::{Arguments, Scope};
+use super::{CheckCommand, Scope};
 use crate::check::memory::BUFFER_LEN;
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
@@ -10,12 +10,12 @@ use crate::check::spec::inputs::Inputs;
 use crate::check::spec::question::Question;
 use crate::check::system::Orders;
 use crate::check::{Counterexample, MemoryModel, Outcome, Property, Reason, Verdict};
-use crate::cli::output::{Ending, bold, counted, duration, verdict};
+use crate::cli::output::{Exit, bold, counted, duration, verdict};
 use crate::files::permutations::Permutations;
 use crate::model::Line;
 
 pub(super) struct Checked<'a> {
-    pub(super) arguments: &'a Arguments,
+    pub(super) arguments: &'a CheckCommand,
     pub(super) spec: Spec,
     pub(super) inputs: Inputs,
     pub(super) outcome: Outcome,
@@ -23,7 +23,7 @@ pub(super) struct Checked<'a> {
 }
 
 #[derive(serde::Serialize)]
-pub(super) struct Json {
+pub(super) struct CheckJson {
     verdict: &'static str,
     property: Option<Property>,
     /// Which search the states belong to.
@@ -50,19 +50,19 @@ impl Checked<'_> {
         if let Verdict::Violated(fault) = &self.outcome.verdict { Some(fault) } else { None }
     }
 
-    pub(super) fn ending(&self) -> Ending {
+    pub(super) fn ending(&self) -> Exit {
         match self.outcome.verdict {
-            Verdict::Holds => Ending::Holds,
-            Verdict::Violated(_) => Ending::Violated,
-            Verdict::Incomplete => Ending::Unfinished,
+            Verdict::Holds => Exit::Holds,
+            Verdict::Violated(_) => Exit::Violated,
+            Verdict::Incomplete => Exit::Unfinished,
         }
     }
 
     fn name(&self) -> &'static str {
         match self.ending() {
-            Ending::Holds => "holds",
-            Ending::Violated => "violated",
-            Ending::Unfinished => "incomplete",
+            Exit::Holds => "holds",
+            Exit::Violated => "violated",
+            Exit::Unfinished => "incomplete",
         }
     }
 
@@ -101,14 +101,14 @@ impl Checked<'_> {
         notes.into_iter().filter(|&(applies, _)| applies).map(|(_, note)| note)
     }
 
-    pub(super) fn json(&self) -> Json {
+    pub(super) fn json(&self) -> CheckJson {
         let outcome = &self.outcome;
         let fault = self.fault();
         let mut question = self.spec.question.clone();
         // Beside `holds`, the key would claim what finitely many passages cannot show.
         question.starvation =
             self.spec.judges_starvation() || fault.is_some() && question.starvation;
-        Json {
+        CheckJson {
             verdict: self.name(),
             property: outcome.violated(),
             search: if outcome.is_by_covering { "covering" } else { "ordinary" },

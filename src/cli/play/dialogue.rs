@@ -5,7 +5,7 @@ use std::path::Path;
 
 use itertools::Itertools;
 
-use super::Arguments;
+use super::PlayCommand;
 use crate::Error;
 use crate::check::play::{Instruction, Play};
 use crate::check::trace::recording::Recording;
@@ -21,7 +21,7 @@ const HELP: &str = "  1, or 1 1 2   move these processes; Enter alone moves the 
 
 pub(super) struct Dialogue<'a, 'p> {
     play: &'a mut Play<'p>,
-    arguments: &'a Arguments,
+    arguments: &'a PlayCommand,
     /// The run as it was last shown.
     recording: Recording,
     /// The position before each move, or each `run`, that can be undone.
@@ -31,7 +31,7 @@ pub(super) struct Dialogue<'a, 'p> {
 
 impl<'a, 'p> Dialogue<'a, 'p> {
     /// Returns when the person quits.
-    pub(super) fn hold(play: &'a mut Play<'p>, arguments: &'a Arguments) -> Result<(), Error> {
+    pub(super) fn hold(play: &'a mut Play<'p>, arguments: &'a PlayCommand) -> Result<(), Error> {
         let recording = play.record()?;
         output::print(&format!("{}\n{}", bold(&recording.question), recording.preamble()))?;
         output::print(&format!("\n{HELP}"))?;

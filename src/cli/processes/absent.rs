@@ -5,11 +5,11 @@ use std::ffi::OsString;
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::check::trace::recording::Recording;
-use crate::cli::output::Ending;
+use crate::cli::output::Exit;
 
 pub(super) use self::{
-    NeedsLinux as Agree, NeedsLinux as Bench, NeedsLinux as List, NeedsLinux as Remove,
-    NeedsLinux as Run, NeedsLinux as Solve,
+    NeedsLinux as AgreeCommand, NeedsLinux as BenchCommand, NeedsLinux as ListCommand,
+    NeedsLinux as RemoveCommand, NeedsLinux as RunCommand, NeedsLinux as SolveCommand,
 };
 
 /// (needs Linux)
@@ -21,7 +21,7 @@ pub struct NeedsLinux {
 }
 
 impl NeedsLinux {
-    pub fn execute(self, _: &Catalog) -> Result<Ending, Error> {
+    pub fn execute(self, _: &Catalog) -> Result<Exit, Error> {
         Err(Error::Invalid(
             "this command needs Linux; the checker runs here: try `check ladder --as-printed`"
                 .into(),
@@ -29,7 +29,7 @@ impl NeedsLinux {
     }
 }
 
-pub(super) fn reenact(_: &Recording, _: &Catalog) -> Result<Ending, Error> {
+pub(super) fn reenact(_: &Recording, _: &Catalog) -> Result<Exit, Error> {
     Err(Error::Invalid("--processes needs Linux; all else was done".into()))
 }
 

@@ -2,10 +2,10 @@
 
 use itertools::{Itertools, izip};
 
-use super::rounds::{Checks, RoundFlags, Row};
+use super::rounds::{Checklist, RoundFlags, WorkerRow};
 use crate::Error;
 use crate::catalog::Catalog;
-use crate::cli::output::{Ending, counted};
+use crate::cli::output::{Exit, counted};
 use crate::launch::solve::Solution;
 use crate::model::{Content, Word};
 
@@ -15,7 +15,7 @@ use crate::model::{Content, Word};
     allow_negative_numbers = true,
     after_help = "Example:\n  anonmem agree consensus --values 7,0,42 --kill 1"
 )]
-pub struct Arguments {
+pub struct AgreeCommand {
     /// What to agree on
     algorithm: String,
     /// The proposals, one for each worker
@@ -25,8 +25,8 @@ pub struct Arguments {
     flags: RoundFlags,
 }
 
-impl Arguments {
-    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+impl AgreeCommand {
+    pub fn execute(self, catalog: &Catalog) -> Result<Exit, Error> {
         let entry = catalog.find(&self.algorithm)?;
         let at_most = entry.contract.most_values(self.values.len()).unwrap_or(1);
         let round =
@@ -41,14 +41,15 @@ impl Arguments {
             "decisions": decisions,
             "steps": steps,
         });
-        let rows = izip!(&self.values, &decisions, steps).map(|(proposal, decision, steps)| Row {
-            input: format!("proposed {proposal}"),
-            result: decision.map(|value| format!("decided {value} at step {steps}")),
-        });
+        let rows =
+            izip!(&self.values, &decisions, steps).map(|(proposal, decision, steps)| WorkerRow {
+                input: format!("proposed {proposal}"),
+                result: decision.map(|value| format!("decided {value} at step {steps}")),
+            });
         self.flags.show(entry.name, &round, rows, json)
     }
 
-    fn judge(&self, solution: &Solution, at_most: usize) -> Checks {
+    fn judge(&self, solution: &Solution, at_most: usize) -> Checklist {
         let decided = decisions(solution).into_iter().flatten().unique().collect_vec();
         let were_proposed = decided.iter().all(|value| self.values.contains(value));
         let how_many = counted(decided.len(), "value was", "values were");

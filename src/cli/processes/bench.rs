@@ -6,14 +6,14 @@ use std::time::Duration;
 use crate::Error;
 use crate::bench::{Bench, BenchReport, Contender, Part, Point, Row};
 use crate::catalog::Catalog;
-use crate::cli::output::{self, Ending, bold, duration};
+use crate::cli::output::{self, Exit, bold, duration};
 
 /// Measure the locks beside pthread, a futex mutex and flock, in about seven minutes
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  anonmem bench --svg chart.svg\n  anonmem bench --only alone,empty --rounds 9"
 )]
-pub struct Arguments {
+pub struct BenchCommand {
     /// Run only these parts
     #[arg(long, value_name = "PART,…", value_delimiter = ',')]
     only: Vec<Part>,
@@ -31,8 +31,8 @@ pub struct Arguments {
     json: bool,
 }
 
-impl Arguments {
-    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+impl BenchCommand {
+    pub fn execute(self, catalog: &Catalog) -> Result<Exit, Error> {
         let chart = output::target(self.svg.as_deref(), None)?;
         if cfg!(debug_assertions) {
             output::note("this is a debug build, so the figures mean little; build with --release");
@@ -55,7 +55,7 @@ impl Arguments {
         saved.transpose()?;
         // A slow lock is a measurement. Only a broken lock, or a shipped one that stalls, is a fault.
         let is_sound = |row: &Row| row.exclusive && (!row.stalled || row.contender.is_printed());
-        Ok(Ending::of(report.rows.iter().all(is_sound)))
+        Ok(Exit::of(report.rows.iter().all(is_sound)))
     }
 }
 

@@ -13,15 +13,15 @@ use std::ffi::OsString;
 use itertools::Itertools;
 
 pub(super) use self::{
-    agree::Arguments as Agree,
-    bench::Arguments as Bench,
-    run::Arguments as Run,
-    segments::{List, Remove},
-    solve::Arguments as Solve,
+    agree::AgreeCommand,
+    bench::BenchCommand,
+    run::RunCommand,
+    segments::{ListCommand, RemoveCommand},
+    solve::SolveCommand,
 };
-use super::output::{self, Ending};
+use super::output::{self, Exit};
 use crate::Error;
-use crate::bench::Contest;
+use crate::bench::BenchJob;
 use crate::catalog::Catalog;
 use crate::check::trace::recording::Recording;
 use crate::launch::count::CountJob;
@@ -31,12 +31,12 @@ use crate::launch::solve::SolveJob;
 use crate::launch::ticket::Attachment;
 
 /// `replay --processes`.
-pub(super) fn reenact(trace: &Recording, catalog: &Catalog) -> Result<Ending, Error> {
+pub(super) fn reenact(trace: &Recording, catalog: &Catalog) -> Result<Exit, Error> {
     let real = trace.reenact(catalog)?;
     let pids = real.pids.iter().join(", ");
     if let Some(difference) = real.difference {
         output::print(&format!("\nNot reproduced on real processes (pids {pids}): {difference}."))?;
-        return Ok(Ending::Unfinished);
+        return Ok(Exit::Unfinished);
     }
     let laps = if real.laps > 0 {
         format!(", going round the loop {} times", real.laps)
@@ -47,7 +47,7 @@ pub(super) fn reenact(trace: &Recording, catalog: &Catalog) -> Result<Ending, Er
         "\nReproduced on real processes (pids {pids}): the segment matched the trace after each of {} steps{laps}.",
         real.steps
     ))?;
-    Ok(Ending::of(trace.violated().is_none()))
+    Ok(Exit::of(trace.violated().is_none()))
 }
 
 /// Does a built-in worker's job, if that is what the arguments after the program's name ask for.
@@ -66,7 +66,7 @@ fn work(mut arguments: Vec<OsString>, catalog: &Catalog) -> Result<(), Error> {
         Some(CountJob::NAME) => CountJob::work_from,
         Some(SolveJob::NAME) => SolveJob::work_from,
         Some(ReplayJob::NAME) => ReplayJob::work_from,
-        Some(Contest::NAME) => Contest::work_from,
+        Some(BenchJob::NAME) => BenchJob::work_from,
         _ => return Err(Error::NotAWorker),
     };
     work(json, attachment, catalog)

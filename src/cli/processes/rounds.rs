@@ -10,7 +10,7 @@ use itertools::Itertools;
 use super::run::ShakeFlags;
 use crate::Error;
 use crate::catalog::Entry;
-use crate::cli::output::{self, Ending, bold, counted};
+use crate::cli::output::{self, Exit, bold, counted};
 use crate::driver::Extent;
 use crate::launch::solve::{Solution, SolveRequest};
 use crate::model::{Size, Termination, fresh_seed};
@@ -20,7 +20,7 @@ const MOST_ROUNDS: usize = 20;
 const TIME_FOR_ROUNDS: Duration = Duration::from_millis(300);
 
 /// Whether each thing that was checked holds, and what it is.
-pub(super) type Checks = Vec<(bool, String)>;
+pub(super) type Checklist = Vec<(bool, String)>;
 
 #[derive(clap::Args)]
 pub(super) struct RoundFlags {
@@ -45,11 +45,11 @@ pub(super) struct LastRound {
     /// Counted from 1.
     number: usize,
     pub(super) solution: Solution,
-    pub(super) checks: Checks,
+    pub(super) checks: Checklist,
 }
 
 /// A worker's row in the table.
-pub(super) struct Row {
+pub(super) struct WorkerRow {
     pub(super) input: String,
     /// `None` if it was killed.
     pub(super) result: Option<String>,
@@ -60,7 +60,7 @@ impl RoundFlags {
         &self,
         entry: &Entry,
         inputs: &[u32],
-        judge: impl Fn(&Solution) -> Checks,
+        judge: impl Fn(&Solution) -> Checklist,
     ) -> Result<LastRound, Error> {
         let size = match self.m {
             Some(m) => Size::new(inputs.len(), m)?,
@@ -112,9 +112,9 @@ impl RoundFlags {
         &self,
         name: &str,
         round: &LastRound,
-        rows: impl Iterator<Item = Row>,
+        rows: impl Iterator<Item = WorkerRow>,
         mut json: serde_json::Value,
-    ) -> Result<Ending, Error> {
+    ) -> Result<Exit, Error> {
         let Solution { size, seed, killed, steps, pids, .. } = &round.solution;
         json["n"] = size.n().into();
         json["m"] = size.m().into();
@@ -125,7 +125,7 @@ impl RoundFlags {
         json["pids"] = pids[..].into();
 
         let (checklist, holds) = output::checklist(&round.checks);
-        let cells = |(worker, row): (usize, Row)| {
+        let cells = |(worker, row): (usize, WorkerRow)| {
             let death = || format!("was killed by SIGKILL after step {}", steps[worker]);
             vec![format!("W{}", worker + 1), row.input, row.result.unwrap_or_else(death)]
         };
@@ -143,6 +143,6 @@ impl RoundFlags {
             };
             format!("{title}\n\n{table}\n{checklist}{earlier}")
         })?;
-        Ok(Ending::of(holds))
+        Ok(Exit::of(holds))
     }
 }

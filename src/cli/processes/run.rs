@@ -10,7 +10,7 @@ use clap::ValueEnum;
 
 use crate::catalog::Catalog;
 use crate::cli::NO_LOCK;
-use crate::cli::output::{self, Ending};
+use crate::cli::output::{self, Exit};
 use crate::driver::Extent;
 use crate::files::permutations::Permutations;
 use crate::launch::plan::{Objector, Plan, Request};
@@ -36,7 +36,7 @@ Examples:
   anonmem run --naming-by order -n 2 -m 2  names at any size, if identities can be ordered
   anonmem run -n 4 -- ./worker input.txt   your own program as the workers"
 )]
-pub struct Arguments {
+pub struct RunCommand {
     /// How many processes, up to 512 [default: 4]
     #[arg(short)]
     n: Option<usize>,
@@ -51,7 +51,7 @@ pub struct Arguments {
     iterations: u64,
     /// The format of the registers after de-anonymization [default: one-bit]
     #[arg(long, value_enum)]
-    naming: Option<Naming>,
+    naming: Option<NamingFormat>,
     /// How to de-anonymize
     #[arg(long, value_enum, value_name = "HOW", default_value_t)]
     naming_by: NamingBy,
@@ -106,7 +106,7 @@ impl ShakeFlags {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Naming {
+enum NamingFormat {
     /// One control bit and 63 bits of data
     OneBit,
     /// The register's name and 51 bits of data
@@ -120,8 +120,8 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     time.filter(|time| !time.is_zero()).ok_or("give a number of seconds above 0, such as 10 or 0.5")
 }
 
-impl Arguments {
-    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+impl RunCommand {
+    pub fn execute(self, catalog: &Catalog) -> Result<Exit, Error> {
         let plan = self.request(catalog)?.plan_or_advise(advise)?;
         plan.notes.iter().for_each(output::note);
         let report = match self.program.split_first() {
@@ -141,7 +141,7 @@ impl Arguments {
                 report.lock
             ));
         }
-        Ok(Ending::of(report.holds()))
+        Ok(Exit::of(report.holds()))
     }
 
     fn run_built_in(&self, plan: &Plan) -> Result<RunReport, Error> {
@@ -185,9 +185,9 @@ impl Arguments {
         let naming = match self.naming {
             _ if lock.is_none() && self.naming_by == NamingBy::Lock => None,
             None if lock.as_ref().is_some_and(|lock| lock.contract.common_names) => None,
-            None | Some(Naming::OneBit) => Some(Format::OneBit),
-            Some(Naming::Tagged) => Some(Format::Tagged),
-            Some(Naming::None) => None,
+            None | Some(NamingFormat::OneBit) => Some(Format::OneBit),
+            Some(NamingFormat::Tagged) => Some(Format::Tagged),
+            Some(NamingFormat::None) => None,
         };
         let request = Request {
             n: self.n,

@@ -4,13 +4,13 @@ use crate::catalog::Catalog;
 use crate::{Error, mutex};
 use serde_json::json;
 
-use crate::cli::output::{self, Ending};
+use crate::cli::output::{self, Exit};
 
 /// Show the named segments of Mutex<T>, with their live and dead participants
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  anonmem list")]
 #[allow(rustdoc::invalid_html_tags, reason = "this is help text")]
-pub struct List {
+pub struct ListCommand {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -19,13 +19,13 @@ pub struct List {
 /// Remove a named segment and its data, unless it is in use
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  anonmem remove ledger")]
-pub struct Remove {
+pub struct RemoveCommand {
     /// Its name, as `anonmem list` shows it
     name: String,
 }
 
-impl List {
-    pub fn execute(self, _: &Catalog) -> Result<Ending, Error> {
+impl ListCommand {
+    pub fn execute(self, _: &Catalog) -> Result<Exit, Error> {
         let mut rows = vec![
             ["name", "lock", "n", "m", "data bytes", "live", "dead"].map(String::from).to_vec(),
         ];
@@ -58,12 +58,12 @@ impl List {
                 output::table(&rows, 2) + &unreadable
             }
         })?;
-        Ok(Ending::Holds)
+        Ok(Exit::Holds)
     }
 }
 
-impl Remove {
-    pub fn execute(self, _: &Catalog) -> Result<Ending, Error> {
-        mutex::remove(&self.name).map(|()| Ending::Holds)
+impl RemoveCommand {
+    pub fn execute(self, _: &Catalog) -> Result<Exit, Error> {
+        mutex::remove(&self.name).map(|()| Exit::Holds)
     }
 }

@@ -2,11 +2,11 @@
 
 use itertools::{Itertools, izip};
 
-use super::rounds::{Checks, RoundFlags, Row};
+use super::rounds::{Checklist, RoundFlags, WorkerRow};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::check::spec::contract::{Entrant, Goal};
-use crate::cli::output::Ending;
+use crate::cli::output::Exit;
 use crate::launch::solve::Solution;
 use crate::model::{Identity, Shown, Size};
 
@@ -18,7 +18,7 @@ const DEFAULT_N: usize = 4;
     allow_negative_numbers = true,
     after_help = "Examples:\n  anonmem solve snapshot --values 3,0,7 --kill 1\n  anonmem solve election -n 5"
 )]
-pub struct Arguments {
+pub struct SolveCommand {
     /// What to solve
     task: String,
     /// The inputs, one for each worker
@@ -31,8 +31,8 @@ pub struct Arguments {
     flags: RoundFlags,
 }
 
-impl Arguments {
-    pub fn execute(self, catalog: &Catalog) -> Result<Ending, Error> {
+impl SolveCommand {
+    pub fn execute(self, catalog: &Catalog) -> Result<Exit, Error> {
         let entry = catalog.find(&self.task)?;
         let Goal::Task { takes_input, output: layout, .. } = entry.contract.goal else {
             return Err(Error::Invalid("that is no task".into()));
@@ -55,7 +55,7 @@ impl Arguments {
             "failed": failed.collect_vec(),
         });
         let worker_name = |identity| format!("W{}", worker_number(identity));
-        let rows = inputs.iter().zip(&outputs).map(|(input, output)| Row {
+        let rows = inputs.iter().zip(&outputs).map(|(input, output)| WorkerRow {
             input: if takes_input { format!("had {input}") } else { String::new() },
             result: output.as_ref().map(|output| format!("returned {}", output.text(&worker_name))),
         });
@@ -79,11 +79,11 @@ impl Arguments {
     }
 }
 
-fn judge(entry: &Entry, inputs: &[u32], solution: &Solution) -> Checks {
+fn judge(entry: &Entry, inputs: &[u32], solution: &Solution) -> Checklist {
     let entrants = izip!(&solution.identities, inputs, &solution.outputs)
         .map(|(&index, &input, &output)| Entrant { identity: Identity::new(index), input, output })
         .collect_vec();
-    let mut checks = Checks::new();
+    let mut checks = Checklist::new();
     for (name, holds) in &entry.contract.predicates {
         checks.push((holds(solution.size, &entrants), (*name).into()));
     }

@@ -20,7 +20,7 @@ struct Token<'a> {
 
 /// A line that may yet turn out to be a heading.
 #[derive(Default)]
-pub(super) struct Row {
+pub(super) struct ParsedRow {
     pub(super) line: usize,
     /// The longest permutation in the line, or else its longest run of numbers.
     pub(super) entries: Vec<usize>,
@@ -42,7 +42,7 @@ pub(super) struct Row {
     permutations: Vec<usize>,
 }
 
-impl Row {
+impl ParsedRow {
     pub(super) fn of(line: usize, text: &str, as_typed: &str) -> Self {
         let words = words(text);
         let has_foreign_cells = text.contains('\u{fffd}') && text.contains([',', ';', '\t']);

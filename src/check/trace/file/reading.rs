@@ -14,7 +14,7 @@ use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::question::Question;
 use crate::check::spec::role::Move;
 use crate::check::spec::{Sought, Spec};
-use crate::check::trace::confirm::{Flaw, confirm, first_breach};
+use crate::check::trace::confirm::{Unconfirmed, confirm, first_breach};
 use crate::check::trace::legend::Legend;
 use crate::check::trace::recording::{Fixity, Recording};
 use crate::check::world::{ExecutedStep, Run, Start, Step, World};
@@ -207,9 +207,11 @@ impl StoredTrace {
             Some(_) => confirm(spec, machines, &run).map(Some),
             None => first_breach(spec, machines, &run),
         };
-        let breach = verdict.map_err(|flaw| match flaw {
-            Flaw::NoFault(cause) => Error::Invalid(format!("the steps show no fault: {cause}")),
-            Flaw::Misfit => unrepeatable(),
+        let breach = verdict.map_err(|reason| match reason {
+            Unconfirmed::NoFault(cause) => {
+                Error::Invalid(format!("the steps show no fault: {cause}"))
+            }
+            Unconfirmed::Misfit => unrepeatable(),
         })?;
         let fixity = if start.permutations.is_some() { Fixity::Fixed } else { Fixity::Open };
         let recording = Recording::in_rows(spec, machines, &run, &lengths, breach, fixity)

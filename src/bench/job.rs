@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::contender::Contender;
 use super::futex_lock::FutexLock;
-use super::track::{Track, Workload};
+use super::workload::{Track, Workload};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::driver::laps::{Protect, Runner};
@@ -22,7 +22,7 @@ use crate::sys::CACHE_LINE;
 use crate::sys::pthread::PthreadMutex;
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Contest {
+pub(crate) struct BenchJob {
     pub(super) contender: Contender,
     pub(super) workload: Workload,
     pub(super) data: Data,
@@ -114,7 +114,7 @@ impl Protect for Flocking {
     }
 }
 
-impl Job for Contest {
+impl Job for BenchJob {
     const NAME: &str = "bench";
 
     fn work(&self, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
