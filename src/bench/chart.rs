@@ -36,7 +36,8 @@ impl BenchReport {
                 .map(|rows| (rows[0].case().replace(": a section", ""), rows.iter().collect()))
         };
         let machine = escape(&format!("{}, {} cores", self.processor, self.cores));
-        let (mut body, mut top) = (String::new(), 0.0);
+        let mut body = String::new();
+        let mut top = 0.0;
         if let Some((_, worst)) = Point::worst(&self.rows, Part::Sweep) {
             body += &heading(
                 top,
@@ -68,7 +69,8 @@ impl BenchReport {
                 ),
             );
         }
-        let (width, height) = (2.0 * PANEL_WIDTH, height.max(HEADING));
+        let width = 2.0 * PANEL_WIDTH;
+        let height = height.max(HEADING);
         format!(
             "<svg xmlns='http://www.w3.org/2000/svg' width='{width}' height='{height}' viewBox='0 0 {width} {height}' \
              font-family='sans-serif' font-size='11'>\n<rect width='100%' height='100%' fill='white'/>\n\
@@ -94,7 +96,8 @@ fn panel(title: &str, rows: &[&Row]) -> String {
     for (nanos, label) in
         [(1e1, "10 ns"), (1e2, "100 ns"), (1e3, "1 µs"), (1e4, "10 µs"), (1e5, "100 µs")]
     {
-        let (x, y) = (x_of(nanos), bottom + 12.0);
+        let x = x_of(nanos);
+        let y = bottom + 12.0;
         svg += &format!(
             "<path d='M{x:.1} 6V{bottom}' stroke='#ddd'/><text x='{x:.1}' y='{y}' text-anchor='middle' fill='#777'>{label}</text>\n"
         );

@@ -17,14 +17,19 @@ const SPINS: usize = 100;
 pub(super) struct FutexLock<'a>(pub(super) &'a AtomicU32);
 
 impl FutexLock<'_> {
-    #[inline(always)]
+    #[inline]
     fn try_lock(&self) -> bool {
         self.0.compare_exchange(FREE, TAKEN, SeqCst, SeqCst).is_ok()
     }
 
     /// Not behind sleepers, who have found already that it does not pay.
     fn spin(&self) {
-        (0..SPINS).take_while(|_| self.0.load(SeqCst) == TAKEN).for_each(|_| spin_loop());
+        for _ in 0..SPINS {
+            if self.0.load(SeqCst) != TAKEN {
+                return;
+            }
+            spin_loop();
+        }
     }
 
     #[cold]
@@ -41,7 +46,7 @@ impl FutexLock<'_> {
 }
 
 impl Protect for FutexLock<'_> {
-    #[inline(always)]
+    #[inline]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
         if !self.try_lock() {
             self.wait();

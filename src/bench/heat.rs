@@ -36,6 +36,8 @@ pub(super) struct Heat<'a> {
     pub(super) window: Duration,
 }
 
+/// What one heat gave.
+#[derive(Clone)]
 pub(super) struct Measurement {
     /// For a section, for a hand-off, or for the whole de-anonymization.
     pub(super) nanos: f64,
@@ -65,7 +67,7 @@ impl<'a> Heat<'a> {
             n: Some(self.n),
             m: self.m,
             lock: self.lock().cloned(),
-            naming: (self.workload == Workload::Name).then_some(Format::OneBit),
+            naming: if self.workload == Workload::Name { Some(Format::OneBit) } else { None },
             ..Request::default()
         }
         .plan()
@@ -117,10 +119,8 @@ impl<'a> Heat<'a> {
         if matches!(self.workload, Workload::Wait { .. }) {
             thread::sleep(HAND_OFF_ROOM);
         }
-        match supervisor.finish(
-            if self.contender.is_printed() { PATIENCE_WITH_PRINTED } else { PATIENCE },
-            |_| {},
-        ) {
+        let patience = if self.contender.is_printed() { PATIENCE_WITH_PRINTED } else { PATIENCE };
+        match supervisor.finish(patience, |_| {}) {
             Err(Error::TimedOut(_)) => return Ok(None),
             other => other?,
         }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::contender::Contender;
 use super::futex_lock::FutexLock;
-use super::workload::{Track, Workload};
+use super::workload::Workload;
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::driver::laps::{Protect, Runner};
@@ -59,7 +59,7 @@ impl Data {
 }
 
 impl Protect for Mutex<SectionWords> {
-    #[inline(always)]
+    #[inline]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
         // The section has its own references to `T`, so the guard must not make another.
         let _guard = self.lock()?;
@@ -69,7 +69,7 @@ impl Protect for Mutex<SectionWords> {
 }
 
 impl Protect for Mutex<u64> {
-    #[inline(always)]
+    #[inline]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
         let mut guard = match self.lock() {
             Err(LockError::OwnerDied(died)) => died.into_guard(),
@@ -86,14 +86,14 @@ impl Protect for Mutex<u64> {
 struct Updating(Mutex<u64>);
 
 impl Protect for Updating {
-    #[inline(always)]
+    #[inline]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
         Ok(self.0.update(|_| section())?)
     }
 }
 
 impl Protect for PthreadMutex<'_> {
-    #[inline(always)]
+    #[inline]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
         self.lock()?;
         section();
@@ -148,7 +148,8 @@ impl Job for BenchJob {
             Some((segment, offset)) => Section::at(segment, *offset),
             None => shared.section(),
         };
-        let track = Track { workload: self.workload, section, shared: &shared, status: &status };
-        track.run(&mut *lock).map_err(Error::os("pass through the lock"))
+        self.workload
+            .run(&mut *lock, section, &shared, &status)
+            .map_err(Error::os("pass through the lock"))
     }
 }

@@ -1,4 +1,9 @@
 //! The benchmark: real processes, one self-checking critical section, contenders interleaved.
+//!
+//! A *heat* runs one contender once, on fresh workers. A *case* is a list of heats that are compared
+//! with each other. They take turns for several rounds, so that a drift in the machine's speed falls
+//! on all alike. `cases` plans them, `heat` is the launcher's side of one, and `job` and `workload`
+//! are the worker's. `row` sums up a contender's heats, and `report` and `chart` show the rows.
 
 #![forbid(unsafe_code)]
 
@@ -17,7 +22,7 @@ mod workload;
 use std::time::Duration;
 
 pub(crate) use self::contender::Contender;
-use self::heat::Measurement;
+use self::heat::{Heat, Measurement};
 pub(crate) use self::job::BenchJob;
 pub(crate) use self::part::Part;
 pub(crate) use self::report::BenchReport;
@@ -45,28 +50,40 @@ impl Bench<'_> {
         let mut done = 0;
         let mut rows = Vec::new();
         for case in cases {
-            let mut measurements: Vec<Vec<Option<Measurement>>> =
-                case.heats.iter().map(|_| Vec::new()).collect();
+            // A heat's list becomes `None` at its first stall, since another would only cost time.
+            let mut lists = vec![Some(Vec::new()); case.heats.len()];
             for _ in 0..case.rounds {
-                for (heat, measurements) in case.heats.iter().zip(&mut measurements) {
-                    // One stall settles it, and another would only cost time.
-                    if measurements.last().is_none_or(Option::is_some) {
-                        measurements.push(heat.run()?);
+                for (heat, list) in case.heats.iter().zip(&mut lists) {
+                    if let Some(measurements) = list {
+                        match heat.run()? {
+                            Some(measurement) => measurements.push(measurement),
+                            None => *list = None,
+                        }
                     }
                     done += 1;
                     progress(done, total);
                 }
             }
-            for (heat, measurements) in case.heats.iter().zip(measurements) {
-                let measurements: Option<Vec<_>> = measurements.into_iter().collect();
-                // Reading the clock would disturb the throughput, so waits get a heat of their own.
-                let wants_waits =
-                    matches!(case.part, Part::Empty | Part::Work) && measurements.is_some();
-                let timed = if wants_waits { heat.timed().run()? } else { None };
-                let measurements = measurements.filter(|_| timed.is_some() == wants_waits);
-                rows.push(Row::new(case.part, heat, measurements, timed)?);
+            for (heat, list) in case.heats.iter().zip(lists) {
+                rows.push(finish_row(case.part, heat, list)?);
             }
         }
         Ok(BenchReport::new(rows))
+    }
+}
+
+/// Adds the waits, in the parts that show them. Reading the clock would disturb the throughput, so
+/// they get a heat of their own.
+fn finish_row(
+    part: Part,
+    heat: &Heat<'_>,
+    measurements: Option<Vec<Measurement>>,
+) -> Result<Row, Error> {
+    if measurements.is_none() || !matches!(part, Part::Empty | Part::Work) {
+        return Row::new(part, heat, measurements, None);
+    }
+    match heat.timed().run()? {
+        Some(timed) => Row::new(part, heat, measurements, Some(timed)),
+        None => Row::new(part, heat, None, None),
     }
 }

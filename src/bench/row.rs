@@ -56,12 +56,11 @@ fn as_text<S: Serializer>(contender: &Contender, serializer: S) -> Result<S::Ok,
 }
 
 impl Spread {
-    fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
-        let sorted = values.sorted_by(f64::total_cmp).collect_vec();
-        let min = *sorted.first()?;
-        let last = sorted.len() - 1;
-        let median = (sorted[last / 2] + sorted[last.div_ceil(2)]) / 2.0;
-        Some(Self { median, min, max: sorted[last] })
+    fn of(mut values: Vec<f64>) -> Option<Self> {
+        values.sort_unstable_by(f64::total_cmp);
+        let last = values.len().checked_sub(1)?;
+        let median = (values[last / 2] + values[last.div_ceil(2)]) / 2.0;
+        Some(Self { median, min: values[0], max: values[last] })
     }
 }
 
@@ -100,32 +99,36 @@ impl Row {
             measurements.iter().map(|measurement| measurement.sections[worker]).sum::<u64>() as f64
         };
         let equal_share = (0..heat.workers).map(sections).sum::<f64>() / heat.workers as f64;
-        let competing = (part.is_swept()
-            || matches!(part, Part::Empty | Part::Work | Part::Shares))
-            && !stalled;
-        let lock = heat.lock().filter(|_| part == Part::Alone);
-        let accesses = lock.and_then(|lock| lock.form(heat.contender.is_printed()).accesses(size));
+        let workers_compete =
+            part.is_swept() || matches!(part, Part::Empty | Part::Work | Part::Shares);
+        let mut shares = Vec::new();
+        if workers_compete && !stalled {
+            shares.extend((0..heat.workers).map(|worker| sections(worker) / equal_share));
+        }
+        let accesses = match heat.lock() {
+            Some(lock) if part == Part::Alone => {
+                lock.form(heat.contender.is_printed()).accesses(size)
+            }
+            _ => None,
+        };
+        let load = match heat.workload {
+            Workload::Loop { work, .. } => Some(work.load),
+            _ => None,
+        };
+        let heats_ns = measurements.iter().map(|it| it.nanos).collect_vec();
+        let cores = Spread::of(measurements.iter().map(|it| it.cores).collect());
         Ok(Self {
             part,
             contender: heat.contender.clone(),
             n: heat.workers,
             m: heat.lock().map(|_| size.m()),
-            load: if let Workload::Loop { work, .. } = heat.workload {
-                Some(work.load)
-            } else {
-                None
-            },
+            load,
             stalled,
             exclusive: measurements.iter().chain(&timed).all(|measurement| measurement.exclusive),
-            ns: Spread::of(measurements.iter().map(|measurement| measurement.nanos)),
-            heats_ns: measurements.iter().map(|measurement| measurement.nanos).collect(),
-            cpu_cores: Spread::of(measurements.iter().map(|measurement| measurement.cores))
-                .map(|cores| cores.median)
-                .filter(|_| part != Part::Naming),
-            shares: (0..heat.workers)
-                .filter(|_| competing)
-                .map(|worker| sections(worker) / equal_share)
-                .collect(),
+            ns: Spread::of(heats_ns.clone()),
+            heats_ns,
+            cpu_cores: if part == Part::Naming { None } else { cores.map(|cores| cores.median) },
+            shares,
             wait_ns: timed.map(|measurement| Waits::of(&measurement.waits)),
             accesses,
         })
@@ -138,12 +141,8 @@ impl Row {
     /// Its time over another's. Heats of the same round ran close together, so comparing them
     /// pair by pair cancels most of a noisy machine's drift.
     pub(crate) fn over(&self, other: &Self) -> Option<f64> {
-        Some(
-            Spread::of(
-                self.heats_ns.iter().zip(&other.heats_ns).map(|(mine, theirs)| mine / theirs),
-            )?
-            .median,
-        )
+        let ratios = self.heats_ns.iter().zip(&other.heats_ns).map(|(mine, theirs)| mine / theirs);
+        Some(Spread::of(ratios.collect())?.median)
     }
 
     pub(crate) fn least_share(&self) -> Option<f64> {

@@ -27,6 +27,7 @@ pub(super) fn hardest_loads() -> impl Iterator<Item = Load> {
 /// One number of processes at one load.
 #[derive(Clone, Copy)]
 pub(crate) struct Point<'a> {
+    pub(crate) load: Load,
     pub(crate) ours: &'a Row,
     pub(crate) peers: [&'a Row; 2],
 }
@@ -35,7 +36,7 @@ impl<'a> Point<'a> {
     pub(crate) fn all(rows: &'a [Row], part: Part) -> impl Iterator<Item = Self> {
         rows.windows(CONTENDERS.len()).filter_map(move |rows| match rows {
             [ours, first, second] if ours.part == part && ours.contender == CONTENDERS[0] => {
-                Some(Self { ours, peers: [first, second] })
+                Some(Self { load: ours.load?, ours, peers: [first, second] })
             }
             _ => None,
         })
@@ -44,7 +45,7 @@ impl<'a> Point<'a> {
     /// The point with the highest ratio, and that ratio.
     pub(crate) fn worst(rows: &'a [Row], part: Part) -> Option<(Self, f64)> {
         let rated = Self::all(rows, part).filter_map(|point| Some((point, point.ratio()?)));
-        rated.max_by(|a, b| a.1.total_cmp(&b.1))
+        rated.max_by(|(_, a), (_, b)| a.total_cmp(b))
     }
 
     /// Our time over that of the better peer. `None` if anyone stalled.

@@ -58,28 +58,28 @@ pub(super) fn stop_signal(shared: &RunSegment) -> &AtomicU64 {
     shared.segment.word(shared.data_offset() + 1024)
 }
 
-pub(super) struct Track<'a> {
-    pub(super) workload: Workload,
-    pub(super) section: Section<'a>,
-    pub(super) shared: &'a RunSegment,
-    pub(super) status: &'a WorkerStatus,
-}
-
-impl Track<'_> {
-    pub(super) fn run(&self, lock: &mut dyn Runner) -> io::Result<()> {
-        let Self { status, section, .. } = *self;
+impl Workload {
+    /// Does one worker's part in a heat, and reports it on `status`.
+    pub(super) fn run(
+        self,
+        lock: &mut dyn Runner,
+        section: Section<'_>,
+        shared: &RunSegment,
+        status: &WorkerStatus,
+    ) -> io::Result<()> {
         let line_up = || {
             status.begin(Doing::Ready);
-            self.shared.await_start();
+            shared.await_start();
             status.stamp(Field::Began);
         };
         // In the workloads with a holder, `Ended` is the moment of its release, or of a waiter's entry.
         let pass_once = || {
-            status.set(Field::Overlaps, section.pass(|| {}).1.into());
+            let (_, has_overlapped) = section.pass(|| {});
+            status.set(Field::Overlaps, has_overlapped.into());
             status.set(Field::Sections, 1);
             status.stamp(Field::Ended);
         };
-        if let Workload::Hold { time, dies } = self.workload {
+        if let Workload::Hold { time, dies } = self {
             lock.pass(&|| {
                 line_up();
                 thread::sleep(time);
@@ -94,10 +94,10 @@ impl Track<'_> {
         }
         line_up();
         let cpu_before = nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID);
-        match self.workload {
+        match self {
             Workload::Loop { work, timed } => {
-                let stop = stop_signal(self.shared);
-                let waits = timed.then(|| status.table());
+                let stop = stop_signal(shared);
+                let waits = if timed { Some(status.table()) } else { None };
                 let lapped = lock.run(Laps { section, stop, spins: work.spins(), waits })?;
                 status.stamp(Field::Ended);
                 status.set(Field::Overlaps, lapped.has_overlapped.into());

@@ -258,9 +258,13 @@ impl Entry {
         }
     }
 
+    pub(crate) fn is_lock(&self) -> bool {
+        matches!(self.contract.goal, Goal::Lock)
+    }
+
     /// Whether it is a lock that can run on top of a de-anonymized memory.
     pub(crate) fn is_lock_with_names(&self) -> bool {
-        matches!(self.contract.goal, Goal::Lock) && self.contract.common_names
+        self.is_lock() && self.contract.common_names
     }
 
     pub(crate) fn has_printed_form(&self) -> bool {

@@ -22,25 +22,26 @@ use crate::check::trace::recording::Recording;
 use crate::{Error, files};
 
 #[derive(Clone, Debug)]
-pub(crate) struct Catalog(pub(crate) Vec<Entry>);
+pub(crate) struct Catalog {
+    pub(crate) entries: Vec<Entry>,
+}
 
 impl Catalog {
     pub(crate) fn of(entries: impl IntoIterator<Item = Entry>) -> Self {
-        Self(entries.into_iter().collect())
+        Self { entries: entries.into_iter().collect() }
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<&Entry, Error> {
-        self.0.iter().find(|entry| entry.name == name).ok_or_else(|| {
+        self.entries.iter().find(|entry| entry.name == name).ok_or_else(|| {
             Error::Invalid(format!(
                 "this program has no algorithm named {name:?}; use the program that has it. This one has {}",
-                self.0.iter().map(|entry| entry.name).join(", ")
+                self.entries.iter().map(|entry| entry.name).join(", ")
             ))
         })
     }
 
-    /// The locks that can protect a section from the start.
     pub(crate) fn locks(&self) -> impl Iterator<Item = &Entry> + Clone {
-        self.0.iter().filter(|entry| entry.form(false).worker_lock().is_some())
+        self.entries.iter().filter(|entry| entry.is_lock())
     }
 
     pub(crate) fn load_trace(&self, path: &Path) -> Result<Recording, Error> {

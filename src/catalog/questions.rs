@@ -54,7 +54,7 @@ impl Entry {
     }
 
     fn refuse_misplaced_options(&self, question: &Question) -> Result<(), Error> {
-        let is_lock = matches!(self.contract.goal, Goal::Lock);
+        let is_lock = self.is_lock();
         let facts = self.form(question.as_printed).facts();
         let (option, users) = if question.as_printed && !self.has_printed_form() {
             ("--as-printed", "algorithms that differ from their papers")
@@ -73,7 +73,7 @@ impl Entry {
     }
 
     fn is_anonymous_lock(&self) -> bool {
-        matches!(self.contract.goal, Goal::Lock) && !self.contract.common_names
+        self.is_lock() && !self.contract.common_names
     }
 
     /// Whether an agreement among n processes has anything to decide.

@@ -12,14 +12,23 @@ use crate::model::{Content, Identity, Record, Size};
 #[derive(Clone, Debug)]
 pub struct Results<O> {
     size: Size,
-    /// The identity, the input and any output of each process that has taken a step.
-    processes: Vec<(Identity, u32, Option<O>)>,
+    /// Those that have taken a step.
+    processes: Vec<ProcessResult<O>>,
+}
+
+#[derive(Clone, Debug)]
+struct ProcessResult<O> {
+    identity: Identity,
+    input: u32,
+    output: Option<O>,
 }
 
 impl<O: Record> Results<O> {
     pub(super) fn new(size: Size, entrants: &[Entrant]) -> Self {
-        let process = |&Entrant { identity, input, output }: &Entrant| {
-            (identity, input, output.map(|word| O::from_word(word, size)))
+        let process = |&Entrant { identity, input, output }: &Entrant| ProcessResult {
+            identity,
+            input,
+            output: output.map(|word| O::from_word(word, size)),
         };
         Self { size, processes: entrants.iter().map(process).collect() }
     }
@@ -31,13 +40,13 @@ impl<O: Record> Results<O> {
 
     /// The inputs of the processes that have taken part.
     pub fn inputs(&self) -> impl Iterator<Item = u32> {
-        self.processes.iter().map(|&(_, input, _)| input)
+        self.processes.iter().map(|process| process.input)
     }
 
     /// The identities of the processes that have taken part, in the order of
     /// [`inputs`](Self::inputs).
     pub fn identities(&self) -> impl Iterator<Item = Identity> + Clone {
-        self.processes.iter().map(|&(identity, ..)| identity)
+        self.processes.iter().map(|process| process.identity)
     }
 
     /// The input and the output of each process that has finished.
@@ -47,7 +56,7 @@ impl<O: Record> Results<O> {
 
     /// The same, each after the process's identity: to say "my output includes me".
     pub fn finished_by(&self) -> impl Iterator<Item = (Identity, u32, O)> + Clone {
-        self.processes.iter().filter_map(|&(who, input, output)| Some((who, input, output?)))
+        self.processes.iter().filter_map(|it| Some((it.identity, it.input, it.output?)))
     }
 
     /// Any two different processes that have finished, both ways round.

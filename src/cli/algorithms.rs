@@ -6,6 +6,7 @@ use super::output::{self, Exit};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::check::spec::contract::Goal;
+use crate::model::Termination;
 
 /// List the algorithms, each with its task, model, sizes and paper
 #[derive(clap::Args)]
@@ -20,7 +21,7 @@ const HEADING: [&str; 5] = ["name", "task", "model", "sizes", "paper"];
 
 impl AlgorithmsCommand {
     pub fn execute(self, catalog: &Catalog) -> Result<Exit, Error> {
-        let rows: Vec<Vec<String>> = catalog.0.iter().map(row).collect();
+        let rows: Vec<Vec<String>> = catalog.entries.iter().map(row).collect();
         let object =
             |row: &Vec<String>| HEADING.into_iter().zip(row.clone()).collect::<serde_json::Value>();
         let json = json!({ "algorithms": rows.iter().map(object).collect::<Vec<_>>() });
@@ -52,8 +53,8 @@ fn task(entry: &Entry) -> String {
         Goal::Task { .. } => entry.name,
     };
     match entry.contract.termination() {
-        Some(crate::model::Termination::WaitFree) => format!("wait-free {kind}"),
-        Some(crate::model::Termination::ObstructionFree) => format!("obstruction-free {kind}"),
+        Some(Termination::WaitFree) => format!("wait-free {kind}"),
+        Some(Termination::ObstructionFree) => format!("obstruction-free {kind}"),
         _ => format!("{kind}, if all take part"),
     }
 }

@@ -14,8 +14,8 @@ use super::output::{self, Exit};
 use super::question::QuestionFlags;
 use super::views::ViewFlags;
 use crate::catalog::{Catalog, Entry};
+use crate::check::Check;
 use crate::check::system::state::MAX_M;
-use crate::check::{Check, Counterexample};
 use crate::files::permutations::{PermutationFile, Permutations};
 use crate::model::fresh_seed;
 use crate::sys::signals::Interrupt;
@@ -91,19 +91,12 @@ impl CheckCommand {
         if [self.n, self.m].into_iter().flatten().any(Span::is_range) {
             return self.check_range(entry);
         }
-        let (n, m) = (self.n.map(Span::first), self.m.map(Span::first));
-        let file = self.file().map(|path| PermutationFile::load(path, n, m)).transpose()?;
-        let size = match &file {
-            Some(file) => file.size,
-            None => self.size(entry, n.unwrap_or(self.question.default_n()), m)?,
-        };
-        file.iter().flat_map(|file| &file.notes).for_each(output::note);
-        let check = self.check(entry, size)?;
-        let check = if let Some(file) = file { check.permutations(file.rows) } else { check };
+        let check = self.single_check(entry)?;
+        let size = check.question.size()?;
         let files = self.views.prepare(self.trace.as_deref(), self.file())?;
 
         let report = self.run(check, &catch_interrupt()?)?;
-        report.notes(self.json).for_each(output::note);
+        report.notes(self.json).into_iter().for_each(output::note);
         // The verdict is printed even if a file cannot be saved.
         let saved = match report.fault() {
             Some(fault) => files.save(&fault.recording),
@@ -120,11 +113,19 @@ impl CheckCommand {
             output::note_if_not_admitted(entry, size);
         }
         saved?;
-        Ok(report.ending())
+        Ok(report.exit())
     }
 
-    fn text_of(&self, fault: &Counterexample) -> String {
-        fault.recording.text(self.views.detail())
+    /// The check at one size, which a file of permutations may give.
+    fn single_check(&self, entry: &Entry) -> Result<Check, Error> {
+        let n = self.n.map(Span::first);
+        let m = self.m.map(Span::first);
+        let Some(path) = self.file() else {
+            return self.check(entry, self.size(entry, n.unwrap_or(self.question.default_n()), m)?);
+        };
+        let file = PermutationFile::load(path, n, m)?;
+        file.notes.iter().for_each(output::note);
+        Ok(self.check(entry, file.size)?.permutations(file.rows))
     }
 
     fn file(&self) -> Option<&Path> {
@@ -162,7 +163,8 @@ impl CheckCommand {
         if let Some(threads) = self.threads {
             check = check.threads(threads.into());
         }
-        check.spec().map_err(with_flags).map(|_| check)
+        check.spec().map_err(with_flags)?;
+        Ok(check)
     }
 
     fn run(&self, check: Check, interrupt: &Interrupt) -> Result<Checked<'_>, Error> {
@@ -175,13 +177,7 @@ impl CheckCommand {
             !interrupt.has_come()
         });
         let outcome = outcome.map_err(with_flags)?;
-        Ok(Checked {
-            arguments: self,
-            spec,
-            inputs,
-            outcome,
-            seconds: began.elapsed().as_secs_f64(),
-        })
+        Ok(Checked { command: self, spec, inputs, outcome, seconds: began.elapsed().as_secs_f64() })
     }
 }
 

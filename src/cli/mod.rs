@@ -81,7 +81,9 @@ enum Command {
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Cli(Catalog);
+pub struct Cli {
+    catalog: Catalog,
+}
 
 impl Default for Cli {
     fn default() -> Self {
@@ -92,12 +94,12 @@ impl Default for Cli {
 impl Cli {
     /// With the shipped algorithms.
     pub fn new() -> Self {
-        Self(crate::algorithms::catalog())
+        Self { catalog: crate::algorithms::catalog() }
     }
 
     /// Adds an algorithm.
     pub fn entry(mut self, entry: Entry) -> Self {
-        self.0.0.push(entry);
+        self.catalog.entries.push(entry);
         self
     }
 
@@ -110,94 +112,85 @@ impl Cli {
     /// get here with the same entries.
     pub fn main(self) -> ExitCode {
         signals::prepare_command();
-        let status = self.execute().map_or_else(
-            |error| {
-                output::complain(&error);
-                match error {
-                    Error::NoRoom { .. }
-                    | Error::WorkerFailed { .. }
-                    | Error::TimedOut(_)
-                    | Error::Os { .. } => Exit::Unfinished as u8,
-                    _ => 2,
-                }
-            },
-            |ending| ending as u8,
-        );
+        let exit = self.execute().unwrap_or_else(|error| {
+            output::complain(&error);
+            Exit::after(&error)
+        });
         signals::end_if_caught();
-        ExitCode::from(status)
+        ExitCode::from(exit as u8)
     }
 
     fn execute(&self) -> Result<Exit, Error> {
-        let (catalog, mut arguments) = (&self.0, std::env::args_os());
-        if let Some(name) =
-            catalog.0.iter().map(|entry| entry.name).chain([NO_LOCK]).duplicates().next()
-        {
+        let catalog = &self.catalog;
+        let names = catalog.entries.iter().map(|entry| entry.name);
+        if let Some(name) = names.chain([NO_LOCK]).duplicates().next() {
             return Err(Error::Invalid(format!(
                 "the name {name:?} is taken; give your algorithm another"
             )));
         }
+        let mut arguments = std::env::args_os();
         let program = arguments.next().unwrap_or_default();
         if let Some(worked) = processes::work_if_asked(arguments.collect(), catalog) {
             return worked.map(|()| Exit::Holds);
         }
         let parsed = CommandLine::from_arg_matches(&self.grammar().get_matches());
         match parsed.unwrap_or_else(|error| error.exit()).command {
-            Command::Run(arguments) => arguments.execute(catalog),
-            Command::Sizes(arguments) => arguments.execute(),
-            Command::Check(arguments) => arguments.execute(catalog),
-            Command::Play(arguments) => arguments.execute(catalog),
-            Command::Replay(arguments) => arguments.execute(catalog),
-            Command::Agree(arguments) => arguments.execute(catalog),
-            Command::Solve(arguments) => arguments.execute(catalog),
-            Command::Algorithms(arguments) => arguments.execute(catalog),
-            Command::Bench(arguments) => arguments.execute(catalog),
-            Command::List(arguments) => arguments.execute(catalog),
-            Command::Remove(arguments) => arguments.execute(catalog),
-            Command::Completions { shell } => {
-                let (mut script, name) =
-                    (Vec::new(), Path::new(&program).file_name().unwrap_or_default());
-                clap_complete::generate(
-                    shell,
-                    &mut self.grammar(),
-                    name.to_string_lossy(),
-                    &mut script,
-                );
-                output::print(&String::from_utf8_lossy(&script)).map(|()| Exit::Holds)
-            }
+            Command::Run(command) => command.execute(catalog),
+            Command::Sizes(command) => command.execute(),
+            Command::Check(command) => command.execute(catalog),
+            Command::Play(command) => command.execute(catalog),
+            Command::Replay(command) => command.execute(catalog),
+            Command::Agree(command) => command.execute(catalog),
+            Command::Solve(command) => command.execute(catalog),
+            Command::Algorithms(command) => command.execute(catalog),
+            Command::Bench(command) => command.execute(catalog),
+            Command::List(command) => command.execute(catalog),
+            Command::Remove(command) => command.execute(catalog),
+            Command::Completions { shell } => self.print_completions(shell, Path::new(&program)),
         }
     }
 
-    /// With the catalog's names as the possible values.
+    fn print_completions(
+        &self,
+        shell: clap_complete::Shell,
+        program: &Path,
+    ) -> Result<Exit, Error> {
+        let name = program.file_name().unwrap_or_default().to_string_lossy();
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut self.grammar(), name, &mut script);
+        output::print(&String::from_utf8_lossy(&script))?;
+        Ok(Exit::Holds)
+    }
+
+    /// The commands and their arguments, with the catalog's names as the possible values.
     fn grammar(&self) -> clap::Command {
-        let value = |entry: &Entry| PossibleValue::new(entry.name).help(algorithms::summary(entry));
-        let of = |wanted: fn(&Goal) -> bool| {
-            self.0.0.iter().filter(|entry| wanted(&entry.contract.goal)).map(value).collect_vec()
-        };
-        let no_lock = PossibleValue::new(NO_LOCK).help("no lock, and so no naming");
-        let choices = [
-            ("run", "lock", self.0.locks().map(value).chain([no_lock]).collect()),
-            (
-                "run",
-                "then",
-                self.0.0.iter().filter(|entry| entry.is_lock_with_names()).map(value).collect(),
-            ),
-            ("check", "algorithm", of(|_| true)),
-            ("play", "algorithm", of(|_| true)),
-            ("agree", "algorithm", of(|goal| matches!(goal, Goal::Agreement { .. }))),
-            ("solve", "task", of(|goal| matches!(goal, Goal::Task { .. }))),
-        ];
-        let offer = |command: clap::Command| {
+        CommandLine::command().mut_subcommands(|command| {
             let name = command.get_name().to_owned();
-            command.mut_args(|argument| {
-                match choices.iter().find(|(of, id, _)| *of == name && argument.get_id() == id) {
-                    Some((.., values)) => {
-                        argument.value_parser(PossibleValuesParser::new(values.clone()))
-                    }
-                    None => argument,
-                }
+            command.mut_args(|argument| match self.choices(&name, argument.get_id().as_str()) {
+                Some(values) => argument.value_parser(PossibleValuesParser::new(values)),
+                None => argument,
             })
+        })
+    }
+
+    /// If this argument of this command names an algorithm: those that it may name.
+    fn choices(&self, command: &str, argument: &str) -> Option<Vec<PossibleValue>> {
+        let suits: fn(&Entry) -> bool = match (command, argument) {
+            ("run", "lock") => Entry::is_lock,
+            ("run", "then") => Entry::is_lock_with_names,
+            ("check" | "play", "algorithm") => |_| true,
+            ("agree", "algorithm") => |entry| matches!(entry.contract.goal, Goal::Agreement { .. }),
+            ("solve", "task") => |entry| matches!(entry.contract.goal, Goal::Task { .. }),
+            _ => return None,
         };
-        CommandLine::command().mut_subcommands(offer)
+        let mut values = Vec::new();
+        for entry in self.catalog.entries.iter().filter(|entry| suits(entry)) {
+            values.push(PossibleValue::new(entry.name).help(algorithms::summary(entry)));
+        }
+        if argument == "lock" {
+            values.push(PossibleValue::new(NO_LOCK).help("no lock, and so no naming"));
+        }
+        Some(values)
     }
 }
 

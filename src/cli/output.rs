@@ -21,17 +21,28 @@ const BOLD: Style = Style::new().bold();
 
 static STANDARD_OUTPUT_IS_TAKEN: AtomicBool = AtomicBool::new(false);
 
-/// How a subcommand ended, if not in an error.
+/// The exit status of a command.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Exit {
     Holds = 0,
     Violated = 1,
+    BadUsage = 2,
     Unfinished = 3,
 }
 
 impl Exit {
     pub fn of(holds: bool) -> Self {
         if holds { Self::Holds } else { Self::Violated }
+    }
+
+    pub fn after(error: &Error) -> Self {
+        match error {
+            Error::NoRoom { .. }
+            | Error::WorkerFailed { .. }
+            | Error::TimedOut(_)
+            | Error::Os { .. } => Self::Unfinished,
+            _ => Self::BadUsage,
+        }
     }
 }
 
@@ -85,32 +96,35 @@ pub fn checked(holds: bool, what: impl Display) -> String {
     format!("  {}  {what}\n", verdict(holds, if holds { "ok  " } else { "FAIL" }))
 }
 
-/// Such a list, and whether all of it holds.
-pub fn checklist(checks: &[(bool, String)]) -> (String, bool) {
-    let text = checks.iter().map(|(holds, what)| checked(*holds, what)).collect();
-    let all_hold = checks.iter().all(|&(holds, _)| holds);
-    (text, all_hold)
-}
-
 /// Text from a file or a file's name, with nothing in it that a terminal would obey.
 pub fn harmless(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
-/// Aligns the columns: the first `left` of them to the left, and the rest to the right.
+/// Aligns the columns: the first `left` of them to the left, and the rest to the right. An empty
+/// column takes no room.
 pub fn table(rows: &[Vec<String>], left: usize) -> String {
-    let width = |column: usize| {
-        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max()
-    };
-    let widths: Vec<usize> = (0..).map_while(width).collect();
-    let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).enumerate().filter(|&(_, (_, &width))| width > 0);
-        let cells = cells.map(|(column, (cell, &width))| {
-            if column < left { format!("  {cell:<width$}") } else { format!("  {cell:>width$}") }
-        });
-        cells.collect::<String>().trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
+    let mut widths = Vec::new();
+    for row in rows {
+        widths.resize(widths.len().max(row.len()), 0);
+        for (width, cell) in widths.iter_mut().zip(row) {
+            *width = cell.chars().count().max(*width);
+        }
+    }
+    let mut text = String::new();
+    for row in rows {
+        let mut line = String::new();
+        for (column, cell) in row.iter().enumerate() {
+            match widths[column] {
+                0 => {}
+                width if column < left => line += &format!("  {cell:<width$}"),
+                width => line += &format!("  {cell:>width$}"),
+            }
+        }
+        text += line.trim_end();
+        text.push('\n');
+    }
+    text
 }
 
 /// 1234567 as 1,234,567.

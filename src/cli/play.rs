@@ -208,7 +208,7 @@ impl PlayCommand {
     }
 
     fn report(&self, recording: &Recording, spec: &Spec, seed: Option<u64>) -> Result<(), Error> {
-        let caveat = spec.starvation_caveat().filter(|_| recording.violated().is_none());
+        let caveat = if recording.violated().is_none() { spec.starvation_caveat() } else { None };
         let mut question = recording.question.clone();
         // Beside a run with no fault, the key would claim what was not judged.
         question.starvation &= caveat.is_none();
@@ -222,7 +222,10 @@ impl PlayCommand {
         output::print_result(self.json, &json, || {
             let steps = counted(recording.steps(), "step", "steps");
             let seed = seed.map_or(String::new(), |seed| format!(", seed {seed}"));
-            let text = [recording.text(self.views.detail())].into_iter().chain(caveat).join("\n");
+            let mut text = recording.text(self.views.detail());
+            if let Some(caveat) = caveat {
+                text += &format!("\n{caveat}");
+            }
             format!(
                 "{}: {} ({steps}{seed})\n\n{text}",
                 bold(&recording.question),

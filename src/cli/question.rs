@@ -47,9 +47,11 @@ fn memories() -> impl TypedValueParser<Value = MemoryModel> {
         ("safe", MemoryModel::Safe, "a read that overlaps a write gives anything"),
         ("tso", MemoryModel::Tso, "writes wait in a store buffer, as on x86"),
     ];
-    let model = |name: String| MODELS.iter().find(|model| model.0 == name).map(|model| model.1);
-    PossibleValuesParser::new(MODELS.map(|(name, _, help)| PossibleValue::new(name).help(help)))
-        .map(move |name| model(name).unwrap_or_default())
+    let values = MODELS.map(|(name, _, help)| PossibleValue::new(name).help(help));
+    PossibleValuesParser::new(values).map(|given| {
+        let found = MODELS.into_iter().find(|&(name, ..)| name == given);
+        found.map_or(MemoryModel::Atomic, |(_, model, _)| model)
+    })
 }
 
 impl QuestionFlags {

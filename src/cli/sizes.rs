@@ -1,11 +1,9 @@
 //! `anonmem sizes`.
 
-use std::collections::BTreeMap;
-
-use crate::{Error, LockKind, Size};
 use itertools::Itertools;
 
 use super::output::{self, Exit};
+use crate::{Error, LockKind, Size};
 
 const SHOWN: usize = 10;
 
@@ -25,7 +23,7 @@ impl SizesCommand {
     pub fn execute(self) -> Result<Exit, Error> {
         let n = self.n;
         let default = LockKind::default().default_size(n)?.m();
-        let defaults: BTreeMap<_, _> =
+        let defaults: serde_json::Value =
             LockKind::ALL.iter().map(|lock| (lock.to_string(), default)).collect();
         let admissible = Size::admissible(n).take(SHOWN).collect_vec();
         let json = serde_json::json!({ "n": n, "admissible": admissible, "default": defaults });

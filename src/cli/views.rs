@@ -57,7 +57,9 @@ impl ViewFlags {
         ];
         let mut targets = Vec::new();
         for (kind, path) in wanted {
-            targets.extend(output::target(path, input)?.map(|target| (kind, target)));
+            if let Some(target) = output::target(path, input)? {
+                targets.push((kind, target));
+            }
         }
         let files = Files { targets, detail: self.detail() };
         let to_standard_output = files.targets.iter().filter(|(_, it)| it.is_standard_output());
@@ -96,16 +98,28 @@ impl Files {
         self.targets.iter().filter_map(|(_, target)| target.file_name())
     }
 
-    /// Tries every file, even if one fails.
+    /// Tries every file, even if one fails, and gives the first error.
     pub(super) fn save(&self, recording: &Recording) -> Result<(), Error> {
-        let saved = self.targets.iter().map(|(kind, target)| {
-            target.save(&self.content(*kind, recording)?)?;
-            if let (FileKind::Page, Some(name)) = (kind, target.file_name()) {
-                output::note(format!("open {} in a browser", name.display()));
-            }
-            Ok(())
-        });
-        saved.collect_vec().into_iter().collect()
+        let mut outcome = Ok(());
+        for (kind, target) in &self.targets {
+            outcome = outcome.and(self.save_one(*kind, target, recording));
+        }
+        outcome
+    }
+
+    fn save_one(
+        &self,
+        kind: FileKind,
+        target: &Target,
+        recording: &Recording,
+    ) -> Result<(), Error> {
+        target.save(&self.content(kind, recording)?)?;
+        if kind == FileKind::Page
+            && let Some(name) = target.file_name()
+        {
+            output::note(format!("open {} in a browser", name.display()));
+        }
+        Ok(())
     }
 
     fn content(&self, kind: FileKind, recording: &Recording) -> Result<String, Error> {

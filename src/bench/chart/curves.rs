@@ -55,7 +55,7 @@ pub(super) fn panel(rows: &[Row], worst: f64) -> String {
     svg += &note(12.0, 18.0, "start", "inside");
     for (index, (inside_ns, (colour, dashes))) in INSIDE.into_iter().zip(PENS).enumerate() {
         let corners = Point::all(rows, Part::Sweep)
-            .filter_map(|point| Some((point.ours.load?, point.ratio()?)))
+            .filter_map(|point| Some((point.load, point.ratio()?)))
             .filter(|(load, _)| load.inside_ns == inside_ns)
             .map(|(load, ratio)| format!("{:.1},{:.1}", x_of(load.outside_ns), y_of(ratio)))
             .join(" ");

@@ -5,10 +5,11 @@ use std::str::FromStr;
 
 use itertools::Itertools;
 
-use super::report::Checked;
+use super::report::{CheckJson, Checked};
 use super::{CheckCommand, catch_interrupt};
 use crate::catalog::Entry;
 use crate::check::Check;
+use crate::check::spec::question::Question;
 use crate::cli::output::{self, Exit, bold, counted, duration};
 use crate::{Error, Size};
 
@@ -61,9 +62,11 @@ impl CheckCommand {
     pub(super) fn check_range(&self, entry: &Entry) -> Result<Exit, Error> {
         let sizes = self.sizes(entry)?;
         let (checks, refused) = self.admitted(entry, &sizes)?;
-        let (interrupt, mut reports, mut failure) = (catch_interrupt()?, Vec::new(), None);
+        let interrupt = catch_interrupt()?;
+        let mut reports = Vec::new();
+        let mut failure = None;
         for check in checks.into_iter().take_while(|_| !interrupt.has_come()) {
-            let (n, m) = (check.question.n, check.question.m);
+            let Question { n, m, .. } = check.question;
             match self.run(check, &interrupt) {
                 Ok(report) => reports.push(report),
                 Err(error) => {
@@ -78,7 +81,7 @@ impl CheckCommand {
             let json = GridJson { checks: reports.iter().map(Checked::json).collect() };
             output::print_result(self.json, &json, || grid(&sizes, &refused, &reports))?;
         }
-        let has = |ending| reports.iter().any(|report| report.ending() == ending);
+        let has = |exit| reports.iter().any(|report| report.exit() == exit);
         match failure {
             Some(error) => Err(error),
             None if has(Exit::Violated) => Ok(Exit::Violated),
@@ -100,9 +103,12 @@ impl CheckCommand {
         }
         let mut sizes = Vec::new();
         for n in self.n.unwrap_or(Span::One(self.question.default_n())).all() {
-            let given = self.m.into_iter().flat_map(Span::all).map(Some);
-            for m in given.chain(self.m.is_none().then_some(None)) {
-                sizes.push(self.size(entry, n, m)?);
+            let Some(span) = self.m else {
+                sizes.push(self.size(entry, n, None)?);
+                continue;
+            };
+            for m in span.all() {
+                sizes.push(Size::new(n, m)?);
                 if sizes.len() > MAX_SIZES {
                     return Err(Error::Invalid(format!("the ranges have over {MAX_SIZES} sizes")));
                 }
@@ -114,7 +120,9 @@ impl CheckCommand {
     /// All are made first, so that a bad option costs no search. Also gives the sizes that the
     /// entry refuses.
     fn admitted(&self, entry: &Entry, sizes: &[Size]) -> Result<(Vec<Check>, Vec<Size>), Error> {
-        let (mut checks, mut refused, mut first_refusal) = (Vec::new(), Vec::new(), None);
+        let mut checks = Vec::new();
+        let mut refused = Vec::new();
+        let mut first_refusal = None;
         for &size in sizes {
             match self.check(entry, size) {
                 Ok(check) => checks.push(check),
@@ -125,19 +133,19 @@ impl CheckCommand {
                 Err(other) => return Err(other),
             }
         }
-        match first_refusal.filter(|_| checks.is_empty()) {
-            Some(refusal) => Err(Error::Invalid(format!(
+        match first_refusal {
+            Some(refusal) if checks.is_empty() => Err(Error::Invalid(format!(
                 "{} takes none of these sizes. Of the first: {refusal}",
                 entry.name
             ))),
-            None => Ok((checks, refused)),
+            _ => Ok((checks, refused)),
         }
     }
 }
 
 #[derive(serde::Serialize)]
-struct GridJson<T> {
-    checks: Vec<T>,
+struct GridJson {
+    checks: Vec<CheckJson>,
 }
 
 /// There is at least one report.
@@ -151,34 +159,46 @@ fn grid(sizes: &[Size], refused: &[Size], reports: &[Checked<'_>]) -> String {
             None => String::new(),
         }
     };
-    let heading = [String::new()].into_iter().chain(columns.iter().map(|m| format!("m = {m}")));
-    let row =
-        |n| [format!("n = {n}")].into_iter().chain(columns.iter().map(|&m| cell(n, m))).collect();
-    let rows = sizes.iter().map(|size| size.n()).dedup().map(row);
-    let table =
-        output::table(&[heading.collect()].into_iter().chain(rows).collect_vec(), usize::MAX);
+    let mut heading = vec![String::new()];
+    heading.extend(columns.iter().map(|m| format!("m = {m}")));
+    let mut rows = vec![heading];
+    for n in sizes.iter().map(|size| size.n()).dedup() {
+        let mut row = vec![format!("n = {n}")];
+        row.extend(columns.iter().map(|&m| cell(n, m)));
+        rows.push(row);
+    }
+    let table = output::table(&rows, usize::MAX);
 
     let seconds: f64 = reports.iter().map(|report| report.seconds).sum();
     let cost =
         format!("{} in {}", counted(reports.len(), "size", "sizes"), duration(seconds * 1e9));
-    let has = |ending| reports.iter().any(|report| report.ending() == ending);
-    let key = [
-        (
-            has(Exit::Violated),
-            "A property's name says that it is violated. Check that size alone to see how.",
-        ),
-        (
-            has(Exit::Unfinished),
-            "Incomplete says that no fault was found, and that not every run was explored.",
-        ),
-        (!refused.is_empty(), "A dash is a size that the algorithm refuses."),
-    ];
-    let key = key.into_iter().filter(|&(is_used, _)| is_used).map(|(_, text)| text.to_owned());
-    let cautions = reports.iter().filter_map(|report| {
-        let (size, caution) = (report.spec.size, report.caution()?);
-        Some(format!("At n = {}, m = {}, {caution}.", size.n(), size.m()))
-    });
     let title = bold(reports[0].spec.question.without_size());
-    let seed = reports[0].arguments.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
-    format!("{title}{seed} ({cost})\n\n{table}\n{}", key.chain(cautions).join("\n"))
+    let seed = reports[0].command.seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
+    format!("{title}{seed} ({cost})\n\n{table}\n{}", key(refused, reports))
+}
+
+/// What the words in a grid mean, and what its searches have left out.
+fn key(refused: &[Size], reports: &[Checked<'_>]) -> String {
+    let has = |exit| reports.iter().any(|report| report.exit() == exit);
+    let mut lines: Vec<String> = Vec::new();
+    if has(Exit::Violated) {
+        lines.push(
+            "A property's name says that it is violated. Check that size alone to see how.".into(),
+        );
+    }
+    if has(Exit::Unfinished) {
+        lines.push(
+            "Incomplete says that no fault was found, and that not every run was explored.".into(),
+        );
+    }
+    if !refused.is_empty() {
+        lines.push("A dash is a size that the algorithm refuses.".into());
+    }
+    for report in reports {
+        if let Some(caution) = report.caution() {
+            let size = report.spec.size;
+            lines.push(format!("At n = {}, m = {}, {caution}.", size.n(), size.m()));
+        }
+    }
+    lines.join("\n")
 }

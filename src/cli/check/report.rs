@@ -15,7 +15,7 @@ use crate::files::permutations::Permutations;
 use crate::model::Line;
 
 pub(super) struct Checked<'a> {
-    pub(super) arguments: &'a CheckCommand,
+    pub(super) command: &'a CheckCommand,
     pub(super) spec: Spec,
     pub(super) inputs: Inputs,
     pub(super) outcome: Outcome,
@@ -50,7 +50,7 @@ impl Checked<'_> {
         if let Verdict::Violated(fault) = &self.outcome.verdict { Some(fault) } else { None }
     }
 
-    pub(super) fn ending(&self) -> Exit {
+    pub(super) fn exit(&self) -> Exit {
         match self.outcome.verdict {
             Verdict::Holds => Exit::Holds,
             Verdict::Violated(_) => Exit::Violated,
@@ -59,10 +59,10 @@ impl Checked<'_> {
     }
 
     fn name(&self) -> &'static str {
-        match self.ending() {
-            Exit::Holds => "holds",
-            Exit::Violated => "violated",
-            Exit::Unfinished => "incomplete",
+        match self.outcome.verdict {
+            Verdict::Holds => "holds",
+            Verdict::Violated(_) => "violated",
+            Verdict::Incomplete => "incomplete",
         }
     }
 
@@ -73,32 +73,36 @@ impl Checked<'_> {
 
     /// For a grid too: what a search with no fault has left out.
     pub(super) fn caution(&self) -> Option<String> {
-        let Outcome { unreached, was_cut, met_buffer_bound, .. } = &self.outcome;
-        let cautions = [
-            (!unreached.is_empty())
-                .then(|| counted(unreached.len(), "line", "lines") + " never ran"),
-            was_cut.then(|| "an assumption cut some runs short".into()),
-            met_buffer_bound.then(|| format!("a buffer met its bound of {BUFFER_LEN}")),
-        ];
-        Some(cautions.into_iter().flatten().join("; "))
-            .filter(|all| !all.is_empty() && self.outcome.is_exhausted())
+        let outcome = &self.outcome;
+        if !outcome.is_exhausted() {
+            return None;
+        }
+        let mut cautions = Vec::new();
+        if !outcome.unreached.is_empty() {
+            cautions.push(counted(outcome.unreached.len(), "line", "lines") + " never ran");
+        }
+        if outcome.was_cut {
+            cautions.push("an assumption cut some runs short".into());
+        }
+        if outcome.met_buffer_bound {
+            cautions.push(format!("a buffer met its bound of {BUFFER_LEN}"));
+        }
+        if cautions.is_empty() { None } else { Some(cautions.join("; ")) }
     }
 
     /// For standard error.
-    pub(super) fn notes(&self, is_json: bool) -> impl Iterator<Item = &'static str> {
-        let Outcome { kept_processes_apart, kept_registers_apart, reason, .. } = self.outcome;
-        let notes = [
-            (
-                kept_processes_apart,
-                "a predicate or a variable tells the processes apart, so their symmetry was not used",
-            ),
-            (
-                kept_registers_apart,
-                "an invariant tells the registers apart, so their symmetry was not used",
-            ),
-            (is_json && reason == Some(Reason::OutOfMemory), "out of memory"),
-        ];
-        notes.into_iter().filter(|&(applies, _)| applies).map(|(_, note)| note)
+    pub(super) fn notes(&self, is_json: bool) -> Vec<&'static str> {
+        let mut notes = Vec::new();
+        if self.outcome.kept_processes_apart {
+            notes.push("a predicate or a variable tells the processes apart, so their symmetry was not used");
+        }
+        if self.outcome.kept_registers_apart {
+            notes.push("an invariant tells the registers apart, so their symmetry was not used");
+        }
+        if is_json && self.outcome.reason == Some(Reason::OutOfMemory) {
+            notes.push("out of memory");
+        }
+        notes
     }
 
     pub(super) fn json(&self) -> CheckJson {
@@ -124,7 +128,7 @@ impl Checked<'_> {
             cut: outcome.was_cut,
             buffer_full: outcome.met_buffer_bound,
             random_runs: outcome.random_runs,
-            seed: self.arguments.seed.unwrap_or_default(),
+            seed: self.command.seed.unwrap_or_default(),
         }
     }
 
@@ -133,7 +137,7 @@ impl Checked<'_> {
             Verdict::Holds => (verdict(true, "holds"), self.extent()),
             Verdict::Violated(fault) => {
                 let headline = verdict(false, format!("{} is violated", fault.property()));
-                (headline, format!("\n{}", self.arguments.text_of(fault)))
+                (headline, format!("\n{}", fault.recording.text(self.command.views.detail())))
             }
             Verdict::Incomplete => (bold("incomplete"), self.why_incomplete()),
         };
@@ -148,13 +152,16 @@ impl Checked<'_> {
             "random runs",
         );
         let work = match counted(states, "state", "states") {
-            _ if self.arguments.random.is_some() => runs,
+            _ if self.command.random.is_some() => runs,
             _ if self.outcome.is_by_covering => counted(states, "set of states", "sets of states"),
             states if is_from_a_random_run => format!("{states} and {runs}"),
             states => states,
         };
-        let seed = self.arguments.seed.or(is_from_a_random_run.then_some(0));
-        let seed = seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
+        let seed = match self.command.seed {
+            Some(seed) => format!(", seed {seed}"),
+            None if is_from_a_random_run => ", seed 0".into(),
+            None => String::new(),
+        };
         format!("{work} in {}{seed}", duration(self.seconds * 1e9))
     }
 
@@ -181,7 +188,7 @@ impl Checked<'_> {
 
     /// What a search that found no fault has covered, and what it leaves out.
     fn extent(&self) -> String {
-        let orders = match (&self.outcome.orders, &self.arguments.permutations) {
+        let orders = match (&self.outcome.orders, &self.command.permutations) {
             (Orders::Given(_), None) => ", with common names".into(),
             (Orders::Given(rows), Some(Scope::One(Permutations::Random))) => {
                 format!(" and the permutations {}", rows.iter().join(" / "))
@@ -190,11 +197,14 @@ impl Checked<'_> {
             (Orders::Each, _) => " and every tuple of fixed permutations".into(),
             (Orders::Any, _) => " and every permutation".to_owned(),
         };
-        let passages = self.spec.question.passages.map(|most| {
-            format!("at most {} for each process", counted(most.into(), "passage", "passages"))
-        });
-        let bounds = self.inputs.describe().into_iter().chain(passages);
-        let bounds = bounds.map(|bound| format!(", with {bound}")).join("");
+        let mut bounds = String::new();
+        if let Some(inputs) = self.inputs.describe() {
+            bounds += &format!(", with {inputs}");
+        }
+        if let Some(most) = self.spec.question.passages {
+            let passages = counted(most.into(), "passage", "passages");
+            bounds += &format!(", with at most {passages} for each process");
+        }
         let promises = promises(&self.spec, self.outcome.holds());
         let checked = if self.outcome.holds() {
             format!("Checked under every schedule{orders}{bounds}: {promises}.")
@@ -204,20 +214,22 @@ impl Checked<'_> {
                  at: {promises}."
             )
         };
-        let cut = "Some runs were cut short by `p.assume`. Any fault may lie beyond a cut, and so may \
-                   a run that never ends.";
-        let cut = self.outcome.was_cut.then(|| cut.to_owned());
-        let covering = "The covering search showed it: its sets cover every reachable state.";
-        let covering = self.outcome.is_by_covering.then(|| covering.to_owned());
-        let lines = [
-            Some(checked),
-            covering,
-            self.spec.starvation_caveat(),
-            self.memory(),
-            cut,
-            self.unreached(),
-        ];
-        lines.into_iter().flatten().join("\n")
+
+        let mut lines = vec![checked];
+        if self.outcome.is_by_covering {
+            lines.push(
+                "The covering search showed it: its sets cover every reachable state.".into(),
+            );
+        }
+        lines.extend(self.spec.starvation_caveat());
+        lines.extend(self.memory());
+        if self.outcome.was_cut {
+            lines.push(
+                "Some runs were cut short by `p.assume`. Any fault may lie beyond a cut, and so may \
+                 a run that never ends.".into());
+        }
+        lines.extend(self.unreached());
+        lines.join("\n")
     }
 
     fn memory(&self) -> Option<String> {
@@ -267,36 +279,42 @@ fn quoted(line: &Line) -> String {
 /// What was judged. Unless it `holds`, the list must not read as a claim.
 fn promises(spec: &Spec, holds: bool) -> String {
     let Spec { contract, question, .. } = spec;
-    let only = |wanted: bool, words: &str| wanted.then(|| words.to_owned());
-    let liveness = only(spec.asks_liveness(), &spec.liveness().to_string());
-    let names = [
-        only(question.naming, "distinct ranks, agreed names"),
-        only(spec.forbids_late_writes(), "no late write"),
-    ];
-    let own = match contract.goal {
+    let mut all: Vec<String> = Vec::new();
+    match contract.goal {
         Goal::Agreement { .. } => {
             let values = counted(spec.at_most(), "value", "values");
-            vec![Some(format!("validity, at most {values} decided")), liveness]
+            all.push(format!("validity, at most {values} decided"));
         }
-        Goal::Task { .. } => {
-            let predicates = contract.predicates.iter().map(|(name, _)| only(true, name));
-            predicates.chain([liveness]).collect()
+        Goal::Task { .. } => all.extend(contract.predicates.iter().map(|&(name, _)| name.into())),
+        Goal::Lock if contract.is_promised(Property::Exclusion) => {
+            all.push("mutual exclusion".into())
         }
-        Goal::Lock => vec![
-            only(contract.is_promised(Property::Exclusion), "mutual exclusion"),
-            liveness,
-            only(spec.judges_starvation(), if holds { "no starvation" } else { "starvation" }),
-            only(
-                contract.is_promised(Property::Cleanup) && !question.naming,
-                if holds { "no register left owned" } else { "cleanup" },
-            ),
-            only(question.abort, if holds { "no silent wait" } else { "silent waits" }),
-        ],
-    };
-    let invariants = contract.invariants.iter().map(|it| it.0);
-    let invariants = invariants.chain(contract.state_invariants.iter().map(|it| it.0));
-    let invariants = invariants.map(|name| only(true, name));
-    let separator = if contract.predicates.is_empty() { ", " } else { "; " };
-    let all = own.into_iter().chain(names).chain(invariants).flatten().join(separator);
-    if all.is_empty() { "only assertions, since nothing else is promised".into() } else { all }
+        Goal::Lock => {}
+    }
+    if spec.asks_liveness() {
+        all.push(spec.liveness().to_string());
+    }
+    if matches!(contract.goal, Goal::Lock) {
+        if spec.judges_starvation() {
+            all.push(if holds { "no starvation" } else { "starvation" }.into());
+        }
+        if contract.is_promised(Property::Cleanup) && !question.naming {
+            all.push(if holds { "no register left owned" } else { "cleanup" }.into());
+        }
+        if question.abort {
+            all.push(if holds { "no silent wait" } else { "silent waits" }.into());
+        }
+    }
+    if question.naming {
+        all.push("distinct ranks, agreed names".into());
+    }
+    if spec.forbids_late_writes() {
+        all.push("no late write".into());
+    }
+    all.extend(contract.invariants.iter().map(|&(name, _)| name.into()));
+    all.extend(contract.state_invariants.iter().map(|&(name, _)| name.into()));
+    if all.is_empty() {
+        return "only assertions, since nothing else is promised".into();
+    }
+    all.join(if contract.predicates.is_empty() { ", " } else { "; " })
 }

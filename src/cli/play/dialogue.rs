@@ -21,7 +21,7 @@ const HELP: &str = "  1, or 1 1 2   move these processes; Enter alone moves the 
 
 pub(super) struct Dialogue<'a, 'p> {
     play: &'a mut Play<'p>,
-    arguments: &'a PlayCommand,
+    command: &'a PlayCommand,
     /// The run as it was last shown.
     recording: Recording,
     /// The position before each move, or each `run`, that can be undone.
@@ -31,12 +31,12 @@ pub(super) struct Dialogue<'a, 'p> {
 
 impl<'a, 'p> Dialogue<'a, 'p> {
     /// Returns when the person quits.
-    pub(super) fn hold(play: &'a mut Play<'p>, arguments: &'a PlayCommand) -> Result<(), Error> {
+    pub(super) fn hold(play: &'a mut Play<'p>, command: &'a PlayCommand) -> Result<(), Error> {
         let recording = play.record()?;
         output::print(&format!("{}\n{}", bold(&recording.question), recording.preamble()))?;
         output::print(&format!("\n{HELP}"))?;
         let mut dialogue =
-            Self { play, arguments, recording, history: Vec::new(), last_instruction: None };
+            Self { play, command, recording, history: Vec::new(), last_instruction: None };
         dialogue.show_state()?;
         while let Some(line) = dialogue.ask()? {
             let (word, rest) = line.split_once(char::is_whitespace).unwrap_or((&line, ""));
@@ -45,7 +45,7 @@ impl<'a, 'p> Dialogue<'a, 'p> {
                 "help" | "h" | "?" => output::print(HELP),
                 "undo" | "u" => dialogue.undo(rest.trim()),
                 "run" | "r" => dialogue.run_on(),
-                "show" => output::print(&dialogue.recording.text(arguments.views.detail())),
+                "show" => output::print(&dialogue.recording.text(command.views.detail())),
                 "save" | "s" => dialogue.save(rest.trim()),
                 _ => dialogue.make_moves(&line),
             };
@@ -139,8 +139,7 @@ impl<'a, 'p> Dialogue<'a, 'p> {
         if name.is_empty() {
             return Err(Error::Invalid("give a file's name, as in `save run.json`".into()));
         }
-        let files =
-            self.arguments.views.prepare_by_name(Path::new(name), self.arguments.input())?;
+        let files = self.command.views.prepare_by_name(Path::new(name), self.command.input())?;
         files.save(&self.play.record()?)?;
         output::print(&format!("Saved {}.", output::harmless(name)))
     }
@@ -151,7 +150,7 @@ impl<'a, 'p> Dialogue<'a, 'p> {
         self.recording = self.play.record()?;
         // A loop is shown whole, even if it began among the steps that were shown before.
         let first = self.recording.loop_start().unwrap_or(self.recording.steps()).min(shown);
-        output::print(&self.recording.steps_from(first, self.arguments.views.detail()))?;
+        output::print(&self.recording.steps_from(first, self.command.views.detail()))?;
         self.show_state()
     }
 

@@ -2,7 +2,7 @@
 
 use itertools::{Itertools, izip};
 
-use super::rounds::{Checklist, RoundFlags, WorkerRow};
+use super::rounds::{Finding, RoundFlags, WorkerRow};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::cli::output::{Exit, counted};
@@ -30,7 +30,7 @@ impl AgreeCommand {
         let entry = catalog.find(&self.algorithm)?;
         let at_most = entry.contract.most_values(self.values.len()).unwrap_or(1);
         let round =
-            self.flags.run(entry, &self.values, |solution| self.judge(solution, at_most))?;
+            self.flags.run(entry, &self.values, &|solution| self.judge(solution, at_most))?;
 
         let decisions = decisions(&round.solution);
         let steps = &round.solution.steps;
@@ -46,17 +46,20 @@ impl AgreeCommand {
                 input: format!("proposed {proposal}"),
                 result: decision.map(|value| format!("decided {value} at step {steps}")),
             });
-        self.flags.show(entry.name, &round, rows, json)
+        self.flags.show(entry.name, &round, rows.collect(), json)
     }
 
-    fn judge(&self, solution: &Solution, at_most: usize) -> Checklist {
+    fn judge(&self, solution: &Solution, at_most: usize) -> Vec<Finding> {
         let decided = decisions(solution).into_iter().flatten().unique().collect_vec();
         let were_proposed = decided.iter().all(|value| self.values.contains(value));
         let how_many = counted(decided.len(), "value was", "values were");
         vec![
-            (were_proposed, "every decision was proposed".into()),
-            (decided.len() <= at_most, format!("{how_many} decided, of at most {at_most}")),
-            (solution.all_survivors_finished(), "every survivor decided".into()),
+            Finding::new(were_proposed, "every decision was proposed"),
+            Finding::new(
+                decided.len() <= at_most,
+                format!("{how_many} decided, of at most {at_most}"),
+            ),
+            Finding::new(solution.all_survivors_finished(), "every survivor decided"),
         ]
     }
 }

@@ -77,60 +77,82 @@ fn median(row: &Row) -> String {
 }
 
 fn sweep_table(rows: &[Row]) -> String {
-    let cells = |point: Point<'_>| {
-        let load = point.ours.load.iter().flat_map(|load| [load.inside_ns, load.outside_ns]);
-        let times = [point.ours, point.peers[0], point.peers[1]].map(median);
-        let ratios = [point.ratio(), point.ours.least_share()]
-            .map(|ratio| ratio.map_or_else(String::new, |ratio| format!("{ratio:.2}")));
-        load.map(|ns| duration(ns.into())).chain(times).chain(ratios).collect()
-    };
-    let names = rows.iter().take(3).map(|row| row.contender.to_string());
-    let headings = ["inside", "outside"].map(String::from).into_iter().chain(names);
-    let mut table =
-        vec![headings.chain(["/ the better", "least share"].map(String::from)).collect()];
-    table.extend(Point::all(rows, rows[0].part).map(cells));
-    let worst = Point::worst(rows, rows[0].part).and_then(|(point, ratio)| {
-        let load = point.ours.load?;
-        let [inside, outside] = [load.inside_ns, load.outside_ns].map(|ns| duration(ns.into()));
-        Some(format!(
-            "  The worst ratio is {ratio:.2}, at {inside} inside and {outside} outside.\n"
-        ))
-    });
-    output::table(&table, 0) + &worst.unwrap_or_default()
+    let part = rows[0].part;
+    let mut heading = vec!["inside".to_owned(), "outside".into()];
+    heading.extend(rows.iter().take(3).map(|row| row.contender.to_string()));
+    heading.extend(["/ the better".into(), "least share".into()]);
+    let mut table = vec![heading];
+    for point in Point::all(rows, part) {
+        table.push(vec![
+            duration(point.load.inside_ns.into()),
+            duration(point.load.outside_ns.into()),
+            median(point.ours),
+            median(point.peers[0]),
+            median(point.peers[1]),
+            ratio(point.ratio()),
+            ratio(point.ours.least_share()),
+        ]);
+    }
+    let mut text = output::table(&table, 0);
+    if let Some((point, worst)) = Point::worst(rows, part) {
+        let inside = duration(point.load.inside_ns.into());
+        let outside = duration(point.load.outside_ns.into());
+        text += &format!(
+            "  The worst ratio is {worst:.2}, at {inside} inside and {outside} outside.\n"
+        );
+    }
+    text
+}
+
+fn ratio(ratio: Option<f64>) -> String {
+    ratio.map_or_else(String::new, |ratio| format!("{ratio:.2}"))
 }
 
 fn case_table(rows: &[Row]) -> String {
+    const HEADING: [&str; 13] = [
+        "",
+        "m",
+        "median",
+        "best",
+        "worst",
+        "/ pthread",
+        "accesses",
+        "CPU",
+        "least share",
+        "wait p50",
+        "p99",
+        "p99.99",
+        "max",
+    ];
+
     let pthread = rows.iter().find(|row| row.contender == Contender::Pthread);
-    let cells = |row: &Row| {
-        let wait = |pick: fn(&Row) -> Option<u64>| pick(row).map(|nanos| duration(nanos as f64));
-        [
-            ("", Some(row.contender.to_string())),
-            ("m", row.m.map(|m| m.to_string())),
-            ("median", Some(median(row))),
-            ("best", row.ns.map(|ns| duration(ns.min))),
-            ("worst", row.ns.map(|ns| duration(ns.max))),
-            (
-                "/ pthread",
-                pthread.and_then(|pthread| row.over(pthread)).map(|ratio| format!("{ratio:.2}")),
-            ),
-            ("accesses", row.accesses.map(|count| count.to_string())),
-            ("CPU", row.cpu_cores.map(|cores| format!("{:.1}%", 100.0 * cores))),
-            ("least share", row.least_share().map(|share| format!("{share:.2}"))),
-            ("wait p50", wait(|row| Some(row.wait_ns?.p50))),
-            ("p99", wait(|row| Some(row.wait_ns?.p99))),
-            ("p99.99", wait(|row| Some(row.wait_ns?.p99_99))),
-            ("max", wait(|row| Some(row.wait_ns?.max))),
-        ]
-    };
-    let body: Vec<_> = rows.iter().map(cells).collect();
-    // A column with no figure gets no heading, and so no room.
-    let heading = |column: usize| {
-        if body.iter().any(|row| row[column].1.is_some()) { body[0][column].0 } else { "" }
-    };
-    let mut table = vec![(0..body[0].len()).map(heading).map(String::from).collect()];
-    table.extend(
-        body.iter()
-            .map(|row| row.iter().map(|(_, cell)| cell.clone().unwrap_or_default()).collect()),
-    );
-    output::table(&table, 1)
+    let body: Vec<_> = rows.iter().map(|row| case_cells(row, pthread)).collect();
+    let mut heading = Vec::new();
+    for (column, name) in HEADING.into_iter().enumerate() {
+        // A column with no figure gets no heading, and so no room.
+        let has_a_figure = body.iter().any(|cells| !cells[column].is_empty());
+        heading.push(if has_a_figure { name.to_owned() } else { String::new() });
+    }
+    output::table(&[vec![heading], body].concat(), 1)
+}
+
+/// A cell is empty where the row has no such figure.
+fn case_cells(row: &Row, pthread: Option<&Row>) -> Vec<String> {
+    let count = |count: Option<usize>| count.map_or_else(String::new, |count| count.to_string());
+    let time = |nanos: Option<f64>| nanos.map_or_else(String::new, duration);
+    vec![
+        row.contender.to_string(),
+        count(row.m),
+        median(row),
+        time(row.ns.map(|ns| ns.min)),
+        time(row.ns.map(|ns| ns.max)),
+        ratio(pthread.and_then(|pthread| row.over(pthread))),
+        count(row.accesses),
+        row.cpu_cores.map_or_else(String::new, |cores| format!("{:.1}%", 100.0 * cores)),
+        ratio(row.least_share()),
+        time(row.wait_ns.map(|waits| waits.p50 as f64)),
+        time(row.wait_ns.map(|waits| waits.p99 as f64)),
+        time(row.wait_ns.map(|waits| waits.p99_99 as f64)),
+        time(row.wait_ns.map(|waits| waits.max as f64)),
+    ]
 }

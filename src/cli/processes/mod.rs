@@ -56,7 +56,7 @@ pub(super) fn work_if_asked(
     catalog: &Catalog,
 ) -> Option<Result<(), Error>> {
     let (first, rest) = arguments.split_first()?;
-    (first == WORKER).then(|| work(rest.to_vec(), catalog))
+    if first == WORKER { Some(work(rest.to_vec(), catalog)) } else { None }
 }
 
 fn work(mut arguments: Vec<OsString>, catalog: &Catalog) -> Result<(), Error> {

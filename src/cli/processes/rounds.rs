@@ -19,8 +19,17 @@ const MOST_ROUNDS: usize = 20;
 /// No round begins later than this.
 const TIME_FOR_ROUNDS: Duration = Duration::from_millis(300);
 
-/// Whether each thing that was checked holds, and what it is.
-pub(super) type Checklist = Vec<(bool, String)>;
+/// Something that was checked of a round.
+pub(super) struct Finding {
+    pub(super) holds: bool,
+    pub(super) claim: String,
+}
+
+impl Finding {
+    pub(super) fn new(holds: bool, claim: impl Into<String>) -> Self {
+        Self { holds, claim: claim.into() }
+    }
+}
 
 #[derive(clap::Args)]
 pub(super) struct RoundFlags {
@@ -45,7 +54,7 @@ pub(super) struct LastRound {
     /// Counted from 1.
     number: usize,
     pub(super) solution: Solution,
-    pub(super) checks: Checklist,
+    pub(super) findings: Vec<Finding>,
 }
 
 /// A worker's row in the table.
@@ -60,7 +69,7 @@ impl RoundFlags {
         &self,
         entry: &Entry,
         inputs: &[u32],
-        judge: impl Fn(&Solution) -> Checklist,
+        judge: &dyn Fn(&Solution) -> Vec<Finding>,
     ) -> Result<LastRound, Error> {
         let size = match self.m {
             Some(m) => Size::new(inputs.len(), m)?,
@@ -77,13 +86,13 @@ impl RoundFlags {
             let seed = self.seed.unwrap_or_else(fresh_seed);
             let request = SolveRequest { entry, inputs, size, kill: self.kill, shake, seed };
             let solution = request.run(|steps| output::advance(&bar, steps))?;
-            let mut checks = judge(&solution);
+            let mut findings = judge(&solution);
             for &(name, holds) in &solution.invariants {
-                checks.push((holds, format!("{name}, at the end")));
+                findings.push(Finding::new(holds, format!("{name}, at the end")));
             }
-            let has_failed = checks.iter().any(|(holds, _)| !holds);
+            let has_failed = findings.iter().any(|finding| !finding.holds);
             if has_failed || number == most_rounds || began.elapsed() >= TIME_FOR_ROUNDS {
-                return Ok(LastRound { number, solution, checks });
+                return Ok(LastRound { number, solution, findings });
             }
         }
     }
@@ -112,7 +121,7 @@ impl RoundFlags {
         &self,
         name: &str,
         round: &LastRound,
-        rows: impl Iterator<Item = WorkerRow>,
+        rows: Vec<WorkerRow>,
         mut json: serde_json::Value,
     ) -> Result<Exit, Error> {
         let Solution { size, seed, killed, steps, pids, .. } = &round.solution;
@@ -124,7 +133,8 @@ impl RoundFlags {
         json["killed"] = killed[..].into();
         json["pids"] = pids[..].into();
 
-        let (checklist, holds) = output::checklist(&round.checks);
+        let checklist: String =
+            round.findings.iter().map(|it| output::checked(it.holds, &it.claim)).collect();
         let cells = |(worker, row): (usize, WorkerRow)| {
             let death = || format!("was killed by SIGKILL after step {}", steps[worker]);
             vec![format!("W{}", worker + 1), row.input, row.result.unwrap_or_else(death)]
@@ -133,7 +143,7 @@ impl RoundFlags {
             let processes = counted(size.n(), "process", "processes");
             let registers = counted(size.m(), "register", "registers");
             let title = bold(format!("{name}: {processes}, {registers}, seed {seed}"));
-            let table = output::table(&rows.enumerate().map(cells).collect_vec(), 3);
+            let table = output::table(&rows.into_iter().enumerate().map(cells).collect_vec(), 3);
             let earlier = match round.number - 1 {
                 0 => String::new(),
                 count => format!(
@@ -143,6 +153,6 @@ impl RoundFlags {
             };
             format!("{title}\n\n{table}\n{checklist}{earlier}")
         })?;
-        Ok(Exit::of(holds))
+        Ok(Exit::of(round.findings.iter().all(|finding| finding.holds)))
     }
 }

@@ -1,10 +1,10 @@
 //! `anonmem list` and `anonmem remove`.
 
-use crate::catalog::Catalog;
-use crate::{Error, mutex};
 use serde_json::json;
 
+use crate::catalog::Catalog;
 use crate::cli::output::{self, Exit};
+use crate::{Error, mutex};
 
 /// Show the named segments of Mutex<T>, with their live and dead participants
 #[derive(clap::Args)]
@@ -29,12 +29,14 @@ impl ListCommand {
         let mut rows = vec![
             ["name", "lock", "n", "m", "data bytes", "live", "dead"].map(String::from).to_vec(),
         ];
-        let (mut segments, mut unreadable) = (Vec::new(), String::new());
+        let mut segments = Vec::new();
+        let mut unreadable = String::new();
         for name in mutex::names()? {
             let shown = output::harmless(&name);
             match mutex::inspect(&name) {
                 Ok(info) => {
-                    let (n, m) = (info.size.n(), info.size.m());
+                    let n = info.size.n();
+                    let m = info.size.m();
                     let numbers = [n, m, info.data_size, info.live, info.dead]
                         .map(|number| number.to_string());
                     rows.push([shown, info.lock.to_string()].into_iter().chain(numbers).collect());

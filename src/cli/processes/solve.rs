@@ -2,7 +2,7 @@
 
 use itertools::{Itertools, izip};
 
-use super::rounds::{Checklist, RoundFlags, WorkerRow};
+use super::rounds::{Finding, RoundFlags, WorkerRow};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
 use crate::check::spec::contract::{Entrant, Goal};
@@ -38,7 +38,7 @@ impl SolveCommand {
             return Err(Error::Invalid("that is no task".into()));
         };
         let inputs = self.inputs(takes_input)?;
-        let round = self.flags.run(entry, &inputs, |solution| judge(entry, &inputs, solution))?;
+        let round = self.flags.run(entry, &inputs, &|solution| judge(entry, &inputs, solution))?;
 
         let Solution { size, identities, outputs, .. } = &round.solution;
         let worker_number = |identity: Identity| {
@@ -47,7 +47,7 @@ impl SolveCommand {
         };
         let outputs = outputs.iter().map(|&word| Some(layout.show(word?, *size))).collect_vec();
         let as_json = |output: &Option<Shown>| Some(output.as_ref()?.json(&worker_number));
-        let failed = round.checks.iter().filter(|(holds, _)| !holds).map(|(_, name)| name);
+        let failed = round.findings.iter().filter(|it| !it.holds).map(|it| &it.claim);
         let json = serde_json::json!({
             "task": entry.name,
             "inputs": takes_input.then_some(&inputs),
@@ -59,7 +59,7 @@ impl SolveCommand {
             input: if takes_input { format!("had {input}") } else { String::new() },
             result: output.as_ref().map(|output| format!("returned {}", output.text(&worker_name))),
         });
-        self.flags.show(entry.name, &round, rows, json)
+        self.flags.show(entry.name, &round, rows.collect(), json)
     }
 
     /// One for each worker. A task without inputs gets 0 for each.
@@ -79,14 +79,14 @@ impl SolveCommand {
     }
 }
 
-fn judge(entry: &Entry, inputs: &[u32], solution: &Solution) -> Checklist {
+fn judge(entry: &Entry, inputs: &[u32], solution: &Solution) -> Vec<Finding> {
     let entrants = izip!(&solution.identities, inputs, &solution.outputs)
         .map(|(&index, &input, &output)| Entrant { identity: Identity::new(index), input, output })
         .collect_vec();
-    let mut checks = Checklist::new();
+    let mut findings = Vec::new();
     for (name, holds) in &entry.contract.predicates {
-        checks.push((holds(solution.size, &entrants), (*name).into()));
+        findings.push(Finding::new(holds(solution.size, &entrants), *name));
     }
-    checks.push((solution.all_survivors_finished(), "every survivor finished".into()));
-    checks
+    findings.push(Finding::new(solution.all_survivors_finished(), "every survivor finished"));
+    findings
 }

@@ -1,7 +1,5 @@
 //! The report of `anonmem run`, for people.
 
-use itertools::Itertools;
-
 use crate::WorkerReport;
 use crate::cli::output::{self, bold, checked, counted, grouped};
 use crate::launch::report::RunReport;
@@ -51,7 +49,7 @@ fn table_of_names(report: &RunReport) -> String {
     let heading = |physical| format!("R{physical}");
     let mut rows = vec![row(Default::default(), &heading, &heading)];
     for (worker, number) in report.workers.iter().zip(1..=workers) {
-        let cell = |name: Option<usize>| name.iter().join("");
+        let cell = |name: Option<usize>| name.map_or(String::new(), |name| name.to_string());
         let rank = worker.rank.map_or(String::new(), |rank| format!("rank {rank}"));
         rows.push(row(
             [format!("W{number}"), rank],
