@@ -1,5 +1,6 @@
 //! Putting a question, and seeing it through.
 
+use std::any::type_name;
 use std::fmt;
 use std::num::NonZero;
 
@@ -42,20 +43,22 @@ pub struct Check {
 }
 
 /// `TwoProcess` as `two-process`.
-fn name_of<A>() -> String {
-    let name =
-        std::any::type_name::<A>().split('<').next().and_then(|path| path.rsplit("::").next());
-    let dashed = |letter: char| {
-        letter.is_uppercase().then_some('-').into_iter().chain(letter.to_lowercase())
-    };
-    name.unwrap_or_default().chars().flat_map(dashed).skip_while(|&first| first == '-').collect()
+fn name_of(type_name: &str) -> String {
+    let path = type_name.split('<').next().unwrap_or_default();
+    let mut name = String::new();
+    for letter in path.rsplit("::").next().unwrap_or_default().chars() {
+        if letter.is_uppercase() && !name.is_empty() {
+            name.push('-');
+        }
+        name.extend(letter.to_lowercase());
+    }
+    name
 }
 
-/// Whether `A` is the paper's form of one of our locks, such as `RwAsPrinted`. A trace must say so,
+/// Whether this is the paper's form of one of our locks, such as `RwAsPrinted`. A trace must say so,
 /// since `replay` finds that form under the name of the shipped one.
-fn is_printed_form<A>() -> bool {
-    let path = std::any::type_name::<A>();
-    path.starts_with("anonmem::algorithms::") && path.ends_with("AsPrinted")
+fn is_printed_form(type_name: &str) -> bool {
+    type_name.starts_with("anonmem::algorithms::") && type_name.ends_with("AsPrinted")
 }
 
 impl Check {
@@ -63,15 +66,19 @@ impl Check {
     /// A process may stay outside for ever, or come back any number of times.
     pub fn lock<L: Lock + 'static>(lock: L, size: Size) -> Self {
         let contract = Contract::new(&lock, Goal::Lock);
-        Self::plain::<L>(machines::of(Passages(lock)), contract, size)
+        Self::plain(type_name::<L>(), machines::of(Passages(lock)), contract, size)
     }
 
     /// De-anonymization over a lock: after any number of passages all return, with distinct ranks
     /// and the same names, and no write lands after any has returned.
     pub fn naming<L: Lock + 'static>(lock: L, size: Size) -> Self {
         let contract = Contract::new(&lock, Goal::Lock);
-        let mut check =
-            Self::plain::<L>(machines::of(Naming(lock, is_printed_form::<L>())), contract, size);
+        let mut check = Self::plain(
+            type_name::<L>(),
+            machines::of(Naming(lock, is_printed_form(type_name::<L>()))),
+            contract,
+            size,
+        );
         check.question.naming = true;
         check
     }
@@ -83,14 +90,14 @@ impl Check {
         let task = A::default();
         let contract = Contract::new(&task, goal);
         let machines = machines::of(Solving { task, size, is_agreement: true });
-        let mut check = Self::plain::<A>(machines, contract, size);
+        let mut check = Self::plain(type_name::<A>(), machines, contract, size);
         check.question.at_most = Some(at_most);
         check
     }
 
-    fn plain<A>(machines: Box<dyn Machines>, contract: Contract, size: Size) -> Self {
-        let as_printed = is_printed_form::<A>();
-        let mut algorithm = name_of::<A>();
+    fn plain(type_name: &str, machines: Box<dyn Machines>, contract: Contract, size: Size) -> Self {
+        let as_printed = is_printed_form(type_name);
+        let mut algorithm = name_of(type_name);
         if as_printed {
             algorithm = algorithm.replace("-as-printed", "");
         }
@@ -102,19 +109,18 @@ impl Check {
     }
 
     pub(crate) fn of(machines: Box<dyn Machines>, contract: Contract, question: Question) -> Self {
-        let (values, orders, max_states, threads, random_runs, seed) = Default::default();
         Self {
             machines,
             contract,
             question,
             idea: "",
-            values,
-            orders,
+            values: None,
+            orders: None,
             reduces: true,
-            max_states,
-            threads,
-            random_runs,
-            seed,
+            max_states: None,
+            threads: None,
+            random_runs: None,
+            seed: 0,
         }
     }
 

@@ -88,7 +88,9 @@ impl PermutationFile {
             refuse_failed_column(rows)?;
         }
         let count = rows.len();
-        if let Some(n) = n.filter(|&n| n != count) {
+        if let Some(n) = n
+            && n != count
+        {
             let cure = if count - 1 == n { IF_A_HEADER } else { "give one for each worker" };
             return Err(Error::Invalid(format!("it has {count} rows, but -n is {n}: {cure}")));
         } else if m.is_none() && is_width_in_doubt(rows, base + width - 1) {
@@ -125,12 +127,19 @@ fn read_rows(text: &str) -> Result<Vec<ParsedRow>, Error> {
 /// no text, and then the first.
 fn usual_width(rows: &[ParsedRow]) -> Result<usize, Error> {
     let is_sound = |row: &ParsedRow| !row.may_end_in_remark && is_permutation(&row.entries);
-    let rows = rows.iter().rev().sorted_by_key(|row| (is_sound(row), row.neighbours.is_empty()));
-    let widths = rows.map(|row| row.entries.len()).filter(|&width| width > 0);
-    let votes = widths.clone().counts();
-    widths.max_by_key(|width| (*width > 1, votes[width])).ok_or_else(|| {
-        Error::Invalid("it has no row of numbers; give one for each worker, such as 2,3,1".into())
-    })
+    let rows = rows.iter().filter(|row| !row.entries.is_empty());
+    let votes = rows.clone().counts_by(|row| row.entries.len());
+    let merit = |row: &&ParsedRow| {
+        let width = row.entries.len();
+        (width > 1, votes[&width], is_sound(row), row.neighbours.is_empty())
+    };
+    // Of equal rows `max_by_key` gives the last, so they are reversed.
+    match rows.rev().max_by_key(merit) {
+        Some(row) => Ok(row.entries.len()),
+        None => Err(Error::Invalid(
+            "it has no row of numbers; give one for each worker, such as 2,3,1".into(),
+        )),
+    }
 }
 
 /// The last line is never a heading. Nor is one with a numbered label like that of the last.

@@ -220,7 +220,7 @@ impl RunReport {
 }
 
 fn ranks_are_distinct(workers: &[WorkerReport]) -> bool {
-    workers.iter().map(|worker| worker.rank).sorted().eq((1..=workers.len()).map(Some))
+    (1..=workers.len()).all(|rank| workers.iter().any(|worker| worker.rank == Some(rank)))
 }
 
 /// The physical register of each common name, if all maps lead to the same.
@@ -231,11 +231,8 @@ fn common_names(workers: &[WorkerReport]) -> Option<Permutation> {
 /// Whether each rank's register holds its value, and every other register 0.
 fn values_survive(workers: &[WorkerReport], words: &[Word], format: Format) -> bool {
     let wanted = |name: usize| {
-        Word::from_data(
-            format,
-            name as u32,
-            if name <= workers.len() { stored_value(name) } else { 0 },
-        )
+        let value = if name <= workers.len() { stored_value(name) } else { 0 };
+        Word::from_data(format, name as u32, value)
     };
     common_names(workers).is_some_and(|names| {
         names.arrange(words).into_iter().zip(1..).all(|(&word, name)| word == wanted(name))

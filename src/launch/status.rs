@@ -61,13 +61,13 @@ pub(crate) enum Doing {
 /// Bits above [`Doing`] in its word.
 #[derive(Clone, Copy)]
 pub(super) enum StatusFlag {
-    Attached = 8,
+    Attached = 1 << 3,
     /// In the lock of a [`Participant`](crate::Participant).
-    Busy = 16,
-    Panicked = 32,
+    Busy = 1 << 4,
+    Panicked = 1 << 5,
     /// It has been counted among those who have finished with the launcher's lock.
-    Finished = 64,
-    OwnAlgorithm = 128,
+    Finished = 1 << 6,
+    OwnAlgorithm = 1 << 7,
 }
 
 /// The bits of [`Field::Doing`] that lie below the flags.
@@ -154,7 +154,8 @@ impl WorkerStatus {
     }
 
     pub(crate) fn doing(&self) -> Doing {
-        self.doing_entry().0
+        let (doing, _) = self.doing_entry();
+        doing
     }
 
     fn doing_entry(&self) -> (Doing, &'static str) {
@@ -172,7 +173,7 @@ impl WorkerStatus {
     pub(super) fn names(&self, m: usize) -> Option<(usize, Vec<usize>)> {
         let rank = self.get(Field::Rank) as usize;
         let map = self.table()[..m].iter().map(|local| local.load(SeqCst) as usize);
-        (rank > 0).then(|| (rank, map.collect()))
+        if rank == 0 { None } else { Some((rank, map.collect())) }
     }
 
     /// Keeps the first 16 bytes of its label.

@@ -174,10 +174,17 @@ fn descriptors_are_closed() -> Error {
 /// Has this process killed when its launcher ends, however that happens.
 fn tie_to_launcher(lifeline: Option<File>) -> Result<(), Error> {
     let is_pipe = |file: &File| file.metadata().is_ok_and(|file| file.file_type().is_fifo());
-    match lifeline.filter(is_pipe).map(signals::die_with_writer_of) {
-        Some(Ok(true)) => Ok(()),
-        Some(Ok(false)) => Err(Error::Invalid("the run is over: its launcher has ended".into())),
-        // No lifeline, or a system on which it cannot kill.
-        _ => signals::die_with(getppid()).map_err(Error::os("tie the worker to its launcher")),
+    if let Some(lifeline) = lifeline
+        && is_pipe(&lifeline)
+    {
+        match signals::die_with_writer_of(lifeline) {
+            Ok(true) => return Ok(()),
+            Ok(false) => {
+                return Err(Error::Invalid("the run is over: its launcher has ended".into()));
+            }
+            // On this system a lifeline cannot kill.
+            Err(_) => {}
+        }
     }
+    signals::die_with(getppid()).map_err(Error::os("tie the worker to its launcher"))
 }

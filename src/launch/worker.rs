@@ -169,11 +169,12 @@ impl<T: Pod> Worker<T> {
     /// whenever each has finished with the lock. That is the end of the lock, and so of `T`.
     pub fn deanonymize(mut self) -> Result<Named<'static>, Error> {
         let settings = &self.attachment.settings;
-        let (Some(format), false) = (settings.naming, settings.as_printed) else {
-            return Err(Error::Invalid(
+        let format = match settings.naming {
+            Some(format) if !settings.as_printed => format,
+            _ => return Err(Error::Invalid(
                 "the launcher has asked for no names, or for the papers' forms, which leave no usable \
                  named memory".into(),
-            ));
+            )),
         };
         self.birthplace.assert_here();
         self.unlock();

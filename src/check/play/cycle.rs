@@ -1,6 +1,6 @@
 //! Judging liveness: whether the run has come back to an earlier state by a cycle that is a fault.
 
-use super::{Play, Violation};
+use super::{FaultyCycle, Play, Violation};
 use crate::check::spec::Sought;
 use crate::check::spec::role::Phase;
 use crate::check::trace::confirm::confirm;
@@ -61,7 +61,8 @@ impl Play<'_> {
                 let steps = self.steps.clone();
                 let run = Run { start: start.clone(), steps, loop_start: Some(first) };
                 let breach = confirm(spec, machines, &run).ok()?;
-                return Some(Violation { breach, cycle: Some((first, sought)) });
+                let cycle = FaultyCycle { first_step: first, kind: sought };
+                return Some(Violation { breach, cycle: Some(cycle) });
             }
         }
         None

@@ -188,14 +188,13 @@ impl Play<'_> {
     pub(crate) fn prospects(&self, process: usize) -> Vec<Prospect> {
         let who = Legend::new(&self.setup.spec).process_number(process);
         let onward = self.onward_move(process);
-        let moves = self.world.moves(process).sorted_by_key(|&choice| match choice {
-            _ if choice == onward => 0,
-            Move::Drain => 1,
-            _ => 2,
-        });
+        let possible = self.world.moves(process).collect_vec();
+        let usual = [onward, Move::Drain];
+        let mut moves = usual.into_iter().filter(|choice| possible.contains(choice)).collect_vec();
+        moves.extend(possible.iter().filter(|choice| !usual.contains(choice)));
         let mut prospects = Vec::new();
         for choice in moves {
-            let is_usual = prospects.is_empty() && (choice == onward || choice == Move::Drain);
+            let is_usual = prospects.is_empty() && usual.contains(&choice);
             for answer in 0.. {
                 let instruction = Instruction { who, choice: Some(choice), answer };
                 let Some(preview) = self.preview(process, instruction) else { break };

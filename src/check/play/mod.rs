@@ -87,8 +87,14 @@ pub(crate) struct Play<'a> {
 
 struct Violation {
     breach: Breach,
-    /// If the fault is a cycle: the step at which it begins, and its kind.
-    cycle: Option<(usize, Sought)>,
+    cycle: Option<FaultyCycle>,
+}
+
+/// The last steps of a run, which could repeat for ever.
+#[derive(Clone, Copy)]
+struct FaultyCycle {
+    first_step: usize,
+    kind: Sought,
 }
 
 /// What a scheduler needs to know of a step that it has made.
@@ -146,9 +152,9 @@ impl<'a> Play<'a> {
     pub(crate) fn record(&self) -> Result<Recording, Error> {
         let Setup { check, spec, start } = self.setup;
         let mut run = Run { start: start.clone(), steps: self.steps.clone(), loop_start: None };
-        if let Some(Violation { cycle: Some((first, sought)), .. }) = self.fault {
-            run.loop_start = Some(first);
-            run.start.sought = sought;
+        if let Some(Violation { cycle: Some(cycle), .. }) = self.fault {
+            run.loop_start = Some(cycle.first_step);
+            run.start.sought = cycle.kind;
         }
         let fixity = if start.permutations.is_some() { Fixity::Fixed } else { Fixity::Open };
         let refusal = |cause: &str| Error::Invalid(format!("cannot play this algorithm: {cause}"));
@@ -251,7 +257,7 @@ impl<'a> Play<'a> {
         let passages = question.passages.map_or(1, usize::from);
         let is_done = !question.naming && self.rests_after(process, passages);
         let choice = self.onward_move(process);
-        (!is_done && self.world.allows(process, choice)).then_some(choice)
+        if !is_done && self.world.allows(process, choice) { Some(choice) } else { None }
     }
 
     /// Whether a process is outside the lock, and has made at least so many passages.

@@ -46,13 +46,25 @@ impl Chooser {
 
     /// `options` has a bit for each. `None` if there have been too many choices.
     pub(super) fn choose(&mut self, options: u32) -> Option<usize> {
-        let dictated = self.dictated.get(self.taken.len()).copied();
-        let dictated = dictated.filter(|&x| x < MAX_M && options >> x & 1 != 0);
-        let x = dictated.or(members(options).next()).filter(|_| self.taken.len() < MAX_CHOICES)?;
-        self.untried.push(options >> x >> 1 << x << 1);
+        if options == 0 || self.taken.len() >= MAX_CHOICES {
+            return None;
+        }
+        let x = match self.dictated.get(self.taken.len()) {
+            Some(&x) if x < MAX_M && is_member(x, options) => x,
+            _ => options.trailing_zeros() as usize,
+        };
+        self.untried.push(members_above(x, options));
         self.taken.push(x);
         Some(x)
     }
+}
+
+fn is_member(x: usize, set: u32) -> bool {
+    set & (1 << x) != 0
+}
+
+fn members_above(x: usize, set: u32) -> u32 {
+    set & (!1 << x)
 }
 
 impl Order<'_> {
@@ -68,13 +80,15 @@ impl Order<'_> {
             Self::Any => chooser.choose(options),
             Self::Given(order) => {
                 let mut physical = order.entries().iter().map(|name| name - 1);
-                physical.find(|&x| set.contains(Register(x))).inspect(|&x| chooser.taken.push(x))
+                let x = physical.find(|&x| set.contains(Register(x)))?;
+                chooser.taken.push(x);
+                Some(x)
             }
             Self::Chosen(places) => {
                 let placed =
                     members(options).filter(|&x| places[x] != 0).min_by_key(|&x| places[x]);
                 placed.or_else(|| {
-                    place_until(&mut places[..m], chooser, |x, _| options >> x & 1 != 0)
+                    place_until(&mut places[..m], chooser, |x, _| is_member(x, options))
                 })
             }
         }
@@ -100,7 +114,8 @@ fn place_until(
     wanted: impl Fn(usize, usize) -> bool,
 ) -> Option<usize> {
     loop {
-        let open = places.iter().rev().fold(0, |mask, &place| mask << 1 | u32::from(place == 0));
+        let unplaced = (0..places.len()).filter(|&x| places[x] == 0);
+        let open = unplaced.fold(0, |set, x| set | 1 << x);
         let x = chooser.choose(open)?;
         let place = places.len() + 1 - open.count_ones() as usize;
         places[x] = place as u8;

@@ -83,8 +83,10 @@ pub(super) struct Player {
 
 impl PartialEq for Player {
     fn eq(&self, other: &Self) -> bool {
-        let actors = self.actor.as_ref().zip(other.actor.as_ref());
-        self.role == other.role && actors.is_none_or(|(mine, theirs)| mine.is_same(&**theirs))
+        match (&self.actor, &other.actor) {
+            (Some(mine), Some(theirs)) => self.role == other.role && mine.is_same(&**theirs),
+            _ => self.role == other.role,
+        }
     }
 }
 
@@ -107,47 +109,68 @@ impl Player {
             return Report { access: Some(Access::Reveal), ..Report::default() };
         }
         notes.is_observed = spec.is_observed();
-        let log = notes.log;
         let memory = SimulatedMemory::new(&notes, read, choice == Move::Unsettled);
         let mut host = Simulation { memory, notes, status: None };
         let before = self.role;
         let mut ended = true;
-        match self.actor.as_mut().filter(|_| choice != Move::Stop) {
-            None => self.role = before.stopped(),
-            Some(actor) => {
-                let fields = spec.is_observed().then(|| host.notes.peek(&**actor));
-                let acted = panics::catch(|| actor.act(choice, &mut host));
-                ended = acted == Ok(Ok(true));
-                let acted_well = matches!(acted, Ok(Ok(_)));
-                match acted {
-                    Ok(Err(misuse)) => log.complain(Trouble::Misuse(misuse)),
-                    Err(message) if !host.notes.is_cut => log.complain(Trouble::Panic(message)),
-                    _ => {}
-                }
-                let begins =
-                    before.phase == Phase::Idle && !matches!(choice, Move::CheckIn | Move::Crash);
-                let passages =
-                    before.passages + u16::from(begins && spec.question.passages.is_some());
-                self.role = Role { passages, is_cut: host.notes.is_cut, ..actor.role() };
-                if acted_well
-                    && choice.steps()
-                    && let Some(fields) = fields
-                {
-                    host.require_reveal(&fields, &**actor);
-                    self.role.waiting = host.waiting(before, spec);
-                    // A rescuer is no process of the algorithm's, so nobody sees it return.
-                    if ended && before.phase != Phase::Rescue {
-                        self.role.showing = Showing::Behind;
-                    }
-                }
+        match &mut self.actor {
+            Some(actor) if choice != Move::Stop => {
+                (self.role, ended) = host.act(&mut **actor, before, choice, spec);
             }
+            _ => self.role = before.stopped(),
         }
         if self.role.is_cut || self.role.phase == Phase::Stopped {
             self.actor = None;
             host.forget();
         }
+        host.report(before, choice, ended, spec)
+    }
+}
+
+impl Simulation<'_> {
+    /// Runs the algorithm's code for one move, which begins in the role `before`. Gives the role
+    /// afterwards, and whether the move ended an operation.
+    fn act(
+        &mut self,
+        actor: &mut dyn Actor,
+        before: Role,
+        choice: Move,
+        spec: &Spec,
+    ) -> (Role, bool) {
+        let log = self.notes.log;
+        let fields_before = if spec.is_observed() { Some(self.notes.peek(actor)) } else { None };
+        let acted = panics::catch(|| actor.act(choice, self));
+
+        let begins = before.phase == Phase::Idle && !matches!(choice, Move::CheckIn | Move::Crash);
+        let passages = before.passages + u16::from(begins && spec.question.passages.is_some());
+        let mut role = Role { passages, is_cut: self.notes.is_cut, ..actor.role() };
+        match acted {
+            Ok(Ok(ended)) => {
+                if choice.steps()
+                    && let Some(fields_before) = fields_before
+                {
+                    self.require_reveal(&fields_before, actor);
+                    role.waiting = self.waiting(before, spec);
+                    // A rescuer is no process of the algorithm's, so nobody sees it return.
+                    if ended && before.phase != Phase::Rescue {
+                        role.showing = Showing::Behind;
+                    }
+                }
+                return (role, ended);
+            }
+            Ok(Err(misuse)) => log.complain(Trouble::Misuse(misuse)),
+            // A false assumption leaves the step by unwinding too.
+            Err(_) if role.is_cut => {}
+            Err(message) => log.complain(Trouble::Panic(message)),
+        }
+        (role, false)
+    }
+
+    /// Sums up the move that has just been made.
+    fn report(self, before: Role, choice: Move, ended: bool, spec: &Spec) -> Report {
+        let Self { notes, status, .. } = self;
+        let log = notes.log;
         let access = log.access.get();
-        let Simulation { notes, status, .. } = host;
         let is_indivisible = matches!(access, Some(Access::Swap(_) | Access::FailedSwap(_)));
         // A store buffer drains after its process has died or stopped, too. Nobody can tell which came
         // first, so the death or the stop is put off until the buffer is empty.
@@ -170,7 +193,7 @@ impl Player {
             },
             ends_operation: ended,
         };
-        let line = Some(notes.line).filter(|line| !line.label.is_empty());
+        let line = if notes.line.label.is_empty() { None } else { Some(notes.line) };
         Report {
             access,
             demand,
@@ -181,9 +204,7 @@ impl Player {
             is_impossible,
         }
     }
-}
 
-impl Simulation<'_> {
     /// The attribute goes by syntax, so here we see whether it has missed a change of a field.
     fn require_reveal(&mut self, before: &[Shown], actor: &dyn Actor) {
         let after = self.notes.peek(actor);
@@ -216,7 +237,9 @@ impl Host for Simulation<'_> {
             return Status::Working;
         }
         self.notes.line = machine.line();
-        *self.status.insert(machine.step_and_forget(&mut self.memory, &mut self.notes))
+        let status = machine.step_and_forget(&mut self.memory, &mut self.notes);
+        self.status = Some(status);
+        status
     }
 
     fn notes(&mut self) -> &mut impl Notes {

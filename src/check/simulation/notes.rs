@@ -18,6 +18,9 @@ pub(in crate::check) const ENDLESS_LOOP: &str = "it goes round a loop 134 millio
     perhaps for ever, with no access; the checker follows no more. A loop that waits must read a \
     register, and a delay can be shorter, or a plain method";
 
+const TOO_MANY_CHOICES: &str =
+    "a step chooses over 19 registers; put an access between its choices";
+
 /// The places of a listing that a step has passed.
 #[derive(Clone, Default)]
 pub(in crate::check) struct Reached(pub(in crate::check) Vec<&'static Place>);
@@ -111,7 +114,9 @@ impl<'a> SimulatedNotes<'a> {
     /// Its order is not something that a process can forget.
     pub(super) fn forget(&mut self) {
         self.labels.clear();
-        self.kept.iter_mut().for_each(|kept| kept.forget());
+        if let Some(kept) = &mut self.kept {
+            kept.forget();
+        }
     }
 
     /// Notes the misuse, and lets the step run to its end.
@@ -125,7 +130,7 @@ impl<'a> SimulatedNotes<'a> {
         match self.order.first_of(set, self.size.m(), self.chooser) {
             Some(x) => Register(x),
             None => {
-                self.refuse("a step chooses over 19 registers; put an access between its choices");
+                self.refuse(TOO_MANY_CHOICES);
                 set.first()
             }
         }
@@ -144,11 +149,7 @@ impl Notes for SimulatedNotes<'_> {
         self.went_by_name = true;
         match self.labels.iter().positions(|&has| has == Some(label)).exactly_one() {
             Ok(x) => Register(x),
-            Err(_) => {
-                let misuse = "a step looks up a label that not exactly one register has";
-                self.log.complain(Trouble::Misuse(misuse));
-                Register(0)
-            }
+            Err(_) => self.refuse("a step looks up a label that not exactly one register has"),
         }
     }
 
@@ -170,10 +171,16 @@ impl Notes for SimulatedNotes<'_> {
 
     fn choose(&mut self, set: &mut Registers) -> Register {
         assert!(!set.is_empty(), "the algorithm took a register from an empty set");
-        if let Some(kept) = self.kept.as_mut().filter(|_| Kept::stands_for_a_loop(set)) {
-            let visited = kept.take_visit().and_then(|x| self.chooser.choose(1 << x));
-            visited.is_none().then(|| self.log.complain(Trouble::NeedsEveryRead));
-            return Register(visited.unwrap_or(0));
+        if let Some(kept) = &mut self.kept
+            && Kept::stands_for_a_loop(set)
+        {
+            if let Some(x) = kept.take_visit()
+                && self.chooser.choose(1 << x).is_some()
+            {
+                return Register(x);
+            }
+            self.log.complain(Trouble::NeedsEveryRead);
+            return Register(0);
         }
         let x = self.first_of(set);
         set.remove(x);
@@ -187,9 +194,7 @@ impl Notes for SimulatedNotes<'_> {
                 self.log.complain(Trouble::NeedsOrder);
                 Register(index)
             }
-            None => {
-                self.refuse("a step chooses over 19 registers; put an access between its choices")
-            }
+            None => self.refuse(TOO_MANY_CHOICES),
         }
     }
 
@@ -210,7 +215,9 @@ impl Notes for SimulatedNotes<'_> {
     }
 
     fn reached(&mut self, place: &'static Place) {
-        self.reached.iter_mut().for_each(|reached| reached.0.push(place));
+        if let Some(reached) = &mut self.reached {
+            reached.0.push(place);
+        }
     }
 
     fn waited_before_access(&mut self) {
@@ -245,11 +252,11 @@ impl Notes for SimulatedNotes<'_> {
     }
 
     fn fence(&mut self) {
-        *if self.log.access.get().is_some() {
-            &mut self.fenced_after
+        if self.log.access.get().is_some() {
+            self.fenced_after = true;
         } else {
-            &mut self.fenced_before
-        } = true;
+            self.fenced_before = true;
+        }
     }
 
     fn assume(&mut self, condition: bool) {

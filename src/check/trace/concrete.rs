@@ -123,32 +123,40 @@ fn items(transition: &Transition) -> impl Iterator<Item = PathStep> {
     transition.cues.iter().filter_map(|cue| item(transition.mover.into(), cue))
 }
 
+/// The latest gap between two transitions in which a visit was idle.
+#[derive(Clone, Copy)]
+struct LatestChance {
+    gap: usize,
+    has_access: bool,
+}
+
 /// For each transition, the postponed reads just before it, and then its own steps.
 fn timeline(script: &[&Transition]) -> Vec<Vec<PathStep>> {
     let mut gaps = vec![Vec::new(); script.len() + 1];
     let mut own = vec![Vec::new(); script.len()];
-    // By process, slot and register: the latest gap in which the visit was idle.
-    let mut chances: HashMap<(usize, u8, usize), (usize, bool)> = HashMap::new();
+    // By process, slot and register.
+    let mut chances: HashMap<(usize, u8, usize), LatestChance> = HashMap::new();
     for (at, transition) in script.iter().enumerate() {
         let mover = usize::from(transition.mover);
         for cue in &transition.cues {
             match *cue {
                 Cue::Chance { process, slot, x, has_access, is_before } => {
-                    chances.insert(
-                        (process, slot, x),
-                        (if is_before { at } else { at + 1 }, has_access),
-                    );
+                    let gap = if is_before { at } else { at + 1 };
+                    chances.insert((process, slot, x), LatestChance { gap, has_access });
                 }
                 Cue::Postponed { slot, registers } => {
                     for x in members(registers.into()) {
-                        let Some(&(gap, has_access)) = chances.get(&(mover, slot, x)) else {
-                            continue;
-                        };
-                        gaps[gap].push(PathStep::idle_visit(mover, x, has_access));
+                        if let Some(chance) = chances.get(&(mover, slot, x)) {
+                            gaps[chance.gap].push(PathStep::idle_visit(
+                                mover,
+                                x,
+                                chance.has_access,
+                            ));
+                        }
                     }
                 }
                 Cue::Dropped { process, slot, x } => {
-                    chances.insert((process, slot, x), (at, false));
+                    chances.insert((process, slot, x), LatestChance { gap: at, has_access: false });
                 }
                 Cue::Futile { process, slot, x, has_access } => {
                     if chances.remove(&(process, slot, x)).is_some() {
@@ -252,7 +260,7 @@ impl<'a> Follower<'a> {
                 ended: true,
             })?;
         }
-        (last.fault.is_some() || self.is_breached).then_some((self.steps, None))
+        if last.fault.is_some() || self.is_breached { Some((self.steps, None)) } else { None }
     }
 
     /// If the steps from `began` on are a loop, begins that as early as it is the same loop.

@@ -7,13 +7,11 @@
 mod canvas;
 mod columns;
 
-use std::collections::BTreeSet;
-
 use self::canvas::{
     BOLD, CENTRED, Canvas, DASHED, FAINT, INK, ITALIC, LINE_HEIGHT, PAPER, RIGHT_ALIGNED, lines_of,
     width_of,
 };
-use self::columns::{Columns, LABEL_GAP, MARGIN};
+use self::columns::{Columns, LABEL_GAP, Lane, MARGIN};
 use super::folds::{Detail, Fold, FoldKind};
 use super::moment::Moment;
 use super::narration::Mark;
@@ -29,12 +27,31 @@ const CELL_EDGE: &str = "#999";
 /// Between the parts of the figure.
 const GAP: f32 = 4.0;
 
+/// What the key can explain, in its order.
+const MARKS: [(Mark, &str); 6] = [
+    (Mark::Write, "write"),
+    (Mark::Overwrite, "write over another's"),
+    (Mark::Issue, "a write begins"),
+    (Mark::Read, "read"),
+    (Mark::Snapshot, "snapshot"),
+    (Mark::Other, "no access"),
+];
+const STROKES: [(Stroke, &str); 2] =
+    [(Stroke::WritePending, "a write is pending"), (Stroke::Inside, "in the critical section")];
+
 /// How a process's line is drawn between two steps.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Stroke {
     Plain,
     WritePending,
     Inside,
+}
+
+/// A piece of a process's line that has begun, and is drawn once it ends.
+#[derive(Clone, Copy)]
+struct OpenStroke {
+    stroke: Stroke,
+    top: f32,
 }
 
 /// A figure that is being drawn from the top down.
@@ -46,11 +63,11 @@ struct Figure<'a> {
     front: Canvas,
     /// The top of what comes next.
     y: f32,
-    /// For each lane, its present stroke and where that began.
-    open_strokes: Vec<(Stroke, f32)>,
+    /// One for each lane.
+    open_strokes: Vec<OpenStroke>,
     /// The key explains only the marks and strokes that occur.
-    marks_used: BTreeSet<Mark>,
-    strokes_used: BTreeSet<Stroke>,
+    marks_used: Vec<Mark>,
+    strokes_used: Vec<Stroke>,
 }
 
 impl Recording {
@@ -67,8 +84,8 @@ impl Recording {
             front: Canvas::default(),
             y: MARGIN,
             open_strokes: Vec::new(),
-            marks_used: BTreeSet::new(),
-            strokes_used: BTreeSet::new(),
+            marks_used: Vec::new(),
+            strokes_used: Vec::new(),
         };
         figure.paragraph(&title, INK, BOLD);
         figure.heading();
@@ -120,10 +137,11 @@ impl Figure<'_> {
             }
         }
         let style = [CENTRED, BOLD].concat();
-        for &(process, x) in &self.columns.lanes {
+        for &Lane { process, x } in &self.columns.lanes {
             self.front.text(x, self.y, &legend.process(process), colour(process), &style);
         }
-        self.open_strokes = vec![(Stroke::Plain, self.y + LINE_HEIGHT); self.columns.lanes.len()];
+        let first_stroke = OpenStroke { stroke: Stroke::Plain, top: self.y + LINE_HEIGHT };
+        self.open_strokes = vec![first_stroke; self.columns.lanes.len()];
         self.registers(&recording.moments[0], None);
         self.y += self.columns.cells_height;
     }
@@ -253,11 +271,11 @@ impl Figure<'_> {
 
     /// Marks a step on a process's line, which goes on from there as its new state demands.
     fn mark_lane(&mut self, process: usize, y: f32, mark: Mark, after: &Moment) {
-        let Some(lane) = self.columns.lanes.iter().position(|&(it, _)| it == process) else {
+        let Some(lane) = self.columns.lanes.iter().position(|lane| lane.process == process) else {
             return;
         };
-        self.front.mark(self.columns.lanes[lane].1, y, mark, colour(process));
-        self.marks_used.insert(mark);
+        self.front.mark(self.columns.lanes[lane].x, y, mark, colour(process));
+        self.marks_used.push(mark);
 
         let state = &after.processes[process];
         let stroke = if state.role.phase == Phase::Inside {
@@ -267,17 +285,17 @@ impl Figure<'_> {
         } else {
             Stroke::Plain
         };
-        if stroke != self.open_strokes[lane].0 {
+        if stroke != self.open_strokes[lane].stroke {
             self.end_stroke(lane, y);
-            self.open_strokes[lane] = (stroke, y);
+            self.open_strokes[lane] = OpenStroke { stroke, top: y };
         }
     }
 
     fn end_stroke(&mut self, lane: usize, bottom: f32) {
-        let (process, x) = self.columns.lanes[lane];
-        let (stroke, top) = self.open_strokes[lane];
+        let Lane { process, x } = self.columns.lanes[lane];
+        let OpenStroke { stroke, top } = self.open_strokes[lane];
         stroke.draw(&mut self.back, &format!("M{x:.1} {top:.1}V{bottom:.1}"), colour(process));
-        self.strokes_used.insert(stroke);
+        self.strokes_used.push(stroke);
     }
 
     /// What each process that has finished de-anonymization calls the registers.
@@ -308,18 +326,17 @@ impl Figure<'_> {
             x += width;
             sample
         };
-        for mark in std::mem::take(&mut self.marks_used) {
-            let (x, y) = entry(self, mark.meaning());
-            self.front.mark(x, y, mark, FAINT);
+        for (mark, meaning) in MARKS {
+            if self.marks_used.contains(&mark) {
+                let (x, y) = entry(self, meaning);
+                self.front.mark(x, y, mark, FAINT);
+            }
         }
-        for stroke in std::mem::take(&mut self.strokes_used) {
-            let meaning = match stroke {
-                Stroke::Plain => continue,
-                Stroke::WritePending => "a write is pending",
-                Stroke::Inside => "in the critical section",
-            };
-            let (x, y) = entry(self, meaning);
-            stroke.draw(&mut self.front, &format!("M{x:.1} {y:.1}m0 -4.5v9"), FAINT);
+        for (stroke, meaning) in STROKES {
+            if self.strokes_used.contains(&stroke) {
+                let (x, y) = entry(self, meaning);
+                stroke.draw(&mut self.front, &format!("M{x:.1} {y:.1}m0 -4.5v9"), FAINT);
+            }
         }
         self.y += LINE_HEIGHT;
     }

@@ -107,7 +107,7 @@ impl Legend {
             return None;
         };
         let names = fields.iter().map(|&(name, _)| name).filter(|name| !name.is_empty()).join(", ");
-        (!names.is_empty()).then(|| format!("({names})"))
+        if names.is_empty() { None } else { Some(format!("({names})")) }
     }
 
     /// A process's variable. The entries of an array do not repeat their fields' names.
@@ -132,9 +132,7 @@ fn unnamed(value: Shown) -> Shown {
 
 /// "a, b and c".
 pub(super) fn list(items: impl Iterator<Item = String>) -> String {
-    match items.collect_vec().split_last() {
-        None => String::new(),
-        Some((only, [])) => only.clone(),
-        Some((last, rest)) => format!("{} and {last}", rest.join(", ")),
-    }
+    let mut items = items.collect_vec();
+    let last = items.pop().unwrap_or_default();
+    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
 }

@@ -12,7 +12,7 @@ use crate::check::spec::role::{Move, Phase};
 use crate::model::Word;
 
 /// The kind of a step, as the page and the figure draw it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Mark {
     Write,
@@ -21,19 +21,6 @@ pub(super) enum Mark {
     Read,
     Snapshot,
     Other,
-}
-
-impl Mark {
-    pub(super) fn meaning(self) -> &'static str {
-        match self {
-            Self::Write => "write",
-            Self::Overwrite => "write over another's",
-            Self::Issue => "a write begins",
-            Self::Read => "read",
-            Self::Snapshot => "snapshot",
-            Self::Other => "no access",
-        }
-    }
 }
 
 /// How an access relates to a write that has not finished.

@@ -81,7 +81,7 @@ impl Recording {
         let are_rivals =
             shares.keys().all(|&owner| moment.processes[owner].role.phase == Phase::Entering);
         let is_tie = are_rivals && shares.len() > 1 && shares.values().all_equal();
-        is_tie.then(|| shares.into_keys().sorted().collect())
+        if is_tie { Some(shares.into_keys().sorted().collect()) } else { None }
     }
 
     /// The rest of the sentence about a deadlock, from the registers that its loop looks at.

@@ -57,7 +57,7 @@ impl Recording {
 
     fn results(&self) -> Option<String> {
         let outputs = self.outputs();
-        (!outputs.is_empty()).then(|| outputs + ".")
+        if outputs.is_empty() { None } else { Some(outputs + ".") }
     }
 
     /// Each return has been judged, so all that have returned have the same names.

@@ -117,7 +117,10 @@ impl ParsedRow {
         let faults = [(surplus, "surplus"), (repeated, "repeated"), (missing, "missing")];
         let mut faults = faults.iter().filter_map(|&(x, how)| Some(format!("{} is {how}", x?)));
         let permutation = Permutation::new(entries.iter().map(|entry| entry + 1 - base));
-        permutation.ok().filter(|_| entries.len() == m).ok_or_else(|| refuse(&faults.join(" and ")))
+        match permutation {
+            Ok(permutation) if entries.len() == m => Ok(permutation),
+            _ => Err(refuse(&faults.join(" and "))),
+        }
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::os::unix::process::ExitStatusExt;
 
-use itertools::Itertools;
 use nix::sys::signal::Signal;
 
 use super::{Member, Supervisor};
@@ -19,12 +18,15 @@ impl Supervisor {
         let someone_is_naming =
             self.members.iter().any(|member| member.status.doing() == Doing::Naming);
         // After a panic inside the lock the others fail too, so that worker comes first.
-        let mut numbered = self.members.iter().zip(1..).collect_vec();
-        numbered.sort_by_key(|(member, _)| !member.status.has(StatusFlag::Panicked));
-        numbered.into_iter().find_map(|(member, worker)| {
-            let fate = member.failure(someone_is_naming)?;
-            Some(Error::WorkerFailed { worker, pid: member.child.pid(), fate })
-        })
+        let has_panicked = |member: &Member| member.status.has(StatusFlag::Panicked);
+        let has_failed = |member: &Member| member.failure(someone_is_naming).is_some();
+        let index = match self.members.iter().position(has_panicked) {
+            Some(index) => index,
+            None => self.members.iter().position(has_failed)?,
+        };
+        let member = &self.members[index];
+        let fate = member.failure(someone_is_naming)?;
+        Some(Error::WorkerFailed { worker: index + 1, pid: member.child.pid(), fate })
     }
 
     /// The error for a time-out, which shows the registers and where each worker is.

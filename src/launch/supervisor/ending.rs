@@ -65,7 +65,7 @@ impl Supervisor {
             sentences
                 .insert(0, format!("still running when the run was over, and so killed: {names}"));
         }
-        (!sentences.is_empty()).then(|| abridge(sentences, "; "))
+        if sentences.is_empty() { None } else { Some(abridge(sentences, "; ")) }
     }
 
     fn within_time_out(&self, grace: Duration, patience: Patience) -> Duration {

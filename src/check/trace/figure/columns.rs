@@ -20,8 +20,7 @@ pub(super) struct Columns {
     pub(super) width: f32,
     /// The right edge of the step numbers.
     pub(super) numbers_end: f32,
-    /// Each process that is shown, and where its line runs.
-    pub(super) lanes: Vec<(usize, f32)>,
+    pub(super) lanes: Vec<Lane>,
     pub(super) text_start: f32,
     pub(super) text_width: f32,
     /// Whether the registers stand beside the words of a step, and not below them.
@@ -29,6 +28,13 @@ pub(super) struct Columns {
     pub(super) cells: Vec<RegisterBox>,
     /// That of all the registers together, which may take several lines.
     pub(super) cells_height: f32,
+}
+
+/// A process that is shown, and where its line runs.
+#[derive(Clone, Copy)]
+pub(super) struct Lane {
+    pub(super) process: usize,
+    pub(super) x: f32,
 }
 
 /// The place of one register.
@@ -49,7 +55,7 @@ impl Columns {
         let mut x = numbers_end + PADDING;
         for process in recording.shown_processes() {
             let width = width_of(&recording.legend.process(process)) + 2.0;
-            lanes.push((process, x + width / 2.0));
+            lanes.push(Lane { process, x: x + width / 2.0 });
             x += width;
         }
         let text_start = x + PADDING;
@@ -100,7 +106,9 @@ fn cell_widths(recording: &Recording) -> Vec<f32> {
     let at_first = |x| width_of(&legend.register(x)).max(content(0, x)).max(longest_local_name);
     let mut widths: Vec<f32> = (0..legend.registers()).map(at_first).collect();
     for (index, action) in recording.actions.iter().enumerate() {
-        if let Some(x) = action.changed().filter(|&x| x < widths.len()) {
+        if let Some(x) = action.changed()
+            && x < widths.len()
+        {
             widths[x] = widths[x].max(content(index + 1, x));
         }
     }
