@@ -13,7 +13,7 @@ use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Error, Expr, ExprMethodCall, Ident, parse_quote_spanned};
+use syn::{Error, Expr, ExprMethodCall, Ident, parse_quote, parse_quote_spanned};
 
 use crate::effects::{Context, Root, as_reference_parameter, changes_self, only_reads};
 use crate::parse::Listing;
@@ -181,6 +181,15 @@ impl VisitMut for Finder<'_> {
                     *expr = confirmed;
                 }
             }
+            // A macro may print its arguments' text. So it runs as it was written, and the copy with
+            // the rewritten calls is there only for rustc to check.
+            Expr::Macro(call) => {
+                let written = call.clone();
+                self.visit_macro_mut(&mut call.mac);
+                if call.mac.tokens.to_string() != written.mac.tokens.to_string() {
+                    *expr = parse_quote!((if false { #call } else { #written }));
+                }
+            }
             Expr::Closure(_) | Expr::Loop(_) | Expr::While(_) | Expr::ForLoop(_) => {
                 self.repeatedly(|this| visit_mut::visit_expr_mut(this, expr));
             }
@@ -205,9 +214,12 @@ impl VisitMut for Finder<'_> {
             )
         };
         match macro_arguments(call) {
-            Some(mut arguments) if !arguments.iter().any(assigns) => self.repeatedly(|this| {
-                arguments.iter_mut().for_each(|argument| this.visit_expr_mut(argument));
-            }),
+            Some(mut arguments) if !arguments.iter().any(assigns) => {
+                self.repeatedly(|this| {
+                    arguments.iter_mut().for_each(|argument| this.visit_expr_mut(argument));
+                });
+                call.tokens = arguments.into_token_stream();
+            }
             _ if avoids_observed(self.context.listing, call.tokens.clone(), &mut Vec::new()) => {}
             _ => self.refuse(spans_of_self(&call.tokens)[0], REPEATED),
         }
