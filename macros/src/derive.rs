@@ -44,31 +44,48 @@ fn shapes(item: &DeriveInput) -> Result<Vec<Shape<'_>>> {
     }
 }
 
+/// Each field's type as a `Value`. One that is no `Value` is reported once, at the field.
+pub fn as_values(fields: &Fields) -> Vec<TokenStream> {
+    let as_value =
+        |syn::Field { ty, .. }: &_| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Value>);
+    fields.iter().map(as_value).collect()
+}
+
 pub fn value(item: &DeriveInput) -> Result<TokenStream> {
-    let [mut same, mut hash, mut visit, mut show] = std::array::from_fn(|_| TokenStream::new());
-    for (index, shape) in shapes(item)?.iter().enumerate() {
-        let (pattern, mine) = shape.pattern("a");
-        let (other, theirs) = shape.pattern("b");
-        let index = index as u16;
-        // A type that is no `Value` is reported once, at the field.
-        let traits = shape.fields.iter().map(
-            |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Value>),
-        );
-        let traits: Vec<_> = traits.collect();
-        same.extend(quote!((#pattern, #other) => true #(&& #traits::is_same(#mine, #theirs))*,));
-        let tag = shape.name.map(|_| quote!(__hasher.write_u16(#index);));
-        hash.extend(quote!(#pattern => { #tag #(#traits::hash_into(#mine, __hasher);)* }));
-        visit.extend(quote!(#pattern => { #(#traits::visit(#mine, __parts);)* }));
-        let name = shape.name.map(Ident::to_string).unwrap_or_default();
-        let labels = shape
-            .fields
-            .iter()
-            .map(|field| field.ident.as_ref().map(Ident::to_string).unwrap_or_default());
-        show.extend(quote! {
+    let mut arms = TokenStream::new();
+    for shape in shapes(item)? {
+        let (pattern, names) = shape.pattern("a");
+        let values = as_values(shape.fields);
+        let title = shape.name.map(Ident::to_string).unwrap_or_default();
+        let label = |field: &syn::Field| field.ident.as_ref().map(Ident::to_string);
+        let labels = shape.fields.iter().map(|field| label(field).unwrap_or_default());
+        arms.extend(quote! {
             #pattern => ::anonmem::listing::generated::Shown::Fields(
-                #name, ::std::vec![#((#labels, #traits::show(#mine))),*]
+                #title, ::std::vec![#((#labels, #values::show(#names))),*]
             ),
         });
+    }
+    implement_value(item, quote!(match self { #arms }))
+}
+
+/// Like [`value`], for a type that no trace shows.
+pub fn value_without_text(item: &DeriveInput) -> Result<TokenStream> {
+    implement_value(item, quote!(::anonmem::listing::generated::Shown::Nothing))
+}
+
+/// `show` is the body of the method of that name.
+fn implement_value(item: &DeriveInput, show: TokenStream) -> Result<TokenStream> {
+    let mut same = TokenStream::new();
+    let mut hash = TokenStream::new();
+    let mut visit = TokenStream::new();
+    for (index, shape) in (0u16..).zip(shapes(item)?) {
+        let (pattern, mine) = shape.pattern("a");
+        let (other, theirs) = shape.pattern("b");
+        let values = as_values(shape.fields);
+        let tag = shape.name.map(|_| quote!(__hasher.write_u16(#index);));
+        same.extend(quote!((#pattern, #other) => true #(&& #values::is_same(#mine, #theirs))*,));
+        hash.extend(quote!(#pattern => { #tag #(#values::hash_into(#mine, __hasher);)* }));
+        visit.extend(quote!(#pattern => { #(#values::visit(#mine, __parts);)* }));
     }
     let name = &item.ident;
     Ok(quote! {
@@ -91,7 +108,7 @@ pub fn value(item: &DeriveInput) -> Result<TokenStream> {
 
             #[cold]
             fn show(&self) -> ::anonmem::listing::generated::Shown {
-                match self { #show }
+                #show
             }
         }
     })

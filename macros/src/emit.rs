@@ -18,6 +18,7 @@
 //! | `__status` | what the step returns if it pauses: `Working`, unless it has waited |
 //! | `__last` | where `__status` goes when the operation ends, since the step then returns `Done` |
 //! | `__spent` | whether the step must pause before another access |
+//! | `__passes` | whether the step has come to a loop over an empty set, and not resumed at one |
 //! | `__borrowed` | the references that a function with the attribute was given |
 //! | `__visited` | the record of the regions that have run; see `coverage` |
 
@@ -26,6 +27,8 @@ mod roles;
 mod state;
 pub mod stub;
 pub mod subroutine;
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
@@ -37,8 +40,9 @@ use crate::line::Line;
 use crate::listing_struct::{StateField, state_type};
 use crate::operation::Operation;
 use crate::parse::Listing;
-use crate::program::{Node, Program, Routine, Variables, nodes};
-use crate::steps::{StepWriter, variant};
+use crate::program::{Node, Pause, Program, Routine, Variables, nodes, pauses_in};
+use crate::snippets::step_label;
+use crate::steps::{Piece, StepWriter, variant};
 use crate::syntax::hygienic;
 
 struct Emitter<'a> {
@@ -50,6 +54,8 @@ struct Emitter<'a> {
     /// The author's own `self` token. It is hygienic, so one of ours might not be the same
     /// variable.
     this: TokenStream,
+    /// The arm for each pause at which a machine can be. The state type has no other pauses.
+    arms: BTreeMap<Pause, TokenStream>,
 }
 
 /// All the code for a listing. `kept` has the live variables of each pause.
@@ -61,8 +67,10 @@ pub fn listing(
 ) -> TokenStream {
     let receiver = listing.methods.iter().find_map(|method| method.sig.receiver());
     let this = receiver.map_or(quote!(self), |receiver| receiver.self_token.to_token_stream());
-    let emitter =
-        Emitter { listing, program, kept, dead, inference: Inference::new(program, kept), this };
+    let inference = Inference::new(program, kept);
+    let mut emitter =
+        Emitter { listing, program, kept, dead, inference, this, arms: BTreeMap::new() };
+    emitter.arms = program.routines.iter().flat_map(|routine| emitter.arms_of(routine)).collect();
     let Listing { name, ordinary, source, allowed, macro_checks, .. } = listing;
     let state = state_type(name);
     let definition = emitter.state();
@@ -113,6 +121,31 @@ impl Emitter<'_> {
         StepWriter::new(self.program, self.kept, &self.inference, quote!(#this.#StateField))
     }
 
+    /// Writes the arm of the routine's start, and then of each pause at which some code can end.
+    fn arms_of(&self, routine: &Routine) -> BTreeMap<Pause, TokenStream> {
+        let mut pending = BTreeSet::from([routine.start]);
+        if routine.operations.iter().any(|operation| operation.has_loops()) {
+            pending.extend(self.writer().loops(routine).ends_at);
+        }
+        let mut arms = BTreeMap::new();
+        while let Some(pause) = pending.pop_first() {
+            let Piece { code, ends_at, .. } = self.writer().arm(routine, pause);
+            arms.insert(pause, code);
+            pending.extend(ends_at.into_iter().filter(|end| !arms.contains_key(end)));
+        }
+        arms
+    }
+
+    /// The pauses at which a machine can be.
+    fn pauses(&self) -> impl Iterator<Item = Pause> {
+        self.arms.keys().copied()
+    }
+
+    /// Those of them that belong to the routine.
+    fn pauses_of(&self, routine: &Routine) -> impl Iterator<Item = Pause> {
+        pauses_in(&routine.body).into_iter().filter(|pause| self.arms.contains_key(pause))
+    }
+
     fn routine(&self, operation: Operation) -> Option<&Routine> {
         self.program.routines.iter().find(|routine| routine.operations.contains(&operation))
     }
@@ -123,13 +156,19 @@ impl Emitter<'_> {
         output.map_or(quote!(()), |output| quote!(#output))
     }
 
-    fn all_nodes(&self) -> impl Iterator<Item = &Node> {
-        self.program.routines.iter().flat_map(|routine| nodes(&routine.body))
+    /// Each pause at which a machine can be, with the node that follows it.
+    fn paused_nodes(&self) -> impl Iterator<Item = (Pause, &Node)> {
+        let all = self.program.routines.iter().flat_map(|routine| nodes(&routine.body));
+        let paused = all.filter_map(|node| Some((node.pause()?, node)));
+        paused.filter(|(pause, _)| self.arms.contains_key(pause))
     }
 
     /// The types of a function's reference parameters, as a tuple.
     fn references(&self, lifetime: &str) -> TokenStream {
-        let inputs = self.listing.methods[0].sig.inputs.iter().filter(|_| self.listing.is_function);
+        if !self.listing.is_function {
+            return quote!(());
+        }
+        let inputs = self.listing.methods[0].sig.inputs.iter();
         let lifetime = Lifetime::new(lifetime, Span::call_site());
         let references = inputs.filter_map(|input| match input {
             FnArg::Typed(typed) => match &*typed.ty {
@@ -151,7 +190,7 @@ impl Emitter<'_> {
     /// The markers of all variables' types (see `infer`), for a method that has no `Process`.
     fn types_without_process(&self) -> TokenStream {
         let Listing { model, content, .. } = self.listing;
-        let types = self.inference.prelude(&self.program.routines);
+        let types = self.program.routines.iter().map(|routine| self.inference.markers(routine));
         let borrowed = self.borrowed();
         quote! {
             let (mut __process, __borrowed, __visited);
@@ -160,7 +199,7 @@ impl Emitter<'_> {
                 __borrowed = __anonmem::Inferred::<&mut #borrowed>::new().value();
                 __visited = &__anonmem::Nowhere;
             }
-            #types
+            #(#types)*
         }
     }
 
@@ -212,7 +251,8 @@ impl Emitter<'_> {
                 &mut #this, #memory: &mut __M, #notes: &mut __N, #parameters
             ) -> __anonmem::Status {
                 let mut __process = __anonmem::Process::<#model, #content, __M, __N>::new(#memory, #notes);
-                let (mut __status, mut __spent) = (__anonmem::Status::Working, false);
+                let mut __status = __anonmem::Status::Working;
+                let mut __spent = false;
                 #code
             }
         }
@@ -224,10 +264,10 @@ impl Emitter<'_> {
         let name = &self.listing.name;
         let this = &self.this;
         let routines = &self.program.routines;
-        let types = self.inference.prelude(routines);
+        let types = TokenStream::from_iter(routines.iter().map(|it| self.inference.prelude(it)));
         let borrowed = self.borrowed();
         let parameters = quote!(__borrowed: &mut #borrowed, __last: &mut __anonmem::Status);
-        let openings = routines.iter().map(|routine| self.writer().resume(routine, routine.start));
+        let openings = routines.iter().map(|routine| &self.arms[&routine.start]);
         let open = self.method(
             quote!(__open_from),
             quote!(__visited: &__Visited, #parameters),
@@ -236,18 +276,23 @@ impl Emitter<'_> {
                 __other => { #this.#StateField = __other; __status }
             }),
         );
-        let arms = routines.iter().flat_map(|routine| {
-            let pauses = nodes(&routine.body[1..]).into_iter().filter_map(Node::pause);
-            pauses.map(|pause| self.writer().resume(routine, pause))
-        });
+        let is_start = |pause: Pause| routines.iter().any(|routine| routine.start == pause);
+        let arms = self.pauses().filter(|&pause| !is_start(pause)).map(|pause| &self.arms[&pause]);
+        let label = step_label();
         let step = self.method(
             quote!(__step_from),
             quote!(__visited: &__Visited, #parameters),
-            quote!(#types match ::core::mem::take(&mut #this.#StateField) {
-                #(#arms)*
-                __At::Ending => __anonmem::Status::Done,
-                __other => { #this.#StateField = __other; __anonmem::Status::Done }
-            }),
+            quote! {
+                #types
+                let mut __passes = false;
+                #label: loop {
+                    match ::core::mem::take(&mut #this.#StateField) {
+                        #(#arms)*
+                        __At::Ending => return __anonmem::Status::Done,
+                        __other => { #this.#StateField = __other; return __anonmem::Status::Done }
+                    }
+                }
+            },
         );
         let model = &self.listing.model;
         let starts = routines.iter().map(|it| variant(it.start));

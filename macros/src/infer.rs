@@ -8,13 +8,14 @@
 //! A marker is an `Inferred<T>`, and `marker.is_of(&variable)` tells rustc that the types agree.
 //!
 //! The state's type cannot mention such a type, so it keeps the variable in a box, and the marker
-//! opens the box again.
+//! opens the box again. A step takes the value out and keeps the empty box, so that it need not
+//! allocate when it pauses. A subroutine's state never leaves its box.
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Expr, Ident};
 
-use crate::program::{Node, Program, Routine, Variable, Variables, nodes};
+use crate::program::{Declaration, Node, Program, Routine, Variable, Variables, nodes};
 use crate::snippets::{advance, for_types_only, statement};
 use crate::syntax::{contains, flattened, generated_at, macro_arguments};
 
@@ -24,10 +25,17 @@ pub struct Inference<'a> {
     marked: Variables,
     /// The variables that a pause keeps in a box.
     boxed: Variables,
+    /// Those of them that hold a subroutine's state.
+    callees: Variables,
 }
 
 fn marker(variable: Variable) -> Ident {
     format_ident!("__type{variable}")
+}
+
+/// The local that holds a variable's box while the value is out of it.
+fn empty_box(variable: Variable) -> Ident {
+    format_ident!("__box{variable}")
 }
 
 impl<'a> Inference<'a> {
@@ -40,7 +48,13 @@ impl<'a> Inference<'a> {
         let defined = all.iter().flat_map(|node| node.defines());
         let marked =
             defined.filter(|it| is_unnameable(it) && !closures.contains(it)).chain(boxed.clone());
-        Self { program, marked: marked.collect(), boxed }
+        let mut callees = Variables::new();
+        for node in all.iter().copied() {
+            if let Node::Call { callee_state, .. } = node {
+                callees.insert(*callee_state);
+            }
+        }
+        Self { program, marked: marked.collect(), boxed, callees }
     }
 
     /// Statements that give these variables, which have just been defined, their markers' types.
@@ -61,44 +75,115 @@ impl<'a> Inference<'a> {
         self.boxed.contains(&variable)
     }
 
+    /// The variable's marker, placed so that errors about its type point at its declaration.
+    fn marker_at_declaration(&self, variable: Variable) -> Ident {
+        let mut marker = marker(variable);
+        marker.set_span(generated_at(self.program.variables[variable].name.span()));
+        marker
+    }
+
     /// What puts a variable in its box, takes it out, and lets `parts` visit it there.
-    pub fn boxing(&self, variable: Variable, parts: TokenStream) -> TokenStream {
-        let span = generated_at(self.program.variables[variable].name.span());
-        let marker = Ident::new(&marker(variable).to_string(), span);
-        let generated = quote_spanned!(span=> ::anonmem::listing::generated);
-        quote_spanned!(span=> #generated::boxing(#marker, #parts))
+    fn boxing(&self, variable: Variable, parts: TokenStream) -> TokenStream {
+        let marker = self.marker_at_declaration(variable);
+        quote_spanned!(marker.span()=> ::anonmem::listing::generated::boxing(#marker, #parts))
     }
 
-    /// Adds the callee whose state is in `callee_state` to the `CallTree` called `__tree`.
-    pub fn add_callee(&self, callee_state: Variable) -> TokenStream {
-        let span = generated_at(self.program.variables[callee_state].name.span());
-        let marker = Ident::new(&marker(callee_state).to_string(), span);
-        quote_spanned!(span=> __tree.add_callee(#marker);)
+    /// Whether a step moves the variable out of a box, and into it again.
+    fn is_moved_from_box(&self, variable: Variable) -> bool {
+        self.is_boxed(variable) && !self.callees.contains(&variable)
     }
 
-    /// The markers of these routines, and the copies that they take their types from.
-    pub fn prelude<'r>(&self, routines: impl IntoIterator<Item = &'r Routine>) -> TokenStream {
-        let one = |routine: &Routine| {
-            let all = nodes(&routine.body);
-            let mentioned =
-                all.iter().flat_map(|node| [node.declares().to_vec(), node.defines()].concat());
-            let markers =
-                Vec::from_iter((&mentioned.collect() & &self.marked).into_iter().map(marker));
-            if markers.is_empty() {
-                return quote!();
-            }
-            let inputs = routine.inputs.iter().map(|&input| {
-                let crate::program::Declaration { name, ty, .. } = &self.program.variables[input];
-                quote!(let #name: #ty;)
-            });
-            let copy = self.block(&routine.body);
-            let copy = for_types_only(quote!(#(#inputs)* #copy));
-            quote! {
-                #(let #markers = __anonmem::Inferred::new();)*
-                #copy
-            }
+    /// The statement, if any, that makes a variable usable once an arm has bound its field.
+    pub fn unbox(&self, variable: Variable) -> TokenStream {
+        if !self.is_moved_from_box(variable) {
+            return quote!();
+        }
+        let name = &self.program.variables[variable].name;
+        let boxing = self.boxing(variable, quote!(__anonmem::NO_PARTS));
+        let empty_box = empty_box(variable);
+        quote!(let mut #name = #boxing.open(#name, &mut #empty_box);)
+    }
+
+    /// The value for the field in which a pause keeps the variable.
+    pub fn as_stored(&self, variable: Variable) -> TokenStream {
+        let name = &self.program.variables[variable].name;
+        if !self.is_moved_from_box(variable) {
+            return quote!(#name);
+        }
+        let boxing = self.boxing(variable, quote!(__anonmem::NO_PARTS));
+        let empty_box = empty_box(variable);
+        quote!(#boxing.close(#name, #empty_box.take()))
+    }
+
+    /// The statement that puts a subroutine's state in its box, before its first step.
+    pub fn box_callee(&self, callee_state: Variable) -> TokenStream {
+        let name = &self.program.variables[callee_state].name;
+        let boxing = self.boxing(callee_state, quote!(__anonmem::NO_PARTS));
+        quote!(let mut #name = #boxing.close(#name, ::core::option::Option::None);)
+    }
+
+    /// A mutable reference to a subroutine's state.
+    pub fn callee_in_box(&self, callee_state: Variable) -> TokenStream {
+        let name = &self.program.variables[callee_state].name;
+        let marker = self.marker_at_declaration(callee_state);
+        quote_spanned!(marker.span()=> #marker.inside(&mut #name))
+    }
+
+    /// The statement that lets `__parts` visit a variable, given a mutable reference to its box.
+    pub fn visit_box(&self, variable: Variable) -> TokenStream {
+        let name = &self.program.variables[variable].name;
+        let boxing = self.boxing(variable, quote!(::core::marker::PhantomData));
+        quote!(#boxing.visit(#name, __parts);)
+    }
+
+    /// Statements that add every subroutine to the `CallTree` called `__tree`.
+    pub fn add_callees(&self) -> TokenStream {
+        let add = |&callee_state: &Variable| {
+            let marker = self.marker_at_declaration(callee_state);
+            quote_spanned!(marker.span()=> __tree.add_callee(#marker);)
         };
-        routines.into_iter().map(one).collect()
+        self.callees.iter().map(add).collect()
+    }
+
+    /// The routine's markers, and the copy that they take their types from.
+    pub fn markers(&self, routine: &Routine) -> TokenStream {
+        let markers = Vec::from_iter(self.marked_in(routine).into_iter().map(marker));
+        if markers.is_empty() {
+            return quote!();
+        }
+        let inputs = routine.inputs.iter().map(|&input| {
+            let Declaration { name, ty, .. } = &self.program.variables[input];
+            quote!(let #name: #ty;)
+        });
+        let copy = self.block(&routine.body);
+        let copy = for_types_only(quote!(#(#inputs)* #copy));
+        quote! {
+            #(let #markers = __anonmem::Inferred::new();)*
+            #copy
+        }
+    }
+
+    /// What must come before any code that `steps` writes for the routine: the markers, and the
+    /// locals for empty boxes.
+    pub fn prelude(&self, routine: &Routine) -> TokenStream {
+        let mut prelude = self.markers(routine);
+        for variable in self.marked_in(routine) {
+            if self.is_moved_from_box(variable) {
+                let marker = marker(variable);
+                let empty_box = empty_box(variable);
+                prelude.extend(quote!(let mut #empty_box = #marker.no_box();));
+            }
+        }
+        prelude
+    }
+
+    fn marked_in(&self, routine: &Routine) -> Variables {
+        let mut mentioned = Variables::new();
+        for node in nodes(&routine.body) {
+            mentioned.extend(node.declares());
+            mentioned.extend(node.defines());
+        }
+        &mentioned & &self.marked
     }
 
     fn block(&self, block: &[Node]) -> TokenStream {
@@ -151,7 +236,9 @@ impl<'a> Inference<'a> {
                 quote!(let mut #result = #call;)
             }
             Node::Call { callee_state, borrowed, result, .. } => {
-                let advance = advance(name(callee_state), borrowed, quote!(true));
+                let callee = name(callee_state);
+                let reference = quote_spanned!(generated_at(callee.span())=> &mut #callee);
+                let advance = advance(callee, reference, borrowed, quote!(true));
                 let result = name(result);
                 quote!(let mut #result = #advance.outcome.unwrap_or_else(|_| loop {});)
             }

@@ -5,9 +5,8 @@
 //! uses [`StateField`], `__fields`, `__lend` and `__take_back`.
 
 use proc_macro2::TokenStream;
-use quote::{ToTokens, format_ident, quote, quote_spanned};
+use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
-use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Error, Fields, Ident, ImplItem, ItemStruct, Result, parse_quote};
 
@@ -94,11 +93,7 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
     let title = name.to_string();
     let names: Vec<_> = fields.iter().filter_map(|field| field.ident.as_ref()).collect();
     let shown = names.iter().map(|name| name.unraw().to_string());
-    // A type that is no `Value` is reported once, at the field.
-    let values = fields.iter().map(
-        |syn::Field { ty, .. }| quote_spanned!(ty.span()=> <#ty as ::anonmem::listing::Value>),
-    );
-    let values = Vec::from_iter(values);
+    let values = crate::derive::as_values(fields);
     let fields = fields.iter();
     Ok(quote! {
         #(#attrs)*

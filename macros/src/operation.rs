@@ -31,6 +31,11 @@ impl Operation {
         }
     }
 
+    /// Whether it is also compiled as plain loops, for the fast path on real memory.
+    pub fn has_loops(self) -> bool {
+        matches!(self, Self::Lock | Self::Unlock)
+    }
+
     pub fn is_of_a_lock(self) -> bool {
         !matches!(self, Self::Propose | Self::Run | Self::Call)
     }

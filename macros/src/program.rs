@@ -313,3 +313,8 @@ pub fn nodes(block: &[Node]) -> Vec<&Node> {
     };
     block.iter().flat_map(with_inner).collect()
 }
+
+/// The pauses of a block, at any depth.
+pub fn pauses_in(block: &[Node]) -> Vec<Pause> {
+    nodes(block).into_iter().filter_map(Node::pause).collect()
+}

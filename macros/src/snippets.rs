@@ -10,16 +10,27 @@ pub fn lifetime(label: Label) -> Lifetime {
     Lifetime::new(&format!("'block{label}"), Span::mixed_site())
 }
 
+/// The label of the loop round the `match` that has an arm for each pause.
+pub fn step_label() -> Lifetime {
+    Lifetime::new("'step", Span::mixed_site())
+}
+
 /// The code as a statement. syn adds the parentheses that `if a { b } else { c } + d` needs there.
 pub fn statement(code: &Code) -> TokenStream {
     syn::Stmt::Expr(code.expr.clone(), Some(Default::default())).into_token_stream()
 }
 
-/// Has a subroutine make its next step. If `spent` is true, the caller's step has made its access,
-/// and the subroutine does only the local work before its own.
-pub fn advance(callee_state: &Ident, borrowed: &Code, spent: TokenStream) -> TokenStream {
-    let span = callee_state.span().resolved_at(Span::call_site());
-    quote_spanned!(span=> __process.advance(&mut #callee_state, #borrowed, #spent))
+/// Has a subroutine make its next step. `callee` is a reference to its state, and errors point at
+/// `name`. If `spent` is true, the caller's step has made its access, and the subroutine does only
+/// the local work before its own.
+pub fn advance(
+    name: &Ident,
+    callee: TokenStream,
+    borrowed: &Code,
+    spent: TokenStream,
+) -> TokenStream {
+    let span = name.span().resolved_at(Span::call_site());
+    quote_spanned!(span=> __process.advance(#callee, #borrowed, #spent))
 }
 
 /// Statements that rustc gives types to, but neither runs nor checks the borrows of.

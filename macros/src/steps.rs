@@ -1,55 +1,51 @@
 //! Turns the nodes back into Rust: from each pause to the next, or straight through as loops.
 //!
 //! A step makes one access, and goes on with local work until the next access or the next choice
-//! of a loop's register. There it pauses: it stores the live variables, and returns.
+//! of a loop's register. There it pauses: it stores the live variables, and returns. A step is
+//! *spent* once it has made its access or has waited, and must then pause before the next access.
 //!
-//! Rust cannot jump into a block. So the code for a pause is a copy of the rest of its block, then of
-//! the rest of the block round that, and so on. The rest of a loop's body is followed by the whole
-//! loop. Each path of the copy ends at the first point at which it must pause, which keeps it short.
+//! Rust cannot jump into a block. So the steps are a `match` with an arm for each pause, and an arm
+//! is a copy of the rest of the pause's block, then of the rest of the block round that, and so on.
+//! The rest of a loop's body is followed by the whole loop.
 //!
-//! To know those points, the writer tracks whether the step has made its access. Where that depends
-//! on the path, the generated code asks its own flag, `__spent`. A step is *spent* once it has made
-//! its access or has waited, and must then pause before the next access.
+//! Each path of an arm ends at the first node at which the step *may* pause, and stores the state
+//! there. If the step has to go on after all, it goes round to the `match` again, and so *passes
+//! through* that pause's arm. Thus the arms together are not much longer than the listing.
 //!
 //! The *loops* are a second translation of the same nodes, for a lock on real memory. They make one
 //! access after another, and pause only at a wait, a subroutine or a `#[cold]` helper. They store
 //! the same state there as a step would, so the steps can take over.
 
-use std::collections::BTreeMap;
+mod pauses;
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::Ident;
 
 use crate::infer::Inference;
-use crate::program::{Label, Node, Pause, Program, Routine, Variable, Variables, nodes};
-use crate::snippets::{advance, lifetime, statement};
+use crate::program::{
+    Arm, Code, Label, Node, Pause, Program, Routine, Variable, Variables, pauses_in,
+};
+use crate::snippets::{lifetime, statement};
 
-/// Whether the step has made its access.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum AccessMade {
-    No,
-    Maybe,
-    Yes,
-}
-
-/// How control arrives somewhere, or `None` if it cannot.
-type Flow = Option<AccessMade>;
-
-/// How control arrives where two paths meet.
-fn join(a: Flow, b: Flow) -> Flow {
-    match (a, b) {
-        (None, only) | (only, None) => only,
-        _ if a == b => a,
-        _ => Some(AccessMade::Maybe),
-    }
+/// How control arrives somewhere. Where paths meet, the greatest of their flows holds.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Flow {
+    #[default]
+    Unreachable,
+    /// The step is not spent on any path.
+    Unspent,
+    /// Only the generated code's own flag, `__spent`, can tell.
+    MaybeSpent,
 }
 
 /// Which code is being written.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Segment {
-    /// From the start of an operation to its first pause. If the operation ends before any pause
-    /// and has no output, it goes to the state `Ending`, so that it still takes one step.
+enum Translation {
+    /// From the start of an operation to its first pause. It makes no access. If the operation
+    /// ends first and has no output, it goes to the state `Ending`, so that it still takes a step.
     Opening,
     /// From any other pause to the next.
     Step,
@@ -57,22 +53,32 @@ enum Segment {
     Loops,
 }
 
-/// Writes one segment of a routine.
+/// An arm of the steps, or the loops of a routine.
+#[derive(Default)]
+pub struct Piece {
+    pub code: TokenStream,
+    /// The pauses at which the code stores the state.
+    pub ends_at: BTreeSet<Pause>,
+    /// Whether the code takes members from a set of registers.
+    pub goes_over_registers: bool,
+}
+
+/// Writes one [`Piece`] of a routine.
 pub struct StepWriter<'a> {
     program: &'a Program,
     kept: &'a [Variables],
     inference: &'a Inference<'a>,
     /// The expression for the place in which a pause stores the machine's state.
     home: TokenStream,
-    segment: Segment,
+    translation: Translation,
     /// How control leaves each open labelled block by the jumps written so far.
     breaks: BTreeMap<Label, Flow>,
     /// The variables in scope at the pause that is being resumed.
     in_scope: Vec<Variable>,
-    /// The code so far has a loop over registers.
-    goes_over_registers: bool,
     /// The variables that the code so far assigns, and that are declared outside it.
     assigned: Variables,
+    /// What is known of the piece so far. Its code is filled in last.
+    piece: Piece,
 }
 
 /// The state type's variant for a pause.
@@ -92,42 +98,44 @@ impl<'a> StepWriter<'a> {
             kept,
             inference,
             home,
-            segment: Segment::Step,
+            translation: Translation::Step,
             breaks: BTreeMap::new(),
-            in_scope: vec![],
-            goes_over_registers: false,
+            in_scope: Vec::new(),
             assigned: Variables::new(),
+            piece: Piece::default(),
         }
     }
 
-    /// The whole routine, for real memory, and whether it has a loop over registers.
-    pub fn loops(mut self, routine: &Routine) -> (TokenStream, bool) {
-        self.segment = Segment::Loops;
-        (self.block(&routine.body, Some(AccessMade::No)).0, self.goes_over_registers)
+    /// The whole routine, for real memory.
+    pub fn loops(mut self, routine: &Routine) -> Piece {
+        self.translation = Translation::Loops;
+        let (code, _) = self.block(&routine.body, Flow::MaybeSpent);
+        Piece { code, ..self.piece }
     }
 
-    /// A match arm that goes on from this pause.
-    pub fn resume(mut self, routine: &Routine, pause: Pause) -> TokenStream {
-        self.segment = if pause == routine.start { Segment::Opening } else { Segment::Step };
+    /// The match arm that goes on from this pause.
+    pub fn arm(mut self, routine: &Routine, pause: Pause) -> Piece {
+        if pause == routine.start {
+            self.translation = Translation::Opening;
+        }
         let (code, _) = self.resume_in(&routine.body, pause);
-        let is_needed = |variable: &&Variable| {
-            !self.kept[pause].contains(variable) && self.assigned.contains(variable)
-        };
+        let kept = &self.kept[pause];
+        let mut declarations = TokenStream::new();
+        for &variable in kept {
+            declarations.extend(self.inference.unbox(variable));
+        }
         // A variable that was dead at the pause, and is assigned again, needs a new declaration.
-        let dead = self.in_scope.iter().filter(is_needed).map(|&variable| {
-            let ty = self.program.variables[variable].annotation().into_iter();
-            let name = self.name(variable);
-            quote!(let mut #name #(: #ty)*;)
-        });
+        for &variable in &self.in_scope {
+            if !kept.contains(&variable) && self.assigned.contains(&variable) {
+                let ty = self.program.variables[variable].annotation().into_iter();
+                let name = self.name(variable);
+                declarations.extend(quote!(let mut #name #(: #ty)*;));
+            }
+        }
         let variant = variant(pause);
-        let live = self.kept[pause].iter().map(|&v| self.name(v));
-        let opened =
-            self.kept[pause].iter().filter(|&&it| self.inference.is_boxed(it)).map(|&it| {
-                let name = self.name(it);
-                let boxing = self.inference.boxing(it, quote!(__anonmem::NO_PARTS));
-                quote!(let mut #name = #boxing.open(#name);)
-            });
-        quote!(__At::#variant(#(mut #live),*) => { #(#opened)* #(#dead)* #code })
+        let names = kept.iter().map(|&variable| self.name(variable));
+        let code = quote!(__At::#variant(#(mut #names),*) => { #declarations #code });
+        Piece { code, ..self.piece }
     }
 
     fn name(&self, variable: Variable) -> &'a Ident {
@@ -136,59 +144,49 @@ impl<'a> StepWriter<'a> {
 
     /// The rest of a block from a pause that is inside it, at any depth.
     fn resume_in(&mut self, block: &[Node], pause: Pause) -> (TokenStream, Flow) {
-        let holds = |block: &[Node]| nodes(block).iter().any(|node| node.pause() == Some(pause));
-        let at = block.iter().position(|node| holds(std::slice::from_ref(node)));
-        let (before, [node, after @ ..]) = block.split_at(at.unwrap_or(0)) else { unreachable!() };
-        self.in_scope.extend(before.iter().flat_map(Node::declares));
-        let (first, flow) = match node {
-            // The opening makes no access, so it pauses at the first as if it had made one.
-            Node::Start(_) => (quote!(), Some(AccessMade::Yes)),
-            Node::Access { .. } | Node::Call { .. } | Node::Wait(..) | Node::Cold(_) => {
-                self.node(node, AccessMade::No)
-            }
-            // A step pauses here only if the set has a member. But the checker may postpone the
-            // loop's last reads, and then resumes with an empty set. The loop must end as it would
-            // after one of those reads, so the step counts as spent.
-            Node::Take { set, .. } => {
-                let take = self.take(node, AccessMade::Yes, None);
-                let code = quote! {
-                    __anonmem::ToVisit::set_next(&mut #set, false);
-                    __spent = __anonmem::ToVisit::left(&mut #set).is_empty();
-                    #take
-                };
-                (code, Some(AccessMade::No))
-            }
-            // The pause is in one of the node's blocks.
-            _ => {
-                let inner = node.blocks().into_iter().position(|inner| holds(inner)).unwrap_or(0);
-                if let Node::Match(_, arms) = node {
-                    self.in_scope.extend(&arms[inner].pattern.binds);
-                }
-                let (code, flow) = self.resume_in(node.blocks()[inner], pause);
-                match (node, flow) {
-                    (Node::Labelled(label, _), _) => self.labelled(*label, code, flow),
-                    (Node::Loop(_), Some(spent)) => {
-                        let (again, _) = self.node(node, spent);
-                        (quote!({ #code }; #again), None)
-                    }
-                    _ => (quote!({ #code };), flow),
-                }
-            }
+        let holds_pause = |node: &Node| pauses_in(std::slice::from_ref(node)).contains(&pause);
+        let at = block.iter().position(holds_pause).expect("the pause is in this block");
+        let node = &block[at];
+        self.in_scope.extend(block[..at].iter().flat_map(Node::declares));
+        let (first, flow) = match node.pause() {
+            Some(_) => self.resume_at(node),
+            None => self.resume_inside(node, pause),
         };
-        let ((rest, flow), _) = self.with_declared(node.declares(), |this| this.block(after, flow));
+        let ((rest, flow), _) =
+            self.with_declared(node.declares(), |this| this.block(&block[at + 1..], flow));
         (quote!(#first #rest), flow)
     }
 
+    /// The rest of a node from a pause that is in one of its blocks.
+    fn resume_inside(&mut self, node: &Node, pause: Pause) -> (TokenStream, Flow) {
+        let blocks = node.blocks();
+        let index = blocks.iter().position(|block| pauses_in(block).contains(&pause));
+        let index = index.expect("the pause is in this node");
+        if let Node::Match(_, arms) = node {
+            self.in_scope.extend(&arms[index].pattern.binds);
+        }
+        let (code, flow) = self.resume_in(blocks[index], pause);
+        match node {
+            Node::Labelled(label, _) => self.labelled(*label, code, flow),
+            Node::Loop(body) => (self.rest_of_loop(body, pause, code, flow), Flow::Unreachable),
+            _ => (quote!({ #code };), flow),
+        }
+    }
+
     fn block(&mut self, block: &[Node], flow: Flow) -> (TokenStream, Flow) {
-        let Some(spent) = flow else { return (quote!(), None) };
         let [node, rest @ ..] = block else { return (quote!(), flow) };
-        let (first, flow) = self.node(node, spent);
+        if flow == Flow::Unreachable {
+            return (quote!(), flow);
+        }
+        let (first, flow) = self.node(node, flow);
         let ((rest, flow), is_assigned) =
             self.with_declared(node.declares(), |this| this.block(rest, flow));
         // A `let` with no value is left out if this step never assigns it, since rustc could not
         // tell its type.
-        let is_needed = is_assigned || !matches!(node, Node::Let(_, None));
-        (if is_needed { quote!(#first #rest) } else { rest }, flow)
+        if matches!(node, Node::Let(_, None)) && !is_assigned {
+            return (rest, flow);
+        }
+        (quote!(#first #rest), flow)
     }
 
     /// Runs `write` in the scope of these variables, and also says whether its code assigns any of
@@ -208,142 +206,75 @@ impl<'a> StepWriter<'a> {
         (written, is_assigned)
     }
 
-    /// The code of one node, and how control leaves it at its end.
-    fn node(&mut self, node: &Node, spent: AccessMade) -> (TokenStream, Flow) {
-        let same = Some(spent);
-        let in_loops = self.segment == Segment::Loops;
+    /// The code of a node that control arrives at with this `flow`, and the flow at its end.
+    fn node(&mut self, node: &Node, flow: Flow) -> (TokenStream, Flow) {
         let constraints = self.inference.constraints(&node.defines());
         match node {
-            Node::Evaluate(code) => (statement(code), same),
-            Node::Diverge(code) => (quote!(#code;), None),
+            Node::Evaluate(code) => (statement(code), flow),
+            Node::Diverge(code) => (quote!(#code;), Flow::Unreachable),
             Node::Let(pattern, value) => {
                 let pattern = &pattern.pattern;
                 let value = value.iter();
-                (quote!(let #pattern #(= #value)*; #constraints), same)
+                (quote!(let #pattern #(= #value)*; #constraints), flow)
             }
             Node::LetElse(pattern, value, otherwise) => {
                 let pattern = &pattern.pattern;
-                let (otherwise, _) = self.block(otherwise, same);
-                (quote!(let #pattern = (#value) else { #otherwise }; #constraints), same)
+                let (otherwise, _) = self.block(otherwise, flow);
+                (quote!(let #pattern = (#value) else { #otherwise }; #constraints), flow)
             }
             Node::Assign(variable, value) => {
                 self.assigned.insert(*variable);
                 let name = self.name(*variable);
-                (quote!(#name = #value; #constraints), same)
+                (quote!(#name = #value; #constraints), flow)
             }
             Node::If(condition, then, otherwise) => {
-                let (then, a) = self.block(then, same);
-                let (otherwise, b) = self.block(otherwise, same);
-                (quote!(if (#condition) { #then } else { #otherwise };), join(a, b))
+                let (then, after_then) = self.block(then, flow);
+                let (otherwise, after_otherwise) = self.block(otherwise, flow);
+                let code = quote!(if (#condition) { #then } else { #otherwise };);
+                (code, after_then.max(after_otherwise))
             }
-            Node::Match(value, arms) => {
-                let mut code = TokenStream::new();
-                let mut flow = None;
-                for arm in arms {
-                    let ((body, end), _) =
-                        self.with_declared(&arm.pattern.binds, |this| this.block(&arm.body, same));
-                    let pattern = &arm.pattern.pattern;
-                    let guard = arm.guard.iter();
-                    let constraints = self.inference.constraints(&arm.pattern.binds);
-                    code.extend(quote!(#pattern #(if #guard)* => { #constraints #body }));
-                    flow = join(flow, end);
-                }
-                (quote!(match (#value) { #code };), flow)
-            }
-            Node::Loop(body) => {
-                // A later round may come after an access that an earlier round made.
-                let head =
-                    if spent == AccessMade::No && !in_loops { AccessMade::Maybe } else { spent };
-                let (body, _) = self.block(body, Some(head));
-                (quote!(loop { __process.count_lap(); #body }), None)
-            }
+            Node::Match(value, arms) => self.choice(value, arms, flow),
+            Node::Loop(body) => (self.whole_loop(body), Flow::Unreachable),
             Node::Labelled(label, body) => {
-                let (body, flow) = self.block(body, same);
+                let (body, flow) = self.block(body, flow);
                 self.labelled(*label, body, flow)
             }
-            Node::Break(label) => (self.leave(*label, spent), None),
-            Node::Return(output) => (self.finish(output.as_ref().map(|code| quote!(#code))), None),
-            Node::Wait(pause, _) | Node::Cold(pause) if in_loops => (self.suspend(*pause), None),
-            Node::Start(_) | Node::Cold(_) => (quote!(), same),
-            Node::Wait(_, status) => {
-                (quote!(__status = #status; __spent = true;), Some(AccessMade::Yes))
-            }
-            Node::Take { .. } if in_loops => (self.take(node, spent, None), same),
-            Node::Take { pause, set, .. } => {
-                let pause = self.suspend(*pause);
-                let pause = quote!(__anonmem::ToVisit::set_next(&mut #set, true); #pause);
-                (self.take(node, spent, Some(pause)), None)
-            }
-            Node::Call { pause, line, .. } if in_loops => {
-                let line = self.name(*line);
-                let pause = self.suspend(*pause);
-                (quote!(let #line = __anonmem::Within(::core::option::Option::None); #pause), None)
-            }
-            Node::Call { .. } => {
-                let call = self.call(node, spent);
-                (
-                    quote!(#call #constraints),
-                    Some(if spent == AccessMade::Yes { spent } else { AccessMade::Maybe }),
-                )
-            }
-            Node::Access { pause, .. } if spent == AccessMade::Yes => (self.suspend(*pause), None),
-            Node::Access { pause, call, result } => {
-                let result = self.name(*result);
-                if in_loops {
-                    return (quote!(let mut #result = #call; #constraints), same);
-                }
-                let stop = (spent == AccessMade::Maybe).then(|| self.suspend(*pause)).into_iter();
-                let code = quote! {
-                    #(if __spent { #stop })*
-                    __process.note_line(&__LINES[#pause]);
-                    let mut #result = #call;
-                    #constraints
-                    __spent = true;
-                };
-                (code, Some(AccessMade::Yes))
-            }
+            Node::Break(label) => (self.leave(*label, flow), Flow::Unreachable),
+            Node::Return(output) => (self.finish(output.as_ref()), Flow::Unreachable),
+            Node::Start(_)
+            | Node::Access { .. }
+            | Node::Call { .. }
+            | Node::Take { .. }
+            | Node::Wait(..)
+            | Node::Cold(_) => self.arrive_at(node, flow),
         }
     }
 
-    /// Steps a subroutine, and pauses unless that has ended.
-    fn call(&self, node: &Node, spent: AccessMade) -> TokenStream {
-        let Node::Call { pause, callee_state, borrowed, line, result } = node else {
-            unreachable!()
-        };
-        let spent = match spent {
-            AccessMade::No => quote!(false),
-            AccessMade::Maybe => quote!(__spent),
-            AccessMade::Yes => quote!(true),
-        };
-        let advance = advance(self.name(*callee_state), borrowed, spent);
-        let pause = self.suspend(*pause);
-        let line = self.name(*line);
-        let result = self.name(*result);
-        quote! {
-            let __advance = #advance;
-            (__status, __spent) = (__advance.status.unwrap_or(__status), __advance.spent);
-            let mut #result = match __advance.outcome {
-                ::core::result::Result::Ok(__output) => __output,
-                ::core::result::Result::Err(#line) => { #pause }
-            };
+    fn choice(&mut self, value: &Code, arms: &[Arm], flow: Flow) -> (TokenStream, Flow) {
+        let mut code = TokenStream::new();
+        let mut after = Flow::Unreachable;
+        for Arm { pattern, guard, body } in arms {
+            let ((body, after_arm), _) =
+                self.with_declared(&pattern.binds, |this| this.block(body, flow));
+            let constraints = self.inference.constraints(&pattern.binds);
+            let pattern = &pattern.pattern;
+            let guard = guard.iter();
+            code.extend(quote!(#pattern #(if #guard)* => { #constraints #body }));
+            after = after.max(after_arm);
         }
+        (quote!(match (#value) { #code };), after)
     }
 
-    /// Leaves the loop if its set is empty. If not, runs the code `pause`, or without that takes a
-    /// register.
-    fn take(&mut self, node: &Node, spent: AccessMade, pause: Option<TokenStream>) -> TokenStream {
-        let Node::Take { set, result, exit, .. } = node else { unreachable!() };
-        self.goes_over_registers = true;
-        let leave = self.leave(*exit, spent);
-        let result = self.name(*result);
-        let next = pause.unwrap_or_else(|| quote!(let mut #result = __process.take(&mut #set);));
-        quote!(if __anonmem::ToVisit::left(&mut #set).is_empty() { #leave } #next)
+    fn whole_loop(&mut self, body: &[Node]) -> TokenStream {
+        // A later round may come after an access that an earlier round made.
+        let (body, _) = self.block(body, Flow::MaybeSpent);
+        quote!(loop { __process.count_lap(); #body })
     }
 
-    /// Writes a jump, and notes whether the step is spent on this way out of the block.
-    fn leave(&mut self, label: Label, spent: AccessMade) -> TokenStream {
-        let flow = self.breaks.entry(label).or_default();
-        *flow = join(*flow, Some(spent));
+    /// Writes a jump, and notes the flow on this way out of the block.
+    fn leave(&mut self, label: Label, flow: Flow) -> TokenStream {
+        let after = self.breaks.entry(label).or_default();
+        *after = flow.max(*after);
         let label = lifetime(label);
         quote!(break #label;)
     }
@@ -351,38 +282,23 @@ impl<'a> StepWriter<'a> {
     /// Writes a labelled block. Control comes out of it by its end, or by the jumps that `leave`
     /// noted.
     fn labelled(&mut self, label: Label, body: TokenStream, end: Flow) -> (TokenStream, Flow) {
-        let flow = join(end, self.breaks.remove(&label).flatten());
+        let Some(by_jumps) = self.breaks.remove(&label) else { return (quote!({ #body };), end) };
         let label = lifetime(label);
-        (quote!(#label: { #body };), flow)
-    }
-
-    /// Stores the live variables of a pause, and ends the step.
-    fn suspend(&self, pause: Pause) -> TokenStream {
-        let at = &self.home;
-        let variant = variant(pause);
-        let live = self.kept[pause].iter().map(|&variable| {
-            let name = self.name(variable);
-            let boxing = self.inference.boxing(variable, quote!(__anonmem::NO_PARTS));
-            if self.inference.is_boxed(variable) {
-                quote!(#boxing.close(#name))
-            } else {
-                quote!(#name)
-            }
-        });
-        // The old state is `Idle`, which owns nothing. To forget it saves the code that would drop it.
-        quote!(::core::mem::forget(::core::mem::replace(&mut #at, __At::#variant(#(#live),*))); return __status;)
+        (quote!(#label: { #body };), end.max(by_jumps))
     }
 
     /// Ends the operation.
-    fn finish(&self, output: Option<TokenStream>) -> TokenStream {
-        let at = &self.home;
+    fn finish(&self, output: Option<&Code>) -> TokenStream {
+        let home = &self.home;
         // A step has taken the state out, so `Idle` is there unless something else is stored.
-        let store = match output {
-            Some(output) => quote!(#at = __At::Finished(__anonmem::Returned(#output));),
-            None if self.segment == Segment::Opening => quote!(#at = __At::Ending;),
+        let mut code = match output {
+            Some(output) => quote!(#home = __At::Finished(__anonmem::Returned(#output));),
+            None if self.translation == Translation::Opening => quote!(#home = __At::Ending;),
             None => quote!(),
         };
-        let last = (self.segment != Segment::Loops).then(|| quote!(*__last = __status;));
-        quote!(#store #last return ::anonmem::model::Status::Done;)
+        if self.translation != Translation::Loops {
+            code.extend(quote!(*__last = __status;));
+        }
+        quote!(#code return __anonmem::Status::Done;)
     }
 }

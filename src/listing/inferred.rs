@@ -42,6 +42,22 @@ impl<T> Inferred<T> {
     #[inline(always)]
     pub fn is_result_of(self, _: fn() -> T) {}
 
+    /// A place for the box of a `T`, which holds none yet.
+    #[inline]
+    pub fn no_box(self) -> Option<EmptyBox<T>> {
+        None
+    }
+
+    /// The `T` in a box, where it is.
+    #[inline]
+    pub fn inside(self, boxed: &mut Boxed) -> &mut T
+    where
+        T: 'static,
+    {
+        let content = (&mut *boxed.0 as &mut dyn Any).downcast_mut::<Option<T>>();
+        content.and_then(Option::as_mut).expect(ONE_TYPE)
+    }
+
     /// An expression of type `T`, for code that never runs.
     pub fn value(self) -> T {
         never_returns()
@@ -52,8 +68,19 @@ pub fn never_returns() -> ! {
     unreachable!("this code is there only for its types")
 }
 
-/// A [`Value`] of a type that the machine's state cannot name.
+/// Overwrites a value that owns nothing, such as the state `Idle`. To forget that saves the code that
+/// would drop it.
+#[inline(always)]
+pub fn store<T>(value: T, place: &mut T) {
+    std::mem::forget(std::mem::replace(place, value));
+}
+
+/// A [`Value`] of a type that the machine's state cannot name. It is stored in a `Some`, so that a
+/// step can take it out and keep the box.
 pub struct Boxed(Box<dyn AnyValue>);
+
+/// A box whose value a step has taken out. The step fills it again when it pauses.
+pub struct EmptyBox<T>(Box<Option<T>>);
 
 /// The methods of [`Value`] that a trait object can have.
 trait AnyValue: Any + Send + Sync {
@@ -105,8 +132,8 @@ impl Value for Boxed {
 /// Puts a `T` in a box, takes it out, and visits it there. Only [`boxing`] has the bound `T: Value`,
 /// so a variable that cannot be kept gives one compile error, and not one for each use.
 pub struct Boxing<T, P> {
-    close: fn(T) -> Boxed,
-    open: fn(Boxed) -> Option<T>,
+    erase: fn(Box<Option<T>>) -> Boxed,
+    recover: fn(Boxed) -> Box<Option<T>>,
     visit: fn(&mut Boxed, &mut P),
 }
 
@@ -121,23 +148,28 @@ pub fn boxing<T: Value + Send + Sync + 'static, P: Parts>(
     _: PhantomData<P>,
 ) -> Boxing<T, P> {
     Boxing {
-        close: |value| Boxed(Box::new(value)),
-        open: |boxed| (boxed.0 as Box<dyn Any>).downcast().ok().map(|value| *value),
-        visit: |boxed, parts| {
-            (&mut *boxed.0 as &mut dyn Any).downcast_mut::<T>().expect(ONE_TYPE).visit(parts);
-        },
+        erase: |content| Boxed(content),
+        recover: |boxed| (boxed.0 as Box<dyn Any>).downcast().expect(ONE_TYPE),
+        visit: |boxed, parts| Inferred::<T>::new().inside(boxed).visit(parts),
     }
 }
 
 impl<T, P> Boxing<T, P> {
+    /// Puts the value in the `empty` box, or in a new one.
     #[inline(always)]
-    pub fn close(self, value: T) -> Boxed {
-        (self.close)(value)
+    pub fn close(self, value: T, empty: Option<EmptyBox<T>>) -> Boxed {
+        let mut content = empty.map_or_else(Box::default, |empty| empty.0);
+        store(Some(value), &mut content);
+        (self.erase)(content)
     }
 
+    /// Takes the value out, and leaves its box in `empty`.
     #[inline(always)]
-    pub fn open(self, boxed: Boxed) -> T {
-        (self.open)(boxed).expect(ONE_TYPE)
+    pub fn open(self, boxed: Boxed, empty: &mut Option<EmptyBox<T>>) -> T {
+        let mut content = (self.recover)(boxed);
+        let value = content.take().expect("a box in a state is full");
+        *empty = Some(EmptyBox(content));
+        value
     }
 
     #[inline(always)]

@@ -84,7 +84,7 @@ pub struct Advance<T> {
 
 impl<T> Advance<T> {
     #[inline]
-    pub fn paused(status: Status, line: Line) -> Self {
+    pub fn paused(status: Status, line: &'static Line) -> Self {
         let status = (status != Status::Working).then_some(status);
         Self { status, spent: true, outcome: Err(Within(Some(line))) }
     }
@@ -98,7 +98,7 @@ impl<T> Advance<T> {
 
 /// The line that a callee is on. It follows from the callee's state, so it tells no states apart.
 #[derive(Clone, Copy, Default)]
-pub struct Within(pub Option<Line>);
+pub struct Within(pub Option<&'static Line>);
 
 impl Value for Within {
     fn is_same(&self, _: &Self) -> bool {

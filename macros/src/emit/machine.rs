@@ -76,7 +76,7 @@ impl Emitter<'_> {
                 }
 
                 fn line(&self) -> __anonmem::Line {
-                    self.__line()
+                    *self.__line()
                 }
 
                 fn facts(&self) -> __anonmem::Facts {

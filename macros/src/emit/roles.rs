@@ -7,7 +7,7 @@ use super::Emitter;
 use crate::listing_struct::StateField;
 use crate::operation::Operation;
 use crate::parse::Listing;
-use crate::steps::{StepWriter, variant};
+use crate::steps::{Piece, StepWriter, variant};
 
 impl Emitter<'_> {
     pub(super) fn lock(&self) -> TokenStream {
@@ -39,12 +39,16 @@ impl Emitter<'_> {
         // To unlock while `lock` is still under way is to give up.
         let unlock =
             begin(quote!(match self.#StateField { __At::Idle => __At::#unlock(), _ => #give_up }));
-        let (lock_loops, lock_entry, lock_goes_over) = self.in_loops(Operation::Lock);
-        let (unlock_loops, unlock_entry, unlock_goes_over) = self.in_loops(Operation::Unlock);
+        let (lock_loops, lock_entry) = self.in_loops(Operation::Lock);
+        let (unlock_loops, unlock_entry) = self.in_loops(Operation::Unlock);
+        let goes_over_registers = [Operation::Lock, Operation::Unlock]
+            .into_iter()
+            .filter_map(|operation| self.routine(operation))
+            .any(|routine| self.writer().loops(routine).goes_over_registers);
         quote! {
             impl #name { #lock_loops #unlock_loops }
             impl __anonmem::Lock for #name {
-                const GOES_OVER_REGISTERS: ::core::primitive::bool = #lock_goes_over | #unlock_goes_over;
+                const GOES_OVER_REGISTERS: ::core::primitive::bool = #goes_over_registers;
                 fn lock(&mut self, __notes: &mut impl __anonmem::Notes) { #lock }
                 fn unlock(&mut self, __notes: &mut impl __anonmem::Notes) { #unlock }
                 #rescue
@@ -53,22 +57,21 @@ impl Emitter<'_> {
         }
     }
 
-    /// An operation as plain loops, the method of `Lock` that calls it, and whether it goes over
-    /// registers.
-    fn in_loops(&self, operation: Operation) -> (TokenStream, TokenStream, bool) {
+    /// An operation as plain loops, and the method of `Lock` that calls it.
+    fn in_loops(&self, operation: Operation) -> (TokenStream, TokenStream) {
         let Some(routine) = self.routine(operation) else { return Default::default() };
         let inner = format_ident!("__{}", operation.name());
         let outer = format_ident!("{}_in_loops", operation.name());
         // Loops over registers run on a copy of `self` (see below). They are then written again, so
         // that a pause stores its state in the original, through `__home`.
-        let (in_place, goes_over_registers) = self.writer().loops(routine);
+        let Piece { code: in_place, goes_over_registers, .. } = self.writer().loops(routine);
         let elsewhere = StepWriter::new(self.program, self.kept, &self.inference, quote!(*__home));
         let (parameters, code) = if goes_over_registers {
-            (quote!(__home: &mut __At), elsewhere.loops(routine).0)
+            (quote!(__home: &mut __At), elsewhere.loops(routine).code)
         } else {
             (quote!(), in_place)
         };
-        let types = self.inference.prelude([routine]);
+        let types = self.inference.prelude(routine);
         let code = quote!(let __visited = &__anonmem::Nowhere; #types #code);
         let body = if goes_over_registers {
             // On a copy, the compiler can keep the fields in CPU registers between accesses.
@@ -91,7 +94,7 @@ impl Emitter<'_> {
             ) -> __anonmem::Status { #body }
         };
         let loops = self.method(quote!(#inner), parameters, code);
-        (quote!(#[inline(always)] #loops), entry, goes_over_registers)
+        (quote!(#[inline(always)] #loops), entry)
     }
 
     pub(super) fn task(&self) -> TokenStream {

@@ -1,14 +1,16 @@
 //! The type that says where a process is and what it keeps there, and the ways to look into it.
 
+use std::collections::BTreeMap;
+
 use proc_macro2::TokenStream;
 use quote::quote;
-use syn::Ident;
 use syn::ext::IdentExt;
+use syn::{DeriveInput, Ident, parse_quote};
 
 use super::Emitter;
 use crate::dead_fields::Fields;
 use crate::listing_struct::{StateField, state_type};
-use crate::program::{Node, Pause, nodes};
+use crate::program::{Declaration, Node, Variable};
 use crate::steps::variant;
 
 impl Emitter<'_> {
@@ -17,8 +19,8 @@ impl Emitter<'_> {
     pub(super) fn state(&self) -> TokenStream {
         let state = state_type(&self.listing.name);
         let output = self.output();
-        let variants = self.kept.iter().enumerate().map(|(pause, kept)| {
-            let types = kept.iter().map(|&variable| {
+        let variants = self.pauses().map(|pause| {
+            let types = self.kept[pause].iter().map(|&variable| {
                 match self.program.variables[variable].nameable_type() {
                     // With our parentheses, lints on the field are ours, and rustc keeps quiet.
                     Some(ty) => quote!((#ty)),
@@ -28,99 +30,116 @@ impl Emitter<'_> {
             let variant = variant(pause);
             quote!(#variant(#(#types),*))
         });
-        quote! {
+        let definition: DeriveInput = parse_quote! {
             #[doc(hidden)]
-            #[derive(::core::clone::Clone, ::core::default::Default, ::anonmem::listing::Value)]
+            #[derive(::core::clone::Clone, ::core::default::Default)]
             pub enum #state {
                 #[default] Idle,
                 Ending,
                 Finished(::anonmem::listing::generated::Returned<#output>),
                 #(#variants),*
             }
-        }
+        };
+        // Traces show the variables by their names, through `__locals`.
+        let value = crate::derive::value_without_text(&definition);
+        let value = value.unwrap_or_else(syn::Error::into_compile_error);
+        quote!(#definition #value)
     }
 
-    /// A pattern for a pause that binds its variables.
-    fn pattern(&self, pause: Pause) -> TokenStream {
-        let names = self.kept[pause].iter().map(|&variable| &self.program.variables[variable].name);
-        let variant = variant(pause);
-        quote!(__At::#variant(#(#names),*))
-    }
-
-    /// The methods that look into the state: `__visit_boxes`, `__locals` (the variables that a
-    /// trace shows), `__forgotten` (the names of the dead fields) and `__line`. `listing_struct`
-    /// writes calls of the first three.
-    pub(super) fn inspectors(&self) -> TokenStream {
-        let pauses = 0..self.kept.len();
-        let locals = pauses.clone().map(|pause| {
-            let shown = self.kept[pause].iter().filter_map(|&variable| {
-                let variable = &self.program.variables[variable];
-                let shown = variable.shown.as_ref()?;
-                let name = &variable.name;
-                Some(quote!((#shown, __anonmem::Value::show(#name))))
-            });
-            let pattern = self.pattern(pause);
-            quote!(#pattern => ::std::vec![#(#shown),*],)
-        });
-        let lines = self.all_nodes().filter_map(|node| {
-            let pause = node.pause()?;
-            let pattern = self.pattern(pause);
-            let Node::Call { line, .. } = node else {
-                return Some(quote!(#pattern => __LINES[#pause],));
-            };
-            let within = &self.program.variables[*line].name;
-            Some(quote!(#pattern => #within.0.unwrap_or(__LINES[#pause]),))
-        });
-        let texts =
-            |fields: &Fields| Vec::from_iter(fields.iter().map(|it| it.unraw().to_string()));
-        let forgotten = pauses.map(|pause| {
+    /// Each variable that a pause keeps, with a pattern that binds it at any such pause.
+    fn variables_with_patterns(&self) -> BTreeMap<Variable, TokenStream> {
+        let mut patterns = BTreeMap::<Variable, TokenStream>::new();
+        for pause in self.pauses() {
             let variant = variant(pause);
-            let fields = texts(&self.dead.at_pause[pause]);
-            quote!(__At::#variant(..) => &[#(#fields),*],)
-        });
-        let name = &self.listing.name;
-        let boxes = self.boxes();
-        quote! {
-            impl #name {
-                #boxes
-
-                #[cold]
-                fn __locals(&self) -> __anonmem::Variables {
-                    match &self.#StateField { #(#locals)* _ => ::std::vec![] }
-                }
-
-                #[cold]
-                fn __forgotten(&self) -> &'static [&'static ::core::primitive::str] {
-                    match &self.#StateField { #(#forgotten)* _ => &[] }
-                }
-
-                fn __line(&self) -> __anonmem::Line {
-                    match &self.#StateField { #(#lines)* _ => __anonmem::Line::new("", "") }
-                }
+            for (position, &variable) in self.kept[pause].iter().enumerate() {
+                let field = syn::Index::from(position);
+                let name = &self.program.variables[variable].name;
+                let alternative = quote!(| __At::#variant { #field: #name, .. });
+                patterns.entry(variable).or_default().extend(alternative);
             }
         }
+        patterns
+    }
+
+    /// The methods that look into the state. `listing_struct` writes calls of all but `__line`.
+    pub(super) fn inspectors(&self) -> TokenStream {
+        let name = &self.listing.name;
+        let methods = [self.visit_boxes(), self.locals(), self.forgotten(), self.current_line()];
+        quote!(impl #name { #(#methods)* })
     }
 
     /// `__visit_boxes`, which lets the checker into the boxed variables. Only code that has the
     /// markers knows their types, so `Value::visit` cannot do that.
-    fn boxes(&self) -> TokenStream {
+    fn visit_boxes(&self) -> TokenStream {
         let this = &self.this;
-        let arms = self.kept.iter().enumerate().filter_map(|(pause, kept)| {
-            let visits = kept.iter().filter(|&&it| self.inference.is_boxed(it)).map(|&it| {
-                let boxing = self.inference.boxing(it, quote!(::core::marker::PhantomData));
-                let name = &self.program.variables[it].name;
-                quote!(#boxing.visit(#name, __parts);)
-            });
-            let visits = Vec::from_iter(visits);
-            let pattern = self.pattern(pause);
-            (!visits.is_empty()).then(|| quote!(#pattern => { #(#visits)* }))
-        });
-        let arms = Vec::from_iter(arms);
-        let body = (!arms.is_empty()).then(|| {
+        let mut body = TokenStream::new();
+        for (variable, pattern) in self.variables_with_patterns() {
+            if self.inference.is_boxed(variable) {
+                let visit = self.inference.visit_box(variable);
+                body.extend(quote!(if let #pattern = &mut #this.#StateField { #visit }));
+            }
+        }
+        if !body.is_empty() {
             let types = self.types_without_process();
-            quote!(#types match &mut #this.#StateField { #(#arms)* _ => {} })
-        });
+            body = quote!(#types #body);
+        }
         quote!(#[inline] fn __visit_boxes(&mut #this, __parts: &mut impl __anonmem::Parts) { #body })
+    }
+
+    /// `__locals`, which gives the variables that a trace shows.
+    fn locals(&self) -> TokenStream {
+        let mut body = TokenStream::new();
+        for (variable, pattern) in self.variables_with_patterns() {
+            if let Declaration { name, shown: Some(shown), .. } = &self.program.variables[variable]
+            {
+                body.extend(quote! {
+                    if let #pattern = &self.#StateField {
+                        __all.push((#shown, __anonmem::Value::show(#name)));
+                    }
+                });
+            }
+        }
+        quote! {
+            #[cold]
+            fn __locals(&self) -> __anonmem::Variables {
+                let mut __all = __anonmem::Variables::new();
+                #body
+                __all
+            }
+        }
+    }
+
+    /// `__forgotten`, which gives the names of the dead fields.
+    fn forgotten(&self) -> TokenStream {
+        let pauses = self.pauses().filter(|&pause| !self.dead.at_pause[pause].is_empty());
+        let arms = pauses.map(|pause| {
+            let variant = variant(pause);
+            let fields = self.dead.at_pause[pause].iter().map(|it| it.unraw().to_string());
+            quote!(__At::#variant(..) => &[#(#fields),*],)
+        });
+        quote! {
+            #[cold]
+            fn __forgotten(&self) -> &'static [&'static ::core::primitive::str] {
+                match &self.#StateField { #(#arms)* _ => &[] }
+            }
+        }
+    }
+
+    /// `__line`, which gives the line of the next step. In a subroutine, that is the callee's.
+    fn current_line(&self) -> TokenStream {
+        let arms = self.paused_nodes().map(|(pause, node)| {
+            let variant = variant(pause);
+            let Node::Call { line, .. } = node else {
+                return quote!(__At::#variant(..) => &__LINES[#pause],);
+            };
+            let field = syn::Index::from(self.kept[pause].range(..line).count());
+            quote!(__At::#variant { #field: __within, .. } => __within.0.unwrap_or(&__LINES[#pause]),)
+        });
+        quote! {
+            fn __line(&self) -> &'static __anonmem::Line {
+                match &self.#StateField { #(#arms)* _ => const { &__anonmem::Line::new("", "") } }
+            }
+        }
     }
 
     /// The method that gives invariants the fields which they may see, if there are any.
@@ -154,15 +173,15 @@ impl Emitter<'_> {
                 #(if !__notes.is_observed() { self.#observed = ::core::default::Default::default(); })*
             })
         };
-        let at_pause = self.dead.at_pause.iter().enumerate().map(|(pause, fields)| {
+        let at_pause = self.pauses().map(|pause| {
             let variant = variant(pause);
-            let reset = reset(fields);
+            let reset = reset(&self.dead.at_pause[pause]);
             quote!(__At::#variant(..) => #reset)
         });
         let mut routines = Vec::new();
         let mut at_end = Vec::new();
         for (index, routine) in self.program.routines.iter().enumerate() {
-            let pauses = nodes(&routine.body).into_iter().filter_map(Node::pause).map(variant);
+            let pauses = self.pauses_of(routine).map(variant);
             routines.push(quote!(#(__At::#pauses(..))|* => #index,));
             let reset = reset(&self.dead.at_end[index]);
             at_end.push(quote!(_ if __routine == #index => #reset));

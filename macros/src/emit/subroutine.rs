@@ -23,8 +23,8 @@ impl Emitter<'_> {
         if !self.listing.shared.is_empty() {
             return quote!();
         }
-        let accesses = self.all_nodes().filter(|node| matches!(node, Node::Access { .. }));
-        let accesses = accesses.filter_map(Node::pause).map(variant);
+        let accesses = self.paused_nodes().filter(|(_, node)| matches!(node, Node::Access { .. }));
+        let accesses = accesses.map(|(pause, _)| variant(pause));
         let otherwise = if self.program.routines[0].operations[0].is_of_a_lock() {
             quote!(())
         } else {
@@ -106,12 +106,7 @@ impl Emitter<'_> {
     pub(super) fn description(&self) -> TokenStream {
         let Listing { name, content, .. } = self.listing;
         let this = &self.this;
-        let mut callees = TokenStream::new();
-        for node in self.all_nodes() {
-            if let Node::Call { callee_state, .. } = node {
-                callees.extend(self.inference.add_callee(*callee_state));
-            }
-        }
+        let callees = self.inference.add_callees();
         let snapshots =
             self.listing.may_index_snapshots().then(|| quote!(__tree.add_indexed_snapshots();));
         // The callees' types come from the copy of the code that `infer` writes, which needs a
