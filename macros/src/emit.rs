@@ -41,7 +41,7 @@ use crate::listing_struct::{StateField, state_type};
 use crate::operation::Operation;
 use crate::parse::Listing;
 use crate::program::{Node, Pause, Program, Routine, Variables, nodes, pauses_in};
-use crate::snippets::step_label;
+use crate::snippets::{pause_label, step_label};
 use crate::steps::{Piece, StepWriter, variant};
 use crate::syntax::hygienic;
 
@@ -278,19 +278,26 @@ impl Emitter<'_> {
         );
         let is_start = |pause: Pause| routines.iter().any(|routine| routine.start == pause);
         let arms = self.pauses().filter(|&pause| !is_start(pause)).map(|pause| &self.arms[&pause]);
-        let label = step_label();
+        let step_label = step_label();
+        let pause_label = pause_label();
         let step = self.method(
             quote!(__step_from),
             quote!(__visited: &__Visited, #parameters),
             quote! {
                 #types
                 let mut __passes = false;
-                #label: loop {
-                    match ::core::mem::take(&mut #this.#StateField) {
-                        #(#arms)*
-                        __At::Ending => return __anonmem::Status::Done,
-                        __other => { #this.#StateField = __other; return __anonmem::Status::Done }
+                #step_label: loop {
+                    __status = #pause_label: {
+                        match ::core::mem::take(&mut #this.#StateField) {
+                            #(#arms)*
+                            __At::Ending => __anonmem::Status::Done,
+                            __other => { #this.#StateField = __other; __anonmem::Status::Done }
+                        }
+                    };
+                    if __status != __anonmem::Status::Working || !__process.runs_on() {
+                        return __status;
                     }
+                    __spent = false;
                 }
             },
         );

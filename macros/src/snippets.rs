@@ -15,6 +15,11 @@ pub fn step_label() -> Lifetime {
     Lifetime::new("'step", Span::mixed_site())
 }
 
+/// The label of that `match`, which a step leaves with its status when it pauses.
+pub fn pause_label() -> Lifetime {
+    Lifetime::new("'pause", Span::mixed_site())
+}
+
 /// The code as a statement. syn adds the parentheses that `if a { b } else { c } + d` needs there.
 pub fn statement(code: &Code) -> TokenStream {
     syn::Stmt::Expr(code.expr.clone(), Some(Default::default())).into_token_stream()

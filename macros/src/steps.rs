@@ -12,6 +12,9 @@
 //! there. If the step has to go on after all, it goes round to the `match` again, and so *passes
 //! through* that pause's arm. Thus the arms together are not much longer than the listing.
 //!
+//! On real memory, the notes may let a machine *run on*: it then begins its next step in the same
+//! call, unless it has waited.
+//!
 //! The *loops* are a second translation of the same nodes, for a lock on real memory. They make one
 //! access after another, and pause only at a wait, a subroutine or a `#[cold]` helper. They store
 //! the same state there as a step would, so the steps can take over.

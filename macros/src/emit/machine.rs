@@ -51,6 +51,7 @@ impl Emitter<'_> {
             }
             impl __anonmem::Machine for #name {
                 #model
+                const MAY_RUN_ON: ::core::primitive::bool = true;
 
                 #[inline]
                 fn step(

@@ -13,7 +13,7 @@ use quote::quote;
 
 use super::{Flow, StepWriter, Translation, variant};
 use crate::program::{Code, Label, Node, Pause, Variable};
-use crate::snippets::{advance, step_label};
+use crate::snippets::{advance, pause_label, step_label};
 
 /// If this is the body of a loop over registers, gives the pause at its head, and its set.
 fn head_of(body: &[Node]) -> Option<(Pause, &Code)> {
@@ -38,12 +38,13 @@ impl StepWriter<'_> {
     pub(super) fn arrive_at(&mut self, node: &Node, flow: Flow) -> (TokenStream, Flow) {
         use Translation::{Loops, Opening, Step};
         let step = step_label();
+        let end = self.end_of_piece();
         let code = match (node, self.translation) {
             (Node::Access { .. }, Loops) => return self.resume_at(node),
             (Node::Access { .. }, Step) if flow == Flow::Unspent => return self.resume_at(node),
             (Node::Access { pause, .. }, Step) => {
                 let store = self.store(*pause);
-                quote!(#store if __spent { return __status; } continue #step;)
+                quote!(#store if __spent { #end } continue #step;)
             }
             (Node::Access { pause, .. }, Opening) => self.suspend(*pause),
 
@@ -56,7 +57,7 @@ impl StepWriter<'_> {
                     __passes = #is_empty;
                     #set_next #store
                     if __passes { continue #step; }
-                    return __status;
+                    #end
                 }
             }
             (Node::Take { pause, set, exit, .. }, Opening) => {
@@ -75,10 +76,7 @@ impl StepWriter<'_> {
                 let boxed = self.inference.box_callee(*callee_state);
                 let line = self.name(*line);
                 let store = self.store(*pause);
-                let end = match self.translation {
-                    Step => quote!(continue #step;),
-                    _ => quote!(return __status;),
-                };
+                let end = if self.translation == Step { quote!(continue #step;) } else { end };
                 quote!(#boxed let #line = __anonmem::Within(::core::option::Option::None); #store #end)
             }
 
@@ -176,7 +174,8 @@ impl StepWriter<'_> {
         }
     }
 
-    /// A loop over registers, for the arm of the pause at its head.
+    /// A loop over registers, for the arm of the pause at its head. A process that runs on stays
+    /// in this loop, with its variables in CPU registers.
     ///
     /// A step pauses there only if the set has a member. But the checker may postpone the loop's
     /// last reads, and then resumes with an empty set. The loop must end as it would after one of
@@ -192,10 +191,15 @@ impl StepWriter<'_> {
         let mut next_round = TokenStream::new();
         if flow != Flow::Unreachable {
             let set_next = set_next(set, true);
-            let suspend = self.suspend(head);
+            let store = self.store(head);
             next_round = quote! {
                 __process.count_lap();
-                if !#is_empty { #set_next #suspend }
+                if !#is_empty {
+                    if __status != __anonmem::Status::Working || !__process.runs_on() {
+                        #set_next #store return __status;
+                    }
+                    __spent = false;
+                }
             };
         }
         let set_next = set_next(set, false);
@@ -206,10 +210,20 @@ impl StepWriter<'_> {
         }
     }
 
-    /// Stores the live variables of a pause, and returns.
+    /// Stores the live variables of a pause, and stops there.
     fn suspend(&mut self, pause: Pause) -> TokenStream {
         let store = self.store(pause);
-        quote!(#store return __status;)
+        let end = self.end_of_piece();
+        quote!(#store #end)
+    }
+
+    /// What follows the storing of a pause. Only a step may then run on.
+    fn end_of_piece(&self) -> TokenStream {
+        let pause = pause_label();
+        match self.translation {
+            Translation::Step => quote!(break #pause __status;),
+            Translation::Opening | Translation::Loops => quote!(return __status;),
+        }
     }
 
     fn store(&mut self, pause: Pause) -> TokenStream {
