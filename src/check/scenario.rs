@@ -132,6 +132,11 @@ impl<L: Lock + 'static> Scenario for Naming<L> {
         let (status, rank) = match actor {
             Namer::Locking { locker, checking_in, rank } => {
                 *checking_in |= choice == Move::CheckIn;
+                // Only a search checks in this late, as `system::check_in` explains.
+                if choice == Move::CheckIn && locker.phase == Phase::Inside {
+                    *rank = Some(locker.lock.check_in());
+                    return Ok(true);
+                }
                 let ended = locker.pass(choice, host);
                 match *rank {
                     None if ended && *checking_in => *rank = Some(locker.lock.check_in()),

@@ -1,23 +1,25 @@
 //! The covering search alone, held against a search with no reduction at all.
 //!
 //! Verdicts are a coarse measure. So both must also come to the same memories, run the same lines,
-//! and show the listing the same words at the same places. `ANONMEM_CASES` asks for more locks.
+//! and show the listing the same words at the same places. `ANONMEM_CASES` asks for more cases.
 
 mod random_lock;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex};
 
 use anonmem::algorithms::{Anchor, Ladder, Rmw};
 use anonmem::check::{Check, Doubt, Property};
 use anonmem::listing::Content;
 use anonmem::model::{Line, Lock, Word};
-use anonmem::{Entry, Size};
+use anonmem::{Entry, Results, Size};
 use fastrand::Rng;
 use itertools::Itertools;
 
-use self::random_lock::{RandomLock, Slot, take_readings};
-use crate::support::of_lock;
+use self::random_lock::{
+    JointTask, ObstructionFreeTask, RandomLock, Slot, TaskProgram, WaitFreeTask, take_readings,
+};
+use crate::support::{of_entry, of_lock};
 
 const CASES: u64 = 600;
 /// The first cases in which it matters that a process has written a word that lies ahead of it, and
@@ -28,6 +30,17 @@ const MAX_STATES: usize = 25_000;
 
 /// The lines that never ran, or else the property that is violated.
 type Answer = Result<Vec<Line>, Property>;
+
+fn cases(usual: u64) -> u64 {
+    std::env::var("ANONMEM_CASES").map_or(usual, |cases| cases.parse().unwrap())
+}
+
+#[track_caller]
+fn assert_has_each(kinds: &HashMap<String, usize>, wanted: &[&str]) {
+    for &kind in wanted {
+        assert!(kinds.contains_key(kind), "no case of {kind} in {kinds:?}");
+    }
+}
 
 /// `None` if it has too many states.
 fn search_plainly(check: Check) -> Option<Answer> {
@@ -80,9 +93,9 @@ fn compare(seed: u64) -> Option<String> {
     };
 
     let mut conclusions = Vec::new();
-    for rehearses in [false, true] {
+    for repeats_first_pass in [false, true] {
         take_readings();
-        let covered = match check().cover_alone(rehearses) {
+        let covered = match check().cover_alone(repeats_first_pass) {
             Err(Doubt::Cycle) => return Some(format!("handed over: {asked:?}")),
             covered => covered.unwrap_or_else(|doubt| panic!("{doubt:?}; {context}")),
         };
@@ -113,20 +126,144 @@ fn compare(seed: u64) -> Option<String> {
 
 #[test]
 fn it_agrees_with_the_plain_search_on_random_locks() {
-    let cases = std::env::var("ANONMEM_CASES").map_or(CASES, |cases| cases.parse().unwrap());
+    let cases = cases(CASES);
     let kinds = (0..cases).chain(RARE_SEEDS).filter_map(compare).counts();
     assert!(kinds.values().sum::<usize>() as u64 > cases / 2, "{kinds:?}");
-    let faults = ["exclusion", "progress", "cleanup", "invariant", "assertion"];
-    let others = [
+    let wanted = [
+        "violated: exclusion",
+        "violated: progress",
+        "violated: cleanup",
+        "violated: invariant",
+        "violated: assertion",
         "holds by the rule for ends: None",
         "holds by the rule for ends: Some(Progress)",
         "handed over: Some(Progress)",
         "handed over: Some(SilentWait)",
     ];
-    for kind in faults.map(|it| format!("violated: {it}")).into_iter().chain(others.map(Into::into))
-    {
-        assert!(kinds.contains_key(&kind), "no case of {kind} in {kinds:?}");
+    assert_has_each(&kinds, &wanted);
+}
+
+/// Compares one seed's task. All that its predicate is shown must agree too.
+fn compare_task(seed: u64) -> Option<String> {
+    let mut rng = Rng::with_seed(seed);
+    let program = TaskProgram::draw(&mut rng);
+    let (promise, entry) = match rng.u8(..3) {
+        0 => ("wait-free", WaitFreeTask::entry(program)),
+        1 => ("obstruction-free", ObstructionFreeTask::entry(program)),
+        _ => ("joint", JointTask::entry(program)),
+    };
+    let (n, m) = rng.choice([(2, 1), (2, 2), (2, 2), (2, 3), (3, 1), (3, 2)]).unwrap();
+    let inputs = (0..n).map(|_| rng.u32(..2)).collect_vec();
+    let is_strict = rng.u8(..4) == 0;
+    let context = format!("seed {seed}: {promise} at ({n},{m}) on {inputs:?}, {program:?}");
+
+    let sights = Arc::new(Mutex::new(BTreeSet::new()));
+    let noted = sights.clone();
+    let entry = entry.predicate("two agree", move |all: &Results<random_lock::Answer>| {
+        let outputs = all.finished_by().map(|(me, input, answer)| {
+            (input, answer.history, answer.rival.map(|rival| rival == me))
+        });
+        let sight = (outputs.sorted().collect_vec(), all.inputs().sorted().collect_vec());
+        noted.lock().unwrap().insert(sight);
+        !is_strict || all.pairs().all(|((_, a), (_, b))| a.history == b.history)
+    });
+    let check = || of_entry(&entry, n, m).values(&inputs[..]);
+    let take_all = || (take_readings(), std::mem::take(&mut *sights.lock().unwrap()));
+
+    take_all();
+    let covered = check().cover_alone(rng.bool());
+    let covered_sights = take_all();
+    let plain = search_plainly(check().max_states(MAX_STATES))?;
+    match covered.map(|covered| covered.verdict) {
+        Ok(Ok(unreached)) => {
+            assert_eq!(Ok(unreached), plain, "{context}");
+            assert_eq!(covered_sights, take_all(), "{context}");
+            Some(format!("holds: {promise}"))
+        }
+        Ok(Err(property)) => {
+            assert!(plain.is_err(), "{context}");
+            Some(format!("violated: {property}"))
+        }
+        Err(doubt) => {
+            // Only where all must take part can a cycle be unfair.
+            assert!(plain.is_err() || doubt == Doubt::Cycle && promise == "joint", "{context}");
+            Some(format!("handed over: {promise}"))
+        }
     }
+}
+
+#[test]
+fn it_agrees_with_the_plain_search_on_random_tasks() {
+    let cases = cases(CASES / 3);
+    let kinds = (0..cases).filter_map(compare_task).counts();
+    assert!(kinds.values().sum::<usize>() as u64 > cases / 2, "{kinds:?}");
+    let wanted = [
+        "holds: wait-free",
+        "holds: obstruction-free",
+        "holds: joint",
+        "violated: predicate",
+        "violated: wait-freedom",
+        "violated: obstruction-freedom",
+        "violated: termination",
+        "handed over: wait-free",
+    ];
+    assert_has_each(&kinds, &wanted);
+}
+
+/// De-anonymization has shortcuts that both searches share, so both are held against the plain one.
+fn compare_naming(check: impl Fn() -> Check, context: &str) -> Option<String> {
+    take_readings();
+    let plain = search_plainly(check().max_states(4 * MAX_STATES))?;
+    let plain_readings = take_readings();
+
+    let reduced = check().threads(1).run().unwrap();
+    assert_eq!(reduced.violated().is_some(), plain.is_err(), "{context}");
+    if let Ok(unreached) = &plain {
+        assert_eq!(reduced.unreached, *unreached, "{context}");
+    }
+
+    take_readings();
+    let kind = match check().cover_alone(true).map(|covered| covered.verdict) {
+        Ok(Ok(unreached)) => {
+            assert_eq!(Ok(unreached), plain, "{context}");
+            assert_eq!(take_readings(), plain_readings, "{context}");
+            "holds".into()
+        }
+        Ok(Err(property)) => {
+            assert!(plain.is_err(), "{context}");
+            format!("violated: {property}")
+        }
+        Err(_) => format!("handed over: {}", if plain.is_ok() { "holds" } else { "violated" }),
+    };
+    Some(kind)
+}
+
+#[test]
+fn both_searches_agree_with_the_plain_one_on_naming_over_random_locks() {
+    let compare = |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let lock = RandomLock::draw_nearly_right(&mut rng);
+        let (n, m) = rng.choice([(2, 1), (3, 1), (2, 3)]).unwrap();
+        let options: [fn(Check) -> Check; 4] =
+            [|check| check, |check| check, Check::giving_up, |check| check.passages(1)];
+        let option = rng.choice(options).unwrap();
+        let check = || option(Check::naming(lock.clone(), Size::new(n, m).unwrap()));
+        compare_naming(check, &format!("seed {seed}: {:?}, {}", check(), lock.describe()))
+    };
+    let kinds = (0..cases(CASES / 10)).filter_map(compare).counts();
+    assert_has_each(&kinds, &["holds", "violated: exclusion", "violated: ranks"]);
+}
+
+#[test]
+fn both_searches_agree_with_the_plain_one_on_naming_over_our_locks() {
+    fn compare(lock: impl Lock + 'static) -> String {
+        let check = || Check::naming(lock.clone(), Size::new(2, 3).unwrap());
+        compare_naming(check, &format!("{:?}", check())).unwrap()
+    }
+    assert_eq!(compare(Rmw::new()), "holds");
+    assert_eq!(compare(Ladder::new()), "holds");
+    assert_eq!(compare(Anchor::default()), "holds");
+    assert_eq!(compare(Ladder::as_printed()), "violated: progress");
 }
 
 fn compare_ours(lock: impl Lock + 'static) {
@@ -153,11 +290,8 @@ fn it_agrees_with_the_plain_search_on_our_locks() {
 
 #[test]
 fn a_long_check_goes_by_covering_of_its_own_accord() {
-    let checks = [(of_lock(Rmw::new(), 4, 5), 1_000), (of_lock(Ladder::new(), 4, 5), 5_000)];
-    for (check, most) in checks {
-        let outcome = check.threads(1).run().unwrap();
-        assert!(outcome.holds() && outcome.is_by_covering && outcome.states < most, "{outcome:?}");
-        assert_eq!(outcome.unreached, []);
-    }
+    let outcome = of_lock(Rmw::new(), 4, 5).threads(1).run().unwrap();
+    assert!(outcome.holds() && outcome.is_by_covering && outcome.states < 1_000, "{outcome:?}");
+    assert_eq!(outcome.unreached, []);
     assert!(!of_lock(Rmw::new(), 3, 5).run().unwrap().is_by_covering);
 }

@@ -1,4 +1,4 @@
-//! The covering search with nothing beside it, which is how it is tested on small locks.
+//! The covering search with nothing beside it, which is how it is tested on small algorithms.
 
 use std::sync::Mutex;
 
@@ -23,18 +23,17 @@ pub struct Covered {
 }
 
 impl Check {
-    /// Runs only the covering search. A small one is over before it has the evidence for the rule
-    /// for ends, so one that `rehearses` makes its first pass twice. That has nothing to do with the
-    /// rehearsal of the ordinary search.
+    /// Runs only the covering search, on the last tuple of inputs. A small search is over before it
+    /// has the evidence for the rule for ends, so it can be asked to make its first pass twice.
     #[doc(hidden)]
-    pub fn cover_alone(&self, mut rehearses: bool) -> Result<Covered, Doubt> {
-        let (spec, _, mode) = self.validate().map_err(|_| Doubt::Unfit)?;
+    pub fn cover_alone(&self, mut repeats_first_pass: bool) -> Result<Covered, Doubt> {
+        let (spec, inputs, mode) = self.validate().map_err(|_| Doubt::Unfit)?;
         let mode = mode_beside(&spec, &mode).ok_or(Doubt::Unfit)?;
+        let inputs = &inputs.tuples(spec.size.n(), true).pop().unwrap_or_default();
         let findings = Mutex::default();
-        let setting = Setting { spec: &spec, mode: &mode, inputs: &[], all_findings: &findings };
+        let setting = Setting { spec: &spec, mode: &mode, inputs, all_findings: &findings };
         let limits = Limits { states: None, bytes: 1 << 30, threads: 1 };
-        let mut covering = Covering::new(setting, &*self.machines)?;
-        covering.is_audited = false;
+        let mut covering = Covering::new(setting, &*self.machines, None)?;
         let mut memories = Vec::new();
         let mut has_absorbed = false;
         loop {
@@ -43,8 +42,8 @@ impl Check {
                 Progress::Paused(covering) => covering,
                 Progress::Concluded(conclusion, states) => {
                     let verdict = match conclusion {
-                        Conclusion::Holds { unreached } => Ok(unreached),
-                        Conclusion::Violated(lead) => match lead.breach {
+                        Conclusion::Holds(reached) => Ok(reached.unreached()),
+                        Conclusion::Violated(fault) => match fault.breach {
                             Breach::Of(property, _) => Err(property),
                             Breach::Misuse(_) => return Err(Doubt::Unfit),
                         },
@@ -52,13 +51,13 @@ impl Check {
                     return Ok(Covered { verdict, memories, states, has_absorbed });
                 }
             };
-            if covering.safety.is_complete() && !covering.is_in_second_pass() {
+            if covering.safety.is_complete() && covering.generations.is_none() {
                 let sets = &mut covering.states.sets;
                 let kept = covering.safety.kept.iter().map(|(state, _)| sets.words(state.memory));
                 let kept = kept.unique().collect_vec();
                 memories = kept.iter().map(|words| sets.processes.system.words_in(words)).collect();
                 has_absorbed = sets.ends.has_absorbed();
-                if std::mem::take(&mut rehearses) {
+                if std::mem::take(&mut repeats_first_pass) {
                     covering = covering.begin_again()?;
                 }
             }

@@ -217,7 +217,7 @@ impl Matcher<'_, '_> {
         words: &Words,
     ) -> Result<bool, Doubt> {
         let sets = &mut self.states.sets;
-        let member = sets.processes.renamed(self.sets[process].members[member], &self.renaming);
+        let member = sets.processes.renamed(self.sets[process].members[member], &self.renaming)?;
         let set = sets.set(big.sets[usize::from(self.renaming.processes[process])]).clone();
         Ok(member.is_in(&set.members)
             || sets.ends.absorbs(&mut sets.processes, &set.members, member, words)?)

@@ -5,6 +5,9 @@
 //! cycle is covered in every generation, since the state before its last write was covered in the one
 //! before. So if the generations die out, there is no such cycle. If they repeat, there is one, but it
 //! may be unfair, and this search cannot tell.
+//!
+//! Obstruction-freedom is owed only to a process that runs alone. So there, in the first generation, all
+//! processes but one have stopped or finished.
 
 use std::rc::Rc;
 
@@ -13,6 +16,7 @@ use hashbrown::{HashMap, HashSet};
 use super::Doubt;
 use super::antichain::Antichain;
 use super::states::{State, States};
+use crate::model::Termination;
 
 /// What is known of a state that has been in some generation. In its numbers, 0 stands for none.
 #[derive(Default)]
@@ -41,10 +45,14 @@ pub(super) struct Generations {
 }
 
 impl Generations {
-    pub(super) fn new(first: Vec<State>) -> Self {
+    pub(super) fn new(states: &mut States<'_>, mut first: Vec<State>) -> Result<Self, Doubt> {
+        let termination = states.sets.processes.system.spec.contract.termination();
+        if termination == Some(Termination::ObstructionFree) {
+            first = with_one_running(states, &first)?;
+        }
         // The first generation gets the number 2. The one before it is then 1, which no record has, and
         // not 0, which every new record has.
-        Self { next: first, generation: 1, ..Self::default() }
+        Ok(Self { next: first, generation: 1, ..Self::default() })
     }
 
     pub(super) fn have_died_out(&self) -> bool {
@@ -102,6 +110,27 @@ impl Generations {
         self.bytes_of_lists += size_of_val(&self.pending[..]);
         if self.earlier.insert(self.pending.clone()) { Ok(()) } else { Err(Doubt::Cycle) }
     }
+}
+
+/// Each way in which all processes of these states but one have stopped or finished.
+fn with_one_running(states: &mut States<'_>, all: &[State]) -> Result<Vec<State>, Doubt> {
+    let n = states.size.n();
+    let mut solos = Vec::new();
+    for state in all {
+        let mut resting = Vec::new();
+        for &set in &state.sets[..n] {
+            resting.push(states.sets.at_rest(set)?);
+        }
+        'runners: for runner in 0..n {
+            let mut solo = *state;
+            for other in (0..n).filter(|&other| other != runner) {
+                let Some(set) = resting[other] else { continue 'runners };
+                solo.sets[other] = set;
+            }
+            solos.push(solo);
+        }
+    }
+    Ok(solos)
 }
 
 fn successors(states: &mut States<'_>, state: &State) -> Result<Vec<State>, Doubt> {

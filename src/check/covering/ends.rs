@@ -210,7 +210,7 @@ impl Ends {
                 };
                 // It is back at the same head with one register fewer, so the recursion ends.
                 let goes_on = processes.head(after).is_some_and(|next| next.slot == slot)
-                    && processes.role(after) == processes.role(member);
+                    && processes.role(after.local) == processes.role(member.local);
                 let more = if goes_on { self.exits(processes, after)? } else { None };
                 let Some(more) = more else { return Ok(None) };
                 if !later.iter().any(|other| Rc::ptr_eq(other, &more)) {

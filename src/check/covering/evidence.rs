@@ -23,7 +23,7 @@ struct Orbit {
     /// What the process knows of each register, sorted.
     known: Words,
     /// For each process: whether it is the mover, the mover's link to it, and where the word that
-    /// was read names it. They are sorted, if processes may be renumbered.
+    /// was read names it. They are sorted, if any renumbering of the processes gives the same step.
     processes: Vec<(bool, u8, Option<u64>)>,
 }
 
@@ -52,7 +52,8 @@ impl Orbit {
                 system.spec.contract.has_identities && process == usize::from(local.process);
             processes.push((is_mover, local.links[process], places));
         }
-        if system.mode.symmetry.processes {
+        // An array may hold identities, which a renumbering would have to change too.
+        if system.mode.symmetry.processes && !system.keeps_arrays(&local) {
             processes.sort_unstable();
         }
         Self { life: local.life, kind, known, processes }
@@ -83,9 +84,6 @@ impl Evidence {
         let has_identities = system.spec.contract.has_identities;
         let writer = has_identities.then_some(system.describe(local).local.process);
         for step in steps {
-            if has_identities && system.mode.symmetry.processes && system.keeps_arrays(step.local) {
-                return Err(Doubt::Unfit);
-            }
             if let Some((_, word)) = step.write {
                 self.note_write(system, writer, word)?;
             }

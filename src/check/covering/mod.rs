@@ -1,12 +1,13 @@
 //! The covering search, which keeps sets of states and drops those that others cover.
 //!
-//! Most states of a lock differ only in how far each process has read. So call a step *quiet* if it
+//! Most states differ only in how far each process has read. So call a step *quiet* if it
 //! neither writes nor ends an operation, and let only the other steps be transitions. A
 //! [state](states) is then a memory and, for each [process], the [set](sets) of local states that it
 //! can have come to by quiet steps. A state whose sets are within those of another can do nothing that
 //! the other cannot, so only an [antichain] of them is kept. The rule for [ends] makes that more often so.
 //!
-//! The transitions of a set are called its *actions*. A step that fails, as by a panic, is not quiet.
+//! The transitions of a set are called its *actions*. A step that fails, as by a panic, is not quiet. In a
+//! task, to stop for good is quiet.
 //!
 //! Two invariants carry the argument, which `docs/search.md` gives in full.
 //!
@@ -40,11 +41,10 @@ use self::states::States;
 use super::machines::Machines;
 use super::search::Limits;
 use super::spec::Spec;
-use super::spec::contract::Goal;
 use super::system::{Findings, Halt, Mode, Setting, System};
 use super::trace::confirm::{FaultyRun, confirm};
 use super::world::{Step, World};
-use crate::model::Line;
+use crate::model::Coverage;
 
 /// The search is reviewed after this much work, and then whenever its work has doubled. If it has new
 /// evidence or new words for the rule for ends, it begins another *attempt*, which can absorb more.
@@ -68,9 +68,8 @@ impl From<Halt> for Doubt {
 }
 
 pub(super) enum Conclusion {
-    Holds {
-        unreached: Vec<Line>,
-    },
+    /// With the lines that ran.
+    Holds(Coverage),
     /// The run has been confirmed.
     Violated(FaultyRun),
 }
@@ -82,15 +81,13 @@ pub(super) fn mode_beside(spec: &Spec, mode: &Mode) -> Option<Mode> {
     // the rest of this search takes for granted:
     //
     // - It always renumbers the registers, and `System::local_steps` takes no snapshot.
-    // - `safety` shows the rules only the roles and the memory, and so no outputs, maps or fields.
+    // - It judges no quiet step, so no invariant may see the processes.
     // - It watches no process, as the question of starvation would need.
     // - Nobody dies. A crash counts as the end of an operation, so it would be an action. As a process
     //   can die at the head of any loop, the rule for ends would then absorb nothing.
     let is_served = mode.postpones
         && mode.symmetry.registers
-        && matches!(contract.goal, Goal::Lock)
         && !contract.has_snapshots
-        && !question.naming
         && !question.crash
         && !question.starvation
         && !spec.is_observed();
@@ -107,11 +104,9 @@ pub(super) struct Covering<'s> {
     generations: Option<Generations>,
     /// The work at which to see again whether a new attempt would know more.
     review_at: u64,
-    /// The most [combinations](Self::combinations) that an earlier attempt had.
-    combinations: u64,
-    /// Whether steps are made again before a `holds`, to catch a listing that is not deterministic.
-    /// Only the tests of this search turn that off.
-    is_audited: bool,
+    /// Among how many searches the [audit](System::audit) before a `holds` is shared. Only the tests of
+    /// this search go without one.
+    audit_shares: Option<usize>,
 }
 
 /// How a slice of the search has ended.
@@ -126,6 +121,7 @@ impl<'s> Covering<'s> {
     pub(super) fn new(
         setting: Setting<'s>,
         machines: &'s dyn Machines,
+        audit_shares: Option<usize>,
     ) -> Result<Box<Self>, Doubt> {
         let mut processes = Processes::new(System::new(setting, machines));
         let (words, _) = processes.system.start()?;
@@ -141,8 +137,7 @@ impl<'s> Covering<'s> {
             safety,
             generations: None,
             review_at: WORK_OF_THE_FIRST_ATTEMPT,
-            combinations: 0,
-            is_audited: true,
+            audit_shares,
         }))
     }
 
@@ -156,13 +151,9 @@ impl<'s> Covering<'s> {
         self.safety.kept.len() + self.generations.as_ref().map_or(0, |it| it.kept)
     }
 
-    pub(super) fn is_in_second_pass(&self) -> bool {
-        self.generations.is_some()
-    }
-
-    /// How many choices of one member from each set the states of its first pass have.
-    pub(super) fn combinations(&self) -> u64 {
-        self.combinations.max(self.safety.combinations)
+    /// Whether some process makes a `p.pass()`, which has a local state here for each partial view.
+    pub(super) fn has_met_a_pass(&self) -> bool {
+        self.states.sets.processes.system.has_met_a_pass()
     }
 
     /// Goes on until its [work](Self::work) has come to `until`, or it has concluded.
@@ -185,7 +176,7 @@ impl<'s> Covering<'s> {
                     self = self.begin_again()?;
                 } else if self.setting.spec.asks_liveness() {
                     let kept = self.safety.kept.iter().map(|&(state, _)| state);
-                    self.generations = Some(Generations::new(kept.collect()));
+                    self.generations = Some(Generations::new(&mut self.states, kept.collect())?);
                 } else {
                     return self.conclude();
                 }
@@ -217,7 +208,6 @@ impl<'s> Covering<'s> {
 
     /// Keeps only the remembered local steps, and the evidence of them.
     fn begin_again(mut self: Box<Self>) -> Result<Box<Self>, Doubt> {
-        self.combinations = self.combinations();
         self.states = States::new(self.states.sets.processes);
         self.safety = Safety::new(&mut self.states)?;
         Ok(self)
@@ -234,25 +224,25 @@ impl<'s> Covering<'s> {
         if self.setting.spec.question.abort && system.may_wait_silently() {
             return Err(Doubt::Cycle);
         }
-        if self.is_audited {
-            system.audit(1)?;
+        if let Some(shares) = self.audit_shares {
+            system.audit(shares)?;
         }
 
         let states = self.states();
         let findings = self.setting.all_findings;
         // A system adds its findings when it is dropped.
         drop(self);
-        let findings = findings.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut findings = findings.lock().unwrap_or_else(PoisonError::into_inner);
         if findings.was_cut {
             return Err(Doubt::Unfit);
         }
-        let unreached = findings.reached.unreached();
-        Ok(Progress::Concluded(Conclusion::Holds { unreached }, states))
+        let reached = std::mem::take(&mut findings.reached);
+        Ok(Progress::Concluded(Conclusion::Holds(reached), states))
     }
 
     /// Turns the script of a fault into a real run, and confirms that with no reductions.
     fn faulty_run(&self, script: &Script) -> Result<FaultyRun, Doubt> {
-        let mode = Mode { postpones: false, ..self.setting.mode.clone() };
+        let mode = Mode { postpones: false, checks_in_late: false, ..self.setting.mode.clone() };
         let findings = Mutex::new(Findings::default());
         let setting = Setting { mode: &mode, all_findings: &findings, ..self.setting };
         let mut run = script.perform(&mut Processes::new(System::new(setting, self.machines)))?;

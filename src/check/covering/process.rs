@@ -9,7 +9,7 @@ use super::Doubt;
 use super::evidence::Evidence;
 use crate::check::members;
 use crate::check::simulation::{Head, Visit};
-use crate::check::spec::role::{Move, Role};
+use crate::check::spec::role::{Move, Phase, Role};
 use crate::check::system::steps::{LocalStep, Renaming, Words};
 use crate::check::system::{Marks, System, Way};
 
@@ -76,20 +76,28 @@ impl<'s> Processes<'s> {
         self.work += work as u64;
     }
 
-    pub(super) fn role(&self, member: Member) -> Role {
-        *self.system.describe(member.local).role
+    pub(super) fn role(&self, local: u32) -> Role {
+        *self.system.describe(local).role
+    }
+
+    /// All that a property sees of a local state: its role, and once it has finished, its output and
+    /// its names for the registers too.
+    pub(super) fn appearance(&self, local: u32) -> (Role, Option<u32>) {
+        let role = self.role(local);
+        let has_finished = matches!(role.phase, Phase::Decided | Phase::Returned);
+        (role, has_finished.then_some(local))
     }
 
     pub(super) fn head(&self, member: Member) -> Option<Head> {
         self.system.describe(member.local).head
     }
 
-    pub(super) fn renamed(&mut self, member: Member, renaming: &Renaming) -> Member {
+    pub(super) fn renamed(&mut self, member: Member, renaming: &Renaming) -> Result<Member, Doubt> {
         self.work += 2;
-        Member {
-            local: self.system.renamed_local(member.local, renaming),
+        Ok(Member {
+            local: self.system.renamed_local(member.local, renaming)?,
             marks: member.marks.renumbered(&renaming.registers[..self.system.size.m()]),
-        }
+        })
     }
 
     /// Appends every step that a member can make in this memory. The steps run the listing's code, so

@@ -2,7 +2,8 @@
 //!
 //! The way to that state fixes the order of all writes, and so each memory in turn. Between writes
 //! the processes do not affect each other. So each finds its own steps through those memories, with no
-//! read postponed, and the run is those steps put together.
+//! read postponed, and the run is those steps put together. A goal names only a role, so a fault in what
+//! a task returns may be missed. The run then shows none, and the question is handed over.
 
 use std::collections::VecDeque;
 
@@ -36,18 +37,22 @@ enum Goal {
     Anywhere,
     /// To a panic.
     Panic,
-    /// In this phase as another takes the last turn.
-    Before(Phase),
-    /// In this phase after the last turn.
-    After(Phase),
+    /// In this role as another takes the last turn.
+    Before(Role),
+    /// In this role after the last turn.
+    After(Role),
     /// On a cycle of quiet steps if it can be, and otherwise at rest.
     Stalled,
 }
 
-/// Whether a role shows a property what the wanted phase does. Where reads are postponed, an
+/// Whether a role shows a property what the wanted one does. Where reads are postponed, an
 /// operation can end later than it really does, so one that is under way need not be.
-fn serves_as(role: Role, wanted: Phase) -> bool {
-    role.phase == wanted || matches!(wanted, Phase::Entering | Phase::Leaving)
+fn serves_as(role: Role, wanted: Role) -> bool {
+    let has_phase =
+        role.phase == wanted.phase || matches!(wanted.phase, Phase::Entering | Phase::Leaving);
+    has_phase
+        && role.decision == wanted.decision
+        && (wanted.rank.is_none() || role.rank == wanted.rank)
 }
 
 /// What a run must do, in terms that do not depend on the system that found it.
@@ -86,10 +91,10 @@ impl Script {
                 let last = way[way.len() - 1];
                 let actions = states.sets.actions(last.sets[mover], last.memory)?;
                 let turn = turn_of(states, mover, &actions.ok_or(Doubt::Unfit)?[action], &back)?;
-                for (process, role) in roles.iter().enumerate() {
+                for (process, &role) in roles.iter().enumerate() {
                     let is_before = turn.is_some() && process != mover;
                     goals[original(process)] =
-                        if is_before { Goal::Before(role.phase) } else { Goal::After(role.phase) };
+                        if is_before { Goal::Before(role) } else { Goal::After(role) };
                 }
                 turns.extend(turn);
             }
@@ -195,7 +200,7 @@ impl Performer<'_, '_> {
     }
 
     fn role(&self, local: u32) -> Role {
-        self.processes.role(Member::outside_loops(local))
+        self.processes.role(local)
     }
 
     /// Its steps up to its goal, and then those of its cycle, if it has one.

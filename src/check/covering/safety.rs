@@ -3,7 +3,6 @@
 //! The state with the largest sets is taken first, since it is likely to cover the most.
 
 use std::collections::BinaryHeap;
-use std::rc::Rc;
 
 use hashbrown::HashSet;
 use itertools::Itertools;
@@ -13,12 +12,8 @@ use super::antichain::Antichain;
 use super::sets::LocalAction;
 use super::states::{State, States};
 use crate::check::memory::Visible;
-use crate::check::spec::property::Breach;
 use crate::check::spec::role::Role;
-use crate::check::spec::{Aftermath, Event, Sought, Spec};
-use crate::check::system::steps::Words;
-use crate::check::system::{Halt, System};
-use crate::model::{Observed, Word};
+use crate::check::spec::{Event, Sought};
 
 /// What is wrong in a kept state.
 pub(super) enum Flaw {
@@ -37,8 +32,6 @@ pub(super) struct Safety {
     /// The states that are yet to be taken, heaviest first, each with the index of its parent in `kept`.
     pending: BinaryHeap<(u64, State, Option<usize>)>,
     met: HashSet<State>,
-    /// The sum of [`States::combinations`] over the kept states.
-    pub(super) combinations: u64,
 }
 
 impl Safety {
@@ -48,7 +41,6 @@ impl Safety {
             antichain: Antichain::default(),
             pending: BinaryHeap::from([(0, states.first()?, None)]),
             met: HashSet::new(),
-            combinations: 0,
         })
     }
 
@@ -69,7 +61,6 @@ impl Safety {
         }
         let index = self.kept.len();
         self.kept.push((state, parent));
-        self.combinations = self.combinations.saturating_add(states.combinations(&state));
 
         for mover in 0..states.size.n() {
             let Some(actions) = states.sets.actions(state.sets[mover], state.memory)? else {
@@ -89,7 +80,7 @@ impl Safety {
     }
 }
 
-/// Judges an action, with the others in every role that their sets have. Gives the roles at fault.
+/// Judges an action, with the others in every appearance that their sets have. Gives the roles at fault.
 fn judge(
     states: &mut States<'_>,
     state: &State,
@@ -99,16 +90,20 @@ fn judge(
     let spec = states.sets.processes.system.spec;
     let visible = Visible { wrote: action.write.is_some(), ended: action.ends_operation };
     let words = states.sets.words(action.memory);
-    for &(was, role) in &action.roles {
-        if !spec.could_object(role.phase, visible) {
+    for &(was, after) in &action.samples {
+        if !spec.could_object(states.sets.processes.role(after).phase, visible) {
             continue;
         }
         let sets = &state.sets[..states.size.n()];
-        let mut options = sets.iter().map(|&set| states.sets.set(set).roles.clone()).collect_vec();
-        options[mover] = vec![role];
-        for roles in options.into_iter().multi_cartesian_product() {
+        let mut options =
+            sets.iter().map(|&set| states.sets.set(set).samples.clone()).collect_vec();
+        options[mover] = vec![after];
+        for choice in options.into_iter().multi_cartesian_product() {
             let processes = &mut states.sets.processes;
-            processes.add_work(4);
+            processes.add_work(8);
+            let roles = choice.iter().map(|&local| processes.role(local)).collect_vec();
+            let locals = choice.iter().map(|&local| *processes.system.describe(local).local);
+            let locals = locals.collect_vec();
             let event = Event {
                 roles: &roles,
                 mover,
@@ -119,12 +114,7 @@ fn judge(
                 wrote: visible.wrote,
                 ended: visible.ended,
             };
-            let mut after = JudgedSets { system: &mut processes.system, words, halt: None };
-            let breach = spec.judge(&event, &mut after);
-            if let Some(halt) = after.halt {
-                return Err(halt.into());
-            }
-            if breach.is_some() {
+            if processes.system.is_faulty(&event, &locals, &words)? {
                 return Ok(Some(roles));
             }
         }
@@ -140,8 +130,9 @@ fn stands_still(states: &mut States<'_>, state: &State) -> Result<bool, Doubt> {
     }
     let sets = &mut states.sets;
     let (resting, busy): (Vec<usize>, Vec<usize>) = (0..spec.size.n()).partition(|&process| {
-        let mut roles = sets.set(state.sets[process]).roles.iter();
-        roles.any(|&role| spec.may_rest(process, role, Sought::Stall { watched: None }))
+        let samples = sets.set(state.sets[process]).samples.iter();
+        let mut roles = samples.map(|&local| sets.processes.role(local));
+        roles.any(|role| spec.may_rest(process, role, Sought::Stall { watched: None }))
     });
     // Each process that may not rest must be able to make quiet steps for ever.
     for &process in &busy {
@@ -159,44 +150,4 @@ fn stands_still(states: &mut States<'_>, state: &State) -> Result<bool, Doubt> {
         }
     }
     Ok(false)
-}
-
-/// The memory after an action.
-struct JudgedSets<'a, 's> {
-    system: &'a mut System<'s>,
-    words: Words,
-    halt: Option<Halt>,
-}
-
-impl Aftermath for JudgedSets<'_, '_> {
-    fn inputs(&self) -> &[u32] {
-        self.system.inputs
-    }
-
-    fn words(&mut self) -> Vec<Word> {
-        self.system.words_in(&self.words)
-    }
-
-    fn is_settled(&mut self) -> bool {
-        true
-    }
-
-    fn map(&mut self, _: usize) -> Vec<Option<u32>> {
-        unreachable!("the covering search does not serve de-anonymization")
-    }
-
-    fn output(&mut self, _: usize) -> Option<Word> {
-        unreachable!("the covering search serves no task")
-    }
-
-    fn observed(&mut self, _: usize) -> Rc<[Observed]> {
-        unreachable!("the covering search serves no invariant that sees the processes")
-    }
-
-    fn judge_words(&mut self, _: &Spec) -> Option<Breach> {
-        self.system.judge_memory(&self.words).unwrap_or_else(|halt| {
-            self.halt = Some(halt);
-            None
-        })
-    }
 }

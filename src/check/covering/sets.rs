@@ -15,7 +15,7 @@ use super::Doubt;
 use super::ends::Ends;
 use super::outline::Outline;
 use super::process::{Member, Processes, is_quiet};
-use crate::check::spec::role::{Phase, Role};
+use crate::check::spec::role::Phase;
 use crate::check::system::steps::{Renaming, Words};
 
 /// A larger set is likely to have a counter that never stops.
@@ -26,8 +26,8 @@ const MAX_REMEMBERED: usize = 1 << 21;
 pub(super) struct Set {
     /// Sorted, and none includes another.
     pub(super) members: Rc<[Member]>,
-    /// Those of its members, which are all that a property sees of them.
-    pub(super) roles: Vec<Role>,
+    /// One local state for each [appearance](Processes::appearance) that its members have.
+    pub(super) samples: Vec<u32>,
     pub(super) outline: Outline,
 }
 
@@ -38,8 +38,8 @@ pub(super) struct LocalAction {
     /// The memory afterwards, and the process's set in it.
     pub(super) memory: u32,
     pub(super) set: u32,
-    /// The phase before each step, and the role after it.
-    pub(super) roles: Vec<(Phase, Role)>,
+    /// The phase before a step and the local state after it, once for each appearance.
+    pub(super) samples: Vec<(Phase, u32)>,
 }
 
 pub(super) struct Sets<'s> {
@@ -108,8 +108,9 @@ impl<'s> Sets<'s> {
             return Ok(number);
         }
         let members: Rc<[Member]> = members.into();
+        let locals = members.iter().map(|member| member.local).dedup();
         let set = Set {
-            roles: members.iter().map(|&member| self.processes.role(member)).unique().collect(),
+            samples: locals.unique_by(|&local| self.processes.appearance(local)).collect(),
             outline: Outline::of(&members, &mut self.processes, &mut self.ends)?,
             members: members.clone(),
         };
@@ -126,7 +127,7 @@ impl<'s> Sets<'s> {
         }
         let members = self.set(set).members.clone();
         let images = members.iter().map(|&member| self.processes.renamed(member, renaming));
-        let images = images.collect();
+        let images = images.try_collect()?;
         let image = self.number_of_set(images)?;
         remember(&mut self.images, (set, *renaming), image);
         Ok(image)
@@ -218,7 +219,7 @@ impl<'s> Sets<'s> {
             if steps.iter().any(|step| step.fails) {
                 return Ok(None);
             }
-            let was = self.processes.role(member).phase;
+            let was = self.processes.role(member.local).phase;
             for step in steps.iter().filter(|step| !is_quiet(step)) {
                 moves.push(((step.write, step.ends_operation), was, Member::after(step)));
             }
@@ -235,13 +236,23 @@ impl<'s> Sets<'s> {
             let memory = self.number_of_memory(after);
             let members = alike.iter().map(|&(.., member)| member).collect_vec();
             let set = self.close(&members, memory)?;
-            let roles = alike.iter().map(|&(_, was, member)| (was, self.processes.role(member)));
-            let roles = roles.unique().collect();
-            actions.push(LocalAction { write, ends_operation, memory, set, roles });
+            let samples = alike.iter().map(|&(_, was, member)| (was, member.local));
+            let samples =
+                samples.unique_by(|&(was, local)| (was, self.processes.appearance(local)));
+            let samples = samples.collect();
+            actions.push(LocalAction { write, ends_operation, memory, set, samples });
         }
         let actions: Rc<[LocalAction]> = actions.into();
         remember(&mut self.actions, (set, memory), actions.clone());
         Ok(Some(actions))
+    }
+
+    /// The members of a task's set that have stopped or finished, if there are any.
+    pub(super) fn at_rest(&mut self, set: u32) -> Result<Option<u32>, Doubt> {
+        let members = self.set(set).members.iter().copied();
+        let is_over = |member: &Member| self.processes.role(member.local).phase != Phase::Running;
+        let resting = members.filter(is_over).collect_vec();
+        if resting.is_empty() { Ok(None) } else { self.number_of_set(resting).map(Some) }
     }
 
     /// Whether some member of a set can make quiet steps for ever in this memory.

@@ -82,12 +82,6 @@ impl<'s> States<'s> {
         state.sets[..self.size.n()].iter().map(|&set| self.sets.set(set).outline.weight).sum()
     }
 
-    /// How many choices of one member from each set there are.
-    pub(super) fn combinations(&self, state: &State) -> u64 {
-        let sizes = state.sets[..self.size.n()].iter().map(|&set| self.sets.set(set).members.len());
-        sizes.fold(1, |product: u64, size| product.saturating_mul(size as u64))
-    }
-
     pub(super) fn frame(&mut self, state: &State) -> Rc<Frame> {
         let mut held = [0; MAX_N];
         for (held, &set) in held.iter_mut().zip(&state.sets[..self.size.n()]) {

@@ -1,41 +1,41 @@
 //! Seeing a question through: the search, what runs beside it, and what becomes of a fault.
 //!
 //! A search that meets something that a reduction cannot cope with begins again without that
-//! reduction. A `holds` comes about in one of two ways.
+//! reduction. A `holds` needs one of two things, for every tuple of inputs:
 //!
-//! - The [ordinary search](super::search) is complete for every tuple of inputs. Its steps go the same way
-//!   when they are made again (the *audit*), no `p.assume` has cut a run, no store buffer was too short, and
-//!   the domains of safe registers have stopped growing.
-//! - The [covering search](super::covering), which [takes turns](shortcut) with it, concludes first.
+//! - the [ordinary search](super::search) is complete; or
+//! - the [covering search](super::covering), which [takes turns](shortcut) with it, concludes first.
+//!
+//! Either way the steps must go the same way when they are made again (the *audit*). No `p.assume` may
+//! have cut a run, no store buffer been too short, and the domains of safe registers must have stopped growing.
 //!
 //! The [`probes`] run beside both. They can find a fault sooner, and a `holds` never rests on them.
 
+mod plan;
 mod polish;
 mod probes;
 mod shortcut;
+mod verdict;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use fastrand::Rng;
 
+use self::plan::{SearchPlan, Searched};
 use self::probes::{ProbeResult, Probes};
-use self::shortcut::Shortcut;
-use super::covering::{self, Conclusion};
+use self::verdict::refusal;
 use super::machines::Machines;
 use super::random::Random;
-use super::search::{Course, GoOn, Limits, Search, search};
+use super::search::{GoOn, Limits};
 use super::spec::inputs::Inputs;
 use super::spec::{Sought, Spec};
-use super::system::{
-    Findings, Halt, IdleVisits, Mode, Orders, Reductions, Setting, System, UNREPEATABLE,
-};
-use super::trace::concrete::realize;
+use super::system::{Findings, Halt, IdleVisits, Mode, Orders};
 use super::trace::confirm::FaultyRun;
-use super::trace::counterexample::{Counterexample, Fixity};
+use super::trace::counterexample::Fixity;
 use super::world::{Run, Start, World};
 use super::{Outcome, Reason, Verdict};
 use crate::Error;
-use crate::model::{Line, Permutation};
+use crate::model::Permutation;
 
 /// How often the domains of safe registers may grow, each time by words that the last growth led to.
 const MAX_WIDENINGS: usize = 8;
@@ -55,16 +55,6 @@ pub(super) struct Inquiry<'a> {
     pub(super) idea: &'static str,
 }
 
-/// One search, for each tuple of inputs in turn.
-struct SearchPlan<'a> {
-    mode: &'a Mode,
-    tuples: Vec<Vec<u32>>,
-    course: Course,
-    limits: Limits,
-    /// Whether the verdict will rest on it, so that its steps need an audit.
-    decides: bool,
-}
-
 impl<'a> Inquiry<'a> {
     /// The outcome, if an invariant is false before anybody moves.
     pub(super) fn fault_at_the_start(self, mode: &Mode) -> Result<Option<Outcome>, Error> {
@@ -81,8 +71,8 @@ impl<'a> Inquiry<'a> {
         let Some(breach) = World::new(self.spec, self.machines, &start).judge_start() else {
             return Ok(None);
         };
-        let lead = FaultyRun { run: Run { start, steps: Vec::new(), loop_start: None }, breach };
-        self.outcome(mode, Ok(Some((lead, Fixity::Fixed)))).map(Some)
+        let fault = FaultyRun { run: Run { start, steps: Vec::new(), loop_start: None }, breach };
+        self.outcome(mode, Ok(Some((fault, Fixity::Fixed)))).map(Some)
     }
 
     /// Answers the question by a search, beginning in the mode `first`.
@@ -120,39 +110,37 @@ impl<'a> Inquiry<'a> {
         let mut mode = first.clone();
         let mut probes = Probes::new(self, first);
         let mut widenings = 0;
-        let (Search { states, fault }, findings) = loop {
+        let (searched, findings) = loop {
             let findings = Mutex::default();
-            let (found, by_covering) = self.search_both_ways(&mode, &findings, &mut probes, go_on);
-            if let Some((unreached, states)) = by_covering {
-                let holds = self.outcome(&mode, Ok(None))?;
-                return Ok(Outcome {
-                    states,
-                    unreached,
-                    is_by_covering: true,
-                    kept_processes_apart: first.allowed.processes && !mode.allowed.processes,
-                    random_runs: probes.random.runs,
-                    ..holds
-                });
-            }
+            let plan = SearchPlan { decides: true, ..self.plan(&mode, self.limits) };
+            let searched = self.carry_out(&plan, &findings, &mut |states| {
+                go_on(states) && probes.tick(&mode, states, go_on)
+            });
             let findings: Findings = findings.into_inner().unwrap_or_else(PoisonError::into_inner);
-            let next = match found.fault {
+            let next = match searched.fault {
                 Err(halt) if probes.found.is_none() => mode.after(self.spec, halt),
                 Err(_) => None,
-                Ok(_) => widen(&mode, (&found, &findings), &mut probes, &mut widenings)?,
+                Ok(_) => widen(&mode, &searched, &findings, &mut probes, &mut widenings)?,
             };
             match next {
                 Some(next) => mode = next,
-                None => break (found, findings),
+                None => break (searched, findings),
             }
         };
-        let (is_random, fault) = match (probes.found, fault) {
-            (Some(found), Err(_) | Ok(None)) => (found.is_from_a_random_run, found.lead.map(Some)),
-            (_, fault) => (false, fault),
-        };
-        let fault =
-            fault.map(|lead| lead.map(|lead| self.polish(lead, &mode, &mut |_| go_on(states))));
+
+        let Searched { states, is_by_covering, mut fault } = searched;
+        let mut is_from_a_random_run = false;
+        if let Some(found) = probes.found
+            && !matches!(fault, Ok(Some(_)))
+        {
+            is_from_a_random_run = found.is_from_a_random_run;
+            fault = found.fault.map(Some);
+        }
+        let polish = |fault| self.polish(fault, &mode, &mut |_| go_on(states));
+        let fault = fault.map(|fault| fault.map(polish));
         let mut outcome = self.outcome(&mode, fault)?;
         if outcome.holds() {
+            outcome.is_by_covering = is_by_covering;
             outcome.unreached = findings.reached.unreached();
             if findings.was_cut {
                 outcome = outcome.incomplete(Reason::Cut);
@@ -167,54 +155,9 @@ impl<'a> Inquiry<'a> {
             was_cut: findings.was_cut,
             met_buffer_bound: findings.met_full_buffer,
             random_runs: probes.random.runs,
-            is_from_a_random_run: is_random,
+            is_from_a_random_run,
             ..outcome
         })
-    }
-
-    /// The ordinary search, with the probes and the covering search beside it. A fault that those find
-    /// is left with the probes. If covering shows that there is none, this also gives the lines that
-    /// never ran, and how many states it kept.
-    fn search_both_ways(
-        &self,
-        mode: &Mode,
-        findings: &Mutex<Findings>,
-        probes: &mut Probes<'_>,
-        go_on: GoOn<'_>,
-    ) -> (Search<FaultyRun>, Option<(Vec<Line>, usize)>) {
-        let covering_mode = covering::mode_beside(self.spec, mode);
-        let all_findings = &Mutex::default();
-        let setting = covering_mode.as_ref().map(|mode| Setting {
-            spec: self.spec,
-            mode,
-            inputs: &[],
-            all_findings,
-        });
-        let mut shortcut = Shortcut::new(setting, self.machines, self.limits);
-
-        let plan = SearchPlan { decides: true, ..self.plan(mode, self.limits) };
-        let mut holds = None;
-        let mut found = self.carry_out(&plan, findings, &mut |states| {
-            if !go_on(states) || !probes.tick(mode, states, go_on) {
-                return false;
-            }
-            if probes.found.is_none() {
-                shortcut.tick(states);
-                holds = holds.take().or(take_conclusion(&mut shortcut, probes, states));
-            }
-            holds.is_none()
-        });
-        if matches!(found.fault, Err(Halt::OutOfMemory)) && probes.found.is_none() {
-            if !shortcut.finish(found.states, go_on) {
-                found.fault = Err(Halt::Interrupted);
-            }
-            holds = holds.or(take_conclusion(&mut shortcut, probes, found.states));
-        }
-        // The covering search's `holds` counts only if the ordinary search was merely stopped. If one of its
-        // threads has meanwhile found a fault, or a need to begin again, that comes first.
-        let was_stopped =
-            matches!(found.fault, Err(Halt::Interrupted | Halt::OutOfMemory | Halt::StateLimit));
-        (found, if was_stopped { holds } else { None })
     }
 
     pub(super) fn at_random(
@@ -224,17 +167,13 @@ impl<'a> Inquiry<'a> {
         go_on: GoOn<'_>,
     ) -> Result<Outcome, Error> {
         let mut random = self.random(mode);
-        let fault = loop {
+        let mut fault = Ok(None);
+        while random.runs < runs && matches!(fault, Ok(None)) {
             let made = usize::try_from(random.runs).unwrap_or(usize::MAX);
-            match random.runs {
-                all if all == runs => break Ok(None),
-                _ if !go_on(made) => break Err(Halt::Interrupted),
-                _ => match random.run(&mut || go_on(made)) {
-                    Ok(None) => {}
-                    other => break other.map(|lead| lead.map(|lead| (lead, Fixity::Fixed))),
-                },
-            }
-        };
+            fault =
+                if go_on(made) { random.run(&mut || go_on(made)) } else { Err(Halt::Interrupted) };
+        }
+        let fault = fault.map(|fault| fault.map(|fault| (fault, Fixity::Fixed)));
         let mut outcome = self.outcome(mode, fault)?;
         if outcome.holds() {
             outcome = outcome.incomplete(Reason::RandomRuns);
@@ -262,168 +201,33 @@ impl<'a> Inquiry<'a> {
             steps: 0,
         }
     }
-
-    /// The verdict for what a search has found. `Ok(None)` gives `holds`, so the caller must make that
-    /// incomplete if any run was left out. The caller fills in the counts too.
-    fn outcome(
-        &self,
-        mode: &Mode,
-        fault: Result<Option<(FaultyRun, Fixity)>, Halt>,
-    ) -> Result<Outcome, Error> {
-        let (verdict, reason) = match fault {
-            Ok(None) => (Verdict::Holds, None),
-            Ok(Some((lead, fixity))) => {
-                let fault =
-                    Counterexample::record(self.spec, self.machines, lead, fixity, self.idea)
-                        .ok_or_else(|| halted(UNREPEATABLE))?;
-                if let Some(misuse) = fault.misuse() {
-                    return Err(refusal(&misuse));
-                }
-                (Verdict::Violated(Box::new(fault)), None)
-            }
-            Err(Halt::StateLimit) => (Verdict::Incomplete, Some(Reason::StateLimit)),
-            Err(Halt::OutOfMemory) => (Verdict::Incomplete, Some(Reason::OutOfMemory)),
-            Err(Halt::Interrupted) => (Verdict::Incomplete, Some(Reason::Interrupted)),
-            Err(halt) => return Err(halted(halt)),
-        };
-        Ok(Outcome {
-            verdict,
-            reason,
-            orders: mode.orders.clone(),
-            domains: mode.domains.sources(),
-            states: 0,
-            is_by_covering: false,
-            kept_processes_apart: false,
-            kept_registers_apart: false,
-            unreached: Vec::new(),
-            was_cut: false,
-            met_buffer_bound: false,
-            random_runs: 0,
-            is_from_a_random_run: false,
-        })
-    }
-
-    fn plan<'m>(&self, mode: &'m Mode, limits: Limits) -> SearchPlan<'m> {
-        let tuples = self.inputs.tuples(self.spec.size.n(), mode.symmetry.processes);
-        SearchPlan { mode, tuples, course: Course::Deep, limits, decides: false }
-    }
-
-    /// A short search on one thread, whose only use is the fault that it may find. Faults mostly need
-    /// different inputs, so those come first.
-    fn glance(
-        &self,
-        mode: &Mode,
-        course: Course,
-        states: usize,
-        go_on: GoOn<'_>,
-    ) -> Result<Option<FaultyRun>, Halt> {
-        let mut plan = SearchPlan {
-            course,
-            ..self.plan(mode, Limits { states: Some(states), threads: 1, ..self.limits })
-        };
-        plan.tuples.reverse();
-        let findings = Mutex::default();
-        match self.carry_out(&plan, &findings, go_on).fault {
-            // It has not seen all that safe registers can give.
-            Ok(None) if findings.lock().is_ok_and(|findings| !findings.new_words.is_empty()) => {
-                Err(Halt::StateLimit)
-            }
-            fault => fault,
-        }
-    }
-
-    /// Each tuple has a store of its own, since no state belongs to two.
-    fn carry_out(
-        &self,
-        plan: &SearchPlan<'_>,
-        all_findings: &Mutex<Findings>,
-        go_on: GoOn<'_>,
-    ) -> Search<FaultyRun> {
-        let mut states = 0;
-        let mut cycle = None;
-        let mut most = plan.limits.states;
-        for inputs in &plan.tuples {
-            let setting = Setting { spec: self.spec, mode: plan.mode, inputs, all_findings };
-            let limits =
-                Limits { states: most.map(|most| most.saturating_sub(states)), ..plan.limits };
-            let mut system = System::new(setting, self.machines);
-            let mut found =
-                search(&mut system, plan.course, limits, &mut |more| go_on(states + more));
-            // A search with no reductions serves only to test the reduced one, so it is spared the audit.
-            let needs_audit = plan.decides && plan.mode.allowed != Reductions::all(false);
-            if needs_audit && matches!(found.fault, Ok(None)) {
-                found.fault = system.audit(plan.tuples.len()).map(|()| None);
-            }
-            states += found.states;
-            // A path that no real run follows is blamed on postponed reads, if there are any, and else on
-            // a step that does not repeat.
-            let unreal = if plan.mode.postpones { Halt::NeedsEveryRead } else { UNREPEATABLE };
-            match found.fault.and_then(|path| {
-                path.map(|path| realize(setting, self.machines, &path).ok_or(unreal)).transpose()
-            }) {
-                Ok(None) => {}
-                // This is a cycle. A safety fault matters more, so the other tuples are searched for a while.
-                Ok(Some(lead)) if lead.run.loop_start.is_some() => {
-                    most = most.into_iter().chain([states + plan.mode.states_after_cycle()]).min();
-                    cycle = cycle.or(Some(lead));
-                }
-                Err(_) if cycle.is_some() => break,
-                fault => return Search { states, fault },
-            }
-        }
-        Search { states, fault: Ok(cycle) }
-    }
-}
-
-/// Takes what the covering search has concluded, if anything, when the ordinary one has so many states.
-fn take_conclusion(
-    shortcut: &mut Shortcut<'_>,
-    probes: &mut Probes<'_>,
-    states: usize,
-) -> Option<(Vec<Line>, usize)> {
-    match shortcut.conclusion.take()? {
-        (Conclusion::Holds { unreached }, kept) => Some((unreached, kept)),
-        (Conclusion::Violated(lead), _) => {
-            probes.found =
-                Some(ProbeResult { lead: Ok(lead), is_from_a_random_run: false, states });
-            None
-        }
-    }
 }
 
 /// The mode in which to begin again, if safe registers can give more than a search knew, and that
-/// could show a graver fault. A cycle that it has found is kept with the probes' finds.
+/// could show a graver fault. A cycle that the search has found is kept with the probes' finds.
 fn widen(
     mode: &Mode,
-    (found, findings): (&Search<FaultyRun>, &Findings),
+    searched: &Searched,
+    findings: &Findings,
     probes: &mut Probes<'_>,
     widenings: &mut usize,
 ) -> Result<Option<Mode>, Error> {
-    let lead = found.fault.as_ref().ok().and_then(Option::as_ref);
-    if findings.new_words.is_empty() || lead.is_some_and(|lead| lead.run.loop_start.is_none()) {
+    if findings.new_words.is_empty() {
         return Ok(None);
     }
-    if let Some(lead) = lead {
-        let lead = Ok(lead.clone());
-        let states = found.states;
-        probes.found.get_or_insert(ProbeResult { lead, is_from_a_random_run: false, states });
+    if let Ok(Some(fault)) = &searched.fault {
+        if !fault.is_cycle() {
+            return Ok(None);
+        }
+        let fault = Ok(fault.clone());
+        let states = searched.states;
+        probes.found.get_or_insert(ProbeResult { fault, is_from_a_random_run: false, states });
     }
     *widenings += 1;
-    let wider = mode.with_words(&findings.new_words);
-    match wider.and_then(|wider| (*widenings <= MAX_WIDENINGS).then_some(wider).ok_or(EVER_WIDER)) {
-        Err(limit) if probes.found.is_none() => Err(refusal(limit)),
-        wider => Ok(wider.ok()),
-    }
-}
-
-fn halted(halt: Halt) -> Error {
-    refusal(if let Halt::Misuse(cause) = halt {
-        cause
-    } else {
-        "its loops do something that the search cannot follow"
-    })
-}
-
-fn refusal(cause: &str) -> Error {
-    Error::Invalid(format!("cannot check this algorithm: {cause}"))
+    let limit = match mode.with_words(&findings.new_words) {
+        Ok(wider) if *widenings <= MAX_WIDENINGS => return Ok(Some(wider)),
+        Ok(_) => EVER_WIDER,
+        Err(limit) => limit,
+    };
+    if probes.found.is_some() { Ok(None) } else { Err(refusal(limit)) }
 }

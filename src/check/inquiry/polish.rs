@@ -5,8 +5,9 @@ use std::sync::Mutex;
 
 use itertools::Itertools;
 
+use super::Inquiry;
+use super::plan::SearchPlan;
 use super::probes::random_tuples;
-use super::{Inquiry, SearchPlan};
 use crate::check::search::{Course, GoOn, Limits};
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::role::Phase;
@@ -29,25 +30,25 @@ impl Inquiry<'_> {
     /// `mode` is that of the search.
     pub(super) fn polish(
         &self,
-        lead: FaultyRun,
+        fault: FaultyRun,
         mode: &Mode,
         go_on: GoOn<'_>,
     ) -> (FaultyRun, Fixity) {
-        if matches!(lead.breach, Breach::Misuse(_)) {
+        if matches!(fault.breach, Breach::Misuse(_)) {
             let fixity =
-                if lead.run.start.permutations.is_some() { Fixity::Fixed } else { Fixity::Open };
-            return (lead, fixity);
+                if fault.run.start.permutations.is_some() { Fixity::Fixed } else { Fixity::Open };
+            return (fault, fixity);
         }
-        let mode = Mode { domains: lead.run.start.domains.clone(), ..mode.clone() };
-        let lead = self.graver(&lead, &mode, go_on).unwrap_or(lead);
-        if lead.breach == Property::Progress.into() && self.spec.question.starvation {
+        let mode = Mode { domains: fault.run.start.domains.clone(), ..mode.clone() };
+        let fault = self.graver(&fault, &mode, go_on).unwrap_or(fault);
+        if fault.breach == Property::Progress.into() && self.spec.question.starvation {
             return Inquiry { spec: &self.spec.without_starvation(), ..*self }.polish(
-                lead.unwatched(),
+                fault.unwatched(),
                 &mode,
                 go_on,
             );
         }
-        let general = self.shortest(lead, &mode, go_on);
+        let general = self.shortest(fault, &mode, go_on);
         if general.run.start.permutations.is_some() {
             return (general, Fixity::Fixed);
         }
@@ -58,22 +59,22 @@ impl Inquiry<'_> {
     }
 
     /// A process also starves if nobody gets in. That is the graver fault, and so the one to show.
-    fn graver(&self, lead: &FaultyRun, mode: &Mode, go_on: GoOn<'_>) -> Option<FaultyRun> {
-        if lead.breach != Property::Starvation.into() || !self.spec.asks_liveness() {
+    fn graver(&self, fault: &FaultyRun, mode: &Mode, go_on: GoOn<'_>) -> Option<FaultyRun> {
+        if fault.breach != Property::Starvation.into() || !self.spec.asks_liveness() {
             return None;
         }
-        let run = lead.clone().unwatched().run;
+        let run = fault.clone().unwatched().run;
         match confirm(self.spec, self.machines, &run) {
             Ok(breach) => Some(FaultyRun { run, breach }),
             Err(_) => Inquiry { spec: &self.spec.without_starvation(), ..*self }
-                .glance(mode, Course::Deep, STATES_FOR_A_SHORTCUT, go_on)
+                .search_briefly(mode, Course::Deep, STATES_FOR_A_SHORTCUT, go_on)
                 .ok()?,
         }
     }
 
     /// Postponed reads and random runs both hide how many steps a way really has.
-    fn shortest(&self, lead: FaultyRun, mode: &Mode, go_on: GoOn<'_>) -> FaultyRun {
-        let Start { inputs, permutations, .. } = &lead.run.start;
+    fn shortest(&self, fault: FaultyRun, mode: &Mode, go_on: GoOn<'_>) -> FaultyRun {
+        let Start { inputs, permutations, .. } = &fault.run.start;
         let orders = permutations.clone().map_or(Orders::Any, Orders::Given);
         let mode = Mode::new(
             self.spec,
@@ -90,10 +91,10 @@ impl Inquiry<'_> {
             decides: false,
         };
         let other = self.carry_out(&plan, &Mutex::default(), go_on).fault.ok().flatten();
-        let length = |lead: &FaultyRun| (lead.run.lead_in(), lead.run.steps.len());
+        let length = |fault: &FaultyRun| (fault.run.lead_in(), fault.run.steps.len());
         other
-            .filter(|other| other.breach.is_like(&lead.breach) && length(other) <= length(&lead))
-            .unwrap_or(lead)
+            .filter(|other| other.breach.is_like(&fault.breach) && length(other) <= length(&fault))
+            .unwrap_or(fault)
     }
 
     fn with_fixed_permutations(
@@ -112,7 +113,7 @@ impl Inquiry<'_> {
         let few = if self.spec.lets_idle() { self.most_busy(general) } else { size.n() };
         for most_busy in [few, size.n()].into_iter().dedup() {
             let each = Mode { most_busy, ..mode.with_orders(self.spec, Orders::Each) };
-            match self.glance(&each, Course::Deep, STATES_FOR_EACH, go_on) {
+            match self.search_briefly(&each, Course::Deep, STATES_FOR_EACH, go_on) {
                 Ok(Some(fixed)) if is_alike(&fixed) => return Ok(fixed),
                 Ok(None) if most_busy == size.n() => return Err(Fixity::Impossible),
                 Ok(None) => {}
@@ -135,7 +136,7 @@ impl Inquiry<'_> {
             for rows in tuples.iter().take(count).cloned() {
                 let given =
                     Mode { most_busy: few, ..mode.with_orders(self.spec, Orders::Given(rows)) };
-                match self.glance(&given, Course::Deep, states, go_on) {
+                match self.search_briefly(&given, Course::Deep, states, go_on) {
                     Ok(Some(fixed)) if is_alike(&fixed) => return Ok(fixed),
                     Err(Halt::Interrupted) => return Err(Fixity::Open),
                     _ => {}
@@ -146,15 +147,15 @@ impl Inquiry<'_> {
     }
 
     /// The same schedule under these permutations, if that shows a fault too.
-    fn with_permutations(&self, lead: &FaultyRun, rows: &[Permutation]) -> Option<FaultyRun> {
-        let mut run = lead.run.clone();
+    fn with_permutations(&self, fault: &FaultyRun, rows: &[Permutation]) -> Option<FaultyRun> {
+        let mut run = fault.run.clone();
         run.start.permutations = Some(rows.into());
         Some(FaultyRun { breach: confirm(self.spec, self.machines, &run).ok()?, run })
     }
 
-    fn most_busy(&self, lead: &FaultyRun) -> usize {
-        let mut world = World::new(self.spec, self.machines, &lead.run.start);
-        let busy = lead.run.steps.iter().map(|step| {
+    fn most_busy(&self, fault: &FaultyRun) -> usize {
+        let mut world = World::new(self.spec, self.machines, &fault.run.start);
+        let busy = fault.run.steps.iter().map(|step| {
             world.repeat(step);
             world.roles.iter().filter(|role| role.phase != Phase::Idle).count()
         });

@@ -18,18 +18,27 @@ use crate::model::{Permutation, Size};
 const FIRST_PROBE: usize = 30_000;
 /// For each random step there are so many states, which gives random runs about a twentieth of the time.
 const STATES_FOR_A_STEP: usize = 10;
-/// At so many states: a search with only so many processes busy at once, or else breadth first, of
-/// so many states.
-const NEAR: [(usize, Option<usize>, usize); 3] =
-    [(300_000, Some(2), 20_000), (3_000_000, Some(3), 100_000), (3_000_000, None, 100_000)];
+/// A search of only a part of the states, which is made once.
+struct PartialSearch {
+    /// It is due when the full search has so many states.
+    due: usize,
+    /// It lets only so many processes be busy at once, or else it goes breadth first.
+    most_busy: Option<usize>,
+    states: usize,
+}
+const PARTIAL_SEARCHES: [PartialSearch; 3] = [
+    PartialSearch { due: 300_000, most_busy: Some(2), states: 20_000 },
+    PartialSearch { due: 3_000_000, most_busy: Some(3), states: 100_000 },
+    PartialSearch { due: 3_000_000, most_busy: None, states: 100_000 },
+];
 const RANDOM_TUPLES: usize = 2;
 const MOST_STATES_FOR_A_TUPLE: usize = 4_000_000;
 
 pub(super) struct Probes<'a> {
     inquiry: Inquiry<'a>,
     pub(super) random: Random<'a>,
-    near_done: usize,
-    /// Those whose search has not come to an end, each with the divisor of its share.
+    partial_searches: &'static [PartialSearch],
+    /// Tuples of permutations whose search has not come to an end, each with the divisor of its share.
     tuples: Vec<(Vec<Permutation>, usize)>,
     tuples_due: usize,
     pub(super) found: Option<ProbeResult>,
@@ -37,7 +46,7 @@ pub(super) struct Probes<'a> {
 
 /// What a probe has come to: a fault, or a reason to stop.
 pub(super) struct ProbeResult {
-    pub(super) lead: Result<FaultyRun, Halt>,
+    pub(super) fault: Result<FaultyRun, Halt>,
     pub(super) is_from_a_random_run: bool,
     /// How many states the search had then.
     pub(super) states: usize,
@@ -45,7 +54,7 @@ pub(super) struct ProbeResult {
 
 impl ProbeResult {
     fn is_cycle(&self) -> bool {
-        self.lead.as_ref().is_ok_and(|lead| lead.run.loop_start.is_some())
+        self.fault.as_ref().is_ok_and(FaultyRun::is_cycle)
     }
 }
 
@@ -64,7 +73,7 @@ impl<'a> Probes<'a> {
         Self {
             inquiry,
             random: inquiry.random(mode),
-            near_done: 0,
+            partial_searches: &PARTIAL_SEARCHES,
             tuples: tuples.collect(),
             tuples_due: FIRST_PROBE,
             found: None,
@@ -73,41 +82,45 @@ impl<'a> Probes<'a> {
 
     /// Makes the probes that are due, and says whether the search should go on.
     pub(super) fn tick(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> bool {
-        let go_on = &mut |_| go_on(states);
-        let found = |lead, is_from_a_random_run| ProbeResult { lead, is_from_a_random_run, states };
-        if states >= FIRST_PROBE {
-            while self.found.is_none()
-                && self.random.steps < FIRST_PROBE + states / STATES_FOR_A_STEP
-            {
-                self.found =
-                    self.random.run(&mut || go_on(0)).transpose().map(|lead| found(lead, true));
-            }
-            if self.found.is_none() {
-                let lead =
-                    self.near(mode, states, go_on).or_else(|| self.tuples(mode, states, go_on));
-                self.found = lead.map(|lead| found(Ok(lead), false));
-            }
+        if states >= FIRST_PROBE && self.found.is_none() {
+            self.found = self.probe(mode, states, &mut |_| go_on(states));
         }
+        // A safety fault matters more than a cycle, so one is sought for a while.
         self.found.as_ref().is_none_or(|found| {
             found.is_cycle() && states < found.states + mode.states_after_cycle()
         })
     }
 
-    fn near(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<FaultyRun> {
-        let &(_, most_busy, budget) =
-            NEAR.get(self.near_done).filter(|&&(due, ..)| states >= due)?;
-        self.near_done += 1;
-        let Some(most_busy) = most_busy else {
-            return self.inquiry.glance(mode, Course::Near, budget, go_on).ok()?;
+    fn probe(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<ProbeResult> {
+        while self.random.steps < FIRST_PROBE + states / STATES_FOR_A_STEP {
+            if let Some(fault) = self.random.run(&mut || go_on(0)).transpose() {
+                return Some(ProbeResult { fault, is_from_a_random_run: true, states });
+            }
+        }
+        let fault = self.search_a_part(mode, states, go_on);
+        let fault = fault.or_else(|| self.search_tuples(mode, states, go_on))?;
+        Some(ProbeResult { fault: Ok(fault), is_from_a_random_run: false, states })
+    }
+
+    fn search_a_part(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<FaultyRun> {
+        let (part, later) = self.partial_searches.split_first()?;
+        if states < part.due {
+            return None;
+        }
+        self.partial_searches = later;
+        let found = match part.most_busy {
+            None => self.inquiry.search_briefly(mode, Course::Near, part.states, go_on),
+            Some(most_busy) if self.inquiry.spec.lets_idle() && most_busy < mode.most_busy => {
+                let mode = Mode { most_busy, ..mode.clone() };
+                self.inquiry.search_briefly(&mode, Course::Deep, part.states, go_on)
+            }
+            Some(_) => return None,
         };
-        (self.inquiry.spec.lets_idle() && most_busy < mode.most_busy).then_some(())?;
-        self.inquiry
-            .glance(&Mode { most_busy, ..mode.clone() }, Course::Deep, budget, go_on)
-            .ok()?
+        found.ok()?
     }
 
     /// One tuple has far fewer states than all of them, but often more than an open order has.
-    fn tuples(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<FaultyRun> {
+    fn search_tuples(&mut self, mode: &Mode, states: usize, go_on: GoOn<'_>) -> Option<FaultyRun> {
         const SHARE_OF_AN_OPEN_ORDER: usize = 200;
         let budget = match mode.orders {
             _ if states < self.tuples_due => return None,
@@ -116,16 +129,14 @@ impl<'a> Probes<'a> {
             Orders::Any => states / SHARE_OF_AN_OPEN_ORDER,
         };
         self.tuples_due = if budget < MOST_STATES_FOR_A_TUPLE { 2 * states } else { usize::MAX };
-        let mut lead = None;
-        self.tuples.retain(|(rows, divisor)| {
+        for (rows, divisor) in std::mem::take(&mut self.tuples) {
             let mode = mode.with_orders(self.inquiry.spec, Orders::Given(rows.clone()));
-            let found = lead
-                .is_none()
-                .then(|| self.inquiry.glance(&mode, Course::Deep, budget / divisor, go_on));
-            let is_unfinished = matches!(found, Some(Err(Halt::StateLimit)));
-            lead = lead.take().or(found.and_then(Result::ok).flatten());
-            is_unfinished
-        });
-        lead
+            match self.inquiry.search_briefly(&mode, Course::Deep, budget / divisor, go_on) {
+                Ok(Some(fault)) => return Some(fault),
+                Err(Halt::StateLimit) => self.tuples.push((rows, divisor)),
+                Ok(None) | Err(_) => {}
+            }
+        }
+        None
     }
 }

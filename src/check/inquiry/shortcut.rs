@@ -1,26 +1,23 @@
 //! When the [covering search](crate::check::covering) runs beside the ordinary one, and for how long.
 //!
-//! It can be a thousand times quicker, or come to nothing, and nobody can tell which beforehand. So
-//! it has a tenth of the time, and more only in proportion to the size of the sets that it
-//! has found, which foretells that of the ordinary search.
+//! It can be a thousand times quicker, or come to nothing, and nobody can tell which beforehand. So it
+//! has a tenth of the ordinary search's time. The exception is a large check of a lock that makes no
+//! passes. Covering has won each of those that we have tried, so there its share grows until it is equal.
+//!
 //! As with the probes, time is counted in work and not by the clock.
 
 use crate::check::covering::{Conclusion, Covering, Doubt, Progress};
 use crate::check::machines::Machines;
 use crate::check::search::{GoOn, Limits};
+use crate::check::spec::contract::Goal;
 use crate::check::system::Setting;
 
-/// A smaller search is over at once.
-const FIRST_TURN: usize = 30_000;
-/// The ordinary search takes about as long for one state as the covering search for this much work.
-const WORK_OF_A_STATE: u64 = 60;
-/// The covering search may always take the ordinary one's time divided by this.
-const LEAST_SHARE: u64 = 10;
-/// It may never take more than the ordinary one's time multiplied by this.
-const MOST_MULTIPLE: u64 = 20;
-/// How much work each of its [combinations](Covering::combinations) earns it, in its first pass and
-/// in both. On our locks the ordinary search has from 10 to over 100 states for each.
-const WORK_FOR_A_COMBINATION: [u64; 2] = [100, 400];
+/// Before the ordinary search has so many states, a tenth of its time is too little to be of use.
+const FIRST_TURN: usize = 100_000;
+/// The ordinary search takes at least as long for one state as the covering search for this much work.
+const WORK_OF_A_STATE: u64 = 35;
+/// Its share is one tenth for each so many states of the ordinary search, and at least one.
+const STATES_FOR_A_TENTH: u64 = 3_000_000;
 /// After this much work it lets the ordinary search see whether another thread has found a fault.
 const WORK_OF_A_TURN: u64 = 4_000_000;
 /// What the ordinary search may need for each of its states.
@@ -28,45 +25,60 @@ const BYTES_OF_A_STATE: usize = 64;
 /// With less memory the covering search does not run, since it counts its bytes only roughly.
 const LEAST_BYTES: usize = 256 << 20;
 
+enum Stage<'s> {
+    NotBegun,
+    Running(Box<Covering<'s>>),
+    /// It has left the memory to the ordinary search, and can begin again once that has ended.
+    CrowdedOut,
+    /// With the number of states that it kept, and the number that the ordinary search had then.
+    Concluded {
+        conclusion: Conclusion,
+        kept: usize,
+        at: usize,
+    },
+    GivenUp,
+}
+
 pub(super) struct Shortcut<'s> {
-    /// `None` if it does not serve the question, or has given up for good.
-    setting: Option<Setting<'s>>,
+    setting: Setting<'s>,
     machines: &'s dyn Machines,
     limits: Limits,
-    covering: Option<Box<Covering<'s>>>,
-    /// It has had to leave the memory to the ordinary search.
-    is_crowded_out: bool,
-    /// With the number of states that it kept.
-    pub(super) conclusion: Option<(Conclusion, usize)>,
+    audit_shares: usize,
+    stage: Stage<'s>,
 }
 
 impl<'s> Shortcut<'s> {
+    /// The setting must have a mode for covering.
     pub(super) fn new(
-        setting: Option<Setting<'s>>,
+        setting: Setting<'s>,
         machines: &'s dyn Machines,
         limits: Limits,
+        audit_shares: usize,
     ) -> Self {
-        Self {
-            setting: if limits.bytes >= LEAST_BYTES { setting } else { None },
-            machines,
-            limits,
-            covering: None,
-            is_crowded_out: false,
-            conclusion: None,
-        }
+        let stage = if limits.bytes >= LEAST_BYTES { Stage::NotBegun } else { Stage::GivenUp };
+        Self { setting, machines, limits, audit_shares, stage }
     }
 
-    /// Takes a turn, if one is due when the ordinary search has so many states.
-    pub(super) fn tick(&mut self, states: usize) {
-        if states >= FIRST_TURN && !self.is_crowded_out {
+    /// Takes a turn, if one is due when the ordinary search has so many states. Says whether that
+    /// search is still needed.
+    pub(super) fn tick(&mut self, states: usize) -> bool {
+        if states >= FIRST_TURN && !matches!(self.stage, Stage::CrowdedOut) {
             let left = self.limits.bytes.saturating_sub(BYTES_OF_A_STATE * states);
             self.take_turn(states, left.min(self.limits.bytes / 2));
         }
+        match &self.stage {
+            // A safety fault matters more than a cycle, so one is sought for a while.
+            Stage::Concluded { conclusion: Conclusion::Violated(fault), at, .. } => {
+                fault.is_cycle() && states < at + self.setting.mode.states_after_cycle()
+            }
+            Stage::Concluded { .. } => false,
+            _ => true,
+        }
     }
 
-    /// Goes on alone, after the ordinary search has run out of memory at so many states. It says
-    /// no if it was told to stop.
-    pub(super) fn finish(&mut self, states: usize, go_on: GoOn<'_>) -> bool {
+    /// Uses the rest of its share alone, after the ordinary search has run out of memory at so many
+    /// states. It says no if it was told to stop.
+    pub(super) fn go_on_alone(&mut self, states: usize, go_on: GoOn<'_>) -> bool {
         while self.take_turn(states, self.limits.bytes) {
             if !go_on(states) {
                 return false;
@@ -75,38 +87,67 @@ impl<'s> Shortcut<'s> {
         true
     }
 
-    /// Says whether it could use another turn.
+    /// What it has concluded, and how many states it kept.
+    pub(super) fn into_conclusion(self) -> Option<(Conclusion, usize)> {
+        let Stage::Concluded { conclusion, kept, .. } = self.stage else { return None };
+        Some((conclusion, kept))
+    }
+
+    /// Says whether it could use another turn at once.
     fn take_turn(&mut self, states: usize, bytes: usize) -> bool {
-        let Some(setting) = self.setting else { return false };
-        let covering = match self.covering.take() {
-            Some(covering) => Ok(covering),
-            None => Covering::new(setting, self.machines),
+        let covering = match std::mem::replace(&mut self.stage, Stage::GivenUp) {
+            Stage::NotBegun | Stage::CrowdedOut => {
+                Covering::new(self.setting, self.machines, Some(self.audit_shares))
+            }
+            Stage::Running(covering) => Ok(covering),
+            over => {
+                self.stage = over;
+                return false;
+            }
         };
         let progress = covering.and_then(|covering| {
-            let until = allowance(&covering, states).min(covering.work() + WORK_OF_A_TURN);
+            let until = self.allowance(&covering, states).min(covering.work() + WORK_OF_A_TURN);
             covering.advance(until, Limits { bytes, ..self.limits })
         });
-        match progress {
-            Ok(Progress::Paused(covering)) => {
-                let has_time = covering.work() < allowance(&covering, states);
-                self.covering = Some(covering);
-                return has_time;
+        self.stage = match progress {
+            Ok(Progress::Paused(covering)) => Stage::Running(covering),
+            Ok(Progress::Concluded(conclusion, kept)) => {
+                Stage::Concluded { conclusion, kept, at: states }
             }
-            Ok(Progress::Concluded(conclusion, states)) => {
-                self.conclusion = Some((conclusion, states));
-                self.setting = None;
-            }
-            Err(Doubt::TooLarge) => self.is_crowded_out = true,
-            Err(Doubt::Unfit | Doubt::Cycle) => self.setting = None,
+            Err(Doubt::TooLarge) => Stage::CrowdedOut,
+            Err(Doubt::Unfit | Doubt::Cycle) => Stage::GivenUp,
+        };
+        matches!(&self.stage, Stage::Running(it) if it.work() < self.allowance(it, states))
+    }
+
+    /// How much work it may have done in all, when the ordinary search has so many states.
+    fn allowance(&self, covering: &Covering<'_>, states: usize) -> u64 {
+        let states = states as u64;
+        let tenth = states * WORK_OF_A_STATE / 10;
+        let is_lock = matches!(self.setting.spec.contract.goal, Goal::Lock);
+        if is_lock && !covering.has_met_a_pass() {
+            tenth * states.clamp(STATES_FOR_A_TENTH, 10 * STATES_FOR_A_TENTH) / STATES_FOR_A_TENTH
+        } else {
+            tenth
         }
-        false
     }
 }
 
-/// How much work it may have done in all, when the ordinary search has so many states.
-fn allowance(covering: &Covering<'_>, states: usize) -> u64 {
-    let rate = WORK_FOR_A_COMBINATION[usize::from(covering.is_in_second_pass())];
-    let earned = covering.combinations().saturating_mul(rate);
-    let so_far = states as u64 * WORK_OF_A_STATE;
-    earned.clamp(so_far / LEAST_SHARE, so_far * MOST_MULTIPLE)
+#[test]
+fn crowded_out_it_concludes_once_it_has_the_memory() {
+    use crate::algorithms::Rmw;
+    use crate::check::{Check, covering};
+
+    let check = Check::lock(Rmw::new(), crate::Size::new(2, 3).unwrap());
+    let (spec, _, mode) = check.validate().unwrap();
+    let mode = &covering::mode_beside(&spec, &mode).unwrap();
+    let setting = Setting { spec: &spec, mode, inputs: &[], all_findings: &Default::default() };
+    let limits = Limits { states: None, bytes: LEAST_BYTES, threads: 1 };
+    let mut shortcut = Shortcut::new(setting, &*check.machines, limits, 100);
+
+    let all_that_fit = LEAST_BYTES / BYTES_OF_A_STATE;
+    assert!(shortcut.tick(all_that_fit));
+    assert!(matches!(shortcut.stage, Stage::CrowdedOut));
+    assert!(shortcut.go_on_alone(all_that_fit, &mut |_| true));
+    assert!(matches!(shortcut.into_conclusion(), Some((Conclusion::Holds(_), _))));
 }

@@ -28,7 +28,6 @@ mod symmetry;
 mod witness;
 
 use std::collections::VecDeque;
-use std::sync::atomic::Ordering::SeqCst;
 
 use self::expansion::{Expansion, Pass};
 use self::store::Store;
@@ -55,12 +54,6 @@ pub(super) struct Path {
     pub(super) sought: Sought,
 }
 
-pub(super) struct Search<T> {
-    pub(super) states: usize,
-    /// `Ok(None)` means that the search was complete and found no fault. `Err` says why it stopped.
-    pub(super) fault: Result<Option<T>, Halt>,
-}
-
 /// Which states a search goes to first.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Course {
@@ -70,73 +63,73 @@ pub(super) enum Course {
     Near,
 }
 
-/// Judges every step and every cycle. Each further kind of cycle is one more pass over the store.
+/// Judges every step and every cycle. Gives the number of states, and the path to a fault. `Ok(None)`
+/// means that the search was complete and found none, and `Err` says why it stopped.
 pub(super) fn search(
     system: &mut System<'_>,
     course: Course,
     limits: Limits,
     go_on: GoOn<'_>,
-) -> Search<Path> {
+) -> (usize, Result<Option<Path>, Halt>) {
     let sought = Sought::Stall { watched: system.spec.question.starvation.then_some(0) };
+    let mut store = Store::new(system.size, limits.states, limits.bytes);
+    let filled = fill(system, course, sought, &mut store, go_on);
+    let first = Pass { sought, may_add: course == Course::Deep, is_further: false };
+    let mut sweep = Sweep::new(store, first);
+    let ending = filled.and_then(|()| make_passes(&mut sweep, system, limits.threads, go_on));
+
+    let states = sweep.store().len();
+    let kind = match ending {
+        Err(Cutoff::Breach) => FaultKind::FaultyStep,
+        // A cycle that has been found is a fault, even if the sweep then came to a limit.
+        Ok(()) | Err(Cutoff::Enough | Cutoff::Halted(Halt::StateLimit | Halt::OutOfMemory))
+            if sweep.has_found_a_cycle() =>
+        {
+            FaultKind::FairCycle
+        }
+        Err(Cutoff::Halted(halt)) => return (states, Err(halt)),
+        Err(Cutoff::Enough) => return (states, Err(Halt::Interrupted)),
+        Ok(()) if course == Course::Near => return (states, Err(Halt::StateLimit)),
+        Ok(()) => return (states, Ok(None)),
+    };
+    let sought = sweep.pass.sought;
+    let path = Witness::new(system, sweep.store(), sought, go_on).path_to(kind);
+    (states, path.map(Some))
+}
+
+/// Makes the sweep's first pass, and one more for each further kind of cycle, until one finds a cycle.
+fn make_passes(
+    sweep: &mut Sweep,
+    system: &mut System<'_>,
+    threads: usize,
+    go_on: GoOn<'_>,
+) -> Result<(), Cutoff> {
     // With a flag on the watched process, one pass serves for all.
-    let each_watched = 0..if system.flags_the_watched() { 1 } else { system.size.n() };
-    // The kinds of cycle that are left for later passes.
+    let each_watched = (0..if system.flags_the_watched() { 1 } else { system.size.n() }).map(Some);
     let mut further = VecDeque::new();
     if system.spec.question.starvation {
-        further.extend(each_watched.clone().skip(1).map(|it| Sought::Stall { watched: Some(it) }));
+        further.extend(each_watched.clone().skip(1).map(|watched| Sought::Stall { watched }));
     }
     if system.spec.question.abort {
         further.push_back(Sought::SilentWait { watched: None });
     }
 
-    let mut store = Store::new(system.size, limits.states, limits.bytes);
-    let mut cutoff = fill(system, course, sought, &mut store, go_on);
-    let mut sweep =
-        Sweep::new(store, Pass { sought, may_add: course == Course::Deep, is_further: false });
+    let oversee =
+        &mut |states| if go_on(states) { Ok(()) } else { Err(Cutoff::Halted(Halt::Interrupted)) };
     loop {
-        let oversee =
-            &mut |states| go_on(states).then_some(()).ok_or(Cutoff::Halted(Halt::Interrupted));
-        cutoff = cutoff.and_then(|()| sweep.run(system, limits.threads, oversee));
-        let has_cycle = sweep.cycle_at.load(SeqCst) != usize::MAX;
+        sweep.run(system, threads, oversee)?;
+        if sweep.has_found_a_cycle() {
+            return Ok(());
+        }
         // No process waits silently while its rivals stand still. It might while they move, and to see
         // that, each process has to be watched in a pass of its own.
-        if cutoff.is_ok()
-            && !has_cycle
-            && sweep.pass.sought == (Sought::SilentWait { watched: None })
+        if sweep.pass.sought == (Sought::SilentWait { watched: None })
+            && system.needs_watching().map_err(Cutoff::Halted)?
         {
-            match system.needs_watching() {
-                Ok(true) => further.extend(
-                    each_watched.clone().map(|it| Sought::SilentWait { watched: Some(it) }),
-                ),
-                Ok(false) => {}
-                Err(halt) => cutoff = Err(Cutoff::Halted(halt)),
-            }
+            further.extend(each_watched.clone().map(|watched| Sought::SilentWait { watched }));
         }
-        let kind = match cutoff {
-            Err(Cutoff::Breach) => Ok(Some(FaultKind::FaultyStep)),
-            // A cycle that has been found is a fault, even if the sweep then came to a limit.
-            Ok(()) | Err(Cutoff::Enough | Cutoff::Halted(Halt::StateLimit | Halt::OutOfMemory))
-                if has_cycle =>
-            {
-                Ok(Some(FaultKind::FairCycle))
-            }
-            Err(Cutoff::Halted(halt)) => Err(halt),
-            Err(Cutoff::Enough) => Err(Halt::Interrupted),
-            Ok(()) => match further.pop_front() {
-                None if course == Course::Near => Err(Halt::StateLimit),
-                None => Ok(None),
-                Some(sought) => {
-                    let mut store = sweep.into_store();
-                    store.clear_marks();
-                    sweep = Sweep::new(store, Pass { sought, may_add: false, is_further: true });
-                    continue;
-                }
-            },
-        };
-        let states = sweep.store().len();
-        let sought = sweep.pass.sought;
-        let witness = |kind| Witness::new(system, sweep.store(), sought, go_on).path_to(kind);
-        return Search { states, fault: kind.and_then(|kind| kind.map(witness).transpose()) };
+        let Some(sought) = further.pop_front() else { return Ok(()) };
+        sweep.begin_further_pass(sought);
     }
 }
 

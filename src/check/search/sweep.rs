@@ -15,6 +15,7 @@ use std::time::Duration;
 use super::components::Components;
 use super::expansion::{Expansion, Growth, Pass};
 use super::store::{CLAIMED, Store};
+use crate::check::spec::Sought;
 use crate::check::system::state::SAME_ORDER;
 use crate::check::system::{Halt, System};
 
@@ -42,16 +43,24 @@ pub(super) enum Cutoff {
 pub(super) type Overseer<'a> = &'a mut dyn FnMut(usize) -> Result<(), Cutoff>;
 
 pub(super) struct Sweep {
-    pub(super) store: RwLock<Store>,
+    store: RwLock<Store>,
     pub(super) pass: Pass,
-    /// The first state that no thread has been given, and how many threads have some.
-    roots: Mutex<(usize, usize)>,
+    roots: Mutex<Roots>,
     /// How many threads wait to make the store grow.
     growers: AtomicUsize,
     /// How many states there were when the first fair cycle was found, or `usize::MAX` before that.
-    pub(super) cycle_at: AtomicUsize,
+    cycle_at: AtomicUsize,
     stop: AtomicBool,
     cutoff: Mutex<Option<Cutoff>>,
+}
+
+/// The stored states from which threads begin their searches.
+#[derive(Default)]
+struct Roots {
+    /// The first that no thread has been given.
+    next: usize,
+    /// How many threads have some.
+    busy_threads: usize,
 }
 
 fn unpoisoned<T>(guard: Result<T, PoisonError<T>>) -> T {
@@ -60,15 +69,14 @@ fn unpoisoned<T>(guard: Result<T, PoisonError<T>>) -> T {
 
 impl Sweep {
     pub(super) fn new(store: Store, pass: Pass) -> Self {
-        let (roots, growers, stop, cutoff) = Default::default();
         Self {
             store: RwLock::new(store),
             pass,
-            roots,
-            growers,
+            roots: Mutex::default(),
+            growers: AtomicUsize::new(0),
             cycle_at: AtomicUsize::new(usize::MAX),
-            stop,
-            cutoff,
+            stop: AtomicBool::new(false),
+            cutoff: Mutex::new(None),
         }
     }
 
@@ -76,8 +84,15 @@ impl Sweep {
         unpoisoned(self.store.get_mut())
     }
 
-    pub(super) fn into_store(self) -> Store {
-        unpoisoned(self.store.into_inner())
+    pub(super) fn has_found_a_cycle(&self) -> bool {
+        self.cycle_at.load(SeqCst) != usize::MAX
+    }
+
+    /// The last pass must have run to its end, and found nothing.
+    pub(super) fn begin_further_pass(&mut self, sought: Sought) {
+        self.store().clear_marks();
+        self.roots = Mutex::default();
+        self.pass = Pass { sought, may_add: false, is_further: true };
     }
 
     /// Searches from every state in the store.
@@ -104,14 +119,13 @@ impl Sweep {
     }
 
     fn work(&self, number: usize, system: &mut System<'_>, oversee: Overseer<'_>) {
-        let (components, expansion) = Default::default();
         let mut worker = SweepThread {
             sweep: self,
             number,
             system,
             oversee,
-            components,
-            expansion,
+            components: Components::default(),
+            expansion: Expansion::default(),
             since_tick: 0,
         };
         // If it unwinds, the others must not wait for it.
@@ -157,10 +171,10 @@ impl<'a> SweepThread<'a, '_, '_> {
         let mut store = unpoisoned(self.sweep.store.read());
         loop {
             let mut roots = unpoisoned(self.sweep.roots.lock());
-            let mine = roots.0..store.len().min(roots.0 + ROOTS_AT_ONCE);
+            let mine = roots.next..store.len().min(roots.next + ROOTS_AT_ONCE);
             if mine.is_empty() {
                 // A thread that is still at work may yet add states, so wait until none is.
-                if roots.1 == 0 {
+                if roots.busy_threads == 0 {
                     return Ok(());
                 }
                 drop(roots);
@@ -170,7 +184,8 @@ impl<'a> SweepThread<'a, '_, '_> {
                 })?;
                 continue;
             }
-            *roots = (mine.end, roots.1 + 1);
+            roots.next = mine.end;
+            roots.busy_threads += 1;
             drop(roots);
             let mine = mine.start as u32..mine.end as u32;
             // If no step can stall there is no cycle to find, and the order does not matter.
@@ -183,7 +198,7 @@ impl<'a> SweepThread<'a, '_, '_> {
                     store = self.seek_cycles(store, root)?;
                 }
             }
-            unpoisoned(self.sweep.roots.lock()).1 -= 1;
+            unpoisoned(self.sweep.roots.lock()).busy_threads -= 1;
         }
     }
 

@@ -9,7 +9,7 @@ use super::symmetry::renumbered;
 use super::{GoOn, Path};
 use crate::check::spec::Sought;
 use crate::check::system::state::{MAX_N, SAME_ORDER, State};
-use crate::check::system::{Halt, Movers, Symmetry, System, Transition, UNREPEATABLE};
+use crate::check::system::{Halt, Movers, Symmetry, System, Transition, UNREPEATABLE, check_in};
 
 const NO_PARENT: u32 = u32::MAX;
 /// How many states it may add in looking for a shorter way than the stored ones give.
@@ -63,6 +63,9 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         } else {
             let last = self.transitions(&state)?.into_iter().find(|last| last.fault.is_some());
             transitions.push(last.ok_or(UNREPEATABLE)?);
+        }
+        if self.system.mode.checks_in_late {
+            check_in::shift_to_the_start(&mut transitions);
         }
         Ok(Path { transitions, loop_start, sought })
     }

@@ -58,7 +58,9 @@ pub(in crate::check) struct Kept {
     pub(in crate::check) links: [[u16; MAX_N]; 8],
     /// An entry for each register.
     pub(in crate::check) arrays: Vec<Vec<Element>>,
+    /// These two are the search's [mode](crate::check::system::Mode).
     pub(in crate::check) postpones: bool,
+    pub(in crate::check) hides_counts: bool,
     pub(in crate::check) loops: [Source; MAX_LOOPS],
     pub(in crate::check) head: Option<Head>,
     pub(in crate::check) visit: Option<Visit>,
@@ -68,7 +70,8 @@ pub(in crate::check) struct Kept {
 
 impl Kept {
     pub(super) fn forget(&mut self) {
-        *self = Self { postpones: self.postpones, ..Self::default() };
+        *self =
+            Self { postpones: self.postpones, hides_counts: self.hides_counts, ..Self::default() };
     }
 
     pub(super) fn stands_for_a_loop(set: &Registers) -> bool {

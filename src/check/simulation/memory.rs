@@ -93,6 +93,8 @@ pub(in crate::check) struct SimulatedMemory<'a> {
     read: &'a mut dyn FnMut(usize) -> Word,
     /// A snapshot is to fail.
     unsettles: bool,
+    /// A read, or a swap that fails, is not shown the check-in counter.
+    hides_counts: bool,
     /// What a snapshot lends out.
     words: Vec<u64>,
     bitmaps: Vec<u64>,
@@ -107,7 +109,21 @@ impl<'a> SimulatedMemory<'a> {
         let size = notes.size;
         let me = Identity::new(notes.process);
         let log = notes.log;
-        Self { size, me, log, read, unsettles, words: Vec::new(), bitmaps: Vec::new() }
+        let hides_counts = notes.kept.as_ref().is_some_and(|kept| kept.hides_counts);
+        Self {
+            size,
+            me,
+            log,
+            read,
+            unsettles,
+            hides_counts,
+            words: Vec::new(),
+            bitmaps: Vec::new(),
+        }
+    }
+
+    fn as_read(&self, word: Word) -> Word {
+        if self.hides_counts { word.split_count().0 } else { word }
     }
 
     fn record(&mut self, access: Access, written: Option<Word>) {
@@ -132,7 +148,8 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
 
     fn read(&mut self, x: Register) -> Word {
         self.record(Access::Read(x.0), None);
-        (self.read)(x.0)
+        let word = (self.read)(x.0);
+        self.as_read(word)
     }
 
     fn write(&mut self, x: Register, word: Word) {
@@ -153,7 +170,7 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         let is_first = self.log.access.get().is_none();
         self.record(Access::FailedSwap(x.0), None);
         let found = (self.read)(x.0);
-        let new = change(found).ok_or(found)?;
+        let new = change(found).ok_or(self.as_read(found))?;
         if is_first {
             self.log.access.set(None);
             self.record(Access::Swap(x.0), Some(new));

@@ -109,6 +109,11 @@ impl Moves {
         Self(choices.iter().fold(0, |bits, &(choice, is)| bits | u8::from(is) << choice as u8))
     }
 
+    pub(crate) fn with(self, choice: Move, is_allowed: bool) -> Self {
+        let others = self.0 & !Self::of([(choice, true)]).0;
+        Self(others | Self::of([(choice, is_allowed)]).0)
+    }
+
     #[inline(always)]
     pub(crate) fn iter(self) -> impl Iterator<Item = Move> {
         members(self.0.into()).map(|index| Move::ALL[index])

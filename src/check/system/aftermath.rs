@@ -45,14 +45,23 @@ pub(super) struct Judged {
 pub(super) struct After<'a, 's> {
     pub(super) judged: &'a mut Judged,
     pub(super) runner: &'a mut StepRunner<'s>,
-    pub(super) state: &'a State,
+    pub(super) words: &'a [u16; MAX_M],
+    pub(super) locals: Locals<'a>,
     /// It is set if an invariant or a predicate has turned out to depend on an order.
     pub(super) halt: Option<Halt>,
 }
 
+/// Where each process's local state is to be found.
+#[derive(Clone, Copy)]
+pub(super) enum Locals<'a> {
+    In(&'a State),
+    /// Memory is atomic.
+    Listed(&'a [Local]),
+}
+
 impl Judged {
     /// The first invariant over the registers that does not hold of these words.
-    pub(super) fn judge_memory(
+    fn judge_memory(
         &mut self,
         runner: &mut StepRunner<'_>,
         words: &[u16; MAX_M],
@@ -89,9 +98,16 @@ impl Judged {
 }
 
 impl After<'_, '_> {
+    fn local(&mut self, process: usize) -> Local {
+        match self.locals {
+            Locals::In(state) => self.runner.local_in(state, process).0,
+            Locals::Listed(locals) => locals[process],
+        }
+    }
+
     /// The fields that a process lets invariants observe.
     fn fields(&mut self, process: usize) -> Fields {
-        let local = self.runner.local_in(self.state, process).0;
+        let local = self.local(process);
         if let Some(known) = self.judged.fields.get(&local) {
             return known.clone();
         }
@@ -109,7 +125,7 @@ impl After<'_, '_> {
     /// Tries invariants that hold of these processes on every order of the registers.
     fn try_register_orders(&mut self, spec: &Spec, processes: &[ProcessState]) -> bool {
         let words = self.words();
-        let mut order = self.state.words;
+        let mut order = *self.words;
         let order = &mut order[..words.len()];
         let is_symmetric = self.runner.mode.symmetry.registers;
         if is_symmetric {
@@ -137,23 +153,24 @@ impl Aftermath for After<'_, '_> {
     }
 
     fn words(&mut self) -> Vec<Word> {
-        self.runner.dictionaries.words_in(&self.state.words)
+        self.runner.dictionaries.words_in(self.words)
     }
 
     fn is_settled(&mut self) -> bool {
-        let StepRunner { spec, size, .. } = *self.runner;
+        let Locals::In(state) = self.locals else { return true };
+        let StepRunner { spec, size, ref mut dictionaries, .. } = *self.runner;
         spec.memory() == MemoryModel::Atomic
-            || (0..size.n()).all(|process| {
-                self.runner.dictionaries.buffer(self.state, process).writes.is_empty()
-            })
+            || (0..size.n()).all(|process| dictionaries.buffer(state, process).writes.is_empty())
     }
 
     fn map(&mut self, process: usize) -> Vec<Option<u32>> {
-        self.runner.dictionaries.labels(self.state, process)
+        let local = self.local(process);
+        let known = &local.known[..self.runner.size.m()];
+        known.iter().map(|&known| self.runner.dictionaries.known.value(known).label).collect()
     }
 
     fn output(&mut self, process: usize) -> Option<Word> {
-        let local = Local { known: [0; MAX_M], ..self.runner.local_in(self.state, process).0 };
+        let local = Local { known: [0; MAX_M], ..self.local(process) };
         if let Some(&known) = self.judged.outputs.get(&local) {
             return known;
         }
@@ -169,7 +186,7 @@ impl Aftermath for After<'_, '_> {
     fn judge_state(&mut self, spec: &Spec, processes: &[ProcessState]) -> Option<Breach> {
         let seen = processes.iter().enumerate().map(|(at, it)| (it.phase, self.fields(at).1));
         let seen = seen.collect();
-        let key = (self.state.words, seen);
+        let key = (*self.words, seen);
         if self.judged.states.contains(&key) {
             return None;
         }
@@ -192,7 +209,7 @@ impl Aftermath for After<'_, '_> {
     }
 
     fn judge_words(&mut self, _: &Spec) -> Option<Breach> {
-        self.judged.judge_memory(self.runner, &self.state.words).unwrap_or_else(|halt| {
+        self.judged.judge_memory(self.runner, self.words).unwrap_or_else(|halt| {
             self.halt = Some(halt);
             None
         })

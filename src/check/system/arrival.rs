@@ -1,7 +1,7 @@
 //! From the end of a [walk](super::walk) to a transition: the state after it, the verdict on it, and
 //! what its write means for the other processes' postponed reads.
 
-use super::aftermath::After;
+use super::aftermath::{After, Locals};
 use super::dictionaries::Cell;
 use super::found::Fault;
 use super::halt::Halt;
@@ -175,7 +175,8 @@ impl System<'_> {
         let mut after = After {
             judged: &mut self.judged,
             runner: &mut self.memo.runner,
-            state: &next.after,
+            words: &next.after.words,
+            locals: Locals::In(&next.after),
             halt: None,
         };
         next.fault = spec.judge(&event, &mut after).map(|_| Fault::Breach);

@@ -93,6 +93,7 @@ pub(in crate::check) struct Dictionaries {
     pub(in crate::check) words_name_anyone: bool,
     pub(in crate::check) cells_name_anyone: bool,
     word_images: Images,
+    known_images: Images,
     cell_images: Images,
     /// The same in every thread, since profiles decide the order of processes.
     hasher: hashbrown::DefaultHashBuilder,
@@ -117,6 +118,7 @@ impl Dictionaries {
             words_name_anyone: false,
             cells_name_anyone: false,
             word_images: Images::new(),
+            known_images: Images::new(),
             cell_images: Images::new(),
             hasher: hashbrown::DefaultHashBuilder::default(),
             cannot_renumber: false,
@@ -163,6 +165,7 @@ impl Dictionaries {
     }
 
     /// The label that a process has given to each register.
+    #[cfg(test)]
     pub(in crate::check) fn labels(&mut self, state: &State, process: usize) -> Vec<Option<u32>> {
         let mut labels = Vec::new();
         for cells in &state.cells[..self.size.m()] {

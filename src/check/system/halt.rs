@@ -16,6 +16,8 @@ pub(crate) enum Halt {
     NeedsEveryRead,
     /// It must begin again, without taking postponed reads for futile.
     NeedsMarks,
+    /// It must begin again, and let reads see the check-in counter.
+    NeedsCounts,
     /// It must begin again, with a flag on the process whose silent wait is sought.
     NeedsWatching,
     /// The listing broke a rule of the notation, which the text names.

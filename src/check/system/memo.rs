@@ -104,6 +104,7 @@ pub(super) struct Memo<'s> {
     pub(super) runner: StepRunner<'s>,
     pub(super) findings: Findings,
     pub(super) news: News,
+    pub(super) has_met_a_pass: bool,
     reruns: Reruns,
     surveys: Surveys,
     spots: HashMap<Local, Spot>,
@@ -129,6 +130,7 @@ impl<'s> Memo<'s> {
             runner,
             findings: Findings::default(),
             news: News::default(),
+            has_met_a_pass: false,
             reruns: Reruns::default(),
             surveys: Surveys::default(),
             spots: HashMap::new(),
@@ -166,13 +168,14 @@ impl<'s> Memo<'s> {
     fn meet_anew(&mut self, local: &Local) -> Spot {
         let StepRunner { spec, mode, size, .. } = self.runner;
         let life = *self.runner.dictionaries.lives.value(local.life);
+        self.has_met_a_pass |= life.head.is_some_and(|head| head.is_pass);
         let head =
             life.head.map(|head| Head { is_pass: head.is_pass && mode.postpones_passes, ..head });
         let spot = Spot {
             number: self.met.len() as u32,
             first_way: self.ways.len() as u32,
             head,
-            moves: spec.moves(life.role, false),
+            moves: mode.moves(spec, life.role, false),
         };
         let visits = if head.is_some() { 1 + size.m() } else { 0 };
         self.ways.resize(self.ways.len() + Move::ALL.len() + visits, Asks::default());

@@ -14,6 +14,7 @@
 
 mod aftermath;
 mod arrival;
+pub(super) mod check_in;
 pub(super) mod dictionaries;
 mod findings;
 mod found;
@@ -57,7 +58,6 @@ use self::trial::StepRunner;
 use super::machines::Machines;
 use super::members;
 use super::memory::MemoryModel;
-use super::spec::property::Breach;
 use super::spec::role::Role;
 use super::spec::{Sought, Spec};
 use crate::model::{Size, Word};
@@ -254,11 +254,6 @@ impl<'s> System<'s> {
             resting |= (Movers::from(may_rest) | Movers::from(!must_drain) << MAX_N) << process;
         }
         resting
-    }
-
-    /// The first invariant over the registers that does not hold of these words.
-    pub(super) fn judge_memory(&mut self, words: &[u16; MAX_M]) -> Result<Option<Breach>, Halt> {
-        self.judged.judge_memory(&mut self.memo.runner, words)
     }
 
     pub(super) fn words_in(&mut self, numbers: &[u16; MAX_M]) -> Vec<Word> {

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use itertools::Itertools;
 
+use super::check_in;
 use super::dictionaries::TOO_MANY_FORMS;
-use super::halt::Halt;
+use super::halt::{Halt, UNREPEATABLE};
 use crate::check::memory::{Domains, MemoryModel};
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
+use crate::check::spec::role::{Moves, Role};
 use crate::model::{Permutation, Word};
 
 /// Which orders of going through the registers are explored.
@@ -42,6 +44,9 @@ pub(in crate::check) struct Reductions {
     pub(in crate::check) joining: bool,
     /// Ruling out a [silent wait](super::silence) from the local steps alone.
     pub(in crate::check) local_silence: bool,
+    /// The two shortcuts for [check-in](super::check_in).
+    pub(in crate::check) late_check_in: bool,
+    pub(in crate::check) hiding_counts: bool,
 }
 
 impl Reductions {
@@ -53,6 +58,8 @@ impl Reductions {
             dropping_marks: wanted,
             joining: wanted,
             local_silence: wanted,
+            late_check_in: wanted,
+            hiding_counts: wanted,
         }
     }
 }
@@ -76,6 +83,9 @@ pub(in crate::check) struct Mode {
     pub(in crate::check) is_rehearsal: bool,
     /// Whether local work without an access is part of the process's next step.
     pub(in crate::check) joins_free_steps: bool,
+    /// The two shortcuts for [check-in](super::check_in).
+    pub(in crate::check) checks_in_late: bool,
+    pub(in crate::check) hides_counts: bool,
     /// No process begins a passage while this many are in one.
     pub(in crate::check) most_busy: usize,
     pub(in crate::check) domains: Domains,
@@ -121,6 +131,8 @@ impl Mode {
             is_rehearsal: false,
             // A process can give up or die between any two steps.
             joins_free_steps: allowed.joining && !question.abort && !question.crash,
+            checks_in_late: allowed.late_check_in && check_in::may_be_late(spec),
+            hides_counts: allowed.hiding_counts && check_in::may_hide_counts(spec),
             most_busy: size.n(),
             domains,
         }
@@ -132,6 +144,12 @@ impl Mode {
             idle_visits: self.idle_visits.clone(),
             ..Self::new(spec, orders, self.allowed, self.domains.clone())
         }
+    }
+
+    /// What the search lets a process do next, if the memory does not hold it back.
+    pub(super) fn moves(&self, spec: &Spec, role: Role, may_unsettle: bool) -> Moves {
+        let allowed = spec.moves(role, may_unsettle);
+        if self.checks_in_late { check_in::late_moves(role, allowed) } else { allowed }
     }
 
     /// The mode of a short search that keeps the marks, and notes which visits are idle.
@@ -150,6 +168,17 @@ impl Mode {
     /// cells, so a search without those may still fit.
     pub(super) fn too_many_cells(&self) -> Halt {
         if self.postpones { Halt::NeedsEveryRead } else { Halt::Misuse(TOO_MANY_FORMS) }
+    }
+
+    /// What to do about a path to a fault that no real run follows.
+    pub(in crate::check) fn unreal_path(&self) -> Halt {
+        if self.hides_counts {
+            Halt::NeedsCounts
+        } else if self.postpones {
+            Halt::NeedsEveryRead
+        } else {
+            UNREPEATABLE
+        }
     }
 
     /// With these words in the domains of safe registers.
@@ -177,6 +206,9 @@ impl Mode {
             }
             Halt::NeedsMarks if self.drops_marks => {
                 Reductions { dropping_marks: false, ..self.allowed }
+            }
+            Halt::NeedsCounts if self.hides_counts => {
+                Reductions { hiding_counts: false, ..self.allowed }
             }
             Halt::NeedsWatching if self.allowed.local_silence => {
                 Reductions { local_silence: false, ..self.allowed }

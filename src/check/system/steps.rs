@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::aftermath::{After, Locals};
 use super::local::{Local, Way};
 use super::marks::Marks;
 use super::state::{MAX_M, MAX_N, ProcessOrder, SAME_ORDER};
@@ -12,7 +13,8 @@ use super::trial::Sequel;
 use super::{Halt, System};
 use crate::check::members;
 use crate::check::simulation::{Head, Visit};
-use crate::check::spec::role::{Moves, Role};
+use crate::check::spec::Event;
+use crate::check::spec::role::{Moves, Phase, Role};
 use crate::model::Renumbering;
 
 /// The number of each register's word.
@@ -45,7 +47,7 @@ pub(in crate::check) struct LocalStep {
     pub(in crate::check) marks: Marks,
     /// A register, and the number of the word that it is given.
     pub(in crate::check) write: Option<(u8, u16)>,
-    /// It is the last step of an operation, or a crash.
+    /// It is the last step of an operation, or a crash. To stop for good ends nothing.
     pub(in crate::check) ends_operation: bool,
     pub(in crate::check) has_access: bool,
     /// It is a visit that leaves no trace.
@@ -113,6 +115,11 @@ impl System<'_> {
         }
     }
 
+    /// Whether some local state so far is amid a `p.pass()`.
+    pub(in crate::check) fn has_met_a_pass(&self) -> bool {
+        self.memo.has_met_a_pass
+    }
+
     /// How many steps have been made and remembered.
     pub(in crate::check) fn steps_made(&self) -> usize {
         self.memo.effects.len()
@@ -152,19 +159,38 @@ impl System<'_> {
             is_new |= !self.memo.effects[number as usize].is_counted;
             self.memo.count_lines(number);
             let effect = &self.memo.effects[number as usize];
+            let role = &self.memo.met(effect.local).role;
             steps.push(LocalStep {
                 number,
                 local: effect.local.number,
                 marks: marks.after(effect.carry),
                 write: effect.write,
-                ends_operation: effect.ended,
+                ends_operation: effect.ended && role.phase != Phase::Stopped,
                 has_access: effect.has_access,
                 is_idle: effect.is_idle,
                 is_unstarted: effect.is_unstarted,
-                fails: effect.is_dead_end || self.memo.met(effect.local).role.is_cut,
+                fails: effect.is_dead_end || role.is_cut,
             });
         }
         is_new
+    }
+
+    /// Whether a step breaks a promise, if it leaves these local states and these words.
+    pub(in crate::check) fn is_faulty(
+        &mut self,
+        event: &Event<'_>,
+        locals: &[Local],
+        words: &Words,
+    ) -> Result<bool, Halt> {
+        let mut after = After {
+            judged: &mut self.judged,
+            runner: &mut self.memo.runner,
+            words,
+            locals: Locals::Listed(locals),
+            halt: None,
+        };
+        let breach = self.spec.judge(event, &mut after);
+        after.halt.map_or(Ok(breach.is_some()), Err)
     }
 
     /// What each of a step's choices from a set yields.
@@ -181,28 +207,36 @@ impl System<'_> {
         self.memo.effects[step.number as usize].carry.new_slot(head.slot)
     }
 
-    /// Whether it has an array over the registers, whose identities [`Self::renamed_local`] misses.
-    pub(in crate::check) fn keeps_arrays(&mut self, local: u32) -> bool {
-        let known = self.memo.met[local as usize].local.known;
-        known
-            .into_iter()
-            .any(|known| !self.memo.runner.dictionaries.known.value(known).entries.is_empty())
+    /// Whether it has an array over the registers.
+    pub(in crate::check) fn keeps_arrays(&mut self, local: &Local) -> bool {
+        let dictionaries = self.dictionaries_mut();
+        local.known.iter().any(|&known| !dictionaries.known.value(known).entries.is_empty())
     }
 
     #[inline]
-    pub(in crate::check) fn renamed_local(&mut self, local: u32, renaming: &Renaming) -> u32 {
+    pub(in crate::check) fn renamed_local(
+        &mut self,
+        local: u32,
+        renaming: &Renaming,
+    ) -> Result<u32, Halt> {
         let old = &self.memo.met[local as usize].local;
         let mut new = *old;
-        for (&known, &x) in old.known[..self.size.m()].iter().zip(&renaming.registers) {
+        let m = self.size.m();
+        for (&known, &x) in old.known[..m].iter().zip(&renaming.registers) {
             new.known[usize::from(x)] = known;
         }
-        if self.spec.contract.has_identities {
+        if self.spec.contract.has_identities && renaming.processes != SAME_ORDER {
             for (&link, &process) in old.links.iter().zip(&renaming.processes) {
                 new.links[usize::from(process)] = link;
             }
             new.process = renaming.processes[usize::from(old.process)];
+            let dictionaries = self.dictionaries_mut();
+            dictionaries.rename_known(&inverse(&renaming.processes), &mut new.known[..m]);
+            if dictionaries.cannot_renumber {
+                return Err(Halt::NeedsDistinctProcesses);
+            }
         }
-        self.memo.meet(&new).number
+        Ok(self.memo.meet(&new).number)
     }
 
     pub(in crate::check) fn renamed_words(

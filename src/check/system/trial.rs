@@ -250,6 +250,7 @@ impl StepRunner<'_> {
             kept.links.iter_mut().zip(link).for_each(|(counts, &count)| counts[seen] = count);
         }
         kept.postpones = self.mode.postpones;
+        kept.hides_counts = self.mode.hides_counts;
         kept.loops = std::array::from_fn(|slot| Source::Slot(slot as u8));
         let life = self.dictionaries.lives.value(local.life);
         kept.loops[usize::from(life.loops)..].fill(Source::Unused);

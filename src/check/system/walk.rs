@@ -62,7 +62,7 @@ impl System<'_> {
             return self.spec.moves_while_fenced(roles[mover]);
         }
         let may_unsettle = self.spec.may_unsettle(roles, mover);
-        self.spec.moves(roles[mover], may_unsettle)
+        self.mode.moves(self.spec, roles[mover], may_unsettle)
     }
 
     #[inline(always)]

@@ -13,6 +13,10 @@ pub(in crate::check) struct FaultyRun {
 }
 
 impl FaultyRun {
+    pub(in crate::check) fn is_cycle(&self) -> bool {
+        self.run.loop_start.is_some()
+    }
+
     /// The same steps, with no process watched for starvation.
     pub(in crate::check) fn unwatched(mut self) -> Self {
         self.run.start.sought = Sought::Stall { watched: None };

@@ -1,8 +1,9 @@
-//! A lock that obeys a random program. Each instruction gives a truth value, and jumps on it.
+//! A lock, and tasks, that obey a random program. Each instruction gives a truth value, and jumps on it.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
+use anonmem::Entry;
 use anonmem::check::Property;
 use anonmem::listing::*;
 use fastrand::Rng;
@@ -62,6 +63,8 @@ fn slot_of(kind: u8, me: Identity) -> Slot {
 }
 
 const OPERATIONS: u8 = 18;
+/// Only tasks have it.
+const PASS: u8 = OPERATIONS;
 /// Loops that only read, and writes that soon vanish, so that a scan can see what never was.
 const SCANS: [u8; 8] = [0, 1, 2, 2, 3, 4, 4, 17];
 const FLICKERS: [u8; 7] = [13, 13, 13, 14, 14, 6, 7];
@@ -161,6 +164,11 @@ fn obey(p: Process, it: Instruction, at: u16, mind: &mut Mind) -> bool {
             let x = p.pick(&p.registers());
             p.write(x, Slot { owner: mind.rival, ..Slot::default() });
             mind.rival == Some(p.me())
+        }
+        PASS => {
+            let view = p.pass();
+            mind.rival = view[p.pick(&p.registers())].owner;
+            view.all(|slot| slot.owner == mind.rival)
         }
         _ => {
             // It is true only of two words in this order.
@@ -275,7 +283,93 @@ impl RandomLock {
         lock
     }
 
+    /// For two processes, or on one register, it is right unless a random instruction spoils it.
+    pub(super) fn draw_nearly_right(rng: &mut Rng) -> Self {
+        const WIN_A_MAJORITY: u8 = 5;
+        const RELEASE: u8 = 9;
+        let mut lock = Self::draw(rng, None, false);
+        let wins_at = rng.u8(..LOCK_LEN);
+        let releases_at = rng.u8(LOCK_LEN..LEN);
+        for (at, it) in (0..).zip(&mut lock.program) {
+            it.if_true = at + 1;
+            it.if_false = at + 1;
+            if at == wins_at {
+                *it = Instruction { operation: WIN_A_MAJORITY, written: 2, if_false: at, ..*it };
+            } else if at == releases_at {
+                it.operation = RELEASE;
+            } else if rng.u8(..3) > 0 {
+                // With nothing found, this does nothing.
+                it.operation = 10;
+            }
+        }
+        lock
+    }
+
     pub(super) fn describe(&self) -> String {
         format!("{:?}", self.program)
     }
 }
+
+/// The truth values since it last jumped back, and the last rival that it noted.
+#[derive(Clone, Copy, Record)]
+pub(super) struct Answer {
+    pub(super) history: u8,
+    pub(super) rival: Option<Identity>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Value)]
+pub(super) struct TaskProgram([Instruction; LOCK_LEN as usize]);
+
+impl TaskProgram {
+    pub(super) fn draw(rng: &mut Rng) -> Self {
+        let asked = rng.bool().then_some(Property::Progress);
+        let is_sparse = rng.u8(..3) > 0;
+        let lock = RandomLock::draw(rng, asked, is_sparse);
+        Self(std::array::from_fn(|at| {
+            let it = lock.program[at];
+            if rng.u8(..8) == 0 { Instruction { operation: PASS, ..it } } else { it }
+        }))
+    }
+}
+
+/// The input is the instruction to begin at.
+#[algorithm(model = ReadModifyWrite, register = Slot)]
+fn perform(p: Process, program: TaskProgram, input: u32) -> Answer {
+    let mut mind: Mind = Mind::default();
+    let mut at: u8 = input as u8;
+    let mut history: u8 = 1;
+    while at < LOCK_LEN {
+        let it: Instruction = program.0[usize::from(at)];
+        let is_true: bool = obey(p, it, place(at, history), &mut mind);
+        let next: u8 = if is_true { it.if_true } else { it.if_false };
+        history = if next <= at { 1 } else { 2 * history + u8::from(is_true) };
+        at = next;
+    }
+    Answer { history, rival: mind.rival }
+}
+
+macro_rules! random_task {
+    ($name:ident, $termination:ident) => {
+        #[algorithm]
+        pub(super) struct $name {
+            program: TaskProgram,
+        }
+
+        #[algorithm(model = ReadModifyWrite, register = Slot, termination = $termination)]
+        impl $name {
+            fn run(&mut self, p: Process, input: u32) -> Answer {
+                perform(p, self.program, input)
+            }
+        }
+
+        impl $name {
+            pub(super) fn entry(program: TaskProgram) -> Entry {
+                Entry::task("random", Self { program, ..Self::default() })
+            }
+        }
+    };
+}
+
+random_task!(WaitFreeTask, WaitFree);
+random_task!(ObstructionFreeTask, ObstructionFree);
+random_task!(JointTask, AllTakePart);

@@ -151,6 +151,11 @@ impl Dictionaries {
         }
     }
 
+    /// The same for what a process knows of each register, whose arrays may hold identities.
+    pub(in crate::check) fn rename_known(&mut self, order: &ProcessOrder, known: &mut [u16]) {
+        self.rename(order, known, |all| &mut all.known_images, Self::image_of_known);
+    }
+
     /// Replaces each number by its image, which is made only the first time.
     #[inline(always)]
     fn rename(
@@ -182,11 +187,15 @@ impl Dictionaries {
         self.or_give_up(image)
     }
 
+    fn image_of_known(&mut self, number: u16, new: Renumbering) -> u16 {
+        let known = self.renumber_known(number, new);
+        let image = self.known.number(&known);
+        self.or_give_up(image)
+    }
+
     fn image_of_cell(&mut self, number: u16, new: Renumbering) -> u16 {
         let cell = *self.cells.value(number);
-        let known = self.renumber_known(cell.known, new);
-        let known = self.known.number(&known);
-        let known = self.or_give_up(known);
+        let known = self.image_of_known(cell.known, new);
         let held = cell
             .held
             .map(|held| held.checked_sub(1).map_or(0, |word| self.image_of_word(word, new) + 1));
