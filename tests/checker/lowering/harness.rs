@@ -227,7 +227,7 @@ fn finish(
             Form::ForgetfulSteps => lock.step_and_forget(memory, notes),
             _ => lock.step(memory, notes),
         };
-        if SCRIPT.with_borrow(|script| script.accesses) > before + 1 {
+        if SCRIPT.with_borrow(|script| script.accesses) > before + 1 && !notes.runs_on() {
             access("and that in the same step".into());
         }
     }
@@ -314,31 +314,34 @@ pub trait Work {
 
 pub fn with_notes<W: Work>(m: usize) {
     let registers = Vec::from_iter((0..m).map(|_| AtomicU64::new(0)));
-    Participant::new(OneStep::<W>(PhantomData), &registers, 1, None).unwrap().solve(0);
+    Participant::new(OneStep::<W, false>(PhantomData), &registers, 1, None).unwrap().solve(0);
+    Participant::new(OneStep::<W, true>(PhantomData), &registers, 1, None).unwrap().solve(0);
 }
 
-struct OneStep<W>(PhantomData<fn() -> W>);
+/// With `RUNS_ON`, its notes let a listing make several steps in one call.
+struct OneStep<W, const RUNS_ON: bool>(PhantomData<fn() -> W>);
 
-impl<W> Clone for OneStep<W> {
+impl<W, const RUNS_ON: bool> Clone for OneStep<W, RUNS_ON> {
     fn clone(&self) -> Self {
         Self(PhantomData)
     }
 }
 
-impl<W> PartialEq for OneStep<W> {
+impl<W, const RUNS_ON: bool> PartialEq for OneStep<W, RUNS_ON> {
     fn eq(&self, _: &Self) -> bool {
         true
     }
 }
 
-impl<W> Eq for OneStep<W> {}
+impl<W, const RUNS_ON: bool> Eq for OneStep<W, RUNS_ON> {}
 
-impl<W> std::hash::Hash for OneStep<W> {
+impl<W, const RUNS_ON: bool> std::hash::Hash for OneStep<W, RUNS_ON> {
     fn hash<H: std::hash::Hasher>(&self, _: &mut H) {}
 }
 
-impl<W: Work> Machine for OneStep<W> {
+impl<W: Work, const RUNS_ON: bool> Machine for OneStep<W, RUNS_ON> {
     type Model = Model;
+    const MAY_RUN_ON: bool = RUNS_ON;
 
     fn step(&mut self, memory: &mut impl Memory<Model>, notes: &mut impl Notes) -> Status {
         W::run(memory.size(), notes);
@@ -346,9 +349,9 @@ impl<W: Work> Machine for OneStep<W> {
     }
 }
 
-impl<W: Work> Task for OneStep<W> {
+impl<W: Work, const RUNS_ON: bool> Task for OneStep<W, RUNS_ON> {
     type Output = ();
-    const TERMINATION: Termination = Termination::WaitFree;
+    const TERMINATION: Termination = Termination::AllTakePart;
 
     fn with_input(self, _: u32) -> Self {
         self
