@@ -150,7 +150,7 @@ impl Layout {
         let patterns = (0..1 << bits).map(|fields| Word::from_record(fields, false, false));
         let words = patterns.map(|pattern| self.repacked(pattern, size));
         let words = words.sorted_by_key(|word| word.bits()).dedup().collect_vec();
-        if words.iter().copied().any(has_identities) { None } else { Some(words) }
+        if words.iter().copied().any(Word::has_identities) { None } else { Some(words) }
     }
 
     pub(crate) fn type_name(self) -> &'static str {
@@ -161,7 +161,7 @@ impl Layout {
     /// does not know of.
     pub(crate) fn renumber(self, word: Word, size: Size, new: Renumbering) -> Option<Word> {
         let (plain, count) = word.split_count();
-        if plain.record().is_none() {
+        if !plain.is_record() {
             return Some(new.of(word));
         }
         // A word does not say which kind of record it is, and any of its bits may be read as an
@@ -172,7 +172,7 @@ impl Layout {
         let is_of_this_kind = self.show.is_some() && self.repacked(plain, size) == plain;
         if is_of_this_kind {
             Some((self.renumber)(new, plain, size).with_count(count))
-        } else if has_identities(plain) {
+        } else if plain.has_identities() {
             None
         } else {
             Some(word)
@@ -180,7 +180,10 @@ impl Layout {
     }
 
     pub(crate) fn show(self, word: Word, size: Size) -> Shown {
-        self.show.map_or(Shown::Word(word), |show| show(word, size))
+        match self.show {
+            Some(show) => show(word, size),
+            None => Shown::Word(word),
+        }
     }
 
     /// A register's word as people read it. Traces store this text.
@@ -202,8 +205,4 @@ impl Layout {
             shown.text(process)
         }
     }
-}
-
-fn has_identities(word: Word) -> bool {
-    word.first_identity().is_some() || word.has_other_identities()
 }

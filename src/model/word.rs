@@ -43,25 +43,32 @@ const NAME_SHIFT: u32 = 14;
 const WRITER_SHIFT: u32 = 21;
 const SEQUENCE_SHIFT: u32 = 30;
 const TAG_SHIFT: u32 = 51;
-const NAME_MASK: u64 = 0xfff;
+const NAME_BITS: u32 = 12;
+const MESSAGE_BITS: u32 = 2;
 
 /// Who a process is. Identities can be compared for equality, and nothing else.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Identity(
     /// Where it lies in a word, which saves a shift at every use.
-    u64,
+    u32,
 );
 
 impl Identity {
     #[inline]
     pub(crate) fn new(index: usize) -> Self {
         debug_assert!(index < super::Size::MAX_N);
-        Self((index as u64) << PAYLOAD_SHIFT)
+        Self((index as u32) << PAYLOAD_SHIFT)
     }
 
     #[inline]
     pub(crate) fn index(self) -> usize {
         (self.0 >> PAYLOAD_SHIFT) as usize
+    }
+
+    /// The identity in the bits that a word has for one.
+    #[inline]
+    fn within(word: Word) -> Self {
+        Self((word.0 & IDENTITY) as u32)
     }
 }
 
@@ -120,13 +127,13 @@ impl Word {
     /// The word that holds an identity.
     #[inline]
     pub fn owned_by(owner: Identity) -> Self {
-        Self(owner.0 | OWNER)
+        Self(u64::from(owner.0) | OWNER)
     }
 
     /// The word that holds a number. 0 is not ⊥.
     #[inline]
     pub const fn from_number(number: u32) -> Self {
-        Self((number as u64) << PAYLOAD_SHIFT | NUMBER)
+        Self(((number as u64) << PAYLOAD_SHIFT) | NUMBER)
     }
 
     /// The same word with a mark: one bit for an algorithm's own use. A marked word equals no
@@ -151,7 +158,7 @@ impl Word {
     /// The identity that it holds, if any.
     #[inline]
     pub fn owner(self) -> Option<Identity> {
-        (self.0 & KIND == OWNER).then_some(Identity(self.0 & IDENTITY))
+        (self.0 & KIND == OWNER).then_some(Identity::within(self))
     }
 
     /// The number that it holds, if any.
@@ -167,39 +174,43 @@ impl Word {
         begins_with_identity: bool,
         has_other_identities: bool,
     ) -> Self {
-        let flags = u64::from(begins_with_identity) * BEGINS_WITH_IDENTITY
-            + u64::from(has_other_identities) * HAS_OTHER_IDENTITIES;
-        Self(if fields | flags == 0 {
-            0
-        } else {
-            RECORD | flags | fields << PAYLOAD_SHIFT | NUMBER
-        })
+        let mut bits = fields << PAYLOAD_SHIFT;
+        if begins_with_identity {
+            bits |= BEGINS_WITH_IDENTITY;
+        }
+        if has_other_identities {
+            bits |= HAS_OTHER_IDENTITIES;
+        }
+        if bits == 0 { Self::EMPTY } else { Self(RECORD | bits | NUMBER) }
     }
 
     #[inline]
     pub(super) fn record(self) -> Option<u64> {
-        let fields = self.0 >> PAYLOAD_SHIFT & ((1 << RECORD_BITS) - 1);
-        (self.0 & (KIND | RECORD) == RECORD | NUMBER).then_some(fields)
+        self.is_record().then_some(self.field(PAYLOAD_SHIFT, RECORD_BITS))
     }
 
     /// The record with those bits flipped that are set in `mask`, a record without identities.
     #[inline]
     pub(super) fn toggled_by(self, mask: Self) -> Self {
         let Some(mask) = mask.record() else { return self };
-        let (first, others) = (self.first_identity().is_some(), self.has_other_identities());
-        Self::from_record(self.record().unwrap_or(0) ^ mask, first, others)
+        let fields = self.record().unwrap_or(0) ^ mask;
+        Self::from_record(fields, self.first_identity().is_some(), self.has_other_identities())
     }
 
     /// Its owner, or the identity that a record begins with.
     #[inline]
     pub(crate) fn first_identity(self) -> Option<Identity> {
-        let begins = self.record().is_some() && self.0 & BEGINS_WITH_IDENTITY != 0;
-        (begins || self.0 & KIND == OWNER).then_some(Identity(self.0 & IDENTITY))
+        let begins_with_one = self.is_record() && self.0 & BEGINS_WITH_IDENTITY != 0;
+        (begins_with_one || self.0 & KIND == OWNER).then_some(Identity::within(self))
     }
 
     #[inline]
     pub(crate) fn has_other_identities(self) -> bool {
-        self.record().is_some() && self.0 & HAS_OTHER_IDENTITIES != 0
+        self.is_record() && self.0 & HAS_OTHER_IDENTITIES != 0
+    }
+
+    pub(super) fn has_identities(self) -> bool {
+        self.first_identity().is_some() || self.has_other_identities()
     }
 
     #[inline]
@@ -212,6 +223,12 @@ impl Word {
         Self(bits)
     }
 
+    /// The number in the `width` bits from bit `lowest` up.
+    #[inline]
+    fn field(self, lowest: u32, width: u32) -> u64 {
+        (self.0 >> lowest) & ((1 << width) - 1)
+    }
+
     /// Whether a lock wrote this: ⊥, an identity or a number.
     #[inline]
     pub(crate) fn is_lock_word(self) -> bool {
@@ -221,7 +238,7 @@ impl Word {
     /// It must have a [first identity](Self::first_identity).
     #[inline]
     pub(crate) fn with_first_identity(self, identity: Identity) -> Self {
-        Self(self.0 & !IDENTITY | identity.0)
+        Self((self.0 & !IDENTITY) | u64::from(identity.0))
     }
 
     /// Splits off the check-in counter, which only lock words have.
@@ -233,12 +250,12 @@ impl Word {
 
     #[inline]
     pub(crate) fn with_count(self, count: u32) -> Self {
-        Self(self.0 | u64::from(count) << COUNT_SHIFT & COUNT)
+        Self(self.0 | ((u64::from(count) << COUNT_SHIFT) & COUNT))
     }
 
     #[inline]
     pub(crate) fn is_record(self) -> bool {
-        self.record().is_some()
+        self.0 & (KIND | RECORD) == RECORD | NUMBER
     }
 
     /// Only for a word that has no counter.
@@ -259,14 +276,15 @@ impl Word {
             self.takes_stamp() && !self.is_marked(),
             "a memory with snapshots holds only ⊥ and identities"
         );
-        self.0
-            | writer.0 << (WRITER_SHIFT - PAYLOAD_SHIFT)
-            | sequence << SEQUENCE_SHIFT & !APPLICATION
+        let writer = (writer.index() as u64) << WRITER_SHIFT;
+        let sequence = (sequence << SEQUENCE_SHIFT) & !APPLICATION;
+        self.0 | writer | sequence
     }
 
     #[inline]
     pub(crate) fn unstamped(bits: u64) -> Self {
-        Self(if Self(bits).takes_stamp() { bits & ((1 << WRITER_SHIFT) - 1) } else { bits })
+        let word = Self(bits);
+        if word.takes_stamp() { Self(word.field(0, WRITER_SHIFT)) } else { word }
     }
 
     #[inline]
@@ -275,13 +293,15 @@ impl Word {
     }
 
     pub(crate) fn from_handshake(message: Message, name: u32) -> Self {
-        Self(u64::from(name - 1) << NAME_SHIFT | (message as u64) << PAYLOAD_SHIFT | HANDSHAKE)
+        let name = u64::from(name - 1) << NAME_SHIFT;
+        let message = (message as u64) << PAYLOAD_SHIFT;
+        Self(name | message | HANDSHAKE)
     }
 
     pub(crate) fn handshake(self) -> Option<(Message, u32)> {
         let messages = [Message::Name, Message::Ack, Message::Sealed, Message::Done];
-        let message = messages[(self.0 >> PAYLOAD_SHIFT & 0b11) as usize];
-        let name = (self.0 >> NAME_SHIFT & NAME_MASK) as u32 + 1;
+        let message = messages[self.field(PAYLOAD_SHIFT, MESSAGE_BITS) as usize];
+        let name = self.field(NAME_SHIFT, NAME_BITS) as u32 + 1;
         (self.0 & KIND == HANDSHAKE).then_some((message, name))
     }
 
@@ -299,7 +319,8 @@ impl Word {
 
     /// The register's name, if this is application data in the tagged format.
     pub(crate) fn tag(self) -> Option<u32> {
-        self.data(Format::Tagged).map(|_| (self.0 >> TAG_SHIFT & NAME_MASK) as u32 + 1)
+        let name = self.field(TAG_SHIFT, NAME_BITS) as u32 + 1;
+        (self.0 & APPLICATION != 0).then_some(name)
     }
 
     /// The word as people read it, such as `P2`, `⊥*` with a mark, `⊥+1` or `ACK3`. Traces store this text.
@@ -310,13 +331,21 @@ impl Word {
         if let Some(value) = self.data(Format::OneBit) {
             return format!("={value}");
         }
-        let content = self.owner().map(process_of).or(self.number().map(|n| n.to_string()));
-        let content = content.or(self.record().map(|fields| format!("{fields:#x}")));
-        let content =
-            content.unwrap_or_else(|| "⊥".to_owned()) + if self.is_marked() { "*" } else { "" };
+        let mut text = if let Some(owner) = self.owner() {
+            process_of(owner)
+        } else if let Some(number) = self.number() {
+            number.to_string()
+        } else if let Some(fields) = self.record() {
+            format!("{fields:#x}")
+        } else {
+            "⊥".to_owned()
+        };
+        if self.is_marked() {
+            text.push('*');
+        }
         match self.split_count().1 {
-            0 => content,
-            count => format!("{content}+{count}"),
+            0 => text,
+            count => format!("{text}+{count}"),
         }
     }
 }
@@ -330,8 +359,7 @@ impl Default for Word {
 impl fmt::Debug for Word {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // A record's bits would tell the numbers of the processes in it.
-        if self.has_other_identities() || self.record().is_some() && self.first_identity().is_some()
-        {
+        if self.is_record() && self.has_identities() {
             return f.write_str("Record");
         }
         f.write_str(&self.describe(|owner| format!("{owner:?}")))
