@@ -116,7 +116,8 @@ impl Content for Ballot {
         packer.word()
     }
 
-    #[inline]
+    /// As a call, it returns the fields through memory, and an election takes a third longer.
+    #[inline(always)]
     fn from_word(word: Word, size: Size) -> Self {
         if !word.is_lock_word() {
             return Self::Data(word);

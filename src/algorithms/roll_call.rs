@@ -32,8 +32,7 @@ impl RollCall {
     }
 
     fn run(&mut self, p: Process) -> usize {
-        // With its type written out, it is not boxed afresh at every step.
-        let mut election: Election = Election::default();
+        let mut election = Election::default();
         if election.run(p) == p.me() { lead(p, self.format) } else { follow(p) }
     }
 }
