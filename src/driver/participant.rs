@@ -39,6 +39,8 @@ pub struct Participant<'a, A> {
     /// Whether it holds the lock. If a guard was leaked, the next `lock` finds this set, and returns
     /// at once.
     held: bool,
+    /// Whether its listing has a `give_up`. To ask the machine would cost more than a passage.
+    can_give_up: bool,
 }
 
 impl<'a, A: Machine> Participant<'a, A> {
@@ -91,7 +93,8 @@ impl<'a, A: Machine> Participant<'a, A> {
         if A::Model::IDENTITIES && !has_identity {
             return Err(Error::Invalid("this algorithm needs an identity, and has none".into()));
         }
-        Ok(Self { driver, machine, held: false })
+        let can_give_up = machine.facts().gives_up;
+        Ok(Self { driver, machine, held: false, can_give_up })
     }
 
     pub(crate) fn into_parts(self) -> (Driver<'a>, A) {
@@ -138,7 +141,7 @@ impl<'a, L: Lock> Participant<'a, L> {
 
     #[inline]
     fn require_giving_up(&self) {
-        assert!(self.machine.facts().gives_up, "this lock has no `give_up`, so it cannot be tried");
+        assert!(self.can_give_up, "this lock has no `give_up`, so it cannot be tried");
     }
 
     #[inline(always)]
