@@ -2,7 +2,12 @@
 //!
 //! It spins at first. After that it sleeps until a register changes. Where the memory has no room
 //! for an event count, nobody can wake it, so it polls.
+//!
+//! If the processes that wait for each other outnumber the cores, it does not spin, since it would
+//! keep a core from the process that it waits for. It does not yield either. That is faster still on an
+//! idle machine, but beside a busy program each yield loses a whole time slice.
 
+use std::sync::LazyLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -15,13 +20,17 @@ use crate::model::fresh_rng;
 const SHORT_SPIN: Duration = Duration::from_micros(8);
 /// The spin between two looks at the registers. Each look takes cache lines from the writers.
 const BETWEEN_LOOKS: Duration = Duration::from_nanos(200);
-/// The first and the longest time-out of a sleep. The longest bounds what a lost wake-up costs.
-const SLEEPS: [Duration; 2] = [Duration::from_micros(600), Duration::from_millis(8)];
+const FIRST_SLEEP: Duration = Duration::from_micros(600);
+/// Bounds what a lost wake-up costs.
+const LONGEST_SLEEP: Duration = Duration::from_millis(8);
 /// In a wait that all processes may share, the longest time-out is at least this much for each. If it
 /// were not, some hundreds of sleepers would keep a core busy with waking in vain.
 const SLEEP_FOR_EACH: Duration = Duration::from_micros(500);
-/// The first and the longest interval of polling.
-const POLLS: [Duration; 2] = [Duration::from_micros(16), Duration::from_millis(1)];
+const FIRST_POLL: Duration = Duration::from_micros(16);
+const LONGEST_POLL: Duration = Duration::from_millis(1);
+
+static CORES: LazyLock<usize> =
+    LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
 
 /// The delays of one wait.
 pub(in crate::driver) struct Delays<'a> {
@@ -32,18 +41,18 @@ pub(in crate::driver) struct Delays<'a> {
     /// Set once the process has asked to be woken. It looks at the registers again before it sleeps.
     key: Option<Key>,
     sleeps: u32,
-    longest_sleep: Duration,
+    /// How many processes may be in this wait at once, or 1 if that is not known.
+    waiters: usize,
 }
 
 impl<'a> Delays<'a> {
     pub(in crate::driver) fn new(changes: Option<EventCount<'a>>, deadline: Deadline) -> Self {
-        Self { changes, deadline, began: None, key: None, sleeps: 0, longest_sleep: SLEEPS[1] }
+        Self { changes, deadline, began: None, key: None, sleeps: 0, waiters: 1 }
     }
 
     /// For a wait with no deadline, in which all `n` processes may be at once.
     pub(in crate::driver) fn among(n: usize, changes: Option<EventCount<'a>>) -> Self {
-        let longest_sleep = SLEEPS[1].max(SLEEP_FOR_EACH * n as u32);
-        Self { longest_sleep, ..Self::new(changes, Deadline::NEVER) }
+        Self { waiters: n, ..Self::new(changes, Deadline::NEVER) }
     }
 
     /// Begins again with spinning, for a process that has just made progress.
@@ -63,24 +72,29 @@ impl<'a> Delays<'a> {
     /// Passes some time between two looks at the registers. A sleep takes two calls: one asks to be
     /// woken, and the next sleeps. The caller's look between them keeps a change from being missed.
     pub(in crate::driver) fn delay(&mut self) {
-        if self.began.get_or_insert_with(Instant::now).elapsed() < SHORT_SPIN {
+        let may_spin = self.waiters == 1 || self.waiters <= *CORES;
+        if may_spin && self.began.get_or_insert_with(Instant::now).elapsed() < SHORT_SPIN {
             return spin_for(BETWEEN_LOOKS);
         }
         match (self.changes, self.key.take()) {
             (Some(changes), Some(key)) => {
-                changes.sleep(key, self.next_sleep([SLEEPS[0], self.longest_sleep]))
+                let longest = LONGEST_SLEEP.max(SLEEP_FOR_EACH * self.waiters as u32);
+                changes.sleep(key, self.next_sleep(FIRST_SLEEP, longest));
             }
             (Some(changes), None) => {
                 self.key = Some(changes.prepare());
                 spin_for(LAST_LOOK);
             }
-            // A random time also pulls apart rivals that move in lock step.
-            (None, _) => thread::sleep(self.next_sleep(POLLS).mul_f32(fresh_rng().f32())),
+            (None, _) => {
+                // A random time also pulls apart rivals that move in lock step.
+                let longest = self.next_sleep(FIRST_POLL, LONGEST_POLL);
+                thread::sleep(longest.mul_f32(fresh_rng().f32()));
+            }
         }
     }
 
     /// Each sleep is twice as long as the last.
-    fn next_sleep(&mut self, [first, longest]: [Duration; 2]) -> Duration {
+    fn next_sleep(&mut self, first: Duration, longest: Duration) -> Duration {
         let sleep = first.saturating_mul(2u32.saturating_pow(self.sleeps));
         self.sleeps = self.sleeps.saturating_add(1);
         self.deadline.limit(sleep.min(longest))
