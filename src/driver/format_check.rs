@@ -79,7 +79,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CheckingMemory<'_, M> {
         self.memory.me()
     }
 
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, x: Register) -> Word {
         let word = self.memory.read(x);
         if !self.check.is_message(word) {

@@ -10,8 +10,8 @@
 //! defaults built on `update`, and are written out here so that each is one atomic operation.
 //!
 //! Once the operations are inlined, a listing's loops compile to bare atomic instructions, and the
-//! counting and shaking that they do not use compile to nothing. The compiler does not inline writes
-//! and snapshots of its own accord, and a passage of `rw` then takes 1.3 times as long. So those are
+//! counting and shaking that they do not use compile to nothing. The compiler does not inline the longer
+//! ones of its own accord, and a passage of `rw` then takes 1.3 times as long. So those are
 //! `#[inline(always)]`, here and in all that lies between a listing and its registers.
 
 use std::sync::atomic::Ordering::{Release, SeqCst};
@@ -85,7 +85,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         self.me
     }
 
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, x: Register) -> Word {
         self.before_access(AccessKind::Read);
         let bits = self.registers[x.0].load(SeqCst);

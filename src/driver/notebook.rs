@@ -5,57 +5,17 @@
 
 use std::collections::VecDeque;
 
+use crate::model::bits::lowest_bits;
 use crate::model::sealed::Sealed;
 use crate::model::{Identity, Notes, Register, Registers, Selection, Size};
-
-/// Counts how many registers each identity holds in a snapshot. It indexes by identity, which is
-/// fast. The algorithm gets only the counts, and so learns no order of the identities.
-#[derive(Debug)]
-pub(super) struct Counts {
-    counts: Box<[u16]>,
-    seen: Vec<Identity>,
-}
-
-impl Counts {
-    pub(super) fn new() -> Self {
-        Self { counts: vec![0; Size::MAX_N].into(), seen: Vec::with_capacity(Size::MAX_N) }
-    }
-
-    /// One that allocates nothing, and can count nothing.
-    #[inline]
-    pub(super) fn unused() -> Self {
-        Self { counts: Box::default(), seen: Vec::new() }
-    }
-
-    #[inline(never)]
-    pub(super) fn add(&mut self, identity: Identity) -> usize {
-        let count = &mut self.counts[identity.index()];
-        if *count == 0 {
-            self.seen.push(identity);
-        }
-        *count = count.saturating_add(1);
-        usize::from(*count)
-    }
-
-    pub(super) fn identities(&self) -> usize {
-        self.seen.len()
-    }
-
-    #[cold]
-    #[inline(never)]
-    pub(super) fn clear(&mut self) {
-        for identity in self.seen.drain(..) {
-            self.counts[identity.index()] = 0;
-        }
-    }
-}
 
 /// What a real process keeps beside its machine.
 #[derive(Debug)]
 pub(super) struct Notebook {
-    pub(super) size_and_identity: (Size, Identity),
-    /// The set of all registers as one word, if m ≤ 64. At a greater m it is 0.
-    pub(super) all_if_few: u64,
+    pub(super) size: Size,
+    pub(super) me: Identity,
+    /// The first 64 of all registers, as one word.
+    first_word: u64,
     /// In a replay, the registers that the next choices from a set must yield.
     pub(super) steered: VecDeque<usize>,
     /// Whether it replays a trace in which each change of an observed field is a step.
@@ -72,22 +32,19 @@ impl Notebook {
     pub(super) fn new(size: Size, me: Identity) -> Self {
         let m = size.m();
         Self {
-            size_and_identity: (size, me),
-            all_if_few: if m <= 64 { Registers::all(m).word(0) } else { 0 },
-            steered: VecDeque::new(),
-            is_observed: false,
-            spare_steps: 0,
             labels: vec![None; m].into(),
             last_labelled: vec![0; m + 1].into(),
+            ..Self::unused(size, me)
         }
     }
 
     /// A stand-in for a passage that takes no notes. It allocates nothing, so it costs nothing.
     #[inline]
-    pub(super) fn unused(size_and_identity: (Size, Identity)) -> Self {
+    pub(super) fn unused(size: Size, me: Identity) -> Self {
         Self {
-            size_and_identity,
-            all_if_few: 0,
+            size,
+            me,
+            first_word: lowest_bits(size.m()),
             steered: VecDeque::new(),
             is_observed: false,
             spare_steps: 0,
@@ -174,23 +131,23 @@ impl<const MODE: u8> Notes for RealNotes<'_, MODE> {
     }
 
     fn clear_labels(&mut self) {
-        self.0.labels.fill(None);
+        self.0.forget();
     }
 
     #[inline]
     fn size_and_identity(&self) -> (Size, Identity) {
-        self.0.size_and_identity
+        (self.0.size, self.0.me)
     }
 
     #[inline]
     fn all(&self) -> Registers {
-        let m = self.0.size_and_identity.0.m();
-        if MODE == FEW { Registers::from_low(self.0.all_if_few, m) } else { Registers::all(m) }
+        let m = self.0.size.m();
+        if MODE == FEW { Registers::from_low(self.0.first_word, m) } else { Registers::all(m) }
     }
 
     #[inline(always)]
     fn selected(&self, selection: Selection<'_>, len: usize) -> Registers {
-        let m = if MODE == FEW { 1 } else { self.0.size_and_identity.0.m() };
+        let m = if MODE == FEW { 1 } else { self.0.size.m() };
         Registers::from_words(m, len, |index| selection.0[index])
     }
 

@@ -129,14 +129,16 @@ impl<'a, L: Lock> Participant<'a, L> {
     #[inline]
     pub fn try_lock(&mut self) -> Option<Held<'_, 'a, L>> {
         self.require_giving_up();
-        self.enter(Driver::try_lock).then(|| Held(self))
+        let has_entered = self.enter(Driver::try_lock);
+        if has_entered { Some(Held(self)) } else { None }
     }
 
     /// Waits for the lock, and gives up after `timeout`. Panics as [`try_lock`](Self::try_lock) does.
     pub fn try_lock_for(&mut self, timeout: Duration) -> Option<Held<'_, 'a, L>> {
         self.require_giving_up();
         let deadline = Instant::now().checked_add(timeout);
-        self.enter(|driver, lock| driver.lock(lock, deadline, ())).then(|| Held(self))
+        let has_entered = self.enter(|driver, lock| driver.lock(lock, deadline, ()));
+        if has_entered { Some(Held(self)) } else { None }
     }
 
     #[inline]

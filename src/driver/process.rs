@@ -127,12 +127,13 @@ impl<'a> Driver<'a> {
         }
     }
 
+    #[inline]
     pub(crate) fn size(&self) -> Size {
-        self.notebook.size_and_identity.0
+        self.notebook.size
     }
 
     pub(crate) fn me(&self) -> Identity {
-        self.notebook.size_and_identity.1
+        self.notebook.me
     }
 
     /// Makes the common names the local ones, and drops all notes and the registers beyond

@@ -11,9 +11,8 @@
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use super::notebook::Counts;
-use crate::model::fresh_rng;
-use crate::model::{Identity, Selection, Snapshot, View, Word};
+use crate::model::bits::put_bit;
+use crate::model::{Identity, Rivals, Selection, Snapshot, View, Word, fresh_rng};
 use crate::sys::registers::AtomicU64;
 
 /// A register's bits, with their stamp. The shaker and the tests put their own code around a load.
@@ -47,7 +46,6 @@ pub(super) struct Collector<'a> {
     owned: usize,
     /// How many are neither empty nor mine.
     foreign: usize,
-    rivals: Counts,
     sequence: u64,
     /// Where whoever takes over my identity will look for the sequence number.
     sequence_slot: Option<&'a AtomicU64>,
@@ -60,13 +58,8 @@ impl<'a> Collector<'a> {
             // A random start keeps a reused identity off its old numbers.
             None => fresh_rng().u32(..).into(),
         };
-        let mut collector = Self {
-            last: vec![0; m].into(),
-            rivals: Counts::new(),
-            sequence,
-            sequence_slot,
-            ..Self::unused(me)
-        };
+        let mut collector =
+            Self { last: vec![0; m].into(), sequence, sequence_slot, ..Self::unused(me) };
         for x in 0..m {
             collector.record(x, 0);
         }
@@ -83,7 +76,6 @@ impl<'a> Collector<'a> {
             mine: [0; 64],
             owned: 0,
             foreign: 0,
-            rivals: Counts::unused(),
             sequence: 0,
             sequence_slot: None,
         }
@@ -112,7 +104,9 @@ impl<'a> Collector<'a> {
     /// The usual write turns ⊥ into mine or mine into ⊥, which needs little book-keeping.
     #[inline]
     fn record_own(&mut self, me: Identity, x: usize, word: Word, bits: u64) {
-        let (index, bit) = position(x);
+        // The remainder spares a bounds check.
+        let index = x / 64 % 64;
+        let bit = 1 << (x % 64);
         if word.is_empty() && self.mine[index] & bit != 0 {
             self.owned -= 1;
         } else if word.split_count().0 == Word::owned_by(me) && self.empty[index] & bit != 0 {
@@ -136,14 +130,15 @@ impl<'a> Collector<'a> {
         if !self.is_unchanged(registers) && !self.collect_afresh(registers, is_recent) {
             return Snapshot::Unsettled { present: self.owned > 0 };
         }
-        let (rivals, best_rival) = if self.foreign == 0 { (0, 0) } else { self.count_rivals() };
+        let rivals =
+            if self.foreign == 0 { Rivals::default() } else { Rivals::among(&self.last, self.me) };
         Snapshot::Settled(View {
             empty: Selection(&self.empty),
             mine: Selection(&self.mine),
             holes: registers.len() - self.owned - self.foreign,
             owned: self.owned,
-            rivals,
-            best_rival,
+            rivals: rivals.count,
+            best_rival: rivals.most_owned,
             words: &self.last,
         })
     }
@@ -152,11 +147,11 @@ impl<'a> Collector<'a> {
     /// loop needs no branch for each register.
     #[inline]
     fn is_unchanged(&self, registers: &[impl RawRegister]) -> bool {
-        registers
-            .iter()
-            .zip(&self.last[..registers.len()])
-            .fold(0, |changes, (register, &last)| changes | register.load() ^ last)
-            == 0
+        let mut differing = 0;
+        for (register, &last) in registers.iter().zip(&self.last[..registers.len()]) {
+            differing |= register.load() ^ last;
+        }
+        differing == 0
     }
 
     /// Records a new collect, and returns whether another confirms it. With a rival at work that is
@@ -178,32 +173,8 @@ impl<'a> Collector<'a> {
         let is_foreign = |word: Word| usize::from(!word.is_empty() && !is_mine(word));
         self.foreign = self.foreign + is_foreign(new) - is_foreign(old);
         self.owned = self.owned + usize::from(is_mine(new)) - usize::from(is_mine(old));
-        set_membership(&mut self.empty, x, new.is_empty());
-        set_membership(&mut self.mine, x, is_mine(new));
-    }
-
-    /// Returns how many rivals there are, and the most registers that one of them holds.
-    #[cold]
-    fn count_rivals(&mut self) -> (usize, usize) {
-        self.rivals.clear();
-        let owners = self.last.iter().filter_map(|&bits| Word::from_bits(bits).owner());
-        let best = owners.filter(|&id| id != self.me).map(|id| self.rivals.add(id)).max();
-        (self.rivals.identities(), best.unwrap_or(0))
-    }
-}
-
-/// The word and the bit of register `x` in a set. The remainder spares a bounds check.
-#[inline]
-fn position(x: usize) -> (usize, u64) {
-    (x / 64 % 64, 1 << (x % 64))
-}
-
-fn set_membership(set: &mut [u64; 64], x: usize, is_member: bool) {
-    let (index, bit) = position(x);
-    if is_member {
-        set[index] |= bit;
-    } else {
-        set[index] &= !bit;
+        put_bit(&mut self.empty, x, new.is_empty());
+        put_bit(&mut self.mine, x, is_mine(new));
     }
 }
 

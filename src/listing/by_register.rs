@@ -8,6 +8,7 @@ use std::ops::{Index, IndexMut};
 use itertools::Itertools;
 
 use super::sets::Union;
+use crate::model::bits::count_bits;
 use crate::model::{Content, Parts, Register, Registers, Shown, Size, Value, Word};
 
 /// An entry for each register, such as the papers' `view`. Make one with `p.pass()` or
@@ -172,8 +173,7 @@ const TIE: &str = "two keys are equal and yet differ, so the result would depend
 
 /// The set that has a register for each bit of these words.
 fn set_of(words: &[u64]) -> Registers {
-    let len = words.iter().map(|word| word.count_ones() as usize).sum();
-    Registers::from_words(64 * words.len(), len, |index| words[index])
+    Registers::from_words(64 * words.len(), count_bits(words), |index| words[index])
 }
 
 /// The key that occurs at least `times` times, unless there is none or there are several.

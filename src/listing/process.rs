@@ -102,7 +102,7 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
     }
 
     /// Reads a register.
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, x: Register) -> W {
         W::from_word(self.memory.read(x), self.memory.size())
     }

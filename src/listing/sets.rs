@@ -2,11 +2,8 @@
 
 use std::hash::{Hash, Hasher};
 
+use crate::model::bits::{has_bit, with_bit};
 use crate::model::{Identity, Packer, Parts, Record, Scale, Shown, Value};
-
-fn has_bit(bits: u64, index: usize) -> bool {
-    (bits >> index) & 1 != 0
-}
 
 /// A set of numbers from 0 to [`Numbers::MAX`], which fits in a register.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -89,7 +86,7 @@ impl Identities {
     #[inline]
     pub fn with(self, identity: Identity) -> Self {
         assert!(identity.index() < 64, "a set of identities holds only those below 64");
-        Self(self.0 | (1 << identity.index()))
+        Self(with_bit(self.0, identity.index(), true))
     }
 
     /// The members of either.
@@ -148,7 +145,7 @@ impl Value for Identities {
         parts.counts(&mut counts);
         self.0 = u64::from(counts[0] & PLACEHOLDER);
         for (index, count) in counts.into_iter().enumerate() {
-            self.0 |= u64::from(count & 1) << index;
+            self.0 = with_bit(self.0, index, count & 1 != 0);
         }
     }
 

@@ -1,5 +1,6 @@
 //! The shared accesses that an algorithm can make.
 
+use super::bits::{count_bits, put_bit};
 use super::{Identity, Model, Register, Selection, Size, Word};
 
 /// The m anonymous registers, as one process sees them in the model `P`.
@@ -109,29 +110,47 @@ impl<'a> View<'a> {
         bitmaps.clear();
         bitmaps.resize(2 * len, 0);
         let (empty, mine) = bitmaps.split_at_mut(len);
-        let mut owned_by_rival = Vec::<usize>::new();
         for (x, &bits) in words.iter().enumerate() {
             let word = Word::from_bits(bits);
-            let bit = 1 << (x % 64);
-            match word.owner() {
-                Some(owner) if owner == me => mine[x / 64] |= bit,
-                Some(rival) => {
-                    owned_by_rival.resize(owned_by_rival.len().max(rival.index() + 1), 0);
-                    owned_by_rival[rival.index()] += 1;
-                }
-                None if word.is_empty() => empty[x / 64] |= bit,
-                None => {}
-            }
+            put_bit(empty, x, word.is_empty());
+            put_bit(mine, x, word.owner() == Some(me));
         }
-        let count = |bitmap: &[u64]| bitmap.iter().map(|bits| bits.count_ones() as usize).sum();
+        let rivals = Rivals::among(words, me);
         Self {
-            holes: count(empty),
-            owned: count(mine),
-            rivals: owned_by_rival.iter().filter(|&&owned| owned > 0).count(),
-            best_rival: owned_by_rival.into_iter().max().unwrap_or(0),
+            holes: count_bits(empty),
+            owned: count_bits(mine),
+            rivals: rivals.count,
+            best_rival: rivals.most_owned,
             empty: Selection(empty),
             mine: Selection(mine),
             words,
         }
+    }
+}
+
+/// The other identities in a snapshot. An algorithm gets only these two numbers, and so learns no
+/// order of the identities.
+#[derive(Default)]
+pub(crate) struct Rivals {
+    pub(crate) count: usize,
+    /// The most registers that any one of them holds.
+    pub(crate) most_owned: usize,
+}
+
+impl Rivals {
+    #[cold]
+    pub(crate) fn among(words: &[u64], me: Identity) -> Self {
+        let mut rivals = Self::default();
+        let mut owned_by = [0u16; Size::MAX_N];
+        let owners = words.iter().filter_map(|&bits| Word::from_bits(bits).owner());
+        for rival in owners.filter(|&owner| owner != me) {
+            let owned = &mut owned_by[rival.index()];
+            if *owned == 0 {
+                rivals.count += 1;
+            }
+            *owned += 1;
+            rivals.most_owned = rivals.most_owned.max(usize::from(*owned));
+        }
+        rivals
     }
 }

@@ -30,6 +30,7 @@
 
 #![forbid(unsafe_code)]
 
+pub(crate) mod bits;
 mod content;
 mod line;
 mod machine;
@@ -54,6 +55,7 @@ pub(crate) use exported::*;
 pub use line::Line;
 pub(crate) use machine::Host;
 pub use machine::{Lock, Machine, Status};
+pub(crate) use memory::Rivals;
 pub use memory::{Memory, Snapshot, View};
 pub use models::{
     AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasOrder, HasSnapshot,

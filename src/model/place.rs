@@ -8,6 +8,7 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
+use super::bits::with_bit;
 use super::{Line, Notes};
 
 /// Where control may arrive or not: the start of a method, a branch, an arm or a loop's body, or
@@ -38,48 +39,49 @@ impl Place {
 #[derive(Clone, Default)]
 #[doc(hidden)]
 pub struct Coverage {
-    /// By address, each with whether it was reached.
-    places: BTreeMap<usize, (&'static Place, bool)>,
+    /// Both are by address, and no place is in both.
+    reached: BTreeMap<usize, &'static Place>,
+    unreached: BTreeMap<usize, &'static Place>,
 }
 
 impl Coverage {
     pub fn add(&mut self, place: &'static Place) {
         let address = |place: &Place| std::ptr::from_ref(place).addr();
-        let earlier = self.places.insert(address(place), (place, true));
-        if let Some((_, true)) = earlier {
+        if self.reached.insert(address(place), place).is_some() {
             return;
         }
         // It is reached for the first time, so what lies inside it becomes reachable.
-        for other in place.inside {
-            self.places.entry(address(other)).or_insert((other, false));
+        self.unreached.remove(&address(place));
+        for &other in place.inside {
+            if !self.reached.contains_key(&address(other)) {
+                self.unreached.insert(address(other), other);
+            }
         }
     }
 
     /// Adds what other steps have passed.
     pub fn merge(&mut self, other: &Self) {
-        for &(place, is_reached) in other.places.values() {
-            if is_reached {
-                self.add(place);
-            }
+        for place in other.reached.values() {
+            self.add(place);
         }
     }
 
     /// Each line that has statements, of which none was reached, listing by listing.
     pub fn unreached(&self) -> Vec<Line> {
         let key = |place: &Place, line: &Line| (place.first_row, line.source, line.row);
-        let mut unreached = BTreeMap::new();
-        for (place, _) in self.places.values().filter(|(_, is_reached)| !is_reached) {
+        let mut lines = BTreeMap::new();
+        for place in self.unreached.values() {
             for line in place.lines {
-                unreached.entry(key(place, line)).or_insert(Line { file: place.file, ..*line });
+                lines.entry(key(place, line)).or_insert(Line { file: place.file, ..*line });
             }
         }
         // Several places can share a line, as the branches of a short `if` do.
-        for (place, _) in self.places.values().filter(|(_, is_reached)| *is_reached) {
+        for place in self.reached.values() {
             for line in place.lines {
-                unreached.remove(&key(place, line));
+                lines.remove(&key(place, line));
             }
         }
-        unreached.into_values().collect()
+        lines.into_values().collect()
     }
 }
 
@@ -94,7 +96,7 @@ impl<const WORDS: usize> Visited<WORDS> {
     #[inline]
     pub fn mark(&self, index: usize) {
         let word = &self.0[index / 64];
-        word.set(word.get() | (1 << (index % 64)));
+        word.set(with_bit(word.get(), index % 64, true));
     }
 }
 
@@ -123,6 +125,7 @@ impl<const WORDS: usize, N: Notes> Drop for Reporter<'_, WORDS, N> {
                 if let Some(place) = self.places.get(lowest) {
                     self.notes.reached(place);
                 }
+                // This clears the lowest bit that is set.
                 left &= left - 1;
             }
         }

@@ -3,6 +3,7 @@
 //! Fields lie next to each other from the lowest bit up, in the order of their declaration. Stored
 //! traces and segments hold these words, so the layout of a record must never change.
 
+use super::bits::lowest_bits;
 use super::word::RECORD_BITS;
 use super::{Identity, Size, Value, Word};
 
@@ -119,10 +120,10 @@ impl Packer {
 
     #[inline]
     pub fn get(&mut self, width: u32) -> u64 {
+        assert!(self.at + width <= RECORD_BITS, "this record needs over {RECORD_BITS} bits");
+        let value = (self.bits >> self.at) & lowest_bits(width as usize);
         self.at += width;
-        assert!(self.at <= RECORD_BITS, "this record needs over {RECORD_BITS} bits");
-        let mask = (1 << width) - 1;
-        (self.bits >> (self.at - width)) & mask
+        value
     }
 
     #[inline]

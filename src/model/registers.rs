@@ -9,6 +9,8 @@
 
 use high::High;
 
+use super::bits::{has_bit, lowest_bits, with_bit};
+
 mod high;
 
 /// A register, under a name that only its process can use.
@@ -24,11 +26,6 @@ pub struct Registers {
     /// The number of members, in `low` and `high` together.
     len: usize,
     high: High,
-}
-
-#[inline]
-fn has_bit(word: u64, index: usize) -> bool {
-    (word >> index) & 1 != 0
 }
 
 impl Registers {
@@ -61,7 +58,7 @@ impl Registers {
     pub fn insert(&mut self, x: Register) {
         let is_new = if x.0 < 64 {
             let is_new = !has_bit(self.low, x.0);
-            self.low |= 1 << x.0;
+            self.low = with_bit(self.low, x.0, true);
             is_new
         } else {
             self.high.insert(x.0)
@@ -73,7 +70,11 @@ impl Registers {
     #[inline(always)]
     pub fn remove(&mut self, x: Register) {
         self.len -= usize::from(self.contains(x));
-        if x.0 < 64 { self.low &= !(1 << x.0) } else { self.high.put(x.0, false) }
+        if x.0 < 64 {
+            self.low = with_bit(self.low, x.0, false);
+        } else {
+            self.high.put(x.0, false);
+        }
     }
 
     /// The members that are not in `other`.
@@ -108,7 +109,7 @@ impl Registers {
 
     #[inline]
     pub(crate) fn all(m: usize) -> Self {
-        Self { low: u64::MAX >> (64 - m.min(64)), len: m, high: High::below(m) }
+        Self { low: lowest_bits(m), len: m, high: High::below(m) }
     }
 
     /// The set of `len` among m registers whose bits are these words.
@@ -131,7 +132,7 @@ impl Registers {
     /// The local names of the members, in increasing order.
     pub(crate) fn indices(&self) -> impl Iterator<Item = usize> {
         let mut left = self.clone();
-        std::iter::from_fn(move || (!left.is_empty()).then(|| left.take_first().0))
+        (0..self.len).map(move |_| left.take_first().0)
     }
 
     /// The member with the lowest local name.
@@ -149,6 +150,7 @@ impl Registers {
         self.len = self.len.wrapping_sub(1);
         if self.low != 0 {
             let x = self.low.trailing_zeros() as usize;
+            // This clears the lowest bit that is set.
             self.low &= self.low - 1;
             return Register(x);
         }

@@ -21,6 +21,8 @@ mod carried;
 
 use std::fmt;
 
+use super::bits::lowest_bits;
+
 const APPLICATION: u64 = 1 << 63;
 const KIND: u64 = APPLICATION | 0b11;
 const OWNER: u64 = 0b01;
@@ -226,7 +228,7 @@ impl Word {
     /// The number in the `width` bits from bit `lowest` up.
     #[inline]
     fn field(self, lowest: u32, width: u32) -> u64 {
-        (self.0 >> lowest) & ((1 << width) - 1)
+        (self.0 >> lowest) & lowest_bits(width as usize)
     }
 
     /// Whether a lock wrote this: ⊥, an identity or a number.

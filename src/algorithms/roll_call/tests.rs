@@ -30,7 +30,8 @@ struct Simplified {
 #[algorithm(model = ReadWrite, register = Ballot, termination = AllTakePart)]
 impl Simplified {
     fn run(&mut self, p: Process) -> usize {
-        let (mut election, x) = (Election::default(), p.pick(&p.registers()));
+        let mut election = Election::default();
+        let x = p.pick(&p.registers());
         let rank = if election.run(p) == p.me() { self.lead(p, x) } else { self.follow(p, x) };
         p.name(x, if self.flaw == RollCallFlaw::OwnNames { rank } else { 1 });
         rank

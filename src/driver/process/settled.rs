@@ -117,7 +117,7 @@ impl<L: Settles> SettledLock<L> {
         // These own no allocation, so nothing leaks. A call to drop them would keep the compiler
         // from optimising them away.
         let mut collector = ManuallyDrop::new(Collector::unused(self.me));
-        let mut notebook = ManuallyDrop::new(Notebook::unused((self.size, self.me)));
+        let mut notebook = ManuallyDrop::new(Notebook::unused(self.size, self.me));
         let mut lock = ManuallyDrop::new(L::settled_on_first());
         let registers = [self.register];
         let mut memory = Mapped::new(&registers, self.size, self.me, &mut collector, None);

@@ -5,7 +5,7 @@
 
 use super::Driver;
 use crate::driver::mapped::Mapped;
-use crate::driver::notebook::{FEW, MANY, RealNotes, STEPS};
+use crate::driver::notebook::{FEW, MANY, Notebook, RealNotes, STEPS};
 use crate::model::{Lock, Machine, Notes, Status};
 
 /// How a run of steps or loops ended. Only the loops can end with [`Status::Working`].
@@ -34,11 +34,12 @@ impl<'a> Driver<'a> {
     /// writes would slow them down, so it reports that they may have written.
     ///
     /// A listing that goes over sets of registers gets a second copy of its loops, for m ≤ 64.
+    /// Without that copy, a passage at m = 3 takes up to 1.4 times as long.
     #[inline(always)]
     pub(super) fn run_loops<const IS_LOCK: bool, L: Lock>(&mut self, lock: &mut L) -> Stop {
         let status = if !L::GOES_OVER_REGISTERS {
             self.loop_at_any_size::<IS_LOCK>(lock)
-        } else if self.notebook.all_if_few != 0 {
+        } else if self.size().m() <= 64 {
             self.loop_over_few::<IS_LOCK>(lock)
         } else {
             self.loop_over_many::<IS_LOCK>(lock)
@@ -49,7 +50,7 @@ impl<'a> Driver<'a> {
     /// With at most 64 registers, a set of them is one word.
     #[inline(always)]
     fn loop_over_few<const IS_LOCK: bool>(&mut self, lock: &mut impl Lock) -> Status {
-        let (size, me) = self.notebook.size_and_identity;
+        let Notebook { size, me, .. } = self.notebook;
         let memory = &mut Mapped::new(&self.first_registers, size, me, &mut self.collector, None);
         in_loops::<IS_LOCK, _>(lock, memory, &mut RealNotes::<FEW>(&mut self.notebook))
     }
@@ -62,7 +63,7 @@ impl<'a> Driver<'a> {
 
     #[inline(always)]
     fn loop_at_any_size<const IS_LOCK: bool>(&mut self, lock: &mut impl Lock) -> Status {
-        let (size, me) = self.notebook.size_and_identity;
+        let Notebook { size, me, .. } = self.notebook;
         let memory = &mut Mapped::new(&self.registers, size, me, &mut self.collector, None);
         in_loops::<IS_LOCK, _>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook))
     }
@@ -83,7 +84,7 @@ impl<'a> Driver<'a> {
     /// The arguments of a step. Only this memory has the shaker.
     #[inline]
     pub(super) fn memory_and_notes(&mut self) -> (Mapped<'_, 'a>, RealNotes<'_, STEPS>) {
-        let (size, me) = self.notebook.size_and_identity;
+        let Notebook { size, me, .. } = self.notebook;
         let shaker = self.shaking.shaker();
         let memory = Mapped::new(&self.registers, size, me, &mut self.collector, shaker);
         (memory, RealNotes(&mut self.notebook))

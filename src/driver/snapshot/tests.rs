@@ -103,7 +103,8 @@ fn explore(erases_sequence: bool) -> (usize, usize) {
         sequence_slot: None,
         ..Collector::new(Identity::new(index), M, Some(&ZERO))
     };
-    let (mut settled, mut imagined) = (0, 0);
+    let mut settled = 0;
+    let mut imagined = 0;
     let mut choices = Choices::default();
     loop {
         let interleaver = Interleaver {
@@ -114,7 +115,8 @@ fn explore(erases_sequence: bool) -> (usize, usize) {
             writes_left: WRITES.into(),
             choices: RefCell::new(choices),
         };
-        let (mut reader, cells) = (collector(2), interleaver.cells(true));
+        let mut reader = collector(2);
+        let cells = interleaver.cells(true);
         // A snapshot from an old collect, and one from a collect patched with the reader's write.
         for writes_first in [false, true] {
             if writes_first {
@@ -162,7 +164,8 @@ fn without_sequence_numbers_some_snapshot_never_was() {
 
 #[test]
 fn a_successor_continues_the_sequence() {
-    let (slot, register) = (AtomicU64::new(0), AtomicU64::new(0));
+    let slot = AtomicU64::new(0);
+    let register = AtomicU64::new(0);
     let write_once = || {
         let me = Identity::new(3);
         Collector::new(me, 1, Some(&slot)).write(me, &[&register], 0, Word::EMPTY);

@@ -45,7 +45,8 @@ impl EventCount<'_> {
     /// Costs one load if nobody waits.
     pub(crate) fn notify_all(self) {
         // Adding 1 clears AWAITED, and the carry counts the notification.
-        let notified = |word: u32| (word & AWAITED != 0).then(|| word.wrapping_add(1));
+        let notified =
+            |word: u32| if word & AWAITED == 0 { None } else { Some(word.wrapping_add(1)) };
         if self.0.fetch_update(SeqCst, SeqCst, notified).is_ok() {
             futex::wake_all(self.0);
         }

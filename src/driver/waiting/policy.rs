@@ -147,7 +147,7 @@ impl<'a> Policy<'a> {
     fn attend_to_waiters(self) {
         // The head may be asleep or have no core, and then cannot make the reservation itself.
         if self.queue.silence().is_some_and(|silence| silence > TURN) {
-            self.set_reserved(true);
+            self.reserve();
         }
         self.changes().notify_all();
         let holder_is_head = &self.hints[HOLDER_IS_HEAD];
@@ -167,9 +167,17 @@ impl<'a> Policy<'a> {
         self.hints[PASSAGES].load(Relaxed)
     }
 
-    fn set_reserved(self, is_reserved: bool) {
-        if self.is_reserved() != is_reserved {
-            self.hints[RESERVATION].store(if is_reserved { RESERVED } else { OPEN }, SeqCst);
+    // These two look before they store, since a store would take the cache line from the holder.
+
+    fn reserve(self) {
+        if !self.is_reserved() {
+            self.hints[RESERVATION].store(RESERVED, SeqCst);
+        }
+    }
+
+    fn open(self) {
+        if self.is_reserved() {
+            self.hints[RESERVATION].store(OPEN, SeqCst);
         }
     }
 }
@@ -208,7 +216,7 @@ impl Waiter<'_> {
         };
         self.has_dozed = false;
         let outcome = self.wait_as_head(passages_at_start);
-        self.policy.set_reserved(false);
+        self.policy.open();
         if outcome == Break(Outcome::Entered) && !self.has_dozed && queue.has_successor(ticket) {
             // The holder stays in the queue until it unlocks. If its successor were woken now, it
             // could take this core, only to find the lock taken. After a doze the holder leaves at
@@ -243,7 +251,7 @@ impl Waiter<'_> {
         loop {
             self.policy.queue.show_life();
             if turn.has_passed() {
-                self.policy.set_reserved(true);
+                self.policy.reserve();
             }
             if self.policy.passages() == passages_seen {
                 self.contender.check_holder()?;

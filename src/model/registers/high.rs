@@ -7,8 +7,8 @@
 //! To keep a set's address from any real call, the methods of [`High`] pass its fields by value to the
 //! cold functions.
 
-use super::has_bit;
 use crate::model::Size;
+use crate::model::bits::{has_bit, lowest_bits, with_bit};
 
 const WORDS: usize = Size::MAX_M / 64;
 
@@ -42,16 +42,9 @@ impl Interval {
     #[inline]
     fn word(self, index: usize) -> u64 {
         // The bits of this word that stand for registers below `x`.
-        let below = |x: usize| {
-            let count = x.saturating_sub(64 * index).min(64);
-            ((1u128 << count) - 1) as u64
-        };
+        let below = |x: usize| lowest_bits(x.saturating_sub(64 * index));
         below(self.end) & !below(self.start)
     }
-}
-
-fn with_bit(word: u64, index: usize, is_set: bool) -> u64 {
-    (word & !(1 << index)) | (u64::from(is_set) << index)
 }
 
 impl Scattered {
@@ -97,13 +90,42 @@ impl Scattered {
     }
 }
 
-#[cold]
-#[inline(never)]
-fn word(interval: Interval, scattered: Option<&Scattered>, index: usize) -> u64 {
-    scattered.map_or_else(|| interval.word(index), |set| set.words[index])
+/// The fields of a [`High`], for a cold function to read.
+#[derive(Clone, Copy)]
+struct Borrowed<'a> {
+    interval: Interval,
+    scattered: Option<&'a Scattered>,
+}
+
+impl Borrowed<'_> {
+    #[cold]
+    #[inline(never)]
+    fn word(self, index: usize) -> u64 {
+        match self.scattered {
+            Some(set) => set.words[index],
+            None => self.interval.word(index),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn except(self, other: Self) -> (High, usize) {
+        let words_in_use = match self.scattered {
+            Some(set) => (u64::BITS - set.summary.leading_zeros()) as usize,
+            None => self.interval.end.div_ceil(64),
+        };
+        let word = |index| self.word(index) & !other.word(index);
+        let len = (1..words_in_use).map(|index| word(index).count_ones() as usize).sum();
+        (High::from_words(words_in_use, len, word), len)
+    }
 }
 
 impl High {
+    #[inline]
+    fn borrowed(&self) -> Borrowed<'_> {
+        Borrowed { interval: self.interval, scattered: self.scattered.as_deref() }
+    }
+
     #[inline]
     pub(super) fn below(m: usize) -> Self {
         Self { interval: Interval { start: 64, end: m.max(64) }, scattered: None }
@@ -130,7 +152,7 @@ impl High {
 
     #[inline]
     pub(super) fn word(&self, index: usize) -> u64 {
-        word(self.interval, self.scattered.as_deref(), index)
+        self.borrowed().word(index)
     }
 
     /// Adds `x`, and says whether it is new.
@@ -160,23 +182,10 @@ impl High {
     /// The members that are not in `other`, and how many they are.
     #[inline(always)]
     pub(super) fn except(&self, other: &Self) -> (Self, usize) {
-        type Pieces<'a> = (Interval, Option<&'a Scattered>);
-        #[cold]
-        #[inline(never)]
-        fn difference(set: Pieces<'_>, other: Pieces<'_>) -> (High, usize) {
-            let used = |set: &Scattered| (u64::BITS - set.summary.leading_zeros()) as usize;
-            let count = set.1.map_or(set.0.end.div_ceil(64), used);
-            let word = |index| word(set.0, set.1, index) & !word(other.0, other.1, index);
-            let len = (1..count).map(|index| word(index).count_ones() as usize).sum();
-            (High::from_words(count, len, word), len)
-        }
         if self.is_empty() {
-            return Default::default();
+            return (Self::default(), 0);
         }
-        difference(
-            (self.interval, self.scattered.as_deref()),
-            (other.interval, other.scattered.as_deref()),
-        )
+        self.borrowed().except(other.borrowed())
     }
 
     #[inline(always)]
