@@ -31,7 +31,7 @@ pub(super) enum Ballot {
 
 /// A contest is won when all but one have stepped out in each of these stages in turn.
 #[derive(Clone, Copy, Default, PartialEq, Record)]
-pub(super) enum Stage {
+pub(super) enum ContestStage {
     #[default]
     Elect,
     Commit,
@@ -43,7 +43,7 @@ pub(super) struct Contest {
     pub(super) who: Option<Identity>,
     /// Those who have stepped out in this stage.
     pub(super) out: Identities,
-    pub(super) stage: Stage,
+    pub(super) stage: ContestStage,
     /// How many contests are over in this register.
     pub(super) level: u8,
     /// The winner of the last contest of all, once that is over.
@@ -78,7 +78,7 @@ impl Ballot {
     #[inline]
     fn bits(scale: Scale) -> u32 {
         let someone = Option::<Identity>::bits(scale);
-        let contest = Stage::bits(scale) + LEVEL_BITS + someone;
+        let contest = ContestStage::bits(scale) + LEVEL_BITS + someone;
         let roll = bool::bits(scale) + NAME_BITS;
         someone + Identities::bits(scale) + bool::bits(scale) + contest.max(roll)
     }
@@ -136,7 +136,7 @@ impl Content for Ballot {
             (_, false) => Self::Contest(Contest {
                 who,
                 out: set,
-                stage: Stage::unpack(packer),
+                stage: ContestStage::unpack(packer),
                 level: packer.get(LEVEL_BITS) as u8,
                 leader: Option::unpack(packer),
             }),

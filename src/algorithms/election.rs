@@ -9,7 +9,7 @@
 //! local order in both loops. We add one exit, for [de-anonymization](super::roll_call): whoever
 //! sees that a leader has begun its roll call returns that leader, and writes nothing more.
 
-use super::ballot::{Ballot, Contest, Stage};
+use super::ballot::{Ballot, Contest, ContestStage};
 use super::roll_call::{self, RollCall};
 use crate::listing::*;
 use crate::model::Format;
@@ -43,7 +43,7 @@ fn contests(n: usize, m: usize) -> Option<(usize, usize)> {
 struct Knowledge {
     /// Those whom I know to have stepped out of its contest, in this stage.
     out: Identities,
-    stage: Stage,
+    stage: ContestStage,
     /// How many of its contests I know to be over.
     level: u8,
     /// Whether I have stepped out of its current contest.
@@ -112,13 +112,13 @@ impl Election {
     /// One move in the contest that is under way at `x`.
     fn compete(&mut self, p: Process, x: Register, word: Contest, my: &mut Knowledge) {
         let vacated = Contest { who: None, out: Identities::new(), ..word };
-        if word.stage == Stage::Commit && my.stage == Stage::Elect {
-            my.stage = Stage::Commit;
+        if word.stage == ContestStage::Commit && my.stage == ContestStage::Elect {
+            my.stage = ContestStage::Commit;
             my.out = Identities::new();
         } else if word.who.is_some() && word.out.len() == p.n() - 1 {
-            if word.stage == Stage::Elect {
+            if word.stage == ContestStage::Elect {
                 #[line("election 2")]
-                p.write(x, Ballot::Contest(Contest { stage: Stage::Commit, ..vacated }));
+                p.write(x, Ballot::Contest(Contest { stage: ContestStage::Commit, ..vacated }));
             } else if !word.out.contains(p.me()) {
                 self.need = self.need.saturating_sub(1);
                 self.running.take_if(|running| *running == x);
@@ -127,7 +127,12 @@ impl Election {
                 #[line("election 3", "wins a contest")]
                 p.write(
                     x,
-                    Ballot::Contest(Contest { stage: Stage::Elect, level, leader, ..vacated }),
+                    Ballot::Contest(Contest {
+                        stage: ContestStage::Elect,
+                        level,
+                        leader,
+                        ..vacated
+                    }),
                 );
             }
         } else if word.who.is_none() {
