@@ -26,6 +26,7 @@
 #![forbid(unsafe_code)]
 
 mod covering;
+mod graph;
 mod inquiry;
 pub(crate) mod machines;
 pub(crate) mod memory;
@@ -59,8 +60,11 @@ pub use self::trace::counterexample::Counterexample;
 #[inline]
 fn members(mut mask: u32) -> impl Iterator<Item = usize> + Clone {
     std::iter::from_fn(move || {
-        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
-        mask &= mask.wrapping_sub(1);
-        lowest
+        if mask == 0 {
+            return None;
+        }
+        let lowest = mask.trailing_zeros() as usize;
+        mask &= mask - 1;
+        Some(lowest)
     })
 }

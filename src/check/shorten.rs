@@ -1,6 +1,8 @@
 //! Making a random run short, by delta debugging: leave out ever smaller stretches of it, for as
 //! long as the same fault remains.
 
+use std::ops::Range;
+
 use crate::check::machines::Machines;
 use crate::check::spec::Spec;
 use crate::check::spec::role::Move;
@@ -57,35 +59,55 @@ impl Shortener<'_> {
 
     /// Says whether that gave a shorter run with the same fault.
     fn try_without(&mut self, is_dropped: impl Fn(usize, &Step) -> bool) -> bool {
-        let FaultyRun { run, breach } = &self.best;
-        self.spent += if (self.go_on)() { run.steps.len() + self.spec.size.n() } else { BUDGET };
-        let kept = run.steps.iter().enumerate().filter(|&(at, step)| !is_dropped(at, step));
-        let (lead_in, lap): (Vec<_>, Vec<_>) = kept.partition(|&(at, _)| at < run.lead_in());
-        let shorter = (self.spent <= BUDGET).then(|| self.replay(&lead_in, &lap)).flatten();
-        let shorter =
-            shorter.filter(|shorter| shorter.steps.len() < run.steps.len()).and_then(|run| {
-                let found = confirm(self.spec, self.machines, &run).ok()?;
-                found.is_like(breach).then_some(FaultyRun { run, breach: found })
-            });
-        shorter.map(|shorter| self.best = shorter).is_some()
+        if !(self.go_on)() {
+            self.spent += BUDGET;
+        }
+        self.spent += self.best.run.steps.len() + self.spec.size.n();
+        if self.spent > BUDGET {
+            return false;
+        }
+        let Some(run) = self.replay_without(is_dropped) else { return false };
+        if run.steps.len() >= self.best.run.steps.len() {
+            return false;
+        }
+        match confirm(self.spec, self.machines, &run) {
+            Ok(breach) if breach.is_like(&self.best.breach) => {
+                self.best = FaultyRun { run, breach };
+                true
+            }
+            _ => false,
+        }
     }
 
-    /// Makes those of the steps that are still possible, up to a breach or a closed loop.
-    fn replay(&self, lead_in: &[(usize, &Step)], lap: &[(usize, &Step)]) -> Option<Run> {
-        let start = &self.best.run.start;
-        let mut world = World::new(self.spec, self.machines, start);
-        let mut steps = Vec::new();
-        for part in 0..=if lap.is_empty() { 0 } else { LAPS } {
-            let before = (part > 0).then(|| (world.clone(), steps.len()));
-            for (_, step) in if part == 0 { lead_in } else { lap } {
-                let Some(deed) = world.repeat(step) else { continue };
-                steps.push(deed.step);
-                if deed.breach.is_some() {
-                    return Some(Run { start: start.clone(), steps, loop_start: None });
+    /// Makes those of the other steps that are still possible, up to a breach or a closed loop.
+    fn replay_without(&self, is_dropped: impl Fn(usize, &Step) -> bool) -> Option<Run> {
+        let best = &self.best.run;
+        let mut world = World::new(self.spec, self.machines, &best.start);
+        let mut run = Run { start: best.start.clone(), steps: Vec::new(), loop_start: None };
+        // Says whether it has come to a breach.
+        let make = |world: &mut World<'_>, run: &mut Run, part: Range<usize>| {
+            for at in part.filter(|&at| !is_dropped(at, &best.steps[at])) {
+                let Some(executed) = world.repeat(&best.steps[at]) else { continue };
+                run.steps.push(executed.step);
+                if executed.breach.is_some() {
+                    return true;
                 }
             }
-            if let Some((_, at)) = before.filter(|(before, _)| world.is_same(before, 0)) {
-                return Some(Run { start: start.clone(), steps, loop_start: Some(at) });
+            false
+        };
+
+        if make(&mut world, &mut run, 0..best.lead_in()) {
+            return Some(run);
+        }
+        let lap = best.loop_start?..best.steps.len();
+        for _ in 0..LAPS {
+            let before = world.clone();
+            let began = run.steps.len();
+            if make(&mut world, &mut run, lap.clone()) {
+                return Some(run);
+            }
+            if world.is_same(&before, 0) {
+                return Some(Run { loop_start: Some(began), ..run });
             }
         }
         None

@@ -207,7 +207,7 @@ impl<'a> World<'a> {
     fn act(&mut self, step: &Step, adversary: Adversary<'_>) -> Option<ExecutedStep> {
         let process = step.process;
         // A copy is dear, so none is made for a step that cannot turn out to be impossible.
-        let may_fail = self.spec.memory() != MemoryModel::Atomic
+        let may_fail = self.spec.has_weak_memory()
             || matches!(step.choice, Move::Unsettled | Move::GiveUp)
             || step.answer.is_some();
         let before = may_fail.then(|| self.processes[process].clone());
@@ -258,9 +258,9 @@ impl<'a> World<'a> {
         let mut is_refused = false;
         let mut read = |x: usize| {
             let mut word = self.words[x];
-            if memory != MemoryModel::Atomic {
+            if self.spec.has_weak_memory() {
                 let options =
-                    memory.answers((&self.words, &self.buffers), process, x, self.domains.of(x));
+                    memory.answers(&self.words, &self.buffers, process, x, self.domains.of(x));
                 let index = adversary(&options);
                 is_refused = index.is_none();
                 word = options[index.unwrap_or(0)];
@@ -270,9 +270,15 @@ impl<'a> World<'a> {
         };
         let mut chooser = Chooser::dictating(&step.takes);
         let log = Log::default();
-        let choices = (self.order(process), &mut chooser);
-        let notes =
-            SimulatedNotes::new((self.spec.size, process), &mut mover.labels, choices, &log);
+        let order = self.order(process);
+        let notes = SimulatedNotes::new(
+            self.spec.size,
+            process,
+            &mut mover.labels,
+            order,
+            &mut chooser,
+            &log,
+        );
         let report = mover.player.play(self.spec, step.choice, notes, &mut read);
         if is_refused || report.is_impossible {
             return None;
@@ -335,11 +341,10 @@ impl<'a> World<'a> {
         let mut labels = labels.clone();
         let mut chooser = Chooser::default();
         let log = Log::default();
-        let choices = (Order::Any, &mut chooser);
-        ask(
-            &**actor,
-            &mut SimulatedNotes::new((self.spec.size, process), &mut labels, choices, &log),
-        )
+        let size = self.spec.size;
+        let mut notes =
+            SimulatedNotes::new(size, process, &mut labels, Order::Any, &mut chooser, &log);
+        ask(&**actor, &mut notes)
     }
 
     /// What a process has decided or returned.

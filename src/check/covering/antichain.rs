@@ -193,7 +193,8 @@ impl Matcher<'_, '_> {
     /// Whether `big` covers the state under the renumbering that has been chosen.
     fn is_covered(&mut self, big: &State) -> Result<bool, Doubt> {
         let words = self.states.sets.words(big.memory);
-        if !self.has_member(big, self.hardest, &words)? {
+        let (process, member) = self.hardest;
+        if !self.has_member(big, process, member, &words)? {
             return Ok(false);
         }
         if self.states.sets.processes.system.renamed_words(&self.words, &self.renaming)? != words {
@@ -201,7 +202,7 @@ impl Matcher<'_, '_> {
         }
         for process in 0..self.states.size.n() {
             for member in 0..self.sets[process].members.len() {
-                if !self.has_member(big, (process, member), &words)? {
+                if !self.has_member(big, process, member, &words)? {
                     self.hardest = (process, member);
                     return Ok(false);
                 }
@@ -213,7 +214,8 @@ impl Matcher<'_, '_> {
     fn has_member(
         &mut self,
         big: &State,
-        (process, member): (usize, usize),
+        process: usize,
+        member: usize,
         words: &Words,
     ) -> Result<bool, Doubt> {
         let sets = &mut self.states.sets;

@@ -241,7 +241,7 @@ impl Ends {
         if self.real.contains(&key) {
             let mut steps = Vec::with_capacity(1);
             let words = [word; MAX_M];
-            system.local_steps((member.local, member.marks), way, &words, &mut steps)?;
+            system.local_steps(member.local, member.marks, way, &words, &mut steps)?;
             return Ok(steps.pop());
         }
         let visit = evidence.suppose(system, member, way, Some(word))?;

@@ -77,7 +77,9 @@ impl Evidence {
     pub(super) fn note(
         &mut self,
         system: &mut System<'_>,
-        (local, way, words): (u32, Way, &Words),
+        local: u32,
+        way: Way,
+        words: &Words,
         outcomes: &Outcomes,
         steps: &[LocalStep],
     ) -> Result<(), Doubt> {
@@ -158,7 +160,7 @@ impl Evidence {
         }
         let mut steps = Vec::new();
         let words = [word.unwrap_or(0); MAX_M];
-        system.local_steps((member.local, member.marks), way, &words, &mut steps)?;
+        system.local_steps(member.local, member.marks, way, &words, &mut steps)?;
         match steps[..] {
             [step] if is_quiet(&step) => Ok(Some(step)),
             // Its renumbering went otherwise, so the listing can tell how things are numbered.

@@ -192,10 +192,10 @@ impl<'s> Processes<'s> {
     ) -> Result<(), Doubt> {
         self.work += 1;
         let first = steps.len();
-        let outcomes = self.system.local_steps((member.local, member.marks), way, words, steps)?;
+        let outcomes = self.system.local_steps(member.local, member.marks, way, words, steps)?;
         if outcomes.is_new {
             let made = &steps[first..];
-            self.evidence.note(&mut self.system, (member.local, way, words), &outcomes, made)?;
+            self.evidence.note(&mut self.system, member.local, way, words, &outcomes, made)?;
         }
         Ok(())
     }

@@ -8,13 +8,14 @@ use std::cmp::Reverse;
 use std::hash::Hash;
 use std::rc::Rc;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 use itertools::Itertools;
 
 use super::Doubt;
 use super::ends::Ends;
 use super::outline::Outline;
 use super::process::{Member, Processes, is_quiet};
+use crate::check::graph::has_cycle;
 use crate::check::spec::role::Phase;
 use crate::check::system::steps::{Renaming, Words};
 
@@ -257,32 +258,15 @@ impl<'s> Sets<'s> {
 
     /// Whether some member of a set can make quiet steps for ever in this memory.
     pub(super) fn spins(&mut self, set: u32, memory: u32) -> Result<bool, Doubt> {
-        enum Task {
-            Enter,
-            Leave,
-        }
         let words = self.words(memory);
-        let members = self.set(set).members.iter();
-        let mut tasks = members.map(|&member| (Task::Enter, member)).collect_vec();
-        let mut path = HashSet::new();
-        let mut seen = HashSet::new();
+        let members = self.set(set).members.clone();
         let mut steps = Vec::new();
-        while let Some((task, member)) = tasks.pop() {
-            if let Task::Leave = task {
-                path.remove(&member);
-            } else if path.contains(&member) {
-                return Ok(true);
-            } else if seen.insert(member) {
-                path.insert(member);
-                tasks.push((Task::Leave, member));
-                steps.clear();
-                self.processes.steps(member, &words, &mut steps)?;
-                for step in steps.iter().filter(|step| is_quiet(step) && !step.is_idle) {
-                    tasks.push((Task::Enter, self.processes.widened(Member::after(step), &words)?));
-                }
-            }
-        }
-        Ok(false)
+        has_cycle(members.iter().copied(), |member| {
+            steps.clear();
+            self.processes.steps(member, &words, &mut steps)?;
+            let onward = steps.iter().filter(|step| is_quiet(step) && !step.is_idle);
+            onward.map(|step| self.processes.widened(Member::after(step), &words)).collect()
+        })
     }
 }
 

@@ -173,7 +173,8 @@ impl MemoryModel {
     /// Each word that a read of `x` may give, the usual one first. `domain` is that of `x`.
     pub(in crate::check) fn answers<W: Copy + Eq + 'static>(
         self,
-        (words, buffers): (&[W], &[Buffer<W>]),
+        words: &[W],
+        buffers: &[Buffer<W>],
         reader: usize,
         x: usize,
         domain: &[W],

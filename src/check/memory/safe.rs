@@ -105,7 +105,10 @@ impl Domains {
         let Some(domain) = self.words.get_mut(x).filter(|domain| !domain.contains(&word)) else {
             return Ok(false);
         };
-        (domain.len() < MAX_DOMAIN).then(|| domain.push(word)).ok_or(UNBOUNDED)?;
+        if domain.len() >= MAX_DOMAIN {
+            return Err(UNBOUNDED);
+        }
+        domain.push(word);
         Ok(true)
     }
 }

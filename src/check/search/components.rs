@@ -9,8 +9,8 @@ use hashbrown::HashMap;
 
 use super::store::{CLAIMED, CLOSED, FAIR, Store};
 use crate::check::members;
-use crate::check::system::state::{MAX_N, ProcessOrder};
-use crate::check::system::{Halt, Movers};
+use crate::check::system::state::{MAX_N, ProcessOrder, SAME_ORDER};
+use crate::check::system::{Halt, Movers, mover_bit};
 
 /// For each process of a state, its strand: the number that it had in the state where this search began.
 pub(super) type Strands = [u8; MAX_N];
@@ -24,6 +24,21 @@ pub(super) struct Edge {
     pub(super) is_drain: bool,
     /// Entry i is the process that is called i in the target.
     pub(super) order: ProcessOrder,
+}
+
+/// A state that the search is to enter next.
+#[derive(Clone, Copy)]
+pub(super) struct Entering {
+    pub(super) index: u32,
+    strands: Strands,
+    /// The strand whose step leads there.
+    by: Movers,
+}
+
+impl Entering {
+    pub(super) fn root(index: u32) -> Self {
+        Self { index, strands: SAME_ORDER, by: 0 }
+    }
 }
 
 /// A state whose component is not complete.
@@ -84,8 +99,8 @@ impl Components {
     #[inline]
     pub(super) fn enter(
         &mut self,
-        (store, index): (&Store, u32),
-        (strands, entered_by): (Strands, Movers),
+        store: &Store,
+        Entering { index, strands, by: entered_by }: Entering,
         resting: Movers,
         edges: &[Edge],
     ) -> Result<(), Halt> {
@@ -107,10 +122,8 @@ impl Components {
         self.positions.insert(index, root);
         self.path.push((root, self.edges.len()));
         self.edges.extend_from_slice(edges);
-        // Translate the mask from processes to strands, in both of its halves.
-        let served = members(resting.into())
-            .map(|bit| 1 << strands[bit % MAX_N] << (bit - bit % MAX_N))
-            .sum();
+        let as_a_strand = |bit: usize| mover_bit(strands[bit % MAX_N].into(), bit >= MAX_N);
+        let served = members(resting.into()).map(as_a_strand).sum();
         let peers = std::array::from_fn(|strand| 1 << strand);
         self.components.push(Component { root, entered_by, served, peers, fair: false });
         Ok(())
@@ -118,25 +131,29 @@ impl Components {
 
     /// Follows edges until one leads to a state that must be entered. `None` once the path is empty.
     #[inline]
-    pub(super) fn advance(&mut self, store: &Store, n: usize) -> Option<(u32, (Strands, Movers))> {
+    pub(super) fn advance(&mut self, store: &Store, n: usize) -> Option<Entering> {
         loop {
             let &(position, first_edge) = self.path.last()?;
-            let Some(edge) = (self.edges.len() > first_edge).then(|| self.edges.pop()).flatten()
-            else {
+            if self.edges.len() == first_edge {
                 self.path.pop();
                 self.close(store, position);
                 continue;
-            };
+            }
+            let edge = self.edges.pop()?;
             let marks = store.marks(edge.target);
             if marks & CLOSED != 0 {
                 continue;
             }
             let here = self.open[position as usize].strands;
             let strands = std::array::from_fn(|at| here[usize::from(edge.order[at]) % MAX_N]);
-            let mover = 1 << here[usize::from(edge.mover)] << (MAX_N * usize::from(edge.is_drain));
-            match (marks & CLAIMED != 0).then(|| self.positions.get(&edge.target)).flatten() {
-                Some(&position) => self.close_cycle(position, strands, mover, n),
-                None => return Some((edge.target, (strands, mover))),
+            let mover = mover_bit(here[usize::from(edge.mover)].into(), edge.is_drain);
+            // Only a claimed state can be open, and to test that is quicker than a lookup.
+            if marks & CLAIMED != 0
+                && let Some(&position) = self.positions.get(&edge.target)
+            {
+                self.close_cycle(position, strands, mover, n);
+            } else {
+                return Some(Entering { index: edge.target, strands, by: mover });
             }
         }
     }
@@ -178,7 +195,9 @@ impl Components {
     pub(super) fn abandon(mut self, store: &Store) {
         for component in self.components.iter().rev() {
             let states = self.open.drain(component.root as usize..);
-            states.filter(|_| component.fair).for_each(|open| store.mark(open.index, FAIR));
+            if component.fair {
+                states.for_each(|open| store.mark(open.index, FAIR));
+            }
         }
     }
 }

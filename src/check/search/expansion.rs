@@ -69,7 +69,8 @@ impl Expansion {
         self.steps.clear();
         self.successors.clear();
         self.stalling.clear();
-        (self.breached, self.fetched) = (false, 0);
+        self.breached = false;
+        self.fetched = 0;
         for index in indices {
             self.add_steps(index, system, store, pass)?;
         }
@@ -122,7 +123,7 @@ impl Expansion {
         system.dictionaries_mut().catch_up();
         let repeats = if symmetry.registers { state.repeated_columns(size) } else { 0 };
         self.twins = if symmetry.processes { system.dictionaries_mut().twins(state) } else { 0 };
-        system.expand(state, pass.sought, (self.twins, repeats), &mut self.found)?;
+        system.expand(state, pass.sought, self.twins, repeats, &mut self.found)?;
         // How many keys are made in the time that a cache line takes to come.
         let lag = if symmetry == Symmetry::NONE { 8 } else { 1 };
         let mut last: Option<&Transition> = None;
@@ -136,9 +137,9 @@ impl Expansion {
             if next.fault.is_some() {
                 self.breached = true;
             } else if !state.is_same(&next.after, mover.into(), size) {
-                let known = system.dictionaries_mut();
+                let dictionaries = system.dictionaries_mut();
                 let (order, hash) =
-                    symmetry.key(&next.after, (size, store.widths), known, &mut self.keys);
+                    symmetry.key(&next.after, size, store.widths, dictionaries, &mut self.keys);
                 store.fetch_slot(hash);
                 self.steps.push((hash, stalls.then_some(self.stalling.len() as u32)));
                 if stalls {
@@ -169,11 +170,9 @@ impl Expansion {
         };
         for at in 0..self.stalling.len() {
             let edge = self.stalling[at];
-            self.stalling.extend((edge.mover == original).then(|| Edge {
-                mover: twin,
-                order: edge.order.map(exchanged),
-                ..edge
-            }));
+            if edge.mover == original {
+                self.stalling.push(Edge { mover: twin, order: edge.order.map(exchanged), ..edge });
+            }
         }
     }
 
@@ -222,7 +221,8 @@ pub(super) fn number(
         key.clear();
         let (_, hash) = system.mode.symmetry.key(
             state,
-            (system.size, store.widths),
+            system.size,
+            store.widths,
             system.dictionaries_mut(),
             &mut key,
         );

@@ -47,11 +47,11 @@ impl KeyWidths {
     /// Enough for every state that this view of a system has made.
     #[inline]
     pub(super) fn of(system: &System<'_>) -> Self {
-        let known = system.dictionaries();
-        let life = known.lives.width();
-        let word = known.words.width();
-        let link = known.links.width();
-        Self { life, flags: system.has_flags(), word, cell: known.cell_width(), link }
+        let dictionaries = system.dictionaries();
+        let life = dictionaries.lives.width();
+        let word = dictionaries.words.width();
+        let link = dictionaries.links.width();
+        Self { life, flags: system.has_flags(), word, cell: dictionaries.cell_width(), link }
     }
 
     #[inline]
@@ -89,7 +89,8 @@ impl KeyWidths {
     #[inline(always)]
     pub(super) fn columns<C: Column, const M: usize>(
         self,
-        (words, cells): ([u16; M], &[[u16; MAX_N]; MAX_M]),
+        words: [u16; M],
+        cells: &[[u16; MAX_N]; MAX_M],
         order: &[u8],
     ) -> [C; M] {
         let mut columns: [C; M] = std::array::from_fn(|x| C::from(words[x]));
@@ -109,7 +110,8 @@ impl KeyWidths {
                     && bits + self.cell <= u16::BITS
                 {
                     part = part * base + by_process[usize::from(*old) % MAX_N];
-                    (rest, bits) = (later, bits + self.cell);
+                    rest = later;
+                    bits += self.cell;
                 }
                 for (column, part) in columns.iter_mut().zip(numbers(part)) {
                     *column = *column << bits | C::from(part);
@@ -122,10 +124,12 @@ impl KeyWidths {
     /// [`pack`](Self::pack) for a state as it is.
     #[inline(always)]
     pub(super) fn pack_as_it_is(self, state: &State, size: Size, key: &mut Vec<u32>) -> u64 {
-        match self.column_bits(size) <= u64::BITS {
-            true if size.m() <= LANES => self.pack_with::<u64, LANES>(state, size, key),
-            true => self.pack_with::<u64, MAX_M>(state, size, key),
-            false => self.pack_with::<u128, MAX_M>(state, size, key),
+        if self.column_bits(size) > u64::BITS {
+            self.pack_with::<u128, MAX_M>(state, size, key)
+        } else if size.m() > LANES {
+            self.pack_with::<u64, MAX_M>(state, size, key)
+        } else {
+            self.pack_with::<u64, LANES>(state, size, key)
         }
     }
 
@@ -137,11 +141,11 @@ impl KeyWidths {
         key: &mut Vec<u32>,
     ) -> u64 {
         let words = std::array::from_fn(|x| state.words[x]);
-        let columns = self.columns::<C, M>((words, &state.cells), &SAME_ORDER[..size.n()]);
+        let columns = self.columns::<C, M>(words, &state.cells, &SAME_ORDER[..size.n()]);
         self.pack(state, &SAME_ORDER, &columns, size, key)
     }
 
-    /// Appends a key, and gives its [hash](super::store::hash).
+    /// Appends a key, and gives its [hash](super::hash::hash).
     #[inline(always)]
     pub(super) fn pack<C: Column, const M: usize>(
         self,
@@ -156,7 +160,8 @@ impl KeyWidths {
         let (life_bits, unused) = self.life_bits();
         let lives: [u64; MAX_N] = std::array::from_fn(|at| (state.lives[old(at)] >> unused).into());
         packer.put_all(&lives, size.n(), life_bits);
-        for seer in 0..if self.link > 0 { size.n() } else { 0 } {
+        let seers = if self.link > 0 { size.n() } else { 0 };
+        for seer in 0..seers {
             let links = &state.links[old(seer)];
             let links: [u64; MAX_N] = std::array::from_fn(|seen| links[old(seen)].into());
             packer.put_all(&links, size.n(), self.link);
@@ -179,7 +184,8 @@ impl KeyWidths {
                 filled += 32;
             }
             let value = buffer & ((1 << width) - 1);
-            (buffer, filled) = (buffer >> width, filled - width);
+            buffer >>= width;
+            filled -= width;
             value as u32
         };
         get(MARK_BITS);
@@ -231,7 +237,8 @@ impl KeyPacker<'_> {
         self.filled += width;
         while self.filled >= u32::BITS {
             self.end_word();
-            (self.waiting, rest) = (rest as u32, rest >> u32::BITS);
+            self.waiting = rest as u32;
+            rest >>= u32::BITS;
             self.filled -= u32::BITS;
         }
     }

@@ -29,7 +29,8 @@ fn in_every_state(check: Check, lemma: impl Fn(&mut System, &State) -> bool) {
         let mut key = Vec::new();
         mode.symmetry.key(
             &state,
-            (size, KeyWidths::greatest(size)),
+            size,
+            KeyWidths::greatest(size),
             system.dictionaries_mut(),
             &mut key,
         );
@@ -99,7 +100,8 @@ fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
         [naming(Ladder::new()), naming(Rmw::new()), naming(Rw::new()), naming(Anchor::default())];
     for check in checks.into_iter().flatten() {
         in_every_state(check, |system, state| {
-            let (size, words): (Size, _) = (system.size, system.words_in(&state.words));
+            let size = system.size;
+            let words = system.words_in(&state.words);
             let roles = (0..size.n()).map(|process| system.role(state, process)).collect_vec();
             let check_ins = roles.iter().filter(|role| role.rank.is_some()).count();
             let in_registers = words.iter().map(|word| word.split_count().1 as usize).collect_vec();

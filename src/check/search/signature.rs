@@ -19,7 +19,8 @@ use crate::model::Size;
 const LINKS: u64 = 1 << 63;
 /// For each process, the stakes of a word that names it alone.
 const NAMING: [[u16; MAX_N]; MAX_N] = {
-    let (mut stakes, mut process) = ([[0; MAX_N]; MAX_N], 0);
+    let mut stakes = [[0; MAX_N]; MAX_N];
+    let mut process = 0;
     while process < MAX_N {
         stakes[process][process] = NAMED;
         process += 1;
@@ -29,7 +30,8 @@ const NAMING: [[u16; MAX_N]; MAX_N] = {
 
 /// Each set of processes, if it has more than one member, and otherwise none.
 const IF_SEVERAL: [u8; 256] = {
-    let (mut sets, mut set) = ([0; 256], 0);
+    let mut sets = [0; 256];
+    let mut set = 0;
     while set < sets.len() {
         sets[set] = if set.count_ones() > 1 { set as u8 } else { 0 };
         set += 1;
@@ -43,7 +45,8 @@ pub(super) fn may_tie(lives: &[u32]) -> bool {
     let mut seen = 0u64;
     let mut again = 0;
     for bit in lives.iter().map(|life| 1 << ((life >> FLAG_BITS) % u64::BITS)) {
-        (seen, again) = (seen | bit, again | seen & bit);
+        again |= seen & bit;
+        seen |= bit;
     }
     again != 0
 }
@@ -77,8 +80,9 @@ impl Sums {
 pub(super) fn signatures(
     state: &State,
     size: Size,
-    (symmetry, widths): (Symmetry, KeyWidths),
-    known: &Dictionaries,
+    symmetry: Symmetry,
+    widths: KeyWidths,
+    dictionaries: &Dictionaries,
 ) -> ([u32; MAX_N], u32) {
     let weights = std::array::from_fn(|at| {
         ((state.lives[at] + 1).wrapping_mul(0x9e37_79b9) >> 16) as u16 | 1
@@ -86,9 +90,9 @@ pub(super) fn signatures(
     let mut sums =
         Sums { weights: lanes(weights), low: Lanes::ZERO, high: Lanes::ZERO, entangled: 0 };
     for x in 0..size.m() {
-        let word = &known.word_profiles[usize::from(state.words[x])];
-        let cells = if known.cells_name_anyone {
-            stakes_in_cells(&state.cells[x][..size.n()], &weights, known)
+        let word = &dictionaries.word_profiles[usize::from(state.words[x])];
+        let cells = if dictionaries.cells_name_anyone {
+            stakes_in_cells(&state.cells[x][..size.n()], &weights, dictionaries)
         } else {
             state.cells[x]
         };
@@ -109,19 +113,23 @@ pub(super) fn signatures(
     let signature =
         |process: usize| u32::from(high[process]) << u16::BITS | u32::from(low[process]);
     // Otherwise two stakes may be equal by chance, and no tie can be trusted.
-    let are_exact = !known.cells_name_anyone && widths.cell <= NAMED.ilog2();
+    let are_exact = !dictionaries.cells_name_anyone && widths.cell <= NAMED.ilog2();
     (std::array::from_fn(signature), if are_exact { sums.entangled.into() } else { u32::MAX })
 }
 
 /// The number of a cell that names processes depends on their numbers, so its profile counts
 /// instead, for its keeper and for those that it names.
 #[inline(never)]
-fn stakes_in_cells(cells: &[u16], weights: &[u16; MAX_N], known: &Dictionaries) -> [u16; MAX_N] {
+fn stakes_in_cells(
+    cells: &[u16],
+    weights: &[u16; MAX_N],
+    dictionaries: &Dictionaries,
+) -> [u16; MAX_N] {
     let mut stakes = [0u16; MAX_N];
     let mut add =
         |process: usize, stake: u16| stakes[process] = stakes[process].wrapping_add(stake);
     for (keeper, &number) in cells.iter().enumerate() {
-        let cell = &known.cell_profiles[usize::from(number)];
+        let cell = &dictionaries.cell_profiles[usize::from(number)];
         add(keeper, if cell.named == 0 { number } else { cell.shape as u16 });
         for named in members(cell.named.into()) {
             let whose = u64::from(weights[keeper]) << 1 | u64::from(named == keeper);

@@ -91,9 +91,8 @@ impl Store {
     /// Relaxed, likewise.
     #[inline(always)]
     fn has_key(&self, index: u32, key: &[u32]) -> bool {
-        let ([first, rest @ ..], [wanted, others @ ..]) = (self.record(index), key) else {
-            return false;
-        };
+        let [first, rest @ ..] = self.record(index) else { return false };
+        let [wanted, others @ ..] = key else { return false };
         first.load(Relaxed) & !MARKS == *wanted
             && rest.iter().zip(others).all(|(word, &wanted)| word.load(Relaxed) == wanted)
     }
@@ -151,10 +150,9 @@ impl Store {
         let mask = self.number_mask();
         let slot = self.slots[at].load(Relaxed);
         let number = if slot & !mask == tag { slot & mask } else { 0 };
-        self.keys
-            .get((number as usize).saturating_sub(1) * self.stride)
-            .into_iter()
-            .for_each(prefetch);
+        if let Some(key) = self.keys.get((number as usize).saturating_sub(1) * self.stride) {
+            prefetch(key);
+        }
     }
 
     /// The state's number. A new state gets the next one, if it `may_add` and there is room.
@@ -183,14 +181,16 @@ impl Store {
     fn add(&self, key: &[u32], slot: &AtomicU32, tag: u32) -> Option<u32> {
         let next =
             |count: u32| ((count as usize) < self.room.min(self.max_states)).then_some(count + 1);
-        let index = self.count.0.fetch_update(SeqCst, SeqCst, next).ok();
-        if let Some(record) = index.map(|index| self.record(index)) {
-            // Relaxed, and then Release twice, for `read` and for `number`.
-            record[1..].iter().zip(&key[1..]).for_each(|(word, &value)| word.store(value, Relaxed));
-            record[0].store(key[0] | WRITTEN, Release);
-        }
-        slot.store(index.map_or(0, |index| tag | (index + 1)), Release);
-        index
+        let Ok(index) = self.count.0.fetch_update(SeqCst, SeqCst, next) else {
+            slot.store(0, SeqCst);
+            return None;
+        };
+        // Relaxed, and then Release twice, for `read` and for `number`.
+        let record = self.record(index);
+        record[1..].iter().zip(&key[1..]).for_each(|(word, &value)| word.store(value, Relaxed));
+        record[0].store(key[0] | WRITTEN, Release);
+        slot.store(tag | (index + 1), Release);
+        Some(index)
     }
 
     /// Makes the fields this wide, and makes room for a state more if `needs_room`.
@@ -213,7 +213,9 @@ impl Store {
         resize(&mut self.keys, room * stride)?;
         let is_stale = slots > self.slots.len() || widths != self.widths;
         resize(&mut self.slots, slots)?;
-        self.repack(widths);
+        if widths != self.widths {
+            self.repack(widths);
+        }
         if is_stale {
             self.refill_slots();
         }
@@ -226,7 +228,7 @@ impl Store {
         let stride = widths.len(self.size);
         let mut key = Vec::new();
         let mut state = State::default();
-        for index in (0..self.len()).rev().filter(|_| widths != self.widths) {
+        for index in (0..self.len()).rev() {
             key.clear();
             self.read(index as u32, &mut state);
             widths.pack_as_it_is(&state, self.size, &mut key);
@@ -238,10 +240,9 @@ impl Store {
                 .for_each(|(word, &value)| word.store(value, Relaxed));
         }
         let used = self.len() * stride;
-        if widths != self.widths {
-            self.keys[used..].iter_mut().for_each(|word| *word.get_mut() = 0);
-        }
-        (self.widths, self.stride) = (widths, stride);
+        self.keys[used..].iter_mut().for_each(|word| *word.get_mut() = 0);
+        self.widths = widths;
+        self.stride = stride;
     }
 
     fn refill_slots(&mut self) {

@@ -12,11 +12,10 @@ use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
 use std::thread;
 use std::time::Duration;
 
-use super::components::Components;
+use super::components::{Components, Entering};
 use super::expansion::{Expansion, Growth, Pass};
 use super::store::{CLAIMED, Store};
 use crate::check::spec::Sought;
-use crate::check::system::state::SAME_ORDER;
 use crate::check::system::{Halt, System};
 
 /// A smaller search is over before a thread would help, and so is the same every time.
@@ -209,8 +208,11 @@ impl<'a> SweepThread<'a, '_, '_> {
         mut store: StoreGuard<'a>,
         root: u32,
     ) -> Result<StoreGuard<'a>, Cutoff> {
-        let mut next = (store.marks(root) & CLAIMED == 0).then_some((root, (SAME_ORDER, 0)));
-        while let Some((index, arrival)) = next {
+        if store.marks(root) & CLAIMED != 0 {
+            return Ok(store);
+        }
+        let mut next = Some(Entering::root(root));
+        while let Some(entering @ Entering { index, .. }) = next {
             store = self.expand(store, index..index + 1)?;
             store.mark(index, CLAIMED);
             let Expansion { resting, stalling, .. } = &mut self.expansion;
@@ -218,9 +220,7 @@ impl<'a> SweepThread<'a, '_, '_> {
             if self.number % 2 == 1 {
                 stalling.reverse();
             }
-            self.components
-                .enter((&store, index), arrival, *resting, stalling)
-                .map_err(Cutoff::Halted)?;
+            self.components.enter(&store, entering, *resting, stalling).map_err(Cutoff::Halted)?;
             next = self.components.advance(&store, self.system.size.n());
             if std::mem::take(&mut self.components.found_fair_cycle) {
                 self.sweep.cycle_at.fetch_min(store.len(), SeqCst);

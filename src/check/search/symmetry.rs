@@ -61,14 +61,15 @@ impl Symmetry {
     pub(super) fn key(
         self,
         state: &State,
-        (size, widths): (Size, KeyWidths),
-        known: &mut Dictionaries,
+        size: Size,
+        widths: KeyWidths,
+        dictionaries: &mut Dictionaries,
         key: &mut Vec<u32>,
     ) -> (ProcessOrder, u64) {
         if self == Self::NONE {
             return (SAME_ORDER, widths.pack_as_it_is(state, size, key));
         }
-        let sorter = Sorter { symmetry: self, state, size, widths, known };
+        let sorter = Sorter { symmetry: self, state, size, widths, dictionaries };
         if widths.column_bits(size) > u64::BITS {
             sorter.long_key::<u128>(key)
         } else if size.m() > LANES {
@@ -83,14 +84,16 @@ impl Symmetry {
         self,
         state: &State,
         size: Size,
-        known: &mut Dictionaries,
+        dictionaries: &mut Dictionaries,
     ) -> (ProcessOrder, Vec<usize>) {
         let widths = KeyWidths::greatest(size);
-        let (order, _) = self.key(state, (size, widths), known, &mut Vec::new());
+        let (order, _) = self.key(state, size, widths, dictionaries, &mut Vec::new());
         let columns: [u128; MAX_M] =
-            Sorter { symmetry: self, state, size, widths, known }.columns(&order);
+            Sorter { symmetry: self, state, size, widths, dictionaries }.columns(&order);
         let mut registers: Vec<_> = (0..size.m()).collect();
-        registers.sort_by_key(|&x| self.registers.then_some(columns[x]));
+        if self.registers {
+            registers.sort_by_key(|&x| columns[x]);
+        }
         (order, registers)
     }
 }
@@ -98,20 +101,21 @@ impl Symmetry {
 /// The state in which process `order[i]` is called i, and register `registers[x]` is called x.
 pub(super) fn renumbered(
     state: &State,
-    (order, registers): (&ProcessOrder, &[usize]),
-    known: &mut Dictionaries,
+    order: &ProcessOrder,
+    registers: &[usize],
+    dictionaries: &mut Dictionaries,
 ) -> State {
     let mut new = State::default();
     let old = order.map(usize::from);
     new.lives = old.map(|process| state.lives[process]);
     new.links = old.map(|seer| old.map(|seen| state.links[seer][seen]));
     for (x, &was) in registers.iter().enumerate() {
-        (new.words[x], new.cells[x]) =
-            (state.words[was], old.map(|process| state.cells[was][process]));
+        new.words[x] = state.words[was];
+        new.cells[x] = old.map(|process| state.cells[was][process]);
     }
-    known.refresh();
-    new.words = known.renamed_words(order, new.words);
-    known.rename_cells(order, &mut new.cells);
+    dictionaries.refresh();
+    new.words = dictionaries.renamed_words(order, new.words);
+    dictionaries.rename_cells(order, &mut new.cells);
     new
 }
 
@@ -120,7 +124,7 @@ struct Sorter<'a> {
     state: &'a State,
     size: Size,
     widths: KeyWidths,
-    known: &'a mut Dictionaries,
+    dictionaries: &'a mut Dictionaries,
 }
 
 impl Sorter<'_> {
@@ -139,15 +143,16 @@ impl Sorter<'_> {
 
     #[inline(always)]
     fn columns<C: Column, const M: usize>(&mut self, order: &ProcessOrder) -> [C; M] {
-        let words = self.known.renamed_words(order, std::array::from_fn(|x| self.state.words[x]));
+        let words =
+            self.dictionaries.renamed_words(order, std::array::from_fn(|x| self.state.words[x]));
         let mut cells = &self.state.cells;
         let mut renamed = None;
-        if self.known.cells_name_anyone {
+        if self.dictionaries.cells_name_anyone {
             let renamed = renamed.insert(self.state.cells);
-            self.known.rename_cells(order, &mut renamed[..self.size.m()]);
+            self.dictionaries.rename_cells(order, &mut renamed[..self.size.m()]);
             cells = renamed;
         }
-        self.widths.columns((words, cells), &order[..self.size.n()])
+        self.widths.columns(words, cells, &order[..self.size.n()])
     }
 
     #[inline(always)]
@@ -161,11 +166,11 @@ impl Sorter<'_> {
 
     #[inline(always)]
     fn least_order<C: Column, const M: usize>(&mut self) -> ProcessOrder {
-        self.known.refresh();
+        self.dictionaries.refresh();
         let lives = self.state.lives;
         let n = self.size.n();
         let (signatures, entangled) = if may_tie(&lives[..n]) {
-            signatures(self.state, self.size, (self.symmetry, self.widths), self.known)
+            signatures(self.state, self.size, self.symmetry, self.widths, self.dictionaries)
         } else {
             ([0; MAX_N], 0)
         };
@@ -176,12 +181,13 @@ impl Sorter<'_> {
         let is_doubtful = |pair: &[Rank]| {
             pair[0].ties_with(pair[1]) & (is_entangled(pair[0]) | is_entangled(pair[1]))
         };
-        match ranks[..n].windows(2).fold(false, |any, pair| any | is_doubtful(pair)) {
-            true => self.break_ties::<C, M>(&ranks, entangled),
-            false => order_of(&ranks),
-        }
+        // A fold has no branch to mispredict, as `any` would.
+        let has_doubtful_tie =
+            ranks[..n].windows(2).fold(false, |any, pair| any | is_doubtful(pair));
+        if has_doubtful_tie { self.break_ties::<C, M>(&ranks, entangled) } else { order_of(&ranks) }
     }
 
+    /// Of all orders that differ only among tied processes, the one that arranges the state least.
     #[inline(never)]
     fn break_ties<C: Column, const M: usize>(
         &mut self,
@@ -189,40 +195,49 @@ impl Sorter<'_> {
         entangled: u32,
     ) -> ProcessOrder {
         let mut order = order_of(ranks);
-        let named = self.known.named(self.state);
-        // Tied processes that share no register and no link can be swapped with no effect, and so
-        // can nearly all others. Find the groups that cannot.
+        let named = self.dictionaries.named(self.state);
+        // It is worked out only once some exchange has to be tried.
+        let mut least = None;
+
+        // Exchanges of neighbours make every order of a group. So if none of them changes the state, the
+        // group can stay as it is, and nearly all can.
         let mut groups = Vec::new();
         let mut start = 0;
-        let mut best = None;
         for tied in ranks[..self.size.n()].chunk_by(|a, b| a.ties_with(*b)) {
             let group = start..start + tied.len();
             start = group.end;
-            let swap_matters = |second: usize| {
-                let mut swapped = order;
-                let pair = (order[second - 1].into(), order[second].into());
-                swapped.swap(second - 1, second);
-                let has_either =
-                    |processes: u32| (processes >> pair.0 | processes >> pair.1) & 1 != 0;
-                has_either(entangled)
-                    && (has_either(named) || !self.state.have_same_cells(pair, self.size))
-                    && self
-                        .arranged::<C, M>(&swapped)
-                        .cmp(best.get_or_insert_with(|| self.arranged::<C, M>(&order)))
-                        .is_ne()
-            };
-            if group.clone().skip(1).any(swap_matters) {
-                groups.push(group);
+            for second in group.clone().skip(1) {
+                if !self.may_differ(order[second - 1], order[second], entangled, named) {
+                    continue;
+                }
+                let mut exchanged = order;
+                exchanged.swap(second - 1, second);
+                let as_it_is = least.get_or_insert_with(|| self.arranged::<C, M>(&order));
+                if self.arranged::<C, M>(&exchanged) != *as_it_is {
+                    groups.push(group);
+                    break;
+                }
             }
         }
-        let (Some(first), Some(mut best)) = (groups.first(), best) else { return order };
+
+        let Some(mut least) = least else { return order };
+        let Some(first) = groups.first() else { return order };
         each_order(order, &groups, first.start, &mut |other| {
             let arranged = self.arranged::<C, M>(&other);
-            if arranged < best {
-                (best, order) = (arranged, other);
+            if arranged < least {
+                least = arranged;
+                order = other;
             }
         });
         order
+    }
+
+    /// False if two tied processes can surely be exchanged to no effect. That is so if neither shares a
+    /// register or a link with another, or if nothing names them and they have the same cells.
+    fn may_differ(&self, p: u8, q: u8, entangled: u32, named: u32) -> bool {
+        let both = 1 << p | 1 << q;
+        entangled & both != 0
+            && (named & both != 0 || !self.state.have_same_cells(p.into(), q.into(), self.size))
     }
 
     /// All of the state that an order of equal lives can change.
@@ -278,40 +293,40 @@ mod tests {
             // Without such cells, ties are broken by signatures alone.
             let has_naming_cells = rng.bool();
             let symmetry = Symmetry { processes: true, registers: rng.bool() };
-            let known = &mut Dictionaries::new(size, Word::LAYOUT);
+            let dictionaries = &mut Dictionaries::new(size, Word::LAYOUT);
             // Few distinct values, so that ties are common.
             let mut state = State::default();
             for _ in 0..rng.usize(..8) {
                 let p = rng.usize(..n);
                 let q = rng.usize(..n);
                 let x = rng.usize(..m);
-                let word = known.number_of(Word::owned_by(Identity::new(p))).unwrap();
+                let word = dictionaries.number_of(Word::owned_by(Identity::new(p))).unwrap();
                 let held = if has_naming_cells { word } else { 0 };
                 match rng.u8(..8) {
                     0 => state.set_life(p, 1),
                     1 => state.links[p][q] = 1,
-                    2..5 => state.cells[x][q] = known.cell_holding(held),
+                    2..5 => state.cells[x][q] = dictionaries.cell_holding(held),
                     _ => state.words[x] = word,
                 }
             }
-            let representative = |state: &State, known: &mut Dictionaries| {
+            let representative = |state: &State, dictionaries: &mut Dictionaries| {
                 let mut key = Vec::new();
-                symmetry.key(state, (size, widths), known, &mut key);
+                symmetry.key(state, size, widths, dictionaries, &mut key);
                 assert_eq!(key.len(), widths.len(size));
                 let mut state = State::default();
                 widths.unpack(key.into_iter(), size, &mut state);
                 state
             };
-            let canonical = representative(&state, known);
-            let (order, registers) = symmetry.numbering(&state, size, known);
-            assert!(renumbered(&state, (&order, &registers), known) == canonical);
+            let canonical = representative(&state, dictionaries);
+            let (order, registers) = symmetry.numbering(&state, size, dictionaries);
+            assert!(renumbered(&state, &order, &registers, dictionaries) == canonical);
 
             let mut order = SAME_ORDER;
             let mut registers = (0..m).collect::<Vec<_>>();
             rng.shuffle(&mut order[..n]);
             rng.shuffle(&mut registers[..if symmetry.registers { m } else { 0 }]);
-            let twin = renumbered(&state, (&order, &registers), known);
-            assert!(representative(&twin, known) == canonical);
+            let twin = renumbered(&state, &order, &registers, dictionaries);
+            assert!(representative(&twin, dictionaries) == canonical);
         }
     }
 }

@@ -8,8 +8,10 @@ use super::store::{FAIR, Store};
 use super::symmetry::renumbered;
 use super::{GoOn, Path};
 use crate::check::spec::Sought;
-use crate::check::system::state::{MAX_N, SAME_ORDER, State};
-use crate::check::system::{Halt, Movers, Symmetry, System, Transition, UNREPEATABLE, check_in};
+use crate::check::system::state::{SAME_ORDER, State};
+use crate::check::system::{
+    Halt, Movers, Symmetry, System, Transition, UNREPEATABLE, check_in, mover_bit,
+};
 
 const NO_PARENT: u32 = u32::MAX;
 /// How many states it may add in looking for a shorter way than the stored ones give.
@@ -23,6 +25,27 @@ pub(super) enum FaultKind {
     FaultyStep,
     /// Some states are marked `FAIR`.
     FairCycle,
+}
+
+/// A state on the way round a lap.
+struct LapNode {
+    came_by: Transition,
+    /// Who has moved so far, or may rest.
+    served: Movers,
+    /// The first node has none.
+    parent: usize,
+}
+
+impl LapNode {
+    fn way_to(mut at: usize, nodes: &[Self]) -> Vec<Transition> {
+        let mut way = Vec::new();
+        while at != 0 {
+            way.push(nodes[at].came_by.clone());
+            at = nodes[at].parent;
+        }
+        way.reverse();
+        way
+    }
 }
 
 pub(super) struct Witness<'a, 's, 'g> {
@@ -149,60 +172,51 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         up_to: Symmetry,
         budget: usize,
     ) -> Result<Option<Vec<Transition>>, Halt> {
-        struct Node {
-            came_by: Transition,
-            served: Movers,
-            parent: usize,
-        }
-        let size = self.system.size;
-        let key = |system: &mut System<'_>, state: &State, served: Movers| {
-            let mut key = Vec::new();
-            let (order, _) = up_to.key(
-                state,
-                (size, KeyWidths::greatest(size)),
-                system.dictionaries_mut(),
-                &mut key,
-            );
-            let both: Movers = 1 | 1 << MAX_N;
-            (
-                key,
-                (0..size.n())
-                    .map(|process| (served >> order[process] & both) << process)
-                    .sum::<Movers>(),
-            )
-        };
-        let goal = key(self.system, entry, Movers::MAX);
+        let goal = self.lap_key(entry, Movers::MAX, up_to);
         let mut seen = HashSet::new();
         let came_by = Transition { after: *entry, ..Transition::default() };
-        let mut nodes =
-            vec![Node { came_by, served: self.system.resting(entry, self.sought), parent: 0 }];
+        let served = self.system.resting(entry, self.sought);
+        // The nodes are also the queue of a breadth-first search.
+        let mut nodes = vec![LapNode { came_by, served, parent: 0 }];
         let mut at = 0;
         while at < nodes.len() && nodes.len() < budget {
             self.tick()?;
             let options = self.transitions(&nodes[at].came_by.after)?;
             for next in options.into_iter().filter(|next| next.stalls && next.fault.is_none()) {
                 let served = nodes[at].served | next.movers();
-                let key = key(self.system, &next.after, served);
+                let key = self.lap_key(&next.after, served, up_to);
                 if key == goal {
-                    let way = std::iter::successors(Some(at), |&at| Some(nodes[at].parent))
-                        .take_while(|&at| at != 0);
-                    let mut lap: Vec<_> = std::iter::once(next)
-                        .chain(way.map(|at| nodes[at].came_by.clone()))
-                        .collect();
-                    lap.reverse();
+                    let mut lap = LapNode::way_to(at, &nodes);
+                    lap.push(next);
                     return Ok(Some(lap));
                 }
-                let is_on_cycle = self
-                    .index_of(&next.after)
-                    .is_some_and(|index| self.store.marks(index) & FAIR != 0);
+                let index = self.index_of(&next.after);
+                let is_on_cycle = index.is_some_and(|index| self.store.marks(index) & FAIR != 0);
                 if is_on_cycle && seen.insert(key) {
                     nodes.try_reserve(1).map_err(|_| Halt::OutOfMemory)?;
-                    nodes.push(Node { came_by: next, served, parent: at });
+                    nodes.push(LapNode { came_by: next, served, parent: at });
                 }
             }
             at += 1;
         }
         Ok(None)
+    }
+
+    /// The key of a state `up_to` a symmetry, and who has been served, as that key numbers them.
+    fn lap_key(&mut self, state: &State, served: Movers, up_to: Symmetry) -> (Vec<u32>, Movers) {
+        let size = self.system.size;
+        let dictionaries = self.system.dictionaries_mut();
+        let mut key = Vec::new();
+        let (order, _) = up_to.key(state, size, KeyWidths::greatest(size), dictionaries, &mut key);
+        let mut renumbered = 0;
+        for (new, &old) in order[..size.n()].iter().enumerate() {
+            for is_buffer in [false, true] {
+                if served & mover_bit(old.into(), is_buffer) != 0 {
+                    renumbered |= mover_bit(new, is_buffer);
+                }
+            }
+        }
+        (key, renumbered)
     }
 
     /// The lap takes `entry` to a renumbering of itself. Going round again under that renumbering,
@@ -215,16 +229,24 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     ) -> Result<Vec<Transition>, Halt> {
         let size = self.system.size;
         let mut state = lap.last().ok_or(UNREPEATABLE)?.after;
-        let [from, to] = [entry, &state]
-            .map(|state| up_to.numbering(state, size, self.system.dictionaries_mut()));
-        let (mut order, mut registers) = (SAME_ORDER, vec![0; size.m()]);
-        (0..size.n()).for_each(|at| order[usize::from(to.0[at])] = from.0[at]);
-        (0..size.m()).for_each(|at| registers[to.1[at]] = from.1[at]);
+        // Both have one representative, and the way through it gives the renumbering.
+        let dictionaries = self.system.dictionaries_mut();
+        let (old_processes, old_registers) = up_to.numbering(entry, size, dictionaries);
+        let (new_processes, new_registers) = up_to.numbering(&state, size, dictionaries);
+        let mut order = SAME_ORDER;
+        for at in 0..size.n() {
+            order[usize::from(new_processes[at])] = old_processes[at];
+        }
+        let mut registers = vec![0; size.m()];
+        for at in 0..size.m() {
+            registers[new_registers[at]] = old_registers[at];
+        }
+
         let mut all = lap.clone();
         while state != *entry {
             for step in &mut lap {
                 let after =
-                    renumbered(&step.after, (&order, &registers), self.system.dictionaries_mut());
+                    renumbered(&step.after, &order, &registers, self.system.dictionaries_mut());
                 let is_image = |next: &Transition| {
                     (order[usize::from(next.mover)], next.is_drain) == (step.mover, step.is_drain)
                         && next.stalls

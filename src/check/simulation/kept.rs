@@ -155,9 +155,10 @@ impl Parts for TakeOut<'_> {
             *left = Registers::new();
             return self.log.complain(Trouble::NeedsEveryRead);
         };
-        self.kept.loops[slot] = match Kept::stands_for_a_loop(left) {
-            true => Source::Slot(slot_of(left) as u8),
-            false => Source::Fresh(left.word(0) as u16),
+        self.kept.loops[slot] = if Kept::stands_for_a_loop(left) {
+            Source::Slot(slot_of(left) as u8)
+        } else {
+            Source::Fresh(left.word(0) as u16)
         };
         *left = stand_in(slot);
         if *is_next

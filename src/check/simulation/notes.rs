@@ -66,9 +66,11 @@ pub(crate) struct SimulatedNotes<'a> {
 
 impl<'a> SimulatedNotes<'a> {
     pub(in crate::check) fn new(
-        (size, process): (Size, usize),
+        size: Size,
+        process: usize,
         labels: &'a mut Labels,
-        (order, chooser): (Order<'a>, &'a mut Chooser),
+        order: Order<'a>,
+        chooser: &'a mut Chooser,
         log: &'a Log,
     ) -> Self {
         Self {

@@ -158,10 +158,17 @@ impl Spec {
         event: &Event<'_>,
         after: &mut impl Aftermath,
     ) -> Option<Breach> {
-        let written = event.wrote.then(|| self.judge_write(event, after)).flatten();
-        written
-            .or_else(|| event.ended.then(|| self.judge_ending(event, after)).flatten())
-            .or_else(|| self.judge_processes(event.roles, after))
+        if event.wrote
+            && let Some(breach) = self.judge_write(event, after)
+        {
+            return Some(breach);
+        }
+        if event.ended
+            && let Some(breach) = self.judge_ending(event, after)
+        {
+            return Some(breach);
+        }
+        self.judge_processes(event.roles, after)
     }
 
     /// The first invariant that sees the processes, and does not hold.
@@ -203,10 +210,13 @@ impl Spec {
         {
             return Some(Property::LateWrite.into());
         }
-        let invariant = self.has_invariants().then(|| after.judge_words(self)).flatten();
+        if self.has_invariants()
+            && let Some(breach) = after.judge_words(self)
+        {
+            return Some(breach);
+        }
         // Where memory is not atomic, the last write of an unlock can land after the unlock.
-        invariant
-            .or_else(|| (event.was == Phase::Idle).then(|| self.judge_cleanup(event, after))?)
+        if event.was == Phase::Idle { self.judge_cleanup(event, after) } else { None }
     }
 
     fn judge_cleanup(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
@@ -220,41 +230,37 @@ impl Spec {
 
     fn judge_ending(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
         let mover = event.roles[event.mover];
-        let (violated, property) = match mover.phase {
-            Phase::Inside if event.others().any(|(_, role)| role.phase == Phase::Inside) => {
-                (self.contract.is_promised(Property::Exclusion), Property::Exclusion)
-            }
-            Phase::Inside => (self.has_bad_rank(event), Property::Ranks),
+        let has_company = || event.others().any(|(_, role)| role.phase == Phase::Inside);
+        let property = match mover.phase {
             Phase::Idle => return self.judge_cleanup(event, after),
-            Phase::Returned if self.has_bad_rank(event) => (true, Property::Ranks),
-            Phase::Returned => {
-                let map = after.map(event.mover);
-                let names =
-                    map.iter().flatten().filter(|&&name| (1..=map.len() as u32).contains(&name));
-                let is_complete = names.unique().count() == map.len();
-                let mut returned = event.others().filter(|(_, role)| role.phase == Phase::Returned);
-                (
-                    !is_complete || returned.any(|(other, _)| after.map(other) != map),
-                    Property::Names,
-                )
-            }
-            Phase::Decided if matches!(self.contract.goal, Goal::Task { .. }) => {
-                if self.contract.predicates.is_empty() {
+            Phase::Decided => return self.judge_decision(event, after),
+            Phase::Inside if has_company() => {
+                if !self.contract.is_promised(Property::Exclusion) {
                     return None;
                 }
-                let mut sights = Self::sights(event.roles, event.mover, after);
-                return sights.find_map(|sight| after.judge_entrants(self, &sight));
+                Property::Exclusion
             }
-            Phase::Decided if !event.is_proposed(mover.decision, after.inputs()) => {
-                (true, Property::Validity)
-            }
-            Phase::Decided => {
-                let decided = event.roles.iter().filter_map(|role| role.decision).unique().count();
-                (decided > self.at_most(), Property::Agreement)
-            }
+            Phase::Inside | Phase::Returned if self.has_bad_rank(event) => Property::Ranks,
+            Phase::Returned if has_bad_names(event, after) => Property::Names,
             _ => return None,
         };
-        violated.then(|| property.into())
+        Some(property.into())
+    }
+
+    /// For the last step of a task or an agreement.
+    fn judge_decision(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
+        if matches!(self.contract.goal, Goal::Task { .. }) {
+            if self.contract.predicates.is_empty() {
+                return None;
+            }
+            let mut sights = Self::sights(event.roles, event.mover, after);
+            return sights.find_map(|sight| after.judge_entrants(self, &sight));
+        }
+        if !event.is_proposed(event.roles[event.mover].decision, after.inputs()) {
+            return Some(Property::Validity.into());
+        }
+        let decided = event.roles.iter().filter_map(|role| role.decision).unique().count();
+        if decided > self.at_most() { Some(Property::Agreement.into()) } else { None }
     }
 
     fn has_bad_rank(&self, event: &Event<'_>) -> bool {
@@ -283,6 +289,14 @@ impl Spec {
             consult(Property::Predicate, name, || holds(self.size, entrants))
         })
     }
+}
+
+/// Whether a process that has just returned lacks a name from 1 to m, or differs from one that returned before.
+fn has_bad_names(event: &Event<'_>, after: &mut impl Aftermath) -> bool {
+    let map = after.map(event.mover);
+    let is_complete = (1..=map.len() as u32).all(|name| map.contains(&Some(name)));
+    let mut returned = event.others().filter(|(_, role)| role.phase == Phase::Returned);
+    !is_complete || returned.any(|(other, _)| after.map(other) != map)
 }
 
 /// Runs the user's own test. If that panics, the algorithm is not to blame.

@@ -98,6 +98,12 @@ impl Spec {
         self.question.memory
     }
 
+    /// Whether writes take effect later than they are made.
+    #[inline]
+    pub(super) fn has_weak_memory(&self) -> bool {
+        self.memory() != MemoryModel::Atomic
+    }
+
     /// Whether a process may stay out for ever.
     pub(super) fn lets_idle(&self) -> bool {
         matches!(self.contract.goal, Goal::Lock) && !self.question.naming

@@ -13,7 +13,6 @@ use super::halt::Halt;
 use super::local::Local;
 use super::state::{MAX_M, State};
 use super::trial::StepRunner;
-use crate::check::memory::MemoryModel;
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::observation::ProcessState;
 use crate::check::spec::property::Breach;
@@ -159,7 +158,7 @@ impl Aftermath for After<'_, '_> {
     fn is_settled(&mut self) -> bool {
         let Locals::In(state) = self.locals else { return true };
         let StepRunner { spec, size, ref mut dictionaries, .. } = *self.runner;
-        spec.memory() == MemoryModel::Atomic
+        !spec.has_weak_memory()
             || (0..size.n()).all(|process| dictionaries.buffer(state, process).writes.is_empty())
     }
 

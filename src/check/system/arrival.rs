@@ -37,7 +37,7 @@ impl System<'_> {
         let mut write = walk.access.and_then(|effect| effects[effect as usize].write);
         let mut visible =
             Visible { wrote: write.is_some(), ended: effects[walk.last as usize].ended };
-        let is_weak = !PLAIN && self.is_weak();
+        let is_weak = !PLAIN && self.spec.has_weak_memory();
         if is_weak {
             let Some(served) = weak::serve(&mut self.memo, &mut self.origin, &walk)? else {
                 return Ok(());
@@ -72,7 +72,7 @@ impl System<'_> {
     #[cold]
     pub(super) fn end_badly(&mut self, walk: &Walk) -> Result<(), Halt> {
         let trial = &self.memo.trials[walk.last as usize];
-        let is_blocked = self.is_weak()
+        let is_blocked = self.spec.has_weak_memory()
             && weak::is_blocked(&self.memo.runner, &self.origin, walk.mover, trial.demand);
         let fault = match trial.sequel {
             _ if is_blocked => return Ok(()),

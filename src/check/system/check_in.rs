@@ -18,15 +18,12 @@
 
 use super::found::{Cue, Transition};
 use super::local::Way;
-use crate::check::memory::MemoryModel;
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
 use crate::check::spec::role::{Move, Moves, Phase, Role};
 
 fn is_checked_in_over_atomic_memory(spec: &Spec) -> bool {
-    spec.question.naming
-        && matches!(spec.contract.goal, Goal::Lock)
-        && spec.memory() == MemoryModel::Atomic
+    spec.question.naming && matches!(spec.contract.goal, Goal::Lock) && !spec.has_weak_memory()
 }
 
 /// The passage that checks in cannot give up, and is not counted against a bound, so those questions

@@ -64,6 +64,12 @@ pub(in crate::check) struct Transition {
 /// A bit for each process, and [`MAX_N`] above it one for its buffer.
 pub(in crate::check) type Movers = u16;
 
+/// The bit of a process, or of its buffer.
+#[inline]
+pub(in crate::check) fn mover_bit(process: usize, is_buffer: bool) -> Movers {
+    1 << (process + MAX_N * usize::from(is_buffer))
+}
+
 impl Transition {
     /// Whether the two are equal, leaving aside their cues.
     #[inline(always)]
@@ -75,7 +81,7 @@ impl Transition {
 
     #[inline]
     pub(in crate::check) fn movers(&self) -> Movers {
-        1 << self.mover << (MAX_N * usize::from(self.is_drain))
+        mover_bit(self.mover.into(), self.is_drain)
     }
 }
 
@@ -102,7 +108,10 @@ impl Found {
         let next = &mut self.entries[self.len];
         self.len += 1;
         next.after.copy_from(state, size);
-        (next.mover, next.is_drain, next.stalls, next.fault) = (mover as u8, false, false, None);
+        next.mover = mover as u8;
+        next.is_drain = false;
+        next.stalls = false;
+        next.fault = None;
         next.cues.clear();
         next
     }

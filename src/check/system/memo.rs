@@ -207,7 +207,9 @@ impl<'s> Memo<'s> {
     #[inline(always)]
     pub(super) fn effects(
         &mut self,
-        (local, way, index): (Spot, Way, u32),
+        local: Spot,
+        way: Way,
+        index: u32,
         x: Option<usize>,
         view: &[u16; MAX_M],
     ) -> Result<Range<u32>, Halt> {
@@ -238,7 +240,7 @@ impl<'s> Memo<'s> {
             _ if asks.snapshots => return Ok(None),
             0 => asks.blind,
             only if only == 1 << x && asks.blind.is_empty() => {
-                self.effects((local, way, index), Some(x), view)?
+                self.effects(local, way, index, Some(x), view)?
             }
             _ => return Ok(None),
         };
@@ -365,9 +367,11 @@ impl<'s> Memo<'s> {
             self.findings.idle_visits.extend(visit_hash(&mut self.runner, &old, x, found));
         }
         if self.runner.spec.question.abort && is_silent && !is_dead_end {
-            self.findings.silent_steps.note(&mut self.runner, (&old, &new), way, &trial);
+            self.findings.silent_steps.note(&mut self.runner, &old, &new, way, &trial);
         }
-        if let Some((_, word)) = demand.write.filter(|_| self.runner.mode.drops_marks) {
+        if self.runner.mode.drops_marks
+            && let Some((_, word)) = demand.write
+        {
             self.news.writes.push((old.process, word));
         }
         self.effects.push(Effect {

@@ -43,7 +43,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use self::aftermath::Judged;
 use self::dictionaries::Dictionaries;
 pub(super) use self::findings::Findings;
-pub(super) use self::found::{Cue, Fault, Found, Movers, Transition};
+pub(super) use self::found::{Cue, Fault, Found, Movers, Transition, mover_bit};
 use self::futile::Futility;
 pub(crate) use self::halt::Halt;
 pub(super) use self::halt::UNREPEATABLE;
@@ -53,11 +53,10 @@ use self::memo::Memo;
 pub(crate) use self::mode::Orders;
 pub(super) use self::mode::{IdleVisits, Mode, Reductions, Symmetry};
 use self::origin::Origin;
-use self::state::{Flag, MAX_M, MAX_N, State};
+use self::state::{Flag, MAX_M, State};
 use self::trial::StepRunner;
 use super::machines::Machines;
 use super::members;
-use super::memory::MemoryModel;
 use super::spec::role::Role;
 use super::spec::{Sought, Spec};
 use crate::model::{Size, Word};
@@ -105,7 +104,7 @@ impl<'s> System<'s> {
             mode,
             inputs,
             size: spec.size,
-            has_plain_moves: spec.memory() == MemoryModel::Atomic
+            has_plain_moves: !spec.has_weak_memory()
                 && !spec.may_ever_unsettle()
                 && mode.most_busy >= spec.size.n(),
             all_findings,
@@ -142,11 +141,6 @@ impl<'s> System<'s> {
         &mut self.memo.runner.dictionaries
     }
 
-    #[inline]
-    fn is_weak(&self) -> bool {
-        self.spec.memory() != MemoryModel::Atomic
-    }
-
     /// Whether the watched process carries a flag, since symmetry renumbers it. If not, the states
     /// are the same whichever is watched.
     pub(super) fn flags_the_watched(&self) -> bool {
@@ -157,7 +151,7 @@ impl<'s> System<'s> {
 
     /// Whether any [`Flag`] is ever set.
     pub(super) fn has_flags(&self) -> bool {
-        self.flags_the_watched() || self.is_weak()
+        self.flags_the_watched() || self.spec.has_weak_memory()
     }
 
     pub(super) fn first_states(&mut self) -> Result<Vec<State>, Halt> {
@@ -184,7 +178,8 @@ impl<'s> System<'s> {
         &mut self,
         state: &State,
         sought: Sought,
-        (skipped, repeats): (u32, u16),
+        skipped: u32,
+        repeats: u16,
         found: &mut Found,
     ) -> Result<(), Halt> {
         self.make_room();
@@ -206,7 +201,7 @@ impl<'s> System<'s> {
     ) -> Result<Vec<Transition>, Halt> {
         let mut found = Found::default();
         self.origin.cues = Some(Vec::new());
-        let expanded = self.expand(state, sought, (0, 0), &mut found);
+        let expanded = self.expand(state, sought, 0, 0, &mut found);
         self.origin.cues = None;
         expanded.map(|()| found.into_vec())
     }
@@ -246,12 +241,17 @@ impl<'s> System<'s> {
         let mut resting = 0;
         for process in 0..self.size.n() {
             let role = self.role(state, process);
-            let must_drain = self.is_weak()
+            let must_drain = self.spec.has_weak_memory()
                 && sought.needs_fairness()
                 && role.drains()
                 && !self.dictionaries_mut().buffer(state, process).writes.is_empty();
             let may_rest = self.spec.may_rest(process, role, sought);
-            resting |= (Movers::from(may_rest) | Movers::from(!must_drain) << MAX_N) << process;
+            if may_rest {
+                resting |= mover_bit(process, false);
+            }
+            if !must_drain {
+                resting |= mover_bit(process, true);
+            }
         }
         resting
     }

@@ -113,8 +113,7 @@ impl Mode {
             processes: allowed.processes && has_symmetry && are_interchangeable,
             registers: allowed.registers && has_symmetry && are_open,
         };
-        let postpones =
-            allowed.postponing && orders == Orders::Any && spec.memory() == MemoryModel::Atomic;
+        let postpones = allowed.postponing && orders == Orders::Any && !spec.has_weak_memory();
         Self {
             orders,
             allowed,

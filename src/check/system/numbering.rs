@@ -36,7 +36,9 @@ pub(in crate::check) struct Numbering<T> {
 impl<T: Clone + Eq + Hash> Numbering<T> {
     pub(in crate::check) fn new(limit: usize, first: Option<T>) -> Self {
         let mut copy = Table { values: Vec::new(), numbers: HashMap::new() };
-        first.map(|first| copy.push(&first));
+        if let Some(first) = first {
+            copy.push(&first);
+        }
         let shared_len = Arc::new(AtomicUsize::new(copy.values.len()));
         Self { shared: Arc::new(Mutex::new(copy.clone())), shared_len, copy, limit }
     }
@@ -85,10 +87,13 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
     #[cold]
     fn catch_up(&mut self, wanted: Option<&T>) -> Option<u32> {
         let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let number = wanted.and_then(|value| {
-            let known = shared.numbers.get(value).copied();
-            known.or_else(|| (shared.values.len() < self.limit).then(|| shared.push(value)))
-        });
+        let mut number = None;
+        if let Some(value) = wanted {
+            number = shared.numbers.get(value).copied();
+            if number.is_none() && shared.values.len() < self.limit {
+                number = Some(shared.push(value));
+            }
+        }
         self.shared_len.store(shared.values.len(), SeqCst);
         for value in &shared.values[self.copy.values.len()..] {
             self.copy.push(value);

@@ -11,7 +11,7 @@ use super::local::Way;
 use super::marks::Marks;
 use super::memo::{Memo, Spot};
 use super::state::{MAX_M, MAX_N, State};
-use crate::check::memory::{Buffer, MemoryModel};
+use crate::check::memory::Buffer;
 use crate::check::simulation::Visit;
 use crate::check::spec::Sought;
 use crate::check::spec::role::Role;
@@ -87,7 +87,7 @@ impl Origin {
     #[inline]
     pub(super) fn decode(&mut self, memo: &mut Memo<'_>, state: &State, sought: Sought) {
         let size = memo.runner.size;
-        let is_weak = memo.runner.spec.memory() != MemoryModel::Atomic;
+        let is_weak = memo.runner.spec.has_weak_memory();
         memo.runner.dictionaries.catch_up();
         self.state.copy_from(state, size);
         self.at_heads = 0;

@@ -83,7 +83,10 @@ pub(super) fn tell_others(
     let mover = origin.found[first].mover;
     let old = origin.state.words[x];
     let new = words[x];
-    for process in members(origin.at_heads & !(1 << mover)).filter(|_| old != new) {
+    if old == new {
+        return Ok(());
+    }
+    for process in members(origin.at_heads & !(1 << mover)) {
         let mut walker = origin.walkers[process];
         let Some(head) = walker.local.head else { continue };
         let is_due = walker.marks.is_due(head, x);

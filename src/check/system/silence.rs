@@ -8,10 +8,13 @@
 //! Symmetry renumbers a local state between two steps. So this graph has only what no renumbering
 //! changes: the life, and how many registers each set and each loop has left.
 
+use std::convert::Infallible;
+
 use hashbrown::{HashMap, HashSet};
 
 use super::local::{Local, Way};
 use super::trial::{StepRunner, Trial};
+use crate::check::graph::has_cycle;
 use crate::check::members;
 use crate::check::simulation::{Access, MAX_LOOPS, Source, Visit};
 use crate::check::spec::role::{Move, Phase};
@@ -59,37 +62,21 @@ impl SilentSteps {
         }
     }
 
-    /// By a depth-first search, which looks for a step back into its own path.
     pub(super) fn have_cycle(&self, m: usize) -> bool {
-        enum Task {
-            Enter,
-            Leave,
-        }
-        let full = [m as u32; MAX_LOOPS];
-        let mut tasks: Vec<_> = self.0.keys().map(|&from| (Task::Enter, (from, full))).collect();
-        let mut path = HashSet::new();
-        let mut seen = HashSet::new();
-        while let Some((task, point @ (from, remaining))) = tasks.pop() {
-            if let Task::Leave = task {
-                path.remove(&point);
-            } else if path.contains(&point) {
-                return true;
-            } else if seen.insert(point) {
-                path.insert(point);
-                tasks.push((Task::Leave, point));
-                for step in self.0.get(&from).into_iter().flatten() {
-                    tasks.extend(step.after(remaining).map(|left| (Task::Enter, (step.to, left))));
-                }
-            }
-        }
-        false
+        let roots = self.0.keys().map(|&from| (from, [m as u32; MAX_LOOPS]));
+        let Ok(found) = has_cycle::<_, Infallible>(roots, |(from, remaining)| {
+            let steps = self.0.get(&from).into_iter().flatten();
+            Ok(steps.filter_map(|step| Some((step.to, step.after(remaining)?))).collect())
+        });
+        found
     }
 
     /// Adds a step that does not wait, if it is one of entering.
     pub(super) fn note(
         &mut self,
         runner: &mut StepRunner<'_>,
-        (old, new): (&Local, &Local),
+        old: &Local,
+        new: &Local,
         way: Way,
         trial: &Trial,
     ) {

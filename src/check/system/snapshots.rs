@@ -52,7 +52,9 @@ impl Surveys {
     }
 
     fn survey(&mut self, runner: &mut StepRunner<'_>, view: &[u16; MAX_M]) -> &Surveyed {
-        let (mut empty, mut owned, mut counts) = (0, [0; MAX_N], [0; MAX_N]);
+        let mut empty = 0;
+        let mut owned = [0; MAX_N];
+        let mut counts = [0; MAX_N];
         let words = view[..runner.size.m()].iter().enumerate().map(|(x, &number)| {
             let word = runner.dictionaries.word(number);
             empty |= u16::from(word.is_empty()) << x;

@@ -96,7 +96,9 @@ impl State {
     /// Like `=`, in parts that are small enough to need no call.
     #[inline(always)]
     pub(in crate::check) fn copy_from(&mut self, other: &Self, size: Size) {
-        (self.lives, self.words, self.links) = (other.lives, other.words, other.links);
+        self.lives = other.lives;
+        self.words = other.words;
+        self.links = other.links;
         self.cells[..LANES].copy_from_slice(&other.cells[..LANES]);
         if size.m() > LANES {
             self.cells[LANES..].copy_from_slice(&other.cells[LANES..]);
@@ -115,7 +117,7 @@ impl State {
 
     /// Whether two processes have the same cells.
     #[inline]
-    pub(in crate::check) fn have_same_cells(&self, (p, q): (usize, usize), size: Size) -> bool {
+    pub(in crate::check) fn have_same_cells(&self, p: usize, q: usize, size: Size) -> bool {
         self.cells[..size.m()].iter().fold(true, |same, cells| same & (cells[p] == cells[q]))
     }
 

@@ -130,7 +130,8 @@ impl System<'_> {
     #[inline]
     pub(in crate::check) fn local_steps(
         &mut self,
-        (local, mut marks): (u32, Marks),
+        local: u32,
+        mut marks: Marks,
         way: Way,
         words: &Words,
         steps: &mut Vec<LocalStep>,
@@ -145,7 +146,7 @@ impl System<'_> {
         }
         let mut is_new = self.append(asks.blind, marks, steps);
         for x in members(asks.consults.into()) {
-            let effects = self.memo.effects((spot, way, index), Some(x), words)?;
+            let effects = self.memo.effects(spot, way, index, Some(x), words)?;
             is_new |= self.append(effects, marks, steps);
         }
         Ok(Outcomes { consults: asks.consults, is_new })

@@ -165,13 +165,9 @@ impl StepRunner<'_> {
             None if self.mode.orders == Orders::Each => Order::Chosen(&mut notes.places),
             None => Order::Any,
         };
-        let simulated = SimulatedNotes::new(
-            (self.size, step.process),
-            &mut notes.labels,
-            (order, chooser),
-            &log,
-        )
-        .for_search(&mut notes.kept, &mut places);
+        let simulated =
+            SimulatedNotes::new(self.size, step.process, &mut notes.labels, order, chooser, &log)
+                .for_search(&mut notes.kept, &mut places);
         let report = player.play(self.spec, step.choice, simulated, &mut |x| step.words[x]);
         Played { player, notes, report, places }
     }
@@ -336,9 +332,11 @@ impl StepRunner<'_> {
         let mut chooser = Chooser::default();
         let log = Log::default();
         let notes = SimulatedNotes::new(
-            (self.size, local.process.into()),
+            self.size,
+            local.process.into(),
             &mut all.labels,
-            (Order::Any, &mut chooser),
+            Order::Any,
+            &mut chooser,
             &log,
         );
         Some(ask(&*actor, &mut notes.for_search(&mut all.kept, &mut Reached::default())))

@@ -46,7 +46,7 @@ impl System<'_> {
             };
             self.step(&walk, choice)?;
         }
-        if self.is_weak() { self.drain(mover) } else { Ok(()) }
+        if self.spec.has_weak_memory() { self.drain(mover) } else { Ok(()) }
     }
 
     /// What a process may do, where that depends on more than its own life.
@@ -94,13 +94,8 @@ impl System<'_> {
         // The registers that it has read already, and that have changed since.
         let mut read = 0u16;
         for x in (0..self.size.m()).filter(|x| unread >> x & 1 == 0) {
-            let held = self
-                .memo
-                .runner
-                .dictionaries
-                .cells
-                .value(self.origin.state.cells[x][walk.mover])
-                .held;
+            let cell = self.origin.state.cells[x][walk.mover];
+            let held = self.dictionaries_mut().cells.value(cell).held;
             if let Some(word) = held[0].checked_sub(1) {
                 view[x] = word;
                 read |= 1 << x;
@@ -118,7 +113,10 @@ impl System<'_> {
             }
             self.memo.count_lines(effect);
             self.add(&mut walk, Way::Visit(Visit::Register(x)), effect, None);
-            walk.cues = if unread >> x & 1 == 0 { cues } else { walk.cues };
+            // A read that was made earlier has its place in the run already.
+            if unread >> x & 1 == 0 {
+                walk.cues = cues;
+            }
             walk.access = Some(effect);
         }
         self.origin.cue(&mut walk, Cue::Postponed { slot: head.slot, registers: read });
@@ -128,7 +126,7 @@ impl System<'_> {
 
     /// Goes on in one way, with each choice and each answer.
     fn go(&mut self, walk: &Walk, way: Way) -> Result<(), Halt> {
-        if self.is_weak() {
+        if self.spec.has_weak_memory() {
             return self.go_on_weak_memory(walk, way);
         }
         let local = walk.walker.local;
@@ -136,11 +134,11 @@ impl System<'_> {
         let (index, asks) = self.memo.asks(local, way, &view)?;
         self.follow_each(walk, way, asks.blind, None)?;
         for x in members(asks.consults.into()) {
-            let effects = self.memo.effects((local, way, index), Some(x), &view)?;
+            let effects = self.memo.effects(local, way, index, Some(x), &view)?;
             self.follow_each(walk, way, effects, None)?;
         }
         if asks.snapshots {
-            let effects = self.memo.effects((local, way, index), None, &view)?;
+            let effects = self.memo.effects(local, way, index, None, &view)?;
             self.follow_each(walk, way, effects, None)?;
         }
         Ok(())
@@ -156,21 +154,16 @@ impl System<'_> {
             view[write.x] = write.word;
         }
         let (index, asks) = self.memo.asks(local, way, &view)?;
-        let snapshots = if asks.snapshots {
-            self.memo.effects((local, way, index), None, &view)?
-        } else {
-            0..0
-        };
+        let snapshots =
+            if asks.snapshots { self.memo.effects(local, way, index, None, &view)? } else { 0..0 };
         self.follow_each(walk, way, asks.blind, None)?;
         self.follow_each(walk, way, snapshots, None)?;
         for x in members(asks.consults.into()) {
-            for (rank, answer) in weak::answers(&mut self.memo.runner, &self.origin, walk.mover, x)?
-                .into_iter()
-                .enumerate()
-            {
+            let answers = weak::answers(&mut self.memo.runner, &self.origin, walk.mover, x)?;
+            for (rank, answer) in answers.into_iter().enumerate() {
                 let mut view = view;
                 view[x] = answer;
-                let effects = self.memo.effects((local, way, index), Some(x), &view)?;
+                let effects = self.memo.effects(local, way, index, Some(x), &view)?;
                 self.follow_each(walk, way, effects, (rank > 0).then_some(answer))?;
             }
         }

@@ -21,7 +21,7 @@ pub(super) fn answers(
     x: usize,
 ) -> Result<Vec<u16>, Halt> {
     let domain = domain(runner, x)?;
-    Ok(runner.spec.memory().answers((&origin.state.words, &origin.buffers), reader, x, &domain))
+    Ok(runner.spec.memory().answers(&origin.state.words, &origin.buffers, reader, x, &domain))
 }
 
 /// Whether the memory holds back a process that makes this demand.

@@ -29,7 +29,11 @@ impl Profile {
     fn new(n: usize, mut hash: impl FnMut(Renumbering) -> u64) -> Self {
         let shape = hash(Renumbering([0; MAX_N]));
         let mut profile = Self { shape: shape as u32, ..Self::default() };
-        for process in (0..n).filter(|_| n > 1) {
+        // With one process there is nobody to single out.
+        if n == 1 {
+            return profile;
+        }
+        for process in 0..n {
             let singled_out = hash(singling_out(process));
             if singled_out != shape {
                 profile.named |= 1 << process;
@@ -239,7 +243,7 @@ impl Dictionaries {
         }
         let named = self.named(state);
         members(alike & !named & !(named << 1))
-            .filter(|&process| state.have_same_cells((process - 1, process), self.size))
+            .filter(|&process| state.have_same_cells(process - 1, process, self.size))
             .map(|process| 1 << process)
             .sum()
     }
