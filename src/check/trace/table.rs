@@ -8,6 +8,7 @@ use super::folds::{Detail, Fold};
 use super::moment::{LocalState, Moment};
 use super::recording::{Fixity, Recording};
 use crate::check::memory::MemoryModel;
+use crate::check::simulation::ENDLESS_LOOP;
 use crate::check::spec::property::Breach;
 use crate::check::spec::role::Move;
 use crate::check::system::state::{MAX_M, MAX_N};
@@ -193,8 +194,10 @@ impl Recording {
     /// If the run breaks a rule of machines: which, at what line, and the way there.
     pub(in crate::check) fn misuse(&self) -> Option<String> {
         let Some(Breach::Misuse(misuse)) = &self.breach else { return None };
+        // A step's line is that of its access, and an endless loop has none.
+        let relation = if misuse == ENDLESS_LOOP { "after" } else { "at" };
         let place = match self.actions.last().and_then(|action| action.line) {
-            Some(line) => format!(" at {} ({})", line.label, line.text),
+            Some(line) => format!(" {relation} {} ({})", line.label, line.text),
             None => String::new(),
         };
         let table = self.table(Detail::AllSteps);
