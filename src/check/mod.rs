@@ -56,6 +56,10 @@ pub use self::spec::property::Property;
 pub use self::spec::role::Phase;
 pub use self::trace::counterexample::Counterexample;
 
+/// The most processes and registers that an exhaustive search can represent.
+pub(crate) const MAX_N: usize = 8;
+pub(crate) const MAX_M: usize = 16;
+
 /// The positions of the set bits, lowest first.
 #[inline]
 fn members(mut mask: u32) -> impl Iterator<Item = usize> + Clone {

@@ -11,9 +11,8 @@ use hashbrown::HashMap;
 use super::Doubt;
 use super::sets::Set;
 use super::states::{Frame, State, States};
-use crate::check::members;
-use crate::check::system::state::{MAX_M, MAX_N};
 use crate::check::system::steps::{Renaming, Words};
+use crate::check::{MAX_M, MAX_N, members};
 
 /// How many renumberings are tried for one pair of states, and how many choices are made on the way.
 const MAX_TRIES: u32 = 24;

@@ -19,12 +19,11 @@ use hashbrown::{HashMap, HashSet};
 
 use super::Doubt;
 use super::process::{Member, Processes};
-use crate::check::members;
 use crate::check::simulation::{Head, Visit};
 use crate::check::spec::role::Move;
 use crate::check::system::Way;
-use crate::check::system::state::MAX_M;
 use crate::check::system::steps::{LocalStep, Words};
+use crate::check::{MAX_M, members};
 
 /// The work of finding a member's exits at least doubles with each register that it can visit.
 const MAX_UNVISITED: u32 = 10;

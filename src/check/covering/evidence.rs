@@ -9,9 +9,9 @@ use itertools::Itertools;
 
 use super::Doubt;
 use super::process::{Member, is_quiet};
+use crate::check::MAX_M;
 use crate::check::simulation::Visit;
 use crate::check::spec::role::Move;
-use crate::check::system::state::MAX_M;
 use crate::check::system::steps::{LocalStep, Outcomes, Renaming, Words};
 use crate::check::system::{System, Way};
 

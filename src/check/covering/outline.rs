@@ -6,8 +6,8 @@ use super::Doubt;
 use super::ends::Ends;
 use super::process::{Member, Processes};
 use crate::check::simulation::MAX_LOOPS;
-use crate::check::system::state::{MAX_M, MAX_N};
 use crate::check::system::{Local, System};
+use crate::check::{MAX_M, MAX_N};
 
 /// A quick hash of two numbers, which is the same in every run.
 pub(super) fn mix(first: u64, second: u64) -> u64 {

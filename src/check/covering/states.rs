@@ -10,8 +10,8 @@ use super::Doubt;
 use super::outline::{WordOutline, mix, sum};
 use super::process::{Member, Processes};
 use super::sets::{LocalAction, Sets};
-use crate::check::system::state::{MAX_M, MAX_N};
 use crate::check::system::steps::Renaming;
+use crate::check::{MAX_M, MAX_N};
 use crate::model::Size;
 
 /// Entries beyond n are 0.

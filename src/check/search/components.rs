@@ -8,9 +8,9 @@
 use hashbrown::HashMap;
 
 use super::store::{CLAIMED, CLOSED, FAIR, Store};
-use crate::check::members;
-use crate::check::system::state::{MAX_N, ProcessOrder, SAME_ORDER};
+use crate::check::system::state::{ProcessOrder, SAME_ORDER};
 use crate::check::system::{Halt, Movers, mover_bit};
+use crate::check::{MAX_N, members};
 
 /// For each process of a state, its strand: the number that it had in the state where this search began.
 pub(super) type Strands = [u8; MAX_N];

@@ -11,9 +11,8 @@ use std::ops::{BitOr, Shl};
 use super::hash::{hash_on, mix};
 use crate::check::system::System;
 use crate::check::system::lanes::{LANES, Lanes, lanes, numbers, splat, transposed};
-use crate::check::system::state::{
-    FLAG_BITS, MAX_M, MAX_N, ProcessOrder, SAME_ORDER, State, cell_limit,
-};
+use crate::check::system::state::{FLAG_BITS, ProcessOrder, SAME_ORDER, State, cell_limit};
+use crate::check::{MAX_M, MAX_N};
 use crate::model::Size;
 
 pub(super) const MARK_BITS: u32 = 4;

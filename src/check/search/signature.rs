@@ -8,11 +8,11 @@
 
 use super::hash::mix;
 use super::key::KeyWidths;
-use crate::check::members;
 use crate::check::system::Symmetry;
 use crate::check::system::dictionaries::{Dictionaries, NAMED};
 use crate::check::system::lanes::{Lanes, lanes, nonzero, numbers, splat, widened};
-use crate::check::system::state::{FLAG_BITS, MAX_N, State};
+use crate::check::system::state::{FLAG_BITS, State};
+use crate::check::{MAX_N, members};
 use crate::model::Size;
 
 /// Stands for the word of a column of links.

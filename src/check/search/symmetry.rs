@@ -13,7 +13,8 @@ use super::sort::sort;
 use crate::check::system::Symmetry;
 use crate::check::system::dictionaries::Dictionaries;
 use crate::check::system::lanes::LANES;
-use crate::check::system::state::{MAX_M, MAX_N, ProcessOrder, SAME_ORDER, State};
+use crate::check::system::state::{ProcessOrder, SAME_ORDER, State};
+use crate::check::{MAX_M, MAX_N};
 use crate::model::Size;
 
 /// What processes are sorted by. From the top: life, signature, number.

@@ -1,7 +1,6 @@
 //! Which member of a set a process takes, and going through the ways in which a move can choose.
 
-use crate::check::members;
-use crate::check::system::state::MAX_M;
+use crate::check::{MAX_M, members};
 use crate::model::{Permutation, Register, Registers};
 
 /// Each choice multiplies the ways to make a move.

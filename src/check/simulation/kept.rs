@@ -13,7 +13,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::{Log, Trouble};
-use crate::check::system::state::MAX_N;
+use crate::check::MAX_N;
 use crate::model::{Content, Identity, Parts, Register, Registers, Renumbering, Unvisited, Value};
 
 /// How many loops over registers can be under way in one process, with their reads postponed.

@@ -10,7 +10,7 @@ use itertools::Itertools;
 use super::contract::Entrant;
 use super::role::{Phase, Role};
 use super::{Aftermath, Spec};
-use crate::check::system::state::MAX_N;
+use crate::check::MAX_N;
 use crate::model::Identity;
 
 impl Spec {

@@ -11,8 +11,9 @@ use itertools::Itertools;
 
 use super::halt::Halt;
 use super::local::Local;
-use super::state::{MAX_M, State};
+use super::state::State;
 use super::trial::StepRunner;
+use crate::check::MAX_M;
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::observation::ProcessState;
 use crate::check::spec::property::Breach;

@@ -8,11 +8,12 @@ use self::renaming::Images;
 pub(in crate::check) use self::renaming::{NAMED, Profile};
 use super::marks::CELL_BITS;
 use super::numbering::Numbering;
-use super::state::{Flag, MAX_M, MAX_N, State, cell_limit};
+use super::state::{Flag, State, cell_limit};
 use crate::check::machines::MAX_ACTORS;
 use crate::check::memory::{BUFFER_LEN, Buffer, Pending, Stage};
 use crate::check::simulation::{Element, Head};
 use crate::check::spec::role::Role;
+use crate::check::{MAX_M, MAX_N};
 use crate::model::{Layout, Renumbering, Size, Word};
 
 /// Words that differ only in their identities count once.

@@ -3,7 +3,8 @@
 use std::ops::{Deref, DerefMut};
 
 use super::local::Way;
-use super::state::{MAX_N, State};
+use super::state::State;
+use crate::check::MAX_N;
 use crate::check::simulation::{MAX_LOOPS, Source};
 use crate::check::spec::role::Move;
 use crate::model::{Size, Word};

@@ -27,7 +27,8 @@ use super::memo::{Memo, Spot};
 use super::numbering::Numbering;
 use super::origin::{Origin, Walk, Walker};
 use super::rehearsal::visit_hash;
-use super::state::{MAX_M, SAME_ORDER};
+use super::state::SAME_ORDER;
+use crate::check::MAX_M;
 use crate::check::simulation::Head;
 
 /// With more of either, to try all pairs would cost more than the marks do.

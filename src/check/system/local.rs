@@ -2,9 +2,9 @@
 
 use std::hash::{Hash, Hasher};
 
-use super::state::{MAX_M, MAX_N};
 use crate::check::simulation::Visit;
 use crate::check::spec::role::Move;
+use crate::check::{MAX_M, MAX_N};
 
 /// All that a process's next step can depend on, besides memory. The numbers are those of the
 /// [dictionaries](super::dictionaries).

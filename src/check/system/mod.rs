@@ -32,7 +32,7 @@ mod rehearsal;
 mod reruns;
 mod silence;
 mod snapshots;
-pub(crate) mod state;
+pub(super) mod state;
 pub(super) mod steps;
 mod trial;
 mod walk;
@@ -53,12 +53,12 @@ use self::memo::Memo;
 pub(crate) use self::mode::Orders;
 pub(super) use self::mode::{IdleVisits, Mode, Reductions, Symmetry};
 use self::origin::Origin;
-use self::state::{Flag, MAX_M, State};
+use self::state::{Flag, State};
 use self::trial::StepRunner;
 use super::machines::Machines;
-use super::members;
 use super::spec::role::Role;
 use super::spec::{Sought, Spec};
+use super::{MAX_M, members};
 use crate::model::{Size, Word};
 
 /// The memo begins again at this many effects, which take about 100 MB.

@@ -10,11 +10,12 @@ use super::lanes::{LANES, transposed};
 use super::local::Way;
 use super::marks::Marks;
 use super::memo::{Memo, Spot};
-use super::state::{MAX_M, MAX_N, State};
+use super::state::State;
 use crate::check::memory::Buffer;
 use crate::check::simulation::Visit;
 use crate::check::spec::Sought;
 use crate::check::spec::role::Role;
+use crate::check::{MAX_M, MAX_N};
 use crate::model::Size;
 
 /// A process in a state, or on its way from one.

@@ -16,8 +16,8 @@ use itertools::Itertools;
 
 use super::halt::{Halt, UNREPEATABLE};
 use super::local::{Local, Way};
-use super::state::MAX_M;
 use super::trial::{Mirror, Sequel, StepRunner, Trial};
+use crate::check::MAX_M;
 use crate::check::simulation::{Access, Chooser};
 
 /// How often a step is made again at once if its line has not had this answer before, and how often

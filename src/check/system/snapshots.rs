@@ -3,9 +3,9 @@
 use hashbrown::HashMap;
 
 use super::lanes::are_equal;
-use super::state::{MAX_M, MAX_N};
 use super::trial::StepRunner;
 use crate::check::simulation::{SnapshotCounts, Survey};
+use crate::check::{MAX_M, MAX_N};
 
 /// An answer that no register gives. Below it are the bits of a census, or the number of a view.
 const SNAPSHOT: u64 = 1 << 63;

@@ -15,10 +15,8 @@
 
 use super::lanes::{LANES, are_equal};
 use crate::check::spec::role::Role;
+use crate::check::{MAX_M, MAX_N};
 use crate::model::Size;
-
-pub(crate) const MAX_N: usize = 8;
-pub(crate) const MAX_M: usize = 16;
 
 /// Entries beyond n and m are 0.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]

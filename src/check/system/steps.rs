@@ -8,13 +8,13 @@ use std::ops::Range;
 use super::aftermath::{After, Locals};
 use super::local::{Local, Way};
 use super::marks::Marks;
-use super::state::{MAX_M, MAX_N, ProcessOrder, SAME_ORDER};
+use super::state::{ProcessOrder, SAME_ORDER};
 use super::trial::Sequel;
 use super::{Halt, System};
-use crate::check::members;
 use crate::check::simulation::{Head, Visit};
 use crate::check::spec::Event;
 use crate::check::spec::role::{Moves, Phase, Role};
+use crate::check::{MAX_M, MAX_N, members};
 use crate::model::Renumbering;
 
 /// The number of each register's word.

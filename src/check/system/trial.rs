@@ -10,9 +10,8 @@ use super::halt::Halt;
 use super::local::{Local, Way};
 use super::marks::Marks;
 use super::mode::{Mode, Orders};
-use super::state::{MAX_M, State};
+use super::state::State;
 use crate::check::machines::{Actor, Machines, TOO_MANY_ACTORS};
-use crate::check::members;
 use crate::check::memory::Demand;
 use crate::check::simulation::{
     Access, Chooser, Kept, Labels, Log, MAX_LOOPS, Order, Player, Reached, Report, SimulatedNotes,
@@ -20,6 +19,7 @@ use crate::check::simulation::{
 };
 use crate::check::spec::Spec;
 use crate::check::spec::role::Move;
+use crate::check::{MAX_M, members};
 use crate::model::{Permutation, Size, Status, Word};
 
 /// What a step leaves of its process.

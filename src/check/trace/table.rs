@@ -11,7 +11,7 @@ use crate::check::memory::MemoryModel;
 use crate::check::simulation::ENDLESS_LOOP;
 use crate::check::spec::property::Breach;
 use crate::check::spec::role::Move;
-use crate::check::system::state::{MAX_M, MAX_N};
+use crate::check::{MAX_M, MAX_N};
 
 /// A wider table has no columns for the registers. Its steps say what they write, and the memory is
 /// shown once, at the end.

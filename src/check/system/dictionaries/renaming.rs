@@ -5,9 +5,9 @@ use std::hash::BuildHasher;
 use hashbrown::HashMap;
 
 use super::{Cell, Dictionaries, Known, UNKNOWN};
-use crate::check::members;
 use crate::check::system::lanes::{are_equal, nonzero, widened};
-use crate::check::system::state::{MAX_N, ProcessOrder, SAME_ORDER, State};
+use crate::check::system::state::{ProcessOrder, SAME_ORDER, State};
+use crate::check::{MAX_N, members};
 use crate::model::{Renumbering, Word};
 
 /// What a word or a cell says of whom, in terms that do not depend on how processes are numbered.

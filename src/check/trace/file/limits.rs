@@ -7,7 +7,7 @@
 use std::io;
 
 use crate::Error;
-use crate::check::system::state::MAX_M;
+use crate::check::MAX_M;
 use crate::check::trace::recording::Recording;
 use crate::check::world::{ExecutedStep, Step, World};
 use crate::model::Shown;
