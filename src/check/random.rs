@@ -18,7 +18,7 @@ use crate::check::machines::Machines;
 use crate::check::memory::Domains;
 use crate::check::spec::inputs::Inputs;
 use crate::check::spec::role::{Move, Phase};
-use crate::check::spec::{Sought, Spec};
+use crate::check::spec::{CycleKind, Spec};
 use crate::check::system::{Halt, UNREPEATABLE};
 use crate::check::trace::confirm::{FaultyRun, confirm};
 use crate::check::world::{ExecutedStep, Run, Start, Step, WhoMoved, World};
@@ -103,9 +103,9 @@ impl Random<'_> {
             None => draw_permutations(size.m(), size.n(), &takers, rng),
         };
         let sought = if question.abort && rng.u8(..4) == 0 {
-            Sought::SilentWait { watched: rng.bool().then_some(takers[0]) }
+            CycleKind::SilentWait { watched: rng.bool().then_some(takers[0]) }
         } else {
-            Sought::Stall { watched: question.starvation.then_some(takers[0]) }
+            CycleKind::Stall { watched: question.starvation.then_some(takers[0]) }
         };
         let start = Start {
             inputs: self.inputs.random(size.n(), rng),
@@ -257,7 +257,7 @@ impl<'a> Scheduler<'a, '_> {
     }
 
     fn belongs_in_the_cycle(&self, process: usize) -> bool {
-        let may_wait_silently = self.world.start.sought == Sought::SilentWait { watched: None }
+        let may_wait_silently = self.world.start.sought == CycleKind::SilentWait { watched: None }
             && self.world.roles[process].phase == Phase::Entering;
         may_wait_silently
             || self.world.is_owed_a_step(process)
@@ -271,7 +271,9 @@ impl<'a> Scheduler<'a, '_> {
             let has_a_write_to_finish = !self.world.buffers[process].writes.is_empty();
             let choice = if has_a_write_to_finish { Move::Drain } else { Move::Step };
             match self.make(process, choice)? {
-                Some(executed) if executed.stalls => round.pass(&self.world, &executed.step)?,
+                Some(executed) if executed.stalls => {
+                    round.note_step(&self.world, &executed.step)?
+                }
                 _ => return Err(End::NoCycle),
             }
             if self.world.is_same(&before, process) {
@@ -299,7 +301,7 @@ impl<'a> CycleDetector<'a> {
             return Ok(());
         }
         if let Some(checkpoint) = &mut self.checkpoint {
-            checkpoint.pass(world, &executed.step)?;
+            checkpoint.note_step(world, &executed.step)?;
         }
         self.stalled += 1;
         if self.stalled == self.patience {
@@ -317,7 +319,7 @@ impl<'a> Checkpoint<'a> {
     }
 
     /// Notes a step that stalls, and ends the run if that closes a fair cycle.
-    fn pass(&mut self, world: &World<'_>, step: &Step) -> Result<(), End> {
+    fn note_step(&mut self, world: &World<'_>, step: &Step) -> Result<(), End> {
         self.movers.add(step);
         if world.is_same(&self.world, step.process) && world.is_fair(&self.movers) {
             return Err(End::Cycle(self.at));

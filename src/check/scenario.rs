@@ -50,7 +50,7 @@ pub(crate) struct Locker<L> {
 }
 
 impl<L: Lock> Locker<L> {
-    fn pass(&mut self, choice: Move, host: &mut impl Host) -> bool {
+    fn make_move(&mut self, choice: Move, host: &mut impl Host) -> bool {
         if self.phase == Phase::Idle {
             self.lock.lock(host.notes());
             self.phase = Phase::Entering;
@@ -83,7 +83,7 @@ impl<L: Lock + 'static> Scenario for Passages<L> {
 
     fn act(&self, actor: &mut Locker<L>, choice: Move, host: &mut impl Host) -> Acted<bool> {
         if choice != Move::Crash {
-            return Ok(actor.pass(choice, host));
+            return Ok(actor.make_move(choice, host));
         }
         host.forget();
         *actor = Locker { phase: Phase::Rescue, lock: self.0.clone() };
@@ -137,7 +137,7 @@ impl<L: Lock + 'static> Scenario for Naming<L> {
                     *rank = Some(locker.lock.check_in());
                     return Ok(true);
                 }
-                let ended = locker.pass(choice, host);
+                let ended = locker.make_move(choice, host);
                 match *rank {
                     None if ended && *checking_in => *rank = Some(locker.lock.check_in()),
                     Some(rank) if ended && self.1 => {

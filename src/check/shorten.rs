@@ -26,10 +26,10 @@ struct Shortener<'a> {
 pub(super) fn shorten(
     spec: &Spec,
     machines: &dyn Machines,
-    lead: FaultyRun,
+    fault: FaultyRun,
     go_on: &mut dyn FnMut() -> bool,
 ) -> FaultyRun {
-    let mut shortener = Shortener { spec, machines, best: lead, spent: 0, go_on };
+    let mut shortener = Shortener { spec, machines, best: fault, spent: 0, go_on };
     loop {
         let len = shortener.best.run.steps.len();
         for process in 0..spec.size.n() {

@@ -20,7 +20,7 @@ use super::simulation::{
 use super::spec::contract::Entrant;
 use super::spec::property::{Breach, Property};
 use super::spec::role::{Move, Phase, Role};
-use super::spec::{Aftermath, Event, Spec};
+use super::spec::{Event, Spec, StateAfterwards};
 use crate::model::{Observed, Status, Variables, Word};
 
 /// A step that has been made.
@@ -371,7 +371,7 @@ impl WorldProcess {
     }
 }
 
-impl Aftermath for &World<'_> {
+impl StateAfterwards for &World<'_> {
     fn inputs(&self) -> &[u32] {
         &self.start.inputs
     }

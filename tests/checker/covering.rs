@@ -93,9 +93,9 @@ fn compare(seed: u64) -> Option<String> {
     };
 
     let mut conclusions = Vec::new();
-    for repeats_first_pass in [false, true] {
+    for repeats_first_stage in [false, true] {
         take_readings();
-        let covered = match check().cover_alone(repeats_first_pass) {
+        let covered = match check().cover_alone(repeats_first_stage) {
             Err(Doubt::Cycle) => return Some(format!("handed over: {asked:?}")),
             covered => covered.unwrap_or_else(|doubt| panic!("{doubt:?}; {context}")),
         };

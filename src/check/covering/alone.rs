@@ -15,7 +15,7 @@ use crate::model::{Line, Word};
 pub struct Covered {
     /// The lines that never ran, or else the property that a confirmed run violates.
     pub verdict: Result<Vec<Line>, Property>,
-    /// Those of the kept states, if the first pass was complete.
+    /// Those of the kept states, if the first stage was complete.
     pub memories: Vec<Vec<Word>>,
     pub states: usize,
     /// Whether the rule for ends was of any use.
@@ -24,9 +24,9 @@ pub struct Covered {
 
 impl Check {
     /// Runs only the covering search, on the last tuple of inputs. A small search is over before it
-    /// has the evidence for the rule for ends, so it can be asked to make its first pass twice.
+    /// has the evidence for the rule for ends, so it can be asked to make its first stage twice.
     #[doc(hidden)]
-    pub fn cover_alone(&self, mut repeats_first_pass: bool) -> Result<Covered, Doubt> {
+    pub fn cover_alone(&self, mut repeats_first_stage: bool) -> Result<Covered, Doubt> {
         let (spec, inputs, mode) = self.validate().map_err(|_| Doubt::Unfit)?;
         let mode = mode_beside(&spec, &mode).ok_or(Doubt::Unfit)?;
         let inputs = &inputs.tuples(spec.size.n(), true).pop().unwrap_or_default();
@@ -57,7 +57,7 @@ impl Check {
                 let kept = kept.unique().collect_vec();
                 memories = kept.iter().map(|words| sets.processes.system.words_in(words)).collect();
                 has_absorbed = sets.ends.has_absorbed();
-                if std::mem::take(&mut repeats_first_pass) {
+                if std::mem::take(&mut repeats_first_stage) {
                     covering = covering.begin_again()?;
                 }
             }

@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 
 use super::Doubt;
 use super::sets::Set;
-use super::states::{Frame, State, States};
+use super::states::{Frame, SetState, States};
 use crate::check::system::steps::{Renaming, Words};
 use crate::check::{MAX_M, MAX_N, members};
 
@@ -18,8 +18,8 @@ use crate::check::{MAX_M, MAX_N, members};
 const MAX_TRIES: u32 = 24;
 const MAX_CHOICES: u32 = 1000;
 
-struct Kept {
-    state: State,
+struct Cover {
+    state: SetState,
     frame: Rc<Frame>,
     /// For each process, the kinds of its members.
     kinds: [u64; MAX_N],
@@ -27,16 +27,16 @@ struct Kept {
 
 /// By their frames. In each list, the one that last covered a state comes last.
 #[derive(Default)]
-pub(super) struct Antichain(HashMap<u64, Vec<Kept>>);
+pub(super) struct Antichain(HashMap<u64, Vec<Cover>>);
 
 impl Antichain {
     /// A kept state that covers this one, among those that are `eligible`. If none is found, it is kept.
     pub(super) fn cover_or_keep(
         &mut self,
         states: &mut States<'_>,
-        state: &State,
-        eligible: impl Fn(&State) -> bool,
-    ) -> Result<Option<State>, Doubt> {
+        state: &SetState,
+        eligible: impl Fn(&SetState) -> bool,
+    ) -> Result<Option<SetState>, Doubt> {
         let frame = states.frame(state);
         let sets = state.sets.map(|set| states.sets.set(set).clone());
         let list = self.0.entry(frame.whole).or_default();
@@ -61,7 +61,7 @@ impl Antichain {
             }
         }
         let kinds = sets.each_ref().map(|set| set.outline.features.kinds);
-        list.push(Kept { state: *state, frame, kinds });
+        list.push(Cover { state: *state, frame, kinds });
         Ok(None)
     }
 }
@@ -83,19 +83,19 @@ struct Matcher<'a, 's> {
 type Candidates = [u16; MAX_M];
 
 impl Matcher<'_, '_> {
-    fn may_become(&self, process: usize, big: &Kept, other: usize) -> bool {
+    fn may_become(&self, process: usize, big: &Cover, other: usize) -> bool {
         self.frame.processes[process] == big.frame.processes[other]
             && self.sets[process].outline.needs_in(big.kinds[other]).kinds & !big.kinds[other] == 0
     }
 
     /// A quick test, which most pairs fail.
-    fn has_kinds(&mut self, big: &Kept) -> bool {
+    fn has_kinds(&mut self, big: &Cover) -> bool {
         let n = self.states.size.n();
         self.states.sets.processes.add_work(1);
         (0..n).all(|process| (0..n).any(|other| self.may_become(process, big, other)))
     }
 
-    fn fits(&mut self, big: &Kept) -> Result<bool, Doubt> {
+    fn fits(&mut self, big: &Cover) -> Result<bool, Doubt> {
         let m = self.states.size.m();
         let mut options = [0; MAX_M];
         for (x, options) in options[..m].iter_mut().enumerate() {
@@ -111,7 +111,7 @@ impl Matcher<'_, '_> {
     /// Gives new numbers to the processes from this one on. `taken` has a bit for each that is given.
     fn choose_process(
         &mut self,
-        big: &Kept,
+        big: &Cover,
         process: usize,
         taken: u32,
         options: &Candidates,
@@ -140,7 +140,7 @@ impl Matcher<'_, '_> {
         &mut self,
         options: &Candidates,
         process: usize,
-        big: &Kept,
+        big: &Cover,
         other: usize,
     ) -> Option<Candidates> {
         let m = self.states.size.m();
@@ -166,7 +166,7 @@ impl Matcher<'_, '_> {
 
     fn choose_register(
         &mut self,
-        big: &Kept,
+        big: &Cover,
         x: usize,
         taken: u16,
         options: &Candidates,
@@ -190,7 +190,7 @@ impl Matcher<'_, '_> {
     }
 
     /// Whether `big` covers the state under the renumbering that has been chosen.
-    fn is_covered(&mut self, big: &State) -> Result<bool, Doubt> {
+    fn is_covered(&mut self, big: &SetState) -> Result<bool, Doubt> {
         let words = self.states.sets.words(big.memory);
         let (process, member) = self.hardest;
         if !self.has_member(big, process, member, &words)? {
@@ -212,7 +212,7 @@ impl Matcher<'_, '_> {
 
     fn has_member(
         &mut self,
-        big: &State,
+        big: &SetState,
         process: usize,
         member: usize,
         words: &Words,

@@ -1,4 +1,4 @@
-//! The second pass, which rules out cycles that have a write and on which no operation ends.
+//! The second stage, which rules out cycles that have a write and on which no operation ends.
 //!
 //! The first generation is the states that cover all reachable ones. Each further one is the successors
 //! of the last under writes that end no operation, less those that are covered. Every state of such a
@@ -15,37 +15,37 @@ use hashbrown::{HashMap, HashSet};
 
 use super::Doubt;
 use super::antichain::Antichain;
-use super::states::{State, States};
+use super::states::{SetState, States};
 use crate::model::Termination;
 
 /// What is known of a state that has been in some generation. In its numbers, 0 stands for none.
 #[derive(Default)]
-struct Record {
+struct StateHistory {
     /// The last generation that had it, and the last two that kept it.
     met_in: u32,
     kept_in: [u32; 2],
     /// The state that covered it most recently.
-    cover: Option<State>,
-    successors: Option<Rc<[State]>>,
+    cover: Option<SetState>,
+    successors: Option<Rc<[SetState]>>,
 }
 
 #[derive(Default)]
 pub(super) struct Generations {
     generation: u32,
     /// The states of this generation that are yet to be taken, with the largest last.
-    pending: Vec<State>,
+    pending: Vec<SetState>,
     antichain: Antichain,
-    next: Vec<State>,
-    records: HashMap<State, Record>,
+    next: Vec<SetState>,
+    records: HashMap<SetState, StateHistory>,
     /// Every generation so far, to see when one repeats.
-    earlier: HashSet<Vec<State>>,
+    earlier: HashSet<Vec<SetState>>,
     bytes_of_lists: usize,
     /// How many states have been kept in some generation.
     pub(super) kept: usize,
 }
 
 impl Generations {
-    pub(super) fn new(states: &mut States<'_>, mut first: Vec<State>) -> Result<Self, Doubt> {
+    pub(super) fn new(states: &mut States<'_>, mut first: Vec<SetState>) -> Result<Self, Doubt> {
         let termination = states.sets.processes.system.spec.contract.termination();
         if termination == Some(Termination::ObstructionFree) {
             first = with_one_running(states, &first)?;
@@ -113,7 +113,7 @@ impl Generations {
 }
 
 /// Each way in which all processes of these states but one have stopped or finished.
-fn with_one_running(states: &mut States<'_>, all: &[State]) -> Result<Vec<State>, Doubt> {
+fn with_one_running(states: &mut States<'_>, all: &[SetState]) -> Result<Vec<SetState>, Doubt> {
     let n = states.size.n();
     let mut solos = Vec::new();
     for state in all {
@@ -133,10 +133,10 @@ fn with_one_running(states: &mut States<'_>, all: &[State]) -> Result<Vec<State>
     Ok(solos)
 }
 
-fn successors(states: &mut States<'_>, state: &State) -> Result<Vec<State>, Doubt> {
+fn successors(states: &mut States<'_>, state: &SetState) -> Result<Vec<SetState>, Doubt> {
     let mut successors = Vec::new();
     for mover in 0..states.size.n() {
-        // The first pass has found that no step fails.
+        // The first stage has found that no step fails.
         let actions = states.sets.actions(state.sets[mover], state.memory)?.ok_or(Doubt::Unfit)?;
         for action in actions.iter().filter(|action| !action.ends_operation) {
             successors.push(states.successor(state, mover, action)?);

@@ -18,7 +18,7 @@ use std::rc::Rc;
 use hashbrown::{HashMap, HashSet};
 
 use super::Doubt;
-use super::process::{Member, Processes};
+use super::process::{LocalSteps, SetMember};
 use crate::check::simulation::{Head, Visit};
 use crate::check::spec::role::Move;
 use crate::check::system::Way;
@@ -31,7 +31,7 @@ const MAX_UNVISITED: u32 = 10;
 /// Where a member can leave its loop. Both lists are sorted.
 #[derive(Default, PartialEq, Eq, Hash)]
 pub(super) struct Exits {
-    pub(super) places: Vec<Member>,
+    pub(super) places: Vec<SetMember>,
     finds: Vec<Find>,
 }
 
@@ -40,14 +40,14 @@ pub(super) struct Exits {
 struct Find {
     x: usize,
     word: u16,
-    after: Member,
+    after: SetMember,
 }
 
 pub(super) struct Ends {
     /// For each process, the words that others can put before it, in order.
     foreign: Vec<Vec<u16>>,
     /// `None` if the rule does not apply to that member.
-    exits: HashMap<Member, Option<Rc<Exits>>>,
+    exits: HashMap<SetMember, Option<Rc<Exits>>>,
     distinct: HashSet<Rc<Exits>>,
     /// The visits that have been found real, by local state, register and word.
     real: HashSet<(u32, u8, u16)>,
@@ -55,7 +55,7 @@ pub(super) struct Ends {
 }
 
 impl Ends {
-    pub(super) fn new(processes: &Processes<'_>) -> Self {
+    pub(super) fn new(processes: &LocalSteps<'_>) -> Self {
         Self {
             foreign: foreign_words(processes),
             exits: HashMap::new(),
@@ -66,7 +66,7 @@ impl Ends {
     }
 
     /// Whether some process writes a word that the rule has not allowed for.
-    pub(super) fn lacks_words(&self, processes: &Processes<'_>) -> bool {
+    pub(super) fn lacks_words(&self, processes: &LocalSteps<'_>) -> bool {
         self.foreign != foreign_words(processes)
     }
 
@@ -81,9 +81,9 @@ impl Ends {
     /// Whether a set of these sorted members can do all that the member can, from this memory on.
     pub(super) fn absorbs(
         &mut self,
-        processes: &mut Processes<'_>,
-        set: &[Member],
-        member: Member,
+        processes: &mut LocalSteps<'_>,
+        set: &[SetMember],
+        member: SetMember,
         words: &Words,
     ) -> Result<bool, Doubt> {
         let Some(head) = processes.head(member) else { return Ok(false) };
@@ -118,8 +118,8 @@ impl Ends {
     /// Whether a member is where the find leads, or would come there by the same read.
     fn makes(
         &mut self,
-        processes: &mut Processes<'_>,
-        member: Member,
+        processes: &mut LocalSteps<'_>,
+        member: SetMember,
         find: &Find,
     ) -> Result<bool, Doubt> {
         processes.add_work(1);
@@ -131,10 +131,10 @@ impl Ends {
             return Ok(false);
         }
         let visit = self.visit(processes, member, find.x, find.word)?;
-        Ok(visit.is_some_and(|visit| Member::after(&visit).includes(find.after)))
+        Ok(visit.is_some_and(|visit| SetMember::after(&visit).includes(find.after)))
     }
 
-    fn foreign_to(&self, processes: &Processes<'_>, member: Member) -> &[u16] {
+    fn foreign_to(&self, processes: &LocalSteps<'_>, member: SetMember) -> &[u16] {
         &self.foreign[usize::from(processes.system.describe(member.local).local.process)]
     }
 
@@ -142,8 +142,8 @@ impl Ends {
     /// includes the other moves that the rules allow there, such as giving up.
     pub(super) fn exits(
         &mut self,
-        processes: &mut Processes<'_>,
-        mut member: Member,
+        processes: &mut LocalSteps<'_>,
+        mut member: SetMember,
     ) -> Result<Option<Rc<Exits>>, Doubt> {
         let Some(head) = processes.head(member) else { return Ok(None) };
         if member.unvisited(head).count_ones() > MAX_UNVISITED {
@@ -170,8 +170,8 @@ impl Ends {
 
     fn find_exits(
         &mut self,
-        processes: &mut Processes<'_>,
-        member: Member,
+        processes: &mut LocalSteps<'_>,
+        member: SetMember,
         head: Head,
     ) -> Result<Option<Exits>, Doubt> {
         let mut exits = Exits::default();
@@ -183,9 +183,9 @@ impl Ends {
                 _ if member.marks.is_over(head) => continue,
                 _ => Way::Move(choice),
             };
-            let Processes { system, evidence, .. } = processes;
+            let LocalSteps { system, evidence, .. } = processes;
             let Some(step) = evidence.suppose(system, member, way, None)? else { return Ok(None) };
-            exits.places.push(Member::after(&step));
+            exits.places.push(SetMember::after(&step));
         }
 
         let mut later: Vec<Rc<Exits>> = Vec::new();
@@ -197,7 +197,7 @@ impl Ends {
                 if visit.is_idle {
                     continue;
                 }
-                let after = Member::after(&visit);
+                let after = SetMember::after(&visit);
                 let Some(slot) = processes.system.slot_after(&visit, head) else {
                     let is_kept = processes.system.describe(after.local).local.known[x] != 0;
                     if is_kept && known[x] == 0 {
@@ -228,14 +228,14 @@ impl Ends {
     /// The quiet visit that a member would make, if that is known to be real.
     fn visit(
         &mut self,
-        processes: &mut Processes<'_>,
-        member: Member,
+        processes: &mut LocalSteps<'_>,
+        member: SetMember,
         x: usize,
         word: u16,
     ) -> Result<Option<LocalStep>, Doubt> {
         processes.add_work(3);
         let way = Way::Visit(Visit::Register(x));
-        let Processes { system, evidence, .. } = processes;
+        let LocalSteps { system, evidence, .. } = processes;
         let key = (member.local, x as u8, word);
         if self.real.contains(&key) {
             let mut steps = Vec::with_capacity(1);
@@ -251,7 +251,7 @@ impl Ends {
     }
 }
 
-fn foreign_words(processes: &Processes<'_>) -> Vec<Vec<u16>> {
+fn foreign_words(processes: &LocalSteps<'_>) -> Vec<Vec<u16>> {
     let n = processes.system.size.n();
     (0..n).map(|process| processes.evidence.foreign_words(process)).collect()
 }

@@ -8,7 +8,7 @@ use hashbrown::HashSet;
 use itertools::Itertools;
 
 use super::Doubt;
-use super::process::{Member, is_quiet};
+use super::process::{SetMember, is_quiet};
 use crate::check::MAX_M;
 use crate::check::simulation::Visit;
 use crate::check::spec::role::Move;
@@ -18,8 +18,8 @@ use crate::check::system::{System, Way};
 /// A step from the head of a loop, and all its renumberings.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Orbit {
-    life: u32,
-    kind: Kind,
+    control: u32,
+    kind: OrbitKind,
     /// What the process knows of each register, sorted.
     known: Words,
     /// For each process: whether it is the mover, the mover's link to it, and where the word that
@@ -28,7 +28,7 @@ struct Orbit {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Kind {
+enum OrbitKind {
     /// With what the process knows of the register.
     Visit(u16),
     End,
@@ -39,9 +39,9 @@ impl Orbit {
     fn of(system: &mut System<'_>, local: u32, way: Way, read: Option<u16>) -> Self {
         let local = *system.describe(local).local;
         let kind = match way {
-            Way::Visit(Visit::Register(x)) => Kind::Visit(local.known[x]),
-            Way::Visit(Visit::End) => Kind::End,
-            Way::Move(choice) => Kind::Move(choice),
+            Way::Visit(Visit::Register(x)) => OrbitKind::Visit(local.known[x]),
+            Way::Visit(Visit::End) => OrbitKind::End,
+            Way::Move(choice) => OrbitKind::Move(choice),
         };
         let mut known = local.known;
         known.sort_unstable();
@@ -56,7 +56,7 @@ impl Orbit {
         if system.mode.symmetry.processes && !system.keeps_arrays(&local) {
             processes.sort_unstable();
         }
-        Self { life: local.life, kind, known, processes }
+        Self { control: local.control, kind, known, processes }
     }
 }
 
@@ -146,7 +146,7 @@ impl Evidence {
     pub(super) fn suppose(
         &mut self,
         system: &mut System<'_>,
-        member: Member,
+        member: SetMember,
         way: Way,
         word: Option<u16>,
     ) -> Result<Option<LocalStep>, Doubt> {

@@ -13,8 +13,8 @@
 //!
 //! 1. Whatever a state stands for is reachable. So every step that is made is a real one, and so is
 //!    every fault, for which a [run] is then found.
-//! 2. When the pass for [safety] is complete, some kept state covers each reachable one. So every
-//!    real step has been judged, and a second pass can rule out [cycles].
+//! 2. When the stage for [safety] is complete, some kept state covers each reachable one. So every
+//!    real step has been judged, and a second stage can rule out [cycles].
 //!
 //! On any [`Doubt`] it concludes nothing, and the question is left to the [other search](super::search).
 //! Antichains are due to De Wulf, Doyen, Henzinger and Raskin (CAV 2006).
@@ -34,7 +34,7 @@ mod states;
 use std::sync::{Mutex, PoisonError};
 
 use self::cycles::Generations;
-use self::process::Processes;
+use self::process::LocalSteps;
 use self::run::Script;
 use self::safety::Safety;
 use self::states::States;
@@ -123,7 +123,7 @@ impl<'s> Covering<'s> {
         machines: &'s dyn Machines,
         audit_shares: Option<usize>,
     ) -> Result<Box<Self>, Doubt> {
-        let mut processes = Processes::new(System::new(setting, machines));
+        let mut processes = LocalSteps::new(System::new(setting, machines));
         let (words, _) = processes.system.start()?;
         for &word in &words[..setting.spec.size.m()] {
             processes.evidence.note_write(&mut processes.system, None, word)?;
@@ -146,7 +146,7 @@ impl<'s> Covering<'s> {
         self.states.sets.processes.work()
     }
 
-    /// How many states it has kept, in both passes.
+    /// How many states it has kept, in both stages.
     pub(super) fn states(&self) -> usize {
         self.safety.kept.len() + self.generations.as_ref().map_or(0, |it| it.kept)
     }
@@ -180,8 +180,8 @@ impl<'s> Covering<'s> {
                 } else {
                     return self.conclude();
                 }
-            } else if let Some(flaw) = self.safety.advance(&mut self.states)? {
-                let script = Script::of(&mut self.states, &self.safety.kept, &flaw)?;
+            } else if let Some(fault) = self.safety.advance(&mut self.states)? {
+                let script = Script::of(&mut self.states, &self.safety.kept, &fault)?;
                 let fault = Conclusion::Violated(self.faulty_run(&script)?);
                 return Ok(Progress::Concluded(fault, self.states()));
             } else if self.work() >= self.review_at {
@@ -213,9 +213,9 @@ impl<'s> Covering<'s> {
         Ok(self)
     }
 
-    /// Says `holds` once the passes have found nothing, unless a last test sends it back or raises a doubt.
+    /// Says `holds` once the stages have found nothing, unless a last test sends it back or raises a doubt.
     fn conclude(mut self: Box<Self>) -> Result<Progress<'s>, Doubt> {
-        // The second pass may have been the first to use the rule for ends.
+        // The second stage may have been the first to use the rule for ends.
         if self.lacks_words() {
             self.generations = None;
             return Ok(Progress::Paused(self.begin_again()?));
@@ -245,7 +245,7 @@ impl<'s> Covering<'s> {
         let mode = Mode { postpones: false, checks_in_late: false, ..self.setting.mode.clone() };
         let findings = Mutex::new(Findings::default());
         let setting = Setting { mode: &mode, all_findings: &findings, ..self.setting };
-        let mut run = script.perform(&mut Processes::new(System::new(setting, self.machines)))?;
+        let mut run = script.perform(&mut LocalSteps::new(System::new(setting, self.machines)))?;
         // The processes have found their parts separately, so the first fault may come sooner.
         let mut world = World::new(setting.spec, self.machines, &run.start);
         let is_at_fault = |step: &Step| world.repeat(step).is_some_and(|it| it.breach.is_some());

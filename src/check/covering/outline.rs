@@ -4,7 +4,7 @@
 
 use super::Doubt;
 use super::ends::Ends;
-use super::process::{Member, Processes};
+use super::process::{LocalSteps, SetMember};
 use crate::check::simulation::MAX_LOOPS;
 use crate::check::system::{Local, System};
 use crate::check::{MAX_M, MAX_N};
@@ -54,13 +54,13 @@ pub(super) struct Outline {
 fn kind(local: &Local) -> u64 {
     let known = local.known.iter().filter(|&&known| known != 0).map(|&known| mix(1, known.into()));
     let links = local.links.iter().filter(|&&link| link != 0).map(|&link| mix(2, link.into()));
-    mix(local.life.into(), sum(known.chain(links)))
+    mix(local.control.into(), sum(known.chain(links)))
 }
 
 impl Outline {
     pub(super) fn of(
-        members: &[Member],
-        processes: &mut Processes<'_>,
+        members: &[SetMember],
+        processes: &mut LocalSteps<'_>,
         ends: &mut Ends,
     ) -> Result<Self, Doubt> {
         const WEIGHT_OF_A_FIRM_MEMBER: u64 = 4096;
@@ -89,7 +89,7 @@ impl Outline {
         Ok(outline)
     }
 
-    fn add(&mut self, member: Member, system: &System<'_>, is_firm: bool) {
+    fn add(&mut self, member: SetMember, system: &System<'_>, is_firm: bool) {
         const MUSTS: u8 = 0b01_0101;
         const _: () = assert!(MUSTS.count_ones() as usize == MAX_LOOPS);
         let m = system.size.m();

@@ -1,6 +1,6 @@
 //! The steps of one process.
 //!
-//! A [`Member`] is a local state with the *must* and *may* marks of postponed reads. It stands for
+//! A [`SetMember`] is a local state with the *must* and *may* marks of postponed reads. It stands for
 //! each real local state whose loops have yet to visit all that is marked *must*, and any part of
 //! what is marked *may*. So one member includes another if its marks do, and a step of a member is
 //! the same step of all the local states in it that can make it.
@@ -18,12 +18,12 @@ const WORK_OF_A_NEW_STEP: u64 = 150;
 
 /// In a sorted list, those with the same local state stand together.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Member {
+pub(super) struct SetMember {
     pub(super) local: u32,
     pub(super) marks: Marks,
 }
 
-impl Member {
+impl SetMember {
     pub(super) fn outside_loops(local: u32) -> Self {
         Self { local, marks: Marks::default() }
     }
@@ -55,7 +55,7 @@ pub(super) fn is_quiet(step: &LocalStep) -> bool {
     step.write.is_none() && !step.ends_operation && !step.fails
 }
 
-pub(super) struct Processes<'s> {
+pub(super) struct LocalSteps<'s> {
     pub(super) system: System<'s>,
     pub(super) evidence: Evidence,
     /// A measure of time that is the same in every run. A remembered step counts 1.
@@ -63,7 +63,7 @@ pub(super) struct Processes<'s> {
     visits: Vec<LocalStep>,
 }
 
-impl<'s> Processes<'s> {
+impl<'s> LocalSteps<'s> {
     pub(super) fn new(system: System<'s>) -> Self {
         Self { system, evidence: Evidence::default(), work: 0, visits: Vec::new() }
     }
@@ -88,13 +88,17 @@ impl<'s> Processes<'s> {
         (role, has_finished.then_some(local))
     }
 
-    pub(super) fn head(&self, member: Member) -> Option<Head> {
+    pub(super) fn head(&self, member: SetMember) -> Option<Head> {
         self.system.describe(member.local).head
     }
 
-    pub(super) fn renamed(&mut self, member: Member, renaming: &Renaming) -> Result<Member, Doubt> {
+    pub(super) fn renamed(
+        &mut self,
+        member: SetMember,
+        renaming: &Renaming,
+    ) -> Result<SetMember, Doubt> {
         self.work += 2;
-        Ok(Member {
+        Ok(SetMember {
             local: self.system.renamed_local(member.local, renaming)?,
             marks: member.marks.renumbered(&renaming.registers[..self.system.size.m()]),
         })
@@ -104,7 +108,7 @@ impl<'s> Processes<'s> {
     /// some real run must bring that member and that memory together.
     pub(super) fn steps(
         &mut self,
-        member: Member,
+        member: SetMember,
         words: &Words,
         steps: &mut Vec<LocalStep>,
     ) -> Result<(), Doubt> {
@@ -116,7 +120,7 @@ impl<'s> Processes<'s> {
 
     pub(super) fn make_move(
         &mut self,
-        member: Member,
+        member: SetMember,
         choice: Move,
         words: &Words,
         steps: &mut Vec<LocalStep>,
@@ -147,7 +151,7 @@ impl<'s> Processes<'s> {
         words: &Words,
         steps: &mut Vec<LocalStep>,
     ) -> Result<(), Doubt> {
-        let member = Member::after(&step);
+        let member = SetMember::after(&step);
         if step.is_unstarted
             && is_quiet(&step)
             && let Some(head) = self.head(member)
@@ -163,7 +167,7 @@ impl<'s> Processes<'s> {
 
     fn go_round(
         &mut self,
-        member: Member,
+        member: SetMember,
         head: Head,
         words: &Words,
         steps: &mut Vec<LocalStep>,
@@ -185,7 +189,7 @@ impl<'s> Processes<'s> {
     /// Appends the outcomes of one way of going on, and keeps the evidence that it gives.
     fn go(
         &mut self,
-        member: Member,
+        member: SetMember,
         way: Way,
         words: &Words,
         steps: &mut Vec<LocalStep>,
@@ -201,7 +205,7 @@ impl<'s> Processes<'s> {
     }
 
     /// The member, and all that it can come to by idle visits to this memory.
-    pub(super) fn widened(&mut self, member: Member, words: &Words) -> Result<Member, Doubt> {
+    pub(super) fn widened(&mut self, member: SetMember, words: &Words) -> Result<SetMember, Doubt> {
         let Some(head) = self.head(member) else { return Ok(member) };
         let mut wider = member;
         let mut visits = std::mem::take(&mut self.visits);

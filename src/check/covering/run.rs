@@ -1,8 +1,8 @@
-//! From a flaw in a kept state to a real run that shows it.
+//! From a fault in a kept state to a real run that shows it.
 //!
 //! The way to that state fixes the order of all writes, and so each memory in turn. Between writes
 //! the processes do not affect each other. So each finds its own steps through those memories, with no
-//! read postponed, and the run is those steps put together. A goal names only a role, so a fault in what
+//! read postponed, and the run is those steps put together. A destination names only a role, so a fault in what
 //! a task returns may be missed. The run then shows none, and the question is handed over.
 
 use std::collections::VecDeque;
@@ -10,19 +10,19 @@ use std::collections::VecDeque;
 use hashbrown::HashMap;
 
 use super::Doubt;
-use super::process::{Member, Processes, is_quiet};
-use super::safety::Flaw;
+use super::process::{LocalSteps, SetMember, is_quiet};
+use super::safety::FoundFault;
 use super::sets::LocalAction;
-use super::states::{State, States};
+use super::states::{SetState, States};
 use crate::check::MAX_M;
-use crate::check::spec::Sought;
+use crate::check::spec::CycleKind;
 use crate::check::spec::role::{Phase, Role};
 use crate::check::system::steps::{LocalStep, Renaming, Words};
 use crate::check::world::{Run, Start, Step};
 use crate::model::Word;
 
-/// How many places one process's search may visit.
-const MAX_PLACES: usize = 2_000_000;
+/// How many points one process's search may visit.
+const MAX_POINTS: usize = 2_000_000;
 
 /// A write, with processes and registers numbered as at the start.
 struct Turn {
@@ -33,7 +33,7 @@ struct Turn {
 
 /// Where a process must come to.
 #[derive(Clone, Copy)]
-enum Goal {
+enum Destination {
     Anywhere,
     /// To a panic.
     Panic,
@@ -58,18 +58,18 @@ fn serves_as(role: Role, wanted: Role) -> bool {
 /// What a run must do, in terms that do not depend on the system that found it.
 pub(super) struct Script {
     turns: Vec<Turn>,
-    goals: Vec<Goal>,
+    destinations: Vec<Destination>,
 }
 
 impl Script {
-    /// The flaw is in the last of the kept states.
+    /// The fault is in the last of the kept states.
     pub(super) fn of(
         states: &mut States<'_>,
-        kept: &[(State, Option<usize>)],
-        flaw: &Flaw,
+        kept: &[(SetState, Option<usize>)],
+        fault: &FoundFault,
     ) -> Result<Self, Doubt> {
         let indices = std::iter::successors(Some(kept.len() - 1), |&index| kept[index].1);
-        let mut way: Vec<State> = indices.map(|index| kept[index].0).collect();
+        let mut way: Vec<SetState> = indices.map(|index| kept[index].0).collect();
         way.reverse();
 
         let mut turns = Vec::new();
@@ -82,28 +82,31 @@ impl Script {
         }
 
         let n = states.size.n();
-        let mut goals = vec![Goal::Anywhere; n];
+        let mut destinations = vec![Destination::Anywhere; n];
         let original = |process: usize| usize::from(back.processes[process]);
-        match *flaw {
-            Flaw::Standstill => goals.fill(Goal::Stalled),
-            Flaw::Failure { mover } => goals[original(mover)] = Goal::Panic,
-            Flaw::Breach { mover, action, ref roles } => {
+        match *fault {
+            FoundFault::Standstill => destinations.fill(Destination::Stalled),
+            FoundFault::Failure { mover } => destinations[original(mover)] = Destination::Panic,
+            FoundFault::Breach { mover, action, ref roles } => {
                 let last = way[way.len() - 1];
                 let actions = states.sets.actions(last.sets[mover], last.memory)?;
                 let turn = turn_of(states, mover, &actions.ok_or(Doubt::Unfit)?[action], &back)?;
                 for (process, &role) in roles.iter().enumerate() {
                     let is_before = turn.is_some() && process != mover;
-                    goals[original(process)] =
-                        if is_before { Goal::Before(role) } else { Goal::After(role) };
+                    destinations[original(process)] = if is_before {
+                        Destination::Before(role)
+                    } else {
+                        Destination::After(role)
+                    };
                 }
                 turns.extend(turn);
             }
         }
-        Ok(Self { turns, goals })
+        Ok(Self { turns, destinations })
     }
 
     /// A run that follows the script. The system of `processes` must postpone no read.
-    pub(super) fn perform(&self, processes: &mut Processes<'_>) -> Result<Run, Doubt> {
+    pub(super) fn perform(&self, processes: &mut LocalSteps<'_>) -> Result<Run, Doubt> {
         let (mut words, locals) = processes.system.start()?;
         let mut memories = vec![words];
         for turn in &self.turns {
@@ -128,7 +131,7 @@ impl Script {
         let start = Start {
             inputs: processes.system.inputs.into(),
             permutations: None,
-            sought: Sought::Stall { watched: None },
+            sought: CycleKind::Stall { watched: None },
             domains: processes.system.mode.domains.clone(),
         };
         Ok(Run { start, steps, loop_start })
@@ -138,8 +141,8 @@ impl Script {
 /// The action that leads from one kept state to the next, and how its result was renumbered.
 fn turn_between(
     states: &mut States<'_>,
-    state: &State,
-    next: &State,
+    state: &SetState,
+    next: &SetState,
     back: &Renaming,
 ) -> Result<(Option<Turn>, Renaming), Doubt> {
     for mover in 0..states.size.n() {
@@ -172,22 +175,22 @@ fn turn_of(
 }
 
 /// How many turns have been taken, and a local state.
-type Place = (usize, u32);
+type Point = (usize, u32);
 /// A step that leaves memory t as it is has the time 2t, and turn t has 2t + 1.
 type Timed = (usize, Step);
 
 /// One process, which looks for its part in a script.
 struct Performer<'a, 's> {
-    processes: &'a mut Processes<'s>,
+    processes: &'a mut LocalSteps<'s>,
     script: &'a Script,
     memories: &'a [Words],
     process: usize,
 }
 
 impl Performer<'_, '_> {
-    fn steps(&mut self, (turns, local): Place) -> Result<Vec<(Step, LocalStep)>, Doubt> {
+    fn steps(&mut self, (turns, local): Point) -> Result<Vec<(Step, LocalStep)>, Doubt> {
         let mut all = Vec::new();
-        let member = Member::outside_loops(local);
+        let member = SetMember::outside_loops(local);
         for choice in self.processes.system.describe(local).moves.iter() {
             let mut outcomes = Vec::new();
             self.processes.make_move(member, choice, &self.memories[turns], &mut outcomes)?;
@@ -203,52 +206,52 @@ impl Performer<'_, '_> {
         self.processes.role(local)
     }
 
-    /// Its steps up to its goal, and then those of its cycle, if it has one.
+    /// Its steps up to its destination, and then those of its cycle, if it has one.
     fn find_part(&mut self, first: u32) -> Result<(Vec<Timed>, Vec<Step>), Doubt> {
         let end = self.script.turns.len();
-        let goal = self.script.goals[self.process];
+        let destination = self.script.destinations[self.process];
         let mut trail = Trail::from((0, first));
         let mut at_rest = None;
-        while let Some(place @ (turns, local)) = trail.next_place()? {
-            let steps = self.steps(place)?;
+        while let Some(point @ (turns, local)) = trail.next_point()? {
+            let steps = self.steps(point)?;
             // A real step can run on from a write into the panic, so that may come before its turn.
             let panic = steps.iter().find(|(_, outcome)| self.processes.system.panics(outcome));
-            if let (Goal::Panic, Some((step, _))) = (goal, panic) {
-                let mut part = trail.steps_to(place);
+            if let (Destination::Panic, Some((step, _))) = (destination, panic) {
+                let mut part = trail.steps_to(point);
                 part.push((2 * turns, step.clone()));
                 return Ok((part, Vec::new()));
             }
             if turns == end {
-                match goal {
-                    Goal::Panic => {}
-                    Goal::Stalled => {
-                        if let Some(cycle) = self.cycle_through(place)? {
-                            return Ok((trail.steps_to(place), cycle));
+                match destination {
+                    Destination::Panic => {}
+                    Destination::Stalled => {
+                        if let Some(cycle) = self.cycle_through(point)? {
+                            return Ok((trail.steps_to(point), cycle));
                         }
-                        let sought = Sought::Stall { watched: None };
+                        let sought = CycleKind::Stall { watched: None };
                         let spec = self.processes.system.spec;
                         if spec.may_rest(self.process, self.role(local), sought) {
-                            at_rest.get_or_insert(place);
+                            at_rest.get_or_insert(point);
                         }
                     }
-                    Goal::After(wanted) if !serves_as(self.role(local), wanted) => {}
-                    _ => return Ok((trail.steps_to(place), Vec::new())),
+                    Destination::After(wanted) if !serves_as(self.role(local), wanted) => {}
+                    _ => return Ok((trail.steps_to(point), Vec::new())),
                 }
             }
 
             let turn = self.script.turns.get(turns);
             let is_last = turns + 1 == end;
             let role = self.role(local);
-            let is_missed =
-                is_last && matches!(goal, Goal::Before(wanted) if !serves_as(role, wanted));
+            let is_missed = is_last
+                && matches!(destination, Destination::Before(wanted) if !serves_as(role, wanted));
             if turn.is_some_and(|turn| turn.mover != self.process) && !is_missed {
-                trail.add(place, None, (turns + 1, local));
+                trail.add(point, None, (turns + 1, local));
             }
             for (step, outcome) in steps.into_iter().filter(|(_, outcome)| !outcome.fails) {
                 if outcome.write.is_none() {
-                    trail.add(place, Some((2 * turns, step)), (turns, outcome.local));
+                    trail.add(point, Some((2 * turns, step)), (turns, outcome.local));
                 } else if outcome.write == self.write_in(turns) {
-                    trail.add(place, Some((2 * turns + 1, step)), (turns + 1, outcome.local));
+                    trail.add(point, Some((2 * turns + 1, step)), (turns + 1, outcome.local));
                 }
             }
         }
@@ -261,38 +264,38 @@ impl Performer<'_, '_> {
         Some((x, self.memories[turn + 1][usize::from(x)]))
     }
 
-    /// The shortest cycle of quiet steps from a place back to it.
-    fn cycle_through(&mut self, home: Place) -> Result<Option<Vec<Step>>, Doubt> {
+    /// The shortest cycle of quiet steps from a point back to it.
+    fn cycle_through(&mut self, home: Point) -> Result<Option<Vec<Step>>, Doubt> {
         let mut trail = Trail::from(home);
-        while let Some(place) = trail.next_place()? {
-            for (step, outcome) in self.steps(place)?.into_iter().filter(|(_, it)| is_quiet(it)) {
+        while let Some(point) = trail.next_point()? {
+            for (step, outcome) in self.steps(point)?.into_iter().filter(|(_, it)| is_quiet(it)) {
                 if outcome.local == home.1 {
-                    let way = trail.steps_to(place).into_iter().map(|(_, step)| step);
+                    let way = trail.steps_to(point).into_iter().map(|(_, step)| step);
                     return Ok(Some(way.chain([step]).collect()));
                 }
-                trail.add(place, Some((0, step)), (home.0, outcome.local));
+                trail.add(point, Some((0, step)), (home.0, outcome.local));
             }
         }
         Ok(None)
     }
 }
 
-/// The place before, and the step from there, unless another process took its turn.
-type Arrival = (Place, Option<Timed>);
+/// The point before, and the step from there, unless another process took its turn.
+type Arrival = (Point, Option<Timed>);
 
 /// A search for the way with the fewest steps, in which to let another take its turn is free.
 struct Trail {
-    pending: VecDeque<(Place, Option<Arrival>)>,
-    /// How each place was first come to.
-    ways: HashMap<Place, Option<Arrival>>,
+    pending: VecDeque<(Point, Option<Arrival>)>,
+    /// How each point was first come to.
+    ways: HashMap<Point, Option<Arrival>>,
 }
 
 impl Trail {
-    fn from(first: Place) -> Self {
+    fn from(first: Point) -> Self {
         Self { pending: VecDeque::from([(first, None)]), ways: HashMap::new() }
     }
 
-    fn add(&mut self, from: Place, step: Option<Timed>, to: Place) {
+    fn add(&mut self, from: Point, step: Option<Timed>, to: Point) {
         if self.ways.contains_key(&to) {
             return;
         }
@@ -302,23 +305,23 @@ impl Trail {
         }
     }
 
-    fn next_place(&mut self) -> Result<Option<Place>, Doubt> {
-        if self.ways.len() + self.pending.len() > MAX_PLACES {
+    fn next_point(&mut self) -> Result<Option<Point>, Doubt> {
+        if self.ways.len() + self.pending.len() > MAX_POINTS {
             return Err(Doubt::TooLarge);
         }
-        while let Some((place, way)) = self.pending.pop_front() {
-            if self.ways.try_insert(place, way).is_ok() {
-                return Ok(Some(place));
+        while let Some((point, way)) = self.pending.pop_front() {
+            if self.ways.try_insert(point, way).is_ok() {
+                return Ok(Some(point));
             }
         }
         Ok(None)
     }
 
-    fn steps_to(&self, mut place: Place) -> Vec<Timed> {
+    fn steps_to(&self, mut point: Point) -> Vec<Timed> {
         let mut steps = Vec::new();
-        while let Some((from, step)) = &self.ways[&place] {
+        while let Some((from, step)) = &self.ways[&point] {
             steps.extend(step.clone());
-            place = *from;
+            point = *from;
         }
         steps.reverse();
         steps

@@ -1,4 +1,4 @@
-//! The first pass: states that cover all the reachable ones, and the judgement of each.
+//! The first stage: states that cover all the reachable ones, and the judgement of each.
 //!
 //! The state with the largest sets is taken first, since it is likely to cover the most.
 
@@ -10,13 +10,13 @@ use itertools::Itertools;
 use super::Doubt;
 use super::antichain::Antichain;
 use super::sets::LocalAction;
-use super::states::{State, States};
+use super::states::{SetState, States};
 use crate::check::memory::Visible;
 use crate::check::spec::role::Role;
-use crate::check::spec::{Event, Sought};
+use crate::check::spec::{CycleKind, Event};
 
 /// What is wrong in a kept state.
-pub(super) enum Flaw {
+pub(super) enum FoundFault {
     /// A step of this process fails.
     Failure { mover: usize },
     /// An action breaks a promise. `roles` are those that the property saw afterwards.
@@ -27,11 +27,11 @@ pub(super) enum Flaw {
 
 pub(super) struct Safety {
     /// Each state that was kept, and the index of the one that it came from.
-    pub(super) kept: Vec<(State, Option<usize>)>,
+    pub(super) kept: Vec<(SetState, Option<usize>)>,
     antichain: Antichain,
     /// The states that are yet to be taken, heaviest first, each with the index of its parent in `kept`.
-    pending: BinaryHeap<(u64, State, Option<usize>)>,
-    met: HashSet<State>,
+    pending: BinaryHeap<(u64, SetState, Option<usize>)>,
+    met: HashSet<SetState>,
 }
 
 impl Safety {
@@ -52,8 +52,8 @@ impl Safety {
         256 * self.kept.len() + 128 * self.pending.len() + 96 * self.met.len()
     }
 
-    /// Takes one state. A flaw is in the one that was kept last.
-    pub(super) fn advance(&mut self, states: &mut States<'_>) -> Result<Option<Flaw>, Doubt> {
+    /// Takes one state. A fault is in the one that was kept last.
+    pub(super) fn advance(&mut self, states: &mut States<'_>) -> Result<Option<FoundFault>, Doubt> {
         let Some((_, state, parent)) = self.pending.pop() else { return Ok(None) };
         states.sets.processes.add_work(8);
         if self.antichain.cover_or_keep(states, &state, |_| true)?.is_some() {
@@ -64,11 +64,11 @@ impl Safety {
 
         for mover in 0..states.size.n() {
             let Some(actions) = states.sets.actions(state.sets[mover], state.memory)? else {
-                return Ok(Some(Flaw::Failure { mover }));
+                return Ok(Some(FoundFault::Failure { mover }));
             };
             for (at, action) in actions.iter().enumerate() {
                 if let Some(roles) = judge(states, &state, mover, action)? {
-                    return Ok(Some(Flaw::Breach { mover, action: at, roles }));
+                    return Ok(Some(FoundFault::Breach { mover, action: at, roles }));
                 }
                 let next = states.successor(&state, mover, action)?;
                 if self.met.insert(next) {
@@ -76,14 +76,14 @@ impl Safety {
                 }
             }
         }
-        Ok(stands_still(states, &state)?.then_some(Flaw::Standstill))
+        Ok(stands_still(states, &state)?.then_some(FoundFault::Standstill))
     }
 }
 
 /// Judges an action, with the others in every appearance that their sets have. Gives the roles at fault.
 fn judge(
     states: &mut States<'_>,
-    state: &State,
+    state: &SetState,
     mover: usize,
     action: &LocalAction,
 ) -> Result<Option<Vec<Role>>, Doubt> {
@@ -123,7 +123,7 @@ fn judge(
 }
 
 /// Whether a fair cycle with no write, on which no operation ends, begins in this state.
-fn stands_still(states: &mut States<'_>, state: &State) -> Result<bool, Doubt> {
+fn stands_still(states: &mut States<'_>, state: &SetState) -> Result<bool, Doubt> {
     let spec = states.sets.processes.system.spec;
     if !spec.asks_liveness() {
         return Ok(false);
@@ -132,7 +132,7 @@ fn stands_still(states: &mut States<'_>, state: &State) -> Result<bool, Doubt> {
     let (resting, busy): (Vec<usize>, Vec<usize>) = (0..spec.size.n()).partition(|&process| {
         let samples = sets.set(state.sets[process]).samples.iter();
         let mut roles = samples.map(|&local| sets.processes.role(local));
-        roles.any(|role| spec.may_rest(process, role, Sought::Stall { watched: None }))
+        roles.any(|role| spec.may_rest(process, role, CycleKind::Stall { watched: None }))
     });
     // Each process that may not rest must be able to make quiet steps for ever.
     for &process in &busy {

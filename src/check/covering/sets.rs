@@ -14,7 +14,7 @@ use itertools::Itertools;
 use super::Doubt;
 use super::ends::Ends;
 use super::outline::Outline;
-use super::process::{Member, Processes, is_quiet};
+use super::process::{LocalSteps, SetMember, is_quiet};
 use crate::check::graph::has_cycle;
 use crate::check::spec::role::Phase;
 use crate::check::system::steps::{Renaming, Words};
@@ -26,8 +26,8 @@ const MAX_REMEMBERED: usize = 1 << 21;
 
 pub(super) struct Set {
     /// Sorted, and none includes another.
-    pub(super) members: Rc<[Member]>,
-    /// One local state for each [appearance](Processes::appearance) that its members have.
+    pub(super) members: Rc<[SetMember]>,
+    /// One local state for each [appearance](LocalSteps::appearance) that its members have.
     pub(super) samples: Vec<u32>,
     pub(super) outline: Outline,
 }
@@ -44,12 +44,12 @@ pub(super) struct LocalAction {
 }
 
 pub(super) struct Sets<'s> {
-    pub(super) processes: Processes<'s>,
+    pub(super) processes: LocalSteps<'s>,
     pub(super) ends: Ends,
     memories: Vec<Words>,
     memory_numbers: HashMap<Words, u32>,
     sets: Vec<Rc<Set>>,
-    set_numbers: HashMap<Rc<[Member]>, u32>,
+    set_numbers: HashMap<Rc<[SetMember]>, u32>,
     members_in_all: usize,
     /// These two are by a set and a memory.
     closures: HashMap<(u32, u32), u32>,
@@ -65,7 +65,7 @@ fn remember<K: Eq + Hash, V>(table: &mut HashMap<K, V>, key: K, value: V) {
 }
 
 impl<'s> Sets<'s> {
-    pub(super) fn new(processes: Processes<'s>) -> Self {
+    pub(super) fn new(processes: LocalSteps<'s>) -> Self {
         Self {
             ends: Ends::new(&processes),
             processes,
@@ -82,7 +82,7 @@ impl<'s> Sets<'s> {
 
     /// Roughly, with the remembered local steps.
     pub(super) fn bytes(&self) -> usize {
-        let sets = 640 * self.sets.len() + size_of::<Member>() * self.members_in_all;
+        let sets = 640 * self.sets.len() + size_of::<SetMember>() * self.members_in_all;
         let tables = 32 * self.closures.len() + 256 * self.actions.len() + 64 * self.images.len();
         let steps = 320 * self.processes.system.steps_made();
         sets + tables + steps + 128 * self.memories.len() + self.ends.bytes()
@@ -103,12 +103,12 @@ impl<'s> Sets<'s> {
         })
     }
 
-    fn number_of_set(&mut self, mut members: Vec<Member>) -> Result<u32, Doubt> {
+    fn number_of_set(&mut self, mut members: Vec<SetMember>) -> Result<u32, Doubt> {
         members.sort_unstable();
         if let Some(&number) = self.set_numbers.get(&members[..]) {
             return Ok(number);
         }
-        let members: Rc<[Member]> = members.into();
+        let members: Rc<[SetMember]> = members.into();
         let locals = members.iter().map(|member| member.local).dedup();
         let set = Set {
             samples: locals.unique_by(|&local| self.processes.appearance(local)).collect(),
@@ -146,9 +146,9 @@ impl<'s> Sets<'s> {
     }
 
     /// The set of all that these members can come to by quiet steps in this memory.
-    pub(super) fn close(&mut self, from: &[Member], memory: u32) -> Result<u32, Doubt> {
+    pub(super) fn close(&mut self, from: &[SetMember], memory: u32) -> Result<u32, Doubt> {
         let words = self.words(memory);
-        let mut found: Vec<Member> = Vec::new();
+        let mut found: Vec<SetMember> = Vec::new();
         let mut pending = Vec::new();
         let mut arrivals = from.to_vec();
         let mut steps = Vec::new();
@@ -169,7 +169,7 @@ impl<'s> Sets<'s> {
                 steps.clear();
                 self.processes.steps(member, &words, &mut steps)?;
                 let leads_on = |step: &&_| is_quiet(step) && !step.is_idle;
-                arrivals.extend(steps.iter().filter(leads_on).map(Member::after));
+                arrivals.extend(steps.iter().filter(leads_on).map(SetMember::after));
             }
         }
         let members = self.without_the_absorbed(found, &words)?;
@@ -179,9 +179,9 @@ impl<'s> Sets<'s> {
     /// A member is left out only for others that stay, so two never absorb each other.
     fn without_the_absorbed(
         &mut self,
-        members: Vec<Member>,
+        members: Vec<SetMember>,
         words: &Words,
-    ) -> Result<Vec<Member>, Doubt> {
+    ) -> Result<Vec<SetMember>, Doubt> {
         let mut kept = Vec::new();
         let mut candidates = Vec::new();
         for member in members {
@@ -222,7 +222,7 @@ impl<'s> Sets<'s> {
             }
             let was = self.processes.role(member.local).phase;
             for step in steps.iter().filter(|step| !is_quiet(step)) {
-                moves.push(((step.write, step.ends_operation), was, Member::after(step)));
+                moves.push(((step.write, step.ends_operation), was, SetMember::after(step)));
             }
         }
         moves.sort_by_key(|&(effect, ..)| effect);
@@ -251,7 +251,8 @@ impl<'s> Sets<'s> {
     /// The members of a task's set that have stopped or finished, if there are any.
     pub(super) fn at_rest(&mut self, set: u32) -> Result<Option<u32>, Doubt> {
         let members = self.set(set).members.iter().copied();
-        let is_over = |member: &Member| self.processes.role(member.local).phase != Phase::Running;
+        let is_over =
+            |member: &SetMember| self.processes.role(member.local).phase != Phase::Running;
         let resting = members.filter(is_over).collect_vec();
         if resting.is_empty() { Ok(None) } else { self.number_of_set(resting).map(Some) }
     }
@@ -265,13 +266,13 @@ impl<'s> Sets<'s> {
             steps.clear();
             self.processes.steps(member, &words, &mut steps)?;
             let onward = steps.iter().filter(|step| is_quiet(step) && !step.is_idle);
-            onward.map(|step| self.processes.widened(Member::after(step), &words)).collect()
+            onward.map(|step| self.processes.widened(SetMember::after(step), &words)).collect()
         })
     }
 }
 
 /// Adds a member to a sorted list unless one there includes it, and removes those that it includes.
-fn insert(members: &mut Vec<Member>, member: Member) -> bool {
+fn insert(members: &mut Vec<SetMember>, member: SetMember) -> bool {
     let mut at = members.partition_point(|other| other.local < member.local);
     while at < members.len() && members[at].local == member.local {
         if members[at].includes(member) {

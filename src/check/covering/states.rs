@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::Doubt;
 use super::outline::{WordOutline, mix, sum};
-use super::process::{Member, Processes};
+use super::process::{LocalSteps, SetMember};
 use super::sets::{LocalAction, Sets};
 use crate::check::system::steps::Renaming;
 use crate::check::{MAX_M, MAX_N};
@@ -16,7 +16,7 @@ use crate::model::Size;
 
 /// Entries beyond n are 0.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct State {
+pub(super) struct SetState {
     pub(super) memory: u32,
     pub(super) sets: [u32; MAX_N],
 }
@@ -42,7 +42,7 @@ pub(super) struct States<'s> {
 }
 
 impl<'s> States<'s> {
-    pub(super) fn new(processes: Processes<'s>) -> Self {
+    pub(super) fn new(processes: LocalSteps<'s>) -> Self {
         let size = processes.system.size;
         Self { sets: Sets::new(processes), size, words: Vec::new(), frames: HashMap::new() }
     }
@@ -51,11 +51,12 @@ impl<'s> States<'s> {
         self.sets.bytes() + (size_of::<Frame>() + 64) * self.frames.len()
     }
 
-    pub(super) fn first(&mut self) -> Result<State, Doubt> {
+    pub(super) fn first(&mut self) -> Result<SetState, Doubt> {
         let (words, locals) = self.sets.processes.system.start()?;
-        let mut state = State { memory: self.sets.number_of_memory(words), sets: [0; MAX_N] };
+        let mut state = SetState { memory: self.sets.number_of_memory(words), sets: [0; MAX_N] };
         for (process, local) in locals.into_iter().enumerate() {
-            state.sets[process] = self.sets.close(&[Member::outside_loops(local)], state.memory)?;
+            state.sets[process] =
+                self.sets.close(&[SetMember::outside_loops(local)], state.memory)?;
         }
         Ok(state)
     }
@@ -63,11 +64,11 @@ impl<'s> States<'s> {
     /// The state after an action of `mover`, with the same numbering.
     pub(super) fn after(
         &mut self,
-        state: &State,
+        state: &SetState,
         mover: usize,
         action: &LocalAction,
-    ) -> Result<State, Doubt> {
-        let mut next = State { memory: action.memory, sets: state.sets };
+    ) -> Result<SetState, Doubt> {
+        let mut next = SetState { memory: action.memory, sets: state.sets };
         for process in 0..self.size.n() {
             if process == mover {
                 next.sets[process] = action.set;
@@ -78,11 +79,11 @@ impl<'s> States<'s> {
         Ok(next)
     }
 
-    pub(super) fn weight(&self, state: &State) -> u64 {
+    pub(super) fn weight(&self, state: &SetState) -> u64 {
         state.sets[..self.size.n()].iter().map(|&set| self.sets.set(set).outline.weight).sum()
     }
 
-    pub(super) fn frame(&mut self, state: &State) -> Rc<Frame> {
+    pub(super) fn frame(&mut self, state: &SetState) -> Rc<Frame> {
         let mut held = [0; MAX_N];
         for (held, &set) in held.iter_mut().zip(&state.sets[..self.size.n()]) {
             *held = self.sets.set(set).outline.held;
@@ -123,7 +124,7 @@ impl<'s> States<'s> {
     }
 
     /// A renumbering that mostly makes symmetric states equal. Any would be sound.
-    pub(super) fn normalizer(&mut self, state: &State) -> Renaming {
+    pub(super) fn normalizer(&mut self, state: &SetState) -> Renaming {
         let n = self.size.n();
         let m = self.size.m();
         let frame = self.frame(state);
@@ -176,10 +177,14 @@ impl<'s> States<'s> {
         order.inverse()
     }
 
-    pub(super) fn renamed(&mut self, state: &State, renaming: &Renaming) -> Result<State, Doubt> {
+    pub(super) fn renamed(
+        &mut self,
+        state: &SetState,
+        renaming: &Renaming,
+    ) -> Result<SetState, Doubt> {
         let words = self.sets.words(state.memory);
         let words = self.sets.processes.system.renamed_words(&words, renaming)?;
-        let mut image = State { memory: self.sets.number_of_memory(words), sets: [0; MAX_N] };
+        let mut image = SetState { memory: self.sets.number_of_memory(words), sets: [0; MAX_N] };
         // A set without identities is the same whoever has it, and its images are then shared.
         let mut within = *renaming;
         if !self.sets.processes.system.spec.contract.has_identities {
@@ -195,10 +200,10 @@ impl<'s> States<'s> {
     /// The state after an action of `mover`, as it is stored.
     pub(super) fn successor(
         &mut self,
-        state: &State,
+        state: &SetState,
         mover: usize,
         action: &LocalAction,
-    ) -> Result<State, Doubt> {
+    ) -> Result<SetState, Doubt> {
         let next = self.after(state, mover, action)?;
         let normalizer = self.normalizer(&next);
         self.renamed(&next, &normalizer)

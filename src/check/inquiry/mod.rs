@@ -28,7 +28,7 @@ use super::machines::Machines;
 use super::random::Random;
 use super::search::{GoOn, Limits};
 use super::spec::inputs::Inputs;
-use super::spec::{Sought, Spec};
+use super::spec::{CycleKind, Spec};
 use super::system::{Findings, Halt, IdleVisits, Mode, Orders};
 use super::trace::confirm::FaultyRun;
 use super::trace::counterexample::Fixity;
@@ -65,7 +65,7 @@ impl<'a> Inquiry<'a> {
                 Orders::Given(rows) => rows.clone(),
                 _ => Permutation::all_alike(size),
             }),
-            sought: Sought::Stall { watched: None },
+            sought: CycleKind::Stall { watched: None },
             domains: mode.domains.clone(),
         };
         let Some(breach) = World::new(self.spec, self.machines, &start).judge_start() else {

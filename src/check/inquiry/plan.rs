@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use super::Inquiry;
 use super::shortcut::Shortcut;
 use crate::check::covering::{self, Conclusion};
-use crate::check::search::{Course, GoOn, Limits, search};
+use crate::check::search::{GoOn, Limits, Strategy, search};
 use crate::check::system::{Findings, Halt, Mode, Reductions, Setting, System};
 use crate::check::trace::concrete::realize;
 use crate::check::trace::confirm::FaultyRun;
@@ -13,7 +13,7 @@ use crate::check::trace::confirm::FaultyRun;
 pub(super) struct SearchPlan<'a> {
     pub(super) mode: &'a Mode,
     pub(super) tuples: Vec<Vec<u32>>,
-    pub(super) course: Course,
+    pub(super) strategy: Strategy,
     pub(super) limits: Limits,
     /// Whether the verdict will rest on it. It then needs an audit, and has the covering search beside it.
     pub(super) decides: bool,
@@ -31,7 +31,7 @@ pub(super) struct Searched {
 impl Inquiry<'_> {
     pub(super) fn plan<'m>(&self, mode: &'m Mode, limits: Limits) -> SearchPlan<'m> {
         let tuples = self.inputs.tuples(self.spec.size.n(), mode.symmetry.processes);
-        SearchPlan { mode, tuples, course: Course::Deep, limits, decides: false }
+        SearchPlan { mode, tuples, strategy: Strategy::Deep, limits, decides: false }
     }
 
     /// A short search on one thread, whose only use is the fault that it may find. Faults mostly need
@@ -39,12 +39,12 @@ impl Inquiry<'_> {
     pub(super) fn search_briefly(
         &self,
         mode: &Mode,
-        course: Course,
+        strategy: Strategy,
         states: usize,
         go_on: GoOn<'_>,
     ) -> Result<Option<FaultyRun>, Halt> {
         let limits = Limits { states: Some(states), threads: 1, ..self.limits };
-        let mut plan = SearchPlan { course, ..self.plan(mode, limits) };
+        let mut plan = SearchPlan { strategy, ..self.plan(mode, limits) };
         plan.tuples.reverse();
         let findings = Mutex::default();
         match self.carry_out(&plan, &findings, go_on).fault {
@@ -137,7 +137,7 @@ impl Inquiry<'_> {
         go_on: GoOn<'_>,
     ) -> Searched {
         let mut system = System::new(setting, self.machines);
-        let (states, path) = search(&mut system, plan.course, limits, go_on);
+        let (states, path) = search(&mut system, plan.strategy, limits, go_on);
         // A search with no reductions serves only to test the reduced one, so it is spared the audit.
         let needs_audit = plan.decides && plan.mode.allowed != Reductions::all(false);
         let fault = match path {

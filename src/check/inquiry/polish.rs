@@ -8,7 +8,7 @@ use itertools::Itertools;
 use super::Inquiry;
 use super::plan::SearchPlan;
 use super::probes::random_tuples;
-use crate::check::search::{Course, GoOn, Limits};
+use crate::check::search::{GoOn, Limits, Strategy};
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::role::Phase;
 use crate::check::system::{Halt, Mode, Orders, Reductions};
@@ -67,7 +67,7 @@ impl Inquiry<'_> {
         match confirm(self.spec, self.machines, &run) {
             Ok(breach) => Some(FaultyRun { run, breach }),
             Err(_) => Inquiry { spec: &self.spec.without_starvation(), ..*self }
-                .search_briefly(mode, Course::Deep, STATES_FOR_A_SHORTCUT, go_on)
+                .search_briefly(mode, Strategy::Deep, STATES_FOR_A_SHORTCUT, go_on)
                 .ok()?,
         }
     }
@@ -86,7 +86,7 @@ impl Inquiry<'_> {
         let plan = SearchPlan {
             mode: &mode,
             tuples: vec![inputs.clone()],
-            course: Course::Near,
+            strategy: Strategy::Near,
             limits,
             decides: false,
         };
@@ -113,7 +113,7 @@ impl Inquiry<'_> {
         let few = if self.spec.lets_idle() { self.most_busy(general) } else { size.n() };
         for most_busy in [few, size.n()].into_iter().dedup() {
             let each = Mode { most_busy, ..mode.with_orders(self.spec, Orders::Each) };
-            match self.search_briefly(&each, Course::Deep, STATES_FOR_EACH, go_on) {
+            match self.search_briefly(&each, Strategy::Deep, STATES_FOR_EACH, go_on) {
                 Ok(Some(fixed)) if is_alike(&fixed) => return Ok(fixed),
                 Ok(None) if most_busy == size.n() => return Err(Fixity::Impossible),
                 Ok(None) => {}
@@ -136,7 +136,7 @@ impl Inquiry<'_> {
             for rows in tuples.iter().take(count).cloned() {
                 let given =
                     Mode { most_busy: few, ..mode.with_orders(self.spec, Orders::Given(rows)) };
-                match self.search_briefly(&given, Course::Deep, states, go_on) {
+                match self.search_briefly(&given, Strategy::Deep, states, go_on) {
                     Ok(Some(fixed)) if is_alike(&fixed) => return Ok(fixed),
                     Err(Halt::Interrupted) => return Err(Fixity::Open),
                     _ => {}

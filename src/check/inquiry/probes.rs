@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use super::Inquiry;
 use crate::check::random::Random;
-use crate::check::search::{Course, GoOn};
+use crate::check::search::{GoOn, Strategy};
 use crate::check::system::{Halt, Mode, Orders};
 use crate::check::trace::confirm::FaultyRun;
 use crate::model::{Permutation, Size};
@@ -109,10 +109,10 @@ impl<'a> Probes<'a> {
         }
         self.partial_searches = later;
         let found = match part.most_busy {
-            None => self.inquiry.search_briefly(mode, Course::Near, part.states, go_on),
+            None => self.inquiry.search_briefly(mode, Strategy::Near, part.states, go_on),
             Some(most_busy) if self.inquiry.spec.lets_idle() && most_busy < mode.most_busy => {
                 let mode = Mode { most_busy, ..mode.clone() };
-                self.inquiry.search_briefly(&mode, Course::Deep, part.states, go_on)
+                self.inquiry.search_briefly(&mode, Strategy::Deep, part.states, go_on)
             }
             Some(_) => return None,
         };
@@ -131,7 +131,7 @@ impl<'a> Probes<'a> {
         self.tuples_due = if budget < MOST_STATES_FOR_A_TUPLE { 2 * states } else { usize::MAX };
         for (rows, divisor) in std::mem::take(&mut self.tuples) {
             let mode = mode.with_orders(self.inquiry.spec, Orders::Given(rows.clone()));
-            match self.inquiry.search_briefly(&mode, Course::Deep, budget / divisor, go_on) {
+            match self.inquiry.search_briefly(&mode, Strategy::Deep, budget / divisor, go_on) {
                 Ok(Some(fault)) => return Some(fault),
                 Err(Halt::StateLimit) => self.tuples.push((rows, divisor)),
                 Ok(None) | Err(_) => {}

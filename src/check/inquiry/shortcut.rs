@@ -25,7 +25,7 @@ const BYTES_OF_A_STATE: usize = 64;
 /// With less memory the covering search does not run, since it counts its bytes only roughly.
 const LEAST_BYTES: usize = 256 << 20;
 
-enum Stage<'s> {
+enum Standing<'s> {
     NotBegun,
     Running(Box<Covering<'s>>),
     /// It has left the memory to the ordinary search, and can begin again once that has ended.
@@ -44,7 +44,7 @@ pub(super) struct Shortcut<'s> {
     machines: &'s dyn Machines,
     limits: Limits,
     audit_shares: usize,
-    stage: Stage<'s>,
+    standing: Standing<'s>,
 }
 
 impl<'s> Shortcut<'s> {
@@ -55,23 +55,24 @@ impl<'s> Shortcut<'s> {
         limits: Limits,
         audit_shares: usize,
     ) -> Self {
-        let stage = if limits.bytes >= LEAST_BYTES { Stage::NotBegun } else { Stage::GivenUp };
-        Self { setting, machines, limits, audit_shares, stage }
+        let standing =
+            if limits.bytes >= LEAST_BYTES { Standing::NotBegun } else { Standing::GivenUp };
+        Self { setting, machines, limits, audit_shares, standing }
     }
 
     /// Takes a turn, if one is due when the ordinary search has so many states. Says whether that
     /// search is still needed.
     pub(super) fn tick(&mut self, states: usize) -> bool {
-        if states >= FIRST_TURN && !matches!(self.stage, Stage::CrowdedOut) {
+        if states >= FIRST_TURN && !matches!(self.standing, Standing::CrowdedOut) {
             let left = self.limits.bytes.saturating_sub(BYTES_OF_A_STATE * states);
             self.take_turn(states, left.min(self.limits.bytes / 2));
         }
-        match &self.stage {
+        match &self.standing {
             // A safety fault matters more than a cycle, so one is sought for a while.
-            Stage::Concluded { conclusion: Conclusion::Violated(fault), at, .. } => {
+            Standing::Concluded { conclusion: Conclusion::Violated(fault), at, .. } => {
                 fault.is_cycle() && states < at + self.setting.mode.states_after_cycle()
             }
-            Stage::Concluded { .. } => false,
+            Standing::Concluded { .. } => false,
             _ => true,
         }
     }
@@ -89,19 +90,19 @@ impl<'s> Shortcut<'s> {
 
     /// What it has concluded, and how many states it kept.
     pub(super) fn into_conclusion(self) -> Option<(Conclusion, usize)> {
-        let Stage::Concluded { conclusion, kept, .. } = self.stage else { return None };
+        let Standing::Concluded { conclusion, kept, .. } = self.standing else { return None };
         Some((conclusion, kept))
     }
 
     /// Says whether it could use another turn at once.
     fn take_turn(&mut self, states: usize, bytes: usize) -> bool {
-        let covering = match std::mem::replace(&mut self.stage, Stage::GivenUp) {
-            Stage::NotBegun | Stage::CrowdedOut => {
+        let covering = match std::mem::replace(&mut self.standing, Standing::GivenUp) {
+            Standing::NotBegun | Standing::CrowdedOut => {
                 Covering::new(self.setting, self.machines, Some(self.audit_shares))
             }
-            Stage::Running(covering) => Ok(covering),
+            Standing::Running(covering) => Ok(covering),
             over => {
-                self.stage = over;
+                self.standing = over;
                 return false;
             }
         };
@@ -109,15 +110,15 @@ impl<'s> Shortcut<'s> {
             let until = self.allowance(&covering, states).min(covering.work() + WORK_OF_A_TURN);
             covering.advance(until, Limits { bytes, ..self.limits })
         });
-        self.stage = match progress {
-            Ok(Progress::Paused(covering)) => Stage::Running(covering),
+        self.standing = match progress {
+            Ok(Progress::Paused(covering)) => Standing::Running(covering),
             Ok(Progress::Concluded(conclusion, kept)) => {
-                Stage::Concluded { conclusion, kept, at: states }
+                Standing::Concluded { conclusion, kept, at: states }
             }
-            Err(Doubt::TooLarge) => Stage::CrowdedOut,
-            Err(Doubt::Unfit | Doubt::Cycle) => Stage::GivenUp,
+            Err(Doubt::TooLarge) => Standing::CrowdedOut,
+            Err(Doubt::Unfit | Doubt::Cycle) => Standing::GivenUp,
         };
-        matches!(&self.stage, Stage::Running(it) if it.work() < self.allowance(it, states))
+        matches!(&self.standing, Standing::Running(it) if it.work() < self.allowance(it, states))
     }
 
     /// How much work it may have done in all, when the ordinary search has so many states.
@@ -147,7 +148,7 @@ fn crowded_out_it_concludes_once_it_has_the_memory() {
 
     let all_that_fit = LEAST_BYTES / BYTES_OF_A_STATE;
     assert!(shortcut.tick(all_that_fit));
-    assert!(matches!(shortcut.stage, Stage::CrowdedOut));
+    assert!(matches!(shortcut.standing, Standing::CrowdedOut));
     assert!(shortcut.go_on_alone(all_that_fit, &mut |_| true));
     assert!(matches!(shortcut.into_conclusion(), Some((Conclusion::Holds(_), _))));
 }

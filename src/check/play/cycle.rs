@@ -1,7 +1,7 @@
 //! Judging liveness: whether the run has come back to an earlier state by a cycle that is a fault.
 
 use super::{FaultyCycle, Play, Violation};
-use crate::check::spec::Sought;
+use crate::check::spec::CycleKind;
 use crate::check::spec::role::Phase;
 use crate::check::trace::confirm::confirm;
 use crate::check::world::{Run, Start, WhoMoved, World};
@@ -15,24 +15,24 @@ impl Play<'_> {
     }
 
     /// The kinds that the question asks about, with the gravest first.
-    fn kinds_of_cycle(&self) -> Vec<Sought> {
+    fn kinds_of_cycle(&self) -> Vec<CycleKind> {
         let question = &self.setup.spec.question;
         let entering = (0..self.passages.len())
             .filter(|&process| self.world.roles[process].phase == Phase::Entering)
             .map(Some);
-        let mut kinds = vec![Sought::Stall { watched: None }];
+        let mut kinds = vec![CycleKind::Stall { watched: None }];
         if question.starvation {
-            kinds.extend(entering.clone().map(|watched| Sought::Stall { watched }));
+            kinds.extend(entering.clone().map(|watched| CycleKind::Stall { watched }));
         }
         if question.abort {
-            kinds.push(Sought::SilentWait { watched: None });
-            kinds.extend(entering.map(|watched| Sought::SilentWait { watched }));
+            kinds.push(CycleKind::SilentWait { watched: None });
+            kinds.extend(entering.map(|watched| CycleKind::SilentWait { watched }));
         }
         kinds
     }
 
     /// The shortest cycle of this kind that the run ends with.
-    fn cycle(&self, sought: Sought) -> Option<Violation> {
+    fn cycle(&self, sought: CycleKind) -> Option<Violation> {
         let spec = &self.setup.spec;
         let machines = &*self.setup.check.machines;
         let start = Start { sought, ..self.setup.start.clone() };

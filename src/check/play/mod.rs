@@ -20,7 +20,7 @@ use super::Check;
 use super::spec::inputs::Inputs;
 use super::spec::property::Breach;
 use super::spec::role::{Move, Phase, Showing};
-use super::spec::{Sought, Spec};
+use super::spec::{CycleKind, Spec};
 use super::system::Orders;
 use super::trace::file::limits::Budget;
 use super::trace::recording::{Fixity, Recording};
@@ -65,7 +65,7 @@ impl Setup {
         let start = Start {
             inputs,
             permutations: Some(permutations),
-            sought: Sought::Stall { watched: None },
+            sought: CycleKind::Stall { watched: None },
             domains: mode.domains,
         };
         Ok(Self { check, spec, start })
@@ -94,7 +94,7 @@ struct Violation {
 #[derive(Clone, Copy)]
 struct FaultyCycle {
     first_step: usize,
-    kind: Sought,
+    kind: CycleKind,
 }
 
 /// What a scheduler needs to know of a step that it has made.

@@ -9,18 +9,18 @@ use super::components::Edge;
 use super::key::KeyWidths;
 use super::store::Store;
 use crate::check::members;
-use crate::check::spec::Sought;
+use crate::check::spec::CycleKind;
 use crate::check::spec::role::Phase;
-use crate::check::system::state::{SAME_ORDER, State};
-use crate::check::system::{Found, Halt, Movers, Symmetry, System, Transition};
+use crate::check::system::state::{GlobalState, SAME_ORDER};
+use crate::check::system::{Halt, Movers, Symmetry, System, Transition, Transitions};
 
 /// One search through a store.
 #[derive(Clone, Copy)]
-pub(super) struct Pass {
-    pub(super) sought: Sought,
+pub(super) struct Aim {
+    pub(super) sought: CycleKind,
     /// Whether it adds the states that it meets, or keeps to those in the store.
     pub(super) may_add: bool,
-    /// An earlier pass has judged every step, and every cycle in which nobody is entering.
+    /// An earlier sweep has judged every step, and every cycle in which nobody is entering.
     pub(super) is_further: bool,
 }
 
@@ -30,18 +30,18 @@ pub(super) struct Growth {
     pub(super) needs_room: bool,
 }
 
-/// The target of a step that leaves the store, in a pass that keeps to it.
+/// The target of a step that leaves the store, in a sweep that keeps to it.
 const NOWHERE: u32 = u32::MAX;
 
 /// The outcome of the last expansion, in buffers that are used again.
 #[derive(Default)]
 pub(super) struct Expansion {
     /// The state that was expanded last.
-    state: State,
+    state: GlobalState,
     /// A bit for each process that can be exchanged with the one before it, leaving the state as it is.
     /// Its steps are not made, but [mirrored](Self::mirror).
     twins: u32,
-    found: Found,
+    found: Transitions,
     keys: Vec<u32>,
     /// For each key: its hash, and where the step to it is among those that stall, if it does.
     steps: Vec<(u64, Option<u32>)>,
@@ -63,7 +63,7 @@ impl Expansion {
         indices: Range<u32>,
         system: &mut System<'_>,
         store: &Store,
-        pass: Pass,
+        aim: Aim,
     ) -> Result<Result<(), Growth>, Halt> {
         self.keys.clear();
         self.steps.clear();
@@ -72,7 +72,7 @@ impl Expansion {
         self.breached = false;
         self.fetched = 0;
         for index in indices {
-            self.add_steps(index, system, store, pass)?;
+            self.add_steps(index, system, store, aim)?;
         }
         if system.mode.symmetry.processes && system.dictionaries().cannot_renumber {
             return Err(Halt::NeedsDistinctProcesses);
@@ -84,22 +84,22 @@ impl Expansion {
         }
         self.steps[self.fetched..].iter().for_each(|&(hash, ..)| store.fetch_key(hash));
         for (key, &(hash, stalling)) in self.keys.chunks_exact(store.stride).zip(&self.steps) {
-            match store.number(key, hash, pass.may_add) {
+            match store.number(key, hash, aim.may_add) {
                 Some(target) => {
                     self.successors.push(target);
                     if let Some(at) = stalling {
                         self.stalling[at as usize].target = target;
                     }
                 }
-                None if pass.may_add => return Ok(Err(Growth { widths, needs_room: true })),
+                None if aim.may_add => return Ok(Err(Growth { widths, needs_room: true })),
                 None => {}
             }
         }
-        if !pass.may_add {
+        if !aim.may_add {
             self.stalling.retain(|edge| edge.target != NOWHERE);
         }
         if !self.stalling.is_empty() {
-            self.resting = system.resting(&self.state, pass.sought);
+            self.resting = system.resting(&self.state, aim.sought);
             members(self.twins).for_each(|twin| self.mirror(twin as u8 - 1, twin as u8));
         }
         Ok(Ok(()))
@@ -111,23 +111,23 @@ impl Expansion {
         index: u32,
         system: &mut System<'_>,
         store: &Store,
-        pass: Pass,
+        aim: Aim,
     ) -> Result<(), Halt> {
         store.read(index, &mut self.state);
         let state = &self.state;
         let size = system.size;
         let symmetry = system.mode.symmetry;
-        if pass.is_further && !is_anyone_entering(system, state, pass.sought) {
+        if aim.is_further && !is_anyone_entering(system, state, aim.sought) {
             return Ok(());
         }
         system.dictionaries_mut().catch_up();
         let repeats = if symmetry.registers { state.repeated_columns(size) } else { 0 };
         self.twins = if symmetry.processes { system.dictionaries_mut().twins(state) } else { 0 };
-        system.expand(state, pass.sought, self.twins, repeats, &mut self.found)?;
+        system.expand(state, aim.sought, self.twins, repeats, &mut self.found)?;
         // How many keys are made in the time that a cache line takes to come.
         let lag = if symmetry == Symmetry::NONE { 8 } else { 1 };
         let mut last: Option<&Transition> = None;
-        for next in self.found.iter().filter(|next| next.stalls || !pass.is_further) {
+        for next in self.found.iter().filter(|next| next.stalls || !aim.is_further) {
             // A loop that ends in the same way at several registers gives one step several times.
             if last.replace(next).is_some_and(|last| last.is_same(next, size)) {
                 continue;
@@ -182,14 +182,14 @@ impl Expansion {
         index: u32,
         system: &mut System<'_>,
         store: &mut Store,
-        sought: Sought,
+        sought: CycleKind,
     ) -> Result<(), Halt> {
-        let mut pass = Pass { sought, may_add: true, is_further: false };
+        let mut aim = Aim { sought, may_add: true, is_further: false };
         while let Err(Growth { widths, needs_room }) =
-            self.expand(index..index + 1, system, store, pass)?
+            self.expand(index..index + 1, system, store, aim)?
         {
             match store.grow(widths, needs_room) {
-                Err(_) if needs_room => pass.may_add = false,
+                Err(_) if needs_room => aim.may_add = false,
                 other => other?,
             }
         }
@@ -198,7 +198,7 @@ impl Expansion {
 }
 
 /// Whether the watched process is entering, or any process if none is watched.
-fn is_anyone_entering(system: &mut System<'_>, state: &State, sought: Sought) -> bool {
+fn is_anyone_entering(system: &mut System<'_>, state: &GlobalState, sought: CycleKind) -> bool {
     let mut processes = match system.sought_in(state, sought).watched() {
         Some(watched) => watched..watched + 1,
         None => 0..system.size.n(),
@@ -208,7 +208,7 @@ fn is_anyone_entering(system: &mut System<'_>, state: &State, sought: Sought) ->
 
 /// The number in the store of a state that need not be its own representative under symmetry.
 pub(super) fn number(
-    state: &State,
+    state: &GlobalState,
     system: &mut System<'_>,
     store: &mut Store,
     may_add: bool,

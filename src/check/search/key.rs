@@ -1,7 +1,7 @@
 //! A state, packed whole into as few bits as its numbers need.
 //!
 //! A key is 32-bit words, filled from the lowest bit. It begins with room for the store's marks; then
-//! come the lives, the links, and the columns.
+//! come the control states, the links, and the columns.
 //!
 //! The loops here have a constant length wherever they can, and so run on into the zeros beyond n
 //! and m. That is far quicker than to stop early.
@@ -11,7 +11,7 @@ use std::ops::{BitOr, Shl};
 use super::hash::{hash_on, mix};
 use crate::check::system::System;
 use crate::check::system::lanes::{LANES, Lanes, lanes, numbers, splat, transposed};
-use crate::check::system::state::{FLAG_BITS, ProcessOrder, SAME_ORDER, State, cell_limit};
+use crate::check::system::state::{FLAG_BITS, GlobalState, ProcessOrder, SAME_ORDER, cell_limit};
 use crate::check::{MAX_M, MAX_N};
 use crate::model::Size;
 
@@ -20,7 +20,7 @@ pub(super) const MARK_BITS: u32 = 4;
 /// How many bits each kind of field takes.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(in crate::check) struct KeyWidths {
-    pub(in crate::check) life: u32,
+    pub(in crate::check) control: u32,
     pub(in crate::check) flags: bool,
     pub(in crate::check) word: u32,
     pub(in crate::check) cell: u32,
@@ -38,25 +38,25 @@ impl Column for u128 {}
 impl KeyWidths {
     /// Enough for any state.
     pub(in crate::check) fn greatest(size: Size) -> Self {
-        let life = u32::BITS - FLAG_BITS;
+        let control = u32::BITS - FLAG_BITS;
         let cell = (cell_limit(size) + 1).ilog2();
-        Self { life, flags: true, word: u16::BITS, cell, link: u8::BITS }
+        Self { control, flags: true, word: u16::BITS, cell, link: u8::BITS }
     }
 
     /// Enough for every state that this view of a system has made.
     #[inline]
     pub(super) fn of(system: &System<'_>) -> Self {
         let dictionaries = system.dictionaries();
-        let life = dictionaries.lives.width();
+        let control = dictionaries.controls.width();
         let word = dictionaries.words.width();
         let link = dictionaries.links.width();
-        Self { life, flags: system.has_flags(), word, cell: dictionaries.cell_width(), link }
+        Self { control, flags: system.has_flags(), word, cell: dictionaries.cell_width(), link }
     }
 
     #[inline]
     pub(super) fn max(self, other: Self) -> Self {
         Self {
-            life: self.life.max(other.life),
+            control: self.control.max(other.control),
             flags: self.flags | other.flags,
             word: self.word.max(other.word),
             cell: self.cell.max(other.cell),
@@ -69,17 +69,17 @@ impl KeyWidths {
         self.word + size.n() as u32 * self.cell
     }
 
-    /// How many bits a life takes in a key, and how many low bits are dropped since no flag is in use.
+    /// How many bits a control state takes in a key, and how many low bits are dropped since no flag is in use.
     #[inline(always)]
-    fn life_bits(self) -> (u32, u32) {
-        if self.flags { (self.life + FLAG_BITS, 0) } else { (self.life, FLAG_BITS) }
+    fn control_bits(self) -> (u32, u32) {
+        if self.flags { (self.control + FLAG_BITS, 0) } else { (self.control, FLAG_BITS) }
     }
 
     /// The length of a key.
     pub(super) fn len(self, size: Size) -> usize {
         let n = size.n() as u32;
         let m = size.m() as u32;
-        (MARK_BITS + n * (self.life_bits().0 + n * self.link) + m * self.column_bits(size))
+        (MARK_BITS + n * (self.control_bits().0 + n * self.link) + m * self.column_bits(size))
             .div_ceil(32) as usize
     }
 
@@ -122,7 +122,7 @@ impl KeyWidths {
 
     /// [`pack`](Self::pack) for a state as it is.
     #[inline(always)]
-    pub(super) fn pack_as_it_is(self, state: &State, size: Size, key: &mut Vec<u32>) -> u64 {
+    pub(super) fn pack_as_it_is(self, state: &GlobalState, size: Size, key: &mut Vec<u32>) -> u64 {
         if self.column_bits(size) > u64::BITS {
             self.pack_with::<u128, MAX_M>(state, size, key)
         } else if size.m() > LANES {
@@ -135,7 +135,7 @@ impl KeyWidths {
     #[inline(always)]
     fn pack_with<C: Column, const M: usize>(
         self,
-        state: &State,
+        state: &GlobalState,
         size: Size,
         key: &mut Vec<u32>,
     ) -> u64 {
@@ -148,7 +148,7 @@ impl KeyWidths {
     #[inline(always)]
     pub(super) fn pack<C: Column, const M: usize>(
         self,
-        state: &State,
+        state: &GlobalState,
         order: &ProcessOrder,
         columns: &[C; M],
         size: Size,
@@ -156,9 +156,10 @@ impl KeyWidths {
     ) -> u64 {
         let mut packer = KeyPacker { key, hash: 0, waiting: 0, filled: MARK_BITS };
         let old = |at: usize| usize::from(order[at]) % MAX_N;
-        let (life_bits, unused) = self.life_bits();
-        let lives: [u64; MAX_N] = std::array::from_fn(|at| (state.lives[old(at)] >> unused).into());
-        packer.put_all(&lives, size.n(), life_bits);
+        let (control_bits, unused) = self.control_bits();
+        let controls: [u64; MAX_N] =
+            std::array::from_fn(|at| (state.controls[old(at)] >> unused).into());
+        packer.put_all(&controls, size.n(), control_bits);
         let seers = if self.link > 0 { size.n() } else { 0 };
         for seer in 0..seers {
             let links = &state.links[old(seer)];
@@ -174,7 +175,12 @@ impl KeyWidths {
 
     /// `state` has zeros wherever these widths give no bits.
     #[inline]
-    pub(super) fn unpack(self, mut key: impl Iterator<Item = u32>, size: Size, state: &mut State) {
+    pub(super) fn unpack(
+        self,
+        mut key: impl Iterator<Item = u32>,
+        size: Size,
+        state: &mut GlobalState,
+    ) {
         let mut buffer = 0u64;
         let mut filled = 0;
         let mut get = |width: u32| {
@@ -189,8 +195,8 @@ impl KeyWidths {
         };
         get(MARK_BITS);
         let n = size.n();
-        let (life_bits, unused) = self.life_bits();
-        state.lives[..n].fill_with(|| get(life_bits) << unused);
+        let (control_bits, unused) = self.control_bits();
+        state.controls[..n].fill_with(|| get(control_bits) << unused);
         if self.link > 0 {
             state.links[..n]
                 .iter_mut()
@@ -273,21 +279,21 @@ fn a_key_gives_its_state_back_at_any_size_and_widths() {
         let n = size.n();
         let m = size.m();
         let most = KeyWidths::greatest(size);
-        let [life, word, cell, link] = [most.life, most.word, most.cell, most.link]
+        let [control, word, cell, link] = [most.control, most.word, most.cell, most.link]
             .map(|most| rng.u32(..=most) >> rng.u32(..3));
-        let widths = KeyWidths { life, flags: rng.bool(), word, cell, link };
-        let mut state = State::default();
-        let (life_bits, unused) = widths.life_bits();
+        let widths = KeyWidths { control, flags: rng.bool(), word, cell, link };
+        let mut state = GlobalState::default();
+        let (control_bits, unused) = widths.control_bits();
         let mut any = |bits: u32| rng.u64(..1 << bits) as u32;
         for process in 0..n {
-            state.lives[process] = any(life_bits) << unused;
+            state.controls[process] = any(control_bits) << unused;
             state.links[process][..n].fill_with(|| any(link) as u8);
             state.cells[..m].iter_mut().for_each(|cells| cells[process] = any(cell) as u16);
         }
         state.words[..m].fill_with(|| any(word) as u16);
 
         let mut key = Vec::new();
-        let mut unpacked = State::default();
+        let mut unpacked = GlobalState::default();
         let hash = widths.pack_as_it_is(&state, size, &mut key);
         assert_eq!(hash, super::hash::hash(key.iter().copied()));
         assert_eq!(key.len(), widths.len(size));

@@ -8,13 +8,13 @@ use itertools::Itertools;
 use super::key::KeyWidths;
 use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
 use crate::check::Check;
-use crate::check::spec::Sought;
-use crate::check::system::state::State;
+use crate::check::spec::CycleKind;
+use crate::check::system::state::GlobalState;
 use crate::check::system::{Halt, Setting, System};
 use crate::model::{Lock, Shown, Size, Word};
 
 /// Calls `lemma` on every state, and requires that it found something to say of some.
-fn in_every_state(check: Check, lemma: impl Fn(&mut System, &State) -> bool) {
+fn in_every_state(check: Check, lemma: impl Fn(&mut System, &GlobalState) -> bool) {
     let check = check.giving_up();
     let (spec, _, mode) = check.validate().unwrap();
     let mode = mode.after(&spec, Halt::NeedsEveryRead).unwrap();
@@ -42,8 +42,8 @@ fn in_every_state(check: Check, lemma: impl Fn(&mut System, &State) -> bool) {
     assert!(applied, "{}", spec.question);
 }
 
-fn successors(system: &mut System, state: &State) -> Vec<State> {
-    let transitions = system.transitions(state, Sought::Stall { watched: None }).unwrap();
+fn successors(system: &mut System, state: &GlobalState) -> Vec<GlobalState> {
+    let transitions = system.transitions(state, CycleKind::Stall { watched: None }).unwrap();
     transitions.into_iter().map(|next| next.after).collect()
 }
 
@@ -56,7 +56,7 @@ fn naming(lock: impl Lock + 'static) -> [Check; 2] {
 }
 
 /// Of each process that has the variable.
-fn values(system: &mut System, state: &State, name: &str) -> Vec<Shown> {
+fn values(system: &mut System, state: &GlobalState, name: &str) -> Vec<Shown> {
     let variables = (0..system.size.n()).flat_map(|process| {
         system.variables(state, process).into_iter().find(|(has, _)| *has == name)
     });
@@ -129,7 +129,7 @@ fn b1_no_counter_exceeds_the_check_ins_and_b4_every_name_is_the_leaders() {
 fn d1_one_register_is_marked_and_stays_so() {
     for check in passages(Anchor::default()) {
         in_every_state(check.crashing(), |system, state| {
-            let marked = |system: &mut System, state: &State| {
+            let marked = |system: &mut System, state: &GlobalState| {
                 system.words_in(&state.words).into_iter().positions(Word::is_marked).collect_vec()
             };
             let before = marked(system, state);

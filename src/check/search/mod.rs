@@ -9,9 +9,9 @@
 //! progress; it is found among the strongly connected [`components`] of those transitions. For
 //! either kind, [`witness`] then finds a short path.
 //!
-//! One sweep for one kind of cycle is a [`Pass`], which has nothing to do with a listing's `p.pass()`.
-//! The first pass finds all the states. Starvation and silent waits may need further passes over them.
-//! The search is complete only if every pass has run to its end and found no fault. Even then it is for
+//! A sweep seeks one kind of cycle, which is its [`Aim`].
+//! The first sweep finds all the states. Starvation and silent waits may need further sweeps over them.
+//! The search is complete only if every sweep has run to its end and found no fault. Even then it is for
 //! the [inquiry](super::inquiry) to say `holds`.
 
 mod components;
@@ -29,11 +29,11 @@ mod witness;
 
 use std::collections::VecDeque;
 
-use self::expansion::{Expansion, Pass};
+use self::expansion::{Aim, Expansion};
 use self::store::Store;
 use self::sweep::{Cutoff, Sweep};
 use self::witness::{FaultKind, Witness};
-use super::spec::Sought;
+use super::spec::CycleKind;
 use super::system::{Halt, System, Transition};
 
 /// What a search may use.
@@ -51,12 +51,12 @@ pub(super) type GoOn<'a> = &'a mut dyn FnMut(usize) -> bool;
 pub(super) struct Path {
     pub(super) transitions: Vec<Transition>,
     pub(super) loop_start: Option<usize>,
-    pub(super) sought: Sought,
+    pub(super) sought: CycleKind,
 }
 
 /// Which states a search goes to first.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Course {
+pub(super) enum Strategy {
     /// All of them, depth first wherever cycles are sought.
     Deep,
     /// As many of the nearest as the limits allow, and no others. It is never complete.
@@ -67,16 +67,17 @@ pub(super) enum Course {
 /// means that the search was complete and found none, and `Err` says why it stopped.
 pub(super) fn search(
     system: &mut System<'_>,
-    course: Course,
+    strategy: Strategy,
     limits: Limits,
     go_on: GoOn<'_>,
 ) -> (usize, Result<Option<Path>, Halt>) {
-    let sought = Sought::Stall { watched: system.spec.question.starvation.then_some(0) };
+    let sought = CycleKind::Stall { watched: system.spec.question.starvation.then_some(0) };
     let mut store = Store::new(system.size, limits.states, limits.bytes);
-    let filled = fill(system, course, sought, &mut store, go_on);
-    let first = Pass { sought, may_add: course == Course::Deep, is_further: false };
+    let filled = fill(system, strategy, sought, &mut store, go_on);
+    let first = Aim { sought, may_add: strategy == Strategy::Deep, is_further: false };
     let mut sweep = Sweep::new(store, first);
-    let ending = filled.and_then(|()| make_passes(&mut sweep, system, limits.threads, go_on));
+    let ending =
+        filled.and_then(|()| sweep_for_each_kind(&mut sweep, system, limits.threads, go_on));
 
     let states = sweep.store().len();
     let kind = match ending {
@@ -89,29 +90,29 @@ pub(super) fn search(
         }
         Err(Cutoff::Halted(halt)) => return (states, Err(halt)),
         Err(Cutoff::Enough) => return (states, Err(Halt::Interrupted)),
-        Ok(()) if course == Course::Near => return (states, Err(Halt::StateLimit)),
+        Ok(()) if strategy == Strategy::Near => return (states, Err(Halt::StateLimit)),
         Ok(()) => return (states, Ok(None)),
     };
-    let sought = sweep.pass.sought;
+    let sought = sweep.aim.sought;
     let path = Witness::new(system, sweep.store(), sought, go_on).path_to(kind);
     (states, path.map(Some))
 }
 
-/// Makes the sweep's first pass, and one more for each further kind of cycle, until one finds a cycle.
-fn make_passes(
+/// Makes the first sweep, and one more for each further kind of cycle, until one finds a cycle.
+fn sweep_for_each_kind(
     sweep: &mut Sweep,
     system: &mut System<'_>,
     threads: usize,
     go_on: GoOn<'_>,
 ) -> Result<(), Cutoff> {
-    // With a flag on the watched process, one pass serves for all.
+    // With a flag on the watched process, one sweep serves for all.
     let each_watched = (0..if system.flags_the_watched() { 1 } else { system.size.n() }).map(Some);
     let mut further = VecDeque::new();
     if system.spec.question.starvation {
-        further.extend(each_watched.clone().skip(1).map(|watched| Sought::Stall { watched }));
+        further.extend(each_watched.clone().skip(1).map(|watched| CycleKind::Stall { watched }));
     }
     if system.spec.question.abort {
-        further.push_back(Sought::SilentWait { watched: None });
+        further.push_back(CycleKind::SilentWait { watched: None });
     }
 
     let oversee =
@@ -122,23 +123,23 @@ fn make_passes(
             return Ok(());
         }
         // No process waits silently while its rivals stand still. It might while they move, and to see
-        // that, each process has to be watched in a pass of its own.
-        if sweep.pass.sought == (Sought::SilentWait { watched: None })
+        // that, each process has to be watched in a sweep of its own.
+        if sweep.aim.sought == (CycleKind::SilentWait { watched: None })
             && system.needs_watching().map_err(Cutoff::Halted)?
         {
-            further.extend(each_watched.clone().map(|watched| Sought::SilentWait { watched }));
+            further.extend(each_watched.clone().map(|watched| CycleKind::SilentWait { watched }));
         }
         let Some(sought) = further.pop_front() else { return Ok(()) };
-        sweep.begin_further_pass(sought);
+        sweep.begin_again(sought);
     }
 }
 
-/// Stores the states from which a sweep begins: the first ones, and for [`Course::Near`] as many
+/// Stores the states from which a sweep begins: the first ones, and for [`Strategy::Near`] as many
 /// more as fit, breadth first.
 fn fill(
     system: &mut System<'_>,
-    course: Course,
-    sought: Sought,
+    strategy: Strategy,
+    sought: CycleKind,
     store: &mut Store,
     go_on: GoOn<'_>,
 ) -> Result<(), Cutoff> {
@@ -148,7 +149,7 @@ fn fill(
     }
     let mut expansion = Expansion::default();
     let mut next = 0;
-    while course == Course::Near && next < store.len() && store.len() < store.max_states {
+    while strategy == Strategy::Near && next < store.len() && store.len() < store.max_states {
         expansion.alone(next as u32, system, store, sought).map_err(Cutoff::Halted)?;
         next += 1;
         if expansion.breached {

@@ -1,7 +1,7 @@
 //! For each process, a hash of its part in a state that does not depend on any numbering.
 //!
 //! In each column a process has a *stake*: its cell, and its place in the word if that names it. The
-//! column's hash comes from the stakes and the lives of their holders. A signature is the sum, over
+//! column's hash comes from the stakes and the control states of their holders. A signature is the sum, over
 //! the columns, of stake times hash. One process's links count as a column too, whose word names it.
 //!
 //! All processes are summed at once, in two sums of 16 bits.
@@ -11,7 +11,7 @@ use super::key::KeyWidths;
 use crate::check::system::Symmetry;
 use crate::check::system::dictionaries::{Dictionaries, NAMED};
 use crate::check::system::lanes::{Lanes, lanes, nonzero, numbers, splat, widened};
-use crate::check::system::state::{FLAG_BITS, State};
+use crate::check::system::state::{FLAG_BITS, GlobalState};
 use crate::check::{MAX_N, members};
 use crate::model::Size;
 
@@ -39,12 +39,12 @@ const IF_SEVERAL: [u8; 256] = {
     sets
 };
 
-/// False only if all the lives differ, so that no signature is needed.
+/// False only if all the control states differ, so that no signature is needed.
 #[inline(always)]
-pub(super) fn may_tie(lives: &[u32]) -> bool {
+pub(super) fn may_tie(controls: &[u32]) -> bool {
     let mut seen = 0u64;
     let mut again = 0;
-    for bit in lives.iter().map(|life| 1 << ((life >> FLAG_BITS) % u64::BITS)) {
+    for bit in controls.iter().map(|control| 1 << ((control >> FLAG_BITS) % u64::BITS)) {
         again |= seen & bit;
         seen |= bit;
     }
@@ -52,7 +52,7 @@ pub(super) fn may_tie(lives: &[u32]) -> bool {
 }
 
 struct Sums {
-    /// A hash of each process's life.
+    /// A hash of each process's control state.
     weights: Lanes,
     low: Lanes,
     high: Lanes,
@@ -78,14 +78,14 @@ impl Sums {
 /// must be fresh.
 #[inline(always)]
 pub(super) fn signatures(
-    state: &State,
+    state: &GlobalState,
     size: Size,
     symmetry: Symmetry,
     widths: KeyWidths,
     dictionaries: &Dictionaries,
 ) -> ([u32; MAX_N], u32) {
     let weights = std::array::from_fn(|at| {
-        ((state.lives[at] + 1).wrapping_mul(0x9e37_79b9) >> 16) as u16 | 1
+        ((state.controls[at] + 1).wrapping_mul(0x9e37_79b9) >> 16) as u16 | 1
     });
     let mut sums =
         Sums { weights: lanes(weights), low: Lanes::ZERO, high: Lanes::ZERO, entangled: 0 };

@@ -13,11 +13,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use super::hash::hash;
 use super::key::{KeyWidths, MARK_BITS};
 use crate::check::system::Halt;
-use crate::check::system::state::State;
+use crate::check::system::state::GlobalState;
 use crate::model::Size;
 use crate::sys::prefetch;
 
-// The marks of a state are in the low bits of its key. A pass only adds to them.
+// The marks of a state are in the low bits of its key. A sweep only adds to them.
 /// Its key has been stored in full.
 const WRITTEN: u32 = 1;
 /// Some thread has begun to search from it.
@@ -99,7 +99,7 @@ impl Store {
 
     /// `state` is new, or the last that was read from this store.
     #[inline]
-    pub(super) fn read(&self, index: u32, state: &mut State) {
+    pub(super) fn read(&self, index: u32, state: &mut GlobalState) {
         while self.marks(index) & WRITTEN == 0 {
             std::thread::yield_now();
         }
@@ -227,7 +227,7 @@ impl Store {
     fn repack(&mut self, widths: KeyWidths) {
         let stride = widths.len(self.size);
         let mut key = Vec::new();
-        let mut state = State::default();
+        let mut state = GlobalState::default();
         for index in (0..self.len()).rev() {
             key.clear();
             self.read(index as u32, &mut state);

@@ -13,9 +13,9 @@ use std::thread;
 use std::time::Duration;
 
 use super::components::{Components, Entering};
-use super::expansion::{Expansion, Growth, Pass};
+use super::expansion::{Aim, Expansion, Growth};
 use super::store::{CLAIMED, Store};
-use crate::check::spec::Sought;
+use crate::check::spec::CycleKind;
 use crate::check::system::{Halt, System};
 
 /// A smaller search is over before a thread would help, and so is the same every time.
@@ -43,7 +43,7 @@ pub(super) type Overseer<'a> = &'a mut dyn FnMut(usize) -> Result<(), Cutoff>;
 
 pub(super) struct Sweep {
     store: RwLock<Store>,
-    pub(super) pass: Pass,
+    pub(super) aim: Aim,
     roots: Mutex<Roots>,
     /// How many threads wait to make the store grow.
     growers: AtomicUsize,
@@ -67,10 +67,10 @@ fn unpoisoned<T>(guard: Result<T, PoisonError<T>>) -> T {
 }
 
 impl Sweep {
-    pub(super) fn new(store: Store, pass: Pass) -> Self {
+    pub(super) fn new(store: Store, aim: Aim) -> Self {
         Self {
             store: RwLock::new(store),
-            pass,
+            aim,
             roots: Mutex::default(),
             growers: AtomicUsize::new(0),
             cycle_at: AtomicUsize::new(usize::MAX),
@@ -87,11 +87,11 @@ impl Sweep {
         self.cycle_at.load(SeqCst) != usize::MAX
     }
 
-    /// The last pass must have run to its end, and found nothing.
-    pub(super) fn begin_further_pass(&mut self, sought: Sought) {
+    /// The last sweep must have run to its end, and found nothing.
+    pub(super) fn begin_again(&mut self, sought: CycleKind) {
         self.store().clear_marks();
         self.roots = Mutex::default();
-        self.pass = Pass { sought, may_add: false, is_further: true };
+        self.aim = Aim { sought, may_add: false, is_further: true };
     }
 
     /// Searches from every state in the store.
@@ -188,7 +188,7 @@ impl<'a> SweepThread<'a, '_, '_> {
             drop(roots);
             let mine = mine.start as u32..mine.end as u32;
             // If no step can stall there is no cycle to find, and the order does not matter.
-            if self.system.spec.stalls_unless_it_ends(self.sweep.pass.sought) == Some(false) {
+            if self.system.spec.stalls_unless_it_ends(self.sweep.aim.sought) == Some(false) {
                 for first in mine.clone().step_by(STATES_AT_ONCE as usize) {
                     store = self.expand(store, first..mine.end.min(first + STATES_AT_ONCE))?;
                 }
@@ -243,7 +243,7 @@ impl<'a> SweepThread<'a, '_, '_> {
         loop {
             let outcome = self
                 .expansion
-                .expand(indices.clone(), self.system, &store, sweep.pass)
+                .expand(indices.clone(), self.system, &store, sweep.aim)
                 .map_err(Cutoff::Halted)?;
             if self.expansion.breached {
                 return Err(Cutoff::Breach);

@@ -1,6 +1,6 @@
 //! One key for all states that differ only in the numbering of processes and registers.
 //!
-//! Registers are put in order by sorting their columns. Processes are put in order by their lives,
+//! Registers are put in order by sorting their columns. Processes are put in order by their control states,
 //! and then by a [signature](super::signature) that does not depend on any numbering. Where those tie
 //! too, the least outcome over all orders of the tied processes is taken. Any order is a renumbering,
 //! so the signature's hashing cannot make the search unsound.
@@ -13,11 +13,11 @@ use super::sort::sort;
 use crate::check::system::Symmetry;
 use crate::check::system::dictionaries::Dictionaries;
 use crate::check::system::lanes::LANES;
-use crate::check::system::state::{ProcessOrder, SAME_ORDER, State};
+use crate::check::system::state::{GlobalState, ProcessOrder, SAME_ORDER};
 use crate::check::{MAX_M, MAX_N};
 use crate::model::Size;
 
-/// What processes are sorted by. From the top: life, signature, number.
+/// What processes are sorted by. From the top: control state, signature, number.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank(u64);
 
@@ -25,9 +25,9 @@ impl Rank {
     const NUMBER_BITS: u32 = MAX_N.ilog2();
 
     #[inline(always)]
-    fn new(life: u32, signature: u32, process: usize) -> Self {
+    fn new(control: u32, signature: u32, process: usize) -> Self {
         Self(
-            (u64::from(life) << u32::BITS | u64::from(signature)) << Self::NUMBER_BITS
+            (u64::from(control) << u32::BITS | u64::from(signature)) << Self::NUMBER_BITS
                 | process as u64,
         )
     }
@@ -61,7 +61,7 @@ impl Symmetry {
     #[inline(always)]
     pub(super) fn key(
         self,
-        state: &State,
+        state: &GlobalState,
         size: Size,
         widths: KeyWidths,
         dictionaries: &mut Dictionaries,
@@ -83,7 +83,7 @@ impl Symmetry {
     /// How the representative numbers things: entry i is the process, or the register, that it calls i.
     pub(super) fn numbering(
         self,
-        state: &State,
+        state: &GlobalState,
         size: Size,
         dictionaries: &mut Dictionaries,
     ) -> (ProcessOrder, Vec<usize>) {
@@ -101,14 +101,14 @@ impl Symmetry {
 
 /// The state in which process `order[i]` is called i, and register `registers[x]` is called x.
 pub(super) fn renumbered(
-    state: &State,
+    state: &GlobalState,
     order: &ProcessOrder,
     registers: &[usize],
     dictionaries: &mut Dictionaries,
-) -> State {
-    let mut new = State::default();
+) -> GlobalState {
+    let mut new = GlobalState::default();
     let old = order.map(usize::from);
-    new.lives = old.map(|process| state.lives[process]);
+    new.controls = old.map(|process| state.controls[process]);
     new.links = old.map(|seer| old.map(|seen| state.links[seer][seen]));
     for (x, &was) in registers.iter().enumerate() {
         new.words[x] = state.words[was];
@@ -122,7 +122,7 @@ pub(super) fn renumbered(
 
 struct Sorter<'a> {
     symmetry: Symmetry,
-    state: &'a State,
+    state: &'a GlobalState,
     size: Size,
     widths: KeyWidths,
     dictionaries: &'a mut Dictionaries,
@@ -168,15 +168,16 @@ impl Sorter<'_> {
     #[inline(always)]
     fn least_order<C: Column, const M: usize>(&mut self) -> ProcessOrder {
         self.dictionaries.refresh();
-        let lives = self.state.lives;
+        let controls = self.state.controls;
         let n = self.size.n();
-        let (signatures, entangled) = if may_tie(&lives[..n]) {
+        let (signatures, entangled) = if may_tie(&controls[..n]) {
             signatures(self.state, self.size, self.symmetry, self.widths, self.dictionaries)
         } else {
             ([0; MAX_N], 0)
         };
-        let mut ranks: [Rank; MAX_N] =
-            std::array::from_fn(|process| Rank::new(lives[process], signatures[process], process));
+        let mut ranks: [Rank; MAX_N] = std::array::from_fn(|process| {
+            Rank::new(controls[process], signatures[process], process)
+        });
         sort(&mut ranks, n);
         let is_entangled = |rank: Rank| entangled >> rank.process() & 1 != 0;
         let is_doubtful = |pair: &[Rank]| {
@@ -241,7 +242,7 @@ impl Sorter<'_> {
             && (named & both != 0 || !self.state.have_same_cells(p.into(), q.into(), self.size))
     }
 
-    /// All of the state that an order of equal lives can change.
+    /// All of the state that an order of equal control states can change.
     fn arranged<C: Column, const M: usize>(
         &mut self,
         order: &ProcessOrder,
@@ -290,13 +291,13 @@ mod tests {
             let size = Size::new(rng.usize(1..=7), rng.usize(1..=10)).unwrap();
             let n = size.n();
             let m = size.m();
-            let widths = KeyWidths { life: 1, flags: false, word: 3, cell: 4, link: 1 };
+            let widths = KeyWidths { control: 1, flags: false, word: 3, cell: 4, link: 1 };
             // Without such cells, ties are broken by signatures alone.
             let has_naming_cells = rng.bool();
             let symmetry = Symmetry { processes: true, registers: rng.bool() };
             let dictionaries = &mut Dictionaries::new(size, Word::LAYOUT);
             // Few distinct values, so that ties are common.
-            let mut state = State::default();
+            let mut state = GlobalState::default();
             for _ in 0..rng.usize(..8) {
                 let p = rng.usize(..n);
                 let q = rng.usize(..n);
@@ -304,17 +305,17 @@ mod tests {
                 let word = dictionaries.number_of(Word::owned_by(Identity::new(p))).unwrap();
                 let held = if has_naming_cells { word } else { 0 };
                 match rng.u8(..8) {
-                    0 => state.set_life(p, 1),
+                    0 => state.set_control(p, 1),
                     1 => state.links[p][q] = 1,
                     2..5 => state.cells[x][q] = dictionaries.cell_holding(held),
                     _ => state.words[x] = word,
                 }
             }
-            let representative = |state: &State, dictionaries: &mut Dictionaries| {
+            let representative = |state: &GlobalState, dictionaries: &mut Dictionaries| {
                 let mut key = Vec::new();
                 symmetry.key(state, size, widths, dictionaries, &mut key);
                 assert_eq!(key.len(), widths.len(size));
-                let mut state = State::default();
+                let mut state = GlobalState::default();
                 widths.unpack(key.into_iter(), size, &mut state);
                 state
             };

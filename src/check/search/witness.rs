@@ -7,8 +7,8 @@ use super::key::KeyWidths;
 use super::store::{FAIR, Store};
 use super::symmetry::renumbered;
 use super::{GoOn, Path};
-use crate::check::spec::Sought;
-use crate::check::system::state::{SAME_ORDER, State};
+use crate::check::spec::CycleKind;
+use crate::check::system::state::{GlobalState, SAME_ORDER};
 use crate::check::system::{
     Halt, Movers, Symmetry, System, Transition, UNREPEATABLE, check_in, mover_bit,
 };
@@ -51,7 +51,7 @@ impl LapNode {
 pub(super) struct Witness<'a, 's, 'g> {
     system: &'a mut System<'s>,
     store: &'a mut Store,
-    sought: Sought,
+    sought: CycleKind,
     go_on: GoOn<'g>,
     ticks: usize,
 }
@@ -60,7 +60,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     pub(super) fn new(
         system: &'a mut System<'s>,
         store: &'a mut Store,
-        sought: Sought,
+        sought: CycleKind,
         go_on: GoOn<'g>,
     ) -> Self {
         store.max_states = store.max_states.min(store.len() + STATES_FOR_A_SHORTCUT);
@@ -93,7 +93,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         Ok(Path { transitions, loop_start, sought })
     }
 
-    fn transitions(&mut self, state: &State) -> Result<Vec<Transition>, Halt> {
+    fn transitions(&mut self, state: &GlobalState) -> Result<Vec<Transition>, Halt> {
         self.system.transitions(state, self.sought)
     }
 
@@ -103,13 +103,13 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
         if goes_on { Ok(()) } else { Err(Halt::Interrupted) }
     }
 
-    fn index_of(&mut self, state: &State) -> Option<u32> {
+    fn index_of(&mut self, state: &GlobalState) -> Option<u32> {
         expansion::number(state, self.system, self.store, false).ok().flatten()
     }
 
     /// Breadth-first search for the nearest state with the fault. Gives the start, and the states
     /// after it. Once the store is full it keeps to the stored states, which include a way there.
-    fn shortest_chain(&mut self, goal: FaultKind) -> Result<(State, Vec<u32>), Halt> {
+    fn shortest_chain(&mut self, goal: FaultKind) -> Result<(GlobalState, Vec<u32>), Halt> {
         let starts = self.system.first_states()?;
         let mut parents = Vec::new();
         let roots: Vec<_> = starts
@@ -154,7 +154,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     }
 
     /// Stalling steps from `entry` back to `entry`, in which every process moves or may rest.
-    fn fair_loop(&mut self, entry: &State) -> Result<Vec<Transition>, Halt> {
+    fn fair_loop(&mut self, entry: &GlobalState) -> Result<Vec<Transition>, Halt> {
         let full = self.system.mode.symmetry;
         for up_to in [Symmetry::NONE, Symmetry { processes: false, ..full }, full] {
             let budget = if up_to == full { usize::MAX } else { LOOP_BUDGET };
@@ -168,7 +168,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     /// The shortest fair way from `entry` to a state that equals it `up_to` a symmetry.
     fn shortest_lap(
         &mut self,
-        entry: &State,
+        entry: &GlobalState,
         up_to: Symmetry,
         budget: usize,
     ) -> Result<Option<Vec<Transition>>, Halt> {
@@ -203,7 +203,12 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     }
 
     /// The key of a state `up_to` a symmetry, and who has been served, as that key numbers them.
-    fn lap_key(&mut self, state: &State, served: Movers, up_to: Symmetry) -> (Vec<u32>, Movers) {
+    fn lap_key(
+        &mut self,
+        state: &GlobalState,
+        served: Movers,
+        up_to: Symmetry,
+    ) -> (Vec<u32>, Movers) {
         let size = self.system.size;
         let dictionaries = self.system.dictionaries_mut();
         let mut key = Vec::new();
@@ -223,7 +228,7 @@ impl<'a, 's, 'g> Witness<'a, 's, 'g> {
     /// and again, must come back to `entry` itself.
     fn repeat_until_closed(
         &mut self,
-        entry: &State,
+        entry: &GlobalState,
         mut lap: Vec<Transition>,
         up_to: Symmetry,
     ) -> Result<Vec<Transition>, Halt> {

@@ -15,7 +15,7 @@ use crate::model::{Observed, Termination, Word};
 
 /// The kind of fair cycle that a search looks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::check) enum Sought {
+pub(in crate::check) enum CycleKind {
     /// One in which no operation ends, or in which the watched process, if any, never gets in.
     Stall { watched: Option<usize> },
     /// One in which a process that could give up never says that it waits. With nobody watched, only
@@ -23,7 +23,7 @@ pub(in crate::check) enum Sought {
     SilentWait { watched: Option<usize> },
 }
 
-impl Sought {
+impl CycleKind {
     pub(in crate::check) fn watched(self) -> Option<usize> {
         let (Self::Stall { watched } | Self::SilentWait { watched }) = self;
         watched
@@ -52,7 +52,7 @@ pub(in crate::check) struct Event<'a> {
 }
 
 /// The state after a step, which the rules rarely need to see.
-pub(in crate::check) trait Aftermath {
+pub(in crate::check) trait StateAfterwards {
     fn inputs(&self) -> &[u32];
     fn words(&mut self) -> Vec<Word>;
     /// Whether every write has taken effect.
@@ -86,7 +86,7 @@ impl Spec {
     /// Whether a cycle that leaves this process where it is can still be a fault. A dead process
     /// may not rest in a fair cycle, since its rescuer is taken to keep moving.
     #[inline]
-    pub(in crate::check) fn may_rest(&self, process: usize, role: Role, sought: Sought) -> bool {
+    pub(in crate::check) fn may_rest(&self, process: usize, role: Role, sought: CycleKind) -> bool {
         match role.phase {
             _ if !sought.needs_fairness() => sought.watched() != Some(process),
             _ if role.is_cut => false,
@@ -101,45 +101,51 @@ impl Spec {
     /// is and no operation ends. No cycle mixes them, since the step that ends its entering is
     /// neither. A cycle without progress in which *another* is entering starves that one.
     #[inline]
-    pub(in crate::check) fn stalls(&self, event: &Event<'_>, sought: Sought) -> bool {
+    pub(in crate::check) fn stalls(&self, event: &Event<'_>, sought: CycleKind) -> bool {
         let count = |phase| event.roles.iter().filter(|role| role.phase == phase).count();
         if let Some(stalls) = self.stalls_unless_it_ends(sought) {
             return stalls && !event.ended;
         }
         match sought {
-            Sought::SilentWait { watched: None } => event.enters_silently(),
+            CycleKind::SilentWait { watched: None } => event.enters_silently(),
             // A real snapshot does not settle if a rival has written since the last one, and that is
             // a wait. If no rival writes, the cycle is also one with nobody watched.
-            Sought::SilentWait { watched: Some(watched) } => {
+            CycleKind::SilentWait { watched: Some(watched) } => {
                 event.roles[watched].phase == Phase::Entering
                     && (event.mover != watched || event.enters_silently() && !event.is_snapshot)
             }
-            Sought::Stall { watched: Some(watched) } => {
+            CycleKind::Stall { watched: Some(watched) } => {
                 let nobody_enters = || event.was != Phase::Entering && count(Phase::Entering) == 0;
                 event.roles[watched].phase == Phase::Entering
                     || !event.ended && nobody_enters() && self.asks_liveness()
             }
             // Obstruction-freedom is owed only to one that runs alone.
-            Sought::Stall { watched: None } => !event.ended && count(Phase::Running) == 1,
+            CycleKind::Stall { watched: None } => !event.ended && count(Phase::Running) == 1,
         }
     }
 
     /// Whether a step that ends no operation [stalls](Self::stalls), if nothing else matters.
     #[inline]
-    pub(in crate::check) fn stalls_unless_it_ends(&self, sought: Sought) -> Option<bool> {
-        let is_plain = sought == Sought::Stall { watched: None }
+    pub(in crate::check) fn stalls_unless_it_ends(&self, sought: CycleKind) -> Option<bool> {
+        let is_plain = sought == CycleKind::Stall { watched: None }
             && self.contract.termination() != Some(Termination::ObstructionFree);
         is_plain.then(|| self.asks_liveness())
     }
 
     /// The property that a fair cycle of stalling steps violates, given the roles at its start.
-    pub(in crate::check) fn violated_by_cycle(&self, roles: &[Role], sought: Sought) -> Property {
+    pub(in crate::check) fn violated_by_cycle(
+        &self,
+        roles: &[Role],
+        sought: CycleKind,
+    ) -> Property {
         match sought {
-            Sought::SilentWait { .. } => Property::SilentWait,
-            Sought::Stall { watched: Some(watched) } if roles[watched].phase == Phase::Entering => {
+            CycleKind::SilentWait { .. } => Property::SilentWait,
+            CycleKind::Stall { watched: Some(watched) }
+                if roles[watched].phase == Phase::Entering =>
+            {
                 Property::Starvation
             }
-            Sought::Stall { .. } => self.liveness(),
+            CycleKind::Stall { .. } => self.liveness(),
         }
     }
 
@@ -156,7 +162,7 @@ impl Spec {
     pub(in crate::check) fn judge(
         &self,
         event: &Event<'_>,
-        after: &mut impl Aftermath,
+        after: &mut impl StateAfterwards,
     ) -> Option<Breach> {
         if event.wrote
             && let Some(breach) = self.judge_write(event, after)
@@ -175,7 +181,7 @@ impl Spec {
     pub(in crate::check) fn judge_processes(
         &self,
         roles: &[Role],
-        after: &mut impl Aftermath,
+        after: &mut impl StateAfterwards,
     ) -> Option<Breach> {
         // A process that has left its listing has no fields to show. Nothing is lost by that: one
         // that has stopped is like one that does not move, and a cut makes the verdict incomplete.
@@ -204,7 +210,7 @@ impl Spec {
     }
 
     #[inline]
-    fn judge_write(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
+    fn judge_write(&self, event: &Event<'_>, after: &mut impl StateAfterwards) -> Option<Breach> {
         if self.forbids_late_writes()
             && event.others().any(|(_, role)| role.phase == Phase::Returned)
         {
@@ -219,7 +225,7 @@ impl Spec {
         if event.was == Phase::Idle { self.judge_cleanup(event, after) } else { None }
     }
 
-    fn judge_cleanup(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
+    fn judge_cleanup(&self, event: &Event<'_>, after: &mut impl StateAfterwards) -> Option<Breach> {
         let is_owned = |word: &Word| word.is_lock_word() && !word.is_empty();
         let violated = event.roles.iter().all(|role| role.phase == Phase::Idle && !role.is_cut)
             && self.contract.is_promised(Property::Cleanup)
@@ -228,7 +234,7 @@ impl Spec {
         violated.then(|| Property::Cleanup.into())
     }
 
-    fn judge_ending(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
+    fn judge_ending(&self, event: &Event<'_>, after: &mut impl StateAfterwards) -> Option<Breach> {
         let mover = event.roles[event.mover];
         let has_company = || event.others().any(|(_, role)| role.phase == Phase::Inside);
         let property = match mover.phase {
@@ -248,7 +254,11 @@ impl Spec {
     }
 
     /// For the last step of a task or an agreement.
-    fn judge_decision(&self, event: &Event<'_>, after: &mut impl Aftermath) -> Option<Breach> {
+    fn judge_decision(
+        &self,
+        event: &Event<'_>,
+        after: &mut impl StateAfterwards,
+    ) -> Option<Breach> {
         if matches!(self.contract.goal, Goal::Task { .. }) {
             if self.contract.predicates.is_empty() {
                 return None;
@@ -292,7 +302,7 @@ impl Spec {
 }
 
 /// Whether a process that has just returned lacks a name from 1 to m, or differs from one that returned before.
-fn has_bad_names(event: &Event<'_>, after: &mut impl Aftermath) -> bool {
+fn has_bad_names(event: &Event<'_>, after: &mut impl StateAfterwards) -> bool {
     let map = after.map(event.mover);
     let is_complete = (1..=map.len() as u32).all(|name| map.contains(&Some(name)));
     let mut returned = event.others().filter(|(_, role)| role.phase == Phase::Returned);

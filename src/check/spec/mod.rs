@@ -14,7 +14,7 @@ pub(crate) mod role;
 use std::sync::Arc;
 
 use self::contract::{Contract, Goal};
-pub(super) use self::judge::{Aftermath, Event, Sought};
+pub(super) use self::judge::{CycleKind, Event, StateAfterwards};
 use self::property::Property;
 use self::question::Question;
 use self::role::{Move, Moves, Phase, Role, Showing, Waiting};

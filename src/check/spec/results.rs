@@ -9,13 +9,13 @@ use itertools::Itertools;
 
 use super::contract::Entrant;
 use super::role::{Phase, Role};
-use super::{Aftermath, Spec};
+use super::{Spec, StateAfterwards};
 use crate::check::MAX_N;
 use crate::model::Identity;
 
 impl Spec {
     /// Each way in which the processes may be seen as `finisher` returns, the plain one first.
-    pub(in crate::check) fn sights<A: Aftermath>(
+    pub(in crate::check) fn sights<A: StateAfterwards>(
         roles: &[Role],
         finisher: usize,
         after: &mut A,

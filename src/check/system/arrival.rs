@@ -1,13 +1,13 @@
-//! From the end of a [walk](super::walk) to a transition: the state after it, the verdict on it, and
+//! From the end of a [partial transition](super::successors) to a transition: the state after it, the verdict on it, and
 //! what its write means for the other processes' postponed reads.
 
-use super::aftermath::{After, Locals};
 use super::dictionaries::Cell;
-use super::found::Fault;
 use super::halt::Halt;
-use super::memo::Spot;
-use super::origin::Walk;
-use super::trial::Sequel;
+use super::invariants::{JudgedState, Locals};
+use super::memo::LocalId;
+use super::origin::PartialTransition;
+use super::transitions::Fault;
+use super::trial::StepResult;
 use super::{System, postponed, weak};
 use crate::check::members;
 use crate::check::memory::Visible;
@@ -28,18 +28,21 @@ impl Conduct {
 }
 
 impl System<'_> {
-    /// Ends a walk in a state. `PLAIN` promises that memory is atomic.
+    /// Ends a partial transition in a state. `PLAIN` promises that memory is atomic.
     #[inline(always)]
-    pub(super) fn arrive<const PLAIN: bool>(&mut self, mut walk: Walk) -> Result<(), Halt> {
-        let mover = walk.mover;
-        let at = self.origin.found.len();
+    pub(super) fn arrive<const PLAIN: bool>(
+        &mut self,
+        mut partial: PartialTransition,
+    ) -> Result<(), Halt> {
+        let mover = partial.mover;
+        let at = self.origin.transitions.len();
         let effects = &self.memo.effects;
-        let mut write = walk.access.and_then(|effect| effects[effect as usize].write);
+        let mut write = partial.access.and_then(|effect| effects[effect as usize].write);
         let mut visible =
-            Visible { wrote: write.is_some(), ended: effects[walk.last as usize].ended };
+            Visible { wrote: write.is_some(), ended: effects[partial.last as usize].ended };
         let is_weak = !PLAIN && self.spec.has_weak_memory();
         if is_weak {
-            let Some(served) = weak::serve(&mut self.memo, &mut self.origin, &walk)? else {
+            let Some(served) = weak::serve(&mut self.memo, &mut self.origin, &partial)? else {
                 return Ok(());
             };
             visible = served;
@@ -47,17 +50,19 @@ impl System<'_> {
             write = None;
         } else {
             let keeps_marks = self.mode.postpones && !self.mode.drops_marks;
-            if let Some(head) = walk.walker.local.head.filter(|head| keeps_marks && !head.is_pass) {
-                postponed::turn_own_marks(&mut self.memo, &mut self.origin, &mut walk, head)?;
+            if let Some(head) =
+                partial.position.local.head.filter(|head| keeps_marks && !head.is_pass)
+            {
+                postponed::turn_own_marks(&mut self.memo, &mut self.origin, &mut partial, head)?;
             }
-            let next = self.origin.begin_transition(self.size, mover, walk.cues);
+            let next = self.origin.begin_transition(self.size, mover, partial.annotations);
             if let Some((x, word)) = write {
                 next.after.words[usize::from(x)] = word;
             }
         }
-        self.encode(&walk, at, is_weak)?;
-        let conduct = Conduct { is_silent: walk.is_silent, access: walk.access };
-        self.judge(at, walk.walker.local, conduct, visible)?;
+        self.encode(&partial, at, is_weak)?;
+        let conduct = Conduct { is_silent: partial.is_silent, access: partial.access };
+        self.judge(at, partial.position.local, conduct, visible)?;
         let Some((x, _)) = write else { return Ok(()) };
         if self.origin.at_heads & !(1 << mover) != 0 {
             postponed::tell_others(&mut self.memo, &mut self.origin, at, x.into())?;
@@ -68,21 +73,22 @@ impl System<'_> {
         Ok(())
     }
 
-    /// Ends a walk whose last step leads to no local state.
+    /// Ends a partial transition whose last step leads to no local state.
     #[cold]
-    pub(super) fn end_badly(&mut self, walk: &Walk) -> Result<(), Halt> {
-        let trial = &self.memo.trials[walk.last as usize];
+    pub(super) fn end_badly(&mut self, partial: &PartialTransition) -> Result<(), Halt> {
+        let trial = &self.memo.trials[partial.last as usize];
         let is_blocked = self.spec.has_weak_memory()
-            && weak::is_blocked(&self.memo.runner, &self.origin, walk.mover, trial.demand);
-        let fault = match trial.sequel {
+            && weak::is_blocked(&self.memo.runner, &self.origin, partial.mover, trial.demand);
+        let fault = match trial.result {
             _ if is_blocked => return Ok(()),
-            Sequel::Misuse(misuse) => Fault::Misuse(misuse),
-            Sequel::Panic => Fault::Breach,
+            StepResult::Misuse(misuse) => Fault::Misuse(misuse),
+            StepResult::Panic => Fault::Breach,
             // What came before the end of the loop did happen, and only a search of every read sees it.
-            _ if walk.access.is_some() => return Err(Halt::NeedsEveryRead),
+            _ if partial.access.is_some() => return Err(Halt::NeedsEveryRead),
             _ => return Ok(()),
         };
-        self.origin.begin_transition(self.size, walk.mover, walk.cues).fault = Some(fault);
+        self.origin.begin_transition(self.size, partial.mover, partial.annotations).fault =
+            Some(fault);
         Ok(())
     }
 
@@ -90,26 +96,34 @@ impl System<'_> {
     pub(super) fn drain(&mut self, mover: usize) -> Result<(), Halt> {
         let landings = weak::landings(&mut self.memo, &self.origin, mover)?;
         for (rank, word) in landings.into_iter().enumerate() {
-            let at = self.origin.found.len();
+            let at = self.origin.transitions.len();
             let visible =
                 weak::drain(&mut self.memo.runner, &mut self.origin, mover, word, rank == 0)?;
-            self.judge(at, self.origin.walkers[mover].local, Conduct::DRAIN, visible)?;
+            self.judge(at, self.origin.positions[mover].local, Conduct::DRAIN, visible)?;
         }
         Ok(())
     }
 
     /// Writes the mover's part of the state after a transition.
     #[inline(always)]
-    fn encode(&mut self, walk: &Walk, at: usize, is_weak: bool) -> Result<(), Halt> {
-        let mover = walk.mover;
-        let local = &self.memo.met[walk.walker.local.number as usize].local;
-        let after = &mut self.origin.found[at].after;
+    fn encode(
+        &mut self,
+        partial: &PartialTransition,
+        at: usize,
+        is_weak: bool,
+    ) -> Result<(), Halt> {
+        let mover = partial.mover;
+        let local = &self.memo.met[partial.position.local.number as usize].local;
+        let after = &mut self.origin.transitions[at].after;
         let dictionaries = &mut self.memo.runner.dictionaries;
-        after.set_life(mover, local.life);
+        after.set_control(mover, local.control);
         after.links[mover] = local.links;
-        for x in members(u32::from(walk.changed) & ((1 << self.size.m()) - 1)) {
-            let cell =
-                Cell { known: local.known[x], marks: walk.walker.marks.of(x), ..Cell::default() };
+        for x in members(u32::from(partial.changed) & ((1 << self.size.m()) - 1)) {
+            let cell = Cell {
+                known: local.known[x],
+                marks: partial.position.marks.of(x),
+                ..Cell::default()
+            };
             let number = if is_weak {
                 let Cell { stage, held, .. } = *dictionaries.cells.value(after.cells[x][mover]);
                 dictionaries.number_of_cell(Cell { stage, held, ..cell })
@@ -126,12 +140,12 @@ impl System<'_> {
     fn judge(
         &mut self,
         at: usize,
-        local: Spot,
+        local: LocalId,
         conduct: Conduct,
         visible: Visible,
     ) -> Result<(), Halt> {
         let spec = self.spec;
-        let next = &mut self.origin.found[at];
+        let next = &mut self.origin.transitions[at];
         let could_object = spec.could_object(self.memo.met(local).role.phase, visible);
         match self.origin.stalls_unless_it_ends {
             Some(stalls) if !could_object => {
@@ -147,13 +161,13 @@ impl System<'_> {
     fn judge_closely(
         &mut self,
         at: usize,
-        local: Spot,
+        local: LocalId,
         conduct: Conduct,
         visible @ Visible { wrote, ended }: Visible,
     ) -> Result<(), Halt> {
         let spec = self.spec;
         let mut roles = self.origin.roles(&self.memo);
-        let next = &mut self.origin.found[at];
+        let next = &mut self.origin.transitions[at];
         let mover = usize::from(next.mover);
         let role = self.memo.met(local).role;
         let was = roles[mover].phase;
@@ -172,7 +186,7 @@ impl System<'_> {
         if !spec.could_object(role.phase, visible) {
             return Ok(());
         }
-        let mut after = After {
+        let mut after = JudgedState {
             judged: &mut self.judged,
             runner: &mut self.memo.runner,
             words: &next.after.words,

@@ -16,8 +16,8 @@
 //! distinct, the k-th is k, and so it really is k too. A fault that no real run shows makes the search
 //! begin again, with the counts.
 
-use super::found::{Cue, Transition};
 use super::local::Way;
+use super::transitions::{Annotation, Transition};
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
 use crate::check::spec::role::{Move, Moves, Phase, Role};
@@ -49,19 +49,20 @@ pub(super) fn late_moves(role: Role, allowed: Moves) -> Moves {
 /// Shifts each check-in of a path to the first step of its passage.
 pub(in crate::check) fn shift_to_the_start(path: &mut [Transition]) {
     for at in 0..path.len() {
-        let is_check_in = |cue: &Cue| matches!(cue, Cue::Step { way: CHECK_IN, .. });
-        if !path[at].cues.iter().any(is_check_in) {
+        let is_check_in =
+            |annotation: &Annotation| matches!(annotation, Annotation::Step { way: CHECK_IN, .. });
+        if !path[at].annotations.iter().any(is_check_in) {
             continue;
         }
-        path[at].cues.clear();
+        path[at].annotations.clear();
 
         // The process's last ending took it inside, so the passage began after the one before that.
         let mover = path[at].mover;
         let earlier = path[..at].iter_mut().filter(|transition| transition.mover == mover);
         let mut endings = 0;
         let mut first_way = None;
-        for cue in earlier.flat_map(|transition| &mut transition.cues).rev() {
-            if let Cue::Step { way, ended, .. } = cue {
+        for annotation in earlier.flat_map(|transition| &mut transition.annotations).rev() {
+            if let Annotation::Step { way, ended, .. } = annotation {
                 endings += usize::from(*ended);
                 if endings == 2 {
                     break;

@@ -8,7 +8,7 @@ use self::renaming::Images;
 pub(in crate::check) use self::renaming::{NAMED, Profile};
 use super::marks::CELL_BITS;
 use super::numbering::Numbering;
-use super::state::{Flag, State, cell_limit};
+use super::state::{Flag, GlobalState, cell_limit};
 use crate::check::machines::MAX_ACTORS;
 use crate::check::memory::{BUFFER_LEN, Buffer, Pending, Stage};
 use crate::check::simulation::{Element, Head};
@@ -27,7 +27,7 @@ const UNKNOWN: u16 = u16::MAX;
 
 /// All of a process that no renumbering changes.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(in crate::check) struct Life {
+pub(in crate::check) struct Control {
     /// The number of its actor, while it has one.
     pub(super) actor: Option<u32>,
     pub(in crate::check) role: Role,
@@ -80,7 +80,7 @@ impl Hash for Cell {
 pub(in crate::check) struct Dictionaries {
     size: Size,
     layout: Layout,
-    pub(in crate::check) lives: Numbering<Life>,
+    pub(in crate::check) controls: Numbering<Control>,
     pub(in crate::check) words: Numbering<u64>,
     shapes: Numbering<u64>,
     pub(super) known: Numbering<Known>,
@@ -107,7 +107,7 @@ impl Dictionaries {
         Self {
             size,
             layout,
-            lives: Numbering::new(2 * MAX_ACTORS, None),
+            controls: Numbering::new(2 * MAX_ACTORS, None),
             words: Numbering::new(UNKNOWN.into(), Some(Word::EMPTY.bits())),
             shapes: Numbering::new(MAX_SHAPES, Some(Word::EMPTY.bits())),
             known: Numbering::new(UNKNOWN.into(), Some(Known::default())),
@@ -167,7 +167,11 @@ impl Dictionaries {
 
     /// The label that a process has given to each register.
     #[cfg(test)]
-    pub(in crate::check) fn labels(&mut self, state: &State, process: usize) -> Vec<Option<u32>> {
+    pub(in crate::check) fn labels(
+        &mut self,
+        state: &GlobalState,
+        process: usize,
+    ) -> Vec<Option<u32>> {
         let mut labels = Vec::new();
         for cells in &state.cells[..self.size.m()] {
             let known = self.cells.value(cells[process]).known;
@@ -177,7 +181,7 @@ impl Dictionaries {
     }
 
     /// A process's unfinished writes, which a state keeps in its cells. Memory is not atomic.
-    pub(super) fn buffer(&mut self, state: &State, process: usize) -> Buffer<u16> {
+    pub(super) fn buffer(&mut self, state: &GlobalState, process: usize) -> Buffer<u16> {
         let mut writes = Vec::new();
         for x in 0..self.size.m() {
             let Cell { held, stage, .. } = *self.cells.value(state.cells[x][process]);

@@ -19,15 +19,15 @@ use hashbrown::HashMap;
 use itertools::Itertools;
 
 use super::dictionaries::Cell;
-use super::found::Cue;
 use super::halt::Halt;
 use super::local::Local;
 use super::marks::Marks;
-use super::memo::{Memo, Spot};
+use super::memo::{LocalId, Memo};
 use super::numbering::Numbering;
-use super::origin::{Origin, Walk, Walker};
+use super::origin::{Origin, PartialTransition, Position};
 use super::rehearsal::visit_hash;
 use super::state::SAME_ORDER;
+use super::transitions::Annotation;
 use crate::check::MAX_M;
 use crate::check::simulation::Head;
 
@@ -58,29 +58,29 @@ impl Futility {
         Self { heads: self.heads.clone(), writes: self.writes.clone(), visits: HashMap::new() }
     }
 
-    /// The first rule, for a walk that has come to `head`. Its idle visits are made at once.
+    /// The first rule, for a partial transition that has come to `head`. Its idle visits are made at once.
     pub(super) fn drop_own_marks(
         &mut self,
         memo: &mut Memo<'_>,
         origin: &mut Origin,
-        walk: &mut Walk,
+        partial: &mut PartialTransition,
         head: Head,
     ) -> Result<(), Halt> {
-        let local = walk.walker.local;
-        let words = origin.words_after(memo, walk);
+        let local = partial.position.local;
+        let words = origin.words_after(memo, partial);
         for x in 0..memo.runner.size.m() {
-            let process = walk.mover;
+            let process = partial.mover;
             let slot = head.slot;
-            let has_access = if walk.walker.marks.is_due(head, x) {
+            let has_access = if partial.position.marks.is_due(head, x) {
                 let Some(has_access) = memo.idle_visit(local, x, &words)? else { continue };
-                walk.walker.marks.clear(head, x);
-                walk.changed |= 1 << x;
-                origin.cue(walk, Cue::Dropped { process, slot, x });
+                partial.position.marks.clear(head, x);
+                partial.changed |= 1 << x;
+                origin.annotate(partial, Annotation::Dropped { process, slot, x });
                 has_access
             } else {
                 self.require_idle(memo, local, x, &words)?
             };
-            origin.cue(walk, Cue::Futile { process, slot, x, has_access });
+            origin.annotate(partial, Annotation::Futile { process, slot, x, has_access });
         }
         Ok(())
     }
@@ -94,23 +94,23 @@ impl Futility {
         first: usize,
         x: usize,
     ) -> Result<(), Halt> {
-        let mover = usize::from(origin.found[first].mover);
+        let mover = usize::from(origin.transitions[first].mover);
         for process in (0..memo.runner.size.n()).filter(|&process| process != mover) {
-            let Walker { local, marks } = origin.walkers[process];
+            let Position { local, marks } = origin.positions[process];
             let head = local.head;
             for slot in
                 marks.slots_due(x).filter(|&slot| head != Some(Head { slot, is_pass: true }))
             {
-                let mut cues = Vec::new();
-                if origin.cues.is_some() {
-                    cues.push(Cue::Dropped { process, slot, x });
+                let mut annotations = Vec::new();
+                if origin.annotations.is_some() {
+                    annotations.push(Annotation::Dropped { process, slot, x });
                     if head.is_some_and(|head| head.slot == slot) {
-                        let words = origin.found[first].after.words;
+                        let words = origin.transitions[first].after.words;
                         let has_access = self.require_idle(memo, local, x, &words)?;
-                        cues.push(Cue::Futile { process, slot, x, has_access });
+                        annotations.push(Annotation::Futile { process, slot, x, has_access });
                     }
                 }
-                for next in &mut origin.found[first..] {
+                for next in &mut origin.transitions[first..] {
                     let cell = *memo.runner.dictionaries.cells.value(next.after.cells[x][process]);
                     let cell = Cell { marks: Marks::without(cell.marks, slot), ..cell };
                     next.after.cells[x][process] = memo
@@ -118,7 +118,7 @@ impl Futility {
                         .dictionaries
                         .number_of_cell(cell)
                         .ok_or(Halt::NeedsEveryRead)?;
-                    next.cues.extend_from_slice(&cues);
+                    next.annotations.extend_from_slice(&annotations);
                 }
             }
         }
@@ -182,7 +182,7 @@ impl Futility {
     fn require_idle(
         &mut self,
         memo: &mut Memo<'_>,
-        local: Spot,
+        local: LocalId,
         x: usize,
         words: &[u16; MAX_M],
     ) -> Result<bool, Halt> {
@@ -196,7 +196,7 @@ impl Futility {
     fn suppose_visit(
         &mut self,
         memo: &mut Memo<'_>,
-        local: Spot,
+        local: LocalId,
         x: usize,
         words: &[u16; MAX_M],
     ) -> Result<bool, Halt> {

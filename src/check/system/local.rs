@@ -14,7 +14,7 @@ pub(in crate::check) struct Local {
     pub(in crate::check) known: [u16; MAX_M],
     /// What it knows of each process.
     pub(in crate::check) links: [u8; MAX_N],
-    pub(in crate::check) life: u32,
+    pub(in crate::check) control: u32,
     /// Its own number, or 0 if processes cannot tell themselves apart.
     pub(in crate::check) process: u8,
 }
@@ -26,7 +26,7 @@ impl Hash for Local {
             .into_iter()
             .for_each(|half| hasher.write_u128(half));
         hasher.write_u64(u64::from_le_bytes(self.links));
-        hasher.write_u64(u64::from(self.life) << u8::BITS | u64::from(self.process));
+        hasher.write_u64(u64::from(self.control) << u8::BITS | u64::from(self.process));
     }
 }
 

@@ -22,7 +22,7 @@ use super::marks::Carry;
 use super::rehearsal::visit_hash;
 use super::reruns::Reruns;
 use super::snapshots::Surveys;
-use super::trial::{Sequel, StepRunner, Trial};
+use super::trial::{StepResult, StepRunner, Trial};
 use crate::check::MAX_M;
 use crate::check::simulation::{Access, Head, Source, Visit};
 use crate::check::spec::role::{Move, Moves, Role};
@@ -30,15 +30,15 @@ use crate::model::Status;
 
 /// A local state that has been met.
 #[derive(Clone, Copy)]
-pub(super) struct Met {
+pub(super) struct LocalEntry {
     pub(super) local: Local,
     pub(super) role: Role,
-    pub(super) spot: Spot,
+    pub(super) id: LocalId,
 }
 
 /// A local state's number in the memo, with what a step from it needs first.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Spot {
+pub(super) struct LocalId {
     pub(super) number: u32,
     /// Where its entries in [`Memo::ways`] begin.
     first_way: u32,
@@ -49,7 +49,7 @@ pub(super) struct Spot {
 
 /// What a way of going on may ask of memory.
 #[derive(Clone, Default)]
-pub(super) struct Asks {
+pub(super) struct Queries {
     is_known: bool,
     /// A bit for each register that some choice of its reads or swaps.
     pub(super) consults: u16,
@@ -62,7 +62,7 @@ pub(super) struct Asks {
 #[derive(Clone, Copy)]
 pub(super) struct Effect {
     /// The local state afterwards.
-    pub(super) local: Spot,
+    pub(super) local: LocalId,
     /// A register, and the number of the word that it is given.
     pub(super) write: Option<(u8, u16)>,
     /// A bit for each register of which the process now knows something else.
@@ -107,10 +107,10 @@ pub(super) struct Memo<'s> {
     pub(super) has_met_a_pass: bool,
     reruns: Reruns,
     surveys: Surveys,
-    spots: HashMap<Local, Spot>,
-    /// By a [`Spot`]'s number.
-    pub(super) met: Vec<Met>,
-    ways: Vec<Asks>,
+    ids: HashMap<Local, LocalId>,
+    /// By a [`LocalId`]'s number.
+    pub(super) met: Vec<LocalEntry>,
+    ways: Vec<Queries>,
     /// By the index of a way, and the answer.
     answered: HashMap<(u32, u64), Range<u32>>,
     /// These two are in step. What a search needs of every step is in the first.
@@ -133,7 +133,7 @@ impl<'s> Memo<'s> {
             has_met_a_pass: false,
             reruns: Reruns::default(),
             surveys: Surveys::default(),
-            spots: HashMap::new(),
+            ids: HashMap::new(),
             met: Vec::new(),
             ways: Vec::new(),
             answered: HashMap::new(),
@@ -142,11 +142,11 @@ impl<'s> Memo<'s> {
         }
     }
 
-    /// Frees the tables. Every [`Spot`] and every index of an effect is then void.
+    /// Frees the tables. Every [`LocalId`] and every index of an effect is then void.
     #[cold]
     pub(super) fn forget(&mut self) {
         self.surveys = Surveys::default();
-        self.spots = HashMap::new();
+        self.ids = HashMap::new();
         self.met = Vec::new();
         self.ways = Vec::new();
         self.answered = HashMap::new();
@@ -155,47 +155,48 @@ impl<'s> Memo<'s> {
     }
 
     #[inline(always)]
-    pub(super) fn met(&self, spot: Spot) -> &Met {
-        &self.met[spot.number as usize]
+    pub(super) fn met(&self, id: LocalId) -> &LocalEntry {
+        &self.met[id.number as usize]
     }
 
     /// Gives a local state its number, if it has none yet.
-    pub(super) fn meet(&mut self, local: &Local) -> Spot {
-        self.spots.get(local).copied().unwrap_or_else(|| self.meet_anew(local))
+    pub(super) fn meet(&mut self, local: &Local) -> LocalId {
+        self.ids.get(local).copied().unwrap_or_else(|| self.meet_anew(local))
     }
 
     #[cold]
-    fn meet_anew(&mut self, local: &Local) -> Spot {
+    fn meet_anew(&mut self, local: &Local) -> LocalId {
         let StepRunner { spec, mode, size, .. } = self.runner;
-        let life = *self.runner.dictionaries.lives.value(local.life);
-        self.has_met_a_pass |= life.head.is_some_and(|head| head.is_pass);
-        let head =
-            life.head.map(|head| Head { is_pass: head.is_pass && mode.postpones_passes, ..head });
-        let spot = Spot {
+        let control = *self.runner.dictionaries.controls.value(local.control);
+        self.has_met_a_pass |= control.head.is_some_and(|head| head.is_pass);
+        let head = control
+            .head
+            .map(|head| Head { is_pass: head.is_pass && mode.postpones_passes, ..head });
+        let id = LocalId {
             number: self.met.len() as u32,
             first_way: self.ways.len() as u32,
             head,
-            moves: mode.moves(spec, life.role, false),
+            moves: mode.moves(spec, control.role, false),
         };
         let visits = if head.is_some() { 1 + size.m() } else { 0 };
-        self.ways.resize(self.ways.len() + Move::ALL.len() + visits, Asks::default());
-        self.met.push(Met { local: *local, role: life.role, spot });
-        self.spots.insert(*local, spot);
+        self.ways.resize(self.ways.len() + Move::ALL.len() + visits, Queries::default());
+        self.met.push(LocalEntry { local: *local, role: control.role, id });
+        self.ids.insert(*local, id);
         if mode.drops_marks && head.is_some_and(|head| !head.is_pass) {
             self.news.heads.push(*local);
         }
-        spot
+        id
     }
 
     /// The first stage of a lookup, with the index that the second needs. `view` is what each
     /// register would give now.
     #[inline(always)]
-    pub(super) fn asks(
+    pub(super) fn queries(
         &mut self,
-        local: Spot,
+        local: LocalId,
         way: Way,
         view: &[u16; MAX_M],
-    ) -> Result<(u32, Asks), Halt> {
+    ) -> Result<(u32, Queries), Halt> {
         let index = local.first_way + way.index() as u32;
         if !self.ways[index as usize].is_known {
             self.learn(local, way, view)?;
@@ -203,11 +204,11 @@ impl<'s> Memo<'s> {
         Ok((index, self.ways[index as usize].clone()))
     }
 
-    /// The second stage: the effects of consulting register `x`, or else of a snapshot. `index` is from `asks`.
+    /// The second stage: the effects of consulting register `x`, or else of a snapshot. `index` is from `queries`.
     #[inline(always)]
     pub(super) fn effects(
         &mut self,
-        local: Spot,
+        local: LocalId,
         way: Way,
         index: u32,
         x: Option<usize>,
@@ -230,16 +231,16 @@ impl<'s> Memo<'s> {
     #[inline(always)]
     pub(super) fn only_effect(
         &mut self,
-        local: Spot,
+        local: LocalId,
         x: usize,
         view: &[u16; MAX_M],
     ) -> Result<Option<u32>, Halt> {
         let way = Way::Visit(Visit::Register(x));
-        let (index, asks) = self.asks(local, way, view)?;
-        let effects = match asks.consults {
-            _ if asks.snapshots => return Ok(None),
-            0 => asks.blind,
-            only if only == 1 << x && asks.blind.is_empty() => {
+        let (index, queries) = self.queries(local, way, view)?;
+        let effects = match queries.consults {
+            _ if queries.snapshots => return Ok(None),
+            0 => queries.blind,
+            only if only == 1 << x && queries.blind.is_empty() => {
                 self.effects(local, way, index, Some(x), view)?
             }
             _ => return Ok(None),
@@ -251,7 +252,7 @@ impl<'s> Memo<'s> {
     #[inline(always)]
     pub(super) fn idle_visit(
         &mut self,
-        local: Spot,
+        local: LocalId,
         x: usize,
         words: &[u16; MAX_M],
     ) -> Result<Option<bool>, Halt> {
@@ -265,19 +266,19 @@ impl<'s> Memo<'s> {
 
     /// The answer of a snapshot, as one number.
     #[inline]
-    fn census(&mut self, local: Spot, view: &[u16; MAX_M]) -> u64 {
+    fn census(&mut self, local: LocalId, view: &[u16; MAX_M]) -> u64 {
         let process = self.met(local).local.process;
         self.surveys.answer(&mut self.runner, process.into(), view)
     }
 
     /// Makes the step in every way that its choices allow, and remembers what is new.
     #[cold]
-    fn learn(&mut self, local: Spot, way: Way, view: &[u16; MAX_M]) -> Result<(), Halt> {
+    fn learn(&mut self, local: LocalId, way: Way, view: &[u16; MAX_M]) -> Result<(), Halt> {
         let before = self.met(local).local;
         let index = local.first_way + way.index() as u32;
         let trials = self.reruns.try_repeatably(&mut self.runner, &before, way, view)?;
         self.findings.samples.append(&mut self.reruns.samples);
-        let mut asks = Asks { is_known: true, ..Asks::default() };
+        let mut queries = Queries { is_known: true, ..Queries::default() };
         let mut answered = Vec::new();
         for trial in trials {
             let answer = match trial.access {
@@ -285,16 +286,18 @@ impl<'s> Memo<'s> {
                 Some(Access::Snapshot) => Some(self.census(local, view)),
                 Some(access) => access.register().map(|x| answer_of(x, view[x])),
             };
-            asks.snapshots |= trial.access == Some(Access::Snapshot);
+            queries.snapshots |= trial.access == Some(Access::Snapshot);
             if answer.is_some()
                 && let Some(x) = trial.access.and_then(Access::register)
             {
-                asks.consults |= 1 << x;
+                queries.consults |= 1 << x;
             }
             answered.push((answer, trial));
         }
         let known = self.ways[index as usize].clone();
-        if known.is_known && (known.consults, known.snapshots) != (asks.consults, asks.snapshots) {
+        if known.is_known
+            && (known.consults, known.snapshots) != (queries.consults, queries.snapshots)
+        {
             return Err(UNREPEATABLE);
         }
         answered.retain(|&(answer, _)| match answer {
@@ -303,16 +306,16 @@ impl<'s> Memo<'s> {
         });
         // The effects of one answer must lie side by side, since a range stands for them.
         answered.sort_by_key(|&(answer, _)| answer);
-        asks.blind = known.blind;
+        queries.blind = known.blind;
         for (answer, trial) in answered {
             let at = self.remember(local, way, trial, view);
             let range = match answer {
                 Some(answer) => self.answered.entry((index, answer)).or_default(),
-                None => &mut asks.blind,
+                None => &mut queries.blind,
             };
             *range = if range.start == range.end { at } else { range.start }..at + 1;
         }
-        self.ways[index as usize] = asks;
+        self.ways[index as usize] = queries;
         Ok(())
     }
 
@@ -333,13 +336,13 @@ impl<'s> Memo<'s> {
     }
 
     /// Turns a trial into an effect, and gives the index of both.
-    fn remember(&mut self, before: Spot, way: Way, trial: Trial, view: &[u16; MAX_M]) -> u32 {
+    fn remember(&mut self, before: LocalId, way: Way, trial: Trial, view: &[u16; MAX_M]) -> u32 {
         let old = self.met(before).local;
-        let (after, new) = match &trial.sequel {
-            Sequel::Local(new) => (self.meet(new), *new),
+        let (after, new) = match &trial.result {
+            StepResult::Local(new) => (self.meet(new), *new),
             _ => (before, old),
         };
-        let is_dead_end = !matches!(trial.sequel, Sequel::Local(_));
+        let is_dead_end = !matches!(trial.result, StepResult::Local(_));
         let demand = trial.demand;
         let is_silent = trial.status.is_none_or(|status| status == Status::Working);
         let keeps_loops = (0..)
@@ -351,9 +354,9 @@ impl<'s> Memo<'s> {
                     .access
                     .is_none_or(|access| !access.writes() && access.register() == Some(x))
         };
-        let has_loops = [old.life, new.life]
+        let has_loops = [old.control, new.control]
             .into_iter()
-            .any(|life| self.runner.dictionaries.lives.value(life).loops > 0);
+            .any(|control| self.runner.dictionaries.controls.value(control).loops > 0);
         let is_idle = matches!(way, Way::Visit(Visit::Register(x)) if only_looks(x))
             && after == before
             && keeps_loops

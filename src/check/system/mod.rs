@@ -1,25 +1,25 @@
 //! The transition system of the exhaustive search: its first states, and the steps from each.
 //!
-//! A [`State`] is a table of small numbers, which the [`dictionaries`] explain. The modules are in
+//! A [`GlobalState`] is a table of small numbers, which the [`dictionaries`] explain. The modules are in
 //! three layers, and each uses only those before it.
 //!
 //! 1. **Local steps.** A [`trial`] runs one machine for one step, [`reruns`] make sure that it would
 //!    go the same way again, and the [`memo`] remembers it. [`snapshots`], [`silence`] and
 //!    [`rehearsal`] each keep one more fact about such steps.
 //! 2. **Parts of a transition.** The [`origin`] is the state that is being expanded. [`postponed`] and
-//!    [`futile`] leave out reads that need not be made, [`weak`] applies a memory model, and
-//!    [`aftermath`] asks a user's invariants.
-//! 3. **[`System`]** puts them together: a [`walk`] chains one process's local steps, and its
-//!    [`arrival`] is a transition. [`steps`] hands out the local steps alone, for the covering search.
+//!    [`futile`] leave out reads that need not be made, [`check_in`] shortens de-anonymization,
+//!    [`weak`] applies a memory model, and
+//!    [`invariants`] asks a user's invariants.
+//! 3. **[`System`]** puts them together: [`successors`] chains one process's local steps, and
+//!    [`arrival`] makes a transition of them. [`steps`] hands out the local steps alone, for the covering search.
 
-mod aftermath;
 mod arrival;
 pub(super) mod check_in;
 pub(super) mod dictionaries;
 mod findings;
-mod found;
 mod futile;
 mod halt;
+mod invariants;
 pub(super) mod lanes;
 mod local;
 mod marks;
@@ -34,30 +34,31 @@ mod silence;
 mod snapshots;
 pub(super) mod state;
 pub(super) mod steps;
+mod successors;
+mod transitions;
 mod trial;
-mod walk;
 mod weak;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use self::aftermath::Judged;
 use self::dictionaries::Dictionaries;
 pub(super) use self::findings::Findings;
-pub(super) use self::found::{Cue, Fault, Found, Movers, Transition, mover_bit};
 use self::futile::Futility;
 pub(crate) use self::halt::Halt;
 pub(super) use self::halt::UNREPEATABLE;
+use self::invariants::Judged;
 pub(super) use self::local::{Local, Way};
 pub(super) use self::marks::Marks;
 use self::memo::Memo;
 pub(crate) use self::mode::Orders;
 pub(super) use self::mode::{IdleVisits, Mode, Reductions, Symmetry};
 use self::origin::Origin;
-use self::state::{Flag, State};
+use self::state::{Flag, GlobalState};
+pub(super) use self::transitions::{Annotation, Fault, Movers, Transition, Transitions, mover_bit};
 use self::trial::StepRunner;
 use super::machines::Machines;
 use super::spec::role::Role;
-use super::spec::{Sought, Spec};
+use super::spec::{CycleKind, Spec};
 use super::{MAX_M, members};
 use crate::model::{Size, Word};
 
@@ -74,14 +75,14 @@ pub(super) struct Setting<'s> {
     pub(super) all_findings: &'s Mutex<Findings>,
 }
 
-/// One thread's view of the transition system. Threads agree on all numbers in a [`State`], and
+/// One thread's view of the transition system. Threads agree on all numbers in a [`GlobalState`], and
 /// each has a memo of its own.
 pub(super) struct System<'s> {
     pub(super) spec: &'s Spec,
     pub(super) mode: &'s Mode,
     pub(super) inputs: &'s [u32],
     pub(super) size: Size,
-    /// Whether what a process may do depends on its life alone.
+    /// Whether what a process may do depends on its control state alone.
     has_plain_moves: bool,
     all_findings: &'s Mutex<Findings>,
     memo: Memo<'s>,
@@ -154,10 +155,10 @@ impl<'s> System<'s> {
         self.flags_the_watched() || self.spec.has_weak_memory()
     }
 
-    pub(super) fn first_states(&mut self) -> Result<Vec<State>, Halt> {
-        let mut state = State::default();
+    pub(super) fn first_states(&mut self) -> Result<Vec<GlobalState>, Halt> {
+        let mut state = GlobalState::default();
         for process in 0..self.size.n() {
-            state.set_life(process, self.memo.runner.first_local(process)?.life);
+            state.set_control(process, self.memo.runner.first_local(process)?.control);
         }
         let watching = |process| {
             let mut state = state;
@@ -176,33 +177,33 @@ impl<'s> System<'s> {
     #[inline]
     pub(super) fn expand(
         &mut self,
-        state: &State,
-        sought: Sought,
+        state: &GlobalState,
+        sought: CycleKind,
         skipped: u32,
         repeats: u16,
-        found: &mut Found,
+        found: &mut Transitions,
     ) -> Result<(), Halt> {
         self.make_room();
         let sought = self.sought_in(state, sought);
         self.origin.decode(&mut self.memo, state, sought);
-        std::mem::swap(found, &mut self.origin.found);
-        self.origin.found.clear();
-        let walked = members(!skipped & ((1 << self.size.n()) - 1))
+        std::mem::swap(found, &mut self.origin.transitions);
+        self.origin.transitions.clear();
+        let added = members(!skipped & ((1 << self.size.n()) - 1))
             .try_for_each(|mover| self.add_transitions_of(mover, repeats));
-        std::mem::swap(found, &mut self.origin.found);
-        walked.and_then(|()| self.futility.confirm(&mut self.memo))
+        std::mem::swap(found, &mut self.origin.transitions);
+        added.and_then(|()| self.futility.confirm(&mut self.memo))
     }
 
-    /// Every transition from `state`, with its cues.
+    /// Every transition from `state`, with its annotations.
     pub(super) fn transitions(
         &mut self,
-        state: &State,
-        sought: Sought,
+        state: &GlobalState,
+        sought: CycleKind,
     ) -> Result<Vec<Transition>, Halt> {
-        let mut found = Found::default();
-        self.origin.cues = Some(Vec::new());
+        let mut found = Transitions::default();
+        self.origin.annotations = Some(Vec::new());
         let expanded = self.expand(state, sought, 0, 0, &mut found);
-        self.origin.cues = None;
+        self.origin.annotations = None;
         expanded.map(|()| found.into_vec())
     }
 
@@ -219,24 +220,25 @@ impl<'s> System<'s> {
 
     /// A process's role, as the rules see it.
     #[inline]
-    pub(super) fn role(&mut self, state: &State, process: usize) -> Role {
-        state.seen_role(process, self.dictionaries_mut().lives.value(state.life(process)).role)
+    pub(super) fn role(&mut self, state: &GlobalState, process: usize) -> Role {
+        state
+            .seen_role(process, self.dictionaries_mut().controls.value(state.control(process)).role)
     }
 
     /// `sought` with the watched process that this state has a flag for.
     #[inline]
-    pub(super) fn sought_in(&self, state: &State, sought: Sought) -> Sought {
+    pub(super) fn sought_in(&self, state: &GlobalState, sought: CycleKind) -> CycleKind {
         match sought {
             _ if sought.watched().is_none() || !self.flags_the_watched() => sought,
-            Sought::Stall { .. } => Sought::Stall { watched: state.watched() },
-            Sought::SilentWait { .. } => Sought::SilentWait { watched: state.watched() },
+            CycleKind::Stall { .. } => CycleKind::Stall { watched: state.watched() },
+            CycleKind::SilentWait { .. } => CycleKind::SilentWait { watched: state.watched() },
         }
     }
 
     /// The processes and buffers that a fair schedule need not move. Under atomic memory that
     /// includes every buffer.
     #[inline]
-    pub(super) fn resting(&mut self, state: &State, sought: Sought) -> Movers {
+    pub(super) fn resting(&mut self, state: &GlobalState, sought: CycleKind) -> Movers {
         let sought = self.sought_in(state, sought);
         let mut resting = 0;
         for process in 0..self.size.n() {
@@ -261,7 +263,11 @@ impl<'s> System<'s> {
     }
 
     #[cfg(test)]
-    pub(super) fn variables(&mut self, state: &State, process: usize) -> crate::model::Variables {
+    pub(super) fn variables(
+        &mut self,
+        state: &GlobalState,
+        process: usize,
+    ) -> crate::model::Variables {
         let runner = &mut self.memo.runner;
         let (local, _) = runner.local_in(state, process);
         runner.consult(&local, |actor, notes| actor.variables(notes)).unwrap_or_default()

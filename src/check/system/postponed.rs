@@ -15,51 +15,51 @@
 //! Fairness carries over, since a process at a loop's head always has a step, and at most m reads lie
 //! between two others.
 //!
-//! This module keeps the marks up to date. [`walk`](super::walk) makes the steps that they allow.
+//! This module keeps the marks up to date. [`successors`](super::successors) makes the steps that they allow.
 
 use super::dictionaries::Cell;
-use super::found::Cue;
 use super::halt::Halt;
 use super::memo::Memo;
-use super::origin::{Origin, Walk};
+use super::origin::{Origin, PartialTransition};
+use super::transitions::Annotation;
 use crate::check::members;
 use crate::check::simulation::Head;
 
-/// Whether a walk has come to a place from which it could make reads at once, and postpone
+/// Whether a partial transition has come to a place from which it could make reads at once, and postpone
 /// them. That is a state of its own, since others may write before it goes on.
 #[inline]
 pub(super) fn can_postpone(
     memo: &mut Memo<'_>,
     origin: &Origin,
-    walk: &Walk,
+    partial: &PartialTransition,
 ) -> Result<bool, Halt> {
-    let Some(head) = walk.walker.local.head else { return Ok(false) };
+    let Some(head) = partial.position.local.head else { return Ok(false) };
     let words = origin.state.words;
-    for x in members(walk.walker.marks.must(head).into()) {
-        if head.is_pass || memo.idle_visit(walk.walker.local, x, &words)?.is_some() {
+    for x in members(partial.position.marks.must(head).into()) {
+        if head.is_pass || memo.idle_visit(partial.position.local, x, &words)?.is_some() {
             return Ok(true);
         }
     }
     Ok(false)
 }
 
-/// A walk has ended at `head`. Turns *must* to *may* wherever a visit would now be idle.
+/// A partial transition has ended at `head`. Turns *must* to *may* wherever a visit would now be idle.
 #[inline]
 pub(super) fn turn_own_marks(
     memo: &mut Memo<'_>,
     origin: &mut Origin,
-    walk: &mut Walk,
+    partial: &mut PartialTransition,
     head: Head,
 ) -> Result<(), Halt> {
-    let words = &origin.words_after(memo, walk);
-    for x in members(walk.walker.marks.must(head).into()) {
-        if let Some(has_access) = memo.idle_visit(walk.walker.local, x, words)? {
-            walk.walker.marks.turn(head, x);
-            walk.changed |= 1 << x;
-            origin.cue(
-                walk,
-                Cue::Chance {
-                    process: walk.mover,
+    let words = &origin.words_after(memo, partial);
+    for x in members(partial.position.marks.must(head).into()) {
+        if let Some(has_access) = memo.idle_visit(partial.position.local, x, words)? {
+            partial.position.marks.turn(head, x);
+            partial.changed |= 1 << x;
+            origin.annotate(
+                partial,
+                Annotation::Chance {
+                    process: partial.mover,
                     slot: head.slot,
                     x,
                     has_access,
@@ -79,24 +79,24 @@ pub(super) fn tell_others(
     first: usize,
     x: usize,
 ) -> Result<(), Halt> {
-    let words = origin.found[first].after.words;
-    let mover = origin.found[first].mover;
+    let words = origin.transitions[first].after.words;
+    let mover = origin.transitions[first].mover;
     let old = origin.state.words[x];
     let new = words[x];
     if old == new {
         return Ok(());
     }
     for process in members(origin.at_heads & !(1 << mover)) {
-        let mut walker = origin.walkers[process];
-        let Some(head) = walker.local.head else { continue };
-        let is_due = walker.marks.is_due(head, x);
+        let mut position = origin.positions[process];
+        let Some(head) = position.local.head else { continue };
+        let is_due = position.marks.is_due(head, x);
         if !head.is_pass && (!is_due || memo.runner.mode.drops_marks) {
             continue;
         }
         let mut cell: Cell = *memo.runner.dictionaries.cells.value(origin.state.cells[x][process]);
-        let mut changed = first..origin.found.len();
-        let mut cue = None;
-        let chance = |has_access, is_before| Cue::Chance {
+        let mut changed = first..origin.transitions.len();
+        let mut annotation = None;
+        let chance = |has_access, is_before| Annotation::Chance {
             process,
             slot: head.slot,
             x,
@@ -104,33 +104,33 @@ pub(super) fn tell_others(
             is_before,
         };
         if !head.is_pass {
-            let Some(has_access) = memo.idle_visit(walker.local, x, &words)? else { continue };
-            walker.marks.turn(head, x);
-            cue = Some(chance(has_access, false));
+            let Some(has_access) = memo.idle_visit(position.local, x, &words)? else { continue };
+            position.marks.turn(head, x);
+            annotation = Some(chance(has_access, false));
         } else if is_due {
             // A pass has not read it. In a copy of each transition, it has read the old word.
-            origin.found.repeat_from(first);
-            changed = changed.end..origin.found.len();
+            origin.transitions.repeat_from(first);
+            changed = changed.end..origin.transitions.len();
             cell.held[0] = old + 1;
-            cue = Some(chance(true, true));
-            walker.marks.clear(head, x);
+            annotation = Some(chance(true, true));
+            position.marks.clear(head, x);
         } else if cell.held[0] == new + 1 {
             // The word that the pass read is back, so the register is unread again.
             cell.held[0] = 0;
-            walker.marks.make_due(head, x);
+            position.marks.make_due(head, x);
         } else {
             continue;
         }
-        cell.marks = walker.marks.of(x);
+        cell.marks = position.marks.of(x);
         let number = memo
             .runner
             .dictionaries
             .number_of_cell(cell)
             .ok_or_else(|| memo.runner.mode.too_many_cells())?;
-        for next in &mut origin.found[changed] {
+        for next in &mut origin.transitions[changed] {
             next.after.cells[x][process] = number;
-            if origin.cues.is_some() {
-                next.cues.extend(cue.clone());
+            if origin.annotations.is_some() {
+                next.annotations.extend(annotation.clone());
             }
         }
     }

@@ -18,8 +18,8 @@ pub(super) fn visit_hash(
     x: usize,
     found: Option<u16>,
 ) -> Option<u64> {
-    let life = *runner.dictionaries.lives.value(head.life);
-    let actor = runner.machines.recall(life.actor?);
+    let control = *runner.dictionaries.controls.value(head.control);
+    let actor = runner.machines.recall(control.actor?);
     let mut known = Vec::new();
     for &number in &head.known[..runner.size.m()] {
         let register = runner.dictionaries.known.value(number);

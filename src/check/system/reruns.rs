@@ -16,7 +16,7 @@ use itertools::Itertools;
 
 use super::halt::{Halt, UNREPEATABLE};
 use super::local::{Local, Way};
-use super::trial::{Mirror, Sequel, StepRunner, Trial};
+use super::trial::{Mirror, StepResult, StepRunner, Trial};
 use crate::check::MAX_M;
 use crate::check::simulation::{Access, Chooser};
 
@@ -66,8 +66,8 @@ pub(super) struct Sample {
 #[derive(Default)]
 pub(super) struct Reruns {
     code: HashSet<Code>,
-    /// The life before a step, and the one after it.
-    lives: HashSet<(u32, u32)>,
+    /// The control state before a step, and the one after it.
+    controls: HashSet<(u32, u32)>,
     /// How many new steps there have been, and how many reruns of them.
     steps: usize,
     made: usize,
@@ -87,7 +87,7 @@ impl Reruns {
         let began = Instant::now();
         let trials = runner.try_all(local, way, view, &NO_MIRROR)?;
         // After a misuse the step goes on with any register, and the search ends there anyway.
-        if trials.iter().any(|trial| matches!(trial.sequel, Sequel::Misuse(_))) {
+        if trials.iter().any(|trial| matches!(trial.result, StepResult::Misuse(_))) {
             return Ok(trials);
         }
         for rerun in 0..self.reruns_wanted(local, way, view, &trials) {
@@ -117,7 +117,7 @@ impl Reruns {
         self.steps += 1;
         let mut wanted = if self.steps.is_multiple_of(ONE_IN) { FEW_RERUNS } else { 0 };
         for trial in trials {
-            let Sequel::Local(after) = trial.sequel else { continue };
+            let StepResult::Local(after) = trial.result else { continue };
             let read = trial.access.filter(|access| !matches!(access, Access::Write(_)));
             let code = Code {
                 line: trial.line,
@@ -133,7 +133,7 @@ impl Reruns {
             }
             if is_new_code && self.made < RERUNS_IN_ALL {
                 wanted = MANY_RERUNS;
-            } else if self.lives.insert((local.life, after.life)) || is_new_code {
+            } else if self.controls.insert((local.control, after.control)) || is_new_code {
                 wanted = wanted.max(FEW_RERUNS);
             }
         }

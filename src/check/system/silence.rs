@@ -6,7 +6,7 @@
 //! not needed.
 //!
 //! Symmetry renumbers a local state between two steps. So this graph has only what no renumbering
-//! changes: the life, and how many registers each set and each loop has left.
+//! changes: the control state, and how many registers each set and each loop has left.
 
 use std::convert::Infallible;
 
@@ -22,7 +22,7 @@ use crate::check::spec::role::{Move, Phase};
 /// A local state, but for its loops and for which registers are in its sets.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct SetSizes {
-    life: u32,
+    control: u32,
     set_sizes: [u8; u32::BITS as usize],
 }
 
@@ -80,7 +80,8 @@ impl SilentSteps {
         way: Way,
         trial: &Trial,
     ) {
-        let [before, after] = [old, new].map(|local| *runner.dictionaries.lives.value(local.life));
+        let [before, after] =
+            [old, new].map(|local| *runner.dictionaries.controls.value(local.control));
         let goes_on_entering = matches!(way, Way::Move(Move::Step) | Way::Visit(_))
             && before.role.phase == Phase::Entering
             && after.role.phase == Phase::Entering;
@@ -100,7 +101,7 @@ impl SilentSteps {
 
 impl SetSizes {
     fn of(runner: &mut StepRunner<'_>, local: &Local) -> SetSizes {
-        let mut outline = SetSizes { life: local.life, set_sizes: [0; u32::BITS as usize] };
+        let mut outline = SetSizes { control: local.control, set_sizes: [0; u32::BITS as usize] };
         for &known in &local.known[..runner.size.m()] {
             for slot in members(runner.dictionaries.known.value(known).sets) {
                 outline.set_sizes[slot] += 1;

@@ -1,14 +1,14 @@
 //! A global state: where each process is, and a column for each register.
 //!
 //! ```text
-//!          life    R1     R2     links
-//!   P1        7   cell   cell    P1→P1  P1→P2
-//!   P2        2   cell   cell    P2→P1  P2→P2
+//!        control    R1     R2     links
+//!   P1         7  cell   cell     P1→P1  P1→P2
+//!   P2         2  cell   cell     P2→P1  P2→P2
 //!   word             1      0
 //! ```
 //!
 //! A process's local state is split in three. A *cell* is all that it has to do with one register, and
-//! a *link* is all that it knows of one process. Its *life* is the rest of its machine, and its role.
+//! a *link* is all that it knows of one process. Its *control state* is the rest of its machine, and its role.
 //!
 //! Every field is a number from the [dictionaries](super::dictionaries). To renumber the registers
 //! is to reorder the columns, and nothing else.
@@ -20,9 +20,9 @@ use crate::model::Size;
 
 /// Entries beyond n and m are 0.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(in crate::check) struct State {
-    /// For each process, the number of its life above [`FLAG_BITS`].
-    pub(in crate::check) lives: [u32; MAX_N],
+pub(in crate::check) struct GlobalState {
+    /// For each process, the number of its control state above [`FLAG_BITS`].
+    pub(in crate::check) controls: [u32; MAX_N],
     pub(in crate::check) words: [u16; MAX_M],
     /// For each register, each process's.
     pub(in crate::check) cells: [[u16; MAX_N]; MAX_M],
@@ -32,7 +32,7 @@ pub(in crate::check) struct State {
 
 pub(in crate::check) const FLAG_BITS: u32 = 3;
 
-/// A bit beside a process's life.
+/// A bit beside a process's control state.
 #[derive(Clone, Copy)]
 pub(in crate::check) enum Flag {
     /// Starvation or a silent wait is asked about this process, whatever number symmetry gives it.
@@ -52,29 +52,30 @@ pub(in crate::check) fn cell_limit(size: Size) -> usize {
     (1 << bits.min(16)) - 1
 }
 
-impl State {
+impl GlobalState {
     #[inline]
-    pub(in crate::check) fn life(&self, process: usize) -> u32 {
-        self.lives[process] >> FLAG_BITS
+    pub(in crate::check) fn control(&self, process: usize) -> u32 {
+        self.controls[process] >> FLAG_BITS
     }
 
     #[inline]
-    pub(in crate::check) fn set_life(&mut self, process: usize, life: u32) {
-        self.lives[process] = life << FLAG_BITS | self.lives[process] & ((1 << FLAG_BITS) - 1);
+    pub(in crate::check) fn set_control(&mut self, process: usize, control: u32) {
+        self.controls[process] =
+            control << FLAG_BITS | self.controls[process] & ((1 << FLAG_BITS) - 1);
     }
 
     #[inline]
     pub(in crate::check) fn has(&self, process: usize, flag: Flag) -> bool {
-        self.lives[process] & flag as u32 != 0
+        self.controls[process] & flag as u32 != 0
     }
 
     #[inline]
     pub(in crate::check) fn set(&mut self, process: usize, flag: Flag, is_set: bool) {
-        self.lives[process] =
-            self.lives[process] & !(flag as u32) | (flag as u32 * u32::from(is_set));
+        self.controls[process] =
+            self.controls[process] & !(flag as u32) | (flag as u32 * u32::from(is_set));
     }
 
-    /// As the rules see it, given that of the process's life.
+    /// As the rules see it, given that of the process's control state.
     #[inline(always)]
     pub(in crate::check) fn seen_role(&self, process: usize, role: Role) -> Role {
         if self.has(process, Flag::HoldsEnding) { role.before_ending() } else { role }
@@ -94,7 +95,7 @@ impl State {
     /// Like `=`, in parts that are small enough to need no call.
     #[inline(always)]
     pub(in crate::check) fn copy_from(&mut self, other: &Self, size: Size) {
-        self.lives = other.lives;
+        self.controls = other.controls;
         self.words = other.words;
         self.links = other.links;
         self.cells[..LANES].copy_from_slice(&other.cells[..LANES]);
@@ -106,10 +107,10 @@ impl State {
     /// Like `==`, but looks first where a step of `mover` most often shows.
     #[inline(always)]
     pub(in crate::check) fn is_same(&self, other: &Self, mover: usize, size: Size) -> bool {
-        self.lives[mover] == other.lives[mover]
+        self.controls[mover] == other.controls[mover]
             && are_equal(&self.words, &other.words)
             && (0..size.m()).all(|x| self.cells[x] == other.cells[x])
-            && are_equal(&self.lives, &other.lives)
+            && are_equal(&self.controls, &other.controls)
             && are_equal(&self.links, &other.links)
     }
 

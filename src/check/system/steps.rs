@@ -5,11 +5,11 @@
 
 use std::ops::Range;
 
-use super::aftermath::{After, Locals};
+use super::invariants::{JudgedState, Locals};
 use super::local::{Local, Way};
 use super::marks::Marks;
 use super::state::{ProcessOrder, SAME_ORDER};
-use super::trial::Sequel;
+use super::trial::StepResult;
 use super::{Halt, System};
 use crate::check::simulation::{Head, Visit};
 use crate::check::spec::Event;
@@ -107,12 +107,7 @@ impl System<'_> {
     #[inline]
     pub(in crate::check) fn describe(&self, local: u32) -> Description<'_> {
         let met = &self.memo.met[local as usize];
-        Description {
-            local: &met.local,
-            role: &met.role,
-            head: met.spot.head,
-            moves: met.spot.moves,
-        }
+        Description { local: &met.local, role: &met.role, head: met.id.head, moves: met.id.moves }
     }
 
     /// Whether some local state so far is amid a `p.pass()`.
@@ -136,20 +131,20 @@ impl System<'_> {
         words: &Words,
         steps: &mut Vec<LocalStep>,
     ) -> Result<Outcomes, Halt> {
-        let spot = self.memo.met[local as usize].spot;
-        if let (Some(head), Way::Visit(Visit::Register(x))) = (spot.head, way) {
+        let id = self.memo.met[local as usize].id;
+        if let (Some(head), Way::Visit(Visit::Register(x))) = (id.head, way) {
             marks.clear(head, x);
         }
-        let (index, asks) = self.memo.asks(spot, way, words)?;
-        if asks.snapshots {
+        let (index, queries) = self.memo.queries(id, way, words)?;
+        if queries.snapshots {
             return Err(Halt::NeedsEveryRead);
         }
-        let mut is_new = self.append(asks.blind, marks, steps);
-        for x in members(asks.consults.into()) {
-            let effects = self.memo.effects(spot, way, index, Some(x), words)?;
+        let mut is_new = self.append(queries.blind, marks, steps);
+        for x in members(queries.consults.into()) {
+            let effects = self.memo.effects(id, way, index, Some(x), words)?;
             is_new |= self.append(effects, marks, steps);
         }
-        Ok(Outcomes { consults: asks.consults, is_new })
+        Ok(Outcomes { consults: queries.consults, is_new })
     }
 
     /// Says whether any of the effects is new.
@@ -183,7 +178,7 @@ impl System<'_> {
         locals: &[Local],
         words: &Words,
     ) -> Result<bool, Halt> {
-        let mut after = After {
+        let mut after = JudgedState {
             judged: &mut self.judged,
             runner: &mut self.memo.runner,
             words,
@@ -200,7 +195,7 @@ impl System<'_> {
     }
 
     pub(in crate::check) fn panics(&self, step: &LocalStep) -> bool {
-        self.memo.trials[step.number as usize].sequel == Sequel::Panic
+        self.memo.trials[step.number as usize].result == StepResult::Panic
     }
 
     /// Where the loop at this head is after the step, if it is still under way.

@@ -5,12 +5,12 @@
 
 use itertools::Itertools;
 
-use super::dictionaries::{Dictionaries, Known, Life, TOO_MANY_FORMS};
+use super::dictionaries::{Control, Dictionaries, Known, TOO_MANY_FORMS};
 use super::halt::Halt;
 use super::local::{Local, Way};
 use super::marks::Marks;
 use super::mode::{Mode, Orders};
-use super::state::State;
+use super::state::GlobalState;
 use crate::check::machines::{Actor, Machines, TOO_MANY_ACTORS};
 use crate::check::memory::Demand;
 use crate::check::simulation::{
@@ -24,7 +24,7 @@ use crate::model::{Permutation, Size, Status, Word};
 
 /// What a step leaves of its process.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Sequel {
+pub(super) enum StepResult {
     Local(Local),
     /// An assumption failed before any access, so there is no such step.
     Cut,
@@ -42,7 +42,7 @@ pub(super) struct Trial {
     pub(super) status: Option<Status>,
     /// Where each loop that is under way afterwards comes from.
     pub(super) sources: [Source; MAX_LOOPS],
-    pub(super) sequel: Sequel,
+    pub(super) result: StepResult,
     /// The places in the listing that it ran, for `unreached`.
     pub(super) places: Reached,
     /// An assumption failed in it.
@@ -62,7 +62,7 @@ struct Unpacked {
 /// All that a machine needs to make a step.
 pub(super) struct ReadyStep {
     process: usize,
-    life: Life,
+    control: Control,
     notes: Unpacked,
     choice: Move,
     words: [Word; MAX_M],
@@ -146,7 +146,7 @@ impl StepRunner<'_> {
         };
         ReadyStep {
             process,
-            life: *self.dictionaries.lives.value(local.life),
+            control: *self.dictionaries.controls.value(local.control),
             notes,
             choice: if let Way::Move(choice) = way { choice } else { Move::Step },
             words: mirror.map(|x| self.dictionaries.word(view[x])),
@@ -155,8 +155,8 @@ impl StepRunner<'_> {
     }
 
     pub(super) fn play(&mut self, step: &ReadyStep, chooser: &mut Chooser) -> Played {
-        let actor = step.life.actor.map(|actor| self.machines.recall(actor));
-        let mut player = Player { role: step.life.role, actor };
+        let actor = step.control.actor.map(|actor| self.machines.recall(actor));
+        let mut player = Player { role: step.control.role, actor };
         let mut notes = step.notes.clone();
         let mut places = Reached::default();
         let log = Log::default();
@@ -187,25 +187,25 @@ impl StepRunner<'_> {
             None => Ok(None),
         };
         let is_cut = player.role.is_cut;
-        let sequel = match (report.trouble, write) {
+        let result = match (report.trouble, write) {
             (Some(Trouble::NeedsOrder), _) => return Err(Halt::NeedsOrder),
             (Some(Trouble::NeedsEveryRead), _) => return Err(Halt::NeedsEveryRead),
-            (Some(Trouble::Misuse(misuse)), _) | (_, Err(misuse)) => Sequel::Misuse(misuse),
-            (Some(Trouble::Panic(_)), _) => Sequel::Panic,
-            _ if is_cut && report.access.is_none() => Sequel::Cut,
+            (Some(Trouble::Misuse(misuse)), _) | (_, Err(misuse)) => StepResult::Misuse(misuse),
+            (Some(Trouble::Panic(_)), _) => StepResult::Panic,
+            _ if is_cut && report.access.is_none() => StepResult::Cut,
             _ if notes.kept.visit.is_some() => return Err(Halt::NeedsEveryRead),
             _ if notes.kept.hides_identities && self.mode.symmetry.processes => {
                 return Err(Halt::NeedsDistinctProcesses);
             }
             _ => match self.pack(player, &notes) {
                 Ok(new) => {
-                    Sequel::Local(Local { known: mirror.map(|x| new.known[x]), process, ..new })
+                    StepResult::Local(Local { known: mirror.map(|x| new.known[x]), process, ..new })
                 }
-                Err(misuse) => Sequel::Misuse(misuse),
+                Err(misuse) => StepResult::Misuse(misuse),
             },
         };
         let sources = notes.kept.loops.map(|source| match source {
-            _ if !matches!(sequel, Sequel::Local(_)) => Source::Unused,
+            _ if !matches!(result, StepResult::Local(_)) => Source::Unused,
             Source::Fresh(registers) => Source::Fresh(reflected(mirror, registers)),
             other => other,
         });
@@ -215,7 +215,7 @@ impl StepRunner<'_> {
             demand: report.demand.with_write(write.unwrap_or_default()),
             status: report.status,
             sources,
-            sequel,
+            result,
             places,
             is_cut,
             line: report.line.map_or((0, 0), |line| (line.text.as_ptr().addr(), line.row)),
@@ -248,9 +248,9 @@ impl StepRunner<'_> {
         kept.postpones = self.mode.postpones;
         kept.hides_counts = self.mode.hides_counts;
         kept.loops = std::array::from_fn(|slot| Source::Slot(slot as u8));
-        let life = self.dictionaries.lives.value(local.life);
-        kept.loops[usize::from(life.loops)..].fill(Source::Unused);
-        kept.head = life.head;
+        let control = self.dictionaries.controls.value(local.control);
+        kept.loops[usize::from(control.loops)..].fill(Source::Unused);
+        kept.head = control.head;
         all
     }
 
@@ -262,13 +262,13 @@ impl StepRunner<'_> {
             .iter()
             .rposition(|&source| source != Source::Unused)
             .map_or(0, |last| last as u8 + 1);
-        let life = self.dictionaries.lives.number(&Life {
+        let control = self.dictionaries.controls.number(&Control {
             actor,
             role: player.role,
             head: kept.head,
             loops,
         });
-        let mut local = Local { life: life.ok_or(TOO_MANY_ACTORS)?, ..Local::default() };
+        let mut local = Local { control: control.ok_or(TOO_MANY_ACTORS)?, ..Local::default() };
         let Kept { sets, links, .. } = kept;
         let arrays =
             kept.arrays.iter().rposition(|array| !array.is_empty()).map_or(0, |last| last + 1);
@@ -301,10 +301,10 @@ impl StepRunner<'_> {
     }
 
     /// A process's part of a state.
-    pub(super) fn local_in(&mut self, state: &State, process: usize) -> (Local, Marks) {
-        let life = state.life(process);
+    pub(super) fn local_in(&mut self, state: &GlobalState, process: usize) -> (Local, Marks) {
+        let control = state.control(process);
         let links = state.links[process];
-        let mut local = Local { known: [0; MAX_M], links, life, process: self.told(process) };
+        let mut local = Local { known: [0; MAX_M], links, control, process: self.told(process) };
         let mut marks = Marks::default();
         for (x, cells) in state.cells[..self.size.m()].iter().enumerate() {
             let cell = self.dictionaries.cells.value(cells[process]);
@@ -326,7 +326,7 @@ impl StepRunner<'_> {
         local: &Local,
         ask: impl FnOnce(&dyn Actor, &mut SimulatedNotes<'_>) -> T,
     ) -> Option<T> {
-        let actor = self.dictionaries.lives.value(local.life).actor?;
+        let actor = self.dictionaries.controls.value(local.control).actor?;
         let actor = self.machines.recall(actor);
         let mut all = self.unpack(local);
         let mut chooser = Chooser::default();

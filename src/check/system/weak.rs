@@ -5,11 +5,11 @@
 //! apply a model to a copy of the origin's buffers, and put the result into a new transition.
 
 use super::dictionaries::{Cell, TOO_MANY_FORMS};
-use super::found::Cue;
 use super::halt::Halt;
 use super::memo::Memo;
-use super::origin::{Origin, Walk};
+use super::origin::{Origin, PartialTransition};
 use super::state::Flag;
+use super::transitions::Annotation;
 use super::trial::StepRunner;
 use crate::check::memory::{Blocked, Buffer, Demand, MemoryModel, SharedMemory, Stage, Visible};
 
@@ -37,18 +37,18 @@ pub(super) fn is_blocked(
     runner.spec.memory().serve(shared, mover, demand).is_err()
 }
 
-/// Begins the transition that ends a walk, unless the memory holds the process back.
+/// Makes a transition of a partial one, unless the memory holds the process back.
 pub(super) fn serve(
     memo: &mut Memo<'_>,
     origin: &mut Origin,
-    walk: &Walk,
+    partial: &PartialTransition,
 ) -> Result<Option<Visible>, Halt> {
     let Memo { runner, findings, trials, .. } = memo;
     let mut words = origin.state.words;
     let mut buffers = origin.buffers.clone();
     let shared = &mut SharedMemory { words: &mut words, buffers: &mut buffers };
-    let demand = trials[walk.last as usize].demand;
-    let served = runner.spec.memory().serve(shared, walk.mover, demand);
+    let demand = trials[partial.last as usize].demand;
+    let served = runner.spec.memory().serve(shared, partial.mover, demand);
     findings.met_full_buffer |= matches!(served, Err(Blocked::ByFullBuffer));
     let Ok(visible) = served else { return Ok(None) };
     if runner.spec.memory() == MemoryModel::Safe
@@ -59,7 +59,7 @@ pub(super) fn serve(
             findings.new_words.push((x, word));
         }
     }
-    origin.begin_transition(runner.size, walk.mover, walk.cues).after.words = words;
+    origin.begin_transition(runner.size, partial.mover, partial.annotations).after.words = words;
     store_buffers(runner, origin, &buffers)?;
     Ok(Some(visible))
 }
@@ -71,7 +71,7 @@ pub(super) fn landings(
     mover: usize,
 ) -> Result<Vec<u16>, Halt> {
     let Some(&write) = origin.buffers[mover].writes.first() else { return Ok(Vec::new()) };
-    if !memo.met(origin.walkers[mover].local).role.drains() {
+    if !memo.met(origin.positions[mover].local).role.drains() {
         return Ok(Vec::new());
     }
     Ok(MemoryModel::landings(write, &domain(&mut memo.runner, write.x)?))
@@ -89,12 +89,13 @@ pub(super) fn drain(
     let mut buffers = origin.buffers.clone();
     let shared = &mut SharedMemory { words: &mut words, buffers: &mut buffers };
     let visible = runner.spec.memory().drain(shared, mover, word);
-    let wants_cues = origin.cues.is_some();
+    let wants_annotations = origin.annotations.is_some();
     let next = origin.begin_transition(runner.size, mover, 0);
     next.after.words = words;
     next.is_drain = true;
-    if wants_cues {
-        next.cues.push(Cue::drain((!is_usual).then(|| runner.dictionaries.word(word))));
+    if wants_annotations {
+        next.annotations
+            .push(Annotation::drain((!is_usual).then(|| runner.dictionaries.word(word))));
     }
     store_buffers(runner, origin, &buffers)?;
     Ok(visible)
@@ -111,12 +112,12 @@ fn store_buffers(
     origin: &mut Origin,
     buffers: &[Buffer<u16>],
 ) -> Result<(), Halt> {
-    let at = origin.found.len() - 1;
+    let at = origin.transitions.len() - 1;
     for (process, (new, old)) in buffers.iter().zip(&origin.buffers).enumerate() {
         if new == old {
             continue;
         }
-        let after = &mut origin.found[at].after;
+        let after = &mut origin.transitions[at].after;
         after.set(process, Flag::Fenced, new.is_fenced);
         after.set(process, Flag::HoldsEnding, new.holds_ending);
         for x in old.writes.iter().chain(&new.writes).map(|write| write.x) {

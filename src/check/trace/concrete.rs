@@ -17,7 +17,7 @@ use crate::check::simulation::Source;
 use crate::check::spec::Spec;
 use crate::check::spec::property::Breach;
 use crate::check::spec::role::Move;
-use crate::check::system::{Cue, Fault, Orders, Setting, Transition, Way};
+use crate::check::system::{Annotation, Fault, Orders, Setting, Transition, Way};
 use crate::check::world::{Run, Start, Step, World};
 use crate::model::{Message, Permutation, Size};
 
@@ -113,14 +113,16 @@ impl PathStep {
     }
 }
 
-fn item(process: usize, cue: &Cue) -> Option<PathStep> {
-    let Cue::Step { way, takes, answer, has_access, ended, .. } = cue.clone() else { return None };
+fn item(process: usize, annotation: &Annotation) -> Option<PathStep> {
+    let Annotation::Step { way, takes, answer, has_access, ended, .. } = annotation.clone() else {
+        return None;
+    };
     let choice = if let Way::Move(choice) = way { choice } else { Move::Step };
     Some(PathStep { step: Step { process, choice, takes, answer }, has_access, ended })
 }
 
 fn items(transition: &Transition) -> impl Iterator<Item = PathStep> {
-    transition.cues.iter().filter_map(|cue| item(transition.mover.into(), cue))
+    transition.annotations.iter().filter_map(|annotation| item(transition.mover.into(), annotation))
 }
 
 /// The latest gap between two transitions in which a visit was idle.
@@ -138,13 +140,13 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<PathStep>> {
     let mut chances: HashMap<(usize, u8, usize), LatestChance> = HashMap::new();
     for (at, transition) in script.iter().enumerate() {
         let mover = usize::from(transition.mover);
-        for cue in &transition.cues {
-            match *cue {
-                Cue::Chance { process, slot, x, has_access, is_before } => {
+        for annotation in &transition.annotations {
+            match *annotation {
+                Annotation::Chance { process, slot, x, has_access, is_before } => {
                     let gap = if is_before { at } else { at + 1 };
                     chances.insert((process, slot, x), LatestChance { gap, has_access });
                 }
-                Cue::Postponed { slot, registers } => {
+                Annotation::Postponed { slot, registers } => {
                     for x in members(registers.into()) {
                         if let Some(chance) = chances.get(&(mover, slot, x)) {
                             gaps[chance.gap].push(PathStep::idle_visit(
@@ -155,16 +157,16 @@ fn timeline(script: &[&Transition]) -> Vec<Vec<PathStep>> {
                         }
                     }
                 }
-                Cue::Dropped { process, slot, x } => {
+                Annotation::Dropped { process, slot, x } => {
                     chances.insert((process, slot, x), LatestChance { gap: at, has_access: false });
                 }
-                Cue::Futile { process, slot, x, has_access } => {
+                Annotation::Futile { process, slot, x, has_access } => {
                     if chances.remove(&(process, slot, x)).is_some() {
                         own[at].push(PathStep::idle_visit(process, x, has_access));
                     }
                 }
-                Cue::Step { sources, .. } => {
-                    own[at].extend(item(mover, cue));
+                Annotation::Step { sources, .. } => {
+                    own[at].extend(item(mover, annotation));
                     // The step may have moved the mover's loops to other slots, or ended them.
                     let own_chances =
                         chances.extract_if(|&(process, ..), _| process == mover).collect_vec();

@@ -2,7 +2,7 @@
 
 use crate::check::machines::Machines;
 use crate::check::spec::property::Breach;
-use crate::check::spec::{Sought, Spec};
+use crate::check::spec::{CycleKind, Spec};
 use crate::check::world::{ExecutedStep, Run, Step, WhoMoved, World};
 
 /// A run, and the fault that it shows.
@@ -19,7 +19,7 @@ impl FaultyRun {
 
     /// The same steps, with no process watched for starvation.
     pub(in crate::check) fn unwatched(mut self) -> Self {
-        self.run.start.sought = Sought::Stall { watched: None };
+        self.run.start.sought = CycleKind::Stall { watched: None };
         self
     }
 }

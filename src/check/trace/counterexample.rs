@@ -74,11 +74,11 @@ impl Counterexample {
     pub(in crate::check) fn record(
         spec: &Spec,
         machines: &dyn Machines,
-        lead: FaultyRun,
+        fault: FaultyRun,
         fixity: Fixity,
         idea: &'static str,
     ) -> Option<Self> {
-        let recording = Recording::of(spec, machines, lead.run, Some(lead.breach), fixity)?;
+        let recording = Recording::of(spec, machines, fault.run, Some(fault.breach), fixity)?;
         Some(Self { property: recording.violated()?, recording: Recording { idea, ..recording } })
     }
 

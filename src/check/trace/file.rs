@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use self::limits::lists_all_registers;
 use super::recording::{Fixity, Recording};
-use crate::check::spec::Sought;
+use crate::check::spec::CycleKind;
 use crate::check::spec::property::Property;
 use crate::check::spec::question::Question;
 use crate::check::spec::role::Move;
@@ -60,7 +60,7 @@ impl Recording {
     pub fn to_trace(&self) -> String {
         // A random run that looked for a silent wait may have met another fault.
         let watched = match self.start.sought {
-            Sought::SilentWait { .. } if self.violated() != Some(Property::SilentWait) => None,
+            CycleKind::SilentWait { .. } if self.violated() != Some(Property::SilentWait) => None,
             sought => sought.watched(),
         };
         let stored = StoredTrace {

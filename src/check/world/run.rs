@@ -2,7 +2,7 @@
 
 use crate::check::memory::Domains;
 use crate::check::spec::role::Move;
-use crate::check::spec::{Sought, Spec};
+use crate::check::spec::{CycleKind, Spec};
 use crate::model::{Permutation, Word};
 
 /// All that a run needs besides its steps.
@@ -12,7 +12,7 @@ pub(in crate::check) struct Start {
     pub(in crate::check) inputs: Vec<u32>,
     /// Each process's, unless it may take registers in any order.
     pub(in crate::check) permutations: Option<Vec<Permutation>>,
-    pub(in crate::check) sought: Sought,
+    pub(in crate::check) sought: CycleKind,
     /// The words that safe registers can give, as far as they are known. The run adds what it writes.
     pub(in crate::check) domains: Domains,
 }

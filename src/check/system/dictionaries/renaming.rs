@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::{Cell, Dictionaries, Known, UNKNOWN};
 use crate::check::system::lanes::{are_equal, nonzero, widened};
-use crate::check::system::state::{ProcessOrder, SAME_ORDER, State};
+use crate::check::system::state::{GlobalState, ProcessOrder, SAME_ORDER};
 use crate::check::{MAX_N, members};
 use crate::model::{Renumbering, Word};
 
@@ -214,7 +214,7 @@ impl Dictionaries {
 
     /// A bit for each process that a word, a cell or a link names, or that has a link.
     #[inline]
-    pub(in crate::check) fn named(&mut self, state: &State) -> u32 {
+    pub(in crate::check) fn named(&mut self, state: &GlobalState) -> u32 {
         let n = self.size.n();
         let m = self.size.m();
         self.refresh();
@@ -235,8 +235,8 @@ impl Dictionaries {
 
     /// A bit for each process that can be exchanged with the one before it, to no effect.
     #[inline]
-    pub(in crate::check) fn twins(&mut self, state: &State) -> u32 {
-        let is_alike = |process: usize| state.lives[process] == state.lives[process - 1];
+    pub(in crate::check) fn twins(&mut self, state: &GlobalState) -> u32 {
+        let is_alike = |process: usize| state.controls[process] == state.controls[process - 1];
         let alike: u32 = (1..self.size.n()).map(|at| u32::from(is_alike(at)) << at).sum();
         if alike == 0 {
             return 0;

@@ -13,7 +13,7 @@ use crate::check::setup::Check;
 use crate::check::spec::property::{Breach, Property};
 use crate::check::spec::question::Question;
 use crate::check::spec::role::Move;
-use crate::check::spec::{Sought, Spec};
+use crate::check::spec::{CycleKind, Spec};
 use crate::check::trace::confirm::{Unconfirmed, confirm, first_breach};
 use crate::check::trace::legend::Legend;
 use crate::check::trace::recording::{Fixity, Recording};
@@ -141,13 +141,13 @@ impl StoredTrace {
     }
 
     /// The kind of cycle that the trace's loop is judged as.
-    fn sought(&self) -> Result<Sought, Error> {
+    fn sought(&self) -> Result<CycleKind, Error> {
         let watched = match self.watched {
             Some(number) if (1..=self.question.n).contains(&number) => Some(number - 1),
             _ => None,
         };
         if self.property == Some(Property::SilentWait) && self.question.abort {
-            return Ok(Sought::SilentWait { watched });
+            return Ok(CycleKind::SilentWait { watched });
         }
         // A search for starvation may have met another fault, with or without a process watched.
         let is_consistent = match watched {
@@ -159,7 +159,7 @@ impl StoredTrace {
                 "it must name a watched process if it is about starvation, and only then",
             ));
         }
-        Ok(Sought::Stall { watched })
+        Ok(CycleKind::Stall { watched })
     }
 
     fn play(

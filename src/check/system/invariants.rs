@@ -11,14 +11,14 @@ use itertools::Itertools;
 
 use super::halt::Halt;
 use super::local::Local;
-use super::state::State;
+use super::state::GlobalState;
 use super::trial::StepRunner;
 use crate::check::MAX_M;
 use crate::check::spec::contract::Entrant;
 use crate::check::spec::observation::ProcessState;
 use crate::check::spec::property::Breach;
 use crate::check::spec::role::Phase;
-use crate::check::spec::{Aftermath, Spec};
+use crate::check::spec::{Spec, StateAfterwards};
 use crate::model::{Observed, Word};
 
 /// Beyond this many orders in all, to go without the symmetry is cheaper than to show it sound.
@@ -42,7 +42,7 @@ pub(super) struct Judged {
 }
 
 /// The state after a transition, as the rules of [`spec`](crate::check::spec) ask about it.
-pub(super) struct After<'a, 's> {
+pub(super) struct JudgedState<'a, 's> {
     pub(super) judged: &'a mut Judged,
     pub(super) runner: &'a mut StepRunner<'s>,
     pub(super) words: &'a [u16; MAX_M],
@@ -54,7 +54,7 @@ pub(super) struct After<'a, 's> {
 /// Where each process's local state is to be found.
 #[derive(Clone, Copy)]
 pub(super) enum Locals<'a> {
-    In(&'a State),
+    In(&'a GlobalState),
     /// Memory is atomic.
     Listed(&'a [Local]),
 }
@@ -97,7 +97,7 @@ impl Judged {
     }
 }
 
-impl After<'_, '_> {
+impl JudgedState<'_, '_> {
     fn local(&mut self, process: usize) -> Local {
         match self.locals {
             Locals::In(state) => self.runner.local_in(state, process).0,
@@ -147,7 +147,7 @@ impl After<'_, '_> {
     }
 }
 
-impl Aftermath for After<'_, '_> {
+impl StateAfterwards for JudgedState<'_, '_> {
     fn inputs(&self) -> &[u32] {
         self.runner.inputs
     }

@@ -3,7 +3,7 @@
 use std::ops::{Deref, DerefMut};
 
 use super::local::Way;
-use super::state::State;
+use super::state::GlobalState;
 use crate::check::MAX_N;
 use crate::check::simulation::{MAX_LOOPS, Source};
 use crate::check::spec::role::Move;
@@ -12,7 +12,7 @@ use crate::model::{Size, Word};
 /// A part of a transition. A transition skips reads and joins steps, so a counterexample needs these
 /// to be turned back into a real run. They are recorded only then.
 #[derive(Clone, Debug)]
-pub(in crate::check) enum Cue {
+pub(in crate::check) enum Annotation {
     /// A step of the mover.
     Step {
         way: Way,
@@ -33,7 +33,7 @@ pub(in crate::check) enum Cue {
     Chance { process: usize, slot: u8, x: usize, has_access: bool, is_before: bool },
 }
 
-impl Cue {
+impl Annotation {
     pub(super) fn drain(answer: Option<Word>) -> Self {
         let way = Way::Move(Move::Drain);
         let sources = Default::default();
@@ -51,7 +51,7 @@ pub(in crate::check) enum Fault {
 
 #[derive(Clone, Default)]
 pub(in crate::check) struct Transition {
-    pub(in crate::check) after: State,
+    pub(in crate::check) after: GlobalState,
     pub(in crate::check) mover: u8,
     /// It is the mover's buffer that moves.
     pub(in crate::check) is_drain: bool,
@@ -59,7 +59,7 @@ pub(in crate::check) struct Transition {
     pub(in crate::check) stalls: bool,
     pub(in crate::check) fault: Option<Fault>,
     /// What it is made of, if the system was asked to say.
-    pub(in crate::check) cues: Vec<Cue>,
+    pub(in crate::check) annotations: Vec<Annotation>,
 }
 
 /// A bit for each process, and [`MAX_N`] above it one for its buffer.
@@ -72,7 +72,7 @@ pub(in crate::check) fn mover_bit(process: usize, is_buffer: bool) -> Movers {
 }
 
 impl Transition {
-    /// Whether the two are equal, leaving aside their cues.
+    /// Whether the two are equal, leaving aside their annotations.
     #[inline(always)]
     pub(in crate::check) fn is_same(&self, other: &Self, size: Size) -> bool {
         (self.mover, self.is_drain, self.stalls) == (other.mover, other.is_drain, other.stalls)
@@ -89,12 +89,12 @@ impl Transition {
 /// A list that fills its old entries again, since to build one and move it in costs more than to
 /// find it. It serves one size.
 #[derive(Default)]
-pub(in crate::check) struct Found {
+pub(in crate::check) struct Transitions {
     entries: Vec<Transition>,
     len: usize,
 }
 
-impl Found {
+impl Transitions {
     #[inline]
     pub(super) fn clear(&mut self) {
         self.len = 0;
@@ -102,7 +102,12 @@ impl Found {
 
     /// Adds one that changes nothing yet.
     #[inline(always)]
-    pub(super) fn begin(&mut self, mover: usize, state: &State, size: Size) -> &mut Transition {
+    pub(super) fn begin(
+        &mut self,
+        mover: usize,
+        state: &GlobalState,
+        size: Size,
+    ) -> &mut Transition {
         if self.len == self.entries.len() {
             self.make_room();
         }
@@ -113,7 +118,7 @@ impl Found {
         next.is_drain = false;
         next.stalls = false;
         next.fault = None;
-        next.cues.clear();
+        next.annotations.clear();
         next
     }
 
@@ -135,7 +140,7 @@ impl Found {
     }
 }
 
-impl Deref for Found {
+impl Deref for Transitions {
     type Target = [Transition];
 
     #[inline(always)]
@@ -144,7 +149,7 @@ impl Deref for Found {
     }
 }
 
-impl DerefMut for Found {
+impl DerefMut for Transitions {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [Transition] {
         &mut self.entries[..self.len]
