@@ -227,14 +227,14 @@ impl Emitter<'_> {
             }
             let lines = region.lines.iter().map(|it| self.line(it));
             regions.push(quote! {
-                __anonmem::Place::new(::core::file!(), &[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*])
+                __anonmem::Region::new(::core::file!(), &[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*])
             });
         }
         let count = all.len();
         let words = all.len().div_ceil(64);
         quote! {
             type __Visited = __anonmem::Visited<#words>;
-            static __PLACES: [__anonmem::Place; #count] = [#(#regions),*];
+            static __PLACES: [__anonmem::Region; #count] = [#(#regions),*];
         }
     }
 

@@ -13,7 +13,7 @@
 use std::hash::Hasher;
 
 use crate::listing::*;
-use crate::model::{Layout, Packer, Parts, Scale, Shown};
+use crate::model::{ContentLayout, Packer, Parts, Scale, Shown};
 
 /// A level is at most n, and a set of identities has at most 64 members.
 const LEVEL_BITS: u32 = 7;
@@ -85,7 +85,7 @@ impl Ballot {
 }
 
 impl Content for Ballot {
-    const LAYOUT: Layout = Layout::of::<Self>(Self::bits, |_| Vec::new());
+    const LAYOUT: ContentLayout = ContentLayout::of::<Self>(Self::bits, |_| Vec::new());
     const CAN_BE_EMPTY: bool = true;
 
     fn to_word(self, size: Size) -> Word {

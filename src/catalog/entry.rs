@@ -10,7 +10,7 @@ use crate::check::scenario::Ranking;
 use crate::check::spec::contract::{Contract, Entrant, Goal};
 use crate::check::spec::observation::Observation;
 use crate::check::{Property, State};
-use crate::model::{Agreement, Content, Layout, Lock, Machine, Record, Task, Word};
+use crate::model::{Agreement, Content, ContentLayout, Lock, Machine, Record, Task, Word};
 
 /// An algorithm in the catalog, from which `check`, `run`, `agree`, `solve`, `replay`, `bench`, the
 /// help and the completions all follow. Give it to `Cli::entry`, or [check](Self::check) it.
@@ -244,7 +244,7 @@ impl Entry {
 
     /// Panics unless `layout` is that of a `W`.
     #[track_caller]
-    fn require<W: Content>(&self, layout: Layout, verb: &str) {
+    fn require<W: Content>(&self, layout: ContentLayout, verb: &str) {
         let real = layout.type_name();
         let given = W::LAYOUT.type_name();
         assert!(real == given, "{}: {verb} `{real}`, not `{given}`", self.name);

@@ -6,7 +6,8 @@
 //! formats differ, at least one process finds out, and all who go on agree with the leader.
 
 use crate::model::{
-    Format, Identity, Line, Machine, Memory, Model, Notes, Register, Size, Snapshot, Status, Word,
+    Format, Identity, Line, Machine, Memory, Model, Notes, Register, Size, SnapshotAttempt, Status,
+    Word,
 };
 
 /// Which words are the messages of a protocol, and so have a bit to spare for the format.
@@ -105,7 +106,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CheckingMemory<'_, M> {
         unreachable!("a naming protocol only reads and writes")
     }
 
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         unreachable!("a naming protocol only reads and writes")
     }
 }

@@ -18,7 +18,7 @@ use std::sync::atomic::Ordering::{Release, SeqCst};
 
 use super::shaker::{AccessKind, Shaker};
 use super::snapshot::{self, Collector};
-use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, Word};
+use crate::model::{Identity, Memory, Model, Register, Size, SnapshotAttempt, Word};
 use crate::sys::registers::AtomicU64;
 
 /// A view of a driver's registers, made afresh for each run of steps or loops, so that its flags
@@ -158,7 +158,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
     }
 
     #[inline(always)]
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         let registers = &self.registers[..self.size.m()];
         self.accesses += registers.len();
         // If this process has not waited since its last write or snapshot, any change that it finds
@@ -168,7 +168,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         self.took_snapshot = true;
         match self.shaker {
             _ if self.fails_snapshots => {
-                Snapshot::Unsettled { present: owns_any(self.me, registers) }
+                SnapshotAttempt::Unsettled { present: owns_any(self.me, registers) }
             }
             Some(shaker) => shaken_snapshot(self.collector, registers, shaker, is_recent),
             None => self.collector.snapshot(registers, is_recent),
@@ -187,7 +187,7 @@ fn shaken_snapshot<'c>(
     registers: &[&AtomicU64],
     shaker: &Shaker,
     is_recent: bool,
-) -> Snapshot<'c> {
+) -> SnapshotAttempt<'c> {
     shaker.before(AccessKind::Snapshot);
     let shaken: Vec<_> =
         registers.iter().map(|&register| ShakenRegister(register, shaker)).collect();

@@ -39,7 +39,7 @@ pub(crate) use passages::workload;
 pub(crate) use passages::{laps, meter};
 pub(crate) use placement::Placement;
 pub(crate) use process::{Driver, SettledLock, Settles, Stepper, Watcher};
-pub(crate) use shaker::{Extent, FIRST_PASSAGES_TIME, Shaking, Witness};
+pub(crate) use shaker::{Extent, FIRST_PASSAGES_TIME, SectionWitness, Shaking};
 pub(crate) use waiting::{
-    Backoff, Contender, Deadline, EventCount, HintWords, Outcome, Policy, QueueWords,
+    Backoff, Contender, Deadline, EventCount, HintWords, Policy, QueueWords, WaitOutcome,
 };

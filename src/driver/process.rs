@@ -32,7 +32,7 @@ pub(crate) trait Watcher {
     /// The machine has stopped at `line`. Returns whether to go on waiting. On `false` a lock gives
     /// up, and any other machine is left unfinished. A sleep need not follow, since the process
     /// may only spin.
-    fn pausing(&mut self, line: Line, status: Status) -> bool;
+    fn waiting(&mut self, line: Line, status: Status) -> bool;
 
     /// The lock is reserved, so the process may sleep before it has taken its first step.
     fn standing_back(&mut self) {}
@@ -45,16 +45,16 @@ pub(crate) trait Watcher {
 }
 
 impl Watcher for () {
-    fn pausing(&mut self, _: Line, _: Status) -> bool {
+    fn waiting(&mut self, _: Line, _: Status) -> bool {
         true
     }
 }
 
-/// Lets a worker give its trait object to [`Driver::lock`]. It passes on only `pausing`, since a
+/// Lets a worker give its trait object to [`Driver::lock`]. It passes on only `waiting`, since a
 /// worker's watcher has no use for the other events of a passage.
 impl Watcher for &mut (dyn Watcher + '_) {
-    fn pausing(&mut self, line: Line, status: Status) -> bool {
-        (**self).pausing(line, status)
+    fn waiting(&mut self, line: Line, status: Status) -> bool {
+        (**self).waiting(line, status)
     }
 }
 
@@ -184,7 +184,7 @@ impl<'a> Driver<'a> {
                 delays.announce_change();
                 delays.restart();
             }
-            if !watcher.pausing(machine.line(), stop.status) {
+            if !watcher.waiting(machine.line(), stop.status) {
                 return;
             }
             self.delay(&mut delays);

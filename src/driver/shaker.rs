@@ -62,7 +62,7 @@ impl Extent {
 }
 
 /// Is told of each shaken critical section, so that it can notice two at once.
-pub(crate) trait Witness: Debug + Send + Sync + RefUnwindSafe {
+pub(crate) trait SectionWitness: Debug + Send + Sync + RefUnwindSafe {
     fn entered(&self);
     fn leaving(&self);
 }
@@ -71,7 +71,7 @@ pub(crate) trait Witness: Debug + Send + Sync + RefUnwindSafe {
 #[derive(Debug, Default)]
 pub(crate) struct Shaking {
     extent: Extent,
-    witness: Option<Arc<dyn Witness>>,
+    witness: Option<Arc<dyn SectionWitness>>,
     /// Present from a `begin_…` until the shaken part is over.
     shaker: Option<Box<Shaker>>,
     /// How many passages the shaken part has left. A task has none to count.
@@ -85,7 +85,7 @@ impl Shaking {
         Self { extent, ..Self::default() }
     }
 
-    pub(crate) fn report_to(&mut self, witness: Arc<dyn Witness>) {
+    pub(crate) fn report_to(&mut self, witness: Arc<dyn SectionWitness>) {
         self.witness = Some(witness);
     }
 

@@ -12,7 +12,7 @@
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use crate::model::bits::put_bit;
-use crate::model::{Identity, Rivals, Selection, Snapshot, View, Word, fresh_rng};
+use crate::model::{Identity, Rivals, Selection, SnapshotAttempt, View, Word, fresh_rng};
 use crate::sys::registers::AtomicU64;
 
 /// A register's bits, with their stamp. The shaker and the tests put their own code around a load.
@@ -126,13 +126,13 @@ impl<'a> Collector<'a> {
         &mut self,
         registers: &[impl RawRegister],
         is_recent: bool,
-    ) -> Snapshot<'_> {
+    ) -> SnapshotAttempt<'_> {
         if !self.is_unchanged(registers) && !self.collect_afresh(registers, is_recent) {
-            return Snapshot::Unsettled { present: self.owned > 0 };
+            return SnapshotAttempt::Unsettled { present: self.owned > 0 };
         }
         let rivals =
             if self.foreign == 0 { Rivals::default() } else { Rivals::among(&self.last, self.me) };
-        Snapshot::Settled(View {
+        SnapshotAttempt::Settled(View {
             empty: Selection(&self.empty),
             mine: Selection(&self.mine),
             holes: registers.len() - self.owned - self.foreign,

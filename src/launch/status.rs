@@ -210,7 +210,7 @@ impl WorkerStatus {
 pub(super) struct Whereabouts<'a>(pub(super) &'a WorkerStatus);
 
 impl Watcher for Whereabouts<'_> {
-    fn pausing(&mut self, line: Line, _: Status) -> bool {
+    fn waiting(&mut self, line: Line, _: Status) -> bool {
         self.0.set_waiting_line(line);
         true
     }

@@ -18,7 +18,7 @@ use super::status::{Doing, Field, StatusFlag, WorkerStatus};
 use super::ticket::{Settings, VERSION, WorkerTicket};
 use crate::Error;
 use crate::check::spec::contract::Contract;
-use crate::model::{Content, Declaration, Layout, Permutation, Size, Word};
+use crate::model::{Content, ContentLayout, Declaration, Permutation, Size, Word};
 use crate::sys::children::{Child, Keepers};
 use crate::sys::fork::privately;
 use crate::sys::signals;
@@ -64,7 +64,7 @@ pub(crate) struct Supervisor {
     size: Size,
     settings: Settings,
     /// What the registers hold.
-    layout: Layout,
+    layout: ContentLayout,
     /// Whether their words carry the stamps that snapshots need.
     has_stamps: bool,
     shared_variables: Option<Declaration>,

@@ -14,7 +14,7 @@ use super::status::{Doing, Field, StatusFlag, Whereabouts, WorkerStatus};
 use super::ticket::{Attachment, NamingBy, Settings};
 use crate::algorithms::{Gossip, RollCall, catalog};
 use crate::driver::workload::WorkerLock;
-use crate::driver::{Driver, Witness};
+use crate::driver::{Driver, SectionWitness};
 use crate::model::Machine;
 use crate::sys::fork::Birthplace;
 use crate::{Error, Format, Named, Participant, Size};
@@ -76,7 +76,7 @@ struct Overlaps {
     status: WorkerStatus,
 }
 
-impl Witness for Overlaps {
+impl SectionWitness for Overlaps {
     fn entered(&self) {
         self.status.add(Field::ShakenSections, 1);
         if self.shared.note_entry() {

@@ -9,7 +9,7 @@ use super::census::words_of;
 use super::{ByRegister, Census, Identities};
 use crate::model::{
     Content, HasIdentity, HasIndex, HasOrder, HasSnapshot, HasSwap, Identity, Line, Memory, Model,
-    Notes, Register, Registers, Size, Snapshot, Status, Unvisited, Word,
+    Notes, Register, Registers, Size, SnapshotAttempt, Status, Unvisited, Word,
 };
 
 /// One process, as its listing sees it. Write it as plain `p: Process`: the attribute fills in the
@@ -186,14 +186,14 @@ impl<'a, P: Model, W: Content, M: Memory<P>, N: Notes> Process<'a, P, W, M, N> {
         P: HasSnapshot,
     {
         match self.memory.snapshot() {
-            Snapshot::Settled(view) => Ok(Census {
+            SnapshotAttempt::Settled(view) => Ok(Census {
                 empty: self.notes.selected(view.empty, view.holes),
                 mine: self.notes.selected(view.mine, view.owned),
                 rivals: view.rivals,
                 best_rival: view.best_rival,
                 words: is_indexed.then(|| words_of(view.words)),
             }),
-            Snapshot::Unsettled { present } => Err(present),
+            SnapshotAttempt::Unsettled { present } => Err(present),
         }
     }
 
@@ -349,7 +349,7 @@ impl<P: Model> Memory<P> for NoAccess {
         unreachable!()
     }
 
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         unreachable!()
     }
 }

@@ -14,7 +14,7 @@ use super::call_tree::CallTree;
 use crate::model::{
     AnonymousReadModifyWrite, AnonymousReadWrite, Content, Identity, IndexedReadModifyWrite,
     IndexedReadWrite, Line, Memory, Model, Notes, OrderedReadWrite, ReadModifyWrite, ReadWrite,
-    Register, Shown, Size, Snapshot, Snapshots, Status, Value, Word,
+    Register, Shown, Size, SnapshotAttempt, Snapshots, Status, Value, Word,
 };
 
 /// The state of a call.
@@ -199,7 +199,7 @@ impl<P: Model + Includes<Q>, Q: Model, M: Memory<P>> Memory<Q> for Narrowed<'_, 
         self.0.compare_and_swap(x, old, new)
     }
 
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         self.0.snapshot()
     }
 }

@@ -16,7 +16,7 @@ const SMALL_BITS: u32 = 4;
 /// What a register can hold: a [`Word`], or a [`Record`].
 pub trait Content: Value + Copy + Send + Sync + 'static {
     #[doc(hidden)]
-    const LAYOUT: Layout;
+    const LAYOUT: ContentLayout;
     /// Whether ⊥ is a value of this type. It is not for a type that always holds an identity: ⊥
     /// would read as the identity of process 0, and so single that one out.
     #[doc(hidden)]
@@ -28,7 +28,7 @@ pub trait Content: Value + Copy + Send + Sync + 'static {
 }
 
 impl Content for Word {
-    const LAYOUT: Layout = Layout {
+    const LAYOUT: ContentLayout = ContentLayout {
         name: type_name::<Self>,
         bits: |_| 0,
         widths: |_| Widths::new(),
@@ -50,7 +50,7 @@ impl Content for Word {
 }
 
 impl<T: Record> Content for T {
-    const LAYOUT: Layout = Layout::of::<Self>(T::bits, T::widths);
+    const LAYOUT: ContentLayout = ContentLayout::of::<Self>(T::bits, T::widths);
     const CAN_BE_EMPTY: bool = !T::NEEDS_IDENTITY;
 
     #[inline]
@@ -69,7 +69,7 @@ impl<T: Record> Content for T {
 /// What the tools need to know of a [`Content`] whose type they do not have.
 #[derive(Clone, Copy, Debug)]
 #[doc(hidden)]
-pub struct Layout {
+pub struct ContentLayout {
     name: fn() -> &'static str,
     /// How many bits its fields take in all.
     bits: fn(Scale) -> u32,
@@ -81,7 +81,7 @@ pub struct Layout {
     is_among_others: bool,
 }
 
-impl Layout {
+impl ContentLayout {
     /// The layout of a `W` that is packed into the fields of a record.
     pub(crate) const fn of<W: Content>(
         bits: fn(Scale) -> u32,

@@ -7,8 +7,8 @@
 use std::hash::Hash;
 
 use super::{
-    Content, Declaration, Layout, Line, Memory, Model, Notes, Observed, Size, SizeError, Variables,
-    Word,
+    Content, ContentLayout, Declaration, Line, Memory, Model, Notes, Observed, Size, SizeError,
+    Variables, Word,
 };
 
 /// What a step reports. It tells the driver how to spend its time, and decides nothing.
@@ -38,7 +38,7 @@ pub struct Facts {
     pub(crate) rescues: bool,
     /// Whether its snapshots tell it each register's word, and not only a census.
     pub(crate) indexes_snapshots: bool,
-    pub(crate) layout: Layout,
+    pub(crate) layout: ContentLayout,
     /// Its named variables, if it has them in place of bare registers.
     pub(crate) shared: Option<Declaration>,
 }

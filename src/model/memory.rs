@@ -67,12 +67,12 @@ pub trait Memory<P: Model> {
 
     /// Tries to see all registers as they were at one instant. In the checker it always can.
     #[doc(hidden)]
-    fn snapshot(&mut self) -> Snapshot<'_>;
+    fn snapshot(&mut self) -> SnapshotAttempt<'_>;
 }
 
 /// The outcome of [`Memory::snapshot`].
 #[doc(hidden)]
-pub enum Snapshot<'a> {
+pub enum SnapshotAttempt<'a> {
     /// The memory stood still long enough.
     Settled(View<'a>),
     /// Someone wrote meanwhile. Report that you are waiting, and try again.

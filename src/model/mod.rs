@@ -39,8 +39,8 @@ mod models;
 mod notes;
 mod observed;
 mod permutation;
-mod place;
 mod record;
+mod region;
 mod registers;
 mod renumbering;
 mod shared;
@@ -56,7 +56,7 @@ pub use line::Line;
 pub(crate) use machine::Host;
 pub use machine::{Lock, Machine, Status};
 pub(crate) use memory::Rivals;
-pub use memory::{Memory, Snapshot, View};
+pub use memory::{Memory, SnapshotAttempt, View};
 pub use models::{
     AnonymousReadModifyWrite, AnonymousReadWrite, HasIdentity, HasIndex, HasOrder, HasSnapshot,
     HasSwap, IndexedReadModifyWrite, IndexedReadWrite, Model, OrderedReadWrite, ReadModifyWrite,
@@ -76,11 +76,11 @@ pub use word::{Format, Identity, Word};
 
 /// What users reach through [`listing`](crate::listing).
 pub(crate) mod exported {
-    pub use super::content::{Content, Layout};
+    pub use super::content::{Content, ContentLayout};
     pub use super::machine::Facts;
     pub use super::observed::Observed;
-    pub use super::place::{Coverage, Nowhere, Place, Reporter, Visited};
     pub use super::record::{Packer, Record, Scale, Widths};
+    pub use super::region::{Coverage, Nowhere, Region, Reporter, Visited};
     pub use super::registers::Registers;
     pub use super::shared::{Declaration, Declared, Shared};
     pub use super::shown::{Shown, Variables, without_repeats};

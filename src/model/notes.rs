@@ -5,7 +5,7 @@
 //! which is how one search covers all permutations. The notes also carry the checker's instrumentation.
 
 use super::sealed::Sealed;
-use super::{Identity, Line, Place, Register, Registers, Size, Value};
+use super::{Identity, Line, Region, Register, Registers, Size, Value};
 
 /// Some of the registers in a snapshot, as a bit for each.
 #[derive(Clone, Copy)]
@@ -87,10 +87,10 @@ pub trait Notes: Sealed {
     #[inline]
     fn note_line(&mut self, _line: &'static Line) {}
 
-    /// Reports that the step has passed this place of its listing.
+    /// Reports that the step has passed this region of its listing.
     #[doc(hidden)]
     #[inline]
-    fn reached(&mut self, _place: &'static Place) {}
+    fn reached(&mut self, _region: &'static Region) {}
 
     /// Reports that the operation has come to a wait before its first access.
     #[doc(hidden)]

@@ -44,7 +44,7 @@ impl<'a> LivenessCheck<'a> {
 /// With `rw`, `rmw` and `ladder` a waiter may own registers, so a dead waiter can block the lock as a
 /// dead holder does. The watcher therefore also records whether its own participant may own any.
 impl Watcher for LivenessCheck<'_> {
-    fn pausing(&mut self, _: Line, status: Status) -> bool {
+    fn waiting(&mut self, _: Line, status: Status) -> bool {
         // A waiter that is queued owns no register.
         self.place.set_active(status != Status::Queued);
         let now = Instant::now();

@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use super::liveness::LivenessCheck;
 use super::places::Place;
 use crate::algorithms::{AnyLock, with_lock};
-use crate::driver::{Contender, Deadline, Driver, HintWords, Outcome, Policy, QueueWords};
+use crate::driver::{Contender, Deadline, Driver, HintWords, Policy, QueueWords, WaitOutcome};
 
 pub(super) struct SteppedLock {
     turnstile: Turnstile,
@@ -131,7 +131,7 @@ impl Turnstile {
         if !self.policy().is_reserved() && self.try_pass() {
             return true;
         }
-        self.policy().wait(deadline, &mut &*self) == Outcome::Entered
+        self.policy().wait(deadline, &mut &*self) == WaitOutcome::Entered
     }
 
     fn leave(&self) {
@@ -143,10 +143,10 @@ impl Turnstile {
 }
 
 impl Contender for &Turnstile {
-    fn attempt(&mut self) -> ControlFlow<Outcome> {
+    fn attempt(&mut self) -> ControlFlow<WaitOutcome> {
         // Relaxed: the load only spares the holder a swap that would fail.
         if !self.is_taken.load(Relaxed) && self.try_pass() {
-            return Break(Outcome::Entered);
+            return Break(WaitOutcome::Entered);
         }
         Continue(())
     }

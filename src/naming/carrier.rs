@@ -5,7 +5,8 @@
 //! memory up, and no barrier is needed before the algorithm begins.
 
 use crate::model::{
-    Format, Identity, IndexedReadModifyWrite, Memory, Model, Register, Size, Snapshot, View, Word,
+    Format, Identity, IndexedReadModifyWrite, Memory, Model, Register, Size, SnapshotAttempt, View,
+    Word,
 };
 
 /// How an algorithm's words lie in named registers. Register x has the name x + 1.
@@ -112,7 +113,7 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
 
     /// A double collect. No stamped word is written twice, so if both collects agree, the memory
     /// stood still between them.
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         let m = self.named.size().m();
         let SnapshotState { words, bitmaps, .. } = &mut *self.snapshots;
         words.clear();
@@ -124,9 +125,9 @@ impl<P: Model, M: Memory<IndexedReadModifyWrite>> Memory<P> for CarryingMemory<'
         }
         let view = View::of(words, self.named.me(), bitmaps);
         if settled {
-            Snapshot::Settled(view)
+            SnapshotAttempt::Settled(view)
         } else {
-            Snapshot::Unsettled { present: view.owned > 0 }
+            SnapshotAttempt::Unsettled { present: view.owned > 0 }
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::model::{
     Facts, Identity, Line, Lock, Machine, Memory, Model, Notes, Observed, Register, Size,
-    SizeError, Snapshot, Status, Value, Variables, Word,
+    SizeError, SnapshotAttempt, Status, Value, Variables, Word,
 };
 
 /// A lock whose words carry the check-in counter. Every passage on a memory that is to be
@@ -171,9 +171,9 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
     }
 
     #[inline(always)]
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         let snapshot = self.memory.snapshot();
-        if let Snapshot::Settled(view) = &snapshot {
+        if let SnapshotAttempt::Settled(view) = &snapshot {
             let counts = view.words.iter().map(|&bits| Word::from_bits(bits).split_count().1);
             *self.count = counts.fold(*self.count, u32::max);
         }

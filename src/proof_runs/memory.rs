@@ -8,8 +8,8 @@ use itertools::Itertools;
 
 use crate::driver::{Driver, Stepper};
 use crate::model::{
-    Host, Identity, Machine, Memory, Model, Notes, Register, Selection, Size, Snapshot, Status,
-    View, Word,
+    Host, Identity, Machine, Memory, Model, Notes, Register, Selection, Size, SnapshotAttempt,
+    Status, View, Word,
 };
 
 /// With its physical register. As in Coq, a swap that fails is a read.
@@ -155,13 +155,13 @@ impl<P: Model> Memory<P> for RecordingMemory<'_> {
         Ok(std::mem::replace(&mut self.words[x], new))
     }
 
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         let words = self.physical.iter().map(|&x| self.words[x]).collect_vec();
         let mut shares = words.iter().filter_map(|word| word.owner()).counts_by(Identity::index);
         let owned = shares.remove(&self.me.index()).unwrap_or(0);
         if !self.settles {
             self.note(Operation::UnsettledSnapshot);
-            return Snapshot::Unsettled { present: owned > 0 };
+            return SnapshotAttempt::Unsettled { present: owned > 0 };
         }
         self.note(Operation::Snapshot);
         let set =
@@ -171,7 +171,7 @@ impl<P: Model> Memory<P> for RecordingMemory<'_> {
             empty: set(&|word| word.is_empty()),
             mine: set(&|word| word.owner() == Some(self.me)),
         };
-        Snapshot::Settled(View {
+        SnapshotAttempt::Settled(View {
             empty: Selection(&self.seen.empty),
             mine: Selection(&self.seen.mine),
             holes: words.iter().filter(|word| word.is_empty()).count(),

@@ -1,7 +1,7 @@
 //! Simulated registers, which answer as they are told to and note what was asked.
 
 use super::{Log, SimulatedNotes, Trouble};
-use crate::model::{Identity, Memory, Model, Register, Size, Snapshot, View, Word};
+use crate::model::{Identity, Memory, Model, Register, Size, SnapshotAttempt, View, Word};
 
 /// The shared access of a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -178,16 +178,16 @@ impl<P: Model> Memory<P> for SimulatedMemory<'_> {
         Ok(found)
     }
 
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         self.record(Access::Snapshot, None);
         self.words = (0..self.size.m()).map(|x| (self.read)(x).bits()).collect();
         let view = View::of(&self.words, self.me, &mut self.bitmaps);
         if self.unsettles {
-            return Snapshot::Unsettled { present: view.owned > 0 };
+            return SnapshotAttempt::Unsettled { present: view.owned > 0 };
         }
         // The search remembers steps by the census unless the listing indexes its snapshots. Only
         // then does the machine learn more from the words than their greatest check-in counter.
-        Snapshot::Settled(view)
+        SnapshotAttempt::Settled(view)
     }
 }
 

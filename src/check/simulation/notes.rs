@@ -9,7 +9,7 @@ use crate::check::panics;
 use crate::check::spec::role::Waiting;
 use crate::model::sealed::Sealed;
 use crate::model::{
-    Identity, Line, Notes, Place, Register, Registers, Selection, Shown, Size, Value,
+    Identity, Line, Notes, Region, Register, Registers, Selection, Shown, Size, Value,
 };
 
 /// About a second's worth.
@@ -23,7 +23,7 @@ const TOO_MANY_CHOICES: &str =
 
 /// The places of a listing that a step has passed.
 #[derive(Clone, Default)]
-pub(in crate::check) struct Reached(pub(in crate::check) Vec<&'static Place>);
+pub(in crate::check) struct Reached(pub(in crate::check) Vec<&'static Region>);
 
 impl Reached {
     pub(in crate::check) fn addresses(&self) -> impl Iterator<Item = usize> {
@@ -216,7 +216,7 @@ impl Notes for SimulatedNotes<'_> {
         self.line = *line;
     }
 
-    fn reached(&mut self, place: &'static Place) {
+    fn reached(&mut self, place: &'static Region) {
         if let Some(reached) = &mut self.reached {
             reached.0.push(place);
         }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::observation::Observation;
 use super::property::Property;
 use crate::check::panics;
-use crate::model::{Facts, Identity, Layout, Machine, Model, Size, SizeError, Termination, Word};
+use crate::model::{
+    ContentLayout, Facts, Identity, Machine, Model, Size, SizeError, Termination, Word,
+};
 
 /// A process that has taken part in a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +27,7 @@ pub(crate) type StateInvariant =
 pub(crate) enum Goal {
     Lock,
     Agreement { termination: Termination, most_values: fn(usize) -> usize },
-    Task { termination: Termination, takes_input: bool, output: Layout },
+    Task { termination: Termination, takes_input: bool, output: ContentLayout },
 }
 
 /// It is the same for every question, and serves real runs too.

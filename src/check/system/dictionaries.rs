@@ -14,7 +14,7 @@ use crate::check::memory::{BUFFER_LEN, Buffer, Pending, Stage};
 use crate::check::simulation::{Element, Head};
 use crate::check::spec::role::Role;
 use crate::check::{MAX_M, MAX_N};
-use crate::model::{Layout, Renumbering, Size, Word};
+use crate::model::{ContentLayout, Renumbering, Size, Word};
 
 /// Words that differ only in their identities count once.
 const MAX_SHAPES: usize = 4096;
@@ -79,7 +79,7 @@ impl Hash for Cell {
 #[derive(Clone)]
 pub(in crate::check) struct Dictionaries {
     size: Size,
-    layout: Layout,
+    layout: ContentLayout,
     pub(in crate::check) controls: Numbering<Control>,
     pub(in crate::check) words: Numbering<u64>,
     shapes: Numbering<u64>,
@@ -103,7 +103,7 @@ pub(in crate::check) struct Dictionaries {
 }
 
 impl Dictionaries {
-    pub(in crate::check) fn new(size: Size, layout: Layout) -> Self {
+    pub(in crate::check) fn new(size: Size, layout: ContentLayout) -> Self {
         Self {
             size,
             layout,

@@ -6,14 +6,14 @@ use itertools::Itertools;
 
 use crate::check::spec::Spec;
 use crate::check::spec::contract::Goal;
-use crate::model::{Content, Declared, Identity, Layout, Shown, Size, Word};
+use crate::model::{Content, ContentLayout, Declared, Identity, Shown, Size, Word};
 
 #[derive(Clone, Debug)]
 pub(in crate::check) struct Legend {
     size: Size,
-    layout: Layout,
+    layout: ContentLayout,
     /// The layout of the output, if the algorithm is a task.
-    pub(super) output: Option<Layout>,
+    pub(super) output: Option<ContentLayout>,
     /// The listing's named variables, if it has them.
     declared: Option<Arc<[Declared]>>,
 }

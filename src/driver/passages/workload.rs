@@ -57,7 +57,7 @@ pub(crate) struct Passages<'a> {
 struct FirstWait<'a>(&'a Passages<'a>, &'a Cell<Option<u64>>);
 
 impl Watcher for FirstWait<'_> {
-    fn pausing(&mut self, line: Line, _: Status) -> bool {
+    fn waiting(&mut self, line: Line, _: Status) -> bool {
         let Self(passages, since) = self;
         if since.get().is_none() {
             since.set(Some(passages.section.counter.load(Relaxed)));

@@ -13,7 +13,7 @@ use std::time::Instant;
 
 use super::steps::{LOCK, Stop, UNLOCK};
 use super::{Driver, Watcher};
-use crate::driver::waiting::{Contender, Deadline, Delays, Outcome, Policy};
+use crate::driver::waiting::{Contender, Deadline, Delays, Policy, WaitOutcome};
 use crate::model::{Lock, Status};
 
 impl Driver<'_> {
@@ -56,12 +56,12 @@ impl Driver<'_> {
             (Continue(()), Some(policy)) => policy.wait(deadline, &mut slow_lock),
             (Continue(()), None) => slow_lock.poll(),
         };
-        if outcome == Outcome::Entered {
+        if outcome == WaitOutcome::Entered {
             self.shaking.entered();
         } else if slow_lock.has_begun {
             self.give_up(lock);
         }
-        outcome == Outcome::Entered
+        outcome == WaitOutcome::Entered
     }
 
     /// Enters if that takes no waiting, even if the lock is reserved for another.
@@ -139,7 +139,7 @@ struct SlowLock<'e, 'a, L> {
 
 impl<L: Lock> SlowLock<'_, '_, L> {
     /// Goes on until the process owns nothing, and can be left to the policy.
-    fn until_it_owns_nothing(&mut self, stop: Option<Stop>) -> ControlFlow<Outcome> {
+    fn until_it_owns_nothing(&mut self, stop: Option<Stop>) -> ControlFlow<WaitOutcome> {
         if let Some(stop) = stop {
             return self.continue_from(stop);
         }
@@ -157,26 +157,26 @@ impl<L: Lock> SlowLock<'_, '_, L> {
     }
 
     /// Steps and delays in turn, until the listing has entered or says that it owns nothing.
-    fn continue_from(&mut self, mut stop: Stop) -> ControlFlow<Outcome> {
+    fn continue_from(&mut self, mut stop: Stop) -> ControlFlow<WaitOutcome> {
         let mut delays = Delays::new(self.driver.changes(), self.deadline);
         loop {
             if stop.status == Status::Working {
                 stop.status = self.driver.resume(self.lock).status;
             }
             if stop.status == Status::Done {
-                return Break(Outcome::Entered);
+                return Break(WaitOutcome::Entered);
             }
             if stop.wrote {
                 delays.announce_change();
             }
-            if !self.watcher.pausing(self.lock.line(), stop.status) {
-                return Break(Outcome::GaveUp);
+            if !self.watcher.waiting(self.lock.line(), stop.status) {
+                return Break(WaitOutcome::GaveUp);
             }
             if stop.status == Status::Queued {
                 return Continue(());
             }
             if self.deadline.has_passed() {
-                return Break(Outcome::GaveUp);
+                return Break(WaitOutcome::GaveUp);
             }
             self.driver.delay(&mut delays);
             self.watcher.resuming();
@@ -185,7 +185,7 @@ impl<L: Lock> SlowLock<'_, '_, L> {
     }
 
     /// Stands in for the policy on a memory that has no hints.
-    fn poll(&mut self) -> Outcome {
+    fn poll(&mut self) -> WaitOutcome {
         let mut delays = Delays::new(None, self.deadline);
         while !self.deadline.has_passed() {
             self.driver.delay(&mut delays);
@@ -193,12 +193,12 @@ impl<L: Lock> SlowLock<'_, '_, L> {
                 return outcome;
             }
         }
-        Outcome::GaveUp
+        WaitOutcome::GaveUp
     }
 }
 
 impl<L: Lock> Contender for SlowLock<'_, '_, L> {
-    fn attempt(&mut self) -> ControlFlow<Outcome> {
+    fn attempt(&mut self) -> ControlFlow<WaitOutcome> {
         self.watcher.resuming();
         if !self.has_begun {
             self.has_begun = true;

@@ -16,7 +16,7 @@ use super::{Driver, Stepper};
 use crate::driver::mapped::Mapped;
 use crate::driver::notebook::{MANY, Notebook, RealNotes};
 use crate::driver::snapshot::Collector;
-use crate::driver::waiting::{Contender, Deadline, Outcome, Policy};
+use crate::driver::waiting::{Contender, Deadline, Policy, WaitOutcome};
 use crate::model::{Host, Identity, Lock, Register, Size, Status, Word};
 use crate::sys::Segment;
 use crate::sys::registers::AtomicU64;
@@ -96,7 +96,7 @@ impl<L: Settles> SettledLock<L> {
     /// and says whether to go on waiting.
     pub(crate) fn wait(&self, deadline: Deadline, check_holder: &mut dyn FnMut() -> bool) -> bool {
         let mut contender = SettledContender { lock: self, check_holder };
-        self.policy.wait(deadline, &mut contender) == Outcome::Entered
+        self.policy.wait(deadline, &mut contender) == WaitOutcome::Entered
     }
 
     #[inline]
@@ -131,15 +131,15 @@ struct SettledContender<'w, L> {
 }
 
 impl<L: Settles> Contender for SettledContender<'_, L> {
-    fn attempt(&mut self) -> ControlFlow<Outcome> {
+    fn attempt(&mut self) -> ControlFlow<WaitOutcome> {
         // Even a compare-and-swap that fails would take the cache line away from the holder.
         if self.lock.holder().is_none() && self.lock.try_lock() {
-            return Break(Outcome::Entered);
+            return Break(WaitOutcome::Entered);
         }
         Continue(())
     }
 
-    fn check_holder(&mut self) -> ControlFlow<Outcome> {
-        if (self.check_holder)() { Continue(()) } else { Break(Outcome::GaveUp) }
+    fn check_holder(&mut self) -> ControlFlow<WaitOutcome> {
+        if (self.check_holder)() { Continue(()) } else { Break(WaitOutcome::GaveUp) }
     }
 }

@@ -124,7 +124,7 @@ fn explore(erases_sequence: bool) -> (usize, usize) {
             }
             interleaver.let_writers_in();
             interleaver.history.replace(vec![interleaver.content()]);
-            if let Snapshot::Settled(view) = reader.snapshot(&cells, writes_first) {
+            if let SnapshotAttempt::Settled(view) = reader.snapshot(&cells, writes_first) {
                 settled += 1;
                 imagined +=
                     usize::from(!interleaver.history.borrow().iter().any(|had| had == view.words));

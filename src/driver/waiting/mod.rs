@@ -25,7 +25,7 @@ use std::time::{Duration, Instant};
 pub(crate) use backoff::Backoff;
 pub(super) use delays::Delays;
 pub(crate) use event_count::EventCount;
-pub(crate) use policy::{Contender, HintWords, Outcome, Policy};
+pub(crate) use policy::{Contender, HintWords, Policy, WaitOutcome};
 pub(crate) use queue::QueueWords;
 
 /// How long a waiter spins before it sleeps: about what it costs to sleep and be woken.

@@ -66,7 +66,7 @@ pub(crate) type HintWords = [AtomicU32; 4];
 
 /// How a wait ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
+pub(crate) enum WaitOutcome {
     Entered,
     /// The deadline has passed, or the contender sees no point in waiting on.
     GaveUp,
@@ -75,7 +75,7 @@ pub(crate) enum Outcome {
 /// A waiter's side of a lock.
 pub(crate) trait Contender {
     /// Tries to enter. If the wait is to continue, the contender must own no register.
-    fn attempt(&mut self) -> ControlFlow<Outcome>;
+    fn attempt(&mut self) -> ControlFlow<WaitOutcome>;
 
     /// Whether an attempt goes over many registers. Such attempts slow the holder down far more than
     /// a look at one word does, so a waiter that is being overtaken stops making them.
@@ -84,7 +84,7 @@ pub(crate) trait Contender {
     }
 
     /// Called by the head when nobody has passed since it last looked. The holder may be dead.
-    fn check_holder(&mut self) -> ControlFlow<Outcome> {
+    fn check_holder(&mut self) -> ControlFlow<WaitOutcome> {
         Continue(())
     }
 }
@@ -157,9 +157,9 @@ impl<'a> Policy<'a> {
     }
 
     /// Makes attempts until one of them ends the wait, or until the deadline.
-    pub(crate) fn wait(self, deadline: Deadline, contender: &mut dyn Contender) -> Outcome {
+    pub(crate) fn wait(self, deadline: Deadline, contender: &mut dyn Contender) -> WaitOutcome {
         let mut waiter = Waiter { policy: self, deadline, contender, has_dozed: false };
-        waiter.wait().break_value().unwrap_or(Outcome::GaveUp)
+        waiter.wait().break_value().unwrap_or(WaitOutcome::GaveUp)
     }
 
     #[inline]
@@ -198,7 +198,7 @@ enum WaiterRole {
 }
 
 impl Waiter<'_> {
-    fn wait(&mut self) -> ControlFlow<Outcome> {
+    fn wait(&mut self) -> ControlFlow<WaitOutcome> {
         let Policy { queue, .. } = self.policy;
         let passages_at_start = self.policy.passages();
         self.outwait_reservation();
@@ -212,12 +212,13 @@ impl Waiter<'_> {
             if self.policy.is_reserved() && !queue.has_live_head() {
                 self.contender.attempt()?;
             }
-            return Break(Outcome::GaveUp);
+            return Break(WaitOutcome::GaveUp);
         };
         self.has_dozed = false;
         let outcome = self.wait_as_head(passages_at_start);
         self.policy.open();
-        if outcome == Break(Outcome::Entered) && !self.has_dozed && queue.has_successor(ticket) {
+        if outcome == Break(WaitOutcome::Entered) && !self.has_dozed && queue.has_successor(ticket)
+        {
             // The holder stays in the queue until it unlocks. If its successor were woken now, it
             // could take this core, only to find the lock taken. After a doze the holder leaves at
             // once, since sections are then long, and the successor must watch for its death.
@@ -246,7 +247,7 @@ impl Waiter<'_> {
     }
 
     /// Spins and sleeps by turns until the wait ends, and reserves the lock once `TURN` is over.
-    fn wait_as_head(&mut self, mut passages_seen: u32) -> ControlFlow<Outcome> {
+    fn wait_as_head(&mut self, mut passages_seen: u32) -> ControlFlow<WaitOutcome> {
         let turn = Deadline::after(TURN);
         loop {
             self.policy.queue.show_life();
@@ -266,13 +267,13 @@ impl Waiter<'_> {
                 self.doze()?;
             }
             if self.deadline.has_passed() {
-                return Break(Outcome::GaveUp);
+                return Break(WaitOutcome::GaveUp);
             }
         }
     }
 
     /// Makes attempts for about `SPIN`. A newcomer stops as soon as the lock is reserved.
-    fn spin(&mut self, role: WaiterRole) -> ControlFlow<Outcome> {
+    fn spin(&mut self, role: WaiterRole) -> ControlFlow<WaitOutcome> {
         let end = Deadline::after(SPIN);
         let mut passages_seen = self.policy.passages();
         while role == WaiterRole::Head || !self.policy.is_reserved() {
@@ -297,7 +298,7 @@ impl Waiter<'_> {
 
     /// Sleeps until the next unlock, or for `DOZE`. The attempts before the sleep catch an unlock
     /// that missed the request to be woken.
-    fn doze(&mut self) -> ControlFlow<Outcome> {
+    fn doze(&mut self) -> ControlFlow<WaitOutcome> {
         let key = self.policy.changes().prepare();
         let asked = Instant::now();
         while asked.elapsed() < LAST_LOOK {

@@ -14,7 +14,7 @@ use anonmem::Participant;
 use anonmem::listing::generated::{Content, Shown, Value};
 use anonmem::model::{
     AnonymousReadModifyWrite as Model, Identity, Lock, Machine, Memory, Notes, Register, Size,
-    Snapshot, Status, Task, Termination, Word,
+    SnapshotAttempt, Status, Task, Termination, Word,
 };
 
 /// How often [`fuel`] is true in one run.
@@ -165,7 +165,7 @@ impl Memory<Model> for Scripted {
         if access(format!("swap {} {old:?}", index(x))) < 2 { Ok(old) } else { Err(Word::EMPTY) }
     }
 
-    fn snapshot(&mut self) -> Snapshot<'_> {
+    fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         unreachable!()
     }
 }

@@ -1,7 +1,7 @@
 //! Line coverage: which lines of a listing have run.
 //!
-//! The attribute divides a listing into [`Place`]s, which are much like basic blocks. A step tells its
-//! [`Notes`] of each place that it passes. The place at which an operation starts lists all the others
+//! The attribute divides a listing into [`Region`]s, which are much like basic blocks. A step tells its
+//! [`Notes`] of each region that it passes. The region at which an operation starts lists all the others
 //! that the operation has. So a [`Coverage`] learns of just the operations and subroutines that were
 //! called, however machines are wrapped or nested.
 
@@ -14,17 +14,17 @@ use super::{Line, Notes};
 /// Where control may arrive or not: the start of a method, a branch, an arm or a loop's body, or
 /// what follows a statement that may jump or never end.
 #[doc(hidden)]
-pub struct Place {
-    /// The statements from here to the next place, each under its own `#[line]` or as `line 12`.
+pub struct Region {
+    /// The statements from here to the next region, each under its own `#[line]` or as `line 12`.
     lines: &'static [Line],
     file: &'static str,
     /// Where its listing begins in its file.
     first_row: usize,
-    /// At the start of an operation, all of that operation's places.
-    inside: &'static [&'static Place],
+    /// At the start of an operation, all of that operation's regions.
+    inside: &'static [&'static Region],
 }
 
-impl Place {
+impl Region {
     pub const fn new(
         file: &'static str,
         lines: &'static [Line],
@@ -35,24 +35,24 @@ impl Place {
     }
 }
 
-/// The places that some steps have passed, and those that they might have.
+/// The regions that some steps have passed, and those that they might have.
 #[derive(Clone, Default)]
 #[doc(hidden)]
 pub struct Coverage {
-    /// Both are by address, and no place is in both.
-    reached: BTreeMap<usize, &'static Place>,
-    unreached: BTreeMap<usize, &'static Place>,
+    /// Both are by address, and no region is in both.
+    reached: BTreeMap<usize, &'static Region>,
+    unreached: BTreeMap<usize, &'static Region>,
 }
 
 impl Coverage {
-    pub fn add(&mut self, place: &'static Place) {
-        let address = |place: &Place| std::ptr::from_ref(place).addr();
-        if self.reached.insert(address(place), place).is_some() {
+    pub fn add(&mut self, region: &'static Region) {
+        let address = |region: &Region| std::ptr::from_ref(region).addr();
+        if self.reached.insert(address(region), region).is_some() {
             return;
         }
         // It is reached for the first time, so what lies inside it becomes reachable.
-        self.unreached.remove(&address(place));
-        for &other in place.inside {
+        self.unreached.remove(&address(region));
+        for &other in region.inside {
             if !self.reached.contains_key(&address(other)) {
                 self.unreached.insert(address(other), other);
             }
@@ -61,31 +61,31 @@ impl Coverage {
 
     /// Adds what other steps have passed.
     pub fn merge(&mut self, other: &Self) {
-        for place in other.reached.values() {
-            self.add(place);
+        for region in other.reached.values() {
+            self.add(region);
         }
     }
 
     /// Each line that has statements, of which none was reached, listing by listing.
     pub fn unreached(&self) -> Vec<Line> {
-        let key = |place: &Place, line: &Line| (place.first_row, line.source, line.row);
+        let key = |region: &Region, line: &Line| (region.first_row, line.source, line.row);
         let mut lines = BTreeMap::new();
-        for place in self.unreached.values() {
-            for line in place.lines {
-                lines.entry(key(place, line)).or_insert(Line { file: place.file, ..*line });
+        for region in self.unreached.values() {
+            for line in region.lines {
+                lines.entry(key(region, line)).or_insert(Line { file: region.file, ..*line });
             }
         }
-        // Several places can share a line, as the branches of a short `if` do.
-        for place in self.reached.values() {
-            for line in place.lines {
-                lines.remove(&key(place, line));
+        // Several regions can share a line, as the branches of a short `if` do.
+        for region in self.reached.values() {
+            for line in region.lines {
+                lines.remove(&key(region, line));
             }
         }
         lines.into_values().collect()
     }
 }
 
-/// The places that one step has passed, as a bit for each index in the listing.
+/// The regions that one step has passed, as a bit for each index in the listing.
 ///
 /// The bits are in cells, so that a mark can stand in any expression without a mutable borrow. On real
 /// memory nothing reads them, so the compiler removes the marks.
@@ -100,18 +100,18 @@ impl<const WORDS: usize> Visited<WORDS> {
     }
 }
 
-/// Tells the notes of a step's places when the step ends, even if a failed assumption unwinds it.
+/// Tells the notes of a step's regions when the step ends, even if a failed assumption unwinds it.
 #[doc(hidden)]
 pub struct Reporter<'a, const WORDS: usize, N: Notes> {
     pub visited: Visited<WORDS>,
     pub notes: &'a mut N,
-    places: &'static [Place],
+    regions: &'static [Region],
 }
 
 impl<'a, const WORDS: usize, N: Notes> Reporter<'a, WORDS, N> {
     #[inline]
-    pub fn of(places: &'static [Place], notes: &'a mut N) -> Self {
-        Self { visited: Visited([const { Cell::new(0) }; WORDS]), notes, places }
+    pub fn of(regions: &'static [Region], notes: &'a mut N) -> Self {
+        Self { visited: Visited([const { Cell::new(0) }; WORDS]), notes, regions }
     }
 }
 
@@ -122,8 +122,8 @@ impl<const WORDS: usize, N: Notes> Drop for Reporter<'_, WORDS, N> {
             let mut left = word.get();
             while left != 0 {
                 let lowest = 64 * index + left.trailing_zeros() as usize;
-                if let Some(place) = self.places.get(lowest) {
-                    self.notes.reached(place);
+                if let Some(region) = self.regions.get(lowest) {
+                    self.notes.reached(region);
                 }
                 // This clears the lowest bit that is set.
                 left &= left - 1;
