@@ -1,7 +1,7 @@
 //! Where a step is in its algorithm.
 
 /// A line of an algorithm's listing, for traces and reports.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Eq)]
 #[non_exhaustive]
 pub struct Line {
     /// Where to find it, such as `PODC 6`.
@@ -33,5 +33,19 @@ impl Line {
         row: usize,
     ) -> Self {
         Self { label, text, news, source, row, file: "" }
+    }
+}
+
+/// Equal lines nearly always share their texts, and the checker compares lines often. So this looks
+/// at the addresses first.
+impl PartialEq for Line {
+    fn eq(&self, other: &Self) -> bool {
+        let same = |mine: &str, theirs: &str| std::ptr::eq(mine, theirs) || mine == theirs;
+        self.row == other.row
+            && same(self.label, other.label)
+            && same(self.text, other.text)
+            && same(self.news, other.news)
+            && same(self.source, other.source)
+            && same(self.file, other.file)
     }
 }
