@@ -229,3 +229,26 @@ impl<'a> Driver<'a> {
         }
     }
 }
+
+#[test]
+fn running_on_changes_neither_the_output_nor_the_count_of_steps() {
+    use crate::algorithms::Snapshot;
+    use crate::model::Task;
+
+    let size = Size::new(2, 70).unwrap();
+    let solve = |reports_each_step| {
+        let registers: Vec<_> = (0..size.m()).map(|_| AtomicU64::new(0)).collect();
+        let mut driver = Driver::new(registers.iter().collect(), size, None, None, None);
+        driver.reports_each_step = reports_each_step;
+        let mut task = Snapshot::default().with_input(5);
+        let mut reports = Vec::new();
+        driver.run_backing_off(&mut task, &mut |steps| reports.push(steps));
+        (task.output(), reports)
+    };
+    let (output, each_step) = solve(true);
+    let (output_of_running_on, some_steps) = solve(false);
+    assert!(output.is_some() && output == output_of_running_on);
+    assert!(each_step.iter().copied().eq(0..each_step.len() as u64));
+    assert_eq!(some_steps.last(), each_step.last());
+    assert!(some_steps.len() < each_step.len() / size.m());
+}

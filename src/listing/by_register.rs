@@ -221,3 +221,18 @@ impl<T: Content> Value for ByRegister<T> {
         *self = lent;
     }
 }
+
+#[test]
+fn it_is_searched_like_a_list_at_any_length() {
+    for m in [1, 63, 64, 65, 128, 200, Size::MAX_M] {
+        let mut rng = fastrand::Rng::with_seed(m as u64);
+        let entries: Vec<u8> = (0..m).map(|_| rng.u8(1..9)).collect();
+        let array = ByRegister { entries: entries.clone(), place: 0 };
+        for limit in [0, 4, 9] {
+            let matching = array.matching(|entry| entry < limit);
+            assert!(matching.indices().eq(entries.iter().positions(|&entry| entry < limit)));
+        }
+        assert_eq!(Some(&array.least(|entry| entry)), entries.iter().min());
+        assert_eq!(Some(&array.greatest(|entry| entry)), entries.iter().max());
+    }
+}
