@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Times each command at its usual size and at about ten times that: wall time, CPU time and the peak
 # memory of its largest process. It judges nothing, since the figures depend on the machine.
+# `cargo bench --bench library` does the same for the library, whose `mutex::remove` is all that
+# `anonmem remove` does.
 #
 # usage: scripts/time-commands.sh [PATTERN]    only the commands that match the regular expression
 set -euo pipefail
@@ -42,6 +44,9 @@ commands() {
     echo "solve snapshot values:256"
     echo "check rmw"
     echo "check rmw -n 4 -m 5"
+    echo "check rmw --naming"
+    echo "check rmw -n 3 -m 5 --naming"
+    echo "check ladder -n 2 --random 100"
     echo "check ladder -n 20 --random 100"
     for size in 2 20; do
         echo "play rmw -n $size --seed 1 --trace $scratch/$size.json"
@@ -50,6 +55,9 @@ commands() {
     done
     echo "sizes -n 4"
     echo "sizes -n 400"
+    echo "algorithms"
+    echo "list"
+    echo "completions bash"
 }
 
 printf '%8s %8s %8s  %s\n' wall CPU memory command
