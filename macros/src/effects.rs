@@ -11,10 +11,11 @@ use syn::visit::{self, Visit};
 use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp, parse_quote};
 
 use crate::parse::Listing;
+use crate::process_methods::{Effect, ProcessMethod};
 use crate::program::{Code, Program, Variable, Variables};
 use crate::syntax::{
-    BORROWED, PROCESS, VISITED, as_name, contains, flattened, hygienic, is_assigning, is_one_of,
-    is_self, macro_arguments, unwrapped,
+    BORROWED, PROCESS, VISITED, as_name, contains, flattened, hygienic, is_assigning, is_self,
+    macro_arguments, unwrapped,
 };
 
 /// Where a place such as `self.seen[x].level` lies.
@@ -78,10 +79,6 @@ const READ_ONLY_METHODS: &str = "abs_diff all any as_ref as_slice checked_add ch
     is_subset iter last least len map map_or matching max members min number owner pow \
     saturating_add saturating_sub standing_in sum union unwrap unwrap_or with wrapping_add \
     wrapping_mul wrapping_sub";
-/// The methods of `Process` that may choose.
-const CHOICES: &[&str] = &["pick", "local", "named", "locate"];
-/// The methods of `Process` that make no access, and must still keep their place among accesses.
-const NOTES: &[&str] = &["fence", "assume", "name", "forget_names"];
 
 /// Whether a method has the name of one that changes nothing.
 pub fn only_reads(method: &syn::Ident) -> bool {
@@ -127,7 +124,9 @@ pub fn put_arguments_first(expr: &mut Expr) {
     let is_of_process =
         |call: &ExprMethodCall| as_name(&call.receiver).is_some_and(|it| it == PROCESS);
     let chooses = |part: &Expr, _| match part {
-        Expr::MethodCall(call) => is_of_process(call) && is_one_of(&call.method, CHOICES),
+        Expr::MethodCall(call) if is_of_process(call) => {
+            ProcessMethod::named(&call.method).effect == Effect::Choice
+        }
         _ => false,
     };
     let Expr::MethodCall(call) = expr else { return };
@@ -235,9 +234,10 @@ impl Finder<'_> {
     }
 
     fn process_method(&mut self, method: &syn::Ident) {
-        self.effects.chooses |= is_one_of(method, CHOICES);
-        if is_one_of(method, NOTES) {
-            self.effects.writes.insert(Root::Notes);
+        match ProcessMethod::named(method).effect {
+            Effect::Choice => self.effects.chooses = true,
+            Effect::Note => _ = self.effects.writes.insert(Root::Notes),
+            _ => {}
         }
     }
 

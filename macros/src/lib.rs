@@ -44,7 +44,7 @@
 //! | `library` | puts in the name that the author's crate has for anonmem |
 //!
 //! `listing_struct` handles the attribute on the struct, and `derive` the author's own types.
-//! `syntax` and `effects` answer questions about a piece of Rust.
+//! `syntax` and `effects` answer questions about a piece of Rust, and `process_methods` about `p`.
 //!
 //! # Rules for generated code
 //!
@@ -59,13 +59,10 @@
 //!
 //! # To add a method of `Process`
 //!
-//! 1. Write it in `src/listing`. The tables below know it by its name alone.
-//! 2. If it is an access, add it to `syntax::ACCESSES`, and for named variables to
-//!    `textbook::VARIABLE_ACCESSES`. If it stands for several accesses, add it to
-//!    `syntax::COMPOUNDS`, and spell it out in `lower::expression`. If it makes none, but its order
-//!    matters, add it to `effects::NOTES` or `effects::CHOICES`.
-//! 3. Give its type in `lower::types`, or else its result is kept in a box.
-//! 4. Add it to the plain `Process` in `tests/checker/lowering`, and to `docs/notation.md`.
+//! 1. Write it in `src/listing`.
+//! 2. Give it a row in `process_methods`. If it stands for several accesses, spell those out in
+//!    `lower::expression`.
+//! 3. Add it to the plain `Process` in `tests/checker/lowering`, and to `docs/notation.md`.
 //!
 //! To add a search such as `any`, see `lower::search`.
 //!
@@ -98,6 +95,7 @@ mod lower;
 mod observe;
 mod operation;
 mod parse;
+mod process_methods;
 mod program;
 mod snippets;
 mod steps;

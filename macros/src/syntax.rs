@@ -7,22 +7,6 @@ use syn::{
     Attribute, BinOp, Expr, Ident, ImplItemFn, Macro, Pat, PatIdent, ReturnType, Stmt, Token, Type,
 };
 
-/// The methods of `Process` that make one shared access.
-pub const ACCESSES: &[&str] = &[
-    "read",
-    "write",
-    "write_won",
-    "swap",
-    "exchange",
-    "try_snapshot",
-    "compare_and_swap",
-    "compare_and_exchange",
-    "fetch_and_store",
-    "fetch_and_add",
-    "add_to_variable",
-];
-/// The methods of `Process` that stand for several accesses, or for a wait.
-pub const COMPOUNDS: &[&str] = &["snapshot", "pass", "wait", "queue", "wait_until"];
 /// The methods of a set or a range whose closure may make accesses.
 pub const SEARCHES: &[&str] = &["any", "all", "find", "count"];
 

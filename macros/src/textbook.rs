@@ -21,6 +21,7 @@ use syn::{
     parse_quote_spanned,
 };
 
+use crate::process_methods::{Gives, ProcessMethod, WithVariables};
 use crate::syntax::{as_name, generated_at, has_return, unwrapped};
 
 /// The contents of `shared(…)`. There are none in a listing over bare registers.
@@ -168,23 +169,6 @@ impl Visit<'_> for Locals {
     }
 }
 
-/// The accesses that a named variable allows. Each has its number of arguments after the variable,
-/// and says whether it returns the variable's value.
-const VARIABLE_ACCESSES: &[(&str, usize, bool)] = &[
-    ("read", 0, true),
-    ("write", 1, false),
-    ("write_won", 1, false),
-    ("swap", 2, false),
-    ("compare_and_swap", 2, false),
-    ("exchange", 2, true),
-    ("compare_and_exchange", 2, true),
-    ("fetch_and_store", 1, true),
-    ("fetch_and_add", 1, true),
-];
-
-/// The methods that would expose the registers in which the named variables are encoded.
-const BARE_REGISTER_METHODS: &[&str] = &["pass", "snapshot", "local", "registers"];
-
 struct Rewriter<'a> {
     variables: &'a SharedVariables,
     process: &'a Ident,
@@ -222,14 +206,15 @@ impl<'a> Rewriter<'a> {
         if self.variables.is_empty() {
             return Ok(None);
         }
-        if BARE_REGISTER_METHODS.iter().any(|name| method == name) {
-            let message = format!("a listing with shared variables has no `{method}`; name one");
-            return Err(Error::new(method.span(), message));
+        match ProcessMethod::named(method).with_variables {
+            WithVariables::Takes(contents) => self.access(call, contents).map(Some),
+            WithVariables::Refused => {
+                let message =
+                    format!("a listing with shared variables has no `{method}`; name one");
+                Err(Error::new(method.span(), message))
+            }
+            WithVariables::Same => Ok(None),
         }
-        let access = VARIABLE_ACCESSES.iter().find(|(name, ..)| method == name);
-        access
-            .map(|&(_, contents, gives_content)| self.access(call, contents, gives_content))
-            .transpose()
     }
 
     fn wait_until(&mut self, call: &ExprMethodCall) -> Result<Expr> {
@@ -259,12 +244,8 @@ impl<'a> Rewriter<'a> {
         })
     }
 
-    fn access(
-        &mut self,
-        call: &ExprMethodCall,
-        contents: usize,
-        gives_content: bool,
-    ) -> Result<Expr> {
+    /// Rewrites an access to a variable, which takes this many `contents` after the variable.
+    fn access(&mut self, call: &ExprMethodCall, contents: usize) -> Result<Expr> {
         let ExprMethodCall { attrs, receiver: p, method, .. } = call;
         let span = generated_at(call.method.span());
         let mut arguments = Vec::from_iter(call.args.iter().cloned());
@@ -291,12 +272,11 @@ impl<'a> Rewriter<'a> {
         } else {
             parse_quote_spanned!(span=> #(#attrs)* #p.#method(#register #(, #words)*))
         };
+        if ProcessMethod::named(method).gives != Gives::Content {
+            return Ok(access);
+        }
         // The cast changes nothing, and tells the lowering the type.
-        Ok(if gives_content {
-            parse_quote_spanned!(span=> (#p.decode(Self::#constant, #access) as #element))
-        } else {
-            access
-        })
+        Ok(parse_quote_spanned!(span=> (#p.decode(Self::#constant, #access) as #element)))
     }
 
     /// Splits `flag[j]` into the variable and its indices.

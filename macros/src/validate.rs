@@ -7,8 +7,9 @@ use syn::{Error, Expr, FnArg, Ident, ImplItemFn, Result, ReturnType, Type};
 
 use crate::operation::Operation;
 use crate::parse::{Listing, is_process, process_name};
+use crate::process_methods::ProcessMethod;
 use crate::program::{Move, Program, Variables, has_any, is_nameable};
-use crate::syntax::{ACCESSES, COMPOUNDS, as_name, flattened, is_one_of, macro_name};
+use crate::syntax::{as_name, flattened, is_one_of, macro_name};
 
 /// All that is wrong with a listing.
 #[derive(Default)]
@@ -228,7 +229,7 @@ impl Visit<'_> for ProcessUses<'_> {
             }
             let is_local = is_dot(Some(index + 1))
                 && matches!(tokens.get(index + 2), Some(TokenTree::Ident(method))
-                    if !is_one_of(method, ACCESSES) && !is_one_of(method, COMPOUNDS));
+                    if !ProcessMethod::named(method).takes_steps());
             if !is_local {
                 let name = macro_name(call);
                 let message =

@@ -7,10 +7,11 @@ use super::Lowering;
 use super::order::OperandRole;
 use super::scope::process_at;
 use crate::effects::{deref_parameter, put_arguments_first};
+use crate::process_methods::{Effect, ProcessMethod};
 use crate::program::{Code, Node, Variables};
 use crate::syntax::{
-    ACCESSES, COMPOUNDS, SEARCHES, attributes, contains, generated_at, hygienic, is_assigning,
-    is_comparing, is_one_of, unwrapped,
+    SEARCHES, attributes, contains, generated_at, hygienic, is_assigning, is_comparing, is_one_of,
+    unwrapped,
 };
 
 /// What a method of `Process` becomes.
@@ -25,7 +26,7 @@ impl Lowering<'_> {
     pub(super) fn takes_steps(&self, expr: &Expr) -> bool {
         contains(expr, |part, _| match part {
             Expr::MethodCall(call) if self.scope.is_process(&call.receiver) => {
-                is_one_of(&call.method, ACCESSES) || is_one_of(&call.method, COMPOUNDS)
+                ProcessMethod::named(&call.method).takes_steps()
             }
             Expr::MethodCall(call)
                 if is_one_of(&call.method, SEARCHES) && self.visits_registers(&call.receiver) =>
@@ -100,13 +101,14 @@ impl Lowering<'_> {
         let method = &call.method;
         let span = generated_at(call.method.span());
         let content = &self.listing.content;
-        if is_one_of(method, COMPOUNDS) && !call.args.is_empty() {
+        let effect = ProcessMethod::named(method).effect;
+        if matches!(effect, Effect::Compound | Effect::Wait) && !call.args.is_empty() {
             self.refuse(Error::new_spanned(&call.args, format!("`{method}` takes no argument")));
         }
         let is_indexed = method == "snapshot" && self.listing.may_index_snapshots();
         let [census, view, x] = ["__census", "__view", "__x"].map(|name| hygienic(name, span));
         match method.to_string().as_str() {
-            "wait" | "queue" => {
+            _ if effect == Effect::Wait => {
                 self.wait(method);
                 Lowered::Code(self.unit(span))
             }
@@ -126,7 +128,7 @@ impl Lowering<'_> {
                 }
                 #view
             })),
-            _ if is_one_of(method, ACCESSES) => Lowered::Code(self.lower_access(call)),
+            _ if effect == Effect::Access => Lowered::Code(self.lower_access(call)),
             _ => Lowered::Code(self.lower_operands(&Expr::MethodCall(call.clone()))),
         }
     }

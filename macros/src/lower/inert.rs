@@ -8,11 +8,9 @@ use syn::{BinOp, Block, Expr, Stmt, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
 use crate::coverage::is_mark;
+use crate::process_methods::{Effect, ProcessMethod};
 use crate::program::{Code, Node};
 use crate::syntax::is_comparing;
-
-/// The methods of `Process` that make no access and no choice.
-const INERT_METHODS: [&str; 7] = ["n", "m", "me", "id", "index", "wait", "queue"];
 
 impl Lowering<'_> {
     /// If the loop is inert, appends a call that tells the checker so. Call it at the end of the
@@ -45,8 +43,9 @@ impl Lowering<'_> {
                     && self.is_inert(&both.right)
             }
             Expr::MethodCall(call) => {
+                let effect = ProcessMethod::named(&call.method).effect;
                 self.scope.is_process(&call.receiver)
-                    && INERT_METHODS.iter().any(|name| call.method == name)
+                    && matches!(effect, Effect::Constant | Effect::Wait)
             }
             _ => false,
         }

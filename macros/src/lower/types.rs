@@ -4,7 +4,8 @@
 use syn::{BinOp, Expr, ExprMethodCall, ExprRange, Ident, Lit, Pat, Stmt, Type, parse_quote};
 
 use super::Lowering;
-use crate::program::{is_unsuffixed_integer, unsuffixed_integer};
+use crate::process_methods::{Gives, ProcessMethod};
+use crate::program::{is_nameable, is_unsuffixed_integer, unsuffixed_integer};
 use crate::syntax::{
     as_range, contains, is_binding, is_comparing, is_named, is_one_of, is_self, output_of,
     unwrapped,
@@ -142,57 +143,47 @@ impl Lowering<'_> {
     }
 
     fn type_of_call(&self, call: &ExprMethodCall) -> Option<Type> {
-        let content = &self.listing.content;
-        let name = call.method.to_string();
-        let register = quote::quote!(::anonmem::model::Register);
         if self.passes_process(&Expr::MethodCall(call.clone())) {
             return None;
-        } else if is_self(&call.receiver) {
-            let plain = self.listing.any_method(&call.method);
-            return plain
-                .filter(|it| it.sig.generics.params.is_empty())
-                .and_then(output_of)
-                .filter(crate::program::is_nameable);
+        }
+        if self.scope.is_process(&call.receiver) {
+            return self.type_of_process_method(call);
+        }
+        if is_self(&call.receiver) {
+            let plain = self.listing.any_method(&call.method)?;
+            let is_generic = !plain.sig.generics.params.is_empty();
+            return output_of(plain).filter(|ty| !is_generic && is_nameable(ty));
         }
         let is_word = || self.type_of(&call.receiver).is_some_and(|ty| is_named(&ty, "Word"));
-        let is_of_process = self.scope.is_process(&call.receiver);
-        Some(match (is_of_process, name.as_str()) {
-            (true, "read" | "exchange" | "compare_and_exchange") => content.clone(),
-            (true, "fetch_and_store" | "fetch_and_add" | "add_to_variable") => content.clone(),
-            (true, "swap" | "compare_and_swap")
-            | (false, "any" | "all" | "is_empty" | "contains") => {
-                parse_quote!(::core::primitive::bool)
+        let option = quote::quote!(::core::option::Option);
+        Some(match call.method.to_string().as_str() {
+            "any" | "all" | "is_empty" | "contains" => parse_quote!(::core::primitive::bool),
+            "len" | "count" => parse_quote!(::core::primitive::usize),
+            "owner" if is_word() => parse_quote!(#option<::anonmem::model::Identity>),
+            "number" if is_word() => parse_quote!(#option<::core::primitive::u32>),
+            "find" if self.is_set(&call.receiver) => {
+                parse_quote!(#option<::anonmem::model::Register>)
             }
-            (true, "n" | "m" | "index") | (false, "len" | "count") => {
-                parse_quote!(::core::primitive::usize)
-            }
-            (true, "id") => parse_quote!(::anonmem::model::Word),
-            (true, "me") => parse_quote!(::anonmem::model::Identity),
-            (true, "pick" | "local" | "named") => parse_quote!(#register),
-            (true, "registers") => registers(),
-            (true, "snapshot") => parse_quote!(::anonmem::listing::Census),
-            (true, "pass") => parse_quote!(::anonmem::listing::ByRegister<#content>),
-            (true, "array") => {
-                let entry = self.type_of(call.args.first()?)?;
-                parse_quote!(::anonmem::listing::ByRegister<#entry>)
-            }
-            (false, "owner") if is_word() => {
-                parse_quote!(::core::option::Option<::anonmem::model::Identity>)
-            }
-            (false, "number") if is_word() => {
-                parse_quote!(::core::option::Option<::core::primitive::u32>)
-            }
-            (false, "find") if self.is_set(&call.receiver) => {
-                parse_quote!(::core::option::Option<#register>)
-            }
-            (false, "find") => {
+            "find" => {
                 let item = self.type_of_members(as_range(&call.receiver)?.0);
-                parse_quote!(::core::option::Option<#item>)
+                parse_quote!(#option<#item>)
             }
-            (false, "clone") => self.type_of(&call.receiver).filter(crate::program::is_nameable)?,
-            (false, _) if SET_METHODS.contains(&(&name, call.args.len())) => registers(),
+            "clone" => self.type_of(&call.receiver).filter(is_nameable)?,
+            name if SET_METHODS.contains(&(name, call.args.len())) => registers(),
             _ => return None,
         })
+    }
+
+    fn type_of_process_method(&self, call: &ExprMethodCall) -> Option<Type> {
+        let content = &self.listing.content;
+        let by_register = |entry: &Type| parse_quote!(::anonmem::listing::ByRegister<#entry>);
+        match ProcessMethod::named(&call.method).gives {
+            Gives::Content => Some(content.clone()),
+            Gives::View => Some(by_register(content)),
+            Gives::Array => Some(by_register(&self.type_of(call.args.first()?)?)),
+            Gives::Path(path) => Some(syn::parse_str(path).expect("it is a type")),
+            Gives::Unknown => None,
+        }
     }
 }
 
