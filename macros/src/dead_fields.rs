@@ -4,22 +4,21 @@
 //! next operation, and from every pause of `lock` into `give_up`. A field that an invariant observes
 //! is not reset while the invariant is looking; `emit::state` sees to that.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::{Expr, Ident, Member};
 
+use crate::liveness::live_before;
 use crate::operation::Operation;
 use crate::parse::Listing;
-use crate::program::{Code, Label, Node, Program, Routine, nodes};
-use crate::syntax::{is_self, unwrapped};
+use crate::program::{Code, Node, Program, Routine, nodes};
+use crate::syntax::{UseOfSelf, is_self, unwrapped, uses_of_self};
 
 pub type Fields = BTreeSet<Ident>;
 
 /// The fields that can be reset.
-#[derive(Default)]
 pub struct DeadFields {
     pub at_pause: Vec<Fields>,
     /// At the end of each routine.
@@ -30,39 +29,39 @@ pub struct DeadFields {
 /// longer changes.
 pub fn find(listing: &Listing, program: &Program) -> DeadFields {
     let all = program.routines.iter().flat_map(|routine| nodes(&routine.body));
-    let assigned: Fields = all.filter_map(assignment).map(|(field, _)| field.clone()).collect();
-    let mut analysis = Analysis {
-        listing,
-        assigned: &assigned,
-        at_pause: vec![Fields::new(); program.pauses.len()],
-        after_label: BTreeMap::new(),
-        at_end: Fields::new(),
-        at_give_up: Fields::new(),
-    };
-    let mut at_start = vec![Fields::new(); program.routines.len()];
+    let assigned = all.filter_map(assignment).map(|(field, _)| field.clone()).collect();
+    let reads = FieldReads { listing, assigned };
+    let mut at_pause = vec![Fields::new(); program.pauses.len()];
     loop {
-        let before = at_start.clone();
-        let live_at_start_of = |wanted: &[Operation]| {
-            let is_wanted = |it: &Routine| it.operations.iter().any(|it| wanted.contains(it));
-            let starts = program.routines.iter().zip(&before).filter(|(it, _)| is_wanted(it));
-            starts.flat_map(|(_, live)| live.clone()).collect::<Fields>()
+        let before = at_pause.clone();
+        let live_at_start_of = |wanted: &[Operation]| -> Fields {
+            let is_wanted = |it: &&Routine| it.operations.iter().any(|it| wanted.contains(it));
+            let routines = program.routines.iter().filter(is_wanted);
+            routines.flat_map(|routine| before[routine.start].clone()).collect()
         };
-        let mut at_end = Vec::new();
-        for (routine, start) in program.routines.iter().zip(&mut at_start) {
-            let enters = routine.operations.contains(&Operation::Lock);
-            analysis.at_give_up =
-                if enters { live_at_start_of(&[Operation::GiveUp]) } else { Fields::new() };
-            analysis.at_end = routine
-                .operations
-                .iter()
-                .flat_map(|it| live_at_start_of(successors(*it)))
-                .collect();
-            *start = analysis.block(&routine.body, Fields::new());
-            at_end.push(&assigned - &analysis.at_end);
+        let mut dead_at_end = Vec::new();
+        for routine in &program.routines {
+            let next = routine.operations.iter().map(|&operation| successors(operation));
+            let at_end: Fields = next.flat_map(live_at_start_of).collect();
+            let mut at_give_up = Fields::new();
+            if routine.operations.contains(&Operation::Lock) {
+                at_give_up = live_at_start_of(&[Operation::GiveUp]);
+            }
+            live_before(&routine.body, &mut |node, live| {
+                if let Node::Return(_) = node {
+                    live.extend(at_end.clone());
+                }
+                reads.transfer(node, live);
+                if let Some(pause) = node.pause() {
+                    live.extend(at_give_up.clone());
+                    at_pause[pause] = live.clone();
+                }
+            });
+            dead_at_end.push(&reads.assigned - &at_end);
         }
-        if at_start == before {
-            let at_pause = analysis.at_pause.iter().map(|live| &assigned - live).collect();
-            return DeadFields { at_pause, at_end };
+        if at_pause == before {
+            let at_pause = at_pause.iter().map(|live| &reads.assigned - live).collect();
+            return DeadFields { at_pause, at_end: dead_at_end };
         }
     }
 }
@@ -87,106 +86,45 @@ fn assignment(node: &Node) -> Option<(&Ident, &Expr)> {
     }
 }
 
-struct Analysis<'a> {
+struct FieldReads<'a> {
     listing: &'a Listing,
     /// The fields that some node assigns as a whole. No other field is ever dead.
-    assigned: &'a Fields,
-    at_pause: Vec<Fields>,
-    after_label: BTreeMap<Label, Fields>,
-    /// What is live at the end of the routine at hand.
-    at_end: Fields,
-    /// What is live at each of its pauses, since the process may give up there.
-    at_give_up: Fields,
+    assigned: Fields,
 }
 
-impl Analysis<'_> {
-    /// From what is live after a block to what is live before it.
-    fn block(&mut self, block: &[Node], after: Fields) -> Fields {
-        block.iter().rev().fold(after, |live, node| self.node(node, live))
-    }
-
-    fn node(&mut self, node: &Node, mut live: Fields) -> Fields {
+impl FieldReads<'_> {
+    /// Turns what is live after the node's own code into what is live before it.
+    fn transfer(&self, node: &Node, live: &mut Fields) {
         if let Some((field, value)) = assignment(node) {
             live.remove(field);
-            return &live | &self.read_by(value.to_token_stream(), &mut Vec::new());
+            live.extend(self.read_by(value, &mut Vec::new()));
+            return;
         }
-        let mut live = match node {
-            Node::Diverge(_) => Fields::new(),
-            Node::Return(_) => self.at_end.clone(),
-            Node::Break(label) => self.after_label[label].clone(),
-            Node::Take { exit, .. } => &live | &self.after_label[exit],
-            Node::Labelled(label, body) => {
-                self.after_label.insert(*label, live.clone());
-                self.block(body, live)
-            }
-            Node::Loop(body) => {
-                let mut head = Fields::new();
-                loop {
-                    let before = self.block(body, head.clone());
-                    if before == head {
-                        break head;
-                    }
-                    head = before;
-                }
-            }
-            Node::If(..) | Node::Match(..) => {
-                node.blocks().into_iter().flat_map(|it| self.block(it, live.clone())).collect()
-            }
-            Node::LetElse(_, _, otherwise) => &live | &self.block(otherwise, Fields::new()),
-            _ => live,
-        };
         for code in node.codes() {
-            live.extend(self.read_by(code.to_token_stream(), &mut Vec::new()));
+            live.extend(self.read_by(code, &mut Vec::new()));
         }
-        if let Some(pause) = node.pause() {
-            live.extend(self.at_give_up.clone());
-            self.at_pause[pause] = live.clone();
-        }
-        live
     }
 
-    /// The fields that these tokens mention, and those that the plain methods which they call do.
-    /// `self` in any other role stands for all.
-    fn read_by(&self, tokens: TokenStream, called: &mut Vec<Ident>) -> Fields {
-        let tokens = Vec::from_iter(tokens);
+    /// The fields that the code mentions, and those that the plain methods which it calls do.
+    /// `called` has the methods that have been looked into already.
+    fn read_by(&self, code: &impl ToTokens, called: &mut Vec<Ident>) -> Fields {
         let mut read = Fields::new();
-        for (index, token) in tokens.iter().enumerate() {
-            read.extend(match token {
-                TokenTree::Group(group) => self.read_by(group.stream(), called),
-                // A format string such as `"{self:?}"` reads every field.
-                TokenTree::Literal(text) if text.to_string().contains("{self") => {
-                    self.assigned.clone()
+        for found in uses_of_self(code.to_token_stream()) {
+            match found {
+                UseOfSelf::Field(name) => {
+                    read.extend(self.assigned.iter().filter(|it| it.unraw() == name).cloned());
                 }
-                TokenTree::Ident(name) if name == "self" => {
-                    self.read_after_self(&tokens[index + 1..], called)
+                UseOfSelf::Method(name) if called.contains(&name) => {}
+                UseOfSelf::Method(name) => {
+                    let Some(method) = self.listing.any_method(&name) else {
+                        return self.assigned.clone();
+                    };
+                    called.push(name);
+                    read.extend(self.read_by(&method.block, called));
                 }
-                _ => continue,
-            });
+                UseOfSelf::Printed | UseOfSelf::Whole => return self.assigned.clone(),
+            }
         }
         read
-    }
-
-    /// The fields that one use of `self` reads, given the tokens that follow it.
-    fn read_after_self(&self, rest: &[TokenTree], called: &mut Vec<Ident>) -> Fields {
-        let [TokenTree::Punct(dot), TokenTree::Ident(name), rest @ ..] = rest else {
-            return self.assigned.clone();
-        };
-        let is_call = match rest {
-            [TokenTree::Group(group), ..] => group.delimiter() == Delimiter::Parenthesis,
-            [TokenTree::Punct(colon), ..] => colon.as_char() == ':',
-            _ => false,
-        };
-        match self.listing.any_method(name) {
-            _ if dot.as_char() != '.' => self.assigned.clone(),
-            _ if !is_call => {
-                self.assigned.iter().filter(|it| it.unraw() == name.unraw()).cloned().collect()
-            }
-            None => self.assigned.clone(),
-            Some(_) if called.contains(name) => Fields::new(),
-            Some(method) => {
-                called.push(name.clone());
-                self.read_by(method.block.to_token_stream(), called)
-            }
-        }
     }
 }

@@ -1,64 +1,81 @@
 //! Live-variable analysis: which variables each pause must keep.
 //!
-//! A variable is live if some path reads it before it writes it. The analysis goes backwards through
-//! the blocks, and repeats a loop's body until nothing changes. A dead variable is not part of the
-//! state, so states that differ only in it are one.
+//! A variable is live if some path reads it before it writes it. A dead variable is not part of the
+//! state, so states that differ only in it are one. `dead_fields` asks the same of fields.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use crate::program::{Code, Label, Node, Pause, Program, Variables};
+use crate::program::{Label, Node, Program, Variables};
 
 /// The live variables, indexed by pause.
 pub fn kept_at_each_pause(program: &Program) -> Vec<Variables> {
-    let kept = vec![Variables::new(); program.pauses.len()];
-    let mut analysis = Analysis { kept, after_label: BTreeMap::new() };
-    for routine in &program.routines {
-        analysis.block(&routine.body, Variables::new());
-    }
-    analysis.kept
-}
-
-struct Analysis {
-    kept: Vec<Variables>,
-    /// What is live right after each labelled block, and so at a jump out of it.
-    after_label: BTreeMap<Label, Variables>,
-}
-
-impl Analysis {
-    /// From what is live after a block to what is live before it.
-    fn block(&mut self, block: &[Node], after: Variables) -> Variables {
-        block.iter().rev().fold(after, |live, node| self.node(node, live))
-    }
-
-    fn node(&mut self, node: &Node, mut live: Variables) -> Variables {
-        let with = |live: Variables, code: Option<&Code>| match code {
-            Some(code) => &live | &code.uses,
-            None => live,
-        };
-        live.retain(|variable| !node.declares().contains(variable));
+    let mut kept = vec![Variables::new(); program.pauses.len()];
+    let mut transfer = |node: &Node, live: &mut Variables| {
+        let mut written = node.defines();
+        written.extend(node.declares());
+        live.retain(|variable| !written.contains(variable));
+        live.extend(node.codes().iter().flat_map(|code| &code.uses));
         match node {
-            Node::Evaluate(code) => with(live, Some(code)),
-            Node::Diverge(code) => code.uses.clone(),
-            Node::Return(code) => with(Variables::new(), code.as_ref()),
-            Node::Let(_, value) => with(live, value.as_ref()),
-            Node::LetElse(_, value, otherwise) => {
-                with(&live | &self.block(otherwise, Variables::new()), Some(value))
+            // A guard reads what its own arm binds.
+            Node::Match(..) => live.retain(|variable| !written.contains(variable)),
+            Node::Call { callee_state, .. } => _ = live.insert(*callee_state),
+            _ => {}
+        }
+        if let Some(pause) = node.pause() {
+            kept[pause] = live.clone();
+            if let Node::Call { line, .. } = node {
+                kept[pause].insert(*line);
             }
-            Node::Assign(variable, value) => {
-                live.remove(variable);
-                with(live, Some(value))
+        }
+    };
+    for routine in &program.routines {
+        live_before(&routine.body, &mut transfer);
+    }
+    kept
+}
+
+/// Goes backwards through a routine's body, and gives what is live at its start. `transfer` turns
+/// what is live after a node's own code into what is live before it. In a loop it is called again
+/// until nothing changes.
+pub fn live_before<T: Ord + Clone>(
+    body: &[Node],
+    transfer: &mut dyn FnMut(&Node, &mut BTreeSet<T>),
+) -> BTreeSet<T> {
+    BackwardWalk { transfer, after_label: BTreeMap::new() }.block(body, BTreeSet::new())
+}
+
+struct BackwardWalk<'a, T> {
+    transfer: &'a mut dyn FnMut(&Node, &mut BTreeSet<T>),
+    /// What is live right after each labelled block, and so at a jump out of it.
+    after_label: BTreeMap<Label, BTreeSet<T>>,
+}
+
+impl<T: Ord + Clone> BackwardWalk<'_, T> {
+    /// From what is live after a block to what is live before it.
+    fn block(&mut self, block: &[Node], mut live: BTreeSet<T>) -> BTreeSet<T> {
+        for node in block.iter().rev() {
+            live = self.at_successors(node, live);
+            (self.transfer)(node, &mut live);
+        }
+        live
+    }
+
+    /// What is live wherever the node can send control. `after` is what is live at its end.
+    fn at_successors(&mut self, node: &Node, after: BTreeSet<T>) -> BTreeSet<T> {
+        match node {
+            Node::Diverge(_) | Node::Return(_) => BTreeSet::new(),
+            Node::Break(label) => self.after_label[label].clone(),
+            Node::Take { exit, .. } => &after | &self.after_label[exit],
+            Node::LetElse(_, _, otherwise) => &after | &self.block(otherwise, BTreeSet::new()),
+            Node::If(..) | Node::Match(..) => {
+                node.blocks().into_iter().flat_map(|it| self.block(it, after.clone())).collect()
             }
-            Node::If(condition, then, otherwise) => {
-                let either = &self.block(then, live.clone()) | &self.block(otherwise, live);
-                with(either, Some(condition))
+            Node::Labelled(label, body) => {
+                self.after_label.insert(*label, after.clone());
+                self.block(body, after)
             }
-            Node::Match(value, arms) => arms.iter().fold(value.uses.clone(), |before, arm| {
-                let mut inside = with(self.block(&arm.body, live.clone()), arm.guard.as_ref());
-                inside.retain(|variable| !arm.pattern.binds.contains(variable));
-                &before | &inside
-            }),
             Node::Loop(body) => {
-                let mut head = Variables::new();
+                let mut head = BTreeSet::new();
                 loop {
                     let before = self.block(body, head.clone());
                     if before == head {
@@ -67,29 +84,7 @@ impl Analysis {
                     head = before;
                 }
             }
-            Node::Labelled(label, body) => {
-                self.after_label.insert(*label, live.clone());
-                self.block(body, live)
-            }
-            Node::Break(label) => self.after_label[label].clone(),
-            Node::Access { pause, call, .. } => self.keep(*pause, with(live, Some(call))),
-            Node::Call { pause, callee_state, borrowed, line, .. } => {
-                live.insert(*callee_state);
-                let live = self.keep(*pause, with(live, Some(borrowed)));
-                self.kept[*pause].insert(*line);
-                live
-            }
-            Node::Take { pause, set, exit, .. } => {
-                self.keep(*pause, with(&live | &self.after_label[exit], Some(set)))
-            }
-            Node::Start(pause) | Node::Wait(pause, _) | Node::Cold(pause) => {
-                self.keep(*pause, live)
-            }
+            _ => after,
         }
-    }
-
-    fn keep(&mut self, pause: Pause, live: Variables) -> Variables {
-        self.kept[pause] = live.clone();
-        live
     }
 }

@@ -2,6 +2,7 @@
 
 use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{format_ident, quote};
+use syn::ext::IdentExt;
 use syn::parse::Parser;
 use syn::{
     Error, FnArg, Ident, ImplItem, ImplItemFn, ItemFn, ItemImpl, Pat, Result, Type, parse_quote,
@@ -76,6 +77,11 @@ impl Listing {
             .into_iter()
             .filter_map(|it| Some((it, self.method(it.name())?)))
             .collect()
+    }
+
+    /// Whether invariants may see the field. Its name is given without any `r#`.
+    pub fn observes(&self, field: &str) -> bool {
+        self.observed.iter().any(|observed| observed.unraw() == field)
     }
 
     pub fn has(&self, operation: Operation) -> bool {

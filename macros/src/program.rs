@@ -209,6 +209,34 @@ pub enum Node {
     Cold(Pause),
 }
 
+// These two are macros so that they serve both a `&Node` and a `&mut Node`.
+macro_rules! blocks_of {
+    ($node:expr) => {
+        match $node {
+            Node::If(_, then, otherwise) => vec![then, otherwise],
+            Node::Match(_, arms) => arms.into_iter().map(|Arm { body, .. }| body).collect(),
+            Node::Loop(body) | Node::Labelled(_, body) | Node::LetElse(_, _, body) => vec![body],
+            _ => Vec::new(),
+        }
+    };
+}
+
+macro_rules! codes_of {
+    ($node:expr) => {
+        match $node {
+            Node::Evaluate(code) | Node::Diverge(code) | Node::Return(Some(code)) => vec![code],
+            Node::Let(_, Some(code)) | Node::LetElse(_, code, _) => vec![code],
+            Node::Assign(_, code) | Node::If(code, ..) | Node::Take { set: code, .. } => vec![code],
+            Node::Access { call: code, .. } | Node::Call { borrowed: code, .. } => vec![code],
+            Node::Match(value, arms) => {
+                let guards = arms.into_iter().flat_map(|Arm { guard, .. }| guard);
+                std::iter::once(value).chain(guards).collect()
+            }
+            _ => Vec::new(),
+        }
+    };
+}
+
 impl Node {
     /// The pause that comes right before it, if a step can end there.
     pub fn pause(&self) -> Option<Pause> {
@@ -236,62 +264,20 @@ impl Node {
 
     /// The blocks that are directly inside it.
     pub fn blocks(&self) -> Vec<&Block> {
-        match self {
-            Self::If(_, then, otherwise) => vec![then, otherwise],
-            Self::Match(_, arms) => arms.iter().map(|arm| &arm.body).collect(),
-            Self::Loop(body) | Self::Labelled(_, body) | Self::LetElse(_, _, body) => vec![body],
-            _ => Vec::new(),
-        }
+        blocks_of!(self)
     }
 
     pub fn blocks_mut(&mut self) -> Vec<&mut Block> {
-        match self {
-            Self::If(_, then, otherwise) => vec![then, otherwise],
-            Self::Match(_, arms) => arms.iter_mut().map(|arm| &mut arm.body).collect(),
-            Self::Loop(body) | Self::Labelled(_, body) | Self::LetElse(_, _, body) => vec![body],
-            _ => Vec::new(),
-        }
+        blocks_of!(self)
     }
 
-    /// Its own expressions, without those of its blocks.
+    /// Its own expressions, without those of its blocks. Those of a `match` begin with its value.
     pub fn codes(&self) -> Vec<&Code> {
-        match self {
-            Self::Evaluate(code)
-            | Self::Diverge(code)
-            | Self::Let(_, Some(code))
-            | Self::LetElse(_, code, _)
-            | Self::Assign(_, code)
-            | Self::If(code, ..)
-            | Self::Return(Some(code))
-            | Self::Access { call: code, .. }
-            | Self::Call { borrowed: code, .. }
-            | Self::Take { set: code, .. } => vec![code],
-            Self::Match(value, arms) => [value]
-                .into_iter()
-                .chain(arms.iter().filter_map(|arm| arm.guard.as_ref()))
-                .collect(),
-            _ => Vec::new(),
-        }
+        codes_of!(self)
     }
 
     pub fn codes_mut(&mut self) -> Vec<&mut Code> {
-        match self {
-            Self::Evaluate(code)
-            | Self::Diverge(code)
-            | Self::Let(_, Some(code))
-            | Self::LetElse(_, code, _)
-            | Self::Assign(_, code)
-            | Self::If(code, ..)
-            | Self::Return(Some(code))
-            | Self::Access { call: code, .. }
-            | Self::Call { borrowed: code, .. }
-            | Self::Take { set: code, .. } => vec![code],
-            Self::Match(value, arms) => [value]
-                .into_iter()
-                .chain(arms.iter_mut().filter_map(|arm| arm.guard.as_mut()))
-                .collect(),
-            _ => Vec::new(),
-        }
+        codes_of!(self)
     }
 
     /// The variables to which it gives a value. Unlike [`Self::declares`], this counts an

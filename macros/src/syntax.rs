@@ -1,6 +1,7 @@
 //! Small questions about Rust syntax, and the names and spans that all stages agree on.
 
 use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
+use syn::ext::IdentExt;
 use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
 use syn::{
@@ -237,6 +238,53 @@ pub fn output_of(method: &ImplItemFn) -> Option<Type> {
         }
         _ => None,
     }
+}
+
+/// What one `self` leads to.
+pub enum UseOfSelf {
+    Field(Ident),
+    Method(Ident),
+    /// It is in a format string such as `"{self:?}"`, which can only read.
+    Printed,
+    /// It is passed on or borrowed, and so anything may happen to any field.
+    Whole,
+}
+
+/// Each use of `self` in the tokens, even in a macro's arguments.
+pub fn uses_of_self(tokens: TokenStream) -> Vec<UseOfSelf> {
+    let tokens = Vec::from_iter(tokens);
+    let mut uses = Vec::new();
+    for (index, token) in tokens.iter().enumerate() {
+        match token {
+            TokenTree::Group(group) => uses.extend(uses_of_self(group.stream())),
+            TokenTree::Literal(text) if text.to_string().contains("{self") => {
+                uses.push(UseOfSelf::Printed);
+            }
+            TokenTree::Ident(name) if name == "self" => uses.push(use_before(&tokens[index + 1..])),
+            _ => {}
+        }
+    }
+    uses
+}
+
+/// The use of a `self` that these tokens follow.
+fn use_before(tokens: &[TokenTree]) -> UseOfSelf {
+    // A method's name is followed by `(…)` or `::<…>`.
+    let begins_arguments = |token: &TokenTree| match token {
+        TokenTree::Group(group) => group.delimiter() == Delimiter::Parenthesis,
+        _ => is_sign(token, ':'),
+    };
+    match tokens {
+        [dot, TokenTree::Ident(name), rest @ ..] if is_sign(dot, '.') => match rest.first() {
+            Some(next) if begins_arguments(next) => UseOfSelf::Method(name.clone()),
+            _ => UseOfSelf::Field(name.unraw()),
+        },
+        _ => UseOfSelf::Whole,
+    }
+}
+
+pub fn is_sign(token: &TokenTree, sign: char) -> bool {
+    matches!(token, TokenTree::Punct(found) if found.as_char() == sign)
 }
 
 /// Where `self` occurs in the code, in order.

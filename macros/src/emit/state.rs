@@ -165,8 +165,7 @@ impl Emitter<'_> {
             return quote!();
         }
         let reset = |fields: &Fields| {
-            let is_observed =
-                |field: &&Ident| self.listing.observed.iter().any(|it| it.unraw() == field.unraw());
+            let is_observed = |field: &&Ident| self.listing.observes(&field.unraw().to_string());
             let (observed, hidden): (Vec<_>, Vec<_>) = fields.iter().partition(is_observed);
             quote!({
                 #(self.#hidden = ::core::default::Default::default();)*

@@ -9,9 +9,8 @@
 //! confirm. One that has the name of a reading method gets a shared borrow. Any other must not
 //! return a borrow.
 
-use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
+use proc_macro2::{Span, TokenStream};
 use quote::ToTokens;
-use syn::ext::IdentExt;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Error, Expr, ExprMethodCall, Ident, parse_quote, parse_quote_spanned};
 
@@ -19,7 +18,8 @@ use crate::effects::{Context, Root, as_reference_parameter, changes_self, only_r
 use crate::parse::Listing;
 use crate::program::{Node, Variables};
 use crate::syntax::{
-    generated_at, is_assigning, is_self, macro_arguments, spans_of_self, unwrapped, unwrapped_mut,
+    UseOfSelf, generated_at, is_assigning, is_self, macro_arguments, spans_of_self, unwrapped,
+    unwrapped_mut, uses_of_self,
 };
 
 const TWICE: &str = "this may change an observed field for the second time in one expression; \
@@ -87,7 +87,7 @@ impl Finder<'_> {
         let place = self.context.place(expr, &Variables::new())?;
         match &place.root {
             Root::This => {}
-            Root::Field(name) if is_observed(self.context.listing, name) => {}
+            Root::Field(name) if self.context.listing.observes(name) => {}
             _ => return None,
         }
         let span = spans_of_self(expr)[0];
@@ -226,10 +226,6 @@ impl VisitMut for Finder<'_> {
     }
 }
 
-fn is_observed(listing: &Listing, name: &str) -> bool {
-    listing.observed.iter().any(|field| field.unraw() == name)
-}
-
 /// Whether the listing's `impl` has this method, and it cannot change an observed field. `callers`
 /// has the methods that are being examined already.
 fn leaves_observed_alone(listing: &Listing, name: &Ident, callers: &mut Vec<Ident>) -> bool {
@@ -244,28 +240,10 @@ fn leaves_observed_alone(listing: &Listing, name: &Ident, callers: &mut Vec<Iden
 /// Whether each `self` in the tokens only leads to a field that is not observed, or to a method
 /// that leaves those alone.
 fn avoids_observed(listing: &Listing, tokens: TokenStream, callers: &mut Vec<Ident>) -> bool {
-    let tokens = Vec::from_iter(tokens);
-    (0..tokens.len()).all(|at| match &tokens[at..] {
-        [TokenTree::Group(group), ..] => avoids_observed(listing, group.stream(), callers),
-        [TokenTree::Ident(this), rest @ ..] if this == "self" => match rest {
-            [TokenTree::Punct(dot), TokenTree::Ident(name), after @ ..] if dot.as_char() == '.' => {
-                if after.first().is_some_and(begins_arguments) {
-                    leaves_observed_alone(listing, name, callers)
-                } else {
-                    !is_observed(listing, &name.unraw().to_string())
-                }
-            }
-            _ => false,
-        },
-        _ => true,
+    uses_of_self(tokens).into_iter().all(|it| match it {
+        UseOfSelf::Field(name) => !listing.observes(&name.to_string()),
+        UseOfSelf::Method(name) => leaves_observed_alone(listing, &name, callers),
+        UseOfSelf::Printed => true,
+        UseOfSelf::Whole => false,
     })
-}
-
-/// Whether the token is the `(…)` or the `::<…>` after a method's name.
-fn begins_arguments(token: &TokenTree) -> bool {
-    match token {
-        TokenTree::Group(group) => group.delimiter() == Delimiter::Parenthesis,
-        TokenTree::Punct(sign) => sign.as_char() == ':',
-        _ => false,
-    }
 }
