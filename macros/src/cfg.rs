@@ -3,12 +3,14 @@
 //! A macro cannot tell whether a condition holds. So it hands the item back to rustc twice, once
 //! for each answer and under that condition, and is called again for the one that survives.
 
-use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Expr, Item};
+
+use crate::syntax::{is_sign, regrouped};
 
 /// Gives the item twice, once for each answer to its first undecided condition, if it has one.
 pub fn split(options: &TokenStream, item: &TokenStream) -> Option<TokenStream> {
@@ -29,9 +31,7 @@ struct Conditional {
 
 /// Parses two tokens, `#` and `[…]`, if they are a `cfg` or a `cfg_attr`.
 fn conditional(hash: &TokenTree, brackets: Option<&TokenTree>) -> Option<Conditional> {
-    let (TokenTree::Punct(hash), TokenTree::Group(brackets)) = (hash, brackets?) else {
-        return None;
-    };
+    let TokenTree::Group(brackets) = brackets? else { return None };
     let inside = Vec::from_iter(brackets.stream());
     // A `macro_rules` wraps what it passes on as a `meta`.
     let inside = match &inside[..] {
@@ -39,13 +39,13 @@ fn conditional(hash: &TokenTree, brackets: Option<&TokenTree>) -> Option<Conditi
         _ => inside,
     };
     let [TokenTree::Ident(name), TokenTree::Group(list)] = &inside[..] else { return None };
-    let is_attribute = hash.as_char() == '#' && brackets.delimiter() == Delimiter::Bracket;
+    let is_attribute = is_sign(hash, '#') && brackets.delimiter() == Delimiter::Bracket;
     if !is_attribute || name != "cfg" && name != "cfg_attr" {
         return None;
     }
     let list = Vec::from_iter(list.stream());
     let mut parts = list
-        .split(|token| matches!(token, TokenTree::Punct(sign) if sign.as_char() == ','))
+        .split(|token| is_sign(token, ','))
         .filter(|part| !part.is_empty())
         .map(|part| part.iter().cloned().collect());
     let condition = parts.next()?;
@@ -76,8 +76,9 @@ fn settle(tokens: TokenStream, condition: &str, holds: bool) -> TokenStream {
     let mut tokens = tokens.into_iter().peekable();
     let mut settled = TokenStream::new();
     while let Some(token) = tokens.next() {
-        let found = conditional(&token, tokens.peek());
-        if let Some(found) = found.filter(|found| found.condition.to_string() == condition) {
+        if let Some(found) = conditional(&token, tokens.peek())
+            && found.condition.to_string() == condition
+        {
             tokens.next();
             let always_false = always_false();
             settled.extend(match (found.attributes, holds) {
@@ -86,9 +87,7 @@ fn settle(tokens: TokenStream, condition: &str, holds: bool) -> TokenStream {
                 _ => quote!(),
             });
         } else if let TokenTree::Group(group) = token {
-            let mut new = Group::new(group.delimiter(), settle(group.stream(), condition, holds));
-            new.set_span(group.span());
-            settled.extend([TokenTree::Group(new)]);
+            settled.extend([regrouped(&group, settle(group.stream(), condition, holds))]);
         } else {
             settled.extend([token]);
         }

@@ -12,7 +12,11 @@ struct Shape<'a> {
     fields: &'a Fields,
 }
 
-impl Shape<'_> {
+impl<'a> Shape<'a> {
+    fn of_variant(syn::Variant { ident, fields, .. }: &'a syn::Variant) -> Self {
+        Self { path: quote!(Self::#ident), name: Some(ident), fields }
+    }
+
     /// A pattern, and the names that it gives to the fields.
     fn pattern(&self, prefix: &str) -> (TokenStream, Vec<Ident>) {
         let name = |(index, field): (usize, &syn::Field)| {
@@ -33,13 +37,7 @@ fn shapes(item: &DeriveInput) -> Result<Vec<Shape<'_>>> {
         Data::Struct(data) => {
             Ok(vec![Shape { path: quote!(Self), name: None, fields: &data.fields }])
         }
-        Data::Enum(data) => Ok((data.variants.iter())
-            .map(|syn::Variant { ident, fields, .. }| Shape {
-                path: quote!(Self::#ident),
-                name: Some(ident),
-                fields,
-            })
-            .collect()),
+        Data::Enum(data) => Ok(data.variants.iter().map(Shape::of_variant).collect()),
         Data::Union(_) => Err(Error::new(item.ident.span(), "use a struct or an enum")),
     }
 }

@@ -7,12 +7,14 @@
 use std::collections::BTreeSet;
 
 use proc_macro2::TokenTree;
+use syn::ext::IdentExt;
 use syn::visit::{self, Visit};
 use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp, parse_quote};
 
 use crate::parse::Listing;
 use crate::process_methods::{Effect, ProcessMethod};
 use crate::program::{Code, Program, Variable, Variables};
+use crate::snippets::with_values;
 use crate::syntax::{
     BORROWED, PROCESS, VISITED, as_name, contains, flattened, hygienic, is_assigning, is_self,
     macro_arguments, unwrapped,
@@ -133,8 +135,9 @@ pub fn put_arguments_first(expr: &mut Expr) {
     if is_of_process(call) && call.args.iter().any(|argument| contains(argument, chooses)) {
         let name = |index| hygienic(&format!("__argument{index}"), call.method.span());
         let names = Vec::from_iter((0..call.args.len()).map(name));
-        let values = std::mem::replace(&mut call.args, parse_quote!(#(#names),*)).into_iter();
-        *expr = parse_quote!((match (#(#values,)*) { (#(#names,)*) => #call }));
+        let values = std::mem::replace(&mut call.args, parse_quote!(#(#names),*));
+        let whole = with_values(&names, &Vec::from_iter(values), call);
+        *expr = parse_quote!(#whole);
     }
 }
 
@@ -180,10 +183,7 @@ impl Context<'_> {
             Expr::Field(syn::ExprField { base, member: Member::Named(name), .. })
                 if is_self(base) =>
             {
-                whole(
-                    Root::Field(syn::ext::IdentExt::unraw(name).to_string()),
-                    self.may_change_self,
-                )
+                whole(Root::Field(name.unraw().to_string()), self.may_change_self)
             }
             Expr::Field(field) => self.place(&field.base, uses),
             Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
@@ -333,8 +333,11 @@ fn may_fail(expr: &Expr) -> bool {
             matches!(binary.op, Add(_) | Sub(_) | Mul(_) | Div(_) | Rem(_) | Shl(_) | Shr(_))
         }
         // A name with a capital letter is a constructor's.
-        Expr::Call(call) => !matches!(&*call.func, Expr::Path(function)
-            if function.path.segments.last().is_some_and(|last| last.ident.to_string().starts_with(char::is_uppercase))),
+        Expr::Call(call) => {
+            let Expr::Path(function) = &*call.func else { return true };
+            let last = function.path.segments.last();
+            !last.is_some_and(|last| last.ident.to_string().starts_with(char::is_uppercase))
+        }
         Expr::Index(_) | Expr::Loop(_) | Expr::While(_) | Expr::ForLoop(_) => true,
         _ => false,
     }

@@ -32,7 +32,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
-use syn::{FnArg, Lifetime, Type};
+use syn::{Lifetime, Type};
 
 use crate::dead_fields::DeadFields;
 use crate::infer::Inference;
@@ -43,7 +43,7 @@ use crate::parse::Listing;
 use crate::program::{Node, Pause, Program, Routine, Variables, nodes, pauses_in};
 use crate::snippets::{pause_label, step_label};
 use crate::steps::{Piece, StepWriter, variant};
-use crate::syntax::hygienic;
+use crate::syntax::{hygienic, is_named, output_of, parameter_types};
 
 struct Emitter<'a> {
     listing: &'a Listing,
@@ -87,10 +87,8 @@ pub fn listing(
     let regions = emitter.regions();
     let description = emitter.description();
     // An import that only the signatures need would otherwise be reported as unused.
-    let process = listing.methods.iter().flat_map(|method| &method.sig.inputs).find_map(|input| {
-        let FnArg::Typed(typed) = input else { return None };
-        crate::parse::is_process(input).then_some(&typed.ty)
-    });
+    let mut types = listing.methods.iter().flat_map(|method| parameter_types(&method.sig));
+    let process = types.find(|ty| is_named(ty, "Process"));
     // `warnings` covers what the author's own code causes in ours, such as the code that follows a
     // call which never returns. It does not clash with a `#![forbid]` of any single lint.
     quote! {
@@ -152,7 +150,7 @@ impl Emitter<'_> {
 
     /// The type that the first operation returns.
     fn output(&self) -> TokenStream {
-        let output = crate::syntax::output_of(self.listing.operations()[0].1);
+        let output = output_of(self.listing.operations()[0].1);
         output.map_or(quote!(()), |output| quote!(#output))
     }
 
@@ -163,35 +161,26 @@ impl Emitter<'_> {
         paused.filter(|(pause, _)| self.arms.contains_key(pause))
     }
 
-    /// The types of a function's reference parameters, as a tuple.
+    /// The types of a function's reference parameters, as a tuple. `__borrowed` refers to one.
     fn references(&self, lifetime: &str) -> TokenStream {
         if !self.listing.is_function {
             return quote!(());
         }
-        let inputs = self.listing.methods[0].sig.inputs.iter();
         let lifetime = Lifetime::new(lifetime, Span::call_site());
-        let references = inputs.filter_map(|input| match input {
-            FnArg::Typed(typed) => match &*typed.ty {
-                Type::Reference(syn::TypeReference { mutability, elem, .. }) => {
-                    Some(quote!(&#lifetime #mutability #elem))
-                }
-                _ => None,
-            },
-            FnArg::Receiver(_) => None,
+        let references = parameter_types(&self.listing.methods[0].sig).filter_map(|ty| {
+            let Type::Reference(syn::TypeReference { mutability, elem, .. }) = ty else {
+                return None;
+            };
+            Some(quote!(&#lifetime #mutability #elem))
         });
         quote!((#(#references,)*))
-    }
-
-    /// The type of the tuple that `__borrowed` refers to.
-    fn borrowed(&self) -> TokenStream {
-        self.references("'_")
     }
 
     /// The markers of all variables' types (see `infer`), for a method that has no `Process`.
     fn types_without_process(&self) -> TokenStream {
         let Listing { model, content, .. } = self.listing;
         let types = self.program.routines.iter().map(|routine| self.inference.markers(routine));
-        let borrowed = self.borrowed();
+        let borrowed = self.references("'_");
         quote! {
             let (mut __process, __borrowed, __visited);
             if false {
@@ -265,7 +254,7 @@ impl Emitter<'_> {
         let this = &self.this;
         let routines = &self.program.routines;
         let types = TokenStream::from_iter(routines.iter().map(|it| self.inference.prelude(it)));
-        let borrowed = self.borrowed();
+        let borrowed = self.references("'_");
         let parameters = quote!(__borrowed: &mut #borrowed, __last: &mut __anonmem::Status);
         let openings = routines.iter().map(|routine| &self.arms[&routine.start]);
         let open = self.method(

@@ -19,26 +19,12 @@ use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Attribute, Error, Expr, ImplItemFn, Pat, ReceiverKind, Stmt};
 
-use crate::syntax::{is_one_of, macro_arguments};
+use crate::syntax::macro_arguments;
 
 /// The attributes of a method that do not change what it does. A method is inlined, so any other
 /// would be dropped in silence.
-const HARMLESS_ATTRIBUTES: &[&str] = &[
-    "allow",
-    "clippy",
-    "cold",
-    "deny",
-    "deprecated",
-    "doc",
-    "expect",
-    "forbid",
-    "inline",
-    "line",
-    "must_use",
-    "rustfmt",
-    "track_caller",
-    "warn",
-];
+const HARMLESS_ATTRIBUTES: &str = "allow clippy cold deny deprecated doc expect forbid inline line \
+    must_use rustfmt track_caller warn";
 
 /// An error for each form in the method that the attribute does not know.
 pub fn unknown_in(method: &ImplItemFn) -> Vec<Error> {
@@ -64,7 +50,8 @@ impl Finder {
     }
 
     fn method_attribute(&mut self, attribute: &Attribute) {
-        if !is_one_of(&attribute.path().segments[0].ident, HARMLESS_ATTRIBUTES) {
+        let name = &attribute.path().segments[0].ident;
+        if !HARMLESS_ATTRIBUTES.split(' ').any(|harmless| name == harmless) {
             self.refuse(attribute, "a method with a `Process` cannot have this attribute");
         }
     }
@@ -78,39 +65,15 @@ impl Visit<'_> for Finder {
                     && closure.constness.is_none()
                     && closure.modifiers.require_empty().is_ok()
             }
-            Expr::Array(_)
-            | Expr::Assign(_)
-            | Expr::Binary(_)
-            | Expr::Block(_)
-            | Expr::Break(_)
-            | Expr::Call(_)
-            | Expr::Cast(_)
-            | Expr::Const(_)
-            | Expr::Continue(_)
-            | Expr::Field(_)
-            | Expr::ForLoop(_)
-            | Expr::Group(_)
-            | Expr::If(_)
-            | Expr::Index(_)
-            | Expr::Infer(_)
-            | Expr::Let(_)
-            | Expr::Lit(_)
-            | Expr::Loop(_)
-            | Expr::Macro(_)
-            | Expr::Match(_)
-            | Expr::MethodCall(_)
-            | Expr::Paren(_)
-            | Expr::Path(_)
-            | Expr::Range(_)
-            | Expr::Reference(_)
-            | Expr::Repeat(_)
-            | Expr::Return(_)
-            | Expr::Struct(_)
-            | Expr::Try(_)
-            | Expr::Tuple(_)
-            | Expr::Unary(_)
-            | Expr::Unsafe(_)
-            | Expr::While(_) => true,
+            Expr::Lit(_) | Expr::Path(_) | Expr::Infer(_) | Expr::Macro(_) => true,
+            Expr::Array(_) | Expr::Repeat(_) | Expr::Struct(_) | Expr::Tuple(_) => true,
+            Expr::Unary(_) | Expr::Binary(_) | Expr::Cast(_) | Expr::Range(_) => true,
+            Expr::Field(_) | Expr::Index(_) | Expr::Reference(_) | Expr::Assign(_) => true,
+            Expr::Call(_) | Expr::MethodCall(_) | Expr::Paren(_) | Expr::Group(_) => true,
+            Expr::Block(_) | Expr::Const(_) | Expr::Unsafe(_) => true,
+            Expr::If(_) | Expr::Let(_) | Expr::Match(_) => true,
+            Expr::Loop(_) | Expr::While(_) | Expr::ForLoop(_) => true,
+            Expr::Break(_) | Expr::Continue(_) | Expr::Return(_) | Expr::Try(_) => true,
             // `async`, `.await`, `&raw`, `try`, `yield`, and what `syn` leaves unparsed.
             _ => false,
         };
@@ -132,22 +95,16 @@ impl Visit<'_> for Finder {
 
     fn visit_pat(&mut self, pattern: &Pat) {
         match pattern {
-            Pat::Ident(_)
-            | Pat::Lit(_)
-            | Pat::Or(_)
-            | Pat::Paren(_)
-            | Pat::Path(_)
-            | Pat::Range(_)
-            | Pat::Reference(_)
-            | Pat::Rest(_)
-            | Pat::Slice(_)
-            | Pat::Struct(_)
-            | Pat::Tuple(_)
-            | Pat::TupleStruct(_)
-            | Pat::Type(_)
-            | Pat::Wild(_) => visit::visit_pat(self, pattern),
-            _ => self.refuse(pattern, "the attribute cannot tell what this binds; write it out"),
+            Pat::Ident(_) | Pat::Wild(_) | Pat::Rest(_) => {}
+            Pat::Lit(_) | Pat::Path(_) | Pat::Range(_) => {}
+            Pat::Slice(_) | Pat::Struct(_) | Pat::Tuple(_) | Pat::TupleStruct(_) => {}
+            Pat::Or(_) | Pat::Paren(_) | Pat::Reference(_) | Pat::Type(_) => {}
+            _ => {
+                let message = "the attribute cannot tell what this binds; write it out";
+                return self.refuse(pattern, message);
+            }
         }
+        visit::visit_pat(self, pattern);
     }
 
     fn visit_stmt(&mut self, statement: &Stmt) {

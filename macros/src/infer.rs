@@ -17,7 +17,7 @@ use syn::{Expr, Ident};
 
 use crate::program::{Declaration, Node, Program, Routine, Variable, Variables, nodes};
 use crate::snippets::{advance, for_types_only, statement};
-use crate::syntax::{contains, flattened, generated_at, macro_arguments};
+use crate::syntax::{contains, flattened, generated_at, is_sign, macro_arguments};
 
 pub struct Inference<'a> {
     program: &'a Program,
@@ -268,7 +268,7 @@ fn with_closures(program: &Program, all: &[&Node], boxed: &Variables) -> Variabl
     let has_closure = |part: &Expr, _| match part {
         Expr::Closure(_) | Expr::Async(_) => true,
         Expr::Macro(call) => {
-            let is_bar = |token: &TokenTree| token.to_string() == "|";
+            let is_bar = |token: &TokenTree| is_sign(token, '|');
             macro_arguments(&call.mac).is_none()
                 || flattened(call.to_token_stream()).iter().any(is_bar)
         }
@@ -276,18 +276,19 @@ fn with_closures(program: &Program, all: &[&Node], boxed: &Variables) -> Variabl
     };
     // A closure can pass between any variables that one node mentions. So each node gives a group,
     // and the result grows by each group that has a closure or touches what is found already.
-    let groups = all.iter().map(|node| {
+    let mut found = Variables::new();
+    let mut groups = Vec::new();
+    for node in all {
         let codes = node.codes();
         let mentioned = codes.iter().flat_map(|code| code.uses.clone()).chain(node.defines());
         let group: Variables = mentioned.filter(may_hold).collect();
-        (group, codes.iter().any(|code| contains(&code.expr, has_closure)))
-    });
-    let groups = Vec::from_iter(groups);
-    let mut found = Variables::new();
-    while let Some((group, _)) = groups.iter().find(|(group, has_closure)| {
-        (*has_closure || !group.is_disjoint(&found)) && !group.is_subset(&found)
-    }) {
-        found.extend(group);
+        if codes.iter().any(|code| contains(&code.expr, has_closure)) {
+            found.extend(&group);
+        }
+        groups.push(group);
+    }
+    while let Some(at) = groups.iter().position(|group| !group.is_disjoint(&found)) {
+        found.extend(groups.swap_remove(at));
     }
     found
 }

@@ -6,7 +6,9 @@
 
 use std::path::Path;
 
-use proc_macro2::{Group, Ident, TokenStream, TokenTree};
+use proc_macro2::{Ident, TokenStream, TokenTree};
+
+use crate::syntax::regrouped;
 
 const NAME: &str = "anonmem";
 
@@ -48,9 +50,7 @@ fn replace(tokens: TokenStream, name: &str) -> TokenStream {
     for index in 0..tokens.len() {
         match &tokens[index] {
             TokenTree::Group(old) => {
-                let mut new = Group::new(old.delimiter(), replace(old.stream(), name));
-                new.set_span(old.span());
-                tokens[index] = new.into();
+                tokens[index] = regrouped(old, replace(old.stream(), name));
             }
             TokenTree::Ident(old) if old == NAME && index >= 2 => {
                 let path =

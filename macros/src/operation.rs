@@ -1,7 +1,8 @@
 //! The methods of a listing that the checker and the driver call.
 
-/// One such method. `emit::subroutine` and `lower::call` use a variant's name to find its marker
-/// type in `generated::operations`.
+use proc_macro2::Span;
+use syn::Ident;
+
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Operation {
     Lock,
@@ -29,6 +30,11 @@ impl Operation {
             Self::Run => "run",
             Self::Call => "call",
         }
+    }
+
+    /// The type in `generated::operations` that stands for a call of it.
+    pub fn marker(self, span: Span) -> Ident {
+        Ident::new(&format!("{self:?}"), span)
     }
 
     /// Whether it is also compiled as plain loops, for the fast path on real memory.

@@ -122,10 +122,8 @@ pub fn function(options: TokenStream, item: &ItemFn) -> Result<Listing> {
     whole.brace_token = block.brace_token;
     let listing = Listing { is_function: true, ..listing(options, whole)? };
     if !listing.shared.is_empty() || listing.termination.is_some() || !listing.observed.is_empty() {
-        return Err(Error::new(
-            sig.ident.span(),
-            "a function's options are `model` and `register`",
-        ));
+        let message = "a function's options are `model` and `register`";
+        return Err(Error::new(sig.ident.span(), message));
     }
     Ok(listing)
 }

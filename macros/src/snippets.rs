@@ -20,6 +20,12 @@ pub fn pause_label() -> Lifetime {
     Lifetime::new("'pause", Span::mixed_site())
 }
 
+/// Evaluates the `values` in order, and then `body` with them under these `names`. Unlike a `let`,
+/// a `match` keeps their temporaries alive meanwhile.
+pub fn with_values(names: &[Ident], values: &[impl ToTokens], body: impl ToTokens) -> TokenStream {
+    quote!((match (#(#values,)*) { (#(#names,)*) => #body }))
+}
+
 /// The code as a statement. syn adds the parentheses that `if a { b } else { c } + d` needs there.
 pub fn statement(code: &Code) -> TokenStream {
     syn::Stmt::Expr(code.expr.clone(), Some(Default::default())).into_token_stream()

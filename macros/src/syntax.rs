@@ -1,6 +1,6 @@
 //! Small questions about Rust syntax, and the names and spans that all stages agree on.
 
-use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, Span, TokenStream, TokenTree};
 use syn::ext::IdentExt;
 use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
@@ -197,6 +197,13 @@ pub fn flattened(tokens: TokenStream) -> Vec<TokenTree> {
     tokens.into_iter().flat_map(inside).collect()
 }
 
+/// The group's brackets, round other tokens.
+pub fn regrouped(group: &Group, inside: TokenStream) -> TokenTree {
+    let mut new = Group::new(group.delimiter(), inside);
+    new.set_span(group.span());
+    new.into()
+}
+
 /// Whether square brackets follow a name or a bracket anywhere, even in a macro's arguments.
 pub fn has_index(tokens: TokenStream) -> bool {
     let mut follows_operand = false;
@@ -228,6 +235,14 @@ pub fn hygienic_like(written: &Ident) -> Ident {
 /// does not lint what has such a span.
 pub fn generated_at(span: Span) -> Span {
     span.resolved_at(Span::call_site())
+}
+
+/// The types of the parameters, apart from `self`.
+pub fn parameter_types(signature: &syn::Signature) -> impl Iterator<Item = &Type> {
+    signature.inputs.iter().filter_map(|input| match input {
+        syn::FnArg::Typed(typed) => Some(&*typed.ty),
+        syn::FnArg::Receiver(_) => None,
+    })
 }
 
 /// What the method returns, unless that is `()`.

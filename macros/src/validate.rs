@@ -3,13 +3,15 @@
 use proc_macro2::{Span, TokenTree};
 use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
-use syn::{Error, Expr, FnArg, Ident, ImplItemFn, Result, ReturnType, Type};
+use syn::{Error, Expr, Ident, ImplItemFn, Result, ReturnType, Type};
 
 use crate::operation::Operation;
 use crate::parse::{Listing, is_process, process_name};
 use crate::process_methods::ProcessMethod;
 use crate::program::{Move, Program, Variables, has_any, is_nameable};
-use crate::syntax::{as_name, flattened, is_one_of, macro_name};
+use crate::syntax::{
+    as_name, flattened, is_one_of, is_sign, macro_name, output_of, parameter_types,
+};
 
 /// All that is wrong with a listing.
 #[derive(Default)]
@@ -44,11 +46,13 @@ impl Errors {
 /// wrong inside the methods, so that lowering can add its own errors.
 pub fn listing(listing: &Listing) -> Result<Errors> {
     let mut errors = Errors::default();
-    let signatures =
-        listing.operations().into_iter().map(|(it, method)| operation_signature(it, method));
-    let all =
-        signatures.chain(listing.methods.iter().map(method_signature)).chain([operations(listing)]);
-    all.filter_map(Result::err).for_each(|error| errors.add(error));
+    let mut signatures = Vec::new();
+    for (operation, method) in listing.operations() {
+        signatures.push(operation_signature(operation, method));
+    }
+    signatures.extend(listing.methods.iter().map(method_signature));
+    signatures.push(operations(listing));
+    signatures.into_iter().filter_map(Result::err).for_each(|error| errors.add(error));
     let has_wrong_signatures = !errors.is_empty();
     for method in &listing.methods {
         for error in crate::forms::unknown_in(method) {
@@ -116,12 +120,10 @@ fn operation_signature(operation: Operation, method: &ImplItemFn) -> Result<()> 
         (Operation::Run, count) => (count <= 3, ", input: u32) -> Output"),
         (_, count) => (count == 2 && !returns, ")"),
     };
-    let takes_reference =
-        |input: &FnArg| matches!(input, FnArg::Typed(it) if matches!(*it.ty, Type::Reference(_)));
     if fits
         && signature.receiver().is_some()
         && signature.inputs.iter().nth(1).is_some_and(is_process)
-        && !signature.inputs.iter().any(takes_reference)
+        && !parameter_types(signature).any(|ty| matches!(ty, Type::Reference(_)))
     {
         return Ok(());
     }
@@ -136,15 +138,18 @@ fn function_signature(function: &ImplItemFn) -> Result<()> {
         Type::Reference(reference) => !has_any(&reference.elem, &["impl", "&"]),
         _ => is_nameable(ty),
     };
-    let types = function.sig.inputs.iter().filter_map(|input| match input {
-        FnArg::Typed(typed) => Some(&*typed.ty),
-        FnArg::Receiver(_) => None,
-    });
-    let output = crate::syntax::output_of(function).filter(|ty| !is_nameable(ty));
-    let message =
-        "a function with #[algorithm] takes values and references to them, and returns a value";
-    let misfit = types.into_iter().find(|ty| !fits(ty)).or(output.as_ref());
-    misfit.map_or(Ok(()), |ty| Err(Error::new_spanned(ty, message)))
+    let misfit = |ty: &Type| {
+        let message =
+            "a function with #[algorithm] takes values and references to them, and returns a value";
+        Err(Error::new_spanned(ty, message))
+    };
+    if let Some(ty) = parameter_types(&function.sig).find(|ty| !fits(ty)) {
+        return misfit(ty);
+    }
+    match output_of(function) {
+        Some(ty) if !is_nameable(&ty) => misfit(&ty),
+        _ => Ok(()),
+    }
 }
 
 fn method_signature(method: &ImplItemFn) -> Result<()> {
@@ -218,18 +223,14 @@ impl Visit<'_> for ProcessUses<'_> {
     /// receiver of a method that makes none.
     fn visit_macro(&mut self, call: &syn::Macro) {
         let tokens = flattened(call.tokens.clone());
-        let is_dot = |at: Option<usize>| match at.and_then(|at| tokens.get(at)) {
-            Some(TokenTree::Punct(sign)) => sign.as_char() == '.',
-            _ => false,
-        };
         for (index, token) in tokens.iter().enumerate() {
-            let is_field = is_dot(index.checked_sub(1)) && !is_dot(index.checked_sub(2));
-            if is_field || !matches!(token, TokenTree::Ident(name) if name == self.process) {
+            // One dot before a word makes it a field. Two are a range.
+            let dots = tokens[..index].iter().rev().take_while(|it| is_sign(it, '.')).count();
+            if dots == 1 || !matches!(token, TokenTree::Ident(name) if name == self.process) {
                 continue;
             }
-            let is_local = is_dot(Some(index + 1))
-                && matches!(tokens.get(index + 2), Some(TokenTree::Ident(method))
-                    if !ProcessMethod::named(method).takes_steps());
+            let is_local = matches!(&tokens[index + 1..], [dot, TokenTree::Ident(method), ..]
+                if is_sign(dot, '.') && !ProcessMethod::named(method).takes_steps());
             if !is_local {
                 let name = macro_name(call);
                 let message =

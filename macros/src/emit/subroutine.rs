@@ -1,11 +1,12 @@
 //! What lets another listing call this one. `anonmem::listing::subroutine` has the other half.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{format_ident, quote};
+use quote::quote;
 use syn::{FnArg, Ident, ItemFn, Result, Type, parse_quote};
 
 use super::Emitter;
 use crate::listing_struct::{StateField, state_type};
+use crate::operation::Operation;
 use crate::parse::{Listing, is_process};
 use crate::program::{Node, Routine, Variables};
 use crate::steps::variant;
@@ -30,7 +31,7 @@ impl Emitter<'_> {
         } else {
             quote!(::core::unreachable!())
         };
-        let borrowed = self.borrowed();
+        let borrowed = self.references("'_");
         let lent;
         let advance;
         let mut begins = TokenStream::new();
@@ -141,8 +142,8 @@ impl Emitter<'_> {
         let types = Vec::from_iter(routine.inputs.iter().map(|_| quote!(::core::primitive::u32)));
         // The start keeps the operation's one input if that is live, and nothing otherwise.
         let input = Vec::from_iter(self.kept[routine.start].iter().map(|_| quote!(__arguments.1)));
-        let one = |operation| {
-            let operation = format_ident!("{}", format!("{operation:?}"));
+        let one = |operation: &Operation| {
+            let operation = operation.marker(Span::call_site());
             let arguments = quote!((__anonmem::TheProcess, #(#types,)*));
             quote! {
                 impl __anonmem::Begins<__anonmem::operations::#operation, #arguments> for #name {

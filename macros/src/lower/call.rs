@@ -7,9 +7,7 @@
 use proc_macro2::Span;
 use quote::{ToTokens, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{
-    Error, Expr, FnArg, Ident, ImplItemFn, Pat, PatType, Type, parse_quote, parse_quote_spanned,
-};
+use syn::{Error, Expr, FnArg, ImplItemFn, Pat, PatType, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
 use super::order::Intervening;
@@ -250,18 +248,14 @@ impl<'a> Lowering<'a> {
         };
         let span = method.method.span();
         let receiver = &*method.receiver;
-        let operation = match Operation::OF_AN_IMPL
-            .into_iter()
-            .find(|it| method.method == it.name())
-        {
-            Some(operation) if !is_self(receiver) => Ident::new(&format!("{operation:?}"), span),
-            _ => {
-                let message = "a `Process` can be passed only to a method of this listing, to \
-                    another listing's operation, or to a function with #[algorithm]";
-                self.refuse(Error::new(span, message));
-                return None;
-            }
-        };
+        let operation = Operation::OF_AN_IMPL.into_iter().find(|it| method.method == it.name());
+        if operation.is_none() || is_self(receiver) {
+            let message = "a `Process` can be passed only to a method of this listing, to \
+                another listing's operation, or to a function with #[algorithm]";
+            self.refuse(Error::new(span, message));
+            return None;
+        }
+        let operation = operation?.marker(span);
         let is_reference = as_reference_parameter(&self.renamed(receiver).expr).is_some();
         let mut arguments = vec![if is_reference {
             receiver.clone()

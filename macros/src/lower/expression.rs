@@ -1,5 +1,6 @@
 //! Takes the accesses out of an expression, in Rust's order, and leaves plain code.
 
+use quote::{format_ident, quote};
 use syn::spanned::Spanned;
 use syn::{BinOp, Error, Expr, ExprMethodCall, parse_quote, parse_quote_spanned};
 
@@ -9,6 +10,7 @@ use super::scope::process_at;
 use crate::effects::{deref_parameter, put_arguments_first};
 use crate::process_methods::{Effect, ProcessMethod};
 use crate::program::{Code, Node, Variables};
+use crate::snippets::with_values;
 use crate::syntax::{
     SEARCHES, attributes, contains, generated_at, hygienic, is_assigning, is_comparing, is_one_of,
     unwrapped,
@@ -70,11 +72,7 @@ impl Lowering<'_> {
             }
             Expr::MethodCall(call) => match self.search_as_loop(call) {
                 Some(rewritten) => rewritten,
-                None => {
-                    return self
-                        .call_on_copied_receiver(call)
-                        .unwrap_or_else(|| self.lower_operands(expr));
-                }
+                None => return self.lower_plain_method(call),
             },
             Expr::Binary(syn::ExprBinary { left, op: BinOp::And(_), right, .. }) => {
                 parse_quote!(if (#left) { (#right) } else { false })
@@ -93,6 +91,13 @@ impl Lowering<'_> {
         let result = self.temporary(span, self.type_of(expr));
         self.lower_into(&rewritten, Some(result));
         self.code_of(result)
+    }
+
+    fn lower_plain_method(&mut self, call: &ExprMethodCall) -> Code {
+        match self.writes_to_receiver(call) {
+            Some(intervening) => self.call_on_copied_receiver(call, &intervening),
+            None => self.lower_operands(&Expr::MethodCall(call.clone())),
+        }
     }
 
     /// Lowers a call of a method of `Process`.
@@ -137,17 +142,15 @@ impl Lowering<'_> {
     fn lower_access(&mut self, call: &ExprMethodCall) -> Code {
         let method = &call.method;
         let process = process_at(call.receiver.span());
-        let arguments = self
-            .lower_in_order(&Vec::from_iter(call.args.iter().map(|it| (it, OperandRole::Value))));
+        let arguments = self.lower_arguments(call);
         // An argument may borrow the process too, so all are evaluated before the call begins.
         let name = |(index, argument): (usize, &Expr)| {
-            quote::format_ident!("__argument{index}", span = argument.span())
+            format_ident!("__argument{index}", span = argument.span())
         };
         let names: Vec<_> = call.args.iter().enumerate().map(name).collect();
-        let code = Code {
-            expr: parse_quote!(match (#(#arguments,)*) { (#(#names,)*) => #process.#method(#(#names),*) }),
-            uses: arguments.iter().flat_map(|argument| argument.uses.clone()).collect(),
-        };
+        let whole = with_values(&names, &arguments, quote!(#process.#method(#(#names),*)));
+        let uses = arguments.into_iter().flat_map(|argument| argument.uses).collect();
+        let code = Code { expr: parse_quote!(#whole), uses };
         let ty = self.type_of(&Expr::MethodCall(call.clone()));
         let pause = self.new_pause(method.span());
         let result = self.new_variable(call.span(), ty);
@@ -191,31 +194,31 @@ impl Lowering<'_> {
 ///
 /// It also drops the attributes, since rustc does not know `#[line]`.
 fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, OperandRole)>> {
-    let values = |value| (value, OperandRole::Value);
+    use OperandRole::{Compared, Place, Value};
+    let values = |value| (value, Value);
     Some(match expr {
         Expr::Assign(inner) => {
             inner.attrs.clear();
-            vec![(&mut inner.right, OperandRole::Value), (&mut inner.left, OperandRole::Place)]
+            vec![(&mut inner.right, Value), (&mut inner.left, Place)]
         }
         Expr::Binary(inner) => {
             inner.attrs.clear();
-            let left =
-                if is_comparing(&inner.op) { OperandRole::Compared } else { OperandRole::Value };
             if is_assigning(&inner.op) {
                 // This is Rust's order for primitive types. See `confirm_primitive`.
-                vec![(&mut inner.right, OperandRole::Value), (&mut inner.left, OperandRole::Place)]
+                vec![(&mut inner.right, Value), (&mut inner.left, Place)]
             } else {
-                vec![(&mut inner.left, left), (&mut inner.right, OperandRole::Value)]
+                let left = if is_comparing(&inner.op) { Compared } else { Value };
+                vec![(&mut inner.left, left), (&mut inner.right, Value)]
             }
         }
         Expr::MethodCall(inner) => {
             inner.attrs.clear();
-            let receiver = (&mut *inner.receiver, OperandRole::Place);
+            let receiver = (&mut *inner.receiver, Place);
             [receiver].into_iter().chain(inner.args.iter_mut().map(values)).collect()
         }
         Expr::Call(inner) => {
             inner.attrs.clear();
-            let function = (&mut *inner.func, OperandRole::Place);
+            let function = (&mut *inner.func, Place);
             [function].into_iter().chain(inner.args.iter_mut().map(values)).collect()
         }
         Expr::Struct(inner) => {
@@ -228,7 +231,7 @@ fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, OperandRole)>> {
         }
         Expr::Index(inner) => {
             inner.attrs.clear();
-            vec![(&mut inner.expr, OperandRole::Place), (&mut inner.index, OperandRole::Value)]
+            vec![(&mut inner.expr, Place), (&mut inner.index, Value)]
         }
         Expr::Range(syn::ExprRange { start, end, .. }) => {
             start.as_deref_mut().into_iter().chain(end.as_deref_mut()).map(values).collect()
@@ -244,7 +247,7 @@ fn operands_of(expr: &mut Expr) -> Option<Vec<(&mut Expr, OperandRole)>> {
         | Expr::Reference(syn::ExprReference { attrs, expr, .. })
         | Expr::Field(syn::ExprField { attrs, base: expr, .. }) => {
             attrs.clear();
-            vec![(expr, OperandRole::Place)]
+            vec![(expr, Place)]
         }
         _ => return None,
     })

@@ -17,14 +17,15 @@
 
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Expr, Type, parse_quote, parse_quote_spanned};
+use syn::{Expr, ExprMethodCall, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
 use crate::effects::{Effects, Root, as_reference_parameter, overlap};
 use crate::program::{Code, Node, Variables};
-use crate::snippets::for_types_only;
+use crate::snippets::{for_types_only, with_values};
 use crate::syntax::{
-    PROCESS, as_name, contains, generated_at, is_one_of, is_self, unwrapped, unwrapped_mut,
+    PROCESS, as_name, contains, generated_at, hygienic, is_one_of, is_self, unwrapped,
+    unwrapped_mut,
 };
 
 /// How an operand is used.
@@ -115,6 +116,11 @@ impl Lowering<'_> {
             });
         }
         codes
+    }
+
+    pub(super) fn lower_arguments(&mut self, call: &ExprMethodCall) -> Vec<Code> {
+        let operands = call.args.iter().map(|argument| (argument, OperandRole::Value));
+        self.lower_in_order(&Vec::from_iter(operands))
     }
 
     /// Gives code whose value, after `intervening`, is the one that `code` has now. The first arm
@@ -286,58 +292,59 @@ impl Lowering<'_> {
         }
     }
 
-    /// Lowers a method call whose arguments may write to its receiver, as in `k.max({ k += 1; …
-    /// })`. It gives `None` for any other call.
-    ///
-    /// Rust allows this only if the method takes its receiver by value, and copies that first.
-    /// Syntax cannot tell whether it does, so `Receiver` offers rustc both the earlier copy and the
-    /// place.
-    pub(super) fn call_on_copied_receiver(&mut self, call: &syn::ExprMethodCall) -> Option<Code> {
-        let arguments: Vec<_> = call.args.iter().collect();
-        let intervening = self.intervening(&arguments)?;
-        if is_one_of(&call.method, IN_PLACE) {
+    /// If the arguments of a method call may write to its receiver, as in `k.max({ k += 1; … })`,
+    /// gives all that they do.
+    pub(super) fn writes_to_receiver(&self, call: &ExprMethodCall) -> Option<Intervening> {
+        let intervening = self.intervening(&Vec::from_iter(&call.args))?;
+        let receiver = self.renamed(&call.receiver);
+        let root = self.context().place(&receiver.expr, &receiver.uses)?.root;
+        let is_slice = match unwrapped(&receiver.expr) {
+            Expr::Index(indexed) => matches!(unwrapped(&indexed.index), Expr::Range(_)),
+            _ => false,
+        };
+        // These receivers are surely borrowed, and not copied.
+        if is_slice || root == Root::This || is_one_of(&call.method, IN_PLACE) {
             return None;
         }
-        let code = self.renamed(&call.receiver);
-        let place = self.context().place(&code.expr, &code.uses)?;
-        let is_slice = matches!(unwrapped(&code.expr), Expr::Index(it) if matches!(unwrapped(&it.index), Expr::Range(_)));
-        if place.root == Root::This
-            || is_slice
-            || !overlap(&[place.root].into(), &intervening.effects.writes)
-        {
-            return None;
-        }
-        let code = self.lower_expression(&call.receiver);
-        let mut place = self.pin(code, &intervening);
+        overlap(&[root].into(), &intervening.effects.writes).then_some(intervening)
+    }
+
+    /// Lowers such a call. Rust allows it only if the method takes its receiver by value, and copies
+    /// that first. Syntax cannot tell whether it does, so `Receiver` offers rustc both the earlier
+    /// copy and the place.
+    pub(super) fn call_on_copied_receiver(
+        &mut self,
+        call: &ExprMethodCall,
+        intervening: &Intervening,
+    ) -> Code {
+        let receiver = self.lower_expression(&call.receiver);
+        let mut place = self.pin(receiver, intervening);
         if as_reference_parameter(&place.expr).is_some() {
             place.expr = parse_quote!(*#place);
         }
-        let copy =
-            Code { expr: parse_quote!(::core::clone::Clone::clone(&#place)), ..place.clone() };
-        let copy = self.spill(copy, None);
-        let values = self
-            .lower_in_order(&Vec::from_iter(arguments.iter().map(|&it| (it, OperandRole::Value))));
-        // The `Receiver` borrows the place, so the arguments are evaluated before it is made. A
-        // closure stays in the call, from which rustc infers the types of its parameters.
+        let clone = parse_quote!(::core::clone::Clone::clone(&#place));
+        let copy = self.spill(Code { expr: clone, uses: place.uses.clone() }, None);
         let mut uses = &place.uses | &copy.uses;
-        let mut rebuilt = call.clone();
-        let mut names = Vec::new();
-        let mut first = Vec::new();
-        rebuilt.attrs.clear();
+
+        let mut rebuilt = ExprMethodCall { attrs: Vec::new(), ..call.clone() };
         *rebuilt.receiver =
             parse_quote!((*::anonmem::listing::generated::Receiver::new(#copy, &mut #place)));
-        for (slot, value) in rebuilt.args.iter_mut().zip(values) {
-            uses.extend(&value.uses);
-            if matches!(value.expr, Expr::Closure(_)) {
-                *slot = value.expr;
-            } else {
-                let name =
-                    crate::syntax::hygienic(&format!("__argument{}", names.len()), slot.span());
-                *slot = parse_quote!(#name);
-                names.push(name);
-                first.push(value);
+        // The `Receiver` borrows the place, so the arguments are evaluated before it is made. A
+        // closure stays in the call, from which rustc infers the types of its parameters.
+        let mut names = Vec::new();
+        let mut values = Vec::new();
+        for (slot, argument) in rebuilt.args.iter_mut().zip(self.lower_arguments(call)) {
+            uses.extend(&argument.uses);
+            if let Expr::Closure(_) = argument.expr {
+                *slot = argument.expr;
+                continue;
             }
+            let name = hygienic(&format!("__argument{}", names.len()), slot.span());
+            *slot = parse_quote!(#name);
+            names.push(name);
+            values.push(argument);
         }
-        Some(Code { expr: parse_quote!((match (#(#first,)*) { (#(#names,)*) => #rebuilt })), uses })
+        let whole = with_values(&names, &values, rebuilt);
+        Code { expr: parse_quote!(#whole), uses }
     }
 }

@@ -39,12 +39,8 @@ impl Lowering<'_> {
             || is_one_of(&call.method, BORROWS) && (goes_on || self.is_place(&call.receiver, uses))
     }
 
-    /// Whether it calls a plain method whose whole body is a reference such as `&mut
-    /// self.slots[k]`.
+    /// Whether the method of `self` that it calls only gives a reference such as `&mut self.slots[k]`.
     fn is_accessor(&self, call: &syn::ExprMethodCall) -> bool {
-        if !is_self(&call.receiver) {
-            return false;
-        }
         let method = self.listing.any_method(&call.method);
         let Some([Stmt::Expr(body @ Expr::Reference(_), None)]) =
             method.map(|method| &method.block.stmts[..])

@@ -4,7 +4,7 @@
 //! are, and must hide the outer variables exactly where Rust has them do so. So each form that opens
 //! a scope is visited here in the order in which its names come into force.
 
-use proc_macro2::{Group, TokenStream, TokenTree};
+use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::ext::IdentExt;
 use syn::visit_mut::{self, VisitMut};
@@ -15,7 +15,8 @@ use super::scope::{Referent, has_same_origin, process_at};
 use crate::effects::{deref_parameter, put_arguments_first};
 use crate::program::{Code, Variables};
 use crate::syntax::{
-    flattened, generated_at, is_binding, macro_arguments, make_macro_an_expression,
+    flattened, generated_at, is_binding, is_sign, macro_arguments, make_macro_an_expression,
+    regrouped,
 };
 
 impl Lowering<'_> {
@@ -82,18 +83,12 @@ impl<'l, 'a> Renamer<'l, 'a> {
         let mut dots = 0;
         let rename = |token: TokenTree| {
             let is_field = dots == 1;
-            let is_dot = matches!(&token, TokenTree::Punct(sign) if sign.as_char() == '.');
-            dots = if is_dot { dots + 1 } else { 0 };
+            dots = if is_sign(&token, '.') { dots + 1 } else { 0 };
             match &token {
-                TokenTree::Ident(name) if !is_field => self.resolve(name),
-                TokenTree::Group(group) => {
-                    let mut renamed = Group::new(group.delimiter(), self.tokens(group.stream()));
-                    renamed.set_span(group.span());
-                    Some(renamed.into_token_stream())
-                }
-                _ => None,
+                TokenTree::Ident(name) if !is_field => self.resolve(name).unwrap_or(token.into()),
+                TokenTree::Group(group) => regrouped(group, self.tokens(group.stream())).into(),
+                _ => token.into(),
             }
-            .unwrap_or_else(|| token.into())
         };
         tokens.into_iter().map(rename).collect()
     }

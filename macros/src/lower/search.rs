@@ -29,7 +29,8 @@ use super::order::Intervening;
 use crate::effects::{Root, as_reference_parameter};
 use crate::program::{Code, Move, Node, Variable};
 use crate::syntax::{
-    SEARCHES, as_name, as_range, contains, generated_at, has_return, hygienic, is_one_of, unwrapped,
+    SEARCHES, as_name, as_range, bindings, contains, generated_at, has_return, hygienic, is_one_of,
+    is_surely_binding, unwrapped,
 };
 
 /// A call such as `.filter(|k| …)`, and its closure.
@@ -113,13 +114,10 @@ impl Lowering<'_> {
     fn copies_moved_into(&self, closure: &ExprClosure) -> Vec<Stmt> {
         let Some(keyword) = closure.capture else { return Vec::new() };
         let effects = self.effects_of(&[&Expr::Closure(closure.clone())]).effects;
-        let changed = self.scope.visible().filter(|&(_, variable)| {
-            let root = Root::Local(variable);
-            effects.writes.contains(&root)
-        });
-        changed
-            .map(|(name, _)| parse_quote_spanned!(generated_at(keyword.span)=> let mut #name = #name;))
-            .collect()
+        let is_changed = |variable| effects.writes.contains(&Root::Local(variable));
+        let changed = self.scope.visible().filter(|&(_, variable)| is_changed(variable));
+        let span = generated_at(keyword.span);
+        changed.map(|(name, _)| parse_quote_spanned!(span=> let mut #name = #name;)).collect()
     }
 
     /// Gives a name for an item, and the closure's body as an expression in that name. `is_lent`
@@ -139,19 +137,13 @@ impl Lowering<'_> {
             let value = hygienic("__result", ty.span());
             body = parse_quote!({ let #value: #ty = #body; #value });
         }
-        match &pattern {
-            Pat::Ident(syn::PatIdent {
-                by_ref: None,
-                mutability: None,
-                subpat: None,
-                ident,
-                ..
-            }) => (ident.clone(), body),
-            _ => {
-                let item = hygienic("__item", pattern.span());
-                (item.clone(), parse_quote!({ let #pattern = #item; (#body) }))
-            }
+        if let Pat::Ident(name) = &pattern
+            && !is_surely_binding(name)
+        {
+            return (name.ident.clone(), body);
         }
+        let item = hygienic("__item", pattern.span());
+        (item.clone(), parse_quote!({ let #pattern = #item; (#body) }))
     }
 
     /// Lowers a `for` loop. Its last `filter` or `map` moves into the body, until none is left.
@@ -280,18 +272,14 @@ fn by_value(pattern: Pat, body: &mut Expr) -> Pat {
     struct DerefRemover<'a>(&'a Ident);
     impl VisitMut for DerefRemover<'_> {
         fn visit_expr_mut(&mut self, expr: &mut Expr) {
+            let hides = |input: &Pat| bindings(input).iter().any(|it| it.ident == *self.0);
             match expr {
                 Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. })
                     if as_name(inner) == Some(self.0) =>
                 {
                     *expr = (**inner).clone();
                 }
-                Expr::Closure(closure)
-                    if closure
-                        .inputs
-                        .iter()
-                        .flat_map(crate::syntax::bindings)
-                        .any(|it| it.ident == *self.0) => {}
+                Expr::Closure(closure) if closure.inputs.iter().any(hides) => {}
                 _ => visit_mut::visit_expr_mut(self, expr),
             }
         }
@@ -300,7 +288,8 @@ fn by_value(pattern: Pat, body: &mut Expr) -> Pat {
         Pat::Reference(reference) => *reference.pat,
         Pat::Type(mut typed) => {
             if let Type::Reference(reference) = *typed.ty {
-                (*typed.pat, typed.ty) = (by_value(*typed.pat.clone(), body), reference.elem);
+                *typed.pat = by_value(*typed.pat, body);
+                typed.ty = reference.elem;
             }
             Pat::Type(typed)
         }

@@ -60,14 +60,14 @@ impl Lowering<'_> {
 
     /// The type of a range's items, or `_` if syntax does not tell.
     pub(super) fn type_of_members(&self, range: &ExprRange) -> Type {
-        self.common_type(range.start.as_deref().into_iter().chain(range.end.as_deref()))
-            .unwrap_or_else(|| {
-                if range.start.as_deref().is_some_and(|start| self.type_of(start).is_some()) {
-                    unsuffixed_integer()
-                } else {
-                    parse_quote!(_)
-                }
-            })
+        let start = range.start.as_deref();
+        match self.common_type(start.into_iter().chain(range.end.as_deref())) {
+            Some(ty) => ty,
+            None if start.is_some_and(|start| self.type_of(start).is_some()) => {
+                unsuffixed_integer()
+            }
+            None => parse_quote!(_),
+        }
     }
 
     /// The type that several expressions share.
@@ -114,12 +114,13 @@ impl Lowering<'_> {
                     .map(|inner| self.type_of(inner).unwrap_or_else(|| parse_quote!(_)));
                 Some(parse_quote!((#(#types,)*)))
             }
-            Expr::Field(field) if is_named(&self.type_of(&field.base)?, "Census") => match &field
-                .member
+            Expr::Field(syn::ExprField { base, member, .. })
+                if is_named(&self.type_of(base)?, "Census") =>
             {
-                syn::Member::Named(name) if name == "empty" || name == "mine" => Some(registers()),
-                _ => Some(parse_quote!(::core::primitive::usize)),
-            },
+                let is_set =
+                    matches!(member, syn::Member::Named(name) if name == "empty" || name == "mine");
+                Some(if is_set { registers() } else { parse_quote!(::core::primitive::usize) })
+            }
             Expr::If(branch) if !contains(&branch.cond, |part, _| matches!(part, Expr::Let(_))) => {
                 self.common_type([tail(&branch.then_branch)?, &*branch.else_branch.as_ref()?.1])
             }

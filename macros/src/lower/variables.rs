@@ -68,10 +68,8 @@ impl Lowering<'_> {
             let mut name = written.clone();
             // Every name that begins with `__value` counts as taken, so the `__` must go.
             while self.is_taken(&name) {
-                name = format_ident!(
-                    "{}_{number}",
-                    name.unraw().to_string().replacen("__", "own_", 1)
-                );
+                let stem = name.unraw().to_string().replacen("__", "own_", 1);
+                name = format_ident!("{stem}_{number}");
             }
             name.set_span(written.span().resolved_at(Span::mixed_site()));
             let ty = types.iter().find(|(known, _)| *known == written).map(|(_, ty)| ty.clone());
