@@ -1,4 +1,4 @@
-//! Variables whose names begin with a capital letter, such as a paper's `N`.
+//! VariableSet whose names begin with a capital letter, such as a paper's `N`.
 //!
 //! In a pattern, a bare name is a variable or a constant, and only rustc can tell which. The later
 //! stages take a capital letter for the sign of a constant. So this stage writes `N @ _`, which can
@@ -12,19 +12,19 @@ use syn::{Ident, ImplItemFn, Pat, PatIdent, parse_quote};
 use crate::syntax::{is_binding, is_surely_binding};
 
 pub fn mark_variables(method: &mut ImplItemFn) {
-    let mut finder = Finder { is_irrefutable: true, declared: Vec::new() };
+    let mut finder = DeclaredNames { is_irrefutable: true, declared: Vec::new() };
     finder.visit_impl_item_fn(method);
-    Marker(finder.declared).visit_impl_item_fn_mut(method);
+    VariableMarker(finder.declared).visit_impl_item_fn_mut(method);
 }
 
 /// Finds the names that must be variables.
-struct Finder {
+struct DeclaredNames {
     /// The pattern at hand cannot fail to match, so it has no constants.
     is_irrefutable: bool,
     declared: Vec<Ident>,
 }
 
-impl Finder {
+impl DeclaredNames {
     fn pattern(&mut self, pattern: &Pat, is_irrefutable: bool) {
         let outer = std::mem::replace(&mut self.is_irrefutable, is_irrefutable);
         self.visit_pat(pattern);
@@ -32,7 +32,7 @@ impl Finder {
     }
 }
 
-impl Visit<'_> for Finder {
+impl Visit<'_> for DeclaredNames {
     fn visit_local(&mut self, local: &syn::Local) {
         let has_else = local.init.as_ref().is_some_and(|init| init.diverge.is_some());
         self.pattern(&local.pat, !has_else);
@@ -66,9 +66,9 @@ impl Visit<'_> for Finder {
     }
 }
 
-struct Marker(Vec<Ident>);
+struct VariableMarker(Vec<Ident>);
 
-impl VisitMut for Marker {
+impl VisitMut for VariableMarker {
     fn visit_pat_ident_mut(&mut self, pattern: &mut PatIdent) {
         if !is_binding(pattern) && self.0.contains(&pattern.ident) {
             pattern.subpat = Some((Default::default(), Box::new(parse_quote!(_))));

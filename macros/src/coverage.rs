@@ -10,13 +10,13 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Block, Expr, Ident, ImplItemFn, Stmt, parse_quote};
 
-use crate::line::Line;
+use crate::line::SourceLine;
 use crate::syntax::{VISITED, as_name, contains, is_one_of, macro_name, statement_attributes};
 
 pub struct Region {
     pub method: Ident,
     /// The statements from here to the next region.
-    pub lines: Vec<Line>,
+    pub lines: Vec<SourceLine>,
 }
 
 /// The methods whose closures are marked too. A mark captures `__visited`, so it would break a
@@ -32,14 +32,15 @@ pub fn is_mark(statement: &Stmt) -> bool {
 
 /// Adds the method's regions, of which its start is the first.
 pub fn mark(method: &mut ImplItemFn, process: &Ident, regions: &mut Vec<Region>) {
-    let mut marker = Marker { method: method.sig.ident.clone(), process, current: 0, regions };
+    let mut marker =
+        RegionMarker { method: method.sig.ident.clone(), process, current: 0, regions };
     let start = marker.begin_region();
     marker.add_line(method.sig.ident.span(), &method.attrs);
     marker.visit_block_mut(&mut method.block);
     method.block.stmts.insert(0, start);
 }
 
-struct Marker<'a> {
+struct RegionMarker<'a> {
     method: Ident,
     process: &'a Ident,
     /// The region that the statement at hand belongs to.
@@ -47,7 +48,7 @@ struct Marker<'a> {
     regions: &'a mut Vec<Region>,
 }
 
-impl Marker<'_> {
+impl RegionMarker<'_> {
     fn begin_region(&mut self) -> Stmt {
         let visited = Ident::new(VISITED, Span::call_site());
         let index = self.regions.len();
@@ -59,8 +60,8 @@ impl Marker<'_> {
     /// Adds a line to the current region. It has only its own `#[line]`, since an inherited label
     /// would not help the author to find it.
     fn add_line(&mut self, span: Span, attributes: &[Attribute]) {
-        let line = Line::among(attributes).and_then(Result::ok).unwrap_or_default();
-        self.regions[self.current].lines.push(Line { row: span.unwrap().line(), ..line });
+        let line = SourceLine::among(attributes).and_then(Result::ok).unwrap_or_default();
+        self.regions[self.current].lines.push(SourceLine { row: span.unwrap().line(), ..line });
     }
 
     /// Marks a block that follows a condition or the head of a loop.
@@ -134,7 +135,7 @@ fn can_leave(statement: &Stmt, process: &Ident) -> bool {
     }
 }
 
-impl VisitMut for Marker<'_> {
+impl VisitMut for RegionMarker<'_> {
     fn visit_block_mut(&mut self, block: &mut Block) {
         self.statements(block, false);
     }

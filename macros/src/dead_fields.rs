@@ -16,13 +16,13 @@ use crate::parse::Listing;
 use crate::program::{Code, Node, Program, Routine, nodes};
 use crate::syntax::{UseOfSelf, is_self, unwrapped, uses_of_self};
 
-pub type Fields = BTreeSet<Ident>;
+pub type FieldSet = BTreeSet<Ident>;
 
 /// The fields that can be reset.
 pub struct DeadFields {
-    pub at_pause: Vec<Fields>,
+    pub at_pause: Vec<FieldSet>,
     /// At the end of each routine.
-    pub at_end: Vec<Fields>,
+    pub at_end: Vec<FieldSet>,
 }
 
 /// Operations follow one another in a circle, so this repeats until what is live at their starts no
@@ -31,10 +31,10 @@ pub fn find(listing: &Listing, program: &Program) -> DeadFields {
     let all = program.routines.iter().flat_map(|routine| nodes(&routine.body));
     let assigned = all.filter_map(assignment).map(|(field, _)| field.clone()).collect();
     let reads = FieldReads { listing, assigned };
-    let mut at_pause = vec![Fields::new(); program.pauses.len()];
+    let mut at_pause = vec![FieldSet::new(); program.pauses.len()];
     loop {
         let before = at_pause.clone();
-        let live_at_start_of = |wanted: &[Operation]| -> Fields {
+        let live_at_start_of = |wanted: &[Operation]| -> FieldSet {
             let is_wanted = |it: &&Routine| it.operations.iter().any(|it| wanted.contains(it));
             let routines = program.routines.iter().filter(is_wanted);
             routines.flat_map(|routine| before[routine.start].clone()).collect()
@@ -42,8 +42,8 @@ pub fn find(listing: &Listing, program: &Program) -> DeadFields {
         let mut dead_at_end = Vec::new();
         for routine in &program.routines {
             let next = routine.operations.iter().map(|&operation| successors(operation));
-            let at_end: Fields = next.flat_map(live_at_start_of).collect();
-            let mut at_give_up = Fields::new();
+            let at_end: FieldSet = next.flat_map(live_at_start_of).collect();
+            let mut at_give_up = FieldSet::new();
             if routine.operations.contains(&Operation::Lock) {
                 at_give_up = live_at_start_of(&[Operation::GiveUp]);
             }
@@ -89,12 +89,12 @@ fn assignment(node: &Node) -> Option<(&Ident, &Expr)> {
 struct FieldReads<'a> {
     listing: &'a Listing,
     /// The fields that some node assigns as a whole. No other field is ever dead.
-    assigned: Fields,
+    assigned: FieldSet,
 }
 
 impl FieldReads<'_> {
     /// Turns what is live after the node's own code into what is live before it.
-    fn transfer(&self, node: &Node, live: &mut Fields) {
+    fn transfer(&self, node: &Node, live: &mut FieldSet) {
         if let Some((field, value)) = assignment(node) {
             live.remove(field);
             live.extend(self.read_by(value, &mut Vec::new()));
@@ -107,8 +107,8 @@ impl FieldReads<'_> {
 
     /// The fields that the code mentions, and those that the plain methods which it calls do.
     /// `called` has the methods that have been looked into already.
-    fn read_by(&self, code: &impl ToTokens, called: &mut Vec<Ident>) -> Fields {
-        let mut read = Fields::new();
+    fn read_by(&self, code: &impl ToTokens, called: &mut Vec<Ident>) -> FieldSet {
+        let mut read = FieldSet::new();
         for found in uses_of_self(code.to_token_stream()) {
             match found {
                 UseOfSelf::Field(name) => {

@@ -13,7 +13,7 @@ use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp, p
 
 use crate::parse::Listing;
 use crate::process_methods::{Effect, ProcessMethod};
-use crate::program::{Code, Program, Variable, Variables};
+use crate::program::{Code, Program, Variable, VariableSet};
 use crate::snippets::with_values;
 use crate::syntax::{
     BORROWED, PROCESS, VISITED, as_name, contains, flattened, hygienic, is_assigning, is_self,
@@ -142,7 +142,7 @@ pub fn put_arguments_first(expr: &mut Expr) {
 }
 
 /// A place expression, such as `self.seen[x].level`.
-pub struct Place<'e> {
+pub struct PlaceExpr<'e> {
     pub root: Root,
     pub is_mutable: bool,
     pub indices: Vec<&'e Expr>,
@@ -159,14 +159,15 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     pub fn effects(self, code: &Code) -> Effects {
-        let mut finder = Finder { context: self, uses: &code.uses, effects: Effects::default() };
+        let mut finder =
+            EffectFinder { context: self, uses: &code.uses, effects: Effects::default() };
         finder.visit_expr(&code.expr);
         finder.effects
     }
 
     /// The place that an expression names, or that a parameter refers to.
-    pub fn place<'e>(self, expr: &'e Expr, uses: &Variables) -> Option<Place<'e>> {
-        let whole = |root, is_mutable| Some(Place { root, is_mutable, indices: Vec::new() });
+    pub fn place<'e>(self, expr: &'e Expr, uses: &VariableSet) -> Option<PlaceExpr<'e>> {
+        let whole = |root, is_mutable| Some(PlaceExpr { root, is_mutable, indices: Vec::new() });
         if let Some(reference) = as_reference_parameter(expr) {
             return self.place(reference, uses);
         }
@@ -195,19 +196,19 @@ impl Context<'_> {
             }),
             Expr::Reference(reference) => self
                 .place(&reference.expr, uses)
-                .map(|place| Place { is_mutable: reference.mutability.is_some(), ..place }),
+                .map(|place| PlaceExpr { is_mutable: reference.mutability.is_some(), ..place }),
             _ => None,
         }
     }
 }
 
-struct Finder<'a> {
+struct EffectFinder<'a> {
     context: Context<'a>,
-    uses: &'a Variables,
+    uses: &'a VariableSet,
     effects: Effects,
 }
 
-impl Finder<'_> {
+impl EffectFinder<'_> {
     /// Notes that it reads this place, if it is one, and gives its root and whether it is mutable.
     fn look_at(&mut self, expr: &Expr) -> Option<(Root, bool)> {
         let place = self.context.place(expr, self.uses)?;
@@ -263,7 +264,7 @@ impl Finder<'_> {
     }
 }
 
-impl Visit<'_> for Finder<'_> {
+impl Visit<'_> for EffectFinder<'_> {
     fn visit_expr(&mut self, expr: &Expr) {
         match unwrapped(expr) {
             Expr::Assign(syn::ExprAssign { left, right, .. }) => {

@@ -36,11 +36,11 @@ use syn::{Lifetime, Type};
 
 use crate::dead_fields::DeadFields;
 use crate::infer::Inference;
-use crate::line::Line;
+use crate::line::SourceLine;
 use crate::listing_struct::{StateField, state_type};
 use crate::operation::Operation;
 use crate::parse::Listing;
-use crate::program::{Node, Pause, Program, Routine, Variables, nodes, pauses_in};
+use crate::program::{Node, Pause, Program, Routine, VariableSet, nodes, pauses_in};
 use crate::snippets::{pause_label, step_label};
 use crate::steps::{Piece, StepWriter, variant};
 use crate::syntax::{hygienic, is_named, output_of, parameter_types};
@@ -48,7 +48,7 @@ use crate::syntax::{hygienic, is_named, output_of, parameter_types};
 struct Emitter<'a> {
     listing: &'a Listing,
     program: &'a Program,
-    kept: &'a [Variables],
+    kept: &'a [VariableSet],
     dead: &'a DeadFields,
     inference: Inference<'a>,
     /// The author's own `self` token. It is hygienic, so one of ours might not be the same
@@ -62,7 +62,7 @@ struct Emitter<'a> {
 pub fn listing(
     listing: &Listing,
     program: &Program,
-    kept: &[Variables],
+    kept: &[VariableSet],
     dead: &DeadFields,
 ) -> TokenStream {
     let receiver = listing.methods.iter().find_map(|method| method.sig.receiver());
@@ -192,8 +192,8 @@ impl Emitter<'_> {
         }
     }
 
-    fn line(&self, line: &Line) -> TokenStream {
-        let Line { label, news, row } = line;
+    fn line(&self, line: &SourceLine) -> TokenStream {
+        let SourceLine { label, news, row } = line;
         let label = label.clone().unwrap_or_else(|| format!("line {row}"));
         let offset = row.saturating_sub(self.listing.first_row);
         let text = self.listing.source.lines().nth(offset).unwrap_or_default().trim();

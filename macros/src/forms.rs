@@ -28,7 +28,7 @@ const HARMLESS_ATTRIBUTES: &str = "allow clippy cold deny deprecated doc expect 
 
 /// An error for each form in the method that the attribute does not know.
 pub fn unknown_in(method: &ImplItemFn) -> Vec<Error> {
-    let mut finder = Finder(Vec::new());
+    let mut finder = UnknownForms(Vec::new());
     for attribute in &method.attrs {
         finder.method_attribute(attribute);
     }
@@ -42,9 +42,9 @@ pub fn unknown_in(method: &ImplItemFn) -> Vec<Error> {
     finder.0
 }
 
-struct Finder(Vec<Error>);
+struct UnknownForms(Vec<Error>);
 
-impl Finder {
+impl UnknownForms {
     fn refuse(&mut self, form: &impl quote::ToTokens, message: &str) {
         self.0.push(Error::new_spanned(form, message));
     }
@@ -57,7 +57,7 @@ impl Finder {
     }
 }
 
-impl Visit<'_> for Finder {
+impl Visit<'_> for UnknownForms {
     fn visit_expr(&mut self, expr: &Expr) {
         let is_known = match expr {
             Expr::Closure(closure) => {

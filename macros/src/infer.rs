@@ -15,18 +15,18 @@ use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Expr, Ident};
 
-use crate::program::{Declaration, Node, Program, Routine, Variable, Variables, nodes};
+use crate::program::{Node, Program, Routine, Variable, VariableInfo, VariableSet, nodes};
 use crate::snippets::{advance, for_types_only, statement};
 use crate::syntax::{contains, flattened, generated_at, is_sign, macro_arguments};
 
 pub struct Inference<'a> {
     program: &'a Program,
     /// The variables that have a marker.
-    marked: Variables,
+    marked: VariableSet,
     /// The variables that a pause keeps in a box.
-    boxed: Variables,
+    boxed: VariableSet,
     /// Those of them that hold a subroutine's state.
-    callees: Variables,
+    callees: VariableSet,
 }
 
 fn marker(variable: Variable) -> Ident {
@@ -39,16 +39,16 @@ fn empty_box(variable: Variable) -> Ident {
 }
 
 impl<'a> Inference<'a> {
-    pub fn new(program: &'a Program, kept: &[Variables]) -> Self {
+    pub fn new(program: &'a Program, kept: &[VariableSet]) -> Self {
         let is_unnameable =
             |variable: &Variable| program.variables[*variable].nameable_type().is_none();
-        let boxed: Variables = kept.iter().flatten().copied().filter(is_unnameable).collect();
+        let boxed: VariableSet = kept.iter().flatten().copied().filter(is_unnameable).collect();
         let all = Vec::from_iter(program.routines.iter().flat_map(|routine| nodes(&routine.body)));
         let closures = with_closures(program, &all, &boxed);
         let defined = all.iter().flat_map(|node| node.defines());
         let marked =
             defined.filter(|it| is_unnameable(it) && !closures.contains(it)).chain(boxed.clone());
-        let mut callees = Variables::new();
+        let mut callees = VariableSet::new();
         for node in all.iter().copied() {
             if let Node::Call { callee_state, .. } = node {
                 callees.insert(*callee_state);
@@ -152,7 +152,7 @@ impl<'a> Inference<'a> {
             return quote!();
         }
         let inputs = routine.inputs.iter().map(|&input| {
-            let Declaration { name, ty, .. } = &self.program.variables[input];
+            let VariableInfo { name, ty, .. } = &self.program.variables[input];
             quote!(let #name: #ty;)
         });
         let copy = self.block(&routine.body);
@@ -177,8 +177,8 @@ impl<'a> Inference<'a> {
         prelude
     }
 
-    fn marked_in(&self, routine: &Routine) -> Variables {
-        let mut mentioned = Variables::new();
+    fn marked_in(&self, routine: &Routine) -> VariableSet {
+        let mut mentioned = VariableSet::new();
         for node in nodes(&routine.body) {
             mentioned.extend(node.declares());
             mentioned.extend(node.defines());
@@ -259,7 +259,7 @@ impl<'a> Inference<'a> {
 
 /// The variables that may hold a closure. Each copy of a closure has a type of its own, so these
 /// get no marker. None of them is kept, since a closure is no `Value`.
-fn with_closures(program: &Program, all: &[&Node], boxed: &Variables) -> Variables {
+fn with_closures(program: &Program, all: &[&Node], boxed: &VariableSet) -> VariableSet {
     let may_hold = |variable: &Variable| {
         let ty = program.variables[*variable].ty.as_ref();
         let is_plain = ty.is_some_and(|ty| !crate::program::has_any(ty, &["_", "impl"]));
@@ -276,12 +276,12 @@ fn with_closures(program: &Program, all: &[&Node], boxed: &Variables) -> Variabl
     };
     // A closure can pass between any variables that one node mentions. So each node gives a group,
     // and the result grows by each group that has a closure or touches what is found already.
-    let mut found = Variables::new();
+    let mut found = VariableSet::new();
     let mut groups = Vec::new();
     for node in all {
         let codes = node.codes();
         let mentioned = codes.iter().flat_map(|code| code.uses.clone()).chain(node.defines());
-        let group: Variables = mentioned.filter(may_hold).collect();
+        let group: VariableSet = mentioned.filter(may_hold).collect();
         if codes.iter().any(|code| contains(&code.expr, has_closure)) {
             found.extend(&group);
         }

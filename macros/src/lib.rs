@@ -20,7 +20,7 @@
 //! | subroutine | a function with the attribute, or another listing's operation. It is not inlined |
 //! | plain | of a method: it has no `Process`. Of code: it has no access and no jump out of it |
 //! | place | as in the Rust Reference, an expression that names a location, such as `self.seen[x]` |
-//! | line, row | a `Line` is what a trace shows, with the author's label; a row is a line number |
+//! | line, row | a `SourceLine` is what a trace shows, with the author's label; a row is a line number |
 //! | notes | the `Notes`, by which the process tells its caller of all that is not an access |
 //!
 //! # Stages

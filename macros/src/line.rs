@@ -4,7 +4,7 @@ use syn::punctuated::Punctuated;
 use syn::{Attribute, Error, LitStr, Result, Token};
 
 #[derive(Clone, Default)]
-pub struct Line {
+pub struct SourceLine {
     /// The author's name for it, such as `PODC 7`.
     pub label: Option<String>,
     /// What a trace says of a process that turns to this line.
@@ -13,7 +13,7 @@ pub struct Line {
     pub row: usize,
 }
 
-impl Line {
+impl SourceLine {
     /// Reads the `#[line("label", "news")]` among these attributes, if there is one.
     pub fn among(attributes: &[Attribute]) -> Option<Result<Self>> {
         let attribute = attributes.iter().find(|attribute| attribute.path().is_ident("line"))?;

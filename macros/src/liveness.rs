@@ -5,12 +5,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::program::{Label, Node, Program, Variables};
+use crate::program::{Label, Node, Program, VariableSet};
 
 /// The live variables, indexed by pause.
-pub fn kept_at_each_pause(program: &Program) -> Vec<Variables> {
-    let mut kept = vec![Variables::new(); program.pauses.len()];
-    let mut transfer = |node: &Node, live: &mut Variables| {
+pub fn kept_at_each_pause(program: &Program) -> Vec<VariableSet> {
+    let mut kept = vec![VariableSet::new(); program.pauses.len()];
+    let mut transfer = |node: &Node, live: &mut VariableSet| {
         let mut written = node.defines();
         written.extend(node.declares());
         live.retain(|variable| !written.contains(variable));

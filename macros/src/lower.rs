@@ -48,9 +48,9 @@ use syn::{
 };
 
 use self::call::Argument;
-use self::scope::Scope;
+use self::scope::NameScope;
 use crate::coverage::is_mark;
-use crate::line::Line;
+use crate::line::SourceLine;
 use crate::operation::Operation;
 use crate::parse::{Listing, is_process};
 use crate::program::{Block, Code, Label, Node, Pause, Program, Routine, Variable};
@@ -66,11 +66,11 @@ const DIVERGING: &[&str] = &["panic", "unreachable", "todo", "unimplemented"];
 struct Lowering<'a> {
     listing: &'a Listing,
     program: Program,
-    scope: Scope<'a>,
+    scope: NameScope<'a>,
     /// The block being built.
     block: Block,
     /// The `#[line]` that is in force.
-    line: Line,
+    line: SourceLine,
     /// The last label that was given out.
     labels: Label,
     /// The methods that some operation has called so far.
@@ -85,9 +85,9 @@ pub fn program(listing: &Listing, errors: Errors) -> Result<Program> {
     let mut lowering = Lowering {
         listing,
         program: Program::default(),
-        scope: Scope::default(),
+        scope: NameScope::default(),
         block: Block::new(),
-        line: Line::default(),
+        line: SourceLine::default(),
         labels: 0,
         called: Vec::new(),
         inlined: Vec::new(),
@@ -268,7 +268,7 @@ impl<'a> Lowering<'a> {
 
     /// Puts the `#[line]` among these attributes in force, if there is one.
     fn set_line(&mut self, attributes: &[Attribute]) {
-        match Line::among(attributes) {
+        match SourceLine::among(attributes) {
             Some(Ok(line)) => self.line = line,
             Some(Err(error)) => self.refuse(error),
             None => {}
@@ -281,7 +281,7 @@ impl<'a> Lowering<'a> {
         let body = self.scope.frame().exit.label;
         for span in spans_of_self(statement) {
             let row = span.unwrap().line();
-            self.program.lines_of_self.insert((body, row), Line { row, ..self.line.clone() });
+            self.program.lines_of_self.insert((body, row), SourceLine { row, ..self.line.clone() });
         }
     }
 
@@ -314,7 +314,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn new_pause(&mut self, span: Span) -> Pause {
-        self.program.pauses.push(Line { row: span.unwrap().line(), ..self.line.clone() });
+        self.program.pauses.push(SourceLine { row: span.unwrap().line(), ..self.line.clone() });
         self.program.pauses.len() - 1
     }
 

@@ -12,9 +12,9 @@ use proc_macro2::Span;
 use syn::{Error, Expr, Result, parse_quote};
 
 use crate::effects::Context;
-use crate::line::Line;
+use crate::line::SourceLine;
 use crate::parse::Listing;
-use crate::program::{Block, Code, Declaration, Label, Node, Program};
+use crate::program::{Block, Code, Label, Node, Program, VariableInfo};
 use crate::syntax::hygienic;
 use crate::validate::Errors;
 
@@ -78,18 +78,18 @@ impl Observer<'_> {
     fn change_in(&mut self, node: &mut Node) -> Option<Span> {
         let context =
             Context { listing: self.listing, program: self.program, may_change_self: true };
-        let findings = changes::examine(context, node);
-        findings.errors.into_iter().for_each(|error| self.errors.add(error));
+        let found = changes::examine(context, node);
+        found.errors.into_iter().for_each(|error| self.errors.add(error));
         // A `Take` removes a member from the set that its code names.
-        if let Node::Take { .. } = node { findings.mention } else { findings.change }
+        if let Node::Take { .. } = node { found.mention } else { found.change }
     }
 
     /// The line of the `self` at this span, with the `#[line]` that is in force there.
-    fn line_at(&self, span: Span) -> Line {
+    fn line_at(&self, span: Span) -> SourceLine {
         let row = span.unwrap().line();
         let mut labels = self.enclosing.iter().rev();
         let line = labels.find_map(|&label| self.program.lines_of_self.get(&(label, row)));
-        line.cloned().unwrap_or(Line { row, ..Line::default() })
+        line.cloned().unwrap_or(SourceLine { row, ..SourceLine::default() })
     }
 
     fn reveal_if(&mut self, test: Expr, span: Span) -> Node {
@@ -99,7 +99,7 @@ impl Observer<'_> {
         let result = self.program.variables.len();
         let name = hygienic(&format!("__value{result}"), span);
         let ty = Some(parse_quote!(()));
-        self.program.variables.push(Declaration { name, shown: None, ty, mutable: false });
+        self.program.variables.push(VariableInfo { name, shown: None, ty, mutable: false });
 
         let test = Code::without_variables(test);
         let call = Code::without_variables(parse_quote!(__process.reveal()));

@@ -34,7 +34,7 @@ impl Operation {
 
     /// The type in `generated::operations` that stands for a call of it.
     pub fn marker(self, span: Span) -> Ident {
-        Ident::new(&format!("{self:?}"), span)
+        Ident::new(&format!("CallOf{self:?}"), span)
     }
 
     /// Whether it is also compiled as plain loops, for the fast path on real memory.

@@ -203,15 +203,15 @@ pub fn listing(options: TokenStream, item: ItemImpl) -> Result<Listing> {
 
 /// The methods are taken apart, so their `#[allow]` and `#[expect]` must cover all generated code.
 fn allowed_lints(item: &ItemImpl) -> Vec<TokenStream> {
-    struct Finder(Vec<TokenStream>);
-    impl syn::visit::Visit<'_> for Finder {
+    struct AllowedLints(Vec<TokenStream>);
+    impl syn::visit::Visit<'_> for AllowedLints {
         fn visit_meta_list(&mut self, list: &syn::MetaList) {
             if list.path.is_ident("allow") || list.path.is_ident("expect") {
                 self.0.push(list.tokens.clone());
             }
         }
     }
-    let mut finder = Finder(Vec::new());
+    let mut finder = AllowedLints(Vec::new());
     syn::visit::Visit::visit_item_impl(&mut finder, item);
     finder.0
 }

@@ -13,13 +13,13 @@ use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::{Expr, Ident, Pat, Type};
 
-use crate::line::Line;
+use crate::line::SourceLine;
 use crate::operation::Operation;
 use crate::syntax::flattened;
 
 /// An index into [`Program::variables`].
 pub type Variable = usize;
-pub type Variables = BTreeSet<Variable>;
+pub type VariableSet = BTreeSet<Variable>;
 /// An index into [`Program::pauses`].
 pub type Pause = usize;
 /// The number of a labelled block.
@@ -28,19 +28,19 @@ pub type Block = Vec<Node>;
 
 #[derive(Default)]
 pub struct Program {
-    pub variables: Vec<Declaration>,
+    pub variables: Vec<VariableInfo>,
     /// For each place at which a step can end, the line that it is on.
-    pub pauses: Vec<Line>,
+    pub pauses: Vec<SourceLine>,
     /// The `#[line]` in force at each use of `self`, for the pauses that are added after lowering.
     /// A helper can be inlined under several, so the key is the label of the inlined body, and the row.
-    pub lines_of_self: BTreeMap<(Label, usize), Line>,
+    pub lines_of_self: BTreeMap<(Label, usize), SourceLine>,
     pub routines: Vec<Routine>,
     /// What `validate::moves` must check once it is known which variables are live.
-    pub moves: Vec<Move>,
+    pub moves: Vec<MovedSet>,
 }
 
 /// A loop over registers that takes its set out of a local variable.
-pub struct Move {
+pub struct MovedSet {
     /// The head of the loop.
     pub pause: Pause,
     pub variable: Variable,
@@ -49,7 +49,7 @@ pub struct Move {
 }
 
 /// What is known of one variable.
-pub struct Declaration {
+pub struct VariableInfo {
     /// Its name in generated code, which no other variable in scope has.
     pub name: Ident,
     /// What traces call it, if they show it.
@@ -59,7 +59,7 @@ pub struct Declaration {
     pub mutable: bool,
 }
 
-impl Declaration {
+impl VariableInfo {
     /// Its type, if a `let` can state it.
     pub fn annotation(&self) -> Option<&Type> {
         self.ty.as_ref().filter(|ty| !has_any(ty, &[UNSUFFIXED_INTEGER, "impl"]))
@@ -114,13 +114,13 @@ pub struct Routine {
 #[derive(Clone)]
 pub struct Code {
     pub expr: Expr,
-    pub uses: Variables,
+    pub uses: VariableSet,
 }
 
 impl Code {
     /// An expression that uses no variable.
     pub fn without_variables(expr: Expr) -> Self {
-        Self { expr, uses: Variables::new() }
+        Self { expr, uses: VariableSet::new() }
     }
 }
 
@@ -132,7 +132,7 @@ impl ToTokens for Code {
 
 impl Program {
     /// Makes a `Code` of an expression, whose variables must all be among `candidates`.
-    pub fn code_among(&self, expr: Expr, candidates: &Variables) -> Code {
+    pub fn code_among(&self, expr: Expr, candidates: &VariableSet) -> Code {
         let tokens = flattened(expr.to_token_stream());
         let is_used = |variable: &Variable| {
             let name = &self.variables[*variable].name;
@@ -142,7 +142,7 @@ impl Program {
     }
 
     /// The variable that an expression consists of, among those that its code uses.
-    pub fn variable_among(&self, expr: &Expr, uses: &Variables) -> Option<Variable> {
+    pub fn variable_among(&self, expr: &Expr, uses: &VariableSet) -> Option<Variable> {
         let name = crate::syntax::as_name(expr)?;
         uses.iter().copied().find(|&variable| self.variables[variable].name == *name)
     }

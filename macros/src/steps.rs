@@ -29,7 +29,7 @@ use syn::Ident;
 
 use crate::infer::Inference;
 use crate::program::{
-    Arm, Code, Label, Node, Pause, Program, Routine, Variable, Variables, pauses_in,
+    Arm, Code, Label, Node, Pause, Program, Routine, Variable, VariableSet, pauses_in,
 };
 use crate::snippets::{lifetime, statement};
 
@@ -69,7 +69,7 @@ pub struct Piece {
 /// Writes one [`Piece`] of a routine.
 pub struct StepWriter<'a> {
     program: &'a Program,
-    kept: &'a [Variables],
+    kept: &'a [VariableSet],
     inference: &'a Inference<'a>,
     /// The expression for the place in which a pause stores the machine's state.
     home: TokenStream,
@@ -79,7 +79,7 @@ pub struct StepWriter<'a> {
     /// The variables in scope at the pause that is being resumed.
     in_scope: Vec<Variable>,
     /// The variables that the code so far assigns, and that are declared outside it.
-    assigned: Variables,
+    assigned: VariableSet,
     /// What is known of the piece so far. Its code is filled in last.
     piece: Piece,
 }
@@ -92,7 +92,7 @@ pub fn variant(pause: Pause) -> Ident {
 impl<'a> StepWriter<'a> {
     pub fn new(
         program: &'a Program,
-        kept: &'a [Variables],
+        kept: &'a [VariableSet],
         inference: &'a Inference<'a>,
         home: TokenStream,
     ) -> Self {
@@ -104,7 +104,7 @@ impl<'a> StepWriter<'a> {
             translation: Translation::Step,
             breaks: BTreeMap::new(),
             in_scope: Vec::new(),
-            assigned: Variables::new(),
+            assigned: VariableSet::new(),
             piece: Piece::default(),
         }
     }

@@ -75,8 +75,8 @@ pub fn is_surely_binding(pattern: &PatIdent) -> bool {
 
 /// The variables that a pattern declares, each once.
 pub fn bindings(pattern: &Pat) -> Vec<PatIdent> {
-    struct Finder(Vec<PatIdent>);
-    impl Visit<'_> for Finder {
+    struct BindingFinder(Vec<PatIdent>);
+    impl Visit<'_> for BindingFinder {
         fn visit_pat_ident(&mut self, pattern: &PatIdent) {
             if is_binding(pattern) && self.0.iter().all(|seen| seen.ident != pattern.ident) {
                 self.0.push(pattern.clone());
@@ -86,19 +86,19 @@ pub fn bindings(pattern: &Pat) -> Vec<PatIdent> {
 
         fn visit_expr(&mut self, _: &Expr) {}
     }
-    let mut finder = Finder(Vec::new());
+    let mut finder = BindingFinder(Vec::new());
     finder.visit_pat(pattern);
     finder.0
 }
 
 /// Whether `test` holds for the expression or a part of it. It is told if that is in a closure.
 pub fn contains(expr: &Expr, test: impl Fn(&Expr, bool) -> bool) -> bool {
-    struct Finder<F> {
+    struct PartFinder<F> {
         test: F,
         in_closure: bool,
         found: bool,
     }
-    impl<F: Fn(&Expr, bool) -> bool> Visit<'_> for Finder<F> {
+    impl<F: Fn(&Expr, bool) -> bool> Visit<'_> for PartFinder<F> {
         fn visit_expr(&mut self, expr: &Expr) {
             self.found |= (self.test)(expr, self.in_closure);
             let outer = self.in_closure;
@@ -109,7 +109,7 @@ pub fn contains(expr: &Expr, test: impl Fn(&Expr, bool) -> bool) -> bool {
 
         fn visit_item(&mut self, _: &syn::Item) {}
     }
-    let mut finder = Finder { test, in_closure: false, found: false };
+    let mut finder = PartFinder { test, in_closure: false, found: false };
     finder.visit_expr(expr);
     finder.found
 }

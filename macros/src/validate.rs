@@ -8,7 +8,7 @@ use syn::{Error, Expr, Ident, ImplItemFn, Result, ReturnType, Type};
 use crate::operation::Operation;
 use crate::parse::{Listing, is_process, process_name};
 use crate::process_methods::ProcessMethod;
-use crate::program::{Move, Program, Variables, has_any, is_nameable};
+use crate::program::{MovedSet, Program, VariableSet, has_any, is_nameable};
 use crate::syntax::{
     as_name, flattened, is_one_of, is_sign, macro_name, output_of, parameter_types,
 };
@@ -66,9 +66,9 @@ pub fn listing(listing: &Listing) -> Result<Errors> {
 }
 
 /// Refuses each loop that uses up a set which is needed later. `kept` is by pause.
-pub fn moves(program: &Program, kept: &[Variables]) -> Result<()> {
+pub fn moves(program: &Program, kept: &[VariableSet]) -> Result<()> {
     let mut errors = Errors::default();
-    for Move { pause, variable, error } in &program.moves {
+    for MovedSet { pause, variable, error } in &program.moves {
         if kept[*pause].contains(variable) {
             errors.add(error.clone());
         }

@@ -49,12 +49,12 @@ pub struct TheProcess;
 
 /// Marker types that say which operation of a listing is called.
 pub mod operations {
-    pub struct Lock;
-    pub struct Unlock;
-    pub struct GiveUp;
-    pub struct Rescue;
-    pub struct Propose;
-    pub struct Run;
+    pub struct CallOfLock;
+    pub struct CallOfUnlock;
+    pub struct CallOfGiveUp;
+    pub struct CallOfRescue;
+    pub struct CallOfPropose;
+    pub struct CallOfRun;
 }
 
 #[diagnostic::on_unimplemented(

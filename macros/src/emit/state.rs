@@ -8,9 +8,9 @@ use syn::ext::IdentExt;
 use syn::{DeriveInput, Ident, parse_quote};
 
 use super::Emitter;
-use crate::dead_fields::Fields;
+use crate::dead_fields::FieldSet;
 use crate::listing_struct::{StateField, state_type};
-use crate::program::{Declaration, Node, Variable};
+use crate::program::{Node, Variable, VariableInfo};
 use crate::steps::variant;
 
 impl Emitter<'_> {
@@ -90,7 +90,7 @@ impl Emitter<'_> {
     fn locals(&self) -> TokenStream {
         let mut body = TokenStream::new();
         for (variable, pattern) in self.variables_with_patterns() {
-            if let Declaration { name, shown: Some(shown), .. } = &self.program.variables[variable]
+            if let VariableInfo { name, shown: Some(shown), .. } = &self.program.variables[variable]
             {
                 body.extend(quote! {
                     if let #pattern = &self.#StateField {
@@ -161,10 +161,10 @@ impl Emitter<'_> {
     /// The checker's step, which also resets dead fields. It is left out if there are none.
     pub(super) fn step_and_forget(&self) -> TokenStream {
         let mut all = self.dead.at_pause.iter().chain(&self.dead.at_end);
-        if all.all(Fields::is_empty) {
+        if all.all(FieldSet::is_empty) {
             return quote!();
         }
-        let reset = |fields: &Fields| {
+        let reset = |fields: &FieldSet| {
             let is_observed = |field: &&Ident| self.listing.observes(&field.unraw().to_string());
             let (observed, hidden): (Vec<_>, Vec<_>) = fields.iter().partition(is_observed);
             quote!({

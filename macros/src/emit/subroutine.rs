@@ -8,7 +8,7 @@ use super::Emitter;
 use crate::listing_struct::{StateField, state_type};
 use crate::operation::Operation;
 use crate::parse::{Listing, is_process};
-use crate::program::{Node, Routine, Variables};
+use crate::program::{Node, Routine, VariableSet};
 use crate::steps::variant;
 use crate::syntax::hygienic_like;
 
@@ -163,7 +163,7 @@ pub fn function(
     item: &ItemFn,
     listing: &Listing,
     routine: &Routine,
-    kept: &[Variables],
+    kept: &[VariableSet],
 ) -> Result<TokenStream> {
     let ItemFn { attrs, vis, sig, .. } = item;
     let name = &listing.name;

@@ -12,7 +12,7 @@ use syn::{Error, Expr, FnArg, ImplItemFn, Pat, PatType, Type, parse_quote, parse
 use super::Lowering;
 use super::order::Intervening;
 use super::reference::stand_in;
-use super::scope::{Frame, Target};
+use super::scope::{InlinedMethod, JumpTarget};
 use crate::effects::{Root, as_reference_parameter, changes_self};
 use crate::operation::Operation;
 use crate::parse::{is_process, process_name};
@@ -157,10 +157,10 @@ impl<'a> Lowering<'a> {
         parameters: Vec<(&PatType, Argument)>,
     ) -> Option<Code> {
         let result = output_of(method).map(|ty| self.temporary(ty.span(), Some(ty)));
-        let exit = Target { label: self.new_label(), result };
+        let exit = JumpTarget { label: self.new_label(), result };
         self.inlined.push(method.sig.ident.clone());
         let body = self.new_block(|this| {
-            this.scope.enter(Frame::new(method, process_name(method).cloned(), exit));
+            this.scope.enter(InlinedMethod::new(method, process_name(method).cloned(), exit));
             for (parameter, argument) in parameters {
                 match (argument, &*parameter.pat) {
                     (Argument::Reference(reference), Pat::Ident(name)) => {

@@ -13,8 +13,8 @@ use quote::quote;
 use syn::{BinOp, Error, Expr, ExprIf, ExprMatch, Pat, parse_quote};
 
 use super::Lowering;
-use super::scope::{Breakable, Target, has_same_origin};
-use crate::program::{Arm, Block, Code, Label, Node, Pattern, Variable, Variables};
+use super::scope::{Breakable, JumpTarget, has_same_origin};
+use crate::program::{Arm, Block, Code, Label, Node, Pattern, Variable, VariableSet};
 use crate::syntax::{as_range, unwrapped};
 
 impl Lowering<'_> {
@@ -22,7 +22,7 @@ impl Lowering<'_> {
     pub(super) fn lower_control_flow(&mut self, expr: &Expr, result: Option<Variable>) -> bool {
         match expr {
             Expr::Block(inner) => {
-                let end = Target { label: self.new_label(), result };
+                let end = JumpTarget { label: self.new_label(), result };
                 let name = inner.label.as_ref().map(|label| label.name.clone());
                 let body = self.in_breakable(Breakable { name, end, next: None }, |this| {
                     this.lower_statements(&inner.block, result)
@@ -72,7 +72,7 @@ impl Lowering<'_> {
         true
     }
 
-    fn lower_jump(&mut self, target: Target, value: Option<&Expr>) {
+    fn lower_jump(&mut self, target: JumpTarget, value: Option<&Expr>) {
         match (value, target.result) {
             (Some(value), result) => self.lower_into(value, result),
             (None, Some(result)) => self.lower_into(&parse_quote!(()), Some(result)),
@@ -107,7 +107,7 @@ impl Lowering<'_> {
         result: Option<Variable>,
         lower: impl FnOnce(&mut Self, Label),
     ) {
-        let end = Target { label: self.new_label(), result };
+        let end = JumpTarget { label: self.new_label(), result };
         let next = self.new_label();
         let name = name.as_ref().map(|label| label.name.clone());
         let body = self
@@ -193,7 +193,7 @@ impl Lowering<'_> {
     /// An arm's guard. What an `if let` in it binds comes into scope, and is added to `binds`.
     fn lower_guard(&mut self, guard: &Expr, binds: &mut Vec<Variable>) -> Code {
         let mut tests = Vec::new();
-        let mut uses = Variables::new();
+        let mut uses = VariableSet::new();
         for conjunct in conjuncts(guard) {
             if let Expr::Let(test) = conjunct {
                 let ty = self.type_of(&test.expr);

@@ -9,7 +9,7 @@ use super::order::OperandRole;
 use super::scope::process_at;
 use crate::effects::{deref_parameter, put_arguments_first};
 use crate::process_methods::{Effect, ProcessMethod};
-use crate::program::{Code, Node, Variables};
+use crate::program::{Code, Node, VariableSet};
 use crate::snippets::with_values;
 use crate::syntax::{
     SEARCHES, attributes, contains, generated_at, hygienic, is_assigning, is_comparing, is_one_of,
@@ -167,7 +167,7 @@ impl Lowering<'_> {
         };
         let codes =
             self.lower_in_order(&Vec::from_iter(slots.iter().map(|(slot, role)| (&**slot, *role))));
-        let mut uses = Variables::new();
+        let mut uses = VariableSet::new();
         for ((slot, _), code) in slots.into_iter().zip(codes) {
             uses.extend(code.uses);
             *slot = code.expr;

@@ -21,7 +21,7 @@ use syn::{Expr, ExprMethodCall, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
 use crate::effects::{Effects, Root, as_reference_parameter, overlap};
-use crate::program::{Code, Node, Variables};
+use crate::program::{Code, Node, VariableSet};
 use crate::snippets::{for_types_only, with_values};
 use crate::syntax::{
     PROCESS, as_name, contains, generated_at, hygienic, is_one_of, is_self, unwrapped,
@@ -203,7 +203,7 @@ impl Lowering<'_> {
     pub(super) fn stabilize_part(
         &mut self,
         part: &mut Expr,
-        uses: &mut Variables,
+        uses: &mut VariableSet,
         intervening: &Intervening,
     ) {
         let code = self.program.code_among(part.clone(), uses);
@@ -254,7 +254,7 @@ impl Lowering<'_> {
     fn pin_indices(
         &mut self,
         place: &mut Expr,
-        uses: &mut Variables,
+        uses: &mut VariableSet,
         intervening: &Intervening,
     ) -> bool {
         let is_borrowing = self.is_borrowing(place, uses);

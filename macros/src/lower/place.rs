@@ -4,7 +4,7 @@ use syn::{Expr, Stmt};
 
 use super::Lowering;
 use crate::effects::{Context, changes_self};
-use crate::program::Variables;
+use crate::program::VariableSet;
 use crate::syntax::{is_one_of, is_self, unwrapped};
 
 /// Methods that only lead from a place to a part of it.
@@ -19,7 +19,7 @@ impl Lowering<'_> {
     }
 
     /// Whether it names a place, or borrows one.
-    pub(super) fn is_place(&self, expr: &Expr, uses: &Variables) -> bool {
+    pub(super) fn is_place(&self, expr: &Expr, uses: &VariableSet) -> bool {
         match unwrapped(expr) {
             Expr::Field(_) | Expr::Index(_) => true,
             Expr::Unary(unary) => matches!(unary.op, syn::UnOp::Deref(_)),
@@ -29,7 +29,7 @@ impl Lowering<'_> {
     }
 
     /// Whether it is a call that does nothing but borrow a part of a place.
-    pub(super) fn is_borrowing(&self, expr: &Expr, uses: &Variables) -> bool {
+    pub(super) fn is_borrowing(&self, expr: &Expr, uses: &VariableSet) -> bool {
         let Expr::MethodCall(call) = unwrapped(expr) else { return false };
         if is_self(&call.receiver) {
             return self.is_accessor(call);
@@ -47,7 +47,7 @@ impl Lowering<'_> {
         else {
             return false;
         };
-        let place = self.context().place(body, &Variables::new());
+        let place = self.context().place(body, &VariableSet::new());
         let is_plain = |index: &&Expr| matches!(unwrapped(index), Expr::Lit(_) | Expr::Path(_));
         place.is_some_and(|place| place.indices.iter().all(is_plain))
     }

@@ -11,7 +11,7 @@ use super::Lowering;
 use super::order::{Intervening, OperandRole};
 use crate::coverage::is_mark;
 use crate::effects::{as_reference_parameter, overlap};
-use crate::program::{Code, Variables, has_any};
+use crate::program::{Code, VariableSet, has_any};
 use crate::syntax::{contains, unwrapped, unwrapped_mut};
 
 impl Lowering<'_> {
@@ -68,7 +68,7 @@ impl Lowering<'_> {
 
     /// Whether it has the form `if test { &mut a } else { &mut b }`, with no index that could
     /// change.
-    fn chooses_among_places(&self, expr: &Expr, uses: &Variables) -> bool {
+    fn chooses_among_places(&self, expr: &Expr, uses: &VariableSet) -> bool {
         let is_fixed = |block: &syn::Block| {
             let statements = Vec::from_iter(block.stmts.iter().filter(|it| !is_mark(it)));
             matches!(statements[..], [Stmt::Expr(only, None)]

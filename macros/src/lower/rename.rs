@@ -13,7 +13,7 @@ use syn::{Attribute, Expr, Ident, LitStr, Macro, Pat, parse_quote};
 use super::Lowering;
 use super::scope::{Referent, has_same_origin, process_at};
 use crate::effects::{deref_parameter, put_arguments_first};
-use crate::program::{Code, Variables};
+use crate::program::{Code, VariableSet};
 use crate::syntax::{
     flattened, generated_at, is_binding, is_sign, macro_arguments, make_macro_an_expression,
     regrouped,
@@ -46,12 +46,12 @@ struct Renamer<'l, 'a> {
     declaring: bool,
     /// The names that are bound inside the expression itself, and are in scope here.
     inner: Vec<Ident>,
-    uses: Variables,
+    uses: VariableSet,
 }
 
 impl<'l, 'a> Renamer<'l, 'a> {
     fn new(lowering: &'l Lowering<'a>) -> Self {
-        Self { lowering, declaring: false, inner: Vec::new(), uses: Variables::new() }
+        Self { lowering, declaring: false, inner: Vec::new(), uses: VariableSet::new() }
     }
 
     /// The code that a name stands for, or `None` if it stays as it is.

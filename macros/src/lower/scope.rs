@@ -1,6 +1,6 @@
 //! What each of the author's names and labels means at the point that lowering has reached.
 //!
-//! Each method that is being inlined has a [`Frame`], and sees only the names declared since that.
+//! Each method that is being inlined has a [`InlinedMethod`], and sees only the names declared since that.
 
 use proc_macro2::Span;
 use syn::ext::IdentExt;
@@ -11,7 +11,7 @@ use crate::syntax::{PROCESS, as_name};
 
 /// Where a jump goes, and where it leaves its value.
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct JumpTarget {
     pub label: Label,
     pub result: Option<Variable>,
 }
@@ -19,23 +19,23 @@ pub struct Target {
 /// A loop or a labelled block.
 pub struct Breakable {
     pub name: Option<Lifetime>,
-    pub end: Target,
+    pub end: JumpTarget,
     /// For a loop, where `continue` goes.
     pub next: Option<Label>,
 }
 
 /// One inlined method.
-pub struct Frame<'a> {
+pub struct InlinedMethod<'a> {
     method: &'a ImplItemFn,
     process: Option<Ident>,
-    pub exit: Target,
+    pub exit: JumpTarget,
     pub breakables: Vec<Breakable>,
     /// Where its names begin in the scope's list. It cannot see those of its caller.
     first_name: usize,
 }
 
-impl<'a> Frame<'a> {
-    pub fn new(method: &'a ImplItemFn, process: Option<Ident>, exit: Target) -> Self {
+impl<'a> InlinedMethod<'a> {
+    pub fn new(method: &'a ImplItemFn, process: Option<Ident>, exit: JumpTarget) -> Self {
         Self { method, process, exit, breakables: Vec::new(), first_name: 0 }
     }
 }
@@ -49,21 +49,21 @@ pub enum Referent {
 
 /// The names that are declared, innermost last, and the methods that are being inlined.
 #[derive(Default)]
-pub struct Scope<'a> {
+pub struct NameScope<'a> {
     pub names: Vec<(Ident, Referent)>,
-    frames: Vec<Frame<'a>>,
+    frames: Vec<InlinedMethod<'a>>,
 }
 
-impl<'a> Scope<'a> {
-    pub fn enter(&mut self, frame: Frame<'a>) {
-        self.frames.push(Frame { first_name: self.names.len(), ..frame });
+impl<'a> NameScope<'a> {
+    pub fn enter(&mut self, frame: InlinedMethod<'a>) {
+        self.frames.push(InlinedMethod { first_name: self.names.len(), ..frame });
     }
 
     pub fn leave(&mut self) {
         self.frames.pop();
     }
 
-    pub fn frame(&mut self) -> &mut Frame<'a> {
+    pub fn frame(&mut self) -> &mut InlinedMethod<'a> {
         self.frames.last_mut().expect("statements are lowered only inside a method")
     }
 

@@ -27,7 +27,7 @@ use syn::{
 use super::Lowering;
 use super::order::Intervening;
 use crate::effects::{Root, as_reference_parameter};
-use crate::program::{Code, Move, Node, Variable};
+use crate::program::{Code, MovedSet, Node, Variable};
 use crate::syntax::{
     SEARCHES, as_name, as_range, bindings, contains, generated_at, has_return, hygienic, is_one_of,
     is_surely_binding, unwrapped,
@@ -221,7 +221,7 @@ impl Lowering<'_> {
             this.block.push(Node::Take { pause, set, result, exit });
             if let Some(variable) = moved {
                 let error = needs_members(&each.expr);
-                this.program.moves.push(Move { pause, variable, error });
+                this.program.moves.push(MovedSet { pause, variable, error });
             }
             this.bind(&each.pat, Some(register), Some(this.code_of(result)));
             this.lower_statements(&each.body, None);

@@ -12,7 +12,7 @@ use syn::{Ident, Pat, Type, parse_quote};
 use super::Lowering;
 use super::scope::Referent;
 use super::types::{BindingTypes, of_bindings};
-use crate::program::{Code, Declaration, Node, Pattern, Variable};
+use crate::program::{Code, Node, Pattern, Variable, VariableInfo};
 use crate::syntax::{bindings, hygienic_like, is_surely_binding};
 
 /// What traces call a variable. Most of those that we make up are not worth showing.
@@ -30,7 +30,7 @@ impl Lowering<'_> {
     pub(super) fn new_variable(&mut self, span: Span, ty: Option<Type>) -> Variable {
         let variables = &mut self.program.variables;
         let name = crate::syntax::hygienic(&format!("__value{}", variables.len()), span);
-        variables.push(Declaration { name, shown: None, ty, mutable: false });
+        variables.push(VariableInfo { name, shown: None, ty, mutable: false });
         variables.len() - 1
     }
 
@@ -75,7 +75,7 @@ impl Lowering<'_> {
             let ty = types.iter().find(|(known, _)| *known == written).map(|(_, ty)| ty.clone());
             let shown = shown_name(&written);
             let mutable = binding.mutability.is_some();
-            self.program.variables.push(Declaration { name, shown, ty, mutable });
+            self.program.variables.push(VariableInfo { name, shown, ty, mutable });
             self.scope.names.push((written, Referent::Variable(number)));
             binds.push(number);
         }

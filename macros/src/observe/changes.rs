@@ -16,7 +16,7 @@ use syn::{Error, Expr, ExprMethodCall, Ident, parse_quote, parse_quote_spanned};
 
 use crate::effects::{Context, Root, as_reference_parameter, changes_self, only_reads};
 use crate::parse::Listing;
-use crate::program::{Node, Variables};
+use crate::program::{Node, VariableSet};
 use crate::syntax::{
     UseOfSelf, generated_at, is_assigning, is_self, macro_arguments, spans_of_self, unwrapped,
     unwrapped_mut, uses_of_self,
@@ -34,7 +34,7 @@ const PLAIN_METHOD: &str = "an observed field could change unseen in this method
 
 /// What one node does to the observed fields, without the blocks inside it.
 #[derive(Default)]
-pub struct Findings {
+pub struct Changes {
     /// Where it first names one, if it does.
     pub mention: Option<Span>,
     /// Where it changes one, if it does.
@@ -43,9 +43,9 @@ pub struct Findings {
 }
 
 /// Examines the node's own code, and rewrites the method calls on observed fields in it.
-pub fn examine(context: Context<'_>, node: &mut Node) -> Findings {
+pub fn examine(context: Context<'_>, node: &mut Node) -> Changes {
     let mut finder =
-        Finder { context, may_repeat: false, has_ref_mut: false, findings: Findings::default() };
+        ChangeFinder { context, may_repeat: false, has_ref_mut: false, found: Changes::default() };
     for code in node.codes_mut() {
         finder.visit_expr_mut(&mut code.expr);
         // Any further codes are guards, which run once for each alternative of their patterns.
@@ -61,44 +61,44 @@ pub fn examine(context: Context<'_>, node: &mut Node) -> Findings {
         _ => {}
     }
     if finder.has_ref_mut
-        && let Some(span) = finder.findings.mention
+        && let Some(span) = finder.found.mention
     {
         finder.refuse(span, UNSEEN_BORROW);
     }
-    finder.findings
+    finder.found
 }
 
-struct Finder<'a> {
+struct ChangeFinder<'a> {
     context: Context<'a>,
     /// Whether the code at hand may run several times in one evaluation of the node.
     may_repeat: bool,
     has_ref_mut: bool,
-    findings: Findings,
+    found: Changes,
 }
 
-impl Finder<'_> {
+impl ChangeFinder<'_> {
     fn refuse(&mut self, span: Span, message: &str) {
-        self.findings.errors.push(Error::new(span, message));
+        self.found.errors.push(Error::new(span, message));
     }
 
     /// If the expression names a place that overlaps an observed field, or refers to one, this
     /// gives where it stands and whether it is mutable.
     fn observed_place(&mut self, expr: &Expr) -> Option<(Span, bool)> {
-        let place = self.context.place(expr, &Variables::new())?;
+        let place = self.context.place(expr, &VariableSet::new())?;
         match &place.root {
             Root::This => {}
             Root::Field(name) if self.context.listing.observes(name) => {}
             _ => return None,
         }
         let span = spans_of_self(expr)[0];
-        self.findings.mention.get_or_insert(span);
+        self.found.mention.get_or_insert(span);
         Some((span, place.is_mutable))
     }
 
     fn count_change(&mut self, span: Span) {
         if self.may_repeat {
             self.refuse(span, REPEATED);
-        } else if self.findings.change.replace(span).is_some() {
+        } else if self.found.change.replace(span).is_some() {
             self.refuse(span, TWICE);
         }
     }
@@ -106,7 +106,7 @@ impl Finder<'_> {
     /// Visits the indices of a place, or all of any other expression. Unlike `visit_expr_mut`, it
     /// does not take the references on the way to the place for references that are handed on.
     fn visit_place(&mut self, expr: &mut Expr) {
-        if self.context.place(expr, &Variables::new()).is_none() {
+        if self.context.place(expr, &VariableSet::new()).is_none() {
             return self.visit_expr_mut(expr);
         }
         self.observed_place(expr);
@@ -137,7 +137,7 @@ impl Finder<'_> {
         call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
         let Some((span, true)) = self.observed_place(&call.receiver) else { return None };
         let receiver = &call.receiver;
-        if self.context.place(receiver, &Variables::new())?.root == Root::This {
+        if self.context.place(receiver, &VariableSet::new())?.root == Root::This {
             if !leaves_observed_alone(self.context.listing, &call.method, &mut Vec::new()) {
                 self.refuse(call.method.span(), PLAIN_METHOD);
             }
@@ -159,10 +159,10 @@ impl Finder<'_> {
     }
 }
 
-impl VisitMut for Finder<'_> {
+impl VisitMut for ChangeFinder<'_> {
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
         let expr = unwrapped_mut(expr);
-        if self.context.place(expr, &Variables::new()).is_some() {
+        if self.context.place(expr, &VariableSet::new()).is_some() {
             let is_reference = matches!(expr, Expr::Reference(_))
                 || is_self(expr)
                 || as_reference_parameter(expr).is_some();
