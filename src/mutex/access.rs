@@ -55,6 +55,11 @@ impl Audience {
     }
 }
 
+/// Whether the mode gives the file's group other rights than it gives everybody else.
+pub(super) fn sets_group_apart(mode: u32) -> bool {
+    (mode & GROUP_BITS) >> GROUP_BITS.trailing_zeros() != mode & OTHER_BITS
+}
+
 fn is_own_group(group: Gid) -> bool {
     group == getegid() || getgroups().is_ok_and(|groups| groups.contains(&group))
 }

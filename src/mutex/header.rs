@@ -11,11 +11,10 @@ use std::os::unix::fs::FileExt;
 use bytemuck::{Pod, Zeroable};
 
 use super::fingerprint::Fingerprint;
-use super::layout::{Layout, OldLayout};
+use super::layout::{Layout, LayoutV1};
 use crate::{Error, LockKind, Size};
 
 const MAGIC: [u8; 8] = *b"anonmem\0";
-const VERSION: u32 = 3;
 /// The code that is stored for a lock is its index here plus 1, so the order must never change.
 const LOCKS: [LockKind; 4] = [LockKind::Rw, LockKind::Rmw, LockKind::Ladder, LockKind::Anchor];
 /// A mapping is aligned to a page, and no further.
@@ -49,9 +48,38 @@ pub struct Header {
     pub(super) data_align: usize,
     /// The creator's [`layout_tag`](super::Options::layout_tag), or 0 if it gave none.
     pub(super) tag: u64,
-    /// `None` in versions 1 and 2. The version itself is not kept, so this also tells which
-    /// layout the segment has.
-    pub(super) fingerprint: Option<Fingerprint>,
+    pub(super) version: Version,
+}
+
+/// A segment's format, with the part of the header that only this format has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Version {
+    /// Version 2 was version 1 with `anchor`, and was written for no other lock.
+    OneOrTwo,
+    Three(Fingerprint),
+}
+
+impl Version {
+    /// The version that this release writes.
+    pub(super) fn current(fingerprint: Fingerprint) -> Self {
+        Self::Three(fingerprint)
+    }
+
+    /// The number that a header has for it.
+    fn number(self, lock: LockKind) -> u32 {
+        match self {
+            Self::OneOrTwo if lock == LockKind::Anchor => 2,
+            Self::OneOrTwo => 1,
+            Self::Three(_) => 3,
+        }
+    }
+
+    pub(super) fn fingerprint(self) -> Option<Fingerprint> {
+        match self {
+            Self::OneOrTwo => None,
+            Self::Three(fingerprint) => Some(fingerprint),
+        }
+    }
 }
 
 impl Header {
@@ -65,13 +93,14 @@ impl Header {
         if size_of::<T>() > MAX_DATA_SIZE {
             return Err(Error::NoRoom { bytes: size_of::<T>() });
         }
+        let version = Version::current(Fingerprint::of::<T>());
         Ok(Self {
             lock,
             size,
             data_size: size_of::<T>(),
             data_align: align_of::<T>(),
             tag,
-            fingerprint: Some(Fingerprint::of::<T>()),
+            version,
         })
     }
 
@@ -94,58 +123,66 @@ impl Header {
         require_len(bytes.len() as u64, size_of::<StoredHeader>())?;
         let stored: StoredHeader =
             bytemuck::pod_read_unaligned(&bytes[..size_of::<StoredHeader>()]);
-        let fingerprint = match stored.version {
-            1 | 2 => None,
-            VERSION => {
+        let version = match stored.version {
+            1 | 2 => Version::OneOrTwo,
+            3 => {
                 require_len(bytes.len() as u64, LEN)?;
-                Some(bytemuck::pod_read_unaligned(&bytes[size_of::<StoredHeader>()..LEN]))
+                Version::Three(bytemuck::pod_read_unaligned(&bytes[size_of::<StoredHeader>()..LEN]))
             }
             other => return Err(Error::UnknownVersion(other.into())),
         };
-        let Some(header) = Self::from_stored(&stored, fingerprint) else {
+        let Some(header) = Self::from_stored(&stored, version) else {
             return Err(Error::Foreign("its header is damaged"));
         };
-        let len = if header.is_old() { OldLayout(header).len() } else { header.layout().len() };
+        let len = match version {
+            Version::OneOrTwo => header.layout_v1().len(),
+            Version::Three(_) => header.layout().len(),
+        };
         require_len(file_len, len)?;
         Ok(header)
     }
 
     /// Gives `None` if a field has a value that no release writes.
-    fn from_stored(stored: &StoredHeader, fingerprint: Option<Fingerprint>) -> Option<Self> {
+    fn from_stored(stored: &StoredHeader, version: Version) -> Option<Self> {
         let lock = *LOCKS.get(stored.lock.checked_sub(1)? as usize)?;
         let size = Size::new(stored.n as usize, stored.m as usize).ok()?;
         lock.admit(size).ok()?;
         let data_size = usize::try_from(stored.data_size).ok()?;
         let data_align = usize::try_from(stored.data_align).ok()?;
-        // Version 2 was version 1 with `anchor`, and was written for no other lock.
-        let old_version = if lock == LockKind::Anchor { 2 } else { 1 };
         let is_sane = data_size <= MAX_DATA_SIZE
             && data_align.is_power_of_two()
             && data_align <= MAX_ALIGN
-            && [VERSION, old_version].contains(&stored.version);
-        is_sane.then_some(Self { lock, size, data_size, data_align, tag: stored.tag, fingerprint })
+            && stored.version == version.number(lock);
+        is_sane.then_some(Self { lock, size, data_size, data_align, tag: stored.tag, version })
     }
 
-    /// Whether the segment has version 1 or 2, and so must be migrated before anybody joins it.
+    /// Whether the segment must be migrated before anybody joins it.
     pub(super) fn is_old(self) -> bool {
-        self.fingerprint.is_none()
+        !matches!(self.version, Version::Three(_))
     }
 
-    /// The layout of the current version. For a header that [is old](Self::is_old), use [`OldLayout`].
+    /// The offsets in a segment of the current version.
     pub(super) fn layout(self) -> Layout {
         Layout::new(self.size, self.data_size, self.data_align)
     }
 
+    pub(super) fn layout_v1(self) -> LayoutV1 {
+        LayoutV1 { size: self.size, data_size: self.data_size, data_align: self.data_align }
+    }
+
     /// The offset of the word that says whether a place is occupied, in any version.
     pub(super) fn occupied(self, place: usize) -> usize {
-        if self.is_old() { OldLayout(self).occupied(place) } else { Layout::occupied(place) }
+        match self.version {
+            Version::OneOrTwo => self.layout_v1().occupied(place),
+            Version::Three(_) => Layout::occupied(place),
+        }
     }
 
     pub(super) fn to_bytes(self) -> Vec<u8> {
         let index = LOCKS.iter().position(|&lock| lock == self.lock);
         let stored = StoredHeader {
             magic: MAGIC,
-            version: VERSION,
+            version: self.version.number(self.lock),
             lock: index.expect("every lock has a code") as u32 + 1,
             n: self.size.n() as u32,
             m: self.size.m() as u32,
@@ -154,7 +191,7 @@ impl Header {
             tag: self.tag,
             reserved: [0; 2],
         };
-        let fingerprint = self.fingerprint.expect("only the current version is written");
+        let fingerprint = self.version.fingerprint().expect("only the current version is written");
         [bytemuck::bytes_of(&stored), bytemuck::bytes_of(&fingerprint)].concat()
     }
 }

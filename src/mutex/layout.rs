@@ -21,7 +21,6 @@
 //! changes hands. So a value that a later release put there would outlast its participant, even
 //! while a program of this release has the place.
 
-use super::header::Header;
 use crate::Size;
 use crate::driver::{HintWords, Placement};
 use crate::sys::CACHE_LINE;
@@ -107,26 +106,30 @@ impl Layout {
 
 /// As much of versions 1 and 2 as it takes to inspect, migrate or remove them.
 #[derive(Clone, Copy)]
-pub(super) struct OldLayout(pub(super) Header);
+pub(super) struct LayoutV1 {
+    pub(super) size: Size,
+    pub(super) data_size: usize,
+    pub(super) data_align: usize,
+}
 
-impl OldLayout {
+impl LayoutV1 {
     const REGISTERS: usize = 128;
 
     pub(super) fn occupied(self, place: usize) -> usize {
-        let end_of_registers = Self::REGISTERS + WORD * self.0.size.m();
+        let end_of_registers = Self::REGISTERS + WORD * self.size.m();
         end_of_registers.next_multiple_of(CACHE_LINE) + place * CACHE_LINE
     }
 
     /// The flag that was set while someone was in the critical section.
     pub(super) fn inside(self) -> usize {
-        self.occupied(self.0.size.n())
+        self.occupied(self.size.n())
     }
 
     pub(super) fn data(self) -> usize {
-        (self.inside() + WORD).next_multiple_of(self.0.data_align)
+        (self.inside() + WORD).next_multiple_of(self.data_align)
     }
 
     pub(super) fn len(self) -> usize {
-        self.data() + self.0.data_size
+        self.data() + self.data_size
     }
 }

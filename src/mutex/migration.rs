@@ -1,4 +1,4 @@
-//! Upgrading a segment of version 1 or 2.
+//! Upgrading a segment of an earlier version.
 //!
 //! The migrator takes the old file's join byte, so that nobody can join it, and checks that nobody has.
 //! It then writes a whole new segment, and renames that over the old one.
@@ -16,10 +16,10 @@ use std::os::unix::fs::{FileExt, MetadataExt, fchown};
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
+use super::access::sets_group_apart;
 use super::draft::Draft;
 use super::fingerprint::Fingerprint;
-use super::header::Header;
-use super::layout::OldLayout;
+use super::header::{Header, Version};
 use super::name::Name;
 use super::name_lock::NameLock;
 use super::places::{JOIN_BYTE, has_participants, read_word};
@@ -33,8 +33,8 @@ const ROOT: u32 = 0;
 const LEAST_BYTES_PER_SECOND: u64 = 16 << 20;
 
 /// `Ok` means that the name no longer leads to `old`, whether through this call or a rival's, so the
-/// caller must open it again. The old versions had no fingerprint, so the segment gets that of its
-/// first opener's type.
+/// caller must open it again. A segment that has no fingerprint gets that of its first opener's
+/// type.
 pub(super) fn migrate(
     name: &Name<'_>,
     old: &File,
@@ -72,8 +72,7 @@ pub(super) fn migrate(
         Err(error)
             if error.kind() == ErrorKind::PermissionDenied && crate::sys::user() == owner =>
         {
-            // This compares the rights of the group with those of all others.
-            if mode >> 3 & 0o7 != mode & 0o7 {
+            if sets_group_apart(mode) {
                 return Err(refusal(format!(
                     "its owner is not in its group {group}, and so cannot keep that group's rights; \
                      root must open it first, with `Options::shared`"
@@ -82,13 +81,25 @@ pub(super) fn migrate(
         }
         other => other.map_err(Error::os("give the upgraded segment its owner and group"))?,
     }
-    let old_layout = OldLayout(old_header);
-    let header = Header { fingerprint: Some(fingerprint), ..old_header };
+    let (offset, is_torn) = find_data(old, old_header)?;
+    let fingerprint = old_header.version.fingerprint().unwrap_or(fingerprint);
+    let header = Header { version: Version::current(fingerprint), ..old_header };
     let segment = draft.complete(header, mode, |data| {
-        old.read_exact_at(data, old_layout.data() as u64).map_err(Error::os("read the segment"))
+        old.read_exact_at(data, offset as u64).map_err(Error::os("read the segment"))
     })?;
-    if read_word(old, old_layout.inside())? != 0 {
+    if is_torn {
         segment.word(header.layout().section()).store(State::Torn as u64, SeqCst);
     }
     draft.replace(name)
+}
+
+/// The offset of the data to carry over, and whether a holder died while it may have been writing.
+fn find_data(old: &File, header: Header) -> Result<(usize, bool), Error> {
+    match header.version {
+        Version::OneOrTwo => {
+            let layout = header.layout_v1();
+            Ok((layout.data(), read_word(old, layout.inside())? != 0))
+        }
+        Version::Three(_) => unreachable!("the current version is not migrated"),
+    }
 }

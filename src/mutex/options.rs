@@ -259,7 +259,7 @@ impl Options {
         compare("data size", header.data_size, Some(data_type.size))?;
         compare("data alignment", header.data_align, Some(data_type.align))?;
         compare("layout tag", header.tag, Some(self.tag.unwrap_or(0)))?;
-        match header.fingerprint {
+        match header.version.fingerprint() {
             Some(found) if self.tag.is_none() => {
                 compare("type", found, Some(data_type.fingerprint))
             }
