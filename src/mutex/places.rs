@@ -33,6 +33,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::{Arc, Mutex};
 
@@ -52,6 +53,7 @@ use crate::sys::{Segment, reserve};
 use crate::{Error, LockKind, Size};
 
 pub(super) const JOIN_BYTE: usize = 0;
+pub(super) const DAMAGED_REGISTERS: Error = Error::Foreign("its registers are damaged");
 
 fn presence_byte(place: usize) -> usize {
     1 + 2 * place
@@ -88,6 +90,9 @@ impl Place {
     ) -> Result<Self, Error> {
         let layout = header.layout();
         let segment = Arc::new(Segment::map(file, layout.len())?);
+        if header.lock == LockKind::Anchor && !has_its_anchor(&segment, header) {
+            return Err(DAMAGED_REGISTERS);
+        }
         let reopen = || ByteLocks::on(file, path).map_err(Error::os("open the segment again"));
         let locks = reopen()?;
         let probe = reopen()?;
@@ -315,6 +320,15 @@ impl Place {
             self.set_flag(Layout::STRANDED, false);
         }
     }
+}
+
+/// Whether the last register, and no other, is marked, as the creator left it. If a stray writer has
+/// wiped the mark, an opener would choose an anchor of its own, and could enter beside a holder.
+fn has_its_anchor(segment: &Segment, header: Header) -> bool {
+    let m = header.size.m();
+    let registers = segment.words(header.layout().registers, m);
+    let is_marked = |register: &AtomicU64| Word::from_bits(register.load(SeqCst)).is_marked();
+    registers.iter().positions(is_marked).eq([m - 1])
 }
 
 /// Takes the byte through a new description of `file`. Gives `None` if somebody else has it.

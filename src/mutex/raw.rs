@@ -16,7 +16,7 @@ use super::header::Header;
 use super::liveness::LivenessCheck;
 use super::name::Name;
 use super::name_lock::NameLock;
-use super::places::Place;
+use super::places::{DAMAGED_REGISTERS, Place};
 use super::section::{Ending, ProtectedData, Section, State};
 use super::stepped::SteppedLock;
 use crate::algorithms::Anchor;
@@ -69,7 +69,7 @@ impl RawMutex {
         let lock = if header.lock == LockKind::Anchor {
             let Some(lock) = SettledLock::find(place.own_driver()) else {
                 place.withdraw();
-                return Err(Error::Foreign("its registers are damaged"));
+                return Err(DAMAGED_REGISTERS);
             };
             Lock::Anchor(lock)
         } else {

@@ -255,17 +255,19 @@ fn a_segment_that_does_not_fit_is_a_typed_error_and_is_left_alone() {
 fn a_segment_with_damaged_registers_is_refused_and_left_alone() {
     let name = Name::new();
     Options::new().participants(2).registers(3).create(&name.0, 0u64).unwrap();
-    // Numbers replace the anchor and its neighbour. An opener can win the third, but no majority.
     let anchor = (PLACES + 2 * 64 + 2 * 8).next_multiple_of(128);
     let mut bytes = fs::read(name.path()).unwrap();
-    bytes[anchor - 8..anchor + 8].copy_from_slice(bytemuck::bytes_of(&[2u64; 2]));
-    fs::write(name.path(), &bytes).unwrap();
+    let [.., mark] = name.registers()[..] else { unreachable!() };
+    // Numbers that leave an opener no majority; zeros; a mark that has moved; and a second mark.
+    for registers in [[0, 2, 2], [0, 0, 0], [mark, 0, 0], [mark, 0, mark]] {
+        bytes[anchor - 16..anchor + 8].copy_from_slice(bytemuck::bytes_of::<[u64; 3]>(&registers));
+        fs::write(name.path(), &bytes).unwrap();
 
-    let refusal = Mutex::<u64>::open(&name.0);
-    assert!(matches!(refusal, Err(Error::Foreign("its registers are damaged"))));
-    assert_eq!(name.live_and_dead(), (0, 0));
-    assert_eq!(name.registers(), [0, 2, 2]);
-    assert_eq!(fs::read(name.path()).unwrap(), bytes);
+        let refusal = Mutex::<u64>::open(&name.0);
+        assert!(matches!(refusal, Err(Error::Foreign("its registers are damaged"))));
+        assert_eq!(name.live_and_dead(), (0, 0));
+        assert_eq!(fs::read(name.path()).unwrap(), bytes);
+    }
 }
 
 #[test]
