@@ -42,7 +42,7 @@ impl Audience {
         // Only a member of a group can give a file to it, so the group vouches for the file's owner.
         let is_owner_trusted = file.uid() == crate::sys::user()
             || self == Self::Anybody
-            || self == Self::Group && is_own_group(Gid::from_raw(file.gid()));
+            || (self == Self::Group && is_own_group(Gid::from_raw(file.gid())));
         if is_owner_trusted && (self == Self::OwnersChoice || Self::of_mode(mode) <= self) {
             return Ok(());
         }

@@ -39,7 +39,7 @@ pub(crate) struct Draft {
     /// The hidden name, or else a path through `/proc` that is valid only in this thread.
     pub(super) path: PathBuf,
     /// The share of the join byte. It is `Some` exactly if `path` is a hidden name.
-    locks: Option<ByteLocks>,
+    sign_of_life: Option<ByteLocks>,
 }
 
 impl Draft {
@@ -68,7 +68,7 @@ impl Draft {
     fn nameless() -> Option<Self> {
         let file = create(Path::new(DIRECTORY), libc::O_TMPFILE).ok()?;
         let path = path_through(&file);
-        path.exists().then_some(Self { file, path, locks: None })
+        path.exists().then_some(Self { file, path, sign_of_life: None })
     }
 
     /// Gives `None` if another creator took the new file for abandoned. The caller then tries again.
@@ -89,12 +89,16 @@ impl Draft {
         }
         match locks {
             Ok(None) => Ok(None),
-            Ok(locks) => Ok(Some(Self { file, path, locks })),
+            Ok(sign_of_life) => Ok(Some(Self { file, path, sign_of_life })),
             Err(error) => {
                 let _ = fs::remove_file(&path);
                 Err(error)
             }
         }
+    }
+
+    fn has_hidden_name(&self) -> bool {
+        self.sign_of_life.is_some()
     }
 
     /// Makes the file a complete segment. Its data begins as zeros, and `fill` then initialises it.
@@ -129,7 +133,7 @@ impl Draft {
     /// Gives the file this name, in one step, unless another has it.
     pub(super) fn publish(&self, name: &Name<'_>) -> Result<(), Error> {
         let link = |flags| nix::unistd::linkat(AT_FDCWD, &self.path, AT_FDCWD, &name.path, flags);
-        let named = if self.locks.is_none() {
+        let named = if !self.has_hidden_name() {
             // A nameless file is linked through its symbolic link in `/proc`.
             link(AtFlags::AT_SYMLINK_FOLLOW)
         } else {
@@ -154,7 +158,7 @@ impl Draft {
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        if self.locks.is_some() {
+        if self.has_hidden_name() {
             // This fails if the draft has been renamed. After any other failure, the draft is left
             // for `delete_abandoned_drafts`.
             let _ = fs::remove_file(&self.path);

@@ -86,9 +86,8 @@ impl Header {
     pub(super) fn new<T>(lock: LockKind, size: Size, tag: u64) -> Result<Self, Error> {
         lock.admit(size)?;
         if align_of::<T>() > MAX_ALIGN {
-            return Err(Error::Invalid(format!(
-                "shared data can be aligned to {MAX_ALIGN} at most"
-            )));
+            let message = format!("shared data can be aligned to {MAX_ALIGN} at most");
+            return Err(Error::Invalid(message));
         }
         if size_of::<T>() > MAX_DATA_SIZE {
             return Err(Error::NoRoom { bytes: size_of::<T>() });

@@ -81,6 +81,7 @@ impl NameLock {
             Err(error) if error.kind() == ErrorKind::PermissionDenied => return Ok(None),
             opened => opened.map_err(Error::os("open /dev/shm"))?,
         };
+        // Each name gets two adjacent bytes, at offsets that an `off_t` can hold.
         let pairs = isize::MAX as u64 / 2;
         let users_byte = 2 * (stable_hash(name.name) % pairs) as usize;
         Ok(Some(Self { folder, users_byte, creators_byte: users_byte + 1 }))

@@ -199,9 +199,8 @@ impl Options {
             return Err(Error::Invalid(format!("permissions {mode:#o} will not do: {cure}")));
         }
         if Audience::of_mode(mode) > self.audience() {
-            return Err(Error::Invalid(format!(
-                "a private mutex cannot have the permissions {mode:#o}"
-            )));
+            let message = format!("a private mutex cannot have the permissions {mode:#o}");
+            return Err(Error::Invalid(message));
         }
         Ok(mode)
     }
@@ -235,21 +234,17 @@ impl Options {
     }
 
     fn open_trusted(&self, name: &Name<'_>) -> Result<File, Error> {
-        match name.open(File::options().read(true).write(true)) {
-            Ok(file) => {
-                let metadata = file.metadata().map_err(Error::os("examine the segment"))?;
-                self.audience().require_trusted(name, &metadata)?;
-                Ok(file)
-            }
-            Err(error @ Error::Os { .. }) => {
-                // If the file is another user's, that says more than "permission denied".
-                if let Some(metadata) = name.metadata() {
-                    self.audience().require_trusted(name, &metadata)?;
-                }
-                Err(error)
-            }
-            Err(error) => Err(error),
+        let opened = name.open(File::options().read(true).write(true));
+        let metadata = match &opened {
+            Ok(file) => Some(file.metadata().map_err(Error::os("examine the segment"))?),
+            // If the file is another user's, that says more than "permission denied".
+            Err(Error::Os { .. }) => name.metadata(),
+            Err(_) => None,
+        };
+        if let Some(metadata) = metadata {
+            self.audience().require_trusted(name, &metadata)?;
         }
+        opened
     }
 
     fn require_match(&self, header: Header, data_type: DataType) -> Result<(), Error> {
@@ -259,10 +254,8 @@ impl Options {
         compare("data size", header.data_size, Some(data_type.size))?;
         compare("data alignment", header.data_align, Some(data_type.align))?;
         compare("layout tag", header.tag, Some(self.tag.unwrap_or(0)))?;
-        match header.version.fingerprint() {
-            Some(found) if self.tag.is_none() => {
-                compare("type", found, Some(data_type.fingerprint))
-            }
+        match (header.version.fingerprint(), self.tag) {
+            (Some(found), None) => compare("type", found, Some(data_type.fingerprint)),
             _ => Ok(()),
         }
     }

@@ -34,7 +34,7 @@ use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex};
@@ -130,10 +130,6 @@ impl Place {
         Identity::new(self.index)
     }
 
-    pub(super) fn path(&self) -> PathBuf {
-        Name::path_of(&self.name)
-    }
-
     /// A new descriptor for the segment's file. If `probe` has been closed, as in a forked child, the
     /// file is opened by its name.
     pub(super) fn reopen(&self) -> Result<File, Error> {
@@ -220,26 +216,15 @@ impl Place {
         // A `KeptLocks` is best, since no child can make it outlive this process. But it needs
         // a free descriptor, and the right to open the file, which `setuid` or `chroot` may have ended.
         // If it fails, we lock the byte through `probe`.
-        let Ok(kept) = try_keep_byte(file, &self.path(), byte) else {
-            return self.rescue_through_probe(place);
-        };
-        if kept.is_none() {
+        match try_keep_byte(file, &Name::path_of(&self.name), byte) {
+            Ok(Some(_kept)) => self.clear_up_after(place),
+            Err(_) if self.probe.try_take(byte)? => {
+                self.clear_up_after(place);
+                self.probe.release(byte)?;
+            }
             // Another rescuer or an opener came first.
-            return Ok(false);
+            Ok(None) | Err(_) => return Ok(false),
         }
-        self.clear_up_after(place);
-        Ok(true)
-    }
-
-    /// Clears up after the place's participant, unless somebody else has its identity byte. Returns
-    /// whether it did. The caller holds `one_rescuer`.
-    fn rescue_through_probe(&self, place: usize) -> io::Result<bool> {
-        let byte = identity_byte(place);
-        if !self.probe.try_take(byte)? {
-            return Ok(false);
-        }
-        self.clear_up_after(place);
-        self.probe.release(byte)?;
         Ok(true)
     }
 
@@ -324,13 +309,12 @@ fn try_each_place(name: &str, locks: &ByteLocks, n: usize) -> Result<Option<usiz
 /// Whether a handle is open on a segment of any version. The caller has taken the join byte. A
 /// truncated segment has no `header`, so its n is unknown, and every possible place is asked about.
 pub(super) fn has_participants(file: &File, header: Option<Header>) -> Result<bool, Error> {
-    let Some(header) = header else {
-        return (0..Size::MAX_N).map(|place| is_present(file, place)).fold_ok(false, |a, b| a || b);
-    };
-    for place in 0..header.size.n() {
+    for place in 0..header.map_or(Size::MAX_N, |header| header.size.n()) {
         // If the place is locked but has no occupant, somebody is opening or closing. We give them
         // time to finish, so that a handle that is being closed does not count.
-        retry_briefly(|| Ok(!is_present(file, place)? || occupant(file, header, place)? != 0))?;
+        if let Some(header) = header {
+            retry_briefly(|| Ok(!is_present(file, place)? || occupant(file, header, place)? != 0))?;
+        }
         if is_present(file, place)? {
             return Ok(true);
         }

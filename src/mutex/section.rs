@@ -181,7 +181,7 @@ impl Ending {
 
     #[inline]
     pub(super) fn is_whole(self) -> bool {
-        self == Self::WholeUnlessPanicking && !thread::panicking() || self == Self::Whole
+        (self == Self::WholeUnlessPanicking && !thread::panicking()) || self == Self::Whole
     }
 }
 

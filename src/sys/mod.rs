@@ -1,4 +1,4 @@
-//! The system, behind one face, and the home of `unsafe`.
+//! The system, behind one face. Nearly all `unsafe` is here; `docs/architecture.md` names the rest.
 //!
 //! Portable code uses only what is named here, which both sides have. `launch`, `mutex` and `bench`
 //! exist on Linux alone, and use the rest of `linux/` too. `build.rs` chooses the side.

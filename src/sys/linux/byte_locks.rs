@@ -23,7 +23,9 @@ use super::lock_proxy::LockProxy;
 #[derive(Debug)]
 pub(crate) struct ByteLocks {
     file: Unshared,
-    kept: bool,
+    /// Whether a [`KeptLocks`] has taken the locks over, so that the drop must leave them.
+    is_kept: bool,
+    /// It is started by the first lock, on a kernel that has only the classic kind.
     proxy: Mutex<Option<LockProxy>>,
 }
 
@@ -58,13 +60,13 @@ impl ByteLocks {
         if FileId::of(file.as_raw_fd()) != Some(reopened.id) {
             return Err(io::ErrorKind::NotFound.into());
         }
-        Ok(Self { file: reopened, kept: false, proxy: Mutex::new(None) })
+        Ok(Self { file: reopened, is_kept: false, proxy: Mutex::new(None) })
     }
 
     /// On a folder, bytes can only be [shared](Self::share), and the locks cannot be kept.
     pub(crate) fn on_folder(path: &Path) -> io::Result<Self> {
         let file = Unshared::open(|| File::open(path))?.marked()?;
-        Ok(Self { file, kept: false, proxy: Mutex::new(None) })
+        Ok(Self { file, is_kept: false, proxy: Mutex::new(None) })
     }
 
     /// `None` if the descriptor has been closed, or is not in this thread's table.
@@ -77,36 +79,34 @@ impl ByteLocks {
     }
 
     pub(crate) fn keep(mut self) -> io::Result<KeptLocks> {
-        let (birthplace, file) = (Birthplace::here()?, self.file.file().ok_or(Errno::EBADF)?);
+        let birthplace = Birthplace::here()?;
+        let file = self.file.file().ok_or(Errno::EBADF)?;
         let mapping = privately(|| {
             let mapping = MmapOptions::new().len(1).map_raw_read_only(file)?;
-            mapping.advise(Advice::DontFork).map(|()| mapping)
+            mapping.advise(Advice::DontFork)?;
+            Ok(Some(mapping))
         })?;
-        self.kept = true;
-        Ok(KeptLocks {
-            mapping: Some(mapping),
-            _proxy: std::mem::take(&mut self.proxy),
-            birthplace,
-        })
+        self.is_kept = true;
+        Ok(KeptLocks { mapping, _proxy: std::mem::take(&mut self.proxy), birthplace })
     }
 
     /// Takes the byte unless another description has it.
     pub(crate) fn try_take(&self, byte: usize) -> io::Result<bool> {
-        self.try_set(&request(libc::F_WRLCK, byte, 1))
+        self.try_set(&request(libc::F_WRLCK, byte))
     }
 
     /// Takes the byte together with any others who share it, unless somebody has it alone.
     pub(crate) fn try_share(&self, byte: usize) -> io::Result<bool> {
-        self.try_set(&request(libc::F_RDLCK, byte, 1))
+        self.try_set(&request(libc::F_RDLCK, byte))
     }
 
     /// The same for a folder, on which nobody can have a byte alone.
     pub(crate) fn share(&self, byte: usize) -> io::Result<()> {
-        Ok(self.set(&request(libc::F_RDLCK, byte, 1))?)
+        Ok(self.set(&request(libc::F_RDLCK, byte))?)
     }
 
     pub(crate) fn release(&self, byte: usize) -> io::Result<()> {
-        Ok(self.set(&request(libc::F_UNLCK, byte, 1))?)
+        Ok(self.set(&request(libc::F_UNLCK, byte))?)
     }
 
     /// Whether anybody else has locked the byte. A lock through `self` does not count.
@@ -116,7 +116,7 @@ impl ByteLocks {
             return is_taken(self.file.file().ok_or(Errno::EBADF)?, byte);
         };
         // The kernel overlooks only the locks of whoever asks, so the proxy must ask.
-        let found = proxy.control(libc::F_GETLK, request(libc::F_WRLCK, byte, 1))?;
+        let found = proxy.control(libc::F_GETLK, request(libc::F_WRLCK, byte))?;
         Ok(found.l_type != libc::F_UNLCK as libc::c_short)
     }
 
@@ -135,9 +135,12 @@ impl ByteLocks {
             other => return other.map(drop),
         }
         let mut slot = self.proxy.lock().unwrap_or_else(PoisonError::into_inner);
-        let proxy = slot.take().map_or_else(|| LockProxy::start(file.as_raw_fd()), Ok);
-        // Not EAGAIN, which a lack of threads gives, and which would mean that the byte is taken.
-        slot.insert(proxy.map_err(|_| Errno::ENOLCK)?).control(libc::F_SETLK, *request).map(drop)
+        let proxy = match slot.take() {
+            Some(proxy) => proxy,
+            // A lack of threads gives EAGAIN, which our caller would take for a byte that is taken.
+            None => LockProxy::start(file.as_raw_fd()).map_err(|_| Errno::ENOLCK)?,
+        };
+        slot.insert(proxy).control(libc::F_SETLK, *request).map(drop)
     }
 }
 
@@ -145,8 +148,12 @@ impl Drop for ByteLocks {
     fn drop(&mut self) {
         // Closing is not enough while a child of `posix_spawn` has yet to exec. If this fails,
         // closing still frees the locks soon after.
-        if let Some(file) = self.file.file().filter(|_| !self.kept) {
-            let _ = fcntl(file, FcntlArg::F_OFD_SETLK(&request(libc::F_UNLCK, 0, 0)));
+        if !self.is_kept
+            && let Some(file) = self.file.file()
+        {
+            // A length of 0 means all bytes.
+            let all = libc::flock { l_len: 0, ..request(libc::F_UNLCK, 0) };
+            let _ = fcntl(file, FcntlArg::F_OFD_SETLK(&all));
         }
     }
 }
@@ -158,7 +165,7 @@ pub(crate) fn open_untrusted(access: &mut OpenOptions, path: &Path) -> io::Resul
 
 /// Whether some other description has locked the byte. Takes nothing, and needs only read access.
 pub(crate) fn is_taken(file: &File, byte: usize) -> io::Result<bool> {
-    let mut probe = request(libc::F_WRLCK, byte, 1);
+    let mut probe = request(libc::F_WRLCK, byte);
     match fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe)) {
         // This overlooks the caller's own classic locks, and only proxies have any.
         Err(Errno::EINVAL) => fcntl(file, FcntlArg::F_GETLK(&mut probe))?,
@@ -167,12 +174,12 @@ pub(crate) fn is_taken(file: &File, byte: usize) -> io::Result<bool> {
     Ok(probe.l_type != libc::F_UNLCK as libc::c_short)
 }
 
-fn request(kind: libc::c_int, start: usize, len: usize) -> libc::flock {
+fn request(kind: libc::c_int, byte: usize) -> libc::flock {
     libc::flock {
         l_type: kind as libc::c_short,
         l_whence: libc::SEEK_SET as libc::c_short,
-        l_start: start as libc::off_t,
-        l_len: len as libc::off_t,
+        l_start: byte as libc::off_t,
+        l_len: 1,
         l_pid: 0,
     }
 }

@@ -57,13 +57,32 @@ impl Keepers {
         // SAFETY: `prepare` makes only system calls that are safe between fork and exec.
         let process = unsafe { command.pre_exec(prepare) }.spawn()?;
         drop(theirs);
-        let mut child = Child::of(process);
-        child.name = name;
-        child.keeper = Some(ours);
         // The keeper has sent both numbers before `spawn` returns.
-        child.pid = child.receive()?.ok_or(io::ErrorKind::UnexpectedEof)? as u32;
-        child.adopts = child.receive()?.ok_or(io::ErrorKind::UnexpectedEof)? != 0;
+        let mut child = Child::of(process);
+        let keeper = child.keeper.insert(KeeperLink { socket: ours, name, adopts: false });
+        child.pid = keeper.receive()?.ok_or(io::ErrorKind::UnexpectedEof)? as u32;
+        keeper.adopts = keeper.receive()?.ok_or(io::ErrorKind::UnexpectedEof)? != 0;
         Ok(child)
+    }
+}
+
+/// The launcher's side of one keeper.
+struct KeeperLink {
+    socket: Unshared,
+    /// The name of the program that it keeps.
+    name: String,
+    adopts: bool,
+}
+
+impl KeeperLink {
+    /// The next number from the keeper, if it has sent one.
+    fn receive(&self) -> io::Result<Option<i32>> {
+        let mut socket = self.socket.file().ok_or(Errno::EBADF)?;
+        let mut number = [0; 4];
+        match socket.read_exact(&mut number) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
+            other => other.map(|()| Some(i32::from_ne_bytes(number))),
+        }
     }
 }
 
@@ -71,11 +90,9 @@ impl Keepers {
 pub(crate) struct Child {
     /// The program itself, or its keeper.
     process: std::process::Child,
+    /// The program's own id.
     pid: u32,
-    name: String,
-    /// The keeper's socket.
-    keeper: Option<Unshared>,
-    adopts: bool,
+    keeper: Option<KeeperLink>,
     exit: Option<ExitStatus>,
 }
 
@@ -89,22 +106,11 @@ impl Child {
     }
 
     fn of(process: std::process::Child) -> Self {
-        let pid = process.id();
-        Self { process, pid, name: String::new(), keeper: None, adopts: false, exit: None }
+        Self { pid: process.id(), process, keeper: None, exit: None }
     }
 
     fn socket(&self) -> Option<&File> {
-        self.keeper.as_ref().and_then(Unshared::file)
-    }
-
-    /// The next number from the keeper, if it has sent one.
-    fn receive(&self) -> io::Result<Option<i32>> {
-        let mut socket = self.socket().ok_or(Errno::EBADF)?;
-        let mut number = [0; 4];
-        match socket.read_exact(&mut number) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
-            other => other.map(|()| Some(i32::from_ne_bytes(number))),
-        }
+        self.keeper.as_ref()?.socket.file()
     }
 
     pub(crate) fn pid(&self) -> u32 {
@@ -124,14 +130,11 @@ impl Child {
         if self.exit.is_some() {
             return Ok(());
         }
-        if self.keeper.is_some()
-            && let Ok(status) = self.receive()
-        {
-            self.exit = status.map(ExitStatus::from_raw);
-        } else {
+        self.exit = match self.keeper.as_ref().map(KeeperLink::receive) {
+            Some(Ok(status)) => status.map(ExitStatus::from_raw),
             // It has no keeper, or the keeper was killed and has taken the program with it.
-            self.exit = self.process.try_wait()?;
-        }
+            None | Some(Err(_)) => self.process.try_wait()?,
+        };
         Ok(())
     }
 
@@ -142,12 +145,12 @@ impl Child {
 
     /// Whether its keeper adopts orphans. If not, they are out of our reach.
     pub(crate) fn adopts(&self) -> bool {
-        self.adopts
+        self.keeper.as_ref().is_some_and(|keeper| keeper.adopts)
     }
 
     /// Whether [`living`](Self::living) misses nothing.
     pub(crate) fn sees_all(&self) -> bool {
-        self.adopts && Processes::can_be_listed()
+        self.adopts() && Processes::can_be_listed()
     }
 
     /// The kept program and its descendants, as far as they still run.
@@ -157,7 +160,8 @@ impl Child {
         }
         let mut living = processes.below(self.process.id());
         if !Processes::can_be_listed() && self.poll().is_ok() && self.exit.is_none() {
-            living.push(ProcessInfo { pid: self.pid, name: self.name.clone(), has_ended: false });
+            let name = self.keeper.as_ref().map_or("", |keeper| &keeper.name).into();
+            living.push(ProcessInfo { pid: self.pid, name, has_ended: false });
         }
         living
     }

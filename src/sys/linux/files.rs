@@ -59,18 +59,12 @@ pub(crate) fn rename_to_new(from: &Path, to: &Path) -> nix::Result<()> {
     use libc::{AT_FDCWD, RENAME_NOREPLACE, SYS_renameat2};
 
     let rename = |from: &CStr, to: &CStr| {
+        let from = from.as_ptr();
+        let to = to.as_ptr();
         // SAFETY: both paths end in a zero byte, and are only read.
-        Errno::result(unsafe {
-            libc::syscall(
-                SYS_renameat2,
-                AT_FDCWD,
-                from.as_ptr(),
-                AT_FDCWD,
-                to.as_ptr(),
-                RENAME_NOREPLACE,
-            )
-        })
+        unsafe { libc::syscall(SYS_renameat2, AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) }
     };
-    from.with_nix_path(|from| to.with_nix_path(|to| rename(from, to)))???;
+    // The two outer results are those of turning each path into a C string.
+    from.with_nix_path(|from| to.with_nix_path(|to| Errno::result(rename(from, to))))???;
     Ok(())
 }

@@ -1,4 +1,8 @@
 //! Noticing a fork, and keeping descriptors out of the child.
+//!
+//! A child has a copy of each handle, but must not act on it: it holds no lock, and its copy of a
+//! descriptor would keep a dead parent's byte locks alive. So each process has a random number, its
+//! [`Birthplace`], in a page that a fork wipes. And a fork handler closes every [`Unshared`] file.
 
 use std::cell::Cell;
 use std::fs::File;
@@ -16,6 +20,9 @@ use super::descriptors::{FileId, StandardNumbers};
 use crate::model::fresh_rng;
 
 type Registry = MutexGuard<'static, Vec<(RawFd, FileId)>>;
+
+/// Each thread's token is a multiple of this, so that its user can keep flags in the low bits.
+const TOKEN_STEP: u64 = 8;
 
 /// The descriptors that a child must close.
 static UNSHARED: Mutex<Vec<(RawFd, FileId)>> = Mutex::new(Vec::new());
@@ -52,8 +59,10 @@ extern "C" fn in_parent() {
 }
 
 extern "C" fn in_child() {
-    // For kernels that cannot wipe it.
-    wiped_word().inspect(|word| word.store(0, SeqCst));
+    // An older kernel has not wiped the word itself.
+    if let Some(word) = wiped_word() {
+        word.store(0, SeqCst);
+    }
     if let Some(mut unshared) = FORKING.take().map(ManuallyDrop::into_inner) {
         for (fd, _) in unshared.drain(..).filter(|&(fd, id)| FileId::of(fd) == Some(id)) {
             // SAFETY: its `Unshared` sees that this is another process, and never uses it again.
@@ -100,10 +109,10 @@ impl Birthplace {
                 std::mem::forget(page);
             }
         };
-        // It is random, so that no other process has it, and leaves the low bits of a token clear.
-        let fresh = fresh_rng().u64(1..1 << 61) << 3;
-        let generation = word.compare_exchange(0, fresh, SeqCst, SeqCst).err().unwrap_or(fresh);
-        Ok(Self { word, generation })
+        // It is random, so that no other process has it. Only the first caller's is stored.
+        let fresh = TOKEN_STEP * fresh_rng().u64(1..=u64::MAX / TOKEN_STEP);
+        let _ = word.compare_exchange(0, fresh, SeqCst, SeqCst);
+        Ok(Self { word, generation: word.load(SeqCst) })
     }
 
     /// Relaxed: within one process the word never changes again.
@@ -112,7 +121,7 @@ impl Birthplace {
         self.generation == self.word.load(Relaxed)
     }
 
-    /// A multiple of 8 that stands for the calling thread, among all threads of all processes. It is
+    /// A number that stands for the calling thread, among all threads of all processes. It is
     /// never used again, since a thread that has ended may have leaked a guard.
     #[inline]
     pub(crate) fn thread_token(self) -> u64 {
@@ -120,8 +129,8 @@ impl Birthplace {
         thread_local!(static NUMBER: Cell<u64> = const { Cell::new(0) });
         #[cold]
         fn number_this_thread() -> u64 {
-            static NEXT: AtomicU64 = AtomicU64::new(8);
-            NUMBER.set(NEXT.fetch_add(8, SeqCst));
+            static NEXT: AtomicU64 = AtomicU64::new(TOKEN_STEP);
+            NUMBER.set(NEXT.fetch_add(TOKEN_STEP, SeqCst));
             NUMBER.get()
         }
         match NUMBER.get() {
@@ -141,6 +150,7 @@ impl Birthplace {
 /// A file that is open in this process alone.
 #[derive(Debug)]
 pub(crate) struct Unshared {
+    /// `None` only while this is being dropped.
     file: Option<File>,
     pub(crate) id: FileId,
     /// An offset that tells its description from others of the same file.
@@ -166,21 +176,22 @@ impl Unshared {
         })
     }
 
-    /// For a description that nobody else has, and whose offset is not used. If its number is closed
-    /// and comes to mean the same file again, that is then noticed too.
+    /// Marks the description with a random offset, which nobody else may use. [`file`](Self::file)
+    /// then notices even if the program closes the number, and opens the same file under it.
     pub(crate) fn marked(mut self) -> io::Result<Self> {
-        let mark = SeekFrom::Start(fresh_rng().u64(1..i32::MAX as u64));
-        self.mark = self.file.as_ref().map(|mut file| file.seek(mark)).transpose()?;
+        if let Some(file) = &mut self.file {
+            self.mark = Some(file.seek(SeekFrom::Start(fresh_rng().u64(1..i32::MAX as u64)))?);
+        }
         Ok(self)
     }
 
     /// `None` in a forked child, and in a thread whose table of descriptors does not have it.
     pub(crate) fn file(&self) -> Option<&File> {
-        let is_ours = |&(mut file): &&File| {
-            FileId::of(file.as_raw_fd()) == Some(self.id)
-                && (self.mark.is_none() || file.stream_position().ok() == self.mark)
-        };
-        self.file.as_ref().filter(|_| self.birthplace.is_here()).filter(is_ours)
+        let mut file = self.file.as_ref()?;
+        let is_ours = self.birthplace.is_here()
+            && FileId::of(file.as_raw_fd()) == Some(self.id)
+            && (self.mark.is_none() || file.stream_position().ok() == self.mark);
+        is_ours.then_some(file)
     }
 }
 

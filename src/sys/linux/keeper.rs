@@ -87,7 +87,8 @@ pub(super) fn split(socket: RawFd, slot: RawFd, image: Option<&mut Image>) -> io
     keep(assignment, false)
 }
 
-/// The keeper's life: it watches the program, kills whatever is left, and exits.
+/// The keeper's life: it watches the program, kills whatever is left, and exits. It `may_allocate`
+/// if it has started afresh.
 fn keep(assignment: Assignment, may_allocate: bool) -> ! {
     let _ = set_name(NAME);
     // SAFETY: an `Assignment` owns its descriptors.
@@ -95,21 +96,7 @@ fn keep(assignment: Assignment, may_allocate: bool) -> ! {
         [assignment.socket, assignment.lifeline].map(|fd| unsafe { OwnedFd::from_raw_fd(fd) });
     let adopts = get_child_subreaper() == Ok(true);
     let mut keeper = Keeper { socket, lifeline: Some(lifeline), program: Some(assignment.program) };
-    let served = SignalFd::with_flags(&Signal::SIGCHLD.into(), SfdFlags::SFD_NONBLOCK);
-    let served = served.and_then(|deaths| {
-        let watched = keeper.watch(&deaths, adopts);
-        if !adopts && may_allocate {
-            // Orphans do not come to us, so we could not find a child's children after its death.
-            for process in Processes::list().unwrap_or_default().below(std::process::id()) {
-                process.signal(Signal::SIGKILL);
-            }
-        }
-        while keeper.reap() && keeper.kill_children() {
-            poll(&mut [PollFd::new(deaths.as_fd(), PollFlags::POLLIN)], ROUND_MILLIS).ok();
-            deaths.read_signal()?;
-        }
-        watched
-    });
+    let served = keeper.serve(adopts, may_allocate);
     // SAFETY: ends the process without running anything of the launcher's.
     unsafe { libc::_exit(served.is_err().into()) }
 }
@@ -123,10 +110,27 @@ struct Keeper {
 }
 
 impl Keeper {
+    fn serve(&mut self, adopts: bool, may_allocate: bool) -> nix::Result<()> {
+        let deaths = SignalFd::with_flags(&Signal::SIGCHLD.into(), SfdFlags::SFD_NONBLOCK)?;
+        let watched = self.watch(&deaths, adopts);
+        if !adopts && may_allocate {
+            // Orphans do not come to us, so we could not find a child's children after its death.
+            for process in Processes::list().unwrap_or_default().below(std::process::id()) {
+                process.signal(Signal::SIGKILL);
+            }
+        }
+        while self.reap() && self.kill_children() {
+            poll(&mut [PollFd::new(deaths.as_fd(), PollFlags::POLLIN)], ROUND_MILLIS).ok();
+            deaths.read_signal()?;
+        }
+        watched
+    }
+
     /// Returns when nobody is left, or when all are to be killed. Where orphans go elsewhere, the
     /// lifeline that they inherit still shows that some are alive.
     fn watch(&mut self, deaths: &SignalFd, adopts: bool) -> nix::Result<()> {
         while self.reap() || (!adopts && self.lifeline.is_some()) {
+            // Once the lifeline is closed, the socket fills its slot, so that nothing is allocated.
             let lifeline = self.lifeline.as_ref().unwrap_or(&self.socket);
             let mut events = [
                 PollFd::new(self.socket.as_fd(), PollFlags::POLLIN),
@@ -139,6 +143,7 @@ impl Keeper {
             };
             let [has_order, has_lost_readers, _] = events.map(|event| event.any() == Some(true));
             if has_order {
+                // A keeper that cannot adopt would lose the rest if it killed only the program.
                 if read(&self.socket, &mut [0]) != Ok(1) || !adopts {
                     break;
                 }
@@ -184,6 +189,7 @@ impl Keeper {
         let len = children.and_then(|file| read(file, &mut list)).unwrap_or(0);
         let listed = str::from_utf8(&list[..len]).unwrap_or("").split(' ').flat_map(str::parse);
         let known = listed.map(Pid::from_raw).chain(self.program);
+        // `count`, unlike `any`, goes on to kill them all.
         if known.filter(is_child).filter(is_killed).count() > 0 {
             return true;
         }

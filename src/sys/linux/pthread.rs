@@ -19,20 +19,16 @@ impl<'a> PthreadMutex<'a> {
     pub(crate) fn init(&self, robust: bool) -> io::Result<()> {
         let mut attributes = MaybeUninit::uninit();
         let attributes = attributes.as_mut_ptr();
-        // SAFETY: `attributes` points to room for one.
-        check(unsafe { libc::pthread_mutexattr_init(attributes) })?;
-        // SAFETY: `attributes` is initialised.
-        check(unsafe {
-            libc::pthread_mutexattr_setpshared(attributes, libc::PTHREAD_PROCESS_SHARED)
-        })?;
-        if robust {
-            // SAFETY: `attributes` is initialised.
-            check(unsafe {
-                libc::pthread_mutexattr_setrobust(attributes, libc::PTHREAD_MUTEX_ROBUST)
-            })?;
+        // SAFETY: `attributes` points to room for one, which the first call initialises. The mutex's
+        // room is mapped and aligned, and nobody uses it yet.
+        unsafe {
+            check(libc::pthread_mutexattr_init(attributes))?;
+            check(libc::pthread_mutexattr_setpshared(attributes, libc::PTHREAD_PROCESS_SHARED))?;
+            if robust {
+                check(libc::pthread_mutexattr_setrobust(attributes, libc::PTHREAD_MUTEX_ROBUST))?;
+            }
+            check(libc::pthread_mutex_init(self.0.as_ptr(), attributes))
         }
-        // SAFETY: the mutex's room is mapped and aligned, and nobody uses it yet.
-        check(unsafe { libc::pthread_mutex_init(self.0.as_ptr(), attributes) })
     }
 
     #[inline(always)]

@@ -29,19 +29,19 @@ impl Segment {
     /// with its last user, however that user ends.
     pub(crate) fn create_unlinked(len: usize) -> Result<(Self, File), Error> {
         let flags = OFlag::O_RDWR | OFlag::O_CREAT | OFlag::O_EXCL;
-        let file = loop {
+        loop {
             let name = format!("/anonmem-run-{:016x}", fresh_rng().u64(..));
-            let opened =
-                privately(|| Ok(shm_open(name.as_str(), flags, Mode::S_IRUSR | Mode::S_IWUSR)?));
-            if opened.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::AlreadyExists) {
-                continue;
+            match privately(|| Ok(shm_open(name.as_str(), flags, Mode::S_IRUSR | Mode::S_IWUSR)?)) {
+                Ok(file) => {
+                    shm_unlink(name.as_str()).map_err(Error::os("unlink the segment"))?;
+                    let file = File::from(file);
+                    return Ok((Self::grow_and_map(&file, len)?, file));
+                }
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                // Some sandboxes have no /dev/shm, or none that can be written.
+                Err(_) => return Self::create_in_memory(len),
             }
-            // Some sandboxes have no /dev/shm, or none that can be written.
-            let Ok(file) = opened else { return Self::create_in_memory(len) };
-            shm_unlink(name.as_str()).map_err(Error::os("unlink the segment"))?;
-            break File::from(file);
-        };
-        Ok((Self::grow_and_map(&file, len)?, file))
+        }
     }
 
     /// A zeroed file in memory that never has a name.
@@ -87,18 +87,15 @@ impl Segment {
     }
 }
 
-/// One bit of a segment's first word.
+/// One bit of a segment's first word: the segment, and the bit as a mask.
 #[derive(Debug)]
 pub(crate) struct SharedFlag(pub(crate) Arc<Segment>, pub(crate) u64);
 
 impl SharedFlag {
     pub(crate) fn set(&self, value: bool) {
-        let word = self.0.word(0);
-        if value {
-            word.fetch_or(self.1, SeqCst)
-        } else {
-            word.fetch_and(!self.1, SeqCst)
-        };
+        let Self(segment, mask) = self;
+        let word = segment.word(0);
+        let _ = if value { word.fetch_or(*mask, SeqCst) } else { word.fetch_and(!mask, SeqCst) };
     }
 }
 
