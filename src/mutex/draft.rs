@@ -17,7 +17,7 @@ use nix::fcntl::{AT_FDCWD, AtFlags};
 
 use super::access::OWNER_ONLY;
 use super::header::Header;
-use super::layout::Layout;
+use super::layout::SegmentLayout;
 use super::name::{DIRECTORY, Name};
 use super::places::JOIN_BYTE;
 use crate::algorithms::Anchor;
@@ -119,7 +119,7 @@ impl Draft {
             .map_err(Error::os("write the segment's header"))?;
 
         let segment = Arc::new(Segment::map(file, layout.len())?);
-        segment.word(Layout::HAS_BACKUP).store(has_backup.into(), SeqCst);
+        segment.word(SegmentLayout::HAS_BACKUP).store(has_backup.into(), SeqCst);
         if header.lock == LockKind::Anchor {
             settle_anchor(&segment, layout, header.size);
         }
@@ -169,7 +169,7 @@ impl Drop for Draft {
 /// Makes the first passage, in which the listing marks the first register of its own permutation. The
 /// creator puts the last register first, so that the anchor lies beside the data. Those who join later
 /// draw their permutations at random, and find the anchor by the listing.
-fn settle_anchor(segment: &Arc<Segment>, layout: Layout, size: Size) {
+fn settle_anchor(segment: &Arc<Segment>, layout: SegmentLayout, size: Size) {
     let last_first = Permutation::new((1..=size.m()).rev()).expect("it has each name once");
     let me = Some(Identity::new(0));
     let mut driver = Driver::on_segment(segment, layout.placement(0), size, &last_first, me);

@@ -9,9 +9,9 @@ use std::time::Duration;
 use bytemuck::Pod;
 
 use super::guard::{LockError, MutexGuard};
-use super::layout::Layout;
+use super::layout::SegmentLayout;
 use super::raw::RawMutex;
-use super::section::State;
+use super::section::DataState;
 use crate::driver::{Deadline, EventCount};
 use crate::error::LockFailure;
 use crate::sys::Segment;
@@ -101,7 +101,7 @@ impl<T: Pod> Mutex<T> {
 
     /// Takes the lock if no live rival holds it, even ahead of those who wait. Never sleeps.
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
-        MutexGuard::new(self.raw.try_lock(State::Torn))
+        MutexGuard::new(self.raw.try_lock(DataState::Torn))
     }
 
     /// Waits for the lock, and gives up after `timeout`.
@@ -137,7 +137,7 @@ impl<T: Pod> Mutex<T> {
     #[inline(always)]
     fn lock_until(&self, deadline: Deadline) -> Result<MutexGuard<'_, T>, LockError<'_, T>> {
         // We cannot see whether a guard is being written through, so any death with one counts as torn.
-        MutexGuard::new(self.raw.lock(deadline, State::Torn))
+        MutexGuard::new(self.raw.lock(deadline, DataState::Torn))
     }
 }
 
@@ -243,7 +243,7 @@ impl<T: Pod> Mutex<T> {
     }
 
     fn notifications(&self) -> EventCount<'_> {
-        let [word] = self.raw.place.segment.futexes(Layout::CONDITION);
+        let [word] = self.raw.place.segment.futexes(SegmentLayout::CONDITION);
         EventCount(word)
     }
 }

@@ -11,7 +11,7 @@ use std::os::unix::fs::FileExt;
 use bytemuck::{Pod, Zeroable};
 
 use super::fingerprint::Fingerprint;
-use super::layout::{Layout, LayoutV1};
+use super::layout::{LayoutV1, SegmentLayout};
 use crate::{Error, LockKind, Size};
 
 const MAGIC: [u8; 8] = *b"anonmem\0";
@@ -161,8 +161,8 @@ impl Header {
     }
 
     /// The offsets in a segment of the current version.
-    pub(super) fn layout(self) -> Layout {
-        Layout::new(self.size, self.data_size, self.data_align)
+    pub(super) fn layout(self) -> SegmentLayout {
+        SegmentLayout::new(self.size, self.data_size, self.data_align)
     }
 
     pub(super) fn layout_v1(self) -> LayoutV1 {
@@ -173,7 +173,7 @@ impl Header {
     pub(super) fn occupied(self, place: usize) -> usize {
         match self.version {
             Version::OneOrTwo => self.layout_v1().occupied(place),
-            Version::Three(_) => Layout::occupied(place),
+            Version::Three(_) => SegmentLayout::occupied(place),
         }
     }
 

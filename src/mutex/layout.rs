@@ -38,7 +38,7 @@ const _: () = assert!(size_of::<HintWords>() <= 2 * WORD);
 
 /// The offsets in a segment of the current version.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Layout {
+pub(super) struct SegmentLayout {
     pub(super) registers: usize,
     lock_line: usize,
     pub(super) data: usize,
@@ -47,7 +47,7 @@ pub(super) struct Layout {
     pub(super) data_size: usize,
 }
 
-impl Layout {
+impl SegmentLayout {
     /// Not 0 if a dead `ladder` participant may own registers.
     pub(super) const STRANDED: usize = 128;
     /// Not 0 once memory has been allocated for the backup.

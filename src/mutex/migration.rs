@@ -24,7 +24,7 @@ use super::name::Name;
 use super::name_lock::NameLock;
 use super::places::{JOIN_BYTE, has_participants, read_word};
 use super::retry::{LONGEST_STALL, wait_for_byte};
-use super::section::State;
+use super::section::DataState;
 use crate::Error;
 use crate::sys::byte_locks::ByteLocks;
 
@@ -88,7 +88,7 @@ pub(super) fn migrate(
         old.read_exact_at(data, offset as u64).map_err(Error::os("read the segment"))
     })?;
     if is_torn {
-        segment.word(header.layout().section()).store(State::Torn as u64, SeqCst);
+        segment.word(header.layout().section()).store(DataState::Torn as u64, SeqCst);
     }
     draft.replace(name)
 }

@@ -18,7 +18,7 @@
 //! that identity. A rescuer takes only the identity byte, so an opener can tell a rescue, which it
 //! waits out, from a live participant.
 //!
-//! Each place also has an [`occupied`](Layout::occupied) word, which outlasts a death:
+//! Each place also has an [`occupied`](SegmentLayout::occupied) word, which outlasts a death:
 //!
 //! | The word is | The presence byte is locked | It is free |
 //! |---|---|---|
@@ -42,7 +42,7 @@ use std::sync::{Arc, Mutex};
 use itertools::Itertools;
 
 use super::header::Header;
-use super::layout::Layout;
+use super::layout::SegmentLayout;
 use super::name::Name;
 use super::retry::{LONGEST_STALL, retry_briefly, wait_for_byte};
 use crate::algorithms::with_lock;
@@ -69,7 +69,7 @@ fn identity_byte(place: usize) -> usize {
 pub(super) struct Place {
     pub(super) segment: Arc<Segment>,
     pub(super) header: Header,
-    pub(super) layout: Layout,
+    pub(super) layout: SegmentLayout,
     pub(super) name: String,
     index: usize,
     /// A descriptor for asking who is alive, and for a rescue once the process can open nothing more.
@@ -109,16 +109,16 @@ impl Place {
             one_rescuer: Mutex::new(()),
             _locks: locks.keep().map_err(Error::os("keep the place"))?,
         };
-        if place.flag(Layout::occupied(index)) {
+        if place.flag(SegmentLayout::occupied(index)) {
             place.clear_up_after(index);
         }
-        place.segment.word(Layout::occupied(index)).store(fresh_rng().u64(1..), SeqCst);
+        place.segment.word(SegmentLayout::occupied(index)).store(fresh_rng().u64(1..), SeqCst);
         Ok(place)
     }
 
     /// Leaves in good order. The byte locks end when `self` is dropped.
     pub(super) fn vacate(&self) {
-        self.set_flag(Layout::occupied(self.index), false);
+        self.set_flag(SegmentLayout::occupied(self.index), false);
     }
 
     /// Like [`vacate`](Self::vacate), for a participant that may still own registers.
@@ -146,13 +146,13 @@ impl Place {
     /// Allocates the memory for the backup of large data, unless somebody has done so already.
     #[inline]
     pub(super) fn require_backup(&self) -> Result<(), Error> {
-        if self.flag(Layout::HAS_BACKUP) { Ok(()) } else { self.allocate_backup() }
+        if self.flag(SegmentLayout::HAS_BACKUP) { Ok(()) } else { self.allocate_backup() }
     }
 
     #[cold]
     fn allocate_backup(&self) -> Result<(), Error> {
         reserve(&self.reopen()?, self.layout.len())?;
-        self.set_flag(Layout::HAS_BACKUP, true);
+        self.set_flag(SegmentLayout::HAS_BACKUP, true);
         Ok(())
     }
 
@@ -189,7 +189,9 @@ impl Place {
     fn suspects(&self) -> Vec<usize> {
         let size = self.header.size;
         if !self.header.lock.has_identities() {
-            return (0..size.n()).filter(|&place| self.flag(Layout::active(place))).collect();
+            return (0..size.n())
+                .filter(|&place| self.flag(SegmentLayout::active(place)))
+                .collect();
         }
         // With `anchor` only the last register matters: the creator made that one the anchor, and
         // nobody waits for any other.
@@ -234,11 +236,11 @@ impl Place {
         if self.header.lock.has_identities() {
             let mut driver = self.driver_for(place);
             with_lock!(self.header.lock.machine(), mut lock => driver.rescue(&mut lock));
-        } else if self.flag(Layout::active(place)) {
-            self.set_flag(Layout::STRANDED, true);
-            self.set_flag(Layout::active(place), false);
+        } else if self.flag(SegmentLayout::active(place)) {
+            self.set_flag(SegmentLayout::STRANDED, true);
+            self.set_flag(SegmentLayout::active(place), false);
         }
-        self.set_flag(Layout::occupied(place), false);
+        self.set_flag(SegmentLayout::occupied(place), false);
     }
 
     /// What the registers hold, in physical order from the index `first` on.
@@ -279,7 +281,7 @@ fn lock_a_place(
     segment: &Segment,
     n: usize,
 ) -> Result<usize, Error> {
-    let is_vacant = |place| segment.word(Layout::occupied(place)).load(SeqCst) == 0;
+    let is_vacant = |place| segment.word(SegmentLayout::occupied(place)).load(SeqCst) == 0;
     let mut found = None;
     retry_briefly(|| {
         found = try_each_place(name, locks, n)?;

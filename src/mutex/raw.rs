@@ -17,7 +17,7 @@ use super::liveness::LivenessCheck;
 use super::name::Name;
 use super::name_lock::NameLock;
 use super::places::{DAMAGED_REGISTERS, Place};
-use super::section::{Ending, ProtectedData, Section, State};
+use super::section::{DataState, Ending, ProtectedData, Section};
 use super::stepped::SteppedLock;
 use crate::algorithms::Anchor;
 use crate::driver::{Deadline, SettledLock, Settles};
@@ -27,7 +27,7 @@ use crate::sys::fork::Birthplace;
 use crate::{Error, LockKind};
 
 pub(super) struct RawMutex {
-    pub(super) lock: Lock,
+    pub(super) lock: HandleLock,
     pub(super) protected: ProtectedData,
     /// Tells the process that opened the handle from a forked child, whose copy holds nothing.
     pub(super) birthplace: Birthplace,
@@ -37,7 +37,7 @@ pub(super) struct RawMutex {
     pub(super) place: Place,
 }
 
-pub(super) enum Lock {
+pub(super) enum HandleLock {
     /// It keeps no state between operations, so the handle's threads can run it at the same time.
     Anchor(SettledLock<Anchor>),
     Stepped(Box<SteppedLock>),
@@ -71,9 +71,9 @@ impl RawMutex {
                 place.withdraw();
                 return Err(DAMAGED_REGISTERS);
             };
-            Lock::Anchor(lock)
+            HandleLock::Anchor(lock)
         } else {
-            Lock::Stepped(Box::new(SteppedLock::new(&place)))
+            HandleLock::Stepped(Box::new(SteppedLock::new(&place)))
         };
         let protected = ProtectedData::new(&place.segment, place.layout);
         // The handle is made first, so that its drop vacates the place if `lock_name` fails.
@@ -102,10 +102,10 @@ impl RawMutex {
     pub(super) fn lock(
         &self,
         deadline: Deadline,
-        if_cut_short: State,
+        if_cut_short: DataState,
     ) -> Result<Section<'_>, LockFailure> {
         let has_entered = self.birthplace.is_here()
-            && matches!(&self.lock, Lock::Anchor(lock) if lock.try_lock_in_turn());
+            && matches!(&self.lock, HandleLock::Anchor(lock) if lock.try_lock_in_turn());
         if !has_entered {
             self.wait(deadline)?;
         }
@@ -114,7 +114,7 @@ impl RawMutex {
     }
 
     /// Like [`lock`](Self::lock), but fails if a live rival is in the way.
-    pub(super) fn try_lock(&self, if_cut_short: State) -> Result<Section<'_>, LockFailure> {
+    pub(super) fn try_lock(&self, if_cut_short: DataState) -> Result<Section<'_>, LockFailure> {
         if !self.birthplace.is_here() {
             return Err(LockFailure::Forked);
         }
@@ -141,8 +141,8 @@ impl RawMutex {
         loop {
             let mut check = LivenessCheck::new(&self.place);
             let has_entered = match &self.lock {
-                Lock::Anchor(lock) => lock.wait(deadline, &mut || check.run()),
-                Lock::Stepped(lock) => lock.lock(deadline, check),
+                HandleLock::Anchor(lock) => lock.wait(deadline, &mut || check.run()),
+                HandleLock::Stepped(lock) => lock.lock(deadline, check),
             };
             if has_entered {
                 return Ok(());
@@ -163,8 +163,8 @@ impl RawMutex {
     /// Tries once to enter, without waiting or rescuing.
     fn attempt(&self) -> bool {
         match &self.lock {
-            Lock::Anchor(lock) => lock.try_lock(),
-            Lock::Stepped(lock) => lock.try_lock(&self.place),
+            HandleLock::Anchor(lock) => lock.try_lock(),
+            HandleLock::Stepped(lock) => lock.try_lock(&self.place),
         }
     }
 
@@ -186,8 +186,8 @@ impl RawMutex {
     /// Whether a thread has taken the lock through this handle, or is taking it.
     fn is_taken_here(&self) -> bool {
         match &self.lock {
-            Lock::Anchor(lock) => lock.holder() == Some(self.place.identity()),
-            Lock::Stepped(lock) => lock.is_in_use(),
+            HandleLock::Anchor(lock) => lock.holder() == Some(self.place.identity()),
+            HandleLock::Stepped(lock) => lock.is_in_use(),
         }
     }
 
@@ -208,9 +208,9 @@ impl RawMutex {
             self.protected.abandon();
         }
         match &self.lock {
-            Lock::Anchor(lock) => lock.unlock(),
+            HandleLock::Anchor(lock) => lock.unlock(),
             // SAFETY: this is no forked child, so the caller holds the lock and gives it up here.
-            Lock::Stepped(lock) => unsafe { lock.unlock(&self.place) },
+            HandleLock::Stepped(lock) => unsafe { lock.unlock(&self.place) },
         }
     }
 }

@@ -1,7 +1,7 @@
 //! A critical [`Section`], and the section word, which tells the next holder what state the data is in.
 //! Two values say what becomes of the data:
 //!
-//! - The [`State`] is in the segment. It tells the next holder what to do if this one is cut short.
+//! - The [`DataState`] is in the segment. It tells the next holder what to do if this one is cut short.
 //! - The [`Ending`] is in the section. It decides whether the drop resets that state to `Whole`.
 //!
 //! Only the lock's holder writes the word. Its low bits say what must be done if the holder is *cut
@@ -26,20 +26,20 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU64, compiler_fence};
 use std::thread;
 
-use super::layout::Layout;
-use super::raw::{Lock, RawMutex};
+use super::layout::SegmentLayout;
+use super::raw::{HandleLock, RawMutex};
 use crate::sys::Segment;
 use crate::sys::fork::Birthplace;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u64)]
-pub(super) enum State {
+pub(super) enum DataState {
     Whole = 0,
     Torn = 1,
     BackedUp = 2,
 }
 
-/// The bits of a [`State`]. A thread's token leaves them clear.
+/// The bits of a [`DataState`]. A thread's token leaves them clear.
 const STATE_BITS: u64 = 0b11;
 
 /// The data, its backup and the section word.
@@ -58,7 +58,7 @@ unsafe impl Send for ProtectedData {}
 unsafe impl Sync for ProtectedData {}
 
 impl ProtectedData {
-    pub(super) fn new(segment: &Arc<Segment>, layout: Layout) -> Self {
+    pub(super) fn new(segment: &Arc<Segment>, layout: SegmentLayout) -> Self {
         Self {
             word: segment.locate(layout.section(), 1),
             data: segment.locate(layout.data, layout.data_size),
@@ -79,10 +79,10 @@ impl ProtectedData {
     /// # Safety
     /// The caller has just taken the lock, and has made no reference to the data.
     #[inline]
-    pub(super) unsafe fn enter(&self, thread: u64, state: State) -> bool {
+    pub(super) unsafe fn enter(&self, thread: u64, state: DataState) -> bool {
         // SAFETY: the caller holds the lock.
         let is_torn = self.word().load(Relaxed) != 0 && unsafe { self.recover(thread) };
-        self.set(thread, if is_torn { State::Torn } else { state });
+        self.set(thread, if is_torn { DataState::Torn } else { state });
         is_torn
     }
 
@@ -93,14 +93,14 @@ impl ProtectedData {
     #[cold]
     unsafe fn recover(&self, thread: u64) -> bool {
         let found = self.word().load(Relaxed) & STATE_BITS;
-        if found == State::BackedUp as u64 {
+        if found == DataState::BackedUp as u64 {
             // If this process dies too, the next holder makes the same copy again.
-            self.set(thread, State::BackedUp);
+            self.set(thread, DataState::BackedUp);
             // SAFETY: both ranges are mapped and distinct, and the lock keeps everybody else out.
             unsafe { self.data.copy_from_nonoverlapping(self.backup, self.len) };
             return false;
         }
-        found != State::Whole as u64
+        found != DataState::Whole as u64
     }
 
     /// From now until [`finish`](Self::finish), any change is undone if the section is cut short.
@@ -113,13 +113,13 @@ impl ProtectedData {
         assert!(size_of::<T>() == self.len);
         // SAFETY: both ranges are mapped and distinct, and the lock keeps everybody else out.
         unsafe { self.backup.copy_from_nonoverlapping(self.data, size_of::<T>()) };
-        self.set(thread, State::BackedUp);
+        self.set(thread, DataState::BackedUp);
     }
 
     /// Ends a section that has left the data whole.
     #[inline]
     pub(super) fn finish(&self) {
-        self.set(0, State::Whole);
+        self.set(0, DataState::Whole);
     }
 
     /// Ends a section as a death would, except that its thread is no longer named.
@@ -135,7 +135,7 @@ impl ProtectedData {
     }
 
     #[inline]
-    fn set(&self, thread: u64, state: State) {
+    fn set(&self, thread: u64, state: DataState) {
         compiler_fence(SeqCst);
         self.word().store(thread | state as u64, Relaxed);
         compiler_fence(SeqCst);
@@ -189,7 +189,7 @@ impl<'a> Section<'a> {
     /// # Safety
     /// This thread has just taken the lock through `mutex`.
     #[inline(always)]
-    pub(super) unsafe fn begin(mutex: &'a RawMutex, if_cut_short: State) -> Self {
+    pub(super) unsafe fn begin(mutex: &'a RawMutex, if_cut_short: DataState) -> Self {
         let birthplace = mutex.birthplace;
         // SAFETY: the caller has just taken the lock, so nobody else is using the data.
         let is_torn = unsafe { mutex.protected.enter(birthplace.thread_token(), if_cut_short) };
@@ -241,7 +241,7 @@ impl Drop for Section<'_> {
         // The first branch is `end_section` for the common case, written out so that it is inlined.
         if self.birthplace.is_here()
             && self.ending.is_whole()
-            && let Lock::Anchor(lock) = &self.mutex.lock
+            && let HandleLock::Anchor(lock) = &self.mutex.lock
         {
             self.mutex.protected.finish();
             lock.unlock();

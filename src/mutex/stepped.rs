@@ -18,19 +18,19 @@ use crate::driver::{Contender, Deadline, Driver, HintWords, Policy, QueueWords, 
 pub(super) struct SteppedLock {
     turnstile: Turnstile,
     /// It belongs to the thread that has passed the turnstile.
-    runner: UnsafeCell<Runner>,
+    driven: UnsafeCell<DrivenLock>,
 }
 
-// SAFETY: the turnstile admits one thread at a time to `runner`, which is `Send`.
-unsafe impl Sync for SteppedLock where Runner: Send {}
+// SAFETY: the turnstile admits one thread at a time to `driven`, which is `Send`.
+unsafe impl Sync for SteppedLock where DrivenLock: Send {}
 
 /// What the algorithm sees as one process: the lock's variables, and the driver that runs it.
-struct Runner {
+struct DrivenLock {
     driver: Driver<'static>,
     machine: AnyLock,
 }
 
-impl Runner {
+impl DrivenLock {
     #[inline]
     fn lock(&mut self, deadline: Deadline, check: LivenessCheck<'_>) -> bool {
         with_lock!(&mut self.machine, lock => self.driver.lock(lock, deadline.instant(), check))
@@ -44,8 +44,9 @@ impl Runner {
 
 impl SteppedLock {
     pub(super) fn new(place: &Place) -> Self {
-        let runner = Runner { driver: place.own_driver(), machine: place.header.lock.machine() };
-        Self { turnstile: Turnstile::new(), runner: UnsafeCell::new(runner) }
+        let driven =
+            DrivenLock { driver: place.own_driver(), machine: place.header.lock.machine() };
+        Self { turnstile: Turnstile::new(), driven: UnsafeCell::new(driven) }
     }
 
     /// Enters, unless the deadline passes or the liveness check calls the wait off.
@@ -57,7 +58,7 @@ impl SteppedLock {
         }
         let place = check.place;
         // SAFETY: this thread has just passed the turnstile.
-        unsafe { self.enter(place, |runner| runner.lock(deadline, check)) }
+        unsafe { self.enter(place, |driven| driven.lock(deadline, check)) }
     }
 
     pub(super) fn try_lock(&self, place: &Place) -> bool {
@@ -65,7 +66,7 @@ impl SteppedLock {
             return false;
         }
         // SAFETY: this thread has just passed the turnstile.
-        unsafe { self.enter(place, Runner::try_lock) }
+        unsafe { self.enter(place, DrivenLock::try_lock) }
     }
 
     /// Calls `run_lock`, and returns whether that entered. If so, the thread keeps the turnstile until
@@ -73,10 +74,10 @@ impl SteppedLock {
     ///
     /// # Safety
     /// This thread has just passed the turnstile.
-    unsafe fn enter(&self, place: &Place, run_lock: impl FnOnce(&mut Runner) -> bool) -> bool {
+    unsafe fn enter(&self, place: &Place, run_lock: impl FnOnce(&mut DrivenLock) -> bool) -> bool {
         place.set_active(true);
-        // SAFETY: the caller has passed the turnstile, so no other thread has a reference to `runner`.
-        let has_entered = run_lock(unsafe { &mut *self.runner.get() });
+        // SAFETY: the caller has passed the turnstile, so no other thread has a reference to `driven`.
+        let has_entered = run_lock(unsafe { &mut *self.driven.get() });
         if has_entered {
             place.clear_stranded();
         } else {
@@ -91,7 +92,7 @@ impl SteppedLock {
     #[inline(never)]
     pub(super) unsafe fn unlock(&self, place: &Place) {
         // SAFETY: the holder has passed the turnstile, which admits one thread.
-        let Runner { driver, machine } = unsafe { &mut *self.runner.get() };
+        let DrivenLock { driver, machine } = unsafe { &mut *self.driven.get() };
         with_lock!(machine, lock => driver.unlock(lock));
         place.set_active(false);
         self.turnstile.leave();

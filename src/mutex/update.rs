@@ -6,7 +6,7 @@
 use bytemuck::Pod;
 
 use super::handle::Mutex;
-use super::section::{Section, State};
+use super::section::{DataState, Section};
 use crate::Error;
 use crate::driver::Deadline;
 use crate::error::LockFailure;
@@ -68,7 +68,7 @@ impl<T: Pod> Mutex<T> {
     /// it unlocks and fails, and the data stays torn until the holder of a guard repairs it.
     #[inline(always)]
     fn lock_whole(&self) -> Result<Section<'_>, LockFailure> {
-        let section = self.raw.lock(Deadline::NEVER, State::Whole)?;
+        let section = self.raw.lock(Deadline::NEVER, DataState::Whole)?;
         if section.is_torn() { Err(LockFailure::OwnerDied) } else { Ok(section) }
     }
 
