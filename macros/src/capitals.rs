@@ -1,4 +1,4 @@
-//! VariableSet whose names begin with a capital letter, such as a paper's `N`.
+//! Variables whose names begin with a capital letter, such as a paper's `N`.
 //!
 //! In a pattern, a bare name is a variable or a constant, and only rustc can tell which. The later
 //! stages take a capital letter for the sign of a constant. So this stage writes `N @ _`, which can

@@ -1,6 +1,6 @@
 //! What each of the author's names and labels means at the point that lowering has reached.
 //!
-//! Each method that is being inlined has a [`InlinedMethod`], and sees only the names declared since that.
+//! Each [`InlinedMethod`] sees only the names that have been declared since it was entered.
 
 use proc_macro2::Span;
 use syn::ext::IdentExt;
