@@ -28,18 +28,18 @@ impl<T> Clone for Inferred<T> {
 impl<T> Copy for Inferred<T> {}
 
 impl<T> Inferred<T> {
-    #[inline(always)]
+    #[inline]
     #[allow(clippy::new_without_default)]
     pub fn new() -> Self {
         Self(PhantomData)
     }
 
     /// Tells rustc that `T` is the type of this value.
-    #[inline(always)]
+    #[inline]
     pub fn is_of(self, _: &T) {}
 
     /// Tells rustc that `T` is what this function returns.
-    #[inline(always)]
+    #[inline]
     pub fn is_result_of(self, _: fn() -> T) {}
 
     /// A place for the box of a `T`, which holds none yet.
@@ -70,7 +70,7 @@ pub fn never_returns() -> ! {
 
 /// Overwrites a value that owns nothing, such as the state `Idle`. To forget that saves the code that
 /// would drop it.
-#[inline(always)]
+#[inline]
 pub fn store<T>(value: T, place: &mut T) {
     std::mem::forget(std::mem::replace(place, value));
 }
@@ -142,7 +142,7 @@ pub const NO_PARTS: PhantomData<Renumbering> = PhantomData;
 
 const ONE_TYPE: &str = "a variable has one type in all the steps";
 
-#[inline(always)]
+#[inline]
 pub fn boxing<T: Value + Send + Sync + 'static, P: Parts>(
     _: Inferred<T>,
     _: PhantomData<P>,
@@ -156,7 +156,7 @@ pub fn boxing<T: Value + Send + Sync + 'static, P: Parts>(
 
 impl<T, P> Boxing<T, P> {
     /// Puts the value in the `empty` box, or in a new one.
-    #[inline(always)]
+    #[inline]
     pub fn close(self, value: T, empty: Option<EmptyBox<T>>) -> Boxed {
         let mut content = empty.map_or_else(Box::default, |empty| empty.0);
         store(Some(value), &mut content);
@@ -164,7 +164,7 @@ impl<T, P> Boxing<T, P> {
     }
 
     /// Takes the value out, and leaves its box in `empty`.
-    #[inline(always)]
+    #[inline]
     pub fn open(self, boxed: Boxed, empty: &mut Option<EmptyBox<T>>) -> T {
         let mut content = (self.recover)(boxed);
         let value = content.take().expect("a box in a state is full");
@@ -172,7 +172,7 @@ impl<T, P> Boxing<T, P> {
         value
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn visit(self, boxed: &mut Boxed, parts: &mut P) {
         (self.visit)(boxed, parts);
     }
@@ -183,7 +183,7 @@ pub struct Early<T>(pub T);
 
 impl<T: Value> Early<T> {
     /// rustc prefers this to [`KeepNothing::__keep`] whenever it applies.
-    #[inline(always)]
+    #[inline]
     pub fn __keep(self) -> Option<T> {
         Some(self.0)
     }
@@ -191,7 +191,7 @@ impl<T: Value> Early<T> {
 
 /// The fallback for an [`Early`] operand that is no [`Value`].
 pub trait KeepNothing: Sized {
-    #[inline(always)]
+    #[inline]
     fn __keep(self) {}
 }
 
@@ -203,14 +203,14 @@ pub trait Recall<T> {
 }
 
 impl<T: Clone> Recall<T> for Option<T> {
-    #[inline(always)]
+    #[inline]
     fn recall(&self) -> Self {
         self.clone()
     }
 }
 
 impl<T> Recall<T> for () {
-    #[inline(always)]
+    #[inline]
     fn recall(&self) -> Option<T> {
         None
     }
@@ -224,7 +224,7 @@ pub struct Receiver<'a, T> {
 }
 
 impl<'a, T> Receiver<'a, T> {
-    #[inline(always)]
+    #[inline]
     pub fn new(earlier: T, place: &'a mut T) -> Self {
         Self { earlier, place }
     }
@@ -233,21 +233,21 @@ impl<'a, T> Receiver<'a, T> {
 impl<T> Deref for Receiver<'_, T> {
     type Target = T;
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &T {
         &self.earlier
     }
 }
 
 impl<T> DerefMut for Receiver<'_, T> {
-    #[inline(always)]
+    #[inline]
     fn deref_mut(&mut self) -> &mut T {
         self.place
     }
 }
 
 /// Stands for a helper's reference parameter, and coerces the argument to its type.
-#[inline(always)]
+#[inline]
 pub fn __parameter<T>(reference: T) -> T {
     reference
 }
@@ -278,7 +278,7 @@ pub trait Unborrowed {}
 impl<T: Value> Unborrowed for T {}
 
 /// Confirms that a method of an observed field gives up its borrow when it returns.
-#[inline(always)]
+#[inline]
 pub fn unborrowed<T: Unborrowed>(result: T) -> T {
     result
 }

@@ -33,7 +33,7 @@ pub struct MutexGuard<'a, T: Pod> {
 
 impl<'a, T: Pod> MutexGuard<'a, T> {
     /// Wraps the outcome of locking. The section must be one of a `Mutex<T>`, for this same `T`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn new(locked: Result<Section<'a>, LockFailure>) -> Result<Self, LockError<'a, T>> {
         match locked {
             Ok(section) if section.is_torn() => {

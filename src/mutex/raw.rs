@@ -4,7 +4,8 @@
 //! `read` are all built on a section.
 //!
 //! An uncontended passage through `anchor` is inlined whole, from `Mutex::lock` down to the swap. With
-//! a call on the way the guard passes through memory, and a passage takes about twice as long.
+//! a call on the way the guard passes through memory, and a passage takes about twice as long. So
+//! `#[inline(always)]` stands on those functions that the compiler would not inline by itself.
 
 use std::fs::File;
 use std::path::Path;
@@ -48,7 +49,7 @@ impl Settles for Anchor {
         self.anchor()
     }
 
-    #[inline(always)]
+    #[inline]
     fn settled_on_first() -> Self {
         Self::at_first_register()
     }

@@ -188,7 +188,7 @@ impl Ending {
 impl<'a> Section<'a> {
     /// # Safety
     /// This thread has just taken the lock through `mutex`.
-    #[inline(always)]
+    #[inline]
     pub(super) unsafe fn begin(mutex: &'a RawMutex, if_cut_short: DataState) -> Self {
         let birthplace = mutex.birthplace;
         // SAFETY: the caller has just taken the lock, so nobody else is using the data.
@@ -220,7 +220,7 @@ impl<'a> Section<'a> {
 
     /// Ends the section with a change that counts only if `change` returns. The data must be whole.
     /// `Place::require_backup` must have succeeded, or a full `/dev/shm` could mean SIGBUS.
-    #[inline(always)]
+    #[inline]
     pub(super) fn update<T, R>(mut self, change: impl FnOnce(NonNull<T>) -> R) -> R {
         let data = self.data().cast();
         // SAFETY: this section holds the lock. Any reference to the data would borrow the section, which
@@ -236,7 +236,7 @@ impl<'a> Section<'a> {
 
 impl Drop for Section<'_> {
     /// The compiler inlines the drop of a guard only while this stays about as short as it is.
-    #[inline(always)]
+    #[inline]
     fn drop(&mut self) {
         // The first branch is `end_section` for the common case, written out so that it is inlined.
         if self.birthplace.is_here()

@@ -31,14 +31,14 @@ impl<T: Pod> Mutex<T> {
     /// # anonmem::mutex::remove(&name)?;
     /// # Ok::<(), anonmem::Error>(())
     /// ```
-    #[inline(always)]
+    #[inline]
     pub fn update<R>(&self, change: impl FnOnce(&mut T) -> R) -> Result<R, Error> {
         self.update_when(|_| true, change)
     }
 
     /// Sleeps until `is_ready` is true of the data, and then makes an [`update`](Self::update) without
     /// unlocking in between. Whoever changes the data should call [`notify_all`](Self::notify_all).
-    #[inline(always)]
+    #[inline]
     pub fn update_when<R>(
         &self,
         mut is_ready: impl FnMut(&T) -> bool,

@@ -1,6 +1,6 @@
 //! Asking for a cache line before it is needed. Where we know no instruction for it, nothing happens.
 
-#[inline(always)]
+#[inline]
 pub(crate) fn prefetch<T>(place: &T) {
     let _address = std::ptr::from_ref(place);
     // SAFETY: a prefetch cannot fault, and changes nothing that a program can see.

@@ -3,7 +3,7 @@
 pub(crate) use std::sync::atomic::AtomicU64;
 
 /// Says whether a model has let others run, in place of a real pause.
-#[inline(always)]
+#[inline]
 pub(crate) fn yield_to_model() -> bool {
     false
 }

@@ -116,7 +116,7 @@ impl Birthplace {
     }
 
     /// Relaxed: within one process the word never changes again.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_here(self) -> bool {
         self.generation == self.word.load(Relaxed)
     }
@@ -140,7 +140,7 @@ impl Birthplace {
     }
 
     /// A guard that a child has inherited does not hold the lock.
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub(crate) fn assert_here(self) {
         assert!(self.is_here(), "a forked child used its parent's guard; open a handle of its own");

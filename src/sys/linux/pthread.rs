@@ -31,21 +31,21 @@ impl<'a> PthreadMutex<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn lock(&self) -> io::Result<()> {
         // SAFETY: the mutex is mapped and initialised.
         check(unsafe { libc::pthread_mutex_lock(self.0.as_ptr()) })
     }
 
     /// The caller must hold it.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn unlock(&self) -> io::Result<()> {
         // SAFETY: the mutex is mapped and initialised, and this thread holds it.
         check(unsafe { libc::pthread_mutex_unlock(self.0.as_ptr()) })
     }
 }
 
-#[inline(always)]
+#[inline]
 fn check(errno: libc::c_int) -> io::Result<()> {
     if errno == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(errno)) }
 }
