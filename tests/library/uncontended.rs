@@ -1,11 +1,13 @@
-//! An uncontended passage allocates nothing and makes no system call.
+//! An uncontended passage allocates nothing and makes no system call, and a step allocates no box.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
-use anonmem::LockKind;
+use anonmem::listing::*;
 use anonmem::mutex::Options;
+use anonmem::{LockKind, Participant};
 
 use crate::support::{Child, Name, shared, stop_for_tracing};
 
@@ -56,4 +58,37 @@ fn no_allocation_and_no_system_call() {
         }
         assert_eq!((passages.load(SeqCst), allocations.load(SeqCst)), (300, 0));
     }
+}
+
+#[algorithm(model = ReadWrite, register = u32)]
+fn count_zeros(p: Process, reads: u32) -> u32 {
+    let mut zeros = std::convert::identity(0);
+    for _ in 0..reads {
+        zeros += u32::from(p.read(p.local(1)) == 0);
+        // A wait ends the call, even for a machine that runs on.
+        p.wait();
+    }
+    zeros
+}
+
+#[algorithm]
+struct Caller;
+
+#[algorithm(model = ReadWrite, register = u32, termination = AllTakePart)]
+impl Caller {
+    fn run(&mut self, p: Process, reads: u32) -> u32 {
+        count_zeros(p, reads)
+    }
+}
+
+#[test]
+fn a_callee_and_a_local_of_an_inferred_type_keep_their_boxes() {
+    let [few, many] = [2, 20].map(|reads| {
+        let registers = [AtomicU64::new(0)];
+        let participant = Participant::new(Caller, &registers, 1, Some(0)).unwrap();
+        let before = ALLOCATIONS.get();
+        assert_eq!(participant.solve(reads), reads);
+        ALLOCATIONS.get() - before
+    });
+    assert_eq!(few, many);
 }
