@@ -13,7 +13,7 @@ pub(super) fn hash(key: impl IntoIterator<Item = u32>) -> u64 {
 }
 
 /// One more word of a key, before the [`mix`] that ends its hash.
-#[inline(always)]
+#[inline]
 pub(super) fn hash_on(hash: u64, word: u32) -> u64 {
     (hash.rotate_left(26) ^ u64::from(word)).wrapping_mul(0xf135_7aea_2e62_a9c5)
 }

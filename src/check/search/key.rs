@@ -64,13 +64,13 @@ impl KeyWidths {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn column_bits(self, size: Size) -> u32 {
         self.word + size.n() as u32 * self.cell
     }
 
     /// How many bits a control state takes in a key, and how many low bits are dropped since no flag is in use.
-    #[inline(always)]
+    #[inline]
     fn control_bits(self) -> (u32, u32) {
         if self.flags { (self.control + FLAG_BITS, 0) } else { (self.control, FLAG_BITS) }
     }
@@ -121,7 +121,7 @@ impl KeyWidths {
     }
 
     /// [`pack`](Self::pack) for a state as it is.
-    #[inline(always)]
+    #[inline]
     pub(super) fn pack_as_it_is(self, state: &GlobalState, size: Size, key: &mut Vec<u32>) -> u64 {
         if self.column_bits(size) > u64::BITS {
             self.pack_with::<u128, MAX_M>(state, size, key)
@@ -132,7 +132,7 @@ impl KeyWidths {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn pack_with<C: Column, const M: usize>(
         self,
         state: &GlobalState,
@@ -229,13 +229,13 @@ struct KeyPacker<'a> {
 }
 
 impl KeyPacker<'_> {
-    #[inline(always)]
+    #[inline]
     fn end_word(&mut self) {
         self.key.push(self.waiting);
         self.hash = hash_on(self.hash, self.waiting);
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, value: u64, width: u32) {
         let mut rest = value >> (u32::BITS - self.filled);
         self.waiting |= (value as u32) << self.filled;

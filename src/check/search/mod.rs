@@ -13,6 +13,9 @@
 //! The first sweep finds all the states. Starvation and silent waits may need further sweeps over them.
 //! The search is complete only if every sweep has run to its end and found no fault. Even then it is for
 //! the [inquiry](super::inquiry) to say `holds`.
+//!
+//! The few `#[inline(always)]` here and in the system lie on the way of every transition. Without them,
+//! the filter lock at n = 5 takes a tenth longer.
 
 mod components;
 mod expansion;

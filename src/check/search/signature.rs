@@ -40,7 +40,7 @@ const IF_SEVERAL: [u8; 256] = {
 };
 
 /// False only if all the control states differ, so that no signature is needed.
-#[inline(always)]
+#[inline]
 pub(super) fn may_tie(controls: &[u32]) -> bool {
     let mut seen = 0u64;
     let mut again = 0;
@@ -61,7 +61,7 @@ struct Sums {
 }
 
 impl Sums {
-    #[inline(always)]
+    #[inline]
     fn add(&mut self, shape: u64, stakes: Lanes) {
         let holders = nonzero(stakes);
         self.entangled |= IF_SEVERAL[usize::from(holders)];
@@ -76,7 +76,7 @@ impl Sums {
 
 /// Also gives a bit for each process that shares a register or a link with another. The profiles
 /// must be fresh.
-#[inline(always)]
+#[inline]
 pub(super) fn signatures(
     state: &GlobalState,
     size: Size,

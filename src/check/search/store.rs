@@ -89,7 +89,7 @@ impl Store {
     }
 
     /// Relaxed, likewise.
-    #[inline(always)]
+    #[inline]
     fn has_key(&self, index: u32, key: &[u32]) -> bool {
         let [first, rest @ ..] = self.record(index) else { return false };
         let [wanted, others @ ..] = key else { return false };
@@ -137,26 +137,30 @@ impl Store {
     }
 
     /// A lookup misses the cache twice. This asks early for the first of those lines.
-    #[inline(always)]
+    #[inline]
     pub(super) fn fetch_slot(&self, hash: u64) {
         prefetch(&self.slots[self.home(hash).0]);
     }
 
-    /// Asks early for the second line, which has the key that the first slot points to. Relaxed: it is
+    /// Asks early for the second line, which has the key that a lookup will compare first. Relaxed: it is
     /// only a hint.
-    #[inline(always)]
+    #[inline]
     pub(super) fn fetch_key(&self, hash: u64) {
-        let (at, tag) = self.home(hash);
+        let (mut at, tag) = self.home(hash);
         let mask = self.number_mask();
-        let slot = self.slots[at].load(Relaxed);
-        let number = if slot & !mask == tag { slot & mask } else { 0 };
-        if let Some(key) = self.keys.get((number as usize).saturating_sub(1) * self.stride) {
-            prefetch(key);
+        loop {
+            match self.slots[at].load(Relaxed) {
+                0 | BEING_FILLED => return,
+                found if found & !mask == tag => {
+                    return prefetch(&self.record((found & mask) - 1)[0]);
+                }
+                _ => at = (at + 1) & mask as usize,
+            }
         }
     }
 
     /// The state's number. A new state gets the next one, if it `may_add` and there is room.
-    #[inline(always)]
+    #[inline]
     pub(super) fn number(&self, key: &[u32], hash: u64, may_add: bool) -> Option<u32> {
         let (mut at, tag) = self.home(hash);
         let mask = self.number_mask();

@@ -24,7 +24,7 @@ struct Rank(u64);
 impl Rank {
     const NUMBER_BITS: u32 = MAX_N.ilog2();
 
-    #[inline(always)]
+    #[inline]
     fn new(control: u32, signature: u32, process: usize) -> Self {
         Self(
             (u64::from(control) << u32::BITS | u64::from(signature)) << Self::NUMBER_BITS
@@ -32,19 +32,19 @@ impl Rank {
         )
     }
 
-    #[inline(always)]
+    #[inline]
     fn process(self) -> u8 {
         (self.0 % MAX_N as u64) as u8
     }
 
-    #[inline(always)]
+    #[inline]
     fn ties_with(self, other: Self) -> bool {
         (self.0 ^ other.0) >> Self::NUMBER_BITS == 0
     }
 }
 
 /// In one number first, so that whoever reads it whole need not wait for eight stores.
-#[inline(always)]
+#[inline]
 fn order_of(ranks: &[Rank; MAX_N]) -> ProcessOrder {
     ranks
         .iter()
@@ -58,7 +58,7 @@ impl Symmetry {
 
     /// Appends the key of the state's representative. Says how that renumbers the processes, and gives
     /// the key's hash.
-    #[inline(always)]
+    #[inline]
     pub(super) fn key(
         self,
         state: &GlobalState,
@@ -135,14 +135,14 @@ impl Sorter<'_> {
     }
 
     /// `M` is at least m.
-    #[inline(always)]
+    #[inline]
     fn key<C: Column, const M: usize>(mut self, key: &mut Vec<u32>) -> (ProcessOrder, u64) {
         let Self { state, size, widths, .. } = self;
         let order = if self.symmetry.processes { self.least_order::<C, M>() } else { SAME_ORDER };
         (order, widths.pack(state, &order, &self.sorted_columns::<C, M>(&order), size, key))
     }
 
-    #[inline(always)]
+    #[inline]
     fn columns<C: Column, const M: usize>(&mut self, order: &ProcessOrder) -> [C; M] {
         let words =
             self.dictionaries.renamed_words(order, std::array::from_fn(|x| self.state.words[x]));
@@ -156,7 +156,7 @@ impl Sorter<'_> {
         self.widths.columns(words, cells, &order[..self.size.n()])
     }
 
-    #[inline(always)]
+    #[inline]
     fn sorted_columns<C: Column, const M: usize>(&mut self, order: &ProcessOrder) -> [C; M] {
         let mut columns = self.columns(order);
         if self.symmetry.registers {
@@ -165,7 +165,7 @@ impl Sorter<'_> {
         columns
     }
 
-    #[inline(always)]
+    #[inline]
     fn least_order<C: Column, const M: usize>(&mut self) -> ProcessOrder {
         self.dictionaries.refresh();
         let controls = self.state.controls;

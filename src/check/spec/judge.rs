@@ -150,7 +150,7 @@ impl Spec {
     }
 
     /// Whether [`judge`](Self::judge) need be asked about a step that leads to this phase.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn could_object(&self, phase: Phase, visible: Visible) -> bool {
         let is_idle = phase == Phase::Idle;
         let writes_matter = self.question.naming || self.has_invariants() || is_idle;

@@ -114,7 +114,7 @@ impl Moves {
         Self(others | Self::of([(choice, is_allowed)]).0)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn iter(self) -> impl Iterator<Item = Move> {
         members(self.0.into()).map(|index| Move::ALL[index])
     }

@@ -7,35 +7,35 @@ pub(in crate::check) const LANES: usize = 8;
 
 pub(in crate::check) type Lanes = i16x8;
 
-#[inline(always)]
+#[inline]
 pub(in crate::check) fn lanes(numbers: [u16; LANES]) -> Lanes {
     bytemuck::cast(numbers)
 }
 
-#[inline(always)]
+#[inline]
 pub(in crate::check) fn numbers(lanes: Lanes) -> [u16; LANES] {
     bytemuck::cast(lanes)
 }
 
-#[inline(always)]
+#[inline]
 pub(in crate::check) fn widened(bytes: [u8; LANES]) -> Lanes {
     Lanes::from_u8x16_low(bytemuck::cast([bytes, [0; LANES]]))
 }
 
 /// The low 16 bits of `number`, in every lane.
-#[inline(always)]
+#[inline]
 pub(in crate::check) fn splat(number: u32) -> Lanes {
     Lanes::splat(number as i16)
 }
 
 /// A bit for each lane that is not 0.
-#[inline(always)]
+#[inline]
 pub(in crate::check) fn nonzero(lanes: Lanes) -> u8 {
     !(lanes.cmp_eq(Lanes::ZERO).move_mask() as u8)
 }
 
 /// Like `==` for a multiple of 16 bytes, but never a call.
-#[inline(always)]
+#[inline]
 pub(in crate::check) fn are_equal<T: bytemuck::Pod>(first: &T, second: &T) -> bool {
     const { assert!(size_of::<T>().is_multiple_of(size_of::<u128>())) };
     let first = bytemuck::bytes_of(first).as_chunks().0;
@@ -46,7 +46,7 @@ pub(in crate::check) fn are_equal<T: bytemuck::Pod>(first: &T, second: &T) -> bo
 }
 
 /// From each register's cells to each process's, or back.
-#[inline(always)]
+#[inline]
 pub(in crate::check) fn transposed(rows: &[[u16; LANES]; LANES]) -> [Lanes; LANES] {
     Lanes::transpose(bytemuck::cast(*rows))
 }

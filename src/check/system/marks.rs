@@ -50,18 +50,18 @@ impl Carry {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn start(slot: u8) -> u32 {
     u32::from(slot) * SLOT_BITS
 }
 
-#[inline(always)]
+#[inline]
 fn bit(head: Head, x: usize) -> u64 {
     1 << (start(head.slot) + x as u32)
 }
 
 /// A bit for each register that has one in any slot.
-#[inline(always)]
+#[inline]
 fn in_any_slot(bits: u64) -> u16 {
     (bits | bits >> start(1) | bits >> start(2)) as u16
 }
@@ -76,7 +76,7 @@ impl Marks {
     }
 
     /// As a cell has them.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn of(self, x: usize) -> u8 {
         let pairs = self.must >> x & FIRSTS | (self.may >> x & FIRSTS) << 1;
         (pairs | pairs >> start(1) << 2 | pairs >> start(2) << 4) as u8
@@ -87,28 +87,28 @@ impl Marks {
         marks & !(0b11 << (2 * slot))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn must(self, head: Head) -> u16 {
         (self.must >> start(head.slot)) as u16
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn may(self, head: Head) -> u16 {
         (self.may >> start(head.slot)) as u16
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn is_over(self, head: Head) -> bool {
         self.must(head) | self.may(head) == 0
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_due(self, head: Head, x: usize) -> bool {
         self.must & bit(head, x) != 0
     }
 
     /// The registers that any loop must visit.
-    #[inline(always)]
+    #[inline]
     pub(super) fn due(self) -> u16 {
         in_any_slot(self.must)
     }
@@ -120,12 +120,12 @@ impl Marks {
     }
 
     /// The registers whose marks differ.
-    #[inline(always)]
+    #[inline]
     pub(super) fn differences(self, other: Self) -> u16 {
         in_any_slot(self.must ^ other.must | self.may ^ other.may)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn after(self, carry: Carry) -> Self {
         let carried = |bits: u64| {
             let slots = (0..).zip(carry.from);
@@ -134,20 +134,20 @@ impl Marks {
         Self { must: carried(self.must) | carry.fresh, may: carried(self.may) }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn clear(&mut self, head: Head, x: usize) {
         self.must &= !bit(head, x);
         self.may &= !bit(head, x);
     }
 
     /// From *must* to *may*.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn turn(&mut self, head: Head, x: usize) {
         self.must &= !bit(head, x);
         self.may |= bit(head, x);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn make_due(&mut self, head: Head, x: usize) {
         self.must |= bit(head, x);
     }

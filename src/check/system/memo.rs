@@ -154,7 +154,7 @@ impl<'s> Memo<'s> {
         self.trials = Vec::new();
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn met(&self, id: LocalId) -> &LocalEntry {
         &self.met[id.number as usize]
     }
@@ -190,7 +190,7 @@ impl<'s> Memo<'s> {
 
     /// The first stage of a lookup, with the index that the second needs. `view` is what each
     /// register would give now.
-    #[inline(always)]
+    #[inline]
     pub(super) fn queries(
         &mut self,
         local: LocalId,
@@ -228,7 +228,7 @@ impl<'s> Memo<'s> {
     }
 
     /// The effect of a visit, if it has just one and consults no other register.
-    #[inline(always)]
+    #[inline]
     pub(super) fn only_effect(
         &mut self,
         local: LocalId,
@@ -249,7 +249,7 @@ impl<'s> Memo<'s> {
     }
 
     /// If a visit would be idle, whether it has an access.
-    #[inline(always)]
+    #[inline]
     pub(super) fn idle_visit(
         &mut self,
         local: LocalId,
@@ -320,7 +320,7 @@ impl<'s> Memo<'s> {
     }
 
     /// Notes that some run has this effect.
-    #[inline(always)]
+    #[inline]
     pub(super) fn count_lines(&mut self, effect: u32) {
         if !self.effects[effect as usize].is_counted {
             self.count_new_lines(effect as usize);

@@ -132,12 +132,12 @@ impl<'s> System<'s> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn dictionaries(&self) -> &Dictionaries {
         &self.memo.runner.dictionaries
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn dictionaries_mut(&mut self) -> &mut Dictionaries {
         &mut self.memo.runner.dictionaries
     }

@@ -54,7 +54,7 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
         self.known(value).or_else(|| self.catch_up(Some(value)))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn value(&mut self, number: impl Into<u32>) -> &T {
         let number = number.into() as usize;
         if number >= self.copy.values.len() {
@@ -64,7 +64,7 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
     }
 
     /// All that any view has numbered.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn all(&mut self) -> &[T] {
         if self.shared_len.load(SeqCst) != self.len() {
             self.catch_up(None);

@@ -77,7 +77,7 @@ pub(super) struct Origin {
 pub(super) struct EncodedProcess(u128, u128, u128);
 
 impl Hash for EncodedProcess {
-    #[inline(always)]
+    #[inline]
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         hasher.write_u128(self.0 ^ self.1.rotate_left(7) ^ self.2.rotate_left(9));
     }
@@ -129,7 +129,7 @@ impl Origin {
     }
 
     /// A process in a state. `cells` are its own.
-    #[inline(always)]
+    #[inline]
     fn position_in(
         &mut self,
         memo: &mut Memo<'_>,
@@ -162,7 +162,7 @@ impl Origin {
     }
 
     /// What the registers hold once a partial transition has made its access.
-    #[inline(always)]
+    #[inline]
     pub(super) fn words_after(&self, memo: &Memo<'_>, partial: &PartialTransition) -> [u16; MAX_M] {
         let mut words = self.state.words;
         if let Some(access) = partial.access
@@ -189,7 +189,7 @@ impl Origin {
     }
 
     /// Adds an annotation to a partial transition, if annotations are wanted.
-    #[inline(always)]
+    #[inline]
     pub(super) fn annotate(&mut self, partial: &mut PartialTransition, annotation: Annotation) {
         if let Some(annotations) = &mut self.annotations {
             annotations.truncate(partial.annotations);

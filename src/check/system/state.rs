@@ -76,7 +76,7 @@ impl GlobalState {
     }
 
     /// As the rules see it, given that of the process's control state.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn seen_role(&self, process: usize, role: Role) -> Role {
         if self.has(process, Flag::HoldsEnding) { role.before_ending() } else { role }
     }
@@ -87,13 +87,13 @@ impl GlobalState {
     }
 
     /// The cells in blocks of [`LANES`] registers, as far as there are registers.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn blocks(&self, size: Size) -> &[[[u16; MAX_N]; LANES]] {
         &self.cells.as_chunks().0[..size.m().div_ceil(LANES)]
     }
 
     /// Like `=`, in parts that are small enough to need no call.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn copy_from(&mut self, other: &Self, size: Size) {
         self.controls = other.controls;
         self.words = other.words;

@@ -23,7 +23,7 @@ const MAX_FREE_STEPS: u8 = 32;
 
 impl System<'_> {
     /// Adds every transition of one process.
-    #[inline(always)]
+    #[inline]
     pub(super) fn add_transitions_of(&mut self, mover: usize, repeats: u16) -> Result<(), Halt> {
         let position = self.origin.positions[mover];
         let moves = if self.has_plain_moves {
@@ -69,7 +69,7 @@ impl System<'_> {
         self.mode.moves(self.spec, roles[mover], may_unsettle)
     }
 
-    #[inline(always)]
+    #[inline]
     fn step(&mut self, partial: &PartialTransition, choice: Move) -> Result<(), Halt> {
         match partial.position.local.head {
             Some(head) if choice == Move::Step => self.step_in_loop(partial, head),
@@ -280,7 +280,7 @@ impl System<'_> {
     }
 
     /// Adds an effect to a partial transition.
-    #[inline(always)]
+    #[inline]
     fn add(&mut self, partial: &mut PartialTransition, way: Way, index: u32, answer: Option<u16>) {
         if self.origin.annotations.is_some() {
             self.origin.annotate_step(&mut self.memo, partial, way, index, answer);

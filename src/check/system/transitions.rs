@@ -73,7 +73,7 @@ pub(in crate::check) fn mover_bit(process: usize, is_buffer: bool) -> Movers {
 
 impl Transition {
     /// Whether the two are equal, leaving aside their annotations.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn is_same(&self, other: &Self, size: Size) -> bool {
         (self.mover, self.is_drain, self.stalls) == (other.mover, other.is_drain, other.stalls)
             && self.fault == other.fault
@@ -101,7 +101,7 @@ impl Transitions {
     }
 
     /// Adds one that changes nothing yet.
-    #[inline(always)]
+    #[inline]
     pub(super) fn begin(
         &mut self,
         mover: usize,
@@ -143,14 +143,14 @@ impl Transitions {
 impl Deref for Transitions {
     type Target = [Transition];
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &[Transition] {
         &self.entries[..self.len]
     }
 }
 
 impl DerefMut for Transitions {
-    #[inline(always)]
+    #[inline]
     fn deref_mut(&mut self) -> &mut [Transition] {
         &mut self.entries[..self.len]
     }

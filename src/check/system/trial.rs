@@ -293,7 +293,7 @@ impl StepRunner<'_> {
     }
 
     /// A process's number, or 0 if processes cannot tell themselves apart.
-    #[inline(always)]
+    #[inline]
     pub(super) fn told(&self, process: usize) -> u8 {
         let is_distinct =
             self.spec.contract.has_identities || matches!(self.mode.orders, Orders::Given(_));

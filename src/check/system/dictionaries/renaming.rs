@@ -110,7 +110,7 @@ impl Dictionaries {
     }
 
     /// With the identities inside them renumbered. The profiles must be fresh.
-    #[inline(always)]
+    #[inline]
     pub(in crate::check) fn renamed_words<const M: usize>(
         &mut self,
         order: &ProcessOrder,
@@ -161,7 +161,7 @@ impl Dictionaries {
     }
 
     /// Replaces each number by its image, which is made only the first time.
-    #[inline(always)]
+    #[inline]
     fn rename(
         &mut self,
         order: &ProcessOrder,
