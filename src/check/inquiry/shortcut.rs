@@ -15,7 +15,7 @@ use crate::check::system::Setting;
 /// Before the ordinary search has so many states, a tenth of its time is too little to be of use.
 const FIRST_TURN: usize = 100_000;
 /// The ordinary search takes at least as long for one state as the covering search for this much work.
-const WORK_OF_A_STATE: u64 = 35;
+const WORK_OF_A_STATE: u64 = 30;
 /// Its share is one tenth for each so many states of the ordinary search, and at least one.
 const STATES_FOR_A_TENTH: u64 = 3_000_000;
 /// After this much work it lets the ordinary search see whether another thread has found a fault.
