@@ -66,15 +66,16 @@ impl Election {
     fn admit(size: Size) -> Result<(), SizeError> {
         let n = size.n();
         let m = size.m();
+        if contests(n, m).is_some() {
+            return Ok(());
+        }
         let admitted = (1..=Size::MAX_M).filter(|&m| contests(n, m).is_some());
         // Of two that are equally near, the greater is offered.
-        match admitted.min_by_key(|near| (near.abs_diff(m), *near < m)) {
-            Some(near) if near != m => Err(SizeError::unsuitable(format!(
-                "no election exists for n = {n} and m = {m}, since gcd(m, n) must be 1; use m = {near}, \
-                 or name the registers by the order of identities, as gossip does at every size"
-            ))),
-            _ => Ok(()),
-        }
+        let near = admitted.min_by_key(|near| (near.abs_diff(m), *near < m)).unwrap_or(1);
+        Err(SizeError::unsuitable(format!(
+            "no election exists for n = {n} and m = {m}, since gcd(m, n) must be 1; use m = {near}, \
+             or name the registers by the order of identities, as gossip does at every size"
+        )))
     }
 
     fn run(&mut self, p: Process) -> Identity {
