@@ -20,6 +20,7 @@
 mod carried;
 
 use std::fmt;
+use std::ops::BitOr;
 
 use super::bits::lowest_bits;
 
@@ -248,6 +249,19 @@ impl Word {
     pub(crate) fn split_count(self) -> (Self, u32) {
         let count = if self.is_lock_word() { self.0 & COUNT } else { 0 };
         (Self(self.0 ^ count), (count >> COUNT_SHIFT) as u32)
+    }
+
+    /// The greatest of `known` and the check-in counters of these words.
+    #[inline]
+    pub(crate) fn greatest_count(words: &[u64], known: u32) -> u32 {
+        // Nearly always none is greater. This test for that has no branch, and so takes a fraction of
+        // the time: a difference is negative only if the word's counter is greater.
+        let known_in_place = i64::from(known) << COUNT_SHIFT;
+        let differences = words.iter().map(|&bits| known_in_place - (bits & COUNT) as i64);
+        if differences.fold(0, BitOr::bitor) >= 0 {
+            return known;
+        }
+        words.iter().map(|&bits| Self(bits).split_count().1).fold(known, u32::max)
     }
 
     #[inline]

@@ -174,8 +174,7 @@ impl<P: Model, M: Memory<P>> Memory<P> for CountingMemory<'_, M> {
     fn snapshot(&mut self) -> SnapshotAttempt<'_> {
         let snapshot = self.memory.snapshot();
         if let SnapshotAttempt::Settled(view) = &snapshot {
-            let counts = view.words.iter().map(|&bits| Word::from_bits(bits).split_count().1);
-            *self.count = counts.fold(*self.count, u32::max);
+            *self.count = Word::greatest_count(view.words, *self.count);
         }
         snapshot
     }

@@ -29,6 +29,18 @@ proptest! {
     }
 
     #[test]
+    fn the_greatest_count_is_that_of_a_lock_word(
+        counts in prop::collection::vec(0..=512u32, 0..6), known in 0..=512u32, sequence: u64,
+    ) {
+        let stamped = |&count| Word::EMPTY.with_count(count).stamped(Identity::new(1), sequence);
+        let mut words: Vec<u64> = counts.iter().map(stamped).collect();
+        let greatest = counts.into_iter().fold(known, u32::max);
+        prop_assert_eq!(Word::greatest_count(&words, known), greatest);
+        words.push(Word::from_data(Format::OneBit, 1, COUNT).bits());
+        prop_assert_eq!(Word::greatest_count(&words, known), greatest);
+    }
+
+    #[test]
     fn numbers_are_never_empty(number in prop_oneof![Just(0), any::<u32>()], count in 0..=512u32) {
         let word = Word::unstamped(Word::from_number(number).with_count(count).bits());
         prop_assert_eq!(word.split_count(), (Word::from_number(number), count));
