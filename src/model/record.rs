@@ -180,6 +180,7 @@ impl Record for bool {
         1
     }
 
+    #[inline]
     fn pack(self, packer: &mut Packer) {
         packer.put(self.into(), 1);
     }
@@ -234,6 +235,7 @@ impl<T: Record> Record for Option<T> {
         widths
     }
 
+    #[inline]
     fn pack(self, packer: &mut Packer) {
         match self {
             Some(value) => value.pack(packer),
@@ -257,6 +259,7 @@ impl<T: Record, const LEN: usize> Record for [T; LEN] {
         T::bits(scale) * LEN as u32
     }
 
+    #[inline]
     fn pack(self, packer: &mut Packer) {
         self.into_iter().for_each(|element| element.pack(packer));
     }
@@ -281,10 +284,12 @@ macro_rules! tuple {
                 vec![$((concat!(".", $index), $name::bits(scale))),*]
             }
 
+            #[inline]
             fn pack(self, packer: &mut Packer) {
                 $(self.$index.pack(packer);)*
             }
 
+            #[inline]
             fn unpack(packer: &mut Packer) -> Self {
                 ($($name::unpack(packer),)*)
             }
