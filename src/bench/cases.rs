@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::ValueEnum;
 use itertools::{Itertools, iproduct};
 
-use super::contender::Contender::{
+use super::contender::MeasuredLock::{
     self, Flock, Futex, Mutex, Printed, Pthread, Robust, Shipped, Update,
 };
 use super::heat::Heat;
@@ -16,8 +16,8 @@ use super::{Bench, sweep};
 use crate::catalog::Entry;
 use crate::{LockKind, Size};
 
-const MUTEXES: [Contender; 2] = [Mutex(LockKind::Anchor), Mutex(LockKind::Rmw)];
-const PEERS: [Contender; 4] = [Pthread, Robust, Futex, Flock];
+const MUTEXES: [MeasuredLock; 2] = [Mutex(LockKind::Anchor), Mutex(LockKind::Rmw)];
+const PEERS: [MeasuredLock; 4] = [Pthread, Robust, Futex, Flock];
 const GREATEST_CROWD: usize = 64;
 const CROWDS: [usize; 3] = [2, 8, GREATEST_CROWD];
 const MICROSECOND: Load = Load { inside_ns: 1000, outside_ns: 1000 };
@@ -102,8 +102,8 @@ impl<'a> Planner<'_, 'a> {
     }
 
     /// One process, on memories of several sizes.
-    fn lone_heats(&self, everyone: &[Contender]) -> Vec<Heat<'a>> {
-        let alone = |contenders: &[Contender], n, m: Option<usize>| {
+    fn lone_heats(&self, everyone: &[MeasuredLock]) -> Vec<Heat<'a>> {
+        let alone = |contenders: &[MeasuredLock], n, m: Option<usize>| {
             let heats = self.heats(contenders, n, self.loop_of(Load::NONE), self.bench.window / 8);
             heats.into_iter().map(|heat| Heat { workers: 1, m: m.or(heat.m), ..heat }).collect_vec()
         };
@@ -126,7 +126,7 @@ impl<'a> Planner<'_, 'a> {
 
     fn looping(
         &self,
-        contenders: &[Contender],
+        contenders: &[MeasuredLock],
         n: usize,
         load: Load,
         usual_window: Duration,
@@ -139,12 +139,12 @@ impl<'a> Planner<'_, 'a> {
     /// Each lock gets the least m above 1 that it admits.
     fn heats(
         &self,
-        contenders: &[Contender],
+        contenders: &[MeasuredLock],
         n: usize,
         workload: Workload,
         window: Duration,
     ) -> Vec<Heat<'a>> {
-        let heat_of = |contender: &Contender| {
+        let heat_of = |contender: &MeasuredLock| {
             let mut heat = Heat {
                 catalog: self.bench.catalog,
                 contender: contender.clone(),
@@ -166,12 +166,12 @@ impl<'a> Planner<'_, 'a> {
         Workload::Loop { work, timed: false }
     }
 
-    fn shipped(&self, is_wanted: impl Fn(&Entry) -> bool) -> Vec<Contender> {
+    fn shipped(&self, is_wanted: impl Fn(&Entry) -> bool) -> Vec<MeasuredLock> {
         let locks = self.bench.catalog.locks().filter(|lock| is_wanted(lock));
         locks.map(|lock| Shipped(lock.name.into())).collect()
     }
 
-    fn printed(&self) -> Vec<Contender> {
+    fn printed(&self) -> Vec<MeasuredLock> {
         let locks = self.bench.catalog.locks().filter(|lock| lock.has_printed_form());
         locks.map(|lock| Printed(lock.name.into())).collect()
     }

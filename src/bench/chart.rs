@@ -4,7 +4,7 @@ mod curves;
 
 use itertools::Itertools;
 
-use super::contender::Contender;
+use super::contender::MeasuredLock;
 use super::part::Part;
 use super::report::BenchReport;
 use super::row::Row;
@@ -105,8 +105,8 @@ fn panel(title: &str, rows: &[&Row]) -> String {
     for (index, row) in rows.iter().enumerate() {
         let y = ROW_HEIGHT * (index + 1) as f64;
         let colour = match row.contender {
-            Contender::Shipped(_) | Contender::Mutex(_) | Contender::Update => "#0072b2",
-            Contender::Printed(_) => "#888",
+            MeasuredLock::Shipped(_) | MeasuredLock::Mutex(_) | MeasuredLock::Update => "#0072b2",
+            MeasuredLock::Printed(_) => "#888",
             _ => "#d55e00",
         };
         let text = |x: f64, anchor, text: &str| {

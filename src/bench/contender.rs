@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::LockKind;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Contender {
+pub(crate) enum MeasuredLock {
     /// The bare lock of this name in the catalog.
     Shipped(String),
     /// The same, as its paper prints it.
@@ -21,7 +21,7 @@ pub(crate) enum Contender {
     Flock,
 }
 
-impl Contender {
+impl MeasuredLock {
     /// The lock of its named segment, if it has one.
     pub(super) fn segment_lock(&self) -> Option<LockKind> {
         match self {
@@ -36,7 +36,7 @@ impl Contender {
     }
 }
 
-impl fmt::Display for Contender {
+impl fmt::Display for MeasuredLock {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&match self {
             Self::Shipped(lock) => lock.clone(),

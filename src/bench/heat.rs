@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use itertools::Itertools;
 
-use super::contender::Contender;
+use super::contender::MeasuredLock;
 use super::job::{BenchJob, Data, SectionWords};
 use super::workload::{HAND_OFF_ROOM, Workload, stop_signal};
 use crate::catalog::{Catalog, Entry};
@@ -26,7 +26,7 @@ const PATIENCE_WITH_PRINTED: Patience = Patience::Stall(Duration::from_millis(40
 #[derive(Clone)]
 pub(super) struct Heat<'a> {
     pub(super) catalog: &'a Catalog,
-    pub(super) contender: Contender,
+    pub(super) contender: MeasuredLock,
     /// How many of the n processes run.
     pub(super) workers: usize,
     pub(super) n: usize,
@@ -57,7 +57,9 @@ impl<'a> Heat<'a> {
     /// The anonymous lock that it uses, if any.
     pub(super) fn lock(&self) -> Option<&'a Entry> {
         match &self.contender {
-            Contender::Shipped(lock) | Contender::Printed(lock) => self.catalog.find(lock).ok(),
+            MeasuredLock::Shipped(lock) | MeasuredLock::Printed(lock) => {
+                self.catalog.find(lock).ok()
+            }
             other => self.catalog.find(&other.segment_lock()?.to_string()).ok(),
         }
     }
@@ -91,10 +93,10 @@ impl<'a> Heat<'a> {
         let path = format!("/proc/{}/fd/{}", std::process::id(), draft.file.as_raw_fd());
         let mut supervisor = plan.supervisor()?;
         supervisor.table_len = supervisor.table_len.max(BUCKETS);
-        if matches!(self.contender, Contender::Pthread | Contender::Robust) {
+        if matches!(self.contender, MeasuredLock::Pthread | MeasuredLock::Robust) {
             let mutex = self.data.pthread_mutex(&supervisor.shared);
             mutex
-                .init(self.contender == Contender::Robust)
+                .init(self.contender == MeasuredLock::Robust)
                 .map_err(Error::os("make a pthread mutex"))?;
         }
         plan.spawn(&mut supervisor, self.workers, |worker| {
@@ -112,7 +114,7 @@ impl<'a> Heat<'a> {
             }
             .command()
         })?;
-        supervisor.members[0].doomed = self.workload == Workload::Wait { holder_dies: true };
+        supervisor.workers[0].doomed = self.workload == Workload::Wait { holder_dies: true };
         supervisor.start(PATIENCE)?;
         thread::sleep(self.window);
         stop_signal(&supervisor.shared).store(1, SeqCst);
@@ -133,7 +135,7 @@ impl<'a> Heat<'a> {
     }
 
     fn measure(&self, supervisor: &Supervisor, counted_in_mutex: u64) -> Measurement {
-        let each = |field| supervisor.members.iter().map(move |member| member.status.get(field));
+        let each = |field| supervisor.workers.iter().map(move |member| member.status.get(field));
         let sections = supervisor.total(Field::Sections);
         let elapsed = supervisor.nanos_until(Field::Ended) as f64;
         // Once the first worker has seen the signal to stop, each other passes at most once more,
@@ -144,14 +146,14 @@ impl<'a> Heat<'a> {
             Workload::Loop { .. } => (window / sections as f64, supervisor.total(Field::CpuNanos)),
             Workload::Name => (supervisor.nanos_until(Field::NamedAt) as f64, 0),
             Workload::Wait { .. } | Workload::Hold { .. } => {
-                let released = supervisor.members[0].status.get(Field::Ended);
+                let released = supervisor.workers[0].status.get(Field::Ended);
                 let entered = each(Field::Ended).skip(1).min().unwrap_or(released);
                 (entered.saturating_sub(released) as f64, each(Field::CpuNanos).max().unwrap_or(0))
             }
         };
         let waits_in = |bucket: usize| {
             supervisor
-                .members
+                .workers
                 .iter()
                 .filter_map(|member| member.status.table().get(bucket))
                 .map(|count| count.load(SeqCst))

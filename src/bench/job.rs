@@ -7,13 +7,13 @@ use std::path::PathBuf;
 use nix::fcntl::{Flock, FlockArg};
 use serde::{Deserialize, Serialize};
 
-use super::contender::Contender;
+use super::contender::MeasuredLock;
 use super::futex_lock::FutexLock;
 use super::workload::Workload;
 use crate::Error;
 use crate::catalog::Catalog;
-use crate::driver::laps::{Protect, Runner};
-use crate::driver::workload::Section;
+use crate::driver::laps::{DynProtect, Protect};
+use crate::driver::workload::CountingSection;
 use crate::launch::job::Job;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::ticket::Attachment;
@@ -23,7 +23,7 @@ use crate::sys::pthread::PthreadMutex;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct BenchJob {
-    pub(super) contender: Contender,
+    pub(super) contender: MeasuredLock,
     pub(super) workload: Workload,
     pub(super) data: Data,
     /// The file of `Mutex<T>`, which also serves `flock`.
@@ -39,7 +39,7 @@ pub(super) enum Data {
     Beside,
 }
 
-/// The `T` that holds a [`Section`].
+/// The `T` that holds a [`CountingSection`].
 pub(super) type SectionWords = [u64; 2];
 
 impl Data {
@@ -128,24 +128,26 @@ impl Job for BenchJob {
         };
         let join = || Mutex::<u64>::join_nameless(&open()?, &self.file);
         let mut data_in_mutex = None;
-        let mut lock: Box<dyn Runner> = match &self.contender {
-            Contender::Shipped(lock) | Contender::Printed(lock) => {
+        let mut lock: Box<dyn DynProtect> = match &self.contender {
+            MeasuredLock::Shipped(lock) | MeasuredLock::Printed(lock) => {
                 let form = catalog.find(lock)?.form(self.contender.is_printed());
                 form.runner(driver).ok_or(Error::NotAWorker)?
             }
-            Contender::Mutex(_) if self.data == Data::Beside => {
+            MeasuredLock::Mutex(_) if self.data == Data::Beside => {
                 let mutex = Mutex::<SectionWords>::join_nameless(&open()?, &self.file)?;
                 data_in_mutex = Some(mutex.locate_data());
                 Box::new(mutex)
             }
-            Contender::Mutex(_) => Box::new(join()?),
-            Contender::Update => Box::new(Updating(join()?)),
-            Contender::Futex => Box::new(self.data.futex_lock(&shared)),
-            Contender::Pthread | Contender::Robust => Box::new(self.data.pthread_mutex(&shared)),
-            Contender::Flock => Box::new(Flocking(Some(open()?))),
+            MeasuredLock::Mutex(_) => Box::new(join()?),
+            MeasuredLock::Update => Box::new(Updating(join()?)),
+            MeasuredLock::Futex => Box::new(self.data.futex_lock(&shared)),
+            MeasuredLock::Pthread | MeasuredLock::Robust => {
+                Box::new(self.data.pthread_mutex(&shared))
+            }
+            MeasuredLock::Flock => Box::new(Flocking(Some(open()?))),
         };
         let section = match &data_in_mutex {
-            Some((segment, offset)) => Section::at(segment, *offset),
+            Some((segment, offset)) => CountingSection::at(segment, *offset),
             None => shared.section(),
         };
         self.workload

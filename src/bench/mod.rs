@@ -21,7 +21,7 @@ mod workload;
 
 use std::time::Duration;
 
-pub(crate) use self::contender::Contender;
+pub(crate) use self::contender::MeasuredLock;
 use self::heat::{Heat, Measurement};
 pub(crate) use self::job::BenchJob;
 pub(crate) use self::part::Part;

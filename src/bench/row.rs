@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use serde::{Serialize, Serializer};
 
-use super::contender::Contender;
+use super::contender::MeasuredLock;
 use super::heat::{Heat, Measurement};
 use super::part::Part;
 use super::workload::{Load, Workload};
@@ -15,7 +15,7 @@ use crate::driver::laps::bucket_limit;
 pub(crate) struct Row {
     pub(crate) part: Part,
     #[serde(serialize_with = "as_text")]
-    pub(crate) contender: Contender,
+    pub(crate) contender: MeasuredLock,
     /// How many processes ran.
     pub(crate) n: usize,
     pub(crate) m: Option<usize>,
@@ -51,7 +51,7 @@ pub(crate) struct Waits {
     pub(crate) max: u64,
 }
 
-fn as_text<S: Serializer>(contender: &Contender, serializer: S) -> Result<S::Ok, S::Error> {
+fn as_text<S: Serializer>(contender: &MeasuredLock, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_str(contender)
 }
 

@@ -2,14 +2,14 @@
 
 use itertools::iproduct;
 
-use super::contender::Contender::{self, Futex, Mutex, Pthread};
+use super::contender::MeasuredLock::{self, Futex, Mutex, Pthread};
 use super::part::Part;
 use super::row::Row;
 use super::workload::Load;
 use crate::LockKind;
 
 /// In the order of a [`Point`]'s rows.
-pub(super) const CONTENDERS: [Contender; 3] = [Mutex(LockKind::Anchor), Pthread, Futex];
+pub(super) const CONTENDERS: [MeasuredLock; 3] = [Mutex(LockKind::Anchor), Pthread, Futex];
 /// In nanoseconds.
 pub(super) const INSIDE: [u32; 4] = [0, 100, 2_000, 20_000];
 pub(super) const OUTSIDE: [u32; 7] = [0, 50, 100, 300, 1_000, 3_000, 20_000];

@@ -7,8 +7,8 @@ use std::{io, thread};
 use nix::time::ClockId;
 use serde::{Deserialize, Serialize};
 
-use crate::driver::laps::{Laps, Runner};
-use crate::driver::workload::Section;
+use crate::driver::laps::{DynProtect, Laps};
+use crate::driver::workload::CountingSection;
 use crate::launch::run_segment::RunSegment;
 use crate::launch::status::{Doing, Field, WorkerStatus, nanos};
 use crate::sys::signals;
@@ -62,8 +62,8 @@ impl Workload {
     /// Does one worker's part in a heat, and reports it on `status`.
     pub(super) fn run(
         self,
-        lock: &mut dyn Runner,
-        section: Section<'_>,
+        lock: &mut dyn DynProtect,
+        section: CountingSection<'_>,
         shared: &RunSegment,
         status: &WorkerStatus,
     ) -> io::Result<()> {

@@ -4,7 +4,7 @@ use crate::check::machines::{self, Machines};
 use crate::check::scenario::{Naming, Passages, Solving};
 use crate::driver::Driver;
 #[cfg(feature = "cli")]
-use crate::driver::laps::{Anonymous, Runner};
+use crate::driver::laps::{Anonymous, DynProtect};
 use crate::driver::workload::{self, WorkerLock};
 use crate::model::{Content, Facts, Lock, Machine, Size, SizeError, Task, Termination, Word};
 use crate::naming::check_in::Counted;
@@ -29,7 +29,7 @@ pub(crate) trait Form: Send + Sync {
     fn pass_on_names(
         &self,
         _named: Named<'_>,
-        _passages: &workload::Passages<'_>,
+        _assignment: &workload::Assignment<'_>,
     ) -> Result<(), Error> {
         Err(Error::Invalid("this algorithm is not a lock".into()))
     }
@@ -46,7 +46,7 @@ pub(crate) trait Form: Send + Sync {
 
     /// The lock as a contender in the benchmark.
     #[cfg(feature = "cli")]
-    fn runner(&self, _driver: Driver<'static>) -> Option<Box<dyn Runner>> {
+    fn runner(&self, _driver: Driver<'static>) -> Option<Box<dyn DynProtect>> {
         None
     }
 
@@ -83,17 +83,17 @@ impl<L: Lock + 'static, const ON_NAMES: bool> Form for LockForm<L, ON_NAMES> {
     fn pass_on_names(
         &self,
         named: Named<'_>,
-        passages: &workload::Passages<'_>,
+        assignment: &workload::Assignment<'_>,
     ) -> Result<(), Error> {
         if ON_NAMES {
-            named.into_participant(self.0.clone()).map(|lock| passages.make_as(lock))
+            named.into_participant(self.0.clone()).map(|lock| assignment.make_as(lock))
         } else {
             Err(Error::Invalid("this lock is for anonymous registers".into()))
         }
     }
 
     #[cfg(feature = "cli")]
-    fn runner(&self, driver: Driver<'static>) -> Option<Box<dyn Runner>> {
+    fn runner(&self, driver: Driver<'static>) -> Option<Box<dyn DynProtect>> {
         Some(Box::new(Anonymous(driver, self.0.clone())))
     }
 

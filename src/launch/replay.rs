@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use super::status::Field;
-use super::supervisor::{Member, Patience, Supervisor};
+use super::supervisor::{Patience, Supervisor, WorkerProcess};
 use super::ticket::{Attachment, Settings, to_argument};
 use crate::Error;
 use crate::catalog::Catalog;
@@ -101,13 +101,13 @@ impl Recording {
         let steps: Vec<_> = self.stored_steps().zip(1..).collect();
         let (lead_in, lap) = steps.split_at(self.loop_start().unwrap_or(steps.len()));
         let mut outcome = Reenactment {
-            pids: supervisor.members.iter().map(|member| member.child.pid()).collect(),
+            pids: supervisor.workers.iter().map(|member| member.child.pid()).collect(),
             steps: 0,
             laps: if lap.is_empty() { 0 } else { LAPS },
             difference: None,
         };
         for (step, number) in lead_in.iter().chain(lap.iter().cycle().take(LAPS * lap.len())) {
-            prompt(&mut supervisor.members[step.process - 1], step);
+            prompt(&mut supervisor.workers[step.process - 1], step);
             outcome.steps += 1;
             supervisor.watch(Patience::Stall(STALL), |supervisor| {
                 supervisor.total(Field::Steps) == outcome.steps as u64
@@ -142,7 +142,7 @@ impl Recording {
         let (expected_words, expected_output) = self.after(number, mover);
         let expected = self.contents(expected_words);
         let found = self.contents(&supervisor.words());
-        let output = supervisor.members[mover].status.get(Field::Output);
+        let output = supervisor.workers[mover].status.get(Field::Output);
         let should_panic = self.violated() == Some(Property::Assertion) && number == self.steps();
         if should_panic != (output == PANICKED) {
             Some(format!("at step {number}, only one of the process and the trace panics"))
@@ -159,7 +159,7 @@ impl Recording {
 }
 
 /// Tells a worker its next step, with the registers under its own names.
-fn prompt(member: &mut Member, step: &StoredStep) {
+fn prompt(member: &mut WorkerProcess, step: &StoredStep) {
     let local_names = member.permutation.inverse();
     let takes = step.takes.iter().map(|&physical| local_names.entries()[physical - 1] - 1);
     let prompt =

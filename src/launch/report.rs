@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::plan::Plan;
 use super::status::{Field, StatusFlag};
-use super::supervisor::{Member, Supervisor};
+use super::supervisor::{Supervisor, WorkerProcess};
 use super::ticket::{NamingBy, Settings};
 use crate::driver::Extent;
 use crate::model::{Format, Permutation, Size, Word};
@@ -34,7 +34,7 @@ pub struct WorkerReport {
 }
 
 impl WorkerReport {
-    fn of(member: &Member) -> Self {
+    fn of(member: &WorkerProcess) -> Self {
         let permutation = member.permutation.entries().to_vec();
         let (rank, map) = member.status.names(permutation.len()).unzip();
         Self {
@@ -129,10 +129,10 @@ impl RunReport {
     /// All that can be said without knowing what the workers did inside the lock.
     pub(super) fn of_workers(plan: &Plan, supervisor: &Supervisor) -> Self {
         let request = &plan.request;
-        let workers = supervisor.members.iter().map(WorkerReport::of).collect_vec();
+        let workers = supervisor.workers.iter().map(WorkerReport::of).collect_vec();
         let named = workers.iter().any(|worker| worker.rank.is_some());
         let ran_own =
-            supervisor.members.iter().any(|member| member.status.has(StatusFlag::OwnAlgorithm));
+            supervisor.workers.iter().any(|member| member.status.has(StatusFlag::OwnAlgorithm));
         let lock = match &request.lock {
             _ if ran_own && supervisor.total(Field::Sections) == 0 => "own",
             Some(lock) => lock.name,

@@ -21,7 +21,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 
 use crate::Error;
-use crate::driver::workload::Section;
+use crate::driver::workload::CountingSection;
 use crate::driver::{Driver, Extent, FIRST_PASSAGES_TIME, Placement};
 use crate::model::{Identity, Permutation, Size};
 use crate::sys::{CACHE_LINE, Segment, futex};
@@ -74,8 +74,8 @@ impl RunSegment {
         self.segment.words(PLACEMENT.registers, self.size.m())
     }
 
-    pub(crate) fn section(&self) -> Section<'_> {
-        Section::at(&self.segment, self.data_offset())
+    pub(crate) fn section(&self) -> CountingSection<'_> {
+        CountingSection::at(&self.segment, self.data_offset())
     }
 
     pub(crate) fn data_offset(&self) -> usize {

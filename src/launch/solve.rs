@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::job::Job;
 use super::plan::identities;
 use super::status::{Doing, Field};
-use super::supervisor::{Member, Patience, Supervisor};
+use super::supervisor::{Patience, Supervisor, WorkerProcess};
 use super::ticket::{Attachment, Settings};
 use crate::Error;
 use crate::catalog::{Catalog, Entry};
@@ -111,9 +111,10 @@ impl SolveRequest<'_> {
             false
         })?;
 
-        let members = || supervisor.members.iter();
-        let was_killed = |member: &Member| member.child.exit().is_some_and(|exit| !exit.success());
-        let output = |member: &Member| {
+        let members = || supervisor.workers.iter();
+        let was_killed =
+            |member: &WorkerProcess| member.child.exit().is_some_and(|exit| !exit.success());
+        let output = |member: &WorkerProcess| {
             let has_finished = member.status.doing() == Doing::Finished;
             has_finished.then(|| Word::from_bits(member.status.get(Field::Output)))
         };

@@ -45,7 +45,7 @@ struct Activity {
 }
 
 /// One worker, as the launcher sees it.
-pub(crate) struct Member {
+pub(crate) struct WorkerProcess {
     pub(crate) child: Child,
     pub(crate) status: WorkerStatus,
     pub(crate) permutation: Permutation,
@@ -59,7 +59,7 @@ pub(crate) struct Member {
 /// Dropping it kills and reaps every worker that is left.
 pub(crate) struct Supervisor {
     pub(crate) shared: RunSegment,
-    pub(crate) members: Vec<Member>,
+    pub(crate) workers: Vec<WorkerProcess>,
     file: File,
     size: Size,
     settings: Settings,
@@ -97,7 +97,7 @@ impl Supervisor {
         let (shared, file) = RunSegment::create(size)?;
         Ok(Self {
             shared,
-            members: Vec::new(),
+            workers: Vec::new(),
             size,
             settings,
             layout: contract.map_or(Word::LAYOUT, |contract| contract.facts.layout),
@@ -120,7 +120,7 @@ impl Supervisor {
         mut command: Command,
         permutation: Permutation,
         identity: Option<usize>,
-    ) -> Result<&mut Member, Error> {
+    ) -> Result<&mut WorkerProcess, Error> {
         let (status, status_file) = WorkerStatus::create(self.table_len)?;
         nix::unistd::dup3(status_file, &mut self.status_slot, OFlag::O_CLOEXEC)
             .map_err(Error::os("pass on a worker's status"))?;
@@ -147,8 +147,8 @@ impl Supervisor {
             _ => Error::os("start a worker")(cause),
         })?;
         self.count_time(began);
-        let index = self.members.len();
-        self.members.push(Member {
+        let index = self.workers.len();
+        self.workers.push(WorkerProcess {
             child,
             status,
             permutation,
@@ -156,7 +156,7 @@ impl Supervisor {
             doomed: false,
             cut_off: Vec::new(),
         });
-        Ok(&mut self.members[index])
+        Ok(&mut self.workers[index])
     }
 
     /// Adds the time since `since` to the run's. A much longer time than any tick means that the
@@ -181,7 +181,7 @@ impl Supervisor {
     /// Waits until all are ready, and lets them go together.
     pub(crate) fn start(&mut self, patience: Patience) -> Result<(), Error> {
         self.watch(patience, |supervisor| {
-            supervisor.members.iter().all(|member| member.status.doing() >= Doing::Ready)
+            supervisor.workers.iter().all(|member| member.status.doing() >= Doing::Ready)
         })?;
         self.shared.start();
         Ok(())
@@ -207,16 +207,16 @@ impl Supervisor {
 
     /// The sum over all workers.
     pub(crate) fn total(&self, field: Field) -> u64 {
-        self.members.iter().fold(0, |sum, member| sum.wrapping_add(member.status.get(field)))
+        self.workers.iter().fold(0, |sum, member| sum.wrapping_add(member.status.get(field)))
     }
 
     pub(super) fn greatest(&self, field: Field) -> u64 {
-        self.members.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
+        self.workers.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
     }
 
     /// From the first worker's first passage until the last worker stamped `end`.
     pub(crate) fn nanos_until(&self, end: Field) -> u64 {
-        let stamps = |field| self.members.iter().map(move |member| member.status.get(field));
+        let stamps = |field| self.workers.iter().map(move |member| member.status.get(field));
         stamps(end).max().unwrap_or(0).saturating_sub(stamps(Field::Began).min().unwrap_or(0))
     }
 
@@ -263,29 +263,29 @@ impl Supervisor {
 
     /// Notes who has ended, and says whether all have.
     fn reap(&mut self) -> Result<bool, Error> {
-        for member in &mut self.members {
+        for member in &mut self.workers {
             member.child.poll().map_err(Error::os("wait for a worker"))?;
         }
         if let Some(failure) = self.failure() {
             return Err(failure);
         }
-        let has_ended = |member: &Member| member.child.exit().is_some();
+        let has_ended = |member: &WorkerProcess| member.child.exit().is_some();
         // One that turns to its own algorithm waits until all have finished with the launcher's
         // lock. A worker that has ended cannot say so itself.
-        if self.members.iter().any(|member| member.status.has(StatusFlag::OwnAlgorithm)) {
-            for member in &self.members {
+        if self.workers.iter().any(|member| member.status.has(StatusFlag::OwnAlgorithm)) {
+            for member in &self.workers {
                 if has_ended(member) && member.status.raise(StatusFlag::Finished) {
                     self.shared.count_finished();
                 }
             }
         }
-        Ok(self.members.iter().all(has_ended))
+        Ok(self.workers.iter().all(has_ended))
     }
 }
 
 impl Drop for Supervisor {
     fn drop(&mut self) {
         // All at once, before each is waited for.
-        self.members.iter_mut().for_each(|member| member.child.kill());
+        self.workers.iter_mut().for_each(|member| member.child.kill());
     }
 }

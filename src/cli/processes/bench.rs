@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::Error;
-use crate::bench::{Bench, BenchReport, Contender, Part, Point, Row};
+use crate::bench::{Bench, BenchReport, MeasuredLock, Part, Point, Row};
 use crate::catalog::Catalog;
 use crate::cli::output::{self, Exit, bold, duration};
 
@@ -125,7 +125,7 @@ fn case_table(rows: &[Row]) -> String {
         "max",
     ];
 
-    let pthread = rows.iter().find(|row| row.contender == Contender::Pthread);
+    let pthread = rows.iter().find(|row| row.contender == MeasuredLock::Pthread);
     let body: Vec<_> = rows.iter().map(|row| case_cells(row, pthread)).collect();
     let mut heading = Vec::new();
     for (column, name) in HEADING.into_iter().enumerate() {

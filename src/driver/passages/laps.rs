@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Instant;
 
-use super::workload::Section;
+use super::workload::CountingSection;
 use crate::driver::Driver;
 use crate::model::Lock;
 
@@ -71,7 +71,7 @@ impl<L: Lock> Protect for Anonymous<L> {
 /// A loop of passages, until the signal to stop.
 #[derive(Clone, Copy)]
 pub(crate) struct Laps<'a> {
-    pub(crate) section: Section<'a>,
+    pub(crate) section: CountingSection<'a>,
     pub(crate) stop: &'a AtomicU64,
     /// The work inside the section and outside it, in spins.
     pub(crate) spins: [u32; 2],
@@ -87,12 +87,12 @@ pub(crate) struct Lapped {
 }
 
 /// A [`Protect`] as a trait object. `pass` makes one passage, and `run` makes the whole loop.
-pub(crate) trait Runner {
+pub(crate) trait DynProtect {
     fn pass(&mut self, section: &dyn Fn()) -> io::Result<()>;
     fn run(&mut self, laps: Laps<'_>) -> io::Result<Lapped>;
 }
 
-impl<P: Protect> Runner for P {
+impl<P: Protect> DynProtect for P {
     fn pass(&mut self, section: &dyn Fn()) -> io::Result<()> {
         self.protect(section)
     }

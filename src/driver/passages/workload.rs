@@ -14,12 +14,12 @@ use crate::sys::registers::AtomicU64;
 ///
 /// Its accesses are relaxed on purpose: ordering them is the job of the lock under test.
 #[derive(Clone, Copy)]
-pub(crate) struct Section<'a> {
+pub(crate) struct CountingSection<'a> {
     pub(crate) counter: &'a AtomicU64,
     pub(crate) occupied: &'a AtomicU64,
 }
 
-impl<'a> Section<'a> {
+impl<'a> CountingSection<'a> {
     /// It takes two words, and the counter comes first.
     pub(crate) fn at(segment: &'a Segment, offset: usize) -> Self {
         Self { counter: segment.word(offset), occupied: segment.word(offset + 8) }
@@ -40,9 +40,9 @@ impl<'a> Section<'a> {
 }
 
 /// The passages that one worker is to make, and the shared words in which it reports on them.
-pub(crate) struct Passages<'a> {
+pub(crate) struct Assignment<'a> {
     pub(crate) iterations: u64,
-    pub(crate) section: Section<'a>,
+    pub(crate) section: CountingSection<'a>,
     pub(crate) done: &'a AtomicU64,
     pub(crate) overlaps: &'a AtomicU64,
     /// The most passages that others made during one wait of this worker.
@@ -54,20 +54,20 @@ pub(crate) struct Passages<'a> {
 }
 
 /// Notes the section's counter when a passage first waits, to tell later how many overtook it.
-struct FirstWait<'a>(&'a Passages<'a>, &'a Cell<Option<u64>>);
+struct FirstWait<'a>(&'a Assignment<'a>, &'a Cell<Option<u64>>);
 
 impl Watcher for FirstWait<'_> {
     fn waiting(&mut self, line: Line, _: Status) -> bool {
-        let Self(passages, since) = self;
+        let Self(assignment, since) = self;
         if since.get().is_none() {
-            since.set(Some(passages.section.counter.load(Relaxed)));
+            since.set(Some(assignment.section.counter.load(Relaxed)));
         }
-        (passages.waits_at)(line);
+        (assignment.waits_at)(line);
         true
     }
 }
 
-impl Passages<'_> {
+impl Assignment<'_> {
     pub(crate) fn make_as(&self, participant: Participant<'_, impl Lock>) {
         let (mut driver, mut lock) = participant.into_parts();
         self.make(&mut driver, &mut lock);
@@ -138,7 +138,7 @@ impl Passages<'_> {
 pub(crate) trait WorkerLock: Send {
     fn enter(&mut self, driver: &mut Driver<'_>, watcher: &mut dyn Watcher);
     fn leave(&mut self, driver: &mut Driver<'_>);
-    fn pass(&mut self, driver: &mut Driver<'_>, passages: &Passages<'_>);
+    fn pass(&mut self, driver: &mut Driver<'_>, assignment: &Assignment<'_>);
     /// Checks in and shakes hands. Returns my rank.
     fn deanonymize(
         &mut self,
@@ -164,8 +164,8 @@ impl<L: Lock + Send> WorkerLock for Counted<L> {
         driver.unlock(self);
     }
 
-    fn pass(&mut self, driver: &mut Driver<'_>, passages: &Passages<'_>) {
-        passages.make(driver, self);
+    fn pass(&mut self, driver: &mut Driver<'_>, assignment: &Assignment<'_>) {
+        assignment.make(driver, self);
     }
 
     fn deanonymize(

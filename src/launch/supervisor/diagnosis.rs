@@ -4,7 +4,7 @@ use std::os::unix::process::ExitStatusExt;
 
 use nix::sys::signal::Signal;
 
-use super::{Member, Supervisor};
+use super::{Supervisor, WorkerProcess};
 use crate::Error;
 use crate::launch::status::{Doing, StatusFlag};
 use crate::model::Identity;
@@ -16,15 +16,15 @@ impl Supervisor {
     /// The worker that is most to blame, if any has failed.
     pub(super) fn failure(&self) -> Option<Error> {
         let someone_is_naming =
-            self.members.iter().any(|member| member.status.doing() == Doing::Naming);
+            self.workers.iter().any(|member| member.status.doing() == Doing::Naming);
         // After a panic inside the lock the others fail too, so that worker comes first.
-        let has_panicked = |member: &Member| member.status.has(StatusFlag::Panicked);
-        let has_failed = |member: &Member| member.failure(someone_is_naming).is_some();
-        let index = match self.members.iter().position(has_panicked) {
+        let has_panicked = |member: &WorkerProcess| member.status.has(StatusFlag::Panicked);
+        let has_failed = |member: &WorkerProcess| member.failure(someone_is_naming).is_some();
+        let index = match self.workers.iter().position(has_panicked) {
             Some(index) => index,
-            None => self.members.iter().position(has_failed)?,
+            None => self.workers.iter().position(has_failed)?,
         };
-        let member = &self.members[index];
+        let member = &self.workers[index];
         let fate = member.failure(someone_is_naming)?;
         Some(Error::WorkerFailed { worker: index + 1, pid: member.child.pid(), fate })
     }
@@ -32,7 +32,7 @@ impl Supervisor {
     /// The error for a time-out, which shows the registers and where each worker is.
     pub(super) fn timed_out(&self, headline: &str) -> Error {
         let registers = abridge(self.registers_as_text(), " ");
-        let workers = self.members.iter().zip(1..).map(|(member, number)| {
+        let workers = self.workers.iter().zip(1..).map(|(member, number)| {
             format!("W{number} (pid {}): {}", member.child.pid(), member.status.whereabouts())
         });
         let workers = abridge(workers.collect(), "\n  ");
@@ -43,8 +43,8 @@ impl Supervisor {
 
     fn registers_as_text(&self) -> Vec<String> {
         let worker_of = |owner: Identity| {
-            let has_it = |member: &Member| member.identity == Some(owner.index());
-            match self.members.iter().position(has_it) {
+            let has_it = |member: &WorkerProcess| member.identity == Some(owner.index());
+            match self.workers.iter().position(has_it) {
                 Some(index) => format!("W{}", index + 1),
                 None => "?".into(),
             }
@@ -66,7 +66,7 @@ impl Supervisor {
     }
 }
 
-impl Member {
+impl WorkerProcess {
     /// How it has failed, if it has. An exit with status 0 is a failure if it strands the others.
     fn failure(&self, someone_is_naming: bool) -> Option<String> {
         if self.status.has(StatusFlag::Panicked) {

@@ -33,7 +33,7 @@ impl Supervisor {
         } else if ended_well {
             self.within_time_out(AFTER_SUCCESS, patience)
         } else {
-            self.members.iter_mut().for_each(|member| member.child.stop_program());
+            self.workers.iter_mut().for_each(|member| member.child.stop_program());
             AFTER_FAILURE
         };
         if self.await_descendants(grace, relay.as_deref_mut()) {
@@ -43,7 +43,7 @@ impl Supervisor {
         let mut processes = Processes::list().unwrap_or_default();
         let mut left = Vec::<ProcessInfo>::new();
         let mut sentences = Vec::new();
-        for (member, number) in self.members.iter_mut().zip(1..) {
+        for (member, number) in self.workers.iter_mut().zip(1..) {
             let living = member.child.living(&mut processes);
             member.cut_off = living.iter().map(ProcessInfo::to_string).collect();
             // Something is left that cannot be listed, as when there is no /proc.
@@ -78,7 +78,7 @@ impl Supervisor {
     /// Says whether all have ended in time. A signal that comes meanwhile sets the time anew.
     fn await_descendants(&mut self, grace: Duration, mut relay: Option<&mut Relay>) -> bool {
         let mut deadline = self.elapsed + grace;
-        while !self.members.iter_mut().all(|member| member.child.is_gone()) {
+        while !self.workers.iter_mut().all(|member| member.child.is_gone()) {
             if let Some(arrival) = relay.as_deref_mut().and_then(Relay::next) {
                 self.pass_on(arrival);
                 deadline = self.elapsed + AFTER_SIGNAL;
@@ -96,7 +96,7 @@ impl Supervisor {
     /// Sends the signal to each process that its sender has not reached already.
     fn pass_on(&mut self, Arrival { signal, reached_our_group }: Arrival) {
         let mut processes = Processes::list().unwrap_or_default();
-        let living = self.members.iter_mut().flat_map(|member| member.child.living(&mut processes));
+        let living = self.workers.iter_mut().flat_map(|member| member.child.living(&mut processes));
         let unreached = living.filter(|process| !(reached_our_group && process.is_in_our_group()));
         unreached.collect_vec().iter().for_each(|process| process.signal(signal));
     }
