@@ -7,6 +7,7 @@
 
 #![forbid(unsafe_code)]
 
+mod accesses;
 mod cases;
 mod chart;
 mod contender;

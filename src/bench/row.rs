@@ -3,6 +3,7 @@
 use itertools::Itertools;
 use serde::{Serialize, Serializer};
 
+use super::accesses;
 use super::contender::MeasuredLock;
 use super::heat::{Heat, Measurement};
 use super::part::Part;
@@ -107,7 +108,7 @@ impl Row {
         }
         let accesses = match heat.lock() {
             Some(lock) if part == Part::Alone => {
-                lock.form(heat.contender.is_printed()).accesses(size)
+                accesses::per_passage(lock.form(heat.contender.is_printed()), size)
             }
             _ => None,
         };

@@ -32,9 +32,8 @@ pub(super) struct Work {
 }
 
 impl Work {
-    /// Inside and outside.
-    fn spins(self) -> [u32; 2] {
-        [self.load.inside_ns, self.load.outside_ns].map(|ns| ns * self.spins_per_microsecond / 1000)
+    fn spins(self, nanos: u32) -> u32 {
+        nanos * self.spins_per_microsecond / 1000
     }
 }
 
@@ -73,14 +72,13 @@ impl Workload {
             status.stamp(Field::Began);
         };
         // In the workloads with a holder, `Ended` is the moment of its release, or of a waiter's entry.
-        let pass_once = || {
-            let (_, has_overlapped) = section.pass(|| {});
-            status.set(Field::Overlaps, has_overlapped.into());
+        let mut pass_once = || {
+            status.set(Field::Overlaps, section.pass(|| {}).met_another.into());
             status.set(Field::Sections, 1);
             status.stamp(Field::Ended);
         };
         if let Workload::Hold { time, dies } = self {
-            lock.pass(&|| {
+            lock.pass(&mut || {
                 line_up();
                 thread::sleep(time);
                 pass_once();
@@ -96,14 +94,19 @@ impl Workload {
         let cpu_before = nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID);
         match self {
             Workload::Loop { work, timed } => {
-                let stop = stop_signal(shared);
-                let waits = if timed { Some(status.table()) } else { None };
-                let lapped = lock.run(Laps { section, stop, spins: work.spins(), waits })?;
+                let laps = Laps {
+                    section,
+                    stop: stop_signal(shared),
+                    spins_inside: work.spins(work.load.inside_ns),
+                    spins_outside: work.spins(work.load.outside_ns),
+                };
+                let lapped =
+                    if timed { laps.run_timed(lock, status.table())? } else { lock.run(laps)? };
                 status.stamp(Field::Ended);
                 status.set(Field::Overlaps, lapped.has_overlapped.into());
                 status.set(Field::Sections, lapped.sections);
             }
-            _ => lock.pass(&pass_once)?,
+            _ => lock.pass(&mut pass_once)?,
         }
         status.set(Field::CpuNanos, nanos(ClockId::CLOCK_PROCESS_CPUTIME_ID) - cpu_before);
         Ok(())

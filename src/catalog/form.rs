@@ -4,7 +4,7 @@ use crate::check::machines::{self, Machines};
 use crate::check::scenario::{Naming, Passages, Solving};
 use crate::driver::Driver;
 #[cfg(feature = "cli")]
-use crate::driver::laps::{Anonymous, DynProtect};
+use crate::driver::laps::{BareLock, DynProtect};
 use crate::driver::workload::{self, WorkerLock};
 use crate::model::{Content, Facts, Lock, Machine, Size, SizeError, Task, Termination, Word};
 use crate::naming::check_in::Counted;
@@ -16,9 +16,13 @@ pub(crate) trait Form: Send + Sync {
 
     fn facts(&self) -> Facts;
 
-    /// The machines for the checker. With `naming`, a lock's passages are followed by de-anonymization,
-    /// in its printed form if that is `Some(true)`.
-    fn machines(&self, size: Size, naming: Option<bool>) -> Box<dyn Machines>;
+    /// The machines for the checker.
+    fn machines(&self, size: Size) -> Box<dyn Machines>;
+
+    /// The same for a lock's passages followed by de-anonymization, which may be as printed.
+    fn naming_machines(&self, _as_printed: bool) -> Option<Box<dyn Machines>> {
+        None
+    }
 
     /// The lock for a worker's passages on anonymous registers.
     fn worker_lock(&self) -> Option<Box<dyn WorkerLock>> {
@@ -49,12 +53,6 @@ pub(crate) trait Form: Send + Sync {
     fn runner(&self, _driver: Driver<'static>) -> Option<Box<dyn DynProtect>> {
         None
     }
-
-    /// The shared accesses of a passage that meets no rival.
-    #[cfg(feature = "cli")]
-    fn accesses(&self, _size: Size) -> Option<usize> {
-        None
-    }
 }
 
 /// With `ON_NAMES` the lock is compiled once more, to run on top of a de-anonymized memory.
@@ -69,11 +67,12 @@ impl<L: Lock + 'static, const ON_NAMES: bool> Form for LockForm<L, ON_NAMES> {
         self.0.facts()
     }
 
-    fn machines(&self, _: Size, naming: Option<bool>) -> Box<dyn Machines> {
-        match naming {
-            Some(printed) => machines::of(Naming(self.0.clone(), printed)),
-            None => machines::of(Passages(self.0.clone())),
-        }
+    fn machines(&self, _: Size) -> Box<dyn Machines> {
+        machines::of(Passages(self.0.clone()))
+    }
+
+    fn naming_machines(&self, as_printed: bool) -> Option<Box<dyn Machines>> {
+        Some(machines::of(Naming(self.0.clone(), as_printed)))
     }
 
     fn worker_lock(&self) -> Option<Box<dyn WorkerLock>> {
@@ -94,12 +93,7 @@ impl<L: Lock + 'static, const ON_NAMES: bool> Form for LockForm<L, ON_NAMES> {
 
     #[cfg(feature = "cli")]
     fn runner(&self, driver: Driver<'static>) -> Option<Box<dyn DynProtect>> {
-        Some(Box::new(Anonymous(driver, self.0.clone())))
-    }
-
-    #[cfg(feature = "cli")]
-    fn accesses(&self, size: Size) -> Option<usize> {
-        crate::driver::meter::accesses_per_passage(self.0.clone(), size)
+        Some(Box::new(BareLock { driver, lock: self.0.clone() }))
     }
 }
 
@@ -118,7 +112,7 @@ impl<T: Task + 'static> Form for TaskForm<T> {
         Machine::facts(&self.task)
     }
 
-    fn machines(&self, size: Size, _: Option<bool>) -> Box<dyn Machines> {
+    fn machines(&self, size: Size) -> Box<dyn Machines> {
         machines::of(Solving { task: self.task.clone(), size, is_agreement: self.is_agreement })
     }
 

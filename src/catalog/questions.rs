@@ -46,7 +46,12 @@ impl Entry {
             return Ok(check);
         }
         let facts = form.facts();
-        let machines = form.machines(size, question.naming.then_some(question.as_printed));
+        let machines = if question.naming {
+            form.naming_machines(question.as_printed)
+                .expect("`--naming` was refused, unless this is a lock")
+        } else {
+            form.machines(size)
+        };
         let mut check =
             Check::of(machines, Contract { facts, ..self.contract.clone() }, question.clone());
         check.idea = if question.naming { NAMING } else { self.idea };

@@ -33,10 +33,10 @@ mod waiting;
 
 pub use named::{Named, read_tagged_map};
 pub use participant::{Held, Participant};
+#[cfg(feature = "cli")]
+pub(crate) use passages::laps;
 #[cfg(feature = "checker")]
 pub(crate) use passages::workload;
-#[cfg(feature = "cli")]
-pub(crate) use passages::{laps, meter};
 pub(crate) use placement::Placement;
 pub(crate) use process::{Driver, SettledLock, Settles, Stepper, Watcher};
 pub(crate) use shaker::{Extent, FIRST_PASSAGES_TIME, SectionWitness, Shaking};

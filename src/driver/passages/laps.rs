@@ -56,14 +56,17 @@ pub(crate) trait Protect {
 }
 
 /// A bare lock of the catalog.
-pub(crate) struct Anonymous<L>(pub(crate) Driver<'static>, pub(crate) L);
+pub(crate) struct BareLock<L> {
+    pub(crate) driver: Driver<'static>,
+    pub(crate) lock: L,
+}
 
-impl<L: Lock> Protect for Anonymous<L> {
+impl<L: Lock> Protect for BareLock<L> {
     #[inline]
     fn protect(&mut self, section: impl FnOnce()) -> io::Result<()> {
-        self.0.lock(&mut self.1, None, ());
+        self.driver.lock(&mut self.lock, None, ());
         section();
-        self.0.unlock(&mut self.1);
+        self.driver.unlock(&mut self.lock);
         Ok(())
     }
 }
@@ -73,10 +76,8 @@ impl<L: Lock> Protect for Anonymous<L> {
 pub(crate) struct Laps<'a> {
     pub(crate) section: CountingSection<'a>,
     pub(crate) stop: &'a AtomicU64,
-    /// The work inside the section and outside it, in spins.
-    pub(crate) spins: [u32; 2],
-    /// If waits are to be timed, a count for each of the [`BUCKETS`].
-    pub(crate) waits: Option<&'a [AtomicU64]>,
+    pub(crate) spins_inside: u32,
+    pub(crate) spins_outside: u32,
 }
 
 /// What such a loop has done.
@@ -88,50 +89,67 @@ pub(crate) struct Lapped {
 
 /// A [`Protect`] as a trait object. `pass` makes one passage, and `run` makes the whole loop.
 pub(crate) trait DynProtect {
-    fn pass(&mut self, section: &dyn Fn()) -> io::Result<()>;
+    fn pass(&mut self, section: &mut dyn FnMut()) -> io::Result<()>;
     fn run(&mut self, laps: Laps<'_>) -> io::Result<Lapped>;
 }
 
 impl<P: Protect> DynProtect for P {
-    fn pass(&mut self, section: &dyn Fn()) -> io::Result<()> {
+    fn pass(&mut self, section: &mut dyn FnMut()) -> io::Result<()> {
         self.protect(section)
     }
 
     fn run(&mut self, laps: Laps<'_>) -> io::Result<Lapped> {
-        match laps.waits {
-            Some(waits) => repeat::<true>(self, laps, waits),
-            None => repeat::<false>(self, laps, &[]),
+        let mut lapped = Lapped::default();
+        loop {
+            self.protect(
+                #[inline(always)]
+                || lapped.has_overlapped |= laps.pass_section(),
+            )?;
+            lapped.sections += 1;
+            if !laps.goes_on_after_work() {
+                return Ok(lapped);
+            }
         }
     }
 }
 
-#[inline(never)]
-fn repeat<const TIMED: bool>(
-    lock: &mut impl Protect,
-    Laps { section, stop, spins: [inside, outside], .. }: Laps<'_>,
-    waits: &[AtomicU64],
-) -> io::Result<Lapped> {
-    let mut lapped = Lapped::default();
-    loop {
-        let asked = TIMED.then(Instant::now);
-        let mut entered = None;
-        lock.protect(
-            #[inline]
-            || {
-                entered = TIMED.then(Instant::now);
-                lapped.has_overlapped |= section.pass(|| work(inside)).1;
-            },
-        )?;
-        if let Some((asked, entered)) = asked.zip(entered) {
-            // Relaxed: only I write it, and the launcher reads it once I have ended.
+impl Laps<'_> {
+    /// Like [`DynProtect::run`], but counts each wait in one of the [`BUCKETS`]. Beside the time that
+    /// it takes to read the clock, a call through the trait object costs nothing.
+    pub(crate) fn run_timed(
+        self,
+        lock: &mut dyn DynProtect,
+        waits: &[AtomicU64],
+    ) -> io::Result<Lapped> {
+        let mut lapped = Lapped::default();
+        loop {
+            let asked = Instant::now();
+            let mut entered = asked;
+            lock.pass(&mut || {
+                entered = Instant::now();
+                lapped.has_overlapped |= self.pass_section();
+            })?;
+            // Relaxed: only this worker writes it, and the launcher reads it once the worker has ended.
             let bucket = &waits[bucket((entered - asked).as_nanos() as u64)];
             bucket.store(bucket.load(Relaxed) + 1, Relaxed);
+            lapped.sections += 1;
+            if !self.goes_on_after_work() {
+                return Ok(lapped);
+            }
         }
-        lapped.sections += 1;
-        work(outside);
-        if stop.load(SeqCst) != 0 {
-            return Ok(lapped);
-        }
+    }
+
+    /// Says whether it met another process there.
+    #[inline]
+    fn pass_section(self) -> bool {
+        self.section.pass(|| work(self.spins_inside)).met_another
+    }
+
+    /// Does the work outside the lock, and then looks for the signal to stop.
+    #[inline]
+    fn goes_on_after_work(self) -> bool {
+        work(self.spins_outside);
+        self.stop.load(SeqCst) == 0
     }
 }
 

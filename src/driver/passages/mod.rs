@@ -5,6 +5,5 @@
 
 #[cfg(feature = "cli")]
 pub(crate) mod laps;
-#[cfg(feature = "cli")]
-pub(crate) mod meter;
+
 pub(crate) mod workload;

@@ -19,15 +19,22 @@ pub(crate) struct CountingSection<'a> {
     pub(crate) occupied: &'a AtomicU64,
 }
 
+/// What one passage found in the section.
+pub(crate) struct SectionVisit {
+    /// The counter, before it added 1.
+    pub(crate) count: u64,
+    pub(crate) met_another: bool,
+}
+
 impl<'a> CountingSection<'a> {
     /// It takes two words, and the counter comes first.
     pub(crate) fn at(segment: &'a Segment, offset: usize) -> Self {
         Self { counter: segment.word(offset), occupied: segment.word(offset + 8) }
     }
 
-    /// Adds 1 with a separate load and store. Returns the old count, and whether it met anyone.
+    /// Adds 1 with a separate load and store, and calls `between` between them.
     #[inline]
-    pub(crate) fn pass(self, between: impl FnOnce()) -> (u64, bool) {
+    pub(crate) fn pass(self, between: impl FnOnce()) -> SectionVisit {
         let met_on_entry = self.occupied.load(Relaxed) != 0;
         self.occupied.store(1, Relaxed);
         let count = self.counter.load(Relaxed);
@@ -35,7 +42,7 @@ impl<'a> CountingSection<'a> {
         self.counter.store(count + 1, Relaxed);
         let met_on_exit = self.occupied.load(Relaxed) == 0;
         self.occupied.store(0, Relaxed);
-        (count, met_on_entry | met_on_exit)
+        SectionVisit { count, met_another: met_on_entry | met_on_exit }
     }
 }
 
@@ -54,15 +61,17 @@ pub(crate) struct Assignment<'a> {
 }
 
 /// Notes the section's counter when a passage first waits, to tell later how many overtook it.
-struct FirstWait<'a>(&'a Assignment<'a>, &'a Cell<Option<u64>>);
+struct FirstWait<'a> {
+    assignment: &'a Assignment<'a>,
+    count: &'a Cell<Option<u64>>,
+}
 
 impl Watcher for FirstWait<'_> {
     fn waiting(&mut self, line: Line, _: Status) -> bool {
-        let Self(assignment, since) = self;
-        if since.get().is_none() {
-            since.set(Some(assignment.section.counter.load(Relaxed)));
+        if self.count.get().is_none() {
+            self.count.set(Some(self.assignment.section.counter.load(Relaxed)));
         }
-        (assignment.waits_at)(line);
+        (self.assignment.waits_at)(line);
         true
     }
 }
@@ -77,7 +86,7 @@ impl Assignment<'_> {
         self.shaken_then_plain(driver, &mut |driver, is_shaken| {
             let waiting_since = Cell::new(None);
             while self.goes_on(driver, is_shaken) {
-                driver.lock(lock, None, FirstWait(self, &waiting_since));
+                driver.lock(lock, None, FirstWait { assignment: self, count: &waiting_since });
                 let count = self.pass_section(driver);
                 driver.unlock(lock);
                 if let Some(since) = waiting_since.take() {
@@ -120,7 +129,7 @@ impl Assignment<'_> {
     /// Returns the count that it found.
     #[inline]
     fn pass_section(&self, driver: &Driver<'_>) -> u64 {
-        let (count, met_another) = self.section.pass(|| {
+        let SectionVisit { count, met_another } = self.section.pass(|| {
             if let Some(shaker) = driver.shaking.shaker() {
                 shaker.inside_section();
             }
@@ -139,14 +148,24 @@ pub(crate) trait WorkerLock: Send {
     fn enter(&mut self, driver: &mut Driver<'_>, watcher: &mut dyn Watcher);
     fn leave(&mut self, driver: &mut Driver<'_>);
     fn pass(&mut self, driver: &mut Driver<'_>, assignment: &Assignment<'_>);
+    fn check_in(&mut self) -> u16;
+}
+
+impl dyn WorkerLock {
     /// Checks in and shakes hands. Returns my rank.
-    fn deanonymize(
+    pub(crate) fn deanonymize(
         &mut self,
         driver: &mut Driver<'_>,
         format: Format,
         as_printed: bool,
         watcher: &mut dyn Watcher,
-    ) -> Result<usize, Error>;
+    ) -> Result<usize, Error> {
+        self.enter(driver, watcher);
+        let rank = self.check_in();
+        self.leave(driver);
+        driver.shake_hands(rank, format, as_printed, watcher)?;
+        Ok(rank.into())
+    }
 }
 
 impl std::fmt::Debug for dyn WorkerLock {
@@ -168,17 +187,7 @@ impl<L: Lock + Send> WorkerLock for Counted<L> {
         assignment.make(driver, self);
     }
 
-    fn deanonymize(
-        &mut self,
-        driver: &mut Driver<'_>,
-        format: Format,
-        as_printed: bool,
-        watcher: &mut dyn Watcher,
-    ) -> Result<usize, Error> {
-        self.enter(driver, watcher);
-        let rank = self.check_in();
-        self.leave(driver);
-        driver.shake_hands(rank, format, as_printed, watcher)?;
-        Ok(rank.into())
+    fn check_in(&mut self) -> u16 {
+        Counted::check_in(self)
     }
 }

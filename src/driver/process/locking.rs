@@ -14,7 +14,7 @@ use std::time::Instant;
 use super::steps::{LOCK, Stop, UNLOCK};
 use super::{Driver, Watcher};
 use crate::driver::waiting::{Contender, Deadline, Delays, Policy, WaitOutcome};
-use crate::model::{Lock, Status};
+use crate::model::{Line, Lock, Status};
 
 impl Driver<'_> {
     /// Returns whether it entered. It gives up if the deadline passes or the watcher says to stop.
@@ -41,9 +41,9 @@ impl Driver<'_> {
     /// `stop` is `None` if the operation has yet to begin.
     #[cold]
     #[inline(never)]
-    fn lock_slowly<L: Lock>(
+    fn lock_slowly(
         &mut self,
-        lock: &mut L,
+        lock: &mut dyn DynLock,
         stop: Option<Stop>,
         deadline: Deadline,
         watcher: &mut dyn Watcher,
@@ -59,7 +59,7 @@ impl Driver<'_> {
         if outcome == WaitOutcome::Entered {
             self.shaking.entered();
         } else if slow_lock.has_begun {
-            self.give_up(lock);
+            lock.unlock_by_steps(self);
         }
         outcome == WaitOutcome::Entered
     }
@@ -69,7 +69,7 @@ impl Driver<'_> {
     pub(crate) fn try_lock<L: Lock>(&mut self, lock: &mut L) -> bool {
         let mut status = Status::Working;
         if self.is_shaken() {
-            lock.lock(&mut self.memory_and_notes().1);
+            lock.begin_lock(self);
         } else {
             status = self.run_loops::<LOCK, L>(lock).status;
         }
@@ -80,7 +80,7 @@ impl Driver<'_> {
         if status == Status::Done {
             self.shaking.entered();
         } else {
-            self.give_up(lock);
+            lock.unlock_by_steps(self);
         }
         status == Status::Done
     }
@@ -106,17 +106,9 @@ impl Driver<'_> {
     }
 
     #[cold]
-    fn unlock_shaken(&mut self, lock: &mut impl Lock) {
+    fn unlock_shaken(&mut self, lock: &mut dyn DynLock) {
         self.shaking.leaving();
-        lock.unlock(&mut self.memory_and_notes().1);
-        self.run(lock);
-    }
-
-    /// To a listing, an unlock that comes before it has entered means giving up.
-    #[cold]
-    fn give_up(&mut self, lock: &mut impl Lock) {
-        lock.unlock(&mut self.memory_and_notes().1);
-        self.run(lock);
+        lock.unlock_by_steps(self);
     }
 
     /// A shaken process goes by steps throughout, since the loops are compiled without a shaker.
@@ -126,18 +118,52 @@ impl Driver<'_> {
     }
 }
 
+/// A lock as a trait object, so that the slow path is compiled once and not for each lock.
+trait DynLock {
+    fn begin_lock(&mut self, driver: &mut Driver<'_>);
+    fn resume(&mut self, driver: &mut Driver<'_>) -> Stop;
+    /// To a listing, an unlock that comes before it has entered means giving up.
+    fn unlock_by_steps(&mut self, driver: &mut Driver<'_>);
+    fn next_line(&self) -> Line;
+    fn goes_over_registers(&self) -> bool;
+}
+
+impl<L: Lock> DynLock for L {
+    fn begin_lock(&mut self, driver: &mut Driver<'_>) {
+        self.lock(&mut driver.memory_and_notes().1);
+    }
+
+    fn resume(&mut self, driver: &mut Driver<'_>) -> Stop {
+        driver.resume(self)
+    }
+
+    #[cold]
+    fn unlock_by_steps(&mut self, driver: &mut Driver<'_>) {
+        self.unlock(&mut driver.memory_and_notes().1);
+        driver.run(self);
+    }
+
+    fn next_line(&self) -> Line {
+        self.line()
+    }
+
+    fn goes_over_registers(&self) -> bool {
+        L::GOES_OVER_REGISTERS
+    }
+}
+
 /// A `lock` operation that did not run straight through. Its methods break with the outcome if the
 /// operation has ended, and continue if the process must wait on and owns no register.
-struct SlowLock<'e, 'a, L> {
+struct SlowLock<'e, 'a> {
     driver: &'e mut Driver<'a>,
-    lock: &'e mut L,
+    lock: &'e mut dyn DynLock,
     /// Whether the listing's `lock` was called. If not, there is nothing to give up.
     has_begun: bool,
     deadline: Deadline,
     watcher: &'e mut dyn Watcher,
 }
 
-impl<L: Lock> SlowLock<'_, '_, L> {
+impl SlowLock<'_, '_> {
     /// Goes on until the process owns nothing, and can be left to the policy.
     fn until_it_owns_nothing(&mut self, stop: Option<Stop>) -> ControlFlow<WaitOutcome> {
         if let Some(stop) = stop {
@@ -161,7 +187,7 @@ impl<L: Lock> SlowLock<'_, '_, L> {
         let mut delays = Delays::new(self.driver.changes(), self.deadline);
         loop {
             if stop.status == Status::Working {
-                stop.status = self.driver.resume(self.lock).status;
+                stop.status = self.lock.resume(self.driver).status;
             }
             if stop.status == Status::Done {
                 return Break(WaitOutcome::Entered);
@@ -169,7 +195,7 @@ impl<L: Lock> SlowLock<'_, '_, L> {
             if stop.wrote {
                 delays.announce_change();
             }
-            if !self.watcher.waiting(self.lock.line(), stop.status) {
+            if !self.watcher.waiting(self.lock.next_line(), stop.status) {
                 return Break(WaitOutcome::GaveUp);
             }
             if stop.status == Status::Queued {
@@ -180,7 +206,7 @@ impl<L: Lock> SlowLock<'_, '_, L> {
             }
             self.driver.delay(&mut delays);
             self.watcher.resuming();
-            stop = self.driver.resume(self.lock);
+            stop = self.lock.resume(self.driver);
         }
     }
 
@@ -197,18 +223,18 @@ impl<L: Lock> SlowLock<'_, '_, L> {
     }
 }
 
-impl<L: Lock> Contender for SlowLock<'_, '_, L> {
+impl Contender for SlowLock<'_, '_> {
     fn attempt(&mut self) -> ControlFlow<WaitOutcome> {
         self.watcher.resuming();
         if !self.has_begun {
             self.has_begun = true;
-            self.lock.lock(&mut self.driver.memory_and_notes().1);
+            self.lock.begin_lock(self.driver);
         }
-        let stop = self.driver.resume(self.lock);
+        let stop = self.lock.resume(self.driver);
         self.continue_from(stop)
     }
 
     fn is_intrusive(&self) -> bool {
-        L::GOES_OVER_REGISTERS
+        self.lock.goes_over_registers()
     }
 }
