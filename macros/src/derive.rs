@@ -94,12 +94,10 @@ fn implement_value(item: &DeriveInput, show: TokenStream) -> Result<TokenStream>
                 match (self, __other) { #same _ => false }
             }
 
-            #[inline]
             fn hash_into(&self, __hasher: &mut impl ::core::hash::Hasher) {
                 match self { #hash }
             }
 
-            #[inline]
             fn visit(&mut self, __parts: &mut impl ::anonmem::listing::generated::Parts) {
                 match self { #visit }
             }

@@ -132,13 +132,11 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
                     __anonmem::Value::is_same(&self.#StateField, &__other.#StateField)
                 }
 
-                #[inline]
                 fn hash_into(&self, __hasher: &mut impl ::core::hash::Hasher) {
                     #(#values::hash_into(&self.#names, __hasher);)*
                     __anonmem::Value::hash_into(&self.#StateField, __hasher);
                 }
 
-                #[inline]
                 fn visit(&mut self, __parts: &mut impl __anonmem::Parts) {
                     #(#values::visit(&mut self.#names, __parts);)*
                     __anonmem::Value::visit(&mut self.#StateField, __parts);
@@ -164,7 +162,6 @@ pub fn expand(options: TokenStream, mut item: ItemStruct) -> Result<TokenStream>
             impl ::core::cmp::Eq for #name {}
 
             impl ::core::hash::Hash for #name {
-                #[inline]
                 fn hash<__H: ::core::hash::Hasher>(&self, __hasher: &mut __H) {
                     __anonmem::Value::hash_into(self, __hasher);
                 }

@@ -83,7 +83,7 @@ impl Emitter<'_> {
             let types = self.types_without_process();
             body = quote!(#types #body);
         }
-        quote!(#[inline] fn __visit_boxes(&mut #this, __parts: &mut impl __anonmem::Parts) { #body })
+        quote!(fn __visit_boxes(&mut #this, __parts: &mut impl __anonmem::Parts) { #body })
     }
 
     /// `__locals`, which gives the variables that a trace shows.
