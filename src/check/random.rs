@@ -238,7 +238,7 @@ impl<'a> Scheduler<'a, '_> {
 
     /// Looks for a cycle in which each busy process in turn goes once round a loop of its own.
     fn run_each_alone(&mut self, live: &[usize]) -> Result<(), End> {
-        if self.world.spec.contract.termination() == Some(Termination::ObstructionFree) {
+        if self.world.spec.asks_obstruction_freedom() {
             // Obstruction-freedom is owed only to a process that runs alone.
             for &rival in live.iter().skip(1) {
                 while self.make(rival, Move::Drain)?.is_some() {}

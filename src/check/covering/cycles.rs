@@ -16,7 +16,6 @@ use hashbrown::{HashMap, HashSet};
 use super::Doubt;
 use super::antichain::Antichain;
 use super::states::{SetState, States};
-use crate::model::Termination;
 
 /// What is known of a state that has been in some generation. In its numbers, 0 stands for none.
 #[derive(Default)]
@@ -46,8 +45,7 @@ pub(super) struct Generations {
 
 impl Generations {
     pub(super) fn new(states: &mut States<'_>, mut first: Vec<SetState>) -> Result<Self, Doubt> {
-        let termination = states.sets.processes.system.spec.contract.termination();
-        if termination == Some(Termination::ObstructionFree) {
+        if states.sets.processes.system.spec.asks_obstruction_freedom() {
             first = with_one_running(states, &first)?;
         }
         // The first generation gets the number 2. The one before it is then 1, which no record has, and

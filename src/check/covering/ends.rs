@@ -31,7 +31,7 @@ const MAX_UNVISITED: u32 = 10;
 /// Where a member can leave its loop. Both lists are sorted.
 #[derive(Default, PartialEq, Eq, Hash)]
 pub(super) struct Exits {
-    pub(super) places: Vec<SetMember>,
+    pub(super) members: Vec<SetMember>,
     finds: Vec<Find>,
 }
 
@@ -88,7 +88,7 @@ impl Ends {
     ) -> Result<bool, Doubt> {
         let Some(head) = processes.head(member) else { return Ok(false) };
         let Some(exits) = self.exits(processes, member)? else { return Ok(false) };
-        if !exits.places.iter().all(|place| place.is_in(set)) {
+        if !exits.members.iter().all(|exit| exit.is_in(set)) {
             return Ok(false);
         }
         // The process's own writes are not allowed for, so none may lie ahead of it.
@@ -158,8 +158,8 @@ impl Ends {
             return Ok(known.clone());
         }
         let exits = self.find_exits(processes, member, head)?.map(|mut exits| {
-            exits.places.sort_unstable();
-            exits.places.dedup();
+            exits.members.sort_unstable();
+            exits.members.dedup();
             exits.finds.sort_unstable();
             exits.finds.dedup();
             self.distinct.get_or_insert(Rc::new(exits)).clone()
@@ -185,7 +185,7 @@ impl Ends {
             };
             let LocalSteps { system, evidence, .. } = processes;
             let Some(step) = evidence.suppose(system, member, way, None)? else { return Ok(None) };
-            exits.places.push(SetMember::after(&step));
+            exits.members.push(SetMember::after(&step));
         }
 
         let mut later: Vec<Rc<Exits>> = Vec::new();
@@ -203,7 +203,7 @@ impl Ends {
                     if is_kept && known[x] == 0 {
                         exits.finds.push(Find { x, word, after });
                     } else {
-                        exits.places.push(after);
+                        exits.members.push(after);
                     }
                     continue;
                 };
@@ -218,8 +218,8 @@ impl Ends {
             }
         }
         for more in later {
-            processes.add_work(more.places.len() + more.finds.len());
-            exits.places.extend(&more.places);
+            processes.add_work(more.members.len() + more.finds.len());
+            exits.members.extend(&more.members);
             exits.finds.extend(&more.finds);
         }
         Ok(Some(exits))

@@ -12,7 +12,8 @@
 //! Two invariants carry the argument, which `docs/search.md` gives in full.
 //!
 //! 1. Whatever a state stands for is reachable. So every step that is made is a real one, and so is
-//!    every fault, for which a [run] is then found.
+//!    every fault, for which a [run] is then sought. The exception is a wrong rank that comes of
+//!    [hidden counts](super::system::check_in). It has no run, and so is a [`Doubt`].
 //! 2. When the stage for [safety] is complete, some kept state covers each reachable one. So every
 //!    real step has been judged, and a second stage can rule out [cycles].
 //!
@@ -83,8 +84,10 @@ pub(super) fn mode_beside(spec: &Spec, mode: &Mode) -> Option<Mode> {
     // - It always renumbers the registers, and `System::local_steps` takes no snapshot.
     // - It judges no quiet step, so no invariant may see the processes.
     // - It watches no process, as the question of starvation would need.
-    // - Nobody dies. A crash counts as the end of an operation, so it would be an action. As a process
-    //   can die at the head of any loop, the rule for ends would then absorb nothing.
+    //
+    // Crashes are left out because it would not pay, and so they are untested here. A crash cannot be quiet,
+    // since a cycle with one makes progress. As a process can die at the head of any loop, the rule for
+    // ends would then absorb nothing.
     let is_served = mode.postpones
         && mode.symmetry.registers
         && !contract.has_snapshots

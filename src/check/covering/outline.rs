@@ -82,7 +82,7 @@ impl Outline {
             let weight = if exits.is_none() { WEIGHT_OF_A_FIRM_MEMBER } else { 1 };
             outline.weight += weight << member.marks.choices().min(MAX_M as u32);
             if let Some(exits) = exits {
-                let locals = exits.places.iter().map(|place| system.describe(place.local).local);
+                let locals = exits.members.iter().map(|exit| system.describe(exit.local).local);
                 outline.exit_kinds &= locals.fold(0, |kinds, local| kinds | bit(kind(local)));
             }
         }

@@ -132,7 +132,7 @@ impl<'s> LocalSteps<'s> {
             _ => {
                 let first = steps.len();
                 self.go(member, Way::Move(choice), words, steps)?;
-                if choice.steps() && steps[first..].iter().any(|step| step.is_unstarted) {
+                if choice.steps() && steps[first..].iter().any(|step| step.took_no_step) {
                     for step in steps.split_off(first) {
                         self.begin_operation(step, words, steps)?;
                     }
@@ -142,9 +142,10 @@ impl<'s> LocalSteps<'s> {
         }
     }
 
-    /// An operation that opens with a loop comes to its head in a step of its own. A real process
-    /// can stop there, or give up, only after an idle visit that is not its last. If it cannot, that
-    /// step is joined to the next.
+    /// An operation that opens with a loop comes to its head in a step of its own, before any visit. No
+    /// real process is ever there, unless it has made an idle visit and is still in the loop. So if no visit
+    /// is idle, or only one is left, this goes straight on to the visits. Otherwise a set would hold a
+    /// process that has begun, and could stop or give up, where none can.
     fn begin_operation(
         &mut self,
         step: LocalStep,
@@ -152,7 +153,7 @@ impl<'s> LocalSteps<'s> {
         steps: &mut Vec<LocalStep>,
     ) -> Result<(), Doubt> {
         let member = SetMember::after(&step);
-        if step.is_unstarted
+        if step.took_no_step
             && is_quiet(&step)
             && let Some(head) = self.head(member)
         {

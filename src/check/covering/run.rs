@@ -24,8 +24,8 @@ use crate::model::Word;
 /// How many points one process's search may visit.
 const MAX_POINTS: usize = 2_000_000;
 
-/// A write, with processes and registers numbered as at the start.
-struct Turn {
+/// One *turn* of a script: a write, with processes and registers numbered as at the start.
+struct ScriptedWrite {
     mover: usize,
     x: u8,
     word: Word,
@@ -57,7 +57,7 @@ fn serves_as(role: Role, wanted: Role) -> bool {
 
 /// What a run must do, in terms that do not depend on the system that found it.
 pub(super) struct Script {
-    turns: Vec<Turn>,
+    turns: Vec<ScriptedWrite>,
     destinations: Vec<Destination>,
 }
 
@@ -144,7 +144,7 @@ fn turn_between(
     state: &SetState,
     next: &SetState,
     back: &Renaming,
-) -> Result<(Option<Turn>, Renaming), Doubt> {
+) -> Result<(Option<ScriptedWrite>, Renaming), Doubt> {
     for mover in 0..states.size.n() {
         let actions = states.sets.actions(state.sets[mover], state.memory)?.ok_or(Doubt::Unfit)?;
         for action in actions.iter() {
@@ -163,11 +163,11 @@ fn turn_of(
     mover: usize,
     action: &LocalAction,
     back: &Renaming,
-) -> Result<Option<Turn>, Doubt> {
+) -> Result<Option<ScriptedWrite>, Doubt> {
     let Some((x, word)) = action.write else { return Ok(None) };
     let system = &mut states.sets.processes.system;
     let word = system.renamed_words(&[word; MAX_M], back)?[0];
-    Ok(Some(Turn {
+    Ok(Some(ScriptedWrite {
         mover: back.processes[mover].into(),
         x: back.registers[usize::from(x)],
         word: system.dictionaries_mut().word(word),

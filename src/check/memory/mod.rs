@@ -11,12 +11,17 @@
 //! # What the rest of the checker assumes of a model
 //!
 //! - **A process has one buffer, and only its oldest write can go on.** So a drain names a process and
-//!   no register, in a transition and in a stored trace. Fairness is owed to the buffer as a whole
-//!   (`system::Movers`, `world::WhoMoved`). A model that reorders writes must widen all of these.
+//!   no register, in a transition and in a stored trace. A model that reorders writes must also say which
+//!   write goes on.
+//! - **Fairness is owed to a buffer as a whole** (`system::Movers`, `world::WhoMoved`). It cannot be owed
+//!   to each register, since `search::components` follows only processes through renumberings. A model
+//!   that reorders writes can let only a drain of the oldest one count.
+//! - **A read-modify-write waits for the whole buffer, and writes at once.** [`MemoryModel::serve`] does
+//!   that for every model, without asking its [`Semantics`].
 //! - **A process that steps with writes in its buffer sees the newest of its own.** The search
 //!   builds the view for a snapshot so in `System::go_on_weak_memory`, without asking the model.
-//! - **A crash or a stop waits for an empty buffer** only under `tso`, which `Player::play` tests by
-//!   name. The compiler will not point out that place to the author of another model with buffers.
+//! - **The critical section makes no access,** and an operation may end with writes still in its buffer.
+//!   Exclusion is about phases alone. So it would not show an unlock that overtakes the section's writes.
 
 mod atomic;
 mod regular;
@@ -103,6 +108,8 @@ pub(in crate::check) struct Demand<W> {
     pub(in crate::check) is_indivisible: bool,
     /// A fence is the last thing in it, so the process then waits for its buffer to empty.
     pub(in crate::check) ends_with_fence: bool,
+    /// It is the last step of an operation. A crash, a stop and a late check-in count as that too, so that
+    /// the rules judge them, and no cycle with one of them stalls.
     pub(in crate::check) ends_operation: bool,
 }
 
@@ -168,6 +175,14 @@ impl MemoryModel {
     /// no read-modify-write and no snapshot.
     pub(in crate::check) fn has_slow_writes(self) -> bool {
         matches!(self, Self::Regular | Self::Safe)
+    }
+
+    /// Whether a process goes on while its writes wait in a buffer, which drains even if it dies.
+    pub(crate) fn has_store_buffers(self) -> bool {
+        match self {
+            Self::Tso => true,
+            Self::Atomic | Self::Regular | Self::Safe => false,
+        }
     }
 
     /// Each word that a read of `x` may give, the usual one first. `domain` is that of `x`.

@@ -6,7 +6,6 @@
 
 use super::Play;
 use crate::check::spec::role::Move;
-use crate::model::Termination;
 
 /// At first a turn lasts for at most so many steps for each register.
 const STEPS_IN_A_TURN: usize = 8;
@@ -57,8 +56,7 @@ impl Play<'_> {
         if self.is_over() || !self.has_work(process) {
             return TurnEnd::Yielded;
         }
-        let must_run_alone =
-            self.setup.spec.contract.termination() == Some(Termination::ObstructionFree);
+        let must_run_alone = self.setup.spec.asks_obstruction_freedom();
         let before = self.world.clone();
         for _ in 0..longest_turn {
             let choices = [Move::Drain].into_iter().chain(self.owed_move(process));

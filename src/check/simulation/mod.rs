@@ -17,7 +17,7 @@ use self::memory::SimulatedMemory;
 pub(super) use self::memory::{Access, SnapshotCounts, Survey};
 pub(super) use self::notes::{ENDLESS_LOOP, Labels, Reached, SimulatedNotes};
 use super::machines::Actor;
-use super::memory::{Demand, MemoryModel};
+use super::memory::Demand;
 use super::panics;
 use super::spec::Spec;
 use super::spec::role::{Move, Phase, Role, Showing, Waiting};
@@ -112,6 +112,7 @@ impl Player {
         let memory = SimulatedMemory::new(&notes, read, choice == Move::Unsettled);
         let mut host = Simulation { memory, notes, status: None };
         let before = self.role;
+        // To stop counts as the end of an operation.
         let mut ended = true;
         match &mut self.actor {
             Some(actor) if choice != Move::Stop => {
@@ -175,7 +176,7 @@ impl Simulation<'_> {
         // A store buffer drains after its process has died or stopped, too. Nobody can tell which came
         // first, so the death or the stop is put off until the buffer is empty.
         let awaits_buffer =
-            matches!(choice, Move::Crash | Move::Stop) && spec.memory() == MemoryModel::Tso;
+            matches!(choice, Move::Crash | Move::Stop) && spec.memory().has_store_buffers();
         let is_fenced = access.is_some() && notes.fenced_before || awaits_buffer;
         let is_impossible = match choice {
             Move::Unsettled => access != Some(Access::Snapshot),

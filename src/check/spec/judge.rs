@@ -11,7 +11,7 @@ use super::property::{Breach, Property};
 use super::role::{Phase, Role};
 use crate::check::memory::Visible;
 use crate::check::panics;
-use crate::model::{Observed, Termination, Word};
+use crate::model::{Observed, Word};
 
 /// The kind of fair cycle that a search looks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,7 +47,7 @@ pub(in crate::check) struct Event<'a> {
     pub(in crate::check) is_snapshot: bool,
     /// A write took effect in the shared memory.
     pub(in crate::check) wrote: bool,
-    /// It ended an operation. A crash counts as that, and the move that begins to give up does not.
+    /// It [ended an operation](crate::check::memory::Demand::ends_operation). To begin to give up does not.
     pub(in crate::check) ended: bool,
 }
 
@@ -127,8 +127,8 @@ impl Spec {
     /// Whether a step that ends no operation [stalls](Self::stalls), if nothing else matters.
     #[inline]
     pub(in crate::check) fn stalls_unless_it_ends(&self, sought: CycleKind) -> Option<bool> {
-        let is_plain = sought == CycleKind::Stall { watched: None }
-            && self.contract.termination() != Some(Termination::ObstructionFree);
+        let is_plain =
+            sought == CycleKind::Stall { watched: None } && !self.asks_obstruction_freedom();
         is_plain.then(|| self.asks_liveness())
     }
 

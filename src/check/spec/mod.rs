@@ -198,12 +198,19 @@ impl Spec {
 
     /// The property that a fair cycle in which no operation ends violates.
     pub(crate) fn liveness(&self) -> Property {
-        match self.contract.termination().filter(|_| !self.question.naming) {
+        match self.contract.termination() {
+            _ if self.question.naming => Property::Progress,
             Some(Termination::WaitFree) => Property::WaitFreedom,
             Some(Termination::ObstructionFree) => Property::ObstructionFreedom,
             Some(Termination::AllTakePart) => Property::Termination,
             None => Property::Progress,
         }
+    }
+
+    /// Whether progress is owed only to a process that runs alone.
+    #[inline]
+    pub(super) fn asks_obstruction_freedom(&self) -> bool {
+        self.liveness() == Property::ObstructionFreedom
     }
 
     /// Whether [`liveness`](Self::liveness) is asked for.

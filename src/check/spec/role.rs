@@ -81,8 +81,9 @@ pub(crate) enum Move {
 }
 
 impl Move {
-    /// Those that a process makes itself, by their numbers.
-    pub(crate) const ALL: [Self; 7] = [
+    /// Those that a process makes itself, by their numbers. A drain is its buffer's, so it stays last, and
+    /// is never in a [`Moves`] or in the search's memo.
+    pub(crate) const OWN: [Self; 7] = [
         Self::Step,
         Self::Unsettled,
         Self::CheckIn,
@@ -98,7 +99,7 @@ impl Move {
     }
 }
 
-/// Some of [`Move::ALL`].
+/// Some of [`Move::OWN`].
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Moves(u8);
 
@@ -116,7 +117,7 @@ impl Moves {
 
     #[inline]
     pub(crate) fn iter(self) -> impl Iterator<Item = Move> {
-        members(self.0.into()).map(|index| Move::ALL[index])
+        members(self.0.into()).map(|index| Move::OWN[index])
     }
 }
 

@@ -4,7 +4,8 @@
 //! **Checking in late.** By the rules, a process says as it begins a passage whether that is the one
 //! which checks in. Nothing depends on the answer until the process is inside, and meanwhile it doubles
 //! the states. So the search lets every passage begin as a plain one, and a process that is inside may
-//! then check in, by a move with no access. To shift that move to the start of its passage gives a run
+//! then check in, by a move with no access, which counts as an ending so that its rank is judged.
+//! To shift that move to the start of its passage gives a run
 //! by the rules, and to shift it back gives a run of the search. The accesses are the same, and so are
 //! the ranks, since a process reads nothing while it is inside.
 //!

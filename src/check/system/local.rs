@@ -44,8 +44,8 @@ impl Way {
     pub(super) fn index(self) -> usize {
         match self {
             Self::Move(choice) => choice as usize,
-            Self::Visit(Visit::End) => Move::ALL.len(),
-            Self::Visit(Visit::Register(x)) => Move::ALL.len() + 1 + x,
+            Self::Visit(Visit::End) => Move::OWN.len(),
+            Self::Visit(Visit::Register(x)) => Move::OWN.len() + 1 + x,
         }
     }
 }

@@ -76,12 +76,12 @@ pub(super) struct Effect {
     pub(super) has_access: bool,
     /// It has an access and no loop, and leads to a local state.
     pub(super) is_plain: bool,
-    /// It is the last step of an operation.
+    /// It [ends an operation](crate::check::memory::Demand::ends_operation).
     pub(super) ended: bool,
     /// The machine said neither that it waits nor that it is done.
     pub(super) is_silent: bool,
-    /// The machine took no step.
-    pub(super) is_unstarted: bool,
+    /// The machine did not run, as when an operation opens with a loop.
+    pub(super) took_no_step: bool,
     /// It is a visit that leaves no trace.
     pub(super) is_idle: bool,
     /// There is no local state afterwards. The trial says why.
@@ -179,7 +179,7 @@ impl<'s> Memo<'s> {
             moves: mode.moves(spec, control.role, false),
         };
         let visits = if head.is_some() { 1 + size.m() } else { 0 };
-        self.ways.resize(self.ways.len() + Move::ALL.len() + visits, Queries::default());
+        self.ways.resize(self.ways.len() + Move::OWN.len() + visits, Queries::default());
         self.met.push(LocalEntry { local: *local, role: control.role, id });
         self.ids.insert(*local, id);
         if mode.drops_marks && head.is_some_and(|head| !head.is_pass) {
@@ -331,7 +331,7 @@ impl<'s> Memo<'s> {
     fn count_new_lines(&mut self, effect: usize) {
         self.effects[effect].is_counted = true;
         self.findings.was_cut |= self.trials[effect].is_cut;
-        let places = std::mem::take(&mut self.trials[effect].places);
+        let places = std::mem::take(&mut self.trials[effect].reached);
         places.0.into_iter().for_each(|place| self.findings.reached.add(place));
     }
 
@@ -389,7 +389,7 @@ impl<'s> Memo<'s> {
             is_plain: trial.access.is_some() && !has_loops && !is_dead_end,
             ended: demand.ends_operation,
             is_silent,
-            is_unstarted: trial.status.is_none(),
+            took_no_step: trial.status.is_none(),
             is_idle,
             is_dead_end,
             is_counted: false,

@@ -121,7 +121,7 @@ impl Reruns {
             let read = trial.access.filter(|access| !matches!(access, Access::Write(_)));
             let code = Code {
                 line: trial.line,
-                places: trial.places.addresses().collect(),
+                places: trial.reached.addresses().collect(),
                 writes: trial.demand.write.is_some(),
                 found: read.and_then(Access::register).map(|x| view[x]),
             };

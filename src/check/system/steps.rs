@@ -47,13 +47,14 @@ pub(in crate::check) struct LocalStep {
     pub(in crate::check) marks: Marks,
     /// A register, and the number of the word that it is given.
     pub(in crate::check) write: Option<(u8, u16)>,
-    /// It is the last step of an operation, or a crash. To stop for good ends nothing.
+    /// It [ends an operation](crate::check::memory::Demand::ends_operation), other than by stopping. No rule
+    /// objects to a stop, and no cycle has one, so the covering search can take it for quiet.
     pub(in crate::check) ends_operation: bool,
     pub(in crate::check) has_access: bool,
     /// It is a visit that leaves no trace.
     pub(in crate::check) is_idle: bool,
-    /// The machine took no step, as when an operation opens with a loop, or the process gives up.
-    pub(in crate::check) is_unstarted: bool,
+    /// The machine did not run, as when an operation opens with a loop, or the process gives up.
+    pub(in crate::check) took_no_step: bool,
     /// It panics, breaks a rule of machines, or is cut short by an assumption.
     pub(in crate::check) fails: bool,
 }
@@ -164,7 +165,7 @@ impl System<'_> {
                 ends_operation: effect.ended && role.phase != Phase::Stopped,
                 has_access: effect.has_access,
                 is_idle: effect.is_idle,
-                is_unstarted: effect.is_unstarted,
+                took_no_step: effect.took_no_step,
                 fails: effect.is_dead_end || role.is_cut,
             });
         }

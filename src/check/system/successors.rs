@@ -263,7 +263,7 @@ impl System<'_> {
             && !self.memo.trials[partial.last as usize].demand.ends_with_fence;
         let may_join = self.mode.joins_free_steps;
         Ok(is_unseen
-            && (may_join || self.memo.effects[partial.last as usize].is_unstarted)
+            && (may_join || self.memo.effects[partial.last as usize].took_no_step)
             && partial.free_steps < MAX_FREE_STEPS
             && !postponed::can_postpone(&mut self.memo, &self.origin, partial)?)
     }

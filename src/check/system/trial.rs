@@ -43,8 +43,8 @@ pub(super) struct Trial {
     /// Where each loop that is under way afterwards comes from.
     pub(super) sources: [Source; MAX_LOOPS],
     pub(super) result: StepResult,
-    /// The places in the listing that it ran, for `unreached`.
-    pub(super) places: Reached,
+    /// The regions of the listing that it ran, for `unreached`.
+    pub(super) reached: Reached,
     /// An assumption failed in it.
     pub(super) is_cut: bool,
     /// The address of its listing's text and its row there, or zeros if it has no line.
@@ -56,6 +56,7 @@ pub(super) struct Trial {
 struct Unpacked {
     labels: Labels,
     kept: Kept,
+    /// Each register's place in the process's order, as far as that has been chosen.
     places: [u8; MAX_M],
 }
 
@@ -76,7 +77,7 @@ pub(super) struct Played {
     player: Player,
     notes: Unpacked,
     report: Report,
-    places: Reached,
+    reached: Reached,
 }
 
 /// A renumbering of the registers that is its own inverse. A step that is made again under one
@@ -158,7 +159,7 @@ impl StepRunner<'_> {
         let actor = step.control.actor.map(|actor| self.machines.recall(actor));
         let mut player = Player { role: step.control.role, actor };
         let mut notes = step.notes.clone();
-        let mut places = Reached::default();
+        let mut reached = Reached::default();
         let log = Log::default();
         let order = match &step.order {
             Some(row) => Order::Given(row),
@@ -167,15 +168,15 @@ impl StepRunner<'_> {
         };
         let simulated =
             SimulatedNotes::new(self.size, step.process, &mut notes.labels, order, chooser, &log)
-                .for_search(&mut notes.kept, &mut places);
+                .for_search(&mut notes.kept, &mut reached);
         let report = player.play(self.spec, step.choice, simulated, &mut |x| step.words[x]);
-        Played { player, notes, report, places }
+        Played { player, notes, report, reached }
     }
 
     /// Gives numbers to all that a step has left, and takes it back through the mirror.
     fn trial_of(
         &mut self,
-        Played { player, notes, report, places }: Played,
+        Played { player, notes, report, reached }: Played,
         takes: Vec<usize>,
         process: u8,
         mirror: &Mirror,
@@ -216,7 +217,7 @@ impl StepRunner<'_> {
             status: report.status,
             sources,
             result,
-            places,
+            reached,
             is_cut,
             line: report.line.map_or((0, 0), |line| (line.text.as_ptr().addr(), line.row)),
         })

@@ -229,7 +229,7 @@ impl Recording {
             Some(Overlap::Own) => ", from its own buffer".into(),
             Some(Overlap::Rival { writer, write: Pending { x, word, .. } }) => {
                 let writer = self.legend.process(writer);
-                if self.question.memory == MemoryModel::Tso {
+                if self.question.memory.has_store_buffers() {
                     let write = self.holding(x, word, "to");
                     format!(", while {writer}'s buffer still has the write {write}")
                 } else {
