@@ -16,7 +16,7 @@ const LONGEST_BLIND_WAIT: Duration = Duration::from_secs(1);
 
 /// The checks of one wait.
 pub(super) struct LivenessCheck<'a> {
-    pub(super) place: &'a Place,
+    place: &'a Place,
     last_check: Option<Instant>,
     /// When the current run of failed checks began.
     blind_since: Option<Instant>,

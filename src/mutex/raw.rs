@@ -140,10 +140,12 @@ impl RawMutex {
             return Err(LockFailure::WouldDeadlock);
         }
         loop {
-            let mut check = LivenessCheck::new(&self.place);
             let has_entered = match &self.lock {
-                HandleLock::Anchor(lock) => lock.wait(deadline, &mut || check.run()),
-                HandleLock::Stepped(lock) => lock.lock(deadline, check),
+                HandleLock::Anchor(lock) => {
+                    let mut check = LivenessCheck::new(&self.place);
+                    lock.wait(deadline, &mut || check.run())
+                }
+                HandleLock::Stepped(lock) => lock.lock(&self.place, deadline),
             };
             if has_entered {
                 return Ok(());

@@ -32,7 +32,8 @@ struct DrivenLock {
 
 impl DrivenLock {
     #[inline]
-    fn lock(&mut self, deadline: Deadline, check: LivenessCheck<'_>) -> bool {
+    fn lock(&mut self, place: &Place, deadline: Deadline) -> bool {
+        let check = LivenessCheck::new(place);
         with_lock!(&mut self.machine, lock => self.driver.lock(lock, deadline.instant(), check))
     }
 
@@ -52,13 +53,12 @@ impl SteppedLock {
     /// Enters, unless the deadline passes or the liveness check calls the wait off.
     /// It is not inlined into its cold caller, where it would be compiled for size.
     #[inline(never)]
-    pub(super) fn lock(&self, deadline: Deadline, check: LivenessCheck<'_>) -> bool {
+    pub(super) fn lock(&self, place: &Place, deadline: Deadline) -> bool {
         if !self.turnstile.pass(deadline) {
             return false;
         }
-        let place = check.place;
         // SAFETY: this thread has just passed the turnstile.
-        unsafe { self.enter(place, |driven| driven.lock(deadline, check)) }
+        unsafe { self.enter(place, |driven| driven.lock(place, deadline)) }
     }
 
     pub(super) fn try_lock(&self, place: &Place) -> bool {
