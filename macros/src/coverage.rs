@@ -2,8 +2,7 @@
 //!
 //! A region is a run of statements that control enters at the top or not at all. One begins with a
 //! method, a branch, an arm or a loop's body, and after each statement that may jump or never end.
-//! Each gets a first statement `__visited.mark(index)`. The library calls a region a `Place`, which
-//! has nothing to do with place expressions.
+//! Each gets a first statement `__visited.mark(index)`.
 
 use proc_macro2::Span;
 use syn::spanned::Spanned;
@@ -13,7 +12,7 @@ use syn::{Attribute, Block, Expr, Ident, ImplItemFn, Stmt, parse_quote};
 use crate::line::SourceLine;
 use crate::syntax::{VISITED, as_name, contains, is_one_of, macro_name, statement_attributes};
 
-pub struct Region {
+pub struct MarkedRegion {
     pub method: Ident,
     /// The statements from here to the next region.
     pub lines: Vec<SourceLine>,
@@ -31,7 +30,7 @@ pub fn is_mark(statement: &Stmt) -> bool {
 }
 
 /// Adds the method's regions, of which its start is the first.
-pub fn mark(method: &mut ImplItemFn, process: &Ident, regions: &mut Vec<Region>) {
+pub fn mark(method: &mut ImplItemFn, process: &Ident, regions: &mut Vec<MarkedRegion>) {
     let mut marker =
         RegionMarker { method: method.sig.ident.clone(), process, current: 0, regions };
     let start = marker.begin_region();
@@ -45,14 +44,14 @@ struct RegionMarker<'a> {
     process: &'a Ident,
     /// The region that the statement at hand belongs to.
     current: usize,
-    regions: &'a mut Vec<Region>,
+    regions: &'a mut Vec<MarkedRegion>,
 }
 
 impl RegionMarker<'_> {
     fn begin_region(&mut self) -> Stmt {
         let visited = Ident::new(VISITED, Span::call_site());
         let index = self.regions.len();
-        self.regions.push(Region { method: self.method.clone(), lines: Vec::new() });
+        self.regions.push(MarkedRegion { method: self.method.clone(), lines: Vec::new() });
         self.current = index;
         parse_quote!(#visited.mark(#index);)
     }

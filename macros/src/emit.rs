@@ -216,14 +216,14 @@ impl Emitter<'_> {
             }
             let lines = region.lines.iter().map(|it| self.line(it));
             regions.push(quote! {
-                __anonmem::Region::new(::core::file!(), &[#(#lines),*], #first_row, &[#(&__PLACES[#inside]),*])
+                __anonmem::Region::new(::core::file!(), &[#(#lines),*], #first_row, &[#(&__REGIONS[#inside]),*])
             });
         }
         let count = all.len();
         let words = all.len().div_ceil(64);
         quote! {
             type __Visited = __anonmem::Visited<#words>;
-            static __PLACES: [__anonmem::Region; #count] = [#(#regions),*];
+            static __REGIONS: [__anonmem::Region; #count] = [#(#regions),*];
         }
     }
 
@@ -305,7 +305,7 @@ impl Emitter<'_> {
                 #[inline(never)]
                 fn __open(&mut self, __notes: &mut impl __anonmem::Notes, #parameters) -> __anonmem::Status {
                     let mut __memory = __anonmem::NoAccess::of(__notes);
-                    let __reporter = __anonmem::Reporter::of(&__PLACES, __notes);
+                    let __reporter = __anonmem::Reporter::of(&__REGIONS, __notes);
                     self.__open_from(&mut __memory, &mut *__reporter.notes, &__reporter.visited, __borrowed, __last)
                 }
 
@@ -316,7 +316,7 @@ impl Emitter<'_> {
                     __notes: &mut impl __anonmem::Notes,
                     #parameters
                 ) -> __anonmem::Status {
-                    let __reporter = __anonmem::Reporter::of(&__PLACES, __notes);
+                    let __reporter = __anonmem::Reporter::of(&__REGIONS, __notes);
                     self.__step_from(__memory, &mut *__reporter.notes, &__reporter.visited, __borrowed, __last)
                 }
             }

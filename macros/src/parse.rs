@@ -8,7 +8,7 @@ use syn::{
     Error, FnArg, Ident, ImplItem, ImplItemFn, ItemFn, ItemImpl, Pat, Result, Type, parse_quote,
 };
 
-use crate::coverage::Region;
+use crate::coverage::MarkedRegion;
 use crate::operation::Operation;
 use crate::syntax::{flattened, generated_at, has_index};
 use crate::textbook::SharedVariables;
@@ -33,7 +33,7 @@ pub struct Listing {
     /// The items that stay plain Rust.
     pub ordinary: Vec<ImplItem>,
     /// The regions that `coverage` has marked in the methods.
-    pub regions: Vec<Region>,
+    pub regions: Vec<MarkedRegion>,
     /// Statements by which rustc confirms that `desugar` has met only standard macros.
     pub macro_checks: TokenStream,
     /// Whether the attribute was on a function, which is then the only member of `methods`.
