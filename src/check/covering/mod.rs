@@ -43,8 +43,7 @@ use super::machines::Machines;
 use super::search::Limits;
 use super::spec::Spec;
 use super::system::{Findings, Halt, Mode, Setting, System};
-use super::trace::confirm::{FaultyRun, confirm};
-use super::world::{Step, World};
+use super::trace::confirm::{FaultyRun, confirm, cut_at_first_breach};
 use crate::model::Coverage;
 
 /// The search is reviewed after this much work, and then whenever its work has doubled. If it has new
@@ -250,12 +249,7 @@ impl<'s> Covering<'s> {
         let setting = Setting { mode: &mode, all_findings: &findings, ..self.setting };
         let mut run = script.perform(&mut LocalSteps::new(System::new(setting, self.machines)))?;
         // The processes have found their parts separately, so the first fault may come sooner.
-        let mut world = World::new(setting.spec, self.machines, &run.start);
-        let is_at_fault = |step: &Step| world.repeat(step).is_some_and(|it| it.breach.is_some());
-        if let Some(last) = run.steps.iter().position(is_at_fault) {
-            run.steps.truncate(last + 1);
-            run.loop_start = None;
-        }
+        cut_at_first_breach(setting.spec, self.machines, &mut run);
         let breach = confirm(setting.spec, self.machines, &run).map_err(|_| Doubt::Unfit)?;
         Ok(FaultyRun { run, breach })
     }

@@ -240,10 +240,7 @@ impl Spec {
         let property = match mover.phase {
             Phase::Idle => return self.judge_cleanup(event, after),
             Phase::Decided => return self.judge_decision(event, after),
-            Phase::Inside if has_company() => {
-                if !self.contract.is_promised(Property::Exclusion) {
-                    return None;
-                }
+            Phase::Inside if has_company() && self.contract.is_promised(Property::Exclusion) => {
                 Property::Exclusion
             }
             Phase::Inside | Phase::Returned if self.has_bad_rank(event) => Property::Ranks,

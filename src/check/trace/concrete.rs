@@ -9,7 +9,7 @@
 use hashbrown::HashMap;
 use itertools::Itertools;
 
-use super::confirm::{FaultyRun, confirm};
+use super::confirm::{FaultyRun, confirm, cut_at_first_breach};
 use crate::check::machines::Machines;
 use crate::check::members;
 use crate::check::search::Path;
@@ -41,7 +41,7 @@ pub(in crate::check) fn realize(
         sought: path.sought,
         domains: mode.domains.clone(),
     };
-    let run = if mode.postpones {
+    let mut run = if mode.postpones {
         let (steps, loop_start) =
             Follower::new(World::new(spec, machines, &start), path).follow(path)?;
         Run { start, steps, loop_start }
@@ -59,6 +59,10 @@ pub(in crate::check) fn realize(
         };
         Run { start, steps, loop_start }
     };
+    // A real process has its rank as soon as it is inside, so a wrong one may show sooner.
+    if mode.checks_in_late {
+        cut_at_first_breach(spec, machines, &mut run);
+    }
     let breach = match path.transitions.last()?.fault {
         // A limit of the search is none of the run's.
         Some(Fault::Misuse(misuse)) => Breach::Misuse(misuse.into()),

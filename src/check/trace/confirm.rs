@@ -69,6 +69,16 @@ pub(in crate::check) fn confirm(
     Err(Unconfirmed::NoFault(cause))
 }
 
+/// Ends a run at the first step that violates something, if any does.
+pub(in crate::check) fn cut_at_first_breach(spec: &Spec, machines: &dyn Machines, run: &mut Run) {
+    let mut world = World::new(spec, machines, &run.start);
+    let is_at_fault = |step: &Step| world.repeat(step).is_some_and(|it| it.breach.is_some());
+    if let Some(last) = run.steps.iter().position(is_at_fault) {
+        run.steps.truncate(last + 1);
+        run.loop_start = None;
+    }
+}
+
 /// What the start or any step violates. A run may be called faultless only if this finds nothing.
 pub(super) fn first_breach(
     spec: &Spec,
