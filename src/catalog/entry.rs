@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::form::{Form, LockForm, TaskForm};
 use super::results::Results;
-use crate::check::machines::{self, Machines};
+use crate::check::machines::Machines;
 use crate::check::scenario::Ranking;
 use crate::check::spec::contract::{Contract, Entrant, Goal};
 use crate::check::spec::observation::Observation;
@@ -49,7 +49,7 @@ pub struct Entry {
 #[derive(Clone)]
 pub(super) struct NamingTask {
     pub(super) contract: Contract,
-    pub(super) machines: Arc<dyn Fn() -> Box<dyn Machines> + Send + Sync>,
+    pub(super) machines: Arc<dyn Fn() -> Machines + Send + Sync>,
     pub(super) idea: &'static str,
 }
 
@@ -136,7 +136,7 @@ impl Entry {
         T: Task<Output = usize> + 'static,
     {
         let contract = Contract::new(&task, self.contract.goal);
-        let machines = Arc::new(move || machines::of(Ranking(task.clone())));
+        let machines = Arc::new(move || Machines::of(Ranking(task.clone())));
         Self { naming: Some(NamingTask { contract, machines, idea }), ..self }
     }
 

@@ -1,6 +1,6 @@
 //! One form of an algorithm, shipped or printed, with its type erased.
 
-use crate::check::machines::{self, Machines};
+use crate::check::machines::Machines;
 use crate::check::scenario::{Naming, Passages, Solving};
 use crate::driver::Driver;
 #[cfg(feature = "cli")]
@@ -17,10 +17,10 @@ pub(crate) trait Form: Send + Sync {
     fn facts(&self) -> Facts;
 
     /// The machines for the checker.
-    fn machines(&self, size: Size) -> Box<dyn Machines>;
+    fn machines(&self, size: Size) -> Machines;
 
     /// The same for a lock's passages followed by de-anonymization, which may be as printed.
-    fn naming_machines(&self, _as_printed: bool) -> Option<Box<dyn Machines>> {
+    fn naming_machines(&self, _as_printed: bool) -> Option<Machines> {
         None
     }
 
@@ -67,12 +67,12 @@ impl<L: Lock + 'static, const ON_NAMES: bool> Form for LockForm<L, ON_NAMES> {
         self.0.facts()
     }
 
-    fn machines(&self, _: Size) -> Box<dyn Machines> {
-        machines::of(Passages(self.0.clone()))
+    fn machines(&self, _: Size) -> Machines {
+        Machines::of(Passages(self.0.clone()))
     }
 
-    fn naming_machines(&self, as_printed: bool) -> Option<Box<dyn Machines>> {
-        Some(machines::of(Naming(self.0.clone(), as_printed)))
+    fn naming_machines(&self, as_printed: bool) -> Option<Machines> {
+        Some(Machines::of(Naming(self.0.clone(), as_printed)))
     }
 
     fn worker_lock(&self) -> Option<Box<dyn WorkerLock>> {
@@ -112,8 +112,8 @@ impl<T: Task + 'static> Form for TaskForm<T> {
         Machine::facts(&self.task)
     }
 
-    fn machines(&self, size: Size) -> Box<dyn Machines> {
-        machines::of(Solving { task: self.task.clone(), size, is_agreement: self.is_agreement })
+    fn machines(&self, size: Size) -> Machines {
+        Machines::of(Solving { task: self.task.clone(), size, is_agreement: self.is_agreement })
     }
 
     fn solve(

@@ -67,129 +67,117 @@ impl Hash for dyn Actor {
     }
 }
 
-/// Makes actors, and numbers them for the exhaustive search.
-pub(crate) trait Machines: Send {
-    fn first(&self, process: usize, inputs: &[u32]) -> Box<dyn Actor>;
-
-    fn number(&mut self, actor: Box<dyn Actor>) -> Result<u32, &'static str>;
-
-    fn recall(&mut self, number: u32) -> Box<dyn Actor>;
-
-    /// The same machines, with no numbers given yet.
-    fn afresh(&self) -> Box<dyn Machines>;
-
-    /// A view with the same numbers for another thread.
-    fn view(&self) -> Box<dyn Machines>;
+/// The [`Actor`] of a scenario.
+struct Acting<S: Scenario> {
+    scenario: Arc<S>,
+    state: S::Actor,
 }
-
-struct Acting<S: Scenario>(Arc<S>, S::Actor);
 
 impl<S: Scenario> Actor for Acting<S> {
     fn act(&mut self, choice: Move, host: &mut Simulation<'_>) -> Acted<bool> {
-        self.0.act(&mut self.1, choice, host)
+        self.scenario.act(&mut self.state, choice, host)
     }
 
     fn act_for_real(&mut self, choice: Move, host: &mut Stepper<'_, '_>) -> Acted<bool> {
-        self.0.act(&mut self.1, choice, host)
+        self.scenario.act(&mut self.state, choice, host)
     }
 
     fn role(&self) -> Role {
-        S::role(&self.1)
+        S::role(&self.state)
     }
 
     fn output(&self, notes: Option<&mut SimulatedNotes<'_>>) -> Option<Word> {
-        self.0.output(&self.1, notes)
+        self.scenario.output(&self.state, notes)
     }
 
     fn variables(&self, notes: &mut SimulatedNotes<'_>) -> Variables {
-        S::variables(&self.1, notes)
+        S::variables(&self.state, notes)
     }
 
     fn observed(&self, notes: &mut SimulatedNotes<'_>) -> Vec<Observed> {
-        S::observed(&self.1, notes)
+        S::observed(&self.state, notes)
     }
 
     fn state(&self) -> &dyn Any {
-        &self.1
+        &self.state
     }
 
     fn is_same(&self, other: &dyn Actor) -> bool {
-        other.state().downcast_ref() == Some(&self.1)
+        other.state().downcast_ref() == Some(&self.state)
     }
 
     fn hash_into(&self, mut hasher: &mut dyn Hasher) {
-        self.1.hash(&mut hasher);
+        self.state.hash(&mut hasher);
     }
 
     fn boxed(&self) -> Box<dyn Actor> {
-        Box::new(Self(self.0.clone(), self.1.clone()))
+        Box::new(Self { scenario: self.scenario.clone(), state: self.state.clone() })
     }
 }
 
 /// Makes a process's first actor, from its number and all the inputs.
 type First = dyn Fn(usize, &[u32]) -> Box<dyn Actor> + Send + Sync;
 
+/// Makes actors, and numbers them for the exhaustive search. A clone has the same numbers, and can
+/// go to another thread.
 #[derive(Clone)]
-struct Numbered {
+pub(crate) struct Machines {
     first: Arc<First>,
     actors: Numbering<Box<dyn Actor>>,
-    /// What all the numbered actors weigh.
+    /// The size of all the numbered actors together.
     bytes: Arc<AtomicUsize>,
 }
 
-pub(crate) fn of<S: Scenario>(scenario: S) -> Box<dyn Machines> {
-    let scenario = Arc::new(scenario);
-    Numbered::boxed(Arc::new(move |process, inputs| {
-        Box::new(Acting(scenario.clone(), scenario.actor(process, inputs)))
-    }))
-}
-
-impl Numbered {
-    fn boxed(first: Arc<First>) -> Box<dyn Machines> {
-        Box::new(Self { first, actors: Numbering::new(MAX_ACTORS, None), bytes: Arc::default() })
+impl Machines {
+    pub(crate) fn of<S: Scenario>(scenario: S) -> Self {
+        let scenario = Arc::new(scenario);
+        Self::beginning_with(Arc::new(move |process, inputs| {
+            Box::new(Acting { scenario: scenario.clone(), state: scenario.actor(process, inputs) })
+        }))
     }
-}
 
-impl Machines for Numbered {
-    fn first(&self, process: usize, inputs: &[u32]) -> Box<dyn Actor> {
+    fn beginning_with(first: Arc<First>) -> Self {
+        Self { first, actors: Numbering::new(MAX_ACTORS, None), bytes: Arc::default() }
+    }
+
+    pub(crate) fn first(&self, process: usize, inputs: &[u32]) -> Box<dyn Actor> {
         (self.first)(process, inputs)
     }
 
-    fn number(&mut self, actor: Box<dyn Actor>) -> Result<u32, &'static str> {
+    pub(super) fn number(&mut self, actor: Box<dyn Actor>) -> Result<u32, &'static str> {
         if let Some(known) = self.actors.known(&actor) {
             return Ok(known);
         }
-        let mut scales = Scales(0);
-        actor.hash(&mut scales);
-        if scales.0 > MAX_BYTES_OF_ONE || self.bytes.fetch_add(scales.0, SeqCst) > MAX_BYTES_OF_ALL
-        {
+        let mut counter = ByteCounter { bytes: 0 };
+        actor.hash(&mut counter);
+        let bytes = counter.bytes;
+        if bytes > MAX_BYTES_OF_ONE || self.bytes.fetch_add(bytes, SeqCst) > MAX_BYTES_OF_ALL {
             return Err(TOO_LARGE);
         }
         self.actors.number(&actor).ok_or(TOO_MANY_ACTORS)
     }
 
-    fn recall(&mut self, number: u32) -> Box<dyn Actor> {
+    pub(super) fn recall(&mut self, number: u32) -> Box<dyn Actor> {
         self.actors.value(number).clone()
     }
 
-    fn afresh(&self) -> Box<dyn Machines> {
-        Self::boxed(self.first.clone())
-    }
-
-    fn view(&self) -> Box<dyn Machines> {
-        Box::new(self.clone())
+    /// The same machines, with no numbers given yet.
+    pub(super) fn afresh(&self) -> Self {
+        Self::beginning_with(self.first.clone())
     }
 }
 
-/// Weighs a value by the bytes that it hashes, which include those on the heap.
-struct Scales(usize);
+/// Measures a value by the bytes that it hashes, which include those on the heap.
+struct ByteCounter {
+    bytes: usize,
+}
 
-impl Hasher for Scales {
+impl Hasher for ByteCounter {
     fn write(&mut self, bytes: &[u8]) {
-        self.0 += bytes.len();
+        self.bytes += bytes.len();
     }
 
     fn finish(&self) -> u64 {
-        self.0 as u64
+        self.bytes as u64
     }
 }

@@ -42,7 +42,7 @@ const TICK: usize = 1 << 14;
 /// An endless, seeded supply of runs.
 pub(in crate::check) struct Random<'a> {
     pub(in crate::check) spec: &'a Spec,
-    pub(in crate::check) machines: &'a dyn Machines,
+    pub(in crate::check) machines: &'a Machines,
     pub(in crate::check) inputs: &'a Inputs,
     /// The only permutations, if any.
     pub(in crate::check) given: Option<&'a [Permutation]>,

@@ -5,7 +5,7 @@ use std::fmt;
 use std::num::NonZero;
 
 use super::inquiry::Inquiry;
-use super::machines::{self, Machines};
+use super::machines::Machines;
 use super::memory::{Domains, MemoryModel};
 use super::outcome::Outcome;
 use super::scenario::{Naming, Passages, Solving};
@@ -28,7 +28,7 @@ const ADDRESS_SPACE_FOR_A_THREAD: u64 = 512 << 20;
 /// registers.
 #[must_use]
 pub struct Check {
-    pub(crate) machines: Box<dyn Machines>,
+    pub(crate) machines: Machines,
     pub(crate) contract: Contract,
     pub(crate) question: Question,
     /// How the algorithm is meant to work, for someone who has not read its paper.
@@ -66,7 +66,7 @@ impl Check {
     /// A process may stay outside for ever, or come back any number of times.
     pub fn lock<L: Lock + 'static>(lock: L, size: Size) -> Self {
         let contract = Contract::new(&lock, Goal::Lock);
-        Self::plain(type_name::<L>(), machines::of(Passages(lock)), contract, size)
+        Self::plain(type_name::<L>(), Machines::of(Passages(lock)), contract, size)
     }
 
     /// De-anonymization over a lock: after any number of passages all return, with distinct ranks
@@ -75,7 +75,7 @@ impl Check {
         let contract = Contract::new(&lock, Goal::Lock);
         let mut check = Self::plain(
             type_name::<L>(),
-            machines::of(Naming(lock, is_printed_form(type_name::<L>()))),
+            Machines::of(Naming(lock, is_printed_form(type_name::<L>()))),
             contract,
             size,
         );
@@ -89,13 +89,13 @@ impl Check {
         let goal = Goal::Agreement { termination: A::TERMINATION, most_values: |_| 1 };
         let task = A::default();
         let contract = Contract::new(&task, goal);
-        let machines = machines::of(Solving { task, size, is_agreement: true });
+        let machines = Machines::of(Solving { task, size, is_agreement: true });
         let mut check = Self::plain(type_name::<A>(), machines, contract, size);
         check.question.at_most = Some(at_most);
         check
     }
 
-    fn plain(type_name: &str, machines: Box<dyn Machines>, contract: Contract, size: Size) -> Self {
+    fn plain(type_name: &str, machines: Machines, contract: Contract, size: Size) -> Self {
         let as_printed = is_printed_form(type_name);
         let mut algorithm = name_of(type_name);
         if as_printed {
@@ -108,7 +108,7 @@ impl Check {
         )
     }
 
-    pub(crate) fn of(machines: Box<dyn Machines>, contract: Contract, question: Question) -> Self {
+    pub(crate) fn of(machines: Machines, contract: Contract, question: Question) -> Self {
         Self {
             machines,
             contract,
@@ -229,7 +229,7 @@ impl Check {
         let (spec, inputs, mode) = self.validate()?;
         let inquiry = Inquiry {
             spec: &spec,
-            machines: &*self.machines,
+            machines: &self.machines,
             inputs: &inputs,
             limits: self.limits(),
             seed: self.seed,

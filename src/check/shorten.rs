@@ -16,7 +16,7 @@ const LAPS: usize = 3;
 
 struct Shortener<'a> {
     spec: &'a Spec,
-    machines: &'a dyn Machines,
+    machines: &'a Machines,
     best: FaultyRun,
     spent: usize,
     go_on: &'a mut dyn FnMut() -> bool,
@@ -25,7 +25,7 @@ struct Shortener<'a> {
 /// The run must have fixed permutations.
 pub(super) fn shorten(
     spec: &Spec,
-    machines: &dyn Machines,
+    machines: &Machines,
     fault: FaultyRun,
     go_on: &mut dyn FnMut() -> bool,
 ) -> FaultyRun {

@@ -73,7 +73,7 @@ pub(super) struct World<'a> {
 }
 
 impl<'a> World<'a> {
-    pub(super) fn new(spec: &'a Spec, machines: &dyn Machines, start: &'a Start) -> Self {
+    pub(super) fn new(spec: &'a Spec, machines: &Machines, start: &'a Start) -> Self {
         let process = |process| WorldProcess {
             player: Player::new(machines.first(process, &start.inputs)),
             labels: Labels::new(),

@@ -33,7 +33,7 @@ impl Check {
         let findings = Mutex::default();
         let setting = Setting { spec: &spec, mode: &mode, inputs, all_findings: &findings };
         let limits = Limits { states: None, bytes: 1 << 30, threads: 1 };
-        let mut covering = Covering::new(setting, &*self.machines, None)?;
+        let mut covering = Covering::new(setting, &self.machines, None)?;
         let mut memories = Vec::new();
         let mut has_absorbed = false;
         loop {

@@ -100,7 +100,7 @@ pub(super) fn mode_beside(spec: &Spec, mode: &Mode) -> Option<Mode> {
 /// A search that is under way. It is advanced in slices, so that another can run beside it.
 pub(super) struct Covering<'s> {
     setting: Setting<'s>,
-    machines: &'s dyn Machines,
+    machines: &'s Machines,
     states: States<'s>,
     safety: Safety,
     generations: Option<Generations>,
@@ -122,7 +122,7 @@ impl<'s> Covering<'s> {
     /// The mode must come from [`mode_beside`].
     pub(super) fn new(
         setting: Setting<'s>,
-        machines: &'s dyn Machines,
+        machines: &'s Machines,
         audit_shares: Option<usize>,
     ) -> Result<Box<Self>, Doubt> {
         let mut processes = LocalSteps::new(System::new(setting, machines));

@@ -48,7 +48,7 @@ const STATES_FOR_A_REHEARSAL: usize = 10_000;
 #[derive(Clone, Copy)]
 pub(super) struct Inquiry<'a> {
     pub(super) spec: &'a Spec,
-    pub(super) machines: &'a dyn Machines,
+    pub(super) machines: &'a Machines,
     pub(super) inputs: &'a Inputs,
     pub(super) limits: Limits,
     pub(super) seed: u64,

@@ -41,7 +41,7 @@ enum Standing<'s> {
 
 pub(super) struct Shortcut<'s> {
     setting: Setting<'s>,
-    machines: &'s dyn Machines,
+    machines: &'s Machines,
     limits: Limits,
     audit_shares: usize,
     standing: Standing<'s>,
@@ -51,7 +51,7 @@ impl<'s> Shortcut<'s> {
     /// The setting must have a mode for covering.
     pub(super) fn new(
         setting: Setting<'s>,
-        machines: &'s dyn Machines,
+        machines: &'s Machines,
         limits: Limits,
         audit_shares: usize,
     ) -> Self {
@@ -144,7 +144,7 @@ fn crowded_out_it_concludes_once_it_has_the_memory() {
     let mode = &covering::mode_beside(&spec, &mode).unwrap();
     let setting = Setting { spec: &spec, mode, inputs: &[], all_findings: &Default::default() };
     let limits = Limits { states: None, bytes: LEAST_BYTES, threads: 1 };
-    let mut shortcut = Shortcut::new(setting, &*check.machines, limits, 100);
+    let mut shortcut = Shortcut::new(setting, &check.machines, limits, 100);
 
     let all_that_fit = LEAST_BYTES / BYTES_OF_A_STATE;
     assert!(shortcut.tick(all_that_fit));

@@ -34,7 +34,7 @@ impl Play<'_> {
     /// The shortest cycle of this kind that the run ends with.
     fn cycle(&self, sought: CycleKind) -> Option<Violation> {
         let spec = &self.setup.spec;
-        let machines = &*self.setup.check.machines;
+        let machines = &self.setup.check.machines;
         let start = Start { sought, ..self.setup.start.clone() };
 
         // These are the earlier visits to the present state after which every step stalls.

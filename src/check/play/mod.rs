@@ -107,7 +107,7 @@ struct StepSummary {
 
 impl<'a> Play<'a> {
     pub(crate) fn new(setup: &'a Setup) -> Self {
-        let world = World::new(&setup.spec, &*setup.check.machines, &setup.start);
+        let world = World::new(&setup.spec, &setup.check.machines, &setup.start);
         Self {
             setup,
             fault: world.judge_start().map(|breach| Violation { breach, cycle: None }),
@@ -158,7 +158,7 @@ impl<'a> Play<'a> {
         }
         let fixity = if start.permutations.is_some() { Fixity::Fixed } else { Fixity::Open };
         let refusal = |cause: &str| Error::Invalid(format!("cannot play this algorithm: {cause}"));
-        let recording = Recording::of(spec, &*check.machines, run, self.breach(), fixity)
+        let recording = Recording::of(spec, &check.machines, run, self.breach(), fixity)
             .ok_or_else(|| refusal("it does not make the same steps twice"))?;
         match recording.misuse() {
             Some(misuse) => Err(refusal(&misuse)),

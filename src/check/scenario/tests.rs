@@ -1,9 +1,10 @@
 //! Each property of de-anonymization has, under each memory, a small listing that must fail it.
 
 use super::Ranking;
+use crate::check::machines::Machines;
 use crate::check::spec::contract::{Contract, Goal};
 use crate::check::spec::question::Question;
-use crate::check::{Check, MemoryModel, Property, machines};
+use crate::check::{Check, MemoryModel, Property};
 use crate::listing::*;
 use crate::model::Content;
 
@@ -54,7 +55,7 @@ fn each_flaw_of_a_naming_is_found() {
         let goal = Goal::Task { termination, takes_input: false, output: usize::LAYOUT };
         let contract = Contract { common_names: true, ..Contract::new(&listing, goal) };
         let question = Question { n: 2, m: 2, naming: true, memory, ..Question::default() };
-        let outcome = Check::of(machines::of(Ranking(listing)), contract, question).run().unwrap();
+        let outcome = Check::of(Machines::of(Ranking(listing)), contract, question).run().unwrap();
         assert_eq!((outcome.holds(), outcome.violated()), (expected.is_none(), expected));
     }
 }

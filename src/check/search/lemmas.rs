@@ -20,7 +20,7 @@ fn in_every_state(check: Check, lemma: impl Fn(&mut System, &GlobalState) -> boo
     let mode = mode.after(&spec, Halt::NeedsEveryRead).unwrap();
     let setting =
         Setting { spec: &spec, mode: &mode, inputs: &[], all_findings: &Mutex::default() };
-    let mut system = System::new(setting, &*check.machines);
+    let mut system = System::new(setting, &check.machines);
     let size = system.size;
     let mut seen = HashSet::new();
     let mut applied = false;

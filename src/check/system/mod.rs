@@ -92,12 +92,12 @@ pub(super) struct System<'s> {
 }
 
 impl<'s> System<'s> {
-    pub(super) fn new(setting: Setting<'s>, machines: &dyn Machines) -> Self {
+    pub(super) fn new(setting: Setting<'s>, machines: &Machines) -> Self {
         let Spec { size, contract, .. } = setting.spec;
         Self::of(setting, machines.afresh(), Dictionaries::new(*size, contract.facts.layout))
     }
 
-    fn of(setting: Setting<'s>, machines: Box<dyn Machines>, dictionaries: Dictionaries) -> Self {
+    fn of(setting: Setting<'s>, machines: Machines, dictionaries: Dictionaries) -> Self {
         let Setting { spec, mode, inputs, all_findings } = setting;
         let runner = StepRunner { spec, mode, inputs, size: spec.size, dictionaries, machines };
         Self {
@@ -119,7 +119,7 @@ impl<'s> System<'s> {
     /// Gives a closure to send to another thread, where it makes that thread's view of the system.
     pub(super) fn view_for_thread(&self) -> impl FnOnce() -> Self + Send + use<'s> {
         let Self { spec, mode, inputs, all_findings, .. } = *self;
-        let machines = self.memo.runner.machines.view();
+        let machines = self.memo.runner.machines.clone();
         let dictionaries = self.dictionaries().clone();
         let futility = self.futility.for_new_memo();
         let news = self.memo.news.clone();

@@ -95,7 +95,7 @@ pub(super) struct StepRunner<'s> {
     pub(super) inputs: &'s [u32],
     pub(super) size: Size,
     pub(super) dictionaries: Dictionaries,
-    pub(super) machines: Box<dyn Machines>,
+    pub(super) machines: Machines,
 }
 
 impl StepRunner<'_> {

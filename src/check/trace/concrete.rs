@@ -31,7 +31,7 @@ const MAX_CATCH_UP: usize = 1 << 12;
 /// `None` if no real run does what the path does.
 pub(in crate::check) fn realize(
     setting: Setting<'_>,
-    machines: &dyn Machines,
+    machines: &Machines,
     path: &Path,
 ) -> Option<FaultyRun> {
     let Setting { spec, mode, inputs, .. } = setting;
@@ -75,7 +75,7 @@ pub(in crate::check) fn realize(
 /// handed out names, since those are its own.
 pub(in crate::check) fn first_uses(
     spec: &Spec,
-    machines: &dyn Machines,
+    machines: &Machines,
     run: &Run,
 ) -> Vec<Permutation> {
     let mut world = World::new(spec, machines, &run.start);

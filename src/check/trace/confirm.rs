@@ -35,7 +35,7 @@ pub(in crate::check) enum Unconfirmed {
 /// What the run's loop violates, or its last step if it has no loop.
 pub(in crate::check) fn confirm(
     spec: &Spec,
-    machines: &dyn Machines,
+    machines: &Machines,
     run: &Run,
 ) -> Result<Breach, Unconfirmed> {
     let mut world = World::new(spec, machines, &run.start);
@@ -70,7 +70,7 @@ pub(in crate::check) fn confirm(
 }
 
 /// Ends a run at the first step that violates something, if any does.
-pub(in crate::check) fn cut_at_first_breach(spec: &Spec, machines: &dyn Machines, run: &mut Run) {
+pub(in crate::check) fn cut_at_first_breach(spec: &Spec, machines: &Machines, run: &mut Run) {
     let mut world = World::new(spec, machines, &run.start);
     let is_at_fault = |step: &Step| world.repeat(step).is_some_and(|it| it.breach.is_some());
     if let Some(last) = run.steps.iter().position(is_at_fault) {
@@ -82,7 +82,7 @@ pub(in crate::check) fn cut_at_first_breach(spec: &Spec, machines: &dyn Machines
 /// What the start or any step violates. A run may be called faultless only if this finds nothing.
 pub(super) fn first_breach(
     spec: &Spec,
-    machines: &dyn Machines,
+    machines: &Machines,
     run: &Run,
 ) -> Result<Option<Breach>, Unconfirmed> {
     let mut world = World::new(spec, machines, &run.start);

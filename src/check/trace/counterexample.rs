@@ -73,7 +73,7 @@ impl Counterexample {
     /// `None` if one of the steps is not possible.
     pub(in crate::check) fn record(
         spec: &Spec,
-        machines: &dyn Machines,
+        machines: &Machines,
         fault: FaultyRun,
         fixity: Fixity,
         idea: &'static str,

@@ -103,7 +103,7 @@ impl Recording {
     /// steps is not possible.
     pub(in crate::check) fn of(
         spec: &Spec,
-        machines: &dyn Machines,
+        machines: &Machines,
         run: Run,
         breach: Option<Breach>,
         fixity: Fixity,
@@ -125,7 +125,7 @@ impl Recording {
     /// `rows` says how many of the run's steps each of the trace's has.
     pub(super) fn in_rows(
         spec: &Spec,
-        machines: &dyn Machines,
+        machines: &Machines,
         run: &Run,
         rows: &[usize],
         breach: Option<Breach>,

@@ -16,7 +16,7 @@ struct Group {
 }
 
 /// Reorders the steps so that those of a row are together, and says how many each row has.
-pub(super) fn gather(spec: &Spec, machines: &dyn Machines, run: &Run) -> (Run, Vec<usize>) {
+pub(super) fn gather(spec: &Spec, machines: &Machines, run: &Run) -> (Run, Vec<usize>) {
     let mut world = World::new(spec, machines, &run.start);
     let (lead_in, lap) = run.steps.split_at(run.lead_in());
     // No step may cross the start of the loop, so the two parts are grouped apart.

@@ -68,7 +68,7 @@ impl Recording {
         stored.upgrade_peterson(spec.size, &Legend::new(&spec));
         let permutations = stored.permutations()?;
 
-        let play = |rows| stored.play(&spec, &*check.machines, &stored.start(&spec, rows)?);
+        let play = |rows| stored.play(&spec, &check.machines, &stored.start(&spec, rows)?);
         let mut recording = match stored.order {
             _ if is_fixed => play(Some(permutations.clone())),
             None => play(Some(permutations.clone())).or_else(|_| play(None)),
@@ -162,12 +162,7 @@ impl StoredTrace {
         Ok(CycleKind::Stall { watched })
     }
 
-    fn play(
-        &self,
-        spec: &Spec,
-        machines: &dyn Machines,
-        start: &Start,
-    ) -> Result<Recording, Error> {
+    fn play(&self, spec: &Spec, machines: &Machines, start: &Start) -> Result<Recording, Error> {
         let mut world = World::new(spec, machines, start);
         let mut budget = Budget::new();
         let mut make_steps_from = |first: usize| -> Result<Vec<Vec<Step>>, Error> {
@@ -192,7 +187,7 @@ impl StoredTrace {
     fn record(
         &self,
         spec: &Spec,
-        machines: &dyn Machines,
+        machines: &Machines,
         start: &Start,
         rows: &[Vec<Step>],
         loop_row: Option<usize>,
