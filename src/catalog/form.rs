@@ -72,7 +72,7 @@ impl<L: Lock + 'static, const ON_NAMES: bool> Form for LockForm<L, ON_NAMES> {
     }
 
     fn naming_machines(&self, as_printed: bool) -> Option<Machines> {
-        Some(Machines::of(Naming(self.0.clone(), as_printed)))
+        Some(Machines::of(Naming { lock: self.0.clone(), as_printed }))
     }
 
     fn worker_lock(&self) -> Option<Box<dyn WorkerLock>> {

@@ -50,6 +50,7 @@ pub(crate) struct Locker<L> {
 }
 
 impl<L: Lock> Locker<L> {
+    /// Says whether the move ended an operation.
     fn make_move(&mut self, choice: Move, host: &mut impl Host) -> bool {
         if self.phase == Phase::Idle {
             self.lock.lock(host.notes());
@@ -62,11 +63,12 @@ impl<L: Lock> Locker<L> {
             self.lock.unlock(host.notes());
             self.phase = Phase::Leaving;
         }
-        let ended = choice != Move::GiveUp && host.step(&mut self.lock) == Status::Done;
-        if ended {
-            self.phase = if self.phase == Phase::Entering { Phase::Inside } else { Phase::Idle };
+        // Giving up only begins the unlock, and makes no step.
+        if choice == Move::GiveUp || host.step(&mut self.lock) != Status::Done {
+            return false;
         }
-        ended
+        self.phase = if self.phase == Phase::Entering { Phase::Inside } else { Phase::Idle };
+        true
     }
 }
 
@@ -87,8 +89,11 @@ impl<L: Lock + 'static> Scenario for Passages<L> {
         }
         host.forget();
         *actor = Locker { phase: Phase::Rescue, lock: self.0.clone() };
-        let rescuing = actor.lock.rescue(host.notes());
-        rescuing.then_some(true).ok_or("it has no way to clear up after a dead process")
+        if actor.lock.rescue(host.notes()) {
+            Ok(true)
+        } else {
+            Err("it has no way to clear up after a dead process")
+        }
     }
 
     fn role(actor: &Locker<L>) -> Role {
@@ -106,11 +111,11 @@ impl<L: Lock + 'static> Scenario for Passages<L> {
 
 /// Any number of passages, then check-in, then the handshake.
 #[derive(Clone)]
-pub(crate) struct Naming<L>(
-    pub(crate) L,
+pub(crate) struct Naming<L> {
+    pub(crate) lock: L,
     /// Whether de-anonymization is as printed.
-    pub(crate) bool,
-);
+    pub(crate) as_printed: bool,
+}
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Namer<L> {
@@ -124,7 +129,7 @@ impl<L: Lock + 'static> Scenario for Naming<L> {
     type Actor = Namer<L>;
 
     fn actor(&self, _: usize, _: &[u32]) -> Namer<L> {
-        let locker = Locker { phase: Phase::Idle, lock: Counted::new(self.0.clone()) };
+        let locker = Locker { phase: Phase::Idle, lock: Counted::new(self.lock.clone()) };
         Namer::Locking { locker, checking_in: false, rank: None }
     }
 
@@ -140,7 +145,7 @@ impl<L: Lock + 'static> Scenario for Naming<L> {
                 let ended = locker.make_move(choice, host);
                 match *rank {
                     None if ended && *checking_in => *rank = Some(locker.lock.check_in()),
-                    Some(rank) if ended && self.1 => {
+                    Some(rank) if ended && self.as_printed => {
                         let mut naming = PrintedNaming::default().with_input(rank.into());
                         naming.prepare(host.notes());
                         *actor = Namer::Scanning { naming, rank };
@@ -165,14 +170,17 @@ impl<L: Lock + 'static> Scenario for Naming<L> {
     }
 
     fn role(actor: &Namer<L>) -> Role {
-        let (phase, checking_in, rank) = match *actor {
-            Namer::Locking { ref locker, checking_in, rank } => (locker.phase, checking_in, rank),
-            Namer::Handshaking { rank, .. } | Namer::Scanning { rank, .. } => {
-                (Phase::Naming, false, Some(rank))
+        match *actor {
+            Namer::Locking { ref locker, checking_in, rank } => {
+                Role { phase: locker.phase, checking_in, rank, ..Role::default() }
             }
-            Namer::Returned { rank } => (Phase::Returned, false, Some(rank)),
-        };
-        Role { phase, checking_in, rank, ..Role::default() }
+            Namer::Handshaking { rank, .. } | Namer::Scanning { rank, .. } => {
+                Role { phase: Phase::Naming, rank: Some(rank), ..Role::default() }
+            }
+            Namer::Returned { rank } => {
+                Role { phase: Phase::Returned, rank: Some(rank), ..Role::default() }
+            }
+        }
     }
 
     fn observed(actor: &Namer<L>, notes: &mut impl Notes) -> Vec<Observed> {

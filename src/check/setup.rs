@@ -73,12 +73,9 @@ impl Check {
     /// and the same names, and no write lands after any has returned.
     pub fn naming<L: Lock + 'static>(lock: L, size: Size) -> Self {
         let contract = Contract::new(&lock, Goal::Lock);
-        let mut check = Self::plain(
-            type_name::<L>(),
-            Machines::of(Naming(lock, is_printed_form(type_name::<L>()))),
-            contract,
-            size,
-        );
+        let as_printed = is_printed_form(type_name::<L>());
+        let machines = Machines::of(Naming { lock, as_printed });
+        let mut check = Self::plain(type_name::<L>(), machines, contract, size);
         check.question.naming = true;
         check
     }
