@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::ticket::{Attachment, to_argument};
+use super::ticket::{Attachment, from_argument, to_argument};
 use crate::Error;
 use crate::catalog::Catalog;
 
@@ -28,7 +28,7 @@ pub(crate) trait Job: Serialize + DeserializeOwned {
 
     /// Does the job that `command` wrote into `json`.
     fn work_from(json: &OsStr, attachment: Attachment, catalog: &Catalog) -> Result<(), Error> {
-        let job: Result<Self, _> = serde_json::from_slice(json.as_encoded_bytes());
-        job.map_err(|_| Error::NotAWorker)?.work(attachment, catalog)
+        let job: Self = from_argument(json.to_str().ok_or(Error::NotAWorker)?)?;
+        job.work(attachment, catalog)
     }
 }

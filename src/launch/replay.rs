@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::job::Job;
 use super::status::Field;
 use super::supervisor::{Patience, Supervisor, WorkerProcess};
-use super::ticket::{Attachment, Settings, to_argument};
+use super::ticket::{Attachment, Settings, from_argument, to_argument};
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::check::spec::question::Question;
@@ -51,8 +51,7 @@ impl Job for ReplayJob {
         stepper.observe(!check.contract.state_invariants.is_empty());
         for prompt in io::stdin().lines() {
             let prompt = prompt.map_err(Error::os("read the next step"))?;
-            let Prompt { choice, takes, turns } =
-                serde_json::from_str(&prompt).map_err(|_| Error::NotAWorker)?;
+            let Prompt { choice, takes, turns } = from_argument(&prompt)?;
             stepper.steer(takes, choice == Move::Unsettled);
             let mut moves = iter::once(choice).chain(iter::repeat(Move::Step)).take(turns);
             let mut act = |choice| match choice {

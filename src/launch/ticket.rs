@@ -7,6 +7,7 @@ use std::os::fd::RawFd;
 use std::os::unix::fs::FileTypeExt;
 
 use nix::unistd::getppid;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::run_segment::RunSegment;
@@ -70,6 +71,12 @@ pub(super) struct WorkerTicket {
     pub(super) lifeline: Option<RawFd>,
 }
 
+/// The part of a ticket that every release has.
+#[derive(Deserialize)]
+struct TicketVersion {
+    version: u64,
+}
+
 impl WorkerTicket {
     /// The two arguments that the launcher adds to a worker's own.
     pub(super) fn arguments(&self, permutation: &Permutation) -> [String; 2] {
@@ -82,16 +89,14 @@ impl WorkerTicket {
         let entries = take_argument(arguments, PERMUTATION).ok_or(Error::NotAWorker)?;
 
         // The version is read first, since the rest of another version may not parse.
-        let json: serde_json::Value = serde_json::from_str(&json).map_err(|_| Error::NotAWorker)?;
-        if let Some(version) = json["version"].as_u64()
-            && version != VERSION
-        {
+        let TicketVersion { version } = from_argument(&json)?;
+        if version != VERSION {
             return Err(Error::Invalid(format!(
                 "the launcher's ticket has version {version}, and this worker knows version \
                  {VERSION}; build both with the same release of anonmem"
             )));
         }
-        let ticket: Self = serde_json::from_value(json).map_err(|_| Error::NotAWorker)?;
+        let ticket: Self = from_argument(&json)?;
         if ticket.identity.is_some_and(|identity| identity >= Size::MAX_N) {
             return Err(Error::NotAWorker);
         }
@@ -111,6 +116,11 @@ fn take_argument(arguments: &mut Vec<OsString>, prefix: &str) -> Option<String> 
 
 pub(crate) fn to_argument(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("nothing that is sent has a map with odd keys")
+}
+
+/// Reads what [`to_argument`] wrote.
+pub(super) fn from_argument<T: DeserializeOwned>(json: &str) -> Result<T, Error> {
+    serde_json::from_str(json).map_err(|_| Error::NotAWorker)
 }
 
 /// A worker's end of a run.
