@@ -8,7 +8,7 @@ use super::contender::MeasuredLock;
 use super::part::Part;
 use super::report::BenchReport;
 use super::row::Row;
-use super::sweep::Point;
+use super::sweep::SweepPoint;
 
 const PANEL_WIDTH: f64 = 470.0;
 const LABEL_WIDTH: f64 = 150.0;
@@ -38,7 +38,7 @@ impl BenchReport {
         let machine = escape(&format!("{}, {} cores", self.processor, self.cores));
         let mut body = String::new();
         let mut top = 0.0;
-        if let Some((_, worst)) = Point::worst(&self.rows, Part::Sweep) {
+        if let Some((_, worst)) = SweepPoint::worst(&self.rows, Part::Sweep) {
             body += &heading(
                 top,
                 "Time of Mutex<T> over that of the better peer (lower is faster)",

@@ -135,7 +135,7 @@ impl<'a> Heat<'a> {
     }
 
     fn measure(&self, supervisor: &Supervisor, counted_in_mutex: u64) -> Measurement {
-        let each = |field| supervisor.workers.iter().map(move |member| member.status.get(field));
+        let each = |field| supervisor.workers.iter().map(move |worker| worker.status.get(field));
         let sections = supervisor.total(Field::Sections);
         let elapsed = supervisor.nanos_until(Field::Ended) as f64;
         // Once the first worker has seen the signal to stop, each other passes at most once more,
@@ -155,7 +155,7 @@ impl<'a> Heat<'a> {
             supervisor
                 .workers
                 .iter()
-                .filter_map(|member| member.status.table().get(bucket))
+                .filter_map(|worker| worker.status.table().get(bucket))
                 .map(|count| count.load(SeqCst))
                 .sum()
         };

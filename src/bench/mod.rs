@@ -28,7 +28,7 @@ pub(crate) use self::job::BenchJob;
 pub(crate) use self::part::Part;
 pub(crate) use self::report::BenchReport;
 pub(crate) use self::row::Row;
-pub(crate) use self::sweep::Point;
+pub(crate) use self::sweep::SweepPoint;
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::driver::laps;

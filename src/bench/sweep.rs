@@ -8,7 +8,7 @@ use super::row::Row;
 use super::workload::Load;
 use crate::LockKind;
 
-/// In the order of a [`Point`]'s rows.
+/// In the order of a [`SweepPoint`]'s rows.
 pub(super) const CONTENDERS: [MeasuredLock; 3] = [Mutex(LockKind::Anchor), Pthread, Futex];
 /// In nanoseconds.
 pub(super) const INSIDE: [u32; 4] = [0, 100, 2_000, 20_000];
@@ -26,13 +26,13 @@ pub(super) fn hardest_loads() -> impl Iterator<Item = Load> {
 
 /// One number of processes at one load.
 #[derive(Clone, Copy)]
-pub(crate) struct Point<'a> {
+pub(crate) struct SweepPoint<'a> {
     pub(crate) load: Load,
     pub(crate) ours: &'a Row,
     pub(crate) peers: [&'a Row; 2],
 }
 
-impl<'a> Point<'a> {
+impl<'a> SweepPoint<'a> {
     pub(crate) fn all(rows: &'a [Row], part: Part) -> impl Iterator<Item = Self> {
         rows.windows(CONTENDERS.len()).filter_map(move |rows| match rows {
             [ours, first, second] if ours.part == part && ours.contender == CONTENDERS[0] => {

@@ -33,7 +33,7 @@ pub(crate) trait Form: Send + Sync {
     fn pass_on_names(
         &self,
         _named: Named<'_>,
-        _assignment: &workload::Assignment<'_>,
+        _plan: &workload::PassagePlan<'_>,
     ) -> Result<(), Error> {
         Err(Error::Invalid("this algorithm is not a lock".into()))
     }
@@ -82,10 +82,10 @@ impl<L: Lock + 'static, const ON_NAMES: bool> Form for LockForm<L, ON_NAMES> {
     fn pass_on_names(
         &self,
         named: Named<'_>,
-        assignment: &workload::Assignment<'_>,
+        plan: &workload::PassagePlan<'_>,
     ) -> Result<(), Error> {
         if ON_NAMES {
-            named.into_participant(self.0.clone()).map(|lock| assignment.make_as(lock))
+            named.into_participant(self.0.clone()).map(|lock| plan.make_as(lock))
         } else {
             Err(Error::Invalid("this lock is for anonymous registers".into()))
         }

@@ -23,10 +23,10 @@ const FULL_STREAM_PAUSE: Duration = Duration::from_millis(1);
 /// Where a result will go.
 pub(crate) struct Target {
     path: PathBuf,
-    destination: Destination,
+    kind: TargetKind,
 }
 
-enum Destination {
+enum TargetKind {
     StandardOutput,
     /// A descriptor that this process was started with, named as in `/dev/fd/5`.
     Inherited(File),
@@ -44,7 +44,7 @@ impl Target {
             Error::Invalid(format!("cannot write {}: {cause}", path.display()))
         };
         if path == Path::new(STANDARD_STREAM) {
-            return Ok(Self { path: path.to_owned(), destination: Destination::StandardOutput });
+            return Ok(Self { path: path.to_owned(), kind: TargetKind::StandardOutput });
         }
         if let Some(input) = input
             && input != Path::new(STANDARD_STREAM)
@@ -53,29 +53,29 @@ impl Target {
         {
             return Err(refuse(&"it is also the input; choose another name"));
         }
-        let destination = Destination::of(path).map_err(|cause| refuse(&cause))?;
-        Ok(Self { path: path.to_owned(), destination })
+        let kind = TargetKind::of(path).map_err(|cause| refuse(&cause))?;
+        Ok(Self { path: path.to_owned(), kind })
     }
 
     pub(crate) fn is_standard_output(&self) -> bool {
-        matches!(self.destination, Destination::StandardOutput)
+        matches!(self.kind, TargetKind::StandardOutput)
     }
 
     /// The name under which the result can be opened afterwards, unless it goes to a stream.
     pub(crate) fn file_name(&self) -> Option<&Path> {
-        matches!(self.destination, Destination::File(_)).then_some(&self.path)
+        matches!(self.kind, TargetKind::File(_)).then_some(&self.path)
     }
 
     pub(crate) fn save(&self, content: &str) -> Result<(), Error> {
         let content = content.as_bytes();
-        let saved = match &self.destination {
-            Destination::StandardOutput => write_stream(io::stdout(), content),
-            Destination::Inherited(file) => write_stream(file, content),
-            Destination::Special => File::options()
+        let saved = match &self.kind {
+            TargetKind::StandardOutput => write_stream(io::stdout(), content),
+            TargetKind::Inherited(file) => write_stream(file, content),
+            TargetKind::Special => File::options()
                 .append(true)
                 .open(&self.path)
                 .and_then(|file| write_stream(file, content)),
-            Destination::File(path) => write_file(path, content),
+            TargetKind::File(path) => write_file(path, content),
         };
         saved.map_err(|error| {
             let cause = io::Error::new(error.kind(), format!("{}: {error}", self.path.display()));
@@ -84,7 +84,7 @@ impl Target {
     }
 }
 
-impl Destination {
+impl TargetKind {
     fn of(path: &Path) -> io::Result<Self> {
         let end = follow_links(path);
         if system::is_standard_output(path) {

@@ -14,7 +14,7 @@ use super::worker::deanonymize;
 use crate::Error;
 use crate::catalog::Catalog;
 use crate::driver::Extent;
-use crate::driver::workload::Assignment;
+use crate::driver::workload::PassagePlan;
 
 /// A worker's part in the main job.
 #[derive(Serialize, Deserialize)]
@@ -31,7 +31,7 @@ impl Job for CountJob {
         let Attachment { settings, mut driver, shared, status, .. } = attachment;
         let entry = settings.lock.as_ref().map(|name| catalog.find(name)).transpose()?;
         let mut lock = entry.and_then(|entry| entry.form(settings.as_printed).worker_lock());
-        let assignment = Assignment {
+        let passages = PassagePlan {
             iterations: self.iterations,
             section: shared.section(),
             done: status.field(Field::Sections),
@@ -54,10 +54,8 @@ impl Job for CountJob {
         status.begin(Doing::Locking);
         status.stamp(Field::Began);
         match &mut lock {
-            Some(lock) => lock.pass(&mut driver, &assignment),
-            None if settings.naming_by == NamingBy::Lock => {
-                assignment.make_unprotected(&mut driver)
-            }
+            Some(lock) => lock.pass(&mut driver, &passages),
+            None if settings.naming_by == NamingBy::Lock => passages.make_unprotected(&mut driver),
             // The names come by a way that has no lock.
             None => {}
         }
@@ -68,13 +66,13 @@ impl Job for CountJob {
             if let Some(then) = &self.then {
                 let then = catalog.find(then)?;
                 status.begin(Doing::Then);
-                let assignment = Assignment {
+                let passages = PassagePlan {
                     done: status.field(Field::ThenSections),
                     overtaken: status.field(Field::ThenOvertaken),
                     shaking_ended: &|shaken| status.add(Field::ShakenSections, shaken),
-                    ..assignment
+                    ..passages
                 };
-                then.form(false).pass_on_names(named, &assignment)?;
+                then.form(false).pass_on_names(named, &passages)?;
             } else if stores_values(&settings, named.size()) && named.rank() <= named.size().m() {
                 named.write(named.rank(), stored_value(named.rank()))?;
             }

@@ -81,7 +81,7 @@ impl Plan {
 
 /// Says what a run cannot promise on this system.
 fn note_shortcomings(supervisor: &Supervisor, relay: Option<&Relay>, note: impl Fn(&str)) {
-    if !supervisor.workers.iter().all(|member| member.child.adopts()) {
+    if !supervisor.workers.iter().all(|worker| worker.child.adopts()) {
         note(
             "this system has no subreaper, so a process whose parent has ended may outlive the run",
         );

@@ -100,7 +100,7 @@ impl Recording {
         let steps: Vec<_> = self.stored_steps().zip(1..).collect();
         let (lead_in, lap) = steps.split_at(self.loop_start().unwrap_or(steps.len()));
         let mut outcome = Reenactment {
-            pids: supervisor.workers.iter().map(|member| member.child.pid()).collect(),
+            pids: supervisor.workers.iter().map(|worker| worker.child.pid()).collect(),
             steps: 0,
             laps: if lap.is_empty() { 0 } else { LAPS },
             difference: None,
@@ -158,12 +158,12 @@ impl Recording {
 }
 
 /// Tells a worker its next step, with the registers under its own names.
-fn prompt(member: &mut WorkerProcess, step: &StoredStep) {
-    let local_names = member.permutation.inverse();
+fn prompt(worker: &mut WorkerProcess, step: &StoredStep) {
+    let local_names = worker.permutation.inverse();
     let takes = step.takes.iter().map(|&physical| local_names.entries()[physical - 1] - 1);
     let prompt =
         Prompt { choice: step.choice, takes: takes.collect(), turns: step.turns.unwrap_or(1) };
-    if let Some(input) = member.child.stdin() {
+    if let Some(input) = worker.child.stdin() {
         // A worker that cannot be written to has died, which the wait for its step reports.
         let _ = writeln!(input, "{}", to_argument(&prompt));
     }

@@ -34,16 +34,16 @@ pub struct WorkerReport {
 }
 
 impl WorkerReport {
-    fn of(member: &WorkerProcess) -> Self {
-        let permutation = member.permutation.entries().to_vec();
-        let (rank, map) = member.status.names(permutation.len()).unzip();
+    fn of(worker: &WorkerProcess) -> Self {
+        let permutation = worker.permutation.entries().to_vec();
+        let (rank, map) = worker.status.names(permutation.len()).unzip();
         Self {
-            pid: member.child.pid(),
+            pid: worker.child.pid(),
             permutation,
-            sections: member.status.get(Field::Sections),
+            sections: worker.status.get(Field::Sections),
             rank,
             map,
-            cut_off: member.cut_off.clone(),
+            cut_off: worker.cut_off.clone(),
         }
     }
 
@@ -132,7 +132,7 @@ impl RunReport {
         let workers = supervisor.workers.iter().map(WorkerReport::of).collect_vec();
         let named = workers.iter().any(|worker| worker.rank.is_some());
         let ran_own =
-            supervisor.workers.iter().any(|member| member.status.has(StatusFlag::OwnAlgorithm));
+            supervisor.workers.iter().any(|worker| worker.status.has(StatusFlag::OwnAlgorithm));
         let lock = match &request.lock {
             _ if ran_own && supervisor.total(Field::Sections) == 0 => "own",
             Some(lock) => lock.name,

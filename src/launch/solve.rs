@@ -111,20 +111,20 @@ impl SolveRequest<'_> {
             false
         })?;
 
-        let members = || supervisor.workers.iter();
+        let workers = || supervisor.workers.iter();
         let was_killed =
-            |member: &WorkerProcess| member.child.exit().is_some_and(|exit| !exit.success());
-        let output = |member: &WorkerProcess| {
-            let has_finished = member.status.doing() == Doing::Finished;
-            has_finished.then(|| Word::from_bits(member.status.get(Field::Output)))
+            |worker: &WorkerProcess| worker.child.exit().is_some_and(|exit| !exit.success());
+        let output = |worker: &WorkerProcess| {
+            let has_finished = worker.status.doing() == Doing::Finished;
+            has_finished.then(|| Word::from_bits(worker.status.get(Field::Output)))
         };
         Ok(Solution {
             size,
             seed,
-            outputs: members().map(output).collect(),
-            killed: members().positions(was_killed).map(|index| index + 1).collect(),
-            steps: members().map(|member| member.status.get(Field::Steps)).collect(),
-            pids: members().map(|member| member.child.pid()).collect(),
+            outputs: workers().map(output).collect(),
+            killed: workers().positions(was_killed).map(|index| index + 1).collect(),
+            steps: workers().map(|worker| worker.status.get(Field::Steps)).collect(),
+            pids: workers().map(|worker| worker.child.pid()).collect(),
             identities,
             invariants: entry.contract.invariants_of(size, &supervisor.words()),
         })

@@ -181,7 +181,7 @@ impl Supervisor {
     /// Waits until all are ready, and lets them go together.
     pub(crate) fn start(&mut self, patience: Patience) -> Result<(), Error> {
         self.watch(patience, |supervisor| {
-            supervisor.workers.iter().all(|member| member.status.doing() >= Doing::Ready)
+            supervisor.workers.iter().all(|worker| worker.status.doing() >= Doing::Ready)
         })?;
         self.shared.start();
         Ok(())
@@ -207,16 +207,16 @@ impl Supervisor {
 
     /// The sum over all workers.
     pub(crate) fn total(&self, field: Field) -> u64 {
-        self.workers.iter().fold(0, |sum, member| sum.wrapping_add(member.status.get(field)))
+        self.workers.iter().fold(0, |sum, worker| sum.wrapping_add(worker.status.get(field)))
     }
 
     pub(super) fn greatest(&self, field: Field) -> u64 {
-        self.workers.iter().map(|member| member.status.get(field)).max().unwrap_or(0)
+        self.workers.iter().map(|worker| worker.status.get(field)).max().unwrap_or(0)
     }
 
     /// From the first worker's first passage until the last worker stamped `end`.
     pub(crate) fn nanos_until(&self, end: Field) -> u64 {
-        let stamps = |field| self.workers.iter().map(move |member| member.status.get(field));
+        let stamps = |field| self.workers.iter().map(move |worker| worker.status.get(field));
         stamps(end).max().unwrap_or(0).saturating_sub(stamps(Field::Began).min().unwrap_or(0))
     }
 
@@ -263,18 +263,18 @@ impl Supervisor {
 
     /// Notes who has ended, and says whether all have.
     fn reap(&mut self) -> Result<bool, Error> {
-        for member in &mut self.workers {
-            member.child.poll().map_err(Error::os("wait for a worker"))?;
+        for worker in &mut self.workers {
+            worker.child.poll().map_err(Error::os("wait for a worker"))?;
         }
         if let Some(failure) = self.failure() {
             return Err(failure);
         }
-        let has_ended = |member: &WorkerProcess| member.child.exit().is_some();
+        let has_ended = |worker: &WorkerProcess| worker.child.exit().is_some();
         // One that turns to its own algorithm waits until all have finished with the launcher's
         // lock. A worker that has ended cannot say so itself.
-        if self.workers.iter().any(|member| member.status.has(StatusFlag::OwnAlgorithm)) {
-            for member in &self.workers {
-                if has_ended(member) && member.status.raise(StatusFlag::Finished) {
+        if self.workers.iter().any(|worker| worker.status.has(StatusFlag::OwnAlgorithm)) {
+            for worker in &self.workers {
+                if has_ended(worker) && worker.status.raise(StatusFlag::Finished) {
                     self.shared.count_finished();
                 }
             }
@@ -286,6 +286,6 @@ impl Supervisor {
 impl Drop for Supervisor {
     fn drop(&mut self) {
         // All at once, before each is waited for.
-        self.workers.iter_mut().for_each(|member| member.child.kill());
+        self.workers.iter_mut().for_each(|worker| worker.child.kill());
     }
 }

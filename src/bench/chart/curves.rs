@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::bench::part::Part;
 use crate::bench::row::Row;
-use crate::bench::sweep::{INSIDE, OUTSIDE, Point};
+use crate::bench::sweep::{INSIDE, OUTSIDE, SweepPoint};
 
 pub(super) const WIDTH: f64 = 313.0;
 pub(super) const HEIGHT: f64 = 270.0;
@@ -54,7 +54,7 @@ pub(super) fn panel(rows: &[Row], worst: f64) -> String {
     svg += &note((LEFT + right) / 2.0, BOTTOM + 28.0, "middle", "work outside the lock");
     svg += &note(12.0, 18.0, "start", "inside");
     for (index, (inside_ns, (colour, dashes))) in INSIDE.into_iter().zip(PENS).enumerate() {
-        let corners = Point::all(rows, Part::Sweep)
+        let corners = SweepPoint::all(rows, Part::Sweep)
             .filter_map(|point| Some((point.load, point.ratio()?)))
             .filter(|(load, _)| load.inside_ns == inside_ns)
             .map(|(load, ratio)| format!("{:.1},{:.1}", x_of(load.outside_ns), y_of(ratio)))

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::Error;
-use crate::bench::{Bench, BenchReport, MeasuredLock, Part, Point, Row};
+use crate::bench::{Bench, BenchReport, MeasuredLock, Part, Row, SweepPoint};
 use crate::catalog::Catalog;
 use crate::cli::output::{self, Exit, bold, duration};
 
@@ -82,7 +82,7 @@ fn sweep_table(rows: &[Row]) -> String {
     heading.extend(rows.iter().take(3).map(|row| row.contender.to_string()));
     heading.extend(["/ the better".into(), "least share".into()]);
     let mut table = vec![heading];
-    for point in Point::all(rows, part) {
+    for point in SweepPoint::all(rows, part) {
         table.push(vec![
             duration(point.load.inside_ns.into()),
             duration(point.load.outside_ns.into()),
@@ -94,7 +94,7 @@ fn sweep_table(rows: &[Row]) -> String {
         ]);
     }
     let mut text = output::table(&table, 0);
-    if let Some((point, worst)) = Point::worst(rows, part) {
+    if let Some((point, worst)) = SweepPoint::worst(rows, part) {
         let inside = duration(point.load.inside_ns.into());
         let outside = duration(point.load.outside_ns.into());
         text += &format!(

@@ -47,7 +47,7 @@ impl<'a> CountingSection<'a> {
 }
 
 /// The passages that one worker is to make, and the shared words in which it reports on them.
-pub(crate) struct Assignment<'a> {
+pub(crate) struct PassagePlan<'a> {
     pub(crate) iterations: u64,
     pub(crate) section: CountingSection<'a>,
     pub(crate) done: &'a AtomicU64,
@@ -62,21 +62,21 @@ pub(crate) struct Assignment<'a> {
 
 /// Notes the section's counter when a passage first waits, to tell later how many overtook it.
 struct FirstWait<'a> {
-    assignment: &'a Assignment<'a>,
+    plan: &'a PassagePlan<'a>,
     count: &'a Cell<Option<u64>>,
 }
 
 impl Watcher for FirstWait<'_> {
     fn waiting(&mut self, line: Line, _: Status) -> bool {
         if self.count.get().is_none() {
-            self.count.set(Some(self.assignment.section.counter.load(Relaxed)));
+            self.count.set(Some(self.plan.section.counter.load(Relaxed)));
         }
-        (self.assignment.waits_at)(line);
+        (self.plan.waits_at)(line);
         true
     }
 }
 
-impl Assignment<'_> {
+impl PassagePlan<'_> {
     pub(crate) fn make_as(&self, participant: Participant<'_, impl Lock>) {
         let (mut driver, mut lock) = participant.into_parts();
         self.make(&mut driver, &mut lock);
@@ -86,7 +86,7 @@ impl Assignment<'_> {
         self.shaken_then_plain(driver, &mut |driver, is_shaken| {
             let waiting_since = Cell::new(None);
             while self.goes_on(driver, is_shaken) {
-                driver.lock(lock, None, FirstWait { assignment: self, count: &waiting_since });
+                driver.lock(lock, None, FirstWait { plan: self, count: &waiting_since });
                 let count = self.pass_section(driver);
                 driver.unlock(lock);
                 if let Some(since) = waiting_since.take() {
@@ -147,7 +147,7 @@ impl Assignment<'_> {
 pub(crate) trait WorkerLock: Send {
     fn enter(&mut self, driver: &mut Driver<'_>, watcher: &mut dyn Watcher);
     fn leave(&mut self, driver: &mut Driver<'_>);
-    fn pass(&mut self, driver: &mut Driver<'_>, assignment: &Assignment<'_>);
+    fn pass(&mut self, driver: &mut Driver<'_>, plan: &PassagePlan<'_>);
     fn check_in(&mut self) -> u16;
 }
 
@@ -183,8 +183,8 @@ impl<L: Lock + Send> WorkerLock for Counted<L> {
         driver.unlock(self);
     }
 
-    fn pass(&mut self, driver: &mut Driver<'_>, assignment: &Assignment<'_>) {
-        assignment.make(driver, self);
+    fn pass(&mut self, driver: &mut Driver<'_>, plan: &PassagePlan<'_>) {
+        plan.make(driver, self);
     }
 
     fn check_in(&mut self) -> u16 {

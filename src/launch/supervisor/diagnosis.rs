@@ -16,24 +16,24 @@ impl Supervisor {
     /// The worker that is most to blame, if any has failed.
     pub(super) fn failure(&self) -> Option<Error> {
         let someone_is_naming =
-            self.workers.iter().any(|member| member.status.doing() == Doing::Naming);
+            self.workers.iter().any(|worker| worker.status.doing() == Doing::Naming);
         // After a panic inside the lock the others fail too, so that worker comes first.
-        let has_panicked = |member: &WorkerProcess| member.status.has(StatusFlag::Panicked);
-        let has_failed = |member: &WorkerProcess| member.failure(someone_is_naming).is_some();
+        let has_panicked = |worker: &WorkerProcess| worker.status.has(StatusFlag::Panicked);
+        let has_failed = |worker: &WorkerProcess| worker.failure(someone_is_naming).is_some();
         let index = match self.workers.iter().position(has_panicked) {
             Some(index) => index,
             None => self.workers.iter().position(has_failed)?,
         };
-        let member = &self.workers[index];
-        let fate = member.failure(someone_is_naming)?;
-        Some(Error::WorkerFailed { worker: index + 1, pid: member.child.pid(), fate })
+        let worker = &self.workers[index];
+        let fate = worker.failure(someone_is_naming)?;
+        Some(Error::WorkerFailed { worker: index + 1, pid: worker.child.pid(), fate })
     }
 
     /// The error for a time-out, which shows the registers and where each worker is.
     pub(super) fn timed_out(&self, headline: &str) -> Error {
         let registers = abridge(self.registers_as_text(), " ");
-        let workers = self.workers.iter().zip(1..).map(|(member, number)| {
-            format!("W{number} (pid {}): {}", member.child.pid(), member.status.whereabouts())
+        let workers = self.workers.iter().zip(1..).map(|(worker, number)| {
+            format!("W{number} (pid {}): {}", worker.child.pid(), worker.status.whereabouts())
         });
         let workers = abridge(workers.collect(), "\n  ");
         Error::TimedOut(format!(
@@ -43,7 +43,7 @@ impl Supervisor {
 
     fn registers_as_text(&self) -> Vec<String> {
         let worker_of = |owner: Identity| {
-            let has_it = |member: &WorkerProcess| member.identity == Some(owner.index());
+            let has_it = |worker: &WorkerProcess| worker.identity == Some(owner.index());
             match self.workers.iter().position(has_it) {
                 Some(index) => format!("W{}", index + 1),
                 None => "?".into(),

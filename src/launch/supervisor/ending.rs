@@ -20,7 +20,7 @@ const AFTER_FAILURE: Duration = Duration::from_millis(500);
 const AFTER_SIGNAL: Duration = Duration::from_secs(2);
 
 impl Supervisor {
-    /// Gives all that still runs its time, and notes on each member what is then cut off. Returns
+    /// Gives all that still runs its time, and notes on each worker what is then cut off. Returns
     /// a sentence that names those, if there are any. Dropping the supervisor kills them.
     pub(in crate::launch) fn wind_down(
         &mut self,
@@ -33,7 +33,7 @@ impl Supervisor {
         } else if ended_well {
             self.within_time_out(AFTER_SUCCESS, patience)
         } else {
-            self.workers.iter_mut().for_each(|member| member.child.stop_program());
+            self.workers.iter_mut().for_each(|worker| worker.child.stop_program());
             AFTER_FAILURE
         };
         if self.await_descendants(grace, relay.as_deref_mut()) {
@@ -43,14 +43,14 @@ impl Supervisor {
         let mut processes = Processes::list().unwrap_or_default();
         let mut left = Vec::<ProcessInfo>::new();
         let mut sentences = Vec::new();
-        for (member, number) in self.workers.iter_mut().zip(1..) {
-            let living = member.child.living(&mut processes);
-            member.cut_off = living.iter().map(ProcessInfo::to_string).collect();
+        for (worker, number) in self.workers.iter_mut().zip(1..) {
+            let living = worker.child.living(&mut processes);
+            worker.cut_off = living.iter().map(ProcessInfo::to_string).collect();
             // Something is left that cannot be listed, as when there is no /proc.
-            if living.is_empty() && !member.child.is_gone() && !member.child.sees_all() {
+            if living.is_empty() && !worker.child.is_gone() && !worker.child.sees_all() {
                 sentences.push(format!("something that worker {number} started still ran"));
-                if member.child.adopts() {
-                    member.cut_off.push("unknown".into());
+                if worker.child.adopts() {
+                    worker.cut_off.push("unknown".into());
                 }
             }
             left.extend(living);
@@ -78,7 +78,7 @@ impl Supervisor {
     /// Says whether all have ended in time. A signal that comes meanwhile sets the time anew.
     fn await_descendants(&mut self, grace: Duration, mut relay: Option<&mut Relay>) -> bool {
         let mut deadline = self.elapsed + grace;
-        while !self.workers.iter_mut().all(|member| member.child.is_gone()) {
+        while !self.workers.iter_mut().all(|worker| worker.child.is_gone()) {
             if let Some(arrival) = relay.as_deref_mut().and_then(Relay::next) {
                 self.pass_on(arrival);
                 deadline = self.elapsed + AFTER_SIGNAL;
@@ -96,7 +96,7 @@ impl Supervisor {
     /// Sends the signal to each process that its sender has not reached already.
     fn pass_on(&mut self, Arrival { signal, reached_our_group }: Arrival) {
         let mut processes = Processes::list().unwrap_or_default();
-        let living = self.workers.iter_mut().flat_map(|member| member.child.living(&mut processes));
+        let living = self.workers.iter_mut().flat_map(|worker| worker.child.living(&mut processes));
         let unreached = living.filter(|process| !(reached_our_group && process.is_in_our_group()));
         unreached.collect_vec().iter().for_each(|process| process.signal(signal));
     }
