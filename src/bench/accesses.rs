@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicU64;
 
-use crate::catalog::Form;
+use crate::check::machines::Machines;
 use crate::check::spec::role::Move;
 use crate::driver::{Driver, Stepper};
 use crate::model::{Identity, Size};
@@ -10,12 +10,12 @@ use crate::model::{Identity, Size};
 const MAX_STEPS: usize = 1 << 24;
 
 /// Counts the second passage, since a lock may learn something in the first. `None` if it hangs.
-pub(super) fn per_passage(lock: &dyn Form, size: Size) -> Option<usize> {
+pub(super) fn per_passage(lock: &Machines, size: Size) -> Option<usize> {
     let registers: Vec<_> = (0..size.m()).map(|_| AtomicU64::new(0)).collect();
     let mut driver =
         Driver::new(registers.iter().collect(), size, Some(Identity::new(0)), None, None);
     let mut stepper = Stepper::new(&mut driver);
-    let mut actor = lock.machines(size).first(0, &[]);
+    let mut actor = lock.first(0, &[]);
     let mut make_passage = || {
         let before = stepper.accesses();
         for _operation in ["lock", "unlock"] {
@@ -29,11 +29,12 @@ pub(super) fn per_passage(lock: &dyn Form, size: Size) -> Option<usize> {
 
 #[test]
 fn a_lone_passage_makes_no_more_accesses_than_it_must() {
-    let catalog = crate::algorithms::catalog();
-    let size = Size::new(2, 11).unwrap();
-    let accesses = |name| per_passage(catalog.find(name).unwrap().form(false), size);
-    assert_eq!(accesses("anchor"), Some(2));
-    assert_eq!(accesses("rmw"), Some(2 * 6));
-    assert_eq!(accesses("ladder"), Some(3 * 11));
-    assert_eq!(accesses("rw"), Some(12 * 11 + 3 * 11));
+    use crate::algorithms::{Anchor, Ladder, Rmw, Rw};
+    use crate::check::scenario::Passages;
+
+    let accesses = |lock| per_passage(&lock, Size::new(2, 11).unwrap());
+    assert_eq!(accesses(Machines::of(Passages(Anchor::default()))), Some(2));
+    assert_eq!(accesses(Machines::of(Passages(Rmw::new()))), Some(2 * 6));
+    assert_eq!(accesses(Machines::of(Passages(Ladder::new()))), Some(3 * 11));
+    assert_eq!(accesses(Machines::of(Passages(Rw::new()))), Some(12 * 11 + 3 * 11));
 }

@@ -108,7 +108,8 @@ impl Row {
         }
         let accesses = match heat.lock() {
             Some(lock) if part == Part::Alone => {
-                accesses::per_passage(lock.form(heat.contender.is_printed()), size)
+                let machines = lock.form(heat.contender.is_printed()).machines(size);
+                accesses::per_passage(&machines, size)
             }
             _ => None,
         };

@@ -16,7 +16,6 @@ use std::path::Path;
 use itertools::Itertools;
 
 pub use self::entry::Entry;
-pub(crate) use self::form::Form;
 pub use self::results::Results;
 use crate::check::trace::file::limits::MAX_BYTES as MAX_TRACE_BYTES;
 use crate::check::trace::recording::Recording;
