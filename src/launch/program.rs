@@ -11,7 +11,7 @@ use super::report::RunReport;
 use super::supervisor::{Patience, Supervisor};
 use crate::algorithms::catalog;
 use crate::sys::children::Keepers;
-use crate::sys::processes::Processes;
+use crate::sys::processes::ProcessTable;
 use crate::sys::relay::Relay;
 use crate::{Entry, Error, LockKind};
 
@@ -86,7 +86,7 @@ fn note_shortcomings(supervisor: &Supervisor, relay: Option<&Relay>, note: impl 
             "this system has no subreaper, so a process whose parent has ended may outlive the run",
         );
     }
-    if !Processes::can_be_listed() {
+    if !ProcessTable::can_be_listed() {
         note(
             "/proc does not list our processes, so what a worker starts gets no signal but \
              SIGKILL, and cannot be named",

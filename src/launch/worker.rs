@@ -16,7 +16,7 @@ use crate::algorithms::{Gossip, RollCall, catalog};
 use crate::driver::workload::WorkerLock;
 use crate::driver::{Driver, SectionWitness};
 use crate::model::Machine;
-use crate::sys::fork::Birthplace;
+use crate::sys::fork::ForkGeneration;
 use crate::{Error, Format, Named, Participant, Size};
 
 /// A process that a launcher started, and the `T` that it shares with the others. `T` begins as
@@ -42,7 +42,7 @@ pub struct Worker<T: Pod = ()> {
     attachment: Attachment,
     /// A run that names by election or by order has none.
     machine: AssertUnwindSafe<Option<Box<dyn WorkerLock>>>,
-    birthplace: Birthplace,
+    generation: ForkGeneration,
     interest: Interest,
     /// Still set when a guard was leaked.
     held: bool,
@@ -56,14 +56,14 @@ pub struct Worker<T: Pod = ()> {
 struct Interest {
     shared: RunSegment,
     status: WorkerStatus,
-    birthplace: Birthplace,
+    generation: ForkGeneration,
 }
 
 impl Drop for Interest {
     fn drop(&mut self) {
         // De-anonymization goes on using the registers, and a leaked guard holds some.
         let is_outside = self.status.doing() == Doing::Ready;
-        if self.birthplace.is_here() && is_outside && self.status.raise(StatusFlag::Finished) {
+        if self.generation.is_here() && is_outside && self.status.raise(StatusFlag::Finished) {
             self.shared.count_finished();
         }
     }
@@ -106,7 +106,7 @@ impl<T: Pod> Worker<T> {
         let overlaps = Overlaps { shared: shared.clone(), status: status.clone() };
         driver.shaking.report_to(Arc::new(overlaps));
         driver.shaking.begin_passages(driver.size(), u64::MAX);
-        let birthplace = Birthplace::here().map_err(Error::os("watch for forks"))?;
+        let generation = ForkGeneration::here().map_err(Error::os("watch for forks"))?;
         attachment.status.begin(Doing::Ready);
         let settings = &attachment.settings;
         let lock = match (&settings.lock, settings.naming_by) {
@@ -119,11 +119,11 @@ impl<T: Pod> Worker<T> {
         };
         let worker = Self {
             machine: AssertUnwindSafe(lock),
-            birthplace,
+            generation,
             interest: Interest {
                 shared: attachment.shared.clone(),
                 status: attachment.status.clone(),
-                birthplace,
+                generation,
             },
             held: false,
             sections: 0,
@@ -146,7 +146,7 @@ impl<T: Pod> Worker<T> {
     /// since `T` may then be torn. The launcher names that worker. Also in a run that names by
     /// election or by order, which has no lock.
     pub fn lock(&mut self) -> WorkerGuard<'_, T> {
-        self.birthplace.assert_here();
+        self.generation.assert_here();
         let Attachment { driver, status, .. } = &mut self.attachment;
         let Some(machine) = &mut *self.machine else {
             panic!("this run has no lock before the names; call `deanonymize`, and lock on that");
@@ -176,7 +176,7 @@ impl<T: Pod> Worker<T> {
                  named memory".into(),
             )),
         };
-        self.birthplace.assert_here();
+        self.generation.assert_here();
         self.unlock();
         let Attachment { driver, settings, status, .. } = self.attachment;
         deanonymize(self.machine.0, driver, format, &settings, &status)
@@ -192,7 +192,7 @@ impl<T: Pod> Worker<T> {
         mut self,
         algorithm: A,
     ) -> Result<Participant<'static, A>, Error> {
-        self.birthplace.assert_here();
+        self.generation.assert_here();
         self.unlock();
         let Attachment { mut driver, has_identity, shared, status, .. } = self.attachment;
         // Any other order is this worker's own, as far as it can tell.
@@ -214,7 +214,7 @@ impl<T: Pod> Worker<T> {
 
     fn unlock(&mut self) {
         if std::mem::take(&mut self.held)
-            && self.birthplace.is_here()
+            && self.generation.is_here()
             && let Some(machine) = &mut *self.machine
         {
             machine.leave(&mut self.attachment.driver);
@@ -260,7 +260,7 @@ impl<T: Pod> Deref for WorkerGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
-        self.worker.birthplace.assert_here();
+        self.worker.generation.assert_here();
         // SAFETY: this worker holds the lock, `T` is mapped and aligned, and any bits are a `T`.
         unsafe { self.worker.data.as_ref() }
     }
@@ -268,7 +268,7 @@ impl<T: Pod> Deref for WorkerGuard<'_, T> {
 
 impl<T: Pod> DerefMut for WorkerGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
-        self.worker.birthplace.assert_here();
+        self.worker.generation.assert_here();
         // SAFETY: as in `deref`, and the guard is borrowed exclusively.
         unsafe { self.worker.data.as_mut() }
     }
@@ -276,7 +276,7 @@ impl<T: Pod> DerefMut for WorkerGuard<'_, T> {
 
 impl<T: Pod> Drop for WorkerGuard<'_, T> {
     fn drop(&mut self) {
-        if std::thread::panicking() && !self.began_in_panic && self.worker.birthplace.is_here() {
+        if std::thread::panicking() && !self.began_in_panic && self.worker.generation.is_here() {
             self.worker.attachment.status.raise(StatusFlag::Panicked);
             self.worker.attachment.shared.mark_torn();
         }

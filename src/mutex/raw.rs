@@ -24,14 +24,14 @@ use crate::algorithms::Anchor;
 use crate::driver::{Deadline, SettledLock, Settles};
 use crate::error::LockFailure;
 use crate::model::Register;
-use crate::sys::fork::Birthplace;
+use crate::sys::fork::ForkGeneration;
 use crate::{Error, LockKind};
 
 pub(super) struct RawMutex {
     pub(super) lock: HandleLock,
     pub(super) protected: ProtectedData,
     /// Tells the process that opened the handle from a forked child, whose copy holds nothing.
-    pub(super) birthplace: Birthplace,
+    pub(super) generation: ForkGeneration,
     /// `None` if the segment has no name, or the folder may not be read. It is declared before `place`
     /// and so dropped first: whoever can remove the segment can then also make it again.
     name_lock: Option<Arc<NameLock>>,
@@ -65,7 +65,7 @@ impl RawMutex {
         header: Header,
         lock_name: impl FnOnce() -> Result<Option<Arc<NameLock>>, Error>,
     ) -> Result<Self, Error> {
-        let birthplace = Birthplace::here().map_err(Error::os("watch for forks"))?;
+        let generation = ForkGeneration::here().map_err(Error::os("watch for forks"))?;
         let place = Place::take(name, file, path, header)?;
         let lock = if header.lock == LockKind::Anchor {
             let Some(lock) = SettledLock::find(place.own_driver()) else {
@@ -78,7 +78,7 @@ impl RawMutex {
         };
         let protected = ProtectedData::new(&place.segment, place.layout);
         // The handle is made first, so that its drop vacates the place if `lock_name` fails.
-        let mut mutex = Self { lock, protected, birthplace, name_lock: None, place };
+        let mut mutex = Self { lock, protected, generation, name_lock: None, place };
         mutex.name_lock = lock_name()?;
         Ok(mutex)
     }
@@ -91,7 +91,7 @@ impl RawMutex {
         let clone = Self::join(name.name, &file, &name.path, self.place.header, lock_name)?;
         // A handle keeps removers and creators out while it is cloned. A forked child's copy does not,
         // so the file may have been removed before the clone had its place and its name lock.
-        if !self.birthplace.is_here() && !name.leads_to(&file)? {
+        if !self.generation.is_here() && !name.leads_to(&file)? {
             return Err(Error::NotFound(name.name.into()));
         }
         Ok(clone)
@@ -105,7 +105,7 @@ impl RawMutex {
         deadline: Deadline,
         if_cut_short: DataState,
     ) -> Result<Section<'_>, LockFailure> {
-        let has_entered = self.birthplace.is_here()
+        let has_entered = self.generation.is_here()
             && matches!(&self.lock, HandleLock::Anchor(lock) if lock.try_lock_in_turn());
         if !has_entered {
             self.wait(deadline)?;
@@ -116,7 +116,7 @@ impl RawMutex {
 
     /// Like [`lock`](Self::lock), but fails if a live rival is in the way.
     pub(super) fn try_lock(&self, if_cut_short: DataState) -> Result<Section<'_>, LockFailure> {
-        if !self.birthplace.is_here() {
+        if !self.generation.is_here() {
             return Err(LockFailure::Forked);
         }
         if !self.attempt() {
@@ -130,12 +130,12 @@ impl RawMutex {
     #[cold]
     #[inline(never)]
     fn wait(&self, deadline: Deadline) -> Result<(), LockFailure> {
-        if !self.birthplace.is_here() {
+        if !self.generation.is_here() {
             return Err(LockFailure::Forked);
         }
         // A thread that holds the lock would wait for itself. That is allowed only with a time-out,
         // through a second handle: that is a participant like any other, and its wait ends.
-        let is_inside = self.protected.is_entered_by(self.birthplace.thread_token());
+        let is_inside = self.protected.is_entered_by(self.generation.thread_token());
         if is_inside && (deadline.is_never() || self.is_taken_here()) {
             return Err(LockFailure::WouldDeadlock);
         }
@@ -202,7 +202,7 @@ impl RawMutex {
     #[cold]
     #[inline(never)]
     pub(super) unsafe fn end_section(&self, ending: Ending) {
-        if !self.birthplace.is_here() {
+        if !self.generation.is_here() {
             return;
         }
         if ending.is_whole() {
@@ -220,7 +220,7 @@ impl RawMutex {
 
 impl Drop for RawMutex {
     fn drop(&mut self) {
-        if !self.birthplace.is_here() {
+        if !self.generation.is_here() {
             return;
         }
         if self.is_taken_here() {

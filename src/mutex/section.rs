@@ -29,7 +29,7 @@ use std::thread;
 use super::layout::SegmentLayout;
 use super::raw::{HandleLock, RawMutex};
 use crate::sys::Segment;
-use crate::sys::fork::Birthplace;
+use crate::sys::fork::ForkGeneration;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u64)]
@@ -152,7 +152,7 @@ impl ProtectedData {
 pub(super) struct Section<'a> {
     mutex: &'a RawMutex,
     /// A copy of the handle's, which the compiler can keep in registers.
-    birthplace: Birthplace,
+    generation: ForkGeneration,
     ending: Ending,
     /// A section must stay on its thread, because the section word names that thread. Also, a task that
     /// held it across an `await` could be cancelled there, and would seem to have finished its change.
@@ -190,11 +190,11 @@ impl<'a> Section<'a> {
     /// This thread has just taken the lock through `mutex`.
     #[inline]
     pub(super) unsafe fn begin(mutex: &'a RawMutex, if_cut_short: DataState) -> Self {
-        let birthplace = mutex.birthplace;
+        let generation = mutex.generation;
         // SAFETY: the caller has just taken the lock, so nobody else is using the data.
-        let is_torn = unsafe { mutex.protected.enter(birthplace.thread_token(), if_cut_short) };
+        let is_torn = unsafe { mutex.protected.enter(generation.thread_token(), if_cut_short) };
         let ending = if is_torn { Ending::Unfinished } else { Ending::usual() };
-        Self { mutex, birthplace, ending, not_send: PhantomData }
+        Self { mutex, generation, ending, not_send: PhantomData }
     }
 
     /// Whether the last holder may have left the data half-written, and nobody has acknowledged that.
@@ -214,7 +214,7 @@ impl<'a> Section<'a> {
     #[inline]
     #[track_caller]
     pub(super) fn data(&self) -> NonNull<u8> {
-        self.birthplace.assert_here();
+        self.generation.assert_here();
         self.mutex.protected.data()
     }
 
@@ -225,7 +225,7 @@ impl<'a> Section<'a> {
         let data = self.data().cast();
         // SAFETY: this section holds the lock. Any reference to the data would borrow the section, which
         // we own, so none is alive.
-        unsafe { self.mutex.protected.back_up::<T>(self.birthplace.thread_token()) };
+        unsafe { self.mutex.protected.back_up::<T>(self.generation.thread_token()) };
         // If `change` panics, the state stays `BackedUp`, and the next holder undoes the change.
         self.ending = Ending::Unfinished;
         let result = change(data);
@@ -239,7 +239,7 @@ impl Drop for Section<'_> {
     #[inline]
     fn drop(&mut self) {
         // The first branch is `end_section` for the common case, written out so that it is inlined.
-        if self.birthplace.is_here()
+        if self.generation.is_here()
             && self.ending.is_whole()
             && let HandleLock::Anchor(lock) = &self.mutex.lock
         {

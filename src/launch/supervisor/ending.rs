@@ -8,8 +8,8 @@ use nix::sys::signal::Signal;
 
 use super::diagnosis::abridge;
 use super::{LONGEST_TICK, Patience, Supervisor};
-use crate::sys::processes::{ProcessInfo, Processes};
-use crate::sys::relay::{Arrival, Relay};
+use crate::sys::processes::{ProcessInfo, ProcessTable};
+use crate::sys::relay::{ArrivedSignal, Relay};
 use crate::sys::signals;
 
 /// How long descendants may outlast workers that ended well, as a filter on their output does.
@@ -40,7 +40,7 @@ impl Supervisor {
             return None;
         }
 
-        let mut processes = Processes::list().unwrap_or_default();
+        let mut processes = ProcessTable::list().unwrap_or_default();
         let mut left = Vec::<ProcessInfo>::new();
         let mut sentences = Vec::new();
         for (worker, number) in self.workers.iter_mut().zip(1..) {
@@ -94,8 +94,8 @@ impl Supervisor {
     }
 
     /// Sends the signal to each process that its sender has not reached already.
-    fn pass_on(&mut self, Arrival { signal, reached_our_group }: Arrival) {
-        let mut processes = Processes::list().unwrap_or_default();
+    fn pass_on(&mut self, ArrivedSignal { signal, reached_our_group }: ArrivedSignal) {
+        let mut processes = ProcessTable::list().unwrap_or_default();
         let living = self.workers.iter_mut().flat_map(|worker| worker.child.living(&mut processes));
         let unreached = living.filter(|process| !(reached_our_group && process.is_in_our_group()));
         unreached.collect_vec().iter().for_each(|process| process.signal(signal));

@@ -16,7 +16,7 @@ use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 
 use super::descriptors::{FileId, path_through};
-use super::fork::{Birthplace, Unshared, privately};
+use super::fork::{ForkGeneration, Unshared, privately};
 use super::lock_proxy::LockProxy;
 
 /// A description of its own on a segment's file. Its locks end when it is dropped.
@@ -34,12 +34,12 @@ pub(crate) struct ByteLocks {
 pub(crate) struct KeptLocks {
     mapping: Option<MmapRaw>,
     _proxy: Mutex<Option<LockProxy>>,
-    birthplace: Birthplace,
+    generation: ForkGeneration,
 }
 
 impl Drop for KeptLocks {
     fn drop(&mut self) {
-        if !self.birthplace.is_here() {
+        if !self.generation.is_here() {
             // A child does not have the mapping, and may have put another at its address.
             std::mem::forget(self.mapping.take());
         }
@@ -79,7 +79,7 @@ impl ByteLocks {
     }
 
     pub(crate) fn keep(mut self) -> io::Result<KeptLocks> {
-        let birthplace = Birthplace::here()?;
+        let generation = ForkGeneration::here()?;
         let file = self.file.file().ok_or(Errno::EBADF)?;
         let mapping = privately(|| {
             let mapping = MmapOptions::new().len(1).map_raw_read_only(file)?;
@@ -87,7 +87,7 @@ impl ByteLocks {
             Ok(Some(mapping))
         })?;
         self.is_kept = true;
-        Ok(KeptLocks { mapping, _proxy: std::mem::take(&mut self.proxy), birthplace })
+        Ok(KeptLocks { mapping, _proxy: std::mem::take(&mut self.proxy), generation })
     }
 
     /// Takes the byte unless another description has it.

@@ -13,7 +13,7 @@ use nix::unistd::getpid;
 
 use super::fork::{Unshared, privately};
 use super::keeper::{self, Image};
-use super::processes::{ProcessInfo, Processes};
+use super::processes::{ProcessInfo, ProcessTable};
 use super::{descriptors, signals};
 
 /// What the [keepers](keeper) of one run have in common.
@@ -150,16 +150,16 @@ impl Child {
 
     /// Whether [`living`](Self::living) misses nothing.
     pub(crate) fn sees_all(&self) -> bool {
-        self.adopts() && Processes::can_be_listed()
+        self.adopts() && ProcessTable::can_be_listed()
     }
 
     /// The kept program and its descendants, as far as they still run.
-    pub(crate) fn living(&mut self, processes: &mut Processes) -> Vec<ProcessInfo> {
+    pub(crate) fn living(&mut self, processes: &mut ProcessTable) -> Vec<ProcessInfo> {
         if self.is_gone() {
             return Vec::new();
         }
         let mut living = processes.below(self.process.id());
-        if !Processes::can_be_listed() && self.poll().is_ok() && self.exit.is_none() {
+        if !ProcessTable::can_be_listed() && self.poll().is_ok() && self.exit.is_none() {
             let name = self.keeper.as_ref().map_or("", |keeper| &keeper.name).into();
             living.push(ProcessInfo { pid: self.pid, name, has_ended: false });
         }

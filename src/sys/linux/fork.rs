@@ -2,7 +2,7 @@
 //!
 //! A child has a copy of each handle, but must not act on it: it holds no lock, and its copy of a
 //! descriptor would keep a dead parent's byte locks alive. So each process has a random number, its
-//! [`Birthplace`], in a page that a fork wipes. And a fork handler closes every [`Unshared`] file.
+//! [`ForkGeneration`], in a page that a fork wipes. And a fork handler closes every [`Unshared`] file.
 
 use std::cell::Cell;
 use std::fs::File;
@@ -90,12 +90,12 @@ fn with_registry<T>(action: impl FnOnce(&mut Registry) -> io::Result<T>) -> io::
 
 /// Tells the process that made it from that process's children, without a system call.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Birthplace {
+pub(crate) struct ForkGeneration {
     word: &'static AtomicU64,
-    generation: u64,
+    number: u64,
 }
 
-impl Birthplace {
+impl ForkGeneration {
     pub(crate) fn here() -> io::Result<Self> {
         let word = loop {
             if let Some(word) = wiped_word() {
@@ -112,13 +112,13 @@ impl Birthplace {
         // It is random, so that no other process has it. Only the first caller's is stored.
         let fresh = TOKEN_STEP * fresh_rng().u64(1..=u64::MAX / TOKEN_STEP);
         let _ = word.compare_exchange(0, fresh, SeqCst, SeqCst);
-        Ok(Self { word, generation: word.load(SeqCst) })
+        Ok(Self { word, number: word.load(SeqCst) })
     }
 
     /// Relaxed: within one process the word never changes again.
     #[inline]
     pub(crate) fn is_here(self) -> bool {
-        self.generation == self.word.load(Relaxed)
+        self.number == self.word.load(Relaxed)
     }
 
     /// A number that stands for the calling thread, among all threads of all processes. It is
@@ -134,8 +134,8 @@ impl Birthplace {
             NUMBER.get()
         }
         match NUMBER.get() {
-            0 => self.generation ^ number_this_thread(),
-            number => self.generation ^ number,
+            0 => self.number ^ number_this_thread(),
+            number => self.number ^ number,
         }
     }
 
@@ -155,7 +155,7 @@ pub(crate) struct Unshared {
     pub(crate) id: FileId,
     /// An offset that tells its description from others of the same file.
     mark: Option<u64>,
-    birthplace: Birthplace,
+    generation: ForkGeneration,
 }
 
 impl Unshared {
@@ -167,12 +167,12 @@ impl Unshared {
     pub(crate) fn open_with<T>(
         open: impl FnOnce() -> io::Result<(File, T)>,
     ) -> io::Result<(Self, T)> {
-        let birthplace = Birthplace::here()?;
+        let generation = ForkGeneration::here()?;
         with_registry(|registry| {
             let (file, other) = open()?;
             let id = FileId::of(file.as_raw_fd()).ok_or_else(io::Error::last_os_error)?;
             registry.push((file.as_raw_fd(), id));
-            Ok((Self { file: Some(file), id, mark: None, birthplace }, other))
+            Ok((Self { file: Some(file), id, mark: None, generation }, other))
         })
     }
 
@@ -188,7 +188,7 @@ impl Unshared {
     /// `None` in a forked child, and in a thread whose table of descriptors does not have it.
     pub(crate) fn file(&self) -> Option<&File> {
         let mut file = self.file.as_ref()?;
-        let is_ours = self.birthplace.is_here()
+        let is_ours = self.generation.is_here()
             && FileId::of(file.as_raw_fd()) == Some(self.id)
             && (self.mark.is_none() || file.stream_position().ok() == self.mark);
         is_ours.then_some(file)

@@ -31,7 +31,7 @@ use nix::unistd::{Pid, getpid, pipe2, read, setsid, write};
 
 pub(super) use afresh::Image;
 
-use super::processes::Processes;
+use super::processes::ProcessTable;
 use super::{descriptors, signals};
 
 const NAME: &std::ffi::CStr = c"anonmem-keeper";
@@ -115,7 +115,7 @@ impl Keeper {
         let watched = self.watch(&deaths, adopts);
         if !adopts && may_allocate {
             // Orphans do not come to us, so we could not find a child's children after its death.
-            for process in Processes::list().unwrap_or_default().below(std::process::id()) {
+            for process in ProcessTable::list().unwrap_or_default().below(std::process::id()) {
                 process.signal(Signal::SIGKILL);
             }
         }

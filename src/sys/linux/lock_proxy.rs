@@ -14,7 +14,7 @@ use close_fds::CloseFdsBuilder;
 use nix::errno::Errno;
 use nix::sys::signal::{SigSet, SigmaskHow};
 
-use super::fork::Birthplace;
+use super::fork::ForkGeneration;
 
 const STACK: usize = 64 << 10;
 
@@ -27,7 +27,7 @@ pub(super) struct LockProxy {
     /// `None` only while this is being dropped.
     link: Option<Link>,
     /// A forked child has a copy of this value, but not the thread.
-    birthplace: Birthplace,
+    generation: ForkGeneration,
 }
 
 #[derive(Debug)]
@@ -43,7 +43,7 @@ impl LockProxy {
         let (requests, inbox) = channel();
         let (outbox, answers) = channel();
         let (report, isolation) = channel();
-        let birthplace = Birthplace::here()?;
+        let generation = ForkGeneration::here()?;
         let builder = thread::Builder::new().name("anonmem-locks".into()).stack_size(STACK);
         // The thread inherits a mask that blocks all signals, because a handler that ran on it
         // would find none of the program's descriptors.
@@ -58,7 +58,7 @@ impl LockProxy {
         mask.thread_set_mask()?;
         let thread = thread?;
         isolation.recv().map_err(io::Error::other)??;
-        Ok(Self { link: Some(Link { requests, answers, thread }), birthplace })
+        Ok(Self { link: Some(Link { requests, answers, thread }), generation })
     }
 
     /// Has the thread call `fcntl`, and gives `lock` as that call has left it.
@@ -67,7 +67,7 @@ impl LockProxy {
         command: libc::c_int,
         lock: libc::flock,
     ) -> nix::Result<libc::flock> {
-        if !self.birthplace.is_here() {
+        if !self.generation.is_here() {
             return Err(Errno::EBADF);
         }
         let link = self.link.as_ref().ok_or(Errno::EBADF)?;
@@ -79,7 +79,7 @@ impl LockProxy {
 impl Drop for LockProxy {
     fn drop(&mut self) {
         match self.link.take() {
-            Some(Link { requests, thread, .. }) if self.birthplace.is_here() => {
+            Some(Link { requests, thread, .. }) if self.generation.is_here() => {
                 drop(requests);
                 let _ = thread.join();
             }

@@ -49,9 +49,9 @@ impl fmt::Display for ProcessInfo {
 
 /// Every process, under its parent's id. The kernel's own lists of children are optional.
 #[derive(Default)]
-pub(crate) struct Processes(HashMap<u32, Vec<ProcessInfo>>);
+pub(crate) struct ProcessTable(HashMap<u32, Vec<ProcessInfo>>);
 
-impl Processes {
+impl ProcessTable {
     /// False if `/proc` is missing, or belongs to another namespace of process ids.
     pub(crate) fn can_be_listed() -> bool {
         fs::read_link("/proc/self").ok() == Some(std::process::id().to_string().into())

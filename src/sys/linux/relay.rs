@@ -29,7 +29,7 @@ pub(crate) struct Relay {
     relayed: SigSet,
 }
 
-pub(crate) struct Arrival {
+pub(crate) struct ArrivedSignal {
     pub(crate) signal: Signal,
     pub(crate) reached_our_group: bool,
 }
@@ -50,12 +50,12 @@ impl Relay {
     }
 
     /// A signal that has come, and that this has not yet returned.
-    pub(crate) fn next(&mut self) -> Option<Arrival> {
+    pub(crate) fn next(&mut self) -> Option<ArrivedSignal> {
         let is_new = |signal| signals::has_come(signal) && !self.relayed.contains(signal);
         let (signal, witness) = self.watched.iter_mut().find(|(signal, _)| is_new(*signal))?;
         self.relayed.add(*signal);
         let ending = witness.as_mut().and_then(await_death);
-        Some(Arrival { signal: *signal, reached_our_group: ending == Some(*signal as i32) })
+        Some(ArrivedSignal { signal: *signal, reached_our_group: ending == Some(*signal as i32) })
     }
 }
 
