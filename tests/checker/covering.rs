@@ -25,6 +25,8 @@ const CASES: u64 = 600;
 /// The first cases in which it matters that a process has written a word that lies ahead of it, and
 /// that what covered a state in one generation is missing from the next.
 const RARE_SEEDS: [u64; 2] = [1334, 2348];
+/// The first task that is obstruction-free, and not wait-free only because of a cycle with writes.
+const RARE_TASK: u64 = 362;
 /// A case with more is left out.
 const MAX_STATES: usize = 25_000;
 
@@ -189,7 +191,7 @@ fn compare_task(seed: u64) -> Option<String> {
 #[test]
 fn it_agrees_with_the_plain_search_on_random_tasks() {
     let cases = cases(CASES / 3);
-    let kinds = (0..cases).filter_map(compare_task).counts();
+    let kinds = (0..cases).chain([RARE_TASK]).filter_map(compare_task).counts();
     assert!(kinds.values().sum::<usize>() as u64 > cases / 2, "{kinds:?}");
     let wanted = [
         "holds: wait-free",
