@@ -12,7 +12,7 @@ use syn::visit::{self, Visit};
 use syn::{BinOp, Expr, ExprMethodCall, ImplItemFn, Member, ReceiverKind, UnOp, parse_quote};
 
 use crate::parse::Listing;
-use crate::process_methods::{Effect, ProcessMethod};
+use crate::process_methods::{MethodKind, ProcessMethod};
 use crate::program::{Code, Program, Variable, VariableSet};
 use crate::snippets::with_values;
 use crate::syntax::{
@@ -125,14 +125,15 @@ pub fn deref_parameter(expr: &mut Expr) -> bool {
 pub fn put_arguments_first(expr: &mut Expr) {
     let is_of_process =
         |call: &ExprMethodCall| as_name(&call.receiver).is_some_and(|it| it == PROCESS);
-    let chooses = |part: &Expr, _| match part {
+    let changes_process = |part: &Expr, _| match part {
         Expr::MethodCall(call) if is_of_process(call) => {
-            ProcessMethod::named(&call.method).effect == Effect::Choice
+            ProcessMethod::named(&call.method).kind == MethodKind::Choice
+                || call.method == "count_lap"
         }
         _ => false,
     };
     let Expr::MethodCall(call) = expr else { return };
-    if is_of_process(call) && call.args.iter().any(|argument| contains(argument, chooses)) {
+    if is_of_process(call) && call.args.iter().any(|argument| contains(argument, changes_process)) {
         let name = |index| hygienic(&format!("__argument{index}"), call.method.span());
         let names = Vec::from_iter((0..call.args.len()).map(name));
         let values = std::mem::replace(&mut call.args, parse_quote!(#(#names),*));
@@ -235,9 +236,9 @@ impl EffectFinder<'_> {
     }
 
     fn process_method(&mut self, method: &syn::Ident) {
-        match ProcessMethod::named(method).effect {
-            Effect::Choice => self.effects.chooses = true,
-            Effect::Note => _ = self.effects.writes.insert(Root::Notes),
+        match ProcessMethod::named(method).kind {
+            MethodKind::Choice => self.effects.chooses = true,
+            MethodKind::Note => _ = self.effects.writes.insert(Root::Notes),
             _ => {}
         }
     }

@@ -7,7 +7,7 @@
 //!
 //! | Form | Handled by |
 //! |---|---|
-//! | bindings in `let`, `if let`, `while let`, let chains, arms, `if let` guards, `for` | `lower::variables` if there is an access or a jump, else `lower::rename` |
+//! | bindings in `let`, `if let`, `while let`, let chains, arms, `if let` guards, `for` | `lower::variables` where `lower` takes the form apart, else `lower::rename` |
 //! | a closure's parameters | `lower::search` if it is inlined, else `lower::rename` |
 //! | labels, `break`, `continue`, `return` | `lower::control` |
 //! | `&&`, `\|\|`, and the order of operands | `lower::expression` and `lower::order` |

@@ -19,6 +19,7 @@
 //! | routine | the code of one operation, with its helpers inlined |
 //! | subroutine | a function with the attribute, or another listing's operation. It is not inlined |
 //! | plain | of a method: it has no `Process`. Of code: it has no access and no jump out of it |
+//! | variable | a local of the author's, or a temporary of ours. One in `shared(…)` is always a *shared variable* |
 //! | place | as in the Rust Reference, an expression that names a location, such as `self.seen[x]` |
 //! | line, row | a `SourceLine` is what a trace shows, with the author's label; a row is a line number |
 //! | notes | the `Notes`, by which the process tells its caller of all that is not an access |
@@ -52,7 +53,7 @@
 //!
 //! - Every path is written in full, down to `::core::primitive::bool`, and every name that we
 //!   declare begins with `__`.
-//! - It never allows a single lint of rustc's, since the author may have forbidden that. Its spans
+//! - It allows the group `warnings`, but names no lint of rustc's, since the author may have forbidden that one. Its spans
 //!   are [marked as generated](syntax::generated_at) instead, and it has no unreachable code.
 //!
 //! `tests/checker/notation/surroundings.rs` tests those rules.
@@ -61,8 +62,10 @@
 //!
 //! 1. Write it in `src/listing`.
 //! 2. Give it a row in `process_methods`. If it stands for several accesses, spell those out in
-//!    `lower::expression`.
-//! 3. Add it to the plain `Process` in `tests/checker/lowering`, and to `docs/notation.md`.
+//!    `lower::expression`. If it computes with a register's content, see `WithShared::Via`.
+//! 3. Add it to `docs/notation.md`, and test it. One that stands for several accesses goes into the plain
+//!    `Process` of `tests/checker/lowering`. That harness ignores what an update writes, so test a
+//!    read-modify-write with the checker, also on a shared variable that does not start at 0.
 //!
 //! To add a search such as `any`, see `lower::search`.
 //!

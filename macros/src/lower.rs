@@ -3,7 +3,10 @@
 //! One [`Lowering`] walks the syntax, and appends nodes to its current block. To lower an expression
 //! is to append a node for each access or jump in it, in Rust's order, and to return the plain
 //! [`Code`] that is left. For example, `k += p.read(x) + 1` becomes the access `v = p.read(x)`,
-//! and then `k += v + 1`. Code with no access and no jump is copied whole.
+//! and then `k += v + 1`.
+//!
+//! A block, a branch or a loop that stands as a statement is always lowered, except a plain `for` over
+//! an iterator. Inside any other expression, code with no access and no jump is copied whole.
 //!
 //! A block or a branch gives its value by assignment. The caller declares a temporary, and passes
 //! it down as `result`, which is `None` if nobody wants the value.
@@ -195,8 +198,9 @@ impl<'a> Lowering<'a> {
                 Stmt::Item(_) => {}
             }
         }
-        // A block that ends in a statement has the value `()`, unless control never reaches its
-        // end. That is taken to be so if the result has a known type, or if the last node may jump.
+        // A block that ends in a statement has the value `()`, but that is assigned only if its end
+        // may be reached. A result with a known type is taken not to be `()`, so such a block must have
+        // jumped away. So may one whose last node jumps or loops.
         let ends_in_value = matches!(block.stmts.last(), Some(Stmt::Expr(_, None)));
         if let Some(result) = result
             && !ends_in_value

@@ -1,13 +1,14 @@
-//! All that the attribute knows of the methods of `Process`. It knows them by name alone.
+//! The table of the methods of `Process`. The attribute knows them by name alone.
 //!
 //! A method that is not in the table is taken to make no access and no choice, and its result is
-//! kept in a box.
+//! kept in a box. Those that stand for other code are also matched by name, in `textbook`, `coverage`,
+//! `validate` and `lower`.
 
 use syn::Ident;
 
 /// What a call does, and so how it is lowered.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Effect {
+pub enum MethodKind {
     /// It makes one shared access.
     Access,
     /// It stands for several accesses, which `lower::expression` or `textbook` spells out.
@@ -26,7 +27,7 @@ pub enum Effect {
 /// The type of a call's result. `lower::types` spells it out.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Gives {
-    /// What a register holds.
+    /// What a register holds. With shared variables, `textbook` decodes such a result, and no other.
     Content,
     /// A `ByRegister` of that.
     View,
@@ -39,23 +40,27 @@ pub enum Gives {
 
 /// What becomes of a call in a listing with `shared(…)` variables.
 #[derive(Clone, Copy)]
-pub enum WithVariables {
-    /// It takes a variable in place of a register, and then this many values.
+pub enum WithShared {
+    /// It takes a variable in place of a register, and then this many values, at most 2. It runs on
+    /// encoded words. The encoding keeps equality, but not order or sums.
     Takes(usize),
+    /// It takes a variable and one value, and computes with the content. So it becomes a call of this
+    /// method, which is given the variable and decodes for itself.
+    Via(&'static str),
     /// It would expose the registers in which the variables are encoded.
     Refused,
     Same,
 }
 
-use Effect::{Access, Choice, Compound, Constant, Note, Other, Wait};
 use Gives::{Array, Content, Path, Unknown, View};
-use WithVariables::{Refused, Same, Takes};
+use MethodKind::{Access, Choice, Compound, Constant, Note, Other, Wait};
+use WithShared::{Refused, Same, Takes, Via};
 
 const BOOL: Gives = Path("::core::primitive::bool");
 const USIZE: Gives = Path("::core::primitive::usize");
 const REGISTER: Gives = Path("::anonmem::model::Register");
 
-const METHODS: &[(&str, Effect, Gives, WithVariables)] = &[
+const METHODS: &[(&str, MethodKind, Gives, WithShared)] = &[
     ("read", Access, Content, Takes(0)),
     ("write", Access, Unknown, Takes(1)),
     ("write_won", Access, Unknown, Takes(1)),
@@ -64,7 +69,7 @@ const METHODS: &[(&str, Effect, Gives, WithVariables)] = &[
     ("exchange", Access, Content, Takes(2)),
     ("compare_and_exchange", Access, Content, Takes(2)),
     ("fetch_and_store", Access, Content, Takes(1)),
-    ("fetch_and_add", Access, Content, Takes(1)),
+    ("fetch_and_add", Access, Content, Via("add_to_variable")),
     ("add_to_variable", Access, Content, Same),
     ("try_snapshot", Access, Unknown, Same),
     ("snapshot", Compound, Path("::anonmem::listing::Census"), Refused),
@@ -91,21 +96,21 @@ const METHODS: &[(&str, Effect, Gives, WithVariables)] = &[
 
 /// One row of the table.
 pub struct ProcessMethod {
-    pub effect: Effect,
+    pub kind: MethodKind,
     pub gives: Gives,
-    pub with_variables: WithVariables,
+    pub with_shared: WithShared,
 }
 
 impl ProcessMethod {
     pub fn named(name: &Ident) -> Self {
         match METHODS.iter().find(|row| name == row.0) {
-            Some(&(_, effect, gives, with_variables)) => Self { effect, gives, with_variables },
-            None => Self { effect: Other, gives: Unknown, with_variables: Same },
+            Some(&(_, kind, gives, with_shared)) => Self { kind, gives, with_shared },
+            None => Self { kind: Other, gives: Unknown, with_shared: Same },
         }
     }
 
     /// Whether a step can end at a call, which lowering must then take out of its expression.
     pub fn takes_steps(&self) -> bool {
-        matches!(self.effect, Access | Compound | Wait)
+        matches!(self.kind, Access | Compound | Wait)
     }
 }

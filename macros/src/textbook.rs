@@ -6,6 +6,7 @@
 //! | `shared(flag: [bool; n] = false)` | a constant `Self::__shared_flag` |
 //! | `p.read(flag[j])` | `p.decode(FLAG, p.read(p.locate(FLAG, [j]))) as bool` |
 //! | `p.write(flag[j], true)` | `p.write(p.locate(FLAG, [j]), p.encode(FLAG, true))` |
+//! | `p.fetch_and_add(next, 1)` | `p.decode(NEXT, p.add_to_variable(NEXT, p.locate(NEXT, []), 1))` |
 //! | `p.wait_until(\|\| test)` | `while !test { p.wait() }` |
 
 use proc_macro2::{Span, TokenStream};
@@ -21,7 +22,7 @@ use syn::{
     parse_quote_spanned,
 };
 
-use crate::process_methods::{Gives, ProcessMethod, WithVariables};
+use crate::process_methods::{Gives, ProcessMethod, WithShared};
 use crate::syntax::{as_name, generated_at, has_return, unwrapped};
 
 /// The contents of `shared(…)`. There are none in a listing over bare registers.
@@ -206,14 +207,15 @@ impl<'a> Rewriter<'a> {
         if self.variables.is_empty() {
             return Ok(None);
         }
-        match ProcessMethod::named(method).with_variables {
-            WithVariables::Takes(contents) => self.access(call, contents).map(Some),
-            WithVariables::Refused => {
+        match ProcessMethod::named(method).with_shared {
+            WithShared::Takes(contents) => self.access(call, contents).map(Some),
+            WithShared::Via(_) => self.access(call, 1).map(Some),
+            WithShared::Refused => {
                 let message =
                     format!("a listing with shared variables has no `{method}`; name one");
                 Err(Error::new(method.span(), message))
             }
-            WithVariables::Same => Ok(None),
+            WithShared::Same => Ok(None),
         }
     }
 
@@ -267,12 +269,14 @@ impl<'a> Rewriter<'a> {
         let words = arguments.iter().map(|value| {
             quote_spanned!(generated_at(value.span())=> (#p.encode(Self::#constant, #value) as ::anonmem::model::Word))
         });
-        let access: Expr = if method == "fetch_and_add" {
-            parse_quote_spanned!(span=> #(#attrs)* #p.add_to_variable(Self::#constant, #register, #(#arguments)*))
+        let row = ProcessMethod::named(method);
+        let access: Expr = if let WithShared::Via(other) = row.with_shared {
+            let other = Ident::new(other, span);
+            parse_quote_spanned!(span=> #(#attrs)* #p.#other(Self::#constant, #register, #(#arguments)*))
         } else {
             parse_quote_spanned!(span=> #(#attrs)* #p.#method(#register #(, #words)*))
         };
-        if ProcessMethod::named(method).gives != Gives::Content {
+        if row.gives != Gives::Content {
             return Ok(access);
         }
         // The cast changes nothing, and tells the lowering the type.

@@ -343,6 +343,10 @@ impl Endless {
             p.wait();
         }
         while std::hint::black_box(p.m() == 3) {}
+        p.assume({
+            while std::hint::black_box(p.m() == 4) {}
+            true
+        });
     }
 
     fn unlock(&mut self, p: Process) {
@@ -364,8 +368,13 @@ fn a_limit_of_the_checker_is_an_error_and_a_loop_that_cannot_end_is_a_fault() {
     assert!(
         fault(check(Endless::default(), 1, 2)).to_string().contains("for ever, with no access")
     );
-    let error = check(Endless::default(), 1, 3).run().unwrap_err().to_string();
-    assert!(error.contains("134 million times"), "{error}");
+    // The loop is a statement, and then a part of an expression.
+    for m in [3, 4] {
+        let order = vec![anonmem::Permutation::new(1..=m).unwrap()];
+        let error =
+            check(Endless::default(), 1, m).permutations(order).run().unwrap_err().to_string();
+        assert!(error.contains("134 million times") && error.contains("after count"), "{error}");
+    }
     assert!(check(Endless::default(), 1, 1).passages(3).run().unwrap().holds());
 }
 

@@ -8,7 +8,7 @@ use super::Lowering;
 use super::order::OperandRole;
 use super::scope::process_at;
 use crate::effects::{deref_parameter, put_arguments_first};
-use crate::process_methods::{Effect, ProcessMethod};
+use crate::process_methods::{MethodKind, ProcessMethod};
 use crate::program::{Code, Node, VariableSet};
 use crate::snippets::with_values;
 use crate::syntax::{
@@ -106,14 +106,14 @@ impl Lowering<'_> {
         let method = &call.method;
         let span = generated_at(call.method.span());
         let content = &self.listing.content;
-        let effect = ProcessMethod::named(method).effect;
-        if matches!(effect, Effect::Compound | Effect::Wait) && !call.args.is_empty() {
+        let effect = ProcessMethod::named(method).kind;
+        if matches!(effect, MethodKind::Compound | MethodKind::Wait) && !call.args.is_empty() {
             self.refuse(Error::new_spanned(&call.args, format!("`{method}` takes no argument")));
         }
         let is_indexed = method == "snapshot" && self.listing.may_index_snapshots();
         let [census, view, x] = ["__census", "__view", "__x"].map(|name| hygienic(name, span));
         match method.to_string().as_str() {
-            _ if effect == Effect::Wait => {
+            _ if effect == MethodKind::Wait => {
                 self.wait(method);
                 Lowered::Code(self.unit(span))
             }
@@ -133,7 +133,7 @@ impl Lowering<'_> {
                 }
                 #view
             })),
-            _ if effect == Effect::Access => Lowered::Code(self.lower_access(call)),
+            _ if effect == MethodKind::Access => Lowered::Code(self.lower_access(call)),
             _ => Lowered::Code(self.lower_operands(&Expr::MethodCall(call.clone()))),
         }
     }

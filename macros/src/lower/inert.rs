@@ -8,7 +8,7 @@ use syn::{BinOp, Block, Expr, Stmt, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
 use crate::coverage::is_mark;
-use crate::process_methods::{Effect, ProcessMethod};
+use crate::process_methods::{MethodKind, ProcessMethod};
 use crate::program::{Code, Node};
 use crate::syntax::is_comparing;
 
@@ -43,9 +43,9 @@ impl Lowering<'_> {
                     && self.is_inert(&both.right)
             }
             Expr::MethodCall(call) => {
-                let effect = ProcessMethod::named(&call.method).effect;
+                let effect = ProcessMethod::named(&call.method).kind;
                 self.scope.is_process(&call.receiver)
-                    && matches!(effect, Effect::Constant | Effect::Wait)
+                    && matches!(effect, MethodKind::Constant | MethodKind::Wait)
             }
             _ => false,
         }

@@ -50,7 +50,8 @@ pub struct Intervening {
     pub is_written: bool,
 }
 
-/// Methods that are known to take `&mut self`.
+/// Methods whose receiver is surely borrowed, so that it is not copied when an argument writes to it. A
+/// method with no argument never needs to be here.
 const IN_PLACE: &[&str] = &["push", "get_mut"];
 
 /// Whether it uses a helper's reference parameter.

@@ -44,6 +44,8 @@ struct Renamer<'l, 'a> {
     lowering: &'l Lowering<'a>,
     /// Whether the patterns that it meets are of variables that have just been declared.
     declaring: bool,
+    /// Whether it is in a closure or a constant, where the process cannot be used.
+    is_apart: bool,
     /// The names that are bound inside the expression itself, and are in scope here.
     inner: Vec<Ident>,
     uses: VariableSet,
@@ -51,7 +53,13 @@ struct Renamer<'l, 'a> {
 
 impl<'l, 'a> Renamer<'l, 'a> {
     fn new(lowering: &'l Lowering<'a>) -> Self {
-        Self { lowering, declaring: false, inner: Vec::new(), uses: VariableSet::new() }
+        Self {
+            lowering,
+            declaring: false,
+            is_apart: false,
+            inner: Vec::new(),
+            uses: VariableSet::new(),
+        }
     }
 
     /// The code that a name stands for, or `None` if it stays as it is.
@@ -189,10 +197,21 @@ impl VisitMut for Renamer<'_, '_> {
                 });
                 branch.else_branch.iter_mut().for_each(|(_, other)| self.visit_expr_mut(other));
             }
-            Expr::Closure(_) | Expr::While(_) => {
+            Expr::Closure(_) | Expr::Const(_) => {
+                let was_apart = std::mem::replace(&mut self.is_apart, true);
                 self.scoped(|this| visit_mut::visit_expr_mut(this, expr));
+                self.is_apart = was_apart;
             }
+            Expr::While(_) => self.scoped(|this| visit_mut::visit_expr_mut(this, expr)),
             _ => visit_mut::visit_expr_mut(self, expr),
+        }
+        // The checker stops a loop that never ends by counting its laps, as it does those of a lowered one.
+        if let Expr::While(syn::ExprWhile { body, .. }) | Expr::Loop(syn::ExprLoop { body, .. }) =
+            expr
+            && !self.is_apart
+        {
+            let process = process_at(generated_at(body.brace_token.span.join()));
+            body.stmts.insert(0, parse_quote!(#process.count_lap();));
         }
         // Where Rust would dereference a reference parameter, use the place that it refers to.
         // `into_iter` is the exception, since it gives other items for a place than for a reference.
