@@ -119,7 +119,7 @@ impl Draft {
             .map_err(Error::os("write the segment's header"))?;
 
         let segment = Arc::new(Segment::map(file, layout.len())?);
-        segment.word(SegmentLayout::HAS_BACKUP).store(has_backup.into(), SeqCst);
+        segment.word(SegmentLayout::BACKUP_ALLOCATED).store(has_backup.into(), SeqCst);
         if header.lock == LockKind::Anchor {
             settle_anchor(&segment, layout, header.size);
         }

@@ -144,8 +144,8 @@ impl<T: Pod> Mutex<T> {
 /// Waiting for the data to change. A mutex has one condition variable.
 impl<T: Pod> Mutex<T> {
     /// Locks, and for as long as `condition` is true, unlocks and sleeps until
-    /// [notified](Self::notify_all). It returns at once with [`LockError::OwnerDied`]: repair the
-    /// data and call it again, or use [`wait_while_or_repair`](Self::wait_while_or_repair).
+    /// [notified](Self::notify_all). If it finds the data torn, it returns at once with
+    /// [`LockError::OwnerDied`]: repair the data and call it again, or use [`wait_while_or_repair`](Self::wait_while_or_repair).
     ///
     /// ```
     /// let name = format!("doc-wait-{}", std::process::id());

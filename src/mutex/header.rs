@@ -21,8 +21,10 @@ const LOCKS: [LockKind; 4] = [LockKind::Rw, LockKind::Rmw, LockKind::Ladder, Loc
 const MAX_ALIGN: usize = 4096;
 /// Up to this size, the offsets of the data and its backup cannot overflow.
 const MAX_DATA_SIZE: usize = usize::MAX / 4;
-/// The length of the whole header in the current version.
-const LEN: usize = size_of::<StoredHeader>() + size_of::<Fingerprint>();
+/// The length of the whole header in version 3, and the most that any version has.
+const V3_LEN: usize = size_of::<StoredHeader>() + size_of::<Fingerprint>();
+const MAX_LEN: usize = V3_LEN;
+const _: () = assert!(MAX_LEN <= SegmentLayout::STRANDED);
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -39,7 +41,8 @@ struct StoredHeader {
     reserved: [u64; 2],
 }
 
-/// What a segment was created with. It never changes.
+/// What a segment was created with. Each handle keeps a copy, so it can hold only constants. A word that
+/// changes belongs in [`SegmentLayout`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
     pub(super) lock: LockKind,
@@ -108,7 +111,7 @@ impl Header {
         if !metadata.is_file() {
             return Err(Error::Foreign("it is not a regular file"));
         }
-        let mut bytes = vec![0; metadata.len().min(LEN as u64) as usize];
+        let mut bytes = vec![0; metadata.len().min(MAX_LEN as u64) as usize];
         file.read_exact_at(&mut bytes, 0).map_err(Error::os("read the segment's header"))?;
         Self::parse(&bytes, metadata.len())
     }
@@ -125,8 +128,10 @@ impl Header {
         let version = match stored.version {
             1 | 2 => Version::OneOrTwo,
             3 => {
-                require_len(bytes.len() as u64, LEN)?;
-                Version::Three(bytemuck::pod_read_unaligned(&bytes[size_of::<StoredHeader>()..LEN]))
+                require_len(bytes.len() as u64, V3_LEN)?;
+                Version::Three(bytemuck::pod_read_unaligned(
+                    &bytes[size_of::<StoredHeader>()..V3_LEN],
+                ))
             }
             other => return Err(Error::UnknownVersion(other.into())),
         };
@@ -190,8 +195,11 @@ impl Header {
             tag: self.tag,
             reserved: [0; 2],
         };
-        let fingerprint = self.version.fingerprint().expect("only the current version is written");
-        [bytemuck::bytes_of(&stored), bytemuck::bytes_of(&fingerprint)].concat()
+        let rest = match &self.version {
+            Version::OneOrTwo => &[],
+            Version::Three(fingerprint) => bytemuck::bytes_of(fingerprint),
+        };
+        [bytemuck::bytes_of(&stored), rest].concat()
     }
 }
 

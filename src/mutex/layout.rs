@@ -51,8 +51,8 @@ impl SegmentLayout {
     /// Not 0 if a dead `ladder` participant may own registers.
     pub(super) const STRANDED: usize = 128;
     /// Not 0 once memory has been allocated for the backup.
-    pub(super) const HAS_BACKUP: usize = 136;
-    /// The event count of the condition variable.
+    pub(super) const BACKUP_ALLOCATED: usize = 136;
+    /// The event count of the condition variable. The bytes from 152 up to the sleepers' are free.
     pub(super) const CONDITION: usize = 144;
 
     pub(super) fn new(size: Size, data_size: usize, data_align: usize) -> Self {

@@ -15,6 +15,8 @@
 // Three kinds of lock appear here. "The lock" is the anonymous algorithm that guards the data. Byte
 // locks say who is alive. A name lock is a byte lock on the folder, which says that a name is in use.
 // A *participant* is an open handle with its clones, so one process can be several participants.
+// A *holder* has the lock. `OwnerDied` means that a holder's guard was cut short, by a death or not.
+// Elsewhere an owner is that of a register, or of the file.
 // docs/architecture.md defines the crate's other words, such as listing, machine and passage.
 //
 // The modules, from the user's side down:

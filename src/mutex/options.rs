@@ -223,8 +223,8 @@ impl Options {
                 migrate(name, &file, header, data_type.fingerprint)?;
                 continue;
             }
-            let lock_name = || NameLock::share(name, &file);
-            let mutex = RawMutex::join(name.name, &file, &name.path, header, lock_name)?;
+            let claim_name = || NameLock::share(name, &file);
+            let mutex = RawMutex::join(name.name, &file, &name.path, header, claim_name)?;
             // The place and the name lock keep removers and creators out from now on. But the file may
             // have been removed before we had them.
             if name.leads_to(&file)? {
@@ -264,8 +264,8 @@ impl Options {
 /// Joins a draft, and gives it its name.
 fn join_and_publish(name: &Name<'_>, draft: &Draft) -> Result<RawMutex, Error> {
     let header = Header::read(&draft.file)?;
-    let lock_name = || NameLock::create(name, &draft.file, || draft.publish(name));
-    RawMutex::join(name.name, &draft.file, &draft.path, header, lock_name)
+    let claim_name = || NameLock::create(name, &draft.file, || draft.publish(name));
+    RawMutex::join(name.name, &draft.file, &draft.path, header, claim_name)
 }
 
 impl<T: Pod> Mutex<T> {

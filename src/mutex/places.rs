@@ -20,7 +20,7 @@
 //!
 //! Each place also has an [`occupied`](SegmentLayout::occupied) word, which outlasts a death:
 //!
-//! | The word is | The presence byte is locked | It is free |
+//! | The word is | and the presence byte is locked | and that byte is free |
 //! |---|---|---|
 //! | 0 | somebody is opening or closing | the place is vacant |
 //! | not 0 | the participant is alive, or is being replaced | it has died, and nobody has cleared up after it |
@@ -110,7 +110,7 @@ impl Place {
             _locks: locks.keep().map_err(Error::os("keep the place"))?,
         };
         if place.flag(SegmentLayout::occupied(index)) {
-            place.clear_up_after(index);
+            place.clear_place(index);
         }
         place.segment.word(SegmentLayout::occupied(index)).store(fresh_rng().u64(1..), SeqCst);
         Ok(place)
@@ -122,8 +122,8 @@ impl Place {
     }
 
     /// Like [`vacate`](Self::vacate), for a participant that may still own registers.
-    pub(super) fn withdraw(self) {
-        self.clear_up_after(self.index);
+    pub(super) fn clear_and_vacate(self) {
+        self.clear_place(self.index);
     }
 
     pub(super) fn identity(&self) -> Identity {
@@ -145,14 +145,14 @@ impl Place {
 
     /// Allocates the memory for the backup of large data, unless somebody has done so already.
     #[inline]
-    pub(super) fn require_backup(&self) -> Result<(), Error> {
-        if self.flag(SegmentLayout::HAS_BACKUP) { Ok(()) } else { self.allocate_backup() }
+    pub(super) fn ensure_backup_allocated(&self) -> Result<(), Error> {
+        if self.flag(SegmentLayout::BACKUP_ALLOCATED) { Ok(()) } else { self.allocate_backup() }
     }
 
     #[cold]
     fn allocate_backup(&self) -> Result<(), Error> {
         reserve(&self.reopen()?, self.layout.len())?;
-        self.set_flag(SegmentLayout::HAS_BACKUP, true);
+        self.set_flag(SegmentLayout::BACKUP_ALLOCATED, true);
         Ok(())
     }
 
@@ -174,8 +174,8 @@ impl Place {
         let mut has_rescued = false;
         let mut failure = None;
         for place in self.suspects().into_iter().filter(|&place| place != self.index) {
-            match self.rescue_if_dead(place) {
-                Ok(was_dead) => has_rescued |= was_dead,
+            match self.clear_if_unlocked(place) {
+                Ok(has_cleared) => has_rescued |= has_cleared,
                 Err(error) => failure = Some(error),
             }
         }
@@ -200,8 +200,8 @@ impl Place {
         owners.map(Identity::index).filter(|&place| place < size.n()).unique().collect()
     }
 
-    /// Returns whether this call cleared up after the place's participant.
-    fn rescue_if_dead(&self, place: usize) -> io::Result<bool> {
+    /// Clears a place whose identity byte nobody holds, and returns whether it did.
+    fn clear_if_unlocked(&self, place: usize) -> io::Result<bool> {
         let reopened;
         let file = match self.probe.file() {
             Some(file) => file,
@@ -219,20 +219,26 @@ impl Place {
         // a free descriptor, and the right to open the file, which `setuid` or `chroot` may have ended.
         // If it fails, we lock the byte through `probe`.
         match try_keep_byte(file, &Name::path_of(&self.name), byte) {
-            Ok(Some(_kept)) => self.clear_up_after(place),
-            Err(_) if self.probe.try_take(byte)? => {
-                self.clear_up_after(place);
+            Ok(Some(_kept)) => self.clear_place(place),
+            // Another rescuer or an opener came first.
+            Ok(None) => return Ok(false),
+            Err(_) => {
+                if !self.probe.try_take(byte)? {
+                    return Ok(false);
+                }
+                self.clear_place(place);
                 self.probe.release(byte)?;
             }
-            // Another rescuer or an opener came first.
-            Ok(None) | Err(_) => return Ok(false),
         }
         Ok(true)
     }
 
-    /// Frees the registers of the place's dead participant, or notes that they cannot be freed. The
+    /// Frees the registers of the place's last participant, or notes that they cannot be freed. The
     /// caller holds the place's identity byte. If it dies here too, the next rescuer starts over.
-    fn clear_up_after(&self, place: usize) {
+    ///
+    /// A call is no proof of a death: it may come for a vacant place, or twice for one death. And a dead
+    /// participant that is in nobody's way stays until an opener takes its place.
+    fn clear_place(&self, place: usize) {
         if self.header.lock.has_identities() {
             let mut driver = self.driver_for(place);
             with_lock!(self.header.lock.machine(), mut lock => driver.rescue(&mut lock));

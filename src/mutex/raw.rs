@@ -32,8 +32,9 @@ pub(super) struct RawMutex {
     pub(super) protected: ProtectedData,
     /// Tells the process that opened the handle from a forked child, whose copy holds nothing.
     pub(super) generation: ForkGeneration,
-    /// `None` if the segment has no name, or the folder may not be read. It is declared before `place`
-    /// and so dropped first: whoever can remove the segment can then also make it again.
+    /// `None` if the segment has no name, or the folder may not be read. It is declared before `place`,
+    /// and so dropped first. Otherwise `remove` could succeed while we still held the name, and keep the
+    /// next creator waiting.
     name_lock: Option<Arc<NameLock>>,
     pub(super) place: Place,
 }
@@ -56,20 +57,20 @@ impl Settles for Anchor {
 }
 
 impl RawMutex {
-    /// Takes a place in a segment of the current version, and then calls `lock_name`. `path` leads
-    /// to `file`.
+    /// Takes a place in a segment of the current version, and then calls `claim_name`. For a
+    /// creator that also publishes the file, so nothing that can fail may follow it. `path` leads to `file`.
     pub(super) fn join(
         name: &str,
         file: &File,
         path: &Path,
         header: Header,
-        lock_name: impl FnOnce() -> Result<Option<Arc<NameLock>>, Error>,
+        claim_name: impl FnOnce() -> Result<Option<Arc<NameLock>>, Error>,
     ) -> Result<Self, Error> {
         let generation = ForkGeneration::here().map_err(Error::os("watch for forks"))?;
         let place = Place::take(name, file, path, header)?;
         let lock = if header.lock == LockKind::Anchor {
             let Some(lock) = SettledLock::find(place.own_driver()) else {
-                place.withdraw();
+                place.clear_and_vacate();
                 return Err(DAMAGED_REGISTERS);
             };
             HandleLock::Anchor(lock)
@@ -77,9 +78,9 @@ impl RawMutex {
             HandleLock::Stepped(Box::new(SteppedLock::new(&place)))
         };
         let protected = ProtectedData::new(&place.segment, place.layout);
-        // The handle is made first, so that its drop vacates the place if `lock_name` fails.
+        // The handle is made first, so that its drop vacates the place if `claim_name` fails.
         let mut mutex = Self { lock, protected, generation, name_lock: None, place };
-        mutex.name_lock = lock_name()?;
+        mutex.name_lock = claim_name()?;
         Ok(mutex)
     }
 
@@ -87,8 +88,8 @@ impl RawMutex {
     pub(super) fn try_clone(&self) -> Result<Self, Error> {
         let name = Name::new(&self.place.name)?;
         let file = self.place.reopen()?;
-        let lock_name = || NameLock::share(&name, &file);
-        let clone = Self::join(name.name, &file, &name.path, self.place.header, lock_name)?;
+        let claim_name = || NameLock::share(&name, &file);
+        let clone = Self::join(name.name, &file, &name.path, self.place.header, claim_name)?;
         // A handle keeps removers and creators out while it is cloned. A forked child's copy does not,
         // so the file may have been removed before the clone had its place and its name lock.
         if !self.generation.is_here() && !name.leads_to(&file)? {

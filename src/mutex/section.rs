@@ -6,7 +6,11 @@
 //!
 //! Only the lock's holder writes the word. Its low bits say what must be done if the holder is *cut
 //! short* at this instant, by a death or a panic. The other bits hold the token of the holder's thread,
-//! so that a thread can tell that it would wait for itself. The word is 0 after an orderly exit.
+//! so that a thread can tell that it would wait for itself.
+//!
+//! A new holder finds 0 if the last section left the data whole. It finds a token if that holder's
+//! process died inside. It finds a state with no token after a panic, a leaked guard, a migration, or a
+//! holder that left torn data unrepaired. `Torn` stays until it is repaired, so many holders may find it.
 //!
 //! | State | Set while | The next holder |
 //! |---|---|---|
@@ -41,6 +45,14 @@ pub(super) enum DataState {
 
 /// The bits of a [`DataState`]. A thread's token leaves them clear.
 const STATE_BITS: u64 = 0b11;
+
+impl DataState {
+    /// What a section word says of the data, whoever's token it has. A state that nobody writes counts as torn.
+    fn of_word(word: u64) -> Self {
+        let states = [Self::Whole, Self::BackedUp];
+        states.into_iter().find(|&state| state as u64 == word & STATE_BITS).unwrap_or(Self::Torn)
+    }
+}
 
 /// The data, its backup and the section word.
 pub(super) struct ProtectedData {
@@ -86,21 +98,20 @@ impl ProtectedData {
         is_torn
     }
 
-    /// Undoes an update that was cut short. Returns whether the data is torn instead.
+    /// Acts on a word that is not 0, and undoes an update that was cut short. Returns whether the data is torn.
     ///
     /// # Safety
     /// The caller has just taken the lock, and has made no reference to the data.
     #[cold]
     unsafe fn recover(&self, thread: u64) -> bool {
-        let found = self.word().load(Relaxed) & STATE_BITS;
-        if found == DataState::BackedUp as u64 {
+        let found = DataState::of_word(self.word().load(Relaxed));
+        if found == DataState::BackedUp {
             // If this process dies too, the next holder makes the same copy again.
             self.set(thread, DataState::BackedUp);
             // SAFETY: both ranges are mapped and distinct, and the lock keeps everybody else out.
             unsafe { self.data.copy_from_nonoverlapping(self.backup, self.len) };
-            return false;
         }
-        found != DataState::Whole as u64
+        found == DataState::Torn
     }
 
     /// From now until [`finish`](Self::finish), any change is undone if the section is cut short.
@@ -122,7 +133,7 @@ impl ProtectedData {
         self.set(0, DataState::Whole);
     }
 
-    /// Ends a section as a death would, except that its thread is no longer named.
+    /// Ends a section that was cut short. The state stays for the next holder, and the thread's token goes.
     pub(super) fn abandon(&self) {
         let state = self.word().load(Relaxed) & STATE_BITS;
         self.word().store(state, Relaxed);
@@ -198,6 +209,7 @@ impl<'a> Section<'a> {
     }
 
     /// Whether the last holder may have left the data half-written, and nobody has acknowledged that.
+    /// An update has the same ending while it runs, but owns the section, so nobody can ask then.
     #[inline]
     pub(super) fn is_torn(&self) -> bool {
         self.ending == Ending::Unfinished
@@ -219,7 +231,7 @@ impl<'a> Section<'a> {
     }
 
     /// Ends the section with a change that counts only if `change` returns. The data must be whole.
-    /// `Place::require_backup` must have succeeded, or a full `/dev/shm` could mean SIGBUS.
+    /// `Place::ensure_backup_allocated` must have succeeded, or a full `/dev/shm` could mean SIGBUS.
     #[inline]
     pub(super) fn update<T, R>(mut self, change: impl FnOnce(NonNull<T>) -> R) -> R {
         let data = self.data().cast();

@@ -1,7 +1,7 @@
 //! The ways to use a [`Mutex`] that a death cannot tear. They keep an undo log of one entry: a copy of
 //! the data from before the change. [`section`](super::section) has the protocol.
 //!
-//! An update takes three steps: `require_backup` before locking, `lock_whole`, and `Section::update`.
+//! An update takes three steps: `ensure_backup_allocated` before locking, `lock_whole`, and `Section::update`.
 
 use bytemuck::Pod;
 
@@ -12,9 +12,9 @@ use crate::driver::Deadline;
 use crate::error::LockFailure;
 
 impl<T: Pod> Mutex<T> {
-    /// Changes the data under the lock, all or nothing. If the process is killed or `change` panics,
-    /// the next holder finds the data as it was, and gets no error. Once `change` returns, whatever it
-    /// returns, its writes count.
+    /// Changes the data under the lock, all or nothing. If the process is killed, the next holder finds
+    /// all of the change or none, and gets no error. If `change` panics, it finds none. To return an `Err`
+    /// from `change` undoes nothing.
     ///
     /// Each call first copies the whole `T`. It fails with [`LockFailure::OwnerDied`] only if
     /// somebody died with a [guard](Self::lock), and the data has not been repaired since.
@@ -44,7 +44,7 @@ impl<T: Pod> Mutex<T> {
         mut is_ready: impl FnMut(&T) -> bool,
         change: impl FnOnce(&mut T) -> R,
     ) -> Result<R, Error> {
-        self.raw.place.require_backup()?;
+        self.raw.place.ensure_backup_allocated()?;
         loop {
             let section = self.lock_whole()?;
             if is_ready(Self::data_in(&section)) {
