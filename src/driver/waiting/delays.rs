@@ -3,9 +3,9 @@
 //! It spins at first. After that it sleeps until a register changes. Where the memory has no room
 //! for an event count, nobody can wake it, so it polls.
 //!
-//! If the processes that wait for each other outnumber the cores, it does not spin, since it would
-//! keep a core from the process that it waits for. It does not yield either. That is faster still on an
-//! idle machine, but beside a busy program each yield loses a whole time slice.
+//! In a long wait of more processes than there are cores, it ceases to spin, since it would keep a core
+//! from the process that it waits for. It does not yield either. That is faster still on an idle
+//! machine, but beside a busy program each yield loses a whole time slice.
 
 use std::sync::LazyLock;
 use std::thread;
@@ -29,6 +29,10 @@ const SLEEP_FOR_EACH: Duration = Duration::from_micros(500);
 const FIRST_POLL: Duration = Duration::from_micros(16);
 const LONGEST_POLL: Duration = Duration::from_millis(1);
 
+/// To count the cores takes about 100 µs, as long as a whole handshake. So a wait asks for their number
+/// only after it has spun this many times, which takes longer.
+const SPINS_BEFORE_COUNTING: u32 = 500;
+
 static CORES: LazyLock<usize> =
     LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
 
@@ -40,6 +44,8 @@ pub(in crate::driver) struct Delays<'a> {
     began: Option<Instant>,
     /// Set once the process has asked to be woken. It looks at the registers again before it sleeps.
     key: Option<Key>,
+    /// Unlike the sleeps, these are counted across restarts.
+    spins: u32,
     sleeps: u32,
     /// How many processes may be in this wait at once, or 1 if that is not known.
     waiters: usize,
@@ -47,7 +53,7 @@ pub(in crate::driver) struct Delays<'a> {
 
 impl<'a> Delays<'a> {
     pub(in crate::driver) fn new(changes: Option<EventCount<'a>>, deadline: Deadline) -> Self {
-        Self { changes, deadline, began: None, key: None, sleeps: 0, waiters: 1 }
+        Self { changes, deadline, began: None, key: None, spins: 0, sleeps: 0, waiters: 1 }
     }
 
     /// For a wait with no deadline, in which all `n` processes may be at once.
@@ -72,8 +78,9 @@ impl<'a> Delays<'a> {
     /// Passes some time between two looks at the registers. A sleep takes two calls: one asks to be
     /// woken, and the next sleeps. The caller's look between them keeps a change from being missed.
     pub(in crate::driver) fn delay(&mut self) {
-        let may_spin = self.waiters == 1 || self.waiters <= *CORES;
-        if may_spin && self.began.get_or_insert_with(Instant::now).elapsed() < SHORT_SPIN {
+        if !self.is_crowded() && self.began.get_or_insert_with(Instant::now).elapsed() < SHORT_SPIN
+        {
+            self.spins = self.spins.saturating_add(1);
             return spin_for(BETWEEN_LOOKS);
         }
         match (self.changes, self.key.take()) {
@@ -91,6 +98,11 @@ impl<'a> Delays<'a> {
                 thread::sleep(longest.mul_f32(fresh_rng().f32()));
             }
         }
+    }
+
+    /// Whether the waiters are known to outnumber the cores.
+    fn is_crowded(&self) -> bool {
+        self.waiters > 1 && self.spins >= SPINS_BEFORE_COUNTING && self.waiters > *CORES
     }
 
     /// Each sleep is twice as long as the last.
