@@ -124,7 +124,10 @@ impl<T: Task + 'static> Form for TaskForm<T> {
     ) -> Option<Word> {
         let mut machine = self.task.clone().with_input(input);
         match T::TERMINATION {
-            Termination::AllTakePart => driver.run(&mut machine),
+            Termination::AllTakePart => {
+                driver.run(&mut machine);
+                before_step(driver.steps_resumed);
+            }
             _ => driver.run_backing_off(&mut machine, before_step),
         }
         machine.output().map(|output| output.to_word(driver.size()))

@@ -5,6 +5,9 @@
 //! 1. It first calls [`Mapped::before_access`] once, which counts the access and lets a shaker delay it.
 //! 2. It sets [`Mapped::wrote`] if it stored to the register, or sleepers will not be woken.
 //!
+//! A snapshot's loads go round those rules. And these touch registers with no `Mapped` at all:
+//! `Participant::new`, `Named`, `read_tagged_map` and `SettledLock::holder`.
+//!
 //! Only `write` stamps its word for a snapshot. That suffices because no model has both snapshots
 //! and read-modify-writes. `compare_and_swap` and `replace` (the unconditional exchange) have
 //! defaults built on `update`, and are written out here so that each is one atomic operation.
@@ -22,7 +25,8 @@ use crate::model::{Identity, Memory, Model, Register, Size, SnapshotAttempt, Wor
 use crate::sys::registers::AtomicU64;
 
 /// A view of a driver's registers, made afresh for each run of steps or loops, so that its flags
-/// cover the time since the process last waited. `'d` borrows the driver, and `'a` the memory.
+/// cover the time since the process last waited. A `Stepper` keeps one, and clears them itself.
+/// `'d` borrows the driver, and `'a` the memory.
 pub(super) struct Mapped<'d, 'a> {
     /// In the order of the local names: the permutation is applied once, when this is built.
     /// There may be padding after the m-th.
@@ -37,7 +41,8 @@ pub(super) struct Mapped<'d, 'a> {
     /// How many accesses were made through this view. A snapshot counts as m and an `update` as 1,
     /// whatever they took. Only a `Stepper` reads this: a driver drops it with the view.
     pub(super) accesses: usize,
-    /// Whether a register was stored to. The driver then wakes those who wait for a change.
+    /// Whether a register was stored to. The driver then wakes those who wait for a change. Like
+    /// the next flag, it also shows that the process has not waited since its last collect or write.
     pub(super) wrote: bool,
     /// Whether a snapshot was tried, so that the collector's last collect is recent.
     pub(super) took_snapshot: bool,

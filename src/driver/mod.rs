@@ -4,8 +4,8 @@
 //! Between steps it passes time by [`waiting`], or at random if it is [shaken](shaker).
 //! [`Participant`] and [`Named`] are its public faces. The glossary is in `docs/architecture.md`.
 //!
-//! A listing is compiled twice. Its *steps* make one access each, and can be shaken or replayed. Its
-//! *loops* are the fast path of `lock` and `unlock`, and hand over to the steps at the first wait,
+//! A listing is compiled twice. Its *steps* make at most one access each, and can be shaken or replayed.
+//! Its *loops* are the fast path of `lock` and `unlock`, and hand over to the steps at the first wait,
 //! `#[cold]` helper or subroutine. Both make the same accesses, through [`mapped`], which gives the
 //! rules for a new operation.
 //!

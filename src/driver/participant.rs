@@ -48,7 +48,8 @@ impl<'a, A: Machine> Participant<'a, A> {
     ///
     /// The registers must be distinct and must all start at 0, which is ⊥. If the algorithm uses
     /// identities, each process needs a different one below 512. There is nowhere to leave
-    /// wake-up hints, so a long wait polls, about once a millisecond.
+    /// wake-up hints, so a long wait polls, about once a millisecond. An algorithm that must run alone
+    /// backs off for ever longer, and can then sleep for a second.
     ///
     /// Registers that have been de-anonymized are refused: use [`Named::into_participant`].
     pub fn new(
@@ -179,9 +180,9 @@ impl<'a, L: Lock> Participant<'a, Counted<L>> {
     pub fn deanonymize(mut self, format: Format) -> Result<Named<'a>, Error> {
         Handshake::admit(self.size())?;
         self.leave();
-        self.driver.lock(&mut self.machine, None, ());
+        self.enter(|driver, lock| driver.lock(lock, None, ()));
         let rank = self.machine.check_in();
-        self.driver.unlock(&mut self.machine);
+        self.leave();
         self.driver.shake_hands(rank, format, false, &mut ())?;
         Ok(Named::new(self.driver, rank.into(), format))
     }

@@ -28,14 +28,17 @@ use crate::sys::{Segment, SharedFlag};
 const STEPS_BETWEEN_REPORTS: u64 = 4096;
 
 /// Follows a wait, to report on it or to end it. `()` is the watcher that does nothing.
+///
+/// It is asked only when the machine has just stopped at a wait, and never while the process sleeps or
+/// queues, nor by [`Driver::run_backing_off`]. Only a deadline ends a wait in the queue.
 pub(crate) trait Watcher {
-    /// The machine has stopped at `line`. Returns whether to go on waiting. On `false` a lock gives
-    /// up, and any other machine is left unfinished. A sleep need not follow, since the process
-    /// may only spin.
+    /// The machine has stopped at `line`. Returns whether to go on waiting. Only a lock heeds `false`, and
+    /// gives up. De-anonymization cannot be abandoned, since all n wait for this process. A sleep need not
+    /// follow, since the process may only spin.
     fn waiting(&mut self, line: Line, status: Status) -> bool;
 
     /// The lock is reserved, so the process may sleep before it has taken its first step.
-    fn standing_back(&mut self) {}
+    fn met_reservation(&mut self) {}
 
     /// The machine is about to take steps again.
     fn resuming(&mut self) {}
@@ -50,11 +53,22 @@ impl Watcher for () {
     }
 }
 
-/// Lets a worker give its trait object to [`Driver::lock`]. It passes on only `waiting`, since a
-/// worker's watcher has no use for the other events of a passage.
+/// Lets a worker give its trait object to [`Driver::lock`].
 impl Watcher for &mut (dyn Watcher + '_) {
     fn waiting(&mut self, line: Line, status: Status) -> bool {
         (**self).waiting(line, status)
+    }
+
+    fn met_reservation(&mut self) {
+        (**self).met_reservation();
+    }
+
+    fn resuming(&mut self) {
+        (**self).resuming();
+    }
+
+    fn checked_in(&mut self) {
+        (**self).checked_in();
     }
 }
 
@@ -78,6 +92,8 @@ pub(crate) struct Driver<'a> {
     pub(crate) busy: Option<SharedFlag>,
     /// Set for a process that is to be killed after a given number of steps.
     pub(crate) reports_each_step: bool,
+    /// How many steps machines have made by [`resume`](Self::resume), and so in [`run`](Self::run).
+    pub(crate) steps_resumed: u64,
     /// Keeps the references above valid, if they point into a segment.
     segment: Option<Arc<Segment>>,
 }
@@ -123,6 +139,7 @@ impl<'a> Driver<'a> {
             shaking: Shaking::default(),
             busy: None,
             reports_each_step: false,
+            steps_resumed: 0,
             segment: None,
         }
     }
@@ -156,12 +173,13 @@ impl<'a> Driver<'a> {
         self.notebook.labelled(name.try_into().ok()?)
     }
 
-    /// Steps a machine until it is done.
+    /// Steps a machine until it is done. Unlocking, giving up and rescue also end here, so this must
+    /// never return early.
     pub(crate) fn run(&mut self, machine: &mut impl Machine) {
         self.run_with(machine, self.changes(), &mut ());
     }
 
-    /// Steps a machine until it is done, or the watcher says to stop. It sleeps on `changes`, and
+    /// Steps a machine until it is done. It sleeps on `changes`, and
     /// notifies that after its own writes.
     #[cold]
     #[inline(never)]
@@ -184,9 +202,7 @@ impl<'a> Driver<'a> {
                 delays.announce_change();
                 delays.restart();
             }
-            if !watcher.waiting(machine.line(), stop.status) {
-                return;
-            }
+            watcher.waiting(machine.line(), stop.status);
             self.delay(&mut delays);
             watcher.resuming();
         }
@@ -251,4 +267,9 @@ fn running_on_changes_neither_the_output_nor_the_count_of_steps() {
     assert!(each_step.iter().copied().eq(0..each_step.len() as u64));
     assert_eq!(some_steps.last(), each_step.last());
     assert!(some_steps.len() < each_step.len() / size.m());
+
+    let registers: Vec<_> = (0..size.m()).map(|_| AtomicU64::new(0)).collect();
+    let mut driver = Driver::new(registers.iter().collect(), size, None, None, None);
+    driver.run(&mut Snapshot::default().with_input(5));
+    assert_eq!(Some(&driver.steps_resumed), each_step.last());
 }

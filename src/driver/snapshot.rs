@@ -4,7 +4,8 @@
 //! A register that shows the same word at two moments therefore held it all along, and when every
 //! register does, the memory held those words when the second collect began. The first collect
 //! may be of any age, and may be patched with the process's own writes, so an undisturbed snapshot
-//! takes only one. If the collects differ, the snapshot is *unsettled*, and the listing must retry.
+//! takes only one. If the collects differ, it collects afresh, and unless the old collect was recent, once
+//! more to confirm that. If nothing confirms it, the snapshot is *unsettled*, and the listing must retry.
 //!
 //! Sequence numbers wrap at 2³³. A snapshot can be fooled only if a writer makes a multiple of
 //! 2³³ writes between two reads of a register, and the last of them puts the same word there.

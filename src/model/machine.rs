@@ -126,8 +126,8 @@ pub trait Lock: Machine {
 
     /// Begins to leave.
     ///
-    /// Giving up is a call of this while still entering. It happens only in `try_lock`, in
-    /// `try_lock_for`, and in a check [with giving up](crate::check::Check::giving_up).
+    /// Giving up is a call of this while still entering. It happens in `try_lock` and `try_lock_for`,
+    /// when a `Mutex` calls a wait off to clear up after the dead, and in a check [with giving up](crate::check::Check::giving_up).
     fn unlock(&mut self, notes: &mut impl Notes);
 
     /// On a fresh machine with a dead process's identity, begins to clear whatever that process
@@ -137,6 +137,7 @@ pub trait Lock: Machine {
     }
 
     /// Whether the two methods below go through sets of registers, which is faster at a small m.
+    /// Its attempts then slow the holder, so it also changes how a process waits.
     #[doc(hidden)]
     const GOES_OVER_REGISTERS: bool = true;
 

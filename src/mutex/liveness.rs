@@ -56,7 +56,7 @@ impl Watcher for LivenessCheck<'_> {
         self.run()
     }
 
-    fn standing_back(&mut self) {
+    fn met_reservation(&mut self) {
         self.place.set_active(false);
     }
 

@@ -68,11 +68,21 @@ struct FirstWait<'a> {
 
 impl Watcher for FirstWait<'_> {
     fn waiting(&mut self, line: Line, _: Status) -> bool {
+        self.note_the_count();
+        (self.plan.waits_at)(line);
+        true
+    }
+
+    fn met_reservation(&mut self) {
+        self.note_the_count();
+    }
+}
+
+impl FirstWait<'_> {
+    fn note_the_count(&self) {
         if self.count.get().is_none() {
             self.count.set(Some(self.plan.section.counter.load(Relaxed)));
         }
-        (self.plan.waits_at)(line);
-        true
     }
 }
 

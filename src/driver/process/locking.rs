@@ -17,7 +17,8 @@ use crate::driver::waiting::{Contender, Deadline, Delays, Policy, WaitOutcome};
 use crate::model::{Line, Lock, Status};
 
 impl Driver<'_> {
-    /// Returns whether it entered. It gives up if the deadline passes or the watcher says to stop.
+    /// Returns whether it entered. It gives up if the deadline passes or the watcher says to stop, and
+    /// then panics unless the listing has a `give_up`. With neither it always enters, and callers rely on that.
     #[inline(always)]
     pub(crate) fn lock<L: Lock>(
         &mut self,
@@ -171,7 +172,7 @@ impl SlowLock<'_, '_> {
         }
         if !self.driver.is_shaken() {
             // Only shaking or a reservation keeps the loops from running, so the lock is reserved.
-            self.watcher.standing_back();
+            self.watcher.met_reservation();
             return Continue(());
         }
         // A waiter that sleeps long races with nobody, so a shaken one keeps looking for a while.
@@ -186,6 +187,7 @@ impl SlowLock<'_, '_> {
     fn continue_from(&mut self, mut stop: Stop) -> ControlFlow<WaitOutcome> {
         let mut delays = Delays::new(self.driver.changes(), self.deadline);
         loop {
+            // Only the loops stop so, and they always say that they wrote, which must be kept.
             if stop.status == Status::Working {
                 stop.status = self.lock.resume(self.driver).status;
             }

@@ -68,17 +68,23 @@ impl<'a> Driver<'a> {
         in_loops::<IS_LOCK, _>(lock, memory, &mut RealNotes::<MANY>(&mut self.notebook))
     }
 
-    /// Steps a machine until it waits or is done.
+    /// Steps a machine until it waits or is done. A listing *runs on*: one call of `step` takes it all the
+    /// way. The loop repeats only for a machine that does not, such as a user's wrapper.
     #[inline(never)]
     pub(super) fn resume<A: Machine>(&mut self, machine: &mut A) -> Stop {
-        self.notebook.spare_steps = if A::MAY_RUN_ON { u64::MAX } else { 0 };
+        let spare_steps = if A::MAY_RUN_ON { u64::MAX } else { 0 };
+        self.notebook.spare_steps = spare_steps;
         let (memory, notes) = &mut self.memory_and_notes();
-        loop {
+        let mut calls = 0;
+        let stop = loop {
+            calls += 1;
             match machine.step(memory, notes) {
                 Status::Working => {}
-                status => return Stop { status, wrote: memory.wrote },
+                status => break Stop { status, wrote: memory.wrote },
             }
-        }
+        };
+        self.steps_resumed += calls + (spare_steps - self.notebook.spare_steps);
+        stop
     }
 
     /// The arguments of a step. Only this memory has the shaker.

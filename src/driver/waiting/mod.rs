@@ -10,8 +10,13 @@
 //! | any other process that needs a step of another | [`Delays`]: it spins, and sleeps until a register changes |
 //! | a process that finishes only when it runs alone | [`Backoff`]: it lets others run first |
 //!
-//! Each of the three makes its own sleeps, and so does the [`queue`]. None knows of a driver or
-//! reports how often it slept. The driver's only other sleeps are the [shaker's](super::shaker).
+//! Each of the three makes its own sleeps, and so does the [`queue`]. The driver's only other sleeps are
+//! the [shaker's](super::shaker). A deadline cuts all of a lock's short. Otherwise a sleep takes a few
+//! milliseconds at most, with three exceptions:
+//!
+//! - in the queue, up to half a second, unless its own seat is called;
+//! - in [`Delays`] among many, half a millisecond for each process, unless a register changes;
+//! - in a [`Backoff`] that has no queue, a second or more, and nothing can wake it.
 
 mod backoff;
 mod delays;

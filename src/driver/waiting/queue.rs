@@ -63,6 +63,7 @@ impl QueueTicket {
 
 impl<'a> Queue<'a> {
     /// Sleeps until the caller is the head, or until the deadline. The head must [`leave`](Self::leave).
+    /// `None` abandons any ticket that was drawn, and a later call skips that.
     pub(super) fn join(self, deadline: Deadline) -> Option<QueueTicket> {
         while !deadline.is_never() && !deadline.has_passed() && self.len() >= CROWDED {
             thread::sleep(deadline.limit(PATIENCE_PER_TICKET));
@@ -76,6 +77,8 @@ impl<'a> Queue<'a> {
             // The seat is read first, so that a call after the look at the front ends the sleep.
             let calls = self.seat(ticket).load(SeqCst);
             let ahead = ticket.distance_from(self.front());
+            // This comes before any reason to give up. Whoever woke us has stopped calling, so we must
+            // take our turn as head.
             if ahead == 0 {
                 return Some(ticket);
             }
