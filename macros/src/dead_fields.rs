@@ -66,11 +66,15 @@ pub fn find(listing: &Listing, program: &Program) -> DeadFields {
     }
 }
 
-/// What the tools may call when an operation has ended.
+/// The operations that may begin on the fields that this one leaves. One that is missing here would
+/// find the fields that it reads reset by the checker. One too many costs only states.
 fn successors(operation: Operation) -> &'static [Operation] {
+    use Operation::{Call, GiveUp, Lock, Propose, Rescue, Run, Unlock};
     match operation {
-        Operation::Lock => &[Operation::Unlock, Operation::GiveUp],
-        _ => &[Operation::Lock, Operation::Rescue],
+        // A `lock` with no access can still give up, once its code has run to the end.
+        Lock => &[Unlock, GiveUp],
+        Unlock | GiveUp | Rescue => &[Lock, Rescue],
+        Propose | Run | Call => &[],
     }
 }
 

@@ -18,7 +18,7 @@
 //! | `__status` | what the step returns if it pauses: `Working`, unless it has waited |
 //! | `__last` | where `__status` goes when the operation ends, since the step then returns `Done` |
 //! | `__spent` | whether the step must pause before another access |
-//! | `__passes` | whether the step has come to a loop over an empty set, and not resumed at one |
+//! | `__passing_through` | true if this call came to the head of a loop with an empty set, and went round the `match`; false if it began there |
 //! | `__borrowed` | the references that a function with the attribute was given |
 //! | `__visited` | the record of the regions that have run; see `coverage` |
 
@@ -274,7 +274,7 @@ impl Emitter<'_> {
             quote!(__visited: &__Visited, #parameters),
             quote! {
                 #types
-                let mut __passes = false;
+                let mut __passing_through = false;
                 #step_label: loop {
                     __status = #pause_label: {
                         match ::core::mem::take(&mut #this.#StateField) {

@@ -16,7 +16,8 @@ pub enum Operation {
 }
 
 impl Operation {
-    /// The operations that an `impl` block can have. Later stages rely on this order.
+    /// The operations that an `impl` block can have. `validate` needs `Lock` and `Unlock` first, and
+    /// `lower` lets an operation share the routine only of an earlier one.
     pub const OF_AN_IMPL: [Self; 6] =
         [Self::Lock, Self::Unlock, Self::GiveUp, Self::Rescue, Self::Propose, Self::Run];
 
@@ -43,6 +44,9 @@ impl Operation {
     }
 
     pub fn is_of_a_lock(self) -> bool {
-        !matches!(self, Self::Propose | Self::Run | Self::Call)
+        match self {
+            Self::Lock | Self::Unlock | Self::GiveUp | Self::Rescue => true,
+            Self::Propose | Self::Run | Self::Call => false,
+        }
     }
 }

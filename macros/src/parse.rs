@@ -111,7 +111,7 @@ pub fn name_of(item: &ItemImpl) -> Result<Ident> {
     name.cloned().ok_or_else(|| Error::new_spanned(&item.self_ty, message))
 }
 
-/// Parses a shared function, as the only method of a struct without fields.
+/// Parses a function with the attribute, as the only method of a struct without fields.
 pub fn function(options: TokenStream, item: &ItemFn) -> Result<Listing> {
     let ItemFn { attrs, sig, block, .. } = item;
     if !sig.inputs.iter().any(is_process) {

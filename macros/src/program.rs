@@ -29,7 +29,7 @@ pub type Block = Vec<Node>;
 #[derive(Default)]
 pub struct Program {
     pub variables: Vec<VariableInfo>,
-    /// For each place at which a step can end, the line that it is on.
+    /// For each point at which a step or the loops can stop, the line that it is on.
     pub pauses: Vec<SourceLine>,
     /// The `#[line]` in force at each use of `self`, for the pauses that are added after lowering.
     /// A helper can be inlined under several, so the key is the label of the inlined body, and the row.
@@ -103,7 +103,7 @@ pub struct Routine {
     pub operations: Vec<Operation>,
     /// Its parameters, apart from the process and references.
     pub inputs: Vec<Variable>,
-    /// The methods that are inlined in it.
+    /// The operation's own method, and then those that are inlined in it.
     pub methods: Vec<Ident>,
     /// It begins with a `Start`, and ends in a `Return`.
     pub body: Block,
@@ -203,7 +203,7 @@ pub enum Node {
         result: Variable,
         exit: Label,
     },
-    /// Ends a round of waiting with this status.
+    /// Ends a round of waiting with this status. A step goes on to its next access, and only the loops stop here.
     Wait(Pause, TokenStream),
     /// The way into a `#[cold]` helper. The loops stop here, and the steps go straight on.
     Cold(Pause),
@@ -238,7 +238,7 @@ macro_rules! codes_of {
 }
 
 impl Node {
-    /// The pause that comes right before it, if a step can end there.
+    /// The pause that comes right before it, if a step or the loops can stop there.
     pub fn pause(&self) -> Option<Pause> {
         match *self {
             Self::Start(pause)

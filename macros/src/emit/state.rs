@@ -15,7 +15,8 @@ use crate::steps::variant;
 
 impl Emitter<'_> {
     /// The enum with a variant for each pause. `Ending` is for an operation with no access, which
-    /// still takes one step.
+    /// still takes one step. `Idle` is between operations. The loops must be entered there, and `unlock`
+    /// takes any other state for giving up, so only `lock` may be interrupted.
     pub(super) fn state(&self) -> TokenStream {
         let state = state_type(&self.listing.name);
         let output = self.output();

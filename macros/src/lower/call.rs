@@ -1,7 +1,7 @@
 //! Calls that are given the process.
 //!
 //! A *helper* is a method of this listing, and is inlined. Any other callee is a *subroutine*: a
-//! shared function, or an operation of another listing. Its text is not known here, so it has a
+//! function with the attribute, or an operation of another listing. Its text is not known here, so it has a
 //! machine of its own. The caller keeps that in a variable and steps it, as a future polls another.
 
 use proc_macro2::Span;

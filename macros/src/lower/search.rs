@@ -12,7 +12,8 @@
 //! # To add a search
 //!
 //! 1. Name it in `syntax::SEARCHES` and `coverage::WITH_MARKED_CLOSURES`.
-//! 2. Give it an arm in `search_as_loop`, and its type in `lower::types`.
+//! 2. Give it an arm in `search_as_loop`, and its type in `lower::types`. If its closure takes the item by
+//!    reference, as that of `find` does, say so to `inline_closure` there.
 //! 3. Name it in `refusal` in `lower::expression`, whose words `macros/tests/ui` expects.
 //! 4. Add a listing to `tests/checker/lowering`, and add it to `docs/notation.md`.
 
@@ -49,14 +50,22 @@ fn with_closure<'e>(
 
 const ADAPTERS: &[&str] = &["filter", "map"];
 
+/// The closures of a chain of `filter` and `map`, the last first.
+fn adapters(items: &Expr) -> impl Iterator<Item = &ExprClosure> {
+    let calls = std::iter::successors(with_closure(items, ADAPTERS), |(call, _)| {
+        with_closure(&call.receiver, ADAPTERS)
+    });
+    calls.map(|(_, closure)| closure)
+}
+
 /// What a chain of `filter` and `map` begins with.
 fn source(items: &Expr) -> &Expr {
     with_closure(items, ADAPTERS).map_or(items, |(call, _)| source(&call.receiver))
 }
 
 impl Lowering<'_> {
-    /// Whether the items come from a set of registers. A loop over those takes steps even if it
-    /// makes no access, since the checker chooses their order.
+    /// Whether the items come from a set of registers, as far as syntax tells. A loop over those takes steps
+    /// even if it makes no access, since the checker chooses their order.
     pub(super) fn visits_registers(&self, items: &Expr) -> bool {
         self.is_set(source(items))
     }
@@ -67,11 +76,8 @@ impl Lowering<'_> {
         let span = generated_at(call.method.span());
         let whole = Expr::MethodCall(call.clone());
         let test = with_closure(&whole, SEARCHES).map(|(_, test)| test);
-        let mut adapters = std::iter::successors(with_closure(items, ADAPTERS), |(call, _)| {
-            with_closure(&call.receiver, ADAPTERS)
-        });
         let is_loop = test.is_some_and(|test| self.takes_steps(&test.body))
-            || adapters.any(|(_, closure)| self.takes_steps(&closure.body))
+            || adapters(items).any(|closure| self.takes_steps(&closure.body))
             || self.visits_registers(items);
         let is_search = test.is_some() || (call.method == "count" && call.args.is_empty());
         if !is_loop || !is_search {
@@ -83,11 +89,7 @@ impl Lowering<'_> {
             Some(test) => self.inline_closure(test, call.method == "find"),
             None => (hygienic("__item", span), parse_quote!(true)),
         };
-        let copies = test.map(|test| self.copies_moved_into(test)).unwrap_or_default();
-        if !copies.is_empty() && !self.effects_of(&[items]).effects.writes.is_empty() {
-            let message = "a `move` closure with accesses needs plain items; put these in a `let`";
-            self.refuse(Error::new_spanned(items, message));
-        }
+        let copies = test.map(|test| self.copies_moved_into(test, items)).unwrap_or_default();
         Some(match call.method.to_string().as_str() {
             "any" => parse_quote_spanned! {span=> #found: {
                 #(#copies)* for #x in #items { if (#passes) { break #found true; } } false
@@ -110,14 +112,30 @@ impl Lowering<'_> {
         })
     }
 
-    /// A `let` for each variable that a `move` closure changes, since it changes only its copy.
-    fn copies_moved_into(&self, closure: &ExprClosure) -> Vec<Stmt> {
+    /// A `let` for each variable that a `move` closure changes, since it changes only its copy. The
+    /// items stand after those copies too, so they are refused if they could tell the difference.
+    fn copies_moved_into(&mut self, closure: &ExprClosure, items: &Expr) -> Vec<Stmt> {
         let Some(keyword) = closure.capture else { return Vec::new() };
         let effects = self.effects_of(&[&Expr::Closure(closure.clone())]).effects;
         let is_changed = |variable| effects.writes.contains(&Root::Local(variable));
         let changed = self.scope.visible().filter(|&(_, variable)| is_changed(variable));
         let span = generated_at(keyword.span);
-        changed.map(|(name, _)| parse_quote_spanned!(span=> let mut #name = #name;)).collect()
+        let copies = changed.map(|(name, _)| parse_quote_spanned!(span=> let mut #name = #name;));
+        let copies = Vec::from_iter(copies);
+
+        if !copies.is_empty() && !self.effects_of(&[items]).effects.writes.is_empty() {
+            let message = "a `move` closure with accesses needs plain items; put these in a `let`";
+            self.refuse(Error::new_spanned(items, message));
+        }
+        for adapter in adapters(items) {
+            let captured = self.renamed(&Expr::Closure(adapter.clone())).uses;
+            if captured.into_iter().any(is_changed) {
+                let message = "this closure uses a variable that the `move` closure after it copies \
+                               and changes; give that one a variable of its own";
+                self.refuse(Error::new_spanned(adapter, message));
+            }
+        }
+        copies
     }
 
     /// Gives a name for an item, and the closure's body as an expression in that name. `is_lent`

@@ -5,7 +5,7 @@
 //! | an access | pauses if it is spent | pauses | make it |
 //! | a loop over registers | pauses, unless the set is empty | the same | take a member |
 //! | a subroutine | passes through | opens it | pause |
-//! | a wait | is spent, and goes on | goes on | pause |
+//! | a wait | is spent, and goes on | the same | pause |
 //! | a `#[cold]` helper | goes on | goes on | pause |
 
 use proc_macro2::TokenStream;
@@ -54,9 +54,9 @@ impl StepWriter<'_> {
                 let set_next = set_next(set, true);
                 let store = self.store(*pause);
                 quote! {
-                    __passes = #is_empty;
+                    __passing_through = #is_empty;
                     #set_next #store
-                    if __passes { continue #step; }
+                    if __passing_through { continue #step; }
                     #end
                 }
             }
@@ -205,7 +205,7 @@ impl StepWriter<'_> {
         let set_next = set_next(set, false);
         quote! {
             #set_next
-            __spent |= !__passes && #is_empty;
+            __spent |= !__passing_through && #is_empty;
             loop { { #round }; #next_round }
         }
     }
