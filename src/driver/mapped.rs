@@ -3,14 +3,16 @@
 //! Every operation on one register keeps two rules.
 //!
 //! 1. It first calls [`Mapped::before_access`] once, which counts the access and lets a shaker delay it.
-//! 2. It sets [`Mapped::wrote`] if it stored to the register, or sleepers will not be woken.
+//! 2. It sets [`Mapped::wrote`] if it may have changed the register, or sleepers will not be woken. But
+//!    a waiter that sets it at each attempt never sleeps, so a swap that changes nothing leaves it alone.
 //!
 //! A snapshot's loads go round those rules. And these touch registers with no `Mapped` at all:
 //! `Participant::new`, `Named`, `read_tagged_map` and `SettledLock::holder`.
 //!
 //! Only `write` stamps its word for a snapshot. That suffices because no model has both snapshots
 //! and read-modify-writes. `compare_and_swap` and `replace` (the unconditional exchange) have
-//! defaults built on `update`, and are written out here so that each is one atomic operation.
+//! atomic defaults, built on `update`. They are written out here only to make each one instruction, which
+//! is sound because they treat the word as a whole.
 //!
 //! Once the operations are inlined, a listing's loops compile to bare atomic instructions, and the
 //! counting and shaking that they do not use compile to nothing. The compiler does not inline the longer
@@ -41,7 +43,7 @@ pub(super) struct Mapped<'d, 'a> {
     /// How many accesses were made through this view. A snapshot counts as m and an `update` as 1,
     /// whatever they took. Only a `Stepper` reads this: a driver drops it with the view.
     pub(super) accesses: usize,
-    /// Whether a register was stored to. The driver then wakes those who wait for a change. Like
+    /// Whether a register may have been changed. The driver then wakes those who wait for a change. Like
     /// the next flag, it also shows that the process has not waited since its last collect or write.
     pub(super) wrote: bool,
     /// Whether a snapshot was tried, so that the collector's last collect is recent.
@@ -137,7 +139,7 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         while let Some(new) = change(found) {
             match register.compare_exchange(found.bits(), new.bits(), SeqCst, SeqCst) {
                 Ok(_) => {
-                    self.wrote = true;
+                    self.wrote |= new != found;
                     return Ok(found);
                 }
                 Err(bits) => found = Word::from_bits(bits),
@@ -151,15 +153,16 @@ impl<P: Model> Memory<P> for Mapped<'_, '_> {
         self.before_access(AccessKind::Write);
         let swapped =
             self.registers[x.0].compare_exchange(old.bits(), new.bits(), SeqCst, SeqCst).is_ok();
-        self.wrote |= swapped;
+        self.wrote |= swapped && new != old;
         swapped
     }
 
     #[inline]
     fn replace(&mut self, x: Register, new: Word) -> Word {
         self.before_access(AccessKind::Write);
-        self.wrote = true;
-        Word::from_bits(self.registers[x.0].swap(new.bits(), SeqCst))
+        let found = Word::from_bits(self.registers[x.0].swap(new.bits(), SeqCst));
+        self.wrote |= new != found;
+        found
     }
 
     #[inline(always)]
@@ -211,4 +214,22 @@ impl snapshot::RawRegister for ShakenRegister<'_> {
     fn store(&self, bits: u64) {
         self.0.store(bits, SeqCst);
     }
+}
+
+#[test]
+fn a_swap_that_changes_nothing_is_no_write() {
+    type Swaps = crate::model::ReadModifyWrite;
+
+    let register = AtomicU64::new(0);
+    let registers = [&register];
+    let me = Identity::new(0);
+    let mut collector = Collector::new(me, 1, None);
+    let mut memory = Mapped::new(&registers, Size::new(1, 1).unwrap(), me, &mut collector, None);
+    let x = Register(0);
+    Memory::<Swaps>::replace(&mut memory, x, Word::EMPTY);
+    Memory::<Swaps>::compare_and_swap(&mut memory, x, Word::EMPTY, Word::EMPTY);
+    Memory::<Swaps>::update(&mut memory, x, Word::EMPTY, Some).unwrap();
+    assert!(!memory.wrote);
+    Memory::<Swaps>::replace(&mut memory, x, Word::from_number(1));
+    assert!(memory.wrote);
 }

@@ -210,7 +210,7 @@ impl<'a> Driver<'a> {
 
     /// Steps a machine that may need to run alone. It tells `progress` how many steps it has made:
     /// now and then, or each time if it [`reports_each_step`](Self::reports_each_step), and at the end.
-    /// It announces no writes, since such machines wait for a turn and never for a register.
+    /// It announces no writes, since such machines wait to run alone, and never for a register.
     pub(crate) fn run_backing_off<A: Machine>(
         &mut self,
         machine: &mut A,

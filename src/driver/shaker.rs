@@ -39,7 +39,7 @@ const SLEEP_IN_PASSAGE: Duration = Duration::from_micros(20);
 /// Longer than the time between two workers' starts, or a short task would be over before its
 /// rivals have begun.
 const SLEEP_IN_TASK: Duration = Duration::from_micros(200);
-/// For how long a waiter polls, before it waits as an unshaken one does.
+/// For how long a process polls in one passage, or in all of a task, before it waits as an unshaken one does.
 const POLLING: Duration = Duration::from_millis(4);
 /// The longest sleep between two polls.
 const LONGEST_POLL: Duration = Duration::from_millis(1);
@@ -207,7 +207,7 @@ struct ShakerState {
     /// From 0 to 1. It scales the chance of a delay between the accesses of this passage.
     slowness: f32,
     began: Option<Instant>,
-    /// The time that it has polled in this wait.
+    /// The time that it has polled since it last entered a lock.
     polled: Duration,
 }
 

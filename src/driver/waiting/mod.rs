@@ -11,8 +11,8 @@
 //! | a process that finishes only when it runs alone | [`Backoff`]: it lets others run first |
 //!
 //! Each of the three makes its own sleeps, and so does the [`queue`]. The driver's only other sleeps are
-//! the [shaker's](super::shaker). A deadline cuts all of a lock's short. Otherwise a sleep takes a few
-//! milliseconds at most, with three exceptions:
+//! the [shaker's](super::shaker). A lock's deadline shortens the sleeps of its entering, but not the
+//! shaker's or those of giving up. Otherwise a sleep takes a few milliseconds at most, with three exceptions:
 //!
 //! - in the queue, up to half a second, unless its own seat is called;
 //! - in [`Delays`] among many, half a millisecond for each process, unless a register changes;

@@ -11,7 +11,7 @@
 //! | The lock is | Who may attempt | It becomes so when |
 //! |---|---|---|
 //! | **open** | anybody, so a running process need not wait for a sleeper to wake | the head enters or gives up |
-//! | **reserved** | the head; all others queue | the head has waited for one `TURN` |
+//! | **reserved** | the head; all others queue | the head has waited for one `TURN`, or an unlock finds it silent for that long |
 //!
 //! A *newcomer* is a waiter that has not queued yet, and the *head* is the first in the queue.
 //! A newcomer skips its doze if the lock is reserved, or if its attempts are
@@ -28,7 +28,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::event_count::EventCount;
-use super::queue::{Queue, QueueWords};
+use super::queue::{PATIENCE, Queue, QueueWords};
 use super::{Deadline, LAST_LOOK, SPIN, spin_for};
 
 /// A waiter is overtaken once others have made this many passages since it last looked. That shows a
@@ -39,8 +39,11 @@ const PASSAGES_TO_OVERTAKE: u32 = 2;
 const STAND_BACK: Duration = Duration::from_micros(5);
 /// Bounds what a lost wake-up costs, and how late a holder's death is noticed.
 const DOZE: Duration = Duration::from_millis(2);
-/// How long the head lets others go first.
+/// How long the head lets others go first. It may nap for all that time.
 const TURN: Duration = Duration::from_micros(800);
+// A longer nap would delay noticing a death, and a head that slept for the queue's patience would be passed over.
+const _: () =
+    assert!(TURN.as_micros() <= DOZE.as_micros() && DOZE.as_micros() < PATIENCE.as_micros());
 /// Even if nobody has asked to be woken, one unlock in this many checks whether the head is overdue.
 const UNLOCKS_PER_QUEUE_CHECK: u32 = 32;
 
@@ -61,7 +64,9 @@ const RESERVED: u32 = 1;
 const MAKING_WAY: u32 = 2;
 
 /// The words that every passage touches, which belong in the lock's own cache line. They begin as
-/// zeros. Relaxed loads and stores suffice, because a stale value only changes who waits how long.
+/// zeros. The fast path uses them relaxed, because a stale value only changes who waits how long.
+///
+/// Named mutexes store them, so their indices and values are part of the format in `docs/internals.md`.
 pub(crate) type HintWords = [AtomicU32; 4];
 
 /// How a wait ends.
@@ -145,7 +150,8 @@ impl<'a> Policy<'a> {
     #[cold]
     #[inline(never)]
     fn attend_to_waiters(self) {
-        // The head may be asleep or have no core, and then cannot make the reservation itself.
+        // The head may be asleep or have no core, and then cannot make the reservation itself. If it is
+        // this very holder, after a long section, the next head has waited that long too.
         if self.queue.silence().is_some_and(|silence| silence > TURN) {
             self.reserve();
         }
@@ -246,7 +252,7 @@ impl Waiter<'_> {
         }
     }
 
-    /// Spins and sleeps by turns until the wait ends, and reserves the lock once `TURN` is over.
+    /// Spins and sleeps alternately until the wait ends, and reserves the lock once `TURN` is over.
     fn wait_as_head(&mut self, mut passages_seen: u32) -> ControlFlow<WaitOutcome> {
         let turn = Deadline::after(TURN);
         loop {

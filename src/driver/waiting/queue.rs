@@ -1,7 +1,7 @@
 //! The wait queue: sleepers in the order of their tickets, which a signal does not change.
 //!
-//! The holder of the front ticket is the *head*. It alone is awake, and it shows that it lives by
-//! writing the time as a *heartbeat*. Each of the others sleeps on its ticket's *seat*, a futex
+//! The holder of the front ticket is the *head*. It alone makes attempts, and sleeps only briefly. It shows
+//! that it lives by writing the time as a *heartbeat*. Each of the others sleeps on its ticket's *seat*, a futex
 //! word. To *call* a ticket is to move the front to it, add 1 to its seat, and wake its holder.
 //!
 //! When the head leaves, it calls tickets until it has woken somebody, and so skips those who have
@@ -20,7 +20,7 @@ use super::Deadline;
 use crate::sys::futex;
 
 /// A head that has been silent for this long is passed over.
-const PATIENCE: Duration = Duration::from_millis(10);
+pub(super) const PATIENCE: Duration = Duration::from_millis(10);
 /// A sleeper adds this to its time-out for each ticket ahead, so that a long queue stays idle.
 const PATIENCE_PER_TICKET: Duration = Duration::from_micros(500);
 
@@ -41,7 +41,7 @@ const SEATS: usize = 1024;
 /// could otherwise abandon so many tickets that they shared the seats of real sleepers.
 const CROWDED: u32 = SEATS as u32 / 2;
 
-/// The shared state of a queue. It begins as zeros.
+/// The shared state of a queue. It begins as zeros. Like the hints, it is part of a stored format.
 pub(crate) type QueueWords = [AtomicU32; FIRST_SEAT + SEATS];
 
 #[derive(Clone, Copy, Debug)]
@@ -78,7 +78,7 @@ impl<'a> Queue<'a> {
             let calls = self.seat(ticket).load(SeqCst);
             let ahead = ticket.distance_from(self.front());
             // This comes before any reason to give up. Whoever woke us has stopped calling, so we must
-            // take our turn as head.
+            // act as head.
             if ahead == 0 {
                 return Some(ticket);
             }
