@@ -6,6 +6,7 @@ use std::io::ErrorKind;
 use super::draft::delete_abandoned_drafts;
 use super::header::Header;
 use super::name::{DIRECTORY, Name, PREFIX};
+use super::name_lock::NameLock;
 use super::places::{JOIN_BYTE, has_participants, is_present, occupant};
 use super::retry::retry_briefly;
 use crate::sys::byte_locks::ByteLocks;
@@ -68,7 +69,12 @@ pub fn remove(name: &str) -> Result<(), Error> {
         Err(Error::Truncated { .. }) => None,
         other => Some(other?),
     };
-    let locks = ByteLocks::on(&file, &name.path).map_err(Error::os("reopen the segment"))?;
+    let _name_lock = NameLock::share(&name, &file)?;
+    let locks = match ByteLocks::on(&file, &name.path) {
+        // Without `/proc` the file is reopened by its name, which a rival may have removed.
+        Err(_) if !name.leads_to(&file)? => return Err(Error::NotFound(name.name.into())),
+        reopened => reopened.map_err(Error::os("reopen the segment"))?,
+    };
     // Taking the join byte keeps openers out. An opener that does not let go of it counts as a user.
     let has_join_byte =
         retry_briefly(|| locks.try_take(JOIN_BYTE).map_err(Error::os("lock the segment")))?;

@@ -224,8 +224,8 @@ impl<T: Pod> Mutex<T> {
     }
 
     /// Unlocks by dropping `hold`, which is a guard or a section. It then sleeps until a notification,
-    /// the deadline or [`LONGEST_SLEEP`]. It fails only if the deadline had passed before the sleep,
-    /// so the caller tests its condition once more after the last one.
+    /// the deadline or [`LONGEST_SLEEP`]. A sleep that reaches the deadline still returns `Ok`, so
+    /// that the caller tests its condition once more. The next call then fails.
     pub(super) fn unlock_and_sleep<H>(
         &self,
         hold: H,

@@ -13,7 +13,11 @@
 //! shares its byte and then looks for others there. Of two that race, at least one sees the other.
 //!
 //! An opener shares the users' byte, and then checks that the name still leads to its file. A creator
-//! finds the name unused, and then checks the users' byte. So one of those two also sees the other.
+//! finds that no file has the name, and then checks the users' byte. So one of those two also sees the other.
+//!
+//! Whoever unlinks or replaces a name first shares its users' byte and takes the file's join byte, and
+//! then checks that the name still leads to the file. Otherwise the file could be deleted and the name made
+//! anew in between, and the new segment would be lost.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -32,6 +36,7 @@ use crate::sys::byte_locks::ByteLocks;
 use crate::sys::descriptors::FileId;
 
 /// The name locks of this process, by segment, so that its handles need only one descriptor for each.
+/// That assumes that a segment has only one name in its life.
 /// It is only a cache, and is used with `try_lock` alone: a forked child may inherit it locked, by a
 /// thread that the child does not have.
 static HELD: Mutex<Vec<(Option<FileId>, Weak<NameLock>)>> = Mutex::new(Vec::new());
@@ -64,14 +69,15 @@ impl NameLock {
         let failure = Error::os("lock the name");
         lock.exclude_other_creators(name)?;
         // The last user of a segment that has just been removed may still be closing it.
-        let is_unused =
+        let has_no_users =
             || Ok(!lock.folder.is_taken_by_others(lock.users_byte).map_err(&failure)?);
-        if !retry_briefly(is_unused)? {
+        if !retry_briefly(has_no_users)? {
             return Err(Error::Deleted(name.name.into()));
         }
         lock.folder.share(lock.users_byte).map_err(&failure)?;
         publish()?;
-        lock.folder.release(lock.creators_byte).map_err(&failure)?;
+        // The segment exists now, so this must not fail. A byte that stayed would keep out only creators.
+        let _ = lock.folder.release(lock.creators_byte);
         Ok(Some(lock.register(segment)))
     }
 

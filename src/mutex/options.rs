@@ -224,11 +224,11 @@ impl Options {
                 continue;
             }
             let claim_name = || NameLock::share(name, &file);
-            let mutex = RawMutex::join(name.name, &file, &name.path, header, claim_name)?;
+            let joined = RawMutex::join(name.name, &file, &name.path, header, claim_name);
             // The place and the name lock keep removers and creators out from now on. But the file may
-            // have been removed before we had them.
+            // have been removed before we had them. Without `/proc`, that can also be why joining failed.
             if name.leads_to(&file)? {
-                return Ok(mutex);
+                return joined;
             }
         }
     }

@@ -57,8 +57,8 @@ impl Settles for Anchor {
 }
 
 impl RawMutex {
-    /// Takes a place in a segment of the current version, and then calls `claim_name`. For a
-    /// creator that also publishes the file, so nothing that can fail may follow it. `path` leads to `file`.
+    /// Takes a place in a segment of the current version, and then calls `claim_name`. A creator's
+    /// `claim_name` also publishes the file, so nothing that can fail may come after it. `path` leads to `file`.
     pub(super) fn join(
         name: &str,
         file: &File,
@@ -99,7 +99,8 @@ impl RawMutex {
     }
 
     /// Waits for the lock, and begins a section. `if_cut_short` is the state that the next holder finds
-    /// after a death or a panic. Torn data is no error here: the caller must ask [`Section::is_torn`].
+    /// after a death or a panic: `Whole` or `Torn`, since only a section that has made a backup may say
+    /// `BackedUp`. Torn data is no error here: the caller must ask [`Section::is_torn`].
     #[inline(always)]
     pub(super) fn lock(
         &self,

@@ -17,7 +17,8 @@ impl<T: Pod> Mutex<T> {
     /// from `change` undoes nothing.
     ///
     /// Each call first copies the whole `T`. It fails with [`LockFailure::OwnerDied`] only if
-    /// somebody died with a [guard](Self::lock), and the data has not been repaired since.
+    /// somebody died or panicked with a [guard](Self::lock), or leaked one, and the data has not been
+    /// repaired since. The first update of large data can find no room for the copy.
     ///
     /// ```
     /// # let name = format!("doc-update-{}", std::process::id());
@@ -57,7 +58,7 @@ impl<T: Pod> Mutex<T> {
     }
 
     /// Looks at the data under the lock. It copies nothing, and a death in `look` is not reported,
-    /// since it can tear nothing. It fails as [`update`](Self::update) does.
+    /// since it can tear nothing. It fails on torn data, as [`update`](Self::update) does.
     #[inline]
     pub fn read<R>(&self, look: impl FnOnce(&T) -> R) -> Result<R, Error> {
         let section = self.lock_whole()?;
