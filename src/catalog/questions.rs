@@ -2,10 +2,10 @@
 
 use super::entry::Entry;
 use crate::Error;
-use crate::check::Check;
 use crate::check::panics::guarded;
 use crate::check::spec::contract::{Contract, Goal};
 use crate::check::spec::question::Question;
+use crate::check::{Check, Property};
 use crate::model::{Size, SizeError};
 
 const NAMING: &str = "Each process takes the lock once and adds 1 to a counter, shown as +1. The last is the leader: it \
@@ -19,7 +19,7 @@ impl Entry {
 
     /// The question at this size, with no option but what the entry promises.
     pub(crate) fn question(&self, size: Size) -> Question {
-        let starvation = self.contract.promises_no_starvation();
+        let starvation = self.contract.is_promised(Property::Starvation);
         Question {
             algorithm: self.name.into(),
             n: size.n(),

@@ -55,7 +55,8 @@ impl Check {
                 let sets = &mut covering.states.sets;
                 let kept = covering.safety.kept.iter().map(|(state, _)| sets.words(state.memory));
                 let kept = kept.unique().collect_vec();
-                memories = kept.iter().map(|words| sets.processes.system.words_in(words)).collect();
+                memories =
+                    kept.iter().map(|words| sets.local_steps.system.words_in(words)).collect();
                 has_absorbed = sets.ends.has_absorbed();
                 if std::mem::take(&mut repeats_first_stage) {
                     covering = covering.begin_again()?;

@@ -91,7 +91,7 @@ impl Matcher<'_, '_> {
     /// A quick test, which most pairs fail.
     fn has_kinds(&mut self, big: &Cover) -> bool {
         let n = self.states.size.n();
-        self.states.sets.processes.add_work(1);
+        self.states.sets.local_steps.add_work(1);
         (0..n).all(|process| (0..n).any(|other| self.may_become(process, big, other)))
     }
 
@@ -120,7 +120,7 @@ impl Matcher<'_, '_> {
         if process == n {
             return self.choose_register(big, 0, 0, options);
         }
-        let is_symmetric = self.states.sets.processes.system.mode.symmetry.processes;
+        let is_symmetric = self.states.sets.local_steps.system.mode.symmetry.processes;
         let free = if is_symmetric { !taken & ((1 << n) - 1) } else { 1 << process };
         for other in members(free) {
             if !self.may_become(process, big, other) || !self.may_go_on() {
@@ -144,7 +144,7 @@ impl Matcher<'_, '_> {
         other: usize,
     ) -> Option<Candidates> {
         let m = self.states.size.m();
-        self.states.sets.processes.add_work(2);
+        self.states.sets.local_steps.add_work(2);
         let offers = &self.states.sets.set(big.state.sets[other]).outline.features;
         let needs = self.sets[process].outline.needs_in(offers.kinds);
         let mut options = *options;
@@ -196,7 +196,8 @@ impl Matcher<'_, '_> {
         if !self.has_member(big, process, member, &words)? {
             return Ok(false);
         }
-        if self.states.sets.processes.system.renamed_words(&self.words, &self.renaming)? != words {
+        if self.states.sets.local_steps.system.renamed_words(&self.words, &self.renaming)? != words
+        {
             return Ok(false);
         }
         for process in 0..self.states.size.n() {
@@ -218,9 +219,10 @@ impl Matcher<'_, '_> {
         words: &Words,
     ) -> Result<bool, Doubt> {
         let sets = &mut self.states.sets;
-        let member = sets.processes.renamed(self.sets[process].members[member], &self.renaming)?;
+        let member =
+            sets.local_steps.renamed(self.sets[process].members[member], &self.renaming)?;
         let set = sets.set(big.sets[usize::from(self.renaming.processes[process])]).clone();
         Ok(member.is_in(&set.members)
-            || sets.ends.absorbs(&mut sets.processes, &set.members, member, words)?)
+            || sets.ends.absorbs(&mut sets.local_steps, &set.members, member, words)?)
     }
 }

@@ -45,7 +45,7 @@ pub(super) struct Generations {
 
 impl Generations {
     pub(super) fn new(states: &mut States<'_>, mut first: Vec<SetState>) -> Result<Self, Doubt> {
-        if states.sets.processes.system.spec.asks_obstruction_freedom() {
+        if states.sets.local_steps.system.spec.asks_obstruction_freedom() {
             first = with_one_running(states, &first)?;
         }
         // The first generation gets the number 2. The one before it is then 1, which no record has, and
@@ -64,7 +64,7 @@ impl Generations {
     /// Takes one state.
     pub(super) fn advance(&mut self, states: &mut States<'_>) -> Result<(), Doubt> {
         let Some(state) = self.pending.pop() else { return self.begin_generation(states) };
-        states.sets.processes.add_work(8);
+        states.sets.local_steps.add_work(8);
         let generation = self.generation;
         let record = self.records.entry(state).or_default();
         let was_kept = record.kept_in.contains(&(generation - 1));
@@ -99,7 +99,7 @@ impl Generations {
     }
 
     fn begin_generation(&mut self, states: &mut States<'_>) -> Result<(), Doubt> {
-        states.sets.processes.add_work(8 * self.next.len());
+        states.sets.local_steps.add_work(8 * self.next.len());
         self.pending = std::mem::take(&mut self.next);
         self.pending.sort_by_cached_key(|state| (states.weight(state), *state));
         self.pending.dedup();

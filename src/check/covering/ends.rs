@@ -55,9 +55,9 @@ pub(super) struct Ends {
 }
 
 impl Ends {
-    pub(super) fn new(processes: &LocalSteps<'_>) -> Self {
+    pub(super) fn new(local_steps: &LocalSteps<'_>) -> Self {
         Self {
-            foreign: foreign_words(processes),
+            foreign: foreign_words(local_steps),
             exits: HashMap::new(),
             distinct: HashSet::new(),
             real: HashSet::new(),
@@ -66,8 +66,8 @@ impl Ends {
     }
 
     /// Whether some process writes a word that the rule has not allowed for.
-    pub(super) fn lacks_words(&self, processes: &LocalSteps<'_>) -> bool {
-        self.foreign != foreign_words(processes)
+    pub(super) fn lacks_words(&self, local_steps: &LocalSteps<'_>) -> bool {
+        self.foreign != foreign_words(local_steps)
     }
 
     pub(super) fn has_absorbed(&self) -> bool {
@@ -81,18 +81,18 @@ impl Ends {
     /// Whether a set of these sorted members can do all that the member can, from this memory on.
     pub(super) fn absorbs(
         &mut self,
-        processes: &mut LocalSteps<'_>,
+        local_steps: &mut LocalSteps<'_>,
         set: &[SetMember],
         member: SetMember,
         words: &Words,
     ) -> Result<bool, Doubt> {
-        let Some(head) = processes.head(member) else { return Ok(false) };
-        let Some(exits) = self.exits(processes, member)? else { return Ok(false) };
+        let Some(head) = local_steps.head(member) else { return Ok(false) };
+        let Some(exits) = self.exits(local_steps, member)? else { return Ok(false) };
         if !exits.members.iter().all(|exit| exit.is_in(set)) {
             return Ok(false);
         }
         // The process's own writes are not allowed for, so none may lie ahead of it.
-        let foreign = self.foreign_to(processes, member);
+        let foreign = self.foreign_to(local_steps, member);
         if !members(member.unvisited(head).into()).all(|x| foreign.contains(&words[x])) {
             return Ok(false);
         }
@@ -101,7 +101,7 @@ impl Ends {
             // One member mostly serves for all.
             let mut is_matched = false;
             for other in finder.into_iter().chain(set.iter().copied()) {
-                if self.makes(processes, other, find)? {
+                if self.makes(local_steps, other, find)? {
                     finder = Some(other);
                     is_matched = true;
                     break;
@@ -118,38 +118,38 @@ impl Ends {
     /// Whether a member is where the find leads, or would come there by the same read.
     fn makes(
         &mut self,
-        processes: &mut LocalSteps<'_>,
+        local_steps: &mut LocalSteps<'_>,
         member: SetMember,
         find: &Find,
     ) -> Result<bool, Doubt> {
-        processes.add_work(1);
+        local_steps.add_work(1);
         if member.includes(find.after) {
             return Ok(true);
         }
-        let Some(head) = processes.head(member) else { return Ok(false) };
-        if member.unvisited(head) >> find.x & 1 == 0 || self.exits(processes, member)?.is_none() {
+        let Some(head) = local_steps.head(member) else { return Ok(false) };
+        if member.unvisited(head) >> find.x & 1 == 0 || self.exits(local_steps, member)?.is_none() {
             return Ok(false);
         }
-        let visit = self.visit(processes, member, find.x, find.word)?;
+        let visit = self.visit(local_steps, member, find.x, find.word)?;
         Ok(visit.is_some_and(|visit| SetMember::after(&visit).includes(find.after)))
     }
 
-    fn foreign_to(&self, processes: &LocalSteps<'_>, member: SetMember) -> &[u16] {
-        &self.foreign[usize::from(processes.system.describe(member.local).local.process)]
+    fn foreign_to(&self, local_steps: &LocalSteps<'_>, member: SetMember) -> &[u16] {
+        &self.foreign[usize::from(local_steps.system.describe(member.local).local.process)]
     }
 
     /// `None` unless the member is at the head of a loop whose every step is known to be quiet. That
     /// includes the other moves that the rules allow there, such as giving up.
     pub(super) fn exits(
         &mut self,
-        processes: &mut LocalSteps<'_>,
+        local_steps: &mut LocalSteps<'_>,
         mut member: SetMember,
     ) -> Result<Option<Rc<Exits>>, Doubt> {
-        let Some(head) = processes.head(member) else { return Ok(None) };
+        let Some(head) = local_steps.head(member) else { return Ok(None) };
         if member.unvisited(head).count_ones() > MAX_UNVISITED {
             return Ok(None);
         }
-        processes.add_work(1);
+        local_steps.add_work(1);
         // To take every visit for optional can only add exits, and leaves fewer cases to remember.
         for x in members(member.marks.must(head).into()) {
             member.marks.turn(head, x);
@@ -157,7 +157,7 @@ impl Ends {
         if let Some(known) = self.exits.get(&member) {
             return Ok(known.clone());
         }
-        let exits = self.find_exits(processes, member, head)?.map(|mut exits| {
+        let exits = self.find_exits(local_steps, member, head)?.map(|mut exits| {
             exits.members.sort_unstable();
             exits.members.dedup();
             exits.finds.sort_unstable();
@@ -170,12 +170,12 @@ impl Ends {
 
     fn find_exits(
         &mut self,
-        processes: &mut LocalSteps<'_>,
+        local_steps: &mut LocalSteps<'_>,
         member: SetMember,
         head: Head,
     ) -> Result<Option<Exits>, Doubt> {
         let mut exits = Exits::default();
-        let description = processes.system.describe(member.local);
+        let description = local_steps.system.describe(member.local);
         let known = description.local.known;
         for choice in description.moves.iter() {
             let way = match choice {
@@ -183,23 +183,25 @@ impl Ends {
                 _ if member.marks.is_over(head) => continue,
                 _ => Way::Move(choice),
             };
-            let LocalSteps { system, evidence, .. } = processes;
+            let LocalSteps { system, evidence, .. } = local_steps;
             let Some(step) = evidence.suppose(system, member, way, None)? else { return Ok(None) };
             exits.members.push(SetMember::after(&step));
         }
 
         let mut later: Vec<Rc<Exits>> = Vec::new();
-        let words = self.foreign_to(processes, member).to_vec();
+        let words = self.foreign_to(local_steps, member).to_vec();
         for x in members(member.unvisited(head).into()) {
             for &word in &words {
-                let Some(visit) = self.visit(processes, member, x, word)? else { return Ok(None) };
+                let Some(visit) = self.visit(local_steps, member, x, word)? else {
+                    return Ok(None);
+                };
                 // The marks already stand for what an idle visit leads to.
                 if visit.is_idle {
                     continue;
                 }
                 let after = SetMember::after(&visit);
-                let Some(slot) = processes.system.slot_after(&visit, head) else {
-                    let is_kept = processes.system.describe(after.local).local.known[x] != 0;
+                let Some(slot) = local_steps.system.slot_after(&visit, head) else {
+                    let is_kept = local_steps.system.describe(after.local).local.known[x] != 0;
                     if is_kept && known[x] == 0 {
                         exits.finds.push(Find { x, word, after });
                     } else {
@@ -208,9 +210,9 @@ impl Ends {
                     continue;
                 };
                 // It is back at the same head with one register fewer, so the recursion ends.
-                let goes_on = processes.head(after).is_some_and(|next| next.slot == slot)
-                    && processes.role(after.local) == processes.role(member.local);
-                let more = if goes_on { self.exits(processes, after)? } else { None };
+                let goes_on = local_steps.head(after).is_some_and(|next| next.slot == slot)
+                    && local_steps.role(after.local) == local_steps.role(member.local);
+                let more = if goes_on { self.exits(local_steps, after)? } else { None };
                 let Some(more) = more else { return Ok(None) };
                 if !later.iter().any(|other| Rc::ptr_eq(other, &more)) {
                     later.push(more);
@@ -218,7 +220,7 @@ impl Ends {
             }
         }
         for more in later {
-            processes.add_work(more.members.len() + more.finds.len());
+            local_steps.add_work(more.members.len() + more.finds.len());
             exits.members.extend(&more.members);
             exits.finds.extend(&more.finds);
         }
@@ -228,14 +230,14 @@ impl Ends {
     /// The quiet visit that a member would make, if that is known to be real.
     fn visit(
         &mut self,
-        processes: &mut LocalSteps<'_>,
+        local_steps: &mut LocalSteps<'_>,
         member: SetMember,
         x: usize,
         word: u16,
     ) -> Result<Option<LocalStep>, Doubt> {
-        processes.add_work(3);
+        local_steps.add_work(3);
         let way = Way::Visit(Visit::Register(x));
-        let LocalSteps { system, evidence, .. } = processes;
+        let LocalSteps { system, evidence, .. } = local_steps;
         let key = (member.local, x as u8, word);
         if self.real.contains(&key) {
             let mut steps = Vec::with_capacity(1);
@@ -251,7 +253,7 @@ impl Ends {
     }
 }
 
-fn foreign_words(processes: &LocalSteps<'_>) -> Vec<Vec<u16>> {
-    let n = processes.system.size.n();
-    (0..n).map(|process| processes.evidence.foreign_words(process)).collect()
+fn foreign_words(local_steps: &LocalSteps<'_>) -> Vec<Vec<u16>> {
+    let n = local_steps.system.size.n();
+    (0..n).map(|process| local_steps.evidence.foreign_words(process)).collect()
 }

@@ -125,12 +125,12 @@ impl<'s> Covering<'s> {
         machines: &'s Machines,
         audit_shares: Option<usize>,
     ) -> Result<Box<Self>, Doubt> {
-        let mut processes = LocalSteps::new(System::new(setting, machines));
-        let (words, _) = processes.system.start()?;
+        let mut local_steps = LocalSteps::new(System::new(setting, machines));
+        let (words, _) = local_steps.system.start()?;
         for &word in &words[..setting.spec.size.m()] {
-            processes.evidence.note_write(&mut processes.system, None, word)?;
+            local_steps.evidence.note_write(&mut local_steps.system, None, word)?;
         }
-        let mut states = States::new(processes);
+        let mut states = States::new(local_steps);
         let safety = Safety::new(&mut states)?;
         Ok(Box::new(Self {
             setting,
@@ -145,7 +145,7 @@ impl<'s> Covering<'s> {
 
     /// A measure of its time that is the same in every run, in remembered local steps.
     pub(super) fn work(&self) -> u64 {
-        self.states.sets.processes.work()
+        self.states.sets.local_steps.work()
     }
 
     /// How many states it has kept, in both stages.
@@ -155,7 +155,7 @@ impl<'s> Covering<'s> {
 
     /// Whether some process makes a `p.pass()`, which has a local state here for each partial view.
     pub(super) fn has_met_a_pass(&self) -> bool {
-        self.states.sets.processes.system.has_met_a_pass()
+        self.states.sets.local_steps.system.has_met_a_pass()
     }
 
     /// Goes on until its [work](Self::work) has come to `until`, or it has concluded.
@@ -188,7 +188,7 @@ impl<'s> Covering<'s> {
                 return Ok(Progress::Concluded(fault, self.states()));
             } else if self.work() >= self.review_at {
                 self.review_at = 2 * self.work();
-                if self.states.sets.processes.evidence.take_news() || self.lacks_words() {
+                if self.states.sets.local_steps.evidence.take_news() || self.lacks_words() {
                     self = self.begin_again()?;
                 }
             }
@@ -205,12 +205,12 @@ impl<'s> Covering<'s> {
     /// Whether the rule for ends has been used without a word that some process writes.
     fn lacks_words(&self) -> bool {
         let sets = &self.states.sets;
-        sets.ends.has_absorbed() && sets.ends.lacks_words(&sets.processes)
+        sets.ends.has_absorbed() && sets.ends.lacks_words(&sets.local_steps)
     }
 
     /// Keeps only the remembered local steps, and the evidence of them.
     fn begin_again(mut self: Box<Self>) -> Result<Box<Self>, Doubt> {
-        self.states = States::new(self.states.sets.processes);
+        self.states = States::new(self.states.sets.local_steps);
         self.safety = Safety::new(&mut self.states)?;
         Ok(self)
     }
@@ -222,7 +222,7 @@ impl<'s> Covering<'s> {
             self.generations = None;
             return Ok(Progress::Paused(self.begin_again()?));
         }
-        let system = &mut self.states.sets.processes.system;
+        let system = &mut self.states.sets.local_steps.system;
         if self.setting.spec.question.abort && system.may_wait_silently() {
             return Err(Doubt::Cycle);
         }

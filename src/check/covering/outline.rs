@@ -60,7 +60,7 @@ fn kind(local: &Local) -> u64 {
 impl Outline {
     pub(super) fn of(
         members: &[SetMember],
-        processes: &mut LocalSteps<'_>,
+        local_steps: &mut LocalSteps<'_>,
         ends: &mut Ends,
     ) -> Result<Self, Doubt> {
         const WEIGHT_OF_A_FIRM_MEMBER: u64 = 4096;
@@ -68,16 +68,16 @@ impl Outline {
             whole: 0,
             by_register: [0; MAX_M],
             by_process: [0; MAX_N],
-            held: u16::MAX >> (MAX_M - processes.system.size.m()),
+            held: u16::MAX >> (MAX_M - local_steps.system.size.m()),
             features: Features::default(),
             firm: Features::default(),
             exit_kinds: u64::MAX,
             weight: 0,
         };
-        processes.add_work(4 * members.len());
+        local_steps.add_work(4 * members.len());
         for &member in members {
-            let exits = ends.exits(processes, member)?;
-            let system = &processes.system;
+            let exits = ends.exits(local_steps, member)?;
+            let system = &local_steps.system;
             outline.add(member, system, exits.is_none());
             let weight = if exits.is_none() { WEIGHT_OF_A_FIRM_MEMBER } else { 1 };
             outline.weight += weight << member.marks.choices().min(MAX_M as u32);

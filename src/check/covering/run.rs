@@ -45,8 +45,8 @@ enum Destination {
     Stalled,
 }
 
-/// Whether a role shows a property what the wanted one does. Where reads are postponed, an
-/// operation can end later than it really does, so one that is under way need not be.
+/// Whether a role shows a property what the wanted one does. A wanted `Entering` or `Leaving` matches
+/// any phase, since with no read postponed that operation may have ended already.
 fn serves_as(role: Role, wanted: Role) -> bool {
     let has_phase =
         role.phase == wanted.phase || matches!(wanted.phase, Phase::Entering | Phase::Leaving);
@@ -106,11 +106,11 @@ impl Script {
     }
 
     /// A run that follows the script. The system of `processes` must postpone no read.
-    pub(super) fn perform(&self, processes: &mut LocalSteps<'_>) -> Result<Run, Doubt> {
-        let (mut words, locals) = processes.system.start()?;
+    pub(super) fn perform(&self, local_steps: &mut LocalSteps<'_>) -> Result<Run, Doubt> {
+        let (mut words, locals) = local_steps.system.start()?;
         let mut memories = vec![words];
         for turn in &self.turns {
-            let number = processes.system.dictionaries_mut().number_of(turn.word);
+            let number = local_steps.system.dictionaries_mut().number_of(turn.word);
             words[usize::from(turn.x)] = number.map_err(|_| Doubt::Unfit)?;
             memories.push(words);
         }
@@ -118,7 +118,7 @@ impl Script {
         let mut timed = Vec::new();
         let mut cycles = Vec::new();
         for (process, first) in locals.into_iter().enumerate() {
-            let mut actor = Performer { processes, script: self, memories: &memories, process };
+            let mut actor = Performer { local_steps, script: self, memories: &memories, process };
             let (steps, cycle) = actor.find_part(first)?;
             timed.extend(steps);
             cycles.extend(cycle);
@@ -129,10 +129,10 @@ impl Script {
         let loop_start = (!cycles.is_empty()).then_some(steps.len());
         steps.extend(cycles);
         let start = Start {
-            inputs: processes.system.inputs.into(),
+            inputs: local_steps.system.inputs.into(),
             permutations: None,
             sought: CycleKind::Stall { watched: None },
-            domains: processes.system.mode.domains.clone(),
+            domains: local_steps.system.mode.domains.clone(),
         };
         Ok(Run { start, steps, loop_start })
     }
@@ -165,7 +165,7 @@ fn turn_of(
     back: &Renaming,
 ) -> Result<Option<ScriptedWrite>, Doubt> {
     let Some((x, word)) = action.write else { return Ok(None) };
-    let system = &mut states.sets.processes.system;
+    let system = &mut states.sets.local_steps.system;
     let word = system.renamed_words(&[word; MAX_M], back)?[0];
     Ok(Some(ScriptedWrite {
         mover: back.processes[mover].into(),
@@ -181,7 +181,7 @@ type Timed = (usize, Step);
 
 /// One process, which looks for its part in a script.
 struct Performer<'a, 's> {
-    processes: &'a mut LocalSteps<'s>,
+    local_steps: &'a mut LocalSteps<'s>,
     script: &'a Script,
     memories: &'a [Words],
     process: usize,
@@ -191,11 +191,11 @@ impl Performer<'_, '_> {
     fn steps(&mut self, (turns, local): Point) -> Result<Vec<(Step, LocalStep)>, Doubt> {
         let mut all = Vec::new();
         let member = SetMember::outside_loops(local);
-        for choice in self.processes.system.describe(local).moves.iter() {
+        for choice in self.local_steps.system.describe(local).moves.iter() {
             let mut outcomes = Vec::new();
-            self.processes.make_move(member, choice, &self.memories[turns], &mut outcomes)?;
+            self.local_steps.make_move(member, choice, &self.memories[turns], &mut outcomes)?;
             for outcome in outcomes {
-                let takes = self.processes.system.takes_of(&outcome).into();
+                let takes = self.local_steps.system.takes_of(&outcome).into();
                 all.push((Step { takes, ..Step::new(self.process, choice) }, outcome));
             }
         }
@@ -203,7 +203,7 @@ impl Performer<'_, '_> {
     }
 
     fn role(&self, local: u32) -> Role {
-        self.processes.role(local)
+        self.local_steps.role(local)
     }
 
     /// Its steps up to its destination, and then those of its cycle, if it has one.
@@ -215,7 +215,7 @@ impl Performer<'_, '_> {
         while let Some(point @ (turns, local)) = trail.next_point()? {
             let steps = self.steps(point)?;
             // A real step can run on from a write into the panic, so that may come before its turn.
-            let panic = steps.iter().find(|(_, outcome)| self.processes.system.panics(outcome));
+            let panic = steps.iter().find(|(_, outcome)| self.local_steps.system.panics(outcome));
             if let (Destination::Panic, Some((step, _))) = (destination, panic) {
                 let mut part = trail.steps_to(point);
                 part.push((2 * turns, step.clone()));
@@ -229,7 +229,7 @@ impl Performer<'_, '_> {
                             return Ok((trail.steps_to(point), cycle));
                         }
                         let sought = CycleKind::Stall { watched: None };
-                        let spec = self.processes.system.spec;
+                        let spec = self.local_steps.system.spec;
                         if spec.may_rest(self.process, self.role(local), sought) {
                             at_rest.get_or_insert(point);
                         }

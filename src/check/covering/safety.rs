@@ -55,7 +55,7 @@ impl Safety {
     /// Takes one state. A fault is in the one that was kept last.
     pub(super) fn advance(&mut self, states: &mut States<'_>) -> Result<Option<FoundFault>, Doubt> {
         let Some((_, state, parent)) = self.pending.pop() else { return Ok(None) };
-        states.sets.processes.add_work(8);
+        states.sets.local_steps.add_work(8);
         if self.antichain.cover_or_keep(states, &state, |_| true)?.is_some() {
             return Ok(None);
         }
@@ -87,22 +87,22 @@ fn judge(
     mover: usize,
     action: &LocalAction,
 ) -> Result<Option<Vec<Role>>, Doubt> {
-    let spec = states.sets.processes.system.spec;
+    let spec = states.sets.local_steps.system.spec;
     let visible = Visible { wrote: action.write.is_some(), ended: action.ends_operation };
     let words = states.sets.words(action.memory);
-    for &(was, after) in &action.samples {
-        if !spec.could_object(states.sets.processes.role(after).phase, visible) {
+    for &(was, after) in &action.appearances {
+        if !spec.could_object(states.sets.local_steps.role(after).phase, visible) {
             continue;
         }
         let sets = &state.sets[..states.size.n()];
         let mut options =
-            sets.iter().map(|&set| states.sets.set(set).samples.clone()).collect_vec();
+            sets.iter().map(|&set| states.sets.set(set).appearances.clone()).collect_vec();
         options[mover] = vec![after];
         for choice in options.into_iter().multi_cartesian_product() {
-            let processes = &mut states.sets.processes;
-            processes.add_work(8);
-            let roles = choice.iter().map(|&local| processes.role(local)).collect_vec();
-            let locals = choice.iter().map(|&local| *processes.system.describe(local).local);
+            let local_steps = &mut states.sets.local_steps;
+            local_steps.add_work(8);
+            let roles = choice.iter().map(|&local| local_steps.role(local)).collect_vec();
+            let locals = choice.iter().map(|&local| *local_steps.system.describe(local).local);
             let locals = locals.collect_vec();
             let event = Event {
                 roles: &roles,
@@ -114,7 +114,7 @@ fn judge(
                 wrote: visible.wrote,
                 ended: visible.ended,
             };
-            if processes.system.is_faulty(&event, &locals, &words)? {
+            if local_steps.system.is_faulty(&event, &locals, &words)? {
                 return Ok(Some(roles));
             }
         }
@@ -124,14 +124,14 @@ fn judge(
 
 /// Whether a fair cycle with no write, on which no operation ends, begins in this state.
 fn stands_still(states: &mut States<'_>, state: &SetState) -> Result<bool, Doubt> {
-    let spec = states.sets.processes.system.spec;
+    let spec = states.sets.local_steps.system.spec;
     if !spec.asks_liveness() {
         return Ok(false);
     }
     let sets = &mut states.sets;
     let (resting, busy): (Vec<usize>, Vec<usize>) = (0..spec.size.n()).partition(|&process| {
-        let samples = sets.set(state.sets[process]).samples.iter();
-        let mut roles = samples.map(|&local| sets.processes.role(local));
+        let appearances = sets.set(state.sets[process]).appearances.iter();
+        let mut roles = appearances.map(|&local| sets.local_steps.role(local));
         roles.any(|role| spec.may_rest(process, role, CycleKind::Stall { watched: None }))
     });
     // Each process that may not rest must be able to make quiet steps for ever.

@@ -28,7 +28,7 @@ pub(super) struct Set {
     /// Sorted, and none includes another.
     pub(super) members: Rc<[SetMember]>,
     /// One local state for each [appearance](LocalSteps::appearance) that its members have.
-    pub(super) samples: Vec<u32>,
+    pub(super) appearances: Vec<u32>,
     pub(super) outline: Outline,
 }
 
@@ -40,11 +40,11 @@ pub(super) struct LocalAction {
     pub(super) memory: u32,
     pub(super) set: u32,
     /// The phase before a step and the local state after it, once for each appearance.
-    pub(super) samples: Vec<(Phase, u32)>,
+    pub(super) appearances: Vec<(Phase, u32)>,
 }
 
 pub(super) struct Sets<'s> {
-    pub(super) processes: LocalSteps<'s>,
+    pub(super) local_steps: LocalSteps<'s>,
     pub(super) ends: Ends,
     memories: Vec<Words>,
     memory_numbers: HashMap<Words, u32>,
@@ -65,10 +65,10 @@ fn remember<K: Eq + Hash, V>(table: &mut HashMap<K, V>, key: K, value: V) {
 }
 
 impl<'s> Sets<'s> {
-    pub(super) fn new(processes: LocalSteps<'s>) -> Self {
+    pub(super) fn new(local_steps: LocalSteps<'s>) -> Self {
         Self {
-            ends: Ends::new(&processes),
-            processes,
+            ends: Ends::new(&local_steps),
+            local_steps,
             memories: Vec::new(),
             memory_numbers: HashMap::new(),
             sets: Vec::new(),
@@ -84,7 +84,7 @@ impl<'s> Sets<'s> {
     pub(super) fn bytes(&self) -> usize {
         let sets = 640 * self.sets.len() + size_of::<SetMember>() * self.members_in_all;
         let tables = 32 * self.closures.len() + 256 * self.actions.len() + 64 * self.images.len();
-        let steps = 320 * self.processes.system.steps_made();
+        let steps = 320 * self.local_steps.system.steps_made();
         sets + tables + steps + 128 * self.memories.len() + self.ends.bytes()
     }
 
@@ -111,8 +111,8 @@ impl<'s> Sets<'s> {
         let members: Rc<[SetMember]> = members.into();
         let locals = members.iter().map(|member| member.local).dedup();
         let set = Set {
-            samples: locals.unique_by(|&local| self.processes.appearance(local)).collect(),
-            outline: Outline::of(&members, &mut self.processes, &mut self.ends)?,
+            appearances: locals.unique_by(|&local| self.local_steps.appearance(local)).collect(),
+            outline: Outline::of(&members, &mut self.local_steps, &mut self.ends)?,
             members: members.clone(),
         };
         let number = self.sets.len() as u32;
@@ -127,7 +127,7 @@ impl<'s> Sets<'s> {
             return Ok(image);
         }
         let members = self.set(set).members.clone();
-        let images = members.iter().map(|&member| self.processes.renamed(member, renaming));
+        let images = members.iter().map(|&member| self.local_steps.renamed(member, renaming));
         let images = images.try_collect()?;
         let image = self.number_of_set(images)?;
         remember(&mut self.images, (set, *renaming), image);
@@ -154,8 +154,8 @@ impl<'s> Sets<'s> {
         let mut steps = Vec::new();
         loop {
             for member in arrivals.drain(..) {
-                let member = self.processes.widened(member, &words)?;
-                self.processes.add_work(2 + found.len() / 256);
+                let member = self.local_steps.widened(member, &words)?;
+                self.local_steps.add_work(2 + found.len() / 256);
                 if insert(&mut found, member) {
                     pending.push(member);
                 }
@@ -167,7 +167,7 @@ impl<'s> Sets<'s> {
             // A wider one may have taken its place.
             if found.binary_search(&member).is_ok() {
                 steps.clear();
-                self.processes.steps(member, &words, &mut steps)?;
+                self.local_steps.steps(member, &words, &mut steps)?;
                 let leads_on = |step: &&_| is_quiet(step) && !step.is_idle;
                 arrivals.extend(steps.iter().filter(leads_on).map(SetMember::after));
             }
@@ -185,8 +185,8 @@ impl<'s> Sets<'s> {
         let mut kept = Vec::new();
         let mut candidates = Vec::new();
         for member in members {
-            match self.processes.head(member) {
-                Some(head) if self.ends.exits(&mut self.processes, member)?.is_some() => {
+            match self.local_steps.head(member) {
+                Some(head) if self.ends.exits(&mut self.local_steps, member)?.is_some() => {
                     candidates.push((Reverse(member.unvisited(head).count_ones()), member));
                 }
                 _ => kept.push(member),
@@ -195,7 +195,7 @@ impl<'s> Sets<'s> {
         // Those that have most of their loops before them can stand in for the most.
         candidates.sort_unstable();
         for (_, member) in candidates {
-            if !self.ends.absorbs(&mut self.processes, &kept, member, words)? {
+            if !self.ends.absorbs(&mut self.local_steps, &kept, member, words)? {
                 insert(&mut kept, member);
             }
         }
@@ -216,11 +216,11 @@ impl<'s> Sets<'s> {
         let mut steps = Vec::new();
         for &member in self.set(set).members.clone().iter() {
             steps.clear();
-            self.processes.steps(member, &words, &mut steps)?;
+            self.local_steps.steps(member, &words, &mut steps)?;
             if steps.iter().any(|step| step.fails) {
                 return Ok(None);
             }
-            let was = self.processes.role(member.local).phase;
+            let was = self.local_steps.role(member.local).phase;
             for step in steps.iter().filter(|step| !is_quiet(step)) {
                 moves.push(((step.write, step.ends_operation), was, SetMember::after(step)));
             }
@@ -237,11 +237,11 @@ impl<'s> Sets<'s> {
             let memory = self.number_of_memory(after);
             let members = alike.iter().map(|&(.., member)| member).collect_vec();
             let set = self.close(&members, memory)?;
-            let samples = alike.iter().map(|&(_, was, member)| (was, member.local));
-            let samples =
-                samples.unique_by(|&(was, local)| (was, self.processes.appearance(local)));
-            let samples = samples.collect();
-            actions.push(LocalAction { write, ends_operation, memory, set, samples });
+            let appearances = alike.iter().map(|&(_, was, member)| (was, member.local));
+            let appearances =
+                appearances.unique_by(|&(was, local)| (was, self.local_steps.appearance(local)));
+            let appearances = appearances.collect();
+            actions.push(LocalAction { write, ends_operation, memory, set, appearances });
         }
         let actions: Rc<[LocalAction]> = actions.into();
         remember(&mut self.actions, (set, memory), actions.clone());
@@ -252,7 +252,7 @@ impl<'s> Sets<'s> {
     pub(super) fn at_rest(&mut self, set: u32) -> Result<Option<u32>, Doubt> {
         let members = self.set(set).members.iter().copied();
         let is_over =
-            |member: &SetMember| self.processes.role(member.local).phase != Phase::Running;
+            |member: &SetMember| self.local_steps.role(member.local).phase != Phase::Running;
         let resting = members.filter(is_over).collect_vec();
         if resting.is_empty() { Ok(None) } else { self.number_of_set(resting).map(Some) }
     }
@@ -264,9 +264,9 @@ impl<'s> Sets<'s> {
         let mut steps = Vec::new();
         has_cycle(members.iter().copied(), |member| {
             steps.clear();
-            self.processes.steps(member, &words, &mut steps)?;
+            self.local_steps.steps(member, &words, &mut steps)?;
             let onward = steps.iter().filter(|step| is_quiet(step) && !step.is_idle);
-            onward.map(|step| self.processes.widened(SetMember::after(step), &words)).collect()
+            onward.map(|step| self.local_steps.widened(SetMember::after(step), &words)).collect()
         })
     }
 }

@@ -42,9 +42,9 @@ pub(super) struct States<'s> {
 }
 
 impl<'s> States<'s> {
-    pub(super) fn new(processes: LocalSteps<'s>) -> Self {
-        let size = processes.system.size;
-        Self { sets: Sets::new(processes), size, words: Vec::new(), frames: HashMap::new() }
+    pub(super) fn new(local_steps: LocalSteps<'s>) -> Self {
+        let size = local_steps.system.size;
+        Self { sets: Sets::new(local_steps), size, words: Vec::new(), frames: HashMap::new() }
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -52,7 +52,7 @@ impl<'s> States<'s> {
     }
 
     pub(super) fn first(&mut self) -> Result<SetState, Doubt> {
-        let (words, locals) = self.sets.processes.system.start()?;
+        let (words, locals) = self.sets.local_steps.system.start()?;
         let mut state = SetState { memory: self.sets.number_of_memory(words), sets: [0; MAX_N] };
         for (process, local) in locals.into_iter().enumerate() {
             state.sets[process] =
@@ -99,7 +99,7 @@ impl<'s> States<'s> {
     fn new_frame(&mut self, memory: u32, held: &[u16; MAX_N]) -> Frame {
         let n = self.size.n();
         let m = self.size.m();
-        let system = &mut self.sets.processes.system;
+        let system = &mut self.sets.local_steps.system;
         let is_symmetric = system.mode.symmetry.processes;
         for word in self.words.len()..system.dictionaries().words.len() {
             self.words.push(WordOutline::of(word as u16, system));
@@ -128,7 +128,7 @@ impl<'s> States<'s> {
         let n = self.size.n();
         let m = self.size.m();
         let frame = self.frame(state);
-        self.sets.processes.add_work(4 * (n + m));
+        self.sets.local_steps.add_work(4 * (n + m));
         let outlines = state.sets.map(|set| &self.sets.set(set).outline);
 
         // This is colour refinement, as in tests of graph isomorphism. Each round tells processes apart by
@@ -165,7 +165,7 @@ impl<'s> States<'s> {
 
         // The frame comes first, so that the states which share one also share their memory.
         let mut order = Renaming::NONE;
-        if self.sets.processes.system.mode.symmetry.processes {
+        if self.sets.local_steps.system.mode.symmetry.processes {
             order.processes[..n]
                 .sort_by_key(|&i| (frame.processes[usize::from(i)], processes[usize::from(i)]));
         }
@@ -183,11 +183,11 @@ impl<'s> States<'s> {
         renaming: &Renaming,
     ) -> Result<SetState, Doubt> {
         let words = self.sets.words(state.memory);
-        let words = self.sets.processes.system.renamed_words(&words, renaming)?;
+        let words = self.sets.local_steps.system.renamed_words(&words, renaming)?;
         let mut image = SetState { memory: self.sets.number_of_memory(words), sets: [0; MAX_N] };
         // A set without identities is the same whoever has it, and its images are then shared.
         let mut within = *renaming;
-        if !self.sets.processes.system.spec.contract.has_identities {
+        if !self.sets.local_steps.system.spec.contract.has_identities {
             within.processes = Renaming::NONE.processes;
         }
         for process in 0..self.size.n() {

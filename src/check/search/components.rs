@@ -28,14 +28,14 @@ pub(super) struct Edge {
 
 /// A state that the search is to enter next.
 #[derive(Clone, Copy)]
-pub(super) struct Entering {
+pub(super) struct NextState {
     pub(super) index: u32,
     strands: Strands,
     /// The strand whose step leads there.
     by: Movers,
 }
 
-impl Entering {
+impl NextState {
     pub(super) fn root(index: u32) -> Self {
         Self { index, strands: SAME_ORDER, by: 0 }
     }
@@ -100,7 +100,7 @@ impl Components {
     pub(super) fn enter(
         &mut self,
         store: &Store,
-        Entering { index, strands, by: entered_by }: Entering,
+        NextState { index, strands, by: entered_by }: NextState,
         resting: Movers,
         edges: &[Edge],
     ) -> Result<(), Halt> {
@@ -131,7 +131,7 @@ impl Components {
 
     /// Follows edges until one leads to a state that must be entered. `None` once the path is empty.
     #[inline]
-    pub(super) fn advance(&mut self, store: &Store, n: usize) -> Option<Entering> {
+    pub(super) fn advance(&mut self, store: &Store, n: usize) -> Option<NextState> {
         loop {
             let &(position, first_edge) = self.path.last()?;
             if self.edges.len() == first_edge {
@@ -153,7 +153,7 @@ impl Components {
             {
                 self.close_cycle(position, strands, mover, n);
             } else {
-                return Some(Entering { index: edge.target, strands, by: mover });
+                return Some(NextState { index: edge.target, strands, by: mover });
             }
         }
     }

@@ -173,7 +173,7 @@ impl KeyWidths {
         mix(packer.hash)
     }
 
-    /// `state` has zeros wherever these widths give no bits.
+    /// Fields of width 0 are not written, so `state` must have zeros there already.
     #[inline]
     pub(super) fn unpack(
         self,
@@ -202,17 +202,17 @@ impl KeyWidths {
                 .iter_mut()
                 .for_each(|links| links[..n].fill_with(|| get(self.link) as u8));
         }
-        let row_bits = n as u32 * self.cell;
-        // If a row fits in a lane, these bring each process's cell to the top of its own.
+        let cells_bits = n as u32 * self.cell;
+        // If a register's cells fit in a lane, these bring each process's cell to the top of its own.
         let lifts = lanes(std::array::from_fn(|process| {
             let up_to_its_top = n.saturating_sub(process) as u32 * self.cell;
             (1u32 << u16::BITS).checked_shr(up_to_its_top).unwrap_or(0) as u16
         }));
         for (word, cells) in state.words.iter_mut().zip(&mut state.cells).take(size.m()) {
-            if row_bits > u16::BITS {
+            if cells_bits > u16::BITS {
                 cells[..n].iter_mut().rev().for_each(|cell| *cell = get(self.cell) as u16);
-            } else if row_bits > 0 {
-                let lowered = (splat(get(row_bits)) * lifts) >> (u16::BITS - self.cell);
+            } else if cells_bits > 0 {
+                let lowered = (splat(get(cells_bits)) * lifts) >> (u16::BITS - self.cell);
                 *cells = numbers(lowered & splat((1 << self.cell) - 1));
             }
             *word = get(self.word) as u16;

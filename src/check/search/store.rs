@@ -97,7 +97,7 @@ impl Store {
             && rest.iter().zip(others).all(|(word, &wanted)| word.load(Relaxed) == wanted)
     }
 
-    /// `state` is new, or the last that was read from this store.
+    /// `state` must be new, or the last that was read from this store, as [`KeyWidths::unpack`] needs.
     #[inline]
     pub(super) fn read(&self, index: u32, state: &mut GlobalState) {
         while self.marks(index) & WRITTEN == 0 {

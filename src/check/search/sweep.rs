@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
 use std::thread;
 use std::time::Duration;
 
-use super::components::{Components, Entering};
+use super::components::{Components, NextState};
 use super::expansion::{Aim, Expansion, Growth};
 use super::store::{CLAIMED, Store};
 use crate::check::spec::CycleKind;
@@ -211,8 +211,8 @@ impl<'a> SweepThread<'a, '_, '_> {
         if store.marks(root) & CLAIMED != 0 {
             return Ok(store);
         }
-        let mut next = Some(Entering::root(root));
-        while let Some(entering @ Entering { index, .. }) = next {
+        let mut next = Some(NextState::root(root));
+        while let Some(next_state @ NextState { index, .. }) = next {
             store = self.expand(store, index..index + 1)?;
             store.mark(index, CLAIMED);
             let Expansion { resting, stalling, .. } = &mut self.expansion;
@@ -220,7 +220,9 @@ impl<'a> SweepThread<'a, '_, '_> {
             if self.number % 2 == 1 {
                 stalling.reverse();
             }
-            self.components.enter(&store, entering, *resting, stalling).map_err(Cutoff::Halted)?;
+            self.components
+                .enter(&store, next_state, *resting, stalling)
+                .map_err(Cutoff::Halted)?;
             next = self.components.advance(&store, self.system.size.n());
             if std::mem::take(&mut self.components.found_fair_cycle) {
                 self.sweep.cycle_at.fetch_min(store.len(), SeqCst);

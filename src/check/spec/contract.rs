@@ -9,6 +9,8 @@ use crate::model::{
     ContentLayout, Facts, Identity, Machine, Model, Size, SizeError, Termination, Word,
 };
 
+const USUAL_PROMISES: [Property; 3] = [Property::Exclusion, Property::Progress, Property::Cleanup];
+
 /// A process that has taken part in a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Entrant {
@@ -45,7 +47,7 @@ pub(crate) struct Contract {
     pub(crate) max_input: u32,
     /// The listing's rule about sizes.
     pub(crate) admit: fn(Size) -> Result<(), SizeError>,
-    /// For a lock that promises less than all.
+    /// What a lock promises, if that is not [the usual](USUAL_PROMISES).
     pub(crate) promises: Option<Vec<Property>>,
     pub(crate) predicates: Vec<Predicate>,
     pub(crate) invariants: Vec<Invariant>,
@@ -99,11 +101,7 @@ impl Contract {
 
     #[inline]
     pub(crate) fn is_promised(&self, property: Property) -> bool {
-        self.promises.as_ref().is_none_or(|promises| promises.contains(&property))
-    }
-
-    pub(crate) fn promises_no_starvation(&self) -> bool {
-        self.promises.iter().flatten().any(|&promise| promise == Property::Starvation)
+        self.promises.as_deref().unwrap_or(&USUAL_PROMISES).contains(&property)
     }
 
     /// Each invariant's name, and whether it holds of these words.

@@ -37,7 +37,8 @@ impl CycleKind {
 
 /// A step, as the rules see it.
 pub(in crate::check) struct Event<'a> {
-    /// After the step.
+    /// After the step. Under weak memory a role is still the one [before its ending](Role::before_ending)
+    /// until its writes have landed. So a process comes to be inside only as the mover of a step that `ended`.
     pub(in crate::check) roles: &'a [Role],
     pub(in crate::check) mover: usize,
     /// The mover's phase before it.
@@ -47,7 +48,8 @@ pub(in crate::check) struct Event<'a> {
     pub(in crate::check) is_snapshot: bool,
     /// A write took effect in the shared memory.
     pub(in crate::check) wrote: bool,
-    /// It [ended an operation](crate::check::memory::Demand::ends_operation). To begin to give up does not.
+    /// It [ended an operation](crate::check::memory::Demand::ends_operation), or as a drain let one end. To
+    /// begin to give up ends nothing.
     pub(in crate::check) ended: bool,
 }
 
@@ -149,15 +151,20 @@ impl Spec {
         }
     }
 
-    /// Whether [`judge`](Self::judge) need be asked about a step that leads to this phase.
+    /// Whether [`judge`](Self::judge) need be asked about a step that leaves its machine in this phase.
     #[inline]
     pub(in crate::check) fn could_object(&self, phase: Phase, visible: Visible) -> bool {
         let is_idle = phase == Phase::Idle;
-        let writes_matter = self.question.naming || self.has_invariants() || is_idle;
+        let writes_matter = self.question.naming || self.has_register_invariants() || is_idle;
         visible.ended || visible.wrote && writes_matter || self.is_observed()
     }
 
-    /// The safety property that the step violates, if any.
+    /// The safety property that the step violates, if any. The reductions ask three things of a rule:
+    ///
+    /// - It does not depend on how processes or registers are numbered.
+    /// - It objects only where [`could_object`](Self::could_object) is true, and to no step that is quiet.
+    /// - It may object to who is inside or idle, but not to who is still entering or leaving. A search
+    ///   that postpones reads can end such an operation a little later than a real process does.
     #[inline]
     pub(in crate::check) fn judge(
         &self,
@@ -216,7 +223,7 @@ impl Spec {
         {
             return Some(Property::LateWrite.into());
         }
-        if self.has_invariants()
+        if self.has_register_invariants()
             && let Some(breach) = after.judge_words(self)
         {
             return Some(breach);

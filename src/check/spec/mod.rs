@@ -114,7 +114,7 @@ impl Spec {
         self.question.naming && !self.question.as_printed
     }
 
-    pub(crate) fn has_invariants(&self) -> bool {
+    pub(crate) fn has_register_invariants(&self) -> bool {
         !self.contract.invariants.is_empty()
     }
 

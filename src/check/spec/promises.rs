@@ -39,7 +39,7 @@ impl Spec {
     /// settle it.
     #[cfg(feature = "cli")]
     pub(crate) fn starvation_caveat(&self) -> Option<String> {
-        let is_wanted = self.question.starvation || self.contract.promises_no_starvation();
+        let is_wanted = self.question.starvation || self.contract.is_promised(Property::Starvation);
         let why = match self.question.passages {
             _ if !is_wanted || self.judges_starvation() => return None,
             Some(_) => "with finitely many passages, nobody can be passed for ever",

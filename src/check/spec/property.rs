@@ -35,7 +35,7 @@ pub enum Property {
     Termination,
     /// One of a task's own predicates over the inputs and outputs.
     Predicate,
-    /// One of the algorithm's own invariants over the registers.
+    /// One of the algorithm's own invariants, over the registers or over the whole state.
     Invariant,
     /// The algorithm does not panic.
     Assertion,

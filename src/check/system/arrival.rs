@@ -135,7 +135,7 @@ impl System<'_> {
         Ok(())
     }
 
-    /// Says whether a transition stalls, and whether it is a fault. It leaves its mover in `local`.
+    /// Sets `stalls` and `fault` of the transition `at`. `local` is its mover's state afterwards.
     #[inline(always)]
     fn judge(
         &mut self,

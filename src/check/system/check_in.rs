@@ -38,7 +38,7 @@ pub(super) fn may_be_late(spec: &Spec) -> bool {
 
 /// An invariant is shown whole words, with their counters.
 pub(super) fn may_hide_counts(spec: &Spec) -> bool {
-    is_checked_in_over_atomic_memory(spec) && !spec.has_invariants() && !spec.is_observed()
+    is_checked_in_over_atomic_memory(spec) && !spec.has_register_invariants() && !spec.is_observed()
 }
 
 /// What the search lets a process do, if the rules allow it these moves.
