@@ -42,7 +42,7 @@ struct StoredHeader {
 }
 
 /// What a segment was created with. Each handle keeps a copy, so it can hold only constants. A word that
-/// changes belongs in [`SegmentLayout`].
+/// changes belongs in `SegmentLayout`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
     pub(super) lock: LockKind,
