@@ -11,11 +11,10 @@ use crate::check::machines::Machines;
 use crate::check::search::{GoOn, Limits};
 use crate::check::spec::contract::Goal;
 use crate::check::system::Setting;
+use crate::model::Size;
 
 /// Before the ordinary search has so many states, a tenth of its time is too little to be of use.
 const FIRST_TURN: usize = 100_000;
-/// The ordinary search takes at least as long for one state as the covering search for this much work.
-const WORK_OF_A_STATE: u64 = 30;
 /// Its share is one tenth for each so many states of the ordinary search, and at least one.
 const STATES_FOR_A_TENTH: u64 = 3_000_000;
 /// After this much work it lets the ordinary search see whether another thread has found a fault.
@@ -124,7 +123,7 @@ impl<'s> Shortcut<'s> {
     /// How much work it may have done in all, when the ordinary search has so many states.
     fn allowance(&self, covering: &Covering<'_>, states: usize) -> u64 {
         let states = states as u64;
-        let tenth = states * WORK_OF_A_STATE / 10;
+        let tenth = states * work_of_a_state(self.setting.spec.size) / 10;
         let is_lock = matches!(self.setting.spec.contract.goal, Goal::Lock);
         if is_lock && !covering.has_met_a_pass() {
             tenth * states.clamp(STATES_FOR_A_TENTH, 10 * STATES_FOR_A_TENTH) / STATES_FOR_A_TENTH
@@ -134,12 +133,18 @@ impl<'s> Shortcut<'s> {
     }
 }
 
+/// How much work the covering search does in the time that the ordinary one takes for a state. That has
+/// about one transition for each process and register. The figures are fitted to our own algorithms.
+fn work_of_a_state(size: Size) -> u64 {
+    (15 + 3 * size.n() * size.m() / 2) as u64
+}
+
 #[test]
 fn crowded_out_it_concludes_once_it_has_the_memory() {
     use crate::algorithms::Rmw;
     use crate::check::{Check, covering};
 
-    let check = Check::lock(Rmw::new(), crate::Size::new(2, 3).unwrap());
+    let check = Check::lock(Rmw::new(), Size::new(2, 3).unwrap());
     let (spec, _, mode) = check.validate().unwrap();
     let mode = &covering::mode_beside(&spec, &mode).unwrap();
     let setting = Setting { spec: &spec, mode, inputs: &[], all_findings: &Default::default() };

@@ -81,11 +81,11 @@ const CHECK_IN: Way = Way::Move(Move::CheckIn);
 
 #[test]
 fn a_lock_that_passes_the_counter_on_by_reads_is_searched_again_with_the_counts() {
-    use crate::check::Doubt;
-    use crate::check::spec::question::Question;
+    use crate::check::{Check, Doubt, Property};
 
-    let question = Question { n: 2, m: 3, naming: true, ..Question::default() };
-    let check = crate::algorithms::catalog().find("pair").unwrap().ask(&question).unwrap();
+    let mut check =
+        Check::naming(crate::algorithms::Pair::default(), crate::Size::new(2, 3).unwrap());
+    check.contract.promises = Some(vec![Property::Exclusion, Property::Progress]);
     // The covering search alone cannot begin again, and finds a fault that no real run shows.
     assert_eq!(check.cover_alone(false).err(), Some(Doubt::Unfit));
     assert!(check.run().unwrap().holds());
