@@ -121,7 +121,7 @@ impl KeyWidths {
     }
 
     /// [`pack`](Self::pack) for a state as it is.
-    #[inline]
+    #[inline(always)]
     pub(super) fn pack_as_it_is(self, state: &GlobalState, size: Size, key: &mut Vec<u32>) -> u64 {
         if self.column_bits(size) > u64::BITS {
             self.pack_with::<u128, MAX_M>(state, size, key)
@@ -132,7 +132,7 @@ impl KeyWidths {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn pack_with<C: Column, const M: usize>(
         self,
         state: &GlobalState,
@@ -235,7 +235,7 @@ impl KeyPacker<'_> {
         self.hash = hash_on(self.hash, self.waiting);
     }
 
-    #[inline]
+    #[inline(always)]
     fn put(&mut self, value: u64, width: u32) {
         let mut rest = value >> (u32::BITS - self.filled);
         self.waiting |= (value as u32) << self.filled;

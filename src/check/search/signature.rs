@@ -61,7 +61,7 @@ struct Sums {
 }
 
 impl Sums {
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, shape: u64, stakes: Lanes) {
         let holders = nonzero(stakes);
         self.entangled |= IF_SEVERAL[usize::from(holders)];
@@ -76,7 +76,7 @@ impl Sums {
 
 /// Also gives a bit for each process that shares a register or a link with another. The profiles
 /// must be fresh.
-#[inline]
+#[inline(always)]
 pub(super) fn signatures(
     state: &GlobalState,
     size: Size,

@@ -1,7 +1,7 @@
 //! Sorting a few numbers with no branch on their values, since the processor could not predict it.
 
 /// Sorts the first `len`. With that a constant, they stay in registers.
-#[inline]
+#[inline(always)]
 pub(super) fn sort<T: Copy + Ord, const LEN: usize>(items: &mut [T; LEN], len: usize) {
     match len {
         ..=3 => by_network(items, len),
@@ -15,7 +15,7 @@ pub(super) fn sort<T: Copy + Ord, const LEN: usize>(items: &mut [T; LEN], len: u
 }
 
 /// Batcher's odd-even merge for eight. Without the pairs that reach beyond `len`, it sorts fewer.
-#[inline]
+#[inline(always)]
 fn by_network<T: Copy + Ord, const LEN: usize>(items: &mut [T; LEN], len: usize) {
     macro_rules! put_in_order {
         ($(($low:literal $high:literal))*) => {$(

@@ -160,7 +160,7 @@ impl Store {
     }
 
     /// The state's number. A new state gets the next one, if it `may_add` and there is room.
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&self, key: &[u32], hash: u64, may_add: bool) -> Option<u32> {
         let (mut at, tag) = self.home(hash);
         let mask = self.number_mask();

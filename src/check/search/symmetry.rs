@@ -58,7 +58,7 @@ impl Symmetry {
 
     /// Appends the key of the state's representative. Says how that renumbers the processes, and gives
     /// the key's hash.
-    #[inline]
+    #[inline(always)]
     pub(super) fn key(
         self,
         state: &GlobalState,
@@ -135,14 +135,14 @@ impl Sorter<'_> {
     }
 
     /// `M` is at least m.
-    #[inline]
+    #[inline(always)]
     fn key<C: Column, const M: usize>(mut self, key: &mut Vec<u32>) -> (ProcessOrder, u64) {
         let Self { state, size, widths, .. } = self;
         let order = if self.symmetry.processes { self.least_order::<C, M>() } else { SAME_ORDER };
         (order, widths.pack(state, &order, &self.sorted_columns::<C, M>(&order), size, key))
     }
 
-    #[inline]
+    #[inline(always)]
     fn columns<C: Column, const M: usize>(&mut self, order: &ProcessOrder) -> [C; M] {
         let words =
             self.dictionaries.renamed_words(order, std::array::from_fn(|x| self.state.words[x]));
@@ -156,7 +156,7 @@ impl Sorter<'_> {
         self.widths.columns(words, cells, &order[..self.size.n()])
     }
 
-    #[inline]
+    #[inline(always)]
     fn sorted_columns<C: Column, const M: usize>(&mut self, order: &ProcessOrder) -> [C; M] {
         let mut columns = self.columns(order);
         if self.symmetry.registers {
@@ -165,7 +165,7 @@ impl Sorter<'_> {
         columns
     }
 
-    #[inline]
+    #[inline(always)]
     fn least_order<C: Column, const M: usize>(&mut self) -> ProcessOrder {
         self.dictionaries.refresh();
         let controls = self.state.controls;

@@ -190,7 +190,7 @@ impl<'s> Memo<'s> {
 
     /// The first stage of a lookup, with the index that the second needs. `view` is what each
     /// register would give now.
-    #[inline]
+    #[inline(always)]
     pub(super) fn queries(
         &mut self,
         local: LocalId,

@@ -93,7 +93,7 @@ impl GlobalState {
     }
 
     /// Like `=`, in parts that are small enough to need no call.
-    #[inline]
+    #[inline(always)]
     pub(in crate::check) fn copy_from(&mut self, other: &Self, size: Size) {
         self.controls = other.controls;
         self.words = other.words;

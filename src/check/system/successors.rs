@@ -23,7 +23,7 @@ const MAX_FREE_STEPS: u8 = 32;
 
 impl System<'_> {
     /// Adds every transition of one process.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add_transitions_of(&mut self, mover: usize, repeats: u16) -> Result<(), Halt> {
         let position = self.origin.positions[mover];
         let moves = if self.has_plain_moves {

@@ -101,7 +101,7 @@ impl Transitions {
     }
 
     /// Adds one that changes nothing yet.
-    #[inline]
+    #[inline(always)]
     pub(super) fn begin(
         &mut self,
         mover: usize,
