@@ -12,7 +12,7 @@ use crate::check::members;
 use crate::check::spec::CycleKind;
 use crate::check::spec::role::Phase;
 use crate::check::system::state::{GlobalState, SAME_ORDER};
-use crate::check::system::{Halt, Movers, System, Transition, Transitions};
+use crate::check::system::{Halt, Movers, Symmetry, System, Transition, Transitions};
 
 /// One search through a store.
 #[derive(Clone, Copy)]
@@ -45,6 +45,8 @@ pub(super) struct Expansion {
     keys: Vec<u32>,
     /// For each key: its hash, and where the step to it is among those that stall, if it does.
     steps: Vec<(u64, Option<u32>)>,
+    /// How many of `steps` have had their stored keys prefetched.
+    fetched: usize,
     pub(super) successors: Vec<u32>,
     pub(super) stalling: Vec<Edge>,
     pub(super) resting: Movers,
@@ -68,6 +70,7 @@ impl Expansion {
         self.successors.clear();
         self.stalling.clear();
         self.breached = false;
+        self.fetched = 0;
         for index in indices {
             self.add_steps(index, system, store, aim)?;
         }
@@ -79,7 +82,7 @@ impl Expansion {
         if widths.max(KeyWidths::of(system)) != widths {
             return Ok(Err(Growth { widths: KeyWidths::of(system), needs_room: false }));
         }
-        self.steps.iter().for_each(|&(hash, _)| store.fetch_key(hash));
+        self.steps[self.fetched..].iter().for_each(|&(hash, _)| store.fetch_key(hash));
         for (key, &(hash, stalling)) in self.keys.chunks_exact(store.stride).zip(&self.steps) {
             match store.number(key, hash, aim.may_add) {
                 Some(target) => {
@@ -121,6 +124,8 @@ impl Expansion {
         let repeats = if symmetry.registers { state.repeated_columns(size) } else { 0 };
         self.twins = if symmetry.processes { system.dictionaries_mut().twins(state) } else { 0 };
         system.expand(state, aim.sought, self.twins, repeats, &mut self.found)?;
+        // How many keys are made in the time that a cache line takes to come.
+        let lag = if symmetry == Symmetry::NONE { 8 } else { 1 };
         let mut last: Option<&Transition> = None;
         for next in self.found.iter().filter(|next| next.stalls || !aim.is_further) {
             // A loop that ends in the same way at several registers gives one step several times.
@@ -139,6 +144,10 @@ impl Expansion {
                 self.steps.push((hash, stalls.then_some(self.stalling.len() as u32)));
                 if stalls {
                     self.stalling.push(Edge { target: NOWHERE, order, ..edge });
+                }
+                if self.steps.len() > self.fetched + lag {
+                    store.fetch_key(self.steps[self.fetched].0);
+                    self.fetched += 1;
                 }
             } else if stalls {
                 self.stalling.push(edge);

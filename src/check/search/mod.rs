@@ -14,7 +14,7 @@
 //! The search is complete only if every sweep has run to its end and found no fault. Even then it is for
 //! the [inquiry](super::inquiry) to say `holds`.
 //!
-//! The few `#[inline(always)]` here and in the system lie on the way of every transition. Without them,
+//! Each `#[inline(always)]` here and in the system lies on the way of every transition. Without them,
 //! the filter lock at n = 5 takes a tenth longer.
 
 mod components;

@@ -142,20 +142,17 @@ impl Store {
         prefetch(&self.slots[self.home(hash).0]);
     }
 
-    /// Asks early for the second line, which has the key that a lookup will compare first. Relaxed: it is
+    /// Asks early for the second line, which has the key that the first slot points to. Relaxed: it is
     /// only a hint.
     #[inline]
     pub(super) fn fetch_key(&self, hash: u64) {
-        let (mut at, tag) = self.home(hash);
+        let (at, tag) = self.home(hash);
         let mask = self.number_mask();
-        loop {
-            match self.slots[at].load(Relaxed) {
-                0 | BEING_FILLED => return,
-                found if found & !mask == tag => {
-                    return prefetch(&self.record((found & mask) - 1)[0]);
-                }
-                _ => at = (at + 1) & mask as usize,
-            }
+        let slot = self.slots[at].load(Relaxed);
+        // Another's slot leads to the first key, which costs less than a branch that may be mispredicted.
+        let number = if slot & !mask == tag { slot & mask } else { 0 };
+        if let Some(key) = self.keys.get((number as usize).saturating_sub(1) * self.stride) {
+            prefetch(key);
         }
     }
 

@@ -131,7 +131,7 @@ impl Dictionaries {
     }
 
     /// `None` if there are too many.
-    #[inline]
+    #[inline(always)]
     pub(super) fn number_of_cell(&mut self, cell: Cell) -> Option<u16> {
         if cell != (Cell { known: cell.known, marks: cell.marks, ..Cell::default() }) {
             return self.cells.number(&cell).map(|number| number as u16);

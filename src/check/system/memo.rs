@@ -228,7 +228,7 @@ impl<'s> Memo<'s> {
     }
 
     /// The effect of a visit, if it has just one and consults no other register.
-    #[inline]
+    #[inline(always)]
     pub(super) fn only_effect(
         &mut self,
         local: LocalId,

@@ -280,7 +280,7 @@ impl System<'_> {
     }
 
     /// Adds an effect to a partial transition.
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, partial: &mut PartialTransition, way: Way, index: u32, answer: Option<u16>) {
         if self.origin.annotations.is_some() {
             self.origin.annotate_step(&mut self.memo, partial, way, index, answer);
