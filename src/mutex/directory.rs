@@ -69,7 +69,6 @@ pub fn remove(name: &str) -> Result<(), Error> {
         Err(Error::Truncated { .. }) => None,
         other => Some(other?),
     };
-    let _name_lock = NameLock::share(&name, &file)?;
     let locks = match ByteLocks::on(&file, &name.path) {
         // Without `/proc` the file is reopened by its name, which a rival may have removed.
         Err(_) if !name.leads_to(&file)? => return Err(Error::NotFound(name.name.into())),
@@ -81,6 +80,7 @@ pub fn remove(name: &str) -> Result<(), Error> {
     if !has_join_byte || has_participants(&file, header)? {
         return Err(Error::InUse(name.name.into()));
     }
+    let _no_creator = NameLock::keep_creators_out(&name)?;
     if !name.leads_to(&file)? {
         return Err(Error::NotFound(name.name.into()));
     }

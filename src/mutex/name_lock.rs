@@ -7,7 +7,7 @@
 //! | Byte | Who shares it |
 //! |---|---|
 //! | the users' byte | every process with a handle |
-//! | the creators' byte | a creator, from before its checks until the file has its name |
+//! | the creators' byte | a creator, from before its checks until the file has its name; and a remover |
 //!
 //! A folder cannot be opened for writing, so there are no exclusive locks on it. A creator therefore
 //! shares its byte and then looks for others there. Of two that race, at least one sees the other.
@@ -15,9 +15,9 @@
 //! An opener shares the users' byte, and then checks that the name still leads to its file. A creator
 //! finds that no file has the name, and then checks the users' byte. So one of those two also sees the other.
 //!
-//! Whoever unlinks or replaces a name first shares its users' byte and takes the file's join byte, and
-//! then checks that the name still leads to the file. Otherwise the file could be deleted and the name made
-//! anew in between, and the new segment would be lost.
+//! Whoever unlinks or replaces a name first takes the file's join byte and keeps creators out, and then
+//! checks that the name still leads to the file. Otherwise the file could be deleted and the name made anew
+//! in between, and the new segment would be lost. A migrator does that as a user, and a remover as a rival creator.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -67,7 +67,10 @@ impl NameLock {
     ) -> Result<Option<Arc<Self>>, Error> {
         let Some(lock) = Self::open(name)? else { return publish().map(|()| None) };
         let failure = Error::os("lock the name");
-        lock.exclude_other_creators(name)?;
+        lock.exclude_other_creators(name, || match name.metadata() {
+            Some(_) => Err(Error::AlreadyExists(name.name.into())),
+            None => Ok(()),
+        })?;
         // The last user of a segment that has just been removed may still be closing it.
         let has_no_users =
             || Ok(!lock.folder.is_taken_by_others(lock.users_byte).map_err(&failure)?);
@@ -79,6 +82,13 @@ impl NameLock {
         // The segment exists now, so this must not fail. A byte that stayed would keep out only creators.
         let _ = lock.folder.release(lock.creators_byte);
         Ok(Some(lock.register(segment)))
+    }
+
+    /// No segment of this name is created until the result is dropped.
+    pub(super) fn keep_creators_out(name: &Name<'_>) -> Result<Option<Self>, Error> {
+        let Some(lock) = Self::open(name)? else { return Ok(None) };
+        lock.exclude_other_creators(name, || Ok(()))?;
+        Ok(Some(lock))
     }
 
     /// Gives `None` if the folder may not be read. Names then go unguarded, as any file's does.
@@ -93,15 +103,17 @@ impl NameLock {
         Ok(Some(Self { folder, users_byte, creators_byte: users_byte + 1 }))
     }
 
-    /// Waits until this alone shares the creators' byte. It fails if a file has the name.
-    fn exclude_other_creators(&self, name: &Name<'_>) -> Result<(), Error> {
+    /// Waits until this alone shares the creators' byte. It calls `check` after each try, and fails if that does.
+    fn exclude_other_creators(
+        &self,
+        name: &Name<'_>,
+        check: impl Fn() -> Result<(), Error>,
+    ) -> Result<(), Error> {
         let deadline = Deadline::after(LONGEST_STALL);
         let mut rng = fresh_rng();
         loop {
             let is_alone = self.try_creators_byte().map_err(Error::os("lock the name"))?;
-            if name.metadata().is_some() {
-                return Err(Error::AlreadyExists(name.name.into()));
-            }
+            check()?;
             if is_alone {
                 return Ok(());
             }
