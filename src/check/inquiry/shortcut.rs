@@ -2,7 +2,8 @@
 //!
 //! It can be a thousand times quicker, or come to nothing, and nobody can tell which beforehand. So it
 //! has a tenth of the ordinary search's time. The exception is a large check of a lock that makes no
-//! passes. Covering has won each of those that we have tried, so there its share grows until it is equal.
+//! passes. Covering has won each of those that we have tried beyond 4 million states, so there its share
+//! grows until it is equal.
 //!
 //! As with the probes, time is counted in work and not by the clock.
 
