@@ -6,7 +6,7 @@ use crate::driver::Driver;
 #[cfg(feature = "cli")]
 use crate::driver::laps::{BareLock, DynProtect};
 use crate::driver::workload::{self, WorkerLock};
-use crate::model::{Content, Facts, Lock, Machine, Size, SizeError, Task, Termination, Word};
+use crate::model::{Content, Facts, Lock, Machine, Size, SizeError, Task, Word};
 use crate::naming::check_in::Counted;
 use crate::{Error, Named};
 
@@ -123,13 +123,7 @@ impl<T: Task + 'static> Form for TaskForm<T> {
         before_step: &mut dyn FnMut(u64),
     ) -> Option<Word> {
         let mut machine = self.task.clone().with_input(input);
-        match T::TERMINATION {
-            Termination::AllTakePart => {
-                driver.run(&mut machine);
-                before_step(driver.steps_resumed);
-            }
-            _ => driver.run_backing_off(&mut machine, before_step),
-        }
+        driver.solve(&mut machine, before_step);
         machine.output().map(|output| output.to_word(driver.size()))
     }
 }

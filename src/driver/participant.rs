@@ -7,9 +7,7 @@ use itertools::Itertools;
 
 use super::{Driver, Named};
 use crate::Error;
-use crate::model::{
-    Agreement, Format, Identity, Lock, Machine, Model, Size, Task, Termination, Word,
-};
+use crate::model::{Agreement, Format, Identity, Lock, Machine, Model, Size, Task, Word};
 use crate::naming::check_in::Counted;
 use crate::naming::handshake::Handshake;
 use crate::sys::registers::AtomicU64;
@@ -200,10 +198,7 @@ impl<T: Task> Participant<'_, T> {
     /// Runs to an output, backing off for random times if it promises one only when run alone.
     pub fn solve(mut self, input: u32) -> T::Output {
         let mut task = self.machine.with_input(input);
-        match T::TERMINATION {
-            Termination::AllTakePart => self.driver.run(&mut task),
-            _ => self.driver.run_backing_off(&mut task, &mut |_| {}),
-        }
+        self.driver.solve(&mut task, &mut |_| {});
         task.output().expect("the algorithm is done, and has no output")
     }
 }

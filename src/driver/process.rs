@@ -20,7 +20,7 @@ use super::notebook::Notebook;
 use super::shaker::Shaking;
 use super::snapshot::Collector;
 use super::waiting::{Backoff, Delays, EventCount, Policy};
-use crate::model::{Identity, Line, Machine, Permutation, Size, Status};
+use crate::model::{Identity, Line, Machine, Permutation, Size, Status, Task, Termination};
 use crate::sys::registers::{AtomicU64, yield_to_model};
 use crate::sys::{Segment, SharedFlag};
 
@@ -93,7 +93,7 @@ pub(crate) struct Driver<'a> {
     /// Set for a process that is to be killed after a given number of steps.
     pub(crate) reports_each_step: bool,
     /// How many steps machines have made by [`resume`](Self::resume), and so in [`run`](Self::run).
-    pub(crate) steps_resumed: u64,
+    steps_resumed: u64,
     /// Keeps the references above valid, if they point into a segment.
     segment: Option<Arc<Segment>>,
 }
@@ -208,6 +208,17 @@ impl<'a> Driver<'a> {
         }
     }
 
+    /// Steps a task until it is done, in the way that its promise of termination needs. It tells `progress`
+    /// how many steps it has made, at least at the end.
+    pub(crate) fn solve<T: Task>(&mut self, task: &mut T, progress: &mut dyn FnMut(u64)) {
+        if T::TERMINATION == Termination::AllTakePart {
+            self.run(task);
+            progress(self.steps_resumed);
+        } else {
+            self.run_backing_off(task, progress);
+        }
+    }
+
     /// Steps a machine that may need to run alone. It tells `progress` how many steps it has made:
     /// now and then, or each time if it [`reports_each_step`](Self::reports_each_step), and at the end.
     /// It announces no writes, since such machines wait to run alone, and never for a register.
@@ -249,7 +260,6 @@ impl<'a> Driver<'a> {
 #[test]
 fn running_on_changes_neither_the_output_nor_the_count_of_steps() {
     use crate::algorithms::Snapshot;
-    use crate::model::Task;
 
     let size = Size::new(2, 70).unwrap();
     let solve = |reports_each_step| {

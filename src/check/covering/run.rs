@@ -215,8 +215,11 @@ impl Performer<'_, '_> {
         while let Some(point @ (turns, local)) = trail.next_point()? {
             let steps = self.steps(point)?;
             // A real step can run on from a write into the panic, so that may come before its turn.
-            let panic = steps.iter().find(|(_, outcome)| self.local_steps.system.panics(outcome));
-            if let (Destination::Panic, Some((step, _))) = (destination, panic) {
+            let panics =
+                |(_, outcome): &&(Step, LocalStep)| self.local_steps.system.panics(outcome);
+            if matches!(destination, Destination::Panic)
+                && let Some((step, _)) = steps.iter().find(panics)
+            {
                 let mut part = trail.steps_to(point);
                 part.push((2 * turns, step.clone()));
                 return Ok((part, Vec::new()));

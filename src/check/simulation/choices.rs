@@ -1,6 +1,7 @@
 //! Which member of a set a process takes, and going through the ways in which a move can choose.
 
 use crate::check::{MAX_M, members};
+use crate::model::bits::has_bit;
 use crate::model::{Permutation, Register, Registers};
 
 /// Each choice multiplies the ways to make a move.
@@ -49,17 +50,13 @@ impl Chooser {
             return None;
         }
         let x = match self.dictated.get(self.taken.len()) {
-            Some(&x) if x < MAX_M && is_member(x, options) => x,
+            Some(&x) if x < MAX_M && has_bit(options.into(), x) => x,
             _ => options.trailing_zeros() as usize,
         };
         self.untried.push(members_above(x, options));
         self.taken.push(x);
         Some(x)
     }
-}
-
-fn is_member(x: usize, set: u32) -> bool {
-    set & (1 << x) != 0
 }
 
 fn members_above(x: usize, set: u32) -> u32 {
@@ -87,7 +84,7 @@ impl Order<'_> {
                 let placed =
                     members(options).filter(|&x| places[x] != 0).min_by_key(|&x| places[x]);
                 placed.or_else(|| {
-                    place_until(&mut places[..m], chooser, |x, _| is_member(x, options))
+                    place_until(&mut places[..m], chooser, |x, _| has_bit(options.into(), x))
                 })
             }
         }

@@ -1,6 +1,7 @@
 //! The *must* and *may* marks of [postponed reads](super::postponed).
 
-use crate::check::simulation::{Head, MAX_LOOPS, Source};
+use super::local::Way;
+use crate::check::simulation::{Head, MAX_LOOPS, Source, Visit};
 
 /// A loop's part of a word has a bit for each register.
 const SLOT_BITS: u32 = u16::BITS;
@@ -138,6 +139,16 @@ impl Marks {
     pub(super) fn clear(&mut self, head: Head, x: usize) {
         self.must &= !bit(head, x);
         self.may &= !bit(head, x);
+    }
+
+    /// Clears the marks of the register that a step from `head` visits, if it is a visit.
+    #[inline]
+    pub(super) fn clear_visited(&mut self, head: Option<Head>, way: Way) {
+        if let Some(head) = head
+            && let Way::Visit(Visit::Register(x)) = way
+        {
+            self.clear(head, x);
+        }
     }
 
     /// From *must* to *may*.

@@ -11,7 +11,7 @@ use super::marks::Marks;
 use super::state::{ProcessOrder, SAME_ORDER};
 use super::trial::StepResult;
 use super::{Halt, System};
-use crate::check::simulation::{Head, Visit};
+use crate::check::simulation::Head;
 use crate::check::spec::Event;
 use crate::check::spec::role::{Moves, Phase, Role};
 use crate::check::{MAX_M, MAX_N, members};
@@ -133,9 +133,7 @@ impl System<'_> {
         steps: &mut Vec<LocalStep>,
     ) -> Result<Outcomes, Halt> {
         let id = self.memo.met[local as usize].id;
-        if let (Some(head), Way::Visit(Visit::Register(x))) = (id.head, way) {
-            marks.clear(head, x);
-        }
+        marks.clear_visited(id.head, way);
         let (index, queries) = self.memo.queries(id, way, words)?;
         if queries.snapshots {
             return Err(Halt::NeedsEveryRead);

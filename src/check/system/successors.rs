@@ -290,9 +290,7 @@ impl System<'_> {
         let before = partial.position.marks;
         let mut marks = before;
         if effect.has_loops {
-            if let (Some(head), Way::Visit(Visit::Register(x))) = (head, way) {
-                marks.clear(head, x);
-            }
+            marks.clear_visited(head, way);
             marks = marks.after(effect.carry);
             // What a pass has read already has no mark.
             let is_pass = head.is_some_and(|head| head.is_pass);
